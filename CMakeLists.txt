@@ -1,0 +1,20 @@
+cmake_minimum_required(VERSION 3.25)
+project(gorgeous VERSION 0.1.0 LANGUAGES CXX)
+
+option(GORGEOUS_TESTS "Build the tests" ON)
+set(GORGEOUS_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
+
+include(cmake/compiler.cmake)
+include(cmake/dependencies.cmake)
+include(cmake/targets.cmake)
+
+add_subdirectory(common)
+add_subdirectory(thrift)
+add_subdirectory(shard)
+add_subdirectory(coordinator)
+add_subdirectory(tools)
+
+if(GORGEOUS_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

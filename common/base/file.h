@@ -1,0 +1,48 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <string>
+
+#include "common/base/status.h"
+
+namespace gorgeous {
+
+// An open file, read and written by offset. Any thread may call; errors name the path.
+class File {
+ public:
+  // `flags` are those of open(2); O_CLOEXEC is added.
+  static Result<File> Open(const std::string& path, int flags);
+
+  // A file in `directory` that has no name, so that no crash can leave it behind.
+  static Result<File> Scratch(const std::string& directory);
+
+  File() = default;
+  File(File&& other) noexcept;
+  File& operator=(File&& other) noexcept;
+  ~File();
+
+  int descriptor() const { return descriptor_; }
+  const std::string& path() const { return path_; }
+
+  // Fills all of `out`. A file that ends early is corrupt.
+  Status Read(std::uint64_t offset_bytes, std::span<std::byte> out) const;
+  Status Write(std::uint64_t offset_bytes, std::span<const std::byte> bytes) const;
+  Status Sync() const;
+  Result<std::uint64_t> Size() const;
+
+  // Asks the kernel to forget the file's clean pages.
+  void DropCache() const;
+
+ private:
+  File(int descriptor, std::string path) : descriptor_(descriptor), path_(std::move(path)) {}
+
+  int descriptor_ = -1;
+  std::string path_;
+};
+
+// Makes the names created in, or removed from, `directory` durable.
+Status SyncDirectory(const std::string& directory);
+
+}  // namespace gorgeous

@@ -1,0 +1,64 @@
+#include "common/base/parallel.h"
+
+#include <sched.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <atomic>
+#include <thread>
+#include <vector>
+
+namespace gorgeous {
+
+unsigned AvailableCores() {
+  cpu_set_t cores;
+  if (sched_getaffinity(0, sizeof(cores), &cores) != 0) {
+    return std::max(1U, std::thread::hardware_concurrency());
+  }
+  return CPU_COUNT(&cores);
+}
+
+void LowerThreadPriority() {
+  // About a tenth of a contended core: searches come first, yet the work still ends.
+  constexpr int kBackgroundNiceness = 10;
+  setpriority(PRIO_PROCESS, gettid(), kBackgroundNiceness);
+}
+
+Status CatchExceptions(const std::function<Status()>& work) {
+  try {
+    return work();
+  } catch (const std::bad_alloc&) {
+    return Error(Code::kLimitExceeded, "out of memory");
+  } catch (const std::exception& error) {
+    return Error(Code::kInternal, "{}", error.what());
+  }
+}
+
+Status ParallelFor(std::size_t count, std::size_t chunk, unsigned threads,
+                   const std::function<Status(std::size_t, std::size_t, unsigned)>& body) {
+  std::atomic<std::size_t> next = 0;
+  std::atomic<bool> failed = false;
+  Status first_error;
+  const auto work = [&](unsigned worker) {
+    Status status = CatchExceptions([&]() -> Status {
+      while (!failed) {
+        const std::size_t begin = next.fetch_add(chunk);
+        if (begin >= count) break;
+        RETURN_IF_ERROR(body(begin, std::min(count, begin + chunk), worker));
+      }
+      return {};
+    });
+    if (!status.ok() && !failed.exchange(true)) first_error = std::move(status);
+  };
+  {
+    std::vector<std::jthread> helpers;
+    for (unsigned worker = 1; worker < threads && worker * chunk < count; ++worker) {
+      helpers.emplace_back(work, worker);
+    }
+    work(0);
+  }
+  return first_error;
+}
+
+}  // namespace gorgeous

@@ -1,0 +1,3 @@
+add_subdirectory(index)
+add_subdirectory(store)
+add_subdirectory(server)

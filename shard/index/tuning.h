@@ -1,0 +1,5 @@
+#pragma once
+namespace gorgeous {
+struct BuildTuning {};
+struct SearchTuning {};
+}  // namespace gorgeous

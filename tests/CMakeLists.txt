@@ -1,0 +1,10 @@
+include(GoogleTest)
+
+add_subdirectory(support)
+add_subdirectory(common)
+add_subdirectory(thrift)
+add_subdirectory(shard/index)
+add_subdirectory(shard/store)
+add_subdirectory(coordinator)
+add_subdirectory(tools)
+add_subdirectory(cluster)

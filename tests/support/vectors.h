@@ -1,0 +1,29 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "common/vector/hit.h"
+#include "common/vector/space.h"
+
+namespace gorgeous::test {
+
+using Hits = std::vector<Hit>;
+
+// Rows shaped like embeddings: overlapping clusters near a subspace of few dimensions. The shape
+// depends on the space alone, so two seeds give data and queries that belong together. Every value
+// is exact in the space's element type.
+std::vector<float> MakeVectors(const Space& space, std::size_t rows, std::uint32_t seed);
+
+// A plain loop in double precision.
+double PlainDistance(Metric metric, std::span<const float> a, std::span<const float> b);
+
+// Each query's k nearest rows by brute force. A row's id is its number.
+std::vector<Hits> ExactNeighbours(const Space& space, std::span<const float> rows,
+                                  std::span<const float> queries, std::size_t k);
+
+// The share of the ids in `exact` that `found` holds for the same query.
+double Recall(const std::vector<Hits>& found, const std::vector<Hits>& exact);
+
+}  // namespace gorgeous::test

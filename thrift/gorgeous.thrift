@@ -1,0 +1,466 @@
+/**
+ * The Gorgeous API, served by the coordinator (port 9470 by default).
+ *
+ * Use the framed transport, with the binary or the compact protocol. A frame, either way, holds at
+ * most 16,384,000 bytes, Thrift's default limit: a request or a reply that would be larger fails
+ * with LIMIT_EXCEEDED, so split large batches. Replies come in the order of their requests.
+ *
+ * Every method takes one request struct and returns one reply struct. No field is required, and
+ * later versions only add fields, enum values and methods.
+ */
+
+namespace cpp gorgeous.api
+namespace go gorgeous
+namespace java gorgeous.api
+namespace py gorgeous_api
+
+enum ErrorCode {
+  /** A fault in Gorgeous itself. */
+  INTERNAL = 1,
+  /** The request is wrong, and will be wrong again. */
+  INVALID_ARGUMENT = 2,
+  /** No such collection, shard or job. */
+  NOT_FOUND = 3,
+  ALREADY_EXISTS = 4,
+  /** A size is past its limit; the message states the limit. */
+  LIMIT_EXCEEDED = 5,
+  /** The request does not fit the present state, such as a second job on a busy collection. */
+  FAILED_PRECONDITION = 6,
+  /** A server that the request needs cannot be reached, or is stopping. */
+  UNAVAILABLE = 7,
+  DEADLINE_EXCEEDED = 8,
+  /** A queue is full. Wait, then try again. */
+  OVERLOADED = 9,
+  CANCELLED = 10,
+  /** Stored data is damaged; the message names the place. */
+  CORRUPTION = 11,
+  DISK_FULL = 12,
+  IO_ERROR = 13,
+}
+
+/** The one exception of every method. */
+exception GorgeousError {
+  1: ErrorCode code
+  /** Names the cause and, where there is one, the mend. */
+  2: string message
+  /** Whether the same request may succeed later. */
+  3: bool retryable
+}
+
+// ---- Vectors and ids ----
+
+enum ElementType {
+  FLOAT32 = 1,
+  FLOAT16 = 2,
+  UINT8 = 3,
+  INT8 = 4,
+}
+
+/** Under every metric a smaller distance is nearer. */
+enum Metric {
+  /** Squared Euclidean distance. */
+  L2 = 1,
+  /** The inner product, negated. */
+  IP = 2,
+  /** 1 - cos. Zero vectors are refused. */
+  COSINE = 3,
+}
+
+/** A batch of vectors. Values must be finite and at most 1e15 in magnitude. */
+struct Vectors {
+  /** Little-endian elements, row after row, with no header. */
+  1: binary data
+  /** Elements a row. Must equal the collection's. */
+  2: i32 dimension
+  /**
+   * The type of the elements in `data`: FLOAT32 if unset. It need not be the collection's, but
+   * values stored in an integer collection must be whole and in range.
+   */
+  3: optional ElementType element_type
+}
+
+enum IdType {
+  INT64 = 1,
+}
+
+/** A point's id. A struct, so that other kinds of id can join `number`. */
+struct PointId {
+  1: optional i64 number
+}
+
+// ---- Collections ----
+
+enum Partitioning {
+  /** A point's shard follows from its id, and every search asks every shard. */
+  HASH = 1,
+}
+
+/**
+ * The memory for all that grows with a collection's data, over all its shards. Set one field.
+ * With neither it is 20% of the data, or 64 bytes a vector if that is more.
+ */
+struct MemoryBudget {
+  /** A share of the vectors' size: 0.2 is 20%. May be above 1. */
+  1: optional double share
+  2: optional i64 size_bytes
+}
+
+/** What a collection is. Only the dimension must be given; replies have every field set. */
+struct CollectionConfig {
+  /** From 1 to 16,384. */
+  1: i32 dimension
+  /** FLOAT32 by default. */
+  2: optional ElementType element_type
+  /** L2 by default. */
+  3: optional Metric metric
+  /** INT64 by default. */
+  4: optional IdType id_type
+  /** From 1 to 1,024. By default, one for each live node. */
+  5: optional i32 shards
+  /** Copies of each shard. Must be 1. */
+  6: optional i32 replicas
+  /** Chosen by the server by default. */
+  7: optional Partitioning partitioning
+  8: optional MemoryBudget memory
+}
+
+/** How one replica spends its part of the memory budget. */
+struct MemoryPlan {
+  1: i64 budget_bytes
+  /** The sum of codes, ids, navigation index and both caches. Never above the budget. */
+  2: i64 used_bytes
+  /** "pq", "rotated", or "none" where the rows are few enough to scan. */
+  3: string quantizer
+  4: i32 code_bytes_per_vector
+  5: i32 graph_degree
+  6: i64 code_bytes
+  7: i64 id_bytes
+  8: i64 navigation_points
+  9: i64 navigation_bytes
+  /** Points whose adjacency list is in memory. */
+  10: i64 graph_cache_points
+  11: i64 graph_cache_bytes
+  /** Points whose exact vector is in memory. */
+  12: i64 vector_cache_points
+  13: i64 vector_cache_bytes
+  /** The quantizer's tables, which do not grow with the data and are outside the budget. */
+  14: i64 table_bytes
+}
+
+/** One copy of a shard. */
+struct ReplicaInfo {
+  1: string node_id
+  /** HOST:PORT. */
+  2: string node_address
+  /** Whether it answers searches now. If not, `problem` says why. */
+  3: bool serving
+  4: optional string problem
+  5: i64 disk_bytes
+  6: optional MemoryPlan memory
+}
+
+struct ShardInfo {
+  /** Counted from 0. */
+  1: i32 shard
+  2: i64 points
+  3: list<ReplicaInfo> replicas
+}
+
+struct CollectionInfo {
+  1: string name
+  2: CollectionConfig config
+  3: i64 points
+  /** Filled by describeCollection only. */
+  4: list<ShardInfo> shards
+}
+
+struct CreateCollectionRequest {
+  /** 1 to 128 ASCII letters, digits, '_', '-' and '.', starting with a letter or a digit. */
+  1: string name
+  2: CollectionConfig config
+}
+
+struct CreateCollectionReply {
+  1: CollectionInfo collection
+}
+
+struct DescribeCollectionRequest {
+  1: string name
+}
+
+struct DescribeCollectionReply {
+  1: CollectionInfo collection
+}
+
+struct ListCollectionsRequest {}
+
+struct ListCollectionsReply {
+  /** Sorted by name. */
+  1: list<CollectionInfo> collections
+}
+
+struct DropCollectionRequest {
+  1: string name
+}
+
+struct DropCollectionReply {}
+
+struct CountPointsRequest {
+  1: string collection
+}
+
+struct CountPointsReply {
+  1: i64 points
+}
+
+// ---- Search ----
+
+/** Set at most one of `target_recall`, `queue_size` and `exact`. */
+struct SearchRequest {
+  1: string collection
+  /** From 1 to 4,096 queries. */
+  2: Vectors queries
+  /** Hits a query, from 1 to 10,000. 10 by default. */
+  3: optional i32 k
+  /** The share of the true k nearest to find on average: above 0, at most 1. 0.95 by default. */
+  4: optional double target_recall
+  /** Candidates that each shard keeps as it walks, from 1 to 100,000. Raised to k if below it. */
+  5: optional i32 queue_size
+  /** Compare with every vector. */
+  6: optional bool exact
+  /** Read only the candidates whose place in the top k is in doubt. The target recall holds. */
+  7: optional bool estimate_distances
+  /** Answer from the shards that can be reached, instead of failing. */
+  8: optional bool allow_partial
+  /** From 1 to 3,600,000. By default 10,000, or 600,000 for an exact search. */
+  9: optional i32 timeout_ms
+}
+
+struct Hit {
+  1: PointId id
+  /** From the stored vector, unless the result is marked `estimated`. */
+  2: double distance
+}
+
+struct QueryResult {
+  /** Nearest first; ties order by id. Fewer than k only if there are fewer points. */
+  1: list<Hit> hits
+  /** 4 KiB pages read from disk for this query, on all shards. */
+  2: i64 pages_read
+  /** The shards that answered this query. */
+  3: list<i32> shards_searched
+  /** Whether a shard that this query needed did not answer. */
+  4: bool is_partial
+  /** Whether distances are estimates. */
+  5: bool estimated
+}
+
+struct ShardFailure {
+  1: i32 shard
+  2: ErrorCode code
+  3: string message
+}
+
+struct SearchReply {
+  /** One a query, in order. */
+  1: list<QueryResult> results
+  /** Why results are partial. Empty unless `allow_partial` was set. */
+  2: list<ShardFailure> failures
+}
+
+// ---- Jobs ----
+
+enum JobKind {
+  IMPORT = 1,
+  REBUILD = 2,
+}
+
+enum JobState {
+  RUNNING = 1,
+  SUCCEEDED = 2,
+  FAILED = 3,
+  CANCELLED = 4,
+}
+
+/** Long work on a collection, which runs one job at a time. A job that fails changes nothing. */
+struct Job {
+  1: i64 id
+  2: JobKind kind
+  3: string collection
+  4: JobState state
+  /** What it is doing now, for people to read. */
+  5: string step
+  /** From 0 to 1. */
+  6: double progress
+  /** Rows received by an import, or rows that a rebuild covers. */
+  7: i64 rows
+  /** Milliseconds since 1970, UTC. */
+  8: i64 started_at_ms
+  9: optional i64 ended_at_ms
+  /** Why it failed. */
+  10: optional ErrorCode error_code
+  11: optional string error_message
+}
+
+struct BeginImportRequest {
+  1: string collection
+  /**
+   * Creates the collection if it is new. It is dropped again if the import does not succeed. If it
+   * exists, the fields that are set must agree with it.
+   */
+  2: optional CollectionConfig create_config
+  /** If known, lets too small a memory budget be refused at once. */
+  3: optional i64 expected_rows
+}
+
+struct BeginImportReply {
+  1: Job job
+  /** The collection's settings. */
+  2: CollectionConfig config
+}
+
+struct ImportBatchRequest {
+  1: i64 job_id
+  /**
+   * The number of rows in this import's earlier batches. Send batches in order, one at a time.
+   * Repeating the last batch, after a lost reply, is harmless.
+   */
+  2: i64 first_row
+  3: Vectors vectors
+  /**
+   * One a vector. An id that is written again replaces the earlier point. Without ids, rows are
+   * numbered from 0, or on from the highest id in the collection.
+   */
+  4: optional list<PointId> ids
+}
+
+struct ImportBatchReply {
+  /** Rows received so far. */
+  1: i64 rows
+}
+
+struct FinishImportRequest {
+  1: i64 job_id
+}
+
+struct FinishImportReply {
+  1: Job job
+}
+
+struct RebuildRequest {
+  1: string collection
+  /** Every shard if unset. */
+  2: optional i32 shard
+  /** The collection's budget from now on. Cannot be combined with `shard`. */
+  3: optional MemoryBudget memory
+}
+
+struct RebuildReply {
+  1: Job job
+}
+
+struct GetJobRequest {
+  1: i64 job_id
+  /** Wait this long, at most 60,000, for the job to end before replying. */
+  2: optional i32 wait_ms
+}
+
+struct GetJobReply {
+  1: Job job
+}
+
+struct ListJobsRequest {
+  /** Every collection's if unset. */
+  1: optional string collection
+}
+
+struct ListJobsReply {
+  /** Running jobs and the last 100 that ended, oldest first. */
+  1: list<Job> jobs
+}
+
+struct CancelJobRequest {
+  1: i64 job_id
+}
+
+struct CancelJobReply {
+  1: Job job
+}
+
+// ---- The cluster ----
+
+struct NodeInfo {
+  1: string node_id
+  /** HOST:PORT. */
+  2: string address
+  3: bool live
+  /** Shard replicas placed on it. */
+  4: i32 replicas
+  /** "io_uring" or "pread". */
+  5: string read_method
+  /** Whether reads bypass the page cache (O_DIRECT). */
+  6: bool direct_io
+  /** What an operator should know, such as why io_uring is not in use. */
+  7: list<string> warnings
+  /** Index memory in use. */
+  8: i64 memory_bytes
+  9: i64 disk_bytes
+  10: string version
+}
+
+struct ClusterStatusRequest {}
+
+struct ClusterStatusReply {
+  1: string cluster_id
+  /** The coordinator's version. */
+  2: string version
+  3: list<NodeInfo> nodes
+  4: i32 collections
+  5: i32 running_jobs
+  /** Shards that no live node serves. */
+  6: i32 unavailable_shards
+}
+
+service Gorgeous {
+  CreateCollectionReply createCollection(1: CreateCollectionRequest request)
+      throws (1: GorgeousError error)
+
+  DescribeCollectionReply describeCollection(1: DescribeCollectionRequest request)
+      throws (1: GorgeousError error)
+
+  ListCollectionsReply listCollections(1: ListCollectionsRequest request)
+      throws (1: GorgeousError error)
+
+  /** Removes a collection and its data, and cancels its job. */
+  DropCollectionReply dropCollection(1: DropCollectionRequest request)
+      throws (1: GorgeousError error)
+
+  CountPointsReply countPoints(1: CountPointsRequest request) throws (1: GorgeousError error)
+
+  /** Finds each query's nearest points. Fails if a shard is missing, unless `allow_partial`. */
+  SearchReply search(1: SearchRequest request) throws (1: GorgeousError error)
+
+  /**
+   * Starts an import job: send rows with importBatch, call finishImport, then wait with getJob.
+   * Its rows become durable and searchable together, when the job succeeds. A refused batch fails
+   * the job, and so do 10 minutes without one.
+   */
+  BeginImportReply beginImport(1: BeginImportRequest request) throws (1: GorgeousError error)
+
+  ImportBatchReply importBatch(1: ImportBatchRequest request) throws (1: GorgeousError error)
+
+  /** Starts indexing the rows that were sent, and returns at once. */
+  FinishImportReply finishImport(1: FinishImportRequest request) throws (1: GorgeousError error)
+
+  /** Starts a job that builds the index anew. The old one serves until the new one is ready. */
+  RebuildReply rebuild(1: RebuildRequest request) throws (1: GorgeousError error)
+
+  GetJobReply getJob(1: GetJobRequest request) throws (1: GorgeousError error)
+
+  ListJobsReply listJobs(1: ListJobsRequest request) throws (1: GorgeousError error)
+
+  /** Cancels a job and undoes its work. A job that has ended is returned as it is. */
+  CancelJobReply cancelJob(1: CancelJobRequest request) throws (1: GorgeousError error)
+
+  ClusterStatusReply clusterStatus(1: ClusterStatusRequest request) throws (1: GorgeousError error)
+}
