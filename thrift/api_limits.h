@@ -1,0 +1,31 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+// The limits and defaults that thrift/gorgeous.thrift states. Those of dimension, k and queue size
+// are in common/vector.
+namespace gorgeous {
+
+inline constexpr std::uint16_t kDefaultCoordinatorPort = 9470;
+inline constexpr std::uint16_t kDefaultShardPort = 9480;
+
+// Thrift's default, which stock clients enforce. The length prefix is not counted.
+inline constexpr std::uint32_t kMaxFrameBytes = 16'384'000;
+inline constexpr std::uint32_t kMaxQueriesPerSearch = 4096;
+// A search reply's size in either protocol is at most the sum of these, so a client that keeps
+// the sum under kMaxFrameBytes is never refused.
+inline constexpr std::size_t kReplyBytesPerHit = 27;
+inline constexpr std::size_t kReplyBytesPerQuery = 40;
+inline constexpr std::size_t kReplyBytesPerQueryAndShard = 4;
+inline constexpr std::size_t kReplyBytesFixed = 1024;
+
+inline constexpr std::uint32_t kMaxShards = 1024;
+inline constexpr std::size_t kMaxNameLength = 128;
+
+inline constexpr std::int32_t kDefaultSearchTimeoutMs = 10'000;
+inline constexpr std::int32_t kDefaultExactSearchTimeoutMs = 600'000;
+inline constexpr std::int32_t kMaxSearchTimeoutMs = 3'600'000;
+inline constexpr std::int32_t kMaxJobWaitMs = 60'000;
+
+}  // namespace gorgeous

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <cstdint>
+#include <cstring>
+
+#include "common/base/status.h"
+#include "common/vector/memory_budget.h"
+#include "common/vector/space.h"
+#include "gen/gorgeous_types.h"
+#include "thrift/api_limits.h"
+
+// Between the API's generated types and our own. Thrift does not check enums or signs, so whatever
+// comes from the wire can fail to convert.
+namespace gorgeous {
+
+// Generated readers store any 32-bit number in an enum, and loading that as the enum is undefined.
+template <typename Enum>
+std::int32_t NumberOf(const Enum& value) {
+  static_assert(sizeof(Enum) == sizeof(std::int32_t));
+  std::int32_t number = 0;
+  std::memcpy(&number, &value, sizeof(number));
+  return number;
+}
+
+// `status` must be an error.
+api::GorgeousError ToApi(const Status& status);
+// Never success: a code from a later version becomes kInternal.
+Status FromApi(const api::GorgeousError& error);
+
+api::ErrorCode::type ToApi(Code code);
+Code FromApi(const api::ErrorCode::type& code);
+
+api::ElementType::type ToApi(ElementType type);
+Result<ElementType> FromApi(const api::ElementType::type& type);
+
+api::Metric::type ToApi(Metric metric);
+Result<Metric> FromApi(const api::Metric::type& metric);
+
+api::MemoryBudget ToApi(const MemoryBudget& budget);
+Result<MemoryBudget> FromApi(const api::MemoryBudget& budget);
+
+// Sets the dimension, the element type and the metric.
+api::CollectionConfig ToApi(const Space& space);
+// Unset fields take their defaults. The result has passed Validate.
+Result<Space> SpaceOf(const api::CollectionConfig& config);
+
+}  // namespace gorgeous
