@@ -1,0 +1,79 @@
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "common/base/status.h"
+#include "gen/gorgeous_types.h"
+
+namespace gorgeous {
+namespace client {
+class Channel;
+}
+
+struct ClientOptions {
+  // For each address that is tried.
+  std::chrono::milliseconds connect_timeout{5000};
+  // For each call, on top of the time that its request gives the server (`timeout_ms`, `wait_ms`).
+  std::chrono::milliseconds call_timeout{60000};
+  // How long WaitForJob bears with a coordinator that is away, as during a restart.
+  std::chrono::milliseconds outage_patience{15000};
+};
+
+// A blocking client of the coordinator; thrift/gorgeous.thrift explains each call. It holds one
+// connection, so give each thread its own.
+//
+// A lost connection is made again by the next call, to the first address that accepts. Calls that
+// are safe to repeat are sent once more if a kept connection turns out to be dead. After
+// kUnavailable or kDeadlineExceeded, any other call may or may not have applied.
+class Client {
+ public:
+  // `addresses` is HOST:PORT[,HOST:PORT...], with an IPv6 host in brackets.
+  static Result<Client> Connect(std::string_view addresses, const ClientOptions& options = {});
+
+  Client(Client&&) noexcept;
+  Client& operator=(Client&&) noexcept;
+  ~Client();
+
+  Result<api::CollectionInfo> CreateCollection(const std::string& name,
+                                               const api::CollectionConfig& config);
+  Result<api::CollectionInfo> DescribeCollection(const std::string& name);
+  Result<std::vector<api::CollectionInfo>> ListCollections();
+  Status DropCollection(const std::string& name);
+  Result<std::int64_t> CountPoints(const std::string& collection);
+
+  // Takes any number of queries: they go in as many calls as the limits on requests and replies
+  // need, and `timeout_ms` holds for each.
+  Result<api::SearchReply> Search(const api::SearchRequest& request);
+
+  Result<api::BeginImportReply> BeginImport(const api::BeginImportRequest& request);
+  // Takes any number of rows, in as many calls as needed. Returns the rows received so far.
+  Result<std::int64_t> ImportBatch(const api::ImportBatchRequest& request);
+  Result<api::Job> FinishImport(std::int64_t job_id);
+  Result<api::Job> Rebuild(const api::RebuildRequest& request);
+
+  Result<api::Job> GetJob(std::int64_t job_id, std::chrono::milliseconds wait = {});
+  // An empty name lists every collection's jobs.
+  Result<std::vector<api::Job>> ListJobs(const std::string& collection = "");
+  Result<api::Job> CancelJob(std::int64_t job_id);
+
+  // Returns the job once it has succeeded, or else the error that ended it (kCancelled if it was
+  // cancelled). `on_progress` is called a few times a second until then; an error from it ends the
+  // wait, though not the job.
+  Result<api::Job> WaitForJob(std::int64_t job_id,
+                              const std::function<Status(const api::Job&)>& on_progress = {});
+
+  Result<api::ClusterStatusReply> ClusterStatus();
+
+ private:
+  explicit Client(std::unique_ptr<client::Channel> channel);
+
+  std::unique_ptr<client::Channel> channel_;
+};
+
+}  // namespace gorgeous

@@ -1,0 +1,146 @@
+#include "thrift/client/frame_socket.h"
+
+#include <arpa/inet.h>
+#include <fcntl.h>
+#include <netdb.h>
+#include <netinet/tcp.h>
+#include <poll.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <cerrno>
+#include <cstring>
+#include <memory>
+#include <system_error>
+
+#include "thrift/api_limits.h"
+
+namespace gorgeous::client {
+namespace {
+
+constexpr std::size_t kLengthBytes = sizeof(std::uint32_t);
+constexpr std::size_t kFirstBufferBytes = 64 << 10;
+// Blocked calls wake this often to look at their deadline, which saves a poll before each.
+constexpr int kTickMs = 50;
+
+Status Unreachable(int error_number) {
+  return {Code::kUnavailable, std::generic_category().message(error_number)};
+}
+
+// Judges `errno` after a failed call: success means "try again".
+Status CheckRetry(Deadline deadline) {
+  if (errno != EAGAIN && errno != EINTR) return Unreachable(errno);
+  if (std::chrono::steady_clock::now() < deadline) return {};
+  return {Code::kDeadlineExceeded, "no reply in time"};
+}
+
+Status ConnectTo(int descriptor, const addrinfo& address, Deadline deadline) {
+  if (connect(descriptor, address.ai_addr, address.ai_addrlen) != 0 && errno != EINPROGRESS) {
+    return Unreachable(errno);
+  }
+  pollfd writable{.fd = descriptor, .events = POLLOUT};
+  while (poll(&writable, 1, kTickMs) <= 0) {
+    if (std::chrono::steady_clock::now() >= deadline) return Unreachable(ETIMEDOUT);
+  }
+  int error_number = 0;
+  socklen_t size = sizeof(error_number);
+  getsockopt(descriptor, SOL_SOCKET, SO_ERROR, &error_number, &size);
+  if (error_number != 0) return Unreachable(error_number);
+
+  const int on = 1;
+  const timeval tick{.tv_sec = 0, .tv_usec = kTickMs * 1000};
+  if (fcntl(descriptor, F_SETFL, 0) != 0 ||
+      setsockopt(descriptor, IPPROTO_TCP, TCP_NODELAY, &on, sizeof(on)) != 0 ||
+      setsockopt(descriptor, SOL_SOCKET, SO_RCVTIMEO, &tick, sizeof(tick)) != 0 ||
+      setsockopt(descriptor, SOL_SOCKET, SO_SNDTIMEO, &tick, sizeof(tick)) != 0) {
+    return Unreachable(errno);
+  }
+  return {};
+}
+
+}  // namespace
+
+Result<FrameSocket> FrameSocket::Connect(const Endpoint& endpoint, Deadline deadline) {
+  const addrinfo hints{.ai_flags = AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
+  addrinfo* found = nullptr;
+  const std::string port = std::to_string(endpoint.port);
+  if (const int error = getaddrinfo(endpoint.host.c_str(), port.c_str(), &hints, &found)) {
+    return Status(Code::kUnavailable, gai_strerror(error));
+  }
+  const std::unique_ptr<addrinfo, void (*)(addrinfo*)> owner(found, freeaddrinfo);
+
+  Status failure;
+  for (const addrinfo* address = found; address != nullptr; address = address->ai_next) {
+    FrameSocket opened(socket(address->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
+    failure = opened.descriptor_ < 0 ? Unreachable(errno)
+                                     : ConnectTo(opened.descriptor_, *address, deadline);
+    if (failure.ok()) return opened;
+  }
+  return failure;
+}
+
+FrameSocket::FrameSocket(FrameSocket&& other) noexcept
+    : descriptor_(std::exchange(other.descriptor_, -1)), buffer_(std::move(other.buffer_)) {}
+
+FrameSocket& FrameSocket::operator=(FrameSocket&& other) noexcept {
+  std::swap(descriptor_, other.descriptor_);
+  std::swap(buffer_, other.buffer_);
+  return *this;
+}
+
+FrameSocket::~FrameSocket() {
+  if (descriptor_ >= 0) close(descriptor_);
+}
+
+Status FrameSocket::Send(std::span<const std::uint8_t> message, Deadline deadline) const {
+  std::uint32_t length = htonl(message.size());
+  std::array parts = {iovec{&length, kLengthBytes},
+                      iovec{const_cast<std::uint8_t*>(message.data()), message.size()}};
+  const msghdr header{.msg_iov = parts.data(), .msg_iovlen = parts.size()};
+  while (parts.back().iov_len > 0) {
+    const ssize_t sent = sendmsg(descriptor_, &header, MSG_NOSIGNAL);
+    if (sent < 0) RETURN_IF_ERROR(CheckRetry(deadline));
+    std::size_t to_skip = std::max<ssize_t>(sent, 0);
+    for (iovec& part : parts) {
+      const std::size_t skipped = std::min(to_skip, part.iov_len);
+      part = {static_cast<std::uint8_t*>(part.iov_base) + skipped, part.iov_len - skipped};
+      to_skip -= skipped;
+    }
+  }
+  return {};
+}
+
+Result<std::span<std::uint8_t>> FrameSocket::Receive(Deadline deadline) {
+  std::size_t filled_bytes = 0;
+  RETURN_IF_ERROR(ReceiveAtLeast(kLengthBytes, filled_bytes, deadline));
+  std::uint32_t length = 0;
+  std::memcpy(&length, buffer_.data(), kLengthBytes);
+  length = ntohl(length);
+  if (length > kMaxFrameBytes) {
+    return Status(Code::kUnavailable, "the reply is not a Thrift frame: is this the right port?");
+  }
+  RETURN_IF_ERROR(ReceiveAtLeast(kLengthBytes + length, filled_bytes, deadline));
+  return std::span(buffer_).subspan(kLengthBytes, length);
+}
+
+Status FrameSocket::ReceiveAtLeast(std::size_t wanted_bytes, std::size_t& filled_bytes,
+                                   Deadline deadline) {
+  buffer_.resize(std::max({buffer_.size(), wanted_bytes, kFirstBufferBytes}));
+  while (filled_bytes < wanted_bytes) {
+    const ssize_t got =
+        recv(descriptor_, buffer_.data() + filled_bytes, buffer_.size() - filled_bytes, 0);
+    if (got == 0) return Status(Code::kUnavailable, "the connection was closed");
+    if (got < 0) RETURN_IF_ERROR(CheckRetry(deadline));
+    if (got > 0) filled_bytes += got;
+  }
+  return {};
+}
+
+bool FrameSocket::PeerClosed() const {
+  pollfd readable{.fd = descriptor_, .events = POLLIN};
+  return poll(&readable, 1, 0) > 0;
+}
+
+}  // namespace gorgeous::client

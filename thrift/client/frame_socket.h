@@ -1,0 +1,44 @@
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "common/base/status.h"
+#include "thrift/client/endpoint.h"
+
+namespace gorgeous::client {
+
+using Deadline = std::chrono::steady_clock::time_point;
+
+// A TCP connection that carries Thrift's frames. Unlike TFramedTransport over TSocket it keeps one
+// deadline for a whole call, and a small call costs it two system calls. After an error it is of
+// no further use.
+class FrameSocket {
+ public:
+  static Result<FrameSocket> Connect(const Endpoint& endpoint, Deadline deadline);
+
+  FrameSocket(FrameSocket&& other) noexcept;
+  FrameSocket& operator=(FrameSocket&& other) noexcept;
+  ~FrameSocket();
+
+  Status Send(std::span<const std::uint8_t> message, Deadline deadline) const;
+
+  // Returns the next frame's message, which is valid until the next call.
+  Result<std::span<std::uint8_t>> Receive(Deadline deadline);
+
+  // Whether the peer has hung up. Only for a connection on which no reply is due.
+  bool PeerClosed() const;
+
+ private:
+  explicit FrameSocket(int descriptor) : descriptor_(descriptor) {}
+
+  Status ReceiveAtLeast(std::size_t wanted_bytes, std::size_t& filled_bytes, Deadline deadline);
+
+  int descriptor_;
+  std::vector<std::uint8_t> buffer_;
+};
+
+}  // namespace gorgeous::client
