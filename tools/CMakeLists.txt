@@ -1,0 +1,5 @@
+add_subdirectory(readers)
+add_subdirectory(output)
+add_subdirectory(load)
+add_subdirectory(local_cluster)
+add_subdirectory(command)

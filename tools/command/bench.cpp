@@ -1,0 +1,223 @@
+// The command bench.
+
+#include <array>
+#include <cmath>
+#include <cstdio>
+
+#include "common/vector/hit.h"
+#include "thrift/client/client.h"
+#include "thrift/convert.h"
+#include "tools/command/commands.h"
+#include "tools/command/flags.h"
+#include "tools/command/queries.h"
+#include "tools/command/search_flags.h"
+#include "tools/load/load.h"
+#include "tools/load/recall.h"
+#include "tools/output/json.h"
+#include "tools/output/progress.h"
+#include "tools/output/text.h"
+#include "tools/readers/truth.h"
+
+namespace gorgeous::command {
+namespace {
+
+using Truth = std::vector<readers::Neighbours>;
+
+constexpr std::array kSweptRecalls = {0.8, 0.9, 0.95, 0.98, 0.99};
+constexpr std::int64_t kMaxClients = 512;
+constexpr double kMaxSeconds = 86'400;
+constexpr double kMaxWarmUpSeconds = 0.5;
+// The queries, and one pass's hits, are held in memory.
+constexpr std::size_t kMaxQueryBytes = 1 << 30;
+constexpr std::size_t kMaxHits = 20'000'000;
+// An exact search reads a whole shard for each request, so its batches are large.
+constexpr std::size_t kExactBatchQueries = 500;
+// It asks for this many hits past k, to see ties.
+constexpr std::int32_t kTieDepth = 32;
+
+struct Workload {
+  // Ready to send, so that the timed loop copies nothing.
+  std::vector<api::SearchRequest> requests;
+  std::size_t queries = 0;
+  std::size_t row_bytes = 0;
+};
+
+Result<Workload> LoadQueries() {
+  Workload workload;
+  std::size_t bytes = 0;
+  RETURN_IF_ERROR(ForEachQueryBatch(FLAGS_batch, [&](std::uint64_t, api::Vectors batch) -> Status {
+    ASSIGN_OR_RETURN(const ElementType type, FromApi(batch.element_type));
+    workload.row_bytes = batch.dimension * ElementBytes(type);
+    workload.queries += batch.data.size() / workload.row_bytes;
+    bytes += batch.data.size();
+    workload.requests.emplace_back().queries = std::move(batch);
+    if (bytes <= kMaxQueryBytes && workload.queries * (FLAGS_k + kTieDepth) <= kMaxHits) return {};
+    return Error(Code::kLimitExceeded,
+                 "{} is past bench's limit of 1 GiB of queries and {} hits: use --limit",
+                 FLAGS_queries, output::Grouped(kMaxHits));
+  }));
+  if (workload.queries > 0) return workload;
+  return Error(Code::kInvalidArgument, "{} holds no queries", FLAGS_queries);
+}
+
+Result<Truth> ComputeTruth(Client& client, const std::string& collection,
+                           const Workload& workload) {
+  api::SearchRequest exact;
+  exact.collection = collection;
+  exact.__set_exact(true);
+  exact.__set_k(std::min<std::int64_t>(FLAGS_k + kTieDepth, kMaxK));
+  exact.queries = workload.requests.front().queries;
+  exact.queries.data.clear();
+
+  Truth truth;
+  output::Progress progress;
+  for (const api::SearchRequest& request : workload.requests) {
+    exact.queries.data += request.queries.data;
+    const bool full = exact.queries.data.size() >= kExactBatchQueries * workload.row_bytes;
+    if (!full && &request != &workload.requests.back()) continue;
+    const auto reply = client.Search(exact);
+    RETURN_IF_ERROR(InQueryFile(reply.status(), truth.size()));
+    for (const api::QueryResult& result : reply->results) {
+      readers::Neighbours& neighbours = truth.emplace_back();
+      for (const api::Hit& hit : result.hits) {
+        neighbours.ids.push_back(hit.id.number);
+        neighbours.distances.push_back(static_cast<float>(hit.distance));
+      }
+    }
+    exact.queries.data.clear();
+    progress.Show("finding the true neighbours", 1.0 * truth.size() / workload.queries);
+  }
+  return truth;
+}
+
+struct Measurement {
+  double recall = 0;
+  double qps = 0;
+  double p50_ms = 0;
+  double p99_ms = 0;
+  // These count the warm-up too, so that they can be compared with the servers' own counts.
+  load::Totals totals;
+};
+
+Result<Measurement> Measure(std::vector<Client>& clients, const api::SearchRequest& setting,
+                            Workload& workload, const Truth& truth) {
+  for (api::SearchRequest& request : workload.requests) {
+    api::Vectors queries = std::move(request.queries);
+    request = setting;
+    request.queries = std::move(queries);
+  }
+  const load::Plan warm_up{.seconds = std::min(FLAGS_seconds / 4, kMaxWarmUpSeconds)};
+  ASSIGN_OR_RETURN(const load::Outcome warmed, load::Run(clients, workload.requests, warm_up));
+  const load::Plan timed{.seconds = FLAGS_seconds, .whole_pass = true};
+  ASSIGN_OR_RETURN(const load::Outcome run, load::Run(clients, workload.requests, timed));
+
+  load::RecallCounter recall(FLAGS_k);
+  std::size_t query = 0;
+  for (const api::SearchReply& reply : run.first_pass) {
+    for (const api::QueryResult& result : reply.results) {
+      std::vector<std::int64_t> ids;
+      ids.reserve(result.hits.size());
+      for (const api::Hit& hit : result.hits) ids.push_back(hit.id.number);
+      recall.Add(std::move(ids), truth.at(query++));
+    }
+  }
+  Measurement measurement{.recall = recall.recall(),
+                          .qps = run.totals.queries / run.seconds,
+                          .p50_ms = run.latencies.PercentileMs(50),
+                          .p99_ms = run.latencies.PercentileMs(99),
+                          .totals = run.totals};
+  measurement.totals += warmed.totals;
+  return measurement;
+}
+
+double PagesPerQuery(const load::Totals& totals) {
+  return 1.0 * totals.pages_read / totals.queries;
+}
+
+double Rounded(double value, double scale) { return std::round(value * scale) / scale; }
+
+void PrintJson(const api::SearchRequest& setting, const Measurement& measured) {
+  output::JsonObject json;
+  if (setting.__isset.target_recall) json.Add("target_recall", setting.target_recall);
+  if (setting.__isset.queue_size) json.Add("queue_size", setting.queue_size);
+  if (setting.exact) json.Add("exact", true);
+  if (setting.estimate_distances) json.Add("estimate_distances", true);
+  json.Add("recall", Rounded(measured.recall, 1e6))
+      .Add("qps", Rounded(measured.qps, 1e2))
+      .Add("p50_ms", Rounded(measured.p50_ms, 1e3))
+      .Add("p99_ms", Rounded(measured.p99_ms, 1e3))
+      .Add("pages_per_query", Rounded(PagesPerQuery(measured.totals), 1e3))
+      .Add("k", setting.k)
+      .Add("clients", FLAGS_clients)
+      .Add("batch", FLAGS_batch)
+      .Add("queries", measured.totals.queries)
+      .Add("pages_read", measured.totals.pages_read)
+      .Add("partial_queries", measured.totals.partial_queries)
+      .Print();
+}
+
+// Rows are printed as they are measured, so their widths are fixed.
+constexpr std::string_view kRowFormat = "{:<13}  {:>9}  {:>9}  {:>8}  {:>8}  {:>11}";
+
+void PrintHeadings(const Workload& workload) {
+  output::PrintLine(fmt::format("{} queries, {}, {} a request", output::Grouped(workload.queries),
+                                output::Counted(FLAGS_clients, "client"), FLAGS_batch));
+  output::PrintLine(fmt::format(kRowFormat, "SETTING", fmt::format("RECALL@{}", FLAGS_k), "QPS",
+                                "P50 MS", "P99 MS", "PAGES/QUERY"));
+}
+
+void PrintRow(const api::SearchRequest& setting, const Measurement& measured) {
+  std::string name = "exact";
+  if (setting.__isset.target_recall) name = fmt::format("recall {}", setting.target_recall);
+  if (setting.__isset.queue_size) name = fmt::format("queue {}", setting.queue_size);
+  output::PrintLine(fmt::format(kRowFormat, name, fmt::format("{:.4f}", measured.recall),
+                                output::Grouped(std::llround(measured.qps)),
+                                fmt::format("{:.2f}", measured.p50_ms),
+                                fmt::format("{:.2f}", measured.p99_ms),
+                                fmt::format("{:.1f}", PagesPerQuery(measured.totals))));
+}
+
+Status Bench(Client& client, const std::vector<api::SearchRequest>& settings) {
+  ASSIGN_OR_RETURN(Workload workload, LoadQueries());
+  ASSIGN_OR_RETURN(const Truth truth,
+                   Given("truth") ? readers::ReadTruth(FLAGS_truth, workload.queries, FLAGS_k)
+                                  : ComputeTruth(client, settings.front().collection, workload));
+  std::vector<Client> clients;
+  for (std::int64_t i = 0; i < FLAGS_clients; ++i) {
+    ASSIGN_OR_RETURN(Client connected, Client::Connect(CoordinatorAddresses()));
+    clients.push_back(std::move(connected));
+  }
+  for (const api::SearchRequest& setting : settings) {
+    ASSIGN_OR_RETURN(const Measurement measured, Measure(clients, setting, workload, truth));
+    if (!FLAGS_json && &setting == &settings.front()) PrintHeadings(workload);
+    (FLAGS_json ? PrintJson : PrintRow)(setting, measured);
+    std::fflush(stdout);
+    if (measured.totals.partial_queries > 0) {
+      output::PrintNote(fmt::format("warning: {} of {} results were partial",
+                                    measured.totals.partial_queries, measured.totals.queries));
+    }
+  }
+  return {};
+}
+
+}  // namespace
+
+Result<Action> PrepareBench(const Operands& operands) {
+  if (!Given("queries")) return Status(Code::kInvalidArgument, "bench needs --queries FILE");
+  RETURN_IF_ERROR(CheckRange("clients", FLAGS_clients, 1, kMaxClients));
+  RETURN_IF_ERROR(CheckRange("batch", FLAGS_batch, 1, kMaxQueriesPerSearch));
+  if (!(FLAGS_seconds >= 0 && FLAGS_seconds <= kMaxSeconds)) {
+    return Error(Code::kInvalidArgument, "--seconds is {}, but must be from 0 to {}", FLAGS_seconds,
+                 kMaxSeconds);
+  }
+  ASSIGN_OR_RETURN(auto settings, SearchesFromFlags(operands[0]));
+  if (!Given("recall") && !Given("queue-size") && !FLAGS_exact) {
+    const api::SearchRequest plain = settings.front();
+    settings.clear();
+    for (const double recall : kSweptRecalls)
+      settings.emplace_back(plain).__set_target_recall(recall);
+  }
+  return WithClient([settings](Client& client) { return Bench(client, settings); });
+}
+
+}  // namespace gorgeous::command

@@ -1,0 +1,227 @@
+// The commands create, count, list, describe and drop.
+
+#include <unistd.h>
+
+#include <cstdio>
+#include <iostream>
+
+#include "thrift/client/client.h"
+#include "tools/command/api_text.h"
+#include "tools/command/commands.h"
+#include "tools/command/config_flags.h"
+#include "tools/command/flags.h"
+#include "tools/output/json.h"
+#include "tools/output/table.h"
+#include "tools/output/text.h"
+
+namespace gorgeous::command {
+namespace {
+
+using output::Counted;
+using output::Grouped;
+using output::JsonObject;
+using output::Printable;
+using output::PrintLine;
+using output::Table;
+
+std::string BudgetText(const api::MemoryBudget& budget) {
+  if (budget.__isset.size_bytes) return SizeText(budget.size_bytes);
+  return budget.__isset.share ? fmt::format("{:g}%", budget.share * 100) : "default";
+}
+
+JsonObject PlanJson(const api::MemoryPlan& plan) {
+  return JsonObject()
+      .Add("budget_bytes", plan.budget_bytes)
+      .Add("used_bytes", plan.used_bytes)
+      .Add("quantizer", plan.quantizer)
+      .Add("code_bytes_per_vector", plan.code_bytes_per_vector)
+      .Add("graph_degree", plan.graph_degree)
+      .Add("code_bytes", plan.code_bytes)
+      .Add("id_bytes", plan.id_bytes)
+      .Add("navigation_points", plan.navigation_points)
+      .Add("navigation_bytes", plan.navigation_bytes)
+      .Add("graph_cache_points", plan.graph_cache_points)
+      .Add("graph_cache_bytes", plan.graph_cache_bytes)
+      .Add("vector_cache_points", plan.vector_cache_points)
+      .Add("vector_cache_bytes", plan.vector_cache_bytes)
+      .Add("table_bytes", plan.table_bytes);
+}
+
+JsonObject ShardJson(const api::ShardInfo& shard) {
+  std::vector<JsonObject> replicas;
+  for (const api::ReplicaInfo& replica : shard.replicas) {
+    JsonObject& json = replicas.emplace_back()
+                           .Add("node_id", replica.node_id)
+                           .Add("node_address", replica.node_address)
+                           .Add("serving", replica.serving)
+                           .Add("disk_bytes", replica.disk_bytes);
+    if (replica.__isset.problem) json.Add("problem", replica.problem);
+    if (replica.__isset.memory) json.Add("memory", PlanJson(replica.memory));
+  }
+  return JsonObject()
+      .Add("shard", shard.shard)
+      .Add("points", shard.points)
+      .Add("replicas", replicas);
+}
+
+JsonObject CollectionJson(const api::CollectionInfo& collection) {
+  const api::CollectionConfig& config = collection.config;
+  JsonObject memory;
+  if (config.memory.__isset.share) memory.Add("share", config.memory.share);
+  if (config.memory.__isset.size_bytes) memory.Add("size_bytes", config.memory.size_bytes);
+  return JsonObject()
+      .Add("name", collection.name)
+      .Add("points", collection.points)
+      .Add("config", JsonObject()
+                         .Add("dimension", config.dimension)
+                         .Add("element_type", NameOf(config.element_type))
+                         .Add("metric", NameOf(config.metric))
+                         .Add("id_type", NameOf(config.id_type))
+                         .Add("shards", config.shards)
+                         .Add("replicas", config.replicas)
+                         .Add("partitioning", NameOf(config.partitioning))
+                         .Add("memory", memory));
+}
+
+void PrintSettings(const api::CollectionInfo& collection) {
+  const api::CollectionConfig& config = collection.config;
+  Table table({"", ""});
+  table.Add({"name", collection.name});
+  table.Add({"points", Grouped(collection.points)});
+  table.Add({"vectors", fmt::format("{} x {}", config.dimension, NameOf(config.element_type))});
+  table.Add({"metric", NameOf(config.metric)});
+  table.Add({"ids", NameOf(config.id_type)});
+  table.Add({"shards", fmt::format("{}, by {}", config.shards, NameOf(config.partitioning))});
+  table.Add({"replicas", std::to_string(config.replicas)});
+  table.Add({"memory", BudgetText(config.memory)});
+  table.Print();
+}
+
+void PrintShards(const api::CollectionInfo& collection) {
+  Table table({">SHARD", ">POINTS", "NODE", ">DISK", "STATE"});
+  for (const api::ShardInfo& shard : collection.shards) {
+    for (const api::ReplicaInfo& replica : shard.replicas) {
+      table.Add({std::to_string(shard.shard), Grouped(shard.points), replica.node_address,
+                 SizeText(replica.disk_bytes),
+                 replica.serving ? "serving" : "not serving: " + replica.problem});
+    }
+  }
+  PrintLine("\n" + table.ToString());
+}
+
+// "1.2 MiB (85%)": a part of the plan, and the share of the shard's points that it covers.
+std::string CacheText(std::int64_t bytes, std::int64_t points, std::int64_t shard_points) {
+  if (points == 0 || shard_points == 0) return "-";
+  return fmt::format("{} ({:.3g}%)", SizeText(bytes), 100.0 * points / shard_points);
+}
+
+void PrintMemoryPlans(const api::CollectionInfo& collection) {
+  Table table({">SHARD", ">BUDGET", ">USED", "CODES", ">IDS", ">NAVIGATION", ">GRAPH CACHE",
+               ">VECTOR CACHE", ">DEGREE"});
+  bool any = false;
+  for (const api::ShardInfo& shard : collection.shards) {
+    for (const api::ReplicaInfo& replica : shard.replicas) {
+      if (!replica.__isset.memory) continue;
+      const api::MemoryPlan& plan = replica.memory;
+      const std::string codes = plan.code_bytes == 0
+                                    ? "-"
+                                    : fmt::format("{} ({}, {} B each)", SizeText(plan.code_bytes),
+                                                  plan.quantizer, plan.code_bytes_per_vector);
+      table.Add({std::to_string(shard.shard), SizeText(plan.budget_bytes),
+                 SizeText(plan.used_bytes), codes, SizeText(plan.id_bytes),
+                 CacheText(plan.navigation_bytes, plan.navigation_points, shard.points),
+                 CacheText(plan.graph_cache_bytes, plan.graph_cache_points, shard.points),
+                 CacheText(plan.vector_cache_bytes, plan.vector_cache_points, shard.points),
+                 std::to_string(plan.graph_degree)});
+      any = true;
+    }
+  }
+  if (any) PrintLine("\nMemory plan (and the share of points covered):\n" + table.ToString());
+}
+
+Status Create(Client& client, const std::string& name, const api::CollectionConfig& config) {
+  ASSIGN_OR_RETURN(const api::CollectionInfo created, client.CreateCollection(name, config));
+  if (FLAGS_json) {
+    CollectionJson(created).Print();
+  } else {
+    PrintSettings(created);
+  }
+  return {};
+}
+
+Status List(Client& client) {
+  ASSIGN_OR_RETURN(const auto collections, client.ListCollections());
+  Table table({"NAME", ">POINTS", ">DIM", "TYPE", "METRIC", ">SHARDS", ">MEMORY"});
+  for (const api::CollectionInfo& collection : collections) {
+    const api::CollectionConfig& config = collection.config;
+    if (FLAGS_json) CollectionJson(collection).Print();
+    table.Add({collection.name, Grouped(collection.points), std::to_string(config.dimension),
+               NameOf(config.element_type), NameOf(config.metric), std::to_string(config.shards),
+               BudgetText(config.memory)});
+  }
+  if (!FLAGS_json) table.Print();
+  return {};
+}
+
+Status Describe(Client& client, const std::string& name) {
+  ASSIGN_OR_RETURN(const api::CollectionInfo collection, client.DescribeCollection(name));
+  if (FLAGS_json) {
+    std::vector<JsonObject> shards;
+    shards.reserve(collection.shards.size());
+    for (const api::ShardInfo& shard : collection.shards) shards.push_back(ShardJson(shard));
+    CollectionJson(collection).Add("shards", shards).Print();
+  } else {
+    PrintSettings(collection);
+    PrintShards(collection);
+    PrintMemoryPlans(collection);
+  }
+  return {};
+}
+
+Status ConfirmDrop(Client& client, const std::string& name) {
+  if (FLAGS_yes || isatty(STDIN_FILENO) == 0 || isatty(STDERR_FILENO) == 0) return {};
+  ASSIGN_OR_RETURN(const api::CollectionInfo collection, client.DescribeCollection(name));
+  std::cerr << fmt::format("Drop {} and its {}? This cannot be undone. [y/N] ", Printable(name),
+                           Counted(collection.points, "point"));
+  std::string line;
+  std::getline(std::cin, line);
+  const std::string_view answer = Trim(line);
+  if (answer == "y" || answer == "Y" || answer == "yes") return {};
+  return Error(Code::kCancelled, "{} was not dropped", name);
+}
+
+Status Drop(Client& client, const std::string& name) {
+  RETURN_IF_ERROR(ConfirmDrop(client, name));
+  RETURN_IF_ERROR(client.DropCollection(name));
+  PrintLine(FLAGS_json ? JsonObject().Add("dropped", name).ToString()
+                       : fmt::format("Dropped {}.", Printable(name)));
+  return {};
+}
+
+}  // namespace
+
+Result<Action> PrepareCreate(const Operands& operands) {
+  if (!Given("dim")) return Status(Code::kInvalidArgument, "give the dimension with --dim D");
+  ASSIGN_OR_RETURN(const api::CollectionConfig config, ConfigFromFlags());
+  return WithClient([=](Client& client) { return Create(client, operands[0], config); });
+}
+
+Result<Action> PrepareCount(const Operands& operands) {
+  return WithClient([=](Client& client) -> Status {
+    ASSIGN_OR_RETURN(const std::int64_t points, client.CountPoints(operands[0]));
+    PrintLine(std::to_string(points));
+    return {};
+  });
+}
+
+Result<Action> PrepareList(const Operands& /*operands*/) { return WithClient(List); }
+
+Result<Action> PrepareDescribe(const Operands& operands) {
+  return WithClient([=](Client& client) { return Describe(client, operands[0]); });
+}
+
+Result<Action> PrepareDrop(const Operands& operands) {
+  return WithClient([=](Client& client) { return Drop(client, operands[0]); });
+}
+
+}  // namespace gorgeous::command

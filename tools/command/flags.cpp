@@ -1,0 +1,102 @@
+#include "tools/command/flags.h"
+
+#include <gflags/gflags.h>
+
+#include <algorithm>
+#include <cstdlib>
+
+#include "thrift/client/client.h"
+#include "thrift/client/endpoint.h"
+
+DEFINE_string(coordinator, "127.0.0.1:9470",
+              "Comma-separated addresses (default: $GORGEOUS_COORDINATOR, or 127.0.0.1:9470)");
+DEFINE_bool(json, false, "Print JSON, one value a line");
+DEFINE_bool(detach, false, "Return once it is under way, and leave it running");
+
+DEFINE_string(data, "", "The cluster's folder");
+DEFINE_int64(nodes, 0, "Shard nodes, at most 64 (default: as last time, or 3)");
+DEFINE_int64(port, 0,
+             "The coordinator's port, or 0 for a free one (default: as last time, or 9470)");
+DEFINE_string(build_memory, "", "Memory that each node may use to build an index, like 2GiB");
+
+DEFINE_int64(dim, 0, "Elements a vector, at most 16384");
+DEFINE_string(metric, "", "l2, ip or cosine (default: l2)");
+DEFINE_string(type, "", "float32, float16, uint8 or int8 (default: the files' type, or float32)");
+DEFINE_string(ids, "", "The type of ids");
+DEFINE_int64(shards, 0, "Shards, at most 1024 (default: one for each live node)");
+DEFINE_int64(replicas, 1, "Copies of each shard");
+DEFINE_string(partition, "", "How points are spread over shards");
+DEFINE_string(memory, "",
+              "The index's memory: a share of the data, like 20%, or a size, like 512MiB");
+
+DEFINE_string(queries, "", "A file of query vectors");
+DEFINE_string(vector, "", "One query");
+DEFINE_int64(k, 10, "Hits a query, at most 10000 (default: 10)");
+DEFINE_string(recall, "", "The share of the true neighbours to find (default: 0.95; bench sweeps)");
+DEFINE_string(queue_size, "", "Candidates that each shard keeps, instead of a target recall");
+DEFINE_bool(exact, false, "Compare with every vector, instead of a target recall");
+DEFINE_bool(estimate_distances, false, "Read fewer pages, and return estimated distances");
+DEFINE_bool(allow_partial, false, "Answer from the shards that can be reached");
+DEFINE_string(timeout, "", "For each request, like 500ms, 30s or 5m (default: 10s; 10m if exact)");
+DEFINE_int64(limit, 0, "Use only the file's first N queries");
+
+DEFINE_string(truth, "", "Each query's true neighbours (default: found by exact search)");
+DEFINE_int64(clients, 8, "Concurrent connections, at most 512 (default: 8)");
+DEFINE_int64(batch, 16, "Queries a request, at most 4096 (default: 16)");
+DEFINE_double(seconds, 2, "The least time to run each setting; 0 for one pass (default: 2)");
+
+DEFINE_bool(yes, false, "Do not ask first");
+DEFINE_int64(cancel, 0, "Cancel this job");
+DEFINE_int64(shard, 0, "Only this shard, counted from 0");
+
+namespace gorgeous::command {
+
+bool Given(const char* flag) { return !gflags::GetCommandLineFlagInfoOrDie(flag).is_default; }
+
+Status CheckRange(std::string_view flag, std::int64_t value, std::int64_t least,
+                  std::int64_t most) {
+  if (value < least) {
+    return Error(Code::kInvalidArgument, "--{} is {}, but must be at least {}", flag, value, least);
+  }
+  if (value > most) {
+    return Error(Code::kLimitExceeded, "--{} is {}, but the limit is {}", flag, value, most);
+  }
+  return {};
+}
+
+std::vector<std::string_view> SplitAtCommas(std::string_view text) {
+  std::vector<std::string_view> items;
+  for (std::size_t start = 0; start <= text.size();) {
+    const std::size_t end = std::min(text.find(',', start), text.size());
+    items.push_back(Trim(text.substr(start, end - start)));
+    start = end + 1;
+  }
+  return items;
+}
+
+std::string_view Trim(std::string_view text) {
+  constexpr std::string_view kBlanks = " \t\r\n";
+  text.remove_prefix(std::min(text.find_first_not_of(kBlanks), text.size()));
+  return text.substr(0, text.find_last_not_of(kBlanks) + 1);
+}
+
+std::string CoordinatorAddresses() {
+  const char* variable = std::getenv("GORGEOUS_COORDINATOR");
+  const bool from_variable = !Given("coordinator") && variable != nullptr && *variable != '\0';
+  return from_variable ? variable : FLAGS_coordinator;
+}
+
+Result<Action> WithClient(std::function<Status(Client&)> work) {
+  RETURN_IF_ERROR(client::ParseEndpoints(CoordinatorAddresses())
+                      .status()
+                      .In(Given("coordinator") ? "--coordinator" : "GORGEOUS_COORDINATOR"));
+  return Action([work = std::move(work)]() -> Status {
+    auto client = Client::Connect(CoordinatorAddresses());
+    if (client.ok()) return work(*client);
+    return Error(client.status().code(),
+                 "{}: start one with `gorgeous up`, or name yours with --coordinator",
+                 client.status().message());
+  });
+}
+
+}  // namespace gorgeous::command

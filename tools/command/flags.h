@@ -1,0 +1,82 @@
+#pragma once
+
+#include <gflags/gflags_declare.h>
+
+#include <charconv>
+#include <cstdint>
+#include <functional>
+#include <string>
+#include <string_view>
+#include <type_traits>
+#include <vector>
+
+#include "common/base/status.h"
+#include "tools/command/commands.h"
+
+DECLARE_string(coordinator);
+DECLARE_bool(json);
+DECLARE_bool(detach);
+DECLARE_string(data);
+DECLARE_int64(nodes);
+DECLARE_int64(port);
+DECLARE_string(build_memory);
+DECLARE_int64(dim);
+DECLARE_string(metric);
+DECLARE_string(type);
+DECLARE_string(ids);
+DECLARE_int64(shards);
+DECLARE_int64(replicas);
+DECLARE_string(partition);
+DECLARE_string(memory);
+DECLARE_string(queries);
+DECLARE_string(vector);
+DECLARE_int64(k);
+DECLARE_string(recall);
+DECLARE_string(queue_size);
+DECLARE_bool(exact);
+DECLARE_bool(estimate_distances);
+DECLARE_bool(allow_partial);
+DECLARE_string(timeout);
+DECLARE_int64(limit);
+DECLARE_string(truth);
+DECLARE_int64(clients);
+DECLARE_int64(batch);
+DECLARE_double(seconds);
+DECLARE_bool(yes);
+DECLARE_int64(cancel);
+DECLARE_int64(shard);
+
+namespace gorgeous {
+class Client;
+}
+
+namespace gorgeous::command {
+
+// Whether the command line set the flag.
+bool Given(const char* flag);
+
+Status CheckRange(std::string_view flag, std::int64_t value, std::int64_t least, std::int64_t most);
+
+// Items come without the blanks around them.
+std::vector<std::string_view> SplitAtCommas(std::string_view text);
+std::string_view Trim(std::string_view text);
+
+// All of `text` must be the number.
+template <typename Number>
+Result<Number> ParseNumber(std::string_view flag, std::string_view text) {
+  const char* const end = text.data() + text.size();
+  Number number{};
+  const auto [stop, error] =
+      std::from_chars(text.data() + (text.starts_with('+') ? 1 : 0), end, number);
+  if (error == std::errc() && stop == end) return number;
+  return Error(Code::kInvalidArgument, "--{}: '{}' is not a {}number", flag, text,
+               std::is_integral_v<Number> ? "whole " : "");
+}
+
+// From --coordinator, or else from the environment.
+std::string CoordinatorAddresses();
+
+// An action that connects to the coordinator and then does `work`.
+Result<Action> WithClient(std::function<Status(Client&)> work);
+
+}  // namespace gorgeous::command

@@ -1,0 +1,34 @@
+#include "tools/command/help.h"
+
+#include <gflags/gflags.h>
+
+#include "tools/output/table.h"
+
+namespace gorgeous::command {
+
+std::string Overview() {
+  output::Table table({"", ""});
+  for (const Command& command : Commands()) {
+    table.Add({fmt::format("  {}", command.name), std::string(command.summary)});
+  }
+  return fmt::format(
+      "Usage: gorgeous COMMAND [ARGUMENTS] [FLAGS]\n\n"
+      "Runs and searches Gorgeous, a vector search cluster for collections larger than memory.\n\n"
+      "Commands:\n{}\n\n"
+      "`gorgeous COMMAND --help` shows a command's flags, and `gorgeous --version` the version.",
+      table.ToString());
+}
+
+std::string HelpFor(const Command& command) {
+  output::Table table({"", ""});
+  for (const FlagUse& flag : command.flags) {
+    table.Add({fmt::format("  --{} {}", flag.name, flag.value),
+               gflags::GetCommandLineFlagInfoOrDie(std::string(flag.name).c_str()).description});
+  }
+  return fmt::format(
+      "Usage: gorgeous {0} {1}{2}[FLAGS]\n\n{3}.\n\nFlags:\n{4}\n\nExample:\n  gorgeous {0} {5}",
+      command.name, command.synopsis, command.synopsis.empty() ? "" : " ", command.summary,
+      table.ToString(), command.example);
+}
+
+}  // namespace gorgeous::command

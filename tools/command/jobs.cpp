@@ -1,0 +1,161 @@
+// The commands jobs and rebuild, and what every command with a job shares.
+
+#include "tools/command/jobs.h"
+
+#include <array>
+#include <chrono>
+#include <ctime>
+
+#include "thrift/api_limits.h"
+#include "tools/command/api_text.h"
+#include "tools/command/commands.h"
+#include "tools/command/config_flags.h"
+#include "tools/command/flags.h"
+#include "tools/command/interrupt.h"
+#include "tools/output/json.h"
+#include "tools/output/progress.h"
+#include "tools/output/table.h"
+#include "tools/output/text.h"
+
+namespace gorgeous::command {
+namespace {
+
+using output::PrintLine;
+
+void PrintJson(const api::Job& job) {
+  output::JsonObject json;
+  json.Add("id", job.id)
+      .Add("kind", NameOf(job.kind))
+      .Add("collection", job.collection)
+      .Add("state", NameOf(job.state))
+      .Add("step", job.step)
+      .Add("progress", job.progress)
+      .Add("rows", job.rows)
+      .Add("started_at_ms", job.started_at_ms);
+  if (job.__isset.ended_at_ms) json.Add("ended_at_ms", job.ended_at_ms);
+  if (job.__isset.error_code) json.Add("error_code", NameOf(job.error_code));
+  if (job.__isset.error_message) json.Add("error_message", job.error_message);
+  json.Print();
+}
+
+std::string DurationText(const api::Job& job) {
+  const auto now = std::chrono::duration_cast<std::chrono::milliseconds>(
+      std::chrono::system_clock::now().time_since_epoch());
+  const std::int64_t end_ms = job.__isset.ended_at_ms ? job.ended_at_ms : now.count();
+  return output::FormatDuration(std::max<std::int64_t>(end_ms - job.started_at_ms, 0) / 1000.0);
+}
+
+std::string LocalTimeText(std::int64_t time_ms) {
+  const std::time_t seconds = time_ms / 1000;
+  std::tm parts{};
+  localtime_r(&seconds, &parts);
+  std::array<char, 32> text{};
+  return {text.data(), std::strftime(text.data(), text.size(), "%F %T", &parts)};
+}
+
+std::string DetailText(const api::Job& job) {
+  if (job.state != api::JobState::RUNNING) return job.error_message;
+  return fmt::format("{} ({:.0f}%)", job.step, job.progress * 100);
+}
+
+void PrintJobs(const std::vector<api::Job>& jobs) {
+  output::Table table({">ID", "KIND", "COLLECTION", "STATE", ">ROWS", "STARTED", ">TIME", ""});
+  for (const api::Job& job : jobs) {
+    if (FLAGS_json) PrintJson(job);
+    table.Add({std::to_string(job.id), NameOf(job.kind), job.collection, NameOf(job.state),
+               output::Grouped(job.rows), LocalTimeText(job.started_at_ms), DurationText(job),
+               DetailText(job)});
+  }
+  if (!FLAGS_json) table.Print();
+}
+
+std::string Summary(const api::Job& job) {
+  if (job.state != api::JobState::SUCCEEDED) {
+    return fmt::format("Started job {}; `gorgeous jobs` shows its progress.", job.id);
+  }
+  const bool imported = job.kind == api::JobKind::IMPORT;
+  return fmt::format("{} {} {} {} in {}.", imported ? "Imported" : "Rebuilt",
+                     output::Counted(job.rows, "row"), imported ? "into" : "of",
+                     output::Printable(job.collection), DurationText(job));
+}
+
+Result<api::Job> WaitShowingProgress(Client& client, std::int64_t job_id) {
+  output::Progress progress;
+  return client.WaitForJob(job_id, [&](const api::Job& job) {
+    progress.Show(job.step, job.progress);
+    return CheckInterrupt();
+  });
+}
+
+Status Cancel(Client& client) {
+  ASSIGN_OR_RETURN(const api::Job job, client.CancelJob(FLAGS_cancel));
+  if (job.state == api::JobState::SUCCEEDED || job.state == api::JobState::FAILED) {
+    return Error(Code::kFailedPrecondition, "job {} has already {}", job.id, NameOf(job.state));
+  }
+  PrintJobs({job});
+  return {};
+}
+
+}  // namespace
+
+Status FollowJob(Client& client, const api::Job& job) {
+  const Result<api::Job> ended = FLAGS_detach ? job : WaitShowingProgress(client, job.id);
+  if (!ended.ok()) {
+    if (!CheckInterrupt().ok()) return AbandonJob(client, job, CheckInterrupt());
+    return ended.status();
+  }
+  if (FLAGS_json) {
+    PrintJson(*ended);
+  } else {
+    PrintLine(Summary(*ended));
+  }
+  return {};
+}
+
+Status AbandonJob(Client& client, const api::Job& job, const Status& cause) {
+  const Result<api::Job> cancelled = client.CancelJob(job.id);
+  if (!cancelled.ok()) {
+    return Error(cause.code(), "{0}; job {1} may go on: end it with `gorgeous jobs --cancel {1}`",
+                 cause.message(), job.id);
+  }
+  if (cancelled->state == api::JobState::SUCCEEDED) {
+    return Error(cause.code(), "{}, but job {} had already succeeded", cause.message(), job.id);
+  }
+  return Error(cause.code(), "{}; the {} changed nothing", cause.message(), NameOf(job.kind));
+}
+
+Result<Action> PrepareJobs(const Operands& operands) {
+  if (Given("cancel")) {
+    if (operands.empty()) return WithClient(Cancel);
+    return Status(Code::kInvalidArgument, "--cancel takes a job's id, and no collection");
+  }
+  return WithClient([=](Client& client) -> Status {
+    ASSIGN_OR_RETURN(const auto jobs, client.ListJobs(operands.empty() ? "" : operands[0]));
+    PrintJobs(jobs);
+    return {};
+  });
+}
+
+Result<Action> PrepareRebuild(const Operands& operands) {
+  if (Given("shard") && Given("memory")) {
+    return Status(Code::kInvalidArgument,
+                  "--memory is the whole collection's budget, so it cannot go with --shard");
+  }
+  api::RebuildRequest request;
+  request.collection = operands[0];
+  if (Given("shard")) {
+    RETURN_IF_ERROR(CheckRange("shard", FLAGS_shard, 0, kMaxShards - 1));
+    request.__set_shard(FLAGS_shard);
+  }
+  if (Given("memory")) {
+    ASSIGN_OR_RETURN(const api::MemoryBudget memory, MemoryFromFlag());
+    request.__set_memory(memory);
+  }
+  return WithClient([request](Client& client) -> Status {
+    CatchInterrupts();
+    ASSIGN_OR_RETURN(const api::Job job, client.Rebuild(request));
+    return FollowJob(client, job);
+  });
+}
+
+}  // namespace gorgeous::command

@@ -1,0 +1,15 @@
+#pragma once
+
+#include "common/base/status.h"
+#include "thrift/client/client.h"
+
+namespace gorgeous::command {
+
+// Waits for a job that this command started, showing its progress, and prints how it ended. An
+// interrupt cancels it. With --detach it only prints the job.
+Status FollowJob(Client& client, const api::Job& job);
+
+// Cancels a job because of `cause`, and returns that with what became of the job.
+Status AbandonJob(Client& client, const api::Job& job, const Status& cause);
+
+}  // namespace gorgeous::command

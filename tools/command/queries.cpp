@@ -1,0 +1,49 @@
+#include "tools/command/queries.h"
+
+#include <algorithm>
+#include <limits>
+
+#include "tools/command/batches.h"
+#include "tools/command/flags.h"
+
+namespace gorgeous::command {
+
+Status ForEachQueryBatch(std::size_t batch_rows,
+                         const std::function<Status(std::uint64_t, api::Vectors)>& take) {
+  ASSIGN_OR_RETURN(const auto reader, readers::OpenVectors(FLAGS_queries));
+  const readers::VectorFileInfo& info = reader->info();
+  const Space space{.dimension = info.dimension, .type = info.type};
+  const std::uint64_t limit =
+      Given("limit") ? FLAGS_limit : std::numeric_limits<std::int64_t>::max();
+  for (std::uint64_t first = 0; first < limit;) {
+    ASSIGN_OR_RETURN(readers::VectorBatch batch, reader->Read(std::min(batch_rows, limit - first)));
+    const std::size_t rows = batch.rows;
+    if (rows == 0) break;
+    RETURN_IF_ERROR(CheckBatch(info, batch, space, "query").In(FLAGS_queries));
+    RETURN_IF_ERROR(take(first, ToVectors(info, std::move(batch))));
+    first += rows;
+  }
+  return {};
+}
+
+Status InQueryFile(const Status& outcome, std::uint64_t first_query) {
+  if (outcome.code() != Code::kInvalidArgument || !Given("queries")) return outcome;
+  if (first_query == 0) return outcome.In(FLAGS_queries);
+  return outcome.In(fmt::format("{}, counting from query {}", FLAGS_queries, first_query));
+}
+
+Result<api::Vectors> VectorFromFlag() {
+  std::string_view text = Trim(FLAGS_vector);
+  if (text.starts_with('[') && text.ends_with(']')) text = text.substr(1, text.size() - 2);
+  api::Vectors vector;
+  for (const std::string_view item : SplitAtCommas(text)) {
+    // As a double, since a float could not be read from 1e-50 or 1e50.
+    ASSIGN_OR_RETURN(const double number, ParseNumber<double>("vector", item));
+    const auto value = static_cast<float>(number);
+    vector.data.append(reinterpret_cast<const char*>(&value), sizeof(value));
+    ++vector.dimension;
+  }
+  return vector;
+}
+
+}  // namespace gorgeous::command

@@ -1,0 +1,81 @@
+// The command status.
+
+#include "thrift/client/client.h"
+#include "tools/command/api_text.h"
+#include "tools/command/commands.h"
+#include "tools/command/flags.h"
+#include "tools/output/json.h"
+#include "tools/output/table.h"
+#include "tools/output/text.h"
+
+namespace gorgeous::command {
+namespace {
+
+using output::Counted;
+using output::JsonObject;
+using output::Printable;
+using output::PrintLine;
+
+void PrintJson(const api::ClusterStatusReply& status) {
+  std::vector<JsonObject> nodes;
+  for (const api::NodeInfo& node : status.nodes) {
+    nodes.emplace_back()
+        .Add("node_id", node.node_id)
+        .Add("address", node.address)
+        .Add("live", node.live)
+        .Add("replicas", node.replicas)
+        .Add("read_method", node.read_method)
+        .Add("direct_io", node.direct_io)
+        .Add("warnings", node.warnings)
+        .Add("memory_bytes", node.memory_bytes)
+        .Add("disk_bytes", node.disk_bytes)
+        .Add("version", node.version);
+  }
+  JsonObject()
+      .Add("cluster_id", status.cluster_id)
+      .Add("version", status.version)
+      .Add("collections", status.collections)
+      .Add("running_jobs", status.running_jobs)
+      .Add("unavailable_shards", status.unavailable_shards)
+      .Add("nodes", nodes)
+      .Print();
+}
+
+std::string ReadsText(const api::NodeInfo& node) {
+  if (node.read_method.empty()) return "-";
+  return node.read_method + (node.direct_io ? ", direct" : ", buffered");
+}
+
+void PrintTable(const api::ClusterStatusReply& status) {
+  PrintLine(Printable(fmt::format("Cluster {}, version {}: {}, {}", status.cluster_id,
+                                  status.version, Counted(status.collections, "collection"),
+                                  Counted(status.running_jobs, "running job"))));
+  output::Table table({"NODE", "ADDRESS", "STATE", ">SHARDS", "READS", ">MEMORY", ">DISK"});
+  std::string warnings;
+  for (const api::NodeInfo& node : status.nodes) {
+    table.Add({node.node_id, node.address, node.live ? "live" : "down",
+               std::to_string(node.replicas), ReadsText(node), SizeText(node.memory_bytes),
+               SizeText(node.disk_bytes)});
+    for (const std::string& warning : node.warnings) {
+      warnings += "\nwarning: " + Printable(node.address + ": " + warning);
+    }
+  }
+  if (status.unavailable_shards > 0) {
+    warnings += fmt::format("\nwarning: {} cannot be searched",
+                            Counted(status.unavailable_shards, "shard"));
+  }
+  PrintLine("\n" + table.ToString());
+  if (!warnings.empty()) PrintLine(warnings);
+}
+
+}  // namespace
+
+Result<Action> PrepareStatus(const Operands& /*operands*/) {
+  return WithClient([](Client& client) -> Status {
+    ASSIGN_OR_RETURN(const api::ClusterStatusReply status, client.ClusterStatus());
+    (FLAGS_json ? PrintJson : PrintTable)(status);
+    return {};
+  });
+}
+
+}  // namespace gorgeous::command

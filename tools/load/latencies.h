@@ -1,0 +1,24 @@
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <vector>
+
+namespace gorgeous::load {
+
+// A histogram of fixed size, however long a run is. Its percentiles are within 0.5%.
+class Latencies {
+ public:
+  Latencies();
+
+  void Add(std::chrono::nanoseconds latency);
+  Latencies& operator+=(const Latencies& other);
+
+  // The least latency that `percent` of those added do not exceed; 0 if there are none.
+  double PercentileMs(double percent) const;
+
+ private:
+  std::vector<std::uint64_t> counts_;
+};
+
+}  // namespace gorgeous::load

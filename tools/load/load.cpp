@@ -1,0 +1,85 @@
+#include "tools/load/load.h"
+
+#include <atomic>
+#include <chrono>
+#include <thread>
+
+#include "common/base/parallel.h"
+
+namespace gorgeous::load {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+
+struct Shared {
+  std::span<const api::SearchRequest> requests;
+  std::span<api::SearchReply> first_pass;
+  Clock::time_point end;
+  std::atomic<std::size_t> next_turn = 0;
+  std::atomic<bool> failed = false;
+};
+
+struct Share {
+  Totals totals;
+  Latencies latencies;
+  Status status;
+};
+
+// The client shares its cores with the servers that it measures, so this does no more than count.
+Status SendUntilDone(Client& client, Shared& shared, Share& share) {
+  while (!shared.failed) {
+    const Clock::time_point sent_at = Clock::now();
+    const std::size_t turn = shared.next_turn++;
+    const bool kept = turn < shared.first_pass.size();
+    if (!kept && sent_at >= shared.end) break;
+    auto reply = client.Search(shared.requests[turn % shared.requests.size()]);
+    if (!reply.ok()) return reply.status();
+    share.latencies.Add(Clock::now() - sent_at);
+    for (const api::QueryResult& result : reply->results) {
+      ++share.totals.queries;
+      share.totals.partial_queries += result.is_partial ? 1 : 0;
+      share.totals.pages_read += result.pages_read;
+    }
+    if (kept) shared.first_pass[turn] = *std::move(reply);
+  }
+  return {};
+}
+
+}  // namespace
+
+Totals& Totals::operator+=(const Totals& other) {
+  queries += other.queries;
+  partial_queries += other.partial_queries;
+  pages_read += other.pages_read;
+  return *this;
+}
+
+Result<Outcome> Run(std::span<Client> clients, std::span<const api::SearchRequest> requests,
+                    const Plan& plan) {
+  Outcome outcome;
+  if (plan.whole_pass) outcome.first_pass.resize(requests.size());
+  std::vector<Share> shares(clients.size());
+  const Clock::time_point start = Clock::now();
+  const std::chrono::duration<double> length(plan.seconds);
+  Shared shared{requests, outcome.first_pass,
+                start + std::chrono::duration_cast<Clock::duration>(length)};
+  {
+    std::vector<std::jthread> threads;
+    for (std::size_t i = 0; i < clients.size(); ++i) {
+      threads.emplace_back([&, i] {
+        shares[i].status =
+            CatchExceptions([&] { return SendUntilDone(clients[i], shared, shares[i]); });
+        if (!shares[i].status.ok()) shared.failed = true;
+      });
+    }
+  }
+  outcome.seconds = std::chrono::duration<double>(Clock::now() - start).count();
+  for (const Share& share : shares) {
+    RETURN_IF_ERROR(share.status);
+    outcome.totals += share.totals;
+    outcome.latencies += share.latencies;
+  }
+  return outcome;
+}
+
+}  // namespace gorgeous::load

@@ -1,0 +1,19 @@
+#pragma once
+
+#include <string>
+#include <string_view>
+
+#include "common/base/status.h"
+
+namespace gorgeous::local {
+
+// The first 64 KiB of a file, /proc's included, or "" if it cannot be read.
+std::string ReadTextOrEmpty(const std::string& path);
+
+// Readers see the old text or the new, never a part.
+Status ReplaceText(const std::string& path, std::string_view text);
+
+// What follows `key` on the first line that starts with it, without leading blanks, or "".
+std::string ValueAfter(std::string_view text, std::string_view key);
+
+}  // namespace gorgeous::local

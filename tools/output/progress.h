@@ -1,0 +1,29 @@
+#pragma once
+
+#include <chrono>
+#include <string_view>
+
+namespace gorgeous::output {
+
+// Shows long work on stderr: at a terminal as a bar, which is gone when this object is, and
+// elsewhere as a plain line every few seconds.
+class Progress {
+ public:
+  Progress();
+  Progress(const Progress&) = delete;
+  Progress& operator=(const Progress&) = delete;
+  ~Progress();
+
+  // `done` is from 0 to 1. May be called at any rate.
+  void Show(std::string_view step, double done);
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  bool at_terminal_;
+  bool bar_drawn_ = false;
+  Clock::time_point started_at_ = Clock::now();
+  Clock::time_point shown_at_ = started_at_;
+};
+
+}  // namespace gorgeous::output

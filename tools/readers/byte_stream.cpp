@@ -1,0 +1,154 @@
+#include "tools/readers/byte_stream.h"
+
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+#include <zlib.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <cstring>
+
+#include "common/vector/space.h"
+
+namespace gorgeous::readers {
+namespace {
+
+constexpr std::size_t kPackedChunkBytes = 128 << 10;
+// zlib counts in 32 bits.
+constexpr std::size_t kMaxInflateBytes = 1 << 30;
+constexpr int kGzipOnlyWindowBits = MAX_WBITS + 16;
+
+bool IsGzip(std::string_view path, std::string_view start) {
+  if (!start.starts_with("\x1f\x8b\x08")) return false;
+  if (path.ends_with(".gz") || start.size() < 8) return true;
+  // An .fbin of 559,903 rows starts the same way, but has a dimension where gzip has a time.
+  std::uint32_t time_or_dimension = 0;
+  std::memcpy(&time_or_dimension, start.data() + 4, sizeof(time_or_dimension));
+  return time_or_dimension == 0 || time_or_dimension > kMaxDimension;
+}
+
+}  // namespace
+
+struct ByteStream::Inflater {
+  ~Inflater() { inflateEnd(&state); }
+
+  void Offer(std::size_t bytes) {
+    state.next_in = reinterpret_cast<Bytef*>(packed.data());
+    state.avail_in = bytes;
+  }
+
+  z_stream state{};
+  std::string packed;
+  // Several gzip members may follow each other; the file may end only between two.
+  bool between_members = false;
+};
+
+ByteStream::ByteStream(File file, std::optional<std::uint64_t> file_bytes)
+    : file_(std::move(file)), file_bytes_(file_bytes) {}
+
+ByteStream::~ByteStream() = default;
+
+Result<std::unique_ptr<ByteStream>> ByteStream::Open(const std::string& path) {
+  ASSIGN_OR_RETURN(File file, File::Open(path, O_RDONLY));
+  struct stat facts {};
+  if (fstat(file.descriptor(), &facts) != 0) return SystemError(errno, "cannot stat " + path);
+  if (S_ISDIR(facts.st_mode)) {
+    return Error(Code::kInvalidArgument, "{} is a folder: name the files in it", path);
+  }
+  std::optional<std::uint64_t> file_bytes;
+  if (S_ISREG(facts.st_mode)) file_bytes = facts.st_size;
+  std::unique_ptr<ByteStream> stream(new ByteStream(std::move(file), file_bytes));
+  RETURN_IF_ERROR(stream->DetectGzip().In(path));
+  return stream;
+}
+
+Status ByteStream::DetectGzip() {
+  ASSIGN_OR_RETURN(const std::string_view start, Peek(8));
+  if (!IsGzip(file_.path(), start)) return {};
+  inflater_ = std::make_unique<Inflater>();
+  if (inflateInit2(&inflater_->state, kGzipOnlyWindowBits) != Z_OK) {
+    return {Code::kInternal, "cannot start zlib"};
+  }
+  inflater_->packed = std::exchange(peeked_, {});
+  inflater_->Offer(inflater_->packed.size());
+  return {};
+}
+
+Result<std::size_t> ByteStream::Read(std::span<char> out) {
+  const std::size_t early = peeked_.copy(out.data(), out.size());
+  peeked_.erase(0, early);
+  ASSIGN_OR_RETURN(const std::size_t rest, ReadPastPeeked(out.subspan(early)));
+  return early + rest;
+}
+
+Result<std::string_view> ByteStream::Peek(std::size_t bytes) {
+  if (peeked_.size() < bytes) {
+    std::string more(bytes - peeked_.size(), '\0');
+    ASSIGN_OR_RETURN(const std::size_t got, ReadPastPeeked(more));
+    peeked_.append(more, 0, got);
+  }
+  return std::string_view(peeked_).substr(0, bytes);
+}
+
+std::optional<std::uint64_t> ByteStream::remaining_bytes() const {
+  if (inflater_ || !file_bytes_) return std::nullopt;
+  return *file_bytes_ - std::min(*file_bytes_, file_offset_bytes_) + peeked_.size();
+}
+
+Status ByteStream::ReadAhead(std::uint64_t offset_bytes, std::span<char> out) const {
+  return file_.Read(file_offset_bytes_ - peeked_.size() + offset_bytes,
+                    std::as_writable_bytes(out));
+}
+
+double ByteStream::progress() const {
+  if (file_bytes_.value_or(0) == 0) return 0;
+  return static_cast<double>(file_offset_bytes_) / static_cast<double>(*file_bytes_);
+}
+
+Result<std::size_t> ByteStream::ReadPastPeeked(std::span<char> out) {
+  return inflater_ ? Inflate(out) : ReadFile(out);
+}
+
+Result<std::size_t> ByteStream::ReadFile(std::span<char> out) {
+  std::size_t filled = 0;
+  while (filled < out.size()) {
+    const ssize_t got = read(file_.descriptor(), out.data() + filled, out.size() - filled);
+    // A signal interrupts only a pipe that has stalled, and then the user wants to stop.
+    if (got < 0) return SystemError(errno, "cannot read");
+    if (got == 0) break;
+    filled += got;
+  }
+  file_offset_bytes_ += filled;
+  return filled;
+}
+
+Result<std::size_t> ByteStream::Inflate(std::span<char> out) {
+  z_stream& state = inflater_->state;
+  std::size_t filled = 0;
+  while (filled < out.size()) {
+    if (state.avail_in == 0) {
+      inflater_->packed.resize(kPackedChunkBytes);
+      ASSIGN_OR_RETURN(const std::size_t got, ReadFile(inflater_->packed));
+      if (got == 0 && inflater_->between_members) break;
+      inflater_->Offer(got);
+    }
+    const std::size_t room = std::min(out.size() - filled, kMaxInflateBytes);
+    state.next_out = reinterpret_cast<Bytef*>(out.data() + filled);
+    state.avail_out = room;
+    const int outcome = inflate(&state, Z_NO_FLUSH);
+    filled += room - state.avail_out;
+    if (outcome == Z_BUF_ERROR) {
+      return Status(Code::kCorruption, "the file is truncated: its gzip data ends early");
+    }
+    if (outcome != Z_OK && outcome != Z_STREAM_END) {
+      return Error(Code::kCorruption, "the gzip data is damaged: {}",
+                   state.msg != nullptr ? state.msg : zError(outcome));
+    }
+    inflater_->between_members = outcome == Z_STREAM_END;
+    if (inflater_->between_members) inflateReset(&state);
+  }
+  return filled;
+}
+
+}  // namespace gorgeous::readers

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "common/base/file.h"
+#include "common/base/status.h"
+
+namespace gorgeous::readers {
+
+// The bytes of a file or a pipe, front to back, unpacked if they are gzipped. Only Open's errors
+// name the path.
+class ByteStream {
+ public:
+  static Result<std::unique_ptr<ByteStream>> Open(const std::string& path);
+  ~ByteStream();
+
+  // Fills `out` unless the data ends first, and returns the bytes read.
+  Result<std::size_t> Read(std::span<char> out);
+
+  // The next `bytes` bytes, or fewer at the end, which the next Read returns too.
+  Result<std::string_view> Peek(std::size_t bytes);
+
+  // Known only for a plain, regular file.
+  std::optional<std::uint64_t> remaining_bytes() const;
+
+  // Reads at `offset_bytes` past the present place, and stays there. Needs remaining_bytes().
+  Status ReadAhead(std::uint64_t offset_bytes, std::span<char> out) const;
+
+  // From 0 to 1; always 0 for a pipe.
+  double progress() const;
+
+ private:
+  struct Inflater;
+
+  ByteStream(File file, std::optional<std::uint64_t> file_bytes);
+
+  Status DetectGzip();
+  Result<std::size_t> ReadFile(std::span<char> out);
+  Result<std::size_t> Inflate(std::span<char> out);
+  Result<std::size_t> ReadPastPeeked(std::span<char> out);
+
+  File file_;
+  std::optional<std::uint64_t> file_bytes_;
+  std::uint64_t file_offset_bytes_ = 0;
+  std::string peeked_;
+  std::unique_ptr<Inflater> inflater_;
+};
+
+}  // namespace gorgeous::readers

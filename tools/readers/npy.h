@@ -1,0 +1,17 @@
+#pragma once
+
+#include <string_view>
+
+#include "common/base/status.h"
+#include "tools/readers/byte_stream.h"
+#include "tools/readers/matrix.h"
+
+namespace gorgeous::readers {
+
+inline constexpr std::string_view kNpyMagic = "\x93NUMPY";
+
+// Reads the header of a NumPy array of floats or integers, in format version 1, 2 or 3. An array
+// with one axis is one row.
+Result<MatrixLayout> ReadNpyHeader(ByteStream& stream);
+
+}  // namespace gorgeous::readers
