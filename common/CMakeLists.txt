@@ -1,2 +1,6 @@
 add_subdirectory(base)
 add_subdirectory(vector)
+add_subdirectory(db)
+add_subdirectory(process)
+add_subdirectory(results)
+add_subdirectory(rpc)

@@ -3,7 +3,7 @@ set(generated ${CMAKE_CURRENT_BINARY_DIR}/gen)
 # Generates the code and compiles nothing, for tools that need only the headers.
 add_custom_target(gorgeous_generated)
 
-# thrift_library(name IDL stem SERVICES ... [INCLUDES stems...])
+# thrift_library(name IDL stem [SERVICES ...] [INCLUDES stems...])
 # Headers are included as "gen/<stem>_types.h" and "gen/<Service>.h".
 function(thrift_library name)
   cmake_parse_arguments(ARG "" "IDL" "SERVICES;INCLUDES" ${ARGN})
@@ -26,11 +26,18 @@ function(thrift_library name)
   add_dependencies(${name} ${name}_generated)
   target_include_directories(${name} SYSTEM PUBLIC ${CMAKE_CURRENT_BINARY_DIR})
   target_link_libraries(${name} PUBLIC PkgConfig::thrift Boost::headers)
-  target_compile_options(${name} PRIVATE -w)
+  # Generated readers cast any number from the wire to an enum.
+  target_compile_options(${name} PRIVATE -w -fno-sanitize=enum)
 endfunction()
 
 thrift_library(gorgeous_api IDL gorgeous SERVICES Gorgeous)
+# The servers code their calls with common/rpc, so they need no generated service.
+thrift_library(gorgeous_internal_api IDL shard INCLUDES gorgeous)
+target_link_libraries(gorgeous_internal_api PUBLIC gorgeous_api)
+add_dependencies(gorgeous_internal_api gorgeous_api_generated)
 
-gorgeous_library(gorgeous_api_convert SOURCES convert.cpp PUBLIC gorgeous_api gorgeous_vector)
+gorgeous_library(gorgeous_api_convert
+  SOURCES convert.cpp vectors.cpp
+  PUBLIC gorgeous_api gorgeous_vector)
 
 add_subdirectory(client)

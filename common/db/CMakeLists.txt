@@ -1,0 +1,4 @@
+gorgeous_library(gorgeous_db
+  SOURCES database.cpp record.cpp
+  PUBLIC gorgeous_vector
+  PRIVATE PkgConfig::rocksdb)

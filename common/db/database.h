@@ -1,0 +1,70 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "common/base/status.h"
+
+namespace gorgeous::db {
+
+// One step of a write that happens whole or not at all.
+struct Change {
+  enum class Kind : std::uint8_t { kPut, kErase, kErasePrefix };
+
+  static Change Put(std::string key, std::string value) {
+    return {Kind::kPut, std::move(key), std::move(value)};
+  }
+  static Change Erase(std::string key) { return {Kind::kErase, std::move(key), {}}; }
+  // `prefix` needs a byte below 0xff.
+  static Change ErasePrefix(std::string prefix) {
+    return {Kind::kErasePrefix, std::move(prefix), {}};
+  }
+
+  Kind kind;
+  std::string key;
+  std::string value;
+};
+
+using Changes = std::vector<Change>;
+
+// An unsynced write survives a crash of the process, and of the machine once a synced one follows.
+enum class Sync : std::uint8_t { kNo, kYes };
+
+// Both arguments are valid during the call only. An error ends the scan.
+using Visitor = std::function<Status(std::string_view key, std::string_view value)>;
+
+// Sorted keys and values in RocksDB, in about 6 MiB of memory. Thread-safe; every call may block.
+class Database {
+ public:
+  // Creates the folder if it is missing. A torn last write is dropped; other damage is refused.
+  static Result<std::unique_ptr<Database>> Open(const std::string& directory);
+
+  struct Rocks;
+  explicit Database(std::unique_ptr<Rocks> rocks);
+  ~Database();
+
+  Result<std::optional<std::string>> Get(std::string_view key) const;
+
+  // Visits the keys that start with `prefix`, in order.
+  Status Scan(std::string_view prefix, const Visitor& visit) const;
+  // The first key that starts with `prefix` and is not below `from`.
+  Result<std::optional<std::string>> FirstKey(std::string_view prefix, std::string_view from) const;
+  Result<std::optional<std::string>> LastKey(std::string_view prefix) const;
+
+  // Refused while the disk is nearly full. After any other failure the write may or may not be
+  // there when the database is next opened.
+  Status Write(const Changes& changes, Sync sync);
+
+  // Gives back the disk space of keys that were erased under `prefix`.
+  Status Reclaim(std::string_view prefix);
+
+ private:
+  std::unique_ptr<Rocks> rocks_;
+};
+
+}  // namespace gorgeous::db

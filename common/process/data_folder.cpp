@@ -1,0 +1,39 @@
+#include "common/process/data_folder.h"
+
+#include <fcntl.h>
+#include <sys/file.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <cstdio>
+#include <filesystem>
+
+namespace gorgeous {
+
+Result<DataFolder> DataFolder::Lock(const std::string& path) {
+  std::error_code error;
+  std::filesystem::create_directories(path, error);
+  if (error) return SystemError(error.value(), "cannot create the data folder " + path);
+  ASSIGN_OR_RETURN(File lock, File::Open(path + "/lock", O_RDWR | O_CREAT));
+  if (flock(lock.descriptor(), LOCK_EX | LOCK_NB) != 0) {
+    if (errno != EWOULDBLOCK) return SystemError(errno, "cannot lock " + lock.path());
+    return Error(Code::kFailedPrecondition,
+                 "the data folder {} is locked by another server: stop it, or use another folder",
+                 path);
+  }
+  unlink((path + "/address").c_str());
+  return DataFolder(path, std::move(lock));
+}
+
+Status DataFolder::PublishAddress(const std::string& address) const {
+  const std::string line = address + "\n";
+  const std::string final_path = path_ + "/address";
+  ASSIGN_OR_RETURN(const File draft, File::Open(final_path + ".new", O_WRONLY | O_CREAT | O_TRUNC));
+  RETURN_IF_ERROR(draft.Write(0, std::as_bytes(std::span(line))));
+  if (std::rename(draft.path().c_str(), final_path.c_str()) != 0) {
+    return SystemError(errno, "cannot write " + final_path);
+  }
+  return {};
+}
+
+}  // namespace gorgeous

@@ -1,0 +1,27 @@
+#pragma once
+
+#include <string>
+
+#include "common/base/file.h"
+
+namespace gorgeous {
+
+// A server's folder, which is its own for as long as this object lives.
+class DataFolder {
+ public:
+  // Creates the folder if it is missing. Fails if another process holds it.
+  static Result<DataFolder> Lock(const std::string& path);
+
+  const std::string& path() const { return path_; }
+
+  // Puts "HOST:PORT\n" in the file `address`, atomically. Lock removes that of an earlier run.
+  Status PublishAddress(const std::string& address) const;
+
+ private:
+  DataFolder(std::string path, File lock) : path_(std::move(path)), lock_(std::move(lock)) {}
+
+  std::string path_;
+  File lock_;
+};
+
+}  // namespace gorgeous

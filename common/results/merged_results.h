@@ -1,0 +1,39 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "common/base/status.h"
+#include "common/vector/hit.h"
+
+namespace gorgeous {
+
+// The k nearest hits of each query in a batch, gathered from several segments or several nodes.
+class MergedResults {
+ public:
+  struct Query {
+    std::vector<Hit> hits;  // Sorted.
+    std::uint64_t pages_read = 0;
+    bool estimated = false;
+  };
+
+  MergedResults(std::size_t queries, std::uint32_t k) : queries_(queries), k_(k) {}
+
+  const std::vector<Query>& queries() const { return queries_; }
+
+  void Add(std::size_t query, Query part);
+
+  // The form in which results travel between servers: `results` in thrift/shard.thrift.
+  std::string Pack() const;
+  // Adds nothing unless `packed` is sound and has one result for each query.
+  Status AddPacked(std::string_view packed);
+
+ private:
+  std::vector<Query> queries_;
+  std::uint32_t k_;
+};
+
+}  // namespace gorgeous

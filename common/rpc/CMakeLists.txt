@@ -1,0 +1,7 @@
+gorgeous_library(gorgeous_rpc
+  SOURCES address.cpp codec.cpp event_loop.cpp frame_buffer.cpp frame_client.cpp frame_server.cpp
+          quote.cpp service.cpp
+  PUBLIC gorgeous_base
+  PRIVATE gorgeous_process Boost::headers PkgConfig::thrift)
+# Thrift's readers cast any byte from the wire to an enum, and only then refuse it.
+set_source_files_properties(codec.cpp PROPERTIES COMPILE_OPTIONS -fno-sanitize=enum)

@@ -1,0 +1,46 @@
+#include "common/rpc/address.h"
+
+#include <algorithm>
+#include <cctype>
+#include <charconv>
+
+#include "common/rpc/quote.h"
+
+namespace gorgeous::rpc {
+namespace {
+
+constexpr std::size_t kMaxHostLength = 253;
+
+bool IsHostCharacter(unsigned char c) {
+  return std::isalnum(c) != 0 || std::string_view(".-_:%").find(c) != std::string_view::npos;
+}
+
+}  // namespace
+
+std::string Address::ToString() const {
+  if (host.find(':') != std::string::npos) return fmt::format("[{}]:{}", host, port);
+  return fmt::format("{}:{}", host, port);
+}
+
+Result<Address> ParseAddress(std::string_view text, std::uint16_t default_port) {
+  std::string_view host = text;
+  std::uint16_t port = default_port;
+  if (const std::size_t colon = text.rfind(':');
+      colon != std::string_view::npos && !text.ends_with(']')) {
+    host = text.substr(0, colon);
+    const char* end = text.data() + text.size();
+    const auto parsed = std::from_chars(text.data() + colon + 1, end, port);
+    if (parsed.ec != std::errc() || parsed.ptr != end) port = 0;
+  }
+  const bool bracketed = host.starts_with('[') && host.ends_with(']');
+  if (bracketed) host = host.substr(1, host.size() - 2);
+  if (port == 0 || host.empty() || host.size() > kMaxHostLength ||
+      (!bracketed && host.find(':') != std::string_view::npos) ||
+      !std::all_of(host.begin(), host.end(), IsHostCharacter)) {
+    return Error(Code::kInvalidArgument, "{} is not HOST:PORT with a port from 1 to 65535",
+                 Quote(text));
+  }
+  return Address{std::string(host), port};
+}
+
+}  // namespace gorgeous::rpc

@@ -1,0 +1,24 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+
+#include "common/base/status.h"
+
+namespace gorgeous::rpc {
+
+struct Address {
+  std::string host;  // A name or a numeric address, without brackets.
+  std::uint16_t port = 0;
+
+  // "HOST:PORT", or "[HOST]:PORT" for IPv6.
+  std::string ToString() const;
+  // Whether the host means every interface, and so cannot be dialled.
+  bool is_wildcard() const { return host == "0.0.0.0" || host == "::"; }
+};
+
+// Reads what ToString writes. The port may be left out if there is a `default_port`.
+Result<Address> ParseAddress(std::string_view text, std::uint16_t default_port = 0);
+
+}  // namespace gorgeous::rpc

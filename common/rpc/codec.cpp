@@ -1,0 +1,300 @@
+#include "common/rpc/codec.h"
+
+#include <thrift/TApplicationException.h>
+#include <thrift/TBase.h>
+#include <thrift/protocol/TBinaryProtocol.h>
+#include <thrift/protocol/TCompactProtocol.h>
+#include <thrift/transport/TVirtualTransport.h>
+
+#include <algorithm>
+#include <cstring>
+#include <limits>
+#include <stdexcept>
+
+#include "common/rpc/frame_buffer.h"
+
+namespace gorgeous::rpc {
+namespace {
+
+namespace wire = apache::thrift::protocol;
+using apache::thrift::TApplicationException;
+using apache::thrift::TConfiguration;
+using wire::TProtocol;
+
+constexpr std::int16_t kRequestField = 1;
+constexpr std::int16_t kSuccessField = 0;
+constexpr std::int16_t kErrorField = 1;
+// The fields of GorgeousError, which is coded by hand to keep generated code out of common/.
+constexpr std::int16_t kCodeField = 1;
+constexpr std::int16_t kMessageField = 2;
+constexpr std::int16_t kRetryableField = 3;
+
+constexpr std::uint32_t kNoLimit = std::numeric_limits<std::int32_t>::max();
+
+// Thrift wants shared pointers even to what outlives it. This one costs no allocation.
+template <typename T>
+std::shared_ptr<T> Unowned(T& object) {
+  return {std::shared_ptr<T>(), &object};
+}
+
+TConfiguration& DefaultConfiguration() {
+  static TConfiguration configuration;
+  return configuration;
+}
+
+// Reads a message where it lies, or writes a frame that can be handed on without a copy.
+class MemoryTransport : public apache::thrift::transport::TVirtualTransport<MemoryTransport> {
+ public:
+  MemoryTransport(std::string_view input, std::uint32_t max_output_bytes)
+      : TVirtualTransport(Unowned(DefaultConfiguration())),
+        input_(input),
+        max_output_bytes_(max_output_bytes) {}
+
+  std::uint32_t readAll(std::uint8_t* out, std::uint32_t count) {
+    if (count > input_.size()) throw std::out_of_range("the frame ends inside the message");
+    std::memcpy(out, input_.data(), count);
+    consume(count);
+    return count;
+  }
+
+  const std::uint8_t* borrow(std::uint8_t* /*scratch*/, const std::uint32_t* count) const {
+    return *count <= input_.size() ? reinterpret_cast<const std::uint8_t*>(input_.data()) : nullptr;
+  }
+
+  void consume(std::uint32_t count) { input_.remove_prefix(count); }
+
+  void write(const std::uint8_t* bytes, std::uint32_t count) {
+    if (written_ + count > output_.size()) Grow(written_ + count);
+    std::memcpy(output_.data() + written_, bytes, count);
+    written_ += count;
+  }
+
+  std::string TakeFrame() {
+    output_.resize(written_);
+    const std::size_t length = written_ - kLengthBytes;
+    for (std::size_t i = 0; i < kLengthBytes; ++i) {
+      output_[i] = static_cast<char>(length >> (8 * (kLengthBytes - 1 - i)));
+    }
+    return std::move(output_);
+  }
+
+ private:
+  void Grow(std::size_t needed) {
+    constexpr std::size_t kSlackBytes = 512;
+    const std::size_t most = kLengthBytes + max_output_bytes_;
+    if (needed > most) throw std::length_error("frame limit");
+    output_.resize(std::min(most, std::max(needed + kSlackBytes, 2 * output_.size())));
+  }
+
+  std::string_view input_;
+  const std::uint32_t max_output_bytes_;
+  std::string output_;
+  std::size_t written_ = kLengthBytes;
+};
+
+template <typename Work>
+void WithProtocol(Protocol protocol, MemoryTransport& transport, std::int32_t max_string_bytes,
+                  std::int32_t max_list_elements, const Work& work) {
+  if (protocol == Protocol::kCompact) {
+    wire::TCompactProtocolT<MemoryTransport> compact(Unowned(transport), max_string_bytes,
+                                                     max_list_elements);
+    work(compact);
+  } else {
+    wire::TBinaryProtocolT<MemoryTransport> binary(Unowned(transport), max_string_bytes,
+                                                   max_list_elements, /*strict_read=*/false,
+                                                   /*strict_write=*/true);
+    work(binary);
+  }
+}
+
+Protocol ProtocolOf(std::string_view message) {
+  return message.starts_with('\x82') ? Protocol::kCompact : Protocol::kBinary;
+}
+
+// Generated readers allocate what a string or a list claims before they read it, so neither may
+// claim more elements than the message has bytes. Calls read_body(protocol, message type).
+template <typename ReadBody>
+Status Decode(std::string_view message, std::uint32_t max_list_elements, Header& header,
+              const ReadBody& read_body) {
+  if (message.empty()) return {Code::kInvalidArgument, "malformed frame: it is empty"};
+  const auto size = static_cast<std::uint32_t>(message.size());
+  header.protocol = ProtocolOf(message);
+  try {
+    MemoryTransport transport(message, 0);
+    WithProtocol(header.protocol, transport, size, std::min(size, max_list_elements),
+                 [&](TProtocol& in) {
+                   wire::TMessageType type = wire::T_CALL;
+                   in.readMessageBegin(header.method, type, header.sequence_id);
+                   read_body(in, type);
+                 });
+    return {};
+  } catch (const wire::TProtocolException& error) {
+    if (error.getType() != wire::TProtocolException::SIZE_LIMIT) {
+      return Error(Code::kInvalidArgument, "malformed frame: {}", error.what());
+    }
+    if (size > max_list_elements) {
+      return Error(Code::kLimitExceeded,
+                   "a list has more than the limit of {} elements, or the frame is malformed",
+                   max_list_elements);
+    }
+    return Error(Code::kInvalidArgument,
+                 "malformed frame: a string or a list claims more than the frame's {} bytes", size);
+  } catch (const std::exception& error) {
+    return Error(Code::kInvalidArgument, "malformed frame: {}", error.what());
+  }
+}
+
+// Calls read_field(id, type) for each field of a struct, and skips those it returns false for.
+template <typename ReadField>
+void ReadStruct(TProtocol& in, const ReadField& read_field) {
+  std::string name;
+  in.readStructBegin(name);
+  while (true) {
+    wire::TType type = wire::T_STOP;
+    std::int16_t id = 0;
+    in.readFieldBegin(name, type, id);
+    if (type == wire::T_STOP) break;
+    if (!read_field(id, type)) in.skip(type);
+    in.readFieldEnd();
+  }
+  in.readStructEnd();
+}
+
+Status ReadError(TProtocol& in) {
+  std::int32_t code = 0;
+  std::string message;
+  ReadStruct(in, [&](std::int16_t id, wire::TType type) {
+    if (id == kCodeField && type == wire::T_I32) return in.readI32(code) > 0;
+    return id == kMessageField && type == wire::T_STRING && in.readString(message) > 0;
+  });
+  const bool known = code > 0 && code <= static_cast<std::int32_t>(Code::kIoError);
+  return {known ? static_cast<Code>(code) : Code::kInternal, std::move(message)};
+}
+
+template <typename WriteBody>
+std::string Encode(const Header& header, wire::TMessageType type, std::uint32_t max_frame_bytes,
+                   const WriteBody& write_body) {
+  MemoryTransport transport({}, max_frame_bytes);
+  WithProtocol(header.protocol, transport, 0, 0, [&](TProtocol& out) {
+    out.writeMessageBegin(header.method, type, header.sequence_id);
+    write_body(out);
+    out.writeMessageEnd();
+  });
+  return transport.TakeFrame();
+}
+
+// Arguments and results are both a struct with one field set, itself a struct.
+template <typename WriteValue>
+void WriteEnvelope(TProtocol& out, std::int16_t field, const WriteValue& write_value) {
+  out.writeStructBegin("");
+  out.writeFieldBegin("", wire::T_STRUCT, field);
+  write_value();
+  out.writeFieldEnd();
+  out.writeFieldStop();
+  out.writeStructEnd();
+}
+
+Result<std::string> EncodeStruct(const Header& header, wire::TMessageType type, const Struct& value,
+                                 std::uint32_t max_frame_bytes) {
+  const bool is_call = type == wire::T_CALL;
+  try {
+    return Encode(header, type, max_frame_bytes, [&](TProtocol& out) {
+      WriteEnvelope(out, is_call ? kRequestField : kSuccessField, [&] { value.write(&out); });
+    });
+  } catch (const std::length_error&) {
+    return Error(Code::kLimitExceeded,
+                 "the {} would be past the frame limit of {} bytes: send smaller batches",
+                 is_call ? "request" : "reply", max_frame_bytes);
+  } catch (const std::exception& error) {
+    return Error(Code::kInternal, "cannot encode a message: {}", error.what());
+  }
+}
+
+std::string EncodeException(const Header& header, const TApplicationException& exception) {
+  return Encode(header, wire::T_EXCEPTION, kNoLimit,
+                [&](TProtocol& out) { exception.write(&out); });
+}
+
+}  // namespace
+
+Status DecodeCallHeader(std::string_view message, Header& header) {
+  // Clients from before the binary protocol had a version start with the method's length.
+  if (!message.empty() && message[0] != '\x80' && message[0] != '\x82' && message[0] != '\0') {
+    return {Code::kInvalidArgument,
+            "malformed frame: it is in neither Thrift's binary nor its compact protocol"};
+  }
+  return Decode(message, kNoLimit, header, [](TProtocol&, wire::TMessageType type) {
+    if (type != wire::T_CALL) throw std::invalid_argument("the message is not a call");
+  });
+}
+
+Status DecodeRequest(std::string_view message, std::uint32_t max_list_elements, Struct& request) {
+  Header header;
+  return Decode(message, max_list_elements, header, [&](TProtocol& in, wire::TMessageType) {
+    ReadStruct(in, [&](std::int16_t id, wire::TType type) {
+      return id == kRequestField && type == wire::T_STRUCT && request.read(&in) > 0;
+    });
+  });
+}
+
+Status DecodeReply(std::string_view message, Struct& reply) {
+  Header header;
+  std::optional<Status> outcome;
+  const auto read_body = [&](TProtocol& in, wire::TMessageType message_type) {
+    if (message_type == wire::T_EXCEPTION) {
+      TApplicationException exception;
+      exception.read(&in);
+      outcome = Status(Code::kUnavailable, exception.what());
+      return;
+    }
+    ReadStruct(in, [&](std::int16_t id, wire::TType type) {
+      if (type != wire::T_STRUCT || (id != kSuccessField && id != kErrorField)) return false;
+      if (id == kSuccessField) reply.read(&in);
+      outcome = id == kSuccessField ? Status() : ReadError(in);
+      return true;
+    });
+  };
+  const Status decoded = Decode(message, kDefaultMaxListElements, header, read_body);
+  if (!decoded.ok()) return Error(Code::kInternal, "bad reply: {}", decoded.message());
+  if (!outcome) return {Code::kInternal, "bad reply: it has neither a result nor an error"};
+  return *std::move(outcome);
+}
+
+Result<std::string> EncodeCall(const Header& header, const Struct& request,
+                               std::uint32_t max_frame_bytes) {
+  return EncodeStruct(header, wire::T_CALL, request, max_frame_bytes);
+}
+
+Result<std::string> EncodeReply(const Header& header, const Struct& reply,
+                                std::uint32_t max_frame_bytes) {
+  return EncodeStruct(header, wire::T_REPLY, reply, max_frame_bytes);
+}
+
+std::string EncodeError(const Header& header, const Status& error) {
+  return Encode(header, wire::T_REPLY, kNoLimit, [&](TProtocol& out) {
+    WriteEnvelope(out, kErrorField, [&] {
+      out.writeStructBegin("");
+      out.writeFieldBegin("", wire::T_I32, kCodeField);
+      out.writeI32(static_cast<std::int32_t>(error.code()));
+      out.writeFieldEnd();
+      out.writeFieldBegin("", wire::T_STRING, kMessageField);
+      out.writeString(error.message());
+      out.writeFieldEnd();
+      out.writeFieldBegin("", wire::T_BOOL, kRetryableField);
+      out.writeBool(error.retryable());
+      out.writeFieldEnd();
+      out.writeFieldStop();
+      out.writeStructEnd();
+    });
+  });
+}
+
+std::string EncodeUnknownMethod(const Header& header, const std::string& message) {
+  return EncodeException(header, {TApplicationException::UNKNOWN_METHOD, message});
+}
+
+std::string EncodeProtocolError(const Header& header, const std::string& message) {
+  return EncodeException(header, {TApplicationException::PROTOCOL_ERROR, message});
+}
+
+}  // namespace gorgeous::rpc

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <chrono>
+#include <cstddef>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <vector>
+
+namespace boost::asio {
+class io_context;
+}
+
+namespace gorgeous::rpc {
+
+using Clock = std::chrono::steady_clock;
+
+// The threads that do a process's network work. Each runs its own Asio context, and a socket stays
+// on one of them, so handlers need no strands. Nothing that runs here may block. Thread-safe.
+class EventLoops {
+ public:
+  explicit EventLoops(unsigned threads);
+  ~EventLoops();
+
+  std::size_t size() const { return loops_.size(); }
+  boost::asio::io_context& context(std::size_t loop);
+
+  // The loop that the caller is on, if any.
+  std::optional<std::size_t> Current() const;
+
+  void Post(std::size_t loop, std::function<void()> work);
+  // Runs `work` on the first loop after `delay`, unless the loops stop first.
+  void After(Clock::duration delay, std::function<void()> work);
+  // Runs `work` on a loop and waits for it. Not to be called from a loop, or after Stop.
+  void RunAndWait(std::size_t loop, const std::function<void()>& work);
+
+  // Joins the threads. Work that has not run by then never does.
+  void Stop();
+
+ private:
+  struct Loop;
+  std::vector<std::unique_ptr<Loop>> loops_;
+};
+
+}  // namespace gorgeous::rpc

@@ -1,0 +1,76 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <string_view>
+
+#include "common/base/status.h"
+#include "common/rpc/address.h"
+#include "common/rpc/event_loop.h"
+
+namespace gorgeous::rpc {
+
+// The way back to the sender of one request.
+class Responder {
+ public:
+  virtual ~Responder() = default;
+
+  // Sends a whole frame, length included, or nothing if `frame` is empty, and lets the connection
+  // go on to its next request. Call it once for each request, from any thread. Never blocks.
+  virtual void Respond(std::string frame) = 0;
+
+  // Unique within the server.
+  virtual std::uint64_t connection_id() const = 0;
+};
+
+class FrameHandler {
+ public:
+  virtual ~FrameHandler() = default;
+
+  // Runs on an event loop. `message` is valid during the call only.
+  virtual void Handle(std::string_view message, std::shared_ptr<Responder> responder) = 0;
+
+  // The frame that tells a client why its message, which starts with `head`, was not handled.
+  virtual std::string Refusal(std::string_view head, const Status& why) const = 0;
+
+  // Runs on any thread, once the connection has closed and its last request has been answered.
+  virtual void Disconnected(std::uint64_t connection_id) = 0;
+};
+
+struct ServerLimits {
+  std::uint32_t max_frame_bytes = 0;
+  // Further connections are closed at once.
+  std::size_t max_connections = 8192;
+  // Once all connections together buffer this much, large frames are refused as overloaded.
+  std::size_t max_buffered_bytes = std::size_t{512} << 20;
+};
+
+// Serves length-prefixed frames over TCP. A connection has one request in hand at a time, so its
+// replies are in order and a client that does not read them stalls only itself.
+class FrameServer {
+ public:
+  // Takes the port, but serves nobody until Start. Port 0 picks one whose successor is free too.
+  static Result<std::unique_ptr<FrameServer>> Listen(EventLoops& loops, const Address& address,
+                                                     const ServerLimits& limits);
+
+  struct State;
+  explicit FrameServer(std::unique_ptr<State> state);
+  // Closes every connection, and waits until no Responder is left. The loops must be running.
+  ~FrameServer();
+
+  const Address& address() const;
+
+  // `handler` must outlive the server.
+  void Start(FrameHandler& handler);
+
+  // Takes no more connections, and refuses further requests as unavailable.
+  void BeginDrain();
+  // Waits until the requests in hand are answered, and returns whether they were.
+  bool AwaitDrained(Clock::duration timeout);
+
+ private:
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace gorgeous::rpc

@@ -1,0 +1,72 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <string>
+#include <unordered_map>
+
+#include "common/rpc/codec.h"
+#include "common/rpc/frame_server.h"
+
+namespace gorgeous::rpc {
+
+// A request that awaits its answer. Copies stand for the same request, and any thread may answer.
+// The first answer counts; if the last copy goes without one, the client gets an error.
+class Call {
+ public:
+  Call(std::shared_ptr<Responder> responder, Header header, std::uint32_t max_frame_bytes);
+
+  // A reply past the frame limit reaches the client as an error that says so.
+  void Reply(const Struct& reply) const;
+  void Fail(const Status& error) const;
+
+  template <typename T>
+  void Finish(const Result<T>& outcome) const {
+    if (outcome.ok()) return Reply(*outcome);
+    Fail(outcome.status());
+  }
+
+  Protocol protocol() const;
+  std::uint64_t connection_id() const;
+
+ private:
+  struct State;
+  std::shared_ptr<State> state_;
+};
+
+// A server's methods. Set it up before the server starts.
+class Service final : public FrameHandler {
+ public:
+  // `name` tells a client that calls an unknown method what it has reached.
+  Service(std::string name, std::uint32_t max_frame_bytes)
+      : name_(std::move(name)), max_frame_bytes_(max_frame_bytes) {}
+
+  // handler(Request&&, const Call&) runs on an event loop, so it must not block.
+  template <typename Request, typename Handler>
+  void Add(const std::string& method, Handler handler,
+           std::uint32_t max_list_elements = kDefaultMaxListElements) {
+    methods_[method] = [handler, max_list_elements](std::string_view message, const Call& call) {
+      Request request;
+      const Status decoded = DecodeRequest(message, max_list_elements, request);
+      if (!decoded.ok()) return call.Fail(decoded);
+      handler(std::move(request), call);
+    };
+  }
+
+  void OnDisconnect(std::function<void(std::uint64_t connection_id)> listener) {
+    on_disconnect_ = std::move(listener);
+  }
+
+  void Handle(std::string_view message, std::shared_ptr<Responder> responder) override;
+  std::string Refusal(std::string_view head, const Status& why) const override;
+  void Disconnected(std::uint64_t connection_id) override;
+
+ private:
+  const std::string name_;
+  const std::uint32_t max_frame_bytes_;
+  std::unordered_map<std::string, std::function<void(std::string_view, const Call&)>> methods_;
+  std::function<void(std::uint64_t)> on_disconnect_;
+};
+
+}  // namespace gorgeous::rpc

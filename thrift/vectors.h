@@ -1,0 +1,25 @@
+#pragma once
+
+#include <cstddef>
+#include <span>
+
+#include "common/vector/space.h"
+#include "gen/gorgeous_types.h"
+
+namespace gorgeous {
+
+// The rows of an api::Vectors, which must outlive this view.
+struct VectorsView {
+  // Refuses vectors of another dimension than `dimension`, or that are not whole rows.
+  static Result<VectorsView> Of(const api::Vectors& vectors, std::uint32_t dimension);
+
+  // Widens whole rows, from `first_row` on, to fill `out`.
+  void ToFloats(std::size_t first_row, std::span<float> out) const;
+
+  const std::byte* data = nullptr;
+  ElementType type = ElementType::kFloat32;
+  std::size_t row_bytes = 0;
+  std::size_t rows = 0;
+};
+
+}  // namespace gorgeous
