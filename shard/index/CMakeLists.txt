@@ -1,1 +1,18 @@
-gorgeous_library(gorgeous_index SOURCES row_file.cpp PUBLIC gorgeous_vector)
+gorgeous_library(gorgeous_index
+  SOURCES
+    build.cpp row_file.cpp search_engine.cpp segment.cpp segment_data.cpp
+    builder/block_plan.cpp builder/build_context.cpp builder/cache_choice.cpp
+    builder/calibration.cpp builder/code_trial.cpp builder/linked_rows.cpp builder/locality.cpp
+    builder/partition.cpp builder/planner.cpp builder/point_set.cpp builder/probes.cpp
+    builder/segment_writer.cpp builder/survey.cpp builder/vamana.cpp
+    format/block.cpp format/header.cpp format/list_codec.cpp format/section.cpp
+    io/pread_reader.cpp io/uring_reader.cpp
+    quantize/field_widths.cpp quantize/principal_axes.cpp quantize/product_quantizer.cpp
+    quantize/quantizer.cpp quantize/random_rotation.cpp quantize/rotated_quantizer.cpp
+    resident/graph_cache.cpp resident/id_table.cpp resident/vector_cache.cpp
+    search/brute_force.cpp search/effort.cpp search/query_queue.cpp search/query_search.cpp
+    search/rerank.cpp search/scan_pool.cpp search/walk.cpp search/worker.cpp
+  PUBLIC gorgeous_vector
+  PRIVATE Eigen3::Eigen PkgConfig::uring PkgConfig::xxhash)
+# At -O2, g++ leaves most loops over a vector's elements scalar.
+target_compile_options(gorgeous_index PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fvect-cost-model=dynamic>)

@@ -25,9 +25,9 @@ struct BuildOptions {
   BuildTuning tuning;
 };
 
-// Writes a segment of `rows` to `path` and syncs the file and its directory. Of rows that share an
-// id, the last wins. Works at background priority while the caller waits, with scratch files in
-// the directory of `path`. A failure leaves no file.
+// Writes a segment of `rows` to the new file `path` and syncs the file and its directory. Of rows
+// that share an id, the last wins. Works at background priority while the caller waits, with
+// scratch files in the directory of `path`. A failure leaves no file.
 Status BuildSegment(const RowFile& rows, const BuildOptions& options, const std::string& path);
 
 }  // namespace gorgeous

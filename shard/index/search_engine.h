@@ -23,6 +23,11 @@ struct SearchOptions {
   bool estimate_distances = false;
   std::chrono::steady_clock::time_point deadline = std::chrono::steady_clock::time_point::max();
   SearchTuning tuning;
+
+  Status CheckDeadline() const {
+    if (std::chrono::steady_clock::now() < deadline) return {};
+    return Error(Code::kDeadlineExceeded, "the search ran past its deadline");
+  }
 };
 
 struct QueryResult {

@@ -1,0 +1,73 @@
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+namespace gorgeous {
+
+// Columns of a matrix product are stored in panels of this many; see PanelMatrix.
+inline constexpr std::size_t kPanelColumns = 16;
+// Byte kernels read whole windows of this many bytes.
+inline constexpr std::size_t kWindowBytes = 32;
+
+// What a 4-bit field stands for: the Lloyd-Max levels of a normal variable, on a 6-bit grid so
+// that four products with a signed byte fit 16 bits. Fields of other widths stand for themselves.
+alignas(16) inline constexpr std::array<std::uint8_t, 16> kNibbleLevels = {
+    0, 8, 13, 17, 21, 24, 27, 30, 33, 36, 39, 42, 46, 50, 55, 63};
+
+// A run of a code's bytes that all split into fields of one width, with a query's weight for each
+// field. A field of 8 bits is at most 127 wherever its weight is not 0.
+struct WeightedFields {
+  std::uint32_t offset_bytes = 0;
+  std::uint32_t windows = 0;
+  std::uint32_t field_bits = 0;          // 1, 2, 4 or 8.
+  float scale = 0;                       // Of the weights.
+  const std::int8_t* weights = nullptr;  // [windows][8 / field_bits][kWindowBytes]
+};
+
+// The loops that searches and builds spend their time in, for one instruction set. No pointer
+// needs to be aligned.
+struct Kernels {
+  const char* name;
+
+  float (*squared_l2)(const float* a, const float* b, std::size_t count);
+  float (*dot)(const float* a, const float* b, std::size_t count);
+
+  // The position of the first smallest value. `count` is a multiple of kPanelColumns.
+  std::size_t (*arg_min)(const float* values, std::size_t count);
+
+  // out[row][column] = bias[column] + rows[row] . column. `panels` is
+  // [columns / kPanelColumns][depth][kPanelColumns].
+  void (*multiply)(const float* rows, std::size_t row_count, std::size_t row_stride,
+                   const float* panels, const float* bias, std::size_t columns, std::size_t depth,
+                   float* out);
+
+  // out[row] = matrix[row] . vector, which must fit 32 bits. `depth` is a multiple of 32.
+  void (*project)(const std::int16_t* matrix, std::size_t rows, std::size_t depth,
+                  const std::int16_t* vector, std::int32_t* out);
+
+  // out[i] = the sum over `runs` of scale * weight * level, for the code at codes + picks[i] *
+  // stride.
+  void (*weigh_codes)(std::span<const WeightedFields> runs, const std::uint8_t* codes,
+                      std::size_t stride, std::span<const std::uint32_t> picks, float* out);
+
+  // out[i] = vector . (rows + picks[i] * stride), over `windows` windows of bytes up to 127.
+  void (*dot_bytes)(const std::uint8_t* vector, std::size_t windows, const std::uint8_t* rows,
+                    std::size_t stride, std::span<const std::uint32_t> picks, std::int32_t* out);
+};
+
+// Every set that this CPU can run, fastest first. The last is PlainKernels().
+std::vector<const Kernels*> SupportedKernels();
+
+// Loops without SIMD, which say what the others must compute.
+const Kernels& PlainKernels();
+
+inline const Kernels& BestKernels() {
+  static const Kernels& best = *SupportedKernels().front();
+  return best;
+}
+
+}  // namespace gorgeous

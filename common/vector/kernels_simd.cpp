@@ -1,0 +1,290 @@
+// Highway compiles this file once for each instruction set.
+
+#include <algorithm>
+
+#include "common/vector/kernels.h"
+
+// SVE vectors cannot be array elements, and SSE4 adds nothing here to SSSE3.
+#define HWY_DISABLED_TARGETS (HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_SSE4)
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "common/vector/kernels_simd.cpp"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+#if HWY_TARGET != HWY_SCALAR && HWY_TARGET != HWY_EMU128
+HWY_BEFORE_NAMESPACE();
+namespace gorgeous::HWY_NAMESPACE {
+namespace {
+
+namespace hn = hwy::HWY_NAMESPACE;
+
+using Floats = hn::CappedTag<float, kPanelColumns>;
+constexpr std::size_t kFloatLanes = hn::MaxLanes(Floats());
+
+// Codes are a few windows long and wait on memory, so wider vectors would only read past them.
+using Bytes = hn::CappedTag<std::uint8_t, kWindowBytes>;
+using Weights = hn::RebindToSigned<Bytes>;
+using Pairs = hn::Repartition<std::int16_t, Bytes>;
+using Sums = hn::Repartition<std::int32_t, Bytes>;
+using ScaledSums = hn::RebindToFloat<Sums>;
+constexpr std::size_t kByteLanes = hn::MaxLanes(Bytes());
+
+// Rows that share each load of the query, and hide each other's latency.
+constexpr std::size_t kGroup = 4;
+
+template <typename D>
+HWY_INLINE auto Total(D d, hn::Vec<D> v) {
+  return hn::GetLane(hn::SumOfLanes(d, v));
+}
+
+// Products of bytes, summed in adjacent pairs. Highway 1.0 has no such operation.
+HWY_INLINE hn::Vec<Pairs> MultiplyPairs(hn::Vec<Bytes> levels, hn::Vec<Weights> weights) {
+#if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX2
+  return hn::Vec<Pairs>{_mm256_maddubs_epi16(levels.raw, weights.raw)};
+#elif HWY_ARCH_X86
+  return hn::Vec<Pairs>{_mm_maddubs_epi16(levels.raw, weights.raw)};
+#else
+  const auto a = hn::BitCast(Pairs(), levels);
+  const auto b = hn::BitCast(Pairs(), weights);
+  const auto low_byte = hn::Set(Pairs(), 0xFF);
+  return hn::Add(hn::Mul(hn::And(a, low_byte), hn::ShiftRight<8>(hn::ShiftLeft<8>(b))),
+                 hn::Mul(hn::And(hn::ShiftRight<8>(a), low_byte), hn::ShiftRight<8>(b)));
+#endif
+}
+
+// Adds the products of `a` and `b` to lanes of `sum`, in no particular order.
+template <typename D, typename V>
+HWY_INLINE hn::Vec<D> AddProducts(D d, V a, V b, hn::Vec<D> sum) {
+  auto rest = hn::Zero(d);
+  sum = hn::ReorderWidenMulAccumulate(d, a, b, sum, rest);
+  return hn::Add(sum, rest);
+}
+
+HWY_INLINE hn::Vec<Sums> AddPairs(hn::Vec<Pairs> pairs, hn::Vec<Sums> sum) {
+  return AddProducts(Sums(), pairs, hn::Set(Pairs(), 1), sum);
+}
+
+template <bool kDifference>
+float SumProducts(const float* a, const float* b, std::size_t count) {
+  const Floats d;
+  hn::Vec<Floats> sums[kGroup];
+  for (auto& sum : sums) sum = hn::Zero(d);
+  const auto add = [&](std::size_t at, hn::Vec<Floats>& sum) HWY_ATTR {
+    auto x = hn::LoadU(d, a + at);
+    auto y = hn::LoadU(d, b + at);
+    if constexpr (kDifference) x = y = hn::Sub(x, y);
+    sum = hn::MulAdd(x, y, sum);
+  };
+  std::size_t i = 0;
+  for (; i + kGroup * kFloatLanes <= count; i += kGroup * kFloatLanes) {
+    for (std::size_t j = 0; j < kGroup; ++j) add(i + j * kFloatLanes, sums[j]);
+  }
+  for (; i + kFloatLanes <= count; i += kFloatLanes) add(i, sums[0]);
+  float total = Total(d, hn::Add(hn::Add(sums[0], sums[1]), hn::Add(sums[2], sums[3])));
+  for (; i < count; ++i) total += kDifference ? (a[i] - b[i]) * (a[i] - b[i]) : a[i] * b[i];
+  return total;
+}
+
+std::size_t ArgMin(const float* values, std::size_t count) {
+  const Floats d;
+  auto least = hn::LoadU(d, values);
+  for (std::size_t i = 0; i < count; i += kFloatLanes) {
+    least = hn::Min(least, hn::LoadU(d, values + i));
+  }
+  least = hn::MinOfLanes(d, least);
+  for (std::size_t i = 0; i < count; i += kFloatLanes) {
+    const intptr_t lane = hn::FindFirstTrue(d, hn::Eq(least, hn::LoadU(d, values + i)));
+    if (lane >= 0) return i + lane;
+  }
+  return 0;
+}
+
+template <std::size_t kRows>
+HWY_INLINE void MultiplyTile(const float* rows, std::size_t row_stride, const float* panel,
+                             const float* bias, std::size_t columns, std::size_t depth,
+                             float* out) {
+  constexpr std::size_t kVectors = kPanelColumns / kFloatLanes;
+  const Floats d;
+  hn::Vec<Floats> sums[kRows * kVectors];
+#pragma GCC unroll 16
+  for (std::size_t s = 0; s < kRows * kVectors; ++s) {
+    sums[s] = hn::LoadU(d, bias + s % kVectors * kFloatLanes);
+  }
+  for (std::size_t i = 0; i < depth; ++i) {
+#pragma GCC unroll 16
+    for (std::size_t s = 0; s < kRows * kVectors; ++s) {
+      sums[s] =
+          hn::MulAdd(hn::Set(d, rows[s / kVectors * row_stride + i]),
+                     hn::LoadU(d, panel + i * kPanelColumns + s % kVectors * kFloatLanes), sums[s]);
+    }
+  }
+#pragma GCC unroll 16
+  for (std::size_t s = 0; s < kRows * kVectors; ++s) {
+    hn::StoreU(sums[s], d, out + s / kVectors * columns + s % kVectors * kFloatLanes);
+  }
+}
+
+void Multiply(const float* rows, std::size_t row_count, std::size_t row_stride, const float* panels,
+              const float* bias, std::size_t columns, std::size_t depth, float* out) {
+  // Twelve sums leave room for the operands in sixteen registers.
+  constexpr std::size_t kRows = 12 * kFloatLanes / kPanelColumns;
+  for (std::size_t column = 0; column < columns; column += kPanelColumns) {
+    const float* panel = panels + column * depth;
+    std::size_t row = 0;
+    for (; row + kRows <= row_count; row += kRows) {
+      MultiplyTile<kRows>(rows + row * row_stride, row_stride, panel, bias + column, columns, depth,
+                          out + row * columns + column);
+    }
+    for (; row < row_count; ++row) {
+      MultiplyTile<1>(rows + row * row_stride, row_stride, panel, bias + column, columns, depth,
+                      out + row * columns + column);
+    }
+  }
+}
+
+void Project(const std::int16_t* matrix, std::size_t rows, std::size_t depth,
+             const std::int16_t* vector, std::int32_t* out) {
+  const hn::CappedTag<std::int16_t, 32> d16;
+  const hn::Repartition<std::int32_t, decltype(d16)> d32;
+  for (std::size_t first = 0; first < rows; first += kGroup) {
+    const std::int16_t* row[kGroup];
+    hn::Vec<decltype(d32)> sums[kGroup];
+    for (std::size_t g = 0; g < kGroup; ++g) {
+      row[g] = matrix + std::min(first + g, rows - 1) * depth;
+      sums[g] = hn::Zero(d32);
+    }
+    for (std::size_t i = 0; i < depth; i += hn::Lanes(d16)) {
+      const auto x = hn::LoadU(d16, vector + i);
+      for (std::size_t g = 0; g < kGroup; ++g) {
+        sums[g] = AddProducts(d32, hn::LoadU(d16, row[g] + i), x, sums[g]);
+      }
+    }
+    for (std::size_t g = 0; g < kGroup; ++g)
+      out[std::min(first + g, rows - 1)] = Total(d32, sums[g]);
+  }
+}
+
+// Adds one run's weighted levels to `sums`, for a group of codes.
+template <int kBits>
+HWY_INLINE void WeighRun(const WeightedFields& run, const std::uint8_t* const* codes,
+                         hn::Vec<Sums>* sums) {
+  constexpr int kFields = 8 / kBits;
+  const auto mask = hn::Set(Bytes(), (1 << kBits) - 1);
+  const auto nibble_levels = hn::LoadDup128(Bytes(), kNibbleLevels.data());
+  for (std::size_t at = 0; at < run.windows * kWindowBytes; at += kByteLanes) {
+    const std::int8_t* weights =
+        run.weights + at / kWindowBytes * kWindowBytes * kFields + at % kWindowBytes;
+#pragma GCC unroll 4
+    for (std::size_t g = 0; g < kGroup; ++g) {
+      auto bytes = hn::LoadU(Bytes(), codes[g] + run.offset_bytes + at);
+      auto pairs = hn::Zero(Pairs());
+#pragma GCC unroll 8
+      for (int field = 0; field < kFields; ++field) {
+        auto levels = hn::And(bytes, mask);
+        if constexpr (kBits == 4) levels = hn::TableLookupBytes(nibble_levels, levels);
+        pairs = hn::Add(
+            pairs, MultiplyPairs(levels, hn::LoadU(Weights(), weights + field * kWindowBytes)));
+        bytes = hn::BitCast(Bytes(), hn::ShiftRight<kBits>(hn::BitCast(Pairs(), bytes)));
+      }
+      sums[g] = AddPairs(pairs, sums[g]);
+    }
+  }
+}
+
+// Past the end of `picks`, a group repeats the last row.
+HWY_INLINE std::size_t Member(std::span<const std::uint32_t> picks, std::size_t position) {
+  return std::min(position, picks.size() - 1);
+}
+
+void WeighCodes(std::span<const WeightedFields> runs, const std::uint8_t* codes, std::size_t stride,
+                std::span<const std::uint32_t> picks, float* out) {
+  for (std::size_t first = 0; first < picks.size(); first += kGroup) {
+    const std::uint8_t* group[kGroup];
+    hn::Vec<ScaledSums> totals[kGroup];
+    for (std::size_t g = 0; g < kGroup; ++g) {
+      group[g] = codes + picks[Member(picks, first + g)] * stride;
+      totals[g] = hn::Zero(ScaledSums());
+    }
+    for (const WeightedFields& run : runs) {
+      hn::Vec<Sums> sums[kGroup];
+      for (auto& sum : sums) sum = hn::Zero(Sums());
+      if (run.field_bits == 4) {
+        WeighRun<4>(run, group, sums);
+      } else if (run.field_bits == 2) {
+        WeighRun<2>(run, group, sums);
+      } else if (run.field_bits == 1) {
+        WeighRun<1>(run, group, sums);
+      } else {
+        WeighRun<8>(run, group, sums);
+      }
+      for (std::size_t g = 0; g < kGroup; ++g) {
+        totals[g] = hn::MulAdd(hn::ConvertTo(ScaledSums(), sums[g]),
+                               hn::Set(ScaledSums(), run.scale), totals[g]);
+      }
+    }
+    for (std::size_t g = 0; g < kGroup; ++g) {
+      out[Member(picks, first + g)] = Total(ScaledSums(), totals[g]);
+    }
+  }
+}
+
+void DotBytes(const std::uint8_t* vector, std::size_t windows, const std::uint8_t* rows,
+              std::size_t stride, std::span<const std::uint32_t> picks, std::int32_t* out) {
+  const WeightedFields run{.windows = static_cast<std::uint32_t>(windows),
+                           .weights = reinterpret_cast<const std::int8_t*>(vector)};
+  for (std::size_t first = 0; first < picks.size(); first += kGroup) {
+    const std::uint8_t* group[kGroup];
+    hn::Vec<Sums> sums[kGroup];
+    for (std::size_t g = 0; g < kGroup; ++g) {
+      group[g] = rows + picks[Member(picks, first + g)] * stride;
+      sums[g] = hn::Zero(Sums());
+    }
+    WeighRun<8>(run, group, sums);
+    for (std::size_t g = 0; g < kGroup; ++g) out[Member(picks, first + g)] = Total(Sums(), sums[g]);
+  }
+}
+
+// Evaluated by the compiler: no instruction of this set may run before the CPU has been asked.
+constexpr Kernels KernelsNamed(const char* name) {
+  return {name,     SumProducts<true>, SumProducts<false>, ArgMin,
+          Multiply, Project,           WeighCodes,         DotBytes};
+}
+
+}  // namespace
+}  // namespace gorgeous::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+#endif
+
+#if HWY_ONCE
+namespace gorgeous {
+
+// The CPU is asked through the compiler, so that programs need none of Highway at run time.
+std::vector<const Kernels*> SupportedKernels() {
+  std::vector<const Kernels*> supported;
+#if HWY_TARGETS & HWY_AVX2
+  const bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
+                    __builtin_cpu_supports("bmi2");
+#if HWY_TARGETS & HWY_AVX3
+  static constexpr Kernels kAvx512 = N_AVX3::KernelsNamed("AVX-512");
+  if (avx2 && __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw") &&
+      __builtin_cpu_supports("avx512dq")) {
+    supported.push_back(&kAvx512);
+  }
+#endif
+  static constexpr Kernels kAvx2 = N_AVX2::KernelsNamed("AVX2");
+  if (avx2) supported.push_back(&kAvx2);
+#endif
+#if HWY_TARGETS & HWY_SSSE3
+  static constexpr Kernels kSsse3 = N_SSSE3::KernelsNamed("SSSE3");
+  if (__builtin_cpu_supports("ssse3")) supported.push_back(&kSsse3);
+#endif
+#if HWY_TARGETS & HWY_NEON
+  static constexpr Kernels kNeon = N_NEON::KernelsNamed("NEON");
+  supported.push_back(&kNeon);
+#endif
+  supported.push_back(&PlainKernels());
+  return supported;
+}
+
+}  // namespace gorgeous
+#endif

@@ -1,0 +1,181 @@
+#include "shard/index/build.h"
+
+#include <fcntl.h>
+#include <malloc.h>
+#include <unistd.h>
+
+#include <filesystem>
+#include <random>
+#include <thread>
+
+#include "common/base/byte_size.h"
+#include "common/base/parallel.h"
+#include "shard/index/builder/block_plan.h"
+#include "shard/index/builder/calibration.h"
+#include "shard/index/builder/segment_writer.h"
+#include "shard/index/builder/vamana.h"
+
+namespace gorgeous {
+namespace {
+
+constexpr BuildStep kSurveying{"reading", 0, 0.02};
+constexpr BuildStep kProbing{"finding exact neighbours of a sample", 0.02, 0.14};
+constexpr BuildStep kPlanning{"planning memory", 0.14, 0.2};
+constexpr BuildStep kLinking{"building the graph", 0.2, 0.78};
+constexpr BuildStep kWriting{"writing blocks", 0.78, 0.82};
+constexpr BuildStep kEncoding{"encoding", 0.82, 0.88};
+constexpr BuildStep kCalibrating{"calibrating recall", 0.88, 1};
+
+// Fewer rows than this leave a probe without a neighbour, or the walk without an entry.
+constexpr std::uint32_t kLeastGraphRows = 4;
+
+Status Validate(const RowFile& rows, const BuildOptions& options) {
+  if (rows.rows() > kMaxSegmentRows) {
+    return Error(Code::kLimitExceeded,
+                 "{} rows are past the limit of {} for one shard: use more shards", rows.rows(),
+                 kMaxSegmentRows);
+  }
+  const std::uint64_t least = BuildContext::MinimumMemory(rows.space(), rows.rows());
+  if (options.memory_limit_bytes > 0 && options.memory_limit_bytes < least) {
+    return Error(Code::kLimitExceeded,
+                 "the build's memory limit of {} is too small for {} rows: the minimum is {}",
+                 FormatByteSize(options.memory_limit_bytes), rows.rows(), FormatByteSize(least));
+  }
+  const BuildTuning& tuning = options.tuning;
+  if (tuning.degree > kMaxDegree || tuning.block_pages > kMaxBlockPages ||
+      tuning.build_queue_size == 0) {
+    return Error(
+        Code::kInvalidArgument,
+        "the degree is at most {}, a block at most {} pages, and the build queue at least 1",
+        kMaxDegree, kMaxBlockPages);
+  }
+  return {};
+}
+
+// The walk must never start at a probe, which a probe's own search cannot see.
+std::vector<std::uint32_t> PickNavigationRows(const BuildContext& context,
+                                              std::span<const Probe> probes, std::uint64_t count) {
+  std::vector<bool> is_probe(context.rows());
+  for (const Probe& probe : probes) is_probe[probe.row] = true;
+  std::vector<std::uint32_t> rows = context.PickRows(count + probes.size(), 4);
+  std::erase_if(rows, [&](std::uint32_t row) { return is_probe[row]; });
+  rows.resize(std::min<std::size_t>(rows.size(), count));
+  return rows;
+}
+
+Result<std::vector<PlacedProbe>> PlaceProbes(const BuildContext& context, const LinkedRows& linked,
+                                             std::vector<Probe> probes) {
+  std::vector<PlacedProbe> placed;
+  for (Probe& probe : probes) {
+    for (Hit& hit : probe.neighbours) {
+      ASSIGN_OR_RETURN(hit.id, context.ReadId(hit.id));
+    }
+    const std::uint32_t node = linked.node_of_row[probe.row];
+    placed.push_back({std::move(probe), node});
+  }
+  return placed;
+}
+
+// Also writes the header, which makes the file a segment.
+Status WriteCalibration(const File& file, const NavigationIndex& navigation,
+                        const EffortTable& efforts, SegmentHeader& header) {
+  SectionWriter out(file, header.resident.end_bytes());
+  navigation.Write(out);
+  efforts.Write(out);
+  ASSIGN_OR_RETURN(header.calibration, out.Finish());
+  if (ftruncate(file.descriptor(), static_cast<off_t>(header.calibration.end_bytes())) != 0) {
+    return SystemError(errno, "cannot truncate " + file.path());
+  }
+  return WriteHeader(file, header);
+}
+
+// Writes a whole segment but for its efforts, and returns the probes to measure those with.
+Result<std::vector<PlacedProbe>> WriteUncalibrated(const BuildContext& context,
+                                                   const Survey& survey, const File& file,
+                                                   SegmentHeader& header) {
+  // Enough to find a central entry node among, where there is to be no navigation index.
+  constexpr std::uint64_t kEntryCandidates = 256;
+  const VamanaBuilder builder(context.tuning().build_queue_size);
+  ASSIGN_OR_RETURN(std::vector<Probe> probes, MakeProbes(context, kProbing));
+  const std::uint64_t capacity = PartCapacity(context, builder, NavigationIndex::kDegree);
+  ASSIGN_OR_RETURN(const Plan plan,
+                   PlanMemory(context, survey, header, probes, capacity, kPlanning));
+  header.degree = plan.degree;
+  PlanBlocks(context.tuning(), plan.cached_lists < 0.5, header);
+
+  ASSIGN_OR_RETURN(const LinkedRows linked, LinkRows(context, survey, builder, plan.degree,
+                                                     header.vectors.nodes_per_block, kLinking));
+  const bool navigates = plan.navigation_points > 1;
+  const auto navigation_rows =
+      PickNavigationRows(context, probes, navigates ? plan.navigation_points : kEntryCandidates);
+  ASSIGN_OR_RETURN(NavigationIndex navigation,
+                   BuildNavigation(context, survey, builder, linked, navigation_rows));
+  if (!navigates) navigation.KeepEntryOnly();
+
+  ASSIGN_OR_RETURN(
+      const CacheChoice caches,
+      ChooseCaches(header, linked, navigation, context.tuning().cache, plan.cache_bytes));
+  RETURN_IF_ERROR(WriteGraphBlocks(context, header, linked, caches, file, kWriting));
+  ASSIGN_OR_RETURN(header.resident,
+                   WriteResident(context, header, survey, plan, linked, caches, file, kEncoding));
+  RETURN_IF_ERROR(WriteCalibration(file, navigation, {}, header));
+  return PlaceProbes(context, linked, std::move(probes));
+}
+
+Status WriteSegment(const BuildContext& context, std::uint64_t budget_bytes, const File& file) {
+  ASSIGN_OR_RETURN(const Survey survey, SurveyRows(context, kSurveying));
+  const Space& space = context.space();
+  std::random_device entropy;
+  SegmentHeader header{.dimension = space.dimension,
+                       .element_type = space.type,
+                       .stored_type = survey.narrowest_type,
+                       .metric = space.metric,
+                       .layout = context.tuning().layout,
+                       .rows = context.rows(),
+                       .budget_bytes = budget_bytes,
+                       .salt = std::uint64_t{entropy()} << 32 | entropy()};
+  if (context.rows() <= context.tuning().max_scanned_rows || context.rows() < kLeastGraphRows) {
+    PlanBlocks(context.tuning(), false, header);
+    RETURN_IF_ERROR(WritePlainBlocks(context, header, file, kWriting));
+    return WriteHeader(file, header);
+  }
+  ASSIGN_OR_RETURN(const std::vector<PlacedProbe> probes,
+                   WriteUncalibrated(context, survey, file, header));
+  malloc_trim(0);
+  // Through the page cache, where the blocks still are, to leave the disk to searches.
+  ASSIGN_OR_RETURN(const std::unique_ptr<SegmentData> segment, LoadSegment(file.path(), false));
+  RETURN_IF_ERROR(Calibrate(context, probes, *segment, kCalibrating));
+  return WriteCalibration(file, segment->navigation, segment->efforts, header);
+}
+
+Status Build(const RowFile& staged, const BuildOptions& options, const File& file) {
+  const std::string directory = std::filesystem::absolute(file.path()).parent_path();
+  ASSIGN_OR_RETURN(const std::optional<RowFile> distinct, WithoutRepeatedIds(staged, directory));
+  const RowFile& rows = distinct ? *distinct : staged;
+  RETURN_IF_ERROR(Validate(options.budget, rows.space(), rows.rows()));
+  // A share at the very minimum may round to a byte less.
+  const std::uint64_t budget_bytes = std::max(options.budget.BytesFor(rows.space(), rows.rows()),
+                                              rows.rows() * MinimumBytesPerRow(rows.space()));
+  RETURN_IF_ERROR(WriteSegment(BuildContext(rows, options, directory), budget_bytes, file));
+  RETURN_IF_ERROR(file.Sync());
+  file.DropCache();
+  return SyncDirectory(directory);
+}
+
+}  // namespace
+
+Status BuildSegment(const RowFile& rows, const BuildOptions& options, const std::string& path) {
+  RETURN_IF_ERROR(Validate(rows, options));
+  ASSIGN_OR_RETURN(const File file, File::Open(path, O_RDWR | O_CREAT | O_EXCL));
+  Status status;
+  // A thread of its own, since one cannot get its priority back.
+  std::thread([&] {
+    LowerThreadPriority();
+    status = CatchExceptions([&] { return Build(rows, options, file); });
+  }).join();
+  malloc_trim(0);
+  if (!status.ok()) unlink(path.c_str());
+  return status;
+}
+
+}  // namespace gorgeous

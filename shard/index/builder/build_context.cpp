@@ -1,0 +1,118 @@
+#include "shard/index/builder/build_context.h"
+
+#include <algorithm>
+#include <random>
+
+#include "common/base/parallel.h"
+#include "common/vector/distance.h"
+
+namespace gorgeous {
+namespace {
+
+// Node numbers both ways, parts, list lengths, in-degrees and the cache ranking.
+constexpr std::uint64_t kLastingBytesPerRow = 24;
+// Buffers, stacks and what the allocator keeps.
+constexpr std::uint64_t kFixedBytes = 4 << 20;
+constexpr std::uint64_t kBytesPerThread = 2 << 20;
+
+// Room for the smallest sample, the probe queries and a product quantizer's tables.
+std::uint64_t MinimumWorkingBytes(const Space& space) {
+  return (4 << 20) + std::uint64_t{space.dimension} * 12 * 1024;
+}
+
+}  // namespace
+
+std::uint64_t BuildContext::MinimumMemory(const Space& space, std::uint64_t rows) {
+  return kFixedBytes + rows * kLastingBytesPerRow + MinimumWorkingBytes(space);
+}
+
+BuildContext::BuildContext(const RowFile& rows, const BuildOptions& options, std::string directory)
+    : file_(rows),
+      options_(options),
+      directory_(std::move(directory)),
+      working_bytes_(options.memory_limit_bytes == 0 ? std::uint64_t{1} << 60
+                                                     : options.memory_limit_bytes - kFixedBytes -
+                                                           rows.rows() * kLastingBytesPerRow),
+      // Threads may take a quarter of the working memory.
+      threads_(std::min<std::uint64_t>(
+          options.threads > 0 ? options.threads : AvailableCores(),
+          std::max<std::uint64_t>(2, working_bytes_ / 4 / kBytesPerThread))) {
+  working_bytes_ -= threads_ > 2 ? (threads_ - 2) * kBytesPerThread : 0;
+}
+
+Status BuildContext::ReadRange(std::uint64_t first, std::uint64_t end,
+                               std::vector<float>& out) const {
+  std::vector<std::byte> bytes((end - first) * space().vector_bytes());
+  RETURN_IF_ERROR(file_.ReadVectors(first, bytes));
+  out.resize((end - first) * space().dimension);
+  ToFloats(space().type, bytes.data(), out);
+  for (std::size_t at = 0; at < out.size(); at += space().dimension) {
+    Normalise(space().metric, std::span(out).subspan(at, space().dimension));
+  }
+  return {};
+}
+
+Status BuildContext::ReadRows(std::span<const std::uint32_t> rows, std::vector<float>& out) const {
+  out.resize(rows.size() * space().dimension);
+  for (std::size_t i = 0; i < rows.size(); ++i) {
+    const auto values = std::span(out).subspan(i * space().dimension, space().dimension);
+    RETURN_IF_ERROR(ReadRaw(rows[i], values));
+    Normalise(space().metric, values);
+  }
+  return {};
+}
+
+Status BuildContext::ReadRaw(std::uint32_t row, std::span<float> out) const {
+  if (space().type == ElementType::kFloat32)
+    return file_.ReadVectors(row, std::as_writable_bytes(out));
+  std::vector<std::byte> bytes(space().vector_bytes());
+  RETURN_IF_ERROR(file_.ReadVectors(row, bytes));
+  ToFloats(space().type, bytes.data(), out);
+  return {};
+}
+
+Result<std::int64_t> BuildContext::ReadStored(std::uint32_t row, ElementType type,
+                                              std::span<std::byte> out) const {
+  if (type == space().type) {
+    RETURN_IF_ERROR(file_.ReadVectors(row, out));
+  } else {
+    std::vector<float> values(space().dimension);
+    RETURN_IF_ERROR(ReadRaw(row, values));
+    RETURN_IF_ERROR(FromFloats({space().dimension, type}, values, row, out.data()));
+  }
+  return ReadId(row);
+}
+
+Result<std::int64_t> BuildContext::ReadId(std::uint32_t row) const {
+  std::int64_t id = 0;
+  RETURN_IF_ERROR(file_.ReadIds(row, {&id, 1}));
+  return id;
+}
+
+std::vector<std::uint32_t> BuildContext::PickRows(std::size_t count, std::uint32_t seed) const {
+  count = std::min<std::size_t>(count, rows());
+  std::mt19937 random(seed);
+  std::vector<std::uint32_t> picks(count);
+  for (std::uint64_t i = 0; i < count; ++i) {  // One from each equal stretch.
+    const std::uint64_t first = i * rows() / count;
+    picks[i] = first + random() % ((i + 1) * rows() / count - first);
+  }
+  std::ranges::shuffle(picks, random);
+  return picks;
+}
+
+Status BuildContext::Report(const BuildStep& step, std::uint64_t done, std::uint64_t total) const {
+  constexpr std::chrono::milliseconds kInterval(50);
+  if (!options_.progress) return {};
+  const std::lock_guard lock(report_mutex_);
+  const auto now = std::chrono::steady_clock::now();
+  if (now < next_report_ && step.name == reported_step_) return {};
+  next_report_ = now + kInterval;
+  reported_step_ = step.name;
+  const double share =
+      static_cast<double>(done) / static_cast<double>(std::max<std::uint64_t>(total, 1));
+  if (options_.progress(step.name, std::lerp(step.from, step.to, share))) return {};
+  return Error(Code::kCancelled, "the build was cancelled");
+}
+
+}  // namespace gorgeous

@@ -1,0 +1,72 @@
+#include "shard/index/builder/code_trial.h"
+
+#include <numeric>
+
+#include "common/vector/distance.h"
+
+namespace gorgeous {
+namespace {
+
+constexpr std::size_t kTrialProbes = 128;
+
+struct Pair {
+  float estimate;
+  float distance;
+  float query_norm;
+};
+
+}  // namespace
+
+Result<CodeTrial> TryQuantizer(const BuildContext& context, const Quantizer& quantizer,
+                               std::span<const Probe> probes) {
+  const Metric metric = context.space().metric;
+  std::vector<Pair> pairs;
+  double gaps = 0;  // Between successive neighbours, in deviation units.
+  double gap_count = 0;
+  PreparedQuery prepared;
+  std::vector<float> values;
+  for (const Probe& probe : probes.first(std::min(probes.size(), kTrialProbes))) {
+    const auto neighbours =
+        std::span(probe.neighbours).first(std::min(probe.neighbours.size(), kProbeNeighbours));
+    RETURN_IF_ERROR(context.ReadRows({&probe.row, 1}, values));
+    const float query_norm = std::sqrt(SquaredNorm(values));
+    quantizer.Prepare(values, prepared);
+
+    std::vector<std::uint32_t> rows;
+    for (const Hit& hit : neighbours) rows.push_back(hit.id);
+    RETURN_IF_ERROR(context.ReadRows(rows, values));
+    std::vector<std::uint8_t> codes(rows.size() * quantizer.code_bytes() + kCodeSpareBytes);
+    quantizer.Encode(values, codes.data());
+    std::iota(rows.begin(), rows.end(), 0);
+    std::vector<float> estimates(rows.size());
+    quantizer.Score(prepared, codes.data(), rows, estimates.data());
+    for (std::size_t i = 0; i < rows.size(); ++i)
+      pairs.push_back({estimates[i], neighbours[i].distance, query_norm});
+
+    const std::size_t near = neighbours.size() / 6;
+    const float unit = EstimateError::DeviationUnit(metric, query_norm,
+                                                    neighbours[neighbours.size() / 2].distance);
+    if (unit > 0) gaps += (neighbours.back().distance - neighbours[near].distance) / unit;
+    gap_count += static_cast<double>(neighbours.size() - 1 - near);
+  }
+
+  // Ratios of sums, so that no pair with a tiny unit takes over.
+  double errors = 0;
+  double units = 0;
+  for (const Pair& pair : pairs) {
+    errors += pair.estimate - pair.distance;
+    units += EstimateError::BiasUnit(metric, pair.query_norm);
+  }
+  const double bias = units > 0 ? errors / units : 0;
+  errors = units = 0;
+  for (const Pair& pair : pairs) {
+    errors += std::pow(
+        pair.estimate - pair.distance - bias * EstimateError::BiasUnit(metric, pair.query_norm), 2);
+    units += std::pow(EstimateError::DeviationUnit(metric, pair.query_norm, pair.estimate), 2);
+  }
+  const double deviation = units > 0 ? std::sqrt(errors / units) : 0;
+  return CodeTrial{{static_cast<float>(bias), static_cast<float>(deviation)},
+                   gaps > 0 ? deviation * gap_count / gaps : 0};
+}
+
+}  // namespace gorgeous

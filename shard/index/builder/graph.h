@@ -1,0 +1,66 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <functional>
+#include <span>
+
+#include "shard/index/builder/point_set.h"
+
+namespace gorgeous {
+
+// Adjacency lists of bounded length, in one array.
+class Graph {
+ public:
+  Graph(std::uint32_t points, std::uint32_t capacity)
+      : stride_(capacity + 1), slots_(std::size_t{points} * stride_) {}
+
+  std::uint32_t capacity() const { return stride_ - 1; }
+
+  std::span<const std::uint32_t> operator[](std::uint32_t point) const {
+    return {&slots_[point * stride_] + 1, slots_[point * stride_]};
+  }
+
+  void Set(std::uint32_t point, std::span<const std::uint32_t> neighbours) {
+    slots_[point * stride_] = neighbours.size();
+    std::ranges::copy(neighbours, &slots_[point * stride_] + 1);
+  }
+
+  // The list must have room.
+  void Append(std::uint32_t point, std::uint32_t neighbour) {
+    const std::uint32_t length = ++slots_[point * stride_];
+    slots_[point * stride_ + length] = neighbour;
+  }
+
+  void Prefetch(std::uint32_t point) const {
+    PrefetchBytes(&slots_[point * stride_], stride_ * sizeof(std::uint32_t));
+  }
+
+ private:
+  std::size_t stride_;
+  LargeArray<std::uint32_t> slots_;
+};
+
+struct GraphRequest {
+  const PointSet& points;
+  // Every point, with near ones close together.
+  std::span<const std::uint32_t> order;
+  std::uint32_t degree;
+  unsigned threads;
+  // Told how many points are done. An error ends the build.
+  std::function<Status(std::uint64_t)> report;
+};
+
+// Makes a proximity graph.
+class GraphBuilder {
+ public:
+  virtual ~GraphBuilder() = default;
+
+  // The most memory that Build takes for each point, its result included.
+  virtual std::size_t BytesPerPoint(std::uint32_t degree) const = 0;
+
+  // Each list is nearest first, and no longer than the degree.
+  virtual Result<Graph> Build(const GraphRequest& request) const = 0;
+};
+
+}  // namespace gorgeous

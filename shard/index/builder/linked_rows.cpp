@@ -1,0 +1,167 @@
+#include "shard/index/builder/linked_rows.h"
+
+#include <malloc.h>
+
+#include <numeric>
+
+#include "shard/index/builder/locality.h"
+#include "shard/index/builder/partition.h"
+
+namespace gorgeous {
+namespace {
+
+class RowLinker {
+ public:
+  RowLinker(const BuildContext& context, const Survey& survey, const GraphBuilder& builder,
+            std::uint32_t degree, LinkedRows& linked, const ListFile& guest_lists)
+      : context_(context),
+        survey_(survey),
+        builder_(builder),
+        degree_(degree),
+        linked_(linked),
+        guest_lists_(guest_lists) {}
+
+  // Numbers the part's own rows, and stores every member's list, still in row numbers.
+  Status LinkPart(const Partition& partition, std::uint32_t part, std::uint32_t nodes_per_block,
+                  const BuildStep& step) {
+    LargeArray<std::uint32_t> members;
+    for (std::uint32_t row = 0; row < context_.rows(); ++row) {
+      if (partition.rows[row].home == part) members.push_back(row);
+    }
+    const std::uint32_t homes = members.size();
+    for (std::uint32_t row = 0; row < context_.rows(); ++row) {
+      if (partition.rows[row].guest == part) members.push_back(row);
+    }
+    if (homes == 0) return {};
+
+    ASSIGN_OR_RETURN(const PointSet points, PointSet::Load(context_, survey_, members));
+    ASSIGN_OR_RETURN(const PointOrder order, OrderByLocality(points, context_.threads()));
+    malloc_trim(0);
+    const auto report = [&](std::uint64_t done) {
+      return context_.Report(step, done, members.size());
+    };
+    ASSIGN_OR_RETURN(const Graph graph,
+                     builder_.Build({points, order, degree_, context_.threads(), report}));
+
+    const auto store = [&](std::uint32_t point, const ListFile& file, std::uint32_t place) {
+      list_.clear();
+      for (const std::uint32_t neighbour : graph[point]) list_.push_back(members[neighbour]);
+      return file.Write(place, list_);
+    };
+    for (const std::uint32_t point :
+         GroupIntoBlocks(points, graph, order, homes, nodes_per_block)) {
+      const std::uint32_t node = NextNode(members[point]);
+      linked_.row_of_node[node] = members[point];
+      linked_.node_of_row[members[point]] = node;
+      RETURN_IF_ERROR(store(point, linked_.lists, node));
+    }
+    for (std::uint32_t point = homes; point < members.size(); ++point) {
+      RETURN_IF_ERROR(store(point, guest_lists_, members[point]));
+    }
+    return {};
+  }
+
+  // Merges each node's two lists, and turns their rows into nodes.
+  Status Finish(bool has_guests, const BuildStep& step) {
+    const ListCodec codec(context_.rows());
+    linked_.packed_bytes.resize(context_.rows());
+    linked_.in_degrees.resize(context_.rows());
+    std::vector<std::uint32_t> home;
+    std::vector<std::uint32_t> guest;
+    for (std::uint32_t node = 0; node < context_.rows(); ++node) {
+      if (node % 4096 == 0) RETURN_IF_ERROR(context_.Report(step, node, context_.rows()));
+      RETURN_IF_ERROR(linked_.lists.Read(node, home));
+      if (has_guests) RETURN_IF_ERROR(guest_lists_.Read(linked_.row_of_node[node], guest));
+      list_.clear();
+      for (std::size_t rank = 0; rank < degree_; ++rank) {
+        if (rank < home.size()) Link(node, linked_.node_of_row[home[rank]]);
+        if (rank < guest.size() && std::ranges::find(home, guest[rank]) == home.end()) {
+          Link(node, linked_.node_of_row[guest[rank]]);
+        }
+      }
+      linked_.packed_bytes[node] = codec.Encode(list_).size();
+      RETURN_IF_ERROR(linked_.lists.Write(node, list_));
+    }
+    return {};
+  }
+
+ private:
+  std::uint32_t NextNode(std::uint32_t row) {
+    return context_.tuning().layout == Layout::kFlat ? row : next_node_++;
+  }
+
+  void Link(std::uint32_t node, std::uint32_t neighbour) {
+    if (list_.size() == degree_) return;
+    if (linked_.in_degrees[neighbour] < UINT16_MAX) ++linked_.in_degrees[neighbour];
+    if (neighbour != node + 1 && neighbour + 1 != node) list_.push_back(neighbour);
+  }
+
+  const BuildContext& context_;
+  const Survey& survey_;
+  const GraphBuilder& builder_;
+  std::uint32_t degree_;
+  LinkedRows& linked_;
+  const ListFile& guest_lists_;  // By row.
+  std::uint32_t next_node_ = 0;
+  std::vector<std::uint32_t> list_;
+};
+
+}  // namespace
+
+std::uint64_t PartCapacity(const BuildContext& context, const GraphBuilder& builder,
+                           std::uint32_t degree) {
+  constexpr std::size_t kMemberBytes = 8;
+  // A quarter is left for the probes, the quantizer, and huge pages that are only partly used.
+  return context.working_bytes() / 4 * 3 /
+         (PointSet::BytesPerPoint(context.space()) + builder.BytesPerPoint(degree) +
+          kLocalityBytesPerPoint + kMemberBytes);
+}
+
+Result<LinkedRows> LinkRows(const BuildContext& context, const Survey& survey,
+                            const GraphBuilder& builder, std::uint32_t degree,
+                            std::uint32_t nodes_per_block, const BuildStep& step) {
+  const double edge = (step.to - step.from) / 40;
+  const BuildStep middle{step.name, step.from + edge, step.to - edge};
+  ASSIGN_OR_RETURN(const Partition partition,
+                   PartitionRows(context, PartCapacity(context, builder, degree),
+                                 {step.name, step.from, middle.from}));
+  ASSIGN_OR_RETURN(ListFile lists, ListFile::Create(context.directory(), context.rows(), degree));
+  ASSIGN_OR_RETURN(const ListFile guest_lists,
+                   ListFile::Create(context.directory(), context.rows(), degree));
+  LinkedRows linked{LargeArray<std::uint32_t>(context.rows()),
+                    LargeArray<std::uint32_t>(context.rows()), std::move(lists)};
+  RowLinker linker(context, survey, builder, degree, linked, guest_lists);
+  for (std::uint32_t part = 0; part < partition.parts; ++part) {
+    malloc_trim(0);
+    RETURN_IF_ERROR(
+        linker.LinkPart(partition, part, nodes_per_block, middle.Part(part, partition.parts)));
+  }
+  RETURN_IF_ERROR(linker.Finish(partition.parts > 1, {step.name, middle.to, step.to}));
+  return linked;
+}
+
+Result<NavigationIndex> BuildNavigation(const BuildContext& context, const Survey& survey,
+                                        const GraphBuilder& builder, const LinkedRows& linked,
+                                        std::span<const std::uint32_t> rows) {
+  ASSIGN_OR_RETURN(const PointSet points, PointSet::Load(context, survey, rows));
+  ASSIGN_OR_RETURN(PointOrder order, OrderByLocality(points, context.threads()));
+  ASSIGN_OR_RETURN(const Graph graph,
+                   builder.Build({points, order, NavigationIndex::kDegree, context.threads(),
+                                  [](std::uint64_t) { return Status(); }}));
+  std::vector<float> distances(order.size());
+  points.DistancesFromMean(order, order, distances.data());
+  std::swap(order.front(), order[std::ranges::min_element(distances) - distances.begin()]);
+
+  std::vector<std::uint32_t> places(order.size());
+  for (std::uint32_t place = 0; place < order.size(); ++place) places[order[place]] = place;
+  NavigationIndex navigation;
+  for (const std::uint32_t point : order) {
+    navigation.nodes.push_back(linked.node_of_row[rows[point]]);
+    for (const std::uint32_t neighbour : graph[point])
+      navigation.links.push_back(places[neighbour]);
+    navigation.links.resize(navigation.nodes.size() * NavigationIndex::kDegree, places[point]);
+  }
+  return navigation;
+}
+
+}  // namespace gorgeous

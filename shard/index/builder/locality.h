@@ -1,0 +1,24 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+
+#include "shard/index/builder/graph.h"
+
+namespace gorgeous {
+
+using PointOrder = LargeArray<std::uint32_t>;
+
+// The most memory that either function takes for each point.
+inline constexpr std::size_t kLocalityBytesPerPoint = 72;
+
+// Every point, ordered by splitting the set in two again and again.
+Result<PointOrder> OrderByLocality(const PointSet& points, unsigned threads);
+
+// The points below `count`, reordered so that each run of `block_points` is a tight group, and
+// the runs keep roughly their place in `order`. A query's hits then share blocks.
+PointOrder GroupIntoBlocks(const PointSet& points, const Graph& graph,
+                           std::span<const std::uint32_t> order, std::uint32_t count,
+                           std::uint32_t block_points);
+
+}  // namespace gorgeous

@@ -1,0 +1,207 @@
+#include "shard/index/builder/planner.h"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <set>
+
+#include "shard/index/format/block.h"
+#include "shard/index/quantize/product_quantizer.h"
+#include "shard/index/quantize/rotated_quantizer.h"
+#include "shard/index/resident/graph_cache.h"
+#include "shard/index/resident/navigation_index.h"
+#include "shard/index/resident/vector_cache.h"
+
+namespace gorgeous {
+namespace {
+
+constexpr std::size_t kSampleRows = 16384;
+// Enough to compare product quantizers; the winner is trained again on the whole sample.
+constexpr std::size_t kTrialSampleRows = 4096;
+// Finding principal axes takes seconds here, and applying them as long as a walk.
+constexpr std::size_t kMaxProjectedDimension = 1024;
+constexpr std::uint64_t kRowsPerNavigationPoint = 200;
+constexpr std::uint64_t kLeastNavigationPoints = 32;
+constexpr std::array<std::uint32_t, 4> kDegrees = {32, 24, 20, 16};
+
+// The model is of a search for 10 hits at a recall near 0.95.
+constexpr double kHits = 10;
+constexpr double kExpansionsAtDegree32 = 30;
+// One read's share of a fast SSD that several cores use, or its CPU time, which is about the same.
+constexpr double kPageMicroseconds = 10;
+
+class Planner {
+ public:
+  Planner(const BuildContext& context, const Survey& survey, const SegmentHeader& header,
+          std::span<const Probe> probes, std::uint64_t max_navigation_points)
+      : context_(context), tuning_(context.tuning()), header_(header), probes_(probes) {
+    // Each of the small structures is kept if it takes a small share of the budget, after codes.
+    spendable_bytes_ = header.budget_bytes;
+    const std::uint64_t spare_bytes =
+        header.budget_bytes - header.rows * MinimumBytesPerRow(header.space());
+    const std::uint64_t id_bytes = IdTable::BytesFor(survey.ids, header.rows);
+    best_.keeps_ids = id_bytes <= spare_bytes / 8;
+    if (best_.keeps_ids) spendable_bytes_ -= id_bytes;
+    const std::uint64_t points =
+        std::min({std::max(header.rows / kRowsPerNavigationPoint, kLeastNavigationPoints),
+                  spare_bytes / 8 / NavigationIndex::kPointBytes, max_navigation_points});
+    if (points > 1 && tuning_.navigation_index.value_or(true)) {
+      best_.navigation_points = points;
+      spendable_bytes_ -= points * NavigationIndex::kPointBytes;
+    }
+  }
+
+  Result<Plan> Run(const BuildStep& step) {
+    const std::size_t dimension = header_.dimension;
+    const std::size_t sample_rows =
+        std::min(kSampleRows, context_.working_bytes() / 3 / (dimension * sizeof(float)));
+    std::vector<float> sample;
+    RETURN_IF_ERROR(context_.ReadRows(context_.PickRows(sample_rows, 3), sample));
+    if (tuning_.quantizer != QuantizerKind::kProduct)
+      RETURN_IF_ERROR(TryRotatedCodes(sample, step.Part(0, 2)));
+    if (tuning_.quantizer != QuantizerKind::kRotated)
+      RETURN_IF_ERROR(TryProductCodes(sample, step.Part(1, 2)));
+    if (!best_.quantizer) {
+      return Error(Code::kInvalidArgument, "the chosen code does not fit {} bytes a vector",
+                   MostCodeBytes());
+    }
+    return std::move(best_);
+  }
+
+ private:
+  std::uint32_t MostCodeBytes() const {
+    return std::min<std::uint64_t>(spendable_bytes_ / header_.rows, 2 * kMaxDimension);
+  }
+
+  // A list's size in the graph cache, as packed lists of real data turn out.
+  double ListBytes(std::uint32_t degree) const {
+    return 2.25 + 0.9 * degree * (3 + 0.6 * std::log2(header_.rows)) / 8;
+  }
+
+  // Some sizes by bits a dimension, and those that just leave room for a whole graph.
+  std::set<std::uint32_t> CodeSizes(std::initializer_list<double> bits, std::uint32_t least,
+                                    std::uint32_t most) const {
+    most = std::min(most, MostCodeBytes());
+    std::set<std::uint32_t> sizes;
+    const auto add = [&](double bytes) {
+      auto size = static_cast<std::uint32_t>(std::clamp<double>(bytes, 0, most));
+      size -= size % (size >= 128 ? 32 : size >= 32 ? 8 : 1);  // Fewer cache lines a code.
+      if (size >= least) sizes.insert(size);
+    };
+    if (tuning_.code_bytes > 0) {
+      if (tuning_.code_bytes >= least && tuning_.code_bytes <= most)
+        sizes.insert(tuning_.code_bytes);
+      return sizes;
+    }
+    for (const double each : bits)
+      add(std::max<double>(least, each * header_.dimension / 8 + least - 1));
+    for (const std::uint32_t degree : kDegrees) add(MostCodeBytes() - ListBytes(degree));
+    return sizes;
+  }
+
+  Status TryRotatedCodes(std::span<const float> sample, const BuildStep& step) {
+    const std::size_t dimension = header_.dimension;
+    const auto sizes = CodeSizes({0.5, 1, 1.5, 2, 3, 4, 6, 8}, kRotatedFactorBytes + 1,
+                                 dimension + kRotatedFactorBytes);
+    if (sizes.empty()) return {};
+    const bool project = dimension <= kMaxProjectedDimension &&
+                         sample.size() / dimension >= 4 * dimension &&
+                         PrincipalAxesBytes(dimension) <= context_.working_bytes() / 2;
+    const PrincipalAxes axes =
+        project ? FindPrincipalAxes(sample, dimension) : OwnAxes(sample, dimension);
+    std::size_t done = 0;
+    for (const std::uint32_t bytes : sizes) {
+      RETURN_IF_ERROR(context_.Report(step, done++, sizes.size()));
+      RETURN_IF_ERROR(Consider(MakeRotatedQuantizer(header_.space(), axes, bytes)));
+    }
+    return {};
+  }
+
+  Status TryProductCodes(std::span<const float> sample, const BuildStep& step) {
+    const auto train = [&](std::span<const float> rows, std::uint32_t bytes) -> Status {
+      ASSIGN_OR_RETURN(auto quantizer,
+                       TrainProductQuantizer(header_.space(), rows, bytes, context_.threads()));
+      return Consider(std::move(quantizer));
+    };
+    // Product codes are slow to score, so large ones cannot win; and each trial is a training.
+    const std::uint32_t most =
+        tuning_.code_bytes > 0 ? header_.dimension
+                               : std::max(std::min(header_.dimension, 16U), header_.dimension / 4);
+    std::set<std::uint32_t> sizes = CodeSizes({1, 2}, 1, most);
+    while (sizes.size() > 3) sizes.erase(std::next(sizes.begin()));
+    const auto trial_rows =
+        sample.first(std::min(sample.size(), kTrialSampleRows * header_.dimension));
+    std::size_t done = 0;
+    for (const std::uint32_t bytes : sizes) {
+      RETURN_IF_ERROR(context_.Report(step, done++, sizes.size()));
+      RETURN_IF_ERROR(train(trial_rows, bytes));
+    }
+    if (!best_.quantizer || best_.quantizer->kind() != QuantizerKind::kProduct ||
+        trial_rows.size() == sample.size())
+      return {};
+    least_cost_ = std::numeric_limits<double>::infinity();
+    return train(sample, best_.quantizer->code_bytes());
+  }
+
+  Status Consider(std::unique_ptr<Quantizer> quantizer) {
+    ASSIGN_OR_RETURN(const CodeTrial trial, TryQuantizer(context_, *quantizer, probes_));
+    const std::uint64_t cache_bytes = spendable_bytes_ - header_.rows * quantizer->code_bytes();
+    bool won = false;
+    for (std::uint32_t degree : kDegrees) {
+      if (tuning_.degree > 0) degree = tuning_.degree;
+      const double per_row = static_cast<double>(cache_bytes) / static_cast<double>(header_.rows);
+      const double cached_lists = std::min(1.0, per_row / ListBytes(degree));
+      const double cached_vectors =
+          std::clamp((per_row - ListBytes(degree)) /
+                         static_cast<double>(VectorCache::EntryBytes(VectorBytes())),
+                     0.0, 1.0);
+      const double cost =
+          QueryMicroseconds(*quantizer, trial, degree, cached_lists, cached_vectors);
+      if (cost >= least_cost_) continue;
+      won = true;
+      least_cost_ = cost;
+      best_.estimate_error = trial.error;
+      best_.degree = degree;
+      best_.cache_bytes = cache_bytes;
+      best_.cached_lists = tuning_.cache == CachePolicy::kGraphFirst ? cached_lists : 0;
+    }
+    if (won) best_.quantizer = std::move(quantizer);
+    return {};
+  }
+
+  std::size_t VectorBytes() const { return header_.stored_space().vector_bytes(); }
+
+  double QueryMicroseconds(const Quantizer& quantizer, const CodeTrial& trial, std::uint32_t degree,
+                           double cached_lists, double cached_vectors) const {
+    // Neighbours lie closer together farther out, so doubt grows faster than the error.
+    const double doubtful = trial.confusable * (1 + trial.confusable / kHits);
+    const double expansions = (kExpansionsAtDegree32 + doubtful) * std::pow(32.0 / degree, 1.25);
+    const double walk_reads = (expansions - kHits) * std::pow(1 - cached_lists, 1.5);
+    const double rerank_reads = (kHits + doubtful) * (1 - cached_vectors);
+    const double nodes_per_page =
+        static_cast<double>(kPageBytes) / static_cast<double>(VectorBytes());
+    const double pages_per_read = nodes_per_page < 1 ? std::ceil(1 / nodes_per_page)
+                                                     : 1 / (1 + 0.15 * std::log2(nodes_per_page));
+    return quantizer.PrepareMicroseconds() +
+           expansions * degree * 0.7 * quantizer.ScoreMicroseconds() +
+           (walk_reads + rerank_reads) * pages_per_read * kPageMicroseconds;
+  }
+
+  const BuildContext& context_;
+  const BuildTuning& tuning_;
+  const SegmentHeader& header_;
+  std::span<const Probe> probes_;
+  std::uint64_t spendable_bytes_ = 0;  // On codes and caches.
+  Plan best_;
+  double least_cost_ = std::numeric_limits<double>::infinity();
+};
+
+}  // namespace
+
+Result<Plan> PlanMemory(const BuildContext& context, const Survey& survey,
+                        const SegmentHeader& header, std::span<const Probe> probes,
+                        std::uint64_t max_navigation_points, const BuildStep& step) {
+  return Planner(context, survey, header, probes, max_navigation_points).Run(step);
+}
+
+}  // namespace gorgeous

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <memory>
+
+#include "shard/index/builder/code_trial.h"
+#include "shard/index/builder/survey.h"
+#include "shard/index/format/header.h"
+
+namespace gorgeous {
+
+// How a segment will spend its memory budget.
+struct Plan {
+  std::unique_ptr<Quantizer> quantizer;
+  EstimateError estimate_error;
+  std::uint32_t degree = 0;
+  bool keeps_ids = false;
+  std::uint64_t navigation_points = 1;
+  // What is left for the graph cache and the vector cache.
+  std::uint64_t cache_bytes = 0;
+  // The share of the lists that the graph cache should be able to hold.
+  double cached_lists = 0;
+};
+
+// Tries several codes on the probes, and returns the plan whose queries should cost the least.
+// `header` gives the rows, the stored type and the budget.
+Result<Plan> PlanMemory(const BuildContext& context, const Survey& survey,
+                        const SegmentHeader& header, std::span<const Probe> probes,
+                        std::uint64_t max_navigation_points, const BuildStep& step);
+
+}  // namespace gorgeous

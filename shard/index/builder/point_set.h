@@ -1,0 +1,59 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "shard/index/builder/build_context.h"
+#include "shard/index/builder/survey.h"
+#include "shard/index/resident/large_array.h"
+
+namespace gorgeous {
+
+// Some rows at 7 bits a dimension, in the Euclidean space that the graph is built in. Under inner
+// product one more coordinate gives every row the same norm, which makes the largest products the
+// nearest points (Bachrach and others, 2014). Any thread may read.
+class PointSet {
+ public:
+  static std::size_t BytesPerPoint(const Space& space);
+
+  // Point i is rows[i].
+  static Result<PointSet> Load(const BuildContext& context, const Survey& survey,
+                               std::span<const std::uint32_t> rows);
+
+  std::uint32_t size() const { return size_; }
+
+  // Squared distances from one point to others; exactly 0 between equal rows.
+  void Distances(std::uint32_t from, std::span<const std::uint32_t> to, float* out) const {
+    Distances(PointAt(from), to, out);
+  }
+
+  // Squared distances from the mean of `group`.
+  void DistancesFromMean(std::span<const std::uint32_t> group, std::span<const std::uint32_t> to,
+                         float* out) const;
+
+  void Prefetch(std::uint32_t point) const { PrefetchBytes(PointAt(point), stride_); }
+
+ private:
+  // Follows a point's levels.
+  struct Factors {
+    float step;
+    float norm;  // Squared, of the levels as they were rounded.
+    float extra_coordinate;
+    std::int32_t level_sum;
+  };
+
+  PointSet(const Space& space, std::uint32_t size);
+
+  const std::uint8_t* PointAt(std::uint32_t point) const { return &points_[point * stride_]; }
+  Factors FactorsOf(const std::uint8_t* point) const;
+  void Encode(std::span<const float> centred, float extra_coordinate, std::uint8_t* out) const;
+  void Distances(const std::uint8_t* from, std::span<const std::uint32_t> to, float* out) const;
+
+  std::size_t dimension_;
+  std::size_t stride_;
+  std::uint32_t size_;
+  LargeArray<std::uint8_t> points_;
+};
+
+}  // namespace gorgeous

@@ -1,0 +1,90 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <type_traits>
+#include <vector>
+
+#include "common/base/file.h"
+
+namespace gorgeous {
+
+// A checksummed run of bytes in a segment file.
+struct Section {
+  std::uint64_t offset_bytes = 0;
+  std::uint64_t size_bytes = 0;
+  std::uint64_t checksum = 0;
+
+  std::uint64_t end_bytes() const { return offset_bytes + size_bytes; }
+};
+
+// Appends values as they lie in memory. The first error is kept for Finish.
+class SectionWriter {
+ public:
+  SectionWriter(const File& file, std::uint64_t offset_bytes)
+      : file_(file), section_{offset_bytes} {}
+
+  void PutBytes(std::span<const std::byte> bytes);
+
+  template <typename T>
+  void Put(const T& value) {
+    static_assert(std::is_trivially_copyable_v<T>);
+    PutBytes(std::as_bytes(std::span(&value, 1)));
+  }
+
+  // A 64-bit count, then the elements.
+  template <typename Array>
+  void PutArray(const Array& array) {
+    Put<std::uint64_t>(array.size());
+    PutBytes(std::as_bytes(std::span(array)));
+  }
+
+  Result<Section> Finish();
+
+ private:
+  void Flush();
+
+  const File& file_;
+  Section section_;
+  std::vector<std::byte> buffer_;
+  Status status_;
+};
+
+// Reads what a SectionWriter wrote, never past the section's end.
+class SectionReader {
+ public:
+  // Verifies the checksum first.
+  static Result<SectionReader> Open(const File& file, const Section& section);
+
+  template <typename T>
+  Status Get(T& value) {
+    static_assert(std::is_trivially_copyable_v<T>);
+    return GetBytes(std::as_writable_bytes(std::span(&value, 1)));
+  }
+
+  // Adds `spare` zero elements at the end, for loops that read past the last one.
+  template <typename Array>
+  Status GetArray(Array& array, std::size_t spare = 0) {
+    std::uint64_t count = 0;
+    RETURN_IF_ERROR(Get(count));
+    RETURN_IF_ERROR(Expect(count <= (end_bytes_ - at_bytes_) / sizeof(array[0]), "array length"));
+    array.resize(count + spare);
+    return GetBytes(std::as_writable_bytes(std::span(array).first(count)));
+  }
+
+  // A corruption error about `what`, unless `holds`.
+  Status Expect(bool holds, const char* what) const;
+
+ private:
+  SectionReader(const File& file, const Section& section)
+      : file_(&file), at_bytes_(section.offset_bytes), end_bytes_(section.end_bytes()) {}
+
+  Status GetBytes(std::span<std::byte> out);
+
+  const File* file_;
+  std::uint64_t at_bytes_;
+  std::uint64_t end_bytes_;
+};
+
+}  // namespace gorgeous

@@ -1,0 +1,64 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <string_view>
+#include <vector>
+
+#include "common/vector/kernels.h"
+#include "common/vector/space.h"
+#include "shard/index/format/section.h"
+#include "shard/index/tuning.h"
+
+namespace gorgeous {
+
+// A quantizer may read this far past the last code.
+inline constexpr std::size_t kCodeSpareBytes = 64;
+
+// A query in the form that a quantizer scores codes against. Reusing one saves its allocations.
+struct PreparedQuery {
+  std::vector<float> values;
+  std::vector<float> centred;
+  std::vector<std::int16_t> fixed_point;
+  std::vector<std::int32_t> projected;
+  std::vector<std::int8_t> weights;
+  std::vector<WeightedFields> runs;
+  float dot_offset = 0;
+  float distance_offset = 0;
+};
+
+// Compresses vectors to codes, and estimates distances from them. Vectors and queries have been
+// through Normalise. Thread-safe.
+class Quantizer {
+ public:
+  virtual ~Quantizer() = default;
+
+  virtual QuantizerKind kind() const = 0;
+  virtual std::uint32_t code_bytes() const = 0;
+  virtual std::uint64_t table_bytes() const = 0;
+
+  // `rows` is [n][dimension], and `codes` is [n][code_bytes].
+  virtual void Encode(std::span<const float> rows, std::uint8_t* codes) const = 0;
+
+  virtual void Prepare(std::span<const float> query, PreparedQuery& out) const = 0;
+
+  // Estimates the metric's distance to each of codes[picks[i]].
+  virtual void Score(const PreparedQuery& query, const std::uint8_t* codes,
+                     std::span<const std::uint32_t> picks, float* out) const = 0;
+
+  // For the planner: roughly what Prepare takes, and Score for one code that is not in a CPU cache.
+  virtual double PrepareMicroseconds() const = 0;
+  virtual double ScoreMicroseconds() const = 0;
+
+  // Writes what ReadQuantizer reads after the kind.
+  virtual void WriteTables(SectionWriter& out) const = 0;
+};
+
+std::string_view Name(QuantizerKind kind);
+
+void WriteQuantizer(const Quantizer& quantizer, SectionWriter& out);
+Result<std::unique_ptr<Quantizer>> ReadQuantizer(SectionReader& in, const Space& space);
+
+}  // namespace gorgeous

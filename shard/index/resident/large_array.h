@@ -1,0 +1,43 @@
+#pragma once
+
+#include <sys/mman.h>
+
+#include <cstddef>
+#include <new>
+#include <vector>
+
+namespace gorgeous {
+
+// Maps memory straight from the kernel: it is page-aligned, goes back when freed, and uses huge
+// pages, without which nearly every random access to a large index also misses the TLB.
+template <typename T>
+struct PageAllocator {
+  using value_type = T;
+
+  PageAllocator() = default;
+  template <typename Other>
+  explicit PageAllocator(const PageAllocator<Other>& /*other*/) {}
+
+  T* allocate(std::size_t count) {
+    void* memory = mmap(nullptr, count * sizeof(T), PROT_READ | PROT_WRITE,
+                        MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (memory == MAP_FAILED) throw std::bad_alloc();
+    madvise(memory, count * sizeof(T), MADV_HUGEPAGE);
+    return static_cast<T*>(memory);
+  }
+  void deallocate(T* memory, std::size_t count) { munmap(memory, count * sizeof(T)); }
+
+  bool operator==(const PageAllocator&) const = default;
+};
+
+template <typename T>
+using LargeArray = std::vector<T, PageAllocator<T>>;
+
+inline void PrefetchBytes(const void* start, std::size_t bytes) {
+  constexpr std::size_t kCacheLineBytes = 64;
+  const char* first = static_cast<const char*>(start);
+  for (std::size_t at = 0; at < bytes; at += kCacheLineBytes) __builtin_prefetch(first + at);
+  __builtin_prefetch(first + bytes - 1);
+}
+
+}  // namespace gorgeous

@@ -1,0 +1,75 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <limits>
+#include <span>
+#include <vector>
+
+namespace gorgeous {
+
+enum class Visit : std::uint32_t {
+  kFresh,
+  kNeedsRead,  // Its list is on disk.
+  kReading,
+  kExpanded,
+};
+
+struct Candidate {
+  float distance;
+  std::uint32_t node : 30;
+  Visit visit : 2;
+};
+
+// The nearest nodes that a walk has met, sorted by distance.
+class CandidateQueue {
+ public:
+  void Reset(std::size_t capacity) {
+    items_.resize(capacity + 1);
+    capacity_ = capacity;
+    size_ = 0;
+    first_fresh_ = 0;
+    bound_ = std::numeric_limits<float>::infinity();
+  }
+
+  std::span<Candidate> items() { return {items_.data(), size_}; }
+
+  // Returns whether the node was near enough to be kept.
+  bool Offer(float distance, std::uint32_t node) {
+    if (!(distance < bound_)) return false;
+    // A binary search that compiles to conditional moves.
+    std::size_t at = 0;
+    for (std::size_t span = size_ + 1; span > 1; span -= span / 2) {
+      at += items_[at + span / 2 - 1].distance <= distance ? span / 2 : 0;
+    }
+    std::copy_backward(&items_[at], &items_[size_], items_.data() + size_ + 1);
+    items_[at] = Candidate{distance, node, Visit::kFresh};
+    size_ = std::min(size_ + 1, capacity_);
+    if (size_ == capacity_) bound_ = items_[size_ - 1].distance;
+    first_fresh_ = std::min(first_fresh_, at);
+    return true;
+  }
+
+  // The nearest fresh candidate among the first `depth`, or null. Valid until the next Offer.
+  Candidate* NextFresh(std::size_t depth) {
+    const std::size_t end = std::min(depth, size_);
+    while (first_fresh_ < end && items_[first_fresh_].visit != Visit::kFresh) ++first_fresh_;
+    return first_fresh_ < end ? &items_[first_fresh_] : nullptr;
+  }
+
+  Candidate* Find(std::uint32_t node) {
+    for (Candidate& candidate : items()) {
+      if (candidate.node == node) return &candidate;
+    }
+    return nullptr;
+  }
+
+ private:
+  std::vector<Candidate> items_;
+  std::size_t capacity_ = 0;
+  std::size_t size_ = 0;
+  std::size_t first_fresh_ = 0;
+  float bound_ = 0;
+};
+
+}  // namespace gorgeous

@@ -1,0 +1,107 @@
+#include "shard/index/search/worker.h"
+
+#include <cerrno>
+
+namespace gorgeous {
+
+SearchWorker::SearchWorker(QueryQueue& queue, std::unique_ptr<BlockReader> reader)
+    : queue_(queue), reader_(std::move(reader)) {
+  for (ActiveQuery& query : queries_) idle_queries_.push_back(&query);
+  for (std::uint32_t tag = 0; tag < reads_.size(); ++tag) idle_tags_.push_back(tag);
+}
+
+void SearchWorker::Run() {
+  std::size_t admitted_since_exchange = 0;
+  while (true) {
+    const bool idle = idle_queries_.size() == queries_.size();
+    const bool admitted = !idle_queries_.empty() && waiting_reads_.empty() && Admit(idle);
+    if (idle && !admitted) return;
+    if (idle_queries_.size() == queries_.size()) continue;
+    // Queries that need no read must not hold back those that do.
+    if (!admitted || unsubmitted_reads_ >= kSubmitReads ||
+        ++admitted_since_exchange >= kSubmitQueries) {
+      Exchange(!admitted);
+      admitted_since_exchange = 0;
+    }
+  }
+}
+
+bool SearchWorker::Admit(bool wait) {
+  std::optional<QueryTicket> ticket = queue_.Pop(wait);
+  if (!ticket) return false;
+  QueryBatch& batch = *ticket->batch;
+  if (Status wanted = batch.CheckWanted(); !wanted.ok()) {
+    batch.Complete(ticket->index, std::move(wanted));
+    return true;
+  }
+  ActiveQuery& query = *idle_queries_.back();
+  idle_queries_.pop_back();
+  query.ticket = *std::move(ticket);
+  query.search.Start(batch.task().segment->data(), batch.query(query.ticket.index),
+                     batch.task().options, batch.effort());
+  Advance(query);
+  QueueReads();
+  return true;
+}
+
+void SearchWorker::Advance(ActiveQuery& query) {
+  requests_.clear();
+  if (query.search.Advance(requests_)) {
+    query.ticket.batch->Complete(query.ticket.index, query.search.Finish());
+    query.ticket = {};
+    idle_queries_.push_back(&query);
+    return;
+  }
+  for (const BlockRequest& request : requests_) waiting_reads_.push_back({&query, request});
+  if (!requests_.empty()) query.search.Fail(query.ticket.batch->task().options.CheckDeadline());
+}
+
+void SearchWorker::QueueReads() {
+  while (!waiting_reads_.empty() && !idle_tags_.empty()) {
+    const std::uint32_t tag = idle_tags_.back();
+    idle_tags_.pop_back();
+    reads_[tag] = waiting_reads_.front();
+    waiting_reads_.pop_front();
+    QueueRead(tag);
+  }
+}
+
+void SearchWorker::QueueRead(std::uint32_t tag) {
+  Read& read = reads_[tag];
+  const Region& region = *read.request.region;
+  if (buffers_[tag].size() < region.block_bytes()) buffers_[tag].resize(region.block_bytes());
+  ++read.attempts;
+  ++unsubmitted_reads_;
+  reader_->Queue({read.query->ticket.batch->task().segment->data().file.descriptor(),
+                  region.PageOf(read.request.block()) * kPageBytes, buffers_[tag].data(),
+                  static_cast<std::uint32_t>(region.block_bytes()), tag});
+}
+
+void SearchWorker::Exchange(bool wait) {
+  completions_.clear();
+  reader_->Exchange(wait, completions_);
+  unsubmitted_reads_ = 0;
+  for (const ReadCompletion& completion : completions_) Complete(completion);
+  QueueReads();
+}
+
+void SearchWorker::Complete(const ReadCompletion& completion) {
+  const Read& read = reads_[completion.tag];
+  const Region& region = *read.request.region;
+  const int result = completion.result;
+  if (result == static_cast<int>(region.block_bytes())) {
+    read.query->search.Deliver(read.request, buffers_[completion.tag].data());
+  } else if ((result > 0 || result == -EAGAIN || result == -EINTR) &&
+             read.attempts < kMaxReadAttempts) {
+    return QueueRead(completion.tag);
+  } else {
+    const std::string place = fmt::format("page {}", region.PageOf(read.request.block()));
+    read.query->search.Abandon(
+        read.request, result < 0 ? SystemError(-result, place)
+                                 : Error(Code::kCorruption, "{}: the file is cut short", place));
+  }
+  idle_tags_.push_back(completion.tag);
+  Advance(*read.query);
+}
+
+}  // namespace gorgeous

@@ -1,0 +1,117 @@
+#include "shard/index/search_engine.h"
+
+#include <future>
+
+#include "common/base/parallel.h"
+#include "shard/index/search/scan_pool.h"
+#include "shard/index/search/worker.h"
+
+namespace gorgeous {
+namespace {
+
+Status Validate(const SearchTask& task) {
+  const SearchOptions& options = task.options;
+  if (options.k > kMaxK) {
+    return Error(Code::kLimitExceeded, "k is {}, past the limit of {}", options.k, kMaxK);
+  }
+  if (options.queue_size > kMaxQueueSize) {
+    return Error(Code::kLimitExceeded, "the queue size is {}, past the limit of {}",
+                 options.queue_size, kMaxQueueSize);
+  }
+  if (options.k == 0 || options.tuning.beam_width == 0) {
+    return Error(Code::kInvalidArgument, "k and the beam width must be at least 1");
+  }
+  if (!(options.target_recall > 0 && options.target_recall <= 1)) {
+    return Error(Code::kInvalidArgument,
+                 "the target recall is {}, but must be above 0 and at most 1",
+                 options.target_recall);
+  }
+  const std::uint32_t dimension = task.segment->info().space.dimension;
+  if (task.queries.empty() || task.queries.size() % dimension != 0) {
+    return Error(Code::kInvalidArgument, "{} values are not whole queries of dimension {}",
+                 task.queries.size(), dimension);
+  }
+  return {};
+}
+
+// Empty for a search that has to scan.
+std::optional<Effort> EffortFor(const SegmentData& data, const SearchOptions& options) {
+  if (options.exact || !data.has_graph()) return {};
+  const bool estimates = options.estimate_distances && !data.ids.empty();
+  if (options.queue_size > 0)
+    return data.efforts.ForQueueSize(estimates, options.k, options.queue_size);
+  return data.efforts.ForRecall(estimates, options.k, options.target_recall);
+}
+
+}  // namespace
+
+class SearchEngine::Impl {
+ public:
+  Impl(const EngineOptions& options, unsigned threads)
+      : queue_(options.max_waiting_queries), scans_(threads) {
+    if (!options.use_io_uring) fallback_reason_ = "io_uring is turned off";
+    for (unsigned i = 0; i < threads; ++i) {
+      std::promise<void> promise;
+      std::future<void> ready = promise.get_future();
+      workers_.emplace_back([this, &options, promise = std::move(promise)]() mutable {
+        const auto worker = std::make_unique<SearchWorker>(queue_, MakeReader(options));
+        promise.set_value();
+        worker->Run();
+      });
+      ready.wait();
+    }
+  }
+
+  ~Impl() { queue_.Close(); }
+
+  void Submit(SearchTask task) {
+    if (const Status status = Validate(task); !status.ok()) return task.done(status);
+    const std::optional<Effort> effort = EffortFor(task.segment->data(), task.options);
+    if (!effort) return scans_.Submit(std::move(task));
+    const auto batch = std::make_shared<QueryBatch>(std::move(task), *effort);
+    if (const Status status = queue_.Push(batch); !status.ok()) batch->task().done(status);
+  }
+
+  const std::string& fallback_reason() const { return fallback_reason_; }
+
+ private:
+  // Runs on the worker's thread, which a ring belongs to.
+  std::unique_ptr<BlockReader> MakeReader(const EngineOptions& options) {
+    std::unique_ptr<BlockReader> reader;
+    if (fallback_reason_.empty()) {
+      auto ring = MakeUringReader();
+      fallback_reason_ = ring.status().message();
+      if (ring.ok()) reader = *std::move(ring);
+    }
+    if (!reader) reader = MakePreadReader();
+    return options.wrap_reader ? options.wrap_reader(std::move(reader)) : std::move(reader);
+  }
+
+  std::string fallback_reason_;
+  QueryQueue queue_;
+  ScanPool scans_;
+  std::vector<std::jthread> workers_;
+};
+
+SearchEngine::SearchEngine(const EngineOptions& options)
+    : impl_(std::make_unique<Impl>(options,
+                                   options.threads > 0 ? options.threads : AvailableCores())) {}
+
+SearchEngine::~SearchEngine() = default;
+
+void SearchEngine::Submit(SearchTask task) { impl_->Submit(std::move(task)); }
+
+Result<std::vector<QueryResult>> SearchEngine::Search(std::shared_ptr<const Segment> segment,
+                                                      std::vector<float> queries,
+                                                      const SearchOptions& options) {
+  using Answer = Result<std::vector<QueryResult>>;
+  const auto promise = std::make_shared<std::promise<Answer>>();
+  std::future<Answer> answer = promise->get_future();
+  Submit({std::move(segment), std::move(queries), options,
+          [promise](Answer results) { promise->set_value(std::move(results)); }});
+  return answer.get();
+}
+
+const std::string& SearchEngine::fallback_reason() const { return impl_->fallback_reason(); }
+
+}  // namespace gorgeous

@@ -1,0 +1,95 @@
+#include "shard/index/segment.h"
+
+#include <algorithm>
+
+#include "common/base/parallel.h"
+#include "shard/index/segment_data.h"
+
+namespace gorgeous {
+namespace {
+
+MemoryUse MemoryOf(const SegmentData& data) {
+  MemoryUse use{.budget_bytes = data.header.budget_bytes, .quantizer = "none"};
+  if (!data.has_graph()) return use;
+  use.quantizer = Name(data.quantizer->kind());
+  use.code_bytes_per_row = data.quantizer->code_bytes();
+  use.graph_degree = data.header.degree;
+  use.code_bytes = data.header.rows * use.code_bytes_per_row;
+  use.id_bytes = data.ids.bytes();
+  use.navigation_bytes = data.navigation.bytes();
+  use.navigation_rows = use.navigation_bytes / NavigationIndex::kPointBytes;
+  use.graph_cache_rows = data.graph_cache.nodes();
+  use.graph_cache_bytes = data.graph_cache.bytes();
+  use.vector_cache_rows = data.vector_cache.nodes();
+  use.vector_cache_bytes = data.vector_cache.bytes();
+  use.table_bytes = data.quantizer->table_bytes();
+  return use;
+}
+
+// Returns a stored vector to the type that it was written in.
+Status Restore(const SegmentHeader& header, const std::byte* stored, std::byte* out) {
+  if (header.stored_type == header.element_type) {
+    std::copy_n(stored, header.vectors.vector_bytes, out);
+    return {};
+  }
+  std::vector<float> values(header.dimension);
+  ToFloats(header.stored_type, stored, values);
+  return FromFloats(header.space(), values, 0, out);
+}
+
+}  // namespace
+
+Result<std::shared_ptr<const Segment>> Segment::Open(const std::string& path) {
+  std::shared_ptr<const Segment> segment;
+  RETURN_IF_ERROR(CatchExceptions([&]() -> Status {
+    ASSIGN_OR_RETURN(std::unique_ptr<SegmentData> data, LoadSegment(path, true));
+    segment = std::make_shared<Segment>(std::move(data));
+    return {};
+  }));
+  return segment;
+}
+
+Segment::Segment(std::unique_ptr<SegmentData> data)
+    : data_(std::move(data)),
+      info_{data_->header.space(), data_->header.rows, data_->header.calibration.end_bytes(),
+            data_->direct_io, MemoryOf(*data_)} {}
+
+Segment::~Segment() = default;
+
+Status Segment::Scan(const RowVisitor& visit) const {
+  const SegmentHeader& header = data_->header;
+  const std::uint64_t blocks = header.vectors.Blocks(header.rows);
+  const std::size_t vector_bytes = info_.space.vector_bytes();
+  LargeArray<std::byte> buffer;
+  std::vector<std::int64_t> ids;
+  std::vector<std::byte> vectors;
+  const auto collect = [&](const BlockView& block) -> Status {
+    vectors.resize((ids.size() + block.nodes()) * vector_bytes);
+    for (std::uint32_t slot = 0; slot < block.nodes(); ++slot) {
+      RETURN_IF_ERROR(Restore(header, block.vector(slot), &vectors[ids.size() * vector_bytes]));
+      ids.push_back(block.id(slot));
+    }
+    return {};
+  };
+  for (std::uint64_t first = 0; first < blocks; first += data_->BlocksPerScanRead()) {
+    ids.clear();
+    const std::uint64_t count = std::min(data_->BlocksPerScanRead(), blocks - first);
+    RETURN_IF_ERROR(data_->VisitBlocks(first, count, buffer, collect));
+    RETURN_IF_ERROR(visit(first * header.vectors.nodes_per_block, ids, vectors));
+  }
+  return {};
+}
+
+Status Segment::ReadVector(std::uint32_t node, std::span<std::byte> out) const {
+  if (node >= info_.rows || out.size() != info_.space.vector_bytes()) {
+    return Error(Code::kInvalidArgument, "{} has no node {} of {} bytes", data_->file.path(), node,
+                 out.size());
+  }
+  LargeArray<std::byte> buffer;
+  return data_->VisitBlocks(
+      data_->header.vectors.BlockOf(node), 1, buffer, [&](const BlockView& block) {
+        return Restore(data_->header, block.vector(node - block.first_node()), out.data());
+      });
+}
+
+}  // namespace gorgeous
