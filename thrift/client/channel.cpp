@@ -8,22 +8,22 @@ namespace gorgeous::client {
 
 using std::chrono::steady_clock;
 
-Channel::Channel(std::vector<Endpoint> endpoints, const ClientOptions& options)
-    : endpoints_(std::move(endpoints)), options_(options) {}
+Channel::Channel(std::vector<rpc::Address> addresses, const ClientOptions& options)
+    : addresses_(std::move(addresses)), options_(options) {}
 
 Status Channel::Connect() {
   if (socket_) return {};
   std::string causes;
-  for (std::size_t tried = 0; tried < endpoints_.size(); ++tried) {
-    const Endpoint& endpoint = endpoints_[current_];
-    auto socket = FrameSocket::Connect(endpoint, steady_clock::now() + options_.connect_timeout);
+  for (std::size_t tried = 0; tried < addresses_.size(); ++tried) {
+    const rpc::Address& address = addresses_[current_];
+    auto socket = FrameSocket::Connect(address, steady_clock::now() + options_.connect_timeout);
     if (socket.ok()) {
       socket_ = *std::move(socket);
       return {};
     }
-    causes += fmt::format("{}{} ({})", tried == 0 ? "" : " or ", endpoint.ToString(),
+    causes += fmt::format("{}{} ({})", tried == 0 ? "" : " or ", address.ToString(),
                           socket.status().message());
-    current_ = (current_ + 1) % endpoints_.size();
+    current_ = (current_ + 1) % addresses_.size();
   }
   return Error(Code::kUnavailable, "cannot reach a coordinator at {}", causes);
 }
@@ -84,8 +84,8 @@ Status Channel::Decode(std::span<std::uint8_t> reply, const std::function<void()
 
 Status Channel::Abandon(const Status& cause) {
   socket_.reset();
-  const std::string address = endpoints_[current_].ToString();
-  current_ = (current_ + 1) % endpoints_.size();
+  const std::string address = addresses_[current_].ToString();
+  current_ = (current_ + 1) % addresses_.size();
   return cause.In("coordinator " + address);
 }
 

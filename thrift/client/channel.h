@@ -9,9 +9,9 @@
 #include <optional>
 #include <vector>
 
+#include "common/rpc/address.h"
 #include "gen/Gorgeous.h"
 #include "thrift/client/client.h"
-#include "thrift/client/endpoint.h"
 #include "thrift/client/frame_socket.h"
 
 namespace gorgeous::client {
@@ -29,7 +29,7 @@ class Channel {
  public:
   using Stub = api::GorgeousClient;
 
-  Channel(std::vector<Endpoint> endpoints, const ClientOptions& options);
+  Channel(std::vector<rpc::Address> addresses, const ClientOptions& options);
 
   const ClientOptions& options() const { return options_; }
 
@@ -57,7 +57,7 @@ class Channel {
   // Closes the connection, on which a late reply could pass for the next call's.
   Status Abandon(const Status& cause);
 
-  std::vector<Endpoint> endpoints_;
+  std::vector<rpc::Address> addresses_;
   ClientOptions options_;
   std::size_t current_ = 0;
   std::optional<FrameSocket> socket_;

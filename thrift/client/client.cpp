@@ -6,6 +6,7 @@
 
 #include "common/vector/hit.h"
 #include "common/vector/space.h"
+#include "thrift/client/address_list.h"
 #include "thrift/client/channel.h"
 #include "thrift/convert.h"
 
@@ -81,8 +82,8 @@ Result<Field> Take(Result<Reply> reply, Field Reply::*field) {
 }  // namespace
 
 Result<Client> Client::Connect(std::string_view addresses, const ClientOptions& options) {
-  ASSIGN_OR_RETURN(auto endpoints, client::ParseEndpoints(addresses));
-  auto channel = std::make_unique<client::Channel>(std::move(endpoints), options);
+  ASSIGN_OR_RETURN(auto parsed, client::ParseAddressList(addresses));
+  auto channel = std::make_unique<client::Channel>(std::move(parsed), options);
   RETURN_IF_ERROR(channel->Connect());
   return Client(std::move(channel));
 }

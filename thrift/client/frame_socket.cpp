@@ -62,11 +62,11 @@ Status ConnectTo(int descriptor, const addrinfo& address, Deadline deadline) {
 
 }  // namespace
 
-Result<FrameSocket> FrameSocket::Connect(const Endpoint& endpoint, Deadline deadline) {
+Result<FrameSocket> FrameSocket::Connect(const rpc::Address& server, Deadline deadline) {
   const addrinfo hints{.ai_flags = AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
   addrinfo* found = nullptr;
-  const std::string port = std::to_string(endpoint.port);
-  if (const int error = getaddrinfo(endpoint.host.c_str(), port.c_str(), &hints, &found)) {
+  const std::string port = std::to_string(server.port);
+  if (const int error = getaddrinfo(server.host.c_str(), port.c_str(), &hints, &found)) {
     return Status(Code::kUnavailable, gai_strerror(error));
   }
   const std::unique_ptr<addrinfo, void (*)(addrinfo*)> owner(found, freeaddrinfo);

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "common/base/status.h"
-#include "thrift/client/endpoint.h"
+#include "common/rpc/address.h"
 
 namespace gorgeous::client {
 
@@ -18,7 +18,7 @@ using Deadline = std::chrono::steady_clock::time_point;
 // no further use.
 class FrameSocket {
  public:
-  static Result<FrameSocket> Connect(const Endpoint& endpoint, Deadline deadline);
+  static Result<FrameSocket> Connect(const rpc::Address& server, Deadline deadline);
 
   FrameSocket(FrameSocket&& other) noexcept;
   FrameSocket& operator=(FrameSocket&& other) noexcept;

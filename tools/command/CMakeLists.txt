@@ -7,3 +7,5 @@ target_link_libraries(gorgeous PRIVATE
   gorgeous_readers PkgConfig::gflags)
 set_source_files_properties(main.cpp PROPERTIES
   COMPILE_DEFINITIONS GORGEOUS_VERSION="${PROJECT_VERSION}")
+# Its loops are in the libraries, so this saves compile time and costs no speed.
+target_compile_options(gorgeous PRIVATE -O1)

@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <cstdlib>
 
+#include "thrift/client/address_list.h"
 #include "thrift/client/client.h"
-#include "thrift/client/endpoint.h"
 
 DEFINE_string(coordinator, "127.0.0.1:9470",
               "Comma-separated addresses (default: $GORGEOUS_COORDINATOR, or 127.0.0.1:9470)");
@@ -87,7 +87,7 @@ std::string CoordinatorAddresses() {
 }
 
 Result<Action> WithClient(std::function<Status(Client&)> work) {
-  RETURN_IF_ERROR(client::ParseEndpoints(CoordinatorAddresses())
+  RETURN_IF_ERROR(client::ParseAddressList(CoordinatorAddresses())
                       .status()
                       .In(Given("coordinator") ? "--coordinator" : "GORGEOUS_COORDINATOR"));
   return Action([work = std::move(work)]() -> Status {

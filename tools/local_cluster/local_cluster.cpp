@@ -11,9 +11,9 @@
 #include <span>
 #include <thread>
 
+#include "common/rpc/address.h"
 #include "thrift/api_limits.h"
 #include "thrift/client/client.h"
-#include "thrift/client/endpoint.h"
 #include "thrift/client/frame_socket.h"
 
 namespace gorgeous::local {
@@ -34,9 +34,8 @@ std::string NodeFolder(const std::string& folder, std::size_t node) {
 
 // A server that is draining no longer accepts.
 bool Accepts(const std::string& address) {
-  const auto endpoints = client::ParseEndpoints(address);
-  return endpoints.ok() &&
-         client::FrameSocket::Connect(endpoints->front(), Clock::now() + kProbeTimeout).ok();
+  const auto parsed = rpc::ParseAddress(address);
+  return parsed.ok() && client::FrameSocket::Connect(*parsed, Clock::now() + kProbeTimeout).ok();
 }
 
 // Starts the server if it is absent, though only once. Returns whether it listens.
@@ -201,8 +200,8 @@ Status LocalCluster::StartMissing(Settings settings, const StartOptions& options
       continue;
     }
     if (!std::exchange(saved, true)) {
-      ASSIGN_OR_RETURN(const auto endpoints, client::ParseEndpoints(coordinator.address()));
-      settings.port = endpoints.front().port;
+      ASSIGN_OR_RETURN(const auto parsed, rpc::ParseAddress(coordinator.address()));
+      settings.port = parsed.port;
       RETURN_IF_ERROR(SaveSettings(folder_, settings));
     }
     ASSIGN_OR_RETURN(const std::string lack, TendNodes(settings, options.outlive_caller));
