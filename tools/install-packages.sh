@@ -1,0 +1,57 @@
+#!/usr/bin/env bash
+# Installs the Debian packages that are missing, through sudo unless run as root.
+# Usage: tools/install-packages.sh [build] [test] [lint] [quickstart]
+set -euo pipefail
+
+# Debian 12's default Boost is too old, and later releases have no package for 1.81.
+boost=libboost-dev
+if grep -qsx 'VERSION_CODENAME=bookworm' /etc/os-release; then boost=libboost1.81-dev; fi
+
+packages=()
+for group in "${@:-build}"; do
+  case $group in
+    build)
+      packages+=(g++ cmake ninja-build pkg-config "$boost" libthrift-dev thrift-compiler
+        librocksdb-dev liburing-dev libgoogle-glog-dev libgflags-dev libfmt-dev libxxhash-dev
+        nlohmann-json3-dev zlib1g-dev libeigen3-dev libhwy-dev)
+      ;;
+    test)
+      packages+=(libgtest-dev libgmock-dev libbenchmark-dev python3 python3-thrift python3-six
+        qemu-user)
+      ;;
+    lint) packages+=(clang-format clang-tidy git python3-venv shellcheck) ;;
+    quickstart) packages+=(dataset-fashion-mnist) ;;
+    *)
+      echo "$0: unknown group '$group': use build, test, lint or quickstart" >&2
+      exit 2
+      ;;
+  esac
+done
+
+if ! command -v dpkg-query >/dev/null; then
+  echo "This system is not Debian; going on as if it had the like of: ${packages[*]}" >&2
+  exit 0
+fi
+
+installed=$(dpkg-query --show --showformat='${db:Status-Status} ${Package}\n')
+missing=()
+for package in "${packages[@]}"; do
+  grep -qxF "installed $package" <<<"$installed" || missing+=("$package")
+done
+((${#missing[@]} > 0)) || exit 0
+
+as_root=(env DEBIAN_FRONTEND=noninteractive)
+if ((EUID != 0)); then
+  if ! command -v sudo >/dev/null; then
+    echo "Packages are missing, and there is no sudo. As root, run:" >&2
+    echo "  apt-get update && apt-get install ${missing[*]}" >&2
+    exit 1
+  fi
+  as_root=(sudo "${as_root[@]}")
+fi
+
+echo "Installing ${missing[*]}" >&2
+# One broken source fails the update, though the others may have all that is needed.
+"${as_root[@]}" apt-get update -qq || echo "apt-get update failed; trying to install anyway" >&2
+"${as_root[@]}" apt-get install -qq --yes --no-install-recommends -o DPkg::Lock::Timeout=300 \
+  "${missing[@]}"
