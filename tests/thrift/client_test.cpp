@@ -1,0 +1,236 @@
+// The client against Thrift's own server, which enforces the frame limit on what it reads.
+
+#include "thrift/client/client.h"
+
+#include <gtest/gtest.h>
+#include <thrift/protocol/TBinaryProtocol.h>
+#include <thrift/server/TThreadedServer.h>
+#include <thrift/transport/TBufferTransports.h>
+#include <thrift/transport/TServerSocket.h>
+
+#include <array>
+#include <atomic>
+#include <future>
+#include <thread>
+
+#include "gen/Gorgeous.h"
+#include "tests/support/status_matchers.h"
+#include "thrift/convert.h"
+
+namespace gorgeous {
+namespace {
+
+using namespace std::chrono_literals;
+namespace thrift = apache::thrift;
+using test::Fails;
+using test::Must;
+
+// Rows of float32 whose first byte is their number, modulo 100.
+api::Vectors NumberedRows(std::size_t rows, int dimension) {
+  api::Vectors vectors;
+  vectors.dimension = dimension;
+  vectors.data.resize(rows * dimension * sizeof(float));
+  for (std::size_t row = 0; row < rows; ++row) {
+    vectors.data[row * dimension * sizeof(float)] = static_cast<char>(row % 100);
+  }
+  return vectors;
+}
+
+std::vector<std::int64_t> NumbersOf(const api::Vectors& vectors) {
+  std::vector<std::int64_t> numbers;
+  for (std::size_t i = 0; i < vectors.data.size(); i += vectors.dimension * sizeof(float)) {
+    numbers.push_back(vectors.data[i]);
+  }
+  return numbers;
+}
+
+class FakeCoordinator : public api::GorgeousNull {
+ public:
+  // Every hit's id is its query's number.
+  void search(api::SearchReply& reply, const api::SearchRequest& request) override {
+    ++calls;
+    for (const std::int64_t number : NumbersOf(request.queries)) {
+      api::Hit hit;
+      hit.id.__set_number(number);
+      reply.results.emplace_back().hits.assign(request.k, hit);
+    }
+    reply.failures.emplace_back().shard = 2;
+  }
+
+  void importBatch(api::ImportBatchReply& reply, const api::ImportBatchRequest& request) override {
+    ++calls;
+    const std::vector<std::int64_t> numbers = NumbersOf(request.vectors);
+    EXPECT_EQ(request.first_row, rows);
+    ASSERT_EQ(request.ids.size(), numbers.size());
+    for (std::size_t i = 0; i < numbers.size(); ++i) {
+      EXPECT_EQ(request.ids[i].number, rows + i);
+      EXPECT_EQ(numbers[i], (rows + i) % 100);
+    }
+    reply.rows = rows += numbers.size();
+  }
+
+  void countPoints(api::CountPointsReply& reply, const api::CountPointsRequest& request) override {
+    if (request.collection == "absent") throw ToApi(Status(Code::kNotFound, "no such collection"));
+    if (request.collection == "stuck") unstuck.get_future().wait();
+    reply.points = request.collection.size();
+  }
+
+  // Runs for two calls, and then ends in the state that its id names.
+  void getJob(api::GetJobReply& reply, const api::GetJobRequest& request) override {
+    reply.job.id = request.job_id;
+    reply.job.state = ++calls % 3 != 0 ? api::JobState::RUNNING
+                                       : static_cast<api::JobState::type>(request.job_id);
+    reply.job.__set_error_code(api::ErrorCode::DISK_FULL);
+    reply.job.__set_error_message("no room");
+  }
+
+  std::atomic<int> calls = 0;
+  std::atomic<std::int64_t> rows = 0;
+  std::promise<void> unstuck;
+};
+
+class FakeServer {
+ public:
+  explicit FakeServer(int port = 0)
+      : socket_(std::make_shared<thrift::transport::TServerSocket>("127.0.0.1", port)),
+        server_(std::make_shared<api::GorgeousProcessor>(handler), socket_,
+                std::make_shared<thrift::transport::TFramedTransportFactory>(),
+                std::make_shared<thrift::protocol::TBinaryProtocolFactory>()) {
+    const auto listening = std::make_shared<Listening>();
+    server_.setServerEventHandler(listening);
+    thread_ = std::thread([this] { server_.serve(); });
+    listening->begun.get_future().wait();
+  }
+
+  ~FakeServer() {
+    server_.stop();
+    thread_.join();
+  }
+
+  int port() const { return socket_->getPort(); }
+  std::string address() const { return fmt::format("127.0.0.1:{}", port()); }
+
+  const std::shared_ptr<FakeCoordinator> handler = std::make_shared<FakeCoordinator>();
+
+ private:
+  struct Listening : thrift::server::TServerEventHandler {
+    void preServe() override { begun.set_value(); }
+    std::promise<void> begun;
+  };
+
+  std::shared_ptr<thrift::transport::TServerSocket> socket_;
+  thrift::server::TThreadedServer server_;
+  std::thread thread_;
+};
+
+// Returns the number of calls that it took.
+int SearchAndCheck(std::size_t queries, int dimension, int k) {
+  const FakeServer server;
+  api::SearchRequest request;
+  request.queries = NumberedRows(queries, dimension);
+  request.__set_k(k);
+  const api::SearchReply reply = Must(Must(Client::Connect(server.address())).Search(request));
+  std::vector<std::int64_t> answered;
+  for (const api::QueryResult& result : reply.results) {
+    EXPECT_EQ(result.hits.size(), k);
+    answered.push_back(result.hits.back().id.number);
+  }
+  EXPECT_EQ(answered, NumbersOf(request.queries));
+  EXPECT_EQ(reply.failures.size(), 1);
+  return server.handler->calls;
+}
+
+TEST(Client, SplitsASearchWhoseRequestIsJustOverTheFrameLimit) {
+  static_assert(250 * 16384 * sizeof(float) == kMaxFrameBytes);
+  EXPECT_EQ(SearchAndCheck(249, 16384, 1), 1);
+  EXPECT_EQ(SearchAndCheck(250, 16384, 1), 2);
+}
+
+TEST(Client, SplitsASearchWhoseReplyIsJustOverTheFrameLimit) {
+  static_assert(60 * 10000 * kReplyBytesPerHit < kMaxFrameBytes);
+  static_assert(61 * 10000 * kReplyBytesPerHit > kMaxFrameBytes);
+  EXPECT_EQ(SearchAndCheck(61, 1, 10000), 2);
+}
+
+TEST(Client, SplitsASearchOfTooManyQueries) {
+  EXPECT_EQ(SearchAndCheck(kMaxQueriesPerSearch + 1, 1, 1), 2);
+}
+
+TEST(Client, SplitsAnImportBatchWithItsIds) {
+  const FakeServer server;
+  api::ImportBatchRequest request;
+  request.vectors = NumberedRows(250, 16384);
+  request.__isset.ids = true;
+  for (int id = 0; id < 250; ++id) request.ids.emplace_back().__set_number(id);
+  EXPECT_EQ(Must(Must(Client::Connect(server.address())).ImportBatch(request)), 250);
+  EXPECT_EQ(server.handler->calls, 2);
+}
+
+TEST(Client, ReturnsErrorsAndGoesOn) {
+  const FakeServer server;
+  Client client = Must(Client::Connect(server.address()));
+  EXPECT_TRUE(Fails(client.CountPoints("absent"), Code::kNotFound, "no such collection"));
+  EXPECT_TRUE(Fails(client.CountPoints(std::string(kMaxFrameBytes, 'x')), Code::kLimitExceeded,
+                    "the limit is 16384000"));
+  EXPECT_EQ(Must(client.CountPoints("abc")), 3);
+}
+
+TEST(Client, NeverTakesALateReplyForTheNextCalls) {
+  const FakeServer server;
+  Client client = Must(Client::Connect(server.address(), {.call_timeout = 1s}));
+  EXPECT_TRUE(Fails(client.CountPoints("stuck"), Code::kDeadlineExceeded, server.address()));
+  server.handler->unstuck.set_value();
+  EXPECT_EQ(Must(client.CountPoints("abc")), 3);
+}
+
+TEST(Client, ReconnectsAfterARestart) {
+  auto server = std::make_unique<FakeServer>();
+  const int port = server->port();
+  Client reading = Must(Client::Connect(server->address()));
+  Client writing = Must(Client::Connect(server->address()));
+  Must(reading.CountPoints("a"));
+  Must(writing.CountPoints("a"));
+  server.reset();
+  server = std::make_unique<FakeServer>(port);
+  EXPECT_EQ(Must(reading.CountPoints("abc")), 3);
+  EXPECT_TRUE(test::IsOk(writing.DropCollection("abc")));
+}
+
+TEST(Client, MovesOnToTheNextAddressAndNamesAllThatFail) {
+  auto first = std::make_unique<FakeServer>();
+  auto second = std::make_unique<FakeServer>();
+  const std::array addresses = {first->address(), second->address()};
+  Client client = Must(Client::Connect(addresses[0] + ", " + addresses[1]));
+  first.reset();
+  EXPECT_EQ(Must(client.CountPoints("abc")), 3);
+  second.reset();
+  const Status failure = client.CountPoints("abc").status();
+  for (const std::string& address : addresses) {
+    EXPECT_TRUE(Fails(failure, Code::kUnavailable, address + " (Connection refused)"));
+  }
+}
+
+TEST(Client, RefusesMalformedAddresses) {
+  for (const char* address : {"", ":1", "127.0.0.1:0", "127.0.0.1:65536", "127.0.0.1:1x", "::1"}) {
+    EXPECT_TRUE(Fails(Client::Connect(address), Code::kInvalidArgument, "HOST:PORT")) << address;
+  }
+}
+
+TEST(Client, WaitsForAJobAndReturnsHowItEnded) {
+  const FakeServer server;
+  Client client = Must(Client::Connect(server.address()));
+  int reports = 0;
+  Must(client.WaitForJob(api::JobState::SUCCEEDED, [&](const api::Job&) {
+    ++reports;
+    return Status();
+  }));
+  EXPECT_EQ(reports, 2);
+  EXPECT_TRUE(Fails(client.WaitForJob(api::JobState::FAILED), Code::kDiskFull, "no room"));
+  EXPECT_TRUE(Fails(client.WaitForJob(api::JobState::CANCELLED), Code::kCancelled, "cancelled"));
+  const auto give_up = [](const api::Job&) { return Status(Code::kInternal, "enough"); };
+  EXPECT_TRUE(
+      Fails(client.WaitForJob(api::JobState::SUCCEEDED, give_up), Code::kInternal, "enough"));
+}
+
+}  // namespace
+}  // namespace gorgeous

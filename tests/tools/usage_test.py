@@ -1,0 +1,85 @@
+"""What the command does before it talks to any server."""
+
+import re
+import unittest
+
+from tests.tools.harness import CommandTest, Workspace, finish
+
+WRONG_USAGE = {
+    "": "name a command",
+    "serch": "unknown command 'serch'",
+    "list --nonsense": "unknown flag --nonsense for list",
+    "list --k 3": "unknown flag --k for list",
+    "list --flagfile=x": "unknown flag --flagfile",
+    "list extra": "unexpected argument 'extra'",
+    "list --json=maybe": "not true or false",
+    "list --coordinator host:port": "--coordinator: .*HOST:PORT",
+    "list": "GORGEOUS_COORDINATOR: .*HOST:PORT",
+    "count": "count needs NAME",
+    "import a": "import needs NAME FILE",
+    "up": "--data DIR",
+    "down --data": "--data needs a value",
+    "up --data /dev/null --port 0 --nodes 65": "the limit is 64",
+    "up --data /dev/null --port 0 --build-memory lots": "not a size",
+    "create a": "--dim D",
+    "create a --dim 0": "at least 1",
+    "create a --dim 16385": "the limit is 16384",
+    "create a --dim four": "not a whole number",
+    "create a --dim 4 --metric manhattan": "l2, ip, cosine",
+    "create a --dim 4 --type float64": "float32, float16, uint8, int8",
+    "create a --dim 4 --ids string": "only --ids int",
+    "create a --dim 4 --replicas 2": "only --replicas 1",
+    "create a --dim 4 --partition similarity": "only --partition hash",
+    "create a --dim 4 --memory 0.2": "like 20%",
+    "search a": "--queries FILE or --vector",
+    "search a --vector 1,,2": "'' is not a number",
+    "search a --vector 1 --k 2147483647": "the limit is 10000",
+    "search a --vector 1 --exact --recall 0.9": "only one of",
+    "search a --vector 1 --recall 95": "at most 1",
+    "search a --vector 1 --queue-size 10,20": "only bench takes a list",
+    "search a --vector 1 --timeout soon": "like 500ms",
+    "bench a": "--queries FILE",
+    "bench a --queries q --batch 4097": "the limit is 4096",
+    "bench a --queries q --seconds -1": "from 0 to",
+    "rebuild a --shard 0 --memory 10%": "cannot go with --shard",
+}
+
+
+class UsageTest(CommandTest):
+    def setUp(self) -> None:
+        self.space = Workspace(self.addCleanup)
+
+    def test_wrong_usage_exits_with_2_and_names_the_cause(self) -> None:
+        for line, cause in WRONG_USAGE.items():
+            with self.subTest(line):
+                self.assert_fails(line.split(), cause, status=2)
+
+    def test_every_command_explains_its_own_flags_with_an_example_that_parses(self) -> None:
+        commands = re.findall(r"^  (\w+)  ", self.space.text("--help"), re.MULTILINE)
+        self.assertEqual(len(commands), 13)
+        for command in commands:
+            with self.subTest(command):
+                page = self.space.text(command, "--help")
+                self.assertEqual(page, self.space.text("help", command))
+                self.assertEqual("--truth" in page, command == "bench")
+                self.assertRegex(page, r"--json +\w")
+                example = page.split("Example:\n")[1].split()
+                self.assertEqual(example[:2], ["gorgeous", command])
+                # Flags are set in order, so a complaint about the last clears the example's.
+                self.assert_fails([*example[1:], "--last"], "unknown flag --last", status=2)
+
+    def test_version(self) -> None:
+        self.assertRegex(self.space.text("--version"), r"^gorgeous \d+\.\d+\.\d+\n$")
+
+    def test_arguments_cannot_steer_the_terminal(self) -> None:
+        self.assert_fails(["\x1b[2J"], r"'\\x1b\[2J'", status=2)
+
+    def test_output_that_cannot_be_written_is_a_failure(self) -> None:
+        with open("/dev/full", "w") as full:
+            done = finish(self.space.start("--help", stdout=full))
+        self.assertEqual(done.returncode, 1)
+        self.assertIn("No space left", done.stderr)
+
+
+if __name__ == "__main__":
+    unittest.main()
