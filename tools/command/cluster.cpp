@@ -134,6 +134,7 @@ Status StartShowingProgress(LocalCluster& cluster, const local::Settings& settin
 
 Status Up(const local::Settings& settings) {
   CatchInterrupts();
+  std::signal(SIGCHLD, SIG_DFL);  // If the caller ignores it, children could not be waited for.
   if (FLAGS_detach) RETURN_IF_ERROR(ContinueInNewSession());
   ASSIGN_OR_RETURN(LocalCluster cluster, LocalCluster::OpenOrCreate(FLAGS_data));
   Status started = StartShowingProgress(cluster, settings);

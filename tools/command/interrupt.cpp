@@ -1,18 +1,34 @@
 #include "tools/command/interrupt.h"
 
+#include <atomic>
+#include <chrono>
 #include <csignal>
 
 namespace gorgeous::command {
 namespace {
 
-volatile std::sig_atomic_t interrupted = 0;
+using Clock = std::chrono::steady_clock;
+
+// timeout(1) and sudo deliver one signal twice, which must not count as the user insisting.
+constexpr std::chrono::seconds kEchoTime{1};
+
+std::atomic<Clock::time_point> interrupted_at;
+static_assert(decltype(interrupted_at)::is_always_lock_free);
+
+void OnSignal(int signal_number) {
+  Clock::time_point first{};
+  if (interrupted_at.compare_exchange_strong(first, Clock::now())) return;
+  if (Clock::now() - first < kEchoTime) return;
+  std::signal(signal_number, SIG_DFL);
+  std::raise(signal_number);
+}
 
 }  // namespace
 
 void CatchInterrupts() {
+  // Without SA_RESTART, so that a read from a stalled pipe returns.
   struct sigaction action {};
-  action.sa_handler = [](int) { interrupted = 1; };
-  action.sa_flags = SA_RESETHAND;
+  action.sa_handler = OnSignal;
   sigaction(SIGINT, &action, nullptr);
   sigaction(SIGTERM, &action, nullptr);
   // Under nohup it stays ignored.
@@ -20,7 +36,8 @@ void CatchInterrupts() {
 }
 
 Status CheckInterrupt() {
-  return interrupted != 0 ? Status(Code::kCancelled, "interrupted") : Status();
+  if (interrupted_at.load() == Clock::time_point()) return {};
+  return {Code::kCancelled, "interrupted"};
 }
 
 }  // namespace gorgeous::command

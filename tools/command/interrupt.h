@@ -5,7 +5,7 @@
 namespace gorgeous::command {
 
 // From now on SIGINT, SIGTERM and SIGHUP only ask the command to stop, so that it can undo its
-// work. The same signal a second time ends it at once.
+// work. Another one, a second or more later, ends it at once.
 void CatchInterrupts();
 
 // kCancelled once such a signal has come.
