@@ -70,6 +70,7 @@ struct NodeReport {
   1: i64 run_id
   /** Rises within a run whenever the rest changes. */
   2: i64 revision
+  /** Sorted by collection, then shard. */
   3: list<ReplicaReport> replicas
   4: list<OpenJob> open_jobs
   5: string read_method

@@ -1,0 +1,258 @@
+#include "coordinator/api_handlers.h"
+
+#include "common/process/crash_point.h"
+#include "common/process/log.h"
+#include "coordinator/config.h"
+#include "coordinator/describe.h"
+#include "coordinator/job_work.h"
+#include "coordinator/search.h"
+#include "thrift/convert.h"
+
+namespace gorgeous::coordinator {
+namespace {
+
+// More than a frame holds in the binary protocol.
+constexpr std::uint32_t kMaxIdsPerBatch = 1 << 21;
+// Far above any real import, and low enough that sizes in bytes cannot overflow.
+constexpr std::int64_t kMaxExpectedRows = std::int64_t{1} << 40;
+
+template <typename Reply>
+void ReplyWithJob(const rpc::Call& call, const Job& job) {
+  Reply reply;
+  reply.job = Describe(job);
+  call.Reply(reply);
+}
+
+}  // namespace
+
+template <typename Request>
+void ApiHandlers::AddReader(rpc::Service& service, const char* name, Method<Request> method) {
+  service.Add<Request>(name, [this, method](const Request& request, const rpc::Call& call) {
+    const Status status = (this->*method)(request, call);
+    if (!status.ok()) call.Fail(status);
+  });
+}
+
+template <typename Request>
+void ApiHandlers::AddWriter(rpc::Service& service, const char* name, Method<Request> method) {
+  service.Add<Request>(name, [this, method](const Request& request, const rpc::Call& call) {
+    RunInWriter(call, [this, method, request, call] { return (this->*method)(request, call); });
+  });
+}
+
+void ApiHandlers::RunInWriter(const rpc::Call& call, std::function<Status()> work) {
+  const Status queued = writer_.Submit([call, work = std::move(work)] {
+    const Status status = work();
+    if (!status.ok()) call.Fail(status);
+  });
+  if (!queued.ok()) call.Fail(queued);
+}
+
+void ApiHandlers::AddTo(rpc::Service& service) {
+  service.Add<api::SearchRequest>("search", [this](api::SearchRequest&& request, const auto& call) {
+    Search(catalog_, caller_, std::move(request), call);
+  });
+  service.Add<api::ImportBatchRequest>(
+      "importBatch",
+      [this](api::ImportBatchRequest&& batch, const rpc::Call& call) {
+        const std::int64_t job_id = batch.job_id;
+        DeliverToImport(job_id, {ImportCall::Kind::kBatch, call, std::move(batch)});
+      },
+      kMaxIdsPerBatch);
+  AddReader(service, "describeCollection", &ApiHandlers::DescribeCollection);
+  AddReader(service, "listCollections", &ApiHandlers::ListCollections);
+  AddReader(service, "countPoints", &ApiHandlers::CountPoints);
+  AddReader(service, "finishImport", &ApiHandlers::FinishImport);
+  AddReader(service, "getJob", &ApiHandlers::GetJob);
+  AddReader(service, "listJobs", &ApiHandlers::ListJobs);
+  AddReader(service, "clusterStatus", &ApiHandlers::ClusterStatus);
+  AddWriter(service, "createCollection", &ApiHandlers::CreateCollection);
+  AddWriter(service, "dropCollection", &ApiHandlers::DropCollection);
+  AddWriter(service, "beginImport", &ApiHandlers::BeginImport);
+  AddWriter(service, "rebuild", &ApiHandlers::Rebuild);
+  AddWriter(service, "cancelJob", &ApiHandlers::CancelJob);
+}
+
+Result<Collection> ApiHandlers::PlanCollection(const std::string& name,
+                                               const api::CollectionConfig& config) {
+  std::vector<std::int64_t> live_nodes;
+  for (const auto& [id, node] : nodes_.States()) {
+    if (node.live) live_nodes.push_back(id);
+  }
+  return NewCollection(name, config, live_nodes, catalog_.Collections());
+}
+
+Status ApiHandlers::CreateCollection(const api::CreateCollectionRequest& request,
+                                     const rpc::Call& call) {
+  ASSIGN_OR_RETURN(const Collection collection, PlanCollection(request.name, request.config));
+  RETURN_IF_ERROR(catalog_.Create(collection));
+  LogInfo("created the collection '{}'", collection.name);
+  api::CreateCollectionReply reply;
+  reply.collection = Summarize(collection);
+  call.Reply(reply);
+  return {};
+}
+
+Status ApiHandlers::DescribeCollection(const api::DescribeCollectionRequest& request,
+                                       const rpc::Call& call) {
+  ASSIGN_OR_RETURN(const CollectionPtr collection, catalog_.Find(request.name));
+  api::DescribeCollectionReply reply;
+  reply.collection = Describe(*collection, nodes_.States());
+  call.Reply(reply);
+  return {};
+}
+
+Status ApiHandlers::ListCollections(const api::ListCollectionsRequest& /*request*/,
+                                    const rpc::Call& call) {
+  api::ListCollectionsReply reply;
+  for (const CollectionPtr& collection : catalog_.Collections()) {
+    reply.collections.push_back(Summarize(*collection));
+  }
+  call.Reply(reply);
+  return {};
+}
+
+Status ApiHandlers::DropCollection(const api::DropCollectionRequest& request,
+                                   const rpc::Call& call) {
+  ASSIGN_OR_RETURN(const CollectionPtr collection, catalog_.Find(request.name));
+  return Drop(collection, call);
+}
+
+Status ApiHandlers::Drop(const CollectionPtr& collection, const rpc::Call& call) {
+  const Result<CollectionPtr> present = catalog_.Find(collection->name);
+  if (!present.ok() || (*present)->id != collection->id) {  // It went with the job that made it.
+    call.Reply(api::DropCollectionReply());
+    return {};
+  }
+  if (const std::shared_ptr<RunningJob> job = jobs_.FindRunningOn(collection->name)) {
+    job->Cancel({Code::kCancelled, "the job was cancelled, since its collection was dropped"});
+    job->WhenEnded([this, collection, call](const Job&) {
+      RunInWriter(call, [this, collection, call] { return Drop(collection, call); });
+    });
+    return {};
+  }
+  RETURN_IF_ERROR(catalog_.Drop(collection->name));
+  CrashPoint("coordinator-dropped");
+  LogInfo("dropped the collection '{}'", collection->name);
+  nodes_.Settle(*collection, 0, [call] { call.Reply(api::DropCollectionReply()); });
+  return {};
+}
+
+Status ApiHandlers::CountPoints(const api::CountPointsRequest& request, const rpc::Call& call) {
+  ASSIGN_OR_RETURN(const CollectionPtr collection, catalog_.Find(request.collection));
+  api::CountPointsReply reply;
+  reply.points = static_cast<std::int64_t>(collection->points());
+  call.Reply(reply);
+  return {};
+}
+
+Status ApiHandlers::BeginImport(const api::BeginImportRequest& request, const rpc::Call& call) {
+  Result<CollectionPtr> found = catalog_.Find(request.collection);
+  if (request.__isset.create_config && found.ok()) {
+    RETURN_IF_ERROR(CheckAgrees(**found, request.create_config));
+  } else if (request.__isset.create_config) {
+    ASSIGN_OR_RETURN(Collection planned, PlanCollection(request.collection, request.create_config));
+    planned.provisional = true;
+    found = CollectionPtr(std::make_shared<Collection>(std::move(planned)));
+  }
+  ASSIGN_OR_RETURN(const CollectionPtr collection, std::move(found));
+  if (request.expected_rows < 0 || request.expected_rows > kMaxExpectedRows) {
+    return Error(Code::kInvalidArgument, "expected_rows is {}, but must be from 0 to {}",
+                 request.expected_rows, kMaxExpectedRows);
+  }
+  RETURN_IF_ERROR(Validate(collection->budget, collection->space, request.expected_rows));
+  ASSIGN_OR_RETURN(const auto job, jobs_.Start(JobKind::kImport, collection, 0, RunImport));
+  job->Deliver({ImportCall::Kind::kBegin, call});
+  return {};
+}
+
+Status ApiHandlers::FinishImport(const api::FinishImportRequest& request, const rpc::Call& call) {
+  DeliverToImport(request.job_id, {ImportCall::Kind::kFinish, call});
+  return {};
+}
+
+void ApiHandlers::DeliverToImport(std::int64_t job_id, ImportCall call) {
+  if (const std::shared_ptr<RunningJob> job = jobs_.FindRunning(job_id)) {
+    return job->Deliver(std::move(call));
+  }
+  const Result<Job> ended = catalog_.FindJob(job_id);
+  if (!ended.ok()) return call.call.Fail(ended.status());
+  AnswerLateCall(*ended, call);
+}
+
+Status ApiHandlers::Rebuild(const api::RebuildRequest& request, const rpc::Call& call) {
+  ASSIGN_OR_RETURN(const CollectionPtr collection, catalog_.Find(request.collection));
+  std::uint64_t rows = collection->points();
+  std::optional<std::uint32_t> shard;
+  std::optional<MemoryBudget> budget;
+  if (request.__isset.shard) {
+    if (request.__isset.memory) {
+      return {Code::kInvalidArgument, "a new memory budget needs a rebuild of every shard"};
+    }
+    if (request.shard < 0 || request.shard >= std::ssize(collection->shards)) {
+      return Error(Code::kNotFound, "there is no shard {}: '{}' has shards 0 to {}", request.shard,
+                   collection->name, collection->shards.size() - 1);
+    }
+    shard = request.shard;
+    rows = collection->shards[request.shard].points;
+  }
+  if (request.__isset.memory) {
+    ASSIGN_OR_RETURN(const MemoryBudget asked, FromApi(request.memory));
+    RETURN_IF_ERROR(Validate(asked, collection->space, rows));
+    budget = asked;
+  }
+  const auto work = [shard, budget](RunningJob&, ClusterBuild& build) {
+    return RunRebuild(build, shard, budget);
+  };
+  ASSIGN_OR_RETURN(const auto job, jobs_.Start(JobKind::kRebuild, collection, rows, work));
+  ReplyWithJob<api::RebuildReply>(call, job->Snapshot());
+  return {};
+}
+
+Status ApiHandlers::GetJob(const api::GetJobRequest& request, const rpc::Call& call) {
+  if (request.wait_ms < 0 || request.wait_ms > kMaxJobWaitMs) {
+    return Error(request.wait_ms < 0 ? Code::kInvalidArgument : Code::kLimitExceeded,
+                 "wait_ms is {}, but must be from 0 to {}", request.wait_ms, kMaxJobWaitMs);
+  }
+  const auto reply = [call](const Job& job) { ReplyWithJob<api::GetJobReply>(call, job); };
+  const std::shared_ptr<RunningJob> running = jobs_.FindRunning(request.job_id);
+  if (!running || request.wait_ms == 0) {
+    ASSIGN_OR_RETURN(const Job job, jobs_.Find(request.job_id));
+    reply(job);
+    return {};
+  }
+  const std::uint64_t waiter = running->WhenEnded(reply);
+  loops_.After(std::chrono::milliseconds(request.wait_ms),
+               [running, waiter] { running->Wake(waiter); });
+  return {};
+}
+
+Status ApiHandlers::ListJobs(const api::ListJobsRequest& request, const rpc::Call& call) {
+  api::ListJobsReply reply;
+  for (const Job& job : jobs_.List()) {
+    if (request.__isset.collection && job.collection != request.collection) continue;
+    reply.jobs.push_back(Describe(job));
+  }
+  call.Reply(reply);
+  return {};
+}
+
+Status ApiHandlers::CancelJob(const api::CancelJobRequest& request, const rpc::Call& call) {
+  const auto reply = [call](const Job& job) { ReplyWithJob<api::CancelJobReply>(call, job); };
+  if (const std::shared_ptr<RunningJob> running = jobs_.FindRunning(request.job_id)) {
+    running->Cancel({Code::kCancelled, "the job was cancelled"});
+    running->WhenEnded(reply);
+    return {};
+  }
+  ASSIGN_OR_RETURN(const Job job, catalog_.FindJob(request.job_id));
+  reply(job);
+  return {};
+}
+
+Status ApiHandlers::ClusterStatus(const api::ClusterStatusRequest& /*request*/,
+                                  const rpc::Call& call) {
+  call.Reply(DescribeCluster(catalog_, nodes_.States()));
+  return {};
+}
+
+}  // namespace gorgeous::coordinator

@@ -1,0 +1,59 @@
+#pragma once
+
+#include "common/process/worker_pool.h"
+#include "common/rpc/service.h"
+#include "coordinator/jobs.h"
+
+namespace gorgeous::coordinator {
+
+// The methods of thrift/gorgeous.thrift. Those that write to the catalog run in `writer`, which has
+// one thread and so keeps them in order; none holds that thread while it waits for a node or a job.
+class ApiHandlers {
+ public:
+  ApiHandlers(rpc::EventLoops& loops, rpc::Caller& caller, WorkerPool& writer, Catalog& catalog,
+              Nodes& nodes, Jobs& jobs)
+      : loops_(loops),
+        caller_(caller),
+        writer_(writer),
+        catalog_(catalog),
+        nodes_(nodes),
+        jobs_(jobs) {}
+
+  void AddTo(rpc::Service& service);
+
+ private:
+  // Each either returns an error or sees to it that `call` is answered.
+  Status CreateCollection(const api::CreateCollectionRequest& request, const rpc::Call& call);
+  Status DescribeCollection(const api::DescribeCollectionRequest& request, const rpc::Call& call);
+  Status ListCollections(const api::ListCollectionsRequest& request, const rpc::Call& call);
+  Status DropCollection(const api::DropCollectionRequest& request, const rpc::Call& call);
+  Status CountPoints(const api::CountPointsRequest& request, const rpc::Call& call);
+  Status BeginImport(const api::BeginImportRequest& request, const rpc::Call& call);
+  Status FinishImport(const api::FinishImportRequest& request, const rpc::Call& call);
+  Status Rebuild(const api::RebuildRequest& request, const rpc::Call& call);
+  Status GetJob(const api::GetJobRequest& request, const rpc::Call& call);
+  Status ListJobs(const api::ListJobsRequest& request, const rpc::Call& call);
+  Status CancelJob(const api::CancelJobRequest& request, const rpc::Call& call);
+  Status ClusterStatus(const api::ClusterStatusRequest& request, const rpc::Call& call);
+
+  template <typename Request>
+  using Method = Status (ApiHandlers::*)(const Request&, const rpc::Call&);
+  template <typename Request>
+  void AddReader(rpc::Service& service, const char* name, Method<Request> method);
+  template <typename Request>
+  void AddWriter(rpc::Service& service, const char* name, Method<Request> method);
+  void RunInWriter(const rpc::Call& call, std::function<Status()> work);
+
+  Result<Collection> PlanCollection(const std::string& name, const api::CollectionConfig& config);
+  Status Drop(const CollectionPtr& collection, const rpc::Call& call);
+  void DeliverToImport(std::int64_t job_id, ImportCall call);
+
+  rpc::EventLoops& loops_;
+  rpc::Caller& caller_;
+  WorkerPool& writer_;
+  Catalog& catalog_;
+  Nodes& nodes_;
+  Jobs& jobs_;
+};
+
+}  // namespace gorgeous::coordinator

@@ -1,0 +1,137 @@
+#include "coordinator/cluster_build.h"
+
+#include <algorithm>
+
+#include "coordinator/nodes.h"
+#include "thrift/convert.h"
+
+namespace gorgeous::coordinator {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr auto kCallTimeout = 30s;
+constexpr auto kCancelCheckInterval = 50ms;
+// Polls start fast and slow down, so that the wait adds little to a short build or a long one.
+constexpr auto kFirstPollDelay = 5ms;
+constexpr auto kLongestPollDelay = 100ms;
+
+}  // namespace
+
+ClusterBuild::ClusterBuild(const Catalog& catalog, rpc::Caller& caller, RunningJob& job,
+                           CollectionPtr base)
+    : catalog_(catalog),
+      caller_(caller),
+      job_(job),
+      job_id_(job.Snapshot().id),
+      base_(std::move(base)) {}
+
+template <typename Reply, typename Request>
+ClusterBuild::Calls<Reply> ClusterBuild::Send(const char* method,
+                                              std::map<std::int64_t, Request>& requests) {
+  Calls<Reply> calls;
+  for (auto& [node_id, request] : requests) {
+    request.node_id = node_id;
+    request.job_id = job_id_;
+    calls[node_id] =
+        caller_.Start<Reply>(catalog_.AddressOf(node_id), method, request, kCallTimeout);
+  }
+  return calls;
+}
+
+template <typename Reply>
+Result<std::vector<Reply>> ClusterBuild::Await(Calls<Reply> calls) {
+  std::vector<Reply> replies;
+  for (auto& [node_id, call] : calls) {
+    while (call.wait_for(kCancelCheckInterval) != std::future_status::ready) {
+      RETURN_IF_ERROR(job_.CheckNotCancelled());
+    }
+    Result<Reply> reply = call.get();
+    if (!reply.ok()) return Blame(node_id, reply.status());
+    replies.push_back(*std::move(reply));
+  }
+  return replies;
+}
+
+Status ClusterBuild::Blame(std::int64_t node_id, const Status& error) const {
+  const std::string node = NodeName(node_id, catalog_.AddressOf(node_id));
+  if (error.message().starts_with("shard ")) return error.In(node);  // The node has named it.
+  std::vector<std::uint32_t> held = shards_;
+  std::erase_if(held, [&](std::uint32_t shard) { return base_->shards[shard].node_id != node_id; });
+  if (held.empty()) return error.In(node);
+  const std::string others = held.size() > 1 ? fmt::format(" and {} more", held.size() - 1) : "";
+  return error.In(fmt::format("shard {}{}, on {}", held[0], others, node));
+}
+
+Result<std::optional<std::int64_t>> ClusterBuild::Begin(const std::vector<std::uint32_t>& shards) {
+  shards_ = shards;
+  std::map<std::int64_t, internal::BeginBuildRequest> requests;
+  for (const std::uint32_t shard : shards) {
+    internal::BeginBuildRequest& request = requests[base_->shards[shard].node_id];
+    request.collection_id = base_->id;
+    request.config = ToApi(base_->space);
+    internal::ShardVersion& version = request.shards.emplace_back();
+    version.shard = static_cast<std::int32_t>(shard);
+    version.generation = base_->shards[shard].generation;
+  }
+  ASSIGN_OR_RETURN(const auto replies,
+                   Await(Send<internal::BeginBuildReply>("beginBuild", requests)));
+  std::optional<std::int64_t> highest_id;
+  for (const internal::BeginBuildReply& reply : replies) {
+    if (reply.__isset.highest_id) highest_id = std::max(highest_id, {reply.highest_id});
+  }
+  return highest_id;
+}
+
+Status ClusterBuild::Stage(std::vector<internal::ShardRows> rows) {
+  // A node must get its rows in order, since the last of an id wins.
+  RETURN_IF_ERROR(Await(std::exchange(staging_, {})).status());
+  std::map<std::int64_t, internal::StageRowsRequest> requests;
+  for (std::size_t shard = 0; shard < rows.size(); ++shard) {
+    if (rows[shard].ids.empty()) continue;
+    rows[shard].shard = static_cast<std::int32_t>(shard);
+    requests[base_->shards[shard].node_id].rows.push_back(std::move(rows[shard]));
+  }
+  staging_ = Send<internal::StageRowsReply>("stageRows", requests);
+  return {};
+}
+
+Result<Collection> ClusterBuild::Prepare(Collection plan,
+                                         const std::vector<std::uint32_t>& shards) {
+  RETURN_IF_ERROR(Await(std::exchange(staging_, {})).status());
+  shards_ = shards;
+  std::map<std::int64_t, internal::StartBuildRequest> requests;
+  std::map<std::int64_t, internal::GetBuildRequest> polls;
+  for (const std::uint32_t shard : shards) {
+    const Shard& record = plan.shards[shard];
+    internal::ShardBudget& budget = requests[record.node_id].shards.emplace_back();
+    budget.shard = static_cast<std::int32_t>(shard);
+    budget.memory = ToApi(MemoryBudget{plan.budget.share, record.budget_bytes});
+    polls.try_emplace(record.node_id);
+  }
+  RETURN_IF_ERROR(Await(Send<internal::StartBuildReply>("startBuild", requests)).status());
+  ASSIGN_OR_RETURN(const auto builds, AwaitBuilds(std::move(polls), shards.size()));
+  for (const internal::GetBuildReply& build : builds) {
+    for (const internal::PreparedShard& prepared : build.prepared) {
+      Shard& record = plan.shards.at(prepared.shard);
+      record.generation = job_id_;
+      record.points = prepared.points;
+    }
+  }
+  return plan;
+}
+
+Result<std::vector<internal::GetBuildReply>> ClusterBuild::AwaitBuilds(
+    std::map<std::int64_t, internal::GetBuildRequest> polls, std::size_t shards) {
+  for (auto delay = kFirstPollDelay;; delay = std::min(delay + delay / 4, kLongestPollDelay)) {
+    ASSIGN_OR_RETURN(auto builds, Await(Send<internal::GetBuildReply>("getBuild", polls)));
+    std::size_t prepared = 0;
+    for (const internal::GetBuildReply& build : builds) prepared += build.prepared.size();
+    if (prepared == shards) return builds;
+    const auto slowest = std::ranges::min_element(builds, {}, &internal::GetBuildReply::progress);
+    job_.SetProgress(slowest->step, slowest->progress);
+    RETURN_IF_ERROR(job_.Sleep(delay));
+  }
+}
+
+}  // namespace gorgeous::coordinator

@@ -1,0 +1,113 @@
+#include "coordinator/config.h"
+
+#include <algorithm>
+
+#include "common/process/random_id.h"
+#include "common/rpc/quote.h"
+#include "coordinator/partition.h"
+#include "thrift/convert.h"
+
+namespace gorgeous::coordinator {
+namespace {
+
+bool IsLetterOrDigit(char c) {
+  return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || (c >= '0' && c <= '9');
+}
+
+Status CheckName(const std::string& name) {
+  const auto allowed = [](char c) {
+    return IsLetterOrDigit(c) || c == '_' || c == '-' || c == '.';
+  };
+  if (!name.empty() && name.size() <= kMaxNameLength && IsLetterOrDigit(name[0]) &&
+      std::ranges::all_of(name, allowed)) {
+    return {};
+  }
+  return Error(Code::kInvalidArgument,
+               "{} is not a collection name: use 1 to {} ASCII letters, digits, '_', '-' and '.', "
+               "starting with a letter or a digit",
+               rpc::Quote(name), kMaxNameLength);
+}
+
+// The settings that have only one value so far.
+Status CheckSupported(const api::CollectionConfig& config) {
+  if (config.__isset.id_type && NumberOf(config.id_type) != api::IdType::INT64) {
+    return Error(Code::kInvalidArgument, "unknown id type {}: use INT64", NumberOf(config.id_type));
+  }
+  if (config.__isset.partitioning && NumberOf(config.partitioning) != api::Partitioning::HASH) {
+    return Error(Code::kInvalidArgument, "unknown partitioning {}: use HASH",
+                 NumberOf(config.partitioning));
+  }
+  if (config.__isset.replicas && config.replicas != 1) {
+    return Error(Code::kInvalidArgument, "the number of replicas is {}, but must be 1",
+                 config.replicas);
+  }
+  return {};
+}
+
+std::string Describe(const MemoryBudget& budget) {
+  if (budget.bytes > 0) return fmt::format("{} bytes", budget.bytes);
+  return budget.share > 0 ? fmt::format("{:g}%", budget.share * 100) : "the default";
+}
+
+}  // namespace
+
+Result<Collection> NewCollection(const std::string& name, const api::CollectionConfig& config,
+                                 const std::vector<std::int64_t>& live_nodes,
+                                 std::span<const CollectionPtr> existing) {
+  RETURN_IF_ERROR(CheckName(name));
+  RETURN_IF_ERROR(CheckSupported(config));
+  Collection collection{.name = name, .id = RandomId()};
+  ASSIGN_OR_RETURN(collection.space, SpaceOf(config));
+  ASSIGN_OR_RETURN(collection.budget, FromApi(config.memory));
+  RETURN_IF_ERROR(Validate(collection.budget, collection.space, 0));
+  if (config.__isset.shards && (config.shards < 1 || config.shards > int{kMaxShards})) {
+    return Error(config.shards < 1 ? Code::kInvalidArgument : Code::kLimitExceeded,
+                 "the number of shards is {}, but must be from 1 to {}", config.shards, kMaxShards);
+  }
+  if (live_nodes.empty()) {
+    return Status(Code::kUnavailable, "the cluster has no live node: start a gorgeous-shard");
+  }
+  const std::size_t shards =
+      config.__isset.shards ? config.shards : std::min<std::size_t>(live_nodes.size(), kMaxShards);
+  collection.shards = PlaceShards(static_cast<std::uint32_t>(shards), live_nodes, existing);
+  return collection;
+}
+
+Status CheckAgrees(const Collection& collection, const api::CollectionConfig& config) {
+  RETURN_IF_ERROR(CheckSupported(config));
+  const auto agree = [&](std::string_view what, const auto& has, const auto& asked) -> Status {
+    if (has == asked) return {};
+    return Error(Code::kInvalidArgument, "the collection '{}' exists with {} {}, not {}",
+                 collection.name, what, has, asked);
+  };
+  const Space& space = collection.space;
+  if (config.dimension != 0) {
+    RETURN_IF_ERROR(agree("dimension", static_cast<int>(space.dimension), config.dimension));
+  }
+  if (config.__isset.element_type) {
+    ASSIGN_OR_RETURN(const ElementType type, FromApi(config.element_type));
+    RETURN_IF_ERROR(agree("element type", Name(space.type), Name(type)));
+  }
+  if (config.__isset.metric) {
+    ASSIGN_OR_RETURN(const Metric metric, FromApi(config.metric));
+    RETURN_IF_ERROR(agree("metric", Name(space.metric), Name(metric)));
+  }
+  if (config.__isset.shards) {
+    RETURN_IF_ERROR(agree("shard count", std::ssize(collection.shards), config.shards));
+  }
+  ASSIGN_OR_RETURN(const MemoryBudget budget, FromApi(config.memory));
+  if (budget.share == 0 && budget.bytes == 0) return {};
+  return agree("memory budget", Describe(collection.budget), Describe(budget));
+}
+
+api::CollectionConfig ConfigOf(const Collection& collection) {
+  api::CollectionConfig config = ToApi(collection.space);
+  config.__set_id_type(api::IdType::INT64);
+  config.__set_shards(static_cast<std::int32_t>(collection.shards.size()));
+  config.__set_replicas(1);
+  config.__set_partitioning(api::Partitioning::HASH);
+  config.__set_memory(ToApi(collection.budget));
+  return config;
+}
+
+}  // namespace gorgeous::coordinator

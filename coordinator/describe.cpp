@@ -1,0 +1,146 @@
+#include "coordinator/describe.h"
+
+#include <algorithm>
+#include <set>
+
+#include "common/process/random_id.h"
+#include "common/process/server_main.h"
+#include "coordinator/config.h"
+#include "coordinator/partition.h"
+#include "thrift/convert.h"
+
+namespace gorgeous::coordinator {
+namespace {
+
+// The report on the committed generation, or else one that says why the shard is out of service.
+const internal::ReplicaReport* FindReplica(const NodeState& node, const Collection& collection,
+                                           std::int32_t shard) {
+  if (!node.report) return nullptr;
+  const auto place = [](const internal::ReplicaReport& replica) {
+    return std::pair(replica.collection_id, replica.shard);
+  };
+  const internal::ReplicaReport* found = nullptr;
+  for (const internal::ReplicaReport& replica : std::ranges::equal_range(
+           node.report->replicas, std::pair(collection.id, shard), {}, place)) {
+    if (replica.generation == collection.shards[shard].generation) return &replica;
+    if (replica.__isset.problem) found = &replica;
+  }
+  return found;
+}
+
+api::ReplicaInfo DescribeReplica(const Collection& collection, std::int32_t shard,
+                                 const NodeStates& nodes) {
+  const Shard& record = collection.shards[shard];
+  const auto known = nodes.find(record.node_id);
+  const NodeState node = known == nodes.end() ? NodeState() : known->second;
+  const internal::ReplicaReport* report = FindReplica(node, collection, shard);
+
+  api::ReplicaInfo info;
+  info.node_id = FormatId(record.node_id);
+  info.node_address = node.address;
+  if (report != nullptr && !report->__isset.problem) {
+    info.disk_bytes = report->disk_bytes;
+    info.__set_memory(report->memory);
+  }
+  if (!node.live) {
+    info.__set_problem("its node is not live");
+  } else if (report != nullptr && report->__isset.problem) {
+    info.__set_problem(report->problem);
+  } else if (report == nullptr && record.generation != 0) {
+    info.__set_problem(fmt::format("its node does not hold generation {}", record.generation));
+  }
+  info.serving = !info.__isset.problem;
+  return info;
+}
+
+api::NodeInfo DescribeNode(const NodeState& node, const std::set<std::int64_t>& collection_ids) {
+  api::NodeInfo info;
+  info.node_id = FormatId(node.id);
+  info.address = node.address;
+  info.live = node.live;
+  if (!node.report) return info;
+  info.read_method = node.report->read_method;
+  info.direct_io = node.report->direct_io;
+  info.warnings = node.report->warnings;
+  info.version = node.report->version;
+  std::size_t unknown = 0;
+  std::size_t damaged = 0;
+  for (const internal::ReplicaReport& replica : node.report->replicas) {
+    info.memory_bytes += replica.memory.used_bytes;
+    info.disk_bytes += replica.disk_bytes;
+    unknown += collection_ids.contains(replica.collection_id) ? 0 : 1;
+    damaged += replica.__isset.problem ? 1 : 0;
+  }
+  if (unknown > 0) {
+    info.warnings.push_back(fmt::format("replicas that belong to no collection: {}", unknown));
+  }
+  if (damaged > 0) {
+    info.warnings.push_back(
+        fmt::format("replicas out of service: {}; describe their collections to see why", damaged));
+  }
+  return info;
+}
+
+}  // namespace
+
+api::CollectionInfo Summarize(const Collection& collection) {
+  api::CollectionInfo info;
+  info.name = collection.name;
+  info.config = ConfigOf(collection);
+  info.points = static_cast<std::int64_t>(collection.points());
+  return info;
+}
+
+api::CollectionInfo Describe(const Collection& collection, const NodeStates& nodes) {
+  api::CollectionInfo info = Summarize(collection);
+  for (std::int32_t i = 0; i < std::ssize(collection.shards); ++i) {
+    api::ShardInfo& shard = info.shards.emplace_back();
+    shard.shard = i;
+    shard.points = static_cast<std::int64_t>(collection.shards[i].points);
+    shard.replicas.push_back(DescribeReplica(collection, i, nodes));
+  }
+  return info;
+}
+
+api::Job Describe(const Job& job) {
+  api::Job info;
+  info.id = job.id;
+  info.kind = static_cast<api::JobKind::type>(job.kind);
+  info.collection = job.collection;
+  info.state = static_cast<api::JobState::type>(job.state);
+  info.step = job.step;
+  info.progress = job.state == JobState::kSucceeded ? 1 : job.progress;
+  info.rows = static_cast<std::int64_t>(job.rows);
+  info.started_at_ms = job.started_at_ms;
+  if (job.state != JobState::kRunning) info.__set_ended_at_ms(job.ended_at_ms);
+  if (!job.error.ok()) {
+    info.__set_error_code(ToApi(job.error.code()));
+    info.__set_error_message(job.error.message());
+  }
+  return info;
+}
+
+api::ClusterStatusReply DescribeCluster(const Catalog& catalog, const NodeStates& nodes) {
+  api::ClusterStatusReply status;
+  status.cluster_id = FormatId(catalog.cluster_id());
+  status.version = Version();
+  const std::vector<CollectionPtr> collections = catalog.Collections();
+  status.collections = static_cast<std::int32_t>(collections.size());
+  std::set<std::int64_t> collection_ids;
+  for (const CollectionPtr& collection : collections) {
+    collection_ids.insert(collection->id);
+    for (std::int32_t i = 0; i < std::ssize(collection->shards); ++i) {
+      status.unavailable_shards += DescribeReplica(*collection, i, nodes).serving ? 0 : 1;
+    }
+  }
+  std::map<std::int64_t, std::size_t> placed = CountShardsByNode(collections);
+  for (const auto& [id, node] : nodes) {
+    status.nodes.push_back(DescribeNode(node, collection_ids));
+    status.nodes.back().replicas = static_cast<std::int32_t>(placed[id]);
+  }
+  status.running_jobs = static_cast<std::int32_t>(
+      std::ranges::count(catalog.Jobs(), JobState::kRunning, &Job::state));
+  return status;
+}
+
+}  // namespace gorgeous::coordinator

@@ -1,0 +1,21 @@
+#pragma once
+
+#include <cstdint>
+#include <map>
+
+#include "coordinator/catalog.h"
+#include "coordinator/nodes.h"
+#include "gen/gorgeous_types.h"
+
+// The catalog and the nodes' reports, as the API shows them.
+namespace gorgeous::coordinator {
+
+using NodeStates = std::map<std::int64_t, NodeState>;
+
+// Without its shards.
+api::CollectionInfo Summarize(const Collection& collection);
+api::CollectionInfo Describe(const Collection& collection, const NodeStates& nodes);
+api::Job Describe(const Job& job);
+api::ClusterStatusReply DescribeCluster(const Catalog& catalog, const NodeStates& nodes);
+
+}  // namespace gorgeous::coordinator

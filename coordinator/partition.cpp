@@ -1,0 +1,44 @@
+#include "coordinator/partition.h"
+
+#include <algorithm>
+#include <numeric>
+
+namespace gorgeous::coordinator {
+
+std::uint32_t ShardOfId(std::int64_t id, std::uint32_t shards) {
+  // SplitMix64's output function: ids that follow a pattern still spread evenly.
+  auto hash = static_cast<std::uint64_t>(id);
+  hash = (hash ^ (hash >> 30)) * 0xbf58476d1ce4e5b9;
+  hash = (hash ^ (hash >> 27)) * 0x94d049bb133111eb;
+  return static_cast<std::uint32_t>((hash ^ (hash >> 31)) % shards);
+}
+
+std::map<std::int64_t, std::size_t> CountShardsByNode(std::span<const CollectionPtr> collections) {
+  std::map<std::int64_t, std::size_t> counts;
+  for (const CollectionPtr& collection : collections) {
+    for (const Shard& shard : collection->shards) ++counts[shard.node_id];
+  }
+  return counts;
+}
+
+std::vector<Shard> PlaceShards(std::uint32_t shards, std::vector<std::int64_t> nodes,
+                               std::span<const CollectionPtr> existing) {
+  std::map<std::int64_t, std::size_t> load = CountShardsByNode(existing);
+  std::ranges::sort(nodes, {}, [&](std::int64_t node) { return std::pair(load[node], node); });
+  std::vector<Shard> placed(shards);
+  for (std::uint32_t i = 0; i < shards; ++i) placed[i].node_id = nodes[i % nodes.size()];
+  return placed;
+}
+
+std::vector<std::uint64_t> DivideBudget(std::uint64_t bytes, std::span<const std::uint64_t> rows) {
+  const std::uint64_t total = std::accumulate(rows.begin(), rows.end(), std::uint64_t{0});
+  std::vector<std::uint64_t> parts(rows.size());
+  for (std::size_t i = 0; i < rows.size(); ++i) {
+    if (rows[i] == 0 || bytes == 0) continue;
+    const auto part = static_cast<std::uint64_t>(static_cast<__uint128_t>(bytes) * rows[i] / total);
+    parts[i] = std::max<std::uint64_t>(part, 1);
+  }
+  return parts;
+}
+
+}  // namespace gorgeous::coordinator

@@ -1,0 +1,114 @@
+#include "coordinator/running_job.h"
+
+#include "coordinator/describe.h"
+
+namespace gorgeous::coordinator {
+namespace {
+
+// Clients send one at a time; the rest is room for repeats after a lost reply.
+constexpr std::size_t kMaxQueuedCalls = 4;
+
+}  // namespace
+
+void AnswerLateCall(const Job& job, const ImportCall& late) {
+  if (job.kind != JobKind::kImport) {
+    return late.call.Fail(Error(Code::kFailedPrecondition, "job {} is not an import", job.id));
+  }
+  if (!job.error.ok()) return late.call.Fail(job.error);
+  if (late.kind != ImportCall::Kind::kFinish) {
+    return late.call.Fail(
+        Error(Code::kFailedPrecondition, "import {} is finished and takes no more rows", job.id));
+  }
+  api::FinishImportReply reply;
+  reply.job = Describe(job);
+  late.call.Reply(reply);
+}
+
+Job RunningJob::Snapshot() const {
+  const std::lock_guard lock(mutex_);
+  return job_;
+}
+
+void RunningJob::Cancel(const Status& why) {
+  const std::lock_guard lock(mutex_);
+  if (cancellation_.ok()) cancellation_ = why;
+  changed_.notify_all();
+}
+
+void RunningJob::Deliver(ImportCall call) {
+  const std::lock_guard lock(mutex_);
+  if (!takes_calls_) return AnswerLateCall(job_, call);
+  if (calls_.size() >= kMaxQueuedCalls) {
+    return call.call.Fail(Error(Code::kOverloaded,
+                                "import {} has {} calls in hand: send one at a time", job_.id,
+                                calls_.size()));
+  }
+  calls_.push_back(std::move(call));
+  changed_.notify_all();
+}
+
+std::uint64_t RunningJob::WhenEnded(Waiter waiter) {
+  std::unique_lock lock(mutex_);
+  const std::uint64_t number = ++waiters_made_;
+  waiters_[number] = std::move(waiter);
+  const bool ended = job_.state != JobState::kRunning;
+  lock.unlock();
+  if (ended) Wake(number);
+  return number;
+}
+
+void RunningJob::Wake(std::uint64_t waiter_number) {
+  std::unique_lock lock(mutex_);
+  const auto taken = waiters_.extract(waiter_number);
+  lock.unlock();
+  if (!taken.empty()) taken.mapped()(Snapshot());
+}
+
+void RunningJob::SetProgress(std::string step, double progress) {
+  const std::lock_guard lock(mutex_);
+  job_.step = std::move(step);
+  job_.progress = std::max(job_.progress, progress);
+}
+
+void RunningJob::SetRows(std::uint64_t rows) {
+  const std::lock_guard lock(mutex_);
+  job_.rows = rows;
+}
+
+Status RunningJob::Sleep(rpc::Clock::duration duration) {
+  std::unique_lock lock(mutex_);
+  changed_.wait_for(lock, duration, [this] { return !cancellation_.ok(); });
+  return cancellation_;
+}
+
+Result<const ImportCall*> RunningJob::PeekCall(rpc::Clock::duration timeout) {
+  std::unique_lock lock(mutex_);
+  changed_.wait_for(lock, timeout, [this] { return !cancellation_.ok() || !calls_.empty(); });
+  RETURN_IF_ERROR(cancellation_);
+  if (!calls_.empty()) return &calls_.front();
+  return Error(Code::kDeadlineExceeded, "the client sent nothing for {} minutes",
+               timeout / std::chrono::minutes(1));
+}
+
+void RunningJob::PopCall() {
+  const std::lock_guard lock(mutex_);
+  calls_.pop_front();
+}
+
+void RunningJob::StopTakingCalls() {
+  const std::lock_guard lock(mutex_);
+  takes_calls_ = false;
+  for (const ImportCall& late : calls_) AnswerLateCall(job_, late);
+  calls_.clear();
+}
+
+void RunningJob::End(Job ended) {
+  std::unique_lock lock(mutex_);
+  job_ = std::move(ended);
+  const std::map<std::uint64_t, Waiter> waiters = std::exchange(waiters_, {});
+  lock.unlock();
+  StopTakingCalls();
+  for (const auto& [number, waiter] : waiters) waiter(Snapshot());
+}
+
+}  // namespace gorgeous::coordinator

@@ -1,0 +1,78 @@
+#pragma once
+
+#include <condition_variable>
+#include <deque>
+#include <functional>
+#include <map>
+#include <mutex>
+#include <optional>
+#include <string>
+
+#include "common/rpc/service.h"
+#include "coordinator/records.h"
+#include "gen/gorgeous_types.h"
+
+namespace gorgeous::coordinator {
+
+// A client's call to an import.
+struct ImportCall {
+  enum class Kind : std::uint8_t { kBegin, kBatch, kFinish };
+
+  Kind kind;
+  rpc::Call call;
+  api::ImportBatchRequest batch;  // For kBatch.
+};
+
+// Where a job's thread and the handlers of requests meet. Thread-safe. Only the methods for the
+// job's thread wait, and they stop waiting with an error when the job is cancelled.
+class RunningJob {
+ public:
+  using Waiter = std::function<void(const Job&)>;
+
+  explicit RunningJob(Job job)
+      : job_(std::move(job)), takes_calls_(job_.kind == JobKind::kImport) {}
+
+  // What clients see.
+  Job Snapshot() const;
+
+  // The first reason stands.
+  void Cancel(const Status& why);
+
+  // Queues `call` for the job's thread, or answers it if that takes no more.
+  void Deliver(ImportCall call);
+
+  // `waiter` runs once: when the job has ended and cleaned up, or on Wake with the number returned.
+  std::uint64_t WhenEnded(Waiter waiter);
+  void Wake(std::uint64_t waiter_number);
+
+  // For the job's thread.
+
+  void SetProgress(std::string step, double progress);
+  void SetRows(std::uint64_t rows);
+  Status Sleep(rpc::Clock::duration duration);
+  Status CheckNotCancelled() { return Sleep({}); }
+
+  // The oldest call, which stays queued until PopCall. So a call that makes the job fail is
+  // answered with the job's error, once nothing of the job is left.
+  Result<const ImportCall*> PeekCall(rpc::Clock::duration timeout);
+  void PopCall();
+  void StopTakingCalls();
+
+  // Publishes the job's outcome and answers all who wait for it.
+  void End(Job ended);
+
+ private:
+  mutable std::mutex mutex_;
+  std::condition_variable changed_;
+  Job job_;
+  Status cancellation_;
+  bool takes_calls_;
+  std::deque<ImportCall> calls_;
+  std::uint64_t waiters_made_ = 0;
+  std::map<std::uint64_t, Waiter> waiters_;
+};
+
+// Answers a call to a job that takes no more.
+void AnswerLateCall(const Job& job, const ImportCall& late);
+
+}  // namespace gorgeous::coordinator

@@ -1,0 +1,31 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "gen/shard_types.h"
+#include "shard/index/search_engine.h"
+#include "shard/server/builds.h"
+
+namespace gorgeous::node {
+
+// Describes the node to the coordinator. Thread-safe; only the constructor touches the disk.
+class Reporter {
+ public:
+  Reporter(const store::Store& store, const Builds& builds, const SearchEngine& engine);
+
+  std::int64_t run_id() const { return run_id_; }
+  std::int64_t revision() const { return store_.changes() + builds_.changes(); }
+
+  internal::NodeReport Report() const;
+
+ private:
+  const store::Store& store_;
+  const Builds& builds_;
+  const SearchEngine& engine_;
+  const std::int64_t run_id_;
+  const bool folder_has_direct_io_;
+};
+
+}  // namespace gorgeous::node

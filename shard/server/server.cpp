@@ -1,0 +1,211 @@
+#include "shard/server/server.h"
+
+#include <unistd.h>
+
+#include <array>
+#include <cstring>
+
+#include "common/base/parallel.h"
+#include "common/process/data_folder.h"
+#include "common/process/log.h"
+#include "common/process/machine.h"
+#include "common/rpc/service.h"
+#include "shard/server/heartbeat.h"
+#include "shard/server/search.h"
+#include "thrift/convert.h"
+#include "thrift/shard_limits.h"
+
+namespace gorgeous::node {
+namespace {
+
+constexpr std::chrono::seconds kDrainTimeout{10};
+// An event loop decodes a query in a small part of the time that the engine takes to answer it.
+constexpr unsigned kSearchThreadsPerLoop = 4;
+constexpr unsigned kStagingThreads = 2;
+constexpr unsigned kControlThreads = 4;
+constexpr std::size_t kMaxWaitingCalls = 4 * kMaxRunningJobs;
+
+Result<rpc::Address> AddressToAdvertise(const std::string& given, rpc::Address listening) {
+  if (!given.empty()) {
+    Result<rpc::Address> parsed = rpc::ParseAddress(given, listening.port);
+    RETURN_IF_ERROR(parsed.status().In("--advertise"));
+    return parsed;
+  }
+  if (listening.is_wildcard()) {
+    std::array<char, 256> name{};
+    gethostname(name.data(), name.size() - 1);
+    listening.host = name.data();
+  }
+  return listening;
+}
+
+class Node final : public Server {
+ public:
+  Node(const ServerOptions& options, DataFolder folder)
+      : options_(options),
+        threads_(options.threads > 0 ? options.threads : AvailableCores()),
+        folder_(std::move(folder)),
+        loops_(threads_ / kSearchThreadsPerLoop) {}
+
+  ~Node() override {
+    heartbeat_.reset();
+    if (!listener_) return;
+    listener_->BeginDrain();
+    if (builds_) builds_->Stop();
+    if (!listener_->AwaitDrained(kDrainTimeout)) LogWarning("some requests are still under way");
+    listener_.reset();
+    staging_.Stop();
+    control_.Stop();
+  }
+
+  Status Start() {
+    ASSIGN_OR_RETURN(listener_,
+                     rpc::FrameServer::Listen(loops_, options_.listen,
+                                              {.max_frame_bytes = kMaxInternalFrameBytes}));
+    ASSIGN_OR_RETURN(const rpc::Address advertised,
+                     AddressToAdvertise(options_.advertise, address()));
+    ASSIGN_OR_RETURN(store_, store::Store::Open(folder_.path()));
+    engine_ = std::make_unique<SearchEngine>(
+        EngineOptions{.threads = threads_, .use_io_uring = options_.use_io_uring});
+    builds_ = std::make_unique<Builds>(
+        *store_,
+        BuildOptions{.memory_limit_bytes = options_.build_memory_bytes, .threads = threads_});
+    reporter_ = std::make_unique<Reporter>(*store_, *builds_, *engine_);
+    for (const std::string& warning : reporter_->Report().warnings) LogWarning("{}", warning);
+    ReleaseFreeMemory();
+
+    AddMethods();
+    listener_->Start(service_);
+    RETURN_IF_ERROR(folder_.PublishAddress(address().ToString()));
+    LogInfo("node {} serves {} replicas on {}", FormatId(store_->node_id()),
+            store_->Replicas().size(), address().ToString());
+    heartbeat_ = std::make_unique<Heartbeat>(*store_, *reporter_, options_.coordinator.ToString(),
+                                             advertised.ToString());
+    return {};
+  }
+
+  const rpc::Address& address() const override { return listener_->address(); }
+
+ private:
+  void AddMethods() {
+    service_.Add<internal::SearchShardsRequest>("searchShards",
+                                                [this](const auto& request, const rpc::Call& call) {
+                                                  if (IsForThisNode(request.node_id, call))
+                                                    SearchShards(*store_, *engine_, request, call);
+                                                });
+    Add("beginBuild", &control_, &Node::BeginBuild);
+    Add("stageRows", &staging_, &Node::StageRows);
+    Add("startBuild", nullptr, &Node::StartBuild);
+    Add("getBuild", nullptr, &Node::GetBuild);
+    Add("settle", &control_, &Node::Settle);
+  }
+
+  // Runs `method` in `pool`, or on the event loop if there is none.
+  template <typename Request, typename Reply>
+  void Add(const char* name, WorkerPool* pool, Result<Reply> (Node::*method)(const Request&)) {
+    service_.Add<Request>(name, [this, pool, method](Request&& request, const rpc::Call& call) {
+      if (!IsForThisNode(request.node_id, call)) return;
+      if (pool == nullptr) return call.Finish((this->*method)(request));
+      const Status queued = pool->Submit([this, method, request = std::move(request), call] {
+        call.Finish((this->*method)(request));
+      });
+      if (!queued.ok()) call.Fail(queued);
+    });
+  }
+
+  bool IsForThisNode(std::int64_t node_id, const rpc::Call& call) const {
+    if (node_id == store_->node_id()) return true;
+    call.Fail(Error(Code::kUnavailable, "its address now belongs to node {}",
+                    FormatId(store_->node_id())));
+    return false;
+  }
+
+  Result<internal::BeginBuildReply> BeginBuild(const internal::BeginBuildRequest& request) {
+    ASSIGN_OR_RETURN(const Space space, SpaceOf(request.config));
+    std::map<std::uint32_t, std::int64_t> generations;
+    for (const internal::ShardVersion& shard : request.shards) {
+      generations[shard.shard] = shard.generation;
+    }
+    ASSIGN_OR_RETURN(const std::optional<std::int64_t> highest_id,
+                     builds_->Begin(request.job_id, request.collection_id, space, generations));
+    internal::BeginBuildReply reply;
+    if (highest_id) reply.__set_highest_id(*highest_id);
+    return reply;
+  }
+
+  Result<internal::StageRowsReply> StageRows(const internal::StageRowsRequest& request) {
+    for (const internal::ShardRows& rows : request.rows) {
+      std::vector<std::int64_t> ids(rows.ids.size() / sizeof(std::int64_t));
+      if (ids.empty() || ids.size() * sizeof(std::int64_t) != rows.ids.size()) {
+        return Error(Code::kInvalidArgument, "{} bytes are no list of ids", rows.ids.size());
+      }
+      std::memcpy(ids.data(), rows.ids.data(), rows.ids.size());
+      RETURN_IF_ERROR(
+          builds_->Stage(request.job_id, rows.shard, ids, std::as_bytes(std::span(rows.vectors))));
+    }
+    return internal::StageRowsReply();
+  }
+
+  Result<internal::StartBuildReply> StartBuild(const internal::StartBuildRequest& request) {
+    std::map<std::uint32_t, MemoryBudget> budgets;
+    for (const internal::ShardBudget& shard : request.shards) {
+      ASSIGN_OR_RETURN(budgets[shard.shard], FromApi(shard.memory));
+    }
+    RETURN_IF_ERROR(builds_->Start(request.job_id, std::move(budgets)));
+    return internal::StartBuildReply();
+  }
+
+  Result<internal::GetBuildReply> GetBuild(const internal::GetBuildRequest& request) {
+    ASSIGN_OR_RETURN(const BuildProgress progress, builds_->Progress(request.job_id));
+    internal::GetBuildReply reply;
+    reply.step = progress.step;
+    reply.progress = progress.done;
+    for (const auto& [shard, points] : progress.prepared) {
+      internal::PreparedShard& prepared = reply.prepared.emplace_back();
+      prepared.shard = static_cast<std::int32_t>(shard);
+      prepared.points = static_cast<std::int64_t>(points);
+    }
+    return reply;
+  }
+
+  Result<internal::SettleReply> Settle(const internal::SettleRequest& request) {
+    for (const internal::JobOutcome& outcome : request.outcomes) {
+      LogInfo("job {}: {}", outcome.job_id, outcome.committed ? "committed" : "rolled back");
+      RETURN_IF_ERROR(builds_->Settle(outcome.job_id, outcome.collection_id, outcome.committed));
+    }
+    for (const std::int64_t collection : request.dropped_collections) {
+      LogInfo("dropping collection {}", FormatId(collection));
+      RETURN_IF_ERROR(builds_->Drop(collection));
+    }
+    ReleaseFreeMemory();
+    internal::SettleReply reply;
+    reply.report = reporter_->Report();
+    return reply;
+  }
+
+  const ServerOptions options_;
+  const unsigned threads_;
+  const DataFolder folder_;
+  rpc::EventLoops loops_;
+  std::unique_ptr<store::Store> store_;
+  std::unique_ptr<SearchEngine> engine_;
+  std::unique_ptr<Builds> builds_;
+  std::unique_ptr<Reporter> reporter_;
+  // Apart, so that rows on their way to a slow disk never hold up a commit or a cancellation.
+  WorkerPool staging_{"staging", kStagingThreads, kMaxWaitingCalls};
+  WorkerPool control_{"control", kControlThreads, kMaxWaitingCalls};
+  rpc::Service service_{"a shard node, not the coordinator", kMaxInternalFrameBytes};
+  std::unique_ptr<rpc::FrameServer> listener_;
+  std::unique_ptr<Heartbeat> heartbeat_;
+};
+
+}  // namespace
+
+Result<std::unique_ptr<Server>> Server::Start(const ServerOptions& options) {
+  ASSIGN_OR_RETURN(DataFolder folder, DataFolder::Lock(options.data_folder));
+  auto node = std::make_unique<Node>(options, std::move(folder));
+  RETURN_IF_ERROR(node->Start());
+  return std::unique_ptr<Server>(std::move(node));
+}
+
+}  // namespace gorgeous::node

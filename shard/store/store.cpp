@@ -1,0 +1,163 @@
+#include "shard/store/store.h"
+
+#include <filesystem>
+#include <set>
+
+#include "common/base/file.h"
+#include "common/db/record.h"
+#include "common/process/log.h"
+
+namespace gorgeous::store {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr std::string_view kIdentityKey = "!identity";
+// Also the version of the folder's layout, and of every key and of the id table's values.
+constexpr std::uint8_t kIdentityVersion = 1;
+
+Result<std::vector<fs::path>> ListFolder(const std::string& folder) {
+  std::vector<fs::path> paths;
+  std::error_code error;
+  for (fs::directory_iterator it(folder, error); !error && it != fs::directory_iterator();
+       it.increment(error)) {
+    paths.push_back(it->path());
+  }
+  if (error) return SystemError(error.value(), "cannot list " + folder);
+  return paths;
+}
+
+}  // namespace
+
+Result<std::unique_ptr<Store>> Store::Open(const std::string& directory) {
+  const std::string segment_folder = directory + "/segments";
+  std::error_code error;
+  fs::create_directories(segment_folder, error);
+  if (error) return SystemError(error.value(), "cannot create " + segment_folder);
+  ASSIGN_OR_RETURN(std::unique_ptr<db::Database> database, db::Database::Open(directory + "/meta"));
+  RETURN_IF_ERROR(SyncDirectory(directory));
+
+  auto store = std::make_unique<Store>(std::move(database), segment_folder);
+  RETURN_IF_ERROR(store->LoadIdentity().In("the data folder " + directory));
+  ASSIGN_OR_RETURN(const bool all_known, store->LoadReplicas());
+  // A manifest that cannot be read may name any file.
+  const Status swept = all_known ? store->RemoveStrays() : Status();
+  if (!swept.ok()) LogWarning("leftovers stay until the next start: {}", swept.message());
+  return store;
+}
+
+Status Store::LoadIdentity() {
+  ASSIGN_OR_RETURN(const std::optional<std::string> value, storage_.database->Get(kIdentityKey));
+  if (value) {
+    db::RecordReader in(*value);
+    RETURN_IF_ERROR(in.Version(kIdentityVersion));
+    node_id_ = in.I64();
+    cluster_id_ = in.I64();
+    return in.Finish();
+  }
+  // Going on as a new node would take these segments for strays.
+  ASSIGN_OR_RETURN(const std::vector<fs::path> files, ListFolder(storage_.segment_folder));
+  if (!files.empty()) {
+    return {Code::kCorruption,
+            "it has segments, but meta/ is empty: restore meta/, or start on an empty folder"};
+  }
+  node_id_ = RandomId();
+  return WriteIdentity(0);
+}
+
+Status Store::WriteIdentity(std::int64_t cluster_id) {
+  std::string value = db::RecordWriter().U8(kIdentityVersion).I64(node_id_).I64(cluster_id).Take();
+  return storage_.database->Write({db::Change::Put(std::string(kIdentityKey), std::move(value))},
+                                  db::Sync::kYes);
+}
+
+Status Store::JoinCluster(std::int64_t cluster_id) {
+  RETURN_IF_ERROR(WriteIdentity(cluster_id));
+  cluster_id_ = cluster_id;
+  return {};
+}
+
+Result<bool> Store::LoadReplicas() {
+  bool all_known = true;
+  const auto load = [&](std::string_view encoded_key, std::string_view value) -> Status {
+    ASSIGN_OR_RETURN(const ReplicaKey key, DecodeManifestKey(encoded_key));
+    const Result<Manifest> manifest = DecodeManifest(value);
+    all_known &= manifest.ok();
+    const auto replica = std::make_shared<Replica>(storage_, key, manifest);
+    replicas_[key] = replica;
+    if (const Status problem = replica->state().current->problem; !problem.ok()) {
+      LogError("collection {}, shard {} is out of service: {}", FormatId(key.collection), key.shard,
+               problem.message());
+    }
+    return {};
+  };
+  RETURN_IF_ERROR(storage_.database->Scan(kManifestPrefix, load));
+  return all_known;
+}
+
+Status Store::RemoveStrays() {
+  std::set<std::string> kept_paths;
+  for (const auto& [key, replica] : replicas_) {
+    const Replica::State state = replica->state();
+    for (const Generation* generation : {state.current.get(), state.prepared.get()}) {
+      if (generation == nullptr) continue;
+      for (const SegmentEntry& segment : generation->entry.segments) {
+        kept_paths.insert(storage_.SegmentPath(segment.id));
+      }
+    }
+  }
+  ASSIGN_OR_RETURN(const std::vector<fs::path> files, ListFolder(storage_.segment_folder));
+  for (const fs::path& path : files) {
+    if (kept_paths.contains(storage_.segment_folder + "/" + path.filename().string())) continue;
+    LogInfo("removing {}, which no manifest names", path.string());
+    std::error_code error;
+    fs::remove(path, error);
+    if (error) LogWarning("cannot remove {}: {}", path.string(), error.message());
+  }
+  ASSIGN_OR_RETURN(const std::vector<std::int64_t> with_ids, storage_.ids.Segments());
+  for (const std::int64_t segment_id : with_ids) {
+    if (kept_paths.contains(storage_.SegmentPath(segment_id))) continue;
+    RETURN_IF_ERROR(storage_.database->Write({IdTable::Erase(segment_id)}, db::Sync::kNo));
+    RETURN_IF_ERROR(storage_.ids.Reclaim(segment_id));
+  }
+  return {};
+}
+
+std::shared_ptr<Replica> Store::Find(const ReplicaKey& key) const {
+  const std::lock_guard lock(mutex_);
+  const auto found = replicas_.find(key);
+  return found == replicas_.end() ? nullptr : found->second;
+}
+
+std::shared_ptr<Replica> Store::FindOrAdd(const ReplicaKey& key, const Space& space) {
+  const std::lock_guard lock(mutex_);
+  std::shared_ptr<Replica>& replica = replicas_[key];
+  if (!replica) replica = std::make_shared<Replica>(storage_, key, Manifest{.space = space});
+  return replica;
+}
+
+std::vector<std::shared_ptr<Replica>> Store::Replicas() const {
+  const std::lock_guard lock(mutex_);
+  std::vector<std::shared_ptr<Replica>> all;
+  all.reserve(replicas_.size());
+  for (const auto& [key, replica] : replicas_) all.push_back(replica);
+  return all;
+}
+
+std::vector<std::shared_ptr<Replica>> Store::ReplicasOf(std::int64_t collection) const {
+  std::vector<std::shared_ptr<Replica>> found = Replicas();
+  std::erase_if(found,
+                [&](const auto& replica) { return replica->key().collection != collection; });
+  return found;
+}
+
+Status Store::Drop(std::int64_t collection) {
+  for (const std::shared_ptr<Replica>& replica : ReplicasOf(collection)) {
+    RETURN_IF_ERROR(replica->Destroy());
+    const std::lock_guard lock(mutex_);
+    replicas_.erase(replica->key());
+  }
+  return {};
+}
+
+}  // namespace gorgeous::store
