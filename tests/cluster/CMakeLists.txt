@@ -1,0 +1,9 @@
+gorgeous_test(cluster_test
+  SOURCES bad_input_test.cpp cluster.cpp jobs_test.cpp lifecycle_test.cpp process.cpp
+          search_test.cpp
+  LIBRARIES gorgeous_api_convert gorgeous_client gorgeous_raw_connection gorgeous_rpc)
+add_dependencies(cluster_test gorgeous-coordinator gorgeous-shard)
+target_compile_definitions(cluster_test PRIVATE
+  COORDINATOR_PROGRAM="$<TARGET_FILE:gorgeous-coordinator>"
+  SHARD_PROGRAM="$<TARGET_FILE:gorgeous-shard>"
+  $<$<BOOL:${GORGEOUS_SANITIZE}>:GORGEOUS_SANITIZED>)

@@ -1,0 +1,1 @@
+gorgeous_test(db_test SOURCES db_test.cpp LIBRARIES gorgeous_db)

@@ -1,0 +1,325 @@
+#include <gmock/gmock.h>
+#include <thrift/protocol/TBinaryProtocol.h>
+#include <thrift/protocol/TCompactProtocol.h>
+#include <thrift/transport/TBufferTransports.h>
+#include <thrift/transport/TSocket.h>
+
+#include <random>
+
+#include "common/process/worker_pool.h"
+#include "common/rpc/caller.h"
+#include "common/rpc/quote.h"
+#include "common/rpc/service.h"
+#include "gen/Gorgeous.h"
+#include "tests/common/rpc/raw_connection.h"
+#include "tests/support/status_matchers.h"
+#include "thrift/convert.h"
+
+namespace gorgeous::test {
+namespace {
+
+using namespace std::chrono_literals;
+using namespace std::string_literals;
+using rpc::Protocol;
+using testing::HasSubstr;
+namespace thrift = apache::thrift;
+
+constexpr std::uint32_t kFrameLimit = 8 << 20;
+
+api::DescribeCollectionRequest Named(const std::string& name) {
+  api::DescribeCollectionRequest request;
+  request.name = name;
+  return request;
+}
+
+std::string CallFrame(const std::string& name, Protocol protocol = Protocol::kBinary) {
+  return Must(rpc::EncodeCall({protocol, "describeCollection"}, Named(name), 2 * kFrameLimit));
+}
+
+Result<std::string> NameIn(const std::string& message) {
+  api::DescribeCollectionReply reply;
+  RETURN_IF_ERROR(rpc::DecodeReply(message, reply));
+  return reply.collection.name;
+}
+
+// Serves describeCollection as an echo from another thread, but for a few special names.
+class RpcTest : public testing::Test {
+ protected:
+  RpcTest() {
+    service_.Add<api::DescribeCollectionRequest>(
+        "describeCollection", [this](const auto& request, const rpc::Call& call) {
+          if (request.name == "throw") throw std::runtime_error("thrown in a handler");
+          if (request.name == "lose") return;
+          if (request.name == "hold") return Hold(call);
+          if (request.name == "fail") return call.Fail({Code::kOverloaded, "too busy"});
+          api::DescribeCollectionReply reply;
+          reply.collection.name =
+              request.name == "huge" ? std::string(kFrameLimit, 'x') : request.name;
+          Must(pool_.Submit([call, reply] { call.Reply(reply); }));
+        });
+    service_.Add<api::ImportBatchRequest>(
+        "importBatch",
+        [](const auto&, const rpc::Call& call) { call.Reply(api::ImportBatchReply()); },
+        /*max_list_elements=*/100);
+    Listen({.max_frame_bytes = kFrameLimit});
+  }
+
+  ~RpcTest() override {
+    caller_.Close();
+    server_.reset();
+    loops_.Stop();
+  }
+
+  void Listen(const rpc::ServerLimits& limits, std::uint16_t port = 0) {
+    server_.reset();
+    server_ = Must(rpc::FrameServer::Listen(loops_, {"127.0.0.1", port}, limits));
+    server_->Start(service_);
+  }
+
+  std::uint16_t port() const { return server_->address().port; }
+
+  void Hold(const rpc::Call& call) {
+    const std::lock_guard lock(mutex_);
+    held_.push_back(call);
+    call_held_.notify_all();
+  }
+
+  rpc::Call TakeHeld() {
+    std::unique_lock lock(mutex_);
+    call_held_.wait(lock, [this] { return !held_.empty(); });
+    return std::exchange(held_, {}).front();
+  }
+
+  auto Start(const std::string& name, rpc::Clock::duration timeout = 60s) {
+    return caller_.Start<api::DescribeCollectionReply>(server_->address().ToString(),
+                                                       "describeCollection", Named(name), timeout);
+  }
+
+  rpc::EventLoops loops_{2};
+  rpc::Caller caller_{loops_, kFrameLimit};
+  WorkerPool pool_{"echo", 2, 1000};
+  rpc::Service service_{"an echo", kFrameLimit};
+  std::unique_ptr<rpc::FrameServer> server_;
+  std::mutex mutex_;
+  std::condition_variable call_held_;
+  std::vector<rpc::Call> held_;
+};
+
+class StockClientTest : public RpcTest, public testing::WithParamInterface<Protocol> {
+ protected:
+  std::shared_ptr<thrift::protocol::TProtocol> Connect(bool framed = true) {
+    std::shared_ptr<thrift::transport::TTransport> transport =
+        std::make_shared<thrift::transport::TSocket>("127.0.0.1", port());
+    if (framed) {
+      transport = std::make_shared<thrift::transport::TFramedTransport>(transport);
+    } else {
+      transport = std::make_shared<thrift::transport::TBufferedTransport>(transport);
+    }
+    transport->open();
+    if (GetParam() == Protocol::kBinary) {
+      return std::make_shared<thrift::protocol::TBinaryProtocol>(transport);
+    }
+    return std::make_shared<thrift::protocol::TCompactProtocol>(transport);
+  }
+
+  static Result<std::string> Echo(api::GorgeousClient& client, const std::string& name) {
+    try {
+      api::DescribeCollectionReply reply;
+      client.describeCollection(reply, Named(name));
+      return reply.collection.name;
+    } catch (const api::GorgeousError& error) {
+      EXPECT_EQ(error.retryable, FromApi(error).retryable());
+      return FromApi(error);
+    }
+  }
+};
+
+INSTANTIATE_TEST_SUITE_P(Both, StockClientTest,
+                         testing::Values(Protocol::kBinary, Protocol::kCompact),
+                         [](const auto& info) { return info.index == 0 ? "Binary" : "Compact"; });
+
+TEST_P(StockClientTest, GetsRepliesOfEverySize) {
+  api::GorgeousClient client(Connect());
+  for (const std::size_t size : {0U, 1U, 8150U, 8192U, 300000U, kFrameLimit - 200, 5U}) {
+    const std::string name(size, 'n');
+    EXPECT_TRUE(Must(Echo(client, name)) == name) << size;
+  }
+}
+
+TEST_P(StockClientTest, GetsTypedErrorsAndKeepsItsConnection) {
+  api::GorgeousClient client(Connect());
+  EXPECT_TRUE(Fails(Echo(client, "fail"), Code::kOverloaded, "too busy"));
+  EXPECT_TRUE(Fails(Echo(client, "throw"), Code::kInternal, "thrown in a handler"));
+  EXPECT_TRUE(Fails(Echo(client, "lose"), Code::kInternal, "lost the request"));
+  EXPECT_TRUE(Fails(Echo(client, "huge"), Code::kLimitExceeded, "the reply would be past"));
+  EXPECT_TRUE(Fails(Echo(client, std::string(kFrameLimit, 'x')), Code::kLimitExceeded,
+                    "the limit is 8388608"));
+  EXPECT_THAT(
+      [&] {
+        api::ClusterStatusReply reply;
+        client.clusterStatus(reply, {});
+      },
+      testing::ThrowsMessage<thrift::TApplicationException>(
+          HasSubstr("unknown method 'clusterStatus'")));
+  EXPECT_EQ(Must(Echo(client, "still here")), "still here");
+}
+
+TEST_P(StockClientTest, IsToldToUseFrames) {
+  api::GorgeousClient client(Connect(/*framed=*/false));
+  EXPECT_TRUE(Fails(Echo(client, "a"), Code::kInvalidArgument, "framed transport"));
+}
+
+TEST_F(RpcTest, AnswersPipelinedAndDribbledRequestsInOrder) {
+  const RawConnection connection(port());
+  std::string all;
+  for (int i = 0; i < 500; ++i) all += CallFrame(std::to_string(i));
+  connection.Send(all);
+  for (const char c : CallFrame("500")) connection.Send({&c, 1});
+  connection.EndSending();
+  for (int i = 0; i <= 500; ++i) {
+    ASSERT_EQ(Must(NameIn(connection.ReceiveMessage())), std::to_string(i));
+  }
+  EXPECT_EQ(connection.ReceiveMessage(), "");
+}
+
+TEST_F(RpcTest, NamesWhatIsWrongWithAFrame) {
+  const RawConnection connection(port());
+  const auto answer = [&](const std::string& message) {
+    connection.Send(Framed(message));
+    return connection.ReceiveMessage();
+  };
+  const std::string call = CallFrame("abc").substr(4);
+  const auto header = [](const std::string& method) {
+    return "\x80\x01\x00\x01"s + Framed(method) + BigEndian(0) + "\x0c\x00\x01"s;
+  };
+  EXPECT_THAT(answer(""), HasSubstr("malformed frame: it is empty"));
+  EXPECT_THAT(answer("{\"json\": 1}"), HasSubstr("neither Thrift's binary nor its compact"));
+  EXPECT_TRUE(Fails(NameIn(answer(call.substr(0, call.size() - 4))), Code::kInvalidArgument,
+                    "ends inside the message"));
+  EXPECT_TRUE(Fails(NameIn(answer(header("describeCollection") + "\x0b\x00\x01\x7f\xff\xff\xff"s)),
+                    Code::kInvalidArgument, "claims more than the frame's"));
+  const std::string huge_list = header("importBatch") + "\x0f\x00\x04\x0c\x7f\xff\xff\xff"s;
+  EXPECT_TRUE(Fails(NameIn(answer(huge_list)), Code::kInvalidArgument, "claims more"));
+  EXPECT_TRUE(Fails(NameIn(answer(huge_list + std::string(200, '\0'))), Code::kLimitExceeded,
+                    "limit of 100 elements"));
+  std::string nested = header("importBatch");
+  for (int i = 0; i < 100000; ++i) nested += "\x0c\x00\x63"s;
+  EXPECT_TRUE(Fails(NameIn(answer(nested)), Code::kInvalidArgument, "depth limit"));
+  EXPECT_EQ(Must(NameIn(answer(call))), "abc");
+}
+
+TEST_F(RpcTest, RefusesAClaimOfGigabytesWithoutWaitingForThem) {
+  for (const std::string& start : {""s, CallFrame("a").substr(4)}) {
+    const RawConnection connection(port());
+    connection.Send(BigEndian(0x7fffffff) + start);
+    EXPECT_THAT(connection.ReceiveMessage(), HasSubstr("frame is 2147483647 bytes"));
+    EXPECT_EQ(connection.ReceiveMessage(), "");
+  }
+}
+
+TEST_F(RpcTest, ReportsAStreamThatEndsInsideAFrame) {
+  const RawConnection connection(port());
+  connection.Send(CallFrame("abcdef").substr(0, 40));
+  connection.EndSending();
+  EXPECT_TRUE(Fails(NameIn(connection.ReceiveMessage()), Code::kInvalidArgument, "stream ends"));
+}
+
+TEST_F(RpcTest, AnswersEveryDamagedMessage) {
+  api::ImportBatchRequest batch;
+  batch.__set_ids(std::vector<api::PointId>(5));
+  batch.vectors.__set_element_type(api::ElementType::INT8);
+  batch.vectors.data = "0123456789";
+  std::mt19937 random(1);
+  const RawConnection connection(port());
+  for (int i = 0; i < 4000; ++i) {
+    const Protocol protocol = i % 2 == 0 ? Protocol::kBinary : Protocol::kCompact;
+    std::string message = Must(rpc::EncodeCall({protocol, "importBatch"}, batch, 1000)).substr(4);
+    const std::size_t flips = i % 10 < 2 ? message.size() : 1 + random() % 4;
+    for (std::size_t j = 0; j < flips; ++j) {
+      message[random() % message.size()] = static_cast<char>(random());
+    }
+    connection.Send(Framed(message));
+    ASSERT_NE(connection.ReceiveMessage(), "") << "message " << i;
+  }
+  for (int i = 0; i < 100; ++i) {
+    std::string noise(random() % 2000, '\0');
+    for (char& c : noise) c = static_cast<char>(random());
+    RawConnection(port()).Send(noise);
+  }
+  EXPECT_TRUE(IsOk(Start("alive").get()));
+}
+
+TEST_F(RpcTest, BoundsConnectionsAndBufferedBytes) {
+  Listen({.max_frame_bytes = kFrameLimit, .max_connections = 1, .max_buffered_bytes = 1 << 20});
+  const RawConnection first(port());
+  first.Send(CallFrame(std::string(7 << 20, 'x')) + CallFrame("small"));
+  EXPECT_TRUE(Fails(NameIn(first.ReceiveMessage()), Code::kOverloaded, "buffers its limit"));
+  EXPECT_EQ(Must(NameIn(first.ReceiveMessage())), "small");
+  EXPECT_EQ(RawConnection(port()).ReceiveMessage(), "");
+}
+
+TEST_F(RpcTest, DrainFinishesWhatIsInHandAndRefusesTheRest) {
+  const RawConnection other(port());
+  auto reply = Start("hold");
+  const rpc::Call held = TakeHeld();
+  server_->BeginDrain();
+  other.Send(CallFrame("late"));
+  EXPECT_TRUE(Fails(NameIn(other.ReceiveMessage()), Code::kUnavailable, "stopping"));
+  EXPECT_FALSE(server_->AwaitDrained(1ms));
+  held.Reply(api::DescribeCollectionReply());
+  EXPECT_TRUE(server_->AwaitDrained(60s));
+  EXPECT_TRUE(IsOk(reply.get()));
+}
+
+TEST_F(RpcTest, CallerReusesConnectionsButNotOneThatTimedOut) {
+  const auto connection_of_a_call = [&] {
+    auto reply = Start("hold");
+    const rpc::Call held = TakeHeld();
+    held.Reply(api::DescribeCollectionReply());
+    Must(reply.get());
+    return held.connection_id();
+  };
+  const std::uint64_t first = connection_of_a_call();
+  EXPECT_EQ(connection_of_a_call(), first);
+  auto slow = Start("hold", 200ms);
+  EXPECT_TRUE(Fails(slow.get(), Code::kDeadlineExceeded, "deadline"));
+  TakeHeld().Fail({Code::kInternal, "too late"});
+  EXPECT_NE(connection_of_a_call(), first);
+}
+
+TEST_F(RpcTest, CallerCarriesLargeFramesAndRefusesOversizeOnes) {
+  const std::string large(kFrameLimit - 200, 'x');
+  EXPECT_TRUE(Must(Start(large).get()).collection.name == large);
+  EXPECT_TRUE(Fails(Start(large + large).get(), Code::kLimitExceeded, "the request would be past"));
+
+  rpc::EventLoops loop(1);
+  rpc::Caller small(loop, 60);
+  auto reply = small.Start<api::DescribeCollectionReply>(fmt::format("localhost:{}", port()),
+                                                         "describeCollection", Named("a"), 60s);
+  EXPECT_TRUE(Fails(reply.get(), Code::kLimitExceeded, "the reply's frame is"));
+  small.Close();
+  loop.Stop();
+}
+
+TEST_F(RpcTest, ListenNamesAPortInUse) {
+  EXPECT_TRUE(Fails(rpc::FrameServer::Listen(loops_, server_->address(), {}), Code::kUnavailable,
+                    "Address already in use"));
+}
+
+TEST(AddressTest, ReadsWhatItWritesAndNothingElse) {
+  for (const char* text : {"127.0.0.1:9470", "node-1.example:1", "[::1]:65535"}) {
+    EXPECT_EQ(Must(rpc::ParseAddress(text)).ToString(), text);
+  }
+  EXPECT_EQ(Must(rpc::ParseAddress("[::1]", 7)).port, 7);
+  for (const char* text : {"", "host", ":1", "host:", "host:0", "host:65536", "::1:5", "a\nb:1"}) {
+    EXPECT_TRUE(Fails(rpc::ParseAddress(text), Code::kInvalidArgument, "HOST:PORT")) << text;
+  }
+}
+
+TEST(QuoteTest, KeepsTextOnOneShortLine) {
+  EXPECT_EQ(rpc::Quote("a\n\xff"), "'a\\x0a\\xff'");
+  EXPECT_LT(rpc::Quote(std::string(100000, 'x')).size(), 200);
+}
+
+}  // namespace
+}  // namespace gorgeous::test
