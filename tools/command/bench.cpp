@@ -190,7 +190,11 @@ Status Bench(Client& client, const std::vector<api::SearchRequest>& settings) {
   for (const api::SearchRequest& setting : settings) {
     ASSIGN_OR_RETURN(const Measurement measured, Measure(clients, setting, workload, truth));
     if (!FLAGS_json && &setting == &settings.front()) PrintHeadings(workload);
-    (FLAGS_json ? PrintJson : PrintRow)(setting, measured);
+    if (FLAGS_json) {
+      PrintJson(setting, measured);
+    } else {
+      PrintRow(setting, measured);
+    }
     std::fflush(stdout);
     if (measured.totals.partial_queries > 0) {
       output::PrintNote(fmt::format("warning: {} of {} results were partial",

@@ -73,7 +73,11 @@ void PrintTable(const api::ClusterStatusReply& status) {
 Result<Action> PrepareStatus(const Operands& /*operands*/) {
   return WithClient([](Client& client) -> Status {
     ASSIGN_OR_RETURN(const api::ClusterStatusReply status, client.ClusterStatus());
-    (FLAGS_json ? PrintJson : PrintTable)(status);
+    if (FLAGS_json) {
+      PrintJson(status);
+    } else {
+      PrintTable(status);
+    }
     return {};
   });
 }
