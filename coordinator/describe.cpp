@@ -20,10 +20,12 @@ const internal::ReplicaReport* FindReplica(const NodeState& node, const Collecti
     return std::pair(replica.collection_id, replica.shard);
   };
   const internal::ReplicaReport* found = nullptr;
-  for (const internal::ReplicaReport& replica : std::ranges::equal_range(
-           node.report->replicas, std::pair(collection.id, shard), {}, place)) {
-    if (replica.generation == collection.shards[shard].generation) return &replica;
-    if (replica.__isset.problem) found = &replica;
+  const std::vector<internal::ReplicaReport>& replicas = node.report->replicas;
+  const std::pair wanted(collection.id, shard);
+  for (auto it = std::ranges::lower_bound(replicas, wanted, {}, place);
+       it != replicas.end() && place(*it) == wanted; ++it) {
+    if (it->generation == collection.shards[shard].generation) return &*it;
+    if (it->__isset.problem) found = &*it;
   }
   return found;
 }

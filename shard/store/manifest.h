@@ -1,10 +1,10 @@
 #pragma once
 
-#include <compare>
 #include <cstdint>
 #include <optional>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "common/vector/space.h"
@@ -15,7 +15,9 @@ struct ReplicaKey {
   std::int64_t collection = 0;
   std::uint32_t shard = 0;
 
-  auto operator<=>(const ReplicaKey&) const = default;
+  bool operator<(const ReplicaKey& other) const {
+    return std::pair(collection, shard) < std::pair(other.collection, other.shard);
+  }
 };
 
 struct SegmentEntry {
