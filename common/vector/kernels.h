@@ -6,6 +6,8 @@
 #include <span>
 #include <vector>
 
+#include "common/vector/prefetch.h"
+
 namespace gorgeous {
 
 // Columns of a matrix product are stored in panels of this many; see PanelMatrix.
@@ -49,14 +51,14 @@ struct Kernels {
   void (*project)(const std::int16_t* matrix, std::size_t rows, std::size_t depth,
                   const std::int16_t* vector, std::int32_t* out);
 
-  // out[i] = the sum over `runs` of scale * weight * level, for the code at codes + picks[i] *
+  // out[i] = the sum over `runs` of scale * weight * level, for the code at codes + picks.rows[i] *
   // stride.
   void (*weigh_codes)(std::span<const WeightedFields> runs, const std::uint8_t* codes,
-                      std::size_t stride, std::span<const std::uint32_t> picks, float* out);
+                      std::size_t stride, Picks picks, float* out);
 
-  // out[i] = vector . (rows + picks[i] * stride), over `windows` windows of bytes up to 127.
+  // out[i] = vector . (rows + picks.rows[i] * stride), over `windows` windows of bytes up to 127.
   void (*dot_bytes)(const std::uint8_t* vector, std::size_t windows, const std::uint8_t* rows,
-                    std::size_t stride, std::span<const std::uint32_t> picks, std::int32_t* out);
+                    std::size_t stride, Picks picks, std::int32_t* out);
 };
 
 // Every set that this CPU can run, fastest first. The last is PlainKernels().

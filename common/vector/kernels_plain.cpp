@@ -61,8 +61,8 @@ std::int32_t WeighRun(const WeightedFields& run, const std::uint8_t* code) {
 }
 
 void WeighCodes(std::span<const WeightedFields> runs, const std::uint8_t* codes, std::size_t stride,
-                std::span<const std::uint32_t> picks, float* out) {
-  for (const std::uint32_t pick : picks) {
+                Picks picks, float* out) {
+  for (const std::uint32_t pick : picks.rows.first(picks.count)) {
     float sum = 0;
     for (const WeightedFields& run : runs) {
       sum += run.scale * static_cast<float>(WeighRun(run, codes + pick * stride));
@@ -72,8 +72,8 @@ void WeighCodes(std::span<const WeightedFields> runs, const std::uint8_t* codes,
 }
 
 void DotBytes(const std::uint8_t* vector, std::size_t windows, const std::uint8_t* rows,
-              std::size_t stride, std::span<const std::uint32_t> picks, std::int32_t* out) {
-  for (const std::uint32_t pick : picks) {
+              std::size_t stride, Picks picks, std::int32_t* out) {
+  for (const std::uint32_t pick : picks.rows.first(picks.count)) {
     std::int32_t sum = 0;
     for (std::size_t i = 0; i < windows * kWindowBytes; ++i) {
       sum += vector[i] * rows[pick * stride + i];

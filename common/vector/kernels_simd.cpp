@@ -164,10 +164,27 @@ void Project(const std::int16_t* matrix, std::size_t rows, std::size_t depth,
   }
 }
 
+// The rows that are worked on together, and those that are fetched meanwhile.
+struct RowGroup {
+  // Past the last pick, a group repeats it.
+  HWY_INLINE RowGroup(const std::uint8_t* table, std::size_t stride, Picks picks,
+                      std::size_t first) {
+    for (std::size_t g = 0; g < kGroup; ++g) {
+      places[g] = std::min(first + g, picks.count - 1);
+      rows[g] = table + picks.rows[places[g]] * stride;
+      ahead[g] = table + picks.Ahead(places[g]) * stride;
+      __builtin_prefetch(ahead[g] + stride - 1);
+    }
+  }
+
+  std::size_t places[kGroup];
+  const std::uint8_t* rows[kGroup];
+  const std::uint8_t* ahead[kGroup];
+};
+
 // Adds one run's weighted levels to `sums`, for a group of codes.
 template <int kBits>
-HWY_INLINE void WeighRun(const WeightedFields& run, const std::uint8_t* const* codes,
-                         hn::Vec<Sums>* sums) {
+HWY_INLINE void WeighRun(const WeightedFields& run, const RowGroup& group, hn::Vec<Sums>* sums) {
   constexpr int kFields = 8 / kBits;
   const auto mask = hn::Set(Bytes(), (1 << kBits) - 1);
   const auto nibble_levels = hn::LoadDup128(Bytes(), kNibbleLevels.data());
@@ -176,11 +193,12 @@ HWY_INLINE void WeighRun(const WeightedFields& run, const std::uint8_t* const* c
         run.weights + at / kWindowBytes * kWindowBytes * kFields + at % kWindowBytes;
 #pragma GCC unroll 4
     for (std::size_t g = 0; g < kGroup; ++g) {
-      auto bytes = hn::LoadU(Bytes(), codes[g] + run.offset_bytes + at);
+      __builtin_prefetch(group.ahead[g] + run.offset_bytes + at);
+      auto bytes = hn::LoadU(Bytes(), group.rows[g] + run.offset_bytes + at);
       auto pairs = hn::Zero(Pairs());
 #pragma GCC unroll 8
       for (int field = 0; field < kFields; ++field) {
-        auto levels = hn::And(bytes, mask);
+        auto levels = kBits == 8 ? bytes : hn::And(bytes, mask);
         if constexpr (kBits == 4) levels = hn::TableLookupBytes(nibble_levels, levels);
         pairs = hn::Add(
             pairs, MultiplyPairs(levels, hn::LoadU(Weights(), weights + field * kWindowBytes)));
@@ -191,20 +209,12 @@ HWY_INLINE void WeighRun(const WeightedFields& run, const std::uint8_t* const* c
   }
 }
 
-// Past the end of `picks`, a group repeats the last row.
-HWY_INLINE std::size_t Member(std::span<const std::uint32_t> picks, std::size_t position) {
-  return std::min(position, picks.size() - 1);
-}
-
 void WeighCodes(std::span<const WeightedFields> runs, const std::uint8_t* codes, std::size_t stride,
-                std::span<const std::uint32_t> picks, float* out) {
-  for (std::size_t first = 0; first < picks.size(); first += kGroup) {
-    const std::uint8_t* group[kGroup];
+                Picks picks, float* out) {
+  for (std::size_t first = 0; first < picks.count; first += kGroup) {
+    const RowGroup group(codes, stride, picks, first);
     hn::Vec<ScaledSums> totals[kGroup];
-    for (std::size_t g = 0; g < kGroup; ++g) {
-      group[g] = codes + picks[Member(picks, first + g)] * stride;
-      totals[g] = hn::Zero(ScaledSums());
-    }
+    for (auto& total : totals) total = hn::Zero(ScaledSums());
     for (const WeightedFields& run : runs) {
       hn::Vec<Sums> sums[kGroup];
       for (auto& sum : sums) sum = hn::Zero(Sums());
@@ -222,25 +232,20 @@ void WeighCodes(std::span<const WeightedFields> runs, const std::uint8_t* codes,
                                hn::Set(ScaledSums(), run.scale), totals[g]);
       }
     }
-    for (std::size_t g = 0; g < kGroup; ++g) {
-      out[Member(picks, first + g)] = Total(ScaledSums(), totals[g]);
-    }
+    for (std::size_t g = 0; g < kGroup; ++g) out[group.places[g]] = Total(ScaledSums(), totals[g]);
   }
 }
 
 void DotBytes(const std::uint8_t* vector, std::size_t windows, const std::uint8_t* rows,
-              std::size_t stride, std::span<const std::uint32_t> picks, std::int32_t* out) {
+              std::size_t stride, Picks picks, std::int32_t* out) {
   const WeightedFields run{.windows = static_cast<std::uint32_t>(windows),
                            .weights = reinterpret_cast<const std::int8_t*>(vector)};
-  for (std::size_t first = 0; first < picks.size(); first += kGroup) {
-    const std::uint8_t* group[kGroup];
+  for (std::size_t first = 0; first < picks.count; first += kGroup) {
+    const RowGroup group(rows, stride, picks, first);
     hn::Vec<Sums> sums[kGroup];
-    for (std::size_t g = 0; g < kGroup; ++g) {
-      group[g] = rows + picks[Member(picks, first + g)] * stride;
-      sums[g] = hn::Zero(Sums());
-    }
+    for (auto& sum : sums) sum = hn::Zero(Sums());
     WeighRun<8>(run, group, sums);
-    for (std::size_t g = 0; g < kGroup; ++g) out[Member(picks, first + g)] = Total(Sums(), sums[g]);
+    for (std::size_t g = 0; g < kGroup; ++g) out[group.places[g]] = Total(Sums(), sums[g]);
   }
 }
 

@@ -42,22 +42,22 @@ Status Validate(const RowFile& rows, const BuildOptions& options) {
                  FormatByteSize(options.memory_limit_bytes), rows.rows(), FormatByteSize(least));
   }
   const BuildTuning& tuning = options.tuning;
-  if (tuning.degree > kMaxDegree || tuning.block_pages > kMaxBlockPages ||
+  if (tuning.degree > kMaxDegree - kSpareLinks || tuning.block_pages > kMaxBlockPages ||
       tuning.build_queue_size == 0) {
     return Error(
         Code::kInvalidArgument,
         "the degree is at most {}, a block at most {} pages, and the build queue at least 1",
-        kMaxDegree, kMaxBlockPages);
+        kMaxDegree - kSpareLinks, kMaxBlockPages);
   }
   return {};
 }
 
 // The walk must never start at a probe, which a probe's own search cannot see.
 std::vector<std::uint32_t> PickNavigationRows(const BuildContext& context,
-                                              std::span<const Probe> probes, std::uint64_t count) {
-  std::vector<bool> is_probe(context.rows());
-  for (const Probe& probe : probes) is_probe[probe.row] = true;
-  std::vector<std::uint32_t> rows = context.PickRows(count + probes.size(), 4);
+                                              const std::vector<bool>& is_probe,
+                                              std::uint64_t count) {
+  std::vector<std::uint32_t> rows =
+      context.PickRows(count + std::count(is_probe.begin(), is_probe.end(), true), 4);
   std::erase_if(rows, [&](std::uint32_t row) { return is_probe[row]; });
   rows.resize(std::min<std::size_t>(rows.size(), count));
   return rows;
@@ -103,11 +103,14 @@ Result<std::vector<PlacedProbe>> WriteUncalibrated(const BuildContext& context,
   header.degree = plan.degree;
   PlanBlocks(context.tuning(), plan.cached_lists < 0.5, header);
 
-  ASSIGN_OR_RETURN(const LinkedRows linked, LinkRows(context, survey, builder, plan.degree,
-                                                     header.vectors.nodes_per_block, kLinking));
+  std::vector<bool> is_probe(context.rows());
+  for (const Probe& probe : probes) is_probe[probe.row] = true;
+  ASSIGN_OR_RETURN(const LinkedRows linked, LinkRows({context, survey, builder, is_probe,
+                                                      plan.degree, header.vectors.nodes_per_block},
+                                                     kLinking));
   const bool navigates = plan.navigation_points > 1;
   const auto navigation_rows =
-      PickNavigationRows(context, probes, navigates ? plan.navigation_points : kEntryCandidates);
+      PickNavigationRows(context, is_probe, navigates ? plan.navigation_points : kEntryCandidates);
   ASSIGN_OR_RETURN(NavigationIndex navigation,
                    BuildNavigation(context, survey, builder, linked, navigation_rows));
   if (!navigates) navigation.KeepEntryOnly();

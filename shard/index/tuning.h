@@ -36,12 +36,12 @@ struct BuildTuning {
   std::optional<bool> navigation_index;
   // For these, 0 leaves the choice to the planner.
   std::uint32_t code_bytes = 0;
-  std::uint32_t degree = 0;       // At most 60.
+  std::uint32_t degree = 0;       // At most 56.
   std::uint32_t block_pages = 0;  // At most 32; raised until a node fits.
   std::uint32_t max_nodes_per_block = 0;
   // Store vectors in a narrower type if that changes no value, as with bytes given as float32.
   bool narrow_vectors = true;
-  std::uint32_t build_queue_size = 100;
+  std::uint32_t build_queue_size = 80;
   // Up to this many rows are scanned, with no graph and no quantizer.
   std::uint32_t max_scanned_rows = 512;
 };

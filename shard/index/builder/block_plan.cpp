@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "shard/index/builder/graph.h"
 #include "shard/index/format/block.h"
 
 namespace gorgeous {
@@ -29,7 +30,7 @@ std::uint64_t EndPage(const Region& region, std::uint64_t rows) {
 void PlanBlocks(const BuildTuning& tuning, bool room_for_copies, SegmentHeader& header) {
   const std::uint32_t vector_bytes = header.stored_space().vector_bytes();
   const std::size_t list_bytes =
-      header.degree > 0 ? ListCodec(header.rows).MaxBytes(header.degree) : 0;
+      header.degree > 0 ? ListCodec(header.rows).MaxBytes(header.degree + kSpareLinks) : 0;
   if (header.layout == Layout::kSeparated && list_bytes > 0) {
     header.vectors = PlanRegion(tuning, false, 1, vector_bytes, 0);
     header.lists = PlanRegion(tuning, false, EndPage(header.vectors, header.rows), 0, list_bytes);

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
+#include <numbers>
 
 #include "common/base/parallel.h"
 #include "shard/index/search/query_search.h"
@@ -12,18 +12,44 @@ namespace {
 
 // Past this a walk is no cheaper than a scan of a small segment, and calibrating takes too long.
 constexpr std::uint32_t kLargestQueue = 4096;
-// Past this queue size, rungs are twice as far apart and use fewer probes.
-constexpr std::uint32_t kLargeQueue = 256;
+// Past this queue size, rungs are twice as far apart.
+constexpr std::uint32_t kLargeQueue = 128;
+// A rung's searches expand about this many nodes at most, unless that leaves too few probes.
+constexpr std::size_t kExpansionsPerRung = 256000;
+constexpr std::size_t kLeastProbes = 128;
 // The recall that is promised lies this many standard errors under the one measured.
 constexpr double kStandardErrors = 2;
 // In codes scored.
 constexpr double kPageCost = 300;
+
+// How one probe's latest search went.
+struct Score {
+  double recall = 0;
+  double cost = 0;
+  // It missed nothing twice running with an ample queue, so more effort would tell nothing new.
+  bool settled = false;
+};
 
 struct Measurement {
   double recall = 0;
   double standard_error = 0;
   double cost = 0;
 };
+
+Measurement Summarise(std::span<const Score> scores, std::uint32_t k) {
+  const auto count = static_cast<double>(scores.size());
+  Measurement measured;
+  for (const Score& score : scores) {
+    measured.recall += score.recall;
+    measured.cost += score.cost / count;
+  }
+  measured.recall /= count;
+  // One more miss than was seen, so that a perfect score does not promise perfection.
+  double squares = 1.0 / k / k;
+  for (const Score& score : scores) squares += std::pow(score.recall - measured.recall, 2);
+  measured.standard_error = std::sqrt(squares) / count;
+  return measured;
+}
 
 // A hit that ties with the k-th neighbour is as good as it.
 double RecallOf(const QueryResult& result, std::span<const Hit> neighbours, std::size_t k) {
@@ -41,7 +67,7 @@ double RecallOf(const QueryResult& result, std::span<const Hit> neighbours, std:
 // The doubt at which one more read is as good a buy as a longer walk. The fewer hits a search
 // still misses, the smaller the chance of a gain that is worth a read.
 float DoubtFor(double missed, std::uint32_t k, bool estimates) {
-  const double chance = std::min(0.5, missed * (estimates ? 4 : 2.5) * std::sqrt(k / 10.0));
+  const double chance = std::min(0.5, missed * (estimates ? 3 : 2.5) * std::sqrt(k / 10.0));
   float doubt = 0;
   while (doubt < 4 && std::erfc(doubt / std::numbers::sqrt2) / 2 > chance) doubt += 0.02F;
   return doubt;
@@ -53,53 +79,63 @@ class Calibrator {
              const SegmentData& segment)
       : context_(context), probes_(probes), segment_(segment), threads_(context.threads()) {}
 
-  Result<Measurement> Measure(const SearchOptions& options, const Effort& effort) {
-    const std::size_t wanted = std::min<std::size_t>(options.k, context_.rows() - 1);
-    std::size_t count = std::ranges::count_if(probes_, [&](const PlacedProbe& placed) {
+  // One for each probe that has enough neighbours.
+  std::vector<Score> BlankScores(std::uint32_t k) const {
+    const std::size_t wanted = std::min<std::size_t>(k, context_.rows() - 1);
+    return std::vector<Score>(std::ranges::count_if(probes_, [&](const PlacedProbe& placed) {
       return placed.probe.neighbours.size() >= wanted;
-    });
-    if (effort.queue_size > kLargeQueue)
-      count = std::min(count, std::max<std::size_t>(128, count * kLargeQueue / effort.queue_size));
-    std::vector<double> recalls(count);
-    std::vector<double> costs(count);
-    RETURN_IF_ERROR(ParallelFor(
-        count, 1, threads_.size(), [&](std::size_t i, std::size_t, unsigned worker) -> Status {
-          ASSIGN_OR_RETURN(const QueryResult result,
-                           Search(threads_[worker], probes_[i], options, effort));
-          recalls[i] = RecallOf(result, probes_[i].probe.neighbours, options.k);
-          costs[i] = result.codes_scored + kPageCost * result.pages_read;
-          return {};
-        }));
-    const auto n = static_cast<double>(count);
-    const double mean = std::accumulate(recalls.begin(), recalls.end(), 0.0) / n;
-    double squares = 0;
-    for (const double recall : recalls) squares += (recall - mean) * (recall - mean);
-    // One more miss than was seen, so that a perfect score does not promise perfection.
-    squares += 1.0 / static_cast<double>(wanted * wanted);
-    return Measurement{mean, std::sqrt(squares) / n,
-                       std::accumulate(costs.begin(), costs.end(), 0.0) / n};
+    }));
+  }
+
+  // Searches again for the probes that are not settled.
+  Status Rescore(const SearchOptions& options, const Effort& effort, std::vector<Score>& scores) {
+    std::size_t affordable = std::max(kLeastProbes, kExpansionsPerRung / effort.queue_size);
+    scores.erase(
+        std::ranges::find_if(
+            scores, [&](const Score& score) { return !score.settled && affordable-- == 0; }),
+        scores.end());
+    const bool ample = effort.queue_size >= std::max(32U, 2 * options.k);
+    return ParallelFor(scores.size(), 1, threads_.size(),
+                       [&](std::size_t i, std::size_t, unsigned worker) -> Status {
+                         if (scores[i].settled) return {};
+                         ASSIGN_OR_RETURN(const QueryResult result,
+                                          Search(threads_[worker], probes_[i], options, effort));
+                         const double recall =
+                             RecallOf(result, probes_[i].probe.neighbours, options.k);
+                         scores[i] = {recall, result.codes_scored + kPageCost * result.pages_read,
+                                      ample && recall == 1 && scores[i].recall == 1};
+                         return {};
+                       });
   }
 
   // Raises the effort until nearly nothing is missed.
   Result<EffortTable::Ladder> Climb(std::uint32_t k, bool estimates, const BuildStep& step) {
     constexpr float kLeastDoubtStep = 0.06F;
     const SearchOptions options{.k = k, .estimate_distances = estimates};
+    std::vector<Score> scores = BlankScores(k);
     EffortTable::Ladder ladder;
     Effort effort{std::max(2U, k / 4), 0};
     while (true) {
-      ASSIGN_OR_RETURN(const Measurement measured, Measure(options, effort));
+      RETURN_IF_ERROR(Rescore(options, effort, scores));
+      const Measurement measured = Summarise(scores, k);
       RETURN_IF_ERROR(context_.Report(step, std::lround(100 * measured.recall), 100));
       const double promised =
           std::max(0.0, measured.recall - kStandardErrors * measured.standard_error);
       ladder.push_back({effort, static_cast<float>(promised)});
+      if (getenv("LADDER"))
+        fmt::print(stderr, "k{} e{} L{} z{:.2f} r{:.4f} p{:.4f} n{} cost{:.0f}\n", k, estimates,
+                   effort.queue_size, effort.doubt, measured.recall, promised, scores.size(),
+                   measured.cost);
       if (promised >= EffortTable::kTopRecall || measured.recall == 1 ||
           effort.queue_size >= std::min(kLargestQueue, 2 * context_.rows())) {
         return ladder;
       }
-      const bool far_off = effort.queue_size >= kLargeQueue || measured.recall < 0.7;
+      const bool far_off =
+          effort.queue_size >= std::max(kLargeQueue, 2 * k) || measured.recall < 0.7;
       effort.queue_size += far_off ? effort.queue_size : (effort.queue_size + 2) / 3;
-      effort.doubt = std::max(DoubtFor(0.7 * (1 - measured.recall), k, estimates),
-                              effort.doubt + (effort.queue_size > 2 * k ? kLeastDoubtStep : 0));
+      effort.doubt =
+          std::max(DoubtFor((far_off ? 0.45 : 0.7) * (1 - measured.recall), k, estimates),
+                   effort.doubt + (effort.queue_size > 2 * k ? kLeastDoubtStep : 0));
     }
   }
 
@@ -135,12 +171,16 @@ class Calibrator {
 };
 
 Status KeepNavigationIfUseful(Calibrator& calibrator, SegmentData& segment) {
-  const SearchOptions options;
-  const Effort effort{2 * options.k, 1};
-  ASSIGN_OR_RETURN(const Measurement with, calibrator.Measure(options, effort));
+  const auto measure = [&]() -> Result<Measurement> {
+    const SearchOptions options;
+    std::vector<Score> scores = calibrator.BlankScores(options.k);
+    RETURN_IF_ERROR(calibrator.Rescore(options, {2 * options.k, 1}, scores));
+    return Summarise(scores, options.k);
+  };
+  ASSIGN_OR_RETURN(const Measurement with, measure());
   NavigationIndex whole = segment.navigation;
   segment.navigation.KeepEntryOnly();
-  ASSIGN_OR_RETURN(const Measurement without, calibrator.Measure(options, effort));
+  ASSIGN_OR_RETURN(const Measurement without, measure());
   if (with.cost < without.cost || with.recall > without.recall + with.standard_error)
     segment.navigation = std::move(whole);
   return {};

@@ -41,10 +41,16 @@ class Graph {
   LargeArray<std::uint32_t> slots_;
 };
 
+// The links to held-out points that a list may have beyond its degree.
+inline constexpr std::uint32_t kSpareLinks = 4;
+
 struct GraphRequest {
   const PointSet& points;
   // Every point, with near ones close together.
   std::span<const std::uint32_t> order;
+  // Points that no other edge may depend on: hiding one leaves the graph as if it had never been
+  // there, so that a search for it behaves like a search for a user's query.
+  std::span<const std::uint32_t> held_out;
   std::uint32_t degree;
   unsigned threads;
   // Told how many points are done. An error ends the build.
@@ -59,7 +65,8 @@ class GraphBuilder {
   // The most memory that Build takes for each point, its result included.
   virtual std::size_t BytesPerPoint(std::uint32_t degree) const = 0;
 
-  // Each list is nearest first, and no longer than the degree.
+  // Each list is nearest first, and no longer than the degree plus, with held-out points,
+  // kSpareLinks.
   virtual Result<Graph> Build(const GraphRequest& request) const = 0;
 };
 

@@ -12,18 +12,11 @@ namespace {
 
 class RowLinker {
  public:
-  RowLinker(const BuildContext& context, const Survey& survey, const GraphBuilder& builder,
-            std::uint32_t degree, LinkedRows& linked, const ListFile& guest_lists)
-      : context_(context),
-        survey_(survey),
-        builder_(builder),
-        degree_(degree),
-        linked_(linked),
-        guest_lists_(guest_lists) {}
+  RowLinker(const LinkRequest& request, LinkedRows& linked, const ListFile& guest_lists)
+      : request_(request), context_(request.context), linked_(linked), guest_lists_(guest_lists) {}
 
   // Numbers the part's own rows, and stores every member's list, still in row numbers.
-  Status LinkPart(const Partition& partition, std::uint32_t part, std::uint32_t nodes_per_block,
-                  const BuildStep& step) {
+  Status LinkPart(const Partition& partition, std::uint32_t part, const BuildStep& step) {
     LargeArray<std::uint32_t> members;
     for (std::uint32_t row = 0; row < context_.rows(); ++row) {
       if (partition.rows[row].home == part) members.push_back(row);
@@ -33,15 +26,20 @@ class RowLinker {
       if (partition.rows[row].guest == part) members.push_back(row);
     }
     if (homes == 0) return {};
+    std::vector<std::uint32_t> held_out;
+    for (std::uint32_t point = 0; point < members.size(); ++point) {
+      if (request_.held_out[members[point]]) held_out.push_back(point);
+    }
 
-    ASSIGN_OR_RETURN(const PointSet points, PointSet::Load(context_, survey_, members));
+    ASSIGN_OR_RETURN(const PointSet points, PointSet::Load(context_, request_.survey, members));
     ASSIGN_OR_RETURN(const PointOrder order, OrderByLocality(points, context_.threads()));
     malloc_trim(0);
     const auto report = [&](std::uint64_t done) {
       return context_.Report(step, done, members.size());
     };
     ASSIGN_OR_RETURN(const Graph graph,
-                     builder_.Build({points, order, degree_, context_.threads(), report}));
+                     request_.builder.Build(
+                         {points, order, held_out, request_.degree, context_.threads(), report}));
 
     const auto store = [&](std::uint32_t point, const ListFile& file, std::uint32_t place) {
       list_.clear();
@@ -49,7 +47,7 @@ class RowLinker {
       return file.Write(place, list_);
     };
     for (const std::uint32_t point :
-         GroupIntoBlocks(points, graph, order, homes, nodes_per_block)) {
+         GroupIntoBlocks(points, graph, order, homes, request_.nodes_per_block)) {
       const std::uint32_t node = NextNode(members[point]);
       linked_.row_of_node[node] = members[point];
       linked_.node_of_row[members[point]] = node;
@@ -73,7 +71,7 @@ class RowLinker {
       RETURN_IF_ERROR(linked_.lists.Read(node, home));
       if (has_guests) RETURN_IF_ERROR(guest_lists_.Read(linked_.row_of_node[node], guest));
       list_.clear();
-      for (std::size_t rank = 0; rank < degree_; ++rank) {
+      for (std::size_t rank = 0; rank < std::max(home.size(), guest.size()); ++rank) {
         if (rank < home.size()) Link(node, linked_.node_of_row[home[rank]]);
         if (rank < guest.size() && std::ranges::find(home, guest[rank]) == home.end()) {
           Link(node, linked_.node_of_row[guest[rank]]);
@@ -91,15 +89,13 @@ class RowLinker {
   }
 
   void Link(std::uint32_t node, std::uint32_t neighbour) {
-    if (list_.size() == degree_) return;
+    if (list_.size() == request_.degree + kSpareLinks) return;
     if (linked_.in_degrees[neighbour] < UINT16_MAX) ++linked_.in_degrees[neighbour];
     if (neighbour != node + 1 && neighbour + 1 != node) list_.push_back(neighbour);
   }
 
+  const LinkRequest& request_;
   const BuildContext& context_;
-  const Survey& survey_;
-  const GraphBuilder& builder_;
-  std::uint32_t degree_;
   LinkedRows& linked_;
   const ListFile& guest_lists_;  // By row.
   std::uint32_t next_node_ = 0;
@@ -117,24 +113,23 @@ std::uint64_t PartCapacity(const BuildContext& context, const GraphBuilder& buil
           kLocalityBytesPerPoint + kMemberBytes);
 }
 
-Result<LinkedRows> LinkRows(const BuildContext& context, const Survey& survey,
-                            const GraphBuilder& builder, std::uint32_t degree,
-                            std::uint32_t nodes_per_block, const BuildStep& step) {
+Result<LinkedRows> LinkRows(const LinkRequest& request, const BuildStep& step) {
+  const BuildContext& context = request.context;
+  const std::uint32_t longest = request.degree + kSpareLinks;
   const double edge = (step.to - step.from) / 40;
   const BuildStep middle{step.name, step.from + edge, step.to - edge};
   ASSIGN_OR_RETURN(const Partition partition,
-                   PartitionRows(context, PartCapacity(context, builder, degree),
+                   PartitionRows(context, PartCapacity(context, request.builder, request.degree),
                                  {step.name, step.from, middle.from}));
-  ASSIGN_OR_RETURN(ListFile lists, ListFile::Create(context.directory(), context.rows(), degree));
+  ASSIGN_OR_RETURN(ListFile lists, ListFile::Create(context.directory(), context.rows(), longest));
   ASSIGN_OR_RETURN(const ListFile guest_lists,
-                   ListFile::Create(context.directory(), context.rows(), degree));
+                   ListFile::Create(context.directory(), context.rows(), longest));
   LinkedRows linked{LargeArray<std::uint32_t>(context.rows()),
                     LargeArray<std::uint32_t>(context.rows()), std::move(lists)};
-  RowLinker linker(context, survey, builder, degree, linked, guest_lists);
+  RowLinker linker(request, linked, guest_lists);
   for (std::uint32_t part = 0; part < partition.parts; ++part) {
     malloc_trim(0);
-    RETURN_IF_ERROR(
-        linker.LinkPart(partition, part, nodes_per_block, middle.Part(part, partition.parts)));
+    RETURN_IF_ERROR(linker.LinkPart(partition, part, middle.Part(part, partition.parts)));
   }
   RETURN_IF_ERROR(linker.Finish(partition.parts > 1, {step.name, middle.to, step.to}));
   return linked;
@@ -145,9 +140,12 @@ Result<NavigationIndex> BuildNavigation(const BuildContext& context, const Surve
                                         std::span<const std::uint32_t> rows) {
   ASSIGN_OR_RETURN(const PointSet points, PointSet::Load(context, survey, rows));
   ASSIGN_OR_RETURN(PointOrder order, OrderByLocality(points, context.threads()));
-  ASSIGN_OR_RETURN(const Graph graph,
-                   builder.Build({points, order, NavigationIndex::kDegree, context.threads(),
-                                  [](std::uint64_t) { return Status(); }}));
+  ASSIGN_OR_RETURN(
+      const Graph graph,
+      builder.Build(
+          {points, order, {}, NavigationIndex::kDegree, context.threads(), [](std::uint64_t) {
+             return Status();
+           }}));
   std::vector<float> distances(order.size());
   points.DistancesFromMean(order, order, distances.data());
   std::swap(order.front(), order[std::ranges::min_element(distances) - distances.begin()]);

@@ -16,10 +16,17 @@ struct LinkedRows {
   LargeArray<std::uint16_t> in_degrees;
 };
 
+struct LinkRequest {
+  const BuildContext& context;
+  const Survey& survey;
+  const GraphBuilder& builder;
+  const std::vector<bool>& held_out;  // By row.
+  std::uint32_t degree;
+  std::uint32_t nodes_per_block;
+};
+
 // Builds the graph, in parts if the memory limit calls for it.
-Result<LinkedRows> LinkRows(const BuildContext& context, const Survey& survey,
-                            const GraphBuilder& builder, std::uint32_t degree,
-                            std::uint32_t nodes_per_block, const BuildStep& step);
+Result<LinkedRows> LinkRows(const LinkRequest& request, const BuildStep& step);
 
 // A navigation index over `rows`, entered at the most central of them.
 Result<NavigationIndex> BuildNavigation(const BuildContext& context, const Survey& survey,

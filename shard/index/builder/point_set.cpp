@@ -66,20 +66,18 @@ void PointSet::Encode(std::span<const float> centred, float extra_coordinate,
   std::memcpy(out + stride_ - sizeof(Factors), &factors, sizeof(factors));
 }
 
-void PointSet::Distances(const std::uint8_t* from, std::span<const std::uint32_t> to,
-                         float* out) const {
+void PointSet::Distances(const std::uint8_t* from, Picks to, float* out) const {
   constexpr float kRounding = 1e-6F;
   const Factors a = FactorsOf(from);
   const auto offset =
       static_cast<std::int32_t>(kZeroLevel * (a.level_sum + kZeroLevel * std::int64_t(dimension_)));
   std::array<std::int32_t, 64> dots;
-  while (!to.empty()) {
-    const auto some = to.first(std::min(to.size(), dots.size()));
-    to = to.subspan(some.size());
+  for (std::size_t first = 0; first < to.count; first += dots.size()) {
+    const Picks some(to.rows.subspan(first), std::min(to.count - first, dots.size()));
     BestKernels().dot_bytes(from, stride_ / kWindowBytes, points_.data(), stride_, some,
                             dots.data());
-    for (std::size_t i = 0; i < some.size(); ++i) {
-      const Factors b = FactorsOf(PointAt(some[i]));
+    for (std::size_t i = 0; i < some.count; ++i) {
+      const Factors b = FactorsOf(PointAt(some.rows[i]));
       const auto dot = static_cast<float>(dots[i] - offset - kZeroLevel * b.level_sum);
       const float distance = a.norm + b.norm - 2 * (a.step * b.step * dot);
       const float extra = a.extra_coordinate - b.extra_coordinate;

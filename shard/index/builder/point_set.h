@@ -4,6 +4,7 @@
 #include <span>
 #include <vector>
 
+#include "common/vector/prefetch.h"
 #include "shard/index/builder/build_context.h"
 #include "shard/index/builder/survey.h"
 #include "shard/index/resident/large_array.h"
@@ -24,7 +25,7 @@ class PointSet {
   std::uint32_t size() const { return size_; }
 
   // Squared distances from one point to others; exactly 0 between equal rows.
-  void Distances(std::uint32_t from, std::span<const std::uint32_t> to, float* out) const {
+  void Distances(std::uint32_t from, Picks to, float* out) const {
     Distances(PointAt(from), to, out);
   }
 
@@ -32,7 +33,8 @@ class PointSet {
   void DistancesFromMean(std::span<const std::uint32_t> group, std::span<const std::uint32_t> to,
                          float* out) const;
 
-  void Prefetch(std::uint32_t point) const { PrefetchBytes(PointAt(point), stride_); }
+  const std::uint8_t* data() const { return points_.data(); }
+  std::size_t stride() const { return stride_; }
 
  private:
   // Follows a point's levels.
@@ -48,7 +50,7 @@ class PointSet {
   const std::uint8_t* PointAt(std::uint32_t point) const { return &points_[point * stride_]; }
   Factors FactorsOf(const std::uint8_t* point) const;
   void Encode(std::span<const float> centred, float extra_coordinate, std::uint8_t* out) const;
-  void Distances(const std::uint8_t* from, std::span<const std::uint32_t> to, float* out) const;
+  void Distances(const std::uint8_t* from, Picks to, float* out) const;
 
   std::size_t dimension_;
   std::size_t stride_;

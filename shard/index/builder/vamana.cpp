@@ -1,13 +1,14 @@
 #include "shard/index/builder/vamana.h"
 
 #include <array>
+#include <atomic>
 #include <limits>
 #include <mutex>
 #include <random>
 
 #include "common/base/parallel.h"
 #include "shard/index/search/candidate_queue.h"
-#include "shard/index/search/node_set.h"
+#include "shard/index/search/frontier.h"
 
 namespace gorgeous {
 namespace {
@@ -18,13 +19,15 @@ constexpr std::array<float, 2> kAlphas = {1.0F, 1.2F};
 constexpr std::size_t kChunkPoints = 128;
 
 // Lists overfill before they are pruned, so that not every back edge costs a pruning.
-std::uint32_t CapacityFor(std::uint32_t degree) { return degree + degree / 2; }
+std::uint32_t CapacityFor(std::uint32_t degree) {
+  return degree + std::max(degree / 2, kSpareLinks + 1);
+}
 
 struct Link {
   float distance;
   std::uint32_t point;
 
-  auto operator<=>(const Link&) const = default;
+  bool operator<(const Link& other) const { return distance < other.distance; }
 };
 
 struct Shared {
@@ -43,34 +46,36 @@ class Linker {
   explicit Linker(Shared& shared) : shared_(shared), points_(shared.request.points) {}
 
   void Insert(std::uint32_t point) {
-    Search(point);
-    Prune();
-    const std::vector<std::uint32_t> neighbours = chosen_;
-    {
-      const std::lock_guard lock(shared_.LockOf(point));
-      shared_.graph.Set(point, neighbours);
-    }
-    for (const std::uint32_t neighbour : neighbours) shared_.graph.Prefetch(neighbour);
-    for (const std::uint32_t neighbour : neighbours) {
+    for (const std::uint32_t neighbour : LinkOut(point)) {
       const std::lock_guard lock(shared_.LockOf(neighbour));
-      const auto list = shared_.graph[neighbour];
-      if (std::ranges::find(list, point) != list.end()) continue;
-      shared_.graph.Append(neighbour, point);
-      if (list.size() + 1 == shared_.graph.capacity()) Tidy(neighbour);
+      if (LinkBack(neighbour, point) &&
+          shared_.graph[neighbour].size() == shared_.graph.capacity()) {
+        Tidy(neighbour, shared_.request.degree);
+      }
     }
   }
 
-  // Brings a list down to the degree, nearest first.
-  void Tidy(std::uint32_t point) {
+  // Only adds edges.
+  void InsertHeldOut(std::uint32_t point) {
+    const std::uint32_t most = shared_.request.degree + kSpareLinks;
+    for (const std::uint32_t neighbour : LinkOut(point)) {
+      const std::lock_guard lock(shared_.LockOf(neighbour));
+      if (shared_.graph[neighbour].size() < most && LinkBack(neighbour, point))
+        Tidy(neighbour, most);
+    }
+  }
+
+  // Sorts a list, nearest first, and prunes it to the degree if it is longer than `most`.
+  void Tidy(std::uint32_t point, std::uint32_t most) {
     const auto list = shared_.graph[point];
-    for (const std::uint32_t neighbour : list) points_.Prefetch(neighbour);
+
     Measure(point, list);
     pool_.clear();
     for (std::size_t i = 0; i < list.size(); ++i) pool_.push_back({distances_[i], list[i]});
-    if (list.size() > shared_.request.degree) {
+    if (list.size() > most) {
       Prune();
     } else {
-      std::ranges::sort(pool_);
+      std::sort(pool_.begin(), pool_.end());
       chosen_.clear();
       for (const Link& link : pool_) chosen_.push_back(link.point);
     }
@@ -78,6 +83,24 @@ class Linker {
   }
 
  private:
+  // Gives a new point its list, and returns that.
+  std::vector<std::uint32_t> LinkOut(std::uint32_t point) {
+    Search(point);
+    Prune();
+    for (const std::uint32_t neighbour : chosen_) shared_.graph.Prefetch(neighbour);
+    const std::lock_guard lock(shared_.LockOf(point));
+    shared_.graph.Set(point, chosen_);
+    return chosen_;
+  }
+
+  // Returns whether the edge is new.
+  bool LinkBack(std::uint32_t from, std::uint32_t to) {
+    const auto list = shared_.graph[from];
+    if (std::ranges::find(list, to) != list.end()) return false;
+    shared_.graph.Append(from, to);
+    return true;
+  }
+
   void Measure(std::uint32_t from, std::span<const std::uint32_t> to) {
     distances_.resize(std::max(distances_.size(), to.size()));
     points_.Distances(from, to, distances_.data());
@@ -90,28 +113,35 @@ class Linker {
         std::min<std::size_t>(points_.size(), shared_.queue_size * shared_.request.degree / 2));
     met_.Insert(point);
     pool_.clear();
-    batch_ = {shared_.entry};
+    frontier_.Reset(points_.data(), points_.stride());
+    *frontier_.incoming() = shared_.entry;
+    frontier_.Add(1, met_);
     while (true) {
-      batch_.resize(met_.KeepNew(batch_));
-      for (const std::uint32_t other : batch_) points_.Prefetch(other);
-      Measure(point, batch_);
-      for (std::size_t i = 0; i < batch_.size(); ++i) queue_.Offer(distances_[i], batch_[i]);
       Candidate* next = queue_.NextFresh(shared_.queue_size);
-      if (next == nullptr) return;
-      next->visit = Visit::kExpanded;
-      pool_.push_back({next->distance, next->node});
-      if (const Candidate* after = queue_.NextFresh(shared_.queue_size))
-        shared_.graph.Prefetch(after->node);
-      const std::lock_guard lock(shared_.LockOf(next->node));
-      const auto list = shared_.graph[next->node];
-      batch_.assign(list.begin(), list.end());
+      if (next == nullptr && frontier_.empty()) return;
+      if (next != nullptr) Expand(*next);
+      frontier_.Score(
+          next == nullptr, [&](Picks picks, float* out) { points_.Distances(point, picks, out); },
+          [&](float distance, std::uint32_t other) { queue_.Offer(distance, other); });
     }
+  }
+
+  void Expand(Candidate& candidate) {
+    candidate.visit = Visit::kExpanded;
+    pool_.push_back({candidate.distance, candidate.node});
+    if (const Candidate* after = queue_.NextFresh(shared_.queue_size))
+      shared_.graph.Prefetch(after->node);
+    std::unique_lock lock(shared_.LockOf(candidate.node));
+    const auto list = shared_.graph[candidate.node];
+    std::ranges::copy(list, frontier_.incoming());
+    lock.unlock();
+    frontier_.Add(list.size(), met_);
   }
 
   // Fills chosen_ from pool_, nearest first.
   void Prune() {
     constexpr float kChosen = -1;
-    std::ranges::sort(pool_);
+    std::sort(pool_.begin(), pool_.end());
     occlusion_.assign(pool_.size(), 0);
     std::size_t count = 0;
     for (const float alpha : kAlphas) {
@@ -150,6 +180,7 @@ class Linker {
   const PointSet& points_;
   CandidateQueue queue_;
   NodeSet met_;
+  Frontier frontier_;
   std::vector<Link> pool_;
   std::vector<float> occlusion_;
   std::vector<std::uint32_t> chosen_;
@@ -160,12 +191,17 @@ class Linker {
 
 // A shuffled share first, which lays the long edges. The rest goes in sweeps through space, so
 // that each search finds most of its points still in the CPU's cache.
-LargeArray<std::uint32_t> InsertionOrder(std::span<const std::uint32_t> order) {
+LargeArray<std::uint32_t> InsertionOrder(const GraphRequest& request) {
+  const std::span<const std::uint32_t> order = request.order;
+  std::vector<bool> held_out(order.size());
+  for (const std::uint32_t point : request.held_out) held_out[point] = true;
   constexpr std::size_t kSweeps = 8;
   LargeArray<std::uint32_t> sequence;
   sequence.reserve(order.size());
   for (const std::size_t offset : {0, 4, 2, 6, 1, 5, 3, 7}) {
-    for (std::size_t i = offset; i < order.size(); i += kSweeps) sequence.push_back(order[i]);
+    for (std::size_t i = offset; i < order.size(); i += kSweeps) {
+      if (!held_out[order[i]]) sequence.push_back(order[i]);
+    }
     if (offset == 0) std::ranges::shuffle(sequence, std::mt19937(1));
   }
   return sequence;
@@ -206,23 +242,30 @@ std::size_t VamanaBuilder::BytesPerPoint(std::uint32_t degree) const {
 
 Result<Graph> VamanaBuilder::Build(const GraphRequest& request) const {
   const std::uint32_t points = request.points.size();
-  const LargeArray<std::uint32_t> sequence = InsertionOrder(request.order);
-  Shared shared{request, queue_size_, sequence.front(),
-                Graph(points, CapacityFor(request.degree) + 1)};
+  const LargeArray<std::uint32_t> sequence = InsertionOrder(request);
+  Shared shared{request, queue_size_,
+                sequence.empty() ? request.held_out.front() : sequence.front(),
+                Graph(points, CapacityFor(request.degree))};
   std::vector<Linker> linkers(request.threads, Linker(shared));
-  RETURN_IF_ERROR(ParallelFor(points, kChunkPoints, request.threads,
-                              [&](std::size_t begin, std::size_t end, unsigned worker) {
-                                for (std::size_t i = std::max<std::size_t>(begin, 1); i < end; ++i)
-                                  linkers[worker].Insert(sequence[i]);
-                                return request.report(end);
-                              }));
-  RETURN_IF_ERROR(ParallelFor(points, kChunkPoints, request.threads,
-                              [&](std::size_t begin, std::size_t end, unsigned worker) {
-                                for (std::size_t i = begin; i < end; ++i)
-                                  linkers[worker].Tidy(request.order[i]);
-                                return request.report(points);
-                              }));
+  std::atomic<std::uint64_t> steps = 0;
+  const auto for_each = [&](std::span<const std::uint32_t> some, const auto& step) {
+    return ParallelFor(
+        some.size(), kChunkPoints, request.threads,
+        [&](std::size_t begin, std::size_t end, unsigned worker) {
+          for (std::size_t i = begin; i < end; ++i) step(linkers[worker], some[i]);
+          return request.report(std::min<std::uint64_t>(points, steps += end - begin));
+        });
+  };
+  RETURN_IF_ERROR(for_each(sequence, [&](Linker& linker, std::uint32_t point) {
+    if (point != shared.entry) linker.Insert(point);
+  }));
+  RETURN_IF_ERROR(for_each(request.order, [&](Linker& linker, std::uint32_t point) {
+    linker.Tidy(point, request.degree);
+  }));
   AdoptOrphans(shared.graph, points, request.degree);
+  RETURN_IF_ERROR(for_each(request.held_out, [&](Linker& linker, std::uint32_t point) {
+    if (point != shared.entry) linker.InsertHeldOut(point);
+  }));
   return std::move(shared.graph);
 }
 

@@ -72,11 +72,12 @@ class ProductQuantizer final : public Quantizer {
     for (std::size_t i = 0; i < norms_.size(); ++i) out.values[i] -= norms_[i];
   }
 
-  void Score(const PreparedQuery& query, const std::uint8_t* codes,
-             std::span<const std::uint32_t> picks, float* out) const override {
+  void Score(const PreparedQuery& query, const std::uint8_t* codes, Picks picks,
+             float* out) const override {
     const std::size_t slices = matrices_.size();
-    for (const std::uint32_t pick : picks) {
-      const std::uint8_t* code = codes + pick * slices;
+    for (std::size_t i = 0; i < picks.count; ++i) {
+      PrefetchBytes(codes + picks.Ahead(i) * slices, slices);
+      const std::uint8_t* code = codes + picks.rows[i] * slices;
       const auto term = [&](std::size_t slice) {
         return query.values[slice * kCentroids + code[slice]];
       };

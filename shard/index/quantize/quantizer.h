@@ -44,9 +44,9 @@ class Quantizer {
 
   virtual void Prepare(std::span<const float> query, PreparedQuery& out) const = 0;
 
-  // Estimates the metric's distance to each of codes[picks[i]].
-  virtual void Score(const PreparedQuery& query, const std::uint8_t* codes,
-                     std::span<const std::uint32_t> picks, float* out) const = 0;
+  // Estimates the metric's distance to each of codes[picks.rows[i]].
+  virtual void Score(const PreparedQuery& query, const std::uint8_t* codes, Picks picks,
+                     float* out) const = 0;
 
   // For the planner: roughly what Prepare takes, and Score for one code that is not in a CPU cache.
   virtual double PrepareMicroseconds() const = 0;

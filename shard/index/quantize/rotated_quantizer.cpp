@@ -135,11 +135,11 @@ class RotatedQuantizer final : public Quantizer {
     }
   }
 
-  void Score(const PreparedQuery& query, const std::uint8_t* codes,
-             std::span<const std::uint32_t> picks, float* out) const override {
+  void Score(const PreparedQuery& query, const std::uint8_t* codes, Picks picks,
+             float* out) const override {
     const std::size_t stride = code_bytes();
     BestKernels().weigh_codes(query.runs, codes, stride, picks, out);
-    for (const std::uint32_t pick : picks) {
+    for (const std::uint32_t pick : picks.rows.first(picks.count)) {
       const std::uint8_t* end = codes + pick * stride + stride;
       *out = query.distance_offset + LoadFloat24(end - 3) +
              LoadFloat24(end - 6) * (*out + query.dot_offset);

@@ -6,6 +6,7 @@
 #include <span>
 #include <vector>
 
+#include "common/vector/prefetch.h"
 #include "shard/index/format/list_codec.h"
 #include "shard/index/format/section.h"
 #include "shard/index/resident/large_array.h"

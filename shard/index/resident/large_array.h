@@ -33,11 +33,4 @@ struct PageAllocator {
 template <typename T>
 using LargeArray = std::vector<T, PageAllocator<T>>;
 
-inline void PrefetchBytes(const void* start, std::size_t bytes) {
-  constexpr std::size_t kCacheLineBytes = 64;
-  const char* first = static_cast<const char*>(start);
-  for (std::size_t at = 0; at < bytes; at += kCacheLineBytes) __builtin_prefetch(first + at);
-  __builtin_prefetch(first + bytes - 1);
-}
-
 }  // namespace gorgeous

@@ -29,7 +29,8 @@ std::optional<Blend> Climb(const Ladder& ladder, double recall) {
   const auto high =
       std::ranges::find_if(ladder, [&](const auto& rung) { return rung.recall >= recall; });
   if (high == ladder.end()) {
-    if (ladder.empty() || ladder.back().recall < EffortTable::kTopRecall || recall >= 1) return {};
+    if (ladder.empty() || ladder.back().recall < EffortTable::kExtensibleRecall || recall >= 1)
+      return {};
     // Near the top, misses fall at least as fast as the queue grows.
     const double factor = (1 - ladder.back().recall) / (1 - recall);
     const Blend top = BlendOf(ladder.back().effort);

@@ -22,8 +22,10 @@ struct Effort {
 class EffortTable {
  public:
   static constexpr std::array<std::uint32_t, 3> kMeasuredK = {1, 10, 100};
-  // A ladder that reaches this recall may be extended past its top.
+  // Measuring stops at this recall.
   static constexpr float kTopRecall = 0.995F;
+  // A ladder that reaches this one may be extended past its top.
+  static constexpr float kExtensibleRecall = 0.98F;
 
   struct Rung {
     Effort effort;

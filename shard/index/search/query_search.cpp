@@ -15,7 +15,7 @@ void QuerySearch::Start(const SegmentData& segment, std::span<const float> query
   options_ = &options;
   effort_ = effort;
   k_ = options.k;
-  code_bytes_ = segment.quantizer->code_bytes();
+  frontier_.Reset(segment.codes.data(), segment.quantizer->code_bytes());
   estimates_ = options.estimate_distances && !segment.ids.empty();
   walking_ = true;
   status_ = {};
@@ -52,7 +52,7 @@ void QuerySearch::Start(const SegmentData& segment, std::span<const float> query
     met_.Insert(hidden);
     resolved_.Insert(hidden);
   }
-  Enqueue(std::span(entries_).first(met_.KeepNew(entries_)));
+  for (const std::uint32_t entry : entries_) Meet(entry);
 }
 
 bool QuerySearch::Advance(std::vector<BlockRequest>& requests) {

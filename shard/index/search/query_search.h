@@ -1,12 +1,11 @@
 #pragma once
 
-#include <array>
 #include <cstdint>
 #include <span>
 #include <vector>
 
 #include "shard/index/search/candidate_queue.h"
-#include "shard/index/search/node_set.h"
+#include "shard/index/search/frontier.h"
 #include "shard/index/search/top_hits.h"
 #include "shard/index/search_engine.h"
 #include "shard/index/segment_data.h"
@@ -46,12 +45,6 @@ class QuerySearch {
   Result<QueryResult> Finish();
 
  private:
-  // Nodes met for the first time, whose codes are on their way into the CPU's cache.
-  struct Neighbours {
-    std::array<std::uint32_t, kMaxDegree + 2> nodes;
-    std::size_t count = 0;
-  };
-
   // A candidate for the result, by exact distance or, with a node, by estimate.
   struct Ranked {
     float distance;
@@ -62,8 +55,9 @@ class QuerySearch {
   void Walk();
   void ExpandCachedCandidates();
   void RequestLists();
-  void Gather(std::uint32_t node, PackedList list, Neighbours& out);
-  void Enqueue(std::span<const std::uint32_t> nodes);
+  void Expand(std::uint32_t node, PackedList list);
+  void Meet(std::uint32_t node);
+  void ScoreFrontier(bool all);
   void UseLists(const BlockRequest& request, const BlockView& block);
 
   void Rerank();
@@ -85,7 +79,7 @@ class QuerySearch {
   Effort effort_;
   std::size_t k_ = 0;
   std::size_t read_depth_ = 0;
-  std::size_t code_bytes_ = 0;
+
   bool estimates_ = false;
   bool walking_ = false;
   Status status_;
@@ -98,6 +92,7 @@ class QuerySearch {
 
   CandidateQueue queue_;
   NodeSet met_;
+  Frontier frontier_;
   NodeSet resolved_;  // Nodes whose exact distance is known.
   TopHits exact_;
   std::vector<BlockRequest> outstanding_;

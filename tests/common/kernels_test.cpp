@@ -1,0 +1,123 @@
+#include "common/vector/kernels.h"
+
+#include <gtest/gtest.h>
+
+#include <algorithm>
+#include <cmath>
+#include <random>
+
+namespace gorgeous {
+
+// Names each test after its instruction set.
+void PrintTo(const Kernels* kernels, std::ostream* out) { *out << kernels->name; }
+
+}  // namespace gorgeous
+
+namespace gorgeous::test {
+namespace {
+
+// Compares each instruction set that this CPU has with the plain loops. Inputs start one element
+// into their buffers, so that they are not aligned.
+class KernelsTest : public testing::TestWithParam<const Kernels*> {
+ protected:
+  template <typename T>
+  std::vector<T> Random(std::size_t count, int lowest, int highest, T scale = 1) {
+    std::uniform_int_distribution<int> draw(lowest, highest);
+    std::vector<T> values(count + 1);
+    for (T& value : values) value = static_cast<T>(draw(random_) * scale);
+    return values;
+  }
+
+  std::vector<float> Floats(std::size_t count) { return Random<float>(count, -1000, 1000, 0.001F); }
+
+  const Kernels& fast_ = *GetParam();
+  const Kernels& plain_ = PlainKernels();
+  std::mt19937 random_{1};
+};
+
+// Sums of n terms of at most 4 may differ by their order alone.
+float Tolerance(std::size_t terms) { return 2e-6F * static_cast<float>(terms); }
+
+TEST_P(KernelsTest, Distances) {
+  for (const std::size_t count : {1, 2, 7, 8, 15, 16, 17, 31, 33, 63, 64, 65, 100, 384, 1001}) {
+    const auto a = Floats(count);
+    const auto b = Floats(count);
+    EXPECT_NEAR(fast_.dot(&a[1], &b[1], count), plain_.dot(&a[1], &b[1], count), Tolerance(count));
+    EXPECT_NEAR(fast_.squared_l2(&a[1], &b[1], count), plain_.squared_l2(&a[1], &b[1], count),
+                Tolerance(count));
+  }
+}
+
+TEST_P(KernelsTest, ArgMinTakesTheFirstOfEquals) {
+  for (int round = 0; round < 50; ++round) {
+    const auto values = Random<float>(256, 0, 60);
+    EXPECT_EQ(fast_.arg_min(&values[1], 256), plain_.arg_min(&values[1], 256));
+  }
+}
+
+TEST_P(KernelsTest, Multiply) {
+  constexpr std::size_t kColumns = 3 * kPanelColumns;
+  for (const std::size_t rows : {1, 5, 6, 13, 25}) {
+    for (const std::size_t depth : {1, 4, 37}) {
+      const auto left = Floats(rows * (depth + 3));
+      const auto panels = Floats(kColumns * depth);
+      const auto bias = Floats(kColumns);
+      std::vector<float> got(rows * kColumns);
+      std::vector<float> want = got;
+      fast_.multiply(&left[1], rows, depth + 3, &panels[1], &bias[1], kColumns, depth, got.data());
+      plain_.multiply(&left[1], rows, depth + 3, &panels[1], &bias[1], kColumns, depth,
+                      want.data());
+      for (std::size_t i = 0; i < got.size(); ++i) ASSERT_NEAR(got[i], want[i], Tolerance(depth));
+    }
+  }
+}
+
+TEST_P(KernelsTest, Project) {
+  for (const std::size_t rows : {1, 4, 7}) {
+    const auto matrix = Random<std::int16_t>(rows * 96, -3000, 3000);
+    const auto vector = Random<std::int16_t>(96, -3000, 3000);
+    std::vector<std::int32_t> got(rows);
+    std::vector<std::int32_t> want(rows);
+    fast_.project(&matrix[1], rows, 96, &vector[1], got.data());
+    plain_.project(&matrix[1], rows, 96, &vector[1], want.data());
+    EXPECT_EQ(got, want);
+  }
+}
+
+TEST_P(KernelsTest, WeighCodesOfEveryWidthEvenAtTheExtremes) {
+  constexpr std::size_t kStride = 101;
+  const std::vector<std::uint32_t> picks = {4, 0, 2, 2, 3, 1};
+  for (const std::uint32_t bits : {1, 2, 4, 8}) {
+    for (const int least_weight : {-127, 127}) {
+      const int most_byte = bits == 8 ? 127 : 255;
+      auto codes = Random<std::uint8_t>(5 * kStride, 0, most_byte);
+      std::fill_n(&codes[1], kStride, most_byte);
+      const auto weights = Random<std::int8_t>(3 * 8 * kWindowBytes, least_weight, 127);
+      const std::vector<WeightedFields> runs = {{3, 3, bits, 0.5F, &weights[1]},
+                                                {0, 1, bits, 2, &weights[1]}};
+      std::vector<float> got(picks.size());
+      std::vector<float> want(picks.size());
+      fast_.weigh_codes(runs, &codes[1], kStride, picks, got.data());
+      plain_.weigh_codes(runs, &codes[1], kStride, picks, want.data());
+      EXPECT_EQ(got, want) << bits << " bits";
+    }
+  }
+}
+
+TEST_P(KernelsTest, DotBytes) {
+  const std::vector<std::uint32_t> picks = {2, 0, 1, 1, 2};
+  auto rows = Random<std::uint8_t>(3 * 99, 0, 127);
+  std::fill_n(&rows[1], 99, 127);
+  std::vector<std::int32_t> got(picks.size());
+  std::vector<std::int32_t> want(picks.size());
+  fast_.dot_bytes(&rows[1], 3, &rows[1], 99, picks, got.data());
+  plain_.dot_bytes(&rows[1], 3, &rows[1], 99, picks, want.data());
+  EXPECT_EQ(got, want);
+  EXPECT_EQ(got[1], 96 * 127 * 127);
+}
+
+INSTANTIATE_TEST_SUITE_P(EachSet, KernelsTest, testing::ValuesIn(SupportedKernels()));
+
+}  // namespace
+
+}  // namespace gorgeous::test

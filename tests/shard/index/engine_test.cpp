@@ -1,0 +1,158 @@
+#include <algorithm>
+#include <atomic>
+#include <fstream>
+#include <future>
+#include <random>
+#include <thread>
+
+#include "shard/index/io/block_reader.h"
+#include "tests/shard/index/fixture.h"
+
+namespace gorgeous::test {
+namespace {
+
+constexpr Space kSpace{48};
+
+// Shuffles completions, and lets `fault` change each one's result.
+class FaultyReader final : public BlockReader {
+ public:
+  using Fault = std::function<int(int)>;
+
+  FaultyReader(std::unique_ptr<BlockReader> real, Fault fault)
+      : real_(std::move(real)), fault_(std::move(fault)) {}
+
+  void Queue(const ReadRequest& request) override { real_->Queue(request); }
+
+  void Exchange(bool wait, std::vector<ReadCompletion>& out) override {
+    real_->Exchange(wait, out);
+    std::ranges::shuffle(out, random_);
+    for (ReadCompletion& completion : out) completion.result = fault_(completion.result);
+  }
+
+ private:
+  std::unique_ptr<BlockReader> real_;
+  Fault fault_;
+  std::mt19937 random_{1};
+};
+
+std::uint64_t BytesReadFromDisk() {
+  std::ifstream io("/proc/self/io");
+  std::string name;
+  std::uint64_t value = 0;
+  while (io >> name >> value && name != "read_bytes:") {
+  }
+  return value;
+}
+
+// Runs with io_uring and with pread. Memory is short, so that walks read too.
+class EngineTest : public testing::TestWithParam<bool> {
+ protected:
+  static EngineOptions Options(const FaultyReader::Fault& fault = [](int result) {
+    return result;
+  }) {
+    return {.threads = 2,
+            .use_io_uring = GetParam(),
+            .wrap_reader = [fault](std::unique_ptr<BlockReader> real) {
+              return std::make_unique<FaultyReader>(std::move(real), fault);
+            }};
+  }
+
+  double RecallOf(const std::vector<QueryResult>& results) const {
+    std::vector<Hits> found;
+    found.reserve(results.size());
+    for (const QueryResult& result : results) found.push_back(result.hits);
+    return Recall(found, index_.Exact(queries_, 10));
+  }
+
+  TestIndex index_{kSpace, MakeVectors(kSpace, 1200, 1), {.budget = {.share = 0.1}, .threads = 3}};
+  std::vector<float> queries_ = MakeVectors(kSpace, 100, 2);
+  SearchOptions thorough_{.target_recall = 0.99};
+};
+
+TEST_P(EngineTest, ReturnsExactDistancesAndCountsPagesAsTheKernelDoes) {
+  SearchEngine engine(Options());
+  if (!GetParam()) EXPECT_EQ(engine.fallback_reason(), "io_uring is turned off");
+  Must(engine.Search(index_.segment(), queries_, thorough_));  // Pages the program itself in.
+  const std::uint64_t before = BytesReadFromDisk();
+  const auto results = Must(engine.Search(index_.segment(), queries_, thorough_));
+  const std::uint64_t kernel_pages = (BytesReadFromDisk() - before) / 4096;
+  EXPECT_GE(RecallOf(results), 0.98);
+  std::uint64_t pages = 0;
+  for (std::size_t i = 0; i < results.size(); ++i) {
+    pages += results[i].pages_read;
+    EXPECT_TRUE(std::is_sorted(results[i].hits.begin(), results[i].hits.end()));
+    for (const Hit& hit : results[i].hits) {
+      const double distance = PlainDistance(Metric::kL2, std::span(queries_).subspan(i * 48, 48),
+                                            std::span(index_.rows()).subspan(hit.id * 48, 48));
+      ASSERT_NEAR(hit.distance, distance, distance * 1e-5);
+    }
+  }
+  if (index_.segment()->info().direct_io) EXPECT_EQ(pages, kernel_pages);
+}
+
+TEST_P(EngineTest, RetriesShortAndInterruptedReads) {
+  std::atomic<int> reads = 0;
+  SearchEngine engine(Options([&](int result) {
+    const int read = reads++;
+    return read == 5 ? 512 : read == 50 ? -EAGAIN : read == 90 ? -EINTR : result;
+  }));
+  EXPECT_GE(RecallOf(Must(engine.Search(index_.segment(), queries_, thorough_))), 0.98);
+  EXPECT_GT(reads, 90);
+}
+
+TEST_P(EngineTest, AFailingDiskFailsTheSearchAndNothingElse) {
+  std::atomic<int> error = 0;
+  SearchEngine engine(Options([&](int result) { return error != 0 ? -error : result; }));
+  for (const int number : {EIO, EAGAIN}) {
+    error = number;
+    EXPECT_TRUE(Fails(engine.Search(index_.segment(), queries_, {}), Code::kIoError, ": page "));
+  }
+  error = 0;
+  EXPECT_GE(RecallOf(Must(engine.Search(index_.segment(), queries_, thorough_))), 0.98);
+}
+
+TEST_P(EngineTest, RefusesBadOptionsAndLateSearches) {
+  SearchEngine engine(Options());
+  const auto search = [&](const SearchOptions& options) {
+    return engine.Search(index_.segment(), queries_, options);
+  };
+  EXPECT_TRUE(Fails(search({.k = 2'147'483'647}), Code::kLimitExceeded, "limit of 10000"));
+  EXPECT_TRUE(Fails(search({.queue_size = 100'001}), Code::kLimitExceeded, "limit of 100000"));
+  EXPECT_TRUE(Fails(search({.k = 0}), Code::kInvalidArgument, "at least 1"));
+  EXPECT_TRUE(Fails(search({.target_recall = 1.5}), Code::kInvalidArgument, "at most 1"));
+  EXPECT_TRUE(
+      Fails(engine.Search(index_.segment(), {1, 2}, {}), Code::kInvalidArgument, "dimension 48"));
+  for (const bool exact : {false, true}) {
+    EXPECT_TRUE(Fails(search({.exact = exact, .deadline = std::chrono::steady_clock::now()}),
+                      Code::kDeadlineExceeded, "deadline"));
+  }
+}
+
+TEST_P(EngineTest, RefusesWorkPastItsQueueAndFinishesTheRestBeforeItEnds) {
+  std::promise<void> disk_resumes;
+  EngineOptions options = Options([resumed = disk_resumes.get_future().share()](int result) {
+    resumed.wait();
+    return result;
+  });
+  options.max_waiting_queries = 350;
+  std::atomic<int> answered = 0;
+  std::atomic<int> refused = 0;
+  {
+    SearchEngine engine(options);
+    for (int i = 0; i < 8; ++i) {
+      engine.Submit(
+          {index_.segment(), queries_, {}, [&](const Result<std::vector<QueryResult>>& results) {
+             if (results.ok()) ++answered;
+             if (results.status().code() == Code::kOverloaded) ++refused;
+           }});
+    }
+    disk_resumes.set_value();
+  }
+  EXPECT_EQ(answered, 3);
+  EXPECT_EQ(refused, 5);
+}
+
+INSTANTIATE_TEST_SUITE_P(WithIoUring, EngineTest, testing::Bool());
+
+}  // namespace
+}  // namespace gorgeous::test
