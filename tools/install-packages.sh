@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the Debian packages that are missing, through sudo unless run as root.
-# Usage: tools/install-packages.sh [build] [test] [lint] [quickstart]
+# Usage: tools/install-packages.sh [build] [test] [lint] [quickstart] [benchmark]
 set -euo pipefail
 
 # Debian 12's default Boost is too old, and later releases have no package for 1.81.
@@ -21,8 +21,12 @@ for group in "${@:-build}"; do
       ;;
     lint) packages+=(clang-format clang-tidy git python3-venv shellcheck) ;;
     quickstart) packages+=(dataset-fashion-mnist) ;;
+    benchmark)
+      packages+=(python3-venv dataset-fashion-mnist wordnet-base dict-gcide mate-backgrounds
+        plasma-workspace-wallpapers)
+      ;;
     *)
-      echo "$0: unknown group '$group': use build, test, lint or quickstart" >&2
+      echo "$0: unknown group '$group': use build, test, lint, quickstart or benchmark" >&2
       exit 2
       ;;
   esac

@@ -1,0 +1,1 @@
+"""Measures Gorgeous beside DiskANN and HNSW. tools/benchmark.sh runs it."""

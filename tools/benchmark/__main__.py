@@ -1,0 +1,46 @@
+"""Runs experiments, keeps their results in the cache, and writes the report from all of those."""
+
+import argparse
+import json
+
+from tools.benchmark import alone, plots, tables, versus
+from tools.benchmark.dataset import cache_folder
+from tools.benchmark.sources import obtain
+
+# Each with the sets that it runs on.
+EXPERIMENTS = {
+    "peers": (versus.peers, ["dictionary", "fashion", "photos"]),
+    "memory": (versus.memory, ["dictionary"]),
+    "scaling": (alone.scaling, ["photos"]),
+    "build-limit": (alone.build_limit, ["dictionary"]),
+    "ablation": (alone.ablation, ["dictionary-100k"]),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="tools/benchmark.sh", description=__doc__)
+    names = ", ".join(EXPERIMENTS)
+    parser.add_argument(
+        "experiments", nargs="*", help=f"{names} (default: all), or report for none"
+    )
+    parser.add_argument("--sets", default="", help="only these sets, separated by commas")
+    arguments = parser.parse_args()
+    chosen = [name for name in arguments.experiments or EXPERIMENTS if name != "report"]
+    if unknown := set(chosen) - set(EXPERIMENTS):
+        parser.error(f"unknown experiment {unknown.pop()}: use {names} or report")
+
+    record = cache_folder() / "results.json"
+    results = json.loads(record.read_text()) if record.exists() else {}
+    for name in chosen:
+        experiment, sets = EXPERIMENTS[name]
+        for set_name in sets:
+            if arguments.sets and set_name not in arguments.sets.split(","):
+                continue
+            print(f"{name} on {set_name}", flush=True)
+            results.setdefault(name, {})[set_name] = experiment(obtain(set_name))
+            record.write_text(json.dumps(results, indent=1))
+    tables.write(results)
+    plots.write(results)
+
+
+main()

@@ -1,0 +1,85 @@
+"""Experiments on Gorgeous alone."""
+
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from tools.benchmark.dataset import Dataset
+from tools.benchmark.measuring import MEMORY_SHARE, Figures, alternate, smallest_queue
+from tools.benchmark.ours import in_process, new_cluster
+from tools.benchmark.sources import obtain
+
+ONE_STAGE = "--rerank_ratio 1"
+TWO_STAGES = "--rerank_ratio 0.5"
+REPLICATED = "--nodes_per_block 1"
+UNCACHED = f"{REPLICATED} --cache none"
+# Each setting's flags for the build, on top of the paper's codes, and for the search.
+ABLATION = {
+    "DiskANN's layout and node cache": (
+        "--layout flat --cache nodes --navigation off",
+        f"{ONE_STAGE} --noprefetch",
+    ),
+    "Starling's layout and block search": ("--layout locality --cache none", ONE_STAGE),
+    "The paper's Gorgeous": (REPLICATED, TWO_STAGES),
+    "… without two-stage search": (REPLICATED, ONE_STAGE),
+    "… re-ranking 0.35 of the queue": (REPLICATED, "--rerank_ratio 0.35"),
+    "… re-ranking 0.7 of the queue": (REPLICATED, "--rerank_ratio 0.7"),
+    "… without the graph cache": (UNCACHED, TWO_STAGES),
+    "… and without prefetch": (UNCACHED, f"{TWO_STAGES} --noprefetch"),
+    "… and without replicated blocks": (f"{UNCACHED} --layout locality", TWO_STAGES),
+    "… and with lists and vectors separated": ("--layout separated --cache none", TWO_STAGES),
+    "… and with 8 KiB blocks": (f"{UNCACHED} --block_pages 2", TWO_STAGES),
+    "… and with 16 KiB blocks": (f"{UNCACHED} --block_pages 4", TWO_STAGES),
+    "The paper's, reading only what is in doubt": (REPLICATED, ""),
+}
+
+
+def at_target_recall(data: Dataset, segment: Path, flags: list[str]) -> Callable[[], Figures]:
+    def run(size: int, seconds: float) -> Figures:
+        return in_process(data, segment, *flags, "--queue_size", size, "--seconds", seconds)
+
+    return partial(run, smallest_queue(lambda size: run(size, 0)["recall"], 20), 0.5)
+
+
+def ablation(data: Dataset) -> Figures:
+    paper_codes = f"--quantizer pq --code_bytes {data.base().shape[1] // 4} --degree 32 --nonarrow"
+    settings = {
+        name: (f"{paper_codes} {build}", search) for name, (build, search) in ABLATION.items()
+    }
+    settings["As shipped"] = ("", "")
+    sides = {}
+    with tempfile.TemporaryDirectory(dir=data.folder) as folder:
+        for name, (build, search) in settings.items():
+            segment = Path(folder) / f"segment{build.replace(' ', '')}"
+            sides[name] = at_target_recall(data, segment, f"{build} {search}".split())
+        return alternate(sides)
+
+
+def scaling(data: Dataset) -> Figures:
+    """The whole set beside its first 100,000 rows."""
+    small = obtain(f"{data.name}-100k")
+    with new_cluster("small") as first, new_cluster("whole") as second:
+        builds = {
+            "small": first.load(small, MEMORY_SHARE),
+            "whole": second.load(data, MEMORY_SHARE),
+        }
+        sides = alternate(
+            {"small": partial(first.bench, small), "whole": partial(second.bench, data)}
+        )
+    return {size: {**sides[size], "build_seconds": builds[size]["seconds"]} for size in sides}
+
+
+def build_limit(data: Dataset) -> Figures:
+    """An import of four times the build's memory limit."""
+    limit_bytes = data.base_file.stat().st_size // 4
+    with new_cluster(data.name, "--build-memory", limit_bytes) as cluster:
+        empty_bytes = cluster.memory_bytes()
+        build = cluster.load(data, MEMORY_SHARE)
+        peak_bytes = cluster.memory_bytes("VmHWM") - empty_bytes
+        return {
+            "limit_bytes": limit_bytes,
+            "peak_bytes": peak_bytes,
+            **build,
+            **cluster.bench(data),
+        }

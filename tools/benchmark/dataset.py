@@ -1,0 +1,78 @@
+"""A benchmark set on disk, in the formats of big-ann-benchmarks."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+K = 10
+TRUTH_DEPTH = 100
+
+
+def cache_folder() -> Path:
+    return Path(os.environ["GORGEOUS_BENCH_CACHE"])
+
+
+def matrix_bytes(matrix: np.ndarray) -> bytes:
+    return np.array(matrix.shape, "<u4").tobytes() + matrix.tobytes()
+
+
+def map_matrix(path: Path, dtype: str, matrices_before: int = 0) -> np.ndarray:
+    rows, columns = map(int, np.fromfile(path, "<u4", 2))
+    return np.memmap(path, dtype, "r", 8 + matrices_before * rows * columns * 4, (rows, columns))
+
+
+@dataclass(frozen=True)
+class Dataset:
+    name: str
+
+    @property
+    def folder(self) -> Path:
+        return cache_folder() / self.name
+
+    @property
+    def base_file(self) -> Path:
+        return self.folder / "base.fbin"
+
+    @property
+    def query_file(self) -> Path:
+        return self.folder / "queries.fbin"
+
+    @property
+    def truth_file(self) -> Path:
+        return self.folder / "truth.bin"
+
+    def base(self) -> np.ndarray:
+        return map_matrix(self.base_file, "<f4")
+
+    def queries(self) -> np.ndarray:
+        return np.array(map_matrix(self.query_file, "<f4"))
+
+    def query_flags(self) -> list[str]:
+        return ["--queries", str(self.query_file), "--truth", str(self.truth_file)]
+
+    def recall(self, found: np.ndarray) -> float:
+        """As `gorgeous bench` scores it: a hit that ties with the k-th neighbour counts."""
+        ids = map_matrix(self.truth_file, "<i4")
+        distances = map_matrix(self.truth_file, "<f4", 1)
+        right = np.where(distances <= distances[:, K - 1 : K], ids, -2)
+        return float((found[:, :K, None] == right[:, None, :]).any(axis=2).mean())
+
+    def write(self, base: np.ndarray, queries: np.ndarray) -> None:
+        """Finds the exact squared Euclidean neighbours too. The truth file comes last."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self.base_file.write_bytes(matrix_bytes(base.astype("<f4")))
+        self.query_file.write_bytes(matrix_bytes(queries.astype("<f4")))
+        wide = base.astype(np.float64)
+        norms = np.einsum("ij,ij->i", wide, wide)
+        ids = np.empty((len(queries), TRUTH_DEPTH), "<i4")
+        distances = np.empty(ids.shape, "<f4")
+        for numbers in np.array_split(np.arange(len(queries)), 40):
+            batch = queries[numbers].astype(np.float64)
+            for number, query, dots in zip(numbers, batch, batch @ wide.T, strict=True):
+                squared = norms - 2 * dots + query @ query
+                near = np.flatnonzero(squared <= np.partition(squared, TRUTH_DEPTH)[TRUTH_DEPTH])
+                ids[number] = near[np.argsort(squared[near], kind="stable")][:TRUTH_DEPTH]
+                distances[number] = squared[ids[number]]
+        self.truth_file.write_bytes(matrix_bytes(ids) + distances.tobytes())

@@ -1,0 +1,118 @@
+"""Gorgeous: as a cluster of real processes, and as a library."""
+
+import json
+import os
+import shutil
+import subprocess
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from tools.benchmark.dataset import Dataset, cache_folder
+from tools.benchmark.measuring import SECONDS, TARGET_RECALL, Figures, proc_field
+
+BUILD = Path(os.environ.get("GORGEOUS_BUILD", "build"))
+
+
+def json_lines(*command: object) -> list[Figures]:
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
+    if done.returncode != 0:
+        raise RuntimeError(f"{' '.join(map(str, command))} failed: {done.stderr}")
+    return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+class Cluster:
+    """One collection, with a shard on each node."""
+
+    def __init__(self, folder: Path, up_flags: tuple[object, ...]) -> None:
+        self.folder = folder
+        self.up_flags = up_flags
+        self.up()
+
+    def up(self) -> None:
+        (started,) = json_lines(
+            BUILD / "bin/gorgeous",
+            "up",
+            "--json",
+            "--detach",
+            "--port",
+            0,
+            "--data",
+            self.folder,
+            *self.up_flags,
+        )
+        self.address = started["address"]
+        self.pids = [process["pid"] for process in started["processes"]]
+
+    def down(self) -> None:
+        json_lines(BUILD / "bin/gorgeous", "down", "--json", "--data", self.folder)
+
+    def run(self, command: str, *words: object) -> list[Figures]:
+        return json_lines(
+            BUILD / "bin/gorgeous",
+            command,
+            "vectors",
+            "--json",
+            "--coordinator",
+            self.address,
+            *words,
+        )
+
+    def memory_bytes(self, field: str = "VmRSS") -> int:
+        return sum(proc_field(pid, "status", field) for pid in self.pids) * 1024
+
+    def cpu_seconds(self) -> float:
+        """Of the servers, and of every command that has ended."""
+        stats = (
+            Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split() for pid in self.pids
+        )
+        ticks = sum(int(fields[11]) + int(fields[12]) for fields in stats)
+        return ticks / os.sysconf("SC_CLK_TCK") + sum(os.times()[2:4])
+
+    def load(self, data: Dataset, memory_share: float) -> Figures:
+        start, cpu_start = time.perf_counter(), self.cpu_seconds()
+        self.run("import", data.base_file, "--memory", f"{memory_share * 100:g}%")
+        return {
+            "seconds": time.perf_counter() - start,
+            "cpu_seconds": self.cpu_seconds() - cpu_start,
+        }
+
+    def plan(self) -> Figures:
+        replica = self.run("describe")[0]["shards"][0]["replicas"][0]
+        return {**replica["memory"], "disk_bytes": replica["disk_bytes"]}
+
+    def segment_file(self) -> Path:
+        return next(self.folder.glob("node-0/segments/*.seg"))
+
+    def bench(
+        self, data: Dataset, *flags: object, recall: float = TARGET_RECALL, seconds: float = SECONDS
+    ) -> Figures:
+        cpu_start = self.cpu_seconds()
+        (figures,) = self.run(
+            "bench", *data.query_flags(), "--recall", recall, "--seconds", seconds, *flags
+        )
+        cpu_us = (self.cpu_seconds() - cpu_start) / figures["queries"] * 1e6
+        return {**figures, "cpu_us_per_query": cpu_us}
+
+
+@contextmanager
+def new_cluster(name: str, *up_flags: object) -> Iterator[Cluster]:
+    folder = cache_folder() / f"cluster-{name}"
+    if folder.exists():  # Left by a run that was killed.
+        json_lines(BUILD / "bin/gorgeous", "down", "--json", "--data", folder)
+        shutil.rmtree(folder)
+    cluster = Cluster(folder, ("--nodes", 1, *up_flags))
+    try:
+        yield cluster
+    finally:
+        cluster.down()
+        shutil.rmtree(folder)
+
+
+def in_process(data: Dataset, segment: Path, *flags: object) -> Figures:
+    """Builds the segment if it is missing. Returns the last setting's figures."""
+    program = BUILD / "benchmark/index_bench"
+    return json_lines(
+        program, "--segment", segment, "--base", data.base_file, *data.query_flags(), *flags
+    )[-1]

@@ -1,0 +1,139 @@
+"""Makes the benchmark's sets from public data that Debian packages."""
+
+import gzip
+import json
+import random
+import re
+from collections.abc import Iterator
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tools.benchmark.dataset import Dataset
+
+HELD_OUT = 2000
+Passage = dict[str, Any]
+
+
+def fashion_images(part: str) -> np.ndarray:
+    """Fashion-MNIST, by Zalando Research."""
+    packed = Path(f"/usr/share/datasets/fashion-mnist/{part}-images-idx3-ubyte.gz").read_bytes()
+    return np.frombuffer(gzip.decompress(packed)[16:], np.uint8).reshape(-1, 28 * 28)
+
+
+def wordnet() -> Iterator[Passage]:
+    """Each sense of Princeton's WordNet, and its longer examples."""
+    for part in ("noun", "verb", "adj", "adv"):
+        with open(f"/usr/share/wordnet/data.{part}") as lines:
+            senses = [line.rstrip("\n") for line in lines if line[0] != " "]
+        for sense in senses:
+            columns, _, gloss = sense.partition(" | ")
+            _, topic, _, _, lemma, *_ = columns.split()
+            word = lemma.replace("_", " ")
+            meaning = gloss.partition('"')[0].strip("; ")
+            texts = [("wordnet", f"{word}: {meaning}")]
+            texts += [("example", quote) for quote in re.findall(r'"([^"]{20,})"', gloss)]
+            for source, text in texts:
+                yield {
+                    "text": text,
+                    "source": source,
+                    "word": word,
+                    "part": part,
+                    "topic": int(topic),
+                }
+
+
+def gcide() -> Iterator[Passage]:
+    """The GNU Collaborative International Dictionary of English, without its markup."""
+    labels, pronunciations, braces = r"\[[^\]]*\]", r"\\[^\\]*\\", "[{}]"
+    authors, sense_numbers = "--[A-Z].*", r"^\s*\d+\."
+    markup = re.compile("|".join([labels, pronunciations, braces, authors, sense_numbers]))
+    with gzip.open("/usr/share/dictd/gcide.dict.dz", "rt", errors="replace") as file:
+        entries = file.read().split("\n\n")
+    word = None
+    for entry in entries:
+        heading = re.match(r"(\S[^\\\n]*) \\", entry)
+        word = heading[1] if heading else word
+        plain = (" ".join(markup.sub("", piece).split()) for piece in entry.split("[1913 Webster]"))
+        yield from (
+            {"text": text[:160], "source": "gcide", "word": word}
+            for text in plain
+            if word and len(text) >= 30
+        )
+
+
+def dictionary_passages(count: int) -> list[Passage]:
+    by_text = {passage["text"]: passage for book in (wordnet, gcide) for passage in book()}
+    passages = list(by_text.values())
+    random.Random(1).shuffle(passages)
+    return passages[:count]
+
+
+def sentence_embeddings(texts: list[str]) -> np.ndarray:
+    """Mean-pooled all-MiniLM-L6-v2 over the first 32 tokens, at unit length."""
+    from huggingface_hub import hf_hub_download
+    from onnxruntime import InferenceSession
+    from tokenizers import Tokenizer
+
+    repository = "Xenova/all-MiniLM-L6-v2"
+    session = InferenceSession(hf_hub_download(repository, "onnx/model_quantized.onnx"))
+    tokenizer = Tokenizer.from_file(hf_hub_download(repository, "tokenizer.json"))
+    tokenizer.enable_truncation(32)
+    tokenizer.no_padding()
+    encoded = [encoding.ids for encoding in tokenizer.encode_batch(texts)]
+
+    def length(row: int) -> int:
+        return len(encoded[row])
+
+    pooled = np.zeros((len(texts), 384), np.float32)
+    for _, group in groupby(sorted(range(len(texts)), key=length), length):
+        rows = np.fromiter(group, int)
+        for batch in np.split(rows, range(32, len(rows), 32)):
+            tokens = np.array([encoded[row] for row in batch], np.int64)
+            feed = {
+                "input_ids": tokens,
+                "attention_mask": np.ones_like(tokens),
+                "token_type_ids": np.zeros_like(tokens),
+            }
+            pooled[batch] = session.run(None, feed)[0].mean(axis=1)
+    return pooled / np.linalg.norm(pooled, axis=1)[:, None]
+
+
+def wallpaper_descriptors() -> np.ndarray:
+    """SIFT descriptors of the MATE and KDE projects' wallpapers, shuffled."""
+    import cv2
+
+    share = Path("/usr/share")
+    patterns = ("backgrounds/mate/nature/*.jpg", "wallpapers/*/contents/images/2560x1600.jpg")
+    detector = cv2.SIFT_create(nfeatures=100_000, contrastThreshold=0.002)
+    descriptors = []
+    for photo in sorted(path for pattern in patterns for path in share.glob(pattern)):
+        grey = cv2.imread(str(photo), cv2.IMREAD_GRAYSCALE)
+        descriptors.append(detector.detectAndCompute(grey, None)[1])
+    return np.random.default_rng(1).permutation(np.vstack(descriptors))
+
+
+def obtain(name: str) -> Dataset:
+    """Makes the set unless it is in the cache. NAME-100k is the first 100,000 rows of NAME."""
+    data = Dataset(name)
+    if data.truth_file.exists():
+        return data
+    print(f"making {name}", flush=True)
+    if name.endswith("-100k"):
+        whole = obtain(name.removesuffix("-100k"))
+        data.write(whole.base()[:100_000], whole.queries())
+    elif name == "fashion":
+        data.write(fashion_images("train"), fashion_images("t10k")[:HELD_OUT])
+    elif name == "photos":
+        descriptors = wallpaper_descriptors()
+        data.write(descriptors[HELD_OUT : HELD_OUT + 1_000_000], descriptors[:HELD_OUT])
+    else:
+        passages = dictionary_passages(HELD_OUT + 300_000)
+        vectors = sentence_embeddings([passage["text"] for passage in passages])
+        data.folder.mkdir(parents=True, exist_ok=True)
+        payloads = "".join(f"{json.dumps(passage)}\n" for passage in passages[HELD_OUT:])
+        (data.folder / "payloads.jsonl").write_text(payloads)
+        data.write(vectors[HELD_OUT:], vectors[:HELD_OUT])
+    return data

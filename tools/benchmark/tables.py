@@ -1,0 +1,179 @@
+"""Writes each table into docs/performance.md, between <!-- NAME --> and <!-- end -->."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from tools.benchmark.measuring import Figures
+
+PAGE = Path("docs/performance.md")
+Rows = list[list[str]]
+
+
+def mebibytes(size: float) -> str:
+    return f"{size / 2**20:,.1f} MiB"
+
+
+def costs(figures: Figures) -> list[str]:
+    pages, cpu = figures.get("pages_per_query"), figures.get("cpu_us_per_query")
+    return [
+        f"{figures['recall']:.3f}",
+        f"{figures['qps']:,.0f}",
+        "" if pages is None else f"{pages:.1f}",
+        "" if cpu is None else f"{cpu:,.0f}",
+    ]
+
+
+COSTS = ["Recall", "QPS", "Pages", "CPU µs"]
+
+
+def throughput(sets: Figures) -> Rows:
+    labels = {
+        "gorgeous": "**Gorgeous**",
+        "diskann": "DiskANN",
+        "hnsw": "HNSW, all in RAM",
+        "unbatched": "Gorgeous, one query a request",
+        "library": "Gorgeous, in process",
+        "estimates": "Gorgeous, estimated distances",
+    }
+    rows = [["Set", "System", *COSTS, "QPS ÷ DiskANN"]]
+    for name, result in sets.items():
+        sides = result["sides"]
+        for side, label in labels.items():
+            ratio = sides[side]["qps"] / sides["diskann"]["qps"]
+            rows.append(
+                [name if side == "gorgeous" else "", label, *costs(sides[side]), f"{ratio:.1f}"]
+            )
+    return rows
+
+
+def settings(sets: Figures) -> Rows:
+    keys = ("code_bytes", "queue_size", "beam", "threads")
+    return [["Set", "Code bytes", "Queue size", "Beam width", "Threads"]] + [
+        [name, *(str(result["diskann_setting"][key]) for key in keys)]
+        for name, result in sets.items()
+    ]
+
+
+def latency(sets: Figures) -> Rows:
+    rows = [["Set", "Gorgeous", "DiskANN", "Ratio"]]
+    for name, result in sets.items():
+        ours, theirs = (result["sides"][side]["p50_ms"] for side in ("latency", "diskann_latency"))
+        rows.append([name, f"{ours:.2f} ms", f"{theirs:.2f} ms", f"{ours / theirs:.2f}"])
+    return rows
+
+
+def builds(sets: Figures) -> Rows:
+    rows = [
+        ["Set", "Gorgeous", "Its CPU time", "DiskANN's CPU time", "HNSW's", "DiskANN ÷ Gorgeous"]
+    ]
+    for name, result in sets.items():
+        ours, diskann, hnsw = (result["builds"][side] for side in ("gorgeous", "diskann", "hnsw"))
+        times = [ours["seconds"], ours["cpu_seconds"], diskann["cpu_seconds"], hnsw["cpu_seconds"]]
+        rows.append([name, *(f"{time:,.0f} s" for time in times), f"{times[2] / times[1]:.0f}"])
+    return rows
+
+
+def describe(plan: Figures) -> list[str]:
+    points = plan["code_bytes"] / plan["code_bytes_per_vector"]
+    shares = (plan[f"{cache}_cache_points"] / points for cache in ("graph", "vector"))
+    return [
+        f"{plan['code_bytes_per_vector']} B {plan['quantizer']}",
+        str(plan["graph_degree"]),
+        *(f"{share:.0%}" for share in shares),
+    ]
+
+
+PLAN = ["Code", "Degree", "Lists cached", "Vectors cached"]
+
+
+def plans(sets: Figures) -> Rows:
+    rows = [["Set", *PLAN, "Budget", "Held", "Disk"]]
+    for name, result in sets.items():
+        plan = result["plan"]
+        sizes = (plan["budget_bytes"], result["held_bytes"], plan["disk_bytes"])
+        rows.append([name, *describe(plan), *map(mebibytes, sizes)])
+    return rows
+
+
+def delivered(sets: Figures) -> Rows:
+    rows = [["Set", "Target", "k = 1", "k = 10", "k = 100", "k = 10, estimates"]]
+    for name, result in sets.items():
+        for target in sorted({run["target_recall"] for run in result["delivered"]}):
+            runs = [run for run in result["delivered"] if run["target_recall"] == target]
+            rows.append([name, str(target), *(f"{run['recall']:.3f}" for run in runs)])
+    return rows
+
+
+def memory(sets: Figures) -> Rows:
+    rows = [["Memory", *PLAN, *COSTS, "QPS ÷ DiskANN at 20%"]]
+    for point in sets["dictionary"]["points"]:
+        ratio = point["gorgeous"]["qps"] / point["diskann"]["qps"]
+        rows.append(
+            [
+                f"{point['share']:.0%}",
+                *describe(point["plan"]),
+                *costs(point["gorgeous"]),
+                f"{ratio:.1f}",
+            ]
+        )
+    return rows
+
+
+def scaling(sets: Figures) -> Rows:
+    small, whole = sets["photos"]["small"], sets["photos"]["whole"]
+    keys = ("build_seconds", "qps", "pages_per_query", "cpu_us_per_query")
+    return [
+        ["Rows", "Import", *COSTS],
+        ["100,000", f"{small['build_seconds']:.1f} s", *costs(small)],
+        ["1,000,000", f"{whole['build_seconds']:.1f} s", *costs(whole)],
+        [
+            "Growth",
+            f"{whole[keys[0]] / small[keys[0]]:.1f}",
+            "",
+            *(f"{whole[key] / small[key]:.2f}" for key in keys[1:]),
+        ],
+    ]
+
+
+def build_limit(sets: Figures) -> Rows:
+    return [["Set", "Limit", "Peak", "Import", *COSTS]] + [
+        [
+            name,
+            mebibytes(run["limit_bytes"]),
+            mebibytes(run["peak_bytes"]),
+            f"{run['seconds']:.0f} s",
+            *costs(run),
+        ]
+        for name, run in sets.items()
+    ]
+
+
+def ablation(sets: Figures) -> Rows:
+    return [["Setting", "Queue size", *COSTS]] + [
+        [name, f"{run['queue_size']:.0f}", *costs(run)]
+        for name, run in sets["dictionary-100k"].items()
+    ]
+
+
+TABLES: dict[str, list[Callable[[Figures], Rows]]] = {
+    "peers": [throughput, settings, latency, builds, plans, delivered],
+    "memory": [memory],
+    "scaling": [scaling],
+    "build-limit": [build_limit],
+    "ablation": [ablation],
+}
+
+
+def write(results: Figures) -> None:
+    """A table whose experiment has no results stays as it is."""
+    blocks = {}
+    for experiment, sets in results.items():
+        for table in TABLES[experiment]:
+            heading, *rows = table(sets)
+            lines = [
+                "| " + " | ".join(row) + " |\n" for row in (heading, ["---"] * len(heading), *rows)
+            ]
+            blocks[table.__name__] = f"<!-- {table.__name__} -->\n\n{''.join(lines)}\n<!-- end -->"
+    marked = re.compile(r"<!-- (\w+) -->.*?<!-- end -->", re.DOTALL)
+    PAGE.write_text(marked.sub(lambda old: blocks.get(old[1], old[0]), PAGE.read_text()))
