@@ -13,7 +13,9 @@ namespace {
 TEST(Half, EveryValueSurvivesARoundTrip) {
   for (unsigned bits = 0; bits <= 0xFFFF; ++bits) {
     const float value = HalfToFloat(bits);
-    if (!std::isnan(value)) ASSERT_EQ(FloatToHalf(value), bits);
+    if (!std::isnan(value)) {
+      ASSERT_EQ(FloatToHalf(value), bits);
+    }
   }
   EXPECT_EQ(HalfToFloat(0x3C00), 1.0F);
   EXPECT_EQ(HalfToFloat(0x8001), -0x1p-24F);

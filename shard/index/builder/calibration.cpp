@@ -68,8 +68,8 @@ double RecallOf(const QueryResult& result, std::span<const Hit> neighbours, std:
 // still misses, the smaller the chance of a gain that is worth a read.
 float DoubtFor(double missed, std::uint32_t k, bool estimates) {
   // A hit is a smaller share of a larger k, but with estimates there are as many more in doubt.
-const double weight = std::sqrt((estimates ? std::min(k, 10U) : k) / 10.0);
-const double chance = std::min(0.5, missed * (estimates ? 3 : 2.5) * weight);
+  const double weight = std::sqrt((estimates ? std::min(k, 10U) : k) / 10.0);
+  const double chance = std::min(0.5, missed * (estimates ? 3 : 2.5) * weight);
   float doubt = 0;
   while (doubt < 4 && std::erfc(doubt / std::numbers::sqrt2) / 2 > chance) doubt += 0.02F;
   return doubt;

@@ -48,9 +48,9 @@ Status FindNeighbours(const BuildContext& context, const BuildStep& step, std::s
 Result<std::vector<Probe>> MakeProbes(const BuildContext& context, const BuildStep& step) {
   const std::size_t count = std::clamp<std::size_t>(context.rows() / 8, kLeastProbes, kMostProbes);
   std::vector<Probe> probes;
-  // Half the rows at most: the navigation index takes its points from the others.
+  // A quarter of the rows at most, or too few lists would have room for links to them.
   for (const std::uint32_t row :
-       context.PickRows(std::min<std::size_t>(count, context.rows() / 2), 1)) {
+       context.PickRows(std::min<std::size_t>(count, context.rows() / 4), 1)) {
     probes.push_back({row, {}});
   }
 

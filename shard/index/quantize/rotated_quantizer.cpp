@@ -107,7 +107,10 @@ class RotatedQuantizer final : public Quantizer {
       Subtract(rows.subspan(at, space_.dimension), tables_.mean, work.centred);
       Rotate(work);
       std::memset(codes, 0, code_bytes());
-      const float scale = FillFields(work.values, codes);
+      // After a random rotation the kept axes are a fair sample, and speak for the dropped ones
+      // too.
+      const float norm = SquaredNorm(tables_.projection.empty() ? work.centred : work.values);
+      const float scale = ScaleTo(norm, FillFields(work.values, codes));
       // A distance is the query's offset + bias + scale * (query . levels).
       const float bias = IsInnerProduct() ? 0 : SquaredNorm(work.centred) * NormWeight();
       StoreFloat24(scale * (space_.metric == Metric::kL2 ? -2.0F : -1.0F),
@@ -190,7 +193,7 @@ class RotatedQuantizer final : public Quantizer {
       work.values[i] = static_cast<float>(work.projected[i]) * back;
   }
 
-  // Returns the scale that makes the code's dot product with `values` exact.
+  // Returns the code's dot product with `values`.
   float FillFields(std::span<const float> values, std::uint8_t* code) const {
     // The vector's size in deviations, and no less than keeps the widest fields from clipping.
     float relative_norm = 0;
@@ -218,7 +221,7 @@ class RotatedQuantizer final : public Quantizer {
         }
       }
     }
-    return ScaleTo(SquaredNorm(values), dot);
+    return dot;
   }
 
   static float Step(const Tier& tier) { return tier.deviation / kLevelsPerDeviation[tier.width]; }

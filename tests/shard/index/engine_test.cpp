@@ -71,7 +71,9 @@ class EngineTest : public testing::TestWithParam<bool> {
 
 TEST_P(EngineTest, ReturnsExactDistancesAndCountsPagesAsTheKernelDoes) {
   SearchEngine engine(Options());
-  if (!GetParam()) EXPECT_EQ(engine.fallback_reason(), "io_uring is turned off");
+  if (!GetParam()) {
+    EXPECT_EQ(engine.fallback_reason(), "io_uring is turned off");
+  }
   Must(engine.Search(index_.segment(), queries_, thorough_));  // Pages the program itself in.
   const std::uint64_t before = BytesReadFromDisk();
   const auto results = Must(engine.Search(index_.segment(), queries_, thorough_));
@@ -87,7 +89,9 @@ TEST_P(EngineTest, ReturnsExactDistancesAndCountsPagesAsTheKernelDoes) {
       ASSERT_NEAR(hit.distance, distance, distance * 1e-5);
     }
   }
-  if (index_.segment()->info().direct_io) EXPECT_EQ(pages, kernel_pages);
+  if (index_.segment()->info().direct_io) {
+    EXPECT_EQ(pages, kernel_pages);
+  }
 }
 
 TEST_P(EngineTest, RetriesShortAndInterruptedReads) {

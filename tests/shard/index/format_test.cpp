@@ -90,7 +90,9 @@ TEST(RandomRotation, KeepsLengthAndSpreadsEnergy) {
     vector.front() = 1;
     RandomRotation(dimension).Apply(vector);
     EXPECT_NEAR(PlainDistance(Metric::kInnerProduct, vector, vector), -1, 1e-5);
-    if (dimension > 100) EXPECT_LT(std::ranges::max(vector), 0.4) << dimension;
+    if (dimension > 100) {
+      EXPECT_LT(std::ranges::max(vector), 0.4) << dimension;
+    }
   }
 }
 

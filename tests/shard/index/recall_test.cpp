@@ -45,7 +45,9 @@ TEST(Recall, TargetsAreDeliveredForAnyKAtAKnownCost) {
         const Outcome outcome = index.Measure(
             queries, exact, {.k = k, .target_recall = target, .estimate_distances = estimates});
         EXPECT_GE(outcome.recall, target - 0.01) << "k " << k << ", estimates " << estimates;
-        if (k == 10) EXPECT_LE(outcome.recall, target + 0.04);
+        if (k == 10) {
+          EXPECT_LE(outcome.recall, target + 0.04);
+        }
       }
     }
   }
@@ -72,7 +74,7 @@ TEST(Planner, MoreMemoryMeansFewerPagesDownToNone) {
   EXPECT_EQ(pages, 0);
 }
 
-// Each of the paper's techniques, alone, must save pages at the same queue size.
+// Each of the paper's techniques, alone, must save pages at a recall of 0.97 or more.
 TEST(Paper, EachTechniqueSavesPages) {
   const Space space{256};
   const std::vector<float> rows = MakeVectors(space, 4000, 1);
@@ -85,8 +87,10 @@ TEST(Paper, EachTechniqueSavesPages) {
                                       .code_bytes = 64,
                                       .degree = 24,
                                       .max_nodes_per_block = nodes_per_block}));
-    const Outcome outcome = index.Measure(
-        {.queue_size = 40, .tuning = {.prefetch = prefetch, .rerank_ratio = rerank_ratio}});
+    const Outcome outcome =
+        index.Measure({.target_recall = 0.98,
+                       .queue_size = rerank_ratio > 0 ? 40U : 0U,
+                       .tuning = {.prefetch = prefetch, .rerank_ratio = rerank_ratio}});
     EXPECT_GE(outcome.recall, 0.97);
     return outcome.pages_per_query;
   };
