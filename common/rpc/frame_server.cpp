@@ -326,6 +326,7 @@ Result<std::unique_ptr<FrameServer>> FrameServer::Listen(EventLoops& loops, cons
 
 FrameServer::FrameServer(std::unique_ptr<State> state) : state_(std::move(state)) {}
 
+// NOLINTNEXTLINE(bugprone-exception-escape): a server that cannot drain must not be freed.
 FrameServer::~FrameServer() {
   BeginDrain();
   std::unique_lock lock(state_->mutex);

@@ -57,7 +57,7 @@ class FrameServer {
   struct State;
   explicit FrameServer(std::unique_ptr<State> state);
   // Closes every connection, and waits until no Responder is left. The loops must be running.
-  ~FrameServer();
+  ~FrameServer();  // NOLINT(bugprone-exception-escape)
 
   const Address& address() const;
 

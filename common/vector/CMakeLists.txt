@@ -3,3 +3,5 @@ gorgeous_library(gorgeous_vector
   PUBLIC gorgeous_base)
 target_include_directories(gorgeous_vector SYSTEM PRIVATE ${hwy_INCLUDE_DIRS})
 target_compile_options(gorgeous_vector PRIVATE -O3)
+# It includes itself.
+set_source_files_properties(kernels_simd.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

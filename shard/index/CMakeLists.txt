@@ -15,4 +15,4 @@ gorgeous_library(gorgeous_index
   PUBLIC gorgeous_vector
   PRIVATE Eigen3::Eigen PkgConfig::uring PkgConfig::xxhash)
 # At -O2, g++ leaves most loops over a vector's elements scalar.
-target_compile_options(gorgeous_index PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fvect-cost-model=dynamic>)
+target_compile_options(gorgeous_index PRIVATE -ftree-vectorize)

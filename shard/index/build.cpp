@@ -42,12 +42,9 @@ Status Validate(const RowFile& rows, const BuildOptions& options) {
                  FormatByteSize(options.memory_limit_bytes), rows.rows(), FormatByteSize(least));
   }
   const BuildTuning& tuning = options.tuning;
-  if (tuning.degree > kMaxDegree - kSpareLinks || tuning.block_pages > kMaxBlockPages ||
-      tuning.build_queue_size == 0) {
-    return Error(
-        Code::kInvalidArgument,
-        "the degree is at most {}, a block at most {} pages, and the build queue at least 1",
-        kMaxDegree - kSpareLinks, kMaxBlockPages);
+  if (tuning.degree > kMaxDegree - kSpareLinks || tuning.block_pages > kMaxBlockPages) {
+    return Error(Code::kInvalidArgument, "the degree is at most {}, and a block at most {} pages",
+                 kMaxDegree - kSpareLinks, kMaxBlockPages);
   }
   return {};
 }
@@ -95,7 +92,7 @@ Result<std::vector<PlacedProbe>> WriteUncalibrated(const BuildContext& context,
                                                    SegmentHeader& header) {
   // Enough to find a central entry node among, where there is to be no navigation index.
   constexpr std::uint64_t kEntryCandidates = 256;
-  const VamanaBuilder builder(context.tuning().build_queue_size);
+  const VamanaBuilder builder;
   ASSIGN_OR_RETURN(std::vector<Probe> probes, MakeProbes(context, kProbing));
   const std::uint64_t capacity = PartCapacity(context, builder, NavigationIndex::kDegree);
   ASSIGN_OR_RETURN(const Plan plan,

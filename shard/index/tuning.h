@@ -41,7 +41,7 @@ struct BuildTuning {
   std::uint32_t max_nodes_per_block = 0;
   // Store vectors in a narrower type if that changes no value, as with bytes given as float32.
   bool narrow_vectors = true;
-  std::uint32_t build_queue_size = 80;
+
   // Up to this many rows are scanned, with no graph and no quantizer.
   std::uint32_t max_scanned_rows = 512;
 };

@@ -1,3 +1,6 @@
+# A comma would end the argument of a generator expression.
+string(REPLACE "," "+" sanitizers "${GORGEOUS_SANITIZE}")
+
 gorgeous_test(cluster_test
   SOURCES bad_input_test.cpp cluster.cpp jobs_test.cpp lifecycle_test.cpp process.cpp
           search_test.cpp
@@ -6,4 +9,4 @@ add_dependencies(cluster_test gorgeous-coordinator gorgeous-shard)
 target_compile_definitions(cluster_test PRIVATE
   COORDINATOR_PROGRAM="$<TARGET_FILE:gorgeous-coordinator>"
   SHARD_PROGRAM="$<TARGET_FILE:gorgeous-shard>"
-  $<$<BOOL:${GORGEOUS_SANITIZE}>:GORGEOUS_SANITIZED>)
+  $<$<BOOL:${sanitizers}>:GORGEOUS_SANITIZED>)

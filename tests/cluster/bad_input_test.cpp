@@ -13,7 +13,7 @@ namespace {
 
 using testing::HasSubstr;
 
-constexpr Space kSpace{4, ElementType::kFloat32, Metric::kCosine};
+constexpr Space kSmallSpace{4, ElementType::kFloat32, Metric::kCosine};
 
 // Whatever a test throws at the cluster, it must end up as it began.
 class BadInputTest : public testing::Test {
@@ -48,8 +48,8 @@ class BadInputTest : public testing::Test {
   }
 
   Cluster cluster_{2};
-  const api::CollectionConfig config_ = Config(kSpace, 2);
-  const std::vector<float> rows_ = MakeVectors(kSpace, 200, 1);
+  const api::CollectionConfig config_ = Config(kSmallSpace, 2);
+  const std::vector<float> rows_ = MakeVectors(kSmallSpace, 200, 1);
   const std::vector<float> one_ = {1, 2, 3, 4};
   std::vector<std::string> files_;
 };
@@ -105,7 +105,7 @@ TEST_F(BadInputTest, Frames) {
 TEST_F(BadInputTest, Imports) {
   const Code invalid = Code::kInvalidArgument;
   for (const char* name : {"c", "new"}) {
-    std::vector<float> rows = MakeVectors(kSpace, 1000, 2);
+    std::vector<float> rows = MakeVectors(kSmallSpace, 1000, 2);
     rows[4 * 700 + 3] = INFINITY;
     EXPECT_TRUE(Fails(Import(client(), name, config_, rows), invalid, "row 700, column 3"));
     EXPECT_TRUE(
@@ -148,8 +148,8 @@ TEST_F(BadInputTest, CollectionsAndRebuilds) {
   }
   EXPECT_TRUE(Fails(client().CreateCollection("c", config_), Code::kAlreadyExists, "'c'"));
   EXPECT_TRUE(Fails(client().CreateCollection("d", Config({16385}, 1)), invalid, "16384"));
-  EXPECT_TRUE(
-      Fails(client().CreateCollection("d", Config(kSpace, 1025)), Code::kLimitExceeded, "1024"));
+  EXPECT_TRUE(Fails(client().CreateCollection("d", Config(kSmallSpace, 1025)), Code::kLimitExceeded,
+                    "1024"));
   EXPECT_TRUE(
       Fails(client().CreateCollection("d", Config({4, ElementType{99}}, 1)), invalid, "type 99"));
   EXPECT_TRUE(Fails(client().DropCollection("d"), Code::kNotFound, "'d'"));

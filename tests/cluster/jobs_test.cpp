@@ -11,7 +11,7 @@ namespace {
 
 using namespace std::chrono_literals;
 
-constexpr Space kSpace{.dimension = 8};
+constexpr Space kJobSpace{.dimension = 8};
 constexpr int kShards = 3;  // On two nodes, so that one of them has two.
 constexpr std::int64_t kRows = 60;
 
@@ -40,8 +40,8 @@ class JobsTest : public testing::Test {
   }
 
   Cluster cluster_{2};
-  const api::CollectionConfig config_ = Config(kSpace, kShards);
-  const std::vector<float> rows_ = MakeVectors(kSpace, kRows, 1);
+  const api::CollectionConfig config_ = Config(kJobSpace, kShards);
+  const std::vector<float> rows_ = MakeVectors(kJobSpace, kRows, 1);
 };
 
 TEST_F(JobsTest, ALaterImportAddsReplacesAndNumbersOn) {
@@ -68,7 +68,7 @@ TEST_F(JobsTest, CancelAndDropUndoARunningJob) {
   EXPECT_EQ(Must(client().CancelJob(idle)).state, api::JobState::CANCELLED);
 
   // These take far longer to build than the next call takes to arrive.
-  const std::vector<float> many = MakeVectors(kSpace, 100'000, 2);
+  const std::vector<float> many = MakeVectors(kJobSpace, 100'000, 2);
   const std::int64_t building = Must(StartImport(client(), "c", config_, many));
   EXPECT_EQ(Must(client().CancelJob(building)).state, api::JobState::CANCELLED);
   EXPECT_EQ(cluster_.Files(), files);
@@ -196,7 +196,7 @@ TEST_P(CrashTest, JobsAreAllOrNothing) {
 }
 
 TEST_F(JobsTest, ARebuildKilledInsideTheIndexBuildLeavesTheOldIndex) {
-  Must(Import(client(), "c", Config(kSpace, 1), MakeVectors(kSpace, 1000, 2)));
+  Must(Import(client(), "c", Config(kJobSpace, 1), MakeVectors(kJobSpace, 1000, 2)));
   const std::vector<std::string> files = cluster_.Files();
   cluster_.RestartNode(cluster_.NodeOfShard("c", 0), {.crash_at = "node-building"});
   EXPECT_TRUE(Fails(Rebuild(client(), RebuildOf("c")), Code::kUnavailable, "shard 0"));

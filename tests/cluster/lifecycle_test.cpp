@@ -12,11 +12,13 @@ namespace {
 namespace fs = std::filesystem;
 using testing::HasSubstr;
 
-constexpr Space kSpace{.dimension = 8};
+constexpr Space kLifecycleSpace{.dimension = 8};
 
 class LifecycleTest : public testing::Test {
  protected:
-  LifecycleTest() { Must(Import(client(), "c", Config(kSpace, 2), MakeVectors(kSpace, 40, 1))); }
+  LifecycleTest() {
+    Must(Import(client(), "c", Config(kLifecycleSpace, 2), MakeVectors(kLifecycleSpace, 40, 1)));
+  }
 
   Client& client() { return cluster_.client(); }
 
@@ -26,14 +28,14 @@ class LifecycleTest : public testing::Test {
 
   Cluster cluster_{1};
   Server& node_ = cluster_.node(0);
-  const api::SearchRequest query_ = Query("c", MakeVectors(kSpace, 1, 2), 8);
+  const api::SearchRequest query_ = Query("c", MakeVectors(kLifecycleSpace, 1, 2), 8);
 };
 
 TEST_F(LifecycleTest, SigtermEndsEitherServerCleanlyUnderSearchesAndAJob) {
   const std::vector<std::string> files = cluster_.Files();
   for (Server* server : {&node_, &cluster_.coordinator()}) {
-    const std::int64_t job =
-        Must(StartImport(client(), "c", Config(kSpace, 2), MakeVectors(kSpace, 100'000, 3)));
+    const std::int64_t job = Must(StartImport(client(), "c", Config(kLifecycleSpace, 2),
+                                              MakeVectors(kLifecycleSpace, 100'000, 3)));
     Client searcher = cluster_.Connect();
     std::future<Status> first_failure = std::async(std::launch::async, [&] {
       Status status;
@@ -73,8 +75,8 @@ TEST_F(LifecycleTest, ANodeOfAnotherClusterIsRefusedAndKeepsItsData) {
   node_.Start({.flags = {"--coordinator", other.coordinator().address()}});
   AwaitLog(node_, "belongs to another cluster");
   EXPECT_TRUE(Must(other.client().ClusterStatus()).nodes.empty());
-  EXPECT_TRUE(Fails(other.client().CreateCollection("c", Config(kSpace, 1)), Code::kUnavailable,
-                    "no live node"));
+  EXPECT_TRUE(Fails(other.client().CreateCollection("c", Config(kLifecycleSpace, 1)),
+                    Code::kUnavailable, "no live node"));
   cluster_.RestartNode(node_, {.flags = {"--io-uring=false"}});
   EXPECT_EQ(Must(client().ClusterStatus()).nodes.at(0).read_method, "pread");
   EXPECT_EQ(Must(client().Search(query_)).results[0].hits.size(), 10);
@@ -86,7 +88,7 @@ TEST_F(LifecycleTest, ANodeKeepsWhatAnOldCopyOfTheCatalogDoesNotKnow) {
   coordinator.process().Kill();
   fs::copy(coordinator.folder(), backup / "old", fs::copy_options::recursive);
   cluster_.Heal();
-  Must(Import(client(), "newer", Config(kSpace, 1), MakeVectors(kSpace, 40, 1)));
+  Must(Import(client(), "newer", Config(kLifecycleSpace, 1), MakeVectors(kLifecycleSpace, 40, 1)));
   const std::vector<std::string> files = cluster_.Files();
 
   coordinator.process().Kill();

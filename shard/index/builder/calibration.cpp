@@ -16,7 +16,7 @@ constexpr std::uint32_t kLargestQueue = 4096;
 constexpr std::uint32_t kLargeQueue = 128;
 // A rung's searches expand about this many nodes at most, unless that leaves too few probes.
 constexpr std::size_t kExpansionsPerRung = 256000;
-constexpr std::size_t kLeastProbes = 128;
+constexpr std::size_t kLeastProbesPerRung = 128;
 // The recall that is promised lies this many standard errors under the one measured.
 constexpr double kStandardErrors = 2;
 // In codes scored.
@@ -91,7 +91,7 @@ class Calibrator {
 
   // Searches again for the probes that are not settled.
   Status Rescore(const SearchOptions& options, const Effort& effort, std::vector<Score>& scores) {
-    std::size_t affordable = std::max(kLeastProbes, kExpansionsPerRung / effort.queue_size);
+    std::size_t affordable = std::max(kLeastProbesPerRung, kExpansionsPerRung / effort.queue_size);
     scores.erase(
         std::ranges::find_if(
             scores, [&](const Score& score) { return !score.settled && affordable-- == 0; }),

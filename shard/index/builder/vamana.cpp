@@ -23,6 +23,9 @@ std::uint32_t CapacityFor(std::uint32_t degree) {
   return degree + std::max(degree / 2, kSpareLinks + 1);
 }
 
+// A sparser graph needs a longer search to find the same neighbours, and can afford one.
+std::uint32_t QueueSizeFor(std::uint32_t degree) { return std::clamp(2560 / degree, 80U, 128U); }
+
 struct Link {
   float distance;
   std::uint32_t point;
@@ -243,7 +246,7 @@ std::size_t VamanaBuilder::BytesPerPoint(std::uint32_t degree) const {
 Result<Graph> VamanaBuilder::Build(const GraphRequest& request) const {
   const std::uint32_t points = request.points.size();
   const LargeArray<std::uint32_t> sequence = InsertionOrder(request);
-  Shared shared{request, queue_size_,
+  Shared shared{request, QueueSizeFor(request.degree),
                 sequence.empty() ? request.held_out.front() : sequence.front(),
                 Graph(points, CapacityFor(request.degree))};
   std::vector<Linker> linkers(request.threads, Linker(shared));

@@ -8,13 +8,8 @@ namespace gorgeous {
 // both ways to a pruned choice of the points on the way.
 class VamanaBuilder final : public GraphBuilder {
  public:
-  explicit VamanaBuilder(std::uint32_t queue_size) : queue_size_(queue_size) {}
-
   std::size_t BytesPerPoint(std::uint32_t degree) const override;
   Result<Graph> Build(const GraphRequest& request) const override;
-
- private:
-  std::uint32_t queue_size_;
 };
 
 }  // namespace gorgeous

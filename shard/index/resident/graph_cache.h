@@ -32,7 +32,8 @@ class GraphCache {
     const Group& group = groups_[node / kGroupNodes];
     const unsigned slot = node % kGroupNodes;
     std::uint16_t before = 0;
-    for (std::uint8_t i = 0; i < kGroupNodes; ++i) before += i < slot ? group.lengths[i] : 0;
+    const std::uint8_t* mask = &kPrefixMasks[kGroupNodes - slot];
+    for (unsigned i = 0; i < kGroupNodes; ++i) before += group.lengths[i] & mask[i];
     return {lists_.data() + group.offset_bytes + before, group.lengths[slot]};
   }
 
@@ -45,6 +46,12 @@ class GraphCache {
 
  private:
   static constexpr unsigned kGroupNodes = 32;
+  // Ones, then zeros: a window on it picks the lengths before a slot, in a loop that vectorises.
+  static constexpr auto kPrefixMasks = [] {
+    std::array<std::uint8_t, 2 * kGroupNodes> masks{};
+    for (unsigned i = 0; i < kGroupNodes; ++i) masks[i] = 0xFF;
+    return masks;
+  }();
 
   // Sharing one offset costs 1.25 bytes a node, where an offset each would cost 5 or more.
   struct Group {

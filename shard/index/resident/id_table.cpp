@@ -16,12 +16,12 @@ std::uint64_t WidthOf(const IdRange& range) {
   return width > kMaxFieldBits ? 64 : std::max(width, 1U);
 }
 
-std::uint64_t Groups(std::uint64_t rows) { return (rows + kGroupIds - 1) / kGroupIds; }
+std::uint64_t GroupCount(std::uint64_t rows) { return (rows + kGroupIds - 1) / kGroupIds; }
 
 }  // namespace
 
 std::uint64_t IdTable::BytesFor(const IdRange& range, std::uint64_t rows) {
-  return Groups(rows) * WidthOf(range);
+  return GroupCount(rows) * WidthOf(range);
 }
 
 Status IdTable::Write(const IdRange& range, std::uint64_t rows,
@@ -46,9 +46,9 @@ Status IdTable::Read(SectionReader& in, std::uint64_t rows) {
   RETURN_IF_ERROR(in.Get(lowest_));
   RETURN_IF_ERROR(in.Get(width_));
   RETURN_IF_ERROR(in.GetArray(bits_, kBitsSpareBytes));
-  return in.Expect(
-      (width_ <= kMaxFieldBits || width_ == 64) && (empty() || bytes() == Groups(rows) * width_),
-      "id table");
+  return in.Expect((width_ <= kMaxFieldBits || width_ == 64) &&
+                       (empty() || bytes() == GroupCount(rows) * width_),
+                   "id table");
 }
 
 }  // namespace gorgeous

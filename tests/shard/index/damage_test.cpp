@@ -9,7 +9,7 @@
 namespace gorgeous::test {
 namespace {
 
-constexpr Space kSpace{24};
+constexpr Space kDamagedSpace{24};
 
 class DamageTest : public testing::Test {
  protected:
@@ -22,10 +22,10 @@ class DamageTest : public testing::Test {
 
   // Reads every block.
   Status SearchEverything(const SearchOptions& options) {
-    return engine_.Search(index_.segment(), MakeVectors(kSpace, 3, 2), options).status();
+    return engine_.Search(index_.segment(), MakeVectors(kDamagedSpace, 3, 2), options).status();
   }
 
-  TestIndex index_{kSpace, MakeVectors(kSpace, 700, 1)};
+  TestIndex index_{kDamagedSpace, MakeVectors(kDamagedSpace, 700, 1)};
   const SegmentHeader& header_ = index_.segment()->data().header;
   File file_ = Must(File::Open(index_.path(), O_RDWR));
   SearchEngine engine_{{}};

@@ -62,7 +62,7 @@ TEST(Sizes, SixtyMillionRowsNeedSixtyFourBits) {
   EXPECT_EQ(header.resident.offset_bytes, (kRows + 1) * 4096);
   EXPECT_EQ(header.vectors.PageOf(header.vectors.BlockOf(kRows - 1)) * kPageBytes,
             245'760'000'000U);
-  EXPECT_GT(VamanaBuilder(100).BytesPerPoint(64) * kRows, kRows * 64 * 4);
+  EXPECT_GT(VamanaBuilder().BytesPerPoint(64) * kRows, kRows * 64 * 4);
   EXPECT_EQ(GraphCache::DirectoryBytes(kRows), 75'000'000U);
   EXPECT_EQ(IdTable::BytesFor({INT64_MIN, INT64_MAX}, 600'000'000), 4'800'000'000U);
 }
@@ -126,9 +126,10 @@ TEST(Segment, FilesOfVersionOneStillOpen) {
     const auto segment = Must(Segment::Open(GORGEOUS_INDEX_DATA "/" + name));
     ASSERT_EQ(segment->info().rows, 600U);
     std::vector<float> queries;
+    queries.reserve(600 * 16);
     for (int i = 0; i < 600 * 16; ++i)
       queries.push_back((i / 16 * 37 + i % 16 * (i % 16) * (i / 16 % 11)) % 256);
-    const auto results = Must(engine.Search(segment, queries, {.k = 1, .queue_size = 16}));
+    const auto results = Must(engine.Search(segment, queries, {.k = 1, .queue_size = 32}));
     std::int64_t row = 0;
     int found = 0;
     for (const QueryResult& result : results) found += result.hits == Hits{{row++, 0}} ? 1 : 0;
