@@ -44,8 +44,8 @@ Result<CodeTrial> TryQuantizer(const BuildContext& context, const Quantizer& qua
       pairs.push_back({estimates[i], neighbours[i].distance, query_norm});
 
     const std::size_t near = neighbours.size() / 6;
-    const float unit = EstimateError::DeviationUnit(metric, query_norm,
-                                                    neighbours[neighbours.size() / 2].distance);
+    const float unit = EstimateError().DeviationUnit(metric, query_norm,
+                                                     neighbours[neighbours.size() / 2].distance);
     if (unit > 0) gaps += (neighbours.back().distance - neighbours[near].distance) / unit;
     gap_count += static_cast<double>(neighbours.size() - 1 - near);
   }
@@ -53,20 +53,24 @@ Result<CodeTrial> TryQuantizer(const BuildContext& context, const Quantizer& qua
   // Ratios of sums, so that no pair with a tiny unit takes over.
   double errors = 0;
   double units = 0;
+  double distances = 0;
   for (const Pair& pair : pairs) {
+    distances += pair.distance;
     errors += pair.estimate - pair.distance;
     units += EstimateError::BiasUnit(metric, pair.query_norm);
   }
   const double bias = units > 0 ? errors / units : 0;
+  EstimateError error{.bias = static_cast<float>(bias),
+                      .floor = static_cast<float>(
+                          std::max(0.0, distances / static_cast<double>(pairs.size()) / 3))};
   errors = units = 0;
   for (const Pair& pair : pairs) {
     errors += std::pow(
         pair.estimate - pair.distance - bias * EstimateError::BiasUnit(metric, pair.query_norm), 2);
-    units += std::pow(EstimateError::DeviationUnit(metric, pair.query_norm, pair.estimate), 2);
+    units += std::pow(error.DeviationUnit(metric, pair.query_norm, pair.estimate), 2);
   }
-  const double deviation = units > 0 ? std::sqrt(errors / units) : 0;
-  return CodeTrial{{static_cast<float>(bias), static_cast<float>(deviation)},
-                   gaps > 0 ? deviation * gap_count / gaps : 0};
+  error.deviation = static_cast<float>(units > 0 ? std::sqrt(errors / units) : 0);
+  return CodeTrial{error, gaps > 0 ? error.deviation * gap_count / gaps : 0};
 }
 
 }  // namespace gorgeous

@@ -13,13 +13,15 @@ namespace gorgeous {
 struct EstimateError {
   float bias = 0;
   float deviation = 0;
+  // Below this estimate the error shrinks no further, since the query is rounded too.
+  float floor = 0;
 
   static float BiasUnit(Metric metric, float query_norm) {
     return metric == Metric::kInnerProduct ? query_norm : 1;
   }
 
-  static float DeviationUnit(Metric metric, float query_norm, float estimate) {
-    return metric == Metric::kInnerProduct ? query_norm : std::sqrt(std::max(estimate, 0.0F));
+  float DeviationUnit(Metric metric, float query_norm, float estimate) const {
+    return metric == Metric::kInnerProduct ? query_norm : std::sqrt(std::max(estimate, floor));
   }
 };
 

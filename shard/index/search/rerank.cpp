@@ -86,8 +86,8 @@ bool QuerySearch::ResolveBoundary() {
 
 float QuerySearch::DoubtMargin(float distance) const {
   return effort_.doubt * segment_->estimate_error.deviation *
-         EstimateError::DeviationUnit(segment_->header.metric, query_norm_,
-                                      distance + estimate_bias_);
+         segment_->estimate_error.DeviationUnit(segment_->header.metric, query_norm_,
+                                                distance + estimate_bias_);
 }
 
 // Gets a node's exact distance from the cache, or asks for its block. False for kNoNode.

@@ -34,8 +34,9 @@ TEST(HardData, ThousandsOfEqualRowsHideNoOthers) {
   for (int copy = 0; copy < 1500; ++copy)
     rows.insert(rows.end(), queries.end() - 32, queries.end());
   TestIndex index(space, rows, Repeatable(0.5));
+  // With a fixed queue: a target recall is an average, of which the copies make an easy half.
   int found = 0;
-  for (const QueryResult& result : index.Search(queries))
+  for (const QueryResult& result : index.Search(queries, {.queue_size = 32}))
     found += result.hits[0].distance == 0 ? 1 : 0;
   EXPECT_GE(found, 196);
 }
