@@ -12,7 +12,7 @@ namespace {
 // one, or more. Among equals, those that more edges lead to come first.
 Result<LargeArray<std::uint32_t>> RankNodes(const LinkedRows& linked,
                                             const NavigationIndex& navigation) {
-  LargeArray<std::uint8_t> hops(linked.in_degrees.size(), 2);
+  LargeArray<std::uint8_t> hops(linked.popularity.size(), 2);
   std::vector<std::uint32_t> list;
   for (const std::uint32_t node : navigation.nodes) {
     RETURN_IF_ERROR(linked.lists.Read(node, list));
@@ -22,7 +22,7 @@ Result<LargeArray<std::uint32_t>> RankNodes(const LinkedRows& linked,
   LargeArray<std::uint32_t> ranking(hops.size());
   std::iota(ranking.begin(), ranking.end(), 0);
   std::ranges::sort(ranking, {}, [&](std::uint32_t node) {
-    return std::tuple(hops[node], -linked.in_degrees[node], node);
+    return std::tuple(hops[node], -linked.popularity[node], node);
   });
   return ranking;
 }
@@ -33,7 +33,7 @@ void ChooseVectors(const SegmentHeader& header, const LinkedRows& linked, std::u
   const std::uint32_t per_block = header.vectors.nodes_per_block;
   LargeArray<std::pair<std::int32_t, std::uint32_t>> blocks(header.vectors.Blocks(header.rows));
   for (std::uint32_t node = 0; node < header.rows; ++node) {
-    blocks[node / per_block].first -= linked.in_degrees[node];
+    blocks[node / per_block].first -= linked.popularity[node];
     blocks[node / per_block].second = node / per_block * per_block;
   }
   std::ranges::sort(blocks);

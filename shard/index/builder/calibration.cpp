@@ -75,6 +75,21 @@ float DoubtFor(double missed, std::uint32_t k, bool estimates) {
   return doubt;
 }
 
+// How fast distance grows with rank, for the median probe: as a share, for each factor of e.
+float DistanceGrowth(std::span<const PlacedProbe> probes) {
+  std::vector<float> growths = {0};
+  for (const PlacedProbe& placed : probes) {
+    const std::vector<Hit>& neighbours = placed.probe.neighbours;
+    const std::size_t far = std::min(neighbours.size(), kProbeNeighbours);
+    const float middle = std::abs(neighbours[far / 2].distance);
+    if (far < 4 || middle == 0) continue;
+    growths.push_back((neighbours[far - 1].distance - neighbours[far / 4 - 1].distance) / middle /
+                      std::log(4.0F));
+  }
+  std::ranges::sort(growths);
+  return growths[growths.size() / 2];
+}
+
 class Calibrator {
  public:
   Calibrator(const BuildContext& context, std::span<const PlacedProbe> probes,
@@ -115,6 +130,7 @@ class Calibrator {
     constexpr float kLeastDoubtStep = 0.06F;
     const SearchOptions options{.k = k, .estimate_distances = estimates};
     std::vector<Score> scores = BlankScores(k);
+    const float growth = DistanceGrowth(probes_);
     EffortTable::Ladder ladder;
     Effort effort{std::max(2U, k / 4), 0};
     while (true) {
@@ -124,10 +140,6 @@ class Calibrator {
       const double promised =
           std::max(0.0, measured.recall - kStandardErrors * measured.standard_error);
       ladder.push_back({effort, static_cast<float>(promised)});
-      if (getenv("LADDER"))
-        fmt::print(stderr, "k{} e{} L{} z{:.2f} r{:.4f} p{:.4f} n{} cost{:.0f}\n", k, estimates,
-                   effort.queue_size, effort.doubt, measured.recall, promised, scores.size(),
-                   measured.cost);
       if (promised >= EffortTable::kTopRecall || measured.recall == 1 ||
           effort.queue_size >= std::min(kLargestQueue, 2 * context_.rows())) {
         return ladder;
@@ -135,6 +147,9 @@ class Calibrator {
       const bool far_off =
           effort.queue_size >= std::max(kLargeQueue, 2 * k) || measured.recall < 0.7;
       effort.queue_size += far_off ? effort.queue_size : (effort.queue_size + 2) / 3;
+      effort.reach =
+          growth *
+          std::log(std::max(1.0F, static_cast<float>(effort.queue_size) / static_cast<float>(k)));
       effort.doubt =
           std::max(DoubtFor((far_off ? 0.45 : 0.7) * (1 - measured.recall), k, estimates),
                    effort.doubt + (effort.queue_size > 2 * k ? kLeastDoubtStep : 0));

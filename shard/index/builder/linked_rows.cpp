@@ -10,6 +10,10 @@
 namespace gorgeous {
 namespace {
 
+// A node that is among the nearest of many others is also a hit of many queries.
+constexpr std::size_t kNearLinks = 8;
+constexpr unsigned kNearLinkWeight = 6;
+
 class RowLinker {
  public:
   RowLinker(const LinkRequest& request, LinkedRows& linked, const ListFile& guest_lists)
@@ -63,7 +67,7 @@ class RowLinker {
   Status Finish(bool has_guests, const BuildStep& step) {
     const ListCodec codec(context_.rows());
     linked_.packed_bytes.resize(context_.rows());
-    linked_.in_degrees.resize(context_.rows());
+    linked_.popularity.resize(context_.rows());
     std::vector<std::uint32_t> home;
     std::vector<std::uint32_t> guest;
     for (std::uint32_t node = 0; node < context_.rows(); ++node) {
@@ -90,7 +94,9 @@ class RowLinker {
 
   void Link(std::uint32_t node, std::uint32_t neighbour) {
     if (list_.size() == request_.degree + kSpareLinks) return;
-    if (linked_.in_degrees[neighbour] < UINT16_MAX) ++linked_.in_degrees[neighbour];
+    const unsigned weight = list_.size() < kNearLinks ? kNearLinkWeight : 1;
+    linked_.popularity[neighbour] =
+        std::min<unsigned>(UINT16_MAX, linked_.popularity[neighbour] + weight);
     if (neighbour != node + 1 && neighbour + 1 != node) list_.push_back(neighbour);
   }
 

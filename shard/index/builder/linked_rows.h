@@ -13,7 +13,7 @@ struct LinkedRows {
   // By node, nearest first, without the implied links to the numbers on either side.
   ListFile lists;
   LargeArray<std::uint8_t> packed_bytes;  // Of each node's list.
-  LargeArray<std::uint16_t> in_degrees;
+  LargeArray<std::uint16_t> popularity;   // The edges into each node, short ones counting more.
 };
 
 struct LinkRequest {

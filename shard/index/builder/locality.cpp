@@ -62,10 +62,14 @@ class Groups {
     return point;
   }
 
+  bool CanJoin(std::uint32_t a, std::uint32_t b, std::uint32_t most) {
+    return Root(a) != Root(b) && sizes_[Root(a)] + sizes_[Root(b)] <= most;
+  }
+
   void JoinIfWithin(std::uint32_t a, std::uint32_t b, std::uint32_t most) {
+    if (!CanJoin(a, b, most)) return;
     a = Root(a);
     b = Root(b);
-    if (a == b || sizes_[a] + sizes_[b] > most) return;
     parents_[b] = a;
     sizes_[a] += sizes_[b];
     std::swap(next_[a], next_[b]);
@@ -92,13 +96,18 @@ void JoinAlongShortEdges(const PointSet& points, const Graph& graph, std::uint32
   };
   LargeArray<Edge> edges;
   edges.reserve(count * kGroupingEdges);
+  std::vector<std::uint32_t> nearest;
   for (std::uint32_t point = 0; point < count; ++point) {
-    const auto nearest = graph[point].first(std::min(graph[point].size(), kGroupingEdges));
+    nearest.clear();
+    for (const std::uint32_t other : graph[point]) {
+      if (nearest.size() < kGroupingEdges && other < count &&
+          groups.CanJoin(point, other, block_points))
+        nearest.push_back(other);
+    }
     std::array<float, kGroupingEdges> lengths{};
     points.Distances(point, nearest, lengths.data());
-    for (std::size_t i = 0; i < nearest.size(); ++i) {
-      if (nearest[i] < count) edges.push_back({lengths[i], point, nearest[i]});
-    }
+    for (std::size_t i = 0; i < nearest.size(); ++i)
+      edges.push_back({lengths[i], point, nearest[i]});
   }
   std::ranges::sort(edges, {}, &Edge::length);
   for (const Edge& edge : edges) groups.JoinIfWithin(edge.from, edge.to, block_points);
@@ -129,7 +138,9 @@ PointOrder GroupIntoBlocks(const PointSet& points, const Graph& graph,
                            std::span<const std::uint32_t> order, std::uint32_t count,
                            std::uint32_t block_points) {
   Groups groups(count);
-  if (block_points > 1) JoinAlongShortEdges(points, graph, count, block_points, groups);
+  // In the second round, points whose nearest neighbours are taken try their next ones.
+  for (int round = 0; round < 2 && block_points > 1; ++round)
+    JoinAlongShortEdges(points, graph, count, block_points, groups);
   PointOrder grouped;
   grouped.reserve(count);
   std::vector<std::uint32_t> group;

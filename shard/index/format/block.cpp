@@ -1,6 +1,9 @@
 #include "shard/index/format/block.h"
 
 #include <xxhash.h>
+#if defined(__x86_64__) && __has_include(<xxh_x86dispatch.h>)
+#include <xxh_x86dispatch.h>  // The same hash, with the widest instructions that the CPU has.
+#endif
 
 #include <algorithm>
 #include <cstring>

@@ -50,6 +50,13 @@ class CandidateQueue {
     return true;
   }
 
+  // Drops the candidates past `limit`, now and from now on, except the first `keep`. The limit may
+  // only fall.
+  void Trim(float limit, std::size_t keep) {
+    while (size_ > keep && items_[size_ - 1].distance > limit) --size_;
+    if (size_ >= keep) bound_ = std::min(bound_, std::max(limit, items_[keep - 1].distance));
+  }
+
   // The nearest fresh candidate among the first `depth`, or null. Valid until the next Offer.
   Candidate* NextFresh(std::size_t depth) {
     const std::size_t end = std::min(depth, size_);

@@ -14,15 +14,16 @@ using Ladder = EffortTable::Ladder;
 struct Blend {
   double queue_size;
   double doubt;
+  double reach;
 };
 
 Blend BlendOf(const Effort& effort) {
-  return {static_cast<double>(effort.queue_size), effort.doubt};
+  return {static_cast<double>(effort.queue_size), effort.doubt, effort.reach};
 }
 
 Blend Between(const Blend& low, const Blend& high, double share) {
   return {low.queue_size * std::pow(high.queue_size / low.queue_size, share),
-          std::lerp(low.doubt, high.doubt, share)};
+          std::lerp(low.doubt, high.doubt, share), std::lerp(low.reach, high.reach, share)};
 }
 
 std::optional<Blend> Climb(const Ladder& ladder, double recall) {
@@ -34,7 +35,8 @@ std::optional<Blend> Climb(const Ladder& ladder, double recall) {
     // Near the top, misses fall at least as fast as the queue grows.
     const double factor = (1 - ladder.back().recall) / (1 - recall);
     const Blend top = BlendOf(ladder.back().effort);
-    return Blend{top.queue_size * factor, top.doubt + std::log(factor) / 2};
+    return Blend{top.queue_size * factor, top.doubt + std::log(factor) / 2,
+                 top.reach * (1 + std::log(factor))};
   }
   if (high == ladder.begin()) return BlendOf(high->effort);
   const auto low = high - 1;
@@ -65,7 +67,7 @@ std::optional<Effort> EffortTable::ForRecall(bool estimates, std::uint32_t k, do
   }
   if (blend->queue_size > kMaxQueueSize) return {};
   return Effort{static_cast<std::uint32_t>(std::ceil(blend->queue_size)),
-                static_cast<float>(blend->doubt)};
+                static_cast<float>(blend->doubt), static_cast<float>(blend->reach)};
 }
 
 Effort EffortTable::ForQueueSize(bool estimates, std::uint32_t k, std::uint32_t queue_size) const {
@@ -94,7 +96,8 @@ Status EffortTable::Read(SectionReader& in) {
       RETURN_IF_ERROR(in.GetArray(ladder));
       for (const Rung& rung : ladder) {
         RETURN_IF_ERROR(in.Expect(rung.effort.queue_size > 0 && std::isfinite(rung.effort.doubt) &&
-                                      rung.recall >= 0 && rung.recall <= 1,
+                                      rung.effort.reach >= 0 && rung.recall >= 0 &&
+                                      rung.recall <= 1,
                                   "calibration"));
       }
     }

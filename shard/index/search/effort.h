@@ -16,6 +16,9 @@ struct Effort {
   // A candidate is read if it is within this many deviations of the quantizer's error of changing
   // the top k.
   float doubt = 0;
+  // If above 0, the queue size is only typical, and each walk expands the candidates that are
+  // within this share of its k-th distance. Queries with clear answers then stop early.
+  float reach = 0;
 };
 
 // The recall that efforts gave on a segment's own rows.

@@ -7,6 +7,12 @@
 #include "common/vector/distance.h"
 
 namespace gorgeous {
+namespace {
+
+// A walk that sets its own depth stays within this factor of the typical one.
+constexpr std::size_t kDepthSpread = 3;
+
+}  // namespace
 
 void QuerySearch::Start(const SegmentData& segment, std::span<const float> query,
                         const SearchOptions& options, const Effort& effort, std::uint32_t hidden) {
@@ -21,15 +27,15 @@ void QuerySearch::Start(const SegmentData& segment, std::span<const float> query
   status_ = {};
   result_ = {};
 
-  // A page costs as much as many expansions. So where the cache holds most lists, the walk goes
-  // round the missing ones unless their nodes are near enough to be re-ranked anyway.
-  const double uncached =
+  const bool adaptive = effort.reach > 0 && options.tuning.rerank_ratio == 0;
+  least_depth_ = adaptive ? std::max<std::size_t>(std::min<std::size_t>(k_, effort.queue_size),
+                                                  effort.queue_size / kDepthSpread)
+                          : effort.queue_size;
+  most_depth_ = effort.queue_size * (adaptive ? kDepthSpread : 1);
+  // Candidates past the walk's depth are never expanded, but may be worth re-ranking.
+  least_candidates_ = std::max(least_depth_, k_ + k_ / 2 + 4);
+  uncached_share_ =
       1 - static_cast<double>(segment.graph_cache.nodes()) / static_cast<double>(header.rows);
-  read_depth_ = effort.queue_size;
-  if (options.tuning.rerank_ratio == 0) {
-    read_depth_ =
-        std::min(read_depth_, std::max(k_, static_cast<std::size_t>(effort.queue_size * uncached)));
-  }
 
   query_.assign(query.begin(), query.end());
   Normalise(header.metric, query_);
@@ -39,11 +45,10 @@ void QuerySearch::Start(const SegmentData& segment, std::span<const float> query
   segment.quantizer->Prepare(query_, prepared_);
   widened_.resize(query_.size());
 
+  SwapSpareSet();
   Navigate();
 
-  // Candidates past the walk's depth are never expanded, but may be worth re-ranking.
-  const std::size_t capacity = std::max<std::size_t>(effort.queue_size, k_ + k_ / 2 + 4);
-  queue_.Reset(std::min<std::uint64_t>(capacity, header.rows));
+  queue_.Reset(std::min<std::uint64_t>(std::max(most_depth_, least_candidates_), header.rows));
   met_.Reset(std::min<std::uint64_t>(header.rows,
                                      std::uint64_t{effort.queue_size} * header.degree * 3 / 4));
   resolved_.Reset(std::min<std::uint64_t>(header.rows, k_ * header.vectors.nodes_per_block));
@@ -53,6 +58,13 @@ void QuerySearch::Start(const SegmentData& segment, std::span<const float> query
     resolved_.Insert(hidden);
   }
   for (const std::uint32_t entry : entries_) Meet(entry);
+}
+
+// The set of met nodes is a walk's largest state, and idle while it re-ranks. Passing it on to the
+// thread's next walk keeps one in the CPU's cache instead of one for each query under way.
+void QuerySearch::SwapSpareSet() {
+  thread_local NodeSet spare;
+  std::swap(met_, spare);
 }
 
 bool QuerySearch::Advance(std::vector<BlockRequest>& requests) {

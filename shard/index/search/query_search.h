@@ -51,9 +51,11 @@ class QuerySearch {
     std::uint32_t unread_node;
   };
 
+  void SwapSpareSet();
   void Navigate();
   void Walk();
   void ExpandCachedCandidates();
+  std::size_t WalkDepth();
   void RequestLists();
   void Expand(std::uint32_t node, PackedList list);
   void Meet(std::uint32_t node);
@@ -78,7 +80,11 @@ class QuerySearch {
   std::vector<BlockRequest>* requests_ = nullptr;  // During Advance.
   Effort effort_;
   std::size_t k_ = 0;
-  std::size_t read_depth_ = 0;
+  // Bounds on how many of the nearest candidates are expanded.
+  std::size_t least_depth_ = 0;
+  std::size_t most_depth_ = 0;
+  std::size_t least_candidates_ = 0;
+  double uncached_share_ = 0;
 
   bool estimates_ = false;
   bool walking_ = false;

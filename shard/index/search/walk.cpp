@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 
 #include "shard/index/search/query_search.h"
 
@@ -48,13 +49,26 @@ void QuerySearch::Walk() {
   if (!status_.ok()) return;
   if (options_->tuning.prefetch || outstanding_.empty()) RequestLists();
   walking_ = !outstanding_.empty();
+  if (!walking_) SwapSpareSet();
+}
+
+// How many of the nearest candidates are to be expanded, as things stand.
+std::size_t QuerySearch::WalkDepth() {
+  if (queue_.items().size() < k_) return k_;  // Until there are k, every one is needed.
+  if (least_depth_ == most_depth_) return most_depth_;
+  const float kth = queue_.items()[k_ - 1].distance;
+  const float limit = kth + effort_.reach * std::abs(kth);
+  queue_.Trim(limit, least_candidates_);
+  const std::span<Candidate> candidates = queue_.items();
+  std::size_t depth = std::min(candidates.size(), most_depth_);
+  while (depth > least_depth_ && candidates[depth - 1].distance > limit) --depth;
+  return depth;
 }
 
 void QuerySearch::ExpandCachedCandidates() {
   const GraphCache& cache = segment_->graph_cache;
   while (true) {
-    // Until there are k candidates, every one is needed.
-    const std::size_t depth = queue_.items().size() < k_ ? k_ : effort_.queue_size;
+    const std::size_t depth = WalkDepth();
     Candidate* next = queue_.NextFresh(depth);
     if (next == nullptr && frontier_.empty()) return;
     if (next != nullptr) {
@@ -71,8 +85,14 @@ void QuerySearch::ExpandCachedCandidates() {
 }
 
 void QuerySearch::RequestLists() {
+  std::size_t depth = WalkDepth();
+  // A page costs as much as many expansions. So where the cache holds most lists, the walk goes
+  // round the missing ones unless their nodes are near enough to be re-ranked anyway.
+  if (options_->tuning.rerank_ratio == 0) {
+    depth = std::min(depth, std::max(k_, static_cast<std::size_t>(static_cast<double>(depth) *
+                                                                  uncached_share_)));
+  }
   const std::span<Candidate> candidates = queue_.items();
-  const std::size_t depth = candidates.size() < k_ ? k_ : read_depth_;
   for (Candidate& candidate : candidates.first(std::min(depth, candidates.size()))) {
     if (outstanding_.size() >= options_->tuning.beam_width) return;
     if (candidate.visit != Visit::kNeedsRead) continue;
