@@ -16,8 +16,8 @@ for group in "${@:-build}"; do
         nlohmann-json3-dev zlib1g-dev libeigen3-dev libhwy-dev)
       ;;
     test)
-      packages+=(libgtest-dev libgmock-dev libbenchmark-dev python3 python3-thrift python3-six
-        qemu-user)
+      packages+=(libgtest-dev libgmock-dev libbenchmark-dev python3-venv python3-thrift python3-six
+        git qemu-user wordnet-base)
       ;;
     lint) packages+=(clang-format clang-tidy git python3-venv shellcheck) ;;
     quickstart) packages+=(dataset-fashion-mnist) ;;
@@ -39,7 +39,7 @@ fi
 
 installed=$(dpkg-query --show --showformat='${db:Status-Status} ${Package}\n')
 missing=()
-for package in "${packages[@]}"; do
+for package in $(printf '%s\n' "${packages[@]}" | sort -u); do
   grep -qxF "installed $package" <<<"$installed" || missing+=("$package")
 done
 ((${#missing[@]} > 0)) || exit 0

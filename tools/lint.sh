@@ -5,7 +5,8 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-python_tools=(ruff==0.17.5 mypy==2.4.1)
+# The libraries are there for their types.
+python_tools=(ruff==0.17.5 mypy==2.4.1 numpy==2.4.6 thriftpy2==0.7.1)
 venv=build/lint-venv
 
 # Files that git tracks or would track, each ended by a NUL.

@@ -1,0 +1,119 @@
+"""What the Python package does when connections and servers fail."""
+
+import os
+import signal
+import socket
+import socketserver
+import threading
+import unittest
+from contextlib import suppress
+
+import gorgeous
+
+from tests.thrift.python.cluster_case import ClusterCase, byte_rows
+from tests.tools.harness import wait_until
+
+
+def read_frame(stream):
+    prefix = stream.read(4)
+    return prefix + stream.read(int.from_bytes(prefix, "big"))
+
+
+class Relay(socketserver.StreamRequestHandler):
+    """Passes calls to the coordinator, and spoils the first reply to each method in `faults`."""
+
+    def handle(self):
+        with (
+            suppress(ConnectionResetError),
+            socket.create_connection(self.server.target) as target,
+            target.makefile("rb") as replies,
+        ):
+            while request := read_frame(self.rfile):
+                method = request[12 : 12 + int.from_bytes(request[8:12], "big")].decode()
+                self.server.calls.append(method)
+                target.sendall(request)
+                reply = read_frame(replies)
+                fault = self.server.faults.pop(method, None)
+                if fault == "lose":
+                    return
+                if fault == "delay":
+                    self.rfile.read()
+                    return
+                self.wfile.write(fault or reply)
+
+
+class RetryTest(ClusterCase):
+    def through_relay(self, faults, **options):
+        relay = self.enterContext(socketserver.ThreadingTCPServer(("127.0.0.1", 0), Relay))
+        host, port = self.space.address.split(":")
+        relay.target, relay.faults, relay.calls = (host, int(port)), faults, []
+        threading.Thread(target=relay.serve_forever, args=(0.02,)).start()
+        self.addCleanup(relay.shutdown)
+        client = gorgeous.connect(f"127.0.0.1:{relay.server_address[1]}", **options)
+        return self.enterContext(client), relay.calls
+
+    def refusing_address(self):
+        reserved = self.enterContext(socket.socket())
+        reserved.bind(("127.0.0.1", 0))
+        return f"127.0.0.1:{reserved.getsockname()[1]}"
+
+    def test_lost_replies_do_not_spoil_an_import_or_a_search(self):
+        lost = ["importBatch", "finishImport", "getJob", "search"]
+        client, calls = self.through_relay(dict.fromkeys(lost, "lose"))
+        points = client.collection(self.points.name)
+        points.import_vectors(byte_rows(50, 4))
+        self.assertEqual(len(points.search([0] * 4, k=100)), 50)
+        for method in lost:
+            self.assertGreaterEqual(calls.count(method), 2, method)
+
+    def test_a_call_that_may_have_taken_effect_is_not_repeated(self):
+        client, calls = self.through_relay({"createCollection": "lose"})
+        with self.assertRaisesRegex(gorgeous.UnavailableError, "lost the connection") as caught:
+            client.create_collection(self.points.name, 4)
+        self.assertTrue(caught.exception.retryable)
+        self.assertEqual(calls, ["createCollection"])
+
+    def test_a_silent_server_times_out_and_the_client_goes_on(self):
+        client, _ = self.through_relay({"listJobs": "delay"}, timeout=2)
+        with self.assertRaisesRegex(gorgeous.DeadlineExceededError, "within 2 s"):
+            client.list_jobs()
+        self.assertEqual(len(client.status().nodes), 2)
+
+    def test_replies_that_are_not_thrift_are_named(self):
+        faults = {"listJobs": b"HTTP/1.1 400 Bad Request\r\n", "clusterStatus": b"\0\0\0\2\x80\1"}
+        client, _ = self.through_relay(faults, retries=0)
+        with self.assertRaisesRegex(gorgeous.UnavailableError, "not a Thrift frame"):
+            client.list_jobs()
+        with self.assertRaisesRegex(gorgeous.InternalError, "not Thrift"):
+            client.status()
+
+    def test_addresses(self):
+        dead = self.refusing_address()
+        with self.assertRaisesRegex(gorgeous.UnavailableError, f"{dead}: Connection refused"):
+            gorgeous.connect(dead)
+        with gorgeous.connect(f"{dead}, {self.space.address}") as client:
+            self.assertEqual(len(client.status().nodes), 2)
+        for bad in ("", "a:0", "a:65536", "a:b", "http://a:1", "::1", []):
+            with self.subTest(bad), self.assertRaises(gorgeous.InvalidArgumentError):
+                gorgeous.connect(bad)
+
+    def test_a_dead_node_and_a_restart(self):
+        self.points.import_vectors(byte_rows(50, 4))
+        os.kill(self.processes["node-1"]["pid"], signal.SIGKILL)
+        impatient = self.enterContext(gorgeous.connect(self.space.address, retries=0))
+        points = impatient.collection(self.points.name)
+        wait_until(lambda: points.search([0] * 4, allow_partial=True).is_partial)
+        hits = points.search([0] * 4, allow_partial=True)
+        self.assertEqual([failure.code for failure in hits.failures], ["unavailable"])
+        with self.assertRaisesRegex(gorgeous.UnavailableError, "shard"):
+            points.search([0] * 4)
+
+        self.space.text("down", "--data", self.space.data)
+        port = self.space.address.rpartition(":")[2]
+        self.space.text("up", "--data", self.space.data, "--port", port, "--detach")
+        points.rebuild()  # Not repeatable, so the stale connection must be noticed beforehand.
+        self.assertEqual(len(points.search([0] * 4, k=100)), 50)
+
+
+if __name__ == "__main__":
+    unittest.main()

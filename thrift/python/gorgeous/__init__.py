@@ -1,0 +1,75 @@
+"""The client for Gorgeous, a vector search cluster.
+
+import gorgeous
+for hit in gorgeous.connect("host:9470").collection("books").search(vector, k=10):
+    print(hit.id, hit.distance)
+"""
+
+from importlib.metadata import version
+
+from .client import Client, connect
+from .collection import Collection
+from .errors import (
+    AlreadyExistsError,
+    CancelledError,
+    CorruptionError,
+    DeadlineExceededError,
+    DiskFullError,
+    FailedPreconditionError,
+    GorgeousError,
+    InternalError,
+    InvalidArgumentError,
+    LimitExceededError,
+    NotFoundError,
+    OverloadedError,
+    StorageError,
+    UnavailableError,
+)
+from .models import (
+    ClusterStatus,
+    CollectionConfig,
+    CollectionInfo,
+    Hit,
+    Hits,
+    Job,
+    MemoryBudget,
+    MemoryPlan,
+    NodeInfo,
+    ReplicaInfo,
+    ShardFailure,
+    ShardInfo,
+)
+
+__version__ = version("gorgeous")
+
+__all__ = [
+    "AlreadyExistsError",
+    "CancelledError",
+    "Client",
+    "ClusterStatus",
+    "Collection",
+    "CollectionConfig",
+    "CollectionInfo",
+    "CorruptionError",
+    "DeadlineExceededError",
+    "DiskFullError",
+    "FailedPreconditionError",
+    "GorgeousError",
+    "Hit",
+    "Hits",
+    "InternalError",
+    "InvalidArgumentError",
+    "Job",
+    "LimitExceededError",
+    "MemoryBudget",
+    "MemoryPlan",
+    "NodeInfo",
+    "NotFoundError",
+    "OverloadedError",
+    "ReplicaInfo",
+    "ShardFailure",
+    "ShardInfo",
+    "StorageError",
+    "UnavailableError",
+    "connect",
+]

@@ -1,0 +1,103 @@
+"""Turns what callers pass into the API's structs."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._wire import api, enum_value
+from .errors import InvalidArgumentError
+from .models import ElementType, Metric
+
+Memory = str | int
+Array = NDArray[Any]
+
+
+class Settings(TypedDict, total=False):
+    """A new collection's settings. The server chooses those that are left out."""
+
+    metric: Metric
+    element_type: ElementType
+    shards: int
+    replicas: int
+    partitioning: str
+    id_type: str
+    memory: Memory
+
+
+def to_config(dimension: int, settings: Settings) -> Any:
+    if unknown := sorted(settings.keys() - Settings.__annotations__.keys()):
+        raise TypeError(
+            f"{unknown[0]!r} is not a setting: use {', '.join(Settings.__annotations__)}"
+        )
+    return api.CollectionConfig(
+        dimension=dimension,
+        element_type=enum_value(api.ElementType, settings.get("element_type"), "element_type"),
+        metric=enum_value(api.Metric, settings.get("metric"), "metric"),
+        id_type=enum_value(api.IdType, settings.get("id_type"), "id_type"),
+        shards=settings.get("shards"),
+        replicas=settings.get("replicas"),
+        partitioning=enum_value(api.Partitioning, settings.get("partitioning"), "partitioning"),
+        memory=to_budget(settings.get("memory")),
+    )
+
+
+def to_budget(memory: Memory | None) -> Any:
+    """Takes what the command's --memory does, or a number of bytes."""
+    if memory is None:
+        return None
+    parts = re.fullmatch(
+        r"(\d+\.?\d*|\.\d+) *(?:(%)|([kmgt])(i?b)?|b)?", str(memory).strip().lower()
+    )
+    # A float could mean a share or bytes.
+    if parts is None or isinstance(memory, float) or float(parts[1]) == 0:
+        raise InvalidArgumentError(
+            f"memory is {memory!r}: give a share like '20%', a size like '512MiB', or whole bytes"
+        )
+    number, percent, prefix, suffix = parts.groups()
+    if percent:
+        return api.MemoryBudget(share=float(number) / 100)
+    unit = (1000 if suffix == "b" else 1024) ** ("kmgt".index(prefix) + 1) if prefix else 1
+    return api.MemoryBudget(size_bytes=max(1, int(float(number) * unit)))
+
+
+def to_array(vectors: ArrayLike | Sequence[Any], argument: str) -> Array:
+    """Copies no array, so a memory-mapped one may be larger than RAM."""
+    try:
+        array = np.asarray(vectors)
+    except ValueError as error:
+        raise InvalidArgumentError(f"{argument} must all have the same length") from error
+    if array.dtype == object and array.ndim == 1 and array.size > 0 and np.ndim(array[0]) == 1:
+        return to_array(array.tolist(), argument)  # A data frame's column of vectors.
+    if array.dtype.kind not in "fiu":
+        raise InvalidArgumentError(f"{argument} must hold real numbers, not {array.dtype.name}")
+    return array
+
+
+def element_type_of(rows: Array) -> ElementType:
+    """Types that the API lacks travel as float32."""
+    native: dict[str, ElementType] = {"float16": "float16", "uint8": "uint8", "int8": "int8"}
+    return native.get(rows.dtype.name, "float32")
+
+
+def row_bytes(rows: Array) -> int:
+    return rows.shape[1] * np.dtype(element_type_of(rows)).itemsize
+
+
+def to_vectors(rows: Array) -> Any:
+    name = element_type_of(rows)
+    with np.errstate(over="ignore"):  # The server refuses the infinity, and names its place.
+        data = rows.astype(np.dtype(name).newbyteorder("<"), copy=False).tobytes()
+    return api.Vectors(data, rows.shape[1], enum_value(api.ElementType, name, "the element type"))
+
+
+def to_ids(ids: Sequence[int] | Array, rows: int) -> Array:
+    array = np.asarray(ids)
+    if array.shape != (rows,):
+        raise InvalidArgumentError(f"there are {rows:,} vectors, but ids has shape {array.shape}")
+    # Floats are refused because they round ids above 2**53.
+    if rows > 0 and (array.dtype.kind not in "iu" or int(array.max()) >= 2**63):
+        raise InvalidArgumentError(f"ids must be signed 64-bit integers, not {array.dtype.name}")
+    return array

@@ -1,0 +1,119 @@
+"""Calls to a coordinator, over a pool of connections, with retries."""
+
+import os
+import random
+import time
+import weakref
+from collections import deque
+from typing import Any
+
+from ._connection import Address, Connection
+from ._wire import MAX_FRAME_BYTES, decode_reply, encode_call
+from .errors import (
+    DeadlineExceededError,
+    GorgeousError,
+    LimitExceededError,
+    OverloadedError,
+    UnavailableError,
+)
+
+CONNECT_TIMEOUT = 5.0
+MAX_IDLE_CONNECTIONS = 32
+FIRST_PAUSE = 0.1
+LONGEST_PAUSE = 2.0
+# A second call of these would fail or do the work again, if the first took effect.
+UNREPEATABLE = frozenset({"createCollection", "dropCollection", "beginImport", "rebuild"})
+
+
+def close_all(connections: deque[Connection]) -> None:
+    while (connection := take(connections)) is not None:
+        connection.close()
+
+
+def take(connections: deque[Connection]) -> Connection | None:
+    # Another thread may take the last one between a test and a pop.
+    try:
+        return connections.pop()
+    except IndexError:
+        return None
+
+
+class Channel:
+    """Thread-safe, and usable on both sides of a fork."""
+
+    def __init__(self, addresses: list[Address], timeout: float, retries: int) -> None:
+        self._addresses = addresses
+        self._timeout = timeout
+        self._retries = retries
+        self._idle: deque[Connection] = deque()
+        self._process = os.getpid()
+        weakref.finalize(self, close_all, self._idle)
+
+    def close(self) -> None:
+        close_all(self._idle)
+
+    def open(self) -> None:
+        self._idle.append(self._connect())
+
+    def call(self, method: str, request: Any, server_time: float = 0) -> Any:
+        """`server_time` is how long the request lets the server take, in seconds."""
+        message = encode_call(method, request)
+        if len(message) > MAX_FRAME_BYTES:
+            raise LimitExceededError(
+                f"the request takes {len(message):,} bytes; the limit is {MAX_FRAME_BYTES:,}"
+            )
+        retries_left, pause = self._retries, FIRST_PAUSE
+        while True:
+            sent = False
+            try:
+                connection = self._idle_connection() or self._connect()
+                sent = True
+                reply = self._exchange(connection, message, self._timeout + server_time)
+                return decode_reply(method, reply)
+            except (OverloadedError, UnavailableError) as error:
+                no_effect = not sent or isinstance(error, OverloadedError)
+                if retries_left <= 0 or not (no_effect or method not in UNREPEATABLE):
+                    raise
+            # The jitter keeps clients that failed together from returning together.
+            time.sleep(pause * random.uniform(0.5, 1))
+            retries_left, pause = retries_left - 1, min(2 * pause, LONGEST_PAUSE)
+
+    def _idle_connection(self) -> Connection | None:
+        if self._process != os.getpid():  # The parent still uses these sockets.
+            self.close()
+            self._process = os.getpid()
+        while (connection := take(self._idle)) is not None and not connection.is_sound():
+            connection.close()
+        return connection
+
+    def _connect(self) -> Connection:
+        failures = []
+        for address in (addresses := self._addresses):
+            try:
+                connection = Connection(address, min(CONNECT_TIMEOUT, self._timeout))
+            except OSError as error:
+                failures.append(f"{address}: {error.strerror or error}")
+                continue
+            self._addresses = sorted(addresses, key=lambda other: other != connection.address)
+            return connection
+        raise UnavailableError(f"cannot reach a coordinator at {'; '.join(failures)}", True)
+
+    def _exchange(self, connection: Connection, message: bytes, timeout: float) -> bytes:
+        try:
+            reply = connection.exchange(message, timeout)
+        except BaseException as error:
+            connection.close()  # Its reply may still come, and be taken for the next call's.
+            if not isinstance(error, OSError):
+                raise
+            raise connection_error(connection.address, error, timeout) from error
+        if len(self._idle) < MAX_IDLE_CONNECTIONS:
+            self._idle.append(connection)
+        else:
+            connection.close()
+        return reply
+
+
+def connection_error(address: Address, error: OSError, timeout: float) -> GorgeousError:
+    if isinstance(error, TimeoutError):
+        return DeadlineExceededError(f"{address} did not reply within {timeout:g} s", True)
+    return UnavailableError(f"lost the connection to {address}: {error.strerror or error}", True)

@@ -1,0 +1,96 @@
+"""Calls on a cluster."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from . import _jobs
+from ._arguments import Settings, to_config
+from ._channel import Channel
+from ._connection import parse_address
+from ._wire import api, to_model
+from .collection import Collection
+from .errors import InvalidArgumentError
+from .models import ClusterStatus, CollectionInfo, Job
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+def connect(
+    address: str | Sequence[str] | None = None, *, timeout: float = 60, retries: int = 5
+) -> Client:
+    """Connects to the first coordinator that answers, of one or several given as HOST:PORT.
+
+    The default is $GORGEOUS_COORDINATOR, or else 127.0.0.1:9470. `timeout` is the seconds to wait
+    for a reply, beyond those that a request gives the server. A call that is safe to repeat is sent
+    up to `retries` more times while the cluster is unavailable or overloaded.
+    """
+    if address is None:
+        address = os.environ.get("GORGEOUS_COORDINATOR") or "127.0.0.1"
+    texts = address.split(",") if isinstance(address, str) else address
+    if not texts:
+        raise InvalidArgumentError("the list of coordinators is empty")
+    if not 0 < timeout < float("inf"):
+        raise InvalidArgumentError(f"timeout is {timeout}: give a number of seconds above 0")
+    channel = Channel([parse_address(text) for text in texts], timeout, retries)
+    channel.open()
+    return Client(channel)
+
+
+class Client:
+    """From `connect`. Threads may share it, and a lost connection is made again."""
+
+    def __init__(self, channel: Channel) -> None:
+        self._channel = channel
+
+    def __enter__(self) -> Client:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._channel.close()
+
+    def collection(self, name: str) -> Collection:
+        """Asks the server nothing, so the collection need not exist yet."""
+        return Collection(self._channel, name)
+
+    def create_collection(
+        self, name: str, dimension: int, **settings: Unpack[Settings]
+    ) -> Collection:
+        request = api.CreateCollectionRequest(name, to_config(dimension, settings))
+        self._channel.call("createCollection", request)
+        return self.collection(name)
+
+    def list_collections(self) -> list[CollectionInfo]:
+        reply = self._channel.call("listCollections", api.ListCollectionsRequest())
+        return [to_model(collection) for collection in reply.collections]
+
+    def status(self) -> ClusterStatus:
+        return to_model(self._channel.call("clusterStatus", api.ClusterStatusRequest()))
+
+    def list_jobs(self, collection: str | None = None) -> list[Job]:
+        """Running jobs and the last 100 that ended, oldest first."""
+        reply = self._channel.call("listJobs", api.ListJobsRequest(collection))
+        return [to_model(job) for job in reply.jobs]
+
+    def get_job(self, job_id: int) -> Job:
+        return _jobs.get(self._channel, job_id)
+
+    def wait_for_job(
+        self,
+        job_id: int,
+        *,
+        on_progress: _jobs.OnProgress | None = None,
+        timeout: float | None = None,
+    ) -> Job:
+        """Returns the job once it has succeeded, and raises its error otherwise."""
+        return _jobs.wait(self._channel, job_id, on_progress, timeout)
+
+    def cancel_job(self, job_id: int) -> Job:
+        """Undoes the job's work. A job that has ended is returned as it is."""
+        return _jobs.cancel(self._channel, job_id)

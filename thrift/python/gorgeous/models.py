@@ -1,0 +1,159 @@
+"""What calls return. Fields are those of gorgeous.thrift, with enum values as lower-case names."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, overload
+
+Metric = Literal["l2", "ip", "cosine"]
+ElementType = Literal["float32", "float16", "uint8", "int8"]
+
+
+@dataclass(frozen=True, slots=True)
+class Hit:
+    id: int
+    distance: float
+    """Smaller is nearer."""
+    payload: dict[str, Any] | None = None
+    """None for a point that has none."""
+
+
+@dataclass(frozen=True)
+class ShardFailure:
+    shard: int
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Hits(Sequence[Hit]):
+    """One query's hits, nearest first, and what they cost."""
+
+    hits: list[Hit]
+    pages_read: int
+    shards_searched: list[int]
+    is_partial: bool
+    estimated: bool
+    failures: list[ShardFailure]
+    """Why the result is partial."""
+
+    @property
+    def ids(self) -> list[int]:
+        return [hit.id for hit in self.hits]
+
+    @property
+    def distances(self) -> list[float]:
+        return [hit.distance for hit in self.hits]
+
+    def __len__(self) -> int:
+        return len(self.hits)
+
+    def __iter__(self) -> Iterator[Hit]:
+        return iter(self.hits)
+
+    @overload
+    def __getitem__(self, index: int) -> Hit: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Hit]: ...
+    def __getitem__(self, index: int | slice) -> Hit | list[Hit]:
+        return self.hits[index]
+
+
+@dataclass(frozen=True)
+class MemoryBudget:
+    share: float | None
+    size_bytes: int | None
+
+
+@dataclass(frozen=True)
+class CollectionConfig:
+    dimension: int
+    element_type: ElementType
+    metric: Metric
+    id_type: str
+    shards: int
+    replicas: int
+    partitioning: str
+    memory: MemoryBudget
+
+
+@dataclass(frozen=True)
+class MemoryPlan:
+    budget_bytes: int
+    used_bytes: int
+    quantizer: str
+    code_bytes_per_vector: int
+    graph_degree: int
+    code_bytes: int
+    id_bytes: int
+    navigation_points: int
+    navigation_bytes: int
+    graph_cache_points: int
+    graph_cache_bytes: int
+    vector_cache_points: int
+    vector_cache_bytes: int
+    table_bytes: int
+
+
+@dataclass(frozen=True)
+class ReplicaInfo:
+    node_id: str
+    node_address: str
+    serving: bool
+    problem: str | None
+    disk_bytes: int
+    memory: MemoryPlan | None
+
+
+@dataclass(frozen=True)
+class ShardInfo:
+    shard: int
+    points: int
+    replicas: list[ReplicaInfo]
+
+
+@dataclass(frozen=True)
+class CollectionInfo:
+    name: str
+    config: CollectionConfig
+    points: int
+    shards: list[ShardInfo]
+    """Filled by `Collection.describe` only."""
+
+
+@dataclass(frozen=True)
+class Job:
+    id: int
+    kind: Literal["import", "rebuild"]
+    collection: str
+    state: Literal["running", "succeeded", "failed", "cancelled"]
+    step: str
+    progress: float
+    rows: int
+    started_at_ms: int
+    ended_at_ms: int | None
+    error_code: str | None
+    error_message: str | None
+
+
+@dataclass(frozen=True)
+class NodeInfo:
+    node_id: str
+    address: str
+    live: bool
+    replicas: int
+    read_method: str
+    direct_io: bool
+    warnings: list[str]
+    memory_bytes: int
+    disk_bytes: int
+    version: str
+
+
+@dataclass(frozen=True)
+class ClusterStatus:
+    cluster_id: str
+    version: str
+    nodes: list[NodeInfo]
+    collections: int
+    running_jobs: int
+    unavailable_shards: int
