@@ -1,9 +1,18 @@
+# The status page's files become string literals.
+foreach(kind html css js)
+  set(page ${CMAKE_CURRENT_SOURCE_DIR}/web/status.${kind})
+  file(READ ${page} text)
+  file(CONFIGURE OUTPUT pages/status.${kind}.inc CONTENT "R\"page(@text@)page\"" @ONLY)
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${page})
+endforeach()
+
 gorgeous_library(gorgeous_coordinator
   SOURCES api_handlers.cpp catalog.cpp catalog_store.cpp cluster_build.cpp config.cpp describe.cpp
           job_work.cpp jobs.cpp nodes.cpp partition.cpp records.cpp row_splitter.cpp running_job.cpp
-          search.cpp server.cpp
-  PUBLIC gorgeous_db gorgeous_internal_api gorgeous_process gorgeous_rpc
-  PRIVATE gorgeous_api_convert gorgeous_results)
+          search.cpp server.cpp web/monitor.cpp web/search_route.cpp
+  PUBLIC gorgeous_db gorgeous_front gorgeous_internal_api gorgeous_process
+  PRIVATE gorgeous_api_convert gorgeous_results nlohmann_json::nlohmann_json)
+target_include_directories(gorgeous_coordinator PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 
 add_executable(gorgeous-coordinator main.cpp)
-target_link_libraries(gorgeous-coordinator PRIVATE gorgeous_coordinator PkgConfig::gflags)
+target_link_libraries(gorgeous-coordinator PRIVATE gorgeous_coordinator gorgeous_server_main)

@@ -5,7 +5,6 @@
 #include "coordinator/config.h"
 #include "coordinator/describe.h"
 #include "coordinator/job_work.h"
-#include "coordinator/search.h"
 #include "thrift/convert.h"
 
 namespace gorgeous::coordinator {
@@ -26,8 +25,9 @@ void ReplyWithJob(const rpc::Call& call, const Job& job) {
 }  // namespace
 
 template <typename Request>
-void ApiHandlers::AddReader(rpc::Service& service, const char* name, Method<Request> method) {
-  service.Add<Request>(name, [this, method](const Request& request, const rpc::Call& call) {
+void ApiHandlers::AddOnLoop(rpc::Service& service, const char* name, Role needed,
+                            Method<Request> method) {
+  service.Add<Request>(name, needed, [this, method](const Request& request, const rpc::Call& call) {
     const Status status = (this->*method)(request, call);
     if (!status.ok()) call.Fail(status);
   });
@@ -35,9 +35,10 @@ void ApiHandlers::AddReader(rpc::Service& service, const char* name, Method<Requ
 
 template <typename Request>
 void ApiHandlers::AddWriter(rpc::Service& service, const char* name, Method<Request> method) {
-  service.Add<Request>(name, [this, method](const Request& request, const rpc::Call& call) {
-    RunInWriter(call, [this, method, request, call] { return (this->*method)(request, call); });
-  });
+  service.Add<Request>(
+      name, Role::kAdmin, [this, method](const Request& request, const rpc::Call& call) {
+        RunInWriter(call, [this, method, request, call] { return (this->*method)(request, call); });
+      });
 }
 
 void ApiHandlers::RunInWriter(const rpc::Call& call, std::function<Status()> work) {
@@ -49,23 +50,25 @@ void ApiHandlers::RunInWriter(const rpc::Call& call, std::function<Status()> wor
 }
 
 void ApiHandlers::AddTo(rpc::Service& service) {
-  service.Add<api::SearchRequest>("search", [this](api::SearchRequest&& request, const auto& call) {
-    Search(catalog_, caller_, std::move(request), call);
-  });
+  service.Add<api::SearchRequest>(
+      "search", Role::kReader, [this](api::SearchRequest&& request, const rpc::Call& call) {
+        searcher_.Search(std::move(request), call.protocol(),
+                         [call](const auto& reply) { call.Finish(reply); });
+      });
   service.Add<api::ImportBatchRequest>(
-      "importBatch",
+      "importBatch", Role::kAdmin,
       [this](api::ImportBatchRequest&& batch, const rpc::Call& call) {
         const std::int64_t job_id = batch.job_id;
         DeliverToImport(job_id, {ImportCall::Kind::kBatch, call, std::move(batch)});
       },
       kMaxIdsPerBatch);
-  AddReader(service, "describeCollection", &ApiHandlers::DescribeCollection);
-  AddReader(service, "listCollections", &ApiHandlers::ListCollections);
-  AddReader(service, "countPoints", &ApiHandlers::CountPoints);
-  AddReader(service, "finishImport", &ApiHandlers::FinishImport);
-  AddReader(service, "getJob", &ApiHandlers::GetJob);
-  AddReader(service, "listJobs", &ApiHandlers::ListJobs);
-  AddReader(service, "clusterStatus", &ApiHandlers::ClusterStatus);
+  AddOnLoop(service, "describeCollection", Role::kReader, &ApiHandlers::DescribeCollection);
+  AddOnLoop(service, "listCollections", Role::kReader, &ApiHandlers::ListCollections);
+  AddOnLoop(service, "countPoints", Role::kReader, &ApiHandlers::CountPoints);
+  AddOnLoop(service, "finishImport", Role::kAdmin, &ApiHandlers::FinishImport);
+  AddOnLoop(service, "getJob", Role::kReader, &ApiHandlers::GetJob);
+  AddOnLoop(service, "listJobs", Role::kReader, &ApiHandlers::ListJobs);
+  AddOnLoop(service, "clusterStatus", Role::kReader, &ApiHandlers::ClusterStatus);
   AddWriter(service, "createCollection", &ApiHandlers::CreateCollection);
   AddWriter(service, "dropCollection", &ApiHandlers::DropCollection);
   AddWriter(service, "beginImport", &ApiHandlers::BeginImport);

@@ -3,6 +3,7 @@
 #include "common/process/worker_pool.h"
 #include "common/rpc/service.h"
 #include "coordinator/jobs.h"
+#include "coordinator/search.h"
 
 namespace gorgeous::coordinator {
 
@@ -10,10 +11,10 @@ namespace gorgeous::coordinator {
 // one thread and so keeps them in order; none holds that thread while it waits for a node or a job.
 class ApiHandlers {
  public:
-  ApiHandlers(rpc::EventLoops& loops, rpc::Caller& caller, WorkerPool& writer, Catalog& catalog,
+  ApiHandlers(rpc::EventLoops& loops, Searcher& searcher, WorkerPool& writer, Catalog& catalog,
               Nodes& nodes, Jobs& jobs)
       : loops_(loops),
-        caller_(caller),
+        searcher_(searcher),
         writer_(writer),
         catalog_(catalog),
         nodes_(nodes),
@@ -39,7 +40,7 @@ class ApiHandlers {
   template <typename Request>
   using Method = Status (ApiHandlers::*)(const Request&, const rpc::Call&);
   template <typename Request>
-  void AddReader(rpc::Service& service, const char* name, Method<Request> method);
+  void AddOnLoop(rpc::Service& service, const char* name, Role needed, Method<Request> method);
   template <typename Request>
   void AddWriter(rpc::Service& service, const char* name, Method<Request> method);
   void RunInWriter(const rpc::Call& call, std::function<Status()> work);
@@ -49,7 +50,7 @@ class ApiHandlers {
   void DeliverToImport(std::int64_t job_id, ImportCall call);
 
   rpc::EventLoops& loops_;
-  rpc::Caller& caller_;
+  Searcher& searcher_;
   WorkerPool& writer_;
   Catalog& catalog_;
   Nodes& nodes_;

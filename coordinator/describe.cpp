@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <set>
 
+#include "common/base/version.h"
 #include "common/process/random_id.h"
-#include "common/process/server_main.h"
 #include "coordinator/config.h"
 #include "coordinator/partition.h"
 #include "thrift/convert.h"

@@ -1,34 +1,45 @@
 #include <gflags/gflags.h>
 
-#include "common/process/server_main.h"
+#include "common/server/server_flags.h"
+#include "common/server/server_main.h"
 #include "coordinator/server.h"
 #include "thrift/api_limits.h"
 
 DEFINE_string(data, "", "The coordinator's data folder, created if it is missing");
-DEFINE_string(host, "127.0.0.1", "The address to listen on");
-DEFINE_uint32(port, gorgeous::kDefaultCoordinatorPort, "The port to listen on; 0 picks a free one");
+DEFINE_uint32(port, gorgeous::kDefaultCoordinatorPort,
+              "Thrift's port, with HTTP on the next; 0 picks them");
 DEFINE_uint32(threads, 0, "Threads that serve requests; 0 is one for every two cores");
+DEFINE_uint32(max_searches, gorgeous::coordinator::kDefaultMaxSearches,
+              "Search requests under way, past which more are refused as overloaded");
 
 namespace gorgeous {
 namespace {
 
 constexpr std::string_view kUsage =
-    "Usage: gorgeous-coordinator --data DIR [flags]\n\n"
+    "--data DIR [flags]\n\n"
     "The front of a Gorgeous cluster: it keeps the catalog, runs jobs and routes searches.";
 
-Status Serve() {
-  RETURN_IF_ERROR(CheckServerFlags(FLAGS_data, FLAGS_port, FLAGS_threads));
-  const auto server =
-      coordinator::Server::Start({.data_folder = FLAGS_data,
-                                  .listen = {FLAGS_host, static_cast<std::uint16_t>(FLAGS_port)},
-                                  .threads = FLAGS_threads});
-  if (server.ok()) AwaitStopSignal();
-  return server.status();
+Result<std::function<Status()>> Prepare() {
+  coordinator::ServerOptions options{
+      .data_folder = FLAGS_data, .threads = FLAGS_threads, .max_searches = FLAGS_max_searches};
+  ASSIGN_OR_RETURN(options.front, FrontOptionsFromFlags(FLAGS_data, FLAGS_port, FLAGS_threads));
+  if (options.front.keyring.Has(Role::kPeer) && !options.front.keyring.Has(Role::kAdmin)) {
+    return Status(Code::kInvalidArgument,
+                  "with a cluster secret the coordinator needs --admin-key-file too");
+  }
+  if (FLAGS_max_searches == 0)
+    return Status(Code::kInvalidArgument, "--max-searches must be at least 1");
+  return {[options] {
+    const auto server = coordinator::Server::Start(options);
+    if (server.ok()) AwaitStopSignal();
+    return server.status();
+  }};
 }
 
 }  // namespace
 }  // namespace gorgeous
 
 int main(int argc, char** argv) {
-  return gorgeous::ServerMain(argc, argv, gorgeous::kUsage, __FILE__, gorgeous::Serve);
+  return gorgeous::ServerMain(
+      argc, argv, {"gorgeous-coordinator", gorgeous::kUsage, __FILE__, gorgeous::Prepare});
 }

@@ -73,11 +73,11 @@ Status CheckReplyCanFit(std::uint64_t hits, rpc::Protocol protocol) {
 // One search's answer, as it comes together. It never leaves its event loop, so it needs no lock.
 class Gather {
  public:
-  Gather(const Catalog& catalog, CollectionPtr collection, rpc::Call call, std::size_t queries,
+  Gather(const Catalog& catalog, CollectionPtr collection, Searcher::Done done, std::size_t queries,
          std::uint32_t k, bool allow_partial)
       : catalog_(catalog),
         collection_(std::move(collection)),
-        call_(std::move(call)),
+        done_(std::move(done)),
         allow_partial_(allow_partial),
         merged_(queries, k) {}
 
@@ -100,7 +100,7 @@ class Gather {
   }
 
   void Release() {
-    if (--outstanding_ == 0 && (allow_partial_ || reply_.failures.empty())) Reply();
+    if (--outstanding_ == 0 && done_) Reply();
   }
 
  private:
@@ -111,7 +111,8 @@ class Gather {
     failure.shard = shard;
     failure.code = ToApi(error.code());
     failure.message = error.message();
-    if (!allow_partial_) call_.Fail(error);  // No need to wait for the other nodes.
+    // No need to wait for the other nodes.
+    if (!allow_partial_ && done_) std::exchange(done_, nullptr)(error);
   }
 
   void Reply() {
@@ -135,12 +136,12 @@ class Gather {
       result.is_partial = !reply_.failures.empty();
       result.estimated = query.estimated;
     }
-    call_.Reply(reply_);
+    done_(std::move(reply_));
   }
 
   const Catalog& catalog_;
   const CollectionPtr collection_;
-  const rpc::Call call_;
+  Searcher::Done done_;  // Null once the search has failed.
   const bool allow_partial_;
   std::size_t outstanding_ = 1;  // One for each node, and one for the sender.
   MergedResults merged_;
@@ -158,21 +159,22 @@ std::vector<std::pair<std::int64_t, std::int32_t>> ShardsByNode(const Collection
   return shards;
 }
 
+// Takes `done`, unless it fails.
 Status Scatter(const Catalog& catalog, rpc::Caller& caller, api::SearchRequest& request,
-               const rpc::Call& call) {
+               rpc::Protocol protocol, Searcher::Done& done) {
   ASSIGN_OR_RETURN(const CollectionPtr collection, catalog.Find(request.collection));
   internal::SearchShardsRequest ask;
   RETURN_IF_ERROR(ResolveOptions(request, ask));
   ASSIGN_OR_RETURN(const std::size_t queries, CheckQueries(collection->space, request.queries));
-  RETURN_IF_ERROR(CheckReplyCanFit(queries * std::min<std::uint64_t>(ask.k, collection->points()),
-                                   call.protocol()));
+  RETURN_IF_ERROR(
+      CheckReplyCanFit(queries * std::min<std::uint64_t>(ask.k, collection->points()), protocol));
   ask.collection_id = collection->id;
   ask.queries = std::move(request.queries);
 
   const auto deadline = rpc::Clock::now() + std::chrono::milliseconds(ask.timeout_ms);
   const bool allow_partial = request.__isset.allow_partial && request.allow_partial;
   const auto gather =
-      std::make_shared<Gather>(catalog, collection, call, queries, ask.k, allow_partial);
+      std::make_shared<Gather>(catalog, collection, std::move(done), queries, ask.k, allow_partial);
   const auto shards = ShardsByNode(*collection);
   for (std::size_t i = 0; i < shards.size(); ++i) {
     const auto [node_id, shard] = shards[i];
@@ -195,10 +197,39 @@ Status Scatter(const Catalog& catalog, rpc::Caller& caller, api::SearchRequest& 
 
 }  // namespace
 
-void Search(const Catalog& catalog, rpc::Caller& caller, api::SearchRequest request,
-            const rpc::Call& call) {
-  const Status status = Scatter(catalog, caller, request, call);
-  if (!status.ok()) call.Fail(status);
+Searcher::Searcher(const Catalog& catalog, rpc::Caller& caller, std::size_t max_searches,
+                   Metrics& metrics)
+    : catalog_(catalog),
+      caller_(caller),
+      max_searches_(max_searches),
+      queries_(metrics.AddCounter("gorgeous_queries_total", "Queries answered.")),
+      pages_(metrics.AddCounter("gorgeous_pages_read_total", "4 KiB pages read for them.")),
+      latencies_(metrics.AddLatencies("gorgeous_search_seconds",
+                                      "Time of successful searches, by Thrift or HTTP.")) {}
+
+void Searcher::Search(api::SearchRequest request, rpc::Protocol protocol, Done done) {
+  const bool full = ++under_way_ > max_searches_;
+  // The place is given up with the callback, so that no error or exception can keep it.
+  const std::shared_ptr<std::atomic<std::size_t>> place(&under_way_, [](auto* count) { --*count; });
+  if (full) {
+    return done(
+        Error(Code::kOverloaded,
+              "the cluster is overloaded, with its limit of {} searches under way: try again later",
+              max_searches_));
+  }
+  Done counted = [this, place, start = rpc::Clock::now(),
+                  done = std::move(done)](const Result<api::SearchReply>& reply) {
+    if (reply.ok()) {
+      std::int64_t pages = 0;
+      for (const api::QueryResult& result : reply->results) pages += result.pages_read;
+      queries_.Add(reply->results.size());
+      pages_.Add(pages);
+      latencies_.AddSince(start);
+    }
+    done(reply);
+  };
+  const Status status = Scatter(catalog_, caller_, request, protocol, counted);
+  if (!status.ok()) counted(status);
 }
 
 }  // namespace gorgeous::coordinator

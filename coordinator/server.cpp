@@ -4,60 +4,68 @@
 #include "common/process/data_folder.h"
 #include "common/process/log.h"
 #include "common/process/random_id.h"
+#include "common/server/front.h"
 #include "coordinator/api_handlers.h"
+#include "coordinator/web/monitor.h"
+#include "coordinator/web/search_route.h"
 #include "thrift/shard_limits.h"
 
 namespace gorgeous::coordinator {
 namespace {
 
-constexpr std::chrono::seconds kDrainTimeout{10};
 constexpr std::size_t kMaxWaitingWrites = 1024;
 
 class Coordinator final : public Server {
  public:
-  Coordinator(DataFolder folder, std::unique_ptr<Catalog> catalog, unsigned threads)
-      : folder_(std::move(folder)), catalog_(std::move(catalog)), loops_(threads) {}
+  Coordinator(const ServerOptions& options, DataFolder folder, std::unique_ptr<Catalog> catalog)
+      : folder_(std::move(folder)),
+        catalog_(std::move(catalog)),
+        loops_(options.threads > 0 ? options.threads : AvailableCores() / 2),
+        front_(loops_, options.front, "a Gorgeous coordinator", kMaxFrameBytes),
+        searcher_(*catalog_, caller_, options.max_searches, front_.metrics()) {}
 
   ~Coordinator() override {
-    if (listener_) listener_->BeginDrain();
+    front_.BeginDrain();
     jobs_.Stop();
-    if (listener_ && !listener_->AwaitDrained(kDrainTimeout)) {
-      LogWarning("failing the requests that are still under way");
-    }
+    front_.AwaitDrained();
     caller_.Close();
     writer_.Stop();
-    listener_.reset();
+    front_.Close();
     loops_.Stop();
   }
 
-  Status Start(const rpc::Address& listen) {
-    api_.AddTo(service_);
-    service_.Add<internal::HeartbeatRequest>(
-        "heartbeat", [this](internal::HeartbeatRequest&& request, const rpc::Call& call) {
+  Status Start() {
+    rpc::Service& service = front_.service();
+    api_.AddTo(service);
+    service.Add<internal::HeartbeatRequest>(
+        "heartbeat", Role::kPeer,
+        [this](internal::HeartbeatRequest&& request, const rpc::Call& call) {
           nodes_.Heartbeat(std::move(request), call);
         });
-    service_.OnDisconnect([this](std::uint64_t connection) { nodes_.Disconnected(connection); });
-    ASSIGN_OR_RETURN(listener_,
-                     rpc::FrameServer::Listen(loops_, listen, {.max_frame_bytes = kMaxFrameBytes}));
-    listener_->Start(service_);
-    LogInfo("coordinating cluster {} on {}", FormatId(catalog_->cluster_id()),
-            address().ToString());
+    service.OnDisconnect([this](std::uint64_t connection) { nodes_.Disconnected(connection); });
+    monitor_.AddTo(front_.router(), front_.metrics());
+    AddSearchRoute(front_.router(), searcher_);
+    RETURN_IF_ERROR(front_.Listen());
+    front_.Serve([this] { return monitor_.Readiness(); });
+    LogInfo("coordinating cluster {} on {}, with HTTP on port {}", FormatId(catalog_->cluster_id()),
+            address().ToString(), address().port + 1);
     return folder_.PublishAddress(address().ToString());
   }
 
-  const rpc::Address& address() const override { return listener_->address(); }
+  const rpc::Address& address() const override { return front_.address(); }
 
  private:
   const DataFolder folder_;
   const std::unique_ptr<Catalog> catalog_;
   rpc::EventLoops loops_;
-  rpc::Caller caller_{loops_, kMaxInternalFrameBytes};
+  Front front_;
+  rpc::Caller caller_{loops_, kMaxInternalFrameBytes, front_.dialling()};
   WorkerPool writer_{"catalog", 1, kMaxWaitingWrites};
   Nodes nodes_{*catalog_, caller_, writer_};
   Jobs jobs_{*catalog_, nodes_, caller_};
-  ApiHandlers api_{loops_, caller_, writer_, *catalog_, nodes_, jobs_};
-  rpc::Service service_{"a Gorgeous coordinator", kMaxFrameBytes};
-  std::unique_ptr<rpc::FrameServer> listener_;
+  Searcher searcher_;
+  ApiHandlers api_{loops_, searcher_, writer_, *catalog_, nodes_, jobs_};
+  Monitor monitor_{*catalog_, nodes_, jobs_, searcher_, writer_};
 };
 
 }  // namespace
@@ -66,10 +74,8 @@ Result<std::unique_ptr<Server>> Server::Start(const ServerOptions& options) {
   ASSIGN_OR_RETURN(DataFolder folder, DataFolder::Lock(options.data_folder));
   ASSIGN_OR_RETURN(auto store, OpenLocalCatalogStore(folder.path() + "/catalog"));
   ASSIGN_OR_RETURN(auto catalog, Catalog::Open(std::move(store)));
-  auto server =
-      std::make_unique<Coordinator>(std::move(folder), std::move(catalog),
-                                    options.threads > 0 ? options.threads : AvailableCores() / 2);
-  RETURN_IF_ERROR(server->Start(options.listen));
+  auto server = std::make_unique<Coordinator>(options, std::move(folder), std::move(catalog));
+  RETURN_IF_ERROR(server->Start());
   return std::unique_ptr<Server>(std::move(server));
 }
 

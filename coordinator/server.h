@@ -4,14 +4,17 @@
 #include <string>
 
 #include "common/base/status.h"
-#include "common/rpc/address.h"
+#include "common/server/front_options.h"
 
 namespace gorgeous::coordinator {
 
+inline constexpr std::uint32_t kDefaultMaxSearches = 256;
+
 struct ServerOptions {
   std::string data_folder;
-  rpc::Address listen;   // Port 0 picks a free one.
+  FrontOptions front;
   unsigned threads = 0;  // Event loops. 0 is one for every two cores.
+  std::size_t max_searches = kDefaultMaxSearches;
 };
 
 // A coordinator. It serves from Start until it is destroyed, which first answers what is in hand.

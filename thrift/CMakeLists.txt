@@ -37,7 +37,7 @@ target_link_libraries(gorgeous_internal_api PUBLIC gorgeous_api)
 add_dependencies(gorgeous_internal_api gorgeous_api_generated)
 
 gorgeous_library(gorgeous_api_convert
-  SOURCES convert.cpp vectors.cpp
+  SOURCES api_json.cpp convert.cpp vectors.cpp
   PUBLIC gorgeous_api gorgeous_vector)
 
 add_subdirectory(client)

@@ -14,11 +14,7 @@ Status FromApi(const api::GorgeousError& error) { return {FromApi(error.code), e
 
 api::ErrorCode::type ToApi(Code code) { return static_cast<api::ErrorCode::type>(code); }
 
-Code FromApi(const api::ErrorCode::type& code) {
-  const std::int32_t number = NumberOf(code);
-  const bool known = number >= api::ErrorCode::INTERNAL && number <= api::ErrorCode::IO_ERROR;
-  return known ? static_cast<Code>(number) : Code::kInternal;
-}
+Code FromApi(const api::ErrorCode::type& code) { return ErrorCodeOf(NumberOf(code)); }
 
 api::ElementType::type ToApi(ElementType type) { return static_cast<api::ElementType::type>(type); }
 

@@ -5,6 +5,9 @@
  * most 16,384,000 bytes, Thrift's default limit: a request or a reply that would be larger fails
  * with LIMIT_EXCEEDED, so split large batches. Replies come in the order of their requests.
  *
+ * If the server has keys, call `authenticate` first on each connection. If it has a certificate,
+ * connect with TLS. It closes a connection that is idle for 15 minutes, by default.
+ *
  * Every method takes one request struct and returns one reply struct. No field is required, and
  * later versions only add fields, enum values and methods.
  */
@@ -36,6 +39,10 @@ enum ErrorCode {
   CORRUPTION = 11,
   DISK_FULL = 12,
   IO_ERROR = 13,
+  /** The server needs a key and the connection has shown none, or the key is wrong. */
+  UNAUTHENTICATED = 14,
+  /** The connection's key does not allow this method. */
+  PERMISSION_DENIED = 15,
 }
 
 /** The one exception of every method. */
@@ -421,7 +428,20 @@ struct ClusterStatusReply {
   6: i32 unavailable_shards
 }
 
+struct AuthenticateRequest {
+  1: string key
+}
+
+struct AuthenticateReply {}
+
 service Gorgeous {
+  /**
+   * Gives this connection the key's rights. An admin key allows every method; a read-only key
+   * allows search, countPoints, describeCollection, listCollections, getJob, listJobs and
+   * clusterStatus. A wrong key takes all rights away. A server without keys accepts any.
+   */
+  AuthenticateReply authenticate(1: AuthenticateRequest request) throws (1: GorgeousError error)
+
   CreateCollectionReply createCollection(1: CreateCollectionRequest request)
       throws (1: GorgeousError error)
 

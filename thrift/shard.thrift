@@ -2,6 +2,9 @@
  * What the coordinator and the shard nodes say to each other. Not for clients: see gorgeous.thrift,
  * whose conventions hold here too. docs/architecture.md explains jobs and recovery.
  *
+ * Where there is a cluster secret, each connection starts with that file's `authenticate`, which
+ * both servers serve, and the secret as its key.
+ *
  * Every request to a node names it by id, since an address can pass to another node.
  * Collections are known by a random id, so a name can be used again while a node is away.
  * A shard's generation is the id of the job that built it, or 0 while it is empty.

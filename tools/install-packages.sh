@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the Debian packages that are missing, through sudo unless run as root.
-# Usage: tools/install-packages.sh [build] [test] [lint] [quickstart] [benchmark]
+# Usage: tools/install-packages.sh [build] [test] [lint] [package] [docker] [quickstart] [benchmark]
 set -euo pipefail
 
 # Debian 12's default Boost is too old, and later releases have no package for 1.81.
@@ -13,20 +13,22 @@ for group in "${@:-build}"; do
     build)
       packages+=(g++ cmake ninja-build pkg-config "$boost" libthrift-dev thrift-compiler
         librocksdb-dev liburing-dev libgoogle-glog-dev libgflags-dev libfmt-dev libxxhash-dev
-        nlohmann-json3-dev zlib1g-dev libeigen3-dev libhwy-dev)
+        nlohmann-json3-dev zlib1g-dev libeigen3-dev libhwy-dev libssl-dev prometheus-cpp-dev)
       ;;
     test)
       packages+=(libgtest-dev libgmock-dev libbenchmark-dev python3-venv python3-thrift python3-six
-        git qemu-user wordnet-base)
+        git qemu-user wordnet-base chromium fonts-dejavu-core openssl)
       ;;
     lint) packages+=(clang-format clang-tidy git python3-venv shellcheck) ;;
+    package) packages+=(dpkg-dev file) ;;
+    docker) packages+=(curl debootstrap python3 dataset-fashion-mnist openssl) ;;
     quickstart) packages+=(dataset-fashion-mnist) ;;
     benchmark)
       packages+=(python3-venv dataset-fashion-mnist wordnet-base dict-gcide mate-backgrounds
         plasma-workspace-wallpapers)
       ;;
     *)
-      echo "$0: unknown group '$group': use build, test, lint, quickstart or benchmark" >&2
+      echo "$0: unknown group '$group': see its usage line" >&2
       exit 2
       ;;
   esac

@@ -14,7 +14,7 @@ sources() { git ls-files -z --cached --others --exclude-standard -- "$@"; }
 
 check_format() { sources '*.h' '*.cpp' | xargs -0 clang-format --dry-run --Werror; }
 
-check_shell() { sources '*.sh' .ci/run | xargs -0 shellcheck; }
+check_shell() { sources '*.sh' .ci/run 'packaging/debian/p*' | xargs -0 shellcheck; }
 
 check_python() {
   local status=0

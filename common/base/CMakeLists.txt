@@ -1,3 +1,6 @@
 gorgeous_library(gorgeous_base
-  SOURCES byte_size.cpp file.cpp parallel.cpp status.cpp
-  PUBLIC fmt::fmt Threads::Threads)
+  SOURCES byte_size.cpp cgroup.cpp duration.cpp file.cpp json_object.cpp parallel.cpp status.cpp
+          strings.cpp version.cpp
+  PUBLIC fmt::fmt Threads::Threads
+  PRIVATE nlohmann_json::nlohmann_json)
+target_compile_definitions(gorgeous_base PRIVATE GORGEOUS_VERSION="${PROJECT_VERSION}")

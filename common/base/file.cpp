@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <array>
 #include <cerrno>
 #include <cstdlib>
 
@@ -77,6 +78,20 @@ Result<std::uint64_t> File::Size() const {
 }
 
 void File::DropCache() const { posix_fadvise(descriptor_, 0, 0, POSIX_FADV_DONTNEED); }
+
+Result<std::string> ReadSmallFile(const std::string& path) {
+  constexpr std::size_t kMaxBytes = 1 << 20;
+  ASSIGN_OR_RETURN(const File file, File::Open(path, O_RDONLY));
+  std::string text;
+  std::array<char, 4096> piece;
+  while (text.size() <= kMaxBytes) {
+    const ssize_t count = read(file.descriptor(), piece.data(), piece.size());
+    if (count == 0) return text;
+    if (count > 0) text.append(piece.data(), count);
+    if (count < 0 && errno != EINTR) return SystemError(errno, "cannot read " + path);
+  }
+  return Error(Code::kLimitExceeded, "{} is larger than the limit of 1 MiB", path);
+}
 
 Status SyncDirectory(const std::string& directory) {
   ASSIGN_OR_RETURN(const File file, File::Open(directory, O_RDONLY | O_DIRECTORY));

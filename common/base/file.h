@@ -42,6 +42,9 @@ class File {
   std::string path_;
 };
 
+// All of a file of at most 1 MiB, which may be a pipe or in /proc.
+Result<std::string> ReadSmallFile(const std::string& path);
+
 // Makes the names created in, or removed from, `directory` durable.
 Status SyncDirectory(const std::string& directory);
 

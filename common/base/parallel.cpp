@@ -9,14 +9,16 @@
 #include <thread>
 #include <vector>
 
+#include "common/base/cgroup.h"
+
 namespace gorgeous {
 
 unsigned AvailableCores() {
   cpu_set_t cores;
-  if (sched_getaffinity(0, sizeof(cores), &cores) != 0) {
-    return std::max(1U, std::thread::hardware_concurrency());
-  }
-  return CPU_COUNT(&cores);
+  const unsigned allowed = sched_getaffinity(0, sizeof(cores), &cores) == 0
+                               ? CPU_COUNT(&cores)
+                               : std::max(1U, std::thread::hardware_concurrency());
+  return std::min(allowed, ReadCgroupLimits().cores);
 }
 
 void LowerThreadPriority() {

@@ -7,7 +7,7 @@
 
 namespace gorgeous {
 
-// The cores that this process may run on.
+// The cores that this process may run on, within its container's quota.
 unsigned AvailableCores();
 
 // Lets other threads go first, for good. Threads that the caller starts later inherit this.

@@ -1,9 +1,37 @@
 #include "common/base/status.h"
 
+#include <array>
 #include <cerrno>
 #include <system_error>
 
 namespace gorgeous {
+namespace {
+
+constexpr std::array kCodeNames = {"ok",
+                                   "internal",
+                                   "invalid_argument",
+                                   "not_found",
+                                   "already_exists",
+                                   "limit_exceeded",
+                                   "failed_precondition",
+                                   "unavailable",
+                                   "deadline_exceeded",
+                                   "overloaded",
+                                   "cancelled",
+                                   "corruption",
+                                   "disk_full",
+                                   "io_error",
+                                   "unauthenticated",
+                                   "permission_denied"};
+
+}  // namespace
+
+Code ErrorCodeOf(std::int32_t number) {
+  return number > 0 && number < std::ssize(kCodeNames) ? static_cast<Code>(number)
+                                                       : Code::kInternal;
+}
+
+std::string_view CodeName(Code code) { return kCodeNames.at(static_cast<std::size_t>(code)); }
 
 bool Status::retryable() const {
   return code_ == Code::kUnavailable || code_ == Code::kDeadlineExceeded ||

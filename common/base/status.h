@@ -26,7 +26,14 @@ enum class Code : std::uint8_t {
   kCorruption = 11,
   kDiskFull = 12,
   kIoError = 13,
+  kUnauthenticated = 14,
+  kPermissionDenied = 15,
 };
+
+// kInternal for a number that is no error's, such as one from a later version.
+Code ErrorCodeOf(std::int32_t number);
+// "not_found".
+std::string_view CodeName(Code code);
 
 // The outcome of anything that bad input or a failing machine can break.
 class [[nodiscard]] Status {

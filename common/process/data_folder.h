@@ -12,6 +12,10 @@ class DataFolder {
   // Creates the folder if it is missing. Fails if another process holds it.
   static Result<DataFolder> Lock(const std::string& path);
 
+  // Locks the first of PATH/0, PATH/1, ... that no other process holds, so that the servers that
+  // share PATH each find a folder of their own again after a restart.
+  static Result<DataFolder> LockFirstFree(const std::string& path);
+
   const std::string& path() const { return path_; }
 
   // Puts "HOST:PORT\n" in the file `address`, atomically. Lock removes that of an earlier run.

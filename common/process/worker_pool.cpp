@@ -23,6 +23,11 @@ Status WorkerPool::Submit(std::function<void()> work) {
   return {};
 }
 
+std::size_t WorkerPool::waiting() const {
+  const std::lock_guard lock(mutex_);
+  return waiting_.size();
+}
+
 void WorkerPool::Stop() {
   {
     const std::lock_guard lock(mutex_);

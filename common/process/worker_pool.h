@@ -23,6 +23,8 @@ class WorkerPool {
   // Refuses `work` when the queue is full or the pool has stopped.
   Status Submit(std::function<void()> work);
 
+  std::size_t waiting() const;
+
   // Finishes what was submitted, then joins the threads.
   void Stop();
 
@@ -31,7 +33,7 @@ class WorkerPool {
 
   const std::string name_;
   const std::size_t max_waiting_;
-  std::mutex mutex_;
+  mutable std::mutex mutex_;
   std::condition_variable changed_;
   std::deque<std::function<void()>> waiting_;
   bool stopping_ = false;

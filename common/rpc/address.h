@@ -16,6 +16,8 @@ struct Address {
   std::string ToString() const;
   // Whether the host means every interface, and so cannot be dialled.
   bool is_wildcard() const { return host == "0.0.0.0" || host == "::"; }
+  // Whether only this machine can reach it. Of names, only "localhost" counts.
+  bool is_loopback() const;
 };
 
 // Reads what ToString writes. The port may be left out if there is a `default_port`.

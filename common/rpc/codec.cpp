@@ -167,8 +167,7 @@ Status ReadError(TProtocol& in) {
     if (id == kCodeField && type == wire::T_I32) return in.readI32(code) > 0;
     return id == kMessageField && type == wire::T_STRING && in.readString(message) > 0;
   });
-  const bool known = code > 0 && code <= static_cast<std::int32_t>(Code::kIoError);
-  return {known ? static_cast<Code>(code) : Code::kInternal, std::move(message)};
+  return {ErrorCodeOf(code), std::move(message)};
 }
 
 template <typename WriteBody>

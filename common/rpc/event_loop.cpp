@@ -57,8 +57,8 @@ void EventLoops::Post(std::size_t loop, std::function<void()> work) {
   asio::post(context(loop), std::move(work));
 }
 
-void EventLoops::After(Clock::duration delay, std::function<void()> work) {
-  auto timer = std::make_shared<asio::steady_timer>(context(0), delay);
+void EventLoops::After(Clock::duration delay, std::function<void()> work, std::size_t loop) {
+  auto timer = std::make_shared<asio::steady_timer>(context(loop), delay);
   timer->async_wait([timer, work = std::move(work)](boost::system::error_code) { work(); });
 }
 

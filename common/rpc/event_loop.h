@@ -29,8 +29,8 @@ class EventLoops {
   std::optional<std::size_t> Current() const;
 
   void Post(std::size_t loop, std::function<void()> work);
-  // Runs `work` on the first loop after `delay`, unless the loops stop first.
-  void After(Clock::duration delay, std::function<void()> work);
+  // Runs `work` after `delay`, unless the loops stop first.
+  void After(Clock::duration delay, std::function<void()> work, std::size_t loop = 0);
   // Runs `work` on a loop and waits for it. Not to be called from a loop, or after Stop.
   void RunAndWait(std::size_t loop, const std::function<void()>& work);
 

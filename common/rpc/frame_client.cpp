@@ -1,25 +1,22 @@
 #include "common/rpc/frame_client.h"
 
-#include <sys/socket.h>
-
-#include <boost/asio/connect.hpp>
-#include <boost/asio/ip/tcp.hpp>
+#include <boost/asio/io_context.hpp>
 #include <boost/asio/steady_timer.hpp>
-#include <boost/asio/write.hpp>
 #include <unordered_map>
 #include <unordered_set>
 
 #include "common/rpc/address.h"
 #include "common/rpc/frame_buffer.h"
+#include "common/rpc/stream.h"
 
 namespace gorgeous::rpc {
 namespace {
 
 namespace asio = boost::asio;
-using asio::ip::tcp;
 using boost::system::error_code;
 
-constexpr std::chrono::seconds kMaxIdleTime{60};
+// Below any server's idle timeout, so that no request meets a connection that is closing.
+constexpr std::chrono::seconds kMaxIdleTime{30};
 
 class Link;
 
@@ -35,36 +32,38 @@ Status Stopping() { return {Code::kUnavailable, "this server is stopping"}; }
 // side closes, not when the next request fails.
 class Link : public std::enable_shared_from_this<Link> {
  public:
-  Link(asio::io_context& context, Peer& peer, std::uint32_t max_frame_bytes)
-      : peer_(peer), max_frame_bytes_(max_frame_bytes), socket_(context), timer_(context) {}
+  Link(asio::io_context& context, Peer& peer, std::uint32_t max_frame_bytes,
+       const Dialling& dialling)
+      : peer_(peer),
+        max_frame_bytes_(max_frame_bytes),
+        dialling_(dialling),
+        stream_(context),
+        timer_(context) {}
 
   void Begin(std::string frame, Clock::time_point deadline, FrameClient::Done done) {
     request_ = std::move(frame);
     done_ = std::move(done);
     SetDeadline(deadline);
-    if (socket_.is_open()) Send();
+    if (connected_) Send();
   }
 
   void Connect(const Address& address) {
-    error_code not_numeric;
-    const asio::ip::address ip = asio::ip::make_address(address.host, not_numeric);
-    if (!not_numeric) return ConnectTo({{ip, address.port}});
-    auto resolver = std::make_shared<tcp::resolver>(socket_.get_executor());
-    resolver->async_resolve(address.host, std::to_string(address.port),
-                            tcp::resolver::numeric_service,
-                            [resolver, self = shared_from_this()](
-                                error_code error, const tcp::resolver::results_type& found) {
-                              if (self->Survives(error, "cannot resolve"))
-                                self->ConnectTo({found.begin(), found.end()});
-                            });
+    stream_.Connect(address, dialling_.tls.get(),
+                    [this, self = shared_from_this()](const Status& outcome) {
+                      if (!Survives(outcome)) return;
+                      connected_ = true;
+                      greeting_ = !dialling_.greeting.empty();
+                      if (greeting_) request_.insert(0, dialling_.greeting);
+                      Send();
+                      Read();
+                    });
   }
 
   // Leaves the pool, and fails the exchange under way.
   void Close(const Status& why) {
     if (std::exchange(closed_, true)) return;
     const std::shared_ptr<Link> self = shared_from_this();
-    error_code ignored;
-    socket_.close(ignored);
+    stream_.Close();
     timer_.cancel();
     std::erase(peer_.idle, this);
     peer_.links.erase(self);
@@ -72,43 +71,31 @@ class Link : public std::enable_shared_from_this<Link> {
   }
 
  private:
-  bool Survives(error_code error, std::string_view what) {
-    if (error && !closed_) Close(Error(Code::kUnavailable, "{}: {}", what, error.message()));
+  bool Survives(const Status& outcome) {
+    if (!outcome.ok()) Close(outcome);
     return !closed_;
   }
 
-  void ConnectTo(const std::vector<tcp::endpoint>& endpoints) {
-    asio::async_connect(socket_, endpoints,
-                        [self = shared_from_this()](error_code error, const tcp::endpoint&) {
-                          if (!self->Survives(error, "cannot connect")) return;
-                          self->socket_.set_option(tcp::no_delay(true), error);
-                          self->Send();
-                          self->Read();
-                        });
-  }
-
   void Send() {
-    const ssize_t sent = send(socket_.native_handle(), request_.data(), request_.size(),
-                              MSG_DONTWAIT | MSG_NOSIGNAL);
-    if (sent == static_cast<ssize_t>(request_.size())) return std::string().swap(request_);
+    const std::size_t sent = stream_.TryWrite(request_);
+    if (sent == request_.size()) return std::string().swap(request_);
     sending_ = true;
-    asio::async_write(socket_, asio::buffer(request_) + std::max<ssize_t>(sent, 0),
-                      [self = shared_from_this()](error_code error, std::size_t) {
-                        self->sending_ = false;
-                        std::string().swap(self->request_);
-                        self->Survives(error, "the connection broke");
-                      });
+    stream_.Write(std::string_view(request_).substr(sent),
+                  [self = shared_from_this()](const Status& outcome) {
+                    self->sending_ = false;
+                    std::string().swap(self->request_);
+                    self->Survives(outcome);
+                  });
   }
 
   void Read() {
-    const std::span<char> room = input_.Room();
-    socket_.async_read_some(asio::buffer(room.data(), room.size()),
-                            [self = shared_from_this()](error_code error, std::size_t count) {
-                              if (!self->Survives(error, "the connection broke")) return;
-                              self->input_.Fill(count);
-                              self->Deliver();
-                              if (!self->closed_) self->Read();
-                            });
+    stream_.ReadSome(input_.Room(),
+                     [self = shared_from_this()](const Status& outcome, std::size_t count) {
+                       if (!self->Survives(outcome)) return;
+                       self->input_.Fill(count);
+                       self->Deliver();
+                       if (!self->closed_) self->Read();
+                     });
   }
 
   void Deliver() {
@@ -117,12 +104,16 @@ class Link : public std::enable_shared_from_this<Link> {
       return Close(Error(Code::kLimitExceeded, "the reply's frame is {} bytes, but the limit is {}",
                          length, max_frame_bytes_));
     }
-    if (!done_ || input_.bytes().size() > kLengthBytes + length) {
+    if (!done_ || (!greeting_ && input_.bytes().size() > kLengthBytes + length)) {
       return Close({Code::kUnavailable, "the server sent more than one reply"});
     }
     const std::optional<std::string_view> message = input_.Message();
     if (!message) return;
     input_.Consume(kLengthBytes + length);
+    if (std::exchange(greeting_, false)) {
+      if (Survives(dialling_.check_greeting(*message))) Deliver();
+      return;
+    }
     const FrameClient::Done done = std::exchange(done_, nullptr);
     if (sending_) {  // Refused before it was all sent.
       Close({});
@@ -150,13 +141,16 @@ class Link : public std::enable_shared_from_this<Link> {
 
   Peer& peer_;
   const std::uint32_t max_frame_bytes_;
-  tcp::socket socket_;
+  const Dialling& dialling_;
+  Stream stream_;
   asio::steady_timer timer_;
   Clock::time_point deadline_;
   Clock::time_point timer_due_ = Clock::time_point::max();
   std::string request_;
   FrameBuffer input_;
   FrameClient::Done done_;  // Set while an exchange is under way.
+  bool connected_ = false;
+  bool greeting_ = false;  // The next reply is the greeting's.
   bool sending_ = false;
   bool closed_ = false;
 };
@@ -179,7 +173,7 @@ struct FrameClient::Pool {
     }
     const Result<Address> parsed = ParseAddress(address);
     if (!parsed.ok()) return done(parsed.status());
-    const auto link = std::make_shared<Link>(context, peer, max_frame_bytes);
+    const auto link = std::make_shared<Link>(context, peer, max_frame_bytes, dialling);
     peer.links.insert(link);
     link->Begin(std::move(frame), deadline, std::move(done));
     link->Connect(*parsed);
@@ -194,13 +188,15 @@ struct FrameClient::Pool {
 
   asio::io_context& context;
   const std::uint32_t max_frame_bytes;
+  const Dialling& dialling;
   std::unordered_map<std::string, Peer> peers;
   bool closed = false;
 };
 
-FrameClient::FrameClient(EventLoops& loops, std::uint32_t max_frame_bytes) : loops_(loops) {
+FrameClient::FrameClient(EventLoops& loops, std::uint32_t max_frame_bytes, Dialling dialling)
+    : loops_(loops), dialling_(std::move(dialling)) {
   for (std::size_t loop = 0; loop < loops.size(); ++loop) {
-    pools_.push_back(std::make_unique<Pool>(Pool{loops.context(loop), max_frame_bytes}));
+    pools_.push_back(std::make_unique<Pool>(Pool{loops.context(loop), max_frame_bytes, dialling_}));
   }
 }
 

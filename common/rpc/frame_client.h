@@ -9,8 +9,17 @@
 
 #include "common/base/status.h"
 #include "common/rpc/event_loop.h"
+#include "common/security/tls.h"
 
 namespace gorgeous::rpc {
+
+// How a new connection begins.
+struct Dialling {
+  TlsContext::Pointer tls;  // Null for none.
+  // A frame to send ahead of the first request, or "", and the judge of its reply's message.
+  std::string greeting;
+  std::function<Status(std::string_view)> check_greeting;
+};
 
 // Exchanges frames with other servers over persistent connections, one exchange at a time on each.
 // Every loop has its own pool, so a request that is passed on never changes threads. Thread-safe.
@@ -22,7 +31,7 @@ class FrameClient {
   // Further exchanges with one address, from one loop, are refused as overloaded.
   static constexpr std::size_t kMaxConnections = 4096;
 
-  FrameClient(EventLoops& loops, std::uint32_t max_frame_bytes);
+  FrameClient(EventLoops& loops, std::uint32_t max_frame_bytes, Dialling dialling);
   // Close must have been called, and the loops must have stopped since.
   ~FrameClient();
 
@@ -38,6 +47,7 @@ class FrameClient {
 
  private:
   EventLoops& loops_;
+  const Dialling dialling_;
   std::vector<std::unique_ptr<Pool>> pools_;  // One a loop.
 };
 

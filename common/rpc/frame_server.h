@@ -1,13 +1,14 @@
 #pragma once
 
+#include <atomic>
 #include <cstdint>
 #include <memory>
 #include <string>
 #include <string_view>
 
-#include "common/base/status.h"
-#include "common/rpc/address.h"
-#include "common/rpc/event_loop.h"
+#include "common/metrics/metrics.h"
+#include "common/rpc/listener.h"
+#include "common/security/keyring.h"
 
 namespace gorgeous::rpc {
 
@@ -22,11 +23,18 @@ class Responder {
 
   // Unique within the server.
   virtual std::uint64_t connection_id() const = 0;
+
+  std::atomic<Role> role = Role::kStranger;
+  // Whether the client has closed its side.
+  std::atomic<bool> hung_up = false;
 };
 
 class FrameHandler {
  public:
   virtual ~FrameHandler() = default;
+
+  // That of a new connection.
+  virtual Role FirstRole() const = 0;
 
   // Runs on an event loop. `message` is valid during the call only.
   virtual void Handle(std::string_view message, std::shared_ptr<Responder> responder) = 0;
@@ -40,9 +48,8 @@ class FrameHandler {
 
 struct ServerLimits {
   std::uint32_t max_frame_bytes = 0;
-  // Further connections are closed at once.
-  std::size_t max_connections = 8192;
-  // Once all connections together buffer this much, large frames are refused as overloaded.
+  // Once all connections together buffer this much, large requests are refused as overloaded. As
+  // much again may wait to be sent; then a client that does not take a large reply is cut off.
   std::size_t max_buffered_bytes = std::size_t{512} << 20;
 };
 
@@ -50,14 +57,10 @@ struct ServerLimits {
 // replies are in order and a client that does not read them stalls only itself.
 class FrameServer {
  public:
-  // Takes the port, but serves nobody until Start. Port 0 picks one whose successor is free too.
-  static Result<std::unique_ptr<FrameServer>> Listen(EventLoops& loops, const Address& address,
-                                                     const ServerLimits& limits);
-
-  struct State;
-  explicit FrameServer(std::unique_ptr<State> state);
+  // Serves nobody until Start.
+  FrameServer(EventLoops& loops, std::unique_ptr<Listener> listener, const ServerLimits& limits);
   // Closes every connection, and waits until no Responder is left. The loops must be running.
-  ~FrameServer();  // NOLINT(bugprone-exception-escape)
+  ~FrameServer();
 
   const Address& address() const;
 
@@ -69,8 +72,13 @@ class FrameServer {
   // Waits until the requests in hand are answered, and returns whether they were.
   bool AwaitDrained(Clock::duration timeout);
 
+  void Sample(Metrics& metrics) const;
+
+  struct State;
+
  private:
-  std::unique_ptr<State> state_;
+  const std::unique_ptr<State> state_;
+  const std::unique_ptr<Listener> listener_;
 };
 
 }  // namespace gorgeous::rpc

@@ -14,39 +14,53 @@ constexpr std::size_t kMaxEchoedMethodBytes = 256;
 }  // namespace
 
 struct Call::State {
-  State(std::shared_ptr<Responder> way_back, Header call_header, std::uint32_t frame_limit)
+  State(std::shared_ptr<Responder> way_back, Header call_header, std::uint32_t frame_limit,
+        const RequestMeter& method_meter)
       : responder(std::move(way_back)),
         header(std::move(call_header)),
-        max_frame_bytes(frame_limit) {}
+        max_frame_bytes(frame_limit),
+        meter(method_meter) {}
 
   ~State() {
-    if (!answered) Send(EncodeError(header, {Code::kInternal, "the server lost the request"}));
+    if (!answered) Fail({Code::kInternal, "the server lost the request"});
   }
 
-  void Send(std::string frame) {
-    if (!answered.exchange(true)) responder->Respond(std::move(frame));
+  void Fail(const Status& error) { Send(EncodeError(header, error), error.code()); }
+
+  void Send(std::string frame, Code outcome) {
+    if (answered.exchange(true)) return;
+    meter.Record(arrived_at, outcome);
+    responder->Respond(std::move(frame));
   }
 
   const std::shared_ptr<Responder> responder;
   const Header header;
   const std::uint32_t max_frame_bytes;
+  const RequestMeter& meter;
+  const Clock::time_point arrived_at = Clock::now();
   std::atomic<bool> answered = false;
 };
 
-Call::Call(std::shared_ptr<Responder> responder, Header header, std::uint32_t max_frame_bytes)
-    : state_(std::make_shared<State>(std::move(responder), std::move(header), max_frame_bytes)) {}
+Call::Call(std::shared_ptr<Responder> responder, Header header, std::uint32_t max_frame_bytes,
+           const RequestMeter& meter)
+    : state_(std::make_shared<State>(std::move(responder), std::move(header), max_frame_bytes,
+                                     meter)) {}
 
 void Call::Reply(const Struct& reply) const {
   Result<std::string> frame = EncodeReply(state_->header, reply, state_->max_frame_bytes);
   if (!frame.ok()) return Fail(frame.status());
-  state_->Send(*std::move(frame));
+  state_->Send(*std::move(frame), Code::kOk);
 }
 
-void Call::Fail(const Status& error) const { state_->Send(EncodeError(state_->header, error)); }
+void Call::Fail(const Status& error) const { state_->Fail(error); }
 
 Protocol Call::protocol() const { return state_->header.protocol; }
 
 std::uint64_t Call::connection_id() const { return state_->responder->connection_id(); }
+
+const std::atomic<bool>& Call::hung_up() const { return state_->responder->hung_up; }
+
+void Call::SetRole(Role role) const { state_->responder->role = role; }
 
 void Service::Handle(std::string_view message, std::shared_ptr<Responder> responder) {
   Header header;
@@ -58,9 +72,11 @@ void Service::Handle(std::string_view message, std::shared_ptr<Responder> respon
     return responder->Respond(EncodeUnknownMethod(
         header, fmt::format("unknown method {}: this is {}", Quote(header.method), name_)));
   }
-  const Call call(std::move(responder), std::move(header), max_frame_bytes_);
+  const Status allowed = Authorize(responder->role, method->second.needed);
+  const Call call(std::move(responder), std::move(header), max_frame_bytes_, method->second.meter);
+  if (!allowed.ok()) return call.Fail(allowed);
   const auto run = [&] {
-    method->second(message, call);
+    method->second.run(message, call);
     return Status();
   };
   const Status status = CatchExceptions(std::ref(run));
@@ -70,7 +86,10 @@ void Service::Handle(std::string_view message, std::shared_ptr<Responder> respon
 std::string Service::Refusal(std::string_view head, const Status& why) const {
   Header header;
   const Status decoded = DecodeCallHeader(head, header);
-  if (decoded.ok() && methods_.contains(header.method)) return EncodeError(header, why);
+  if (const auto method = methods_.find(header.method); decoded.ok() && method != methods_.end()) {
+    method->second.meter.Record(Clock::now(), why.code());
+    return EncodeError(header, why);
+  }
   header.method.resize(std::min(header.method.size(), kMaxEchoedMethodBytes));
   return EncodeProtocolError(
       header, fmt::format("{} (this is {}, which speaks framed Thrift)", why.message(), name_));

@@ -15,7 +15,8 @@ namespace gorgeous::rpc {
 // The first answer counts; if the last copy goes without one, the client gets an error.
 class Call {
  public:
-  Call(std::shared_ptr<Responder> responder, Header header, std::uint32_t max_frame_bytes);
+  Call(std::shared_ptr<Responder> responder, Header header, std::uint32_t max_frame_bytes,
+       const RequestMeter& meter);
 
   // A reply past the frame limit reaches the client as an error that says so.
   void Reply(const Struct& reply) const;
@@ -29,6 +30,10 @@ class Call {
 
   Protocol protocol() const;
   std::uint64_t connection_id() const;
+  // Becomes true if the client closes its side. Valid as long as any copy of the call.
+  const std::atomic<bool>& hung_up() const;
+  // For this connection's later calls. Set it before answering.
+  void SetRole(Role role) const;
 
  private:
   struct State;
@@ -39,33 +44,47 @@ class Call {
 class Service final : public FrameHandler {
  public:
   // `name` tells a client that calls an unknown method what it has reached.
-  Service(std::string name, std::uint32_t max_frame_bytes)
-      : name_(std::move(name)), max_frame_bytes_(max_frame_bytes) {}
+  Service(std::string name, std::uint32_t max_frame_bytes, Role first_role, Metrics& metrics)
+      : name_(std::move(name)),
+        max_frame_bytes_(max_frame_bytes),
+        first_role_(first_role),
+        metrics_(metrics) {}
 
-  // handler(Request&&, const Call&) runs on an event loop, so it must not block.
+  // Only callers whose role covers `needed` reach handler(Request&&, const Call&). It runs on an
+  // event loop, so it must not block.
   template <typename Request, typename Handler>
-  void Add(const std::string& method, Handler handler,
+  void Add(const std::string& method, Role needed, Handler handler,
            std::uint32_t max_list_elements = kDefaultMaxListElements) {
-    methods_[method] = [handler, max_list_elements](std::string_view message, const Call& call) {
+    const auto run = [handler, max_list_elements](std::string_view message, const Call& call) {
       Request request;
       const Status decoded = DecodeRequest(message, max_list_elements, request);
       if (!decoded.ok()) return call.Fail(decoded);
       handler(std::move(request), call);
     };
+    methods_.emplace(method, Method{needed, {metrics_, method}, run});
   }
 
   void OnDisconnect(std::function<void(std::uint64_t connection_id)> listener) {
     on_disconnect_ = std::move(listener);
   }
 
+  Role FirstRole() const override { return first_role_; }
   void Handle(std::string_view message, std::shared_ptr<Responder> responder) override;
   std::string Refusal(std::string_view head, const Status& why) const override;
   void Disconnected(std::uint64_t connection_id) override;
 
  private:
+  struct Method {
+    Role needed;
+    RequestMeter meter;
+    std::function<void(std::string_view, const Call&)> run;
+  };
+
   const std::string name_;
   const std::uint32_t max_frame_bytes_;
-  std::unordered_map<std::string, std::function<void(std::string_view, const Call&)>> methods_;
+  const Role first_role_;
+  Metrics& metrics_;
+  std::unordered_map<std::string, Method> methods_;
   std::function<void(std::uint64_t)> on_disconnect_;
 };
 

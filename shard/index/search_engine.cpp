@@ -72,6 +72,7 @@ class SearchEngine::Impl {
     if (const Status status = queue_.Push(batch); !status.ok()) batch->task().done(status);
   }
 
+  std::size_t waiting_queries() const { return queue_.size(); }
   const std::string& fallback_reason() const { return fallback_reason_; }
 
  private:
@@ -111,6 +112,8 @@ Result<std::vector<QueryResult>> SearchEngine::Search(std::shared_ptr<const Segm
           [promise](Answer results) { promise->set_value(std::move(results)); }});
   return answer.get();
 }
+
+std::size_t SearchEngine::waiting_queries() const { return impl_->waiting_queries(); }
 
 const std::string& SearchEngine::fallback_reason() const { return impl_->fallback_reason(); }
 

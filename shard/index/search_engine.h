@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <chrono>
 #include <cstdint>
 #include <functional>
@@ -22,12 +23,22 @@ struct SearchOptions {
   // Read only the candidates whose place in the top k is in doubt.
   bool estimate_distances = false;
   std::chrono::steady_clock::time_point deadline = std::chrono::steady_clock::time_point::max();
+  // Once it is true, the deadline counts as past. Must live until the task is done.
+  const std::atomic<bool>* abandoned = nullptr;
   SearchTuning tuning;
 
   Status CheckDeadline() const {
+    if (abandoned != nullptr && *abandoned) {
+      return Error(Code::kDeadlineExceeded, "the search's sender no longer waits");
+    }
     if (std::chrono::steady_clock::now() < deadline) return {};
     return Error(Code::kDeadlineExceeded, "the search ran past its deadline");
   }
+};
+
+struct CacheCounts {
+  std::uint32_t hits = 0;
+  std::uint32_t misses = 0;
 };
 
 struct QueryResult {
@@ -35,6 +46,8 @@ struct QueryResult {
   // 4 KiB pages. The queries of one exact search share its pages between them.
   std::uint32_t pages_read = 0;
   std::uint32_t codes_scored = 0;
+  CacheCounts graph_cache;
+  CacheCounts vector_cache;
   bool estimated = false;  // Whether some distance in `hits` is an estimate.
 };
 
@@ -70,6 +83,9 @@ class SearchEngine {
   // Submits and waits.
   Result<std::vector<QueryResult>> Search(std::shared_ptr<const Segment> segment,
                                           std::vector<float> queries, const SearchOptions& options);
+
+  // Those that no worker has begun.
+  std::size_t waiting_queries() const;
 
   // Empty while blocks are read through io_uring; otherwise why pread threads do it.
   const std::string& fallback_reason() const;

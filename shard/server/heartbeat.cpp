@@ -20,22 +20,25 @@ constexpr int kMaxCallsPerBeat = 2;
 }  // namespace
 
 Heartbeat::Heartbeat(store::Store& store, const Reporter& reporter, std::string coordinator,
-                     std::string own_address)
+                     std::string own_address, rpc::Dialling dialling)
     : store_(store),
       reporter_(reporter),
       coordinator_(std::move(coordinator)),
       own_address_(std::move(own_address)),
-      caller_(loop_, kMaxInternalFrameBytes),
-      thread_([this] { Run(); }) {}
+      caller_(loop_, kMaxInternalFrameBytes, std::move(dialling)) {}
 
-Heartbeat::~Heartbeat() {
+void Heartbeat::Start() {
+  thread_ = std::thread([this] { Run(); });
+}
+
+void Heartbeat::Stop() {
   {
     const std::lock_guard lock(mutex_);
-    stopping_ = true;
+    if (std::exchange(stopping_, true)) return;
   }
   stop_requested_.notify_all();
   caller_.Close();
-  thread_.join();
+  if (thread_.joinable()) thread_.join();
   loop_.Stop();
 }
 
@@ -44,6 +47,7 @@ void Heartbeat::Run() {
   std::optional<std::string> last_outcome;
   while (true) {
     const Status status = CatchExceptions([this] { return Beat(); });
+    accepted_ = status.ok();
     std::unique_lock lock(mutex_);
     if (!stopping_ && std::exchange(last_outcome, status.message()) != status.message()) {
       if (status.ok()) {

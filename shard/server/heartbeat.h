@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <condition_variable>
 #include <mutex>
 #include <string>
@@ -10,15 +11,21 @@
 
 namespace gorgeous::node {
 
-// Keeps the node registered with the coordinator for as long as this object lives, through any
+// Keeps the node registered with the coordinator from Start until Stop, through any
 // outage of the coordinator. Its connection is its own: the coordinator takes the end of it for the
 // end of the node.
 class Heartbeat {
  public:
   // Both addresses are HOST:PORT.
   Heartbeat(store::Store& store, const Reporter& reporter, std::string coordinator,
-            std::string own_address);
-  ~Heartbeat();
+            std::string own_address, rpc::Dialling dialling);
+  ~Heartbeat() { Stop(); }
+
+  void Start();
+  void Stop();
+
+  // Whether the last heartbeat succeeded. Thread-safe.
+  bool accepted() const { return accepted_; }
 
  private:
   void Run();
@@ -30,6 +37,7 @@ class Heartbeat {
   const std::string own_address_;
   rpc::EventLoops loop_{1};
   rpc::Caller caller_;
+  std::atomic<bool> accepted_ = false;
   std::mutex mutex_;
   std::condition_variable stop_requested_;
   bool stopping_ = false;

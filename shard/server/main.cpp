@@ -2,14 +2,16 @@
 
 #include "common/base/byte_size.h"
 #include "common/process/machine.h"
-#include "common/process/server_main.h"
+#include "common/server/server_flags.h"
+#include "common/server/server_main.h"
 #include "shard/server/server.h"
 #include "thrift/api_limits.h"
 
 DEFINE_string(data, "", "The node's data folder, created if it is missing");
+DEFINE_bool(share_data, false, "Use the first of DIR/0, DIR/1, ... that no other node holds");
 DEFINE_string(coordinator, "", "HOST:PORT of the coordinator");
-DEFINE_string(host, "127.0.0.1", "The address to listen on");
-DEFINE_uint32(port, gorgeous::kDefaultShardPort, "The port to listen on; 0 picks a free one");
+DEFINE_uint32(port, gorgeous::kDefaultShardPort,
+              "Thrift's port, with HTTP on the next; 0 picks them");
 DEFINE_string(advertise, "", "HOST[:PORT] at which the coordinator reaches this node");
 DEFINE_uint32(threads, 0, "Threads that search, and that build; 0 is one for each core");
 DEFINE_string(build_memory, "", "The most memory for a build, such as 2GiB; half the RAM if unset");
@@ -19,7 +21,7 @@ namespace gorgeous {
 namespace {
 
 constexpr std::string_view kUsage =
-    "Usage: gorgeous-shard --data DIR --coordinator HOST:PORT [flags]\n\n"
+    "--data DIR --coordinator HOST:PORT [flags]\n\n"
     "A node of a Gorgeous cluster: it builds and searches the shards that it is given.";
 
 Result<std::uint64_t> BuildMemoryBytes() {
@@ -30,27 +32,29 @@ Result<std::uint64_t> BuildMemoryBytes() {
   return bytes;
 }
 
-Status Serve() {
-  RETURN_IF_ERROR(CheckServerFlags(FLAGS_data, FLAGS_port, FLAGS_threads));
+Result<std::function<Status()>> Prepare() {
+  node::ServerOptions options{.data_folder = FLAGS_data,
+                              .share_data_folder = FLAGS_share_data,
+                              .advertise = FLAGS_advertise,
+                              .threads = FLAGS_threads,
+                              .use_io_uring = FLAGS_io_uring};
+  ASSIGN_OR_RETURN(options.front, FrontOptionsFromFlags(FLAGS_data, FLAGS_port, FLAGS_threads));
   const Result<rpc::Address> coordinator =
       rpc::ParseAddress(FLAGS_coordinator, kDefaultCoordinatorPort);
   RETURN_IF_ERROR(coordinator.status().In("--coordinator"));
-  ASSIGN_OR_RETURN(const std::uint64_t build_memory_bytes, BuildMemoryBytes());
-  const auto server =
-      node::Server::Start({.data_folder = FLAGS_data,
-                           .listen = {FLAGS_host, static_cast<std::uint16_t>(FLAGS_port)},
-                           .coordinator = *coordinator,
-                           .advertise = FLAGS_advertise,
-                           .threads = FLAGS_threads,
-                           .build_memory_bytes = build_memory_bytes,
-                           .use_io_uring = FLAGS_io_uring});
-  if (server.ok()) AwaitStopSignal();
-  return server.status();
+  options.coordinator = *coordinator;
+  ASSIGN_OR_RETURN(options.build_memory_bytes, BuildMemoryBytes());
+  return {[options] {
+    const auto server = node::Server::Start(options);
+    if (server.ok()) AwaitStopSignal();
+    return server.status();
+  }};
 }
 
 }  // namespace
 }  // namespace gorgeous
 
 int main(int argc, char** argv) {
-  return gorgeous::ServerMain(argc, argv, gorgeous::kUsage, __FILE__, gorgeous::Serve);
+  return gorgeous::ServerMain(argc, argv,
+                              {"gorgeous-shard", gorgeous::kUsage, __FILE__, gorgeous::Prepare});
 }

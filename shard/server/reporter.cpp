@@ -3,7 +3,7 @@
 #include <fcntl.h>
 
 #include "common/base/file.h"
-#include "common/process/server_main.h"
+#include "common/base/version.h"
 
 namespace gorgeous::node {
 namespace {
@@ -87,6 +87,23 @@ internal::NodeReport Reporter::Report() const {
     report.warnings.emplace_back("the file system refuses O_DIRECT: reads use the page cache");
   }
   return report;
+}
+
+void Reporter::Sample(Metrics& metrics) const {
+  const internal::NodeReport report = Report();
+  std::int64_t used_bytes = 0;
+  std::int64_t disk_bytes = 0;
+  int damaged = 0;
+  for (const internal::ReplicaReport& replica : report.replicas) {
+    used_bytes += replica.memory.used_bytes;
+    disk_bytes += replica.disk_bytes;
+    damaged += replica.__isset.problem ? 1 : 0;
+  }
+  metrics.SetGauge("gorgeous_index_memory_bytes", "Memory of the loaded indexes.", used_bytes);
+  metrics.SetGauge("gorgeous_index_disk_bytes", "Their files' size.", disk_bytes);
+  metrics.SetGauge("gorgeous_damaged_replicas", "Replicas out of service.", damaged);
+  metrics.SetGauge("gorgeous_io_uring", "1 unless reads use pread.",
+                   report.read_method == "io_uring" ? 1 : 0);
 }
 
 }  // namespace gorgeous::node

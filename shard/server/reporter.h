@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "common/metrics/metrics.h"
 #include "gen/shard_types.h"
 #include "shard/index/search_engine.h"
 #include "shard/server/builds.h"
@@ -19,6 +20,8 @@ class Reporter {
   std::int64_t revision() const { return store_.changes() + builds_.changes(); }
 
   internal::NodeReport Report() const;
+  // The report's totals.
+  void Sample(Metrics& metrics) const;
 
  private:
   const store::Store& store_;

@@ -5,11 +5,12 @@
 #include <array>
 #include <cstring>
 
+#include "common/base/byte_size.h"
 #include "common/base/parallel.h"
 #include "common/process/data_folder.h"
 #include "common/process/log.h"
 #include "common/process/machine.h"
-#include "common/rpc/service.h"
+#include "common/server/front.h"
 #include "shard/server/heartbeat.h"
 #include "shard/server/search.h"
 #include "thrift/convert.h"
@@ -18,7 +19,6 @@
 namespace gorgeous::node {
 namespace {
 
-constexpr std::chrono::seconds kDrainTimeout{10};
 // An event loop decodes a query in a small part of the time that the engine takes to answer it.
 constexpr unsigned kSearchThreadsPerLoop = 4;
 constexpr unsigned kStagingThreads = 2;
@@ -48,20 +48,17 @@ class Node final : public Server {
         loops_(threads_ / kSearchThreadsPerLoop) {}
 
   ~Node() override {
-    heartbeat_.reset();
-    if (!listener_) return;
-    listener_->BeginDrain();
+    if (heartbeat_) heartbeat_->Stop();
+    front_.BeginDrain();
     if (builds_) builds_->Stop();
-    if (!listener_->AwaitDrained(kDrainTimeout)) LogWarning("some requests are still under way");
-    listener_.reset();
+    front_.AwaitDrained();
+    front_.Close();
     staging_.Stop();
     control_.Stop();
   }
 
   Status Start() {
-    ASSIGN_OR_RETURN(listener_,
-                     rpc::FrameServer::Listen(loops_, options_.listen,
-                                              {.max_frame_bytes = kMaxInternalFrameBytes}));
+    RETURN_IF_ERROR(front_.Listen());
     ASSIGN_OR_RETURN(const rpc::Address advertised,
                      AddressToAdvertise(options_.advertise, address()));
     ASSIGN_OR_RETURN(store_, store::Store::Open(folder_.path()));
@@ -74,25 +71,41 @@ class Node final : public Server {
     for (const std::string& warning : reporter_->Report().warnings) LogWarning("{}", warning);
     ReleaseFreeMemory();
 
-    AddMethods();
-    listener_->Start(service_);
-    RETURN_IF_ERROR(folder_.PublishAddress(address().ToString()));
-    LogInfo("node {} serves {} replicas on {}", FormatId(store_->node_id()),
-            store_->Replicas().size(), address().ToString());
+    searcher_ = std::make_unique<Searcher>(*store_, *engine_, front_.metrics());
     heartbeat_ = std::make_unique<Heartbeat>(*store_, *reporter_, options_.coordinator.ToString(),
-                                             advertised.ToString());
+                                             advertised.ToString(), front_.dialling());
+    front_.metrics().OnScrape([this](Metrics& metrics) { Sample(metrics); });
+    AddMethods();
+    front_.Serve([this]() -> Status {
+      if (heartbeat_->accepted()) return {};
+      return {Code::kUnavailable, "no coordinator has accepted this node: see its log"};
+    });
+    RETURN_IF_ERROR(folder_.PublishAddress(address().ToString()));
+    LogInfo("node {} serves {} replicas on {}, with {} threads and {} for builds",
+            FormatId(store_->node_id()), store_->Replicas().size(), address().ToString(), threads_,
+            FormatByteSize(options_.build_memory_bytes));
+    heartbeat_->Start();
     return {};
   }
 
-  const rpc::Address& address() const override { return listener_->address(); }
+  const rpc::Address& address() const override { return front_.address(); }
 
  private:
+  void Sample(Metrics& metrics) const {
+    reporter_->Sample(metrics);
+    metrics.SetGauge("gorgeous_search_threads", "Threads that search.", threads_);
+    for (const auto& [queue, depth] : {std::pair("queries", engine_->waiting_queries()),
+                                       {"staging", staging_.waiting()},
+                                       {"control", control_.waiting()}}) {
+      metrics.SetGauge("gorgeous_queue_depth", "Work that waits.", depth, {{"queue", queue}});
+    }
+  }
+
   void AddMethods() {
-    service_.Add<internal::SearchShardsRequest>("searchShards",
-                                                [this](const auto& request, const rpc::Call& call) {
-                                                  if (IsForThisNode(request.node_id, call))
-                                                    SearchShards(*store_, *engine_, request, call);
-                                                });
+    front_.service().Add<internal::SearchShardsRequest>(
+        "searchShards", Role::kPeer, [this](const auto& request, const rpc::Call& call) {
+          if (IsForThisNode(request.node_id, call)) searcher_->Search(request, call);
+        });
     Add("beginBuild", &control_, &Node::BeginBuild);
     Add("stageRows", &staging_, &Node::StageRows);
     Add("startBuild", nullptr, &Node::StartBuild);
@@ -103,14 +116,15 @@ class Node final : public Server {
   // Runs `method` in `pool`, or on the event loop if there is none.
   template <typename Request, typename Reply>
   void Add(const char* name, WorkerPool* pool, Result<Reply> (Node::*method)(const Request&)) {
-    service_.Add<Request>(name, [this, pool, method](Request&& request, const rpc::Call& call) {
-      if (!IsForThisNode(request.node_id, call)) return;
-      if (pool == nullptr) return call.Finish((this->*method)(request));
-      const Status queued = pool->Submit([this, method, request = std::move(request), call] {
-        call.Finish((this->*method)(request));
-      });
-      if (!queued.ok()) call.Fail(queued);
-    });
+    front_.service().Add<Request>(
+        name, Role::kPeer, [this, pool, method](Request&& request, const rpc::Call& call) {
+          if (!IsForThisNode(request.node_id, call)) return;
+          if (pool == nullptr) return call.Finish((this->*method)(request));
+          const Status queued = pool->Submit([this, method, request = std::move(request), call] {
+            call.Finish((this->*method)(request));
+          });
+          if (!queued.ok()) call.Fail(queued);
+        });
   }
 
   bool IsForThisNode(std::int64_t node_id, const rpc::Call& call) const {
@@ -187,6 +201,7 @@ class Node final : public Server {
   const unsigned threads_;
   const DataFolder folder_;
   rpc::EventLoops loops_;
+  Front front_{loops_, options_.front, "a shard node, not the coordinator", kMaxInternalFrameBytes};
   std::unique_ptr<store::Store> store_;
   std::unique_ptr<SearchEngine> engine_;
   std::unique_ptr<Builds> builds_;
@@ -194,15 +209,16 @@ class Node final : public Server {
   // Apart, so that rows on their way to a slow disk never hold up a commit or a cancellation.
   WorkerPool staging_{"staging", kStagingThreads, kMaxWaitingCalls};
   WorkerPool control_{"control", kControlThreads, kMaxWaitingCalls};
-  rpc::Service service_{"a shard node, not the coordinator", kMaxInternalFrameBytes};
-  std::unique_ptr<rpc::FrameServer> listener_;
+  std::unique_ptr<Searcher> searcher_;
   std::unique_ptr<Heartbeat> heartbeat_;
 };
 
 }  // namespace
 
 Result<std::unique_ptr<Server>> Server::Start(const ServerOptions& options) {
-  ASSIGN_OR_RETURN(DataFolder folder, DataFolder::Lock(options.data_folder));
+  ASSIGN_OR_RETURN(DataFolder folder, options.share_data_folder
+                                          ? DataFolder::LockFirstFree(options.data_folder)
+                                          : DataFolder::Lock(options.data_folder));
   auto node = std::make_unique<Node>(options, std::move(folder));
   RETURN_IF_ERROR(node->Start());
   return std::unique_ptr<Server>(std::move(node));

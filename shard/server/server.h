@@ -5,15 +5,16 @@
 #include <string>
 
 #include "common/base/status.h"
-#include "common/rpc/address.h"
+#include "common/server/front_options.h"
 
 namespace gorgeous::node {
 
 struct ServerOptions {
   std::string data_folder;
-  rpc::Address listen;  // Port 0 picks a free one.
+  bool share_data_folder = false;  // As DataFolder::LockFirstFree.
+  FrontOptions front;
   rpc::Address coordinator;
-  std::string advertise;  // HOST[:PORT] for the coordinator to dial; `listen` if empty.
+  std::string advertise;  // HOST[:PORT] for the coordinator to dial; where it listens if empty.
   unsigned threads = 0;   // For searches, and for a build. 0 is every core.
   std::uint64_t build_memory_bytes = 0;  // 0 is no limit.
   bool use_io_uring = true;

@@ -66,7 +66,7 @@ TEST_F(LifecycleTest, StartupErrorsNameTheirCause) {
     EXPECT_THAT(server->log(), HasSubstr("cannot create the data folder"));
     EXPECT_EQ(server->RunAnother({"--help"}), 0);
   }
-  EXPECT_EQ(node_.RunAnother({"--build-memory", "lots"}), 1);
+  EXPECT_EQ(node_.RunAnother({"--build-memory", "lots"}), 2);
   EXPECT_THAT(node_.log(), HasSubstr("--build-memory: "));
 }
 

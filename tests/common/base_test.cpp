@@ -2,8 +2,12 @@
 
 #include <atomic>
 #include <filesystem>
+#include <fstream>
+#include <map>
 
 #include "common/base/byte_size.h"
+#include "common/base/cgroup.h"
+#include "common/base/duration.h"
 #include "common/base/file.h"
 #include "common/base/parallel.h"
 #include "tests/support/status_matchers.h"
@@ -11,6 +15,48 @@
 
 namespace gorgeous::test {
 namespace {
+
+CgroupLimits LimitsUnder(const std::map<std::string, std::string>& files) {
+  const TempDir root;
+  for (const auto& [name, text] : files) {
+    const std::filesystem::path path = root / name;
+    std::filesystem::create_directories(path.parent_path());
+    std::ofstream(path) << text << '\n';
+  }
+  return ReadCgroupLimits(root.path());
+}
+
+TEST(Cgroup, TakesTheTightestLimitsOfAllAncestorsInVersion2) {
+  const CgroupLimits limits =
+      LimitsUnder({{"proc/self/cgroup", "0::/slice/unit:a"},
+                   {"sys/fs/cgroup/slice/memory.max", "1000"},
+                   {"sys/fs/cgroup/slice/cpu.max", "max 100000"},
+                   {"sys/fs/cgroup/slice/unit:a/memory.max", "max"},
+                   {"sys/fs/cgroup/slice/unit:a/cpu.max", "250000 100000"}});
+  EXPECT_EQ(limits.memory_bytes, 1000U);
+  EXPECT_EQ(limits.cores, 3U);
+}
+
+TEST(Cgroup, FindsAContainersLimitsAtTheTopInVersion1) {
+  const CgroupLimits limits =
+      LimitsUnder({{"proc/self/cgroup", "4:memory:/docker/1\n3:cpu,cpuacct:/docker/1"},
+                   {"sys/fs/cgroup/memory/memory.limit_in_bytes", "2000"},
+                   {"sys/fs/cgroup/cpu,cpuacct/cpu.cfs_quota_us", "50000"},
+                   {"sys/fs/cgroup/cpu,cpuacct/cpu.cfs_period_us", "100000"}});
+  EXPECT_EQ(limits.memory_bytes, 2000U);
+  EXPECT_EQ(limits.cores, 1U);
+  EXPECT_EQ(LimitsUnder({}).cores, CgroupLimits().cores);
+}
+
+TEST(Duration, ReadsUnitsAndRefusesTheRest) {
+  const std::chrono::minutes most(5);
+  EXPECT_EQ(Must(ParseDuration("1.5", most)).count(), 1500);
+  EXPECT_EQ(Must(ParseDuration("20ms", most)).count(), 20);
+  EXPECT_EQ(Must(ParseDuration("5m", most)), most);
+  for (const char* text : {"", "s", "0", "-1s", "301s", "nan", "inf", "1h"}) {
+    EXPECT_TRUE(Fails(ParseDuration(text, most), Code::kInvalidArgument, "like 500ms")) << text;
+  }
+}
 
 TEST(ByteSize, ReadsBothKindsOfUnit) {
   EXPECT_EQ(Must(ParseByteSize("4096")), 4096U);

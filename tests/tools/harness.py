@@ -58,17 +58,24 @@ class Workspace:
         self.data = self.path / "cluster"
         # Not an address, so that no command can fall back on the default port.
         self.address = "none"
+        # For the command, and for the servers that it starts.
+        self.variables: dict[str, object] = {}
         add_cleanup(self.run, "down", "--data", self.data)
 
     def write(self, name: str, contents: bytes) -> Path:
         (self.path / name).write_bytes(contents)
         return self.path / name
 
+    def environment(self) -> dict[str, str]:
+        inherited = {k: v for k, v in os.environ.items() if not k.startswith("GORGEOUS_")}
+        ours = {f"GORGEOUS_{name}": str(value) for name, value in self.variables.items()}
+        return {**inherited, "GORGEOUS_COORDINATOR": self.address, "TERM": "xterm", **ours}
+
     def start(self, *words: object, **streams: Any) -> subprocess.Popen[str]:
         pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
         return subprocess.Popen(
             [GORGEOUS, *map(str, words)],
-            env={**os.environ, "GORGEOUS_COORDINATOR": self.address, "TERM": "xterm"},
+            env=self.environment(),
             text=True,
             **(pipes | streams),
         )

@@ -2,7 +2,7 @@
 
 #include <limits>
 
-#include "tools/output/json.h"
+#include "common/base/json_object.h"
 #include "tools/output/table.h"
 #include "tools/output/text.h"
 

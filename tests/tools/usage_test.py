@@ -1,16 +1,18 @@
 """What the command does before it talks to any server."""
 
 import re
+import subprocess
 import unittest
+from pathlib import Path
 
-from tests.tools.harness import CommandTest, Workspace, finish
+from tests.tools.harness import BUILD, CommandTest, Workspace, finish
 
 WRONG_USAGE = {
     "": "name a command",
     "serch": "unknown command 'serch'",
     "list --nonsense": "unknown flag --nonsense for list",
     "list --k 3": "unknown flag --k for list",
-    "list --flagfile=x": "unknown flag --flagfile",
+    "list --flagfile=absent": "--flagfile: .*absent: No such file",
     "list extra": "unexpected argument 'extra'",
     "list --json=maybe": "not true or false",
     "list --coordinator host:port": "--coordinator: .*HOST:PORT",
@@ -67,6 +69,36 @@ class UsageTest(CommandTest):
                 self.assertEqual(example[:2], ["gorgeous", command])
                 # Flags are set in order, so a complaint about the last clears the example's.
                 self.assert_fails([*example[1:], "--last"], "unknown flag --last", status=2)
+
+    def test_a_flag_comes_from_the_line_or_else_a_variable_or_else_a_file(self) -> None:
+        file = self.space.write("flags", b"\xef\xbb\xbf# Shared.\r\n--dim=3\r\n\r\n--k 10001\r\n")
+        search = ["search", "a", "--vector", 1]
+        self.space.variables["FLAGFILE"] = file
+        self.assert_fails(search, "flags, line 4 is 10001", status=2)
+        self.space.variables["K"] = 10002
+        self.assert_fails(search, "GORGEOUS_K is 10002", status=2)
+        self.assert_fails([*search, "--k", 10003], "--k is 10003", status=2)
+        file.write_text("--json\n--recal=0.9\n")
+        self.assert_fails(search, "line 2: unknown flag --recal", status=2)
+
+    def test_completion_offers_commands_and_their_flags(self) -> None:
+        script = Path(__file__).parents[2] / "packaging/completion.sh"
+
+        def offers(program: str, *words: str) -> list[str]:
+            code = (
+                'source "$0"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _gorgeous;'
+                'echo "${COMPREPLY[@]}"'
+            )
+            command = ["bash", "-c", code, script, BUILD / "bin" / program, *words]
+            return subprocess.check_output(command, env=self.space.environment(), text=True).split()
+
+        self.assertEqual(offers("gorgeous", "d"), ["down", "describe", "drop"])
+        self.assertEqual(offers("gorgeous", "bench", "a", "--tr"), ["--truth"])
+        self.assertEqual(offers("gorgeous", "create", "a", "--metric", "c"), ["cosine"])
+        self.assertEqual(offers("gorgeous-shard", "--adv"), ["--advertise"])
+        self.space.up("--nodes", 1)
+        self.space.text("create", "books", "--dim", 2)
+        self.assertEqual(offers("gorgeous", "count", "b"), ["books"])
 
     def test_version(self) -> None:
         self.assertRegex(self.space.text("--version"), r"^gorgeous \d+\.\d+\.\d+\n$")

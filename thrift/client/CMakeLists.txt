@@ -1,4 +1,4 @@
 gorgeous_library(gorgeous_client
   SOURCES address_list.cpp channel.cpp client.cpp frame_socket.cpp
-  PUBLIC gorgeous_api gorgeous_base
-  PRIVATE gorgeous_api_convert gorgeous_rpc)
+  PUBLIC gorgeous_api gorgeous_security
+  PRIVATE gorgeous_api_convert gorgeous_rpc OpenSSL::SSL)

@@ -6,7 +6,6 @@
 #include <chrono>
 #include <functional>
 #include <memory>
-#include <optional>
 #include <vector>
 
 #include "common/rpc/address.h"
@@ -29,7 +28,7 @@ class Channel {
  public:
   using Stub = api::GorgeousClient;
 
-  Channel(std::vector<rpc::Address> addresses, const ClientOptions& options);
+  Channel(std::vector<rpc::Address> addresses, ClientOptions options);
 
   const ClientOptions& options() const { return options_; }
 
@@ -49,6 +48,10 @@ class Channel {
   using Buffer = apache::thrift::transport::TMemoryBuffer;
   using Protocol = apache::thrift::protocol::TBinaryProtocolT<Buffer>;
 
+  Status Authenticate();
+  Result<std::span<std::uint8_t>> Encode(const std::function<void()>& encode);
+  Status RunOnce(const std::function<void()>& encode, const std::function<void()>& decode,
+                 const CallTraits& traits);
   Status Run(const std::function<void()>& encode, const std::function<void()>& decode,
              const CallTraits& traits);
   Result<std::span<std::uint8_t>> Exchange(std::span<const std::uint8_t> request,
@@ -60,7 +63,7 @@ class Channel {
   std::vector<rpc::Address> addresses_;
   ClientOptions options_;
   std::size_t current_ = 0;
-  std::optional<FrameSocket> socket_;
+  std::unique_ptr<FrameSocket> socket_;
 
   std::shared_ptr<Buffer> request_buffer_ = std::make_shared<Buffer>();
   std::shared_ptr<Buffer> reply_buffer_ = std::make_shared<Buffer>();

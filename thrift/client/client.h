@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "common/base/status.h"
+#include "common/security/tls.h"
 #include "gen/gorgeous_types.h"
 
 namespace gorgeous {
@@ -17,6 +18,12 @@ class Channel;
 }
 
 struct ClientOptions {
+  // Shown on each connection, unless it is empty.
+  std::string api_key;
+  // From TlsContext::ForClient, or null for no TLS.
+  TlsContext::Pointer tls;
+  // How often a call that is refused as overloaded is sent again, after pauses that grow.
+  int overload_retries = 5;
   // For each address that is tried.
   std::chrono::milliseconds connect_timeout{5000};
   // For each call, on top of the time that its request gives the server (`timeout_ms`, `wait_ms`).

@@ -4,6 +4,8 @@
 #include <fcntl.h>
 #include <netdb.h>
 #include <netinet/tcp.h>
+#include <openssl/err.h>
+#include <openssl/ssl.h>
 #include <poll.h>
 #include <sys/socket.h>
 #include <unistd.h>
@@ -24,6 +26,7 @@ constexpr std::size_t kLengthBytes = sizeof(std::uint32_t);
 constexpr std::size_t kFirstBufferBytes = 64 << 10;
 // Blocked calls wake this often to look at their deadline, which saves a poll before each.
 constexpr int kTickMs = 50;
+constexpr std::size_t kTlsPieceBytes = 32 << 10;
 
 Status Unreachable(int error_number) {
   return {Code::kUnavailable, std::generic_category().message(error_number)};
@@ -62,7 +65,8 @@ Status ConnectTo(int descriptor, const addrinfo& address, Deadline deadline) {
 
 }  // namespace
 
-Result<FrameSocket> FrameSocket::Connect(const rpc::Address& server, Deadline deadline) {
+Result<FrameSocket> FrameSocket::Connect(const rpc::Address& server, const TlsContext* tls,
+                                         Deadline deadline) {
   const addrinfo hints{.ai_flags = AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
   addrinfo* found = nullptr;
   const std::string port = std::to_string(server.port);
@@ -76,16 +80,24 @@ Result<FrameSocket> FrameSocket::Connect(const rpc::Address& server, Deadline de
     FrameSocket opened(socket(address->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
     failure = opened.descriptor_ < 0 ? Unreachable(errno)
                                      : ConnectTo(opened.descriptor_, *address, deadline);
-    if (failure.ok()) return opened;
+    if (!failure.ok()) continue;
+    if (tls != nullptr) {
+      ASSIGN_OR_RETURN(TlsSession session, tls->NewClientSession(server.host));
+      RETURN_IF_ERROR(opened.ShakeHands(std::move(session), deadline));
+    }
+    return opened;
   }
   return failure;
 }
 
 FrameSocket::FrameSocket(FrameSocket&& other) noexcept
-    : descriptor_(std::exchange(other.descriptor_, -1)), buffer_(std::move(other.buffer_)) {}
+    : descriptor_(std::exchange(other.descriptor_, -1)),
+      tls_(std::move(other.tls_)),
+      buffer_(std::move(other.buffer_)) {}
 
 FrameSocket& FrameSocket::operator=(FrameSocket&& other) noexcept {
   std::swap(descriptor_, other.descriptor_);
+  std::swap(tls_, other.tls_);
   std::swap(buffer_, other.buffer_);
   return *this;
 }
@@ -95,9 +107,52 @@ FrameSocket::~FrameSocket() {
 }
 
 Status FrameSocket::Send(std::span<const std::uint8_t> message, Deadline deadline) const {
-  std::uint32_t length = htonl(message.size());
-  std::array parts = {iovec{&length, kLengthBytes},
-                      iovec{const_cast<std::uint8_t*>(message.data()), message.size()}};
+  const std::uint32_t length = htonl(message.size());
+  const std::span head(reinterpret_cast<const std::uint8_t*>(&length), kLengthBytes);
+  if (!tls_) return SendPlain(head, message, deadline);
+  // The length waits in memory, and leaves with the first piece.
+  if (SSL_write(tls_.get(), head.data(), head.size()) <= 0) return Unreachable(EPROTO);
+  while (!message.empty()) {
+    const int size = std::min(message.size(), kTlsPieceBytes);
+    ASSIGN_OR_RETURN(const std::size_t sent,
+                     RunTls([&] { return SSL_write(tls_.get(), message.data(), size); }, deadline));
+    message = message.subspan(sent);
+  }
+  return {};
+}
+
+Status FrameSocket::ShakeHands(TlsSession session, Deadline deadline) {
+  tls_ = std::move(session);
+  SSL_set_bio(tls_.get(), BIO_new(BIO_s_mem()), BIO_new(BIO_s_mem()));
+  return RunTls([this] { return SSL_connect(tls_.get()); }, deadline).status();
+}
+
+Result<std::size_t> FrameSocket::RunTls(const std::function<int()>& step, Deadline deadline) const {
+  while (true) {
+    ERR_clear_error();
+    const int count = step();
+    const int outcome = SSL_get_error(tls_.get(), count);
+    BIO* output = SSL_get_wbio(tls_.get());
+    const std::uint8_t* bytes = nullptr;
+    const std::size_t size = BIO_get_mem_data(output, &bytes);
+    const Status sent = SendPlain({}, {bytes, size}, deadline);
+    BIO_reset(output);
+    if (count <= 0 && outcome != SSL_ERROR_WANT_READ) {
+      return SSL_is_init_finished(tls_.get()) != 0 ? Unreachable(EPROTO)
+                                                   : ExplainHandshake(tls_.get(), ERR_get_error());
+    }
+    RETURN_IF_ERROR(sent);
+    if (count > 0) return static_cast<std::size_t>(count);
+    std::array<std::uint8_t, kTlsPieceBytes> piece;
+    ASSIGN_OR_RETURN(const std::size_t received, ReceivePlain(piece, deadline));
+    BIO_write(SSL_get_rbio(tls_.get()), piece.data(), received);
+  }
+}
+
+Status FrameSocket::SendPlain(std::span<const std::uint8_t> head,
+                              std::span<const std::uint8_t> rest, Deadline deadline) const {
+  std::array parts = {iovec{const_cast<std::uint8_t*>(head.data()), head.size()},
+                      iovec{const_cast<std::uint8_t*>(rest.data()), rest.size()}};
   const msghdr header{.msg_iov = parts.data(), .msg_iovlen = parts.size()};
   while (parts.back().iov_len > 0) {
     const ssize_t sent = sendmsg(descriptor_, &header, MSG_NOSIGNAL);
@@ -129,13 +184,23 @@ Status FrameSocket::ReceiveAtLeast(std::size_t wanted_bytes, std::size_t& filled
                                    Deadline deadline) {
   buffer_.resize(std::max({buffer_.size(), wanted_bytes, kFirstBufferBytes}));
   while (filled_bytes < wanted_bytes) {
-    const ssize_t got =
-        recv(descriptor_, buffer_.data() + filled_bytes, buffer_.size() - filled_bytes, 0);
-    if (got == 0) return Status(Code::kUnavailable, "the connection was closed");
-    if (got < 0) RETURN_IF_ERROR(CheckRetry(deadline));
-    if (got > 0) filled_bytes += got;
+    const std::span room = std::span(buffer_).subspan(filled_bytes);
+    const auto decrypt = [&] { return SSL_read(tls_.get(), room.data(), room.size()); };
+    ASSIGN_OR_RETURN(const std::size_t got,
+                     tls_ ? RunTls(decrypt, deadline) : ReceivePlain(room, deadline));
+    filled_bytes += got;
   }
   return {};
+}
+
+Result<std::size_t> FrameSocket::ReceivePlain(std::span<std::uint8_t> room,
+                                              Deadline deadline) const {
+  while (true) {
+    const ssize_t got = recv(descriptor_, room.data(), room.size(), 0);
+    if (got > 0) return static_cast<std::size_t>(got);
+    if (got == 0) return Status(Code::kUnavailable, "the connection was closed");
+    RETURN_IF_ERROR(CheckRetry(deadline));
+  }
 }
 
 bool FrameSocket::PeerClosed() const {

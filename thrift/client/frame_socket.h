@@ -2,12 +2,14 @@
 
 #include <chrono>
 #include <cstdint>
+#include <functional>
 #include <span>
 #include <utility>
 #include <vector>
 
 #include "common/base/status.h"
 #include "common/rpc/address.h"
+#include "common/security/tls.h"
 
 namespace gorgeous::client {
 
@@ -18,7 +20,9 @@ using Deadline = std::chrono::steady_clock::time_point;
 // no further use.
 class FrameSocket {
  public:
-  static Result<FrameSocket> Connect(const rpc::Address& server, Deadline deadline);
+  // `tls` may be null.
+  static Result<FrameSocket> Connect(const rpc::Address& server, const TlsContext* tls,
+                                     Deadline deadline);
 
   FrameSocket(FrameSocket&& other) noexcept;
   FrameSocket& operator=(FrameSocket&& other) noexcept;
@@ -35,9 +39,16 @@ class FrameSocket {
  private:
   explicit FrameSocket(int descriptor) : descriptor_(descriptor) {}
 
+  Status SendPlain(std::span<const std::uint8_t> head, std::span<const std::uint8_t> rest,
+                   Deadline deadline) const;
+  Result<std::size_t> ReceivePlain(std::span<std::uint8_t> room, Deadline deadline) const;
+  Status ShakeHands(TlsSession session, Deadline deadline);
+  // Repeats an OpenSSL call until it returns a count, carrying its bytes both ways.
+  Result<std::size_t> RunTls(const std::function<int()>& step, Deadline deadline) const;
   Status ReceiveAtLeast(std::size_t wanted_bytes, std::size_t& filled_bytes, Deadline deadline);
 
   int descriptor_;
+  TlsSession tls_;  // Works on memory, so that its bytes take the same way as plain ones.
   std::vector<std::uint8_t> buffer_;
 };
 

@@ -13,6 +13,7 @@ EXPERIMENTS = {
     "memory": (versus.memory, ["dictionary"]),
     "scaling": (alone.scaling, ["photos"]),
     "build-limit": (alone.build_limit, ["dictionary"]),
+    "overload": (alone.overload, ["dictionary"]),
     "ablation": (alone.ablation, ["dictionary-100k"]),
 }
 

@@ -1,14 +1,21 @@
 """Experiments on Gorgeous alone."""
 
 import tempfile
+import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
 from tools.benchmark.dataset import Dataset
 from tools.benchmark.measuring import MEMORY_SHARE, Figures, alternate, smallest_queue
-from tools.benchmark.ours import in_process, new_cluster
+from tools.benchmark.ours import Cluster, in_process, new_cluster
 from tools.benchmark.sources import obtain
+
+OVERLOAD_FACTOR = 4
+OVERLOAD_SECONDS = 20
+# More than the coordinator admits, so that some are always free to offer more.
+OVERLOAD_CLIENTS = 384
 
 ONE_STAGE = "--rerank_ratio 1"
 TWO_STAGES = "--rerank_ratio 0.5"
@@ -83,3 +90,32 @@ def build_limit(data: Dataset) -> Figures:
             **build,
             **cluster.bench(data),
         }
+
+
+def with_memory(cluster: Cluster, run: Callable[[], Figures]) -> Figures:
+    """Adds the servers' highest resident memory in each half of the run."""
+    samples = []
+    with ThreadPoolExecutor(1) as pool:
+        figures = pool.submit(run)
+        while not figures.done():
+            samples.append(cluster.memory_bytes())
+            time.sleep(0.2)
+    half = len(samples) // 2
+    return {
+        **figures.result(),
+        "early_bytes": max(samples[:half]),
+        "late_bytes": max(samples[half:]),
+    }
+
+
+def overload(data: Dataset) -> Figures:
+    """The usual load, then several times what that achieved, then at once the usual again."""
+    with new_cluster(data.name) as cluster:
+        cluster.load(data, MEMORY_SHARE)
+        usual = partial(with_memory, cluster, partial(cluster.bench, data))
+        rate = round(OVERLOAD_FACTOR * alternate({"peak": usual})["peak"]["qps"])
+        flags = ("--rate", rate, "--clients", OVERLOAD_CLIENTS)
+        flood = partial(cluster.bench, data, *flags, seconds=OVERLOAD_SECONDS)
+        return alternate(
+            {"Before": usual, "Overloaded": partial(with_memory, cluster, flood), "After": usual}
+        )

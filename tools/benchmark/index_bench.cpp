@@ -14,11 +14,11 @@
 #include <sstream>
 
 #include "common/base/byte_size.h"
+#include "common/base/json_object.h"
 #include "common/base/parallel.h"
 #include "shard/index/build.h"
 #include "shard/index/search_engine.h"
 #include "tools/load/recall.h"
-#include "tools/output/json.h"
 #include "tools/readers/vector_reader.h"
 
 DEFINE_string(segment, "", "The segment file. It is built from --base if it does not exist");
@@ -127,7 +127,7 @@ Status Build() {
     return true;
   };
   RETURN_IF_ERROR(BuildSegment(rows, options, FLAGS_segment));
-  output::JsonObject()
+  JsonObject()
       .Add("build_seconds", SecondsSince(start))
       .Add("build_cpu_seconds", CpuSeconds())
       .Print();
@@ -136,7 +136,7 @@ Status Build() {
 
 void PrintPlan(const SegmentInfo& info) {
   const MemoryUse& use = info.memory;
-  output::JsonObject()
+  JsonObject()
       .Add("rows", info.rows)
       .Add("file_bytes", info.file_bytes)
       .Add("direct_io", info.direct_io)
@@ -175,7 +175,7 @@ Result<Workload> LoadWorkload() {
 
 // Recall and counts come from the first pass over the queries, and times from all passes.
 Status Measure(const std::shared_ptr<const Segment>& segment, const Workload& workload,
-               const SearchOptions& options, output::JsonObject line) {
+               const SearchOptions& options, JsonObject line) {
   std::vector<Result<std::vector<QueryResult>>> first_pass(workload.requests.size(), Status());
   std::counting_semaphore<> clients(FLAGS_clients);
   const double cpu_before = CpuSeconds();
@@ -240,9 +240,8 @@ Status Run() {
     } else {
       options.target_recall = setting;
     }
-    RETURN_IF_ERROR(
-        Measure(segment, workload, options,
-                output::JsonObject().Add(by_queue ? "queue_size" : "target_recall", setting)));
+    RETURN_IF_ERROR(Measure(segment, workload, options,
+                            JsonObject().Add(by_queue ? "queue_size" : "target_recall", setting)));
   }
   return {};
 }

@@ -149,6 +149,24 @@ def build_limit(sets: Figures) -> Rows:
     ]
 
 
+def overload(sets: Figures) -> Rows:
+    runs = sets["dictionary"]
+    rows = [["", "Offered", "QPS", "÷ before", "p99", "Memory, first half", "Second half"]]
+    for name, run in runs.items():
+        rows.append(
+            [
+                name,
+                f"{run['qps'] + run.get('refused_qps', 0):,.0f}",
+                f"{run['qps']:,.0f}",
+                f"{run['qps'] / runs['Before']['qps']:.2f}",
+                f"{run['p99_ms']:.0f} ms",
+                mebibytes(run["early_bytes"]),
+                mebibytes(run["late_bytes"]),
+            ]
+        )
+    return rows
+
+
 def ablation(sets: Figures) -> Rows:
     return [["Setting", "Queue size", *COSTS]] + [
         [name, f"{run['queue_size']:.0f}", *costs(run)]
@@ -161,6 +179,7 @@ TABLES: dict[str, list[Callable[[Figures], Rows]]] = {
     "memory": [memory],
     "scaling": [scaling],
     "build-limit": [build_limit],
+    "overload": [overload],
     "ablation": [ablation],
 }
 

@@ -4,16 +4,17 @@
 #include <cmath>
 #include <cstdio>
 
+#include "common/base/json_object.h"
 #include "common/vector/hit.h"
 #include "thrift/client/client.h"
 #include "thrift/convert.h"
 #include "tools/command/commands.h"
+#include "tools/command/connection.h"
 #include "tools/command/flags.h"
 #include "tools/command/queries.h"
 #include "tools/command/search_flags.h"
 #include "tools/load/load.h"
 #include "tools/load/recall.h"
-#include "tools/output/json.h"
 #include "tools/output/progress.h"
 #include "tools/output/text.h"
 #include "tools/readers/truth.h"
@@ -24,7 +25,8 @@ namespace {
 using Truth = std::vector<readers::Neighbours>;
 
 constexpr std::array kSweptRecalls = {0.8, 0.9, 0.95, 0.98, 0.99};
-constexpr std::int64_t kMaxClients = 512;
+constexpr std::int64_t kMaxClients = 1024;
+constexpr std::int64_t kMaxRate = 1'000'000'000;
 constexpr double kMaxSeconds = 86'400;
 constexpr double kMaxWarmUpSeconds = 0.5;
 // The queries, and one pass's hits, are held in memory.
@@ -93,6 +95,7 @@ Result<Truth> ComputeTruth(Client& client, const std::string& collection,
 struct Measurement {
   double recall = 0;
   double qps = 0;
+  double refused_qps = 0;
   double p50_ms = 0;
   double p99_ms = 0;
   // These count the warm-up too, so that they can be compared with the servers' own counts.
@@ -106,14 +109,17 @@ Result<Measurement> Measure(std::vector<Client>& clients, const api::SearchReque
     request = setting;
     request.queries = std::move(queries);
   }
-  const load::Plan warm_up{.seconds = std::min(FLAGS_seconds / 4, kMaxWarmUpSeconds)};
+  const double pace = 1.0 * FLAGS_rate / FLAGS_batch;
+  const load::Plan warm_up{.seconds = std::min(FLAGS_seconds / 4, kMaxWarmUpSeconds),
+                           .requests_per_second = pace};
   ASSIGN_OR_RETURN(const load::Outcome warmed, load::Run(clients, workload.requests, warm_up));
-  const load::Plan timed{.seconds = FLAGS_seconds, .whole_pass = true};
+  const load::Plan timed{.seconds = FLAGS_seconds, .whole_pass = true, .requests_per_second = pace};
   ASSIGN_OR_RETURN(const load::Outcome run, load::Run(clients, workload.requests, timed));
 
   load::RecallCounter recall(FLAGS_k);
-  std::size_t query = 0;
-  for (const api::SearchReply& reply : run.first_pass) {
+  for (std::size_t request = 0; request < run.first_pass.size(); ++request) {
+    const api::SearchReply& reply = run.first_pass[request];
+    std::size_t query = request * FLAGS_batch;
     for (const api::QueryResult& result : reply.results) {
       std::vector<std::int64_t> ids;
       ids.reserve(result.hits.size());
@@ -123,6 +129,7 @@ Result<Measurement> Measure(std::vector<Client>& clients, const api::SearchReque
   }
   Measurement measurement{.recall = recall.recall(),
                           .qps = run.totals.queries / run.seconds,
+                          .refused_qps = run.refused_requests * FLAGS_batch / run.seconds,
                           .p50_ms = run.latencies.PercentileMs(50),
                           .p99_ms = run.latencies.PercentileMs(99),
                           .totals = run.totals};
@@ -137,11 +144,13 @@ double PagesPerQuery(const load::Totals& totals) {
 double Rounded(double value, double scale) { return std::round(value * scale) / scale; }
 
 void PrintJson(const api::SearchRequest& setting, const Measurement& measured) {
-  output::JsonObject json;
+  JsonObject json;
   if (setting.__isset.target_recall) json.Add("target_recall", setting.target_recall);
   if (setting.__isset.queue_size) json.Add("queue_size", setting.queue_size);
   if (setting.exact) json.Add("exact", true);
   if (setting.estimate_distances) json.Add("estimate_distances", true);
+  if (FLAGS_rate > 0)
+    json.Add("rate", FLAGS_rate).Add("refused_qps", Rounded(measured.refused_qps, 1e2));
   json.Add("recall", Rounded(measured.recall, 1e6))
       .Add("qps", Rounded(measured.qps, 1e2))
       .Add("p50_ms", Rounded(measured.p50_ms, 1e3))
@@ -182,9 +191,11 @@ Status Bench(Client& client, const std::vector<api::SearchRequest>& settings) {
   ASSIGN_OR_RETURN(const Truth truth,
                    Given("truth") ? readers::ReadTruth(FLAGS_truth, workload.queries, FLAGS_k)
                                   : ComputeTruth(client, settings.front().collection, workload));
+  ASSIGN_OR_RETURN(ClientOptions options, ClientOptionsFromFlags());
+  if (FLAGS_rate > 0) options.overload_retries = 0;
   std::vector<Client> clients;
   for (std::int64_t i = 0; i < FLAGS_clients; ++i) {
-    ASSIGN_OR_RETURN(Client connected, Client::Connect(CoordinatorAddresses()));
+    ASSIGN_OR_RETURN(Client connected, Client::Connect(FLAGS_coordinator, options));
     clients.push_back(std::move(connected));
   }
   for (const api::SearchRequest& setting : settings) {
@@ -196,6 +207,10 @@ Status Bench(Client& client, const std::vector<api::SearchRequest>& settings) {
       PrintRow(setting, measured);
     }
     std::fflush(stdout);
+    if (measured.refused_qps > 0) {
+      output::PrintNote(fmt::format("warning: {:.0f} queries a second were refused as overloaded",
+                                    measured.refused_qps));
+    }
     if (measured.totals.partial_queries > 0) {
       output::PrintNote(fmt::format("warning: {} of {} results were partial",
                                     measured.totals.partial_queries, measured.totals.queries));
@@ -210,6 +225,7 @@ Result<Action> PrepareBench(const Operands& operands) {
   if (!Given("queries")) return Status(Code::kInvalidArgument, "bench needs --queries FILE");
   RETURN_IF_ERROR(CheckRange("clients", FLAGS_clients, 1, kMaxClients));
   RETURN_IF_ERROR(CheckRange("batch", FLAGS_batch, 1, kMaxQueriesPerSearch));
+  if (Given("rate")) RETURN_IF_ERROR(CheckRange("rate", FLAGS_rate, 1, kMaxRate));
   if (!(FLAGS_seconds >= 0 && FLAGS_seconds <= kMaxSeconds)) {
     return Error(Code::kInvalidArgument, "--seconds is {}, but must be from 0 to {}", FLAGS_seconds,
                  kMaxSeconds);

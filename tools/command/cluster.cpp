@@ -12,11 +12,12 @@
 #include <thread>
 
 #include "common/base/byte_size.h"
+#include "common/base/json_object.h"
 #include "tools/command/commands.h"
+#include "tools/command/connection.h"
 #include "tools/command/flags.h"
 #include "tools/command/interrupt.h"
 #include "tools/local_cluster/local_cluster.h"
-#include "tools/output/json.h"
 #include "tools/output/progress.h"
 #include "tools/output/table.h"
 #include "tools/output/text.h"
@@ -26,7 +27,6 @@ namespace {
 
 using local::LocalCluster;
 using local::ServerProcess;
-using output::JsonObject;
 using output::PrintLine;
 using output::PrintNote;
 
@@ -96,7 +96,7 @@ void PrintServing(LocalCluster& cluster) {
   } else {
     table.Print();
     PrintLine(fmt::format("\nThe cluster is serving at {}.", address));
-    if (address != CoordinatorAddresses()) {
+    if (address != FLAGS_coordinator) {
       PrintLine("To use it: export GORGEOUS_COORDINATOR=" + address);
     }
   }
@@ -123,8 +123,10 @@ void Watch(LocalCluster& cluster) {
 }
 
 Status StartShowingProgress(LocalCluster& cluster, const local::Settings& settings) {
+  ASSIGN_OR_RETURN(const ClientOptions client, ClientOptionsFromFlags());
   output::Progress progress;
   return cluster.Start({.settings = settings,
+                        .client = client,
                         .outlive_caller = FLAGS_detach,
                         .on_wait = [&](const std::string& lack) {
                           progress.Show("starting: " + lack, 0);

@@ -5,12 +5,13 @@
 #include <cstdio>
 #include <iostream>
 
+#include "thrift/api_json.h"
 #include "thrift/client/client.h"
 #include "tools/command/api_text.h"
 #include "tools/command/commands.h"
 #include "tools/command/config_flags.h"
+#include "tools/command/connection.h"
 #include "tools/command/flags.h"
-#include "tools/output/json.h"
 #include "tools/output/table.h"
 #include "tools/output/text.h"
 
@@ -19,7 +20,6 @@ namespace {
 
 using output::Counted;
 using output::Grouped;
-using output::JsonObject;
 using output::Printable;
 using output::PrintLine;
 using output::Table;
@@ -27,60 +27,6 @@ using output::Table;
 std::string BudgetText(const api::MemoryBudget& budget) {
   if (budget.__isset.size_bytes) return SizeText(budget.size_bytes);
   return budget.__isset.share ? fmt::format("{:g}%", budget.share * 100) : "default";
-}
-
-JsonObject PlanJson(const api::MemoryPlan& plan) {
-  return JsonObject()
-      .Add("budget_bytes", plan.budget_bytes)
-      .Add("used_bytes", plan.used_bytes)
-      .Add("quantizer", plan.quantizer)
-      .Add("code_bytes_per_vector", plan.code_bytes_per_vector)
-      .Add("graph_degree", plan.graph_degree)
-      .Add("code_bytes", plan.code_bytes)
-      .Add("id_bytes", plan.id_bytes)
-      .Add("navigation_points", plan.navigation_points)
-      .Add("navigation_bytes", plan.navigation_bytes)
-      .Add("graph_cache_points", plan.graph_cache_points)
-      .Add("graph_cache_bytes", plan.graph_cache_bytes)
-      .Add("vector_cache_points", plan.vector_cache_points)
-      .Add("vector_cache_bytes", plan.vector_cache_bytes)
-      .Add("table_bytes", plan.table_bytes);
-}
-
-JsonObject ShardJson(const api::ShardInfo& shard) {
-  std::vector<JsonObject> replicas;
-  for (const api::ReplicaInfo& replica : shard.replicas) {
-    JsonObject& json = replicas.emplace_back()
-                           .Add("node_id", replica.node_id)
-                           .Add("node_address", replica.node_address)
-                           .Add("serving", replica.serving)
-                           .Add("disk_bytes", replica.disk_bytes);
-    if (replica.__isset.problem) json.Add("problem", replica.problem);
-    if (replica.__isset.memory) json.Add("memory", PlanJson(replica.memory));
-  }
-  return JsonObject()
-      .Add("shard", shard.shard)
-      .Add("points", shard.points)
-      .Add("replicas", replicas);
-}
-
-JsonObject CollectionJson(const api::CollectionInfo& collection) {
-  const api::CollectionConfig& config = collection.config;
-  JsonObject memory;
-  if (config.memory.__isset.share) memory.Add("share", config.memory.share);
-  if (config.memory.__isset.size_bytes) memory.Add("size_bytes", config.memory.size_bytes);
-  return JsonObject()
-      .Add("name", collection.name)
-      .Add("points", collection.points)
-      .Add("config", JsonObject()
-                         .Add("dimension", config.dimension)
-                         .Add("element_type", NameOf(config.element_type))
-                         .Add("metric", NameOf(config.metric))
-                         .Add("id_type", NameOf(config.id_type))
-                         .Add("shards", config.shards)
-                         .Add("replicas", config.replicas)
-                         .Add("partitioning", NameOf(config.partitioning))
-                         .Add("memory", memory));
 }
 
 void PrintSettings(const api::CollectionInfo& collection) {
@@ -142,7 +88,7 @@ void PrintMemoryPlans(const api::CollectionInfo& collection) {
 Status Create(Client& client, const std::string& name, const api::CollectionConfig& config) {
   ASSIGN_OR_RETURN(const api::CollectionInfo created, client.CreateCollection(name, config));
   if (FLAGS_json) {
-    CollectionJson(created).Print();
+    ToJson(created).Print();
   } else {
     PrintSettings(created);
   }
@@ -154,7 +100,7 @@ Status List(Client& client) {
   Table table({"NAME", ">POINTS", ">DIM", "TYPE", "METRIC", ">SHARDS", ">MEMORY"});
   for (const api::CollectionInfo& collection : collections) {
     const api::CollectionConfig& config = collection.config;
-    if (FLAGS_json) CollectionJson(collection).Print();
+    if (FLAGS_json) ToJson(collection).Print();
     table.Add({collection.name, Grouped(collection.points), std::to_string(config.dimension),
                NameOf(config.element_type), NameOf(config.metric), std::to_string(config.shards),
                BudgetText(config.memory)});
@@ -166,10 +112,7 @@ Status List(Client& client) {
 Status Describe(Client& client, const std::string& name) {
   ASSIGN_OR_RETURN(const api::CollectionInfo collection, client.DescribeCollection(name));
   if (FLAGS_json) {
-    std::vector<JsonObject> shards;
-    shards.reserve(collection.shards.size());
-    for (const api::ShardInfo& shard : collection.shards) shards.push_back(ShardJson(shard));
-    CollectionJson(collection).Add("shards", shards).Print();
+    ToJson(collection).Print();
   } else {
     PrintSettings(collection);
     PrintShards(collection);

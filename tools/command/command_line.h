@@ -16,8 +16,7 @@ struct CommandLine {
   bool wants_version = false;
 };
 
-// Fills `line` as far as it gets, and sets the flags. gflags' own parser would accept any
-// command's flags, and exits with 1 on wrong usage.
+// Fills `line` as far as it gets, and sets the command's flags.
 Status ParseCommandLine(std::span<char* const> words, CommandLine& line);
 
 }  // namespace gorgeous::command

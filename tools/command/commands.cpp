@@ -8,11 +8,18 @@ namespace {
 
 using Flags = std::vector<FlagUse>;
 
-// Every command also takes --coordinator and --json.
+// Every command also takes these.
 Flags Takes(std::initializer_list<Flags> groups) {
   Flags all;
   for (const Flags& group : groups) all.insert(all.end(), group.begin(), group.end());
-  all.insert(all.end(), {{"coordinator", "HOST:PORT"}, {"json"}});
+  all.insert(all.end(), {{"json"},
+                         {"coordinator", "HOST:PORT"},
+                         {"api-key", "KEY"},
+                         {"api-key-file", "FILE"},
+                         {"tls"},
+                         {"tls-ca", "FILE"},
+                         {"tls-name", "NAME"},
+                         {"flagfile", "FILE"}});
   return all;
 }
 
@@ -26,9 +33,9 @@ std::vector<Command> MakeCommands() {
   const Flags up = {{"data", "DIR"}, {"nodes", "N"}, {"port", "P"}, {"build-memory", "SIZE"}};
   const Flags search = {
       {"queries", "FILE"}, {"vector", "X,Y,..."}, {"recall", "R"}, {"queue-size", "N"}};
-  const Flags bench = {
-      {"queries", "FILE"}, {"truth", "FILE"}, {"recall", "R[,R...]"}, {"queue-size", "N[,N...]"},
-      {"clients", "N"},    {"batch", "N"},    {"seconds", "S"}};
+  const Flags bench = {{"queries", "FILE"},        {"truth", "FILE"}, {"recall", "R[,R...]"},
+                       {"queue-size", "N[,N...]"}, {"clients", "N"},  {"batch", "N"},
+                       {"seconds", "S"},           {"rate", "QPS"}};
   constexpr std::size_t kAny = std::numeric_limits<std::size_t>::max();
   return {
       {"up", "--data DIR", "Start a local cluster, or whichever of its processes are missing", 0, 0,

@@ -2,14 +2,12 @@
 
 #include <gflags/gflags.h>
 
-#include <algorithm>
-#include <cstdlib>
-
-#include "thrift/client/address_list.h"
-#include "thrift/client/client.h"
-
-DEFINE_string(coordinator, "127.0.0.1:9470",
-              "Comma-separated addresses (default: $GORGEOUS_COORDINATOR, or 127.0.0.1:9470)");
+DEFINE_string(coordinator, "127.0.0.1:9470", "Comma-separated addresses (default: 127.0.0.1:9470)");
+DEFINE_string(api_key, "", "The key to show, if the cluster needs one");
+DEFINE_string(api_key_file, "", "A file whose first key to show instead");
+DEFINE_bool(tls, false, "Connect with TLS, trusting the system's authorities");
+DEFINE_string(tls_ca, "", "Connect with TLS, trusting the authorities in this PEM file");
+DEFINE_string(tls_name, "", "Connect with TLS, expecting this name in the certificate");
 DEFINE_bool(json, false, "Print JSON, one value a line");
 DEFINE_bool(detach, false, "Return once it is under way, and leave it running");
 
@@ -41,9 +39,10 @@ DEFINE_string(timeout, "", "For each request, like 500ms, 30s or 5m (default: 10
 DEFINE_int64(limit, 0, "Use only the file's first N queries");
 
 DEFINE_string(truth, "", "Each query's true neighbours (default: found by exact search)");
-DEFINE_int64(clients, 8, "Concurrent connections, at most 512 (default: 8)");
+DEFINE_int64(clients, 8, "Concurrent connections, at most 1024 (default: 8)");
 DEFINE_int64(batch, 16, "Queries a request, at most 4096 (default: 16)");
 DEFINE_double(seconds, 2, "The least time to run each setting; 0 for one pass (default: 2)");
+DEFINE_int64(rate, 0, "Offer this many queries a second, and count those refused as overloaded");
 
 DEFINE_bool(yes, false, "Do not ask first");
 DEFINE_int64(cancel, 0, "Cancel this job");
@@ -51,52 +50,16 @@ DEFINE_int64(shard, 0, "Only this shard, counted from 0");
 
 namespace gorgeous::command {
 
-bool Given(const char* flag) { return !gflags::GetCommandLineFlagInfoOrDie(flag).is_default; }
-
 Status CheckRange(std::string_view flag, std::int64_t value, std::int64_t least,
                   std::int64_t most) {
+  const std::string origin = OriginOf(std::string(flag));
   if (value < least) {
-    return Error(Code::kInvalidArgument, "--{} is {}, but must be at least {}", flag, value, least);
+    return Error(Code::kInvalidArgument, "{} is {}, but must be at least {}", origin, value, least);
   }
   if (value > most) {
-    return Error(Code::kLimitExceeded, "--{} is {}, but the limit is {}", flag, value, most);
+    return Error(Code::kLimitExceeded, "{} is {}, but the limit is {}", origin, value, most);
   }
   return {};
-}
-
-std::vector<std::string_view> SplitAtCommas(std::string_view text) {
-  std::vector<std::string_view> items;
-  for (std::size_t start = 0; start <= text.size();) {
-    const std::size_t end = std::min(text.find(',', start), text.size());
-    items.push_back(Trim(text.substr(start, end - start)));
-    start = end + 1;
-  }
-  return items;
-}
-
-std::string_view Trim(std::string_view text) {
-  constexpr std::string_view kBlanks = " \t\r\n";
-  text.remove_prefix(std::min(text.find_first_not_of(kBlanks), text.size()));
-  return text.substr(0, text.find_last_not_of(kBlanks) + 1);
-}
-
-std::string CoordinatorAddresses() {
-  const char* variable = std::getenv("GORGEOUS_COORDINATOR");
-  const bool from_variable = !Given("coordinator") && variable != nullptr && *variable != '\0';
-  return from_variable ? variable : FLAGS_coordinator;
-}
-
-Result<Action> WithClient(std::function<Status(Client&)> work) {
-  RETURN_IF_ERROR(client::ParseAddressList(CoordinatorAddresses())
-                      .status()
-                      .In(Given("coordinator") ? "--coordinator" : "GORGEOUS_COORDINATOR"));
-  return Action([work = std::move(work)]() -> Status {
-    auto client = Client::Connect(CoordinatorAddresses());
-    if (client.ok()) return work(*client);
-    return Error(client.status().code(),
-                 "{}: start one with `gorgeous up`, or name yours with --coordinator",
-                 client.status().message());
-  });
 }
 
 }  // namespace gorgeous::command

@@ -4,16 +4,20 @@
 
 #include <charconv>
 #include <cstdint>
-#include <functional>
 #include <string>
 #include <string_view>
 #include <type_traits>
-#include <vector>
 
 #include "common/base/status.h"
-#include "tools/command/commands.h"
+#include "common/base/strings.h"
+#include "common/flags/flag_sources.h"
 
 DECLARE_string(coordinator);
+DECLARE_string(api_key);
+DECLARE_string(api_key_file);
+DECLARE_bool(tls);
+DECLARE_string(tls_ca);
+DECLARE_string(tls_name);
 DECLARE_bool(json);
 DECLARE_bool(detach);
 DECLARE_string(data);
@@ -42,24 +46,14 @@ DECLARE_string(truth);
 DECLARE_int64(clients);
 DECLARE_int64(batch);
 DECLARE_double(seconds);
+DECLARE_int64(rate);
 DECLARE_bool(yes);
 DECLARE_int64(cancel);
 DECLARE_int64(shard);
 
-namespace gorgeous {
-class Client;
-}
-
 namespace gorgeous::command {
 
-// Whether the command line set the flag.
-bool Given(const char* flag);
-
 Status CheckRange(std::string_view flag, std::int64_t value, std::int64_t least, std::int64_t most);
-
-// Items come without the blanks around them.
-std::vector<std::string_view> SplitAtCommas(std::string_view text);
-std::string_view Trim(std::string_view text);
 
 // All of `text` must be the number.
 template <typename Number>
@@ -72,11 +66,5 @@ Result<Number> ParseNumber(std::string_view flag, std::string_view text) {
   return Error(Code::kInvalidArgument, "--{}: '{}' is not a {}number", flag, text,
                std::is_integral_v<Number> ? "whole " : "");
 }
-
-// From --coordinator, or else from the environment.
-std::string CoordinatorAddresses();
-
-// An action that connects to the coordinator and then does `work`.
-Result<Action> WithClient(std::function<Status(Client&)> work);
 
 }  // namespace gorgeous::command

@@ -15,15 +15,19 @@ std::string Overview() {
       "Usage: gorgeous COMMAND [ARGUMENTS] [FLAGS]\n\n"
       "Runs and searches Gorgeous, a vector search cluster for collections larger than memory.\n\n"
       "Commands:\n{}\n\n"
-      "`gorgeous COMMAND --help` shows a command's flags, and `gorgeous --version` the version.",
+      "`gorgeous COMMAND --help` shows a command's flags, and `gorgeous --version` the version.\n"
+      "A flag such as --api-key may also come from a variable such as GORGEOUS_API_KEY.",
       table.ToString());
 }
 
 std::string HelpFor(const Command& command) {
   output::Table table({"", ""});
   for (const FlagUse& flag : command.flags) {
-    table.Add({fmt::format("  --{} {}", flag.name, flag.value),
-               gflags::GetCommandLineFlagInfoOrDie(std::string(flag.name).c_str()).description});
+    table.Add(
+        {fmt::format("  --{} {}", flag.name, flag.value),
+         flag.name == "flagfile"
+             ? "A file of more flags, one a line"
+             : gflags::GetCommandLineFlagInfoOrDie(std::string(flag.name).c_str()).description});
   }
   return fmt::format(
       "Usage: gorgeous {0} {1}{2}[FLAGS]\n\n{3}.\n\nFlags:\n{4}\n\nExample:\n  gorgeous {0} {5}",

@@ -8,6 +8,7 @@
 #include "tools/command/batches.h"
 #include "tools/command/commands.h"
 #include "tools/command/config_flags.h"
+#include "tools/command/connection.h"
 #include "tools/command/flags.h"
 #include "tools/command/interrupt.h"
 #include "tools/command/jobs.h"

@@ -6,13 +6,14 @@
 #include <chrono>
 #include <ctime>
 
+#include "thrift/api_json.h"
 #include "thrift/api_limits.h"
 #include "tools/command/api_text.h"
 #include "tools/command/commands.h"
 #include "tools/command/config_flags.h"
+#include "tools/command/connection.h"
 #include "tools/command/flags.h"
 #include "tools/command/interrupt.h"
-#include "tools/output/json.h"
 #include "tools/output/progress.h"
 #include "tools/output/table.h"
 #include "tools/output/text.h"
@@ -21,22 +22,6 @@ namespace gorgeous::command {
 namespace {
 
 using output::PrintLine;
-
-void PrintJson(const api::Job& job) {
-  output::JsonObject json;
-  json.Add("id", job.id)
-      .Add("kind", NameOf(job.kind))
-      .Add("collection", job.collection)
-      .Add("state", NameOf(job.state))
-      .Add("step", job.step)
-      .Add("progress", job.progress)
-      .Add("rows", job.rows)
-      .Add("started_at_ms", job.started_at_ms);
-  if (job.__isset.ended_at_ms) json.Add("ended_at_ms", job.ended_at_ms);
-  if (job.__isset.error_code) json.Add("error_code", NameOf(job.error_code));
-  if (job.__isset.error_message) json.Add("error_message", job.error_message);
-  json.Print();
-}
 
 std::string DurationText(const api::Job& job) {
   const auto now = std::chrono::duration_cast<std::chrono::milliseconds>(
@@ -61,7 +46,7 @@ std::string DetailText(const api::Job& job) {
 void PrintJobs(const std::vector<api::Job>& jobs) {
   output::Table table({">ID", "KIND", "COLLECTION", "STATE", ">ROWS", "STARTED", ">TIME", ""});
   for (const api::Job& job : jobs) {
-    if (FLAGS_json) PrintJson(job);
+    if (FLAGS_json) ToJson(job).Print();
     table.Add({std::to_string(job.id), NameOf(job.kind), job.collection, NameOf(job.state),
                output::Grouped(job.rows), LocalTimeText(job.started_at_ms), DurationText(job),
                DetailText(job)});
@@ -105,7 +90,7 @@ Status FollowJob(Client& client, const api::Job& job) {
     return ended.status();
   }
   if (FLAGS_json) {
-    PrintJson(*ended);
+    ToJson(*ended).Print();
   } else {
     PrintLine(Summary(*ended));
   }

@@ -2,6 +2,7 @@
 #include <cstdio>
 
 #include "common/base/parallel.h"
+#include "common/base/version.h"
 #include "tools/command/command_line.h"
 #include "tools/command/help.h"
 #include "tools/output/text.h"
@@ -21,7 +22,7 @@ Action Printing(std::string text) {
 
 Result<Action> Prepare(std::span<char* const> words, CommandLine& line) {
   RETURN_IF_ERROR(ParseCommandLine(words, line));
-  if (line.wants_version) return Printing("gorgeous " GORGEOUS_VERSION);
+  if (line.wants_version) return Printing(fmt::format("gorgeous {}", Version()));
   if (line.wants_help) return Printing(line.command ? HelpFor(*line.command) : Overview());
   return line.command->prepare(line.operands);
 }

@@ -36,7 +36,7 @@ Result<api::Vectors> VectorFromFlag() {
   std::string_view text = Trim(FLAGS_vector);
   if (text.starts_with('[') && text.ends_with(']')) text = text.substr(1, text.size() - 2);
   api::Vectors vector;
-  for (const std::string_view item : SplitAtCommas(text)) {
+  for (const std::string_view item : Split(text, ',')) {
     // As a double, since a float could not be read from 1e-50 or 1e50.
     ASSIGN_OR_RETURN(const double number, ParseNumber<double>("vector", item));
     const auto value = static_cast<float>(number);

@@ -2,12 +2,13 @@
 
 #include <set>
 
+#include "thrift/api_json.h"
 #include "thrift/client/client.h"
 #include "tools/command/commands.h"
+#include "tools/command/connection.h"
 #include "tools/command/flags.h"
 #include "tools/command/queries.h"
 #include "tools/command/search_flags.h"
-#include "tools/output/json.h"
 #include "tools/output/table.h"
 #include "tools/output/text.h"
 
@@ -15,27 +16,9 @@ namespace gorgeous::command {
 namespace {
 
 using output::Counted;
-using output::JsonObject;
 
 // Few enough to finish well inside the default timeout.
 constexpr std::size_t kQueriesPerRequest = 128;
-
-// Distances are float32 that Thrift carries as doubles, where 0.12 reads 0.11999999731779099.
-float DistanceOf(const api::Hit& hit) { return static_cast<float>(hit.distance); }
-
-void PrintJson(const api::QueryResult& result) {
-  std::vector<JsonObject> hits;
-  for (const api::Hit& hit : result.hits) {
-    hits.emplace_back().Add("id", hit.id.number).Add("distance", DistanceOf(hit));
-  }
-  JsonObject json;
-  json.Add("hits", hits)
-      .Add("pages_read", result.pages_read)
-      .Add("shards_searched", result.shards_searched.size())
-      .Add("partial", result.is_partial);
-  if (result.estimated) json.Add("estimated", true);
-  json.Print();
-}
 
 void PrintTable(std::uint64_t query, const api::QueryResult& result) {
   output::PrintLine(fmt::format(
@@ -61,7 +44,7 @@ Status Search(Client& client, api::SearchRequest request) {
       output::PrintNote("warning: results are partial: " + failure.message);
     }
     for (std::size_t i = 0; i < reply->results.size(); ++i) {
-      if (FLAGS_json) PrintJson(reply->results[i]);
+      if (FLAGS_json) ToJson(reply->results[i]).Print();
       if (!FLAGS_json) PrintTable(first_query + i, reply->results[i]);
     }
     return {};

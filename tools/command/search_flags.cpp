@@ -3,29 +3,13 @@
 #include <cmath>
 #include <limits>
 
+#include "common/base/duration.h"
 #include "common/vector/hit.h"
 #include "thrift/api_limits.h"
 #include "tools/command/flags.h"
 
 namespace gorgeous::command {
 namespace {
-
-// A bare number is seconds.
-Result<std::int32_t> ParseTimeoutMs(std::string_view text) {
-  const std::size_t digits = text.find_last_not_of("ms") + 1;
-  const std::string_view unit = text.substr(digits);
-  double unit_ms = 0;
-  if (unit == "ms") unit_ms = 1;
-  if (unit == "s" || unit.empty()) unit_ms = 1000;
-  if (unit == "m") unit_ms = 60'000;
-  const auto number = ParseNumber<double>("timeout", text.substr(0, digits));
-  const double time_ms = number.ok() ? *number * unit_ms : 0;
-  if (time_ms >= 1 && time_ms <= kMaxSearchTimeoutMs)
-    return static_cast<std::int32_t>(std::lround(time_ms));
-  return Error(Code::kInvalidArgument,
-               "--timeout: '{}' is not a time from 1ms to {}m: write one like 500ms or 30s", text,
-               kMaxSearchTimeoutMs / 60'000);
-}
 
 Result<api::SearchRequest> RequestWithoutEffort(const std::string& collection) {
   api::SearchRequest request;
@@ -35,8 +19,10 @@ Result<api::SearchRequest> RequestWithoutEffort(const std::string& collection) {
   if (FLAGS_estimate_distances) request.__set_estimate_distances(true);
   if (FLAGS_allow_partial) request.__set_allow_partial(true);
   if (Given("timeout")) {
-    ASSIGN_OR_RETURN(const std::int32_t timeout_ms, ParseTimeoutMs(FLAGS_timeout));
-    request.__set_timeout_ms(timeout_ms);
+    const auto timeout =
+        ParseDuration(FLAGS_timeout, std::chrono::minutes(kMaxSearchTimeoutMs / 60'000));
+    RETURN_IF_ERROR(timeout.status().In(OriginOf("timeout")));
+    request.__set_timeout_ms(static_cast<std::int32_t>(timeout->count()));
   }
   if (Given("limit")) {
     RETURN_IF_ERROR(CheckRange("limit", FLAGS_limit, 1, std::numeric_limits<std::int64_t>::max()));
@@ -53,7 +39,7 @@ Result<std::vector<api::SearchRequest>> SearchesFromFlags(const std::string& col
   ASSIGN_OR_RETURN(const api::SearchRequest plain, RequestWithoutEffort(collection));
   std::vector<api::SearchRequest> requests;
   if (Given("recall")) {
-    for (const std::string_view item : SplitAtCommas(FLAGS_recall)) {
+    for (const std::string_view item : Split(FLAGS_recall, ',')) {
       ASSIGN_OR_RETURN(const double recall, ParseNumber<double>("recall", item));
       if (!(recall > 0 && recall <= 1)) {
         return Error(Code::kInvalidArgument, "--recall is {}, but must be above 0 and at most 1",
@@ -62,7 +48,7 @@ Result<std::vector<api::SearchRequest>> SearchesFromFlags(const std::string& col
       requests.emplace_back(plain).__set_target_recall(recall);
     }
   } else if (Given("queue-size")) {
-    for (const std::string_view item : SplitAtCommas(FLAGS_queue_size)) {
+    for (const std::string_view item : Split(FLAGS_queue_size, ',')) {
       ASSIGN_OR_RETURN(const std::int64_t size, ParseNumber<std::int64_t>("queue-size", item));
       RETURN_IF_ERROR(CheckRange("queue-size", size, 1, kMaxQueueSize));
       requests.emplace_back(plain).__set_queue_size(size);

@@ -1,10 +1,11 @@
 // The command status.
 
+#include "thrift/api_json.h"
 #include "thrift/client/client.h"
 #include "tools/command/api_text.h"
 #include "tools/command/commands.h"
+#include "tools/command/connection.h"
 #include "tools/command/flags.h"
-#include "tools/output/json.h"
 #include "tools/output/table.h"
 #include "tools/output/text.h"
 
@@ -12,34 +13,8 @@ namespace gorgeous::command {
 namespace {
 
 using output::Counted;
-using output::JsonObject;
 using output::Printable;
 using output::PrintLine;
-
-void PrintJson(const api::ClusterStatusReply& status) {
-  std::vector<JsonObject> nodes;
-  for (const api::NodeInfo& node : status.nodes) {
-    nodes.emplace_back()
-        .Add("node_id", node.node_id)
-        .Add("address", node.address)
-        .Add("live", node.live)
-        .Add("replicas", node.replicas)
-        .Add("read_method", node.read_method)
-        .Add("direct_io", node.direct_io)
-        .Add("warnings", node.warnings)
-        .Add("memory_bytes", node.memory_bytes)
-        .Add("disk_bytes", node.disk_bytes)
-        .Add("version", node.version);
-  }
-  JsonObject()
-      .Add("cluster_id", status.cluster_id)
-      .Add("version", status.version)
-      .Add("collections", status.collections)
-      .Add("running_jobs", status.running_jobs)
-      .Add("unavailable_shards", status.unavailable_shards)
-      .Add("nodes", nodes)
-      .Print();
-}
 
 std::string ReadsText(const api::NodeInfo& node) {
   if (node.read_method.empty()) return "-";
@@ -74,7 +49,7 @@ Result<Action> PrepareStatus(const Operands& /*operands*/) {
   return WithClient([](Client& client) -> Status {
     ASSIGN_OR_RETURN(const api::ClusterStatusReply status, client.ClusterStatus());
     if (FLAGS_json) {
-      PrintJson(status);
+      ToJson(status).Print();
     } else {
       PrintTable(status);
     }

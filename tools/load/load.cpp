@@ -14,7 +14,10 @@ using Clock = std::chrono::steady_clock;
 struct Shared {
   std::span<const api::SearchRequest> requests;
   std::span<api::SearchReply> first_pass;
+  Clock::time_point start;
   Clock::time_point end;
+  double requests_per_second;
+  std::atomic<std::uint64_t> refused = 0;
   std::atomic<std::size_t> next_turn = 0;
   std::atomic<bool> failed = false;
 };
@@ -28,11 +31,22 @@ struct Share {
 // The client shares its cores with the servers that it measures, so this does no more than count.
 Status SendUntilDone(Client& client, Shared& shared, Share& share) {
   while (!shared.failed) {
-    const Clock::time_point sent_at = Clock::now();
     const std::size_t turn = shared.next_turn++;
     const bool kept = turn < shared.first_pass.size();
+    const bool paced = shared.requests_per_second > 0;
+    if (paced) {
+      const auto due =
+          shared.start + std::chrono::duration<double>(turn / shared.requests_per_second);
+      if (!kept && due >= shared.end) break;
+      std::this_thread::sleep_until(due);
+    }
+    const Clock::time_point sent_at = Clock::now();
     if (!kept && sent_at >= shared.end) break;
     auto reply = client.Search(shared.requests[turn % shared.requests.size()]);
+    if (paced && reply.status().code() == Code::kOverloaded) {
+      ++shared.refused;
+      continue;
+    }
     if (!reply.ok()) return reply.status();
     share.latencies.Add(Clock::now() - sent_at);
     for (const api::QueryResult& result : reply->results) {
@@ -61,8 +75,9 @@ Result<Outcome> Run(std::span<Client> clients, std::span<const api::SearchReques
   std::vector<Share> shares(clients.size());
   const Clock::time_point start = Clock::now();
   const std::chrono::duration<double> length(plan.seconds);
-  Shared shared{requests, outcome.first_pass,
-                start + std::chrono::duration_cast<Clock::duration>(length)};
+  Shared shared{requests, outcome.first_pass, start,
+                start + std::chrono::duration_cast<Clock::duration>(length),
+                plan.requests_per_second};
   {
     std::vector<std::jthread> threads;
     for (std::size_t i = 0; i < clients.size(); ++i) {
@@ -74,6 +89,7 @@ Result<Outcome> Run(std::span<Client> clients, std::span<const api::SearchReques
     }
   }
   outcome.seconds = std::chrono::duration<double>(Clock::now() - start).count();
+  outcome.refused_requests = shared.refused;
   for (const Share& share : shares) {
     RETURN_IF_ERROR(share.status);
     outcome.totals += share.totals;

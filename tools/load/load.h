@@ -15,6 +15,9 @@ struct Plan {
   double seconds = 0;
   // ...unless it is needed to send each at least once. Then the first replies are kept.
   bool whole_pass = false;
+  // If above 0, requests begin at this pace while a client is free, whatever the replies do, and
+  // those refused as overloaded are counted. Their kept replies are empty.
+  double requests_per_second = 0;
 };
 
 struct Totals {
@@ -27,6 +30,7 @@ struct Totals {
 
 struct Outcome {
   Totals totals;
+  std::uint64_t refused_requests = 0;
   // Until the last reply.
   double seconds = 0;
   // Of whole requests.
@@ -36,7 +40,7 @@ struct Outcome {
 };
 
 // Sends `requests` in a circle, with one thread and one request in flight for each client. The
-// first error ends the run.
+// first other error ends the run.
 Result<Outcome> Run(std::span<Client> clients, std::span<const api::SearchRequest> requests,
                     const Plan& plan);
 

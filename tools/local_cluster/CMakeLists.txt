@@ -1,4 +1,4 @@
 gorgeous_library(gorgeous_local_cluster
   SOURCES local_cluster.cpp server_process.cpp settings.cpp text_file.cpp
-  PUBLIC gorgeous_base
-  PRIVATE gorgeous_client gorgeous_rpc)
+  PUBLIC gorgeous_client
+  PRIVATE gorgeous_rpc)

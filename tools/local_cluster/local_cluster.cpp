@@ -13,7 +13,6 @@
 
 #include "common/rpc/address.h"
 #include "thrift/api_limits.h"
-#include "thrift/client/client.h"
 #include "thrift/client/frame_socket.h"
 
 namespace gorgeous::local {
@@ -35,7 +34,8 @@ std::string NodeFolder(const std::string& folder, std::size_t node) {
 // A server that is draining no longer accepts.
 bool Accepts(const std::string& address) {
   const auto parsed = rpc::ParseAddress(address);
-  return parsed.ok() && client::FrameSocket::Connect(*parsed, Clock::now() + kProbeTimeout).ok();
+  return parsed.ok() &&
+         client::FrameSocket::Connect(*parsed, nullptr, Clock::now() + kProbeTimeout).ok();
 }
 
 // Starts the server if it is absent, though only once. Returns whether it listens.
@@ -204,13 +204,13 @@ Status LocalCluster::StartMissing(Settings settings, const StartOptions& options
       settings.port = parsed.port;
       RETURN_IF_ERROR(SaveSettings(folder_, settings));
     }
-    ASSIGN_OR_RETURN(const std::string lack, TendNodes(settings, options.outlive_caller));
+    ASSIGN_OR_RETURN(const std::string lack, TendNodes(settings, options));
     if (lack.empty()) return {};
     RETURN_IF_ERROR(keep_waiting(lack));
   }
 }
 
-Result<std::string> LocalCluster::TendNodes(const Settings& settings, bool outlive_caller) {
+Result<std::string> LocalCluster::TendNodes(const Settings& settings, const StartOptions& options) {
   std::vector<std::string> arguments = {"--coordinator", servers_.front().address(), "--port", "0"};
   if (settings.build_memory_bytes) {
     arguments.insert(arguments.end(),
@@ -218,17 +218,18 @@ Result<std::string> LocalCluster::TendNodes(const Settings& settings, bool outli
   }
   std::string lack;
   for (ServerProcess& node : std::span(servers_).subspan(1)) {
-    ASSIGN_OR_RETURN(const bool listens, Tend(node, arguments, outlive_caller));
+    ASSIGN_OR_RETURN(const bool listens, Tend(node, arguments, options.outlive_caller));
     if (!listens) lack = node.name() + " is not listening";
   }
-  return lack.empty() ? WhyNotServing() : lack;
+  return lack.empty() ? WhyNotServing(options.client) : lack;
 }
 
-std::string LocalCluster::WhyNotServing() const {
-  auto client = Client::Connect(servers_.front().address(), {.call_timeout = kProbeTimeout});
-  if (!client.ok()) return client.status().message();
-  const auto status = client->ClusterStatus();
-  if (!status.ok()) return status.status().message();
+Result<std::string> LocalCluster::WhyNotServing(ClientOptions options) const {
+  options.call_timeout = kProbeTimeout;
+  auto client = Client::Connect(servers_.front().address(), options);
+  const auto status = client.ok() ? client->ClusterStatus() : client.status();
+  if (status.status().retryable()) return status.status().message();
+  RETURN_IF_ERROR(status.status().In("cannot ask whether the cluster serves"));
   for (const ServerProcess& server : std::span(servers_).subspan(1)) {
     // By address, since the coordinator may still count a node's last process as live.
     const std::string address = server.address();
@@ -237,7 +238,7 @@ std::string LocalCluster::WhyNotServing() const {
         [&](const api::NodeInfo& node) { return node.live && node.address == address; });
     if (!joined) return server.name() + " has not joined";
   }
-  if (status->unavailable_shards == 0) return "";
+  if (status->unavailable_shards == 0) return std::string();
   return fmt::format("shards are unavailable ({})", status->unavailable_shards);
 }
 

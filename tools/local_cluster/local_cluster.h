@@ -6,6 +6,7 @@
 
 #include "common/base/file.h"
 #include "common/base/status.h"
+#include "thrift/client/client.h"
 #include "tools/local_cluster/server_process.h"
 #include "tools/local_cluster/settings.h"
 
@@ -18,6 +19,8 @@ class LocalCluster {
   struct StartOptions {
     // What is unset stays as it was last time.
     Settings settings;
+    // For asking the coordinator whether the cluster serves.
+    ClientOptions client;
     bool outlive_caller = false;
     // Called while waiting, with what for. An error ends the wait.
     std::function<Status(const std::string&)> on_wait;
@@ -47,8 +50,8 @@ class LocalCluster {
   Result<Settings> Reconcile(const Settings& wanted);
   Status StartMissing(Settings settings, const StartOptions& options);
   // Both return what the cluster still lacks, or "".
-  Result<std::string> TendNodes(const Settings& settings, bool outlive_caller);
-  std::string WhyNotServing() const;
+  Result<std::string> TendNodes(const Settings& settings, const StartOptions& options);
+  Result<std::string> WhyNotServing(ClientOptions options) const;
 
   std::string folder_;
   std::vector<ServerProcess> servers_;

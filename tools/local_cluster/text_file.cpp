@@ -5,18 +5,14 @@
 #include <algorithm>
 #include <cerrno>
 #include <cstdio>
-#include <fstream>
 
 #include "common/base/file.h"
 
 namespace gorgeous::local {
 
 std::string ReadTextOrEmpty(const std::string& path) {
-  std::ifstream file(path, std::ios::binary);
-  std::string text(64 << 10, '\0');
-  file.read(text.data(), static_cast<std::streamsize>(text.size()));
-  text.resize(file.gcount());
-  return text;
+  const Result<std::string> text = ReadSmallFile(path);
+  return text.ok() ? *text : "";
 }
 
 Status ReplaceText(const std::string& path, std::string_view text) {

@@ -7,7 +7,7 @@
 
 namespace gorgeous::local {
 
-// The first 64 KiB of a file, /proc's included, or "" if it cannot be read.
+// As ReadSmallFile, but "" if the file cannot be read.
 std::string ReadTextOrEmpty(const std::string& path);
 
 // Readers see the old text or the new, never a part.

@@ -66,6 +66,11 @@ std::optional<QueryTicket> QueryQueue::Pop(bool wait) {
   return ticket;
 }
 
+std::size_t QueryQueue::size() const {
+  const std::lock_guard lock(mutex_);
+  return queries_;
+}
+
 void QueryQueue::Close() {
   const std::lock_guard lock(mutex_);
   closed_ = true;

@@ -53,6 +53,8 @@ class QueryQueue {
   // With `wait`, returns nothing only once the queue is closed and empty.
   std::optional<QueryTicket> Pop(bool wait);
 
+  std::size_t size() const;
+
   void Close();
 
  private:
@@ -60,7 +62,7 @@ class QueryQueue {
   static constexpr std::size_t kTurnQueries = 32;
 
   std::size_t max_queries_;
-  std::mutex mutex_;
+  mutable std::mutex mutex_;
   std::condition_variable changed_;
   std::deque<QueryTicket> next_of_batch_;
   std::size_t queries_ = 0;

@@ -94,8 +94,10 @@ float QuerySearch::DoubtMargin(float distance) const {
 bool QuerySearch::Resolve(std::uint32_t node) {
   if (node == kNoNode) return false;
   if (const VectorCache::Entry entry = segment_->vector_cache.Find(node); entry.vector != nullptr) {
+    ++result_.vector_cache.hits;
     UseVector(node, entry.id, entry.vector);
   } else if (outstanding_.size() < kMaxOutstanding) {
+    ++result_.vector_cache.misses;
     Request({&segment_->header.vectors, node});
   }
   return true;

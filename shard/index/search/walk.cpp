@@ -74,6 +74,7 @@ void QuerySearch::ExpandCachedCandidates() {
     if (next != nullptr) {
       const PackedList list = cache.Find(next->node);
       next->visit = list.empty() ? Visit::kNeedsRead : Visit::kExpanded;
+      ++(list.empty() ? result_.graph_cache.misses : result_.graph_cache.hits);
       if (const Candidate* after = queue_.NextFresh(depth)) {
         const PackedList likely = cache.Find(after->node);
         if (!likely.empty()) PrefetchBytes(likely.data(), likely.size());

@@ -1,5 +1,6 @@
 #include "shard/index/search/worker.h"
 
+#include <algorithm>
 #include <cerrno>
 
 namespace gorgeous {
@@ -52,6 +53,8 @@ void SearchWorker::Advance(ActiveQuery& query) {
     idle_queries_.push_back(&query);
     return;
   }
+  // The kernel merges reads of adjacent blocks, if they are submitted in order.
+  std::ranges::sort(requests_, {}, &BlockRequest::node);
   for (const BlockRequest& request : requests_) waiting_reads_.push_back({&query, request});
   if (!requests_.empty()) query.search.Fail(query.ticket.batch->task().options.CheckDeadline());
 }

@@ -47,7 +47,7 @@ class RpcTest : public testing::Test {
  protected:
   RpcTest() {
     service_.Add<api::DescribeCollectionRequest>(
-        "describeCollection", [this](const auto& request, const rpc::Call& call) {
+        "describeCollection", Role::kReader, [this](const auto& request, const rpc::Call& call) {
           if (request.name == "throw") throw std::runtime_error("thrown in a handler");
           if (request.name == "lose") return;
           if (request.name == "hold") return Hold(call);
@@ -58,7 +58,7 @@ class RpcTest : public testing::Test {
           Must(pool_.Submit([call, reply] { call.Reply(reply); }));
         });
     service_.Add<api::ImportBatchRequest>(
-        "importBatch",
+        "importBatch", Role::kAdmin,
         [](const auto&, const rpc::Call& call) { call.Reply(api::ImportBatchReply()); },
         /*max_list_elements=*/100);
     Listen({.max_frame_bytes = kFrameLimit});
@@ -70,9 +70,10 @@ class RpcTest : public testing::Test {
     loops_.Stop();
   }
 
-  void Listen(const rpc::ServerLimits& limits, std::uint16_t port = 0) {
+  void Listen(const rpc::ServerLimits& limits, const rpc::ConnectionLimits& connections = {}) {
     server_.reset();
-    server_ = Must(rpc::FrameServer::Listen(loops_, {"127.0.0.1", port}, limits));
+    server_ = std::make_unique<rpc::FrameServer>(
+        loops_, Must(rpc::Listener::Open(loops_, {"127.0.0.1", 0}, connections, nullptr)), limits);
     server_->Start(service_);
   }
 
@@ -98,7 +99,8 @@ class RpcTest : public testing::Test {
   rpc::EventLoops loops_{2};
   rpc::Caller caller_{loops_, kFrameLimit};
   WorkerPool pool_{"echo", 2, 1000};
-  rpc::Service service_{"an echo", kFrameLimit};
+  Metrics metrics_;
+  rpc::Service service_{"an echo", kFrameLimit, Role::kUnchecked, metrics_};
   std::unique_ptr<rpc::FrameServer> server_;
   std::mutex mutex_;
   std::condition_variable call_held_;
@@ -250,12 +252,47 @@ TEST_F(RpcTest, AnswersEveryDamagedMessage) {
 }
 
 TEST_F(RpcTest, BoundsConnectionsAndBufferedBytes) {
-  Listen({.max_frame_bytes = kFrameLimit, .max_connections = 1, .max_buffered_bytes = 1 << 20});
+  Listen({.max_frame_bytes = kFrameLimit, .max_buffered_bytes = 1 << 20}, {.max_connections = 1});
   const RawConnection first(port());
   first.Send(CallFrame(std::string(7 << 20, 'x')) + CallFrame("small"));
   EXPECT_TRUE(Fails(NameIn(first.ReceiveMessage()), Code::kOverloaded, "buffers its limit"));
   EXPECT_EQ(Must(NameIn(first.ReceiveMessage())), "small");
   EXPECT_EQ(RawConnection(port()).ReceiveMessage(), "");
+}
+
+TEST_F(RpcTest, ClosesAnIdleConnectionButNotOneThatAwaitsItsReply) {
+  Listen({.max_frame_bytes = kFrameLimit}, {.idle_timeout = 300ms, .client_timeout = 300ms});
+  auto reply = Start("hold");
+  const rpc::Call held = TakeHeld();
+  EXPECT_EQ(RawConnection(port()).ReceiveMessage(), "");
+  EXPECT_EQ(RawConnection(port()).ReceiveMessage(), "");
+  held.Reply(api::DescribeCollectionReply());
+  EXPECT_TRUE(IsOk(reply.get()));
+}
+
+TEST_F(RpcTest, CutsOffAClientThatDribblesItsRequest) {
+  Listen({.max_frame_bytes = kFrameLimit}, {.client_timeout = 100ms});
+  const RawConnection connection(port());
+  const auto dribble = [&] {
+    for (const char c : CallFrame(std::string(6000, 'x'))) {
+      connection.Send({&c, 1});
+      std::this_thread::sleep_for(10ms);
+    }
+  };
+  EXPECT_THROW(dribble(), std::runtime_error);
+}
+
+TEST_F(RpcTest, CutsOffAClientThatTakesNoReplies) {
+  Listen({.max_frame_bytes = kFrameLimit},
+         {.client_timeout = 300ms, .least_bytes_per_second = 1e9});
+  const RawConnection connection(port());
+  const std::string frame = CallFrame(std::string(200'000, 'x'));
+  const auto flood = [&] {
+    for (int i = 0; i < 2000; ++i) connection.Send(frame);
+  };
+  EXPECT_THROW(flood(), std::runtime_error);
+  server_->BeginDrain();
+  EXPECT_TRUE(server_->AwaitDrained(60s));
 }
 
 TEST_F(RpcTest, DrainFinishesWhatIsInHandAndRefusesTheRest) {
@@ -302,8 +339,8 @@ TEST_F(RpcTest, CallerCarriesLargeFramesAndRefusesOversizeOnes) {
 }
 
 TEST_F(RpcTest, ListenNamesAPortInUse) {
-  EXPECT_TRUE(Fails(rpc::FrameServer::Listen(loops_, server_->address(), {}), Code::kUnavailable,
-                    "Address already in use"));
+  EXPECT_TRUE(Fails(rpc::Listener::Open(loops_, server_->address(), {}, nullptr),
+                    Code::kUnavailable, "Address already in use"));
 }
 
 TEST(AddressTest, ReadsWhatItWritesAndNothingElse) {

@@ -22,7 +22,9 @@ from .errors import (
     LimitExceededError,
     NotFoundError,
     OverloadedError,
+    PermissionDeniedError,
     StorageError,
+    UnauthenticatedError,
     UnavailableError,
 )
 from .models import (
@@ -66,10 +68,12 @@ __all__ = [
     "NodeInfo",
     "NotFoundError",
     "OverloadedError",
+    "PermissionDeniedError",
     "ReplicaInfo",
     "ShardFailure",
     "ShardInfo",
     "StorageError",
+    "UnauthenticatedError",
     "UnavailableError",
     "connect",
 ]

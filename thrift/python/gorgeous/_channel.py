@@ -2,15 +2,18 @@
 
 import os
 import random
+import ssl
 import time
 import weakref
 from collections import deque
 from typing import Any
 
+from ._access import Access
 from ._connection import Address, Connection
-from ._wire import MAX_FRAME_BYTES, decode_reply, encode_call
+from ._wire import MAX_FRAME_BYTES, api, decode_reply, encode_call
 from .errors import (
     DeadlineExceededError,
+    FailedPreconditionError,
     GorgeousError,
     LimitExceededError,
     OverloadedError,
@@ -41,8 +44,11 @@ def take(connections: deque[Connection]) -> Connection | None:
 class Channel:
     """Thread-safe, and usable on both sides of a fork."""
 
-    def __init__(self, addresses: list[Address], timeout: float, retries: int) -> None:
+    def __init__(
+        self, addresses: list[Address], access: Access, timeout: float, retries: int
+    ) -> None:
         self._addresses = addresses
+        self._access = access
         self._timeout = timeout
         self._retries = retries
         self._idle: deque[Connection] = deque()
@@ -87,16 +93,31 @@ class Channel:
         return connection
 
     def _connect(self) -> Connection:
-        failures = []
+        failures: dict[Address, OSError] = {}
         for address in (addresses := self._addresses):
             try:
-                connection = Connection(address, min(CONNECT_TIMEOUT, self._timeout))
+                connection = self._open(address)
             except OSError as error:
-                failures.append(f"{address}: {error.strerror or error}")
+                failures[address] = error
                 continue
             self._addresses = sorted(addresses, key=lambda other: other != connection.address)
             return connection
-        raise UnavailableError(f"cannot reach a coordinator at {'; '.join(failures)}", True)
+        causes = "; ".join(f"{address}: {cause_of(error)}" for address, error in failures.items())
+        lasting = any(map(is_tls_refusal, failures.values()))
+        kind = FailedPreconditionError if lasting else UnavailableError
+        raise kind(f"cannot reach a coordinator at {causes}", not lasting)
+
+    def _open(self, address: Address) -> Connection:
+        timeout = min(CONNECT_TIMEOUT, self._timeout)
+        connection = Connection(address, timeout, self._access.tls)
+        try:
+            if self._access.key:
+                message = encode_call("authenticate", api.AuthenticateRequest(self._access.key))
+                decode_reply("authenticate", connection.exchange(message, timeout))
+        except BaseException:
+            connection.close()
+            raise
+        return connection
 
     def _exchange(self, connection: Connection, message: bytes, timeout: float) -> bytes:
         try:
@@ -111,6 +132,18 @@ class Channel:
         else:
             connection.close()
         return reply
+
+
+def is_tls_refusal(error: OSError) -> bool:
+    return isinstance(error, ssl.SSLError) and error.errno == ssl.SSL_ERROR_SSL
+
+
+def cause_of(error: OSError) -> str:
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return f"its TLS certificate is refused: {error.verify_message}"
+    if isinstance(error, ssl.SSLError) and error.reason == "WRONG_VERSION_NUMBER":
+        return "it does not speak TLS"
+    return str(error.strerror or error)
 
 
 def connection_error(address: Address, error: OSError, timeout: float) -> GorgeousError:

@@ -2,8 +2,10 @@
 
 import re
 import socket
+import ssl
 from typing import NamedTuple
 
+from ._access import Tls
 from ._wire import MAX_FRAME_BYTES
 from .errors import InvalidArgumentError
 
@@ -28,10 +30,13 @@ def parse_address(text: str) -> Address:
 class Connection:
     """Failures are OSErrors, after which it must be closed."""
 
-    def __init__(self, address: Address, timeout: float) -> None:
+    def __init__(self, address: Address, timeout: float, tls: Tls | None) -> None:
         self.address = address
         self._socket = socket.create_connection(address, timeout)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if tls is not None:
+            name = tls.name or address.host
+            self._socket = tls.context.wrap_socket(self._socket, server_hostname=name)
 
     def close(self) -> None:
         self._socket.close()
@@ -40,9 +45,9 @@ class Connection:
         """False if the server closed it while it was idle."""
         self._socket.setblocking(False)
         try:
-            self._socket.recv(1, socket.MSG_PEEK)
+            self._socket.recv(1)
         except OSError as error:
-            return isinstance(error, BlockingIOError)
+            return isinstance(error, BlockingIOError | ssl.SSLWantReadError)
         return False
 
     def exchange(self, request: bytes, timeout: float) -> bytes:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import os
+import ssl
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from . import _jobs
+from ._access import access_from
 from ._arguments import Settings, to_config
 from ._channel import Channel
 from ._connection import parse_address
@@ -20,13 +22,24 @@ if TYPE_CHECKING:
 
 
 def connect(
-    address: str | Sequence[str] | None = None, *, timeout: float = 60, retries: int = 5
+    address: str | Sequence[str] | None = None,
+    *,
+    api_key: str | None = None,
+    tls: bool | ssl.SSLContext | None = None,
+    tls_ca: str | os.PathLike[str] | None = None,
+    tls_name: str | None = None,
+    timeout: float = 60,
+    retries: int = 5,
 ) -> Client:
     """Connects to the first coordinator that answers, of one or several given as HOST:PORT.
 
     The default is $GORGEOUS_COORDINATOR, or else 127.0.0.1:9470. `timeout` is the seconds to wait
     for a reply, beyond those that a request gives the server. A call that is safe to repeat is sent
     up to `retries` more times while the cluster is unavailable or overloaded.
+
+    `tls=True` trusts the system's authorities, and `tls_ca` those in a PEM file. The certificate
+    must be for `tls_name`, or else for the host. These and `api_key` default to the variables
+    that the command reads, such as $GORGEOUS_API_KEY.
     """
     if address is None:
         address = os.environ.get("GORGEOUS_COORDINATOR") or "127.0.0.1"
@@ -35,7 +48,8 @@ def connect(
         raise InvalidArgumentError("the list of coordinators is empty")
     if not 0 < timeout < float("inf"):
         raise InvalidArgumentError(f"timeout is {timeout}: give a number of seconds above 0")
-    channel = Channel([parse_address(text) for text in texts], timeout, retries)
+    access = access_from(api_key, tls, tls_ca, tls_name)
+    channel = Channel([parse_address(text) for text in texts], access, timeout, retries)
     channel.open()
     return Client(channel)
 

@@ -83,6 +83,18 @@ class StorageError(GorgeousError):
     code = "io_error"
 
 
+class UnauthenticatedError(GorgeousError):
+    """The server needs a key and got none, or the key is wrong."""
+
+    code = "unauthenticated"
+
+
+class PermissionDeniedError(GorgeousError):
+    """The key is read-only."""
+
+    code = "permission_denied"
+
+
 _BY_CODE = {kind.code: kind for kind in GorgeousError.__subclasses__()}
 
 

@@ -1,16 +1,15 @@
-#include "tools/output/json.h"
+#include "common/base/json_object.h"
 
+#include <cstdio>
 #include <nlohmann/json.hpp>
 
-#include "tools/output/text.h"
+namespace gorgeous {
 
-namespace gorgeous::output {
-
-void JsonObject::Print() const { PrintLine(ToString()); }
+void JsonObject::Print() const { std::puts(ToString().c_str()); }
 
 std::string JsonObject::Encode(std::string_view text) {
   return nlohmann::json(text).dump(-1, ' ', /*ensure_ascii=*/true,
                                    nlohmann::json::error_handler_t::replace);
 }
 
-}  // namespace gorgeous::output
+}  // namespace gorgeous

@@ -8,7 +8,7 @@
 #include <string_view>
 #include <vector>
 
-namespace gorgeous::output {
+namespace gorgeous {
 
 // A JSON object that is only written: on one line, with its keys in the order given and floats in
 // their shortest form, which a library that stores doubles cannot give.
@@ -23,6 +23,7 @@ class JsonObject {
   }
 
   std::string ToString() const { return "{" + members_ + "}"; }
+  // As a line of standard output.
   void Print() const;
 
  private:
@@ -44,4 +45,4 @@ class JsonObject {
   std::string members_;
 };
 
-}  // namespace gorgeous::output
+}  // namespace gorgeous

@@ -1,0 +1,4 @@
+gorgeous_library(gorgeous_metrics
+  SOURCES metrics.cpp
+  PUBLIC gorgeous_base
+  PRIVATE PkgConfig::prometheus)

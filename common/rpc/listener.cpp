@@ -1,0 +1,198 @@
+#include "common/rpc/listener.h"
+
+#include <sys/socket.h>
+
+#include <boost/asio/ip/tcp.hpp>
+#include <condition_variable>
+#include <mutex>
+#include <unordered_set>
+
+#include "common/process/log.h"
+
+namespace gorgeous::rpc {
+
+namespace asio = boost::asio;
+using asio::ip::tcp;
+using boost::system::error_code;
+using namespace std::chrono_literals;
+
+// Timers and the acceptor's handler share it, since they may outlive the Listener.
+struct Listener::State : std::enable_shared_from_this<State> {
+  State(EventLoops& event_loops, const ConnectionLimits& connection_limits,
+        TlsContext::Pointer tls_context)
+      : loops(event_loops),
+        limits(connection_limits),
+        tls(std::move(tls_context)),
+        acceptor(std::in_place, loops.context(0)) {}
+
+  void Accept();
+  void Admit(tcp::socket socket);
+  void Sweep();
+
+  EventLoops& loops;
+  const ConnectionLimits limits;
+  const TlsContext::Pointer tls;
+  Address address;
+  bool ipv6 = false;
+  std::function<void(std::shared_ptr<Accepted>)> serve;
+  LogThrottle complaints;  // Any stranger can cause one, so they must not flood the log.
+
+  // These belong to the first loop.
+  std::optional<tcp::acceptor> acceptor;
+  std::uint64_t accepted = 0;
+
+  std::mutex mutex;
+  std::condition_variable emptied;
+  std::unordered_set<const Accepted*> connections;
+};
+
+void Listener::State::Accept() {
+  if (!acceptor) return;
+  acceptor->async_accept([this, self = shared_from_this()](error_code error, tcp::socket socket) {
+    if (!acceptor) return;
+    if (!error) {
+      Accept();
+      return Admit(std::move(socket));
+    }
+    // Out of descriptors, most likely. Trying again at once would spin.
+    if (complaints.Allow()) LogWarning("cannot accept a connection: {}", error.message());
+    loops.After(50ms, [self] { self->Accept(); });
+  });
+}
+
+void Listener::State::Admit(tcp::socket socket) {
+  ++accepted;
+  const auto client = std::make_shared<Accepted>(*this, accepted % loops.size(), accepted);
+  if (!client->stream().Adopt(socket.release(), ipv6).ok()) return;
+  {
+    const std::lock_guard lock(mutex);
+    if (connections.size() >= limits.max_connections) {
+      if (complaints.Allow()) {
+        LogWarning("closed a new connection: the limit is {}", limits.max_connections);
+      }
+      return;
+    }
+    connections.insert(client.get());
+  }
+  loops.Post(client->loop(), [this, client] {
+    if (!tls) return serve(client);
+    client->stream().AcceptTls(*tls, [this, client](const Status& outcome) {
+      if (outcome.ok()) return serve(client);
+      if (outcome.code() == Code::kFailedPrecondition && complaints.Allow()) {
+        LogWarning("closed a new connection: {}", outcome.message());
+      }
+    });
+  });
+}
+
+void Listener::State::Sweep() {
+  const Clock::time_point now = Clock::now();
+  const std::lock_guard lock(mutex);
+  for (const Accepted* client : connections) {
+    if (client->IsOverdue(now)) client->CutOff();
+  }
+  loops.After(std::min<Clock::duration>({1s, limits.idle_timeout, limits.client_timeout}),
+              [weak = weak_from_this()] {
+                if (const auto self = weak.lock()) self->Sweep();
+              });
+}
+
+Result<std::unique_ptr<Listener>> Listener::Open(EventLoops& loops, const Address& address,
+                                                 const ConnectionLimits& limits,
+                                                 TlsContext::Pointer tls) {
+  auto state = std::make_shared<State>(loops, limits, std::move(tls));
+  tcp::acceptor& acceptor = state->acceptor.value();
+  error_code error;
+  const auto found = tcp::resolver(loops.context(0))
+                         .resolve(address.host, std::to_string(address.port),
+                                  tcp::resolver::numeric_service, error);
+  if (!error) acceptor.open(found.begin()->endpoint().protocol(), error);
+  if (!error) acceptor.set_option(tcp::acceptor::reuse_address(true), error);
+  if (!error) acceptor.bind(*found.begin(), error);
+  if (!error) acceptor.listen(tcp::acceptor::max_listen_connections, error);
+  if (error) {
+    return Error(Code::kUnavailable, "cannot listen on {}: {}", address.ToString(),
+                 error.message());
+  }
+  state->address = {address.host, acceptor.local_endpoint().port()};
+  state->ipv6 = acceptor.local_endpoint().address().is_v6();
+  return std::make_unique<Listener>(std::move(state));
+}
+
+// NOLINTNEXTLINE(bugprone-exception-escape): a listener that cannot drain must not be freed.
+Listener::~Listener() {
+  StopAccepting();
+  std::unique_lock lock(state_->mutex);
+  for (const Accepted* client : state_->connections) client->Shutdown(SHUT_RDWR);
+  state_->emptied.wait(lock, [this] { return state_->connections.empty(); });
+}
+
+const Address& Listener::address() const { return state_->address; }
+
+std::size_t Listener::connections() const {
+  const std::lock_guard lock(state_->mutex);
+  return state_->connections.size();
+}
+
+void Listener::Start(std::function<void(std::shared_ptr<Accepted>)> serve) {
+  state_->serve = std::move(serve);
+  state_->loops.Post(0, [state = state_] {
+    state->Accept();
+    state->Sweep();
+  });
+}
+
+void Listener::StopAccepting() {
+  state_->loops.RunAndWait(0, [this] { state_->acceptor.reset(); });
+}
+
+Accepted::Accepted(Listener::State& listener, std::size_t loop, std::uint64_t id)
+    : listener_(listener), loop_(loop), id_(id), stream_(listener.loops.context(loop)) {
+  AwaitRequest(/*known=*/false);
+}
+
+Accepted::~Accepted() {
+  // Under the lock, so that no sweep shuts a descriptor that has passed to another file.
+  const std::lock_guard lock(listener_.mutex);
+  stream_.Close();
+  listener_.connections.erase(this);
+  listener_.emptied.notify_all();
+}
+
+bool Accepted::lacks_tls() const { return listener_.tls && !stream_.encrypted(); }
+
+void Accepted::NoteInput(std::size_t bytes) {
+  Clock::time_point due = input_due_;
+  if (due == Clock::time_point::max()) due = Clock::now() + listener_.limits.client_timeout;
+  input_due_ = due + TimeFor(bytes);
+}
+
+void Accepted::EndInput() { input_due_ = Clock::time_point::max(); }
+
+void Accepted::BeginOutput(std::size_t bytes) {
+  turn_due_ = Clock::now() + listener_.limits.client_timeout + TimeFor(bytes);
+}
+
+void Accepted::AwaitRequest(bool known) {
+  const ConnectionLimits& limits = listener_.limits;
+  turn_due_ = known ? Clock::now() + limits.idle_timeout : opened_at_ + limits.client_timeout;
+}
+
+void Accepted::Shutdown(int how) const { shutdown(stream_.descriptor(), how); }
+
+void Accepted::CutOff() const {
+  const linger at_once{.l_onoff = 1, .l_linger = 0};
+  setsockopt(stream_.descriptor(), SOL_SOCKET, SO_LINGER, &at_once, sizeof(at_once));
+  Shutdown(SHUT_RDWR);
+}
+
+bool Accepted::IsOverdue(Clock::time_point now) const {
+  return now > input_due_.load() || now > turn_due_.load();
+}
+
+Clock::duration Accepted::TimeFor(std::size_t bytes) const {
+  return std::chrono::duration_cast<Clock::duration>(1.0s * static_cast<double>(bytes) /
+                                                     listener_.limits.least_bytes_per_second);
+}
+
+}  // namespace gorgeous::rpc

@@ -1,0 +1,4 @@
+gorgeous_library(gorgeous_security
+  SOURCES keyring.cpp tls.cpp
+  PUBLIC gorgeous_base
+  PRIVATE OpenSSL::SSL)

@@ -1,0 +1,150 @@
+#include "coordinator/web/search_route.h"
+
+#include <cmath>
+#include <limits>
+#include <nlohmann/json.hpp>
+
+#include "common/rpc/quote.h"
+#include "thrift/api_json.h"
+
+namespace gorgeous::coordinator {
+namespace {
+
+using Json = nlohmann::json;
+
+constexpr int kMaxJsonDepth = 8;
+// JSON is made on an event loop, and takes twice the room of Thrift.
+constexpr std::int64_t kMaxJsonHits = 100'000;
+
+Result<Json> ParseObject(const std::string& body) {
+  const auto limit_depth = [](int depth, Json::parse_event_t, const Json&) {
+    if (depth > kMaxJsonDepth) throw std::length_error("depth");
+    return true;
+  };
+  try {
+    Json json = Json::parse(body, limit_depth);
+    if (json.is_object()) return {std::move(json)};
+    return Status(Code::kInvalidArgument, R"(the body must be an object, like {"vector": [1, 2]})");
+  } catch (const std::length_error&) {
+    return Error(Code::kLimitExceeded, "the body nests deeper than the limit of {}", kMaxJsonDepth);
+  } catch (const Json::parse_error& error) {
+    return Error(Code::kInvalidArgument, "the body is not JSON, at byte {}", error.byte);
+  } catch (const Json::exception&) {
+    return Status(Code::kInvalidArgument, "the body holds a number that is out of range");
+  }
+}
+
+Status AppendQuery(const Json& values, std::size_t number, api::Vectors& queries) {
+  if (!values.is_array() ||
+      (number > 0 && values.size() != static_cast<std::size_t>(queries.dimension))) {
+    return Error(Code::kInvalidArgument, "query {} must be a list of numbers{}", number,
+                 number > 0 ? ", as long as the first" : "");
+  }
+  queries.dimension = static_cast<std::int32_t>(values.size());
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    if (!values[i].is_number() ||
+        std::abs(values[i].get<double>()) > std::numeric_limits<float>::max()) {
+      return Error(Code::kInvalidArgument, "query {}, column {}: not a number that float32 holds",
+                   number, i);
+    }
+    const auto value = values[i].get<float>();
+    queries.data.append(reinterpret_cast<const char*>(&value), sizeof(value));
+  }
+  return {};
+}
+
+template <typename Value>
+Status SetOption(const std::string& key, const Json& json, api::SearchRequest& request,
+                 void (api::SearchRequest::*set)(Value)) {
+  bool fits = json.is_number();
+  std::string_view kind = "a number";
+  if constexpr (std::is_same_v<Value, bool>) {
+    fits = json.is_boolean();
+    kind = "true or false";
+  } else if constexpr (std::is_integral_v<Value>) {
+    fits = json.is_number_integer() &&
+           std::abs(json.get<double>()) <= std::numeric_limits<Value>::max();
+    kind = "a whole number of 32 bits";
+  }
+  if (!fits) return Error(Code::kInvalidArgument, "\"{}\" must be {}", key, kind);
+  (request.*set)(json.get<Value>());
+  return {};
+}
+
+Status SetMember(const std::string& key, const Json& value, api::SearchRequest& request) {
+  using Search = api::SearchRequest;
+  if (key == "vector") return AppendQuery(value, 0, request.queries);
+  if (key == "vectors") {
+    if (!value.is_array() || value.empty())
+      return {Code::kInvalidArgument, "\"vectors\" must be a list of queries"};
+    for (std::size_t i = 0; i < value.size(); ++i)
+      RETURN_IF_ERROR(AppendQuery(value[i], i, request.queries));
+    return {};
+  }
+  if (key == "k") return SetOption(key, value, request, &Search::__set_k);
+  if (key == "recall") return SetOption(key, value, request, &Search::__set_target_recall);
+  if (key == "queue_size") return SetOption(key, value, request, &Search::__set_queue_size);
+  if (key == "exact") return SetOption(key, value, request, &Search::__set_exact);
+  if (key == "estimate_distances")
+    return SetOption(key, value, request, &Search::__set_estimate_distances);
+  if (key == "allow_partial") return SetOption(key, value, request, &Search::__set_allow_partial);
+  if (key == "timeout_ms") return SetOption(key, value, request, &Search::__set_timeout_ms);
+  return Error(Code::kInvalidArgument,
+               "unknown key {}: use vector, vectors, k, recall, queue_size, exact, "
+               "estimate_distances, allow_partial or timeout_ms",
+               rpc::Quote(key));
+}
+
+Result<api::SearchRequest> RequestOf(const std::string& collection, const Json& body) {
+  if (body.contains("vector") == body.contains("vectors")) {
+    return Status(Code::kInvalidArgument, R"(give either "vector" or "vectors")");
+  }
+  api::SearchRequest request;
+  request.collection = collection;
+  for (const auto& [key, value] : body.items()) RETURN_IF_ERROR(SetMember(key, value, request));
+  const std::int64_t queries = body.contains("vectors") ? body["vectors"].size() : 1;
+  if (queries > 1 && queries * request.k > kMaxJsonHits) {
+    return Error(Code::kLimitExceeded,
+                 "the reply would be past the limit of {} hits: send fewer queries", kMaxJsonHits);
+  }
+  return request;
+}
+
+JsonObject JsonOf(const api::SearchReply& reply, bool batch) {
+  std::vector<JsonObject> results;
+  results.reserve(reply.results.size());
+  for (const api::QueryResult& result : reply.results) results.push_back(ToJson(result));
+  JsonObject json = batch ? JsonObject().Add("results", results) : results.at(0);
+  std::vector<JsonObject> failures;
+  for (const api::ShardFailure& failure : reply.failures) {
+    failures.emplace_back()
+        .Add("shard", failure.shard)
+        .Add("code", NameOf(failure.code))
+        .Add("message", failure.message);
+  }
+  if (!failures.empty()) json.Add("failures", failures);
+  return json;
+}
+
+Status StartSearch(Searcher& searcher, const http::Request& request, const http::Reply& reply) {
+  ASSIGN_OR_RETURN(const Json body, ParseObject(request.body));
+  ASSIGN_OR_RETURN(api::SearchRequest search, RequestOf(request.name, body));
+  searcher.Search(std::move(search), rpc::Protocol::kBinary,
+                  [reply, batch = body.contains("vectors")](const Result<api::SearchReply>& found) {
+                    if (!found.ok()) return reply(found.status());
+                    reply(http::JsonResponse(JsonOf(*found, batch)));
+                  });
+  return {};
+}
+
+}  // namespace
+
+void AddSearchRoute(http::Router& router, Searcher& searcher) {
+  router.Add("POST", "/v1/collections/NAME/search", Role::kReader,
+             [&searcher](const http::Request& request, const http::Reply& reply) {
+               const Status started = StartSearch(searcher, request, reply);
+               if (!started.ok()) reply(started);
+             });
+}
+
+}  // namespace gorgeous::coordinator

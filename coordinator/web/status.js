@@ -1,0 +1,181 @@
+// Draws /v1/overview. Text enters the page only as text nodes, so none can become markup.
+"use strict";
+
+const REFRESH_MS = 2000;
+const PATIENCE_MS = 10000;
+const HISTORY_POINTS = 60;
+const ENDED_JOBS_SHOWN = 10;
+
+const byId = (id) => document.getElementById(id);
+const grouped = (number) => Math.round(number).toLocaleString("en");
+const counted = (count, noun) => `${grouped(count)} ${noun}${count === 1 ? "" : "s"}`;
+const percent = (share) => `${Number((100 * share).toPrecision(3))}%`;
+
+function element(tag, className, ...children) {
+  const node = document.createElement(tag);
+  node.className = className;
+  node.append(...children);
+  return node;
+}
+
+function size(bytes) {
+  const power = Math.min(4, Math.floor(Math.log2(Math.max(1, bytes)) / 10));
+  const unit = ["B", "KiB", "MiB", "GiB", "TiB"][power];
+  return `${(bytes / 1024 ** power).toFixed(power ? 1 : 0)} ${unit}`;
+}
+
+// A heading that starts with ">" makes a column of numbers.
+function table(headings, rows, whenEmpty) {
+  if (rows.length === 0) return element("span", "quiet", whenEmpty);
+  const row = (tag, cells) => element("tr", "",
+    ...cells.map((cell, i) => element(tag, headings[i].startsWith(">") ? "number" : "", cell)));
+  return element("table", "",
+    row("th", headings.map((heading) => heading.replace(">", ""))),
+    ...rows.map((cells) => row("td", cells)));
+}
+
+const card = (...children) => element("div", "card", ...children);
+
+function nodesCard(nodes) {
+  const rows = nodes.map((node) => [
+    node.node_id,
+    node.address,
+    element("span", node.live ? "good" : "bad", node.live ? "live" : "down"),
+    grouped(node.replicas),
+    size(node.memory_bytes),
+    size(node.disk_bytes),
+    node.read_method ? `${node.read_method}, ${node.direct_io ? "direct" : "buffered"}` : "–",
+    element("span", "warn", node.warnings.join("; ")),
+  ]);
+  const headings = ["Node", "Address", "State", ">Shards", ">Memory", ">Disk", "Reads", ""];
+  return card(table(headings, rows, "No node has joined yet."));
+}
+
+function planCells(plan, points) {
+  if (!plan) return ["–", "–", "–", "–"];
+  return [
+    `${size(plan.used_bytes)} of ${size(plan.budget_bytes)}`,
+    plan.code_bytes ? `${plan.code_bytes_per_vector} B ${plan.quantizer}` : "–",
+    percent(plan.graph_cache_points / Math.max(1, points)),
+    percent(plan.vector_cache_points / Math.max(1, points)),
+  ];
+}
+
+function collectionCard({ name, points, config, shards }) {
+  const { share, size_bytes: bytes } = config.memory;
+  const budget = bytes ? size(bytes) : share ? percent(share) : "default";
+  const rows = shards.flatMap((shard) => shard.replicas.map((replica) => [
+    String(shard.shard),
+    replica.node_address,
+    element("span", replica.serving ? "good" : "bad", replica.problem ?? "serving"),
+    grouped(shard.points),
+    size(replica.disk_bytes),
+    ...planCells(replica.memory, shard.points),
+  ]));
+  return card(
+    element("h3", "", name),
+    element("span", "quiet", `${counted(points, "point")} · ${config.dimension} × ` +
+      `${config.element_type} · ${config.metric} · ${budget} memory`),
+    table(["Shard", "Node", "State", ">Points", ">Disk", ">Memory", ">Code", ">Lists cached",
+      ">Vectors cached"], rows, ""));
+}
+
+function jobDetail(job) {
+  if (job.state !== "running") return job.error_message ?? "";
+  const bar = document.createElement("progress");
+  bar.value = job.progress;
+  return element("span", "", bar, `${Math.floor(100 * job.progress)}% ${job.step}`);
+}
+
+function jobsCard(jobs) {
+  const running = jobs.filter((job) => job.state === "running");
+  const ended = jobs.filter((job) => job.state !== "running").slice(-ENDED_JOBS_SHOWN);
+  const rows = [...ended, ...running].reverse().map((job) => [
+    String(job.id),
+    job.kind,
+    job.collection,
+    element("span", { succeeded: "good", failed: "bad" }[job.state] ?? "", job.state),
+    grouped(job.rows),
+    new Date(job.started_at_ms).toLocaleString(),
+    jobDetail(job),
+  ]);
+  return card(table(["Job", "Kind", "Collection", "State", ">Rows", "Started", ""], rows, "None."));
+}
+
+function showVerdict(className, text) {
+  byId("verdict").className = `badge ${className}`;
+  byId("verdict").textContent = text;
+}
+
+function verdictOf({ nodes, unavailable_shards: unavailable }) {
+  const down = nodes.filter((node) => !node.live).length;
+  if (unavailable > 0) return ["bad", `${counted(unavailable, "shard")} unavailable`];
+  if (down === nodes.length) return ["bad", "No live node"];
+  if (down > 0) return ["warn", `${counted(down, "node")} down`];
+  if (nodes.some((node) => node.warnings.length > 0)) return ["warn", "Serving, with warnings"];
+  return ["good", "Healthy"];
+}
+
+// Interpolates in the bucket where the share of requests is reached, as Prometheus does.
+function latency(now, before, share) {
+  const counts = now.map((bucket, i) => bucket.count - before[i].count);
+  const rank = share * counts.at(-1);
+  if (rank <= 0) return "–";
+  const i = counts.findIndex((count) => count >= rank);
+  const [low, below] = i > 0 ? [now[i - 1].most_seconds, counts[i - 1]] : [0, 0];
+  const seconds = low + ((now[i].most_seconds ?? low) - low) * (rank - below) / (counts[i] - below);
+  return `${Number((1000 * seconds).toPrecision(2))} ms`;
+}
+
+const rates = [];
+let lastTraffic = null;
+
+function showTraffic(traffic) {
+  const before = lastTraffic;
+  lastTraffic = traffic;
+  if (!before || traffic.queries < before.queries) return;  // The coordinator has restarted.
+  const queries = traffic.queries - before.queries;
+  const qps = queries / (traffic.clock_seconds - before.clock_seconds);
+  byId("qps").textContent = qps > 0 && qps < 10 ? qps.toFixed(1) : grouped(qps);
+  byId("p50").textContent = latency(traffic.latencies, before.latencies, 0.5);
+  byId("p99").textContent = latency(traffic.latencies, before.latencies, 0.99);
+  byId("pages").textContent =
+    queries ? ((traffic.pages_read - before.pages_read) / queries).toFixed(1) : "–";
+
+  if (rates.push(qps) > HISTORY_POINTS) rates.shift();
+  const top = Math.max(1, ...rates);
+  const points = rates.map((rate, i) => `${120 * i / (rates.length - 1 || 1)},${39 - 38 * rate / top}`);
+  byId("history").setAttribute("points", points.join(" "));
+}
+
+function show({ status, collections, jobs, traffic }) {
+  showVerdict(...verdictOf(status));
+  byId("identity").textContent = `cluster ${status.cluster_id} · version ${status.version}`;
+  showTraffic(traffic);
+  byId("nodes").replaceChildren(nodesCard(status.nodes));
+  const cards = collections.map(collectionCard);
+  const hidden = status.collections - collections.length;
+  if (hidden > 0) cards.push(card(`${grouped(hidden)} more: see gorgeous list.`));
+  if (cards.length === 0) cards.push(card(element("span", "quiet", "None.")));
+  byId("collections").replaceChildren(...cards);
+  byId("jobs").replaceChildren(jobsCard(jobs));
+}
+
+async function refresh() {
+  const main = document.querySelector("main");
+  try {
+    // Without any key that is in the page's own address, which fetch would refuse.
+    const url = new URL("v1/overview", location.origin + location.pathname);
+    const response = await fetch(url, { signal: AbortSignal.timeout(PATIENCE_MS) });
+    const overview = await response.json();
+    if (!response.ok) throw new Error(overview.error.message);
+    show(overview);
+    main.className = "";
+  } catch (error) {
+    showVerdict("bad", `No news from the coordinator: ${error.message}`);
+    main.className = "stale";
+  }
+  setTimeout(refresh, REFRESH_MS);
+}
+
+refresh();

@@ -1,0 +1,106 @@
+"""The status page, in headless Chromium."""
+
+import html
+import os
+import re
+import signal
+import subprocess
+import threading
+import unittest
+
+from tests.operations.support import KEYS, READ_KEY, Web, import_rows
+from tests.tools.harness import DEADLINE_SECONDS, CommandTest, Workspace, wait_until
+
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+def text_of(page):
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", page)).split())
+
+
+class StatusPageTest(CommandTest):
+    def setUp(self):
+        self.space = Workspace(self.addCleanup)
+        self.space.variables = dict(KEYS)
+        # A node's errors name its folder.
+        self.space.data = self.space.path / MARKUP
+        self.addCleanup(self.space.run, "down", "--data", self.space.data)
+        self.processes = self.space.up("--nodes", 2)
+        self.rows = import_rows(self.space, "books", 3000)
+        self.web = Web(self.space.address, READ_KEY)
+
+    def render(self):
+        """The document after several refreshes. No name resolves, so it has no outside assets."""
+        command = [
+            "chromium",
+            "--headless",
+            "--no-sandbox",
+            "--disable-gpu",
+            "--disable-background-networking",
+            "--no-proxy-server",
+            "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+            f"--user-data-dir={self.space.path / 'browser'}",
+            "--virtual-time-budget=7000",
+            "--dump-dom",
+            f"http://anyone:{READ_KEY}@127.0.0.1:{self.web.port}/",
+        ]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=DEADLINE_SECONDS)
+        self.assertEqual(done.returncode, 0, done.stderr)
+        return done.stdout
+
+    def test_shows_nodes_collections_plans_jobs_and_traffic(self):
+        rendered = threading.Event()
+
+        def search():
+            while not rendered.is_set():
+                self.web.search("books", vector=self.rows[0])
+
+        searcher = threading.Thread(target=search)
+        searcher.start()
+        self.addCleanup(searcher.join)
+        self.addCleanup(rendered.set)
+        # A busy machine may get no search in between the page's last two looks.
+        traffic = r"[1-9][\d,.]* queries a second [\d.]+ ms median request [\d.]+ ms 99th"
+        pages = []
+        wait_until(lambda: pages.append(text_of(self.render())) or re.search(traffic, pages[-1]))
+        text = pages[-1]
+
+        self.assertRegex(text, "Healthy|Serving, with warnings")
+        self.assertIn("books 3,000 points", text)
+        for shard in self.space.json("describe", "books")["shards"]:
+            (replica,) = shard["replicas"]
+            self.assertIn(f"{replica['node_id']} {replica['node_address']} live 1", text)
+            self.assertIn(f"{replica['node_address']} serving {shard['points']:,}", text)
+            plan = replica["memory"]
+            self.assertIn(f"{plan['code_bytes_per_vector']} B {plan['quantizer']}", text)
+        self.assertIn("import books succeeded 3,000", text)
+
+    def test_shows_a_job_and_a_fault_and_keeps_markup_as_text(self):
+        self.assert_fails(["create", MARKUP, "--dim", 2], "name")
+        os.kill(self.processes["node-0"]["pid"], signal.SIGKILL)
+        (segment,) = self.space.data.glob("node-0/segments/*")
+        segment.write_bytes(b"damaged")
+        starting = self.space.start("up", "--data", self.space.data, "--detach")
+        wait_until(lambda: MARKUP in self.web.get("/v1/overview").text)
+        self.addCleanup(starting.communicate)
+        self.addCleanup(starting.terminate)
+
+        # An import whose file has not ended stays under way.
+        os.mkfifo(pipe := self.space.path / "endless.fvecs")
+        importing = self.space.start("import", "pending", pipe)
+        self.addCleanup(importing.communicate)
+        self.addCleanup(importing.kill)
+        writer = self.enterContext(pipe.open("wb", buffering=0))
+        writer.write((b"\x01\x00\x00\x00" + bytes(4)) * 200_000)
+        wait_until(lambda: "pending" in self.space.text("jobs"))
+
+        page = self.render()
+        self.assertNotIn("<img", page)
+        self.assertIn(MARKUP, text_of(page))
+        self.assertIn("1 shard unavailable", text_of(page))
+        self.assertIn("import pending running", text_of(page))
+        self.assertIn("<progress", page)
+
+
+if __name__ == "__main__":
+    unittest.main()

@@ -1,0 +1,121 @@
+#include "thrift/api_json.h"
+
+namespace gorgeous {
+namespace {
+
+JsonObject PlanJson(const api::MemoryPlan& plan) {
+  return JsonObject()
+      .Add("budget_bytes", plan.budget_bytes)
+      .Add("used_bytes", plan.used_bytes)
+      .Add("quantizer", plan.quantizer)
+      .Add("code_bytes_per_vector", plan.code_bytes_per_vector)
+      .Add("graph_degree", plan.graph_degree)
+      .Add("code_bytes", plan.code_bytes)
+      .Add("id_bytes", plan.id_bytes)
+      .Add("navigation_points", plan.navigation_points)
+      .Add("navigation_bytes", plan.navigation_bytes)
+      .Add("graph_cache_points", plan.graph_cache_points)
+      .Add("graph_cache_bytes", plan.graph_cache_bytes)
+      .Add("vector_cache_points", plan.vector_cache_points)
+      .Add("vector_cache_bytes", plan.vector_cache_bytes)
+      .Add("table_bytes", plan.table_bytes);
+}
+
+JsonObject ShardJson(const api::ShardInfo& shard) {
+  std::vector<JsonObject> replicas;
+  for (const api::ReplicaInfo& replica : shard.replicas) {
+    JsonObject& json = replicas.emplace_back()
+                           .Add("node_id", replica.node_id)
+                           .Add("node_address", replica.node_address)
+                           .Add("serving", replica.serving)
+                           .Add("disk_bytes", replica.disk_bytes);
+    if (replica.__isset.problem) json.Add("problem", replica.problem);
+    if (replica.__isset.memory) json.Add("memory", PlanJson(replica.memory));
+  }
+  return JsonObject()
+      .Add("shard", shard.shard)
+      .Add("points", shard.points)
+      .Add("replicas", replicas);
+}
+
+}  // namespace
+
+JsonObject ToJson(const api::CollectionInfo& collection) {
+  const api::CollectionConfig& config = collection.config;
+  JsonObject memory;
+  if (config.memory.__isset.share) memory.Add("share", config.memory.share);
+  if (config.memory.__isset.size_bytes) memory.Add("size_bytes", config.memory.size_bytes);
+  JsonObject json;
+  json.Add("name", collection.name)
+      .Add("points", collection.points)
+      .Add("config", JsonObject()
+                         .Add("dimension", config.dimension)
+                         .Add("element_type", NameOf(config.element_type))
+                         .Add("metric", NameOf(config.metric))
+                         .Add("id_type", NameOf(config.id_type))
+                         .Add("shards", config.shards)
+                         .Add("replicas", config.replicas)
+                         .Add("partitioning", NameOf(config.partitioning))
+                         .Add("memory", memory));
+  std::vector<JsonObject> shards;
+  shards.reserve(collection.shards.size());
+  for (const api::ShardInfo& shard : collection.shards) shards.push_back(ShardJson(shard));
+  if (!shards.empty()) json.Add("shards", shards);
+  return json;
+}
+
+JsonObject ToJson(const api::ClusterStatusReply& status) {
+  std::vector<JsonObject> nodes;
+  for (const api::NodeInfo& node : status.nodes) {
+    nodes.emplace_back()
+        .Add("node_id", node.node_id)
+        .Add("address", node.address)
+        .Add("live", node.live)
+        .Add("replicas", node.replicas)
+        .Add("read_method", node.read_method)
+        .Add("direct_io", node.direct_io)
+        .Add("warnings", node.warnings)
+        .Add("memory_bytes", node.memory_bytes)
+        .Add("disk_bytes", node.disk_bytes)
+        .Add("version", node.version);
+  }
+  return JsonObject()
+      .Add("cluster_id", status.cluster_id)
+      .Add("version", status.version)
+      .Add("collections", status.collections)
+      .Add("running_jobs", status.running_jobs)
+      .Add("unavailable_shards", status.unavailable_shards)
+      .Add("nodes", nodes);
+}
+
+JsonObject ToJson(const api::Job& job) {
+  JsonObject json;
+  json.Add("id", job.id)
+      .Add("kind", NameOf(job.kind))
+      .Add("collection", job.collection)
+      .Add("state", NameOf(job.state))
+      .Add("step", job.step)
+      .Add("progress", job.progress)
+      .Add("rows", job.rows)
+      .Add("started_at_ms", job.started_at_ms);
+  if (job.__isset.ended_at_ms) json.Add("ended_at_ms", job.ended_at_ms);
+  if (job.__isset.error_code) json.Add("error_code", NameOf(job.error_code));
+  if (job.__isset.error_message) json.Add("error_message", job.error_message);
+  return json;
+}
+
+JsonObject ToJson(const api::QueryResult& result) {
+  std::vector<JsonObject> hits;
+  for (const api::Hit& hit : result.hits) {
+    hits.emplace_back().Add("id", hit.id.number).Add("distance", DistanceOf(hit));
+  }
+  JsonObject json;
+  json.Add("hits", hits)
+      .Add("pages_read", result.pages_read)
+      .Add("shards_searched", result.shards_searched.size())
+      .Add("partial", result.is_partial);
+  if (result.estimated) json.Add("estimated", true);
+  return json;
+}
+
+}  // namespace gorgeous

@@ -1,0 +1,43 @@
+#include "tools/command/connection.h"
+
+#include "common/security/keyring.h"
+#include "thrift/client/address_list.h"
+#include "tools/command/flags.h"
+
+namespace gorgeous::command {
+namespace {
+
+Status ConnectAndRun(const std::function<Status(Client&)>& work) {
+  ASSIGN_OR_RETURN(const ClientOptions options, ClientOptionsFromFlags());
+  auto client = Client::Connect(FLAGS_coordinator, options);
+  Status outcome = client.ok() ? work(*client) : client.status();
+  std::string_view mend;
+  if (client.status().code() == Code::kUnavailable) {
+    mend = "start one with `gorgeous up`, or name yours with --coordinator";
+  } else if (outcome.code() == Code::kUnauthenticated && options.api_key.empty()) {
+    mend = "set GORGEOUS_API_KEY, or use --api-key-file";
+  }
+  return mend.empty() ? outcome : Error(outcome.code(), "{}: {}", outcome.message(), mend);
+}
+
+}  // namespace
+
+Result<ClientOptions> ClientOptionsFromFlags() {
+  ClientOptions options;
+  // A file that is named on the command line comes before a key from elsewhere.
+  const bool file_first = Given("api-key-file") && OriginOf("api-key-file").starts_with("--");
+  const auto keys = LoadKeys(file_first ? "" : FLAGS_api_key, FLAGS_api_key_file);
+  RETURN_IF_ERROR(keys.status().In(OriginOf("api-key-file")));
+  if (!keys->empty()) options.api_key = keys->front();
+  if (Given("tls") ? FLAGS_tls : Given("tls-ca") || Given("tls-name")) {
+    ASSIGN_OR_RETURN(options.tls, TlsContext::ForClient(FLAGS_tls_ca, FLAGS_tls_name));
+  }
+  return options;
+}
+
+Result<Action> WithClient(std::function<Status(Client&)> work) {
+  RETURN_IF_ERROR(client::ParseAddressList(FLAGS_coordinator).status().In(OriginOf("coordinator")));
+  return Action([work = std::move(work)] { return ConnectAndRun(work); });
+}
+
+}  // namespace gorgeous::command
