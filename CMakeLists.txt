@@ -13,6 +13,7 @@ add_subdirectory(thrift)
 add_subdirectory(shard)
 add_subdirectory(coordinator)
 add_subdirectory(tools)
+add_subdirectory(packaging)
 
 if(GORGEOUS_TESTS)
   enable_testing()

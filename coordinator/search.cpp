@@ -100,7 +100,7 @@ class Gather {
   }
 
   void Release() {
-    if (--outstanding_ == 0 && done_) Reply();
+    if (--outstanding_ == 0 && (allow_partial_ || reply_.failures.empty())) Reply();
   }
 
  private:
@@ -112,7 +112,7 @@ class Gather {
     failure.code = ToApi(error.code());
     failure.message = error.message();
     // No need to wait for the other nodes.
-    if (!allow_partial_ && done_) std::exchange(done_, nullptr)(error);
+    if (!allow_partial_ && reply_.failures.size() == 1) done_(error);
   }
 
   void Reply() {
@@ -141,7 +141,8 @@ class Gather {
 
   const Catalog& catalog_;
   const CollectionPtr collection_;
-  Searcher::Done done_;  // Null once the search has failed.
+  // Kept until the last node has replied, since it holds the search's place among those under way.
+  const Searcher::Done done_;
   const bool allow_partial_;
   std::size_t outstanding_ = 1;  // One for each node, and one for the sender.
   MergedResults merged_;

@@ -92,6 +92,7 @@ Result<std::function<void(std::string, Reply)>> Router::Admit(const RequestHead&
       route.meter.Record(start, refusal.code());
       return refusal;
     }
+    if (draining_ && method != "GET") return Status(Code::kUnavailable, "the server is stopping");
     return {[&route, start, name = std::string(*name)](std::string body, Reply reply) {
       const Reply metered = [&route, start, reply = std::move(reply)](Result<Response> response) {
         route.meter.Record(start, response.status().code());

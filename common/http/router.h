@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <functional>
 #include <string>
 #include <string_view>
@@ -41,6 +42,9 @@ class Router {
   void Add(std::string method, std::string path, Role needed, Handler handler);
   void Get(std::string path, Role needed, std::function<Result<Response>()> answer);
 
+  // From now on only GET routes answer. Thread-safe.
+  void BeginDrain() { draining_ = true; }
+
   // Judges a request before its body is read. Returns what to do with the body.
   Result<std::function<void(std::string body, Reply)>> Admit(const RequestHead& head) const;
 
@@ -59,6 +63,7 @@ class Router {
   const bool local_only_;
   Metrics& metrics_;
   std::vector<Route> routes_;
+  std::atomic<bool> draining_ = false;
 };
 
 }  // namespace gorgeous::http

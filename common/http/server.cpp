@@ -21,6 +21,7 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
     parser_->header_limit(kMaxHeadBytes);
     parser_->body_limit(kMaxBodyBytes);
     handle_ = nullptr;
+    head_bytes_ = 0;
     Advance();
   }
 
@@ -31,8 +32,10 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
       if (parser_->is_header_done() && !handle_) return Admit();
       if (input_.empty()) return Read();
       boost::system::error_code error;
-      input_.erase(0, parser_->put(boost::asio::buffer(input_), error));
-      // Beast sets no limit on a chunk's own head.
+      const std::size_t used = parser_->put(boost::asio::buffer(input_), error);
+      input_.erase(0, used);
+      // Beast limits the headers of one piece only, and a chunk's head not at all.
+      if (!handle_ && (head_bytes_ += used) > kMaxHeadBytes) error = beast::error::header_limit;
       if (error == beast::error::need_more && input_.size() <= kMaxHeadBytes) return Read();
       if (error) return Refuse(Explain(error));
     }
@@ -70,6 +73,9 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
                                            .authorization = request[beast::field::authorization],
                                            .lacks_tls = client_->lacks_tls()});
     if (!admitted.ok()) return Refuse(admitted.status());
+    if (request.method() != beast::verb::post && !parser_->is_done()) {
+      return Refuse({Code::kInvalidArgument, "only a POST may have a body"});
+    }
     handle_ = *std::move(admitted);
     client_->BeginWork();  // From here the body has the time that its input earns.
     if (!boost::beast::iequals(request[beast::field::expect], "100-continue")) return Advance();
@@ -130,6 +136,7 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
   std::unique_ptr<beast::request_parser<beast::string_body>> parser_;
   std::function<void(std::string, Reply)> handle_;  // Set once the head has been admitted.
   std::array<char, 16 << 10> piece_;
+  std::size_t head_bytes_ = 0;
   std::size_t last_read_bytes_ = 0;
   std::string input_;
   std::string output_;

@@ -28,6 +28,7 @@ struct FrameServer::State {
   FrameHandler* handler = nullptr;
   LogThrottle complaints;  // Any stranger can cause one, so they must not flood the log.
 
+  std::atomic<bool> ready = false;
   std::atomic<bool> draining = false;
   std::atomic<std::size_t> requests_in_hand = 0;
   std::atomic<std::size_t> buffered_bytes = 0;
@@ -183,16 +184,18 @@ class Connection final : public Responder, public std::enable_shared_from_this<C
     input_.Consume(kLengthBytes + message.size());
     awaiting_head_ = head_overdue_ = false;
     BeginRequest();
-    if (server_.draining) {
-      Respond(server_.handler->Refusal(message, {Code::kUnavailable, "the server is stopping"}));
+    if (server_.draining || !server_.ready) {
+      const char* state = server_.draining ? "stopping" : "starting";
+      Respond(
+          server_.handler->Refusal(message, Error(Code::kUnavailable, "the server is {}", state)));
     } else {
       server_.handler->Handle(message, shared_from_this());
     }
   }
 
   void BeginRequest() {
-    client_->EndInput();
     client_->BeginWork();
+    client_->EndInput();
     turn_ = Turn::kBusy;
     ++server_.requests_in_hand;
   }
@@ -250,7 +253,10 @@ FrameServer::~FrameServer() { state_->draining = true; }
 
 const Address& FrameServer::address() const { return listener_->address(); }
 
-void FrameServer::Start(FrameHandler& handler) {
+void FrameServer::BecomeReady() { state_->ready = true; }
+
+void FrameServer::Start(FrameHandler& handler, bool ready) {
+  state_->ready = ready;
   state_->handler = &handler;
   listener_->Start([state = state_.get()](std::shared_ptr<Accepted> client) {
     std::make_shared<Connection>(*state, std::move(client))->Advance();

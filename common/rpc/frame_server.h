@@ -64,8 +64,10 @@ class FrameServer {
 
   const Address& address() const;
 
-  // `handler` must outlive the server.
-  void Start(FrameHandler& handler);
+  // `handler` must outlive the server. Unless it is `ready`, requests are refused as unavailable
+  // until BecomeReady, so that no caller waits out its deadline.
+  void Start(FrameHandler& handler, bool ready = true);
+  void BecomeReady();
 
   // Takes no more connections, and refuses further requests as unavailable.
   void BeginDrain();

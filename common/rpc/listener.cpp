@@ -175,7 +175,8 @@ void Accepted::BeginOutput(std::size_t bytes) {
 
 void Accepted::AwaitRequest(bool known) {
   const ConnectionLimits& limits = listener_.limits;
-  turn_due_ = known ? Clock::now() + limits.idle_timeout : opened_at_ + limits.client_timeout;
+  turn_due_ = known ? Clock::time_point::max() : opened_at_ + limits.client_timeout;
+  if (known) idle_due_ = Clock::now() + limits.idle_timeout;
 }
 
 void Accepted::Shutdown(int how) const { shutdown(stream_.descriptor(), how); }
@@ -187,7 +188,9 @@ void Accepted::CutOff() const {
 }
 
 bool Accepted::IsOverdue(Clock::time_point now) const {
-  return now > input_due_.load() || now > turn_due_.load();
+  const Clock::time_point input_due = input_due_;
+  return now > turn_due_.load() ||
+         now > (input_due == Clock::time_point::max() ? idle_due_.load() : input_due);
 }
 
 Clock::duration Accepted::TimeFor(std::size_t bytes) const {

@@ -65,7 +65,7 @@ class Accepted {
   void EndInput();
 
   // For whoever has the request in hand.
-  void BeginWork() { turn_due_ = Clock::time_point::max(); }
+  void BeginWork() { turn_due_ = idle_due_ = Clock::time_point::max(); }
   void BeginOutput(std::size_t bytes);
   // A client that is not `known` by a key has only the time that it had when it connected.
   void AwaitRequest(bool known);
@@ -86,6 +86,7 @@ class Accepted {
   Stream stream_;
   std::atomic<Clock::time_point> input_due_ = Clock::time_point::max();
   std::atomic<Clock::time_point> turn_due_;
+  std::atomic<Clock::time_point> idle_due_ = Clock::time_point::max();  // Unless input has begun.
 };
 
 }  // namespace gorgeous::rpc

@@ -2,8 +2,10 @@
 
 #include <openssl/crypto.h>
 #include <openssl/sha.h>
+#include <unistd.h>
 
 #include <algorithm>
+#include <cerrno>
 
 #include "common/base/file.h"
 #include "common/base/strings.h"
@@ -30,11 +32,16 @@ Status Authorize(Role held, Role needed) {
                                        : "this key is read-only: use an admin key"};
 }
 
+Result<std::string> ReadKeyFile(const std::string& path) {
+  if (access(path.c_str(), F_OK) != 0) return SystemError(errno, "cannot open the key's file");
+  return ReadSmallFile(path);
+}
+
 Result<std::vector<std::string>> LoadKeys(const std::string& key, const std::string& file) {
   std::vector<std::string> keys;
   if (!key.empty()) keys.push_back(key);
   if (!key.empty() || file.empty()) return keys;
-  ASSIGN_OR_RETURN(const std::string text, ReadSmallFile(file));
+  ASSIGN_OR_RETURN(const std::string text, ReadKeyFile(file));
   for (const std::string_view line : SplitLines(text)) {
     if (!line.empty() && !line.starts_with('#')) keys.emplace_back(line);
   }

@@ -22,6 +22,10 @@ enum class Role : std::uint8_t {
 // Fails, saying what to do, unless `held` covers `needed`.
 Status Authorize(Role held, Role needed);
 
+// As ReadSmallFile, but an error leaves the path out if no such file exists: it may be a key that
+// was given in place of its file.
+Result<std::string> ReadKeyFile(const std::string& path);
+
 // `key`, or else the keys in `file`, one a line, or else none. No error quotes a key.
 Result<std::vector<std::string>> LoadKeys(const std::string& key, const std::string& file);
 

@@ -5,6 +5,7 @@
 #include <openssl/x509v3.h>
 
 #include "common/base/file.h"
+#include "common/security/keyring.h"
 
 namespace gorgeous {
 namespace {
@@ -46,7 +47,7 @@ Result<std::shared_ptr<TlsContext>> TlsContext::Make() {
 Result<TlsContext::Pointer> TlsContext::ForServer(const std::string& certificate_file,
                                                   const std::string& key_file) {
   RETURN_IF_ERROR(CheckReadable(certificate_file));
-  RETURN_IF_ERROR(CheckReadable(key_file));
+  RETURN_IF_ERROR(ReadKeyFile(key_file).status().In("TLS"));
   ASSIGN_OR_RETURN(auto tls, Make());
   SSL_CTX* context = tls->context_.get();
   if (SSL_CTX_use_certificate_chain_file(context, certificate_file.c_str()) != 1) {

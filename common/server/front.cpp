@@ -83,6 +83,8 @@ void Front::Sample(Metrics& metrics) const {
 }
 
 Status Front::Listen() {
+  rpc::ServerLimits limits{.max_frame_bytes = max_frame_bytes_};
+  limits.max_buffered_bytes = std::min(limits.max_buffered_bytes, MachineMemoryBytes() / 8);
   rpc::ConnectionLimits http_limits = options_.connections;
   http_limits.max_connections = http::kMaxConnections;
   for (int tries = 1;; ++tries) {
@@ -92,8 +94,8 @@ Status Front::Listen() {
     if (++next.port == 0) continue;
     auto second = rpc::Listener::Open(loops_, next, http_limits, options_.server_tls);
     if (second.ok()) {
-      thrift_ = std::make_unique<rpc::FrameServer>(loops_, std::move(first),
-                                                   rpc::ServerLimits{max_frame_bytes_});
+      thrift_ = std::make_unique<rpc::FrameServer>(loops_, std::move(first), limits);
+      thrift_->Start(service_, /*ready=*/false);
       http_ = std::make_unique<http::Server>(loops_, *std::move(second), router_);
       return {};
     }
@@ -105,12 +107,13 @@ Status Front::Listen() {
 
 void Front::Serve(std::function<Status()> readiness) {
   readiness_ = std::move(readiness);
-  thrift_->Start(service_);
+  thrift_->BecomeReady();
   stage_ = Stage::kServing;
 }
 
 void Front::BeginDrain() {
   stage_ = Stage::kStopping;
+  router_.BeginDrain();
   if (thrift_) thrift_->BeginDrain();
 }
 

@@ -26,14 +26,15 @@ class Front {
   // For calls to the cluster's other servers.
   rpc::Dialling dialling() const;
 
-  // Takes both ports, and serves the router. Until Serve, the server is alive but not ready.
+  // Takes both ports; methods and routes must have been added. Until Serve, the server is alive
+  // but not ready.
   Status Listen();
   const rpc::Address& address() const { return thrift_->address(); }
 
   // Serves the service. From now on `readiness` answers /readyz; strangers see its errors.
   void Serve(std::function<Status()> readiness);
 
-  // Takes no more Thrift requests, and is no longer ready.
+  // Takes no more searches or calls, and is no longer ready.
   void BeginDrain();
   // Waits a while for the requests in hand.
   void AwaitDrained();

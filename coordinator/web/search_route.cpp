@@ -16,17 +16,30 @@ constexpr int kMaxJsonDepth = 8;
 // JSON is made on an event loop, and takes twice the room of Thrift.
 constexpr std::int64_t kMaxJsonHits = 100'000;
 
+// The parser could tell through a callback, but then takes quadratic time over lists of objects.
+bool NestsTooDeep(std::string_view json) {
+  int depth = 0;
+  bool in_string = false;
+  for (std::size_t i = 0; i < json.size() && depth <= kMaxJsonDepth; ++i) {
+    if (json[i] == '\\') {
+      ++i;
+    } else if (json[i] == '"') {
+      in_string = !in_string;
+    } else if (!in_string) {
+      depth += int{json[i] == '[' || json[i] == '{'} - int{json[i] == ']' || json[i] == '}'};
+    }
+  }
+  return depth > kMaxJsonDepth;
+}
+
 Result<Json> ParseObject(const std::string& body) {
-  const auto limit_depth = [](int depth, Json::parse_event_t, const Json&) {
-    if (depth > kMaxJsonDepth) throw std::length_error("depth");
-    return true;
-  };
+  if (NestsTooDeep(body)) {
+    return Error(Code::kLimitExceeded, "the body nests deeper than the limit of {}", kMaxJsonDepth);
+  }
   try {
-    Json json = Json::parse(body, limit_depth);
+    Json json = Json::parse(body);
     if (json.is_object()) return {std::move(json)};
     return Status(Code::kInvalidArgument, R"(the body must be an object, like {"vector": [1, 2]})");
-  } catch (const std::length_error&) {
-    return Error(Code::kLimitExceeded, "the body nests deeper than the limit of {}", kMaxJsonDepth);
   } catch (const Json::parse_error& error) {
     return Error(Code::kInvalidArgument, "the body is not JSON, at byte {}", error.byte);
   } catch (const Json::exception&) {

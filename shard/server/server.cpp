@@ -58,6 +58,7 @@ class Node final : public Server {
   }
 
   Status Start() {
+    AddMethods();
     RETURN_IF_ERROR(front_.Listen());
     ASSIGN_OR_RETURN(const rpc::Address advertised,
                      AddressToAdvertise(options_.advertise, address()));
@@ -75,7 +76,6 @@ class Node final : public Server {
     heartbeat_ = std::make_unique<Heartbeat>(*store_, *reporter_, options_.coordinator.ToString(),
                                              advertised.ToString(), front_.dialling());
     front_.metrics().OnScrape([this](Metrics& metrics) { Sample(metrics); });
-    AddMethods();
     front_.Serve([this]() -> Status {
       if (heartbeat_->accepted()) return {};
       return {Code::kUnavailable, "no coordinator has accepted this node: see its log"};

@@ -5,6 +5,7 @@ import os
 import random
 import signal
 import socket
+import time
 import unittest
 
 from tests.operations.support import Web, import_rows
@@ -27,6 +28,8 @@ BAD_SEARCHES = {
     '{"vector": [1e39]}': "query 0, column 0",
     '{"vector": [1e999]}': "out of range",
     '{"vector": ' + "[" * 100_000: "nests deeper",
+    '{"vector": [' + "{}," * 600_000 + "{}]}": "query 0, column 0",
+    '{"\\"[[[[[[[[[[": 1, "vector": [1]}': "unknown key",
     f'{{"vector": {ZEROS}, "k": 2147483647}}': "the limit is 10000",
     f'{{"vector": {ZEROS}, "k": 4294967297}}': "whole number",
     f'{{"vector": {ZEROS}, "k": 1.5}}': "whole number",
@@ -94,6 +97,9 @@ class HttpTest(CommandTest):
     def test_what_is_not_http_is_refused(self):
         self.assertIn(b"speaks HTTP", self.exchange(b"\x00\x00\x00\x10\x80\x01\x00\x01" * 4))
         self.assertIn(b"headers are past", self.exchange(b"GET / HTTP/1.1\r\nA: " + b"a" * 50_000))
+        self.assertIn(
+            b"only a POST", self.exchange(b"GET /healthz HTTP/1.1\r\nContent-Length: 9\r\n\r\n")
+        )
         self.assert_fails(["list", "--coordinator", f"127.0.0.1:{self.web.port}"], "right port")
         sound = b"POST %s HTTP/1.1\r\nContent-Length: 2\r\n\r\n{}" % SEARCH.encode()
         source = random.Random(1)
@@ -101,6 +107,14 @@ class HttpTest(CommandTest):
             damaged = bytearray(sound)
             damaged[source.randrange(len(sound))] = source.randrange(256)
             self.assertRegex(self.exchange(damaged), rb"^(HTTP/1.1 40[04] |$)")
+
+    def test_headers_that_come_in_pieces_have_the_same_limit(self):
+        connection = self.connect()
+        connection.sendall(b"GET /healthz HTTP/1.1\r\nA")
+        for _ in range(3):
+            time.sleep(0.05)
+            connection.sendall(b": " + b"a" * 7000 + b"\r\nA")
+        self.assertIn(b"headers are past", connection.recv(1000))
 
     def test_a_client_that_stalls_is_cut_off(self):
         starts = (

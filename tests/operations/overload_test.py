@@ -4,6 +4,7 @@ import os
 import signal
 import unittest
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 from tests.operations.support import Web, import_rows
 from tests.tools.harness import CommandTest, Workspace, bin_file, finish, wait_until
@@ -23,11 +24,16 @@ class OverloadTest(CommandTest):
     def signal_node(self, number):
         os.kill(self.node["pid"], number)
 
+    def freeze_node(self):
+        self.signal_node(signal.SIGSTOP)
+        threads = Path(f"/proc/{self.node['pid']}/task")
+        wait_until(lambda: all(") T " in file.read_text() for file in threads.glob("*/stat")))
+
     def test_searches_past_the_limit_are_refused_until_there_is_room(self):
         def search():
             return self.web.search("points", vector=self.rows[3], timeout_ms=120_000)
 
-        self.signal_node(signal.SIGSTOP)
+        self.freeze_node()
         with ThreadPoolExecutor() as pool:
             admitted = [pool.submit(search) for _ in range(2)]
             wait_until(lambda: self.web.metrics()['gorgeous_queue_depth{queue="searches"}'] == 2)
@@ -44,7 +50,7 @@ class OverloadTest(CommandTest):
         self.assertEqual(search().status, 200)
 
     def test_a_node_drops_a_search_whose_deadline_passed_on_the_way(self):
-        self.signal_node(signal.SIGSTOP)
+        self.freeze_node()
         late = self.web.search("points", vectors=self.rows[:1000], queue_size=2000, timeout_ms=300)
         self.assertEqual(late.status, 504)
         self.signal_node(signal.SIGCONT)

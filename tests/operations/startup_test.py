@@ -21,6 +21,8 @@ WRONG_FLAGS = {
     f"--admin-key {ADMIN_KEY}": "give all the same --cluster-secret",
     f"--admin-key {SECRET} --cluster-secret {SECRET}": "must differ",
     "--read-key-file /dev/null": "--read-key-file: /dev/null holds no key",
+    f"--read-key-file {READ_KEY}": "--read-key-file: cannot open the key's file",
+    f"--tls-cert /dev/null --tls-key {SECRET}": "TLS: cannot open the key's file",
     "--read-key-file /dev/zero": "larger than the limit",
     "--tls-cert /dev/null": "needs both --tls-cert and --tls-key",
     "--tls-cert absent --tls-key absent": "absent: No such file",

@@ -54,6 +54,13 @@ class TlsTest(CommandTest):
         other.up("--nodes", 1)
         self.assert_fails(["list", "--coordinator", other.address], "does not speak TLS")
 
+    def test_a_variable_cannot_turn_off_what_the_command_line_asks_for(self):
+        self.space.variables["TLS"] = "false"
+        self.addCleanup(self.space.variables.pop, "TLS")
+        self.assertEqual(
+            self.space.text("count", "points", "--tls-ca", self.tls["TLS_CA"]), "3000\n"
+        )
+
     def test_a_broken_handshake_harms_nobody_else(self):
         host, port = self.space.address.split(":")
         with socket.create_connection((host, int(port)), DEADLINE_SECONDS) as connection:

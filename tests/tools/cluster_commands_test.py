@@ -107,6 +107,10 @@ class ClusterCommandsTest(CommandTest):
             self.assert_fails(up, f"coordinator exited with status 1: .*{port}.* in use")
         self.assertEqual(list(self.space.data.glob("*/pid")), [])
 
+    def test_a_flag_file_for_the_command_does_not_reach_the_servers(self) -> None:
+        self.space.variables["FLAGFILE"] = self.space.write("flags", b"--nodes=1\n")
+        self.assertEqual(list(self.space.up()), ["coordinator", "node-0"])
+
     def test_down_needs_a_cluster(self) -> None:
         self.assert_fails(["down", "--data", self.space.path], "holds no cluster")
 

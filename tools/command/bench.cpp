@@ -207,6 +207,10 @@ Status Bench(Client& client, const std::vector<api::SearchRequest>& settings) {
       PrintRow(setting, measured);
     }
     std::fflush(stdout);
+    if (const double offered = measured.qps + measured.refused_qps; offered < 0.9 * FLAGS_rate) {
+      output::PrintNote(fmt::format(
+          "warning: only {:.0f} queries a second were offered: add --clients", offered));
+    }
     if (measured.refused_qps > 0) {
       output::PrintNote(fmt::format("warning: {:.0f} queries a second were refused as overloaded",
                                     measured.refused_qps));

@@ -42,6 +42,7 @@ Result<std::string> FindBesideThisProgram(const std::string& program) {
   dup2(log.descriptor(), STDOUT_FILENO);
   dup2(log.descriptor(), STDERR_FILENO);
   closefrom(STDERR_FILENO + 1);
+  unsetenv("GORGEOUS_FLAGFILE");  // That file is the command's.
 
   std::vector<char*> argv(words.size() + 1);
   for (std::size_t i = 0; i < words.size(); ++i) argv[i] = words[i].data();

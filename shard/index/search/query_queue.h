@@ -25,6 +25,8 @@ class QueryBatch {
   // Whether a query is still worth starting: not past the deadline, and no other has failed.
   Status CheckWanted() const;
 
+  bool failed() const { return failed_; }
+
   // Thread-safe. The last call answers the task.
   void Complete(std::size_t index, Result<QueryResult> result);
 
@@ -48,6 +50,7 @@ class QueryQueue {
  public:
   explicit QueryQueue(std::size_t max_queries) : max_queries_(max_queries) {}
 
+  // Refuses a batch as overloaded if the queue is full, or so slow that it would miss its deadline.
   Status Push(std::shared_ptr<QueryBatch> batch);
 
   // With `wait`, returns nothing only once the queue is closed and empty.
@@ -61,12 +64,24 @@ class QueryQueue {
   // After this many queries a batch goes to the back, so that a large one delays no small one.
   static constexpr std::size_t kTurnQueries = 32;
 
+  // The pace is measured over this many queries in a row.
+  static constexpr std::size_t kPaceQueries = 128;
+
+  using Clock = std::chrono::steady_clock;
+
+  bool WouldBeLate(const QueryBatch& batch);
+  void MeasurePace(const QueryBatch& popped);
+
   std::size_t max_queries_;
   mutable std::mutex mutex_;
   std::condition_variable changed_;
   std::deque<QueryTicket> next_of_batch_;
   std::size_t queries_ = 0;
   bool closed_ = false;
+  std::chrono::duration<double> time_per_query_{0};  // While queries wait.
+  Clock::time_point pace_began_;
+  Clock::time_point pace_measured_;
+  std::size_t pace_queries_ = 0;
 };
 
 }  // namespace gorgeous

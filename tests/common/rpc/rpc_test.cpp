@@ -270,6 +270,26 @@ TEST_F(RpcTest, ClosesAnIdleConnectionButNotOneThatAwaitsItsReply) {
   EXPECT_TRUE(IsOk(reply.get()));
 }
 
+TEST_F(RpcTest, ARequestThatIsArrivingOutlastsTheIdleTimeout) {
+  Listen({.max_frame_bytes = kFrameLimit}, {.idle_timeout = 1s});
+  const RawConnection connection(port());
+  const std::string frame = CallFrame("slow");
+  connection.Send(frame.substr(0, 10));
+  EXPECT_EQ(RawConnection(port()).ReceiveMessage(), "");
+  connection.Send(frame.substr(10));
+  EXPECT_EQ(Must(NameIn(connection.ReceiveMessage())), "slow");
+}
+
+TEST_F(RpcTest, RefusesCallsUntilItIsReady) {
+  server_ = std::make_unique<rpc::FrameServer>(
+      loops_, Must(rpc::Listener::Open(loops_, {"127.0.0.1", 0}, {}, nullptr)),
+      rpc::ServerLimits{kFrameLimit});
+  server_->Start(service_, /*ready=*/false);
+  EXPECT_TRUE(Fails(Start("early").get(), Code::kUnavailable, "starting"));
+  server_->BecomeReady();
+  EXPECT_TRUE(IsOk(Start("late").get()));
+}
+
 TEST_F(RpcTest, CutsOffAClientThatDribblesItsRequest) {
   Listen({.max_frame_bytes = kFrameLimit}, {.client_timeout = 100ms});
   const RawConnection connection(port());

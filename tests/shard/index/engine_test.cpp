@@ -6,6 +6,7 @@
 #include <thread>
 
 #include "shard/index/io/block_reader.h"
+#include "shard/index/search/query_queue.h"
 #include "tests/shard/index/fixture.h"
 
 namespace gorgeous::test {
@@ -154,6 +155,24 @@ TEST_P(EngineTest, RefusesWorkPastItsQueueAndFinishesTheRestBeforeItEnds) {
   }
   EXPECT_EQ(answered, 3);
   EXPECT_EQ(refused, 5);
+}
+
+TEST_P(EngineTest, RefusesABatchThatWouldWaitPastItsDeadline) {
+  using namespace std::chrono_literals;
+  QueryQueue queue(100'000);
+  const auto push = [&](std::size_t queries, std::chrono::seconds timeout) {
+    SearchTask task{index_.segment(), std::vector<float>(queries * kSpace.dimension)};
+    task.options.deadline = std::chrono::steady_clock::now() + timeout;
+    return queue.Push(std::make_shared<QueryBatch>(std::move(task), Effort()));
+  };
+  Must(push(20'000, 1s));
+  for (int i = 0; i < 130; ++i) {
+    queue.Pop(/*wait=*/false);
+    std::this_thread::sleep_for(1ms);
+  }
+  EXPECT_TRUE(Fails(push(20'000, 50s), Code::kOverloaded, "too many for the search's timeout"));
+  EXPECT_TRUE(IsOk(push(1, 50s)));
+  EXPECT_TRUE(IsOk(push(20'000, 100'000s)));
 }
 
 INSTANTIATE_TEST_SUITE_P(WithIoUring, EngineTest, testing::Bool());

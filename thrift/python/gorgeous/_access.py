@@ -30,7 +30,8 @@ def key_from_environment() -> str | None:
     try:
         lines = map(str.strip, Path(path).read_text("utf-8-sig", "replace").splitlines())
     except OSError as error:
-        raise InvalidArgumentError(f"GORGEOUS_API_KEY_FILE: {error}") from error
+        # Without the path, which may be a key that was put in the wrong variable.
+        raise InvalidArgumentError(f"GORGEOUS_API_KEY_FILE: {error.strerror}") from None
     if key := next((line for line in lines if line and not line.startswith("#")), None):
         return key
     raise InvalidArgumentError(f"GORGEOUS_API_KEY_FILE: {path} holds no key")
@@ -43,9 +44,9 @@ def access_from(
     tls_name: str | None,
 ) -> Access:
     key = key_from_environment() if key is None else key
-    tls_ca, tls_name = tls_ca or variable("TLS_CA"), tls_name or variable("TLS_NAME")
-    if tls is None and (switch := variable("TLS")):
+    if tls is None and not (tls_ca or tls_name) and (switch := variable("TLS")):
         tls = switch.lower() not in ("0", "f", "false", "n", "no")
+    tls_ca, tls_name = tls_ca or variable("TLS_CA"), tls_name or variable("TLS_NAME")
     if tls is True or (tls is None and (tls_ca or tls_name)):
         try:
             tls = ssl.create_default_context(cafile=tls_ca)

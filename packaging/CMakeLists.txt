@@ -1,0 +1,38 @@
+include(GNUInstallDirs)
+
+set(programs gorgeous gorgeous-coordinator gorgeous-shard)
+install(TARGETS ${programs})
+install(FILES ../thrift/gorgeous.thrift DESTINATION ${CMAKE_INSTALL_DATADIR}/gorgeous)
+install(FILES ../README.md TYPE DOC)
+install(FILES ../LICENSE TYPE DOC RENAME copyright)
+install(DIRECTORY ../docs TYPE DOC)
+foreach(program ${programs})
+  install(FILES completion.sh RENAME ${program}
+          DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
+endforeach()
+
+# These belong outside the prefix, so only the .deb has them.
+foreach(server coordinator shard)
+  configure_file(server.service gorgeous-${server}.service @ONLY)
+  install(FILES ${CMAKE_CURRENT_BINARY_DIR}/gorgeous-${server}.service
+          DESTINATION /lib/systemd/system COMPONENT services EXCLUDE_FROM_ALL)
+  install(FILES ${server}.flags DESTINATION /etc/gorgeous COMPONENT services EXCLUDE_FROM_ALL)
+endforeach()
+
+set(CPACK_PACKAGE_DESCRIPTION_SUMMARY "vector search cluster for collections too large for RAM")
+set(CPACK_PACKAGE_DESCRIPTION "The coordinator, the shard node and the gorgeous command.")
+set(CPACK_PACKAGE_CONTACT "The Gorgeous project")
+set(CPACK_GENERATOR DEB)
+set(CPACK_STRIP_FILES ON)
+set(CPACK_DEB_COMPONENT_INSTALL ON)
+set(CPACK_COMPONENTS_GROUPING ALL_COMPONENTS_IN_ONE)
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+set(CPACK_DEBIAN_PACKAGE_SECTION database)
+set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+set(CPACK_DEBIAN_PACKAGE_DEPENDS passwd)
+set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "bash-completion, ca-certificates")
+set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA conffiles postinst postrm prerm)
+list(TRANSFORM CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA PREPEND ${CMAKE_CURRENT_SOURCE_DIR}/debian/)
+set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)
+set(CPACK_COMPONENTS_ALL Unspecified services)
+include(CPack)
