@@ -2,9 +2,11 @@
 
 import gzip
 import json
+import os
 import random
 import re
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -74,11 +76,13 @@ def dictionary_passages(count: int) -> list[Passage]:
 def sentence_embeddings(texts: list[str]) -> np.ndarray:
     """Mean-pooled all-MiniLM-L6-v2 over the first 32 tokens, at unit length."""
     from huggingface_hub import hf_hub_download
-    from onnxruntime import InferenceSession
+    from onnxruntime import InferenceSession, SessionOptions
     from tokenizers import Tokenizer
 
     repository = "Xenova/all-MiniLM-L6-v2"
-    session = InferenceSession(hf_hub_download(repository, "onnx/model_quantized.onnx"))
+    options = SessionOptions()
+    options.intra_op_num_threads = 1  # Batches run side by side: the runtime's own threads spin.
+    session = InferenceSession(hf_hub_download(repository, "onnx/model_quantized.onnx"), options)
     tokenizer = Tokenizer.from_file(hf_hub_download(repository, "tokenizer.json"))
     tokenizer.enable_truncation(32)
     tokenizer.no_padding()
@@ -87,17 +91,25 @@ def sentence_embeddings(texts: list[str]) -> np.ndarray:
     def length(row: int) -> int:
         return len(encoded[row])
 
-    pooled = np.zeros((len(texts), 384), np.float32)
+    def embed(batch: np.ndarray) -> np.ndarray:
+        tokens = np.array([encoded[row] for row in batch], np.int64)
+        feed = {
+            "input_ids": tokens,
+            "attention_mask": np.ones_like(tokens),
+            "token_type_ids": np.zeros_like(tokens),
+        }
+        return np.asarray(session.run(None, feed)[0].mean(axis=1))
+
+    batches = []
     for _, group in groupby(sorted(range(len(texts)), key=length), length):
         rows = np.fromiter(group, int)
-        for batch in np.split(rows, range(32, len(rows), 32)):
-            tokens = np.array([encoded[row] for row in batch], np.int64)
-            feed = {
-                "input_ids": tokens,
-                "attention_mask": np.ones_like(tokens),
-                "token_type_ids": np.zeros_like(tokens),
-            }
-            pooled[batch] = session.run(None, feed)[0].mean(axis=1)
+        batches += np.split(rows, range(32, len(rows), 32))
+    pooled = np.zeros((len(texts), 384), np.float32)
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        for done, vectors in enumerate(pool.map(embed, batches)):
+            pooled[batches[done]] = vectors
+            if done % 500 == 0:
+                print(f"embedded {done} of {len(batches)} batches", flush=True)
     return pooled / np.linalg.norm(pooled, axis=1)[:, None]
 
 
