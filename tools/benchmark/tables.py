@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Callable
+from itertools import product
 from pathlib import Path
 
 from tools.benchmark.measuring import Figures
+from tools.benchmark.sizing import BASE_SET, DIMENSIONS, ROWS, estimate
 
 PAGE = Path("docs/performance.md")
 Rows = list[list[str]]
@@ -174,6 +176,23 @@ def ablation(sets: Figures) -> Rows:
     ]
 
 
+def sizing(results: Figures) -> Rows:
+    rows = [["Vectors", "Data", "RAM", "Disk", "Nodes", "Import", "QPS"]]
+    for count, dimension in product(ROWS, DIMENSIONS):
+        guess = estimate(count, dimension, results)
+        sizes = (guess[f"{kind}_bytes"] for kind in ("data", "memory", "disk"))
+        rows.append(
+            [
+                f"{count:,} of {dimension}",
+                *(f"{size / 2**30:,.0f} GiB" for size in sizes),
+                str(guess["nodes"]),
+                f"{guess['build_seconds'] / 3600:.1f} h",
+                f"{round(guess['qps'], -3):,.0f}",
+            ]
+        )
+    return rows
+
+
 TABLES: dict[str, list[Callable[[Figures], Rows]]] = {
     "peers": [throughput, settings, latency, builds, plans, delivered],
     "memory": [memory],
@@ -184,15 +203,23 @@ TABLES: dict[str, list[Callable[[Figures], Rows]]] = {
 }
 
 
+def block(name: str, table: Rows) -> str:
+    heading, *rows = table
+    lines = ["| " + " | ".join(row) + " |\n" for row in (heading, ["---"] * len(heading), *rows)]
+    return f"<!-- {name} -->\n\n{''.join(lines)}\n<!-- end -->"
+
+
 def write(results: Figures) -> None:
     """A table whose experiment has no results stays as it is."""
-    blocks = {}
-    for experiment, sets in results.items():
-        for table in TABLES[experiment]:
-            heading, *rows = table(sets)
-            lines = [
-                "| " + " | ".join(row) + " |\n" for row in (heading, ["---"] * len(heading), *rows)
-            ]
-            blocks[table.__name__] = f"<!-- {table.__name__} -->\n\n{''.join(lines)}\n<!-- end -->"
-    marked = re.compile(r"<!-- (\w+) -->.*?<!-- end -->", re.DOTALL)
-    PAGE.write_text(marked.sub(lambda old: blocks.get(old[1], old[0]), PAGE.read_text()))
+    tables = {
+        table.__name__: table(sets) for name, sets in results.items() for table in TABLES[name]
+    }
+    if "scaling" in results and BASE_SET in results.get("peers", {}):
+        tables["sizing"] = sizing(results)
+    page = re.sub(
+        r"<!-- (\w+) -->.*?<!-- end -->",
+        lambda old: block(old[1], tables[old[1]]) if old[1] in tables else old[0],
+        PAGE.read_text(),
+        flags=re.DOTALL,
+    )
+    PAGE.write_text(page)
