@@ -51,8 +51,10 @@ await_healthy() {
 
 # bench finds the true neighbours by exact search.
 check_recall() {
-  gorgeous bench fashion --queries "$queries" --limit 200 --recall 0.95 --seconds 0 --json |
-    tee /dev/stderr | expect "recall is below 0.95" 'j["recall"] >= 0.95'
+  local figures
+  figures=$(gorgeous bench fashion --queries "$queries" --limit 200 --recall 0.95 --seconds 0 --json)
+  echo "$figures"
+  expect "recall is below 0.95" 'j["recall"] >= 0.95' <<<"$figures"
 }
 
 # check_nodes COUNT READ_METHOD
