@@ -14,6 +14,7 @@ from tools.benchmark.sources import obtain
 
 OVERLOAD_FACTOR = 4
 OVERLOAD_SECONDS = 20
+USUAL_SECONDS = 4
 # More than the coordinator admits, so that some are always free to offer more.
 OVERLOAD_CLIENTS = 384
 
@@ -109,13 +110,20 @@ def with_memory(cluster: Cluster, run: Callable[[], Figures]) -> Figures:
 
 
 def overload(data: Dataset) -> Figures:
-    """The usual load, then several times what that achieved, then at once the usual again."""
+    """The usual load, then several times the most that it has achieved, then the usual again."""
+    usual_rates = []
     with new_cluster(data.name) as cluster:
+
+        def usual() -> Figures:
+            figures = with_memory(cluster, partial(cluster.bench, data, seconds=USUAL_SECONDS))
+            usual_rates.append(figures["qps"])
+            return figures
+
+        def flood() -> Figures:
+            rate = round(OVERLOAD_FACTOR * max(usual_rates))
+            flags = ("--rate", rate, "--clients", OVERLOAD_CLIENTS)
+            run = partial(cluster.bench, data, *flags, seconds=OVERLOAD_SECONDS)
+            return with_memory(cluster, run)
+
         cluster.load(data, MEMORY_SHARE)
-        usual = partial(with_memory, cluster, partial(cluster.bench, data))
-        rate = round(OVERLOAD_FACTOR * alternate({"peak": usual})["peak"]["qps"])
-        flags = ("--rate", rate, "--clients", OVERLOAD_CLIENTS)
-        flood = partial(cluster.bench, data, *flags, seconds=OVERLOAD_SECONDS)
-        return alternate(
-            {"Before": usual, "Overloaded": partial(with_memory, cluster, flood), "After": usual}
-        )
+        return alternate({"Before": usual, "Overloaded": flood, "After": usual})
