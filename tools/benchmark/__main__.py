@@ -38,7 +38,8 @@ def main() -> None:
             if arguments.sets and set_name not in arguments.sets.split(","):
                 continue
             print(f"{name} on {set_name}", flush=True)
-            results.setdefault(name, {})[set_name] = experiment(obtain(set_name))
+            known = {**results.get(name, {}), set_name: experiment(obtain(set_name))}
+            results[name] = {each: known[each] for each in sets if each in known}
             record.write_text(json.dumps(results, indent=1))
     tables.write(results)
     plots.write(results)

@@ -1,5 +1,6 @@
 """What all sides are measured with."""
 
+import os
 import statistics
 import time
 from collections.abc import Callable
@@ -10,7 +11,7 @@ Figures = dict[str, Any]
 
 TARGET_RECALL = 0.95
 MEMORY_SHARE = 0.2
-ROUNDS = 3
+ROUNDS = int(os.environ.get("GORGEOUS_BENCH_ROUNDS", 3))
 SECONDS = 2
 
 
