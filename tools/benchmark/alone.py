@@ -82,12 +82,13 @@ def build_limit(data: Dataset) -> Figures:
     """An import of four times the build's memory limit."""
     limit_bytes = data.base_file.stat().st_size // 4
     with new_cluster(data.name, "--build-memory", limit_bytes) as cluster:
-        empty_bytes = cluster.memory_bytes()
+        empty_coordinator, empty_node = cluster.memory_by_server()
         build = cluster.load(data, MEMORY_SHARE)
-        peak_bytes = cluster.memory_bytes("VmHWM") - empty_bytes
+        peak_coordinator, peak_node = cluster.memory_by_server("VmHWM")
         return {
             "limit_bytes": limit_bytes,
-            "peak_bytes": peak_bytes,
+            "node_bytes": peak_node - empty_node,
+            "coordinator_bytes": peak_coordinator - empty_coordinator,
             **build,
             **cluster.bench(data),
         }

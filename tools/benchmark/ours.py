@@ -59,8 +59,12 @@ class Cluster:
             *words,
         )
 
-    def memory_bytes(self, field: str = "VmRSS") -> int:
-        return sum(proc_field(pid, "status", field) for pid in self.pids) * 1024
+    def memory_by_server(self, field: str = "VmRSS") -> list[int]:
+        """In bytes, the coordinator's first."""
+        return [proc_field(pid, "status", field) * 1024 for pid in self.pids]
+
+    def memory_bytes(self) -> int:
+        return sum(self.memory_by_server())
 
     def cpu_seconds(self) -> float:
         """Of the servers, and of every command that has ended."""

@@ -139,11 +139,10 @@ def scaling(sets: Figures) -> Rows:
 
 
 def build_limit(sets: Figures) -> Rows:
-    return [["Set", "Limit", "Peak", "Import", *COSTS]] + [
+    return [["Set", "Limit", "Node", "Coordinator", "Import", *COSTS]] + [
         [
             name,
-            mebibytes(run["limit_bytes"]),
-            mebibytes(run["peak_bytes"]),
+            *(mebibytes(run[f"{kind}_bytes"]) for kind in ("limit", "node", "coordinator")),
             f"{run['seconds']:.0f} s",
             *costs(run),
         ]
