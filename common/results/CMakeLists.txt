@@ -1,1 +1,1 @@
-gorgeous_library(gorgeous_results SOURCES merged_results.cpp PUBLIC gorgeous_base)
+gorgeous_library(gorgeous_results SOURCES merged_results.cpp PUBLIC gorgeous_base PRIVATE gorgeous_points)

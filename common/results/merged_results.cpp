@@ -3,7 +3,11 @@
 #include <algorithm>
 #include <cmath>
 #include <cstring>
+#include <tuple>
 #include <type_traits>
+#include <utility>
+
+#include "common/points/point_key.h"
 
 namespace gorgeous {
 namespace {
@@ -16,6 +20,7 @@ struct PackedQuery {
 static_assert(sizeof(PackedQuery) == 16 && std::has_unique_object_representations_v<PackedQuery>);
 
 constexpr std::uint32_t kEstimatedFlag = 1;
+constexpr std::uint32_t kDetailsFlag = 2;
 constexpr std::size_t kPackedHitBytes = sizeof(Hit::id) + sizeof(Hit::distance);
 
 template <typename T>
@@ -32,6 +37,20 @@ T Take(std::string_view& in) {
   return value;
 }
 
+void PutText(char*& out, std::string_view text) {
+  Put(out, static_cast<std::uint32_t>(text.size()));
+  out = std::ranges::copy(text, out).out;
+}
+
+bool TakeText(std::string_view& in, std::string& text) {
+  if (in.size() < sizeof(std::uint32_t)) return false;
+  const auto length = Take<std::uint32_t>(in);
+  if (in.size() < length) return false;
+  text = in.substr(0, length);
+  in.remove_prefix(length);
+  return true;
+}
+
 bool Unpack(std::string_view& in, MergedResults::Query& query) {
   if (in.size() < sizeof(PackedQuery)) return false;
   const auto header = Take<PackedQuery>(in);
@@ -43,7 +62,39 @@ bool Unpack(std::string_view& in, MergedResults::Query& query) {
     hit = {Take<std::int64_t>(in), Take<float>(in)};
     if (std::isnan(hit.distance)) return false;
   }
-  return true;
+  if ((header.flags & kDetailsFlag) == 0) return true;
+  query.details.resize(header.hits);
+  return std::ranges::all_of(query.details, [&](MergedResults::Detail& detail) {
+    return TakeText(in, detail.key) && TakeText(in, detail.payload);
+  });
+}
+
+// Hits that come without details have integer ids and no payloads.
+void FillDetails(MergedResults::Query& query) {
+  for (std::size_t i = query.details.size(); i < query.hits.size(); ++i) {
+    query.details.push_back({.key = KeyOfNumber(query.hits[i].id)});
+  }
+}
+
+void MergeWithDetails(MergedResults::Query& merged, MergedResults::Query part, std::size_t k) {
+  MergedResults::Query old = {.hits = std::exchange(merged.hits, {}),
+                              .details = std::exchange(merged.details, {})};
+  FillDetails(old);
+  FillDetails(part);
+  const auto rank = [](const MergedResults::Query& query, std::size_t i) {
+    return std::tie(query.hits[i].distance, query.details[i].key);
+  };
+  const std::size_t size = std::min(k, old.hits.size() + part.hits.size());
+  merged.hits.reserve(size);
+  merged.details.reserve(size);
+  for (std::size_t i = 0, j = 0; i + j < size;) {
+    const bool from_old =
+        j == part.hits.size() || (i < old.hits.size() && rank(old, i) <= rank(part, j));
+    MergedResults::Query& source = from_old ? old : part;
+    const std::size_t next = from_old ? i++ : j++;
+    merged.hits.push_back(source.hits[next]);
+    merged.details.push_back(std::move(source.details[next]));
+  }
 }
 
 }  // namespace
@@ -52,6 +103,9 @@ void MergedResults::Add(std::size_t query, Query part) {
   Query& merged = queries_[query];
   merged.pages_read += part.pages_read;
   merged.estimated |= part.estimated;
+  if (!merged.details.empty() || !part.details.empty()) {
+    return MergeWithDetails(merged, std::move(part), k_);
+  }
   if (merged.hits.empty()) {
     merged.hits = std::move(part.hits);
   } else {
@@ -67,15 +121,23 @@ std::string MergedResults::Pack() const {
   std::size_t size = 0;
   for (const Query& query : queries_) {
     size += sizeof(PackedQuery) + query.hits.size() * kPackedHitBytes;
+    for (const Detail& detail : query.details) {
+      size += 2 * sizeof(std::uint32_t) + detail.key.size() + detail.payload.size();
+    }
   }
   std::string packed(size, '\0');
   char* out = packed.data();
   for (const Query& query : queries_) {
     Put(out, PackedQuery{query.pages_read, static_cast<std::uint32_t>(query.hits.size()),
-                         query.estimated ? kEstimatedFlag : 0});
+                         (query.estimated ? kEstimatedFlag : 0) |
+                             (query.details.empty() ? 0 : kDetailsFlag)});
     for (const Hit& hit : query.hits) {
       Put(out, hit.id);
       Put(out, hit.distance);
+    }
+    for (const Detail& detail : query.details) {
+      PutText(out, detail.key);
+      PutText(out, detail.payload);
     }
   }
   return packed;

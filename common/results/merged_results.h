@@ -14,10 +14,17 @@ namespace gorgeous {
 // The k nearest hits of each query in a batch, gathered from several segments or several nodes.
 class MergedResults {
  public:
+  struct Detail {
+    std::string key;      // As in common/points/point_key.h.
+    std::string payload;  // Empty for none.
+  };
+
   struct Query {
     std::vector<Hit> hits;  // Sorted.
     std::uint64_t pages_read = 0;
     bool estimated = false;
+    // Empty, or one for each hit. Then ties order by key, and the hits' own ids mean nothing.
+    std::vector<Detail> details;
   };
 
   MergedResults(std::size_t queries, std::uint32_t k) : queries_(queries), k_(k) {}
