@@ -1,0 +1,37 @@
+#include "common/points/column_cache.h"
+
+namespace gorgeous::points {
+
+void ColumnCache::Insert(std::string_view name, std::shared_ptr<const void> value,
+                         std::uint64_t value_bytes, Cost cost) {
+  constexpr std::uint64_t kBookkeepingBytes = 256;
+  const std::uint64_t bytes = kBookkeepingBytes + name.size() + value_bytes;
+  const std::uint64_t room = limit_bytes_ - (cost == Cost::kCheap ? scanned_.bytes : 0);
+  if (bytes > room || Contains(name)) return;
+  while (used_bytes_ + bytes > limit_bytes_) DropOldest(cheap_.bytes > 0 ? cheap_ : scanned_);
+
+  Queue& queue = QueueOf(cost);
+  const auto entry =
+      queue.entries.insert(queue.entries.end(), {std::string(name), std::move(value), bytes, cost});
+  by_name_.emplace(entry->name, entry);
+  queue.bytes += bytes;
+  used_bytes_ += bytes;
+}
+
+std::shared_ptr<const void> ColumnCache::Touch(std::string_view name) {
+  const auto found = by_name_.find(name);
+  if (found == by_name_.end()) return nullptr;
+  std::list<Entry>& entries = QueueOf(found->second->cost).entries;
+  entries.splice(entries.end(), entries, found->second);
+  return found->second->value;
+}
+
+void ColumnCache::DropOldest(Queue& queue) {
+  const Entry& oldest = queue.entries.front();
+  queue.bytes -= oldest.bytes;
+  used_bytes_ -= oldest.bytes;
+  by_name_.erase(oldest.name);
+  queue.entries.pop_front();
+}
+
+}  // namespace gorgeous::points

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <atomic>
+#include <cstdint>
+#include <list>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <unordered_map>
+
+namespace gorgeous::points {
+
+// Holds columns and results within a limit, and drops the least recently used. What is cheap to
+// make again goes first and never displaces the rest, so that a run of different filters on one
+// field cannot cost another field its column. Only used_bytes is thread-safe.
+class ColumnCache {
+ public:
+  enum class Cost : std::uint8_t { kCheap, kScan };
+
+  explicit ColumnCache(std::uint64_t limit_bytes) : limit_bytes_(limit_bytes) {}
+
+  // Null if absent. A name must always stand for one type.
+  template <typename T>
+  std::shared_ptr<const T> Find(std::string_view name) {
+    return std::static_pointer_cast<const T>(Touch(name));
+  }
+  bool Contains(std::string_view name) const { return by_name_.contains(name); }
+
+  // Does nothing if the name is present, or if no room can be made.
+  void Insert(std::string_view name, std::shared_ptr<const void> value, std::uint64_t value_bytes,
+              Cost cost);
+
+  std::uint64_t used_bytes() const { return used_bytes_; }
+
+ private:
+  struct Entry {
+    std::string name;
+    std::shared_ptr<const void> value;
+    std::uint64_t bytes;
+    Cost cost;
+  };
+  struct Queue {
+    std::list<Entry> entries;  // The least recently used is first.
+    std::uint64_t bytes = 0;
+  };
+
+  std::shared_ptr<const void> Touch(std::string_view name);
+  void DropOldest(Queue& queue);
+  Queue& QueueOf(Cost cost) { return cost == Cost::kCheap ? cheap_ : scanned_; }
+
+  const std::uint64_t limit_bytes_;
+  Queue cheap_;
+  Queue scanned_;
+  std::unordered_map<std::string_view, std::list<Entry>::iterator> by_name_;
+  std::atomic<std::uint64_t> used_bytes_ = 0;
+};
+
+}  // namespace gorgeous::points

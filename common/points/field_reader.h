@@ -1,0 +1,39 @@
+#pragma once
+
+#include <cstddef>
+#include <functional>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace gorgeous::points {
+
+// The keys that lead to a field, the outermost first.
+using FieldPath = std::vector<std::string>;
+
+// Finds the values of several fields in one pass over a payload.
+class FieldReader {
+ public:
+  using Visitor = std::function<void(std::size_t field, const std::string& key)>;
+
+  // Returns the field's number. They count from 0, and a path added again keeps its own.
+  std::size_t Add(const FieldPath& path);
+
+  // Visits each value, as a key of value_key.h. An array stands for its elements, both on the way
+  // to a field and at it. Thread-safe.
+  void Read(std::string_view payload, const Visitor& visit) const;
+
+ private:
+  struct Step {
+    std::string name;
+    std::optional<std::size_t> field;  // If a path ends here.
+    std::vector<Step> next;
+  };
+  class Pass;
+
+  Step root_;
+  std::size_t fields_ = 0;
+};
+
+}  // namespace gorgeous::points

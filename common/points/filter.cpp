@@ -1,0 +1,43 @@
+#include "common/points/filter.h"
+
+#include <algorithm>
+#include <bitset>
+
+#include "common/points/filter_parser.h"
+
+namespace gorgeous {
+namespace {
+
+using PassedTests = std::bitset<kMaxFilterTests>;
+
+bool InRanges(const std::vector<std::string>& bounds, const std::string& key) {
+  return (std::ranges::upper_bound(bounds, key) - bounds.begin()) % 2 == 1;
+}
+
+bool Holds(const Filter::Expression::Node& node, const PassedTests& passed) {
+  using Kind = Filter::Expression::Node::Kind;
+  if (node.kind == Kind::kTest) return passed[node.test] != node.negated;
+  const auto holds = [&](const auto& operand) { return Holds(operand, passed); };
+  return (node.kind == Kind::kAnd ? std::ranges::all_of(node.operands, holds)
+                                  : std::ranges::any_of(node.operands, holds)) != node.negated;
+}
+
+}  // namespace
+
+Result<Filter> Filter::Parse(std::string_view text, std::string_view parameters) {
+  ASSIGN_OR_RETURN(Expression expression, points::ParseExpression(text, parameters));
+  return Filter(std::make_shared<const Expression>(std::move(expression)));
+}
+
+bool Filter::Matches(std::string_view payload) const {
+  PassedTests passed;
+  expression_->reader.Read(payload, [this, &passed](std::size_t field, const std::string& key) {
+    const std::vector<Expression::Test>& tests = expression_->tests;
+    for (std::size_t i = 0; i < tests.size(); ++i) {
+      if (tests[i].field == field && InRanges(tests[i].bounds, key)) passed[i] = true;
+    }
+  });
+  return Holds(expression_->root, passed);
+}
+
+}  // namespace gorgeous

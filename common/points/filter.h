@@ -1,0 +1,42 @@
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <string>
+#include <string_view>
+
+#include "common/base/status.h"
+
+namespace gorgeous {
+
+// A filter is parsed on an event loop, and these keep that to a few milliseconds at worst.
+inline constexpr std::size_t kMaxFilterBytes = 65536;
+// Of the JSON object, and again of the values that the filter takes from it, repeats included.
+inline constexpr std::size_t kMaxFilterParameterBytes = 262144;
+// Of parentheses and `not` inside each other.
+inline constexpr std::size_t kMaxFilterDepth = 32;
+inline constexpr std::size_t kMaxFilterTests = 256;
+// In all of a filter's lists together.
+inline constexpr std::size_t kMaxFilterListValues = 10000;
+
+// A parsed test of payloads, in the language of docs/filters.md. Immutable, and cheap to copy.
+class Filter {
+ public:
+  struct Expression;
+
+  // `parameters` is a JSON object or "". An error says where in the text the fault lies.
+  static Result<Filter> Parse(std::string_view text, std::string_view parameters);
+
+  // `payload` is what CompactPayload returned.
+  bool Matches(std::string_view payload) const;
+
+  const Expression& expression() const { return *expression_; }
+
+ private:
+  explicit Filter(std::shared_ptr<const Expression> expression)
+      : expression_(std::move(expression)) {}
+
+  std::shared_ptr<const Expression> expression_;
+};
+
+}  // namespace gorgeous

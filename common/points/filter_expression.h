@@ -1,0 +1,37 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "common/points/field_reader.h"
+#include "common/points/filter.h"
+
+namespace gorgeous {
+
+struct Filter::Expression {
+  // Holds if any value of the field lies in one of its ranges.
+  struct Test {
+    std::size_t field = 0;
+    // Keys of value_key.h, sorted. Each pair is a range, which holds its start but not its end.
+    std::vector<std::string> bounds;
+  };
+
+  struct Node {
+    enum class Kind : std::uint8_t { kTest, kAnd, kOr };
+
+    Kind kind = Kind::kTest;
+    bool negated = false;
+    std::size_t test = 0;        // For kTest.
+    std::vector<Node> operands;  // For the others: two or more.
+  };
+
+  Node root;
+  std::vector<Test> tests;
+  std::vector<points::FieldPath> fields;
+  points::FieldReader reader;  // Numbers the fields as `fields` does.
+  std::string identity;        // Filters that share it give the same answers.
+};
+
+}  // namespace gorgeous

@@ -1,0 +1,239 @@
+#include "common/points/payload_columns.h"
+
+#include <algorithm>
+#include <future>
+#include <map>
+#include <mutex>
+
+#include "common/points/column.h"
+#include "common/points/column_cache.h"
+#include "common/points/filter_expression.h"
+
+namespace gorgeous {
+namespace {
+
+using points::Column;
+using points::ColumnCache;
+using points::RowWords;
+using ColumnPtr = std::shared_ptr<const Column>;
+using RowWordsPtr = std::shared_ptr<const RowWords>;
+
+// What one scan may hold while it builds. A field with more, such as long text that differs in
+// every row, gets no column, and each new filter on it tests the payloads themselves.
+std::uint64_t BuildLimitBytes(std::uint64_t limit_bytes) {
+  constexpr std::uint64_t kMiB = 1 << 20;
+  return 4 * std::clamp(limit_bytes, 16 * kMiB, 512 * kMiB);
+}
+
+// A name in the cache. It shows where each part ends, so different parts give different names.
+std::string JoinName(std::string name, const std::vector<std::string>& parts) {
+  for (const std::string& part : parts) {
+    name.append(std::to_string(part.size())).append(":").append(part);
+  }
+  return name;
+}
+
+// Bits past the last row may be set.
+RowWords Combine(const Filter::Expression::Node& node, const std::vector<RowWordsPtr>& tests) {
+  using Kind = Filter::Expression::Node::Kind;
+  RowWords words = node.kind == Kind::kTest ? *tests[node.test] : Combine(node.operands[0], tests);
+  for (std::size_t i = 1; i < node.operands.size(); ++i) {
+    const RowWords other = Combine(node.operands[i], tests);
+    if (node.kind == Kind::kAnd) {
+      std::ranges::transform(words, other, words.begin(), std::bit_and());
+    } else {
+      std::ranges::transform(words, other, words.begin(), std::bit_or());
+    }
+  }
+  if (node.negated) std::ranges::transform(words, words.begin(), std::bit_not());
+  return words;
+}
+
+}  // namespace
+
+class PayloadColumns::Impl {
+ public:
+  Impl(std::uint32_t rows, std::uint64_t limit_bytes, Scan scan)
+      : rows_(rows),
+        build_limit_bytes_(BuildLimitBytes(limit_bytes)),
+        scan_(std::move(scan)),
+        cache_(limit_bytes) {}
+
+  Result<RowSet> Match(const Filter& filter) {
+    const Filter::Expression& expression = filter.expression();
+    const std::string name = "filter " + expression.identity;
+    if (const auto known = Find<RowSet>(name)) return *known;
+
+    std::vector<TestState> tests;
+    Fields fields;
+    for (const auto& [field, bounds] : expression.tests) {
+      const points::FieldPath& path = expression.fields[field];
+      const std::string column_name = JoinName("column ", path);
+      TestState& test = tests.emplace_back(TestState{JoinName(column_name + " test ", bounds)});
+      test.rows = Find<RowWords>(test.name);
+      if (!test.rows) fields.try_emplace(field, FieldState{&path, column_name});
+    }
+    RETURN_IF_ERROR(FetchColumns(fields));
+
+    const bool built = std::ranges::all_of(fields, [](const auto& f) { return !!f.second.column; });
+    ASSIGN_OR_RETURN(const RowWords words,
+                     built ? TestColumns(expression, fields, tests) : TestPayloads(filter));
+    const auto result = std::make_shared<const RowSet>(RowSet::FromWords(rows_, words));
+    Remember(name, result, fields, tests);
+    return *result;
+  }
+
+  std::uint64_t used_bytes() const { return cache_.used_bytes(); }
+
+ private:
+  // A null column is one that was too large to build.
+  using FutureColumn = std::shared_future<Result<ColumnPtr>>;
+
+  struct FieldState {
+    const points::FieldPath* path;
+    std::string name;
+    ColumnPtr column;
+    FutureColumn awaited;
+  };
+  using Fields = std::map<std::size_t, FieldState>;  // By their numbers in the filter.
+
+  struct TestState {
+    std::string name;
+    RowWordsPtr rows;
+  };
+
+  template <typename T>
+  std::shared_ptr<const T> Find(std::string_view name) {
+    const std::lock_guard lock(mutex_);
+    return cache_.Find<T>(name);
+  }
+
+  // A caller builds the columns that nobody has begun before it waits for any other, so two callers
+  // never wait for each other.
+  Status FetchColumns(Fields& fields) {
+    std::vector<const FieldState*> claimed;
+    std::vector<std::promise<Result<ColumnPtr>>> promises;
+    {
+      const std::lock_guard lock(mutex_);
+      for (auto& [number, field] : fields) {
+        field.column = cache_.Find<Column>(field.name);
+        if (field.column) continue;
+        const auto [entry, is_new] = building_.try_emplace(field.name);
+        if (is_new) {
+          entry->second = promises.emplace_back().get_future();
+          claimed.push_back(&field);
+        }
+        field.awaited = entry->second;
+      }
+    }
+    if (!claimed.empty()) {
+      const Result<std::vector<ColumnPtr>> built = BuildColumns(claimed);
+      const std::lock_guard lock(mutex_);
+      for (std::size_t i = 0; i < claimed.size(); ++i) {
+        const ColumnPtr column = built.ok() ? (*built)[i] : nullptr;
+        if (column) {
+          cache_.Insert(claimed[i]->name, column, column->bytes(), ColumnCache::Cost::kScan);
+        }
+        building_.erase(claimed[i]->name);
+        promises[i].set_value(built.ok() ? Result<ColumnPtr>(column) : built.status());
+      }
+    }
+    for (auto& [number, field] : fields) {
+      if (field.column) continue;
+      ASSIGN_OR_RETURN(field.column, field.awaited.get());
+    }
+    return {};
+  }
+
+  // Must not throw, since other callers wait for its outcome.
+  Result<std::vector<ColumnPtr>> BuildColumns(const std::vector<const FieldState*>& fields) try {
+    points::FieldReader reader;
+    for (const FieldState* field : fields) reader.Add(*field->path);
+    std::vector<Column::Builder> builders(fields.size());
+    std::uint64_t held_bytes = 0;
+    std::uint32_t current_row = 0;
+    const points::FieldReader::Visitor add = [&](std::size_t field, const std::string& key) {
+      held_bytes += builders[field].Add(current_row, key);
+    };
+    RETURN_IF_ERROR(ScanRows([&](std::uint32_t row, std::string_view payload) {
+      current_row = row;
+      if (held_bytes <= build_limit_bytes_) reader.Read(payload, add);
+    }));
+
+    std::vector<ColumnPtr> columns(fields.size());
+    if (held_bytes > build_limit_bytes_) return columns;
+    for (std::size_t i = 0; i < columns.size(); ++i) {
+      columns[i] = std::make_shared<const Column>(std::move(builders[i]).Finish(rows_));
+    }
+    return columns;
+  } catch (const std::exception& error) {
+    return Error(Code::kInternal, "reading payloads for a filter: {}", error.what());
+  }
+
+  // Fills in the rows of the tests that lack them.
+  static Result<RowWords> TestColumns(const Filter::Expression& expression, const Fields& fields,
+                                      std::vector<TestState>& tests) {
+    std::vector<RowWordsPtr> rows;
+    rows.reserve(tests.size());
+    for (std::size_t i = 0; i < tests.size(); ++i) {
+      const auto& [field, bounds] = expression.tests[i];
+      if (!tests[i].rows) {
+        tests[i].rows = std::make_shared<const RowWords>(fields.at(field).column->Select(bounds));
+      }
+      rows.push_back(tests[i].rows);
+    }
+    return Combine(expression.root, rows);
+  }
+
+  Result<RowWords> TestPayloads(const Filter& filter) const {
+    const bool without_payload = filter.Matches("");
+    RowWords differing(points::WordsForRows(rows_));
+    RETURN_IF_ERROR(ScanRows([&](std::uint32_t row, std::string_view payload) {
+      if (filter.Matches(payload) != without_payload) points::SetRow(differing, row);
+    }));
+    if (without_payload) std::ranges::transform(differing, differing.begin(), std::bit_not());
+    return differing;
+  }
+
+  template <typename Visitor>
+  Status ScanRows(Visitor visit) const {
+    Status stray;
+    RETURN_IF_ERROR(scan_([&](std::uint32_t row, std::string_view payload) {
+      if (row < rows_) return visit(row, payload);
+      stray = Error(Code::kCorruption, "a payload belongs to row {}, of {} rows", row, rows_);
+    }));
+    return stray;
+  }
+
+  // The filter's own result goes in last, so that its tests cannot displace it.
+  void Remember(std::string_view name, const std::shared_ptr<const RowSet>& result,
+                const Fields& fields, const std::vector<TestState>& tests) {
+    const std::lock_guard lock(mutex_);
+    const bool columns_kept = std::ranges::all_of(
+        fields, [&](const auto& field) { return cache_.Contains(field.second.name); });
+    const auto cost = columns_kept ? ColumnCache::Cost::kCheap : ColumnCache::Cost::kScan;
+    for (const auto& [test_name, rows] : tests) {
+      if (rows) cache_.Insert(test_name, rows, rows->size() * sizeof(std::uint64_t), cost);
+    }
+    cache_.Insert(name, result, result->chunks().size() * sizeof(RowSet::Chunk), cost);
+  }
+
+  const std::uint32_t rows_;
+  const std::uint64_t build_limit_bytes_;
+  const Scan scan_;
+
+  std::mutex mutex_;  // Never held during a scan, or while rows are tested.
+  ColumnCache cache_;
+  std::map<std::string, FutureColumn> building_;
+};
+
+PayloadColumns::PayloadColumns(std::uint32_t rows, std::uint64_t limit_bytes, Scan scan)
+    : impl_(std::make_unique<Impl>(rows, limit_bytes, std::move(scan))) {}
+
+PayloadColumns::~PayloadColumns() = default;
+
+Result<RowSet> PayloadColumns::Match(const Filter& filter) { return impl_->Match(filter); }
+
+std::uint64_t PayloadColumns::used_bytes() const { return impl_->used_bytes(); }
+
+}  // namespace gorgeous

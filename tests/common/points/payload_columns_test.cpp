@@ -1,0 +1,170 @@
+#include "common/points/payload_columns.h"
+
+#include <gtest/gtest.h>
+
+#include <atomic>
+#include <future>
+#include <latch>
+
+#include "tests/support/status_matchers.h"
+
+namespace gorgeous {
+namespace {
+
+using test::Fails;
+using test::Must;
+
+// Row r has a = r % 10, b = r % 100, c = r % 4 and id = r.
+class PayloadColumnsTest : public testing::Test {
+ protected:
+  static constexpr std::uint32_t kRows = 30'000;
+  static constexpr std::uint64_t kAmple = 1 << 24;
+
+  PayloadColumns Make(std::uint64_t limit_bytes) {
+    return {kRows, limit_bytes, [this](const auto& visit) -> Status {
+              RETURN_IF_ERROR(on_scan_(++scans_));
+              for (std::uint32_t row = 0; row < kRows; ++row) {
+                visit(row, fmt::format(R"({{"a":{},"b":{},"c":{},"id":{}}})", row % 10, row % 100,
+                                       row % 4, row));
+              }
+              return {};
+            }};
+  }
+
+  static Result<RowSet> Match(PayloadColumns& columns, std::string_view text,
+                              std::string_view parameters = "") {
+    return columns.Match(Must(Filter::Parse(text, parameters)));
+  }
+
+  static std::uint32_t Count(PayloadColumns& columns, std::string_view text,
+                             std::string_view parameters = "") {
+    return Must(Match(columns, text, parameters)).count();
+  }
+
+  std::atomic<int> scans_ = 0;
+  std::function<Status(int number)> on_scan_ = [](int) { return Status(); };
+};
+
+TEST_F(PayloadColumnsTest, OneScanBuildsEveryFieldOfAFilter) {
+  PayloadColumns columns = Make(kAmple);
+  EXPECT_EQ(columns.used_bytes(), 0);
+  EXPECT_EQ(Count(columns, "a == 1 and b < 50"), kRows / 20);
+  EXPECT_EQ(Count(columns, "a == $x", R"({"x": 2})"), kRows / 10);
+  EXPECT_EQ(Count(columns, "a == $x", R"({"x": 20})"), 0);
+  EXPECT_EQ(Count(columns, "a == $x", R"({"x": 20})"), 0);
+  EXPECT_EQ(Count(columns, "b != 1"), kRows - kRows / 100);
+  EXPECT_EQ(scans_, 1);
+}
+
+TEST_F(PayloadColumnsTest, ARepeatedFilterSharesItsResult) {
+  PayloadColumns columns = Make(kAmple);
+  const RowSet first = Must(Match(columns, "a == 1"));
+  EXPECT_EQ(Must(Match(columns, "a == 1")).chunks()[0], first.chunks()[0]);
+}
+
+TEST_F(PayloadColumnsTest, TheLeastRecentlyUsedColumnGoesAndResultsDisplaceNone) {
+  constexpr std::uint64_t kTwoColumns = 2 * kRows + 20'000;
+  PayloadColumns columns = Make(kTwoColumns);
+  Count(columns, "a == 0 and b == 0");
+  for (int i = 0; i < 100; ++i) {
+    EXPECT_EQ(Count(columns, fmt::format("b < {}", i)), i * kRows / 100);
+    EXPECT_LE(columns.used_bytes(), kTwoColumns);
+  }
+  Count(columns, "a == 1");
+  EXPECT_EQ(scans_, 1);
+  Count(columns, "c == 1");
+  Count(columns, "a == 2");
+  EXPECT_EQ(scans_, 2);
+  Count(columns, "b == 2");
+  EXPECT_EQ(scans_, 3);
+}
+
+TEST_F(PayloadColumnsTest, AColumnOverTheLimitIsDroppedButItsAnswersStay) {
+  PayloadColumns columns = Make(2 * kRows);
+  EXPECT_EQ(Count(columns, "id < 100 and a == 1"), 10);
+  EXPECT_EQ(Count(columns, "id < 100 and a > 1"), 80);
+  EXPECT_EQ(scans_, 1);
+  EXPECT_EQ(Count(columns, "id < 200"), 200);
+  EXPECT_EQ(scans_, 2);
+  EXPECT_LE(columns.used_bytes(), 2 * kRows);
+
+  PayloadColumns keeps_nothing = Make(0);
+  EXPECT_EQ(Count(keeps_nothing, "a == 1"), kRows / 10);
+  EXPECT_EQ(keeps_nothing.used_bytes(), 0);
+}
+
+TEST_F(PayloadColumnsTest, AFailedScanIsReportedAndTriedAgain) {
+  on_scan_ = [](int number) {
+    if (number == 2) throw std::bad_alloc();
+    return number == 1 ? Status(Code::kIoError, "bad disk") : Status();
+  };
+  PayloadColumns columns = Make(kAmple);
+  EXPECT_TRUE(Fails(Match(columns, "a == 1"), Code::kIoError, "bad disk"));
+  EXPECT_TRUE(Fails(Match(columns, "a == 1"), Code::kInternal, "bad_alloc"));
+  EXPECT_EQ(Count(columns, "a == 1"), kRows / 10);
+}
+
+TEST_F(PayloadColumnsTest, CallersShareAScanAndOthersDoNotWaitForIt) {
+  std::latch started(1);
+  std::latch resume(1);
+  on_scan_ = [&](int number) {
+    if (number == 2) {
+      started.count_down();
+      resume.wait();
+    }
+    return Status();
+  };
+  PayloadColumns columns = Make(kAmple);
+  Count(columns, "a == 0");
+  std::future<std::uint32_t> counts[4];
+  for (int i = 0; i < 4; ++i) {
+    counts[i] = std::async(std::launch::async,
+                           [&columns, i] { return Count(columns, fmt::format("b < {}", i)); });
+  }
+  started.wait();
+  EXPECT_EQ(Count(columns, "a == 1"), kRows / 10);
+  EXPECT_EQ(Count(columns, "c == 1"), kRows / 4);
+  resume.count_down();
+  for (int i = 0; i < 4; ++i) EXPECT_EQ(counts[i].get(), i * kRows / 100);
+  EXPECT_EQ(scans_, 3);
+}
+
+TEST_F(PayloadColumnsTest, ARowOutOfRangeIsCorruption) {
+  PayloadColumns columns(5, kAmple, [](const auto& visit) {
+    visit(5, R"({"a":1})");
+    return Status();
+  });
+  EXPECT_TRUE(Fails(Match(columns, "a == 1"), Code::kCorruption, "row 5"));
+}
+
+TEST_F(PayloadColumnsTest, AFieldTooLargeToBuildIsTestedInThePayloads) {
+  const std::string filler(60'000, 'x');
+  PayloadColumns columns(1500, kAmple, [&](const auto& visit) {
+    ++scans_;
+    for (int row = 0; row < 1400; ++row) {
+      visit(row, fmt::format(R"({{"text":"{:04}{}"}})", row, filler));
+    }
+    return Status();
+  });
+  EXPECT_EQ(Count(columns, "text >= '1300'"), 100);
+  EXPECT_EQ(Count(columns, "not text >= '1300'"), 1400);
+  const int scans = scans_;
+  EXPECT_EQ(Count(columns, "text >= '1300'"), 100);
+  EXPECT_EQ(scans_, scans);
+}
+
+TEST_F(PayloadColumnsTest, CodesWidenWhenValuesOutgrowThem) {
+  for (const std::uint32_t rows : {0U, 255U, 256U, 65'535U, 65'536U}) {
+    PayloadColumns columns(rows, kAmple, [&](const auto& visit) {
+      for (std::uint32_t row = 0; row < rows; ++row) visit(row, fmt::format(R"({{"n":{}}})", row));
+      return Status();
+    });
+    EXPECT_EQ(Count(columns, "exists n"), rows);
+    if (rows == 0) continue;
+    EXPECT_EQ(Count(columns, fmt::format("n >= {}", rows - 1)), 1);
+    EXPECT_EQ(Count(columns, fmt::format("n in [0, 2, 4, 6, 8, 9, {}]", rows - 1)), 7);
+  }
+}
+
+}  // namespace
+}  // namespace gorgeous
