@@ -7,11 +7,13 @@ foreach(kind html css js)
 endforeach()
 
 gorgeous_library(gorgeous_coordinator
-  SOURCES api_handlers.cpp catalog.cpp catalog_store.cpp cluster_build.cpp config.cpp describe.cpp
-          job_work.cpp jobs.cpp nodes.cpp partition.cpp records.cpp row_splitter.cpp running_job.cpp
-          search.cpp server.cpp web/monitor.cpp web/search_route.cpp
-  PUBLIC gorgeous_db gorgeous_front gorgeous_internal_api gorgeous_process
-  PRIVATE gorgeous_api_convert gorgeous_results nlohmann_json::nlohmann_json)
+  SOURCES admission.cpp api_handlers.cpp catalog.cpp catalog_store.cpp check_shard.cpp checks.cpp
+          cluster_build.cpp config.cpp describe.cpp job_work.cpp jobs.cpp node_calls.cpp nodes.cpp
+          partition.cpp point_call.cpp point_handlers.cpp point_reads.cpp point_writes.cpp
+          records.cpp row_splitter.cpp running_job.cpp search.cpp search_gather.cpp search_plan.cpp
+          server.cpp web/monitor.cpp web/search_route.cpp
+  PUBLIC gorgeous_db gorgeous_front gorgeous_internal_api gorgeous_points gorgeous_process
+  PRIVATE gorgeous_api_convert gorgeous_results nlohmann_json::nlohmann_json PkgConfig::xxhash)
 target_include_directories(gorgeous_coordinator PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 
 add_executable(gorgeous-coordinator main.cpp)

@@ -2,6 +2,8 @@
 
 #include "common/process/crash_point.h"
 #include "common/process/log.h"
+#include "coordinator/check_shard.h"
+#include "coordinator/checks.h"
 #include "coordinator/config.h"
 #include "coordinator/describe.h"
 #include "coordinator/job_work.h"
@@ -64,13 +66,15 @@ void ApiHandlers::AddTo(rpc::Service& service) {
       kMaxIdsPerBatch);
   AddOnLoop(service, "describeCollection", Role::kReader, &ApiHandlers::DescribeCollection);
   AddOnLoop(service, "listCollections", Role::kReader, &ApiHandlers::ListCollections);
-  AddOnLoop(service, "countPoints", Role::kReader, &ApiHandlers::CountPoints);
+  AddOnLoop(service, "checkShard", Role::kAdmin, &ApiHandlers::CheckShard);
   AddOnLoop(service, "finishImport", Role::kAdmin, &ApiHandlers::FinishImport);
   AddOnLoop(service, "getJob", Role::kReader, &ApiHandlers::GetJob);
   AddOnLoop(service, "listJobs", Role::kReader, &ApiHandlers::ListJobs);
   AddOnLoop(service, "clusterStatus", Role::kReader, &ApiHandlers::ClusterStatus);
   AddWriter(service, "createCollection", &ApiHandlers::CreateCollection);
   AddWriter(service, "dropCollection", &ApiHandlers::DropCollection);
+  AddWriter(service, "setAlias", &ApiHandlers::SetAlias);
+  AddWriter(service, "dropAlias", &ApiHandlers::DropAlias);
   AddWriter(service, "beginImport", &ApiHandlers::BeginImport);
   AddWriter(service, "rebuild", &ApiHandlers::Rebuild);
   AddWriter(service, "cancelJob", &ApiHandlers::CancelJob);
@@ -91,25 +95,26 @@ Status ApiHandlers::CreateCollection(const api::CreateCollectionRequest& request
   RETURN_IF_ERROR(catalog_.Create(collection));
   LogInfo("created the collection '{}'", collection.name);
   api::CreateCollectionReply reply;
-  reply.collection = Summarize(collection);
+  reply.collection = Summarize(collection, catalog_, {});
   call.Reply(reply);
   return {};
 }
 
 Status ApiHandlers::DescribeCollection(const api::DescribeCollectionRequest& request,
                                        const rpc::Call& call) {
-  ASSIGN_OR_RETURN(const CollectionPtr collection, catalog_.Find(request.name));
+  ASSIGN_OR_RETURN(const CollectionPtr collection, catalog_.Resolve(request.name));
   api::DescribeCollectionReply reply;
-  reply.collection = Describe(*collection, nodes_.States());
+  reply.collection = Describe(*collection, catalog_, nodes_.States());
   call.Reply(reply);
   return {};
 }
 
 Status ApiHandlers::ListCollections(const api::ListCollectionsRequest& /*request*/,
                                     const rpc::Call& call) {
+  const NodeStates nodes = nodes_.States();
   api::ListCollectionsReply reply;
   for (const CollectionPtr& collection : catalog_.Collections()) {
-    reply.collections.push_back(Summarize(*collection));
+    reply.collections.push_back(Summarize(*collection, catalog_, nodes));
   }
   call.Reply(reply);
   return {};
@@ -118,6 +123,7 @@ Status ApiHandlers::ListCollections(const api::ListCollectionsRequest& /*request
 Status ApiHandlers::DropCollection(const api::DropCollectionRequest& request,
                                    const rpc::Call& call) {
   ASSIGN_OR_RETURN(const CollectionPtr collection, catalog_.Find(request.name));
+  RETURN_IF_ERROR(catalog_.CheckUnaliased(collection->name));  // Before its job is cancelled.
   return Drop(collection, call);
 }
 
@@ -141,16 +147,29 @@ Status ApiHandlers::Drop(const CollectionPtr& collection, const rpc::Call& call)
   return {};
 }
 
-Status ApiHandlers::CountPoints(const api::CountPointsRequest& request, const rpc::Call& call) {
-  ASSIGN_OR_RETURN(const CollectionPtr collection, catalog_.Find(request.collection));
-  api::CountPointsReply reply;
-  reply.points = static_cast<std::int64_t>(collection->points());
+Status ApiHandlers::SetAlias(const api::SetAliasRequest& request, const rpc::Call& call) {
+  RETURN_IF_ERROR(CheckName(request.name, "an alias"));
+  ASSIGN_OR_RETURN(const std::string previous, catalog_.SetAlias(request.name, request.collection));
+  LogInfo("the alias '{}' now stands for '{}'", request.name, request.collection);
+  api::SetAliasReply reply;
+  if (!previous.empty()) reply.__set_previous(previous);
   call.Reply(reply);
   return {};
 }
 
+Status ApiHandlers::DropAlias(const api::DropAliasRequest& request, const rpc::Call& call) {
+  RETURN_IF_ERROR(catalog_.DropAlias(request.name));
+  LogInfo("dropped the alias '{}'", request.name);
+  call.Reply(api::DropAliasReply());
+  return {};
+}
+
+Status ApiHandlers::CheckShard(const api::CheckShardRequest& request, const rpc::Call& call) {
+  return coordinator::CheckShard(catalog_, caller_, request, call);
+}
+
 Status ApiHandlers::BeginImport(const api::BeginImportRequest& request, const rpc::Call& call) {
-  Result<CollectionPtr> found = catalog_.Find(request.collection);
+  Result<CollectionPtr> found = catalog_.Resolve(request.collection);
   if (request.__isset.create_config && found.ok()) {
     RETURN_IF_ERROR(CheckAgrees(**found, request.create_config));
   } else if (request.__isset.create_config) {
@@ -184,28 +203,27 @@ void ApiHandlers::DeliverToImport(std::int64_t job_id, ImportCall call) {
 }
 
 Status ApiHandlers::Rebuild(const api::RebuildRequest& request, const rpc::Call& call) {
-  ASSIGN_OR_RETURN(const CollectionPtr collection, catalog_.Find(request.collection));
-  std::uint64_t rows = collection->points();
+  ASSIGN_OR_RETURN(const CollectionPtr collection, catalog_.Resolve(request.collection));
+  const NodeStates nodes = nodes_.States();
+  std::uint64_t rows = ReportedPoints(*collection, nodes);
   std::optional<std::uint32_t> shard;
   std::optional<MemoryBudget> budget;
   if (request.__isset.shard) {
     if (request.__isset.memory) {
       return {Code::kInvalidArgument, "a new memory budget needs a rebuild of every shard"};
     }
-    if (request.shard < 0 || request.shard >= std::ssize(collection->shards)) {
-      return Error(Code::kNotFound, "there is no shard {}: '{}' has shards 0 to {}", request.shard,
-                   collection->name, collection->shards.size() - 1);
-    }
+    RETURN_IF_ERROR(CheckHasShard(*collection, request.shard));
     shard = request.shard;
-    rows = collection->shards[request.shard].points;
+    rows = ReportedPoints(*collection, request.shard, nodes);
   }
   if (request.__isset.memory) {
     ASSIGN_OR_RETURN(const MemoryBudget asked, FromApi(request.memory));
-    RETURN_IF_ERROR(Validate(asked, collection->space, rows));
+    // Reports lag behind deletes, so bytes are judged by the job, which counts first.
+    RETURN_IF_ERROR(Validate(asked, collection->space, 0));
     budget = asked;
   }
-  const auto work = [shard, budget](RunningJob&, ClusterBuild& build) {
-    return RunRebuild(build, shard, budget);
+  const auto work = [shard, budget](RunningJob& running, ClusterBuild& build) {
+    return RunRebuild(running, build, shard, budget);
   };
   ASSIGN_OR_RETURN(const auto job, jobs_.Start(JobKind::kRebuild, collection, rows, work));
   ReplyWithJob<api::RebuildReply>(call, job->Snapshot());
@@ -231,9 +249,12 @@ Status ApiHandlers::GetJob(const api::GetJobRequest& request, const rpc::Call& c
 }
 
 Status ApiHandlers::ListJobs(const api::ListJobsRequest& request, const rpc::Call& call) {
+  // The jobs of a collection that is gone are still listed by its name.
+  const Result<CollectionPtr> found = catalog_.Resolve(request.collection);
+  const std::string& name = found.ok() ? (*found)->name : request.collection;
   api::ListJobsReply reply;
   for (const Job& job : jobs_.List()) {
-    if (request.__isset.collection && job.collection != request.collection) continue;
+    if (request.__isset.collection && job.collection != name) continue;
     reply.jobs.push_back(Describe(job));
   }
   call.Reply(reply);

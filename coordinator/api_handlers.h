@@ -7,13 +7,15 @@
 
 namespace gorgeous::coordinator {
 
-// The methods of thrift/gorgeous.thrift. Those that write to the catalog run in `writer`, which has
-// one thread and so keeps them in order; none holds that thread while it waits for a node or a job.
+// The methods of thrift/gorgeous.thrift, but for PointHandlers'. Those that write to the catalog
+// run in `writer`, which has one thread and so keeps them in order; none holds that thread while it
+// waits for a node or a job.
 class ApiHandlers {
  public:
-  ApiHandlers(rpc::EventLoops& loops, Searcher& searcher, WorkerPool& writer, Catalog& catalog,
-              Nodes& nodes, Jobs& jobs)
+  ApiHandlers(rpc::EventLoops& loops, rpc::Caller& caller, Searcher& searcher, WorkerPool& writer,
+              Catalog& catalog, Nodes& nodes, Jobs& jobs)
       : loops_(loops),
+        caller_(caller),
         searcher_(searcher),
         writer_(writer),
         catalog_(catalog),
@@ -28,7 +30,9 @@ class ApiHandlers {
   Status DescribeCollection(const api::DescribeCollectionRequest& request, const rpc::Call& call);
   Status ListCollections(const api::ListCollectionsRequest& request, const rpc::Call& call);
   Status DropCollection(const api::DropCollectionRequest& request, const rpc::Call& call);
-  Status CountPoints(const api::CountPointsRequest& request, const rpc::Call& call);
+  Status SetAlias(const api::SetAliasRequest& request, const rpc::Call& call);
+  Status DropAlias(const api::DropAliasRequest& request, const rpc::Call& call);
+  Status CheckShard(const api::CheckShardRequest& request, const rpc::Call& call);
   Status BeginImport(const api::BeginImportRequest& request, const rpc::Call& call);
   Status FinishImport(const api::FinishImportRequest& request, const rpc::Call& call);
   Status Rebuild(const api::RebuildRequest& request, const rpc::Call& call);
@@ -50,6 +54,7 @@ class ApiHandlers {
   void DeliverToImport(std::int64_t job_id, ImportCall call);
 
   rpc::EventLoops& loops_;
+  rpc::Caller& caller_;
   Searcher& searcher_;
   WorkerPool& writer_;
   Catalog& catalog_;

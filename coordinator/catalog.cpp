@@ -13,6 +13,7 @@ namespace {
 
 // The first byte of a key.
 constexpr char kClusterKind = '!';
+constexpr char kAliasKind = 'a';
 constexpr char kCollectionKind = 'c';
 constexpr char kOwedDropKind = 'd';
 constexpr char kJobKind = 'j';
@@ -21,6 +22,8 @@ constexpr char kNodeKind = 'n';
 constexpr std::uint8_t kVersion = 1;
 
 std::string CollectionKey(const std::string& name) { return kCollectionKind + name; }
+
+std::string AliasKey(const std::string& alias) { return kAliasKind + alias; }
 
 std::string JobKey(std::int64_t id) { return db::RecordWriter().U8(kJobKind).I64(id).Take(); }
 
@@ -51,6 +54,10 @@ void AddDrop(const Collection& collection, db::Changes& changes) {
 
 std::int64_t NowMs() {
   return std::chrono::system_clock::now().time_since_epoch() / std::chrono::milliseconds(1);
+}
+
+Status NoCollection(const std::string& name) {
+  return Error(Code::kNotFound, "there is no collection named {}", rpc::Quote(name));
 }
 
 bool IsRunning(const std::pair<const std::int64_t, Job>& entry) {
@@ -100,6 +107,12 @@ Status Catalog::ApplyPut(std::string_view key, std::string_view value) {
   }
   db::RecordReader in(value);
   RETURN_IF_ERROR(in.Version(kVersion));
+  if (kind == kAliasKind) {
+    const std::string alias(key.substr(1));
+    ForgetAlias(alias);
+    aliased_.emplace(aliases_[alias] = in.Text(), alias);
+    return in.Finish();
+  }
   if (kind == kClusterKind) {
     cluster_id_ = in.I64();
     last_job_id_ = in.I64();
@@ -118,8 +131,14 @@ void Catalog::ApplyErase(std::string_view key) {
   db::RecordReader key_in(key);
   const char kind = static_cast<char>(key_in.U8());
   if (kind == kCollectionKind) collections_.erase(std::string(key.substr(1)));
+  if (kind == kAliasKind) ForgetAlias(std::string(key.substr(1)));
   if (kind == kJobKind) jobs_.erase(key_in.I64());
   if (kind == kOwedDropKind) owed_drops_.erase({key_in.I64(), key_in.I64()});
+}
+
+void Catalog::ForgetAlias(const std::string& alias) {
+  const auto old = aliases_.extract(alias);
+  if (!old.empty()) aliased_.erase({old.mapped(), alias});
 }
 
 std::int64_t Catalog::cluster_id() const {
@@ -131,7 +150,18 @@ Result<CollectionPtr> Catalog::Find(const std::string& name) const {
   const std::lock_guard lock(state_mutex_);
   const auto found = collections_.find(name);
   if (found != collections_.end()) return found->second;
-  return Error(Code::kNotFound, "there is no collection named {}", rpc::Quote(name));
+  const auto alias = aliases_.find(name);
+  if (alias == aliases_.end()) return NoCollection(name);
+  return Error(Code::kInvalidArgument, "'{}' is an alias of '{}': give the collection's own name",
+               name, alias->second);
+}
+
+Result<CollectionPtr> Catalog::Resolve(const std::string& name) const {
+  const std::lock_guard lock(state_mutex_);
+  const auto alias = aliases_.find(name);
+  const auto found = collections_.find(alias == aliases_.end() ? name : alias->second);
+  if (found != collections_.end()) return found->second;
+  return NoCollection(name);
 }
 
 std::vector<CollectionPtr> Catalog::Collections() const {
@@ -145,6 +175,10 @@ std::vector<CollectionPtr> Catalog::Collections() const {
 Status Catalog::CheckRoomFor(const Collection& collection) const {
   if (collections_.contains(collection.name)) {
     return Error(Code::kAlreadyExists, "the collection '{}' already exists", collection.name);
+  }
+  if (const auto alias = aliases_.find(collection.name); alias != aliases_.end()) {
+    return Error(Code::kAlreadyExists, "'{}' already exists, as an alias of '{}'", alias->first,
+                 alias->second);
   }
   std::size_t shards = collection.shards.size();
   for (const auto& [name, other] : collections_) shards += other->shards.size();
@@ -172,10 +206,54 @@ Status Catalog::Create(const Collection& collection) {
 Status Catalog::Drop(const std::string& name) {
   const std::lock_guard lock(write_mutex_);
   ASSIGN_OR_RETURN(const CollectionPtr collection, Find(name));
+  RETURN_IF_ERROR(CheckUnaliased(name));
   RETURN_IF_ERROR(CheckIdle(name));
   db::Changes changes;
   AddDrop(*collection, changes);
   return Write(changes);
+}
+
+std::vector<std::string> Catalog::AliasesOf(const std::string& collection) const {
+  const std::lock_guard lock(state_mutex_);
+  std::vector<std::string> aliases;
+  for (auto it = aliased_.lower_bound({collection, ""});
+       it != aliased_.end() && it->first == collection; ++it) {
+    aliases.push_back(it->second);
+  }
+  return aliases;
+}
+
+Status Catalog::CheckUnaliased(const std::string& collection) const {
+  const std::vector<std::string> aliases = AliasesOf(collection);
+  if (aliases.empty()) return {};
+  return Error(Code::kFailedPrecondition,
+               "the collection '{}' has the alias '{}': drop or switch that first", collection,
+               aliases[0]);
+}
+
+Result<std::string> Catalog::SetAlias(const std::string& alias, const std::string& collection) {
+  const std::lock_guard lock(write_mutex_);
+  if (collections_.contains(alias)) {
+    return Error(Code::kAlreadyExists, "'{}' already exists, as a collection", alias);
+  }
+  ASSIGN_OR_RETURN(const CollectionPtr target, Find(collection));
+  if (target->provisional) return StillImporting(*target);
+  const auto old = aliases_.find(alias);
+  if (old == aliases_.end() && aliases_.size() >= kMaxAliases) {
+    return Error(Code::kLimitExceeded, "the cluster has its limit of {} aliases", kMaxAliases);
+  }
+  std::string previous = old == aliases_.end() ? "" : old->second;
+  RETURN_IF_ERROR(Write(
+      {db::Change::Put(AliasKey(alias), db::RecordWriter().U8(kVersion).Text(collection).Take())}));
+  return previous;
+}
+
+Status Catalog::DropAlias(const std::string& alias) {
+  const std::lock_guard lock(write_mutex_);
+  if (!aliases_.contains(alias)) {
+    return Error(Code::kNotFound, "there is no alias named {}", rpc::Quote(alias));
+  }
+  return Write({db::Change::Erase(AliasKey(alias))});
 }
 
 Result<Job> Catalog::FindJob(std::int64_t id) const {

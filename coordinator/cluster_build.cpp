@@ -2,7 +2,9 @@
 
 #include <algorithm>
 
-#include "coordinator/nodes.h"
+#include "coordinator/config.h"
+#include "coordinator/node_calls.h"
+#include "coordinator/partition.h"
 #include "thrift/convert.h"
 
 namespace gorgeous::coordinator {
@@ -19,7 +21,7 @@ constexpr auto kLongestPollDelay = 100ms;
 }  // namespace
 
 ClusterBuild::ClusterBuild(const Catalog& catalog, rpc::Caller& caller, RunningJob& job,
-                           CollectionPtr base)
+                           Collection base)
     : catalog_(catalog),
       caller_(caller),
       job_(job),
@@ -47,38 +49,35 @@ Result<std::vector<Reply>> ClusterBuild::Await(Calls<Reply> calls) {
       RETURN_IF_ERROR(job_.CheckNotCancelled());
     }
     Result<Reply> reply = call.get();
-    if (!reply.ok()) return Blame(node_id, reply.status());
+    if (!reply.ok()) return BlameNode(node_id, reply.status());
     replies.push_back(*std::move(reply));
   }
   return replies;
 }
 
-Status ClusterBuild::Blame(std::int64_t node_id, const Status& error) const {
-  const std::string node = NodeName(node_id, catalog_.AddressOf(node_id));
-  if (error.message().starts_with("shard ")) return error.In(node);  // The node has named it.
+Status ClusterBuild::BlameNode(std::int64_t node_id, const Status& error) const {
   std::vector<std::uint32_t> held = shards_;
-  std::erase_if(held, [&](std::uint32_t shard) { return base_->shards[shard].node_id != node_id; });
-  if (held.empty()) return error.In(node);
-  const std::string others = held.size() > 1 ? fmt::format(" and {} more", held.size() - 1) : "";
-  return error.In(fmt::format("shard {}{}, on {}", held[0], others, node));
+  std::erase_if(held, [&](std::uint32_t shard) { return base_.shards[shard].node_id != node_id; });
+  return Blame(catalog_, node_id, held, error);
 }
 
 Result<std::optional<std::int64_t>> ClusterBuild::Begin(const std::vector<std::uint32_t>& shards) {
   shards_ = shards;
   std::map<std::int64_t, internal::BeginBuildRequest> requests;
   for (const std::uint32_t shard : shards) {
-    internal::BeginBuildRequest& request = requests[base_->shards[shard].node_id];
-    request.collection_id = base_->id;
-    request.config = ToApi(base_->space);
-    internal::ShardVersion& version = request.shards.emplace_back();
-    version.shard = static_cast<std::int32_t>(shard);
-    version.generation = base_->shards[shard].generation;
+    internal::BeginBuildRequest& request = requests[base_.shards[shard].node_id];
+    request.collection_id = base_.id;
+    request.config = ConfigOf(base_);
+    request.shards.push_back(VersionOf(base_, shard));
   }
   ASSIGN_OR_RETURN(const auto replies,
                    Await(Send<internal::BeginBuildReply>("beginBuild", requests)));
   std::optional<std::int64_t> highest_id;
   for (const internal::BeginBuildReply& reply : replies) {
     if (reply.__isset.highest_id) highest_id = std::max(highest_id, {reply.highest_id});
+    for (const internal::ShardPoints& held : reply.shards) {
+      base_.shards.at(held.shard).points = held.points;
+    }
   }
   return highest_id;
 }
@@ -88,9 +87,9 @@ Status ClusterBuild::Stage(std::vector<internal::ShardRows> rows) {
   RETURN_IF_ERROR(Await(std::exchange(staging_, {})).status());
   std::map<std::int64_t, internal::StageRowsRequest> requests;
   for (std::size_t shard = 0; shard < rows.size(); ++shard) {
-    if (rows[shard].ids.empty()) continue;
+    if (rows[shard].vectors.empty()) continue;
     rows[shard].shard = static_cast<std::int32_t>(shard);
-    requests[base_->shards[shard].node_id].rows.push_back(std::move(rows[shard]));
+    requests[base_.shards[shard].node_id].rows.push_back(std::move(rows[shard]));
   }
   staging_ = Send<internal::StageRowsReply>("stageRows", requests);
   return {};
@@ -106,13 +105,15 @@ Result<Collection> ClusterBuild::Prepare(Collection plan,
     const Shard& record = plan.shards[shard];
     internal::ShardBudget& budget = requests[record.node_id].shards.emplace_back();
     budget.shard = static_cast<std::int32_t>(shard);
-    budget.memory = ToApi(MemoryBudget{plan.budget.share, record.budget_bytes});
+    // A shard that was empty got no part of a budget in bytes, but may have been written since.
+    budget.memory = ToApi(record.budget_bytes > 0 ? MemoryBudget{.bytes = record.budget_bytes}
+                                                  : EvenPart(plan.budget, plan.shards.size()));
     polls.try_emplace(record.node_id);
   }
   RETURN_IF_ERROR(Await(Send<internal::StartBuildReply>("startBuild", requests)).status());
   ASSIGN_OR_RETURN(const auto builds, AwaitBuilds(std::move(polls), shards.size()));
   for (const internal::GetBuildReply& build : builds) {
-    for (const internal::PreparedShard& prepared : build.prepared) {
+    for (const internal::ShardPoints& prepared : build.prepared) {
       Shard& record = plan.shards.at(prepared.shard);
       record.generation = job_id_;
       record.points = prepared.points;

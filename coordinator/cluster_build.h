@@ -17,9 +17,10 @@ namespace gorgeous::coordinator {
 // Prepare. For the job's own thread. Errors name the shards and their node.
 class ClusterBuild {
  public:
-  ClusterBuild(const Catalog& catalog, rpc::Caller& caller, RunningJob& job, CollectionPtr base);
+  ClusterBuild(const Catalog& catalog, rpc::Caller& caller, RunningJob& job, Collection base);
 
-  const Collection& base() const { return *base_; }
+  // The collection that the job started on, with the points that Begin found.
+  const Collection& base() const { return base_; }
 
   // Opens the job on the nodes of `shards`, and returns the highest id that those hold.
   Result<std::optional<std::int64_t>> Begin(const std::vector<std::uint32_t>& shards);
@@ -43,13 +44,13 @@ class ClusterBuild {
 
   Result<std::vector<internal::GetBuildReply>> AwaitBuilds(
       std::map<std::int64_t, internal::GetBuildRequest> polls, std::size_t shards);
-  Status Blame(std::int64_t node_id, const Status& error) const;
+  Status BlameNode(std::int64_t node_id, const Status& error) const;
 
   const Catalog& catalog_;
   rpc::Caller& caller_;
   RunningJob& job_;
   const std::int64_t job_id_;
-  const CollectionPtr base_;
+  Collection base_;
   std::vector<std::uint32_t> shards_;  // Those that the job is working on.
   Calls<internal::StageRowsReply> staging_;
 };

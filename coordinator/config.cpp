@@ -14,25 +14,8 @@ bool IsLetterOrDigit(char c) {
   return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || (c >= '0' && c <= '9');
 }
 
-Status CheckName(const std::string& name) {
-  const auto allowed = [](char c) {
-    return IsLetterOrDigit(c) || c == '_' || c == '-' || c == '.';
-  };
-  if (!name.empty() && name.size() <= kMaxNameLength && IsLetterOrDigit(name[0]) &&
-      std::ranges::all_of(name, allowed)) {
-    return {};
-  }
-  return Error(Code::kInvalidArgument,
-               "{} is not a collection name: use 1 to {} ASCII letters, digits, '_', '-' and '.', "
-               "starting with a letter or a digit",
-               rpc::Quote(name), kMaxNameLength);
-}
-
 // The settings that have only one value so far.
 Status CheckSupported(const api::CollectionConfig& config) {
-  if (config.__isset.id_type && NumberOf(config.id_type) != api::IdType::INT64) {
-    return Error(Code::kInvalidArgument, "unknown id type {}: use INT64", NumberOf(config.id_type));
-  }
   if (config.__isset.partitioning && NumberOf(config.partitioning) != api::Partitioning::HASH) {
     return Error(Code::kInvalidArgument, "unknown partitioning {}: use HASH",
                  NumberOf(config.partitioning));
@@ -49,15 +32,32 @@ std::string Describe(const MemoryBudget& budget) {
   return budget.share > 0 ? fmt::format("{:g}%", budget.share * 100) : "the default";
 }
 
+std::string_view NameOfIds(IdType type) { return type == IdType::kString ? "string" : "int64"; }
+
 }  // namespace
+
+Status CheckName(const std::string& name, std::string_view what) {
+  const auto allowed = [](char c) {
+    return IsLetterOrDigit(c) || c == '_' || c == '-' || c == '.';
+  };
+  if (!name.empty() && name.size() <= kMaxNameLength && IsLetterOrDigit(name[0]) &&
+      std::ranges::all_of(name, allowed)) {
+    return {};
+  }
+  return Error(Code::kInvalidArgument,
+               "{} is not {} name: use 1 to {} ASCII letters, digits, '_', '-' and '.', "
+               "starting with a letter or a digit",
+               rpc::Quote(name), what, kMaxNameLength);
+}
 
 Result<Collection> NewCollection(const std::string& name, const api::CollectionConfig& config,
                                  const std::vector<std::int64_t>& live_nodes,
                                  std::span<const CollectionPtr> existing) {
-  RETURN_IF_ERROR(CheckName(name));
+  RETURN_IF_ERROR(CheckName(name, "a collection"));
   RETURN_IF_ERROR(CheckSupported(config));
   Collection collection{.name = name, .id = RandomId()};
   ASSIGN_OR_RETURN(collection.space, SpaceOf(config));
+  ASSIGN_OR_RETURN(collection.id_type, IdTypeOf(config));
   ASSIGN_OR_RETURN(collection.budget, FromApi(config.memory));
   RETURN_IF_ERROR(Validate(collection.budget, collection.space, 0));
   if (config.__isset.shards && (config.shards < 1 || config.shards > int{kMaxShards})) {
@@ -92,6 +92,10 @@ Status CheckAgrees(const Collection& collection, const api::CollectionConfig& co
     ASSIGN_OR_RETURN(const Metric metric, FromApi(config.metric));
     RETURN_IF_ERROR(agree("metric", Name(space.metric), Name(metric)));
   }
+  if (config.__isset.id_type) {
+    ASSIGN_OR_RETURN(const IdType type, IdTypeOf(config));
+    RETURN_IF_ERROR(agree("id type", NameOfIds(collection.id_type), NameOfIds(type)));
+  }
   if (config.__isset.shards) {
     RETURN_IF_ERROR(agree("shard count", std::ssize(collection.shards), config.shards));
   }
@@ -102,7 +106,7 @@ Status CheckAgrees(const Collection& collection, const api::CollectionConfig& co
 
 api::CollectionConfig ConfigOf(const Collection& collection) {
   api::CollectionConfig config = ToApi(collection.space);
-  config.__set_id_type(api::IdType::INT64);
+  config.__set_id_type(ToApi(collection.id_type));
   config.__set_shards(static_cast<std::int32_t>(collection.shards.size()));
   config.__set_replicas(1);
   config.__set_partitioning(api::Partitioning::HASH);

@@ -11,6 +11,9 @@
 // Between a collection's record and the settings that users give and see.
 namespace gorgeous::coordinator {
 
+// `what` is "a collection" or "an alias".
+Status CheckName(const std::string& name, std::string_view what);
+
 // Checks the name and the settings, fills in the defaults and places the shards.
 Result<Collection> NewCollection(const std::string& name, const api::CollectionConfig& config,
                                  const std::vector<std::int64_t>& live_nodes,

@@ -43,6 +43,10 @@ api::ReplicaInfo DescribeReplica(const Collection& collection, std::int32_t shar
   if (report != nullptr && !report->__isset.problem) {
     info.disk_bytes = report->disk_bytes;
     info.__set_memory(report->memory);
+    info.segments = report->segments;
+    info.buffered_points = report->buffered_points;
+    info.dead_rows = report->dead_rows;
+    info.merging = report->merging;
   }
   if (!node.live) {
     info.__set_problem("its node is not live");
@@ -85,20 +89,40 @@ api::NodeInfo DescribeNode(const NodeState& node, const std::set<std::int64_t>& 
 
 }  // namespace
 
-api::CollectionInfo Summarize(const Collection& collection) {
+std::uint64_t ReportedPoints(const Collection& collection, std::int32_t shard,
+                             const NodeStates& nodes) {
+  const Shard& record = collection.shards[shard];
+  const auto node = nodes.find(record.node_id);
+  const internal::ReplicaReport* report =
+      node == nodes.end() ? nullptr : FindReplica(node->second, collection, shard);
+  return report == nullptr || report->__isset.problem ? record.points : report->points;
+}
+
+std::uint64_t ReportedPoints(const Collection& collection, const NodeStates& nodes) {
+  std::uint64_t points = 0;
+  for (std::int32_t i = 0; i < std::ssize(collection.shards); ++i) {
+    points += ReportedPoints(collection, i, nodes);
+  }
+  return points;
+}
+
+api::CollectionInfo Summarize(const Collection& collection, const Catalog& catalog,
+                              const NodeStates& nodes) {
   api::CollectionInfo info;
   info.name = collection.name;
   info.config = ConfigOf(collection);
-  info.points = static_cast<std::int64_t>(collection.points());
+  info.points = static_cast<std::int64_t>(ReportedPoints(collection, nodes));
+  info.aliases = catalog.AliasesOf(collection.name);
   return info;
 }
 
-api::CollectionInfo Describe(const Collection& collection, const NodeStates& nodes) {
-  api::CollectionInfo info = Summarize(collection);
+api::CollectionInfo Describe(const Collection& collection, const Catalog& catalog,
+                             const NodeStates& nodes) {
+  api::CollectionInfo info = Summarize(collection, catalog, nodes);
   for (std::int32_t i = 0; i < std::ssize(collection.shards); ++i) {
     api::ShardInfo& shard = info.shards.emplace_back();
     shard.shard = i;
-    shard.points = static_cast<std::int64_t>(collection.shards[i].points);
+    shard.points = static_cast<std::int64_t>(ReportedPoints(collection, i, nodes));
     shard.replicas.push_back(DescribeReplica(collection, i, nodes));
   }
   return info;

@@ -14,6 +14,12 @@ namespace {
 
 constexpr std::chrono::minutes kMaxClientSilence{10};
 
+std::vector<std::uint32_t> AllShards(const Collection& collection) {
+  std::vector<std::uint32_t> shards(collection.shards.size());
+  std::iota(shards.begin(), shards.end(), 0);
+  return shards;
+}
+
 void AssignBudgets(Collection& plan, const std::vector<std::uint64_t>& rows_by_shard) {
   const std::vector<std::uint64_t> parts = DivideBudget(plan.budget.bytes, rows_by_shard);
   for (std::size_t i = 0; i < parts.size(); ++i) plan.shards[i].budget_bytes = parts[i];
@@ -51,12 +57,12 @@ Status ReceiveRows(RunningJob& job, ClusterBuild& build, RowSplitter& splitter) 
 }  // namespace
 
 Result<Collection> RunImport(RunningJob& job, ClusterBuild& build) {
-  Collection plan = build.base();
-  std::vector<std::uint32_t> shards(plan.shards.size());
-  std::iota(shards.begin(), shards.end(), 0);
+  std::vector<std::uint32_t> shards = AllShards(build.base());
   job.SetProgress("receiving rows", 0);
   ASSIGN_OR_RETURN(const std::optional<std::int64_t> highest_id, build.Begin(shards));
-  RowSplitter splitter(plan.space, static_cast<std::uint32_t>(shards.size()), highest_id);
+  Collection plan = build.base();
+  RowSplitter splitter(plan.space, plan.id_type, static_cast<std::uint32_t>(shards.size()),
+                       highest_id);
   RETURN_IF_ERROR(ReceiveRows(job, build, splitter));
   job.SetProgress("starting the build", 0);
   job.StopTakingCalls();
@@ -71,20 +77,26 @@ Result<Collection> RunImport(RunningJob& job, ClusterBuild& build) {
   return build.Prepare(std::move(plan), shards);
 }
 
-Result<Collection> RunRebuild(ClusterBuild& build, std::optional<std::uint32_t> shard,
+Result<Collection> RunRebuild(RunningJob& job, ClusterBuild& build,
+                              std::optional<std::uint32_t> shard,
                               const std::optional<MemoryBudget>& budget) {
+  const std::vector<std::uint32_t> shards = shard ? std::vector{*shard} : AllShards(build.base());
+  RETURN_IF_ERROR(build.Begin(shards).status());
   Collection plan = build.base();
-  std::vector<std::uint32_t> shards;
-  std::vector<std::uint64_t> rows;
-  for (std::uint32_t i = 0; i < plan.shards.size(); ++i) {
-    rows.push_back(plan.shards[i].points);
-    if (rows.back() > 0 && shard.value_or(i) == i) shards.push_back(i);
-  }
-  if (!shard) {
+  job.SetRows(shard ? plan.shards[*shard].points : plan.points());
+  if (shard) {
+    // Its part of a budget in bytes dates from a job that may have seen far fewer rows.
+    Shard& record = plan.shards[*shard];
+    if (!Validate({.bytes = record.budget_bytes}, plan.space, record.points).ok()) {
+      record.budget_bytes = EvenPart(plan.budget, plan.shards.size()).bytes;
+    }
+  } else {
     plan.budget = budget.value_or(plan.budget);
+    RETURN_IF_ERROR(Validate(plan.budget, plan.space, plan.points()));
+    std::vector<std::uint64_t> rows(plan.shards.size());
+    std::ranges::transform(plan.shards, rows.begin(), &Shard::points);
     AssignBudgets(plan, rows);
   }
-  RETURN_IF_ERROR(build.Begin(shards).status());
   return build.Prepare(std::move(plan), shards);
 }
 

@@ -12,7 +12,8 @@ namespace gorgeous::coordinator {
 Result<Collection> RunImport(RunningJob& job, ClusterBuild& build);
 
 // Of one shard, or of all, and then optionally under a new budget.
-Result<Collection> RunRebuild(ClusterBuild& build, std::optional<std::uint32_t> shard,
+Result<Collection> RunRebuild(RunningJob& job, ClusterBuild& build,
+                              std::optional<std::uint32_t> shard,
                               const std::optional<MemoryBudget>& budget);
 
 }  // namespace gorgeous::coordinator

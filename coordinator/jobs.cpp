@@ -82,7 +82,7 @@ void Jobs::Run(RunningJob& job, const CollectionPtr& collection, const Work& wor
 }
 
 Status Jobs::RunToCommit(RunningJob& job, const CollectionPtr& collection, const Work& work) {
-  ClusterBuild build(catalog_, caller_, job, collection);
+  ClusterBuild build(catalog_, caller_, job, *collection);
   ASSIGN_OR_RETURN(Collection result, work(job, build));
   RETURN_IF_ERROR(job.CheckNotCancelled());
   CrashPoint("coordinator-before-commit");

@@ -11,6 +11,8 @@ DEFINE_uint32(port, gorgeous::kDefaultCoordinatorPort,
 DEFINE_uint32(threads, 0, "Threads that serve requests; 0 is one for every two cores");
 DEFINE_uint32(max_searches, gorgeous::coordinator::kDefaultMaxSearches,
               "Search requests under way, past which more are refused as overloaded");
+DEFINE_uint32(max_point_calls, gorgeous::coordinator::kDefaultMaxPointCalls,
+              "Writes of points under way, and as many reads, past which more are refused");
 
 namespace gorgeous {
 namespace {
@@ -20,8 +22,10 @@ constexpr std::string_view kUsage =
     "The front of a Gorgeous cluster: it keeps the catalog, runs jobs and routes searches.";
 
 Result<std::function<Status()>> Prepare() {
-  coordinator::ServerOptions options{
-      .data_folder = FLAGS_data, .threads = FLAGS_threads, .max_searches = FLAGS_max_searches};
+  coordinator::ServerOptions options{.data_folder = FLAGS_data,
+                                     .threads = FLAGS_threads,
+                                     .max_searches = FLAGS_max_searches,
+                                     .max_point_calls = FLAGS_max_point_calls};
   ASSIGN_OR_RETURN(options.front, FrontOptionsFromFlags(FLAGS_data, FLAGS_port, FLAGS_threads));
   if (options.front.keyring.Has(Role::kPeer) && !options.front.keyring.Has(Role::kAdmin)) {
     return Status(Code::kInvalidArgument,
@@ -29,6 +33,9 @@ Result<std::function<Status()>> Prepare() {
   }
   if (FLAGS_max_searches == 0)
     return Status(Code::kInvalidArgument, "--max-searches must be at least 1");
+  if (FLAGS_max_point_calls == 0) {
+    return Status(Code::kInvalidArgument, "--max-point-calls must be at least 1");
+  }
   return {[options] {
     const auto server = coordinator::Server::Start(options);
     if (server.ok()) AwaitStopSignal();

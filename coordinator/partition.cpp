@@ -1,5 +1,7 @@
 #include "coordinator/partition.h"
 
+#include <xxhash.h>
+
 #include <algorithm>
 #include <numeric>
 
@@ -11,6 +13,15 @@ std::uint32_t ShardOfId(std::int64_t id, std::uint32_t shards) {
   hash = (hash ^ (hash >> 30)) * 0xbf58476d1ce4e5b9;
   hash = (hash ^ (hash >> 27)) * 0x94d049bb133111eb;
   return static_cast<std::uint32_t>((hash ^ (hash >> 31)) % shards);
+}
+
+std::uint32_t ShardOfKey(IdType type, std::string_view key, std::uint32_t shards) {
+  if (type == IdType::kInt64) return ShardOfId(NumberOfKey(key), shards);
+  return ShardOfId(static_cast<std::int64_t>(XXH3_64bits(key.data(), key.size())), shards);
+}
+
+std::uint32_t ShardOfKey(const Collection& collection, std::string_view key) {
+  return ShardOfKey(collection.id_type, key, static_cast<std::uint32_t>(collection.shards.size()));
 }
 
 std::map<std::int64_t, std::size_t> CountShardsByNode(std::span<const CollectionPtr> collections) {
@@ -39,6 +50,11 @@ std::vector<std::uint64_t> DivideBudget(std::uint64_t bytes, std::span<const std
     parts[i] = std::max<std::uint64_t>(part, 1);
   }
   return parts;
+}
+
+MemoryBudget EvenPart(MemoryBudget budget, std::size_t shards) {
+  if (budget.bytes > 0) budget.bytes = std::max<std::uint64_t>(budget.bytes / shards, 1);
+  return budget;
 }
 
 }  // namespace gorgeous::coordinator

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <map>
 #include <span>
+#include <string_view>
 #include <vector>
 
 #include "coordinator/records.h"
@@ -11,6 +12,9 @@ namespace gorgeous::coordinator {
 
 // The shard that holds a point. Stored data depends on it, so it can never change.
 std::uint32_t ShardOfId(std::int64_t id, std::uint32_t shards);
+// The same for an id of either type. A string goes by its XXH3 hash.
+std::uint32_t ShardOfKey(IdType type, std::string_view key, std::uint32_t shards);
+std::uint32_t ShardOfKey(const Collection& collection, std::string_view key);
 
 // Deals new shards to `nodes` in turn, starting with those that hold fewest of `existing`.
 std::vector<Shard> PlaceShards(std::uint32_t shards, std::vector<std::int64_t> nodes,
@@ -20,5 +24,8 @@ std::map<std::int64_t, std::size_t> CountShardsByNode(std::span<const Collection
 
 // Divides `bytes` in proportion to `rows`. A part with any rows gets at least one byte.
 std::vector<std::uint64_t> DivideBudget(std::uint64_t bytes, std::span<const std::uint64_t> rows);
+
+// One shard's budget where its rows are not known. A share applies to each as it is.
+MemoryBudget EvenPart(MemoryBudget budget, std::size_t shards);
 
 }  // namespace gorgeous::coordinator

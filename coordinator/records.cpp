@@ -16,9 +16,16 @@ std::uint64_t Collection::points() const {
   return total;
 }
 
+Status StillImporting(const Collection& collection) {
+  return Error(Code::kFailedPrecondition,
+               "the import that creates the collection '{}' is still running: wait for it",
+               collection.name);
+}
+
 std::string Encode(const Collection& collection) {
   db::RecordWriter out;
   out.U8(kCollectionVersion).Text(collection.name).I64(collection.id).VectorSpace(collection.space);
+  out.U8(static_cast<std::uint8_t>(collection.id_type));
   out.F64(collection.budget.share).U64(collection.budget.bytes).U8(collection.provisional ? 1 : 0);
   out.U32(static_cast<std::uint32_t>(collection.shards.size()));
   for (const Shard& shard : collection.shards) {
@@ -33,12 +40,16 @@ Result<Collection> DecodeCollection(std::string_view value) {
   Collection collection{.name = in.Text(),
                         .id = in.I64(),
                         .space = in.VectorSpace(),
+                        .id_type = static_cast<IdType>(in.U8()),
                         .budget = {in.F64(), in.U64()},
                         .provisional = in.U8() != 0};
   collection.shards.resize(in.Count());
   for (Shard& shard : collection.shards) shard = {in.I64(), in.I64(), in.U64(), in.U64()};
   RETURN_IF_ERROR(in.Finish());
   if (collection.shards.empty()) return Status(Code::kCorruption, "a collection has no shards");
+  if (collection.id_type != IdType::kInt64 && collection.id_type != IdType::kString) {
+    return Status(Code::kCorruption, "a collection has an unknown id type");
+  }
   return collection;
 }
 

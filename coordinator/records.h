@@ -6,6 +6,7 @@
 #include <string_view>
 #include <vector>
 
+#include "common/points/point_key.h"
 #include "common/vector/memory_budget.h"
 #include "common/vector/space.h"
 
@@ -14,8 +15,8 @@ namespace gorgeous::coordinator {
 
 struct Shard {
   std::int64_t node_id = 0;
-  std::int64_t generation = 0;  // The job that last built it, or 0 while it is empty.
-  std::uint64_t points = 0;
+  std::int64_t generation = 0;     // The job that last built it, or 0 before the first.
+  std::uint64_t points = 0;        // As the last job saw them. Writes do not reach the catalog.
   std::uint64_t budget_bytes = 0;  // Its part of the collection's budget, if that is in bytes.
 
   bool operator==(const Shard&) const = default;
@@ -25,6 +26,7 @@ struct Collection {
   std::string name;
   std::int64_t id = 0;
   Space space;
+  IdType id_type = IdType::kInt64;
   MemoryBudget budget;
   // Made by an import that is still running, and dropped unless that succeeds.
   bool provisional = false;
@@ -34,6 +36,9 @@ struct Collection {
 };
 
 using CollectionPtr = std::shared_ptr<const Collection>;
+
+// The refusal of what a provisional collection cannot promise to keep.
+Status StillImporting(const Collection& collection);
 
 // The values of both enums are stored, and equal those in thrift/gorgeous.thrift.
 enum class JobKind : std::uint8_t { kImport = 1, kRebuild = 2 };

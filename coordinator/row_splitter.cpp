@@ -3,31 +3,17 @@
 #include <algorithm>
 #include <limits>
 
+#include "common/points/payload.h"
+#include "coordinator/checks.h"
 #include "coordinator/partition.h"
-#include "thrift/vectors.h"
+#include "thrift/convert.h"
 
 namespace gorgeous::coordinator {
 namespace {
 
 // Ids and a wider element type can make a batch many times larger than its frame.
 constexpr std::size_t kPieceBytes = 4 << 20;
-
-// Checks one row and appends it to `out`. `number` is for errors; `floats` is scratch for one row.
-Status AppendRow(const Space& space, const VectorsView& view, std::size_t index,
-                 std::uint64_t number, std::span<float> floats, std::string& out) {
-  view.ToFloats(index, floats);
-  RETURN_IF_ERROR(CheckVectors(space, floats, "row", number));
-  if (view.type == space.type) {
-    out.append(reinterpret_cast<const char*>(view.data) + index * view.row_bytes, view.row_bytes);
-    return {};
-  }
-  out.resize(out.size() + space.vector_bytes());
-  auto* stored = reinterpret_cast<std::byte*>(out.data() + out.size() - space.vector_bytes());
-  RETURN_IF_ERROR(FromFloats(space, floats, number, stored));
-  if (space.type != ElementType::kFloat16) return {};
-  ToFloats(space.type, stored, floats);  // Rounding can make it a zero vector.
-  return CheckVectors(space, floats, "as float16, row", number);
-}
+constexpr std::size_t kPieceRows = 65536;
 
 }  // namespace
 
@@ -43,18 +29,17 @@ Status RowSplitter::Split(const api::ImportBatchRequest& batch, const Sink& sink
     return Error(Code::kInvalidArgument, "the batch has {} vectors but {} ids", view.rows,
                  batch.ids.size());
   }
+  if (batch.__isset.payloads && batch.payloads.size() != view.rows) {
+    return Error(Code::kInvalidArgument, "the batch has {} vectors but {} payloads", view.rows,
+                 batch.payloads.size());
+  }
 
-  const auto shards = static_cast<std::uint32_t>(rows_by_shard_.size());
-  const std::size_t piece_rows = kPieceBytes / (space_.vector_bytes() + sizeof(std::int64_t));
-  std::vector<float> floats(space_.dimension);
-  for (std::size_t begin = 0; begin < view.rows; begin += piece_rows) {
-    std::vector<internal::ShardRows> piece(shards);
-    for (std::size_t i = begin; i < std::min(view.rows, begin + piece_rows); ++i, ++rows_) {
-      ASSIGN_OR_RETURN(const std::int64_t id, TakeId(batch, i));
-      const std::uint32_t shard = ShardOfId(id, shards);
-      RETURN_IF_ERROR(AppendRow(space_, view, i, rows_, floats, piece[shard].vectors));
-      piece[shard].ids.append(reinterpret_cast<const char*>(&id), sizeof(id));
-      ++rows_by_shard_[shard];
+  for (std::size_t i = 0; i < view.rows;) {
+    std::vector<internal::ShardRows> piece(rows_by_shard_.size());
+    const std::size_t end = std::min(view.rows, i + kPieceRows);
+    for (std::size_t bytes = 0; i < end && bytes < kPieceBytes; ++i, ++rows_) {
+      ASSIGN_OR_RETURN(const std::size_t added, TakeRow(batch, view, i, piece));
+      bytes += added;
     }
     RETURN_IF_ERROR(sink(std::move(piece)));
   }
@@ -62,23 +47,47 @@ Status RowSplitter::Split(const api::ImportBatchRequest& batch, const Sink& sink
   return {};
 }
 
-Result<std::int64_t> RowSplitter::TakeId(const api::ImportBatchRequest& batch, std::size_t index) {
-  const std::int64_t highest = std::max<std::int64_t>(highest_id_.value_or(-1), -1);
-  std::int64_t id = 0;
-  if (batch.__isset.ids) {
-    if (!batch.ids[index].__isset.number) {
-      return Error(Code::kInvalidArgument, "row {}: its id has no number", rows_);
-    }
-    id = batch.ids[index].number;
-  } else if (highest == std::numeric_limits<std::int64_t>::max()) {
-    return Error(Code::kLimitExceeded, "row {}: no id is left above {}, so give the rows ids",
-                 rows_, highest);
-  } else {
-    id = highest + 1;
-    ++numbered_rows_;
+Result<std::size_t> RowSplitter::TakeRow(const api::ImportBatchRequest& batch,
+                                         const VectorsView& view, std::size_t index,
+                                         std::vector<internal::ShardRows>& piece) {
+  Result<std::string> key = TakeKey(batch, index);
+  if (!key.ok()) return key.status().In(fmt::format("row {}", rows_));
+  Result<std::string> payload =
+      batch.__isset.payloads ? CompactPayload(batch.payloads[index]) : std::string();
+  if (!payload.ok()) {
+    return payload.status().In(fmt::format("row {} (id {})", rows_, DescribeKey(id_type_, *key)));
   }
-  highest_id_ = std::max(highest, id);
-  return id;
+  const std::size_t bytes = key->size() + space_.vector_bytes() + payload->size();
+  const auto shards = static_cast<std::uint32_t>(piece.size());
+  const std::uint32_t shard = ShardOfKey(id_type_, *key, shards);
+  internal::ShardRows& rows = piece[shard];
+  AppendPayload(rows.vectors.size() / space_.vector_bytes(), *std::move(payload), rows.payloads);
+  RETURN_IF_ERROR(AppendVector(space_, view, index, rows_, floats_, rows.vectors));
+  if (id_type_ == IdType::kString) {
+    rows.keys.push_back(*std::move(key));
+  } else {
+    const std::int64_t id = NumberOfKey(*key);
+    rows.ids.append(reinterpret_cast<const char*>(&id), sizeof(id));
+  }
+  ++rows_by_shard_[shard];
+  return bytes;
+}
+
+Result<std::string> RowSplitter::TakeKey(const api::ImportBatchRequest& batch, std::size_t index) {
+  const std::int64_t highest = std::max<std::int64_t>(highest_id_.value_or(-1), -1);
+  if (batch.__isset.ids) {
+    highest_id_ = std::max(highest, batch.ids[index].number);
+    return KeyOf(id_type_, batch.ids[index]);
+  }
+  if (id_type_ == IdType::kString) {
+    return Status(Code::kInvalidArgument, "it has no id, which a collection of string ids needs");
+  }
+  if (highest == std::numeric_limits<std::int64_t>::max()) {
+    return Error(Code::kLimitExceeded, "no id is left above {}, so give the rows ids", highest);
+  }
+  ++numbered_rows_;
+  highest_id_ = highest + 1;
+  return KeyOfNumber(highest + 1);
 }
 
 }  // namespace gorgeous::coordinator

@@ -5,8 +5,10 @@
 #include <optional>
 #include <vector>
 
+#include "common/points/point_key.h"
 #include "common/vector/space.h"
 #include "gen/shard_types.h"
+#include "thrift/vectors.h"
 
 namespace gorgeous::coordinator {
 
@@ -14,12 +16,17 @@ namespace gorgeous::coordinator {
 // and each with an id. After an error it is of no further use.
 class RowSplitter {
  public:
-  // Takes one entry for each shard, some of them empty, and at most about 4 MiB in all.
+  // Takes one entry for each shard, some of them empty: at most 65,536 rows and about 4 MiB.
   using Sink = std::function<Status(std::vector<internal::ShardRows>)>;
 
   // `highest_id` is the collection's, if it has any points.
-  RowSplitter(const Space& space, std::uint32_t shards, std::optional<std::int64_t> highest_id)
-      : space_(space), highest_id_(highest_id), rows_by_shard_(shards) {}
+  RowSplitter(const Space& space, IdType id_type, std::uint32_t shards,
+              std::optional<std::int64_t> highest_id)
+      : space_(space),
+        id_type_(id_type),
+        highest_id_(highest_id),
+        rows_by_shard_(shards),
+        floats_(space.dimension) {}
 
   // A repeat of the last batch is accepted and ignored.
   Status Split(const api::ImportBatchRequest& batch, const Sink& sink);
@@ -30,11 +37,16 @@ class RowSplitter {
   const std::vector<std::uint64_t>& rows_by_shard() const { return rows_by_shard_; }
 
  private:
-  Result<std::int64_t> TakeId(const api::ImportBatchRequest& batch, std::size_t index);
+  // Returns the bytes that it added to `piece`.
+  Result<std::size_t> TakeRow(const api::ImportBatchRequest& batch, const VectorsView& view,
+                              std::size_t index, std::vector<internal::ShardRows>& piece);
+  Result<std::string> TakeKey(const api::ImportBatchRequest& batch, std::size_t index);
 
   const Space space_;
+  const IdType id_type_;
   std::optional<std::int64_t> highest_id_;
   std::vector<std::uint64_t> rows_by_shard_;
+  std::vector<float> floats_;  // Scratch for one row.
   std::uint64_t rows_ = 0;
   std::uint64_t numbered_rows_ = 0;
   std::uint64_t last_batch_rows_ = 0;

@@ -6,6 +6,7 @@
 #include "common/metrics/metrics.h"
 #include "common/rpc/caller.h"
 #include "coordinator/catalog.h"
+#include "coordinator/nodes.h"
 #include "gen/gorgeous_types.h"
 
 namespace gorgeous::coordinator {
@@ -16,7 +17,8 @@ class Searcher {
   using Done = std::function<void(const Result<api::SearchReply>&)>;
 
   // Past `max_searches` under way, a search is refused before any work is spent on it.
-  Searcher(const Catalog& catalog, rpc::Caller& caller, std::size_t max_searches, Metrics& metrics);
+  Searcher(const Catalog& catalog, const Nodes& nodes, rpc::Caller& caller,
+           std::size_t max_searches, Metrics& metrics);
 
   // Checks a search, sends one request to each node that it needs, and returns. The merged answer
   // goes to `done` when the last has replied; it must fit a frame in `protocol`. Call it on an
@@ -30,6 +32,7 @@ class Searcher {
 
  private:
   const Catalog& catalog_;
+  const Nodes& nodes_;
   rpc::Caller& caller_;
   const std::size_t max_searches_;
   std::atomic<std::size_t> under_way_ = 0;

@@ -6,6 +6,7 @@
 #include "common/process/random_id.h"
 #include "common/server/front.h"
 #include "coordinator/api_handlers.h"
+#include "coordinator/point_handlers.h"
 #include "coordinator/web/monitor.h"
 #include "coordinator/web/search_route.h"
 #include "thrift/shard_limits.h"
@@ -14,6 +15,8 @@ namespace gorgeous::coordinator {
 namespace {
 
 constexpr std::size_t kMaxWaitingWrites = 1024;
+// So that one large batch does not hold up all others.
+constexpr unsigned kLeastPointThreads = 2;
 
 class Coordinator final : public Server {
  public:
@@ -22,13 +25,16 @@ class Coordinator final : public Server {
         catalog_(std::move(catalog)),
         loops_(options.threads > 0 ? options.threads : AvailableCores() / 2),
         front_(loops_, options.front, "a Gorgeous coordinator", kMaxFrameBytes),
-        searcher_(*catalog_, caller_, options.max_searches, front_.metrics()) {}
+        searcher_(*catalog_, nodes_, caller_, options.max_searches, front_.metrics()),
+        points_(*catalog_, caller_, options.max_point_calls,
+                std::max<unsigned>(loops_.size(), kLeastPointThreads), front_.metrics()) {}
 
   ~Coordinator() override {
     front_.BeginDrain();
     jobs_.Stop();
     front_.AwaitDrained();
     caller_.Close();
+    points_.Stop();
     writer_.Stop();
     front_.Close();
     loops_.Stop();
@@ -37,6 +43,7 @@ class Coordinator final : public Server {
   Status Start() {
     rpc::Service& service = front_.service();
     api_.AddTo(service);
+    points_.AddTo(service);
     service.Add<internal::HeartbeatRequest>(
         "heartbeat", Role::kPeer,
         [this](internal::HeartbeatRequest&& request, const rpc::Call& call) {
@@ -64,8 +71,9 @@ class Coordinator final : public Server {
   Nodes nodes_{*catalog_, caller_, writer_};
   Jobs jobs_{*catalog_, nodes_, caller_};
   Searcher searcher_;
-  ApiHandlers api_{loops_, searcher_, writer_, *catalog_, nodes_, jobs_};
-  Monitor monitor_{*catalog_, nodes_, jobs_, searcher_, writer_};
+  PointHandlers points_;
+  ApiHandlers api_{loops_, caller_, searcher_, writer_, *catalog_, nodes_, jobs_};
+  Monitor monitor_{*catalog_, nodes_, jobs_, searcher_, points_, writer_};
 };
 
 }  // namespace

@@ -9,12 +9,14 @@
 namespace gorgeous::coordinator {
 
 inline constexpr std::uint32_t kDefaultMaxSearches = 256;
+inline constexpr std::uint32_t kDefaultMaxPointCalls = 512;
 
 struct ServerOptions {
   std::string data_folder;
   FrontOptions front;
   unsigned threads = 0;  // Event loops. 0 is one for every two cores.
   std::size_t max_searches = kDefaultMaxSearches;
+  std::size_t max_point_calls = kDefaultMaxPointCalls;  // For writes, and as many for reads.
 };
 
 // A coordinator. It serves from Start until it is destroyed, which first answers what is in hand.

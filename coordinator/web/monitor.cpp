@@ -50,7 +50,8 @@ Status Monitor::Readiness() const {
 }
 
 void Monitor::Sample(Metrics& metrics) const {
-  const api::ClusterStatusReply status = DescribeCluster(catalog_, nodes_.States());
+  const NodeStates nodes = nodes_.States();
+  const api::ClusterStatusReply status = DescribeCluster(catalog_, nodes);
   const std::ptrdiff_t live = CountLive(status);
   for (const auto& [state, count] :
        {std::pair("live", live), {"down", std::ssize(status.nodes) - live}}) {
@@ -60,11 +61,13 @@ void Monitor::Sample(Metrics& metrics) const {
                    status.unavailable_shards);
   metrics.SetGauge("gorgeous_running_jobs", "Imports and rebuilds.", status.running_jobs);
   for (const CollectionPtr& collection : catalog_.Collections()) {
-    metrics.SetGauge("gorgeous_collection_points", "Points in a collection.", collection->points(),
-                     {{"collection", collection->name}});
+    metrics.SetGauge("gorgeous_collection_points", "Points in a collection.",
+                     ReportedPoints(*collection, nodes), {{"collection", collection->name}});
   }
-  for (const auto& [queue, depth] :
-       {std::pair("searches", searcher_.under_way()), {"catalog", writer_.waiting()}}) {
+  for (const auto& [queue, depth] : {std::pair("searches", searcher_.under_way()),
+                                     {"writes", points_.writes_under_way()},
+                                     {"reads", points_.reads_under_way()},
+                                     {"catalog", writer_.waiting()}}) {
     metrics.SetGauge("gorgeous_queue_depth", "Work that waits.", depth, {{"queue", queue}});
   }
 }
@@ -76,7 +79,7 @@ JsonObject Monitor::Overview() const {
   for (const CollectionPtr& collection : catalog_.Collections()) {
     shards += collection->shards.size();
     if (shards > kMaxOverviewShards) break;
-    collections.push_back(ToJson(Describe(*collection, nodes)));
+    collections.push_back(ToJson(Describe(*collection, catalog_, nodes)));
   }
   std::vector<JsonObject> jobs;
   for (const Job& job : jobs_.List()) jobs.push_back(ToJson(Describe(job)));

@@ -2,6 +2,7 @@
 
 #include "common/http/router.h"
 #include "coordinator/jobs.h"
+#include "coordinator/point_handlers.h"
 #include "coordinator/search.h"
 
 namespace gorgeous::coordinator {
@@ -10,8 +11,13 @@ namespace gorgeous::coordinator {
 class Monitor {
  public:
   Monitor(const Catalog& catalog, const Nodes& nodes, const Jobs& jobs, const Searcher& searcher,
-          const WorkerPool& writer)
-      : catalog_(catalog), nodes_(nodes), jobs_(jobs), searcher_(searcher), writer_(writer) {}
+          const PointHandlers& points, const WorkerPool& writer)
+      : catalog_(catalog),
+        nodes_(nodes),
+        jobs_(jobs),
+        searcher_(searcher),
+        points_(points),
+        writer_(writer) {}
 
   void AddTo(http::Router& router, Metrics& metrics) const;
 
@@ -27,6 +33,7 @@ class Monitor {
   const Nodes& nodes_;
   const Jobs& jobs_;
   const Searcher& searcher_;
+  const PointHandlers& points_;
   const WorkerPool& writer_;
 };
 

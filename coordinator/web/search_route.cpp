@@ -84,6 +84,19 @@ Status SetOption(const std::string& key, const Json& json, api::SearchRequest& r
   return {};
 }
 
+Status SetLike(const Json& id, api::SearchRequest& request) {
+  request.__isset.like = true;
+  constexpr std::uint64_t kMaxId = std::numeric_limits<std::int64_t>::max();
+  if (id.is_string()) {
+    request.like.__set_text(id.get<std::string>());
+  } else if (id.is_number_unsigned() ? id.get<std::uint64_t>() <= kMaxId : id.is_number_integer()) {
+    request.like.__set_number(id.get<std::int64_t>());
+  } else {
+    return {Code::kInvalidArgument, "\"like\" must be a string or a whole number of 64 bits"};
+  }
+  return {};
+}
+
 Status SetMember(const std::string& key, const Json& value, api::SearchRequest& request) {
   using Search = api::SearchRequest;
   if (key == "vector") return AppendQuery(value, 0, request.queries);
@@ -94,6 +107,21 @@ Status SetMember(const std::string& key, const Json& value, api::SearchRequest& 
       RETURN_IF_ERROR(AppendQuery(value[i], i, request.queries));
     return {};
   }
+  if (key == "like") return SetLike(value, request);
+  if (key == "filter") {
+    if (!value.is_string()) return {Code::kInvalidArgument, "\"filter\" must be a string"};
+    request.__isset.filter = true;
+    request.filter.expression = value.get<std::string>();
+    return {};
+  }
+  if (key == "parameters") {
+    if (!value.is_object()) return {Code::kInvalidArgument, "\"parameters\" must be an object"};
+    request.filter.__set_parameters(value.dump());
+    return {};
+  }
+  if (key == "offset") return SetOption(key, value, request, &Search::__set_offset);
+  if (key == "max_distance") return SetOption(key, value, request, &Search::__set_max_distance);
+  if (key == "with_payloads") return SetOption(key, value, request, &Search::__set_with_payloads);
   if (key == "k") return SetOption(key, value, request, &Search::__set_k);
   if (key == "recall") return SetOption(key, value, request, &Search::__set_target_recall);
   if (key == "queue_size") return SetOption(key, value, request, &Search::__set_queue_size);
@@ -103,14 +131,18 @@ Status SetMember(const std::string& key, const Json& value, api::SearchRequest& 
   if (key == "allow_partial") return SetOption(key, value, request, &Search::__set_allow_partial);
   if (key == "timeout_ms") return SetOption(key, value, request, &Search::__set_timeout_ms);
   return Error(Code::kInvalidArgument,
-               "unknown key {}: use vector, vectors, k, recall, queue_size, exact, "
-               "estimate_distances, allow_partial or timeout_ms",
+               "unknown key {}: use vector, vectors, like, k, offset, max_distance, filter, "
+               "parameters, with_payloads, recall, queue_size, exact, estimate_distances, "
+               "allow_partial or timeout_ms",
                rpc::Quote(key));
 }
 
 Result<api::SearchRequest> RequestOf(const std::string& collection, const Json& body) {
-  if (body.contains("vector") == body.contains("vectors")) {
-    return Status(Code::kInvalidArgument, R"(give either "vector" or "vectors")");
+  if (body.count("vector") + body.count("vectors") + body.count("like") != 1) {
+    return Status(Code::kInvalidArgument, R"(give either "vector" or "vectors" or "like")");
+  }
+  if (body.contains("parameters") && !body.contains("filter")) {
+    return Status(Code::kInvalidArgument, R"("parameters" needs a "filter")");
   }
   api::SearchRequest request;
   request.collection = collection;

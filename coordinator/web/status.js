@@ -61,7 +61,7 @@ function planCells(plan, points) {
   ];
 }
 
-function collectionCard({ name, points, config, shards }) {
+function collectionCard({ name, aliases = [], points, config, shards }) {
   const { share, size_bytes: bytes } = config.memory;
   const budget = bytes ? size(bytes) : share ? percent(share) : "default";
   const rows = shards.flatMap((shard) => shard.replicas.map((replica) => [
@@ -69,15 +69,20 @@ function collectionCard({ name, points, config, shards }) {
     replica.node_address,
     element("span", replica.serving ? "good" : "bad", replica.problem ?? "serving"),
     grouped(shard.points),
+    `${grouped(replica.segments)}${replica.merging ? ", merging" : ""}`,
+    grouped(replica.buffered_points),
+    grouped(replica.dead_rows),
     size(replica.disk_bytes),
     ...planCells(replica.memory, shard.points),
   ]));
+  const also = aliases.length > 0 ? ` · also named ${aliases.join(", ")}` : "";
   return card(
     element("h3", "", name),
     element("span", "quiet", `${counted(points, "point")} · ${config.dimension} × ` +
-      `${config.element_type} · ${config.metric} · ${budget} memory`),
-    table(["Shard", "Node", "State", ">Points", ">Disk", ">Memory", ">Code", ">Lists cached",
-      ">Vectors cached"], rows, ""));
+      `${config.element_type} · ${config.metric} · ${config.id_type} ids · ${budget} memory` +
+      also),
+    table(["Shard", "Node", "State", ">Points", ">Segments", ">Buffered", ">Dead rows", ">Disk",
+      ">Memory", ">Code", ">Lists cached", ">Vectors cached"], rows, ""));
 }
 
 function jobDetail(job) {

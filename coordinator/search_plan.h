@@ -1,0 +1,36 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+
+#include "common/rpc/codec.h"
+#include "coordinator/nodes.h"
+#include "gen/shard_types.h"
+
+namespace gorgeous::coordinator {
+
+// Which of the merged hits the client gets.
+struct HitWindow {
+  std::uint32_t offset = 0;
+  std::uint32_t k = 0;
+  std::optional<std::string> like;  // The key of the point that is the query, and is left out.
+};
+
+// A search that has been checked, with its defaults filled in.
+struct SearchPlan {
+  CollectionPtr collection;
+  // Without its node and shards. With `like`, its query is still to be read.
+  internal::SearchShardsRequest ask;
+  std::size_t queries = 1;
+  HitWindow window;
+  bool allow_partial = false;
+  rpc::Clock::time_point deadline;
+};
+
+// Takes the queries and the filter out of `request`. Refuses, before any work is done, a search
+// whose hits alone could overfill a frame in `protocol`.
+Result<SearchPlan> PlanSearch(const Catalog& catalog, const Nodes& nodes,
+                              api::SearchRequest& request, rpc::Protocol protocol);
+
+}  // namespace gorgeous::coordinator
