@@ -1,5 +1,6 @@
 """Imports from Parquet files."""
 
+import datetime
 import unittest
 
 import gorgeous
@@ -39,12 +40,39 @@ class ParquetTest(ClusterCase):
         self.points.import_parquet(path, vector_column="a", id_column=False)
         self.assertEqual([hit.id for hit in self.nearest([[1], [2], [3], [4]])], [7, 8, 5, 6])
 
+    def test_string_ids_and_payload_columns(self):
+        path = self.write(
+            id=pa.array(["b", "a"]).dictionary_encode(),
+            v=[[1.0], [2.0]],
+            day=[datetime.date(2020, 1, 2), None],
+            meta=[{"tags": ["x"]}, None],
+            score=[0.5, float("nan")],
+        )
+        whole = {"day": "2020-01-02", "meta": {"tags": ["x"]}, "score": 0.5}
+        for columns, payloads in [
+            (True, [whole, None]),
+            (["id", "score"], [{"id": "b", "score": 0.5}, {"id": "a"}]),
+            (False, [None, None]),
+        ]:
+            self.points.import_parquet(path, payload_columns=columns)
+            hits = self.points.search([0])
+            self.assertEqual((hits.ids, hits.payloads), (["b", "a"], payloads))
+
+    def test_a_bad_payload_column_leaves_nothing(self):
+        path = self.write(
+            v=[[1.0]] * 5000, raw=[None] * 4999 + [b"x"], text=["x" * 70_000] + [""] * 4999
+        )
+        for column, cause in [("absent", "no column"), ("raw", "4999.*bytes"), ("text", "65,536")]:
+            with self.subTest(column), self.assertRaisesRegex(ValueError, f"parquet: .*{cause}"):
+                self.points.import_parquet(path, payload_columns=[column])
+            self.assert_nothing_was_made()
+
     def test_a_bad_table_names_its_cause_and_leaves_nothing(self):
         good = [[1.0, 2.0]] * 4500
         for columns, cause in [
             ({"text": ["a"]}, "no column holds lists of numbers"),
             ({"a": good, "b": good}, r"vector_column to one of \['a', 'b'\]"),
-            ({"id": ["x"], "v": good[:1]}, "'id' is not a column of integers"),
+            ({"id": [0.5], "v": good[:1]}, "'id' is not a column of integers or strings"),
             ({"id": [1, None], "v": good[:2]}, "row 1 has a null in the column 'id'"),
             ({"id": pa.array([2**63], pa.uint64()), "v": good[:1]}, "signed 64-bit"),
             ({"v": pa.array([], pa.list_(pa.float32()))}, "no rows"),

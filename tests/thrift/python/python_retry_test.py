@@ -66,6 +66,18 @@ class RetryTest(ClusterCase):
         for method in lost:
             self.assertGreaterEqual(calls.count(method), 2, method)
 
+    def test_writes_are_repeated_but_not_the_switch_of_an_alias(self):
+        lost = ["upsertPoints", "setPayloads", "deletePoints", "scrollPoints", "getPoints"]
+        client, calls = self.through_relay(dict.fromkeys([*lost, "setAlias"], "lose"))
+        points = client.create_collection(self.points.name, 4)
+        points.upsert([1, 2], byte_rows(2, 4))
+        points.set_payloads([1], [{"a": 1}])
+        points.delete(2)
+        self.assertEqual(list(points.scroll()), points.get([1, 2]))
+        with self.assertRaises(gorgeous.UnavailableError):
+            client.set_alias("live", points.name)
+        self.assertEqual(calls[1:], [method for method in lost for _ in range(2)] + ["setAlias"])
+
     def test_a_call_that_may_have_taken_effect_is_not_repeated(self):
         client, calls = self.through_relay({"createCollection": "lose"})
         with self.assertRaisesRegex(gorgeous.UnavailableError, "lost the connection") as caught:
@@ -107,6 +119,7 @@ class RetryTest(ClusterCase):
         self.assertEqual([failure.code for failure in hits.failures], ["unavailable"])
         with self.assertRaisesRegex(gorgeous.UnavailableError, "shard"):
             points.search([0] * 4)
+        self.assertEqual(sorted(bool(each.problems) for each in points.check()), [False, True])
 
         self.space.text("down", "--data", self.space.data)
         port = self.space.address.rpartition(":")[2]

@@ -18,12 +18,16 @@ from tokenizers import Tokenizer
 
 MODEL = "Xenova/all-MiniLM-L6-v2"
 FOOD_TOPIC = "13"
+PASSAGE = "{name}: {definition}"
 
 
-def food_passages() -> list[str]:
+def food_passages() -> list[dict[str, str]]:
     with open("/usr/share/wordnet/data.noun") as lines:
         senses = [line.split(" | ") for line in lines if line.split(" ")[1] == FOOD_TOPIC]
-    return [f"{head.split()[4].replace('_', ' ')}: {gloss.strip()}" for head, gloss in senses]
+    return [
+        {"name": head.split()[4].replace("_", " "), "definition": gloss.strip()}
+        for head, gloss in senses
+    ]
 
 
 class Embedder:
@@ -44,16 +48,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Finds foods by their description.")
     parser.add_argument("question")
     question = parser.parse_args().question
-    passages, embedder = food_passages(), Embedder()
+    embedder = Embedder()
 
     client = gorgeous.connect()
     food = client.collection("food")
     if food.name not in (collection.name for collection in client.list_collections()):
-        # Rows are numbered from 0, so a hit's id is its passage's place in the list.
-        food.import_vectors([embedder.embed(passage) for passage in passages], metric="cosine")
+        passages = food_passages()
+        vectors = [embedder.embed(PASSAGE.format_map(passage)) for passage in passages]
+        food.import_vectors(vectors, payloads=passages, metric="cosine")
 
     for hit in food.search(embedder.embed(question), k=3):
-        print(f"{hit.distance:.2f}  {passages[hit.id]}")
+        print(f"{hit.distance:.2f}  {PASSAGE.format_map(hit.payload or {})}")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Turns what callers pass into the API's structs."""
 
+import math
 import re
 from collections.abc import Sequence
 from typing import Any, TypedDict
@@ -7,12 +8,15 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._wire import api, enum_value
+from ._wire import api, enum_name, enum_value
 from .errors import InvalidArgumentError
-from .models import ElementType, Metric
+from .models import ElementType, IdType, Metric
 
 Memory = str | int
 Array = NDArray[Any]
+
+DEFAULT_TIMEOUT_MS = 30_000
+DEFAULT_FILTERED_TIMEOUT_MS = 600_000
 
 
 class Settings(TypedDict, total=False):
@@ -23,7 +27,7 @@ class Settings(TypedDict, total=False):
     shards: int
     replicas: int
     partitioning: str
-    id_type: str
+    id_type: IdType
     memory: Memory
 
 
@@ -76,6 +80,13 @@ def to_array(vectors: ArrayLike | Sequence[Any], argument: str) -> Array:
     return array
 
 
+def to_matrix(vectors: ArrayLike | Sequence[Any]) -> Array:
+    rows = to_array(vectors, "vectors")
+    if rows.ndim != 2:
+        raise InvalidArgumentError(f"vectors has shape {rows.shape}: give a row for each")
+    return rows
+
+
 def element_type_of(rows: Array) -> ElementType:
     """Types that the API lacks travel as float32."""
     native: dict[str, ElementType] = {"float16": "float16", "uint8": "uint8", "int8": "int8"}
@@ -93,11 +104,23 @@ def to_vectors(rows: Array) -> Any:
     return api.Vectors(data, rows.shape[1], enum_value(api.ElementType, name, "the element type"))
 
 
-def to_ids(ids: Sequence[int] | Array, rows: int) -> Array:
-    array = np.asarray(ids)
-    if array.shape != (rows,):
-        raise InvalidArgumentError(f"there are {rows:,} vectors, but ids has shape {array.shape}")
-    # Floats are refused because they round ids above 2**53.
-    if rows > 0 and (array.dtype.kind not in "iu" or int(array.max()) >= 2**63):
-        raise InvalidArgumentError(f"ids must be signed 64-bit integers, not {array.dtype.name}")
-    return array
+def from_vectors(vectors: Any) -> Array:
+    kind = np.dtype(enum_name(api.ElementType, vectors.element_type or api.ElementType.FLOAT32))
+    return (
+        np.frombuffer(vectors.data, kind.newbyteorder("<"))
+        .astype(kind)
+        .reshape(-1, vectors.dimension)
+    )
+
+
+def to_ms(timeout: float | None) -> int | None:
+    if timeout is not None and not 0 < timeout < math.inf:
+        raise InvalidArgumentError(f"timeout is {timeout}: give a number of seconds above 0")
+    return None if timeout is None else math.ceil(timeout * 1000)
+
+
+def seconds_allowed(request: Any) -> float:
+    """How long the server may take over a request about points."""
+    filtered = getattr(request, "filter", None) is not None
+    default_ms = DEFAULT_FILTERED_TIMEOUT_MS if filtered else DEFAULT_TIMEOUT_MS
+    return (request.timeout_ms or default_ms) / 1000

@@ -24,8 +24,11 @@ CONNECT_TIMEOUT = 5.0
 MAX_IDLE_CONNECTIONS = 32
 FIRST_PAUSE = 0.1
 LONGEST_PAUSE = 2.0
-# A second call of these would fail or do the work again, if the first took effect.
-UNREPEATABLE = frozenset({"createCollection", "dropCollection", "beginImport", "rebuild"})
+# If the first call of these took effect, a second would fail, do the work again, or name the wrong
+# collection as an alias's previous one.
+UNREPEATABLE = frozenset(
+    {"createCollection", "dropCollection", "beginImport", "rebuild", "setAlias", "dropAlias"}
+)
 
 
 def close_all(connections: deque[Connection]) -> None:

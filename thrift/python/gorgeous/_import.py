@@ -5,28 +5,29 @@ from dataclasses import dataclass
 from typing import Any
 
 from . import _jobs
-from ._arguments import Array, Settings, element_type_of, row_bytes, to_config, to_vectors
+from ._arguments import Array, Settings, element_type_of, to_config
+from ._batches import Batch
 from ._channel import Channel
+from ._ids import id_type_of
 from ._wire import api, to_model
 from .errors import NotFoundError
 from .models import Job
 
-BATCH_BYTES = 4 << 20
-ID_BYTES = 12
-
 
 @dataclass(frozen=True)
 class Source:
-    """Rows, in chunks of any size, each with its ids or none."""
+    """Rows, in chunks of any size."""
 
     rows: int
-    sample: Array  # Has the rows' dimension and type.
-    chunks: Iterable[tuple[Array, Array | None]]
+    # These have the dimension and the types of all.
+    sample_vectors: Array
+    sample_ids: Array | None
+    chunks: Iterable[Batch]
 
 
 def exists(channel: Channel, collection: str) -> bool:
     try:
-        channel.call("countPoints", api.CountPointsRequest(collection))
+        channel.call("describeCollection", api.DescribeCollectionRequest(collection))
     except NotFoundError:
         return False
     return True
@@ -34,20 +35,19 @@ def exists(channel: Channel, collection: str) -> bool:
 
 def begin(channel: Channel, collection: str, source: Source, settings: Settings) -> Any:
     if settings.get("element_type") is None and not exists(channel, collection):
-        settings = {**settings, "element_type": element_type_of(source.sample)}
-    config = to_config(source.sample.shape[1], settings)
+        settings = {**settings, "element_type": element_type_of(source.sample_vectors)}
+    if settings.get("id_type") is None and source.sample_ids is not None and source.rows > 0:
+        settings = {**settings, "id_type": id_type_of(source.sample_ids)}
+    config = to_config(source.sample_vectors.shape[1], settings)
     return channel.call("beginImport", api.BeginImportRequest(collection, config, source.rows)).job
 
 
 def send_rows(channel: Channel, job_id: int, source: Source) -> None:
     sent = 0
-    for rows, ids in source.chunks:
-        per_call = max(1, BATCH_BYTES // (row_bytes(rows) + ID_BYTES))
-        for first in range(0, len(rows), per_call):
-            part = slice(first, first + per_call)
-            request = api.ImportBatchRequest(job_id, sent, to_vectors(rows[part]))
-            if ids is not None:
-                request.ids = [api.PointId(number) for number in ids[part].tolist()]
+    for chunk in source.chunks:
+        for piece in chunk.pieces():
+            ids, vectors, payloads = chunk.fields(piece)
+            request = api.ImportBatchRequest(job_id, sent, vectors, ids, payloads)
             sent = channel.call("importBatch", request).rows
 
 

@@ -70,7 +70,7 @@ class Client:
         self._channel.close()
 
     def collection(self, name: str) -> Collection:
-        """Asks the server nothing, so the collection need not exist yet."""
+        """Asks the server nothing, so the collection need not exist yet. An alias will do."""
         return Collection(self._channel, name)
 
     def create_collection(
@@ -83,6 +83,17 @@ class Client:
     def list_collections(self) -> list[CollectionInfo]:
         reply = self._channel.call("listCollections", api.ListCollectionsRequest())
         return [to_model(collection) for collection in reply.collections]
+
+    def set_alias(self, alias: str, collection: str) -> str | None:
+        """Makes or switches an alias, atomically. Returns the collection that it stood for."""
+        return self._channel.call("setAlias", api.SetAliasRequest(alias, collection)).previous
+
+    def drop_alias(self, alias: str) -> None:
+        self._channel.call("dropAlias", api.DropAliasRequest(alias))
+
+    def list_aliases(self) -> dict[str, str]:
+        """Each alias, and the collection that it stands for."""
+        return {alias: each.name for each in self.list_collections() for alias in each.aliases}
 
     def status(self) -> ClusterStatus:
         return to_model(self._channel.call("clusterStatus", api.ClusterStatusRequest()))

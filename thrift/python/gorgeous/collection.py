@@ -2,24 +2,42 @@
 
 from __future__ import annotations
 
-import math
 import os
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, TypedDict, overload
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, TextIO, TypedDict, overload
 
-from . import _import, _jobs, _search
-from ._arguments import Array, Memory, Settings, to_array, to_budget, to_ids
+from . import _check, _export, _import, _jobs, _reads, _search, _writes
+from ._arguments import (
+    Array,
+    Memory,
+    Settings,
+    seconds_allowed,
+    to_array,
+    to_budget,
+    to_matrix,
+    to_ms,
+)
+from ._batches import Batch
 from ._channel import Channel
+from ._ids import Ids, OneId, to_ids, to_one_id
+from ._json import Params, Payloads, to_filter, to_payloads
 from ._wire import api, to_model
 from .errors import InvalidArgumentError
-from .models import CollectionInfo, Hits, Job
+from .models import CollectionInfo, Hits, Job, Point, ShardCheck
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from typing_extensions import Unpack
 
+PAGE_SIZE = 1000
+
 
 class SearchOptions(TypedDict, total=False):
+    filter: str | None
+    params: Params | None
+    offset: int
+    max_distance: float | None
+    with_payloads: bool
     recall: float | None
     queue_size: int | None
     exact: bool
@@ -29,7 +47,11 @@ class SearchOptions(TypedDict, total=False):
 
 
 class Collection:
-    """A handle, from `Client.collection`. It holds only the name, and is thread-safe."""
+    """A handle, from `Client.collection`. It holds only the name, and is thread-safe.
+
+    A `filter` is an expression such as "year >= $year", and `params` has the value of each $name.
+    A large call is sent in pieces, and `timeout` is the seconds that the server may take for each.
+    """
 
     def __init__(self, channel: Channel, name: str) -> None:
         self._channel = channel
@@ -38,6 +60,8 @@ class Collection:
     def __repr__(self) -> str:
         return f"Collection({self.name!r})"
 
+    @overload
+    def search(self, *, like: OneId, k: int = 10, **options: Unpack[SearchOptions]) -> Hits: ...
     @overload
     def search(
         self, queries: Sequence[float], k: int = 10, **options: Unpack[SearchOptions]
@@ -53,9 +77,15 @@ class Collection:
     def search(self, queries: ArrayLike, k: int = 10, **options: Unpack[SearchOptions]) -> Any: ...
     def search(
         self,
-        queries: ArrayLike | Sequence[Any],
+        queries: ArrayLike | Sequence[Any] | None = None,
         k: int = 10,
         *,
+        like: OneId | None = None,
+        filter: str | None = None,
+        params: Params | None = None,
+        offset: int = 0,
+        max_distance: float | None = None,
+        with_payloads: bool = True,
         recall: float | None = None,
         queue_size: int | None = None,
         exact: bool = False,
@@ -65,12 +95,11 @@ class Collection:
     ) -> Hits | list[Hits]:
         """The k nearest points: `Hits` for one vector, and a list of them for a matrix.
 
-        Give at most one of `recall` (0.95 by default), `queue_size` and `exact`. A large matrix is
-        split, and `timeout` is the seconds that the server may take for each part.
+        `like` searches with a stored point's vector instead, and leaves that point out. Give at
+        most one of `recall` (0.95 by default), `queue_size` and `exact`.
         """
-        rows = to_array(queries, "queries")
-        if rows.ndim not in (1, 2):
-            raise InvalidArgumentError(f"queries has shape {rows.shape}: give a vector or a matrix")
+        if (queries is None) == (like is None):
+            raise InvalidArgumentError("give either queries or like")
         request = api.SearchRequest(
             collection=self.name,
             k=k,
@@ -79,16 +108,138 @@ class Collection:
             exact=exact or None,
             estimate_distances=estimate_distances,
             allow_partial=allow_partial,
-            timeout_ms=None if timeout is None else math.ceil(timeout * 1000),
+            timeout_ms=to_ms(timeout),
+            filter=to_filter(filter, params),
+            with_payloads=with_payloads,
+            like=to_one_id(like, "like"),
+            max_distance=max_distance,
+            offset=offset or None,
         )
+        if queries is None:
+            request.queries = api.Vectors(b"", 0)
+            return _search.search_once(self._channel, request)[0]
+        rows = to_array(queries, "queries")
+        if rows.ndim not in (1, 2):
+            raise InvalidArgumentError(f"queries has shape {rows.shape}: give a vector or a matrix")
         if rows.ndim == 1:
             return _search.search(self._channel, request, rows[None])[0]
         return _search.search(self._channel, request, rows)
 
+    def upsert(
+        self,
+        ids: Ids,
+        vectors: ArrayLike,
+        payloads: Payloads | None = None,
+        *,
+        timeout: float | None = None,
+    ) -> None:
+        """Adds points, or replaces those with the same ids, payloads included.
+
+        On return they are durable and searchable. One bad point refuses them all. After any other
+        error some may have been written, and the call is safe to repeat.
+        """
+        point_ids, rows = to_ids(ids), to_array(vectors, "vectors")
+        if len(point_ids) == 0 and rows.size == 0:
+            return
+        batch = Batch(
+            to_matrix(rows), point_ids, None if payloads is None else to_payloads(payloads)
+        )
+        _writes.upsert(self._channel, self.name, batch, to_ms(timeout))
+
+    def set_payloads(self, ids: Ids, payloads: Payloads, *, timeout: float | None = None) -> int:
+        """Replaces whole payloads, or with None removes them. Returns how many points existed."""
+        return _writes.set_payloads(
+            self._channel, self.name, to_ids(ids), to_payloads(payloads), to_ms(timeout)
+        )
+
+    def delete(
+        self,
+        ids: Ids | OneId | None = None,
+        *,
+        filter: str | None = None,
+        params: Params | None = None,
+        timeout: float | None = None,
+    ) -> int:
+        """Deletes the points with these ids, or those that pass the filter. Returns how many."""
+        test = to_filter(filter, params)
+        if (ids is None) == (test is None):
+            raise InvalidArgumentError("give either ids or filter")
+        if ids is not None:
+            return _writes.delete_ids(self._channel, self.name, to_ids(ids), to_ms(timeout))
+        request = api.DeletePointsRequest(self.name, None, test, to_ms(timeout))
+        return _writes.delete(self._channel, request)
+
+    # A string is also an iterable of ids, and means one.
+    @overload
+    def get(  # type: ignore[overload-overlap]
+        self, ids: OneId, *, with_vectors: bool = True, timeout: float | None = None
+    ) -> Point | None: ...
+    @overload
+    def get(
+        self, ids: Ids, *, with_vectors: bool = True, timeout: float | None = None
+    ) -> list[Point]: ...
+    def get(
+        self, ids: Ids | OneId, *, with_vectors: bool = True, timeout: float | None = None
+    ) -> Point | list[Point] | None:
+        """The points that exist, in the order asked. For a single id, its point or None."""
+        request = api.GetPointsRequest(self.name, None, with_vectors, to_ms(timeout))
+        points = _reads.get(self._channel, request, to_ids(ids))
+        return next(iter(points), None) if isinstance(ids, OneId) else points
+
+    def count(
+        self,
+        filter: str | None = None,
+        params: Params | None = None,
+        *,
+        timeout: float | None = None,
+    ) -> int:
+        request = api.CountPointsRequest(self.name, to_filter(filter, params), to_ms(timeout))
+        return self._channel.call("countPoints", request, seconds_allowed(request)).points
+
+    def scroll(
+        self,
+        filter: str | None = None,
+        params: Params | None = None,
+        *,
+        after: OneId | None = None,
+        with_vectors: bool = True,
+        page_size: int = PAGE_SIZE,
+        timeout: float | None = None,
+    ) -> Iterator[Point]:
+        """The points by rising id, fetched a page at a time.
+
+        It is no snapshot: a point that exists and matches throughout appears exactly once.
+        """
+        request = api.ScrollPointsRequest(
+            collection=self.name,
+            after=to_one_id(after, "after"),
+            limit=page_size,
+            filter=to_filter(filter, params),
+            with_vectors=with_vectors,
+            timeout_ms=to_ms(timeout),
+        )
+        pages = _reads.pages(self._channel, request)
+        return (point for page in pages for point in _reads.to_points(page))
+
+    def export(
+        self,
+        to: str | os.PathLike[str] | TextIO,
+        filter: str | None = None,
+        params: Params | None = None,
+        *,
+        timeout: float | None = None,
+    ) -> int:
+        """Writes what `scroll` gives as JSON Lines, to a path or a stream. Returns how many."""
+        request = api.ScrollPointsRequest(
+            self.name, limit=PAGE_SIZE, filter=to_filter(filter, params), timeout_ms=to_ms(timeout)
+        )
+        return _export.export(_reads.pages(self._channel, request), to)
+
     def import_vectors(
         self,
         vectors: ArrayLike,
-        ids: Sequence[int] | Array | None = None,
+        ids: Ids | None = None,
+        payloads: Payloads | None = None,
         *,
         wait: bool = True,
         on_progress: _jobs.OnProgress | None = None,
@@ -99,11 +250,13 @@ class Collection:
         Without ids, rows are numbered from 0, or on from the collection's highest id. It returns
         when they are searchable, or with `wait=False` when they are sent.
         """
-        rows = to_array(vectors, "vectors")
-        if rows.ndim != 2:
-            raise InvalidArgumentError(f"vectors has shape {rows.shape}: give a row for each")
-        chunk = (rows, None if ids is None else to_ids(ids, len(rows)))
-        source = _import.Source(len(rows), rows, [chunk])
+        rows = to_matrix(vectors)
+        batch = Batch(
+            rows,
+            None if ids is None else to_ids(ids),
+            None if payloads is None else to_payloads(payloads),
+        )
+        source = _import.Source(len(rows), rows, batch.ids, [batch])
         job = _import.submit(self._channel, self.name, source, settings)
         return self._follow(job, wait, on_progress)
 
@@ -113,6 +266,7 @@ class Collection:
         *,
         vector_column: str | None = None,
         id_column: str | bool = True,
+        payload_columns: Sequence[str] | bool = False,
         wait: bool = True,
         on_progress: _jobs.OnProgress | None = None,
         **settings: Unpack[Settings],
@@ -120,11 +274,12 @@ class Collection:
         """As `import_vectors`, streaming from a file.
 
         By default vectors come from the one column of lists of numbers, and ids from the column
-        `id` if there is one. `id_column=False` numbers the rows. Other columns are not read.
+        `id` if there is one. `id_column=False` numbers the rows. `payload_columns` names those
+        that become the fields of payloads, and True takes all the others.
         """
         from ._parquet import open_source  # pyarrow is optional.
 
-        with open_source(path, vector_column, id_column) as source:
+        with open_source(path, vector_column, id_column, payload_columns) as source:
             job = _import.submit(self._channel, self.name, source, settings)
         return self._follow(job, wait, on_progress)
 
@@ -141,12 +296,13 @@ class Collection:
         job = to_model(self._channel.call("rebuild", request).job)
         return self._follow(job, wait, on_progress)
 
-    def count(self) -> int:
-        return self._channel.call("countPoints", api.CountPointsRequest(self.name)).points
-
     def describe(self) -> CollectionInfo:
-        request = api.DescribeCollectionRequest(self.name)
-        return to_model(self._channel.call("describeCollection", request).collection)
+        return _writes.describe(self._channel, self.name)
+
+    def check(self, *, shard: int | None = None, timeout: float | None = None) -> list[ShardCheck]:
+        """Verifies all that one shard or each stores. A sound shard has no `problems`."""
+        shards = range(self.describe().config.shards) if shard is None else [shard]
+        return [_check.check(self._channel, self.name, each, to_ms(timeout)) for each in shards]
 
     def drop(self) -> None:
         """Removes the collection and its data, and cancels its job."""

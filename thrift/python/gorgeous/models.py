@@ -4,17 +4,37 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, overload
 
+import numpy as np
+from numpy.typing import NDArray
+
 Metric = Literal["l2", "ip", "cosine"]
 ElementType = Literal["float32", "float16", "uint8", "int8"]
+IdType = Literal["int64", "string"]
+Id = int | str
+Payload = dict[str, Any]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Point:
+    id: Id
+    vector: NDArray[Any] | None
+    """In the collection's element type. None if vectors were not asked for."""
+    payload: Payload | None = None
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Point):
+            return NotImplemented
+        same_vector = np.array_equal(np.asarray(self.vector), np.asarray(other.vector))
+        return same_vector and (self.id, self.payload) == (other.id, other.payload)
 
 
 @dataclass(frozen=True, slots=True)
 class Hit:
-    id: int
+    id: Id
     distance: float
     """Smaller is nearer."""
-    payload: dict[str, Any] | None = None
-    """None for a point that has none."""
+    payload: Payload | None = None
+    """None for a point that has none, or if payloads were left out."""
 
 
 @dataclass(frozen=True)
@@ -37,12 +57,16 @@ class Hits(Sequence[Hit]):
     """Why the result is partial."""
 
     @property
-    def ids(self) -> list[int]:
+    def ids(self) -> list[Id]:
         return [hit.id for hit in self.hits]
 
     @property
     def distances(self) -> list[float]:
         return [hit.distance for hit in self.hits]
+
+    @property
+    def payloads(self) -> list[Payload | None]:
+        return [hit.payload for hit in self.hits]
 
     def __len__(self) -> int:
         return len(self.hits)
@@ -69,7 +93,7 @@ class CollectionConfig:
     dimension: int
     element_type: ElementType
     metric: Metric
-    id_type: str
+    id_type: IdType
     shards: int
     replicas: int
     partitioning: str
@@ -102,6 +126,10 @@ class ReplicaInfo:
     problem: str | None
     disk_bytes: int
     memory: MemoryPlan | None
+    segments: int
+    buffered_points: int
+    dead_rows: int
+    merging: bool
 
 
 @dataclass(frozen=True)
@@ -118,6 +146,16 @@ class CollectionInfo:
     points: int
     shards: list[ShardInfo]
     """Filled by `Collection.describe` only."""
+    aliases: list[str]
+
+
+@dataclass(frozen=True)
+class ShardCheck:
+    shard: int
+    problems: list[str]
+    """Empty if the shard is sound."""
+    points: int
+    verified_bytes: int
 
 
 @dataclass(frozen=True)

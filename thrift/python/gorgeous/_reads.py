@@ -1,0 +1,56 @@
+"""Reads points by id or page by page."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ._arguments import Array, from_vectors, seconds_allowed
+from ._batches import MAX_POINTS, halving
+from ._channel import Channel
+from ._ids import from_point_id, to_point_ids
+from ._json import from_payload
+from .errors import InvalidArgumentError, LimitExceededError
+from .models import Id, Point
+
+
+def unpack(points: Any) -> Iterator[tuple[Id, Array | None, str]]:
+    """The id, vector and payload text of each of a reply's points."""
+    count = len(points.ids or ())
+    if count == 0:
+        return iter(())
+    vectors = [None] * count if points.vectors is None else from_vectors(points.vectors)
+    return zip(
+        map(from_point_id, points.ids), vectors, points.payloads or [""] * count, strict=True
+    )
+
+
+def to_points(points: Any) -> list[Point]:
+    return [Point(id, vector, from_payload(text)) for id, vector, text in unpack(points)]
+
+
+def get(channel: Channel, request: Any, ids: Array) -> list[Point]:
+    """`request` has all but its ids."""
+
+    def call(piece: slice) -> Any:
+        request.ids = to_point_ids(ids[piece])
+        return channel.call("getPoints", request, seconds_allowed(request))
+
+    replies = halving("id", len(ids), MAX_POINTS, call)
+    return [point for reply in replies for point in to_points(reply.points)]
+
+
+def pages(channel: Channel, request: Any) -> Iterator[Any]:
+    """The Points of each page, from `request.after` on."""
+    if not 1 <= request.limit <= MAX_POINTS:
+        raise InvalidArgumentError(f"page_size is {request.limit}: give 1 to {MAX_POINTS:,}")
+    while True:
+        try:
+            reply = channel.call("scrollPoints", request, seconds_allowed(request))
+        except LimitExceededError:
+            if request.limit == 1:
+                raise
+            request.limit //= 2
+            continue
+        yield reply.points
+        if reply.next_after is None:
+            return
+        request.after = reply.next_after

@@ -1,0 +1,83 @@
+"""Upserts, payload changes and deletes of any size."""
+
+from typing import Any
+
+import numpy as np
+
+from ._arguments import Array, seconds_allowed
+from ._batches import Batch, counting_from
+from ._channel import Channel
+from ._wire import api, to_model
+from .errors import InvalidArgumentError
+from .models import CollectionConfig, CollectionInfo
+
+MAX_MAGNITUDE = 1e15
+
+
+def describe(channel: Channel, collection: str) -> CollectionInfo:
+    request = api.DescribeCollectionRequest(collection)
+    return to_model(channel.call("describeCollection", request).collection)
+
+
+def refuse_unfit(rows: Array, config: CollectionConfig, first_point: int) -> None:
+    with np.errstate(all="ignore"):
+        sent = rows.astype(np.float32)
+        stored = sent.astype(config.element_type)
+        if stored.dtype.kind == "f":
+            fits = np.isfinite(stored) & (np.abs(sent) <= MAX_MAGNITUDE)
+        else:
+            fits = stored == sent
+    for row, column in np.argwhere(~fits)[:1]:
+        raise InvalidArgumentError(
+            f"point {first_point + row}: element {column} is {rows[row, column]}, which a "
+            f"collection of {config.element_type} cannot hold"
+        )
+    if config.metric == "cosine":
+        for zero in np.flatnonzero(~stored.any(axis=1))[:1]:
+            raise InvalidArgumentError(
+                f"point {first_point + zero}: its vector is zero, which has no cosine"
+            )
+
+
+def upsert(channel: Channel, collection: str, batch: Batch, timeout_ms: int | None) -> None:
+    pieces = list(batch.pieces())
+    if len(pieces) > 1 and batch.vectors is not None:
+        # The server would find a bad vector only after the earlier pieces had been written.
+        config = describe(channel, collection).config
+        for piece in pieces:
+            refuse_unfit(batch.vectors[piece], config, piece.start)
+    for piece in pieces:
+        request = api.UpsertPointsRequest(collection, api.Points(*batch.fields(piece)), timeout_ms)
+        with counting_from("point", piece.start):
+            channel.call("upsertPoints", request, seconds_allowed(request))
+
+
+def set_payloads(
+    channel: Channel, collection: str, ids: Array, payloads: list[bytes], timeout_ms: int | None
+) -> int:
+    batch = Batch(None, ids, payloads)
+    # An id in two pieces would be counted twice.
+    last = {id: at for at, id in enumerate(ids.tolist())}
+    if len(last) < len(batch):
+        kept = sorted(last.values())
+        batch = Batch(None, ids[kept], [payloads[at] for at in kept])
+    updated = 0
+    for piece in batch.pieces():
+        point_ids, _, texts = batch.fields(piece)
+        request = api.SetPayloadsRequest(collection, point_ids, texts, timeout_ms)
+        updated += channel.call("setPayloads", request, seconds_allowed(request)).updated
+    return updated
+
+
+def delete_ids(channel: Channel, collection: str, ids: Array, timeout_ms: int | None) -> int:
+    batch = Batch(None, ids)
+    return sum(
+        delete(
+            channel, api.DeletePointsRequest(collection, batch.fields(piece)[0], None, timeout_ms)
+        )
+        for piece in batch.pieces()
+    )
+
+
+def delete(channel: Channel, request: Any) -> int:
+    return channel.call("deletePoints", request, seconds_allowed(request)).deleted
