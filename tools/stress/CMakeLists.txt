@@ -1,0 +1,5 @@
+if(GORGEOUS_TESTS)
+  add_library(sync_recorder MODULE sync_recorder.cpp)
+  set_target_properties(sync_recorder PROPERTIES
+                        LIBRARY_OUTPUT_DIRECTORY ${CMAKE_BINARY_DIR}/stress)
+endif()
