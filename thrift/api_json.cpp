@@ -28,7 +28,11 @@ JsonObject ShardJson(const api::ShardInfo& shard) {
                            .Add("node_id", replica.node_id)
                            .Add("node_address", replica.node_address)
                            .Add("serving", replica.serving)
-                           .Add("disk_bytes", replica.disk_bytes);
+                           .Add("disk_bytes", replica.disk_bytes)
+                           .Add("segments", replica.segments)
+                           .Add("buffered_points", replica.buffered_points)
+                           .Add("dead_rows", replica.dead_rows)
+                           .Add("merging", replica.merging);
     if (replica.__isset.problem) json.Add("problem", replica.problem);
     if (replica.__isset.memory) json.Add("memory", PlanJson(replica.memory));
   }
@@ -36,6 +40,10 @@ JsonObject ShardJson(const api::ShardInfo& shard) {
       .Add("shard", shard.shard)
       .Add("points", shard.points)
       .Add("replicas", replicas);
+}
+
+JsonObject WithId(const api::PointId& id) {
+  return id.__isset.text ? JsonObject().Add("id", id.text) : JsonObject().Add("id", id.number);
 }
 
 }  // namespace
@@ -56,7 +64,8 @@ JsonObject ToJson(const api::CollectionInfo& collection) {
                          .Add("shards", config.shards)
                          .Add("replicas", config.replicas)
                          .Add("partitioning", NameOf(config.partitioning))
-                         .Add("memory", memory));
+                         .Add("memory", memory))
+      .Add("aliases", collection.aliases);
   std::vector<JsonObject> shards;
   shards.reserve(collection.shards.size());
   for (const api::ShardInfo& shard : collection.shards) shards.push_back(ShardJson(shard));
@@ -107,7 +116,8 @@ JsonObject ToJson(const api::Job& job) {
 JsonObject ToJson(const api::QueryResult& result) {
   std::vector<JsonObject> hits;
   for (const api::Hit& hit : result.hits) {
-    hits.emplace_back().Add("id", hit.id.number).Add("distance", DistanceOf(hit));
+    JsonObject& json = hits.emplace_back(WithId(hit.id)).Add("distance", DistanceOf(hit));
+    if (!hit.payload.empty()) json.Add("payload", RawJson{hit.payload});
   }
   JsonObject json;
   json.Add("hits", hits)
@@ -115,6 +125,15 @@ JsonObject ToJson(const api::QueryResult& result) {
       .Add("shards_searched", result.shards_searched.size())
       .Add("partial", result.is_partial);
   if (result.estimated) json.Add("estimated", true);
+  return json;
+}
+
+JsonObject PointJson(const api::PointId& id, const std::vector<float>& vector,
+                     std::string_view payload) {
+  JsonObject json = WithId(id);
+  if (!vector.empty()) json.Add("vector", vector);
+  if (!payload.empty()) json.Add("payload", RawJson{payload});
+  if (payload.empty() && vector.empty()) json.Add("payload", RawJson{"null"});
   return json;
 }
 

@@ -2,6 +2,8 @@
 
 #include <cctype>
 #include <string>
+#include <string_view>
+#include <vector>
 
 #include "common/base/json_object.h"
 #include "gen/gorgeous_types.h"
@@ -25,5 +27,10 @@ JsonObject ToJson(const api::CollectionInfo& collection);
 JsonObject ToJson(const api::ClusterStatusReply& status);
 JsonObject ToJson(const api::Job& job);
 JsonObject ToJson(const api::QueryResult& result);
+
+// A point as `gorgeous upsert` reads it. What is empty is left out, but a point with neither a
+// vector nor a payload has a payload of null.
+JsonObject PointJson(const api::PointId& id, const std::vector<float>& vector,
+                     std::string_view payload);
 
 }  // namespace gorgeous

@@ -10,11 +10,16 @@
 
 namespace gorgeous {
 
+// Valid JSON on one line, which is written as it is.
+struct RawJson {
+  std::string_view text;
+};
+
 // A JSON object that is only written: on one line, with its keys in the order given and floats in
 // their shortest form, which a library that stores doubles cannot give.
 class JsonObject {
  public:
-  // `value` is a bool, a number, text, a JsonObject or a vector of those.
+  // `value` is a bool, a number, text, RawJson, a JsonObject or a vector of those.
   template <typename Value>
   JsonObject& Add(std::string_view key, const Value& value) {
     members_.append(members_.empty() ? "\"" : ", \"").append(key).append("\": ");
@@ -29,6 +34,7 @@ class JsonObject {
  private:
   // Bytes that are not UTF-8 become U+FFFD.
   static std::string Encode(std::string_view text);
+  static std::string Encode(RawJson json) { return std::string(json.text); }
   static std::string Encode(const JsonObject& object) { return object.ToString(); }
   static std::string Encode(std::integral auto value) { return fmt::format("{}", value); }
   static std::string Encode(std::floating_point auto value) {

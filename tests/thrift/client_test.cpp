@@ -44,11 +44,24 @@ std::vector<std::int64_t> NumbersOf(const api::Vectors& vectors) {
   return numbers;
 }
 
+std::vector<api::PointId> TextIds(std::size_t count) {
+  std::vector<api::PointId> ids(count);
+  for (std::size_t i = 0; i < count; ++i) ids[i].__set_text(std::to_string(i));
+  return ids;
+}
+
+std::vector<std::string> Payloads(std::size_t count, std::size_t bytes) {
+  std::vector<std::string> payloads(count);
+  for (std::size_t i = 0; i < count; ++i) payloads[i] = fmt::format("{:<{}}", i, bytes);
+  return payloads;
+}
+
 class FakeCoordinator : public api::GorgeousNull {
  public:
   // Every hit's id is its query's number.
   void search(api::SearchReply& reply, const api::SearchRequest& request) override {
     ++calls;
+    if (request.with_payloads) RefusePast(3, NumbersOf(request.queries).size());
     for (const std::int64_t number : NumbersOf(request.queries)) {
       api::Hit hit;
       hit.id.__set_number(number);
@@ -69,6 +82,31 @@ class FakeCoordinator : public api::GorgeousNull {
     reply.rows = rows += numbers.size();
   }
 
+  // Each payload starts with its id.
+  void upsertPoints(api::UpsertPointsReply&, const api::UpsertPointsRequest& request) override {
+    const api::Points& points = request.points;
+    const std::vector<std::int64_t> numbers = NumbersOf(points.vectors);
+    ASSERT_EQ(points.ids.size(), numbers.size());
+    for (std::size_t i = 0; i < numbers.size(); ++i) EXPECT_EQ(numbers[i], (rows + i) % 100);
+    TakeInOrder(points.ids, points.payloads);
+  }
+
+  void setPayloads(api::SetPayloadsReply& reply, const api::SetPayloadsRequest& request) override {
+    reply.updated = TakeInOrder(request.ids, request.payloads);
+  }
+
+  void deletePoints(api::DeletePointsReply& reply,
+                    const api::DeletePointsRequest& request) override {
+    reply.deleted = TakeInOrder(request.ids, {});
+  }
+
+  void getPoints(api::GetPointsReply& reply, const api::GetPointsRequest& request) override {
+    RefusePast(request.collection == "huge" ? 0 : 3, request.ids.size());
+    reply.points.ids = request.ids;
+    reply.points.__set_vectors(NumberedRows(request.ids.size(), 1));
+    reply.points.__set_payloads(std::vector<std::string>(request.ids.size()));
+  }
+
   void countPoints(api::CountPointsReply& reply, const api::CountPointsRequest& request) override {
     if (request.collection == "absent") throw ToApi(Status(Code::kNotFound, "no such collection"));
     if (request.collection == "stuck") unstuck.get_future().wait();
@@ -87,6 +125,22 @@ class FakeCoordinator : public api::GorgeousNull {
   std::atomic<int> calls = 0;
   std::atomic<std::int64_t> rows = 0;
   std::promise<void> unstuck;
+
+ private:
+  static void RefusePast(std::size_t most, std::size_t asked) {
+    if (asked > most) throw ToApi(Status(Code::kLimitExceeded, "the reply is too large"));
+  }
+
+  std::int64_t TakeInOrder(const std::vector<api::PointId>& ids,
+                           const std::vector<std::string>& payloads) {
+    ++calls;
+    EXPECT_LE(ids.size(), kMaxPointsPerRequest);
+    for (std::size_t i = 0; i < ids.size(); ++i) {
+      EXPECT_EQ(ids[i].text, std::to_string(rows++));
+      EXPECT_TRUE(payloads.empty() || payloads.at(i).starts_with(ids[i].text + " "));
+    }
+    return std::ssize(ids);
+  }
 };
 
 class FakeServer {
@@ -166,6 +220,70 @@ TEST(Client, SplitsAnImportBatchWithItsIds) {
   EXPECT_EQ(server.handler->calls, 2);
 }
 
+TEST(Client, SplitsAnImportBatchByItsPayloadsAndItsLists) {
+  for (const auto& [rows, payload_bytes] : {std::pair(250, 65536), std::pair(65537, 8)}) {
+    const FakeServer server;
+    api::ImportBatchRequest request;
+    request.vectors = NumberedRows(rows, 1);
+    request.__isset.ids = true;
+    for (int id = 0; id < rows; ++id) request.ids.emplace_back().__set_number(id);
+    request.__set_payloads(Payloads(rows, payload_bytes));
+    EXPECT_EQ(Must(Must(Client::Connect(server.address())).ImportBatch(request)), rows);
+    EXPECT_EQ(server.handler->calls, 2);
+  }
+}
+
+TEST(Client, SplitsAnUpsertByPointsAndByBytes) {
+  for (const auto& [rows, payload_bytes] : {std::pair(16385, 8), std::pair(250, 65536)}) {
+    const FakeServer server;
+    Client client = Must(Client::Connect(server.address()));
+    api::UpsertPointsRequest request;
+    request.points.ids = TextIds(rows);
+    request.points.__set_vectors(NumberedRows(rows, 1));
+    request.points.__set_payloads(Payloads(rows, payload_bytes));
+    EXPECT_TRUE(test::IsOk(client.UpsertPoints(request)));
+    request.points.ids.pop_back();
+    EXPECT_TRUE(Fails(client.UpsertPoints(request), Code::kInvalidArgument, "ids"));
+    EXPECT_EQ(server.handler->rows, rows);
+    EXPECT_EQ(server.handler->calls, 2);
+  }
+}
+
+TEST(Client, AddsUpTheCountsOfSplitWrites) {
+  const FakeServer server;
+  Client client = Must(Client::Connect(server.address()));
+  api::SetPayloadsRequest change;
+  change.ids = TextIds(250);
+  change.payloads = Payloads(250, 65536);
+  EXPECT_EQ(Must(client.SetPayloads(change)), 250);
+  server.handler->rows = 0;
+  api::DeletePointsRequest removal;
+  removal.__set_ids(TextIds(16385));
+  EXPECT_EQ(Must(client.DeletePoints(removal)), 16385);
+  EXPECT_EQ(server.handler->calls, 4);
+}
+
+TEST(Client, HalvesReadsWhoseRepliesAreTooLarge) {
+  const FakeServer server;
+  Client client = Must(Client::Connect(server.address()));
+  api::SearchRequest search;
+  search.queries = NumberedRows(11, 2);
+  search.__set_k(1);
+  search.__set_with_payloads(true);
+  const api::SearchReply reply = Must(client.Search(search));
+  ASSERT_EQ(reply.results.size(), 11);
+  for (int i = 0; i < 11; ++i) EXPECT_EQ(reply.results[i].hits.at(0).id.number, i);
+
+  api::GetPointsRequest get;
+  get.ids = TextIds(11);
+  const api::Points points = Must(client.GetPoints(get));
+  EXPECT_EQ(points.ids, get.ids);
+  EXPECT_EQ(points.payloads.size(), 11);
+  EXPECT_EQ(NumbersOf(points.vectors).size(), 11);
+  get.collection = "huge";
+  EXPECT_TRUE(Fails(client.GetPoints(get), Code::kLimitExceeded, "too large"));
+}
+
 TEST(Client, ReturnsErrorsAndGoesOn) {
   const FakeServer server;
   Client client = Must(Client::Connect(server.address()));
@@ -178,7 +296,10 @@ TEST(Client, ReturnsErrorsAndGoesOn) {
 TEST(Client, NeverTakesALateReplyForTheNextCalls) {
   const FakeServer server;
   Client client = Must(Client::Connect(server.address(), {.call_timeout = 1s}));
-  EXPECT_TRUE(Fails(client.CountPoints("stuck"), Code::kDeadlineExceeded, server.address()));
+  api::CountPointsRequest stuck;
+  stuck.collection = "stuck";
+  stuck.__set_timeout_ms(1);
+  EXPECT_TRUE(Fails(client.CountPoints(stuck), Code::kDeadlineExceeded, server.address()));
   server.handler->unstuck.set_value();
   EXPECT_EQ(Must(client.CountPoints("abc")), 3);
 }

@@ -92,6 +92,29 @@ class PythonClientTest(unittest.TestCase):
                 (result,) = client.search(request).results
                 self.assertEqual((len(result.hits), result.hits[0].id), (10, ids[7]))
 
+    def test_writes_and_filters_in_both_protocols(self) -> None:
+        api = self.api
+        ids = [api.PointId(text=text) for text in ("007", "7", "Zoë")]
+        payloads = ['{"n":1}', "", '{"n":3}']
+        points = api.Points(ids, api.Vectors(pack([[1], [2], [3]]), 1), payloads)
+        large = api.Filter("n > $least", '{"least": 1}')
+        for protocol in PROTOCOLS:
+            with self.subTest(protocol.__name__):
+                client = self.connect(protocol)
+                name = f"live-{protocol.__name__}"
+                self.space.text("create", name, "--dim", 1, "--ids", "string")
+                client.upsertPoints(api.UpsertPointsRequest(name, points))
+                page = client.scrollPoints(api.ScrollPointsRequest(name)).points
+                self.assertEqual((page.ids, page.payloads), (ids, payloads))
+
+                search = api.SearchRequest(name, like=ids[0], filter=large, with_payloads=True)
+                (result,) = client.search(search).results
+                self.assertEqual(result.hits, [api.Hit(ids[2], 4, '{"n":3}')])
+
+                deleted = client.deletePoints(api.DeletePointsRequest(name, filter=large)).deleted
+                left = client.getPoints(api.GetPointsRequest(name, ids)).points
+                self.assertEqual((deleted, left.ids), (1, ids[:2]))
+
     def test_errors_are_typed_in_both_protocols(self) -> None:
         api = self.api
         self.space.text("create", "wide", "--dim", 16384)

@@ -52,6 +52,21 @@ class Client {
   Result<api::CollectionInfo> DescribeCollection(const std::string& name);
   Result<std::vector<api::CollectionInfo>> ListCollections();
   Status DropCollection(const std::string& name);
+  Result<api::SetAliasReply> SetAlias(const std::string& alias, const std::string& collection);
+  Status DropAlias(const std::string& alias);
+  Result<api::CheckShardReply> CheckShard(const api::CheckShardRequest& request);
+
+  // These four take any number of points. A batch past the limits of one request goes in several,
+  // in order: `timeout_ms` holds for each, and those before one that fails stay applied.
+  Status UpsertPoints(const api::UpsertPointsRequest& request);
+  // Returns how many ids named a point.
+  Result<std::int64_t> SetPayloads(const api::SetPayloadsRequest& request);
+  // Returns how many points went. Of a call that had to be repeated, only the last try counts.
+  Result<std::int64_t> DeletePoints(const api::DeletePointsRequest& request);
+  Result<api::Points> GetPoints(const api::GetPointsRequest& request);
+
+  Result<api::ScrollPointsReply> ScrollPoints(const api::ScrollPointsRequest& request);
+  Result<std::int64_t> CountPoints(const api::CountPointsRequest& request);
   Result<std::int64_t> CountPoints(const std::string& collection);
 
   // Takes any number of queries: they go in as many calls as the limits on requests and replies
