@@ -1,6 +1,11 @@
 # shellcheck shell=bash
 # Bash completion for the three programs. It asks them, so it knows what they know.
 
+# Prints the first value of each line of a listing command.
+_gorgeous_names() {
+  timeout 1 "$@" --json | cut -d '"' -f 4
+}
+
 # Prints the words that may stand at the cursor. With none, file names are offered.
 _gorgeous_words() {
   local program=${COMP_WORDS[0]} command=() previous=${COMP_WORDS[COMP_CWORD - 1]}
@@ -17,8 +22,15 @@ _gorgeous_words() {
     printf '%s\n' l2 ip cosine
   elif [[ $previous == --type ]]; then
     printf '%s\n' float32 float16 uint8 int8
+  elif [[ $previous == --ids ]]; then
+    printf '%s\n' int string
+  elif ((COMP_CWORD == 2)) && [[ ${command[*]} == *alias ]]; then
+    _gorgeous_names "$program" aliases
+  elif ((COMP_CWORD == 3)) && [[ ${command[*]} == alias ]]; then
+    _gorgeous_names "$program" list
   elif ((COMP_CWORD == 2)) && [[ $("$program" "${command[@]}" --help) =~ ^Usage:[\ a-z]+\[?NAME ]]; then
-    timeout 1 "$program" list --json | cut -d '"' -f 4
+    _gorgeous_names "$program" list
+    if [[ ${command[*]} != drop ]]; then _gorgeous_names "$program" aliases; fi
   fi
 }
 

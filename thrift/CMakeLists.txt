@@ -38,6 +38,6 @@ add_dependencies(gorgeous_internal_api gorgeous_api_generated)
 
 gorgeous_library(gorgeous_api_convert
   SOURCES api_json.cpp convert.cpp vectors.cpp
-  PUBLIC gorgeous_api gorgeous_vector)
+  PUBLIC gorgeous_api gorgeous_points gorgeous_vector)
 
 add_subdirectory(client)

@@ -4,7 +4,7 @@
 #include <cstdint>
 
 // The limits and defaults that thrift/gorgeous.thrift states. Those of dimension, k and queue size
-// are in common/vector.
+// are in common/vector, and those of ids, payloads and filters in common/points.
 namespace gorgeous {
 
 inline constexpr std::uint16_t kDefaultCoordinatorPort = 9470;
@@ -13,8 +13,8 @@ inline constexpr std::uint16_t kDefaultShardPort = 9480;
 // Thrift's default, which stock clients enforce. The length prefix is not counted.
 inline constexpr std::uint32_t kMaxFrameBytes = 16'384'000;
 inline constexpr std::uint32_t kMaxQueriesPerSearch = 4096;
-// A search reply's size in either protocol is at most the sum of these, so a client that keeps
-// the sum under kMaxFrameBytes is never refused.
+// Without string ids and payloads, a search reply's size in either protocol is at most the sum of
+// these, so a client that keeps the sum under kMaxFrameBytes is never refused.
 inline constexpr std::size_t kReplyBytesPerHit = 27;
 inline constexpr std::size_t kReplyBytesPerQuery = 40;
 inline constexpr std::size_t kReplyBytesPerQueryAndShard = 4;
@@ -27,5 +27,13 @@ inline constexpr std::int32_t kDefaultSearchTimeoutMs = 10'000;
 inline constexpr std::int32_t kDefaultExactSearchTimeoutMs = 600'000;
 inline constexpr std::int32_t kMaxSearchTimeoutMs = 3'600'000;
 inline constexpr std::int32_t kMaxJobWaitMs = 60'000;
+
+inline constexpr std::size_t kMaxPointsPerRequest = 16384;
+inline constexpr std::int32_t kDefaultScrollLimit = 1000;
+inline constexpr std::int32_t kDefaultPointsTimeoutMs = 30'000;
+inline constexpr std::int32_t kDefaultFilteredPointsTimeoutMs = 600'000;
+inline constexpr std::int32_t kMaxPointsTimeoutMs = 3'600'000;
+inline constexpr std::int32_t kDefaultCheckTimeoutMs = 3'600'000;
+inline constexpr std::int32_t kMaxCheckTimeoutMs = 86'400'000;
 
 }  // namespace gorgeous

@@ -37,6 +37,47 @@ Result<Metric> FromApi(const api::Metric::type& metric) {
   return static_cast<Metric>(number);
 }
 
+api::IdType::type ToApi(IdType type) { return static_cast<api::IdType::type>(type); }
+
+Result<IdType> IdTypeOf(const api::CollectionConfig& config) {
+  const std::int32_t number =
+      config.__isset.id_type ? NumberOf(config.id_type) : api::IdType::INT64;
+  if (number == api::IdType::INT64 || number == api::IdType::STRING) {
+    return static_cast<IdType>(number);
+  }
+  return Error(Code::kInvalidArgument, "unknown id type {}: use INT64 or STRING", number);
+}
+
+api::PointId IdOfKey(IdType type, std::string_view key) {
+  api::PointId id;
+  if (type == IdType::kString) {
+    id.__set_text(std::string(key));
+  } else {
+    id.__set_number(NumberOfKey(key));
+  }
+  return id;
+}
+
+Result<std::string> KeyOf(IdType type, const api::PointId& id) {
+  if (type == IdType::kInt64) {
+    if (id.__isset.number && !id.__isset.text) return KeyOfNumber(id.number);
+    return Status(Code::kInvalidArgument,
+                  id.__isset.text ? "its id is text, but the collection's ids are integers"
+                                  : "its id has no number");
+  }
+  if (!id.__isset.text || id.__isset.number) {
+    return Status(Code::kInvalidArgument,
+                  id.__isset.number ? "its id is a number, but the collection's ids are strings"
+                                    : "its id has no text");
+  }
+  RETURN_IF_ERROR(CheckTextId(id.text));
+  return id.text;
+}
+
+Result<Filter> FromApi(const api::Filter& filter) {
+  return Filter::Parse(filter.expression, filter.parameters);
+}
+
 api::MemoryBudget ToApi(const MemoryBudget& budget) {
   api::MemoryBudget out;
   if (budget.share > 0) out.__set_share(budget.share);

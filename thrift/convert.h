@@ -4,6 +4,8 @@
 #include <cstring>
 
 #include "common/base/status.h"
+#include "common/points/filter.h"
+#include "common/points/point_key.h"
 #include "common/vector/memory_budget.h"
 #include "common/vector/space.h"
 #include "gen/gorgeous_types.h"
@@ -35,6 +37,16 @@ Result<ElementType> FromApi(const api::ElementType::type& type);
 
 api::Metric::type ToApi(Metric metric);
 Result<Metric> FromApi(const api::Metric::type& metric);
+
+api::IdType::type ToApi(IdType type);
+// INT64 if it is unset.
+Result<IdType> IdTypeOf(const api::CollectionConfig& config);
+
+api::PointId IdOfKey(IdType type, std::string_view key);
+// Refuses an id of the other type, and text that CheckTextId refuses.
+Result<std::string> KeyOf(IdType type, const api::PointId& id);
+
+Result<Filter> FromApi(const api::Filter& filter);
 
 api::MemoryBudget ToApi(const MemoryBudget& budget);
 Result<MemoryBudget> FromApi(const api::MemoryBudget& budget);

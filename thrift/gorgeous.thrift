@@ -88,11 +88,34 @@ struct Vectors {
 
 enum IdType {
   INT64 = 1,
+  /** Any UTF-8 text of at most 1,024 bytes. Ids order by their bytes. */
+  STRING = 2,
 }
 
-/** A point's id. A struct, so that other kinds of id can join `number`. */
+/** A point's id. Set the one field that fits the collection's id type. */
 struct PointId {
   1: optional i64 number
+  2: optional string text
+}
+
+/**
+ * Points, field by field. A payload is a JSON object of at most 65,536 bytes, nested at most 32
+ * deep, or "" for none. It comes back as it was written, less the white space between tokens.
+ */
+struct Points {
+  1: list<PointId> ids
+  /** One for each id. Replies use the collection's element type. */
+  2: optional Vectors vectors
+  /** One for each id. */
+  3: optional list<string> payloads
+}
+
+/** A test of a point's payload. docs/filters.md gives the language and its limits. */
+struct Filter {
+  /** Such as `year >= 2020 and lang in $languages`. */
+  1: string expression
+  /** A JSON object with the value of each `$name`. Pass users' text here. */
+  2: optional string parameters
 }
 
 // ---- Collections ----
@@ -164,6 +187,13 @@ struct ReplicaInfo {
   4: optional string problem
   5: i64 disk_bytes
   6: optional MemoryPlan memory
+  7: i32 segments
+  /** Points that are durable and searchable, but not yet in a segment. */
+  8: i64 buffered_points
+  /** Rows of segments that were deleted or replaced, and wait for a merge. */
+  9: i64 dead_rows
+  /** Whether a flush or a merge is under way or due. */
+  10: bool merging
 }
 
 struct ShardInfo {
@@ -176,9 +206,12 @@ struct ShardInfo {
 struct CollectionInfo {
   1: string name
   2: CollectionConfig config
+  /** As the nodes last reported, a moment ago. countPoints is exact. */
   3: i64 points
   /** Filled by describeCollection only. */
   4: list<ShardInfo> shards
+  /** Sorted. */
+  5: list<string> aliases
 }
 
 struct CreateCollectionRequest {
@@ -212,12 +245,125 @@ struct DropCollectionRequest {
 
 struct DropCollectionReply {}
 
+struct SetAliasRequest {
+  /** Spelled as a collection's name is, and not the name of one. */
+  1: string name
+  /** A collection, not another alias. */
+  2: string collection
+}
+
+struct SetAliasReply {
+  /** The collection that the alias stood for until now. */
+  1: optional string previous
+}
+
+struct DropAliasRequest {
+  1: string name
+}
+
+struct DropAliasReply {}
+
+struct CheckShardRequest {
+  1: string collection
+  2: i32 shard
+  /** From 1 to 86,400,000. 3,600,000 by default. */
+  3: optional i32 timeout_ms
+}
+
+struct CheckShardReply {
+  /** For people to read. Empty if the shard is sound. */
+  1: list<string> problems
+  2: i64 points
+  3: i64 verified_bytes
+}
+
+// ---- Points ----
+//
+// A write that is acknowledged is synced, and visible to every later call. A request with a bad
+// point is refused whole. After any other error each shard's part may or may not have applied, and
+// the request is safe to repeat. A request names at most 16,384 points, whose ids, payloads and
+// vectors, in the collection's element type, take at most 16,384,000 bytes.
+//
+// Each `timeout_ms` is from 1 to 3,600,000. By default it is 30,000, or 600,000 with a filter.
+
+struct UpsertPointsRequest {
+  1: string collection
+  /** Each replaces the point with its id, payload included. Of two with one id, the last wins. */
+  2: Points points
+  3: optional i32 timeout_ms
+}
+
+struct UpsertPointsReply {}
+
+struct SetPayloadsRequest {
+  1: string collection
+  /** Ids that name no point are skipped. */
+  2: list<PointId> ids
+  /** One for each id. It replaces the point's whole payload; "" removes it. */
+  3: list<string> payloads
+  4: optional i32 timeout_ms
+}
+
+struct SetPayloadsReply {
+  /** The distinct ids that named a point. */
+  1: i64 updated
+}
+
+/** Set one of `ids` and `filter`. */
+struct DeletePointsRequest {
+  1: string collection
+  /** Ids that name no point are skipped. */
+  2: optional list<PointId> ids
+  /** Its matches go in several steps, which other calls may see one by one. */
+  3: optional Filter filter
+  4: optional i32 timeout_ms
+}
+
+struct DeletePointsReply {
+  1: i64 deleted
+}
+
+struct GetPointsRequest {
+  1: string collection
+  2: list<PointId> ids
+  /** True by default. */
+  3: optional bool with_vectors
+  4: optional i32 timeout_ms
+}
+
+struct GetPointsReply {
+  /** Those that exist, in the order asked, with their payloads. */
+  1: Points points
+}
+
 struct CountPointsRequest {
   1: string collection
+  2: optional Filter filter
+  3: optional i32 timeout_ms
 }
 
 struct CountPointsReply {
   1: i64 points
+}
+
+/** Pages are no snapshot: a point that exists and matches throughout appears exactly once. */
+struct ScrollPointsRequest {
+  1: string collection
+  /** The last page's `next_after`. Unset for the first page. */
+  2: optional PointId after
+  /** From 1 to 16,384; 1,000 by default. A page may hold fewer, or none, and not be the last. */
+  3: optional i32 limit
+  4: optional Filter filter
+  /** True by default. */
+  5: optional bool with_vectors
+  6: optional i32 timeout_ms
+}
+
+struct ScrollPointsReply {
+  /** By rising id, with their payloads. */
+  1: Points points
+  /** Unset on the last page. */
+  2: optional PointId next_after
 }
 
 // ---- Search ----
@@ -225,7 +371,7 @@ struct CountPointsReply {
 /** Set at most one of `target_recall`, `queue_size` and `exact`. */
 struct SearchRequest {
   1: string collection
-  /** From 1 to 4,096 queries. */
+  /** From 1 to 4,096 queries. Leave its data empty with `like`. */
   2: Vectors queries
   /** Hits a query, from 1 to 10,000. 10 by default. */
   3: optional i32 k
@@ -241,16 +387,27 @@ struct SearchRequest {
   8: optional bool allow_partial
   /** From 1 to 3,600,000. By default 10,000, or 600,000 for an exact search. */
   9: optional i32 timeout_ms
+  /** Only points that pass it are hits. */
+  10: optional Filter filter
+  11: optional bool with_payloads
+  /** The one query is this point's vector. The point itself is no hit. */
+  12: optional PointId like
+  /** Farther points are no hits. */
+  13: optional double max_distance
+  /** Skip this many of the nearest. With k, and 1 more with `like`, it is at most 10,000. */
+  14: optional i32 offset
 }
 
 struct Hit {
   1: PointId id
   /** From the stored vector, unless the result is marked `estimated`. */
   2: double distance
+  /** Set if payloads were asked for and the point has one. */
+  3: optional string payload
 }
 
 struct QueryResult {
-  /** Nearest first; ties order by id. Fewer than k only if there are fewer points. */
+  /** Nearest first; ties order by id. Fewer than k only if fewer points qualify. */
   1: list<Hit> hits
   /** 4 KiB pages read from disk for this query, on all shards. */
   2: i64 pages_read
@@ -336,9 +493,11 @@ struct ImportBatchRequest {
   3: Vectors vectors
   /**
    * One a vector. An id that is written again replaces the earlier point. Without ids, rows are
-   * numbered from 0, or on from the highest id in the collection.
+   * numbered from 0, or on from the highest id in the collection. String ids must be given.
    */
   4: optional list<PointId> ids
+  /** One a vector, as in Points. */
+  5: optional list<string> payloads
 }
 
 struct ImportBatchReply {
@@ -437,8 +596,9 @@ struct AuthenticateReply {}
 service Gorgeous {
   /**
    * Gives this connection the key's rights. An admin key allows every method; a read-only key
-   * allows search, countPoints, describeCollection, listCollections, getJob, listJobs and
-   * clusterStatus. A wrong key takes all rights away. A server without keys accepts any.
+   * allows search, getPoints, scrollPoints, countPoints, describeCollection, listCollections,
+   * getJob, listJobs and clusterStatus. A wrong key takes all rights away. A server without keys
+   * accepts any.
    */
   AuthenticateReply authenticate(1: AuthenticateRequest request) throws (1: GorgeousError error)
 
@@ -451,9 +611,31 @@ service Gorgeous {
   ListCollectionsReply listCollections(1: ListCollectionsRequest request)
       throws (1: GorgeousError error)
 
-  /** Removes a collection and its data, and cancels its job. */
+  /** Removes a collection and its data, and cancels its job. Refused while it has an alias. */
   DropCollectionReply dropCollection(1: DropCollectionRequest request)
       throws (1: GorgeousError error)
+
+  /**
+   * Makes an alias, or switches it, atomically. An alias stands for its collection in every method
+   * but createCollection, dropCollection and this one.
+   */
+  SetAliasReply setAlias(1: SetAliasRequest request) throws (1: GorgeousError error)
+
+  DropAliasReply dropAlias(1: DropAliasRequest request) throws (1: GorgeousError error)
+
+  /** Reads all that a shard stores, verifies its checksums, and compares it with the catalog. */
+  CheckShardReply checkShard(1: CheckShardRequest request) throws (1: GorgeousError error)
+
+  /** Slows down while indexing is behind, and then fails as OVERLOADED. */
+  UpsertPointsReply upsertPoints(1: UpsertPointsRequest request) throws (1: GorgeousError error)
+
+  SetPayloadsReply setPayloads(1: SetPayloadsRequest request) throws (1: GorgeousError error)
+
+  DeletePointsReply deletePoints(1: DeletePointsRequest request) throws (1: GorgeousError error)
+
+  GetPointsReply getPoints(1: GetPointsRequest request) throws (1: GorgeousError error)
+
+  ScrollPointsReply scrollPoints(1: ScrollPointsRequest request) throws (1: GorgeousError error)
 
   CountPointsReply countPoints(1: CountPointsRequest request) throws (1: GorgeousError error)
 
@@ -463,7 +645,8 @@ service Gorgeous {
   /**
    * Starts an import job: send rows with importBatch, call finishImport, then wait with getJob.
    * Its rows become durable and searchable together, when the job succeeds. A refused batch fails
-   * the job, and so do 10 minutes without one.
+   * the job, and so do 10 minutes without one. A point that is written or deleted while the rows
+   * are being indexed stays as that write left it.
    */
   BeginImportReply beginImport(1: BeginImportRequest request) throws (1: GorgeousError error)
 

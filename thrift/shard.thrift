@@ -7,7 +7,10 @@
  *
  * Every request to a node names it by id, since an address can pass to another node.
  * Collections are known by a random id, so a name can be used again while a node is away.
- * A shard's generation is the id of the job that built it, or 0 while it is empty.
+ * A shard's generation is the id of the last job that built it, or 0 before the first. A node that
+ * does not hold a shard of generation 0 takes it to be empty.
+ * A key is an id in the form of common/points/point_key.h. Keys, vectors and payloads have been
+ * checked by the coordinator.
  */
 
 include "gorgeous.thrift"
@@ -36,15 +39,110 @@ struct SearchShardsRequest {
   8: bool exact
   9: bool estimate_distances
   10: i32 timeout_ms
+  11: optional gorgeous.Filter filter
+  12: bool with_payloads
+  13: optional double max_distance
 }
 
 struct SearchShardsReply {
   /**
    * The merged top k of the shards that did not fail. For each query, little-endian: u64 pages
-   * read, u32 number of hits, u32 flags (1: estimated), then each hit's i64 id and f32 distance.
+   * read, u32 number of hits, u32 flags (1: estimated, 2: details), then each hit's i64 id and f32
+   * distance. With details, which string ids and payloads need, each hit's key and payload follow,
+   * both as a u32 length and bytes.
    */
   1: binary results
   2: list<gorgeous.ShardFailure> failures
+}
+
+// ---- Points. One request covers a collection's shards on a node, and fails if one does. ----
+
+enum WriteKind {
+  UPSERT = 1,
+  SET_PAYLOAD = 2,
+  REMOVE = 3,
+  /** Of the points that pass the request's filter. */
+  REMOVE_MATCHING = 4,
+}
+
+struct ShardWrite {
+  1: ShardVersion version
+  /** The shard's own, for the segments that the node makes of these points. */
+  2: gorgeous.MemoryBudget memory
+  3: list<binary> keys
+  /** For UPSERT, in the collection's element type. */
+  4: binary vectors
+  /** One a key, or empty if no point has one. */
+  5: list<string> payloads
+}
+
+struct WritePointsRequest {
+  1: i64 node_id
+  2: i64 collection_id
+  /** The dimension, element type, metric and id type. */
+  3: gorgeous.CollectionConfig config
+  4: WriteKind kind
+  5: list<ShardWrite> shards
+  6: optional gorgeous.Filter filter
+  7: i32 timeout_ms
+}
+
+struct WritePointsReply {
+  /** The distinct keys that named a point before the write. */
+  1: i64 existed
+}
+
+struct ShardKeys {
+  1: ShardVersion version
+  2: list<binary> keys
+}
+
+struct ReadPointsRequest {
+  1: i64 node_id
+  2: i64 collection_id
+  3: list<ShardKeys> shards
+  4: bool with_vectors
+}
+
+/** The points that exist. Past a client's frame in size, the call fails with LIMIT_EXCEEDED. */
+struct ReadPointsReply {
+  1: list<binary> keys
+  2: binary vectors
+  /** One a key. */
+  3: list<string> payloads
+}
+
+struct ListKeysRequest {
+  1: i64 node_id
+  2: i64 collection_id
+  3: list<ShardVersion> shards
+  4: optional gorgeous.Filter filter
+  5: optional binary after
+  6: i32 limit
+}
+
+struct ListKeysReply {
+  /** The lowest `limit` keys above `after`, rising. */
+  1: list<binary> keys
+}
+
+struct CountShardsRequest {
+  1: i64 node_id
+  2: i64 collection_id
+  3: list<ShardVersion> shards
+  4: optional gorgeous.Filter filter
+}
+
+struct CountShardsReply {
+  1: i64 points
+}
+
+struct CheckReplicaRequest {
+  1: i64 node_id
+  2: i64 collection_id
+  /** What the catalog says that the replica holds. */
+  3: gorgeous.CollectionConfig config
+  4: ShardVersion version
 }
 
 // ---- What a node holds ----
@@ -58,6 +156,12 @@ struct ReplicaReport {
   4: optional string problem
   5: i64 disk_bytes
   6: gorgeous.MemoryPlan memory
+  7: i64 points
+  /** These are as in gorgeous.ReplicaInfo. */
+  8: i32 segments
+  9: i64 buffered_points
+  10: i64 dead_rows
+  11: bool merging
 }
 
 /** A job whose outcome the node has not been told. */
@@ -88,26 +192,37 @@ struct BeginBuildRequest {
   1: i64 node_id
   2: i64 job_id
   3: i64 collection_id
-  /** The dimension, element type and metric. */
+  /** The dimension, element type, metric and id type. */
   4: gorgeous.CollectionConfig config
   /** What the job builds on. This also settles what earlier jobs left open on these shards. */
   5: list<ShardVersion> shards
 }
 
+struct ShardPoints {
+  1: i32 shard
+  2: i64 points
+}
+
 struct BeginBuildReply {
-  /** Over the request's shards. Unset if they are empty. */
+  /** Over the request's shards. Unset if they are empty, or have string ids. */
   1: optional i64 highest_id
+  /** What each of them holds now. */
+  2: list<ShardPoints> shards
 }
 
 struct ShardRows {
   1: i32 shard
-  /** Little-endian i64. */
+  /** Little-endian i64. Empty with string ids. */
   2: binary ids
-  /** In the collection's element type, and already checked. */
+  /** In the collection's element type. */
   3: binary vectors
+  /** The ids, if they are strings. */
+  4: list<binary> keys
+  /** One a row, or empty if no row has one. */
+  5: list<string> payloads
 }
 
-/** Staged rows are not durable: a node that restarts fails the job. */
+/** At most 65,536 rows. Staged rows are not durable: a node that restarts fails the job. */
 struct StageRowsRequest {
   1: i64 node_id
   2: i64 job_id
@@ -135,17 +250,12 @@ struct GetBuildRequest {
   2: i64 job_id
 }
 
-struct PreparedShard {
-  1: i32 shard
-  2: i64 points
-}
-
 struct GetBuildReply {
   1: string step
   /** From 0 to 1. */
   2: double progress
   /** The shards whose new generation is synced and loaded. */
-  3: list<PreparedShard> prepared
+  3: list<ShardPoints> prepared
 }
 
 struct JobOutcome {
@@ -169,6 +279,20 @@ struct SettleReply {
 /** Served by a shard node. */
 service ShardNode {
   SearchShardsReply searchShards(1: SearchShardsRequest request)
+      throws (1: gorgeous.GorgeousError error)
+
+  /** Returns once the write is synced and visible. */
+  WritePointsReply writePoints(1: WritePointsRequest request)
+      throws (1: gorgeous.GorgeousError error)
+
+  ReadPointsReply readPoints(1: ReadPointsRequest request) throws (1: gorgeous.GorgeousError error)
+
+  ListKeysReply listKeys(1: ListKeysRequest request) throws (1: gorgeous.GorgeousError error)
+
+  CountShardsReply countShards(1: CountShardsRequest request)
+      throws (1: gorgeous.GorgeousError error)
+
+  gorgeous.CheckShardReply checkReplica(1: CheckReplicaRequest request)
       throws (1: gorgeous.GorgeousError error)
 
   BeginBuildReply beginBuild(1: BeginBuildRequest request) throws (1: gorgeous.GorgeousError error)

@@ -1,4 +1,4 @@
 gorgeous_library(gorgeous_db
-  SOURCES database.cpp record.cpp
+  SOURCES database.cpp record.cpp torn_log.cpp
   PUBLIC gorgeous_vector
   PRIVATE PkgConfig::rocksdb)

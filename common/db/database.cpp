@@ -7,6 +7,7 @@
 #include <sys/statvfs.h>
 
 #include "common/base/byte_size.h"
+#include "common/db/torn_log.h"
 
 namespace gorgeous::db {
 namespace {
@@ -77,18 +78,23 @@ struct Database::Rocks {
     return Error(code, "RocksDB in {}: {}", directory, status.ToString());
   }
 
-  Result<std::optional<std::string>> KeyAt(const Cursor& cursor) const {
-    RETURN_IF_ERROR(Convert(cursor->status()));
-    if (!cursor->Valid()) return std::optional<std::string>();
-    return std::optional(cursor->key().ToString());
+  Status Visit(const Cursor& cursor, bool forwards, const Stepper& visit) const {
+    for (; cursor->Valid(); forwards ? cursor->Next() : cursor->Prev()) {
+      ASSIGN_OR_RETURN(const bool more,
+                       visit(cursor->key().ToStringView(), cursor->value().ToStringView()));
+      if (!more) break;
+    }
+    return Convert(cursor->status());
   }
 
-  Status CheckRoom() const {
+  Status CheckRoom(std::uint64_t write_bytes) const {
+    // It goes into RocksDB's log, and then into a table.
+    const std::uint64_t needed = kMinFreeBytes + 2 * write_bytes;
     struct statvfs disk {};
     if (statvfs(directory.c_str(), &disk) != 0 || disk.f_blocks == 0) return {};
-    if (std::uint64_t{disk.f_bavail} * disk.f_frsize >= kMinFreeBytes) return {};
+    if (std::uint64_t{disk.f_bavail} * disk.f_frsize >= needed) return {};
     return Error(Code::kDiskFull, "the disk of {} is full: less than {} is free", directory,
-                 FormatByteSize(kMinFreeBytes));
+                 FormatByteSize(needed));
   }
 
   std::string directory;
@@ -99,7 +105,12 @@ Result<std::unique_ptr<Database>> Database::Open(const std::string& directory) {
   auto rocks = std::make_unique<Rocks>();
   rocks->directory = directory;
   rocksdb::DB* db = nullptr;
-  RETURN_IF_ERROR(rocks->Convert(rocksdb::DB::Open(SmallOptions(), directory, &db)));
+  const auto open = [&] {
+    return rocks->Convert(rocksdb::DB::Open(SmallOptions(), directory, &db));
+  };
+  Status opened = open();
+  if (opened.code() == Code::kCorruption && OpensWithoutUnwrittenTail(directory, open)) opened = {};
+  RETURN_IF_ERROR(opened);
   rocks->db.reset(db);
   return std::make_unique<Database>(std::move(rocks));
 }
@@ -117,28 +128,37 @@ Result<std::optional<std::string>> Database::Get(std::string_view key) const {
 }
 
 Status Database::Scan(std::string_view prefix, const Visitor& visit) const {
+  return ScanFrom(prefix, prefix,
+                  [&](std::string_view key, std::string_view value) -> Result<bool> {
+                    RETURN_IF_ERROR(visit(key, value));
+                    return true;
+                  });
+}
+
+Status Database::ScanFrom(std::string_view prefix, std::string_view from,
+                          const Stepper& visit) const {
   const Cursor cursor(*rocks_->db, prefix);
-  for (cursor->Seek(prefix); cursor->Valid(); cursor->Next()) {
-    RETURN_IF_ERROR(visit(cursor->key().ToStringView(), cursor->value().ToStringView()));
-  }
-  return rocks_->Convert(cursor->status());
+  cursor->Seek(std::max(prefix, from));
+  return rocks_->Visit(cursor, true, visit);
+}
+
+Status Database::ScanBackwards(std::string_view prefix, const Stepper& visit) const {
+  const Cursor cursor(*rocks_->db, prefix);
+  cursor->SeekToLast();
+  return rocks_->Visit(cursor, false, visit);
 }
 
 Result<std::optional<std::string>> Database::FirstKey(std::string_view prefix,
                                                       std::string_view from) const {
-  const Cursor cursor(*rocks_->db, prefix);
-  cursor->Seek(std::max(prefix, from));
-  return rocks_->KeyAt(cursor);
-}
-
-Result<std::optional<std::string>> Database::LastKey(std::string_view prefix) const {
-  const Cursor cursor(*rocks_->db, prefix);
-  cursor->SeekToLast();
-  return rocks_->KeyAt(cursor);
+  std::optional<std::string> first;
+  RETURN_IF_ERROR(ScanFrom(prefix, from, [&](std::string_view key, std::string_view) {
+    first = key;
+    return false;
+  }));
+  return first;
 }
 
 Status Database::Write(const Changes& changes, Sync sync) {
-  RETURN_IF_ERROR(rocks_->CheckRoom());
   rocksdb::WriteBatch batch;
   for (const Change& change : changes) {
     switch (change.kind) {
@@ -151,15 +171,23 @@ Status Database::Write(const Changes& changes, Sync sync) {
       case Change::Kind::kErasePrefix:
         RETURN_IF_ERROR(rocks_->Convert(batch.DeleteRange(change.key, PrefixEnd(change.key))));
         break;
+      case Change::Kind::kEraseRange:
+        RETURN_IF_ERROR(rocks_->Convert(batch.DeleteRange(change.key, change.value)));
+        break;
     }
   }
+  RETURN_IF_ERROR(CheckRoom(batch.GetDataSize()));
   rocksdb::WriteOptions options;
   options.sync = sync == Sync::kYes;
   return rocks_->Convert(rocks_->db->Write(options, &batch));
 }
 
+Status Database::CheckRoom(std::uint64_t write_bytes) const {
+  return rocks_->CheckRoom(write_bytes);
+}
+
 Status Database::Reclaim(std::string_view prefix) {
-  RETURN_IF_ERROR(rocks_->CheckRoom());
+  RETURN_IF_ERROR(CheckRoom(0));
   const std::string end = PrefixEnd(prefix);
   const rocksdb::Slice lower(prefix);
   const rocksdb::Slice upper(end);

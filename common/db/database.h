@@ -14,7 +14,7 @@ namespace gorgeous::db {
 
 // One step of a write that happens whole or not at all.
 struct Change {
-  enum class Kind : std::uint8_t { kPut, kErase, kErasePrefix };
+  enum class Kind : std::uint8_t { kPut, kErase, kErasePrefix, kEraseRange };
 
   static Change Put(std::string key, std::string value) {
     return {Kind::kPut, std::move(key), std::move(value)};
@@ -23,6 +23,11 @@ struct Change {
   // `prefix` needs a byte below 0xff.
   static Change ErasePrefix(std::string prefix) {
     return {Kind::kErasePrefix, std::move(prefix), {}};
+  }
+
+  // The keys from `first` on that are below `end`.
+  static Change EraseRange(std::string first, std::string end) {
+    return {Kind::kEraseRange, std::move(first), std::move(end)};
   }
 
   Kind kind;
@@ -37,6 +42,7 @@ enum class Sync : std::uint8_t { kNo, kYes };
 
 // Both arguments are valid during the call only. An error ends the scan.
 using Visitor = std::function<Status(std::string_view key, std::string_view value)>;
+using Stepper = std::function<Result<bool>(std::string_view key, std::string_view value)>;
 
 // Sorted keys and values in RocksDB, in about 6 MiB of memory. Thread-safe; every call may block.
 class Database {
@@ -52,13 +58,20 @@ class Database {
 
   // Visits the keys that start with `prefix`, in order.
   Status Scan(std::string_view prefix, const Visitor& visit) const;
+  // The same, from the first key that is not below `from`, until `visit` returns false.
+  Status ScanFrom(std::string_view prefix, std::string_view from, const Stepper& visit) const;
+  // From the last key down, until `visit` returns false.
+  Status ScanBackwards(std::string_view prefix, const Stepper& visit) const;
+
   // The first key that starts with `prefix` and is not below `from`.
   Result<std::optional<std::string>> FirstKey(std::string_view prefix, std::string_view from) const;
-  Result<std::optional<std::string>> LastKey(std::string_view prefix) const;
 
   // Refused while the disk is nearly full. After any other failure the write may or may not be
   // there when the database is next opened.
   Status Write(const Changes& changes, Sync sync);
+
+  // The error that a write of this size would get for a full disk.
+  Status CheckRoom(std::uint64_t write_bytes) const;
 
   // Gives back the disk space of keys that were erased under `prefix`.
   Status Reclaim(std::string_view prefix);

@@ -1,5 +1,5 @@
 gorgeous_library(gorgeous_vector
-  SOURCES kernels_plain.cpp kernels_simd.cpp kmeans.cpp memory_budget.cpp space.cpp
+  SOURCES kernels_plain.cpp kernels_simd.cpp kmeans.cpp memory_budget.cpp row_set.cpp space.cpp
   PUBLIC gorgeous_base)
 target_include_directories(gorgeous_vector SYSTEM PRIVATE ${hwy_INCLUDE_DIRS})
 target_compile_options(gorgeous_vector PRIVATE -O3)

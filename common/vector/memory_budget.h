@@ -15,6 +15,7 @@ struct MemoryBudget {
   std::uint64_t bytes = 0;
 
   std::uint64_t BytesFor(const Space& space, std::uint64_t rows) const;
+  bool operator==(const MemoryBudget&) const = default;
 };
 
 // The smallest code: a byte for every 32 dimensions.

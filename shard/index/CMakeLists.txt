@@ -10,7 +10,8 @@ gorgeous_library(gorgeous_index
     quantize/field_widths.cpp quantize/principal_axes.cpp quantize/product_quantizer.cpp
     quantize/quantizer.cpp quantize/random_rotation.cpp quantize/rotated_quantizer.cpp
     resident/graph_cache.cpp resident/id_table.cpp resident/vector_cache.cpp
-    search/brute_force.cpp search/effort.cpp search/query_queue.cpp search/query_search.cpp
+    search/brute_force.cpp search/effort.cpp search/filter_plan.cpp search/filtered.cpp
+    search/query_queue.cpp search/query_search.cpp
     search/rerank.cpp search/scan_pool.cpp search/walk.cpp search/worker.cpp
   PUBLIC gorgeous_vector
   PRIVATE Eigen3::Eigen PkgConfig::uring PkgConfig::xxhash)

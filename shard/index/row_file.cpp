@@ -20,6 +20,10 @@ Status RowFile::Append(std::span<const std::int64_t> ids, std::span<const std::b
   return {};
 }
 
+Status RowFile::ReplaceIds(std::uint64_t first_row, std::span<const std::int64_t> ids) {
+  return ids_.Write(first_row * sizeof(std::int64_t), std::as_bytes(ids));
+}
+
 Status RowFile::ReadIds(std::uint64_t first_row, std::span<std::int64_t> out) const {
   return ids_.Read(first_row * sizeof(std::int64_t), std::as_writable_bytes(out));
 }

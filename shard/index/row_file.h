@@ -19,6 +19,9 @@ class RowFile {
   // `vectors` holds ids.size() rows in the space's element type, which CheckVectors has passed.
   Status Append(std::span<const std::int64_t> ids, std::span<const std::byte> vectors);
 
+  // Gives rows that were appended other ids.
+  Status ReplaceIds(std::uint64_t first_row, std::span<const std::int64_t> ids);
+
   Status ReadIds(std::uint64_t first_row, std::span<std::int64_t> out) const;
   // `out` takes a whole number of rows.
   Status ReadVectors(std::uint64_t first_row, std::span<std::byte> out) const;

@@ -31,6 +31,10 @@ Status Validate(const SearchTask& task) {
     return Error(Code::kInvalidArgument, "{} values are not whole queries of dimension {}",
                  task.queries.size(), dimension);
   }
+  if ((options.admitted && options.admitted->size() != task.segment->info().rows) ||
+      (!task.bounds.empty() && task.bounds.size() * dimension != task.queries.size())) {
+    return Error(Code::kInvalidArgument, "the admitted rows or the bounds do not fit the search");
+  }
   return {};
 }
 

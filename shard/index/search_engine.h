@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "common/vector/hit.h"
+#include "common/vector/row_set.h"
 #include "shard/index/segment.h"
 #include "shard/index/tuning.h"
 
@@ -25,6 +26,8 @@ struct SearchOptions {
   std::chrono::steady_clock::time_point deadline = std::chrono::steady_clock::time_point::max();
   // Once it is true, the deadline counts as past. Must live until the task is done.
   const std::atomic<bool>* abandoned = nullptr;
+  // Only these nodes can be hits. Null admits all.
+  std::shared_ptr<const RowSet> admitted;
   SearchTuning tuning;
 
   Status CheckDeadline() const {
@@ -42,7 +45,7 @@ struct CacheCounts {
 };
 
 struct QueryResult {
-  std::vector<Hit> hits;  // Sorted; min(k, rows) of them.
+  std::vector<Hit> hits;  // Sorted; k of them, unless fewer are admitted or within the bound.
   // 4 KiB pages. The queries of one exact search share its pages between them.
   std::uint32_t pages_read = 0;
   std::uint32_t codes_scored = 0;
@@ -57,6 +60,8 @@ struct SearchTask {
   SearchOptions options;
   // Runs once, on an engine thread or inside Submit, with one result a query. Must not block.
   std::function<void(Result<std::vector<QueryResult>>)> done;
+  // Empty, or for each query a distance past which hits are of no use, and so need not be read.
+  std::vector<float> bounds;
 };
 
 class BlockReader;

@@ -1,5 +1,7 @@
 #include "shard/index/segment.h"
 
+#include <fcntl.h>
+
 #include <algorithm>
 
 #include "common/base/parallel.h"
@@ -49,6 +51,11 @@ Result<std::shared_ptr<const Segment>> Segment::Open(const std::string& path) {
   return segment;
 }
 
+Result<std::shared_ptr<const Segment>> Segment::OpenBlocks(const std::string& path) {
+  ASSIGN_OR_RETURN(std::unique_ptr<SegmentData> data, LoadSegment(path, true, false));
+  return std::make_shared<const Segment>(std::move(data));
+}
+
 Segment::Segment(std::unique_ptr<SegmentData> data)
     : data_(std::move(data)),
       info_{data_->header.space(), data_->header.rows, data_->header.calibration.end_bytes(),
@@ -78,6 +85,38 @@ Status Segment::Scan(const RowVisitor& visit) const {
     RETURN_IF_ERROR(visit(first * header.vectors.nodes_per_block, ids, vectors));
   }
   return {};
+}
+
+Status Segment::Verify() const {
+  const SegmentHeader& header = data_->header;
+  // By name, since the open file would outlive its removal, and takes only aligned reads.
+  ASSIGN_OR_RETURN(const File file, File::Open(data_->file.path(), O_RDONLY));
+  file.DropCache();
+  ASSIGN_OR_RETURN(const SegmentHeader stored, ReadHeader(file));
+  if (stored.salt != header.salt) {
+    return Error(Code::kCorruption, "{} has been replaced by another segment", file.path());
+  }
+  if (data_->has_graph()) {
+    RETURN_IF_ERROR(SectionReader::Open(file, header.resident).status());
+    RETURN_IF_ERROR(SectionReader::Open(file, header.calibration).status());
+  }
+  file.DropCache();
+  LargeArray<std::byte> buffer;
+  const auto verify = [&](const Region& region) -> Status {
+    const std::uint64_t blocks = region.Blocks(header.rows);
+    const std::uint64_t step = (1 << 20) / region.block_bytes();
+    for (std::uint64_t first = 0; first < blocks; first += step) {
+      buffer.resize(std::min(step, blocks - first) * region.block_bytes());
+      RETURN_IF_ERROR(data_->file.Read(region.PageOf(first) * kPageBytes, buffer));
+      for (std::size_t i = 0; i * region.block_bytes() < buffer.size(); ++i) {
+        const BlockView block(header, region, first + i, &buffer[i * region.block_bytes()]);
+        RETURN_IF_ERROR(block.Verify().In(file.path()));
+      }
+    }
+    return {};
+  };
+  RETURN_IF_ERROR(verify(header.vectors));
+  return data_->has_graph() && header.lists != header.vectors ? verify(header.lists) : Status();
 }
 
 Status Segment::ReadVector(std::uint32_t node, std::span<std::byte> out) const {

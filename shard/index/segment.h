@@ -51,6 +51,8 @@ class Segment {
  public:
   // Verifies and loads the parts that stay in memory. Blocks are verified as they are read.
   static Result<std::shared_ptr<const Segment>> Open(const std::string& path);
+  // Loads no index, so it is good only for Scan and ReadVector.
+  static Result<std::shared_ptr<const Segment>> OpenBlocks(const std::string& path);
 
   explicit Segment(std::unique_ptr<SegmentData> data);
   ~Segment();
@@ -67,6 +69,9 @@ class Segment {
 
   // Fills `out` with one row's vector, as it was written. Blocks the calling thread.
   Status ReadVector(std::uint32_t node, std::span<std::byte> out) const;
+
+  // Reads the whole file again and checks every checksum. Blocks the calling thread.
+  Status Verify() const;
 
   // For the index library's own use.
   const SegmentData& data() const { return *data_; }

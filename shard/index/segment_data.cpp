@@ -48,10 +48,12 @@ Status SegmentData::VisitBlocks(std::uint64_t first, std::uint64_t count,
   return {};
 }
 
-Result<std::unique_ptr<SegmentData>> LoadSegment(const std::string& path, bool try_direct_io) {
+Result<std::unique_ptr<SegmentData>> LoadSegment(const std::string& path, bool try_direct_io,
+                                                 bool with_index) {
   auto data = std::make_unique<SegmentData>();
   ASSIGN_OR_RETURN(data->file, File::Open(path, O_RDONLY));
   ASSIGN_OR_RETURN(data->header, ReadHeader(data->file));
+  if (!with_index) data->header.degree = 0;
   data->list_codec = ListCodec(data->header.rows);
   if (data->has_graph()) {
     RETURN_IF_ERROR(LoadResident(*data));

@@ -42,7 +42,9 @@ struct SegmentData {
   std::uint64_t BlocksPerScanRead() const { return (1 << 20) / header.vectors.block_bytes(); }
 };
 
-// Without `try_direct_io`, reads go through the page cache.
-Result<std::unique_ptr<SegmentData>> LoadSegment(const std::string& path, bool try_direct_io);
+// Without `try_direct_io`, reads go through the page cache. Without `with_index`, the segment
+// is one that is scanned.
+Result<std::unique_ptr<SegmentData>> LoadSegment(const std::string& path, bool try_direct_io,
+                                                 bool with_index = true);
 
 }  // namespace gorgeous

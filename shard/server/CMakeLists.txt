@@ -1,5 +1,6 @@
 gorgeous_library(gorgeous_node
-  SOURCES builds.cpp heartbeat.cpp reporter.cpp search.cpp server.cpp
+  SOURCES builds.cpp heartbeat.cpp points.cpp reporter.cpp search.cpp search_gather.cpp
+          server.cpp
   PUBLIC gorgeous_front gorgeous_store
   PRIVATE gorgeous_api_convert gorgeous_internal_api gorgeous_results)
 

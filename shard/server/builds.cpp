@@ -18,17 +18,17 @@ Status InShard(const Status& status, std::uint32_t shard) {
 
 // Brings a replica to the committed generation, whatever an earlier job left open on it.
 Status CatchUp(store::Replica& replica, std::int64_t committed, std::int64_t job_id) {
-  if (const auto prepared = replica.state().prepared; prepared && prepared->entry.number < job_id) {
-    const std::int64_t number = prepared->entry.number;
+  if (const auto prepared = replica.state().prepared; prepared && prepared->generation < job_id) {
+    const std::int64_t number = prepared->generation;
     if (number == committed) {
       RETURN_IF_ERROR(replica.Commit(number));
-    } else if (replica.state().current->entry.number == committed) {
+    } else if (replica.state().current->generation == committed) {
       RETURN_IF_ERROR(replica.Abort(number));
     }
   }
   RETURN_IF_ERROR(replica.Serving(committed).status());
   const store::Replica::State state = replica.state();
-  if (state.prepared || state.current->entry.number != committed) {
+  if (state.prepared || state.current->generation != committed) {
     return Error(Code::kFailedPrecondition,
                  "the node is ahead of job {}: is the catalog an old copy?", job_id);
   }
@@ -40,7 +40,7 @@ Status CatchUp(store::Replica& replica, std::int64_t committed, std::int64_t job
 struct Builds::Job {
   struct Shard {
     std::shared_ptr<store::Replica> replica;
-    std::optional<RowFile> staged;
+    std::optional<store::StagedRows> staged;
   };
 
   std::int64_t id = 0;
@@ -60,9 +60,9 @@ struct Builds::Job {
 Builds::Builds(store::Store& store, BuildOptions limits)
     : store_(store), limits_(std::move(limits)), builder_("build", 1, kMaxOpenJobs) {}
 
-Result<std::optional<std::int64_t>> Builds::Begin(
-    std::int64_t job_id, std::int64_t collection, const Space& space,
-    const std::map<std::uint32_t, std::int64_t>& generations) {
+Result<BuildBase> Builds::Begin(std::int64_t job_id, std::int64_t collection,
+                                const store::Schema& schema,
+                                const std::map<std::uint32_t, std::int64_t>& generations) {
   for (const auto& [other_id, other_collection] : Open()) {
     if (other_collection != collection) continue;
     if (other_id >= job_id) {
@@ -73,15 +73,18 @@ Result<std::optional<std::int64_t>> Builds::Begin(
   auto job = std::make_shared<Job>();
   job->id = job_id;
   job->collection = collection;
-  std::optional<std::int64_t> highest_id;
+  BuildBase base;
   for (const auto& [shard, generation] : generations) {
-    const std::shared_ptr<store::Replica> replica = store_.FindOrAdd({collection, shard}, space);
+    const auto found = store_.FindOrAdd({collection, shard}, schema);
+    RETURN_IF_ERROR(InShard(found.status(), shard));
+    const std::shared_ptr<store::Replica>& replica = *found;
     RETURN_IF_ERROR(InShard(CatchUp(*replica, generation, job_id), shard));
-    if (replica->space() != space) {
-      return Error(Code::kFailedPrecondition, "shard {} holds vectors of another kind", shard);
+    const std::shared_ptr<const store::View> view = replica->state().current;
+    base.points[shard] = view->points();
+    if (schema.id_type == IdType::kInt64) {
+      ASSIGN_OR_RETURN(const std::optional<std::string> highest, view->HighestKey());
+      if (highest) base.highest_id = std::max(base.highest_id, {NumberOfKey(*highest)});
     }
-    ASSIGN_OR_RETURN(const auto highest, replica->HighestId(*replica->state().current));
-    highest_id = std::max(highest_id, highest);
     job->shards[shard].replica = replica;
   }
   const std::lock_guard lock(mutex_);
@@ -90,7 +93,7 @@ Result<std::optional<std::int64_t>> Builds::Begin(
   }
   jobs_.emplace(job_id, std::move(job));
   ++changes_;
-  return highest_id;
+  return base;
 }
 
 Result<std::shared_ptr<Builds::Job>> Builds::Find(std::int64_t job_id) const {
@@ -100,21 +103,22 @@ Result<std::shared_ptr<Builds::Job>> Builds::Find(std::int64_t job_id) const {
   return Error(Code::kUnavailable, "the node has lost job {}, most likely in a restart", job_id);
 }
 
-Status Builds::Stage(std::int64_t job_id, std::uint32_t shard, std::span<const std::int64_t> ids,
-                     std::span<const std::byte> vectors) {
+Status Builds::Stage(std::int64_t job_id, std::uint32_t shard, std::span<const std::string> keys,
+                     std::span<const std::byte> vectors, std::span<const std::string> payloads) {
   ASSIGN_OR_RETURN(const std::shared_ptr<Job> job, Find(job_id));
   const std::lock_guard lock(job->shards_mutex);
   const auto found = job->shards.find(shard);
   if (found == job->shards.end()) {
     return Error(Code::kFailedPrecondition, "job {} takes no rows for shard {}", job_id, shard);
   }
-  std::optional<RowFile>& staged = found->second.staged;
+  std::optional<store::StagedRows>& staged = found->second.staged;
   if (!staged) {
-    ASSIGN_OR_RETURN(RowFile created,
-                     RowFile::Create(store_.scratch_folder(), found->second.replica->space()));
+    ASSIGN_OR_RETURN(
+        store::StagedRows created,
+        store::StagedRows::Create(store_.scratch_folder(), found->second.replica->schema()));
     staged.emplace(std::move(created));
   }
-  RETURN_IF_ERROR(InShard(staged->Append(ids, vectors), shard));
+  RETURN_IF_ERROR(InShard(staged->Append(keys, vectors, payloads), shard));
   CrashPoint("node-staged");
   return {};
 }
@@ -205,6 +209,7 @@ Status Builds::Settle(std::int64_t job_id, std::int64_t collection, bool committ
     RETURN_IF_ERROR(InShard(committed ? replica->Commit(job_id) : replica->Abort(job_id),
                             replica->key().shard));
   }
+  store_.storage().Sweep();
   return {};
 }
 

@@ -22,6 +22,12 @@ struct BuildProgress {
   std::map<std::uint32_t, std::uint64_t> prepared;  // Points, by shard.
 };
 
+// What the shards of a job hold as it begins.
+struct BuildBase {
+  std::optional<std::int64_t> highest_id;  // With integer ids.
+  std::map<std::uint32_t, std::uint64_t> points;
+};
+
 // A node's side of the coordinator's jobs: it stages their rows, builds one shard at a time, and
 // keeps or discards the result when told. thrift/shard.thrift explains each step.
 //
@@ -32,12 +38,12 @@ class Builds {
   Builds(store::Store& store, BuildOptions limits);
   ~Builds() { Stop(); }
 
-  // `generations` are the committed ones, by shard. Returns the highest id in those shards.
-  Result<std::optional<std::int64_t>> Begin(
-      std::int64_t job_id, std::int64_t collection, const Space& space,
-      const std::map<std::uint32_t, std::int64_t>& generations);
-  Status Stage(std::int64_t job_id, std::uint32_t shard, std::span<const std::int64_t> ids,
-               std::span<const std::byte> vectors);
+  // `generations` are the committed ones, by shard.
+  Result<BuildBase> Begin(std::int64_t job_id, std::int64_t collection, const store::Schema& schema,
+                          const std::map<std::uint32_t, std::int64_t>& generations);
+  // As StagedRows::Append.
+  Status Stage(std::int64_t job_id, std::uint32_t shard, std::span<const std::string> keys,
+               std::span<const std::byte> vectors, std::span<const std::string> payloads);
   Status Start(std::int64_t job_id, std::map<std::uint32_t, MemoryBudget> budgets);
   Result<BuildProgress> Progress(std::int64_t job_id) const;
 

@@ -15,6 +15,7 @@ DEFINE_uint32(port, gorgeous::kDefaultShardPort,
 DEFINE_string(advertise, "", "HOST[:PORT] at which the coordinator reaches this node");
 DEFINE_uint32(threads, 0, "Threads that search, and that build; 0 is one for each core");
 DEFINE_string(build_memory, "", "The most memory for a build, such as 2GiB; half the RAM if unset");
+DEFINE_string(buffer_size, "4MiB", "The size at which a shard's recent writes become a segment");
 DEFINE_bool(io_uring, true, "Read through io_uring where the system allows it");
 
 namespace gorgeous {
@@ -32,6 +33,13 @@ Result<std::uint64_t> BuildMemoryBytes() {
   return bytes;
 }
 
+Result<std::uint64_t> BufferBytes() {
+  Result<std::uint64_t> bytes = ParseByteSize(FLAGS_buffer_size);
+  RETURN_IF_ERROR(bytes.status().In("--buffer-size"));
+  if (*bytes >= 1 << 10 && *bytes <= 1 << 30) return bytes;
+  return Status(Code::kInvalidArgument, "--buffer-size must be from 1KiB to 1GiB");
+}
+
 Result<std::function<Status()>> Prepare() {
   node::ServerOptions options{.data_folder = FLAGS_data,
                               .share_data_folder = FLAGS_share_data,
@@ -44,6 +52,7 @@ Result<std::function<Status()>> Prepare() {
   RETURN_IF_ERROR(coordinator.status().In("--coordinator"));
   options.coordinator = *coordinator;
   ASSIGN_OR_RETURN(options.build_memory_bytes, BuildMemoryBytes());
+  ASSIGN_OR_RETURN(options.buffer_bytes, BufferBytes());
   return {[options] {
     const auto server = node::Server::Start(options);
     if (server.ok()) AwaitStopSignal();

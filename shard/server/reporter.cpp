@@ -14,11 +14,13 @@ bool AcceptsDirectIo(const std::string& folder) {
   return file.ok() && fcntl(file->descriptor(), F_SETFL, O_DIRECT) == 0;
 }
 
-// Sizes add up over a replica's segments; the settings are those of the newest.
+// Sizes add up over a replica's segments; the settings are those of the largest, which comes first.
 void AddTo(api::MemoryPlan& plan, const MemoryUse& use) {
-  plan.quantizer = use.quantizer;
-  plan.code_bytes_per_vector = use.code_bytes_per_row;
-  plan.graph_degree = use.graph_degree;
+  if (plan.quantizer.empty()) {
+    plan.quantizer = use.quantizer;
+    plan.code_bytes_per_vector = use.code_bytes_per_row;
+    plan.graph_degree = use.graph_degree;
+  }
   plan.budget_bytes += use.budget_bytes;
   plan.used_bytes += use.used_bytes();
   plan.code_bytes += use.code_bytes;
@@ -32,19 +34,26 @@ void AddTo(api::MemoryPlan& plan, const MemoryUse& use) {
   plan.table_bytes += use.table_bytes;
 }
 
-void AddTo(internal::NodeReport& report, const store::ReplicaKey& key,
-           const store::Generation& generation) {
-  if (generation.entry.number == 0 && generation.problem.ok()) return;
+void AddTo(internal::NodeReport& report, const store::Replica& source, const store::View& view) {
   internal::ReplicaReport& replica = report.replicas.emplace_back();
-  replica.collection_id = key.collection;
-  replica.shard = static_cast<std::int32_t>(key.shard);
-  replica.generation = generation.entry.number;
-  if (!generation.problem.ok()) replica.__set_problem(generation.problem.message());
-  for (const std::shared_ptr<const Segment>& segment : generation.segments) {
-    replica.disk_bytes += segment->info().file_bytes;
-    AddTo(replica.memory, segment->info().memory);
-    report.direct_io &= segment->info().direct_io;
+  replica.collection_id = source.key().collection;
+  replica.shard = static_cast<std::int32_t>(source.key().shard);
+  replica.generation = view.generation;
+  if (!view.problem.ok()) replica.__set_problem(view.problem.message());
+  replica.points = static_cast<std::int64_t>(view.points());
+  replica.segments = static_cast<std::int32_t>(view.parts.size());
+  replica.buffered_points = std::ssize(view.buffer->points());
+  replica.merging = source.merging();
+  for (const store::Part& part : view.parts) {
+    const SegmentInfo& info = part.segment->index()->info();
+    replica.disk_bytes += info.file_bytes;
+    replica.dead_rows += part.live->size() - part.live->count();
+    AddTo(replica.memory, info.memory);
+    replica.memory.budget_bytes += part.segment->column_budget_bytes();
+    replica.memory.used_bytes += part.segment->column_bytes();
+    report.direct_io &= info.direct_io;
   }
+  if (view.parts.empty()) replica.memory.quantizer = "none";
 }
 
 }  // namespace
@@ -63,15 +72,17 @@ internal::NodeReport Reporter::Report() const {
   report.version = Version();
   report.direct_io = folder_has_direct_io_;
 
+  Status stalled;
   std::map<std::int64_t, internal::OpenJob> open_jobs;
   for (const auto& [job_id, collection] : builds_.Open())
     open_jobs[job_id].collection_id = collection;
   for (const std::shared_ptr<store::Replica>& replica : store_.Replicas()) {
     const store::Replica::State state = replica->state();
-    AddTo(report, replica->key(), *state.current);
+    if (replica->stored()) AddTo(report, *replica, *state.current);
+    if (const Status error = replica->upkeep_error(); !error.ok()) stalled = error;
     if (!state.prepared) continue;
-    AddTo(report, replica->key(), *state.prepared);
-    internal::OpenJob& job = open_jobs[state.prepared->entry.number];
+    AddTo(report, *replica, *state.prepared);
+    internal::OpenJob& job = open_jobs[state.prepared->generation];
     job.collection_id = replica->key().collection;
     job.prepared = true;
   }
@@ -83,6 +94,7 @@ internal::NodeReport Reporter::Report() const {
   const std::string& fallback = engine_.fallback_reason();
   report.read_method = fallback.empty() ? "io_uring" : "pread";
   if (!fallback.empty()) report.warnings.push_back("reads use pread, not io_uring: " + fallback);
+  if (!stalled.ok()) report.warnings.push_back("a flush or merge has failed: " + stalled.message());
   if (!report.direct_io) {
     report.warnings.emplace_back("the file system refuses O_DIRECT: reads use the page cache");
   }
@@ -93,14 +105,23 @@ void Reporter::Sample(Metrics& metrics) const {
   const internal::NodeReport report = Report();
   std::int64_t used_bytes = 0;
   std::int64_t disk_bytes = 0;
+  std::int64_t segments = 0;
+  std::int64_t buffered_points = 0;
+  std::int64_t dead_rows = 0;
   int damaged = 0;
   for (const internal::ReplicaReport& replica : report.replicas) {
     used_bytes += replica.memory.used_bytes;
     disk_bytes += replica.disk_bytes;
+    segments += replica.segments;
+    buffered_points += replica.buffered_points;
+    dead_rows += replica.dead_rows;
     damaged += replica.__isset.problem ? 1 : 0;
   }
   metrics.SetGauge("gorgeous_index_memory_bytes", "Memory of the loaded indexes.", used_bytes);
   metrics.SetGauge("gorgeous_index_disk_bytes", "Their files' size.", disk_bytes);
+  metrics.SetGauge("gorgeous_segments", "Segments of all replicas.", segments);
+  metrics.SetGauge("gorgeous_buffered_points", "Points that are not yet in one.", buffered_points);
+  metrics.SetGauge("gorgeous_dead_rows", "Deleted or replaced rows in them.", dead_rows);
   metrics.SetGauge("gorgeous_damaged_replicas", "Replicas out of service.", damaged);
   metrics.SetGauge("gorgeous_io_uring", "1 unless reads use pread.",
                    report.read_method == "io_uring" ? 1 : 0);

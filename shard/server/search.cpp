@@ -1,9 +1,8 @@
 #include "shard/server/search.h"
 
 #include <algorithm>
-#include <mutex>
 
-#include "common/results/merged_results.h"
+#include "shard/server/search_gather.h"
 #include "thrift/convert.h"
 #include "thrift/vectors.h"
 
@@ -39,74 +38,21 @@ Result<VectorsView> ViewOf(const api::Vectors& queries) {
   return view;
 }
 
-// One request's answer, as it comes together. The last Release sends it.
-class Gather {
- public:
-  Gather(rpc::Call call, std::size_t queries, std::uint32_t k, const SearchCounters& counters)
-      : call_(std::move(call)), counters_(counters), merged_(queries, k) {}
-
-  void Expect() { ++outstanding_; }
-
-  void Add(std::int32_t shard, Result<std::vector<QueryResult>> results) {
-    if (results.ok()) {
-      counters_.Add(*results);
-      const std::lock_guard lock(mutex_);
-      for (std::size_t i = 0; i < results->size(); ++i) {
-        QueryResult& result = (*results)[i];
-        merged_.Add(i, {std::move(result.hits), result.pages_read, result.estimated});
-      }
-    } else {
-      Fail(shard, results.status());
-    }
-    Release();
+// Adds a shard to `plan`, unless it is empty. The first one settles what the queries must be.
+Status AddShard(const store::Store& store, const internal::SearchShardsRequest& request,
+                const internal::ShardVersion& shard, SearchPlan& plan) {
+  ASSIGN_OR_RETURN(auto view,
+                   store.Serving({request.collection_id, static_cast<std::uint32_t>(shard.shard)},
+                                 shard.generation));
+  if (view->points() == 0) return {};
+  if (plan.shards.empty()) {
+    RETURN_IF_ERROR(VectorsView::Of(request.queries, view->schema.space.dimension).status());
+    RETURN_IF_ERROR(CheckVectors(view->schema.space, plan.queries, "query", 0));
+  } else if (view->schema != plan.shards[0].view->schema) {
+    return {Code::kCorruption,
+            "it holds points of another kind than its collection's other shards"};
   }
-
-  void Fail(std::int32_t shard, const Status& error) {
-    const std::lock_guard lock(mutex_);
-    if (std::ranges::count(reply_.failures, shard, &api::ShardFailure::shard) > 0) return;
-    api::ShardFailure& failure = reply_.failures.emplace_back();
-    failure.shard = shard;
-    failure.code = ToApi(error.code());
-    failure.message = error.message();
-  }
-
-  void Release() {
-    if (--outstanding_ > 0) return;
-    reply_.results = merged_.Pack();
-    call_.Reply(reply_);
-  }
-
- private:
-  const rpc::Call call_;
-  const SearchCounters& counters_;
-  std::atomic<std::size_t> outstanding_ = 1;  // One for each task, and one for the submitter.
-  std::mutex mutex_;
-  MergedResults merged_;
-  internal::SearchShardsReply reply_;
-};
-
-Status SubmitShard(const store::Store& store, SearchEngine& engine,
-                   const internal::SearchShardsRequest& request,
-                   const internal::ShardVersion& shard, const VectorsView& queries,
-                   const SearchOptions& options, const std::shared_ptr<Gather>& gather) {
-  const std::shared_ptr<store::Replica> replica =
-      store.Find({request.collection_id, static_cast<std::uint32_t>(shard.shard)});
-  if (!replica) return {Code::kUnavailable, "the node does not hold it"};
-  ASSIGN_OR_RETURN(const auto generation, replica->Serving(shard.generation));
-  const Space& space = replica->space();
-  RETURN_IF_ERROR(VectorsView::Of(request.queries, space.dimension).status());
-  for (const std::shared_ptr<const Segment>& segment : generation->segments) {
-    SearchTask task{.segment = segment,
-                    .queries = std::vector<float>(queries.rows * space.dimension),
-                    .options = options};
-    queries.ToFloats(0, task.queries);
-    RETURN_IF_ERROR(CheckVectors(space, task.queries, "query", 0));
-    task.done = [gather, number = shard.shard](Result<std::vector<QueryResult>> results) {
-      gather->Add(number, std::move(results));
-    };
-    gather->Expect();
-    engine.Submit(std::move(task));
-  }
+  plan.shards.push_back({shard.shard, std::move(view)});
   return {};
 }
 
@@ -142,17 +88,33 @@ void SearchCounters::Add(std::span<const QueryResult> results) const {
 }
 
 void Searcher::Search(const internal::SearchShardsRequest& request, const rpc::Call& call) const {
-  const Result<SearchOptions> options = OptionsOf(request, call);
-  if (!options.ok()) return call.Fail(options.status());
-  const Result<VectorsView> queries = ViewOf(request.queries);
-  if (!queries.ok()) return call.Fail(queries.status());
+  const Status started = Start(request, call);
+  if (!started.ok()) call.Fail(started);
+}
 
-  const auto gather = std::make_shared<Gather>(call, queries->rows, options->k, counters_);
-  for (const internal::ShardVersion& shard : request.shards) {
-    const Status status = SubmitShard(store_, engine_, request, shard, *queries, *options, gather);
-    if (!status.ok()) gather->Fail(shard.shard, status);
+Status Searcher::Start(const internal::SearchShardsRequest& request, const rpc::Call& call) const {
+  SearchPlan plan{.with_payloads = request.with_payloads};
+  ASSIGN_OR_RETURN(plan.options, OptionsOf(request, call));
+  ASSIGN_OR_RETURN(const VectorsView queries, ViewOf(request.queries));
+  plan.query_count = queries.rows;
+  plan.queries.resize(queries.rows * request.queries.dimension);
+  queries.ToFloats(0, plan.queries);
+  if (request.__isset.max_distance) plan.max_distance = request.max_distance;
+  if (request.__isset.filter) {
+    ASSIGN_OR_RETURN(plan.filter, FromApi(request.filter));
   }
-  gather->Release();
+  std::vector<std::pair<std::int32_t, Status>> failures;
+  for (const internal::ShardVersion& shard : request.shards) {
+    Status added = AddShard(store_, request, shard, plan);
+    if (!added.ok()) failures.emplace_back(shard.shard, std::move(added));
+  }
+
+  const auto gather =
+      std::make_shared<SearchGather>(std::move(plan), call, engine_, lookups_, counters_);
+  for (const auto& [shard, error] : failures) gather->Fail(shard, error);
+  if (request.__isset.filter) return filters_.Submit([gather] { gather->Start(); });
+  gather->Start();
+  return {};
 }
 
 }  // namespace gorgeous::node

@@ -12,7 +12,9 @@
 #include "common/process/machine.h"
 #include "common/server/front.h"
 #include "shard/server/heartbeat.h"
+#include "shard/server/points.h"
 #include "shard/server/search.h"
+#include "shard/store/upkeep.h"
 #include "thrift/convert.h"
 #include "thrift/shard_limits.h"
 
@@ -24,6 +26,11 @@ constexpr unsigned kSearchThreadsPerLoop = 4;
 constexpr unsigned kStagingThreads = 2;
 constexpr unsigned kControlThreads = 4;
 constexpr std::size_t kMaxWaitingCalls = 4 * kMaxRunningJobs;
+// Writers mostly wait, and only those that wait together can share a sync.
+constexpr unsigned kWritingThreads = 16;
+constexpr unsigned kReadingThreads = 4;
+constexpr std::size_t kMaxWaitingPointCalls = 1024;
+constexpr std::size_t kMaxWaitingSearches = 16384;
 
 Result<rpc::Address> AddressToAdvertise(const std::string& given, rpc::Address listening) {
   if (!given.empty()) {
@@ -37,6 +44,29 @@ Result<rpc::Address> AddressToAdvertise(const std::string& given, rpc::Address l
     listening.host = name.data();
   }
   return listening;
+}
+
+Result<std::vector<std::string>> KeysOf(const internal::ShardRows& rows) {
+  if (rows.ids.empty() == rows.keys.empty() || rows.ids.size() % sizeof(std::int64_t) != 0) {
+    return Status(Code::kInvalidArgument, "the rows need either integer ids or keys");
+  }
+  std::vector<std::string> keys = rows.keys;
+  for (std::size_t at = 0; at < rows.ids.size(); at += sizeof(std::int64_t)) {
+    std::int64_t id = 0;
+    std::memcpy(&id, &rows.ids[at], sizeof(id));
+    keys.push_back(KeyOfNumber(id));
+  }
+  return keys;
+}
+
+std::vector<internal::ShardPoints> PointsByShard(
+    const std::map<std::uint32_t, std::uint64_t>& points) {
+  std::vector<internal::ShardPoints> list;
+  for (const auto& [shard, count] : points) {
+    list.emplace_back().shard = static_cast<std::int32_t>(shard);
+    list.back().points = static_cast<std::int64_t>(count);
+  }
+  return list;
 }
 
 class Node final : public Server {
@@ -53,8 +83,8 @@ class Node final : public Server {
     if (builds_) builds_->Stop();
     front_.AwaitDrained();
     front_.Close();
-    staging_.Stop();
-    control_.Stop();
+    for (const auto& [name, pool] : Pools()) pool->Stop();
+    engine_.reset();  // Its last tasks still call on the pools.
   }
 
   Status Start() {
@@ -62,17 +92,20 @@ class Node final : public Server {
     RETURN_IF_ERROR(front_.Listen());
     ASSIGN_OR_RETURN(const rpc::Address advertised,
                      AddressToAdvertise(options_.advertise, address()));
-    ASSIGN_OR_RETURN(store_, store::Store::Open(folder_.path()));
+    ASSIGN_OR_RETURN(store_,
+                     store::Store::Open(folder_.path(), {.buffer_bytes = options_.buffer_bytes}));
     engine_ = std::make_unique<SearchEngine>(
         EngineOptions{.threads = threads_, .use_io_uring = options_.use_io_uring});
-    builds_ = std::make_unique<Builds>(
-        *store_,
-        BuildOptions{.memory_limit_bytes = options_.build_memory_bytes, .threads = threads_});
+    const BuildOptions limits{.memory_limit_bytes = options_.build_memory_bytes,
+                              .threads = threads_};
+    builds_ = std::make_unique<Builds>(*store_, limits);
+    upkeep_ = std::make_unique<store::Upkeep>(*store_, limits);
+    points_ = std::make_unique<Points>(*store_);
     reporter_ = std::make_unique<Reporter>(*store_, *builds_, *engine_);
     for (const std::string& warning : reporter_->Report().warnings) LogWarning("{}", warning);
     ReleaseFreeMemory();
 
-    searcher_ = std::make_unique<Searcher>(*store_, *engine_, front_.metrics());
+    searcher_ = std::make_unique<Searcher>(*store_, *engine_, filters_, lookups_, front_.metrics());
     heartbeat_ = std::make_unique<Heartbeat>(*store_, *reporter_, options_.coordinator.ToString(),
                                              advertised.ToString(), front_.dialling());
     front_.metrics().OnScrape([this](Metrics& metrics) { Sample(metrics); });
@@ -91,14 +124,24 @@ class Node final : public Server {
   const rpc::Address& address() const override { return front_.address(); }
 
  private:
-  void Sample(Metrics& metrics) const {
+  std::array<std::pair<const char*, WorkerPool*>, 7> Pools() {
+    return {{{"staging", &staging_},
+             {"control", &control_},
+             {"writing", &writing_},
+             {"reading", &reading_},
+             {"checking", &checking_},
+             {"filters", &filters_},
+             {"lookups", &lookups_}}};
+  }
+
+  void Sample(Metrics& metrics) {
     reporter_->Sample(metrics);
     metrics.SetGauge("gorgeous_search_threads", "Threads that search.", threads_);
-    for (const auto& [queue, depth] : {std::pair("queries", engine_->waiting_queries()),
-                                       {"staging", staging_.waiting()},
-                                       {"control", control_.waiting()}}) {
+    const auto set_depth = [&](const char* queue, std::size_t depth) {
       metrics.SetGauge("gorgeous_queue_depth", "Work that waits.", depth, {{"queue", queue}});
-    }
+    };
+    set_depth("queries", engine_->waiting_queries());
+    for (const auto& [name, pool] : Pools()) set_depth(name, pool->waiting());
   }
 
   void AddMethods() {
@@ -111,6 +154,25 @@ class Node final : public Server {
     Add("startBuild", nullptr, &Node::StartBuild);
     Add("getBuild", nullptr, &Node::GetBuild);
     Add("settle", &control_, &Node::Settle);
+    Add("writePoints", writing_, &Points::Write);
+    Add("readPoints", reading_, &Points::Read);
+    Add("listKeys", reading_, &Points::ListKeys);
+    Add("countShards", reading_, &Points::Count);
+    Add("checkReplica", checking_, &Points::Check);
+  }
+
+  template <typename Request, typename Reply>
+  void Add(const char* name, WorkerPool& pool,
+           Result<Reply> (Points::*method)(Request&, const rpc::Call&)) {
+    front_.service().Add<Request>(
+        name, Role::kPeer, [this, &pool, method](Request&& request, const rpc::Call& call) {
+          if (!IsForThisNode(request.node_id, call)) return;
+          const Status queued =
+              pool.Submit([this, method, request = std::move(request), call]() mutable {
+                call.Finish(((*points_).*method)(request, call));
+              });
+          if (!queued.ok()) call.Fail(queued);
+        });
   }
 
   // Runs `method` in `pool`, or on the event loop if there is none.
@@ -135,27 +197,24 @@ class Node final : public Server {
   }
 
   Result<internal::BeginBuildReply> BeginBuild(const internal::BeginBuildRequest& request) {
-    ASSIGN_OR_RETURN(const Space space, SpaceOf(request.config));
+    ASSIGN_OR_RETURN(const store::Schema schema, SchemaOf(request.config));
     std::map<std::uint32_t, std::int64_t> generations;
     for (const internal::ShardVersion& shard : request.shards) {
       generations[shard.shard] = shard.generation;
     }
-    ASSIGN_OR_RETURN(const std::optional<std::int64_t> highest_id,
-                     builds_->Begin(request.job_id, request.collection_id, space, generations));
+    ASSIGN_OR_RETURN(const BuildBase base,
+                     builds_->Begin(request.job_id, request.collection_id, schema, generations));
     internal::BeginBuildReply reply;
-    if (highest_id) reply.__set_highest_id(*highest_id);
+    if (base.highest_id) reply.__set_highest_id(*base.highest_id);
+    reply.shards = PointsByShard(base.points);
     return reply;
   }
 
   Result<internal::StageRowsReply> StageRows(const internal::StageRowsRequest& request) {
     for (const internal::ShardRows& rows : request.rows) {
-      std::vector<std::int64_t> ids(rows.ids.size() / sizeof(std::int64_t));
-      if (ids.empty() || ids.size() * sizeof(std::int64_t) != rows.ids.size()) {
-        return Error(Code::kInvalidArgument, "{} bytes are no list of ids", rows.ids.size());
-      }
-      std::memcpy(ids.data(), rows.ids.data(), rows.ids.size());
-      RETURN_IF_ERROR(
-          builds_->Stage(request.job_id, rows.shard, ids, std::as_bytes(std::span(rows.vectors))));
+      ASSIGN_OR_RETURN(const std::vector<std::string> keys, KeysOf(rows));
+      RETURN_IF_ERROR(builds_->Stage(request.job_id, rows.shard, keys,
+                                     std::as_bytes(std::span(rows.vectors)), rows.payloads));
     }
     return internal::StageRowsReply();
   }
@@ -174,11 +233,7 @@ class Node final : public Server {
     internal::GetBuildReply reply;
     reply.step = progress.step;
     reply.progress = progress.done;
-    for (const auto& [shard, points] : progress.prepared) {
-      internal::PreparedShard& prepared = reply.prepared.emplace_back();
-      prepared.shard = static_cast<std::int32_t>(shard);
-      prepared.points = static_cast<std::int64_t>(points);
-    }
+    reply.prepared = PointsByShard(progress.prepared);
     return reply;
   }
 
@@ -205,10 +260,17 @@ class Node final : public Server {
   std::unique_ptr<store::Store> store_;
   std::unique_ptr<SearchEngine> engine_;
   std::unique_ptr<Builds> builds_;
+  std::unique_ptr<store::Upkeep> upkeep_;
+  std::unique_ptr<Points> points_;
   std::unique_ptr<Reporter> reporter_;
   // Apart, so that rows on their way to a slow disk never hold up a commit or a cancellation.
   WorkerPool staging_{"staging", kStagingThreads, kMaxWaitingCalls};
   WorkerPool control_{"control", kControlThreads, kMaxWaitingCalls};
+  WorkerPool writing_{"writing", kWritingThreads, kMaxWaitingPointCalls};
+  WorkerPool reading_{"reading", kReadingThreads, kMaxWaitingPointCalls};
+  WorkerPool checking_{"checking", 1, kMaxWaitingCalls};
+  WorkerPool filters_{"filters", threads_ + 2, kMaxWaitingSearches};
+  WorkerPool lookups_{"lookups", threads_, kMaxWaitingSearches};
   std::unique_ptr<Searcher> searcher_;
   std::unique_ptr<Heartbeat> heartbeat_;
 };

@@ -17,6 +17,7 @@ struct ServerOptions {
   std::string advertise;  // HOST[:PORT] for the coordinator to dial; where it listens if empty.
   unsigned threads = 0;   // For searches, and for a build. 0 is every core.
   std::uint64_t build_memory_bytes = 0;  // 0 is no limit.
+  std::uint64_t buffer_bytes = 4 << 20;  // As in StoreOptions.
   bool use_io_uring = true;
 };
 

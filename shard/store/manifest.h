@@ -7,7 +7,8 @@
 #include <utility>
 #include <vector>
 
-#include "common/vector/space.h"
+#include "common/vector/memory_budget.h"
+#include "shard/store/point.h"
 
 namespace gorgeous::store {
 
@@ -23,26 +24,25 @@ struct ReplicaKey {
 struct SegmentEntry {
   std::int64_t id = 0;
   std::uint64_t rows = 0;
-
-  bool operator==(const SegmentEntry&) const = default;
+  bool has_payloads = false;
 };
 
-// What a replica holds after one job. `number` is that job's id, or 0 before the first.
+// What a replica holds after a job, and the flushes and merges since.
 struct GenerationEntry {
-  std::int64_t number = 0;
-  std::vector<SegmentEntry> segments;  // Oldest first.
-
-  bool operator==(const GenerationEntry&) const = default;
+  std::int64_t number = 0;  // That job's id, or 0 before the first.
+  MemoryBudget budget;
+  std::vector<SegmentEntry> segments;
 };
 
-// A replica's record in RocksDB. docs/architecture.md gives the encoding.
+// A replica's record in RocksDB. docs/storage.md gives the encoding.
 struct Manifest {
-  Space space;
+  Schema schema;
+  // The segments and their marks hold every write up to this one, and the log holds the rest.
+  std::uint64_t flushed_sequence = 0;
   GenerationEntry current;
-  // Complete on disk, and waiting to hear whether its job committed.
+  // Complete on disk, and waiting to hear whether its job committed. It shares with `current` the
+  // segments that were flushed after the job took its rows.
   std::optional<GenerationEntry> prepared;
-
-  bool operator==(const Manifest&) const = default;
 };
 
 inline constexpr std::string_view kManifestPrefix = "m";

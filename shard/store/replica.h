@@ -1,82 +1,145 @@
 #pragma once
 
+#include <atomic>
+#include <chrono>
+#include <condition_variable>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <mutex>
 #include <optional>
-#include <span>
+#include <set>
 #include <vector>
 
-#include "shard/index/build.h"
-#include "shard/index/segment.h"
-#include "shard/store/manifest.h"
-#include "shard/store/storage.h"
+#include "shard/store/contents.h"
 
 namespace gorgeous::store {
 
-// A generation, loaded. Immutable: whoever holds one can search it through any swap.
-struct Generation {
-  GenerationEntry entry;
-  std::vector<std::shared_ptr<const Segment>> segments;  // As in `entry`; none if `problem`.
-  Status problem;                                        // Why it is out of service.
+struct WriteRequest {
+  enum class Kind : std::uint8_t { kUpsert, kSetPayload, kRemove };
 
-  std::uint64_t rows() const;
+  Kind kind = Kind::kUpsert;
+  std::vector<Point> points;        // With the fields that the kind needs.
+  const Filter* only_if = nullptr;  // For kRemove: points that fail it stay.
+  std::int64_t generation = 0;      // The one that the caller knows to be committed.
+  MemoryBudget budget;
+  // Asked last thing before the write applies, so that one whose sender has given up and gone on
+  // does not overtake a later one.
+  std::function<Status()> still_wanted;
 };
 
-// One copy of one shard. It changes in two steps, Prepare and then Commit or Abort, each of them a
-// single synced write, so that a job can change several replicas atomically.
+// One copy of one shard: segments, a buffer of recent writes, and the log that makes those durable.
+// docs/storage.md explains how they fit together.
 //
-// Thread-safe, but run one Prepare at a time, and Destroy only when none runs. `state` and
-// `Serving` never wait for the disk; every other method may.
+// A job changes it in two steps, Prepare and then Commit or Abort, each of them a single synced
+// write, so that the job can change several replicas atomically.
+//
+// Thread-safe, but run one Prepare at a time. Of the const methods, only VerifyLog waits for the
+// disk.
 class Replica {
  public:
   struct State {
-    std::shared_ptr<const Generation> current;   // Never null.
-    std::shared_ptr<const Generation> prepared;  // Null unless one awaits its outcome.
+    std::shared_ptr<const View> current;   // Never null.
+    std::shared_ptr<const View> prepared;  // Null unless one awaits its outcome.
   };
 
-  // Loads the segments. What is damaged or missing becomes its generation's `problem`.
+  // Writers wait while a replica has this many segments, or this many buffers' worth of writes.
+  static constexpr std::size_t kMaxSegments = 24;
+  static constexpr std::uint64_t kMaxBuffers = 3;
+
+  // Loads the segments and replays the log.
   Replica(Storage& storage, const ReplicaKey& key, const Result<Manifest>& manifest);
 
   const ReplicaKey& key() const { return key_; }
-  const Space& space() const { return space_; }
+  const Schema& schema() const { return schema_; }
   State state() const;
+  // Whether it has a manifest.
+  bool stored() const;
+  // Those that the manifest names.
+  std::set<std::int64_t> SegmentIds() const;
 
   // What answers a caller who knows that generation `committed` was committed: that one, even if
   // the news has not come here yet, or else a later one.
-  Result<std::shared_ptr<const Generation>> Serving(std::int64_t committed) const;
+  Result<std::shared_ptr<const View>> Serving(std::int64_t committed) const;
 
-  Result<std::optional<std::int64_t>> HighestId(const Generation& generation) const;
-  // Fills `out` with a point's vector, as it was written.
-  Status ReadVector(const Generation& generation, std::int64_t id, std::span<std::byte> out) const;
+  // Returns once the write is synced and visible, with the number of its distinct keys that named
+  // a point. Writes that arrive together share one sync.
+  Result<std::uint64_t> Write(WriteRequest request);
 
-  // Builds generation `number` from the current rows and then `staged`, where the last of an id
-  // wins, and returns its number of rows. With nothing staged, that is a rebuild.
-  Result<std::uint64_t> Prepare(std::int64_t number, std::optional<RowFile> staged,
+  // Builds generation `number` from the current points and then `staged`, where the last of a key
+  // wins, and returns its number of points. With nothing staged, that is a rebuild.
+  Result<std::uint64_t> Prepare(std::int64_t number, std::optional<StagedRows> staged,
                                 const BuildOptions& options);
-
   // Both do nothing unless `number` is the prepared generation.
   Status Commit(std::int64_t number);
   Status Abort(std::int64_t number);
 
-  // Removes all that it holds.
+  bool FlushIsDue() const;
+  bool MergeIsDue() const;
+  // Whether either is due or under way, or will be once writes pause.
+  bool merging() const;
+  // Why the last flush or merge failed, until one succeeds.
+  Status upkeep_error() const;
+  // Turns the buffer into a segment. `limits` gives the memory limit, threads and cancellation.
+  Status Flush(const BuildOptions& limits);
+  // Does nothing unless one is due. Several may run at once, each on segments of its own.
+  Status Merge(const BuildOptions& limits);
+
+  // Reads the writes that are not yet in a segment back from the log.
+  Status VerifyLog() const;
+
+  // Ends its flush and merges, and removes all that it holds. No Prepare may be running.
   Status Destroy();
 
  private:
-  std::shared_ptr<const Generation> Load(const GenerationEntry& entry) const;
-  Result<std::shared_ptr<const Segment>> Build(std::int64_t segment_id, const RowFile& rows,
-                                               const BuildOptions& options) const;
-  Status Verify(const Generation& generation, const RowFile& rows) const;
-  // Writes `next` to the manifest and swaps it in, then removes the segments of `retired`.
-  Status Install(State next, const std::vector<SegmentEntry>& retired);
-  void RemoveFiles(const std::vector<SegmentEntry>& segments) const;
+  using Clock = std::chrono::steady_clock;
+  struct PendingWrite;
+  class Claim;
+
+  std::shared_ptr<const Contents> contents() const;
+  void Publish(Contents next);
+  // Needs `write_mutex_`. Syncs the manifest of `next`, publishes it, and retires what it dropped.
+  Status Install(Contents next);
+
+  // replica_writes.cpp
+  Status AwaitRoom();
+  Status WriteGroup(const std::vector<PendingWrite*>& group);
+
+  // replica_builds.cpp. These three need `mutex_`.
+  bool idle() const;
+  bool WantsFlush(bool idle) const;
+  std::vector<Part> ChooseMerge(bool idle) const;
+
+  Status RecordUpkeep(Status outcome);
+  Status FlushBuffer(const BuildOptions& limits);
+  BuildOptions UpkeepOptions(const BuildOptions& limits, std::uint64_t rows,
+                             bool yields_to_job) const;
+  // Makes a segment of `rows`, if there are any, and has place(contents, its part) enter it.
+  using Placement = std::function<void(Contents&, const std::optional<Part>&)>;
+  Status BuildAndInstall(StagedRows rows, Claim& claim, const BuildOptions& options,
+                         const char* crash_point, const Placement& place);
 
   Storage& storage_;
   const ReplicaKey key_;
-  const Space space_;
-  std::mutex write_mutex_;  // Held across a change of the manifest.
-  mutable std::mutex state_mutex_;
-  State state_;
+  const Schema schema_;
+  const WriteLog log_;
+
+  std::mutex flush_mutex_;          // Held across a flush.
+  mutable std::mutex write_mutex_;  // Held across any change of `contents_`.
+  std::uint64_t erased_sequence_ = 0;
+
+  mutable std::mutex mutex_;  // For all below, and never held across a wait for the disk.
+  std::condition_variable changed_;
+  std::shared_ptr<const Contents> contents_;
+  std::vector<PendingWrite*> pending_;
+  bool group_under_way_ = false;
+  Clock::time_point written_at_ = Clock::now();
+  std::set<std::int64_t> claimed_;       // Segments that a build is reading.
+  std::multiset<std::uint64_t> pinned_;  // For each build, the last write that its rows hold.
+  Status upkeep_error_;
+  std::atomic<int> merges_ = 0;
+  std::atomic<bool> job_waits_ = false;
+  std::atomic<bool> destroyed_ = false;
 };
 
 }  // namespace gorgeous::store

@@ -1,29 +1,74 @@
 #pragma once
 
 #include <atomic>
+#include <chrono>
+#include <condition_variable>
 #include <cstdint>
 #include <memory>
+#include <mutex>
+#include <set>
 #include <string>
+#include <vector>
 
 #include "common/db/database.h"
-#include "common/process/random_id.h"
-#include "shard/store/id_table.h"
 
 namespace gorgeous::store {
 
-// What the replicas of one node share.
-struct Storage {
-  Storage(std::unique_ptr<db::Database> opened, std::string folder)
-      : database(std::move(opened)), ids(*database), segment_folder(std::move(folder)) {}
+struct StoreOptions {
+  // A replica's recent writes are flushed to a segment at this size.
+  std::uint64_t buffer_bytes = 4 << 20;
+  // With no write for this long, a replica merges more eagerly.
+  std::chrono::milliseconds idle_after{5000};
+  // How long a write waits for indexing to catch up before it is refused.
+  std::chrono::milliseconds write_patience{2000};
+};
 
-  std::string SegmentPath(std::int64_t segment_id) const {
-    return segment_folder + "/" + FormatId(segment_id) + ".seg";
-  }
+// What the replicas of one node share. Thread-safe.
+class Storage {
+ public:
+  Storage(std::unique_ptr<db::Database> database, std::string folder, const StoreOptions& options)
+      : database_(std::move(database)), folder_(std::move(folder)), options_(options) {}
 
-  const std::unique_ptr<db::Database> database;
-  const IdTable ids;
-  const std::string segment_folder;       // Also holds scratch files, which have no names.
-  std::atomic<std::int64_t> changes = 0;  // Counted after each change to what a replica holds.
+  db::Database& database() const { return *database_; }
+  const StoreOptions& options() const { return options_; }
+  // Also holds scratch files, which have no names.
+  const std::string& segment_folder() const { return folder_; }
+  std::string SegmentPath(std::int64_t segment_id) const;
+  // A failure is logged, and left to the next start.
+  void RemoveFile(std::int64_t segment_id) const;
+
+  // Takes a segment that no manifest names any more. Once `users` has expired, since searches may
+  // still need its payloads, Sweep erases all that is left of it.
+  void Retire(std::int64_t segment_id, std::weak_ptr<const void> users = {});
+  // Has Sweep free the disk space of keys that were erased under `prefix`.
+  void ReclaimLater(const std::string& prefix);
+  void Sweep();
+
+  // Counted after each change to what a replica holds.
+  std::int64_t changes() const { return changes_; }
+  void CountChange() { ++changes_; }
+
+  // Ends a wait for work, of each thread whose `seen` is older than this call.
+  void AnnounceWork();
+  void AwaitWork(std::uint64_t& seen, std::chrono::milliseconds timeout);
+
+ private:
+  struct Retired {
+    std::int64_t segment_id;
+    std::weak_ptr<const void> users;
+  };
+
+  void EraseUnused();
+
+  const std::unique_ptr<db::Database> database_;
+  const std::string folder_;
+  const StoreOptions options_;
+  std::atomic<std::int64_t> changes_ = 0;
+  std::mutex mutex_;
+  std::vector<Retired> retired_;
+  std::set<std::string> to_reclaim_;
+  std::condition_variable work_announced_;
+  std::uint64_t announcements_ = 0;
 };
 
 }  // namespace gorgeous::store

@@ -1,11 +1,13 @@
 #include "shard/store/store.h"
 
+#include <algorithm>
 #include <filesystem>
 #include <set>
 
 #include "common/base/file.h"
 #include "common/db/record.h"
 #include "common/process/log.h"
+#include "common/process/random_id.h"
 
 namespace gorgeous::store {
 namespace {
@@ -13,8 +15,9 @@ namespace {
 namespace fs = std::filesystem;
 
 constexpr std::string_view kIdentityKey = "!identity";
-// Also the version of the folder's layout, and of every key and of the id table's values.
+// Also the version of the folder's layout, and of every key and of the row tables' values.
 constexpr std::uint8_t kIdentityVersion = 1;
+constexpr std::size_t kDropsRemembered = 1024;
 
 Result<std::vector<fs::path>> ListFolder(const std::string& folder) {
   std::vector<fs::path> paths;
@@ -29,7 +32,8 @@ Result<std::vector<fs::path>> ListFolder(const std::string& folder) {
 
 }  // namespace
 
-Result<std::unique_ptr<Store>> Store::Open(const std::string& directory) {
+Result<std::unique_ptr<Store>> Store::Open(const std::string& directory,
+                                           const StoreOptions& options) {
   const std::string segment_folder = directory + "/segments";
   std::error_code error;
   fs::create_directories(segment_folder, error);
@@ -37,7 +41,7 @@ Result<std::unique_ptr<Store>> Store::Open(const std::string& directory) {
   ASSIGN_OR_RETURN(std::unique_ptr<db::Database> database, db::Database::Open(directory + "/meta"));
   RETURN_IF_ERROR(SyncDirectory(directory));
 
-  auto store = std::make_unique<Store>(std::move(database), segment_folder);
+  auto store = std::make_unique<Store>(std::move(database), segment_folder, options);
   RETURN_IF_ERROR(store->LoadIdentity().In("the data folder " + directory));
   ASSIGN_OR_RETURN(const bool all_known, store->LoadReplicas());
   // A manifest that cannot be read may name any file.
@@ -47,7 +51,7 @@ Result<std::unique_ptr<Store>> Store::Open(const std::string& directory) {
 }
 
 Status Store::LoadIdentity() {
-  ASSIGN_OR_RETURN(const std::optional<std::string> value, storage_.database->Get(kIdentityKey));
+  ASSIGN_OR_RETURN(const std::optional<std::string> value, storage_.database().Get(kIdentityKey));
   if (value) {
     db::RecordReader in(*value);
     RETURN_IF_ERROR(in.Version(kIdentityVersion));
@@ -56,7 +60,7 @@ Status Store::LoadIdentity() {
     return in.Finish();
   }
   // Going on as a new node would take these segments for strays.
-  ASSIGN_OR_RETURN(const std::vector<fs::path> files, ListFolder(storage_.segment_folder));
+  ASSIGN_OR_RETURN(const std::vector<fs::path> files, ListFolder(storage_.segment_folder()));
   if (!files.empty()) {
     return {Code::kCorruption,
             "it has segments, but meta/ is empty: restore meta/, or start on an empty folder"};
@@ -67,8 +71,8 @@ Status Store::LoadIdentity() {
 
 Status Store::WriteIdentity(std::int64_t cluster_id) {
   std::string value = db::RecordWriter().U8(kIdentityVersion).I64(node_id_).I64(cluster_id).Take();
-  return storage_.database->Write({db::Change::Put(std::string(kIdentityKey), std::move(value))},
-                                  db::Sync::kYes);
+  return storage_.database().Write({db::Change::Put(std::string(kIdentityKey), std::move(value))},
+                                   db::Sync::kYes);
 }
 
 Status Store::JoinCluster(std::int64_t cluster_id) {
@@ -91,35 +95,29 @@ Result<bool> Store::LoadReplicas() {
     }
     return {};
   };
-  RETURN_IF_ERROR(storage_.database->Scan(kManifestPrefix, load));
+  RETURN_IF_ERROR(storage_.database().Scan(kManifestPrefix, load));
   return all_known;
 }
 
 Status Store::RemoveStrays() {
   std::set<std::string> kept_paths;
   for (const auto& [key, replica] : replicas_) {
-    const Replica::State state = replica->state();
-    for (const Generation* generation : {state.current.get(), state.prepared.get()}) {
-      if (generation == nullptr) continue;
-      for (const SegmentEntry& segment : generation->entry.segments) {
-        kept_paths.insert(storage_.SegmentPath(segment.id));
-      }
-    }
+    for (const std::int64_t id : replica->SegmentIds()) kept_paths.insert(storage_.SegmentPath(id));
   }
-  ASSIGN_OR_RETURN(const std::vector<fs::path> files, ListFolder(storage_.segment_folder));
+  ASSIGN_OR_RETURN(const std::vector<fs::path> files, ListFolder(storage_.segment_folder()));
   for (const fs::path& path : files) {
-    if (kept_paths.contains(storage_.segment_folder + "/" + path.filename().string())) continue;
+    if (kept_paths.contains(storage_.segment_folder() + "/" + path.filename().string())) continue;
     LogInfo("removing {}, which no manifest names", path.string());
     std::error_code error;
     fs::remove(path, error);
     if (error) LogWarning("cannot remove {}: {}", path.string(), error.message());
   }
-  ASSIGN_OR_RETURN(const std::vector<std::int64_t> with_ids, storage_.ids.Segments());
+  ASSIGN_OR_RETURN(const std::vector<std::int64_t> with_ids,
+                   RowTable::Segments(storage_.database()));
   for (const std::int64_t segment_id : with_ids) {
-    if (kept_paths.contains(storage_.SegmentPath(segment_id))) continue;
-    RETURN_IF_ERROR(storage_.database->Write({IdTable::Erase(segment_id)}, db::Sync::kNo));
-    RETURN_IF_ERROR(storage_.ids.Reclaim(segment_id));
+    if (!kept_paths.contains(storage_.SegmentPath(segment_id))) storage_.Retire(segment_id);
   }
+  storage_.Sweep();
   return {};
 }
 
@@ -129,11 +127,26 @@ std::shared_ptr<Replica> Store::Find(const ReplicaKey& key) const {
   return found == replicas_.end() ? nullptr : found->second;
 }
 
-std::shared_ptr<Replica> Store::FindOrAdd(const ReplicaKey& key, const Space& space) {
-  const std::lock_guard lock(mutex_);
-  std::shared_ptr<Replica>& replica = replicas_[key];
-  if (!replica) replica = std::make_shared<Replica>(storage_, key, Manifest{.space = space});
-  return replica;
+Result<std::shared_ptr<Replica>> Store::FindOrAdd(const ReplicaKey& key, const Schema& schema) {
+  std::shared_ptr<Replica> replica = Find(key);
+  if (!replica) {
+    // Made outside the lock, since it reads its log.
+    replica = std::make_shared<Replica>(storage_, key, Manifest{.schema = schema});
+    const std::lock_guard lock(mutex_);
+    if (std::ranges::count(dropped_, key.collection) > 0) {
+      return Status(Code::kNotFound, "its collection has been dropped");
+    }
+    replica = replicas_.try_emplace(key, replica).first->second;
+  }
+  if (replica->schema() == schema || !replica->state().current->problem.ok()) return replica;
+  return Status(Code::kFailedPrecondition, "it holds points of another kind");
+}
+
+Result<std::shared_ptr<const View>> Store::Serving(const ReplicaKey& key,
+                                                   std::int64_t committed) const {
+  if (const std::shared_ptr<Replica> replica = Find(key)) return replica->Serving(committed);
+  if (committed != 0) return Status(Code::kUnavailable, "the node does not hold it");
+  return std::make_shared<const View>();
 }
 
 std::vector<std::shared_ptr<Replica>> Store::Replicas() const {
@@ -152,11 +165,17 @@ std::vector<std::shared_ptr<Replica>> Store::ReplicasOf(std::int64_t collection)
 }
 
 Status Store::Drop(std::int64_t collection) {
+  {
+    const std::lock_guard lock(mutex_);
+    dropped_.push_back(collection);
+    if (dropped_.size() > kDropsRemembered) dropped_.pop_front();
+  }
   for (const std::shared_ptr<Replica>& replica : ReplicasOf(collection)) {
     RETURN_IF_ERROR(replica->Destroy());
     const std::lock_guard lock(mutex_);
     replicas_.erase(replica->key());
   }
+  storage_.Sweep();
   return {};
 }
 

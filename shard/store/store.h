@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <cstdint>
+#include <deque>
 #include <map>
 #include <memory>
 #include <mutex>
@@ -17,10 +18,12 @@ namespace gorgeous::store {
 class Store {
  public:
   // Loads every replica under `directory`, and removes what interrupted builds left there.
-  static Result<std::unique_ptr<Store>> Open(const std::string& directory);
+  static Result<std::unique_ptr<Store>> Open(const std::string& directory,
+                                             const StoreOptions& options = {});
 
-  Store(std::unique_ptr<db::Database> database, std::string segment_folder)
-      : storage_(std::move(database), std::move(segment_folder)) {}
+  Store(std::unique_ptr<db::Database> database, std::string segment_folder,
+        const StoreOptions& options)
+      : storage_(std::move(database), std::move(segment_folder), options) {}
 
   std::int64_t node_id() const { return node_id_; }
   // 0 until the node has joined one.
@@ -29,8 +32,12 @@ class Store {
 
   // Null if there is none.
   std::shared_ptr<Replica> Find(const ReplicaKey& key) const;
-  // A new replica is empty, and has nothing on disk until it prepares a generation.
-  std::shared_ptr<Replica> FindOrAdd(const ReplicaKey& key, const Space& space);
+  // A new replica is empty, and has nothing on disk until it is written to or prepares a
+  // generation. Refuses another schema than the replica has, and a collection that was dropped a
+  // moment ago.
+  Result<std::shared_ptr<Replica>> FindOrAdd(const ReplicaKey& key, const Schema& schema);
+  // As Replica::Serving. A shard that is not here is empty, unless a job has built it.
+  Result<std::shared_ptr<const View>> Serving(const ReplicaKey& key, std::int64_t committed) const;
 
   std::vector<std::shared_ptr<Replica>> Replicas() const;
   std::vector<std::shared_ptr<Replica>> ReplicasOf(std::int64_t collection) const;
@@ -39,9 +46,10 @@ class Store {
   Status Drop(std::int64_t collection);
 
   // Where rows are staged.
-  const std::string& scratch_folder() const { return storage_.segment_folder; }
+  const std::string& scratch_folder() const { return storage_.segment_folder(); }
   // Rises after every change to what a replica holds.
-  std::int64_t changes() const { return storage_.changes; }
+  std::int64_t changes() const { return storage_.changes(); }
+  Storage& storage() { return storage_; }
 
  private:
   Status LoadIdentity();
@@ -55,6 +63,7 @@ class Store {
   std::atomic<std::int64_t> cluster_id_ = 0;
   mutable std::mutex mutex_;
   std::map<ReplicaKey, std::shared_ptr<Replica>> replicas_;
+  std::deque<std::int64_t> dropped_;  // The latest, so that no late write brings one back.
 };
 
 }  // namespace gorgeous::store

@@ -4,7 +4,7 @@
 #include <limits>
 
 #include "common/rpc/codec.h"
-#include "tests/cluster/cluster.h"
+#include "tests/cluster/points.h"
 #include "tests/common/rpc/raw_connection.h"
 #include "thrift/api_limits.h"
 
@@ -83,6 +83,121 @@ TEST_F(BadInputTest, Searches) {
             invalid, "only one of"));
   EXPECT_TRUE(
       Fails(Search([](Request& r) { r.queries.data.resize(16 * 4097, 'A'); }), limit, "4096"));
+}
+
+TEST_F(BadInputTest, SearchOptions) {
+  using Request = api::SearchRequest;
+  const Code invalid = Code::kInvalidArgument;
+  EXPECT_TRUE(Fails(Search([](Request& r) { r.__set_offset(-1); }), invalid, "offset is -1"));
+  EXPECT_TRUE(Fails(Search([](Request& r) { r.__set_offset(std::numeric_limits<int>::max()); }),
+                    Code::kLimitExceeded, "k plus the offset is 2147483657"));
+  EXPECT_TRUE(Fails(Search([](Request& r) { r.__set_max_distance(NAN); }), invalid, "NaN"));
+  EXPECT_TRUE(
+      Fails(Search([](Request& r) { r.__set_filter(FilterOf("a ==")); }), invalid, "filter"));
+  EXPECT_TRUE(Fails(Search([](Request& r) { r.__set_like(ApiId(1)); }), invalid, "either queries"));
+  const auto like = [](const Id& id, int k) {
+    return [id, k](Request& request) {
+      request.queries = {};
+      request.__set_like(ApiId(id));
+      request.__set_k(k);
+    };
+  };
+  EXPECT_TRUE(Fails(Search(like("1", 1)), invalid, "its id is text"));
+  EXPECT_TRUE(Fails(Search(like(1, 10000)), Code::kLimitExceeded, "is 10001"));
+}
+
+TEST_F(BadInputTest, ABatchWithOneBadPointIsRefusedWhole) {
+  using Request = api::UpsertPointsRequest;
+  const Code invalid = Code::kInvalidArgument;
+  const auto upsert = [&](const std::function<void(Request&)>& change) {
+    Request request;
+    request.collection = "c";
+    for (int i = 0; i < 1000; ++i) request.points.ids.push_back(ApiId(5000 + i));
+    request.points.__set_vectors(Pack(MakeVectors(kSmallSpace, 1000, 2), 4));
+    request.points.__set_payloads(std::vector<std::string>(1000));
+    change(request);
+    return CallRaw("upsertPoints", request);
+  };
+  EXPECT_TRUE(
+      Fails(upsert([](Request& r) { r.points.vectors.data.replace(16 * 700 + 12, 4, 4, '\xff'); }),
+            invalid, "point 700 (id 5700): row 700, column 3: the value is NaN"));
+  EXPECT_TRUE(Fails(upsert([](Request& r) { r.points.vectors.data.replace(16, 16, 16, '\0'); }),
+                    invalid, "point 1 (id 5001): row 1 is a zero vector"));
+  EXPECT_TRUE(Fails(upsert([](Request& r) { r.points.payloads[999] = "[1]"; }), invalid,
+                    "point 999 (id 5999): its payload"));
+  EXPECT_TRUE(Fails(
+      upsert([](Request& r) { r.points.payloads[2] = "{\"" + std::string(65536, 'a') + "\":1}"; }),
+      Code::kLimitExceeded, "point 2 (id 5002): its payload"));
+  EXPECT_TRUE(Fails(upsert([](Request& r) { r.points.ids[5] = ApiId("5"); }), invalid,
+                    "point 5: its id is text"));
+  EXPECT_TRUE(Fails(upsert([](Request& r) { r.points.ids[6] = {}; }), invalid,
+                    "point 6: its id has no number"));
+  EXPECT_TRUE(Fails(upsert([](Request& r) { r.points.payloads.pop_back(); }), invalid,
+                    "1000 ids but 999 payloads"));
+  EXPECT_TRUE(Fails(upsert([](Request& r) { r.points.__isset.vectors = false; }), invalid,
+                    "1000 ids but 0 vectors"));
+  EXPECT_TRUE(
+      Fails(upsert([](Request& r) { r.points.vectors.dimension = 2; }), invalid, "dimension 2"));
+  EXPECT_TRUE(Fails(upsert([](Request& r) { r.points.ids.resize(kMaxPointsPerRequest + 1); }),
+                    Code::kLimitExceeded, "16384"));
+  EXPECT_TRUE(Fails(upsert([](Request& r) { r.__set_timeout_ms(0); }), invalid, "timeout_ms"));
+  EXPECT_TRUE(Fails(upsert([](Request& r) { r.collection = "d"; }), Code::kNotFound, "'d'"));
+
+  EXPECT_TRUE(Fails(SetPayloads(client(), "c", {1, 2}, {"{}", "{"}), invalid, "point 1 (id 2)"));
+  EXPECT_EQ(Must(client().GetPoints(GetOf("c", {1}))).payloads.at(0), "");
+  EXPECT_TRUE(Fails(Delete(client(), "c", {1, "2"}), invalid, "point 1: its id is text"));
+}
+
+TEST_F(BadInputTest, DeletesAndReads) {
+  const Code invalid = Code::kInvalidArgument;
+  api::DeletePointsRequest remove;
+  remove.collection = "c";
+  EXPECT_TRUE(Fails(CallRaw("deletePoints", remove), invalid, "either ids or a filter"));
+  remove.__isset.ids = remove.__isset.filter = true;
+  EXPECT_TRUE(Fails(CallRaw("deletePoints", remove), invalid, "either ids or a filter"));
+  for (const char* expression : {"", "a = 1", "a == $unset"}) {
+    EXPECT_TRUE(Fails(DeleteMatching(client(), "c", FilterOf(expression)), invalid, "filter"));
+    EXPECT_TRUE(Fails(CountMatching(client(), "c", FilterOf(expression)), invalid, "filter"));
+  }
+  EXPECT_TRUE(Fails(Get(client(), "c", {"1"}), invalid, "point 0: its id is text"));
+  EXPECT_TRUE(Fails(client().ScrollPoints(ScrollOf("c", 0)), invalid, "limit is 0"));
+  EXPECT_TRUE(Fails(client().ScrollPoints(ScrollOf("c", 16385)), Code::kLimitExceeded, "16384"));
+  api::ScrollPointsRequest scroll = ScrollOf("c", 1);
+  scroll.__set_after(ApiId("1"));
+  EXPECT_TRUE(Fails(client().ScrollPoints(scroll), invalid, "its id is text"));
+}
+
+TEST_F(BadInputTest, BatchesThatGrowPastAFrame) {
+  Must(client().CreateCollection("wide", Config({16384}, 1)));
+  api::UpsertPointsRequest upsert;
+  upsert.collection = "wide";
+  upsert.points.ids.assign(250, ApiId(1));
+  upsert.points.__isset.vectors = true;
+  upsert.points.vectors.dimension = 16384;
+  upsert.points.vectors.__set_element_type(api::ElementType::UINT8);
+  upsert.points.vectors.data.resize(std::size_t{250} * 16384);
+  EXPECT_TRUE(Fails(CallRaw("upsertPoints", upsert), Code::kLimitExceeded, "bytes as stored"));
+
+  upsert.points.ids.resize(1);
+  upsert.points.vectors.data.resize(16384);
+  Must(client().UpsertPoints(upsert));
+  EXPECT_TRUE(Fails(CallRaw("getPoints", GetOf("wide", Ids(16384, 1))), Code::kLimitExceeded,
+                    "ask for fewer points"));
+  Must(client().DropCollection("wide"));
+}
+
+TEST_F(BadInputTest, ImportsOfStringIdsAndPayloads) {
+  const Code invalid = Code::kInvalidArgument;
+  const api::CollectionConfig texts = LineConfig(2, api::IdType::STRING);
+  EXPECT_TRUE(Fails(Import(client(), "new", texts, one_), invalid, "row 0: it has no id"));
+  EXPECT_TRUE(Fails(ImportPoints(client(), "new", texts, {{"a", 1}, {2, 1}}), invalid,
+                    "row 1: its id is a number"));
+  EXPECT_TRUE(Fails(ImportPoints(client(), "new", texts, {{"\xff", 1}}), invalid, "row 0: its id"));
+  EXPECT_TRUE(Fails(ImportPoints(client(), "new", LineConfig(2), {{1, 1}, {7, 1, "7"}}), invalid,
+                    "row 1 (id 7): its payload"));
+  api::CollectionConfig other = config_;
+  other.__set_id_type(api::IdType::STRING);
+  EXPECT_TRUE(Fails(BeginImport(client(), "c", other), invalid, "id type int64, not string"));
 }
 
 TEST_F(BadInputTest, Frames) {

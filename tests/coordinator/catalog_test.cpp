@@ -49,6 +49,7 @@ class CatalogTest : public testing::Test {
   Collection books_{.name = "books",
                     .id = 77,
                     .space = {8, ElementType::kInt8, Metric::kCosine},
+                    .id_type = IdType::kString,
                     .budget = {.share = 0.25},
                     .shards = {{.node_id = 1}, {.node_id = 2}}};
 };
@@ -64,6 +65,7 @@ TEST_F(CatalogTest, KeepsEverythingAcrossARestart) {
   EXPECT_EQ(catalog_->AddressOf(1), "a:1");
   const CollectionPtr found = Must(catalog_->Find("books"));
   EXPECT_TRUE(found->space == books_.space && found->shards == BuiltBy(job).shards);
+  EXPECT_EQ(found->id_type, IdType::kString);
   EXPECT_EQ(found->budget.share, 0.25);
   EXPECT_EQ(Must(catalog_->FindJob(job.id)).state, JobState::kSucceeded);
   EXPECT_EQ(catalog_->Judge(job.id, books_.id, true), Verdict::kCommit);
@@ -107,6 +109,33 @@ TEST_F(CatalogTest, NeverOrdersUnknownDataDeleted) {
   EXPECT_EQ(catalog_->Judge(5, /*collection_id=*/1234, /*prepared=*/true), Verdict::kKeep);
   EXPECT_EQ(catalog_->Judge(5, books_.id, /*prepared=*/true), Verdict::kKeep);
   EXPECT_EQ(catalog_->Judge(5, books_.id, /*prepared=*/false), Verdict::kRollBack);
+}
+
+TEST_F(CatalogTest, AnAliasKeepsItsNameAndItsCollection) {
+  Must(catalog_->Create(books_));
+  Must(catalog_->SetAlias("live", "books"));
+  Reopen();
+  EXPECT_EQ(Must(catalog_->Resolve("live"))->id, books_.id);
+  EXPECT_TRUE(Fails(catalog_->Drop("books"), Code::kFailedPrecondition, "alias 'live'"));
+  books_.name = "live";
+  books_.provisional = true;
+  EXPECT_TRUE(
+      Fails(catalog_->StartJob(JobKind::kImport, books_, 0), Code::kAlreadyExists, "alias"));
+}
+
+class ForgetfulStore : public CatalogStore {
+  Status Load(const db::Visitor& /*visit*/) override { return {}; }
+  Status Write(const db::Changes& /*changes*/) override { return {}; }
+};
+
+TEST_F(CatalogTest, BoundsAliasesButStillSwitchesThem) {
+  catalog_ = Must(Catalog::Open(std::make_unique<ForgetfulStore>()));
+  Must(catalog_->Create(books_));
+  for (std::size_t i = 0; i < kMaxAliases; ++i)
+    Must(catalog_->SetAlias(std::to_string(i), "books"));
+  EXPECT_TRUE(Fails(catalog_->SetAlias("more", "books"), Code::kLimitExceeded, "4096 aliases"));
+  EXPECT_EQ(Must(catalog_->SetAlias("7", "books")), "books");
+  EXPECT_EQ(catalog_->AliasesOf("books").size(), kMaxAliases);
 }
 
 TEST_F(CatalogTest, BoundsEndedJobsAndShards) {

@@ -1,7 +1,9 @@
 #include <limits>
 
 #include "common/results/merged_results.h"
+#include "coordinator/admission.h"
 #include "coordinator/partition.h"
+#include "coordinator/point_writes.h"
 #include "coordinator/row_splitter.h"
 #include "tests/support/status_matchers.h"
 
@@ -18,6 +20,16 @@ TEST(PartitionTest, TheHashIsFixedAndSpreadsStridedIds) {
   std::vector<int> counts(4);
   for (std::int64_t i = 0; i < 40000; ++i) ++counts[ShardOfId(i * 1024, 4)];
   for (const int count : counts) EXPECT_NEAR(count, 10000, 400);
+}
+
+TEST(PartitionTest, TheHashOfAStringIsFixed) {
+  // XXH3's 64-bit hashes of these.
+  for (const auto& [text, hash] : {std::pair<const char*, std::uint64_t>{"", 0x2d06800538d394c2},
+                                   {"abc", 0x78af5f94892f3950}}) {
+    EXPECT_EQ(ShardOfKey(IdType::kString, text, 1'000'003),
+              ShardOfId(static_cast<std::int64_t>(hash), 1'000'003));
+  }
+  EXPECT_EQ(ShardOfKey(IdType::kInt64, KeyOfNumber(-5), 1000), ShardOfId(-5, 1000));
 }
 
 TEST(PartitionTest, NewShardsGoToTheEmptiestNodesFirst) {
@@ -47,6 +59,64 @@ TEST(MergedResultsTest, KeepsTheNearestAndOrdersTiesById) {
   EXPECT_TRUE(merged.queries()[0].estimated);
 }
 
+TEST(MergedResultsTest, DetailsFollowTheirHitsAndOrderTiesByKey) {
+  MergedResults node(2, 3);
+  node.Add(0, {.hits = {{1, 1}, {2, 5}}, .details = {{"b", "{}"}, {"é", ""}}});
+  MergedResults merged(2, 3);
+  merged.Add(0, {.hits = {{9, 1}, {8, 5}}, .details = {{"", ""}, {"z", R"({"a":1})"}}});
+  const std::string packed = node.Pack();
+  for (std::size_t size = 0; size < packed.size(); ++size) {
+    EXPECT_TRUE(Fails(merged.AddPacked(packed.substr(0, size)), Code::kInternal, "malformed"));
+  }
+  Must(merged.AddPacked(packed));
+  std::string seen;
+  for (const auto& [key, payload] : merged.queries()[0].details)
+    seen.append(key).append(payload).append(";");
+  EXPECT_EQ(seen, R"(;b{};z{"a":1};)");
+  EXPECT_EQ(merged.queries()[0].hits.size(), 3);
+  EXPECT_TRUE(merged.queries()[1].hits.empty());
+}
+
+TEST(MergedResultsTest, PlainHitsMergeWithThoseThatHavePayloads) {
+  MergedResults merged(1, 2);
+  merged.Add(0, {.hits = {{-1, 1}, {7, 1}}});
+  merged.Add(0, {.hits = {{0, 1}}, .details = {{KeyOfNumber(3), "{}"}}});
+  EXPECT_EQ(NumberOfKey(merged.queries()[0].details.at(0).key), -1);
+  EXPECT_EQ(merged.queries()[0].details.at(1).payload, "{}");
+}
+
+TEST(AdmissionTest, BoundsCallsAndBytesUntilAPlaceIsGivenUp) {
+  Admission admission("writes", 2, 100);
+  Admission::Place place = Must(admission.Admit(500));
+  EXPECT_TRUE(Fails(admission.Admit(1), Code::kOverloaded, "100 bytes of writes"));
+  place.reset();
+  place = Must(admission.Admit(60));
+  const Admission::Place second = Must(admission.Admit(40));
+  EXPECT_TRUE(Fails(admission.Admit(0), Code::kOverloaded, "2 writes"));
+}
+
+TEST(PointWritesTest, ANodeGetsOneRequestWithEachShardsKeysAndBudget) {
+  const Collection collection{.space = {1}, .budget = {.bytes = 2}, .shards = {{1}, {2}, {1}}};
+  api::SetPayloadsRequest request;
+  for (std::int64_t id = 0; id < 30; ++id) {
+    request.ids.emplace_back().__set_number(id);
+    request.payloads.emplace_back(id == 15 ? "{ }" : "");
+  }
+  const NodeWrites writes = Must(WritesOf(collection, request));
+  ASSERT_EQ(writes.size(), 2);
+  EXPECT_EQ(writes.at(1).shards.size(), 2);
+  for (const auto& [node, write] : writes) {
+    for (const internal::ShardWrite& shard : write.shards) {
+      EXPECT_EQ(shard.memory.size_bytes, 1);
+      const bool has_payload = ShardOfId(15, 3) == static_cast<std::uint32_t>(shard.version.shard);
+      ASSERT_EQ(shard.payloads.size(), has_payload ? shard.keys.size() : 0);
+      for (std::size_t i = 0; i < shard.payloads.size(); ++i) {
+        EXPECT_EQ(shard.payloads[i], NumberOfKey(shard.keys[i]) == 15 ? "{}" : "");
+      }
+    }
+  }
+}
+
 api::ImportBatchRequest Batch(std::int64_t first_row, const std::vector<float>& values) {
   api::ImportBatchRequest batch;
   batch.first_row = first_row;
@@ -56,7 +126,7 @@ api::ImportBatchRequest Batch(std::int64_t first_row, const std::vector<float>& 
 }
 
 TEST(RowSplitterTest, ConvertsNumbersAndIgnoresARepeatedBatch) {
-  RowSplitter splitter({1, ElementType::kUint8}, 1, /*highest_id=*/6);
+  RowSplitter splitter({1, ElementType::kUint8}, IdType::kInt64, 1, /*highest_id=*/6);
   std::string ids;
   std::string vectors;
   const auto sink = [&](const std::vector<internal::ShardRows>& piece) {
@@ -76,22 +146,40 @@ TEST(RowSplitterTest, ConvertsNumbersAndIgnoresARepeatedBatch) {
 
 TEST(RowSplitterTest, RefusesWhatRoundsToZeroAndIdsPastTheLast) {
   const auto sink = [](const auto&) { return Status(); };
-  RowSplitter halves({1, ElementType::kFloat16, Metric::kCosine}, 2, std::nullopt);
+  RowSplitter halves({1, ElementType::kFloat16, Metric::kCosine}, IdType::kInt64, 2, std::nullopt);
   EXPECT_TRUE(Fails(halves.Split(Batch(0, {1e-10F}), sink), Code::kInvalidArgument, "zero vector"));
-  RowSplitter full({1}, 2, std::numeric_limits<std::int64_t>::max());
+  RowSplitter full({1}, IdType::kInt64, 2, std::numeric_limits<std::int64_t>::max());
   EXPECT_TRUE(Fails(full.Split(Batch(0, {1}), sink), Code::kLimitExceeded, "no id is left"));
 }
 
 TEST(RowSplitterTest, CutsABatchThatGrowsIntoBoundedPieces) {
-  RowSplitter splitter({1}, 2, std::nullopt);
+  RowSplitter splitter({1}, IdType::kInt64, 2, std::nullopt);
   std::size_t pieces = 0;
   Must(splitter.Split(Batch(0, std::vector<float>(400000)), [&](const auto& piece) {
-    EXPECT_LE((piece[0].ids.size() + piece[1].ids.size()) / 8 * 12, 4 << 20);
+    EXPECT_LE((piece[0].ids.size() + piece[1].ids.size()) / 8, 65536);
     ++pieces;
     return Status();
   }));
-  EXPECT_EQ(pieces, 2);
+  EXPECT_EQ(pieces, 7);
   EXPECT_EQ(splitter.rows_by_shard()[0] + splitter.rows_by_shard()[1], 400000);
+}
+
+TEST(RowSplitterTest, CountsKeysAndPayloadsTowardsAPiece) {
+  RowSplitter splitter({1}, IdType::kString, 1, std::nullopt);
+  api::ImportBatchRequest batch = Batch(0, std::vector<float>(100));
+  batch.__isset.ids = batch.__isset.payloads = true;
+  for (int i = 0; i < 100; ++i) {
+    batch.ids.emplace_back().__set_text(std::to_string(i));
+    batch.payloads.push_back(i == 0 ? "" : R"({"a":")" + std::string(65000, 'a') + "\"}");
+  }
+  std::vector<std::size_t> sizes;
+  Must(splitter.Split(batch, [&](const auto& piece) {
+    EXPECT_TRUE(piece[0].ids.empty());
+    EXPECT_EQ(piece[0].payloads.size(), piece[0].keys.size());
+    sizes.push_back(piece[0].keys.size());
+    return Status();
+  }));
+  EXPECT_EQ(sizes, (std::vector<std::size_t>{66, 34}));
 }
 
 }  // namespace

@@ -32,8 +32,10 @@ READING = {
     "countPoints",
     "describeCollection",
     "getJob",
+    "getPoints",
     "listCollections",
     "listJobs",
+    "scrollPoints",
     "search",
 }
 HEALTH = {"/healthz", "/readyz"}

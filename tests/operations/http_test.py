@@ -19,6 +19,15 @@ BAD_SEARCHES = {
     "[1, 2]": "must be an object",
     "{}": 'either "vector" or "vectors"',
     '{"vector": [1], "vectors": [[1]]}': 'either "vector" or "vectors"',
+    '{"vector": [1], "like": 1}': 'either "vector" or "vectors" or "like"',
+    '{"like": 1.5}': "a string or a whole number",
+    '{"like": 9223372036854775808}': "a string or a whole number",
+    '{"like": "1"}': "its id is text",
+    '{"like": 1, "filter": 1}': "must be a string",
+    '{"like": 1, "filter": "a =="}': "filter",
+    '{"like": 1, "parameters": {}}': 'needs a "filter"',
+    '{"like": 1, "filter": "a == $a", "parameters": [1]}': "must be an object",
+    '{"like": 1, "offset": -1}': "the offset is -1",
     '{"vector": [1, 2]}': "dimension",
     '{"vector": []}': "dimension",
     '{"vector": "1,2"}': "query 0 must be a list of numbers",
@@ -70,6 +79,34 @@ class HttpTest(CommandTest):
         self.assertEqual(found.json, self.space.json(*words))
         results = self.web.search("points", vectors=self.rows[:4], recall=0.99).json["results"]
         self.assertEqual([result["hits"][0]["id"] for result in results], [0, 1, 2, 3])
+
+    def write_points(self, name, points, *flags):
+        self.space.text("create", name, "--dim", 1, *flags)
+        self.addCleanup(self.space.text, "drop", name)
+        lines = "".join(json.dumps(point) + "\n" for point in points)
+        self.space.text("upsert", name, self.space.write(f"{name}.jsonl", lines.encode()))
+
+    def test_a_search_filters_and_keeps_every_digit_of_ids_and_payloads(self):
+        ids = [2**63 - 1 - i for i in range(6)]
+        points = [{"id": n, "vector": [i], "payload": {"n": n}} for i, n in enumerate(ids)]
+        before = self.web.metrics()
+        self.write_points("large", points)
+        self.space.text("delete", "large", ids[1])
+        for kind, count in (("written", 6), ("deleted", 1)):
+            series = f"gorgeous_points_{kind}_total"
+            self.assertEqual(self.web.metrics()[series] - before[series], count)
+
+        options = {"filter": "n != $n", "parameters": {"n": ids[3]}, "max_distance": 16}
+        found = self.web.search("large", like=ids[0], offset=1, with_payloads=True, **options)
+        hit = {"id": ids[4], "distance": 16, "payload": {"n": ids[4]}}
+        self.assertEqual(found.json["hits"], [hit])
+        self.assertEqual(self.web.search("large", like=ids[1]).status, 404)
+
+    def test_a_search_takes_and_gives_string_ids(self):
+        points = [{"id": name, "vector": [1], "payload": {}} for name in ("7", 'é"\n')]
+        self.write_points("named", points, "--ids", "string")
+        hits = self.web.search("named", like="7").json["hits"]
+        self.assertEqual(hits, [{"id": 'é"\n', "distance": 0}])
 
     def test_a_bad_search_names_its_cause(self):
         for body, cause in BAD_SEARCHES.items():

@@ -40,7 +40,7 @@ class OverloadTest(CommandTest):
             refused = search()
             self.assertEqual((refused.status, refused.headers["Retry-After"]), (429, "1"))
             self.assertTrue(refused.json["error"]["retryable"])
-            self.assertEqual(self.space.text("count", "points"), "3000\n")
+            self.assertEqual(self.space.json("describe", "points")["points"], 3000)
 
             patient = self.space.start("search", "points", "--vector", "1,2,3,4,5,6,7,8")
             wait_until(lambda: REFUSALS in self.web.metrics())

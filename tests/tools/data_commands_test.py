@@ -184,7 +184,7 @@ class DataCommandsTest(CommandTest):
             "partitioning": "hash",
             "memory": {"share": 0.25},
         }
-        self.assertEqual(created, {"name": "made", "points": 0, "config": config})
+        self.assertEqual(created, {"name": "made", "points": 0, "config": config, "aliases": []})
         self.assertIn(created, self.space.lines("list"))
         self.assertRegex(self.space.text("list"), r"made +0 +3 +float16 +cosine +5 +25%")
         self.assertEqual(self.space.json("search", "made", "--vector", "1,2,3")["hits"], [])

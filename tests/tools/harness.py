@@ -8,7 +8,7 @@ import subprocess
 import tempfile
 import time
 import unittest
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +31,10 @@ def pack(rows: Rows, element: str = "f") -> bytes:
 
 def bin_file(rows: Rows, element: str = "f") -> bytes:
     return struct.pack("<II", len(rows), len(rows[0])) + pack(rows, element)
+
+
+def json_lines(values: Iterable[object]) -> bytes:
+    return "".join(json.dumps(value) + "\n" for value in values).encode()
 
 
 def nearest(rows: Rows, query: Sequence[float], k: int) -> list[dict[str, float]]:

@@ -1,6 +1,7 @@
 """What the command does before it talks to any server."""
 
 import re
+import shlex
 import subprocess
 import unittest
 from pathlib import Path
@@ -29,11 +30,28 @@ WRONG_USAGE = {
     "create a --dim four": "not a whole number",
     "create a --dim 4 --metric manhattan": "l2, ip, cosine",
     "create a --dim 4 --type float64": "float32, float16, uint8, int8",
-    "create a --dim 4 --ids string": "only --ids int",
+    "create a --dim 4 --ids uuid": "must be int or string",
     "create a --dim 4 --replicas 2": "only --replicas 1",
     "create a --dim 4 --partition similarity": "only --partition hash",
     "create a --dim 4 --memory 0.2": "like 20%",
-    "search a": "--queries FILE or --vector",
+    "import a - --payloads -": "only one file",
+    "upsert a rows.npy": "gorgeous import",
+    "upsert a b --patience long": "--patience: .*like 500ms",
+    "get a": "get needs NAME ID",
+    "get a -x": "unknown flag --x",
+    "delete a": "either ids or --filter",
+    "delete a -1 --filter x==1": "either ids or --filter",
+    "count a --filter x==": "--filter: ",
+    "count a --param x=1": "need --filter",
+    "count a --filter x==$x --param x": "NAME=TEXT",
+    "count a --filter x==$x --param x=1 --param x=2": "x twice",
+    "count a --filter x==$x --params [1]": "a JSON object",
+    "export a rows.fbin": "writes JSON Lines",
+    "alias a": "alias needs ALIAS NAME",
+    "search a": "one of --queries FILE, --vector",
+    "search a --vector 1 --like 1": "one of --queries FILE, --vector",
+    "search a --like -1 --offset -1": "--offset is -1",
+    "search a --like 1 --max-distance nan": "must be a number",
     "search a --vector 1,,2": "'' is not a number",
     "search a --vector 1 --k 2147483647": "the limit is 10000",
     "search a --vector 1 --exact --recall 0.9": "only one of",
@@ -41,6 +59,7 @@ WRONG_USAGE = {
     "search a --vector 1 --queue-size 10,20": "only bench takes a list",
     "search a --vector 1 --timeout soon": "like 500ms",
     "bench a": "--queries FILE",
+    "bench a --queries q --truth t --offset 1": "leave out --truth",
     "bench a --queries q --batch 4097": "the limit is 4096",
     "bench a --queries q --seconds -1": "from 0 to",
     "rebuild a --shard 0 --memory 10%": "cannot go with --shard",
@@ -58,14 +77,14 @@ class UsageTest(CommandTest):
 
     def test_every_command_explains_its_own_flags_with_an_example_that_parses(self) -> None:
         commands = re.findall(r"^  (\w+)  ", self.space.text("--help"), re.MULTILINE)
-        self.assertEqual(len(commands), 13)
+        self.assertEqual(len(commands), 21)
         for command in commands:
             with self.subTest(command):
                 page = self.space.text(command, "--help")
                 self.assertEqual(page, self.space.text("help", command))
                 self.assertEqual("--truth" in page, command == "bench")
                 self.assertRegex(page, r"--json +\w")
-                example = page.split("Example:\n")[1].split()
+                example = shlex.split(page.split("Example:\n")[1])
                 self.assertEqual(example[:2], ["gorgeous", command])
                 # Flags are set in order, so a complaint about the last clears the example's.
                 self.assert_fails([*example[1:], "--last"], "unknown flag --last", status=2)
@@ -81,6 +100,10 @@ class UsageTest(CommandTest):
         file.write_text("--json\n--recal=0.9\n")
         self.assert_fails(search, "line 2: unknown flag --recal", status=2)
 
+    def test_delete_takes_no_filter_from_a_variable(self) -> None:
+        self.space.variables["FILTER"] = "year > 0"
+        self.assert_fails(["delete", "a"], "not from GORGEOUS_FILTER", status=2)
+
     def test_completion_offers_commands_and_their_flags(self) -> None:
         script = Path(__file__).parents[2] / "packaging/completion.sh"
 
@@ -92,13 +115,17 @@ class UsageTest(CommandTest):
             command = ["bash", "-c", code, script, BUILD / "bin" / program, *words]
             return subprocess.check_output(command, env=self.space.environment(), text=True).split()
 
-        self.assertEqual(offers("gorgeous", "d"), ["down", "describe", "drop"])
+        self.assertEqual(offers("gorgeous", "d"), ["down", "delete", "describe", "drop"])
         self.assertEqual(offers("gorgeous", "bench", "a", "--tr"), ["--truth"])
         self.assertEqual(offers("gorgeous", "create", "a", "--metric", "c"), ["cosine"])
         self.assertEqual(offers("gorgeous-shard", "--adv"), ["--advertise"])
         self.space.up("--nodes", 1)
         self.space.text("create", "books", "--dim", 2)
         self.assertEqual(offers("gorgeous", "count", "b"), ["books"])
+        self.space.text("alias", "best", "books")
+        self.assertEqual(offers("gorgeous", "get", "b"), ["books", "best"])
+        self.assertEqual(offers("gorgeous", "unalias", "b"), ["best"])
+        self.assertEqual(offers("gorgeous", "alias", "best", "b"), ["books"])
 
     def test_version(self) -> None:
         self.assertRegex(self.space.text("--version"), r"^gorgeous \d+\.\d+\.\d+\n$")

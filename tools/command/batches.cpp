@@ -6,17 +6,30 @@
 
 namespace gorgeous::command {
 
+Status CheckRow(const Space& space, std::span<const float> row, std::string_view noun,
+                std::uint64_t number) {
+  RETURN_IF_ERROR(CheckVectors(space, row, noun, number));
+  if (space.type == ElementType::kFloat32) return {};
+  std::vector<std::byte> packed(space.vector_bytes());
+  const Status fits = FromFloats(space, row, number, packed.data());
+  if (fits.ok()) return {};
+  // Its message starts with the noun "row".
+  return Error(fits.code(), "{}{}", noun, fits.message().substr(fits.message().find(' ')));
+}
+
 Status CheckBatch(const readers::VectorFileInfo& file, const readers::VectorBatch& batch,
                   const Space& space, std::string_view noun) {
+  // Values of the collection's own type need not be packed to see that they fit.
+  Space checked = space;
+  if (space.type == file.type) checked.type = ElementType::kFloat32;
   // A row at a time stays in the CPU's cache.
   std::vector<float> row(file.dimension);
-  std::vector<std::byte> packed(space.vector_bytes());
   const auto* const data = reinterpret_cast<const std::byte*>(batch.data.data());
   for (std::size_t i = 0; i < batch.rows; ++i) {
     ToFloats(file.type, data + i * file.row_bytes(), row);
-    RETURN_IF_ERROR(CheckVectors(space, row, noun, batch.first_row + i));
-    if (space.type == file.type) continue;
-    RETURN_IF_ERROR(FromFloats(space, row, batch.first_row + i, packed.data()));
+    const Status outcome = batch.lines.empty() ? CheckRow(checked, row, noun, batch.first_row + i)
+                                               : CheckRow(checked, row, kLineNoun, batch.lines[i]);
+    RETURN_IF_ERROR(outcome.In(file.name));
   }
   return {};
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <span>
 #include <string_view>
 
 #include "common/base/status.h"
@@ -9,8 +10,15 @@
 
 namespace gorgeous::command {
 
-// Refuses values that `space` cannot hold. The server checks them too, but only the command knows
-// their place in the file. `noun` is "row" or "query".
+// Stands before a line's number, where a binary file has "row" or "query".
+inline constexpr std::string_view kLineNoun = "the vector on line";
+
+// Refuses values that `space` cannot hold, as those of "`noun` `number`". The server checks them
+// too, but only the command knows their place in the file.
+Status CheckRow(const Space& space, std::span<const float> row, std::string_view noun,
+                std::uint64_t number);
+
+// The same for each row. Errors name the file.
 Status CheckBatch(const readers::VectorFileInfo& file, const readers::VectorBatch& batch,
                   const Space& space, std::string_view noun);
 

@@ -5,9 +5,9 @@
 #include <cstdio>
 
 #include "common/base/json_object.h"
-#include "common/vector/hit.h"
 #include "thrift/client/client.h"
-#include "thrift/convert.h"
+#include "thrift/client/splitting.h"
+#include "tools/command/bench_truth.h"
 #include "tools/command/commands.h"
 #include "tools/command/connection.h"
 #include "tools/command/flags.h"
@@ -15,14 +15,10 @@
 #include "tools/command/search_flags.h"
 #include "tools/load/load.h"
 #include "tools/load/recall.h"
-#include "tools/output/progress.h"
 #include "tools/output/text.h"
-#include "tools/readers/truth.h"
 
 namespace gorgeous::command {
 namespace {
-
-using Truth = std::vector<readers::Neighbours>;
 
 constexpr std::array kSweptRecalls = {0.8, 0.9, 0.95, 0.98, 0.99};
 constexpr std::int64_t kMaxClients = 1024;
@@ -32,25 +28,21 @@ constexpr double kMaxWarmUpSeconds = 0.5;
 // The queries, and one pass's hits, are held in memory.
 constexpr std::size_t kMaxQueryBytes = 1 << 30;
 constexpr std::size_t kMaxHits = 20'000'000;
-// An exact search reads a whole shard for each request, so its batches are large.
-constexpr std::size_t kExactBatchQueries = 500;
-// It asks for this many hits past k, to see ties.
-constexpr std::int32_t kTieDepth = 32;
 
 struct Workload {
   // Ready to send, so that the timed loop copies nothing.
   std::vector<api::SearchRequest> requests;
+  // One a request.
+  std::vector<std::size_t> first_queries;
   std::size_t queries = 0;
-  std::size_t row_bytes = 0;
 };
 
 Result<Workload> LoadQueries() {
   Workload workload;
   std::size_t bytes = 0;
   RETURN_IF_ERROR(ForEachQueryBatch(FLAGS_batch, [&](std::uint64_t, api::Vectors batch) -> Status {
-    ASSIGN_OR_RETURN(const ElementType type, FromApi(batch.element_type));
-    workload.row_bytes = batch.dimension * ElementBytes(type);
-    workload.queries += batch.data.size() / workload.row_bytes;
+    workload.first_queries.push_back(workload.queries);
+    workload.queries += client::ShapeOf(batch).rows;
     bytes += batch.data.size();
     workload.requests.emplace_back().queries = std::move(batch);
     if (bytes <= kMaxQueryBytes && workload.queries * (FLAGS_k + kTieDepth) <= kMaxHits) return {};
@@ -60,36 +52,6 @@ Result<Workload> LoadQueries() {
   }));
   if (workload.queries > 0) return workload;
   return Error(Code::kInvalidArgument, "{} holds no queries", FLAGS_queries);
-}
-
-Result<Truth> ComputeTruth(Client& client, const std::string& collection,
-                           const Workload& workload) {
-  api::SearchRequest exact;
-  exact.collection = collection;
-  exact.__set_exact(true);
-  exact.__set_k(std::min<std::int64_t>(FLAGS_k + kTieDepth, kMaxK));
-  exact.queries = workload.requests.front().queries;
-  exact.queries.data.clear();
-
-  Truth truth;
-  output::Progress progress;
-  for (const api::SearchRequest& request : workload.requests) {
-    exact.queries.data += request.queries.data;
-    const bool full = exact.queries.data.size() >= kExactBatchQueries * workload.row_bytes;
-    if (!full && &request != &workload.requests.back()) continue;
-    const auto reply = client.Search(exact);
-    RETURN_IF_ERROR(InQueryFile(reply.status(), truth.size()));
-    for (const api::QueryResult& result : reply->results) {
-      readers::Neighbours& neighbours = truth.emplace_back();
-      for (const api::Hit& hit : result.hits) {
-        neighbours.ids.push_back(hit.id.number);
-        neighbours.distances.push_back(static_cast<float>(hit.distance));
-      }
-    }
-    exact.queries.data.clear();
-    progress.Show("finding the true neighbours", 1.0 * truth.size() / workload.queries);
-  }
-  return truth;
 }
 
 struct Measurement {
@@ -103,7 +65,7 @@ struct Measurement {
 };
 
 Result<Measurement> Measure(std::vector<Client>& clients, const api::SearchRequest& setting,
-                            Workload& workload, const Truth& truth) {
+                            Workload& workload, const BenchTruth& truth) {
   for (api::SearchRequest& request : workload.requests) {
     api::Vectors queries = std::move(request.queries);
     request = setting;
@@ -119,12 +81,10 @@ Result<Measurement> Measure(std::vector<Client>& clients, const api::SearchReque
   load::RecallCounter recall(FLAGS_k);
   for (std::size_t request = 0; request < run.first_pass.size(); ++request) {
     const api::SearchReply& reply = run.first_pass[request];
-    std::size_t query = request * FLAGS_batch;
+    std::size_t query = workload.first_queries[request];
     for (const api::QueryResult& result : reply.results) {
-      std::vector<std::int64_t> ids;
-      ids.reserve(result.hits.size());
-      for (const api::Hit& hit : result.hits) ids.push_back(hit.id.number);
-      recall.Add(std::move(ids), truth.at(query++));
+      ASSIGN_OR_RETURN(std::vector<std::int64_t> ids, truth.NumbersOf(result));
+      recall.Add(std::move(ids), truth.Of(query++));
     }
   }
   Measurement measurement{.recall = recall.recall(),
@@ -188,9 +148,10 @@ void PrintRow(const api::SearchRequest& setting, const Measurement& measured) {
 
 Status Bench(Client& client, const std::vector<api::SearchRequest>& settings) {
   ASSIGN_OR_RETURN(Workload workload, LoadQueries());
-  ASSIGN_OR_RETURN(const Truth truth,
-                   Given("truth") ? readers::ReadTruth(FLAGS_truth, workload.queries, FLAGS_k)
-                                  : ComputeTruth(client, settings.front().collection, workload));
+  ASSIGN_OR_RETURN(const BenchTruth truth,
+                   Given("truth")
+                       ? BenchTruth::Read(workload.queries)
+                       : BenchTruth::Compute(client, settings.front(), workload.requests));
   ASSIGN_OR_RETURN(ClientOptions options, ClientOptionsFromFlags());
   if (FLAGS_rate > 0) options.overload_retries = 0;
   std::vector<Client> clients;
@@ -233,6 +194,10 @@ Result<Action> PrepareBench(const Operands& operands) {
   if (!(FLAGS_seconds >= 0 && FLAGS_seconds <= kMaxSeconds)) {
     return Error(Code::kInvalidArgument, "--seconds is {}, but must be from 0 to {}", FLAGS_seconds,
                  kMaxSeconds);
+  }
+  if (Given("truth") && (Given("offset") || Given("max-distance"))) {
+    return Status(Code::kInvalidArgument,
+                  "--offset and --max-distance change the true neighbours, so leave out --truth");
   }
   ASSIGN_OR_RETURN(auto settings, SearchesFromFlags(operands[0]));
   if (!Given("recall") && !Given("queue-size") && !FLAGS_exact) {

@@ -1,4 +1,4 @@
-// The commands create, count, list, describe and drop.
+// The commands create, list, describe and drop.
 
 #include <unistd.h>
 
@@ -29,10 +29,22 @@ std::string BudgetText(const api::MemoryBudget& budget) {
   return budget.__isset.share ? fmt::format("{:g}%", budget.share * 100) : "default";
 }
 
+std::string AliasesText(const api::CollectionInfo& collection) {
+  std::string text;
+  for (const std::string& alias : collection.aliases) text += (text.empty() ? "" : ", ") + alias;
+  return text;
+}
+
+std::string StateText(const api::ReplicaInfo& replica) {
+  if (!replica.serving) return "not serving: " + replica.problem;
+  return replica.merging ? "serving, merging" : "serving";
+}
+
 void PrintSettings(const api::CollectionInfo& collection) {
   const api::CollectionConfig& config = collection.config;
   Table table({"", ""});
   table.Add({"name", collection.name});
+  if (!collection.aliases.empty()) table.Add({"aliases", AliasesText(collection)});
   table.Add({"points", Grouped(collection.points)});
   table.Add({"vectors", fmt::format("{} x {}", config.dimension, NameOf(config.element_type))});
   table.Add({"metric", NameOf(config.metric)});
@@ -44,12 +56,13 @@ void PrintSettings(const api::CollectionInfo& collection) {
 }
 
 void PrintShards(const api::CollectionInfo& collection) {
-  Table table({">SHARD", ">POINTS", "NODE", ">DISK", "STATE"});
+  Table table(
+      {">SHARD", ">POINTS", "NODE", ">SEGMENTS", ">BUFFERED", ">DEAD ROWS", ">DISK", "STATE"});
   for (const api::ShardInfo& shard : collection.shards) {
     for (const api::ReplicaInfo& replica : shard.replicas) {
       table.Add({std::to_string(shard.shard), Grouped(shard.points), replica.node_address,
-                 SizeText(replica.disk_bytes),
-                 replica.serving ? "serving" : "not serving: " + replica.problem});
+                 Grouped(replica.segments), Grouped(replica.buffered_points),
+                 Grouped(replica.dead_rows), SizeText(replica.disk_bytes), StateText(replica)});
     }
   }
   PrintLine("\n" + table.ToString());
@@ -58,7 +71,9 @@ void PrintShards(const api::CollectionInfo& collection) {
 // "1.2 MiB (85%)": a part of the plan, and the share of the shard's points that it covers.
 std::string CacheText(std::int64_t bytes, std::int64_t points, std::int64_t shard_points) {
   if (points == 0 || shard_points == 0) return "-";
-  return fmt::format("{} ({:.3g}%)", SizeText(bytes), 100.0 * points / shard_points);
+  // Dead rows are cached too.
+  return fmt::format("{} ({:.3g}%)", SizeText(bytes),
+                     std::min(100.0 * points / shard_points, 100.0));
 }
 
 void PrintMemoryPlans(const api::CollectionInfo& collection) {
@@ -124,6 +139,7 @@ Status Describe(Client& client, const std::string& name) {
 Status ConfirmDrop(Client& client, const std::string& name) {
   if (FLAGS_yes || isatty(STDIN_FILENO) == 0 || isatty(STDERR_FILENO) == 0) return {};
   ASSIGN_OR_RETURN(const api::CollectionInfo collection, client.DescribeCollection(name));
+  if (collection.name != name) return {};  // An alias, which the cluster will not drop.
   std::cerr << fmt::format("Drop {} and its {}? This cannot be undone. [y/N] ", Printable(name),
                            Counted(collection.points, "point"));
   std::string line;
@@ -147,14 +163,6 @@ Result<Action> PrepareCreate(const Operands& operands) {
   if (!Given("dim")) return Status(Code::kInvalidArgument, "give the dimension with --dim D");
   ASSIGN_OR_RETURN(const api::CollectionConfig config, ConfigFromFlags());
   return WithClient([=](Client& client) { return Create(client, operands[0], config); });
-}
-
-Result<Action> PrepareCount(const Operands& operands) {
-  return WithClient([=](Client& client) -> Status {
-    ASSIGN_OR_RETURN(const std::int64_t points, client.CountPoints(operands[0]));
-    PrintLine(std::to_string(points));
-    return {};
-  });
 }
 
 Result<Action> PrepareList(const Operands& /*operands*/) { return WithClient(List); }

@@ -1,14 +1,44 @@
 #include "tools/command/command_line.h"
 
 #include <algorithm>
+#include <cctype>
+#include <iterator>
 
-#include "common/flags/flag_sources.h"
+#include "tools/command/flags.h"
 
 namespace gorgeous::command {
 namespace {
 
 bool HasFlag(const Command& command, const std::string& flag) {
   return std::ranges::count(command.flags, flag, &FlagUse::name) > 0;
+}
+
+bool StartsWithDigit(std::string_view text) {
+  return !text.empty() && std::isdigit(static_cast<unsigned char>(text.front())) != 0;
+}
+
+// As SortWords, but a negative number that is no flag's value is an operand, since ids can be.
+Words SortWordsAndNumbers(std::span<char* const> words) {
+  Words all;
+  std::size_t start = 0;
+  const auto take = [&](Words piece) {
+    std::ranges::move(piece.flags, std::back_inserter(all.flags));
+    std::ranges::move(piece.operands, std::back_inserter(all.operands));
+    all.wants_help = all.wants_help || piece.wants_help;
+    all.wants_version = all.wants_version || piece.wants_version;
+  };
+  for (std::size_t i = 0; i < words.size() && std::string_view(words[i]) != "--"; ++i) {
+    if (words[i][0] != '-' || !StartsWithDigit(words[i] + 1)) continue;
+    Words piece = SortWords(words.subspan(start, i + 1 - start));
+    if (!piece.flags.empty() && StartsWithDigit(piece.flags.back().name)) {
+      piece.flags.pop_back();
+      piece.operands.emplace_back(words[i]);
+    }
+    take(std::move(piece));
+    start = i + 1;
+  }
+  take(SortWords(words.subspan(start)));
+  return all;
 }
 
 // Moves the first operand into `line.command`.
@@ -32,6 +62,7 @@ Status SetFlagsOf(const Command& command, const std::vector<GivenFlag>& given) {
   names.reserve(command.flags.size());
   for (const FlagUse& flag : command.flags) names.emplace_back(flag.name);
   for (const GivenFlag& flag : given) {
+    if (flag.name == "param") ParamFlags().push_back(flag.value.value_or(""));
     if (HasFlag(command, flag.name)) continue;
     return Error(Code::kInvalidArgument, "unknown flag --{} for {}", flag.name, command.name);
   }
@@ -44,7 +75,7 @@ Status SetFlagsOf(const Command& command, const std::vector<GivenFlag>& given) {
 }  // namespace
 
 Status ParseCommandLine(std::span<char* const> words, CommandLine& line) {
-  const Words sorted = SortWords(words);
+  const Words sorted = SortWordsAndNumbers(words);
   line.operands = sorted.operands;
   line.wants_help = sorted.wants_help;
   line.wants_version = sorted.wants_version;
@@ -54,6 +85,7 @@ Status ParseCommandLine(std::span<char* const> words, CommandLine& line) {
 
   const Command& command = *line.command;
   RETURN_IF_ERROR(SetFlagsOf(command, sorted.flags));
+  if (Given("param") && !Typed("param")) ParamFlags().push_back(FLAGS_param);
   if (line.operands.size() < command.min_operands) {
     return Error(Code::kInvalidArgument, "{} needs {}", command.name, command.synopsis);
   }

@@ -19,20 +19,25 @@ Flags Takes(std::initializer_list<Flags> groups) {
                          {"tls"},
                          {"tls-ca", "FILE"},
                          {"tls-name", "NAME"},
-                         {"flagfile", "FILE"}});
+                         {"flagfile", "FILE", "A file of more flags, one a line"}});
   return all;
 }
 
 std::vector<Command> MakeCommands() {
   const Flags config = {{"dim", "D"},          {"metric", "M"},   {"type", "T"},
-                        {"ids", "int"},        {"shards", "N"},   {"replicas", "1"},
+                        {"ids", "int|string"}, {"shards", "N"},   {"replicas", "1"},
                         {"partition", "hash"}, {"memory", "SIZE"}};
-  const Flags searching = {{"k", "N"},        {"exact"},           {"estimate-distances"},
-                           {"allow-partial"}, {"timeout", "TIME"}, {"limit", "N"}};
+  const Flags searching = {
+      {"k", "N"},          {"exact"},      {"estimate-distances"}, {"allow-partial"},
+      {"timeout", "TIME"}, {"limit", "N"}, {"offset", "N"},        {"max-distance", "D"}};
+  const Flags filter = {{"filter", "EXPR"}, {"param", "NAME=TEXT"}, {"params", "JSON"}};
+  const Flags timeout = {
+      {"timeout", "TIME", "For each request, like 5s or 5m (default: 30s; 10m with a filter)"}};
+  const Flags no_vectors = {{"no-vectors"}};
   const Flags detach = {{"detach"}};
   const Flags up = {{"data", "DIR"}, {"nodes", "N"}, {"port", "P"}, {"build-memory", "SIZE"}};
-  const Flags search = {
-      {"queries", "FILE"}, {"vector", "X,Y,..."}, {"recall", "R"}, {"queue-size", "N"}};
+  const Flags search = {{"queries", "FILE"}, {"vector", "X,Y,..."}, {"like", "ID"},
+                        {"recall", "R"},     {"queue-size", "N"},   {"no-payloads"}};
   const Flags bench = {{"queries", "FILE"},        {"truth", "FILE"}, {"recall", "R[,R...]"},
                        {"queue-size", "N[,N...]"}, {"clients", "N"},  {"batch", "N"},
                        {"seconds", "S"},           {"rate", "QPS"}};
@@ -44,22 +49,42 @@ std::vector<Command> MakeCommands() {
        Takes({Flags{{"data", "DIR"}}}), "--data ./cluster", PrepareDown},
       {"create", "NAME --dim D", "Create an empty collection", 1, 1, Takes({config}),
        "books --dim 384 --metric cosine", PrepareCreate},
-      {"import", "NAME FILE...", "Add files of vectors to a collection, creating it if it is new",
-       2, kAny, Takes({config, detach}), "books vectors.npy --metric cosine --memory 20%",
-       PrepareImport},
-      {"search", "NAME (--queries FILE | --vector X,Y,...)", "Find each query's nearest points", 1,
-       1, Takes({search, searching}), "books --queries questions.npy --k 5", PrepareSearch},
+      {"import", "NAME FILE...",
+       "Add files of vectors or points to a collection, creating it if it is new", 2, kAny,
+       Takes({Flags{{"payloads", "FILE"}}, config, detach}),
+       "books vectors.npy --payloads titles.jsonl --metric cosine", PrepareImport},
+      {"search", "NAME (--queries FILE | --vector X,Y,... | --like ID)",
+       "Find each query's nearest points", 1, 1, Takes({search, searching, filter}),
+       "books --queries questions.npy --k 5 --filter 'lang == $l' --param l=en", PrepareSearch},
       {"bench", "NAME --queries FILE", "Measure recall, throughput, latency and pages read", 1, 1,
-       Takes({bench, searching}), "books --queries questions.npy --recall 0.9,0.99", PrepareBench},
-      {"count", "NAME", "Print the number of points in a collection", 1, 1, Takes({}), "books",
-       PrepareCount},
+       Takes({bench, searching, filter}), "books --queries questions.npy --recall 0.9,0.99",
+       PrepareBench},
+      {"upsert", "NAME FILE",
+       "Write JSON Lines points, or only their payloads, from a file or from -", 2, 2,
+       Takes({Flags{{"patience", "TIME"}}, timeout}), "books points.jsonl", PrepareUpsert},
+      {"get", "NAME ID...", "Print points by their ids", 2, kAny, Takes({no_vectors, timeout}),
+       "books 7 42 --json", PrepareGet},
+      {"delete", "NAME (ID... | --filter EXPR)", "Delete points by their ids or by a filter", 1,
+       kAny, Takes({filter, timeout}), "books --filter 'year < 1900'", PrepareDelete},
+      {"count", "NAME", "Print the number of points, or of those that pass a filter", 1, 1,
+       Takes({filter, timeout}), "books --filter 'author == $a' --param a=Austen", PrepareCount},
+      {"export", "NAME FILE", "Write a collection's points as JSON Lines, to a file or to -", 2, 2,
+       Takes({filter, no_vectors, timeout}), "books books.jsonl.gz", PrepareExport},
       {"list", "", "List the collections", 0, 0, Takes({}), "--json", PrepareList},
       {"describe", "NAME", "Show a collection's settings, shards and memory plan", 1, 1, Takes({}),
        "books", PrepareDescribe},
       {"drop", "NAME", "Remove a collection and its data", 1, 1, Takes({Flags{{"yes"}}}), "books",
        PrepareDrop},
+      {"alias", "ALIAS NAME", "Make an alias for a collection, or switch it atomically", 2, 2,
+       Takes({}), "books books-v2", PrepareAlias},
+      {"unalias", "ALIAS", "Remove an alias, keeping its collection", 1, 1, Takes({}), "books",
+       PrepareUnalias},
+      {"aliases", "", "List the aliases", 0, 0, Takes({}), "--json", PrepareAliases},
       {"status", "", "Show the nodes, how they read their disks, and their warnings", 0, 0,
        Takes({}), "--coordinator 127.0.0.1:9470", PrepareStatus},
+      {"check", "[NAME]", "Compare the catalog with the nodes, and verify every checksum", 0, 1,
+       Takes({Flags{{"timeout", "TIME", "For each shard, like 30s or 5m (default: 60m)"}}}),
+       "books", PrepareCheck},
       {"jobs", "[NAME]", "List running and recent jobs, or cancel one", 0, 1,
        Takes({Flags{{"cancel", "ID"}}}), "--cancel 7", PrepareJobs},
       {"rebuild", "NAME", "Build a collection's index anew while the old one serves", 1, 1,

@@ -23,11 +23,19 @@ Result<Action> PrepareCreate(const Operands& operands);
 Result<Action> PrepareImport(const Operands& operands);
 Result<Action> PrepareSearch(const Operands& operands);
 Result<Action> PrepareBench(const Operands& operands);
+Result<Action> PrepareUpsert(const Operands& operands);
+Result<Action> PrepareGet(const Operands& operands);
+Result<Action> PrepareDelete(const Operands& operands);
 Result<Action> PrepareCount(const Operands& operands);
+Result<Action> PrepareExport(const Operands& operands);
 Result<Action> PrepareList(const Operands& operands);
 Result<Action> PrepareDescribe(const Operands& operands);
 Result<Action> PrepareDrop(const Operands& operands);
+Result<Action> PrepareAlias(const Operands& operands);
+Result<Action> PrepareUnalias(const Operands& operands);
+Result<Action> PrepareAliases(const Operands& operands);
 Result<Action> PrepareStatus(const Operands& operands);
+Result<Action> PrepareCheck(const Operands& operands);
 Result<Action> PrepareJobs(const Operands& operands);
 Result<Action> PrepareRebuild(const Operands& operands);
 
@@ -35,6 +43,7 @@ Result<Action> PrepareRebuild(const Operands& operands);
 struct FlagUse {
   std::string_view name;   // "queue-size"
   std::string_view value;  // "N", or nothing for a switch.
+  std::string_view help;   // Only where the flag's own does not fit.
 };
 
 struct Command {

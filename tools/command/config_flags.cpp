@@ -54,8 +54,10 @@ Result<api::CollectionConfig> ConfigFromFlags() {
   RETURN_IF_ERROR(SetSpace(config));
   RETURN_IF_ERROR(SetPlacement(config));
   if (Given("ids")) {
-    if (FLAGS_ids != "int") return Unsupported("ids", FLAGS_ids, "int");
-    config.__set_id_type(api::IdType::INT64);
+    if (FLAGS_ids != "int" && FLAGS_ids != "string") {
+      return Error(Code::kInvalidArgument, "--ids is '{}', but must be int or string", FLAGS_ids);
+    }
+    config.__set_id_type(FLAGS_ids == "int" ? api::IdType::INT64 : api::IdType::STRING);
   }
   if (Given("memory")) {
     ASSIGN_OR_RETURN(const api::MemoryBudget memory, MemoryFromFlag());

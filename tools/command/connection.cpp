@@ -25,15 +25,12 @@ Status ConnectAndRun(const std::function<Status(Client&)>& work) {
 Result<ClientOptions> ClientOptionsFromFlags() {
   ClientOptions options;
   // Of flags that pull apart, the command line's come first.
-  const auto typed = [](const char* flag) {
-    return Given(flag) && OriginOf(flag).starts_with("--");
-  };
-  const bool file_first = typed("api-key-file");
+  const bool file_first = Typed("api-key-file");
   const auto keys = LoadKeys(file_first ? "" : FLAGS_api_key, FLAGS_api_key_file);
   RETURN_IF_ERROR(keys.status().In(OriginOf("api-key-file")));
   if (!keys->empty()) options.api_key = keys->front();
   const bool switch_decides =
-      typed("tls") || (Given("tls") && !typed("tls-ca") && !typed("tls-name"));
+      Typed("tls") || (Given("tls") && !Typed("tls-ca") && !Typed("tls-name"));
   if (switch_decides ? FLAGS_tls : Given("tls-ca") || Given("tls-name")) {
     ASSIGN_OR_RETURN(options.tls, TlsContext::ForClient(FLAGS_tls_ca, FLAGS_tls_name));
   }

@@ -20,15 +20,27 @@ DEFINE_string(build_memory, "", "Memory that each node may use to build an index
 DEFINE_int64(dim, 0, "Elements a vector, at most 16384");
 DEFINE_string(metric, "", "l2, ip or cosine (default: l2)");
 DEFINE_string(type, "", "float32, float16, uint8 or int8 (default: the files' type, or float32)");
-DEFINE_string(ids, "", "The type of ids");
+DEFINE_string(ids, "", "int or string (default: as the first id is written, or int)");
 DEFINE_int64(shards, 0, "Shards, at most 1024 (default: one for each live node)");
 DEFINE_int64(replicas, 1, "Copies of each shard");
 DEFINE_string(partition, "", "How points are spread over shards");
 DEFINE_string(memory, "",
               "The index's memory: a share of the data, like 20%, or a size, like 512MiB");
+DEFINE_string(payloads, "", "A file with one JSON object a line, for each vector in turn");
+
+DEFINE_string(filter, "", "Only points whose payload passes, like 'year >= 2020 and lang == $l'");
+DEFINE_string(param, "", "The text of the filter's $NAME, never a number; may be repeated");
+DEFINE_string(params, "", "Values of any type for the filter, like '{\"years\": [2020, 2021]}'");
+DEFINE_bool(no_vectors, false, "Leave out the vectors");
+DEFINE_string(patience, "10m",
+              "How long to wait while writes are refused as overloaded (default: 10m)");
 
 DEFINE_string(queries, "", "A file of query vectors");
 DEFINE_string(vector, "", "One query");
+DEFINE_string(like, "", "The id of a point whose vector is the query, and which is no hit");
+DEFINE_int64(offset, 0, "Skip this many of the nearest");
+DEFINE_double(max_distance, 0, "Leave out hits that are farther");
+DEFINE_bool(no_payloads, false, "Leave out the hits' payloads");
 DEFINE_int64(k, 10, "Hits a query, at most 10000 (default: 10)");
 DEFINE_string(recall, "", "The share of the true neighbours to find (default: 0.95; bench sweeps)");
 DEFINE_string(queue_size, "", "Candidates that each shard keeps, instead of a target recall");
@@ -49,6 +61,13 @@ DEFINE_int64(cancel, 0, "Cancel this job");
 DEFINE_int64(shard, 0, "Only this shard, counted from 0");
 
 namespace gorgeous::command {
+
+std::vector<std::string>& ParamFlags() {
+  static std::vector<std::string> values;
+  return values;
+}
+
+bool Typed(const char* flag) { return Given(flag) && OriginOf(flag).starts_with("--"); }
 
 Status CheckRange(std::string_view flag, std::int64_t value, std::int64_t least,
                   std::int64_t most) {

@@ -7,6 +7,7 @@
 #include <string>
 #include <string_view>
 #include <type_traits>
+#include <vector>
 
 #include "common/base/status.h"
 #include "common/base/strings.h"
@@ -32,8 +33,18 @@ DECLARE_int64(shards);
 DECLARE_int64(replicas);
 DECLARE_string(partition);
 DECLARE_string(memory);
+DECLARE_string(payloads);
+DECLARE_string(filter);
+DECLARE_string(param);
+DECLARE_string(params);
+DECLARE_bool(no_vectors);
+DECLARE_string(patience);
 DECLARE_string(queries);
 DECLARE_string(vector);
+DECLARE_string(like);
+DECLARE_int64(offset);
+DECLARE_double(max_distance);
+DECLARE_bool(no_payloads);
 DECLARE_int64(k);
 DECLARE_string(recall);
 DECLARE_string(queue_size);
@@ -52,6 +63,12 @@ DECLARE_int64(cancel);
 DECLARE_int64(shard);
 
 namespace gorgeous::command {
+
+// Every value of --param, of which gflags keeps only the last.
+std::vector<std::string>& ParamFlags();
+
+// Whether the flag was given on the command line itself.
+bool Typed(const char* flag);
 
 Status CheckRange(std::string_view flag, std::int64_t value, std::int64_t least, std::int64_t most);
 

@@ -23,11 +23,10 @@ std::string Overview() {
 std::string HelpFor(const Command& command) {
   output::Table table({"", ""});
   for (const FlagUse& flag : command.flags) {
-    table.Add(
-        {fmt::format("  --{} {}", flag.name, flag.value),
-         flag.name == "flagfile"
-             ? "A file of more flags, one a line"
-             : gflags::GetCommandLineFlagInfoOrDie(std::string(flag.name).c_str()).description});
+    const std::string name(flag.name);
+    table.Add({fmt::format("  --{} {}", name, flag.value),
+               flag.help.empty() ? gflags::GetCommandLineFlagInfoOrDie(name.c_str()).description
+                                 : std::string(flag.help)});
   }
   return fmt::format(
       "Usage: gorgeous {0} {1}{2}[FLAGS]\n\n{3}.\n\nFlags:\n{4}\n\nExample:\n  gorgeous {0} {5}",

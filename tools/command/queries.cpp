@@ -19,7 +19,7 @@ Status ForEachQueryBatch(std::size_t batch_rows,
     ASSIGN_OR_RETURN(readers::VectorBatch batch, reader->Read(std::min(batch_rows, limit - first)));
     const std::size_t rows = batch.rows;
     if (rows == 0) break;
-    RETURN_IF_ERROR(CheckBatch(info, batch, space, "query").In(FLAGS_queries));
+    RETURN_IF_ERROR(CheckBatch(info, batch, space, "query"));
     RETURN_IF_ERROR(take(first, ToVectors(info, std::move(batch))));
     first += rows;
   }

@@ -1,5 +1,6 @@
 // The command search.
 
+#include <algorithm>
 #include <set>
 
 #include "thrift/api_json.h"
@@ -7,6 +8,7 @@
 #include "tools/command/commands.h"
 #include "tools/command/connection.h"
 #include "tools/command/flags.h"
+#include "tools/command/point_text.h"
 #include "tools/command/queries.h"
 #include "tools/command/search_flags.h"
 #include "tools/output/table.h"
@@ -19,21 +21,33 @@ using output::Counted;
 
 // Few enough to finish well inside the default timeout.
 constexpr std::size_t kQueriesPerRequest = 128;
+constexpr std::size_t kShownPayloadBytes = 100;
 
 void PrintTable(std::uint64_t query, const api::QueryResult& result) {
   output::PrintLine(fmt::format(
       "{}Query {}: {} read on {}{}{}", query == 0 ? "" : "\n", query,
       Counted(result.pages_read, "page"), Counted(result.shards_searched.size(), "shard"),
       result.is_partial ? ", PARTIAL" : "", result.estimated ? ", distances estimated" : ""));
-  output::Table table({">RANK", ">ID", ">DISTANCE"});
-  for (std::size_t i = 0; i < result.hits.size(); ++i) {
-    table.Add({std::to_string(i + 1), std::to_string(result.hits[i].id.number),
-               fmt::format("{}", DistanceOf(result.hits[i]))});
+  const std::vector<api::Hit>& hits = result.hits;
+  const bool has_payloads =
+      std::ranges::any_of(hits, [](const api::Hit& hit) { return !hit.payload.empty(); });
+  output::Table table({">RANK", hits.empty() ? ">ID" : IdHeading(hits.front().id), ">DISTANCE",
+                       has_payloads ? "PAYLOAD" : ""});
+  for (std::size_t i = 0; i < hits.size(); ++i) {
+    table.Add({std::to_string(FLAGS_offset + i + 1), IdText(hits[i].id),
+               fmt::format("{}", DistanceOf(hits[i])),
+               output::Shortened(hits[i].payload, kShownPayloadBytes)});
   }
   table.Print();
 }
 
 Status Search(Client& client, api::SearchRequest request) {
+  if (Given("like")) {
+    ASSIGN_OR_RETURN(const auto collection, client.DescribeCollection(request.collection));
+    const Result<api::PointId> id = ParseId(collection.config, FLAGS_like);
+    RETURN_IF_ERROR(id.status().In(OriginOf("like")));
+    request.__set_like(*id);
+  }
   std::set<std::int32_t> reported_shards;
   const auto ask = [&](std::uint64_t first_query, api::Vectors queries) -> Status {
     request.queries = std::move(queries);
@@ -49,19 +63,21 @@ Status Search(Client& client, api::SearchRequest request) {
     }
     return {};
   };
-  return Given("vector") ? ask(0, request.queries) : ForEachQueryBatch(kQueriesPerRequest, ask);
+  return Given("queries") ? ForEachQueryBatch(kQueriesPerRequest, ask) : ask(0, request.queries);
 }
 
 }  // namespace
 
 Result<Action> PrepareSearch(const Operands& operands) {
-  if (Given("queries") == Given("vector")) {
-    return Status(Code::kInvalidArgument, "give either --queries FILE or --vector X,Y,...");
+  if (int{Given("queries")} + int{Given("vector")} + int{Given("like")} != 1) {
+    return Status(Code::kInvalidArgument,
+                  "give one of --queries FILE, --vector X,Y,... and --like ID");
   }
   ASSIGN_OR_RETURN(auto requests, SearchesFromFlags(operands[0]));
   if (requests.size() > 1) {
     return Status(Code::kInvalidArgument, "search takes one effort; only bench takes a list");
   }
+  if (!FLAGS_no_payloads) requests[0].__set_with_payloads(true);
   if (Given("vector")) {
     ASSIGN_OR_RETURN(requests[0].queries, VectorFromFlag());
   }

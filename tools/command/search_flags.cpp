@@ -3,26 +3,31 @@
 #include <cmath>
 #include <limits>
 
-#include "common/base/duration.h"
 #include "common/vector/hit.h"
 #include "thrift/api_limits.h"
 #include "tools/command/flags.h"
+#include "tools/command/request_flags.h"
 
 namespace gorgeous::command {
 namespace {
 
 Result<api::SearchRequest> RequestWithoutEffort(const std::string& collection) {
-  api::SearchRequest request;
-  request.collection = collection;
+  ASSIGN_OR_RETURN(auto request,
+                   FilteredRequestFromFlags<api::SearchRequest>(collection, kMaxSearchTimeoutMs));
   RETURN_IF_ERROR(CheckRange("k", FLAGS_k, 1, kMaxK));
   request.__set_k(FLAGS_k);
   if (FLAGS_estimate_distances) request.__set_estimate_distances(true);
   if (FLAGS_allow_partial) request.__set_allow_partial(true);
-  if (Given("timeout")) {
-    const auto timeout =
-        ParseDuration(FLAGS_timeout, std::chrono::minutes(kMaxSearchTimeoutMs / 60'000));
-    RETURN_IF_ERROR(timeout.status().In(OriginOf("timeout")));
-    request.__set_timeout_ms(static_cast<std::int32_t>(timeout->count()));
+  if (Given("offset")) {
+    RETURN_IF_ERROR(CheckRange("offset", FLAGS_offset, 0, kMaxK - FLAGS_k));
+    request.__set_offset(FLAGS_offset);
+  }
+  if (Given("max-distance")) {
+    if (std::isnan(FLAGS_max_distance)) {
+      return Status(Code::kInvalidArgument, "--max-distance must be a number");
+    }
+    // As distances are rounded, so that one that was printed still lets its hit through.
+    request.__set_max_distance(static_cast<float>(FLAGS_max_distance));
   }
   if (Given("limit")) {
     RETURN_IF_ERROR(CheckRange("limit", FLAGS_limit, 1, std::numeric_limits<std::int64_t>::max()));

@@ -1,3 +1,4 @@
 gorgeous_library(gorgeous_output
-  SOURCES progress.cpp table.cpp text.cpp
-  PUBLIC gorgeous_base)
+  SOURCES output_file.cpp progress.cpp table.cpp text.cpp
+  PUBLIC gorgeous_base
+  PRIVATE ZLIB::ZLIB)

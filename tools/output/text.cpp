@@ -22,6 +22,14 @@ std::string Printable(std::string_view text) {
   return out;
 }
 
+std::string Shortened(std::string_view text, std::size_t max_bytes) {
+  constexpr std::string_view kEllipsis = "...";
+  if (text.size() <= max_bytes) return std::string(text);
+  std::size_t end = max_bytes - kEllipsis.size();
+  while (end > 0 && (text[end] & 0xC0) == 0x80) --end;
+  return std::string(text.substr(0, end)).append(kEllipsis);
+}
+
 std::string Grouped(std::int64_t number) {
   std::string digits = std::to_string(number);
   const std::size_t sign = number < 0 ? 1 : 0;

@@ -9,6 +9,9 @@ namespace gorgeous::output {
 // Writes control characters as \xNN, so that no name or message can steer a terminal.
 std::string Printable(std::string_view text);
 
+// At most `max_bytes` of UTF-8, cut between characters and ending in "..." if there was more.
+std::string Shortened(std::string_view text, std::size_t max_bytes);
+
 // "1,234,567".
 std::string Grouped(std::int64_t number);
 

@@ -1,6 +1,7 @@
 #include "tools/readers/byte_stream.h"
 
 #include <fcntl.h>
+#include <poll.h>
 #include <sys/stat.h>
 #include <unistd.h>
 #include <zlib.h>
@@ -44,28 +45,32 @@ struct ByteStream::Inflater {
   bool between_members = false;
 };
 
-ByteStream::ByteStream(File file, std::optional<std::uint64_t> file_bytes)
-    : file_(std::move(file)), file_bytes_(file_bytes) {}
-
+ByteStream::ByteStream() = default;
 ByteStream::~ByteStream() = default;
 
 Result<std::unique_ptr<ByteStream>> ByteStream::Open(const std::string& path) {
-  ASSIGN_OR_RETURN(File file, File::Open(path, O_RDONLY));
+  std::unique_ptr<ByteStream> stream(new ByteStream());
+  if (path != "-") RETURN_IF_ERROR(stream->OpenFile(path));
+  RETURN_IF_ERROR(stream->DetectGzip().In(stream->name()));
+  return stream;
+}
+
+Status ByteStream::OpenFile(const std::string& path) {
+  ASSIGN_OR_RETURN(file_, File::Open(path, O_RDONLY));
+  name_ = path;
+  descriptor_ = file_.descriptor();
   struct stat facts {};
-  if (fstat(file.descriptor(), &facts) != 0) return SystemError(errno, "cannot stat " + path);
+  if (fstat(descriptor_, &facts) != 0) return SystemError(errno, "cannot stat " + path);
   if (S_ISDIR(facts.st_mode)) {
     return Error(Code::kInvalidArgument, "{} is a folder: name the files in it", path);
   }
-  std::optional<std::uint64_t> file_bytes;
-  if (S_ISREG(facts.st_mode)) file_bytes = facts.st_size;
-  std::unique_ptr<ByteStream> stream(new ByteStream(std::move(file), file_bytes));
-  RETURN_IF_ERROR(stream->DetectGzip().In(path));
-  return stream;
+  if (S_ISREG(facts.st_mode)) file_bytes_ = facts.st_size;
+  return {};
 }
 
 Status ByteStream::DetectGzip() {
   ASSIGN_OR_RETURN(const std::string_view start, Peek(8));
-  if (!IsGzip(file_.path(), start)) return {};
+  if (!IsGzip(name_, start)) return {};
   inflater_ = std::make_unique<Inflater>();
   if (inflateInit2(&inflater_->state, kGzipOnlyWindowBits) != Z_OK) {
     return {Code::kInternal, "cannot start zlib"};
@@ -80,6 +85,19 @@ Result<std::size_t> ByteStream::Read(std::span<char> out) {
   peeked_.erase(0, early);
   ASSIGN_OR_RETURN(const std::size_t rest, ReadPastPeeked(out.subspan(early)));
   return early + rest;
+}
+
+Result<std::size_t> ByteStream::ReadSome(std::span<char> out) {
+  if (!peeked_.empty()) return Read(out.first(std::min(out.size(), peeked_.size())));
+  return inflater_ ? Inflate(out) : ReadOnce(out);
+}
+
+bool ByteStream::WaitForBytes(std::chrono::steady_clock::time_point deadline) const {
+  if (!peeked_.empty() || inflater_) return true;
+  const auto left =
+      std::chrono::ceil<std::chrono::milliseconds>(deadline - std::chrono::steady_clock::now());
+  pollfd wanted{.fd = descriptor_, .events = POLLIN};
+  return poll(&wanted, 1, static_cast<int>(std::max<std::int64_t>(left.count(), 0))) > 0;
 }
 
 Result<std::string_view> ByteStream::Peek(std::size_t bytes) {
@@ -110,16 +128,21 @@ Result<std::size_t> ByteStream::ReadPastPeeked(std::span<char> out) {
   return inflater_ ? Inflate(out) : ReadFile(out);
 }
 
+Result<std::size_t> ByteStream::ReadOnce(std::span<char> out) {
+  const ssize_t got = read(descriptor_, out.data(), out.size());
+  // A signal interrupts only a pipe that has stalled, and then the user wants to stop.
+  if (got < 0) return SystemError(errno, "cannot read");
+  file_offset_bytes_ += got;
+  return static_cast<std::size_t>(got);
+}
+
 Result<std::size_t> ByteStream::ReadFile(std::span<char> out) {
   std::size_t filled = 0;
   while (filled < out.size()) {
-    const ssize_t got = read(file_.descriptor(), out.data() + filled, out.size() - filled);
-    // A signal interrupts only a pipe that has stalled, and then the user wants to stop.
-    if (got < 0) return SystemError(errno, "cannot read");
+    ASSIGN_OR_RETURN(const std::size_t got, ReadOnce(out.subspan(filled)));
     if (got == 0) break;
     filled += got;
   }
-  file_offset_bytes_ += filled;
   return filled;
 }
 

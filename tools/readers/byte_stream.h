@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -17,11 +18,21 @@ namespace gorgeous::readers {
 // name the path.
 class ByteStream {
  public:
+  // "-" is standard input.
   static Result<std::unique_ptr<ByteStream>> Open(const std::string& path);
   ~ByteStream();
 
+  // For messages: the path, or "standard input".
+  const std::string& name() const { return name_; }
+
   // Fills `out` unless the data ends first, and returns the bytes read.
   Result<std::size_t> Read(std::span<char> out);
+
+  // Returns what a pipe holds now, and waits only if that is nothing. 0 is the end.
+  Result<std::size_t> ReadSome(std::span<char> out);
+
+  // Waits until ReadSome need not, or returns false at `deadline`. Gzipped data counts as ready.
+  bool WaitForBytes(std::chrono::steady_clock::time_point deadline) const;
 
   // The next `bytes` bytes, or fewer at the end, which the next Read returns too.
   Result<std::string_view> Peek(std::size_t bytes);
@@ -38,13 +49,18 @@ class ByteStream {
  private:
   struct Inflater;
 
-  ByteStream(File file, std::optional<std::uint64_t> file_bytes);
+  ByteStream();
 
+  Status OpenFile(const std::string& path);
   Status DetectGzip();
+  Result<std::size_t> ReadOnce(std::span<char> out);
   Result<std::size_t> ReadFile(std::span<char> out);
   Result<std::size_t> Inflate(std::span<char> out);
   Result<std::size_t> ReadPastPeeked(std::span<char> out);
 
+  std::string name_ = "standard input";
+  int descriptor_ = 0;
+  // Owns the descriptor, unless that is standard input.
   File file_;
   std::optional<std::uint64_t> file_bytes_;
   std::uint64_t file_offset_bytes_ = 0;

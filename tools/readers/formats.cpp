@@ -106,6 +106,22 @@ Result<std::optional<MatrixLayout>> ReadMatrixHeader(std::string_view path, Byte
   return std::optional<MatrixLayout>();
 }
 
+Result<bool> LooksLikeJson(ByteStream& stream) {
+  const std::string name = PlainName(stream.name());
+  if (name.ends_with(".jsonl") || name.ends_with(".ndjson") || name.ends_with(".json")) return true;
+  constexpr std::size_t kPeekedBytes = 256;
+  constexpr std::string_view kBlanksAndByteOrderMarks = " \t\r\n\xEF\xBB\xBF\xFF\xFE";
+  ASSIGN_OR_RETURN(const std::string_view start, stream.Peek(kPeekedBytes));
+  const std::size_t first = start.find_first_not_of(kBlanksAndByteOrderMarks);
+  return first != std::string_view::npos && start[first] == '{';
+}
+
+bool HasBinaryExtension(std::string_view path) {
+  const std::string name = PlainName(path);
+  const auto fits = [&](const NamedFormat& format) { return name.ends_with(format.extension); };
+  return name.ends_with(".npy") || std::ranges::any_of(kNamedFormats, fits);
+}
+
 Result<MatrixLayout> ReadBinHeader(ByteStream& stream, Scalar scalar) {
   ASSIGN_OR_RETURN(const std::string header, ReadHeaderBytes(stream, 2 * kUint32.bytes));
   return MatrixLayout{.scalar = scalar,

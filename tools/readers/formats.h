@@ -15,6 +15,12 @@ namespace gorgeous::readers {
 // nothing, and consumes nothing, if it knows neither.
 Result<std::optional<MatrixLayout>> ReadMatrixHeader(std::string_view path, ByteStream& stream);
 
+// By its extension, or by a first brace. Consumes nothing.
+Result<bool> LooksLikeJson(ByteStream& stream);
+
+// Whether the extension is that of .npy or another binary format.
+bool HasBinaryExtension(std::string_view path);
+
 // The header of .fbin and its kin: rows, then columns, as little-endian uint32.
 Result<MatrixLayout> ReadBinHeader(ByteStream& stream, Scalar scalar);
 

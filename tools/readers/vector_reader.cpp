@@ -5,6 +5,7 @@
 #include <cstring>
 
 #include "tools/readers/formats.h"
+#include "tools/readers/json_vectors.h"
 #include "tools/readers/matrix.h"
 
 namespace gorgeous::readers {
@@ -15,12 +16,11 @@ constexpr std::size_t kMaxBatchBytes = 16 << 20;
 
 class BinaryVectorReader final : public VectorReader {
  public:
-  BinaryVectorReader(std::string path, std::unique_ptr<ByteStream> stream,
-                     const MatrixReader& matrix)
-      : path_(std::move(path)),
-        stream_(std::move(stream)),
+  BinaryVectorReader(std::unique_ptr<ByteStream> stream, const MatrixReader& matrix)
+      : stream_(std::move(stream)),
         matrix_(matrix),
-        info_{.dimension = static_cast<std::uint32_t>(matrix.layout().columns),
+        info_{.name = stream_->name(),
+              .dimension = static_cast<std::uint32_t>(matrix.layout().columns),
               .type = AsElementType(matrix.layout().scalar).value_or(ElementType::kFloat32),
               .rows = matrix.layout().rows} {}
 
@@ -28,7 +28,7 @@ class BinaryVectorReader final : public VectorReader {
 
   Result<VectorBatch> Read(std::size_t max_rows) override {
     VectorBatch batch{.first_row = matrix_.rows_read()};
-    RETURN_IF_ERROR(Fill(max_rows, batch).In(path_));
+    RETURN_IF_ERROR(Fill(max_rows, batch).In(info_.name));
     return batch;
   }
 
@@ -62,32 +62,36 @@ class BinaryVectorReader final : public VectorReader {
     return {};
   }
 
-  std::string path_;
   std::unique_ptr<ByteStream> stream_;
   MatrixReader matrix_;
   VectorFileInfo info_;
 };
 
-Result<std::unique_ptr<VectorReader>> ChooseReader(const std::string& path,
-                                                   std::unique_ptr<ByteStream> stream) {
-  ASSIGN_OR_RETURN(const std::optional<MatrixLayout> layout, ReadMatrixHeader(path, *stream));
+// Nothing for JSON Lines.
+Result<std::optional<MatrixReader>> StartMatrix(ByteStream& stream) {
+  ASSIGN_OR_RETURN(const std::optional<MatrixLayout> layout,
+                   ReadMatrixHeader(stream.name(), stream));
   if (!layout) {
+    ASSIGN_OR_RETURN(const bool is_json, LooksLikeJson(stream));
+    if (is_json) return std::optional<MatrixReader>();
     return Status(Code::kInvalidArgument,
-                  "unknown format: use .fbin, .u8bin, .i8bin, .fvecs, .bvecs, .npy or IDX, plain "
-                  "or gzipped");
+                  "unknown format: use .fbin, .u8bin, .i8bin, .fvecs, .bvecs, .npy, IDX or JSON "
+                  "Lines, plain or gzipped");
   }
-  ASSIGN_OR_RETURN(MatrixReader matrix, MatrixReader::Start(*stream, *layout));
+  ASSIGN_OR_RETURN(MatrixReader matrix, MatrixReader::Start(stream, *layout));
   RETURN_IF_ERROR(matrix.CheckNothingFollows());
-  return {std::make_unique<BinaryVectorReader>(path, std::move(stream), matrix)};
+  return std::optional(matrix);
 }
 
 }  // namespace
 
 Result<std::unique_ptr<VectorReader>> OpenVectors(const std::string& path) {
   ASSIGN_OR_RETURN(auto stream, ByteStream::Open(path));
-  auto reader = ChooseReader(path, std::move(stream));
-  RETURN_IF_ERROR(reader.status().In(path));
-  return reader;
+  const auto started = StartMatrix(*stream);
+  RETURN_IF_ERROR(started.status().In(stream->name()));
+  const std::optional<MatrixReader>& matrix = *started;
+  if (!matrix) return ReadJsonVectors(JsonLines(std::move(stream)));
+  return {std::make_unique<BinaryVectorReader>(std::move(stream), *matrix)};
 }
 
 }  // namespace gorgeous::readers

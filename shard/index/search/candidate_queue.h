@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <functional>
 #include <limits>
 #include <span>
 #include <vector>
@@ -62,6 +63,12 @@ class CandidateQueue {
     const std::size_t end = std::min(depth, size_);
     while (first_fresh_ < end && items_[first_fresh_].visit != Visit::kFresh) ++first_fresh_;
     return first_fresh_ < end ? &items_[first_fresh_] : nullptr;
+  }
+
+  // For when the walk is over.
+  template <typename Predicate>
+  void KeepIf(Predicate keep) {
+    size_ -= std::ranges::remove_if(items(), std::not_fn(keep)).size();
   }
 
   Candidate* Find(std::uint32_t node) {

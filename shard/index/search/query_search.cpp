@@ -27,13 +27,9 @@ void QuerySearch::Start(const SegmentData& segment, std::span<const float> query
   status_ = {};
   result_ = {};
 
-  const bool adaptive = effort.reach > 0 && options.tuning.rerank_ratio == 0;
-  least_depth_ = adaptive ? std::max<std::size_t>(std::min<std::size_t>(k_, effort.queue_size),
-                                                  effort.queue_size / kDepthSpread)
-                          : effort.queue_size;
-  most_depth_ = effort.queue_size * (adaptive ? kDepthSpread : 1);
-  // Candidates past the walk's depth are never expanded, but may be worth re-ranking.
-  least_candidates_ = std::max(least_depth_, k_ + k_ / 2 + 4);
+  admitted_ = options.admitted.get();
+  hidden_ = hidden;
+  bound_ = HUGE_VALF;
   uncached_share_ =
       1 - static_cast<double>(segment.graph_cache.nodes()) / static_cast<double>(header.rows);
 
@@ -45,18 +41,33 @@ void QuerySearch::Start(const SegmentData& segment, std::span<const float> query
   segment.quantizer->Prepare(query_, prepared_);
   widened_.resize(query_.size());
 
-  SwapSpareSet();
-  Navigate();
-
-  queue_.Reset(std::min<std::uint64_t>(std::max(most_depth_, least_candidates_), header.rows));
-  met_.Reset(std::min<std::uint64_t>(header.rows,
-                                     std::uint64_t{effort.queue_size} * header.degree * 3 / 4));
   resolved_.Reset(std::min<std::uint64_t>(header.rows, k_ * header.vectors.nodes_per_block));
+  if (hidden != kNoNode) resolved_.Insert(hidden);
   exact_.Reset(k_ + 1);  // One more tells how near the k-th is to losing its place.
-  if (hidden != kNoNode) {
-    met_.Insert(hidden);
-    resolved_.Insert(hidden);
-  }
+
+  SwapSpareSet();
+  if (admitted_ == nullptr) return StartWalk(1);
+  StartFiltered(static_cast<double>(header.rows) / std::max(admitted_->count(), 1U));
+}
+
+void QuerySearch::StartWalk(double width) {
+  const SegmentHeader& header = segment_->header;
+  const auto widen = [width](std::size_t count) {
+    return static_cast<std::size_t>(std::llround(static_cast<double>(count) * width));
+  };
+  width_ = width;
+  walk_k_ = widen(k_);
+  const std::size_t depth = widen(effort_.queue_size);
+  const bool adaptive = effort_.reach > 0 && options_->tuning.rerank_ratio == 0;
+  least_depth_ = adaptive ? std::max(std::min(walk_k_, depth), depth / kDepthSpread) : depth;
+  most_depth_ = depth * (adaptive ? kDepthSpread : 1);
+  // Candidates past the walk's depth are never expanded, but may be worth re-ranking.
+  least_candidates_ = std::max(least_depth_, widen(k_ + k_ / 2 + 4));
+
+  Navigate();
+  queue_.Reset(std::min<std::uint64_t>(std::max(most_depth_, least_candidates_), header.rows));
+  met_.Reset(std::min<std::uint64_t>(header.rows, depth * header.degree * 3 / 4));
+  if (hidden_ != kNoNode) met_.Insert(hidden_);
   for (const std::uint32_t entry : entries_) Meet(entry);
 }
 

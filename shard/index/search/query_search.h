@@ -31,6 +31,9 @@ class QuerySearch {
   void Start(const SegmentData& segment, std::span<const float> query, const SearchOptions& options,
              const Effort& effort, std::uint32_t hidden = kNoNode);
 
+  // After Start: candidates that are surely farther than `distance` are left unread.
+  void Bound(float distance) { bound_ = distance; }
+
   // Works until it needs blocks, and appends those to `requests`. Returns whether it is done.
   bool Advance(std::vector<BlockRequest>& requests);
 
@@ -52,6 +55,7 @@ class QuerySearch {
   };
 
   void SwapSpareSet();
+  void StartWalk(double width);
   void Navigate();
   void Walk();
   void ExpandCachedCandidates();
@@ -62,12 +66,17 @@ class QuerySearch {
   void ScoreFrontier(bool all);
   void UseLists(const BlockRequest& request, const BlockView& block);
 
+  void StartFiltered(double width);
+  void ScanAdmittedCodes();
+  // Returns false if it has started the first stage again.
+  bool EndFilteredWalk();
+
   void Rerank();
   void RankCandidates();
   bool ResolveTopK();
   bool ResolveDoubtful();
   bool ResolveBoundary();
-  float DoubtMargin(float distance) const;
+  float Deviation(float distance) const;
   bool Resolve(std::uint32_t node);
   void UseVector(std::uint32_t node, std::int64_t id, const std::byte* vector);
 
@@ -79,7 +88,13 @@ class QuerySearch {
   const SearchOptions* options_ = nullptr;
   std::vector<BlockRequest>* requests_ = nullptr;  // During Advance.
   Effort effort_;
+  const RowSet* admitted_ = nullptr;
+  std::uint32_t hidden_ = kNoNode;
+  float bound_ = 0;
   std::size_t k_ = 0;
+  // The walk looks for `width_` times as many rows, so that k of them are admitted.
+  double width_ = 1;
+  std::size_t walk_k_ = 0;
   // Bounds on how many of the nearest candidates are expanded.
   std::size_t least_depth_ = 0;
   std::size_t most_depth_ = 0;

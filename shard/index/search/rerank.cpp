@@ -10,6 +10,8 @@ namespace {
 
 // Bounds a round, so that one query with a large k does not take the whole disk queue.
 constexpr std::size_t kMaxOutstanding = 64;
+// A bound comes from outside the segment, so its calibration does not cover what a bound loses.
+constexpr float kLeastDoubtAtBound = 2.5F;
 
 }  // namespace
 
@@ -38,7 +40,12 @@ void QuerySearch::RankCandidates() {
   for (const Hit& hit : exact_.unsorted()) ranking_.push_back({hit.distance, kNoNode});
   std::ranges::sort(ranking_, {}, &Ranked::distance);
   const std::size_t exact = ranking_.size();
+  const float farthest = std::isinf(bound_)
+                             ? bound_
+                             : bound_ + estimate_bias_ +
+                                   std::max(effort_.doubt, kLeastDoubtAtBound) * Deviation(bound_);
   for (const Candidate& candidate : queue_.items()) {
+    if (candidate.distance > farthest) break;
     if (resolved_.Contains(candidate.node)) continue;
     ranking_.push_back({candidate.distance - estimate_bias_, candidate.node});
   }
@@ -57,7 +64,7 @@ bool QuerySearch::ResolveTopK() {
 bool QuerySearch::ResolveDoubtful() {
   if (ranking_.size() <= k_) return false;
   const float kth = ranking_[k_ - 1].distance;
-  const float limit = kth + DoubtMargin(kth);
+  const float limit = kth + effort_.doubt * Deviation(kth);
   bool any = false;
   for (std::size_t i = k_; i < ranking_.size() && ranking_[i].distance <= limit; ++i) {
     any |= Resolve(ranking_[i].unread_node);
@@ -70,7 +77,7 @@ bool QuerySearch::ResolveBoundary() {
   if (ranking_.size() <= k_) return false;
   const float last_in = ranking_[k_ - 1].distance;
   const float first_out = ranking_[k_].distance;
-  const float margin = DoubtMargin(last_in);
+  const float margin = effort_.doubt * Deviation(last_in);
   const std::size_t wanted = 1 + k_ / 10;
   std::size_t found = 0;
   for (std::size_t step = 0; step < ranking_.size() && found < wanted; ++step) {
@@ -84,8 +91,9 @@ bool QuerySearch::ResolveBoundary() {
   return found > 0;
 }
 
-float QuerySearch::DoubtMargin(float distance) const {
-  return effort_.doubt * segment_->estimate_error.deviation *
+// Of the quantizer's error, near `distance`.
+float QuerySearch::Deviation(float distance) const {
+  return segment_->estimate_error.deviation *
          segment_->estimate_error.DeviationUnit(segment_->header.metric, query_norm_,
                                                 distance + estimate_bias_);
 }
@@ -104,7 +112,7 @@ bool QuerySearch::Resolve(std::uint32_t node) {
 }
 
 void QuerySearch::UseVector(std::uint32_t node, std::int64_t id, const std::byte* vector) {
-  if (!resolved_.Insert(node)) return;
+  if ((admitted_ != nullptr && !admitted_->Contains(node)) || !resolved_.Insert(node)) return;
   const SegmentHeader& header = segment_->header;
   const auto* values = reinterpret_cast<const float*>(vector);
   if (header.stored_type != ElementType::kFloat32) {

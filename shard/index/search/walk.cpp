@@ -45,18 +45,22 @@ void QuerySearch::Navigate() {
 }
 
 void QuerySearch::Walk() {
-  ExpandCachedCandidates();
-  if (!status_.ok()) return;
-  if (options_->tuning.prefetch || outstanding_.empty()) RequestLists();
-  walking_ = !outstanding_.empty();
-  if (!walking_) SwapSpareSet();
+  while (walking_) {
+    ExpandCachedCandidates();
+    if (!status_.ok()) return;
+    if (options_->tuning.prefetch || outstanding_.empty()) RequestLists();
+    if (!outstanding_.empty()) return;
+    if (admitted_ != nullptr && !EndFilteredWalk()) continue;
+    walking_ = false;
+    SwapSpareSet();
+  }
 }
 
 // How many of the nearest candidates are to be expanded, as things stand.
 std::size_t QuerySearch::WalkDepth() {
-  if (queue_.items().size() < k_) return k_;  // Until there are k, every one is needed.
+  if (queue_.items().size() < walk_k_) return walk_k_;  // Until there are k, every one is needed.
   if (least_depth_ == most_depth_) return most_depth_;
-  const float kth = queue_.items()[k_ - 1].distance;
+  const float kth = queue_.items()[walk_k_ - 1].distance;
   const float limit = kth + effort_.reach * std::abs(kth);
   queue_.Trim(limit, least_candidates_);
   const std::span<Candidate> candidates = queue_.items();

@@ -40,6 +40,7 @@ bool SearchWorker::Admit(bool wait) {
   query.ticket = *std::move(ticket);
   query.search.Start(batch.task().segment->data(), batch.query(query.ticket.index),
                      batch.task().options, batch.effort());
+  if (!batch.task().bounds.empty()) query.search.Bound(batch.task().bounds[query.ticket.index]);
   Advance(query);
   QueueReads();
   return true;

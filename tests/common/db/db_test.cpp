@@ -36,8 +36,14 @@ TEST(DatabaseTest, KeepsChangesAcrossOpensAndStaysInsideAPrefix) {
   EXPECT_EQ(Must(database->Get("d")), "5");
   EXPECT_EQ(Must(database->Get("a")), std::nullopt);
   EXPECT_EQ(Must(database->FirstKey("b", "b2")), "b\xff");
-  EXPECT_EQ(Must(database->LastKey("b")), "b\xff");
-  EXPECT_EQ(Must(database->LastKey("c")), std::nullopt);
+  std::vector<std::string> last;
+  for (const char* prefix : {"b", "c"}) {
+    Must(database->ScanBackwards(prefix, [&](std::string_view key, std::string_view) {
+      last.emplace_back(key);
+      return false;
+    }));
+  }
+  EXPECT_EQ(last, std::vector<std::string>{"b\xff"});
 }
 
 TEST(RecordTest, SignedNumbersSortInOrder) {

@@ -1,0 +1,204 @@
+#include "shard/server/search_gather.h"
+
+#include <algorithm>
+#include <tuple>
+
+#include "common/base/parallel.h"
+#include "thrift/api_limits.h"
+#include "thrift/convert.h"
+
+namespace gorgeous::node {
+
+SearchGather::SearchGather(SearchPlan plan, rpc::Call call, SearchEngine& engine,
+                           WorkerPool& lookups, const SearchCounters& counters)
+    : plan_(std::move(plan)),
+      call_(std::move(call)),
+      engine_(engine),
+      lookups_(lookups),
+      counters_(counters),
+      string_ids_(!plan_.shards.empty() && plan_.shards[0].view->schema.id_type == IdType::kString),
+      queries_(plan_.query_count) {}
+
+void SearchGather::Fail(std::int32_t shard, const Status& error) {
+  const std::lock_guard lock(mutex_);
+  if (std::ranges::count(reply_.failures, shard, &api::ShardFailure::shard) > 0) return;
+  api::ShardFailure& failure = reply_.failures.emplace_back();
+  failure.shard = shard;
+  failure.code = ToApi(error.code());
+  failure.message = error.message();
+}
+
+void SearchGather::Start() {
+  for (const SearchPlan::Shard& shard : plan_.shards) {
+    const Status status = AddSources(shard);
+    if (!status.ok()) Fail(shard.number, status);
+  }
+  SendWave(true);
+}
+
+Status SearchGather::AddSources(const SearchPlan::Shard& shard) {
+  bool first = true;
+  for (const store::Part& part : shard.view->parts) {
+    if (plan_.filter) RETURN_IF_ERROR(plan_.options.CheckDeadline());
+    ASSIGN_OR_RETURN(std::shared_ptr<const RowSet> admitted, part.Admitted(filter()));
+    if (admitted->count() == 0) continue;
+    if (admitted->count() == admitted->size()) admitted.reset();
+    has_second_wave_ |= !first;
+    sources_.push_back({&shard, &part, std::move(admitted), std::exchange(first, false)});
+  }
+  if (!shard.view->buffer->points().empty()) sources_.push_back({&shard, nullptr, nullptr, true});
+  return {};
+}
+
+void SearchGather::SendWave(bool first) {
+  const std::vector<float> bounds =
+      first && std::isinf(plan_.max_distance) ? std::vector<float>() : Bounds();
+  outstanding_ = 1;
+  for (const Source& source : sources_) {
+    if (source.first_wave != first) continue;
+    ++outstanding_;
+    if (source.part == nullptr) {
+      const Status queued =
+          lookups_.Submit([self = shared_from_this(), &source] { self->SearchBuffer(source); });
+      if (!queued.ok()) Add(source, queued);
+      continue;
+    }
+    SearchTask task{.segment = source.part->segment->index(),
+                    .queries = plan_.queries,
+                    .options = plan_.options,
+                    .bounds = bounds};
+    task.options.admitted = source.admitted;
+    task.done = [self = shared_from_this(), &source](Result<std::vector<QueryResult>> results) {
+      if (results.ok()) self->counters_.Add(*results);
+      self->Add(source, std::move(results));
+    };
+    engine_.Submit(std::move(task));
+  }
+  Release();
+}
+
+std::vector<float> SearchGather::Bounds() const {
+  constexpr double kLargest = std::numeric_limits<float>::max();
+  const auto farthest =
+      std::isinf(plan_.max_distance)
+          ? static_cast<float>(plan_.max_distance)
+          : static_cast<float>(std::clamp(plan_.max_distance, -kLargest, kLargest));
+  std::vector<float> bounds;
+  bounds.reserve(queries_.size());
+  for (const Query& query : queries_) {
+    bounds.push_back(query.found.size() < plan_.options.k ? farthest
+                                                          : query.found.back().hit.distance);
+  }
+  return bounds;
+}
+
+void SearchGather::SearchBuffer(const Source& source) {
+  const store::View& view = *source.shard->view;
+  std::vector<QueryResult> results;
+  const Status status = CatchExceptions([&]() -> Status {
+    RETURN_IF_ERROR(plan_.options.CheckDeadline());
+    for (std::vector<Hit>& hits :
+         view.buffer->Search(view.schema, plan_.queries, plan_.options.k, filter())) {
+      results.push_back({.hits = std::move(hits)});
+    }
+    return {};
+  });
+  if (!status.ok()) return Add(source, status);
+  Add(source, std::move(results));
+}
+
+void SearchGather::Add(const Source& source, Result<std::vector<QueryResult>> results) {
+  if (!results.ok()) {
+    Fail(source.shard->number, results.status());
+    return Release();
+  }
+  {
+    const std::lock_guard lock(mutex_);
+    for (std::size_t i = 0; i < queries_.size(); ++i) {
+      const QueryResult& result = (*results)[i];
+      std::vector<Found>& found = queries_[i].found;
+      queries_[i].pages_read += result.pages_read;
+      queries_[i].estimated |= result.estimated;
+      const auto before = std::ssize(found);
+      found.reserve(found.size() + result.hits.size());
+      for (const Hit& hit : result.hits) {
+        if (hit.distance <= plan_.max_distance) found.push_back({hit, &source});
+      }
+      if (before > 0)
+        std::ranges::inplace_merge(found, found.begin() + before, std::less(), &Found::hit);
+      std::size_t kept = std::min<std::size_t>(plan_.options.k, found.size());
+      while (string_ids_ && kept < found.size() &&
+             found[kept].hit.distance == found[kept - 1].hit.distance) {
+        ++kept;
+      }
+      found.resize(kept);
+    }
+  }
+  Release();
+}
+
+void SearchGather::Release() {
+  if (--outstanding_ > 0) return;
+  if (std::exchange(has_second_wave_, false)) return SendWave(false);
+  const auto has_details = [&](const Source& source) {
+    return string_ids_ || (plan_.with_payloads && source.part != nullptr &&
+                           source.part->segment->entry().has_payloads);
+  };
+  if (std::ranges::none_of(sources_, has_details)) return Reply();
+  const Status queued = lookups_.Submit([self = shared_from_this()] { self->Reply(); });
+  if (!queued.ok()) call_.Fail(queued);
+}
+
+Status SearchGather::AddDetails(const Query& query, MergedResults::Query& out,
+                                std::size_t& reply_bytes) const {
+  std::vector<std::pair<Hit, store::Point>> described;
+  for (const auto& [hit, source] : query.found) {
+    store::Point& point = described.emplace_back(hit, store::Point()).second;
+    if (source->part != nullptr) {
+      ASSIGN_OR_RETURN(point, source->part->segment->Describe(hit.id, plan_.with_payloads));
+    } else {
+      const store::Buffer& buffer = *source->shard->view->buffer;
+      const store::Point& buffered =
+          string_ids_ ? *buffer.points()[hit.id] : *buffer.Find(KeyOfNumber(hit.id));
+      point.key = buffered.key;
+      if (plan_.with_payloads) point.payload = buffered.payload;
+    }
+    if (described.size() <= plan_.options.k) reply_bytes += point.key.size() + point.payload.size();
+    if (reply_bytes > kMaxFrameBytes) {
+      return Error(Code::kLimitExceeded,
+                   "the hits' ids and payloads are past the frame limit of {} bytes: ask for fewer "
+                   "at a time",
+                   kMaxFrameBytes);
+    }
+  }
+  std::ranges::sort(described, {}, [](const auto& entry) {
+    return std::tie(entry.first.distance, entry.second.key);
+  });
+  described.resize(std::min<std::size_t>(described.size(), plan_.options.k));
+  for (auto& [hit, point] : described) {
+    out.hits.push_back(hit);
+    out.details.push_back({std::move(point.key), std::move(point.payload)});
+  }
+  return {};
+}
+
+void SearchGather::Reply() {
+  MergedResults merged(queries_.size(), plan_.options.k);
+  std::size_t reply_bytes = 0;
+  for (std::size_t i = 0; i < queries_.size(); ++i) {
+    const Query& query = queries_[i];
+    MergedResults::Query out{.pages_read = query.pages_read, .estimated = query.estimated};
+    if (string_ids_ || plan_.with_payloads) {
+      const Status described = AddDetails(query, out, reply_bytes);
+      if (!described.ok()) return call_.Fail(described);
+    } else {
+      out.hits.reserve(query.found.size());
+      for (const Found& found : query.found) out.hits.push_back(found.hit);
+    }
+    merged.Add(i, std::move(out));
+  }
+  reply_.results = merged.Pack();
+  call_.Reply(reply_);
+}
+
+}  // namespace gorgeous::node

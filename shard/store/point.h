@@ -1,0 +1,25 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+#include "common/points/point_key.h"
+#include "common/vector/space.h"
+
+namespace gorgeous::store {
+
+// What a replica's points are.
+struct Schema {
+  Space space;
+  IdType id_type = IdType::kInt64;
+
+  bool operator==(const Schema&) const = default;
+};
+
+struct Point {
+  std::string key;
+  std::string vector;   // In the space's element type. In the log, empty for a deletion.
+  std::string payload;  // Empty for none.
+};
+
+}  // namespace gorgeous::store

@@ -1,0 +1,321 @@
+// How a replica gets a new segment: by a flush, a merge or a job. Each takes its rows as of some
+// write, builds while writes go on, and then marks dead every key that the log has had since.
+
+#include <algorithm>
+#include <cmath>
+
+#include "common/process/crash_point.h"
+#include "shard/store/merge_policy.h"
+#include "shard/store/replica.h"
+
+namespace gorgeous::store {
+namespace {
+
+// Gathering rows takes about this share of a build's time.
+constexpr double kGatheringShare = 0.03;
+// Segments that were built one by one can add up to more than a budget in bytes.
+constexpr double kMostOverBudget = 1.125;
+
+bool Holds(const std::vector<Part>& parts, std::int64_t segment_id) {
+  return std::ranges::count(parts, segment_id, &Part::id) > 0;
+}
+
+std::uint64_t LiveRows(const std::vector<Part>& parts) {
+  std::uint64_t rows = 0;
+  for (const Part& part : parts) rows += part.live->count();
+  return rows;
+}
+
+void ReplaceParts(View& view, const std::vector<Part>& old, const std::optional<Part>& made) {
+  std::erase_if(view.parts, [&](const Part& part) { return Holds(old, part.id()); });
+  if (made) view.parts.push_back(*made);
+}
+
+// The live rows of `parts`, and then `staged`.
+Result<StagedRows> GatherRows(const Storage& storage, const Schema& schema,
+                              const std::vector<Part>& parts, std::optional<StagedRows> staged,
+                              const BuildOptions& options) {
+  if (parts.empty() && staged) return *std::move(staged);
+  std::uint64_t total = staged ? staged->rows() : 0;
+  for (const Part& part : parts) total += part.live->size();
+  std::uint64_t before = 0;
+  const auto progress = [&](std::uint64_t rows) -> Status {
+    const double done = static_cast<double>(before + rows) / static_cast<double>(total);
+    if (!options.progress || options.progress("gathering rows", done * kGatheringShare)) return {};
+    return {Code::kCancelled, "the build was cancelled"};
+  };
+  ASSIGN_OR_RETURN(StagedRows rows, StagedRows::Create(storage.segment_folder(), schema));
+  for (const Part& part : parts) {
+    RETURN_IF_ERROR(part.segment->CopyTo(rows, *part.live, progress));
+    before += part.live->size();
+  }
+  if (staged) RETURN_IF_ERROR(rows.Append(*staged, progress));
+  return rows;
+}
+
+// Marks dead in `part` the keys of the writes after `sequence`, up to `last`.
+Status KillRewritten(const WriteLog& log, std::uint64_t sequence, std::uint64_t last, Part& part) {
+  RowSet live = *part.live;
+  RETURN_IF_ERROR(log.Replay(sequence, last, [&](std::uint64_t, const std::vector<Point>& points) {
+    std::vector<std::uint32_t> nodes;
+    for (const Point& point : points) {
+      ASSIGN_OR_RETURN(const std::optional<RowTable::Row> row, part.segment->Find(point.key));
+      if (row) nodes.push_back(row->node);
+    }
+    live.Remove(nodes);
+    return Status();
+  }));
+  part.live = std::make_shared<RowSet>(std::move(live));
+  return {};
+}
+
+}  // namespace
+
+// Keeps other builds off some segments, and keeps the log after `sequence` from being erased.
+class Replica::Claim {
+ public:
+  // Takes the replica's `mutex_` held, and releases it. To pin an older write than the last, hold
+  // `write_mutex_` too, or the log after it may be on its way out.
+  Claim(Replica& replica, std::unique_lock<std::mutex>& lock, std::vector<Part> claimed,
+        std::uint64_t last)
+      : parts(std::move(claimed)), sequence(last), replica_(replica) {
+    for (const Part& part : parts) replica_.claimed_.insert(part.id());
+    replica_.pinned_.insert(sequence);
+    lock.unlock();
+  }
+
+  Claim(const Claim&) = delete;
+  Claim& operator=(const Claim&) = delete;
+
+  ~Claim() {
+    const std::lock_guard lock(replica_.mutex_);
+    for (const Part& part : parts) replica_.claimed_.erase(part.id());
+    Unpin();
+    replica_.changed_.notify_all();
+    replica_.storage_.CountChange();
+  }
+
+  // Needs `mutex_`.
+  void Unpin() {
+    if (std::exchange(pinned_, false)) replica_.pinned_.erase(replica_.pinned_.find(sequence));
+  }
+
+  const std::vector<Part> parts;
+  const std::uint64_t sequence;
+
+ private:
+  Replica& replica_;
+  bool pinned_ = true;
+};
+
+bool Replica::idle() const { return Clock::now() - written_at_ >= storage_.options().idle_after; }
+
+bool Replica::WantsFlush(bool idle) const {
+  if (destroyed_ || !contents_->sound() || contents_->unflushed_bytes == 0) return false;
+  if (contents_->unflushed_bytes >= storage_.options().buffer_bytes) return true;
+  // So few points are searched faster in the buffer, unless a merge is about to take them in.
+  const std::size_t points = contents_->current.buffer->points().size();
+  return idle && (points > BuildTuning().max_scanned_rows || !ChooseMerge(true).empty());
+}
+
+std::vector<Part> Replica::ChooseMerge(bool idle) const {
+  const std::optional<View>& prepared = contents_->prepared;
+  if (destroyed_ || job_waits_ || !contents_->sound()) return {};
+  std::vector<Part> free = contents_->current.parts;
+  std::erase_if(free, [&](const Part& part) {
+    return claimed_.contains(part.id()) || (prepared && !Holds(prepared->parts, part.id()));
+  });
+  std::ranges::sort(free, std::greater(), [](const Part& part) { return part.live->count(); });
+  std::vector<SegmentSize> sizes;
+  double budget_bytes = 0;
+  for (const Part& part : free) {
+    sizes.push_back({part.live->size(), part.live->count()});
+    budget_bytes += static_cast<double>(part.segment->index()->info().memory.budget_bytes);
+  }
+  const auto allowed = static_cast<double>(contents_->current.budget.bytes);
+  if (free.size() > 1 && allowed > 0 && budget_bytes > allowed * kMostOverBudget) return free;
+  return {free.end() - static_cast<std::ptrdiff_t>(CountToMerge(sizes, idle)), free.end()};
+}
+
+bool Replica::FlushIsDue() const {
+  const std::lock_guard lock(mutex_);
+  return WantsFlush(idle());
+}
+
+// An idle replica first lets its flush and merges end, so that one more merge can take them all.
+bool Replica::MergeIsDue() const {
+  const std::lock_guard lock(mutex_);
+  return !(idle() && (WantsFlush(true) || merges_ > 0)) && !ChooseMerge(idle()).empty();
+}
+
+bool Replica::merging() const {
+  const std::lock_guard lock(mutex_);
+  return !pinned_.empty() || !claimed_.empty() || WantsFlush(true) || !ChooseMerge(true).empty();
+}
+
+Status Replica::upkeep_error() const {
+  const std::lock_guard lock(mutex_);
+  return upkeep_error_;
+}
+
+Status Replica::RecordUpkeep(Status outcome) {
+  if (outcome.code() == Code::kCancelled || destroyed_) return {};
+  const std::lock_guard lock(mutex_);
+  upkeep_error_ = outcome;
+  storage_.CountChange();
+  return outcome;
+}
+
+BuildOptions Replica::UpkeepOptions(const BuildOptions& limits, std::uint64_t rows,
+                                    bool yields_to_job) const {
+  const std::shared_ptr<const Contents> now = contents();
+  BuildOptions options = limits;
+  options.budget = now->current.budget;
+  if (options.budget.bytes > 0) {
+    const double share =
+        static_cast<double>(rows) /
+        static_cast<double>(std::max({rows, now->current.points(), std::uint64_t{1}}));
+    options.budget.bytes =
+        std::max(static_cast<std::uint64_t>(share * static_cast<double>(options.budget.bytes)),
+                 rows * MinimumBytesPerRow(schema_.space));
+  }
+  options.progress = [this, &limits, yields_to_job](std::string_view step, double done) {
+    return !destroyed_ && !(yields_to_job && job_waits_) &&
+           (!limits.progress || limits.progress(step, done));
+  };
+  return options;
+}
+
+Status Replica::BuildAndInstall(StagedRows rows, Claim& claim, const BuildOptions& options,
+                                const char* crash_point, const Placement& place) {
+  std::optional<Part> made;
+  if (rows.rows() > 0) {
+    BuildOptions building = options;
+    building.progress = [&](std::string_view step, double done) {
+      return !options.progress || options.progress(step, std::lerp(kGatheringShare, 1.0, done));
+    };
+    ASSIGN_OR_RETURN(const auto segment, StoredSegment::Build(storage_, std::move(rows), building));
+    made = {segment, std::make_shared<RowSet>(
+                         RowSet::All(static_cast<std::uint32_t>(segment->entry().rows)))};
+  }
+  CrashPoint(crash_point);
+
+  // Most of the log is read before writers have to wait.
+  std::uint64_t seen = claim.sequence;
+  const auto catch_up = [&]() -> Status {
+    const std::uint64_t last = contents()->last_sequence;
+    return made ? KillRewritten(log_, std::exchange(seen, last), last, *made) : Status();
+  };
+  Status status = catch_up();
+  if (status.ok()) status = catch_up();
+  const std::lock_guard lock(write_mutex_);
+  if (status.ok()) status = catch_up();
+  if (status.ok()) status = Serving(0).status();
+  if (status.ok()) status = storage_.database().CheckRoom(0);
+  if (status.ok()) {
+    {
+      const std::lock_guard pins(mutex_);
+      claim.Unpin();
+    }
+    Contents next = *contents();
+    place(next, made);
+    status = Install(std::move(next));
+  } else if (made) {
+    storage_.RemoveFile(made->id());
+  }
+  if (!status.ok() && made) storage_.Retire(made->id());
+  return status;
+}
+
+Status Replica::Flush(const BuildOptions& limits) { return RecordUpkeep(FlushBuffer(limits)); }
+
+Status Replica::FlushBuffer(const BuildOptions& limits) {
+  const std::lock_guard one_at_a_time(flush_mutex_);
+  RETURN_IF_ERROR(Serving(0).status());
+  std::unique_lock lock(mutex_);
+  if (contents_->unflushed_bytes == 0) return {};
+  const std::shared_ptr<const Buffer> buffer = contents_->current.buffer;
+  const std::uint64_t flushed_bytes = contents_->unflushed_bytes;
+  Claim claim(*this, lock, {}, contents_->last_sequence);
+
+  ASSIGN_OR_RETURN(StagedRows rows, StagedRows::Create(storage_.segment_folder(), schema_));
+  for (const Buffer::Entry& point : buffer->points()) {
+    RETURN_IF_ERROR(rows.Append({&point->key, 1}, std::as_bytes(std::span(point->vector)),
+                                {&point->payload, 1}));
+  }
+  const BuildOptions options = UpkeepOptions(limits, rows.rows(), false);
+  RETURN_IF_ERROR(BuildAndInstall(
+      std::move(rows), claim, options, "node-flush-built", [&](Contents& next, const auto& made) {
+        next.flushed_sequence = claim.sequence;
+        next.unflushed_bytes -= flushed_bytes;
+        const auto rest =
+            std::make_shared<const Buffer>(next.current.buffer->After(claim.sequence));
+        next.ForEachView([&](View& view) {
+          view.buffer = rest;
+          ReplaceParts(view, {}, made);
+        });
+      }));
+  CrashPoint("node-flush-installed");
+  return {};
+}
+
+Status Replica::Merge(const BuildOptions& limits) {
+  std::unique_lock no_install(write_mutex_);
+  std::unique_lock lock(mutex_);
+  std::vector<Part> chosen = ChooseMerge(idle());
+  if (chosen.empty()) return {};
+  ++merges_;
+  const std::shared_ptr<void> counted(nullptr, [this](void*) { --merges_; });
+  Claim claim(*this, lock, std::move(chosen), contents_->flushed_sequence);
+  no_install.unlock();
+
+  const BuildOptions options = UpkeepOptions(limits, LiveRows(claim.parts), true);
+  Result<StagedRows> rows = GatherRows(storage_, schema_, claim.parts, {}, options);
+  if (!rows.ok()) return RecordUpkeep(rows.status());
+  RETURN_IF_ERROR(RecordUpkeep(BuildAndInstall(
+      *std::move(rows), claim, options, "node-merge-built", [&](Contents& next, const auto& made) {
+        next.ForEachView([&](View& view) { ReplaceParts(view, claim.parts, made); });
+      })));
+  CrashPoint("node-merge-installed");
+  return {};
+}
+
+Result<std::uint64_t> Replica::Prepare(std::int64_t number, std::optional<StagedRows> staged,
+                                       const BuildOptions& options) {
+  if (const auto prepared = state().prepared) {
+    return Error(Code::kFailedPrecondition, "job {} has not been settled", prepared->generation);
+  }
+  // The job's rows win over every write that was acknowledged before this.
+  BuildOptions flushing = options;
+  flushing.progress = [&](std::string_view, double) {
+    return !options.progress || options.progress("indexing recent writes", 0);
+  };
+  RETURN_IF_ERROR(FlushBuffer(flushing));
+
+  std::unique_lock lock(mutex_);
+  job_waits_ = true;  // Merges give up, since this one covers theirs.
+  changed_.wait(lock, [this] { return claimed_.empty(); });
+  lock.unlock();
+  std::unique_lock no_install(write_mutex_);
+  lock.lock();
+  job_waits_ = false;
+  Claim claim(*this, lock, contents_->current.parts, contents_->flushed_sequence);
+  no_install.unlock();
+
+  ASSIGN_OR_RETURN(StagedRows rows,
+                   GatherRows(storage_, schema_, claim.parts, std::move(staged), options));
+  std::uint64_t points = 0;
+  RETURN_IF_ERROR(BuildAndInstall(std::move(rows), claim, options, "node-job-built",
+                                  [&](Contents& next, const auto& made) {
+                                    View view = next.current;
+                                    view.generation = number;
+                                    view.budget = options.budget;
+                                    ReplaceParts(view, claim.parts, made);
+                                    points = view.points();
+                                    next.prepared = std::move(view);
+                                  }));
+  CrashPoint("node-prepared");
+  return points;
+}
+
+}  // namespace gorgeous::store

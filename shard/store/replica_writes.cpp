@@ -1,0 +1,160 @@
+// How writes reach a replica. The first to arrive leads: it applies all that wait as one group,
+// with one sync, and those that arrive meanwhile form the next.
+
+#include <algorithm>
+
+#include "common/base/parallel.h"
+#include "common/points/payload.h"
+#include "common/process/crash_point.h"
+#include "shard/store/replica.h"
+
+namespace gorgeous::store {
+
+struct Replica::PendingWrite {
+  WriteRequest request;
+  Status refusal;
+  std::uint64_t existed = 0;
+  bool done = false;
+};
+
+namespace {
+
+Status CheckWrite(const Schema& schema, const WriteRequest& request) {
+  const std::size_t vector_bytes =
+      request.kind == WriteRequest::Kind::kUpsert ? schema.space.vector_bytes() : 0;
+  for (const Point& point : request.points) {
+    const bool key_fits = schema.id_type == IdType::kString
+                              ? point.key.size() <= kMaxIdBytes
+                              : point.key.size() == sizeof(std::int64_t);
+    if (!key_fits || point.vector.size() != vector_bytes ||
+        point.payload.size() > kMaxPayloadBytes) {
+      return {Code::kInvalidArgument, "a point's id, vector or payload has a wrong size"};
+    }
+  }
+  return Validate(request.budget, schema.space, 0);
+}
+
+void KeepLastOfEachKey(std::vector<Point>& points) {
+  std::ranges::reverse(points);
+  std::ranges::stable_sort(points, {}, &Point::key);
+  const auto repeats = std::ranges::unique(points, {}, &Point::key);
+  points.erase(repeats.begin(), repeats.end());
+}
+
+// Turns a request into its entry in the log, which leaves out what would change nothing.
+Result<std::vector<Point>> ResolveWrite(const Editor& editor, WriteRequest& request) {
+  if (request.kind == WriteRequest::Kind::kUpsert) return std::move(request.points);
+  const bool keeps_vector = request.kind == WriteRequest::Kind::kSetPayload;
+  std::vector<Point> resolved;
+  for (Point& point : request.points) {
+    ASSIGN_OR_RETURN(std::optional<Point> old, editor.Get(point.key, keeps_vector));
+    if (!old || (request.only_if != nullptr && !request.only_if->Matches(old->payload))) continue;
+    if (keeps_vector) point.vector = std::move(old->vector);
+    resolved.push_back(std::move(point));
+  }
+  return resolved;
+}
+
+// A budget in bytes cannot grow with the points, so it sets a limit on them.
+Status CheckBudgetHolds(const Editor& editor, const View& view, const WriteRequest& request) {
+  const auto holds = [&](std::uint64_t points) {
+    return Validate(request.budget, view.schema.space, points);
+  };
+  if (request.kind != WriteRequest::Kind::kUpsert ||
+      holds(view.points() + request.points.size()).ok()) {
+    return {};
+  }
+  std::uint64_t added = 0;
+  for (const Point& point : request.points) {
+    ASSIGN_OR_RETURN(const std::optional<Point> old, editor.Get(point.key, false));
+    added += old ? 0 : 1;
+  }
+  return added == 0 ? Status() : holds(view.points() + added).In("rebuild with more memory");
+}
+
+}  // namespace
+
+Result<std::uint64_t> Replica::Write(WriteRequest request) {
+  RETURN_IF_ERROR(CheckWrite(schema_, request));
+  KeepLastOfEachKey(request.points);
+  if (const auto prepared = state().prepared;
+      prepared && prepared->generation == request.generation) {
+    RETURN_IF_ERROR(Commit(request.generation));
+  }
+  RETURN_IF_ERROR(Serving(request.generation).status());
+  RETURN_IF_ERROR(AwaitRoom());
+
+  PendingWrite mine{std::move(request)};
+  std::unique_lock lock(mutex_);
+  pending_.push_back(&mine);
+  changed_.wait(lock, [&] { return mine.done || !group_under_way_; });
+  if (!mine.done) {
+    group_under_way_ = true;
+    const std::vector<PendingWrite*> group = std::exchange(pending_, {});
+    lock.unlock();
+    const Status written = CatchExceptions([&] { return WriteGroup(group); });
+    lock.lock();
+    for (PendingWrite* write : group) {
+      if (write->refusal.ok()) write->refusal = written;
+      write->done = true;
+    }
+    group_under_way_ = false;
+    written_at_ = Clock::now();
+    changed_.notify_all();
+    if (WantsFlush(false)) storage_.AnnounceWork();
+  }
+  RETURN_IF_ERROR(mine.refusal);
+  return mine.existed;
+}
+
+Status Replica::AwaitRoom() {
+  const StoreOptions& options = storage_.options();
+  // A full disk is also why flushes fail, and the better thing to say.
+  RETURN_IF_ERROR(storage_.database().CheckRoom(0));
+  std::unique_lock lock(mutex_);
+  const bool has_room = changed_.wait_for(lock, options.write_patience, [&] {
+    return destroyed_ || (contents_->unflushed_bytes < kMaxBuffers * options.buffer_bytes &&
+                          contents_->current.parts.size() < kMaxSegments);
+  });
+  if (has_room) return {};
+  if (!upkeep_error_.ok()) {
+    const bool full = upkeep_error_.code() == Code::kDiskFull;
+    return Error(full ? Code::kDiskFull : Code::kOverloaded, "indexing has stalled: {}",
+                 upkeep_error_.message());
+  }
+  return {Code::kOverloaded, "indexing is behind the writes: try again later"};
+}
+
+Status Replica::WriteGroup(const std::vector<PendingWrite*>& group) {
+  const std::lock_guard lock(write_mutex_);
+  RETURN_IF_ERROR(Serving(0).status());
+  Contents next = *contents();
+  bool manifest_changed = next.last_sequence == 0;
+  Editor editor(next);
+  db::Changes changes;
+  for (PendingWrite* write : group) {
+    WriteRequest& request = write->request;
+    if (request.still_wanted) write->refusal = request.still_wanted();
+    if (write->refusal.ok()) write->refusal = CheckBudgetHolds(editor, next.current, request);
+    if (!write->refusal.ok()) continue;
+    Result<std::vector<Point>> points = ResolveWrite(editor, request);
+    write->refusal = points.status();
+    if (!points.ok() || points->empty()) continue;
+
+    changes.push_back(log_.Append(next.last_sequence + 1, *points));
+    ASSIGN_OR_RETURN(write->existed, editor.Apply(*std::move(points)));
+    if (request.generation == next.current.generation && request.budget != next.current.budget) {
+      next.current.budget = request.budget;
+      manifest_changed = true;
+    }
+  }
+  if (changes.empty()) return {};
+  editor.Finish();
+  if (manifest_changed) next.Store(key_, changes);
+  RETURN_IF_ERROR(storage_.database().Write(changes, db::Sync::kYes));
+  CrashPoint("node-logged");
+  Publish(std::move(next));
+  return {};
+}
+
+}  // namespace gorgeous::store

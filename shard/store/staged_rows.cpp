@@ -1,0 +1,104 @@
+#include "shard/store/staged_rows.h"
+
+#include <algorithm>
+#include <cstring>
+
+#include "common/points/payload.h"
+
+namespace gorgeous::store {
+namespace {
+
+constexpr std::size_t kCopyBytes = 1 << 20;
+
+struct DetailSizes {
+  std::uint32_t key_bytes;
+  std::uint32_t payload_bytes;
+};
+
+}  // namespace
+
+Result<StagedRows> StagedRows::Create(const std::string& directory, const Schema& schema) {
+  ASSIGN_OR_RETURN(RowFile file, RowFile::Create(directory, schema.space));
+  ASSIGN_OR_RETURN(File details, File::Scratch(directory));
+  return StagedRows(schema, std::move(file), std::move(details));
+}
+
+Status StagedRows::Append(std::span<const std::string> keys, std::span<const std::byte> vectors,
+                          std::span<const std::string> payloads) {
+  if (!payloads.empty() && payloads.size() != keys.size()) {
+    return Error(Code::kInvalidArgument, "{} rows have {} payloads", keys.size(), payloads.size());
+  }
+  std::vector<std::int64_t> ids(keys.size());
+  std::string details;
+  for (std::size_t i = 0; i < keys.size(); ++i) {
+    const std::string_view payload = payloads.empty() ? std::string_view() : payloads[i];
+    if (keys[i].size() > kMaxIdBytes || payload.size() > kMaxPayloadBytes) {
+      return {Code::kLimitExceeded, "an id or a payload is past its limit"};
+    }
+    if (schema_.id_type == IdType::kInt64) ids[i] = NumberOfKey(keys[i]);
+    const DetailSizes sizes{static_cast<std::uint32_t>(keys[i].size()),
+                            static_cast<std::uint32_t>(payload.size())};
+    details.append(reinterpret_cast<const char*>(&sizes), sizeof(sizes));
+    details.append(keys[i]).append(payload);
+    has_payloads_ |= !payload.empty();
+  }
+  RETURN_IF_ERROR(details_.Write(details_bytes_, std::as_bytes(std::span(details))));
+  RETURN_IF_ERROR(file_.Append(ids, vectors));
+  details_bytes_ += details.size();
+  return {};
+}
+
+Status StagedRows::Append(const StagedRows& other,
+                          const std::function<Status(std::uint64_t)>& progress) {
+  std::vector<std::byte> bytes;
+  for (std::uint64_t at = 0; at < other.details_bytes_; at += kCopyBytes) {
+    bytes.resize(std::min<std::uint64_t>(kCopyBytes, other.details_bytes_ - at));
+    RETURN_IF_ERROR(other.details_.Read(at, bytes));
+    RETURN_IF_ERROR(details_.Write(details_bytes_ + at, bytes));
+  }
+  details_bytes_ += other.details_bytes_;
+  has_payloads_ |= other.has_payloads_;
+
+  const std::size_t vector_bytes = schema_.space.vector_bytes();
+  const std::size_t step = kCopyBytes / (vector_bytes + sizeof(std::int64_t));
+  std::vector<std::int64_t> ids;
+  for (std::uint64_t first = 0; first < other.rows(); first += step) {
+    ids.resize(std::min<std::uint64_t>(step, other.rows() - first));
+    bytes.resize(ids.size() * vector_bytes);
+    RETURN_IF_ERROR(other.file_.ReadIds(first, ids));
+    RETURN_IF_ERROR(other.file_.ReadVectors(first, bytes));
+    RETURN_IF_ERROR(file_.Append(ids, bytes));
+    RETURN_IF_ERROR(progress(first + ids.size()));
+  }
+  return {};
+}
+
+Status StagedRows::ScanKeys(
+    const std::function<Status(std::uint64_t, std::string_view, Place)>& visit) const {
+  std::string window;
+  std::uint64_t window_start = 0;
+  std::uint64_t at = 0;
+  for (std::uint64_t row = 0; row < rows(); ++row) {
+    if (std::min(at + sizeof(DetailSizes) + kMaxIdBytes, details_bytes_) >
+        window_start + window.size()) {
+      window_start = at;
+      window.resize(std::min<std::uint64_t>(kCopyBytes, details_bytes_ - at));
+      RETURN_IF_ERROR(details_.Read(at, std::as_writable_bytes(std::span(window))));
+    }
+    DetailSizes sizes{};
+    std::memcpy(&sizes, &window[at - window_start], sizeof(sizes));
+    at += sizeof(sizes);
+    RETURN_IF_ERROR(visit(row, std::string_view(window).substr(at - window_start, sizes.key_bytes),
+                          {at + sizes.key_bytes, sizes.payload_bytes}));
+    at += sizes.key_bytes + sizes.payload_bytes;
+  }
+  return {};
+}
+
+Result<std::string> StagedRows::ReadPayload(Place place) const {
+  std::string payload(place.size_bytes, '\0');
+  RETURN_IF_ERROR(details_.Read(place.offset_bytes, std::as_writable_bytes(std::span(payload))));
+  return payload;
+}
+
+}  // namespace gorgeous::store

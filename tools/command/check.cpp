@@ -1,0 +1,143 @@
+// The command check.
+
+#include "tools/command/api_text.h"
+#include "tools/command/commands.h"
+#include "tools/command/connection.h"
+#include "tools/command/request_flags.h"
+#include "tools/output/progress.h"
+#include "tools/output/table.h"
+#include "tools/output/text.h"
+
+namespace gorgeous::command {
+namespace {
+
+// A node's other warnings are about its speed, or come up again when its shards are checked.
+constexpr std::string_view kStrayWarning = "replicas that belong to no collection";
+
+struct CheckedShard {
+  std::string collection;
+  std::int32_t shard = 0;
+  api::CheckShardReply reply;
+};
+
+struct Findings {
+  // Each starts with its place.
+  std::vector<std::string> problems;
+  std::vector<CheckedShard> shards;
+};
+
+Status CheckNodes(Client& client, Findings& findings) {
+  ASSIGN_OR_RETURN(const api::ClusterStatusReply status, client.ClusterStatus());
+  for (const api::NodeInfo& node : status.nodes) {
+    const std::string place = fmt::format("node {} at {}", node.node_id, node.address);
+    if (!node.live) {
+      findings.problems.push_back(fmt::format("{} is down, and holds {}: start it again", place,
+                                              output::Counted(node.replicas, "replica")));
+    }
+    for (const std::string& warning : node.warnings) {
+      if (!warning.starts_with(kStrayWarning)) continue;
+      findings.problems.push_back(fmt::format(
+          "{}: {}; the catalog does not know them, so they take up room and are never searched",
+          place, warning));
+    }
+  }
+  return {};
+}
+
+// A shard that cannot be checked is a finding. Only what would fail for every shard is an error.
+Status CheckOneShard(Client& client, const api::CheckShardRequest& request, Findings& findings) {
+  const Result<api::CheckShardReply> reply = client.CheckShard(request);
+  const Code code = reply.status().code();
+  if (code == Code::kUnauthenticated || code == Code::kPermissionDenied) return reply.status();
+  if (code == Code::kNotFound &&
+      client.DescribeCollection(request.collection).status().code() == Code::kNotFound) {
+    return {};  // It was dropped meanwhile.
+  }
+  CheckedShard checked{.collection = request.collection, .shard = request.shard};
+  if (reply.ok()) {
+    checked.reply = *reply;
+  } else {
+    checked.reply.problems.push_back("cannot be checked: " + reply.status().message());
+  }
+  for (const std::string& problem : checked.reply.problems) {
+    findings.problems.push_back(
+        fmt::format("{}, shard {}: {}", request.collection, request.shard, problem));
+  }
+  findings.shards.push_back(std::move(checked));
+  return {};
+}
+
+// `request` names one collection, or none for the whole cluster.
+Result<Findings> Examine(Client& client, api::CheckShardRequest request) {
+  Findings findings;
+  std::vector<api::CollectionInfo> collections;
+  if (request.collection.empty()) {
+    RETURN_IF_ERROR(CheckNodes(client, findings));
+    ASSIGN_OR_RETURN(collections, client.ListCollections());
+  } else {
+    ASSIGN_OR_RETURN(collections.emplace_back(), client.DescribeCollection(request.collection));
+  }
+  double shards = 0;
+  for (const api::CollectionInfo& collection : collections) shards += collection.config.shards;
+  output::Progress progress;
+  for (const api::CollectionInfo& collection : collections) {
+    request.collection = collection.name;
+    for (request.shard = 0; request.shard < collection.config.shards; ++request.shard) {
+      progress.Show(fmt::format("checking {}, shard {}", collection.name, request.shard),
+                    findings.shards.size() / shards);
+      RETURN_IF_ERROR(CheckOneShard(client, request, findings));
+    }
+  }
+  return findings;
+}
+
+void PrintFindingsAsJson(const Findings& findings) {
+  std::vector<JsonObject> shards;
+  for (const CheckedShard& checked : findings.shards) {
+    shards.emplace_back()
+        .Add("collection", checked.collection)
+        .Add("shard", checked.shard)
+        .Add("points", checked.reply.points)
+        .Add("verified_bytes", checked.reply.verified_bytes)
+        .Add("problems", checked.reply.problems);
+  }
+  JsonObject()
+      .Add("ok", findings.problems.empty())
+      .Add("problems", findings.problems)
+      .Add("shards", shards)
+      .Print();
+}
+
+void PrintFindings(const Findings& findings) {
+  output::Table table({"COLLECTION", ">SHARD", ">POINTS", ">VERIFIED", "STATE"});
+  for (const CheckedShard& checked : findings.shards) {
+    const api::CheckShardReply& reply = checked.reply;
+    table.Add(
+        {checked.collection, std::to_string(checked.shard), output::Grouped(reply.points),
+         SizeText(reply.verified_bytes),
+         reply.problems.empty() ? "sound" : output::Counted(reply.problems.size(), "problem")});
+  }
+  if (!findings.shards.empty()) output::PrintLine(table.ToString() + "\n");
+  for (const std::string& problem : findings.problems) {
+    output::PrintLine(output::Printable(problem));
+  }
+  if (findings.problems.empty()) output::PrintLine("Nothing is wrong.");
+}
+
+}  // namespace
+
+Result<Action> PrepareCheck(const Operands& operands) {
+  const std::string name = operands.empty() ? "" : operands[0];
+  ASSIGN_OR_RETURN(const auto request,
+                   RequestFromFlags<api::CheckShardRequest>(name, kMaxCheckTimeoutMs));
+  return WithClient([request](Client& client) -> Status {
+    ASSIGN_OR_RETURN(const Findings findings, Examine(client, request));
+    if (FLAGS_json) PrintFindingsAsJson(findings);
+    if (!FLAGS_json) PrintFindings(findings);
+    if (findings.problems.empty()) return {};
+    return Error(Code::kCorruption, "found {}",
+                 output::Counted(findings.problems.size(), "problem"));
+  });
+}
+
+}  // namespace gorgeous::command

@@ -1,0 +1,189 @@
+// The command upsert.
+
+#include <chrono>
+#include <thread>
+
+#include "common/base/duration.h"
+#include "common/base/json_object.h"
+#include "thrift/convert.h"
+#include "tools/command/commands.h"
+#include "tools/command/connection.h"
+#include "tools/command/interrupt.h"
+#include "tools/command/request_flags.h"
+#include "tools/command/write_batch.h"
+#include "tools/output/progress.h"
+#include "tools/output/text.h"
+#include "tools/readers/formats.h"
+
+namespace gorgeous::command {
+namespace {
+
+using output::Counted;
+using std::chrono::steady_clock;
+
+// How long the lines of a slow pipe wait for more to fill their batch.
+constexpr std::chrono::milliseconds kLinger{500};
+// On top of the client's own pauses.
+constexpr std::chrono::milliseconds kOverloadPause{200};
+constexpr std::chrono::hours kMaxPatience{24};
+
+// With these the cluster turns a request down before any of it is applied.
+bool IsRefusal(Code code) {
+  return code == Code::kInvalidArgument || code == Code::kLimitExceeded ||
+         code == Code::kUnauthenticated || code == Code::kPermissionDenied;
+}
+
+struct UpsertPlan {
+  // Without points.
+  api::UpsertPointsRequest request;
+  std::string path;
+  std::chrono::milliseconds patience{0};
+};
+
+class Upserter {
+ public:
+  Upserter(Client& client, UpsertPlan plan, readers::JsonLines file)
+      : client_(client), plan_(std::move(plan)), file_(std::move(file)) {}
+
+  // An error says how far the file was written.
+  Status Run(const WriteBatch& empty) {
+    const Status outcome = WriteAll(empty);
+    if (outcome.ok()) return {};
+    const Status cause = CheckInterrupt().ok() ? outcome : CheckInterrupt();
+    return Error(cause.code(), "{}; {}", cause.message(), WhatWasWritten());
+  }
+
+  void PrintSummary() const {
+    std::string text = "Upserted " + Counted(upserted_, "point");
+    if (payloads_set_ + skipped_ > 0) text += " and set " + Counted(payloads_set_, "payload");
+    JsonObject json;
+    json.Add("upserted", upserted_).Add("payloads_set", payloads_set_).Add("skipped", skipped_);
+    output::PrintLine(FLAGS_json ? json.ToString() : text + ".");
+    if (skipped_ == 0) return;
+    output::PrintNote(
+        fmt::format("warning: skipped {} whose id names no point", Counted(skipped_, "payload")));
+  }
+
+ private:
+  Status WriteAll(const WriteBatch& empty) {
+    output::Progress progress;
+    while (true) {
+      WriteBatch batch = empty;
+      RETURN_IF_ERROR(Fill(batch));
+      RETURN_IF_ERROR(CheckInterrupt());
+      if (batch.lines() == 0) return {};
+      const Status sent = Send(batch, progress);
+      RETURN_IF_ERROR(sent.In(
+          fmt::format("{}: lines {} to {}", file_.name(), batch.first_line(), batch.last_line())));
+      written_ += batch.lines();
+      last_written_line_ = batch.last_line();
+      in_doubt_ = false;
+      progress.Show("wrote " + Counted(written_, "point"), file_.progress());
+    }
+  }
+
+  Status Fill(WriteBatch& batch) {
+    steady_clock::time_point deadline;
+    while (!batch.full()) {
+      if (batch.lines() > 0) {
+        ASSIGN_OR_RETURN(const bool ready, file_.WaitForLine(deadline));
+        if (!ready) break;
+      }
+      ASSIGN_OR_RETURN(std::optional<readers::PointLine> point, file_.NextPoint());
+      if (!point) break;
+      if (batch.lines() == 0) deadline = steady_clock::now() + kLinger;
+      RETURN_IF_ERROR(batch.Add(file_, *std::move(point)));
+    }
+    return {};
+  }
+
+  Status Send(WriteBatch& batch, output::Progress& progress) {
+    api::UpsertPointsRequest points = plan_.request;
+    api::SetPayloadsRequest payloads;
+    payloads.collection = points.collection;
+    if (points.__isset.timeout_ms) payloads.__set_timeout_ms(points.timeout_ms);
+    for (WriteBatch::Step& step : batch.steps()) {
+      points.points = std::move(step.points);
+      if (!points.points.ids.empty()) {
+        RETURN_IF_ERROR(Patiently(progress, [&] { return client_.UpsertPoints(points); }));
+        upserted_ += std::ssize(points.points.ids);
+      }
+      payloads.ids = std::move(step.payload_ids);
+      payloads.payloads = std::move(step.payloads);
+      if (payloads.ids.empty()) continue;
+      RETURN_IF_ERROR(Patiently(progress, [&]() -> Status {
+        ASSIGN_OR_RETURN(const std::int64_t updated, client_.SetPayloads(payloads));
+        payloads_set_ += updated;
+        skipped_ += std::ssize(step.distinct_payload_ids) - updated;
+        return {};
+      }));
+    }
+    return {};
+  }
+
+  // Repeats a write for as long as the cluster is behind with its indexing.
+  Status Patiently(output::Progress& progress, const std::function<Status()>& write) {
+    const steady_clock::time_point deadline = steady_clock::now() + plan_.patience;
+    while (true) {
+      Status outcome = write();
+      in_doubt_ = in_doubt_ || !IsRefusal(outcome.code());
+      if (outcome.code() != Code::kOverloaded || steady_clock::now() >= deadline) return outcome;
+      RETURN_IF_ERROR(CheckInterrupt());
+      progress.Show(
+          fmt::format("wrote {}; waiting for the cluster to catch up", Counted(written_, "point")),
+          file_.progress());
+      std::this_thread::sleep_for(kOverloadPause);
+    }
+  }
+
+  std::string WhatWasWritten() const {
+    if (written_ == 0 && !in_doubt_) return "nothing was written";
+    std::string text = fmt::format("{} {} already written", Counted(written_, "point"),
+                                   written_ == 1 ? "was" : "were");
+    if (written_ > 0) text += fmt::format(", through line {}", last_written_line_);
+    if (in_doubt_) text += ", and the next batch may be in part";
+    return text + ": it is safe to upsert the whole file again";
+  }
+
+  Client& client_;
+  UpsertPlan plan_;
+  readers::JsonLines file_;
+  std::int64_t upserted_ = 0;
+  std::int64_t payloads_set_ = 0;
+  std::int64_t skipped_ = 0;
+  // Lines of whole batches.
+  std::int64_t written_ = 0;
+  std::uint64_t last_written_line_ = 0;
+  // Whether some of the batch after those may be written.
+  bool in_doubt_ = false;
+};
+
+Status Upsert(Client& client, const UpsertPlan& plan) {
+  ASSIGN_OR_RETURN(const api::CollectionInfo collection,
+                   client.DescribeCollection(plan.request.collection));
+  ASSIGN_OR_RETURN(const Space space, SpaceOf(collection.config));
+  ASSIGN_OR_RETURN(readers::JsonLines file, readers::JsonLines::Open(plan.path));
+  CatchInterrupts();
+  Upserter upserter(client, plan, std::move(file));
+  RETURN_IF_ERROR(upserter.Run(WriteBatch(collection.config, space)));
+  upserter.PrintSummary();
+  return {};
+}
+
+}  // namespace
+
+Result<Action> PrepareUpsert(const Operands& operands) {
+  UpsertPlan plan{.path = operands[1]};
+  if (readers::HasBinaryExtension(plan.path)) {
+    return Error(Code::kInvalidArgument,
+                 "upsert reads JSON Lines, and {} has no ids: add its rows with `gorgeous import`",
+                 plan.path);
+  }
+  ASSIGN_OR_RETURN(plan.request, RequestFromFlags<api::UpsertPointsRequest>(operands[0]));
+  const auto patience = ParseDuration(FLAGS_patience, kMaxPatience);
+  RETURN_IF_ERROR(patience.status().In(OriginOf("patience")));
+  plan.patience = *patience;
+  return WithClient([plan](Client& client) { return Upsert(client, plan); });
+}
+
+}  // namespace gorgeous::command
