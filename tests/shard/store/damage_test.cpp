@@ -1,0 +1,103 @@
+// What a store makes of a log that a power loss cut short, and of worse damage.
+
+#include <gmock/gmock.h>
+
+#include <fstream>
+
+#include "tests/shard/store/store_fixture.h"
+
+namespace gorgeous::test {
+namespace {
+
+namespace fs = std::filesystem;
+using testing::ElementsAre;
+using testing::HasSubstr;
+
+class StoreDamageTest : public testing::Test, public StoreFixture {
+ protected:
+  // Leaves point 0 in RocksDB's tables, and points 1 and 2 in its newest log.
+  void WriteAndClose() {
+    Must(Upsert({{0, {0}}}));
+    Reopen();
+    Must(Upsert({{1, {1}}}));
+    for (const fs::path& path : fs::directory_iterator(folder_ / "meta")) {
+      if (path.extension() == ".log") log_ = std::max(log_, path);
+    }
+    first_end_ = fs::file_size(log_);
+    Must(Upsert({{2, {2, R"({"text":")" + std::string(2000, 'x') + R"("})"}}}));
+    Close();
+  }
+
+  void ExpectPointsAndNewWrites(PointMap expected) {
+    Reopen();
+    EXPECT_EQ(Must(Read()), expected);
+    Must(Upsert({{9, {9}}}));
+    expected[9] = {9};
+    Reopen();
+    EXPECT_EQ(Must(Read()), expected);
+  }
+
+  static void Overwrite(const fs::path& path, std::streamoff offset, const std::string& bytes) {
+    std::fstream(path, std::ios::in | std::ios::out | std::ios::binary).seekp(offset) << bytes;
+  }
+
+  fs::path log_;
+  std::uintmax_t first_end_ = 0;
+};
+
+TEST_F(StoreDamageTest, AnEmptyNewestLogLosesOnlyItsOwnWrites) {
+  WriteAndClose();
+  fs::resize_file(log_, 0);
+  ExpectPointsAndNewWrites({{0, {0}}});
+}
+
+TEST_F(StoreDamageTest, AWriteThatIsCutInItsHeaderIsDropped) {
+  WriteAndClose();
+  fs::resize_file(log_, first_end_ + 3);
+  ExpectPointsAndNewWrites({{0, {0}}, {1, {1}}});
+}
+
+TEST_F(StoreDamageTest, AWriteThatIsCutInItsBodyIsDropped) {
+  WriteAndClose();
+  fs::resize_file(log_, first_end_ + 1000);
+  ExpectPointsAndNewWrites({{0, {0}}, {1, {1}}});
+}
+
+TEST_F(StoreDamageTest, AWriteWhoseLastSectorsReadAsZerosIsDropped) {
+  WriteAndClose();
+  Overwrite(log_, 1024, std::string(fs::file_size(log_) - 1024, '\0'));
+  ExpectPointsAndNewWrites({{0, {0}}, {1, {1}}});
+}
+
+TEST_F(StoreDamageTest, DamageBeforeTheLastWriteIsRefusedAndLeftAsItIs) {
+  WriteAndClose();
+  const std::uintmax_t size = fs::file_size(log_);
+  Overwrite(log_, 20, "rot");
+  EXPECT_TRUE(Fails(store::Store::Open(folder_.path()), Code::kCorruption, "checksum mismatch"));
+  EXPECT_EQ(fs::file_size(log_), size);
+}
+
+TEST_F(StoreDamageTest, AGapInItsLogTakesOneReplicaOutOfService) {
+  constexpr store::ReplicaKey kOther{.collection = 8};
+  Must(Must(store_->FindOrAdd(kOther, schema_))
+           ->Write(Request(store::WriteRequest::Kind::kUpsert, {{5, {5}}})));
+  Must(Upsert({{1, {1}}}));
+  Must(Upsert({{2, {2}}}));
+  db::Database& database = store_->storage().database();
+  Must(database.Write({store::WriteLog(database, kKey, schema_).EraseThrough(1)}, db::Sync::kYes));
+  EXPECT_THAT(Problems(), ElementsAre(HasSubstr("write 1 is missing from the log")));
+  Reopen();
+  EXPECT_TRUE(Fails(Read(), Code::kCorruption, "out of service: write 1 is missing from the log"));
+  EXPECT_TRUE(Fails(Upsert({{3, {3}}}), Code::kCorruption, "out of service"));
+  EXPECT_EQ(PointsOf(*Must(store_->Serving(kOther, 0))), (PointMap{{5, {5}}}));
+}
+
+TEST_F(StoreDamageTest, ACheckNamesADamagedPage) {
+  Import(1, Consecutive(0, 10));
+  EXPECT_THAT(Problems(), ElementsAre());
+  Overwrite(Files()[0], 4096 + 16, "rot");
+  EXPECT_THAT(Problems(), ElementsAre(HasSubstr("page 1")));
+}
+
+}  // namespace
+}  // namespace gorgeous::test

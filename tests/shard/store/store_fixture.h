@@ -1,0 +1,66 @@
+#pragma once
+
+#include <filesystem>
+#include <map>
+#include <string>
+#include <vector>
+
+#include "shard/store/store.h"
+#include "tests/support/status_matchers.h"
+#include "tests/support/temp_dir.h"
+
+namespace gorgeous::test {
+
+// A point's one component, and its payload.
+struct Value {
+  float x = 0;
+  std::string payload;
+
+  bool operator==(const Value&) const = default;
+};
+
+void PrintTo(const Value& value, std::ostream* out);
+
+using Points = std::vector<std::pair<int, Value>>;
+using PointMap = std::map<int, Value>;
+
+// One replica of one dimension in a store of its own. With string ids, an id is a number's digits.
+class StoreFixture {
+ public:
+  static constexpr store::ReplicaKey kKey{.collection = 7, .shard = 2};
+
+  explicit StoreFixture(IdType id_type = IdType::kInt64);
+
+  void Close();
+  void Reopen();
+
+  std::string Key(int id) const;
+  store::WriteRequest Request(store::WriteRequest::Kind kind, const Points& points) const;
+  // Each returns how many of the ids named a point.
+  Result<std::uint64_t> Upsert(const Points& points);
+  Result<std::uint64_t> Remove(const std::vector<int>& ids);
+
+  Result<std::uint64_t> Prepare(std::int64_t number, const Points& points,
+                                const BuildOptions& options = {});
+  void Import(std::int64_t number, const Points& points);
+
+  // Every point. Throws if the view's listing, count and lookups disagree.
+  PointMap PointsOf(const store::View& view) const;
+  Result<PointMap> Read(std::int64_t generation = 0) const;
+  std::vector<std::string> Problems() const;
+
+  std::vector<std::filesystem::path> Files() const;
+  // Closes the store.
+  std::size_t SegmentsWithTables();
+
+  TempDir folder_;
+  store::Schema schema_;
+  store::StoreOptions options_{.idle_after = {}};
+  std::unique_ptr<store::Store> store_;
+  std::shared_ptr<store::Replica> replica_;
+};
+
+// The ids from `first` on, each with its id as its component.
+Points Consecutive(int first, int count);
+
+}  // namespace gorgeous::test
