@@ -2,8 +2,9 @@
 
 import argparse
 import json
+from pathlib import Path
 
-from tools.benchmark import alone, plots, tables, versus
+from tools.benchmark import alone, live, plots, tables, versus
 from tools.benchmark.dataset import cache_folder
 from tools.benchmark.sources import obtain
 
@@ -14,6 +15,8 @@ EXPERIMENTS = {
     "scaling": (alone.scaling, ["photos"]),
     "build-limit": (alone.build_limit, ["dictionary"]),
     "overload": (alone.overload, ["dictionary"]),
+    "writes": (live.writes, ["dictionary"]),
+    "filters": (live.filters, ["dictionary"]),
     "ablation": (alone.ablation, ["dictionary-100k"]),
 }
 
@@ -25,7 +28,14 @@ def main() -> None:
         "experiments", nargs="*", help=f"{names} (default: all), or report for none"
     )
     parser.add_argument("--sets", default="", help="only these sets, separated by commas")
+    parser.add_argument(
+        "--against", type=Path, metavar="BUILD", help="only compare with another build folder"
+    )
     arguments = parser.parse_args()
+    if arguments.against:
+        for set_name in (arguments.sets or "dictionary").split(","):
+            print(json.dumps(alone.against(obtain(set_name), arguments.against), indent=1))
+        return
     chosen = [name for name in arguments.experiments or EXPERIMENTS if name != "report"]
     if unknown := set(chosen) - set(EXPERIMENTS):
         parser.error(f"unknown experiment {unknown.pop()}: use {names} or report")

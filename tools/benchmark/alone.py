@@ -78,6 +78,15 @@ def scaling(data: Dataset) -> Figures:
     return {size: {**sides[size], "build_seconds": builds[size]["seconds"]} for size in sides}
 
 
+def against(data: Dataset, other_build: Path) -> Figures:
+    """This build beside another, such as that of an earlier commit."""
+    with new_cluster("this") as this, new_cluster("other", build=other_build) as other:
+        clusters = {"this": this, "other": other}
+        for cluster in clusters.values():
+            cluster.load(data, MEMORY_SHARE)
+        return alternate({name: partial(each.bench, data) for name, each in clusters.items()})
+
+
 def build_limit(data: Dataset) -> Figures:
     """An import of four times the build's memory limit."""
     limit_bytes = data.base_file.stat().st_size // 4

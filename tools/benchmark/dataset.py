@@ -23,6 +23,22 @@ def map_matrix(path: Path, dtype: str, matrices_before: int = 0) -> np.ndarray:
     return np.memmap(path, dtype, "r", 8 + matrices_before * rows * columns * 4, (rows, columns))
 
 
+def exact_neighbours(base: np.ndarray, queries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each query's nearest rows, and their squared Euclidean distances."""
+    wide = base.astype(np.float64)
+    norms = np.einsum("ij,ij->i", wide, wide)
+    ids = np.empty((len(queries), TRUTH_DEPTH), "<i4")
+    distances = np.empty(ids.shape, "<f4")
+    for numbers in np.array_split(np.arange(len(queries)), 40):
+        batch = queries[numbers].astype(np.float64)
+        for number, query, dots in zip(numbers, batch, batch @ wide.T, strict=True):
+            squared = norms - 2 * dots + query @ query
+            near = np.flatnonzero(squared <= np.partition(squared, TRUTH_DEPTH)[TRUTH_DEPTH])
+            ids[number] = near[np.argsort(squared[near], kind="stable")][:TRUTH_DEPTH]
+            distances[number] = squared[ids[number]]
+    return ids, distances
+
+
 @dataclass(frozen=True)
 class Dataset:
     name: str
@@ -60,19 +76,9 @@ class Dataset:
         return float((found[:, :K, None] == right[:, None, :]).any(axis=2).mean())
 
     def write(self, base: np.ndarray, queries: np.ndarray) -> None:
-        """Finds the exact squared Euclidean neighbours too. The truth file comes last."""
+        """Finds the exact neighbours too. The truth file comes last."""
         self.folder.mkdir(parents=True, exist_ok=True)
         self.base_file.write_bytes(matrix_bytes(base.astype("<f4")))
         self.query_file.write_bytes(matrix_bytes(queries.astype("<f4")))
-        wide = base.astype(np.float64)
-        norms = np.einsum("ij,ij->i", wide, wide)
-        ids = np.empty((len(queries), TRUTH_DEPTH), "<i4")
-        distances = np.empty(ids.shape, "<f4")
-        for numbers in np.array_split(np.arange(len(queries)), 40):
-            batch = queries[numbers].astype(np.float64)
-            for number, query, dots in zip(numbers, batch, batch @ wide.T, strict=True):
-                squared = norms - 2 * dots + query @ query
-                near = np.flatnonzero(squared <= np.partition(squared, TRUTH_DEPTH)[TRUTH_DEPTH])
-                ids[number] = near[np.argsort(squared[near], kind="stable")][:TRUTH_DEPTH]
-                distances[number] = squared[ids[number]]
+        ids, distances = exact_neighbours(base, queries)
         self.truth_file.write_bytes(matrix_bytes(ids) + distances.tobytes())

@@ -25,14 +25,15 @@ def json_lines(*command: object) -> list[Figures]:
 class Cluster:
     """One collection, with a shard on each node."""
 
-    def __init__(self, folder: Path, up_flags: tuple[object, ...]) -> None:
+    def __init__(self, folder: Path, up_flags: tuple[object, ...], command: Path) -> None:
         self.folder = folder
+        self.command = command
         self.up_flags = up_flags
         self.up()
 
     def up(self) -> None:
         (started,) = json_lines(
-            BUILD / "bin/gorgeous",
+            self.command,
             "up",
             "--json",
             "--detach",
@@ -46,11 +47,11 @@ class Cluster:
         self.pids = [process["pid"] for process in started["processes"]]
 
     def down(self) -> None:
-        json_lines(BUILD / "bin/gorgeous", "down", "--json", "--data", self.folder)
+        json_lines(self.command, "down", "--json", "--data", self.folder)
 
     def run(self, command: str, *words: object) -> list[Figures]:
         return json_lines(
-            BUILD / "bin/gorgeous",
+            self.command,
             command,
             "vectors",
             "--json",
@@ -74,16 +75,20 @@ class Cluster:
         ticks = sum(int(fields[11]) + int(fields[12]) for fields in stats)
         return ticks / os.sysconf("SC_CLK_TCK") + sum(os.times()[2:4])
 
-    def load(self, data: Dataset, memory_share: float) -> Figures:
+    def load(self, data: Dataset, memory_share: float, *flags: object) -> Figures:
         start, cpu_start = time.perf_counter(), self.cpu_seconds()
-        self.run("import", data.base_file, "--memory", f"{memory_share * 100:g}%")
+        self.run("import", data.base_file, "--memory", f"{memory_share * 100:g}%", *flags)
         return {
             "seconds": time.perf_counter() - start,
             "cpu_seconds": self.cpu_seconds() - cpu_start,
         }
 
+    def replica(self) -> Figures:
+        (replica,) = self.run("describe")[0]["shards"][0]["replicas"]
+        return dict(replica)
+
     def plan(self) -> Figures:
-        replica = self.run("describe")[0]["shards"][0]["replicas"][0]
+        replica = self.replica()
         return {**replica["memory"], "disk_bytes": replica["disk_bytes"]}
 
     def segment_file(self) -> Path:
@@ -101,12 +106,13 @@ class Cluster:
 
 
 @contextmanager
-def new_cluster(name: str, *up_flags: object) -> Iterator[Cluster]:
+def new_cluster(name: str, *up_flags: object, build: Path = BUILD) -> Iterator[Cluster]:
     folder = cache_folder() / f"cluster-{name}"
+    command = build / "bin/gorgeous"
     if folder.exists():  # Left by a run that was killed.
-        json_lines(BUILD / "bin/gorgeous", "down", "--json", "--data", folder)
+        json_lines(command, "down", "--json", "--data", folder)
         shutil.rmtree(folder)
-    cluster = Cluster(folder, ("--nodes", 1, *up_flags))
+    cluster = Cluster(folder, ("--nodes", 1, *up_flags), command)
     try:
         yield cluster
     finally:

@@ -168,6 +168,54 @@ def overload(sets: Figures) -> Rows:
     return rows
 
 
+def replaced(sets: Figures) -> Rows:
+    sides = sets["dictionary"]["sides"]
+    fresh = sides["Fresh import"]
+    return [["", "Segments", *COSTS, "QPS ÷ fresh", "Disk", "Disk ÷ fresh"]] + [
+        [
+            name,
+            str(run["segments"]),
+            *costs(run),
+            f"{run['qps'] / fresh['qps']:.2f}",
+            mebibytes(run["bytes"]),
+            f"{run['bytes'] / fresh['bytes']:.2f}",
+        ]
+        for name, run in sides.items()
+    ]
+
+
+def upserts(sets: Figures) -> Rows:
+    run = sets["dictionary"]
+    return [
+        ["Upserts a second", "Merges end after a further"],
+        [f"{run['upserts_per_second']:,.0f}", f"{run['settling_seconds']:.0f} s"],
+    ]
+
+
+def busy(sets: Figures) -> Rows:
+    runs = sets["dictionary"]["latencies"]
+    return [["", "Upserts a second", "QPS", "Recall", "p99", "p99 ÷ idle", "Worst run's p99"]] + [
+        [
+            name,
+            f"{run.get('upserts_per_second', 0):,.0f}",
+            f"{run['qps']:,.0f}",
+            f"{run['recall']:.3f}",
+            f"{run['p99_ms']:.1f} ms",
+            f"{run['p99_ms'] / runs['Idle']['p99_ms']:.2f}",
+            f"{run['worst_p99_ms']:.1f} ms",
+        ]
+        for name, run in runs.items()
+    ]
+
+
+def filters(sets: Figures) -> Rows:
+    runs = sets["dictionary"]
+    pages = next(iter(runs.values()))["pages_per_query"]
+    return [["Points that pass", *COSTS, "Pages ÷ unfiltered"]] + [
+        [name, *costs(run), f"{run['pages_per_query'] / pages:.2f}"] for name, run in runs.items()
+    ]
+
+
 def ablation(sets: Figures) -> Rows:
     return [["Setting", "Queue size", *COSTS]] + [
         [name, f"{run['queue_size']:.0f}", *costs(run)]
@@ -198,6 +246,8 @@ TABLES: dict[str, list[Callable[[Figures], Rows]]] = {
     "scaling": [scaling],
     "build-limit": [build_limit],
     "overload": [overload],
+    "writes": [upserts, replaced, busy],
+    "filters": [filters],
     "ablation": [ablation],
 }
 

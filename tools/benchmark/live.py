@@ -1,0 +1,151 @@
+"""Experiments on collections that are written to and filtered."""
+
+import json
+import statistics
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import cycle, takewhile
+from pathlib import Path
+
+import gorgeous
+import numpy as np
+
+from tools.benchmark.dataset import Dataset, exact_neighbours, map_matrix, matrix_bytes
+from tools.benchmark.measuring import MEMORY_SHARE, Figures, alternate
+from tools.benchmark.ours import Cluster, new_cluster
+
+SEED = 1
+UPSERT_BATCH = 256
+LATENCY_SECONDS = 5
+LATENCY_RUNS = 9
+# Of every 1,000 points.
+PASSING = (1, 10, 100, 500)
+
+
+def upsert(cluster: Cluster, data: Dataset, batches: Iterable[np.ndarray]) -> int:
+    """Writes each row of the set under its number, as fast as the cluster takes them."""
+    base, written = data.base(), 0
+    with gorgeous.connect(cluster.address) as client:
+        collection = client.collection("vectors")
+        for ids in batches:
+            while True:
+                try:
+                    collection.upsert(ids, base[ids])
+                    break
+                except gorgeous.OverloadedError:
+                    continue
+            written += len(ids)
+    return written
+
+
+def shuffled_batches(data: Dataset) -> list[np.ndarray]:
+    ids = np.random.default_rng(SEED).permutation(len(data.base()))
+    return np.array_split(ids, len(ids) // UPSERT_BATCH)
+
+
+def await_merges(cluster: Cluster) -> None:
+    time.sleep(2)  # For the node's next report to the coordinator.
+    while cluster.replica()["merging"]:
+        time.sleep(1)
+
+
+def folder_bytes(cluster: Cluster) -> int:
+    return sum(path.stat().st_size for path in (cluster.folder / "node-0").rglob("*"))
+
+
+def tail_latency(search: Callable[[], Figures], busy: Callable[[], bool]) -> Figures:
+    """Of the runs that ended while the cluster was still `busy`."""
+
+    def runs() -> Iterator[Figures]:
+        for _ in range(LATENCY_RUNS):
+            yield search()
+
+    kept = list(takewhile(lambda _: busy(), runs()))
+    medians = {key: statistics.median(run[key] for run in kept) for key in kept[0]}
+    return {**medians, "worst_p99_ms": max(run["p99_ms"] for run in kept)}
+
+
+def latencies(cluster: Cluster, data: Dataset, rate: int) -> Figures:
+    search = partial(cluster.bench, data, "--rate", rate, seconds=LATENCY_SECONDS)
+    found = {"Idle": tail_latency(search, lambda: True)}
+    with ThreadPoolExecutor(1) as pool:
+        rebuild = pool.submit(cluster.run, "rebuild")
+        found["During a rebuild"] = tail_latency(search, lambda: not rebuild.done())
+        rebuild.result()
+
+        stop, start = threading.Event(), time.perf_counter()
+        batches = takewhile(lambda _: not stop.is_set(), cycle(shuffled_batches(data)))
+        written = pool.submit(upsert, cluster, data, batches)
+        try:
+            writing = tail_latency(search, lambda: not written.done())
+        finally:
+            stop.set()
+        upserts = written.result() / (time.perf_counter() - start)
+    return {**found, "During upserts": {**writing, "upserts_per_second": upserts}}
+
+
+def writes(data: Dataset) -> Figures:
+    """A fresh import beside a collection whose every point has had another vector before."""
+    reversed_file = data.folder / "reversed.fbin"
+    reversed_file.write_bytes(matrix_bytes(np.array(data.base()[::-1])))
+    with new_cluster("fresh") as fresh, new_cluster("replaced") as replaced:
+        fresh.load(data, MEMORY_SHARE)
+        replaced.run("import", reversed_file, "--memory", f"{MEMORY_SHARE * 100:g}%")
+        reversed_file.unlink()
+        start = time.perf_counter()
+        written = upsert(replaced, data, shuffled_batches(data))
+        seconds = time.perf_counter() - start
+        await_merges(replaced)
+        settling_seconds = time.perf_counter() - start - seconds
+
+        clusters = {"Fresh import": fresh, "Replaced": replaced}
+        sides = alternate({name: partial(each.bench, data) for name, each in clusters.items()})
+        for name, each in clusters.items():
+            sides[name] |= {"segments": each.replica()["segments"], "bytes": folder_bytes(each)}
+        return {
+            "sides": sides,
+            "upserts_per_second": written / seconds,
+            "settling_seconds": settling_seconds,
+            "latencies": latencies(fresh, data, round(sides["Fresh import"]["qps"] / 2)),
+        }
+
+
+def write_filter_inputs(data: Dataset, payloads: Path, far_queries: Path) -> None:
+    """Gives each point a random `draw` and its `side` along the data's main axis, each from 0 to
+    999, and keeps the quarter of the queries that lie lowest on that axis."""
+    base, queries = data.base(), data.queries()
+    axis = np.linalg.eigh(np.cov(base[::10].T))[1][:, -1]
+    sides = np.argsort(np.argsort(base @ axis)) * 1000 // len(base)
+    draws = np.random.default_rng(SEED).permutation(len(base)) % 1000
+    with payloads.open("w") as out, (data.folder / "payloads.jsonl").open() as passages:
+        for line, draw, side in zip(passages, draws.tolist(), sides.tolist(), strict=True):
+            print(json.dumps({**json.loads(line), "draw": draw, "side": side}), file=out)
+    far_queries.write_bytes(matrix_bytes(queries[np.argsort(queries @ axis)[: len(queries) // 4]]))
+
+
+def write_filtered_truth(data: Dataset, passes: np.ndarray, queries: Path, truth: Path) -> None:
+    ids = np.flatnonzero(passes).astype("<i4")
+    places, distances = exact_neighbours(data.base()[ids], np.array(map_matrix(queries, "<f4")))
+    truth.write_bytes(matrix_bytes(ids[places]) + distances.tobytes())
+
+
+def filters(data: Dataset) -> Figures:
+    with new_cluster(data.name) as cluster:
+        payloads, far_queries = cluster.folder / "payloads.jsonl", cluster.folder / "far.fbin"
+        write_filter_inputs(data, payloads, far_queries)
+        cluster.load(data, MEMORY_SHARE, "--payloads", payloads)
+        with payloads.open() as lines:
+            draws, sides = np.array([(p["draw"], p["side"]) for p in map(json.loads, lines)]).T
+
+        cases = [(f"{n / 10:g}% at random", f"draw < {n}", draws < n, data.query_file) for n in PASSING]
+        cases.append(("10%, far from the queries", "side >= 900", sides >= 900, far_queries))
+        runs = {"All: no filter": partial(cluster.bench, data)}
+        for number, (name, expression, passes, queries) in enumerate(cases):
+            truth = cluster.folder / f"truth-{number}.bin"
+            write_filtered_truth(data, passes, queries, truth)
+            flags = ("--filter", expression, "--queries", queries, "--truth", truth)
+            runs[name] = partial(cluster.bench, data, *flags)
+        return alternate(runs)
