@@ -4,6 +4,7 @@
 
 #include "common/base/parallel.h"
 #include "common/process/log.h"
+#include "common/process/random_id.h"
 #include "thrift/shard_limits.h"
 
 namespace gorgeous::node {

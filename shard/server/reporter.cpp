@@ -4,6 +4,7 @@
 
 #include "common/base/file.h"
 #include "common/base/version.h"
+#include "common/process/random_id.h"
 
 namespace gorgeous::node {
 namespace {

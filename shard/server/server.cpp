@@ -10,6 +10,7 @@
 #include "common/process/data_folder.h"
 #include "common/process/log.h"
 #include "common/process/machine.h"
+#include "common/process/random_id.h"
 #include "common/server/front.h"
 #include "shard/server/heartbeat.h"
 #include "shard/server/points.h"
