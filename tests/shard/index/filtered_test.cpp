@@ -1,5 +1,6 @@
 // Holds the recall of searches that admit only some rows, and the pages that they cost.
 
+#include <algorithm>
 #include <functional>
 
 #include "tests/shard/index/fixture.h"

@@ -129,7 +129,7 @@ TEST_F(StoreTest, ALogEntryOfVersionOneKeepsItsBytes) {
       store::WriteLog(store_->storage().database(), kKey, schema_).Append(3, points);
   EXPECT_EQ(entry.key, "w\x80\0\0\0\0\0\0\x07\0\0\0\x02\0\0\0\0\0\0\0\x03"s);
   EXPECT_EQ(entry.value,
-            "\x01\0\0\0\x02"                           // Version, and two points:
+            "\x01\0\0\0\x02"                         // Version, and two points:
             "\0\0\0\x04vvvv\0\0\0\x02{}\0\0\0\x01k"  // one with a vector and a payload,
             "\0\0\0\0\0\0\0\0\0\0\0\x04gone"s);      // and one deleted.
 }
