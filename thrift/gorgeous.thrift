@@ -157,7 +157,7 @@ struct CollectionConfig {
 /** How one replica spends its part of the memory budget. */
 struct MemoryPlan {
   1: i64 budget_bytes
-  /** The sum of codes, ids, navigation index and both caches. Never above the budget. */
+  /** Codes, ids, navigation index, both caches and filter columns. Never above the budget. */
   2: i64 used_bytes
   /** "pq", "rotated", or "none" where the rows are few enough to scan. */
   3: string quantizer

@@ -157,7 +157,7 @@ TEST_F(PointsTest, PagesShrinkToFitAFrame) {
 TEST_F(PointsTest, ACollectionThatOnlyHadUpsertsIsDescribedRebuiltAndImportedInto) {
   api::CollectionConfig config = config_;
   config.__isset.memory = true;
-  config.memory.__set_size_bytes(90'000);
+  config.memory.__set_size_bytes(90'000'000);
   Must(client().CreateCollection("c", config));
   Must(Upsert(client(), "c", Numbered(60)));
   Await("the nodes report the points",
@@ -176,7 +176,7 @@ TEST_F(PointsTest, ACollectionThatOnlyHadUpsertsIsDescribedRebuiltAndImportedInt
   for (const api::ShardInfo& shard : Must(client().DescribeCollection("c")).shards) {
     EXPECT_EQ(shard.replicas[0].segments, 1);
     EXPECT_EQ(shard.replicas[0].buffered_points, 0);
-    EXPECT_EQ(shard.replicas[0].memory.budget_bytes, 90'000 * shard.points / 60);
+    EXPECT_EQ(shard.replicas[0].memory.budget_bytes, 90'000'000 * shard.points / 60);
   }
 
   Must(Upsert(client(), "c", {{500, 1}}));

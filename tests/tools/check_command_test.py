@@ -30,7 +30,7 @@ class CheckCommandTest(CommandTest):
         self.assertRegex(self.space.text("check", "books"), r"books +1 .* sound\n\nNothing is")
         self.assert_fails(["check", "absent"], "absent")
 
-        files = (self.space.data / "node-0").rglob("*.segment")
+        files = (self.space.data / "node-0").rglob("*.seg")
         segment = max(files, key=lambda file: file.stat().st_size)
         with segment.open("r+b") as file:
             file.seek(segment.stat().st_size // 2)

@@ -211,7 +211,9 @@ TEST_P(WritesTest, RandomStepsAgreeWithAModel) {
       for (const auto& [id, value] : points) current[id] = prepared[id] = value;
     } else if (choice < 6) {
       Must(replica_->Write(Request(Kind::kRemove, points)));
-      for (const auto& [id, value] : points) current.erase(id), prepared.erase(id);
+      for (const auto& [id, value] : points) {
+        if (current.erase(id) > 0) prepared.erase(id);  // Or it named no point yet.
+      }
     } else if (choice < 8) {
       Must(replica_->Flush({}));
     } else if (choice == 8) {
