@@ -22,6 +22,8 @@ if(GORGEOUS_SANITIZE)
   set(CMAKE_CXX_FLAGS_RELEASE "-O1 -g1")
   add_compile_options(-fsanitize=${GORGEOUS_SANITIZE} -fno-sanitize-recover=all
                       -fno-omit-frame-pointer)
+  # Asio's fences, which TSan cannot see, stand beside locks that it can.
+  add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-tsan>)
   add_link_options(-fsanitize=${GORGEOUS_SANITIZE})
 endif()
 

@@ -645,8 +645,9 @@ service Gorgeous {
   /**
    * Starts an import job: send rows with importBatch, call finishImport, then wait with getJob.
    * Its rows become durable and searchable together, when the job succeeds. A refused batch fails
-   * the job, and so do 10 minutes without one. A point that is written or deleted while the rows
-   * are being indexed stays as that write left it.
+   * the job, and so do 10 minutes without one. A point that is upserted, given a payload or
+   * deleted after this call returns stays as that write left it, whatever the import has for its
+   * id. So do not upsert new ids above the highest while an import numbers its rows.
    */
   BeginImportReply beginImport(1: BeginImportRequest request) throws (1: GorgeousError error)
 

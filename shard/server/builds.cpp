@@ -40,6 +40,7 @@ Status CatchUp(store::Replica& replica, std::int64_t committed, std::int64_t job
 struct Builds::Job {
   struct Shard {
     std::shared_ptr<store::Replica> replica;
+    std::shared_ptr<const void> start_mark;
     std::optional<store::StagedRows> staged;
   };
 
@@ -79,13 +80,13 @@ Result<BuildBase> Builds::Begin(std::int64_t job_id, std::int64_t collection,
     RETURN_IF_ERROR(InShard(found.status(), shard));
     const std::shared_ptr<store::Replica>& replica = *found;
     RETURN_IF_ERROR(InShard(CatchUp(*replica, generation, job_id), shard));
+    job->shards[shard] = {replica, replica->MarkJobStart()};
     const std::shared_ptr<const store::View> view = replica->state().current;
     base.points[shard] = view->points();
     if (schema.id_type == IdType::kInt64) {
       ASSIGN_OR_RETURN(const std::optional<std::string> highest, view->HighestKey());
       if (highest) base.highest_id = std::max(base.highest_id, {NumberOfKey(*highest)});
     }
-    job->shards[shard].replica = replica;
   }
   const std::lock_guard lock(mutex_);
   if (jobs_.size() >= kMaxOpenJobs) {
@@ -171,7 +172,7 @@ Status Builds::BuildShard(Job& job, std::uint32_t shard, const MemoryBudget& bud
         (static_cast<double>(job.progress.prepared.size()) + done) / static_cast<double>(shards);
     return !job.cancelled;
   };
-  auto& [replica, staged] = taken.mapped();
+  auto& [replica, start_mark, staged] = taken.mapped();
   ASSIGN_OR_RETURN(const std::uint64_t points,
                    replica->Prepare(job.id, std::move(staged), options));
   LogInfo("job {}: prepared shard {} with {} points", job.id, shard, points);

@@ -83,6 +83,7 @@ Status Replica::Install(Contents next) {
     const std::lock_guard lock(mutex_);
     if (!pinned_.empty()) unneeded = std::min(unneeded, *pinned_.begin());
   }
+  if (const auto job_start = job_start_.lock()) unneeded = std::min(unneeded, *job_start);
   db::Changes changes;
   if (destroyed_) {
     changes.push_back(log_.EraseAll());
@@ -106,6 +107,13 @@ Status Replica::Install(Contents next) {
   return {};
 }
 
+std::shared_ptr<const void> Replica::MarkJobStart() {
+  const std::lock_guard lock(write_mutex_);
+  auto mark = std::make_shared<const std::uint64_t>(contents()->last_sequence);
+  job_start_ = mark;
+  return mark;
+}
+
 Status Replica::Commit(std::int64_t number) {
   const std::lock_guard lock(write_mutex_);
   Contents next = *contents();
@@ -127,7 +135,7 @@ Status Replica::Abort(std::int64_t number) {
   next.unloaded_prepared.clear();
   const auto kept = NamedSegments(next);
   for (const std::int64_t id : SegmentIds()) {
-    if (!kept.contains(id)) storage_.RemoveFile(id);
+    if (!kept.contains(id)) storage_.DiscardFile(id);
   }
   return Install(std::move(next));
 }
@@ -147,7 +155,7 @@ Status Replica::Destroy() {
     changed_.wait(lock, [this] { return pinned_.empty(); });
   }
   const std::lock_guard lock(write_mutex_);
-  for (const std::int64_t id : SegmentIds()) storage_.RemoveFile(id);
+  for (const std::int64_t id : SegmentIds()) storage_.DiscardFile(id);
   CrashPoint("node-dropping");
   return Install({});
 }

@@ -5,6 +5,7 @@
 #include <condition_variable>
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <memory>
 #include <mutex>
 #include <optional>
@@ -46,6 +47,7 @@ class Replica {
   // Writers wait while a replica has this many segments, or this many buffers' worth of writes.
   static constexpr std::size_t kMaxSegments = 24;
   static constexpr std::uint64_t kMaxBuffers = 3;
+  static constexpr std::size_t kMaxVectorBytesPerStep = 16 << 20;
 
   // Loads the segments and replays the log.
   Replica(Storage& storage, const ReplicaKey& key, const Result<Manifest>& manifest);
@@ -63,9 +65,13 @@ class Replica {
   Result<std::shared_ptr<const View>> Serving(std::int64_t committed) const;
 
   // Returns once the write is synced and visible, with the number of its distinct keys that named
-  // a point. Writes that arrive together share one sync.
+  // a point. Writes that arrive together share one sync. A write applies whole, but for a change of
+  // payloads whose stored vectors are past kMaxVectorBytesPerStep, which goes in steps.
   Result<std::uint64_t> Write(WriteRequest request);
 
+  // While the caller holds the result, writes from now on win over the rows that Prepare is given.
+  // Without it, only those from Prepare's start do.
+  std::shared_ptr<const void> MarkJobStart();
   // Builds generation `number` from the current points and then `staged`, where the last of a key
   // wins, and returns its number of points. With nothing staged, that is a rebuild.
   Result<std::uint64_t> Prepare(std::int64_t number, std::optional<StagedRows> staged,
@@ -78,7 +84,7 @@ class Replica {
   bool MergeIsDue() const;
   // Whether either is due or under way, or will be once writes pause.
   bool merging() const;
-  // Why the last flush or merge failed, until one succeeds.
+  // Why the last flush failed, or a merge that has not been tried again.
   Status upkeep_error() const;
   // Turns the buffer into a segment. `limits` gives the memory limit, threads and cancellation.
   Status Flush(const BuildOptions& limits);
@@ -95,6 +101,12 @@ class Replica {
   using Clock = std::chrono::steady_clock;
   struct PendingWrite;
   class Claim;
+  // A merge that fails leaves its largest segment out for a while, so that smaller ones still
+  // merge.
+  struct FailedMerge {
+    Clock::time_point retry_at;
+    Status error;
+  };
 
   std::shared_ptr<const Contents> contents() const;
   void Publish(Contents next);
@@ -102,15 +114,17 @@ class Replica {
   Status Install(Contents next);
 
   // replica_writes.cpp
+  Result<std::uint64_t> WriteWhole(WriteRequest request);
   Status AwaitRoom();
   Status WriteGroup(const std::vector<PendingWrite*>& group);
 
-  // replica_builds.cpp. These three need `mutex_`.
+  // replica_builds.cpp. These need `mutex_`.
   bool idle() const;
   bool WantsFlush(bool idle) const;
   std::vector<Part> ChooseMerge(bool idle) const;
+  Status MergeError(const Part& part) const;
+  Status UpkeepError() const;
 
-  Status RecordUpkeep(Status outcome);
   Status FlushBuffer(const BuildOptions& limits);
   BuildOptions UpkeepOptions(const BuildOptions& limits, std::uint64_t rows,
                              bool yields_to_job) const;
@@ -127,6 +141,7 @@ class Replica {
   std::mutex flush_mutex_;          // Held across a flush.
   mutable std::mutex write_mutex_;  // Held across any change of `contents_`.
   std::uint64_t erased_sequence_ = 0;
+  std::weak_ptr<const std::uint64_t> job_start_;  // The last write before the open job began.
 
   mutable std::mutex mutex_;  // For all below, and never held across a wait for the disk.
   std::condition_variable changed_;
@@ -136,7 +151,8 @@ class Replica {
   Clock::time_point written_at_ = Clock::now();
   std::set<std::int64_t> claimed_;       // Segments that a build is reading.
   std::multiset<std::uint64_t> pinned_;  // For each build, the last write that its rows hold.
-  Status upkeep_error_;
+  Status flush_error_;
+  std::map<std::int64_t, FailedMerge> failed_merges_;  // By their largest segment.
   std::atomic<int> merges_ = 0;
   std::atomic<bool> job_waits_ = false;
   std::atomic<bool> destroyed_ = false;

@@ -15,6 +15,7 @@ namespace {
 constexpr double kGatheringShare = 0.03;
 // Segments that were built one by one can add up to more than a budget in bytes.
 constexpr double kMostOverBudget = 1.125;
+constexpr std::chrono::minutes kFailedMergeRest{1};
 
 bool Holds(const std::vector<Part>& parts, std::int64_t segment_id) {
   return std::ranges::count(parts, segment_id, &Part::id) > 0;
@@ -53,12 +54,16 @@ Result<StagedRows> GatherRows(const Storage& storage, const Schema& schema,
   return rows;
 }
 
-// Marks dead in `part` the keys of the writes after `sequence`, up to `last`.
-Status KillRewritten(const WriteLog& log, std::uint64_t sequence, std::uint64_t last, Part& part) {
+// Marks dead in `part` the keys of those writes after `sequence`, up to `last`, that `outdates`.
+Status KillRewritten(const WriteLog& log, std::uint64_t sequence, std::uint64_t last,
+                     const std::function<Result<bool>(std::uint64_t, const Point&)>& outdates,
+                     Part& part) {
   RowSet live = *part.live;
-  RETURN_IF_ERROR(log.Replay(sequence, last, [&](std::uint64_t, const std::vector<Point>& points) {
+  RETURN_IF_ERROR(log.Replay(sequence, last, [&](std::uint64_t number, const auto& points) {
     std::vector<std::uint32_t> nodes;
     for (const Point& point : points) {
+      ASSIGN_OR_RETURN(const bool outdated, outdates(number, point));
+      if (!outdated) continue;
       ASSIGN_OR_RETURN(const std::optional<RowTable::Row> row, part.segment->Find(point.key));
       if (row) nodes.push_back(row->node);
     }
@@ -67,6 +72,27 @@ Status KillRewritten(const WriteLog& log, std::uint64_t sequence, std::uint64_t 
   }));
   part.live = std::make_shared<RowSet>(std::move(live));
   return {};
+}
+
+// Puts the upserts after `sequence`, up to `last`, behind a job's rows, so that they win.
+Status AppendUpserts(const WriteLog& log, std::uint64_t sequence, std::uint64_t last,
+                     StagedRows& rows) {
+  return log.Replay(sequence, last, [&](std::uint64_t, const std::vector<Point>& points) {
+    for (const Point& point : points) {
+      if (!point.vector.empty()) RETURN_IF_ERROR(rows.Append(point));
+    }
+    return Status();
+  });
+}
+
+// A key that is live in `taken` was written again after its deletion.
+Result<bool> StaysDeleted(const Point& point, const std::vector<Part>& taken) {
+  if (!point.vector.empty()) return false;
+  for (const Part& part : taken) {
+    ASSIGN_OR_RETURN(const std::optional<RowTable::Row> row, part.FindLive(point.key));
+    if (row) return false;
+  }
+  return true;
 }
 
 }  // namespace
@@ -102,6 +128,8 @@ class Replica::Claim {
 
   const std::vector<Part> parts;
   const std::uint64_t sequence;
+  // Deletions after this write also win over the build's rows. Only an import sets it lower.
+  std::uint64_t deletions_after = sequence;
 
  private:
   Replica& replica_;
@@ -123,7 +151,8 @@ std::vector<Part> Replica::ChooseMerge(bool idle) const {
   if (destroyed_ || job_waits_ || !contents_->sound()) return {};
   std::vector<Part> free = contents_->current.parts;
   std::erase_if(free, [&](const Part& part) {
-    return claimed_.contains(part.id()) || (prepared && !Holds(prepared->parts, part.id()));
+    return claimed_.contains(part.id()) || !MergeError(part).ok() ||
+           (prepared && !Holds(prepared->parts, part.id()));
   });
   std::ranges::sort(free, std::greater(), [](const Part& part) { return part.live->count(); });
   std::vector<SegmentSize> sizes;
@@ -155,15 +184,18 @@ bool Replica::merging() const {
 
 Status Replica::upkeep_error() const {
   const std::lock_guard lock(mutex_);
-  return upkeep_error_;
+  return UpkeepError();
 }
 
-Status Replica::RecordUpkeep(Status outcome) {
-  if (outcome.code() == Code::kCancelled || destroyed_) return {};
-  const std::lock_guard lock(mutex_);
-  upkeep_error_ = outcome;
-  storage_.CountChange();
-  return outcome;
+Status Replica::MergeError(const Part& part) const {
+  const auto failed = failed_merges_.find(part.id());
+  if (failed == failed_merges_.end() || failed->second.retry_at <= Clock::now()) return {};
+  return failed->second.error;
+}
+
+Status Replica::UpkeepError() const {
+  for (const Part& part : contents_->current.parts) RETURN_IF_ERROR(MergeError(part));
+  return flush_error_;
 }
 
 BuildOptions Replica::UpkeepOptions(const BuildOptions& limits, std::uint64_t rows,
@@ -201,10 +233,13 @@ Status Replica::BuildAndInstall(StagedRows rows, Claim& claim, const BuildOption
   CrashPoint(crash_point);
 
   // Most of the log is read before writers have to wait.
-  std::uint64_t seen = claim.sequence;
+  std::uint64_t seen = claim.deletions_after;
+  const auto outdates = [&](std::uint64_t sequence, const Point& point) {
+    return sequence > claim.sequence ? Result<bool>(true) : StaysDeleted(point, claim.parts);
+  };
   const auto catch_up = [&]() -> Status {
     const std::uint64_t last = contents()->last_sequence;
-    return made ? KillRewritten(log_, std::exchange(seen, last), last, *made) : Status();
+    return made ? KillRewritten(log_, std::exchange(seen, last), last, outdates, *made) : Status();
   };
   Status status = catch_up();
   if (status.ok()) status = catch_up();
@@ -227,7 +262,14 @@ Status Replica::BuildAndInstall(StagedRows rows, Claim& claim, const BuildOption
   return status;
 }
 
-Status Replica::Flush(const BuildOptions& limits) { return RecordUpkeep(FlushBuffer(limits)); }
+Status Replica::Flush(const BuildOptions& limits) {
+  Status outcome = FlushBuffer(limits);
+  if (outcome.code() == Code::kCancelled || destroyed_) return {};
+  const std::lock_guard lock(mutex_);
+  flush_error_ = outcome;
+  storage_.CountChange();
+  return outcome;
+}
 
 Status Replica::FlushBuffer(const BuildOptions& limits) {
   const std::lock_guard one_at_a_time(flush_mutex_);
@@ -239,10 +281,7 @@ Status Replica::FlushBuffer(const BuildOptions& limits) {
   Claim claim(*this, lock, {}, contents_->last_sequence);
 
   ASSIGN_OR_RETURN(StagedRows rows, StagedRows::Create(storage_.segment_folder(), schema_));
-  for (const Buffer::Entry& point : buffer->points()) {
-    RETURN_IF_ERROR(rows.Append({&point->key, 1}, std::as_bytes(std::span(point->vector)),
-                                {&point->payload, 1}));
-  }
+  for (const Buffer::Entry& point : buffer->points()) RETURN_IF_ERROR(rows.Append(*point));
   const BuildOptions options = UpkeepOptions(limits, rows.rows(), false);
   RETURN_IF_ERROR(BuildAndInstall(
       std::move(rows), claim, options, "node-flush-built", [&](Contents& next, const auto& made) {
@@ -256,6 +295,8 @@ Status Replica::FlushBuffer(const BuildOptions& limits) {
         });
       }));
   CrashPoint("node-flush-installed");
+  const std::lock_guard errors(mutex_);
+  flush_error_ = {};
   return {};
 }
 
@@ -270,14 +311,20 @@ Status Replica::Merge(const BuildOptions& limits) {
   no_install.unlock();
 
   const BuildOptions options = UpkeepOptions(limits, LiveRows(claim.parts), true);
-  Result<StagedRows> rows = GatherRows(storage_, schema_, claim.parts, {}, options);
-  if (!rows.ok()) return RecordUpkeep(rows.status());
-  RETURN_IF_ERROR(RecordUpkeep(BuildAndInstall(
-      *std::move(rows), claim, options, "node-merge-built", [&](Contents& next, const auto& made) {
-        next.ForEachView([&](View& view) { ReplaceParts(view, claim.parts, made); });
-      })));
-  CrashPoint("node-merge-installed");
-  return {};
+  Status outcome = [&]() -> Status {
+    ASSIGN_OR_RETURN(StagedRows rows, GatherRows(storage_, schema_, claim.parts, {}, options));
+    return BuildAndInstall(
+        std::move(rows), claim, options, "node-merge-built", [&](Contents& next, const auto& made) {
+          next.ForEachView([&](View& view) { ReplaceParts(view, claim.parts, made); });
+        });
+  }();
+  if (outcome.ok()) CrashPoint("node-merge-installed");
+  if (outcome.ok() || outcome.code() == Code::kCancelled || destroyed_) return {};
+  const std::lock_guard errors(mutex_);
+  const Clock::time_point now = Clock::now();
+  std::erase_if(failed_merges_, [&](const auto& entry) { return entry.second.retry_at <= now; });
+  failed_merges_[claim.parts.front().id()] = {now + kFailedMergeRest, outcome};
+  return outcome;
 }
 
 Result<std::uint64_t> Replica::Prepare(std::int64_t number, std::optional<StagedRows> staged,
@@ -285,7 +332,7 @@ Result<std::uint64_t> Replica::Prepare(std::int64_t number, std::optional<Staged
   if (const auto prepared = state().prepared) {
     return Error(Code::kFailedPrecondition, "job {} has not been settled", prepared->generation);
   }
-  // The job's rows win over every write that was acknowledged before this.
+  // Otherwise the buffer's points would win over the job's rows, however old they are.
   BuildOptions flushing = options;
   flushing.progress = [&](std::string_view, double) {
     return !options.progress || options.progress("indexing recent writes", 0);
@@ -300,8 +347,13 @@ Result<std::uint64_t> Replica::Prepare(std::int64_t number, std::optional<Staged
   lock.lock();
   job_waits_ = false;
   Claim claim(*this, lock, contents_->current.parts, contents_->flushed_sequence);
+  const auto job_start = job_start_.lock();
   no_install.unlock();
 
+  if (staged && job_start && *job_start < claim.sequence) {
+    claim.deletions_after = *job_start;
+    RETURN_IF_ERROR(AppendUpserts(log_, *job_start, claim.sequence, *staged));
+  }
   ASSIGN_OR_RETURN(StagedRows rows,
                    GatherRows(storage_, schema_, claim.parts, std::move(staged), options));
   std::uint64_t points = 0;

@@ -69,7 +69,10 @@ Status CheckBudgetHolds(const Editor& editor, const View& view, const WriteReque
     ASSIGN_OR_RETURN(const std::optional<Point> old, editor.Get(point.key, false));
     added += old ? 0 : 1;
   }
-  return added == 0 ? Status() : holds(view.points() + added).In("rebuild with more memory");
+  const Status fits = added == 0 ? Status() : holds(view.points() + added);
+  if (fits.ok()) return {};
+  // Not as a bad argument, which would tell the client that no shard has applied its part.
+  return Error(Code::kFailedPrecondition, "rebuild with more memory: {}", fits.message());
 }
 
 }  // namespace
@@ -77,6 +80,29 @@ Status CheckBudgetHolds(const Editor& editor, const View& view, const WriteReque
 Result<std::uint64_t> Replica::Write(WriteRequest request) {
   RETURN_IF_ERROR(CheckWrite(schema_, request));
   KeepLastOfEachKey(request.points);
+  if (request.kind != WriteRequest::Kind::kSetPayload) return WriteWhole(std::move(request));
+
+  // The log takes each point's vector too, so a small request could make a huge entry.
+  const auto step =
+      static_cast<std::ptrdiff_t>(kMaxVectorBytesPerStep / schema_.space.vector_bytes());
+  std::vector<Point> points = std::exchange(request.points, {});
+  std::uint64_t existed = 0;
+  for (auto next = points.begin(); next != points.end();) {
+    const auto first = std::exchange(next, next + std::min(step, points.end() - next));
+    request.points.assign(std::move_iterator(first), std::move_iterator(next));
+    Result<std::uint64_t> written = WriteWhole(request);
+    // Sent again from its start, a request that fills the buffers by itself would never end.
+    while (written.status().code() == Code::kOverloaded && first != points.begin() &&
+           request.still_wanted && request.still_wanted().ok()) {
+      written = WriteWhole(request);
+    }
+    RETURN_IF_ERROR(written.status());
+    existed += *written;
+  }
+  return existed;
+}
+
+Result<std::uint64_t> Replica::WriteWhole(WriteRequest request) {
   if (const auto prepared = state().prepared;
       prepared && prepared->generation == request.generation) {
     RETURN_IF_ERROR(Commit(request.generation));
@@ -117,10 +143,10 @@ Status Replica::AwaitRoom() {
                           contents_->current.parts.size() < kMaxSegments);
   });
   if (has_room) return {};
-  if (!upkeep_error_.ok()) {
-    const bool full = upkeep_error_.code() == Code::kDiskFull;
+  if (const Status error = UpkeepError(); !error.ok()) {
+    const bool full = error.code() == Code::kDiskFull;
     return Error(full ? Code::kDiskFull : Code::kOverloaded, "indexing has stalled: {}",
-                 upkeep_error_.message());
+                 error.message());
   }
   return {Code::kOverloaded, "indexing is behind the writes: try again later"};
 }

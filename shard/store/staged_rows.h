@@ -26,6 +26,9 @@ class StagedRows {
   // `payloads` is empty, or has one for each key. `vectors` has passed CheckVectors.
   Status Append(std::span<const std::string> keys, std::span<const std::byte> vectors,
                 std::span<const std::string> payloads);
+  Status Append(const Point& point) {
+    return Append({&point.key, 1}, std::as_bytes(std::span(point.vector)), {&point.payload, 1});
+  }
   // Copies a megabyte at a time. `progress` is told the rows copied, and its error ends the work.
   Status Append(const StagedRows& other, const std::function<Status(std::uint64_t)>& progress);
 

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include <cerrno>
+#include <filesystem>
 
 #include "common/process/crash_point.h"
 #include "common/process/log.h"
@@ -20,6 +21,13 @@ void Storage::RemoveFile(std::int64_t segment_id) const {
   if (unlink(path.c_str()) == 0 || errno == ENOENT) return;
   const int error_number = errno;
   LogWarning("{}", SystemError(error_number, "cannot remove " + path).message());
+}
+
+void Storage::DiscardFile(std::int64_t segment_id) const {
+  std::error_code ignored;  // The space is then free once the file is closed.
+  if (!database_->CheckRoom(0).ok())
+    std::filesystem::resize_file(SegmentPath(segment_id), 0, ignored);
+  RemoveFile(segment_id);
 }
 
 void Storage::Retire(std::int64_t segment_id, std::weak_ptr<const void> users) {

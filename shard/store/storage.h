@@ -36,6 +36,8 @@ class Storage {
   std::string SegmentPath(std::int64_t segment_id) const;
   // A failure is logged, and left to the next start.
   void RemoveFile(std::int64_t segment_id) const;
+  // As RemoveFile, but on a full disk it frees the space at once, which fails the file's readers.
+  void DiscardFile(std::int64_t segment_id) const;
 
   // Takes a segment that no manifest names any more. Once `users` has expired, since searches may
   // still need its payloads, Sweep erases all that is left of it.

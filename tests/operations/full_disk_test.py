@@ -1,5 +1,6 @@
 """A node whose disk fills. The disk is a small tmpfs that only the node has mounted."""
 
+import os
 import subprocess
 import unittest
 from pathlib import Path
@@ -58,6 +59,14 @@ class FullDiskTest(CommandTest):
         self.assertEqual(self.space.json("count", "points"), 1101)
         self.space.text("check")
         self.assertIsNone(self.node.process.poll(), self.node.log)
+
+    def test_a_drop_makes_room(self):
+        import_rows(self.space, "large", 400, dimension=4096)
+        self.fill_disk()
+        os.truncate(self.filler, self.filler.stat().st_size - (7 << 20))
+        self.assert_fails(self.upsert([2000]), "is full")
+        self.space.text("drop", "large", "--yes")
+        self.space.text(*self.upsert([2000]))
 
 
 if __name__ == "__main__":

@@ -92,6 +92,31 @@ TEST_F(StoreDamageTest, AGapInItsLogTakesOneReplicaOutOfService) {
   EXPECT_EQ(PointsOf(*Must(store_->Serving(kOther, 0))), (PointMap{{5, {5}}}));
 }
 
+TEST_F(StoreDamageTest, SmallerSegmentsStillMergeBesideADamagedOne) {
+  Import(1, Consecutive(0, 10));
+  Overwrite(Files()[0], 4096 + 16, "rot");
+  for (int id = 10; id < 14; ++id) {
+    Must(Upsert({{id, {}}}));
+    Must(replica_->Flush({}));
+  }
+  EXPECT_TRUE(Fails(replica_->Merge({}), Code::kCorruption, "page 1"));
+  Must(replica_->Merge({}));
+  EXPECT_EQ(Files().size(), 2);
+  EXPECT_TRUE(Fails(replica_->upkeep_error(), Code::kCorruption, "page 1"));
+}
+
+TEST_F(StoreDamageTest, ARebuildEndsTheErrorOfAFailedFlushOrMerge) {
+  Import(1, Consecutive(0, 1000));
+  Must(Upsert(Consecutive(1000, 1000)));
+  Must(replica_->Flush({}));
+  Must(Upsert(Consecutive(2000, 1000)));
+  EXPECT_FALSE(replica_->Flush({.memory_limit_bytes = 1}).ok());
+  EXPECT_FALSE(replica_->Merge({.memory_limit_bytes = 1}).ok());
+  EXPECT_FALSE(replica_->upkeep_error().ok());
+  Import(2, {});
+  EXPECT_TRUE(IsOk(replica_->upkeep_error()));
+}
+
 TEST_F(StoreDamageTest, ACheckNamesADamagedPage) {
   Import(1, Consecutive(0, 10));
   EXPECT_THAT(Problems(), ElementsAre());

@@ -100,6 +100,39 @@ TEST_P(WritesTest, WritesDuringAJobOutliveItWhateverItsOutcome) {
   EXPECT_EQ(Problems(), std::vector<std::string>());
 }
 
+TEST_P(WritesTest, WritesWhileAnImportIsReceivedOrQueuedWinOverIt) {
+  Import(1, Consecutive(0, 4));
+  Must(Upsert({{0, {-1}}}));
+  const auto mark = replica_->MarkJobStart();
+  Must(Upsert({{1, {11}}, {3, {-1}}, {6, {-1}}}));
+  Must(Remove({2, 3, 6}));
+  Settle();
+  Must(Upsert({{3, {33}}}));
+  Import(2, {{0, {100}}, {1, {100}}, {2, {100}}, {3, {100}}, {5, {100}}, {6, {100}}});
+  Reopen();
+  EXPECT_EQ(Must(Read(2)), (PointMap{{0, {100}}, {1, {11}}, {3, {33}}, {5, {100}}}));
+}
+
+TEST_P(WritesTest, NewPayloadsForManyLargeVectorsGoInSteps) {
+  constexpr int kPoints = 300;
+  const store::Schema large{{.dimension = 16384}, GetParam()};
+  options_.buffer_bytes = 1 << 30;
+  Reopen();
+  const auto replica = Must(store_->FindOrAdd({.collection = 8}, large));
+  store::WriteRequest request = Request(Kind::kUpsert, Consecutive(0, kPoints));
+  for (store::Point& point : request.points) point.vector.resize(large.space.vector_bytes());
+  Must(replica->Write(request));
+
+  request.kind = Kind::kSetPayload;
+  for (store::Point& point : request.points) point = {point.key, "", R"({"a":1})"};
+  request.points.push_back(request.points.front());
+  const std::int64_t before = store_->changes();
+  EXPECT_EQ(Must(replica->Write(request)), kPoints);
+  EXPECT_EQ(store_->changes() - before, 2);
+  const Filter tagged = Must(Filter::Parse("a == 1", ""));
+  EXPECT_EQ(Must(replica->state().current->Count(&tagged)), kPoints);
+}
+
 TEST_P(WritesTest, WritesDuringAFlushOrAMergeAreKept) {
   Import(1, Consecutive(0, 3));
   Must(Upsert(Consecutive(3, 3)));
@@ -158,7 +191,7 @@ TEST_P(WritesTest, ABudgetInBytesLimitsNewPointsOnly) {
     return replica_->Write(request);
   };
   Must(upsert(0, 3));
-  EXPECT_TRUE(Fails(upsert(2, 2), Code::kInvalidArgument, "rebuild with more memory"));
+  EXPECT_TRUE(Fails(upsert(2, 2), Code::kFailedPrecondition, "rebuild with more memory"));
   EXPECT_EQ(Must(upsert(0, 3)), 3);
 }
 
