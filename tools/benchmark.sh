@@ -17,8 +17,8 @@ make_environment() {
 tools/install-packages.sh build test benchmark
 tools/build.sh build gorgeous gorgeous-coordinator gorgeous-shard index_bench
 make_environment venv-data numpy faiss-cpu matplotlib onnxruntime 'tokenizers<1' huggingface_hub \
-  opencv-python-headless thriftpy2
+  opencv-python-headless ./thrift/python
 # It pins an old numpy.
 make_environment venv-diskann diskannpy==0.7.0
 
-PYTHONPATH=thrift/python exec "$GORGEOUS_BENCH_CACHE/venv-data/bin/python" -m tools.benchmark "$@"
+exec "$GORGEOUS_BENCH_CACHE/venv-data/bin/python" -m tools.benchmark "$@"

@@ -7,12 +7,20 @@
 #include "shard/index/search/query_search.h"
 
 namespace gorgeous {
+namespace {
+
+// The calibrated doubt leaves most of the allowed misses to the walk, and a scan has none of those.
+// This many deviations less lets the re-ranking miss about twice as much.
+constexpr float kDoubtSavedByScan = 0.35F;
+
+}  // namespace
 
 void QuerySearch::StartFiltered(double width) {
   const std::optional<double> walk =
       PlanFilteredWalk(*segment_, effort_, options_->k, admitted_->count(), width);
   if (walk) return StartWalk(*walk);
   ScanAdmittedCodes();
+  if (!estimates_) effort_.doubt = std::max(0.0F, effort_.doubt - kDoubtSavedByScan);
   walking_ = false;
   SwapSpareSet();
 }

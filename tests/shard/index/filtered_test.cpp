@@ -13,7 +13,7 @@ constexpr std::uint32_t kFilteredRows = 12000;
 
 // `passes` is asked about ids.
 Outcome MeasureFiltered(TestIndex& index, const std::vector<float>& queries,
-                        const std::function<bool(std::int64_t)>& passes) {
+                        const std::function<bool(std::int64_t)>& passes, double target = 0.95) {
   std::vector<std::uint32_t> refused;
   std::vector<std::int64_t> ids;
   std::vector<float> rows;
@@ -42,7 +42,7 @@ Outcome MeasureFiltered(TestIndex& index, const std::vector<float>& queries,
   for (Hits& hits : exact) {
     for (Hit& hit : hits) hit.id = ids[hit.id];
   }
-  return index.Measure(queries, exact, {.admitted = admitted});
+  return index.Measure(queries, exact, {.target_recall = target, .admitted = admitted});
 }
 
 TEST(FilteredSearch, KeepsRecallAndPagesWhateverTheShareAndPlaceOfTheMatches) {
@@ -75,6 +75,17 @@ TEST(FilteredSearch, KeepsRecallAndPagesWhateverTheShareAndPlaceOfTheMatches) {
   EXPECT_LE(far.pages_per_query, 2 * unfiltered);
 
   EXPECT_EQ(MeasureFiltered(index, queries, [](std::int64_t) { return false; }).pages_per_query, 0);
+}
+
+TEST(FilteredSearch, DeliversEachTargetWithCoarseCodesToo) {
+  const std::vector<float> queries = MakeVectors(kFilteredSpace, 200, 2);
+  TestIndex index(kFilteredSpace, MakeVectors(kFilteredSpace, kFilteredRows, 1), Repeatable(0.02));
+  for (const int one_in : {100, 5}) {
+    for (const double target : {0.9, 0.95, 0.99}) {
+      const auto passes = [&](std::int64_t id) { return id % one_in == 0; };
+      EXPECT_GE(MeasureFiltered(index, queries, passes, target).recall, target - 0.01) << one_in;
+    }
+  }
 }
 
 }  // namespace
