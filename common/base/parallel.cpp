@@ -1,14 +1,13 @@
 #include "common/base/parallel.h"
 
 #include <sched.h>
-#include <sys/resource.h>
-#include <unistd.h>
 
 #include <algorithm>
 #include <atomic>
 #include <thread>
 #include <vector>
 
+#include "common/base/background.h"
 #include "common/base/cgroup.h"
 
 namespace gorgeous {
@@ -19,12 +18,6 @@ unsigned AvailableCores() {
                                ? CPU_COUNT(&cores)
                                : std::max(1U, std::thread::hardware_concurrency());
   return std::min(allowed, ReadCgroupLimits().cores);
-}
-
-void LowerThreadPriority() {
-  // About a tenth of a contended core: searches come first, yet the work still ends.
-  constexpr int kBackgroundNiceness = 10;
-  setpriority(PRIO_PROCESS, gettid(), kBackgroundNiceness);
 }
 
 Status CatchExceptions(const std::function<Status()>& work) {
@@ -42,12 +35,15 @@ Status ParallelFor(std::size_t count, std::size_t chunk, unsigned threads,
   std::atomic<std::size_t> next = 0;
   std::atomic<bool> failed = false;
   Status first_error;
+  const bool in_background = IsBackgroundThread();
   const auto work = [&](unsigned worker) {
+    if (in_background && worker > 0) MarkBackgroundThread();
     Status status = CatchExceptions([&]() -> Status {
       while (!failed) {
         const std::size_t begin = next.fetch_add(chunk);
         if (begin >= count) break;
         RETURN_IF_ERROR(body(begin, std::min(count, begin + chunk), worker));
+        YieldToSearches();
       }
       return {};
     });

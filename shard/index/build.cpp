@@ -8,6 +8,7 @@
 #include <random>
 #include <thread>
 
+#include "common/base/background.h"
 #include "common/base/byte_size.h"
 #include "common/base/parallel.h"
 #include "shard/index/builder/block_plan.h"
@@ -170,7 +171,7 @@ Status BuildSegment(const RowFile& rows, const BuildOptions& options, const std:
   Status status;
   // A thread of its own, since one cannot get its priority back.
   std::thread([&] {
-    LowerThreadPriority();
+    MarkBackgroundThread();
     status = CatchExceptions([&] { return Build(rows, options, file); });
   }).join();
   malloc_trim(0);

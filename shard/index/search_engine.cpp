@@ -2,6 +2,7 @@
 
 #include <future>
 
+#include "common/base/background.h"
 #include "common/base/parallel.h"
 #include "shard/index/search/scan_pool.h"
 #include "shard/index/search/worker.h"
@@ -60,6 +61,7 @@ class SearchEngine::Impl {
       workers_.emplace_back([this, &options, promise = std::move(promise)]() mutable {
         const auto worker = std::make_unique<SearchWorker>(queue_, MakeReader(options));
         promise.set_value();
+        MarkSearchThread();
         worker->Run();
       });
       ready.wait();

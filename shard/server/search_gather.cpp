@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <tuple>
 
+#include "common/base/background.h"
 #include "common/base/parallel.h"
 #include "thrift/api_limits.h"
 #include "thrift/convert.h"
@@ -93,6 +94,7 @@ std::vector<float> SearchGather::Bounds() const {
 }
 
 void SearchGather::SearchBuffer(const Source& source) {
+  MarkSearchThread();
   const store::View& view = *source.shard->view;
   std::vector<QueryResult> results;
   const Status status = CatchExceptions([&]() -> Status {

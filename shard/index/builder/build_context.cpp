@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <random>
 
+#include "common/base/background.h"
 #include "common/base/parallel.h"
 #include "common/vector/distance.h"
 
@@ -103,6 +104,7 @@ std::vector<std::uint32_t> BuildContext::PickRows(std::size_t count, std::uint32
 
 Status BuildContext::Report(const BuildStep& step, std::uint64_t done, std::uint64_t total) const {
   constexpr std::chrono::milliseconds kInterval(50);
+  YieldToSearches();
   if (!options_.progress) return {};
   const std::lock_guard lock(report_mutex_);
   const auto now = std::chrono::steady_clock::now();

@@ -6,6 +6,7 @@
 #include <mutex>
 #include <random>
 
+#include "common/base/background.h"
 #include "common/base/parallel.h"
 #include "shard/index/search/candidate_queue.h"
 #include "shard/index/search/frontier.h"
@@ -255,7 +256,10 @@ Result<Graph> VamanaBuilder::Build(const GraphRequest& request) const {
     return ParallelFor(
         some.size(), kChunkPoints, request.threads,
         [&](std::size_t begin, std::size_t end, unsigned worker) {
-          for (std::size_t i = begin; i < end; ++i) step(linkers[worker], some[i]);
+          for (std::size_t i = begin; i < end; ++i) {
+            step(linkers[worker], some[i]);
+            YieldToSearches();
+          }
           return request.report(std::min<std::uint64_t>(points, steps += end - begin));
         });
   };

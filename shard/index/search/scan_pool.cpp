@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "common/base/background.h"
 #include "common/base/parallel.h"
 #include "shard/index/search/brute_force.h"
 #include "shard/index/segment_data.h"
@@ -65,7 +66,11 @@ class ScanPool::Scan {
 };
 
 ScanPool::ScanPool(unsigned threads) {
-  for (unsigned i = 0; i < threads; ++i) threads_.emplace_back([this] { Serve(); });
+  for (unsigned i = 0; i < threads; ++i)
+    threads_.emplace_back([this] {
+      MarkSearchThread();
+      Serve();
+    });
 }
 
 ScanPool::~ScanPool() {

@@ -1,0 +1,134 @@
+#include "common/base/background.h"
+
+#include <pthread.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <chrono>
+#include <map>
+#include <mutex>
+#include <thread>
+#include <utility>
+
+#include "common/base/parallel.h"
+
+namespace gorgeous {
+namespace {
+
+using namespace std::chrono_literals;
+using SteadyTime = std::chrono::steady_clock::time_point;
+
+constexpr int kBackgroundNiceness = 10;
+// A search costs about as much again outside its threads: in RPCs, the kernel and the disk's
+// driver. The rest is slack, since queues grow long well before the cores are full.
+constexpr double kCoresKeptPerSearchCore = 2.5;
+// So that a build ends under any load.
+constexpr double kLeastBackgroundShare = 0.15;
+constexpr auto kLoadInterval = 100ms;
+constexpr auto kYieldInterval = 1ms;
+// Bounds the pause after a long stretch of work, and so the wait for a cancelled build.
+constexpr auto kLongestPause = 100ms;
+
+std::chrono::nanoseconds CpuTime(clockid_t clock) {
+  timespec time{};
+  clock_gettime(clock, &time);
+  return std::chrono::seconds(time.tv_sec) + std::chrono::nanoseconds(time.tv_nsec);
+}
+
+// Background threads read the search threads' clocks, so that searches pay nothing for this.
+class Pacer {
+ public:
+  static Pacer& Shared() {
+    static auto* const pacer = new Pacer();  // Threads may end after main has.
+    return *pacer;
+  }
+
+  void Watch(clockid_t clock) {
+    const std::lock_guard lock(mutex_);
+    searchers_[clock] = CpuTime(clock);
+  }
+
+  void Forget(clockid_t clock) {
+    const std::lock_guard lock(mutex_);
+    searchers_.erase(clock);
+  }
+
+  // Returns when a thread that has just used `spent` may go on.
+  SteadyTime Charge(std::chrono::nanoseconds spent, SteadyTime now) {
+    const std::lock_guard lock(mutex_);
+    if (now - measured_at_ >= kLoadInterval) MeasureLoad(now);
+    if (allowed_cores_ >= 0.95 * cores_) return now;
+    const auto length =
+        std::chrono::duration_cast<std::chrono::nanoseconds>(spent / allowed_cores_);
+    paid_until_ = std::min(std::max(paid_until_, now - spent) + length, now + kLongestPause);
+    return paid_until_;
+  }
+
+ private:
+  void MeasureLoad(SteadyTime now) {
+    std::chrono::duration<double> used{0};
+    for (auto& [clock, before] : searchers_) {
+      const std::chrono::nanoseconds total = CpuTime(clock);
+      used += total - std::exchange(before, total);
+    }
+    allowed_cores_ = CoresForBackground(cores_, used / (now - std::exchange(measured_at_, now)));
+  }
+
+  const double cores_ = AvailableCores();
+  std::mutex mutex_;
+  std::map<clockid_t, std::chrono::nanoseconds> searchers_;  // With their times when last measured.
+  SteadyTime measured_at_ = std::chrono::steady_clock::now();
+  double allowed_cores_ = cores_;
+  SteadyTime paid_until_;
+};
+
+class WatchedThread {
+ public:
+  WatchedThread() {
+    pthread_getcpuclockid(pthread_self(), &clock_);
+    Pacer::Shared().Watch(clock_);
+  }
+  WatchedThread(const WatchedThread&) = delete;
+  WatchedThread& operator=(const WatchedThread&) = delete;
+  ~WatchedThread() { Pacer::Shared().Forget(clock_); }
+
+ private:
+  clockid_t clock_{};
+};
+
+struct BackgroundThread {
+  bool marked = false;
+  std::chrono::nanoseconds charged{0};
+  SteadyTime next_yield;
+};
+
+thread_local BackgroundThread this_background_thread;
+
+}  // namespace
+
+void MarkSearchThread() { thread_local const WatchedThread watched; }
+
+void MarkBackgroundThread() {
+  setpriority(PRIO_PROCESS, gettid(), kBackgroundNiceness);
+  this_background_thread = {.marked = true, .charged = CpuTime(CLOCK_THREAD_CPUTIME_ID)};
+}
+
+bool IsBackgroundThread() { return this_background_thread.marked; }
+
+void YieldToSearches() {
+  BackgroundThread& self = this_background_thread;
+  if (!self.marked) return;
+  const SteadyTime now = std::chrono::steady_clock::now();
+  if (now < self.next_yield) return;
+  const std::chrono::nanoseconds total = CpuTime(CLOCK_THREAD_CPUTIME_ID);
+  const SteadyTime resume = Pacer::Shared().Charge(total - std::exchange(self.charged, total), now);
+  std::this_thread::sleep_until(resume);
+  self.next_yield = std::max(now, resume) + kYieldInterval;
+}
+
+double CoresForBackground(double cores, double search_cores) {
+  return std::max(kLeastBackgroundShare * cores, cores - kCoresKeptPerSearchCore * search_cores);
+}
+
+}  // namespace gorgeous
