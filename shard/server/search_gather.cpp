@@ -47,7 +47,13 @@ Status SearchGather::AddSources(const SearchPlan::Shard& shard) {
     has_second_wave_ |= !first;
     sources_.push_back({&shard, &part, std::move(admitted), std::exchange(first, false)});
   }
-  if (!shard.view->buffer->points().empty()) sources_.push_back({&shard, nullptr, nullptr, true});
+  // A larger buffer gains more from the first wave's bounds than the wait for them costs.
+  constexpr std::size_t kMostPointsInFirstWave = 256;
+  const std::size_t buffered = shard.view->buffer->points().size();
+  if (buffered == 0) return {};
+  first |= buffered <= kMostPointsInFirstWave;
+  has_second_wave_ |= !first;
+  sources_.push_back({&shard, nullptr, nullptr, first});
   return {};
 }
 
@@ -59,8 +65,8 @@ void SearchGather::SendWave(bool first) {
     if (source.first_wave != first) continue;
     ++outstanding_;
     if (source.part == nullptr) {
-      const Status queued =
-          lookups_.Submit([self = shared_from_this(), &source] { self->SearchBuffer(source); });
+      const Status queued = lookups_.Submit(
+          [self = shared_from_this(), &source, bounds] { self->SearchBuffer(source, bounds); });
       if (!queued.ok()) Add(source, queued);
       continue;
     }
@@ -93,14 +99,14 @@ std::vector<float> SearchGather::Bounds() const {
   return bounds;
 }
 
-void SearchGather::SearchBuffer(const Source& source) {
+void SearchGather::SearchBuffer(const Source& source, std::span<const float> bounds) {
   MarkSearchThread();
   const store::View& view = *source.shard->view;
   std::vector<QueryResult> results;
   const Status status = CatchExceptions([&]() -> Status {
     RETURN_IF_ERROR(plan_.options.CheckDeadline());
     for (std::vector<Hit>& hits :
-         view.buffer->Search(view.schema, plan_.queries, plan_.options.k, filter())) {
+         view.buffer->Search(view.schema, plan_.queries, plan_.options.k, filter(), bounds)) {
       results.push_back({.hits = std::move(hits)});
     }
     return {};

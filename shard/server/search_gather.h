@@ -63,7 +63,7 @@ class SearchGather : public std::enable_shared_from_this<SearchGather> {
   Status AddSources(const SearchPlan::Shard& shard);
   void SendWave(bool first);
   std::vector<float> Bounds() const;
-  void SearchBuffer(const Source& source);
+  void SearchBuffer(const Source& source, std::span<const float> bounds);
   void Add(const Source& source, Result<std::vector<QueryResult>> results);
   void Release();
   Status AddDetails(const Query& query, MergedResults::Query& out, std::size_t& reply_bytes) const;

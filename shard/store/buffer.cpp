@@ -1,12 +1,22 @@
 #include "shard/store/buffer.h"
 
 #include <algorithm>
+#include <numeric>
+#include <utility>
 
 #include "common/vector/distance.h"
 #include "common/vector/prefetch.h"
 #include "shard/index/search/top_hits.h"
 
 namespace gorgeous::store {
+
+BufferedPoint::BufferedPoint(Point point, const Space& space, std::uint64_t written_by)
+    : Point(std::move(point)), sequence(written_by) {
+  std::vector<float> values(space.dimension);
+  ToFloats(space.type, reinterpret_cast<const std::byte*>(vector.data()), values);
+  Normalise(space.metric, values);
+  sketch = Sketch::Of(values, sketch_bytes);
+}
 
 std::span<const Buffer::Entry> Buffer::From(std::string_view key) const {
   const auto key_of = [](const Entry& entry) { return std::string_view(entry->key); };
@@ -38,34 +48,51 @@ Buffer Buffer::After(std::uint64_t sequence) const {
 }
 
 std::vector<std::vector<Hit>> Buffer::Search(const Schema& schema, std::span<const float> queries,
-                                             std::uint32_t k, const Filter* filter) const {
-  constexpr std::size_t kAhead = 2;
+                                             std::uint32_t k, const Filter* filter,
+                                             std::span<const float> bounds) const {
+  constexpr std::size_t kAhead = 4;
   const Space& space = schema.space;
+  const std::size_t count = queries.size() / space.dimension;
   std::vector<float> normalised(queries.begin(), queries.end());
-  std::vector<TopHits> nearest(queries.size() / space.dimension, TopHits(k));
   const auto query = [&](std::size_t index) {
     return std::span(normalised).subspan(index * space.dimension, space.dimension);
   };
-  for (std::size_t i = 0; i < nearest.size(); ++i) Normalise(space.metric, query(i));
+  std::vector<Sketch> sketches(count);
+  std::vector<std::uint8_t> sketch_bytes;
+  for (std::size_t i = 0; i < count; ++i) {
+    Normalise(space.metric, query(i));
+    sketches[i] = Sketch::Of(query(i), sketch_bytes);
+  }
+  std::vector<std::uint32_t> every_query(count);
+  std::iota(every_query.begin(), every_query.end(), 0);
+  std::vector<float> farthest(bounds.begin(), bounds.end());
+  farthest.resize(count, HUGE_VALF);
 
+  std::vector<TopHits> nearest(count, TopHits(k));
+  std::vector<std::int32_t> dots(count);
   std::vector<float> vector(space.dimension);
   for (std::size_t place = 0; place < points_.size(); ++place) {
-    const BufferedPoint& point = *points_[place];
-    if (place + kAhead < points_.size()) {
-      const std::string& next = points_[place + kAhead]->vector;
+    if (place + 2 * kAhead < points_.size()) {
+      PrefetchBytes(points_[place + 2 * kAhead].get(), sizeof(BufferedPoint));
+      const std::vector<std::uint8_t>& next = points_[place + kAhead]->sketch_bytes;
       PrefetchBytes(next.data(), next.size());
     }
-    ToFloats(space.type, reinterpret_cast<const std::byte*>(point.vector.data()), vector);
-    const std::int64_t id = schema.id_type == IdType::kString ? static_cast<std::int64_t>(place)
-                                                              : NumberOfKey(point.key);
-    // Parsing a payload costs more than a distance, so only a point that is near enough is tested.
-    bool passed = filter == nullptr;
-    for (std::size_t i = 0; i < nearest.size(); ++i) {
-      const float distance = Distance(space.metric, query(i), vector.data());
-      if (distance > nearest[i].bound()) continue;
-      passed = passed || filter->Matches(point.payload);
-      if (!passed) break;
-      nearest[i].Offer({id, distance});
+    const BufferedPoint& point = *points_[place];
+    const std::size_t stride = point.sketch_bytes.size();
+    BestKernels().dot_bytes(point.sketch_bytes.data(), stride / kWindowBytes, sketch_bytes.data(),
+                            stride, {every_query, count}, dots.data());
+    // Only a point that may be near enough is read, and tested against the filter.
+    bool read = false;
+    for (std::size_t i = 0; i < count; ++i) {
+      if (LeastDistance(space.metric, point.sketch, sketches[i], dots[i]) > farthest[i]) continue;
+      if (!std::exchange(read, true)) {
+        if (filter != nullptr && !filter->Matches(point.payload)) break;
+        ToFloats(space.type, reinterpret_cast<const std::byte*>(point.vector.data()), vector);
+      }
+      const std::int64_t id = schema.id_type == IdType::kString ? static_cast<std::int64_t>(place)
+                                                                : NumberOfKey(point.key);
+      nearest[i].Offer({id, Distance(space.metric, query(i), vector.data())});
+      farthest[i] = std::min(farthest[i], nearest[i].bound());
     }
   }
   std::vector<std::vector<Hit>> hits;

@@ -120,7 +120,8 @@ Result<std::uint64_t> Editor::Apply(std::vector<Point> points) {
     }
     edit->second = point.vector.empty()
                        ? nullptr
-                       : std::make_shared<BufferedPoint>(BufferedPoint{std::move(point), sequence});
+                       : std::make_shared<BufferedPoint>(std::move(point),
+                                                         contents_.current.schema.space, sequence);
   }
   return existed;
 }

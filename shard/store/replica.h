@@ -46,7 +46,7 @@ class Replica {
 
   // Writers wait while a replica has this many segments, or this many buffers' worth of writes.
   static constexpr std::size_t kMaxSegments = 24;
-  static constexpr std::uint64_t kMaxBuffers = 3;
+  static constexpr std::uint64_t kMaxBuffers = 2;
   static constexpr std::size_t kMaxVectorBytesPerStep = 16 << 20;
 
   // Loads the segments and replays the log.

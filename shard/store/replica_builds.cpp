@@ -15,6 +15,7 @@ namespace {
 constexpr double kGatheringShare = 0.03;
 // Segments that were built one by one can add up to more than a budget in bytes.
 constexpr double kMostOverBudget = 1.125;
+constexpr std::uint64_t kMostRowsOfSmallBuild = 1 << 15;
 constexpr std::chrono::minutes kFailedMergeRest{1};
 
 bool Holds(const std::vector<Part>& parts, std::int64_t segment_id) {
@@ -210,6 +211,13 @@ BuildOptions Replica::UpkeepOptions(const BuildOptions& limits, std::uint64_t ro
     options.budget.bytes =
         std::max(static_cast<std::uint64_t>(share * static_cast<double>(options.budget.bytes)),
                  rows * MinimumBytesPerRow(schema_.space));
+  }
+  // Trying product codes would be half the work of a small build, and with this much room they
+  // lose.
+  const std::uint64_t roomy_bytes = rows * (schema_.space.dimension / 2 + 16);
+  if (rows <= kMostRowsOfSmallBuild &&
+      options.budget.BytesFor(schema_.space, rows) >= roomy_bytes) {
+    options.tuning.quantizer = QuantizerKind::kRotated;
   }
   options.progress = [this, &limits, yields_to_job](std::string_view step, double done) {
     return !destroyed_ && !(yields_to_job && job_waits_) &&

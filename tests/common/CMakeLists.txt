@@ -1,4 +1,4 @@
 gorgeous_test(common_test
-  SOURCES base_test.cpp kernels_test.cpp space_test.cpp
+  SOURCES background_test.cpp base_test.cpp kernels_test.cpp space_test.cpp
   LIBRARIES gorgeous_vector)
 add_subdirectory(points)

@@ -174,7 +174,7 @@ TEST_P(WritesTest, WritersAreRefusedWhileIndexingIsBehind) {
   options_.buffer_bytes = 1000;
   options_.write_patience = 1ms;
   Reopen();
-  Must(Upsert(Consecutive(0, 12)));
+  Must(Upsert(Consecutive(0, 8)));
   EXPECT_TRUE(Fails(Upsert({{20, {}}}), Code::kOverloaded, "indexing is behind the writes"));
   for (int id = 20; Segments() < store::Replica::kMaxSegments; ++id) {
     Must(replica_->Flush({}));
