@@ -140,7 +140,9 @@ def filters(data: Dataset) -> Figures:
         with payloads.open() as lines:
             draws, sides = np.array([(p["draw"], p["side"]) for p in map(json.loads, lines)]).T
 
-        cases = [(f"{n / 10:g}% at random", f"draw < {n}", draws < n, data.query_file) for n in PASSING]
+        cases = [
+            (f"{n / 10:g}% at random", f"draw < {n}", draws < n, data.query_file) for n in PASSING
+        ]
         cases.append(("10%, far from the queries", "side >= 900", sides >= 900, far_queries))
         runs = {"All: no filter": partial(cluster.bench, data)}
         for number, (name, expression, passes, queries) in enumerate(cases):

@@ -3,7 +3,7 @@
 import os
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +43,7 @@ def smallest_queue(recall_at: Callable[[int], float], least: int = 10) -> int:
     return high
 
 
-def alternate(sides: dict[str, Callable[[], Figures]]) -> dict[str, Figures]:
+def alternate(sides: Mapping[str, Callable[[], Figures]]) -> dict[str, Figures]:
     """Runs the sides in turn for several rounds, and keeps the median of each figure."""
     rounds = [{name: run() for name, run in sides.items()} for _ in range(ROUNDS)]
     return {
