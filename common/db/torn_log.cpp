@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <filesystem>
+#include <map>
 #include <vector>
 
 #include "common/base/file.h"
@@ -14,18 +15,19 @@ namespace {
 namespace fs = std::filesystem;
 
 constexpr std::uint64_t kSectorBytes = 512;
-// No record of ours ends in this many, so the zeros cannot be a damaged write's own.
-constexpr std::uint64_t kLeastZeros = 32;
 
-fs::path NewestLog(const std::string& directory) {
-  const auto age = [](const fs::path& path) { return std::pair(path.native().size(), path); };
-  fs::path newest;
+// After RocksDB has begun a new log, the one before may still have unsynced writes too.
+std::vector<fs::path> AppendedFiles(const std::string& directory) {
+  std::vector<fs::path> files;
   std::error_code error;
   for (fs::directory_iterator it(directory, error); !error && it != fs::directory_iterator();
        it.increment(error)) {
-    if (it->path().extension() == ".log" && age(it->path()) > age(newest)) newest = it->path();
+    const fs::path& path = it->path();
+    if (path.extension() == ".log" || path.filename().native().starts_with("MANIFEST-")) {
+      files.push_back(path);
+    }
   }
-  return newest;
+  return files;
 }
 
 // Where the sectors begin that hold only zeros, up to the end.
@@ -44,16 +46,19 @@ Result<std::uint64_t> StartOfZeroSectors(const File& file, std::uint64_t end) {
 }  // namespace
 
 bool OpensWithoutUnwrittenTail(const std::string& directory, const std::function<Status()>& open) {
-  const fs::path log = NewestLog(directory);
+  std::map<fs::path, std::uint64_t> sizes_before;
   std::error_code error;
-  const std::uint64_t size = fs::file_size(log, error);
-  const Result<File> file = File::Open(log, O_RDONLY);
-  if (error || !file.ok()) return false;
-  const Result<std::uint64_t> written = StartOfZeroSectors(*file, size);
-  if (!written.ok() || size - *written < kLeastZeros) return false;
-  fs::resize_file(log, *written, error);
-  if (open().ok()) return true;
-  fs::resize_file(log, size, error);
+  for (const fs::path& path : AppendedFiles(directory)) {
+    const std::uint64_t size = fs::file_size(path, error);
+    const Result<File> file = File::Open(path, O_RDONLY);
+    if (error || !file.ok()) continue;
+    const Result<std::uint64_t> written = StartOfZeroSectors(*file, size);
+    if (!written.ok() || *written == size) continue;
+    sizes_before[path] = size;
+    fs::resize_file(path, *written, error);
+  }
+  if (!sizes_before.empty() && open().ok()) return true;
+  for (const auto& [path, size] : sizes_before) fs::resize_file(path, size, error);
   return false;
 }
 

@@ -131,7 +131,7 @@ class Replica {
   // Makes a segment of `rows`, if there are any, and has place(contents, its part) enter it.
   using Placement = std::function<void(Contents&, const std::optional<Part>&)>;
   Status BuildAndInstall(StagedRows rows, Claim& claim, const BuildOptions& options,
-                         const char* crash_point, const Placement& place);
+                         void (*crash_point)(), const Placement& place);
 
   Storage& storage_;
   const ReplicaKey key_;

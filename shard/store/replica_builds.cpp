@@ -227,7 +227,7 @@ BuildOptions Replica::UpkeepOptions(const BuildOptions& limits, std::uint64_t ro
 }
 
 Status Replica::BuildAndInstall(StagedRows rows, Claim& claim, const BuildOptions& options,
-                                const char* crash_point, const Placement& place) {
+                                void (*crash_point)(), const Placement& place) {
   std::optional<Part> made;
   if (rows.rows() > 0) {
     BuildOptions building = options;
@@ -238,7 +238,7 @@ Status Replica::BuildAndInstall(StagedRows rows, Claim& claim, const BuildOption
     made = {segment, std::make_shared<RowSet>(
                          RowSet::All(static_cast<std::uint32_t>(segment->entry().rows)))};
   }
-  CrashPoint(crash_point);
+  crash_point();
 
   // Most of the log is read before writers have to wait.
   std::uint64_t seen = claim.deletions_after;
@@ -292,7 +292,8 @@ Status Replica::FlushBuffer(const BuildOptions& limits) {
   for (const Buffer::Entry& point : buffer->points()) RETURN_IF_ERROR(rows.Append(*point));
   const BuildOptions options = UpkeepOptions(limits, rows.rows(), false);
   RETURN_IF_ERROR(BuildAndInstall(
-      std::move(rows), claim, options, "node-flush-built", [&](Contents& next, const auto& made) {
+      std::move(rows), claim, options, [] { CrashPoint("node-flush-built"); },
+      [&](Contents& next, const auto& made) {
         next.flushed_sequence = claim.sequence;
         next.unflushed_bytes -= flushed_bytes;
         const auto rest =
@@ -322,7 +323,8 @@ Status Replica::Merge(const BuildOptions& limits) {
   Status outcome = [&]() -> Status {
     ASSIGN_OR_RETURN(StagedRows rows, GatherRows(storage_, schema_, claim.parts, {}, options));
     return BuildAndInstall(
-        std::move(rows), claim, options, "node-merge-built", [&](Contents& next, const auto& made) {
+        std::move(rows), claim, options, [] { CrashPoint("node-merge-built"); },
+        [&](Contents& next, const auto& made) {
           next.ForEachView([&](View& view) { ReplaceParts(view, claim.parts, made); });
         });
   }();
@@ -365,15 +367,16 @@ Result<std::uint64_t> Replica::Prepare(std::int64_t number, std::optional<Staged
   ASSIGN_OR_RETURN(StagedRows rows,
                    GatherRows(storage_, schema_, claim.parts, std::move(staged), options));
   std::uint64_t points = 0;
-  RETURN_IF_ERROR(BuildAndInstall(std::move(rows), claim, options, "node-job-built",
-                                  [&](Contents& next, const auto& made) {
-                                    View view = next.current;
-                                    view.generation = number;
-                                    view.budget = options.budget;
-                                    ReplaceParts(view, claim.parts, made);
-                                    points = view.points();
-                                    next.prepared = std::move(view);
-                                  }));
+  RETURN_IF_ERROR(BuildAndInstall(
+      std::move(rows), claim, options, [] { CrashPoint("node-job-built"); },
+      [&](Contents& next, const auto& made) {
+        View view = next.current;
+        view.generation = number;
+        view.budget = options.budget;
+        ReplaceParts(view, claim.parts, made);
+        points = view.points();
+        next.prepared = std::move(view);
+      }));
   CrashPoint("node-prepared");
   return points;
 }

@@ -37,8 +37,8 @@ Status CheckWrite(const Schema& schema, const WriteRequest& request) {
 void KeepLastOfEachKey(std::vector<Point>& points) {
   std::ranges::reverse(points);
   std::ranges::stable_sort(points, {}, &Point::key);
-  const auto repeats = std::ranges::unique(points, {}, &Point::key);
-  points.erase(repeats.begin(), repeats.end());
+  const auto same_key = [](const Point& a, const Point& b) { return a.key == b.key; };
+  points.erase(std::unique(points.begin(), points.end(), same_key), points.end());
 }
 
 // Turns a request into its entry in the log, which leaves out what would change nothing.

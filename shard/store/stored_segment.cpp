@@ -103,6 +103,9 @@ Result<std::shared_ptr<const StoredSegment>> StoredSegment::Build(Storage& stora
                                        rows, options));
     ASSIGN_OR_RETURN(auto segment, Open(storage, rows.schema(), {id, count, rows.has_payloads()}));
     RETURN_IF_ERROR(VerifyLastRow(*segment, rows));
+    // The table may lie in an older log file than the manifest will, and a power loss during their
+    // common sync could keep the one without the other.
+    RETURN_IF_ERROR(storage.database().Write({}, db::Sync::kYes));
     return segment;
   };
   Result<std::shared_ptr<const StoredSegment>> segment = build();

@@ -19,7 +19,7 @@ class StoredSegment {
   static Result<std::shared_ptr<const StoredSegment>> Open(const Storage& storage,
                                                            const Schema& schema,
                                                            const SegmentEntry& entry);
-  // Of at least one row. It is durable after the next synced write. A failure leaves nothing.
+  // Of at least one row. It is durable on return. A failure leaves nothing.
   static Result<std::shared_ptr<const StoredSegment>> Build(Storage& storage, StagedRows rows,
                                                             const BuildOptions& options);
 

@@ -19,7 +19,7 @@ using testing::ElementsAre;
 class JsonLinesTest : public testing::Test {
  protected:
   std::string Save(const std::string& text, const std::string& name = "points.jsonl") const {
-    const std::string path = folder_.path() + "/" + name;
+    std::string path = folder_.path() + "/" + name;
     std::ofstream(path, std::ios::binary) << text;
     return path;
   }

@@ -68,7 +68,8 @@ class CandidateQueue {
   // For when the walk is over.
   template <typename Predicate>
   void KeepIf(Predicate keep) {
-    size_ -= std::ranges::remove_if(items(), std::not_fn(keep)).size();
+    const std::span<Candidate> all = items();
+    size_ = std::remove_if(all.begin(), all.end(), std::not_fn(keep)) - all.begin();
   }
 
   Candidate* Find(std::uint32_t node) {

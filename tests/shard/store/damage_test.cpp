@@ -69,6 +69,20 @@ TEST_F(StoreDamageTest, AWriteWhoseLastSectorsReadAsZerosIsDropped) {
   ExpectPointsAndNewWrites({{0, {0}}, {1, {1}}});
 }
 
+TEST_F(StoreDamageTest, ZerosMayEndTheLogBeforeTheNewestAndTheManifest) {
+  WriteAndClose();
+  Overwrite(log_, 1024, std::string(fs::file_size(log_) - 1024, '\0'));
+  std::ofstream(log_.parent_path() / fmt::format("{:06}.log", std::stoi(log_.stem()) + 5)).flush();
+  for (const fs::path& path : fs::directory_iterator(folder_ / "meta")) {
+    if (!path.filename().native().starts_with("MANIFEST-")) continue;
+    // The header of a record of 1,000 bytes, and none of its sectors after the first.
+    const std::uintmax_t size = fs::file_size(path);
+    std::ofstream(path, std::ios::app) << "crc!\xe8\x03\x01";
+    fs::resize_file(path, size + 1007);
+  }
+  ExpectPointsAndNewWrites({{0, {0}}, {1, {1}}});
+}
+
 TEST_F(StoreDamageTest, DamageBeforeTheLastWriteIsRefusedAndLeftAsItIs) {
   WriteAndClose();
   const std::uintmax_t size = fs::file_size(log_);
