@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "common/base/file.h"
+#include "common/base/folder.h"
 
 namespace gorgeous::db {
 namespace {
@@ -17,17 +18,8 @@ namespace fs = std::filesystem;
 constexpr std::uint64_t kSectorBytes = 512;
 
 // After RocksDB has begun a new log, the one before may still have unsynced writes too.
-std::vector<fs::path> AppendedFiles(const std::string& directory) {
-  std::vector<fs::path> files;
-  std::error_code error;
-  for (fs::directory_iterator it(directory, error); !error && it != fs::directory_iterator();
-       it.increment(error)) {
-    const fs::path& path = it->path();
-    if (path.extension() == ".log" || path.filename().native().starts_with("MANIFEST-")) {
-      files.push_back(path);
-    }
-  }
-  return files;
+bool IsAppendedTo(const fs::path& path) {
+  return path.extension() == ".log" || path.filename().native().starts_with("MANIFEST-");
 }
 
 // Where the sectors begin that hold only zeros, up to the end.
@@ -46,9 +38,12 @@ Result<std::uint64_t> StartOfZeroSectors(const File& file, std::uint64_t end) {
 }  // namespace
 
 bool OpensWithoutUnwrittenTail(const std::string& directory, const std::function<Status()>& open) {
+  const Result<std::vector<fs::path>> paths = ListFolder(directory);
+  if (!paths.ok()) return false;
   std::map<fs::path, std::uint64_t> sizes_before;
   std::error_code error;
-  for (const fs::path& path : AppendedFiles(directory)) {
+  for (const fs::path& path : *paths) {
+    if (!IsAppendedTo(path)) continue;
     const std::uint64_t size = fs::file_size(path, error);
     const Result<File> file = File::Open(path, O_RDONLY);
     if (error || !file.ok()) continue;

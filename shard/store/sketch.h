@@ -9,7 +9,7 @@
 namespace gorgeous::store {
 
 // A vector at 7 bits an element, with enough besides to bound its distance to another from below.
-// That rules most of a buffer out at a fifth of the cost of exact distances, and changes no result.
+// That rules most of a buffer out more cheaply than exact distances do, and changes no result.
 struct Sketch {
   // `vector` has been through Normalise. Appends whole windows of bytes, for Kernels::dot_bytes.
   static Sketch Of(std::span<const float> vector, std::vector<std::uint8_t>& bytes);

@@ -5,6 +5,7 @@
 #include <set>
 
 #include "common/base/file.h"
+#include "common/base/folder.h"
 #include "common/db/record.h"
 #include "common/process/log.h"
 #include "common/process/random_id.h"
@@ -18,17 +19,6 @@ constexpr std::string_view kIdentityKey = "!identity";
 // Also the version of the folder's layout, and of every key and of the row tables' values.
 constexpr std::uint8_t kIdentityVersion = 1;
 constexpr std::size_t kDropsRemembered = 1024;
-
-Result<std::vector<fs::path>> ListFolder(const std::string& folder) {
-  std::vector<fs::path> paths;
-  std::error_code error;
-  for (fs::directory_iterator it(folder, error); !error && it != fs::directory_iterator();
-       it.increment(error)) {
-    paths.push_back(it->path());
-  }
-  if (error) return SystemError(error.value(), "cannot list " + folder);
-  return paths;
-}
 
 }  // namespace
 

@@ -4,7 +4,7 @@ import json
 import statistics
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import cycle, takewhile
@@ -58,12 +58,7 @@ def folder_bytes(cluster: Cluster) -> int:
 
 def tail_latency(search: Callable[[], Figures], busy: Callable[[], bool]) -> Figures:
     """Of the runs that ended while the cluster was still `busy`."""
-
-    def runs() -> Iterator[Figures]:
-        for _ in range(LATENCY_RUNS):
-            yield search()
-
-    kept = list(takewhile(lambda _: busy(), runs()))
+    kept = list(takewhile(lambda _: busy(), (search() for _ in range(LATENCY_RUNS))))
     medians = {key: statistics.median(run[key] for run in kept) for key in kept[0]}
     return {**medians, "worst_p99_ms": max(run["p99_ms"] for run in kept)}
 
@@ -113,9 +108,11 @@ def writes(data: Dataset) -> Figures:
         }
 
 
-def write_filter_inputs(data: Dataset, payloads: Path, far_queries: Path) -> None:
+def write_filter_inputs(
+    data: Dataset, payloads: Path, far_queries: Path
+) -> tuple[np.ndarray, np.ndarray]:
     """Gives each point a random `draw` and its `side` along the data's main axis, each from 0 to
-    999, and keeps the quarter of the queries that lie lowest on that axis."""
+    999, and keeps the quarter of the queries that lie lowest on that axis. Returns both fields."""
     base, queries = data.base(), data.queries()
     axis = np.linalg.eigh(np.cov(base[::10].T))[1][:, -1]
     sides = np.argsort(np.argsort(base @ axis)) * 1000 // len(base)
@@ -124,6 +121,7 @@ def write_filter_inputs(data: Dataset, payloads: Path, far_queries: Path) -> Non
         for line, draw, side in zip(passages, draws.tolist(), sides.tolist(), strict=True):
             print(json.dumps({**json.loads(line), "draw": draw, "side": side}), file=out)
     far_queries.write_bytes(matrix_bytes(queries[np.argsort(queries @ axis)[: len(queries) // 4]]))
+    return draws, sides
 
 
 def write_filtered_truth(data: Dataset, passes: np.ndarray, queries: Path, truth: Path) -> None:
@@ -135,10 +133,8 @@ def write_filtered_truth(data: Dataset, passes: np.ndarray, queries: Path, truth
 def filters(data: Dataset) -> Figures:
     with new_cluster(data.name) as cluster:
         payloads, far_queries = cluster.folder / "payloads.jsonl", cluster.folder / "far.fbin"
-        write_filter_inputs(data, payloads, far_queries)
+        draws, sides = write_filter_inputs(data, payloads, far_queries)
         cluster.load(data, MEMORY_SHARE, "--payloads", payloads)
-        with payloads.open() as lines:
-            draws, sides = np.array([(p["draw"], p["side"]) for p in map(json.loads, lines)]).T
 
         cases = [
             (f"{n / 10:g}% at random", f"draw < {n}", draws < n, data.query_file) for n in PASSING
