@@ -7,14 +7,17 @@ foreach(kind html css js)
 endforeach()
 
 gorgeous_library(gorgeous_coordinator
-  SOURCES admission.cpp api_handlers.cpp catalog.cpp catalog_store.cpp check_shard.cpp checks.cpp
+  SOURCES active.cpp admission.cpp api_handlers.cpp catalog.cpp catalog_store.cpp check_shard.cpp checks.cpp
           cluster_build.cpp config.cpp describe.cpp job_work.cpp jobs.cpp node_calls.cpp nodes.cpp
           partition.cpp point_call.cpp point_handlers.cpp point_reads.cpp point_writes.cpp
           records.cpp row_splitter.cpp running_job.cpp search.cpp search_gather.cpp search_plan.cpp
-          server.cpp web/monitor.cpp web/search_route.cpp
+          web/monitor.cpp web/search_route.cpp
   PUBLIC gorgeous_db gorgeous_front gorgeous_internal_api gorgeous_points gorgeous_process
   PRIVATE gorgeous_api_convert gorgeous_results nlohmann_json::nlohmann_json PkgConfig::xxhash)
 target_include_directories(gorgeous_coordinator PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 
+add_subdirectory(election)
+add_subdirectory(router)
+
 add_executable(gorgeous-coordinator main.cpp)
-target_link_libraries(gorgeous-coordinator PRIVATE gorgeous_coordinator gorgeous_server_main)
+target_link_libraries(gorgeous-coordinator PRIVATE gorgeous_election gorgeous_server_main)

@@ -1,5 +1,6 @@
 #include <gflags/gflags.h>
 
+#include "common/base/duration.h"
 #include "common/server/server_flags.h"
 #include "common/server/server_main.h"
 #include "coordinator/server.h"
@@ -13,6 +14,8 @@ DEFINE_uint32(max_searches, gorgeous::coordinator::kDefaultMaxSearches,
               "Search requests under way, past which more are refused as overloaded");
 DEFINE_uint32(max_point_calls, gorgeous::coordinator::kDefaultMaxPointCalls,
               "Writes of points under way, and as many reads, past which more are refused");
+DEFINE_string(replace_after, "10m",
+              "How long a node may be away before its replicas are made again elsewhere");
 
 namespace gorgeous {
 namespace {
@@ -26,6 +29,9 @@ Result<std::function<Status()>> Prepare() {
                                      .threads = FLAGS_threads,
                                      .max_searches = FLAGS_max_searches,
                                      .max_point_calls = FLAGS_max_point_calls};
+  const auto replace_after = ParseDuration(FLAGS_replace_after, std::chrono::days(365));
+  RETURN_IF_ERROR(replace_after.status().In("--replace-after"));
+  options.replace_after = *replace_after;
   ASSIGN_OR_RETURN(options.front, FrontOptionsFromFlags(FLAGS_data, FLAGS_port, FLAGS_threads));
   if (options.front.keyring.Has(Role::kPeer) && !options.front.keyring.Has(Role::kAdmin)) {
     return Status(Code::kInvalidArgument,

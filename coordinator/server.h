@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <memory>
 #include <string>
 
@@ -17,6 +18,8 @@ struct ServerOptions {
   unsigned threads = 0;  // Event loops. 0 is one for every two cores.
   std::size_t max_searches = kDefaultMaxSearches;
   std::size_t max_point_calls = kDefaultMaxPointCalls;  // For writes, and as many for reads.
+  // A node that is away for this long has its replicas made again elsewhere.
+  std::chrono::milliseconds replace_after = std::chrono::minutes(10);
 };
 
 // A coordinator. It serves from Start until it is destroyed, which first answers what is in hand.

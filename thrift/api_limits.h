@@ -21,6 +21,7 @@ inline constexpr std::size_t kReplyBytesPerQueryAndShard = 4;
 inline constexpr std::size_t kReplyBytesFixed = 1024;
 
 inline constexpr std::uint32_t kMaxShards = 1024;
+inline constexpr std::uint32_t kMaxReplicas = 8;
 inline constexpr std::size_t kMaxNameLength = 128;
 
 inline constexpr std::int32_t kDefaultSearchTimeoutMs = 10'000;

@@ -43,6 +43,8 @@ enum ErrorCode {
   UNAUTHENTICATED = 14,
   /** The connection's key does not allow this method. */
   PERMISSION_DENIED = 15,
+  /** This coordinator is not the active one, and has done nothing. Send the request to another. */
+  STANDBY = 16,
 }
 
 /** The one exception of every method. */
@@ -123,11 +125,17 @@ struct Filter {
 enum Partitioning {
   /** A point's shard follows from its id, and every search asks every shard. */
   HASH = 1,
+  /**
+   * Near points share a shard, and a search asks only the shards that can hold its hits. Each
+   * import and reshard learns the centroids that decide this. Until one has had enough distinct
+   * points to learn from, points are placed as by HASH.
+   */
+  SIMILARITY = 2,
 }
 
 /**
- * The memory for all that grows with a collection's data, over all its shards. Set one field.
- * With neither it is 20% of the data, or 64 bytes a vector if that is more.
+ * The memory for all that grows with a collection's data, over one replica of each shard. Set one
+ * field. With neither it is 20% of the data, or 64 bytes a vector if that is more.
  */
 struct MemoryBudget {
   /** A share of the vectors' size: 0.2 is 20%. May be above 1. */
@@ -147,9 +155,9 @@ struct CollectionConfig {
   4: optional IdType id_type
   /** From 1 to 1,024. By default, one for each live node. */
   5: optional i32 shards
-  /** Copies of each shard. Must be 1. */
+  /** Copies of each shard, on as many nodes: from 1, the default, to 8. */
   6: optional i32 replicas
-  /** Chosen by the server by default. */
+  /** SIMILARITY by default. */
   7: optional Partitioning partitioning
   8: optional MemoryBudget memory
 }
@@ -194,6 +202,10 @@ struct ReplicaInfo {
   9: i64 dead_rows
   /** Whether a flush or a merge is under way or due. */
   10: bool merging
+  /** Whether it has every acknowledged write. One that has not is caught up once its node is live. */
+  11: bool in_sync
+  /** Set while it is being made to take the place of the replica on this node. */
+  12: optional string replaces_node_id
 }
 
 struct ShardInfo {
@@ -212,6 +224,10 @@ struct CollectionInfo {
   4: list<ShardInfo> shards
   /** Sorted. */
   5: list<string> aliases
+  /** Those that place points by similarity. 0 while points are placed by their ids. */
+  6: i32 centroids
+  /** The largest shard's points over the mean. 1 is even. */
+  7: double imbalance
 }
 
 struct CreateCollectionRequest {
@@ -271,7 +287,7 @@ struct CheckShardRequest {
 }
 
 struct CheckShardReply {
-  /** For people to read. Empty if the shard is sound. */
+  /** For people to read. Empty if every replica is sound and in sync, and all hold the same points. */
   1: list<string> problems
   2: i64 points
   3: i64 verified_bytes
@@ -411,7 +427,7 @@ struct QueryResult {
   1: list<Hit> hits
   /** 4 KiB pages read from disk for this query, on all shards. */
   2: i64 pages_read
-  /** The shards that answered this query. */
+  /** The shards that answered this query, rising. */
   3: list<i32> shards_searched
   /** Whether a shard that this query needed did not answer. */
   4: bool is_partial
@@ -437,6 +453,10 @@ struct SearchReply {
 enum JobKind {
   IMPORT = 1,
   REBUILD = 2,
+  MOVE = 3,
+  DRAIN = 4,
+  REBALANCE = 5,
+  RESHARD = 6,
 }
 
 enum JobState {
@@ -446,17 +466,22 @@ enum JobState {
   CANCELLED = 4,
 }
 
-/** Long work on a collection, which runs one job at a time. A job that fails changes nothing. */
+/**
+ * Long work. A collection runs one job at a time, and the cluster one drain or rebalance. A job that
+ * fails or is cancelled changes nothing, but for the moves that a drain or rebalance has finished.
+ * The crash of a server that it needs fails an import or a rebuild; the other kinds go on.
+ */
 struct Job {
   1: i64 id
   2: JobKind kind
+  /** Empty for a drain and a rebalance. */
   3: string collection
   4: JobState state
   /** What it is doing now, for people to read. */
   5: string step
   /** From 0 to 1. */
   6: double progress
-  /** Rows received by an import, or rows that a rebuild covers. */
+  /** Rows received by an import, or the points that another job covers. */
   7: i64 rows
   /** Milliseconds since 1970, UTC. */
   8: i64 started_at_ms
@@ -525,6 +550,52 @@ struct RebuildReply {
   1: Job job
 }
 
+/** What is unset stays as it is. With nothing set, the points are only placed anew. */
+struct ReshardRequest {
+  1: string collection
+  2: optional i32 shards
+  3: optional i32 replicas
+  4: optional Partitioning partitioning
+}
+
+struct ReshardReply {
+  1: Job job
+}
+
+/** A node is named by its id, the start of its id if no other shares that, or its HOST:PORT. */
+struct MoveReplicaRequest {
+  1: string collection
+  2: i32 shard
+  /** May be left out if the shard has one replica. */
+  3: optional string from_node
+  4: string to_node
+}
+
+struct MoveReplicaReply {
+  1: Job job
+}
+
+struct DrainNodeRequest {
+  /** As in MoveReplicaRequest. */
+  1: string node
+}
+
+struct DrainNodeReply {
+  1: Job job
+}
+
+struct UndrainNodeRequest {
+  1: string node
+}
+
+struct UndrainNodeReply {}
+
+struct RebalanceRequest {}
+
+struct RebalanceReply {
+  1: Job job
+}
+
 struct GetJobRequest {
   1: i64 job_id
   /** Wait this long, at most 60,000, for the job to end before replying. */
@@ -572,6 +643,14 @@ struct NodeInfo {
   8: i64 memory_bytes
   9: i64 disk_bytes
   10: string version
+  /** Whether it is being drained, or has been. It is given no replicas. */
+  11: bool drained
+}
+
+struct CoordinatorInfo {
+  /** HOST:PORT. */
+  1: string address
+  2: bool active
 }
 
 struct ClusterStatusRequest {}
@@ -585,6 +664,12 @@ struct ClusterStatusReply {
   5: i32 running_jobs
   /** Shards that no live node serves. */
   6: i32 unavailable_shards
+  /** Shards that are served, but by fewer replicas than their collection asks for. */
+  7: i32 degraded_shards
+  /** Where the catalog is kept: "rocksdb" or "etcd". */
+  8: string catalog
+  /** With etcd, those that run. */
+  9: list<CoordinatorInfo> coordinators
 }
 
 struct AuthenticateRequest {
@@ -623,7 +708,7 @@ service Gorgeous {
 
   DropAliasReply dropAlias(1: DropAliasRequest request) throws (1: GorgeousError error)
 
-  /** Reads all that a shard stores, verifies its checksums, and compares it with the catalog. */
+  /** Reads all that a shard's replicas store, verifies its checksums, and compares them. */
   CheckShardReply checkShard(1: CheckShardRequest request) throws (1: GorgeousError error)
 
   /** Slows down while indexing is behind, and then fails as OVERLOADED. */
@@ -658,6 +743,24 @@ service Gorgeous {
 
   /** Starts a job that builds the index anew. The old one serves until the new one is ready. */
   RebuildReply rebuild(1: RebuildRequest request) throws (1: GorgeousError error)
+
+  /** Starts a job that deals all points to new shards. The old ones serve until those are ready. */
+  ReshardReply reshard(1: ReshardRequest request) throws (1: GorgeousError error)
+
+  /** Starts a job that copies a replica to another node, and then removes it from the first. */
+  MoveReplicaReply moveReplica(1: MoveReplicaRequest request) throws (1: GorgeousError error)
+
+  /**
+   * Starts a job that moves every replica off a node, which need not be live. Refused if one has
+   * no other node to go to, or no live copy to be made from.
+   */
+  DrainNodeReply drainNode(1: DrainNodeRequest request) throws (1: GorgeousError error)
+
+  /** Lets a drained node be given replicas again. */
+  UndrainNodeReply undrainNode(1: UndrainNodeRequest request) throws (1: GorgeousError error)
+
+  /** Starts a job that moves replicas until each collection's are spread evenly over live nodes. */
+  RebalanceReply rebalance(1: RebalanceRequest request) throws (1: GorgeousError error)
 
   GetJobReply getJob(1: GetJobRequest request) throws (1: GorgeousError error)
 

@@ -22,7 +22,8 @@ constexpr std::array kCodeNames = {"ok",
                                    "disk_full",
                                    "io_error",
                                    "unauthenticated",
-                                   "permission_denied"};
+                                   "permission_denied",
+                                   "standby"};
 
 }  // namespace
 
@@ -35,7 +36,7 @@ std::string_view CodeName(Code code) { return kCodeNames.at(static_cast<std::siz
 
 bool Status::retryable() const {
   return code_ == Code::kUnavailable || code_ == Code::kDeadlineExceeded ||
-         code_ == Code::kOverloaded;
+         code_ == Code::kOverloaded || code_ == Code::kStandby;
 }
 
 Status Status::In(std::string_view context) const {

@@ -28,6 +28,7 @@ enum class Code : std::uint8_t {
   kIoError = 13,
   kUnauthenticated = 14,
   kPermissionDenied = 15,
+  kStandby = 16,
 };
 
 // kInternal for a number that is no error's, such as one from a later version.

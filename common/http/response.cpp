@@ -22,6 +22,7 @@ Kind KindOf(Code code) {
     case Code::kOverloaded:
       return Kind::too_many_requests;
     case Code::kUnavailable:
+    case Code::kStandby:
       return Kind::service_unavailable;
     case Code::kDeadlineExceeded:
       return Kind::gateway_timeout;

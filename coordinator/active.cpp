@@ -1,4 +1,4 @@
-#include "coordinator/server.h"
+#include "coordinator/active.h"
 
 #include "common/base/parallel.h"
 #include "common/process/data_folder.h"
@@ -20,8 +20,9 @@ constexpr unsigned kLeastPointThreads = 2;
 
 class Coordinator final : public Server {
  public:
-  Coordinator(const ServerOptions& options, DataFolder folder, std::unique_ptr<Catalog> catalog)
-      : folder_(std::move(folder)),
+  Coordinator(const ServerOptions& options, const DataFolder& folder,
+              std::unique_ptr<Catalog> catalog)
+      : folder_(folder),
         catalog_(std::move(catalog)),
         loops_(options.threads > 0 ? options.threads : AvailableCores() / 2),
         front_(loops_, options.front, "a Gorgeous coordinator", kMaxFrameBytes),
@@ -62,7 +63,7 @@ class Coordinator final : public Server {
   const rpc::Address& address() const override { return front_.address(); }
 
  private:
-  const DataFolder folder_;
+  const DataFolder& folder_;
   const std::unique_ptr<Catalog> catalog_;
   rpc::EventLoops loops_;
   Front front_;
@@ -78,11 +79,10 @@ class Coordinator final : public Server {
 
 }  // namespace
 
-Result<std::unique_ptr<Server>> Server::Start(const ServerOptions& options) {
-  ASSIGN_OR_RETURN(DataFolder folder, DataFolder::Lock(options.data_folder));
-  ASSIGN_OR_RETURN(auto store, OpenLocalCatalogStore(folder.path() + "/catalog"));
+Result<std::unique_ptr<Server>> StartActive(const ServerOptions& options, const DataFolder& folder,
+                                            std::unique_ptr<CatalogStore> store) {
   ASSIGN_OR_RETURN(auto catalog, Catalog::Open(std::move(store)));
-  auto server = std::make_unique<Coordinator>(options, std::move(folder), std::move(catalog));
+  auto server = std::make_unique<Coordinator>(options, folder, std::move(catalog));
   RETURN_IF_ERROR(server->Start());
   return std::unique_ptr<Server>(std::move(server));
 }

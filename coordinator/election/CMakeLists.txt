@@ -1,0 +1,1 @@
+gorgeous_library(gorgeous_election SOURCES server.cpp PUBLIC gorgeous_coordinator)

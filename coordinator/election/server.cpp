@@ -1,0 +1,35 @@
+#include "coordinator/server.h"
+
+#include "coordinator/active.h"
+
+namespace gorgeous::coordinator {
+namespace {
+
+// The only coordinator of its cluster, with the catalog in its own folder.
+class SoleCoordinator final : public Server {
+ public:
+  explicit SoleCoordinator(DataFolder folder) : folder_(std::move(folder)) {}
+
+  Status Start(const ServerOptions& options) {
+    ASSIGN_OR_RETURN(auto store, OpenLocalCatalogStore(folder_.path() + "/catalog"));
+    ASSIGN_OR_RETURN(active_, StartActive(options, folder_, std::move(store)));
+    return {};
+  }
+
+  const rpc::Address& address() const override { return active_->address(); }
+
+ private:
+  const DataFolder folder_;
+  std::unique_ptr<Server> active_;
+};
+
+}  // namespace
+
+Result<std::unique_ptr<Server>> Server::Start(const ServerOptions& options) {
+  ASSIGN_OR_RETURN(DataFolder folder, DataFolder::Lock(options.data_folder));
+  auto server = std::make_unique<SoleCoordinator>(std::move(folder));
+  RETURN_IF_ERROR(server->Start(options));
+  return std::unique_ptr<Server>(std::move(server));
+}
+
+}  // namespace gorgeous::coordinator
