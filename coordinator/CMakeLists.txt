@@ -7,13 +7,18 @@ foreach(kind html css js)
 endforeach()
 
 gorgeous_library(gorgeous_coordinator
-  SOURCES active.cpp admission.cpp api_handlers.cpp catalog.cpp catalog_store.cpp check_shard.cpp checks.cpp
-          cluster_build.cpp config.cpp describe.cpp job_work.cpp jobs.cpp node_calls.cpp nodes.cpp
-          partition.cpp point_call.cpp point_handlers.cpp point_reads.cpp point_writes.cpp
-          records.cpp row_splitter.cpp running_job.cpp search.cpp search_gather.cpp search_plan.cpp
-          web/monitor.cpp web/search_route.cpp
+  SOURCES active.cpp admission.cpp api_handlers.cpp catalog.cpp catalog_jobs.cpp catalog_records.cpp
+          catalog_store.cpp check_shard.cpp checks.cpp config.cpp describe.cpp jobs/build_jobs.cpp
+          jobs/cluster_build.cpp jobs/dealing.cpp jobs/generation.cpp jobs/jobs.cpp
+          jobs/move_jobs.cpp jobs/row_splitter.cpp jobs/running_job.cpp node_calls.cpp nodes.cpp
+          partition.cpp placement.cpp placement_handlers.cpp point_call.cpp point_handlers.cpp
+          point_reads.cpp point_writes.cpp records.cpp replica_chooser.cpp replication/catch_up.cpp
+          replication/keeper.cpp replication/lane.cpp replication/point_writer.cpp
+          replication/replicated_log.cpp search.cpp search_gather.cpp search_plan.cpp
+          search_routes.cpp search_scatter.cpp shard_reads.cpp web/monitor.cpp web/search_route.cpp
   PUBLIC gorgeous_db gorgeous_front gorgeous_internal_api gorgeous_points gorgeous_process
-  PRIVATE gorgeous_api_convert gorgeous_results nlohmann_json::nlohmann_json PkgConfig::xxhash)
+  PRIVATE gorgeous_api_convert gorgeous_results gorgeous_router
+          nlohmann_json::nlohmann_json PkgConfig::xxhash)
 target_include_directories(gorgeous_coordinator PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 
 add_subdirectory(election)

@@ -6,6 +6,7 @@
 #include "common/process/random_id.h"
 #include "common/server/front.h"
 #include "coordinator/api_handlers.h"
+#include "coordinator/placement_handlers.h"
 #include "coordinator/point_handlers.h"
 #include "coordinator/web/monitor.h"
 #include "coordinator/web/search_route.h"
@@ -17,6 +18,8 @@ namespace {
 constexpr std::size_t kMaxWaitingWrites = 1024;
 // So that one large batch does not hold up all others.
 constexpr unsigned kLeastPointThreads = 2;
+constexpr unsigned kCheckThreads = 2;
+constexpr std::chrono::milliseconds kTickInterval{50};
 
 class Coordinator final : public Server {
  public:
@@ -26,8 +29,9 @@ class Coordinator final : public Server {
         catalog_(std::move(catalog)),
         loops_(options.threads > 0 ? options.threads : AvailableCores() / 2),
         front_(loops_, options.front, "a Gorgeous coordinator", kMaxFrameBytes),
-        searcher_(*catalog_, nodes_, caller_, options.max_searches, front_.metrics()),
-        points_(*catalog_, caller_, options.max_point_calls,
+        keeper_(*catalog_, calls_, lanes_, options.replace_after, front_.metrics()),
+ searcher_(loops_, calls_, lanes_, options.max_searches, front_.metrics()),
+        points_(calls_, lanes_, options.max_point_calls,
                 std::max<unsigned>(loops_.size(), kLeastPointThreads), front_.metrics()) {}
 
   ~Coordinator() override {
@@ -35,6 +39,9 @@ class Coordinator final : public Server {
     jobs_.Stop();
     front_.AwaitDrained();
     caller_.Close();
+    keeper_.Stop();
+    checker_.Stop();
+    lanes_.Stop();
     points_.Stop();
     writer_.Stop();
     front_.Close();
@@ -44,6 +51,7 @@ class Coordinator final : public Server {
   Status Start() {
     rpc::Service& service = front_.service();
     api_.AddTo(service);
+    placement_.AddTo(service);
     points_.AddTo(service);
     service.Add<internal::HeartbeatRequest>(
         "heartbeat", Role::kPeer,
@@ -54,6 +62,9 @@ class Coordinator final : public Server {
     monitor_.AddTo(front_.router(), front_.metrics());
     AddSearchRoute(front_.router(), searcher_);
     RETURN_IF_ERROR(front_.Listen());
+    Tick();
+    keeper_.Start();
+    jobs_.Resume();
     front_.Serve([this] { return monitor_.Readiness(); });
     LogInfo("coordinating cluster {} on {}, with HTTP on port {}", FormatId(catalog_->cluster_id()),
             address().ToString(), address().port + 1);
@@ -63,6 +74,12 @@ class Coordinator final : public Server {
   const rpc::Address& address() const override { return front_.address(); }
 
  private:
+  void Tick() {
+    calls_.GiveUpOnSilent();
+    lanes_.Tick();
+    loops_.After(kTickInterval, [this] { Tick(); });
+  }
+
   const DataFolder& folder_;
   const std::unique_ptr<Catalog> catalog_;
   rpc::EventLoops loops_;
@@ -70,10 +87,16 @@ class Coordinator final : public Server {
   rpc::Caller caller_{loops_, kMaxInternalFrameBytes, front_.dialling()};
   WorkerPool writer_{"catalog", 1, kMaxWaitingWrites};
   Nodes nodes_{*catalog_, caller_, writer_};
-  Jobs jobs_{*catalog_, nodes_, caller_};
+  WorkerPool checker_{"check", kCheckThreads, kMaxWaitingWrites};
+  NodeCalls calls_{*catalog_, nodes_, caller_};
+  Lanes lanes_{*catalog_, calls_};
+  Keeper keeper_;
+  const JobTools tools_{*catalog_, calls_, lanes_, keeper_};
+  Jobs jobs_{tools_, nodes_};
   Searcher searcher_;
   PointHandlers points_;
-  ApiHandlers api_{loops_, caller_, searcher_, writer_, *catalog_, nodes_, jobs_};
+  ApiHandlers api_{loops_, tools_, searcher_, writer_, checker_, nodes_, jobs_};
+  PlacementHandlers placement_{*catalog_, nodes_, jobs_, writer_};
   Monitor monitor_{*catalog_, nodes_, jobs_, searcher_, points_, writer_};
 };
 

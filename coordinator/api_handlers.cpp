@@ -6,7 +6,7 @@
 #include "coordinator/checks.h"
 #include "coordinator/config.h"
 #include "coordinator/describe.h"
-#include "coordinator/job_work.h"
+#include "coordinator/jobs/build_jobs.h"
 #include "thrift/convert.h"
 
 namespace gorgeous::coordinator {
@@ -82,11 +82,7 @@ void ApiHandlers::AddTo(rpc::Service& service) {
 
 Result<Collection> ApiHandlers::PlanCollection(const std::string& name,
                                                const api::CollectionConfig& config) {
-  std::vector<std::int64_t> live_nodes;
-  for (const auto& [id, node] : nodes_.States()) {
-    if (node.live) live_nodes.push_back(id);
-  }
-  return NewCollection(name, config, live_nodes, catalog_.Collections());
+  return NewCollection(name, config, OpenNodes(nodes_.States()), catalog_.Collections());
 }
 
 Status ApiHandlers::CreateCollection(const api::CreateCollectionRequest& request,
@@ -143,7 +139,7 @@ Status ApiHandlers::Drop(const CollectionPtr& collection, const rpc::Call& call)
   RETURN_IF_ERROR(catalog_.Drop(collection->name));
   CrashPoint("coordinator-dropped");
   LogInfo("dropped the collection '{}'", collection->name);
-  nodes_.Settle(*collection, 0, [call] { call.Reply(api::DropCollectionReply()); });
+  nodes_.SettleAll([call] { call.Reply(api::DropCollectionReply()); });
   return {};
 }
 
@@ -165,7 +161,10 @@ Status ApiHandlers::DropAlias(const api::DropAliasRequest& request, const rpc::C
 }
 
 Status ApiHandlers::CheckShard(const api::CheckShardRequest& request, const rpc::Call& call) {
-  return coordinator::CheckShard(catalog_, caller_, request, call);
+  return checker_.Submit([this, request, call] {
+    const Status begun = coordinator::CheckShard(tools_.calls, tools_.lanes, request, call);
+    if (!begun.ok()) call.Fail(begun);
+  });
 }
 
 Status ApiHandlers::BeginImport(const api::BeginImportRequest& request, const rpc::Call& call) {
@@ -183,7 +182,7 @@ Status ApiHandlers::BeginImport(const api::BeginImportRequest& request, const rp
                  request.expected_rows, kMaxExpectedRows);
   }
   RETURN_IF_ERROR(Validate(collection->budget, collection->space, request.expected_rows));
-  ASSIGN_OR_RETURN(const auto job, jobs_.Start(JobKind::kImport, collection, 0, RunImport));
+  ASSIGN_OR_RETURN(const auto job, jobs_.Start({.kind = JobKind::kImport}, collection.get(), RunImport));
   job->Deliver({ImportCall::Kind::kBegin, call});
   return {};
 }
@@ -222,10 +221,10 @@ Status ApiHandlers::Rebuild(const api::RebuildRequest& request, const rpc::Call&
     RETURN_IF_ERROR(Validate(asked, collection->space, 0));
     budget = asked;
   }
-  const auto work = [shard, budget](RunningJob& running, ClusterBuild& build) {
-    return RunRebuild(running, build, shard, budget);
+  const auto work = [shard, budget](const JobTools& tools, RunningJob& running) {
+    return RunRebuild(tools, running, shard, budget);
   };
-  ASSIGN_OR_RETURN(const auto job, jobs_.Start(JobKind::kRebuild, collection, rows, work));
+  ASSIGN_OR_RETURN(const auto job, jobs_.Start({.kind = JobKind::kRebuild, .rows = rows}, collection.get(), work));
   ReplyWithJob<api::RebuildReply>(call, job->Snapshot());
   return {};
 }

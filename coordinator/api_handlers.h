@@ -2,23 +2,24 @@
 
 #include "common/process/worker_pool.h"
 #include "common/rpc/service.h"
-#include "coordinator/jobs.h"
+#include "coordinator/jobs/jobs.h"
 #include "coordinator/search.h"
 
 namespace gorgeous::coordinator {
 
-// The methods of thrift/gorgeous.thrift, but for PointHandlers'. Those that write to the catalog
+// The methods of thrift/gorgeous.thrift, but for PointHandlers' and PlacementHandlers'. Those that write to the catalog
 // run in `writer`, which has one thread and so keeps them in order; none holds that thread while it
 // waits for a node or a job.
 class ApiHandlers {
  public:
-  ApiHandlers(rpc::EventLoops& loops, rpc::Caller& caller, Searcher& searcher, WorkerPool& writer,
-              Catalog& catalog, Nodes& nodes, Jobs& jobs)
+  ApiHandlers(rpc::EventLoops& loops, const JobTools& tools, Searcher& searcher, WorkerPool& writer,
+ WorkerPool& checker, Nodes& nodes, Jobs& jobs)
       : loops_(loops),
-        caller_(caller),
+        tools_(tools),
         searcher_(searcher),
         writer_(writer),
-        catalog_(catalog),
+        checker_(checker),
+catalog_(tools.catalog),
         nodes_(nodes),
         jobs_(jobs) {}
 
@@ -54,9 +55,10 @@ class ApiHandlers {
   void DeliverToImport(std::int64_t job_id, ImportCall call);
 
   rpc::EventLoops& loops_;
-  rpc::Caller& caller_;
+  const JobTools tools_;
   Searcher& searcher_;
   WorkerPool& writer_;
+  WorkerPool& checker_;
   Catalog& catalog_;
   Nodes& nodes_;
   Jobs& jobs_;

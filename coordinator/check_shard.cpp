@@ -1,56 +1,115 @@
 #include "coordinator/check_shard.h"
 
+#include <algorithm>
+
 #include "coordinator/checks.h"
 #include "coordinator/config.h"
-#include "coordinator/node_calls.h"
-#include "coordinator/nodes.h"
 #include "thrift/api_limits.h"
 
 namespace gorgeous::coordinator {
 namespace {
 
-// Whether the node was held to a view that a job or a drop has since replaced.
-bool HasChanged(const Catalog& catalog, const Collection& checked, std::int32_t shard) {
-  const Result<CollectionPtr> now = catalog.Find(checked.name);
-  return !now.ok() || (*now)->id != checked.id ||
-         (*now)->shards[shard].generation != checked.shards[shard].generation;
-}
+// Answers when the last call that holds it has ended.
+class Findings {
+ public:
+  Findings(const Catalog& catalog, CollectionPtr collection, std::uint32_t shard, rpc::Call call)
+      : catalog_(catalog), collection_(std::move(collection)), shard_(shard), call_(std::move(call)) {}
+  Findings(const Findings&) = delete;
+  Findings& operator=(const Findings&) = delete;
+  ~Findings() { call_.Finish(Outcome()); }
 
-Result<api::CheckShardReply> Findings(const Catalog& catalog, const Collection& collection,
-                                      std::int32_t shard, Result<api::CheckShardReply> reply) {
-  if (reply.ok() && reply->problems.empty()) return reply;
-  if (HasChanged(catalog, collection, shard)) {
-    return Error(Code::kUnavailable, "shard {} of '{}' changed during its check: try again", shard,
-                 collection.name);
+  void Add(std::int64_t node_id, const Result<internal::CheckSnapshotReply>& reply) {
+    if (!reply.ok()) return Add(node_id, reply.status());
+    for (const std::string& problem : reply->findings.problems) Add(node_id, Status(Code::kCorruption, problem));
+    const std::lock_guard lock(mutex_);
+    reply_.points = reply->findings.points;
+    reply_.verified_bytes += reply->findings.verified_bytes;
+    if (reply->findings.problems.empty()) sound_[node_id] = {reply->findings.points, reply->digest};
   }
-  if (reply.ok()) return reply;
-  const std::int64_t node_id = collection.shards[shard].node_id;
-  const Status error = reply.status().In(NodeName(node_id, catalog.AddressOf(node_id)));
-  if (error.code() == Code::kOverloaded) return error;
-  api::CheckShardReply unchecked;
-  unchecked.problems.push_back("it cannot be checked: " + error.message());
-  return unchecked;
-}
+
+  void Add(std::int64_t node_id, const Status& problem) {
+    const bool unchecked = problem.retryable();
+    const Status named = problem.In(NameOf(node_id));
+    const std::lock_guard lock(mutex_);
+    if (problem.code() == Code::kOverloaded) refusal_ = named;
+    reply_.problems.push_back((unchecked ? "it cannot be checked: " : "") + named.message());
+  }
+
+  // Said only if nothing else explains it.
+  void SetUnlevel(const Status& error) { unlevel_ = error; }
+
+ private:
+  std::string NameOf(std::int64_t node_id) const { return NodeName(node_id, catalog_.AddressOf(node_id)); }
+
+  Result<api::CheckShardReply> Outcome() {
+    RETURN_IF_ERROR(refusal_);
+    for (const auto& [node_id, own] : sound_) {
+      const auto& [first_id, first] = *sound_.begin();
+      if (own == first) continue;
+      reply_.problems.push_back(fmt::format("its replicas differ: {} has {} points, and {} has {} that are not the same",
+                                            NameOf(first_id), first.first, NameOf(node_id), own.first));
+    }
+    if (reply_.problems.empty() && !unlevel_.ok()) reply_.problems.push_back("it takes no writes: " + unlevel_.message());
+    if (reply_.problems.empty()) return reply_;
+    std::ranges::sort(reply_.problems);
+    // The nodes may have been held to replicas that a job or a drop has since removed.
+    const Result<CollectionPtr> now = catalog_.Refresh(*collection_);
+    if (now.ok() && shard_ < (*now)->shards.size() && (*now)->shards[shard_] == collection_->shards[shard_]) return reply_;
+    return Error(Code::kUnavailable, "shard {} of '{}' changed during its check: try again", shard_, collection_->name);
+  }
+
+  const Catalog& catalog_;
+  const CollectionPtr collection_;
+  const std::uint32_t shard_;
+  const rpc::Call call_;
+  std::mutex mutex_;
+  api::CheckShardReply reply_;
+  Status refusal_;
+  Status unlevel_;
+  std::map<std::int64_t, std::pair<std::int64_t, std::int64_t>> sound_;  // Points and digest, by node.
+};
 
 }  // namespace
 
-Status CheckShard(const Catalog& catalog, rpc::Caller& caller,
-                  const api::CheckShardRequest& request, const rpc::Call& call) {
-  ASSIGN_OR_RETURN(const CollectionPtr collection, catalog.Resolve(request.collection));
-  RETURN_IF_ERROR(CheckHasShard(*collection, request.shard));
+Status CheckShard(NodeCalls& calls, Lanes& lanes, const api::CheckShardRequest& request,
+                  const rpc::Call& call) {
   const std::chrono::milliseconds timeout(request.__isset.timeout_ms ? request.timeout_ms
                                                                      : kDefaultCheckTimeoutMs);
   RETURN_IF_ERROR(CheckRange("timeout_ms", timeout.count(), kMaxCheckTimeoutMs));
-  internal::CheckReplicaRequest check;
-  check.node_id = collection->shards[request.shard].node_id;
-  check.collection_id = collection->id;
-  check.config = ConfigOf(*collection);
-  check.version = VersionOf(*collection, request.shard);
-  caller.Call<api::CheckShardReply>(
-      catalog.AddressOf(check.node_id), "checkReplica", check, rpc::Clock::now() + timeout,
-      [&catalog, collection, shard = request.shard, call](Result<api::CheckShardReply> reply) {
-        call.Finish(Findings(catalog, *collection, shard, std::move(reply)));
-      });
+  const rpc::Clock::time_point deadline = rpc::Clock::now() + timeout;
+  ASSIGN_OR_RETURN(CollectionPtr collection, calls.catalog().Resolve(request.collection));
+  const Lane::Turn writer = lanes.Of(collection)->TakeTurn();
+  ASSIGN_OR_RETURN(collection, calls.catalog().Refresh(*collection));
+  RETURN_IF_ERROR(CheckHasShard(*collection, request.shard));
+  const auto shard = static_cast<std::uint32_t>(request.shard);
+  const Status level = FirstOf(writer->log().Level({&shard, 1}));
+  // This needs every shard, and another's failure is for that one's check to report.
+  if (!writer->settled()) static_cast<void>(writer->Prepare({}));
+  ASSIGN_OR_RETURN(collection, calls.catalog().Refresh(*collection));
+
+  const auto findings = std::make_shared<Findings>(calls.catalog(), collection, shard, call);
+  findings->SetUnlevel(level);
+  for (const Copy& copy : collection->shards[shard].copies) {
+    const std::int64_t node_id = copy.node_id;
+    if (!copy.in_sync) {
+      findings->Add(node_id, Status(Code::kFailedPrecondition, "its replica is out of sync"));
+      continue;
+    }
+    internal::OpenSnapshotRequest open;
+    open.collection_id = collection->id;
+    open.version = VersionOf(*collection, shard);
+    const auto snapshot = calls.Start<internal::OpenSnapshotReply>(node_id, "openSnapshot", open).get();
+    if (!snapshot.ok()) {
+      findings->Add(node_id, snapshot.status());
+      continue;
+    }
+    internal::CheckSnapshotRequest check;
+    check.snapshot_id = snapshot->snapshot_id;
+    check.config = ConfigOf(*collection);
+    calls.Call<internal::CheckSnapshotReply>(
+        node_id, "checkSnapshot", check, deadline, Patience::kWhileHeard,
+        [findings, node_id](const Result<internal::CheckSnapshotReply>& reply) { findings->Add(node_id, reply); });
+  }
   return {};
 }
 

@@ -4,7 +4,7 @@
 
 #include "common/process/random_id.h"
 #include "common/rpc/quote.h"
-#include "coordinator/partition.h"
+#include "coordinator/placement.h"
 #include "thrift/convert.h"
 
 namespace gorgeous::coordinator {
@@ -14,17 +14,14 @@ bool IsLetterOrDigit(char c) {
   return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z') || (c >= '0' && c <= '9');
 }
 
-// The settings that have only one value so far.
-Status CheckSupported(const api::CollectionConfig& config) {
-  if (config.__isset.partitioning && NumberOf(config.partitioning) != api::Partitioning::HASH) {
-    return Error(Code::kInvalidArgument, "unknown partitioning {}: use HASH",
-                 NumberOf(config.partitioning));
-  }
-  if (config.__isset.replicas && config.replicas != 1) {
-    return Error(Code::kInvalidArgument, "the number of replicas is {}, but must be 1",
-                 config.replicas);
-  }
-  return {};
+Status CheckCount(std::string_view what, std::int32_t count, std::uint32_t most) {
+  if (count >= 1 && count <= static_cast<std::int32_t>(most)) return {};
+  return Error(count < 1 ? Code::kInvalidArgument : Code::kLimitExceeded,
+               "the number of {} is {}, but must be from 1 to {}", what, count, most);
+}
+
+std::string_view NameOf(Partitioning partitioning) {
+  return partitioning == Partitioning::kHash ? "hash" : "similarity";
 }
 
 std::string Describe(const MemoryBudget& budget) {
@@ -50,31 +47,42 @@ Status CheckName(const std::string& name, std::string_view what) {
                rpc::Quote(name), what, kMaxNameLength);
 }
 
+Result<JobGoal> LayoutOf(const api::CollectionConfig& config, JobGoal defaults) {
+  if (config.__isset.shards) {
+    RETURN_IF_ERROR(CheckCount("shards", config.shards, kMaxShards));
+    defaults.shards = config.shards;
+  }
+  if (config.__isset.replicas) {
+    RETURN_IF_ERROR(CheckCount("replicas", config.replicas, kMaxReplicas));
+    defaults.replicas = config.replicas;
+  }
+  if (!config.__isset.partitioning) return defaults;
+  const std::int32_t number = NumberOf(config.partitioning);
+  if (number != api::Partitioning::HASH && number != api::Partitioning::SIMILARITY) {
+    return Error(Code::kInvalidArgument, "unknown partitioning {}: use SIMILARITY or HASH", number);
+  }
+  defaults.partitioning = static_cast<Partitioning>(number);
+  return defaults;
+}
+
 Result<Collection> NewCollection(const std::string& name, const api::CollectionConfig& config,
-                                 const std::vector<std::int64_t>& live_nodes,
+                                 const std::vector<std::int64_t>& open_nodes,
                                  std::span<const CollectionPtr> existing) {
   RETURN_IF_ERROR(CheckName(name, "a collection"));
-  RETURN_IF_ERROR(CheckSupported(config));
   Collection collection{.name = name, .id = RandomId()};
   ASSIGN_OR_RETURN(collection.space, SpaceOf(config));
   ASSIGN_OR_RETURN(collection.id_type, IdTypeOf(config));
   ASSIGN_OR_RETURN(collection.budget, FromApi(config.memory));
   RETURN_IF_ERROR(Validate(collection.budget, collection.space, 0));
-  if (config.__isset.shards && (config.shards < 1 || config.shards > int{kMaxShards})) {
-    return Error(config.shards < 1 ? Code::kInvalidArgument : Code::kLimitExceeded,
-                 "the number of shards is {}, but must be from 1 to {}", config.shards, kMaxShards);
-  }
-  if (live_nodes.empty()) {
-    return Status(Code::kUnavailable, "the cluster has no live node: start a gorgeous-shard");
-  }
-  const std::size_t shards =
-      config.__isset.shards ? config.shards : std::min<std::size_t>(live_nodes.size(), kMaxShards);
-  collection.shards = PlaceShards(static_cast<std::uint32_t>(shards), live_nodes, existing);
+  const auto one_each = static_cast<std::uint32_t>(std::min<std::size_t>(open_nodes.size(), kMaxShards));
+  ASSIGN_OR_RETURN(const JobGoal layout, LayoutOf(config, {.shards = one_each, .replicas = 1}));
+  collection.partitioning = layout.partitioning;
+  collection.replicas = layout.replicas;
+  ASSIGN_OR_RETURN(collection.shards, PlaceShards(layout.shards, layout.replicas, open_nodes, existing));
   return collection;
 }
 
 Status CheckAgrees(const Collection& collection, const api::CollectionConfig& config) {
-  RETURN_IF_ERROR(CheckSupported(config));
   const auto agree = [&](std::string_view what, const auto& has, const auto& asked) -> Status {
     if (has == asked) return {};
     return Error(Code::kInvalidArgument, "the collection '{}' exists with {} {}, not {}",
@@ -99,6 +107,9 @@ Status CheckAgrees(const Collection& collection, const api::CollectionConfig& co
   if (config.__isset.shards) {
     RETURN_IF_ERROR(agree("shard count", std::ssize(collection.shards), config.shards));
   }
+  ASSIGN_OR_RETURN(const JobGoal layout, LayoutOf(config, {.replicas = collection.replicas, .partitioning = collection.partitioning}));
+  RETURN_IF_ERROR(agree("replica count", collection.replicas, layout.replicas));
+  RETURN_IF_ERROR(agree("partitioning", NameOf(collection.partitioning), NameOf(layout.partitioning)));
   ASSIGN_OR_RETURN(const MemoryBudget budget, FromApi(config.memory));
   if (budget.share == 0 && budget.bytes == 0) return {};
   return agree("memory budget", Describe(collection.budget), Describe(budget));
@@ -108,8 +119,8 @@ api::CollectionConfig ConfigOf(const Collection& collection) {
   api::CollectionConfig config = ToApi(collection.space);
   config.__set_id_type(ToApi(collection.id_type));
   config.__set_shards(static_cast<std::int32_t>(collection.shards.size()));
-  config.__set_replicas(1);
-  config.__set_partitioning(api::Partitioning::HASH);
+  config.__set_replicas(static_cast<std::int32_t>(collection.replicas));
+  config.__set_partitioning(static_cast<api::Partitioning::type>(collection.partitioning));
   config.__set_memory(ToApi(collection.budget));
   return config;
 }

@@ -14,9 +14,12 @@ namespace gorgeous::coordinator {
 // `what` is "a collection" or "an alias".
 Status CheckName(const std::string& name, std::string_view what);
 
+// The shards, replicas and partitioning that `config` sets, and for the rest those of `defaults`.
+Result<JobGoal> LayoutOf(const api::CollectionConfig& config, JobGoal defaults);
+
 // Checks the name and the settings, fills in the defaults and places the shards.
 Result<Collection> NewCollection(const std::string& name, const api::CollectionConfig& config,
-                                 const std::vector<std::int64_t>& live_nodes,
+                                 const std::vector<std::int64_t>& open_nodes,
                                  std::span<const CollectionPtr> existing);
 
 // Refuses a `config` that sets anything otherwise than `collection` has it.

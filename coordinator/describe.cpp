@@ -6,40 +6,22 @@
 #include "common/base/version.h"
 #include "common/process/random_id.h"
 #include "coordinator/config.h"
-#include "coordinator/partition.h"
+#include "coordinator/placement.h"
+#include "coordinator/router/router.h"
 #include "thrift/convert.h"
 
 namespace gorgeous::coordinator {
 namespace {
 
-// The report on the committed generation, or else one that says why the shard is out of service.
-const internal::ReplicaReport* FindReplica(const NodeState& node, const Collection& collection,
-                                           std::int32_t shard) {
-  if (!node.report) return nullptr;
-  const auto place = [](const internal::ReplicaReport& replica) {
-    return std::pair(replica.collection_id, replica.shard);
-  };
-  const internal::ReplicaReport* found = nullptr;
-  const std::vector<internal::ReplicaReport>& replicas = node.report->replicas;
-  const std::pair wanted(collection.id, shard);
-  for (auto it = std::ranges::lower_bound(replicas, wanted, {}, place);
-       it != replicas.end() && place(*it) == wanted; ++it) {
-    if (it->generation == collection.shards[shard].generation) return &*it;
-    if (it->__isset.problem) found = &*it;
-  }
-  return found;
-}
-
-api::ReplicaInfo DescribeReplica(const Collection& collection, std::int32_t shard,
+api::ReplicaInfo DescribeReplica(const Collection& collection, std::int32_t shard, const Copy& copy,
                                  const NodeStates& nodes) {
-  const Shard& record = collection.shards[shard];
-  const auto known = nodes.find(record.node_id);
-  const NodeState node = known == nodes.end() ? NodeState() : known->second;
-  const internal::ReplicaReport* report = FindReplica(node, collection, shard);
-
+  const auto known = nodes.find(copy.node_id);
+  const internal::ReplicaReport* report = FindReport(nodes, copy.node_id, collection, shard);
   api::ReplicaInfo info;
-  info.node_id = FormatId(record.node_id);
-  info.node_address = node.address;
+  info.node_id = FormatId(copy.node_id);
+  if (known != nodes.end()) info.node_address = known->second.address;
+  info.in_sync = copy.in_sync;
+  if (copy.replaces != 0) info.__set_replaces_node_id(FormatId(copy.replaces));
   if (report != nullptr && !report->__isset.problem) {
     info.disk_bytes = report->disk_bytes;
     info.__set_memory(report->memory);
@@ -48,12 +30,14 @@ api::ReplicaInfo DescribeReplica(const Collection& collection, std::int32_t shar
     info.dead_rows = report->dead_rows;
     info.merging = report->merging;
   }
-  if (!node.live) {
+  if (!IsLive(nodes, copy.node_id)) {
     info.__set_problem("its node is not live");
   } else if (report != nullptr && report->__isset.problem) {
     info.__set_problem(report->problem);
-  } else if (report == nullptr && record.generation != 0) {
-    info.__set_problem(fmt::format("its node does not hold generation {}", record.generation));
+  } else if (!copy.in_sync) {
+    info.__set_problem("it is catching up");
+  } else if (report == nullptr && collection.shards[shard].generation != 0) {
+    info.__set_problem("its node does not hold it");
   }
   info.serving = !info.__isset.problem;
   return info;
@@ -64,6 +48,7 @@ api::NodeInfo DescribeNode(const NodeState& node, const std::set<std::int64_t>& 
   info.node_id = FormatId(node.id);
   info.address = node.address;
   info.live = node.live;
+  info.drained = node.drained;
   if (!node.report) return info;
   info.read_method = node.report->read_method;
   info.direct_io = node.report->direct_io;
@@ -92,10 +77,14 @@ api::NodeInfo DescribeNode(const NodeState& node, const std::set<std::int64_t>& 
 std::uint64_t ReportedPoints(const Collection& collection, std::int32_t shard,
                              const NodeStates& nodes) {
   const Shard& record = collection.shards[shard];
-  const auto node = nodes.find(record.node_id);
-  const internal::ReplicaReport* report =
-      node == nodes.end() ? nullptr : FindReplica(node->second, collection, shard);
-  return report == nullptr || report->__isset.problem ? record.points : report->points;
+  std::uint64_t points = record.points;
+  for (const std::int64_t node_id : record.InSync()) {
+    const internal::ReplicaReport* report = FindReport(nodes, node_id, collection, shard);
+    if (report == nullptr || report->__isset.problem) continue;
+    points = report->points;
+    if (IsLive(nodes, node_id)) break;
+  }
+  return points;
 }
 
 std::uint64_t ReportedPoints(const Collection& collection, const NodeStates& nodes) {
@@ -111,7 +100,14 @@ api::CollectionInfo Summarize(const Collection& collection, const Catalog& catal
   api::CollectionInfo info;
   info.name = collection.name;
   info.config = ConfigOf(collection);
-  info.points = static_cast<std::int64_t>(ReportedPoints(collection, nodes));
+  std::int64_t largest = 0;
+  for (std::int32_t i = 0; i < std::ssize(collection.shards); ++i) {
+    const auto points = static_cast<std::int64_t>(ReportedPoints(collection, i, nodes));
+    info.points += points;
+    largest = std::max(largest, points);
+  }
+  info.imbalance = largest == 0 ? 1 : static_cast<double>(largest * std::ssize(collection.shards)) / static_cast<double>(info.points);
+  if (collection.router) info.centroids = static_cast<std::int32_t>(collection.router->centroids());
   info.aliases = catalog.AliasesOf(collection.name);
   return info;
 }
@@ -123,7 +119,9 @@ api::CollectionInfo Describe(const Collection& collection, const Catalog& catalo
     api::ShardInfo& shard = info.shards.emplace_back();
     shard.shard = i;
     shard.points = static_cast<std::int64_t>(ReportedPoints(collection, i, nodes));
-    shard.replicas.push_back(DescribeReplica(collection, i, nodes));
+    for (const Copy& copy : collection.shards[i].copies) {
+      shard.replicas.push_back(DescribeReplica(collection, i, copy, nodes));
+    }
   }
   return info;
 }
@@ -150,16 +148,26 @@ api::ClusterStatusReply DescribeCluster(const Catalog& catalog, const NodeStates
   api::ClusterStatusReply status;
   status.cluster_id = FormatId(catalog.cluster_id());
   status.version = Version();
+  const CatalogStore::Home home = catalog.home();
+  status.catalog = home.kind;
+  for (const auto& [address, active] : home.coordinators) {
+    status.coordinators.emplace_back().address = address;
+    status.coordinators.back().active = active;
+  }
   const std::vector<CollectionPtr> collections = catalog.Collections();
   status.collections = static_cast<std::int32_t>(collections.size());
   std::set<std::int64_t> collection_ids;
   for (const CollectionPtr& collection : collections) {
     collection_ids.insert(collection->id);
     for (std::int32_t i = 0; i < std::ssize(collection->shards); ++i) {
-      status.unavailable_shards += DescribeReplica(*collection, i, nodes).serving ? 0 : 1;
+      const auto serving = std::ranges::count_if(collection->shards[i].copies, [&](const Copy& copy) {
+        return DescribeReplica(*collection, i, copy, nodes).serving;
+      });
+      status.unavailable_shards += serving == 0 ? 1 : 0;
+      status.degraded_shards += serving > 0 && serving < collection->replicas ? 1 : 0;
     }
   }
-  std::map<std::int64_t, std::size_t> placed = CountShardsByNode(collections);
+  std::map<std::int64_t, std::size_t> placed = CountCopiesByNode(collections);
   for (const auto& [id, node] : nodes) {
     status.nodes.push_back(DescribeNode(node, collection_ids));
     status.nodes.back().replicas = static_cast<std::int32_t>(placed[id]);

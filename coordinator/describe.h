@@ -1,7 +1,6 @@
 #pragma once
 
 #include <cstdint>
-#include <map>
 
 #include "coordinator/catalog.h"
 #include "coordinator/nodes.h"
@@ -9,8 +8,6 @@
 
 // The catalog and the nodes' reports, as the API shows them.
 namespace gorgeous::coordinator {
-
-using NodeStates = std::map<std::int64_t, NodeState>;
 
 // As the nodes last reported, or else as the last job saw.
 std::uint64_t ReportedPoints(const Collection& collection, std::int32_t shard,

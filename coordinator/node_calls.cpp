@@ -1,8 +1,5 @@
 #include "coordinator/node_calls.h"
 
-#include "coordinator/nodes.h"
-#include "coordinator/partition.h"
-
 namespace gorgeous::coordinator {
 
 internal::ShardVersion VersionOf(const Collection& collection, std::uint32_t shard) {
@@ -12,24 +9,34 @@ internal::ShardVersion VersionOf(const Collection& collection, std::uint32_t sha
   return version;
 }
 
-ByNode<internal::ReadPointsRequest> ReadsOf(const Collection& collection,
-                                            std::span<const std::string> keys, bool with_vectors) {
-  std::map<std::uint32_t, std::vector<std::string>> keys_by_shard;
-  for (const std::string& key : keys) keys_by_shard[ShardOfKey(collection, key)].push_back(key);
-  ByNode<internal::ReadPointsRequest> requests;
-  for (auto& [shard, own_keys] : keys_by_shard) {
-    internal::ReadPointsRequest& request = requests[collection.shards[shard].node_id];
-    request.with_vectors = with_vectors;
-    internal::ShardKeys& part = request.shards.emplace_back();
-    part.version = VersionOf(collection, shard);
-    part.keys = std::move(own_keys);
-  }
-  return requests;
+std::uint64_t NodeCalls::Watch(std::int64_t node_id, Failure fail) {
+  const std::lock_guard lock(mutex_);
+  watched_[++calls_watched_] = {node_id, std::move(fail)};
+  return calls_watched_;
 }
 
-Status Blame(const Catalog& catalog, std::int64_t node_id, std::span<const std::uint32_t> shards,
-             const Status& error) {
-  const std::string node = NodeName(node_id, catalog.AddressOf(node_id));
+NodeCalls::Failure NodeCalls::Unwatch(std::uint64_t number) {
+  const std::lock_guard lock(mutex_);
+  auto taken = watched_.extract(number);
+  return taken.empty() ? nullptr : std::move(taken.mapped().second);
+}
+
+void NodeCalls::GiveUpOnSilent() {
+  std::vector<std::uint64_t> lost;
+  {
+    const std::lock_guard lock(mutex_);
+    for (const auto& [number, call] : watched_) {
+      if (nodes_.IsSilent(call.first)) lost.push_back(number);
+    }
+  }
+  for (const std::uint64_t number : lost) {
+    if (const Failure fail = Unwatch(number)) fail(Silent());
+  }
+}
+
+Status NodeCalls::Blame(std::int64_t node_id, std::span<const std::uint32_t> shards,
+                        const Status& error) const {
+  const std::string node = NodeName(node_id, catalog_.AddressOf(node_id));
   if (shards.empty() || error.message().starts_with("shard ")) return error.In(node);
   const std::string others =
       shards.size() > 1 ? fmt::format(" and {} more", shards.size() - 1) : "";

@@ -1,11 +1,13 @@
 #include "coordinator/nodes.h"
 
+#include <algorithm>
 #include <atomic>
-#include <set>
+#include <tuple>
 
 #include "common/process/log.h"
 #include "common/process/random_id.h"
 #include "common/rpc/address.h"
+#include "common/rpc/quote.h"
 
 namespace gorgeous::coordinator {
 namespace {
@@ -14,10 +16,50 @@ using namespace std::chrono_literals;
 
 // For a node that is frozen or cut off. One that dies is missed at once, by its connection.
 constexpr auto kMaxSilence = 3s;
+constexpr auto kSuspectSilence = 500ms;
 constexpr auto kSettleTimeout = 10s;
 constexpr auto kSettleRetryDelay = 1s;
 
 }  // namespace
+
+bool IsLive(const NodeStates& nodes, std::int64_t node_id) {
+  const auto found = nodes.find(node_id);
+  return found != nodes.end() && found->second.live;
+}
+
+std::vector<std::int64_t> OpenNodes(const NodeStates& nodes) {
+  std::vector<std::int64_t> open;
+  for (const auto& [id, node] : nodes) {
+    if (node.live && !node.drained) open.push_back(id);
+  }
+  return open;
+}
+
+Result<std::int64_t> FindNode(const NodeStates& nodes, const std::string& name) {
+  std::vector<std::int64_t> found;
+  for (const auto& [id, node] : nodes) {
+    if (node.address == name && node.live) return id;  // Dead ones may have had it too.
+    if (node.address == name || (!name.empty() && FormatId(id).starts_with(name))) found.push_back(id);
+  }
+  if (found.size() == 1) return found[0];
+  if (found.empty()) {
+    return Error(Code::kNotFound, "this cluster has no node {}: its status lists them", rpc::Quote(name));
+  }
+  return Error(Code::kInvalidArgument, "{} fits {} nodes: give a whole id", rpc::Quote(name), found.size());
+}
+
+const internal::ReplicaReport* FindReport(const NodeStates& nodes, std::int64_t node_id,
+                                          const Collection& collection, std::uint32_t shard) {
+  const auto node = nodes.find(node_id);
+  if (node == nodes.end() || !node->second.report) return nullptr;
+  const auto place = [](const internal::ReplicaReport& replica) {
+    return std::tuple(replica.collection_id, replica.shard, replica.generation);
+  };
+  const std::tuple wanted(collection.id, static_cast<std::int32_t>(shard), collection.shards[shard].generation);
+  const std::vector<internal::ReplicaReport>& replicas = node->second.report->replicas;
+  const auto found = std::ranges::lower_bound(replicas, wanted, {}, place);
+  return found != replicas.end() && place(*found) == wanted ? &*found : nullptr;
+}
 
 std::string NodeName(std::int64_t node_id, const std::string& address) {
   return fmt::format("node {} at {}", FormatId(node_id), address);
@@ -64,6 +106,7 @@ Status Nodes::CheckMayJoin(const internal::HeartbeatRequest& request) const {
 void Nodes::Accept(internal::HeartbeatRequest request, const rpc::Call& call) {
   internal::HeartbeatReply reply;
   reply.cluster_id = catalog_.cluster_id();
+  reply.term = catalog_.term();
   reply.send_report = true;
   bool known = false;
   if (request.cluster_id != 0) {
@@ -81,7 +124,9 @@ void Nodes::Accept(internal::HeartbeatRequest request, const rpc::Call& call) {
       }
     }
     const auto found = sessions_.find(request.node_id);
-    known = found != sessions_.end() && found->second.connection_id == call.connection_id();
+    // One that the catalog has forgotten is asked for its report, and so recorded again.
+    known = found != sessions_.end() && found->second.connection_id == call.connection_id() &&
+            !catalog_.AddressOf(request.node_id).empty();
     if (known) {
       found->second.heard_at = rpc::Clock::now();
       reply.send_report = found->second.report->revision < request.revision;
@@ -100,93 +145,92 @@ void Nodes::Disconnected(std::uint64_t connection_id) {
   }
 }
 
-std::map<std::int64_t, NodeState> Nodes::States() const {
-  std::map<std::int64_t, NodeState> states;
-  for (const auto& [id, address] : catalog_.NodeAddresses()) states[id] = {id, address};
+rpc::Clock::duration Nodes::SilenceOf(std::int64_t node_id) const {
+  const auto found = sessions_.find(node_id);
+  return rpc::Clock::now() -
+         (found == sessions_.end() ? started_at_ : std::max(started_at_, found->second.heard_at));
+}
+
+bool Nodes::IsSuspect(std::int64_t node_id) const {
+  const std::lock_guard lock(mutex_);
+  const auto found = sessions_.find(node_id);
+  return found == sessions_.end() || found->second.connection_id == 0 ||
+         SilenceOf(node_id) > kSuspectSilence;
+}
+
+bool Nodes::IsSilent(std::int64_t node_id) const {
+  const std::lock_guard lock(mutex_);
+  return SilenceOf(node_id) >= kMaxSilence;
+}
+
+NodeStates Nodes::States() const {
+  NodeStates states;
+  for (const auto& [id, node] : catalog_.NodeRecords()) states[id] = {id, node.address, node.drained};
   const std::lock_guard lock(mutex_);
   for (auto& [id, state] : states) {
+    state.silence = SilenceOf(id);
     const auto found = sessions_.find(id);
     if (found == sessions_.end()) continue;
     state.live = found->second.connected() && found->second.caught_up;
+    state.connection_id = found->second.connection_id;
     state.report = found->second.report;
   }
   return states;
 }
 
-internal::SettleRequest Nodes::OrdersFor(std::int64_t node_id,
-                                         const std::vector<internal::OpenJob>& open_jobs) const {
-  internal::SettleRequest orders;
-  orders.node_id = node_id;
-  for (const internal::OpenJob& job : open_jobs) {
-    const Verdict verdict = catalog_.Judge(job.job_id, job.collection_id, job.prepared);
-    if (verdict == Verdict::kKeep) continue;
-    internal::JobOutcome& outcome = orders.outcomes.emplace_back();
-    outcome.job_id = job.job_id;
-    outcome.collection_id = job.collection_id;
-    outcome.committed = verdict == Verdict::kCommit;
-  }
-  orders.dropped_collections = catalog_.DropsOwedBy(node_id);
-  if (orders.dropped_collections.size() > kMaxClusterShards) {
-    orders.dropped_collections.resize(kMaxClusterShards);  // The rest go next time.
-  }
-  return orders;
-}
-
 void Nodes::SettleIfBehind(std::int64_t node_id) {
   std::unique_lock lock(mutex_);
   Session& session = sessions_[node_id];
-  if (session.settlements_under_way > 0 || rpc::Clock::now() < session.retry_at) return;
-  const internal::SettleRequest orders = OrdersFor(node_id, session.report->open_jobs);
-  if (orders.outcomes.empty() && orders.dropped_collections.empty()) {
-    session.caught_up = true;
-    return;
+  if (session.settling || rpc::Clock::now() < session.retry_at) return;
+  if (!catalog_.DropsOwedBy(node_id).drops.empty()) return Settle(lock, node_id);
+  session.caught_up = true;
+}
+
+void Nodes::SettleAll(std::function<void()> done) {
+  // Runs when the last copy goes.
+  const std::shared_ptr<void> all_done(nullptr, [done = std::move(done)](void*) { done(); });
+  for (const auto& [node_id, record] : catalog_.NodeRecords()) {
+    std::unique_lock lock(mutex_);
+    Session& session = sessions_[node_id];
+    if (!session.connected()) continue;
+    session.waiting.push_back(all_done);
+    if (!session.settling) Settle(lock, node_id);
   }
+}
+
+// One at a time for each node, so that no order is sent again after it has been cleared.
+void Nodes::Settle(std::unique_lock<std::mutex>& lock, std::int64_t node_id) {
+  Session& session = sessions_[node_id];
+  session.settling = true;
+  const auto end = [this, node_id, waiting = std::exchange(session.waiting, {})](
+                       const Status& outcome) { EndSettlement(node_id, outcome); };
+  internal::SettleRequest orders;
+  orders.node_id = node_id;
+  orders.term = catalog_.term();
+  orders.serial = ++settlements_;
   lock.unlock();
-  Send(orders, [] {});
-}
-
-void Nodes::Settle(const Collection& collection, std::int64_t ended_job,
-                   std::function<void()> done) {
-  std::vector<internal::OpenJob> open_jobs;
-  if (ended_job != 0) {
-    open_jobs.emplace_back().job_id = ended_job;
-    open_jobs.back().collection_id = collection.id;
+  const OwedDrops owed = catalog_.DropsOwedBy(node_id);
+  for (const Drop& drop : owed.drops) {
+    internal::DropOrder& order = orders.drops.emplace_back();
+    order.collection_id = drop.collection_id;
+    if (drop.generation) order.__set_generation(*drop.generation);
+    if (drop.shard) order.__set_shard(static_cast<std::int32_t>(*drop.shard));
   }
-  std::set<std::int64_t> node_ids;
-  for (const Shard& shard : collection.shards) node_ids.insert(shard.node_id);
-  const auto left = std::make_shared<std::atomic<std::size_t>>(node_ids.size());
-  const std::function<void()> one_done = [left, done = std::move(done)] {
-    if (--*left == 0) done();
-  };
-  for (const std::int64_t node_id : node_ids) Send(OrdersFor(node_id, open_jobs), one_done);
-}
-
-void Nodes::Send(const internal::SettleRequest& orders, const std::function<void()>& done) {
-  const std::int64_t node_id = orders.node_id;
-  {
-    const std::lock_guard lock(mutex_);
-    ++sessions_[node_id].settlements_under_way;
-  }
-  const auto end = [this, node_id, done](const Status& outcome) {
-    EndSettlement(node_id, outcome);
-    done();
-  };
   caller_.Call<internal::SettleReply>(
       catalog_.AddressOf(node_id), "settle", orders, rpc::Clock::now() + kSettleTimeout,
-      [this, node_id, end,
-       dropped = orders.dropped_collections](Result<internal::SettleReply> reply) {
+      [this, node_id, end, records = owed.records](Result<internal::SettleReply> reply) {
         if (!reply.ok()) return end(reply.status());
         {
-          const std::lock_guard lock(mutex_);
+          const std::lock_guard reporting(mutex_);
           auto& known = sessions_[node_id].report;
           if (known && known->run_id == reply->report.run_id &&
               known->revision < reply->report.revision) {
             known = std::make_shared<internal::NodeReport>(std::move(reply->report));
           }
         }
-        if (dropped.empty()) return end({});
+        if (records.empty()) return end({});
         const Status queued = writer_.Submit(
-            [this, node_id, end, dropped] { end(catalog_.ClearDrops(node_id, dropped)); });
+            [this, node_id, end, records] { end(catalog_.ClearDrops(node_id, records)); });
         if (!queued.ok()) end(queued);
       });
 }
@@ -195,11 +239,12 @@ void Nodes::EndSettlement(std::int64_t node_id, const Status& outcome) {
   if (!outcome.ok()) {
     LogWarning("node {} will be settled later: {}", FormatId(node_id), outcome.message());
   }
-  const std::lock_guard lock(mutex_);
+  std::unique_lock lock(mutex_);
   Session& session = sessions_[node_id];
-  --session.settlements_under_way;
+  session.settling = false;
   session.caught_up = true;
   if (!outcome.ok()) session.retry_at = rpc::Clock::now() + kSettleRetryDelay;
+  if (!session.waiting.empty()) Settle(lock, node_id);
 }
 
 }  // namespace gorgeous::coordinator

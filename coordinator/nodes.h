@@ -19,16 +19,31 @@ namespace gorgeous::coordinator {
 struct NodeState {
   std::int64_t id = 0;
   std::string address;
+  bool drained = false;
   bool live = false;
+  std::uint64_t connection_id = 0;  // Changes whenever it joins again.
+  // Since it was last heard from, or else since this coordinator started.
+  rpc::Clock::duration silence{};
   // The latest. Null if the node has sent none since this coordinator started.
   std::shared_ptr<const internal::NodeReport> report;
 };
 
+using NodeStates = std::map<std::int64_t, NodeState>;
+
+bool IsLive(const NodeStates& nodes, std::int64_t node_id);
+// Those that can be given replicas.
+std::vector<std::int64_t> OpenNodes(const NodeStates& nodes);
+// By its id, the start of that, or its address.
+Result<std::int64_t> FindNode(const NodeStates& nodes, const std::string& name);
+// Null if its node has not reported the shard's generation.
+const internal::ReplicaReport* FindReport(const NodeStates& nodes, std::int64_t node_id,
+                                          const Collection& collection, std::uint32_t shard);
+
 // "node 1f0c… at HOST:PORT", for errors.
 std::string NodeName(std::int64_t node_id, const std::string& address);
 
-// Follows the shard nodes by their heartbeats, and brings each into line with the catalog: it tells
-// them how their open jobs ended, and which collections are dropped. Thread-safe; never blocks.
+// Follows the shard nodes by their heartbeats, and has each drop the replicas that the catalog says
+// it must. Thread-safe; never blocks.
 class Nodes {
  public:
   // `writer` runs the catalog writes.
@@ -38,12 +53,15 @@ class Nodes {
   void Heartbeat(internal::HeartbeatRequest request, const rpc::Call& call);
   void Disconnected(std::uint64_t connection_id);
 
-  std::map<std::int64_t, NodeState> States() const;
+  NodeStates States() const;
+  // It has missed a few heartbeats, so another replica is the better choice.
+  bool IsSuspect(std::int64_t node_id) const;
+  // It has missed so many that nobody should wait for it.
+  bool IsSilent(std::int64_t node_id) const;
 
-  // Settles the nodes of `collection` now, without waiting for their next report to show
-  // `ended_job` (0 for none). `done` runs once all have answered or failed to; a node that failed
-  // is settled when it is next heard from.
-  void Settle(const Collection& collection, std::int64_t ended_job, std::function<void()> done);
+  // Sends the connected nodes their drops now, and takes their reports. `done` runs once all have
+  // answered or failed to; a node that failed is settled when it is next heard from.
+  void SettleAll(std::function<void()> done);
 
  private:
   struct Session {
@@ -52,7 +70,8 @@ class Nodes {
     std::shared_ptr<const internal::NodeReport> report;
     // Whether it has had its chance to catch up since it connected. Only then is it live.
     bool caught_up = false;
-    int settlements_under_way = 0;
+    bool settling = false;
+    std::vector<std::shared_ptr<void>> waiting;  // Held until the settlement after this one ends.
     rpc::Clock::time_point retry_at;
 
     bool connected() const;
@@ -61,15 +80,17 @@ class Nodes {
   Status CheckMayJoin(const internal::HeartbeatRequest& request) const;
   void Accept(internal::HeartbeatRequest request, const rpc::Call& call);
   void SettleIfBehind(std::int64_t node_id);
-  internal::SettleRequest OrdersFor(std::int64_t node_id,
-                                    const std::vector<internal::OpenJob>& open_jobs) const;
-  void Send(const internal::SettleRequest& orders, const std::function<void()>& done);
+  // Takes `mutex_` held, and releases it.
+  void Settle(std::unique_lock<std::mutex>& lock, std::int64_t node_id);
   void EndSettlement(std::int64_t node_id, const Status& outcome);
+  rpc::Clock::duration SilenceOf(std::int64_t node_id) const;  // Needs `mutex_`.
 
   Catalog& catalog_;
   rpc::Caller& caller_;
   WorkerPool& writer_;
+  const rpc::Clock::time_point started_at_ = rpc::Clock::now();
   mutable std::mutex mutex_;
+  std::int64_t settlements_ = 0;
   std::map<std::int64_t, Session> sessions_;
 };
 

@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <numeric>
 
+#include "coordinator/router/router.h"
+
 namespace gorgeous::coordinator {
 
 std::uint32_t ShardOfId(std::int64_t id, std::uint32_t shards) {
@@ -24,21 +26,11 @@ std::uint32_t ShardOfKey(const Collection& collection, std::string_view key) {
   return ShardOfKey(collection.id_type, key, static_cast<std::uint32_t>(collection.shards.size()));
 }
 
-std::map<std::int64_t, std::size_t> CountShardsByNode(std::span<const CollectionPtr> collections) {
-  std::map<std::int64_t, std::size_t> counts;
-  for (const CollectionPtr& collection : collections) {
-    for (const Shard& shard : collection->shards) ++counts[shard.node_id];
-  }
-  return counts;
-}
-
-std::vector<Shard> PlaceShards(std::uint32_t shards, std::vector<std::int64_t> nodes,
-                               std::span<const CollectionPtr> existing) {
-  std::map<std::int64_t, std::size_t> load = CountShardsByNode(existing);
-  std::ranges::sort(nodes, {}, [&](std::int64_t node) { return std::pair(load[node], node); });
-  std::vector<Shard> placed(shards);
-  for (std::uint32_t i = 0; i < shards; ++i) placed[i].node_id = nodes[i % nodes.size()];
-  return placed;
+void PlaceBySimilarity(const Collection& collection, std::string_view rows,
+                       std::span<std::uint32_t> shards) {
+  std::vector<float> floats(shards.size() * collection.space.dimension);
+  ToFloats(collection.space.type, reinterpret_cast<const std::byte*>(rows.data()), floats);
+  collection.router->Place(floats, shards);
 }
 
 std::vector<std::uint64_t> DivideBudget(std::uint64_t bytes, std::span<const std::uint64_t> rows) {

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <cstdint>
-#include <map>
 #include <span>
 #include <string_view>
 #include <vector>
@@ -16,11 +15,9 @@ std::uint32_t ShardOfId(std::int64_t id, std::uint32_t shards);
 std::uint32_t ShardOfKey(IdType type, std::string_view key, std::uint32_t shards);
 std::uint32_t ShardOfKey(const Collection& collection, std::string_view key);
 
-// Deals new shards to `nodes` in turn, starting with those that hold fewest of `existing`.
-std::vector<Shard> PlaceShards(std::uint32_t shards, std::vector<std::int64_t> nodes,
-                               std::span<const CollectionPtr> existing);
-
-std::map<std::int64_t, std::size_t> CountShardsByNode(std::span<const CollectionPtr> collections);
+// Fills `shards` with the place of each of `rows`, which are in the collection's element type.
+void PlaceBySimilarity(const Collection& collection, std::string_view rows,
+                       std::span<std::uint32_t> shards);
 
 // Divides `bytes` in proportion to `rows`. A part with any rows gets at least one byte.
 std::vector<std::uint64_t> DivideBudget(std::uint64_t bytes, std::span<const std::uint64_t> rows);

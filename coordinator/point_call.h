@@ -7,7 +7,8 @@
 #include "common/process/worker_pool.h"
 #include "common/rpc/service.h"
 #include "coordinator/admission.h"
-#include "coordinator/node_calls.h"
+#include "coordinator/replication/lane.h"
+#include "coordinator/shard_reads.h"
 
 namespace gorgeous::coordinator {
 
@@ -16,45 +17,46 @@ namespace gorgeous::coordinator {
 class PointCall : public std::enable_shared_from_this<PointCall> {
  public:
   PointCall(rpc::Call call, CollectionPtr collection, rpc::Clock::time_point deadline,
-            Admission::Place place, const NodeCalls& nodes, WorkerPool& pool)
+            Admission::Place place, NodeCalls& nodes, std::shared_ptr<Lane> lane, WorkerPool& pool)
       : call_(std::move(call)),
         collection_(std::move(collection)),
         deadline_(deadline),
         place_(std::move(place)),
         nodes_(nodes),
+ lane_(std::move(lane)),
         pool_(pool) {}
 
+  // As it was at the admission. Its shards may have changed since.
   const Collection& collection() const { return *collection_; }
 
   // Runs a step that works through `bytes` of data: at once if that is brief, else in the pool.
   void Run(std::size_t bytes, std::function<Status()> step);
 
-  // The next step, then(Result<std::vector<Reply>>), runs on an event loop.
-  template <typename Reply, typename Request, typename Then>
-  Status Ask(const char* method, ByNode<Request> requests, Then then) {
-    const auto left = std::chrono::ceil<std::chrono::milliseconds>(deadline_ - rpc::Clock::now());
-    if (left.count() <= 0) return {Code::kDeadlineExceeded, "the call ran past its deadline"};
-    rpc::Clock::time_point deadline = deadline_;
-    if constexpr (requires(Request request) { request.timeout_ms; }) {
-      for (auto& entry : requests)
-        entry.second.timeout_ms = static_cast<std::int32_t>(left.count());
-      deadline += kVerdictDelay;
-    }
-    nodes_.Send<Reply>(
-        collection_, method, std::move(requests), deadline,
-        [self = shared_from_this(), then = std::move(then)](Result<std::vector<Reply>> replies) {
-          self->FailUnlessOk(then(std::move(replies)));
+  // Runs the first step of a read, once no point is moving between shards. None does until the end.
+  void RunUnmoved(std::size_t bytes, std::function<Status()> step);
+
+  // Reads the shards that request_for(const Collection&) names, and again if a move or a job takes
+  // their replicas away meanwhile. The next step is then(Result<std::vector<Reply>>).
+  template <typename Reply, typename RequestFor, typename Then>
+  Status Ask(const char* method, RequestFor request_for, Then then) {
+    RETURN_IF_ERROR(CheckDeadline());
+    ASSIGN_OR_RETURN(const CollectionPtr now, nodes_.catalog().Refresh(*collection_));
+    ShardReads<Reply, decltype(request_for(*now))>::Start(
+        nodes_, now, method, request_for(*now), deadline_, Patience::kUntilDeadline,
+        [self = shared_from_this(), now, method, request_for, then](Result<std::vector<Reply>> replies) {
+          const bool again = replies.status().code() == Code::kUnavailable && HasMoved(self->nodes_.catalog(), *now);
+          self->FailUnlessOk(again ? self->Ask<Reply>(method, request_for, then) : then(std::move(replies)));
         });
     return {};
   }
+
+  Status Write(PointWrite write, std::function<Status(const Result<std::int64_t>&)> then);
 
   // Ends the chain.
   Status Reply(const rpc::Struct& reply);
 
  private:
-  // A node that knows the deadline gets this long to say why it missed it.
-  static constexpr std::chrono::milliseconds kVerdictDelay{250};
-
+  Status CheckDeadline() const;
   void FailUnlessOk(const Status& status);
 
   const rpc::Call call_;
@@ -62,7 +64,9 @@ class PointCall : public std::enable_shared_from_this<PointCall> {
   const rpc::Clock::time_point deadline_;
   // Given up just before the answer, so that it is free for the client's next call.
   Admission::Place place_;
-  const NodeCalls& nodes_;
+  Lane::Pass pass_;
+  NodeCalls& nodes_;
+  const std::shared_ptr<Lane> lane_;
   WorkerPool& pool_;
 };
 

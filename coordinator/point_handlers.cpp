@@ -56,29 +56,21 @@ std::int32_t TimeoutMs(const Request& request) {
   return kDefaultPointsTimeoutMs;
 }
 
-// reply_with(existed) makes the reply, once every node has synced its part.
+// reply_with(existed) makes the reply, once every replica has synced its part.
 template <typename Request, typename ReplyWith>
-Status WritePoints(const Request& request, const PointCallPtr& call, ReplyWith reply_with) {
+Status Write(const Request& request, const PointCallPtr& call, ReplyWith reply_with) {
   const Collection& collection = call->collection();
   // It is dropped if that import fails, and an acknowledged write would go with it.
   if (collection.provisional) return StillImporting(collection);
-  ASSIGN_OR_RETURN(NodeWrites writes, WritesOf(collection, request));
-  return call->Ask<internal::WritePointsReply>(
-      "writePoints", std::move(writes),
-      [call, reply_with](const Result<std::vector<internal::WritePointsReply>>& replies) {
-        RETURN_IF_ERROR(replies.status());
-        std::int64_t existed = 0;
-        for (const internal::WritePointsReply& reply : *replies) existed += reply.existed;
-        return call->Reply(reply_with(existed));
-      });
+  return WritePoints(request, call, [call, reply_with](std::int64_t existed) { return call->Reply(reply_with(existed)); });
 }
 
 }  // namespace
 
-PointHandlers::PointHandlers(const Catalog& catalog, rpc::Caller& caller, std::size_t max_calls,
+PointHandlers::PointHandlers(NodeCalls& nodes, Lanes& lanes, std::size_t max_calls,
                              unsigned threads, Metrics& metrics)
-    : catalog_(catalog),
-      nodes_(catalog, caller),
+    : nodes_(nodes),
+ lanes_(lanes),
       writes_("writes", max_calls, kMaxBytesUnderWay),
       reads_("reads", max_calls, kMaxBytesUnderWay),
       written_(metrics.AddCounter("gorgeous_points_written_total",
@@ -89,7 +81,7 @@ PointHandlers::PointHandlers(const Catalog& catalog, rpc::Caller& caller, std::s
 template <typename Request, typename Step>
 Status PointHandlers::Begin(Request request, const rpc::Call& call, Admission& admission,
                             Step first_step) {
-  ASSIGN_OR_RETURN(const CollectionPtr collection, catalog_.Resolve(request.collection));
+  ASSIGN_OR_RETURN(const CollectionPtr collection, nodes_.catalog().Resolve(request.collection));
   const std::chrono::milliseconds timeout(TimeoutMs(request));
   RETURN_IF_ERROR(CheckRange("timeout_ms", timeout.count(), kMaxPointsTimeoutMs));
   const std::size_t bytes = RequestBytes(request, collection->space);
@@ -97,10 +89,15 @@ Status PointHandlers::Begin(Request request, const rpc::Call& call, Admission& a
                    admission.Admit(std::min<std::size_t>(bytes, 2 * std::size_t{kMaxFrameBytes}) +
                                    ExpectedReplyBytes(request, collection->space)));
   const auto admitted = std::make_shared<PointCall>(call, collection, rpc::Clock::now() + timeout,
-                                                    std::move(place), nodes_, pool_);
-  admitted->Run(bytes, [admitted, first_step, request = std::move(request)] {
+                                                    std::move(place), nodes_, lanes_.Of(collection), pool_);
+  std::function<Status()> step = [admitted, first_step, request = std::move(request)] {
     return first_step(request, admitted);
-  });
+  };
+  if (&admission == &reads_) {
+    admitted->RunUnmoved(bytes, std::move(step));
+  } else {
+    admitted->Run(bytes, std::move(step));
+  }
   return {};
 }
 
@@ -122,14 +119,14 @@ void PointHandlers::AddTo(rpc::Service& service) {
   Add<api::CountPointsRequest>(service, "countPoints", Role::kReader, &CountPoints);
   Add<api::UpsertPointsRequest>(
       service, "upsertPoints", Role::kAdmin, [this](const auto& request, const PointCallPtr& call) {
-        return WritePoints(request, call, [this, points = request.points.ids.size()](std::int64_t) {
+        return Write(request, call, [this, points = request.points.ids.size()](std::int64_t) {
           written_.Add(points);
           return api::UpsertPointsReply();
         });
       });
   Add<api::SetPayloadsRequest>(service, "setPayloads", Role::kAdmin,
                                [this](const auto& request, const PointCallPtr& call) {
-                                 return WritePoints(request, call, [this](std::int64_t existed) {
+                                 return Write(request, call, [this](std::int64_t existed) {
                                    written_.Add(existed);
                                    api::SetPayloadsReply reply;
                                    reply.updated = existed;
@@ -138,7 +135,7 @@ void PointHandlers::AddTo(rpc::Service& service) {
                                });
   Add<api::DeletePointsRequest>(service, "deletePoints", Role::kAdmin,
                                 [this](const auto& request, const PointCallPtr& call) {
-                                  return WritePoints(request, call, [this](std::int64_t existed) {
+                                  return Write(request, call, [this](std::int64_t existed) {
                                     deleted_.Add(existed);
                                     api::DeletePointsReply reply;
                                     reply.deleted = existed;

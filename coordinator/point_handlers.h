@@ -10,7 +10,7 @@ namespace gorgeous::coordinator {
 class PointHandlers {
  public:
   // `max_calls` holds for writes and for reads. Large batches are checked on `threads` threads.
-  PointHandlers(const Catalog& catalog, rpc::Caller& caller, std::size_t max_calls,
+  PointHandlers(NodeCalls& nodes, Lanes& lanes, std::size_t max_calls,
                 unsigned threads, Metrics& metrics);
 
   void AddTo(rpc::Service& service);
@@ -28,8 +28,8 @@ class PointHandlers {
   template <typename Request, typename Step>
   Status Begin(Request request, const rpc::Call& call, Admission& admission, Step first_step);
 
-  const Catalog& catalog_;
-  const NodeCalls nodes_;
+  NodeCalls& nodes_;
+  Lanes& lanes_;
   Admission writes_;
   Admission reads_;
   const Counter written_;

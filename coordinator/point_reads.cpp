@@ -42,7 +42,7 @@ std::size_t BytesOfKeys(const std::vector<std::string>& keys) {
 std::size_t BytesOfReplies(const ReadReplies& replies) {
   std::size_t bytes = 0;
   for (const internal::ReadPointsReply& reply : replies) {
-    bytes += BytesOfKeys(reply.keys) + reply.vectors.size() + BytesOfKeys(reply.payloads);
+    bytes += BytesOfKeys(reply.rows.keys) + reply.rows.vectors.size() + BytesOfKeys(reply.rows.payloads);
   }
   return bytes;
 }
@@ -53,14 +53,10 @@ Result<std::size_t> Assemble(const Collection& collection, const Reading& readin
   const std::size_t vector_bytes = VectorBytes(collection, reading);
   std::unordered_map<std::string_view, std::pair<std::string_view, std::string_view>> found;
   for (const internal::ReadPointsReply& reply : replies) {
-    if (reply.payloads.size() != reply.keys.size() ||
-        reply.vectors.size() != reply.keys.size() * vector_bytes) {
-      return Status(Code::kInternal, "bad reply: its points are malformed");
-    }
-    for (std::size_t i = 0; i < reply.keys.size(); ++i) {
-      found[reply.keys[i]] = {
-          std::string_view(reply.vectors).substr(i * vector_bytes, vector_bytes),
-          reply.payloads[i]};
+    RETURN_IF_ERROR(CheckShape(reply, vector_bytes));
+    const internal::Rows& rows = reply.rows;
+    for (std::size_t i = 0; i < rows.keys.size(); ++i) {
+      found[rows.keys[i]] = {std::string_view(rows.vectors).substr(i * vector_bytes, vector_bytes), rows.payloads[i]};
     }
   }
   out.__isset.payloads = true;
@@ -104,9 +100,18 @@ Status ReplyWithPage(const PointCallPtr& call, const Reading& reading, const Rea
   return call->Reply(reply);
 }
 
+auto ReadsFor(std::vector<std::string> keys, bool with_vectors) {
+  return [keys = std::move(keys), with_vectors](const Collection& collection) {
+    internal::ReadPointsRequest request = ReadsOf(collection, keys, collection.AllShards());
+    request.with_vectors = with_vectors;
+    request.with_payloads = true;
+    return request;
+  };
+}
+
 Status ReadPage(const PointCallPtr& call, const ReadingPtr& reading) {
   return call->Ask<internal::ReadPointsReply>(
-      "readPoints", ReadsOf(call->collection(), reading->keys, reading->with_vectors),
+      "readPoints", ReadsFor(reading->keys, reading->with_vectors),
       [call, reading](Result<ReadReplies> replies) {
         if (replies.status().code() == Code::kLimitExceeded && reading->keys.size() > 1) {
           reading->keys.resize(reading->keys.size() / 2);
@@ -131,6 +136,7 @@ void ChoosePage(KeyLists lists, std::size_t listed, std::size_t limit, Reading& 
     const auto added = keys.insert(keys.end(), std::make_move_iterator(list.keys.begin()),
                                    std::make_move_iterator(list.keys.end()));
     std::inplace_merge(keys.begin(), added, keys.end());
+    keys.erase(std::unique(keys.begin(), keys.end()), keys.end());
     reading.more |= keys.size() >= listed;
     if (keys.size() > limit) keys.resize(limit);
   }
@@ -148,7 +154,7 @@ Status GetPoints(const api::GetPointsRequest& request, const PointCallPtr& call)
   distinct.erase(std::unique(distinct.begin(), distinct.end()), distinct.end());
   const bool repeats = distinct.size() < reading->keys.size();
   return call->Ask<internal::ReadPointsReply>(
-      "readPoints", ReadsOf(collection, distinct, reading->with_vectors),
+      "readPoints", ReadsFor(std::move(distinct), reading->with_vectors),
       [call, reading, repeats](Result<ReadReplies> replies) {
         RETURN_IF_ERROR(replies.status());
         const std::size_t bytes =
@@ -182,7 +188,7 @@ Status ScrollPoints(const api::ScrollPointsRequest& request, const PointCallPtr&
   const std::size_t listed = std::min(limit + 1, kMaxPointsPerRequest);
   list.limit = static_cast<std::int32_t>(listed);
   return call->Ask<internal::ListKeysReply>(
-      "listKeys", ToEveryShard(collection, list),
+      "listKeys", [list](const Collection& now) { return OfEveryShard(now, list); },
       [call, reading, listed, limit](Result<KeyLists> replies) {
         RETURN_IF_ERROR(replies.status());
         std::size_t bytes = 0;
@@ -202,7 +208,7 @@ Status CountPoints(const api::CountPointsRequest& request, const PointCallPtr& c
     count.__set_filter(request.filter);
   }
   return call->Ask<internal::CountShardsReply>(
-      "countShards", ToEveryShard(call->collection(), count),
+      "countShards", [count](const Collection& now) { return OfEveryShard(now, count); },
       [call](const Result<std::vector<internal::CountShardsReply>>& replies) {
         RETURN_IF_ERROR(replies.status());
         api::CountPointsReply total;

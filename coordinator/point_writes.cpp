@@ -1,15 +1,18 @@
 #include "coordinator/point_writes.h"
 
+#include <algorithm>
+#include <deque>
+
 #include "common/points/payload.h"
+#include "common/results/first_of_each.h"
 #include "coordinator/checks.h"
-#include "coordinator/config.h"
-#include "coordinator/partition.h"
 #include "thrift/convert.h"
 
 namespace gorgeous::coordinator {
 namespace {
 
-using ShardWrites = std::map<std::uint32_t, internal::ShardWrite>;
+// Keeps other writes from waiting long behind a deletion by filter.
+constexpr std::size_t kKeysPerRemoval = 2048;
 
 Status CheckOneEach(std::size_t ids, std::size_t count, std::string_view what) {
   if (count == ids) return {};
@@ -29,92 +32,137 @@ Status CheckStoredSize(const std::vector<std::string>& keys,
 }
 
 // `payloads` is empty or has one for each id, and so has `vectors` unless it is null.
-Result<ShardWrites> SplitPoints(const Collection& collection, const std::vector<api::PointId>& ids,
-                                const std::vector<std::string>& payloads,
-                                const VectorsView* vectors) {
+Result<std::vector<PointWrite::Point>> CheckedPoints(const Collection& collection,
+                                                     const std::vector<api::PointId>& ids,
+                                                     const std::vector<std::string>& payloads,
+                                                     const VectorsView* vectors) {
   const Space& space = collection.space;
   ASSIGN_OR_RETURN(const std::vector<std::string> keys, KeysOf(collection.id_type, ids));
   RETURN_IF_ERROR(CheckStoredSize(keys, payloads, vectors != nullptr ? space.vector_bytes() : 0));
-  ShardWrites writes;
+  std::vector<PointWrite::Point> points(keys.size());
   std::vector<float> floats(space.dimension);
-  const auto add = [&](std::size_t i) -> Status {
-    internal::ShardWrite& write = writes[ShardOfKey(collection, keys[i])];
-    if (vectors != nullptr) {
-      RETURN_IF_ERROR(AppendVector(space, *vectors, i, i, floats, write.vectors));
-    }
+  const auto take = [&](std::size_t i) -> Status {
+    points[i].key = keys[i];
+    if (vectors != nullptr) RETURN_IF_ERROR(AppendVector(space, *vectors, i, i, floats, points[i].vector));
     if (!payloads.empty()) {
-      ASSIGN_OR_RETURN(std::string payload, CompactPayload(payloads[i]));
-      AppendPayload(write.keys.size(), std::move(payload), write.payloads);
+      ASSIGN_OR_RETURN(points[i].payload, CompactPayload(payloads[i]));
     }
-    write.keys.push_back(keys[i]);
     return {};
   };
   for (std::size_t i = 0; i < keys.size(); ++i) {
-    if (const Status added = add(i); !added.ok()) {
-      return added.In(fmt::format("point {} (id {})", i, DescribeKey(collection.id_type, keys[i])));
+    if (const Status taken = take(i); !taken.ok()) {
+      return taken.In(fmt::format("point {} (id {})", i, DescribeKey(collection.id_type, keys[i])));
     }
   }
-  return writes;
+  std::ranges::reverse(points);
+  KeepFirstOfEach(points, [](const PointWrite::Point& point) { return point.key; });
+  return points;
 }
 
-NodeWrites GroupByNode(const Collection& collection, internal::WriteKind::type kind,
-                       ShardWrites writes) {
-  const api::CollectionConfig config = ConfigOf(collection);
-  const api::MemoryBudget memory = ToApi(EvenPart(collection.budget, collection.shards.size()));
-  NodeWrites requests;
-  for (auto& entry : writes) {
-    const std::uint32_t shard = entry.first;
-    internal::ShardWrite& write = entry.second;
-    write.version = VersionOf(collection, shard);
-    write.memory = memory;
-    internal::WritePointsRequest& request = requests[collection.shards[shard].node_id];
-    request.config = config;
-    request.kind = kind;
-    request.shards.push_back(std::move(write));
+// One call's writes, which go to the lane one after another.
+class Steps : public std::enable_shared_from_this<Steps> {
+ public:
+  Steps(PointCallPtr call, PointWrite::Kind kind, Written written)
+      : call_(std::move(call)), kind_(kind), written_(std::move(written)) {}
+
+  // A change of payload writes the stored vector again, so a small request can need many steps.
+  Status Write(std::vector<PointWrite::Point> points) {
+    const std::size_t vector_bytes = kind_ == PointWrite::Kind::kRemove ? 0 : call_->collection().space.vector_bytes();
+    for (PointWrite::Point& point : points) {
+      const std::size_t bytes = point.key.size() + vector_bytes + point.payload.size();
+      if (steps_.empty() || steps_.back().stored_bytes + bytes > kMaxFrameBytes) {
+        steps_.push_back({.kind = kind_, .only_if = filter_});
+      }
+      steps_.back().stored_bytes += bytes;
+      steps_.back().points.push_back(std::move(point));
+    }
+    return Next();
   }
-  return requests;
-}
+
+  Status RemoveMatching(const api::Filter& filter) {
+    filter_ = filter;
+    return Next();
+  }
+
+ private:
+  Status Next() {
+    if (steps_.empty()) return filter_ ? ListMatches(*filter_) : written_(existed_);
+    // Sent again from its start, a call that fills the buffers by itself would never end.
+    const bool insists = std::exchange(begun_, true) || filter_;
+    PointWrite step = std::move(steps_.front());
+    if (insists) steps_.front() = step;
+    return call_->Write(std::move(step),
+                        [self = shared_from_this(), insists](const Result<std::int64_t>& existed) {
+                          if (insists && existed.status().code() == Code::kOverloaded) return self->Next();
+                          RETURN_IF_ERROR(existed.status());
+                          self->existed_ += *existed;
+                          self->steps_.pop_front();
+                          return self->Next();
+                        });
+  }
+
+  Status ListMatches(const api::Filter& filter) {
+    internal::ListKeysRequest list;
+    list.__set_filter(filter);
+    list.limit = kKeysPerRemoval;
+    if (after_) list.__set_after(*after_);
+    return call_->Ask<internal::ListKeysReply>(
+        "listKeys", [list](const Collection& collection) { return OfEveryShard(collection, list); },
+        [self = shared_from_this()](const Result<std::vector<internal::ListKeysReply>>& lists) {
+          RETURN_IF_ERROR(lists.status());
+          std::set<std::string> keys;
+          for (const internal::ListKeysReply& reply : *lists) keys.insert(reply.keys.begin(), reply.keys.end());
+          if (keys.empty()) return self->written_(self->existed_);
+          std::vector<PointWrite::Point> points;
+          for (auto key = keys.begin(); key != keys.end() && points.size() < kKeysPerRemoval; ++key) points.push_back({*key});
+          self->after_ = points.back().key;
+          return self->Write(std::move(points));
+        });
+  }
+
+  const PointCallPtr call_;
+  const PointWrite::Kind kind_;
+  const Written written_;
+  std::deque<PointWrite> steps_;
+  bool begun_ = false;
+  std::int64_t existed_ = 0;
+  std::optional<api::Filter> filter_;
+  std::optional<std::string> after_;
+};
 
 }  // namespace
 
-Result<NodeWrites> WritesOf(const Collection& collection, const api::UpsertPointsRequest& request) {
+Status WritePoints(const api::UpsertPointsRequest& request, const PointCallPtr& call, Written written) {
   const api::Points& points = request.points;
   VectorsView vectors;
   if (points.__isset.vectors && !(points.ids.empty() && points.vectors.data.empty())) {
-    ASSIGN_OR_RETURN(vectors, VectorsView::Of(points.vectors, collection.space.dimension));
+    ASSIGN_OR_RETURN(vectors, VectorsView::Of(points.vectors, call->collection().space.dimension));
   }
   RETURN_IF_ERROR(CheckOneEach(points.ids.size(), vectors.rows, "vectors"));
   if (points.__isset.payloads) {
     RETURN_IF_ERROR(CheckOneEach(points.ids.size(), points.payloads.size(), "payloads"));
   }
-  ASSIGN_OR_RETURN(ShardWrites writes,
-                   SplitPoints(collection, points.ids, points.payloads, &vectors));
-  return GroupByNode(collection, internal::WriteKind::UPSERT, std::move(writes));
+  ASSIGN_OR_RETURN(auto checked, CheckedPoints(call->collection(), points.ids, points.payloads, &vectors));
+  return std::make_shared<Steps>(call, PointWrite::Kind::kUpsert, std::move(written))->Write(std::move(checked));
 }
 
-Result<NodeWrites> WritesOf(const Collection& collection, const api::SetPayloadsRequest& request) {
+Status WritePoints(const api::SetPayloadsRequest& request, const PointCallPtr& call, Written written) {
   RETURN_IF_ERROR(CheckOneEach(request.ids.size(), request.payloads.size(), "payloads"));
-  ASSIGN_OR_RETURN(ShardWrites writes,
-                   SplitPoints(collection, request.ids, request.payloads, nullptr));
-  return GroupByNode(collection, internal::WriteKind::SET_PAYLOAD, std::move(writes));
+  ASSIGN_OR_RETURN(auto checked, CheckedPoints(call->collection(), request.ids, request.payloads, nullptr));
+  return std::make_shared<Steps>(call, PointWrite::Kind::kSetPayload, std::move(written))->Write(std::move(checked));
 }
 
-Result<NodeWrites> WritesOf(const Collection& collection, const api::DeletePointsRequest& request) {
+Status WritePoints(const api::DeletePointsRequest& request, const PointCallPtr& call, Written written) {
   if (request.__isset.ids == request.__isset.filter) {
-    return Status(Code::kInvalidArgument, "give either ids or a filter to delete by");
+    return {Code::kInvalidArgument, "give either ids or a filter to delete by"};
   }
-  ShardWrites writes;
-  if (request.__isset.ids) {
-    ASSIGN_OR_RETURN(writes, SplitPoints(collection, request.ids, {}, nullptr));
-    return GroupByNode(collection, internal::WriteKind::REMOVE, std::move(writes));
+  const auto steps = std::make_shared<Steps>(call, PointWrite::Kind::kRemove, std::move(written));
+  if (request.__isset.filter) {
+    RETURN_IF_ERROR(FromApi(request.filter).status());
+    return steps->RemoveMatching(request.filter);
   }
-  RETURN_IF_ERROR(FromApi(request.filter).status());
-  for (std::uint32_t shard = 0; shard < collection.shards.size(); ++shard)
-    writes.try_emplace(shard);
-  NodeWrites requests =
-      GroupByNode(collection, internal::WriteKind::REMOVE_MATCHING, std::move(writes));
-  for (auto& entry : requests) entry.second.__set_filter(request.filter);
-  return requests;
+  ASSIGN_OR_RETURN(auto checked, CheckedPoints(call->collection(), request.ids, {}, nullptr));
+  return steps->Write(std::move(checked));
 }
 
 }  // namespace gorgeous::coordinator

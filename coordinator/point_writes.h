@@ -1,15 +1,18 @@
 #pragma once
 
-#include "coordinator/node_calls.h"
+#include <functional>
 
-// A client's write as one request for each node that it touches. Each checks the whole write
-// first, and an error names the point.
+#include "coordinator/point_call.h"
+
+// The first step of each call that writes points. Each checks the whole write first, and an error
+// names the point.
 namespace gorgeous::coordinator {
 
-using NodeWrites = ByNode<internal::WritePointsRequest>;
+// Told how many of the write's distinct keys named a point, or 0 for an upsert. It ends the chain.
+using Written = std::function<Status(std::int64_t existed)>;
 
-Result<NodeWrites> WritesOf(const Collection& collection, const api::UpsertPointsRequest& request);
-Result<NodeWrites> WritesOf(const Collection& collection, const api::SetPayloadsRequest& request);
-Result<NodeWrites> WritesOf(const Collection& collection, const api::DeletePointsRequest& request);
+Status WritePoints(const api::UpsertPointsRequest& request, const PointCallPtr& call, Written written);
+Status WritePoints(const api::SetPayloadsRequest& request, const PointCallPtr& call, Written written);
+Status WritePoints(const api::DeletePointsRequest& request, const PointCallPtr& call, Written written);
 
 }  // namespace gorgeous::coordinator

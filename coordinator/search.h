@@ -4,12 +4,13 @@
 #include <functional>
 
 #include "common/metrics/metrics.h"
-#include "common/rpc/caller.h"
-#include "coordinator/catalog.h"
-#include "coordinator/nodes.h"
+#include "coordinator/replica_chooser.h"
+#include "coordinator/replication/lane.h"
 #include "gen/gorgeous_types.h"
 
 namespace gorgeous::coordinator {
+
+struct SearchPlan;
 
 // Admits, routes and counts searches. Thread-safe.
 class Searcher {
@@ -17,12 +18,11 @@ class Searcher {
   using Done = std::function<void(const Result<api::SearchReply>&)>;
 
   // Past `max_searches` under way, a search is refused before any work is spent on it.
-  Searcher(const Catalog& catalog, const Nodes& nodes, rpc::Caller& caller,
+  Searcher(rpc::EventLoops& loops, NodeCalls& calls, Lanes& lanes,
            std::size_t max_searches, Metrics& metrics);
 
-  // Checks a search, sends one request to each node that it needs, and returns. The merged answer
-  // goes to `done` when the last has replied; it must fit a frame in `protocol`. Call it on an
-  // event loop: all of it stays on that one.
+  // Checks a search, sends it on its way, and returns. The merged answer goes to `done`, and must fit a
+  // frame in `protocol`. Call it on an event loop: all of it stays on that one.
   void Search(api::SearchRequest request, rpc::Protocol protocol, Done done);
 
   std::size_t under_way() const { return under_way_; }
@@ -31,13 +31,18 @@ class Searcher {
   const LatencyHistogram& latencies() const { return latencies_; }
 
  private:
-  const Catalog& catalog_;
-  const Nodes& nodes_;
-  rpc::Caller& caller_;
+  // Reads the vector of the plan's point, and searches for that.
+  void SearchLike(const std::shared_ptr<SearchPlan>& plan, const Done& done);
+
+  rpc::EventLoops& loops_;
+  NodeCalls& calls_;
+  Lanes& lanes_;
+  ReplicaChooser chooser_;
   const std::size_t max_searches_;
   std::atomic<std::size_t> under_way_ = 0;
   const Counter queries_;
   const Counter pages_;
+  const Counter shards_;
   const LatencyHistogram latencies_;
 };
 

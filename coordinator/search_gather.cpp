@@ -1,6 +1,7 @@
 #include "coordinator/search_gather.h"
 
 #include <algorithm>
+#include <cmath>
 
 #include "thrift/convert.h"
 
@@ -36,62 +37,46 @@ std::size_t TakeHits(const MergedResults::Query& query, const HitWindow& window,
 
 }  // namespace
 
-void Gather::Add(std::int64_t node_id, const Result<internal::SearchShardsReply>& reply) {
-  const Status status = reply.ok() ? merged_.AddPacked(reply->results) : reply.status();
-  if (status.ok()) {
-    for (const api::ShardFailure& failure : reply->failures) {
-      Fail(failure.shard, node_id, {FromApi(failure.code), failure.message});
-    }
-  } else {
-    for (std::int32_t i = 0; i < std::ssize(collection_->shards); ++i) {
-      if (collection_->shards[i].node_id == node_id) Fail(i, node_id, status);
-    }
-  }
-  Release();
+Status Gather::AddHits(std::string_view packed, std::span<const std::uint16_t> queries) {
+  return merged_.AddPacked(packed, queries);
 }
 
-void Gather::Release() {
-  if (--outstanding_ == 0 && !failed_) Reply();
+void Gather::AddAnswered(std::uint32_t shard, std::span<const std::uint16_t> queries) {
+  ForEach(queries, [&](api::QueryResult& result) { result.shards_searched.push_back(static_cast<std::int32_t>(shard)); });
 }
 
-void Gather::Fail(std::int32_t shard, std::int64_t node_id, const Status& cause) {
-  if (failed_) return;
-  const Status error = cause.In(fmt::format("shard {} of '{}', on {}", shard, collection_->name,
-                                            NodeName(node_id, catalog_.AddressOf(node_id))));
-  // Too large an answer is the request's fault, and a smaller batch gets all of it.
-  failed_ = !allow_partial_ || error.code() == Code::kLimitExceeded;
-  if (failed_) return done_(error);  // No need to wait for the other nodes.
+void Gather::AddFailure(std::uint32_t shard, std::span<const std::uint16_t> queries, const Status& error) {
+  ForEach(queries, [](api::QueryResult& result) { result.is_partial = true; });
+  if (std::ranges::count(reply_.failures, static_cast<std::int32_t>(shard), &api::ShardFailure::shard) > 0) return;
   api::ShardFailure& failure = reply_.failures.emplace_back();
-  failure.shard = shard;
+  failure.shard = static_cast<std::int32_t>(shard);
   failure.code = ToApi(error.code());
   failure.message = error.message();
 }
 
-void Gather::Reply() {
+float Gather::Bound(std::size_t query) const {
+  const std::vector<Hit>& hits = merged_.queries()[query].hits;
+  return hits.size() < k_ ? HUGE_VALF : hits.back().distance;
+}
+
+Result<api::SearchReply> Gather::Finish(const HitWindow& window, IdType id_type) {
   std::ranges::sort(reply_.failures, {}, &api::ShardFailure::shard);
-  std::vector<std::int32_t> searched;
-  for (std::int32_t shard = 0; shard < std::ssize(collection_->shards); ++shard) {
-    if (!std::ranges::binary_search(reply_.failures, shard, {}, &api::ShardFailure::shard)) {
-      searched.push_back(shard);
-    }
-  }
   std::size_t detail_bytes = 0;
-  reply_.results.reserve(merged_.queries().size());
-  for (const MergedResults::Query& query : merged_.queries()) {
-    api::QueryResult& result = reply_.results.emplace_back();
-    detail_bytes += TakeHits(query, window_, collection_->id_type, result.hits);
+  for (std::size_t i = 0; i < reply_.results.size(); ++i) {
+    const MergedResults::Query& query = merged_.queries()[i];
+    api::QueryResult& result = reply_.results[i];
+    detail_bytes += TakeHits(query, window, id_type, result.hits);
     if (detail_bytes > kMaxFrameBytes) {
-      return done_(Error(Code::kLimitExceeded,
+      return Error(Code::kLimitExceeded,
                          "the hits' ids and payloads would be past the frame limit of {} bytes: "
                          "send fewer queries at a time, or ask for fewer hits",
-                         kMaxFrameBytes));
+                         kMaxFrameBytes);
     }
     result.pages_read = static_cast<std::int64_t>(query.pages_read);
-    result.shards_searched = searched;
-    result.is_partial = !reply_.failures.empty();
+    std::ranges::sort(result.shards_searched);
     result.estimated = query.estimated;
   }
-  done_(std::move(reply_));
+  return std::move(reply_);
 }
 
 }  // namespace gorgeous::coordinator

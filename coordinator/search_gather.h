@@ -1,40 +1,37 @@
 #pragma once
 
+#include <span>
+
 #include "common/results/merged_results.h"
-#include "coordinator/search.h"
 #include "coordinator/search_plan.h"
 
 namespace gorgeous::coordinator {
 
-// One search's answer, as it comes together. It never leaves its event loop, so it needs no lock.
+// One search's answer, as it comes together. `queries` are places in its batch; none stands for all.
 class Gather {
  public:
-  Gather(const Catalog& catalog, const SearchPlan& plan, Searcher::Done done)
-      : catalog_(catalog),
-        collection_(plan.collection),
-        done_(std::move(done)),
-        window_(plan.window),
-        allow_partial_(plan.allow_partial),
-        merged_(plan.queries, plan.ask.k) {}
+  Gather(std::size_t queries, std::uint32_t k) : k_(k), merged_(queries, k) {
+    reply_.results.resize(queries);
+  }
 
-  // Before each call to a node, whose outcome then goes to Add.
-  void Expect() { ++outstanding_; }
-  void Add(std::int64_t node_id, const Result<internal::SearchShardsReply>& reply);
-  // Once all calls are sent.
-  void Release();
+  Status AddHits(std::string_view packed, std::span<const std::uint16_t> queries);
+  void AddAnswered(std::uint32_t shard, std::span<const std::uint16_t> queries);
+  void AddFailure(std::uint32_t shard, std::span<const std::uint16_t> queries, const Status& error);
+
+  // The distance that a hit must beat. Infinite until the query has k.
+  float Bound(std::size_t query) const;
+
+  Result<api::SearchReply> Finish(const HitWindow& window, IdType id_type);
 
  private:
-  void Fail(std::int32_t shard, std::int64_t node_id, const Status& cause);
-  void Reply();
+  template <typename Visitor>
+  void ForEach(std::span<const std::uint16_t> queries, Visitor visit) {
+    for (const std::uint16_t query : queries) visit(reply_.results[query]);
+    if (!queries.empty()) return;
+    for (api::QueryResult& result : reply_.results) visit(result);
+  }
 
-  const Catalog& catalog_;
-  const CollectionPtr collection_;
-  // Kept until the last node has replied, since it holds the search's place among those under way.
-  const Searcher::Done done_;
-  const HitWindow window_;
-  const bool allow_partial_;
-  bool failed_ = false;
-  std::size_t outstanding_ = 1;  // One for each node, and one for the sender.
+  const std::uint32_t k_;
   MergedResults merged_;
   api::SearchReply reply_;
 };

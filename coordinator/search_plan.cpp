@@ -122,7 +122,7 @@ Result<SearchPlan> PlanSearch(const Catalog& catalog, const Nodes& nodes,
     RETURN_IF_ERROR(CheckReplyCanFit(plan, ReportedPoints(collection, nodes.States()), protocol));
   }
   plan.ask.collection_id = collection.id;
-  plan.ask.queries = std::move(request.queries);
+  plan.vectors = std::move(request.queries);
   plan.allow_partial = request.__isset.allow_partial && request.allow_partial;
   plan.deadline = rpc::Clock::now() + std::chrono::milliseconds(plan.ask.timeout_ms);
   return plan;

@@ -20,8 +20,8 @@ struct HitWindow {
 // A search that has been checked, with its defaults filled in.
 struct SearchPlan {
   CollectionPtr collection;
-  // Without its node and shards. With `like`, its query is still to be read.
-  internal::SearchShardsRequest ask;
+  internal::SearchShardsRequest ask;  // Without its node, shards and queries.
+  api::Vectors vectors;  // With `like`, still to be read.
   std::size_t queries = 1;
   HitWindow window;
   bool allow_partial = false;

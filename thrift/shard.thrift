@@ -1,14 +1,13 @@
 /**
  * What the coordinator and the shard nodes say to each other. Not for clients: see gorgeous.thrift,
- * whose conventions hold here too. docs/architecture.md explains jobs and recovery.
+ * whose conventions hold here too. docs/replication.md and docs/architecture.md explain the steps.
  *
  * Where there is a cluster secret, each connection starts with that file's `authenticate`, which
  * both servers serve, and the secret as its key.
  *
- * Every request to a node names it by id, since an address can pass to another node.
+ * Every request to a node names it by id, since an address can pass to another node. One that
+ * changes anything has the coordinator's term, and a node refuses any below the highest it has seen.
  * Collections are known by a random id, so a name can be used again while a node is away.
- * A shard's generation is the id of the last job that built it, or 0 before the first. A node that
- * does not hold a shard of generation 0 takes it to be empty.
  * A key is an id in the form of common/points/point_key.h. Keys, vectors and payloads have been
  * checked by the coordinator.
  */
@@ -17,20 +16,38 @@ include "gorgeous.thrift"
 
 namespace cpp gorgeous.internal
 
+/** With its collection, this names a replica on a node. */
 struct ShardVersion {
   1: i32 shard
-  /** The generation that the catalog has committed. */
+  /** Random, and new with each build. 0 before the first. */
   2: i64 generation
+}
+
+/** At most 65,536 points. */
+struct Rows {
+  1: list<binary> keys
+  /** In the collection's element type. */
+  2: binary vectors
+  /** One a key, or empty if no point has one. */
+  3: list<string> payloads
 }
 
 // ---- Search ----
 
-/** One request covers all of a collection's shards on a node. */
+struct ShardSearch {
+  1: ShardVersion version
+  /** The places in the request of the queries that need this shard, as little-endian u16. */
+  2: optional binary queries
+  /** Search it after the shards that do not follow, and only for hits that can beat theirs. */
+  3: bool follows
+}
+
+/** One request covers all that a search needs of a node. */
 struct SearchShardsRequest {
   1: i64 node_id
   2: i64 collection_id
-  /** A prepared generation answers as soon as it is asked for; a later one may stand in. */
-  3: list<ShardVersion> shards
+  /** A shard may come twice, for different queries. */
+  3: list<ShardSearch> shards
   4: gorgeous.Vectors queries
   5: i32 k
   /** Effort: `exact` if set, else `queue_size` if above 0, else `target_recall`. */
@@ -42,6 +59,8 @@ struct SearchShardsRequest {
   11: optional gorgeous.Filter filter
   12: bool with_payloads
   13: optional double max_distance
+  /** Empty, or for each query a little-endian f32 past which hits may be left out. */
+  14: binary bounds
 }
 
 struct SearchShardsReply {
@@ -55,61 +74,100 @@ struct SearchShardsReply {
   2: list<gorgeous.ShardFailure> failures
 }
 
-// ---- Points. One request covers a collection's shards on a node, and fails if one does. ----
+// ---- The log ----
 
-enum WriteKind {
-  UPSERT = 1,
-  SET_PAYLOAD = 2,
-  REMOVE = 3,
-  /** Of the points that pass the request's filter. */
-  REMOVE_MATCHING = 4,
+/** Two replicas of a shard hold the same points if they are at the same position. */
+struct Position {
+  /** The number of entries so far. 0 for a replica that does not exist. */
+  1: i64 sequence
+  /** The last one's. */
+  2: i64 stamp
 }
 
-struct ShardWrite {
-  1: ShardVersion version
+/** Points that came from other shards, where their old copies may still be. */
+struct Arrivals {
+  /** Rises over the whole collection. Of two copies of a point, that of the higher is newer. */
+  1: i64 number
+  2: list<binary> keys
+}
+
+/** No key comes twice. */
+struct LogEntry {
+  /** It applies only to a replica that is here. */
+  1: Position previous
+  /** Random. */
+  2: i64 stamp
+  3: Rows upserts
+  4: list<binary> removals
+  /** If above 0, the replica's arrivals are from now on the upserts at the places in `arrived`. */
+  5: i64 arrival_number
+  6: list<i32> arrived
+}
+
+/** Never waits for indexing. With no entries it only asks for the replica's state. */
+struct AppendRequest {
+  1: i64 node_id
+  2: i64 term
+  3: i64 collection_id
+  /** The dimension, element type, metric and id type. */
+  4: gorgeous.CollectionConfig config
+  5: ShardVersion version
   /** The shard's own, for the segments that the node makes of these points. */
-  2: gorgeous.MemoryBudget memory
-  3: list<binary> keys
-  /** For UPSERT, in the collection's element type. */
-  4: binary vectors
-  /** One a key, or empty if no point has one. */
-  5: list<string> payloads
+  6: gorgeous.MemoryBudget memory
+  7: list<LogEntry> entries
+  /** Another replica has taken these entries, so the budget must not refuse them. */
+  8: bool replayed
+  /** Keep the log past its flush, for a replica that will have to catch up. */
+  9: bool keep_log
+  10: bool with_arrivals
 }
 
-struct WritePointsRequest {
+struct AppendReply {
+  /** That of the last entry, unless they did not follow on from the replica's. */
+  1: Position position
+  /** Why it should be sent no more for now. */
+  2: optional gorgeous.GorgeousError no_room
+  3: Arrivals arrivals
+}
+
+/** Fails with NOT_FOUND if the log does not reach back to `after`, or does not pass through it. */
+struct ReadLogRequest {
   1: i64 node_id
   2: i64 collection_id
-  /** The dimension, element type, metric and id type. */
-  3: gorgeous.CollectionConfig config
-  4: WriteKind kind
-  5: list<ShardWrite> shards
-  6: optional gorgeous.Filter filter
-  7: i32 timeout_ms
+  3: ShardVersion version
+  4: Position after
 }
 
-struct WritePointsReply {
-  /** The distinct keys that named a point before the write. */
-  1: i64 existed
+struct ReadLogReply {
+  /** As many as fit one AppendRequest. */
+  1: list<LogEntry> entries
+  2: Position last
 }
+
+// ---- Points. One request covers a collection's shards on a node, and fails if one does. ----
 
 struct ShardKeys {
   1: ShardVersion version
-  2: list<binary> keys
+  /** The request's, if unset. */
+  2: optional list<binary> keys
 }
 
 struct ReadPointsRequest {
   1: i64 node_id
   2: i64 collection_id
   3: list<ShardKeys> shards
-  4: bool with_vectors
+  4: list<binary> keys
+  5: bool with_vectors
+  6: bool with_payloads
+  /** Points that fail it count as missing. */
+  7: optional gorgeous.Filter filter
 }
 
 /** The points that exist. Past a client's frame in size, the call fails with LIMIT_EXCEEDED. */
 struct ReadPointsReply {
-  1: list<binary> keys
-  2: binary vectors
-  /** One a key. */
-  3: list<string> payloads
+  1: Rows rows
+  /** One a key: where it is. */
+  2: list<i32> shards
 }
 
 struct ListKeysRequest {
@@ -137,17 +195,94 @@ struct CountShardsReply {
   1: i64 points
 }
 
-struct CheckReplicaRequest {
+// ---- Snapshots: a replica at one moment, to be copied or checked ----
+
+/** The node forgets a snapshot that is not used for a minute. */
+struct OpenSnapshotRequest {
   1: i64 node_id
   2: i64 collection_id
+  3: ShardVersion version
+}
+
+struct SegmentOutline {
+  /** The same in every copy of a segment. */
+  1: i64 origin
+  2: i64 rows
+  3: bool has_payloads
+  4: i64 file_bytes
+}
+
+struct OpenSnapshotReply {
+  1: i64 snapshot_id
+  2: Position position
+  3: Arrivals arrivals
+  4: gorgeous.MemoryBudget memory
+  5: list<SegmentOutline> segments
+}
+
+struct ReadSnapshotRequest {
+  1: i64 node_id
+  2: i64 snapshot_id
+  /** A value of Stream in shard/store/transfer.h. */
+  3: i32 stream
+  4: i32 segment
+  /** The last reply's `next_cursor`. Empty at first. */
+  5: binary cursor
+}
+
+struct ReadSnapshotReply {
+  1: binary bytes
+  /** XXH3-64 of `bytes`. */
+  2: i64 checksum
+  /** Empty at the stream's end. */
+  3: binary next_cursor
+}
+
+struct CloseSnapshotRequest {
+  1: i64 node_id
+  2: i64 snapshot_id
+}
+
+struct CloseSnapshotReply {}
+
+/** Closes the snapshot. */
+struct CheckSnapshotRequest {
+  1: i64 node_id
+  2: i64 snapshot_id
   /** What the catalog says that the replica holds. */
   3: gorgeous.CollectionConfig config
-  4: ShardVersion version
+}
+
+struct CheckSnapshotReply {
+  1: gorgeous.CheckShardReply findings
+  /** Of all its points, however they are stored. */
+  2: i64 digest
+}
+
+/**
+ * Has the node replace its replica with a snapshot of another's. Repeat it until it is done. The
+ * work starts with the second request, so that one that the network has held up does nothing, and it
+ * stops if there is none for 15 s.
+ */
+struct CopyReplicaRequest {
+  1: i64 node_id
+  2: i64 term
+  3: i64 copy_id
+  4: i64 collection_id
+  5: gorgeous.CollectionConfig config
+  6: ShardVersion version
+  7: i64 source_node_id
+  8: string source_address
+}
+
+struct CopyReplicaReply {
+  1: bool done
+  /** From 0 to 1. */
+  2: double progress
 }
 
 // ---- What a node holds ----
 
-/** One generation of one shard, committed or only prepared. */
 struct ReplicaReport {
   1: i64 collection_id
   2: i32 shard
@@ -164,112 +299,121 @@ struct ReplicaReport {
   11: bool merging
 }
 
-/** A job whose outcome the node has not been told. */
-struct OpenJob {
-  1: i64 job_id
-  2: i64 collection_id
-  /** Whether it has left a prepared generation on disk. */
-  3: bool prepared
-}
-
 struct NodeReport {
   /** Random, and new at each start of the node. */
   1: i64 run_id
   /** Rises within a run whenever the rest changes. */
   2: i64 revision
-  /** Sorted by collection, then shard. */
+  /** Sorted by collection, shard and generation. */
   3: list<ReplicaReport> replicas
-  4: list<OpenJob> open_jobs
-  5: string read_method
-  6: bool direct_io
-  7: list<string> warnings
-  8: string version
+  4: string read_method
+  5: bool direct_io
+  6: list<string> warnings
+  7: string version
 }
 
-// ---- Jobs: begin, stage any number of times, start, poll until prepared, settle ----
+// ---- Builds. Each makes one generation from numbered piles of rows, which are not durable. ----
 
 struct BeginBuildRequest {
   1: i64 node_id
-  2: i64 job_id
-  3: i64 collection_id
-  /** The dimension, element type, metric and id type. */
-  4: gorgeous.CollectionConfig config
-  /** What the job builds on. This also settles what earlier jobs left open on these shards. */
-  5: list<ShardVersion> shards
+  2: i64 term
+  3: i64 generation
+  4: i64 collection_id
+  5: gorgeous.CollectionConfig config
+  /** The points that each holds now start the pile that has its shard's number. */
+  6: list<ShardVersion> sources
 }
 
-struct ShardPoints {
-  1: i32 shard
+struct PileSize {
+  1: i32 pile
   2: i64 points
 }
 
 struct BeginBuildReply {
-  /** Over the request's shards. Unset if they are empty, or have string ids. */
+  /** Over the sources. Unset if they are empty, or have string ids. */
   1: optional i64 highest_id
-  /** What each of them holds now. */
-  2: list<ShardPoints> shards
+  2: list<PileSize> piles
 }
 
-struct ShardRows {
-  1: i32 shard
-  /** Little-endian i64. Empty with string ids. */
-  2: binary ids
-  /** In the collection's element type. */
-  3: binary vectors
-  /** The ids, if they are strings. */
-  4: list<binary> keys
-  /** One a row, or empty if no row has one. */
-  5: list<string> payloads
+struct PileRows {
+  1: i32 pile
+  /** Within a pile, the last row of a key wins. */
+  2: Rows rows
 }
 
-/** At most 65,536 rows. Staged rows are not durable: a node that restarts fails the job. */
 struct StageRowsRequest {
   1: i64 node_id
-  2: i64 job_id
-  3: list<ShardRows> rows
+  2: i64 generation
+  3: list<PileRows> piles
+  /** Points to leave out of every source. */
+  4: list<binary> replaced
 }
 
 struct StageRowsReply {}
 
-struct ShardBudget {
-  1: i32 shard
-  2: gorgeous.MemoryBudget memory
+struct PileOrder {
+  1: i32 pile
+  /** The shard whose replica it becomes. If unset, it is sealed for takeRows instead. */
+  2: optional i32 shard
+  3: gorgeous.MemoryBudget memory
 }
 
-/** Queues the merge of each listed shard's old and staged rows into a prepared generation. */
+/** Queues the work. */
 struct StartBuildRequest {
   1: i64 node_id
-  2: i64 job_id
-  3: list<ShardBudget> shards
+  2: i64 generation
+  3: list<PileOrder> orders
+  /** Whether the build ends with these, so that the other piles can go. */
+  4: bool is_last
 }
 
 struct StartBuildReply {}
 
 struct GetBuildRequest {
   1: i64 node_id
-  2: i64 job_id
+  2: i64 generation
 }
 
 struct GetBuildReply {
   1: string step
   /** From 0 to 1. */
   2: double progress
-  /** The shards whose new generation is synced and loaded. */
-  3: list<ShardPoints> prepared
+  /** The piles whose order has been carried out. */
+  3: list<PileSize> finished
+  4: bool done
 }
 
-struct JobOutcome {
-  1: i64 job_id
-  2: i64 collection_id
-  /** Whether what it prepared replaces what was there, or is thrown away. */
-  3: bool committed
+/** About 4 MiB of a sealed pile's points: those at `first`, `first + stride` and so on. */
+struct TakeRowsRequest {
+  1: i64 node_id
+  2: i64 generation
+  3: i32 pile
+  4: i64 first
+  5: i64 stride
+  /** Only vectors are wanted. Otherwise the pile is thrown away once its last point is taken. */
+  6: bool sampling
 }
 
-/** The only way in which a node loses data. Safe to repeat. */
+struct TakeRowsReply {
+  1: Rows rows
+}
+
+// ---- Drops ----
+
+struct DropOrder {
+  1: i64 collection_id
+  /** Each narrows the order. */
+  2: optional i64 generation
+  3: optional i32 shard
+}
+
+/** The only way in which a node loses a replica. Safe to repeat. */
 struct SettleRequest {
   1: i64 node_id
-  2: list<JobOutcome> outcomes
-  3: list<i64> dropped_collections
+  2: i64 term
+  /** Rises within a term. A request that a later one has overtaken is refused. */
+  3: i64 serial
+  4: list<DropOrder> drops
 }
 
 struct SettleReply {
@@ -281,9 +425,10 @@ service ShardNode {
   SearchShardsReply searchShards(1: SearchShardsRequest request)
       throws (1: gorgeous.GorgeousError error)
 
-  /** Returns once the write is synced and visible. */
-  WritePointsReply writePoints(1: WritePointsRequest request)
-      throws (1: gorgeous.GorgeousError error)
+  /** Returns once the entries are synced and visible. */
+  AppendReply append(1: AppendRequest request) throws (1: gorgeous.GorgeousError error)
+
+  ReadLogReply readLog(1: ReadLogRequest request) throws (1: gorgeous.GorgeousError error)
 
   ReadPointsReply readPoints(1: ReadPointsRequest request) throws (1: gorgeous.GorgeousError error)
 
@@ -292,7 +437,20 @@ service ShardNode {
   CountShardsReply countShards(1: CountShardsRequest request)
       throws (1: gorgeous.GorgeousError error)
 
-  gorgeous.CheckShardReply checkReplica(1: CheckReplicaRequest request)
+  OpenSnapshotReply openSnapshot(1: OpenSnapshotRequest request)
+      throws (1: gorgeous.GorgeousError error)
+
+  ReadSnapshotReply readSnapshot(1: ReadSnapshotRequest request)
+      throws (1: gorgeous.GorgeousError error)
+
+  CloseSnapshotReply closeSnapshot(1: CloseSnapshotRequest request)
+      throws (1: gorgeous.GorgeousError error)
+
+  CheckSnapshotReply checkSnapshot(1: CheckSnapshotRequest request)
+      throws (1: gorgeous.GorgeousError error)
+
+  /** Throws the copy's error, if it has failed. */
+  CopyReplicaReply copyReplica(1: CopyReplicaRequest request)
       throws (1: gorgeous.GorgeousError error)
 
   BeginBuildReply beginBuild(1: BeginBuildRequest request) throws (1: gorgeous.GorgeousError error)
@@ -304,6 +462,8 @@ service ShardNode {
   /** Throws the build's error, if it has failed. */
   GetBuildReply getBuild(1: GetBuildRequest request) throws (1: gorgeous.GorgeousError error)
 
+  TakeRowsReply takeRows(1: TakeRowsRequest request) throws (1: gorgeous.GorgeousError error)
+
   SettleReply settle(1: SettleRequest request) throws (1: gorgeous.GorgeousError error)
 }
 
@@ -313,7 +473,7 @@ struct HeartbeatRequest {
   /** 0 from a new node, which is told the cluster's id and must store it before it can join. */
   1: i64 cluster_id
   2: i64 node_id
-  /** HOST:PORT, as the coordinator should dial it. */
+  /** HOST:PORT, as the other servers should dial it. */
   3: string address
   /** Those of the report that the node would send now. */
   4: i64 run_id
@@ -325,6 +485,7 @@ struct HeartbeatReply {
   1: i64 cluster_id
   /** Asks for another heartbeat at once, with the report. */
   2: bool send_report
+  3: i64 term
 }
 
 /** Served by the coordinator, on the same port as the API. */

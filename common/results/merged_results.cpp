@@ -5,9 +5,11 @@
 #include <cstring>
 #include <tuple>
 #include <type_traits>
+#include <unordered_set>
 #include <utility>
 
 #include "common/points/point_key.h"
+#include "common/results/first_of_each.h"
 
 namespace gorgeous {
 namespace {
@@ -84,16 +86,19 @@ void MergeWithDetails(MergedResults::Query& merged, MergedResults::Query part, s
   const auto rank = [](const MergedResults::Query& query, std::size_t i) {
     return std::tie(query.hits[i].distance, query.details[i].key);
   };
-  const std::size_t size = std::min(k, old.hits.size() + part.hits.size());
-  merged.hits.reserve(size);
-  merged.details.reserve(size);
-  for (std::size_t i = 0, j = 0; i + j < size;) {
+  const std::size_t size = old.hits.size() + part.hits.size();
+  merged.hits.reserve(std::min(k, size));
+  merged.details.reserve(std::min(k, size));  // Which keeps the keys in `taken` where they are.
+  std::unordered_set<std::string_view> taken;
+  for (std::size_t i = 0, j = 0; i + j < size && merged.hits.size() < k;) {
     const bool from_old =
         j == part.hits.size() || (i < old.hits.size() && rank(old, i) <= rank(part, j));
     MergedResults::Query& source = from_old ? old : part;
     const std::size_t next = from_old ? i++ : j++;
+    if (taken.contains(source.details[next].key)) continue;
     merged.hits.push_back(source.hits[next]);
     merged.details.push_back(std::move(source.details[next]));
+    if (!old.hits.empty()) taken.insert(merged.details.back().key);
   }
 }
 
@@ -112,6 +117,7 @@ void MergedResults::Add(std::size_t query, Query part) {
     std::vector<Hit> both(merged.hits.size() + part.hits.size());
     std::merge(merged.hits.begin(), merged.hits.end(), part.hits.begin(), part.hits.end(),
                both.begin());
+    KeepFirstOfEach(both, [](const Hit& hit) { return hit.id; });
     merged.hits = std::move(both);
   }
   if (merged.hits.size() > k_) merged.hits.resize(k_);
@@ -143,11 +149,13 @@ std::string MergedResults::Pack() const {
   return packed;
 }
 
-Status MergedResults::AddPacked(std::string_view packed) {
-  std::vector<Query> parts(queries_.size());
+Status MergedResults::AddPacked(std::string_view packed, std::span<const std::uint16_t> places) {
+  std::vector<Query> parts(places.empty() ? queries_.size() : places.size());
   const bool sound = std::ranges::all_of(parts, [&](Query& part) { return Unpack(packed, part); });
   if (!sound || !packed.empty()) return {Code::kInternal, "bad reply: its hits are malformed"};
-  for (std::size_t i = 0; i < parts.size(); ++i) Add(i, std::move(parts[i]));
+  for (std::size_t i = 0; i < parts.size(); ++i) {
+    Add(places.empty() ? i : places[i], std::move(parts[i]));
+  }
   return {};
 }
 

@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -12,6 +13,7 @@
 namespace gorgeous {
 
 // The k nearest hits of each query in a batch, gathered from several segments or several nodes.
+// A point that comes twice counts once, at its nearer distance.
 class MergedResults {
  public:
   struct Detail {
@@ -35,8 +37,9 @@ class MergedResults {
 
   // The form in which results travel between servers: `results` in thrift/shard.thrift.
   std::string Pack() const;
-  // Adds nothing unless `packed` is sound and has one result for each query.
-  Status AddPacked(std::string_view packed);
+  // Adds nothing unless `packed` is sound and has one result for each query, or for each of
+  // those at `places`.
+  Status AddPacked(std::string_view packed, std::span<const std::uint16_t> places = {});
 
  private:
   std::vector<Query> queries_;

@@ -59,10 +59,13 @@ void Monitor::Sample(Metrics& metrics) const {
   }
   metrics.SetGauge("gorgeous_unavailable_shards", "Shards that no live node serves.",
                    status.unavailable_shards);
-  metrics.SetGauge("gorgeous_running_jobs", "Imports and rebuilds.", status.running_jobs);
+  metrics.SetGauge("gorgeous_degraded_shards", "Shards that are served by too few replicas.",
+                   status.degraded_shards);
+  metrics.SetGauge("gorgeous_running_jobs", "Jobs of all kinds.", status.running_jobs);
   for (const CollectionPtr& collection : catalog_.Collections()) {
-    metrics.SetGauge("gorgeous_collection_points", "Points in a collection.",
-                     ReportedPoints(*collection, nodes), {{"collection", collection->name}});
+    const api::CollectionInfo info = Summarize(*collection, catalog_, nodes);
+    metrics.SetGauge("gorgeous_collection_points", "Points in a collection.", info.points, {{"collection", info.name}});
+    metrics.SetGauge("gorgeous_collection_imbalance", "Its largest shard's points over the mean.", info.imbalance, {{"collection", info.name}});
   }
   for (const auto& [queue, depth] : {std::pair("searches", searcher_.under_way()),
                                      {"writes", points_.writes_under_way()},

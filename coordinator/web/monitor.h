@@ -1,7 +1,7 @@
 #pragma once
 
 #include "common/http/router.h"
-#include "coordinator/jobs.h"
+#include "coordinator/jobs/jobs.h"
 #include "coordinator/point_handlers.h"
 #include "coordinator/search.h"
 

@@ -1,6 +1,7 @@
 #include "shard/index/segment.h"
 
 #include <fcntl.h>
+#include <unistd.h>
 
 #include <algorithm>
 
@@ -117,6 +118,17 @@ Status Segment::Verify() const {
   };
   RETURN_IF_ERROR(verify(header.vectors));
   return data_->has_graph() && header.lists != header.vectors ? verify(header.lists) : Status();
+}
+
+Status Segment::ReadBytes(std::uint64_t offset_bytes, std::span<std::byte> out) const {
+  // O_DIRECT asks for whole pages, though the file may end within the last.
+  LargeArray<std::byte> pages((out.size() / kPageBytes + 1) * kPageBytes);
+  const ssize_t count =
+      pread(data_->file.descriptor(), pages.data(), pages.size(), static_cast<off_t>(offset_bytes));
+  if (count < 0) return SystemError(errno, "cannot read " + data_->file.path());
+  if (count < std::ssize(out)) return Error(Code::kCorruption, "{} ends early", data_->file.path());
+  std::copy_n(pages.begin(), out.size(), out.begin());
+  return {};
 }
 
 Status Segment::ReadVector(std::uint32_t node, std::span<std::byte> out) const {

@@ -70,6 +70,9 @@ class Segment {
   // Fills `out` with one row's vector, as it was written. Blocks the calling thread.
   Status ReadVector(std::uint32_t node, std::span<std::byte> out) const;
 
+  // Part of the file as it is, from an offset at the start of a page. Blocks the calling thread.
+  Status ReadBytes(std::uint64_t offset_bytes, std::span<std::byte> out) const;
+
   // Reads the whole file again and checks every checksum. Blocks the calling thread.
   Status Verify() const;
 

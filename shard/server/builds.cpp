@@ -1,237 +1,240 @@
 #include "shard/server/builds.h"
 
+#include <algorithm>
+#include <atomic>
+
 #include "common/base/parallel.h"
 #include "common/process/crash_point.h"
 #include "common/process/log.h"
 #include "common/process/machine.h"
+#include "common/process/random_id.h"
+#include "shard/server/wire.h"
+#include "shard/store/pile.h"
+#include "thrift/convert.h"
 #include "thrift/shard_limits.h"
 
 namespace gorgeous::node {
 namespace {
 
-// Above the cluster's limit, for jobs that have ended without this node having heard.
-constexpr std::size_t kMaxOpenJobs = 4 * kMaxRunningJobs;
+// Above the cluster's limit, for builds that have ended without this node having heard.
+constexpr std::size_t kMaxOpenBuilds = 4 * kMaxRunningJobs;
+constexpr std::uint64_t kTakenBytes = 4 << 20;
 
-Status InShard(const Status& status, std::uint32_t shard) {
-  return status.In(fmt::format("shard {}", shard));
+internal::PileSize SizeOfPile(std::int32_t pile, std::uint64_t points) {
+  internal::PileSize size;
+  size.pile = pile;
+  size.points = static_cast<std::int64_t>(points);
+  return size;
 }
 
-// Brings a replica to the committed generation, whatever an earlier job left open on it.
-Status CatchUp(store::Replica& replica, std::int64_t committed, std::int64_t job_id) {
-  if (const auto prepared = replica.state().prepared; prepared && prepared->generation < job_id) {
-    const std::int64_t number = prepared->generation;
-    if (number == committed) {
-      RETURN_IF_ERROR(replica.Commit(number));
-    } else if (replica.state().current->generation == committed) {
-      RETURN_IF_ERROR(replica.Abort(number));
-    }
+// Returns its points.
+Result<std::uint64_t> MakeReplica(store::Store& store, const store::ReplicaKey& key,
+                                  store::StagedRows rows, const BuildOptions& options) {
+  ASSIGN_OR_RETURN(const auto replica, store.FindOrAdd(key, rows.schema()));
+  store::Image image{.budget = options.budget, .position = {1, RandomId()}};
+  if (rows.rows() > 0) {
+    ASSIGN_OR_RETURN(store::Part part, BuildPart(store.storage(), std::move(rows), options));
+    image.parts.push_back(std::move(part));
   }
-  RETURN_IF_ERROR(replica.Serving(committed).status());
-  const store::Replica::State state = replica.state();
-  if (state.prepared || state.current->generation != committed) {
-    return Error(Code::kFailedPrecondition,
-                 "the node is ahead of job {}: is the catalog an old copy?", job_id);
-  }
-  return {};
+  CrashPoint("node-job-built");
+  RETURN_IF_ERROR(replica->Adopt(std::move(image), {}));
+  CrashPoint("node-prepared");
+  return replica->view()->points();
 }
 
 }  // namespace
 
-struct Builds::Job {
-  struct Shard {
-    std::shared_ptr<store::Replica> replica;
-    std::shared_ptr<const void> start_mark;
-    std::optional<store::StagedRows> staged;
-  };
-
-  std::int64_t id = 0;
+struct Builds::Build {
+  std::int64_t generation = 0;
   std::int64_t collection = 0;
+  store::Schema schema;
   std::atomic<bool> cancelled = false;
 
-  std::mutex shards_mutex;
-  std::map<std::uint32_t, Shard> shards;
+  std::mutex piles_mutex;
+  std::map<std::int32_t, store::Pile> piles;
 
   // Under Builds::mutex_.
-  bool started = false;
-  bool building = false;
+  bool running = false;
+  bool is_last = false;
   Status error;
-  BuildProgress progress;
+  internal::GetBuildReply progress;
+
+  // Needs `piles_mutex`.
+  store::Pile& PileAt(std::int32_t number) {
+    return piles.try_emplace(number, store::View{.schema = schema}).first->second;
+  }
 };
 
 Builds::Builds(store::Store& store, BuildOptions limits)
-    : store_(store), limits_(std::move(limits)), builder_("build", 1, kMaxOpenJobs) {}
+    : store_(store), limits_(std::move(limits)), builder_("build", 1, kMaxOpenBuilds) {}
 
-Result<BuildBase> Builds::Begin(std::int64_t job_id, std::int64_t collection,
-                                const store::Schema& schema,
-                                const std::map<std::uint32_t, std::int64_t>& generations) {
-  for (const auto& [other_id, other_collection] : Open()) {
-    if (other_collection != collection) continue;
-    if (other_id >= job_id) {
-      return Error(Code::kFailedPrecondition, "job {} has already begun", other_id);
-    }
-    Forget(other_id);
-  }
-  auto job = std::make_shared<Job>();
-  job->id = job_id;
-  job->collection = collection;
-  BuildBase base;
-  for (const auto& [shard, generation] : generations) {
-    const auto found = store_.FindOrAdd({collection, shard}, schema);
-    RETURN_IF_ERROR(InShard(found.status(), shard));
-    const std::shared_ptr<store::Replica>& replica = *found;
-    RETURN_IF_ERROR(InShard(CatchUp(*replica, generation, job_id), shard));
-    job->shards[shard] = {replica, replica->MarkJobStart()};
-    const std::shared_ptr<const store::View> view = replica->state().current;
-    base.points[shard] = view->points();
-    if (schema.id_type == IdType::kInt64) {
-      ASSIGN_OR_RETURN(const std::optional<std::string> highest, view->HighestKey());
-      if (highest) base.highest_id = std::max(base.highest_id, {NumberOfKey(*highest)});
+Result<internal::BeginBuildReply> Builds::Begin(const internal::BeginBuildRequest& request) {
+  if (store_.WasDropped({request.collection_id, 0, request.generation})) return store::Dropped();
+  Cancel({request.collection_id});
+  auto build = std::make_shared<Build>();
+  build->generation = request.generation;
+  build->collection = request.collection_id;
+  ASSIGN_OR_RETURN(build->schema, SchemaOf(request.config));
+  internal::BeginBuildReply reply;
+  for (const internal::ShardVersion& source : request.sources) {
+    const auto found = store_.Serving(KeyOfReplica(request.collection_id, source));
+    RETURN_IF_ERROR(found.status().In(fmt::format("shard {}", source.shard)));
+    const store::View& view = **found;
+    build->piles.emplace(source.shard, view);
+    reply.piles.push_back(SizeOfPile(source.shard, view.points()));
+    if (build->schema.id_type != IdType::kInt64) continue;
+    ASSIGN_OR_RETURN(const std::optional<std::string> highest, view.HighestKey());
+    if (highest && (!reply.__isset.highest_id || NumberOfKey(*highest) > reply.highest_id)) {
+      reply.__set_highest_id(NumberOfKey(*highest));
     }
   }
   const std::lock_guard lock(mutex_);
-  if (jobs_.size() >= kMaxOpenJobs) {
-    return Error(Code::kOverloaded, "the node has its limit of {} open jobs", kMaxOpenJobs);
+  if (builds_.size() >= kMaxOpenBuilds) {
+    return Error(Code::kOverloaded, "the node has its limit of {} open builds", kMaxOpenBuilds);
   }
-  jobs_.emplace(job_id, std::move(job));
-  ++changes_;
-  return base;
+  builds_.emplace(request.generation, std::move(build));
+  return reply;
 }
 
-Result<std::shared_ptr<Builds::Job>> Builds::Find(std::int64_t job_id) const {
+Result<std::shared_ptr<Builds::Build>> Builds::Find(std::int64_t generation) const {
   const std::lock_guard lock(mutex_);
-  const auto found = jobs_.find(job_id);
-  if (found != jobs_.end()) return found->second;
-  return Error(Code::kUnavailable, "the node has lost job {}, most likely in a restart", job_id);
+  const auto found = builds_.find(generation);
+  if (found != builds_.end()) return found->second;
+  return Status(Code::kUnavailable, "the node has lost the build, most likely in a restart");
 }
 
-Status Builds::Stage(std::int64_t job_id, std::uint32_t shard, std::span<const std::string> keys,
-                     std::span<const std::byte> vectors, std::span<const std::string> payloads) {
-  ASSIGN_OR_RETURN(const std::shared_ptr<Job> job, Find(job_id));
-  const std::lock_guard lock(job->shards_mutex);
-  const auto found = job->shards.find(shard);
-  if (found == job->shards.end()) {
-    return Error(Code::kFailedPrecondition, "job {} takes no rows for shard {}", job_id, shard);
+Result<internal::StageRowsReply> Builds::Stage(const internal::StageRowsRequest& request) {
+  ASSIGN_OR_RETURN(const std::shared_ptr<Build> build, Find(request.generation));
+  const std::lock_guard lock(build->piles_mutex);
+  for (auto& [number, pile] : build->piles) RETURN_IF_ERROR(pile.LeaveOut(request.replaced));
+  for (const internal::PileRows& part : request.piles) {
+    RETURN_IF_ERROR(build->PileAt(part.pile).Stage(store_.storage(), part.rows.keys,
+                                                   std::as_bytes(std::span(part.rows.vectors)),
+                                                   part.rows.payloads));
+    CrashPoint("node-staged");
   }
-  std::optional<store::StagedRows>& staged = found->second.staged;
-  if (!staged) {
-    ASSIGN_OR_RETURN(
-        store::StagedRows created,
-        store::StagedRows::Create(store_.scratch_folder(), found->second.replica->schema()));
-    staged.emplace(std::move(created));
-  }
-  RETURN_IF_ERROR(InShard(staged->Append(keys, vectors, payloads), shard));
-  CrashPoint("node-staged");
-  return {};
+  return internal::StageRowsReply();
 }
 
-Status Builds::Start(std::int64_t job_id, std::map<std::uint32_t, MemoryBudget> budgets) {
-  ASSIGN_OR_RETURN(const std::shared_ptr<Job> job, Find(job_id));
+Result<internal::TakeRowsReply> Builds::Take(const internal::TakeRowsRequest& request) {
+  if (request.first < 0 || request.stride < 1) {
+    return Status(Code::kInvalidArgument, "the first row or the stride is out of range");
+  }
+  ASSIGN_OR_RETURN(const std::shared_ptr<Build> build, Find(request.generation));
+  const std::lock_guard lock(build->piles_mutex);
+  const store::Pile& pile = build->PileAt(request.pile);
+  internal::TakeRowsReply reply;
+  std::uint64_t next = request.first;
+  for (std::uint64_t bytes = 0; next < pile.sealed_points() && bytes < kTakenBytes;
+       next += request.stride) {
+    ASSIGN_OR_RETURN(store::Point point, pile.Read(next));
+    bytes += store::ChargeFor(point);
+    if (request.sampling) {
+      reply.rows.vectors += point.vector;
+    } else {
+      AppendTo(reply.rows, std::move(point));
+    }
+  }
+  if (!request.sampling && next >= pile.sealed_points()) build->piles.erase(request.pile);
+  return reply;
+}
+
+Result<internal::StartBuildReply> Builds::Start(const internal::StartBuildRequest& request) {
+  ASSIGN_OR_RETURN(const std::shared_ptr<Build> build, Find(request.generation));
   const std::lock_guard lock(mutex_);
-  if (job->started) return {};
-  RETURN_IF_ERROR(
-      builder_.Submit([this, job, budgets = std::move(budgets)] { Run(*job, budgets); }));
-  job->started = true;
-  job->progress.step = "waiting for another build";
-  return {};
+  RETURN_IF_ERROR(builder_.Submit([this, build, request] { Run(*build, request); }));
+  build->is_last = request.is_last;
+  build->progress = {};
+  build->progress.step = "waiting for another build";
+  return internal::StartBuildReply();
 }
 
-void Builds::Run(Job& job, const std::map<std::uint32_t, MemoryBudget>& budgets) {
+void Builds::Run(Build& build, const internal::StartBuildRequest& request) {
   {
     const std::lock_guard lock(mutex_);
-    if (job.cancelled) return;
-    job.building = true;
-    job.progress.step = "gathering rows";
+    if (build.cancelled) return;
+    build.running = true;
+    build.progress.step = "gathering rows";
   }
-  const Status status = CatchExceptions([&] {
-    for (const auto& [shard, budget] : budgets) {
-      RETURN_IF_ERROR(InShard(BuildShard(job, shard, budget, budgets.size()), shard));
+  if (request.is_last) {
+    const std::lock_guard lock(build.piles_mutex);
+    std::erase_if(build.piles, [&](const auto& entry) {
+      return std::ranges::count(request.orders, entry.first, &internal::PileOrder::pile) == 0;
+    });
+  }
+  const Status status = CatchExceptions([&]() -> Status {
+    for (const internal::PileOrder& order : request.orders) {
+      const Result<std::uint64_t> points = CarryOut(build, order, request.orders.size());
+      RETURN_IF_ERROR(points.status().In(
+          fmt::format("shard {}", order.__isset.shard ? order.shard : order.pile)));
+      const std::lock_guard lock(mutex_);
+      build.progress.finished.push_back(SizeOfPile(order.pile, *points));
     }
-    return Status();
+    return {};
   });
-  if (!status.ok()) LogWarning("job {}: {}", job.id, status.message());
+  if (!status.ok()) LogWarning("generation {}: {}", FormatId(build.generation), status.message());
   ReleaseFreeMemory();
   const std::lock_guard lock(mutex_);
-  job.error = status;
-  job.building = false;
-  build_ended_.notify_all();
+  build.error = status;
+  build.running = false;
+  build.progress.done = true;
+  run_ended_.notify_all();
 }
 
-Status Builds::BuildShard(Job& job, std::uint32_t shard, const MemoryBudget& budget,
-                          std::size_t shards) {
-  std::unique_lock shards_lock(job.shards_mutex);
-  auto taken = job.shards.extract(shard);
-  shards_lock.unlock();
-  if (taken.empty()) return {Code::kFailedPrecondition, "it is not part of the job"};
-
+Result<std::uint64_t> Builds::CarryOut(Build& build, const internal::PileOrder& order,
+                                       std::size_t orders) {
   BuildOptions options = limits_;
-  options.budget = budget;
+  ASSIGN_OR_RETURN(options.budget, FromApi(order.memory));
   options.progress = [&](std::string_view step, double done) {
     const std::lock_guard lock(mutex_);
-    job.progress.step = step;
-    job.progress.done =
-        (static_cast<double>(job.progress.prepared.size()) + done) / static_cast<double>(shards);
-    return !job.cancelled;
+    build.progress.step = step;
+    build.progress.progress =
+        (static_cast<double>(build.progress.finished.size()) + done) / static_cast<double>(orders);
+    return !build.cancelled;
   };
-  auto& [replica, start_mark, staged] = taken.mapped();
-  ASSIGN_OR_RETURN(const std::uint64_t points,
-                   replica->Prepare(job.id, std::move(staged), options));
-  LogInfo("job {}: prepared shard {} with {} points", job.id, shard, points);
+  if (build.cancelled) return Status(Code::kCancelled, "the build was cancelled");
+  std::unique_lock lock(build.piles_mutex);
+  store::Pile& pile = build.PileAt(order.pile);
+  if (!order.__isset.shard) return pile.Seal(store_.storage(), options);
+  ASSIGN_OR_RETURN(store::StagedRows rows, pile.Gather(store_.storage(), options));
+  lock.unlock();
+  return MakeReplica(store_,
+                     {build.collection, static_cast<std::uint32_t>(order.shard), build.generation},
+                     std::move(rows), options);
+}
+
+Result<internal::GetBuildReply> Builds::Progress(const internal::GetBuildRequest& request) {
+  ASSIGN_OR_RETURN(const std::shared_ptr<Build> build, Find(request.generation));
   const std::lock_guard lock(mutex_);
-  job.progress.prepared[shard] = points;
-  return {};
+  if (build->cancelled) return Status(Code::kUnavailable, "the node has stopped the build");
+  RETURN_IF_ERROR(build->error);
+  if (build->progress.done && build->is_last) builds_.erase(request.generation);
+  return build->progress;
 }
 
-Result<BuildProgress> Builds::Progress(std::int64_t job_id) const {
-  ASSIGN_OR_RETURN(const std::shared_ptr<Job> job, Find(job_id));
-  const std::lock_guard lock(mutex_);
-  if (job->cancelled) return Status(Code::kUnavailable, "the node has stopped the build");
-  RETURN_IF_ERROR(job->error);
-  return job->progress;
-}
-
-void Builds::Forget(std::int64_t job_id) {
-  const Result<std::shared_ptr<Job>> found = Find(job_id);
-  if (!found.ok()) return;
-  Job& job = **found;
-  {
-    std::unique_lock lock(mutex_);
-    job.cancelled = true;
-    build_ended_.wait(lock, [&] { return !job.building; });
-    jobs_.erase(job_id);
+void Builds::Cancel(const store::ReplicaRange& range) {
+  if (range.shard) return;
+  std::unique_lock lock(mutex_);
+  for (const auto& entry : std::map(builds_)) {
+    Build& build = *entry.second;
+    if (!range.Covers({build.collection, 0, build.generation})) continue;
+    build.cancelled = true;
+    run_ended_.wait(lock, [&] { return !build.running; });
+    builds_.erase(entry.first);
+    lock.unlock();
+    {
+      // Its work may still be queued, behind that of another build.
+      const std::lock_guard piles_lock(build.piles_mutex);
+      build.piles.clear();
+    }
+    lock.lock();
   }
-  ++changes_;
-  const std::lock_guard lock(job.shards_mutex);
-  job.shards.clear();
-}
-
-Status Builds::Settle(std::int64_t job_id, std::int64_t collection, bool committed) {
-  Forget(job_id);
-  for (const std::shared_ptr<store::Replica>& replica : store_.ReplicasOf(collection)) {
-    RETURN_IF_ERROR(InShard(committed ? replica->Commit(job_id) : replica->Abort(job_id),
-                            replica->key().shard));
-  }
-  store_.storage().Sweep();
-  return {};
-}
-
-Status Builds::Drop(std::int64_t collection) {
-  for (const auto& [job_id, job_collection] : Open()) {
-    if (job_collection == collection) Forget(job_id);
-  }
-  return store_.Drop(collection);
-}
-
-std::map<std::int64_t, std::int64_t> Builds::Open() const {
-  const std::lock_guard lock(mutex_);
-  std::map<std::int64_t, std::int64_t> open;
-  for (const auto& [id, job] : jobs_) open[id] = job->collection;
-  return open;
 }
 
 void Builds::Stop() {
   {
     const std::lock_guard lock(mutex_);
-    for (const auto& [id, job] : jobs_) job->cancelled = true;
+    for (const auto& [generation, build] : builds_) build->cancelled = true;
   }
   builder_.Stop();
 }

@@ -1,78 +1,54 @@
 #pragma once
 
-#include <atomic>
 #include <condition_variable>
 #include <cstdint>
 #include <map>
 #include <memory>
 #include <mutex>
-#include <optional>
-#include <span>
-#include <string>
-#include <vector>
 
 #include "common/process/worker_pool.h"
+#include "gen/shard_types.h"
 #include "shard/store/store.h"
 
 namespace gorgeous::node {
 
-struct BuildProgress {
-  std::string step;
-  double done = 0;                                  // From 0 to 1.
-  std::map<std::uint32_t, std::uint64_t> prepared;  // Points, by shard.
-};
-
-// What the shards of a job hold as it begins.
-struct BuildBase {
-  std::optional<std::int64_t> highest_id;  // With integer ids.
-  std::map<std::uint32_t, std::uint64_t> points;
-};
-
-// A node's side of the coordinator's jobs: it stages their rows, builds one shard at a time, and
-// keeps or discards the result when told. thrift/shard.thrift explains each step.
+// A node's side of the coordinator's builds: it keeps their piles of rows, and makes replicas of
+// them one at a time. thrift/shard.thrift explains each step.
 //
-// Thread-safe. Start, Progress and Open never wait for the disk or for a build; the others may.
+// Thread-safe. Start and Progress never wait for the disk or for a build; the others may.
 class Builds {
  public:
   // `limits` gives every build its memory limit and its threads.
   Builds(store::Store& store, BuildOptions limits);
   ~Builds() { Stop(); }
 
-  // `generations` are the committed ones, by shard.
-  Result<BuildBase> Begin(std::int64_t job_id, std::int64_t collection, const store::Schema& schema,
-                          const std::map<std::uint32_t, std::int64_t>& generations);
-  // As StagedRows::Append.
-  Status Stage(std::int64_t job_id, std::uint32_t shard, std::span<const std::string> keys,
-               std::span<const std::byte> vectors, std::span<const std::string> payloads);
-  Status Start(std::int64_t job_id, std::map<std::uint32_t, MemoryBudget> budgets);
-  Result<BuildProgress> Progress(std::int64_t job_id) const;
+  // Ends the collection's earlier build, if any.
+  Result<internal::BeginBuildReply> Begin(const internal::BeginBuildRequest& request);
+  Result<internal::StageRowsReply> Stage(const internal::StageRowsRequest& request);
+  Result<internal::StartBuildReply> Start(const internal::StartBuildRequest& request);
+  // Forgets the build once it has said that the last orders are done.
+  Result<internal::GetBuildReply> Progress(const internal::GetBuildRequest& request);
+  Result<internal::TakeRowsReply> Take(const internal::TakeRowsRequest& request);
 
-  Status Settle(std::int64_t job_id, std::int64_t collection, bool committed);
-  Status Drop(std::int64_t collection);
-
-  // The collection of each job that has begun in this process and has not been settled.
-  std::map<std::int64_t, std::int64_t> Open() const;
-  // Rises after every change to what Open returns.
-  std::int64_t changes() const { return changes_; }
-
+  // Ends the builds whose whole generation is in `range`, and waits until they have stopped.
+  void Cancel(const store::ReplicaRange& range);
   // Cancels every build, and waits for the one that runs.
   void Stop();
 
  private:
-  struct Job;
+  struct Build;
 
-  Result<std::shared_ptr<Job>> Find(std::int64_t job_id) const;
-  void Run(Job& job, const std::map<std::uint32_t, MemoryBudget>& budgets);
-  Status BuildShard(Job& job, std::uint32_t shard, const MemoryBudget& budget, std::size_t shards);
-  // Cancels the job, waits until it is not building, and frees its staged rows.
-  void Forget(std::int64_t job_id);
+  Result<std::shared_ptr<Build>> Find(std::int64_t generation) const;
+  void Run(Build& build, const internal::StartBuildRequest& request);
+  // Returns the pile's points.
+  Result<std::uint64_t> CarryOut(Build& build, const internal::PileOrder& order,
+                                 std::size_t orders);
 
   store::Store& store_;
   const BuildOptions limits_;
-  std::atomic<std::int64_t> changes_ = 0;
   mutable std::mutex mutex_;
-  std::condition_variable build_ended_;
-  std::map<std::int64_t, std::shared_ptr<Job>> jobs_;
+  std::condition_variable run_ended_;
+  std::map<std::int64_t, std::shared_ptr<Build>> builds_;  // By generation.
   WorkerPool builder_;
 };
 

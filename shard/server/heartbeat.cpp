@@ -15,16 +15,19 @@ using namespace std::chrono_literals;
 // Short, since it is also how long a node takes to notice a coordinator that has started.
 constexpr auto kInterval = 100ms;
 constexpr auto kTimeout = 5s;
+// A coordinator that takes over gives up on a node after 3 s, so a silent one is left before that.
+constexpr auto kTimeoutWithChoice = 2s;
 // The second carries the report, if the first was asked for it.
 constexpr int kMaxCallsPerBeat = 2;
 
 }  // namespace
 
-Heartbeat::Heartbeat(store::Store& store, const Reporter& reporter, std::string coordinator,
-                     std::string own_address, rpc::Dialling dialling)
+Heartbeat::Heartbeat(store::Store& store, const Reporter& reporter,
+                     std::vector<rpc::Address> coordinators, std::string own_address,
+                     rpc::Dialling dialling)
     : store_(store),
       reporter_(reporter),
-      coordinator_(std::move(coordinator)),
+      coordinators_(std::move(coordinators)),
       own_address_(std::move(own_address)),
       caller_(loop_, kMaxInternalFrameBytes, std::move(dialling)) {}
 
@@ -45,23 +48,25 @@ void Heartbeat::Stop() {
 
 void Heartbeat::Run() {
   pthread_setname_np(pthread_self(), "heartbeat");
-  std::optional<std::string> last_outcome;
-  while (true) {
-    const Status status = CatchExceptions([this] { return Beat(); });
+  std::vector<std::optional<std::string>> last_outcomes(coordinators_.size());
+  for (std::size_t at = 0;; at = accepted_ ? at : (at + 1) % coordinators_.size()) {
+    const std::string coordinator = coordinators_[at].ToString();
+    const Status status = CatchExceptions([&] { return Beat(coordinator); });
     accepted_ = status.ok();
     std::unique_lock lock(mutex_);
-    if (!stopping_ && std::exchange(last_outcome, status.message()) != status.message()) {
+    if (!stopping_ && std::exchange(last_outcomes[at], status.message()) != status.message()) {
       if (status.ok()) {
-        LogInfo("in cluster {}, through {}", FormatId(store_.cluster_id()), coordinator_);
+        LogInfo("in cluster {}, through {}", FormatId(store_.cluster_id()), coordinator);
       } else {
-        LogWarning("coordinator {}: {}; trying again", coordinator_, status.message());
+        LogWarning("coordinator {}: {}; trying again", coordinator, status.message());
       }
     }
     if (stop_requested_.wait_for(lock, kInterval, [this] { return stopping_; })) return;
   }
 }
 
-Status Heartbeat::Beat() {
+Status Heartbeat::Beat(const std::string& coordinator) {
+  const auto timeout = coordinators_.size() > 1 ? kTimeoutWithChoice : kTimeout;
   internal::HeartbeatRequest request;
   request.node_id = store_.node_id();
   request.address = own_address_;
@@ -71,9 +76,9 @@ Status Heartbeat::Beat() {
     request.revision = reporter_.revision();
     ASSIGN_OR_RETURN(
         const internal::HeartbeatReply reply,
-        caller_.Start<internal::HeartbeatReply>(coordinator_, "heartbeat", request, kTimeout)
-            .get());
+        caller_.Start<internal::HeartbeatReply>(coordinator, "heartbeat", request, timeout).get());
     if (request.cluster_id == 0) RETURN_IF_ERROR(store_.JoinCluster(reply.cluster_id));
+    RETURN_IF_ERROR(store_.Fence(reply.term));
     if (!reply.send_report) break;
     request.__set_report(reporter_.Report());
   }

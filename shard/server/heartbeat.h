@@ -5,19 +5,20 @@
 #include <mutex>
 #include <string>
 #include <thread>
+#include <vector>
 
+#include "common/rpc/address.h"
 #include "common/rpc/caller.h"
 #include "shard/server/reporter.h"
 
 namespace gorgeous::node {
 
-// Keeps the node registered with the coordinator from Start until Stop, through any
-// outage of the coordinator. Its connection is its own: the coordinator takes the end of it for the
+// Keeps the node registered with the active coordinator from Start until Stop, through any
+// outage. Its connection is its own: the coordinator takes the end of it for the
 // end of the node.
 class Heartbeat {
  public:
-  // Both addresses are HOST:PORT.
-  Heartbeat(store::Store& store, const Reporter& reporter, std::string coordinator,
+  Heartbeat(store::Store& store, const Reporter& reporter, std::vector<rpc::Address> coordinators,
             std::string own_address, rpc::Dialling dialling);
   ~Heartbeat() { Stop(); }
 
@@ -29,11 +30,11 @@ class Heartbeat {
 
  private:
   void Run();
-  Status Beat();
+  Status Beat(const std::string& coordinator);
 
   store::Store& store_;
   const Reporter& reporter_;
-  const std::string coordinator_;
+  const std::vector<rpc::Address> coordinators_;
   const std::string own_address_;
   rpc::EventLoops loop_{1};
   rpc::Caller caller_;

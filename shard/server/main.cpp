@@ -9,10 +9,10 @@
 
 DEFINE_string(data, "", "The node's data folder, created if it is missing");
 DEFINE_bool(share_data, false, "Use the first of DIR/0, DIR/1, ... that no other node holds");
-DEFINE_string(coordinator, "", "HOST:PORT of the coordinator");
+DEFINE_string(coordinator, "", "HOST:PORT of the coordinator, or of several with commas between");
 DEFINE_uint32(port, gorgeous::kDefaultShardPort,
               "Thrift's port, with HTTP on the next; 0 picks them");
-DEFINE_string(advertise, "", "HOST[:PORT] at which the coordinator reaches this node");
+DEFINE_string(advertise, "", "HOST[:PORT] at which the other servers reach this node");
 DEFINE_uint32(threads, 0, "Threads that search, and that build; 0 is one for each core");
 DEFINE_string(build_memory, "", "The most memory for a build, such as 2GiB; half the RAM if unset");
 DEFINE_string(buffer_size, "4MiB", "The size at which a shard's recent writes become a segment");
@@ -40,6 +40,19 @@ Result<std::uint64_t> BufferBytes() {
   return Status(Code::kInvalidArgument, "--buffer-size must be from 1KiB to 1GiB");
 }
 
+Result<std::vector<rpc::Address>> Coordinators() {
+  std::vector<rpc::Address> addresses;
+  for (std::size_t start = 0; start <= FLAGS_coordinator.size();) {
+    const std::size_t end = std::min(FLAGS_coordinator.find(',', start), FLAGS_coordinator.size());
+    const Result<rpc::Address> address =
+        rpc::ParseAddress(FLAGS_coordinator.substr(start, end - start), kDefaultCoordinatorPort);
+    RETURN_IF_ERROR(address.status().In("--coordinator"));
+    addresses.push_back(*address);
+    start = end + 1;
+  }
+  return addresses;
+}
+
 Result<std::function<Status()>> Prepare() {
   node::ServerOptions options{.data_folder = FLAGS_data,
                               .share_data_folder = FLAGS_share_data,
@@ -47,10 +60,7 @@ Result<std::function<Status()>> Prepare() {
                               .threads = FLAGS_threads,
                               .use_io_uring = FLAGS_io_uring};
   ASSIGN_OR_RETURN(options.front, FrontOptionsFromFlags(FLAGS_data, FLAGS_port, FLAGS_threads));
-  const Result<rpc::Address> coordinator =
-      rpc::ParseAddress(FLAGS_coordinator, kDefaultCoordinatorPort);
-  RETURN_IF_ERROR(coordinator.status().In("--coordinator"));
-  options.coordinator = *coordinator;
+  ASSIGN_OR_RETURN(options.coordinators, Coordinators());
   ASSIGN_OR_RETURN(options.build_memory_bytes, BuildMemoryBytes());
   ASSIGN_OR_RETURN(options.buffer_bytes, BufferBytes());
   return {[options] {

@@ -1,29 +1,23 @@
 #pragma once
 
-#include "common/metrics/metrics.h"
 #include "common/rpc/service.h"
 #include "gen/shard_types.h"
 #include "shard/store/store.h"
 
 namespace gorgeous::node {
 
-Result<store::Schema> SchemaOf(const api::CollectionConfig& config);
-
-// The methods of thrift/shard.thrift that write, read and check points. Thread-safe. Each waits
+// The methods of thrift/shard.thrift that read points. Thread-safe. Each waits
 // for the disk, and gives up once its caller has hung up.
 class Points {
  public:
   explicit Points(store::Store& store) : store_(store) {}
 
-  Result<internal::WritePointsReply> Write(internal::WritePointsRequest& request,
-                                           const rpc::Call& call);
   Result<internal::ReadPointsReply> Read(internal::ReadPointsRequest& request,
                                          const rpc::Call& call);
   Result<internal::ListKeysReply> ListKeys(internal::ListKeysRequest& request,
                                            const rpc::Call& call);
   Result<internal::CountShardsReply> Count(internal::CountShardsRequest& request,
                                            const rpc::Call& call);
-  Result<api::CheckShardReply> Check(internal::CheckReplicaRequest& request, const rpc::Call& call);
 
  private:
   // Errors name the shard.

@@ -39,7 +39,7 @@ void AddTo(internal::NodeReport& report, const store::Replica& source, const sto
   internal::ReplicaReport& replica = report.replicas.emplace_back();
   replica.collection_id = source.key().collection;
   replica.shard = static_cast<std::int32_t>(source.key().shard);
-  replica.generation = view.generation;
+  replica.generation = source.key().generation;
   if (!view.problem.ok()) replica.__set_problem(view.problem.message());
   replica.points = static_cast<std::int64_t>(view.points());
   replica.segments = static_cast<std::int32_t>(view.parts.size());
@@ -59,9 +59,8 @@ void AddTo(internal::NodeReport& report, const store::Replica& source, const sto
 
 }  // namespace
 
-Reporter::Reporter(const store::Store& store, const Builds& builds, const SearchEngine& engine)
+Reporter::Reporter(const store::Store& store, const SearchEngine& engine)
     : store_(store),
-      builds_(builds),
       engine_(engine),
       run_id_(RandomId()),
       folder_has_direct_io_(AcceptsDirectIo(store.scratch_folder())) {}
@@ -74,22 +73,9 @@ internal::NodeReport Reporter::Report() const {
   report.direct_io = folder_has_direct_io_;
 
   Status stalled;
-  std::map<std::int64_t, internal::OpenJob> open_jobs;
-  for (const auto& [job_id, collection] : builds_.Open())
-    open_jobs[job_id].collection_id = collection;
   for (const std::shared_ptr<store::Replica>& replica : store_.Replicas()) {
-    const store::Replica::State state = replica->state();
-    if (replica->stored()) AddTo(report, *replica, *state.current);
+    if (replica->stored()) AddTo(report, *replica, *replica->view());
     if (const Status error = replica->upkeep_error(); !error.ok()) stalled = error;
-    if (!state.prepared) continue;
-    AddTo(report, *replica, *state.prepared);
-    internal::OpenJob& job = open_jobs[state.prepared->generation];
-    job.collection_id = replica->key().collection;
-    job.prepared = true;
-  }
-  for (auto& [job_id, job] : open_jobs) {
-    job.job_id = job_id;
-    report.open_jobs.push_back(job);
   }
 
   const std::string& fallback = engine_.fallback_reason();

@@ -7,17 +7,17 @@
 #include "common/metrics/metrics.h"
 #include "gen/shard_types.h"
 #include "shard/index/search_engine.h"
-#include "shard/server/builds.h"
+#include "shard/store/store.h"
 
 namespace gorgeous::node {
 
 // Describes the node to the coordinator. Thread-safe; only the constructor touches the disk.
 class Reporter {
  public:
-  Reporter(const store::Store& store, const Builds& builds, const SearchEngine& engine);
+  Reporter(const store::Store& store, const SearchEngine& engine);
 
   std::int64_t run_id() const { return run_id_; }
-  std::int64_t revision() const { return store_.changes() + builds_.changes(); }
+  std::int64_t revision() const { return store_.changes(); }
 
   internal::NodeReport Report() const;
   // The report's totals.
@@ -25,7 +25,6 @@ class Reporter {
 
  private:
   const store::Store& store_;
-  const Builds& builds_;
   const SearchEngine& engine_;
   const std::int64_t run_id_;
   const bool folder_has_direct_io_;

@@ -1,8 +1,10 @@
 #include "shard/server/search.h"
 
 #include <algorithm>
+#include <cstring>
 
 #include "shard/server/search_gather.h"
+#include "shard/server/wire.h"
 #include "thrift/convert.h"
 #include "thrift/vectors.h"
 
@@ -14,7 +16,8 @@ Result<SearchOptions> OptionsOf(const internal::SearchShardsRequest& request,
   if (request.k < 1 || request.k > static_cast<std::int32_t>(kMaxK) || request.queue_size < 0 ||
       request.queue_size > static_cast<std::int32_t>(kMaxQueueSize) ||
       !(request.target_recall > 0 && request.target_recall <= 1) || request.timeout_ms < 1 ||
-      request.timeout_ms > kMaxSearchTimeoutMs || request.shards.size() > kMaxShards) {
+      request.timeout_ms > kMaxSearchTimeoutMs ||
+      request.shards.size() > 2 * std::size_t{kMaxShards}) {
     return Status(Code::kInvalidArgument,
                   "k, the effort, the timeout or the shards are past a limit");
   }
@@ -38,12 +41,21 @@ Result<VectorsView> ViewOf(const api::Vectors& queries) {
   return view;
 }
 
+template <typename T>
+std::vector<T> Unpacked(const std::string& bytes) {
+  std::vector<T> values(bytes.size() / sizeof(T));
+  if (!values.empty()) std::memcpy(values.data(), bytes.data(), values.size() * sizeof(T));
+  return values;
+}
+
 // Adds a shard to `plan`, unless it is empty. The first one settles what the queries must be.
 Status AddShard(const store::Store& store, const internal::SearchShardsRequest& request,
-                const internal::ShardVersion& shard, SearchPlan& plan) {
-  ASSIGN_OR_RETURN(auto view,
-                   store.Serving({request.collection_id, static_cast<std::uint32_t>(shard.shard)},
-                                 shard.generation));
+                const internal::ShardSearch& shard, SearchPlan& plan) {
+  std::vector<std::uint16_t> places = Unpacked<std::uint16_t>(shard.queries);
+  if (std::ranges::any_of(places, [&](std::size_t place) { return place >= plan.query_count; })) {
+    return {Code::kInvalidArgument, "it is to be searched for a query that the request lacks"};
+  }
+  ASSIGN_OR_RETURN(auto view, store.Serving(KeyOfReplica(request.collection_id, shard.version)));
   if (view->points() == 0) return {};
   if (plan.shards.empty()) {
     RETURN_IF_ERROR(VectorsView::Of(request.queries, view->schema.space.dimension).status());
@@ -52,7 +64,7 @@ Status AddShard(const store::Store& store, const internal::SearchShardsRequest& 
     return {Code::kCorruption,
             "it holds points of another kind than its collection's other shards"};
   }
-  plan.shards.push_back({shard.shard, std::move(view)});
+  plan.shards.push_back({shard.version.shard, std::move(view), std::move(places), shard.follows});
   return {};
 }
 
@@ -100,13 +112,17 @@ Status Searcher::Start(const internal::SearchShardsRequest& request, const rpc::
   plan.queries.resize(queries.rows * request.queries.dimension);
   queries.ToFloats(0, plan.queries);
   if (request.__isset.max_distance) plan.max_distance = request.max_distance;
+  plan.bounds = Unpacked<float>(request.bounds);
+  if (!plan.bounds.empty() && plan.bounds.size() != plan.query_count) {
+    return {Code::kInvalidArgument, "the bounds and the queries differ in number"};
+  }
   if (request.__isset.filter) {
     ASSIGN_OR_RETURN(plan.filter, FromApi(request.filter));
   }
   std::vector<std::pair<std::int32_t, Status>> failures;
-  for (const internal::ShardVersion& shard : request.shards) {
+  for (const internal::ShardSearch& shard : request.shards) {
     Status added = AddShard(store_, request, shard, plan);
-    if (!added.ok()) failures.emplace_back(shard.shard, std::move(added));
+    if (!added.ok()) failures.emplace_back(shard.version.shard, std::move(added));
   }
 
   const auto gather =

@@ -5,10 +5,26 @@
 
 #include "common/base/background.h"
 #include "common/base/parallel.h"
+#include "common/results/first_of_each.h"
 #include "thrift/api_limits.h"
 #include "thrift/convert.h"
 
 namespace gorgeous::node {
+namespace {
+
+// The rows of `width` values at `places`. All of them, if there are no places or no values.
+std::vector<float> RowsAt(const std::vector<float>& values, std::size_t width,
+                          const std::vector<std::uint16_t>& places) {
+  if (places.empty() || values.empty()) return values;
+  std::vector<float> rows;
+  rows.reserve(places.size() * width);
+  for (const std::size_t place : places) {
+    rows.insert(rows.end(), &values[place * width], &values[place * width] + width);
+  }
+  return rows;
+}
+
+}  // namespace
 
 SearchGather::SearchGather(SearchPlan plan, rpc::Call call, SearchEngine& engine,
                            WorkerPool& lookups, const SearchCounters& counters)
@@ -38,7 +54,7 @@ void SearchGather::Start() {
 }
 
 Status SearchGather::AddSources(const SearchPlan::Shard& shard) {
-  bool first = true;
+  bool first = !shard.follows;
   for (const store::Part& part : shard.view->parts) {
     if (plan_.filter) RETURN_IF_ERROR(plan_.options.CheckDeadline());
     ASSIGN_OR_RETURN(std::shared_ptr<const RowSet> admitted, part.Admitted(filter()));
@@ -51,19 +67,20 @@ Status SearchGather::AddSources(const SearchPlan::Shard& shard) {
   constexpr std::size_t kMostPointsInFirstWave = 256;
   const std::size_t buffered = shard.view->buffer->points().size();
   if (buffered == 0) return {};
-  first |= buffered <= kMostPointsInFirstWave;
+  first |= !shard.follows && buffered <= kMostPointsInFirstWave;
   has_second_wave_ |= !first;
   sources_.push_back({&shard, nullptr, nullptr, first});
   return {};
 }
 
 void SearchGather::SendWave(bool first) {
-  const std::vector<float> bounds =
-      first && std::isinf(plan_.max_distance) ? std::vector<float>() : Bounds();
+  const std::vector<float> all_bounds =
+      first && std::isinf(plan_.max_distance) ? plan_.bounds : Bounds();
   outstanding_ = 1;
   for (const Source& source : sources_) {
     if (source.first_wave != first) continue;
     ++outstanding_;
+    const std::vector<float> bounds = RowsAt(all_bounds, 1, source.shard->places);
     if (source.part == nullptr) {
       const Status queued = lookups_.Submit(
           [self = shared_from_this(), &source, bounds] { self->SearchBuffer(source, bounds); });
@@ -71,7 +88,7 @@ void SearchGather::SendWave(bool first) {
       continue;
     }
     SearchTask task{.segment = source.part->segment->index(),
-                    .queries = plan_.queries,
+                    .queries = QueriesOf(source),
                     .options = plan_.options,
                     .bounds = bounds};
     task.options.admitted = source.admitted;
@@ -96,7 +113,14 @@ std::vector<float> SearchGather::Bounds() const {
     bounds.push_back(query.found.size() < plan_.options.k ? farthest
                                                           : query.found.back().hit.distance);
   }
+  for (std::size_t i = 0; i < plan_.bounds.size(); ++i) {
+    bounds[i] = std::min(bounds[i], plan_.bounds[i]);
+  }
   return bounds;
+}
+
+std::vector<float> SearchGather::QueriesOf(const Source& source) const {
+  return RowsAt(plan_.queries, plan_.queries.size() / plan_.query_count, source.shard->places);
 }
 
 void SearchGather::SearchBuffer(const Source& source, std::span<const float> bounds) {
@@ -106,7 +130,7 @@ void SearchGather::SearchBuffer(const Source& source, std::span<const float> bou
   const Status status = CatchExceptions([&]() -> Status {
     RETURN_IF_ERROR(plan_.options.CheckDeadline());
     for (std::vector<Hit>& hits :
-         view.buffer->Search(view.schema, plan_.queries, plan_.options.k, filter(), bounds)) {
+         view.buffer->Search(view.schema, QueriesOf(source), plan_.options.k, filter(), bounds)) {
       results.push_back({.hits = std::move(hits)});
     }
     return {};
@@ -122,11 +146,13 @@ void SearchGather::Add(const Source& source, Result<std::vector<QueryResult>> re
   }
   {
     const std::lock_guard lock(mutex_);
-    for (std::size_t i = 0; i < queries_.size(); ++i) {
+    const std::vector<std::uint16_t>& places = source.shard->places;
+    for (std::size_t i = 0; i < results->size(); ++i) {
       const QueryResult& result = (*results)[i];
-      std::vector<Found>& found = queries_[i].found;
-      queries_[i].pages_read += result.pages_read;
-      queries_[i].estimated |= result.estimated;
+      Query& query = queries_[places.empty() ? i : places[i]];
+      std::vector<Found>& found = query.found;
+      query.pages_read += result.pages_read;
+      query.estimated |= result.estimated;
       const auto before = std::ssize(found);
       found.reserve(found.size() + result.hits.size());
       for (const Hit& hit : result.hits) {
@@ -134,6 +160,10 @@ void SearchGather::Add(const Source& source, Result<std::vector<QueryResult>> re
       }
       if (before > 0)
         std::ranges::inplace_merge(found, found.begin() + before, std::less(), &Found::hit);
+      // A point that is moving is in two shards for a moment.
+      if (before > 0 && !string_ids_ && plan_.shards.size() > 1) {
+        KeepFirstOfEach(found, [](const Found& one) { return one.hit.id; });
+      }
       std::size_t kept = std::min<std::size_t>(plan_.options.k, found.size());
       while (string_ids_ && kept < found.size() &&
              found[kept].hit.distance == found[kept - 1].hit.distance) {
@@ -182,6 +212,9 @@ Status SearchGather::AddDetails(const Query& query, MergedResults::Query& out,
   std::ranges::sort(described, {}, [](const auto& entry) {
     return std::tie(entry.first.distance, entry.second.key);
   });
+  if (plan_.shards.size() > 1) {
+    KeepFirstOfEach(described, [](const auto& entry) { return entry.second.key; });
+  }
   described.resize(std::min<std::size_t>(described.size(), plan_.options.k));
   for (auto& [hit, point] : described) {
     out.hits.push_back(hit);

@@ -17,6 +17,8 @@ struct SearchPlan {
   struct Shard {
     std::int32_t number;
     std::shared_ptr<const store::View> view;
+    std::vector<std::uint16_t> places;  // Of the queries that need it. Empty for all.
+    bool follows;                       // It waits for the second wave.
   };
 
   std::vector<Shard> shards;  // Of one schema, and none empty.
@@ -26,10 +28,12 @@ struct SearchPlan {
   std::optional<Filter> filter;
   bool with_payloads = false;
   double max_distance = HUGE_VAL;
+  std::vector<float> bounds;  // Empty, or as in SearchTask.
 };
 
-// One request's answer, as it comes together, in two waves. The first searches each shard's buffer
-// and largest segment. The second searches the rest, and reads only what can still win.
+// One request's answer, as it comes together, in two waves. The first searches the largest segment
+// of each shard that does not follow. The second searches the rest, and reads only what can still
+// win.
 class SearchGather : public std::enable_shared_from_this<SearchGather> {
  public:
   // `lookups` scans buffers and fetches ids and payloads.
@@ -63,6 +67,7 @@ class SearchGather : public std::enable_shared_from_this<SearchGather> {
   Status AddSources(const SearchPlan::Shard& shard);
   void SendWave(bool first);
   std::vector<float> Bounds() const;
+  std::vector<float> QueriesOf(const Source& source) const;
   void SearchBuffer(const Source& source, std::span<const float> bounds);
   void Add(const Source& source, Result<std::vector<QueryResult>> results);
   void Release();

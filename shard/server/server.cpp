@@ -3,7 +3,6 @@
 #include <unistd.h>
 
 #include <array>
-#include <cstring>
 
 #include "common/base/byte_size.h"
 #include "common/base/parallel.h"
@@ -12,11 +11,15 @@
 #include "common/process/machine.h"
 #include "common/process/random_id.h"
 #include "common/server/front.h"
+#include "shard/server/builds.h"
+#include "shard/server/copies.h"
 #include "shard/server/heartbeat.h"
+#include "shard/server/log.h"
 #include "shard/server/points.h"
 #include "shard/server/search.h"
+#include "shard/server/snapshots.h"
+#include "shard/server/wire.h"
 #include "shard/store/upkeep.h"
-#include "thrift/convert.h"
 #include "thrift/shard_limits.h"
 
 namespace gorgeous::node {
@@ -26,11 +29,12 @@ namespace {
 constexpr unsigned kSearchThreadsPerLoop = 4;
 constexpr unsigned kStagingThreads = 2;
 constexpr unsigned kControlThreads = 4;
+constexpr unsigned kSendingThreads = 2;
 constexpr std::size_t kMaxWaitingCalls = 4 * kMaxRunningJobs;
 // Writers mostly wait, and only those that wait together can share a sync.
 constexpr unsigned kWritingThreads = 16;
 constexpr unsigned kReadingThreads = 4;
-constexpr std::size_t kMaxWaitingPointCalls = 1024;
+constexpr std::size_t kMaxWaitingPointCalls = 4 * std::size_t{kMaxShards};
 constexpr std::size_t kMaxWaitingSearches = 16384;
 
 Result<rpc::Address> AddressToAdvertise(const std::string& given, rpc::Address listening) {
@@ -47,29 +51,6 @@ Result<rpc::Address> AddressToAdvertise(const std::string& given, rpc::Address l
   return listening;
 }
 
-Result<std::vector<std::string>> KeysOf(const internal::ShardRows& rows) {
-  if (rows.ids.empty() == rows.keys.empty() || rows.ids.size() % sizeof(std::int64_t) != 0) {
-    return Status(Code::kInvalidArgument, "the rows need either integer ids or keys");
-  }
-  std::vector<std::string> keys = rows.keys;
-  for (std::size_t at = 0; at < rows.ids.size(); at += sizeof(std::int64_t)) {
-    std::int64_t id = 0;
-    std::memcpy(&id, &rows.ids[at], sizeof(id));
-    keys.push_back(KeyOfNumber(id));
-  }
-  return keys;
-}
-
-std::vector<internal::ShardPoints> PointsByShard(
-    const std::map<std::uint32_t, std::uint64_t>& points) {
-  std::vector<internal::ShardPoints> list;
-  for (const auto& [shard, count] : points) {
-    list.emplace_back().shard = static_cast<std::int32_t>(shard);
-    list.back().points = static_cast<std::int64_t>(count);
-  }
-  return list;
-}
-
 class Node final : public Server {
  public:
   Node(const ServerOptions& options, DataFolder folder)
@@ -82,10 +63,12 @@ class Node final : public Server {
     if (heartbeat_) heartbeat_->Stop();
     front_.BeginDrain();
     if (builds_) builds_->Stop();
+    if (copies_) copies_->Stop();
     front_.AwaitDrained();
     front_.Close();
     for (const auto& [name, pool] : Pools()) pool->Stop();
     engine_.reset();  // Its last tasks still call on the pools.
+    loops_.Stop();
   }
 
   Status Start() {
@@ -102,12 +85,16 @@ class Node final : public Server {
     builds_ = std::make_unique<Builds>(*store_, limits);
     upkeep_ = std::make_unique<store::Upkeep>(*store_, limits);
     points_ = std::make_unique<Points>(*store_);
-    reporter_ = std::make_unique<Reporter>(*store_, *builds_, *engine_);
+    log_ = std::make_unique<Log>(*store_);
+    snapshots_ = std::make_unique<Snapshots>(*store_);
+    copies_ = std::make_unique<Copies>(*store_, loops_, front_.dialling());
+    ExpireSnapshots();
+    reporter_ = std::make_unique<Reporter>(*store_, *engine_);
     for (const std::string& warning : reporter_->Report().warnings) LogWarning("{}", warning);
     ReleaseFreeMemory();
 
     searcher_ = std::make_unique<Searcher>(*store_, *engine_, filters_, lookups_, front_.metrics());
-    heartbeat_ = std::make_unique<Heartbeat>(*store_, *reporter_, options_.coordinator.ToString(),
+    heartbeat_ = std::make_unique<Heartbeat>(*store_, *reporter_, options_.coordinators,
                                              advertised.ToString(), front_.dialling());
     front_.metrics().OnScrape([this](Metrics& metrics) { Sample(metrics); });
     front_.Serve([this]() -> Status {
@@ -125,11 +112,13 @@ class Node final : public Server {
   const rpc::Address& address() const override { return front_.address(); }
 
  private:
-  std::array<std::pair<const char*, WorkerPool*>, 7> Pools() {
+  std::array<std::pair<const char*, WorkerPool*>, 9> Pools() {
     return {{{"staging", &staging_},
              {"control", &control_},
+             {"settling", &settling_},
              {"writing", &writing_},
              {"reading", &reading_},
+             {"sending", &sending_},
              {"checking", &checking_},
              {"filters", &filters_},
              {"lookups", &lookups_}}};
@@ -150,44 +139,60 @@ class Node final : public Server {
         "searchShards", Role::kPeer, [this](const auto& request, const rpc::Call& call) {
           if (IsForThisNode(request.node_id, call)) searcher_->Search(request, call);
         });
-    Add("beginBuild", &control_, &Node::BeginBuild);
-    Add("stageRows", &staging_, &Node::StageRows);
-    Add("startBuild", nullptr, &Node::StartBuild);
-    Add("getBuild", nullptr, &Node::GetBuild);
-    Add("settle", &control_, &Node::Settle);
-    Add("writePoints", writing_, &Points::Write);
-    Add("readPoints", reading_, &Points::Read);
-    Add("listKeys", reading_, &Points::ListKeys);
-    Add("countShards", reading_, &Points::Count);
-    Add("checkReplica", checking_, &Points::Check);
+    Add("append", &writing_, log_, &Log::Append);
+    Add("readLog", &control_, log_, &Log::Read);
+    Add("readPoints", &reading_, points_, &Points::Read);
+    Add("listKeys", &reading_, points_, &Points::ListKeys);
+    Add("countShards", &reading_, points_, &Points::Count);
+    Add("openSnapshot", &control_, snapshots_, &Snapshots::Open);
+    Add("readSnapshot", &sending_, snapshots_, &Snapshots::Read);
+    Add("closeSnapshot", &sending_, snapshots_, &Snapshots::Close);
+    Add("copyReplica", &control_, copies_, &Copies::Poll);
+    Add("beginBuild", &control_, builds_, &Builds::Begin);
+    Add("stageRows", &staging_, builds_, &Builds::Stage);
+    Add("takeRows", &staging_, builds_, &Builds::Take);
+    Add("startBuild", nullptr, builds_, &Builds::Start);
+    Add("getBuild", nullptr, builds_, &Builds::Progress);
+    Add<internal::SettleRequest>("settle", &settling_,
+                                 [this](auto& request, const auto&) { return Settle(request); });
+    front_.service().Add<internal::CheckSnapshotRequest>(
+        "checkSnapshot", Role::kPeer, [this](const auto& request, const rpc::Call& call) {
+          if (IsForThisNode(request.node_id, call)) snapshots_->Check(request, call, checking_);
+        });
   }
 
-  template <typename Request, typename Reply>
-  void Add(const char* name, WorkerPool& pool,
-           Result<Reply> (Points::*method)(Request&, const rpc::Call&)) {
+  // `part` need not exist yet.
+  template <typename Part, typename Request, typename Reply, typename... CallIfAny>
+  void Add(const char* name, WorkerPool* pool, const std::unique_ptr<Part>& part,
+           Result<Reply> (Part::*method)(Request&, const CallIfAny&...)) {
+    Add<std::remove_const_t<Request>>(
+        name, pool, [&part, method](Request& request, [[maybe_unused]] const rpc::Call& call) {
+          return ((*part).*method)(request, static_cast<const CallIfAny&>(call)...);
+        });
+  }
+
+  // Runs answer(Request&, const rpc::Call&) in `pool`, or on the event loop if there is none.
+  template <typename Request, typename Answer>
+  void Add(const char* name, WorkerPool* pool, Answer answer) {
     front_.service().Add<Request>(
-        name, Role::kPeer, [this, &pool, method](Request&& request, const rpc::Call& call) {
+        name, Role::kPeer, [this, pool, answer](Request&& request, const rpc::Call& call) {
           if (!IsForThisNode(request.node_id, call)) return;
+          if (pool == nullptr) return call.Finish(answer(request, call));
           const Status queued =
-              pool.Submit([this, method, request = std::move(request), call]() mutable {
-                call.Finish(((*points_).*method)(request, call));
+              pool->Submit([this, answer, request = std::move(request), call]() mutable {
+                if constexpr (requires { request.term; }) {
+                  const Status fenced = store_->Fence(request.term);
+                  if (!fenced.ok()) return call.Fail(fenced);
+                }
+                call.Finish(answer(request, call));
               });
           if (!queued.ok()) call.Fail(queued);
         });
   }
 
-  // Runs `method` in `pool`, or on the event loop if there is none.
-  template <typename Request, typename Reply>
-  void Add(const char* name, WorkerPool* pool, Result<Reply> (Node::*method)(const Request&)) {
-    front_.service().Add<Request>(
-        name, Role::kPeer, [this, pool, method](Request&& request, const rpc::Call& call) {
-          if (!IsForThisNode(request.node_id, call)) return;
-          if (pool == nullptr) return call.Finish((this->*method)(request));
-          const Status queued = pool->Submit([this, method, request = std::move(request), call] {
-            call.Finish((this->*method)(request));
-          });
-          if (!queued.ok()) call.Fail(queued);
-        });
+  void ExpireSnapshots() {
+    snapshots_->Expire();
+    loops_.After(Snapshots::kLifetime / 4, [this] { ExpireSnapshots(); });
   }
 
   bool IsForThisNode(std::int64_t node_id, const rpc::Call& call) const {
@@ -197,56 +202,22 @@ class Node final : public Server {
     return false;
   }
 
-  Result<internal::BeginBuildReply> BeginBuild(const internal::BeginBuildRequest& request) {
-    ASSIGN_OR_RETURN(const store::Schema schema, SchemaOf(request.config));
-    std::map<std::uint32_t, std::int64_t> generations;
-    for (const internal::ShardVersion& shard : request.shards) {
-      generations[shard.shard] = shard.generation;
-    }
-    ASSIGN_OR_RETURN(const BuildBase base,
-                     builds_->Begin(request.job_id, request.collection_id, schema, generations));
-    internal::BeginBuildReply reply;
-    if (base.highest_id) reply.__set_highest_id(*base.highest_id);
-    reply.shards = PointsByShard(base.points);
-    return reply;
-  }
-
-  Result<internal::StageRowsReply> StageRows(const internal::StageRowsRequest& request) {
-    for (const internal::ShardRows& rows : request.rows) {
-      ASSIGN_OR_RETURN(const std::vector<std::string> keys, KeysOf(rows));
-      RETURN_IF_ERROR(builds_->Stage(request.job_id, rows.shard, keys,
-                                     std::as_bytes(std::span(rows.vectors)), rows.payloads));
-    }
-    return internal::StageRowsReply();
-  }
-
-  Result<internal::StartBuildReply> StartBuild(const internal::StartBuildRequest& request) {
-    std::map<std::uint32_t, MemoryBudget> budgets;
-    for (const internal::ShardBudget& shard : request.shards) {
-      ASSIGN_OR_RETURN(budgets[shard.shard], FromApi(shard.memory));
-    }
-    RETURN_IF_ERROR(builds_->Start(request.job_id, std::move(budgets)));
-    return internal::StartBuildReply();
-  }
-
-  Result<internal::GetBuildReply> GetBuild(const internal::GetBuildRequest& request) {
-    ASSIGN_OR_RETURN(const BuildProgress progress, builds_->Progress(request.job_id));
-    internal::GetBuildReply reply;
-    reply.step = progress.step;
-    reply.progress = progress.done;
-    reply.prepared = PointsByShard(progress.prepared);
-    return reply;
-  }
-
   Result<internal::SettleReply> Settle(const internal::SettleRequest& request) {
-    for (const internal::JobOutcome& outcome : request.outcomes) {
-      LogInfo("job {}: {}", outcome.job_id, outcome.committed ? "committed" : "rolled back");
-      RETURN_IF_ERROR(builds_->Settle(outcome.job_id, outcome.collection_id, outcome.committed));
+    // The replica of an order that the network held up may since have been placed here again.
+    if (std::pair(request.term, request.serial) <= last_settlement_) {
+      return Status(Code::kUnavailable, "a later order has overtaken this one");
     }
-    for (const std::int64_t collection : request.dropped_collections) {
-      LogInfo("dropping collection {}", FormatId(collection));
-      RETURN_IF_ERROR(builds_->Drop(collection));
+    last_settlement_ = {request.term, request.serial};
+    for (const internal::DropOrder& order : request.drops) {
+      const store::ReplicaRange range = RangeOf(order);
+      LogInfo("collection {}: dropping {}{}", FormatId(range.collection),
+              range.shard ? fmt::format("shard {}", *range.shard) : "all shards",
+              range.generation ? " of generation " + FormatId(*range.generation) : "");
+      builds_->Cancel(range);
+      copies_->Cancel(range);
+      RETURN_IF_ERROR(store_->Drop(range));
     }
+    if (!request.drops.empty()) store_->storage().Sweep();
     ReleaseFreeMemory();
     internal::SettleReply reply;
     reply.report = reporter_->Report();
@@ -263,10 +234,16 @@ class Node final : public Server {
   std::unique_ptr<Builds> builds_;
   std::unique_ptr<store::Upkeep> upkeep_;
   std::unique_ptr<Points> points_;
+  std::unique_ptr<Log> log_;
+  std::unique_ptr<Snapshots> snapshots_;
+  std::unique_ptr<Copies> copies_;
   std::unique_ptr<Reporter> reporter_;
-  // Apart, so that rows on their way to a slow disk never hold up a commit or a cancellation.
+  std::pair<std::int64_t, std::int64_t> last_settlement_;  // Its term and serial.
+  // Apart, so that rows on their way to a slow disk never hold up a cancellation.
   WorkerPool staging_{"staging", kStagingThreads, kMaxWaitingCalls};
-  WorkerPool control_{"control", kControlThreads, kMaxWaitingCalls};
+  WorkerPool control_{"control", kControlThreads, kMaxWaitingPointCalls};
+  WorkerPool settling_{"settling", 1, kMaxWaitingCalls};
+  WorkerPool sending_{"sending", kSendingThreads, kMaxWaitingPointCalls};
   WorkerPool writing_{"writing", kWritingThreads, kMaxWaitingPointCalls};
   WorkerPool reading_{"reading", kReadingThreads, kMaxWaitingPointCalls};
   WorkerPool checking_{"checking", 1, kMaxWaitingCalls};

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <memory>
 #include <string>
+#include <vector>
 
 #include "common/base/status.h"
 #include "common/server/front_options.h"
@@ -13,8 +14,8 @@ struct ServerOptions {
   std::string data_folder;
   bool share_data_folder = false;  // As DataFolder::LockFirstFree.
   FrontOptions front;
-  rpc::Address coordinator;
-  std::string advertise;  // HOST[:PORT] for the coordinator to dial; where it listens if empty.
+  std::vector<rpc::Address> coordinators;
+  std::string advertise;  // HOST[:PORT] for other servers to dial; where it listens if empty.
   unsigned threads = 0;   // For searches, and for a build. 0 is every core.
   std::uint64_t build_memory_bytes = 0;  // 0 is no limit.
   std::uint64_t buffer_bytes = 4 << 20;  // As in StoreOptions.

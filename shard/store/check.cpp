@@ -1,12 +1,22 @@
 #include "shard/store/check.h"
 
+#include <xxhash.h>
+
 #include "common/points/payload.h"
 #include "common/process/random_id.h"
 
 namespace gorgeous::store {
 namespace {
 
-Status CheckRow(const View& view, const Part& part, std::int64_t id, std::uint32_t node) {
+std::uint64_t DigestOf(std::string_view key, std::span<const std::byte> vector,
+                       std::string_view payload) {
+  const std::uint64_t of_key = XXH3_64bits(key.data(), key.size());
+  return XXH3_64bits_withSeed(payload.data(), payload.size(),
+                              XXH3_64bits_withSeed(vector.data(), vector.size(), of_key));
+}
+
+Status CheckRow(const View& view, const Part& part, std::int64_t id, std::uint32_t node,
+                std::span<const std::byte> vector, std::uint64_t& digest) {
   ASSIGN_OR_RETURN(const Point point, part.segment->Describe(id, false));
   const auto fault = [&](std::string_view what) {
     return Error(Code::kCorruption, "id {}: {}", DescribeKey(view.schema.id_type, point.key), what);
@@ -16,6 +26,7 @@ Status CheckRow(const View& view, const Part& part, std::int64_t id, std::uint32
   if (const Status valid = CompactPayload(row->payload).status(); !valid.ok())
     return fault(valid.message());
   if (!part.live->Contains(node)) return {};
+  digest += DigestOf(point.key, vector, row->payload);
   if (view.buffer->Find(point.key) != nullptr) return fault("it is also among the recent writes");
   for (const Part& larger : view.parts) {
     if (&larger == &part) break;
@@ -25,8 +36,11 @@ Status CheckRow(const View& view, const Part& part, std::int64_t id, std::uint32
   return {};
 }
 
-Status CheckPart(const View& view, const Part& part, const std::function<Status()>& still_wanted) {
-  RETURN_IF_ERROR(part.segment->index()->Verify());
+Status CheckPart(const Replica& replica, const View& view, const Part& part,
+                 const std::function<Status()>& still_wanted, std::uint64_t& digest) {
+  // This opens the file by its name, which a merge may have removed.
+  const Status verified = part.segment->index()->Verify();
+  if (replica.SegmentIds().contains(part.id())) RETURN_IF_ERROR(verified);
   RETURN_IF_ERROR(part.segment->table().LoadLive(part.live->size()).status());
   std::uint64_t entries = 0;
   RETURN_IF_ERROR(part.segment->Scan("", [&](auto, auto, auto) {
@@ -36,11 +50,15 @@ Status CheckPart(const View& view, const Part& part, const std::function<Status(
   if (entries != part.live->size()) {
     return Error(Code::kCorruption, "it has {} rows, but meta/ has {}", part.live->size(), entries);
   }
-  return part.segment->index()->Scan(
-      [&](std::uint32_t node, std::span<const std::int64_t> ids, auto) {
-        for (const std::int64_t id : ids) RETURN_IF_ERROR(CheckRow(view, part, id, node++));
-        return still_wanted();
-      });
+  return part.segment->index()->Scan([&](std::uint32_t first, std::span<const std::int64_t> ids,
+                                         std::span<const std::byte> vectors) {
+    const std::size_t size = view.schema.space.vector_bytes();
+    for (std::uint32_t i = 0; i < ids.size(); ++i) {
+      RETURN_IF_ERROR(
+          CheckRow(view, part, ids[i], first + i, vectors.subspan(i * size, size), digest));
+    }
+    return still_wanted();
+  });
 }
 
 }  // namespace
@@ -49,13 +67,16 @@ Result<CheckReport> Check(const Replica& replica, const View& view,
                           const std::function<Status()>& still_wanted) {
   CheckReport report{.points = view.points()};
   for (const Part& part : view.parts) {
-    const Status status = CheckPart(view, part, still_wanted);
+    const Status status = CheckPart(replica, view, part, still_wanted, report.digest);
     RETURN_IF_ERROR(still_wanted());
     if (status.ok()) {
       report.verified_bytes += part.segment->index()->info().file_bytes;
-    } else if (replica.SegmentIds().contains(part.id())) {  // Or a merge has removed its file.
+    } else {
       report.problems.push_back(status.In("segment " + FormatId(part.id())).message());
     }
+  }
+  for (const Buffer::Entry& point : view.buffer->points()) {
+    report.digest += DigestOf(point->key, std::as_bytes(std::span(point->vector)), point->payload);
   }
   if (const Status status = replica.VerifyLog(); !status.ok())
     report.problems.push_back(status.message());

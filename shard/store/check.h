@@ -13,6 +13,7 @@ struct CheckReport {
   std::vector<std::string> problems;  // At most one for each segment, and one for the log.
   std::uint64_t points = 0;
   std::uint64_t verified_bytes = 0;
+  std::uint64_t digest = 0;  // The same wherever the points are, however they are stored.
 };
 
 // Reads all that `view` stands on and verifies its checksums, that the segments and their tables

@@ -1,10 +1,9 @@
 #pragma once
 
 #include <cstdint>
-#include <optional>
 #include <string>
 #include <string_view>
-#include <utility>
+#include <tuple>
 #include <vector>
 
 #include "common/vector/memory_budget.h"
@@ -15,35 +14,40 @@ namespace gorgeous::store {
 struct ReplicaKey {
   std::int64_t collection = 0;
   std::uint32_t shard = 0;
+  std::int64_t generation = 0;
 
   bool operator<(const ReplicaKey& other) const {
-    return std::pair(collection, shard) < std::pair(other.collection, other.shard);
+    return std::tie(collection, shard, generation) <
+           std::tie(other.collection, other.shard, other.generation);
   }
+};
+
+// A place in a shard's history. Replicas at the same one hold the same points.
+struct Position {
+  std::uint64_t sequence = 0;  // Of the last write. They count from 1 without gaps.
+  std::int64_t stamp = 0;      // That write's random number.
+
+  bool operator==(const Position&) const = default;
 };
 
 struct SegmentEntry {
   std::int64_t id = 0;
   std::uint64_t rows = 0;
   bool has_payloads = false;
-};
-
-// What a replica holds after a job, and the flushes and merges since.
-struct GenerationEntry {
-  std::int64_t number = 0;  // That job's id, or 0 before the first.
-  MemoryBudget budget;
-  std::vector<SegmentEntry> segments;
+  std::int64_t origin = 0;  // Its id on the node that built it.
 };
 
 // A replica's record in RocksDB. docs/storage.md gives the encoding.
 struct Manifest {
   Schema schema;
   // The segments and their marks hold every write up to this one, and the log holds the rest.
-  std::uint64_t flushed_sequence = 0;
-  GenerationEntry current;
-  // Complete on disk, and waiting to hear whether its job committed. It shares with `current` the
-  // segments that were flushed after the job took its rows.
-  std::optional<GenerationEntry> prepared;
+  Position flushed;
+  MemoryBudget budget;
+  std::vector<SegmentEntry> segments;
 };
+
+// The key of a replica's record of some kind, or the start of those of its log.
+std::string RecordKey(char kind, const ReplicaKey& key);
 
 inline constexpr std::string_view kManifestPrefix = "m";
 

@@ -3,7 +3,10 @@
 
 #include "shard/store/replica.h"
 
+#include <algorithm>
+
 #include "common/process/crash_point.h"
+#include "common/process/random_id.h"
 
 namespace gorgeous::store {
 namespace {
@@ -12,11 +15,8 @@ namespace {
 std::map<std::int64_t, std::shared_ptr<const StoredSegment>> NamedSegments(
     const Contents& contents) {
   std::map<std::int64_t, std::shared_ptr<const StoredSegment>> named;
-  for (const SegmentEntry& entry : contents.unloaded_current) named[entry.id];
-  for (const SegmentEntry& entry : contents.unloaded_prepared) named[entry.id];
-  for (const Part& part : contents.current.parts) named[part.id()] = part.segment;
-  if (!contents.prepared) return named;
-  for (const Part& part : contents.prepared->parts) named[part.id()] = part.segment;
+  for (const SegmentEntry& entry : contents.unloaded) named[entry.id];
+  for (const Part& part : contents.view.parts) named[part.id()] = part.segment;
   return named;
 }
 
@@ -29,23 +29,21 @@ Replica::Replica(Storage& storage, const ReplicaKey& key, const Result<Manifest>
       log_(storage.database(), key, schema_),
       contents_(std::make_shared<Contents>(
           manifest.ok() ? Contents::Load(storage, log_, *manifest)
-                        : Contents{.current = {.problem = manifest.status()}})) {}
+                        : Contents{.view = {.problem = manifest.status()}})) {}
 
 std::shared_ptr<const Contents> Replica::contents() const {
   const std::lock_guard lock(mutex_);
   return contents_;
 }
 
-Replica::State Replica::state() const {
+std::shared_ptr<const View> Replica::view() const {
   const std::shared_ptr<const Contents> now = contents();
-  State state{.current = {now, &now->current}};
-  if (const std::optional<View>& prepared = now->prepared) state.prepared = {now, &*prepared};
-  return state;
+  return {now, &now->view};
 }
 
 bool Replica::stored() const {
   const std::shared_ptr<const Contents> now = contents();
-  return now->current.generation != 0 || now->last_sequence != 0 || !now->current.problem.ok();
+  return now->last.sequence != 0 || !now->view.problem.ok();
 }
 
 std::set<std::int64_t> Replica::SegmentIds() const {
@@ -54,17 +52,19 @@ std::set<std::int64_t> Replica::SegmentIds() const {
   return ids;
 }
 
-Result<std::shared_ptr<const View>> Replica::Serving(std::int64_t committed) const {
-  State now = state();
-  if (now.prepared && now.prepared->generation == committed) now.current = now.prepared;
-  RETURN_IF_ERROR(now.current->problem.In("out of service"));
-  if (destroyed_) return Status(Code::kNotFound, "its collection has been dropped");
-  if (now.current->generation < committed) {
-    return Error(Code::kCorruption,
-                 "the node holds generation {}, not {}: is its data folder an old copy?",
-                 now.current->generation, committed);
-  }
-  return std::move(now.current);
+Result<std::shared_ptr<const View>> Replica::Serving() const {
+  std::shared_ptr<const View> now = view();
+  RETURN_IF_ERROR(now->problem.In("out of service"));
+  if (destroyed_) return Dropped();
+  return now;
+}
+
+Result<Snapshot> Replica::TakeSnapshot() const {
+  const std::lock_guard lock(write_mutex_);
+  Snapshot snapshot{.position = position()};
+  ASSIGN_OR_RETURN(snapshot.view, Serving());
+  ASSIGN_OR_RETURN(snapshot.arrivals, log_.LoadArrivals());
+  return snapshot;
 }
 
 void Replica::Publish(Contents next) {
@@ -77,23 +77,24 @@ void Replica::Publish(Contents next) {
   storage_.CountChange();
 }
 
-Status Replica::Install(Contents next) {
-  std::uint64_t unneeded = next.flushed_sequence;
+Status Replica::Install(Contents next, db::Changes changes) {
+  // The last entry stays, since another replica may have missed just that one.
+  std::uint64_t unneeded =
+      std::min(next.flushed.sequence, std::max<std::uint64_t>(next.last.sequence, 1) - 1);
   {
     const std::lock_guard lock(mutex_);
     if (!pinned_.empty()) unneeded = std::min(unneeded, *pinned_.begin());
   }
-  if (const auto job_start = job_start_.lock()) unneeded = std::min(unneeded, *job_start);
-  db::Changes changes;
-  if (destroyed_) {
-    changes.push_back(log_.EraseAll());
-  } else if (unneeded > erased_sequence_) {
-    changes.push_back(log_.EraseThrough(unneeded));
-  }
+  const bool keeps = keep_log_ && logged_bytes_ < kMaxKeptBuffers * storage_.options().buffer_bytes;
+  const bool erases = !keeps && unneeded > erased_sequence_;
+  if (erases) changes.push_back(log_.EraseThrough(unneeded));
   next.Store(key_, changes);
   RETURN_IF_ERROR(storage_.database().Write(changes, db::Sync::kYes));
-  if (destroyed_ || unneeded > erased_sequence_) storage_.ReclaimLater(log_.prefix());
-  erased_sequence_ = std::max(erased_sequence_, unneeded);
+  if (erases) {
+    erased_sequence_ = unneeded;
+    logged_bytes_ = 0;
+  }
+  if (erases || destroyed_) storage_.ReclaimLater(log_.prefix());
 
   auto dropped = NamedSegments(*contents());
   for (const auto& [id, segment] : NamedSegments(next)) dropped.erase(id);
@@ -107,46 +108,53 @@ Status Replica::Install(Contents next) {
   return {};
 }
 
-std::shared_ptr<const void> Replica::MarkJobStart() {
-  const std::lock_guard lock(write_mutex_);
-  auto mark = std::make_shared<const std::uint64_t>(contents()->last_sequence);
-  job_start_ = mark;
-  return mark;
-}
-
-Status Replica::Commit(std::int64_t number) {
-  const std::lock_guard lock(write_mutex_);
-  Contents next = *contents();
-  if (!next.prepared || next.prepared->generation != number) return {};
-  CrashPoint("node-before-commit");
-  next.current = *std::move(next.prepared);
-  next.prepared.reset();
-  next.unloaded_current = std::exchange(next.unloaded_prepared, {});
-  return Install(std::move(next));
-}
-
-// Here and in Destroy the files go first, which makes room for the write on a full disk. After a
-// crash in between, the coordinator gives the same order again.
-Status Replica::Abort(std::int64_t number) {
-  const std::lock_guard lock(write_mutex_);
-  Contents next = *contents();
-  if (!next.prepared || next.prepared->generation != number) return {};
-  next.prepared.reset();
-  next.unloaded_prepared.clear();
-  const auto kept = NamedSegments(next);
-  for (const std::int64_t id : SegmentIds()) {
-    if (!kept.contains(id)) storage_.DiscardFile(id);
+Status Replica::Adopt(Image image, Position expected) {
+  ++adoptions_;
+  const std::shared_ptr<void> counted(nullptr, [this](void*) { --adoptions_; });
+  const std::lock_guard no_flush(flush_mutex_);
+  {
+    std::unique_lock lock(mutex_);
+    changed_.wait(lock, [this] { return claimed_.empty(); });
   }
-  return Install(std::move(next));
-}
-
-Status Replica::VerifyLog() const {
   const std::lock_guard lock(write_mutex_);
-  const std::shared_ptr<const Contents> now = contents();
-  return log_.Replay(now->flushed_sequence, now->last_sequence,
-                     [](auto, const auto&) { return Status(); });
+  Status outcome = InstallImage(image, expected);
+  for (const Part& part : image.parts) {
+    if (!outcome.ok() && !image.kept.contains(part.id())) storage_.Retire(part.id());
+  }
+  return outcome;
 }
 
+Status Replica::InstallImage(Image& image, Position expected) {
+  if (destroyed_) return Dropped();
+  const std::shared_ptr<const Contents> old = contents();
+  const auto is_held = [&](std::int64_t id) { return old->stored_live.contains(id); };
+  if (old->last != expected || !std::ranges::all_of(image.kept, is_held)) {
+    return {Code::kUnavailable, "the replica has changed meanwhile"};
+  }
+  Contents next{.view = {.schema = schema_, .budget = image.budget, .parts = image.parts},
+                .flushed = image.position,
+                .last = image.position,
+                .stored_live = old->stored_live};
+  db::Changes changes = {log_.EraseAll(), log_.Store(image.arrivals)};
+  if (!image.buffered.empty()) {
+    // They stand in the log as the last write, which no other replica's history leads to.
+    next.flushed = {image.position.sequence - 1, RandomId()};
+    LogEntry entry{next.flushed, image.position.stamp, std::move(image.buffered)};
+    log_.Append(entry, changes);
+    Editor editor(next);
+    RETURN_IF_ERROR(editor.Apply(std::move(entry)));
+    editor.Finish();
+  }
+  erased_sequence_ = 0;
+  CrashPoint("node-adopting");
+  RETURN_IF_ERROR(Install(std::move(next), std::move(changes)));
+  const std::lock_guard lock(mutex_);
+  flush_error_ = {};
+  return {};
+}
+
+// The files go first, which makes room for the write on a full disk. After a crash in between, the
+// coordinator gives the same order again.
 Status Replica::Destroy() {
   {
     std::unique_lock lock(mutex_);
@@ -157,7 +165,7 @@ Status Replica::Destroy() {
   const std::lock_guard lock(write_mutex_);
   for (const std::int64_t id : SegmentIds()) storage_.DiscardFile(id);
   CrashPoint("node-dropping");
-  return Install({});
+  return Install({}, {log_.EraseAll(), log_.Store({})});
 }
 
 }  // namespace gorgeous::store

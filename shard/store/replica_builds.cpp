@@ -1,18 +1,16 @@
-// How a replica gets a new segment: by a flush, a merge or a job. Each takes its rows as of some
+// How a replica gets a new segment: by a flush or a merge. Each takes its rows as of some
 // write, builds while writes go on, and then marks dead every key that the log has had since.
 
 #include <algorithm>
-#include <cmath>
 
 #include "common/process/crash_point.h"
 #include "shard/store/merge_policy.h"
+#include "shard/store/pile.h"
 #include "shard/store/replica.h"
 
 namespace gorgeous::store {
 namespace {
 
-// Gathering rows takes about this share of a build's time.
-constexpr double kGatheringShare = 0.03;
 // Segments that were built one by one can add up to more than a budget in bytes.
 constexpr double kMostOverBudget = 1.125;
 constexpr std::uint64_t kMostRowsOfSmallBuild = 1 << 15;
@@ -33,67 +31,20 @@ void ReplaceParts(View& view, const std::vector<Part>& old, const std::optional<
   if (made) view.parts.push_back(*made);
 }
 
-// The live rows of `parts`, and then `staged`.
-Result<StagedRows> GatherRows(const Storage& storage, const Schema& schema,
-                              const std::vector<Part>& parts, std::optional<StagedRows> staged,
-                              const BuildOptions& options) {
-  if (parts.empty() && staged) return *std::move(staged);
-  std::uint64_t total = staged ? staged->rows() : 0;
-  for (const Part& part : parts) total += part.live->size();
-  std::uint64_t before = 0;
-  const auto progress = [&](std::uint64_t rows) -> Status {
-    const double done = static_cast<double>(before + rows) / static_cast<double>(total);
-    if (!options.progress || options.progress("gathering rows", done * kGatheringShare)) return {};
-    return {Code::kCancelled, "the build was cancelled"};
-  };
-  ASSIGN_OR_RETURN(StagedRows rows, StagedRows::Create(storage.segment_folder(), schema));
-  for (const Part& part : parts) {
-    RETURN_IF_ERROR(part.segment->CopyTo(rows, *part.live, progress));
-    before += part.live->size();
-  }
-  if (staged) RETURN_IF_ERROR(rows.Append(*staged, progress));
-  return rows;
-}
-
-// Marks dead in `part` the keys of those writes after `sequence`, up to `last`, that `outdates`.
-Status KillRewritten(const WriteLog& log, std::uint64_t sequence, std::uint64_t last,
-                     const std::function<Result<bool>(std::uint64_t, const Point&)>& outdates,
-                     Part& part) {
+// Marks dead in `part` the keys of the writes after `sequence`, up to `last`.
+Status KillRewritten(const WriteLog& log, std::uint64_t sequence, std::uint64_t last, Part& part) {
   RowSet live = *part.live;
-  RETURN_IF_ERROR(log.Replay(sequence, last, [&](std::uint64_t number, const auto& points) {
+  RETURN_IF_ERROR(log.Replay(sequence, last, [&](const LogEntry& entry) -> Result<bool> {
     std::vector<std::uint32_t> nodes;
-    for (const Point& point : points) {
-      ASSIGN_OR_RETURN(const bool outdated, outdates(number, point));
-      if (!outdated) continue;
+    for (const Point& point : entry.points) {
       ASSIGN_OR_RETURN(const std::optional<RowTable::Row> row, part.segment->Find(point.key));
       if (row) nodes.push_back(row->node);
     }
     live.Remove(nodes);
-    return Status();
+    return true;
   }));
   part.live = std::make_shared<RowSet>(std::move(live));
   return {};
-}
-
-// Puts the upserts after `sequence`, up to `last`, behind a job's rows, so that they win.
-Status AppendUpserts(const WriteLog& log, std::uint64_t sequence, std::uint64_t last,
-                     StagedRows& rows) {
-  return log.Replay(sequence, last, [&](std::uint64_t, const std::vector<Point>& points) {
-    for (const Point& point : points) {
-      if (!point.vector.empty()) RETURN_IF_ERROR(rows.Append(point));
-    }
-    return Status();
-  });
-}
-
-// A key that is live in `taken` was written again after its deletion.
-Result<bool> StaysDeleted(const Point& point, const std::vector<Part>& taken) {
-  if (!point.vector.empty()) return false;
-  for (const Part& part : taken) {
-    ASSIGN_OR_RETURN(const std::optional<RowTable::Row> row, part.FindLive(point.key));
-    if (row) return false;
-  }
-  return true;
 }
 
 }  // namespace
@@ -129,8 +80,6 @@ class Replica::Claim {
 
   const std::vector<Part> parts;
   const std::uint64_t sequence;
-  // Deletions after this write also win over the build's rows. Only an import sets it lower.
-  std::uint64_t deletions_after = sequence;
 
  private:
   Replica& replica_;
@@ -140,20 +89,18 @@ class Replica::Claim {
 bool Replica::idle() const { return Clock::now() - written_at_ >= storage_.options().idle_after; }
 
 bool Replica::WantsFlush(bool idle) const {
-  if (destroyed_ || !contents_->sound() || contents_->unflushed_bytes == 0) return false;
+  if (destroyed_ || adoptions_ > 0 || contents_->unflushed_bytes == 0) return false;
   if (contents_->unflushed_bytes >= storage_.options().buffer_bytes) return true;
   // So few points are searched faster in the buffer, unless a merge is about to take them in.
-  const std::size_t points = contents_->current.buffer->points().size();
+  const std::size_t points = contents_->view.buffer->points().size();
   return idle && (points > BuildTuning().max_scanned_rows || !ChooseMerge(true).empty());
 }
 
 std::vector<Part> Replica::ChooseMerge(bool idle) const {
-  const std::optional<View>& prepared = contents_->prepared;
-  if (destroyed_ || job_waits_ || !contents_->sound()) return {};
-  std::vector<Part> free = contents_->current.parts;
+  if (destroyed_ || adoptions_ > 0) return {};
+  std::vector<Part> free = contents_->view.parts;
   std::erase_if(free, [&](const Part& part) {
-    return claimed_.contains(part.id()) || !MergeError(part).ok() ||
-           (prepared && !Holds(prepared->parts, part.id()));
+    return claimed_.contains(part.id()) || !MergeError(part).ok();
   });
   std::ranges::sort(free, std::greater(), [](const Part& part) { return part.live->count(); });
   std::vector<SegmentSize> sizes;
@@ -162,7 +109,7 @@ std::vector<Part> Replica::ChooseMerge(bool idle) const {
     sizes.push_back({part.live->size(), part.live->count()});
     budget_bytes += static_cast<double>(part.segment->index()->info().memory.budget_bytes);
   }
-  const auto allowed = static_cast<double>(contents_->current.budget.bytes);
+  const auto allowed = static_cast<double>(contents_->view.budget.bytes);
   if (free.size() > 1 && allowed > 0 && budget_bytes > allowed * kMostOverBudget) return free;
   return {free.end() - static_cast<std::ptrdiff_t>(CountToMerge(sizes, idle)), free.end()};
 }
@@ -195,19 +142,18 @@ Status Replica::MergeError(const Part& part) const {
 }
 
 Status Replica::UpkeepError() const {
-  for (const Part& part : contents_->current.parts) RETURN_IF_ERROR(MergeError(part));
+  for (const Part& part : contents_->view.parts) RETURN_IF_ERROR(MergeError(part));
   return flush_error_;
 }
 
-BuildOptions Replica::UpkeepOptions(const BuildOptions& limits, std::uint64_t rows,
-                                    bool yields_to_job) const {
+BuildOptions Replica::UpkeepOptions(const BuildOptions& limits, std::uint64_t rows) const {
   const std::shared_ptr<const Contents> now = contents();
   BuildOptions options = limits;
-  options.budget = now->current.budget;
+  options.budget = now->view.budget;
   if (options.budget.bytes > 0) {
     const double share =
         static_cast<double>(rows) /
-        static_cast<double>(std::max({rows, now->current.points(), std::uint64_t{1}}));
+        static_cast<double>(std::max({rows, now->view.points(), std::uint64_t{1}}));
     options.budget.bytes =
         std::max(static_cast<std::uint64_t>(share * static_cast<double>(options.budget.bytes)),
                  rows * MinimumBytesPerRow(schema_.space));
@@ -219,9 +165,8 @@ BuildOptions Replica::UpkeepOptions(const BuildOptions& limits, std::uint64_t ro
       options.budget.BytesFor(schema_.space, rows) >= roomy_bytes) {
     options.tuning.quantizer = QuantizerKind::kRotated;
   }
-  options.progress = [this, &limits, yields_to_job](std::string_view step, double done) {
-    return !destroyed_ && !(yields_to_job && job_waits_) &&
-           (!limits.progress || limits.progress(step, done));
+  options.progress = [this, &limits](std::string_view step, double done) {
+    return !destroyed_ && adoptions_ == 0 && (!limits.progress || limits.progress(step, done));
   };
   return options;
 }
@@ -230,30 +175,21 @@ Status Replica::BuildAndInstall(StagedRows rows, Claim& claim, const BuildOption
                                 void (*crash_point)(), const Placement& place) {
   std::optional<Part> made;
   if (rows.rows() > 0) {
-    BuildOptions building = options;
-    building.progress = [&](std::string_view step, double done) {
-      return !options.progress || options.progress(step, std::lerp(kGatheringShare, 1.0, done));
-    };
-    ASSIGN_OR_RETURN(const auto segment, StoredSegment::Build(storage_, std::move(rows), building));
-    made = {segment, std::make_shared<RowSet>(
-                         RowSet::All(static_cast<std::uint32_t>(segment->entry().rows)))};
+    ASSIGN_OR_RETURN(made, BuildPart(storage_, std::move(rows), options));
   }
   crash_point();
 
   // Most of the log is read before writers have to wait.
-  std::uint64_t seen = claim.deletions_after;
-  const auto outdates = [&](std::uint64_t sequence, const Point& point) {
-    return sequence > claim.sequence ? Result<bool>(true) : StaysDeleted(point, claim.parts);
-  };
+  std::uint64_t seen = claim.sequence;
   const auto catch_up = [&]() -> Status {
-    const std::uint64_t last = contents()->last_sequence;
-    return made ? KillRewritten(log_, std::exchange(seen, last), last, outdates, *made) : Status();
+    const std::uint64_t last = position().sequence;
+    return made ? KillRewritten(log_, std::exchange(seen, last), last, *made) : Status();
   };
   Status status = catch_up();
   if (status.ok()) status = catch_up();
   const std::lock_guard lock(write_mutex_);
   if (status.ok()) status = catch_up();
-  if (status.ok()) status = Serving(0).status();
+  if (status.ok()) status = Serving().status();
   if (status.ok()) status = storage_.database().CheckRoom(0);
   if (status.ok()) {
     {
@@ -281,31 +217,26 @@ Status Replica::Flush(const BuildOptions& limits) {
 
 Status Replica::FlushBuffer(const BuildOptions& limits) {
   const std::lock_guard one_at_a_time(flush_mutex_);
-  RETURN_IF_ERROR(Serving(0).status());
+  RETURN_IF_ERROR(Serving().status());
   std::unique_lock lock(mutex_);
   if (contents_->unflushed_bytes == 0) return {};
-  const std::shared_ptr<const Buffer> buffer = contents_->current.buffer;
+  const std::shared_ptr<const Buffer> buffer = contents_->view.buffer;
   const std::uint64_t flushed_bytes = contents_->unflushed_bytes;
-  Claim claim(*this, lock, {}, contents_->last_sequence);
+  const Position last = contents_->last;
+  Claim claim(*this, lock, {}, last.sequence);
 
   ASSIGN_OR_RETURN(StagedRows rows, StagedRows::Create(storage_.segment_folder(), schema_));
   for (const Buffer::Entry& point : buffer->points()) RETURN_IF_ERROR(rows.Append(*point));
-  const BuildOptions options = UpkeepOptions(limits, rows.rows(), false);
+  const BuildOptions options = UpkeepOptions(limits, rows.rows());
   RETURN_IF_ERROR(BuildAndInstall(
       std::move(rows), claim, options, [] { CrashPoint("node-flush-built"); },
       [&](Contents& next, const auto& made) {
-        next.flushed_sequence = claim.sequence;
+        next.flushed = last;
         next.unflushed_bytes -= flushed_bytes;
-        const auto rest =
-            std::make_shared<const Buffer>(next.current.buffer->After(claim.sequence));
-        next.ForEachView([&](View& view) {
-          view.buffer = rest;
-          ReplaceParts(view, {}, made);
-        });
+        next.view.buffer = std::make_shared<const Buffer>(next.view.buffer->After(last.sequence));
+        ReplaceParts(next.view, {}, made);
       }));
   CrashPoint("node-flush-installed");
-  const std::lock_guard errors(mutex_);
-  flush_error_ = {};
   return {};
 }
 
@@ -316,17 +247,16 @@ Status Replica::Merge(const BuildOptions& limits) {
   if (chosen.empty()) return {};
   ++merges_;
   const std::shared_ptr<void> counted(nullptr, [this](void*) { --merges_; });
-  Claim claim(*this, lock, std::move(chosen), contents_->flushed_sequence);
+  Claim claim(*this, lock, std::move(chosen), contents_->flushed.sequence);
   no_install.unlock();
 
-  const BuildOptions options = UpkeepOptions(limits, LiveRows(claim.parts), true);
+  const BuildOptions options = UpkeepOptions(limits, LiveRows(claim.parts));
   Status outcome = [&]() -> Status {
-    ASSIGN_OR_RETURN(StagedRows rows, GatherRows(storage_, schema_, claim.parts, {}, options));
+    ASSIGN_OR_RETURN(StagedRows rows,
+                     Pile({.schema = schema_, .parts = claim.parts}).Gather(storage_, options));
     return BuildAndInstall(
         std::move(rows), claim, options, [] { CrashPoint("node-merge-built"); },
-        [&](Contents& next, const auto& made) {
-          next.ForEachView([&](View& view) { ReplaceParts(view, claim.parts, made); });
-        });
+        [&](Contents& next, const auto& made) { ReplaceParts(next.view, claim.parts, made); });
   }();
   if (outcome.ok()) CrashPoint("node-merge-installed");
   if (outcome.ok() || outcome.code() == Code::kCancelled || destroyed_) return {};
@@ -335,50 +265,6 @@ Status Replica::Merge(const BuildOptions& limits) {
   std::erase_if(failed_merges_, [&](const auto& entry) { return entry.second.retry_at <= now; });
   failed_merges_[claim.parts.front().id()] = {now + kFailedMergeRest, outcome};
   return outcome;
-}
-
-Result<std::uint64_t> Replica::Prepare(std::int64_t number, std::optional<StagedRows> staged,
-                                       const BuildOptions& options) {
-  if (const auto prepared = state().prepared) {
-    return Error(Code::kFailedPrecondition, "job {} has not been settled", prepared->generation);
-  }
-  // Otherwise the buffer's points would win over the job's rows, however old they are.
-  BuildOptions flushing = options;
-  flushing.progress = [&](std::string_view, double) {
-    return !options.progress || options.progress("indexing recent writes", 0);
-  };
-  RETURN_IF_ERROR(FlushBuffer(flushing));
-
-  std::unique_lock lock(mutex_);
-  job_waits_ = true;  // Merges give up, since this one covers theirs.
-  changed_.wait(lock, [this] { return claimed_.empty(); });
-  lock.unlock();
-  std::unique_lock no_install(write_mutex_);
-  lock.lock();
-  job_waits_ = false;
-  Claim claim(*this, lock, contents_->current.parts, contents_->flushed_sequence);
-  const auto job_start = job_start_.lock();
-  no_install.unlock();
-
-  if (staged && job_start && *job_start < claim.sequence) {
-    claim.deletions_after = *job_start;
-    RETURN_IF_ERROR(AppendUpserts(log_, *job_start, claim.sequence, *staged));
-  }
-  ASSIGN_OR_RETURN(StagedRows rows,
-                   GatherRows(storage_, schema_, claim.parts, std::move(staged), options));
-  std::uint64_t points = 0;
-  RETURN_IF_ERROR(BuildAndInstall(
-      std::move(rows), claim, options, [] { CrashPoint("node-job-built"); },
-      [&](Contents& next, const auto& made) {
-        View view = next.current;
-        view.generation = number;
-        view.budget = options.budget;
-        ReplaceParts(view, claim.parts, made);
-        points = view.points();
-        next.prepared = std::move(view);
-      }));
-  CrashPoint("node-prepared");
-  return points;
 }
 
 }  // namespace gorgeous::store

@@ -68,6 +68,13 @@ Status RowTable::ScanBackwards(const Visitor& visit) const {
   return database_.ScanBackwards(Key(Kind::kRow), Decoding(visit));
 }
 
+Status RowTable::Export(std::string_view from, const db::Stepper& visit) const {
+  return database_.ScanFrom(prefix_, std::max(Key(Kind::kRank), prefix_ + std::string(from)),
+                            [&](std::string_view key, std::string_view value) {
+                              return visit(key.substr(prefix_.size()), value);
+                            });
+}
+
 Result<RowSet> RowTable::LoadLive(std::uint32_t rows) const {
   RowSet live = RowSet::All(rows);
   RETURN_IF_ERROR(

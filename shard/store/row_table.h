@@ -52,6 +52,12 @@ class RowTable {
   // Adds the writes that turn `stored` into `live`.
   void StoreLive(const RowSet& stored, const RowSet& live, db::Changes& changes) const;
 
+  // For a copy: visits its records but for the marks, by the rest of their keys from `from` on.
+  Status Export(std::string_view from, const db::Stepper& visit) const;
+  db::Change Import(std::string_view rest, std::string value) const {
+    return db::Change::Put(prefix_ + std::string(rest), std::move(value));
+  }
+
   db::Change Erase() const { return db::Change::ErasePrefix(prefix_); }
   // Of all its keys.
   const std::string& prefix() const { return prefix_; }

@@ -1,7 +1,10 @@
 #include "shard/store/staged_rows.h"
 
+#include <xxhash.h>
+
 #include <algorithm>
 #include <cstring>
+#include <tuple>
 
 #include "common/points/payload.h"
 
@@ -99,6 +102,38 @@ Result<std::string> StagedRows::ReadPayload(Place place) const {
   std::string payload(place.size_bytes, '\0');
   RETURN_IF_ERROR(details_.Read(place.offset_bytes, std::as_writable_bytes(std::span(payload))));
   return payload;
+}
+
+// Keys are told apart by a hash of 128 bits, so that long ones need not fit in memory.
+Result<std::vector<StagedRows::Handle>> StagedRows::Distinct() const {
+  std::vector<Handle> handles;
+  std::vector<std::tuple<std::uint64_t, std::uint64_t, std::uint64_t>> hashes;  // Then the row.
+  handles.reserve(rows());
+  hashes.reserve(rows());
+  RETURN_IF_ERROR(ScanKeys([&](std::uint64_t row, std::string_view key, Place payload) {
+    const XXH128_hash_t hash = XXH3_128bits(key.data(), key.size());
+    hashes.emplace_back(hash.high64, hash.low64, row);
+    handles.push_back({row, payload, static_cast<std::uint32_t>(key.size())});
+    return Status();
+  }));
+  std::ranges::sort(hashes);
+  std::vector<bool> replaced(handles.size());
+  for (std::size_t i = 1; i < hashes.size(); ++i) {
+    const auto [high, low, row] = hashes[i - 1];
+    replaced[row] = high == std::get<0>(hashes[i]) && low == std::get<1>(hashes[i]);
+  }
+  std::erase_if(handles, [&](const Handle& handle) { return replaced[handle.row]; });
+  return handles;
+}
+
+Result<Point> StagedRows::Read(const Handle& handle) const {
+  ASSIGN_OR_RETURN(const std::string details,
+                   ReadPayload({handle.payload.offset_bytes - handle.key_bytes,
+                                handle.key_bytes + handle.payload.size_bytes}));
+  Point point{details.substr(0, handle.key_bytes), std::string(schema_.space.vector_bytes(), '\0'),
+              details.substr(handle.key_bytes)};
+  RETURN_IF_ERROR(file_.ReadVectors(handle.row, std::as_writable_bytes(std::span(point.vector))));
+  return point;
 }
 
 }  // namespace gorgeous::store

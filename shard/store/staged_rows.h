@@ -21,6 +21,13 @@ class StagedRows {
     std::uint32_t size_bytes = 0;
   };
 
+  // Where all of a row lies.
+  struct Handle {
+    std::uint64_t row = 0;
+    Place payload;
+    std::uint32_t key_bytes = 0;  // They come just before the payload.
+  };
+
   static Result<StagedRows> Create(const std::string& directory, const Schema& schema);
 
   // `payloads` is empty, or has one for each key. `vectors` has passed CheckVectors.
@@ -36,6 +43,10 @@ class StagedRows {
   Status ScanKeys(
       const std::function<Status(std::uint64_t row, std::string_view key, Place)>& visit) const;
   Result<std::string> ReadPayload(Place place) const;
+
+  // The last row of each key, in order.
+  Result<std::vector<Handle>> Distinct() const;
+  Result<Point> Read(const Handle& handle) const;
 
   const Schema& schema() const { return schema_; }
   std::uint64_t rows() const { return file_.rows(); }

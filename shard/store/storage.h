@@ -19,9 +19,9 @@ struct StoreOptions {
   std::uint64_t buffer_bytes = 4 << 20;
   // With no write for this long, a replica merges more eagerly.
   std::chrono::milliseconds idle_after{5000};
-  // How long a write waits for indexing to catch up before it is refused.
-  std::chrono::milliseconds write_patience{2000};
 };
+
+inline Status Dropped() { return {Code::kUnavailable, "it has been dropped"}; }
 
 // What the replicas of one node share. Thread-safe.
 class Storage {

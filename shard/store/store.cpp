@@ -20,6 +20,10 @@ constexpr std::string_view kIdentityKey = "!identity";
 constexpr std::uint8_t kIdentityVersion = 1;
 constexpr std::size_t kDropsRemembered = 1024;
 
+bool IsAmong(const std::deque<ReplicaRange>& ranges, const ReplicaKey& key) {
+  return std::ranges::any_of(ranges, [&](const ReplicaRange& range) { return range.Covers(key); });
+}
+
 }  // namespace
 
 Result<std::unique_ptr<Store>> Store::Open(const std::string& directory,
@@ -47,6 +51,7 @@ Status Store::LoadIdentity() {
     RETURN_IF_ERROR(in.Version(kIdentityVersion));
     node_id_ = in.I64();
     cluster_id_ = in.I64();
+    term_ = stored_term_ = in.I64();
     return in.Finish();
   }
   // Going on as a new node would take these segments for strays.
@@ -60,14 +65,25 @@ Status Store::LoadIdentity() {
 }
 
 Status Store::WriteIdentity(std::int64_t cluster_id) {
-  std::string value = db::RecordWriter().U8(kIdentityVersion).I64(node_id_).I64(cluster_id).Take();
+  std::string value =
+      db::RecordWriter().U8(kIdentityVersion).I64(node_id_).I64(cluster_id).I64(term_).Take();
   return storage_.database().Write({db::Change::Put(std::string(kIdentityKey), std::move(value))},
                                    db::Sync::kYes);
 }
 
 Status Store::JoinCluster(std::int64_t cluster_id) {
+  const std::lock_guard lock(identity_mutex_);
   RETURN_IF_ERROR(WriteIdentity(cluster_id));
   cluster_id_ = cluster_id;
+  return {};
+}
+
+Status Store::Fence(std::int64_t term) {
+  const std::lock_guard lock(identity_mutex_);
+  if (term < term_) return {Code::kUnavailable, "the node follows a newer coordinator"};
+  term_ = term;
+  // A full disk must not refuse the drop that would make room. It takes no write either.
+  if (stored_term_ < term && WriteIdentity(cluster_id_).ok()) stored_term_ = term;
   return {};
 }
 
@@ -79,7 +95,7 @@ Result<bool> Store::LoadReplicas() {
     all_known &= manifest.ok();
     const auto replica = std::make_shared<Replica>(storage_, key, manifest);
     replicas_[key] = replica;
-    if (const Status problem = replica->state().current->problem; !problem.ok()) {
+    if (const Status problem = replica->view()->problem; !problem.ok()) {
       LogError("collection {}, shard {} is out of service: {}", FormatId(key.collection), key.shard,
                problem.message());
     }
@@ -123,20 +139,22 @@ Result<std::shared_ptr<Replica>> Store::FindOrAdd(const ReplicaKey& key, const S
     // Made outside the lock, since it reads its log.
     replica = std::make_shared<Replica>(storage_, key, Manifest{.schema = schema});
     const std::lock_guard lock(mutex_);
-    if (std::ranges::count(dropped_, key.collection) > 0) {
-      return Status(Code::kNotFound, "its collection has been dropped");
-    }
+    if (IsAmong(dropped_, key)) return Dropped();
     replica = replicas_.try_emplace(key, replica).first->second;
   }
-  if (replica->schema() == schema || !replica->state().current->problem.ok()) return replica;
+  if (replica->schema() == schema || !replica->view()->problem.ok()) return replica;
   return Status(Code::kFailedPrecondition, "it holds points of another kind");
 }
 
-Result<std::shared_ptr<const View>> Store::Serving(const ReplicaKey& key,
-                                                   std::int64_t committed) const {
-  if (const std::shared_ptr<Replica> replica = Find(key)) return replica->Serving(committed);
-  if (committed != 0) return Status(Code::kUnavailable, "the node does not hold it");
-  return std::make_shared<const View>();
+Result<std::shared_ptr<Replica>> Store::FindStored(const ReplicaKey& key) const {
+  std::shared_ptr<Replica> replica = Find(key);
+  if (replica && replica->stored()) return replica;
+  return Status(Code::kUnavailable, "the node does not hold it");
+}
+
+Result<std::shared_ptr<const View>> Store::Serving(const ReplicaKey& key) const {
+  ASSIGN_OR_RETURN(const std::shared_ptr<Replica> replica, FindStored(key));
+  return replica->Serving();
 }
 
 std::vector<std::shared_ptr<Replica>> Store::Replicas() const {
@@ -147,25 +165,23 @@ std::vector<std::shared_ptr<Replica>> Store::Replicas() const {
   return all;
 }
 
-std::vector<std::shared_ptr<Replica>> Store::ReplicasOf(std::int64_t collection) const {
-  std::vector<std::shared_ptr<Replica>> found = Replicas();
-  std::erase_if(found,
-                [&](const auto& replica) { return replica->key().collection != collection; });
-  return found;
+bool Store::WasDropped(const ReplicaKey& key) const {
+  const std::lock_guard lock(mutex_);
+  return IsAmong(dropped_, key);
 }
 
-Status Store::Drop(std::int64_t collection) {
-  {
+Status Store::Drop(const ReplicaRange& range) {
+  if (!range.shard) {  // A single shard may be moved back here.
     const std::lock_guard lock(mutex_);
-    dropped_.push_back(collection);
+    dropped_.push_back(range);
     if (dropped_.size() > kDropsRemembered) dropped_.pop_front();
   }
-  for (const std::shared_ptr<Replica>& replica : ReplicasOf(collection)) {
+  for (const std::shared_ptr<Replica>& replica : Replicas()) {
+    if (!range.Covers(replica->key())) continue;
     RETURN_IF_ERROR(replica->Destroy());
     const std::lock_guard lock(mutex_);
     replicas_.erase(replica->key());
   }
-  storage_.Sweep();
   return {};
 }
 

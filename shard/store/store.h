@@ -13,8 +13,20 @@
 
 namespace gorgeous::store {
 
+// Some of a collection's replicas. Each field that is set narrows it.
+struct ReplicaRange {
+  std::int64_t collection = 0;
+  std::optional<std::int64_t> generation;
+  std::optional<std::uint32_t> shard;
+
+  bool Covers(const ReplicaKey& key) const {
+    return key.collection == collection && generation.value_or(key.generation) == key.generation &&
+           shard.value_or(key.shard) == key.shard;
+  }
+};
+
 // All that a node keeps: its identity and its replicas. Thread-safe, and must outlive the replicas
-// that it hands out. Only Open, JoinCluster and Drop wait for the disk.
+// that it hands out. Only Open, JoinCluster, Fence and Drop wait for the disk.
 class Store {
  public:
   // Loads every replica under `directory`, and removes what interrupted builds left there.
@@ -29,21 +41,22 @@ class Store {
   // 0 until the node has joined one.
   std::int64_t cluster_id() const { return cluster_id_; }
   Status JoinCluster(std::int64_t cluster_id);
+  // Refuses the term of a coordinator that has been succeeded, and remembers any other.
+  Status Fence(std::int64_t term);
 
   // Null if there is none.
   std::shared_ptr<Replica> Find(const ReplicaKey& key) const;
-  // A new replica is empty, and has nothing on disk until it is written to or prepares a
-  // generation. Refuses another schema than the replica has, and a collection that was dropped a
-  // moment ago.
+  // A new replica is empty, and has nothing on disk until it takes a write or an image. Refuses
+  // another schema than the replica has.
   Result<std::shared_ptr<Replica>> FindOrAdd(const ReplicaKey& key, const Schema& schema);
-  // As Replica::Serving. A shard that is not here is empty, unless a job has built it.
-  Result<std::shared_ptr<const View>> Serving(const ReplicaKey& key, std::int64_t committed) const;
-
+  // One that has a manifest.
+  Result<std::shared_ptr<Replica>> FindStored(const ReplicaKey& key) const;
+  Result<std::shared_ptr<const View>> Serving(const ReplicaKey& key) const;
   std::vector<std::shared_ptr<Replica>> Replicas() const;
-  std::vector<std::shared_ptr<Replica>> ReplicasOf(std::int64_t collection) const;
 
-  // Destroys a collection's replicas, none of which may be preparing.
-  Status Drop(std::int64_t collection);
+  Status Drop(const ReplicaRange& range);
+  // Whether its whole collection or generation was dropped a moment ago. FindOrAdd refuses those.
+  bool WasDropped(const ReplicaKey& key) const;
 
   // Where rows are staged.
   const std::string& scratch_folder() const { return storage_.segment_folder(); }
@@ -61,9 +74,12 @@ class Store {
   Storage storage_;
   std::int64_t node_id_ = 0;
   std::atomic<std::int64_t> cluster_id_ = 0;
+  std::mutex identity_mutex_;
+  std::int64_t term_ = 0;
+  std::int64_t stored_term_ = 0;
   mutable std::mutex mutex_;
   std::map<ReplicaKey, std::shared_ptr<Replica>> replicas_;
-  std::deque<std::int64_t> dropped_;  // The latest, so that no late write brings one back.
+  std::deque<ReplicaRange> dropped_;  // The latest, so that no late write brings one back.
 };
 
 }  // namespace gorgeous::store

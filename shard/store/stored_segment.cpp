@@ -101,7 +101,8 @@ Result<std::shared_ptr<const StoredSegment>> StoredSegment::Build(Storage& stora
     ASSIGN_OR_RETURN(const std::uint64_t count,
                      WriteFileAndTable(storage.SegmentPath(id), RowTable(storage.database(), id),
                                        rows, options));
-    ASSIGN_OR_RETURN(auto segment, Open(storage, rows.schema(), {id, count, rows.has_payloads()}));
+    ASSIGN_OR_RETURN(auto segment,
+                     Open(storage, rows.schema(), {id, count, rows.has_payloads(), id}));
     RETURN_IF_ERROR(VerifyLastRow(*segment, rows));
     // The table may lie in an older log file than the manifest will, and a power loss during their
     // common sync could keep the one without the other.

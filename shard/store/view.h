@@ -28,7 +28,6 @@ struct Part {
 // filter passes every point. All but points() may wait for the disk.
 struct View {
   Schema schema;
-  std::int64_t generation = 0;
   MemoryBudget budget;
   std::vector<Part> parts;  // Largest first; none if `problem`.
   std::shared_ptr<const Buffer> buffer = std::make_shared<Buffer>();

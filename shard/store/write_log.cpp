@@ -11,29 +11,61 @@ constexpr std::uint8_t kLogVersion = 1;
 
 WriteLog::WriteLog(db::Database& database, const ReplicaKey& key, const Schema& schema)
     : database_(database),
-      prefix_(db::RecordWriter().U8('w').I64(key.collection).U32(key.shard).Take()),
+      prefix_(RecordKey('w', key)),
+      arrivals_key_(RecordKey('a', key)),
       vector_bytes_(schema.space.vector_bytes()) {}
 
 std::string WriteLog::Key(std::uint64_t sequence) const {
   return prefix_ + db::RecordWriter().U64(sequence).Take();
 }
 
-db::Change WriteLog::Append(std::uint64_t sequence, std::span<const Point> points) const {
+void WriteLog::Append(const LogEntry& entry, db::Changes& changes) const {
   db::RecordWriter out;
-  out.U8(kLogVersion).U32(static_cast<std::uint32_t>(points.size()));
-  for (const Point& point : points) out.Text(point.vector).Text(point.payload).Text(point.key);
-  return db::Change::Put(Key(sequence), out.Take());
+  out.U8(kLogVersion).I64(entry.previous.stamp).I64(entry.stamp);
+  out.U32(static_cast<std::uint32_t>(entry.points.size()));
+  for (const Point& point : entry.points) {
+    out.Text(point.vector).Text(point.payload).Text(point.key);
+  }
+  out.I64(entry.arrival_number).U32(static_cast<std::uint32_t>(entry.arrived.size()));
+  Arrivals arrivals{.number = entry.arrival_number};
+  for (const std::uint32_t place : entry.arrived) {
+    out.U32(place);
+    arrivals.keys.push_back(entry.points[place].key);
+  }
+  changes.push_back(db::Change::Put(Key(entry.position().sequence), out.Take()));
+  if (arrivals.number > 0) changes.push_back(Store(arrivals));
+}
+
+db::Change WriteLog::Store(const Arrivals& arrivals) const {
+  if (arrivals.number == 0) return db::Change::Erase(arrivals_key_);
+  db::RecordWriter out;
+  out.U8(kLogVersion).I64(arrivals.number).U32(static_cast<std::uint32_t>(arrivals.keys.size()));
+  for (const std::string& key : arrivals.keys) out.Text(key);
+  return db::Change::Put(arrivals_key_, out.Take());
+}
+
+Result<Arrivals> WriteLog::LoadArrivals() const {
+  ASSIGN_OR_RETURN(const std::optional<std::string> value, database_.Get(arrivals_key_));
+  if (!value) return Arrivals();
+  db::RecordReader in(*value);
+  RETURN_IF_ERROR(in.Version(kLogVersion));
+  Arrivals arrivals{.number = in.I64()};
+  arrivals.keys.resize(in.Count());
+  for (std::string& key : arrivals.keys) key = in.Text();
+  RETURN_IF_ERROR(in.Finish().In("its record of arrivals"));
+  return arrivals;
 }
 
 db::Change WriteLog::EraseThrough(std::uint64_t sequence) const {
   return db::Change::EraseRange(prefix_, Key(sequence + 1));
 }
 
-Result<std::vector<Point>> WriteLog::Decode(std::string_view value) const {
+Result<LogEntry> WriteLog::Decode(std::uint64_t sequence, std::string_view value) const {
   db::RecordReader in(value);
   RETURN_IF_ERROR(in.Version(kLogVersion));
-  std::vector<Point> points(in.Count());
-  for (Point& point : points) {
+  LogEntry entry{.previous = {sequence - 1, in.I64()}, .stamp = in.I64()};
+  entry.points.resize(in.Count());
+  for (Point& point : entry.points) {
     point.vector = in.Text();
     point.payload = in.Text();
     point.key = in.Text();
@@ -41,8 +73,11 @@ Result<std::vector<Point>> WriteLog::Decode(std::string_view value) const {
       return Status(Code::kCorruption, "it holds a vector of another size");
     }
   }
+  entry.arrival_number = in.I64();
+  entry.arrived.resize(in.Count());
+  for (std::uint32_t& place : entry.arrived) place = in.U32();
   RETURN_IF_ERROR(in.Finish());
-  return points;
+  return entry;
 }
 
 Status WriteLog::Replay(std::uint64_t sequence, std::optional<std::uint64_t> last,
@@ -55,9 +90,10 @@ Status WriteLog::Replay(std::uint64_t sequence, std::optional<std::uint64_t> las
       prefix_, Key(sequence + 1),
       [&](std::string_view key, std::string_view value) -> Result<bool> {
         if (key != Key(sequence + 1)) return missing();
-        Result<std::vector<Point>> points = Decode(value);
-        RETURN_IF_ERROR(points.status().In(fmt::format("write {} in the log", ++sequence)));
-        RETURN_IF_ERROR(visit(sequence, *std::move(points)));
+        Result<LogEntry> entry = Decode(++sequence, value);
+        RETURN_IF_ERROR(entry.status().In(fmt::format("write {} in the log", sequence)));
+        ASSIGN_OR_RETURN(const bool go_on, visit(*std::move(entry)));
+        if (!go_on) last = sequence;
         return last != sequence;
       }));
   return last.value_or(sequence) == sequence ? Status() : missing();

@@ -2,7 +2,6 @@
 
 #include <cstdint>
 #include <functional>
-#include <span>
 #include <vector>
 
 #include "common/db/database.h"
@@ -10,19 +9,41 @@
 
 namespace gorgeous::store {
 
-// A replica's recent writes, in RocksDB, numbered from 1 without gaps. Each entry holds points as
-// they are to be from then on, so applying one again changes nothing. Thread-safe.
+// One write. It holds points as they are to be from then on, and no key twice.
+struct LogEntry {
+  Position previous;
+  std::int64_t stamp = 0;
+  std::vector<Point> points;
+  // If above 0, the points at the places in `arrived` are the replica's Arrivals from now on.
+  std::int64_t arrival_number = 0;
+  std::vector<std::uint32_t> arrived;
+
+  Position position() const { return {previous.sequence + 1, stamp}; }
+};
+
+// The latest points to come from other shards. The coordinator must remove their old copies, and
+// reads this after a crash.
+struct Arrivals {
+  std::int64_t number = 0;
+  std::vector<std::string> keys;
+};
+
+// A replica's recent writes, in RocksDB. Thread-safe.
 class WriteLog {
  public:
-  using Visitor = std::function<Status(std::uint64_t sequence, std::vector<Point> points)>;
+  // Returns whether to go on.
+  using Visitor = std::function<Result<bool>(LogEntry)>;
 
   WriteLog(db::Database& database, const ReplicaKey& key, const Schema& schema);
 
-  db::Change Append(std::uint64_t sequence, std::span<const Point> points) const;
+  void Append(const LogEntry& entry, db::Changes& changes) const;
   db::Change EraseThrough(std::uint64_t sequence) const;
   db::Change EraseAll() const { return db::Change::ErasePrefix(prefix_); }
   // Of all its keys.
   const std::string& prefix() const { return prefix_; }
+
+  db::Change Store(const Arrivals& arrivals) const;
+  Result<Arrivals> LoadArrivals() const;
 
   // Visits the entries after `sequence`, up to `last` or the end. A gap is corruption.
   Status Replay(std::uint64_t sequence, std::optional<std::uint64_t> last,
@@ -30,10 +51,11 @@ class WriteLog {
 
  private:
   std::string Key(std::uint64_t sequence) const;
-  Result<std::vector<Point>> Decode(std::string_view value) const;
+  Result<LogEntry> Decode(std::uint64_t sequence, std::string_view value) const;
 
   db::Database& database_;
   const std::string prefix_;
+  const std::string arrivals_key_;
   const std::size_t vector_bytes_;
 };
 

@@ -4,7 +4,7 @@
 #include "coordinator/admission.h"
 #include "coordinator/partition.h"
 #include "coordinator/point_writes.h"
-#include "coordinator/row_splitter.h"
+#include "coordinator/jobs/row_splitter.h"
 #include "tests/support/status_matchers.h"
 
 namespace gorgeous::coordinator {

@@ -38,6 +38,10 @@ class RunningJob {
   // The first reason stands.
   void Cancel(const Status& why);
 
+  // Ends its work as Cancel does, but leaves it for the next coordinator to take up.
+  void Suspend(const Status& why);
+  bool suspended() const;
+
   // Queues `call` for the job's thread, or answers it if that takes no more.
   void Deliver(ImportCall call);
 
@@ -48,6 +52,8 @@ class RunningJob {
   // For the job's thread.
 
   void SetProgress(std::string step, double progress);
+  // Lets its progress fall back.
+  void StartOver(std::string step);
   void SetRows(std::uint64_t rows);
   Status Sleep(rpc::Clock::duration duration);
   Status CheckNotCancelled() { return Sleep({}); }
@@ -66,6 +72,7 @@ class RunningJob {
   std::condition_variable changed_;
   Job job_;
   Status cancellation_;
+  bool suspended_ = false;
   bool takes_calls_;
   std::deque<ImportCall> calls_;
   std::uint64_t waiters_made_ = 0;

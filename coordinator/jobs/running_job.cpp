@@ -1,4 +1,4 @@
-#include "coordinator/running_job.h"
+#include "coordinator/jobs/running_job.h"
 
 #include "coordinator/describe.h"
 
@@ -35,6 +35,18 @@ void RunningJob::Cancel(const Status& why) {
   changed_.notify_all();
 }
 
+void RunningJob::Suspend(const Status& why) {
+  const std::lock_guard lock(mutex_);
+  suspended_ = cancellation_.ok();
+  if (suspended_) cancellation_ = why;
+  changed_.notify_all();
+}
+
+bool RunningJob::suspended() const {
+  const std::lock_guard lock(mutex_);
+  return suspended_;
+}
+
 void RunningJob::Deliver(ImportCall call) {
   const std::lock_guard lock(mutex_);
   if (!takes_calls_) return AnswerLateCall(job_, call);
@@ -68,6 +80,12 @@ void RunningJob::SetProgress(std::string step, double progress) {
   const std::lock_guard lock(mutex_);
   job_.step = std::move(step);
   job_.progress = std::max(job_.progress, progress);
+}
+
+void RunningJob::StartOver(std::string step) {
+  const std::lock_guard lock(mutex_);
+  job_.step = std::move(step);
+  job_.progress = 0;
 }
 
 void RunningJob::SetRows(std::uint64_t rows) {

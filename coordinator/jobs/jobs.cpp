@@ -1,11 +1,12 @@
-#include "coordinator/jobs.h"
+#include "coordinator/jobs/jobs.h"
 
 #include <pthread.h>
 
 #include "common/base/parallel.h"
-#include "common/process/crash_point.h"
 #include "common/process/log.h"
 #include "common/process/machine.h"
+#include "coordinator/jobs/build_jobs.h"
+#include "coordinator/jobs/move_jobs.h"
 
 namespace gorgeous::coordinator {
 namespace {
@@ -14,16 +15,28 @@ constexpr std::chrono::seconds kCatalogRetryDelay{1};
 
 Status Stopping() { return {Code::kUnavailable, "the coordinator is stopping: run the job again"}; }
 
+Jobs::Work ResumableWork(const Job& job) { return job.kind == JobKind::kReshard ? RunReshard : RunMoves; }
+
 }  // namespace
 
-Result<std::shared_ptr<RunningJob>> Jobs::Start(JobKind kind, const CollectionPtr& collection,
-                                                std::uint64_t rows, Work work) {
+Result<std::shared_ptr<RunningJob>> Jobs::Start(const Job& job, const Collection* collection, const Work& work) {
   const std::lock_guard threads_lock(threads_mutex_);
   if (stopping_) return Stopping();
   JoinEndedThreads();
-  ASSIGN_OR_RETURN(Job record, catalog_.StartJob(kind, *collection, rows));
-  LogInfo("job {}: {} '{}'", record.id, kind == JobKind::kImport ? "import into" : "rebuild of",
-          collection->name);
+  ASSIGN_OR_RETURN(Job record, tools_.catalog.StartJob(job, collection));
+  return Launch(std::move(record), work ? work : ResumableWork(job));
+}
+
+void Jobs::Resume() {
+  const std::lock_guard threads_lock(threads_mutex_);
+  for (const Job& job : tools_.catalog.Jobs()) {
+    if (job.state == JobState::kRunning) Launch(job, ResumableWork(job));
+  }
+}
+
+std::shared_ptr<RunningJob> Jobs::Launch(Job record, const Work& work) {
+  LogInfo("job {}: {}{}", record.id, api::to_string(static_cast<api::JobKind::type>(record.kind)),
+          record.collection.empty() ? "" : " of '" + record.collection + "'");
   record.step = "starting";
   auto job = std::make_shared<RunningJob>(record);
   {
@@ -31,10 +44,10 @@ Result<std::shared_ptr<RunningJob>> Jobs::Start(JobKind kind, const CollectionPt
     running_[record.id] = job;
   }
   const Status spawned = CatchExceptions([&] {
-    threads_.emplace(record.id, [this, job, collection, work] { Run(*job, collection, work); });
+    threads_.emplace(record.id, [this, job, work] { Run(*job, work); });
     return Status();
   });
-  if (!spawned.ok()) Run(*job, collection, [&](auto&...) { return Result<Collection>(spawned); });
+  if (!spawned.ok()) Run(*job, [&](auto&...) { return Status(spawned); });
   return job;
 }
 
@@ -49,17 +62,18 @@ void Jobs::JoinEndedThreads() {
   }
 }
 
-void Jobs::Run(RunningJob& job, const CollectionPtr& collection, const Work& work) {
+void Jobs::Run(RunningJob& job, const Work& work) {
   pthread_setname_np(pthread_self(), "job");
   Job ended = job.Snapshot();
-  const Status status = CatchExceptions([&] { return RunToCommit(job, collection, work); });
+  const Status status = CatchExceptions([&] { return work(tools_, job); });
+  if (!status.ok() && job.suspended()) return job.End(job.Snapshot());
   if (status.ok()) {
     LogInfo("job {}: committed", ended.id);
   } else {
     LogWarning("job {}: {}", ended.id, status.message());
     RecordFailure(job, status);
   }
-  const Result<Job> stored = catalog_.FindJob(ended.id);
+  const Result<Job> stored = tools_.catalog.FindJob(ended.id);
   if (stored.ok() && stored->state != JobState::kRunning) {
     ended = *stored;
   } else {  // The catalog could not be written; the next start reads the true outcome there.
@@ -68,10 +82,10 @@ void Jobs::Run(RunningJob& job, const CollectionPtr& collection, const Work& wor
   }
 
   // Clients hear of the end only now, so that what they then see on live nodes is final.
-  job.SetProgress(status.ok() ? "switching to the new index" : "rolling back", 0);
+  job.SetProgress(status.ok() ? "removing old replicas" : "rolling back", 0);
   const auto settled = std::make_shared<std::promise<void>>();
   const std::future<void> all_told = settled->get_future();
-  nodes_.Settle(*collection, ended.id, [settled] { settled->set_value(); });
+  nodes_.SettleAll([settled] { settled->set_value(); });
   all_told.wait();
   {
     const std::lock_guard lock(mutex_);
@@ -81,21 +95,11 @@ void Jobs::Run(RunningJob& job, const CollectionPtr& collection, const Work& wor
   ReleaseFreeMemory();
 }
 
-Status Jobs::RunToCommit(RunningJob& job, const CollectionPtr& collection, const Work& work) {
-  ClusterBuild build(catalog_, caller_, job, *collection);
-  ASSIGN_OR_RETURN(Collection result, work(job, build));
-  RETURN_IF_ERROR(job.CheckNotCancelled());
-  CrashPoint("coordinator-before-commit");
-  RETURN_IF_ERROR(catalog_.CommitJob(job.Snapshot(), std::move(result)));
-  CrashPoint("coordinator-committed");
-  return {};
-}
-
 // Until this is durable the job counts as running, which keeps the nodes from rolling back what a
 // commit that seemed to fail may have committed.
 void Jobs::RecordFailure(RunningJob& job, const Status& error) {
   while (true) {
-    const Status recorded = catalog_.FailJob(job.Snapshot(), error);
+    const Status recorded = tools_.catalog.FailJob(job.Snapshot(), error);
     if (recorded.ok()) return;
     job.SetProgress("failing; " + recorded.message(), 0);
     std::unique_lock lock(mutex_);
@@ -119,11 +123,11 @@ std::shared_ptr<RunningJob> Jobs::FindRunningOn(const std::string& collection) c
 
 Result<Job> Jobs::Find(std::int64_t id) const {
   if (const std::shared_ptr<RunningJob> job = FindRunning(id)) return job->Snapshot();
-  return catalog_.FindJob(id);
+  return tools_.catalog.FindJob(id);
 }
 
 std::vector<Job> Jobs::List() const {
-  std::vector<Job> jobs = catalog_.Jobs();
+  std::vector<Job> jobs = tools_.catalog.Jobs();
   for (Job& job : jobs) {
     if (const std::shared_ptr<RunningJob> running = FindRunning(job.id)) job = running->Snapshot();
   }
@@ -135,7 +139,13 @@ void Jobs::Stop() {
   {
     const std::lock_guard lock(mutex_);
     stopping_ = true;
-    for (const auto& [id, job] : running_) job->Cancel(Stopping());
+    for (const auto& [id, job] : running_) {
+ if (job->Snapshot().survives_restarts()) {
+ job->Suspend(Stopping());
+ } else {
+ job->Cancel(Stopping());
+ }
+}
   }
   stop_requested_.notify_all();
   for (auto& [id, thread] : threads_) thread.join();

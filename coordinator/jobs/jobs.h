@@ -10,7 +10,7 @@
 #include <thread>
 #include <vector>
 
-#include "coordinator/cluster_build.h"
+#include "coordinator/jobs/generation.h"
 #include "coordinator/nodes.h"
 
 namespace gorgeous::coordinator {
@@ -18,18 +18,18 @@ namespace gorgeous::coordinator {
 // Runs each job on a thread of its own, so that none can hold up another, and ends it atomically:
 // one write to the catalog commits or fails it, and then the nodes are told.
 //
-// Thread-safe. Only Start and Stop block.
+// Thread-safe. Only Start, Resume and Stop block.
 class Jobs {
  public:
-  using Work = std::function<Result<Collection>(RunningJob&, ClusterBuild&)>;
+  using Work = std::function<Status(const JobTools&, RunningJob&)>;  // Commits, or fails.
 
-  Jobs(Catalog& catalog, Nodes& nodes, rpc::Caller& caller)
-      : catalog_(catalog), nodes_(nodes), caller_(caller) {}
+  Jobs(const JobTools& tools, Nodes& nodes) : tools_(tools), nodes_(nodes) {}
   ~Jobs() { Stop(); }
 
-  // `collection` is as for Catalog::StartJob.
-  Result<std::shared_ptr<RunningJob>> Start(JobKind kind, const CollectionPtr& collection,
-                                            std::uint64_t rows, Work work);
+  // As for Catalog::StartJob. A job that survives restarts needs no `work`.
+  Result<std::shared_ptr<RunningJob>> Start(const Job& job, const Collection* collection, const Work& work = nullptr);
+  // Takes up the jobs that an earlier coordinator left running.
+  void Resume();
 
   // Null if there is none. A job counts as running until its nodes have been told its outcome.
   std::shared_ptr<RunningJob> FindRunning(std::int64_t id) const;
@@ -38,18 +38,17 @@ class Jobs {
   Result<Job> Find(std::int64_t id) const;
   std::vector<Job> List() const;
 
-  // Fails the running jobs, waits for them, and refuses new ones.
+  // Fails or suspends the running jobs, waits for them, and refuses new ones.
   void Stop();
 
  private:
-  void Run(RunningJob& job, const CollectionPtr& collection, const Work& work);
-  Status RunToCommit(RunningJob& job, const CollectionPtr& collection, const Work& work);
+  std::shared_ptr<RunningJob> Launch(Job record, const Work& work);
+  void Run(RunningJob& job, const Work& work);
   void RecordFailure(RunningJob& job, const Status& error);
   void JoinEndedThreads();
 
-  Catalog& catalog_;
+  const JobTools tools_;
   Nodes& nodes_;
-  rpc::Caller& caller_;
 
   std::mutex threads_mutex_;  // Held throughout Start and Stop.
   std::map<std::int64_t, std::thread> threads_;

@@ -17,7 +17,7 @@ namespace gorgeous::coordinator {
 class RowSplitter {
  public:
   // Takes one entry for each shard, some of them empty: at most 65,536 rows and about 4 MiB.
-  using Sink = std::function<Status(std::vector<internal::ShardRows>)>;
+  using Sink = std::function<Status(std::vector<internal::Rows>)>;
 
   // `highest_id` is the collection's, if it has any points.
   RowSplitter(const Space& space, IdType id_type, std::uint32_t shards,
@@ -39,7 +39,7 @@ class RowSplitter {
  private:
   // Returns the bytes that it added to `piece`.
   Result<std::size_t> TakeRow(const api::ImportBatchRequest& batch, const VectorsView& view,
-                              std::size_t index, std::vector<internal::ShardRows>& piece);
+                              std::size_t index, std::vector<internal::Rows>& piece);
   Result<std::string> TakeKey(const api::ImportBatchRequest& batch, std::size_t index);
 
   const Space space_;

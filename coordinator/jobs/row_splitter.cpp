@@ -1,4 +1,4 @@
-#include "coordinator/row_splitter.h"
+#include "coordinator/jobs/row_splitter.h"
 
 #include <algorithm>
 #include <limits>
@@ -14,6 +14,8 @@ namespace {
 // Ids and a wider element type can make a batch many times larger than its frame.
 constexpr std::size_t kPieceBytes = 4 << 20;
 constexpr std::size_t kPieceRows = 65536;
+// A node may have to look for each of a piece's ids in every shard.
+constexpr std::size_t kPieceLookups = 1 << 18;
 
 }  // namespace
 
@@ -35,8 +37,8 @@ Status RowSplitter::Split(const api::ImportBatchRequest& batch, const Sink& sink
   }
 
   for (std::size_t i = 0; i < view.rows;) {
-    std::vector<internal::ShardRows> piece(rows_by_shard_.size());
-    const std::size_t end = std::min(view.rows, i + kPieceRows);
+    std::vector<internal::Rows> piece(rows_by_shard_.size());
+    const std::size_t end = std::min(view.rows, i + std::min(kPieceRows, kPieceLookups / piece.size()));
     for (std::size_t bytes = 0; i < end && bytes < kPieceBytes; ++i, ++rows_) {
       ASSIGN_OR_RETURN(const std::size_t added, TakeRow(batch, view, i, piece));
       bytes += added;
@@ -49,7 +51,7 @@ Status RowSplitter::Split(const api::ImportBatchRequest& batch, const Sink& sink
 
 Result<std::size_t> RowSplitter::TakeRow(const api::ImportBatchRequest& batch,
                                          const VectorsView& view, std::size_t index,
-                                         std::vector<internal::ShardRows>& piece) {
+                                         std::vector<internal::Rows>& piece) {
   Result<std::string> key = TakeKey(batch, index);
   if (!key.ok()) return key.status().In(fmt::format("row {}", rows_));
   Result<std::string> payload =
@@ -60,15 +62,10 @@ Result<std::size_t> RowSplitter::TakeRow(const api::ImportBatchRequest& batch,
   const std::size_t bytes = key->size() + space_.vector_bytes() + payload->size();
   const auto shards = static_cast<std::uint32_t>(piece.size());
   const std::uint32_t shard = ShardOfKey(id_type_, *key, shards);
-  internal::ShardRows& rows = piece[shard];
-  AppendPayload(rows.vectors.size() / space_.vector_bytes(), *std::move(payload), rows.payloads);
+  internal::Rows& rows = piece[shard];
+  AppendPayload(rows.keys.size(), *std::move(payload), rows.payloads);
   RETURN_IF_ERROR(AppendVector(space_, view, index, rows_, floats_, rows.vectors));
-  if (id_type_ == IdType::kString) {
-    rows.keys.push_back(*std::move(key));
-  } else {
-    const std::int64_t id = NumberOfKey(*key);
-    rows.ids.append(reinterpret_cast<const char*>(&id), sizeof(id));
-  }
+  rows.keys.push_back(*std::move(key));
   ++rows_by_shard_[shard];
   return bytes;
 }

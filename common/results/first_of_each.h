@@ -1,0 +1,32 @@
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <type_traits>
+#include <unordered_set>
+#include <vector>
+
+namespace gorgeous {
+
+// Removes the items whose id_of(item) an earlier one has.
+template <typename Item, typename IdOf>
+void KeepFirstOfEach(std::vector<Item>& items, IdOf id_of) {
+  // Up to here, comparing all pairs is faster than allocating a table.
+  constexpr std::size_t kMostCompared = 64;
+  using Id = std::invoke_result_t<IdOf, const Item&>;
+  std::unordered_set<Id> seen;
+  auto end = items.begin();
+  for (Item& item : items) {
+    const Id id = id_of(item);
+    const bool repeats =
+        items.size() > kMostCompared
+            ? !seen.insert(id).second
+            : std::any_of(items.begin(), end, [&](const Item& kept) { return id_of(kept) == id; });
+    if (repeats) continue;
+    if (&*end != &item) *end = std::move(item);
+    ++end;
+  }
+  items.erase(end, items.end());
+}
+
+}  // namespace gorgeous

@@ -1,0 +1,125 @@
+#include "coordinator/jobs/build_jobs.h"
+
+#include <algorithm>
+
+#include "common/process/crash_point.h"
+#include "common/process/log.h"
+#include "coordinator/config.h"
+#include "coordinator/describe.h"
+#include "coordinator/jobs/dealing.h"
+#include "coordinator/jobs/row_splitter.h"
+#include "coordinator/partition.h"
+
+namespace gorgeous::coordinator {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr auto kMaxClientSilence = 10min;
+// With these a reshard bears with a missing node for about a quarter of an hour.
+constexpr int kMaxReshardTries = 120;
+constexpr auto kFirstReshardDelay = 250ms;
+constexpr auto kLongestReshardDelay = 8000ms;
+
+Status TakeBatch(const api::ImportBatchRequest& batch, RowSplitter& splitter, Generation& generation) {
+  RETURN_IF_ERROR(splitter.Split(batch, [&](auto piece) { return generation.Stage(std::move(piece), batch.__isset.ids); }));
+  // Rows that bring their own ids may replace points, so they are not added to those.
+  const std::uint64_t points = std::max(generation.base_points() + splitter.numbered_rows(), splitter.rows());
+  return Validate(generation.plan().budget, generation.plan().space, points);
+}
+
+Status ReceiveRows(RunningJob& job, Generation& generation, RowSplitter& splitter) {
+  while (true) {
+    ASSIGN_OR_RETURN(const ImportCall* next, job.PeekCall(kMaxClientSilence));
+    if (next->kind == ImportCall::Kind::kFinish) return {};
+    if (next->kind == ImportCall::Kind::kBegin) {
+      api::BeginImportReply reply;
+      reply.job = Describe(job.Snapshot());
+      reply.config = ConfigOf(generation.plan());
+      next->call.Reply(reply);
+    } else {
+      RETURN_IF_ERROR(TakeBatch(next->batch, splitter, generation));
+      CrashPoint("coordinator-receiving");
+      job.SetRows(splitter.rows());
+      api::ImportBatchReply reply;
+      reply.rows = static_cast<std::int64_t>(splitter.rows());
+      next->call.Reply(reply);
+    }
+    job.PopCall();
+  }
+}
+
+Status TryReshard(const JobTools& tools, RunningJob& job) {
+  const Job record = job.Snapshot();
+  ASSIGN_OR_RETURN(const CollectionPtr collection, tools.catalog.Find(record.collection));
+  Generation generation(tools, job, collection);
+  RETURN_IF_ERROR(generation.Begin({}, record.goal));
+  job.SetRows(generation.base_points());
+  RETURN_IF_ERROR(generation.DealAndBuild());
+  return generation.Commit();
+}
+
+}  // namespace
+
+Status RunImport(const JobTools& tools, RunningJob& job) {
+  job.SetProgress("receiving rows", 0);
+  ASSIGN_OR_RETURN(const CollectionPtr collection, tools.catalog.Find(job.Snapshot().collection));
+  Generation generation(tools, job, collection);
+  RETURN_IF_ERROR(generation.Begin({}, {}));
+  Collection& plan = generation.plan();
+  std::vector<std::uint32_t> shards = plan.AllShards();
+  RowSplitter splitter(plan.space, plan.id_type, static_cast<std::uint32_t>(shards.size()), generation.highest_id());
+  RETURN_IF_ERROR(ReceiveRows(job, generation, splitter));
+  job.SetProgress("starting the build", 0);
+  job.StopTakingCalls();
+
+  if (splitter.rows() > 0 && (plan.router || WantsRouter(plan, generation.base_points() + splitter.rows()))) {
+    RETURN_IF_ERROR(generation.DealAndBuild());
+    return generation.Commit();
+  }
+  for (const std::uint32_t shard : shards) plan.shards[shard].points += splitter.rows_by_shard()[shard];
+  AssignBudgets(plan);
+  // A shard that got no rows stays as it is, unless it must give up part of a budget in bytes.
+  std::erase_if(shards, [&](std::uint32_t shard) {
+    return splitter.rows_by_shard()[shard] == 0 && plan.shards[shard].budget_bytes == collection->shards[shard].budget_bytes;
+  });
+  RETURN_IF_ERROR(generation.BuildInPlace(shards));
+  return generation.Commit();
+}
+
+Status RunRebuild(const JobTools& tools, RunningJob& job, std::optional<std::uint32_t> shard,
+                  const std::optional<MemoryBudget>& budget) {
+  ASSIGN_OR_RETURN(const CollectionPtr collection, tools.catalog.Find(job.Snapshot().collection));
+  Generation generation(tools, job, collection);
+  RETURN_IF_ERROR(generation.Begin(shard, {}));
+  Collection& plan = generation.plan();
+  job.SetRows(generation.base_points());
+  if (shard) {
+    // Its part of a budget in bytes dates from a job that may have seen far fewer rows.
+    Shard& record = plan.shards[*shard];
+    if (!Validate({.bytes = record.budget_bytes}, plan.space, record.points).ok()) {
+      record.budget_bytes = EvenPart(plan.budget, plan.shards.size()).bytes;
+    }
+  } else {
+    plan.budget = budget.value_or(plan.budget);
+    RETURN_IF_ERROR(Validate(plan.budget, plan.space, plan.points()));
+    AssignBudgets(plan);
+  }
+  RETURN_IF_ERROR(generation.BuildInPlace(shard ? std::vector{*shard} : plan.AllShards()));
+  return generation.Commit();
+}
+
+Status RunReshard(const JobTools& tools, RunningJob& job) {
+  auto delay = kFirstReshardDelay;
+  for (int tries = 1;; ++tries, delay = std::min(2 * delay, kLongestReshardDelay)) {
+    Status outcome = TryReshard(tools, job);
+    if (!outcome.retryable() || tries == kMaxReshardTries) return outcome;
+    RETURN_IF_ERROR(job.CheckNotCancelled());
+    LogWarning("job {} starts over: {}", job.Snapshot().id, outcome.message());
+    job.StartOver("starting over: " + outcome.message());
+    RETURN_IF_ERROR(tools.catalog.BeginGeneration(job.Snapshot().id, 0, {}));
+    RETURN_IF_ERROR(job.Sleep(delay));
+  }
+}
+
+}  // namespace gorgeous::coordinator

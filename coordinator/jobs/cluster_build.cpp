@@ -1,0 +1,160 @@
+#include "coordinator/jobs/cluster_build.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "coordinator/config.h"
+#include "coordinator/partition.h"
+#include "thrift/convert.h"
+
+namespace gorgeous::coordinator {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr auto kCancelCheckInterval = 50ms;
+// Polls start fast and slow down, so that the wait adds little to a short build or a long one.
+constexpr auto kFirstPollDelay = 5ms;
+constexpr auto kLongestPollDelay = 100ms;
+
+}  // namespace
+
+template <typename Reply, typename Request>
+ClusterBuild::Calls<Reply> ClusterBuild::Send(const char* method,
+                                              std::map<std::int64_t, Request>& requests,
+                                              Patience patience) {
+  Calls<Reply> calls;
+  for (auto& [node_id, request] : requests) {
+    request.generation = generation_;
+    calls[node_id] = calls_.Start<Reply>(node_id, method, request, patience);
+  }
+  return calls;
+}
+
+template <typename Reply>
+Result<std::map<std::int64_t, Reply>> ClusterBuild::Await(Calls<Reply> calls) {
+  std::map<std::int64_t, Reply> replies;
+  for (auto& [node_id, call] : calls) {
+    while (call.wait_for(kCancelCheckInterval) != std::future_status::ready) {
+      RETURN_IF_ERROR(job_.CheckNotCancelled());
+    }
+    Result<Reply> reply = call.get();
+    if (!reply.ok()) {
+      std::vector<std::uint32_t> shards;
+      for (const auto& [shard, place] : places_) {
+        if (place.node_id == node_id) shards.push_back(shard);
+      }
+      return calls_.Blame(node_id, shards, reply.status());
+    }
+    replies[node_id] = *std::move(reply);
+  }
+  return replies;
+}
+
+Result<ClusterBuild::Start> ClusterBuild::Begin(const Collection& base, const Places& sources,
+                                                const Places& targets) {
+  places_ = sources;
+  std::map<std::int64_t, internal::BeginBuildRequest> requests;
+  for (const auto& [shard, place] : targets) requests[place.node_id];
+  for (const auto& [shard, place] : sources) {
+    internal::BeginBuildRequest& request = requests[place.node_id];
+    if (!base.shards[shard].blank) request.sources.push_back(VersionOf(base, shard));
+  }
+  for (auto& [node_id, request] : requests) {
+    nodes_.push_back(node_id);
+    request.collection_id = base.id;
+    request.config = ConfigOf(base);
+  }
+  // Writes wait for this, so it does not wait for a frozen node.
+  ASSIGN_OR_RETURN(const auto replies, Await(Send<internal::BeginBuildReply>("beginBuild", requests, Patience::kWhileHeard)));
+  Start start;
+  for (const auto& [node_id, reply] : replies) {
+    if (reply.__isset.highest_id) start.highest_id = std::max(start.highest_id, {reply.highest_id});
+    for (const internal::PileSize& pile : reply.piles) start.points[pile.pile] = pile.points;
+  }
+  return start;
+}
+
+Status ClusterBuild::Stage(const Places& places, std::vector<internal::Rows> rows, bool replacing) {
+  // A node must get its rows in order, since the last of an id wins.
+  RETURN_IF_ERROR(Await(std::exchange(staging_, {})).status());
+  places_ = places;
+  std::map<std::int64_t, internal::StageRowsRequest> requests;
+  std::vector<std::string> keys;
+  for (const auto& [shard, place] : places) {
+    if (rows[shard].keys.empty()) continue;
+    if (replacing) keys.insert(keys.end(), rows[shard].keys.begin(), rows[shard].keys.end());
+    internal::PileRows& part = requests[place.node_id].piles.emplace_back();
+    part.pile = place.pile;
+    part.rows = std::move(rows[shard]);
+  }
+  if (replacing) {
+    for (const std::int64_t node_id : nodes_) requests[node_id].replaced = keys;
+  }
+  staging_ = Send<internal::StageRowsReply>("stageRows", requests);
+  return {};
+}
+
+Result<ClusterBuild::Sizes> ClusterBuild::Seal(const Places& places, Span span) {
+  places_ = places;
+  std::map<std::int64_t, internal::StartBuildRequest> requests;
+  for (const auto& [shard, place] : places) requests[place.node_id].orders.emplace_back().pile = place.pile;
+  return Run(std::move(requests), span);
+}
+
+Result<internal::Rows> ClusterBuild::Take(std::uint32_t shard, const PilePlace& place,
+                                          std::uint64_t first, std::uint64_t stride, bool sampling) {
+  places_ = {{shard, place}};
+  std::map<std::int64_t, internal::TakeRowsRequest> requests;
+  internal::TakeRowsRequest& request = requests[place.node_id];
+  request.pile = place.pile;
+  request.first = static_cast<std::int64_t>(first);
+  request.stride = static_cast<std::int64_t>(stride);
+  request.sampling = sampling;
+  RETURN_IF_ERROR(job_.CheckNotCancelled());
+  ASSIGN_OR_RETURN(auto replies, Await(Send<internal::TakeRowsReply>("takeRows", requests)));
+  internal::Rows& rows = replies[place.node_id].rows;
+  if (!rows.vectors.empty()) return std::move(rows);
+  return calls_.Blame(place.node_id, {&shard, 1}, {Code::kUnavailable, "the node has lost its rows"});
+}
+
+Result<ClusterBuild::Sizes> ClusterBuild::Finish(const Collection& plan, const Places& places,
+                                                 Span span) {
+  places_ = places;
+  std::map<std::int64_t, internal::StartBuildRequest> requests;
+  for (const std::int64_t node_id : nodes_) requests[node_id].is_last = true;
+  for (const auto& [shard, place] : places) {
+    internal::PileOrder& order = requests[place.node_id].orders.emplace_back();
+    order.pile = place.pile;
+    order.__set_shard(static_cast<std::int32_t>(shard));
+    // A shard that is empty gets no part of a budget in bytes.
+    const std::uint64_t bytes = plan.shards[shard].budget_bytes;
+    order.memory = ToApi(bytes > 0 ? MemoryBudget{.bytes = bytes} : EvenPart(plan.budget, plan.shards.size()));
+  }
+  return Run(std::move(requests), span);
+}
+
+Result<ClusterBuild::Sizes> ClusterBuild::Run(
+    std::map<std::int64_t, internal::StartBuildRequest> requests, Span span) {
+  RETURN_IF_ERROR(Await(std::exchange(staging_, {})).status());
+  RETURN_IF_ERROR(Await(Send<internal::StartBuildReply>("startBuild", requests)).status());
+  std::map<std::int64_t, internal::GetBuildRequest> polls;
+  for (const auto& entry : requests) polls[entry.first];
+  std::map<std::int32_t, std::uint64_t> by_pile;
+  for (auto delay = kFirstPollDelay; !polls.empty(); delay = std::min(delay + delay / 4, kLongestPollDelay)) {
+    RETURN_IF_ERROR(job_.Sleep(delay));
+    ASSIGN_OR_RETURN(const auto builds, Await(Send<internal::GetBuildReply>("getBuild", polls)));
+    const internal::GetBuildReply* slowest = nullptr;
+    for (const auto& [node_id, build] : builds) {
+      for (const internal::PileSize& pile : build.finished) by_pile[pile.pile] = pile.points;
+      if (build.done) polls.erase(node_id);
+      if (!build.done && (slowest == nullptr || build.progress < slowest->progress)) slowest = &build;
+    }
+    if (slowest != nullptr) job_.SetProgress(slowest->step, std::lerp(span.from, span.to, slowest->progress));
+  }
+  Sizes sizes;
+  for (const auto& [shard, place] : places_) sizes[shard] = by_pile[place.pile];
+  return sizes;
+}
+
+}  // namespace gorgeous::coordinator

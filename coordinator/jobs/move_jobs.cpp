@@ -1,0 +1,213 @@
+#include "coordinator/jobs/move_jobs.h"
+
+#include <algorithm>
+
+#include "common/process/crash_point.h"
+#include "common/process/random_id.h"
+#include "coordinator/placement.h"
+
+namespace gorgeous::coordinator {
+namespace {
+
+constexpr std::chrono::milliseconds kWatchInterval{50};
+constexpr std::size_t kMaxMovesAtOnce = 4;
+
+Status CheckHasSource(const Collection& collection, std::uint32_t shard, const NodeStates& nodes) {
+  const std::vector<std::int64_t> in_sync = collection.shards[shard].InSync();
+  if (std::ranges::any_of(in_sync, [&](std::int64_t id) { return IsLive(nodes, id); })) return {};
+  return Error(Code::kFailedPrecondition,
+               "the last copy of shard {} of '{}' is on node {}, which is not live: start that first",
+               shard, collection.name, FormatId(in_sync[0]));
+}
+
+class Mover {
+ public:
+  Mover(const JobTools& tools, RunningJob& job) : tools_(tools), job_(job), record_(job.Snapshot()) {}
+
+  Status Run() {
+    if (record_.kind == JobKind::kDrain) RETURN_IF_ERROR(tools_.catalog.SetDrained(goal().from_node, true));
+    while (true) {
+      ASSIGN_OR_RETURN(const bool finished, Step());
+      if (finished) return {};
+      RETURN_IF_ERROR(job_.Sleep(kWatchInterval));
+    }
+  }
+
+  // Returns whether a move was finished all the same.
+  Result<bool> Undo() {
+    for (const CollectionPtr& collection : tools_.catalog.Collections()) {
+      const Status edited = tools_.catalog.Edit(*collection, [&](Collection& now) {
+        GiveUpMoves(now, [&](std::uint32_t shard, const Copy& copy) { return IsOwn(now, shard, copy); });
+        return Status();
+      });
+      if (edited.code() != Code::kNotFound) RETURN_IF_ERROR(edited);
+    }
+    if (record_.kind == JobKind::kDrain) RETURN_IF_ERROR(tools_.catalog.SetDrained(goal().from_node, false));
+    if (record_.kind != JobKind::kMove) return false;
+    ASSIGN_OR_RETURN(const CollectionPtr collection, tools_.catalog.Find(record_.collection));
+    return HasMoved(*collection);
+  }
+
+ private:
+  const JobGoal& goal() const { return record_.goal; }
+
+  bool HasMoved(const Collection& collection) const {
+    const Shard& shard = collection.shards[goal().shard];
+    return shard.CopyOn(goal().from_node) == nullptr && shard.CopyOn(goal().to_node) != nullptr;
+  }
+
+  // Of the copies that are being made to replace others.
+  bool IsOwn(const Collection& collection, std::uint32_t shard, const Copy& copy) const {
+    if (record_.kind == JobKind::kDrain) return copy.replaces == goal().from_node || copy.node_id == goal().from_node;
+    if (record_.kind == JobKind::kRebalance) return !busy_.contains(collection.name) && IsLive(nodes_, copy.replaces);
+    return collection.name == record_.collection && shard == goal().shard && copy.node_id == goal().to_node;
+  }
+
+  // Those that are still to begin, or at least `most` of them.
+  Result<std::vector<Move>> Plan(const std::vector<CollectionPtr>& collections, std::size_t most) {
+    std::vector<Move> moves;
+    if (record_.kind == JobKind::kMove) {
+      ASSIGN_OR_RETURN(const CollectionPtr collection, tools_.catalog.Find(record_.collection));
+      const Shard& shard = collection->shards[goal().shard];
+      if (shard.CopyOn(goal().to_node) != nullptr) return moves;
+      if (begun_ > 0 || shard.CopyOn(goal().from_node) == nullptr) {
+        return Status(Code::kUnavailable, "a node of the move has stayed away");
+      }
+      return std::vector{Move{collection, goal().shard, goal().from_node, goal().to_node}};
+    }
+    MovePlanner planner(collections, OpenNodes(nodes_));
+    while (record_.kind == JobKind::kRebalance && moves.size() < most) {
+      const std::optional<Move> move = planner.Balance();
+      if (!move) break;
+      moves.push_back(*move);
+    }
+    for (const CollectionPtr& collection : collections) {
+      for (const std::uint32_t shard : collection->AllShards()) {
+        if (record_.kind != JobKind::kDrain || moves.size() >= most) break;
+        if (const auto move = planner.Replace(*collection, shard, goal().from_node)) moves.push_back(*move);
+      }
+    }
+    return moves;
+  }
+
+  struct Watched {
+    std::size_t under_way = 0;
+    double done = 0;  // In moves.
+    bool node_holds_some = false;
+    Status trouble;
+  };
+
+  Result<Watched> Watch(const std::vector<CollectionPtr>& collections) const {
+    Watched watched;
+    for (const CollectionPtr& collection : collections) {
+      for (const std::uint32_t shard : collection->AllShards()) {
+        for (const Copy& copy : collection->shards[shard].copies) {
+          watched.node_holds_some |= copy.node_id == goal().from_node;
+          if (copy.replaces == 0 || !IsOwn(*collection, shard, copy)) continue;
+          const Keeper::Effort effort = tools_.keeper.EffortFor(*collection, shard, copy.node_id);
+          if (!effort.error.retryable()) RETURN_IF_ERROR(effort.error);
+          if (!effort.error.ok()) watched.trouble = effort.error;
+          if (!IsLive(nodes_, copy.node_id)) watched.trouble = Error(Code::kUnavailable, "node {} is not live", FormatId(copy.node_id));
+          ++watched.under_way;
+          watched.done += effort.progress;
+        }
+      }
+    }
+    return watched;
+  }
+
+  // Returns whether the job has reached its goal.
+  Result<bool> Step() {
+    nodes_ = tools_.calls.nodes().States();
+    busy_.clear();
+    for (const Job& other : tools_.catalog.Jobs()) {
+      if (other.state == JobState::kRunning && other.id != record_.id) busy_.insert(other.collection);
+    }
+    const std::vector<CollectionPtr> collections = tools_.catalog.Collections();
+    if (!planned_) {
+      ASSIGN_OR_RETURN(const std::vector<Move> all, Plan(collections, kMaxClusterShards));
+      planned_ = all.size();
+    }
+    ASSIGN_OR_RETURN(Watched watched, Watch(collections));
+    ASSIGN_OR_RETURN(const std::vector<Move> moves, Plan(collections, kMaxMovesAtOnce));
+    const bool drained = !watched.node_holds_some && !tools_.catalog.BuildsOn(goal().from_node);
+    if (record_.kind == JobKind::kDrain ? drained : moves.empty() && watched.under_way == 0) {
+      // Right after a restart, the nodes that it has not heard from yet are missing from the plan.
+      return record_.kind != JobKind::kRebalance || std::ranges::all_of(nodes_, [&](const auto& entry) {
+        return entry.second.live || tools_.calls.nodes().IsSilent(entry.first);
+      });
+    }
+    for (const Move& move : moves) {
+      if (watched.under_way >= kMaxMovesAtOnce || busy_.contains(move.collection->name)) continue;
+      const Status begun = tools_.catalog.Edit(*move.collection, [&](Collection& edited) { return move.Begin(edited); });
+      if (begun.retryable() || begun.code() == Code::kNotFound) continue;
+      RETURN_IF_ERROR(begun);
+      CrashPoint("coordinator-move-begun");
+      ++begun_;
+      ++watched.under_way;
+      tools_.keeper.Wake();
+    }
+    std::string step = watched.under_way == 0 ? "waiting for a node, or for another job" : "copying replicas";
+    if (!watched.trouble.ok()) step += "; " + watched.trouble.message();
+    const double done = static_cast<double>(begun_) - static_cast<double>(watched.under_way) + watched.done;
+    job_.SetProgress(std::move(step), done / static_cast<double>(std::max({planned_.value_or(0), begun_, std::size_t{1}})));
+    return false;
+  }
+
+  const JobTools tools_;
+  RunningJob& job_;
+  const Job record_;
+  NodeStates nodes_;
+  std::set<std::string> busy_;  // Collections that run another job.
+  std::optional<std::size_t> planned_;
+  std::size_t begun_ = 0;
+};
+
+}  // namespace
+
+Status CheckMove(const Collection& collection, const JobGoal& goal, const NodeStates& nodes) {
+  const Shard& shard = collection.shards[goal.shard];
+  const auto refuse = [&](std::int64_t node_id, std::string_view why) {
+    return Error(Code::kFailedPrecondition, "cannot move shard {} of '{}': node {} {}", goal.shard,
+                 collection.name, FormatId(node_id), why);
+  };
+  const Copy* copy = shard.CopyOn(goal.from_node);
+  if (copy == nullptr) return refuse(goal.from_node, "has no replica of it");
+  if (shard.CopyOn(goal.to_node) != nullptr) return refuse(goal.to_node, "already has a replica of it");
+  if (copy->replaces != 0 || shard.ReplacementOf(goal.from_node) != nullptr) {
+    return refuse(goal.from_node, "is already in a move of it");
+  }
+  if (!IsLive(nodes, goal.to_node)) return refuse(goal.to_node, "is not live");
+  if (nodes.at(goal.to_node).drained) return refuse(goal.to_node, "is drained");
+  return CheckHasSource(collection, goal.shard, nodes);
+}
+
+Status CheckDrain(const Catalog& catalog, std::int64_t node_id, const NodeStates& nodes) {
+  const std::vector<std::int64_t> open = OpenNodes(nodes);
+  for (const CollectionPtr& collection : catalog.Collections()) {
+    for (const std::uint32_t shard : collection->AllShards()) {
+      const Shard& record = collection->shards[shard];
+      if (record.CopyOn(node_id) == nullptr) continue;
+      RETURN_IF_ERROR(CheckHasSource(*collection, shard, nodes));
+      const auto is_free = [&](std::int64_t other) { return record.CopyOn(other) == nullptr; };
+      if (record.ReplacementOf(node_id) != nullptr || std::ranges::any_of(open, is_free)) continue;
+      return Error(Code::kFailedPrecondition,
+                   "node {} has {} of shard {} of '{}', and no other node can take it: start another",
+                   FormatId(node_id), record.copies.size() == 1 ? "the last copy" : "a replica", shard, collection->name);
+    }
+  }
+  return {};
+}
+
+Status RunMoves(const JobTools& tools, RunningJob& job) {
+  Mover mover(tools, job);
+  Status outcome = mover.Run();
+  if (!outcome.ok()) {
+    if (job.suspended()) return outcome;
+    ASSIGN_OR_RETURN(const bool moved, mover.Undo());
+    if (!moved) return outcome;
+  }
+  return tools.catalog.CommitJob(job.Snapshot());
+}
+
+}  // namespace gorgeous::coordinator

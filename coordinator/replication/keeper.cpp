@@ -1,0 +1,217 @@
+#include "coordinator/replication/keeper.h"
+
+#include <pthread.h>
+
+#include <algorithm>
+
+#include "common/base/parallel.h"
+#include "common/process/log.h"
+#include "common/process/random_id.h"
+#include "coordinator/placement.h"
+#include "coordinator/replication/catch_up.h"
+
+namespace gorgeous::coordinator {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr auto kLookInterval = 200ms;
+constexpr rpc::Clock::duration kFirstTaskDelay = 250ms;
+constexpr rpc::Clock::duration kLongestTaskDelay = 16s;
+constexpr unsigned kSyncingThreads = 4;
+constexpr unsigned kLevellingThreads = 2;
+// More wait for a later look.
+constexpr std::size_t kMaxWaitingTasks = 256;
+
+bool AllLive(const Shard& shard, const NodeStates& nodes) {
+  return std::ranges::all_of(shard.InSync(), [&](std::int64_t id) { return IsLive(nodes, id); });
+}
+
+bool AnyLive(const Shard& shard, const NodeStates& nodes) {
+  return std::ranges::any_of(shard.InSync(), [&](std::int64_t id) { return IsLive(nodes, id); });
+}
+
+std::uint64_t ConnectionOf(const NodeStates& nodes, std::int64_t node_id) {
+  return IsLive(nodes, node_id) ? nodes.at(node_id).connection_id + 1 : 0;
+}
+
+}  // namespace
+
+Keeper::Keeper(Catalog& catalog, NodeCalls& calls, Lanes& lanes,
+               rpc::Clock::duration replace_after, Metrics& metrics)
+    : catalog_(catalog),
+      calls_(calls),
+      lanes_(lanes),
+      replace_after_(replace_after),
+      caught_up_(metrics.AddCounter("gorgeous_replicas_caught_up_total",
+                                    "Replicas that were made, moved, or brought back in sync.")),
+      levelling_("level", kLevellingThreads, kMaxWaitingTasks),
+      syncing_("catch-up", kSyncingThreads, kMaxWaitingTasks) {}
+
+void Keeper::Start() {
+  thread_ = std::thread([this] { Run(); });
+}
+
+void Keeper::Wake() {
+  const std::lock_guard lock(mutex_);
+  awake_ = true;
+  woken_.notify_all();
+}
+
+void Keeper::Stop() {
+  {
+    const std::lock_guard lock(mutex_);
+    stopping_ = true;
+  }
+  Wake();
+  if (thread_.joinable()) thread_.join();
+  levelling_.Stop();
+  syncing_.Stop();
+}
+
+Keeper::Effort Keeper::EffortFor(const Collection& collection, std::uint32_t shard,
+                                 std::int64_t node_id) const {
+  const std::lock_guard lock(mutex_);
+  const auto found = tasks_.find({collection.id, shard, node_id});
+  return found == tasks_.end() ? Effort() : found->second.effort;
+}
+
+void Keeper::Run() {
+  pthread_setname_np(pthread_self(), "keeper");
+  while (true) {
+    const Status looked = CatchExceptions([this] {
+      Look();
+      return Status();
+    });
+    if (!looked.ok()) LogWarning("cannot tend the replicas: {}", looked.message());
+    std::unique_lock lock(mutex_);
+    std::erase_if(tasks_, [](auto& entry) {
+      return !std::exchange(entry.second.wanted, false) && !entry.second.running;
+    });
+    woken_.wait_for(lock, kLookInterval, [this] { return awake_; });
+    if (stopping_) return;
+    awake_ = false;
+  }
+}
+
+void Keeper::Look() {
+  const NodeStates nodes = calls_.nodes().States();
+  ReplaceLost(nodes);
+  for (const CollectionPtr& collection : catalog_.Collections()) {
+    if (collection->replicas > 1 || collection->router ||
+        std::ranges::any_of(collection->shards, [](const Shard& shard) { return shard.copies.size() > 1; })) {
+      Tend(collection, nodes);
+    }
+  }
+}
+
+void Keeper::Tend(const CollectionPtr& collection, const NodeStates& nodes) {
+  // Changes when a node joins or reports damage, either of which may mean that a replica differs.
+  std::map<std::int64_t, std::uint64_t> signs;
+  for (const std::uint32_t shard : collection->AllShards()) {
+    const Shard& record = collection->shards[shard];
+    for (const Copy& copy : record.copies) {
+      const std::int64_t node_id = copy.node_id;
+      const std::uint64_t connection = ConnectionOf(nodes, node_id);
+      const internal::ReplicaReport* report = FindReport(nodes, node_id, *collection, shard);
+      signs.emplace(node_id, connection);
+      if (report != nullptr && report->__isset.problem) signs[node_id] += shard + 1;
+      if (copy.in_sync || connection == 0 || !AnyLive(record, nodes)) continue;
+      Want({collection->id, shard, node_id}, connection,
+           [this, collection, shard, node_id] { return Sync(collection, shard, node_id); });
+    }
+  }
+  std::uint64_t occasion = 0;
+  for (const auto& [node_id, sign] : signs) occasion = occasion * 1'000'003 + sign;
+  Want({collection->id, 0, 0}, occasion, [this, collection] { return Level(collection); });
+}
+
+void Keeper::Want(const TaskKey& key, std::uint64_t occasion, std::function<Status()> work) {
+  const bool levels = std::get<2>(key) == 0;
+  const std::lock_guard lock(mutex_);
+  Task& task = tasks_[key];
+  task.wanted = true;
+  if (task.running) return;
+  if (task.occasion != occasion) task = {.wanted = true, .occasion = occasion};
+  if (task.done || rpc::Clock::now() < task.retry_at) return;
+  const auto run = [this, &task, levels, work = std::move(work)] {
+    const Status outcome = CatchExceptions(work);
+    const std::lock_guard ended(mutex_);
+    task.running = false;
+    task.done = levels && outcome.ok();
+    task.effort = {.error = outcome};
+    task.delay = outcome.ok() ? kFirstTaskDelay : std::clamp(2 * task.delay, kFirstTaskDelay, kLongestTaskDelay);
+    task.retry_at = rpc::Clock::now() + task.delay;
+  };
+  task.running = (levels ? levelling_ : syncing_).Submit(run).ok();
+}
+
+// A replica whose node is away keeps its place until it misses a write.
+Status Keeper::Level(const CollectionPtr& collection) {
+  const Lane::Turn writer = lanes_.Of(collection)->TakeTurn();
+  ASSIGN_OR_RETURN(const CollectionPtr now, catalog_.Refresh(*collection));
+  const NodeStates nodes = calls_.nodes().States();
+  std::vector<std::uint32_t> shards = now->AllShards();
+  std::erase_if(shards, [&](std::uint32_t shard) {
+    return now->shards[shard].blank || !AllLive(now->shards[shard], nodes);
+  });
+  for (const std::uint32_t shard : shards) writer->log().Doubt(shard);
+  RETURN_IF_ERROR(FirstOf(writer->log().Level(shards)));
+  return shards.size() == now->shards.size() ? writer->Prepare({}) : Status();
+}
+
+Status Keeper::Sync(const CollectionPtr& collection, std::uint32_t shard, std::int64_t node_id) {
+  const auto progress = [&](double done) -> Status {
+    ASSIGN_OR_RETURN(const CollectionPtr now, catalog_.Refresh(*collection));
+    const std::lock_guard lock(mutex_);
+    if (stopping_ || shard >= now->shards.size() || now->shards[shard].CopyOn(node_id) == nullptr) {
+      return {Code::kCancelled, "the replica is no longer wanted"};
+    }
+    double& known = tasks_[{collection->id, shard, node_id}].effort.progress;
+    known = std::max(known, done);
+    return {};
+  };
+  Status outcome = CatchUp(calls_, *lanes_.Of(collection), *collection, shard, node_id, progress);
+  const std::string which = fmt::format("shard {} of '{}': the replica on node {}", shard,
+                                        collection->name, FormatId(node_id));
+  if (outcome.code() == Code::kCancelled) return {};
+  if (outcome.ok()) {
+    LogInfo("{} is in sync", which);
+    caught_up_.Add(1);
+  } else {
+    LogWarning("{} cannot catch up yet: {}", which, outcome.message());
+  }
+  return outcome;
+}
+
+void Keeper::ReplaceLost(const NodeStates& nodes) {
+  for (const auto& [lost, node] : nodes) {
+    if (node.live || node.silence < replace_after_) continue;
+    const std::vector<CollectionPtr> collections = catalog_.Collections();
+    MovePlanner planner(collections, OpenNodes(nodes));
+    Status outcome;
+    for (const CollectionPtr& collection : collections) {
+      for (const std::uint32_t shard : collection->AllShards()) {
+        const Shard& record = collection->shards[shard];
+        const Copy* copy = record.CopyOn(lost);
+        if (copy == nullptr || !outcome.ok()) continue;
+        if (copy->replaces != 0) {
+          outcome = catalog_.Edit(*collection, [shard, id = lost](Collection& edited) {
+            GiveUpMoves(edited, [&](std::uint32_t at, const Copy& made) { return at == shard && made.node_id == id; });
+            return Status();
+          });
+        } else if (!AnyLive(record, nodes)) {
+          continue;
+        } else if (const std::optional<Move> move = planner.Replace(*collection, shard, lost)) {
+          LogWarning("shard {} of '{}': node {} stays away, so node {} takes its place", shard,
+                     collection->name, FormatId(lost), FormatId(move->to));
+          outcome = catalog_.Edit(*collection, [&](Collection& edited) { return move->Begin(edited); });
+        }
+      }
+    }
+    if (outcome.ok() && node.drained) outcome = catalog_.ForgetNode(lost);
+    if (!outcome.ok()) LogWarning("cannot replace node {}: {}", FormatId(lost), outcome.message());
+  }
+}
+
+}  // namespace gorgeous::coordinator

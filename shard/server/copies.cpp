@@ -1,0 +1,173 @@
+#include "shard/server/copies.h"
+
+#include <xxhash.h>
+
+#include "common/base/parallel.h"
+#include "common/process/log.h"
+#include "common/process/machine.h"
+#include "common/process/random_id.h"
+#include "shard/server/wire.h"
+#include "shard/store/transfer.h"
+#include "thrift/convert.h"
+#include "thrift/shard_limits.h"
+
+namespace gorgeous::node {
+namespace {
+
+using namespace std::chrono_literals;
+
+constexpr auto kMaxUnpolled = 15s;
+constexpr auto kPieceTimeout = 10s;
+constexpr auto kWantedCheckInterval = 50ms;
+constexpr std::size_t kMaxCopies = 1024;
+
+Result<store::Outline> OutlineOf(const internal::OpenSnapshotReply& snapshot) {
+  store::Outline outline{.position = FromWire(snapshot.position),
+                         .arrivals = {snapshot.arrivals.number, snapshot.arrivals.keys}};
+  ASSIGN_OR_RETURN(outline.budget, FromApi(snapshot.memory));
+  for (const internal::SegmentOutline& segment : snapshot.segments) {
+    outline.segments.push_back({.rows = static_cast<std::uint64_t>(segment.rows),
+                                .has_payloads = segment.has_payloads,
+                                .origin = segment.origin});
+  }
+  return outline;
+}
+
+}  // namespace
+
+// All but the request is under Copies::mutex_.
+struct Copies::Copy {
+  internal::CopyReplicaRequest request;
+  rpc::Clock::time_point polled_at = rpc::Clock::now();
+  bool queued = false;
+  bool cancelled = false;
+  double progress = 0;
+  std::optional<Status> outcome;
+
+  store::ReplicaKey key() const { return KeyOfReplica(request.collection_id, request.version); }
+  bool wanted() const { return !cancelled && rpc::Clock::now() - polled_at < kMaxUnpolled; }
+};
+
+Copies::Copies(store::Store& store, rpc::EventLoops& loops, rpc::Dialling dialling)
+    : store_(store),
+      caller_(loops, kMaxInternalFrameBytes, std::move(dialling)),
+      worker_("copy", 1, kMaxCopies) {}
+
+Result<internal::CopyReplicaReply> Copies::Poll(const internal::CopyReplicaRequest& request) {
+  const std::lock_guard lock(mutex_);
+  std::erase_if(copies_, [](const auto& entry) { return !entry.second->wanted(); });
+  std::shared_ptr<Copy>& copy = copies_[KeyOfReplica(request.collection_id, request.version)];
+  internal::CopyReplicaReply reply;
+  if (!copy || copy->request.copy_id != request.copy_id) {
+    if (copy) copy->cancelled = true;
+    copy = std::make_shared<Copy>(Copy{request});
+    return reply;
+  }
+  copy->polled_at = rpc::Clock::now();
+  if (!copy->queued) {
+    RETURN_IF_ERROR(worker_.Submit([this, copy] {
+      {
+        const std::lock_guard starting(mutex_);
+        running_ = copy;
+      }
+      Run(*copy);
+    }));
+    copy->queued = true;
+  }
+  const std::optional<Status>& outcome = copy->outcome;
+  if (outcome) RETURN_IF_ERROR(*outcome);
+  reply.done = outcome.has_value();
+  reply.progress = copy->progress;
+  return reply;
+}
+
+void Copies::Run(Copy& copy) {
+  const Status outcome = CatchExceptions([&] { return Fetch(copy); });
+  LogInfo("collection {}, shard {}: copy from {}: {}", FormatId(copy.request.collection_id),
+          copy.request.version.shard, copy.request.source_address,
+          outcome.ok() ? "done" : outcome.message());
+  ReleaseFreeMemory();
+  const std::lock_guard lock(mutex_);
+  copy.outcome = outcome;
+  running_.reset();
+  ended_.notify_all();
+}
+
+Status Copies::CheckWanted(const Copy& copy) {
+  const std::lock_guard lock(mutex_);
+  return copy.wanted() ? Status() : Status(Code::kUnavailable, "the copy was given up");
+}
+
+Status Copies::Fetch(Copy& copy) {
+  const internal::CopyReplicaRequest& request = copy.request;
+  const auto ask = [&]<typename Reply>(const char* method, auto question, Reply& reply) -> Status {
+    RETURN_IF_ERROR(CheckWanted(copy));
+    question.node_id = request.source_node_id;
+    auto answer = caller_.Start<Reply>(request.source_address, method, question, kPieceTimeout);
+    while (answer.wait_for(kWantedCheckInterval) != std::future_status::ready) {
+      RETURN_IF_ERROR(CheckWanted(copy));
+    }
+    Result<Reply> answered = answer.get();
+    RETURN_IF_ERROR(answered.status().In("its source at " + request.source_address));
+    reply = *std::move(answered);
+    return {};
+  };
+  ASSIGN_OR_RETURN(const store::Schema schema, SchemaOf(request.config));
+  RETURN_IF_ERROR(CheckWanted(copy));
+  ASSIGN_OR_RETURN(const auto replica, store_.FindOrAdd(copy.key(), schema));
+  // Its manifest cannot be read, and may be that of a later version.
+  if (replica->schema() != schema) return replica->Serving().status();
+  const store::Position expected = replica->position();
+
+  internal::OpenSnapshotRequest open;
+  open.collection_id = request.collection_id;
+  open.version = request.version;
+  internal::OpenSnapshotReply snapshot;
+  RETURN_IF_ERROR(ask("openSnapshot", open, snapshot));
+  ASSIGN_OR_RETURN(const store::Outline outline, OutlineOf(snapshot));
+  double total_bytes = 1;
+  for (const auto& segment : snapshot.segments)
+    total_bytes += static_cast<double>(segment.file_bytes);
+
+  const auto fetch = [&](store::Stream stream, std::size_t segment,
+                         const std::string& cursor) -> Result<store::Piece> {
+    internal::ReadSnapshotRequest read;
+    read.snapshot_id = snapshot.snapshot_id;
+    read.stream = static_cast<std::int32_t>(stream);
+    read.segment = static_cast<std::int32_t>(segment);
+    read.cursor = cursor;
+    internal::ReadSnapshotReply piece;
+    RETURN_IF_ERROR(ask("readSnapshot", read, piece));
+    if (static_cast<std::int64_t>(XXH3_64bits(piece.bytes.data(), piece.bytes.size())) !=
+        piece.checksum) {
+      return Status(Code::kUnavailable, "a piece was damaged on its way");
+    }
+    const std::lock_guard lock(mutex_);
+    if (stream == store::Stream::kFile) {
+      copy.progress += static_cast<double>(piece.bytes.size()) / total_bytes;
+    }
+    return store::Piece{std::move(piece.bytes), std::move(piece.next_cursor)};
+  };
+  Status outcome =
+      store::CopySnapshot(store_.storage(), *replica, expected, outline, fetch, distrusted_);
+
+  internal::CloseSnapshotRequest close;
+  close.node_id = request.source_node_id;
+  close.snapshot_id = snapshot.snapshot_id;
+  caller_.Call<internal::CloseSnapshotReply>(request.source_address, "closeSnapshot", close,
+                                             rpc::Clock::now() + kPieceTimeout, [](const auto&) {});
+  return outcome;
+}
+
+void Copies::Cancel(const store::ReplicaRange& range) {
+  std::unique_lock lock(mutex_);
+  for (const auto& [key, copy] : copies_) copy->cancelled |= range.Covers(key);
+  ended_.wait(lock, [&] { return !running_ || !range.Covers(running_->key()); });
+}
+
+void Copies::Stop() {
+  caller_.Close();
+  worker_.Stop();
+}
+
+}  // namespace gorgeous::node

@@ -1,0 +1,48 @@
+#include "shard/server/log.h"
+
+#include "shard/server/wire.h"
+#include "thrift/convert.h"
+
+namespace gorgeous::node {
+namespace {
+
+constexpr std::uint64_t kLogReadBytes = 2 << 20;
+
+}  // namespace
+
+Result<internal::AppendReply> Log::Append(internal::AppendRequest& request, const rpc::Call& call) {
+  RETURN_IF_ERROR(CheckSenderWaits(call));
+  ASSIGN_OR_RETURN(const store::Schema schema, SchemaOf(request.config));
+  store::AppendOptions options{.replayed = request.replayed, .keep_log = request.keep_log};
+  ASSIGN_OR_RETURN(options.budget, FromApi(request.memory));
+  std::vector<store::LogEntry> entries;
+  for (internal::LogEntry& entry : request.entries) {
+    ASSIGN_OR_RETURN(entries.emplace_back(), FromWire(std::move(entry), schema.space));
+  }
+  const store::ReplicaKey key = KeyOfReplica(request.collection_id, request.version);
+  internal::AppendReply reply;
+  if (!store_.Find(key) && (entries.empty() || entries[0].previous.sequence > 0)) return reply;
+
+  ASSIGN_OR_RETURN(const auto replica, store_.FindOrAdd(key, schema));
+  ASSIGN_OR_RETURN(const store::Position position, replica->Append(std::move(entries), options));
+  reply.position = ToWire(position);
+  if (const Status room = replica->CheckRoom(); !room.ok()) reply.__set_no_room(ToApi(room));
+  if (request.with_arrivals) {
+    ASSIGN_OR_RETURN(store::Snapshot snapshot, replica->TakeSnapshot());
+    reply.arrivals = ToWire(std::move(snapshot.arrivals));
+  }
+  return reply;
+}
+
+Result<internal::ReadLogReply> Log::Read(const internal::ReadLogRequest& request) {
+  ASSIGN_OR_RETURN(const auto replica,
+                   store_.FindStored(KeyOfReplica(request.collection_id, request.version)));
+  ASSIGN_OR_RETURN(std::vector<store::LogEntry> entries,
+                   replica->ReadLog(FromWire(request.after), kLogReadBytes));
+  internal::ReadLogReply reply;
+  for (store::LogEntry& entry : entries) reply.entries.push_back(ToWire(std::move(entry)));
+  reply.last = ToWire(replica->position());
+  return reply;
+}
+
+}  // namespace gorgeous::node

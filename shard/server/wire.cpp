@@ -1,0 +1,92 @@
+#include "shard/server/wire.h"
+
+#include "thrift/convert.h"
+
+namespace gorgeous::node {
+
+Result<store::Schema> SchemaOf(const api::CollectionConfig& config) {
+  store::Schema schema;
+  ASSIGN_OR_RETURN(schema.space, SpaceOf(config));
+  ASSIGN_OR_RETURN(schema.id_type, IdTypeOf(config));
+  return schema;
+}
+
+store::ReplicaKey KeyOfReplica(std::int64_t collection, const internal::ShardVersion& version) {
+  return {collection, static_cast<std::uint32_t>(version.shard), version.generation};
+}
+
+store::ReplicaRange RangeOf(const internal::DropOrder& order) {
+  store::ReplicaRange range{.collection = order.collection_id};
+  if (order.__isset.generation) range.generation = order.generation;
+  if (order.__isset.shard) range.shard = order.shard;
+  return range;
+}
+
+internal::Position ToWire(const store::Position& position) {
+  internal::Position wire;
+  wire.sequence = static_cast<std::int64_t>(position.sequence);
+  wire.stamp = position.stamp;
+  return wire;
+}
+
+store::Position FromWire(const internal::Position& position) {
+  return {static_cast<std::uint64_t>(position.sequence), position.stamp};
+}
+
+internal::Arrivals ToWire(store::Arrivals arrivals) {
+  internal::Arrivals wire;
+  wire.number = arrivals.number;
+  wire.keys = std::move(arrivals.keys);
+  return wire;
+}
+
+// Upserts come first in the log too, so the places of arrivals hold both ways.
+internal::LogEntry ToWire(store::LogEntry entry) {
+  internal::LogEntry wire;
+  wire.previous = ToWire(entry.previous);
+  wire.stamp = entry.stamp;
+  for (store::Point& point : entry.points) {
+    if (point.vector.empty()) {
+      wire.removals.push_back(std::move(point.key));
+    } else {
+      AppendTo(wire.upserts, std::move(point));
+    }
+  }
+  wire.arrival_number = entry.arrival_number;
+  wire.arrived.assign(entry.arrived.begin(), entry.arrived.end());
+  return wire;
+}
+
+Result<store::LogEntry> FromWire(internal::LogEntry entry, const Space& space) {
+  internal::Rows& rows = entry.upserts;
+  const std::size_t vector_bytes = space.vector_bytes();
+  if (rows.vectors.size() != rows.keys.size() * vector_bytes ||
+      (!rows.payloads.empty() && rows.payloads.size() != rows.keys.size())) {
+    return Status(Code::kInvalidArgument, "the keys, vectors and payloads differ in number");
+  }
+  store::LogEntry taken{.previous = FromWire(entry.previous),
+                        .stamp = entry.stamp,
+                        .arrival_number = entry.arrival_number,
+                        .arrived = {entry.arrived.begin(), entry.arrived.end()}};
+  taken.points.reserve(rows.keys.size() + entry.removals.size());
+  for (std::size_t i = 0; i < rows.keys.size(); ++i) {
+    taken.points.push_back({std::move(rows.keys[i]),
+                            rows.vectors.substr(i * vector_bytes, vector_bytes),
+                            rows.payloads.empty() ? std::string() : std::move(rows.payloads[i])});
+  }
+  for (std::string& key : entry.removals) taken.points.push_back({.key = std::move(key)});
+  return taken;
+}
+
+void AppendTo(internal::Rows& rows, store::Point point) {
+  rows.keys.push_back(std::move(point.key));
+  rows.vectors += point.vector;
+  rows.payloads.push_back(std::move(point.payload));
+}
+
+Status CheckSenderWaits(const rpc::Call& call) {
+  if (!call.hung_up()) return {};
+  return {Code::kDeadlineExceeded, "the request's sender no longer waits"};
+}
+
+}  // namespace gorgeous::node

@@ -1,0 +1,27 @@
+#pragma once
+
+#include "common/rpc/service.h"
+#include "gen/shard_types.h"
+#include "shard/store/store.h"
+
+// Between the types of thrift/shard.thrift and the store's.
+namespace gorgeous::node {
+
+Result<store::Schema> SchemaOf(const api::CollectionConfig& config);
+store::ReplicaKey KeyOfReplica(std::int64_t collection, const internal::ShardVersion& version);
+store::ReplicaRange RangeOf(const internal::DropOrder& order);
+
+internal::Position ToWire(const store::Position& position);
+store::Position FromWire(const internal::Position& position);
+
+internal::Arrivals ToWire(store::Arrivals arrivals);
+
+internal::LogEntry ToWire(store::LogEntry entry);
+Result<store::LogEntry> FromWire(internal::LogEntry entry, const Space& space);
+
+// With a payload, even an empty one.
+void AppendTo(internal::Rows& rows, store::Point point);
+
+Status CheckSenderWaits(const rpc::Call& call);
+
+}  // namespace gorgeous::node

@@ -1,0 +1,80 @@
+#include "shard/store/pile.h"
+
+#include <cmath>
+
+#include "shard/store/contents.h"
+
+namespace gorgeous::store {
+namespace {
+
+// Gathering rows takes about this share of a build's time.
+constexpr double kGatheringShare = 0.03;
+
+}  // namespace
+
+Status Pile::Stage(const Storage& storage, std::span<const std::string> keys,
+                   std::span<const std::byte> vectors, std::span<const std::string> payloads) {
+  if (!staged_) {
+    ASSIGN_OR_RETURN(StagedRows made, StagedRows::Create(storage.segment_folder(), base_.schema));
+    staged_.emplace(std::move(made));
+  }
+  return staged_->Append(keys, vectors, payloads);
+}
+
+Status Pile::LeaveOut(std::span<const std::string> keys) {
+  if (keys.empty() || base_.points() == 0) return {};
+  Contents contents{.view = base_};
+  LogEntry removal;
+  for (const std::string& key : keys) removal.points.push_back({.key = key});
+  Editor editor(contents);
+  RETURN_IF_ERROR(editor.Apply(std::move(removal)));
+  editor.Finish();
+  base_ = std::move(contents.view);
+  return {};
+}
+
+Result<StagedRows> Pile::Gather(const Storage& storage, const BuildOptions& options) {
+  const View base = std::exchange(base_, {.schema = base_.schema});
+  std::optional<StagedRows> staged = std::exchange(staged_, std::nullopt);
+  if (base.points() == 0 && staged) return *std::move(staged);
+  std::uint64_t total = staged ? staged->rows() : 0;
+  for (const Part& part : base.parts) total += part.live->size();
+  std::uint64_t before = 0;
+  const auto progress = [&](std::uint64_t rows) -> Status {
+    const double done = static_cast<double>(before + rows) / static_cast<double>(total);
+    if (!options.progress || options.progress("gathering rows", done * kGatheringShare)) return {};
+    return {Code::kCancelled, "the build was cancelled"};
+  };
+  ASSIGN_OR_RETURN(StagedRows rows, StagedRows::Create(storage.segment_folder(), base.schema));
+  for (const Part& part : base.parts) {
+    RETURN_IF_ERROR(part.segment->CopyTo(rows, *part.live, progress));
+    before += part.live->size();
+  }
+  for (const Buffer::Entry& point : base.buffer->points()) RETURN_IF_ERROR(rows.Append(*point));
+  if (staged) RETURN_IF_ERROR(rows.Append(*staged, progress));
+  return rows;
+}
+
+Result<std::uint64_t> Pile::Seal(const Storage& storage, const BuildOptions& options) {
+  ASSIGN_OR_RETURN(StagedRows rows, Gather(storage, options));
+  ASSIGN_OR_RETURN(sealed_, rows.Distinct());
+  staged_.emplace(std::move(rows));
+  return sealed_.size();
+}
+
+Result<Point> Pile::Read(std::uint64_t number) const {
+  if (staged_ && number < sealed_.size()) return staged_->Read(sealed_[number]);
+  return Error(Code::kInvalidArgument, "the pile has no point {}", number);
+}
+
+Result<Part> BuildPart(Storage& storage, StagedRows rows, const BuildOptions& options) {
+  BuildOptions building = options;
+  building.progress = [&](std::string_view step, double done) {
+    return !options.progress || options.progress(step, std::lerp(kGatheringShare, 1.0, done));
+  };
+  ASSIGN_OR_RETURN(const auto segment, StoredSegment::Build(storage, std::move(rows), building));
+  return Part{segment, std::make_shared<RowSet>(
+                           RowSet::All(static_cast<std::uint32_t>(segment->entry().rows)))};
+}
+
+}  // namespace gorgeous::store

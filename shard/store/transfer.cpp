@@ -1,0 +1,214 @@
+#include "shard/store/transfer.h"
+
+#include <fcntl.h>
+
+#include <algorithm>
+#include <cstring>
+
+#include "common/db/record.h"
+#include "common/process/crash_point.h"
+#include "common/process/random_id.h"
+
+namespace gorgeous::store {
+namespace {
+
+constexpr std::uint64_t kPieceBytes = 1 << 20;
+
+// For the streams whose cursor is a count. append(first) returns the count after its piece.
+Result<Piece> CountedPiece(
+    const std::string& cursor, std::uint64_t end,
+    const std::function<Result<std::uint64_t>(std::uint64_t, std::string&)>& append) {
+  const std::uint64_t first = db::RecordReader(cursor).U64();
+  if (first > end) return Status(Code::kInvalidArgument, "the cursor is past the stream's end");
+  Piece piece;
+  ASSIGN_OR_RETURN(const std::uint64_t next, append(first, piece.bytes));
+  if (next < end) piece.next = db::RecordWriter().U64(next).Take();
+  return piece;
+}
+
+Result<Piece> FilePiece(const Segment& segment, const std::string& cursor) {
+  const std::uint64_t end = segment.info().file_bytes;
+  return CountedPiece(
+      cursor, end, [&](std::uint64_t at, std::string& out) -> Result<std::uint64_t> {
+        out.resize(std::min(kPieceBytes, end - at));
+        RETURN_IF_ERROR(segment.ReadBytes(at, std::as_writable_bytes(std::span(out))));
+        return at + out.size();
+      });
+}
+
+Result<Piece> LivePiece(const RowSet& live, const std::string& cursor) {
+  const auto chunks = live.chunks();
+  return CountedPiece(cursor, chunks.size(), [&](std::uint64_t at, std::string& out) {
+    for (; at < chunks.size() && out.size() < kPieceBytes; ++at) {
+      out.append(reinterpret_cast<const char*>(chunks[at]->data()), sizeof(RowSet::Chunk));
+    }
+    return at;
+  });
+}
+
+// This and the table's have records that each start with a 1, and then a 0.
+Result<Piece> BufferPiece(const Buffer& buffer, const std::string& cursor) {
+  const auto points = buffer.points();
+  return CountedPiece(cursor, points.size(), [&](std::uint64_t at, std::string& out) {
+    db::RecordWriter records;
+    for (std::uint64_t bytes = 0; at < points.size() && bytes < kPieceBytes; ++at) {
+      records.U8(1).Text(points[at]->key).Text(points[at]->vector).Text(points[at]->payload);
+      bytes += ChargeFor(*points[at]);
+    }
+    out = records.U8(0).Take();
+    return at;
+  });
+}
+
+Result<Piece> TablePiece(const RowTable& table, const std::string& cursor) {
+  Piece piece;
+  db::RecordWriter records;
+  std::uint64_t bytes = 0;
+  RETURN_IF_ERROR(table.Export(cursor, [&](std::string_view key, std::string_view value) {
+    if (bytes >= kPieceBytes) {
+      piece.next = key;
+      return false;
+    }
+    records.U8(1).Text(key).Text(value);
+    bytes += sizeof(db::Change) + key.size() + value.size();
+    return true;
+  }));
+  piece.bytes = records.U8(0).Take();
+  return piece;
+}
+
+class Receiver {
+ public:
+  Receiver(Storage& storage, const FetchPiece& fetch) : storage_(storage), fetch_(fetch) {}
+
+  Status Segment(std::size_t index, std::int64_t id) const {
+    ASSIGN_OR_RETURN(const File file,
+                     File::Open(storage_.SegmentPath(id), O_WRONLY | O_CREAT | O_EXCL));
+    std::uint64_t at = 0;
+    RETURN_IF_ERROR(Take(Stream::kFile, index, [&](const std::string& bytes) {
+      // So that a copy never takes the last of the room that writes need.
+      RETURN_IF_ERROR(storage_.database().CheckRoom(bytes.size()));
+      return file.Write(std::exchange(at, at + bytes.size()), std::as_bytes(std::span(bytes)));
+    }));
+    RETURN_IF_ERROR(file.Sync());
+    file.DropCache();
+    RETURN_IF_ERROR(SyncDirectory(storage_.segment_folder()));
+    CrashPoint("node-file-copied");
+    const RowTable table(storage_.database(), id);
+    RETURN_IF_ERROR(Take(Stream::kTable, index, [&](const std::string& bytes) {
+      db::Changes changes;
+      db::RecordReader in(bytes);
+      while (in.U8() != 0) {
+        const std::string key = in.Text();
+        changes.push_back(table.Import(key, in.Text()));
+      }
+      RETURN_IF_ERROR(in.Finish());
+      return storage_.database().Write(changes, db::Sync::kNo);
+    }));
+    return storage_.database().Write({}, db::Sync::kYes);
+  }
+
+  Result<RowSet> Live(std::size_t index, std::uint64_t rows) const {
+    RowSet live = RowSet::All(static_cast<std::uint32_t>(rows));
+    std::string marks;
+    RETURN_IF_ERROR(Take(Stream::kLive, index, [&](const std::string& bytes) {
+      marks += bytes;
+      return Status();
+    }));
+    RowSet::Chunk chunk{};
+    if (marks.size() != live.chunks().size() * sizeof(chunk)) {
+      return Status(Code::kCorruption, "a segment's marks do not fit its rows");
+    }
+    for (std::size_t i = 0; i < live.chunks().size(); ++i) {
+      std::memcpy(chunk.data(), &marks[i * sizeof(chunk)], sizeof(chunk));
+      live.Restrict(i, chunk);
+    }
+    return live;
+  }
+
+  Status Buffered(std::vector<Point>& points) const {
+    return Take(Stream::kBuffer, 0, [&](const std::string& bytes) {
+      db::RecordReader in(bytes);
+      while (in.U8() != 0) points.push_back({in.Text(), in.Text(), in.Text()});
+      return in.Finish();
+    });
+  }
+
+ private:
+  Status Take(Stream stream, std::size_t index,
+              const std::function<Status(const std::string&)>& use) const {
+    Piece piece;
+    do {
+      ASSIGN_OR_RETURN(piece, fetch_(stream, index, piece.next));
+      RETURN_IF_ERROR(use(piece.bytes));
+    } while (!piece.next.empty());
+    return {};
+  }
+
+  Storage& storage_;
+  const FetchPiece& fetch_;
+};
+
+// `made` gets the ids of new segments, whatever the outcome.
+Result<Image> ReceiveImage(Storage& storage, const View& own, const Outline& outline,
+                           const FetchPiece& fetch, std::set<std::int64_t>& distrusted,
+                           std::vector<std::int64_t>& made) {
+  const Receiver receive(storage, fetch);
+  Image image{.budget = outline.budget, .position = outline.position, .arrivals = outline.arrivals};
+  std::vector<SegmentEntry> entries = outline.segments;
+  for (std::size_t i = 0; i < entries.size(); ++i) {
+    ASSIGN_OR_RETURN(RowSet live, receive.Live(i, entries[i].rows));
+    Part& part = image.parts.emplace_back(Part{.live = std::make_shared<RowSet>(std::move(live))});
+    const auto twin = std::ranges::find_if(own.parts, [&](const Part& held) {
+      return held.segment->entry().origin == entries[i].origin && !distrusted.contains(held.id());
+    });
+    if (twin != own.parts.end()) {
+      part.segment = twin->segment;
+      image.kept.insert(part.id());
+    } else {
+      entries[i].id = made.emplace_back(RandomId());
+      RETURN_IF_ERROR(receive.Segment(i, entries[i].id));
+    }
+  }
+  RETURN_IF_ERROR(receive.Buffered(image.buffered));
+
+  // Last, since the source keeps a snapshot only while it is being read.
+  for (std::size_t i = 0; i < entries.size(); ++i) {
+    Part& part = image.parts[i];
+    if (!part.segment) {
+      ASSIGN_OR_RETURN(part.segment, StoredSegment::Open(storage, own.schema, entries[i]));
+    }
+    const Status verified = part.segment->index()->Verify();
+    if (!verified.ok() && image.kept.contains(part.id())) distrusted.insert(part.id());
+    RETURN_IF_ERROR(verified);
+  }
+  return image;
+}
+
+}  // namespace
+
+Result<Piece> ReadPiece(const View& view, Stream stream, std::size_t segment,
+                        const std::string& cursor) {
+  if (stream == Stream::kBuffer) return BufferPiece(*view.buffer, cursor);
+  if (segment < view.parts.size()) {
+    const Part& part = view.parts[segment];
+    if (stream == Stream::kFile) return FilePiece(*part.segment->index(), cursor);
+    if (stream == Stream::kTable) return TablePiece(part.segment->table(), cursor);
+    if (stream == Stream::kLive) return LivePiece(*part.live, cursor);
+  }
+  return Status(Code::kInvalidArgument, "the snapshot has no such stream");
+}
+
+Status CopySnapshot(Storage& storage, Replica& replica, Position expected, const Outline& outline,
+                    const FetchPiece& fetch, std::set<std::int64_t>& distrusted) {
+  std::vector<std::int64_t> made;
+  Result<Image> image = ReceiveImage(storage, *replica.view(), outline, fetch, distrusted, made);
+  if (image.ok()) return replica.Adopt(*std::move(image), expected);
+  for (const std::int64_t id : made) {
+    storage.RemoveFile(id);
+    storage.Retire(id);
+  }
+  return image.status();
+}
+
+}  // namespace gorgeous::store
