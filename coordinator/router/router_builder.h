@@ -20,6 +20,7 @@ class RouterBuilder {
     std::uint64_t rows = 0;  // Of the whole collection.
     unsigned threads = 1;
     // Told the share of Learn that is done, several times a second. Its error ends the work.
+    // Called on one thread, which is not Learn's caller.
     std::function<Status(double)> progress;
   };
 

@@ -1,0 +1,85 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+namespace gorgeous::coordinator {
+
+struct ScoredCentroid {
+  float distance = 0;
+  std::uint32_t centroid = 0;
+
+  bool operator<(const ScoredCentroid& other) const {
+    return distance < other.distance || (distance == other.distance && centroid < other.centroid);
+  }
+};
+
+// Centroids in groups, so that a scan can leave out the distant ones. Each is stored in bytes, as
+// its offset from its group's centre: a common offset or a far outlier then costs no precision.
+// Its const methods are thread-safe.
+class CentroidTable {
+ public:
+  static constexpr int kZeroCode = 64;
+  static constexpr int kLargestCode = 127;
+  // Keeps stretched inner products finite.
+  static constexpr float kMaxStretch = 16;
+
+  // centroid = its group's centre + step * (code - kZeroCode)
+  struct Parts {
+    std::uint32_t dimension = 0;
+    std::vector<float> centres;             // [groups][dimension]
+    std::vector<std::uint32_t> group_ends;  // [groups], strictly rising to the centroids' number.
+    std::vector<float> steps;               // [centroids]
+    // [centroids]: how far a centroid's points reach beyond it from the origin, as a factor.
+    std::vector<float> stretches;
+    std::vector<std::uint8_t> codes;  // [centroids][CodeBytes(dimension)]
+  };
+
+  static std::size_t CodeBytes(std::size_t dimension);
+
+  // Both are [n][dimension]. Each centroid joins the nearest centre, which changes their order.
+  static CentroidTable Quantise(std::uint32_t dimension, std::span<const float> centres,
+                                std::span<const float> centroids);
+
+  explicit CentroidTable(Parts parts);
+
+  const Parts& parts() const { return parts_; }
+  std::uint32_t size() const { return static_cast<std::uint32_t>(parts_.steps.size()); }
+
+  // `out` is [dimension].
+  void Reconstruct(std::uint32_t centroid, std::span<float> out) const;
+
+  // Replace `out` with the centroids of the best groups, in no order: at least `breadth`, or all.
+  // The first gives squared distances, the second negated inner products with stretched centroids.
+  void ScanByDistance(std::span<const float> vector, std::size_t breadth,
+                      std::vector<ScoredCentroid>& out) const;
+  void ScanByProduct(std::span<const float> vector, std::size_t breadth,
+                     std::vector<ScoredCentroid>& out) const;
+
+ private:
+  struct Workspace;
+
+  std::uint32_t GroupBegin(std::size_t group) const {
+    return group == 0 ? 0 : parts_.group_ends[group - 1];
+  }
+  const float* Centre(std::size_t group) const { return &parts_.centres[group * parts_.dimension]; }
+
+  static Workspace& ThreadWorkspace();
+  void PickGroups(std::size_t breadth, Workspace& work) const;
+  std::span<const float> MultiplyOffsets(std::size_t group, std::size_t first_pick,
+                                         Workspace& work) const;
+
+  Parts parts_;
+  std::vector<float> squared_offsets_;  // [centroids]
+  std::vector<float> group_stretches_;  // [groups]
+};
+
+// Cuts `scored` down to its best `count`, best first.
+void KeepBest(std::size_t count, std::vector<ScoredCentroid>& scored);
+
+// The first of `rows`, which is [n][vector.size()], at the least Euclidean distance.
+std::size_t NearestRow(std::span<const float> rows, std::span<const float> vector);
+
+}  // namespace gorgeous::coordinator

@@ -1,0 +1,57 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "common/vector/panel_matrix.h"
+#include "common/vector/space.h"
+
+namespace gorgeous::coordinator {
+
+// Rows that stand in for queries, with their exact nearest neighbours among the rows seen so far.
+class Probes {
+ public:
+  // `vectors` is [n][dimension] with n > 0. Here and below, rows have been through Normalise.
+  Probes(const Space& space, std::vector<float> vectors, std::size_t depth);
+
+  std::size_t size() const { return nearest_.size(); }
+  std::span<const float> vector(std::size_t probe) const {
+    return std::span(vectors_).subspan(probe * dimension_, dimension_);
+  }
+
+  // `rows` is [shards.size()][dimension], and is copied once. The first row that equals a probe is
+  // taken to be the probe itself.
+  Status See(std::span<const float> rows, std::span<const std::uint32_t> shards, unsigned threads);
+
+  // The shards of up to `depth` neighbours, nearest first.
+  std::vector<std::uint32_t> NeighbourShards(std::size_t probe) const;
+
+ private:
+  struct Neighbour {
+    float distance = 0;
+    std::uint32_t shard = 0;
+
+    bool operator<(const Neighbour& other) const { return distance < other.distance; }
+  };
+  struct Nearest {
+    std::vector<Neighbour> heap;  // Farthest first.
+    bool seen_itself = false;
+  };
+
+  void Centre(std::span<const float> row, float* out) const;
+  float NormTerm(std::span<const float> centred) const;
+  void Offer(std::size_t probe, std::span<const float> row, std::uint32_t shard);
+
+  std::size_t dimension_;
+  std::size_t depth_;
+  Metric metric_;  // Euclidean under cosine.
+  std::vector<float> vectors_;
+  std::vector<float> origin_;
+  std::vector<PanelMatrix> blocks_;  // Of probes, which give a lower bound of each distance.
+  std::vector<Nearest> nearest_;
+  std::vector<float> limits_;  // The distance that a probe's next neighbour must beat.
+};
+
+}  // namespace gorgeous::coordinator
