@@ -30,7 +30,7 @@ class Coordinator final : public Server {
         loops_(options.threads > 0 ? options.threads : AvailableCores() / 2),
         front_(loops_, options.front, "a Gorgeous coordinator", kMaxFrameBytes),
         keeper_(*catalog_, calls_, lanes_, options.replace_after, front_.metrics()),
- searcher_(loops_, calls_, lanes_, options.max_searches, front_.metrics()),
+        searcher_(loops_, calls_, lanes_, options.max_searches, front_.metrics()),
         points_(calls_, lanes_, options.max_point_calls,
                 std::max<unsigned>(loops_.size(), kLeastPointThreads), front_.metrics()) {}
 

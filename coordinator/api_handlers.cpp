@@ -182,7 +182,8 @@ Status ApiHandlers::BeginImport(const api::BeginImportRequest& request, const rp
                  request.expected_rows, kMaxExpectedRows);
   }
   RETURN_IF_ERROR(Validate(collection->budget, collection->space, request.expected_rows));
-  ASSIGN_OR_RETURN(const auto job, jobs_.Start({.kind = JobKind::kImport}, collection.get(), RunImport));
+  ASSIGN_OR_RETURN(const auto job,
+                   jobs_.Start({.kind = JobKind::kImport}, collection.get(), RunImport));
   job->Deliver({ImportCall::Kind::kBegin, call});
   return {};
 }
@@ -224,7 +225,8 @@ Status ApiHandlers::Rebuild(const api::RebuildRequest& request, const rpc::Call&
   const auto work = [shard, budget](const JobTools& tools, RunningJob& running) {
     return RunRebuild(tools, running, shard, budget);
   };
-  ASSIGN_OR_RETURN(const auto job, jobs_.Start({.kind = JobKind::kRebuild, .rows = rows}, collection.get(), work));
+  ASSIGN_OR_RETURN(const auto job,
+                   jobs_.Start({.kind = JobKind::kRebuild, .rows = rows}, collection.get(), work));
   ReplyWithJob<api::RebuildReply>(call, job->Snapshot());
   return {};
 }

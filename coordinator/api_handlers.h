@@ -7,19 +7,19 @@
 
 namespace gorgeous::coordinator {
 
-// The methods of thrift/gorgeous.thrift, but for PointHandlers' and PlacementHandlers'. Those that write to the catalog
-// run in `writer`, which has one thread and so keeps them in order; none holds that thread while it
-// waits for a node or a job.
+// The methods of thrift/gorgeous.thrift, but for PointHandlers' and PlacementHandlers'. Those that
+// write to the catalog run in `writer`, which has one thread and so keeps them in order; none holds
+// that thread while it waits for a node or a job.
 class ApiHandlers {
  public:
   ApiHandlers(rpc::EventLoops& loops, const JobTools& tools, Searcher& searcher, WorkerPool& writer,
- WorkerPool& checker, Nodes& nodes, Jobs& jobs)
+              WorkerPool& checker, Nodes& nodes, Jobs& jobs)
       : loops_(loops),
         tools_(tools),
         searcher_(searcher),
         writer_(writer),
         checker_(checker),
-catalog_(tools.catalog),
+        catalog_(tools.catalog),
         nodes_(nodes),
         jobs_(jobs) {}
 

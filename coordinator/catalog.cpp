@@ -76,7 +76,8 @@ Status Catalog::CheckNameIsFree(const std::string& name) const {
   }
   const auto alias = aliases_.find(name);
   if (alias == aliases_.end()) return {};
-  return Error(Code::kAlreadyExists, "'{}' already exists, as an alias of '{}'", name, alias->second);
+  return Error(Code::kAlreadyExists, "'{}' already exists, as an alias of '{}'", name,
+               alias->second);
 }
 
 Status Catalog::CheckRoomFor(const Collection& collection) const {
@@ -101,13 +102,16 @@ Status Catalog::AddEdit(const Collection& old, const CollectionEdit& edit,
   Collection edited = old;
   RETURN_IF_ERROR(edit(edited));
   RETURN_IF_ERROR(CheckRoomFor(edited));
-  if (std::ranges::any_of(edited.shards, [](const Shard& shard) { return shard.InSync().empty(); })) {
+  if (std::ranges::any_of(edited.shards,
+                          [](const Shard& shard) { return shard.InSync().empty(); })) {
     return {Code::kFailedPrecondition, "a shard would be left with no replica in sync"};
   }
   for (const auto& [node_id, added] : CopiesLost(edited, old)) {
     for (const auto& [record, drops] : drops_) {
       const auto owed = drops.find(node_id);
-      if (owed == drops.end() || std::ranges::find_first_of(owed->second, added) == owed->second.end()) continue;
+      if (owed == drops.end() ||
+          std::ranges::find_first_of(owed->second, added) == owed->second.end())
+        continue;
       return Error(Code::kUnavailable, "node {} has yet to remove its old copy", FormatId(node_id));
     }
   }
@@ -173,8 +177,7 @@ Result<std::string> Catalog::SetAlias(const std::string& alias, const std::strin
     return Error(Code::kLimitExceeded, "the cluster has its limit of {} aliases", kMaxAliases);
   }
   std::string previous = old == aliases_.end() ? "" : old->second;
-  RETURN_IF_ERROR(Write(
-      {PutAlias(alias, collection)}));
+  RETURN_IF_ERROR(Write({PutAlias(alias, collection)}));
   return previous;
 }
 

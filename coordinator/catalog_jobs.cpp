@@ -145,7 +145,8 @@ Status Catalog::PutNode(std::int64_t node_id, const std::string& address) {
 Status Catalog::SetDrained(std::int64_t node_id, bool drained) {
   const std::lock_guard lock(write_mutex_);
   const auto known = nodes_.find(node_id);
-  if (known == nodes_.end()) return Error(Code::kNotFound, "there is no node {}", FormatId(node_id));
+  if (known == nodes_.end())
+    return Error(Code::kNotFound, "there is no node {}", FormatId(node_id));
   return Write({Put(node_id, NodeRecord{known->second.address, drained})});
 }
 
@@ -168,7 +169,8 @@ OwedDrops Catalog::DropsOwedBy(std::int64_t node_id) const {
     const auto own = drops.find(node_id);
     if (own == drops.end() || IsBeingBuilt(record)) continue;
     bytes += records_.at(KeyOf(kDropsKind, record)).size();
-    if (owed.records.size() == CatalogStore::kMaxChanges || bytes > CatalogStore::kMaxWriteBytes) break;
+    if (owed.records.size() == CatalogStore::kMaxChanges || bytes > CatalogStore::kMaxWriteBytes)
+      break;
     owed.records.push_back(record);
     owed.drops.insert(owed.drops.end(), own->second.begin(), own->second.end());
   }

@@ -13,14 +13,18 @@ namespace {
 class Findings {
  public:
   Findings(const Catalog& catalog, CollectionPtr collection, std::uint32_t shard, rpc::Call call)
-      : catalog_(catalog), collection_(std::move(collection)), shard_(shard), call_(std::move(call)) {}
+      : catalog_(catalog),
+        collection_(std::move(collection)),
+        shard_(shard),
+        call_(std::move(call)) {}
   Findings(const Findings&) = delete;
   Findings& operator=(const Findings&) = delete;
   ~Findings() { call_.Finish(Outcome()); }
 
   void Add(std::int64_t node_id, const Result<internal::CheckSnapshotReply>& reply) {
     if (!reply.ok()) return Add(node_id, reply.status());
-    for (const std::string& problem : reply->findings.problems) Add(node_id, Status(Code::kCorruption, problem));
+    for (const std::string& problem : reply->findings.problems)
+      Add(node_id, Status(Code::kCorruption, problem));
     const std::lock_guard lock(mutex_);
     reply_.points = reply->findings.points;
     reply_.verified_bytes += reply->findings.verified_bytes;
@@ -39,23 +43,30 @@ class Findings {
   void SetUnlevel(const Status& error) { unlevel_ = error; }
 
  private:
-  std::string NameOf(std::int64_t node_id) const { return NodeName(node_id, catalog_.AddressOf(node_id)); }
+  std::string NameOf(std::int64_t node_id) const {
+    return NodeName(node_id, catalog_.AddressOf(node_id));
+  }
 
   Result<api::CheckShardReply> Outcome() {
     RETURN_IF_ERROR(refusal_);
     for (const auto& [node_id, own] : sound_) {
       const auto& [first_id, first] = *sound_.begin();
       if (own == first) continue;
-      reply_.problems.push_back(fmt::format("its replicas differ: {} has {} points, and {} has {} that are not the same",
-                                            NameOf(first_id), first.first, NameOf(node_id), own.first));
+      reply_.problems.push_back(
+          fmt::format("its replicas differ: {} has {} points, and {} has {} that are not the same",
+                      NameOf(first_id), first.first, NameOf(node_id), own.first));
     }
-    if (reply_.problems.empty() && !unlevel_.ok()) reply_.problems.push_back("it takes no writes: " + unlevel_.message());
+    if (reply_.problems.empty() && !unlevel_.ok())
+      reply_.problems.push_back("it takes no writes: " + unlevel_.message());
     if (reply_.problems.empty()) return reply_;
     std::ranges::sort(reply_.problems);
     // The nodes may have been held to replicas that a job or a drop has since removed.
     const Result<CollectionPtr> now = catalog_.Refresh(*collection_);
-    if (now.ok() && shard_ < (*now)->shards.size() && (*now)->shards[shard_] == collection_->shards[shard_]) return reply_;
-    return Error(Code::kUnavailable, "shard {} of '{}' changed during its check: try again", shard_, collection_->name);
+    if (now.ok() && shard_ < (*now)->shards.size() &&
+        (*now)->shards[shard_] == collection_->shards[shard_])
+      return reply_;
+    return Error(Code::kUnavailable, "shard {} of '{}' changed during its check: try again", shard_,
+                 collection_->name);
   }
 
   const Catalog& catalog_;
@@ -66,7 +77,8 @@ class Findings {
   api::CheckShardReply reply_;
   Status refusal_;
   Status unlevel_;
-  std::map<std::int64_t, std::pair<std::int64_t, std::int64_t>> sound_;  // Points and digest, by node.
+  std::map<std::int64_t, std::pair<std::int64_t, std::int64_t>>
+      sound_;  // Points and digest, by node.
 };
 
 }  // namespace
@@ -98,7 +110,8 @@ Status CheckShard(NodeCalls& calls, Lanes& lanes, const api::CheckShardRequest& 
     internal::OpenSnapshotRequest open;
     open.collection_id = collection->id;
     open.version = VersionOf(*collection, shard);
-    const auto snapshot = calls.Start<internal::OpenSnapshotReply>(node_id, "openSnapshot", open).get();
+    const auto snapshot =
+        calls.Start<internal::OpenSnapshotReply>(node_id, "openSnapshot", open).get();
     if (!snapshot.ok()) {
       findings->Add(node_id, snapshot.status());
       continue;
@@ -108,7 +121,9 @@ Status CheckShard(NodeCalls& calls, Lanes& lanes, const api::CheckShardRequest& 
     check.config = ConfigOf(*collection);
     calls.Call<internal::CheckSnapshotReply>(
         node_id, "checkSnapshot", check, deadline, Patience::kWhileHeard,
-        [findings, node_id](const Result<internal::CheckSnapshotReply>& reply) { findings->Add(node_id, reply); });
+        [findings, node_id](const Result<internal::CheckSnapshotReply>& reply) {
+          findings->Add(node_id, reply);
+        });
   }
   return {};
 }

@@ -74,11 +74,13 @@ Result<Collection> NewCollection(const std::string& name, const api::CollectionC
   ASSIGN_OR_RETURN(collection.id_type, IdTypeOf(config));
   ASSIGN_OR_RETURN(collection.budget, FromApi(config.memory));
   RETURN_IF_ERROR(Validate(collection.budget, collection.space, 0));
-  const auto one_each = static_cast<std::uint32_t>(std::min<std::size_t>(open_nodes.size(), kMaxShards));
+  const auto one_each =
+      static_cast<std::uint32_t>(std::min<std::size_t>(open_nodes.size(), kMaxShards));
   ASSIGN_OR_RETURN(const JobGoal layout, LayoutOf(config, {.shards = one_each, .replicas = 1}));
   collection.partitioning = layout.partitioning;
   collection.replicas = layout.replicas;
-  ASSIGN_OR_RETURN(collection.shards, PlaceShards(layout.shards, layout.replicas, open_nodes, existing));
+  ASSIGN_OR_RETURN(collection.shards,
+                   PlaceShards(layout.shards, layout.replicas, open_nodes, existing));
   return collection;
 }
 
@@ -107,9 +109,12 @@ Status CheckAgrees(const Collection& collection, const api::CollectionConfig& co
   if (config.__isset.shards) {
     RETURN_IF_ERROR(agree("shard count", std::ssize(collection.shards), config.shards));
   }
-  ASSIGN_OR_RETURN(const JobGoal layout, LayoutOf(config, {.replicas = collection.replicas, .partitioning = collection.partitioning}));
+  ASSIGN_OR_RETURN(
+      const JobGoal layout,
+      LayoutOf(config, {.replicas = collection.replicas, .partitioning = collection.partitioning}));
   RETURN_IF_ERROR(agree("replica count", collection.replicas, layout.replicas));
-  RETURN_IF_ERROR(agree("partitioning", NameOf(collection.partitioning), NameOf(layout.partitioning)));
+  RETURN_IF_ERROR(
+      agree("partitioning", NameOf(collection.partitioning), NameOf(layout.partitioning)));
   ASSIGN_OR_RETURN(const MemoryBudget budget, FromApi(config.memory));
   if (budget.share == 0 && budget.bytes == 0) return {};
   return agree("memory budget", Describe(collection.budget), Describe(budget));

@@ -106,7 +106,9 @@ api::CollectionInfo Summarize(const Collection& collection, const Catalog& catal
     info.points += points;
     largest = std::max(largest, points);
   }
-  info.imbalance = largest == 0 ? 1 : static_cast<double>(largest * std::ssize(collection.shards)) / static_cast<double>(info.points);
+  info.imbalance = largest == 0 ? 1
+                                : static_cast<double>(largest * std::ssize(collection.shards)) /
+                                      static_cast<double>(info.points);
   if (collection.router) info.centroids = static_cast<std::int32_t>(collection.router->centroids());
   info.aliases = catalog.AliasesOf(collection.name);
   return info;
@@ -160,9 +162,9 @@ api::ClusterStatusReply DescribeCluster(const Catalog& catalog, const NodeStates
   for (const CollectionPtr& collection : collections) {
     collection_ids.insert(collection->id);
     for (std::int32_t i = 0; i < std::ssize(collection->shards); ++i) {
-      const auto serving = std::ranges::count_if(collection->shards[i].copies, [&](const Copy& copy) {
-        return DescribeReplica(*collection, i, copy, nodes).serving;
-      });
+      const auto serving = std::ranges::count_if(
+          collection->shards[i].copies,
+          [&](const Copy& copy) { return DescribeReplica(*collection, i, copy, nodes).serving; });
       status.unavailable_shards += serving == 0 ? 1 : 0;
       status.degraded_shards += serving > 0 && serving < collection->replicas ? 1 : 0;
     }

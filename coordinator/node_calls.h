@@ -44,7 +44,8 @@ class NodeCalls {
     if (nodes_.IsSilent(node_id)) return done(Silent());
     // Whichever comes first takes it, so that a call that was given up holds nothing.
     auto shared = std::make_shared<Done>(std::move(done));
-    const std::uint64_t number = Watch(node_id, [shared](const Status& error) { (*shared)(error); });
+    const std::uint64_t number =
+        Watch(node_id, [shared](const Status& error) { (*shared)(error); });
     caller_.Call<Reply>(address, method, request, deadline,
                         [this, number, weak = std::weak_ptr(shared)](Result<Reply> reply) {
                           if (const auto held = Unwatch(number)) (*weak.lock())(std::move(reply));

@@ -39,13 +39,16 @@ Result<std::int64_t> FindNode(const NodeStates& nodes, const std::string& name) 
   std::vector<std::int64_t> found;
   for (const auto& [id, node] : nodes) {
     if (node.address == name && node.live) return id;  // Dead ones may have had it too.
-    if (node.address == name || (!name.empty() && FormatId(id).starts_with(name))) found.push_back(id);
+    if (node.address == name || (!name.empty() && FormatId(id).starts_with(name)))
+      found.push_back(id);
   }
   if (found.size() == 1) return found[0];
   if (found.empty()) {
-    return Error(Code::kNotFound, "this cluster has no node {}: its status lists them", rpc::Quote(name));
+    return Error(Code::kNotFound, "this cluster has no node {}: its status lists them",
+                 rpc::Quote(name));
   }
-  return Error(Code::kInvalidArgument, "{} fits {} nodes: give a whole id", rpc::Quote(name), found.size());
+  return Error(Code::kInvalidArgument, "{} fits {} nodes: give a whole id", rpc::Quote(name),
+               found.size());
 }
 
 const internal::ReplicaReport* FindReport(const NodeStates& nodes, std::int64_t node_id,
@@ -55,7 +58,8 @@ const internal::ReplicaReport* FindReport(const NodeStates& nodes, std::int64_t 
   const auto place = [](const internal::ReplicaReport& replica) {
     return std::tuple(replica.collection_id, replica.shard, replica.generation);
   };
-  const std::tuple wanted(collection.id, static_cast<std::int32_t>(shard), collection.shards[shard].generation);
+  const std::tuple wanted(collection.id, static_cast<std::int32_t>(shard),
+                          collection.shards[shard].generation);
   const std::vector<internal::ReplicaReport>& replicas = node->second.report->replicas;
   const auto found = std::ranges::lower_bound(replicas, wanted, {}, place);
   return found != replicas.end() && place(*found) == wanted ? &*found : nullptr;
@@ -165,7 +169,8 @@ bool Nodes::IsSilent(std::int64_t node_id) const {
 
 NodeStates Nodes::States() const {
   NodeStates states;
-  for (const auto& [id, node] : catalog_.NodeRecords()) states[id] = {id, node.address, node.drained};
+  for (const auto& [id, node] : catalog_.NodeRecords())
+    states[id] = {id, node.address, node.drained};
   const std::lock_guard lock(mutex_);
   for (auto& [id, state] : states) {
     state.silence = SilenceOf(id);

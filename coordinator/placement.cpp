@@ -34,10 +34,11 @@ Result<std::vector<Shard>> PlaceShards(std::uint32_t shards, std::uint32_t repli
                   "the cluster has no live node that takes replicas: start a gorgeous-shard");
   }
   if (replicas > open_nodes.size()) {
-    return Error(Code::kFailedPrecondition,
-                 "{} replicas need as many live nodes that are not drained, but the cluster has {}: "
-                 "start more nodes, or ask for fewer replicas",
-                 replicas, open_nodes.size());
+    return Error(
+        Code::kFailedPrecondition,
+        "{} replicas need as many live nodes that are not drained, but the cluster has {}: "
+        "start more nodes, or ask for fewer replicas",
+        replicas, open_nodes.size());
   }
   CopyCounts load = CountCopiesByNode(existing);
   std::ranges::sort(open_nodes, {}, [&](std::int64_t node) { return std::pair(load[node], node); });
@@ -59,7 +60,8 @@ Status Move::Begin(Collection& edited) const {
   return {};
 }
 
-void GiveUpMoves(Collection& edited, const std::function<bool(std::uint32_t, const Copy&)>& chosen) {
+void GiveUpMoves(Collection& edited,
+                 const std::function<bool(std::uint32_t, const Copy&)>& chosen) {
   for (const std::uint32_t shard : edited.AllShards()) {
     std::erase_if(edited.shards[shard].copies,
                   [&](const Copy& copy) { return copy.replaces != 0 && chosen(shard, copy); });

@@ -12,10 +12,12 @@ namespace gorgeous::coordinator {
 template <typename Request, typename Reply>
 void PlacementHandlers::Add(rpc::Service& service, const char* name,
                             Result<Reply> (PlacementHandlers::*method)(const Request&)) {
-  service.Add<Request>(name, Role::kAdmin, [this, method](const Request& request, const rpc::Call& call) {
-    const Status queued = writer_.Submit([this, method, request, call] { call.Finish((this->*method)(request)); });
-    if (!queued.ok()) call.Fail(queued);
-  });
+  service.Add<Request>(
+      name, Role::kAdmin, [this, method](const Request& request, const rpc::Call& call) {
+        const Status queued = writer_.Submit(
+            [this, method, request, call] { call.Finish((this->*method)(request)); });
+        if (!queued.ok()) call.Fail(queued);
+      });
 }
 
 void PlacementHandlers::AddTo(rpc::Service& service) {
@@ -40,17 +42,20 @@ Result<api::ReshardReply> PlacementHandlers::Reshard(const api::ReshardRequest& 
   if (request.__isset.shards) asked.__set_shards(request.shards);
   if (request.__isset.replicas) asked.__set_replicas(request.replicas);
   asked.__isset.partitioning = request.__isset.partitioning;
-  std::memcpy(&asked.partitioning, &request.partitioning, sizeof(asked.partitioning));  // As NumberOf.
+  std::memcpy(&asked.partitioning, &request.partitioning,
+              sizeof(asked.partitioning));  // As NumberOf.
   const NodeStates nodes = nodes_.States();
   Job job{.kind = JobKind::kReshard, .rows = ReportedPoints(*collection, nodes)};
-  ASSIGN_OR_RETURN(job.goal, LayoutOf(asked, {.shards = static_cast<std::uint32_t>(collection->shards.size()),
-                                             .replicas = collection->replicas,
-                                             .partitioning = collection->partitioning}));
+  ASSIGN_OR_RETURN(job.goal,
+                   LayoutOf(asked, {.shards = static_cast<std::uint32_t>(collection->shards.size()),
+                                    .replicas = collection->replicas,
+                                    .partitioning = collection->partitioning}));
   RETURN_IF_ERROR(PlaceShards(job.goal.shards, job.goal.replicas, OpenNodes(nodes), {}).status());
   return Start<api::ReshardReply>(job, collection.get());
 }
 
-Result<api::MoveReplicaReply> PlacementHandlers::MoveReplica(const api::MoveReplicaRequest& request) {
+Result<api::MoveReplicaReply> PlacementHandlers::MoveReplica(
+    const api::MoveReplicaRequest& request) {
   ASSIGN_OR_RETURN(const CollectionPtr collection, catalog_.Resolve(request.collection));
   RETURN_IF_ERROR(CheckHasShard(*collection, request.shard));
   const NodeStates nodes = nodes_.States();
@@ -60,7 +65,8 @@ Result<api::MoveReplicaReply> PlacementHandlers::MoveReplica(const api::MoveRepl
   if (request.__isset.from_node) {
     ASSIGN_OR_RETURN(job.goal.from_node, FindNode(nodes, request.from_node));
   } else if (collection->replicas > 1) {
-    return Error(Code::kInvalidArgument, "shard {} has {} replicas: say which node's is to move", request.shard, collection->replicas);
+    return Error(Code::kInvalidArgument, "shard {} has {} replicas: say which node's is to move",
+                 request.shard, collection->replicas);
   }
   ASSIGN_OR_RETURN(job.goal.to_node, FindNode(nodes, request.to_node));
   RETURN_IF_ERROR(CheckMove(*collection, job.goal, nodes));
@@ -78,10 +84,12 @@ Result<api::DrainNodeReply> PlacementHandlers::DrainNode(const api::DrainNodeReq
   return Start<api::DrainNodeReply>(job, nullptr);
 }
 
-Result<api::UndrainNodeReply> PlacementHandlers::UndrainNode(const api::UndrainNodeRequest& request) {
+Result<api::UndrainNodeReply> PlacementHandlers::UndrainNode(
+    const api::UndrainNodeRequest& request) {
   ASSIGN_OR_RETURN(const std::int64_t node_id, FindNode(nodes_.States(), request.node));
   for (const Job& job : catalog_.Jobs()) {
-    if (job.state == JobState::kRunning && job.kind == JobKind::kDrain && job.goal.from_node == node_id) {
+    if (job.state == JobState::kRunning && job.kind == JobKind::kDrain &&
+        job.goal.from_node == node_id) {
       return Error(Code::kFailedPrecondition, "job {} is draining the node: cancel that", job.id);
     }
   }

@@ -22,7 +22,8 @@ class PlacementHandlers {
   Result<api::RebalanceReply> Rebalance(const api::RebalanceRequest& request);
 
   template <typename Request, typename Reply>
-  void Add(rpc::Service& service, const char* name, Result<Reply> (PlacementHandlers::*method)(const Request&));
+  void Add(rpc::Service& service, const char* name,
+           Result<Reply> (PlacementHandlers::*method)(const Request&));
   template <typename Reply>
   Result<Reply> Start(const Job& job, const Collection* collection);
 

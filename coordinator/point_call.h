@@ -23,7 +23,7 @@ class PointCall : public std::enable_shared_from_this<PointCall> {
         deadline_(deadline),
         place_(std::move(place)),
         nodes_(nodes),
- lane_(std::move(lane)),
+        lane_(std::move(lane)),
         pool_(pool) {}
 
   // As it was at the admission. Its shards may have changed since.
@@ -43,9 +43,12 @@ class PointCall : public std::enable_shared_from_this<PointCall> {
     ASSIGN_OR_RETURN(const CollectionPtr now, nodes_.catalog().Refresh(*collection_));
     ShardReads<Reply, decltype(request_for(*now))>::Start(
         nodes_, now, method, request_for(*now), deadline_, Patience::kUntilDeadline,
-        [self = shared_from_this(), now, method, request_for, then](Result<std::vector<Reply>> replies) {
-          const bool again = replies.status().code() == Code::kUnavailable && HasMoved(self->nodes_.catalog(), *now);
-          self->FailUnlessOk(again ? self->Ask<Reply>(method, request_for, then) : then(std::move(replies)));
+        [self = shared_from_this(), now, method, request_for,
+         then](Result<std::vector<Reply>> replies) {
+          const bool again = replies.status().code() == Code::kUnavailable &&
+                             HasMoved(self->nodes_.catalog(), *now);
+          self->FailUnlessOk(again ? self->Ask<Reply>(method, request_for, then)
+                                   : then(std::move(replies)));
         });
     return {};
   }

@@ -62,7 +62,9 @@ Status Write(const Request& request, const PointCallPtr& call, ReplyWith reply_w
   const Collection& collection = call->collection();
   // It is dropped if that import fails, and an acknowledged write would go with it.
   if (collection.provisional) return StillImporting(collection);
-  return WritePoints(request, call, [call, reply_with](std::int64_t existed) { return call->Reply(reply_with(existed)); });
+  return WritePoints(request, call, [call, reply_with](std::int64_t existed) {
+    return call->Reply(reply_with(existed));
+  });
 }
 
 }  // namespace
@@ -70,7 +72,7 @@ Status Write(const Request& request, const PointCallPtr& call, ReplyWith reply_w
 PointHandlers::PointHandlers(NodeCalls& nodes, Lanes& lanes, std::size_t max_calls,
                              unsigned threads, Metrics& metrics)
     : nodes_(nodes),
- lanes_(lanes),
+      lanes_(lanes),
       writes_("writes", max_calls, kMaxBytesUnderWay),
       reads_("reads", max_calls, kMaxBytesUnderWay),
       written_(metrics.AddCounter("gorgeous_points_written_total",
@@ -88,8 +90,9 @@ Status PointHandlers::Begin(Request request, const rpc::Call& call, Admission& a
   ASSIGN_OR_RETURN(Admission::Place place,
                    admission.Admit(std::min<std::size_t>(bytes, 2 * std::size_t{kMaxFrameBytes}) +
                                    ExpectedReplyBytes(request, collection->space)));
-  const auto admitted = std::make_shared<PointCall>(call, collection, rpc::Clock::now() + timeout,
-                                                    std::move(place), nodes_, lanes_.Of(collection), pool_);
+  const auto admitted =
+      std::make_shared<PointCall>(call, collection, rpc::Clock::now() + timeout, std::move(place),
+                                  nodes_, lanes_.Of(collection), pool_);
   std::function<Status()> step = [admitted, first_step, request = std::move(request)] {
     return first_step(request, admitted);
   };

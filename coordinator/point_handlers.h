@@ -10,8 +10,8 @@ namespace gorgeous::coordinator {
 class PointHandlers {
  public:
   // `max_calls` holds for writes and for reads. Large batches are checked on `threads` threads.
-  PointHandlers(NodeCalls& nodes, Lanes& lanes, std::size_t max_calls,
-                unsigned threads, Metrics& metrics);
+  PointHandlers(NodeCalls& nodes, Lanes& lanes, std::size_t max_calls, unsigned threads,
+                Metrics& metrics);
 
   void AddTo(rpc::Service& service);
 

@@ -42,7 +42,8 @@ std::size_t BytesOfKeys(const std::vector<std::string>& keys) {
 std::size_t BytesOfReplies(const ReadReplies& replies) {
   std::size_t bytes = 0;
   for (const internal::ReadPointsReply& reply : replies) {
-    bytes += BytesOfKeys(reply.rows.keys) + reply.rows.vectors.size() + BytesOfKeys(reply.rows.payloads);
+    bytes +=
+        BytesOfKeys(reply.rows.keys) + reply.rows.vectors.size() + BytesOfKeys(reply.rows.payloads);
   }
   return bytes;
 }
@@ -56,7 +57,8 @@ Result<std::size_t> Assemble(const Collection& collection, const Reading& readin
     RETURN_IF_ERROR(CheckShape(reply, vector_bytes));
     const internal::Rows& rows = reply.rows;
     for (std::size_t i = 0; i < rows.keys.size(); ++i) {
-      found[rows.keys[i]] = {std::string_view(rows.vectors).substr(i * vector_bytes, vector_bytes), rows.payloads[i]};
+      found[rows.keys[i]] = {std::string_view(rows.vectors).substr(i * vector_bytes, vector_bytes),
+                             rows.payloads[i]};
     }
   }
   out.__isset.payloads = true;

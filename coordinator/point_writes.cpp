@@ -43,7 +43,8 @@ Result<std::vector<PointWrite::Point>> CheckedPoints(const Collection& collectio
   std::vector<float> floats(space.dimension);
   const auto take = [&](std::size_t i) -> Status {
     points[i].key = keys[i];
-    if (vectors != nullptr) RETURN_IF_ERROR(AppendVector(space, *vectors, i, i, floats, points[i].vector));
+    if (vectors != nullptr)
+      RETURN_IF_ERROR(AppendVector(space, *vectors, i, i, floats, points[i].vector));
     if (!payloads.empty()) {
       ASSIGN_OR_RETURN(points[i].payload, CompactPayload(payloads[i]));
     }
@@ -67,7 +68,8 @@ class Steps : public std::enable_shared_from_this<Steps> {
 
   // A change of payload writes the stored vector again, so a small request can need many steps.
   Status Write(std::vector<PointWrite::Point> points) {
-    const std::size_t vector_bytes = kind_ == PointWrite::Kind::kRemove ? 0 : call_->collection().space.vector_bytes();
+    const std::size_t vector_bytes =
+        kind_ == PointWrite::Kind::kRemove ? 0 : call_->collection().space.vector_bytes();
     for (PointWrite::Point& point : points) {
       const std::size_t bytes = point.key.size() + vector_bytes + point.payload.size();
       if (steps_.empty() || steps_.back().stored_bytes + bytes > kMaxFrameBytes) {
@@ -93,7 +95,8 @@ class Steps : public std::enable_shared_from_this<Steps> {
     if (insists) steps_.front() = step;
     return call_->Write(std::move(step),
                         [self = shared_from_this(), insists](const Result<std::int64_t>& existed) {
-                          if (insists && existed.status().code() == Code::kOverloaded) return self->Next();
+                          if (insists && existed.status().code() == Code::kOverloaded)
+                            return self->Next();
                           RETURN_IF_ERROR(existed.status());
                           self->existed_ += *existed;
                           self->steps_.pop_front();
@@ -111,10 +114,12 @@ class Steps : public std::enable_shared_from_this<Steps> {
         [self = shared_from_this()](const Result<std::vector<internal::ListKeysReply>>& lists) {
           RETURN_IF_ERROR(lists.status());
           std::set<std::string> keys;
-          for (const internal::ListKeysReply& reply : *lists) keys.insert(reply.keys.begin(), reply.keys.end());
+          for (const internal::ListKeysReply& reply : *lists)
+            keys.insert(reply.keys.begin(), reply.keys.end());
           if (keys.empty()) return self->written_(self->existed_);
           std::vector<PointWrite::Point> points;
-          for (auto key = keys.begin(); key != keys.end() && points.size() < kKeysPerRemoval; ++key) points.push_back({*key});
+          for (auto key = keys.begin(); key != keys.end() && points.size() < kKeysPerRemoval; ++key)
+            points.push_back({*key});
           self->after_ = points.back().key;
           return self->Write(std::move(points));
         });
@@ -132,7 +137,8 @@ class Steps : public std::enable_shared_from_this<Steps> {
 
 }  // namespace
 
-Status WritePoints(const api::UpsertPointsRequest& request, const PointCallPtr& call, Written written) {
+Status WritePoints(const api::UpsertPointsRequest& request, const PointCallPtr& call,
+                   Written written) {
   const api::Points& points = request.points;
   VectorsView vectors;
   if (points.__isset.vectors && !(points.ids.empty() && points.vectors.data.empty())) {
@@ -142,17 +148,23 @@ Status WritePoints(const api::UpsertPointsRequest& request, const PointCallPtr& 
   if (points.__isset.payloads) {
     RETURN_IF_ERROR(CheckOneEach(points.ids.size(), points.payloads.size(), "payloads"));
   }
-  ASSIGN_OR_RETURN(auto checked, CheckedPoints(call->collection(), points.ids, points.payloads, &vectors));
-  return std::make_shared<Steps>(call, PointWrite::Kind::kUpsert, std::move(written))->Write(std::move(checked));
+  ASSIGN_OR_RETURN(auto checked,
+                   CheckedPoints(call->collection(), points.ids, points.payloads, &vectors));
+  return std::make_shared<Steps>(call, PointWrite::Kind::kUpsert, std::move(written))
+      ->Write(std::move(checked));
 }
 
-Status WritePoints(const api::SetPayloadsRequest& request, const PointCallPtr& call, Written written) {
+Status WritePoints(const api::SetPayloadsRequest& request, const PointCallPtr& call,
+                   Written written) {
   RETURN_IF_ERROR(CheckOneEach(request.ids.size(), request.payloads.size(), "payloads"));
-  ASSIGN_OR_RETURN(auto checked, CheckedPoints(call->collection(), request.ids, request.payloads, nullptr));
-  return std::make_shared<Steps>(call, PointWrite::Kind::kSetPayload, std::move(written))->Write(std::move(checked));
+  ASSIGN_OR_RETURN(auto checked,
+                   CheckedPoints(call->collection(), request.ids, request.payloads, nullptr));
+  return std::make_shared<Steps>(call, PointWrite::Kind::kSetPayload, std::move(written))
+      ->Write(std::move(checked));
 }
 
-Status WritePoints(const api::DeletePointsRequest& request, const PointCallPtr& call, Written written) {
+Status WritePoints(const api::DeletePointsRequest& request, const PointCallPtr& call,
+                   Written written) {
   if (request.__isset.ids == request.__isset.filter) {
     return {Code::kInvalidArgument, "give either ids or a filter to delete by"};
   }

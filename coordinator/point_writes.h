@@ -11,8 +11,11 @@ namespace gorgeous::coordinator {
 // Told how many of the write's distinct keys named a point, or 0 for an upsert. It ends the chain.
 using Written = std::function<Status(std::int64_t existed)>;
 
-Status WritePoints(const api::UpsertPointsRequest& request, const PointCallPtr& call, Written written);
-Status WritePoints(const api::SetPayloadsRequest& request, const PointCallPtr& call, Written written);
-Status WritePoints(const api::DeletePointsRequest& request, const PointCallPtr& call, Written written);
+Status WritePoints(const api::UpsertPointsRequest& request, const PointCallPtr& call,
+                   Written written);
+Status WritePoints(const api::SetPayloadsRequest& request, const PointCallPtr& call,
+                   Written written);
+Status WritePoints(const api::DeletePointsRequest& request, const PointCallPtr& call,
+                   Written written);
 
 }  // namespace gorgeous::coordinator

@@ -65,7 +65,8 @@ std::string Encode(const Collection& collection) {
   for (const Shard& shard : collection.shards) {
     out.I64(shard.generation).U64(shard.points).U64(shard.budget_bytes).U8(shard.blank ? 1 : 0);
     out.U32(static_cast<std::uint32_t>(shard.copies.size()));
-    for (const Copy& copy : shard.copies) out.I64(copy.node_id).U8(copy.in_sync ? 1 : 0).I64(copy.replaces);
+    for (const Copy& copy : shard.copies)
+      out.I64(copy.node_id).U8(copy.in_sync ? 1 : 0).I64(copy.replaces);
   }
   return out.Take();
 }
@@ -79,12 +80,15 @@ Result<Collection> DecodeCollection(std::string_view value) {
                         .id_type = static_cast<IdType>(in.U8()),
                         .budget = {in.F64(), in.U64()},
                         .provisional = in.U8() != 0,
-.partitioning = static_cast<Partitioning>(in.U8()),
-.replicas = in.U32(),
-.router_id = in.I64()};
+                        .partitioning = static_cast<Partitioning>(in.U8()),
+                        .replicas = in.U32(),
+                        .router_id = in.I64()};
   collection.shards.resize(in.Count());
   for (Shard& shard : collection.shards) {
-    shard = {.generation = in.I64(), .points = in.U64(), .budget_bytes = in.U64(), .blank = in.U8() != 0};
+    shard = {.generation = in.I64(),
+             .points = in.U64(),
+             .budget_bytes = in.U64(),
+             .blank = in.U8() != 0};
     shard.copies.resize(in.Count());
     for (Copy& copy : shard.copies) copy = {in.I64(), in.U8() != 0, in.I64()};
     if (shard.InSync().empty()) return Status(Code::kCorruption, "a shard has no replica in sync");

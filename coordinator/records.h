@@ -1,8 +1,8 @@
 #pragma once
 
 #include <cstdint>
-#include <memory>
 #include <map>
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -73,7 +73,14 @@ using CollectionPtr = std::shared_ptr<const Collection>;
 Status StillImporting(const Collection& collection);
 
 // The values of both enums are stored, and equal those in thrift/gorgeous.thrift.
-enum class JobKind : std::uint8_t { kImport = 1, kRebuild = 2, kMove = 3, kDrain = 4, kRebalance = 5, kReshard = 6 };
+enum class JobKind : std::uint8_t {
+  kImport = 1,
+  kRebuild = 2,
+  kMove = 3,
+  kDrain = 4,
+  kRebalance = 5,
+  kReshard = 6
+};
 enum class JobState : std::uint8_t { kRunning = 1, kSucceeded = 2, kFailed = 3, kCancelled = 4 };
 
 // All that is needed to take a job up again after a restart. Each kind uses some of it.

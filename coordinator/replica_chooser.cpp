@@ -19,8 +19,9 @@ ReplicaChooser::ReplicaChooser(const Nodes& nodes, Metrics& metrics)
     : nodes_(nodes),
       hedges_(metrics.AddCounter("gorgeous_search_hedges_total",
                                  "Slow calls to a node that another replica was asked for too.")),
-      retries_(metrics.AddCounter("gorgeous_search_retries_total",
-                                  "Searches of a shard that went to another replica after failing.")) {}
+      retries_(
+          metrics.AddCounter("gorgeous_search_retries_total",
+                             "Searches of a shard that went to another replica after failing.")) {}
 
 std::int64_t ReplicaChooser::Choose(const Shard& shard, std::span<const std::int64_t> tried,
                                     const Loads& planned) {

@@ -20,7 +20,8 @@ class ReplicaChooser {
 
   // The least loaded node with a replica in sync that is not among `tried`, or 0. One that has
   // missed heartbeats comes last. `planned` is what the caller is about to add.
-  std::int64_t Choose(const Shard& shard, std::span<const std::int64_t> tried, const Loads& planned);
+  std::int64_t Choose(const Shard& shard, std::span<const std::int64_t> tried,
+                      const Loads& planned);
 
   void Began(std::int64_t node_id, std::size_t load);
   // `took` is 0 for a call that failed.

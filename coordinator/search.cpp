@@ -8,7 +8,8 @@
 
 namespace gorgeous::coordinator {
 
-Searcher::Searcher(rpc::EventLoops& loops, NodeCalls& calls, Lanes& lanes, std::size_t max_searches, Metrics& metrics)
+Searcher::Searcher(rpc::EventLoops& loops, NodeCalls& calls, Lanes& lanes, std::size_t max_searches,
+                   Metrics& metrics)
     : loops_(loops),
       calls_(calls),
       lanes_(lanes),
@@ -54,15 +55,18 @@ void Searcher::Search(api::SearchRequest request, rpc::Protocol protocol, Done d
 
 void Searcher::SearchLike(const std::shared_ptr<SearchPlan>& plan, const Done& done) {
   const std::string key = plan->window.like.value_or("");
-  const auto search = [this, plan, done, key](Result<std::vector<internal::ReadPointsReply>> replies) {
+  const auto search = [this, plan, done,
+                       key](Result<std::vector<internal::ReadPointsReply>> replies) {
     const Collection& collection = *plan->collection;
     if (replies.status().code() == Code::kUnavailable && HasMoved(calls_.catalog(), collection)) {
       return SearchLike(plan, done);
     }
     if (!replies.ok()) return done(replies.status());
-    const auto found = std::ranges::find_if(*replies, [](const auto& reply) { return !reply.rows.keys.empty(); });
+    const auto found =
+        std::ranges::find_if(*replies, [](const auto& reply) { return !reply.rows.keys.empty(); });
     if (found == replies->end()) {
-      return done(Error(Code::kNotFound, "'{}' has no point with id {}", collection.name, DescribeKey(collection.id_type, key)));
+      return done(Error(Code::kNotFound, "'{}' has no point with id {}", collection.name,
+                        DescribeKey(collection.id_type, key)));
     }
     api::Vectors& query = plan->vectors;
     query.data = std::move(found->rows.vectors);
@@ -71,15 +75,17 @@ void Searcher::SearchLike(const std::shared_ptr<SearchPlan>& plan, const Done& d
     query.__set_element_type(ToApi(collection.space.type));
     Scatter::Start({loops_, calls_, chooser_}, std::move(*plan), done);
   };
-  const auto read = [this, plan, key, search, loop = loops_.Current().value_or(0)](const Lane::Pass& pass) {
+  const auto read = [this, plan, key, search,
+                     loop = loops_.Current().value_or(0)](const Lane::Pass& pass) {
     const Result<CollectionPtr> now = calls_.catalog().Refresh(*plan->collection);
     if (!now.ok()) return search(now.status());
     plan->collection = *now;
     internal::ReadPointsRequest request = ReadsOf(**now, {key}, (*now)->AllShards());
     request.with_vectors = true;
-    PointReads::Start(calls_, *now, "readPoints", std::move(request), plan->deadline, Patience::kUntilDeadline,
-                      [this, search, loop, pass](auto replies) {
-                        loops_.Post(loop, [search, replies = std::move(replies)] { search(replies); });
+    PointReads::Start(calls_, *now, "readPoints", std::move(request), plan->deadline,
+                      Patience::kUntilDeadline, [this, search, loop, pass](auto replies) {
+                        loops_.Post(loop,
+                                    [search, replies = std::move(replies)] { search(replies); });
                       });
   };
   lanes_.Of(plan->collection)->Read(*plan->collection, read);

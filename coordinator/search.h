@@ -18,11 +18,11 @@ class Searcher {
   using Done = std::function<void(const Result<api::SearchReply>&)>;
 
   // Past `max_searches` under way, a search is refused before any work is spent on it.
-  Searcher(rpc::EventLoops& loops, NodeCalls& calls, Lanes& lanes,
-           std::size_t max_searches, Metrics& metrics);
+  Searcher(rpc::EventLoops& loops, NodeCalls& calls, Lanes& lanes, std::size_t max_searches,
+           Metrics& metrics);
 
-  // Checks a search, sends it on its way, and returns. The merged answer goes to `done`, and must fit a
-  // frame in `protocol`. Call it on an event loop: all of it stays on that one.
+  // Checks a search, sends it on its way, and returns. The merged answer goes to `done`, and must
+  // fit a frame in `protocol`. Call it on an event loop: all of it stays on that one.
   void Search(api::SearchRequest request, rpc::Protocol protocol, Done done);
 
   std::size_t under_way() const { return under_way_; }

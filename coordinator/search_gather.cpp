@@ -42,12 +42,17 @@ Status Gather::AddHits(std::string_view packed, std::span<const std::uint16_t> q
 }
 
 void Gather::AddAnswered(std::uint32_t shard, std::span<const std::uint16_t> queries) {
-  ForEach(queries, [&](api::QueryResult& result) { result.shards_searched.push_back(static_cast<std::int32_t>(shard)); });
+  ForEach(queries, [&](api::QueryResult& result) {
+    result.shards_searched.push_back(static_cast<std::int32_t>(shard));
+  });
 }
 
-void Gather::AddFailure(std::uint32_t shard, std::span<const std::uint16_t> queries, const Status& error) {
+void Gather::AddFailure(std::uint32_t shard, std::span<const std::uint16_t> queries,
+                        const Status& error) {
   ForEach(queries, [](api::QueryResult& result) { result.is_partial = true; });
-  if (std::ranges::count(reply_.failures, static_cast<std::int32_t>(shard), &api::ShardFailure::shard) > 0) return;
+  if (std::ranges::count(reply_.failures, static_cast<std::int32_t>(shard),
+                         &api::ShardFailure::shard) > 0)
+    return;
   api::ShardFailure& failure = reply_.failures.emplace_back();
   failure.shard = static_cast<std::int32_t>(shard);
   failure.code = ToApi(error.code());
@@ -68,9 +73,9 @@ Result<api::SearchReply> Gather::Finish(const HitWindow& window, IdType id_type)
     detail_bytes += TakeHits(query, window, id_type, result.hits);
     if (detail_bytes > kMaxFrameBytes) {
       return Error(Code::kLimitExceeded,
-                         "the hits' ids and payloads would be past the frame limit of {} bytes: "
-                         "send fewer queries at a time, or ask for fewer hits",
-                         kMaxFrameBytes);
+                   "the hits' ids and payloads would be past the frame limit of {} bytes: "
+                   "send fewer queries at a time, or ask for fewer hits",
+                   kMaxFrameBytes);
     }
     result.pages_read = static_cast<std::int64_t>(query.pages_read);
     std::ranges::sort(result.shards_searched);

@@ -7,7 +7,8 @@
 
 namespace gorgeous::coordinator {
 
-// One search's answer, as it comes together. `queries` are places in its batch; none stands for all.
+// One search's answer, as it comes together. `queries` are places in its batch; none stands for
+// all.
 class Gather {
  public:
   Gather(std::size_t queries, std::uint32_t k) : k_(k), merged_(queries, k) {

@@ -21,7 +21,7 @@ struct HitWindow {
 struct SearchPlan {
   CollectionPtr collection;
   internal::SearchShardsRequest ask;  // Without its node, shards and queries.
-  api::Vectors vectors;  // With `like`, still to be read.
+  api::Vectors vectors;               // With `like`, still to be read.
   std::size_t queries = 1;
   HitWindow window;
   bool allow_partial = false;

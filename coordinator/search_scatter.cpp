@@ -68,11 +68,13 @@ void Scatter::AskFirst() {
     const std::uint32_t likeliest = routes_[query].front();
     for (const std::uint32_t shard : routes_[query]) {
       const std::int64_t node_id = NodeFor(shard, 1);
-      Queries& own = node_id == nodes_[likeliest] ? first[{shard, shard != likeliest}] : postponed_[shard];
+      Queries& own =
+          node_id == nodes_[likeliest] ? first[{shard, shard != likeliest}] : postponed_[shard];
       own.push_back(static_cast<std::uint16_t>(query));
     }
   }
-  for (auto& [key, queries] : first) tasks.push_back(AddTask(key.first, std::move(queries), key.second));
+  for (auto& [key, queries] : first)
+    tasks.push_back(AddTask(key.first, std::move(queries), key.second));
   if (tasks.empty()) return AskNext();
   Send(tasks);
 }
@@ -83,7 +85,8 @@ void Scatter::AskNext() {
       if (!std::isinf(gather_.Bound(query))) continue;
       std::ranges::sort(routes_[query]);
       for (const std::uint32_t shard : plan_.collection->AllShards()) {
-        if (!std::ranges::binary_search(routes_[query], shard)) postponed_[shard].push_back(static_cast<std::uint16_t>(query));
+        if (!std::ranges::binary_search(routes_[query], shard))
+          postponed_[shard].push_back(static_cast<std::uint16_t>(query));
       }
     }
   }
@@ -92,7 +95,8 @@ void Scatter::AskNext() {
     return std::exchange(done_, nullptr)(gather_.Finish(plan_.window, plan_.collection->id_type));
   }
   std::vector<Task*> tasks;
-  for (auto& [shard, queries] : std::exchange(postponed_, {})) tasks.push_back(AddTask(shard, std::move(queries), false));
+  for (auto& [shard, queries] : std::exchange(postponed_, {}))
+    tasks.push_back(AddTask(shard, std::move(queries), false));
   Send(tasks);
 }
 
@@ -101,9 +105,10 @@ void Scatter::Send(const std::vector<Task*>& tasks) {
   for (Task* task : tasks) {
     const std::size_t load = task->queries.empty() ? plan_.queries : task->queries.size();
     // A node that is not live is tried if it is the last: a dead one refuses at once.
-    const std::int64_t node_id = task->tried.empty()
-                                     ? NodeFor(task->shard, routes_.empty() ? load : 0)
-                                     : tools_.chooser.Choose(plan_.collection->shards[task->shard], task->tried, {});
+    const std::int64_t node_id =
+        task->tried.empty()
+            ? NodeFor(task->shard, routes_.empty() ? load : 0)
+            : tools_.chooser.Choose(plan_.collection->shards[task->shard], task->tried, {});
     task->tried.push_back(node_id);
     ++task->calls_under_way;
     std::shared_ptr<NodeCall>& call = calls[node_id];
@@ -119,7 +124,8 @@ void Scatter::Send(const std::vector<Task*>& tasks) {
 void Scatter::Send(const std::shared_ptr<NodeCall>& call) {
   Queries& queries = call->queries;
   if (std::ranges::none_of(call->tasks, [](const Task* task) { return task->queries.empty(); })) {
-    for (const Task* task : call->tasks) queries.insert(queries.end(), task->queries.begin(), task->queries.end());
+    for (const Task* task : call->tasks)
+      queries.insert(queries.end(), task->queries.begin(), task->queries.end());
     std::ranges::sort(queries);
     queries.erase(std::unique(queries.begin(), queries.end()), queries.end());
     if (queries.size() == plan_.queries) queries.clear();
@@ -131,9 +137,11 @@ void Scatter::Send(const std::shared_ptr<NodeCall>& call) {
   const std::string& all = plan_.vectors.data;
   const std::size_t row_bytes = all.size() / plan_.queries;
   if (queries.empty()) ask.queries.data = all;
-  for (const std::size_t query : queries) ask.queries.data.append(all, query * row_bytes, row_bytes);
+  for (const std::size_t query : queries)
+    ask.queries.data.append(all, query * row_bytes, row_bytes);
   // Only the first calls have no hits to go by.
-  for (std::size_t i = 0; has_hits_ && i < (queries.empty() ? plan_.queries : queries.size()); ++i) {
+  for (std::size_t i = 0; has_hits_ && i < (queries.empty() ? plan_.queries : queries.size());
+       ++i) {
     AppendBytes(ask.bounds, gather_.Bound(queries.empty() ? i : queries[i]));
   }
   ask.target_recall = ShardRecall(plan_);
@@ -143,7 +151,8 @@ void Scatter::Send(const std::shared_ptr<NodeCall>& call) {
     part.follows = task->follows;
     part.__isset.queries = !task->queries.empty();
     for (const std::uint16_t query : task->queries) {
-      const auto place = queries.empty() ? query : std::ranges::lower_bound(queries, query) - queries.begin();
+      const auto place =
+          queries.empty() ? query : std::ranges::lower_bound(queries, query) - queries.begin();
       AppendBytes(part.queries, static_cast<std::uint16_t>(place));
     }
   }
@@ -154,7 +163,9 @@ void Scatter::Send(const std::shared_ptr<NodeCall>& call) {
   }
   tools_.calls.Call<internal::SearchShardsReply>(
       call->node_id, "searchShards", ask, plan_.deadline, Patience::kUntilDeadline,
-      [self = shared_from_this(), call](const Result<internal::SearchShardsReply>& reply) { self->Take(*call, reply); });
+      [self = shared_from_this(), call](const Result<internal::SearchShardsReply>& reply) {
+        self->Take(*call, reply);
+      });
 }
 
 bool Scatter::HasUntried(const Task& task) const {
@@ -178,10 +189,12 @@ void Scatter::HedgeLater(const std::shared_ptr<NodeCall>& call) {
 void Scatter::Take(NodeCall& call, const Result<internal::SearchShardsReply>& reply) {
   call.ended = true;
   if (plan_.collection->replicas > 1) {
-    tools_.chooser.Ended(call.node_id, call.load, reply.ok() ? rpc::Clock::now() - call.began_at : rpc::Clock::duration());
+    tools_.chooser.Ended(call.node_id, call.load,
+                         reply.ok() ? rpc::Clock::now() - call.began_at : rpc::Clock::duration());
   }
   if (answered_) return;
-  const Status outcome = reply.ok() ? gather_.AddHits(reply->results, call.queries) : reply.status();
+  const Status outcome =
+      reply.ok() ? gather_.AddHits(reply->results, call.queries) : reply.status();
   has_hits_ |= outcome.ok();
   std::vector<Task*> again;
   for (Task* task : call.tasks) {
@@ -190,7 +203,8 @@ void Scatter::Take(NodeCall& call, const Result<internal::SearchShardsReply>& re
     Status error = outcome;
     for (std::size_t i = 0; error.ok() && i < reply->failures.size(); ++i) {
       const api::ShardFailure& failure = reply->failures[i];
-      if (failure.shard == static_cast<std::int32_t>(task->shard)) error = {FromApi(failure.code), failure.message};
+      if (failure.shard == static_cast<std::int32_t>(task->shard))
+        error = {FromApi(failure.code), failure.message};
     }
     if (error.ok()) {
       gather_.AddAnswered(task->shard, task->queries);

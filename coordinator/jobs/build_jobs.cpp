@@ -21,10 +21,13 @@ constexpr int kMaxReshardTries = 120;
 constexpr auto kFirstReshardDelay = 250ms;
 constexpr auto kLongestReshardDelay = 8000ms;
 
-Status TakeBatch(const api::ImportBatchRequest& batch, RowSplitter& splitter, Generation& generation) {
-  RETURN_IF_ERROR(splitter.Split(batch, [&](auto piece) { return generation.Stage(std::move(piece), batch.__isset.ids); }));
+Status TakeBatch(const api::ImportBatchRequest& batch, RowSplitter& splitter,
+                 Generation& generation) {
+  RETURN_IF_ERROR(splitter.Split(
+      batch, [&](auto piece) { return generation.Stage(std::move(piece), batch.__isset.ids); }));
   // Rows that bring their own ids may replace points, so they are not added to those.
-  const std::uint64_t points = std::max(generation.base_points() + splitter.numbered_rows(), splitter.rows());
+  const std::uint64_t points =
+      std::max(generation.base_points() + splitter.numbered_rows(), splitter.rows());
   return Validate(generation.plan().budget, generation.plan().space, points);
 }
 
@@ -68,20 +71,24 @@ Status RunImport(const JobTools& tools, RunningJob& job) {
   RETURN_IF_ERROR(generation.Begin({}, {}));
   Collection& plan = generation.plan();
   std::vector<std::uint32_t> shards = plan.AllShards();
-  RowSplitter splitter(plan.space, plan.id_type, static_cast<std::uint32_t>(shards.size()), generation.highest_id());
+  RowSplitter splitter(plan.space, plan.id_type, static_cast<std::uint32_t>(shards.size()),
+                       generation.highest_id());
   RETURN_IF_ERROR(ReceiveRows(job, generation, splitter));
   job.SetProgress("starting the build", 0);
   job.StopTakingCalls();
 
-  if (splitter.rows() > 0 && (plan.router || WantsRouter(plan, generation.base_points() + splitter.rows()))) {
+  if (splitter.rows() > 0 &&
+      (plan.router || WantsRouter(plan, generation.base_points() + splitter.rows()))) {
     RETURN_IF_ERROR(generation.DealAndBuild());
     return generation.Commit();
   }
-  for (const std::uint32_t shard : shards) plan.shards[shard].points += splitter.rows_by_shard()[shard];
+  for (const std::uint32_t shard : shards)
+    plan.shards[shard].points += splitter.rows_by_shard()[shard];
   AssignBudgets(plan);
   // A shard that got no rows stays as it is, unless it must give up part of a budget in bytes.
   std::erase_if(shards, [&](std::uint32_t shard) {
-    return splitter.rows_by_shard()[shard] == 0 && plan.shards[shard].budget_bytes == collection->shards[shard].budget_bytes;
+    return splitter.rows_by_shard()[shard] == 0 &&
+           plan.shards[shard].budget_bytes == collection->shards[shard].budget_bytes;
   });
   RETURN_IF_ERROR(generation.BuildInPlace(shards));
   return generation.Commit();

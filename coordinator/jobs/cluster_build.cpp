@@ -66,7 +66,8 @@ Result<ClusterBuild::Start> ClusterBuild::Begin(const Collection& base, const Pl
     request.config = ConfigOf(base);
   }
   // Writes wait for this, so it does not wait for a frozen node.
-  ASSIGN_OR_RETURN(const auto replies, Await(Send<internal::BeginBuildReply>("beginBuild", requests, Patience::kWhileHeard)));
+  ASSIGN_OR_RETURN(const auto replies, Await(Send<internal::BeginBuildReply>(
+                                           "beginBuild", requests, Patience::kWhileHeard)));
   Start start;
   for (const auto& [node_id, reply] : replies) {
     if (reply.__isset.highest_id) start.highest_id = std::max(start.highest_id, {reply.highest_id});
@@ -98,12 +99,14 @@ Status ClusterBuild::Stage(const Places& places, std::vector<internal::Rows> row
 Result<ClusterBuild::Sizes> ClusterBuild::Seal(const Places& places, Span span) {
   places_ = places;
   std::map<std::int64_t, internal::StartBuildRequest> requests;
-  for (const auto& [shard, place] : places) requests[place.node_id].orders.emplace_back().pile = place.pile;
+  for (const auto& [shard, place] : places)
+    requests[place.node_id].orders.emplace_back().pile = place.pile;
   return Run(std::move(requests), span);
 }
 
 Result<internal::Rows> ClusterBuild::Take(std::uint32_t shard, const PilePlace& place,
-                                          std::uint64_t first, std::uint64_t stride, bool sampling) {
+                                          std::uint64_t first, std::uint64_t stride,
+                                          bool sampling) {
   places_ = {{shard, place}};
   std::map<std::int64_t, internal::TakeRowsRequest> requests;
   internal::TakeRowsRequest& request = requests[place.node_id];
@@ -115,7 +118,8 @@ Result<internal::Rows> ClusterBuild::Take(std::uint32_t shard, const PilePlace& 
   ASSIGN_OR_RETURN(auto replies, Await(Send<internal::TakeRowsReply>("takeRows", requests)));
   internal::Rows& rows = replies[place.node_id].rows;
   if (!rows.vectors.empty()) return std::move(rows);
-  return calls_.Blame(place.node_id, {&shard, 1}, {Code::kUnavailable, "the node has lost its rows"});
+  return calls_.Blame(place.node_id, {&shard, 1},
+                      {Code::kUnavailable, "the node has lost its rows"});
 }
 
 Result<ClusterBuild::Sizes> ClusterBuild::Finish(const Collection& plan, const Places& places,
@@ -129,7 +133,8 @@ Result<ClusterBuild::Sizes> ClusterBuild::Finish(const Collection& plan, const P
     order.__set_shard(static_cast<std::int32_t>(shard));
     // A shard that is empty gets no part of a budget in bytes.
     const std::uint64_t bytes = plan.shards[shard].budget_bytes;
-    order.memory = ToApi(bytes > 0 ? MemoryBudget{.bytes = bytes} : EvenPart(plan.budget, plan.shards.size()));
+    order.memory =
+        ToApi(bytes > 0 ? MemoryBudget{.bytes = bytes} : EvenPart(plan.budget, plan.shards.size()));
   }
   return Run(std::move(requests), span);
 }
@@ -141,16 +146,19 @@ Result<ClusterBuild::Sizes> ClusterBuild::Run(
   std::map<std::int64_t, internal::GetBuildRequest> polls;
   for (const auto& entry : requests) polls[entry.first];
   std::map<std::int32_t, std::uint64_t> by_pile;
-  for (auto delay = kFirstPollDelay; !polls.empty(); delay = std::min(delay + delay / 4, kLongestPollDelay)) {
+  for (auto delay = kFirstPollDelay; !polls.empty();
+       delay = std::min(delay + delay / 4, kLongestPollDelay)) {
     RETURN_IF_ERROR(job_.Sleep(delay));
     ASSIGN_OR_RETURN(const auto builds, Await(Send<internal::GetBuildReply>("getBuild", polls)));
     const internal::GetBuildReply* slowest = nullptr;
     for (const auto& [node_id, build] : builds) {
       for (const internal::PileSize& pile : build.finished) by_pile[pile.pile] = pile.points;
       if (build.done) polls.erase(node_id);
-      if (!build.done && (slowest == nullptr || build.progress < slowest->progress)) slowest = &build;
+      if (!build.done && (slowest == nullptr || build.progress < slowest->progress))
+        slowest = &build;
     }
-    if (slowest != nullptr) job_.SetProgress(slowest->step, std::lerp(span.from, span.to, slowest->progress));
+    if (slowest != nullptr)
+      job_.SetProgress(slowest->step, std::lerp(span.from, span.to, slowest->progress));
   }
   Sizes sizes;
   for (const auto& [shard, place] : places_) sizes[shard] = by_pile[place.pile];

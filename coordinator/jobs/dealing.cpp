@@ -23,7 +23,8 @@ RouterBuilder::Options RouterOptions(const Collection& plan, std::uint64_t point
 Result<std::unique_ptr<RouterBuilder>> Learn(ClusterBuild& build, RunningJob& job,
                                              const Collection& plan,
                                              const ClusterBuild::Places& sources,
-                                             const ClusterBuild::Sizes& sizes, std::uint64_t points) {
+                                             const ClusterBuild::Sizes& sizes,
+                                             std::uint64_t points) {
   if (!WantsRouter(plan, points)) return std::unique_ptr<RouterBuilder>();
   RouterBuilder::Options options = RouterOptions(plan, points);
   options.progress = [&](double done) {
@@ -92,11 +93,13 @@ Result<ClusterBuild::Sizes> Deal(ClusterBuild& build, RunningJob& job, Collectio
   for (const auto& [source, place] : sources) {
     for (std::uint64_t next = 0; next < sizes.at(source);) {
       job.SetProgress("dealing points to shards",
-                      std::lerp(kLearned, kDealingShare, static_cast<double>(taken) / static_cast<double>(points)));
+                      std::lerp(kLearned, kDealingShare,
+                                static_cast<double>(taken) / static_cast<double>(points)));
       ASSIGN_OR_RETURN(internal::Rows rows, build.Take(source, place, next, 1, false));
       next += rows.keys.size();
       taken += rows.keys.size();
-      ASSIGN_OR_RETURN(std::vector<internal::Rows> split, Split(plan, router.get(), std::move(rows)));
+      ASSIGN_OR_RETURN(std::vector<internal::Rows> split,
+                       Split(plan, router.get(), std::move(rows)));
       for (const std::uint32_t shard : plan.AllShards()) dealt[shard] += split[shard].keys.size();
       RETURN_IF_ERROR(build.Stage(targets, std::move(split), false));
       CrashPoint("coordinator-dealing");

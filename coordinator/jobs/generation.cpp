@@ -57,9 +57,9 @@ ClusterBuild::Places Generation::ChoosePlaces(const Collection& collection,
   ClusterBuild::Places places;
   CopyCounts given;
   for (const std::uint32_t shard : shards) {
-    const std::int64_t node_id = std::ranges::min(collection.shards[shard].InSync(), {}, [&](std::int64_t id) {
-      return std::pair(tools_.calls.nodes().IsSuspect(id), given[id]);
-    });
+    const std::int64_t node_id = std::ranges::min(
+        collection.shards[shard].InSync(), {},
+        [&](std::int64_t id) { return std::pair(tools_.calls.nodes().IsSuspect(id), given[id]); });
     ++given[node_id];
     places[shard] = {node_id, first_pile + static_cast<std::int32_t>(shard)};
   }
@@ -81,7 +81,8 @@ Status Generation::Begin(std::optional<std::uint32_t> shard, const std::optional
   if (layout) {
     std::vector<CollectionPtr> others = tools_.catalog.Collections();
     std::erase_if(others, [&](const CollectionPtr& other) { return other->id == plan_.id; });
-    Result<std::vector<Shard>> placed = PlaceShards(layout->shards, layout->replicas, OpenNodes(tools_.calls.nodes().States()), others);
+    Result<std::vector<Shard>> placed = PlaceShards(
+        layout->shards, layout->replicas, OpenNodes(tools_.calls.nodes().States()), others);
     // There were enough when the job began, so the others may come back.
     if (!placed.ok()) return {Code::kUnavailable, placed.status().message()};
     plan_.shards = *std::move(placed);
@@ -113,9 +114,10 @@ void Generation::NoteChanged(std::span<const std::string> keys) {
     if (changed_.insert(key).second) changed_bytes_ += key.size() + kBytesPerChangedKey;
   }
   if (changed_bytes_ <= kMaxChangedBytes) return;
-  job_.Cancel(Error(Code::kLimitExceeded,
-                    "{} points were written during the job, too many to keep track of: run it under fewer writes",
-                    changed_.size()));
+  job_.Cancel(Error(
+      Code::kLimitExceeded,
+      "{} points were written during the job, too many to keep track of: run it under fewer writes",
+      changed_.size()));
 }
 
 Status Generation::Stage(std::vector<internal::Rows> rows, bool replacing) {
@@ -124,7 +126,9 @@ Status Generation::Stage(std::vector<internal::Rows> rows, bool replacing) {
 }
 
 Status Generation::BuildInPlace(const std::vector<std::uint32_t>& shards) {
-  std::erase_if(sources_, [&](const auto& entry) { return !std::ranges::binary_search(shards, entry.first); });
+  std::erase_if(sources_, [&](const auto& entry) {
+    return !std::ranges::binary_search(shards, entry.first);
+  });
   targets_ = sources_;
   return Build({0, kBuilt});
 }
@@ -163,14 +167,16 @@ Status Generation::CopyToOthers() {
   }
   std::atomic<int> finished = 0;
   const CopyProgress progress = [&](double) {
-    job_.SetProgress("copying to the other replicas", std::lerp(kBuilt, kCopied, finished / copies));
+    job_.SetProgress("copying to the other replicas",
+                     std::lerp(kBuilt, kCopied, finished / copies));
     return job_.CheckNotCancelled();
   };
   std::map<std::int64_t, std::future<Status>> fetches;
   for (const auto& entry : wanted) {
     fetches[entry.first] = std::async(std::launch::async, [&]() -> Status {
       for (const std::uint32_t shard : entry.second) {
-        RETURN_IF_ERROR(CopyReplica(tools_.calls, plan_, shard, targets_.at(shard).node_id, entry.first, progress));
+        RETURN_IF_ERROR(CopyReplica(tools_.calls, plan_, shard, targets_.at(shard).node_id,
+                                    entry.first, progress));
         ++finished;
       }
       return {};
@@ -181,7 +187,8 @@ Status Generation::CopyToOthers() {
     // A node that is away catches up later. Any other failure would cost a replica for nothing.
     const Status outcome = fetch.get();
     if (!outcome.ok() && !tools_.calls.nodes().IsSuspect(node_id)) return outcome;
-    for (const std::uint32_t shard : wanted[node_id]) plan_.shards[shard].CopyOn(node_id)->in_sync = outcome.ok();
+    for (const std::uint32_t shard : wanted[node_id])
+      plan_.shards[shard].CopyOn(node_id)->in_sync = outcome.ok();
   }
   return job_.CheckNotCancelled();
 }
@@ -194,9 +201,12 @@ Result<bool> Generation::RepeatSomeWrites(PointWriter& old, PointWriter& made) {
   std::erase_if(sources, [&](std::uint32_t shard) { return base_->shards[shard].blank; });
   RETURN_IF_ERROR(old.Prepare(sources));
   RETURN_IF_ERROR(job_.CheckNotCancelled());
-  const std::size_t keys_per_step = kMaxFrameBytes / (plan_.space.vector_bytes() + kMaxPayloadBytes + kMaxIdBytes);
-  const std::size_t quota = std::max(kLeastKeysPerTurn, 2 * (changed_.size() - changed_after_last_turn_));
-  for (std::size_t done = 0; done < std::min(quota, 2 * kMaxPointsPerRequest) && !changed_.empty();) {
+  const std::size_t keys_per_step =
+      kMaxFrameBytes / (plan_.space.vector_bytes() + kMaxPayloadBytes + kMaxIdBytes);
+  const std::size_t quota =
+      std::max(kLeastKeysPerTurn, 2 * (changed_.size() - changed_after_last_turn_));
+  for (std::size_t done = 0;
+       done < std::min(quota, 2 * kMaxPointsPerRequest) && !changed_.empty();) {
     RETURN_IF_ERROR(FirstOf(made.log().Level(shards)));
     const Status room = FirstOf(made.log().AwaitRoom(shards));
     if (room.code() == Code::kOverloaded) break;
@@ -229,8 +239,9 @@ Status Generation::Install(Collection& edited) const {
 Status Generation::Commit() {
   RETURN_IF_ERROR(CopyToOthers());
   job_.SetProgress("repeating recent writes", kCopied);
-  PointWriter made(tools_.calls, {[this] { return CollectionPtr(std::make_shared<Collection>(plan_)); },
-                                  [this](const CollectionEdit& edit) { return edit(plan_); }});
+  PointWriter made(tools_.calls,
+                   {[this] { return CollectionPtr(std::make_shared<Collection>(plan_)); },
+                    [this](const CollectionEdit& edit) { return edit(plan_); }});
   while (true) {
     const Lane::Turn writer = lane_->TakeTurn();
     ASSIGN_OR_RETURN(const bool level, RepeatSomeWrites(*writer, made));
@@ -240,7 +251,8 @@ Status Generation::Commit() {
     RETURN_IF_ERROR(FirstOf(made.log().Level(ShardsOf(targets_))));
     RETURN_IF_ERROR(job_.CheckNotCancelled());
     CrashPoint("coordinator-before-commit");
-    RETURN_IF_ERROR(tools_.catalog.CommitJob(job_.Snapshot(), [this](Collection& edited) { return Install(edited); }));
+    RETURN_IF_ERROR(tools_.catalog.CommitJob(
+        job_.Snapshot(), [this](Collection& edited) { return Install(edited); }));
     CrashPoint("coordinator-committed");
     writer->log().Listen(nullptr);
     listening_ = false;

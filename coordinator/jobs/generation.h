@@ -51,7 +51,8 @@ class Generation {
 
  private:
   ClusterBuild::Places ChoosePlaces(const Collection& collection,
-                                    const std::vector<std::uint32_t>& shards, std::int32_t first_pile) const;
+                                    const std::vector<std::uint32_t>& shards,
+                                    std::int32_t first_pile) const;
   void NoteChanged(std::span<const std::string> keys);
   Status Build(ClusterBuild::Span span);
   Status CopyToOthers();

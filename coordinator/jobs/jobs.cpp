@@ -15,11 +15,14 @@ constexpr std::chrono::seconds kCatalogRetryDelay{1};
 
 Status Stopping() { return {Code::kUnavailable, "the coordinator is stopping: run the job again"}; }
 
-Jobs::Work ResumableWork(const Job& job) { return job.kind == JobKind::kReshard ? RunReshard : RunMoves; }
+Jobs::Work ResumableWork(const Job& job) {
+  return job.kind == JobKind::kReshard ? RunReshard : RunMoves;
+}
 
 }  // namespace
 
-Result<std::shared_ptr<RunningJob>> Jobs::Start(const Job& job, const Collection* collection, const Work& work) {
+Result<std::shared_ptr<RunningJob>> Jobs::Start(const Job& job, const Collection* collection,
+                                                const Work& work) {
   const std::lock_guard threads_lock(threads_mutex_);
   if (stopping_) return Stopping();
   JoinEndedThreads();
@@ -140,12 +143,12 @@ void Jobs::Stop() {
     const std::lock_guard lock(mutex_);
     stopping_ = true;
     for (const auto& [id, job] : running_) {
- if (job->Snapshot().survives_restarts()) {
- job->Suspend(Stopping());
- } else {
- job->Cancel(Stopping());
- }
-}
+      if (job->Snapshot().survives_restarts()) {
+        job->Suspend(Stopping());
+      } else {
+        job->Cancel(Stopping());
+      }
+    }
   }
   stop_requested_.notify_all();
   for (auto& [id, thread] : threads_) thread.join();

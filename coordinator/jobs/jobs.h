@@ -27,7 +27,8 @@ class Jobs {
   ~Jobs() { Stop(); }
 
   // As for Catalog::StartJob. A job that survives restarts needs no `work`.
-  Result<std::shared_ptr<RunningJob>> Start(const Job& job, const Collection* collection, const Work& work = nullptr);
+  Result<std::shared_ptr<RunningJob>> Start(const Job& job, const Collection* collection,
+                                            const Work& work = nullptr);
   // Takes up the jobs that an earlier coordinator left running.
   void Resume();
 

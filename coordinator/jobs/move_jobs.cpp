@@ -15,17 +15,20 @@ constexpr std::size_t kMaxMovesAtOnce = 4;
 Status CheckHasSource(const Collection& collection, std::uint32_t shard, const NodeStates& nodes) {
   const std::vector<std::int64_t> in_sync = collection.shards[shard].InSync();
   if (std::ranges::any_of(in_sync, [&](std::int64_t id) { return IsLive(nodes, id); })) return {};
-  return Error(Code::kFailedPrecondition,
-               "the last copy of shard {} of '{}' is on node {}, which is not live: start that first",
-               shard, collection.name, FormatId(in_sync[0]));
+  return Error(
+      Code::kFailedPrecondition,
+      "the last copy of shard {} of '{}' is on node {}, which is not live: start that first", shard,
+      collection.name, FormatId(in_sync[0]));
 }
 
 class Mover {
  public:
-  Mover(const JobTools& tools, RunningJob& job) : tools_(tools), job_(job), record_(job.Snapshot()) {}
+  Mover(const JobTools& tools, RunningJob& job)
+      : tools_(tools), job_(job), record_(job.Snapshot()) {}
 
   Status Run() {
-    if (record_.kind == JobKind::kDrain) RETURN_IF_ERROR(tools_.catalog.SetDrained(goal().from_node, true));
+    if (record_.kind == JobKind::kDrain)
+      RETURN_IF_ERROR(tools_.catalog.SetDrained(goal().from_node, true));
     while (true) {
       ASSIGN_OR_RETURN(const bool finished, Step());
       if (finished) return {};
@@ -37,12 +40,14 @@ class Mover {
   Result<bool> Undo() {
     for (const CollectionPtr& collection : tools_.catalog.Collections()) {
       const Status edited = tools_.catalog.Edit(*collection, [&](Collection& now) {
-        GiveUpMoves(now, [&](std::uint32_t shard, const Copy& copy) { return IsOwn(now, shard, copy); });
+        GiveUpMoves(now,
+                    [&](std::uint32_t shard, const Copy& copy) { return IsOwn(now, shard, copy); });
         return Status();
       });
       if (edited.code() != Code::kNotFound) RETURN_IF_ERROR(edited);
     }
-    if (record_.kind == JobKind::kDrain) RETURN_IF_ERROR(tools_.catalog.SetDrained(goal().from_node, false));
+    if (record_.kind == JobKind::kDrain)
+      RETURN_IF_ERROR(tools_.catalog.SetDrained(goal().from_node, false));
     if (record_.kind != JobKind::kMove) return false;
     ASSIGN_OR_RETURN(const CollectionPtr collection, tools_.catalog.Find(record_.collection));
     return HasMoved(*collection);
@@ -58,9 +63,12 @@ class Mover {
 
   // Of the copies that are being made to replace others.
   bool IsOwn(const Collection& collection, std::uint32_t shard, const Copy& copy) const {
-    if (record_.kind == JobKind::kDrain) return copy.replaces == goal().from_node || copy.node_id == goal().from_node;
-    if (record_.kind == JobKind::kRebalance) return !busy_.contains(collection.name) && IsLive(nodes_, copy.replaces);
-    return collection.name == record_.collection && shard == goal().shard && copy.node_id == goal().to_node;
+    if (record_.kind == JobKind::kDrain)
+      return copy.replaces == goal().from_node || copy.node_id == goal().from_node;
+    if (record_.kind == JobKind::kRebalance)
+      return !busy_.contains(collection.name) && IsLive(nodes_, copy.replaces);
+    return collection.name == record_.collection && shard == goal().shard &&
+           copy.node_id == goal().to_node;
   }
 
   // Those that are still to begin, or at least `most` of them.
@@ -84,7 +92,8 @@ class Mover {
     for (const CollectionPtr& collection : collections) {
       for (const std::uint32_t shard : collection->AllShards()) {
         if (record_.kind != JobKind::kDrain || moves.size() >= most) break;
-        if (const auto move = planner.Replace(*collection, shard, goal().from_node)) moves.push_back(*move);
+        if (const auto move = planner.Replace(*collection, shard, goal().from_node))
+          moves.push_back(*move);
       }
     }
     return moves;
@@ -107,7 +116,9 @@ class Mover {
           const Keeper::Effort effort = tools_.keeper.EffortFor(*collection, shard, copy.node_id);
           if (!effort.error.retryable()) RETURN_IF_ERROR(effort.error);
           if (!effort.error.ok()) watched.trouble = effort.error;
-          if (!IsLive(nodes_, copy.node_id)) watched.trouble = Error(Code::kUnavailable, "node {} is not live", FormatId(copy.node_id));
+          if (!IsLive(nodes_, copy.node_id))
+            watched.trouble =
+                Error(Code::kUnavailable, "node {} is not live", FormatId(copy.node_id));
           ++watched.under_way;
           watched.done += effort.progress;
         }
@@ -121,7 +132,8 @@ class Mover {
     nodes_ = tools_.calls.nodes().States();
     busy_.clear();
     for (const Job& other : tools_.catalog.Jobs()) {
-      if (other.state == JobState::kRunning && other.id != record_.id) busy_.insert(other.collection);
+      if (other.state == JobState::kRunning && other.id != record_.id)
+        busy_.insert(other.collection);
     }
     const std::vector<CollectionPtr> collections = tools_.catalog.Collections();
     if (!planned_) {
@@ -133,13 +145,15 @@ class Mover {
     const bool drained = !watched.node_holds_some && !tools_.catalog.BuildsOn(goal().from_node);
     if (record_.kind == JobKind::kDrain ? drained : moves.empty() && watched.under_way == 0) {
       // Right after a restart, the nodes that it has not heard from yet are missing from the plan.
-      return record_.kind != JobKind::kRebalance || std::ranges::all_of(nodes_, [&](const auto& entry) {
-        return entry.second.live || tools_.calls.nodes().IsSilent(entry.first);
-      });
+      return record_.kind != JobKind::kRebalance ||
+             std::ranges::all_of(nodes_, [&](const auto& entry) {
+               return entry.second.live || tools_.calls.nodes().IsSilent(entry.first);
+             });
     }
     for (const Move& move : moves) {
       if (watched.under_way >= kMaxMovesAtOnce || busy_.contains(move.collection->name)) continue;
-      const Status begun = tools_.catalog.Edit(*move.collection, [&](Collection& edited) { return move.Begin(edited); });
+      const Status begun = tools_.catalog.Edit(
+          *move.collection, [&](Collection& edited) { return move.Begin(edited); });
       if (begun.retryable() || begun.code() == Code::kNotFound) continue;
       RETURN_IF_ERROR(begun);
       CrashPoint("coordinator-move-begun");
@@ -147,10 +161,14 @@ class Mover {
       ++watched.under_way;
       tools_.keeper.Wake();
     }
-    std::string step = watched.under_way == 0 ? "waiting for a node, or for another job" : "copying replicas";
+    std::string step =
+        watched.under_way == 0 ? "waiting for a node, or for another job" : "copying replicas";
     if (!watched.trouble.ok()) step += "; " + watched.trouble.message();
-    const double done = static_cast<double>(begun_) - static_cast<double>(watched.under_way) + watched.done;
-    job_.SetProgress(std::move(step), done / static_cast<double>(std::max({planned_.value_or(0), begun_, std::size_t{1}})));
+    const double done =
+        static_cast<double>(begun_) - static_cast<double>(watched.under_way) + watched.done;
+    job_.SetProgress(
+        std::move(step),
+        done / static_cast<double>(std::max({planned_.value_or(0), begun_, std::size_t{1}})));
     return false;
   }
 
@@ -173,7 +191,8 @@ Status CheckMove(const Collection& collection, const JobGoal& goal, const NodeSt
   };
   const Copy* copy = shard.CopyOn(goal.from_node);
   if (copy == nullptr) return refuse(goal.from_node, "has no replica of it");
-  if (shard.CopyOn(goal.to_node) != nullptr) return refuse(goal.to_node, "already has a replica of it");
+  if (shard.CopyOn(goal.to_node) != nullptr)
+    return refuse(goal.to_node, "already has a replica of it");
   if (copy->replaces != 0 || shard.ReplacementOf(goal.from_node) != nullptr) {
     return refuse(goal.from_node, "is already in a move of it");
   }
@@ -191,9 +210,11 @@ Status CheckDrain(const Catalog& catalog, std::int64_t node_id, const NodeStates
       RETURN_IF_ERROR(CheckHasSource(*collection, shard, nodes));
       const auto is_free = [&](std::int64_t other) { return record.CopyOn(other) == nullptr; };
       if (record.ReplacementOf(node_id) != nullptr || std::ranges::any_of(open, is_free)) continue;
-      return Error(Code::kFailedPrecondition,
-                   "node {} has {} of shard {} of '{}', and no other node can take it: start another",
-                   FormatId(node_id), record.copies.size() == 1 ? "the last copy" : "a replica", shard, collection->name);
+      return Error(
+          Code::kFailedPrecondition,
+          "node {} has {} of shard {} of '{}', and no other node can take it: start another",
+          FormatId(node_id), record.copies.size() == 1 ? "the last copy" : "a replica", shard,
+          collection->name);
     }
   }
   return {};

@@ -38,7 +38,8 @@ Status RowSplitter::Split(const api::ImportBatchRequest& batch, const Sink& sink
 
   for (std::size_t i = 0; i < view.rows;) {
     std::vector<internal::Rows> piece(rows_by_shard_.size());
-    const std::size_t end = std::min(view.rows, i + std::min(kPieceRows, kPieceLookups / piece.size()));
+    const std::size_t end =
+        std::min(view.rows, i + std::min(kPieceRows, kPieceLookups / piece.size()));
     for (std::size_t bytes = 0; i < end && bytes < kPieceBytes; ++i, ++rows_) {
       ASSIGN_OR_RETURN(const std::size_t added, TakeRow(batch, view, i, piece));
       bytes += added;

@@ -26,7 +26,12 @@ class Chase {
  public:
   Chase(NodeCalls& calls, Lane& lane, const Collection& collection, std::uint32_t shard,
         std::int64_t node_id, const CopyProgress& progress)
-      : calls_(calls), lane_(lane), first_(collection), shard_(shard), node_id_(node_id), progress_(progress) {}
+      : calls_(calls),
+        lane_(lane),
+        first_(collection),
+        shard_(shard),
+        node_id_(node_id),
+        progress_(progress) {}
 
   Status Run() {
     {
@@ -50,7 +55,8 @@ class Chase {
     if (shard_ < collection.shards.size()) {
       const Shard& shard = collection.shards[shard_];
       const Copy* copy = shard.CopyOn(node_id_);
-      if (shard.generation == first_.shards[shard_].generation && copy != nullptr && !copy->in_sync) return {};
+      if (shard.generation == first_.shards[shard_].generation && copy != nullptr && !copy->in_sync)
+        return {};
     }
     return {Code::kCancelled, "the replica is no longer wanted"};
   }
@@ -155,7 +161,8 @@ Status CopyReplica(NodeCalls& calls, const Collection& collection, std::uint32_t
   request.version = VersionOf(collection, shard);
   request.source_node_id = from;
   request.source_address = calls.catalog().AddressOf(from);
-  for (auto delay = kFirstCopyPollDelay;; delay = std::min(delay + delay / 2, kLongestCopyPollDelay)) {
+  for (auto delay = kFirstCopyPollDelay;;
+       delay = std::min(delay + delay / 2, kLongestCopyPollDelay)) {
     const auto reply = calls.Start<internal::CopyReplicaReply>(to, "copyReplica", request).get();
     if (!reply.ok()) return calls.Blame(to, {&shard, 1}, reply.status());
     if (reply->done) return {};

@@ -37,8 +37,8 @@ std::uint64_t ConnectionOf(const NodeStates& nodes, std::int64_t node_id) {
 
 }  // namespace
 
-Keeper::Keeper(Catalog& catalog, NodeCalls& calls, Lanes& lanes,
-               rpc::Clock::duration replace_after, Metrics& metrics)
+Keeper::Keeper(Catalog& catalog, NodeCalls& calls, Lanes& lanes, rpc::Clock::duration replace_after,
+               Metrics& metrics)
     : catalog_(catalog),
       calls_(calls),
       lanes_(lanes),
@@ -85,9 +85,8 @@ void Keeper::Run() {
     });
     if (!looked.ok()) LogWarning("cannot tend the replicas: {}", looked.message());
     std::unique_lock lock(mutex_);
-    std::erase_if(tasks_, [](auto& entry) {
-      return !std::exchange(entry.second.wanted, false) && !entry.second.running;
-    });
+    std::erase_if(tasks_, [](const auto& entry) { return !entry.second.wanted && !entry.second.running; });
+    for (auto& entry : tasks_) entry.second.wanted = false;
     woken_.wait_for(lock, kLookInterval, [this] { return awake_; });
     if (stopping_) return;
     awake_ = false;
@@ -99,7 +98,8 @@ void Keeper::Look() {
   ReplaceLost(nodes);
   for (const CollectionPtr& collection : catalog_.Collections()) {
     if (collection->replicas > 1 || collection->router ||
-        std::ranges::any_of(collection->shards, [](const Shard& shard) { return shard.copies.size() > 1; })) {
+        std::ranges::any_of(collection->shards,
+                            [](const Shard& shard) { return shard.copies.size() > 1; })) {
       Tend(collection, nodes);
     }
   }
@@ -140,7 +140,8 @@ void Keeper::Want(const TaskKey& key, std::uint64_t occasion, std::function<Stat
     task.running = false;
     task.done = levels && outcome.ok();
     task.effort = {.error = outcome};
-    task.delay = outcome.ok() ? kFirstTaskDelay : std::clamp(2 * task.delay, kFirstTaskDelay, kLongestTaskDelay);
+    task.delay = outcome.ok() ? kFirstTaskDelay
+                              : std::clamp(2 * task.delay, kFirstTaskDelay, kLongestTaskDelay);
     task.retry_at = rpc::Clock::now() + task.delay;
   };
   task.running = (levels ? levelling_ : syncing_).Submit(run).ok();
@@ -197,7 +198,9 @@ void Keeper::ReplaceLost(const NodeStates& nodes) {
         if (copy == nullptr || !outcome.ok()) continue;
         if (copy->replaces != 0) {
           outcome = catalog_.Edit(*collection, [shard, id = lost](Collection& edited) {
-            GiveUpMoves(edited, [&](std::uint32_t at, const Copy& made) { return at == shard && made.node_id == id; });
+            GiveUpMoves(edited, [&](std::uint32_t at, const Copy& made) {
+              return at == shard && made.node_id == id;
+            });
             return Status();
           });
         } else if (!AnyLive(record, nodes)) {
@@ -205,7 +208,8 @@ void Keeper::ReplaceLost(const NodeStates& nodes) {
         } else if (const std::optional<Move> move = planner.Replace(*collection, shard, lost)) {
           LogWarning("shard {} of '{}': node {} stays away, so node {} takes its place", shard,
                      collection->name, FormatId(lost), FormatId(move->to));
-          outcome = catalog_.Edit(*collection, [&](Collection& edited) { return move->Begin(edited); });
+          outcome =
+              catalog_.Edit(*collection, [&](Collection& edited) { return move->Begin(edited); });
         }
       }
     }

@@ -101,8 +101,9 @@ void Lane::WriteGroup(PointWriter& writer) {
       }
       points += next.write.points.size();
       bytes += next.write.stored_bytes;
-      if (!writes.empty() && (next.write.kind != writes[0]->kind || next.write.only_if != writes[0]->only_if ||
-                              points > kMaxPointsPerRequest || bytes > kMaxFrameBytes)) {
+      if (!writes.empty() &&
+          (next.write.kind != writes[0]->kind || next.write.only_if != writes[0]->only_if ||
+           points > kMaxPointsPerRequest || bytes > kMaxFrameBytes)) {
         break;
       }
       group.push_back(queued_.front());
@@ -144,7 +145,8 @@ void Lane::Expire() {
     std::erase_if(under_way_, take);
   }
   for (const std::shared_ptr<Pending>& pending : late) {
-    pending->Answer(Error(Code::kDeadlineExceeded, "collection '{}': the write ran past its deadline", name_));
+    pending->Answer(
+        Error(Code::kDeadlineExceeded, "collection '{}': the write ran past its deadline", name_));
   }
 }
 

@@ -70,7 +70,8 @@ Status PointWriter::Prepare(std::span<const std::uint32_t> shards) {
   return FinishMoves(levelled);
 }
 
-// No write begins before the last one's moves are finished, so only the latest arrivals can be open.
+// No write begins before the last one's moves are finished, so only the latest arrivals can be
+// open.
 Status PointWriter::FinishMoves(const CollectionPtr& collection) {
   const std::vector<std::uint32_t> shards = collection->AllShards();
   const auto number_of = [&](std::uint32_t shard) { return log_.arrivals(shard).number; };
@@ -105,7 +106,8 @@ Result<PointWriter::Plan> PointWriter::PlanWrites(std::span<const PointWrite* co
   for (std::size_t i = 0; i < writes.size(); ++i) {
     for (const PointWrite::Point& point : writes[i]->points) {
       latest[point.key] = &point;
-      if (!collection->router) by_id.insert(*plan.shards[i].insert(ShardOfKey(*collection, point.key)).first);
+      if (!collection->router)
+        by_id.insert(*plan.shards[i].insert(ShardOfKey(*collection, point.key)).first);
     }
   }
   if (collection->router) RETURN_IF_ERROR(Prepare({}));
@@ -127,19 +129,22 @@ Result<PointWriter::Plan> PointWriter::PlanWrites(std::span<const PointWrite* co
   std::map<std::string_view, std::set<std::uint32_t>> touched;
   for (const auto& [key, point] : latest) {
     const auto found = finds.find(key);
-    const std::vector<std::uint32_t> old = found == finds.end() ? std::vector<std::uint32_t>() : found->second.shards;
+    const std::vector<std::uint32_t> old =
+        found == finds.end() ? std::vector<std::uint32_t>() : found->second.shards;
     touched[key].insert(old.begin(), old.end());
     if (kind != WriteKind::kUpsert) {
       for (const std::uint32_t shard : old) {
         if (kind == WriteKind::kRemove) plan.entries[shard].removals.push_back(point->key);
-        if (kind == WriteKind::kSetPayload) AddUpsert(plan.entries[shard], point->key, found->second.vector, point->payload);
+        if (kind == WriteKind::kSetPayload)
+          AddUpsert(plan.entries[shard], point->key, found->second.vector, point->payload);
       }
       continue;
     }
     const std::uint32_t home = PlaceOf(*collection, key, point->vector);
     touched[key].insert(home);
     internal::LogEntry& entry = plan.entries[home];
-    if (touched[key].size() > 1) entry.arrived.push_back(static_cast<std::int32_t>(entry.upserts.keys.size()));
+    if (touched[key].size() > 1)
+      entry.arrived.push_back(static_cast<std::int32_t>(entry.upserts.keys.size()));
     AddUpsert(entry, point->key, point->vector, point->payload);
     for (const std::uint32_t shard : old) {
       if (shard != home) plan.departures[shard].removals.push_back(point->key);
@@ -149,7 +154,8 @@ Result<PointWriter::Plan> PointWriter::PlanWrites(std::span<const PointWrite* co
     for (const PointWrite::Point& point : writes[i]->points) {
       plan.shards[i].insert(touched[point.key].begin(), touched[point.key].end());
       if (kind == WriteKind::kSetPayload) plan.existed[i] += finds.contains(point.key) ? 1 : 0;
-      if (kind == WriteKind::kRemove) plan.existed[i] += static_cast<std::int64_t>(finds.erase(point.key));
+      if (kind == WriteKind::kRemove)
+        plan.existed[i] += static_cast<std::int64_t>(finds.erase(point.key));
     }
   }
   std::vector<std::uint32_t> growing;
@@ -166,8 +172,10 @@ Failures PointWriter::Commit(Plan& plan, const ShutOutReads& shut_out_reads) {
     ASSIGN_OR_RETURN(const CollectionPtr collection, log_.layout().get());
     ASSIGN_OR_RETURN(const std::shared_ptr<void> no_reads, shut_out_reads());
     std::int64_t latest = 0;
-    for (const std::uint32_t shard : collection->AllShards()) latest = std::max(latest, log_.arrivals(shard).number);
-    for (auto& [shard, entry] : plan.entries) entry.arrival_number = entry.arrived.empty() ? 0 : latest + 1;
+    for (const std::uint32_t shard : collection->AllShards())
+      latest = std::max(latest, log_.arrivals(shard).number);
+    for (auto& [shard, entry] : plan.entries)
+      entry.arrival_number = entry.arrived.empty() ? 0 : latest + 1;
     settled_ = false;
     RETURN_IF_ERROR(FirstOf(log_.Append(std::move(plan.entries), false)));
     CrashPoint("coordinator-moving-points");
@@ -183,7 +191,10 @@ Failures PointWriter::Commit(Plan& plan, const ShutOutReads& shut_out_reads) {
 std::vector<Result<std::int64_t>> PointWriter::Write(std::span<const PointWrite* const> writes,
                                                      const ShutOutReads& shut_out_reads) {
   Result<Plan> plan = PlanWrites(writes);
-  if (!plan.ok()) return {writes.size(), plan.status()};
+  if (!plan.ok()) {
+ std::vector<Result<std::int64_t>> refusals(writes.size(), plan.status());
+ return refusals;
+}
   const bool ready = plan->unready.empty();
   const Failures failures = ready ? Commit(*plan, shut_out_reads) : plan->unready;
   std::vector<Result<std::int64_t>> outcomes;
@@ -191,7 +202,8 @@ std::vector<Result<std::int64_t>> PointWriter::Write(std::span<const PointWrite*
   for (std::size_t i = 0; i < writes.size(); ++i) {
     const auto failed = std::ranges::find_if(
         failures, [&](const auto& failure) { return plan->shards[i].contains(failure.first); });
-    outcomes.push_back(failed == failures.end() ? Result<std::int64_t>(plan->existed[i]) : failed->second);
+    outcomes.push_back(failed == failures.end() ? Result<std::int64_t>(plan->existed[i])
+                                                : failed->second);
     if (failed == failures.end() && !ready) spared.push_back(i);
     // A budget that refuses the whole group may have room for this one.
     if (writes.size() > 1 && outcomes[i].status().code() == Code::kFailedPrecondition) {

@@ -71,7 +71,8 @@ Result<internal::AppendReply> Relay(NodeCalls& calls, const Collection& collecti
   read.collection_id = collection.id;
   read.version = VersionOf(collection, shard);
   read.after = at;
-  Result<internal::ReadLogReply> log = calls.Start<internal::ReadLogReply>(from, "readLog", read).get();
+  Result<internal::ReadLogReply> log =
+      calls.Start<internal::ReadLogReply>(from, "readLog", read).get();
   if (!log.ok()) return calls.Blame(from, {&shard, 1}, log.status());
   last = log->last;
   internal::AppendRequest append = AppendTo(collection, shard);
@@ -94,7 +95,8 @@ std::map<std::uint32_t, ReplicatedLog::Replies> ReplicatedLog::Ask(
   for (auto& [shard, request] : requests) {
     for (const std::int64_t node_id :
          nodes.empty() ? collection.shards[shard].InSync() : nodes.at(shard)) {
-      waiting.push_back({shard, node_id, calls_.Start<internal::AppendReply>(node_id, "append", request)});
+      waiting.push_back(
+          {shard, node_id, calls_.Start<internal::AppendReply>(node_id, "append", request)});
     }
   }
   const rpc::Clock::time_point start = rpc::Clock::now();
@@ -105,9 +107,11 @@ std::map<std::uint32_t, ReplicatedLog::Replies> ReplicatedLog::Ask(
     const rpc::Clock::time_point now = rpc::Clock::now();
     std::erase_if(waiting, [&](Waiting& call) {
       const bool ready = call.reply.wait_for(0s) == std::future_status::ready;
-      if (!ready && (!give_up_at.contains(call.shard) || now < give_up_at[call.shard])) return false;
+      if (!ready && (!give_up_at.contains(call.shard) || now < give_up_at[call.shard]))
+        return false;
       Result<internal::AppendReply> reply =
-          ready ? call.reply.get() : Status(Code::kUnavailable, "it lags behind the other replicas");
+          ready ? call.reply.get()
+                : Status(Code::kUnavailable, "it lags behind the other replicas");
       if (reply.ok()) {
         give_up_at.emplace(call.shard, now + std::max<rpc::Clock::duration>(kMaxLag, now - start));
       } else {
@@ -181,7 +185,8 @@ Result<std::vector<std::int64_t>> ReplicatedLog::Align(const Collection& collect
     for (const auto& [node_id, reply] : replies) RETURN_IF_ERROR(reply.status());
   }
   if (furthest.sequence == 0 && !collection.shards[shard].blank) {
-    return calls_.Blame(best->first, {&shard, 1}, {Code::kUnavailable, "the node does not hold it"});
+    return calls_.Blame(best->first, {&shard, 1},
+                        {Code::kUnavailable, "the node does not hold it"});
   }
   if (furthest.stamp == state.doubtful_stamp && listener_) listener_(state.doubtful_keys);
   state.arrivals = best->second->arrivals;
@@ -202,7 +207,8 @@ Failures ReplicatedLog::Append(Entries entries, bool replayed) {
   Failures failures;
   while (!entries.empty()) {
     Entries some;
-    while (!entries.empty() && some.size() < kShardsAtOnce) some.insert(entries.extract(entries.begin()));
+    while (!entries.empty() && some.size() < kShardsAtOnce)
+      some.insert(entries.extract(entries.begin()));
     failures.merge(AppendSome(std::move(some), replayed, {}));
   }
   return failures;
@@ -248,7 +254,8 @@ Failures ReplicatedLog::AppendSome(Entries entries, bool replayed, const NodesBy
       if (entry.arrival_number == 0) continue;
       state.arrivals.number = entry.arrival_number;
       state.arrivals.keys.clear();
-      for (const std::int32_t place : entry.arrived) state.arrivals.keys.push_back(entry.upserts.keys[place]);
+      for (const std::int32_t place : entry.arrived)
+        state.arrivals.keys.push_back(entry.upserts.keys[place]);
     } else if (state.level && !std::ranges::all_of(own, [](const auto& reply) {
                  return IsRefusal(reply.second.status());
                })) {
@@ -263,7 +270,8 @@ Failures ReplicatedLog::AppendSome(Entries entries, bool replayed, const NodesBy
 Result<std::vector<std::int64_t>> ReplicatedLog::Survivors(std::uint32_t shard,
                                                            const Replies& replies,
                                                            const internal::Position& position) {
-  Status failure(Code::kUnavailable, fmt::format("shard {}: its replicas have moved on: try again", shard));
+  Status failure(Code::kUnavailable,
+                 fmt::format("shard {}: its replicas have moved on: try again", shard));
   Status behind;
   Status stalled;
   std::vector<std::int64_t> working;
@@ -313,8 +321,9 @@ Failures ReplicatedLog::AwaitRoom(std::span<const std::uint32_t> shards) {
     State& state = states_[shard];
     const auto look = [&]() -> Status {
       ASSIGN_OR_RETURN(const CollectionPtr collection, layout_.get());
-      ASSIGN_OR_RETURN(std::vector<std::int64_t> nodes,
-                       Survivors(shard, AskStates(*collection, {&shard, 1})[shard], state.position));
+      ASSIGN_OR_RETURN(
+          std::vector<std::int64_t> nodes,
+          Survivors(shard, AskStates(*collection, {&shard, 1})[shard], state.position));
       RETURN_IF_ERROR(Shrink(*collection, {{shard, std::move(nodes)}}));
       return state.no_room;
     };

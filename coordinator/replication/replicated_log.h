@@ -27,7 +27,8 @@ struct Layout {
 internal::AppendRequest AppendTo(const Collection& collection, std::uint32_t shard);
 
 // Has one replica, which is `at`, take some of the entries that another has. Returns its state
-// then, and in `last` the other's position. kNotFound if the other's log does not lead on from `at`.
+// then, and in `last` the other's position. kNotFound if the other's log does not lead on from
+// `at`.
 Result<internal::AppendReply> Relay(NodeCalls& calls, const Collection& collection,
                                     std::uint32_t shard, std::int64_t from, std::int64_t to,
                                     const internal::Position& at, internal::Position& last);
@@ -50,8 +51,8 @@ class ReplicatedLog {
   Failures Level(std::span<const std::uint32_t> shards);
   void Doubt(std::uint32_t shard) { states_[shard].level = false; }
   void DoubtAll() {
- for (auto& entry : states_) entry.second.level = false;
- }
+    for (auto& entry : states_) entry.second.level = false;
+  }
 
   // These are for shards that are level.
 
@@ -69,7 +70,7 @@ class ReplicatedLog {
   struct State {
     std::int64_t generation = 0;
     bool level = false;
-    internal::Position position;  // The last that every in-sync replica was known to have.
+    internal::Position position;   // The last that every in-sync replica was known to have.
     internal::Position next_from;  // The same, except while it is being levelled.
     Status no_room;
     internal::Arrivals arrivals;
@@ -88,8 +89,7 @@ class ReplicatedLog {
   Result<std::vector<std::int64_t>> Align(const Collection& collection, std::uint32_t shard,
                                           Replies& replies);
   // To `nodes` alone, or with none given to each shard's whole set.
-  Failures AppendSome(Entries entries, bool replayed,
-const NodesByShard& nodes);
+  Failures AppendSome(Entries entries, bool replayed, const NodesByShard& nodes);
   // Notes the shard's room, and returns the nodes at `position` that can stay in its set.
   Result<std::vector<std::int64_t>> Survivors(std::uint32_t shard, const Replies& replies,
                                               const internal::Position& position);

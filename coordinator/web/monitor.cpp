@@ -64,8 +64,10 @@ void Monitor::Sample(Metrics& metrics) const {
   metrics.SetGauge("gorgeous_running_jobs", "Jobs of all kinds.", status.running_jobs);
   for (const CollectionPtr& collection : catalog_.Collections()) {
     const api::CollectionInfo info = Summarize(*collection, catalog_, nodes);
-    metrics.SetGauge("gorgeous_collection_points", "Points in a collection.", info.points, {{"collection", info.name}});
-    metrics.SetGauge("gorgeous_collection_imbalance", "Its largest shard's points over the mean.", info.imbalance, {{"collection", info.name}});
+    metrics.SetGauge("gorgeous_collection_points", "Points in a collection.", info.points,
+                     {{"collection", info.name}});
+    metrics.SetGauge("gorgeous_collection_imbalance", "Its largest shard's points over the mean.",
+                     info.imbalance, {{"collection", info.name}});
   }
   for (const auto& [queue, depth] : {std::pair("searches", searcher_.under_way()),
                                      {"writes", points_.writes_under_way()},
