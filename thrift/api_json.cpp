@@ -28,12 +28,14 @@ JsonObject ShardJson(const api::ShardInfo& shard) {
                            .Add("node_id", replica.node_id)
                            .Add("node_address", replica.node_address)
                            .Add("serving", replica.serving)
+                           .Add("in_sync", replica.in_sync)
                            .Add("disk_bytes", replica.disk_bytes)
                            .Add("segments", replica.segments)
                            .Add("buffered_points", replica.buffered_points)
                            .Add("dead_rows", replica.dead_rows)
                            .Add("merging", replica.merging);
     if (replica.__isset.problem) json.Add("problem", replica.problem);
+    if (replica.__isset.replaces_node_id) json.Add("replaces_node_id", replica.replaces_node_id);
     if (replica.__isset.memory) json.Add("memory", PlanJson(replica.memory));
   }
   return JsonObject()
@@ -65,7 +67,9 @@ JsonObject ToJson(const api::CollectionInfo& collection) {
                          .Add("replicas", config.replicas)
                          .Add("partitioning", NameOf(config.partitioning))
                          .Add("memory", memory))
-      .Add("aliases", collection.aliases);
+      .Add("aliases", collection.aliases)
+      .Add("centroids", collection.centroids)
+      .Add("imbalance", collection.imbalance);
   std::vector<JsonObject> shards;
   shards.reserve(collection.shards.size());
   for (const api::ShardInfo& shard : collection.shards) shards.push_back(ShardJson(shard));
@@ -80,6 +84,7 @@ JsonObject ToJson(const api::ClusterStatusReply& status) {
         .Add("node_id", node.node_id)
         .Add("address", node.address)
         .Add("live", node.live)
+        .Add("drained", node.drained)
         .Add("replicas", node.replicas)
         .Add("read_method", node.read_method)
         .Add("direct_io", node.direct_io)
@@ -88,12 +93,21 @@ JsonObject ToJson(const api::ClusterStatusReply& status) {
         .Add("disk_bytes", node.disk_bytes)
         .Add("version", node.version);
   }
+  std::vector<JsonObject> coordinators;
+  for (const api::CoordinatorInfo& coordinator : status.coordinators) {
+    coordinators.emplace_back()
+        .Add("address", coordinator.address)
+        .Add("active", coordinator.active);
+  }
   return JsonObject()
       .Add("cluster_id", status.cluster_id)
       .Add("version", status.version)
       .Add("collections", status.collections)
       .Add("running_jobs", status.running_jobs)
       .Add("unavailable_shards", status.unavailable_shards)
+      .Add("degraded_shards", status.degraded_shards)
+      .Add("catalog", status.catalog)
+      .Add("coordinators", coordinators)
       .Add("nodes", nodes);
 }
 

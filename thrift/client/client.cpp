@@ -105,6 +105,35 @@ Result<api::Job> Client::Rebuild(const api::RebuildRequest& request) {
               &api::RebuildReply::job);
 }
 
+Result<api::Job> Client::Reshard(const api::ReshardRequest& request) {
+  return Take(channel_->Call(&Stub::send_reshard, &Stub::recv_reshard, request, kOnce),
+              &api::ReshardReply::job);
+}
+
+Result<api::Job> Client::MoveReplica(const api::MoveReplicaRequest& request) {
+  return Take(channel_->Call(&Stub::send_moveReplica, &Stub::recv_moveReplica, request, kOnce),
+              &api::MoveReplicaReply::job);
+}
+
+Result<api::Job> Client::DrainNode(const std::string& node) {
+  api::DrainNodeRequest request;
+  request.node = node;
+  return Take(channel_->Call(&Stub::send_drainNode, &Stub::recv_drainNode, request, kOnce),
+              &api::DrainNodeReply::job);
+}
+
+Status Client::UndrainNode(const std::string& node) {
+  api::UndrainNodeRequest request;
+  request.node = node;
+  return channel_->Call(&Stub::send_undrainNode, &Stub::recv_undrainNode, request, kRepeatable)
+      .status();
+}
+
+Result<api::Job> Client::Rebalance() {
+  return Take(channel_->Call(&Stub::send_rebalance, &Stub::recv_rebalance, {}, kOnce),
+              &api::RebalanceReply::job);
+}
+
 Result<api::Job> Client::GetJob(std::int64_t job_id, milliseconds wait) {
   api::GetJobRequest request;
   request.job_id = job_id;

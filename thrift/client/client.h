@@ -78,6 +78,13 @@ class Client {
   Result<std::int64_t> ImportBatch(const api::ImportBatchRequest& request);
   Result<api::Job> FinishImport(std::int64_t job_id);
   Result<api::Job> Rebuild(const api::RebuildRequest& request);
+  Result<api::Job> Reshard(const api::ReshardRequest& request);
+
+  // A node is named by its id, the start of its id if no other shares that, or its HOST:PORT.
+  Result<api::Job> MoveReplica(const api::MoveReplicaRequest& request);
+  Result<api::Job> DrainNode(const std::string& node);
+  Status UndrainNode(const std::string& node);
+  Result<api::Job> Rebalance();
 
   Result<api::Job> GetJob(std::int64_t job_id, std::chrono::milliseconds wait = {});
   // An empty name lists every collection's jobs.
