@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._wire import api, enum_name, enum_value
 from .errors import InvalidArgumentError
-from .models import ElementType, IdType, Metric
+from .models import ElementType, IdType, Metric, Partitioning
 
 Memory = str | int
 Array = NDArray[Any]
@@ -26,7 +26,7 @@ class Settings(TypedDict, total=False):
     element_type: ElementType
     shards: int
     replicas: int
-    partitioning: str
+    partitioning: Partitioning
     id_type: IdType
     memory: Memory
 

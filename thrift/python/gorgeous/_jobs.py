@@ -48,6 +48,10 @@ def wait(
             raise DeadlineExceededError(f"job {job_id} has not ended after {timeout:g} s", True)
 
 
+def follow(channel: Channel, job: Job, to_end: bool, on_progress: OnProgress | None) -> Job:
+    return wait(channel, job.id, on_progress) if to_end else job
+
+
 def outcome(job: Job) -> Job:
     if job.state == "succeeded":
         return job

@@ -98,6 +98,25 @@ class Client:
     def status(self) -> ClusterStatus:
         return to_model(self._channel.call("clusterStatus", api.ClusterStatusRequest()))
 
+    def drain(
+        self, node: str, *, wait: bool = True, on_progress: _jobs.OnProgress | None = None
+    ) -> Job:
+        """Moves every replica off a node, which is given no more until `undrain`.
+
+        A node is named by its id, the start of its id, or its HOST:PORT. It need not be live.
+        """
+        job = to_model(self._channel.call("drainNode", api.DrainNodeRequest(node)).job)
+        return _jobs.follow(self._channel, job, wait, on_progress)
+
+    def undrain(self, node: str) -> None:
+        """Lets a drained node be given replicas again. `rebalance` then moves some to it."""
+        self._channel.call("undrainNode", api.UndrainNodeRequest(node))
+
+    def rebalance(self, *, wait: bool = True, on_progress: _jobs.OnProgress | None = None) -> Job:
+        """Moves replicas until each collection's are spread evenly over the live nodes."""
+        job = to_model(self._channel.call("rebalance", api.RebalanceRequest()).job)
+        return _jobs.follow(self._channel, job, wait, on_progress)
+
     def list_jobs(self, collection: str | None = None) -> list[Job]:
         """Running jobs and the last 100 that ended, oldest first."""
         reply = self._channel.call("listJobs", api.ListJobsRequest(collection))
@@ -117,5 +136,8 @@ class Client:
         return _jobs.wait(self._channel, job_id, on_progress, timeout)
 
     def cancel_job(self, job_id: int) -> Job:
-        """Undoes the job's work. A job that has ended is returned as it is."""
+        """Undoes the job's work, but for the moves that a drain or rebalance has finished.
+
+        A job that has ended is returned as it is.
+        """
         return _jobs.cancel(self._channel, job_id)

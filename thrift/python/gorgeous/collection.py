@@ -21,9 +21,9 @@ from ._batches import Batch
 from ._channel import Channel
 from ._ids import Ids, OneId, to_ids, to_one_id
 from ._json import Params, Payloads, to_filter, to_payloads
-from ._wire import api, to_model
+from ._wire import api, enum_value, to_model
 from .errors import InvalidArgumentError
-from .models import CollectionInfo, Hits, Job, Point, ShardCheck
+from .models import CollectionInfo, Hits, Job, Partitioning, Point, ShardCheck
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -296,11 +296,49 @@ class Collection:
         job = to_model(self._channel.call("rebuild", request).job)
         return self._follow(job, wait, on_progress)
 
+    def reshard(
+        self,
+        *,
+        shards: int | None = None,
+        replicas: int | None = None,
+        partitioning: Partitioning | None = None,
+        wait: bool = True,
+        on_progress: _jobs.OnProgress | None = None,
+    ) -> Job:
+        """Deals all points to new shards while the old ones serve.
+
+        What is left out stays as it is. With nothing given the points are only placed anew, which
+        evens out shards after the data has drifted.
+        """
+        scheme = enum_value(api.Partitioning, partitioning, "partitioning")
+        request = api.ReshardRequest(self.name, shards, replicas, scheme)
+        job = to_model(self._channel.call("reshard", request).job)
+        return self._follow(job, wait, on_progress)
+
+    def move(
+        self,
+        shard: int,
+        *,
+        to_node: str,
+        from_node: str | None = None,
+        wait: bool = True,
+        on_progress: _jobs.OnProgress | None = None,
+    ) -> Job:
+        """Moves one replica of a shard while it serves. `from_node` says which, if it has several.
+
+        A node is named by its id, the start of its id, or its HOST:PORT.
+        """
+        if shard is None:  # The server would read that as shard 0.
+            raise InvalidArgumentError("shard is None: give the number of the shard to move")
+        request = api.MoveReplicaRequest(self.name, shard, from_node, to_node)
+        job = to_model(self._channel.call("moveReplica", request).job)
+        return self._follow(job, wait, on_progress)
+
     def describe(self) -> CollectionInfo:
         return _writes.describe(self._channel, self.name)
 
     def check(self, *, shard: int | None = None, timeout: float | None = None) -> list[ShardCheck]:
-        """Verifies all that one shard or each stores. A sound shard has no `problems`."""
+        """Verifies and compares the replicas of one shard or each. Sound ones have no problems."""
         shards = range(self.describe().config.shards) if shard is None else [shard]
         return [_check.check(self._channel, self.name, each, to_ms(timeout)) for each in shards]
 
@@ -309,4 +347,4 @@ class Collection:
         self._channel.call("dropCollection", api.DropCollectionRequest(self.name))
 
     def _follow(self, job: Job, wait: bool, on_progress: _jobs.OnProgress | None) -> Job:
-        return _jobs.wait(self._channel, job.id, on_progress) if wait else job
+        return _jobs.follow(self._channel, job, wait, on_progress)

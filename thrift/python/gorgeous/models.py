@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 Metric = Literal["l2", "ip", "cosine"]
 ElementType = Literal["float32", "float16", "uint8", "int8"]
 IdType = Literal["int64", "string"]
+Partitioning = Literal["similarity", "hash"]
 Id = int | str
 Payload = dict[str, Any]
 
@@ -96,7 +97,7 @@ class CollectionConfig:
     id_type: IdType
     shards: int
     replicas: int
-    partitioning: str
+    partitioning: Partitioning
     memory: MemoryBudget
 
 
@@ -130,6 +131,10 @@ class ReplicaInfo:
     buffered_points: int
     dead_rows: int
     merging: bool
+    in_sync: bool
+    """Whether it has every acknowledged write."""
+    replaces_node_id: str | None
+    """Set while it is being made to take the place of the replica on that node."""
 
 
 @dataclass(frozen=True)
@@ -147,13 +152,17 @@ class CollectionInfo:
     shards: list[ShardInfo]
     """Filled by `Collection.describe` only."""
     aliases: list[str]
+    centroids: int
+    """0 while points are placed by their ids."""
+    imbalance: float
+    """The largest shard's points over the mean. 1 is even."""
 
 
 @dataclass(frozen=True)
 class ShardCheck:
     shard: int
     problems: list[str]
-    """Empty if the shard is sound."""
+    """Empty if every replica is sound and in sync, and all hold the same points."""
     points: int
     verified_bytes: int
 
@@ -161,8 +170,9 @@ class ShardCheck:
 @dataclass(frozen=True)
 class Job:
     id: int
-    kind: Literal["import", "rebuild"]
+    kind: Literal["import", "rebuild", "move", "drain", "rebalance", "reshard"]
     collection: str
+    """Empty for a drain and a rebalance."""
     state: Literal["running", "succeeded", "failed", "cancelled"]
     step: str
     progress: float
@@ -185,6 +195,13 @@ class NodeInfo:
     memory_bytes: int
     disk_bytes: int
     version: str
+    drained: bool
+
+
+@dataclass(frozen=True)
+class CoordinatorInfo:
+    address: str
+    active: bool
 
 
 @dataclass(frozen=True)
@@ -195,3 +212,8 @@ class ClusterStatus:
     collections: int
     running_jobs: int
     unavailable_shards: int
+    degraded_shards: int
+    """Served, but by fewer replicas than their collection asks for."""
+    catalog: Literal["rocksdb", "etcd"]
+    coordinators: list[CoordinatorInfo]
+    """With etcd, those that run."""
