@@ -36,18 +36,35 @@ function table(headings, rows, whenEmpty) {
 
 const card = (...children) => element("div", "card", ...children);
 
+// A coordinator that keeps the catalog itself is the only one, and lists none.
+function coordinatorsSection(coordinators) {
+  if (coordinators.length === 0) return [];
+  const rows = coordinators.map(({ address, active }) =>
+    [address, element("span", active ? "good" : "quiet", active ? "active" : "standby")]);
+  return [element("h2", "", "Coordinators"), card(table(["Address", "State"], rows, ""))];
+}
+
+// A drained node that holds nothing may be switched off.
+const isRetired = (node) => node.drained && node.replicas === 0;
+
+function nodeState(node) {
+  const state = node.live ? "live" : "down";
+  if (isRetired(node)) return element("span", "quiet", `${state}, drained`);
+  return element("span", node.live ? "good" : "bad", node.drained ? `${state}, draining` : state);
+}
+
 function nodesCard(nodes) {
   const rows = nodes.map((node) => [
     node.node_id,
     node.address,
-    element("span", node.live ? "good" : "bad", node.live ? "live" : "down"),
+    nodeState(node),
     grouped(node.replicas),
     size(node.memory_bytes),
     size(node.disk_bytes),
     node.read_method ? `${node.read_method}, ${node.direct_io ? "direct" : "buffered"}` : "–",
     element("span", "warn", node.warnings.join("; ")),
   ]);
-  const headings = ["Node", "Address", "State", ">Shards", ">Memory", ">Disk", "Reads", ""];
+  const headings = ["Node", "Address", "State", ">Replicas", ">Memory", ">Disk", "Reads", ""];
   return card(table(headings, rows, "No node has joined yet."));
 }
 
@@ -61,13 +78,37 @@ function planCells(plan, points) {
   ];
 }
 
-function collectionCard({ name, aliases = [], points, config, shards }) {
+function replicaState(replica, nodes) {
+  const nodeOf = (id) => nodes.find((node) => node.node_id === id);
+  const live = nodeOf(replica.node_id)?.live;
+  if (replica.replaces_node_id) {
+    const old = nodeOf(replica.replaces_node_id)?.address ?? replica.replaces_node_id;
+    return element("span", live ? "warn" : "bad", `replacing ${old}${live ? "" : ", but down"}`);
+  }
+  if (replica.serving) return element("span", "good", "serving");
+  if (replica.in_sync) return element("span", "bad", replica.problem);
+  return element("span", live ? "warn" : "bad",
+    `${live ? "catching up" : "out of sync"}: ${replica.problem}`);
+}
+
+function layoutText({ config, centroids, imbalance, points }) {
+  let scheme = config.partitioning;
+  if (centroids > 0) scheme += ` (${counted(centroids, "centroid")})`;
+  else if (scheme === "similarity" && config.shards > 1) scheme += " (by id for now)";
+  const parts = [`${counted(config.shards, "shard")} by ${scheme}`];
+  parts.push(`${counted(config.replicas, "replica")} of each`);
+  if (points > 0 && config.shards > 1) parts.push(`largest ${imbalance.toFixed(2)} × the mean`);
+  return parts.join(" · ");
+}
+
+function collectionCard(collection, nodes) {
+  const { name, aliases = [], points, config, shards } = collection;
   const { share, size_bytes: bytes } = config.memory;
   const budget = bytes ? size(bytes) : share ? percent(share) : "default";
   const rows = shards.flatMap((shard) => shard.replicas.map((replica) => [
     String(shard.shard),
     replica.node_address,
-    element("span", replica.serving ? "good" : "bad", replica.problem ?? "serving"),
+    replicaState(replica, nodes),
     grouped(shard.points),
     `${grouped(replica.segments)}${replica.merging ? ", merging" : ""}`,
     grouped(replica.buffered_points),
@@ -81,6 +122,7 @@ function collectionCard({ name, aliases = [], points, config, shards }) {
     element("span", "quiet", `${counted(points, "point")} · ${config.dimension} × ` +
       `${config.element_type} · ${config.metric} · ${config.id_type} ids · ${budget} memory` +
       also),
+    element("div", "quiet", layoutText(collection)),
     table(["Shard", "Node", "State", ">Points", ">Segments", ">Buffered", ">Dead rows", ">Disk",
       ">Memory", ">Code", ">Lists cached", ">Vectors cached"], rows, ""));
 }
@@ -98,7 +140,7 @@ function jobsCard(jobs) {
   const rows = [...ended, ...running].reverse().map((job) => [
     String(job.id),
     job.kind,
-    job.collection,
+    job.collection || "–",
     element("span", { succeeded: "good", failed: "bad" }[job.state] ?? "", job.state),
     grouped(job.rows),
     new Date(job.started_at_ms).toLocaleString(),
@@ -112,12 +154,16 @@ function showVerdict(className, text) {
   byId("verdict").textContent = text;
 }
 
-function verdictOf({ nodes, unavailable_shards: unavailable }) {
-  const down = nodes.filter((node) => !node.live).length;
+function verdictOf({ nodes, unavailable_shards: unavailable, degraded_shards: degraded }) {
+  const needed = nodes.filter((node) => !isRetired(node));
+  const down = needed.filter((node) => !node.live).length;
   if (unavailable > 0) return ["bad", `${counted(unavailable, "shard")} unavailable`];
-  if (down === nodes.length) return ["bad", "No live node"];
-  if (down > 0) return ["warn", `${counted(down, "node")} down`];
-  if (nodes.some((node) => node.warnings.length > 0)) return ["warn", "Serving, with warnings"];
+  if (!nodes.some((node) => node.live)) return ["bad", "No live node"];
+  const faults = [];
+  if (down > 0) faults.push(`${counted(down, "node")} down`);
+  if (degraded > 0) faults.push(`${counted(degraded, "shard")} degraded`);
+  if (faults.length > 0) return ["warn", faults.join(", ")];
+  if (needed.some((node) => node.warnings.length > 0)) return ["warn", "Serving, with warnings"];
   return ["good", "Healthy"];
 }
 
@@ -155,10 +201,12 @@ function showTraffic(traffic) {
 
 function show({ status, collections, jobs, traffic }) {
   showVerdict(...verdictOf(status));
-  byId("identity").textContent = `cluster ${status.cluster_id} · version ${status.version}`;
+  byId("identity").textContent =
+    `cluster ${status.cluster_id} · version ${status.version} · catalog in ${status.catalog}`;
   showTraffic(traffic);
+  byId("coordinators").replaceChildren(...coordinatorsSection(status.coordinators));
   byId("nodes").replaceChildren(nodesCard(status.nodes));
-  const cards = collections.map(collectionCard);
+  const cards = collections.map((collection) => collectionCard(collection, status.nodes));
   const hidden = status.collections - collections.length;
   if (hidden > 0) cards.push(card(`${grouped(hidden)} more: see gorgeous list.`));
   if (cards.length === 0) cards.push(card(element("span", "quiet", "None.")));
