@@ -6,6 +6,10 @@ _gorgeous_names() {
   timeout 1 "$@" --json | cut -d '"' -f 4
 }
 
+_gorgeous_node_ids() {
+  timeout 1 "$1" status --json | grep -o '"node_id": "[^"]*' | cut -d '"' -f 4
+}
+
 # Prints the words that may stand at the cursor. With none, file names are offered.
 _gorgeous_words() {
   local program=${COMP_WORDS[0]} command=() previous=${COMP_WORDS[COMP_CWORD - 1]}
@@ -24,6 +28,11 @@ _gorgeous_words() {
     printf '%s\n' float32 float16 uint8 int8
   elif [[ $previous == --ids ]]; then
     printf '%s\n' int string
+  elif [[ $previous == --partition ]]; then
+    printf '%s\n' similarity hash
+  elif [[ $previous == --from || $previous == --to || $previous == --undo ]] ||
+    [[ $COMP_CWORD == 2 && ${command[*]} == drain ]]; then
+    _gorgeous_node_ids "$program"
   elif ((COMP_CWORD == 2)) && [[ ${command[*]} == *alias ]]; then
     _gorgeous_names "$program" aliases
   elif ((COMP_CWORD == 3)) && [[ ${command[*]} == alias ]]; then

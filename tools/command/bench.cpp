@@ -101,6 +101,10 @@ double PagesPerQuery(const load::Totals& totals) {
   return 1.0 * totals.pages_read / totals.queries;
 }
 
+double ShardsPerQuery(const load::Totals& totals) {
+  return 1.0 * totals.shards_searched / totals.queries;
+}
+
 double Rounded(double value, double scale) { return std::round(value * scale) / scale; }
 
 void PrintJson(const api::SearchRequest& setting, const Measurement& measured) {
@@ -116,6 +120,7 @@ void PrintJson(const api::SearchRequest& setting, const Measurement& measured) {
       .Add("p50_ms", Rounded(measured.p50_ms, 1e3))
       .Add("p99_ms", Rounded(measured.p99_ms, 1e3))
       .Add("pages_per_query", Rounded(PagesPerQuery(measured.totals), 1e3))
+      .Add("shards_per_query", Rounded(ShardsPerQuery(measured.totals), 1e3))
       .Add("k", setting.k)
       .Add("clients", FLAGS_clients)
       .Add("batch", FLAGS_batch)
@@ -126,24 +131,24 @@ void PrintJson(const api::SearchRequest& setting, const Measurement& measured) {
 }
 
 // Rows are printed as they are measured, so their widths are fixed.
-constexpr std::string_view kRowFormat = "{:<13}  {:>9}  {:>9}  {:>8}  {:>8}  {:>11}";
+constexpr std::string_view kRowFormat = "{:<13}  {:>9}  {:>9}  {:>8}  {:>8}  {:>11}  {:>12}";
 
 void PrintHeadings(const Workload& workload) {
   output::PrintLine(fmt::format("{} queries, {}, {} a request", output::Grouped(workload.queries),
                                 output::Counted(FLAGS_clients, "client"), FLAGS_batch));
   output::PrintLine(fmt::format(kRowFormat, "SETTING", fmt::format("RECALL@{}", FLAGS_k), "QPS",
-                                "P50 MS", "P99 MS", "PAGES/QUERY"));
+                                "P50 MS", "P99 MS", "PAGES/QUERY", "SHARDS/QUERY"));
 }
 
 void PrintRow(const api::SearchRequest& setting, const Measurement& measured) {
   std::string name = "exact";
   if (setting.__isset.target_recall) name = fmt::format("recall {}", setting.target_recall);
   if (setting.__isset.queue_size) name = fmt::format("queue {}", setting.queue_size);
-  output::PrintLine(fmt::format(kRowFormat, name, fmt::format("{:.4f}", measured.recall),
-                                output::Grouped(std::llround(measured.qps)),
-                                fmt::format("{:.2f}", measured.p50_ms),
-                                fmt::format("{:.2f}", measured.p99_ms),
-                                fmt::format("{:.1f}", PagesPerQuery(measured.totals))));
+  output::PrintLine(fmt::format(
+      kRowFormat, name, fmt::format("{:.4f}", measured.recall),
+      output::Grouped(std::llround(measured.qps)), fmt::format("{:.2f}", measured.p50_ms),
+      fmt::format("{:.2f}", measured.p99_ms), fmt::format("{:.1f}", PagesPerQuery(measured.totals)),
+      fmt::format("{:.1f}", ShardsPerQuery(measured.totals))));
 }
 
 Status Bench(Client& client, const std::vector<api::SearchRequest>& settings) {

@@ -29,10 +29,12 @@ struct Findings {
 Status CheckNodes(Client& client, Findings& findings) {
   ASSIGN_OR_RETURN(const api::ClusterStatusReply status, client.ClusterStatus());
   for (const api::NodeInfo& node : status.nodes) {
+    if (!node.live && IsRetired(node)) continue;
     const std::string place = fmt::format("node {} at {}", node.node_id, node.address);
     if (!node.live) {
-      findings.problems.push_back(fmt::format("{} is down, and holds {}: start it again", place,
-                                              output::Counted(node.replicas, "replica")));
+      findings.problems.push_back(
+          fmt::format("{} is down, and holds {}: start it again, or drain it", place,
+                      output::Counted(node.replicas, "replica")));
     }
     for (const std::string& warning : node.warnings) {
       if (!warning.starts_with(kStrayWarning)) continue;
@@ -44,15 +46,19 @@ Status CheckNodes(Client& client, Findings& findings) {
   return {};
 }
 
+// Whether the shard was dropped, or resharded away, since the check began.
+bool IsGone(Client& client, const api::CheckShardRequest& request) {
+  const auto collection = client.DescribeCollection(request.collection);
+  if (!collection.ok()) return collection.status().code() == Code::kNotFound;
+  return request.shard >= collection->config.shards;
+}
+
 // A shard that cannot be checked is a finding. Only what would fail for every shard is an error.
 Status CheckOneShard(Client& client, const api::CheckShardRequest& request, Findings& findings) {
   const Result<api::CheckShardReply> reply = client.CheckShard(request);
   const Code code = reply.status().code();
   if (code == Code::kUnauthenticated || code == Code::kPermissionDenied) return reply.status();
-  if (code == Code::kNotFound &&
-      client.DescribeCollection(request.collection).status().code() == Code::kNotFound) {
-    return {};  // It was dropped meanwhile.
-  }
+  if (!reply.ok() && !reply.status().retryable() && IsGone(client, request)) return {};
   CheckedShard checked{.collection = request.collection, .shard = request.shard};
   if (reply.ok()) {
     checked.reply = *reply;

@@ -2,6 +2,7 @@
 
 #include <unistd.h>
 
+#include <algorithm>
 #include <cstdio>
 #include <iostream>
 
@@ -35,9 +36,32 @@ std::string AliasesText(const api::CollectionInfo& collection) {
   return text;
 }
 
-std::string StateText(const api::ReplicaInfo& replica) {
-  if (!replica.serving) return "not serving: " + replica.problem;
-  return replica.merging ? "serving, merging" : "serving";
+using Nodes = std::vector<api::NodeInfo>;
+
+const api::NodeInfo* FindNode(const Nodes& nodes, const std::string& id) {
+  const auto node = std::ranges::find(nodes, id, &api::NodeInfo::node_id);
+  return node == nodes.end() ? nullptr : &*node;
+}
+
+std::string StateText(const api::ReplicaInfo& replica, const Nodes& nodes) {
+  const api::NodeInfo* node = FindNode(nodes, replica.node_id);
+  const bool live = node != nullptr && node->live;
+  if (replica.__isset.replaces_node_id) {
+    const api::NodeInfo* old = FindNode(nodes, replica.replaces_node_id);
+    return fmt::format("replacing {}{}", old != nullptr ? old->address : replica.replaces_node_id,
+                       live ? "" : ", but down");
+  }
+  if (replica.serving) return replica.merging ? "serving, merging" : "serving";
+  if (replica.in_sync) return "not serving: " + replica.problem;
+  return (live ? "catching up: " : "out of sync: ") + replica.problem;
+}
+
+std::string ShardsText(const api::CollectionInfo& collection) {
+  const api::CollectionConfig& config = collection.config;
+  std::string text = fmt::format("{}, by {}", config.shards, NameOf(config.partitioning));
+  if (collection.centroids > 0) text += ", with " + Counted(collection.centroids, "centroid");
+  if (LacksCentroids(collection)) text += " (by id until an import or a reshard learns centroids)";
+  return text;
 }
 
 void PrintSettings(const api::CollectionInfo& collection) {
@@ -49,20 +73,25 @@ void PrintSettings(const api::CollectionInfo& collection) {
   table.Add({"vectors", fmt::format("{} x {}", config.dimension, NameOf(config.element_type))});
   table.Add({"metric", NameOf(config.metric)});
   table.Add({"ids", NameOf(config.id_type)});
-  table.Add({"shards", fmt::format("{}, by {}", config.shards, NameOf(config.partitioning))});
+  table.Add({"shards", ShardsText(collection)});
+  if (config.shards > 1 && collection.points > 0) {
+    table.Add({"balance",
+               fmt::format("the largest shard has {:.2f} times the mean", collection.imbalance)});
+  }
   table.Add({"replicas", std::to_string(config.replicas)});
   table.Add({"memory", BudgetText(config.memory)});
   table.Print();
 }
 
-void PrintShards(const api::CollectionInfo& collection) {
+void PrintShards(const api::CollectionInfo& collection, const Nodes& nodes) {
   Table table(
       {">SHARD", ">POINTS", "NODE", ">SEGMENTS", ">BUFFERED", ">DEAD ROWS", ">DISK", "STATE"});
   for (const api::ShardInfo& shard : collection.shards) {
     for (const api::ReplicaInfo& replica : shard.replicas) {
       table.Add({std::to_string(shard.shard), Grouped(shard.points), replica.node_address,
                  Grouped(replica.segments), Grouped(replica.buffered_points),
-                 Grouped(replica.dead_rows), SizeText(replica.disk_bytes), StateText(replica)});
+                 Grouped(replica.dead_rows), SizeText(replica.disk_bytes),
+                 StateText(replica, nodes)});
     }
   }
   PrintLine("\n" + table.ToString());
@@ -82,7 +111,7 @@ void PrintMemoryPlans(const api::CollectionInfo& collection) {
   bool any = false;
   for (const api::ShardInfo& shard : collection.shards) {
     for (const api::ReplicaInfo& replica : shard.replicas) {
-      if (!replica.__isset.memory) continue;
+      if (!replica.__isset.memory || !replica.in_sync) continue;
       const api::MemoryPlan& plan = replica.memory;
       const std::string codes = plan.code_bytes == 0
                                     ? "-"
@@ -95,6 +124,7 @@ void PrintMemoryPlans(const api::CollectionInfo& collection) {
                  CacheText(plan.vector_cache_bytes, plan.vector_cache_points, shard.points),
                  std::to_string(plan.graph_degree)});
       any = true;
+      break;  // The budget is for one replica of each shard.
     }
   }
   if (any) PrintLine("\nMemory plan (and the share of points covered):\n" + table.ToString());
@@ -112,13 +142,13 @@ Status Create(Client& client, const std::string& name, const api::CollectionConf
 
 Status List(Client& client) {
   ASSIGN_OR_RETURN(const auto collections, client.ListCollections());
-  Table table({"NAME", ">POINTS", ">DIM", "TYPE", "METRIC", ">SHARDS", ">MEMORY"});
+  Table table({"NAME", ">POINTS", ">DIM", "TYPE", "METRIC", ">SHARDS", ">REPLICAS", ">MEMORY"});
   for (const api::CollectionInfo& collection : collections) {
     const api::CollectionConfig& config = collection.config;
     if (FLAGS_json) ToJson(collection).Print();
     table.Add({collection.name, Grouped(collection.points), std::to_string(config.dimension),
                NameOf(config.element_type), NameOf(config.metric), std::to_string(config.shards),
-               BudgetText(config.memory)});
+               std::to_string(config.replicas), BudgetText(config.memory)});
   }
   if (!FLAGS_json) table.Print();
   return {};
@@ -129,8 +159,9 @@ Status Describe(Client& client, const std::string& name) {
   if (FLAGS_json) {
     ToJson(collection).Print();
   } else {
+    ASSIGN_OR_RETURN(const api::ClusterStatusReply status, client.ClusterStatus());
     PrintSettings(collection);
-    PrintShards(collection);
+    PrintShards(collection, status.nodes);
     PrintMemoryPlans(collection);
   }
   return {};

@@ -24,9 +24,14 @@ Flags Takes(std::initializer_list<Flags> groups) {
 }
 
 std::vector<Command> MakeCommands() {
-  const Flags config = {{"dim", "D"},          {"metric", "M"},   {"type", "T"},
-                        {"ids", "int|string"}, {"shards", "N"},   {"replicas", "1"},
-                        {"partition", "hash"}, {"memory", "SIZE"}};
+  const Flags config = {{"dim", "D"},
+                        {"metric", "M"},
+                        {"type", "T"},
+                        {"ids", "int|string"},
+                        {"shards", "N"},
+                        {"replicas", "R"},
+                        {"partition", "similarity|hash"},
+                        {"memory", "SIZE"}};
   const Flags searching = {
       {"k", "N"},          {"exact"},      {"estimate-distances"}, {"allow-partial"},
       {"timeout", "TIME"}, {"limit", "N"}, {"offset", "N"},        {"max-distance", "D"}};
@@ -41,6 +46,12 @@ std::vector<Command> MakeCommands() {
   const Flags bench = {{"queries", "FILE"},        {"truth", "FILE"}, {"recall", "R[,R...]"},
                        {"queue-size", "N[,N...]"}, {"clients", "N"},  {"batch", "N"},
                        {"seconds", "S"},           {"rate", "QPS"}};
+  const Flags reshard = {
+      {"shards", "N", "Shards, at most 1024 (default: as it is)"},
+      {"replicas", "R", "Copies of each shard, on as many nodes; at most 8 (default: as it is)"},
+      {"partition", "similarity|hash", "How points are dealt to shards (default: as it is)"}};
+  const Flags move = {
+      {"shard", "N", "The shard, counted from 0"}, {"from", "NODE"}, {"to", "NODE"}};
   constexpr std::size_t kAny = std::numeric_limits<std::size_t>::max();
   return {
       {"up", "--data DIR", "Start a local cluster, or whichever of its processes are missing", 0, 0,
@@ -71,8 +82,8 @@ std::vector<Command> MakeCommands() {
       {"export", "NAME FILE", "Write a collection's points as JSON Lines, to a file or to -", 2, 2,
        Takes({filter, no_vectors, timeout}), "books books.jsonl.gz", PrepareExport},
       {"list", "", "List the collections", 0, 0, Takes({}), "--json", PrepareList},
-      {"describe", "NAME", "Show a collection's settings, shards and memory plan", 1, 1, Takes({}),
-       "books", PrepareDescribe},
+      {"describe", "NAME", "Show a collection's settings, balance, replicas and memory plan", 1, 1,
+       Takes({}), "books", PrepareDescribe},
       {"drop", "NAME", "Remove a collection and its data", 1, 1, Takes({Flags{{"yes"}}}), "books",
        PrepareDrop},
       {"alias", "ALIAS NAME", "Make an alias for a collection, or switch it atomically", 2, 2,
@@ -80,9 +91,9 @@ std::vector<Command> MakeCommands() {
       {"unalias", "ALIAS", "Remove an alias, keeping its collection", 1, 1, Takes({}), "books",
        PrepareUnalias},
       {"aliases", "", "List the aliases", 0, 0, Takes({}), "--json", PrepareAliases},
-      {"status", "", "Show the nodes, how they read their disks, and their warnings", 0, 0,
-       Takes({}), "--coordinator 127.0.0.1:9470", PrepareStatus},
-      {"check", "[NAME]", "Compare the catalog with the nodes, and verify every checksum", 0, 1,
+      {"status", "", "Show the coordinators, the nodes and their warnings", 0, 0, Takes({}),
+       "--coordinator 127.0.0.1:9470", PrepareStatus},
+      {"check", "[NAME]", "Verify every checksum, and compare the replicas and the catalog", 0, 1,
        Takes({Flags{{"timeout", "TIME", "For each shard, like 30s or 5m (default: 60m)"}}}),
        "books", PrepareCheck},
       {"jobs", "[NAME]", "List running and recent jobs, or cancel one", 0, 1,
@@ -90,6 +101,15 @@ std::vector<Command> MakeCommands() {
       {"rebuild", "NAME", "Build a collection's index anew while the old one serves", 1, 1,
        Takes({Flags{{"shard", "N"}, {"memory", "SIZE"}}, detach}), "books --memory 10%",
        PrepareRebuild},
+      {"reshard", "NAME", "Deal a collection's points to new shards while the old ones serve", 1, 1,
+       Takes({reshard, detach}), "books --shards 5 --replicas 2", PrepareReshard},
+      {"move", "NAME --shard N --to NODE", "Move one replica of a shard to another node", 1, 1,
+       Takes({move, detach}), "books --shard 0 --from 10.0.0.5:9480 --to 10.0.0.6:9480",
+       PrepareMove},
+      {"drain", "NODE", "Move every replica off a node, named by its id or HOST:PORT", 1, 1,
+       Takes({Flags{{"undo"}}, detach}), "10.0.0.5:9480", PrepareDrain},
+      {"rebalance", "", "Move replicas until they are spread evenly over the live nodes", 0, 0,
+       Takes({detach}), "--detach", PrepareRebalance},
   };
 }
 

@@ -38,6 +38,10 @@ Result<Action> PrepareStatus(const Operands& operands);
 Result<Action> PrepareCheck(const Operands& operands);
 Result<Action> PrepareJobs(const Operands& operands);
 Result<Action> PrepareRebuild(const Operands& operands);
+Result<Action> PrepareReshard(const Operands& operands);
+Result<Action> PrepareMove(const Operands& operands);
+Result<Action> PrepareDrain(const Operands& operands);
+Result<Action> PrepareRebalance(const Operands& operands);
 
 // A flag as one command takes it. flags.cpp defines and explains it.
 struct FlagUse {

@@ -9,12 +9,6 @@
 namespace gorgeous::command {
 namespace {
 
-Status Unsupported(std::string_view flag, std::string_view value, std::string_view supported) {
-  return Error(Code::kInvalidArgument,
-               "--{0} {1} is not supported: this version has only --{0} {2}", flag, value,
-               supported);
-}
-
 Status SetSpace(api::CollectionConfig& config) {
   if (Given("dim")) {
     RETURN_IF_ERROR(CheckRange("dim", FLAGS_dim, 1, kMaxDimension));
@@ -31,23 +25,27 @@ Status SetSpace(api::CollectionConfig& config) {
   return {};
 }
 
+}  // namespace
+
 Status SetPlacement(api::CollectionConfig& config) {
   if (Given("shards")) {
     RETURN_IF_ERROR(CheckRange("shards", FLAGS_shards, 1, kMaxShards));
     config.__set_shards(FLAGS_shards);
   }
   if (Given("replicas")) {
-    if (FLAGS_replicas != 1) return Unsupported("replicas", std::to_string(FLAGS_replicas), "1");
-    config.__set_replicas(1);
+    RETURN_IF_ERROR(CheckRange("replicas", FLAGS_replicas, 1, kMaxReplicas));
+    config.__set_replicas(FLAGS_replicas);
   }
   if (Given("partition")) {
-    if (FLAGS_partition != "hash") return Unsupported("partition", FLAGS_partition, "hash");
-    config.__set_partitioning(api::Partitioning::HASH);
+    if (FLAGS_partition != "similarity" && FLAGS_partition != "hash") {
+      return Error(Code::kInvalidArgument, "--partition is '{}', but must be similarity or hash",
+                   FLAGS_partition);
+    }
+    config.__set_partitioning(FLAGS_partition == "hash" ? api::Partitioning::HASH
+                                                        : api::Partitioning::SIMILARITY);
   }
   return {};
 }
-
-}  // namespace
 
 Result<api::CollectionConfig> ConfigFromFlags() {
   api::CollectionConfig config;

@@ -22,8 +22,8 @@ DEFINE_string(metric, "", "l2, ip or cosine (default: l2)");
 DEFINE_string(type, "", "float32, float16, uint8 or int8 (default: the files' type, or float32)");
 DEFINE_string(ids, "", "int or string (default: as the first id is written, or int)");
 DEFINE_int64(shards, 0, "Shards, at most 1024 (default: one for each live node)");
-DEFINE_int64(replicas, 1, "Copies of each shard");
-DEFINE_string(partition, "", "How points are spread over shards");
+DEFINE_int64(replicas, 1, "Copies of each shard, on as many nodes; at most 8 (default: 1)");
+DEFINE_string(partition, "", "How points are dealt to shards (default: similarity)");
 DEFINE_string(memory, "",
               "The index's memory: a share of the data, like 20%, or a size, like 512MiB");
 DEFINE_string(payloads, "", "A file with one JSON object a line, for each vector in turn");
@@ -59,6 +59,9 @@ DEFINE_int64(rate, 0, "Offer this many queries a second, and count those refused
 DEFINE_bool(yes, false, "Do not ask first");
 DEFINE_int64(cancel, 0, "Cancel this job");
 DEFINE_int64(shard, 0, "Only this shard, counted from 0");
+DEFINE_string(from, "", "The node that has the replica, if the shard has several");
+DEFINE_string(to, "", "The node to move it to: its id, the start of its id, or its HOST:PORT");
+DEFINE_bool(undo, false, "Let a drained node be given replicas again");
 
 namespace gorgeous::command {
 

@@ -61,6 +61,9 @@ DECLARE_int64(rate);
 DECLARE_bool(yes);
 DECLARE_int64(cancel);
 DECLARE_int64(shard);
+DECLARE_string(from);
+DECLARE_string(to);
+DECLARE_bool(undo);
 
 namespace gorgeous::command {
 

@@ -8,6 +8,7 @@
 
 #include "thrift/api_json.h"
 #include "thrift/api_limits.h"
+#include "thrift/convert.h"
 #include "tools/command/api_text.h"
 #include "tools/command/commands.h"
 #include "tools/command/config_flags.h"
@@ -47,21 +48,52 @@ void PrintJobs(const std::vector<api::Job>& jobs) {
   output::Table table({">ID", "KIND", "COLLECTION", "STATE", ">ROWS", "STARTED", ">TIME", ""});
   for (const api::Job& job : jobs) {
     if (FLAGS_json) ToJson(job).Print();
-    table.Add({std::to_string(job.id), NameOf(job.kind), job.collection, NameOf(job.state),
+    table.Add({std::to_string(job.id), NameOf(job.kind),
+               job.collection.empty() ? "-" : job.collection, NameOf(job.state),
                output::Grouped(job.rows), LocalTimeText(job.started_at_ms), DurationText(job),
                DetailText(job)});
   }
   if (!FLAGS_json) table.Print();
 }
 
+std::string DeedText(const api::Job& job) {
+  const std::string name = output::Printable(job.collection);
+  const std::string rows = output::Counted(job.rows, "row");
+  const std::string points = output::Counted(job.rows, "point");
+  switch (NumberOf(job.kind)) {
+    case api::JobKind::IMPORT:
+      return fmt::format("Imported {} into {}", rows, name);
+    case api::JobKind::REBUILD:
+      return fmt::format("Rebuilt {} of {}", rows, name);
+    case api::JobKind::RESHARD:
+      return fmt::format("Resharded {} of {}", points, name);
+    case api::JobKind::MOVE:
+      return fmt::format("Moved a replica with {} of {}", points, name);
+    case api::JobKind::DRAIN:
+      return fmt::format("Drained the node of {}", points);
+    case api::JobKind::REBALANCE:
+      return fmt::format("Rebalanced the cluster by moving {}", points);
+    default:
+      return fmt::format("Finished job {}", job.id);
+  }
+}
+
 std::string Summary(const api::Job& job) {
   if (job.state != api::JobState::SUCCEEDED) {
     return fmt::format("Started job {}; `gorgeous jobs` shows its progress.", job.id);
   }
-  const bool imported = job.kind == api::JobKind::IMPORT;
-  return fmt::format("{} {} {} {} in {}.", imported ? "Imported" : "Rebuilt",
-                     output::Counted(job.rows, "row"), imported ? "into" : "of",
-                     output::Printable(job.collection), DurationText(job));
+  return fmt::format("{} in {}.", DeedText(job), DurationText(job));
+}
+
+// The job has succeeded whatever this finds, so a failure to ask is passed over.
+void NoteMissingCentroids(Client& client, const api::Job& job) {
+  if (job.kind != api::JobKind::IMPORT && job.kind != api::JobKind::RESHARD) return;
+  const auto collection = client.DescribeCollection(job.collection);
+  if (!collection.ok() || !LacksCentroids(*collection)) return;
+  output::PrintNote(fmt::format(
+      "note: {0} had too few distinct points to learn centroids from, so points are placed by id "
+      "and a search asks all {1} shards; once it has grown, run `gorgeous reshard {0}`",
+      collection->name, collection->config.shards));
 }
 
 Result<api::Job> WaitShowingProgress(Client& client, std::int64_t job_id) {
@@ -94,7 +126,16 @@ Status FollowJob(Client& client, const api::Job& job) {
   } else {
     PrintLine(Summary(*ended));
   }
+  if (ended->state == api::JobState::SUCCEEDED) NoteMissingCentroids(client, *ended);
   return {};
+}
+
+Result<Action> WithJob(std::function<Result<api::Job>(Client&)> start) {
+  return WithClient([start = std::move(start)](Client& client) -> Status {
+    CatchInterrupts();
+    ASSIGN_OR_RETURN(const api::Job job, start(client));
+    return FollowJob(client, job);
+  });
 }
 
 Status AbandonJob(Client& client, const api::Job& job, const Status& cause) {
@@ -106,7 +147,9 @@ Status AbandonJob(Client& client, const api::Job& job, const Status& cause) {
   if (cancelled->state == api::JobState::SUCCEEDED) {
     return Error(cause.code(), "{}, but job {} had already succeeded", cause.message(), job.id);
   }
-  return Error(cause.code(), "{}; the {} changed nothing", cause.message(), NameOf(job.kind));
+  const bool in_steps = job.kind == api::JobKind::DRAIN || job.kind == api::JobKind::REBALANCE;
+  return Error(cause.code(), "{}; the {} {}", cause.message(), NameOf(job.kind),
+               in_steps ? "keeps the moves that it had finished" : "changed nothing");
 }
 
 Result<Action> PrepareJobs(const Operands& operands) {
@@ -136,11 +179,7 @@ Result<Action> PrepareRebuild(const Operands& operands) {
     ASSIGN_OR_RETURN(const api::MemoryBudget memory, MemoryFromFlag());
     request.__set_memory(memory);
   }
-  return WithClient([request](Client& client) -> Status {
-    CatchInterrupts();
-    ASSIGN_OR_RETURN(const api::Job job, client.Rebuild(request));
-    return FollowJob(client, job);
-  });
+  return WithJob([request](Client& client) { return client.Rebuild(request); });
 }
 
 }  // namespace gorgeous::command

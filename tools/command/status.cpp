@@ -21,16 +21,32 @@ std::string ReadsText(const api::NodeInfo& node) {
   return node.read_method + (node.direct_io ? ", direct" : ", buffered");
 }
 
+std::string NodeStateText(const api::NodeInfo& node) {
+  std::string text = node.live ? "live" : "down";
+  if (node.drained) text += IsRetired(node) ? ", drained" : ", draining";
+  return text;
+}
+
+void PrintCoordinators(const api::ClusterStatusReply& status) {
+  if (status.coordinators.empty()) return;
+  output::Table table({"COORDINATOR", "STATE"});
+  for (const api::CoordinatorInfo& coordinator : status.coordinators) {
+    table.Add({coordinator.address, coordinator.active ? "active" : "standby"});
+  }
+  PrintLine("\n" + table.ToString());
+}
+
 void PrintTable(const api::ClusterStatusReply& status) {
-  PrintLine(Printable(fmt::format("Cluster {}, version {}: {}, {}", status.cluster_id,
-                                  status.version, Counted(status.collections, "collection"),
+  PrintLine(Printable(fmt::format("Cluster {}, version {}, catalog in {}: {}, {}",
+                                  status.cluster_id, status.version, status.catalog,
+                                  Counted(status.collections, "collection"),
                                   Counted(status.running_jobs, "running job"))));
-  output::Table table({"NODE", "ADDRESS", "STATE", ">SHARDS", "READS", ">MEMORY", ">DISK"});
+  PrintCoordinators(status);
+  output::Table table({"NODE", "ADDRESS", "STATE", ">REPLICAS", "READS", ">MEMORY", ">DISK"});
   std::string warnings;
   for (const api::NodeInfo& node : status.nodes) {
-    table.Add({node.node_id, node.address, node.live ? "live" : "down",
-               std::to_string(node.replicas), ReadsText(node), SizeText(node.memory_bytes),
-               SizeText(node.disk_bytes)});
+    table.Add({node.node_id, node.address, NodeStateText(node), std::to_string(node.replicas),
+               ReadsText(node), SizeText(node.memory_bytes), SizeText(node.disk_bytes)});
     for (const std::string& warning : node.warnings) {
       warnings += "\nwarning: " + Printable(node.address + ": " + warning);
     }
@@ -38,6 +54,10 @@ void PrintTable(const api::ClusterStatusReply& status) {
   if (status.unavailable_shards > 0) {
     warnings += fmt::format("\nwarning: {} cannot be searched",
                             Counted(status.unavailable_shards, "shard"));
+  }
+  if (status.degraded_shards > 0) {
+    warnings += fmt::format("\nwarning: {} degraded, with fewer serving replicas than asked for",
+                            Counted(status.degraded_shards, "shard"));
   }
   PrintLine("\n" + table.ToString());
   if (!warnings.empty()) PrintLine(warnings);

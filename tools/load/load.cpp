@@ -53,6 +53,7 @@ Status SendUntilDone(Client& client, Shared& shared, Share& share) {
       ++share.totals.queries;
       share.totals.partial_queries += result.is_partial ? 1 : 0;
       share.totals.pages_read += result.pages_read;
+      share.totals.shards_searched += result.shards_searched.size();
     }
     if (kept) shared.first_pass[turn] = *std::move(reply);
   }
@@ -65,6 +66,7 @@ Totals& Totals::operator+=(const Totals& other) {
   queries += other.queries;
   partial_queries += other.partial_queries;
   pages_read += other.pages_read;
+  shards_searched += other.shards_searched;
   return *this;
 }
 

@@ -24,6 +24,7 @@ struct Totals {
   std::uint64_t queries = 0;
   std::uint64_t partial_queries = 0;
   std::uint64_t pages_read = 0;
+  std::uint64_t shards_searched = 0;
 
   Totals& operator+=(const Totals& other);
 };
