@@ -75,6 +75,26 @@ class StatusPageTest(CommandTest):
             self.assertIn(f"{plan['code_bytes_per_vector']} B {plan['quantizer']}", text)
         self.assertIn("import books succeeded 3,000", text)
 
+    def test_shows_replicas_balance_and_drained_nodes(self):
+        processes = self.space.up("--nodes", 3)
+        retired, lost, kept = (processes[f"node-{i}"] for i in range(3))
+        self.space.text("drain", retired["address"])
+        self.space.text("reshard", "books", "--replicas", 2)
+        info = self.space.json("describe", "books")
+        for node in (retired, lost):
+            os.kill(node["pid"], signal.SIGKILL)
+        wait_until(lambda: sum(node["live"] for node in self.space.json("status")["nodes"]) == 1)
+        self.space.text("delete", "books", *range(100))
+
+        text = text_of(self.render())
+        self.assertIn("1 node down, 2 shards degraded", text)
+        self.assertIn(f"{retired['address']} down, drained 0", text)
+        self.assertIn(f"2 shards by similarity ({info['centroids']} centroids) · 2 replicas", text)
+        self.assertRegex(text, r"largest 1\.\d\d \S the mean")
+        self.assertEqual(text.count(f"{lost['address']} out of sync"), 2, text)
+        self.assertEqual(text.count(f"{kept['address']} serving"), 2, text)
+        self.assertRegex(text, r"reshard books succeeded .* drain \S succeeded")
+
     def test_shows_a_job_and_a_fault_and_keeps_markup_as_text(self):
         self.assert_fails(["create", MARKUP, "--dim", 2], "name")
         os.kill(self.processes["node-0"]["pid"], signal.SIGKILL)

@@ -70,6 +70,7 @@ class DataCommandsTest(CommandTest):
             self.assertEqual([line[key] for key in ("k", "clients", "batch")], [10, 8, 3])
             self.assertEqual(line["queries"], len(QUERIES))
             self.assertAlmostEqual(line["pages_per_query"], line["pages_read"] / len(QUERIES))
+            self.assertTrue(1 <= line["shards_per_query"] <= 2, line)
             self.assertTrue(line["qps"] > 0 and 0 < line["p50_ms"] <= line["p99_ms"], line)
 
         half_wrong = [[*row[:5], *range(5000, 5005)] for row in ids]
@@ -80,7 +81,7 @@ class DataCommandsTest(CommandTest):
         bench = ["bench", "base", "--queries", self.queries, "--seconds", 0.05]
         lines = self.space.lines(*bench)
         self.assertEqual([line["target_recall"] for line in lines], [0.8, 0.9, 0.95, 0.98, 0.99])
-        self.assertRegex(self.space.text(*bench, "--exact"), r"RECALL@10 .*\nexact +1\.0000 ")
+        self.assertRegex(self.space.text(*bench, "--exact"), r"RECALL@10 .* SHARDS/QUERY\nexact +1\.0000 .* 2\.0\n")
 
     def test_requests_and_replies_past_the_frame_limit_are_split(self) -> None:
         wide = self.space.write("wide.fbin", bin_file(random_rows(251, 16384, seed=3)))
@@ -184,9 +185,10 @@ class DataCommandsTest(CommandTest):
             "partitioning": "hash",
             "memory": {"share": 0.25},
         }
-        self.assertEqual(created, {"name": "made", "points": 0, "config": config, "aliases": []})
+        empty = {"points": 0, "aliases": [], "centroids": 0, "imbalance": 1}
+        self.assertEqual(created, {"name": "made", "config": config, **empty})
         self.assertIn(created, self.space.lines("list"))
-        self.assertRegex(self.space.text("list"), r"made +0 +3 +float16 +cosine +5 +25%")
+        self.assertRegex(self.space.text("list"), r"made +0 +3 +float16 +cosine +5 +1 +25%")
         self.assertEqual(self.space.json("search", "made", "--vector", "1,2,3")["hits"], [])
         self.assert_fails(["create", "made", "--dim", 3], "exists")
         self.assertEqual(self.space.json("drop", "made"), {"dropped": "made"})

@@ -31,8 +31,8 @@ WRONG_USAGE = {
     "create a --dim 4 --metric manhattan": "l2, ip, cosine",
     "create a --dim 4 --type float64": "float32, float16, uint8, int8",
     "create a --dim 4 --ids uuid": "must be int or string",
-    "create a --dim 4 --replicas 2": "only --replicas 1",
-    "create a --dim 4 --partition similarity": "only --partition hash",
+    "create a --dim 4 --replicas 9": "the limit is 8",
+    "create a --dim 4 --partition random": "must be similarity or hash",
     "create a --dim 4 --memory 0.2": "like 20%",
     "import a - --payloads -": "only one file",
     "upsert a rows.npy": "gorgeous import",
@@ -63,6 +63,16 @@ WRONG_USAGE = {
     "bench a --queries q --batch 4097": "the limit is 4096",
     "bench a --queries q --seconds -1": "from 0 to",
     "rebuild a --shard 0 --memory 10%": "cannot go with --shard",
+    "reshard a --shards 0": "at least 1",
+    "reshard a --replicas 0": "at least 1",
+    "reshard a --shard 5": "unknown flag --shard for reshard",
+    "move a --to b": "needs --shard N and --to NODE",
+    "move a --shard 0": "needs --shard N and --to NODE",
+    "move a --shard -1 --to b": "at least 0",
+    "move a --shard 0 --to=": "--to is empty",
+    "move a --shard 0 --to b --from=": "--from is empty",
+    "drain": "drain needs NODE",
+    "rebalance a": "unexpected argument 'a'",
 }
 
 
@@ -77,7 +87,7 @@ class UsageTest(CommandTest):
 
     def test_every_command_explains_its_own_flags_with_an_example_that_parses(self) -> None:
         commands = re.findall(r"^  (\w+)  ", self.space.text("--help"), re.MULTILINE)
-        self.assertEqual(len(commands), 21)
+        self.assertEqual(len(commands), 25)
         for command in commands:
             with self.subTest(command):
                 page = self.space.text(command, "--help")
@@ -115,11 +125,14 @@ class UsageTest(CommandTest):
             command = ["bash", "-c", code, script, BUILD / "bin" / program, *words]
             return subprocess.check_output(command, env=self.space.environment(), text=True).split()
 
-        self.assertEqual(offers("gorgeous", "d"), ["down", "delete", "describe", "drop"])
+        self.assertEqual(offers("gorgeous", "d"), ["down", "delete", "describe", "drop", "drain"])
         self.assertEqual(offers("gorgeous", "bench", "a", "--tr"), ["--truth"])
         self.assertEqual(offers("gorgeous", "create", "a", "--metric", "c"), ["cosine"])
         self.assertEqual(offers("gorgeous-shard", "--adv"), ["--advertise"])
         self.space.up("--nodes", 1)
+        (node,) = self.space.json("status")["nodes"]
+        self.assertEqual(offers("gorgeous", "drain", ""), [node["node_id"]])
+        self.assertEqual(offers("gorgeous", "move", "a", "--to", ""), [node["node_id"]])
         self.space.text("create", "books", "--dim", 2)
         self.assertEqual(offers("gorgeous", "count", "b"), ["books"])
         self.space.text("alias", "best", "books")

@@ -204,5 +204,49 @@ class AdminTest(ClusterCase):
         self.assert_nothing_was_made()
 
 
+class PlacementTest(ClusterCase):
+    def nodes(self):
+        """Those of each shard's replicas."""
+        return [[each.node_id for each in shard.replicas] for shard in self.points.describe().shards]
+
+    def test_replicas_are_resharded_moved_drained_and_rebalanced(self):
+        client, points, rows = self.client, self.points, byte_rows(600, 8)
+        points.import_vectors(rows, shards=1, replicas=2, partitioning="hash")
+        first, second = client.status().nodes
+        replicas = points.describe().shards[0].replicas
+        self.assertEqual([(r.in_sync, r.replaces_node_id) for r in replicas], [(True, None)] * 2)
+        with self.assertRaisesRegex(gorgeous.FailedPreconditionError, "no other node"):
+            client.drain(first.node_id)
+        with self.assertRaisesRegex(gorgeous.FailedPreconditionError, "3 replicas"):
+            points.reshard(replicas=3)
+        with self.assertRaisesRegex(gorgeous.InvalidArgumentError, "hash, similarity"):
+            points.reshard(partitioning="random")
+
+        job = points.reshard(shards=2, replicas=1, partitioning="similarity")
+        self.assertEqual((job.kind, job.state, job.rows), ("reshard", "succeeded", 600))
+        info = points.describe()
+        self.assertEqual(dataclasses.astuple(info.config)[4:7], (2, 1, "similarity"))
+        self.assertGreater(info.centroids, 0)
+        self.assertAlmostEqual(info.imbalance, max(shard.points for shard in info.shards) / 300)
+
+        shard = self.nodes().index([first.node_id])
+        job = points.move(shard, to_node=second.address, from_node=first.node_id, wait=False)
+        self.assertEqual(client.wait_for_job(job.id).kind, "move")
+        self.assertEqual(self.nodes(), [[second.node_id]] * 2)
+
+        job = client.drain(second.node_id)
+        self.assertEqual((job.kind, job.collection), ("drain", ""))
+        self.assertEqual(self.nodes(), [[first.node_id]] * 2)
+        self.assertEqual([node.drained for node in client.status().nodes], [False, True])
+        with self.assertRaisesRegex(gorgeous.FailedPreconditionError, "no other node"):
+            client.drain(first.node_id)
+
+        client.undrain(second.address)
+        self.assertEqual(client.rebalance().kind, "rebalance")
+        self.assertCountEqual(self.nodes(), [[first.node_id], [second.node_id]])
+        np.testing.assert_array_equal([point.vector for point in points.scroll()], rows)
+        self.assertEqual([check.problems for check in points.check()], [[], []])
+
+
 if __name__ == "__main__":
     unittest.main()
