@@ -80,15 +80,12 @@ function planCells(plan, points) {
 
 function replicaState(replica, nodes) {
   const nodeOf = (id) => nodes.find((node) => node.node_id === id);
-  const live = nodeOf(replica.node_id)?.live;
-  if (replica.replaces_node_id) {
-    const old = nodeOf(replica.replaces_node_id)?.address ?? replica.replaces_node_id;
-    return element("span", live ? "warn" : "bad", `replacing ${old}${live ? "" : ", but down"}`);
-  }
   if (replica.serving) return element("span", "good", "serving");
-  if (replica.in_sync) return element("span", "bad", replica.problem);
-  return element("span", live ? "warn" : "bad",
-    `${live ? "catching up" : "out of sync"}: ${replica.problem}`);
+  const old = replica.replaces_node_id;
+  let state = replica.in_sync ? "not serving" : "out of sync";
+  if (old) state = `replacing ${nodeOf(old)?.address ?? old}`;
+  const mending = !replica.in_sync && nodeOf(replica.node_id)?.live;
+  return element("span", mending ? "warn" : "bad", `${state}: ${replica.problem}`);
 }
 
 function layoutText({ config, centroids, imbalance, points }) {

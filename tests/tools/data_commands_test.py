@@ -81,7 +81,10 @@ class DataCommandsTest(CommandTest):
         bench = ["bench", "base", "--queries", self.queries, "--seconds", 0.05]
         lines = self.space.lines(*bench)
         self.assertEqual([line["target_recall"] for line in lines], [0.8, 0.9, 0.95, 0.98, 0.99])
-        self.assertRegex(self.space.text(*bench, "--exact"), r"RECALL@10 .* SHARDS/QUERY\nexact +1\.0000 .* 2\.0\n")
+        self.assertRegex(
+            self.space.text(*bench, "--exact"),
+            r"RECALL@10 .* SHARDS/QUERY\nexact +1\.0000 .* 2\.0\n",
+        )
 
     def test_requests_and_replies_past_the_frame_limit_are_split(self) -> None:
         wide = self.space.write("wide.fbin", bin_file(random_rows(251, 16384, seed=3)))

@@ -162,7 +162,7 @@ class PlacementCommandsTest(CommandTest):
 
         # The copy on the dead node is stale, so the other is the last one.
         self.kill(kept)
-        self.assert_fails(["drain", kept], "no live copy")
+        self.assert_fails(["drain", kept], "last copy .* not live")
         self.space.up()
         wait_until(lambda: self.space.json("status")["degraded_shards"] == 0)
         self.assert_whole()

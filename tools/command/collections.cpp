@@ -38,22 +38,14 @@ std::string AliasesText(const api::CollectionInfo& collection) {
 
 using Nodes = std::vector<api::NodeInfo>;
 
-const api::NodeInfo* FindNode(const Nodes& nodes, const std::string& id) {
-  const auto node = std::ranges::find(nodes, id, &api::NodeInfo::node_id);
-  return node == nodes.end() ? nullptr : &*node;
-}
-
 std::string StateText(const api::ReplicaInfo& replica, const Nodes& nodes) {
-  const api::NodeInfo* node = FindNode(nodes, replica.node_id);
-  const bool live = node != nullptr && node->live;
-  if (replica.__isset.replaces_node_id) {
-    const api::NodeInfo* old = FindNode(nodes, replica.replaces_node_id);
-    return fmt::format("replacing {}{}", old != nullptr ? old->address : replica.replaces_node_id,
-                       live ? "" : ", but down");
-  }
   if (replica.serving) return replica.merging ? "serving, merging" : "serving";
-  if (replica.in_sync) return "not serving: " + replica.problem;
-  return (live ? "catching up: " : "out of sync: ") + replica.problem;
+  std::string state = replica.in_sync ? "not serving" : "out of sync";
+  if (replica.__isset.replaces_node_id) {
+    const auto old = std::ranges::find(nodes, replica.replaces_node_id, &api::NodeInfo::node_id);
+    state = "replacing " + (old == nodes.end() ? replica.replaces_node_id : old->address);
+  }
+  return state + ": " + replica.problem;
 }
 
 std::string ShardsText(const api::CollectionInfo& collection) {

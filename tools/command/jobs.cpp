@@ -70,9 +70,9 @@ std::string DeedText(const api::Job& job) {
     case api::JobKind::MOVE:
       return fmt::format("Moved a replica with {} of {}", points, name);
     case api::JobKind::DRAIN:
-      return fmt::format("Drained the node of {}", points);
+      return "Drained the node";
     case api::JobKind::REBALANCE:
-      return fmt::format("Rebalanced the cluster by moving {}", points);
+      return "Rebalanced the cluster";
     default:
       return fmt::format("Finished job {}", job.id);
   }

@@ -207,7 +207,9 @@ class AdminTest(ClusterCase):
 class PlacementTest(ClusterCase):
     def nodes(self):
         """Those of each shard's replicas."""
-        return [[each.node_id for each in shard.replicas] for shard in self.points.describe().shards]
+        return [
+            [each.node_id for each in shard.replicas] for shard in self.points.describe().shards
+        ]
 
     def test_replicas_are_resharded_moved_drained_and_rebalanced(self):
         client, points, rows = self.client, self.points, byte_rows(600, 8)
@@ -238,7 +240,7 @@ class PlacementTest(ClusterCase):
         self.assertEqual((job.kind, job.collection), ("drain", ""))
         self.assertEqual(self.nodes(), [[first.node_id]] * 2)
         self.assertEqual([node.drained for node in client.status().nodes], [False, True])
-        with self.assertRaisesRegex(gorgeous.FailedPreconditionError, "no other node"):
+        with self.assertRaisesRegex(gorgeous.FailedPreconditionError, "the last copy"):
             client.drain(first.node_id)
 
         client.undrain(second.address)
