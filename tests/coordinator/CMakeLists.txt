@@ -1,5 +1,5 @@
 gorgeous_test(coordinator_test
-  SOURCES catalog_test.cpp routing_test.cpp
+  SOURCES catalog_test.cpp placement_test.cpp routing_test.cpp
   LIBRARIES gorgeous_coordinator gorgeous_results)
 
 add_subdirectory(router)

@@ -7,8 +7,9 @@ namespace gorgeous::coordinator {
 namespace {
 
 using test::Fails;
+using test::IsOk;
 using test::Must;
-using Ids = std::vector<std::int64_t>;
+using Drops = std::vector<Drop>;
 
 // Reports a failure for a write that has in fact applied, as a failed sync can.
 class DoubtfulStore : public CatalogStore {
@@ -37,11 +38,21 @@ class CatalogTest : public testing::Test {
     catalog_ = Must(Catalog::Open(std::make_unique<DoubtfulStore>(folder_ / "catalog", failing_)));
   }
 
-  Collection BuiltBy(const Job& job) const {
-    Collection built = books_;
-    built.shards[1] = {.node_id = 2, .generation = job.id, .points = 10, .budget_bytes = 99};
-    return built;
+  Result<Job> Start(JobKind kind) { return catalog_->StartJob({.kind = kind}, &books_); }
+
+  // Returns a job that builds generation 9 of the second shard.
+  Job StartBuilding(JobKind kind) {
+    const Job job = Must(Start(kind));
+    Must(catalog_->BeginGeneration(job.id, 9, {2}));
+    return job;
   }
+
+  static Status Install(Collection& edited) {
+    edited.shards[1] = {.copies = {{2}}, .generation = 9, .points = 10, .budget_bytes = 99, .blank = false};
+    return {};
+  }
+
+  Drops OwedBy(std::int64_t node_id) const { return catalog_->DropsOwedBy(node_id).drops; }
 
   test::TempDir folder_;
   bool failing_ = false;
@@ -51,64 +62,82 @@ class CatalogTest : public testing::Test {
                     .space = {8, ElementType::kInt8, Metric::kCosine},
                     .id_type = IdType::kString,
                     .budget = {.share = 0.25},
-                    .shards = {{.node_id = 1}, {.node_id = 2}}};
+                    .shards = {{.copies = {{1}}}, {.copies = {{2}}}}};
 };
 
-TEST_F(CatalogTest, KeepsEverythingAcrossARestart) {
+TEST_F(CatalogTest, KeepsEverythingAcrossARestartAndStartsAHigherTerm) {
   const std::int64_t cluster_id = catalog_->cluster_id();
+  const std::int64_t term = catalog_->term();
   Must(catalog_->PutNode(1, "a:1"));
+  Must(catalog_->SetDrained(1, true));
   Must(catalog_->Create(books_));
-  const Job job = Must(catalog_->StartJob(JobKind::kImport, books_, 10));
-  Must(catalog_->CommitJob(job, BuiltBy(job)));
+  const Job job = StartBuilding(JobKind::kImport);
+  Must(catalog_->CommitJob(job, Install));
   Reopen();
   EXPECT_EQ(catalog_->cluster_id(), cluster_id);
+  EXPECT_GT(catalog_->term(), term);
   EXPECT_EQ(catalog_->AddressOf(1), "a:1");
+  EXPECT_TRUE(catalog_->NodeRecords()[1].drained);
+  Must(Install(books_));
   const CollectionPtr found = Must(catalog_->Find("books"));
-  EXPECT_TRUE(found->space == books_.space && found->shards == BuiltBy(job).shards);
+  EXPECT_TRUE(found->space == books_.space && found->shards == books_.shards);
   EXPECT_EQ(found->id_type, IdType::kString);
   EXPECT_EQ(found->budget.share, 0.25);
   EXPECT_EQ(Must(catalog_->FindJob(job.id)).state, JobState::kSucceeded);
-  EXPECT_EQ(catalog_->Judge(job.id, books_.id, true), Verdict::kCommit);
+  EXPECT_TRUE(OwedBy(2) == (Drops{{books_.id, 0, 1}}));
   EXPECT_TRUE(Fails(catalog_->Create(books_), Code::kAlreadyExists, "'books'"));
-  EXPECT_TRUE(
-      Fails(catalog_->StartJob(JobKind::kRebuild, books_, 0), Code::kUnavailable, "changed"));
 }
 
 TEST_F(CatalogTest, ARestartFailsAnImportAndDropsTheCollectionThatItMade) {
   books_.provisional = true;
-  const Job job = Must(catalog_->StartJob(JobKind::kImport, books_, 0));
-  EXPECT_EQ(catalog_->Judge(job.id, books_.id, false), Verdict::kKeep);
-  EXPECT_TRUE(
-      Fails(catalog_->StartJob(JobKind::kImport, books_, 0), Code::kFailedPrecondition, "busy"));
+  const Job job = Must(Start(JobKind::kImport));
+  EXPECT_TRUE(Fails(Start(JobKind::kImport), Code::kFailedPrecondition, "busy"));
   EXPECT_TRUE(Fails(catalog_->Drop("books"), Code::kFailedPrecondition, "busy"));
   Reopen();
   EXPECT_TRUE(Fails(Must(catalog_->FindJob(job.id)).error, Code::kUnavailable, "restarted"));
   EXPECT_TRUE(Fails(catalog_->Find("books"), Code::kNotFound, "'books'"));
-  Must(catalog_->ClearDrops(1, {books_.id}));
+  Must(catalog_->ClearDrops(1, catalog_->DropsOwedBy(1).records));
   Reopen();
-  EXPECT_EQ(catalog_->DropsOwedBy(1), Ids());
-  EXPECT_EQ(catalog_->DropsOwedBy(2), Ids{books_.id});
+  EXPECT_TRUE(OwedBy(1).empty());
+  EXPECT_TRUE(OwedBy(2) == Drops{{books_.id}});
 }
 
-TEST_F(CatalogTest, ACommitInDoubtIsNotRolledBackUntilItsFailureIsDurable) {
+TEST_F(CatalogTest, ARestartKeepsAReshardButGivesUpWhatItHadBuilt) {
   Must(catalog_->Create(books_));
-  const Job job = Must(catalog_->StartJob(JobKind::kImport, books_, 0));
-  failing_ = true;
-  const Status doubt = catalog_->CommitJob(job, BuiltBy(job));
-  EXPECT_TRUE(Fails(doubt, Code::kIoError, "cannot write the catalog"));
-  EXPECT_EQ(catalog_->Judge(job.id, books_.id, true), Verdict::kKeep);
-  failing_ = false;
-  Must(catalog_->FailJob(job, doubt));
+  const Job job = StartBuilding(JobKind::kReshard);
+  EXPECT_TRUE(OwedBy(2).empty());
   Reopen();
-  EXPECT_EQ(catalog_->Judge(job.id, books_.id, true), Verdict::kRollBack);
+  EXPECT_EQ(Must(catalog_->FindJob(job.id)).state, JobState::kRunning);
+  EXPECT_TRUE(OwedBy(2) == (Drops{{books_.id, 9}}));
+}
+
+TEST_F(CatalogTest, ACommitInDoubtIsUndoneBeforeAnythingCountsOnItsFailure) {
+  Must(catalog_->Create(books_));
+  const Job job = StartBuilding(JobKind::kImport);
+  failing_ = true;
+  EXPECT_TRUE(Fails(catalog_->CommitJob(job, Install), Code::kIoError, "cannot write the catalog"));
+  EXPECT_TRUE(OwedBy(2).empty());
+  EXPECT_TRUE(Fails(catalog_->Confirm(books_), Code::kIoError, "cannot write the catalog"));
+  failing_ = false;
+  Must(catalog_->Confirm(books_));
+  Reopen();
+  EXPECT_TRUE(OwedBy(2) == (Drops{{books_.id, 9}}));
   EXPECT_EQ(Must(catalog_->Find("books"))->points(), 0);
 }
 
-TEST_F(CatalogTest, NeverOrdersUnknownDataDeleted) {
+TEST_F(CatalogTest, ACopyReturnsToANodeOnlyOnceThatHasDroppedItsOldOne) {
   Must(catalog_->Create(books_));
-  EXPECT_EQ(catalog_->Judge(5, /*collection_id=*/1234, /*prepared=*/true), Verdict::kKeep);
-  EXPECT_EQ(catalog_->Judge(5, books_.id, /*prepared=*/true), Verdict::kKeep);
-  EXPECT_EQ(catalog_->Judge(5, books_.id, /*prepared=*/false), Verdict::kRollBack);
+  const auto place = [&](const Copy& copy) {
+    return catalog_->Edit(books_, [&](Collection& edited) {
+      edited.shards[0].copies = {copy};
+      return Status();
+    });
+  };
+  EXPECT_TRUE(Fails(place({1, false}), Code::kFailedPrecondition, "no replica in sync"));
+  Must(place({3}));
+  EXPECT_TRUE(Fails(place({1}), Code::kUnavailable, "yet to remove its old copy"));
+  Must(catalog_->ClearDrops(1, catalog_->DropsOwedBy(1).records));
+  EXPECT_TRUE(IsOk(place({1})));
 }
 
 TEST_F(CatalogTest, AnAliasKeepsItsNameAndItsCollection) {
@@ -120,7 +149,7 @@ TEST_F(CatalogTest, AnAliasKeepsItsNameAndItsCollection) {
   books_.name = "live";
   books_.provisional = true;
   EXPECT_TRUE(
-      Fails(catalog_->StartJob(JobKind::kImport, books_, 0), Code::kAlreadyExists, "alias"));
+      Fails(Start(JobKind::kImport), Code::kAlreadyExists, "alias"));
 }
 
 class ForgetfulStore : public CatalogStore {
@@ -141,7 +170,7 @@ TEST_F(CatalogTest, BoundsAliasesButStillSwitchesThem) {
 TEST_F(CatalogTest, BoundsEndedJobsAndShards) {
   Must(catalog_->Create(books_));
   for (std::size_t i = 0; i < kMaxEndedJobs + 2; ++i) {
-    Must(catalog_->CommitJob(Must(catalog_->StartJob(JobKind::kRebuild, books_, 0)), books_));
+    Must(catalog_->CommitJob(Must(Start(JobKind::kRebuild))));
   }
   EXPECT_EQ(catalog_->Jobs().size(), kMaxEndedJobs);
   EXPECT_EQ(catalog_->Jobs().front().id, 3);

@@ -3,7 +3,6 @@
 #include "common/results/merged_results.h"
 #include "coordinator/admission.h"
 #include "coordinator/partition.h"
-#include "coordinator/point_writes.h"
 #include "coordinator/jobs/row_splitter.h"
 #include "tests/support/status_matchers.h"
 
@@ -32,12 +31,6 @@ TEST(PartitionTest, TheHashOfAStringIsFixed) {
   EXPECT_EQ(ShardOfKey(IdType::kInt64, KeyOfNumber(-5), 1000), ShardOfId(-5, 1000));
 }
 
-TEST(PartitionTest, NewShardsGoToTheEmptiestNodesFirst) {
-  const std::vector<CollectionPtr> existing = {
-      std::make_shared<Collection>(Collection{.shards = {{1}, {1}, {3}}})};
-  EXPECT_TRUE(PlaceShards(4, {1, 2, 3}, existing) == (std::vector<Shard>{{2}, {3}, {1}, {2}}));
-}
-
 TEST(PartitionTest, ABudgetIsDividedByRowsWithoutOverflow) {
   using Numbers = std::vector<std::uint64_t>;
   EXPECT_EQ(DivideBudget(100, Numbers{1, 0, 2}), (Numbers{33, 0, 66}));
@@ -57,6 +50,16 @@ TEST(MergedResultsTest, KeepsTheNearestAndOrdersTiesById) {
   EXPECT_TRUE(merged.queries()[0].hits == (std::vector<Hit>{{-4, 1}, {9, 1}, {2, 5}}));
   EXPECT_EQ(merged.queries()[0].pages_read, 15);
   EXPECT_TRUE(merged.queries()[0].estimated);
+}
+
+TEST(MergedResultsTest, APointThatComesTwiceCountsOnce) {
+  MergedResults merged(2, 3);
+  merged.Add(0, {{{1, 1}, {2, 5}}});
+  merged.Add(0, {{{2, 3}, {1, 4}, {3, 9}}});
+  EXPECT_TRUE(merged.queries()[0].hits == (std::vector<Hit>{{1, 1}, {2, 3}, {3, 9}}));
+  merged.Add(1, {.hits = {{0, 1}, {1, 5}}, .details = {{"a", ""}, {"b", ""}}});
+  merged.Add(1, {.hits = {{0, 2}}, .details = {{"a", ""}}});
+  EXPECT_EQ(merged.queries()[1].hits.size(), 2);
 }
 
 TEST(MergedResultsTest, DetailsFollowTheirHitsAndOrderTiesByKey) {
@@ -95,28 +98,6 @@ TEST(AdmissionTest, BoundsCallsAndBytesUntilAPlaceIsGivenUp) {
   EXPECT_TRUE(Fails(admission.Admit(0), Code::kOverloaded, "2 writes"));
 }
 
-TEST(PointWritesTest, ANodeGetsOneRequestWithEachShardsKeysAndBudget) {
-  const Collection collection{.space = {1}, .budget = {.bytes = 2}, .shards = {{1}, {2}, {1}}};
-  api::SetPayloadsRequest request;
-  for (std::int64_t id = 0; id < 30; ++id) {
-    request.ids.emplace_back().__set_number(id);
-    request.payloads.emplace_back(id == 15 ? "{ }" : "");
-  }
-  const NodeWrites writes = Must(WritesOf(collection, request));
-  ASSERT_EQ(writes.size(), 2);
-  EXPECT_EQ(writes.at(1).shards.size(), 2);
-  for (const auto& [node, write] : writes) {
-    for (const internal::ShardWrite& shard : write.shards) {
-      EXPECT_EQ(shard.memory.size_bytes, 1);
-      const bool has_payload = ShardOfId(15, 3) == static_cast<std::uint32_t>(shard.version.shard);
-      ASSERT_EQ(shard.payloads.size(), has_payload ? shard.keys.size() : 0);
-      for (std::size_t i = 0; i < shard.payloads.size(); ++i) {
-        EXPECT_EQ(shard.payloads[i], NumberOfKey(shard.keys[i]) == 15 ? "{}" : "");
-      }
-    }
-  }
-}
-
 api::ImportBatchRequest Batch(std::int64_t first_row, const std::vector<float>& values) {
   api::ImportBatchRequest batch;
   batch.first_row = first_row;
@@ -127,10 +108,10 @@ api::ImportBatchRequest Batch(std::int64_t first_row, const std::vector<float>& 
 
 TEST(RowSplitterTest, ConvertsNumbersAndIgnoresARepeatedBatch) {
   RowSplitter splitter({1, ElementType::kUint8}, IdType::kInt64, 1, /*highest_id=*/6);
-  std::string ids;
+  std::vector<std::int64_t> ids;
   std::string vectors;
-  const auto sink = [&](const std::vector<internal::ShardRows>& piece) {
-    ids += piece[0].ids;
+  const auto sink = [&](const std::vector<internal::Rows>& piece) {
+    for (const std::string& key : piece[0].keys) ids.push_back(NumberOfKey(key));
     vectors += piece[0].vectors;
     return Status();
   };
@@ -138,7 +119,7 @@ TEST(RowSplitterTest, ConvertsNumbersAndIgnoresARepeatedBatch) {
   Must(splitter.Split(Batch(0, {'a', 'b'}), sink));
   Must(splitter.Split(Batch(2, {'c'}), sink));
   EXPECT_EQ(vectors, "abc");
-  EXPECT_EQ((std::string{ids[0], ids[8], ids[16]}), "\x07\x08\x09");
+  EXPECT_EQ(ids, (std::vector<std::int64_t>{7, 8, 9}));
   EXPECT_TRUE(Fails(splitter.Split(Batch(9, {1}), sink), Code::kInvalidArgument, "next row is 3"));
   EXPECT_TRUE(
       Fails(splitter.Split(Batch(3, {1, 0.5}), sink), Code::kInvalidArgument, "row 4, column 0"));
@@ -156,7 +137,7 @@ TEST(RowSplitterTest, CutsABatchThatGrowsIntoBoundedPieces) {
   RowSplitter splitter({1}, IdType::kInt64, 2, std::nullopt);
   std::size_t pieces = 0;
   Must(splitter.Split(Batch(0, std::vector<float>(400000)), [&](const auto& piece) {
-    EXPECT_LE((piece[0].ids.size() + piece[1].ids.size()) / 8, 65536);
+    EXPECT_LE(piece[0].keys.size() + piece[1].keys.size(), 65536);
     ++pieces;
     return Status();
   }));
@@ -174,7 +155,6 @@ TEST(RowSplitterTest, CountsKeysAndPayloadsTowardsAPiece) {
   }
   std::vector<std::size_t> sizes;
   Must(splitter.Split(batch, [&](const auto& piece) {
-    EXPECT_TRUE(piece[0].ids.empty());
     EXPECT_EQ(piece[0].payloads.size(), piece[0].keys.size());
     sizes.push_back(piece[0].keys.size());
     return Status();

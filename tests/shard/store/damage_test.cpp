@@ -93,8 +93,7 @@ TEST_F(StoreDamageTest, DamageBeforeTheLastWriteIsRefusedAndLeftAsItIs) {
 
 TEST_F(StoreDamageTest, AGapInItsLogTakesOneReplicaOutOfService) {
   constexpr store::ReplicaKey kOther{.collection = 8};
-  Must(Must(store_->FindOrAdd(kOther, schema_))
-           ->Write(Request(store::WriteRequest::Kind::kUpsert, {{5, {5}}})));
+  Must(Must(store_->FindOrAdd(kOther, schema_))->Append({Entry({{5, {5}}})}, {}));
   Must(Upsert({{1, {1}}}));
   Must(Upsert({{2, {2}}}));
   db::Database& database = store_->storage().database();
@@ -103,11 +102,11 @@ TEST_F(StoreDamageTest, AGapInItsLogTakesOneReplicaOutOfService) {
   Reopen();
   EXPECT_TRUE(Fails(Read(), Code::kCorruption, "out of service: write 1 is missing from the log"));
   EXPECT_TRUE(Fails(Upsert({{3, {3}}}), Code::kCorruption, "out of service"));
-  EXPECT_EQ(PointsOf(*Must(store_->Serving(kOther, 0))), (PointMap{{5, {5}}}));
+  EXPECT_EQ(PointsOf(*Must(store_->Serving(kOther))), (PointMap{{5, {5}}}));
 }
 
 TEST_F(StoreDamageTest, SmallerSegmentsStillMergeBesideADamagedOne) {
-  Import(1, Consecutive(0, 10));
+  Must(Import(Consecutive(0, 10)));
   Overwrite(Files()[0], 4096 + 16, "rot");
   for (int id = 10; id < 14; ++id) {
     Must(Upsert({{id, {}}}));
@@ -119,20 +118,20 @@ TEST_F(StoreDamageTest, SmallerSegmentsStillMergeBesideADamagedOne) {
   EXPECT_TRUE(Fails(replica_->upkeep_error(), Code::kCorruption, "page 1"));
 }
 
-TEST_F(StoreDamageTest, ARebuildEndsTheErrorOfAFailedFlushOrMerge) {
-  Import(1, Consecutive(0, 1000));
+TEST_F(StoreDamageTest, NewContentsEndTheErrorOfAFailedFlushOrMerge) {
+  Must(Import(Consecutive(0, 1000)));
   Must(Upsert(Consecutive(1000, 1000)));
   Must(replica_->Flush({}));
   Must(Upsert(Consecutive(2000, 1000)));
   EXPECT_FALSE(replica_->Flush({.memory_limit_bytes = 1}).ok());
   EXPECT_FALSE(replica_->Merge({.memory_limit_bytes = 1}).ok());
   EXPECT_FALSE(replica_->upkeep_error().ok());
-  Import(2, {});
+  Must(Import({}));
   EXPECT_TRUE(IsOk(replica_->upkeep_error()));
 }
 
 TEST_F(StoreDamageTest, ACheckNamesADamagedPage) {
-  Import(1, Consecutive(0, 10));
+  Must(Import(Consecutive(0, 10)));
   EXPECT_THAT(Problems(), ElementsAre());
   Overwrite(Files()[0], 4096 + 16, "rot");
   EXPECT_THAT(Problems(), ElementsAre(HasSubstr("page 1")));

@@ -2,6 +2,7 @@
 
 #include <cstring>
 
+#include "common/process/random_id.h"
 #include "shard/store/check.h"
 
 namespace gorgeous::test {
@@ -25,40 +26,41 @@ std::string StoreFixture::Key(int id) const {
   return schema_.id_type == IdType::kString ? std::to_string(id) : KeyOfNumber(id);
 }
 
-store::WriteRequest StoreFixture::Request(store::WriteRequest::Kind kind,
-                                          const Points& points) const {
-  store::WriteRequest request{.kind = kind};
+store::LogEntry StoreFixture::Entry(const Points& points, bool vectors) const {
+  store::LogEntry entry{replica_->position(), RandomId()};
   for (const auto& [id, value] : points) {
-    std::string vector(kind == store::WriteRequest::Kind::kUpsert ? sizeof(float) : 0, '\0');
+    std::string vector(vectors ? sizeof(float) : 0, '\0');
     std::memcpy(vector.data(), &value.x, vector.size());
-    request.points.push_back({Key(id), std::move(vector), value.payload});
+    entry.points.push_back({Key(id), std::move(vector), value.payload});
   }
-  return request;
+  return entry;
 }
 
-Result<std::uint64_t> StoreFixture::Upsert(const Points& points) {
-  return replica_->Write(Request(store::WriteRequest::Kind::kUpsert, points));
+Status StoreFixture::Append(const store::LogEntry& entry, const store::AppendOptions& options) {
+  ASSIGN_OR_RETURN(const store::Position position, replica_->Append({entry}, options));
+  return position == entry.position() ? Status() : Status(Code::kUnavailable, "it is elsewhere");
 }
 
-Result<std::uint64_t> StoreFixture::Remove(const std::vector<int>& ids) {
+Status StoreFixture::Remove(const std::vector<int>& ids) {
   Points points;
   for (const int id : ids) points.push_back({id, {}});
-  return replica_->Write(Request(store::WriteRequest::Kind::kRemove, points));
+  return Append(Entry(points, false));
 }
 
-Result<std::uint64_t> StoreFixture::Prepare(std::int64_t number, const Points& points,
-                                            const BuildOptions& options) {
-  store::StagedRows rows = Must(store::StagedRows::Create(store_->scratch_folder(), schema_));
+store::Pile StoreFixture::PileOf(const Points& points) {
+  store::Pile pile(*replica_->view());
   for (const auto& [id, value] : points) {
     const std::string key = Key(id);
-    Must(rows.Append({&key, 1}, std::as_bytes(std::span(&value.x, 1)), {&value.payload, 1}));
+    Must(pile.Stage(store_->storage(), {&key, 1}, std::as_bytes(std::span(&value.x, 1)), {&value.payload, 1}));
   }
-  return replica_->Prepare(number, std::move(rows), options);
+  return pile;
 }
 
-void StoreFixture::Import(std::int64_t number, const Points& points) {
-  Must(Prepare(number, points));
-  Must(replica_->Commit(number));
+Status StoreFixture::Import(const Points& points, const BuildOptions& options) {
+  const store::Position before = replica_->position();
+  ASSIGN_OR_RETURN(store::StagedRows rows, PileOf(points).Gather(store_->storage(), options));
+  ASSIGN_OR_RETURN(const store::Part part, BuildPart(store_->storage(), std::move(rows), options));
+  return replica_->Adopt({.parts = {part}, .position = {before.sequence + 1, RandomId()}}, before);
 }
 
 PointMap StoreFixture::PointsOf(const store::View& view) const {
@@ -78,13 +80,13 @@ PointMap StoreFixture::PointsOf(const store::View& view) const {
   return points;
 }
 
-Result<PointMap> StoreFixture::Read(std::int64_t generation) const {
-  ASSIGN_OR_RETURN(const auto view, replica_->Serving(generation));
+Result<PointMap> StoreFixture::Read() const {
+  ASSIGN_OR_RETURN(const auto view, replica_->Serving());
   return PointsOf(*view);
 }
 
 std::vector<std::string> StoreFixture::Problems() const {
-  const auto view = Must(replica_->Serving(0));
+  const auto view = Must(replica_->Serving());
   return Must(store::Check(*replica_, *view, [] { return Status(); })).problems;
 }
 

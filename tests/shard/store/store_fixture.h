@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "shard/store/pile.h"
 #include "shard/store/store.h"
 #include "tests/support/status_matchers.h"
 #include "tests/support/temp_dir.h"
@@ -27,7 +28,7 @@ using PointMap = std::map<int, Value>;
 // One replica of one dimension in a store of its own. With string ids, an id is a number's digits.
 class StoreFixture {
  public:
-  static constexpr store::ReplicaKey kKey{.collection = 7, .shard = 2};
+  static constexpr store::ReplicaKey kKey{.collection = 7, .shard = 2, .generation = 5};
 
   explicit StoreFixture(IdType id_type = IdType::kInt64);
 
@@ -35,18 +36,20 @@ class StoreFixture {
   void Reopen();
 
   std::string Key(int id) const;
-  store::WriteRequest Request(store::WriteRequest::Kind kind, const Points& points) const;
-  // Each returns how many of the ids named a point.
-  Result<std::uint64_t> Upsert(const Points& points);
-  Result<std::uint64_t> Remove(const std::vector<int>& ids);
+  // One that follows on from the replica's last. Without `vectors` it removes the points.
+  store::LogEntry Entry(const Points& points, bool vectors = true) const;
+  Status Append(const store::LogEntry& entry, const store::AppendOptions& options = {});
+  Status Upsert(const Points& points) { return Append(Entry(points)); }
+  Status Remove(const std::vector<int>& ids);
 
-  Result<std::uint64_t> Prepare(std::int64_t number, const Points& points,
-                                const BuildOptions& options = {});
-  void Import(std::int64_t number, const Points& points);
+  // Of the replica's points, and then `points`.
+  store::Pile PileOf(const Points& points);
+  // Has the replica hold one segment of that pile.
+  Status Import(const Points& points, const BuildOptions& options = {});
 
   // Every point. Throws if the view's listing, count and lookups disagree.
   PointMap PointsOf(const store::View& view) const;
-  Result<PointMap> Read(std::int64_t generation = 0) const;
+  Result<PointMap> Read() const;
   std::vector<std::string> Problems() const;
 
   std::vector<std::filesystem::path> Files() const;
