@@ -11,7 +11,11 @@
 namespace gorgeous::coordinator {
 namespace {
 
-constexpr std::array kTemperatures = {0.05F, 0.1F, 0.15F, 0.22F, 0.33F, 0.5F, 0.75F, 1.2F};
+// Temperatures are tried at these multiples of a typical gap: that from a probe's best centroid to
+// the one of this rank.
+constexpr std::array kGapMultiples = {0.03F, 0.06F, 0.11F, 0.18F, 0.28F, 0.45F};
+constexpr std::size_t kGapRank = 16;
+constexpr std::array kTemperaturePowers = {0.0F, 0.5F, 1.0F};
 // The margin for the probes being a sample.
 constexpr double kStandardErrors = 1;
 
@@ -66,7 +70,8 @@ Calibration::Ladder MeasureLadder(std::span<const Trial> trials, std::size_t k) 
     missed[t] += one;
     while (rung < ladder.size() && bound() > MissedAtRung(rung)) ladder[rung++] = share;
   }
-  std::fill(ladder.begin() + rung, ladder.end(), 1.0F);
+  // The likeliest shard alone meets the rest. A higher value would skew the interpolation.
+  std::fill(ladder.begin() + rung, ladder.end(), losses.empty() ? 0.5F : losses.back().first);
   return ladder;
 }
 
@@ -86,7 +91,33 @@ double LadderCost(std::span<const Trial> trials, const Calibration::Ladder& ladd
   return cost;
 }
 
+std::vector<Temperature> TemperaturesToTry(std::span<const Trial> trials) {
+  std::vector<ScoredCentroid> best;
+  std::array<std::vector<float>, kTemperaturePowers.size()> gaps;
+  for (const Trial& trial : trials) {
+    best = trial.voters;
+    KeepBest(kGapRank, best);
+    for (std::size_t p = 0; p < gaps.size(); ++p) {
+      const float unit = Temperature{.power = kTemperaturePowers[p]}.At(best.front().distance);
+      gaps[p].push_back((best.back().distance - best.front().distance) / unit);
+    }
+  }
+  std::vector<Temperature> temperatures;
+  for (std::size_t p = 0; p < gaps.size(); ++p) {
+    std::sort(gaps[p].begin(), gaps[p].end());
+    const float median = std::min(gaps[p][trials.size() / 2], Temperature::kMost);
+    for (const float multiple : kGapMultiples) {
+      temperatures.push_back({multiple * median, kTemperaturePowers[p]});
+    }
+  }
+  return temperatures;
+}
+
 }  // namespace
+
+float Temperature::At(float best_distance) const {
+  return std::clamp(scale * std::pow(std::abs(best_distance), power), 1 / kMost, kMost);
+}
 
 float Calibration::Threshold(std::uint32_t k, double missed) const {
   if (k > kDepths.back() || !(missed >= kLeastMissed)) return 0;
@@ -113,7 +144,7 @@ Calibration Calibrate(const RouterModel& model, const Probes& probes) {
   }
   Calibration best;
   double least_cost = std::numeric_limits<double>::infinity();
-  for (const float temperature : kTemperatures) {
+  for (const Temperature& temperature : TemperaturesToTry(trials)) {
     for (Trial& trial : trials) model.CountVotes(trial.voters, temperature, trial.shares);
     Calibration tried{.temperature = temperature};
     double cost = 0;

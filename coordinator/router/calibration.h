@@ -10,6 +10,17 @@ namespace gorgeous::coordinator {
 class Probes;
 struct RouterModel;
 
+// The gap in distance over which a vote falls by a factor of e. It can grow with the distance of a
+// query's best centroid, which suits data of uneven density.
+struct Temperature {
+  static constexpr float kMost = 1e37F;
+
+  float At(float best_distance) const;
+
+  float scale = 1;
+  float power = 0;
+};
+
 // The share of a query's votes from which on a shard must be asked.
 struct Calibration {
   static constexpr std::array<std::uint32_t, 5> kDepths = {1, 3, 10, 30, 100};
@@ -22,7 +33,7 @@ struct Calibration {
   // 0, which every shard passes, outside of what was measured.
   float Threshold(std::uint32_t k, double missed) const;
 
-  float temperature = 1;
+  Temperature temperature;
   std::array<Ladder, kDepths.size()> thresholds{};
 };
 

@@ -40,6 +40,7 @@ void AppendCode(std::span<const float> offset, CentroidTable::Parts& parts) {
   }
   parts.steps.push_back(scale > 0 ? 1 / scale : 0);
   parts.stretches.push_back(1);
+  parts.spreads.push_back(0);
   parts.codes.resize(parts.steps.size() * CentroidTable::CodeBytes(offset.size()));
 }
 
@@ -195,7 +196,8 @@ void CentroidTable::ScanByProduct(std::span<const float> vector, std::size_t bre
 
 void KeepBest(std::size_t count, std::vector<ScoredCentroid>& scored) {
   const auto end = scored.begin() + std::min(count, scored.size());
-  std::partial_sort(scored.begin(), end, scored.end());
+  std::nth_element(scored.begin(), end, scored.end());
+  std::sort(scored.begin(), end);
   scored.erase(end, scored.end());
 }
 

@@ -34,6 +34,7 @@ class CentroidTable {
     std::vector<float> steps;               // [centroids]
     // [centroids]: how far a centroid's points reach beyond it from the origin, as a factor.
     std::vector<float> stretches;
+    std::vector<float> spreads;       // [centroids]: the mean squared distance of its points.
     std::vector<std::uint8_t> codes;  // [centroids][CodeBytes(dimension)]
   };
 

@@ -11,7 +11,6 @@ namespace gorgeous::coordinator {
 namespace {
 
 constexpr int kLloydIterations = 8;
-constexpr int kRefinements = 1;
 // These two bound the time and memory of one k-means, however unequal the groups are.
 constexpr std::size_t kMostRowsPerCluster = 96;
 constexpr std::size_t kLargestGroupOverMean = 8;
@@ -33,7 +32,8 @@ std::vector<float> ClusterRows(const Sample& sample, std::span<const std::uint32
   const std::size_t dimension = sample.space.dimension;
   std::vector<float> values =
       ReadRows(sample, rows.first(std::min(rows.size(), clusters * kMostRowsPerCluster)));
-  const std::vector<float> mean = Mean(values, dimension);
+  std::vector<float> mean = Mean(values, dimension);
+  if (clusters == 1) return mean;
   const auto shift = [&](std::vector<float>& matrix, float sign) {
     for (std::size_t at = 0; at < matrix.size(); at += dimension) {
       for (std::size_t i = 0; i < dimension; ++i) matrix[at + i] += sign * mean[i];
@@ -62,19 +62,12 @@ Result<std::vector<RowNumbers>> AssignRows(
 Result<std::vector<float>> ClusterEach(const Sample& sample, const std::vector<RowNumbers>& members,
                                        std::span<const std::size_t> parts, const Stage& stage) {
   std::vector<std::vector<float>> found(members.size());
-  RETURN_IF_ERROR(stage.ForChunks(
-      members.size(), 1 + members.size() / 512, [&](std::size_t begin, std::size_t end) {
-        for (std::size_t i = begin; i < end; ++i) {
-          if (parts[i] == 0) continue;
-          found[i] =
-              parts[i] > 1
-                  ? ClusterRows(sample, members[i], parts[i])
-                  : Mean(ReadRows(sample,
-                                  std::span(members[i])
-                                      .first(std::min(members[i].size(), 4 * kMostRowsPerCluster))),
-                         sample.space.dimension);
-        }
-      }));
+  const auto cluster = [&](std::size_t begin, std::size_t end) {
+    for (std::size_t i = begin; i < end; ++i) {
+      if (parts[i] > 0) found[i] = ClusterRows(sample, members[i], parts[i]);
+    }
+  };
+  RETURN_IF_ERROR(stage.ForChunks(members.size(), 1 + members.size() / 512, cluster));
   std::vector<float> centroids;
   for (const auto& some : found) centroids.insert(centroids.end(), some.begin(), some.end());
   return centroids;
@@ -101,12 +94,11 @@ std::vector<std::size_t> EvenOut(const std::vector<RowNumbers>& members, std::si
   std::vector<std::size_t> parts(members.size());
   for (std::size_t i = 0; i < members.size(); ++i) parts[i] = members[i].empty() ? 0 : 1;
   const std::size_t mean = (rows + members.size() - 1) / members.size();
-  constexpr std::size_t kSplit = 2;
   std::size_t small = 0;
   for (std::size_t large = members.size() - 1; large > small; --large) {
     const std::size_t cluster = by_size[large];
     const std::size_t wanted =
-        std::min(kLargestGroupOverMean, 1 + members[cluster].size() / (kSplit * mean));
+        std::min(kLargestGroupOverMean, 1 + members[cluster].size() / (2 * mean));
     while (parts[cluster] < wanted && 3 * members[by_size[small]].size() <= mean) {
       parts[by_size[small++]] = 0;
       ++parts[cluster];
@@ -115,12 +107,12 @@ std::vector<std::size_t> EvenOut(const std::vector<RowNumbers>& members, std::si
   return parts;
 }
 
-}  // namespace
-
+// More groups make a scan more accurate, but it reads every centre in floats.
 std::size_t GroupsFor(std::size_t centroids) {
-  constexpr double kG = 1.5;
-  return static_cast<std::size_t>(kG * std::sqrt(static_cast<double>(centroids)));
+  return static_cast<std::size_t>(2.5 * std::sqrt(static_cast<double>(centroids)));
 }
+
+}  // namespace
 
 Result<CentroidTable> LearnCentroids(const Sample& sample, std::size_t centroids,
                                      const Stage& stage) {
@@ -136,7 +128,7 @@ Result<CentroidTable> LearnCentroids(const Sample& sample, std::size_t centroids
   ASSIGN_OR_RETURN(std::vector<float> means,
                    ClusterEach(sample, members, ShareOut(members, sample.size(), centroids),
                                stage.Part(0.2, 0.4)));
-  CentroidTable table = CentroidTable::Quantise(dimension, centres, means);
+  const CentroidTable table = CentroidTable::Quantise(dimension, centres, means);
 
   // Rows may now cross the borders of their groups.
   const auto nearest = [&](std::span<const float> row) {
@@ -144,15 +136,10 @@ Result<CentroidTable> LearnCentroids(const Sample& sample, std::size_t centroids
     table.ScanByDistance(row, RouterModel::kPlacingBreadth, scanned);
     return std::min_element(scanned.begin(), scanned.end())->centroid;
   };
-  for (int round = 0; round < kRefinements; ++round) {
-    const Stage part =
-        stage.Part(0.4, 1).Part(1.0 * round / kRefinements, (round + 1.0) / kRefinements);
-    ASSIGN_OR_RETURN(members, AssignRows(sample, table.size(), part.Part(0, 0.9), nearest));
-    ASSIGN_OR_RETURN(
-        means, ClusterEach(sample, members, EvenOut(members, sample.size()), part.Part(0.9, 1)));
-    table = CentroidTable::Quantise(dimension, centres, means);
-  }
-  return table;
+  ASSIGN_OR_RETURN(members, AssignRows(sample, table.size(), stage.Part(0.4, 0.9), nearest));
+  ASSIGN_OR_RETURN(
+      means, ClusterEach(sample, members, EvenOut(members, sample.size()), stage.Part(0.9, 1)));
+  return CentroidTable::Quantise(dimension, centres, means);
 }
 
 }  // namespace gorgeous::coordinator

@@ -1,7 +1,9 @@
 #include "coordinator/router/graph_partition.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <limits>
 #include <numeric>
 #include <queue>
 #include <random>
@@ -12,10 +14,10 @@
 namespace gorgeous::coordinator {
 namespace {
 
-constexpr int kSweeps = 300;
+constexpr int kSweeps = 200;
 constexpr int kSettlingSweeps = 12;
 // In units of a node's own affinity.
-constexpr double kFirstHeat = 0.25;
+constexpr double kFirstHeat = 0.2;
 constexpr double kLastHeat = 0.02;
 // How hard parts are pulled to the mean weight, and the load from which on they are pushed back.
 constexpr double kPull = 0.5;
@@ -89,6 +91,8 @@ class Annealer {
         owners_(GrowParts(weights, links, parts, mean)),
         loads_(parts),
         ties_(parts) {
+    for (std::size_t i = 0; i < noise_.size(); ++i)
+      noise_[i] = -std::log(-std::log((i + 0.5) / noise_.size()));
     for (std::size_t node = 0; node < weights.size(); ++node)
       loads_[owners_[node]] += weights[node];
   }
@@ -123,8 +127,7 @@ class Annealer {
     for (const std::uint16_t part : candidates_) {
       double gain =
           ties_[part] - LoadCost(loads_[part] + weight, push) + LoadCost(loads_[part], push);
-      // With Gumbel noise, taking the best is drawing from the Boltzmann distribution.
-      if (heat > 0) gain -= heat * total * std::log(-std::log((random_() % 65536 + 0.5F) / 65536));
+      gain += heat * total * noise_[random_() % noise_.size()];
       if (gain > best) {
         best = gain;
         owners_[node] = part;
@@ -141,6 +144,8 @@ class Annealer {
   std::vector<double> loads_;
   std::vector<float> ties_;  // Of the moving node to each part; 0 between moves.
   std::vector<std::uint16_t> candidates_;
+  // With Gumbel noise, taking the best move is drawing from the Boltzmann distribution.
+  std::array<double, 1024> noise_{};
   std::minstd_rand random_{1};
 };
 

@@ -21,16 +21,16 @@ constexpr std::uint64_t kLeastRowsPerShard = 32;
 // Counted in floats, which the learning turns rows into.
 constexpr std::uint64_t kMaxSampleBytes = 256 << 20;
 constexpr std::uint64_t kMaxSampleRows = 1 << 20;
-constexpr std::uint64_t kSampleRowsPerCentroid = 24;
+constexpr std::uint64_t kSampleRowsPerCentroid = 28;
 // Gives each shard's size to about 2%.
 constexpr std::uint64_t kSampleRowsPerShard = 2048;
 
 constexpr std::uint64_t kRowsPerCentroid = 32;
 // Fewer centroids could not be shared out evenly; more would save few shards.
 constexpr std::uint64_t kLeastCentroidsPerShard = 8;
-constexpr std::uint64_t kMostCentroidsPerShard = 512;
+constexpr std::uint64_t kMostCentroidsPerShard = 384;
 // Leaves room in the encoding for the groups' centres and the rest.
-constexpr std::uint64_t kMaxCodeBytes = Router::kMaxEncodedBytes * 3 / 4;
+constexpr std::uint64_t kMaxCodeBytes = Router::kMaxEncodedBytes / 2;
 
 constexpr std::size_t kMaxProbes = 1024;
 constexpr std::size_t kSampleRowsPerProbe = 5;

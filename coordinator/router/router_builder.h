@@ -24,7 +24,8 @@ class RouterBuilder {
     std::function<Status(double)> progress;
   };
 
-  // How many rows Learn wants, drawn evenly from all. 0 if no router is worth having.
+  // How many rows Learn wants, drawn evenly from all. 0 if no router is worth having, or if
+  // 256 MiB of floats cannot hold 32 rows a shard.
   static std::uint64_t SampleRows(const Options& options);
 
   // `sample` is [about SampleRows][dimension] in the space's element type, in any order. Returns
@@ -34,9 +35,11 @@ class RouterBuilder {
 
   virtual ~RouterBuilder() = default;
 
-  // As Router::Place. Every row of the collection must pass through here once.
+  // As Router::Place. Every row of the collection must pass through here once, best in
+  // batches of a thousand or more.
   virtual Status Place(std::span<const float> rows, std::span<std::uint32_t> shards) = 0;
 
+  // Takes a few tenths of a second.
   virtual std::shared_ptr<const Router> Finish() = 0;
 };
 

@@ -29,14 +29,14 @@ struct RouterHeader {
 };
 static_assert(sizeof(RouterHeader) == 24);
 static_assert(std::has_unique_object_representations_v<RouterHeader>);
-static_assert(sizeof(Calibration) == 384);
+static_assert(sizeof(Calibration) == 388);
 
 using RouterChecksum = std::uint64_t;
 
 std::size_t EncodedBytes(const RouterHeader& header) {
   return sizeof(header) + sizeof(Calibration) +
          header.groups * (sizeof(std::uint32_t) + sizeof(float) * header.dimension) +
-         header.centroids * (2 * sizeof(float) + sizeof(std::uint16_t) +
+         header.centroids * (3 * sizeof(float) + sizeof(std::uint16_t) +
                              CentroidTable::CodeBytes(header.dimension)) +
          sizeof(RouterChecksum);
 }
@@ -110,6 +110,7 @@ Status CheckTable(const CentroidTable::Parts& parts) {
   RETURN_IF_ERROR(
       CheckWithin(parts.steps, 0, 4 * kMaxMagnitude / CentroidTable::kZeroCode, "a step"));
   RETURN_IF_ERROR(CheckWithin(parts.stretches, 1, CentroidTable::kMaxStretch, "a stretch"));
+  RETURN_IF_ERROR(CheckWithin(parts.spreads, 0, 1e36, "a spread"));
   return CheckWithin(parts.codes, 0, CentroidTable::kLargestCode, "a code");
 }
 
@@ -132,6 +133,7 @@ std::string Router::Encode() const {
   put(parts.group_ends);
   put(parts.steps);
   put(parts.stretches);
+  put(parts.spreads);
   put(parts.codes);
   put(model_->owners);
   const RouterChecksum checksum = XXH3_64bits(out.data(), out.size());
@@ -143,7 +145,9 @@ Result<std::shared_ptr<const Router>> Router::Decode(std::string_view bytes) {
   ASSIGN_OR_RETURN(const RouterHeader header, CheckEnvelope(bytes));
   bytes.remove_prefix(sizeof(header));
   const Calibration calibration = TakeValues<Calibration>(1, bytes).front();
-  RETURN_IF_ERROR(CheckWithin(std::array{calibration.temperature}, 0.001, 10, "the temperature"));
+  const auto [scale, power] = calibration.temperature;
+  RETURN_IF_ERROR(CheckWithin(std::array{scale}, 0, Temperature::kMost, "the temperature"));
+  RETURN_IF_ERROR(CheckWithin(std::array{power}, 0, 1, "the temperature's power"));
   for (const Calibration::Ladder& ladder : calibration.thresholds) {
     RETURN_IF_ERROR(CheckWithin(ladder, 0, 1, "a threshold"));
   }
@@ -153,6 +157,7 @@ Result<std::shared_ptr<const Router>> Router::Decode(std::string_view bytes) {
                              .group_ends = TakeValues<std::uint32_t>(header.groups, bytes),
                              .steps = TakeValues<float>(header.centroids, bytes),
                              .stretches = TakeValues<float>(header.centroids, bytes),
+                             .spreads = TakeValues<float>(header.centroids, bytes),
                              .codes = TakeValues<std::uint8_t>(
                                  header.centroids * CentroidTable::CodeBytes(dimension), bytes)};
   RETURN_IF_ERROR(CheckTable(parts));

@@ -2,6 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
+
+#include "common/vector/distance.h"
 
 namespace gorgeous::coordinator {
 
@@ -15,27 +18,28 @@ void RouterModel::FindVoters(std::span<const float> query,
                              std::vector<ScoredCentroid>& voters) const {
   if (metric == Metric::kInnerProduct) {
     table.ScanByProduct(query, kVotingBreadth, voters);
+    // A query's length changes none of its neighbours, so it must change no vote.
+    const float scale = ScaleTo(1, std::sqrt(SquaredNorm(query)));
+    for (ScoredCentroid& voter : voters) voter.distance *= scale;
   } else {
+    // At equal distance, a tight cluster's points are nearer than a loose one's.
     table.ScanByDistance(query, kVotingBreadth, voters);
+    const std::vector<float>& spreads = table.parts().spreads;
+    for (auto& [distance, centroid] : voters) distance += kSpreadWeight * spreads[centroid];
   }
-  KeepBest(kVoters, voters);
+  std::iter_swap(voters.begin(), std::min_element(voters.begin(), voters.end()));
 }
 
-void RouterModel::CountVotes(std::span<const ScoredCentroid> voters, float temperature,
+void RouterModel::CountVotes(std::span<const ScoredCentroid> voters, const Temperature& temperature,
                              std::vector<float>& shares) const {
-  // Distances count in units of the gap from the best voter to this one, whatever the data's scale.
-  constexpr std::size_t kYardstick = 16;
   const float best = voters.front().distance;
-  const float gap = voters[std::min(kYardstick, voters.size() - 1)].distance - best;
-  const float unit = std::max(gap * temperature, 1e-37F);
+  const float sharpness = 1 / temperature.At(best);
   shares.assign(shards, 0);
-  float total = 0;
   for (const auto& [distance, centroid] : voters) {
     // The floor keeps the shards of distant voters ahead of those with none.
-    const float vote = std::exp(std::max((best - distance) / unit, -60.0F));
-    shares[owners[centroid]] += vote;
-    total += vote;
+    shares[owners[centroid]] += std::exp(std::max((best - distance) * sharpness, -70.0F));
   }
+  const float total = std::accumulate(shares.begin(), shares.end(), 0.0F);
   for (float& share : shares) share /= total;
 }
 

@@ -18,16 +18,16 @@ struct RouterModel {
   // The centroids that are compared with a point, and with a query. A stored router's placement
   // and calibration rest on these, so a change needs a new format version.
   static constexpr std::size_t kPlacingBreadth = 384;
-  static constexpr std::size_t kVotingBreadth = 768;
-  static constexpr std::size_t kVoters = 96;
+  static constexpr std::size_t kVotingBreadth = 1024;
+  static constexpr float kSpreadWeight = 0.4F;
 
   std::uint32_t ShardOf(std::span<const float> point) const;
 
-  // Replaces `voters` with the query's best centroids, best first.
+  // Replaces `voters` with the centroids around the query, the best first and the rest in no order.
   void FindVoters(std::span<const float> query, std::vector<ScoredCentroid>& voters) const;
 
   // Replaces `shares` with each shard's share of the votes.
-  void CountVotes(std::span<const ScoredCentroid> voters, float temperature,
+  void CountVotes(std::span<const ScoredCentroid> voters, const Temperature& temperature,
                   std::vector<float>& shares) const;
 
   Metric metric = Metric::kL2;

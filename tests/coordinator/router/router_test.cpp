@@ -312,9 +312,9 @@ TEST(RouterFormatTest, Version1StillLoads) {
     (bytes.append(reinterpret_cast<const char*>(&values), sizeof(values)), ...);
   };
   using U16 = std::uint16_t;
-  put(U16{2}, 1U, U16{1}, U16{2}, std::uint64_t{1000}, 0.5F);
+  put(U16{2}, 1U, U16{1}, U16{2}, std::uint64_t{1000}, 0.5F, 0.0F);
   for (int i = 0; i < 5 * 19; ++i) put(0.25F);
-  put(10.0F, 2U, 1.0F, 0.5F, 1.0F, 1.0F);
+  put(10.0F, 2U, 1.0F, 0.5F, 1.0F, 1.0F, 0.0F, 0.0F);
   for (const char code : {'\x3f', '\x44'}) bytes.append(1, code).append(31, '\0');
   put(U16{1}, U16{0}, std::uint64_t{0});
   const auto router = Must(Router::Decode(Resealed(bytes)));
