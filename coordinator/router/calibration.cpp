@@ -142,15 +142,21 @@ Calibration Calibrate(const RouterModel& model, const Probes& probes) {
     model.FindVoters(probes.vector(t), voters);
     trials[t].voters = voters;
   }
+  const auto fresh = std::span(trials).first(probes.fresh());
+  const auto stored = std::span(trials).subspan(probes.fresh());
   Calibration best;
   double least_cost = std::numeric_limits<double>::infinity();
-  for (const Temperature& temperature : TemperaturesToTry(trials)) {
+  for (const Temperature& temperature : TemperaturesToTry(fresh)) {
     for (Trial& trial : trials) model.CountVotes(trial.voters, temperature, trial.shares);
     Calibration tried{.temperature = temperature};
     double cost = 0;
     for (std::size_t depth = 0; depth < Calibration::kDepths.size(); ++depth) {
-      tried.thresholds[depth] = MeasureLadder(trials, Calibration::kDepths[depth]);
-      cost += LadderCost(trials, tried.thresholds[depth]);
+      const std::size_t k = Calibration::kDepths[depth];
+      // A row that shaped a centroid votes more sharply than its neighbours warrant.
+      std::ranges::transform(MeasureLadder(fresh, k), MeasureLadder(stored, k),
+                             tried.thresholds[depth].begin(),
+                             [](float a, float b) { return std::min(a, b); });
+      cost += LadderCost(fresh, tried.thresholds[depth]);
     }
     if (cost < least_cost) {
       least_cost = cost;

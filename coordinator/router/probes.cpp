@@ -18,8 +18,9 @@ constexpr float kNormDiscount = 1 - 1e-4F;
 
 }  // namespace
 
-Probes::Probes(const Space& space, std::vector<float> vectors, std::size_t depth)
+Probes::Probes(const Space& space, std::vector<float> vectors, std::size_t fresh, std::size_t depth)
     : dimension_(space.dimension),
+      fresh_(fresh),
       depth_(depth),
       metric_(space.metric == Metric::kInnerProduct ? space.metric : Metric::kL2),
       vectors_(std::move(vectors)),
@@ -78,7 +79,7 @@ Status Probes::See(std::span<const float> rows, std::span<const std::uint32_t> s
 
 void Probes::Offer(std::size_t probe, std::span<const float> row, std::uint32_t shard) {
   auto& [heap, seen_itself] = nearest_[probe];
-  if (!seen_itself && std::ranges::equal(row, vector(probe))) {
+  if (probe < fresh_ && !seen_itself && std::ranges::equal(row, vector(probe))) {
     seen_itself = true;
     return;
   }

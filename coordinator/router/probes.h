@@ -13,16 +13,19 @@ namespace gorgeous::coordinator {
 // Rows that stand in for queries, with their exact nearest neighbours among the rows seen so far.
 class Probes {
  public:
-  // `vectors` is [n][dimension] with n > 0. Here and below, rows have been through Normalise.
-  Probes(const Space& space, std::vector<float> vectors, std::size_t depth);
+  // `vectors` is [n][dimension]. Here and below, rows have been through Normalise. The first
+  // `fresh` stand for new queries, so they are not their own neighbours; the rest, at least one,
+  // stand for searches with a stored vector.
+  Probes(const Space& space, std::vector<float> vectors, std::size_t fresh, std::size_t depth);
 
   std::size_t size() const { return nearest_.size(); }
+  std::size_t fresh() const { return fresh_; }
   std::span<const float> vector(std::size_t probe) const {
     return std::span(vectors_).subspan(probe * dimension_, dimension_);
   }
 
-  // `rows` is [shards.size()][dimension], and is copied once. The first row that equals a probe is
-  // taken to be the probe itself.
+  // `rows` is [shards.size()][dimension], and is copied once. The first row that equals a fresh
+  // probe is taken to be the probe itself.
   Status See(std::span<const float> rows, std::span<const std::uint32_t> shards, unsigned threads);
 
   // The shards of up to `depth` neighbours, nearest first.
@@ -45,6 +48,7 @@ class Probes {
   void Offer(std::size_t probe, std::span<const float> row, std::uint32_t shard);
 
   std::size_t dimension_;
+  std::size_t fresh_;
   std::size_t depth_;
   Metric metric_;  // Euclidean under cosine.
   std::vector<float> vectors_;

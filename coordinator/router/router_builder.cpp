@@ -32,8 +32,9 @@ constexpr std::uint64_t kMostCentroidsPerShard = 384;
 // Leaves room in the encoding for the groups' centres and the rest.
 constexpr std::uint64_t kMaxCodeBytes = Router::kMaxEncodedBytes / 2;
 
-constexpr std::size_t kMaxProbes = 1024;
+constexpr std::size_t kMaxFreshProbes = 1024;
 constexpr std::size_t kSampleRowsPerProbe = 5;
+constexpr std::size_t kMaxStoredProbes = 512;
 constexpr double kMaxImbalance = 1.5;
 // Rows are placed in slabs of this size, which bounds their copies.
 constexpr std::size_t kSlabBytes = 4 << 20;
@@ -66,11 +67,11 @@ Status RunInBackground(const std::function<Status()>& work) {
 
 class CalibratingBuilder final : public RouterBuilder {
  public:
-  CalibratingBuilder(const Options& options, RouterModel model, std::vector<float> probes)
+  CalibratingBuilder(const Options& options, RouterModel model, Probes probes)
       : space_(options.space),
         threads_(options.threads),
         model_(std::move(model)),
-        probes_(options.space, std::move(probes), Calibration::kDepths.back()) {}
+        probes_(std::move(probes)) {}
 
   Status Place(std::span<const float> rows, std::span<std::uint32_t> shards) override {
     const std::size_t dimension = space_.dimension;
@@ -141,9 +142,8 @@ Result<std::unique_ptr<RouterBuilder>> LearnFrom(const RouterBuilder::Options& o
   std::vector<std::uint32_t> order(packed.size() / space.vector_bytes());
   std::iota(order.begin(), order.end(), 0);
   std::shuffle(order.begin(), order.end(), std::mt19937(1));
-  const std::size_t probe_count = std::min(kMaxProbes, order.size() / kSampleRowsPerProbe);
-  const Sample held_out{space, packed, std::span(order).first(probe_count)};
-  const Sample training{space, packed, std::span(order).subspan(probe_count)};
+  const std::size_t fresh = std::min(kMaxFreshProbes, order.size() / kSampleRowsPerProbe);
+  const Sample training{space, packed, std::span(order).subspan(fresh)};
 
   const Stage stage{options.threads, &options.progress};
   const std::size_t centroids = std::min<std::size_t>(CentroidsFor(options), training.size() / 2);
@@ -153,10 +153,14 @@ Result<std::unique_ptr<RouterBuilder>> LearnFrom(const RouterBuilder::Options& o
   RETURN_IF_ERROR(stage.Report(1));
   if (imbalance > kMaxImbalance) return std::unique_ptr<RouterBuilder>();
 
-  std::vector<float> probes(probe_count * space.dimension);
-  for (std::size_t probe = 0; probe < probe_count; ++probe) {
-    held_out.Read(probe, {&probes[probe * space.dimension], space.dimension});
+  // The rows that were held out, then some that were not.
+  const Sample probed{space, packed,
+                      std::span(order).first(fresh + std::min(kMaxStoredProbes, training.size()))};
+  std::vector<float> vectors(probed.size() * space.dimension);
+  for (std::size_t probe = 0; probe < probed.size(); ++probe) {
+    probed.Read(probe, {&vectors[probe * space.dimension], space.dimension});
   }
+  Probes probes(space, std::move(vectors), fresh, Calibration::kDepths.back());
   return {std::make_unique<CalibratingBuilder>(options, std::move(model), std::move(probes))};
 }
 
@@ -168,8 +172,8 @@ std::uint64_t RouterBuilder::SampleRows(const Options& options) {
     return 0;
   }
   const std::uint64_t centroids = CentroidsFor(options);
-  const std::uint64_t wanted = kMaxProbes + std::max(kSampleRowsPerCentroid * centroids,
-                                                     kSampleRowsPerShard * options.shards);
+  const std::uint64_t wanted = kMaxFreshProbes + std::max(kSampleRowsPerCentroid * centroids,
+                                                          kSampleRowsPerShard * options.shards);
   const std::uint64_t rows =
       std::min({options.rows, wanted, kMaxSampleRows,
                 kMaxSampleBytes / (sizeof(float) * options.space.dimension)});

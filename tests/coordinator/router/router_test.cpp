@@ -156,6 +156,12 @@ TEST(RouterTest, DataWithoutClustersCostsShardsAndNotNeighbours) {
   EXPECT_GE(asked(128), 6);
 }
 
+// In many dimensions a row pulls its centroid close, which says little about its neighbours.
+TEST(RouterTest, ThePromiseHoldsForSearchesWithStoredVectors) {
+  const Floats rows = Uniform(3000 * 128, 1);
+  CheckRouting(Routed({128}, rows, 8), Floats(rows.begin(), rows.begin() + kQueries * 128));
+}
+
 TEST(RouterTest, ScaleOffsetAndOutliersChangeLittle) {
   const Space space{.dimension = 20};
   const Floats rows = MakeVectors(space, 3000, 1);
