@@ -28,6 +28,9 @@ void RouterModel::FindVoters(std::span<const float> query,
     for (auto& [distance, centroid] : voters) distance += kSpreadWeight * spreads[centroid];
   }
   std::iter_swap(voters.begin(), std::min_element(voters.begin(), voters.end()));
+  if (voters.size() == 1) return;
+  // A stored row has pulled its own centroid near, which would drown the other votes.
+  voters.front().distance = std::min_element(voters.begin() + 1, voters.end())->distance;
 }
 
 void RouterModel::CountVotes(std::span<const ScoredCentroid> voters, const Temperature& temperature,

@@ -311,18 +311,18 @@ TEST(RouterFormatTest, DamageIsRefused) {
   EXPECT_TRUE(Fails(with(bytes.size() - 10, 2), Code::kCorruption, "a centroid's shard is 2"));
 }
 
-// Laid out as docs/partitioning.md says: centroids at 9 and 12 on a line, in shards 1 and 0.
+// Laid out as docs/partitioning.md says: centroids at 9, 12 and 13, in shards 1, 0 and 0.
 TEST(RouterFormatTest, Version1StillLoads) {
   std::string bytes = "GRTR\1\1";
   const auto put = [&](auto... values) {
     (bytes.append(reinterpret_cast<const char*>(&values), sizeof(values)), ...);
   };
   using U16 = std::uint16_t;
-  put(U16{2}, 1U, U16{1}, U16{2}, std::uint64_t{1000}, 0.5F, 0.0F);
+  put(U16{2}, 1U, U16{1}, U16{3}, std::uint64_t{1000}, 0.5F, 0.0F);
   for (int i = 0; i < 5 * 19; ++i) put(0.25F);
-  put(10.0F, 2U, 1.0F, 0.5F, 1.0F, 1.0F, 0.0F, 0.0F);
-  for (const char code : {'\x3f', '\x44'}) bytes.append(1, code).append(31, '\0');
-  put(U16{1}, U16{0}, std::uint64_t{0});
+  put(10.0F, 3U, 1.0F, 0.5F, 3.0F, 1.0F, 1.0F, 1.0F, 0.0F, 0.0F, 0.0F);
+  for (const char code : {'\x3f', '\x44', '\x41'}) bytes.append(1, code).append(31, '\0');
+  put(U16{1}, U16{0}, U16{0}, std::uint64_t{0});
   const auto router = Must(Router::Decode(Resealed(bytes)));
   Shards shards(2);
   router->Place(Floats{10.4F, 10.6F}, shards);
