@@ -50,13 +50,21 @@ Cluster::Cluster(int nodes, const ProcessOptions& options)
     : coordinator_({COORDINATOR_PROGRAM}, folder_ / "coordinator") {
   coordinator_.Start(options);
   client_ = std::make_unique<Client>(Connect());
-  for (int i = 0; i < nodes; ++i) {
-    const std::vector<std::string> command = {SHARD_PROGRAM, "--coordinator",
-                                              coordinator_.address()};
-    nodes_.push_back(std::make_unique<Server>(command, folder_ / fmt::format("node-{}", i)));
-    nodes_.back()->Start(options);
-  }
+  for (int i = 0; i < nodes; ++i) StartNode(options);
   AwaitLiveNodes();
+}
+
+void Cluster::StartNode(const ProcessOptions& options) {
+  const std::vector<std::string> command = {SHARD_PROGRAM, "--coordinator", coordinator_.address()};
+  nodes_.push_back(
+      std::make_unique<Server>(command, folder_ / fmt::format("node-{}", nodes_.size())));
+  nodes_.back()->Start(options);
+}
+
+Server& Cluster::AddNode(const ProcessOptions& options) {
+  StartNode(options);
+  AwaitLiveNodes();
+  return *nodes_.back();
 }
 
 Cluster::~Cluster() {
@@ -65,10 +73,10 @@ Cluster::~Cluster() {
   for (const auto& node : nodes_) std::cerr << "--- " << node->folder() << "\n" << node->log();
 }
 
-Server& Cluster::NodeOfShard(const std::string& collection, int shard) {
+Server& Cluster::NodeOfShard(const std::string& collection, int shard, int replica) {
   const api::CollectionInfo info = Must(client().DescribeCollection(collection));
   for (const auto& node : nodes_) {
-    if (node->address() == info.shards.at(shard).replicas.at(0).node_address) return *node;
+    if (node->address() == info.shards.at(shard).replicas.at(replica).node_address) return *node;
   }
   throw std::runtime_error("no node has the shard's address");
 }
@@ -105,6 +113,25 @@ void Cluster::AwaitLiveNodes() {
     }
     return live == running;
   });
+}
+
+void Cluster::AwaitInSync() {
+  Await("every replica serves", [&] {
+    const api::ClusterStatusReply status = Must(client().ClusterStatus());
+    return status.degraded_shards == 0 && status.unavailable_shards == 0;
+  });
+}
+
+std::vector<std::string> Cluster::Problems(const std::string& collection) {
+  std::vector<std::string> problems;
+  api::CheckShardRequest request;
+  request.collection = collection;
+  for (; request.shard < Must(client().DescribeCollection(collection)).config.shards;
+       ++request.shard) {
+    const api::CheckShardReply reply = Must(client().CheckShard(request));
+    problems.insert(problems.end(), reply.problems.begin(), reply.problems.end());
+  }
+  return problems;
 }
 
 std::vector<std::string> Cluster::Files() const {

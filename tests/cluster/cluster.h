@@ -50,7 +50,9 @@ class Cluster {
 
   Server& coordinator() { return coordinator_; }
   Server& node(int index) { return *nodes_[index]; }
-  Server& NodeOfShard(const std::string& collection, int shard);
+  Server& NodeOfShard(const std::string& collection, int shard, int replica = 0);
+  // Returns once it is live.
+  Server& AddNode(const ProcessOptions& options = {});
 
   // On the port that it had, and until the nodes that run are live again.
   void RestartCoordinator(ProcessOptions options = {});
@@ -60,6 +62,11 @@ class Cluster {
   void Heal();
   void AwaitLiveNodes();
 
+  // Until each shard has its replicas, and all of them serve.
+  void AwaitInSync();
+  // What checkShard finds, over all shards.
+  std::vector<std::string> Problems(const std::string& collection);
+
   Client Connect() const { return Must(Client::Connect(coordinator_.address())); }
   Client& client() { return *client_; }
 
@@ -67,6 +74,8 @@ class Cluster {
   std::vector<std::string> Files() const;
 
  private:
+  void StartNode(const ProcessOptions& options);
+
   TempDir folder_;
   Server coordinator_;
   std::vector<std::unique_ptr<Server>> nodes_;

@@ -163,10 +163,10 @@ INSTANTIATE_TEST_SUITE_P(
                     Crash{.point = "node-staged", .commits = false, .in_rebuild = false},
                     Crash{.point = "node-segment-written", .commits = false},
                     Crash{.point = "node-ids-recorded", .commits = false},
+                    Crash{.point = "node-adopting", .commits = false},
                     Crash{.point = "node-prepared", .commits = false},
                     Crash{.point = "coordinator-before-commit", .commits = false},
                     Crash{.point = "coordinator-committed", .commits = true},
-                    Crash{.point = "node-before-commit", .commits = true},
                     Crash{.point = "node-swapped", .commits = true, .in_first_import = false}));
 
 TEST_P(CrashTest, JobsAreAllOrNothing) {

@@ -48,7 +48,6 @@ TEST(SearchTest, ThreeShardsReachTheRecallAndKeepItThroughKills) {
   }
   const api::SearchReply reply = Must(cluster.client().Search(corpus.request));
   EXPECT_GE(Recall(HitsOf(reply), corpus.exact), kRecallFloor);
-  EXPECT_THAT(reply.results[0].shards_searched, ElementsAre(0, 1, 2));
 
   cluster.coordinator().process().Kill();
   for (int i = 0; i < 3; ++i) cluster.node(i).process().Kill();
@@ -57,7 +56,9 @@ TEST(SearchTest, ThreeShardsReachTheRecallAndKeepItThroughKills) {
 
   api::SearchRequest exact = corpus.request;
   exact.__set_exact(true);
-  EXPECT_EQ(Recall(HitsOf(Must(cluster.client().Search(exact))), corpus.exact), 1);
+  const api::SearchReply whole = Must(cluster.client().Search(exact));
+  EXPECT_EQ(Recall(HitsOf(whole), corpus.exact), 1);
+  EXPECT_THAT(whole.results[0].shards_searched, ElementsAre(0, 1, 2));
 }
 
 TEST(SearchTest, ReportedPagesAreThoseThatTheKernelCounts) {

@@ -67,13 +67,13 @@ class Cluster:
     def memory_bytes(self) -> int:
         return sum(self.memory_by_server())
 
+    def cpu_seconds_by_server(self) -> list[float]:
+        """The coordinator's first. The low bits of a clock's id say that it is a process's."""
+        return [time.clock_gettime(~pid << 3 | 2) for pid in self.pids]
+
     def cpu_seconds(self) -> float:
         """Of the servers, and of every command that has ended."""
-        stats = (
-            Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split() for pid in self.pids
-        )
-        ticks = sum(int(fields[11]) + int(fields[12]) for fields in stats)
-        return ticks / os.sysconf("SC_CLK_TCK") + sum(os.times()[2:4])
+        return sum(self.cpu_seconds_by_server()) + sum(os.times()[2:4])
 
     def load(self, data: Dataset, memory_share: float, *flags: object) -> Figures:
         start, cpu_start = time.perf_counter(), self.cpu_seconds()

@@ -1,0 +1,181 @@
+// Moves, drains, rebalancing and reshards, and writes during builds.
+
+#include <gmock/gmock.h>
+
+#include <csignal>
+
+#include "tests/cluster/traffic.h"
+
+namespace gorgeous::test {
+namespace {
+
+using testing::ElementsAre;
+using testing::IsEmpty;
+
+constexpr int kMovedPoints = 600;
+
+api::ReshardRequest ReshardTo(int shards) {
+  api::ReshardRequest request;
+  request.collection = "c";
+  request.__set_shards(shards);
+  return request;
+}
+
+class MovesTest : public testing::Test {
+ protected:
+  Client& client() { return cluster_.client(); }
+
+  void Load(int shards, int replicas) {
+    Must(ImportPoints(client(), "c", Replicated(shards, replicas), Line(kMovedPoints)));
+  }
+
+  Status Finish(const Result<api::Job>& job) {
+    return job.ok() ? client().WaitForJob(job->id).status() : job.status();
+  }
+
+  Result<api::Job> Move(const Server& to) {
+    api::MoveReplicaRequest request;
+    request.collection = "c";
+    request.to_node = to.address();
+    return client().MoveReplica(request);
+  }
+
+  // Sorted.
+  std::vector<int> ReplicasByNode() {
+    std::vector<int> counts;
+    for (const api::NodeInfo& node : Must(client().ClusterStatus()).nodes)
+      counts.push_back(node.replicas);
+    std::ranges::sort(counts);
+    return counts;
+  }
+
+  void ExpectSound(const Points& expected) {
+    cluster_.AwaitInSync();
+    EXPECT_THAT(cluster_.Problems("c"), IsEmpty());
+    EXPECT_TRUE(AllPoints(client(), "c") == expected);
+    EXPECT_EQ(Must(client().CountPoints("c")), expected.size());
+  }
+
+  Cluster cluster_{2};
+};
+
+TEST_F(MovesTest, ReshardsDrainsAndRebalancingFailNoSearchAndLoseNoPoint) {
+  Load(3, 2);
+  cluster_.AddNode();
+  Traffic traffic(cluster_, "c", kMovedPoints);
+  Must(Finish(client().Reshard(ReshardTo(5))));
+  EXPECT_THAT(ReplicasByNode(), ElementsAre(3, 3, 4));
+  Must(Finish(client().DrainNode(cluster_.node(0).address())));
+  EXPECT_THAT(ReplicasByNode(), ElementsAre(0, 5, 5));
+  Must(Finish(client().Rebalance()));
+  EXPECT_THAT(ReplicasByNode(), ElementsAre(0, 5, 5));
+  Must(client().UndrainNode(cluster_.node(0).address()));
+  Must(Finish(client().Rebalance()));
+  EXPECT_THAT(ReplicasByNode(), ElementsAre(3, 3, 4));
+  Must(Rebuild(client(), RebuildOf("c")));
+  api::ReshardRequest fewer = ReshardTo(2);
+  fewer.__set_replicas(1);
+  fewer.__set_partitioning(api::Partitioning::HASH);
+  Must(Finish(client().Reshard(fewer)));
+  EXPECT_EQ(Must(client().DescribeCollection("c")).centroids, 0);
+  EXPECT_TRUE(IsOk(traffic.Stop()));
+  ExpectSound(traffic.Expected());
+}
+
+TEST_F(MovesTest, TheOnlyCopyMovesThereAndBackUnderWrites) {
+  Load(1, 1);
+  Server& first = cluster_.NodeOfShard("c", 0);
+  Server& second = cluster_.node(&first == &cluster_.node(0) ? 1 : 0);
+  Traffic traffic(cluster_, "c", kMovedPoints);
+  for (const Server* to : {&second, &first, &second}) {
+    Must(Finish(Move(*to)));
+    EXPECT_EQ(&cluster_.NodeOfShard("c", 0), to);
+  }
+  EXPECT_TRUE(IsOk(traffic.Stop()));
+  first.process().Kill();
+  ExpectSound(traffic.Expected());
+}
+
+TEST_F(MovesTest, WhatCannotWorkIsRefusedWithTheReason) {
+  Load(1, 1);
+  Server& holder = cluster_.NodeOfShard("c", 0);
+  Server& other = cluster_.node(&holder == &cluster_.node(0) ? 1 : 0);
+  EXPECT_TRUE(Fails(Move(holder), Code::kFailedPrecondition, "already has a replica"));
+  EXPECT_TRUE(Fails(client().DrainNode("nowhere:1"), Code::kNotFound, "no node 'nowhere:1'"));
+  EXPECT_TRUE(Fails(client().Reshard(ReshardTo(0)), Code::kInvalidArgument, "number of shards"));
+  Must(Finish(client().DrainNode(other.address())));
+  EXPECT_TRUE(Fails(Move(other), Code::kFailedPrecondition, "is drained"));
+  EXPECT_TRUE(
+      Fails(client().DrainNode(holder.address()), Code::kFailedPrecondition, "the last copy"));
+  Must(client().UndrainNode(other.address()));
+  holder.process().Kill();
+  cluster_.AwaitLiveNodes();
+  EXPECT_TRUE(Fails(client().DrainNode(holder.address()), Code::kFailedPrecondition, "not live"));
+}
+
+TEST_F(MovesTest, ACancelledDrainOrReshardLeavesThingsAsTheyWere) {
+  Load(2, 1);
+  const std::vector<std::string> files = cluster_.Files();
+  // Neither can end while this node is away.
+  cluster_.RestartNode(cluster_.node(1), {.crash_at = "node-file-copied"});
+  const api::Job drain = Must(client().DrainNode(cluster_.node(0).address()));
+  EXPECT_EQ(cluster_.node(1).process().Wait(), 128 + SIGKILL);
+  EXPECT_EQ(Must(client().CancelJob(drain.id)).state, api::JobState::CANCELLED);
+  const api::Job reshard = Must(client().Reshard(ReshardTo(3)));
+  EXPECT_EQ(Must(client().CancelJob(reshard.id)).state, api::JobState::CANCELLED);
+  cluster_.Heal();
+  for (const api::NodeInfo& node : Must(client().ClusterStatus()).nodes) EXPECT_FALSE(node.drained);
+  EXPECT_EQ(cluster_.Files(), files);
+  ExpectSound(Line(kMovedPoints));
+}
+
+TEST_F(MovesTest, AMoveAndAReshardSurviveCrashesOfEitherServer) {
+  Load(1, 1);
+  const auto crash_during = [&](const std::string& point, Server& victim, const auto& start) {
+    if (&victim == &cluster_.coordinator()) {
+      cluster_.RestartCoordinator({.crash_at = point});
+    } else {
+      cluster_.RestartNode(victim, {.crash_at = point});
+    }
+    static_cast<void>(start());
+    EXPECT_EQ(victim.process().Wait(), 128 + SIGKILL);
+    cluster_.Heal();
+    EXPECT_TRUE(IsOk(client().WaitForJob(Must(client().ListJobs()).back().id))) << point;
+    ExpectSound(Line(kMovedPoints));
+  };
+  const auto vacant = [&]() -> Server& {
+    return cluster_.node(&cluster_.NodeOfShard("c", 0) == &cluster_.node(0) ? 1 : 0);
+  };
+  crash_during("coordinator-caught-up", cluster_.coordinator(), [&] { return Move(vacant()); });
+  crash_during("node-adopting", vacant(), [&] { return Move(vacant()); });
+  crash_during("coordinator-dealing", cluster_.coordinator(),
+               [&] { return client().Reshard(ReshardTo(4)); });
+  crash_during("node-prepared", cluster_.node(0), [&] { return client().Reshard(ReshardTo(3)); });
+  Await("no stray file is left", [&] { return cluster_.Files().size() == 3; });
+}
+
+TEST_F(MovesTest, WritesAfterAnImportBeganWinOverItsRows) {
+  for (const auto partitioning : {api::Partitioning::HASH, api::Partitioning::SIMILARITY}) {
+    api::CollectionConfig config = Replicated(3, 2);
+    config.__set_partitioning(partitioning);
+    Must(ImportPoints(client(), "c", config, Line(kMovedPoints)));
+    api::ImportBatchRequest batch;
+    batch.job_id = Must(BeginImport(client(), "c", config));
+    Must(Upsert(client(), "c", {{1, 500}, {2, 500}, {700, 7}}));
+    EXPECT_EQ(Must(Delete(client(), "c", {2, 3, 701})), 2);
+    batch.vectors = Pack(std::vector<float>{300, 300, 300, 300, 300, 300, 590}, 1);
+    batch.__set_ids({ApiId(0), ApiId(1), ApiId(2), ApiId(3), ApiId(700), ApiId(701), ApiId(0)});
+    Must(client().ImportBatch(batch));
+    Must(Finish(client().FinishImport(batch.job_id)));
+    Points expected = Line(kMovedPoints);
+    expected[0].value = 590;
+    expected[1].value = 500;
+    expected.erase(expected.begin() + 2, expected.begin() + 4);
+    expected.insert(expected.end(), {{700, 7}, {701, 300}});
+    ExpectSound(expected);
+    Must(client().DropCollection("c"));
+  }
+}
+
+}  // namespace
+}  // namespace gorgeous::test
