@@ -8,7 +8,7 @@
 namespace gorgeous::test {
 namespace {
 
-constexpr int kLinePoints = 400;
+constexpr int kLinePoints = 1600;
 
 double MeanShards(const api::SearchReply& reply) {
   double shards = 0;
@@ -74,19 +74,19 @@ TEST_F(LineTest, APointThatKeepsMovingIsAlwaysReadExactlyOnce) {
   std::future<void> mover = std::async(std::launch::async, [&] {
     Client writer = cluster_.Connect();
     for (int i = 1; i <= 100; ++i)
-      Must(Upsert(writer, "c", {{0, i % 2 == 0 ? 1000.0F : -1000.0F}}));
+      Must(Upsert(writer, "c", {{0, i % 2 == 0 ? 9000.0F : -9000.0F}}));
   });
   while (mover.wait_for(std::chrono::seconds(0)) != std::future_status::ready) {
     ASSERT_EQ(Must(client().CountPoints("c")), kLinePoints);
     ASSERT_EQ(Must(Get(client(), "c", {0})).size(), 1);
   }
   mover.get();
-  EXPECT_EQ(IdsOf(Must(Nearest(client(), Near("c", 1000)))).at(0), Id(0));
-  EXPECT_EQ(IdsOf(Must(Nearest(client(), Near("c", -1000)))).at(0), Id(1));
+  EXPECT_EQ(IdsOf(Must(Nearest(client(), Near("c", 9000)))).at(0), Id(0));
+  EXPECT_EQ(IdsOf(Must(Nearest(client(), Near("c", -9000)))).at(0), Id(1));
 }
 
 TEST_F(LineTest, ACrashBetweenAMovesStepsLeavesOneCopy) {
-  for (const float value : {399.5F, 0.5F}) {
+  for (const float value : {1599.5F, 0.5F}) {
     cluster_.RestartCoordinator({.crash_at = "coordinator-moving-points"});
     EXPECT_FALSE(Upsert(client(), "c", {{0, value}}).ok());
     EXPECT_EQ(cluster_.coordinator().process().Wait(), 128 + SIGKILL);
