@@ -8,7 +8,6 @@
 #include "common/vector/distance.h"
 
 namespace gorgeous::coordinator {
-namespace {
 
 // A vector in signed bytes, to multiply with codes.
 struct ByteWeights {
@@ -31,6 +30,8 @@ struct ByteWeights {
   float step = 0;
   float product_with_zero = 0;
 };
+
+namespace {
 
 void AppendCode(std::span<const float> offset, CentroidTable::Parts& parts) {
   const float scale =
