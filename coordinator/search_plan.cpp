@@ -54,7 +54,6 @@ Status ResolveEffort(const api::SearchRequest& in, internal::SearchShardsRequest
     RETURN_IF_ERROR(CheckRange("the queue size", in.queue_size, kMaxQueueSize));
     out.queue_size = in.queue_size;
   }
-  out.estimate_distances = in.__isset.estimate_distances && in.estimate_distances;
   out.timeout_ms = out.exact ? kDefaultExactSearchTimeoutMs : kDefaultSearchTimeoutMs;
   if (in.__isset.timeout_ms) out.timeout_ms = in.timeout_ms;
   return CheckRange("timeout_ms", out.timeout_ms, kMaxSearchTimeoutMs);
@@ -123,6 +122,7 @@ Result<SearchPlan> PlanSearch(const Catalog& catalog, const Nodes& nodes,
   }
   plan.ask.collection_id = collection.id;
   plan.vectors = std::move(request.queries);
+  plan.estimate_distances = request.__isset.estimate_distances && request.estimate_distances;
   plan.allow_partial = request.__isset.allow_partial && request.allow_partial;
   plan.deadline = rpc::Clock::now() + std::chrono::milliseconds(plan.ask.timeout_ms);
   return plan;

@@ -24,6 +24,7 @@ struct SearchPlan {
   api::Vectors vectors;               // With `like`, still to be read.
   std::size_t queries = 1;
   HitWindow window;
+  bool estimate_distances = false;
   bool allow_partial = false;
   rpc::Clock::time_point deadline;
 };

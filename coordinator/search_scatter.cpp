@@ -48,28 +48,32 @@ std::int64_t Scatter::NodeFor(std::uint32_t shard, std::size_t load) {
   return node_id;
 }
 
-Scatter::Task* Scatter::AddTask(std::uint32_t shard, Queries queries, bool follows) {
+Scatter::Task* Scatter::AddTask(std::uint32_t shard, Queries queries, Role role) {
   if (queries.size() == plan_.queries) queries.clear();
   ++open_tasks_;
-  return &tasks_.emplace_back(Task{shard, std::move(queries), follows});
+  return &tasks_.emplace_back(Task{shard, std::move(queries), role});
 }
 
 void Scatter::AskFirst() {
+  const auto role_among = [&](std::size_t shards) {
+    return shards == 1 && plan_.estimate_distances ? Role::kEstimates : Role::kExact;
+  };
   std::vector<Task*> tasks;
   for (std::uint32_t shard = 0; routes_.empty() && shard < nodes_.size(); ++shard) {
     if (plan_.collection->shards[shard].blank) {
       gather_.AddAnswered(shard, {});
     } else {
-      tasks.push_back(AddTask(shard, {}, false));
+      tasks.push_back(AddTask(shard, {}, role_among(nodes_.size())));
     }
   }
-  std::map<std::pair<std::uint32_t, bool>, Queries> first;  // By shard, and whether it follows.
+  std::map<std::pair<std::uint32_t, Role>, Queries> first;
   for (std::size_t query = 0; query < routes_.size(); ++query) {
     const std::uint32_t likeliest = routes_[query].front();
     for (const std::uint32_t shard : routes_[query]) {
       const std::int64_t node_id = NodeFor(shard, 1);
+      const Role role = shard == likeliest ? role_among(routes_[query].size()) : Role::kFollows;
       Queries& own =
-          node_id == nodes_[likeliest] ? first[{shard, shard != likeliest}] : postponed_[shard];
+          node_id == nodes_[likeliest] ? first[{shard, role}] : postponed_[shard];
       own.push_back(static_cast<std::uint16_t>(query));
     }
   }
@@ -96,7 +100,7 @@ void Scatter::AskNext() {
   }
   std::vector<Task*> tasks;
   for (auto& [shard, queries] : std::exchange(postponed_, {}))
-    tasks.push_back(AddTask(shard, std::move(queries), false));
+    tasks.push_back(AddTask(shard, std::move(queries), Role::kExact));
   Send(tasks);
 }
 
@@ -148,7 +152,8 @@ void Scatter::Send(const std::shared_ptr<NodeCall>& call) {
   for (const Task* task : call->tasks) {
     internal::ShardSearch& part = ask.shards.emplace_back();
     part.version = VersionOf(*plan_.collection, task->shard);
-    part.follows = task->follows;
+    part.follows = task->role == Role::kFollows;
+    part.estimate_distances = task->role == Role::kEstimates;
     part.__isset.queries = !task->queries.empty();
     for (const std::uint16_t query : task->queries) {
       const auto place =

@@ -30,11 +30,15 @@ class Scatter : public std::enable_shared_from_this<Scatter> {
  private:
   using Queries = std::vector<std::uint16_t>;  // Places in the batch, rising. None stands for all.
 
+  // A shard settles the doubts at the edge of its own top k, and a merge would move that edge. So
+  // only one that answers a query alone may estimate.
+  enum class Role : std::uint8_t { kExact, kFollows, kEstimates };
+
   // Some queries in one shard, on whichever replica answers first.
   struct Task {
     std::uint32_t shard = 0;
     Queries queries;
-    bool follows = false;
+    Role role = Role::kExact;
     std::vector<std::int64_t> tried;
     int calls_under_way = 0;
     bool ended = false;
@@ -51,7 +55,7 @@ class Scatter : public std::enable_shared_from_this<Scatter> {
   void Route();
   void AskFirst();
   void AskNext();
-  Task* AddTask(std::uint32_t shard, Queries queries, bool follows);
+  Task* AddTask(std::uint32_t shard, Queries queries, Role role);
   std::int64_t NodeFor(std::uint32_t shard, std::size_t load);
   // Each to a replica that it has not tried.
   void Send(const std::vector<Task*>& tasks);

@@ -397,7 +397,10 @@ struct SearchRequest {
   5: optional i32 queue_size
   /** Compare with every vector. */
   6: optional bool exact
-  /** Read only the candidates whose place in the top k is in doubt. The target recall holds. */
+  /**
+   * Read only the candidates whose place in the top k is in doubt. The target recall holds, and so
+   * a query that needs several shards gets exact distances all the same.
+   */
   7: optional bool estimate_distances
   /** Answer from the shards that can be reached, instead of failing. */
   8: optional bool allow_partial

@@ -40,13 +40,14 @@ struct ShardSearch {
   2: optional binary queries
   /** Search it after the shards that do not follow, and only for hits that can beat theirs. */
   3: bool follows
+  4: bool estimate_distances
 }
 
 /** One request covers all that a search needs of a node. */
 struct SearchShardsRequest {
   1: i64 node_id
   2: i64 collection_id
-  /** A shard may come twice, for different queries. */
+  /** A shard may come up to three times, for different queries. */
   3: list<ShardSearch> shards
   4: gorgeous.Vectors queries
   5: i32 k
@@ -54,13 +55,12 @@ struct SearchShardsRequest {
   6: double target_recall
   7: i32 queue_size
   8: bool exact
-  9: bool estimate_distances
-  10: i32 timeout_ms
-  11: optional gorgeous.Filter filter
-  12: bool with_payloads
-  13: optional double max_distance
+  9: i32 timeout_ms
+  10: optional gorgeous.Filter filter
+  11: bool with_payloads
+  12: optional double max_distance
   /** Empty, or for each query a little-endian f32 past which hits may be left out. */
-  14: binary bounds
+  13: binary bounds
 }
 
 struct SearchShardsReply {

@@ -17,7 +17,7 @@ Result<SearchOptions> OptionsOf(const internal::SearchShardsRequest& request,
       request.queue_size > static_cast<std::int32_t>(kMaxQueueSize) ||
       !(request.target_recall > 0 && request.target_recall <= 1) || request.timeout_ms < 1 ||
       request.timeout_ms > kMaxSearchTimeoutMs ||
-      request.shards.size() > 2 * std::size_t{kMaxShards}) {
+      request.shards.size() > 3 * std::size_t{kMaxShards}) {
     return Status(Code::kInvalidArgument,
                   "k, the effort, the timeout or the shards are past a limit");
   }
@@ -26,7 +26,6 @@ Result<SearchOptions> OptionsOf(const internal::SearchShardsRequest& request,
       .target_recall = request.target_recall,
       .queue_size = static_cast<std::uint32_t>(request.queue_size),
       .exact = request.exact,
-      .estimate_distances = request.estimate_distances,
       .deadline = rpc::Clock::now() + std::chrono::milliseconds(request.timeout_ms),
       // The coordinator hangs up at its own deadline, which is earlier if the request was held up.
       .abandoned = &call.hung_up()};
@@ -64,7 +63,7 @@ Status AddShard(const store::Store& store, const internal::SearchShardsRequest& 
     return {Code::kCorruption,
             "it holds points of another kind than its collection's other shards"};
   }
-  plan.shards.push_back({shard.version.shard, std::move(view), std::move(places), shard.follows});
+  plan.shards.push_back({shard.version.shard, std::move(view), std::move(places), shard.follows, shard.estimate_distances});
   return {};
 }
 

@@ -92,6 +92,7 @@ void SearchGather::SendWave(bool first) {
                     .options = plan_.options,
                     .bounds = bounds};
     task.options.admitted = source.admitted;
+    task.options.estimate_distances = source.shard->estimate_distances;
     task.done = [self = shared_from_this(), &source](Result<std::vector<QueryResult>> results) {
       if (results.ok()) self->counters_.Add(*results);
       self->Add(source, std::move(results));
