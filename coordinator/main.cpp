@@ -1,8 +1,11 @@
 #include <gflags/gflags.h>
 
 #include "common/base/duration.h"
+#include "common/flags/flag_sources.h"
 #include "common/server/server_flags.h"
 #include "common/server/server_main.h"
+#include "coordinator/election/etcd_settings.h"
+#include "coordinator/election/move_catalog.h"
 #include "coordinator/server.h"
 #include "thrift/api_limits.h"
 
@@ -16,6 +19,13 @@ DEFINE_uint32(max_point_calls, gorgeous::coordinator::kDefaultMaxPointCalls,
               "Writes of points under way, and as many reads, past which more are refused");
 DEFINE_string(replace_after, "10m",
               "How long a node may be away before its replicas are made again elsewhere");
+DEFINE_string(etcd, "", "HOST:PORT[,...] of etcd, to share a catalog with other coordinators");
+DEFINE_string(etcd_prefix, "/gorgeous", "What this cluster's keys in etcd start with");
+DEFINE_string(etcd_ca, "", "The authorities that sign etcd's certificates; turns TLS to it on");
+DEFINE_string(etcd_cert, "", "A certificate chain to show to etcd, as PEM");
+DEFINE_string(etcd_key, "", "That certificate's private key, as PEM");
+DEFINE_string(advertise, "", "HOST[:PORT] that standbys name while this coordinator is active");
+DEFINE_bool(move_catalog, false, "Move the data folder's catalog into etcd, and exit");
 
 namespace gorgeous {
 namespace {
@@ -24,11 +34,26 @@ constexpr std::string_view kUsage =
     "--data DIR [flags]\n\n"
     "The front of a Gorgeous cluster: it keeps the catalog, runs jobs and routes searches.";
 
+Result<coordinator::EtcdOptions> EtcdOptionsFromFlags() {
+  if (!FLAGS_etcd.empty()) {
+    return coordinator::ReadEtcdSettings({.members = FLAGS_etcd,
+                                          .prefix = FLAGS_etcd_prefix,
+                                          .ca_file = FLAGS_etcd_ca,
+                                          .certificate_file = FLAGS_etcd_cert,
+                                          .key_file = FLAGS_etcd_key});
+  }
+  for (const char* flag : {"etcd-prefix", "etcd-ca", "etcd-cert", "etcd-key", "move-catalog"}) {
+    if (Given(flag)) return Error(Code::kInvalidArgument, "{} needs --etcd", OriginOf(flag));
+  }
+  return coordinator::EtcdOptions();
+}
+
 Result<std::function<Status()>> Prepare() {
   coordinator::ServerOptions options{.data_folder = FLAGS_data,
                                      .threads = FLAGS_threads,
                                      .max_searches = FLAGS_max_searches,
-                                     .max_point_calls = FLAGS_max_point_calls};
+                                     .max_point_calls = FLAGS_max_point_calls,
+                                     .advertise = FLAGS_advertise};
   const auto replace_after = ParseDuration(FLAGS_replace_after, std::chrono::days(365));
   RETURN_IF_ERROR(replace_after.status().In("--replace-after"));
   options.replace_after = *replace_after;
@@ -41,6 +66,14 @@ Result<std::function<Status()>> Prepare() {
     return Status(Code::kInvalidArgument, "--max-searches must be at least 1");
   if (FLAGS_max_point_calls == 0) {
     return Status(Code::kInvalidArgument, "--max-point-calls must be at least 1");
+  }
+  if (!FLAGS_advertise.empty()) {
+    const auto advertised = rpc::ParseAddress(FLAGS_advertise, kDefaultCoordinatorPort);
+    RETURN_IF_ERROR(advertised.status().In(OriginOf("advertise")));
+  }
+  ASSIGN_OR_RETURN(options.etcd, EtcdOptionsFromFlags());
+  if (FLAGS_move_catalog) {
+    return {[options] { return coordinator::MoveCatalog(options.data_folder, options.etcd); }};
   }
   return {[options] {
     const auto server = coordinator::Server::Start(options);

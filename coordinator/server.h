@@ -3,6 +3,7 @@
 #include <chrono>
 #include <memory>
 #include <string>
+#include <vector>
 
 #include "common/base/status.h"
 #include "common/server/front_options.h"
@@ -12,6 +13,12 @@ namespace gorgeous::coordinator {
 inline constexpr std::uint32_t kDefaultMaxSearches = 256;
 inline constexpr std::uint32_t kDefaultMaxPointCalls = 512;
 
+struct EtcdOptions {
+  std::vector<rpc::Address> members;  // With none, the catalog is in the data folder.
+  std::string prefix;                 // Of every key, without a slash at its end.
+  TlsContext::Pointer tls;
+};
+
 struct ServerOptions {
   std::string data_folder;
   FrontOptions front;
@@ -20,6 +27,8 @@ struct ServerOptions {
   std::size_t max_point_calls = kDefaultMaxPointCalls;  // For writes, and as many for reads.
   // A node that is away for this long has its replicas made again elsewhere.
   std::chrono::milliseconds replace_after = std::chrono::minutes(10);
+  EtcdOptions etcd;
+  std::string advertise;  // HOST[:PORT], by which the other coordinators name this one.
 };
 
 // A coordinator. It serves from Start until it is destroyed, which first answers what is in hand.

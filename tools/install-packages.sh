@@ -17,7 +17,7 @@ for group in "${@:-build}"; do
       ;;
     test)
       packages+=(libgtest-dev libgmock-dev libbenchmark-dev python3-venv python3-thrift python3-six
-        git qemu-user wordnet-base chromium fonts-dejavu-core openssl)
+        git qemu-user wordnet-base chromium fonts-dejavu-core openssl etcd-server)
       ;;
     lint) packages+=(clang-format clang-tidy git python3-venv shellcheck) ;;
     package) packages+=(dpkg-dev file) ;;
@@ -56,8 +56,19 @@ if ((EUID != 0)); then
   as_root=(sudo "${as_root[@]}")
 fi
 
+# Tests start their own etcd. The package would start one too, and again at each boot.
+stop_etcd_service() {
+  if [[ -d /run/systemd/system ]]; then
+    "${as_root[@]}" systemctl disable --now etcd.service
+  else
+    "${as_root[@]}" invoke-rc.d etcd stop || true
+    "${as_root[@]}" update-rc.d etcd disable
+  fi
+}
+
 echo "Installing ${missing[*]}" >&2
 # One broken source fails the update, though the others may have all that is needed.
 "${as_root[@]}" apt-get update -qq || echo "apt-get update failed; trying to install anyway" >&2
 "${as_root[@]}" apt-get install -qq --yes --no-install-recommends -o DPkg::Lock::Timeout=300 \
   "${missing[@]}"
+if [[ " ${missing[*]} " == *" etcd-server "* ]]; then stop_etcd_service; fi

@@ -93,12 +93,13 @@ Result<std::function<void(std::string, Reply)>> Router::Admit(const RequestHead&
       return refusal;
     }
     if (draining_ && method != "GET") return Status(Code::kUnavailable, "the server is stopping");
-    return {[&route, start, name = std::string(*name)](std::string body, Reply reply) {
+    return {[this, &route, start, name = std::string(*name)](std::string body, Reply reply) {
       const Reply metered = [&route, start, reply = std::move(reply)](Result<Response> response) {
         route.meter.Record(start, response.status().code());
         reply(std::move(response));
       };
       const Status ran = CatchExceptions([&] {
+        if (gate_ && route.method != "GET") RETURN_IF_ERROR(gate_());
         route.handler({name, std::move(body)}, metered);
         return Status();
       });

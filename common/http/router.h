@@ -42,6 +42,9 @@ class Router {
   void Add(std::string method, std::string path, Role needed, Handler handler);
   void Get(std::string path, Role needed, std::function<Result<Response>()> answer);
 
+  // While `gate` fails, its error answers every route but those for GET.
+  void SetGate(std::function<Status()> gate) { gate_ = std::move(gate); }
+
   // From now on only GET routes answer. Thread-safe.
   void BeginDrain() { draining_ = true; }
 
@@ -63,6 +66,7 @@ class Router {
   const bool local_only_;
   Metrics& metrics_;
   std::vector<Route> routes_;
+  std::function<Status()> gate_;
   std::atomic<bool> draining_ = false;
 };
 

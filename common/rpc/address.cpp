@@ -1,8 +1,10 @@
 #include "common/rpc/address.h"
 
 #include <arpa/inet.h>
+#include <unistd.h>
 
 #include <algorithm>
+#include <array>
 #include <cctype>
 #include <charconv>
 
@@ -50,6 +52,16 @@ Result<Address> ParseAddress(std::string_view text, std::uint16_t default_port) 
                  Quote(text));
   }
   return Address{std::string(host), port};
+}
+
+Result<Address> AdvertisedAddress(std::string_view given, Address listening) {
+  if (!given.empty()) return ParseAddress(given, listening.port);
+  if (listening.is_wildcard()) {
+    std::array<char, kMaxHostLength + 1> name{};
+    gethostname(name.data(), kMaxHostLength);
+    listening.host = name.data();
+  }
+  return listening;
 }
 
 }  // namespace gorgeous::rpc

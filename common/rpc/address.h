@@ -23,4 +23,7 @@ struct Address {
 // Reads what ToString writes. The port may be left out if there is a `default_port`.
 Result<Address> ParseAddress(std::string_view text, std::uint16_t default_port = 0);
 
+// Where others reach a server: at `given`, which is HOST[:PORT], or else where it listens.
+Result<Address> AdvertisedAddress(std::string_view given, Address listening);
+
 }  // namespace gorgeous::rpc

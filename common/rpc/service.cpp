@@ -69,12 +69,19 @@ void Service::Handle(std::string_view message, std::shared_ptr<Responder> respon
   if (!decoded.ok() || method == methods_.end()) {
     header.method.resize(std::min(header.method.size(), kMaxEchoedMethodBytes));
     if (!decoded.ok()) return responder->Respond(EncodeProtocolError(header, decoded.message()));
+    if (const Status closed = PassGate(); !closed.ok()) {
+      const Status allowed = Authorize(responder->role, Role::kReader);
+      return responder->Respond(EncodeError(header, allowed.ok() ? closed : allowed));
+    }
     return responder->Respond(EncodeUnknownMethod(
         header, fmt::format("unknown method {}: this is {}", Quote(header.method), name_)));
   }
   const Status allowed = Authorize(responder->role, method->second.needed);
   const Call call(std::move(responder), std::move(header), max_frame_bytes_, method->second.meter);
   if (!allowed.ok()) return call.Fail(allowed);
+  if (method->second.needed != Role::kStranger) {
+    if (const Status closed = PassGate(); !closed.ok()) return call.Fail(closed);
+  }
   const auto run = [&] {
     method->second.run(message, call);
     return Status();
@@ -86,11 +93,15 @@ void Service::Handle(std::string_view message, std::shared_ptr<Responder> respon
 std::string Service::Refusal(std::string_view head, const Status& why) const {
   Header header;
   const Status decoded = DecodeCallHeader(head, header);
+  const Status closed = PassGate();
+  // The gate's code tells a client that nothing was done. Its message is not for strangers.
+  const Status error(closed.ok() || !why.retryable() ? why.code() : closed.code(), why.message());
   if (const auto method = methods_.find(header.method); decoded.ok() && method != methods_.end()) {
-    method->second.meter.Record(Clock::now(), why.code());
-    return EncodeError(header, why);
+    method->second.meter.Record(Clock::now(), error.code());
+    return EncodeError(header, error);
   }
   header.method.resize(std::min(header.method.size(), kMaxEchoedMethodBytes));
+  if (decoded.ok() && !closed.ok()) return EncodeError(header, error);
   return EncodeProtocolError(
       header, fmt::format("{} (this is {}, which speaks framed Thrift)", why.message(), name_));
 }

@@ -68,6 +68,9 @@ class Service final : public FrameHandler {
     on_disconnect_ = std::move(listener);
   }
 
+  // While `gate` fails, its error answers every method that needs a role, known or not.
+  void SetGate(std::function<Status()> gate) { gate_ = std::move(gate); }
+
   Role FirstRole() const override { return first_role_; }
   void Handle(std::string_view message, std::shared_ptr<Responder> responder) override;
   std::string Refusal(std::string_view head, const Status& why) const override;
@@ -80,12 +83,15 @@ class Service final : public FrameHandler {
     std::function<void(std::string_view, const Call&)> run;
   };
 
+  Status PassGate() const { return gate_ ? gate_() : Status(); }
+
   const std::string name_;
   const std::uint32_t max_frame_bytes_;
   const Role first_role_;
   Metrics& metrics_;
   std::unordered_map<std::string, Method> methods_;
   std::function<void(std::uint64_t)> on_disconnect_;
+  std::function<Status()> gate_;
 };
 
 }  // namespace gorgeous::rpc

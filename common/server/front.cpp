@@ -28,6 +28,9 @@ Front::Front(rpc::EventLoops& loops, FrontOptions options, std::string name,
   AddAuthenticate();
   AddRoutes();
   metrics_.OnScrape([this](Metrics& metrics) { Sample(metrics); });
+  if (options_.sample) metrics_.OnScrape(options_.sample);
+  service_.SetGate(options_.admit);
+  router_.SetGate(options_.admit);
 }
 
 rpc::Dialling Front::dialling() const {
@@ -63,6 +66,10 @@ void Front::AddRoutes() {
     const Stage stage = stage_;
     if (stage == Stage::kStarting) return Status(Code::kUnavailable, "the server is starting");
     if (stage == Stage::kStopping) return Status(Code::kUnavailable, "the server is stopping");
+    // The refusal itself names other servers, which strangers must not learn.
+    if (options_.admit && !options_.admit().ok()) {
+      return Status(Code::kStandby, "the server is a standby");
+    }
     RETURN_IF_ERROR(readiness_());
     return http::Response{.body = "ready\n"};
   });
@@ -83,6 +90,7 @@ void Front::Sample(Metrics& metrics) const {
 }
 
 Status Front::Listen() {
+  if (options_.before_listening) options_.before_listening();
   rpc::ServerLimits limits{.max_frame_bytes = max_frame_bytes_};
   limits.max_buffered_bytes = std::min(limits.max_buffered_bytes, MachineMemoryBytes() / 8);
   rpc::ConnectionLimits http_limits = options_.connections;

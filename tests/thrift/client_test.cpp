@@ -110,7 +110,26 @@ class FakeCoordinator : public api::GorgeousNull {
   void countPoints(api::CountPointsReply& reply, const api::CountPointsRequest& request) override {
     if (request.collection == "absent") throw ToApi(Status(Code::kNotFound, "no such collection"));
     if (request.collection == "stuck") unstuck.get_future().wait();
+    if (request.collection == "slow") AwaitProbes(2);
+    if (request.collection == "settling" && ++calls < 3)
+      throw ToApi(Status(Code::kUnavailable, ""));
     reply.points = request.collection.size();
+  }
+
+  void listJobs(api::ListJobsReply&, const api::ListJobsRequest&) override {
+    ++probes;
+    RefuseIfStandby();
+  }
+
+  void dropCollection(api::DropCollectionReply&,
+                      const api::DropCollectionRequest& request) override {
+    RefuseIfStandby();
+    ++calls;
+    if (request.name == "doubtful") throw ToApi(Status(Code::kUnavailable, "it may have applied"));
+  }
+
+  void AwaitProbes(int more) const {
+    for (const int wanted = probes + more; probes < wanted;) std::this_thread::sleep_for(5ms);
   }
 
   // Runs for two calls, and then ends in the state that its id names.
@@ -124,9 +143,15 @@ class FakeCoordinator : public api::GorgeousNull {
 
   std::atomic<int> calls = 0;
   std::atomic<std::int64_t> rows = 0;
+  std::atomic<int> probes = 0;
+  std::atomic<bool> standby = false;
   std::promise<void> unstuck;
 
  private:
+  void RefuseIfStandby() const {
+    if (standby) throw ToApi(Status(Code::kStandby, "a standby"));
+  }
+
   static void RefusePast(std::size_t most, std::size_t asked) {
     if (asked > most) throw ToApi(Status(Code::kLimitExceeded, "the reply is too large"));
   }
@@ -321,7 +346,8 @@ TEST(Client, MovesOnToTheNextAddressAndNamesAllThatFail) {
   auto first = std::make_unique<FakeServer>();
   auto second = std::make_unique<FakeServer>();
   const std::array addresses = {first->address(), second->address()};
-  Client client = Must(Client::Connect(addresses[0] + ", " + addresses[1]));
+  Client client =
+      Must(Client::Connect(addresses[0] + ", " + addresses[1], {.outage_patience = 300ms}));
   first.reset();
   EXPECT_EQ(Must(client.CountPoints("abc")), 3);
   second.reset();
@@ -329,6 +355,41 @@ TEST(Client, MovesOnToTheNextAddressAndNamesAllThatFail) {
   for (const std::string& address : addresses) {
     EXPECT_TRUE(Fails(failure, Code::kUnavailable, address + " (Connection refused)"));
   }
+}
+
+TEST(Client, TakesAnyCallFromAStandbyToTheNextActiveCoordinator) {
+  const FakeServer first;
+  const FakeServer second;
+  second.handler->standby = true;
+  Client client = Must(Client::Connect(second.address() + "," + first.address()));
+  first.handler->standby = true;
+  const std::jthread election([&] {
+    second.handler->AwaitProbes(2);
+    second.handler->standby = false;
+  });
+  EXPECT_TRUE(test::IsOk(client.DropCollection("abc")));
+  EXPECT_TRUE(Fails(client.DropCollection("doubtful"), Code::kUnavailable, "may have applied"));
+  EXPECT_EQ(first.handler->calls, 0);
+  EXPECT_EQ(second.handler->calls, 2);
+}
+
+TEST(Client, SaysSoWhenThereAreOnlyStandbys) {
+  const FakeServer server;
+  server.handler->standby = true;
+  EXPECT_TRUE(Fails(Must(Client::Connect(server.address())).DropCollection("abc"), Code::kStandby,
+                    server.address()));
+  EXPECT_TRUE(
+      Fails(Client::Connect(server.address() + "," + server.address(), {.outage_patience = 300ms}),
+            Code::kUnavailable, "cannot reach an active coordinator"));
+}
+
+TEST(Client, BearsWithAnActiveCoordinatorThatIsSlowOrSettling) {
+  const FakeServer active;
+  const FakeServer standby;
+  standby.handler->standby = true;
+  Client client = Must(Client::Connect(active.address() + "," + standby.address()));
+  EXPECT_EQ(Must(client.CountPoints("slow")), 4);
+  EXPECT_EQ(Must(client.CountPoints("settling")), 8);
 }
 
 TEST(Client, RefusesMalformedAddresses) {

@@ -5,6 +5,7 @@
 #include <random>
 #include <thread>
 
+#include "thrift/client/address_list.h"
 #include "thrift/convert.h"
 
 namespace gorgeous::client {
@@ -13,28 +14,73 @@ using std::chrono::steady_clock;
 
 constexpr std::chrono::duration<double> kFirstOverloadPause{0.1};
 constexpr std::chrono::duration<double> kLongestOverloadPause{2};
+constexpr std::chrono::milliseconds kFailoverPause{100};
+// A coordinator that has just taken over is UNAVAILABLE until it has heard from its nodes.
+constexpr std::chrono::seconds kSettlingTime{2};
+// How long a coordinator may be silent before the others are asked whether one has taken over.
+constexpr std::chrono::seconds kSuspicionTime{1};
+
+namespace {
+
+// Watches over the wait for one reply.
+class TakeoverWatch {
+ public:
+  TakeoverWatch(const std::vector<rpc::Address>& addresses, std::size_t awaited,
+                const ClientOptions& options, steady_clock::time_point start)
+      : addresses_(addresses), awaited_(awaited), options_(options), due_(start + kSuspicionTime) {}
+
+  // Fails once another coordinator is active. Never blocks for long.
+  Status Check() {
+    if (steady_clock::now() < due_) return {};
+    if (!finder_) finder_ = std::make_unique<ActiveFinder>(addresses_, awaited_, options_);
+    const std::optional<std::size_t> active = finder_->Poll();
+    if (!active) return {};
+    if (*active != awaited_) {
+      return Error(Code::kUnavailable, "it gave no reply, and {} has taken over",
+                   addresses_[*active].ToString());
+    }
+    finder_.reset();
+    due_ = steady_clock::now() + kSuspicionTime;
+    return {};
+  }
+
+ private:
+  const std::vector<rpc::Address>& addresses_;
+  const std::size_t awaited_;
+  const ClientOptions& options_;
+  steady_clock::time_point due_;
+  std::unique_ptr<ActiveFinder> finder_;
+};
+
+}  // namespace
 
 Channel::Channel(std::vector<rpc::Address> addresses, ClientOptions options)
     : addresses_(std::move(addresses)), options_(std::move(options)) {}
 
 Status Channel::Connect() {
   if (socket_) return {};
-  std::string causes;
-  Code code = Code::kUnavailable;
-  for (std::size_t tried = 0; tried < addresses_.size(); ++tried) {
-    const rpc::Address& address = addresses_[current_];
-    auto socket = FrameSocket::Connect(address, options_.tls.get(),
-                                       steady_clock::now() + options_.connect_timeout);
-    if (socket.ok()) {
-      socket_ = std::make_unique<FrameSocket>(*std::move(socket));
-      return Authenticate();
-    }
-    if (!socket.status().retryable()) code = socket.status().code();
-    causes += fmt::format("{}{} ({})", tried == 0 ? "" : " or ", address.ToString(),
-                          socket.status().message());
-    current_ = (current_ + 1) % addresses_.size();
+  if (!has_several()) return ConnectToOnly();
+  return ConnectToActive(steady_clock::now() + options_.outage_patience, /*patient=*/false);
+}
+
+Status Channel::ConnectToOnly() {
+  auto socket = FrameSocket::Connect(addresses_[0], options_.tls.get(),
+                                     steady_clock::now() + options_.connect_timeout);
+  if (!socket.ok()) {
+    return Error(socket.status().retryable() ? Code::kUnavailable : socket.status().code(),
+                 "cannot reach a coordinator at {} ({})", addresses_[0].ToString(),
+                 socket.status().message());
   }
-  return Error(code, "cannot reach a coordinator at {}", causes);
+  socket_ = std::make_unique<FrameSocket>(*std::move(socket));
+  return Authenticate();
+}
+
+Status Channel::ConnectToActive(steady_clock::time_point give_up, bool patient) {
+  ASSIGN_OR_RETURN(ActiveFinder::Found found,
+                   ActiveFinder(addresses_, current_, options_).Await(give_up, patient));
+  current_ = found.index;
+  socket_ = std::move(found.socket);
+  return {};
 }
 
 Status Channel::Authenticate() {
@@ -52,7 +98,8 @@ Status Channel::Run(const std::function<void()>& encode, const std::function<voi
                     const CallTraits& traits) {
   std::chrono::duration<double> pause = kFirstOverloadPause;
   for (int retries = 0;; ++retries, pause = std::min(2 * pause, kLongestOverloadPause)) {
-    Status outcome = RunOnce(encode, decode, traits);
+    Status outcome =
+        has_several() ? RunWithFailover(encode, decode, traits) : RunOnce(encode, decode, traits);
     if (outcome.code() != Code::kOverloaded || retries >= options_.overload_retries) return outcome;
     // The jitter keeps clients that were refused together from returning together.
     std::random_device random;
@@ -91,9 +138,40 @@ Status Channel::RunOnce(const std::function<void()>& encode, const std::function
   return reply.ok() ? Decode(*reply, decode) : reply.status();
 }
 
+Status Channel::RunWithFailover(const std::function<void()>& encode,
+                                const std::function<void()>& decode, const CallTraits& traits) {
+  ASSIGN_OR_RETURN(const auto request, Encode(encode));
+  std::optional<steady_clock::time_point> first_failure;
+  bool saw_outage = false;
+  while (true) {
+    if (socket_ && !traits.repeatable && socket_->PeerClosed()) socket_.reset();
+    if (!socket_) {
+      const steady_clock::time_point start = steady_clock::now();
+      RETURN_IF_ERROR(ConnectToActive(first_failure.value_or(start) + options_.outage_patience,
+                                      /*patient=*/true));
+      saw_outage |= steady_clock::now() - start > kSuspicionTime;
+    }
+    const auto reply = Exchange(request, traits);
+    Status outcome = reply.ok() ? Decode(*reply, decode) : reply.status();
+    const bool may_repeat = outcome.code() == Code::kStandby ||
+                            (outcome.code() == Code::kUnavailable && traits.repeatable);
+    if (!may_repeat) return outcome;
+    saw_outage |= !socket_;
+    if (!first_failure) first_failure = steady_clock::now();
+    const steady_clock::duration waited = steady_clock::now() - *first_failure;
+    if (waited >= options_.outage_patience || (!saw_outage && waited >= kSettlingTime)) {
+      return outcome;
+    }
+    std::this_thread::sleep_for(kFailoverPause);
+  }
+}
+
 Result<std::span<std::uint8_t>> Channel::Exchange(std::span<const std::uint8_t> request,
                                                   const CallTraits& traits) {
-  const Deadline deadline = steady_clock::now() + traits.server_time + options_.call_timeout;
+  const steady_clock::time_point start = steady_clock::now();
+  TakeoverWatch watch(addresses_, current_, options_, start);
+  Deadline deadline(start + traits.server_time + options_.call_timeout);
+  if (has_several()) deadline.interruption = [&watch] { return watch.Check(); };
   if (const Status sent = socket_->Send(request, deadline); !sent.ok()) return Abandon(sent);
   auto reply = socket_->Receive(deadline);
   if (!reply.ok()) return Abandon(reply.status());
@@ -110,7 +188,7 @@ Status Channel::Decode(std::span<std::uint8_t> reply, const std::function<void()
     decode();
     return {};
   } catch (const api::GorgeousError& error) {
-    return FromApi(error);
+    return error.code == api::ErrorCode::STANDBY ? Abandon(FromApi(error)) : FromApi(error);
   } catch (const apache::thrift::TApplicationException& error) {
     return Abandon(Error(Code::kFailedPrecondition,
                          "{}: is this a coordinator, and of a recent version?", error.what()));

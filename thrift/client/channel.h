@@ -22,8 +22,8 @@ struct CallTraits {
   std::chrono::milliseconds server_time{0};
 };
 
-// Carries calls of the generated client to whichever coordinator answers, and turns Thrift's
-// exceptions into errors.
+// Carries calls of the generated client to the active coordinator, and turns Thrift's exceptions
+// into errors. With several addresses it waits out a takeover, for up to the outage patience.
 class Channel {
  public:
   using Stub = api::GorgeousClient;
@@ -48,10 +48,16 @@ class Channel {
   using Buffer = apache::thrift::transport::TMemoryBuffer;
   using Protocol = apache::thrift::protocol::TBinaryProtocolT<Buffer>;
 
+  bool has_several() const { return addresses_.size() > 1; }
+  Status ConnectToOnly();
+  // Returns at `give_up`, or unless `patient`, once it is plain that no coordinator runs.
+  Status ConnectToActive(std::chrono::steady_clock::time_point give_up, bool patient);
   Status Authenticate();
   Result<std::span<std::uint8_t>> Encode(const std::function<void()>& encode);
   Status RunOnce(const std::function<void()>& encode, const std::function<void()>& decode,
                  const CallTraits& traits);
+  Status RunWithFailover(const std::function<void()>& encode, const std::function<void()>& decode,
+                         const CallTraits& traits);
   Status Run(const std::function<void()>& encode, const std::function<void()>& decode,
              const CallTraits& traits);
   Result<std::span<std::uint8_t>> Exchange(std::span<const std::uint8_t> request,

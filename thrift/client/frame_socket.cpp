@@ -14,8 +14,10 @@
 #include <array>
 #include <cerrno>
 #include <cstring>
+#include <future>
 #include <memory>
 #include <system_error>
+#include <thread>
 
 #include "thrift/api_limits.h"
 
@@ -33,19 +35,46 @@ Status Unreachable(int error_number) {
 }
 
 // Judges `errno` after a failed call: success means "try again".
-Status CheckRetry(Deadline deadline) {
+Status CheckRetry(const Deadline& deadline) {
   if (errno != EAGAIN && errno != EINTR) return Unreachable(errno);
-  if (std::chrono::steady_clock::now() < deadline) return {};
+  if (deadline.interruption) RETURN_IF_ERROR(deadline.interruption());
+  if (std::chrono::steady_clock::now() < deadline.at) return {};
   return {Code::kDeadlineExceeded, "no reply in time"};
 }
 
-Status ConnectTo(int descriptor, const addrinfo& address, Deadline deadline) {
+using Endpoints = std::shared_ptr<const addrinfo>;
+
+Result<Endpoints> LookUp(const rpc::Address& server) {
+  const addrinfo hints{.ai_flags = AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
+  addrinfo* found = nullptr;
+  const std::string port = std::to_string(server.port);
+  if (const int error = getaddrinfo(server.host.c_str(), port.c_str(), &hints, &found)) {
+    return Status(Code::kUnavailable, gai_strerror(error));
+  }
+  return Endpoints(found, freeaddrinfo);
+}
+
+// A name server can take many seconds, and the only way not to wait is to leave a thread behind.
+Result<Endpoints> LookUp(const rpc::Address& server, const Deadline& deadline) {
+  if (!deadline.interruption) return LookUp(server);
+  std::packaged_task<Result<Endpoints>()> task([server] { return LookUp(server); });
+  std::future<Result<Endpoints>> found = task.get_future();
+  std::thread(std::move(task)).detach();
+  while (found.wait_for(std::chrono::milliseconds(kTickMs)) != std::future_status::ready) {
+    RETURN_IF_ERROR(deadline.interruption());
+    if (std::chrono::steady_clock::now() >= deadline.at) return Unreachable(ETIMEDOUT);
+  }
+  return found.get();
+}
+
+Status ConnectTo(int descriptor, const addrinfo& address, const Deadline& deadline) {
   if (connect(descriptor, address.ai_addr, address.ai_addrlen) != 0 && errno != EINPROGRESS) {
     return Unreachable(errno);
   }
   pollfd writable{.fd = descriptor, .events = POLLOUT};
   while (poll(&writable, 1, kTickMs) <= 0) {
-    if (std::chrono::steady_clock::now() >= deadline) return Unreachable(ETIMEDOUT);
+    if (deadline.interruption) RETURN_IF_ERROR(deadline.interruption());
+    if (std::chrono::steady_clock::now() >= deadline.at) return Unreachable(ETIMEDOUT);
   }
   int error_number = 0;
   socklen_t size = sizeof(error_number);
@@ -66,17 +95,10 @@ Status ConnectTo(int descriptor, const addrinfo& address, Deadline deadline) {
 }  // namespace
 
 Result<FrameSocket> FrameSocket::Connect(const rpc::Address& server, const TlsContext* tls,
-                                         Deadline deadline) {
-  const addrinfo hints{.ai_flags = AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
-  addrinfo* found = nullptr;
-  const std::string port = std::to_string(server.port);
-  if (const int error = getaddrinfo(server.host.c_str(), port.c_str(), &hints, &found)) {
-    return Status(Code::kUnavailable, gai_strerror(error));
-  }
-  const std::unique_ptr<addrinfo, void (*)(addrinfo*)> owner(found, freeaddrinfo);
-
+                                         const Deadline& deadline) {
+  ASSIGN_OR_RETURN(const Endpoints found, LookUp(server, deadline));
   Status failure;
-  for (const addrinfo* address = found; address != nullptr; address = address->ai_next) {
+  for (const addrinfo* address = found.get(); address != nullptr; address = address->ai_next) {
     FrameSocket opened(socket(address->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
     failure = opened.descriptor_ < 0 ? Unreachable(errno)
                                      : ConnectTo(opened.descriptor_, *address, deadline);
@@ -106,7 +128,7 @@ FrameSocket::~FrameSocket() {
   if (descriptor_ >= 0) close(descriptor_);
 }
 
-Status FrameSocket::Send(std::span<const std::uint8_t> message, Deadline deadline) const {
+Status FrameSocket::Send(std::span<const std::uint8_t> message, const Deadline& deadline) const {
   const std::uint32_t length = htonl(message.size());
   const std::span head(reinterpret_cast<const std::uint8_t*>(&length), kLengthBytes);
   if (!tls_) return SendPlain(head, message, deadline);
@@ -121,13 +143,14 @@ Status FrameSocket::Send(std::span<const std::uint8_t> message, Deadline deadlin
   return {};
 }
 
-Status FrameSocket::ShakeHands(TlsSession session, Deadline deadline) {
+Status FrameSocket::ShakeHands(TlsSession session, const Deadline& deadline) {
   tls_ = std::move(session);
   SSL_set_bio(tls_.get(), BIO_new(BIO_s_mem()), BIO_new(BIO_s_mem()));
   return RunTls([this] { return SSL_connect(tls_.get()); }, deadline).status();
 }
 
-Result<std::size_t> FrameSocket::RunTls(const std::function<int()>& step, Deadline deadline) const {
+Result<std::size_t> FrameSocket::RunTls(const std::function<int()>& step,
+                                        const Deadline& deadline) const {
   while (true) {
     ERR_clear_error();
     const int count = step();
@@ -150,7 +173,7 @@ Result<std::size_t> FrameSocket::RunTls(const std::function<int()>& step, Deadli
 }
 
 Status FrameSocket::SendPlain(std::span<const std::uint8_t> head,
-                              std::span<const std::uint8_t> rest, Deadline deadline) const {
+                              std::span<const std::uint8_t> rest, const Deadline& deadline) const {
   std::array parts = {iovec{const_cast<std::uint8_t*>(head.data()), head.size()},
                       iovec{const_cast<std::uint8_t*>(rest.data()), rest.size()}};
   const msghdr header{.msg_iov = parts.data(), .msg_iovlen = parts.size()};
@@ -167,7 +190,7 @@ Status FrameSocket::SendPlain(std::span<const std::uint8_t> head,
   return {};
 }
 
-Result<std::span<std::uint8_t>> FrameSocket::Receive(Deadline deadline) {
+Result<std::span<std::uint8_t>> FrameSocket::Receive(const Deadline& deadline) {
   std::size_t filled_bytes = 0;
   RETURN_IF_ERROR(ReceiveAtLeast(kLengthBytes, filled_bytes, deadline));
   std::uint32_t length = 0;
@@ -181,7 +204,7 @@ Result<std::span<std::uint8_t>> FrameSocket::Receive(Deadline deadline) {
 }
 
 Status FrameSocket::ReceiveAtLeast(std::size_t wanted_bytes, std::size_t& filled_bytes,
-                                   Deadline deadline) {
+                                   const Deadline& deadline) {
   buffer_.resize(std::max({buffer_.size(), wanted_bytes, kFirstBufferBytes}));
   while (filled_bytes < wanted_bytes) {
     const std::span room = std::span(buffer_).subspan(filled_bytes);
@@ -194,7 +217,7 @@ Status FrameSocket::ReceiveAtLeast(std::size_t wanted_bytes, std::size_t& filled
 }
 
 Result<std::size_t> FrameSocket::ReceivePlain(std::span<std::uint8_t> room,
-                                              Deadline deadline) const {
+                                              const Deadline& deadline) const {
   while (true) {
     const ssize_t got = recv(descriptor_, room.data(), room.size(), 0);
     if (got > 0) return static_cast<std::size_t>(got);

@@ -2,21 +2,23 @@
 
 import os
 import random
-import ssl
 import time
 import weakref
 from collections import deque
+from contextlib import closing
 from typing import Any
 
 from ._access import Access
 from ._connection import Address, Connection
+from ._finder import Finder, TakeoverWatch, unreachable
 from ._wire import MAX_FRAME_BYTES, api, decode_reply, encode_call
 from .errors import (
     DeadlineExceededError,
-    FailedPreconditionError,
     GorgeousError,
+    InvalidArgumentError,
     LimitExceededError,
     OverloadedError,
+    StandbyError,
     UnavailableError,
 )
 
@@ -24,10 +26,14 @@ CONNECT_TIMEOUT = 5.0
 MAX_IDLE_CONNECTIONS = 32
 FIRST_PAUSE = 0.1
 LONGEST_PAUSE = 2.0
+MAX_ADDRESSES = 64
+# How long a call waits for one of several coordinators to take over.
+TAKEOVER_PATIENCE = 15.0
 # If the first call of these took effect, a second would fail, do the work again, or name the wrong
 # collection as an alias's previous one.
 UNREPEATABLE = frozenset(
     {"createCollection", "dropCollection", "beginImport", "rebuild", "setAlias", "dropAlias"}
+    | {"reshard", "moveReplica", "drainNode", "rebalance"}
 )
 
 
@@ -50,9 +56,15 @@ class Channel:
     def __init__(
         self, addresses: list[Address], access: Access, timeout: float, retries: int
     ) -> None:
-        self._addresses = addresses
+        if len(addresses) > MAX_ADDRESSES:
+            raise InvalidArgumentError(
+                f"there are {len(addresses)} addresses; the limit is {MAX_ADDRESSES}"
+            )
+        self._addresses = addresses  # The first is the one that was last seen to be active.
+        self._several = len(addresses) > 1
         self._access = access
         self._timeout = timeout
+        self._connect_timeout = min(CONNECT_TIMEOUT, timeout)
         self._retries = retries
         self._idle: deque[Connection] = deque()
         self._process = os.getpid()
@@ -62,7 +74,7 @@ class Channel:
         close_all(self._idle)
 
     def open(self) -> None:
-        self._idle.append(self._connect())
+        self._idle.append(self._connect(time.monotonic() + TAKEOVER_PATIENCE, patient=False))
 
     def call(self, method: str, request: Any, server_time: float = 0) -> Any:
         """`server_time` is how long the request lets the server take, in seconds."""
@@ -72,16 +84,35 @@ class Channel:
                 f"the request takes {len(message):,} bytes; the limit is {MAX_FRAME_BYTES:,}"
             )
         retries_left, pause = self._retries, FIRST_PAUSE
+        # Set once there is a sign of a takeover. Until that time, repeats are not counted.
+        give_up: float | None = None
         while True:
-            sent = False
+            sent, reply = False, None
             try:
-                connection = self._idle_connection() or self._connect()
+                if (connection := self._idle_connection()) is None:
+                    start = time.monotonic()
+                    connection = self._connect(give_up or start + TAKEOVER_PATIENCE, patient=True)
+                    if self._several and time.monotonic() - start > TakeoverWatch.SUSPICION_TIME:
+                        give_up = give_up or start + TAKEOVER_PATIENCE
                 sent = True
                 reply = self._exchange(connection, message, self._timeout + server_time)
                 return decode_reply(method, reply)
-            except (OverloadedError, UnavailableError) as error:
-                no_effect = not sent or isinstance(error, OverloadedError)
-                if retries_left <= 0 or not (no_effect or method not in UNREPEATABLE):
+            except (OverloadedError, StandbyError, UnavailableError) as error:
+                standby = isinstance(error, StandbyError)
+                if standby:
+                    self.close()
+                if self._several and not sent:
+                    raise  # The patience is used up.
+                if self._several and (standby or reply is None):
+                    give_up = give_up or time.monotonic() + TAKEOVER_PATIENCE
+                overloaded = isinstance(error, OverloadedError)
+                no_effect = not sent or standby or overloaded
+                if not no_effect and (method in UNREPEATABLE or self._retries <= 0):
+                    raise
+                if give_up and time.monotonic() < give_up and not overloaded:
+                    time.sleep(FIRST_PAUSE)
+                    continue
+                if standby or retries_left <= 0:
                     raise
             # The jitter keeps clients that failed together from returning together.
             time.sleep(pause * random.uniform(0.5, 1))
@@ -91,62 +122,59 @@ class Channel:
         if self._process != os.getpid():  # The parent still uses these sockets.
             self.close()
             self._process = os.getpid()
-        while (connection := take(self._idle)) is not None and not connection.is_sound():
+        while (connection := take(self._idle)) is not None:
+            if connection.address == self._addresses[0] and connection.is_sound():
+                break
             connection.close()
         return connection
 
-    def _connect(self) -> Connection:
-        failures: dict[Address, OSError] = {}
-        for address in (addresses := self._addresses):
+    def _connect(self, give_up: float, patient: bool) -> Connection:
+        if not self._several:
             try:
-                connection = self._open(address)
+                return self._open(self._addresses[0])
             except OSError as error:
-                failures[address] = error
-                continue
-            self._addresses = sorted(addresses, key=lambda other: other != connection.address)
-            return connection
-        causes = "; ".join(f"{address}: {cause_of(error)}" for address, error in failures.items())
-        lasting = any(map(is_tls_refusal, failures.values()))
-        kind = FailedPreconditionError if lasting else UnavailableError
-        raise kind(f"cannot reach a coordinator at {causes}", not lasting)
+                raise unreachable({self._addresses[0]: error}) from None
+        with closing(self._find(self._addresses[0])) as finder:
+            connection = finder.wait(give_up, patient)
+        self._addresses = self._starting_with(connection.address)
+        return connection
+
+    def _starting_with(self, first: Address) -> list[Address]:
+        return sorted(self._addresses, key=lambda address: address != first)
+
+    def _find(self, favourite: Address) -> Finder:
+        return Finder(self._starting_with(favourite), self._open, self._connect_timeout)
 
     def _open(self, address: Address) -> Connection:
-        timeout = min(CONNECT_TIMEOUT, self._timeout)
-        connection = Connection(address, timeout, self._access.tls)
+        connection = Connection(address, self._connect_timeout, self._access.tls)
         try:
             if self._access.key:
                 message = encode_call("authenticate", api.AuthenticateRequest(self._access.key))
-                decode_reply("authenticate", connection.exchange(message, timeout))
+                decode_reply("authenticate", connection.exchange(message, self._connect_timeout))
         except BaseException:
             connection.close()
             raise
         return connection
 
     def _exchange(self, connection: Connection, message: bytes, timeout: float) -> bytes:
+        watch = TakeoverWatch(connection.address, self._find) if self._several else None
         try:
-            reply = connection.exchange(message, timeout)
+            reply = connection.exchange(message, timeout, watch)
         except BaseException as error:
             connection.close()  # Its reply may still come, and be taken for the next call's.
             if not isinstance(error, OSError):
                 raise
+            if watch is not None:
+                self.close()  # The others may look sound, and lead to a frozen coordinator too.
             raise connection_error(connection.address, error, timeout) from error
+        finally:
+            if watch is not None:
+                watch.close()
         if len(self._idle) < MAX_IDLE_CONNECTIONS:
             self._idle.append(connection)
         else:
             connection.close()
         return reply
-
-
-def is_tls_refusal(error: OSError) -> bool:
-    return isinstance(error, ssl.SSLError) and error.errno == ssl.SSL_ERROR_SSL
-
-
-def cause_of(error: OSError) -> str:
-    if isinstance(error, ssl.SSLCertVerificationError):
-        return f"its TLS certificate is refused: {error.verify_message}"
-    if isinstance(error, ssl.SSLError) and error.reason == "WRONG_VERSION_NUMBER":
-        return "it does not speak TLS"
-    return str(error.strerror or error)
 
 
 def connection_error(address: Address, error: OSError, timeout: float) -> GorgeousError:

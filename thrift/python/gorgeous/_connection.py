@@ -3,13 +3,18 @@
 import re
 import socket
 import ssl
-from typing import NamedTuple
+import time
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 from ._access import Tls
 from ._wire import MAX_FRAME_BYTES
 from .errors import InvalidArgumentError
 
 DEFAULT_PORT = 9470
+WATCH_INTERVAL = 0.1
+
+T = TypeVar("T")
 
 
 class Address(NamedTuple):
@@ -32,6 +37,8 @@ class Connection:
 
     def __init__(self, address: Address, timeout: float, tls: Tls | None) -> None:
         self.address = address
+        self._timeout = timeout
+        self._watch: Callable[[], None] | None = None
         self._socket = socket.create_connection(address, timeout)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         if tls is not None:
@@ -50,9 +57,15 @@ class Connection:
             return isinstance(error, BlockingIOError | ssl.SSLWantReadError)
         return False
 
-    def exchange(self, request: bytes, timeout: float) -> bytes:
-        self._socket.settimeout(timeout)
-        self._socket.sendall(len(request).to_bytes(4, "big") + request)
+    def exchange(
+        self, request: bytes, timeout: float, watch: Callable[[], None] | None = None
+    ) -> bytes:
+        """`watch` is called again and again while the server is silent, and may raise."""
+        self._timeout, self._watch = timeout, watch
+        self._socket.settimeout(timeout if watch is None else min(timeout, WATCH_INTERVAL))
+        unsent = memoryview(len(request).to_bytes(4, "big") + request)
+        while unsent:
+            unsent = unsent[self._patiently(self._socket.send, unsent) :]
         length = int.from_bytes(self._receive(4), "big")
         if length > MAX_FRAME_BYTES:
             raise ConnectionError("the reply is not a Thrift frame: is this a coordinator's port?")
@@ -61,8 +74,30 @@ class Connection:
     def _receive(self, size: int) -> bytes:
         pieces = []
         while size > 0:
-            if not (piece := self._socket.recv(min(size, 1 << 20))):
+            if not (piece := self._patiently(self._socket.recv, min(size, 1 << 20))):
                 raise ConnectionError("the server closed the connection")
             pieces.append(piece)
             size -= len(piece)
         return b"".join(pieces)
+
+    def _patiently(self, step: Callable[..., T], argument: object) -> T:
+        start = time.monotonic()
+        while True:
+            try:
+                return step(argument)
+            except TimeoutError:
+                if self._watch is None or time.monotonic() - start >= self._timeout:
+                    raise
+            self._watch()
+
+
+def is_tls_refusal(error: BaseException) -> bool:
+    return isinstance(error, ssl.SSLError) and error.errno == ssl.SSL_ERROR_SSL
+
+
+def cause_of(error: BaseException) -> str:
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return f"its TLS certificate is refused: {error.verify_message}"
+    if isinstance(error, ssl.SSLError) and error.reason == "WRONG_VERSION_NUMBER":
+        return "it does not speak TLS"
+    return str(getattr(error, "strerror", None) or error)

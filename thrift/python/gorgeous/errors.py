@@ -53,6 +53,12 @@ class UnavailableError(GorgeousError):
     code = "unavailable"
 
 
+class StandbyError(GorgeousError):
+    """This coordinator is not the active one, and has done nothing. Give `connect` all of them."""
+
+    code = "standby"
+
+
 class DeadlineExceededError(GorgeousError):
     code = "deadline_exceeded"
 

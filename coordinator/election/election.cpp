@@ -1,0 +1,172 @@
+#include "coordinator/election/election.h"
+
+#include "common/base/parallel.h"
+#include "common/process/log.h"
+#include "common/process/random_id.h"
+#include "common/rpc/quote.h"
+
+namespace gorgeous::coordinator {
+namespace {
+
+// Outlasts an election in etcd itself, which takes up to 2 s with its default settings.
+constexpr std::int64_t kLeaseSeconds = 4;
+// For clocks that run at different rates.
+constexpr std::chrono::milliseconds kLeaseMargin{100};
+constexpr std::chrono::milliseconds kElectionInterval{250};
+constexpr std::chrono::milliseconds kElectionHedge{300};
+constexpr std::chrono::seconds kBriefPatience{2};
+
+// etcd starts counting when it gets the request, which is after `sent_at`.
+rpc::Clock::time_point LeaseEnd(rpc::Clock::time_point sent_at, const etcd::Reply& reply) {
+  return sent_at + std::chrono::seconds(reply.ttl_seconds) - kLeaseMargin;
+}
+
+}  // namespace
+
+Election::Election(etcd::Client& client, Layout layout, std::string address, bool needs_catalog)
+    : client_(client),
+      layout_(std::move(layout)),
+      address_(std::move(address)),
+      needs_catalog_(needs_catalog),
+      thread_([this] { Run(); }) {}
+
+Election::~Election() {
+  {
+    const std::lock_guard lock(mutex_);
+    stopping_ = true;
+  }
+  changed_.notify_all();
+  thread_.join();
+}
+
+std::optional<Victory> Election::Campaign() {
+  std::unique_lock lock(mutex_);
+  if (!victory_) {
+    campaigning_ = true;
+    changed_.wait(lock, [this, before = rounds_] { return rounds_ > before; });
+  }
+  return std::exchange(victory_, std::nullopt);
+}
+
+std::map<std::string, bool> Election::Running() const {
+  const std::lock_guard lock(mutex_);
+  return seen_.running;
+}
+
+std::string Election::Describe() const {
+  const std::lock_guard lock(mutex_);
+  if (!trouble_.ok()) return trouble_.message();
+  if (seen_.active.created == 0 || seen_.active.value == address_) return "none is active yet";
+  return "the active one is " + seen_.active.value;
+}
+
+void Election::Run() {
+  while (!stopping_) {
+    const Status outcome = CatchExceptions([this] { return Round(); });
+    std::unique_lock lock(mutex_);
+    if (!outcome.ok() && !stopping_ && outcome.message() != trouble_.message()) {
+      LogWarning("in the election: {}", outcome.message());
+    }
+    trouble_ = outcome;
+    ++rounds_;
+    changed_.notify_all();
+    changed_.wait_for(lock, kElectionInterval, [this] { return stopping_.load(); });
+  }
+  if (!lease_) return;
+  lease_->GiveUp();
+  etcd::Patience patience = etcd::Patience::For(kBriefPatience);
+  patience.hedge_after = kElectionHedge;
+  const Status revoked = client_.Call(etcd::RevokeLease(lease_->id()), patience).status();
+  if (revoked.retryable()) LogWarning("the lease is left to expire: {}", revoked.message());
+}
+
+Status Election::Round() {
+  if (!lease_ || !lease_->held()) RETURN_IF_ERROR(TakeLease());
+  const rpc::Clock::time_point sent_at = rpc::Clock::now();
+  ASSIGN_OR_RETURN(const etcd::Reply renewal,
+                   client_.Call(etcd::RenewLease(lease_->id()), WhileHeld()));
+  // A renewal does not go through etcd's quorum, so it counts only once this read, which does,
+  // shows that nobody else has been elected.
+  ASSIGN_OR_RETURN(Control control, ReadControl(client_, layout_, WhileHeld()));
+  if (renewal.ttl_seconds <= 0 || (won_ && control.active.lease != lease_->id())) {
+    lease_->GiveUp();
+    return {Code::kUnavailable, "this coordinator's lease in etcd has ended"};
+  }
+  lease_->ExtendTo(LeaseEnd(sent_at, renewal));
+  RETURN_IF_ERROR(CheckServable(control));
+
+  std::unique_lock lock(mutex_);
+  if (campaigning_ && control.active.created == 0) {
+    lock.unlock();
+    RETURN_IF_ERROR(Claim(control));
+    ASSIGN_OR_RETURN(control, ReadControl(client_, layout_, WhileHeld()));
+    lock.lock();
+  }
+  if (!won_ && control.active.lease == lease_->id()) {
+    won_ = true;
+    campaigning_ = false;
+    victory_ = {lease_, control};
+  }
+  seen_ = std::move(control);
+  return {};
+}
+
+Status Election::TakeLease() {
+  if (lease_) {
+    // etcd renews every lease when it elects a leader, so the old one may still hold the key.
+    const Status revoked = client_.Call(etcd::RevokeLease(lease_->id()), Briefly()).status();
+    if (!revoked.ok() && revoked.code() != Code::kNotFound) return revoked;
+    lease_.reset();
+    won_ = false;
+  }
+  const rpc::Clock::time_point sent_at = rpc::Clock::now();
+  ASSIGN_OR_RETURN(const etcd::Reply grant,
+                   client_.Call(etcd::GrantLease(kLeaseSeconds), Briefly()));
+  lease_ = std::make_shared<Lease>(grant.lease, LeaseEnd(sent_at, grant));
+  const etcd::Put presence{layout_.running() + FormatId(grant.lease), address_, grant.lease};
+  Status announced = client_.Call(etcd::Commit({.puts = {presence}}), WhileHeld()).status();
+  if (!announced.ok()) lease_->GiveUp();
+  return announced;
+}
+
+// Whether it won shows in the next read, even if the reply is lost.
+Status Election::Claim(const Control& control) {
+  const etcd::Transaction claim{
+      .guards = {{layout_.active(), etcd::Guard::Kind::kCreated, 0},
+                 {layout_.last_write(), etcd::Guard::Kind::kWritten, control.last_write.written}},
+      .puts = {{layout_.active(), address_, lease_->id()},
+               {layout_.last_write(), "election"},
+               {layout_.format(), std::string(kFormatWhole)}}};
+  return client_.Call(etcd::Commit(claim), WhileHeld()).status();
+}
+
+Status Election::CheckServable(const Control& control) const {
+  const std::string& format = control.format.value;
+  if (format == kFormatWhole || (format.empty() && !needs_catalog_)) return {};
+  const std::string prefix = rpc::Quote(layout_.prefix);
+  if (format.empty()) {
+    return Error(Code::kFailedPrecondition,
+                 "this folder's catalog was moved into etcd, but the prefix {} holds none: check "
+                 "--etcd and --etcd-prefix",
+                 prefix);
+  }
+  if (format == kFormatMoving) {
+    return Error(Code::kFailedPrecondition,
+                 "the move of a catalog to the prefix {} is unfinished: if it has stopped, run "
+                 "--move-catalog again",
+                 prefix);
+  }
+  return Error(Code::kFailedPrecondition, "the prefix {} has the format {}: use a later version",
+               prefix, rpc::Quote(format));
+}
+
+etcd::Patience Election::WhileHeld() const {
+  return {[this] { return !stopping_ && lease_->held(); }, kElectionHedge};
+}
+
+etcd::Patience Election::Briefly() const {
+  const rpc::Clock::time_point end = rpc::Clock::now() + kBriefPatience;
+  return {[this, end] { return !stopping_ && rpc::Clock::now() < end; }, kElectionHedge};
+}
+
+}  // namespace gorgeous::coordinator

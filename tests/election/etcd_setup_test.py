@@ -1,0 +1,159 @@
+"""Setting coordinators up on etcd: flags, keys, TLS, and the move of a catalog."""
+
+import socket
+import socketserver
+import subprocess
+import threading
+import unittest
+from contextlib import suppress
+
+import gorgeous
+from gorgeous.errors import StandbyError
+
+from tests.election.support import EtcdTest, encoded, is_active, reserve_port
+from tests.operations.support import KEYS, READ_KEY, Web, make_certificates
+from tests.tools.harness import wait_until
+
+
+class Trap(socketserver.StreamRequestHandler):
+    """Passes requests to etcd, but kills the victim at its `fatal`-th transaction."""
+
+    def handle(self):
+        with suppress(OSError), socket.create_connection(self.server.target) as etcd:
+            while request := self.request.recv(1 << 20):
+                self.server.transactions += request.startswith(b"POST /v3/kv/txn")
+                fatal = self.server.transactions == self.server.fatal
+                if not fatal or self.server.delivers:
+                    etcd.sendall(request)
+                    reply = etcd.recv(1 << 20)
+                if fatal:
+                    self.server.victim.process.kill()
+                    return
+                self.request.sendall(reply)
+
+
+class SetupTest(EtcdTest):
+    def move_until_killed(self, fatal, delivers):
+        trap = self.enterContext(socketserver.ThreadingTCPServer(("127.0.0.1", 0), Trap))
+        trap.target, trap.transactions = ("127.0.0.1", self.members[0].port), 0
+        trap.fatal, trap.delivers = fatal, delivers
+        address = f"127.0.0.1:{trap.server_address[1]}"
+        trap.victim = self.coordinator("own", "--etcd", address, "--move-catalog")
+        threading.Thread(target=trap.serve_forever, args=(0.02,)).start()
+        self.addCleanup(trap.shutdown)
+        self.assert_exits(trap.victim, -9, "")
+
+    def test_a_catalog_moves_whole_however_often_the_move_is_killed(self):
+        self.start_etcd()
+        own = self.coordinator("own")
+        port = ("--port", own.address.rpartition(":")[2])
+        client = self.start_nodes(1, own.address)
+        client.create_collection("books", 2).upsert([7], [[1, 1]])
+        client.set_alias("dropped", "books")
+        move = (*self.etcd, "--move-catalog")
+        own.process.terminate()
+        own.process.wait()
+        self.assert_exits(self.coordinator("own", *self.etcd), 1, "--move-catalog")
+
+        # After the records are copied, the folder's catalog is still the one that counts.
+        self.move_until_killed(2, delivers=True)
+        other = self.coordinator("other", *self.etcd)
+        with self.assertRaisesRegex(StandbyError, "unfinished"):
+            self.connect(other.address).list_collections()
+        own = self.coordinator("own", *port)
+        client = self.connect(own.address)
+        client.drop_alias("dropped")
+        aliases = {f"alias-{i}": "books" for i in range(120)}  # More than one transaction takes.
+        for alias in aliases:
+            client.set_alias(alias, "books")
+        own.process.terminate()
+        own.process.wait()
+
+        self.move_until_killed(4, delivers=False)
+        self.assert_exits(self.coordinator("own"), 1, "give --etcd")
+        self.assert_exits(self.coordinator("own", *self.etcd), 1, "run --move-catalog again")
+        self.assertFalse(is_active(other))
+        self.move_until_killed(4, delivers=True)
+        wait_until(lambda: is_active(other))
+        self.connect(other.address).set_alias("newer", "books")
+        for _ in range(2):
+            self.assert_exits(self.coordinator("own", *move), 0, "is now in etcd")
+        self.assert_exits(self.coordinator("own"), 1, "give --etcd")
+        self.assert_exits(self.coordinator("own", *move, "--etcd-prefix=/b"), 1, "no catalog")
+
+        misled = self.coordinator("own", *self.etcd, "--etcd-prefix=/b")
+        misled.await_log("the prefix '/b' holds none")
+        for server in (misled, other):
+            server.process.terminate()
+            server.process.wait()
+        own = self.coordinator("own", *self.etcd, *port)
+        wait_until(lambda: is_active(own) and Web(own.address).get("/readyz").status == 200)
+        self.assertEqual(client.list_aliases(), aliases | {"newer": "books"})
+        self.assertEqual(client.collection("newer").search([0, 0])[0].id, 7)
+
+    def test_a_move_replaces_no_catalog(self):
+        self.start_etcd()
+        own, shared = self.coordinator("own"), self.coordinator("shared", *self.etcd)
+        cluster = self.connect(own.address).status().cluster_id
+        wait_until(lambda: is_active(shared))
+        for server in (own, shared):
+            server.process.terminate()
+            server.process.wait()
+        move = (*self.etcd, "--move-catalog")
+        self.assert_exits(self.coordinator("own", *move), 1, "already holds a catalog")
+        self.assert_exits(self.coordinator("shared", *move), 1, "holds no catalog")
+        self.assertEqual(self.connect(self.coordinator("own").address).status().cluster_id, cluster)
+        self.members[0].ask("kv/put", key=encoded("/gorgeous/control/format"), value=encoded("2"))
+        self.coordinator("shared", *self.etcd).await_log("use a later version")
+
+    def test_bad_flags(self):
+        etcd = f"--etcd=127.0.0.1:{reserve_port(self)}"
+        for flags, cause in (
+            (["--move-catalog"], "--move-catalog needs --etcd"),
+            ([f"{etcd},"], "--etcd: '' is not HOST:PORT"),
+            ([etcd, "--etcd-prefix=/"], "--etcd-prefix must be"),
+            ([etcd, "--etcd-cert=file"], "needs all of"),
+            ([etcd, "--etcd-ca=absent"], "--etcd-ca"),
+            ([etcd, "--advertise=a b"], "--advertise"),
+        ):
+            with self.subTest(flags):
+                self.assert_exits(self.coordinator("bad", *flags), 2, cause)
+
+    def test_a_standby_without_etcd_tells_why_only_to_those_with_a_key(self):
+        self.space.variables = KEYS
+        etcd = f"127.0.0.1:{reserve_port(self)}"
+        standby = self.coordinator("standby", "--etcd", etcd)
+        with self.assertRaisesRegex(StandbyError, f"cannot reach etcd at {etcd} .*refused"):
+            self.connect(standby.address, api_key=READ_KEY).list_jobs()
+        with self.assertRaises(gorgeous.UnauthenticatedError):
+            self.connect(standby.address).list_jobs()
+        with self.assertRaises(gorgeous.UnauthenticatedError):
+            gorgeous.connect([standby.address, etcd], api_key="not-one-of-the-keys")
+        self.assertEqual(Web(standby.address).get("/").status, 401)
+        self.assertNotIn(etcd, Web(standby.address).get("/readyz").text)
+
+    def test_tls_with_a_client_certificate(self):
+        folder = self.space.path / "tls"
+        ca = make_certificates(folder, "127.0.0.1")["TLS_CA"]
+        # etcd's gateway shows etcd its own certificate, which must so be good for clients too.
+        command = (
+            "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -noenc -subj /CN=etcd "
+            "-keyout both.key -out both.pem -CA ca.pem -CAkey ca.key "
+            "-addext subjectAltName=IP:127.0.0.1 -addext extendedKeyUsage=serverAuth,clientAuth"
+        )
+        subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
+        certificate, key = folder / "both.pem", folder / "both.key"
+        files = (f"--cert-file={certificate}", f"--key-file={key}", f"--trusted-ca-file={ca}")
+        self.start_etcd(1, *files, "--client-cert-auth", scheme="https")
+        identity = ("--etcd-cert", certificate, "--etcd-key", key)
+        known = self.coordinator("known", *self.etcd, "--etcd-ca", ca, *identity)
+        wait_until(lambda: is_active(known))
+        stranger = make_certificates(self.space.path / "other", "127.0.0.1")["TLS_CA"]
+        wary = self.coordinator("wary", *self.etcd, "--etcd-ca", stranger, *identity)
+        unknown = self.coordinator("unknown", *self.etcd, "--etcd-ca", ca)
+        wary.await_log("its TLS certificate is refused")
+        unknown.await_log("cannot reach etcd")
+
+
+if __name__ == "__main__":
+    unittest.main()

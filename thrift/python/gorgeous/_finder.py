@@ -1,0 +1,147 @@
+"""Finding the active one of several coordinators."""
+
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable, Mapping
+
+from ._connection import Address, Connection, cause_of, is_tls_refusal
+from ._wire import api, decode_reply, encode_call
+from .errors import FailedPreconditionError, GorgeousError, StandbyError, UnavailableError
+
+HEAD_START = 0.25
+ASKING_PAUSE = 0.1
+# A coordinator's port is closed for a moment as it takes over, so one refusal proves nothing.
+FAILURES_OF_AN_ABSENTEE = 3
+# The cheapest call that a standby refuses: no job is of a collection without a name.
+PROBE = encode_call("listJobs", api.ListJobsRequest(""))
+
+
+def is_lasting(error: Exception) -> bool:
+    return is_tls_refusal(error) or (isinstance(error, GorgeousError) and not error.retryable)
+
+
+def unreachable(failures: Mapping[Address, Exception]) -> GorgeousError:
+    causes = "; ".join(f"{address}: {cause_of(error)}" for address, error in failures.items())
+    standby = any(isinstance(error, StandbyError) for error in failures.values())
+    message = f"cannot reach {'an active' if standby else 'a'} coordinator at {causes}"
+    lasting = next(filter(is_lasting, failures.values()), None)
+    if lasting is None:
+        return UnavailableError(message, True)
+    kind = type(lasting) if isinstance(lasting, GorgeousError) else FailedPreconditionError
+    return kind(message)
+
+
+class Finder:
+    """Looks until it is closed. The first address gets a head start.
+
+    A thread asks each address again and again, so one that is frozen or cut off hides no other.
+    """
+
+    def __init__(
+        self, addresses: list[Address], dial: Callable[[Address], Connection], timeout: float
+    ) -> None:
+        self._addresses = list(dict.fromkeys(addresses))
+        self._dial = dial
+        self._timeout = timeout
+        self._changed = threading.Condition()
+        self._over = False
+        self._found: Connection | None = None
+        self._errors: dict[Address, Exception] = {}
+        self._failures: Counter[Address] = Counter()  # Since the last sign of a coordinator.
+        for address in self._addresses:
+            threading.Thread(target=self._keep_asking, args=(address,), daemon=True).start()
+
+    def close(self) -> None:
+        with self._changed:
+            self._over = True
+            self._changed.notify_all()
+            if self._found is not None:
+                self._found.close()
+
+    def poll(self) -> Address | None:
+        return None if self._found is None else self._found.address
+
+    def wait(self, give_up: float, patient: bool) -> Connection:
+        """Raises at `give_up`, though not before each address has had one try.
+
+        Raises earlier if waiting cannot help or, unless `patient`, if no address has a coordinator.
+        """
+        with self._changed:
+            self._changed.wait_for(lambda: self._over or len(self._errors) == len(self._addresses))
+            self._changed.wait_for(
+                lambda: self._over or self._is_hopeless(patient), give_up - time.monotonic()
+            )
+            found, self._found = self._found, None
+            if found is None:
+                raise unreachable({address: self._errors[address] for address in self._addresses})
+            return found
+
+    def _is_hopeless(self, patient: bool) -> bool:
+        if patient:
+            return all(map(is_lasting, self._errors.values()))
+        return all(
+            is_lasting(error)
+            or isinstance(error, TimeoutError)
+            or self._failures[address] >= FAILURES_OF_AN_ABSENTEE
+            for address, error in self._errors.items()
+        )
+
+    def _keep_asking(self, address: Address) -> None:
+        connection = None
+        if address != self._addresses[0]:
+            with self._changed:
+                self._changed.wait_for(lambda: self._over or self._errors, HEAD_START)
+        while not self._over:
+            try:
+                connection = connection or self._dial(address)
+                decode_reply("listJobs", connection.exchange(PROBE, self._timeout))
+            except Exception as error:
+                if connection is not None and not isinstance(error, StandbyError):
+                    connection.close()
+                    connection = None
+                self._note(address, error)
+                time.sleep(ASKING_PAUSE)
+                continue
+            with self._changed:
+                if not self._over:
+                    self._over, self._found, connection = True, connection, None
+                    self._changed.notify_all()
+        if connection is not None:
+            connection.close()
+
+    def _note(self, address: Address, error: Exception) -> None:
+        with self._changed:
+            self._errors[address] = error
+            standby = isinstance(error, StandbyError)
+            self._failures[address] = 1 if standby else self._failures[address] + 1
+            self._changed.notify_all()
+
+
+class TakeoverWatch:
+    """Watches over the wait for one reply. A call of it raises once another is active."""
+
+    # How long a coordinator may be silent before the others are asked whether one has taken over.
+    SUSPICION_TIME = 1.0
+
+    def __init__(self, awaited: Address, find: Callable[[Address], Finder]) -> None:
+        self._awaited = awaited
+        self._find = find
+        self._finder: Finder | None = None
+        self._due = time.monotonic() + self.SUSPICION_TIME
+
+    def __call__(self) -> None:
+        if time.monotonic() < self._due:
+            return
+        self._finder = self._finder or self._find(self._awaited)
+        if (active := self._finder.poll()) is None:
+            return
+        if active != self._awaited:
+            raise ConnectionError(f"it gave no reply, and {active} has taken over")
+        self.close()
+        self._due = time.monotonic() + self.SUSPICION_TIME
+
+    def close(self) -> None:
+        if self._finder is not None:
+            self._finder.close()
+            self._finder = None
