@@ -68,6 +68,7 @@ void Connection::Parse(std::size_t count) {
 
 void Connection::Finish(Result<HttpResponse> outcome) {
   std::string().swap(output_);
+  if (closed_ && !outcome.ok()) outcome = Status(Code::kUnavailable, "no reply");
   std::exchange(done_, nullptr)(std::move(outcome));
 }
 

@@ -1,6 +1,8 @@
 """Setting coordinators up on etcd: flags, keys, TLS, and the move of a catalog."""
 
-import socket
+import http.client
+import json
+import signal
 import socketserver
 import subprocess
 import threading
@@ -16,32 +18,33 @@ from tests.tools.harness import wait_until
 
 
 class Trap(socketserver.StreamRequestHandler):
-    """Passes requests to etcd, but kills the victim at its `fatal`-th transaction."""
+    """Passes requests to etcd, but kills the victim when it writes the fatal key."""
 
     def handle(self):
-        with suppress(OSError), socket.create_connection(self.server.target) as etcd:
-            while request := self.request.recv(1 << 20):
-                self.server.transactions += request.startswith(b"POST /v3/kv/txn")
-                fatal = self.server.transactions == self.server.fatal
+        with suppress(OSError):
+            while line := self.rfile.readline():
+                length = int(http.client.parse_headers(self.rfile)["Content-Length"])
+                request = self.rfile.read(length).decode()
+                fatal = encoded(self.server.fatal_key) in request
                 if not fatal or self.server.delivers:
-                    etcd.sendall(request)
-                    reply = etcd.recv(1 << 20)
+                    path = line.split()[1].decode().removeprefix("/v3/")
+                    reply = json.dumps(self.server.etcd.ask(path, **json.loads(request))).encode()
                 if fatal:
                     self.server.victim.process.kill()
                     return
-                self.request.sendall(reply)
+                self.wfile.write(b"HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n" % len(reply))
+                self.wfile.write(reply)
 
 
 class SetupTest(EtcdTest):
-    def move_until_killed(self, fatal, delivers):
+    def move_until_killed(self, fatal_key, delivers):
         trap = self.enterContext(socketserver.ThreadingTCPServer(("127.0.0.1", 0), Trap))
-        trap.target, trap.transactions = ("127.0.0.1", self.members[0].port), 0
-        trap.fatal, trap.delivers = fatal, delivers
+        trap.etcd, trap.fatal_key, trap.delivers = self.members[0], fatal_key, delivers
         address = f"127.0.0.1:{trap.server_address[1]}"
         trap.victim = self.coordinator("own", "--etcd", address, "--move-catalog")
         threading.Thread(target=trap.serve_forever, args=(0.02,)).start()
         self.addCleanup(trap.shutdown)
-        self.assert_exits(trap.victim, -9, "")
+        self.assert_exits(trap.victim, -signal.SIGKILL, "")
 
     def test_a_catalog_moves_whole_however_often_the_move_is_killed(self):
         self.start_etcd()
@@ -55,8 +58,8 @@ class SetupTest(EtcdTest):
         own.process.wait()
         self.assert_exits(self.coordinator("own", *self.etcd), 1, "--move-catalog")
 
-        # After the records are copied, the folder's catalog is still the one that counts.
-        self.move_until_killed(2, delivers=True)
+        # While the records are copied, the folder's catalog is still the one that counts.
+        self.move_until_killed("/gorgeous/catalog/adropped", delivers=True)
         other = self.coordinator("other", *self.etcd)
         with self.assertRaisesRegex(StandbyError, "unfinished"):
             self.connect(other.address).list_collections()
@@ -69,11 +72,12 @@ class SetupTest(EtcdTest):
         own.process.terminate()
         own.process.wait()
 
-        self.move_until_killed(4, delivers=False)
+        # Just before the last step neither counts, and just after it only etcd's.
+        self.move_until_killed("/gorgeous/control/origin", delivers=False)
         self.assert_exits(self.coordinator("own"), 1, "give --etcd")
         self.assert_exits(self.coordinator("own", *self.etcd), 1, "run --move-catalog again")
         self.assertFalse(is_active(other))
-        self.move_until_killed(4, delivers=True)
+        self.move_until_killed("/gorgeous/control/origin", delivers=True)
         wait_until(lambda: is_active(other))
         self.connect(other.address).set_alias("newer", "books")
         for _ in range(2):

@@ -75,22 +75,25 @@ class TakeoverTest(EtcdTest):
         self.start_etcd()
         active, standby = self.start_pair()
         client = self.start_nodes(1, self.space.address)
-        client.create_collection("books", 2).upsert([1], [[1, 1]])
+        books = client.create_collection("books", 2)
         stranded, careful = self.connect(active.address), self.connect(self.space.address)
         # It has a connection to the active one when that freezes, and then waits for input.
-        command = self.space.start("upsert", "books", "/dev/stdin", stdin=subprocess.PIPE)
-        wait_until(lambda: Web(active.address).metrics()["gorgeous_connections"] >= 5)
+        command = self.space.start("upsert", "books", "-", stdin=subprocess.PIPE)
+        self.addCleanup(command.kill)
+        print(json.dumps({"id": 1, "vector": [1, 1]}), file=command.stdin, flush=True)
+        wait_until(books.count)
 
         with ThreadPoolExecutor() as pool:
             freeze(active)
             try:
                 late = pool.submit(stranded.set_alias, "late", "books")
                 doubtful = pool.submit(careful.set_alias, "doubtful", "books")
-                command.stdin.write(json.dumps({"id": 2, "vector": [2, 2]}) + "\n")
+                print(json.dumps({"id": 2, "vector": [2, 2]}), file=command.stdin)
                 written = pool.submit(finish, command)
-                self.assertEqual(client.collection("books").search([0, 0])[0].id, 1)
+                self.assertEqual(books.search([0, 0])[0].id, 1)
                 self.assertEqual(written.result().returncode, 0, written.result().stderr)
                 self.assertRegex(str(doubtful.exception()), f"{standby.address} has taken over")
+                wait_until(lambda: client.status().nodes[0].live)
                 self.space.text("create", "films", "--dim", 2)  # Not repeatable, nor lost.
             finally:
                 thaw(active)
@@ -101,7 +104,7 @@ class TakeoverTest(EtcdTest):
         wait_until(lambda: is_active(active))  # Which reads the catalog anew.
         self.assertEqual([each.name for each in client.list_collections()], ["books", "films"])
         self.assertEqual(client.list_aliases(), {})
-        self.assertEqual(client.collection("books").count(), 2)
+        self.assertEqual(books.count(), 2)
 
     def test_the_active_one_outlasts_a_frozen_and_a_dead_member_of_etcd(self):
         self.start_etcd(3)
