@@ -114,7 +114,7 @@ Status Election::Round() {
 Status Election::TakeLease() {
   if (lease_) {
     // etcd renews every lease when it elects a leader, so the old one may still hold the key.
-    const Status revoked = client_.Call(etcd::RevokeLease(lease_->id()), Briefly()).status();
+    Status revoked = client_.Call(etcd::RevokeLease(lease_->id()), Briefly()).status();
     if (!revoked.ok() && revoked.code() != Code::kNotFound) return revoked;
     lease_.reset();
     won_ = false;

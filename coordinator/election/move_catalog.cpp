@@ -51,8 +51,7 @@ Status MoveRecords(FolderCatalog& catalog, const Layout& layout, FencedWriter& w
 Status MoveCatalog(const std::string& data_folder, const EtcdOptions& etcd) {
   ASSIGN_OR_RETURN(const DataFolder folder, DataFolder::Lock(data_folder));
   ASSIGN_OR_RETURN(FolderCatalog catalog, FolderCatalog::Inspect(folder));
-  const Status nothing =
-      Error(Code::kFailedPrecondition, "{} holds no catalog to move", data_folder);
+  Status nothing = Error(Code::kFailedPrecondition, "{} holds no catalog to move", data_folder);
   if (!catalog.present() && catalog.move_id().empty()) return nothing;
 
   etcd::Client client(etcd);

@@ -79,7 +79,11 @@ class EtcdTest(CommandTest):
     def start_etcd(self, count=1, *flags, scheme="http"):
         peers = {f"etcd-{i}": f"http://127.0.0.1:{reserve_port(self)}" for i in range(count)}
         election_ms = 100 if count == 1 else 500  # Shorter than the default, to save time.
-        flags = (f"--heartbeat-interval={election_ms // 10}", f"--election-timeout={election_ms}", *flags)
+        flags = (
+            f"--heartbeat-interval={election_ms // 10}",
+            f"--election-timeout={election_ms}",
+            *flags,
+        )
         self.members = [Member(self, name, peers, scheme, flags) for name in peers]
         self.etcd = ("--etcd", ",".join(member.address for member in self.members))
 

@@ -62,7 +62,9 @@ class TakeoverTest(EtcdTest):
             try:
                 await_more_writes()
                 active.process.kill()
-                self.assertEqual(len(self.space.json("search", "live", "--vector", "0,0")["hits"]), 10)
+                self.assertEqual(
+                    len(self.space.json("search", "live", "--vector", "0,0")["hits"]), 10
+                )
                 await_more_writes()
             finally:
                 stop.set()
