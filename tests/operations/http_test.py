@@ -185,7 +185,10 @@ class HttpTest(CommandTest):
         self.assertGreater(pages, 0)
         coordinator_pages, *node_pages = rise("gorgeous_pages_read_total")
         self.assertEqual((coordinator_pages, sum(node_pages)), (pages, pages))
-        self.assertEqual(rise("gorgeous_queries_total"), [20, 20, 20])
+        # Each node has one shard, and counts the queries that were routed to it.
+        coordinator_queries, *node_queries = rise("gorgeous_queries_total")
+        routed = sum(result["shards_searched"] for result in results)
+        self.assertEqual((coordinator_queries, sum(node_queries)), (20, routed))
         self.assertEqual(rise('gorgeous_search_seconds_bucket{le="+Inf"}'), [1, 0, 0])
         self.assertEqual(rise('gorgeous_request_seconds_count{method="searchShards"}'), [0, 1, 1])
         errors = rise('gorgeous_errors_total{code="not_found",method="countPoints"}')

@@ -74,7 +74,7 @@ class PlacementCommandsTest(CommandTest):
         self.assertIn(f"the largest shard has {info['imbalance']:.2f} times the mean", text)
         self.assertEqual(text.count("  serving"), 10)
 
-        too_many = "4 replicas.* 3 "
+        too_many = "4 replicas .* has 3"
         self.assert_fails(["reshard", "books", "--replicas", 4], too_many)
         self.assert_fails(["create", "more", "--dim", 2, "--replicas", 4], too_many)
         self.assert_fails(["import", "more", self.file, "--replicas", 4], too_many)

@@ -132,7 +132,8 @@ class PointCommandsTest(CommandTest):
         source = random.Random(2)
         rows = [[source.gauss(0, 1) * 10 ** source.randint(-44, 13)] * 2 for _ in range(5000)]
         points = [{"id": f"{n:05}", "vector": row} for n, row in enumerate([*rows, [-0.0, 1e15]])]
-        self.space.text("import", "first", self.space.write("first.jsonl", json_lines(points)))
+        lines = self.space.write("first.jsonl", json_lines(points))
+        self.space.text("import", "first", lines, "--partition", "hash")
         file = self.space.path / "first.jsonl.gz"
         self.assertEqual(self.space.json("export", "first", file), {"exported": len(points)})
         with file.open() as stream:

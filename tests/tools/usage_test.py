@@ -69,8 +69,7 @@ WRONG_USAGE = {
     "move a --to b": "needs --shard N and --to NODE",
     "move a --shard 0": "needs --shard N and --to NODE",
     "move a --shard -1 --to b": "at least 0",
-    "move a --shard 0 --to=": "--to is empty",
-    "move a --shard 0 --to b --from=": "--from is empty",
+    "move a --shard 0 --to b --from=": "--from needs a value",
     "drain": "drain needs NODE",
     "rebalance a": "unexpected argument 'a'",
 }
@@ -84,6 +83,7 @@ class UsageTest(CommandTest):
         for line, cause in WRONG_USAGE.items():
             with self.subTest(line):
                 self.assert_fails(line.split(), cause, status=2)
+        self.assert_fails(["drain", ""], "give a node's id", status=2)
 
     def test_every_command_explains_its_own_flags_with_an_example_that_parses(self) -> None:
         commands = re.findall(r"^  (\w+)  ", self.space.text("--help"), re.MULTILINE)

@@ -12,12 +12,6 @@
 namespace gorgeous::command {
 namespace {
 
-// An empty name, as from an unset shell variable, is the start of every id.
-Status CheckNodeNamed(std::string_view what, const std::string& node) {
-  if (!node.empty()) return {};
-  return Error(Code::kInvalidArgument, "{} is empty: give a node's id or HOST:PORT", what);
-}
-
 Status Undrain(Client& client, const std::string& node) {
   RETURN_IF_ERROR(client.UndrainNode(node));
   output::PrintLine(
@@ -46,21 +40,17 @@ Result<Action> PrepareMove(const Operands& operands) {
     return Status(Code::kInvalidArgument, "move needs --shard N and --to NODE");
   }
   RETURN_IF_ERROR(CheckRange("shard", FLAGS_shard, 0, kMaxShards - 1));
-  RETURN_IF_ERROR(CheckNodeNamed("--to", FLAGS_to));
   api::MoveReplicaRequest request;
   request.collection = operands[0];
   request.shard = static_cast<std::int32_t>(FLAGS_shard);
   request.to_node = FLAGS_to;
-  if (Given("from")) {
-    RETURN_IF_ERROR(CheckNodeNamed("--from", FLAGS_from));
-    request.__set_from_node(FLAGS_from);
-  }
+  if (Given("from")) request.__set_from_node(FLAGS_from);
   return WithJob([request](Client& client) { return client.MoveReplica(request); });
 }
 
 Result<Action> PrepareDrain(const Operands& operands) {
   const std::string& node = operands[0];
-  RETURN_IF_ERROR(CheckNodeNamed("NODE", node));
+  if (node.empty()) return Status(Code::kInvalidArgument, "give a node's id or HOST:PORT");
   if (FLAGS_undo) return WithClient([node](Client& client) { return Undrain(client, node); });
   return WithJob([node](Client& client) { return client.DrainNode(node); });
 }
