@@ -24,11 +24,15 @@ function size(bytes) {
   return `${(bytes / 1024 ** power).toFixed(power ? 1 : 0)} ${unit}`;
 }
 
-// A heading that starts with ">" makes a column of numbers.
+// A heading that starts with ">" makes a column of numbers. A short row's last cell takes the rest.
 function table(headings, rows, whenEmpty) {
   if (rows.length === 0) return element("span", "quiet", whenEmpty);
-  const row = (tag, cells) => element("tr", "",
-    ...cells.map((cell, i) => element(tag, headings[i].startsWith(">") ? "number" : "", cell)));
+  const row = (tag, cells) => {
+    const made = cells.map((cell, i) =>
+      element(tag, headings[i].startsWith(">") ? "number" : "", cell));
+    made.at(-1).colSpan = headings.length - cells.length + 1;
+    return element("tr", "", ...made);
+  };
   return element("table", "",
     row("th", headings.map((heading) => heading.replace(">", ""))),
     ...rows.map((cells) => row("td", cells)));
@@ -70,11 +74,12 @@ function nodesCard(nodes) {
 
 function planCells(plan, points) {
   if (!plan) return ["–", "–", "–", "–"];
+  const cached = (count) => percent(Math.min(1, count / Math.max(1, points)));  // Dead rows too.
   return [
     `${size(plan.used_bytes)} of ${size(plan.budget_bytes)}`,
     plan.code_bytes ? `${plan.code_bytes_per_vector} B ${plan.quantizer}` : "–",
-    percent(plan.graph_cache_points / Math.max(1, points)),
-    percent(plan.vector_cache_points / Math.max(1, points)),
+    cached(plan.graph_cache_points),
+    cached(plan.vector_cache_points),
   ];
 }
 
@@ -86,6 +91,17 @@ function replicaState(replica, nodes) {
   if (old) state = `replacing ${nodeOf(old)?.address ?? old}`;
   const mending = !replica.in_sync && nodeOf(replica.node_id)?.live;
   return element("span", mending ? "warn" : "bad", `${state}: ${replica.problem}`);
+}
+
+function replicaFigures(replica, points) {
+  return [
+    grouped(points),
+    `${grouped(replica.segments)}${replica.merging ? ", merging" : ""}`,
+    grouped(replica.buffered_points),
+    grouped(replica.dead_rows),
+    size(replica.disk_bytes),
+    ...planCells(replica.memory, points),
+  ];
 }
 
 function layoutText({ config, centroids, imbalance, points }) {
@@ -106,12 +122,7 @@ function collectionCard(collection, nodes) {
     String(shard.shard),
     replica.node_address,
     replicaState(replica, nodes),
-    grouped(shard.points),
-    `${grouped(replica.segments)}${replica.merging ? ", merging" : ""}`,
-    grouped(replica.buffered_points),
-    grouped(replica.dead_rows),
-    size(replica.disk_bytes),
-    ...planCells(replica.memory, shard.points),
+    ...(replica.serving ? replicaFigures(replica, shard.points) : []),
   ]));
   const also = aliases.length > 0 ? ` · also named ${aliases.join(", ")}` : "";
   return card(
