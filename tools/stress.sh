@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
-# Kills the servers of a cluster of its own under load, and checks it against a model. It uses what
-# tools/test.sh has built. See docs/stress.md.
-# Usage: tools/stress.sh [--kills N] [--seed S] ...     (--help lists the flags)
+# Kills, pauses and cuts off the servers of a cluster of its own under load, and checks it against a
+# model. It uses what tools/test.sh has built. See docs/stress.md.
+# Usage: tools/stress.sh [--faults N] [--seed S] ...     (--help lists the flags)
 set -euo pipefail
 top=$(realpath "$(dirname "$0")/..")
 venv=$top/build/stress-venv

@@ -2,7 +2,7 @@
 
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +18,10 @@ POINTS_SHOWN = 8
 # A point's state after a write, from its index and its state before. None is no point.
 Change = Callable[[int, State | None], State | None]
 Contents = dict[int, State]
+
+
+class Undone(Exception):
+    """A write was refused or rolled back."""
 
 
 @dataclass
@@ -41,16 +45,21 @@ class Model:
 
     @contextmanager
     def writing(self, what: str, indexes: Iterable[int], change: Change) -> Iterator[None]:
-        """The write is acknowledged if the body raises nothing, and stays in doubt otherwise."""
+        """The write is acknowledged if the body raises nothing, and stays in doubt otherwise.
+
+        A body that knows that it had no effect raises `Undone`, which goes no further.
+        """
         write = Write(what)
         after = {at: {change(at, state) for state in self.possible[at]} for at in indexes}
+        before = {at: self.possible[at] for at in after}
         for index, states in after.items():
-            if states != self.possible[index]:
+            if states != before[index]:
                 self._writes[index].append(write)
-                self.possible[index] |= states
-        yield
-        write.acknowledged = True
-        for index, states in after.items():
+                self.possible[index] = before[index] | states
+        with suppress(Undone):
+            yield
+            write.acknowledged = True
+        for index, states in (after if write.acknowledged else before).items():
             self.possible[index] = states
 
     def bounds(self, indexes: Iterable[int], test: Callable[[int, State], bool]) -> range:

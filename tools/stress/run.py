@@ -1,195 +1,198 @@
-"""A run: rounds of load, each ended by a kill and followed by recovery and verification."""
+"""A run: rounds of load and faults, each followed by healing and verification."""
 
 import random
 import time
 from collections import Counter
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass
 from pathlib import Path
 from threading import Event
-from typing import TypeVar
+from typing import Any
 
 import gorgeous
-from gorgeous.models import ElementType, IdType
+from gorgeous.models import ElementType, IdType, Partitioning
 
+from .cluster import Cluster
 from .faults import Faults
+from .health import require_healed
+from .jobs import Administrator, Importer
 from .model import Model
+from .network import Network
+from .options import Options
+from .placement import Operator, shape_of
 from .points import DIMENSION
-from .servers import make_servers
+from .reader import Reader
 from .verify import verify
 from .violation import Violation
-from .workers import Administrator, Importer, Interrupted, Worker, Writer
+from .workers import PASSING, Mover, Worker, Writer
 
-T = TypeVar("T")
-
-COLLECTIONS: list[tuple[str, IdType, ElementType]] = [
-    ("numbers", "int64", "float32"),
-    ("texts", "string", "float16"),
+COLLECTIONS: list[tuple[str, IdType, ElementType, Partitioning]] = [
+    ("numbers", "int64", "float32", "similarity"),
+    ("texts", "string", "float16", "hash"),
 ]
 # About three quarters of the ids are live, so two shards each have enough rows for a graph.
-WRITERS_PER_COLLECTION = 2
 IDS_PER_WRITER = 600
-LONGEST_ROUND_SECONDS = 0.4
+IDS_PER_MOVER = 100
+FAULTS_PER_ROUND = [1, 1, 2, 3, 4]
+LONGEST_GAP_SECONDS = 0.5
 POLL_SECONDS = 0.005
+RETRY_SECONDS = 0.02
 RECOVERY_SECONDS = 60
 # A client may hear of a death before the process can be reaped.
-DEATH_SECONDS = 2
-# No kill excuses these.
-NEVER_EXPECTED = (gorgeous.CorruptionError, gorgeous.InternalError, gorgeous.InvalidArgumentError)
-PASSING = (gorgeous.UnavailableError, gorgeous.OverloadedError)
-
-
-@dataclass(frozen=True)
-class Options:
-    build: Path
-    folder: Path
-    seed: int
-    kills: int
-    nodes: int
-    buffer_size: str
-    power_loss: float
-    jobs: bool
-    ignore_syncs: bool
+DEATH_SECONDS = 1
+MAX_THREADS = 32
 
 
 class Run:
-    def __init__(self, options: Options, stack: ExitStack) -> None:
-        """`stack` kills the servers."""
+    def __init__(
+        self, options: Options, folder: Path, network: Network | None, stack: ExitStack
+    ) -> None:
+        """`stack` kills the servers, and then waits for the threads."""
         self._options = options
-        self._stack = stack
+        self._pool = stack.enter_context(ThreadPoolExecutor(MAX_THREADS))
         self._source = self._stream("rounds")
-        self.servers = make_servers(
-            stack,
-            options.build,
-            options.folder,
-            options.nodes,
-            options.buffer_size,
-            options.power_loss > 0,
-        )
-        self.faults = Faults(self.servers, self._stream("faults"), options.power_loss)
+        self._models: list[Model] = []
+        self.cluster = Cluster(options, folder, network, stack)
+        self.faults = Faults(self.cluster, options, self._stream("faults"))
         self.workers: list[Worker] = []
         self.tally: Counter[str] = Counter()
-        self._models: list[Model] = []
 
     def run(self, on_round: Callable[[], None]) -> None:
         self._set_up()
-        with ThreadPoolExecutor(len(self.workers)) as pool:
-            while self.faults.kills < self._options.kills:
-                self._load(pool)
-                self._once_serving(self._verify)
-                on_round()
+        while not self.faults.are_enough():
+            self._load()
+            self._once_healed(self._verify)
+            on_round()
 
     def _stream(self, name: str) -> random.Random:
         """One for each chooser, so that the timing of one does not shift the others' choices."""
         return random.Random(f"{self._options.seed} {name}")
 
     def _set_up(self) -> None:
-        for server in self.servers:
+        cluster = self.cluster
+        for server in cluster.servers:
             server.start(None)
-        # With no retries, each failure reaches the model.
-        self._client = self._once_serving(
-            lambda: gorgeous.connect(self.servers[0].address, api_key="", tls=False, retries=0)
-        )
-        self._stack.callback(self._client.close)
-        self._once_serving(self._require_ready)
-        for name, id_type, element_type in COLLECTIONS:
-            self._add_collection(name, id_type, element_type)
+        self._once_healed(cluster.find_active)
+        try:
+            for collection in COLLECTIONS:
+                self._add_collection(*collection)
+            shapes = {at.name: shape_of(cluster.client().collection(at.name)) for at in self._models}
+        except gorgeous.GorgeousError as error:
+            raise Violation(f"before any fault a call failed: {error!r}") from error
         if self._options.jobs:
-            names = [model.name for model in self._models]
-            self.workers.append(Administrator(self._client, self._stream("administrator"), names))
-        for server in self.servers[1:]:
+            self.workers.append(Administrator(cluster, self._stream("administrator"), [*shapes]))
+            self.workers.append(Operator(cluster, self._stream("operator"), shapes))
+        self._once_healed(cluster.find_active)
+        for server in cluster.nodes:
             if self._options.ignore_syncs and server.disk is not None:
                 server.disk.ignore_later_syncs()
 
-    def _add_collection(self, name: str, id_type: IdType, element_type: ElementType) -> None:
-        self._client.create_collection(name, DIMENSION, id_type=id_type, element_type=element_type)
-        kinds = [Writer] * WRITERS_PER_COLLECTION + [Importer if self._options.jobs else Writer]
-        model = Model(name, id_type, len(kinds) * IDS_PER_WRITER)
+    def _add_collection(
+        self, name: str, id_type: IdType, element_type: ElementType, partitioning: Partitioning
+    ) -> None:
+        self.cluster.client().create_collection(
+            name,
+            DIMENSION,
+            id_type=id_type,
+            element_type=element_type,
+            replicas=self._options.replicas,
+            partitioning=partitioning,
+        )
+        kinds = [Writer, Writer, Importer if self._options.jobs else Writer, Mover]
+        model = Model(name, id_type, (len(kinds) - 1) * IDS_PER_WRITER + IDS_PER_MOVER)
         self._models.append(model)
         for at, kind in enumerate(kinds):
-            own = range(at * IDS_PER_WRITER, (at + 1) * IDS_PER_WRITER)
-            writer = kind(self._client, self._stream(f"{name} {at}"), model, own)
-            writer.upsert(own)
+            own = range(len(model.ids))[at * IDS_PER_WRITER : (at + 1) * IDS_PER_WRITER]
+            writer = kind(self.cluster, self._stream(f"{name} {at}"), model, own)
+            writer.fill()
             self.workers.append(writer)
+            if isinstance(writer, Mover):
+                self.workers.append(Reader(self.cluster, self._stream(f"{name} reader"), writer))
 
-    def _load(self, pool: ThreadPoolExecutor) -> None:
-        """Runs the workers until a server is dead."""
+    def _load(self) -> None:
+        """Runs the workers through some faults, which may overlap, and into the recovery."""
         stop = Event()
-        running = [pool.submit(self._work, worker, stop) for worker in self.workers]
+        first = len(self.faults.history)
+        running = [self._pool.submit(worker.work, stop) for worker in self.workers]
         try:
-            self._wait_for_death(self._source.uniform(0, LONGEST_ROUND_SECONDS))
-            # An error from before any death is not the kill's doing.
-            errors = [each.result() for each in running if each.done()]
-            for error in errors:
-                if (
-                    error
-                    and not isinstance(error, PASSING)
-                    and not self._wait_for_death(DEATH_SECONDS)
-                ):
-                    raise Violation(f"with every server up, a call failed: {error!r}")
-            if not self.faults.any_dead():
-                self.faults.strike()
+            for _ in range(self._source.choice(FAULTS_PER_ROUND)):
+                self._tend_for(self._source.uniform(0, LONGEST_GAP_SECONDS), running)
+                if not self.faults.are_enough():
+                    self.faults.strike()
+            while not self.faults.are_over():
+                self._tend_for(POLL_SECONDS, running)
+            self._tend_for(self._source.uniform(0, LONGEST_GAP_SECONDS), running)
         finally:
             stop.set()
-        for error in filter(None, [each.result() for each in running]):
-            if isinstance(error, NEVER_EXPECTED):
-                raise Violation(f"a call failed: {error!r}")
-            self.tally["failed calls"] += 1
+        self._wait_for(running)
+        self._count_errors(first)
 
-    @staticmethod
-    def _work(worker: Worker, stop: Event) -> gorgeous.GorgeousError | None:
-        try:
-            while not stop.is_set():
-                worker.step(stop)
-        except gorgeous.GorgeousError as error:
-            return error
-        except Interrupted:
-            pass
-        return None
+    def _count_errors(self, first_fault: int) -> None:
+        victims = {at for fault in self.faults.history[first_fault:] for at in fault.victims}
+        one_node = len(victims) == 1 and victims <= set(self.cluster.nodes)
+        self.tally["rounds that hit one node"] += one_node
+        for worker in self.workers:
+            self.tally["failed calls"] += len(worker.errors)
+            if one_node and isinstance(worker, Reader):
+                self.tally["reads failed with one node hit"] += len(worker.errors)
 
-    def _wait_for_death(self, seconds: float) -> bool:
+    def _tend_for(self, seconds: float, running: Sequence[Future[Any]] = ()) -> None:
+        """A violation in one of `running` ends the run at once, while the logs still show why."""
         deadline = time.monotonic() + seconds
-        while not self.faults.any_dead() and time.monotonic() < deadline:
+        while time.monotonic() < deadline:
             time.sleep(POLL_SECONDS)
-        return self.faults.any_dead()
+            self.faults.tend()
+            for each in running:
+                if each.done():
+                    each.result()
 
-    def _once_serving(self, action: Callable[[], T]) -> T:
-        """Restarts the dead until `action` gets through. A crash point may strike meanwhile."""
+    def _wait_for(self, running: Sequence[Future[Any]]) -> None:
         deadline = time.monotonic() + RECOVERY_SECONDS
+        while not all(each.done() for each in running):
+            if time.monotonic() > deadline:
+                raise Violation(f"a call hangs, {RECOVERY_SECONDS} s after the faults have ended")
+            self._tend_for(POLL_SECONDS, running)
+        for each in running:
+            each.result()
+
+    def _once_healed(self, action: Callable[[], None]) -> None:
+        """Tries until `action` gets through. A crash point may strike meanwhile."""
+        deadline = time.monotonic() + RECOVERY_SECONDS
+
+        def attempt() -> None:
+            names = [model.name for model in self._models]
+            require_healed(self.cluster.client(), self._options.nodes, names)
+            action()
+
         while True:
-            if self.faults.any_dead():
-                self.faults.restart_dead(arm=self.faults.kills + 1 < self._options.kills)
             try:
-                return action()
+                return self._wait_for([self._pool.submit(attempt)])
             except PASSING as error:
                 if time.monotonic() > deadline:
                     raise Violation(f"no recovery within {RECOVERY_SECONDS} s: {error}") from error
             except gorgeous.GorgeousError as error:
                 raise Violation(f"after recovery a call failed: {error!r}") from error
-            time.sleep(POLL_SECONDS)
-
-    def _require_ready(self) -> None:
-        status = self._client.status()
-        live = sum(node.live for node in status.nodes)
-        if live < self._options.nodes or status.running_jobs > 0:
-            raise gorgeous.UnavailableError(
-                f"{live} nodes are live, and {status.running_jobs} jobs run"
-            )
-        # The status may be from before the kill, but a count needs every shard.
-        for model in self._models:
-            self._client.collection(model.name).count()
+            self._tend_for(RETRY_SECONDS)
 
     def _verify(self) -> None:
-        self._require_ready()
         for model in self._models:
-            found = verify(self._client.collection(model.name), model, self._source, self.tally)
+            collection = self.cluster.client().collection(model.name)
+            found = verify(collection, model, self._stream(f"check {len(self.faults.history)}"), self.tally)
             for worker in self.workers:
                 if isinstance(worker, Importer) and worker.model is model:
                     worker.check_last_import(found)
             model.settle(found)
+            self._check_centroids(collection.describe())
         for worker in self.workers:
-            if isinstance(worker, Administrator):
+            if isinstance(worker, Administrator | Operator):
                 worker.verify()
+        self.cluster.find_active()
         self.tally["verifications"] += 1
+
+    def _check_centroids(self, info: gorgeous.CollectionInfo) -> None:
+        """Without centroids no upsert would move a point, and the run would prove less."""
+        config = info.config
+        if config.shards > 1 and (info.centroids > 0) != (config.partitioning == "similarity"):
+            raise Violation(f"{info.name} has {info.centroids} centroids, with {config}")
+        self.tally["collections verified with centroids"] += info.centroids > 0

@@ -9,6 +9,7 @@ import numpy as np
 from gorgeous import Collection
 from numpy.typing import NDArray
 
+from .health import check
 from .model import Contents, Model
 from .points import GROUPS, group_of, payload_of, vectors_of
 from .violation import Violation
@@ -32,18 +33,13 @@ def verify(
     collection: Collection, model: Model, source: random.Random, tally: Counter[str]
 ) -> Contents:
     """Returns what the collection holds, for the model to settle on."""
+    # First, since only a check promises that each failed write has one outcome from then on.
+    checked = check(collection)
     found = scroll(collection, model, source)
-    while True:
-        try:
-            Reads(collection, model, found, source, tally).check_all()
-        except Violation:
-            # A write that failed may still have been on its way, through a server that lived.
-            earlier, found = found, scroll(collection, model, source)
-            if found == earlier:
-                raise
-            tally["late writes"] += 1
-        else:
-            return found
+    if checked != len(found):
+        raise Violation(f"{model.name}: check counts {checked} points, and scroll {len(found)}")
+    Reads(collection, model, found, source, tally).check_all()
+    return found
 
 
 class Reads:
@@ -83,10 +79,6 @@ class Reads:
         self._search(queries, everything, K)
         self._search(queries, matches, K, exact=True, **test)
         self._search(queries, matches, K, **test)
-
-        checks = self._collection.check()
-        self._expect("check", [problem for each in checks for problem in each.problems], [])
-        self._expect("the count of check", sum(each.points for each in checks), len(everything))
 
     def _get(self) -> None:
         model = self._model

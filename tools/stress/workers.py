@@ -1,4 +1,4 @@
-"""The clients that write while servers die. Each has a thread and points of its own."""
+"""The clients that write during faults. Each has a thread and points of its own."""
 
 import itertools
 import random
@@ -7,54 +7,71 @@ from collections import Counter
 from collections.abc import Sequence
 from threading import Event
 
+import gorgeous
 from gorgeous import Client, Collection, Job
-from gorgeous.errors import error_for
 
-from .model import Contents, Model
+from .cluster import Cluster
+from .model import Model
 from .points import GROUPS, State, group_of, payload_of, vectors_of
 from .violation import Violation
 
-JOB_POLL_SECONDS = 0.01
+Errors = tuple[type[gorgeous.GorgeousError], ...]
 
-
-class Interrupted(Exception):
-    """The round ended while a worker waited for its job."""
+# What a fault may cause.
+PASSING: Errors = (
+    gorgeous.UnavailableError,
+    gorgeous.OverloadedError,
+    gorgeous.DeadlineExceededError,
+    gorgeous.StandbyError,
+)
+SECONDS_AFTER_ERROR = 0.03
 
 
 class Worker(ABC):
-    def __init__(self, client: Client, source: random.Random) -> None:
-        self.client = client
+    EXCUSED = PASSING
+
+    def __init__(self, cluster: Cluster, source: random.Random) -> None:
+        self.cluster = cluster
         self.source = source
         self.done: Counter[str] = Counter()
+        self.errors: list[gorgeous.GorgeousError] = []  # Of the last round.
+
+    @property
+    def client(self) -> Client:
+        return self.cluster.client()
+
+    def work(self, stop: Event) -> None:
+        self.errors = []
+        while not stop.is_set():
+            try:
+                self.step(stop)
+            except self.EXCUSED as error:
+                self.errors.append(error)
+                stop.wait(SECONDS_AFTER_ERROR)
+            except gorgeous.GorgeousError as error:
+                raise Violation(f"a call of the {type(self).__name__} failed: {error!r}") from error
 
     @abstractmethod
     def step(self, stop: Event) -> None:
-        """Does one thing. After an error no more is asked of it until the cluster is verified."""
-
-    def wait_for(self, job: Job, stop: Event) -> None:
-        while job.state == "running":
-            if stop.wait(JOB_POLL_SECONDS):
-                raise Interrupted
-            job = self.client.get_job(job.id)
-        if job.state != "succeeded":
-            message = f"{job.kind} {job.id} of {job.collection}: {job.error_message}"
-            raise error_for(job.error_code, message)
-        self.done[f"{job.kind}s"] += 1
+        """Does one thing."""
 
 
 class Writer(Worker):
     """Upserts, changes and deletes the points of one range, and reads its own writes."""
 
-    def __init__(self, client: Client, source: random.Random, model: Model, own: range) -> None:
-        super().__init__(client, source)
+    def __init__(self, cluster: Cluster, source: random.Random, model: Model, own: range) -> None:
+        super().__init__(cluster, source)
         self.model = model
         self.own = own
-        self.collection: Collection = client.collection(model.name)
         self.versions = itertools.count(1)
+
+    @property
+    def collection(self) -> Collection:
+        return self.client.collection(self.model.name)
 
     def step(self, stop: Event) -> None:
         self.write()
-        stop.wait(self.source.uniform(0, 0.01))  # Leaves the servers time to flush and merge.
+        stop.wait(self.source.uniform(0, 0.02))  # Leaves the servers time to flush and merge.
 
     def write(self) -> None:
         writes = [self.upsert, self.set_payloads, self.delete, self.delete_by_filter]
@@ -63,6 +80,20 @@ class Writer(Worker):
         write(indexes)
         if self.source.random() < 0.2:
             self.read_back(sorted(set(indexes)))
+
+    def fill(self) -> None:
+        """By an import, from which the collection can learn centroids."""
+        state = self.new_state()
+        with self.model.writing("the first import", self.own, lambda *_: state):
+            self.client.wait_for_job(self.start_import(self.own, state).id)
+
+    def start_import(self, indexes: Sequence[int], state: State) -> Job:
+        return self.collection.import_vectors(
+            vectors_of(indexes, [state.vector] * len(indexes)),
+            [self.model.ids[index] for index in indexes],
+            [payload_of(index, state.payload) for index in indexes],
+            wait=False,
+        )
 
     def upsert(self, indexes: Sequence[int]) -> None:
         # An id may come twice, and then the last wins.
@@ -120,7 +151,9 @@ class Writer(Worker):
         how = "get after a write"
         points = self.collection.get([self.model.ids[index] for index in indexes])
         self.model.compare(self.model.decode(points, how), indexes, how)
-        for point in points[:1]:
+        # Two reads may differ about a write that failed.
+        sure = [at for at in points if len(self.model.possible[self.model.indexes[at.id]]) == 1]
+        for point in sure[:1]:
             assert point.vector is not None
             hits = self.collection.search(point.vector.tolist(), k=3, exact=True)
             same = [(hit.distance, hit.payload) for hit in hits if hit.id == point.id]
@@ -141,97 +174,22 @@ class Writer(Worker):
         self.done[kind] += 1
 
 
-class Importer(Writer):
-    """Runs a collection's jobs. Between them it writes to the points that it imports."""
+class Mover(Writer):
+    """Only upserts, so its points always exist. Each new vector may belong to another shard."""
 
-    def __init__(self, client: Client, source: random.Random, model: Model, own: range) -> None:
-        super().__init__(client, source, model, own)
-        # Of an import whose end it has not seen.
-        self._rows: Contents = {}
-        self._job_id: int | None = None
+    def __init__(self, cluster: Cluster, source: random.Random, model: Model, own: range) -> None:
+        super().__init__(cluster, source, model, own)
+        # No read that starts now may give an older version. Other threads may copy it.
+        self.oldest = dict.fromkeys(own, 1)
 
-    def step(self, stop: Event) -> None:
-        if stop.wait(self.source.uniform(0, 0.15)):
-            return
-        if self.source.random() < 0.7:
-            self.import_rows(stop)
-        else:
-            shard = self.source.choice([None, 0])
-            self.wait_for(self.collection.rebuild(shard=shard, wait=False), stop)
-        self.write()
+    def write(self) -> None:
+        indexes = self.source.sample(self.own, self.source.choice([1, 16]))
+        self.upsert(indexes)
+        for index in indexes:
+            (state,) = self.model.possible[index]
+            assert state is not None
+            self.oldest[index] = state.vector
 
-    def import_rows(self, stop: Event) -> None:
-        indexes = self.source.sample(self.own, self.source.choice([1, 20, len(self.own) // 2]))
-        state = self.new_state()
-        self._rows, self._job_id = dict.fromkeys(indexes, state), None
-        with self.model.writing(f"import of version {state.vector}", indexes, lambda *_: state):
-            job = self.collection.import_vectors(
-                vectors_of(indexes, [state.vector] * len(indexes)),
-                [self.model.ids[index] for index in indexes],
-                [payload_of(index, state.payload) for index in indexes],
-                wait=False,
-            )
-            self._job_id = job.id
-            self.wait_for(job, stop)
-        self._rows = {}
-
-    def check_last_import(self, found: Contents) -> None:
-        """An import that was cut short has added all its rows or none, as its job says."""
-        if not self._rows:
-            return
-        added = sum(found.get(index) == state for index, state in self._rows.items())
-        outcome = "unknown" if self._job_id is None else self.client.get_job(self._job_id).state
-        allowed = {"unknown": (0, len(self._rows)), "succeeded": (len(self._rows),)}
-        if added not in allowed.get(outcome, (0,)):
-            raise Violation(
-                f"import {self._job_id} of {self.model.name}, whose outcome is {outcome}, added "
-                f"{added} of its {len(self._rows)} rows"
-            )
-        self.done[f"imports cut short that added {'all' if added else 'none'}"] += 1
-        self._rows = {}
-
-
-class Administrator(Worker):
-    """Makes a collection by an import, drops it again, and switches an alias."""
-
-    NAME = "passing"
-    ALIAS = "current"
-    ROWS = 40
-
-    def __init__(self, client: Client, source: random.Random, targets: Sequence[str]) -> None:
-        super().__init__(client, source)
-        self._targets = targets
-        self._may_exist = {False}
-        self._may_stand_for: set[str | None] = {None}
-
-    def step(self, stop: Event) -> None:
-        if stop.wait(self.source.uniform(0, 0.2)):
-            return
-        target = self.source.choice(self._targets)
-        self._may_stand_for.add(target)
-        self.client.set_alias(self.ALIAS, target)
-        self._may_stand_for = {target}
-        self.done["alias switches"] += 1
-
-        (exists,) = self._may_exist
-        self._may_exist = {False, True}
-        collection = self.client.collection(self.NAME)
-        if exists:
-            collection.drop()
-            self.done["drops"] += 1
-        else:
-            rows = vectors_of(range(self.ROWS), [1] * self.ROWS)
-            self.wait_for(collection.import_vectors(rows, wait=False), stop)
-        self._may_exist = {not exists}
-
-    def verify(self) -> None:
-        target = self.client.list_aliases().get(self.ALIAS)
-        if target not in self._may_stand_for:
-            raise Violation(f"the alias stands for {target}, not one of {self._may_stand_for}")
-        exists = any(each.name == self.NAME for each in self.client.list_collections())
-        if exists not in self._may_exist:
-            fault = "is back after its drop" if exists else "is lost"
-            raise Violation(f"the collection {self.NAME} {fault}")
-        if exists and (count := self.client.collection(self.NAME).count()) != self.ROWS:
-            raise Violation(f"{self.NAME} has {count} of the {self.ROWS} rows that made it")
-        self._may_stand_for, self._may_exist = {target}, {exists}
+    def new_state(self) -> State:
+        version = next(self.versions)
+        return State(version, version)

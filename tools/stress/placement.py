@@ -1,0 +1,128 @@
+"""The client that changes where points live: moves, drains, rebalances and reshards."""
+
+import random
+from contextlib import suppress
+from threading import Event
+
+import gorgeous
+from gorgeous import Job
+
+from .cluster import Cluster
+from .deck import deal
+from .jobs import JobWorker
+from .violation import Violation
+from .workers import PASSING
+
+CARDS = ["move", "move", "move", "reshard", "reshard", "drain", "rebalance"]
+CANCELLED_SHARE = 0.2
+MOST_SHARDS = 5
+# A collection may be busy with an import, so a refused job is asked for again.
+TRIES = 20
+
+# A collection's shards, replicas and partitioning.
+Shape = tuple[int, int, str]
+
+
+def shape_of(collection: gorgeous.Collection) -> Shape:
+    config = collection.describe().config
+    return config.shards, config.replicas, config.partitioning
+
+
+class Operator(JobWorker):
+    """Runs one job at a time. No fault here lasts long enough to excuse its failure."""
+
+    def __init__(self, cluster: Cluster, source: random.Random, shapes: dict[str, Shape]) -> None:
+        super().__init__(cluster, source)
+        self._first_shapes = shapes
+        self._may_have = {name: {shape} for name, shape in shapes.items()}
+        self._cards = deal(CARDS, source)
+        self._card, self._tries = "", 0
+        self._job: Job | None = None
+        self._cancelled = False
+        self._shapes_by_state: dict[str, set[Shape]] = {}
+        self.ended: list[Job] = []
+
+    def step(self, stop: Event) -> None:
+        if self._job is None:
+            if stop.wait(self.source.uniform(0, 0.05)):
+                return
+            self._job, self._cancelled = self._start(), False
+            if self._job is None:
+                return
+            if self.source.random() < CANCELLED_SHARE:
+                stop.wait(self.source.uniform(0, 0.2))
+                self._cancelled = True
+                self.client.cancel_job(self._job.id)
+        self._note(self.follow(self._job, stop))
+
+    def verify(self) -> None:
+        """No job runs now."""
+        if self._job is not None:
+            self._note(self.follow(self.client.get_job(self._job.id), Event()))
+        for name, shapes in self._may_have.items():
+            if (shape := shape_of(self.client.collection(name))) not in shapes:
+                raise Violation(f"the reshards of {name} left {shape}, not one of {shapes}")
+            self._may_have[name] = {shape}
+
+    def _start(self) -> Job | None:
+        if self._tries == 0:
+            self._card, self._tries = next(self._cards), TRIES
+        self._tries -= 1
+        nodes = self.client.status().nodes
+        for node in nodes:
+            if node.drained:
+                self.client.undrain(node.node_id)
+        ids = [node.node_id for node in nodes]
+        name = self.source.choice([*self._may_have])
+        job: Job | None
+        if self._card == "move":
+            job = self._move(name, ids)
+        elif self._card == "reshard":
+            job = self._reshard(name)
+        elif self._card == "drain":
+            job = self.client.drain(self.source.choice(ids), wait=False)
+        else:
+            job = self.client.rebalance(wait=False)
+        self._tries = 0
+        return job
+
+    def _move(self, name: str, nodes: list[str]) -> Job | None:
+        collection = self.client.collection(name)
+        shard = self.source.choice(collection.describe().shards)
+        holders = [replica.node_id for replica in shard.replicas]
+        if not (others := [node for node in nodes if node not in holders]):
+            return None
+        to_node, from_node = self.source.choice(others), self.source.choice(holders)
+        # The shard may have gone meanwhile, by a reshard whose reply was lost.
+        with suppress(gorgeous.NotFoundError):
+            return collection.move(shard.shard, to_node=to_node, from_node=from_node, wait=False)
+        return None
+
+    def _reshard(self, name: str) -> Job:
+        _, replicas, partitioning = self._first_shapes[name]
+        shards = self.source.randint(1, MOST_SHARDS)
+        if replicas < min(len(self.cluster.nodes), 8) and self.source.random() < 0.2:
+            replicas += 1
+        if partitioning == "hash" and self.source.random() < 0.25:
+            partitioning = "similarity"
+        shape, before = (shards, replicas, partitioning), self._may_have[name]
+        self._shapes_by_state = {"succeeded": {shape}, "cancelled": before}
+        try:
+            return self.client.collection(name).reshard(
+                shards=shards, replicas=replicas, partitioning=partitioning, wait=False
+            )
+        except PASSING:
+            self._may_have[name] = before | {shape}
+            raise
+
+    def _note(self, job: Job) -> None:
+        if job.state == "running":
+            return
+        self._job = None
+        self.ended.append(job)
+        if job.state == "failed" or (job.state == "cancelled" and not self._cancelled):
+            raise Violation(f"this job should have gone on: {job}")
+        if job.state == "cancelled":
+            self.done[f"{job.kind}s cancelled"] += 1
+        if job.kind == "reshard":
+            self._may_have[job.collection] = self._shapes_by_state[job.state]
