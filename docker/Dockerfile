@@ -1,6 +1,18 @@
 # Build it from the top of the repository: docker build -f docker/Dockerfile -t gorgeous .
 ARG BASE=debian:bookworm-slim
 
+# For ha.yml, with --target etcd. It is first because the classic builder makes every earlier stage.
+FROM $BASE AS etcd
+RUN useradd --system --uid 948 --user-group --home-dir /var/lib/etcd etcd \
+ && apt-get update -qq \
+ && apt-get install -qq --yes --no-install-recommends etcd-server \
+ && rm -rf /var/lib/apt/lists/* /var/cache/apt/*.bin \
+ && install -d -o etcd -g etcd -m 700 /var/lib/etcd
+COPY docker/health.sh /usr/local/bin/gorgeous-health
+USER 948
+ENV ETCD_DATA_DIR=/var/lib/etcd
+CMD ["etcd"]
+
 FROM $BASE AS build
 # Lets a script find this stage's images, and remove them.
 ARG BUILD_LABEL=gorgeous
@@ -16,7 +28,7 @@ RUN useradd --system --uid 947 --user-group --home-dir /var/lib/gorgeous gorgeou
  && apt-get update -qq \
  && apt-get install -qq --yes --no-install-recommends /tmp/gorgeous_*.deb \
  && rm -rf /tmp/gorgeous_*.deb /var/lib/apt/lists/* /var/cache/apt/*.bin \
- && install -d -o gorgeous -g gorgeous -m 750 /keys
+ && install -d -o gorgeous -g gorgeous -m 750 /keys /admin
 COPY docker/start.sh /usr/local/bin/gorgeous-start
 COPY docker/health.sh /usr/local/bin/gorgeous-health
 

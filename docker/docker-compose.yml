@@ -26,11 +26,11 @@ services:
     <<: *server
     command: [gorgeous-start, coordinator]
     environment:
-      GORGEOUS_API_KEY_FILE: /var/lib/gorgeous/admin.key  # For the gorgeous command in this container.
+      GORGEOUS_API_KEY_FILE: /admin/admin.key  # For the gorgeous command in this container.
     ports:
       - 127.0.0.1:${GORGEOUS_THRIFT_PORT:-9470}:9470
       - 127.0.0.1:${GORGEOUS_HTTP_PORT:-9471}:9471
-    volumes: ["coordinator:/var/lib/gorgeous", "keys:/keys"]
+    volumes: ["coordinator:/var/lib/gorgeous", "keys:/keys", "admin:/admin"]
     healthcheck:
       test: [CMD, gorgeous-health, "9471"]
       interval: 5s
@@ -48,6 +48,7 @@ services:
 
 volumes:
   keys:
+  admin:
   coordinator:
   node-0:
   node-1:

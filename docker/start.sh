@@ -23,7 +23,7 @@ export GORGEOUS_HOST=${GORGEOUS_HOST:-0.0.0.0}
 use_key GORGEOUS_CLUSTER_SECRET /keys/cluster.key
 use_key GORGEOUS_READ_KEY /keys/read.key
 if [[ $server == coordinator ]]; then
-  use_key GORGEOUS_ADMIN_KEY /var/lib/gorgeous/admin.key  # Out of the nodes' sight.
+  use_key GORGEOUS_ADMIN_KEY /admin/admin.key  # Out of the nodes' sight.
 else
   # A stopped container's name is slow to look up, and a scaled one has none that it knows.
   export GORGEOUS_ADVERTISE=${GORGEOUS_ADVERTISE:-$(hostname -i | grep -oE -m1 '([0-9]+\.){3}[0-9]+' | head -n 1)}
