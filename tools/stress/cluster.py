@@ -1,7 +1,8 @@
-"""The servers of a run, and the clients that reach them."""
+"""The servers of a run, and the client that reaches them."""
 
 import socket
 from contextlib import ExitStack
+from functools import cached_property
 from pathlib import Path
 
 import gorgeous
@@ -55,7 +56,6 @@ class Cluster:
         self.network = network
         self.replicas = options.replicas
         self._stack = stack
-        self._clients: dict[tuple[str, ...], gorgeous.Client] = {}
         recorder = options.build / "stress/libsync_recorder.so" if options.power_loss else None
 
         def add(role: str, count: int, recorder: Path | None) -> list[Server]:
@@ -83,18 +83,15 @@ class Cluster:
         for server in self.nodes:
             set_command(server, "gorgeous-shard", *flags)
 
+    @cached_property
     def client(self) -> gorgeous.Client:
-        """Avoids a paused coordinator, so that another writes while that one still holds calls."""
-        awake = [each for each in self.coordinators if not each.paused] or self.coordinators
-        addresses = tuple(each.address for each in awake)
-        if addresses not in self._clients:
-            # With no retries, each failure reaches the model.
-            client = gorgeous.connect(addresses, api_key="", tls=False, retries=0)
-            self._clients[addresses] = self._stack.enter_context(client)
-        return self._clients[addresses]
+        """With no retries, so that each failure reaches the model."""
+        addresses = [each.address for each in self.coordinators]
+        client = gorgeous.connect(addresses, api_key="", tls=False, retries=0)
+        return self._stack.enter_context(client)
 
     def find_active(self) -> None:
-        active = [each.address for each in self.client().status().coordinators if each.active]
+        active = [each.address for each in self.client.status().coordinators if each.active]
         self.active = next((at for at in self.coordinators if at.address in active), self.active)
 
     def _add(self, folder: Path, recorder: Path | None) -> Server:

@@ -1,5 +1,6 @@
 """Whether a cluster has healed, and whether its replicas are sound and equal."""
 
+import re
 from collections.abc import Iterable
 
 from gorgeous import Client, Collection, UnavailableError
@@ -7,6 +8,8 @@ from gorgeous import Client, Collection, UnavailableError
 from .violation import Violation
 
 CHECK_SECONDS = 30
+# A crash point may strike during a check, and a check may be the first to find a replica behind.
+HEALING = re.compile("cannot be checked|is out of sync|takes no writes")
 
 
 def require_healed(client: Client, nodes: int, collections: Iterable[str]) -> None:
@@ -29,9 +32,15 @@ def require_healed(client: Client, nodes: int, collections: Iterable[str]) -> No
 
 
 def check(collection: Collection) -> int:
-    """Returns the number of points."""
+    """Returns the number of points. Replicas that differ or are damaged get no second try."""
     checks = collection.check(timeout=CHECK_SECONDS)
-    problems = [f"shard {each.shard}: {problem}" for each in checks for problem in each.problems]
-    if problems:
-        raise Violation(f"the check of {collection.name} found: " + "\n  ".join(problems))
+    waiting = []
+    for each in checks:
+        for problem in each.problems:
+            account = f"the check of shard {each.shard} of {collection.name} found: {problem}"
+            if each.verified_bytes > 0 and not HEALING.search(problem):
+                raise Violation(account)
+            waiting.append(account)
+    if waiting:
+        raise UnavailableError("\n".join(waiting))
     return sum(each.points for each in checks)

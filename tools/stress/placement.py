@@ -1,7 +1,6 @@
 """The client that changes where points live: moves, drains, rebalances and reshards."""
 
 import random
-from contextlib import suppress
 from threading import Event
 
 import gorgeous
@@ -10,6 +9,7 @@ from gorgeous import Job
 from .cluster import Cluster
 from .deck import deal
 from .jobs import JobWorker
+from .options import MAX_REPLICAS
 from .violation import Violation
 from .workers import PASSING
 
@@ -29,7 +29,10 @@ def shape_of(collection: gorgeous.Collection) -> Shape:
 
 
 class Operator(JobWorker):
-    """Runs one job at a time. No fault here lasts long enough to excuse its failure."""
+    """Runs one job at a time. Only a move may fail, when one of its nodes is given up."""
+
+    # The cluster forgets a drained node that stays away, until it is back.
+    EXCUSED = (*JobWorker.EXCUSED, gorgeous.NotFoundError)
 
     def __init__(self, cluster: Cluster, source: random.Random, shapes: dict[str, Shape]) -> None:
         super().__init__(cluster, source)
@@ -65,6 +68,9 @@ class Operator(JobWorker):
             self._may_have[name] = {shape}
 
     def _start(self) -> Job | None:
+        # One whose reply was lost may run. With a drain, a reshard could lack nodes for good.
+        if any(job.state == "running" and job.kind in CARDS for job in self.client.list_jobs()):
+            return None
         if self._tries == 0:
             self._card, self._tries = next(self._cards), TRIES
         self._tries -= 1
@@ -93,15 +99,12 @@ class Operator(JobWorker):
         if not (others := [node for node in nodes if node not in holders]):
             return None
         to_node, from_node = self.source.choice(others), self.source.choice(holders)
-        # The shard may have gone meanwhile, by a reshard whose reply was lost.
-        with suppress(gorgeous.NotFoundError):
-            return collection.move(shard.shard, to_node=to_node, from_node=from_node, wait=False)
-        return None
+        return collection.move(shard.shard, to_node=to_node, from_node=from_node, wait=False)
 
     def _reshard(self, name: str) -> Job:
         _, replicas, partitioning = self._first_shapes[name]
         shards = self.source.randint(1, MOST_SHARDS)
-        if replicas < min(len(self.cluster.nodes), 8) and self.source.random() < 0.2:
+        if replicas < min(len(self.cluster.nodes), MAX_REPLICAS) and self.source.random() < 0.2:
             replicas += 1
         if partitioning == "hash" and self.source.random() < 0.25:
             partitioning = "similarity"
@@ -120,9 +123,10 @@ class Operator(JobWorker):
             return
         self._job = None
         self.ended.append(job)
-        if job.state == "failed" or (job.state == "cancelled" and not self._cancelled):
-            raise Violation(f"this job should have gone on: {job}")
-        if job.state == "cancelled":
-            self.done[f"{job.kind}s cancelled"] += 1
+        if job.state != "succeeded":
+            gave_up = job.kind == "move" and "stayed away" in (job.error_message or "")
+            if not (self._cancelled if job.state == "cancelled" else gave_up):
+                raise Violation(f"this job should have gone on: {job}")
+            self.done[f"{job.kind}s {job.state}"] += 1
         if job.kind == "reshard":
             self._may_have[job.collection] = self._shapes_by_state[job.state]

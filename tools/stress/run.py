@@ -39,8 +39,6 @@ LONGEST_GAP_SECONDS = 0.5
 POLL_SECONDS = 0.005
 RETRY_SECONDS = 0.02
 RECOVERY_SECONDS = 60
-# A client may hear of a death before the process can be reaped.
-DEATH_SECONDS = 1
 MAX_THREADS = 32
 
 
@@ -77,7 +75,7 @@ class Run:
         try:
             for collection in COLLECTIONS:
                 self._add_collection(*collection)
-            shapes = {at.name: shape_of(cluster.client().collection(at.name)) for at in self._models}
+            shapes = {at.name: shape_of(cluster.client.collection(at.name)) for at in self._models}
         except gorgeous.GorgeousError as error:
             raise Violation(f"before any fault a call failed: {error!r}") from error
         if self._options.jobs:
@@ -91,7 +89,7 @@ class Run:
     def _add_collection(
         self, name: str, id_type: IdType, element_type: ElementType, partitioning: Partitioning
     ) -> None:
-        self.cluster.client().create_collection(
+        self.cluster.client.create_collection(
             name,
             DIMENSION,
             id_type=id_type,
@@ -162,7 +160,7 @@ class Run:
 
         def attempt() -> None:
             names = [model.name for model in self._models]
-            require_healed(self.cluster.client(), self._options.nodes, names)
+            require_healed(self.cluster.client, self._options.nodes, names)
             action()
 
         while True:
@@ -176,9 +174,10 @@ class Run:
             self._tend_for(RETRY_SECONDS)
 
     def _verify(self) -> None:
+        source = self._stream(f"verification {self.tally['verifications']}")
         for model in self._models:
-            collection = self.cluster.client().collection(model.name)
-            found = verify(collection, model, self._stream(f"check {len(self.faults.history)}"), self.tally)
+            collection = self.cluster.client.collection(model.name)
+            found = verify(collection, model, source, self.tally)
             for worker in self.workers:
                 if isinstance(worker, Importer) and worker.model is model:
                     worker.check_last_import(found)

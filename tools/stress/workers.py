@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from threading import Event
 
 import gorgeous
-from gorgeous import Client, Collection, Job
+from gorgeous import Job
 
 from .cluster import Cluster
 from .model import Model
@@ -32,13 +32,10 @@ class Worker(ABC):
 
     def __init__(self, cluster: Cluster, source: random.Random) -> None:
         self.cluster = cluster
+        self.client = cluster.client
         self.source = source
         self.done: Counter[str] = Counter()
         self.errors: list[gorgeous.GorgeousError] = []  # Of the last round.
-
-    @property
-    def client(self) -> Client:
-        return self.cluster.client()
 
     def work(self, stop: Event) -> None:
         self.errors = []
@@ -64,10 +61,7 @@ class Writer(Worker):
         self.model = model
         self.own = own
         self.versions = itertools.count(1)
-
-    @property
-    def collection(self) -> Collection:
-        return self.client.collection(self.model.name)
+        self.collection = self.client.collection(model.name)
 
     def step(self, stop: Event) -> None:
         self.write()
