@@ -5,6 +5,7 @@ from threading import Event
 
 import gorgeous
 from gorgeous import Job
+from gorgeous.models import Partitioning
 
 from .cluster import Cluster
 from .deck import deal
@@ -20,7 +21,7 @@ MOST_SHARDS = 5
 TRIES = 20
 
 # A collection's shards, replicas and partitioning.
-Shape = tuple[int, int, str]
+Shape = tuple[int, int, Partitioning]
 
 
 def shape_of(collection: gorgeous.Collection) -> Shape:

@@ -49,7 +49,9 @@ class Reader(Worker):
         for index, version in oldest.items():
             if index not in found or found[index].vector < version:
                 account = self._model.account(index, found.get(index))
-                raise self._violation(how, f"less than the acknowledged version {version}\n{account}")
+                raise self._violation(
+                    how, f"less than the acknowledged version {version}\n{account}"
+                )
 
     def _violation(self, how: str, what: str) -> Violation:
         return Violation(f"under load, {how} of {self._model.name} gave {what}")
