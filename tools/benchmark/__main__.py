@@ -4,7 +4,7 @@ import argparse
 import json
 from pathlib import Path
 
-from tools.benchmark import alone, live, plots, tables, versus
+from tools.benchmark import alone, failures, live, plots, sharded, tables, versus
 from tools.benchmark.dataset import cache_folder
 from tools.benchmark.sources import obtain
 
@@ -17,6 +17,8 @@ EXPERIMENTS = {
     "overload": (alone.overload, ["dictionary"]),
     "writes": (live.writes, ["dictionary"]),
     "filters": (live.filters, ["dictionary"]),
+    "partitioning": (sharded.partitioning, ["dictionary", "fashion", "photos"]),
+    "failures": (failures.failures, ["dictionary"]),
     "ablation": (alone.ablation, ["dictionary-100k"]),
 }
 

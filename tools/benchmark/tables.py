@@ -6,7 +6,7 @@ from itertools import product
 from pathlib import Path
 
 from tools.benchmark.measuring import Figures
-from tools.benchmark.sizing import BASE_SET, DIMENSIONS, ROWS, estimate
+from tools.benchmark.sizing import BASE_SET, DIMENSIONS, NODE_CORES, ROWS, estimate
 
 PAGE = Path("docs/performance.md")
 Rows = list[list[str]]
@@ -223,6 +223,46 @@ def ablation(sets: Figures) -> Rows:
     ]
 
 
+def partitioning(sets: Figures) -> Rows:
+    rows = [["Set", "By", "Shards asked", "Largest ÷ mean", *COSTS, "CPU ÷ hash", "Import"]]
+    for name, sides in sets.items():
+        for kind, side in sides.items():
+            rows.append(
+                [
+                    name if kind == "similarity" else "",
+                    kind,
+                    f"{side['shards_per_query']:.1f}",
+                    f"{side['imbalance']:.2f}",
+                    *costs(side),
+                    f"{side['cpu_us_per_query'] / sides['hash']['cpu_us_per_query']:.2f}",
+                    f"{side['import_seconds']:.0f} s",
+                ]
+            )
+    return rows
+
+
+def machines(sets: Figures) -> Rows:
+    rows = [["Set", "By", "Busiest node, µs", "Its QPS limit", "Coordinator, µs", "Its QPS limit"]]
+    for name, sides in sets.items():
+        for kind, side in sides.items():
+            row = [name if kind == "similarity" else "", kind]
+            for cpu_us in (side["busiest_node_cpu_us"], side["coordinator_cpu_us"]):
+                row += [f"{cpu_us:.0f}", f"{round(NODE_CORES * 1e6 / cpu_us, -4):,.0f}"]
+            rows.append(row)
+    return rows
+
+
+def failures(sets: Figures) -> Rows:
+    heading = ["Searches", "Failed", "Longest wait", "Writes", "Failed", "Longest wait"]
+    rows = [["Fault", *heading]]
+    for fault, runs in sets[BASE_SET].items():
+        rows.append([fault])
+        for kind in ("searches", "writes"):
+            rows[-1] += [f"{sum(run[kind][key] for run in runs):,}" for key in ("calls", "failed")]
+            rows[-1].append(f"{max(run[kind]['longest_seconds'] for run in runs):.2f} s")
+    return rows
+
+
 def sizing(results: Figures) -> Rows:
     rows = [["Vectors", "Data", "RAM", "Disk", "Nodes", "Import", "QPS"]]
     for count, dimension in product(ROWS, DIMENSIONS):
@@ -248,6 +288,8 @@ TABLES: dict[str, list[Callable[[Figures], Rows]]] = {
     "overload": [overload],
     "writes": [upserts, replaced, busy],
     "filters": [filters],
+    "partitioning": [partitioning, machines],
+    "failures": [failures],
     "ablation": [ablation],
 }
 
