@@ -32,18 +32,22 @@ class TakeoverTest(EtcdTest):
         self.assert_fails(["list", "--coordinator", standby.address], news)
 
         client = self.connect(f"{standby.address},{active.address}")
-        cluster = client.status().cluster_id
+        wait_until(lambda: len(client.status().coordinators) == 2)
+        status = client.status()
+        roles = {each.address: each.active for each in status.coordinators}
+        self.assertEqual(roles, {active.address: True, standby.address: False})
+        self.assertEqual(status.catalog, "etcd")
         active.process.terminate()
         self.assertEqual(active.process.wait(), 0)
         # Its lease was revoked, and did not have to expire.
         self.assertEqual(len(self.members[0].ask("lease/leases")["leases"]), 1)
-        self.assertEqual(client.status().cluster_id, cluster)
+        self.assertEqual(client.status().cluster_id, status.cluster_id)
 
     def test_searches_and_writes_go_on_through_a_kill(self):
         self.start_etcd()
         active, _ = self.start_pair()
         client = self.start_nodes(2, self.space.address)
-        client.create_collection("books", 2, shards=2)
+        client.create_collection("books", 2, shards=2, replicas=2)
         client.set_alias("live", "books")
         points, acknowledged, stop = client.collection("live"), [], threading.Event()
 
