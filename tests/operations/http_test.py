@@ -190,7 +190,9 @@ class HttpTest(CommandTest):
         routed = sum(result["shards_searched"] for result in results)
         self.assertEqual((coordinator_queries, sum(node_queries)), (20, routed))
         self.assertEqual(rise('gorgeous_search_seconds_bucket{le="+Inf"}'), [1, 0, 0])
-        self.assertEqual(rise('gorgeous_request_seconds_count{method="searchShards"}'), [0, 1, 1])
+        # A routed batch takes at most two rounds.
+        calls = 'gorgeous_request_seconds_count{method="searchShards"}'
+        self.assertLessEqual(set(rise(calls)[1:]), {1, 2})
         errors = rise('gorgeous_errors_total{code="not_found",method="countPoints"}')
         self.assertEqual(errors, [1, 0, 0])
         self.assertGreater(rise('gorgeous_cache_hits_total{cache="graph"}')[1], 0)
@@ -199,6 +201,10 @@ class HttpTest(CommandTest):
         self.assertEqual(after[1]['gorgeous_queue_depth{queue="queries"}'], 0)
         used = after[1]["gorgeous_index_memory_bytes"]
         self.assertTrue(0 < used < after[1]["process_resident_memory_bytes"])
+
+        self.web.search("points", vectors=self.rows[:20], exact=True)
+        before, after = after, [web.metrics() for web in webs]
+        self.assertEqual((rise("gorgeous_queries_total"), rise(calls)), ([20, 20, 20], [0, 1, 1]))
 
     def test_readiness_follows_the_cluster_and_health_does_not(self):
         processes = self.space.up()

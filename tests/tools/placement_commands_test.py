@@ -114,6 +114,33 @@ class PlacementCommandsTest(CommandTest):
         self.assertEqual(self.places(), [sorted([first, free])])
         self.assert_whole()
 
+    def test_a_move_under_way_is_shown_and_can_be_cancelled(self) -> None:
+        self.space.text("import", "books", self.file, "--shards", 1)
+        ((source,),) = self.places()
+        target = min(self.pids.keys() - {source})
+
+        # A frozen node holds the move up, if that begins while the node still counts as live.
+        def begin() -> bool:
+            os.kill(self.pids[target], signal.SIGCONT)
+            wait_until(lambda: self.node(target)["live"])
+            os.kill(self.pids[target], signal.SIGSTOP)
+            done = self.space.run("move", "books", "--shard", 0, "--to", target, "--detach")
+            return done.returncode == 0
+
+        wait_until(begin)
+        wait_until(lambda: f"replacing {source}" in self.space.text("describe", "books"))
+        (shard,) = self.space.json("describe", "books")["shards"]
+        (new,) = (each for each in shard["replicas"] if not each["in_sync"])
+        self.assertEqual(new["node_address"], target)
+        self.assertEqual(new["replaces_node_id"], self.node(source)["node_id"])
+
+        job = self.space.lines("jobs", "books")[-1]
+        self.assertEqual(self.space.json("jobs", "--cancel", job["id"])["state"], "cancelled")
+        self.assertEqual(self.places(), [[source]])
+        os.kill(self.pids[target], signal.SIGCONT)
+        wait_until(lambda: self.node(target)["live"])
+        self.assert_whole()
+
     def test_drain_empties_a_node_and_rebalance_fills_it_again(self) -> None:
         def replicas_by_node() -> Counter[str]:
             return Counter(address for shard in self.places() for address in shard)
