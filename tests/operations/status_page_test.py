@@ -18,6 +18,26 @@ def text_of(page):
     return " ".join(html.unescape(re.sub("<[^>]*>", " ", page)).split())
 
 
+def render(space, web):
+    """The document after several refreshes. No name resolves, so it has no outside assets."""
+    command = [
+        "chromium",
+        "--headless",
+        "--no-sandbox",
+        "--disable-gpu",
+        "--disable-background-networking",
+        "--no-proxy-server",
+        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+        f"--user-data-dir={space.path / 'browser'}",
+        "--virtual-time-budget=7000",
+        "--dump-dom",
+        f"http://anyone:{READ_KEY}@127.0.0.1:{web.port}/",
+    ]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=DEADLINE_SECONDS)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
 class StatusPageTest(CommandTest):
     def setUp(self):
         self.space = Workspace(self.addCleanup)
@@ -28,25 +48,6 @@ class StatusPageTest(CommandTest):
         self.processes = self.space.up("--nodes", 2)
         self.rows = import_rows(self.space, "books", 3000)
         self.web = Web(self.space.address, READ_KEY)
-
-    def render(self):
-        """The document after several refreshes. No name resolves, so it has no outside assets."""
-        command = [
-            "chromium",
-            "--headless",
-            "--no-sandbox",
-            "--disable-gpu",
-            "--disable-background-networking",
-            "--no-proxy-server",
-            "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-            f"--user-data-dir={self.space.path / 'browser'}",
-            "--virtual-time-budget=7000",
-            "--dump-dom",
-            f"http://anyone:{READ_KEY}@127.0.0.1:{self.web.port}/",
-        ]
-        done = subprocess.run(command, capture_output=True, text=True, timeout=DEADLINE_SECONDS)
-        self.assertEqual(done.returncode, 0, done.stderr)
-        return done.stdout
 
     def test_shows_nodes_collections_plans_jobs_and_traffic(self):
         rendered = threading.Event()
@@ -62,7 +63,11 @@ class StatusPageTest(CommandTest):
         # A busy machine may get no search in between the page's last two looks.
         traffic = r"[1-9][\d,.]* queries a second [\d.]+ ms median request [\d.]+ ms 99th"
         pages = []
-        wait_until(lambda: pages.append(text_of(self.render())) or re.search(traffic, pages[-1]))
+        wait_until(
+            lambda: (
+                pages.append(text_of(render(self.space, self.web))) or re.search(traffic, pages[-1])
+            )
+        )
         text = pages[-1]
 
         self.assertRegex(text, "Healthy|Serving, with warnings")
@@ -86,7 +91,7 @@ class StatusPageTest(CommandTest):
         wait_until(lambda: sum(node["live"] for node in self.space.json("status")["nodes"]) == 1)
         self.space.text("delete", "books", *range(100))
 
-        text = text_of(self.render())
+        text = text_of(render(self.space, self.web))
         self.assertIn("1 node down, 2 shards degraded", text)
         self.assertIn(f"{retired['address']} down, drained 0", text)
         self.assertIn(f"2 shards by similarity ({info['centroids']} centroids) · 2 replicas", text)
@@ -114,7 +119,7 @@ class StatusPageTest(CommandTest):
         writer.write((b"\x01\x00\x00\x00" + bytes(4)) * 200_000)
         wait_until(lambda: "pending" in self.space.text("jobs"))
 
-        page = self.render()
+        page = render(self.space, self.web)
         self.assertNotIn("<img", page)
         self.assertIn(MARKUP, text_of(page))
         self.assertIn("1 shard unavailable", text_of(page))

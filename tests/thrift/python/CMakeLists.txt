@@ -3,8 +3,8 @@ add_test(NAME python_environment
          COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/make-environment.sh ${SYSTEM_PYTHON} ${venv})
 set_tests_properties(python_environment PROPERTIES FIXTURES_SETUP python_package TIMEOUT 600)
 
-foreach(name python_access_test python_api_test python_example_test python_parquet_test
-             python_points_test python_retry_test)
+foreach(name python_access_test python_api_test python_coordinators_test python_example_test
+             python_parquet_test python_points_test python_retry_test)
   gorgeous_python_test(${name} PYTHON ${venv}/bin/python)
   set_tests_properties(${name} PROPERTIES FIXTURES_REQUIRED python_package)
 endforeach()
