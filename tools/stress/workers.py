@@ -9,6 +9,7 @@ from threading import Event
 
 import gorgeous
 from gorgeous import Job
+from gorgeous.errors import StandbyError
 
 from .cluster import Cluster
 from .model import Model
@@ -22,7 +23,7 @@ PASSING: Errors = (
     gorgeous.UnavailableError,
     gorgeous.OverloadedError,
     gorgeous.DeadlineExceededError,
-    gorgeous.StandbyError,
+    StandbyError,
 )
 SECONDS_AFTER_ERROR = 0.03
 
