@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from gorgeous import Point
 
-from tools.stress.model import Model
+from tools.stress.model import Model, Undone
 from tools.stress.points import State, payload_of, vectors_of
 from tools.stress.violation import Violation
 
@@ -62,6 +62,12 @@ class ModelTest(unittest.TestCase):
         self.assertEqual(self.model.possible[1], {State(1, 3), State(2, 3)})
         self.write(lambda *_: State(4, 4))
         self.assertEqual(self.model.possible[1], {State(4, 4)})
+
+    def test_a_write_that_was_rolled_back_must_not_show(self):
+        with self.model.writing("an import", [1], lambda *_: NEW):
+            raise Undone
+        self.assert_reports("lost writes", self.point(NEW))
+        self.observe(self.point(OLD))
 
 
 if __name__ == "__main__":

@@ -8,27 +8,49 @@ import unittest
 
 from tests.tools.harness import BUILD
 
+NO_NAMESPACES = "--kinds kill,pause"
+
 
 class RunTest(unittest.TestCase):
-    def stress(self, *flags):
-        command = [sys.executable, "-B", "-m", "tools.stress", "--build", BUILD, *map(str, flags)]
-        return subprocess.run(command, capture_output=True, text=True)
+    def stress(self, flags, prefix=()):
+        command = [*prefix, sys.executable, "-B", "-m", "tools.stress", "--build", BUILD]
+        return subprocess.run([*command, *flags.split()], capture_output=True, text=True)
 
-    def test_a_short_run_passes(self):
-        done = self.stress("--kills", 30)
+    def test_a_short_run_with_replicas_and_every_kind_of_fault_passes(self):
+        kinds = ["kills", "short pauses", "long pauses", "short cuts", "long cuts"]
+        done = self.stress("--faults 8")
+        if NO_NAMESPACES in done.stderr:
+            print(done.stderr, file=sys.stderr)
+            done, kinds = self.stress(f"--faults 8 {NO_NAMESPACES}"), kinds[:3]
         self.assertEqual(done.returncode, 0, done.stdout + done.stderr)
-        self.assertRegex(done.stdout, r"(?s)^seed \d+\n.*at a crash point.*PASSED")
+        self.assertRegex(done.stdout, r"(?s)^seed \d+\n.*met centroids [1-9].*PASSED")
+        for kind in kinds:
+            self.assertRegex(done.stdout, rf"faults in .*\d {kind}")
 
     def test_disks_that_ignore_syncs_lose_writes(self):
-        done = self.stress("--kills", 30, "--power-loss", 1, "--ignore-syncs", "--no-jobs")
+        done = self.stress(
+            "--faults 30 --kinds kill --nodes 1 --replicas 1 --power-loss 1 --ignore-syncs --no-jobs"
+        )
         for folder in re.findall("are kept in (.*)", done.stdout):
             shutil.rmtree(folder)
         self.assertEqual(done.returncode, 1, done.stdout + done.stderr)
-        self.assertRegex(done.stdout, r"VIOLATION .*\d+ (lost writes|deleted points back)")
+        self.assertRegex(done.stdout, r"VIOLATION .*(lost writes|points back|acknowledged version)")
         self.assertIn("(acknowledged)", done.stdout)
 
+    def test_it_says_so_if_it_may_not_make_namespaces(self):
+        # Root in a user namespace of its own, but with no capability.
+        prefix = ["unshare", "--user", "--map-root-user", "setpriv", "--bounding-set=-all"]
+        if subprocess.run([*prefix, "true"], capture_output=True).returncode != 0:
+            self.skipTest("no user namespaces")
+        done = self.stress("--faults 1", prefix)
+        self.assertEqual(done.returncode, 2, done.stdout + done.stderr)
+        self.assertIn(NO_NAMESPACES, done.stderr)
+
     def test_wrong_usage(self):
-        self.assertEqual(self.stress("--power-loss", 2).returncode, 2)
+        for flags in ("--power-loss 2", "--replicas 4", "--kinds kill,flood"):
+            done = self.stress(flags)
+            self.assertEqual(done.returncode, 2)
+            self.assertIn(flags.split()[0], done.stderr.splitlines()[-1])
 
 
 if __name__ == "__main__":

@@ -46,7 +46,8 @@ class Faults:
         self._cluster = cluster
         self._options = options
         self._source = source
-        self._cards = deal([card for card in CARDS if card.split()[-1] in options.kinds], source)
+        self._deck = [card for card in CARDS if card.split()[-1] in options.kinds]
+        self._cards = deal(self._deck, source)
         self._directions = deal(["from", "from", "on its way to", "on the way from"], source)
         self._deadlines: dict[int, float] = {}  # Of those that last, by their place in `history`.
         self.kills = Kills(source, options.power_loss)
@@ -57,7 +58,9 @@ class Faults:
         return not self._deadlines
 
     def are_enough(self) -> bool:
-        return len(self.history) >= self._options.faults
+        """Crash points may make up the number, but not crowd a kind of fault out."""
+        kinds = {fault.kind for fault in self.history}
+        return len(self.history) >= self._options.faults and kinds >= {*self._deck}
 
     def strike(self) -> None:
         """Does nothing if every server is dead or paused."""

@@ -48,8 +48,10 @@ class Importer(JobWorker, Writer):
         self._job_id: int | None = None
 
     def step(self, stop: Event) -> None:
-        # Later writes would hide what became of an import.
-        if stop.wait(self.source.uniform(0, 0.4)) or self._rows:
+        if stop.wait(self.source.uniform(0, 0.4)):
+            return
+        if self._rows:  # Later writes would hide what became of that import.
+            self._look_at_last_import()
             return
         if self.source.random() < 0.7:
             with suppress(Interrupted):
@@ -76,6 +78,18 @@ class Importer(JobWorker, Writer):
             if job.state != "succeeded":
                 raise Undone
         self._rows = {}
+
+    def _look_at_last_import(self) -> None:
+        jobs = self.client.list_jobs(self.model.name)
+        if any(job.kind == "import" and job.state == "running" for job in jobs):
+            return
+        how, rows = "get after an import", self._rows
+        found = self.model.decode(self.collection.get([self.model.ids[at] for at in rows]), how)
+        self.model.compare(found, rows, how)
+        self.check_last_import(found)
+        for index, state in rows.items():
+            others = self.model.possible[index] - {state}
+            self.model.possible[index] = {state} if found.get(index) == state else others
 
     def check_last_import(self, found: Contents) -> None:
         """An import that was cut short has added all its rows or none, as its job says."""

@@ -5,8 +5,8 @@ from collections import Counter
 
 from .servers import Server, crash_points
 
-# Of starts, those that are given a crash point.
-ARMED_SHARE = 0.6
+# Of starts, those that are given a crash point. A coordinator is started less often.
+ARMED_SHARE = {"node": 0.4, "coordinator": 0.8}
 # A server is spared this many kills of others, to reach its crash point.
 PATIENCE_KILLS = 4
 
@@ -53,7 +53,7 @@ class Kills:
 
     def _choose_point(self, server: Server) -> str | None:
         points = [point for point in self.armed if point.startswith(f"{server.role}-")]
-        if not points or self._source.random() >= ARMED_SHARE:
+        if not points or self._source.random() >= ARMED_SHARE[server.role]:
             return None
         point = min(points, key=lambda each: (self.armed[each], self._source.random()))
         self.armed[point] += 1

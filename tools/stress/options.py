@@ -32,7 +32,7 @@ class Options:
 def parse_options(description: str | None) -> Options:
     parser = argparse.ArgumentParser("tools/stress.sh", description=description)
     add = parser.add_argument
-    add("--faults", type=int, default=100, metavar="N", help="how many (100)")
+    add("--faults", type=int, default=100, metavar="N", help="at least so many (100)")
     add("--kinds", type=lambda text: text.split(","), default=KINDS, help="(kill,pause,cut)")
     add("--seed", type=int, default=random.randrange(10**9), help="of every choice (random)")
     add("--nodes", type=int, default=3, metavar="N", help="(3)")

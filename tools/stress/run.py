@@ -34,8 +34,8 @@ COLLECTIONS: list[tuple[str, IdType, ElementType, Partitioning]] = [
 # About three quarters of the ids are live, so two shards each have enough rows for a graph.
 IDS_PER_WRITER = 600
 IDS_PER_MOVER = 100
-FAULTS_PER_ROUND = [1, 1, 2, 3, 4]
-LONGEST_GAP_SECONDS = 0.5
+FAULTS_PER_ROUND = [1, 1, 2, 3]
+LONGEST_GAP_SECONDS = 0.7
 POLL_SECONDS = 0.005
 RETRY_SECONDS = 0.02
 RECOVERY_SECONDS = 60
