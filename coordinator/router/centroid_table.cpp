@@ -8,7 +8,6 @@
 #include "common/vector/distance.h"
 
 namespace gorgeous::coordinator {
-namespace {
 
 // A vector in signed bytes, to multiply with codes.
 struct ByteWeights {
@@ -32,6 +31,8 @@ struct ByteWeights {
   float product_with_zero = 0;
 };
 
+namespace {
+
 void AppendCode(std::span<const float> offset, CentroidTable::Parts& parts) {
   const float scale =
       ScaleTo(CentroidTable::kLargestCode - CentroidTable::kZeroCode, LargestMagnitude(offset));
@@ -40,6 +41,7 @@ void AppendCode(std::span<const float> offset, CentroidTable::Parts& parts) {
   }
   parts.steps.push_back(scale > 0 ? 1 / scale : 0);
   parts.stretches.push_back(1);
+  parts.spreads.push_back(0);
   parts.codes.resize(parts.steps.size() * CentroidTable::CodeBytes(offset.size()));
 }
 
@@ -195,7 +197,8 @@ void CentroidTable::ScanByProduct(std::span<const float> vector, std::size_t bre
 
 void KeepBest(std::size_t count, std::vector<ScoredCentroid>& scored) {
   const auto end = scored.begin() + std::min(count, scored.size());
-  std::partial_sort(scored.begin(), end, scored.end());
+  std::nth_element(scored.begin(), end, scored.end());
+  std::sort(scored.begin(), end);
   scored.erase(end, scored.end());
 }
 
