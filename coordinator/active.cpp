@@ -86,7 +86,7 @@ class Coordinator final : public Server {
   Front front_;
   rpc::Caller caller_{loops_, kMaxInternalFrameBytes, front_.dialling()};
   WorkerPool writer_{"catalog", 1, kMaxWaitingWrites};
-  Nodes nodes_{*catalog_, caller_, writer_};
+  Nodes nodes_{*catalog_, loops_, caller_, writer_};
   WorkerPool checker_{"check", kCheckThreads, kMaxWaitingWrites};
   NodeCalls calls_{*catalog_, nodes_, caller_};
   Lanes lanes_{*catalog_, calls_};
@@ -95,8 +95,8 @@ class Coordinator final : public Server {
   Jobs jobs_{tools_, nodes_};
   Searcher searcher_;
   PointHandlers points_;
-  ApiHandlers api_{loops_, tools_, searcher_, writer_, checker_, nodes_, jobs_};
-  PlacementHandlers placement_{*catalog_, nodes_, jobs_, writer_};
+  ApiHandlers api_{loops_, tools_, searcher_, checker_, nodes_, jobs_};
+  PlacementHandlers placement_{*catalog_, nodes_, jobs_};
   Monitor monitor_{*catalog_, nodes_, jobs_, searcher_, points_, writer_};
 };
 

@@ -39,16 +39,9 @@ template <typename Request>
 void ApiHandlers::AddWriter(rpc::Service& service, const char* name, Method<Request> method) {
   service.Add<Request>(
       name, Role::kAdmin, [this, method](const Request& request, const rpc::Call& call) {
-        RunInWriter(call, [this, method, request, call] { return (this->*method)(request, call); });
+        nodes_.AfterRollCall(
+            call, [this, method, request, call] { return (this->*method)(request, call); });
       });
-}
-
-void ApiHandlers::RunInWriter(const rpc::Call& call, std::function<Status()> work) {
-  const Status queued = writer_.Submit([call, work = std::move(work)] {
-    const Status status = work();
-    if (!status.ok()) call.Fail(status);
-  });
-  if (!queued.ok()) call.Fail(queued);
 }
 
 void ApiHandlers::AddTo(rpc::Service& service) {
@@ -132,7 +125,7 @@ Status ApiHandlers::Drop(const CollectionPtr& collection, const rpc::Call& call)
   if (const std::shared_ptr<RunningJob> job = jobs_.FindRunningOn(collection->name)) {
     job->Cancel({Code::kCancelled, "the job was cancelled, since its collection was dropped"});
     job->WhenEnded([this, collection, call](const Job&) {
-      RunInWriter(call, [this, collection, call] { return Drop(collection, call); });
+      nodes_.AfterRollCall(call, [this, collection, call] { return Drop(collection, call); });
     });
     return {};
   }

@@ -8,16 +8,15 @@
 namespace gorgeous::coordinator {
 
 // The methods of thrift/gorgeous.thrift, but for PointHandlers' and PlacementHandlers'. Those that
-// write to the catalog run in `writer`, which has one thread and so keeps them in order; none holds
-// that thread while it waits for a node or a job.
+// write to the catalog run in the writer, which has one thread and so keeps them in order; none
+// holds that thread while it waits for a node or a job.
 class ApiHandlers {
  public:
-  ApiHandlers(rpc::EventLoops& loops, const JobTools& tools, Searcher& searcher, WorkerPool& writer,
+  ApiHandlers(rpc::EventLoops& loops, const JobTools& tools, Searcher& searcher,
               WorkerPool& checker, Nodes& nodes, Jobs& jobs)
       : loops_(loops),
         tools_(tools),
         searcher_(searcher),
-        writer_(writer),
         checker_(checker),
         catalog_(tools.catalog),
         nodes_(nodes),
@@ -48,7 +47,6 @@ class ApiHandlers {
   void AddOnLoop(rpc::Service& service, const char* name, Role needed, Method<Request> method);
   template <typename Request>
   void AddWriter(rpc::Service& service, const char* name, Method<Request> method);
-  void RunInWriter(const rpc::Call& call, std::function<Status()> work);
 
   Result<Collection> PlanCollection(const std::string& name, const api::CollectionConfig& config);
   Status Drop(const CollectionPtr& collection, const rpc::Call& call);
@@ -57,7 +55,6 @@ class ApiHandlers {
   rpc::EventLoops& loops_;
   const JobTools tools_;
   Searcher& searcher_;
-  WorkerPool& writer_;
   WorkerPool& checker_;
   Catalog& catalog_;
   Nodes& nodes_;

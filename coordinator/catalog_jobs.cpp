@@ -51,8 +51,12 @@ Result<Job> Catalog::StartJob(Job job, const Collection* collection) {
   job.id = last_job_id_ + 1;
   job.started_at_ms = NowMs();
   db::Changes changes = {PutCluster(cluster_id_, term_, job.id), Put(job)};
-  if (collection != nullptr && !Refresh(*collection).ok()) {
-    if (!collection->provisional) return Refresh(*collection).status();
+  const Result<CollectionPtr> now = collection == nullptr ? CollectionPtr() : Refresh(*collection);
+  if (now.ok() && *now && (*now)->shards.size() != collection->shards.size()) {
+    return Error(Code::kUnavailable, "'{}' has just been resharded: try again", collection->name);
+  }
+  if (!now.ok()) {
+    if (!collection->provisional) return now.status();
     RETURN_IF_ERROR(CheckNameIsFree(collection->name));
     RETURN_IF_ERROR(CheckRoomFor(*collection));
     changes.push_back(Put(*collection));

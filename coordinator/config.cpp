@@ -20,7 +20,7 @@ Status CheckCount(std::string_view what, std::int32_t count, std::uint32_t most)
                "the number of {} is {}, but must be from 1 to {}", what, count, most);
 }
 
-std::string_view NameOf(Partitioning partitioning) {
+std::string_view NameOfPartitioning(Partitioning partitioning) {
   return partitioning == Partitioning::kHash ? "hash" : "similarity";
 }
 
@@ -114,7 +114,7 @@ Status CheckAgrees(const Collection& collection, const api::CollectionConfig& co
       LayoutOf(config, {.replicas = collection.replicas, .partitioning = collection.partitioning}));
   RETURN_IF_ERROR(agree("replica count", collection.replicas, layout.replicas));
   RETURN_IF_ERROR(
-      agree("partitioning", NameOf(collection.partitioning), NameOf(layout.partitioning)));
+      agree("partitioning", NameOfPartitioning(collection.partitioning), NameOfPartitioning(layout.partitioning)));
   ASSIGN_OR_RETURN(const MemoryBudget budget, FromApi(config.memory));
   if (budget.share == 0 && budget.bytes == 0) return {};
   return agree("memory budget", Describe(collection.budget), Describe(budget));

@@ -183,6 +183,23 @@ NodeStates Nodes::States() const {
   return states;
 }
 
+bool Nodes::RollCallIsOver() const {
+  return rpc::Clock::now() - started_at_ >= kMaxSilence ||
+         std::ranges::all_of(States(), [](const auto& entry) { return entry.second.live; });
+}
+
+void Nodes::AfterRollCall(const rpc::Call& call, std::function<Status()> work) {
+  if (!RollCallIsOver()) {
+    return loops_.After(kRollCallInterval,
+                        [this, call, work = std::move(work)] { AfterRollCall(call, work); });
+  }
+  const Status queued = writer_.Submit([call, work = std::move(work)] {
+    const Status status = work();
+    if (!status.ok()) call.Fail(status);
+  });
+  if (!queued.ok()) call.Fail(queued);
+}
+
 void Nodes::SettleIfBehind(std::int64_t node_id) {
   std::unique_lock lock(mutex_);
   Session& session = sessions_[node_id];

@@ -46,9 +46,11 @@ std::string NodeName(std::int64_t node_id, const std::string& address);
 // it must. Thread-safe; never blocks.
 class Nodes {
  public:
+  static constexpr std::chrono::milliseconds kRollCallInterval{20};
+
   // `writer` runs the catalog writes.
-  Nodes(Catalog& catalog, rpc::Caller& caller, WorkerPool& writer)
-      : catalog_(catalog), caller_(caller), writer_(writer) {}
+  Nodes(Catalog& catalog, rpc::EventLoops& loops, rpc::Caller& caller, WorkerPool& writer)
+      : catalog_(catalog), loops_(loops), caller_(caller), writer_(writer) {}
 
   void Heartbeat(internal::HeartbeatRequest request, const rpc::Call& call);
   void Disconnected(std::uint64_t connection_id);
@@ -58,6 +60,12 @@ class Nodes {
   bool IsSuspect(std::int64_t node_id) const;
   // It has missed so many that nobody should wait for it.
   bool IsSilent(std::int64_t node_id) const;
+
+  // False for up to 3 s after the start, while a node is neither live nor known to be away.
+  bool RollCallIsOver() const;
+  // Runs `work` in the writer once it is, so that replicas are placed among all nodes. An error
+  // answers `call`.
+  void AfterRollCall(const rpc::Call& call, std::function<Status()> work);
 
   // Sends the connected nodes their drops now, and takes their reports. `done` runs once all have
   // answered or failed to; a node that failed is settled when it is next heard from.
@@ -86,6 +94,7 @@ class Nodes {
   rpc::Clock::duration SilenceOf(std::int64_t node_id) const;  // Needs `mutex_`.
 
   Catalog& catalog_;
+  rpc::EventLoops& loops_;
   rpc::Caller& caller_;
   WorkerPool& writer_;
   const rpc::Clock::time_point started_at_ = rpc::Clock::now();

@@ -12,12 +12,13 @@ namespace gorgeous::coordinator {
 template <typename Request, typename Reply>
 void PlacementHandlers::Add(rpc::Service& service, const char* name,
                             Result<Reply> (PlacementHandlers::*method)(const Request&)) {
-  service.Add<Request>(
-      name, Role::kAdmin, [this, method](const Request& request, const rpc::Call& call) {
-        const Status queued = writer_.Submit(
-            [this, method, request, call] { call.Finish((this->*method)(request)); });
-        if (!queued.ok()) call.Fail(queued);
-      });
+  service.Add<Request>(name, Role::kAdmin,
+                       [this, method](const Request& request, const rpc::Call& call) {
+                         nodes_.AfterRollCall(call, [this, method, request, call] {
+                           call.Finish((this->*method)(request));
+                           return Status();
+                         });
+                       });
 }
 
 void PlacementHandlers::AddTo(rpc::Service& service) {

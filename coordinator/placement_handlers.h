@@ -1,16 +1,15 @@
 #pragma once
 
-#include "common/process/worker_pool.h"
 #include "common/rpc/service.h"
 #include "coordinator/jobs/jobs.h"
 
 namespace gorgeous::coordinator {
 
-// The methods of thrift/gorgeous.thrift that change where points are. They run in `writer`.
+// The methods of thrift/gorgeous.thrift that change where points are. They run in the writer.
 class PlacementHandlers {
  public:
-  PlacementHandlers(Catalog& catalog, const Nodes& nodes, Jobs& jobs, WorkerPool& writer)
-      : catalog_(catalog), nodes_(nodes), jobs_(jobs), writer_(writer) {}
+  PlacementHandlers(Catalog& catalog, Nodes& nodes, Jobs& jobs)
+      : catalog_(catalog), nodes_(nodes), jobs_(jobs) {}
 
   void AddTo(rpc::Service& service);
 
@@ -28,9 +27,8 @@ class PlacementHandlers {
   Result<Reply> Start(const Job& job, const Collection* collection);
 
   Catalog& catalog_;
-  const Nodes& nodes_;
+  Nodes& nodes_;
   Jobs& jobs_;
-  WorkerPool& writer_;
 };
 
 }  // namespace gorgeous::coordinator

@@ -15,11 +15,12 @@ void PointCall::Run(std::size_t bytes, std::function<Status()> step) {
 }
 
 void PointCall::RunUnmoved(std::size_t bytes, std::function<Status()> step) {
-  lane_->Read(*collection_,
-              [self = shared_from_this(), bytes, step = std::move(step)](Lane::Pass pass) {
-                self->pass_ = std::move(pass);
-                self->Run(bytes, step);
-              });
+  lane_->Read(*collection_, [self = shared_from_this(), bytes,
+                             step = std::move(step)](const Result<Lane::Pass>& pass) {
+    if (!pass.ok()) return self->FailUnlessOk(pass.status());
+    self->pass_ = *pass;
+    self->Run(bytes, step);
+  });
 }
 
 Status PointCall::CheckDeadline() const {

@@ -75,8 +75,9 @@ void Searcher::SearchLike(const std::shared_ptr<SearchPlan>& plan, const Done& d
     query.__set_element_type(ToApi(collection.space.type));
     Scatter::Start({loops_, calls_, chooser_}, std::move(*plan), done);
   };
-  const auto read = [this, plan, key, search,
-                     loop = loops_.Current().value_or(0)](const Lane::Pass& pass) {
+  const auto read = [this, plan, key, search, done,
+                     loop = loops_.Current().value_or(0)](const Result<Lane::Pass>& pass) {
+    if (!pass.ok()) return done(pass.status());
     const Result<CollectionPtr> now = calls_.catalog().Refresh(*plan->collection);
     if (!now.ok()) return search(now.status());
     plan->collection = *now;

@@ -70,6 +70,8 @@ class ShardReads : public std::enable_shared_from_this<ShardReads<Reply, Request
   using Parts = decltype(Request::shards);
   using Part = typename Parts::value_type;
 
+  static constexpr std::chrono::seconds kPatienceWithChoice{2};
+
   static std::uint32_t ShardOf(const Part& part) {
     if constexpr (requires { part.version; }) {
       return part.version.shard;
@@ -82,17 +84,24 @@ class ShardReads : public std::enable_shared_from_this<ShardReads<Reply, Request
   void Send(Parts parts, const std::set<std::int64_t>& failed, const Status& cause) {
     std::map<std::int64_t, Parts> by_node;
     Patience patience = patience_;
+    bool has_choice = true;
     for (Part& part : parts) {
       const Shard& shard = collection_->shards[ShardOf(part)];
       if (shard.InSync().size() > 1) patience = Patience::kWhileHeard;
+      has_choice &= shard.InSync().size() > failed.size() + 1;
       by_node[ChooseReader(calls_.nodes(), shard, failed)].push_back(std::move(part));
     }
     if (by_node.contains(0)) return Fail(cause);
+    // A disk can hang under a node that is live. Only a filter has a reason to take long.
+    const rpc::Clock::time_point deadline =
+        has_choice && !common_.__isset.filter
+            ? std::min(deadline_, rpc::Clock::now() + kPatienceWithChoice)
+            : deadline_;
     for (auto& [node_id, own] : by_node) {
       Request request = common_;
       request.shards = own;
       ++outstanding_;
-      calls_.Call<Reply>(node_id, method_, request, deadline_, patience,
+      calls_.Call<Reply>(node_id, method_, request, deadline, patience,
                          [self = this->shared_from_this(), id = node_id, asked = std::move(own),
                           failed](Result<Reply> reply) {
                            self->Take(id, asked, failed, std::move(reply));

@@ -484,7 +484,7 @@ struct Job {
   5: string step
   /** From 0 to 1. */
   6: double progress
-  /** Rows received by an import, or the points that another job covers. */
+  /** Rows received by an import, or the points that another job covers. 0 for a rebalance. */
   7: i64 rows
   /** Milliseconds since 1970, UTC. */
   8: i64 started_at_ms

@@ -5,3 +5,5 @@ gorgeous_library(gorgeous_rpc
   PRIVATE gorgeous_process Boost::headers OpenSSL::SSL PkgConfig::thrift)
 # Thrift's readers cast any byte from the wire to an enum, and only then refuse it.
 set_source_files_properties(codec.cpp PROPERTIES COMPILE_OPTIONS -fno-sanitize=enum)
+# A unity build includes each source, so that g++ takes it for a header.
+target_compile_options(gorgeous_rpc PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)

@@ -8,6 +8,7 @@
 #include <cctype>
 #include <charconv>
 
+#include "common/base/strings.h"
 #include "common/rpc/quote.h"
 
 namespace gorgeous::rpc {
@@ -52,6 +53,17 @@ Result<Address> ParseAddress(std::string_view text, std::uint16_t default_port) 
                  Quote(text));
   }
   return Address{std::string(host), port};
+}
+
+Result<std::vector<Address>> ParseAddressList(std::string_view text, std::uint16_t default_port) {
+  constexpr std::size_t kMaxAddresses = 64;
+  std::vector<Address> addresses;
+  for (const std::string_view item : Split(text, ',')) {
+    ASSIGN_OR_RETURN(addresses.emplace_back(), ParseAddress(item, default_port));
+  }
+  if (addresses.size() <= kMaxAddresses) return addresses;
+  return Error(Code::kInvalidArgument, "there are {} addresses, but the limit is {}",
+               addresses.size(), kMaxAddresses);
 }
 
 Result<Address> AdvertisedAddress(std::string_view given, Address listening) {

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "common/base/status.h"
 
@@ -22,6 +23,10 @@ struct Address {
 
 // Reads what ToString writes. The port may be left out if there is a `default_port`.
 Result<Address> ParseAddress(std::string_view text, std::uint16_t default_port = 0);
+
+// The same, for several with commas between. Never returns an empty list.
+Result<std::vector<Address>> ParseAddressList(std::string_view text,
+                                              std::uint16_t default_port = 0);
 
 // Where others reach a server: at `given`, which is HOST[:PORT], or else where it listens.
 Result<Address> AdvertisedAddress(std::string_view given, Address listening);

@@ -68,7 +68,10 @@ void Jobs::JoinEndedThreads() {
 void Jobs::Run(RunningJob& job, const Work& work) {
   pthread_setname_np(pthread_self(), "job");
   Job ended = job.Snapshot();
-  const Status status = CatchExceptions([&] { return work(tools_, job); });
+  const Status status = CatchExceptions([&] {
+    while (!nodes_.RollCallIsOver()) RETURN_IF_ERROR(job.Sleep(Nodes::kRollCallInterval));
+    return work(tools_, job);
+  });
   if (!status.ok() && job.suspended()) return job.End(job.Snapshot());
   if (status.ok()) {
     LogInfo("job {}: committed", ended.id);
@@ -138,7 +141,7 @@ std::vector<Job> Jobs::List() const {
 }
 
 void Jobs::Stop() {
-  const std::lock_guard threads_lock(threads_mutex_);
+  std::unique_lock threads_lock(threads_mutex_);
   {
     const std::lock_guard lock(mutex_);
     stopping_ = true;
@@ -151,8 +154,10 @@ void Jobs::Stop() {
     }
   }
   stop_requested_.notify_all();
-  for (auto& [id, thread] : threads_) thread.join();
-  threads_.clear();
+  // A job's end may wait for the thread that is about to call Start.
+  std::map<std::int64_t, std::thread> threads = std::exchange(threads_, {});
+  threads_lock.unlock();
+  for (auto& [id, thread] : threads) thread.join();
 }
 
 }  // namespace gorgeous::coordinator

@@ -51,7 +51,7 @@ class Jobs {
   const JobTools tools_;
   Nodes& nodes_;
 
-  std::mutex threads_mutex_;  // Held throughout Start and Stop.
+  std::mutex threads_mutex_;  // Held throughout Start.
   std::map<std::int64_t, std::thread> threads_;
 
   mutable std::mutex mutex_;

@@ -135,6 +135,8 @@ class Mover {
       if (other.state == JobState::kRunning && other.id != record_.id)
         busy_.insert(other.collection);
     }
+    // First, since a build that commits in between puts its replicas on the node.
+    const bool builds = tools_.catalog.BuildsOn(goal().from_node);
     const std::vector<CollectionPtr> collections = tools_.catalog.Collections();
     if (!planned_) {
       ASSIGN_OR_RETURN(const std::vector<Move> all, Plan(collections, kMaxClusterShards));
@@ -142,13 +144,9 @@ class Mover {
     }
     ASSIGN_OR_RETURN(Watched watched, Watch(collections));
     ASSIGN_OR_RETURN(const std::vector<Move> moves, Plan(collections, kMaxMovesAtOnce));
-    const bool drained = !watched.node_holds_some && !tools_.catalog.BuildsOn(goal().from_node);
+    const bool drained = !watched.node_holds_some && !builds;
     if (record_.kind == JobKind::kDrain ? drained : moves.empty() && watched.under_way == 0) {
-      // Right after a restart, the nodes that it has not heard from yet are missing from the plan.
-      return record_.kind != JobKind::kRebalance ||
-             std::ranges::all_of(nodes_, [&](const auto& entry) {
-               return entry.second.live || tools_.calls.nodes().IsSilent(entry.first);
-             });
+      return true;
     }
     for (const Move& move : moves) {
       if (watched.under_way >= kMaxMovesAtOnce || busy_.contains(move.collection->name)) continue;

@@ -46,7 +46,7 @@ class Chase {
       // What is missing or broken, on its side, a copy mends.
       if (outcome.ok() || !needs_copy_ || copies == kMaxCopies) return outcome;
       RETURN_IF_ERROR(Refresh());
-      RETURN_IF_ERROR(CopyReplica(calls_, *now_, shard_, source_, node_id_, progress_));
+      RETURN_IF_ERROR(CopyFromAny());
     }
   }
 
@@ -64,8 +64,20 @@ class Chase {
   Status Refresh() {
     ASSIGN_OR_RETURN(now_, calls_.catalog().Refresh(first_));
     RETURN_IF_ERROR(CheckStillWanted(*now_));
-    source_ = ChooseReader(calls_.nodes(), now_->shards[shard_]);
+    source_ = ChooseReader(calls_.nodes(), now_->shards[shard_], avoided_);
+    if (source_ == 0) source_ = ChooseReader(calls_.nodes(), now_->shards[shard_]);
     return progress_(0);
+  }
+
+  // One source may be damaged, or out of the node's reach.
+  Status CopyFromAny() {
+    while (true) {
+      Status outcome = CopyReplica(calls_, *now_, shard_, source_, node_id_, progress_);
+      if (outcome.ok()) return {};
+      avoided_.insert(source_);
+      RETURN_IF_ERROR(Refresh());
+      if (avoided_.contains(source_)) return outcome;
+    }
   }
 
   Status Take(Result<internal::AppendReply> reply) {
@@ -146,6 +158,7 @@ class Chase {
   const CopyProgress& progress_;
   CollectionPtr now_;
   std::int64_t source_ = 0;
+  std::set<std::int64_t> avoided_;
   internal::AppendReply state_;  // Of the replica.
   bool needs_copy_ = false;
 };

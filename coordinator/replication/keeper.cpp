@@ -85,7 +85,8 @@ void Keeper::Run() {
     });
     if (!looked.ok()) LogWarning("cannot tend the replicas: {}", looked.message());
     std::unique_lock lock(mutex_);
-    std::erase_if(tasks_, [](const auto& entry) { return !entry.second.wanted && !entry.second.running; });
+    std::erase_if(tasks_,
+                  [](const auto& entry) { return !entry.second.wanted && !entry.second.running; });
     for (auto& entry : tasks_) entry.second.wanted = false;
     woken_.wait_for(lock, kLookInterval, [this] { return awake_; });
     if (stopping_) return;
@@ -165,7 +166,9 @@ Status Keeper::Sync(const CollectionPtr& collection, std::uint32_t shard, std::i
   const auto progress = [&](double done) -> Status {
     ASSIGN_OR_RETURN(const CollectionPtr now, catalog_.Refresh(*collection));
     const std::lock_guard lock(mutex_);
-    if (stopping_ || shard >= now->shards.size() || now->shards[shard].CopyOn(node_id) == nullptr) {
+    if (stopping_ || shard >= now->shards.size() ||
+        now->shards[shard].generation != collection->shards[shard].generation ||
+        now->shards[shard].CopyOn(node_id) == nullptr) {
       return {Code::kCancelled, "the replica is no longer wanted"};
     }
     double& known = tasks_[{collection->id, shard, node_id}].effort.progress;

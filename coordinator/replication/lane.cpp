@@ -64,7 +64,7 @@ void Lane::Schedule(std::unique_lock<std::mutex>& lock) {
   const auto refused = std::exchange(queued_, {});
   lock.unlock();
   for (const std::shared_ptr<Pending>& pending : refused) pending->Answer(queued);
-  AdmitReads();
+  AdmitReads(queued);
 }
 
 void Lane::Run() {
@@ -74,9 +74,10 @@ void Lane::Run() {
     const bool reads_wait = !waiting_reads_.empty();
     lock.unlock();
     if (reads_wait) {
-      // If this fails, they fail by themselves or can do no better.
-      static_cast<void>(CatchExceptions([&] { return writer->Prepare({}); }));
-      AdmitReads();
+      // A full disk fails this too, and must not stop reads unless they would be wrong.
+      const Status settled = CatchExceptions([&] { return writer->Prepare({}); });
+      AdmitReads(writer->has_doubles() ? settled.In("some points are still in two shards")
+                                       : Status());
     }
     WriteGroup(*writer);
   }
@@ -158,7 +159,7 @@ Lane::Pass Lane::MakePass() {
           }};
 }
 
-void Lane::Read(const Collection& collection, std::function<void(Pass)> read) {
+void Lane::Read(const Collection& collection, Reader read) {
   std::unique_lock lock(mutex_);
   if (reads_shut_out_ || (collection.router && !writer_.settled())) {
     waiting_reads_.push_back(std::move(read));
@@ -183,12 +184,12 @@ Result<std::shared_ptr<void>> Lane::ShutOutReads() {
   return Status(Code::kOverloaded, "a long read keeps points from moving: try again later");
 }
 
-void Lane::AdmitReads() {
+void Lane::AdmitReads(const Status& refusal) {
   std::unique_lock lock(mutex_);
   const auto reads = std::exchange(waiting_reads_, {});
   const Pass pass = MakePass();
   lock.unlock();
-  for (const auto& read : reads) read(pass);
+  for (const auto& read : reads) read(refusal.ok() ? Result<Pass>(pass) : refusal);
 }
 
 Lanes::Lanes(Catalog& catalog, NodeCalls& calls)

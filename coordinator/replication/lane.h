@@ -33,11 +33,13 @@ class Lane : public std::enable_shared_from_this<Lane> {
   // While one is held, no point moves between shards.
   using Pass = std::shared_ptr<void>;
 
+  using Reader = std::function<void(const Result<Pass>&)>;
+
   Lane(Catalog& catalog, NodeCalls& calls, WorkerPool& pool, const CollectionPtr& collection);
 
   void Write(Request request);
   // `read` runs once, perhaps before this returns, and must not block.
-  void Read(const Collection& collection, std::function<void(Pass)> read);
+  void Read(const Collection& collection, Reader read);
   // First come, first served. The in-sync sets and the generations change only in a turn.
   Turn TakeTurn();
 
@@ -52,7 +54,7 @@ class Lane : public std::enable_shared_from_this<Lane> {
   void Run();
   void WriteGroup(PointWriter& writer);
   Result<std::shared_ptr<void>> ShutOutReads();
-  void AdmitReads();
+  void AdmitReads(const Status& refusal = {});
   Pass MakePass();  // Needs `mutex_`.
 
   WorkerPool& pool_;
@@ -68,7 +70,7 @@ class Lane : public std::enable_shared_from_this<Lane> {
   std::vector<std::shared_ptr<Pending>> under_way_;
   bool reads_shut_out_ = false;
   std::size_t passes_ = 0;
-  std::vector<std::function<void(Pass)>> waiting_reads_;
+  std::vector<Reader> waiting_reads_;
 };
 
 // One for each collection. Thread-safe; only Stop blocks.

@@ -13,6 +13,9 @@ namespace {
 
 using WriteKind = PointWrite::Kind;
 
+// Each may come back twice, and a reply must fit a frame.
+constexpr std::size_t kArrivalsPerLookup = 4096;
+
 void AddUpsert(internal::LogEntry& entry, const std::string& key, const std::string& vector,
                const std::string& payload) {
   internal::Rows& rows = entry.upserts;
@@ -82,7 +85,15 @@ Status PointWriter::FinishMoves(const CollectionPtr& collection) {
     if (number_of(shard) != latest) continue;
     for (const std::string& key : log_.arrivals(shard).keys) homes[keys.emplace_back(key)] = shard;
   }
-  ASSIGN_OR_RETURN(const Finds finds, LookUp(collection, ReadsOf(*collection, keys, shards)));
+  Finds finds;
+  while (!keys.empty()) {
+    const std::size_t rest = keys.size() - std::min(keys.size(), kArrivalsPerLookup);
+    const std::vector<std::string> some(keys.begin() + static_cast<std::ptrdiff_t>(rest),
+                                        keys.end());
+    keys.resize(rest);
+    ASSIGN_OR_RETURN(Finds more, LookUp(collection, ReadsOf(*collection, some, shards)));
+    finds.merge(more);
+  }
   ReplicatedLog::Entries departures;
   for (const auto& [key, found] : finds) {
     // Or it has been deleted since, and perhaps written again.
@@ -93,6 +104,7 @@ Status PointWriter::FinishMoves(const CollectionPtr& collection) {
   }
   RETURN_IF_ERROR(FirstOf(log_.Append(std::move(departures), true)));
   settled_ = true;
+  has_doubles_ = false;
   return {};
 }
 
@@ -178,9 +190,11 @@ Failures PointWriter::Commit(Plan& plan, const ShutOutReads& shut_out_reads) {
       entry.arrival_number = entry.arrived.empty() ? 0 : latest + 1;
     settled_ = false;
     RETURN_IF_ERROR(FirstOf(log_.Append(std::move(plan.entries), false)));
+    has_doubles_ = true;
     CrashPoint("coordinator-moving-points");
     RETURN_IF_ERROR(FirstOf(log_.Append(std::move(plan.departures), true)));
     settled_ = true;
+    has_doubles_ = false;
     return {};
   }();
   if (outcome.ok()) return {};
@@ -192,9 +206,9 @@ std::vector<Result<std::int64_t>> PointWriter::Write(std::span<const PointWrite*
                                                      const ShutOutReads& shut_out_reads) {
   Result<Plan> plan = PlanWrites(writes);
   if (!plan.ok()) {
- std::vector<Result<std::int64_t>> refusals(writes.size(), plan.status());
- return refusals;
-}
+    std::vector<Result<std::int64_t>> refusals(writes.size(), plan.status());
+    return refusals;
+  }
   const bool ready = plan->unready.empty();
   const Failures failures = ready ? Commit(*plan, shut_out_reads) : plan->unready;
   std::vector<Result<std::int64_t>> outcomes;

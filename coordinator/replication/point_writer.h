@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <cstdint>
 #include <functional>
 #include <map>
@@ -41,6 +42,9 @@ class PointWriter {
   // False until it is known that no point is in two shards. Any thread may ask.
   bool settled() const { return settled_; }
 
+  // True while one is known to be.
+  bool has_doubles() const { return has_doubles_; }
+
   // Levels `shards`. With a router it levels all, and removes the old copies of moved points.
   Status Prepare(std::span<const std::uint32_t> shards);
 
@@ -72,6 +76,7 @@ class PointWriter {
   NodeCalls& calls_;
   ReplicatedLog log_;
   std::atomic<bool> settled_ = false;
+  bool has_doubles_ = false;
 };
 
 }  // namespace gorgeous::coordinator

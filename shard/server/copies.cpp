@@ -35,9 +35,10 @@ Result<store::Outline> OutlineOf(const internal::OpenSnapshotReply& snapshot) {
 
 }  // namespace
 
-// All but the request is under Copies::mutex_.
+// All but the first two are under Copies::mutex_.
 struct Copies::Copy {
   internal::CopyReplicaRequest request;
+  store::Position expected;  // As of the request, since it may catch up otherwise while this waits.
   rpc::Clock::time_point polled_at = rpc::Clock::now();
   bool queued = false;
   bool cancelled = false;
@@ -61,6 +62,7 @@ Result<internal::CopyReplicaReply> Copies::Poll(const internal::CopyReplicaReque
   if (!copy || copy->request.copy_id != request.copy_id) {
     if (copy) copy->cancelled = true;
     copy = std::make_shared<Copy>(Copy{request});
+    if (const auto replica = store_.Find(copy->key())) copy->expected = replica->position();
     return reply;
   }
   copy->polled_at = rpc::Clock::now();
@@ -117,7 +119,6 @@ Status Copies::Fetch(Copy& copy) {
   ASSIGN_OR_RETURN(const auto replica, store_.FindOrAdd(copy.key(), schema));
   // Its manifest cannot be read, and may be that of a later version.
   if (replica->schema() != schema) return replica->Serving().status();
-  const store::Position expected = replica->position();
 
   internal::OpenSnapshotRequest open;
   open.collection_id = request.collection_id;
@@ -149,7 +150,7 @@ Status Copies::Fetch(Copy& copy) {
     return store::Piece{std::move(piece.bytes), std::move(piece.next_cursor)};
   };
   Status outcome =
-      store::CopySnapshot(store_.storage(), *replica, expected, outline, fetch, distrusted_);
+      store::CopySnapshot(store_.storage(), *replica, copy.expected, outline, fetch, distrusted_);
 
   internal::CloseSnapshotRequest close;
   close.node_id = request.source_node_id;

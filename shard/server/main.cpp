@@ -40,19 +40,6 @@ Result<std::uint64_t> BufferBytes() {
   return Status(Code::kInvalidArgument, "--buffer-size must be from 1KiB to 1GiB");
 }
 
-Result<std::vector<rpc::Address>> Coordinators() {
-  std::vector<rpc::Address> addresses;
-  for (std::size_t start = 0; start <= FLAGS_coordinator.size();) {
-    const std::size_t end = std::min(FLAGS_coordinator.find(',', start), FLAGS_coordinator.size());
-    const Result<rpc::Address> address =
-        rpc::ParseAddress(FLAGS_coordinator.substr(start, end - start), kDefaultCoordinatorPort);
-    RETURN_IF_ERROR(address.status().In("--coordinator"));
-    addresses.push_back(*address);
-    start = end + 1;
-  }
-  return addresses;
-}
-
 Result<std::function<Status()>> Prepare() {
   node::ServerOptions options{.data_folder = FLAGS_data,
                               .share_data_folder = FLAGS_share_data,
@@ -60,7 +47,9 @@ Result<std::function<Status()>> Prepare() {
                               .threads = FLAGS_threads,
                               .use_io_uring = FLAGS_io_uring};
   ASSIGN_OR_RETURN(options.front, FrontOptionsFromFlags(FLAGS_data, FLAGS_port, FLAGS_threads));
-  ASSIGN_OR_RETURN(options.coordinators, Coordinators());
+  const auto coordinators = rpc::ParseAddressList(FLAGS_coordinator, kDefaultCoordinatorPort);
+  RETURN_IF_ERROR(coordinators.status().In("--coordinator"));
+  options.coordinators = *coordinators;
   ASSIGN_OR_RETURN(options.build_memory_bytes, BuildMemoryBytes());
   ASSIGN_OR_RETURN(options.buffer_bytes, BufferBytes());
   return {[options] {

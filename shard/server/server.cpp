@@ -1,7 +1,5 @@
 #include "shard/server/server.h"
 
-#include <unistd.h>
-
 #include <array>
 
 #include "common/base/byte_size.h"
@@ -37,20 +35,6 @@ constexpr unsigned kReadingThreads = 4;
 constexpr std::size_t kMaxWaitingPointCalls = 4 * std::size_t{kMaxShards};
 constexpr std::size_t kMaxWaitingSearches = 16384;
 
-Result<rpc::Address> AddressToAdvertise(const std::string& given, rpc::Address listening) {
-  if (!given.empty()) {
-    Result<rpc::Address> parsed = rpc::ParseAddress(given, listening.port);
-    RETURN_IF_ERROR(parsed.status().In("--advertise"));
-    return parsed;
-  }
-  if (listening.is_wildcard()) {
-    std::array<char, 256> name{};
-    gethostname(name.data(), name.size() - 1);
-    listening.host = name.data();
-  }
-  return listening;
-}
-
 class Node final : public Server {
  public:
   Node(const ServerOptions& options, DataFolder folder)
@@ -75,7 +59,7 @@ class Node final : public Server {
     AddMethods();
     RETURN_IF_ERROR(front_.Listen());
     ASSIGN_OR_RETURN(const rpc::Address advertised,
-                     AddressToAdvertise(options_.advertise, address()));
+                     rpc::AdvertisedAddress(options_.advertise, address()));
     ASSIGN_OR_RETURN(store_,
                      store::Store::Open(folder_.path(), {.buffer_bytes = options_.buffer_bytes}));
     engine_ = std::make_unique<SearchEngine>(

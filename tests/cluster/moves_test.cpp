@@ -3,6 +3,7 @@
 #include <gmock/gmock.h>
 
 #include <csignal>
+#include <fstream>
 
 #include "tests/cluster/traffic.h"
 
@@ -94,6 +95,23 @@ TEST_F(MovesTest, TheOnlyCopyMovesThereAndBackUnderWrites) {
   EXPECT_TRUE(IsOk(traffic.Stop()));
   first.process().Kill();
   ExpectSound(traffic.Expected());
+}
+
+TEST_F(MovesTest, AReplicaWithABadBlockIsReplacedFromTheGoodOne) {
+  Load(1, 2);
+  Server& rotten = cluster_.NodeOfShard("c", 0, 0);
+  for (const std::string& file : cluster_.Files()) {
+    if (file.starts_with(rotten.folder()))
+      std::fstream(file, std::ios::in | std::ios::out).seekp(4096 + 16) << "rot";
+  }
+  EXPECT_THAT(cluster_.Problems("c"), ElementsAre(testing::HasSubstr("page 1")));
+  for (int i = 0; i < 4; ++i) Must(Nearest(client(), Near("c", 0)));
+  api::MoveReplicaRequest request;
+  request.collection = "c";
+  request.__set_from_node(rotten.address());
+  request.to_node = cluster_.AddNode().address();
+  Must(Finish(client().MoveReplica(request)));
+  ExpectSound(Line(kMovedPoints));
 }
 
 TEST_F(MovesTest, WhatCannotWorkIsRefusedWithTheReason) {

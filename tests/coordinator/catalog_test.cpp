@@ -48,7 +48,8 @@ class CatalogTest : public testing::Test {
   }
 
   static Status Install(Collection& edited) {
-    edited.shards[1] = {.copies = {{2}}, .generation = 9, .points = 10, .budget_bytes = 99, .blank = false};
+    edited.shards[1] = {
+        .copies = {{2}}, .generation = 9, .points = 10, .budget_bytes = 99, .blank = false};
     return {};
   }
 
@@ -125,6 +126,15 @@ TEST_F(CatalogTest, ACommitInDoubtIsUndoneBeforeAnythingCountsOnItsFailure) {
   EXPECT_EQ(Must(catalog_->Find("books"))->points(), 0);
 }
 
+TEST_F(CatalogTest, AJobThatWasPlannedBeforeAReshardIsRefused) {
+  Must(catalog_->Create(books_));
+  Must(catalog_->CommitJob(StartBuilding(JobKind::kReshard), [](Collection& edited) {
+    edited.shards.pop_back();
+    return Status();
+  }));
+  EXPECT_TRUE(Fails(Start(JobKind::kMove), Code::kUnavailable, "resharded"));
+}
+
 TEST_F(CatalogTest, ACopyReturnsToANodeOnlyOnceThatHasDroppedItsOldOne) {
   Must(catalog_->Create(books_));
   const auto place = [&](const Copy& copy) {
@@ -148,8 +158,7 @@ TEST_F(CatalogTest, AnAliasKeepsItsNameAndItsCollection) {
   EXPECT_TRUE(Fails(catalog_->Drop("books"), Code::kFailedPrecondition, "alias 'live'"));
   books_.name = "live";
   books_.provisional = true;
-  EXPECT_TRUE(
-      Fails(Start(JobKind::kImport), Code::kAlreadyExists, "alias"));
+  EXPECT_TRUE(Fails(Start(JobKind::kImport), Code::kAlreadyExists, "alias"));
 }
 
 class ForgetfulStore : public CatalogStore {

@@ -1,4 +1,4 @@
 gorgeous_library(gorgeous_client
-  SOURCES address_list.cpp channel.cpp client.cpp client_points.cpp frame_socket.cpp splitting.cpp
+  SOURCES active_finder.cpp channel.cpp client.cpp client_points.cpp frame_socket.cpp splitting.cpp
   PUBLIC gorgeous_api gorgeous_security
   PRIVATE gorgeous_api_convert gorgeous_rpc OpenSSL::SSL)

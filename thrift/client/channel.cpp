@@ -5,7 +5,7 @@
 #include <random>
 #include <thread>
 
-#include "thrift/client/address_list.h"
+#include "thrift/client/active_finder.h"
 #include "thrift/convert.h"
 
 namespace gorgeous::client {

@@ -2,7 +2,6 @@
 
 #include <thread>
 
-#include "thrift/client/address_list.h"
 #include "thrift/client/calls.h"
 #include "thrift/convert.h"
 
@@ -28,7 +27,7 @@ Result<api::Job> Outcome(api::Job job) {
 }  // namespace
 
 Result<Client> Client::Connect(std::string_view addresses, const ClientOptions& options) {
-  ASSIGN_OR_RETURN(auto parsed, client::ParseAddressList(addresses));
+  ASSIGN_OR_RETURN(auto parsed, rpc::ParseAddressList(addresses));
   auto channel = std::make_unique<client::Channel>(std::move(parsed), options);
   RETURN_IF_ERROR(channel->Connect());
   return Client(std::move(channel));

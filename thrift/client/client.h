@@ -28,14 +28,15 @@ struct ClientOptions {
   std::chrono::milliseconds connect_timeout{5000};
   // For each call, on top of the time that its request gives the server (`timeout_ms`, `wait_ms`).
   std::chrono::milliseconds call_timeout{60000};
-  // How long WaitForJob bears with a coordinator that is away, as during a restart.
+  // How long a call waits for one of several coordinators to be active, and WaitForJob for one that
+  // is away, as during a restart.
   std::chrono::milliseconds outage_patience{15000};
 };
 
 // A blocking client of the coordinator; thrift/gorgeous.thrift explains each call. It holds one
 // connection, so give each thread its own.
 //
-// A lost connection is made again by the next call, to the first address that accepts. Calls that
+// A lost connection is made again by the next call, to the active coordinator. Calls that
 // are safe to repeat are sent once more if a kept connection turns out to be dead. After
 // kUnavailable or kDeadlineExceeded, any other call may or may not have applied.
 class Client {

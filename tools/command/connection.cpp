@@ -1,7 +1,7 @@
 #include "tools/command/connection.h"
 
+#include "common/rpc/address.h"
 #include "common/security/keyring.h"
-#include "thrift/client/address_list.h"
 #include "tools/command/flags.h"
 
 namespace gorgeous::command {
@@ -38,7 +38,7 @@ Result<ClientOptions> ClientOptionsFromFlags() {
 }
 
 Result<Action> WithClient(std::function<Status(Client&)> work) {
-  RETURN_IF_ERROR(client::ParseAddressList(FLAGS_coordinator).status().In(OriginOf("coordinator")));
+  RETURN_IF_ERROR(rpc::ParseAddressList(FLAGS_coordinator).status().In(OriginOf("coordinator")));
   return Action([work = std::move(work)] { return ConnectAndRun(work); });
 }
 

@@ -51,7 +51,8 @@ store::Pile StoreFixture::PileOf(const Points& points) {
   store::Pile pile(*replica_->view());
   for (const auto& [id, value] : points) {
     const std::string key = Key(id);
-    Must(pile.Stage(store_->storage(), {&key, 1}, std::as_bytes(std::span(&value.x, 1)), {&value.payload, 1}));
+    Must(pile.Stage(store_->storage(), {&key, 1}, std::as_bytes(std::span(&value.x, 1)),
+                    {&value.payload, 1}));
   }
   return pile;
 }

@@ -71,8 +71,7 @@ TEST_F(StoreTest, ADropTakesOnlyWhatItNames) {
 TEST_F(StoreTest, CancellationAndDropLeaveNothing) {
   Must(Import({{0, {1}}}));
   const auto cancel_late = [](std::string_view step, double) { return step != "recording ids"; };
-  EXPECT_TRUE(
-      Fails(Import({{0, {3}}}, {.progress = cancel_late}), Code::kCancelled, "cancelled"));
+  EXPECT_TRUE(Fails(Import({{0, {3}}}, {.progress = cancel_late}), Code::kCancelled, "cancelled"));
   EXPECT_EQ(Must(Read()), (PointMap{{0, {1}}}));
   EXPECT_EQ(Files().size(), 1);
   Must(store_->Drop({kKey.collection}));
@@ -129,12 +128,15 @@ TEST_F(StoreTest, RefusesPointsOfAnotherKind) {
 TEST(StoredFormatTest, AManifestOfVersionOneKeepsItsBytes) {
   const std::string stored =
       "\x01\0\0\0\x08\x01\x03\x02"                  // Version, space and id type.
-      "\0\0\0\0\0\0\0\x09\x80\0\0\0\0\0\0\x05"  // Flushed up to write 9, of stamp 5.
+      "\0\0\0\0\0\0\0\x09\x80\0\0\0\0\0\0\x05"      // Flushed up to write 9, of stamp 5.
       "\x3f\xe0\0\0\0\0\0\0\0\0\0\0\0\0\0\0"        // Half its size as memory,
       "\0\0\0\x01"                                  // and one segment:
       "\x80\0\0\0\0\0\0\x06\0\0\0\0\0\0\0\x07\x01"  // number 6, of 7 rows, with payloads,
-      "\x80\0\0\0\0\0\0\x04"s;                                        // built as number 4.
-  const store::Manifest manifest{{{8, ElementType::kFloat32, Metric::kCosine}, IdType::kString}, {9, 5}, {.share = 0.5}, {{6, 7, true, 4}}};
+      "\x80\0\0\0\0\0\0\x04"s;                      // built as number 4.
+  const store::Manifest manifest{{{8, ElementType::kFloat32, Metric::kCosine}, IdType::kString},
+                                 {9, 5},
+                                 {.share = 0.5},
+                                 {{6, 7, true, 4}}};
   EXPECT_EQ(Encode(manifest), stored);
   EXPECT_EQ(Encode(Must(store::DecodeManifest(stored))), stored);
 }
@@ -148,10 +150,10 @@ TEST_F(StoreTest, ALogEntryOfVersionOneKeepsItsBytes) {
   EXPECT_EQ(changes[0].key, "w" + replica + "\0\0\0\0\0\0\0\x03"s);
   EXPECT_EQ(changes[0].value,
             "\x01\x80\0\0\0\0\0\0\x01\x80\0\0\0\0\0\0\x03"  // Version, the last stamp and its own.
-            "\0\0\0\x02"                         // Two points:
-            "\0\0\0\x04vvvv\0\0\0\x02{}\0\0\0\x01k"  // one with a vector and a payload,
-            "\0\0\0\0\0\0\0\0\0\0\0\x04gone"      // and one deleted.
-            "\x80\0\0\0\0\0\0\x04\0\0\0\x01\0\0\0\0"s);  // Arrivals number 4: the first.
+            "\0\0\0\x02"                                    // Two points:
+            "\0\0\0\x04vvvv\0\0\0\x02{}\0\0\0\x01k"         // one with a vector and a payload,
+            "\0\0\0\0\0\0\0\0\0\0\0\x04gone"                // and one deleted.
+            "\x80\0\0\0\0\0\0\x04\0\0\0\x01\0\0\0\0"s);     // Arrivals number 4: the first.
   EXPECT_EQ(changes[1].key, "a" + replica);
   EXPECT_EQ(changes[1].value, "\x01\x80\0\0\0\0\0\0\x04\0\0\0\x01\0\0\0\x01k"s);
 }

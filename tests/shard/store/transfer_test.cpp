@@ -28,7 +28,8 @@ class TransferTest : public testing::Test {
   Status Copy(const Tamper& tamper = nullptr) {
     const store::Snapshot snapshot = Must(source_.replica_->TakeSnapshot());
     store::Outline outline{.position = snapshot.position, .arrivals = snapshot.arrivals};
-    for (const store::Part& part : snapshot.view->parts) outline.segments.push_back(part.segment->entry());
+    for (const store::Part& part : snapshot.view->parts)
+      outline.segments.push_back(part.segment->entry());
     files_fetched_ = 0;
     const auto fetch = [&](store::Stream stream, std::size_t segment, const std::string& cursor) {
       files_fetched_ += stream == store::Stream::kFile && cursor.empty() ? 1 : 0;
@@ -36,11 +37,13 @@ class TransferTest : public testing::Test {
       if (tamper) tamper(stream, piece);
       return piece;
     };
-    return store::CopySnapshot(target_.store_->storage(), *target_.replica_, target_.replica_->position(), outline, fetch, distrusted_);
+    return store::CopySnapshot(target_.store_->storage(), *target_.replica_,
+                               target_.replica_->position(), outline, fetch, distrusted_);
   }
 
   static std::uint64_t Digest(const StoreFixture& side) {
-    return Must(store::Check(*side.replica_, *side.replica_->view(), [] { return Status(); })).digest;
+    return Must(store::Check(*side.replica_, *side.replica_->view(), [] { return Status(); }))
+        .digest;
   }
 
   void ExpectEqual() {

@@ -137,9 +137,11 @@ TEST_P(WritesTest, ThereIsNoRoomWhileIndexingIsBehind) {
 }
 
 TEST_P(WritesTest, ABudgetInBytesLimitsNewPointsOnly) {
-  store::AppendOptions options{.budget = {.bytes = 3 * std::uint64_t{MinimumBytesPerRow(schema_.space)}}};
+  store::AppendOptions options{
+      .budget = {.bytes = 3 * std::uint64_t{MinimumBytesPerRow(schema_.space)}}};
   Must(Append(Entry(Consecutive(0, 3)), options));
-  EXPECT_TRUE(Fails(Append(Entry(Consecutive(2, 2)), options), Code::kFailedPrecondition, "rebuild with more memory"));
+  EXPECT_TRUE(Fails(Append(Entry(Consecutive(2, 2)), options), Code::kFailedPrecondition,
+                    "rebuild with more memory"));
   EXPECT_TRUE(IsOk(Append(Entry(Consecutive(0, 3)), options)));
   options.replayed = true;
   EXPECT_TRUE(IsOk(Append(Entry(Consecutive(2, 2)), options)));

@@ -4,7 +4,6 @@
 #include <memory>
 #include <mutex>
 #include <optional>
-#include <string_view>
 #include <thread>
 #include <vector>
 
@@ -14,9 +13,6 @@
 #include "thrift/client/frame_socket.h"
 
 namespace gorgeous::client {
-
-// Reads HOST:PORT[,HOST:PORT...]. Never returns an empty list.
-Result<std::vector<rpc::Address>> ParseAddressList(std::string_view text);
 
 // Looks for the active coordinator of a list, for as long as it lives. A thread asks each address
 // again and again, so one that is frozen or cut off hides no other.

@@ -1,4 +1,4 @@
-#include "thrift/client/address_list.h"
+#include "thrift/client/active_finder.h"
 
 #include <algorithm>
 
@@ -8,7 +8,6 @@
 namespace gorgeous::client {
 namespace {
 
-constexpr std::size_t kMaxAddresses = 64;
 constexpr std::chrono::milliseconds kHeadStart{250};
 constexpr std::chrono::milliseconds kAskingPause{100};
 // A coordinator's port is closed for a moment as it takes over, so one refusal proves nothing.
@@ -25,23 +24,6 @@ Status CallOnce(FrameSocket& socket, const char* method, const rpc::Struct& requ
 }
 
 }  // namespace
-
-Result<std::vector<rpc::Address>> ParseAddressList(std::string_view text) {
-  std::vector<rpc::Address> addresses;
-  for (std::size_t start = 0; start <= text.size();) {
-    const std::size_t end = std::min(text.find(',', start), text.size());
-    std::string_view item = text.substr(start, end - start);
-    while (item.starts_with(' ')) item.remove_prefix(1);
-    ASSIGN_OR_RETURN(rpc::Address address, rpc::ParseAddress(item));
-    addresses.push_back(std::move(address));
-    start = end + 1;
-  }
-  if (addresses.size() > kMaxAddresses) {
-    return Error(Code::kInvalidArgument, "there are {} addresses, but the limit is {}",
-                 addresses.size(), kMaxAddresses);
-  }
-  return addresses;
-}
 
 ActiveFinder::ActiveFinder(const std::vector<rpc::Address>& addresses, std::size_t favourite,
                            const ClientOptions& options)
