@@ -41,7 +41,7 @@ x-coordinator: &coordinator
     GORGEOUS_ETCD: etcd-0:2379,etcd-1:2379,etcd-2:2379
     # For the gorgeous command in these containers.
     GORGEOUS_API_KEY_FILE: /admin/admin.key
-    GORGEOUS_COORDINATOR: coordinator-0,coordinator-1
+    GORGEOUS_COORDINATOR: coordinator-0:9470,coordinator-1:9470
   networks: [default, catalog]
   healthcheck:
     test: [CMD, gorgeous-health, "9471", /healthz]  # A standby is healthy, but not ready.
@@ -50,7 +50,7 @@ x-coordinator: &coordinator
 
 x-node: &node
   <<: *server
-  command: [gorgeous-start, shard, "--coordinator=coordinator-0,coordinator-1", --share-data]
+  command: [gorgeous-start, shard, "--coordinator=coordinator-0:9470,coordinator-1:9470", --share-data]
   healthcheck:
     test: [CMD, gorgeous-health, "9481"]
     interval: 5s

@@ -36,7 +36,8 @@ expect() { python3 -c "import json, sys; j = json.load(sys.stdin); sys.exit(0 if
 await_healthy() {
   local deadline=$((SECONDS + 180))
   until [[ $(containers_of | xargs docker inspect --format '{{.State.Health.Status}}' | sort -u) == healthy ]]; do
-    ((SECONDS < deadline)) || fail "the containers did not become healthy"
+    ((SECONDS < deadline)) || fail "not all became healthy: $(containers_of |
+      xargs docker inspect --format '{{.Name}} {{.State.Health.Status}} {{range .State.Health.Log}}{{.Output}}{{end}}')"
     sleep 1
   done
 }

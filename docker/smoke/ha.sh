@@ -15,7 +15,7 @@ services:
     image: $GORGEOUS_IMAGE
     command: [sleep, infinity]
     stop_signal: SIGKILL
-    environment: {GORGEOUS_API_KEY_FILE: /admin/admin.key, GORGEOUS_COORDINATOR: "coordinator-0,coordinator-1"}
+    environment: {GORGEOUS_API_KEY_FILE: /admin/admin.key, GORGEOUS_COORDINATOR: "coordinator-0:9470,coordinator-1:9470"}
     volumes: ["admin:/admin:ro", "$fashion:$fashion:ro", "$scratch/points:/points:ro"]
     healthcheck: {test: [CMD, gorgeous, list], interval: 2s, start_period: 5m}
 END
@@ -66,11 +66,12 @@ active_coordinator() {
 print(active.partition(":")[0])'
 }
 
+# With &&, since set -e does not hold inside `eventually`.
 check_whole() {
-  check_nodes 3 io_uring
-  gorgeous status --json | expect "there is not one active coordinator and one standby" \
-    'j["catalog"] == "etcd" and sorted(c["active"] for c in j["coordinators"]) == [False, True]'
-  gorgeous check
+  check_nodes 3 io_uring &&
+    gorgeous status --json | expect "there is not one active coordinator and one standby" \
+      'j["catalog"] == "etcd" and sorted(c["active"] for c in j["coordinators"]) == [False, True]' &&
+    gorgeous check
 }
 
 step "Starting three etcd members, two coordinators and three nodes"
@@ -96,7 +97,8 @@ step "Cutting the active coordinator off: the other takes over"
 deposed=$(active_coordinator)
 cut_off "$deposed" default catalog
 eventually 30 gorgeous search fashion --like 0
-[[ $(active_coordinator) != "$deposed" ]] || fail "$deposed is still the active coordinator"
+active=$(active_coordinator)
+[[ $active != "$deposed" ]] || fail "$deposed is still the active coordinator"
 write 2
 check_points 2
 
