@@ -28,14 +28,14 @@ class RunTest(unittest.TestCase):
             self.assertRegex(done.stdout, rf"faults in .*\d {kind}")
 
     def test_disks_that_ignore_syncs_lose_writes(self):
-        done = self.stress(
-            "--faults 30 --kinds kill --nodes 1 --replicas 1 --power-loss 1 --ignore-syncs --no-jobs"
-        )
+        one_copy = "--nodes 1 --replicas 1 --no-jobs"
+        done = self.stress(f"--faults 30 --kinds kill --power-loss 1 --ignore-syncs {one_copy}")
         for folder in re.findall("are kept in (.*)", done.stdout):
             shutil.rmtree(folder)
         self.assertEqual(done.returncode, 1, done.stdout + done.stderr)
-        self.assertRegex(done.stdout, r"VIOLATION .*(lost writes|points back|acknowledged version)")
-        self.assertIn("(acknowledged)", done.stdout)
+        # Whichever client meets the loss first reports it.
+        loss = r"(lost writes|points back|acknowledged version).*\n(.*\n)*.*\(acknowledged\)"
+        self.assertRegex(done.stdout, rf"VIOLATION .*({loss}|reported \d+ points, not)")
 
     def test_it_says_so_if_it_may_not_make_namespaces(self):
         # Root in a user namespace of its own, but with no capability.

@@ -81,7 +81,7 @@ class Run:
         if self._options.jobs:
             self.workers.append(Administrator(cluster, self._stream("administrator"), [*shapes]))
             self.workers.append(Operator(cluster, self._stream("operator"), shapes))
-        self._once_healed(cluster.find_active)
+        self._once_healed(self._verify)
         for server in cluster.nodes:
             if self._options.ignore_syncs and server.disk is not None:
                 server.disk.ignore_later_syncs()

@@ -5,6 +5,7 @@ import random
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from threading import Event
 
 import gorgeous
@@ -162,6 +163,8 @@ class Writer(Worker):
 
     def count(self, kind: str, reported: int, expected: range) -> None:
         if reported not in expected:
+            with suppress(*PASSING):  # A read may name the points, and so say more.
+                self.read_back(self.own)
             raise Violation(
                 f"one of the {kind} in {self.model.name} reported {reported} points, not "
                 f"{expected[0]} to {expected[-1]}"
