@@ -113,8 +113,8 @@ Status CheckAgrees(const Collection& collection, const api::CollectionConfig& co
       const JobGoal layout,
       LayoutOf(config, {.replicas = collection.replicas, .partitioning = collection.partitioning}));
   RETURN_IF_ERROR(agree("replica count", collection.replicas, layout.replicas));
-  RETURN_IF_ERROR(
-      agree("partitioning", NameOfPartitioning(collection.partitioning), NameOfPartitioning(layout.partitioning)));
+  RETURN_IF_ERROR(agree("partitioning", NameOfPartitioning(collection.partitioning),
+                        NameOfPartitioning(layout.partitioning)));
   ASSIGN_OR_RETURN(const MemoryBudget budget, FromApi(config.memory));
   if (budget.share == 0 && budget.bytes == 0) return {};
   return agree("memory budget", Describe(collection.budget), Describe(budget));

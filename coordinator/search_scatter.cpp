@@ -72,8 +72,7 @@ void Scatter::AskFirst() {
     for (const std::uint32_t shard : routes_[query]) {
       const std::int64_t node_id = NodeFor(shard, 1);
       const Role role = shard == likeliest ? role_among(routes_[query].size()) : Role::kFollows;
-      Queries& own =
-          node_id == nodes_[likeliest] ? first[{shard, role}] : postponed_[shard];
+      Queries& own = node_id == nodes_[likeliest] ? first[{shard, role}] : postponed_[shard];
       own.push_back(static_cast<std::uint16_t>(query));
     }
   }

@@ -17,7 +17,7 @@ for group in "${@:-build}"; do
       ;;
     test)
       packages+=(libgtest-dev libgmock-dev libbenchmark-dev python3-venv python3-thrift python3-six
-        git qemu-user wordnet-base chromium fonts-dejavu-core openssl etcd-server)
+        git qemu-user wordnet-base chromium fonts-dejavu-core openssl etcd-server iproute2)
       ;;
     lint) packages+=(clang-format clang-tidy git python3-venv shellcheck) ;;
     package) packages+=(dpkg-dev file) ;;

@@ -63,7 +63,8 @@ Status AddShard(const store::Store& store, const internal::SearchShardsRequest& 
     return {Code::kCorruption,
             "it holds points of another kind than its collection's other shards"};
   }
-  plan.shards.push_back({shard.version.shard, std::move(view), std::move(places), shard.follows, shard.estimate_distances});
+  plan.shards.push_back({shard.version.shard, std::move(view), std::move(places), shard.follows,
+                         shard.estimate_distances});
   return {};
 }
 

@@ -19,8 +19,8 @@ struct SearchPlan {
     std::shared_ptr<const store::View> view;
     std::vector<std::uint16_t> places;  // Of the queries that need it. Empty for all.
     bool follows;                       // It waits for the second wave.
- bool estimate_distances;
- };
+    bool estimate_distances;
+  };
 
   std::vector<Shard> shards;  // Of one schema, and none empty.
   std::vector<float> queries;

@@ -10,12 +10,15 @@ namespace {
 
 using NodeIds = std::vector<std::int64_t>;
 
-CollectionPtr PlacedOn(std::int64_t id, std::uint32_t shards, std::uint32_t replicas, const NodeIds& nodes) {
-  return std::make_shared<Collection>(Collection{.id = id, .shards = test::Must(PlaceShards(shards, replicas, nodes, {}))});
+CollectionPtr PlacedOn(std::int64_t id, std::uint32_t shards, std::uint32_t replicas,
+                       const NodeIds& nodes) {
+  return std::make_shared<Collection>(
+      Collection{.id = id, .shards = test::Must(PlaceShards(shards, replicas, nodes, {}))});
 }
 
 std::size_t Spread(CopyCounts counts, const NodeIds& nodes) {
-  const auto [least, most] = std::ranges::minmax(nodes, {}, [&](std::int64_t node) { return counts[node]; });
+  const auto [least, most] =
+      std::ranges::minmax(nodes, {}, [&](std::int64_t node) { return counts[node]; });
   return counts[most] - counts[least];
 }
 
@@ -24,7 +27,8 @@ TEST(PlacementTest, NewCopiesGoToDifferentNodesFromTheEmptiest) {
   const std::vector<Shard> shards = test::Must(PlaceShards(2, 2, {1, 2, 3}, existing));
   EXPECT_EQ(shards[0].InSync(), (NodeIds{2, 3}));
   EXPECT_EQ(shards[1].InSync(), (NodeIds{1, 2}));
-  EXPECT_TRUE(test::Fails(PlaceShards(1, 3, {1, 2}, {}), Code::kFailedPrecondition, "the cluster has 2"));
+  EXPECT_TRUE(
+      test::Fails(PlaceShards(1, 3, {1, 2}, {}), Code::kFailedPrecondition, "the cluster has 2"));
 }
 
 TEST(PlacementTest, AReplacementNeedsANodeWithoutTheShard) {
@@ -40,7 +44,8 @@ TEST(PlacementTest, BalancingEvensEachCollectionAndAllTogether) {
   const NodeIds nodes = {1, 2, 3, 4, 5};
   for (int round = 0; round < 50; ++round) {
     std::vector<CollectionPtr> collections;
-    for (std::int64_t id = 0; id < 4; ++id) collections.push_back(PlacedOn(id, 1 + random() % 9, 1 + random() % 2, {1, 2}));
+    for (std::int64_t id = 0; id < 4; ++id)
+      collections.push_back(PlacedOn(id, 1 + random() % 9, 1 + random() % 2, {1, 2}));
     // One at a time, each finished before the next is planned.
     int moves = 0;
     while (const std::optional<Move> move = MovePlanner(collections, nodes).Balance()) {
@@ -51,7 +56,8 @@ TEST(PlacementTest, BalancingEvensEachCollectionAndAllTogether) {
       shard.CopyOn(move->from)->node_id = move->to;
       collections[edited.id] = std::make_shared<Collection>(edited);
     }
-    for (const CollectionPtr& one : collections) EXPECT_LE(Spread(CountCopiesByNode({&one, 1}), nodes), 1);
+    for (const CollectionPtr& one : collections)
+      EXPECT_LE(Spread(CountCopiesByNode({&one, 1}), nodes), 1);
     EXPECT_LE(Spread(CountCopiesByNode(collections), nodes), 1);
   }
 }

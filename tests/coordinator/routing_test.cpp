@@ -2,8 +2,8 @@
 
 #include "common/results/merged_results.h"
 #include "coordinator/admission.h"
-#include "coordinator/partition.h"
 #include "coordinator/jobs/row_splitter.h"
+#include "coordinator/partition.h"
 #include "tests/support/status_matchers.h"
 
 namespace gorgeous::coordinator {
