@@ -4,12 +4,14 @@ import datetime
 import io
 import json
 import unittest
+from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
 import gorgeous
 import numpy as np
 from gorgeous import Hit, Point
 
+from tests.operations.support import Web
 from tests.thrift.python.cluster_case import ClusterCase, byte_rows
 
 
@@ -160,6 +162,32 @@ class WriteTest(PointsCase):
             with self.subTest(cause), self.assertRaisesRegex(ValueError, cause):
                 call()
         self.assertEqual(points.count(), 0)
+
+
+class GroupTest(PointsCase):
+    def appends(self):
+        nodes = (Web(node.address) for node in self.client.status().nodes)
+        series = 'gorgeous_request_seconds_count{method="append"}'
+        return sum(node.metrics().get(series, 0) for node in nodes)
+
+    def test_writes_that_wait_together_share_an_entry_but_keep_their_own_counts(self):
+        self.create(shards=1)
+        before = self.appends()
+        with ThreadPoolExecutor(16) as pool:
+            list(pool.map(lambda number: self.points.upsert([number], [[number, 0]]), range(400)))
+            self.assertLess(self.appends() - before, 400)
+            deleted = pool.map(lambda number: self.points.delete([number // 2]), range(400))
+            self.assertEqual(sum(deleted), 200)
+        self.assertEqual(self.points.count(), 200)
+
+    def test_new_payloads_for_more_vectors_than_a_frame_holds_go_in_steps(self):
+        self.create(16384, shards=1)
+        rows = byte_rows(260, 16384)
+        self.points.upsert(range(260), rows)
+        self.assertEqual(self.points.set_payloads([*range(261), 0], [{"a": 1}] * 262), 260)
+        self.assertEqual(self.points.count(filter="a == 1"), 260)
+        np.testing.assert_array_equal(self.points.get(259).vector, rows[259])
+        self.points.drop()
 
 
 class ReadTest(PointsCase):
