@@ -2,8 +2,6 @@
 
 #include <openssl/ssl.h>
 
-#include "common/base/strings.h"
-
 namespace gorgeous::coordinator {
 namespace {
 
@@ -37,11 +35,9 @@ Result<TlsContext::Pointer> TlsFor(const EtcdSettings& settings) {
 
 Result<EtcdOptions> ReadEtcdSettings(const EtcdSettings& settings) {
   EtcdOptions options{.prefix = settings.prefix};
-  for (const std::string_view member : Split(settings.members, ',')) {
-    Result<rpc::Address> address = rpc::ParseAddress(member, kDefaultEtcdPort);
-    RETURN_IF_ERROR(address.status().In("--etcd"));
-    options.members.push_back(*std::move(address));
-  }
+  const auto members = rpc::ParseAddressList(settings.members, kDefaultEtcdPort);
+  RETURN_IF_ERROR(members.status().In("--etcd"));
+  options.members = *members;
   if (options.members.size() > kMaxMembers) {
     return Error(Code::kInvalidArgument, "--etcd has {} members, but the limit is {}",
                  options.members.size(), kMaxMembers);

@@ -185,7 +185,7 @@ Status Generation::CopyToOthers() {
   for (auto& entry : fetches) entry.second.wait();
   for (auto& [node_id, fetch] : fetches) {
     // A node that is away catches up later. Any other failure would cost a replica for nothing.
-    const Status outcome = fetch.get();
+    Status outcome = fetch.get();
     if (!outcome.ok() && !tools_.calls.nodes().IsSuspect(node_id)) return outcome;
     for (const std::uint32_t shard : wanted[node_id])
       plan_.shards[shard].CopyOn(node_id)->in_sync = outcome.ok();

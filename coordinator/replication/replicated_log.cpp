@@ -168,7 +168,7 @@ Failures ReplicatedLog::LevelSome(std::span<const std::uint32_t> shards) {
     }
   }
   // An append that is still on its way names a position that this empty entry leaves behind.
-  failures.merge(AppendSome(std::move(fences), true, aligned));
+  failures.merge(AppendSome(fences, true, aligned));
   return failures;
 }
 
@@ -209,12 +209,12 @@ Failures ReplicatedLog::Append(Entries entries, bool replayed) {
     Entries some;
     while (!entries.empty() && some.size() < kShardsAtOnce)
       some.insert(entries.extract(entries.begin()));
-    failures.merge(AppendSome(std::move(some), replayed, {}));
+    failures.merge(AppendSome(some, replayed, {}));
   }
   return failures;
 }
 
-Failures ReplicatedLog::AppendSome(Entries entries, bool replayed, const NodesByShard& nodes) {
+Failures ReplicatedLog::AppendSome(Entries& entries, bool replayed, const NodesByShard& nodes) {
   const Result<CollectionPtr> collection = layout_.get();
   if (!collection.ok()) return FailAll(ShardsIn(entries), collection.status());
   std::map<std::uint32_t, internal::AppendRequest> requests;
@@ -236,8 +236,11 @@ Failures ReplicatedLog::AppendSome(Entries entries, bool replayed, const NodesBy
   NodesByShard survivors;
   for (const auto& [shard, own] : replies) {
     Result<std::vector<std::int64_t>> left = Survivors(shard, own, position_after(shard));
-    if (left.ok()) survivors[shard] = *std::move(left);
-    if (!left.ok()) failures[shard] = left.status();
+    if (left.ok()) {
+      survivors[shard] = *std::move(left);
+    } else {
+      failures[shard] = left.status();
+    }
   }
   if (const Status shrunk = Shrink(**collection, survivors); !shrunk.ok()) {
     failures.merge(FailAll(ShardsIn(survivors), shrunk));

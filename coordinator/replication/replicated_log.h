@@ -88,8 +88,8 @@ class ReplicatedLog {
   // Returns the nodes that are at the furthest position.
   Result<std::vector<std::int64_t>> Align(const Collection& collection, std::uint32_t shard,
                                           Replies& replies);
-  // To `nodes` alone, or with none given to each shard's whole set.
-  Failures AppendSome(Entries entries, bool replayed, const NodesByShard& nodes);
+  // To `nodes` alone, or with none given to each shard's whole set. It uses the entries up.
+  Failures AppendSome(Entries& entries, bool replayed, const NodesByShard& nodes);
   // Notes the shard's room, and returns the nodes at `position` that can stay in its set.
   Result<std::vector<std::int64_t>> Survivors(std::uint32_t shard, const Replies& replies,
                                               const internal::Position& position);

@@ -42,7 +42,7 @@ class CatalogTest : public testing::Test {
 
   // Returns a job that builds generation 9 of the second shard.
   Job StartBuilding(JobKind kind) {
-    const Job job = Must(Start(kind));
+    Job job = Must(Start(kind));
     Must(catalog_->BeginGeneration(job.id, 9, {2}));
     return job;
   }
