@@ -34,7 +34,8 @@ class RunTest(unittest.TestCase):
             shutil.rmtree(folder)
         self.assertEqual(done.returncode, 1, done.stdout + done.stderr)
         # Whichever client meets the loss first reports it.
-        loss = r"(lost writes|points back|acknowledged version).*\n(.*\n)*.*\(acknowledged\)"
+        # An id's last few writes follow, and all of those may have failed.
+        loss = r"(lost writes|points back|acknowledged version).*\n(.*\n)*? *id "
         self.assertRegex(done.stdout, rf"VIOLATION .*({loss}|reported \d+ points, not)")
 
     def test_it_says_so_if_it_may_not_make_namespaces(self):
