@@ -36,7 +36,8 @@ class RunTest(unittest.TestCase):
         # Whichever client meets the loss first reports it.
         # An id's last few writes follow, and all of those may have failed.
         loss = r"(lost writes|points back|acknowledged version).*\n(.*\n)*? *id "
-        self.assertRegex(done.stdout, rf"VIOLATION .*({loss}|reported \d+ points, not)")
+        too_few = r"reported \d+ points, not|gave \d+ of the \d+ points"
+        self.assertRegex(done.stdout, rf"VIOLATION .*({loss}|{too_few})")
 
     def test_it_says_so_if_it_may_not_make_namespaces(self):
         # Root in a user namespace of its own, but with no capability.
