@@ -206,6 +206,8 @@ struct ReplicaInfo {
   11: bool in_sync
   /** Set while it is being made to take the place of the replica on this node. */
   12: optional string replaces_node_id
+  /** Names a damaged file of a replica that still serves. Calls that need the damaged part fail. */
+  13: optional string damage
 }
 
 struct ShardInfo {
@@ -291,6 +293,21 @@ struct CheckShardReply {
   1: list<string> problems
   2: i64 points
   3: i64 verified_bytes
+}
+
+struct CheckServerRequest {
+  /** As in MoveReplicaRequest. Unset for the coordinator. */
+  1: optional string node
+  /** As in CheckShardRequest. */
+  2: optional i32 timeout_ms
+}
+
+struct CheckServerReply {
+  /** For people to read. Each names a file that is damaged now. */
+  1: list<string> problems
+  2: i64 verified_bytes
+  /** For people to read: the last 16 damaged files that the server has replaced since it started. */
+  3: list<string> repairs
 }
 
 // ---- Points ----
@@ -673,6 +690,8 @@ struct ClusterStatusReply {
   8: string catalog
   /** With etcd, those that run. */
   9: list<CoordinatorInfo> coordinators
+  /** What an operator should know of the coordinator, such as a damaged file. */
+  10: list<string> warnings
 }
 
 struct AuthenticateRequest {
@@ -713,6 +732,9 @@ service Gorgeous {
 
   /** Reads all that a shard's replicas store, verifies its checksums, and compares them. */
   CheckShardReply checkShard(1: CheckShardRequest request) throws (1: GorgeousError error)
+
+  /** Verifies the files of a server that belong to no one shard: its database, or the catalog. */
+  CheckServerReply checkServer(1: CheckServerRequest request) throws (1: GorgeousError error)
 
   /** Slows down while indexing is behind, and then fails as OVERLOADED. */
   UpsertPointsReply upsertPoints(1: UpsertPointsRequest request) throws (1: GorgeousError error)

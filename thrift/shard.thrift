@@ -259,6 +259,10 @@ struct CheckSnapshotReply {
   2: i64 digest
 }
 
+struct CheckNodeRequest {
+  1: i64 node_id
+}
+
 /**
  * Has the node replace its replica with a snapshot of another's. Repeat it until it is done. The
  * work starts with the second request, so that one that the network has held up does nothing, and it
@@ -297,6 +301,7 @@ struct ReplicaReport {
   9: i64 buffered_points
   10: i64 dead_rows
   11: bool merging
+  12: optional string damage
 }
 
 struct NodeReport {
@@ -447,6 +452,9 @@ service ShardNode {
       throws (1: gorgeous.GorgeousError error)
 
   CheckSnapshotReply checkSnapshot(1: CheckSnapshotRequest request)
+      throws (1: gorgeous.GorgeousError error)
+
+  gorgeous.CheckServerReply checkNode(1: CheckNodeRequest request)
       throws (1: gorgeous.GorgeousError error)
 
   /** Throws the copy's error, if it has failed. */

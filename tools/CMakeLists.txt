@@ -1,5 +1,6 @@
 add_subdirectory(readers)
 add_subdirectory(output)
+add_subdirectory(backup)
 add_subdirectory(load)
 add_subdirectory(local_cluster)
 add_subdirectory(command)

@@ -88,6 +88,11 @@ Result<api::CheckShardReply> Client::CheckShard(const api::CheckShardRequest& re
                         client::RepeatableWithin(request, kDefaultCheckTimeoutMs));
 }
 
+Result<api::CheckServerReply> Client::CheckServer(const api::CheckServerRequest& request) {
+  return channel_->Call(&Stub::send_checkServer, &Stub::recv_checkServer, request,
+                        client::RepeatableWithin(request, kDefaultCheckTimeoutMs));
+}
+
 Result<api::BeginImportReply> Client::BeginImport(const api::BeginImportRequest& request) {
   return channel_->Call(&Stub::send_beginImport, &Stub::recv_beginImport, request, kOnce);
 }

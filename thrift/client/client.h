@@ -56,6 +56,7 @@ class Client {
   Result<api::SetAliasReply> SetAlias(const std::string& alias, const std::string& collection);
   Status DropAlias(const std::string& alias);
   Result<api::CheckShardReply> CheckShard(const api::CheckShardRequest& request);
+  Result<api::CheckServerReply> CheckServer(const api::CheckServerRequest& request);
 
   // These four take any number of points. A batch past the limits of one request goes in several,
   // in order: `timeout_ms` holds for each, and those before one that fails stay applied.

@@ -50,6 +50,13 @@ std::vector<Command> MakeCommands() {
       {"shards", "N", "Shards, at most 1024 (default: as it is)"},
       {"replicas", "R", "Copies of each shard, on as many nodes; at most 8 (default: as it is)"},
       {"partition", "similarity|hash", "How points are dealt to shards (default: as it is)"}};
+  const Flags restore = {
+      {"shards", "N", "Shards, at most 1024 (default: as in the backup)"},
+      {"replicas", "R", "Copies of each shard (default: as in the backup, or one a live node)"},
+      {"partition", "similarity|hash",
+       "How points are dealt to shards (default: as in the backup)"},
+      {"memory", "SIZE", "The index's memory, like 20% or 512MiB (default: as in the backup)"},
+      {"verify-only"}};
   const Flags move = {
       {"shard", "N", "The shard, counted from 0"}, {"from", "NODE"}, {"to", "NODE"}};
   constexpr std::size_t kAny = std::numeric_limits<std::size_t>::max();
@@ -110,6 +117,11 @@ std::vector<Command> MakeCommands() {
        Takes({Flags{{"undo"}}, detach}), "10.0.0.5:9480", PrepareDrain},
       {"rebalance", "", "Move replicas until they are spread evenly over the live nodes", 0, 0,
        Takes({detach}), "--detach", PrepareRebalance},
+      {"backup", "NAME DIR",
+       "Copy a collection as of one moment, or what is new of it, to a folder", 2, 2, Takes({}),
+       "books /backups/books", PrepareBackup},
+      {"restore", "NAME DIR", "Verify a backup, and load it as a new collection", 2, 2,
+       Takes({restore, detach}), "books /backups/books --shards 5", PrepareRestore},
   };
 }
 

@@ -1,0 +1,1 @@
+add_library(gorgeous_backup INTERFACE)
