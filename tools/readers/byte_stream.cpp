@@ -49,20 +49,26 @@ ByteStream::ByteStream() = default;
 ByteStream::~ByteStream() = default;
 
 Result<std::unique_ptr<ByteStream>> ByteStream::Open(const std::string& path) {
+  if (path == "-") return Of(File(), "standard input");
+  ASSIGN_OR_RETURN(File file, File::Open(path, O_RDONLY));
+  return Of(std::move(file), path);
+}
+
+Result<std::unique_ptr<ByteStream>> ByteStream::Of(File file, std::string name, bool as_pipe) {
   std::unique_ptr<ByteStream> stream(new ByteStream());
-  if (path != "-") RETURN_IF_ERROR(stream->OpenFile(path));
+  stream->name_ = std::move(name);
+  stream->descriptor_ = std::max(file.descriptor(), STDIN_FILENO);
+  stream->file_ = std::move(file);
+  if (!as_pipe && stream->file_.descriptor() >= 0) RETURN_IF_ERROR(stream->Measure());
   RETURN_IF_ERROR(stream->DetectGzip().In(stream->name()));
   return stream;
 }
 
-Status ByteStream::OpenFile(const std::string& path) {
-  ASSIGN_OR_RETURN(file_, File::Open(path, O_RDONLY));
-  name_ = path;
-  descriptor_ = file_.descriptor();
+Status ByteStream::Measure() {
   struct stat facts {};
-  if (fstat(descriptor_, &facts) != 0) return SystemError(errno, "cannot stat " + path);
+  if (fstat(descriptor_, &facts) != 0) return SystemError(errno, "cannot stat " + name_);
   if (S_ISDIR(facts.st_mode)) {
-    return Error(Code::kInvalidArgument, "{} is a folder: name the files in it", path);
+    return Error(Code::kInvalidArgument, "{} is a folder: name the files in it", name_);
   }
   if (S_ISREG(facts.st_mode)) file_bytes_ = facts.st_size;
   return {};

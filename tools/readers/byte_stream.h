@@ -20,6 +20,8 @@ class ByteStream {
  public:
   // "-" is standard input.
   static Result<std::unique_ptr<ByteStream>> Open(const std::string& path);
+  // From where `file` stands. With `as_pipe` it neither seeks nor looks at the file's size.
+  static Result<std::unique_ptr<ByteStream>> Of(File file, std::string name, bool as_pipe = false);
   ~ByteStream();
 
   // For messages: the path, or "standard input".
@@ -51,7 +53,7 @@ class ByteStream {
 
   ByteStream();
 
-  Status OpenFile(const std::string& path);
+  Status Measure();
   Status DetectGzip();
   Result<std::size_t> ReadOnce(std::span<char> out);
   Result<std::size_t> ReadFile(std::span<char> out);
