@@ -8,7 +8,8 @@ endforeach()
 
 gorgeous_library(gorgeous_coordinator
   SOURCES active.cpp admission.cpp api_handlers.cpp catalog.cpp catalog_jobs.cpp catalog_records.cpp
-          catalog_store.cpp check_handlers.cpp check_shard.cpp checks.cpp config.cpp describe.cpp jobs/build_jobs.cpp
+          catalog_store.cpp check_handlers.cpp check_shard.cpp checks.cpp config.cpp describe.cpp
+          jobs/backup_job.cpp jobs/backup_source.cpp jobs/build_jobs.cpp
           jobs/cluster_build.cpp jobs/dealing.cpp jobs/generation.cpp jobs/jobs.cpp
           jobs/move_jobs.cpp jobs/row_splitter.cpp jobs/running_job.cpp node_calls.cpp nodes.cpp
           partition.cpp placement.cpp placement_handlers.cpp point_call.cpp point_handlers.cpp

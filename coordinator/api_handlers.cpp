@@ -6,6 +6,7 @@
 #include "coordinator/checks.h"
 #include "coordinator/config.h"
 #include "coordinator/describe.h"
+#include "coordinator/jobs/backup_job.h"
 #include "coordinator/jobs/build_jobs.h"
 #include "thrift/convert.h"
 
@@ -16,13 +17,6 @@ namespace {
 constexpr std::uint32_t kMaxIdsPerBatch = 1 << 21;
 // Far above any real import, and low enough that sizes in bytes cannot overflow.
 constexpr std::int64_t kMaxExpectedRows = std::int64_t{1} << 40;
-
-template <typename Reply>
-void ReplyWithJob(const rpc::Call& call, const Job& job) {
-  Reply reply;
-  reply.job = Describe(job);
-  call.Reply(reply);
-}
 
 }  // namespace
 
@@ -54,13 +48,15 @@ void ApiHandlers::AddTo(rpc::Service& service) {
       "importBatch", Role::kAdmin,
       [this](api::ImportBatchRequest&& batch, const rpc::Call& call) {
         const std::int64_t job_id = batch.job_id;
-        DeliverToImport(job_id, {ImportCall::Kind::kBatch, call, std::move(batch)});
+        Deliver(job_id, {JobKind::kImport, JobCall::Kind::kBatch, call, std::move(batch)});
       },
       kMaxIdsPerBatch);
   AddOnLoop(service, "describeCollection", Role::kReader, &ApiHandlers::DescribeCollection);
   AddOnLoop(service, "listCollections", Role::kReader, &ApiHandlers::ListCollections);
   AddOnLoop(service, "checkShard", Role::kAdmin, &ApiHandlers::CheckShard);
   AddOnLoop(service, "finishImport", Role::kAdmin, &ApiHandlers::FinishImport);
+  AddOnLoop(service, "readBackup", Role::kAdmin, &ApiHandlers::ReadBackup);
+  AddOnLoop(service, "finishBackup", Role::kAdmin, &ApiHandlers::FinishBackup);
   AddOnLoop(service, "getJob", Role::kReader, &ApiHandlers::GetJob);
   AddOnLoop(service, "listJobs", Role::kReader, &ApiHandlers::ListJobs);
   AddOnLoop(service, "clusterStatus", Role::kReader, &ApiHandlers::ClusterStatus);
@@ -69,6 +65,7 @@ void ApiHandlers::AddTo(rpc::Service& service) {
   AddWriter(service, "setAlias", &ApiHandlers::SetAlias);
   AddWriter(service, "dropAlias", &ApiHandlers::DropAlias);
   AddWriter(service, "beginImport", &ApiHandlers::BeginImport);
+  AddWriter(service, "beginBackup", &ApiHandlers::BeginBackup);
   AddWriter(service, "rebuild", &ApiHandlers::Rebuild);
   AddWriter(service, "cancelJob", &ApiHandlers::CancelJob);
 }
@@ -163,6 +160,9 @@ Status ApiHandlers::CheckShard(const api::CheckShardRequest& request, const rpc:
 Status ApiHandlers::BeginImport(const api::BeginImportRequest& request, const rpc::Call& call) {
   Result<CollectionPtr> found = catalog_.Resolve(request.collection);
   if (request.__isset.create_config && found.ok()) {
+    if (request.only_if_new) {
+      return Error(Code::kAlreadyExists, "the name '{}' is taken", request.collection);
+    }
     RETURN_IF_ERROR(CheckAgrees(**found, request.create_config));
   } else if (request.__isset.create_config) {
     ASSIGN_OR_RETURN(Collection planned, PlanCollection(request.collection, request.create_config));
@@ -177,16 +177,38 @@ Status ApiHandlers::BeginImport(const api::BeginImportRequest& request, const rp
   RETURN_IF_ERROR(Validate(collection->budget, collection->space, request.expected_rows));
   ASSIGN_OR_RETURN(const auto job,
                    jobs_.Start({.kind = JobKind::kImport}, collection.get(), RunImport));
-  job->Deliver({ImportCall::Kind::kBegin, call});
+  job->Deliver({JobKind::kImport, JobCall::Kind::kBegin, call});
   return {};
 }
 
 Status ApiHandlers::FinishImport(const api::FinishImportRequest& request, const rpc::Call& call) {
-  DeliverToImport(request.job_id, {ImportCall::Kind::kFinish, call});
+  Deliver(request.job_id, {JobKind::kImport, JobCall::Kind::kFinish, call});
   return {};
 }
 
-void ApiHandlers::DeliverToImport(std::int64_t job_id, ImportCall call) {
+Status ApiHandlers::BeginBackup(const api::BeginBackupRequest& request, const rpc::Call& call) {
+  ASSIGN_OR_RETURN(const CollectionPtr collection, catalog_.Resolve(request.collection));
+  if (collection->provisional) return StillImporting(*collection);
+  const auto work = [known = std::set(request.known_parts.begin(), request.known_parts.end())](
+                        const JobTools& tools, RunningJob& running) {
+    return RunBackup(tools, running, known);
+  };
+  ASSIGN_OR_RETURN(const auto job, jobs_.Start({.kind = JobKind::kBackup}, collection.get(), work));
+  job->Deliver({JobKind::kBackup, JobCall::Kind::kBegin, call});
+  return {};
+}
+
+Status ApiHandlers::ReadBackup(const api::ReadBackupRequest& request, const rpc::Call& call) {
+  Deliver(request.job_id, {JobKind::kBackup, JobCall::Kind::kBatch, call, {}, request});
+  return {};
+}
+
+Status ApiHandlers::FinishBackup(const api::FinishBackupRequest& request, const rpc::Call& call) {
+  Deliver(request.job_id, {JobKind::kBackup, JobCall::Kind::kFinish, call});
+  return {};
+}
+
+void ApiHandlers::Deliver(std::int64_t job_id, JobCall call) {
   if (const std::shared_ptr<RunningJob> job = jobs_.FindRunning(job_id)) {
     return job->Deliver(std::move(call));
   }

@@ -35,6 +35,9 @@ class ApiHandlers {
   Status CheckShard(const api::CheckShardRequest& request, const rpc::Call& call);
   Status BeginImport(const api::BeginImportRequest& request, const rpc::Call& call);
   Status FinishImport(const api::FinishImportRequest& request, const rpc::Call& call);
+  Status BeginBackup(const api::BeginBackupRequest& request, const rpc::Call& call);
+  Status ReadBackup(const api::ReadBackupRequest& request, const rpc::Call& call);
+  Status FinishBackup(const api::FinishBackupRequest& request, const rpc::Call& call);
   Status Rebuild(const api::RebuildRequest& request, const rpc::Call& call);
   Status GetJob(const api::GetJobRequest& request, const rpc::Call& call);
   Status ListJobs(const api::ListJobsRequest& request, const rpc::Call& call);
@@ -50,7 +53,7 @@ class ApiHandlers {
 
   Result<Collection> PlanCollection(const std::string& name, const api::CollectionConfig& config);
   Status Drop(const CollectionPtr& collection, const rpc::Call& call);
-  void DeliverToImport(std::int64_t job_id, ImportCall call);
+  void Deliver(std::int64_t job_id, JobCall call);
 
   rpc::EventLoops& loops_;
   const JobTools tools_;

@@ -79,7 +79,8 @@ enum class JobKind : std::uint8_t {
   kMove = 3,
   kDrain = 4,
   kRebalance = 5,
-  kReshard = 6
+  kReshard = 6,
+  kBackup = 7
 };
 enum class JobState : std::uint8_t { kRunning = 1, kSucceeded = 2, kFailed = 3, kCancelled = 4 };
 
@@ -109,7 +110,9 @@ struct Job {
   std::string step;
   double progress = 0;
 
-  bool survives_restarts() const { return kind != JobKind::kImport && kind != JobKind::kRebuild; }
+  bool survives_restarts() const {
+    return kind != JobKind::kImport && kind != JobKind::kRebuild && kind != JobKind::kBackup;
+  }
 };
 
 // Replicas that a node is to remove. Each field that is set narrows it.

@@ -35,6 +35,7 @@ JsonObject ShardJson(const api::ShardInfo& shard) {
                            .Add("dead_rows", replica.dead_rows)
                            .Add("merging", replica.merging);
     if (replica.__isset.problem) json.Add("problem", replica.problem);
+    if (replica.__isset.damage) json.Add("damage", replica.damage);
     if (replica.__isset.replaces_node_id) json.Add("replaces_node_id", replica.replaces_node_id);
     if (replica.__isset.memory) json.Add("memory", PlanJson(replica.memory));
   }
@@ -108,6 +109,7 @@ JsonObject ToJson(const api::ClusterStatusReply& status) {
       .Add("degraded_shards", status.degraded_shards)
       .Add("catalog", status.catalog)
       .Add("coordinators", coordinators)
+      .Add("warnings", status.warnings)
       .Add("nodes", nodes);
 }
 

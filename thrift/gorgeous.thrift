@@ -477,6 +477,7 @@ enum JobKind {
   DRAIN = 4,
   REBALANCE = 5,
   RESHARD = 6,
+  BACKUP = 7,
 }
 
 enum JobState {
@@ -489,7 +490,7 @@ enum JobState {
 /**
  * Long work. A collection runs one job at a time, and the cluster one drain or rebalance. A job that
  * fails or is cancelled changes nothing, but for the moves that a drain or rebalance has finished.
- * The crash of a server that it needs fails an import or a rebuild; the other kinds go on.
+ * The crash of a server that it needs fails an import, a rebuild or a backup; the others go on.
  */
 struct Job {
   1: i64 id
@@ -520,6 +521,8 @@ struct BeginImportRequest {
   2: optional CollectionConfig create_config
   /** If known, lets too small a memory budget be refused at once. */
   3: optional i64 expected_rows
+  /** With `create_config`: fail with ALREADY_EXISTS if a collection or an alias has the name. */
+  4: optional bool only_if_new
 }
 
 struct BeginImportReply {
@@ -641,6 +644,65 @@ struct CancelJobRequest {
 }
 
 struct CancelJobReply {
+  1: Job job
+}
+
+// ---- Backups ----
+//
+// A backup is a collection's points at one moment, divided into parts. A part is a fixed list of
+// rows, each a point, which is live until it is deleted or replaced. A later backup lists many of
+// the same parts, so a client that has kept their points need only ask which are still live.
+
+struct BackupPart {
+  /** In all backups of a collection, parts with one id have the same rows in the same order. */
+  1: i64 id
+  2: i64 rows
+  /** Its live rows: at least one. Each of the collection's points is live in exactly one part. */
+  3: i64 points
+}
+
+struct BeginBackupRequest {
+  1: string collection
+  /** The ids of at most 65,536 parts that the client has. Where there is a choice, they are used. */
+  2: optional list<i64> known_parts
+}
+
+struct BeginBackupReply {
+  1: Job job
+  /** Stays the same for the collection's life, and differs from that of any other of its name. */
+  2: i64 collection_id
+  3: CollectionConfig config
+  /** The backup's moment, in milliseconds since 1970, UTC. */
+  4: i64 taken_at_ms
+  /** At most 65,536. */
+  5: list<BackupPart> parts
+}
+
+struct ReadBackupRequest {
+  1: i64 job_id
+  2: i64 part_id
+  /** Counted from 0, and below the part's `rows`. */
+  3: i64 first_row
+  /** The most rows to cover: from 1 to 65,536, the default. */
+  4: optional i32 limit
+  /** True by default. Without points, a reply covers `limit` rows, or all that are left. */
+  5: optional bool with_points
+}
+
+struct ReadBackupReply {
+  /** How many it covers, from `first_row` on: at least one. */
+  1: i32 rows
+  /** A bit for each of them, set if it is live: the first row's is the first byte's lowest. */
+  2: binary live
+  /** The live ones in order, with vectors and payloads: at most 16,384, of about 4 MiB in all. */
+  3: optional Points points
+}
+
+struct FinishBackupRequest {
+  1: i64 job_id
+}
+
+struct FinishBackupReply {
   1: Job job
 }
 
@@ -786,6 +848,22 @@ service Gorgeous {
 
   /** Starts a job that moves replicas until each collection's are spread evenly over live nodes. */
   RebalanceReply rebalance(1: RebalanceRequest request) throws (1: GorgeousError error)
+
+  /**
+   * Starts a backup job, which holds the collection as it is at one moment during this call while
+   * writes go on. Read its parts with readBackup, then call finishBackup; an import loads them again.
+   * The job fails after 10 minutes without a call, or 5 s after the last call's connection closes.
+   */
+  BeginBackupReply beginBackup(1: BeginBackupRequest request) throws (1: GorgeousError error)
+
+  /**
+   * Call it one at a time, in any order; it is safe to repeat. Rows that no replica can supply
+   * intact fail the job.
+   */
+  ReadBackupReply readBackup(1: ReadBackupRequest request) throws (1: GorgeousError error)
+
+  /** Returns once the job has succeeded. Safe to repeat. */
+  FinishBackupReply finishBackup(1: FinishBackupRequest request) throws (1: GorgeousError error)
 
   GetJobReply getJob(1: GetJobRequest request) throws (1: GorgeousError error)
 

@@ -195,13 +195,14 @@ struct CountShardsReply {
   1: i64 points
 }
 
-// ---- Snapshots: a replica at one moment, to be copied or checked ----
+// ---- Snapshots: a replica at one moment, to be copied, checked or backed up ----
 
 /** The node forgets a snapshot that is not used for a minute. */
 struct OpenSnapshotRequest {
   1: i64 node_id
   2: i64 collection_id
   3: ShardVersion version
+  4: bool with_parts
 }
 
 struct SegmentOutline {
@@ -218,6 +219,17 @@ struct OpenSnapshotReply {
   3: Arrivals arrivals
   4: gorgeous.MemoryBudget memory
   5: list<SegmentOutline> segments
+  /** For a backup: its segments and then its buffer, even those with no points. */
+  6: list<gorgeous.BackupPart> parts
+}
+
+/** As in gorgeous.ReadBackupRequest. With a limit of 0 it only keeps the snapshot open. */
+struct PartRange {
+  /** Its place in the snapshot's `parts`. */
+  1: i32 part
+  2: i64 first_row
+  3: i32 limit
+  4: bool with_points
 }
 
 struct ReadSnapshotRequest {
@@ -228,6 +240,8 @@ struct ReadSnapshotRequest {
   4: i32 segment
   /** The last reply's `next_cursor`. Empty at first. */
   5: binary cursor
+  /** Takes the place of a stream. */
+  6: optional PartRange range
 }
 
 struct ReadSnapshotReply {
@@ -236,6 +250,8 @@ struct ReadSnapshotReply {
   2: i64 checksum
   /** Empty at the stream's end. */
   3: binary next_cursor
+  /** For a `range`. */
+  4: optional gorgeous.ReadBackupReply page
 }
 
 struct CloseSnapshotRequest {

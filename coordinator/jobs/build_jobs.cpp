@@ -15,7 +15,6 @@ namespace {
 
 using namespace std::chrono_literals;
 
-constexpr auto kMaxClientSilence = 10min;
 // With these a reshard bears with a missing node for about a quarter of an hour.
 constexpr int kMaxReshardTries = 120;
 constexpr auto kFirstReshardDelay = 250ms;
@@ -33,9 +32,10 @@ Status TakeBatch(const api::ImportBatchRequest& batch, RowSplitter& splitter,
 
 Status ReceiveRows(RunningJob& job, Generation& generation, RowSplitter& splitter) {
   while (true) {
-    ASSIGN_OR_RETURN(const ImportCall* next, job.PeekCall(kMaxClientSilence));
-    if (next->kind == ImportCall::Kind::kFinish) return {};
-    if (next->kind == ImportCall::Kind::kBegin) {
+    ASSIGN_OR_RETURN(const JobCall* next, job.PeekCall(kMaxClientSilence));
+    if (next == nullptr) return SilentClient();
+    if (next->kind == JobCall::Kind::kFinish) return {};
+    if (next->kind == JobCall::Kind::kBegin) {
       api::BeginImportReply reply;
       reply.job = Describe(job.Snapshot());
       reply.config = ConfigOf(generation.plan());

@@ -1,7 +1,5 @@
 #include "coordinator/jobs/running_job.h"
 
-#include "coordinator/describe.h"
-
 namespace gorgeous::coordinator {
 namespace {
 
@@ -10,18 +8,26 @@ constexpr std::size_t kMaxQueuedCalls = 4;
 
 }  // namespace
 
-void AnswerLateCall(const Job& job, const ImportCall& late) {
-  if (job.kind != JobKind::kImport) {
-    return late.call.Fail(Error(Code::kFailedPrecondition, "job {} is not an import", job.id));
+Status SilentClient() {
+  return Error(Code::kDeadlineExceeded, "the client sent nothing for {} minutes",
+               kMaxClientSilence.count());
+}
+
+void AnswerLateCall(const Job& job, const JobCall& late) {
+  const bool to_import = late.job_kind == JobKind::kImport;
+  if (job.kind != late.job_kind) {
+    return late.call.Fail(Error(Code::kFailedPrecondition, "job {} is not {}", job.id,
+                                to_import ? "an import" : "a backup"));
   }
   if (!job.error.ok()) return late.call.Fail(job.error);
-  if (late.kind != ImportCall::Kind::kFinish) {
-    return late.call.Fail(
-        Error(Code::kFailedPrecondition, "import {} is finished and takes no more rows", job.id));
+  if (late.kind != JobCall::Kind::kFinish) {
+    return late.call.Fail(to_import ? Error(Code::kFailedPrecondition,
+                                            "import {} is finished and takes no more rows", job.id)
+                                    : Error(Code::kFailedPrecondition,
+                                            "backup {} is finished: begin another", job.id));
   }
-  api::FinishImportReply reply;
-  reply.job = Describe(job);
-  late.call.Reply(reply);
+  if (to_import) return ReplyWithJob<api::FinishImportReply>(late.call, job);
+  ReplyWithJob<api::FinishBackupReply>(late.call, job);
 }
 
 Job RunningJob::Snapshot() const {
@@ -47,12 +53,12 @@ bool RunningJob::suspended() const {
   return suspended_;
 }
 
-void RunningJob::Deliver(ImportCall call) {
+void RunningJob::Deliver(JobCall call) {
   const std::lock_guard lock(mutex_);
-  if (!takes_calls_) return AnswerLateCall(job_, call);
+  if (!takes_calls_ || call.job_kind != job_.kind) return AnswerLateCall(job_, call);
   if (calls_.size() >= kMaxQueuedCalls) {
     return call.call.Fail(Error(Code::kOverloaded,
-                                "import {} has {} calls in hand: send one at a time", job_.id,
+                                "job {} has {} calls in hand: send one at a time", job_.id,
                                 calls_.size()));
   }
   calls_.push_back(std::move(call));
@@ -99,13 +105,11 @@ Status RunningJob::Sleep(rpc::Clock::duration duration) {
   return cancellation_;
 }
 
-Result<const ImportCall*> RunningJob::PeekCall(rpc::Clock::duration timeout) {
+Result<const JobCall*> RunningJob::PeekCall(rpc::Clock::duration timeout) {
   std::unique_lock lock(mutex_);
   changed_.wait_for(lock, timeout, [this] { return !cancellation_.ok() || !calls_.empty(); });
   RETURN_IF_ERROR(cancellation_);
-  if (!calls_.empty()) return &calls_.front();
-  return Error(Code::kDeadlineExceeded, "the client sent nothing for {} minutes",
-               timeout / std::chrono::minutes(1));
+  return calls_.empty() ? nullptr : &calls_.front();
 }
 
 void RunningJob::PopCall() {
@@ -116,7 +120,7 @@ void RunningJob::PopCall() {
 void RunningJob::StopTakingCalls() {
   const std::lock_guard lock(mutex_);
   takes_calls_ = false;
-  for (const ImportCall& late : calls_) AnswerLateCall(job_, late);
+  for (const JobCall& late : calls_) AnswerLateCall(job_, late);
   calls_.clear();
 }
 

@@ -3,6 +3,7 @@
 #include <xxhash.h>
 
 #include "common/process/random_id.h"
+#include "shard/server/backup_parts.h"
 #include "shard/server/wire.h"
 #include "shard/store/check.h"
 #include "shard/store/transfer.h"
@@ -52,6 +53,7 @@ Result<internal::OpenSnapshotReply> Snapshots::Open(const internal::OpenSnapshot
     outline.has_payloads = entry.has_payloads;
     outline.file_bytes = static_cast<std::int64_t>(part.segment->index()->info().file_bytes);
   }
+  if (request.with_parts) reply.parts = ListParts(*snapshot.view);
   const std::lock_guard lock(mutex_);
   if (held_.size() >= kMaxOpen) {
     return Error(Code::kOverloaded, "the node holds its limit of {} snapshots", kMaxOpen);
@@ -70,10 +72,15 @@ Result<Snapshots::Held> Snapshots::Use(std::int64_t id, bool close) {
 
 Result<internal::ReadSnapshotReply> Snapshots::Read(const internal::ReadSnapshotRequest& request) {
   ASSIGN_OR_RETURN(const Held held, Use(request.snapshot_id, false));
+  internal::ReadSnapshotReply reply;
+  if (request.__isset.range) {
+    ASSIGN_OR_RETURN(reply.page, ReadPart(*held.view, request.range));
+    reply.__isset.page = true;
+    return reply;
+  }
   ASSIGN_OR_RETURN(store::Piece piece,
                    store::ReadPiece(*held.view, static_cast<store::Stream>(request.stream),
                                     request.segment, request.cursor));
-  internal::ReadSnapshotReply reply;
   reply.checksum = static_cast<std::int64_t>(XXH3_64bits(piece.bytes.data(), piece.bytes.size()));
   reply.bytes = std::move(piece.bytes);
   reply.next_cursor = std::move(piece.next);

@@ -12,7 +12,7 @@
 
 namespace gorgeous::node {
 
-// Holds replicas as they were at one moment, while another node copies them or they are checked.
+// Holds replicas as they were at one moment, while they are copied, checked or backed up.
 // Thread-safe. Open and Read wait for the disk.
 class Snapshots {
  public:

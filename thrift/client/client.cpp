@@ -138,6 +138,22 @@ Result<api::Job> Client::Rebalance() {
               &api::RebalanceReply::job);
 }
 
+Result<api::BeginBackupReply> Client::BeginBackup(const api::BeginBackupRequest& request) {
+  return channel_->Call(&Stub::send_beginBackup, &Stub::recv_beginBackup, request, kOnce);
+}
+
+Result<api::ReadBackupReply> Client::ReadBackup(const api::ReadBackupRequest& request) {
+  return channel_->Call(&Stub::send_readBackup, &Stub::recv_readBackup, request, kRepeatable);
+}
+
+Result<api::Job> Client::FinishBackup(std::int64_t job_id) {
+  api::FinishBackupRequest request;
+  request.job_id = job_id;
+  return Take(
+      channel_->Call(&Stub::send_finishBackup, &Stub::recv_finishBackup, request, kRepeatable),
+      &api::FinishBackupReply::job);
+}
+
 Result<api::Job> Client::GetJob(std::int64_t job_id, milliseconds wait) {
   api::GetJobRequest request;
   request.job_id = job_id;

@@ -88,6 +88,10 @@ class Client {
   Status UndrainNode(const std::string& node);
   Result<api::Job> Rebalance();
 
+  Result<api::BeginBackupReply> BeginBackup(const api::BeginBackupRequest& request);
+  Result<api::ReadBackupReply> ReadBackup(const api::ReadBackupRequest& request);
+  Result<api::Job> FinishBackup(std::int64_t job_id);
+
   Result<api::Job> GetJob(std::int64_t job_id, std::chrono::milliseconds wait = {});
   // An empty name lists every collection's jobs.
   Result<std::vector<api::Job>> ListJobs(const std::string& collection = "");

@@ -33,7 +33,7 @@ TAKEOVER_PATIENCE = 15.0
 # collection as an alias's previous one.
 UNREPEATABLE = frozenset(
     {"createCollection", "dropCollection", "beginImport", "rebuild", "setAlias", "dropAlias"}
-    | {"reshard", "moveReplica", "drainNode", "rebalance"}
+    | {"reshard", "moveReplica", "drainNode", "rebalance", "beginBackup"}
 )
 
 

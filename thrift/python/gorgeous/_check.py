@@ -1,9 +1,9 @@
-"""Verifies a shard."""
+"""Verifies a shard, or a server's own files."""
 
 from ._channel import Channel
 from ._wire import api
 from .errors import CorruptionError, StorageError, UnavailableError
-from .models import ShardCheck
+from .models import ServerCheck, ShardCheck
 
 DEFAULT_TIMEOUT_MS = 3_600_000
 
@@ -16,3 +16,13 @@ def check(channel: Channel, collection: str, shard: int, timeout_ms: int | None)
     except (CorruptionError, StorageError, UnavailableError) as error:
         return ShardCheck(shard, [str(error)], 0, 0)
     return ShardCheck(shard, reply.problems, reply.points, reply.verified_bytes)
+
+
+def check_server(channel: Channel, node_id: str | None, timeout_ms: int | None) -> ServerCheck:
+    """As with a shard, a server that cannot be read has that as its problem."""
+    request = api.CheckServerRequest(node_id, timeout_ms)
+    try:
+        reply = channel.call("checkServer", request, (timeout_ms or DEFAULT_TIMEOUT_MS) / 1000)
+    except (CorruptionError, StorageError, UnavailableError) as error:
+        return ServerCheck(node_id, [str(error)], 0, [])
+    return ServerCheck(node_id, reply.problems, reply.verified_bytes, reply.repairs)

@@ -7,15 +7,15 @@ import ssl
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from . import _jobs
+from . import _check, _jobs
 from ._access import access_from
-from ._arguments import Settings, to_config
+from ._arguments import Settings, to_config, to_ms
 from ._channel import Channel
 from ._connection import parse_address
 from ._wire import api, to_model
 from .collection import Collection
 from .errors import InvalidArgumentError
-from .models import ClusterStatus, CollectionInfo, Job
+from .models import ClusterStatus, CollectionInfo, Job, ServerCheck
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -97,6 +97,14 @@ class Client:
 
     def status(self) -> ClusterStatus:
         return to_model(self._channel.call("clusterStatus", api.ClusterStatusRequest()))
+
+    def check_servers(self, *, timeout: float | None = None) -> list[ServerCheck]:
+        """Verifies the files that belong to no one shard: the catalog, then each node's database.
+
+        `Collection.check` verifies the rest.
+        """
+        servers = [None, *(node.node_id for node in self.status().nodes)]
+        return [_check.check_server(self._channel, each, to_ms(timeout)) for each in servers]
 
     def drain(
         self, node: str, *, wait: bool = True, on_progress: _jobs.OnProgress | None = None

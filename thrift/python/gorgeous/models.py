@@ -135,6 +135,8 @@ class ReplicaInfo:
     """Whether it has every acknowledged write."""
     replaces_node_id: str | None
     """Set while it is being made to take the place of the replica on that node."""
+    damage: str | None
+    """Names a damaged file of a replica that still serves."""
 
 
 @dataclass(frozen=True)
@@ -168,9 +170,20 @@ class ShardCheck:
 
 
 @dataclass(frozen=True)
+class ServerCheck:
+    node_id: str | None
+    """None for the coordinator."""
+    problems: list[str]
+    """Each names a file that is damaged now, or says why the server cannot be checked."""
+    verified_bytes: int
+    repairs: list[str]
+    """The last damaged files that the server has replaced since it started."""
+
+
+@dataclass(frozen=True)
 class Job:
     id: int
-    kind: Literal["import", "rebuild", "move", "drain", "rebalance", "reshard"]
+    kind: Literal["import", "rebuild", "move", "drain", "rebalance", "reshard", "backup"]
     collection: str
     """Empty for a drain and a rebalance."""
     state: Literal["running", "succeeded", "failed", "cancelled"]
@@ -217,3 +230,5 @@ class ClusterStatus:
     catalog: Literal["rocksdb", "etcd"]
     coordinators: list[CoordinatorInfo]
     """With etcd, those that run."""
+    warnings: list[str]
+    """What an operator should know of the coordinator."""

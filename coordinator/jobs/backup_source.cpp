@@ -1,0 +1,193 @@
+#include "coordinator/jobs/backup_source.h"
+
+#include <algorithm>
+
+#include "common/process/log.h"
+#include "coordinator/catalog_keys.h"
+#include "coordinator/checks.h"
+#include "coordinator/config.h"
+#include "thrift/backup_limits.h"
+
+namespace gorgeous::coordinator {
+namespace {
+
+// With a call to a node, this is well within the minute for which nodes keep a snapshot.
+constexpr std::chrono::seconds kKeepOpenInterval{10};
+
+// Leaves the replicas of each shard equal, and no point in two shards.
+Status SettleForBackup(PointWriter& writer, const Collection& collection) {
+  std::vector<std::uint32_t> written = collection.AllShards();
+  std::erase_if(written, [&](std::uint32_t shard) { return collection.shards[shard].blank; });
+  Status settled = writer.Prepare(written);
+  // A full disk is a good time for a backup. Replicas then differ only in a write that failed.
+  const bool no_doubles = !collection.router || writer.settled();
+  return settled.code() == Code::kDiskFull && no_doubles ? Status() : settled;
+}
+
+// Writes wait for these, so one that may be frozen is asked only if there is no other.
+std::vector<std::int64_t> NodesWorthAsking(const Shard& shard, const Nodes& nodes) {
+  std::vector<std::int64_t> heard = shard.InSync();
+  std::erase_if(heard, [&](std::int64_t node_id) { return nodes.IsSuspect(node_id); });
+  return heard.empty() ? shard.InSync() : heard;
+}
+
+}  // namespace
+
+BackupSource::~BackupSource() {
+  for (const Snapshot& snapshot : snapshots_) {
+    internal::CloseSnapshotRequest close;
+    close.snapshot_id = snapshot.id;
+    tools_.calls.Start<internal::CloseSnapshotReply>(snapshot.node_id, "closeSnapshot", close);
+  }
+}
+
+Status BackupSource::OpenSnapshots(const Collection& collection) {
+  std::vector<std::pair<Snapshot, std::future<Result<internal::OpenSnapshotReply>>>> asked;
+  for (const std::uint32_t shard : collection.AllShards()) {
+    if (collection.shards[shard].blank) continue;
+    internal::OpenSnapshotRequest open;
+    open.collection_id = collection.id;
+    open.version = VersionOf(collection, shard);
+    open.with_parts = true;
+    for (const auto node_id : NodesWorthAsking(collection.shards[shard], tools_.calls.nodes())) {
+      asked.emplace_back(Snapshot{shard, node_id}, tools_.calls.Start<internal::OpenSnapshotReply>(
+                                                       node_id, "openSnapshot", open));
+    }
+  }
+  Failures failures;
+  for (auto& [snapshot, pending] : asked) {
+    Result<internal::OpenSnapshotReply> reply = pending.get();
+    if (!reply.ok()) {
+      failures[snapshot.shard] =
+          tools_.calls.Blame(snapshot.node_id, {&snapshot.shard, 1}, reply.status());
+      continue;
+    }
+    snapshot.id = reply->snapshot_id;
+    snapshot.position = reply->position;
+    snapshot.parts = std::move(reply->parts);
+    snapshots_.push_back(std::move(snapshot));
+  }
+  for (const Snapshot& snapshot : snapshots_) failures.erase(snapshot.shard);
+  return FirstOf(failures);
+}
+
+Result<api::BeginBackupReply> BackupSource::Open(const Collection& collection,
+                                                 const std::set<std::int64_t>& known_parts,
+                                                 std::size_t rotation) {
+  api::BeginBackupReply reply;
+  ASSIGN_OR_RETURN(CollectionPtr now, tools_.catalog.Refresh(collection));
+  std::map<std::uint32_t, std::int64_t> acknowledged;  // The last write's number, by shard.
+  {
+    const Lane::Turn writer = tools_.lanes.Of(now)->TakeTurn();
+    ASSIGN_OR_RETURN(now, tools_.catalog.Refresh(collection));
+    RETURN_IF_ERROR(SettleForBackup(*writer, *now));
+    ASSIGN_OR_RETURN(now, tools_.catalog.Refresh(collection));
+    reply.taken_at_ms = NowMs();
+    RETURN_IF_ERROR(OpenSnapshots(*now));
+    for (const std::uint32_t shard : now->AllShards()) {
+      acknowledged[shard] = writer->log().position(shard).sequence;
+    }
+  }
+  reply.collection_id = now->id;
+  reply.config = ConfigOf(*now);
+
+  const NodeStates nodes = tools_.calls.nodes().States();
+  const auto merit = [&](std::size_t place) {
+    const Snapshot& snapshot = snapshots_[place];
+    const auto* report = FindReport(nodes, snapshot.node_id, *now, snapshot.shard);
+    std::int64_t known_points = 0;
+    for (const api::BackupPart& part : snapshot.parts) {
+      if (known_parts.contains(part.id)) known_points += part.points;
+    }
+    return std::tuple(snapshot.position.sequence, report == nullptr || !report->__isset.damage,
+                      known_points);
+  };
+  std::map<std::uint32_t, std::vector<std::size_t>> by_shard;
+  for (std::size_t i = 0; i < snapshots_.size(); ++i) by_shard[snapshots_[i].shard].push_back(i);
+  for (auto& [shard, ranked] : by_shard) {
+    const auto first = static_cast<std::ptrdiff_t>((rotation + shard) % ranked.size());
+    std::rotate(ranked.begin(), ranked.begin() + first, ranked.end());
+    std::ranges::stable_sort(ranked, std::greater(), merit);
+    const Snapshot& best = snapshots_[ranked.front()];
+    if (best.position.sequence < acknowledged[shard]) {
+      return tools_.calls.Blame(best.node_id, {&best.shard, 1},
+                                {Code::kUnavailable, "its replica has lost writes"});
+    }
+    AddParts(ranked, reply.parts);
+  }
+  if (reply.parts.size() <= kMaxBackupParts) return reply;
+  return Error(Code::kLimitExceeded,
+               "the collection has {} segments, and a backup's limit is {}: rebuild it first",
+               reply.parts.size(), kMaxBackupParts);
+}
+
+void BackupSource::AddParts(const std::vector<std::size_t>& ranked,
+                            std::vector<api::BackupPart>& listed) {
+  const Snapshot& best = snapshots_[ranked.front()];
+  for (const api::BackupPart& outline : best.parts) {
+    if (outline.points == 0) continue;
+    listed.push_back(outline);
+    Part& part = parts_[outline.id];
+    part = {outline.rows, std::exchange(rows_, rows_ + outline.rows)};
+    for (const std::size_t place : ranked) {
+      const Snapshot& snapshot = snapshots_[place];
+      const auto twin = std::ranges::find(snapshot.parts, outline);
+      if (snapshot.position != best.position || twin == snapshot.parts.end()) continue;
+      part.holders.push_back({place, static_cast<std::int32_t>(twin - snapshot.parts.begin())});
+    }
+  }
+}
+
+Status BackupSource::Check(const api::ReadBackupRequest& request) const {
+  const auto part = parts_.find(request.part_id);
+  if (part == parts_.end()) {
+    return Error(Code::kNotFound, "the backup has no part {}", request.part_id);
+  }
+  if (request.first_row < 0 || request.first_row >= part->second.rows) {
+    return Error(Code::kInvalidArgument, "first_row is {}, but must be from 0 to {}",
+                 request.first_row, part->second.rows - 1);
+  }
+  return request.__isset.limit ? CheckRange("limit", request.limit, kMaxBackupPageRows) : Status();
+}
+
+Result<api::ReadBackupReply> BackupSource::Read(const api::ReadBackupRequest& request) {
+  internal::ReadSnapshotRequest read;
+  read.__isset.range = true;
+  read.range.first_row = request.first_row;
+  read.range.limit = request.__isset.limit ? request.limit : kMaxBackupPageRows;
+  read.range.with_points = !request.__isset.with_points || request.with_points;
+  std::vector<Holder>& holders = parts_.at(request.part_id).holders;
+  Status failure;
+  for (std::size_t tries = 0; tries < holders.size(); ++tries) {
+    KeepOpen();
+    const Snapshot& snapshot = snapshots_[holders.front().snapshot];
+    read.snapshot_id = snapshot.id;
+    read.range.part = holders.front().part;
+    auto reply =
+        tools_.calls.Start<internal::ReadSnapshotReply>(snapshot.node_id, "readSnapshot", read)
+            .get();
+    if (reply.ok()) return std::move(reply->page);
+    failure = tools_.calls.Blame(snapshot.node_id, {&snapshot.shard, 1}, reply.status());
+    LogWarning("job {} cannot read a replica: {}", request.job_id, failure.message());
+    std::rotate(holders.begin(), holders.begin() + 1, holders.end());
+  }
+  return failure;
+}
+
+double BackupSource::ProgressAt(const api::ReadBackupRequest& request) const {
+  return static_cast<double>(parts_.at(request.part_id).rows_before + request.first_row) /
+         static_cast<double>(rows_);
+}
+
+void BackupSource::KeepOpen() {
+  if (rpc::Clock::now() - kept_at_ < kKeepOpenInterval) return;
+  kept_at_ = rpc::Clock::now();
+  internal::ReadSnapshotRequest touch;
+  touch.__isset.range = true;
+  for (const Snapshot& snapshot : snapshots_) {
+    touch.snapshot_id = snapshot.id;
+    tools_.calls.Start<internal::ReadSnapshotReply>(snapshot.node_id, "readSnapshot", touch);
+  }
+}
+
+}  // namespace gorgeous::coordinator

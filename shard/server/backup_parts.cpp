@@ -1,0 +1,126 @@
+#include "shard/server/backup_parts.h"
+
+#include <xxhash.h>
+
+#include <algorithm>
+
+#include "thrift/backup_limits.h"
+#include "thrift/convert.h"
+
+namespace gorgeous::node {
+namespace {
+
+// A buffer has no identity but its points, so one that has not changed is still known.
+std::int64_t DigestOf(const store::Buffer& buffer) {
+  std::uint64_t digest = 0;
+  for (const store::Buffer::Entry& point : buffer.points()) {
+    for (const std::string* field : {&point->key, &point->vector, &point->payload}) {
+      digest = XXH3_64bits_withSeed(field->data(), field->size(), digest);
+    }
+  }
+  return static_cast<std::int64_t>(digest);
+}
+
+// Takes consecutive rows until it is full.
+class PageBuilder {
+ public:
+  PageBuilder(const store::Schema& schema, std::uint64_t most_rows, bool with_points)
+      : id_type_(schema.id_type), most_rows_(static_cast<std::int32_t>(most_rows)) {
+    api::Points& points = page_.points;
+    page_.__isset.points = points.__isset.vectors = points.__isset.payloads = with_points;
+    points.vectors.dimension = static_cast<std::int32_t>(schema.space.dimension);
+    points.vectors.__set_element_type(ToApi(schema.space.type));
+  }
+
+  std::uint32_t rows() const { return page_.rows; }
+  bool full() const {
+    return page_.rows == most_rows_ || bytes_ >= kBackupPageBytes ||
+           page_.points.ids.size() == kMaxPointsPerRequest;
+  }
+
+  void AddRow(bool live) {
+    if (page_.rows % 8 == 0) page_.live += '\0';
+    if (live) page_.live.back() = static_cast<char>(page_.live.back() | 1 << page_.rows % 8);
+    ++page_.rows;
+  }
+
+  void AddPoint(std::string_view key, std::string_view vector, std::string payload) {
+    AddRow(true);
+    bytes_ += key.size() + vector.size() + payload.size();
+    page_.points.ids.push_back(IdOfKey(id_type_, key));
+    page_.points.vectors.data += vector;
+    page_.points.payloads.push_back(std::move(payload));
+  }
+
+  api::ReadBackupReply Take() { return std::move(page_); }
+
+ private:
+  const IdType id_type_;
+  const std::int32_t most_rows_;
+  std::size_t bytes_ = 0;
+  api::ReadBackupReply page_;
+};
+
+Status AddSegmentPoints(const store::Part& part, std::uint32_t first_row, PageBuilder& page) {
+  const Segment& index = *part.segment->index();
+  const std::size_t vector_bytes = index.info().space.vector_bytes();
+  const auto take = [&](std::uint32_t first_node, std::span<const std::int64_t> ids,
+                        std::span<const std::byte> vectors) -> Status {
+    for (std::size_t i = first_row + page.rows() - first_node; i < ids.size(); ++i) {
+      if (part.live->Contains(first_node + i)) {
+        ASSIGN_OR_RETURN(store::Point point, part.segment->Describe(ids[i], true));
+        const auto* vector = reinterpret_cast<const char*>(&vectors[i * vector_bytes]);
+        page.AddPoint(point.key, {vector, vector_bytes}, std::move(point.payload));
+      } else {
+        page.AddRow(false);
+      }
+      if (page.full()) return {Code::kCancelled, "the page is full"};
+    }
+    return {};
+  };
+  const Status scanned = index.Scan(take);
+  return page.full() ? Status() : scanned;
+}
+
+}  // namespace
+
+std::vector<api::BackupPart> ListParts(const store::View& view) {
+  std::vector<api::BackupPart> parts;
+  for (const store::Part& part : view.parts) {
+    api::BackupPart& segment = parts.emplace_back();
+    segment.id = part.segment->entry().origin;
+    segment.rows = part.live->size();
+    segment.points = part.live->count();
+  }
+  api::BackupPart& buffer = parts.emplace_back();
+  buffer.id = DigestOf(*view.buffer);
+  buffer.rows = buffer.points = std::ssize(view.buffer->points());
+  return parts;
+}
+
+Result<api::ReadBackupReply> ReadPart(const store::View& view, const internal::PartRange& range) {
+  const auto place = static_cast<std::size_t>(range.part);
+  const store::Part* part = place < view.parts.size() ? &view.parts[place] : nullptr;
+  const std::int64_t rows =
+      part != nullptr ? part->live->size() : std::ssize(view.buffer->points());
+  if (place > view.parts.size() || range.first_row < 0 || range.first_row > rows ||
+      range.limit < 0 || range.limit > kMaxBackupPageRows) {
+    return Status(Code::kInvalidArgument, "the snapshot has no such rows");
+  }
+  const auto first = static_cast<std::uint32_t>(range.first_row);
+  PageBuilder page(view.schema, std::min<std::int64_t>(range.limit, rows - first),
+                   range.with_points);
+  if (!range.with_points) {
+    while (!page.full()) page.AddRow(part == nullptr || part->live->Contains(first + page.rows()));
+  } else if (part == nullptr) {
+    while (!page.full()) {
+      const store::Point& point = *view.buffer->points()[first + page.rows()];
+      page.AddPoint(point.key, point.vector, point.payload);
+    }
+  } else if (!page.full()) {
+    RETURN_IF_ERROR(AddSegmentPoints(*part, first, page));
+  }
+  return page.Take();
+}
+
+}  // namespace gorgeous::node

@@ -1,0 +1,14 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+// The limits of backups that thrift/gorgeous.thrift states.
+namespace gorgeous {
+
+inline constexpr std::size_t kMaxBackupParts = 65536;
+inline constexpr std::int32_t kMaxBackupPageRows = 65536;
+// A page ends with the point that takes it past this.
+inline constexpr std::size_t kBackupPageBytes = 4 << 20;
+
+}  // namespace gorgeous
