@@ -13,8 +13,8 @@
 namespace gorgeous::coordinator {
 namespace {
 
-// More than a frame holds in the binary protocol.
-constexpr std::uint32_t kMaxIdsPerBatch = 1 << 21;
+// An id takes a byte in the compact protocol, and 56 once it is decoded.
+constexpr std::uint32_t kMaxIdsPerBatch = 1 << 18;
 // Far above any real import, and low enough that sizes in bytes cannot overflow.
 constexpr std::int64_t kMaxExpectedRows = std::int64_t{1} << 40;
 

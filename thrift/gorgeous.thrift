@@ -542,6 +542,7 @@ struct ImportBatchRequest {
   /**
    * One a vector. An id that is written again replaces the earlier point. Without ids, rows are
    * numbered from 0, or on from the highest id in the collection. String ids must be given.
+   * A batch has at most 262,144 ids or payloads.
    */
   4: optional list<PointId> ids
   /** One a vector, as in Points. */
