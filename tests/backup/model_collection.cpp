@@ -43,7 +43,12 @@ void ModelCollection::AddPart(int most_rows) {
 
 void ModelCollection::KillRows() {
   for (auto& [id, rows] : parts_) {
-    for (std::size_t i = 1; i < rows.size(); ++i) rows[i].live = rows[i].live && Below(4) != 0;
+    bool killed_any = false;
+    for (std::size_t i = 1; i < rows.size(); ++i) {
+      if (!rows[i].live || (killed_any && Below(4) != 0)) continue;
+      rows[i].live = false;
+      killed_any = true;
+    }
   }
 }
 

@@ -19,7 +19,7 @@ class ModelCollection {
   explicit ModelCollection(std::uint32_t seed);
 
   void AddPart(int most_rows);
-  // About one row in four, and never a part's first.
+  // In each part one row, and about one in four of the rest, but never its first.
   void KillRows();
   void ReviveRows();
   void DropPart();
