@@ -64,7 +64,7 @@ Segment::Segment(std::unique_ptr<SegmentData> data)
 
 Segment::~Segment() = default;
 
-Status Segment::Scan(const RowVisitor& visit) const {
+Status Segment::Scan(const RowVisitor& visit, std::uint32_t from_node) const {
   const SegmentHeader& header = data_->header;
   const std::uint64_t blocks = header.vectors.Blocks(header.rows);
   const std::size_t vector_bytes = info_.space.vector_bytes();
@@ -79,7 +79,8 @@ Status Segment::Scan(const RowVisitor& visit) const {
     }
     return {};
   };
-  for (std::uint64_t first = 0; first < blocks; first += data_->BlocksPerScanRead()) {
+  for (std::uint64_t first = header.vectors.BlockOf(from_node); first < blocks;
+       first += data_->BlocksPerScanRead()) {
     ids.clear();
     const std::uint64_t count = std::min(data_->BlocksPerScanRead(), blocks - first);
     RETURN_IF_ERROR(data_->VisitBlocks(first, count, buffer, collect));

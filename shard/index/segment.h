@@ -64,8 +64,9 @@ class Segment {
       std::function<Status(std::uint32_t first_node, std::span<const std::int64_t> ids,
                            std::span<const std::byte> vectors)>;
 
-  // Visits every row in node order, about a megabyte at a time. Blocks the calling thread.
-  Status Scan(const RowVisitor& visit) const;
+  // Visits rows in node order, about a megabyte at a time, from the start of the block that holds
+  // `from_node`. Blocks the calling thread.
+  Status Scan(const RowVisitor& visit, std::uint32_t from_node = 0) const;
 
   // Fills `out` with one row's vector, as it was written. Blocks the calling thread.
   Status ReadVector(std::uint32_t node, std::span<std::byte> out) const;
