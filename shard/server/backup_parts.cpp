@@ -78,7 +78,7 @@ Status AddSegmentPoints(const store::Part& part, std::uint32_t first_row, PageBu
     }
     return {};
   };
-  const Status scanned = index.Scan(take);
+  const Status scanned = index.Scan(take, first_row);
   return page.full() ? Status() : scanned;
 }
 

@@ -56,7 +56,8 @@ class UnderWritesTest(TwoClustersCase):
             writing = pool.submit(self.write_until, stop, history)
             try:
                 for number in range(4):
-                    wait_until(lambda n=len(history): len(history) > n + 25 or writing.done())
+                    goal = len(history) + 25
+                    wait_until(lambda goal=goal: len(history) > goal or writing.done())
                     first = len(history)
                     self.space.text(*self.backup)
                     # The write that is under way may have applied too.
@@ -71,7 +72,9 @@ class UnderWritesTest(TwoClustersCase):
         search = ("--queries", self.other.write("queries.fbin", bin_file(queries)), "--exact")
         for number, span in enumerate(spans):
             name = f"moment-{number}"
-            self.other.text("restore", name, self.space.path / f"copy-{number}", "--shards", number + 1)
+            self.other.text(
+                "restore", name, self.space.path / f"copy-{number}", "--shards", number + 1
+            )
             found = exported(self.other, name)
             # Each write has points in several shards, so shards of different moments match none.
             state, moments = {}, []
@@ -83,7 +86,9 @@ class UnderWritesTest(TwoClustersCase):
 
             ids = sorted(found)
             rows = [found[id]["vector"] for id in ids]
-            for query, answer in zip(queries, self.other.lines("search", name, *search), strict=True):
+            for query, answer in zip(
+                queries, self.other.lines("search", name, *search), strict=True
+            ):
                 self.assertEqual(
                     [(hit["id"], hit["distance"]) for hit in answer["hits"]],
                     [(ids[hit["id"]], hit["distance"]) for hit in nearest(rows, query, 10)],
@@ -141,7 +146,9 @@ class BackupTest(TwoClustersCase):
                 self.space.text("backup", kind, self.folder / kind)
                 self.other.text("restore", kind, self.folder / kind)
                 self.assertEqual(exported(self.other, kind), points)
-                self.assertEqual(*(each.json("describe", kind)["config"] for each in (self.space, self.other)))
+                self.assertEqual(
+                    *(each.json("describe", kind)["config"] for each in (self.space, self.other))
+                )
 
     def test_vectors_are_kept_bit_for_bit_over_many_pages(self):
         source, api = random.Random(5), self.api
@@ -194,7 +201,9 @@ class BackupTest(TwoClustersCase):
         self.assert_fails(self.backup, "no collection")
         self.assertFalse(self.folder.exists())
         points = self.write("import", make_points(range(10), seed=1))
-        self.assert_fails(["backup", self.name, self.space.path], "holds no backup, but other files")
+        self.assert_fails(
+            ["backup", self.name, self.space.path], "holds no backup, but other files"
+        )
         self.assert_fails(["restore", "new", self.space.path], "holds no finished backup")
         self.assert_fails(["backup", self.name, "-"], "is a folder", status=2)
         self.space.text(*self.backup)

@@ -33,7 +33,9 @@ class FolderFaultsTest(BackupCase):
             for damaged in (flipped, sound[:-1], b""):
                 with self.subTest(kind=kind, size=len(damaged)):
                     file.write_bytes(damaged)
-                    self.assert_fails(["restore", "damaged", self.folder], f"{file.name} is damaged")
+                    self.assert_fails(
+                        ["restore", "damaged", self.folder], f"{file.name} is damaged"
+                    )
                     self.assert_fails(verify, f"{file.name} is damaged")
             file.write_bytes(sound)
         self.assertEqual(self.space.lines("jobs", "damaged"), [])
@@ -98,16 +100,31 @@ class FolderFaultsTest(BackupCase):
 
 class ClusterFaultsTest(BackupCase):
     nodes = 2
+    buffer_size = "64KiB"
 
-    def import_and_damage(self, *flags):
-        """Rots one replica's segment."""
-        others = set(self.space.data.glob("node-*/segments/*.seg"))
-        points = self.write("import", make_points(range(200), seed=1), "--shards", 1, *flags)
-        segment = min(set(self.space.data.glob("node-*/segments/*.seg")) - others)
+    def segments(self):
+        return set(self.space.data.glob("node-*/segments/*.seg"))
+
+    def damage(self, spared):
+        """Rots one segment, and returns it."""
+        segment = min(self.segments() - spared)
         with segment.open("r+b") as file:
             file.seek(4096 + 100)
             file.write(b"rot" * 100)
-        return points, segment
+        return segment
+
+    def import_and_damage(self, *flags):
+        others = self.segments()
+        points = self.write("import", make_points(range(200), seed=1), "--shards", 1, *flags)
+        return points, self.damage(others)
+
+    def back_up_from_each_replica(self, points):
+        """One job after the other starts with another replica. Returns the notes of both."""
+        folders = (self.folder / "first", self.folder / "second")
+        notes = "".join(self.space.run("backup", self.name, each).stderr for each in folders)
+        for folder in folders:
+            self.assertEqual(self.restored(folder=folder), points)
+        return notes
 
     def kill(self, name):
         os.kill(int((self.space.data / name / "pid").read_text()), signal.SIGKILL)
@@ -126,11 +143,21 @@ class ClusterFaultsTest(BackupCase):
 
     def test_a_damaged_block_is_read_from_another_replica(self):
         points, _ = self.import_and_damage("--replicas", 2)
-        # One job after the other starts with another replica.
-        for folder in (self.folder / "first", self.folder / "second"):
-            self.space.text("backup", self.name, folder)
-        for folder in self.folder.iterdir():
-            self.assertEqual(self.restored(folder=folder), points)
+        self.assertNotIn("starting over", self.back_up_from_each_replica(points))
+
+    def test_a_backup_starts_over_when_only_one_replica_has_the_damaged_part(self):
+        self.space.text("create", self.name, "--dim", 8, "--shards", 1, "--replicas", 2)
+        others = self.segments()
+        # Each replica flushes these into a segment of its own.
+        points = self.write("upsert", make_points(range(300), seed=1))
+
+        def flushed():
+            replicas = self.space.json("describe", self.name)["shards"][0]["replicas"]
+            return all(each["segments"] == 1 and not each["merging"] for each in replicas)
+
+        wait_until(flushed)
+        self.damage(others)
+        self.assertIn("starting over", self.back_up_from_each_replica(points))
 
     def test_a_backup_outlives_a_node_but_not_the_coordinator(self):
         points = self.write("import", make_points(range(400), seed=1), "--replicas", 2)
