@@ -9,11 +9,10 @@ import sys
 from pathlib import Path
 
 from thrift.protocol.TBinaryProtocol import TBinaryProtocol
-from thrift.transport.TSocket import TSocket
-from thrift.transport.TTransport import TFramedTransport
 
 from tests.operations.support import SOURCE
-from tests.tools.harness import DEADLINE_SECONDS, CommandTest, Workspace, json_lines, random_rows
+from tests.thrift.stock_transport import open_transport
+from tests.tools.harness import CommandTest, Workspace, json_lines, random_rows
 
 
 def make_points(ids, seed, dimension=8):
@@ -58,12 +57,7 @@ class BackupCase(CommandTest):
         self.backup = ("backup", self.name, self.folder)
 
     def connect(self):
-        host, port = self.space.address.split(":")
-        connection = TSocket(host, int(port))
-        connection.setTimeout(DEADLINE_SECONDS * 1000)
-        transport = TFramedTransport(connection)
-        transport.open()
-        self.addCleanup(transport.close)
+        transport = open_transport(self, self.space.address)
         return self.api.Client(TBinaryProtocol(transport))
 
     def write(self, command, points, *flags):

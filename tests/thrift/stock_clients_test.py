@@ -10,10 +10,9 @@ from typing import Any
 
 from thrift.protocol.TBinaryProtocol import TBinaryProtocol
 from thrift.protocol.TCompactProtocol import TCompactProtocol
-from thrift.transport.TSocket import TSocket
-from thrift.transport.TTransport import TFramedTransport
 
-from tests.tools.harness import DEADLINE_SECONDS, Workspace, nearest, pack, random_rows
+from tests.thrift.stock_transport import open_transport
+from tests.tools.harness import Workspace, nearest, pack, random_rows
 
 IDL = Path(__file__).parents[2] / "thrift" / "gorgeous.thrift"
 PROTOCOLS = (TBinaryProtocol, TCompactProtocol)
@@ -53,12 +52,7 @@ class PythonClientTest(unittest.TestCase):
         cls.space.up("--nodes", 2)
 
     def connect(self, protocol: type) -> Any:
-        host, port = self.space.address.split(":")
-        socket = TSocket(host, int(port))
-        socket.setTimeout(DEADLINE_SECONDS * 1000)
-        transport = TFramedTransport(socket)
-        transport.open()
-        self.addCleanup(transport.close)
+        transport = open_transport(self, self.space.address)
         return self.service.Client(protocol(transport))
 
     def test_imports_and_searches_in_both_protocols(self) -> None:
