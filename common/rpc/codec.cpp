@@ -29,6 +29,10 @@ constexpr std::int16_t kCodeField = 1;
 constexpr std::int16_t kMessageField = 2;
 constexpr std::int16_t kRetryableField = 3;
 
+constexpr int kMaxMessageDepth = 64;
+// In all of a message's lists. The servers' own messages take over 4 bytes for each.
+constexpr std::uint64_t kMaxMessageElements = 1 << 22;
+
 constexpr std::uint32_t kNoLimit = std::numeric_limits<std::int32_t>::max();
 
 // Thrift wants shared pointers even to what outlives it. This one costs no allocation.
@@ -38,7 +42,8 @@ std::shared_ptr<T> Unowned(T& object) {
 }
 
 TConfiguration& DefaultConfiguration() {
-  static TConfiguration configuration;
+  static TConfiguration configuration(TConfiguration::DEFAULT_MAX_MESSAGE_SIZE,
+                                      TConfiguration::DEFAULT_MAX_FRAME_SIZE, kMaxMessageDepth);
   return configuration;
 }
 
@@ -92,17 +97,46 @@ class MemoryTransport : public apache::thrift::transport::TVirtualTransport<Memo
   std::size_t written_ = kLengthBytes;
 };
 
+// Generated readers make room for all that a list claims before they read any of it.
+template <typename Base>
+class ListCounting final : public Base {
+ public:
+  template <typename... Args>
+  explicit ListCounting(std::uint32_t max_list_elements, Args... args)
+      : Base(args...), max_list_elements_(max_list_elements) {}
+
+  std::uint32_t readListBegin_virt(wire::TType& element_type, std::uint32_t& size) override {
+    const std::uint32_t bytes = Base::readListBegin(element_type, size);
+    if (size > max_list_elements_) {
+      throw std::length_error(
+          fmt::format("a list has {} elements, past the limit of {} elements: send smaller batches",
+                      size, max_list_elements_));
+    }
+    elements_ += size;
+    if (elements_ > kMaxMessageElements) {
+      throw std::length_error(
+          fmt::format("the lists together are past the limit of {} elements", kMaxMessageElements));
+    }
+    return bytes;
+  }
+
+ private:
+  const std::uint32_t max_list_elements_;
+  std::uint64_t elements_ = 0;
+};
+
+// Unless `max_claim` is 0, no string, list or map that is read may claim a larger size.
 template <typename Work>
-void WithProtocol(Protocol protocol, MemoryTransport& transport, std::int32_t max_string_bytes,
-                  std::int32_t max_list_elements, const Work& work) {
+void WithProtocol(Protocol protocol, MemoryTransport& transport, std::int32_t max_claim,
+                  std::uint32_t max_list_elements, const Work& work) {
   if (protocol == Protocol::kCompact) {
-    wire::TCompactProtocolT<MemoryTransport> compact(Unowned(transport), max_string_bytes,
-                                                     max_list_elements);
+    ListCounting<wire::TCompactProtocolT<MemoryTransport>> compact(
+        max_list_elements, Unowned(transport), max_claim, max_claim);
     work(compact);
   } else {
-    wire::TBinaryProtocolT<MemoryTransport> binary(Unowned(transport), max_string_bytes,
-                                                   max_list_elements, /*strict_read=*/false,
-                                                   /*strict_write=*/true);
+    ListCounting<wire::TBinaryProtocolT<MemoryTransport>> binary(
+        max_list_elements, Unowned(transport), max_claim, max_claim, /*strict_read=*/false,
+        /*strict_write=*/true);
     work(binary);
   }
 }
@@ -121,24 +155,24 @@ Status Decode(std::string_view message, std::uint32_t max_list_elements, Header&
   header.protocol = ProtocolOf(message);
   try {
     MemoryTransport transport(message, 0);
-    WithProtocol(header.protocol, transport, size, std::min(size, max_list_elements),
-                 [&](TProtocol& in) {
-                   wire::TMessageType type = wire::T_CALL;
-                   in.readMessageBegin(header.method, type, header.sequence_id);
-                   read_body(in, type);
-                 });
+    WithProtocol(header.protocol, transport, size, max_list_elements, [&](TProtocol& in) {
+      wire::TMessageType type = wire::T_CALL;
+      in.readMessageBegin(header.method, type, header.sequence_id);
+      read_body(in, type);
+    });
     return {};
   } catch (const wire::TProtocolException& error) {
+    if (error.getType() == wire::TProtocolException::DEPTH_LIMIT) {
+      return Error(Code::kLimitExceeded, "the message nests deeper than the limit of {}",
+                   kMaxMessageDepth);
+    }
     if (error.getType() != wire::TProtocolException::SIZE_LIMIT) {
       return Error(Code::kInvalidArgument, "malformed frame: {}", error.what());
     }
-    if (size > max_list_elements) {
-      return Error(Code::kLimitExceeded,
-                   "a list has more than the limit of {} elements, or the frame is malformed",
-                   max_list_elements);
-    }
     return Error(Code::kInvalidArgument,
                  "malformed frame: a string or a list claims more than the frame's {} bytes", size);
+  } catch (const std::length_error& error) {
+    return {Code::kLimitExceeded, error.what()};
   } catch (const std::exception& error) {
     return Error(Code::kInvalidArgument, "malformed frame: {}", error.what());
   }

@@ -46,7 +46,7 @@ constexpr auto kHeadWait = 100ms;
 // Nobody means a longer frame, so the connection is given up instead of read past it.
 constexpr std::uint32_t kMaxSkippedBytes = std::uint32_t{1} << 30;
 constexpr std::uint64_t kSkipForEver = std::numeric_limits<std::uint64_t>::max();
-// Frames up to this size are let in even when the server's buffers are full.
+// Frames up to this size are let in until the server's buffers hold twice their limit.
 constexpr std::size_t kSmallFrameBytes = 256 << 10;
 // Enough to show a key.
 constexpr std::size_t kStrangerFrameBytes = 4 << 10;
@@ -136,9 +136,12 @@ class Connection final : public Responder, public std::enable_shared_from_this<C
       return Error(Code::kInvalidArgument, "malformed frame: the stream ends {} bytes into it",
                    input_.bytes().size());
     }
-    if (length > kSmallFrameBytes && server_.buffered_bytes > server_.limits.max_buffered_bytes) {
+    if (kLengthBytes + length <= input_.capacity()) return {};
+    const bool is_small = length <= kSmallFrameBytes;
+    const std::size_t most = server_.limits.max_buffered_bytes * (is_small ? 2 : 1);
+    if (server_.buffered_bytes > most) {
       return Error(Code::kOverloaded, "the server already buffers its limit of {} request bytes",
-                   server_.limits.max_buffered_bytes);
+                   most);
     }
     return {};
   }

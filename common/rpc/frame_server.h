@@ -48,8 +48,9 @@ class FrameHandler {
 
 struct ServerLimits {
   std::uint32_t max_frame_bytes = 0;
-  // Once all connections together buffer this much, large requests are refused as overloaded. As
-  // much again may wait to be sent; then a client that does not take a large reply is cut off.
+  // Once all connections together buffer this much, large requests are refused as overloaded, and
+  // at twice this, any that needs more room. As much may wait to be sent; then a client that does
+  // not take a large reply is cut off.
   std::size_t max_buffered_bytes = std::size_t{512} << 20;
 };
 

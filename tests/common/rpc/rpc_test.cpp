@@ -202,11 +202,12 @@ TEST_F(RpcTest, NamesWhatIsWrongWithAFrame) {
                     Code::kInvalidArgument, "claims more than the frame's"));
   const std::string huge_list = header("importBatch") + "\x0f\x00\x04\x0c\x7f\xff\xff\xff"s;
   EXPECT_TRUE(Fails(NameIn(answer(huge_list)), Code::kInvalidArgument, "claims more"));
-  EXPECT_TRUE(Fails(NameIn(answer(huge_list + std::string(200, '\0'))), Code::kLimitExceeded,
-                    "limit of 100 elements"));
+  const std::string long_list = header("importBatch") + "\x0f\x00\x04\x0c"s + BigEndian(101);
+  EXPECT_TRUE(Fails(NameIn(answer(long_list + std::string(200, '\0'))), Code::kLimitExceeded,
+                    "101 elements, past the limit of 100"));
   std::string nested = header("importBatch");
   for (int i = 0; i < 100000; ++i) nested += "\x0c\x00\x63"s;
-  EXPECT_TRUE(Fails(NameIn(answer(nested)), Code::kInvalidArgument, "depth limit"));
+  EXPECT_TRUE(Fails(NameIn(answer(nested)), Code::kLimitExceeded, "deeper than the limit of 64"));
   EXPECT_EQ(Must(NameIn(answer(call))), "abc");
 }
 
@@ -258,6 +259,14 @@ TEST_F(RpcTest, BoundsConnectionsAndBufferedBytes) {
   EXPECT_TRUE(Fails(NameIn(first.ReceiveMessage()), Code::kOverloaded, "buffers its limit"));
   EXPECT_EQ(Must(NameIn(first.ReceiveMessage())), "small");
   EXPECT_EQ(RawConnection(port()).ReceiveMessage(), "");
+}
+
+TEST_F(RpcTest, BoundsTheBuffersOfSmallFramesToo) {
+  Listen({.max_frame_bytes = kFrameLimit, .max_buffered_bytes = 16 << 10});
+  const RawConnection connection(port());
+  connection.Send(CallFrame(std::string(200 << 10, 'x')) + CallFrame("tiny"));
+  EXPECT_TRUE(Fails(NameIn(connection.ReceiveMessage()), Code::kOverloaded, "limit of 32768"));
+  EXPECT_EQ(Must(NameIn(connection.ReceiveMessage())), "tiny");
 }
 
 TEST_F(RpcTest, ClosesAnIdleConnectionButNotOneThatAwaitsItsReply) {
