@@ -9,8 +9,6 @@
 namespace gorgeous::http {
 
 inline constexpr std::size_t kMaxConnections = 512;
-inline constexpr std::size_t kMaxHeadBytes = 8 << 10;
-inline constexpr std::size_t kMaxBodyBytes = 2 << 20;
 
 // Serves HTTP/1.1, one request at a time on each connection. Its destructor closes them all and
 // waits until no Reply is left, for which the loops must be running.
@@ -27,6 +25,7 @@ class Server {
   rpc::EventLoops& loops_;
   const Router& router_;
   std::atomic<std::size_t> requests_in_hand_ = 0;
+  std::atomic<std::size_t> arriving_bytes_ = 0;  // Of large bodies.
   const std::unique_ptr<rpc::Listener> listener_;
 };
 

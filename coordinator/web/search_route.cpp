@@ -5,6 +5,7 @@
 #include <nlohmann/json.hpp>
 
 #include "common/rpc/quote.h"
+#include "coordinator/search.h"
 #include "thrift/api_json.h"
 
 namespace gorgeous::coordinator {
@@ -172,10 +173,9 @@ JsonObject JsonOf(const api::SearchReply& reply, bool batch) {
 }
 
 Status StartSearch(Searcher& searcher, const http::Request& request, const http::Reply& reply) {
-  ASSIGN_OR_RETURN(const Json body, ParseObject(request.body));
-  ASSIGN_OR_RETURN(api::SearchRequest search, RequestOf(request.name, body));
-  searcher.Search(std::move(search), rpc::Protocol::kBinary,
-                  [reply, batch = body.contains("vectors")](const Result<api::SearchReply>& found) {
+  ASSIGN_OR_RETURN(JsonSearch search, ParseJsonSearch(request));
+  searcher.Search(std::move(search.request), rpc::Protocol::kBinary,
+                  [reply, batch = search.is_batch](const Result<api::SearchReply>& found) {
                     if (!found.ok()) return reply(found.status());
                     reply(http::JsonResponse(JsonOf(*found, batch)));
                   });
@@ -183,6 +183,12 @@ Status StartSearch(Searcher& searcher, const http::Request& request, const http:
 }
 
 }  // namespace
+
+Result<JsonSearch> ParseJsonSearch(const http::Request& request) {
+  ASSIGN_OR_RETURN(const Json body, ParseObject(request.body));
+  ASSIGN_OR_RETURN(api::SearchRequest search, RequestOf(request.name, body));
+  return JsonSearch{std::move(search), body.contains("vectors")};
+}
 
 void AddSearchRoute(http::Router& router, Searcher& searcher) {
   router.Add("POST", "/v1/collections/NAME/search", Role::kReader,

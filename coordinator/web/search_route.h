@@ -1,9 +1,18 @@
 #pragma once
 
 #include "common/http/router.h"
-#include "coordinator/search.h"
+#include "gen/gorgeous_types.h"
 
 namespace gorgeous::coordinator {
+
+class Searcher;
+
+struct JsonSearch {
+  api::SearchRequest request;
+  bool is_batch = false;  // The reply is to be a list of results.
+};
+
+Result<JsonSearch> ParseJsonSearch(const http::Request& request);
 
 // POST /v1/collections/NAME/search, which docs/http.md describes.
 void AddSearchRoute(http::Router& router, Searcher& searcher);
