@@ -3,6 +3,9 @@
 #include <xxhash.h>
 
 #include <algorithm>
+#include <cmath>
+
+#include "common/vector/space.h"
 
 namespace gorgeous {
 namespace {
@@ -53,6 +56,12 @@ Result<SectionReader> SectionReader::Open(const File& file, const Section& secti
                  section.offset_bytes, section.end_bytes());
   }
   return SectionReader(file, section);
+}
+
+Status SectionReader::GetCoordinates(std::vector<float>& values) {
+  RETURN_IF_ERROR(GetArray(values));
+  const auto is_sound = [](float value) { return std::abs(value) <= 4 * kMaxMagnitude; };
+  return Expect(std::ranges::all_of(values, is_sound), "coordinate");
 }
 
 Status SectionReader::Expect(bool holds, const char* what) const {

@@ -73,6 +73,9 @@ class SectionReader {
     return GetBytes(std::as_writable_bytes(std::span(array).first(count)));
   }
 
+  // An array of vectors' values or their differences, small enough that no distance overflows.
+  Status GetCoordinates(std::vector<float>& values);
+
   // A corruption error about `what`, unless `holds`.
   Status Expect(bool holds, const char* what) const;
 

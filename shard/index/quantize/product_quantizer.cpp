@@ -144,8 +144,8 @@ Result<std::unique_ptr<Quantizer>> ReadProductQuantizer(SectionReader& in, const
   std::vector<float> mean;
   std::vector<float> centroids;
   RETURN_IF_ERROR(in.Get(slices));
-  RETURN_IF_ERROR(in.GetArray(mean));
-  RETURN_IF_ERROR(in.GetArray(centroids));
+  RETURN_IF_ERROR(in.GetCoordinates(mean));
+  RETURN_IF_ERROR(in.GetCoordinates(centroids));
   RETURN_IF_ERROR(in.Expect(slices >= 1 && slices <= space.dimension &&
                                 mean.size() == space.dimension &&
                                 centroids.size() == space.dimension * kCentroids,

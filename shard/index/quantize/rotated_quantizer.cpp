@@ -302,7 +302,7 @@ Result<std::unique_ptr<Quantizer>> ReadRotatedQuantizer(SectionReader& in, const
   RETURN_IF_ERROR(in.Get(tables.code_bytes));
   RETURN_IF_ERROR(in.Get(tables.field_bytes));
   RETURN_IF_ERROR(in.Get(tables.deviations));
-  RETURN_IF_ERROR(in.GetArray(tables.mean));
+  RETURN_IF_ERROR(in.GetCoordinates(tables.mean));
   RETURN_IF_ERROR(in.GetArray(tables.projection));
   std::uint64_t bytes = kRotatedFactorBytes;
   std::uint64_t axes = 0;

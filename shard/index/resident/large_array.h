@@ -6,6 +6,14 @@
 #include <new>
 #include <vector>
 
+#if defined(__SANITIZE_ADDRESS__)
+#define GORGEOUS_ASAN
+#elif defined(__has_feature)
+#if __has_feature(address_sanitizer)
+#define GORGEOUS_ASAN
+#endif
+#endif
+
 namespace gorgeous {
 
 // Maps memory straight from the kernel: it is page-aligned, goes back when freed, and uses huge
@@ -18,6 +26,12 @@ struct PageAllocator {
   template <typename Other>
   explicit PageAllocator(const PageAllocator<Other>& /*other*/) {}
 
+#ifdef GORGEOUS_ASAN
+  // ASan guards only the heap.
+  static constexpr std::align_val_t kPage{4096};
+  T* allocate(std::size_t count) { return static_cast<T*>(operator new(count * sizeof(T), kPage)); }
+  void deallocate(T* memory, std::size_t /*count*/) { operator delete(memory, kPage); }
+#else
   T* allocate(std::size_t count) {
     void* memory = mmap(nullptr, count * sizeof(T), PROT_READ | PROT_WRITE,
                         MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
@@ -26,6 +40,7 @@ struct PageAllocator {
     return static_cast<T*>(memory);
   }
   void deallocate(T* memory, std::size_t count) { munmap(memory, count * sizeof(T)); }
+#endif
 
   bool operator==(const PageAllocator&) const = default;
 };

@@ -1,5 +1,6 @@
 #include <fcntl.h>
 
+#include <cmath>
 #include <filesystem>
 #include <random>
 
@@ -64,6 +65,22 @@ TEST_F(DamageTest, AFlipInTheHeaderOrTheSectionsFailsTheOpen) {
     Flip(offset);
   }
   EXPECT_TRUE(IsOk(Segment::Open(index_.path())));
+}
+
+TEST_F(DamageTest, AQuantizerWithAWildCoordinateFailsTheOpen) {
+  for (const float wild : {NAN, HUGE_VALF, -1e20F}) {
+    for (const QuantizerKind kind : {QuantizerKind::kProduct, QuantizerKind::kRotated}) {
+      SegmentHeader header = header_;
+      SectionWriter out(file_, header.calibration.end_bytes());
+      out.Put(kind);
+      // The fields before the mean.
+      for (int i = 0; i < (kind == QuantizerKind::kProduct ? 1 : 9); ++i) out.Put(1U);
+      out.PutArray(std::vector<float>(kDamagedSpace.dimension, wild));
+      header.resident = Must(out.Finish());
+      Must(WriteHeader(file_, header));
+      EXPECT_TRUE(Fails(Segment::Open(index_.path()), Code::kCorruption, "invalid coordinate"));
+    }
+  }
 }
 
 TEST_F(DamageTest, ALaterVersionAsksForAnUpgrade) {
