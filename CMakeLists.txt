@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.25)
 project(gorgeous VERSION 0.1.0 LANGUAGES CXX)
 
 option(GORGEOUS_TESTS "Build the tests" ON)
+option(GORGEOUS_FUZZ "Build the libFuzzer programs, with clang" OFF)
 set(GORGEOUS_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
 
 include(cmake/compiler.cmake)

@@ -27,6 +27,12 @@ if(GORGEOUS_SANITIZE)
   add_link_options(-fsanitize=${GORGEOUS_SANITIZE})
 endif()
 
+if(GORGEOUS_FUZZ)
+  add_compile_options(-fsanitize=fuzzer-no-link)
+  # ASan alone misses an index that is past a container's size but inside its allocation.
+  add_compile_definitions(_GLIBCXX_ASSERTIONS)
+endif()
+
 find_program(CCACHE ccache)
 if(CCACHE)
   set(CMAKE_CXX_COMPILER_LAUNCHER ${CCACHE})

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Installs the Debian packages that are missing, through sudo unless run as root.
-# Usage: tools/install-packages.sh [build] [test] [lint] [package] [docker] [quickstart] [benchmark]
+# Usage: tools/install-packages.sh [build] [test] [lint] [fuzz] [package] [docker] [quickstart]
+#                                  [benchmark]
 set -euo pipefail
 
 # Debian 12's default Boost is too old, and later releases have no package for 1.81.
@@ -21,6 +22,7 @@ for group in "${@:-build}"; do
         git qemu-user wordnet-base chromium fonts-dejavu-core openssl etcd-server iproute2)
       ;;
     lint) packages+=(clang-format clang-tidy git python3-venv shellcheck) ;;
+    fuzz) packages+=(clang libclang-rt-dev llvm libgtest-dev libgmock-dev libbenchmark-dev) ;;
     package) packages+=(dpkg-dev file) ;;
     docker) packages+=(curl debootstrap python3 dataset-fashion-mnist openssl) ;;
     quickstart) packages+=(dataset-fashion-mnist) ;;

@@ -20,14 +20,14 @@ std::span<const float> Normalised(Metric metric, std::span<const float> vector) 
 
 }  // namespace
 
+std::uint32_t Router::dimension() const { return model_->table.parts().dimension; }
 std::uint32_t Router::shards() const { return model_->shards; }
 std::uint32_t Router::centroids() const { return model_->table.size(); }
 
 void Router::Place(std::span<const float> rows, std::span<std::uint32_t> shards) const {
-  const std::size_t dimension = model_->table.parts().dimension;
   for (std::size_t row = 0; row < shards.size(); ++row) {
     shards[row] =
-        model_->ShardOf(Normalised(model_->metric, rows.subspan(row * dimension, dimension)));
+        model_->ShardOf(Normalised(model_->metric, rows.subspan(row * dimension(), dimension())));
   }
 }
 

@@ -26,6 +26,7 @@ class Router {
   static Result<std::shared_ptr<const Router>> Decode(std::string_view bytes);
   std::string Encode() const;
 
+  std::uint32_t dimension() const;
   std::uint32_t shards() const;
   std::uint32_t centroids() const;
 

@@ -1,0 +1,290 @@
+// What the servers store, or pack for each other. The first byte chooses the format.
+
+#include <xxhash.h>
+
+#include <array>
+#include <cstring>
+#include <map>
+
+#include "common/db/record.h"
+#include "common/results/merged_results.h"
+#include "coordinator/catalog.h"
+#include "coordinator/catalog_keys.h"
+#include "coordinator/election/etcd_json.h"
+#include "coordinator/router/router.h"
+#include "coordinator/router/router_model.h"
+#include "shard/store/row_table.h"
+#include "shard/store/write_log.h"
+#include "tests/fuzz/target.h"
+#include "tests/support/temp_dir.h"
+#include "tests/support/vectors.h"
+
+namespace gorgeous::fuzz {
+namespace {
+
+using coordinator::Router;
+
+enum Format : std::uint8_t { kRouter, kCatalog, kManifest, kLog, kRows, kResults, kEtcd, kFormats };
+
+constexpr Space kRecordSpace{2};
+
+std::string WithRouterChecksum(std::string_view bytes) {
+  const std::uint64_t checksum = XXH3_64bits(bytes.data(), bytes.size());
+  return std::string(bytes).append(reinterpret_cast<const char*>(&checksum), sizeof(checksum));
+}
+
+void UseRouter(const Router& router, std::uint32_t dimension) {
+  for (const float value : {1.0F, -kMaxMagnitude}) {
+    const std::vector<float> vector(dimension, value);
+    std::vector<std::uint32_t> shards(1);
+    router.Place(vector, shards);
+    Require(shards[0] < router.shards(), "a point is placed on a shard that exists");
+    router.Choose(vector, 10, 0.05, shards);
+    Require(!shards.empty() && std::ranges::max(shards) < router.shards(),
+            "a query asks shards that exist");
+  }
+}
+
+bool RunRouter(std::string_view input) {
+  const std::string bytes = WithRouterChecksum(input);
+  const auto router = Router::Decode(bytes);
+  if (!Accepted(router.status())) return false;
+  Require((*router)->Encode() == bytes, "a router encodes as it was read");
+  UseRouter(**router, (*router)->dimension());
+  return true;
+}
+
+// Keys and values. Each follows its length, which has one byte for a key and two for a value.
+std::map<std::string, std::string> TakePairs(std::string_view input) {
+  std::map<std::string, std::string> pairs;
+  const auto take = [&](std::size_t length) {
+    const std::string_view text = input.substr(0, length);
+    input.remove_prefix(text.size());
+    return std::string(text);
+  };
+  while (!input.empty()) {
+    const std::string key = take(TakeByte(input));
+    const unsigned high = TakeByte(input);
+    pairs[key] = take(high << 8 | TakeByte(input));
+  }
+  return pairs;
+}
+
+std::string PutPairs(const db::Changes& changes) {
+  std::string bytes;
+  for (const auto& [kind, key, value] : changes) {
+    bytes.append({static_cast<char>(key.size())}).append(key);
+    bytes.append({static_cast<char>(value.size() >> 8), static_cast<char>(value.size())}) += value;
+  }
+  return bytes;
+}
+
+struct GivenCatalog final : coordinator::CatalogStore {
+  explicit GivenCatalog(std::string_view input) : records(TakePairs(input)) {}
+
+  Status Load(const db::Visitor& visit) override {
+    for (const auto& [key, value] : records) {
+      const bool is_router = key.starts_with(coordinator::kRouterKind);
+      RETURN_IF_ERROR(visit(key, is_router ? WithRouterChecksum(value) : value));
+    }
+    return {};
+  }
+  Status Write(const db::Changes&) override { return {}; }
+
+  std::map<std::string, std::string> records;
+};
+
+bool RunCatalog(std::string_view input) {
+  using coordinator::Catalog;
+  const auto catalog = Catalog::Open(std::make_unique<GivenCatalog>(input));
+  if (!Accepted(catalog.status())) return false;
+  for (const coordinator::CollectionPtr& collection : (*catalog)->Collections()) {
+    const std::string value = Encode(*collection);
+    Require(Encode(ValueOf(coordinator::DecodeCollection(value))) == value,
+            "a collection survives being stored");
+    RequireOk(Validate(collection->space));
+    Require(!collection->shards.empty(), "a collection has shards");
+    if (collection->router) UseRouter(*collection->router, collection->space.dimension);
+  }
+  for (const coordinator::Job& job : (*catalog)->Jobs()) {
+    Require(Encode(ValueOf(coordinator::DecodeJob(Encode(job)))) == Encode(job),
+            "a job survives being stored");
+  }
+  for (const auto& [node, record] : (*catalog)->NodeRecords()) (*catalog)->DropsOwedBy(node);
+  return true;
+}
+
+bool RunManifest(std::string_view input) {
+  Accepted(store::DecodeManifestKey(std::string(store::kManifestPrefix).append(input)).status());
+  const Result<store::Manifest> manifest = store::DecodeManifest(input);
+  if (!Accepted(manifest.status())) return false;
+  const std::string value = Encode(*manifest);
+  Require(value.size() == input.size() && Encode(ValueOf(store::DecodeManifest(value))) == value,
+          "a manifest survives being stored");
+  return true;
+}
+
+// Replaced now and then, since every version of a key slows RocksDB's scans.
+db::Database& ScratchDatabase() {
+  struct Scratch {
+    test::TempDir folder;
+    std::unique_ptr<db::Database> database = ValueOf(db::Database::Open(folder.path()));
+  };
+  constexpr int kUses = 2000;
+  thread_local std::unique_ptr<Scratch> scratch;  // It goes before RocksDB's own statics do.
+  static int uses = 0;
+  if (uses++ % kUses == 0) scratch = std::make_unique<Scratch>();
+  return *scratch->database;
+}
+
+std::int64_t UnusedId() {
+  static std::int64_t id = 0;
+  return ++id;
+}
+
+// The input is both an entry of the log and the record of arrivals.
+bool RunLog(std::string_view input) {
+  db::Database& database = ScratchDatabase();
+  const store::WriteLog log(database, {.collection = UnusedId()}, {kRecordSpace});
+  db::Changes changes;
+  log.Append({.arrival_number = 1}, changes);
+  for (db::Change& change : changes) change.value = input;
+  RequireOk(database.Write(changes, db::Sync::kNo));
+  const Status replayed = log.Replay(0, 1, [&](const store::LogEntry& entry) {
+    // A replica refuses such an entry before it appends it.
+    const auto is_outside = [&](std::uint32_t place) { return place >= entry.points.size(); };
+    if (std::ranges::any_of(entry.arrived, is_outside)) return true;
+    db::Changes again;
+    log.Append(entry, again);
+    Require(again.at(0).value == input, "an entry encodes as it was read");
+    return true;
+  });
+  const Result<store::Arrivals> arrivals = log.LoadArrivals();
+  Require(!arrivals.ok() || arrivals->number == 0 || log.Store(*arrivals).value == input,
+          "arrivals encode as they were read");
+  const bool are_arrivals = Accepted(arrivals.status());
+  return Accepted(replayed) || are_arrivals;
+}
+
+bool RunRows(std::string_view input) {
+  db::Database& database = ScratchDatabase();
+  const store::RowTable table(database, UnusedId());
+  db::Changes changes;
+  for (const auto& [key, value] : TakePairs(input)) changes.push_back(table.Import(key, value));
+  RequireOk(database.Write(changes, db::Sync::kNo));
+  constexpr std::uint32_t kRowCount = 100;
+  const Result<RowSet> live = table.LoadLive(kRowCount);
+  Require(!live.ok() || live->count() <= kRowCount, "marks add no rows");
+  const Status scanned = table.Scan("", [&](auto key, std::uint32_t node, auto payload) {
+    const std::optional<store::RowTable::Row> row = ValueOf(table.Find(key));
+    Require(row && row->node == node && row->payload == payload, "a row is found as it scans");
+    return true;
+  });
+  const bool has_marks = Accepted(live.status());
+  return Accepted(scanned) && has_marks;
+}
+
+bool RunResults(std::string_view input) {
+  constexpr std::uint32_t kHits = 3;
+  MergedResults merged(2, kHits);
+  if (!merged.AddPacked(input).ok()) {
+    Require(merged.Pack() == MergedResults(2, kHits).Pack(), "a bad reply adds nothing");
+    return false;
+  }
+  RequireOk(merged.AddPacked(input, std::array<std::uint16_t, 2>{1, 0}));
+  for (const MergedResults::Query& query : merged.queries()) {
+    Require(query.hits.size() <= kHits &&
+                (query.details.empty() || query.details.size() == query.hits.size()),
+            "there are at most k hits, with details for all or none");
+  }
+  RequireOk(MergedResults(2, kHits).AddPacked(merged.Pack()));
+  return true;
+}
+
+bool RunEtcd(std::string_view input) {
+  Require(!etcd::ParseReply(500, input).ok(), "only status 200 is a success");
+  return etcd::ParseReply(200, input).ok();
+}
+
+bool RunRecords(std::string_view input) {
+  constexpr std::array<bool (*)(std::string_view), kFormats> kRuns = {
+      RunRouter, RunCatalog, RunManifest, RunLog, RunRows, RunResults, RunEtcd};
+  const unsigned format = TakeByte(input) % kFormats;
+  return kRuns[format](input);
+}
+
+// Less its checksum.
+std::string SeedRouter(Metric metric) {
+  const std::vector<float> rows = test::MakeVectors(kRecordSpace, 4, 1);
+  const coordinator::RouterModel model{.metric = metric,
+                                       .shards = 2,
+                                       .rows = 1000,
+                                       .table = coordinator::CentroidTable::Quantise(
+                                           kRecordSpace.dimension, std::span(rows).first(4), rows),
+                                       .owners = {0, 1, 1, 0}};
+  const std::string bytes = Router(std::make_shared<coordinator::RouterModel>(model)).Encode();
+  return bytes.substr(0, bytes.size() - sizeof(std::uint64_t));
+}
+
+std::string SeedCatalog(bool with_router) {
+  using namespace coordinator;
+  const Shard shard{.copies = {{.node_id = 1}, {.node_id = 2, .in_sync = false, .replaces = 1}}};
+  db::Changes records = {
+      PutCluster(5, 6, 7),
+      Put(Collection{.name = "c",
+                     .id = 3,
+                     .space = kRecordSpace,
+                     .provisional = !with_router,
+                     .shards = {shard, shard},
+                     .router_id = with_router ? 9 : 0}),
+      PutAlias("a", "c"),
+      Put(Job{.id = 7,
+              .kind = with_router ? JobKind::kReshard : JobKind::kImport,
+              .collection = "c",
+              .generation = 4}),
+      Put(1, NodeRecord{.address = "node:1"}),
+      Put(4, DropsByNode{{1, {{.collection_id = 3, .generation = 4, .shard = 0}}}})};
+  if (with_router) {
+    records.push_back(db::Change::Put(KeyOf(kRouterKind, 9) + db::RecordWriter().U32(0).Take(),
+                                      SeedRouter(Metric::kL2)));
+  }
+  return PutPairs(records);
+}
+
+std::vector<std::string> RecordSeeds() {
+  db::Changes logged;
+  store::WriteLog(ScratchDatabase(), {}, {kRecordSpace})
+      .Append({.points = {{"key", "12345678", "{}"}, {.key = "gone"}},
+               .arrival_number = 1,
+               .arrived = {0}},
+              logged);
+  const std::string zero = db::RecordWriter().U32(0).Take();
+  MergedResults results(2, 3);
+  results.Add(0, {.hits = {{1, 0.5F}, {2, 0.75F}}});
+  results.Add(1, {.hits = {{0, -1}}, .estimated = true, .details = {{"key", "{}"}}});
+
+  std::vector<std::string> seeds;
+  const auto add = [&](Format format, const std::string& bytes) {
+    seeds.push_back(static_cast<char>(format) + bytes);
+  };
+  add(kRouter, SeedRouter(Metric::kCosine));
+  add(kRouter, SeedRouter(Metric::kInnerProduct));
+  add(kCatalog, SeedCatalog(false));
+  add(kCatalog, SeedCatalog(true));
+  add(kManifest, Encode(store::Manifest{.schema = {kRecordSpace}, .segments = {{1, 2, true, 3}}}));
+  for (const db::Change& change : logged) add(kLog, change.value);
+  add(kRows, PutPairs({db::Change::Put("rkey", zero + "{}"),
+                       db::Change::Put("l" + zero, std::string(sizeof(RowSet::Chunk), 'U'))}));
+  add(kResults, results.Pack());
+  add(kEtcd, R"({"header": {"revision": "7"}, "more": true, "kvs": [{"key": "YQ==",
+                 "value": "YWJj", "create_revision": "2", "mod_revision": "3", "lease": "4"}]})");
+  add(kEtcd, R"({"result": {"header": {"error": {"grpc_code": 5, "message": "too large"}},
+                 "ID": "1", "TTL": "4", "succeeded": true}})");
+  return seeds;
+}
+
+}  // namespace
+
+const Target targets::records = {RunRecords, RecordSeeds};
+
+}  // namespace gorgeous::fuzz
