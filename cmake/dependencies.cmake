@@ -10,6 +10,7 @@ find_program(THRIFT_COMPILER thrift REQUIRED)
 
 pkg_check_modules(gflags REQUIRED IMPORTED_TARGET gflags)
 pkg_check_modules(glog REQUIRED IMPORTED_TARGET libglog)
+pkg_check_modules(hdf5 REQUIRED IMPORTED_TARGET hdf5)
 pkg_check_modules(hwy REQUIRED IMPORTED_TARGET libhwy)
 pkg_check_modules(prometheus REQUIRED IMPORTED_TARGET prometheus-cpp-core)
 pkg_check_modules(rocksdb REQUIRED IMPORTED_TARGET rocksdb)

@@ -1,7 +1,7 @@
 include(GNUInstallDirs)
 
 set(programs gorgeous gorgeous-coordinator gorgeous-shard)
-install(TARGETS ${programs})
+install(TARGETS ${programs} gorgeous-hdf5)
 install(FILES ../thrift/gorgeous.thrift DESTINATION ${CMAKE_INSTALL_DATADIR}/gorgeous)
 install(FILES ../README.md TYPE DOC)
 install(FILES ../LICENSE TYPE DOC RENAME copyright)

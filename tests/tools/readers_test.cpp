@@ -1,5 +1,4 @@
 #include <gtest/gtest.h>
-#include <zlib.h>
 
 #include <algorithm>
 #include <array>
@@ -9,14 +8,14 @@
 #include "common/vector/half.h"
 #include "tests/support/status_matchers.h"
 #include "tests/support/temp_dir.h"
-#include "tools/readers/truth.h"
-#include "tools/readers/vector_reader.h"
+#include "tests/tools/reading.h"
 
 namespace gorgeous::readers {
 namespace {
 
 using namespace std::string_literals;
 using test::Fails;
+using test::Gzip;
 using test::Must;
 using Floats = std::vector<float>;
 
@@ -57,20 +56,6 @@ std::string Npy(std::string_view type, const std::string& data, std::string_view
   return "\x93NUMPY\x01\0"s + Pack<std::uint16_t>({1.0F * header.size()}) + header + data;
 }
 
-std::string Gzip(std::string bytes) {
-  z_stream state{};
-  deflateInit2(&state, Z_BEST_SPEED, Z_DEFLATED, MAX_WBITS + 16, 8, Z_DEFAULT_STRATEGY);
-  std::string packed(deflateBound(&state, bytes.size()) + 64, '\0');
-  state.next_in = reinterpret_cast<Bytef*>(bytes.data());
-  state.avail_in = bytes.size();
-  state.next_out = reinterpret_cast<Bytef*>(packed.data());
-  state.avail_out = packed.size();
-  deflate(&state, Z_FINISH);
-  packed.resize(state.total_out);
-  deflateEnd(&state);
-  return packed;
-}
-
 struct Sample {
   std::string name;
   std::string bytes;
@@ -88,6 +73,8 @@ std::vector<Sample> Samples() {
       {"a.fbin.crop_nb_3", Bin<float>()},
       {"a.u8bin", Bin<std::uint8_t>(), ElementType::kUint8},
       {"a.i8bin", Bin<std::int8_t>(), ElementType::kInt8},
+      {"a.ibin", Bin<std::int32_t>()},
+      {"a.ivecs", Vecs<std::int32_t>()},
       {"a.fvecs", Vecs<float>()},
       {"a.bvecs", Vecs<std::uint8_t>(), ElementType::kUint8},
       {"f4.npy", Npy("<f4", Pack<float>(kValues))},
@@ -105,6 +92,12 @@ std::vector<Sample> Samples() {
   };
 }
 
+Result<std::vector<Neighbours>> ReadTruth(const std::string& path, std::size_t queries,
+                                          std::size_t k) {
+  ASSIGN_OR_RETURN(Input input, Input::Open(path, Content::kNeighbours));
+  return std::move(input).Truth(queries, k);
+}
+
 class Readers : public testing::Test {
  protected:
   std::string Write(const std::string& name, const std::string& bytes) {
@@ -117,10 +110,10 @@ class Readers : public testing::Test {
   Result<Floats> ReadAll(const std::string& name, const std::string& bytes,
                          std::size_t batch_rows = 2) {
     ASSIGN_OR_RETURN(const auto reader, OpenVectors(Write(name, bytes)));
-    info_ = reader->info();
     Floats values;
     while (true) {
       ASSIGN_OR_RETURN(const VectorBatch batch, reader->Read(batch_rows));
+      info_ = reader->info();
       if (batch.rows == 0) return values;
       const std::size_t start = values.size();
       EXPECT_EQ(batch.first_row * info_.dimension, start);
@@ -172,7 +165,11 @@ TEST_F(Readers, KeepSignsAndTransposeColumnMajorArrays) {
   EXPECT_EQ(Must(ReadAll("a.npy", Npy(">i2", Pack<std::int16_t>(negative, true)))), negative);
   const std::string columns = Npy("<f8", Pack<double>({1, 3, 100, 2, 4, 127}), "(3, 2)", "True");
   EXPECT_EQ(Must(ReadAll("a.npy", columns)), kValues);
-  EXPECT_TRUE(Fails(ReadAll("a.npy.gz", Gzip(columns)), Code::kInvalidArgument, "column-major"));
+  EXPECT_EQ(Must(ReadAll("a.npy.gz", Gzip(columns))), kValues);
+  EXPECT_TRUE(Fails(ReadAll("a.npy.gz", Gzip(columns + "more")), Code::kCorruption, "longer than"));
+  const std::string endless = Npy("<f8", "", "(1099511627776, 16384)", "True");
+  EXPECT_TRUE(Fails(ReadAll("a.npy.gz", Gzip(endless)), Code::kDiskFull, "set TMPDIR"));
+  EXPECT_EQ(Must(ReadAll("a.npy", Npy("<f16", Pack<long double>(kValues)))), kValues);
   EXPECT_EQ(Must(ReadAll("one.npy", Npy("<f4", Pack<float>(kValues), "(6,)"))), kValues);
   EXPECT_EQ(info_.dimension, 6);
 }
@@ -190,6 +187,9 @@ TEST_F(Readers, RefuseAFileCutAtAnyLength) {
     for (std::size_t length = 3; length < sample.bytes.size(); ++length) {
       // With no count in the format, whole rows are a whole file.
       if (sample.name.ends_with("vecs") && length % (sample.bytes.size() / 3) == 0) continue;
+      // The next test has these.
+      const bool is_bin = sample.bytes.starts_with(Ints({3, 2}));
+      if (is_bin && length > 8 && (length - 8) % ((sample.bytes.size() - 8) / 3) == 0) continue;
       const std::string cut = sample.bytes.substr(0, length);
       for (const std::string& bytes : {cut, Gzip(cut)}) {
         EXPECT_TRUE(Fails(ReadAll(sample.name, bytes), Code::kCorruption,
@@ -202,6 +202,21 @@ TEST_F(Readers, RefuseAFileCutAtAnyLength) {
       EXPECT_FALSE(ReadAll(sample.name + ".gz", packed.substr(0, length)).ok());
     }
   }
+}
+
+TEST_F(Readers, ReadAFileThatWasCroppedByHandAndWarn) {
+  const std::string cropped = Ints({1e9, 2}) + Pack<float>(kValues);
+  for (const std::string& bytes : {cropped, Gzip(cropped)}) {
+    EXPECT_EQ(Must(ReadAll("a.fbin", bytes)), kValues);
+    ASSERT_EQ(info_.warnings.size(), 1);
+    EXPECT_TRUE(
+        info_.warnings[0].starts_with("its header gives 1000000000 rows, but it holds only 3"));
+    EXPECT_TRUE(Fails(ReadTruth(Write("a.ibin", bytes), 1, 1), Code::kCorruption, "truncated"));
+  }
+  const std::string bytes = Ints({4, 2}) + std::string(8, 1);
+  EXPECT_TRUE(Fails(ReadAll("a.fbin", bytes), Code::kCorruption, "--format u8bin"));
+  EXPECT_EQ(test::ReadPoints({"a.fbin", bytes, {.format = "u8bin"}, true}).points,
+            test::Repeat("[1 1]\n", 4));
 }
 
 TEST_F(Readers, SurviveFlippedBitsAndNeverMisreadGzip) {
@@ -228,7 +243,11 @@ TEST_F(Readers, NameWhatIsWrong) {
   const std::string floats = Pack<float>(kValues);
   const double huge = 1e300;
   const std::vector<std::array<std::string, 3>> cases = {{
-      {"a.csv", "1,2\n3,4\n", "unknown format"},
+      {"a.bin", Bin<float>(), "unknown format"},
+      {"a.PARQUET", "", "the Python client reads"},
+      {"a", "PAR1\x15\x04", "the Python client reads"},
+      {"a.csv", "PK\x03\x04\x14", "zip archive"},
+      {"a.xlsx", "PK\x03\x04\x14", "save its sheet as CSV"},
       {"a.u8bin", Bin<float>(), "longer than the 3 rows"},
       {"a.u8bin.gz", Gzip(Bin<float>()), "longer than the 3 rows"},
       {"a.fbin.gz", Gzip(Bin<float>()) + "more", "gzip data is damaged"},
@@ -261,6 +280,9 @@ TEST_F(Readers, ReadGroundTruthInEveryFormat) {
   const std::vector<Sample> samples = {{"a.ibin", Bin<std::int32_t>()},
                                        {"a.ivecs", Vecs<std::int32_t>()},
                                        {"a.npy", Npy("<i8", Pack<std::int64_t>(kValues))},
+                                       {"a.csv", "1,2\n3,4\n100,127\n"},
+                                       {"a.txt", "1.0e+00 2.0e+00\n3.0e+00 4.0e+00\n"},
+                                       {"a.json", "[[1, 2], [3, 4]]"},
                                        {"truth-10M", with_distances},
                                        {"truth.bin.gz", Gzip(with_distances)}};
   for (const Sample& sample : samples) {
@@ -269,6 +291,8 @@ TEST_F(Readers, ReadGroundTruthInEveryFormat) {
     EXPECT_EQ(truth[1].ids, (std::vector<std::int64_t>{3, 4}));
     EXPECT_EQ(truth[1].distances, (sample.name.starts_with("truth") ? Floats{2, 3} : Floats{}));
   }
+  EXPECT_EQ(Must(ReadTruth(Write("a.jsonl", "[9007199254740993, -1]"), 1, 2))[0].ids,
+            std::vector<std::int64_t>{9007199254740993});
   const auto padded = Must(ReadTruth(Write("a.ibin", Ints({1, 3, 9, -1, -1})), 1, 3));
   EXPECT_EQ(padded[0].ids, std::vector<std::int64_t>{9});
 }

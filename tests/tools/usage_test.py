@@ -35,6 +35,13 @@ WRONG_USAGE = {
     "create a --dim 4 --partition random": "must be similarity or hash",
     "create a --dim 4 --memory 0.2": "like 20%",
     "import a - --payloads -": "only one file",
+    "import a b --payloads c --metadata d": "only one of",
+    "import a b --format xml": "--format: 'xml' is none of the formats fbin",
+    "import a b --encoding klingon": "iconv -l",
+    "import a b --delimiter ab": "--delimiter is 'ab'",
+    "search a --queries b --decimal ;": "--decimal is ';'",
+    "bench a --queries b --header maybe": "must be yes or no",
+    "upsert a b --skip-lines -1": "at least 0",
     "upsert a rows.npy": "gorgeous import",
     "upsert a b --patience long": "--patience: .*like 500ms",
     "get a": "get needs NAME ID",
@@ -46,7 +53,10 @@ WRONG_USAGE = {
     "count a --filter x==$x --param x": "NAME=TEXT",
     "count a --filter x==$x --param x=1 --param x=2": "x twice",
     "count a --filter x==$x --params [1]": "a JSON object",
-    "export a rows.fbin": "writes JSON Lines",
+    "export a rows.csv": "export writes jsonl, npy",
+    "export a rows.npy --no-vectors": "leave out --no-vectors",
+    "export a rows.jsonl --metadata b": "leave out --metadata",
+    "export a rows --format npy --metadata ./rows": "a name of its own",
     "alias a": "alias needs ALIAS NAME",
     "search a": "one of --queries FILE, --vector",
     "search a --vector 1 --like 1": "one of --queries FILE, --vector",
@@ -87,7 +97,7 @@ class UsageTest(CommandTest):
 
     def test_every_command_explains_its_own_flags_with_an_example_that_parses(self) -> None:
         commands = re.findall(r"^  (\w+)  ", self.space.text("--help"), re.MULTILINE)
-        self.assertEqual(len(commands), 25)
+        self.assertEqual(len(commands), 27)
         for command in commands:
             with self.subTest(command):
                 page = self.space.text(command, "--help")

@@ -1,11 +1,12 @@
 add_executable(gorgeous
   aliases.cpp backup.cpp batches.cpp bench.cpp bench_truth.cpp check.cpp cluster.cpp collections.cpp
-  command_line.cpp commands.cpp config_flags.cpp connection.cpp export.cpp flags.cpp help.cpp
-  import.cpp import_rows.cpp interrupt.cpp jobs.cpp main.cpp placement.cpp point_text.cpp
-  points.cpp queries.cpp request_flags.cpp search.cpp search_flags.cpp status.cpp upsert.cpp
-  write_batch.cpp)
+  command_line.cpp commands.cpp config_flags.cpp connection.cpp export.cpp export_files.cpp flags.cpp
+  help.cpp import.cpp import_rows.cpp interrupt.cpp jobs.cpp main.cpp placement.cpp point_text.cpp
+  points.cpp queries.cpp read_flags.cpp request_flags.cpp search.cpp search_flags.cpp side_file.cpp
+  status.cpp upsert.cpp write_batch.cpp)
 target_link_libraries(gorgeous PRIVATE
   gorgeous_api_convert gorgeous_backup gorgeous_client gorgeous_flags gorgeous_load gorgeous_local_cluster gorgeous_output
   gorgeous_readers PkgConfig::gflags)
+add_dependencies(gorgeous gorgeous-hdf5)
 # Its loops are in the libraries, so this saves compile time and costs no speed.
 target_compile_options(gorgeous PRIVATE -O1)

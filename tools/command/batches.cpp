@@ -6,6 +6,11 @@
 
 namespace gorgeous::command {
 
+std::string_view NounFor(const readers::FileNotes& file, std::string_view row_noun) {
+  if (file.unit == readers::kRowUnit) return row_noun;
+  return file.unit == readers::kLineUnit ? "the vector on line" : "the vector of record";
+}
+
 Status CheckRow(const Space& space, std::span<const float> row, std::string_view noun,
                 std::uint64_t number) {
   RETURN_IF_ERROR(CheckVectors(space, row, noun, number));
@@ -27,9 +32,9 @@ Status CheckBatch(const readers::VectorFileInfo& file, const readers::VectorBatc
   const auto* const data = reinterpret_cast<const std::byte*>(batch.data.data());
   for (std::size_t i = 0; i < batch.rows; ++i) {
     ToFloats(file.type, data + i * file.row_bytes(), row);
-    const Status outcome = batch.lines.empty() ? CheckRow(checked, row, noun, batch.first_row + i)
-                                               : CheckRow(checked, row, kLineNoun, batch.lines[i]);
-    RETURN_IF_ERROR(outcome.In(file.name));
+    const std::uint64_t place = batch.places.empty() ? batch.first_row + i : batch.places[i];
+    const Status outcome = CheckRow(checked, row, NounFor(file, noun), place);
+    if (!outcome.ok()) return outcome.In(file.name);
   }
   return {};
 }

@@ -10,8 +10,8 @@
 
 namespace gorgeous::command {
 
-// Stands before a line's number, where a binary file has "row" or "query".
-inline constexpr std::string_view kLineNoun = "the vector on line";
+// What stands before the number of a point's place: "the vector on line", or else `row_noun`.
+std::string_view NounFor(const readers::FileNotes& file, std::string_view row_noun);
 
 // Refuses values that `space` cannot hold, as those of "`noun` `number`". The server checks them
 // too, but only the command knows their place in the file.

@@ -12,6 +12,7 @@
 #include "tools/command/connection.h"
 #include "tools/command/flags.h"
 #include "tools/command/queries.h"
+#include "tools/command/read_flags.h"
 #include "tools/command/search_flags.h"
 #include "tools/load/load.h"
 #include "tools/load/recall.h"
@@ -37,19 +38,21 @@ struct Workload {
   std::size_t queries = 0;
 };
 
-Result<Workload> LoadQueries() {
+Result<Workload> LoadQueries(Client& client, const std::string& collection) {
   Workload workload;
   std::size_t bytes = 0;
-  RETURN_IF_ERROR(ForEachQueryBatch(FLAGS_batch, [&](std::uint64_t, api::Vectors batch) -> Status {
-    workload.first_queries.push_back(workload.queries);
-    workload.queries += client::ShapeOf(batch).rows;
-    bytes += batch.data.size();
-    workload.requests.emplace_back().queries = std::move(batch);
-    if (bytes <= kMaxQueryBytes && workload.queries * (FLAGS_k + kTieDepth) <= kMaxHits) return {};
-    return Error(Code::kLimitExceeded,
-                 "{} is past bench's limit of 1 GiB of queries and {} hits: use --limit",
-                 FLAGS_queries, output::Grouped(kMaxHits));
-  }));
+  RETURN_IF_ERROR(ForEachQueryBatch(
+      client, collection, FLAGS_batch, [&](std::uint64_t, api::Vectors batch) -> Status {
+        workload.first_queries.push_back(workload.queries);
+        workload.queries += client::ShapeOf(batch).rows;
+        bytes += batch.data.size();
+        workload.requests.emplace_back().queries = std::move(batch);
+        if (bytes <= kMaxQueryBytes && workload.queries * (FLAGS_k + kTieDepth) <= kMaxHits)
+          return {};
+        return Error(Code::kLimitExceeded,
+                     "{} is past bench's limit of 1 GiB of queries and {} hits: use --limit",
+                     FLAGS_queries, output::Grouped(kMaxHits));
+      }));
   if (workload.queries > 0) return workload;
   return Error(Code::kInvalidArgument, "{} holds no queries", FLAGS_queries);
 }
@@ -152,11 +155,9 @@ void PrintRow(const api::SearchRequest& setting, const Measurement& measured) {
 }
 
 Status Bench(Client& client, const std::vector<api::SearchRequest>& settings) {
-  ASSIGN_OR_RETURN(Workload workload, LoadQueries());
+  ASSIGN_OR_RETURN(Workload workload, LoadQueries(client, settings.front().collection));
   ASSIGN_OR_RETURN(const BenchTruth truth,
-                   Given("truth")
-                       ? BenchTruth::Read(workload.queries)
-                       : BenchTruth::Compute(client, settings.front(), workload.requests));
+                   BenchTruth::Find(client, settings.front(), workload.requests, workload.queries));
   ASSIGN_OR_RETURN(ClientOptions options, ClientOptionsFromFlags());
   if (FLAGS_rate > 0) options.overload_retries = 0;
   std::vector<Client> clients;
@@ -204,6 +205,10 @@ Result<Action> PrepareBench(const Operands& operands) {
     return Status(Code::kInvalidArgument,
                   "--offset and --max-distance change the true neighbours, so leave out --truth");
   }
+  if (FLAGS_queries == "-" && FLAGS_truth == "-") {
+    return Status(Code::kInvalidArgument, "standard input can stand for only one file");
+  }
+  RETURN_IF_ERROR(ReadOptionsFromFlags().status());
   ASSIGN_OR_RETURN(auto settings, SearchesFromFlags(operands[0]));
   if (!Given("recall") && !Given("queue-size") && !FLAGS_exact) {
     const api::SearchRequest plain = settings.front();

@@ -1,11 +1,17 @@
 #include "tools/command/bench_truth.h"
 
+#include <filesystem>
+
 #include "common/vector/hit.h"
 #include "thrift/client/splitting.h"
+#include "thrift/convert.h"
 #include "tools/command/flags.h"
 #include "tools/command/point_text.h"
 #include "tools/command/queries.h"
+#include "tools/command/read_flags.h"
 #include "tools/output/progress.h"
+#include "tools/output/text.h"
+#include "tools/readers/input.h"
 
 namespace gorgeous::command {
 namespace {
@@ -26,12 +32,59 @@ api::SearchRequest ExactTwin(const api::SearchRequest& setting) {
   return exact;
 }
 
+// A pipe cannot be read a second time.
+bool QueriesAreHdf5File() {
+  std::error_code ignored;
+  if (FLAGS_queries == "-" || !std::filesystem::is_regular_file(FLAGS_queries, ignored))
+    return false;
+  const auto input =
+      readers::Input::Open(FLAGS_queries, readers::Content::kQueries, {.format = FLAGS_format});
+  return input.ok() && input->format().family == readers::Family::kHdf5;
+}
+
+// An ann-benchmarks file's neighbours are those of its `test` among all its `train`, by its metric.
+Status CheckOwnTruthHolds(Client& client, const api::SearchRequest& setting) {
+  if (Given("filter") || Given("offset") || Given("max-distance") || Given("dataset")) {
+    return {Code::kFailedPrecondition,
+            "--filter, --offset, --max-distance and --dataset change them"};
+  }
+  ASSIGN_OR_RETURN(const api::CollectionInfo collection,
+                   client.DescribeCollection(setting.collection));
+  ASSIGN_OR_RETURN(const auto train, readers::OpenVectors(FLAGS_queries, readers::Content::kPoints,
+                                                          {.format = "hdf5"}));
+  const readers::VectorFileInfo& file = train->info();
+  const std::optional<Metric> metric = file.metric();
+  if (!file.distance.empty() && (!metric || ToApi(*metric) != collection.config.metric)) {
+    return Error(Code::kFailedPrecondition, "they are by the distance {}", file.distance);
+  }
+  if (file.rows == collection.points) return {};
+  return Error(Code::kFailedPrecondition, "they are among {}, but the collection has {}",
+               output::Counted(file.rows.value_or(0), "point"), output::Grouped(collection.points));
+}
+
 }  // namespace
 
-Result<BenchTruth> BenchTruth::Read(std::size_t queries) {
+Result<BenchTruth> BenchTruth::Find(Client& client, const api::SearchRequest& setting,
+                                    std::span<const api::SearchRequest> batches,
+                                    std::size_t queries) {
+  if (Given("truth")) return Read(FLAGS_truth, queries);
+  if (QueriesAreHdf5File()) {
+    const Status holds = CheckOwnTruthHolds(client, setting);
+    Result<BenchTruth> own = holds.ok() ? Read(FLAGS_queries, queries) : holds;
+    if (own.ok()) return own;
+    output::PrintNote("warning: an exact search takes the place of the file's neighbors: " +
+                      own.status().message());
+  }
+  return Compute(client, setting, batches);
+}
+
+Result<BenchTruth> BenchTruth::Read(const std::string& path, std::size_t queries) {
+  ASSIGN_OR_RETURN(const readers::ReadOptions options, ReadOptionsFromFlags());
+  ASSIGN_OR_RETURN(readers::Input input, readers::Input::Open(path, readers::Content::kNeighbours,
+                                                              ForSecondFile(options)));
   BenchTruth truth;
-  truth.from_file_ = true;
-  ASSIGN_OR_RETURN(truth.neighbours_, readers::ReadTruth(FLAGS_truth, queries, FLAGS_k));
+  truth.path_ = path;
+  ASSIGN_OR_RETURN(truth.neighbours_, std::move(input).Truth(queries, FLAGS_k));
   return truth;
 }
 
@@ -71,14 +124,14 @@ Result<std::vector<std::int64_t>> BenchTruth::NumbersOf(const api::QueryResult& 
   for (const api::Hit& hit : result.hits) {
     if (!hit.id.__isset.text) {
       numbers.push_back(hit.id.number);
-    } else if (!from_file_) {
+    } else if (path_.empty()) {
       const auto known = numbers_.find(hit.id.text);
       numbers.push_back(known == numbers_.end() ? kNoNumber : known->second);
     } else if (const auto spelled = ParseId({}, hit.id.text); spelled.ok()) {
       numbers.push_back(spelled->number);
     } else {
       return Error(Code::kInvalidArgument,
-                   "{} holds numbers, but a hit has the id \"{}\": leave out --truth", FLAGS_truth,
+                   "{} holds numbers, but a hit has the id \"{}\": leave out --truth", path_,
                    hit.id.text);
     }
   }

@@ -35,6 +35,16 @@ std::vector<Command> MakeCommands() {
   const Flags searching = {
       {"k", "N"},          {"exact"},      {"estimate-distances"}, {"allow-partial"},
       {"timeout", "TIME"}, {"limit", "N"}, {"offset", "N"},        {"max-distance", "D"}};
+  const Flags reading = {
+      {"format", "F"},     {"dataset", "NAME"},     {"encoding", "NAME"},
+      {"delimiter", "C"},  {"decimal", "C"},        {"header", "yes|no"},
+      {"skip-lines", "N"}, {"id-column", "COLUMN"}, {"vector-columns", "COLUMNS"}};
+  const Flags side = {{"metadata", "FILE"}, {"payloads", "FILE"}};
+  const Flags payload_columns = {{"payload-columns", "COLUMNS"}, {"text-columns", "COLUMNS"}};
+  const Flags writing = {
+      {"format", "jsonl|npy|fbin|u8bin|i8bin",
+       "The file's format (default: by its name, or jsonl)"},
+      {"metadata", "FILE", "Beside a binary file, write the ids and payloads here"}};
   const Flags filter = {{"filter", "EXPR"}, {"param", "NAME=TEXT"}, {"params", "JSON"}};
   const Flags timeout = {
       {"timeout", "TIME", "For each request, like 5s or 5m (default: 30s; 10m with a filter)"}};
@@ -69,25 +79,25 @@ std::vector<Command> MakeCommands() {
        "books --dim 384 --metric cosine", PrepareCreate},
       {"import", "NAME FILE...",
        "Add files of vectors or points to a collection, creating it if it is new", 2, kAny,
-       Takes({Flags{{"payloads", "FILE"}}, config, detach}),
+       Takes({side, config, detach, reading, payload_columns}),
        "books vectors.npy --payloads titles.jsonl --metric cosine", PrepareImport},
       {"search", "NAME (--queries FILE | --vector X,Y,... | --like ID)",
-       "Find each query's nearest points", 1, 1, Takes({search, searching, filter}),
+       "Find each query's nearest points", 1, 1, Takes({search, searching, filter, reading}),
        "books --queries questions.npy --k 5 --filter 'lang == $l' --param l=en", PrepareSearch},
       {"bench", "NAME --queries FILE", "Measure recall, throughput, latency and pages read", 1, 1,
-       Takes({bench, searching, filter}), "books --queries questions.npy --recall 0.9,0.99",
-       PrepareBench},
-      {"upsert", "NAME FILE",
-       "Write JSON Lines points, or only their payloads, from a file or from -", 2, 2,
-       Takes({Flags{{"patience", "TIME"}}, timeout}), "books points.jsonl", PrepareUpsert},
+       Takes({bench, searching, filter, reading}),
+       "books --queries questions.npy --recall 0.9,0.99", PrepareBench},
+      {"upsert", "NAME FILE", "Write points, or only their payloads, from a file or from -", 2, 2,
+       Takes({side, Flags{{"patience", "TIME"}}, timeout, reading, payload_columns}),
+       "books points.jsonl", PrepareUpsert},
       {"get", "NAME ID...", "Print points by their ids", 2, kAny, Takes({no_vectors, timeout}),
        "books 7 42 --json", PrepareGet},
       {"delete", "NAME (ID... | --filter EXPR)", "Delete points by their ids or by a filter", 1,
        kAny, Takes({filter, timeout}), "books --filter 'year < 1900'", PrepareDelete},
       {"count", "NAME", "Print the number of points, or of those that pass a filter", 1, 1,
        Takes({filter, timeout}), "books --filter 'author == $a' --param a=Austen", PrepareCount},
-      {"export", "NAME FILE", "Write a collection's points as JSON Lines, to a file or to -", 2, 2,
-       Takes({filter, no_vectors, timeout}), "books books.jsonl.gz", PrepareExport},
+      {"export", "NAME FILE", "Write a collection as JSON Lines, .npy or .fbin, to a file or to -",
+       2, 2, Takes({writing, filter, no_vectors, timeout}), "books books.jsonl.gz", PrepareExport},
       {"list", "", "List the collections", 0, 0, Takes({}), "--json", PrepareList},
       {"describe", "NAME", "Show a collection's settings, balance, replicas and memory plan", 1, 1,
        Takes({}), "books", PrepareDescribe},

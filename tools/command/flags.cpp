@@ -18,15 +18,30 @@ DEFINE_int64(port, 0,
 DEFINE_string(build_memory, "", "Memory that each node may use to build an index, like 2GiB");
 
 DEFINE_int64(dim, 0, "Elements a vector, at most 16384");
-DEFINE_string(metric, "", "l2, ip or cosine (default: l2)");
+DEFINE_string(metric, "", "l2, ip or cosine (default: that of an HDF5 file, or l2)");
 DEFINE_string(type, "", "float32, float16, uint8 or int8 (default: the files' type, or float32)");
-DEFINE_string(ids, "", "int or string (default: as the first id is written, or int)");
+DEFINE_string(ids, "", "int or string (default: as the files write them, or int)");
 DEFINE_int64(shards, 0, "Shards, at most 1024 (default: one for each live node)");
 DEFINE_int64(replicas, 1, "Copies of each shard, on as many nodes; at most 8 (default: 1)");
 DEFINE_string(partition, "", "How points are dealt to shards (default: similarity)");
 DEFINE_string(memory, "",
               "The index's memory: a share of the data, like 20%, or a size, like 512MiB");
-DEFINE_string(payloads, "", "A file with one JSON object a line, for each vector in turn");
+DEFINE_string(payloads, "", "JSON objects or a table, with a payload for each vector in turn");
+DEFINE_string(metadata, "", "A table or JSON with an id and a payload for each vector in turn");
+
+DEFINE_string(format, "",
+              "Like fbin, npy, hdf5, csv, json or glove (default: by name and contents)");
+DEFINE_string(dataset, "", "Of an HDF5 file (default: train, or test for queries)");
+DEFINE_string(encoding, "", "Of text, like windows-1251 (default: UTF-8, UTF-16 or windows-1252)");
+DEFINE_string(delimiter, "", "Between a table's cells, like ';', tab or space (default: guessed)");
+DEFINE_string(decimal, "", "A table's decimal mark, '.' or ',' (default: guessed)");
+DEFINE_string(header, "", "Whether a table's first row names its columns (default: guessed)");
+DEFINE_int64(skip_lines, 0, "Lines above a table's header or first row (default: guessed)");
+DEFINE_string(id_column, "", "A name, a number from 1, or none (default: guessed)");
+DEFINE_string(vector_columns, "",
+              "Like embedding, x,y,z, v0:v127, 2:129 or 'emb_*' (default: guessed)");
+DEFINE_string(payload_columns, "", "Like title,year, or none (default: all other columns)");
+DEFINE_string(text_columns, "", "Payload columns that stay text, even if they look like numbers");
 
 DEFINE_string(filter, "", "Only points whose payload passes, like 'year >= 2020 and lang == $l'");
 DEFINE_string(param, "", "The text of the filter's $NAME, never a number; may be repeated");
@@ -50,7 +65,8 @@ DEFINE_bool(allow_partial, false, "Answer from the shards that can be reached");
 DEFINE_string(timeout, "", "For each request, like 500ms, 30s or 5m (default: 10s; 10m if exact)");
 DEFINE_int64(limit, 0, "Use only the file's first N queries");
 
-DEFINE_string(truth, "", "Each query's true neighbours (default: found by exact search)");
+DEFINE_string(truth, "",
+              "Each query's true neighbours (default: an HDF5 file's, or by exact search)");
 DEFINE_int64(clients, 8, "Concurrent connections, at most 1024 (default: 8)");
 DEFINE_int64(batch, 16, "Queries a request, at most 4096 (default: 16)");
 DEFINE_double(seconds, 2, "The least time to run each setting; 0 for one pass (default: 2)");

@@ -1,7 +1,5 @@
 // The command import.
 
-#include <algorithm>
-
 #include "thrift/convert.h"
 #include "tools/command/commands.h"
 #include "tools/command/config_flags.h"
@@ -10,35 +8,54 @@
 #include "tools/command/import_rows.h"
 #include "tools/command/interrupt.h"
 #include "tools/command/jobs.h"
+#include "tools/command/read_flags.h"
+#include "tools/output/text.h"
 
 namespace gorgeous::command {
 namespace {
 
 // Fills in what the flags left open about a new collection.
-void GuessTypes(const std::vector<ImportInput>& inputs, api::CollectionConfig& config) {
-  ElementType type = inputs.front().info.type;
-  bool text_ids = false;
-  for (const ImportInput& input : inputs) {
-    if (input.info.type != inputs.front().info.type) type = ElementType::kFloat32;
+Status GuessConfig(const ImportSources& sources, api::CollectionConfig& config) {
+  const readers::VectorFileInfo& first = sources.inputs.front().info;
+  ElementType type = first.type;
+  bool text_ids = sources.side && sources.side->ids() == readers::FileIds::kText;
+  for (const ImportInput& input : sources.inputs) {
+    if (input.info.type != first.type) type = ElementType::kFloat32;
     text_ids = text_ids || input.info.ids == readers::FileIds::kText;
   }
   if (!config.__isset.element_type) config.__set_element_type(ToApi(type));
   if (!config.__isset.id_type && text_ids) config.__set_id_type(api::IdType::STRING);
+  if (config.__isset.metric || first.distance.empty()) return {};
+  const std::optional<Metric> metric = first.metric();
+  if (!metric) {
+    return Error(Code::kInvalidArgument,
+                 "{} is meant for the distance '{}', which no collection has: choose --metric",
+                 first.name, first.distance);
+  }
+  output::PrintNote(fmt::format("{}: its distance is {}, so the metric is {}", first.name,
+                                first.distance, Name(*metric)));
+  config.__set_metric(ToApi(*metric));
+  return {};
 }
 
+// `existing` is the collection's config, unless it is new.
 Result<api::BeginImportReply> Begin(Client& client, const std::string& name,
                                     api::CollectionConfig config,
-                                    const std::vector<ImportInput>& inputs) {
-  const auto existing = client.DescribeCollection(name);
-  if (!existing.ok() && existing.status().code() != Code::kNotFound) return existing.status();
-
+                                    const api::CollectionConfig* existing,
+                                    const ImportSources& sources) {
+  const std::vector<ImportInput>& inputs = sources.inputs;
   const readers::VectorFileInfo& first = inputs.front().info;
   if (config.dimension != 0) RETURN_IF_ERROR(CheckDimension(first, config.dimension, "--dim"));
-  if (existing.ok()) {
-    RETURN_IF_ERROR(CheckDimension(first, existing->config.dimension, "the collection " + name));
-  }
   config.dimension = static_cast<std::int32_t>(first.dimension);
-  if (!existing.ok()) GuessTypes(inputs, config);
+  if (existing == nullptr) {
+    RETURN_IF_ERROR(GuessConfig(sources, config));
+  } else {
+    RETURN_IF_ERROR(CheckDimension(first, existing->dimension, "the collection " + name));
+    if (const auto metric = first.metric(); metric && ToApi(*metric) != existing->metric) {
+      output::PrintNote(fmt::format("warning: {} is meant for {}, which is not the metric of {}",
+                                    first.name, Name(*metric), name));
+    }
+  }
 
   bool rows_known = true;
   std::int64_t rows = 0;
@@ -55,10 +72,15 @@ Result<api::BeginImportReply> Begin(Client& client, const std::string& name,
   return client.BeginImport(request);
 }
 
-Status Import(Client& client, const Operands& operands, const api::CollectionConfig& config) {
-  ASSIGN_OR_RETURN(ImportSources sources, Survey(std::span(operands).subspan(1)));
+Status Import(Client& client, const Operands& operands, const api::CollectionConfig& config,
+              readers::ReadOptions options) {
+  const auto described = client.DescribeCollection(operands[0]);
+  if (!described.ok() && described.status().code() != Code::kNotFound) return described.status();
+  const api::CollectionConfig* const existing = described.ok() ? &described->config : nullptr;
+  FitTo(existing != nullptr ? *existing : config, options);
+  ASSIGN_OR_RETURN(ImportSources sources, Survey(std::span(operands).subspan(1), options));
   CatchInterrupts();
-  ASSIGN_OR_RETURN(const auto begun, Begin(client, operands[0], config, sources.inputs));
+  ASSIGN_OR_RETURN(const auto begun, Begin(client, operands[0], config, existing, sources));
   const Status sent = SendRows(client, begun, sources);
   const Result<api::Job> job = sent.ok() ? client.FinishImport(begun.job.id) : sent;
   return job.ok() ? FollowJob(client, *job) : AbandonJob(client, begun.job, job.status());
@@ -67,11 +89,10 @@ Status Import(Client& client, const Operands& operands, const api::CollectionCon
 }  // namespace
 
 Result<Action> PrepareImport(const Operands& operands) {
-  if (std::count(operands.begin() + 1, operands.end(), "-") + int{FLAGS_payloads == "-"} > 1) {
-    return Status(Code::kInvalidArgument, "standard input can stand for only one file");
-  }
+  RETURN_IF_ERROR(SideFile::CheckFlags(std::span(operands).subspan(1)));
+  ASSIGN_OR_RETURN(const readers::ReadOptions options, ReadOptionsFromFlags());
   ASSIGN_OR_RETURN(const api::CollectionConfig config, ConfigFromFlags());
-  return WithClient([=](Client& client) { return Import(client, operands, config); });
+  return WithClient([=](Client& client) { return Import(client, operands, config, options); });
 }
 
 }  // namespace gorgeous::command

@@ -4,9 +4,9 @@
 
 #include "thrift/convert.h"
 #include "tools/command/batches.h"
-#include "tools/command/flags.h"
 #include "tools/command/interrupt.h"
 #include "tools/command/point_text.h"
+#include "tools/command/read_flags.h"
 #include "tools/output/progress.h"
 #include "tools/output/text.h"
 
@@ -16,61 +16,54 @@ namespace {
 using readers::FileIds;
 
 constexpr std::size_t kImportBatchBytes = 4 << 20;
-// With --payloads, which are read after their rows and take up to 64 KiB each.
+// With a side file, whose payloads are read after their rows and take up to 64 KiB each.
 constexpr std::size_t kRowsWithPayloads = 2048;
 
-Status SetIds(const api::CollectionConfig& config, const readers::VectorFileInfo& file,
-              const readers::VectorBatch& batch, api::ImportBatchRequest& request) {
-  if (batch.ids.empty() && config.id_type == api::IdType::STRING) {
-    return Error(Code::kInvalidArgument,
-                 "{} has no ids, and string ids are not numbered: give each point an \"id\", in "
-                 "JSON Lines",
-                 file.name);
-  }
-  request.__isset.ids = !batch.ids.empty();
+Status AddId(const api::CollectionConfig& config, const readers::FileNotes& file,
+             std::uint64_t place, std::string_view text, api::ImportBatchRequest& request) {
+  Result<api::PointId> id = ParseId(config, text);
+  RETURN_IF_ERROR(file.At(place, id.status()));
+  request.ids.push_back(*std::move(id));
+  return {};
+}
+
+Status SetIdsAndPayloads(const api::CollectionConfig& config, const readers::VectorFileInfo& file,
+                         readers::VectorBatch& batch, std::optional<SideFile>& side,
+                         api::ImportBatchRequest& request) {
   request.ids.clear();
+  request.payloads = std::move(batch.payloads);
   for (std::size_t i = 0; i < batch.ids.size(); ++i) {
-    Result<api::PointId> id = ParseId(config, batch.ids[i]);
-    if (!id.ok()) return id.status().In(fmt::format("{}: line {}", file.name, batch.lines[i]));
-    request.ids.push_back(*std::move(id));
+    RETURN_IF_ERROR(AddId(config, file, batch.places[i], batch.ids[i], request));
   }
-  return {};
-}
-
-// `rows_before` counts through all the inputs.
-Status JoinPayloads(readers::JsonLines& payloads, std::int64_t rows_before,
-                    const readers::VectorFileInfo& file, readers::VectorBatch& batch) {
-  if (!batch.payloads.empty()) {
-    return Error(Code::kInvalidArgument, "{} has payloads of its own, so it cannot take --payloads",
-                 file.name);
+  if (side) RETURN_IF_ERROR(side->CheckRoomIn(file, !batch.ids.empty(), !request.payloads.empty()));
+  for (std::size_t i = 0; side && i < batch.rows; ++i) {
+    ASSIGN_OR_RETURN(readers::Point record, side->Next());
+    if (record.id) RETURN_IF_ERROR(AddId(config, side->notes(), record.place, *record.id, request));
+    request.payloads.push_back(std::move(record.payload).value_or(""));
   }
-  while (batch.payloads.size() < batch.rows) {
-    ASSIGN_OR_RETURN(std::optional<std::string> payload, payloads.NextPayload());
-    if (!payload) {
-      return Error(
-          Code::kInvalidArgument,
-          "{} ends after {}, but there are more vectors: write null for each that has none",
-          payloads.name(), output::Counted(rows_before + batch.payloads.size(), "payload"));
-    }
-    batch.payloads.push_back(*std::move(payload));
-  }
-  return {};
-}
-
-Status CheckNoneLeft(readers::JsonLines& payloads, std::int64_t rows) {
-  ASSIGN_OR_RETURN(const std::optional<std::string> payload, payloads.NextPayload());
-  if (!payload) return {};
-  return payloads.AtLine(Error(Code::kInvalidArgument, "there are more payloads than the {}",
-                               output::Counted(rows, "vector")));
+  request.__isset.ids = !request.ids.empty();
+  request.__isset.payloads = !request.payloads.empty();
+  if (request.__isset.ids || config.id_type != api::IdType::STRING) return {};
+  return Error(Code::kInvalidArgument,
+               "{} has no ids, and string ids are not numbered: give each point an \"id\", or "
+               "give --id-column or --metadata",
+               file.name);
 }
 
 }  // namespace
 
-Result<ImportSources> Survey(std::span<const std::string> paths) {
+Result<ImportSources> Survey(std::span<const std::string> paths, readers::ReadOptions options) {
   ImportSources sources;
+  ASSIGN_OR_RETURN(sources.side, SideFile::FromFlags(options));
+  sources.options = options;
   for (const std::string& path : paths) {
-    ASSIGN_OR_RETURN(auto reader, readers::OpenVectors(path));
+    ASSIGN_OR_RETURN(auto reader, readers::OpenVectors(path, readers::Content::kPoints, options));
     const readers::VectorFileInfo info = reader->info();
+    // Of many parts that are alike, the first speaks for all.
+    if (sources.inputs.empty() || sources.inputs.back().info.understood != info.understood) {
+      output::PrintNote(
+          fmt::format("{}: {}; dimension {}", info.name, info.understood, info.dimension));
+    }
     std::error_code ignored;
     if (path != "-" && std::filesystem::is_regular_file(path, ignored)) reader.reset();
     sources.inputs.push_back({path, info, std::move(reader)});
@@ -81,8 +74,8 @@ Result<ImportSources> Survey(std::span<const std::string> paths) {
                    info.name);
     }
   }
-  if (Given("payloads")) {
-    ASSIGN_OR_RETURN(sources.payloads, readers::JsonLines::Open(FLAGS_payloads));
+  if (sources.side) {
+    output::PrintNote(sources.side->notes().name + ": " + sources.side->notes().understood);
   }
   return sources;
 }
@@ -96,38 +89,34 @@ Status CheckDimension(const readers::VectorFileInfo& file, std::int64_t dimensio
 
 Status SendRows(Client& client, const api::BeginImportReply& begun, ImportSources& sources) {
   ASSIGN_OR_RETURN(const Space space, SpaceOf(begun.config));
-  readers::JsonLines* const payloads = sources.payloads ? &*sources.payloads : nullptr;
   output::Progress progress;
   api::ImportBatchRequest request;
   request.job_id = begun.job.id;
   for (std::size_t i = 0; i < sources.inputs.size(); ++i) {
     auto reader = std::move(sources.inputs[i].reader);
     if (!reader) {
-      ASSIGN_OR_RETURN(reader, readers::OpenVectors(sources.inputs[i].path));
+      ASSIGN_OR_RETURN(reader, readers::OpenVectors(sources.inputs[i].path,
+                                                    readers::Content::kPoints, sources.options));
     }
     const readers::VectorFileInfo& info = reader->info();
     RETURN_IF_ERROR(CheckDimension(info, space.dimension, "the collection"));
     std::size_t batch_rows = kImportBatchBytes / info.row_bytes();
-    if (payloads != nullptr) batch_rows = std::min(batch_rows, kRowsWithPayloads);
+    if (sources.side) batch_rows = std::min(batch_rows, kRowsWithPayloads);
     while (true) {
       auto batch = reader->Read(batch_rows);
       RETURN_IF_ERROR(CheckInterrupt());
       RETURN_IF_ERROR(batch.status());
       if (batch->rows == 0) break;
       RETURN_IF_ERROR(CheckBatch(info, *batch, space, "row"));
-      RETURN_IF_ERROR(SetIds(begun.config, info, *batch, request));
-      if (payloads != nullptr) {
-        RETURN_IF_ERROR(JoinPayloads(*payloads, request.first_row, info, *batch));
-      }
-      request.__isset.payloads = !batch->payloads.empty();
-      request.payloads = std::move(batch->payloads);
+      RETURN_IF_ERROR(SetIdsAndPayloads(begun.config, info, *batch, sources.side, request));
       request.vectors = ToVectors(info, *std::move(batch));
       ASSIGN_OR_RETURN(request.first_row, client.ImportBatch(request));
       progress.Show("sent " + output::Counted(request.first_row, "row"),
                     (i + reader->progress()) / sources.inputs.size());
     }
+    PrintWarnings(info);
   }
-  return payloads != nullptr ? CheckNoneLeft(*payloads, request.first_row) : Status();
+  return sources.side ? sources.side->CheckNoneLeft() : Status();
 }
 
 }  // namespace gorgeous::command

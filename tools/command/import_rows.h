@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "thrift/client/client.h"
-#include "tools/readers/json_lines.h"
+#include "tools/command/side_file.h"
 #include "tools/readers/vector_reader.h"
 
 // The files of an import, from their headers to the last batch.
@@ -22,12 +22,14 @@ struct ImportInput {
 
 struct ImportSources {
   std::vector<ImportInput> inputs;
-  // --payloads, which runs through all the inputs.
-  std::optional<readers::JsonLines> payloads;
+  readers::ReadOptions options;
+  // Runs through all the inputs.
+  std::optional<SideFile> side;
 };
 
-// Reads every header, so that most bad files are refused before a job begins.
-Result<ImportSources> Survey(std::span<const std::string> paths);
+// Reads every header, so that most bad files are refused before a job begins, and prints what it
+// understood.
+Result<ImportSources> Survey(std::span<const std::string> paths, readers::ReadOptions options);
 
 // `source` is what has `dimension`.
 Status CheckDimension(const readers::VectorFileInfo& file, std::int64_t dimension,

@@ -5,12 +5,16 @@
 
 #include "tools/command/batches.h"
 #include "tools/command/flags.h"
+#include "tools/command/read_flags.h"
 
 namespace gorgeous::command {
 
-Status ForEachQueryBatch(std::size_t batch_rows,
+Status ForEachQueryBatch(Client& client, const std::string& collection, std::size_t batch_rows,
                          const std::function<Status(std::uint64_t, api::Vectors)>& take) {
-  ASSIGN_OR_RETURN(const auto reader, readers::OpenVectors(FLAGS_queries));
+  ASSIGN_OR_RETURN(readers::ReadOptions options, ReadOptionsFromFlags());
+  FitTo(client, collection, options);
+  ASSIGN_OR_RETURN(const auto reader,
+                   readers::OpenVectors(FLAGS_queries, readers::Content::kQueries, options));
   const readers::VectorFileInfo& info = reader->info();
   const Space space{.dimension = info.dimension, .type = info.type};
   const std::uint64_t limit =
@@ -23,6 +27,7 @@ Status ForEachQueryBatch(std::size_t batch_rows,
     RETURN_IF_ERROR(take(first, ToVectors(info, std::move(batch))));
     first += rows;
   }
+  PrintWarnings(info);
   return {};
 }
 

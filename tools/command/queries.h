@@ -5,13 +5,13 @@
 #include <functional>
 
 #include "common/base/status.h"
-#include "gen/gorgeous_types.h"
+#include "thrift/client/client.h"
 
 namespace gorgeous::command {
 
 // Reads --queries, up to --limit, and passes on checked batches of at most `batch_rows` with the
 // number of their first query. Errors from `take` end the reading.
-Status ForEachQueryBatch(std::size_t batch_rows,
+Status ForEachQueryBatch(Client& client, const std::string& collection, std::size_t batch_rows,
                          const std::function<Status(std::uint64_t, api::Vectors)>& take);
 
 // Says where in --queries a batch starts if the server refused it, since the server counts each

@@ -10,6 +10,7 @@
 #include "tools/command/flags.h"
 #include "tools/command/point_text.h"
 #include "tools/command/queries.h"
+#include "tools/command/read_flags.h"
 #include "tools/command/search_flags.h"
 #include "tools/output/table.h"
 #include "tools/output/text.h"
@@ -63,7 +64,8 @@ Status Search(Client& client, api::SearchRequest request) {
     }
     return {};
   };
-  return Given("queries") ? ForEachQueryBatch(kQueriesPerRequest, ask) : ask(0, request.queries);
+  return Given("queries") ? ForEachQueryBatch(client, request.collection, kQueriesPerRequest, ask)
+                          : ask(0, request.queries);
 }
 
 }  // namespace
@@ -73,6 +75,7 @@ Result<Action> PrepareSearch(const Operands& operands) {
     return Status(Code::kInvalidArgument,
                   "give one of --queries FILE, --vector X,Y,... and --like ID");
   }
+  RETURN_IF_ERROR(ReadOptionsFromFlags().status());
   ASSIGN_OR_RETURN(auto requests, SearchesFromFlags(operands[0]));
   if (requests.size() > 1) {
     return Status(Code::kInvalidArgument, "search takes one effort; only bench takes a list");

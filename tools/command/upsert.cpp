@@ -9,11 +9,13 @@
 #include "tools/command/commands.h"
 #include "tools/command/connection.h"
 #include "tools/command/interrupt.h"
+#include "tools/command/read_flags.h"
 #include "tools/command/request_flags.h"
+#include "tools/command/side_file.h"
 #include "tools/command/write_batch.h"
 #include "tools/output/progress.h"
 #include "tools/output/text.h"
-#include "tools/readers/formats.h"
+#include "tools/readers/input.h"
 
 namespace gorgeous::command {
 namespace {
@@ -37,17 +39,20 @@ struct UpsertPlan {
   // Without points.
   api::UpsertPointsRequest request;
   std::string path;
+  readers::ReadOptions options;
   std::chrono::milliseconds patience{0};
 };
 
 class Upserter {
  public:
-  Upserter(Client& client, UpsertPlan plan, readers::JsonLines file)
-      : client_(client), plan_(std::move(plan)), file_(std::move(file)) {}
+  Upserter(Client& client, UpsertPlan plan, std::unique_ptr<readers::PointReader> file,
+           std::optional<SideFile> side)
+      : client_(client), plan_(std::move(plan)), file_(std::move(file)), side_(std::move(side)) {}
 
   // An error says how far the file was written.
   Status Run(const WriteBatch& empty) {
     const Status outcome = WriteAll(empty);
+    PrintWarnings(file_->notes());
     if (outcome.ok()) return {};
     const Status cause = CheckInterrupt().ok() ? outcome : CheckInterrupt();
     return Error(cause.code(), "{}; {}", cause.message(), WhatWasWritten());
@@ -71,29 +76,39 @@ class Upserter {
       WriteBatch batch = empty;
       RETURN_IF_ERROR(Fill(batch));
       RETURN_IF_ERROR(CheckInterrupt());
-      if (batch.lines() == 0) return {};
+      if (batch.points() == 0) return {};
       const Status sent = Send(batch, progress);
-      RETURN_IF_ERROR(sent.In(
-          fmt::format("{}: lines {} to {}", file_.name(), batch.first_line(), batch.last_line())));
-      written_ += batch.lines();
-      last_written_line_ = batch.last_line();
+      RETURN_IF_ERROR(
+          sent.In(fmt::format("{}: {}s {} to {}", file_->notes().name, file_->notes().unit,
+                              batch.first_place(), batch.last_place())));
+      written_ += batch.points();
+      last_written_place_ = batch.last_place();
       in_doubt_ = false;
-      progress.Show("wrote " + Counted(written_, "point"), file_.progress());
+      progress.Show("wrote " + Counted(written_, "point"), file_->progress());
     }
   }
 
   Status Fill(WriteBatch& batch) {
-    steady_clock::time_point deadline;
+    readers::Deadline deadline;
     while (!batch.full()) {
-      if (batch.lines() > 0) {
-        ASSIGN_OR_RETURN(const bool ready, file_.WaitForLine(deadline));
-        if (!ready) break;
-      }
-      ASSIGN_OR_RETURN(std::optional<readers::PointLine> point, file_.NextPoint());
-      if (!point) break;
-      if (batch.lines() == 0) deadline = steady_clock::now() + kLinger;
-      RETURN_IF_ERROR(batch.Add(file_, *std::move(point)));
+      auto read = file_->Next(deadline);
+      if (read.status().code() == Code::kDeadlineExceeded) break;
+      ASSIGN_OR_RETURN(std::optional<readers::Point> point, std::move(read));
+      if (!point)
+        return side_ && !std::exchange(side_checked_, true) ? side_->CheckNoneLeft() : Status();
+      if (!deadline) deadline = steady_clock::now() + kLinger;
+      if (side_) RETURN_IF_ERROR(Join(*side_, *point));
+      RETURN_IF_ERROR(batch.Add(file_->notes(), *std::move(point)));
     }
+    return {};
+  }
+
+  Status Join(SideFile& side, readers::Point& point) const {
+    RETURN_IF_ERROR(
+        side.CheckRoomIn(file_->notes(), point.id.has_value(), point.payload.has_value()));
+    ASSIGN_OR_RETURN(readers::Point record, side.Next());
+    if (record.id) point.id = std::move(record.id);
+    point.payload = std::move(record.payload);
     return {};
   }
 
@@ -131,7 +146,7 @@ class Upserter {
       RETURN_IF_ERROR(CheckInterrupt());
       progress.Show(
           fmt::format("wrote {}; waiting for the cluster to catch up", Counted(written_, "point")),
-          file_.progress());
+          file_->progress());
       std::this_thread::sleep_for(kOverloadPause);
     }
   }
@@ -140,31 +155,43 @@ class Upserter {
     if (written_ == 0 && !in_doubt_) return "nothing was written";
     std::string text = fmt::format("{} {} already written", Counted(written_, "point"),
                                    written_ == 1 ? "was" : "were");
-    if (written_ > 0) text += fmt::format(", through line {}", last_written_line_);
+    if (written_ > 0)
+      text += fmt::format(", through {} {}", file_->notes().unit, last_written_place_);
     if (in_doubt_) text += ", and the next batch may be in part";
     return text + ": it is safe to upsert the whole file again";
   }
 
   Client& client_;
   UpsertPlan plan_;
-  readers::JsonLines file_;
+  std::unique_ptr<readers::PointReader> file_;
+  std::optional<SideFile> side_;
+  bool side_checked_ = false;
   std::int64_t upserted_ = 0;
   std::int64_t payloads_set_ = 0;
   std::int64_t skipped_ = 0;
-  // Lines of whole batches.
+  // Points of whole batches.
   std::int64_t written_ = 0;
-  std::uint64_t last_written_line_ = 0;
+  std::uint64_t last_written_place_ = 0;
   // Whether some of the batch after those may be written.
   bool in_doubt_ = false;
 };
 
-Status Upsert(Client& client, const UpsertPlan& plan) {
+Status Upsert(Client& client, UpsertPlan plan) {
   ASSIGN_OR_RETURN(const api::CollectionInfo collection,
                    client.DescribeCollection(plan.request.collection));
   ASSIGN_OR_RETURN(const Space space, SpaceOf(collection.config));
-  ASSIGN_OR_RETURN(readers::JsonLines file, readers::JsonLines::Open(plan.path));
+  FitTo(collection.config, plan.options);
+  ASSIGN_OR_RETURN(std::optional<SideFile> side, SideFile::FromFlags(plan.options));
+  const bool side_has_ids = side && side->ids() != readers::FileIds::kNone;
+  const auto content = side_has_ids ? readers::Content::kPoints : readers::Content::kChanges;
+  ASSIGN_OR_RETURN(readers::Input input, readers::Input::Open(plan.path, content, plan.options));
+  ASSIGN_OR_RETURN(auto file, std::move(input).Points());
+  // JSON has none until its first record is read, and there is little to guess about it.
+  if (!file->notes().understood.empty()) {
+    output::PrintNote(file->notes().name + ": " + file->notes().understood);
+  }
   CatchInterrupts();
-  Upserter upserter(client, plan, std::move(file));
+  Upserter upserter(client, plan, std::move(file), std::move(side));
   RETURN_IF_ERROR(upserter.Run(WriteBatch(collection.config, space)));
   upserter.PrintSummary();
   return {};
@@ -174,9 +201,13 @@ Status Upsert(Client& client, const UpsertPlan& plan) {
 
 Result<Action> PrepareUpsert(const Operands& operands) {
   UpsertPlan plan{.path = operands[1]};
-  if (readers::HasBinaryExtension(plan.path)) {
+  RETURN_IF_ERROR(SideFile::CheckFlags(std::span(operands).subspan(1)));
+  ASSIGN_OR_RETURN(plan.options, ReadOptionsFromFlags());
+  const auto format =
+      Given("format") ? readers::FormatNamed(FLAGS_format) : readers::FormatOfPath(plan.path);
+  if (format.ok() && format->is_matrix() && !Given("metadata")) {
     return Error(Code::kInvalidArgument,
-                 "upsert reads JSON Lines, and {} has no ids: add its rows with `gorgeous import`",
+                 "{} has no ids: give them with --metadata, or add its rows with `gorgeous import`",
                  plan.path);
   }
   ASSIGN_OR_RETURN(plan.request, RequestFromFlags<api::UpsertPointsRequest>(operands[0]));

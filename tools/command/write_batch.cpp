@@ -6,14 +6,16 @@
 namespace gorgeous::command {
 namespace {
 
-constexpr std::size_t kWriteBatchLines = 4096;
+constexpr std::size_t kWriteBatchPoints = 4096;
 constexpr std::size_t kWriteBatchBytes = 4 << 20;
 
 }  // namespace
 
-Status WriteBatch::CheckParts(const readers::PointLine& point) const {
+Status WriteBatch::CheckParts(const readers::Point& point) const {
   if (!point.id) {
-    return {Code::kInvalidArgument, R"(the point has no "id": only import numbers points)"};
+    return {
+        Code::kInvalidArgument,
+        R"(the point has no "id": give --id-column or --metadata, or let import number the points)"};
   }
   if (point.vector.empty() && !point.payload) {
     return {Code::kInvalidArgument, R"(the point has neither a "vector" nor a "payload")"};
@@ -23,21 +25,22 @@ Status WriteBatch::CheckParts(const readers::PointLine& point) const {
                point.vector.size(), space_.dimension);
 }
 
-Status WriteBatch::Add(const readers::JsonLines& file, readers::PointLine point) {
-  RETURN_IF_ERROR(file.AtLine(CheckParts(point)));
+Status WriteBatch::Add(const readers::FileNotes& file, readers::Point point) {
+  RETURN_IF_ERROR(file.At(point.place, CheckParts(point)));
   const std::string id_text = std::move(point.id).value_or("");
   Result<api::PointId> id = ParseId(config_, id_text);
-  RETURN_IF_ERROR(file.AtLine(id.status()));
+  RETURN_IF_ERROR(file.At(point.place, id.status()));
   const bool has_vector = !point.vector.empty();
   if (has_vector) {
-    RETURN_IF_ERROR(CheckRow(space_, point.vector, kLineNoun, file.line_number()).In(file.name()));
+    RETURN_IF_ERROR(
+        CheckRow(space_, point.vector, NounFor(file, "row"), point.place).In(file.name));
   }
 
   std::string payload = std::move(point.payload).value_or("");
   const std::size_t vector_bytes = point.vector.size() * sizeof(float);
   bytes_ += id_text.size() + vector_bytes + payload.size();
-  last_line_ = file.line_number();
-  if (lines_++ == 0) first_line_ = last_line_;
+  last_place_ = point.place;
+  if (points_++ == 0) first_place_ = last_place_;
 
   // Only a point that follows a change to its own payload has to wait for that.
   if (steps_.empty() || (has_vector && steps_.back().distinct_payload_ids.contains(id_text))) {
@@ -59,6 +62,6 @@ Status WriteBatch::Add(const readers::JsonLines& file, readers::PointLine point)
   return {};
 }
 
-bool WriteBatch::full() const { return lines_ >= kWriteBatchLines || bytes_ >= kWriteBatchBytes; }
+bool WriteBatch::full() const { return points_ >= kWriteBatchPoints || bytes_ >= kWriteBatchBytes; }
 
 }  // namespace gorgeous::command

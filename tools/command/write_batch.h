@@ -8,11 +8,11 @@
 #include "common/base/status.h"
 #include "common/vector/space.h"
 #include "gen/gorgeous_types.h"
-#include "tools/readers/json_lines.h"
+#include "tools/readers/point_reader.h"
 
 namespace gorgeous::command {
 
-// Lines of a file for upsert, checked and sorted into few requests that act as the lines would one
+// Points of a file for upsert, checked and sorted into few requests that act as they would one
 // by one.
 class WriteBatch {
  public:
@@ -27,25 +27,24 @@ class WriteBatch {
   WriteBatch(api::CollectionConfig config, const Space& space)
       : config_(std::move(config)), space_(space) {}
 
-  // `point` is the line that `file` read last.
-  Status Add(const readers::JsonLines& file, readers::PointLine point);
+  Status Add(const readers::FileNotes& file, readers::Point point);
 
   bool full() const;
-  std::size_t lines() const { return lines_; }
-  std::uint64_t first_line() const { return first_line_; }
-  std::uint64_t last_line() const { return last_line_; }
+  std::size_t points() const { return points_; }
+  std::uint64_t first_place() const { return first_place_; }
+  std::uint64_t last_place() const { return last_place_; }
   std::vector<Step>& steps() { return steps_; }
 
  private:
-  Status CheckParts(const readers::PointLine& point) const;
+  Status CheckParts(const readers::Point& point) const;
 
   api::CollectionConfig config_;
   Space space_;
   std::vector<Step> steps_;
-  std::size_t lines_ = 0;
+  std::size_t points_ = 0;
   std::size_t bytes_ = 0;
-  std::uint64_t first_line_ = 0;
-  std::uint64_t last_line_ = 0;
+  std::uint64_t first_place_ = 0;
+  std::uint64_t last_place_ = 0;
 };
 
 }  // namespace gorgeous::command

@@ -33,8 +33,8 @@ Result<std::unique_ptr<OutputFile>> OutputFile::Create(const std::string& path) 
   std::unique_ptr<OutputFile> file(new OutputFile(path));
   RETURN_IF_ERROR(file->Open());
   // zlib closes its own copy. Level 1 keeps up with the cluster, and T does not compress.
-  const bool gzipped = path.ends_with(".gz") || path.ends_with(".GZ");
-  file->stream_ = gzdopen(dup(file->descriptor_), gzipped ? "w1" : "wT");
+  file->gzipped_ = path.ends_with(".gz") || path.ends_with(".GZ");
+  file->stream_ = gzdopen(dup(file->descriptor_), file->gzipped_ ? "w1" : "wT");
   if (file->stream_ == nullptr) return file->Failure();
   return file;
 }
@@ -77,12 +77,17 @@ Status OutputFile::Write(std::string_view bytes) {
   return gzfwrite(bytes.data(), 1, bytes.size(), stream_) == bytes.size() ? Status() : Failure();
 }
 
-Status OutputFile::Commit() {
+Status OutputFile::Finish(std::string_view start) {
   if (gzclose(std::exchange(stream_, nullptr)) != Z_OK) return Failure();
   if (draft_path_.empty()) return {};
-  if (fsync(descriptor_) != 0 || std::rename(draft_path_.c_str(), final_path_.c_str()) != 0) {
-    return Failure();
-  }
+  const bool rewritten = pwrite(descriptor_, start.data(), start.size(), 0) == std::ssize(start);
+  return rewritten && fsync(descriptor_) == 0 ? Status() : Failure();
+}
+
+Status OutputFile::Commit() {
+  if (stream_ != nullptr) RETURN_IF_ERROR(Finish());
+  if (draft_path_.empty()) return {};
+  if (std::rename(draft_path_.c_str(), final_path_.c_str()) != 0) return Failure();
   draft_path_.clear();
   return SyncDirectory(std::filesystem::path(final_path_).parent_path());
 }

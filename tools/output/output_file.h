@@ -23,8 +23,13 @@ class OutputFile {
   ~OutputFile();
 
   Status Write(std::string_view bytes);
+  // Ends the writing and syncs, but keeps the draft's name. `start` replaces the first bytes, and
+  // needs can_rewrite().
+  Status Finish(std::string_view start = {});
+  // Finishes, if that is still to do.
   Status Commit();
 
+  bool can_rewrite() const { return !draft_path_.empty() && !gzipped_; }
   bool is_standard_output() const { return is_standard_output_; }
 
  private:
@@ -39,6 +44,7 @@ class OutputFile {
   std::string draft_path_;
   std::string final_path_;
   bool is_standard_output_ = false;
+  bool gzipped_ = false;
   int descriptor_ = -1;
   gzFile_s* stream_ = nullptr;
 };

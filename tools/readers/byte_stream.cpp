@@ -3,11 +3,13 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 #include <zlib.h>
 
 #include <algorithm>
 #include <cerrno>
+#include <cstdlib>
 #include <cstring>
 
 #include "common/vector/space.h"
@@ -22,7 +24,7 @@ constexpr int kGzipOnlyWindowBits = MAX_WBITS + 16;
 
 bool IsGzip(std::string_view path, std::string_view start) {
   if (!start.starts_with("\x1f\x8b\x08")) return false;
-  if (path.ends_with(".gz") || start.size() < 8) return true;
+  if (path.ends_with(".gz") || path.ends_with(".GZ") || start.size() < 8) return true;
   // An .fbin of 559,903 rows starts the same way, but has a dimension where gzip has a time.
   std::uint32_t time_or_dimension = 0;
   std::memcpy(&time_or_dimension, start.data() + 4, sizeof(time_or_dimension));
@@ -61,6 +63,15 @@ Result<std::unique_ptr<ByteStream>> ByteStream::Of(File file, std::string name, 
   stream->file_ = std::move(file);
   if (!as_pipe && stream->file_.descriptor() >= 0) RETURN_IF_ERROR(stream->Measure());
   RETURN_IF_ERROR(stream->DetectGzip().In(stream->name()));
+  return stream;
+}
+
+std::unique_ptr<ByteStream> ByteStream::OfPipe(int descriptor, std::string name,
+                                               std::function<Status()> at_end) {
+  std::unique_ptr<ByteStream> stream(new ByteStream());
+  stream->name_ = std::move(name);
+  stream->descriptor_ = descriptor;
+  stream->at_end_ = std::move(at_end);
   return stream;
 }
 
@@ -115,6 +126,31 @@ Result<std::string_view> ByteStream::Peek(std::size_t bytes) {
   return std::string_view(peeked_).substr(0, bytes);
 }
 
+Status ByteStream::Spool(std::uint64_t bytes) {
+  const char* const variable = std::getenv("TMPDIR");
+  const std::string folder = variable != nullptr && *variable != 0 ? variable : "/var/tmp";
+  ASSIGN_OR_RETURN(File copy, File::Scratch(folder));
+  struct statvfs disk {};
+  if (fstatvfs(copy.descriptor(), &disk) == 0 && bytes / disk.f_frsize >= disk.f_bavail) {
+    return Error(Code::kDiskFull,
+                 "{} has no room for the copy of {} bytes that this format needs when it is "
+                 "gzipped or piped: unpack it into a file, or set TMPDIR",
+                 folder, bytes);
+  }
+  std::string chunk(kPackedChunkBytes, '\0');
+  std::uint64_t copied = 0;
+  for (std::size_t got = chunk.size(); got == chunk.size() && copied <= bytes; copied += got) {
+    ASSIGN_OR_RETURN(got, Read(chunk));
+    RETURN_IF_ERROR(copy.Write(copied, std::as_bytes(std::span(chunk).first(got))));
+  }
+  file_ = std::move(copy);
+  descriptor_ = file_.descriptor();
+  file_bytes_ = copied;
+  file_offset_bytes_ = 0;
+  inflater_.reset();
+  return {};
+}
+
 std::optional<std::uint64_t> ByteStream::remaining_bytes() const {
   if (inflater_ || !file_bytes_) return std::nullopt;
   return *file_bytes_ - std::min(*file_bytes_, file_offset_bytes_) + peeked_.size();
@@ -138,6 +174,7 @@ Result<std::size_t> ByteStream::ReadOnce(std::span<char> out) {
   const ssize_t got = read(descriptor_, out.data(), out.size());
   // A signal interrupts only a pipe that has stalled, and then the user wants to stop.
   if (got < 0) return SystemError(errno, "cannot read");
+  if (got == 0 && at_end_) RETURN_IF_ERROR(at_end_());
   file_offset_bytes_ += got;
   return static_cast<std::size_t>(got);
 }

@@ -3,6 +3,7 @@
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <span>
@@ -22,6 +23,9 @@ class ByteStream {
   static Result<std::unique_ptr<ByteStream>> Open(const std::string& path);
   // From where `file` stands. With `as_pipe` it neither seeks nor looks at the file's size.
   static Result<std::unique_ptr<ByteStream>> Of(File file, std::string name, bool as_pipe = false);
+  // `at_end` keeps `descriptor` open, and says whether its writer failed.
+  static std::unique_ptr<ByteStream> OfPipe(int descriptor, std::string name,
+                                            std::function<Status()> at_end);
   ~ByteStream();
 
   // For messages: the path, or "standard input".
@@ -38,6 +42,14 @@ class ByteStream {
 
   // The next `bytes` bytes, or fewer at the end, which the next Read returns too.
   Result<std::string_view> Peek(std::size_t bytes);
+
+  // Drops bytes that Peek has returned.
+  void Pass(std::size_t bytes) { peeked_.erase(0, bytes); }
+
+  // For formats that seek: makes a plain file of gzip or a pipe, by copying what is left of it into
+  // an unnamed file in $TMPDIR or /var/tmp. Stops just past `bytes`, and first checks for room.
+  Status Spool(std::uint64_t bytes);
+  int descriptor() const { return descriptor_; }
 
   // Known only for a plain, regular file.
   std::optional<std::uint64_t> remaining_bytes() const;
@@ -66,6 +78,7 @@ class ByteStream {
   File file_;
   std::optional<std::uint64_t> file_bytes_;
   std::uint64_t file_offset_bytes_ = 0;
+  std::function<Status()> at_end_;
   std::string peeked_;
   std::unique_ptr<Inflater> inflater_;
 };

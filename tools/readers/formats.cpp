@@ -2,138 +2,136 @@
 
 #include <algorithm>
 #include <array>
-#include <cctype>
 
+#include "tools/readers/column.h"
+#include "tools/readers/encoding.h"
+#include "tools/readers/hdf5.h"
+#include "tools/readers/matrix_headers.h"
 #include "tools/readers/npy.h"
+#include "tools/readers/numbers.h"
+#include "tools/readers/words.h"
 
 namespace gorgeous::readers {
 namespace {
 
-constexpr Scalar kUint32{Scalar::Kind::kUnsigned, 4};
+// Each name is also an extension.
+constexpr std::array<Format, 17> kFormats = {{
+    {"fbin", Family::kBin, kFloat32},
+    {"u8bin", Family::kBin, kUint8},
+    {"i8bin", Family::kBin, kInt8},
+    {"ibin", Family::kBin, kInt32},
+    {"fvecs", Family::kVecs, kFloat32},
+    {"bvecs", Family::kVecs, kUint8},
+    {"ivecs", Family::kVecs, kInt32},
+    {"npy", Family::kNpy},
+    {"idx", Family::kIdx},
+    {"hdf5", Family::kHdf5},
+    {"csv", Family::kTable},
+    {"tsv", Family::kTable},
+    {"json", Family::kJson},
+    {"jsonl", Family::kJson},
+    {"glove", Family::kWordText},
+    {"word2vec", Family::kWordText},
+    {"word2vec-binary", Family::kWordBinary},
+}};
 
-// No header: each row starts with its length.
-Result<MatrixLayout> ReadVecsHeader(ByteStream& stream, Scalar scalar) {
-  ASSIGN_OR_RETURN(const std::string_view start, stream.Peek(kUint32.bytes));
-  if (start.size() < kUint32.bytes) {
-    return Status(Code::kCorruption, "the file is truncated: it ends inside row 0");
-  }
-  return MatrixLayout{.scalar = scalar,
-                      .columns = static_cast<std::uint64_t>(LoadInteger(kUint32, start.data())),
-                      .rows_state_length = true};
-}
-
-// IDX starts with two zeros, a type and a rank.
-std::optional<Scalar> IdxScalar(std::string_view start) {
-  if (start.size() < 3 || start[0] != 0 || start[1] != 0) return std::nullopt;
-  switch (start[2]) {
-    case 0x08:
-      return kUint8;
-    case 0x09:
-      return kInt8;
-    case 0x0B:
-      return Scalar{Scalar::Kind::kSigned, 2};
-    case 0x0C:
-      return kInt32;
-    case 0x0D:
-      return kFloat32;
-    case 0x0E:
-      return Scalar{Scalar::Kind::kFloat, 8};
-    default:
-      return std::nullopt;
-  }
-}
-
-// The first axis counts rows, and the others are flattened: an image becomes one vector.
-Result<MatrixLayout> ReadIdxHeader(ByteStream& stream, Scalar scalar) {
-  ASSIGN_OR_RETURN(const std::string start, ReadHeaderBytes(stream, 4));
-  const auto rank = static_cast<std::uint8_t>(start[3]);
-  if (rank < 2) {
-    return Error(Code::kInvalidArgument,
-                 "an IDX file of rank {} holds labels, not vectors: use the file of images", rank);
-  }
-  MatrixLayout layout{.scalar = scalar, .columns = 1, .big_endian = true};
-  for (int axis = 0; axis < rank && layout.columns <= kMaxDimension; ++axis) {
-    ASSIGN_OR_RETURN(std::string bytes, ReadHeaderBytes(stream, kUint32.bytes));
-    std::reverse(bytes.begin(), bytes.end());
-    const auto size = static_cast<std::uint64_t>(LoadInteger(kUint32, bytes.data()));
-    if (axis == 0) layout.rows = size;
-    if (axis > 0) layout.columns *= size;
-  }
-  return layout;
-}
-
-// Formats with no magic number, which only their extension tells apart.
-struct NamedFormat {
+// Formats that people bring, and what to do with each.
+struct Foreign {
   std::string_view extension;
-  Result<MatrixLayout> (*read_header)(ByteStream&, Scalar);
-  Scalar scalar;
+  std::string_view magic;
+  std::string_view advice;
 };
 
-constexpr std::array<NamedFormat, 7> kNamedFormats = {{
-    {".fbin", ReadBinHeader, kFloat32},
-    {".u8bin", ReadBinHeader, kUint8},
-    {".i8bin", ReadBinHeader, kInt8},
-    {".ibin", ReadBinHeader, kInt32},
-    {".fvecs", ReadVecsHeader, kFloat32},
-    {".bvecs", ReadVecsHeader, kUint8},
-    {".ivecs", ReadVecsHeader, kInt32},
+constexpr std::string_view kUnpack = "it is packed, but not by gzip: unpack it, or pipe it in as -";
+constexpr std::string_view kSaveAsCsv = "it is a workbook: save its sheet as CSV";
+constexpr std::array<Foreign, 11> kForeign = {{
+    {"parquet", "PAR1",
+     "it is Parquet, which the Python client reads: see Collection.import_parquet"},
+    {"zip", "PK\x03\x04",
+     "it is a zip archive: unpack it, as an .npz into its .npy files, or save a workbook as CSV"},
+    {"npz", "", "it is a zip archive of arrays: unzip it, and name one of its .npy files"},
+    {"xlsx", "", kSaveAsCsv},
+    {"xls", "\xD0\xCF\x11\xE0", kSaveAsCsv},
+    {"zst", "\x28\xB5\x2F\xFD", kUnpack},
+    {"xz", "\xFD\x37zXZ", kUnpack},
+    {"bz2", "BZh91AY&", kUnpack},
+    {"arrow", "ARROW1", "it is Arrow: save it as Parquet for the Python client, or as .npy"},
+    {"pkl", "\x80\x04\x95", "it is a Python pickle: save the array with numpy.save"},
+    {"safetensors", "", "it is a file of tensors: save one with numpy.save"},
 }};
 
 // In lower case, without ".gz" and without the ".crop_nb_N" of big-ann's cropped files.
-std::string PlainName(std::string_view path) {
-  std::string name(path.substr(path.rfind('/') + 1));
-  for (char& letter : name) letter = std::tolower(static_cast<unsigned char>(letter));
+std::string ExtensionOf(std::string_view path) {
+  std::string name = Lowered(path.substr(path.rfind('/') + 1));
   if (name.ends_with(".gz")) name.resize(name.size() - 3);
-  return name.substr(0, name.rfind(".crop_nb_"));
+  name = name.substr(0, name.rfind(".crop_nb_"));
+  const std::size_t dot = name.rfind('.');
+  std::string extension = dot == std::string::npos ? "" : name.substr(dot + 1);
+  if (extension == "ndjson") return "jsonl";
+  return extension == "h5" ? "hdf5" : extension;
 }
 
-Result<std::optional<MatrixLayout>> Found(const Result<MatrixLayout>& layout) {
-  if (!layout.ok()) return layout.status();
-  return std::optional(*layout);
+Status Refusal(const Foreign& format) {
+  return {Code::kInvalidArgument, std::string(format.advice)};
+}
+
+Status CheckNotForeign(std::string_view start) {
+  for (const Foreign& format : kForeign) {
+    if (format.magic.empty() || !start.starts_with(format.magic)) continue;
+    // A table's header may start with the same letters.
+    const bool binary = std::ranges::any_of(start, [](char c) { return c < '\t' || c > '~'; });
+    if (binary || format.advice == kUnpack) return Refusal(format);
+  }
+  return {};
 }
 
 }  // namespace
 
-Result<std::optional<MatrixLayout>> ReadMatrixHeader(std::string_view path, ByteStream& stream) {
-  ASSIGN_OR_RETURN(const std::string_view start, stream.Peek(kNpyMagic.size()));
-  if (start.empty()) return Status(Code::kCorruption, "the file is empty");
-  const std::string name = PlainName(path);
-  if (start == kNpyMagic || name.ends_with(".npy")) return Found(ReadNpyHeader(stream));
-  for (const NamedFormat& format : kNamedFormats) {
-    if (name.ends_with(format.extension)) return Found(format.read_header(stream, format.scalar));
+Result<Format> FormatNamed(std::string_view name) {
+  std::string names;
+  for (const Format& format : kFormats) {
+    if (format.name == name) return format;
+    names.append(names.empty() ? "" : ", ").append(format.name);
   }
-  if (const auto scalar = IdxScalar(start)) return Found(ReadIdxHeader(stream, *scalar));
-  return std::optional<MatrixLayout>();
+  return Error(Code::kInvalidArgument, "'{}' is none of the formats {}", name, names);
 }
 
-Result<bool> LooksLikeJson(ByteStream& stream) {
-  const std::string name = PlainName(stream.name());
-  if (name.ends_with(".jsonl") || name.ends_with(".ndjson") || name.ends_with(".json")) return true;
-  constexpr std::size_t kPeekedBytes = 256;
-  constexpr std::string_view kBlanksAndByteOrderMarks = " \t\r\n\xEF\xBB\xBF\xFF\xFE";
-  ASSIGN_OR_RETURN(const std::string_view start, stream.Peek(kPeekedBytes));
-  const std::size_t first = start.find_first_not_of(kBlanksAndByteOrderMarks);
-  return first != std::string_view::npos && start[first] == '{';
+Result<Format> FormatOfPath(std::string_view path) {
+  const std::string extension = ExtensionOf(path);
+  for (const Foreign& format : kForeign) {
+    if (format.extension == extension) return Refusal(format);
+  }
+  const Result<Format> format = FormatNamed(extension);
+  return format.ok() ? *format : Format{};
 }
 
-bool HasBinaryExtension(std::string_view path) {
-  const std::string name = PlainName(path);
-  const auto fits = [&](const NamedFormat& format) { return name.ends_with(format.extension); };
-  return name.ends_with(".npy") || std::ranges::any_of(kNamedFormats, fits);
-}
+Result<Format> DetectFormat(ByteStream& stream, Content content, std::string_view name) {
+  if (!name.empty()) return FormatNamed(name);
+  // No more than the shortest point, or a slow pipe's first would have to wait.
+  ASSIGN_OR_RETURN(std::string_view start, stream.Peek(kHdf5Magic.size()));
+  if (start.starts_with(kNpyMagic)) return FormatNamed("npy");
+  if (start == kHdf5Magic) return FormatNamed("hdf5");
+  ASSIGN_OR_RETURN(const Format named, FormatOfPath(stream.name()));
+  if (named.family == Family::kBin || named.family == Family::kVecs) return named;
+  // big-ann's published ground truth has no extension.
+  if (content == Content::kNeighbours && named.family == Family::kAnyText && start.size() == 8 &&
+      start[6] == 0 && start[7] == 0 && (start[4] != 0 || start[5] != 0)) {
+    return FormatNamed("ibin");
+  }
+  RETURN_IF_ERROR(CheckNotForeign(start));
+  if (named.is_matrix()) return named;
+  if (StartsAsIdx(start)) return FormatNamed("idx");
+  if (start.starts_with('{') || start.starts_with('[')) return named;
 
-Result<MatrixLayout> ReadBinHeader(ByteStream& stream, Scalar scalar) {
-  ASSIGN_OR_RETURN(const std::string header, ReadHeaderBytes(stream, 2 * kUint32.bytes));
-  return MatrixLayout{.scalar = scalar,
-                      .columns = static_cast<std::uint64_t>(LoadInteger(kUint32, &header[4])),
-                      .rows = LoadInteger(kUint32, &header[0])};
-}
-
-Result<std::string> ReadHeaderBytes(ByteStream& stream, std::size_t bytes) {
-  std::string header(bytes, '\0');
-  ASSIGN_OR_RETURN(const std::size_t got, stream.Read(header));
-  if (got < bytes) return Status(Code::kCorruption, "the file is truncated inside its header");
-  return header;
+  if (IsDigits(start.substr(0, 1)) || start.find('\0') != std::string_view::npos) {
+    constexpr std::size_t kSniffedBytes = 256;
+    ASSIGN_OR_RETURN(start, stream.Peek(kSniffedBytes));
+    if (LooksLikeWordBinary(start)) return FormatNamed("word2vec-binary");
+  }
+  if (!LooksBinary(start)) return named;
+  return Status(Code::kInvalidArgument,
+                "unknown format: it is not text, so give it its extension or name it with "
+                "--format, such as fbin, u8bin or fvecs");
 }
 
 }  // namespace gorgeous::readers

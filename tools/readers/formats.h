@@ -1,30 +1,50 @@
 #pragma once
 
-#include <cstddef>
-#include <optional>
+#include <cstdint>
 #include <string>
 #include <string_view>
 
 #include "common/base/status.h"
 #include "tools/readers/byte_stream.h"
-#include "tools/readers/matrix.h"
+#include "tools/readers/point_reader.h"
+#include "tools/readers/scalar.h"
 
 namespace gorgeous::readers {
 
-// Tells a binary format by its extension or else by its first bytes, and reads its header. Returns
-// nothing, and consumes nothing, if it knows neither.
-Result<std::optional<MatrixLayout>> ReadMatrixHeader(std::string_view path, ByteStream& stream);
+// Formats that one reader serves.
+enum class Family : std::uint8_t {
+  kBin,
+  kVecs,
+  kNpy,
+  kIdx,
+  kHdf5,
+  kWordBinary,
+  kWordText,
+  kTable,
+  kJson,
+  // Which of the last three, only the decoded text can tell.
+  kAnyText,
+};
 
-// By its extension, or by a first brace. Consumes nothing.
-Result<bool> LooksLikeJson(ByteStream& stream);
+struct Format {
+  // As --format takes it.
+  std::string_view name;
+  Family family = Family::kAnyText;
+  // Of kBin and kVecs.
+  Scalar scalar;
 
-// Whether the extension is that of .npy or another binary format.
-bool HasBinaryExtension(std::string_view path);
+  bool is_matrix() const { return family <= Family::kHdf5; }
+};
 
-// The header of .fbin and its kin: rows, then columns, as little-endian uint32.
-Result<MatrixLayout> ReadBinHeader(ByteStream& stream, Scalar scalar);
+// The error lists the names.
+Result<Format> FormatNamed(std::string_view name);
 
-// Reads the next `bytes` bytes, which belong to a header.
-Result<std::string> ReadHeaderBytes(ByteStream& stream, std::size_t bytes);
+// By the extension alone, in any case and before .gz. It is kAnyText for one that tells nothing,
+// and an error for a format that no reader takes.
+Result<Format> FormatOfPath(std::string_view path);
+
+// By `name` if that is not empty, and otherwise by the extension and the first bytes. Consumes
+// nothing.
+Result<Format> DetectFormat(ByteStream& stream, Content content, std::string_view name);
 
 }  // namespace gorgeous::readers

@@ -16,12 +16,10 @@ Result<MatrixReader> MatrixReader::Start(ByteStream& stream, MatrixLayout layout
     return Error(Code::kLimitExceeded, "its header gives {} rows, but the limit is {}",
                  *layout.rows, kMaxRows);
   }
-  if (layout.column_major && !stream.remaining_bytes()) {
-    return Status(Code::kInvalidArgument,
-                  "a column-major array cannot be streamed from gzip or a pipe: unpack it into a "
-                  "file, or save numpy.ascontiguousarray(array)");
-  }
   MatrixReader reader(stream, layout);
+  if (layout.column_major && !stream.remaining_bytes()) {
+    RETURN_IF_ERROR(stream.Spool(layout.rows.value_or(0) * reader.row_bytes()));
+  }
   RETURN_IF_ERROR(reader.CheckSize());
   return reader;
 }
@@ -34,7 +32,7 @@ Status MatrixReader::CheckSize() {
   const std::optional<std::uint64_t> bytes = stream_->remaining_bytes();
   if (!bytes) return {};
   const std::uint64_t whole_rows = *bytes / stored_row_bytes();
-  if (layout_.rows) return whole_rows < *layout_.rows ? Truncated(whole_rows) : Status();
+  if (layout_.rows) return whole_rows < *layout_.rows ? EndEarly(*bytes) : Status();
   if (*bytes % stored_row_bytes() != 0) {
     return Error(Code::kCorruption,
                  "the file is truncated, or its rows differ in length: {} bytes are not whole rows "
@@ -64,7 +62,7 @@ Result<std::size_t> MatrixReader::ReadRowMajor(std::size_t rows, std::string& ou
   const std::size_t whole_rows = got / stored_row_bytes();
   if (layout_.rows_state_length) RETURN_IF_ERROR(StripLengths(whole_rows, out));
   if (whole_rows < rows && (layout_.rows || got % stored_row_bytes() != 0)) {
-    return Truncated(rows_read_ + whole_rows);
+    RETURN_IF_ERROR(EndEarly(rows_read_ * stored_row_bytes() + got));
   }
   out.resize(whole_rows * row_bytes());
   return whole_rows;
@@ -112,6 +110,19 @@ Status MatrixReader::CheckNothingFollows() {
                "the file is longer than the {} rows of dimension {} that its header gives: is it "
                "damaged, or of another element type?",
                layout_.rows.value_or(0), layout_.columns);
+}
+
+Status MatrixReader::EndEarly(std::uint64_t bytes) {
+  const std::uint64_t whole_rows = bytes / stored_row_bytes();
+  if (!layout_.may_be_cropped) return Truncated(whole_rows);
+  if (bytes == layout_.rows.value_or(0) * layout_.columns) {
+    return Error(Code::kCorruption,
+                 "{}, which is one byte a value: if that is its type, give --format u8bin or i8bin",
+                 Truncated(whole_rows).message());
+  }
+  if (whole_rows == 0 || bytes % stored_row_bytes() != 0) return Truncated(whole_rows);
+  uncropped_rows_ = std::exchange(layout_.rows, whole_rows);
+  return {};
 }
 
 Status MatrixReader::Truncated(std::uint64_t whole_rows) const {

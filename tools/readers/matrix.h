@@ -23,6 +23,8 @@ struct MatrixLayout {
   bool column_major = false;
   // Each row starts with its number of columns, as a little-endian int32.
   bool rows_state_length = false;
+  // It may end after any whole row: people cut .fbin files short and leave their header.
+  bool may_be_cropped = false;
 };
 
 // Reads the rows of any binary format. Errors count rows from 0.
@@ -36,6 +38,8 @@ class MatrixReader {
   const MatrixLayout& layout() const { return layout_; }
   std::size_t row_bytes() const { return layout_.columns * layout_.scalar.bytes; }
   std::uint64_t rows_read() const { return rows_read_; }
+  // What the header gave, once the file has proved to be cropped.
+  std::optional<std::uint64_t> uncropped_rows() const { return uncropped_rows_; }
 
   // Replaces `out` with the next rows, packed and little-endian: at most `max_rows`, and none at
   // the end. Returns their number.
@@ -54,11 +58,13 @@ class MatrixReader {
   Result<std::size_t> ReadRowMajor(std::size_t rows, std::string& out);
   Result<std::size_t> ReadColumnMajor(std::size_t rows, std::string& out) const;
   Status StripLengths(std::size_t rows, std::string& stored) const;
+  Status EndEarly(std::uint64_t bytes);
   Status Truncated(std::uint64_t whole_rows) const;
 
   ByteStream* stream_;
   MatrixLayout layout_;
   std::uint64_t rows_read_ = 0;
+  std::optional<std::uint64_t> uncropped_rows_;
 };
 
 }  // namespace gorgeous::readers

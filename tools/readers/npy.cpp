@@ -4,7 +4,7 @@
 #include <charconv>
 #include <vector>
 
-#include "tools/readers/formats.h"
+#include "tools/readers/matrix_headers.h"
 
 namespace gorgeous::readers {
 namespace {
@@ -43,17 +43,19 @@ Status ParseType(std::string_view value, MatrixLayout& layout) {
   const auto one_of = [&](std::size_t place, std::string_view letters) {
     return letters.find(type[place]) != std::string_view::npos;
   };
-  if (type.size() != 3 || !one_of(0, "<>|=") || !one_of(1, "fiu") ||
-      !one_of(2, type[1] == 'f' ? "248" : "1248")) {
+  const bool is_long_double =
+      type.size() == 4 && type.ends_with("f16") && sizeof(long double) == 16;
+  if (!is_long_double && (type.size() != 3 || !one_of(0, "<>|=") || !one_of(1, "fiub") ||
+                          !one_of(2, type[1] == 'f' ? "248" : "1248"))) {
     return Error(Code::kInvalidArgument,
                  "the array's type is '{}', not a float or an integer: save "
                  "numpy.stack(rows).astype('float32')",
                  type.substr(0, 16));
   }
   layout.big_endian = type[0] == '>';
-  layout.scalar.bytes = type[2] - '0';
+  layout.scalar.bytes = is_long_double ? sizeof(long double) : type[2] - '0';
   if (type[1] == 'i') layout.scalar.kind = Scalar::Kind::kSigned;
-  if (type[1] == 'u') layout.scalar.kind = Scalar::Kind::kUnsigned;
+  if (type[1] == 'u' || type[1] == 'b') layout.scalar.kind = Scalar::Kind::kUnsigned;
   return {};
 }
 
@@ -106,6 +108,19 @@ Result<MatrixLayout> ReadNpyHeader(ByteStream& stream) {
     return Damaged("it has no 'fortran_order'");
   }
   return layout;
+}
+
+std::string NpyHeader(ElementType type, std::uint64_t rows, std::uint32_t columns) {
+  constexpr std::size_t kBytes = 128;
+  constexpr std::size_t kDictionaryBytes = kBytes - kNpyMagic.size() - 4;
+  std::string_view name = type == ElementType::kFloat32 ? "<f4" : "<f2";
+  if (ElementBytes(type) == 1) name = type == ElementType::kUint8 ? "|u1" : "|i1";
+  std::string header(kNpyMagic);
+  header += {1, 0, static_cast<char>(kDictionaryBytes), 0};
+  header += fmt::format("{{'descr': '{}', 'fortran_order': False, 'shape': ({}, {}), }}", name,
+                        rows, columns);
+  header.resize(kBytes - 1, ' ');
+  return header + '\n';
 }
 
 }  // namespace gorgeous::readers

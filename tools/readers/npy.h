@@ -10,8 +10,11 @@ namespace gorgeous::readers {
 
 inline constexpr std::string_view kNpyMagic = "\x93NUMPY";
 
-// Reads the header of a NumPy array of floats or integers, in format version 1, 2 or 3. An array
-// with one axis is one row.
+// Reads the header of a NumPy array of floats, integers or booleans, in format version 1, 2 or 3.
+// An array with one axis is one row.
 Result<MatrixLayout> ReadNpyHeader(ByteStream& stream);
+
+// Of a row-major, little-endian array. Its length does not depend on the sizes.
+std::string NpyHeader(ElementType type, std::uint64_t rows, std::uint32_t columns);
 
 }  // namespace gorgeous::readers

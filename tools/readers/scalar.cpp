@@ -27,6 +27,7 @@ std::optional<ElementType> AsElementType(Scalar scalar) {
 double LoadNumber(Scalar scalar, const char* value) {
   if (scalar.kind == Scalar::Kind::kFloat) {
     if (scalar.bytes == 2) return HalfToFloat(Load<std::uint16_t>(value));
+    if (scalar.bytes == 16) return static_cast<double>(Load<long double>(value));
     return scalar.bytes == 4 ? Load<float>(value) : Load<double>(value);
   }
   const std::int64_t whole = LoadInteger(scalar, value);

@@ -8,7 +8,8 @@
 
 namespace gorgeous::readers {
 
-// A type of number in a file. Floats take 2, 4 or 8 bytes; integers 1, 2, 4 or 8.
+// A type of number in a file. Floats take 2, 4 or 8 bytes, or 16 as this machine's long double;
+// integers 1, 2, 4 or 8.
 struct Scalar {
   enum class Kind : std::uint8_t { kFloat, kSigned, kUnsigned };
 

@@ -2,27 +2,31 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <string>
+#include <memory>
 #include <vector>
 
 #include "common/base/status.h"
+#include "tools/readers/formats.h"
+#include "tools/readers/point_reader.h"
+#include "tools/readers/read_options.h"
 
 namespace gorgeous::readers {
 
 // The most neighbours, over all queries, that are read from one file.
 inline constexpr std::uint64_t kMaxTruthIds = 100'000'000;
 
-// One query's true neighbours, nearest first.
+// One query's true neighbours, nearest first. In a file, a negative id is padding and ends them.
 struct Neighbours {
   std::vector<std::int64_t> ids;
   // One an id, in any unit, or none.
   std::vector<float> distances;
 };
 
-// Reads the neighbours of the first `queries` queries, at least `k` each, from .ivecs, an integer
-// .npy or big-ann's format (.ibin, and any other name), plain or gzipped. Negative ids are padding,
-// and end their list.
-Result<std::vector<Neighbours>> ReadTruth(const std::string& path, std::size_t queries,
-                                          std::size_t k);
+// The two halves of Input::Truth. Only the second's errors name the file.
+Result<std::vector<Neighbours>> ReadMatrixTruth(std::unique_ptr<ByteStream> file,
+                                                const Format& format, const ReadOptions& options,
+                                                std::size_t queries, std::size_t k);
+Result<std::vector<Neighbours>> ReadTextTruth(PointReader& lists, std::size_t queries,
+                                              std::size_t k);
 
 }  // namespace gorgeous::readers

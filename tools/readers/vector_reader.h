@@ -9,23 +9,29 @@
 
 #include "common/base/status.h"
 #include "common/vector/space.h"
+#include "tools/readers/point_reader.h"
+#include "tools/readers/read_options.h"
 
 namespace gorgeous::readers {
 
-// How the first row's id is written.
-enum class FileIds : std::uint8_t { kNone, kNumbers, kText };
-
-struct VectorFileInfo {
-  // For messages.
-  std::string name;
+struct VectorFileInfo : FileNotes {
   std::uint32_t dimension = 0;
   // The file's own type, or float32 for one that collections do not have.
   ElementType type = ElementType::kFloat32;
   // Unset if only reading it all would tell.
   std::optional<std::uint64_t> rows;
   FileIds ids = FileIds::kNone;
+  // The metric, as an ann-benchmarks file names it. Empty for others.
+  std::string distance;
 
   std::size_t row_bytes() const { return dimension * ElementBytes(type); }
+  // Unset if `distance` is none that collections have.
+  std::optional<Metric> metric() const {
+    if (distance == "euclidean" || distance == "l2") return Metric::kL2;
+    if (distance == "angular" || distance == "cosine") return Metric::kCosine;
+    if (distance == "dot" || distance == "ip") return Metric::kInnerProduct;
+    return std::nullopt;
+  }
 };
 
 struct VectorBatch {
@@ -37,8 +43,8 @@ struct VectorBatch {
   // Each of these is empty, or has one item a row. Ids that are numbers come as their digits.
   std::vector<std::string> ids;
   std::vector<std::string> payloads;
-  // In a text file, counted from 1.
-  std::vector<std::uint64_t> lines;
+  // In the file's `unit`. Empty for a matrix, whose rows count on from `first_row`.
+  std::vector<std::uint64_t> places;
 };
 
 // Streams a file of vectors, holding one batch at a time. Errors name the file.
@@ -56,7 +62,9 @@ class VectorReader {
   virtual double progress() const = 0;
 };
 
-// Opens any format that docs/command.md lists, plain or gzipped. "-" is standard input.
-Result<std::unique_ptr<VectorReader>> OpenVectors(const std::string& path);
+// Short for Input::Open and Input::Vectors.
+Result<std::unique_ptr<VectorReader>> OpenVectors(const std::string& path,
+                                                  Content content = Content::kPoints,
+                                                  ReadOptions options = {});
 
 }  // namespace gorgeous::readers

@@ -1,0 +1,330 @@
+#include <gmock/gmock.h>
+
+#include <random>
+
+#include "tests/support/status_matchers.h"
+#include "tests/tools/reading.h"
+
+namespace gorgeous::readers {
+namespace {
+
+using test::ReadPoints;
+using test::ReplaceAll;
+using testing::HasSubstr;
+
+struct TableCase {
+  std::string text;
+  // The points, or a part of the message.
+  std::string expected;
+  ReadOptions options;
+  Content content = Content::kPoints;
+};
+
+void ExpectPoints(const std::vector<TableCase>& cases) {
+  for (const auto& [text, expected, options, content] : cases) {
+    EXPECT_EQ(ReadPoints({"a.txt", text, options}, content).points, expected) << text;
+  }
+}
+
+void ExpectRefusals(const std::vector<TableCase>& cases) {
+  for (const auto& [text, expected, options, content] : cases) {
+    const test::Reading reading = ReadPoints({"a.csv", text, options}, content);
+    EXPECT_TRUE(test::Fails(reading.status, Code::kInvalidArgument, expected))
+        << text.substr(0, 200) << reading.points;
+  }
+}
+
+TEST(Tables, GiveTheSamePointsHoweverTheyAreSaved) {
+  const std::string clean =
+      "id,title,zip,price,v0,v1\n"
+      "9007199254740993,Émile,007,1.10,0.5,-1.25\n"
+      "2,\"a; \"\"b\"\"\nc\",123,,0.125,3\n";
+  const std::string semicolons =
+      "id;title;zip;price;v0;v1\n"
+      "9007199254740993;Émile;007;1,10;0,5;-1,25\n"
+      "2;\"a; \"\"b\"\"\nc\";123;;0,125;3\n";
+  const std::string powershell =
+      "#TYPE System.Management.Automation.PSCustomObject\n"
+      R"("id","title","zip","price","v0","v1")"
+      "\n"
+      R"("9007199254740993","Émile","007","1,10","0,5","-1,25")"
+      "\n"
+      "\"2\",\"a; \"\"b\"\"\nc\",\"123\",,\"0,125\",\"3\"\n";
+  const std::vector<std::string> spellings = {
+      clean,
+      semicolons,
+      powershell,
+      "sep=;\n" + semicolons,
+      "Books, by year\n\n" + clean,
+      "Books;;;;;\nExported on;2024-01-31;;;;\n;;;;;\n" + semicolons + ";;;;;\n;;;;;\n",
+      ReplaceAll(clean, ",", "\t"),
+      ReplaceAll(clean, ",", "|"),
+      ReplaceAll(clean, ",", ", "),
+      ReplaceAll(clean, "25\n", "25\n\n,,,,,\n"),
+      ReplaceAll(clean, "25\n", "25\n\uFEFFid,title,zip,price,v0,v1\n"),
+      ReplaceAll(ReplaceAll(clean, "25\n", "25,\n"), ",3\n", ",3,\n"),
+      ReplaceAll(clean, ",007", ",=\"007\""),
+      "," + ReplaceAll(ReplaceAll(clean, "\n9", "\n0,9"), "\n2", "\n1,2")};
+  const std::string expected =
+      R"(9007199254740993 [0.5 -1.25] {"title":"Émile","zip":"007","price":1.10})"
+      "\n"
+      R"(2 [0.125 3] {"title":"a; \"b\"\nc","zip":"123"})"
+      "\n";
+  for (const std::string& text : spellings) {
+    for (const auto& [way, name, bytes] : test::WaysOfSaving("csv", text)) {
+      ASSERT_EQ(ReadPoints({name, bytes}).points, expected) << way << " of\n" << text;
+    }
+  }
+}
+
+TEST(Tables, AreReadAsNumPyPandasAndRWriteThem) {
+  const std::string plain = "[0.5 1.5 2.5]\n[3.5 4.5 5.5]\n";
+  const std::string from_1 = "1 [0.5 1.5]\n2 [3.5 4.5]\n";
+  ExpectPoints({
+      {"5.0e-01 1.5e+00 2.5e+00\n3.5e+00 4.5e+00 5.5e+00\n", plain},
+      {"# made by me\n# x y z\n  0.5   1.5 2.5\n  3.5   4.5 5.5\n# the end\n", plain},
+      {"0,1,2\n0.5,1.5,2.5\n3.5,4.5,5.5\n", plain},
+      {",0,1,2\n0,0.5,1.5,2.5\n1,3.5,4.5,5.5\n", plain},
+      {",Unnamed: 0,a,b,c\n0,0,0.5,1.5,2.5\n1,1,3.5,4.5,5.5\n", plain},
+      {"0,5;1,5;2,5\n3,5;4,5;5,5\n", plain},
+      {"My vectors\n0,5 1,5 2,5\n3,5 4,5 5,5\n", plain},
+      {"e10,e2,e1\n2.5,1.5,0.5\n5.5,4.5,3.5\n", plain},
+      {"embedding\n\"[0.5, 1.5, 2.5]\"\n\"[3.5, 4.5, 5.5]\"\n", plain},
+      {",x,y\napple,1,2\n007,3,4\n", "\"apple\" [1 2]\n\"007\" [3 4]\n"},
+      {"\"\",\"V1\",\"V2\"\n\"1\",0.5,1.5\n\"2\",3.5,4.5\n", from_1},
+      {"\"V1\" \"V2\"\n\"1\" 0.5 1.5\n\"2\" 3.5 4.5\n", from_1},
+      {"ID,0,1\n1.0,0.5,1.5\n2.0,3.5,4.5\n", from_1},
+      {"# id,v0,v1\n1.000000000000000000e+00,0.5,1.5\n2e+00,3.5,4.5\n", from_1},
+      {"1,0.5,1.5\n2,3.5,4.5\n7,1.0,2.0\n", from_1 + "7 [1 2]\n"},
+      {"a,1,2\nb,3,4\n", "\"a\" [1 2]\n\"b\" [3 4]\n"},
+      {"1,2\n3,4\n", "[1 2]\n[3 4]\n"},
+      {"0,1,2\n3,4,5\n", "[0 1 2]\n[3 4 5]\n"},
+      {"label,1x1,1x2\n5,0,255\n", "[0 255] {\"label\":5}\n"},
+      {"length,width,species\n5.1,3.5,iris\n", "[5.1 3.5] {\"species\":\"iris\"}\n"},
+      {"word,0,1\nNA,1,2\n", "[1 2]\n", {.header = true, .payload_columns = "none"}},
+  });
+}
+
+TEST(Tables, TakeAListInOneCellInAnySpelling) {
+  for (const std::string list :
+       {"\"[0.5, -2]\"", "[0.5,-2]", "[ 0.5 -2. ]", "\"[ 5.e-01\n -2.e+00]\"", "\"{0.5,-2}\"",
+        "\"(0.5, -2)\"", "\"c(0.5, -2)\"", "\"[[0.5, -2]]\"", "0.5 -2", "\"0.5,-2\"",
+        "\"[0,5; -2]\"", "\"array([ 0.5, -2. ], dtype=float32)\"",
+        "\"[np.float32(0.5), np.float32(-2.0)]\""}) {
+    ExpectPoints({{"id,e,year\n7," + list + ",1815\n", "7 [0.5 -2] {\"year\":1815}\n"}});
+  }
+  ExpectPoints({{"a\t0.5,1.5,2.5\nb\t1,2,3\n", "\"a\" [0.5 1.5 2.5]\n\"b\" [1 2 3]\n"},
+                {"7,\"[1, 2]\",x\n", "7 [1 2] {\"column_3\":\"x\"}\n"},
+                {"id,tags,e\n1,[1],\"[1, 2]\"\n2,\"[1, 2]\",\"[3, 4]\"\n",
+                 "1 [1 2] {\"tags\":[1]}\n2 [3 4] {\"tags\":[1,2]}\n"}});
+}
+
+TEST(Tables, GiveEachPayloadColumnOneType) {
+  ExpectPoints(
+      {{"vector,n,ok,land,phone,payload\n"
+        "[1],123456789012345678901,True,NA,+4930,\"{\"\"a\"\": 1}\"\n"
+        "[2],NA,FALSE,DE,4930,\n",
+        R"([1] {"n":123456789012345678901,"ok":true,"land":"NA","phone":"+4930","a":1})"
+        "\n"
+        R"([2] {"ok":false,"land":"DE","phone":"4930"})"
+        "\n"},
+       {"x;y;sum\n0,5;1;1.234,5\n", "[0.5 1] {\"sum\":1234.5}\n"},
+       {"vector\tsaid\n[1]\t\"No\" she said\n", "[1] {\"said\":\"\\\"No\\\" she said\"}\n"},
+       {"vector,t\n[1],\"[1],\"\"x\"\":[2]\"\n", "[1] {\"t\":\"[1],\\\"x\\\":[2]\"}\n"},
+       {"id,x,y,zip\n1.0,1,2,123\n",
+        "\"1.0\" [1 2] {\"zip\":\"123\"}\n",
+        {.text_columns = "zip", .text_ids = true}}});
+
+  const std::string late = "vector,zip\n" + test::Repeat("[1],123\n", 1500) + "[1],007\n";
+  const test::Reading reading = ReadPoints({"a.csv", late});
+  EXPECT_THAT(reading.points, testing::EndsWith("{\"zip\":123}\n[1] {\"zip\":\"007\"}\n"));
+  EXPECT_THAT(reading.notes.warnings,
+              testing::ElementsAre(HasSubstr(R"(line 1502, column 2 ("zip"): "007" is kept)")));
+}
+
+TEST(Tables, NameWhatIsAmbiguousAndTheFlagThatSettlesIt) {
+  struct Doubt {
+    std::string text;
+    std::string place;
+    std::string flag;
+    ReadOptions settled;
+    std::string first_point;
+  };
+  const std::vector<Doubt> doubts = {
+      {"0,1,2\n7,3,9\n", "line 1, column 1", "--header", {.header = true}, "[7 3 9]"},
+      {"0,1,2\n7,3,9\n", "line 1, column 1", "--header", {.header = false}, "[0 1 2]"},
+      {"5,9,9\n6,3,1\n7,0,4\n", "line 1: column 1", "--id-column", {.id_column = "1"}, "5 [9 9]"},
+      {"5,9,9\n6,3,1\n7,0,4\n",
+       "line 1: column 1",
+       "--id-column",
+       {.id_column = "none"},
+       "[5 9 9]"},
+      {"5,0.5,1.5\n",
+       "line 1: column 1",
+       "--id-column",
+       {.expected_dimension = [] { return 2; }},
+       "5 [0.5 1.5]"},
+      {"cat,1,2\ncat,3,4\n",
+       "line 1: column 1",
+       "--id-column",
+       {.id_column = "none"},
+       R"([1 2] {"column_1":"cat"})"},
+      {",x,y\n4,1,2\n4,3,4\n",
+       "line 1: column 1",
+       "--id-column unnamed",
+       {.id_column = "unnamed"},
+       "4 [1 2]"},
+      {"x;y\n1,234;5,678\n",
+       "line 2, column 1 (\"x\")",
+       "--decimal",
+       {.decimal = ','},
+       "[1.234 5.678]"},
+      {"x;y\n1.234;5.678\n",
+       "line 2, column 1 (\"x\")",
+       "--decimal",
+       {.decimal = '.'},
+       "[1.234 5.678]"},
+      {"vector\n\"[0,5, 1,5]\"\n", "line 2, column 1", "--decimal", {.decimal = ','}, "[0.5 1.5]"},
+      {"lat,lon,year\n0.5,1.5,1815\n",
+       "line 1: column 3 (\"year\")",
+       "--vector-columns",
+       {.vector_columns = "lat:lon"},
+       R"([0.5 1.5] {"year":1815})"},
+      {"x,y,n\n0.5,1.5,2.5\n",
+       "column 3 (\"n\")",
+       "--vector-columns",
+       {.vector_columns = "x,y"},
+       R"([0.5 1.5] {"n":2.5})"},
+      {"a1,a2,b1,b2\n1,2,3,4\n",
+       "column 3 (\"b1\")",
+       "--vector-columns",
+       {.vector_columns = "b*", .payload_columns = "2"},
+       R"([3 4] {"a2":2})"},
+      {test::Repeat("0.5,1.5,2.5,1\n", 8),
+       "line 1: column 4",
+       "--vector-columns",
+       {.vector_columns = "1:3"},
+       R"([0.5 1.5 2.5] {"column_4":1})"},
+      {"Made by,me\nleft,right\n0.5,1.5\n",
+       "line 2, column 1",
+       "--skip-lines",
+       {.skip_lines = 1},
+       "[0.5 1.5]"},
+      {test::Encode("vector,t\n[1],Привет\n", "CP1251"),
+       "line 2: character 5",
+       "--encoding",
+       {.encoding = "windows-1251"},
+       R"([1] {"t":"Привет"})"},
+      {test::Encode("vector,t\n[1],Müller\n", "MACINTOSH"),
+       "line 2: character 6",
+       "--encoding",
+       {.encoding = "macintosh"},
+       R"([1] {"t":"Müller"})"},
+  };
+  for (const auto& [text, place, flag, settled, first_point] : doubts) {
+    EXPECT_THAT(ReadPoints({"a.csv", text}).status.message(),
+                testing::AllOf(HasSubstr(place), HasSubstr(flag)))
+        << text;
+    EXPECT_THAT(ReadPoints({"a.csv", text, settled}).points,
+                testing::StartsWith(first_point + "\n"));
+  }
+}
+
+TEST(Tables, RefuseABadCellInsteadOfDroppingItsRowOrColumn) {
+  ExpectRefusals({
+      {"v0,v1\n1,2\n3,oops\n", R"(line 3, column 2 ("v1"): expected a number, but found "oops")"},
+      {"v0,v1,v2\n1,x,2\n3,y,4\n", "line 2, column 2"},
+      {"0.5,oops,2.5\n0.5,1.5,2.5\n", "line 1, column 2"},
+      {"0.5,,2.5\n0.5,1.5,2.5\n", "line 1, column 2"},
+      {"nan,nan\n0.5,1.5\n", "line 1, column 1: the value is NaN"},
+      {"0.5,1.5\n0.5,1.5,2.5\n0.5,1.5,2.5\n", "line 1, column 3: the row has 2 cells"},
+      {"x,y\n1,2\n3,4\n5,6,7\n", "line 4, column 3: the row has 3 cells"},
+      {"id,vector\na,oops\nb,[1]\n", "line 2, column 2"},
+      {"id,vector\n1,[1]\n,[2]\n", "line 3, column 1 (\"id\"): the id is missing"},
+      {"id,vector\n1.23457E+15,[1]\n", "has lost digits"},
+      {"id,vector\n1,[0.1 0.2 ... 0.9]\n", "array.tolist()"},
+      {"id,vector\n1,System.Object[]\n", "line 2, column 2"},
+      {"id,vector\n1,\"[1, 2]\"\n2,\"[1,", "line 3: column 2: its quote is never closed"},
+      {"id,x,y\n", "no rows of data"},
+      {"vector,a,a\n[1],x,y\n", "--payload-columns"},
+      {"x,y\n1,2\n", "--id-column: \"key\" is none of the 2 columns", {.id_column = "key"}},
+      {"vector,t\n[1],é\n[1],\xE9x\n", "line 3: character 5: the text is not UTF-8"},
+      {",x,y\n0,1,2\n", "only counts the rows", {}, Content::kChanges},
+      {"id,title\n1,Emma\n2,Ivanhoe\n", "--vector-columns", {}, Content::kChanges},
+  });
+  std::string filtered = ",x,y\n";
+  for (int row = 0; row < 1500; ++row) filtered += fmt::format("{},1,2\n", row + (row > 1200));
+  ExpectRefusals({{filtered, "line 1203, column 1: the unnamed index stops counting"}});
+}
+
+TEST(Tables, HoldIdsAndPayloadsForOtherFiles) {
+  const std::string books = "Books\nid,title\n007,Emma\n";
+  ExpectPoints({{books, "\"007\" [] {\"title\":\"Emma\"}\n", {}, Content::kMetadata},
+                {books, "[] {\"id\":\"007\",\"title\":\"Emma\"}\n", {}, Content::kPayloads},
+                {"the cat\ndog\n", "\"the cat\" []\n\"dog\" []\n", {}, Content::kMetadata},
+                {"id,year\n7,1815\n",
+                 "7 [] {\"year\":1815}\n",
+                 {.vector_columns = "none"},
+                 Content::kChanges}});
+}
+
+TEST(Tables, SayWhatWasUnderstood) {
+  const std::string text = test::Encode("Bücher\nid;x;y;n\n1;0,5;2;ü\n", "CP1252");
+  const FileNotes notes = ReadPoints({"a.csv", text}).notes;
+  EXPECT_EQ(
+      notes.understood,
+      "a table in windows-1252, separated by ';', with decimal commas and a header on line 2, "
+      R"(below a title; ids from "id"; vectors from "x" to "y"; payloads from "n" (text))");
+  EXPECT_THAT(notes.warnings, testing::ElementsAre(HasSubstr("line 1 is not UTF-8")));
+}
+
+// Random points in a random dialect. Some are long enough to cross the readers' buffers.
+TEST(Tables, ReadBackWhateverIsWritten) {
+  const std::vector<std::string> pieces = {"a",  "é",  " ", ",", ";", "\t",
+                                           "\"", "\n", "[", "#", "7"};
+  for (unsigned seed = 0; seed < 150; ++seed) {
+    std::mt19937 random(seed);
+    const char delimiter = ",;\t|"[random() % 4];
+    const bool quotes_all = random() % 3 == 0;
+    const bool as_list = random() % 2 == 0;
+    const bool decimal_commas = !as_list && random() % 2 == 0;
+    const std::size_t dimension = 2 + random() % 12;
+    const auto cell = [&](const std::string& text) {
+      const bool bare = text.find_first_of(std::string("\"\n") + delimiter) == std::string::npos;
+      return bare && !quotes_all ? text : '"' + ReplaceAll(text, "\"", "\"\"") + '"';
+    };
+    std::string text = random() % 2 == 0 ? "A title\n\n" : "";
+    text += cell("id") + delimiter + cell("note");
+    for (std::size_t i = 0; i < (as_list ? 1 : dimension); ++i) {
+      text += delimiter + cell(fmt::format("e{}", i));
+    }
+    std::string expected;
+    for (std::size_t rows = seed % 50 == 0 ? 1500 : 2 + random() % 9; rows > 0; --rows) {
+      const std::string id = std::to_string(std::mt19937_64(random())() >> 1);
+      std::string note = "n";
+      while (random() % 6 != 0) note += pieces[random() % pieces.size()];
+      std::string values;
+      for (std::size_t i = 0; i < dimension; ++i) {
+        values += fmt::format("{}{}", i == 0 ? "" : " ", std::normal_distribution<float>()(random));
+      }
+      text += '\n' + cell(id) + delimiter + cell(note) + delimiter;
+      const std::string spelled = decimal_commas ? ReplaceAll(values, ".", ",") : values;
+      const std::string quote = quotes_all || (decimal_commas && delimiter == ',') ? "\"" : "";
+      text += as_list ? cell('[' + ReplaceAll(values, " ", ", ") + ']')
+                      : fmt::format(
+                            "{0}{1}{0}", quote,
+                            ReplaceAll(spelled, " ", fmt::format("{0}{1}{0}", quote, delimiter)));
+      note = ReplaceAll(ReplaceAll(ReplaceAll(note, "\"", "\\\""), "\n", "\\n"), "\t", "\\u0009");
+      expected += fmt::format("{} [{}] {{\"note\":\"{}\"}}\n", id, values, note);
+    }
+    const std::vector<test::Saving> ways = test::WaysOfSaving("csv", text + '\n');
+    const auto& [way, name, bytes] = ways[seed % 100 == 0 ? 9 : random() % ways.size()];
+    const test::Reading reading = ReadPoints({name, bytes, {}, random() % 2 == 0});
+    // Four accents in a row are as likely to be another script.
+    if (way == "Windows-1252" && text.find("éééé") != std::string::npos) continue;
+    ASSERT_EQ(reading.points, expected) << "seed " << seed << ", " << way;
+  }
+}
+
+}  // namespace
+}  // namespace gorgeous::readers

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <cstddef>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "common/base/status.h"
+#include "tools/readers/column.h"
+#include "tools/readers/point_reader.h"
+#include "tools/readers/read_options.h"
+
+namespace gorgeous::readers {
+
+// What each column of a table, or each key of a flat JSON record, stands for.
+struct ColumnRoles {
+  std::optional<std::size_t> id;
+  // An unnamed index that has so far only counted the rows from 0.
+  std::optional<std::size_t> row_numbers;
+  // One column of lists, or one for each dimension, in the vector's order.
+  std::vector<std::size_t> vector;
+  std::vector<std::size_t> payload;
+  // Those of `payload` that stay text whatever they look like.
+  std::vector<std::size_t> text;
+};
+
+// Follows the flags, and guesses what they leave open. Where two readings are about as likely, the
+// error names the column and the flag that settles it. `columns` is not empty.
+Result<ColumnRoles> AssignRoles(std::span<const Column> columns, Content content,
+                                const ReadOptions& options);
+
+// `ids from "id"; vectors from "v0" to "v2"`. `kinds` has a word for each payload column, or none.
+std::string DescribeRoles(std::span<const Column> columns, const ColumnRoles& roles,
+                          std::span<const std::string_view> kinds = {});
+
+}  // namespace gorgeous::readers

@@ -1,0 +1,62 @@
+#pragma once
+
+#include <cstddef>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <unordered_map>
+#include <unordered_set>
+#include <vector>
+
+#include "common/base/status.h"
+#include "tools/readers/json_scanner.h"
+#include "tools/readers/payload_builder.h"
+#include "tools/readers/point_reader.h"
+#include "tools/readers/read_options.h"
+
+namespace gorgeous::readers {
+
+// Makes points of one file's JSON values: bare vectors, or objects whose keys are read as a
+// table's columns are. The first object with a vector decides where vectors are.
+class JsonRecords {
+ public:
+  JsonRecords(Content content, ReadOptions options)
+      : content_(content), options_(std::move(options)) {}
+
+  Status Parse(JsonScanner& scanner, Point& point);
+
+  // Empty until a record has been read.
+  const std::string& understood() const { return understood_; }
+
+ private:
+  struct Member {
+    std::string key;
+    std::string_view written_key;
+    std::string_view value;
+  };
+
+  Status ReadMembers(JsonScanner& scanner);
+  bool OnlyChangesPayload() const;
+  Status Learn();
+  bool IsId(const std::string& key) const;
+  Status ReadObject(JsonScanner& scanner, Point& point);
+  Status AddToPayload(JsonScanner& scanner, const Member& member, PayloadBuilder& payload) const;
+  Status ReadValues(JsonScanner& scanner, Point& point) const;
+
+  Content content_;
+  ReadOptions options_;
+  std::vector<Member> members_;
+
+  bool learned_ = false;
+  std::string understood_;
+  std::optional<std::string> id_key_;
+  // Each key's place in the vector.
+  std::unordered_map<std::string, std::size_t> vector_keys_;
+  // With several of those: one of them without its digits.
+  std::string vector_stem_;
+  // With --payload-columns.
+  std::unordered_set<std::string> payload_keys_;
+  std::unordered_set<std::string> text_keys_;
+};
+
+}  // namespace gorgeous::readers

@@ -1,0 +1,233 @@
+#include "tools/readers/table_header.h"
+
+#include <algorithm>
+
+#include "tools/readers/numbers.h"
+
+namespace gorgeous::readers {
+namespace {
+
+// NumPy starts a header with "#", or with the user's own mark.
+std::string_view NameIn(const Cell& cell) {
+  return cell.text.starts_with('#') && IsIdName(cell.text.substr(1)) ? cell.text.substr(1)
+                                                                     : cell.text;
+}
+
+std::size_t CountIn(const SampleRow& row, CellKind kind) {
+  return std::ranges::count(row.cells, kind, &Cell::kind);
+}
+
+// How much its cells sound like the names of a point's parts.
+int NameScore(const SampleRow& row) {
+  int known = 0;
+  int numbered = 0;
+  for (const Cell& cell : row.cells) {
+    if (IsIdName(NameIn(cell)) || IsVectorName(cell.text)) ++known;
+    if (cell.kind == CellKind::kText && IsDigits(cell.text.substr(cell.text.size() - 1)))
+      ++numbered;
+  }
+  return 2 * known + (numbered > 1 ? 1 : 0);
+}
+
+// The first of its numbers, if there are several and they count up by one.
+std::optional<std::int64_t> CountsFrom(const SampleRow& row) {
+  std::optional<std::int64_t> first;
+  std::uint64_t count = 0;
+  for (const Cell& cell : row.cells) {
+    if (cell.numbers == 0) continue;
+    const std::optional<std::int64_t> number = PlainInteger(cell.text);
+    if (!first) first = number;
+    if (!number || !first || static_cast<std::uint64_t>(*number) != *first + count++) {
+      return std::nullopt;
+    }
+  }
+  return count > 1 ? first : std::nullopt;
+}
+
+// As in ",0,1,2" and "id,2019,2020".
+bool HasNamedNumbers(const SampleRow& row) {
+  return CountsFrom(row) && (row.cells[0].kind == CellKind::kEmpty || NameScore(row) > 1);
+}
+
+Status MayBeHeader(const SampleRow& row) {
+  return Error(Code::kInvalidArgument,
+               "line {}, column 1: this may be a header or the first row: give --header yes or "
+               "--header no",
+               row.line);
+}
+
+class StartFinder {
+ public:
+  StartFinder(const TableSample& sample, const ReadOptions& options)
+      : rows_(sample.rows), delimiter_(sample.delimiter), options_(options) {
+    std::vector<std::size_t> numbers;
+    for (const SampleRow& row : rows_) {
+      if (row.comment || row.cells.size() != sample.width) continue;
+      numbers.push_back(row.numbers);
+      width_ = std::max(width_, row.used_width());
+    }
+    std::sort(numbers.begin(), numbers.end());
+    if (!numbers.empty()) usual_numbers_ = numbers[numbers.size() * 3 / 4];
+  }
+
+  Result<TableStart> AboveVectors() const {
+    const std::size_t data = FirstThat(&StartFinder::IsData);
+    if (options_.header == false) return Headless();
+    ASSIGN_OR_RETURN(std::optional<std::size_t> header, BestHeaderAbove(data));
+    if (data < rows_.size() && !header) {
+      ASSIGN_OR_RETURN(const bool numbered,
+                       options_.header ? Result<bool>(true) : IsNumberedHeader(data));
+      if (numbered) header = data;
+    } else if (data < rows_.size() && HasNamedNumbers(rows_[data]) &&
+               NameScore(rows_[*header]) == 0) {
+      header = data;
+    }
+    return header ? TableStart{header, *header + 1} : Headless();
+  }
+
+  // With no numbers to go by, the first full row is the header.
+  Result<TableStart> AboveText() const {
+    const std::size_t first = options_.skip_lines ? 0 : FirstThat(&StartFinder::IsFullRow);
+    if (first == rows_.size()) return TableStart{{}, first};
+    const SampleRow& row = rows_[first];
+    if (!options_.header && NameScore(row) == 0 && width_ > 1 && row.numbers > 0) {
+      return MayBeHeader(row);
+    }
+    const bool is_header = options_.header.value_or(width_ > 1 || NameScore(row) > 0);
+    return is_header ? TableStart{first, first + 1} : TableStart{{}, first};
+  }
+
+ private:
+  std::size_t FirstThat(bool (StartFinder::*test)(const SampleRow&) const) const {
+    return std::ranges::find_if(rows_, [&](const auto& row) { return (this->*test)(row); }) -
+           rows_.begin();
+  }
+
+  bool IsFull(const SampleRow& row) const {
+    const bool after_index = row.cells[0].kind == CellKind::kEmpty && row.filled() + 1 == width_;
+    return 2 * row.filled() > width_ || after_index;
+  }
+
+  bool IsFullRow(const SampleRow& row) const { return !row.comment && IsFull(row); }
+
+  bool IsData(const SampleRow& row) const {
+    return !row.comment && row.numbers > 0 && 2 * row.numbers >= usual_numbers_ &&
+           (row.filled() > 2 || row.filled() == width_ || CountIn(row, CellKind::kList) > 0 ||
+            CountIn(row, CellKind::kText) == 0);
+  }
+
+  // A bad first row must be refused, and not taken for a title.
+  bool IsNoTitle(const SampleRow& row) const {
+    const bool words = delimiter_ == ' ' && 2 * CountIn(row, CellKind::kText) > row.filled();
+    return !row.comment && !words &&
+           (row.numbers > 0 || CountIn(row, CellKind::kText) == 0 ||
+            (width_ > 1 && row.filled() >= width_));
+  }
+
+  TableStart Headless() const {
+    return {{}, options_.skip_lines ? 0 : FirstThat(&StartFinder::IsNoTitle)};
+  }
+
+  // Blanks split a title or a comment into words, so there the count must be right.
+  bool HasHeaderWidth(const SampleRow& row) const {
+    if (row.used_width() == width_) return true;
+    if (row.comment) return false;
+    if (delimiter_ != ' ') return true;
+    // R's header has no cell above the row names.
+    return row.used_width() + 1 == width_ && (row.quoted || NameScore(row) == 1);
+  }
+
+  Result<std::optional<std::size_t>> BestHeaderAbove(std::size_t data) const {
+    std::optional<std::size_t> best;
+    // The higher wins: telling names, then no comment, then a name for each column.
+    std::tuple<int, bool, bool> best_rank;
+    bool tied = false;
+    for (std::size_t i = 0; i < (options_.skip_lines ? std::min<std::size_t>(data, 1) : data);
+         ++i) {
+      const SampleRow& row = rows_[i];
+      const bool worded = 2 * CountIn(row, CellKind::kText) > row.filled();
+      if (!worded || !IsFull(row) || !HasHeaderWidth(row)) continue;
+      const std::tuple rank(NameScore(row), !row.comment, row.used_width() == width_);
+      if (best && rank < best_rank) continue;
+      tied = best && rank == best_rank && !row.comment;
+      best = i;
+      best_rank = rank;
+    }
+    if (!tied || !best || data == rows_.size()) return best;
+    return Error(Code::kInvalidArgument,
+                 "line {}, column 1: this or a line above it may be the header: give the number of "
+                 "lines above the header with --skip-lines",
+                 rows_[*best].line);
+  }
+
+  // pandas names columns 0, 1, 2 unless it is told otherwise.
+  Result<bool> IsNumberedHeader(std::size_t index) const {
+    constexpr std::size_t kLongCount = 16;
+    constexpr std::size_t kSeveralRows = 4;
+    const SampleRow& row = rows_[index];
+    const std::optional<std::int64_t> first = CountsFrom(row);
+    if (!first) return false;
+    if (HasNamedNumbers(row)) return true;
+    if (index + 1 == rows_.size() || *first < 0 || *first > 1) return false;
+    const SampleRow& next = rows_[index + 1];
+    if (CountsFrom(next) == *first + static_cast<std::int64_t>(row.numbers)) return false;
+    const bool above_floats = 2 * CountIn(next, CellKind::kFloat) > row.numbers;
+    const bool words_above_numbers = next.numbers > row.numbers && row.filled() > row.numbers;
+    if (row.numbers >= kLongCount && (*first == 0 || above_floats)) return true;
+    if (*first == 0 && (words_above_numbers || (above_floats && row.numbers > 2))) return true;
+    if (*first == 1 && (!above_floats || rows_.size() - index <= kSeveralRows)) return false;
+    return MayBeHeader(row);
+  }
+
+  const std::vector<SampleRow>& rows_;
+  char delimiter_;
+  const ReadOptions& options_;
+  // Without empty columns at the right end.
+  std::size_t width_ = 0;
+  std::size_t usual_numbers_ = 0;
+};
+
+}  // namespace
+
+Result<TableStart> FindTableStart(const TableSample& sample, bool has_vectors,
+                                  const ReadOptions& options) {
+  const StartFinder finder(sample, options);
+  ASSIGN_OR_RETURN(const TableStart start,
+                   has_vectors ? finder.AboveVectors() : finder.AboveText());
+  if (start.header.value_or(start.first_row) <= kMaxTitleRows) return start;
+  return Error(Code::kLimitExceeded,
+               "no table starts in the first {} rows: give --skip-lines, --delimiter or --format",
+               kMaxTitleRows);
+}
+
+std::vector<Column> ColumnsOf(const TableSample& sample, const TableStart& start) {
+  const SampleRow* const header = start.header ? &sample.rows[*start.header] : nullptr;
+  std::vector<const SampleRow*> rows;
+  std::size_t width = 0;
+  for (const SampleRow& row : std::span(sample.rows).subspan(start.first_row)) {
+    const bool repeats = header != nullptr && row.numbers == 0 &&
+                         std::ranges::equal(row.cells, header->cells, {}, &Cell::text, &Cell::text);
+    if (row.comment || repeats || row.cells.size() != sample.width) continue;
+    rows.push_back(&row);
+    width = std::max(width, row.used_width());
+  }
+  std::vector<Column> columns;
+  if (header != nullptr) {
+    // R's write.table gives its row names no cell in the header.
+    if (header->cells.size() + 1 == width && header->used_width() + 1 == width &&
+        rows[0]->cells[0].kind != CellKind::kFloat) {
+      columns.resize(1);
+    }
+    for (std::size_t i = 0; i < header->used_width(); ++i) {
+      columns.push_back({.name = std::string(NameIn(header->cells[i]))});
+    }
+  }
+  columns.resize(std::max(columns.size(), width));
+  for (std::size_t i = 0; i < std::min(columns.size(), sample.width); ++i) {
+    columns[i].cells.reserve(rows.size());
+    for (const SampleRow* row : rows) columns[i].cells.push_back(row->cells[i]);
+  }
+  return columns;
+}
+
+}  // namespace gorgeous::readers

@@ -1,0 +1,268 @@
+#include "tools/readers/vector_columns.h"
+
+#include <algorithm>
+#include <cmath>
+#include <functional>
+#include <map>
+
+#include "tools/readers/numbers.h"
+
+namespace gorgeous::readers {
+namespace {
+
+// With fewer rows, a pattern in a column may be chance.
+constexpr std::size_t kFewRows = 3;
+constexpr std::size_t kManyRows = 8;
+
+template <typename Test>
+ColumnList Those(std::span<const Column> columns, const ColumnList& list, Test test) {
+  ColumnList passed;
+  for (const std::size_t i : list) {
+    if (std::invoke(test, columns[i])) passed.push_back(i);
+  }
+  return passed;
+}
+
+std::uint32_t ExpectedDimension(const ReadOptions& options) {
+  return options.expected_dimension ? options.expected_dimension() : 0;
+}
+
+bool HoldsLists(const Column& column, CellKind kind) {
+  return column.Count(kind) > 0 && 2 * column.Count(kind) >= column.filled();
+}
+
+bool HoldsFloats(const Column& column) { return column.Count(CellKind::kFloat) > 0; }
+
+std::vector<double> ValuesOf(const Column& column) {
+  std::vector<double> values;
+  for (const Cell& cell : column.cells) {
+    if (!cell.is_number()) continue;
+    values.push_back(
+        FiniteNumber(cell.text, '.').value_or(FiniteNumber(cell.text, ',').value_or(0)));
+  }
+  return values;
+}
+
+bool IsWhole(const Column& column) {
+  return std::ranges::all_of(ValuesOf(column), [](double x) { return std::trunc(x) == x; });
+}
+
+struct Candidate {
+  ColumnList columns;
+  // 0 for lists that differ in length.
+  std::size_t dimension = 0;
+};
+
+Candidate ListCandidate(std::span<const Column> columns, std::size_t index) {
+  const std::vector<Cell>& cells = columns[index].cells;
+  const std::size_t length = cells.empty() ? 0 : cells.front().numbers;
+  const bool even = std::ranges::count(cells, length, &Cell::numbers) == std::ssize(cells);
+  return {{index}, even ? length : 0};
+}
+
+// "emb_12" gives "emb_#" and 12. A name with several numbers has no rank.
+std::pair<std::string, std::int64_t> PatternAndRank(std::string_view name) {
+  std::string pattern;
+  std::int64_t rank = 0;
+  int runs = 0;
+  for (const char& letter : name) {
+    if (!IsDigits({&letter, 1})) {
+      pattern += letter;
+      continue;
+    }
+    if (!pattern.ends_with('#')) {
+      pattern += '#';
+      ++runs;
+    }
+    rank = std::min<std::int64_t>(10 * rank + (letter - '0'), 1LL << 40);
+  }
+  return {runs == 0 ? "" : Lowered(pattern), runs == 1 ? rank : 0};
+}
+
+// Columns like v0, v1, v2, in the order of their numbers, since some programs sort v10 before v2.
+std::vector<Candidate> NumberedFamilies(std::span<const Column> columns, const ColumnList& open) {
+  std::map<std::string, std::multimap<std::int64_t, std::size_t>> families;
+  for (const std::size_t i : open) {
+    const auto [pattern, rank] = PatternAndRank(columns[i].name);
+    if (!pattern.empty()) families[pattern].emplace(rank, i);
+  }
+  std::vector<Candidate> candidates;
+  for (const auto& [pattern, members] : families) {
+    ColumnList list;
+    for (const auto& [rank, i] : members) list.push_back(i);
+    if (list.size() < 2 || Those(columns, list, &Column::numeric).empty()) continue;
+    candidates.push_back({list, list.size()});
+  }
+  return candidates;
+}
+
+Result<ColumnList> ChooseAmong(std::span<const Column> columns, std::vector<Candidate> candidates,
+                               const ReadOptions& options) {
+  const auto narrow = [&](const auto& unlikely) {
+    if (candidates.size() > 1 && !std::ranges::all_of(candidates, unlikely)) {
+      std::erase_if(candidates, unlikely);
+    }
+  };
+  narrow([&](const Candidate& one) { return !IsVectorName(columns[one.columns[0]].name); });
+  narrow([](const Candidate& one) { return one.dimension < 2; });
+  const std::uint32_t expected = candidates.size() > 1 ? ExpectedDimension(options) : 0;
+  narrow([&](const Candidate& one) { return one.dimension != expected; });
+  if (candidates.size() == 1) return candidates.front().columns;
+  return Error(Code::kInvalidArgument,
+               "the vector may start in {} or in {}: name its columns with --vector-columns",
+               DescribeColumn(columns, candidates[0].columns[0]),
+               DescribeColumn(columns, candidates[1].columns[0]));
+}
+
+Status MayNotBelong(std::span<const Column> columns, std::size_t index) {
+  return Error(Code::kInvalidArgument,
+               "{} may or may not belong to the vector: name the vector's columns with "
+               "--vector-columns FIRST:LAST",
+               DescribeColumn(columns, index));
+}
+
+// Where no name helps, the vector is all the numbers, if they are alike and side by side.
+Result<ColumnList> PlainNumbers(std::span<const Column> columns, const ColumnList& open,
+                                const ReadOptions& options) {
+  ColumnList numbers = Those(columns, open, [](const Column& column) {
+    return column.numeric() || (column.filled() == 0 && column.Count(CellKind::kMissing) > 0);
+  });
+  if (numbers.empty()) {
+    return Status(Code::kInvalidArgument,
+                  "no column holds a vector: if the file has one, give --vector-columns or "
+                  "--delimiter; to upsert only payloads, give --vector-columns none");
+  }
+  ColumnList letters = Those(columns, numbers, [](const Column& column) {
+    return column.name.size() == 1 && !IsDigits(column.name);
+  });
+  if (letters.size() > 1) {
+    // As x, y, z do, and x, y, n do not.
+    std::string names;
+    for (const std::size_t i : letters) names += Lowered(columns[i].name);
+    const char least = *std::ranges::min_element(names);
+    const char most = *std::ranges::max_element(names);
+    const bool adjoin = most - least + 1 == std::ssize(names);
+    if (adjoin || ExpectedDimension(options) == letters.size()) return letters;
+    return MayNotBelong(columns, letters[names.find(least)]);
+  }
+
+  std::optional<std::size_t> doubt;
+  for (std::size_t i = 1; i < numbers.size() && !doubt; ++i) {
+    if (numbers[i] != numbers[i - 1] + 1) doubt = i == 1 ? numbers[0] : numbers[i];
+  }
+  const ColumnList integers = Those(columns, numbers, std::not_fn(HoldsFloats));
+  if (!AreNameless(columns, numbers)) {
+    // Named columns of whole numbers are more often years, counts or labels.
+    if (!integers.empty()) return MayNotBelong(columns, integers.front());
+    if (numbers.size() == 1) doubt = numbers.front();
+  } else if (const ColumnList whole = Those(columns, numbers, IsWhole);
+             columns[numbers[0]].cells.size() >= kManyRows && options.payload_columns.empty() &&
+             !whole.empty() && 2 * whole.size() < numbers.size() && whole.size() <= 2) {
+    // A label beside fractions. A first column is settled by --id-column.
+    if (whole.back() == numbers.back()) doubt = numbers.back();
+    if (whole.front() == numbers.front() && numbers.front() > 0) doubt = numbers.front();
+  }
+  if (!doubt || ExpectedDimension(options) == numbers.size()) return numbers;
+  return MayNotBelong(columns, *doubt);
+}
+
+// Among other whole numbers, ids show by their order or their size.
+bool StandsOut(std::span<const Column> columns, const ColumnList& numbers) {
+  constexpr double kSizeRatio = 16;
+  constexpr double kLargestByte = 255;
+  const std::vector<double> values = ValuesOf(columns[numbers.front()]);
+  if (values.empty()) return false;
+  if (std::ranges::is_sorted(values)) {
+    const bool counts = values.back() - values.front() == static_cast<double>(values.size() - 1);
+    if (values.size() >= (counts ? kFewRows : kManyRows)) return true;
+  }
+  double largest = 0;
+  for (const std::size_t i : std::span(numbers).subspan(1)) {
+    for (const double value : ValuesOf(columns[i])) largest = std::max(largest, std::abs(value));
+  }
+  return std::ranges::max(values) > std::max(kSizeRatio * largest, kLargestByte);
+}
+
+}  // namespace
+
+bool AreNameless(std::span<const Column> columns, const ColumnList& list) {
+  return std::ranges::all_of(
+      list, [&](std::size_t i) { return columns[i].name.empty() || IsDigits(columns[i].name); });
+}
+
+Result<ColumnList> GuessVectorColumns(std::span<const Column> columns, const ColumnList& open,
+                                      const ReadOptions& options) {
+  std::vector<Candidate> candidates;
+  const ColumnList numbers = Those(columns, open, &Column::numeric);
+  if (!AreNameless(columns, open)) candidates = NumberedFamilies(columns, open);
+  for (const std::size_t i : open) {
+    const bool named =
+        IsVectorName(columns[i].name) && (!columns[i].numeric() || numbers.size() == 1);
+    if (named || HoldsLists(columns[i], CellKind::kList)) {
+      candidates.push_back(ListCandidate(columns, i));
+    }
+  }
+  const bool certain = !candidates.empty();
+  for (const std::size_t i : open) {
+    if (certain || !HoldsLists(columns[i], CellKind::kBareList)) continue;
+    // Without brackets, a short list may as well be a date or a telephone number.
+    const Candidate list = ListCandidate(columns, i);
+    if (numbers.size() < 2 || list.dimension > std::max<std::size_t>(numbers.size(), 3)) {
+      candidates.push_back(list);
+    }
+  }
+  if (candidates.empty()) return PlainNumbers(columns, open, options);
+  // A list may be mere tags, beside a vector whose columns have no numbered names.
+  const ColumnList floats = Those(columns, numbers, HoldsFloats);
+  const bool outnumbered = std::ranges::all_of(candidates, [&](const Candidate& one) {
+    return one.columns.size() == 1 && one.dimension <= floats.size();
+  });
+  if (floats.size() > 1 && outnumbered) candidates.push_back({floats, floats.size()});
+  return ChooseAmong(columns, std::move(candidates), options);
+}
+
+Result<bool> FirstHoldsIds(std::span<const Column> columns, const ColumnList& open, bool needs_ids,
+                           const ReadOptions& options) {
+  const Column& first = columns[open.front()];
+  if (first.filled() == 0 || HoldsLists(first, CellKind::kList) ||
+      HoldsLists(first, CellKind::kBareList)) {
+    return false;
+  }
+  const Status doubt =
+      Error(Code::kInvalidArgument,
+            "{0} may or may not hold ids: give --id-column {1}, or --id-column none",
+            DescribeColumn(columns, open.front()),
+            first.name.empty() ? std::to_string(open.front() + 1) : first.name);
+  const ColumnList rest(open.begin() + 1, open.end());
+  const ColumnList others = Those(columns, rest, &Column::numeric);
+  const bool beside_list = !Those(columns, rest, [](const Column& column) {
+                              return HoldsLists(column, CellKind::kList);
+                            }).empty();
+  const bool is_text = !first.numeric() || first.Count(CellKind::kCode) > 0;
+  if (!is_text && !IsWhole(first)) return false;
+  if (is_text || others.empty() || beside_list || !options.vector_columns.empty()) {
+    if (rest.empty() && options.vector_columns.empty()) return false;
+    return first.distinct() || needs_ids ? Result<bool>(true) : doubt;
+  }
+
+  // It is a whole number, and may be the vector's first element.
+  ColumnList numbers = others;
+  numbers.insert(numbers.begin(), open.front());
+  const std::size_t rows = first.cells.size();
+  const bool spelled_apart =
+      !HoldsFloats(first) && Those(columns, others, HoldsFloats).size() == others.size();
+  const bool valued_apart = rows >= kFewRows && Those(columns, others, IsWhole).empty();
+  const bool text_follows = others.front() != open.front() + 1;
+  const bool suspect = first.distinct()
+                           ? spelled_apart || valued_apart || StandsOut(columns, numbers)
+                           : valued_apart && rows >= kManyRows;
+  if (!suspect && !needs_ids && !text_follows) return false;
+  const std::uint32_t expected = ExpectedDimension(options);
+  if (expected == numbers.size() && !text_follows) return false;
+  if (!first.distinct() && !needs_ids) return doubt;
+  const bool sure =
+      expected == others.size() || text_follows || (spelled_apart && rows >= kFewRows);
+  return sure ? Result<bool>(true) : doubt;
+}
+
+}  // namespace gorgeous::readers
