@@ -97,6 +97,7 @@ TEST(Tables, AreReadAsNumPyPandasAndRWriteThem) {
       {"# id,v0,v1\n1.000000000000000000e+00,0.5,1.5\n2e+00,3.5,4.5\n", from_1},
       {"1,0.5,1.5\n2,3.5,4.5\n7,1.0,2.0\n", from_1 + "7 [1 2]\n"},
       {"a,1,2\nb,3,4\n", "\"a\" [1 2]\n\"b\" [3 4]\n"},
+      {"x;y\n1.234,5;\u22120,5\n0.25;1,5\n", "[1234.5 -0.5]\n[0.25 1.5]\n"},
       {"1,2\n3,4\n", "[1 2]\n[3 4]\n"},
       {"0,1,2\n3,4,5\n", "[0 1 2]\n[3 4 5]\n"},
       {"label,1x1,1x2\n5,0,255\n", "[0 255] {\"label\":5}\n"},
@@ -135,6 +136,8 @@ TEST(Tables, GiveEachPayloadColumnOneType) {
         "\"1.0\" [1 2] {\"zip\":\"123\"}\n",
         {.text_columns = "zip", .text_ids = true}}});
 
+  EXPECT_THAT(ReadPoints({"a.csv", "id,x,y\n1,1,2\n2,3,4\nTotal,4,6\n"}).notes.warnings,
+              testing::ElementsAre(HasSubstr("it holds \"Total\" among its numbers")));
   const std::string late = "vector,zip\n" + test::Repeat("[1],123\n", 1500) + "[1],007\n";
   const test::Reading reading = ReadPoints({"a.csv", late});
   EXPECT_THAT(reading.points, testing::EndsWith("{\"zip\":123}\n[1] {\"zip\":\"007\"}\n"));
@@ -195,6 +198,11 @@ TEST(Tables, NameWhatIsAmbiguousAndTheFlagThatSettlesIt) {
        "--vector-columns",
        {.vector_columns = "x,y"},
        R"([0.5 1.5] {"n":2.5})"},
+      {"vector,tags\n[1],\"1,2\"\n",
+       "line 2, column 2",
+       "--decimal",
+       {.decimal = '.'},
+       R"([1] {"tags":"1,2"})"},
       {"a1,a2,b1,b2\n1,2,3,4\n",
        "column 3 (\"b1\")",
        "--vector-columns",

@@ -1,6 +1,7 @@
 gorgeous_library(gorgeous_readers
-  SOURCES batching.cpp byte_stream.cpp column.cpp column_roles.cpp encoding.cpp formats.cpp hdf5.cpp
-          input.cpp json.cpp json_record.cpp json_scanner.cpp matrix.cpp matrix_file.cpp
+  SOURCES batching.cpp byte_stream.cpp column.cpp column_roles.cpp decimal_mark.cpp encoding.cpp
+          formats.cpp hdf5.cpp input.cpp json.cpp json_record.cpp json_scanner.cpp matrix.cpp
+          matrix_file.cpp
           matrix_headers.cpp npy.cpp numbers.cpp payload_builder.cpp payload_column.cpp
           point_reader.cpp scalar.cpp table.cpp table_header.cpp table_row.cpp table_sample.cpp
           text_stream.cpp truth.cpp vector_columns.cpp words.cpp

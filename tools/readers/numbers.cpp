@@ -108,6 +108,16 @@ ListItems ItemsOf(std::string_view cell) {
   return {SplitItems(list, ",")};
 }
 
+// A number with thousands marks, a typographic minus or the other decimal mark, if it can be read
+// in only one way.
+std::optional<std::string> Respelled(std::string_view word, char decimal) {
+  constexpr std::string_view kMinus = "\u2212";
+  std::string text(word);
+  if (word.starts_with(kMinus)) text.replace(0, kMinus.size(), "-");
+  std::optional<std::string> json = JsonNumber(text, decimal);
+  return json || MayBeGrouped(text) ? json : JsonNumber(text, decimal == '.' ? ',' : '.');
+}
+
 Status NotANumber(std::string_view word, char decimal) {
   if (word.empty()) return {Code::kInvalidArgument, "expected a number, but found nothing"};
   if (word == "...") {
@@ -200,7 +210,8 @@ Status AppendElement(std::string_view word, char decimal, Content content, Point
     }
     value = static_cast<float>(wide);
   } else if (error != std::errc()) {
-    return NotANumber(word, decimal);
+    const std::optional<std::string> respelled = Respelled(word, decimal);
+    return respelled ? AppendElement(*respelled, '.', content, point) : NotANumber(word, decimal);
   }
   point.vector.push_back(value);
   return {};

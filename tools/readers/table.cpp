@@ -6,6 +6,7 @@
 
 #include "common/base/strings.h"
 #include "tools/readers/column_roles.h"
+#include "tools/readers/decimal_mark.h"
 #include "tools/readers/numbers.h"
 #include "tools/readers/payload_column.h"
 #include "tools/readers/table_header.h"
@@ -21,39 +22,6 @@ Result<std::optional<char>> TakeSeparatorLine(TextStream& text) {
   const char delimiter = line[4];
   RETURN_IF_ERROR(text.PassRow(whole.size() + 1));
   return std::optional(delimiter);
-}
-
-// The vector's own cells decide, or else those of the other columns of numbers.
-Result<char> GuessDecimal(std::span<const Column> columns, const ColumnRoles& roles,
-                          const TableSample& sample) {
-  const Cell* doubt = nullptr;
-  std::size_t doubt_column = 0;
-  for (const auto* list : {&roles.vector, &roles.payload}) {
-    std::ptrdiff_t commas_over_points = 0;
-    for (const std::size_t i : *list) {
-      if (!columns[i].numeric() || std::ranges::count(roles.text, i) > 0) continue;
-      for (const Cell& cell : columns[i].cells) {
-        const std::size_t mark = cell.text.find_last_of(".,");
-        if (cell.kind != CellKind::kFloat || mark == std::string_view::npos) continue;
-        const bool comma = cell.text[mark] == ',';
-        if (!MayBeGrouped(cell.text)) {
-          commas_over_points += comma ? 1 : -1;
-        } else if (doubt == nullptr && (comma || sample.delimiter == ';')) {
-          doubt = &cell;
-          doubt_column = i;
-        }
-      }
-    }
-    if (commas_over_points != 0) return commas_over_points > 0 ? ',' : '.';
-  }
-  if (doubt == nullptr) return '.';
-  const auto row = std::ranges::find_if(sample.rows, [&](const SampleRow& one) {
-    return doubt_column < one.cells.size() &&
-           one.cells[doubt_column].text.data() == doubt->text.data();
-  });
-  return Error(Code::kInvalidArgument,
-               "line {}, {}: {} may be a fraction or thousands: give --decimal , or --decimal .",
-               row->line, DescribeColumn(columns, doubt_column), Shown(doubt->text));
 }
 
 // As spreadsheets save a long id: 1.23457E+15.
@@ -113,12 +81,24 @@ class TableReader final : public TextReader {
   }
 
  private:
+  void TypeIds(std::size_t column) {
+    const std::vector<Cell>& cells = columns_[column].cells;
+    const auto other = std::ranges::find_if(cells, [&](const Cell& cell) {
+      return !cell.text.empty() && !ExactInteger(cell.text, decimal_);
+    });
+    integer_ids_ = other == cells.end();
+    // It may be a row of totals.
+    if (integer_ids_ || other->kind != CellKind::kText || !columns_[column].numeric()) return;
+    WarnOfText(column, other->text);
+  }
+
+  void WarnOfText(std::size_t column, std::string_view word) {
+    Warn(column, fmt::format("{} is read as text, since it holds {} among its numbers",
+                             DescribeColumn(columns_, column), Shown(word)));
+  }
+
   Status TypeColumns() {
-    if (roles_.id) {
-      integer_ids_ = !text_ids_ && std::ranges::all_of(columns_[*roles_.id].cells, [&](auto& cell) {
-        return cell.text.empty() || ExactInteger(cell.text, decimal_);
-      });
-    }
+    if (roles_.id && !text_ids_ && HasPayloads(content_)) TypeIds(*roles_.id);
     lists_ = roles_.vector.size() == 1 && !columns_[roles_.vector[0]].numeric();
     std::set<std::string> keys;
     const std::set<std::size_t> text(roles_.text.begin(), roles_.text.end());
@@ -131,9 +111,7 @@ class TableReader final : public TextReader {
                      DescribeColumn(columns_, i));
       }
       const PayloadColumn& typed = payloads_.emplace_back(column, key, decimal_, text.contains(i));
-      if (typed.spoiler().empty()) continue;
-      Warn(i, fmt::format("{} is read as text, since it holds {} among its numbers",
-                          DescribeColumn(columns_, i), Shown(typed.spoiler())));
+      if (!typed.spoiler().empty()) WarnOfText(i, typed.spoiler());
     }
     return {};
   }
