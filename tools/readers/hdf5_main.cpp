@@ -42,7 +42,7 @@ Value Must(Value result) {
     return 0;
   };
   H5Ewalk2(H5E_DEFAULT, H5E_WALK_UPWARD, note_first, &cause);
-  Stop("the file is damaged, or is not HDF5: " + cause);
+  Stop("the file is damaged, is not HDF5, or needs a later libhdf5: " + cause);
 }
 
 // SIGPROF ends the process.

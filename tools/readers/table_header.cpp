@@ -129,12 +129,13 @@ class StartFinder {
   }
 
   // Blanks split a title or a comment into words, so there the count must be right.
-  bool HasHeaderWidth(const SampleRow& row) const {
+  bool HasHeaderWidth(const SampleRow& row, std::size_t data) const {
     if (row.used_width() == width_) return true;
     if (row.comment) return false;
     if (delimiter_ != ' ') return true;
     // R's header has no cell above the row names.
-    return row.used_width() + 1 == width_ && (row.quoted || NameScore(row) == 1);
+    return row.used_width() + 1 == width_ && data < rows_.size() &&
+           rows_[data].cells[0].kind != CellKind::kFloat;
   }
 
   Result<std::optional<std::size_t>> BestHeaderAbove(std::size_t data) const {
@@ -146,7 +147,7 @@ class StartFinder {
          ++i) {
       const SampleRow& row = rows_[i];
       const bool worded = 2 * CountIn(row, CellKind::kText) > row.filled();
-      if (!worded || !IsFull(row) || !HasHeaderWidth(row)) continue;
+      if (!worded || !IsFull(row) || !HasHeaderWidth(row, data)) continue;
       const std::tuple rank(NameScore(row), !row.comment, row.used_width() == width_);
       if (best && rank < best_rank) continue;
       tied = best && rank == best_rank && !row.comment;

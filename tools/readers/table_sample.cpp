@@ -43,8 +43,7 @@ Trial SplitSample(const TextStream& text, char delimiter, std::size_t max_rows,
     pass(EmptyRowBytes(rest, delimiter));
     SampleRow row{.line = place.line,
                   .offset_bytes = text.held().size() - rest.size(),
-                  .comment = IsComment(rest),
-                  .quoted = rest.starts_with('"')};
+                  .comment = IsComment(rest)};
     if (row.comment) pass(rest.starts_with("# ") ? 2 : 1);
     // A quote in a comment opens nothing.
     const std::string_view scope = row.comment ? rest.substr(0, rest.find('\n')) : rest;

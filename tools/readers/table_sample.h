@@ -21,8 +21,7 @@ struct SampleRow {
   std::size_t offset_bytes = 0;
   // Its "# " is not among the cells.
   bool comment = false;
-  // Whether it starts with a quote.
-  bool quoted = false;
+
   // In all its cells and lists.
   std::size_t numbers = 0;
 
