@@ -202,7 +202,7 @@ Status Restore(Client& client, const std::string& name, const std::string& folde
   ASSIGN_OR_RETURN(const backup::Reader reader, backup::Reader::Open(folder));
   const backup::Manifest& manifest = reader.manifest();
   // The import would refuse it too, but only after the backup has been read.
-  const Status existing = client.DescribeCollection(name).status();
+  Status existing = client.DescribeCollection(name).status();
   if (existing.ok()) {
     return Error(Code::kAlreadyExists, "'{}' already exists: restore under another name", name);
   }
