@@ -243,6 +243,13 @@ class ReadTest(PointsCase):
         with self.assertRaises(gorgeous.NotFoundError):
             live.count()
 
+    def test_check_servers_asks_the_coordinator_and_each_node(self):
+        nodes = [node.node_id for node in self.client.status().nodes]
+        self.assertEqual(
+            [(each.node_id, each.problems, each.repairs) for each in self.client.check_servers()],
+            [(server, [], []) for server in (None, *nodes)],
+        )
+
     def test_check_finds_a_damaged_segment(self):
         checks = self.points.check()
         self.assertEqual([(each.shard, each.problems) for each in checks], [(0, []), (1, [])])
