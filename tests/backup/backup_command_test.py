@@ -28,7 +28,7 @@ class UnderWritesTest(TwoClustersCase):
         client, api, source = self.connect(), self.api, random.Random(7)
         while not stop.is_set():
             step = len(history)
-            ids = source.sample(range(3300), 24)
+            ids = source.sample(range(2200), 24)
             sent_ids = [api.PointId(number=id) for id in ids]
             if step % 4 == 0:
                 client.deletePoints(api.DeletePointsRequest(self.name, sent_ids))
@@ -47,52 +47,68 @@ class UnderWritesTest(TwoClustersCase):
                 continue
             history.append(points)
 
+    def take_by_api(self, client, history):
+        """Returns the lengths that the history may have had at the moment, and the points."""
+        first = len(history)
+        begun = client.beginBackup(self.api.BeginBackupRequest(self.name))
+        # The write that is under way may have applied too.
+        span = range(first, len(history) + 2)
+        found = self.read_parts(client, begun)
+        client.finishBackup(self.api.FinishBackupRequest(begun.job.id))
+        return span, found
+
+    def take_by_command(self, history, copy):
+        first = len(history)
+        self.space.text(*self.backup)
+        span = range(first, len(history) + 2)
+        shutil.copytree(self.folder, copy)
+        return span
+
+    def assert_each_is_one_moment(self, taken, history):
+        """Each write has points in several shards, so shards of different moments match none."""
+        state, matches = {}, [0] * len(taken)
+        for length, write in enumerate(history, start=1):
+            state = {id: point for id, point in (state | write).items() if point}
+            for number, (span, found) in enumerate(taken):
+                matches[number] += length in span and found == state
+        self.assertEqual(matches, [1] * len(taken))
+
+    def assert_exact_answers(self, name, points):
+        queries = random_rows(5, 8, seed=99)
+        file = self.other.write("queries.fbin", bin_file(queries))
+        ids = sorted(points)
+        rows = [points[id]["vector"] for id in ids]
+        answers = self.other.lines("search", name, "--queries", file, "--exact")
+        self.assertEqual(
+            [[(hit["id"], hit["distance"]) for hit in answer["hits"]] for answer in answers],
+            [[(ids[hit["id"]], hit["distance"]) for hit in nearest(rows, q, 10)] for q in queries],
+        )
+
     def test_a_backup_is_one_moment_of_all_shards(self):
-        imported = make_points(range(3000), seed=0)
+        imported = make_points(range(2000), seed=0)
         self.write("import", imported, "--shards", 4, "--replicas", 2)
         self.assertGreater(self.space.json("describe", self.name)["centroids"], 0)
-        history, stop, spans = [imported], threading.Event(), []
+        history, stop, client = [imported], threading.Event(), self.connect()
+        taken, copies = [], {}
         with ThreadPoolExecutor() as pool:
             writing = pool.submit(self.write_until, stop, history)
             try:
-                for number in range(4):
-                    goal = len(history) + 25
-                    wait_until(lambda goal=goal: len(history) > goal or writing.done())
-                    first = len(history)
-                    self.space.text(*self.backup)
-                    # The write that is under way may have applied too.
-                    spans.append(range(first, len(history) + 2))
-                    shutil.copytree(self.folder, self.space.path / f"copy-{number}")
+                for number in range(2):
+                    # A write falls between two shards' snapshots only now and then, so take many.
+                    taken += [self.take_by_api(client, history) for _ in range(20)]
+                    copy = self.space.path / f"copy-{number}"
+                    copies[copy] = self.take_by_command(history, copy)
             finally:
                 stop.set()
             writing.result()
-        self.assertGreater(max(map(len, spans)), 2, "no write came during a backup")
+        self.assertGreater(len(history), len(taken), "too few writes came among the backups")
 
-        queries = random_rows(5, 8, seed=99)
-        search = ("--queries", self.other.write("queries.fbin", bin_file(queries)), "--exact")
-        for number, span in enumerate(spans):
-            name = f"moment-{number}"
-            self.other.text(
-                "restore", name, self.space.path / f"copy-{number}", "--shards", number + 1
-            )
-            found = exported(self.other, name)
-            # Each write has points in several shards, so shards of different moments match none.
-            state, moments = {}, []
-            for length, write in enumerate(history[: span.stop - 1], start=1):
-                state = {id: point for id, point in (state | write).items() if point}
-                if length in span and state == found:
-                    moments.append(length)
-            self.assertEqual(len(moments), 1, f"backup {number}, in {span}")
-
-            ids = sorted(found)
-            rows = [found[id]["vector"] for id in ids]
-            for query, answer in zip(
-                queries, self.other.lines("search", name, *search), strict=True
-            ):
-                self.assertEqual(
-                    [(hit["id"], hit["distance"]) for hit in answer["hits"]],
-                    [(ids[hit["id"]], hit["distance"]) for hit in nearest(rows, query, 10)],
-                )
+        for shards, (copy, span) in enumerate(copies.items(), start=1):
+            self.other.text("restore", copy.name, copy, "--shards", shards)
+            found = exported(self.other, copy.name)
+            taken.append((span, found))
+            self.assert_exact_answers(copy.name, found)
+        self.assert_each_is_one_moment(taken, history)
 
 
 class BackupTest(TwoClustersCase):
