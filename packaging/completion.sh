@@ -14,7 +14,7 @@ _gorgeous_node_ids() {
 _gorgeous_words() {
   local program=${COMP_WORDS[0]} command=() previous=${COMP_WORDS[COMP_CWORD - 1]}
   if [[ ${program##*/} == gorgeous ]]; then
-    if ((COMP_CWORD == 1)); then
+    if ((COMP_CWORD == 1)) || [[ $COMP_CWORD == 2 && $previous == help ]]; then
       "$program" --help | sed -n 's/^  \([a-z]\+\)  .*/\1/p'
       return
     fi
@@ -30,6 +30,19 @@ _gorgeous_words() {
     printf '%s\n' int string
   elif [[ $previous == --partition ]]; then
     printf '%s\n' similarity hash
+  elif [[ $previous == --format ]]; then
+    printf '%s\n' jsonl npy fbin u8bin i8bin
+    if [[ ${command[*]} != export ]]; then
+      printf '%s\n' ibin fvecs bvecs ivecs idx hdf5 csv tsv json glove word2vec word2vec-binary
+    fi
+  elif [[ $previous == --header ]]; then
+    printf '%s\n' yes no
+  elif [[ $previous == --delimiter ]]; then
+    printf '%s\n' comma semicolon tab space
+  elif [[ $previous == --decimal ]]; then
+    printf '%s\n' point comma
+  elif [[ $previous == --encoding ]]; then
+    iconv --list | tr -d / | tr '[:upper:]' '[:lower:]'
   elif [[ $previous == --from || $previous == --to || $previous == --undo ]] ||
     [[ $COMP_CWORD == 2 && ${command[*]} == drain ]]; then
     _gorgeous_node_ids "$program"
@@ -37,6 +50,8 @@ _gorgeous_words() {
     _gorgeous_names "$program" aliases
   elif ((COMP_CWORD == 3)) && [[ ${command[*]} == alias ]]; then
     _gorgeous_names "$program" list
+  elif [[ ${command[*]} == create || ${command[*]} == restore ]]; then
+    return # The name must be new.
   elif ((COMP_CWORD == 2)) && [[ $("$program" "${command[@]}" --help) =~ ^Usage:[\ a-z]+\[?NAME ]]; then
     _gorgeous_names "$program" list
     if [[ ${command[*]} != drop ]]; then _gorgeous_names "$program" aliases; fi

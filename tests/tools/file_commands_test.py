@@ -4,6 +4,7 @@ import ast
 import gzip
 import itertools
 import json
+import os
 import random
 import resource
 import struct
@@ -23,6 +24,7 @@ from tests.tools.harness import (
     nearest,
     pack,
     random_rows,
+    wait_until,
 )
 
 ROWS = random_rows(50, 4, seed=1)
@@ -128,6 +130,24 @@ class FileCommandsTest(CommandTest):
         self.assert_fails(
             ["export", "books", self.space.path / "a.u8bin"], "007: .*0.5 does not fit"
         )
+
+    def test_a_binary_export_under_writes_has_the_right_count_or_fails(self) -> None:
+        self.space.text("create", "growing", "--dim", 1)
+        # The pipe holds the export up after it has counted.
+        side = self.space.path / "held"
+        os.mkfifo(side)
+        for id_, name in enumerate(("grown.fbin", "grown.fbin.gz")):
+            file = self.space.path / name
+            process = self.space.start("export", "growing", file, "--metadata", side)
+            self.addCleanup(process.kill)
+            wait_until(lambda name=name: list(self.space.path.glob(f"{name}.partial-*")))
+            point = self.space.write("point.csv", b"id,vector\n%d,7\n" % id_)
+            self.space.text("upsert", "growing", point)
+            side.read_bytes()
+            done = finish(process)
+        self.assertEqual((self.space.path / "grown.fbin").read_bytes(), bin_file([[7]]))
+        self.assertIn("went from 1 to 2 points", done.stderr)
+        self.assertFalse(file.exists())
 
     def test_metadata_may_be_a_table(self) -> None:
         vectors = self.space.write("two.fbin", bin_file([[0.5, -1.25], [3, 0.125]]))

@@ -130,7 +130,9 @@ class PointCommandsTest(CommandTest):
 
     def test_export_and_import_keep_every_bit(self) -> None:
         source = random.Random(2)
-        rows = [[source.gauss(0, 1) * 10 ** source.randint(-44, 13)] * 2 for _ in range(5000)]
+        # The second value spreads the points, whose graph would otherwise be slow to build.
+        exponents = [(source.randint(-44, 13), 14) for _ in range(5000)]
+        rows = [[source.gauss(0, 1) * 10**exponent for exponent in pair] for pair in exponents]
         points = [{"id": f"{n:05}", "vector": row} for n, row in enumerate([*rows, [-0.0, 1e15]])]
         lines = self.space.write("first.jsonl", json_lines(points))
         self.space.text("import", "first", lines, "--partition", "hash")

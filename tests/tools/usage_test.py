@@ -68,6 +68,8 @@ WRONG_USAGE = {
     "search a --vector 1 --recall 95": "at most 1",
     "search a --vector 1 --queue-size 10,20": "only bench takes a list",
     "search a --vector 1 --timeout soon": "like 500ms",
+    "search a --vector 1 --limit 2": "--limit needs --queries",
+    "jobs --cancel 0": "at least 1",
     "bench a": "--queries FILE",
     "bench a --queries q --truth t --offset 1": "leave out --truth",
     "bench a --queries q --batch 4097": "the limit is 4096",
@@ -138,6 +140,9 @@ class UsageTest(CommandTest):
         self.assertEqual(offers("gorgeous", "d"), ["down", "delete", "describe", "drop", "drain"])
         self.assertEqual(offers("gorgeous", "bench", "a", "--tr"), ["--truth"])
         self.assertEqual(offers("gorgeous", "create", "a", "--metric", "c"), ["cosine"])
+        self.assertEqual(offers("gorgeous", "import", "a", "--format", "f"), ["fbin", "fvecs"])
+        self.assertEqual(offers("gorgeous", "export", "a", "--format", "f"), ["fbin"])
+        self.assertEqual(offers("gorgeous", "help", "im"), ["import"])
         self.assertEqual(offers("gorgeous-shard", "--adv"), ["--advertise"])
         self.space.up("--nodes", 1)
         (node,) = self.space.json("status")["nodes"]
@@ -145,6 +150,8 @@ class UsageTest(CommandTest):
         self.assertEqual(offers("gorgeous", "move", "a", "--to", ""), [node["node_id"]])
         self.space.text("create", "books", "--dim", 2)
         self.assertEqual(offers("gorgeous", "count", "b"), ["books"])
+        self.assertEqual(offers("gorgeous", "restore", "b"), [])
+        self.assertIn("no collection named 'boks'", self.space.run("jobs", "boks").stderr)
         self.space.text("alias", "best", "books")
         self.assertEqual(offers("gorgeous", "get", "b"), ["books", "best"])
         self.assertEqual(offers("gorgeous", "unalias", "b"), ["best"])

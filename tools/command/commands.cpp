@@ -12,7 +12,7 @@ using Flags = std::vector<FlagUse>;
 Flags Takes(std::initializer_list<Flags> groups) {
   Flags all;
   for (const Flags& group : groups) all.insert(all.end(), group.begin(), group.end());
-  all.insert(all.end(), {{"json"},
+  all.insert(all.end(), {{"json", "", "", "For every command"},
                          {"coordinator", "HOST:PORT"},
                          {"api-key", "KEY"},
                          {"api-key-file", "FILE"},
@@ -24,26 +24,30 @@ Flags Takes(std::initializer_list<Flags> groups) {
 }
 
 std::vector<Command> MakeCommands() {
-  const Flags config = {{"dim", "D"},
-                        {"metric", "M"},
-                        {"type", "T"},
-                        {"ids", "int|string"},
-                        {"shards", "N"},
-                        {"replicas", "R"},
-                        {"partition", "similarity|hash"},
-                        {"memory", "SIZE"}};
+  const Flags space = {{"dim", "D"}, {"metric", "M"}, {"type", "T"}, {"ids", "int|string"}};
+  const Flags space_of_files = {
+      {"dim", "D", "Elements a vector (default: as in the files)", "For a new collection"},
+      {"metric", "M", "l2, ip or cosine (default: that of an HDF5 file, or l2)"},
+      {"type", "T", "float32, float16, uint8 or int8 (default: the files' type, or float32)"},
+      {"ids", "int|string", "The type of ids (default: as the files write them, or int)"}};
+  const Flags config = {
+      {"shards", "N"}, {"replicas", "R"}, {"partition", "similarity|hash"}, {"memory", "SIZE"}};
   const Flags searching = {
       {"k", "N"},          {"exact"},      {"estimate-distances"}, {"allow-partial"},
       {"timeout", "TIME"}, {"limit", "N"}, {"offset", "N"},        {"max-distance", "D"}};
-  const Flags reading = {
-      {"format", "F"},     {"dataset", "NAME"},     {"encoding", "NAME"},
-      {"delimiter", "C"},  {"decimal", "C"},        {"header", "yes|no"},
-      {"skip-lines", "N"}, {"id-column", "COLUMN"}, {"vector-columns", "COLUMNS"}};
+  const Flags reading = {{"format", "F", "", "How to read a file"},
+                         {"dataset", "NAME"},
+                         {"encoding", "NAME"},
+                         {"delimiter", "C"},
+                         {"decimal", "C"},
+                         {"header", "yes|no"},
+                         {"skip-lines", "N"},
+                         {"id-column", "COLUMN"},
+                         {"vector-columns", "COLUMNS"}};
   const Flags side = {{"metadata", "FILE"}, {"payloads", "FILE"}};
   const Flags payload_columns = {{"payload-columns", "COLUMNS"}, {"text-columns", "COLUMNS"}};
   const Flags writing = {
-      {"format", "jsonl|npy|fbin|u8bin|i8bin",
-       "The file's format (default: by its name, or jsonl)"},
+      {"format", "F", "jsonl, npy, fbin, u8bin or i8bin (default: by its name, or jsonl)"},
       {"metadata", "FILE", "Beside a binary file, write the ids and payloads here"}};
   const Flags filter = {{"filter", "EXPR"}, {"param", "NAME=TEXT"}, {"params", "JSON"}};
   const Flags timeout = {
@@ -75,11 +79,11 @@ std::vector<Command> MakeCommands() {
        Takes({up, detach}), "--data ./cluster --nodes 3 --detach", PrepareUp},
       {"down", "--data DIR", "Stop a local cluster, keeping its data", 0, 0,
        Takes({Flags{{"data", "DIR"}}}), "--data ./cluster", PrepareDown},
-      {"create", "NAME --dim D", "Create an empty collection", 1, 1, Takes({config}),
+      {"create", "NAME --dim D", "Create an empty collection", 1, 1, Takes({space, config}),
        "books --dim 384 --metric cosine", PrepareCreate},
       {"import", "NAME FILE...",
        "Add files of vectors or points to a collection, creating it if it is new", 2, kAny,
-       Takes({side, config, detach, reading, payload_columns}),
+       Takes({side, detach, space_of_files, config, reading, payload_columns}),
        "books vectors.npy --payloads titles.jsonl --metric cosine", PrepareImport},
       {"search", "NAME (--queries FILE | --vector X,Y,... | --like ID)",
        "Find each query's nearest points", 1, 1, Takes({search, searching, filter, reading}),

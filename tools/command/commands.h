@@ -47,9 +47,10 @@ Result<Action> PrepareRestore(const Operands& operands);
 
 // A flag as one command takes it. flags.cpp defines and explains it.
 struct FlagUse {
-  std::string_view name;   // "queue-size"
-  std::string_view value;  // "N", or nothing for a switch.
-  std::string_view help;   // Only where the flag's own does not fit.
+  std::string_view name;     // "queue-size"
+  std::string_view value;    // "N", or nothing for a switch.
+  std::string_view help;     // Only where the flag's own does not fit.
+  std::string_view section;  // Starts a new part of the help page.
 };
 
 struct Command {

@@ -18,9 +18,9 @@ DEFINE_int64(port, 0,
 DEFINE_string(build_memory, "", "Memory that each node may use to build an index, like 2GiB");
 
 DEFINE_int64(dim, 0, "Elements a vector, at most 16384");
-DEFINE_string(metric, "", "l2, ip or cosine (default: that of an HDF5 file, or l2)");
-DEFINE_string(type, "", "float32, float16, uint8 or int8 (default: the files' type, or float32)");
-DEFINE_string(ids, "", "int or string (default: as the files write them, or int)");
+DEFINE_string(metric, "", "l2, ip or cosine (default: l2)");
+DEFINE_string(type, "", "float32, float16, uint8 or int8 (default: float32)");
+DEFINE_string(ids, "", "The type of ids (default: int)");
 DEFINE_int64(shards, 0, "Shards, at most 1024 (default: one for each live node)");
 DEFINE_int64(replicas, 1, "Copies of each shard, on as many nodes; at most 8 (default: 1)");
 DEFINE_string(partition, "", "How points are dealt to shards (default: similarity)");

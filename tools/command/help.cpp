@@ -21,17 +21,25 @@ std::string Overview() {
 }
 
 std::string HelpFor(const Command& command) {
+  std::string sections;
   output::Table table({"", ""});
+  std::string_view heading = "Flags";
+  const auto end_section = [&](std::string_view next_heading) {
+    const std::string rows = std::exchange(table, output::Table({"", ""})).ToString();
+    if (!rows.empty()) sections += fmt::format("{}:\n{}\n\n", heading, rows);
+    heading = next_heading;
+  };
   for (const FlagUse& flag : command.flags) {
+    if (!flag.section.empty()) end_section(flag.section);
     const std::string name(flag.name);
     table.Add({fmt::format("  --{} {}", name, flag.value),
                flag.help.empty() ? gflags::GetCommandLineFlagInfoOrDie(name.c_str()).description
                                  : std::string(flag.help)});
   }
-  return fmt::format(
-      "Usage: gorgeous {0} {1}{2}[FLAGS]\n\n{3}.\n\nFlags:\n{4}\n\nExample:\n  gorgeous {0} {5}",
-      command.name, command.synopsis, command.synopsis.empty() ? "" : " ", command.summary,
-      table.ToString(), command.example);
+  end_section("");
+  return fmt::format("Usage: gorgeous {0} {1}{2}[FLAGS]\n\n{3}.\n\n{4}Example:\n  gorgeous {0} {5}",
+                     command.name, command.synopsis, command.synopsis.empty() ? "" : " ",
+                     command.summary, sections, command.example);
 }
 
 }  // namespace gorgeous::command

@@ -32,7 +32,7 @@ Status GuessConfig(const ImportSources& sources, api::CollectionConfig& config) 
                  "{} is meant for the distance '{}', which no collection has: choose --metric",
                  first.name, first.distance);
   }
-  output::PrintNote(fmt::format("{}: its distance is {}, so the metric is {}", first.name,
+  output::PrintNote(fmt::format("note: {}: its distance is {}, so the metric is {}", first.name,
                                 first.distance, Name(*metric)));
   config.__set_metric(ToApi(*metric));
   return {};

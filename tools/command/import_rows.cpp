@@ -61,8 +61,7 @@ Result<ImportSources> Survey(std::span<const std::string> paths, readers::ReadOp
     const readers::VectorFileInfo info = reader->info();
     // Of many parts that are alike, the first speaks for all.
     if (sources.inputs.empty() || sources.inputs.back().info.understood != info.understood) {
-      output::PrintNote(
-          fmt::format("{}: {}; dimension {}", info.name, info.understood, info.dimension));
+      PrintUnderstood(info, fmt::format("; dimension {}", info.dimension));
     }
     std::error_code ignored;
     if (path != "-" && std::filesystem::is_regular_file(path, ignored)) reader.reset();
@@ -74,9 +73,7 @@ Result<ImportSources> Survey(std::span<const std::string> paths, readers::ReadOp
                    info.name);
     }
   }
-  if (sources.side) {
-    output::PrintNote(sources.side->notes().name + ": " + sources.side->notes().understood);
-  }
+  if (sources.side) PrintUnderstood(sources.side->notes());
   return sources;
 }
 

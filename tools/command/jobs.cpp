@@ -154,11 +154,18 @@ Status AbandonJob(Client& client, const api::Job& job, const Status& cause) {
 
 Result<Action> PrepareJobs(const Operands& operands) {
   if (Given("cancel")) {
+    RETURN_IF_ERROR(
+        CheckRange("cancel", FLAGS_cancel, 1, std::numeric_limits<std::int64_t>::max()));
     if (operands.empty()) return WithClient(Cancel);
     return Status(Code::kInvalidArgument, "--cancel takes a job's id, and no collection");
   }
   return WithClient([=](Client& client) -> Status {
     ASSIGN_OR_RETURN(const auto jobs, client.ListJobs(operands.empty() ? "" : operands[0]));
+    // No failure, since a collection that was dropped may still have jobs to show.
+    if (jobs.empty() && !operands.empty()) {
+      const Status found = client.DescribeCollection(operands[0]).status();
+      if (found.code() == Code::kNotFound) output::PrintNote("note: " + found.message());
+    }
     PrintJobs(jobs);
     return {};
   });

@@ -77,6 +77,11 @@ void FitTo(Client& client, const std::string& collection, readers::ReadOptions& 
   };
 }
 
+void PrintUnderstood(const readers::FileNotes& file, std::string_view more) {
+  if (file.understood.empty()) return;
+  output::PrintNote(fmt::format("note: {}: {}{}", file.name, file.understood, more));
+}
+
 void PrintWarnings(const readers::FileNotes& file) {
   for (const std::string& warning : file.warnings) {
     output::PrintNote(fmt::format("warning: {}: {}", file.name, warning));

@@ -20,6 +20,7 @@ void FitTo(const api::CollectionConfig& config, readers::ReadOptions& options);
 // The same, but it asks the cluster only if there is a doubt. `client` outlives the reading.
 void FitTo(Client& client, const std::string& collection, readers::ReadOptions& options);
 
+void PrintUnderstood(const readers::FileNotes& file, std::string_view more = {});
 void PrintWarnings(const readers::FileNotes& file);
 
 }  // namespace gorgeous::command

@@ -75,6 +75,11 @@ Result<Action> PrepareSearch(const Operands& operands) {
     return Status(Code::kInvalidArgument,
                   "give one of --queries FILE, --vector X,Y,... and --like ID");
   }
+  for (const char* flag : {"limit", "format", "dataset", "encoding", "delimiter", "decimal",
+                           "header", "skip-lines", "id-column", "vector-columns"}) {
+    if (Typed(flag) && !Given("queries"))
+      return Error(Code::kInvalidArgument, "--{} needs --queries FILE", flag);
+  }
   RETURN_IF_ERROR(ReadOptionsFromFlags().status());
   ASSIGN_OR_RETURN(auto requests, SearchesFromFlags(operands[0]));
   if (requests.size() > 1) {

@@ -186,10 +186,9 @@ Status Upsert(Client& client, UpsertPlan plan) {
   const auto content = side_has_ids ? readers::Content::kPoints : readers::Content::kChanges;
   ASSIGN_OR_RETURN(readers::Input input, readers::Input::Open(plan.path, content, plan.options));
   ASSIGN_OR_RETURN(auto file, std::move(input).Points());
-  // JSON has none until its first record is read, and there is little to guess about it.
-  if (!file->notes().understood.empty()) {
-    output::PrintNote(file->notes().name + ": " + file->notes().understood);
-  }
+  // Of JSON, nothing is known before its first record, which a pipe may be slow to bring.
+  PrintUnderstood(file->notes());
+  if (side) PrintUnderstood(side->notes());
   CatchInterrupts();
   Upserter upserter(client, plan, std::move(file), std::move(side));
   RETURN_IF_ERROR(upserter.Run(WriteBatch(collection.config, space)));
