@@ -254,6 +254,7 @@ TEST(Tables, RefuseABadCellInsteadOfDroppingItsRowOrColumn) {
       {"id,vector\n1,[0.1 0.2 ... 0.9]\n", "array.tolist()"},
       {"id,vector\n1,System.Object[]\n", "line 2, column 2"},
       {"id,vector\n1,\"[1, 2]\"\n2,\"[1,", "line 3: column 2: its quote is never closed"},
+      {"v0,v1\n0,5,1,5\n", "line 1, column 3: the header has 2 cells, but the rows have 4"},
       {"id,x,y\n", "no rows of data"},
       {"vector,a,a\n[1],x,y\n", "--payload-columns"},
       {"x,y\n1,2\n", "--id-column: \"key\" is none of the 2 columns", {.id_column = "key"}},

@@ -12,8 +12,7 @@ namespace gorgeous::command {
 
 Result<readers::Format> ExportFormat(const std::string& path) {
   using readers::Family;
-  const auto format =
-      Given("format") ? readers::FormatNamed(FLAGS_format) : readers::FormatOfPath(path);
+  auto format = Given("format") ? readers::FormatNamed(FLAGS_format) : readers::FormatOfPath(path);
   if (format.ok() && !path.empty()) {
     if (format->family == Family::kAnyText || format->family == Family::kJson ||
         format->family == Family::kNpy ||

@@ -17,16 +17,18 @@ std::size_t CountIn(const SampleRow& row, CellKind kind) {
   return std::ranges::count(row.cells, kind, &Cell::kind);
 }
 
+bool HasNumberedNames(const SampleRow& row) {
+  return std::ranges::count_if(row.cells, [](const Cell& cell) {
+           return cell.kind == CellKind::kText && IsDigits(cell.text.substr(cell.text.size() - 1));
+         }) > 1;
+}
+
 // How much its cells sound like the names of a point's parts.
 int NameScore(const SampleRow& row) {
-  int known = 0;
-  int numbered = 0;
-  for (const Cell& cell : row.cells) {
-    if (IsIdName(NameIn(cell)) || IsVectorName(cell.text)) ++known;
-    if (cell.kind == CellKind::kText && IsDigits(cell.text.substr(cell.text.size() - 1)))
-      ++numbered;
-  }
-  return 2 * known + (numbered > 1 ? 1 : 0);
+  const auto known = std::ranges::count_if(row.cells, [](const Cell& cell) {
+    return IsIdName(NameIn(cell)) || IsVectorName(cell.text);
+  });
+  return 2 * static_cast<int>(known) + (HasNumberedNames(row) ? 1 : 0);
 }
 
 // The first of its numbers, if there are several and they count up by one.
@@ -73,6 +75,7 @@ class StartFinder {
   Result<TableStart> AboveVectors() const {
     const std::size_t data = FirstThat(&StartFinder::IsData);
     if (options_.header == false) return Headless();
+    if (data > 0 && data < rows_.size()) RETURN_IF_ERROR(CheckNotTooNarrow(rows_[data - 1]));
     ASSIGN_OR_RETURN(std::optional<std::size_t> header, BestHeaderAbove(data));
     if (data < rows_.size() && !header) {
       ASSIGN_OR_RETURN(const bool numbered,
@@ -126,6 +129,16 @@ class StartFinder {
 
   TableStart Headless() const {
     return {{}, options_.skip_lines ? 0 : FirstThat(&StartFinder::IsNoTitle)};
+  }
+
+  // Names like v0, v1 state a dimension, so they are no title.
+  Status CheckNotTooNarrow(const SampleRow& row) const {
+    if (row.comment || !HasNumberedNames(row) || row.cells.size() + 1 >= width_) return {};
+    return Error(
+        Code::kInvalidArgument,
+        "line {}, column {}: the header has {} cells, but the rows have {}: decimal commas "
+        "need quotes or another delimiter; if it is no header, give --skip-lines {}",
+        row.line, row.cells.size() + 1, row.cells.size(), width_, row.line);
   }
 
   // Blanks split a title or a comment into words, so there the count must be right.
