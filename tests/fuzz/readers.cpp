@@ -5,6 +5,7 @@
 
 #include <array>
 
+#include "common/points/payload.h"
 #include "tests/fuzz/target.h"
 #include "tests/tools/read_bytes.h"
 
@@ -51,16 +52,49 @@ readers::ReadOptions TakeFlags(std::string_view& input) {
   return options;
 }
 
+// The vectors, ids and payloads, in a form that the size of the batches does not change.
+Result<std::string> ReadRows(const test::MemoryFile& file, std::size_t batch_rows) {
+  ASSIGN_OR_RETURN(readers::Input input, test::OpenInMemory(file, readers::Content::kPoints));
+  ASSIGN_OR_RETURN(const auto reader, std::move(input).Vectors());
+  const std::size_t row_bytes = reader->info().row_bytes();
+  std::string rows;
+  for (std::uint64_t count = 0;;) {
+    ASSIGN_OR_RETURN(const readers::VectorBatch batch, reader->Read(batch_rows));
+    if (batch.rows == 0) {
+      Require(reader->info().rows.value_or(count) == count || !reader->info().warnings.empty(),
+              "a file has the rows that it promised, or a warning");
+      return rows;
+    }
+    Require(batch.first_row == count && batch.rows <= batch_rows && row_bytes > 0 &&
+                batch.data.size() == batch.rows * row_bytes,
+            "a batch is of the next whole rows");
+    for (std::size_t i = 0; i < batch.rows; ++i, ++count) {
+      const std::string payload = batch.payloads.empty() ? "" : batch.payloads.at(i);
+      Require(ValueOf(CompactPayload(payload)) == payload, "a payload is compact JSON");
+      rows += fmt::format("{} {} {}\n", batch.data.substr(i * row_bytes, row_bytes),
+                          batch.ids.empty() ? "" : batch.ids.at(i), payload);
+    }
+  }
+}
+
 bool RunReaders(std::string_view input) {
   test::MemoryFile file{.name = std::string(kFileNames[TakeByte(input) % kFileNames.size()])};
   const unsigned manner = TakeByte(input);
   if ((manner & kWithFlags) != 0) file.options = TakeFlags(input);
-  file.as_pipe = (manner & kAsPipe) != 0;
   file.bytes = input;
-  if ((manner & kGzipped) == 0) return Accepted(test::RunEveryReader(file));
+  const Result<std::string> plain = ReadRows(file, 1);
+
   // Here, since hardly any mutation of a gzip file passes its checksum.
-  const std::string packed = Gzipped(std::string(input));
-  file.bytes = packed;
+  const bool pack = (manner & kGzipped) != 0 && !input.starts_with("\x1f\x8b");
+  const std::string packed = pack ? Gzipped(std::string(input)) : "";
+  if (pack) file.bytes = packed;
+  file.as_pipe = (manner & kAsPipe) != 0;
+  if (plain.ok()) {
+    // A stream can be refused where a file's size would have settled a doubt.
+    const Result<std::string> again = ReadRows(file, 1000);
+    Require(again.ok() ? *again == *plain : pack || file.as_pipe,
+            "a file reads the same in any batches, gzipped, and from a pipe");
+  }
   return Accepted(test::RunEveryReader(file));
 }
 
@@ -96,12 +130,12 @@ std::vector<std::string> ReaderSeeds() {
   add("a.npy", kAsFile, Npy(">i2", "True", "\0\1\0\2\0\3\0\4"s));
   add("a", kAsPipe, Npy("<f2", "True", "\0\x3c\0\x40\0\x42\0\x44"s));
   add("a.idx", kAsFile, "\0\0\x08\3\0\0\0\2\0\0\0\1\0\0\0\2"s + "abcd");
-  add("a.csv", kAsFile, "1,2.5\n3,4\n");
+  add("a.csv", kAsFile, "1.5,2.5\n3,4\n");
   add("a.csv", kAsFile, ",id,embedding,title\r\n0,007,\"[1.5, 2]\",\"a \"\"b\"\"\nc\"\r\n");
   add("a.csv", kAsFile, "Caf\xe9 export\n\nid;x0;x1;name\n1;1,5;2,5;th\xe9\n;;;\n2;3,0;4,5;b\n");
   add("a.tsv", kAsPipe, Utf16("id\tv1\tv2\r\na\t1\t2\r\n"));
   add("a.csv", kWithFlags,
-      "\x0b|\2\2key\xffx*,4-4\xffnote\xffnote\xff"s + "junk\nkey|note|x1|y\n1|2|3|4\n");
+      "\x0b|\2\2key\xffx*,4:4\xffnote\xffnote\xff"s + "junk\nkey|note|x1|y\n1|2|3|4\n");
   add("a.jsonl", kAsFile, "\xef\xbb\xbf" + points);
   add("a", kGzipped, points);
   add("a.json", kAsFile, R"([{"id": "a", "embedding": [1, 2], "tag": {"b": true}}])");

@@ -65,7 +65,7 @@ class RequestsTest(HttpTest):
             lists = b"[" * (depth - 2) + b"]" * (depth - 2)
             self.send(post(b'{"like": 1, "filter": "a<1", "parameters": {"p": %s}}' % lists))
 
-        self.assert_limit(limit("kMaxJsonDepth"), nest, 1_000_000)
+        self.assert_limit(limit("kMaxJsonDepth", "coordinator"), nest, 1_000_000)
 
     def test_hits_and_queries(self):
         self.assert_limit(limit("kMaxK"), lambda n: self.search(vector=[1, 2], k=n))
