@@ -14,7 +14,7 @@ gorgeous_library(gorgeous_coordinator
           jobs/move_jobs.cpp jobs/row_splitter.cpp jobs/running_job.cpp node_calls.cpp nodes.cpp
           partition.cpp placement.cpp placement_handlers.cpp point_call.cpp point_handlers.cpp
           point_reads.cpp point_writes.cpp records.cpp replica_chooser.cpp replication/catch_up.cpp
-          replication/keeper.cpp replication/lane.cpp replication/point_writer.cpp
+          replication/keeper.cpp replication/lane.cpp replication/point_writer.cpp replication/repair.cpp
           replication/replicated_log.cpp search.cpp search_gather.cpp search_plan.cpp
           search_routes.cpp search_scatter.cpp shard_reads.cpp web/monitor.cpp web/search_route.cpp
   PUBLIC gorgeous_db gorgeous_front gorgeous_internal_api gorgeous_points gorgeous_process

@@ -6,6 +6,7 @@
 #include "common/process/random_id.h"
 #include "common/server/front.h"
 #include "coordinator/api_handlers.h"
+#include "coordinator/check_handlers.h"
 #include "coordinator/placement_handlers.h"
 #include "coordinator/point_handlers.h"
 #include "coordinator/web/monitor.h"
@@ -20,6 +21,7 @@ constexpr std::size_t kMaxWaitingWrites = 1024;
 constexpr unsigned kLeastPointThreads = 2;
 constexpr unsigned kCheckThreads = 2;
 constexpr std::chrono::milliseconds kTickInterval{50};
+constexpr std::chrono::minutes kCatalogScrubInterval{10};
 
 class Coordinator final : public Server {
  public:
@@ -53,6 +55,7 @@ class Coordinator final : public Server {
     api_.AddTo(service);
     placement_.AddTo(service);
     points_.AddTo(service);
+    AddServerCheck(service, *catalog_, calls_, checker_);
     service.Add<internal::HeartbeatRequest>(
         "heartbeat", Role::kPeer,
         [this](internal::HeartbeatRequest&& request, const rpc::Call& call) {
@@ -63,6 +66,7 @@ class Coordinator final : public Server {
     AddSearchRoute(front_.router(), searcher_);
     RETURN_IF_ERROR(front_.Listen());
     Tick();
+    ScrubLater();
     keeper_.Start();
     jobs_.Resume();
     front_.Serve([this] { return monitor_.Readiness(); });
@@ -78,6 +82,15 @@ class Coordinator final : public Server {
     calls_.GiveUpOnSilent();
     lanes_.Tick();
     loops_.After(kTickInterval, [this] { Tick(); });
+  }
+
+  void ScrubLater() {
+    loops_.After(kCatalogScrubInterval, [this] {
+      static_cast<void>(checker_.Submit([this] {
+        for (const std::string& problem : catalog_->Check().problems) LogError("{}", problem);
+      }));
+      ScrubLater();
+    });
   }
 
   const DataFolder& folder_;

@@ -47,6 +47,9 @@ class Catalog {
   // Above that of every coordinator before.
   std::int64_t term() const { return term_; }
   CatalogStore::Home home() const { return store_->home(); }
+  CatalogStore::Findings Check();
+  // Why the last write failed, until one succeeds.
+  Status write_error() const;
 
   // By its own name only.
   Result<CollectionPtr> Find(const std::string& name) const;
@@ -132,6 +135,7 @@ class Catalog {
   std::map<std::string, std::string> records_;  // As stored, but for the routers'.
   std::set<std::string> doubtful_;              // The keys of the last write, if that failed.
   std::atomic<bool> has_doubt_ = false;
+  Status write_error_;
   std::map<std::int64_t, StoredRouter> routers_;
   std::map<std::string, CollectionPtr> collections_;
   std::map<std::string, std::string> aliases_;             // To the collection's name.

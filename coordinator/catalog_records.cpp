@@ -108,6 +108,16 @@ Status Catalog::Load() {
   return {};
 }
 
+CatalogStore::Findings Catalog::Check() {
+  const std::lock_guard lock(write_mutex_);
+  return store_->Check();
+}
+
+Status Catalog::write_error() const {
+  const std::lock_guard lock(state_mutex_);
+  return write_error_;
+}
+
 Status Catalog::UndoDoubtful() {
   if (doubtful_.empty()) return {};
   db::Changes changes;
@@ -127,9 +137,11 @@ Status Catalog::Write(const db::Changes& changes) {
   if (const Status written = store_->Write(changes); !written.ok()) {
     for (const db::Change& change : changes) doubtful_.insert(change.key);
     has_doubt_ = true;
-    return written.In("cannot write the catalog");
+    const std::lock_guard lock(state_mutex_);
+    return write_error_ = written.In("cannot write the catalog");
   }
   std::unique_lock lock(state_mutex_);
+  write_error_ = {};
   for (const db::Change& change : changes) {
     if (change.kind == db::Change::Kind::kPut) {
       RETURN_IF_ERROR(ApplyPut(change.key, change.value));

@@ -4,6 +4,7 @@
 #include <map>
 #include <memory>
 #include <string>
+#include <vector>
 
 #include "common/db/database.h"
 
@@ -22,12 +23,22 @@ class CatalogStore {
     std::map<std::string, bool> coordinators;
   };
 
+  // As in CheckServerReply.
+  struct Findings {
+    std::vector<std::string> problems;
+    std::uint64_t verified_bytes = 0;
+    std::vector<std::string> repairs;
+  };
+
   virtual ~CatalogStore() = default;
 
   virtual Status Load(const db::Visitor& visit) = 0;
 
   // Applies puts and erasures atomically and durably. After a failure they may have applied.
   virtual Status Write(const db::Changes& changes) = 0;
+
+  // Verifies its files, if it has any of its own, and mends them.
+  virtual Findings Check() { return {}; }
 
   // Thread-safe, and never blocks.
   virtual Home home() const { return {}; }

@@ -2,9 +2,7 @@
 
 #include <algorithm>
 
-#include "coordinator/checks.h"
 #include "coordinator/config.h"
-#include "thrift/api_limits.h"
 
 namespace gorgeous::coordinator {
 namespace {
@@ -83,12 +81,25 @@ class Findings {
 
 }  // namespace
 
+void CheckReplica(NodeCalls& calls, const Collection& collection, std::uint32_t shard,
+                  std::int64_t node_id, rpc::Clock::time_point deadline,
+                  const std::function<void(const Result<internal::CheckSnapshotReply>&)>& done) {
+  internal::OpenSnapshotRequest open;
+  open.collection_id = collection.id;
+  open.version = VersionOf(collection, shard);
+  const auto snapshot =
+      calls.Start<internal::OpenSnapshotReply>(node_id, "openSnapshot", open).get();
+  if (!snapshot.ok()) return done(snapshot.status());
+  internal::CheckSnapshotRequest check;
+  check.snapshot_id = snapshot->snapshot_id;
+  check.config = ConfigOf(collection);
+  calls.Call<internal::CheckSnapshotReply>(node_id, "checkSnapshot", check, deadline,
+                                           Patience::kWhileHeard, done);
+}
+
 Status CheckShard(NodeCalls& calls, Lanes& lanes, const api::CheckShardRequest& request,
                   const rpc::Call& call) {
-  const std::chrono::milliseconds timeout(request.__isset.timeout_ms ? request.timeout_ms
-                                                                     : kDefaultCheckTimeoutMs);
-  RETURN_IF_ERROR(CheckRange("timeout_ms", timeout.count(), kMaxCheckTimeoutMs));
-  const rpc::Clock::time_point deadline = rpc::Clock::now() + timeout;
+  ASSIGN_OR_RETURN(const rpc::Clock::time_point deadline, CheckDeadline(request));
   ASSIGN_OR_RETURN(CollectionPtr collection, calls.catalog().Resolve(request.collection));
   const Lane::Turn writer = lanes.Of(collection)->TakeTurn();
   ASSIGN_OR_RETURN(collection, calls.catalog().Refresh(*collection));
@@ -104,26 +115,14 @@ Status CheckShard(NodeCalls& calls, Lanes& lanes, const api::CheckShardRequest& 
   for (const Copy& copy : collection->shards[shard].copies) {
     const std::int64_t node_id = copy.node_id;
     if (!copy.in_sync) {
-      findings->Add(node_id, Status(Code::kFailedPrecondition, "its replica is out of sync"));
+      const NodeStates nodes = calls.nodes().States();
+      const std::string damage = DamageOf(FindReport(nodes, node_id, *collection, shard));
+      findings->Add(node_id, Error(Code::kFailedPrecondition, "its replica is out of sync{}{}",
+                                   damage.empty() ? "" : ": ", damage));
       continue;
     }
-    internal::OpenSnapshotRequest open;
-    open.collection_id = collection->id;
-    open.version = VersionOf(*collection, shard);
-    const auto snapshot =
-        calls.Start<internal::OpenSnapshotReply>(node_id, "openSnapshot", open).get();
-    if (!snapshot.ok()) {
-      findings->Add(node_id, snapshot.status());
-      continue;
-    }
-    internal::CheckSnapshotRequest check;
-    check.snapshot_id = snapshot->snapshot_id;
-    check.config = ConfigOf(*collection);
-    calls.Call<internal::CheckSnapshotReply>(
-        node_id, "checkSnapshot", check, deadline, Patience::kWhileHeard,
-        [findings, node_id](const Result<internal::CheckSnapshotReply>& reply) {
-          findings->Add(node_id, reply);
-        });
+    CheckReplica(calls, *collection, shard, node_id, deadline,
+                 [findings, node_id](const auto& reply) { findings->Add(node_id, reply); });
   }
   return {};
 }

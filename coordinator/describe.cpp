@@ -29,6 +29,7 @@ api::ReplicaInfo DescribeReplica(const Collection& collection, std::int32_t shar
     info.buffered_points = report->buffered_points;
     info.dead_rows = report->dead_rows;
     info.merging = report->merging;
+    if (report->__isset.damage) info.__set_damage(report->damage);
   }
   if (!IsLive(nodes, copy.node_id)) {
     info.__set_problem("its node is not live");
@@ -60,14 +61,14 @@ api::NodeInfo DescribeNode(const NodeState& node, const std::set<std::int64_t>& 
     info.memory_bytes += replica.memory.used_bytes;
     info.disk_bytes += replica.disk_bytes;
     unknown += collection_ids.contains(replica.collection_id) ? 0 : 1;
-    damaged += replica.__isset.problem ? 1 : 0;
+    damaged += DamageOf(&replica).empty() ? 0 : 1;
   }
   if (unknown > 0) {
     info.warnings.push_back(fmt::format("replicas that belong to no collection: {}", unknown));
   }
   if (damaged > 0) {
     info.warnings.push_back(
-        fmt::format("replicas out of service: {}; describe their collections to see why", damaged));
+        fmt::format("damaged replicas: {}; describe their collections to see why", damaged));
   }
   return info;
 }
@@ -152,6 +153,7 @@ api::ClusterStatusReply DescribeCluster(const Catalog& catalog, const NodeStates
   status.version = Version();
   const CatalogStore::Home home = catalog.home();
   status.catalog = home.kind;
+  if (const Status error = catalog.write_error(); !error.ok()) status.warnings = {error.message()};
   for (const auto& [address, active] : home.coordinators) {
     status.coordinators.emplace_back().address = address;
     status.coordinators.back().active = active;

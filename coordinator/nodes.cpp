@@ -65,6 +65,11 @@ const internal::ReplicaReport* FindReport(const NodeStates& nodes, std::int64_t 
   return found != replicas.end() && place(*found) == wanted ? &*found : nullptr;
 }
 
+std::string DamageOf(const internal::ReplicaReport* report) {
+  if (report == nullptr) return "";
+  return report->__isset.problem ? report->problem : report->damage;
+}
+
 std::string NodeName(std::int64_t node_id, const std::string& address) {
   return fmt::format("node {} at {}", FormatId(node_id), address);
 }

@@ -38,6 +38,8 @@ Result<std::int64_t> FindNode(const NodeStates& nodes, const std::string& name);
 // Null if its node has not reported the shard's generation.
 const internal::ReplicaReport* FindReport(const NodeStates& nodes, std::int64_t node_id,
                                           const Collection& collection, std::uint32_t shard);
+// Why the replica is out of service, or else which of its files is damaged. Empty if neither.
+std::string DamageOf(const internal::ReplicaReport* report);
 
 // "node 1f0c… at HOST:PORT", for errors.
 std::string NodeName(std::int64_t node_id, const std::string& address);

@@ -12,6 +12,7 @@ Result<std::chrono::milliseconds> ParseDuration(std::string_view text, std::chro
   if (unit == "ms") unit_ms = 1;
   if (unit == "s" || unit.empty()) unit_ms = 1000;
   if (unit == "m") unit_ms = 60'000;
+  if (unit == "h") unit_ms = 3'600'000;
   const std::chrono::duration<double, std::milli> time(number * unit_ms);
   if (time.count() >= 1 && time <= most) return std::chrono::round<std::chrono::milliseconds>(time);
   return Error(Code::kInvalidArgument,

@@ -1,5 +1,7 @@
 #include "common/base/folder.h"
 
+#include <fcntl.h>
+
 #include "common/base/file.h"
 
 namespace gorgeous {
@@ -15,6 +17,40 @@ Result<std::vector<fs::path>> ListFolder(const std::string& folder) {
   }
   if (error) return SystemError(error.value(), "cannot list " + folder);
   return paths;
+}
+
+bool PathExists(const std::string& path) {
+  std::error_code error;
+  return fs::exists(path, error) || error;  // What cannot be seen must not pass for missing.
+}
+
+Status Rename(const std::string& from, const std::string& to) {
+  std::error_code error;
+  fs::rename(from, to, error);
+  if (error) return SystemError(error.value(), fmt::format("cannot rename {} to {}", from, to));
+  const fs::path old_folder = fs::absolute(from, error).parent_path();
+  const fs::path new_folder = fs::absolute(to, error).parent_path();
+  RETURN_IF_ERROR(SyncDirectory(new_folder));
+  return old_folder == new_folder ? Status() : SyncDirectory(old_folder);
+}
+
+Status ReplaceFile(const std::string& path, std::string_view bytes) {
+  ASSIGN_OR_RETURN(const File draft, File::Open(path + ".new", O_WRONLY | O_CREAT | O_TRUNC));
+  RETURN_IF_ERROR(draft.Write(0, std::as_bytes(std::span(bytes))));
+  RETURN_IF_ERROR(draft.Sync());
+  return Rename(draft.path(), path);
+}
+
+Status MakeFolder(const std::string& folder) {
+  std::error_code error;
+  fs::create_directories(folder, error);
+  return error ? SystemError(error.value(), "cannot create " + folder) : Status();
+}
+
+Status RemoveFolder(const std::string& folder) {
+  std::error_code error;
+  fs::remove_all(folder, error);
+  return error ? SystemError(error.value(), "cannot remove " + folder) : Status();
 }
 
 }  // namespace gorgeous

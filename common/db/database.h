@@ -9,6 +9,11 @@
 #include <vector>
 
 #include "common/base/status.h"
+#include "common/db/file_hash.h"
+
+namespace gorgeous {
+class RepairLog;
+}
 
 namespace gorgeous::db {
 
@@ -44,11 +49,24 @@ enum class Sync : std::uint8_t { kNo, kYes };
 using Visitor = std::function<Status(std::string_view key, std::string_view value)>;
 using Stepper = std::function<Result<bool>(std::string_view key, std::string_view value)>;
 
+// Writes are refused with less than this free, since one that meets a full disk stalls the
+// database.
+inline constexpr std::uint64_t kMinFreeBytes = 8 << 20;
+
 // Sorted keys and values in RocksDB, in about 6 MiB of memory. Thread-safe; every call may block.
 class Database {
  public:
-  // Creates the folder if it is missing. A torn last write is dropped; other damage is refused.
-  static Result<std::unique_ptr<Database>> Open(const std::string& directory);
+  // Creates the folder if it is missing, and works on a full disk. A torn last write is dropped.
+  // Damage that costs no write is mended and told to `repairs`, which must outlive the database.
+  // Any other that shows is refused as kCorruption, and left as it is.
+  static Result<std::unique_ptr<Database>> Open(const std::string& directory, RepairLog& repairs);
+
+  // What can still be read of a database that Open has refused for `damage`.
+  struct Remains {
+    std::shared_ptr<const Database> database;  // Null if nothing can.
+    bool is_current = false;                   // Otherwise its last writes may be missing.
+  };
+  static Remains OpenRemains(const std::string& directory, const Status& damage);
 
   struct Rocks;
   explicit Database(std::unique_ptr<Rocks> rocks);
@@ -69,12 +87,24 @@ class Database {
   // Refused while the disk is nearly full. After any other failure the write may or may not be
   // there when the database is next opened.
   Status Write(const Changes& changes, Sync sync);
+  // A synced write that a full disk does not refuse while the database's reserve lasts.
+  Status WriteFromReserve(const Changes& changes);
 
   // The error that a write of this size would get for a full disk.
   Status CheckRoom(std::uint64_t write_bytes) const;
 
   // Gives back the disk space of keys that were erased under `prefix`.
   Status Reclaim(std::string_view prefix);
+  // About what the keys under `prefix` take on disk.
+  std::uint64_t ApproximateBytes(std::string_view prefix) const;
+
+  // Reads every file that holds data, and compares it with what was written.
+  Status Verify(const Pace& pace);
+  // The first damage that any call, or RocksDB itself, has met. It stays until the files are
+  // replaced.
+  Status damage() const;
+  // Why it takes no writes until it is opened again.
+  Status stall() const;
 
  private:
   std::unique_ptr<Rocks> rocks_;

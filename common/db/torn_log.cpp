@@ -17,11 +17,6 @@ namespace fs = std::filesystem;
 
 constexpr std::uint64_t kSectorBytes = 512;
 
-// After RocksDB has begun a new log, the one before may still have unsynced writes too.
-bool IsAppendedTo(const fs::path& path) {
-  return path.extension() == ".log" || path.filename().native().starts_with("MANIFEST-");
-}
-
 // Where the sectors begin that hold only zeros, up to the end.
 Result<std::uint64_t> StartOfZeroSectors(const File& file, std::uint64_t end) {
   std::vector<std::byte> sector;
@@ -37,20 +32,22 @@ Result<std::uint64_t> StartOfZeroSectors(const File& file, std::uint64_t end) {
 
 }  // namespace
 
-bool OpensWithoutUnwrittenTail(const std::string& directory, const std::function<Status()>& open) {
+bool OpensWithoutUnwrittenTail(const std::string& directory, const Ledger& ledger,
+                               const std::function<Status()>& open) {
   const Result<std::vector<fs::path>> paths = ListFolder(directory);
   if (!paths.ok()) return false;
   std::map<fs::path, std::uint64_t> sizes_before;
   std::error_code error;
   for (const fs::path& path : *paths) {
-    if (!IsAppendedTo(path)) continue;
+    // After RocksDB has begun a new log, the one before may still have unsynced writes too.
+    if (!Ledger::Covers(path.filename().native())) continue;
     const std::uint64_t size = fs::file_size(path, error);
     const Result<File> file = File::Open(path, O_RDONLY);
     if (error || !file.ok()) continue;
     const Result<std::uint64_t> written = StartOfZeroSectors(*file, size);
     if (!written.ok() || *written == size) continue;
     sizes_before[path] = size;
-    fs::resize_file(path, *written, error);
+    fs::resize_file(path, std::max(*written, ledger.SyncedBytes(path.filename())), error);
   }
   if (!sizes_before.empty() && open().ok()) return true;
   for (const auto& [path, size] : sizes_before) fs::resize_file(path, size, error);

@@ -5,8 +5,9 @@
 #include <unistd.h>
 
 #include <cerrno>
-#include <cstdio>
 #include <filesystem>
+
+#include "common/base/folder.h"
 
 namespace gorgeous {
 
@@ -37,14 +38,7 @@ Result<DataFolder> DataFolder::LockFirstFree(const std::string& path) {
 }
 
 Status DataFolder::PublishAddress(const std::string& address) const {
-  const std::string line = address + "\n";
-  const std::string final_path = path_ + "/address";
-  ASSIGN_OR_RETURN(const File draft, File::Open(final_path + ".new", O_WRONLY | O_CREAT | O_TRUNC));
-  RETURN_IF_ERROR(draft.Write(0, std::as_bytes(std::span(line))));
-  if (std::rename(draft.path().c_str(), final_path.c_str()) != 0) {
-    return SystemError(errno, "cannot write " + final_path);
-  }
-  return {};
+  return ReplaceFile(path_ + "/address", address + "\n");
 }
 
 }  // namespace gorgeous

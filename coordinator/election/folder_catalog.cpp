@@ -1,11 +1,8 @@
 #include "coordinator/election/folder_catalog.h"
 
-#include <fcntl.h>
 #include <unistd.h>
 
-#include <cerrno>
-#include <cstdio>
-
+#include "common/base/folder.h"
 #include "common/base/strings.h"
 
 namespace gorgeous::coordinator {
@@ -13,11 +10,6 @@ namespace {
 
 // The mark is one line: this, which holds its version, and the move's id.
 constexpr std::string_view kMarkStart = "1 ";
-
-Status RenameDurably(const std::string& from, const std::string& to, const std::string& folder) {
-  if (std::rename(from.c_str(), to.c_str()) != 0) return SystemError(errno, "cannot write " + to);
-  return SyncDirectory(folder);
-}
 
 }  // namespace
 
@@ -54,19 +46,14 @@ Status FolderCatalog::CheckStartsOnEtcd() const {
 }
 
 Status FolderCatalog::MarkMoved(const std::string& move_id) {
-  const std::string line = fmt::format("{}{}\n", kMarkStart, move_id);
-  ASSIGN_OR_RETURN(const File draft,
-                   File::Open(mark_path() + ".new", O_WRONLY | O_CREAT | O_TRUNC));
-  RETURN_IF_ERROR(draft.Write(0, std::as_bytes(std::span(line))));
-  RETURN_IF_ERROR(draft.Sync());
-  RETURN_IF_ERROR(RenameDurably(draft.path(), mark_path(), folder_));
+  RETURN_IF_ERROR(ReplaceFile(mark_path(), fmt::format("{}{}\n", kMarkStart, move_id)));
   move_id_ = move_id;
   return {};
 }
 
 Status FolderCatalog::SetAside() {
   if (!std::exchange(present_, false)) return {};
-  return RenameDurably(path(), path() + ".moved", folder_);
+  return Rename(path(), path() + ".moved");
 }
 
 }  // namespace gorgeous::coordinator

@@ -8,7 +8,7 @@
 #include "common/process/log.h"
 #include "common/process/random_id.h"
 #include "coordinator/placement.h"
-#include "coordinator/replication/catch_up.h"
+#include "coordinator/replication/repair.h"
 
 namespace gorgeous::coordinator {
 namespace {
@@ -18,6 +18,8 @@ using namespace std::chrono_literals;
 constexpr auto kLookInterval = 200ms;
 constexpr rpc::Clock::duration kFirstTaskDelay = 250ms;
 constexpr rpc::Clock::duration kLongestTaskDelay = 16s;
+// Times as long as it took, since each try reads the whole shard.
+constexpr int kRestAfterFailedRepair = 4;
 constexpr unsigned kSyncingThreads = 4;
 constexpr unsigned kLevellingThreads = 2;
 // More wait for a later look.
@@ -117,25 +119,31 @@ void Keeper::Tend(const CollectionPtr& collection, const NodeStates& nodes) {
       const internal::ReplicaReport* report = FindReport(nodes, node_id, *collection, shard);
       signs.emplace(node_id, connection);
       if (report != nullptr && report->__isset.problem) signs[node_id] += shard + 1;
-      if (copy.in_sync || connection == 0 || !AnyLive(record, nodes)) continue;
-      Want({collection->id, shard, node_id}, connection,
-           [this, collection, shard, node_id] { return Sync(collection, shard, node_id); });
+      const bool damaged = copy.in_sync && report != nullptr && report->__isset.damage;
+      const std::int64_t sound = damaged ? FindSoundReplica(nodes, *collection, shard) : 0;
+      if (connection == 0 || (copy.in_sync ? sound == 0 : !AnyLive(record, nodes))) continue;
+      Want(damaged ? Work::kRepair : Work::kCatchUp, {collection->id, shard, node_id},
+           damaged ? ~connection : connection,
+           [=, this] { return Sync(collection, shard, node_id, sound); });
     }
   }
   std::uint64_t occasion = 0;
   for (const auto& [node_id, sign] : signs) occasion = occasion * 1'000'003 + sign;
-  Want({collection->id, 0, 0}, occasion, [this, collection] { return Level(collection); });
+  Want(Work::kLevel, {collection->id, 0, 0}, occasion,
+       [this, collection] { return Level(collection); });
 }
 
-void Keeper::Want(const TaskKey& key, std::uint64_t occasion, std::function<Status()> work) {
-  const bool levels = std::get<2>(key) == 0;
+void Keeper::Want(Work kind, const TaskKey& key, std::uint64_t occasion,
+                  std::function<Status()> work) {
+  const bool levels = kind == Work::kLevel;
   const std::lock_guard lock(mutex_);
   Task& task = tasks_[key];
   task.wanted = true;
   if (task.running) return;
   if (task.occasion != occasion) task = {.wanted = true, .occasion = occasion};
   if (task.done || rpc::Clock::now() < task.retry_at) return;
-  const auto run = [this, &task, levels, work = std::move(work)] {
+  const auto run = [this, &task, kind, levels, work = std::move(work)] {
+    const rpc::Clock::time_point start = rpc::Clock::now();
     const Status outcome = CatchExceptions(work);
     const std::lock_guard ended(mutex_);
     task.running = false;
@@ -143,7 +151,10 @@ void Keeper::Want(const TaskKey& key, std::uint64_t occasion, std::function<Stat
     task.effort = {.error = outcome};
     task.delay = outcome.ok() ? kFirstTaskDelay
                               : std::clamp(2 * task.delay, kFirstTaskDelay, kLongestTaskDelay);
-    task.retry_at = rpc::Clock::now() + task.delay;
+    const rpc::Clock::time_point now = rpc::Clock::now();
+    task.retry_at = now + task.delay;
+    if (kind == Work::kRepair && !outcome.ok())
+      task.retry_at += kRestAfterFailedRepair * (now - start);
   };
   task.running = (levels ? levelling_ : syncing_).Submit(run).ok();
 }
@@ -162,7 +173,8 @@ Status Keeper::Level(const CollectionPtr& collection) {
   return shards.size() == now->shards.size() ? writer->Prepare({}) : Status();
 }
 
-Status Keeper::Sync(const CollectionPtr& collection, std::uint32_t shard, std::int64_t node_id) {
+Status Keeper::Sync(const CollectionPtr& collection, std::uint32_t shard, std::int64_t node_id,
+                    std::int64_t sound) {
   const auto progress = [&](double done) -> Status {
     ASSIGN_OR_RETURN(const CollectionPtr now, catalog_.Refresh(*collection));
     const std::lock_guard lock(mutex_);
@@ -175,7 +187,9 @@ Status Keeper::Sync(const CollectionPtr& collection, std::uint32_t shard, std::i
     known = std::max(known, done);
     return {};
   };
-  Status outcome = CatchUp(calls_, *lanes_.Of(collection), *collection, shard, node_id, progress);
+  const auto lane = lanes_.Of(collection);
+  Status outcome = sound == 0 ? CatchUp(calls_, *lane, *collection, shard, node_id, progress)
+                              : Repair(calls_, *lane, *collection, shard, sound, node_id, progress);
   const std::string which = fmt::format("shard {} of '{}': the replica on node {}", shard,
                                         collection->name, FormatId(node_id));
   if (outcome.code() == Code::kCancelled) return {};
@@ -183,7 +197,8 @@ Status Keeper::Sync(const CollectionPtr& collection, std::uint32_t shard, std::i
     LogInfo("{} is in sync", which);
     caught_up_.Add(1);
   } else {
-    LogWarning("{} cannot catch up yet: {}", which, outcome.message());
+    LogWarning("{} cannot {} yet: {}", which, sound == 0 ? "catch up" : "be repaired",
+               outcome.message());
   }
   return outcome;
 }

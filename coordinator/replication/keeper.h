@@ -12,8 +12,9 @@
 
 namespace gorgeous::coordinator {
 
-// Works towards what the catalog asks for, without being told to: it catches replicas up, levels
-// those of a node that has returned, and replaces those of a node that stays away. Thread-safe.
+// Works towards what the catalog asks for, without being told to: it catches replicas up, repairs
+// those that are damaged, levels those of a node that has returned, and replaces those of a node
+// that stays away. Thread-safe.
 class Keeper {
  public:
   // How a replica's catching up goes.
@@ -45,14 +46,18 @@ class Keeper {
     Effort effort;
   };
 
+  enum class Work : std::uint8_t { kLevel, kCatchUp, kRepair };
+
   void Run();
   void Look();
   void Tend(const CollectionPtr& collection, const NodeStates& nodes);
   void ReplaceLost(const NodeStates& nodes);
   // Runs `work` unless it runs already, has succeeded for this `occasion`, or has just failed.
-  void Want(const TaskKey& key, std::uint64_t occasion, std::function<Status()> work);
+  void Want(Work kind, const TaskKey& key, std::uint64_t occasion, std::function<Status()> work);
   Status Level(const CollectionPtr& collection);
-  Status Sync(const CollectionPtr& collection, std::uint32_t shard, std::int64_t node_id);
+  // With a `sound` node, it repairs the replica from that one.
+  Status Sync(const CollectionPtr& collection, std::uint32_t shard, std::int64_t node_id,
+              std::int64_t sound);
 
   Catalog& catalog_;
   NodeCalls& calls_;

@@ -89,7 +89,7 @@ Status Segment::Scan(const RowVisitor& visit, std::uint32_t from_node) const {
   return {};
 }
 
-Status Segment::Verify() const {
+Status Segment::Verify(const std::function<Status(std::uint64_t)>& pace) const {
   const SegmentHeader& header = data_->header;
   // By name, since the open file would outlive its removal, and takes only aligned reads.
   ASSIGN_OR_RETURN(const File file, File::Open(data_->file.path(), O_RDONLY));
@@ -103,6 +103,7 @@ Status Segment::Verify() const {
     RETURN_IF_ERROR(SectionReader::Open(file, header.calibration).status());
   }
   file.DropCache();
+  if (pace) RETURN_IF_ERROR(pace(header.resident.size_bytes + header.calibration.size_bytes));
   LargeArray<std::byte> buffer;
   const auto verify = [&](const Region& region) -> Status {
     const std::uint64_t blocks = region.Blocks(header.rows);
@@ -114,6 +115,7 @@ Status Segment::Verify() const {
         const BlockView block(header, region, first + i, &buffer[i * region.block_bytes()]);
         RETURN_IF_ERROR(block.Verify().In(file.path()));
       }
+      if (pace) RETURN_IF_ERROR(pace(buffer.size()));
     }
     return {};
   };

@@ -74,8 +74,9 @@ class Segment {
   // Part of the file as it is, from an offset at the start of a page. Blocks the calling thread.
   Status ReadBytes(std::uint64_t offset_bytes, std::span<std::byte> out) const;
 
-  // Reads the whole file again and checks every checksum. Blocks the calling thread.
-  Status Verify() const;
+  // Reads the whole file again and checks every checksum. Blocks the calling thread. `pace` is told
+  // the bytes of each step, and its error ends the work.
+  Status Verify(const std::function<Status(std::uint64_t)>& pace = nullptr) const;
 
   // For the index library's own use.
   const SegmentData& data() const { return *data_; }

@@ -163,6 +163,7 @@ void Builds::Run(Build& build, const internal::StartBuildRequest& request) {
     });
   }
   const Status status = CatchExceptions([&]() -> Status {
+    RETURN_IF_ERROR(store::CheckRoomToBuild(store_.storage(), BytesNeeded(build, request)));
     for (const internal::PileOrder& order : request.orders) {
       const Result<std::uint64_t> points = CarryOut(build, order, request.orders.size());
       RETURN_IF_ERROR(points.status().In(
@@ -179,6 +180,20 @@ void Builds::Run(Build& build, const internal::StartBuildRequest& request) {
   build.running = false;
   build.progress.done = true;
   run_ended_.notify_all();
+}
+
+// What the orders make stays, but only one at a time has scratch files.
+std::uint64_t Builds::BytesNeeded(Build& build, const internal::StartBuildRequest& request) const {
+  const std::lock_guard lock(build.piles_mutex);
+  std::uint64_t kept = 0;
+  std::uint64_t most = 0;
+  for (const internal::PileOrder& order : request.orders) {
+    const store::Footprint own = build.PileAt(order.pile).FootprintIn(store_.storage());
+    most = std::max(most, kept + own.staged_bytes + (order.__isset.shard ? own.indexed_bytes : 0));
+    kept += order.__isset.shard ? own.indexed_bytes : own.staged_bytes;
+    kept -= std::min(kept, build.PileAt(order.pile).staged_bytes());
+  }
+  return most;
 }
 
 Result<std::uint64_t> Builds::CarryOut(Build& build, const internal::PileOrder& order,

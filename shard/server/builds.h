@@ -40,6 +40,7 @@ class Builds {
 
   Result<std::shared_ptr<Build>> Find(std::int64_t generation) const;
   void Run(Build& build, const internal::StartBuildRequest& request);
+  std::uint64_t BytesNeeded(Build& build, const internal::StartBuildRequest& request) const;
   // Returns the pile's points.
   Result<std::uint64_t> CarryOut(Build& build, const internal::PileOrder& order,
                                  std::size_t orders);

@@ -149,8 +149,7 @@ Status Copies::Fetch(Copy& copy) {
     }
     return store::Piece{std::move(piece.bytes), std::move(piece.next_cursor)};
   };
-  Status outcome =
-      store::CopySnapshot(store_.storage(), *replica, copy.expected, outline, fetch, distrusted_);
+  Status outcome = store::CopySnapshot(store_.storage(), *replica, copy.expected, outline, fetch);
 
   internal::CloseSnapshotRequest close;
   close.node_id = request.source_node_id;

@@ -4,7 +4,6 @@
 #include <map>
 #include <memory>
 #include <mutex>
-#include <set>
 
 #include "common/process/worker_pool.h"
 #include "common/rpc/caller.h"
@@ -33,7 +32,6 @@ class Copies {
 
   store::Store& store_;
   rpc::Caller caller_;
-  std::set<std::int64_t> distrusted_;  // For the worker alone.
   std::mutex mutex_;
   std::condition_variable ended_;
   std::map<store::ReplicaKey, std::shared_ptr<Copy>> copies_;

@@ -1,6 +1,7 @@
 #include <gflags/gflags.h>
 
 #include "common/base/byte_size.h"
+#include "common/base/duration.h"
 #include "common/process/machine.h"
 #include "common/server/server_flags.h"
 #include "common/server/server_main.h"
@@ -16,6 +17,9 @@ DEFINE_string(advertise, "", "HOST[:PORT] at which the other servers reach this 
 DEFINE_uint32(threads, 0, "Threads that search, and that build; 0 is one for each core");
 DEFINE_string(build_memory, "", "The most memory for a build, such as 2GiB; half the RAM if unset");
 DEFINE_string(buffer_size, "4MiB", "The size at which a shard's recent writes become a segment");
+DEFINE_string(scrub_interval, "24h", "How often all files are read and verified");
+DEFINE_string(scrub_rate, "16MiB", "What that reads in a second; 0 turns it off");
+DEFINE_bool(accept_lost_writes, false, "Serve replicas whose last writes a damaged log has lost");
 DEFINE_bool(io_uring, true, "Read through io_uring where the system allows it");
 
 namespace gorgeous {
@@ -40,18 +44,28 @@ Result<std::uint64_t> BufferBytes() {
   return Status(Code::kInvalidArgument, "--buffer-size must be from 1KiB to 1GiB");
 }
 
+Result<store::ScrubOptions> ScrubFromFlags() {
+  const auto interval = ParseDuration(FLAGS_scrub_interval, std::chrono::days(365));
+  RETURN_IF_ERROR(interval.status().In("--scrub-interval"));
+  const Result<std::uint64_t> rate = ParseByteSize(FLAGS_scrub_rate);
+  RETURN_IF_ERROR(rate.status().In("--scrub-rate"));
+  return store::ScrubOptions{*interval, *rate};
+}
+
 Result<std::function<Status()>> Prepare() {
   node::ServerOptions options{.data_folder = FLAGS_data,
                               .share_data_folder = FLAGS_share_data,
                               .advertise = FLAGS_advertise,
                               .threads = FLAGS_threads,
+                              .store = {.accept_lost_writes = FLAGS_accept_lost_writes},
                               .use_io_uring = FLAGS_io_uring};
   ASSIGN_OR_RETURN(options.front, FrontOptionsFromFlags(FLAGS_data, FLAGS_port, FLAGS_threads));
   const auto coordinators = rpc::ParseAddressList(FLAGS_coordinator, kDefaultCoordinatorPort);
   RETURN_IF_ERROR(coordinators.status().In("--coordinator"));
   options.coordinators = *coordinators;
   ASSIGN_OR_RETURN(options.build_memory_bytes, BuildMemoryBytes());
-  ASSIGN_OR_RETURN(options.buffer_bytes, BufferBytes());
+  ASSIGN_OR_RETURN(options.store.buffer_bytes, BufferBytes());
+  ASSIGN_OR_RETURN(options.scrub, ScrubFromFlags());
   return {[options] {
     const auto server = node::Server::Start(options);
     if (server.ok()) AwaitStopSignal();

@@ -41,6 +41,7 @@ void AddTo(internal::NodeReport& report, const store::Replica& source, const sto
   replica.shard = static_cast<std::int32_t>(source.key().shard);
   replica.generation = source.key().generation;
   if (!view.problem.ok()) replica.__set_problem(view.problem.message());
+  if (const Status damage = source.damage(); !damage.ok()) replica.__set_damage(damage.message());
   replica.points = static_cast<std::int64_t>(view.points());
   replica.segments = static_cast<std::int32_t>(view.parts.size());
   replica.buffered_points = std::ssize(view.buffer->points());
@@ -81,6 +82,9 @@ internal::NodeReport Reporter::Report() const {
   const std::string& fallback = engine_.fallback_reason();
   report.read_method = fallback.empty() ? "io_uring" : "pread";
   if (!fallback.empty()) report.warnings.push_back("reads use pread, not io_uring: " + fallback);
+  const store::Store::Health health = store_.health();
+  report.warnings.insert(report.warnings.end(), health.warnings.begin(), health.warnings.end());
+  if (!health.set_aside.empty()) report.warnings.push_back(health.set_aside);
   if (!stalled.ok()) report.warnings.push_back("a flush or merge has failed: " + stalled.message());
   if (!report.direct_io) {
     report.warnings.emplace_back("the file system refuses O_DIRECT: reads use the page cache");
@@ -102,14 +106,14 @@ void Reporter::Sample(Metrics& metrics) const {
     segments += replica.segments;
     buffered_points += replica.buffered_points;
     dead_rows += replica.dead_rows;
-    damaged += replica.__isset.problem ? 1 : 0;
+    damaged += replica.__isset.problem || replica.__isset.damage ? 1 : 0;
   }
   metrics.SetGauge("gorgeous_index_memory_bytes", "Memory of the loaded indexes.", used_bytes);
   metrics.SetGauge("gorgeous_index_disk_bytes", "Their files' size.", disk_bytes);
   metrics.SetGauge("gorgeous_segments", "Segments of all replicas.", segments);
   metrics.SetGauge("gorgeous_buffered_points", "Points that are not yet in one.", buffered_points);
   metrics.SetGauge("gorgeous_dead_rows", "Deleted or replaced rows in them.", dead_rows);
-  metrics.SetGauge("gorgeous_damaged_replicas", "Replicas out of service.", damaged);
+  metrics.SetGauge("gorgeous_damaged_replicas", "Replicas with a damaged file.", damaged);
   metrics.SetGauge("gorgeous_io_uring", "1 unless reads use pread.",
                    report.read_method == "io_uring" ? 1 : 0);
 }

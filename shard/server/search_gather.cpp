@@ -94,7 +94,7 @@ void SearchGather::SendWave(bool first) {
     task.options.admitted = source.admitted;
     task.options.estimate_distances = source.shard->estimate_distances;
     task.done = [self = shared_from_this(), &source](Result<std::vector<QueryResult>> results) {
-      if (results.ok()) self->counters_.Add(*results);
+      if (source.part->segment->NoteDamage(results.status()).ok()) self->counters_.Add(*results);
       self->Add(source, std::move(results));
     };
     engine_.Submit(std::move(task));

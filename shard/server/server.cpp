@@ -1,240 +1,91 @@
-#include "shard/server/server.h"
+// A node's process. It starts the node anew, on the same port, when that needs a new database.
 
-#include <array>
+#include <pthread.h>
 
-#include "common/base/byte_size.h"
+#include <condition_variable>
+#include <thread>
+
 #include "common/base/parallel.h"
-#include "common/process/data_folder.h"
 #include "common/process/log.h"
-#include "common/process/machine.h"
-#include "common/process/random_id.h"
-#include "common/server/front.h"
-#include "shard/server/builds.h"
-#include "shard/server/copies.h"
-#include "shard/server/heartbeat.h"
-#include "shard/server/log.h"
-#include "shard/server/points.h"
-#include "shard/server/search.h"
-#include "shard/server/snapshots.h"
-#include "shard/server/wire.h"
-#include "shard/store/upkeep.h"
-#include "thrift/shard_limits.h"
+#include "shard/server/node.h"
 
 namespace gorgeous::node {
 namespace {
 
-// An event loop decodes a query in a small part of the time that the engine takes to answer it.
-constexpr unsigned kSearchThreadsPerLoop = 4;
-constexpr unsigned kStagingThreads = 2;
-constexpr unsigned kControlThreads = 4;
-constexpr unsigned kSendingThreads = 2;
-constexpr std::size_t kMaxWaitingCalls = 4 * kMaxRunningJobs;
-// Writers mostly wait, and only those that wait together can share a sync.
-constexpr unsigned kWritingThreads = 16;
-constexpr unsigned kReadingThreads = 4;
-constexpr std::size_t kMaxWaitingPointCalls = 4 * std::size_t{kMaxShards};
-constexpr std::size_t kMaxWaitingSearches = 16384;
+constexpr std::chrono::milliseconds kExaminationInterval{200};
+// Between restarts, each of which stops searches while the indexes load.
+constexpr std::chrono::milliseconds kFirstRestartDelay{500};
+constexpr std::chrono::milliseconds kLongestRestartDelay = std::chrono::minutes(5);
 
-class Node final : public Server {
+class Host final : public Server {
  public:
-  Node(const ServerOptions& options, DataFolder folder)
-      : options_(options),
-        threads_(options.threads > 0 ? options.threads : AvailableCores()),
-        folder_(std::move(folder)),
-        loops_(threads_ / kSearchThreadsPerLoop) {}
+  Host(ServerOptions options, DataFolder folder)
+      : options_(std::move(options)), folder_(std::move(folder)) {}
 
-  ~Node() override {
-    if (heartbeat_) heartbeat_->Stop();
-    front_.BeginDrain();
-    if (builds_) builds_->Stop();
-    if (copies_) copies_->Stop();
-    front_.AwaitDrained();
-    front_.Close();
-    for (const auto& [name, pool] : Pools()) pool->Stop();
-    engine_.reset();  // Its last tasks still call on the pools.
-    loops_.Stop();
+  ~Host() override {
+    const std::lock_guard lock(mutex_);
+    stopping_ = true;
+    stop_requested_.notify_all();
   }
 
   Status Start() {
-    AddMethods();
-    RETURN_IF_ERROR(front_.Listen());
-    ASSIGN_OR_RETURN(const rpc::Address advertised,
-                     rpc::AdvertisedAddress(options_.advertise, address()));
-    ASSIGN_OR_RETURN(store_,
-                     store::Store::Open(folder_.path(), {.buffer_bytes = options_.buffer_bytes}));
-    engine_ = std::make_unique<SearchEngine>(
-        EngineOptions{.threads = threads_, .use_io_uring = options_.use_io_uring});
-    const BuildOptions limits{.memory_limit_bytes = options_.build_memory_bytes,
-                              .threads = threads_};
-    builds_ = std::make_unique<Builds>(*store_, limits);
-    upkeep_ = std::make_unique<store::Upkeep>(*store_, limits);
-    points_ = std::make_unique<Points>(*store_);
-    log_ = std::make_unique<Log>(*store_);
-    snapshots_ = std::make_unique<Snapshots>(*store_);
-    copies_ = std::make_unique<Copies>(*store_, loops_, front_.dialling());
-    ExpireSnapshots();
-    reporter_ = std::make_unique<Reporter>(*store_, *engine_);
-    for (const std::string& warning : reporter_->Report().warnings) LogWarning("{}", warning);
-    ReleaseFreeMemory();
-
-    searcher_ = std::make_unique<Searcher>(*store_, *engine_, filters_, lookups_, front_.metrics());
-    heartbeat_ = std::make_unique<Heartbeat>(*store_, *reporter_, options_.coordinators,
-                                             advertised.ToString(), front_.dialling());
-    front_.metrics().OnScrape([this](Metrics& metrics) { Sample(metrics); });
-    front_.Serve([this]() -> Status {
-      if (heartbeat_->accepted()) return {};
-      return {Code::kUnavailable, "no coordinator has accepted this node: see its log"};
-    });
-    RETURN_IF_ERROR(folder_.PublishAddress(address().ToString()));
-    LogInfo("node {} serves {} replicas on {}, with {} threads and {} for builds",
-            FormatId(store_->node_id()), store_->Replicas().size(), address().ToString(), threads_,
-            FormatByteSize(options_.build_memory_bytes));
-    heartbeat_->Start();
+    ASSIGN_OR_RETURN(node_, Node::Start(options_, folder_, {}));
+    address_ = node_->address();
+    options_.front.listen = address_;
+    options_.store.accept_lost_writes = false;  // The user's word was for losses until now.
+    watcher_ = std::jthread(&Host::Watch, this);
     return {};
   }
 
-  const rpc::Address& address() const override { return front_.address(); }
+  const rpc::Address& address() const override { return address_; }
 
  private:
-  std::array<std::pair<const char*, WorkerPool*>, 9> Pools() {
-    return {{{"staging", &staging_},
-             {"control", &control_},
-             {"settling", &settling_},
-             {"writing", &writing_},
-             {"reading", &reading_},
-             {"sending", &sending_},
-             {"checking", &checking_},
-             {"filters", &filters_},
-             {"lookups", &lookups_}}};
-  }
-
-  void Sample(Metrics& metrics) {
-    reporter_->Sample(metrics);
-    metrics.SetGauge("gorgeous_search_threads", "Threads that search.", threads_);
-    const auto set_depth = [&](const char* queue, std::size_t depth) {
-      metrics.SetGauge("gorgeous_queue_depth", "Work that waits.", depth, {{"queue", queue}});
-    };
-    set_depth("queries", engine_->waiting_queries());
-    for (const auto& [name, pool] : Pools()) set_depth(name, pool->waiting());
-  }
-
-  void AddMethods() {
-    front_.service().Add<internal::SearchShardsRequest>(
-        "searchShards", Role::kPeer, [this](const auto& request, const rpc::Call& call) {
-          if (IsForThisNode(request.node_id, call)) searcher_->Search(request, call);
-        });
-    Add("append", &writing_, log_, &Log::Append);
-    Add("readLog", &control_, log_, &Log::Read);
-    Add("readPoints", &reading_, points_, &Points::Read);
-    Add("listKeys", &reading_, points_, &Points::ListKeys);
-    Add("countShards", &reading_, points_, &Points::Count);
-    Add("openSnapshot", &control_, snapshots_, &Snapshots::Open);
-    Add("readSnapshot", &sending_, snapshots_, &Snapshots::Read);
-    Add("closeSnapshot", &sending_, snapshots_, &Snapshots::Close);
-    Add("copyReplica", &control_, copies_, &Copies::Poll);
-    Add("beginBuild", &control_, builds_, &Builds::Begin);
-    Add("stageRows", &staging_, builds_, &Builds::Stage);
-    Add("takeRows", &staging_, builds_, &Builds::Take);
-    Add("startBuild", nullptr, builds_, &Builds::Start);
-    Add("getBuild", nullptr, builds_, &Builds::Progress);
-    Add<internal::SettleRequest>("settle", &settling_,
-                                 [this](auto& request, const auto&) { return Settle(request); });
-    front_.service().Add<internal::CheckSnapshotRequest>(
-        "checkSnapshot", Role::kPeer, [this](const auto& request, const rpc::Call& call) {
-          if (IsForThisNode(request.node_id, call)) snapshots_->Check(request, call, checking_);
-        });
-  }
-
-  // `part` need not exist yet.
-  template <typename Part, typename Request, typename Reply, typename... CallIfAny>
-  void Add(const char* name, WorkerPool* pool, const std::unique_ptr<Part>& part,
-           Result<Reply> (Part::*method)(Request&, const CallIfAny&...)) {
-    Add<std::remove_const_t<Request>>(
-        name, pool, [&part, method](Request& request, [[maybe_unused]] const rpc::Call& call) {
-          return ((*part).*method)(request, static_cast<const CallIfAny&>(call)...);
-        });
-  }
-
-  // Runs answer(Request&, const rpc::Call&) in `pool`, or on the event loop if there is none.
-  template <typename Request, typename Answer>
-  void Add(const char* name, WorkerPool* pool, Answer answer) {
-    front_.service().Add<Request>(
-        name, Role::kPeer, [this, pool, answer](Request&& request, const rpc::Call& call) {
-          if (!IsForThisNode(request.node_id, call)) return;
-          if (pool == nullptr) return call.Finish(answer(request, call));
-          const Status queued =
-              pool->Submit([this, answer, request = std::move(request), call]() mutable {
-                if constexpr (requires { request.term; }) {
-                  const Status fenced = store_->Fence(request.term);
-                  if (!fenced.ok()) return call.Fail(fenced);
-                }
-                call.Finish(answer(request, call));
-              });
-          if (!queued.ok()) call.Fail(queued);
-        });
-  }
-
-  void ExpireSnapshots() {
-    snapshots_->Expire();
-    loops_.After(Snapshots::kLifetime / 4, [this] { ExpireSnapshots(); });
-  }
-
-  bool IsForThisNode(std::int64_t node_id, const rpc::Call& call) const {
-    if (node_id == store_->node_id()) return true;
-    call.Fail(Error(Code::kUnavailable, "its address now belongs to node {}",
-                    FormatId(store_->node_id())));
-    return false;
-  }
-
-  Result<internal::SettleReply> Settle(const internal::SettleRequest& request) {
-    // The replica of an order that the network held up may since have been placed here again.
-    if (std::pair(request.term, request.serial) <= last_settlement_) {
-      return Status(Code::kUnavailable, "a later order has overtaken this one");
+  void Watch() {
+    pthread_setname_np(pthread_self(), "watch");
+    auto delay = kFirstRestartDelay;
+    auto allowed_at = rpc::Clock::now();
+    while (Sleep(kExaminationInterval)) {
+      const Status watched = CatchExceptions([&]() -> Status {
+        using Need = store::Store::Need;
+        const Need need = node_ ? node_->store().Examine() : Need::kReopening;
+        const rpc::Clock::time_point now = rpc::Clock::now();
+        if (need == Need::kNothing || now < allowed_at) return {};
+        delay = now > allowed_at + kLongestRestartDelay ? kFirstRestartDelay
+                                                        : std::min(2 * delay, kLongestRestartDelay);
+        Status restarted = Restart(need == Need::kSalvage);
+        allowed_at = rpc::Clock::now() + delay;
+        return restarted;
+      });
+      if (!watched.ok()) LogError("the node cannot start again yet: {}", watched.message());
     }
-    last_settlement_ = {request.term, request.serial};
-    for (const internal::DropOrder& order : request.drops) {
-      const store::ReplicaRange range = RangeOf(order);
-      LogInfo("collection {}: dropping {}{}", FormatId(range.collection),
-              range.shard ? fmt::format("shard {}", *range.shard) : "all shards",
-              range.generation ? " of generation " + FormatId(*range.generation) : "");
-      builds_->Cancel(range);
-      copies_->Cancel(range);
-      RETURN_IF_ERROR(store_->Drop(range));
-    }
-    if (!request.drops.empty()) store_->storage().Sweep();
-    ReleaseFreeMemory();
-    internal::SettleReply reply;
-    reply.report = reporter_->Report();
-    return reply;
   }
 
-  const ServerOptions options_;
-  const unsigned threads_;
+  Status Restart(bool salvages) {
+    LogWarning("the node starts again, to {} its database", salvages ? "replace" : "reopen");
+    store::Handover handover;
+    if (node_) {
+      node_->Stop();
+      if (salvages) handover = node_->store().HandOver();
+      node_.reset();
+    }
+    ASSIGN_OR_RETURN(node_, Node::Start(options_, folder_, std::move(handover)));
+    return {};
+  }
+
+  // Returns whether to go on.
+  bool Sleep(std::chrono::milliseconds time) {
+    std::unique_lock lock(mutex_);
+    return !stop_requested_.wait_for(lock, time, [this] { return stopping_; });
+  }
+
+  ServerOptions options_;
   const DataFolder folder_;
-  rpc::EventLoops loops_;
-  Front front_{loops_, options_.front, "a shard node, not the coordinator", kMaxInternalFrameBytes};
-  std::unique_ptr<store::Store> store_;
-  std::unique_ptr<SearchEngine> engine_;
-  std::unique_ptr<Builds> builds_;
-  std::unique_ptr<store::Upkeep> upkeep_;
-  std::unique_ptr<Points> points_;
-  std::unique_ptr<Log> log_;
-  std::unique_ptr<Snapshots> snapshots_;
-  std::unique_ptr<Copies> copies_;
-  std::unique_ptr<Reporter> reporter_;
-  std::pair<std::int64_t, std::int64_t> last_settlement_;  // Its term and serial.
-  // Apart, so that rows on their way to a slow disk never hold up a cancellation.
-  WorkerPool staging_{"staging", kStagingThreads, kMaxWaitingCalls};
-  WorkerPool control_{"control", kControlThreads, kMaxWaitingPointCalls};
-  WorkerPool settling_{"settling", 1, kMaxWaitingCalls};
-  WorkerPool sending_{"sending", kSendingThreads, kMaxWaitingPointCalls};
-  WorkerPool writing_{"writing", kWritingThreads, kMaxWaitingPointCalls};
-  WorkerPool reading_{"reading", kReadingThreads, kMaxWaitingPointCalls};
-  WorkerPool checking_{"checking", 1, kMaxWaitingCalls};
-  WorkerPool filters_{"filters", threads_ + 2, kMaxWaitingSearches};
-  WorkerPool lookups_{"lookups", threads_, kMaxWaitingSearches};
-  std::unique_ptr<Searcher> searcher_;
-  std::unique_ptr<Heartbeat> heartbeat_;
+  rpc::Address address_;
+  std::unique_ptr<Node> node_;  // Null while it cannot start.
+  std::mutex mutex_;
+  std::condition_variable stop_requested_;
+  bool stopping_ = false;
+  std::jthread watcher_;
 };
 
 }  // namespace
@@ -243,9 +94,9 @@ Result<std::unique_ptr<Server>> Server::Start(const ServerOptions& options) {
   ASSIGN_OR_RETURN(DataFolder folder, options.share_data_folder
                                           ? DataFolder::LockFirstFree(options.data_folder)
                                           : DataFolder::Lock(options.data_folder));
-  auto node = std::make_unique<Node>(options, std::move(folder));
-  RETURN_IF_ERROR(node->Start());
-  return std::unique_ptr<Server>(std::move(node));
+  auto host = std::make_unique<Host>(options, std::move(folder));
+  RETURN_IF_ERROR(host->Start());
+  return std::unique_ptr<Server>(std::move(host));
 }
 
 }  // namespace gorgeous::node

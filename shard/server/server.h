@@ -7,6 +7,7 @@
 
 #include "common/base/status.h"
 #include "common/server/front_options.h"
+#include "shard/store/scrub.h"
 
 namespace gorgeous::node {
 
@@ -18,7 +19,8 @@ struct ServerOptions {
   std::string advertise;  // HOST[:PORT] for other servers to dial; where it listens if empty.
   unsigned threads = 0;   // For searches, and for a build. 0 is every core.
   std::uint64_t build_memory_bytes = 0;  // 0 is no limit.
-  std::uint64_t buffer_bytes = 4 << 20;  // As in StoreOptions.
+  store::StoreOptions store;
+  store::ScrubOptions scrub;
   bool use_io_uring = true;
 };
 

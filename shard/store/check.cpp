@@ -39,7 +39,7 @@ Status CheckRow(const View& view, const Part& part, std::int64_t id, std::uint32
 Status CheckPart(const Replica& replica, const View& view, const Part& part,
                  const std::function<Status()>& still_wanted, std::uint64_t& digest) {
   // This opens the file by its name, which a merge may have removed.
-  const Status verified = part.segment->index()->Verify();
+  const Status verified = part.segment->Verify([&](std::uint64_t) { return still_wanted(); });
   if (replica.SegmentIds().contains(part.id())) RETURN_IF_ERROR(verified);
   RETURN_IF_ERROR(part.segment->table().LoadLive(part.live->size()).status());
   std::uint64_t entries = 0;
@@ -50,8 +50,8 @@ Status CheckPart(const Replica& replica, const View& view, const Part& part,
   if (entries != part.live->size()) {
     return Error(Code::kCorruption, "it has {} rows, but meta/ has {}", part.live->size(), entries);
   }
-  return part.segment->index()->Scan([&](std::uint32_t first, std::span<const std::int64_t> ids,
-                                         std::span<const std::byte> vectors) {
+  return part.segment->ScanVectors([&](std::uint32_t first, std::span<const std::int64_t> ids,
+                                       std::span<const std::byte> vectors) {
     const std::size_t size = view.schema.space.vector_bytes();
     for (std::uint32_t i = 0; i < ids.size(); ++i) {
       RETURN_IF_ERROR(
@@ -69,7 +69,8 @@ Result<CheckReport> Check(const Replica& replica, const View& view,
   for (const Part& part : view.parts) {
     const Status status = CheckPart(replica, view, part, still_wanted, report.digest);
     RETURN_IF_ERROR(still_wanted());
-    if (status.ok()) {
+    if (part.segment->NoteDamage(status).ok()) {
+      part.segment->ForgetDamage();
       report.verified_bytes += part.segment->index()->info().file_bytes;
     } else {
       report.problems.push_back(status.In("segment " + FormatId(part.id())).message());
@@ -78,8 +79,10 @@ Result<CheckReport> Check(const Replica& replica, const View& view,
   for (const Buffer::Entry& point : view.buffer->points()) {
     report.digest += DigestOf(point->key, std::as_bytes(std::span(point->vector)), point->payload);
   }
-  if (const Status status = replica.VerifyLog(); !status.ok())
+  replica.NoteRecordsDamage(replica.VerifyLog());
+  if (const Status status = replica.records_damage(); !status.ok()) {
     report.problems.push_back(status.message());
+  }
   return report;
 }
 

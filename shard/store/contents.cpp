@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "shard/store/salvage.h"
+
 namespace gorgeous::store {
 namespace {
 
@@ -21,12 +23,14 @@ Status LoadParts(const Storage& storage, const Manifest& manifest, Contents& con
 
 }  // namespace
 
-Contents Contents::Load(const Storage& storage, const WriteLog& log, const Manifest& manifest) {
+Contents Contents::Load(const Storage& storage, const ReplicaKey& key, const WriteLog& log,
+                        const Manifest& manifest) {
   Contents contents{.view = {.schema = manifest.schema, .budget = manifest.budget},
                     .flushed = manifest.flushed,
                     .last = manifest.flushed};
   Editor editor(contents);
-  Status loaded = LoadParts(storage, manifest, contents);
+  Status loaded = CheckNotLost(storage.database(), key, storage.options().accept_lost_writes);
+  if (loaded.ok()) loaded = LoadParts(storage, manifest, contents);
   if (loaded.ok()) {
     loaded = log.Replay(manifest.flushed.sequence, {}, [&](LogEntry entry) -> Result<bool> {
       RETURN_IF_ERROR(editor.Apply(std::move(entry)));

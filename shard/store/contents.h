@@ -15,7 +15,8 @@ namespace gorgeous::store {
 // All that a replica holds, as a value. A change is made on a copy, synced, and then published.
 struct Contents {
   // What is damaged or missing becomes the view's `problem`.
-  static Contents Load(const Storage& storage, const WriteLog& log, const Manifest& manifest);
+  static Contents Load(const Storage& storage, const ReplicaKey& key, const WriteLog& log,
+                       const Manifest& manifest);
 
   View view;
   Position flushed;

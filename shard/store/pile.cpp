@@ -14,6 +14,7 @@ constexpr double kGatheringShare = 0.03;
 
 Status Pile::Stage(const Storage& storage, std::span<const std::string> keys,
                    std::span<const std::byte> vectors, std::span<const std::string> payloads) {
+  RETURN_IF_ERROR(storage.database().CheckRoom(vectors.size()));
   if (!staged_) {
     ASSIGN_OR_RETURN(StagedRows made, StagedRows::Create(storage.segment_folder(), base_.schema));
     staged_.emplace(std::move(made));
@@ -33,6 +34,14 @@ Status Pile::LeaveOut(std::span<const std::string> keys) {
   return {};
 }
 
+Footprint Pile::FootprintIn(const Storage& storage) const {
+  Footprint footprint = FootprintOf(storage, base_);
+  if (!staged_) return footprint;
+  if (base_.points() > 0) footprint.staged_bytes += staged_->size_bytes();
+  footprint.indexed_bytes += BytesToIndex(*staged_);
+  return footprint;
+}
+
 Result<StagedRows> Pile::Gather(const Storage& storage, const BuildOptions& options) {
   const View base = std::exchange(base_, {.schema = base_.schema});
   std::optional<StagedRows> staged = std::exchange(staged_, std::nullopt);
@@ -41,6 +50,7 @@ Result<StagedRows> Pile::Gather(const Storage& storage, const BuildOptions& opti
   for (const Part& part : base.parts) total += part.live->size();
   std::uint64_t before = 0;
   const auto progress = [&](std::uint64_t rows) -> Status {
+    RETURN_IF_ERROR(storage.database().CheckRoom(0));
     const double done = static_cast<double>(before + rows) / static_cast<double>(total);
     if (!options.progress || options.progress("gathering rows", done * kGatheringShare)) return {};
     return {Code::kCancelled, "the build was cancelled"};
@@ -68,11 +78,17 @@ Result<Point> Pile::Read(std::uint64_t number) const {
 }
 
 Result<Part> BuildPart(Storage& storage, StagedRows rows, const BuildOptions& options) {
+  RETURN_IF_ERROR(CheckRoomToBuild(storage, BytesToIndex(rows)));
+  Status room;
   BuildOptions building = options;
   building.progress = [&](std::string_view step, double done) {
-    return !options.progress || options.progress(step, std::lerp(kGatheringShare, 1.0, done));
+    if (room.ok()) room = storage.database().CheckRoom(0);
+    return room.ok() &&
+           (!options.progress || options.progress(step, std::lerp(kGatheringShare, 1.0, done)));
   };
-  ASSIGN_OR_RETURN(const auto segment, StoredSegment::Build(storage, std::move(rows), building));
+  const auto built = StoredSegment::Build(storage, std::move(rows), building);
+  if (!built.ok()) return room.ok() ? built.status() : room;
+  const std::shared_ptr<const StoredSegment>& segment = *built;
   return Part{segment, std::make_shared<RowSet>(
                            RowSet::All(static_cast<std::uint32_t>(segment->entry().rows)))};
 }

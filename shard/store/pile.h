@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "shard/store/view.h"
+#include "shard/store/build_room.h"
 
 namespace gorgeous::store {
 
@@ -29,6 +29,11 @@ class Pile {
   Result<std::uint64_t> Seal(const Storage& storage, const BuildOptions& options);
   std::uint64_t sealed_points() const { return sealed_.size(); }
   Result<Point> Read(std::uint64_t number) const;
+
+  // What Gather, and then a build, would add to the disk.
+  Footprint FootprintIn(const Storage& storage) const;
+  // What they would free.
+  std::uint64_t staged_bytes() const { return staged_ ? staged_->size_bytes() : 0; }
 
  private:
   View base_;

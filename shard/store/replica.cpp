@@ -6,7 +6,9 @@
 #include <algorithm>
 
 #include "common/process/crash_point.h"
+#include "common/process/log.h"
 #include "common/process/random_id.h"
+#include "shard/store/salvage.h"
 
 namespace gorgeous::store {
 namespace {
@@ -28,7 +30,7 @@ Replica::Replica(Storage& storage, const ReplicaKey& key, const Result<Manifest>
       schema_(manifest.ok() ? manifest->schema : Schema()),
       log_(storage.database(), key, schema_),
       contents_(std::make_shared<Contents>(
-          manifest.ok() ? Contents::Load(storage, log_, *manifest)
+          manifest.ok() ? Contents::Load(storage, key, log_, *manifest)
                         : Contents{.view = {.problem = manifest.status()}})) {}
 
 std::shared_ptr<const Contents> Replica::contents() const {
@@ -57,6 +59,26 @@ Result<std::shared_ptr<const View>> Replica::Serving() const {
   RETURN_IF_ERROR(now->problem.In("out of service"));
   if (destroyed_) return Dropped();
   return now;
+}
+
+Status Replica::damage() const {
+  const std::shared_ptr<const View> now = view();
+  for (const Part& part : now->parts) RETURN_IF_ERROR(part.segment->damage());
+  return records_damage();
+}
+
+Status Replica::records_damage() const {
+  const std::lock_guard lock(mutex_);
+  return records_damage_;
+}
+
+void Replica::NoteRecordsDamage(const Status& error) const {
+  const std::lock_guard lock(mutex_);
+  if (!db::IsDamage(error) || !records_damage_.ok()) return;
+  LogError("collection {}, shard {} is damaged: {}", FormatId(key_.collection), key_.shard,
+           error.message());
+  records_damage_ = error;
+  storage_.CountChange();
 }
 
 Result<Snapshot> Replica::TakeSnapshot() const {
@@ -135,7 +157,7 @@ Status Replica::InstallImage(Image& image, Position expected) {
                 .flushed = image.position,
                 .last = image.position,
                 .stored_live = old->stored_live};
-  db::Changes changes = {log_.EraseAll(), log_.Store(image.arrivals)};
+  db::Changes changes = {log_.EraseAll(), log_.Store(image.arrivals), EraseLoss(key_)};
   if (!image.buffered.empty()) {
     // They stand in the log as the last write, which no other replica's history leads to.
     next.flushed = {image.position.sequence - 1, RandomId()};
@@ -149,7 +171,7 @@ Status Replica::InstallImage(Image& image, Position expected) {
   CrashPoint("node-adopting");
   RETURN_IF_ERROR(Install(std::move(next), std::move(changes)));
   const std::lock_guard lock(mutex_);
-  flush_error_ = {};
+  flush_error_ = records_damage_ = {};
   return {};
 }
 
@@ -165,7 +187,7 @@ Status Replica::Destroy() {
   const std::lock_guard lock(write_mutex_);
   for (const std::int64_t id : SegmentIds()) storage_.DiscardFile(id);
   CrashPoint("node-dropping");
-  return Install({}, {log_.EraseAll(), log_.Store({})});
+  return Install({}, {log_.EraseAll(), log_.Store({}), EraseLoss(key_)});
 }
 
 }  // namespace gorgeous::store

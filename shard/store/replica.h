@@ -68,6 +68,13 @@ class Replica {
   Result<std::shared_ptr<const View>> Serving() const;
   Result<Snapshot> TakeSnapshot() const;
 
+  // Damage that has been met in a segment, or in its records in RocksDB. It serves on, but what
+  // needs the damaged part fails. Only Adopt mends it.
+  Status damage() const;
+  Status records_damage() const;
+  // Ignores an error that is no sign of damage.
+  void NoteRecordsDamage(const Status& error) const;
+
   // Returns its position once the entries are synced and visible. If they do not follow on from
   // where it was, nothing changes. They apply whole, and whether or not there is room.
   Result<Position> Append(std::vector<LogEntry> entries, const AppendOptions& options);
@@ -97,6 +104,7 @@ class Replica {
 
   // Ends its flush and merges, and removes all that it holds.
   Status Destroy();
+  bool destroyed() const { return destroyed_; }
 
  private:
   using Clock = std::chrono::steady_clock;
@@ -147,6 +155,7 @@ class Replica {
   std::set<std::int64_t> claimed_;       // Segments that a build is reading.
   std::multiset<std::uint64_t> pinned_;  // For each build, the last write that its rows hold.
   Status flush_error_;
+  mutable Status records_damage_;
   std::map<std::int64_t, FailedMerge> failed_merges_;  // By their largest segment.
   std::atomic<int> merges_ = 0;
   std::atomic<int> adoptions_ = 0;  // Builds give up for them.

@@ -4,6 +4,7 @@
 #include <algorithm>
 
 #include "common/process/crash_point.h"
+#include "shard/store/build_room.h"
 #include "shard/store/merge_policy.h"
 #include "shard/store/pile.h"
 #include "shard/store/replica.h"
@@ -14,7 +15,9 @@ namespace {
 // Segments that were built one by one can add up to more than a budget in bytes.
 constexpr double kMostOverBudget = 1.125;
 constexpr std::uint64_t kMostRowsOfSmallBuild = 1 << 15;
-constexpr std::chrono::minutes kFailedMergeRest{1};
+constexpr std::chrono::seconds kFailedMergeRest{60};
+// Looking for room again costs nothing.
+constexpr std::chrono::seconds kFullDiskMergeRest{3};
 
 bool Holds(const std::vector<Part>& parts, std::int64_t segment_id) {
   return std::ranges::count(parts, segment_id, &Part::id) > 0;
@@ -225,6 +228,7 @@ Status Replica::FlushBuffer(const BuildOptions& limits) {
   const Position last = contents_->last;
   Claim claim(*this, lock, {}, last.sequence);
 
+  RETURN_IF_ERROR(CheckRoomToBuild(storage_, flushed_bytes));
   ASSIGN_OR_RETURN(StagedRows rows, StagedRows::Create(storage_.segment_folder(), schema_));
   for (const Buffer::Entry& point : buffer->points()) RETURN_IF_ERROR(rows.Append(*point));
   const BuildOptions options = UpkeepOptions(limits, rows.rows());
@@ -252,8 +256,10 @@ Status Replica::Merge(const BuildOptions& limits) {
 
   const BuildOptions options = UpkeepOptions(limits, LiveRows(claim.parts));
   Status outcome = [&]() -> Status {
-    ASSIGN_OR_RETURN(StagedRows rows,
-                     Pile({.schema = schema_, .parts = claim.parts}).Gather(storage_, options));
+    Pile pile({.schema = schema_, .parts = claim.parts});
+    const Footprint needed = pile.FootprintIn(storage_);
+    RETURN_IF_ERROR(CheckRoomToBuild(storage_, needed.staged_bytes + needed.indexed_bytes));
+    ASSIGN_OR_RETURN(StagedRows rows, pile.Gather(storage_, options));
     return BuildAndInstall(
         std::move(rows), claim, options, [] { CrashPoint("node-merge-built"); },
         [&](Contents& next, const auto& made) { ReplaceParts(next.view, claim.parts, made); });
@@ -263,7 +269,8 @@ Status Replica::Merge(const BuildOptions& limits) {
   const std::lock_guard errors(mutex_);
   const Clock::time_point now = Clock::now();
   std::erase_if(failed_merges_, [&](const auto& entry) { return entry.second.retry_at <= now; });
-  failed_merges_[claim.parts.front().id()] = {now + kFailedMergeRest, outcome};
+  failed_merges_[claim.parts.front().id()] = {
+      now + (outcome.code() == Code::kDiskFull ? kFullDiskMergeRest : kFailedMergeRest), outcome};
   return outcome;
 }
 

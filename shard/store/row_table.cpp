@@ -19,7 +19,11 @@ Result<std::uint32_t> DecodeNode(std::string_view row) {
 }  // namespace
 
 RowTable::RowTable(db::Database& database, std::int64_t segment_id)
-    : database_(database), prefix_(db::RecordWriter().U8(kTablePrefix[0]).I64(segment_id).Take()) {}
+    : database_(database), prefix_(PrefixOf(segment_id)) {}
+
+std::string RowTable::PrefixOf(std::int64_t segment_id) {
+  return db::RecordWriter().U8(kTablePrefix[0]).I64(segment_id).Take();
+}
 
 std::string RowTable::Key(Kind kind, std::string_view rest) const {
   return (prefix_ + static_cast<char>(kind)).append(rest);

@@ -31,6 +31,8 @@ class RowTable {
 
   RowTable(db::Database& database, std::int64_t segment_id);
 
+  // Of all its keys.
+  static std::string PrefixOf(std::int64_t segment_id);
   // The segments that have entries.
   static Result<std::vector<std::int64_t>> Segments(const db::Database& database);
 
@@ -59,8 +61,6 @@ class RowTable {
   }
 
   db::Change Erase() const { return db::Change::ErasePrefix(prefix_); }
-  // Of all its keys.
-  const std::string& prefix() const { return prefix_; }
 
  private:
   // What follows the segment's id in a key.

@@ -50,6 +50,9 @@ class StagedRows {
 
   const Schema& schema() const { return schema_; }
   std::uint64_t rows() const { return file_.rows(); }
+  std::uint64_t size_bytes() const {
+    return details_bytes_ + rows() * (schema_.space.vector_bytes() + sizeof(std::int64_t));
+  }
   bool has_payloads() const { return has_payloads_; }
   // With string ids, its ids are 0 until they are replaced.
   RowFile& file() { return file_; }

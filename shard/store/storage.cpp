@@ -12,8 +12,10 @@
 
 namespace gorgeous::store {
 
-std::string Storage::SegmentPath(std::int64_t segment_id) const {
-  return folder_ + "/" + FormatId(segment_id) + ".seg";
+std::string SegmentFolderIn(const std::string& directory) { return directory + "/segments"; }
+
+std::string SegmentPathIn(const std::string& directory, std::int64_t segment_id) {
+  return SegmentFolderIn(directory) + "/" + FormatId(segment_id) + ".seg";
 }
 
 void Storage::RemoveFile(std::int64_t segment_id) const {
@@ -74,7 +76,7 @@ void Storage::EraseUnused() {
       continue;
     }
     RemoveFile(id);
-    ReclaimLater(RowTable(*database_, id).prefix());
+    ReclaimLater(RowTable::PrefixOf(id));
   }
 }
 

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "common/db/database.h"
+#include "common/process/repair_log.h"
 
 namespace gorgeous::store {
 
@@ -19,21 +20,32 @@ struct StoreOptions {
   std::uint64_t buffer_bytes = 4 << 20;
   // With no write for this long, a replica merges more eagerly.
   std::chrono::milliseconds idle_after{5000};
+  // Puts replicas back in service whose last writes were lost with RocksDB's log.
+  bool accept_lost_writes = false;
+  std::shared_ptr<RepairLog> repairs = std::make_shared<RepairLog>();
 };
 
 inline Status Dropped() { return {Code::kUnavailable, "it has been dropped"}; }
 
+// `directory` is a node's data folder.
+std::string SegmentFolderIn(const std::string& directory);
+std::string SegmentPathIn(const std::string& directory, std::int64_t segment_id);
+
 // What the replicas of one node share. Thread-safe.
 class Storage {
  public:
-  Storage(std::unique_ptr<db::Database> database, std::string folder, const StoreOptions& options)
-      : database_(std::move(database)), folder_(std::move(folder)), options_(options) {}
+  Storage(std::shared_ptr<db::Database> database, std::string directory, StoreOptions options)
+      : options_(std::move(options)),
+        database_(std::move(database)),
+        directory_(std::move(directory)) {}
 
   db::Database& database() const { return *database_; }
+  const std::shared_ptr<db::Database>& shared_database() const { return database_; }
+  const std::string& directory() const { return directory_; }
   const StoreOptions& options() const { return options_; }
   // Also holds scratch files, which have no names.
-  const std::string& segment_folder() const { return folder_; }
-  std::string SegmentPath(std::int64_t segment_id) const;
+  std::string segment_folder() const { return SegmentFolderIn(directory_); }
+  std::string SegmentPath(std::int64_t id) const { return SegmentPathIn(directory_, id); }
   // A failure is logged, and left to the next start.
   void RemoveFile(std::int64_t segment_id) const;
   // As RemoveFile, but on a full disk it frees the space at once, which fails the file's readers.
@@ -48,7 +60,11 @@ class Storage {
 
   // Counted after each change to what a replica holds.
   std::int64_t changes() const { return changes_; }
-  void CountChange() { ++changes_; }
+  void CountChange() const { ++changes_; }
+
+  // Asks for the damaged database to be replaced, even if some replicas lose records by that.
+  void WantSalvage() { salvage_is_wanted_ = true; }
+  bool salvage_is_wanted() const { return salvage_is_wanted_; }
 
   // Ends a wait for work, of each thread whose `seen` is older than this call.
   void AnnounceWork();
@@ -62,10 +78,11 @@ class Storage {
 
   void EraseUnused();
 
-  const std::unique_ptr<db::Database> database_;
-  const std::string folder_;
   const StoreOptions options_;
-  std::atomic<std::int64_t> changes_ = 0;
+  const std::shared_ptr<db::Database> database_;
+  const std::string directory_;
+  mutable std::atomic<std::int64_t> changes_ = 0;
+  std::atomic<bool> salvage_is_wanted_ = false;
   std::mutex mutex_;
   std::vector<Retired> retired_;
   std::set<std::string> to_reclaim_;

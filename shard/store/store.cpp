@@ -6,7 +6,6 @@
 
 #include "common/base/file.h"
 #include "common/base/folder.h"
-#include "common/db/record.h"
 #include "common/process/log.h"
 #include "common/process/random_id.h"
 
@@ -15,9 +14,6 @@ namespace {
 
 namespace fs = std::filesystem;
 
-constexpr std::string_view kIdentityKey = "!identity";
-// Also the version of the folder's layout, and of every key and of the row tables' values.
-constexpr std::uint8_t kIdentityVersion = 1;
 constexpr std::size_t kDropsRemembered = 1024;
 
 bool IsAmong(const std::deque<ReplicaRange>& ranges, const ReplicaKey& key) {
@@ -27,15 +23,13 @@ bool IsAmong(const std::deque<ReplicaRange>& ranges, const ReplicaKey& key) {
 }  // namespace
 
 Result<std::unique_ptr<Store>> Store::Open(const std::string& directory,
-                                           const StoreOptions& options) {
-  const std::string segment_folder = directory + "/segments";
-  std::error_code error;
-  fs::create_directories(segment_folder, error);
-  if (error) return SystemError(error.value(), "cannot create " + segment_folder);
-  ASSIGN_OR_RETURN(std::unique_ptr<db::Database> database, db::Database::Open(directory + "/meta"));
+                                           const StoreOptions& options, Handover handover) {
+  RETURN_IF_ERROR(MakeFolder(SegmentFolderIn(directory)));
+  ASSIGN_OR_RETURN(auto database, OpenMeta(directory, std::move(handover), *options.repairs));
   RETURN_IF_ERROR(SyncDirectory(directory));
 
-  auto store = std::make_unique<Store>(std::move(database), segment_folder, options);
+  auto store = std::make_unique<Store>(std::move(database), directory, options);
+  store->health_.set_aside = DescribeSetAside(directory);
   RETURN_IF_ERROR(store->LoadIdentity().In("the data folder " + directory));
   ASSIGN_OR_RETURN(const bool all_known, store->LoadReplicas());
   // A manifest that cannot be read may name any file.
@@ -45,14 +39,14 @@ Result<std::unique_ptr<Store>> Store::Open(const std::string& directory,
 }
 
 Status Store::LoadIdentity() {
-  ASSIGN_OR_RETURN(const std::optional<std::string> value, storage_.database().Get(kIdentityKey));
-  if (value) {
-    db::RecordReader in(*value);
-    RETURN_IF_ERROR(in.Version(kIdentityVersion));
-    node_id_ = in.I64();
-    cluster_id_ = in.I64();
-    term_ = stored_term_ = in.I64();
-    return in.Finish();
+  ASSIGN_OR_RETURN(const std::optional<Identity> stored, ReadIdentity(storage_.database()));
+  if (stored) {
+    stored_identity_ = *stored;
+    node_id_ = stored->node_id;
+    cluster_id_ = stored->cluster_id;
+    term_ = stored->term;
+    MendIdentityFile();
+    return {};
   }
   // Going on as a new node would take these segments for strays.
   ASSIGN_OR_RETURN(const std::vector<fs::path> files, ListFolder(storage_.segment_folder()));
@@ -65,10 +59,11 @@ Status Store::LoadIdentity() {
 }
 
 Status Store::WriteIdentity(std::int64_t cluster_id) {
-  std::string value =
-      db::RecordWriter().U8(kIdentityVersion).I64(node_id_).I64(cluster_id).I64(term_).Take();
-  return storage_.database().Write({db::Change::Put(std::string(kIdentityKey), std::move(value))},
-                                   db::Sync::kYes);
+  const Identity identity{node_id_, cluster_id, term_};
+  RETURN_IF_ERROR(storage_.database().Write({Put(identity)}, db::Sync::kYes));
+  stored_identity_ = identity;
+  MendIdentityFile();
+  return {};
 }
 
 Status Store::JoinCluster(std::int64_t cluster_id) {
@@ -83,7 +78,7 @@ Status Store::Fence(std::int64_t term) {
   if (term < term_) return {Code::kUnavailable, "the node follows a newer coordinator"};
   term_ = term;
   // A full disk must not refuse the drop that would make room. It takes no write either.
-  if (stored_term_ < term && WriteIdentity(cluster_id_).ok()) stored_term_ = term;
+  if (stored_identity_.term < term) static_cast<void>(WriteIdentity(cluster_id_));
   return {};
 }
 
@@ -149,7 +144,9 @@ Result<std::shared_ptr<Replica>> Store::FindOrAdd(const ReplicaKey& key, const S
 Result<std::shared_ptr<Replica>> Store::FindStored(const ReplicaKey& key) const {
   std::shared_ptr<Replica> replica = Find(key);
   if (replica && replica->stored()) return replica;
-  return Status(Code::kUnavailable, "the node does not hold it");
+  const std::string cause = health().set_aside;
+  return Error(Code::kUnavailable, "the node does not hold it{}{}", cause.empty() ? "" : ": ",
+               cause);
 }
 
 Result<std::shared_ptr<const View>> Store::Serving(const ReplicaKey& key) const {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <atomic>
+#include <chrono>
 #include <cstdint>
 #include <deque>
 #include <map>
@@ -9,7 +10,9 @@
 #include <string>
 #include <vector>
 
+#include "shard/store/identity.h"
 #include "shard/store/replica.h"
+#include "shard/store/salvage.h"
 
 namespace gorgeous::store {
 
@@ -26,16 +29,29 @@ struct ReplicaRange {
 };
 
 // All that a node keeps: its identity and its replicas. Thread-safe, and must outlive the replicas
-// that it hands out. Only Open, JoinCluster, Fence and Drop wait for the disk.
+// that it hands out. Only Open, JoinCluster, Fence, Drop, VerifyOwnFiles and Examine wait for the
+// disk.
 class Store {
  public:
+  // What an operator should know.
+  struct Health {
+    std::string set_aside;  // As DescribeSetAside.
+    std::vector<std::string> warnings;
+
+    bool operator==(const Health&) const = default;
+  };
+
+  // Both take a new Store. For a salvage, open it with what this one hands over.
+  enum class Need : std::uint8_t { kNothing, kReopening, kSalvage };
+
   // Loads every replica under `directory`, and removes what interrupted builds left there.
   static Result<std::unique_ptr<Store>> Open(const std::string& directory,
-                                             const StoreOptions& options = {});
+                                             const StoreOptions& options = {},
+                                             Handover handover = {});
 
-  Store(std::unique_ptr<db::Database> database, std::string segment_folder,
+  Store(std::shared_ptr<db::Database> database, const std::string& directory,
         const StoreOptions& options)
-      : storage_(std::move(database), std::move(segment_folder), options) {}
+      : storage_(std::move(database), directory, options) {}
 
   std::int64_t node_id() const { return node_id_; }
   // 0 until the node has joined one.
@@ -59,14 +75,25 @@ class Store {
   bool WasDropped(const ReplicaKey& key) const;
 
   // Where rows are staged.
-  const std::string& scratch_folder() const { return storage_.segment_folder(); }
+  std::string scratch_folder() const { return storage_.segment_folder(); }
   // Rises after every change to what a replica holds.
   std::int64_t changes() const { return storage_.changes(); }
   Storage& storage() { return storage_; }
 
+  // Those that belong to no one replica. Fails if they are damaged, and are not mended at once.
+  Status VerifyOwnFiles(const db::Pace& pace);
+  // Brings health() up to date. For one thread, several times a second.
+  Need Examine();
+  Health health() const;
+  Handover HandOver() const;
+
  private:
   Status LoadIdentity();
+  // These need `identity_mutex_`.
   Status WriteIdentity(std::int64_t cluster_id);
+  void MendIdentityFile() const;
+
+  bool SalvageWouldLoseNothing();
   // Returns whether every manifest could be read.
   Result<bool> LoadReplicas();
   Status RemoveStrays();
@@ -76,8 +103,10 @@ class Store {
   std::atomic<std::int64_t> cluster_id_ = 0;
   std::mutex identity_mutex_;
   std::int64_t term_ = 0;
-  std::int64_t stored_term_ = 0;
+  Identity stored_identity_;
+  std::chrono::steady_clock::time_point reassess_at_;
   mutable std::mutex mutex_;
+  Health health_;
   std::map<ReplicaKey, std::shared_ptr<Replica>> replicas_;
   std::deque<ReplicaRange> dropped_;  // The latest, so that no late write brings one back.
 };

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "common/process/crash_point.h"
+#include "common/process/log.h"
 #include "common/process/machine.h"
 #include "common/process/random_id.h"
 
@@ -119,7 +120,8 @@ Result<std::shared_ptr<const StoredSegment>> StoredSegment::Build(Storage& stora
 
 StoredSegment::StoredSegment(const Storage& storage, IdType id_type, const SegmentEntry& entry,
                              std::shared_ptr<const Segment> index)
-    : id_type_(id_type),
+    : storage_(storage),
+      id_type_(id_type),
       entry_(entry),
       index_(std::move(index)),
       table_(storage.database(), entry.id),
@@ -164,8 +166,44 @@ Result<Point> StoredSegment::Describe(std::int64_t id, bool with_payload) const 
 
 Result<std::string> StoredSegment::ReadVector(std::uint32_t node) const {
   std::string vector(index_->info().space.vector_bytes(), '\0');
-  RETURN_IF_ERROR(index_->ReadVector(node, std::as_writable_bytes(std::span(vector))));
+  RETURN_IF_ERROR(NoteDamage(index_->ReadVector(node, std::as_writable_bytes(std::span(vector)))));
   return vector;
+}
+
+Status StoredSegment::ScanVectors(const Segment::RowVisitor& visit) const {
+  Status visited;
+  const Status scanned = index_->Scan([&](std::uint32_t first, auto ids, auto vectors) {
+    return visited = visit(first, ids, vectors);
+  });
+  return visited.ok() ? NoteDamage(scanned) : visited;
+}
+
+Status StoredSegment::Verify(const db::Pace& pace) const {
+  const Status verified = index_->Verify(pace);
+  const bool changed =
+      verified.code() == Code::kNotFound || verified.code() == Code::kFailedPrecondition;
+  return NoteDamage(changed ? Status(Code::kCorruption, verified.message()) : verified);
+}
+
+Status StoredSegment::damage() const {
+  const std::lock_guard lock(mutex_);
+  return damage_;
+}
+
+Status StoredSegment::NoteDamage(const Status& error) const {
+  if (!db::IsDamage(error)) return error;
+  const std::lock_guard lock(mutex_);
+  if (damage_.ok()) {
+    LogError("a segment cannot be read: {}", error.message());
+    damage_ = error;
+    storage_.CountChange();
+  }
+  return error;
+}
+
+void StoredSegment::ForgetDamage() const {
+  const std::lock_guard lock(mutex_);
+  if (!std::exchange(damage_, {}).ok()) storage_.CountChange();
 }
 
 RowTable::Visitor StoredSegment::Checking(const RowTable::Visitor& visit) const {
@@ -197,8 +235,8 @@ Status StoredSegment::CopyTo(StagedRows& out, const RowSet& live,
     return out.Append(std::exchange(keys, {}), std::exchange(kept, {}),
                       std::exchange(payloads, {}));
   };
-  RETURN_IF_ERROR(index_->Scan([&](std::uint32_t first, std::span<const std::int64_t> ids,
-                                   std::span<const std::byte> vectors) -> Status {
+  RETURN_IF_ERROR(ScanVectors([&](std::uint32_t first, std::span<const std::int64_t> ids,
+                                  std::span<const std::byte> vectors) -> Status {
     for (std::uint32_t i = 0; i < ids.size(); ++i) {
       if (!live.Contains(first + i)) continue;
       ASSIGN_OR_RETURN(Point point, Describe(ids[i], true));

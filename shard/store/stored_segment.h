@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <mutex>
 #include <optional>
 #include <span>
 
@@ -41,6 +42,9 @@ class StoredSegment {
   // `id` is the index's own, as in a hit. The point has no vector.
   Result<Point> Describe(std::int64_t id, bool with_payload) const;
   Result<std::string> ReadVector(std::uint32_t node) const;
+  Status ScanVectors(const Segment::RowVisitor& visit) const;
+  // Reads the whole file. It may fail only because a merge has removed that.
+  Status Verify(const db::Pace& pace) const;
   // As RowTable's, with every node in range.
   Status Scan(std::string_view from, const RowTable::Visitor& visit) const;
   Status ScanBackwards(const RowTable::Visitor& visit) const;
@@ -49,15 +53,24 @@ class StoredSegment {
   Status CopyTo(StagedRows& out, const RowSet& live,
                 const std::function<Status(std::uint64_t)>& progress) const;
 
+  // The first that a read has met. The methods above note it themselves.
+  Status damage() const;
+  // Returns `error`, and ignores one that is no sign of damage.
+  Status NoteDamage(const Status& error) const;
+  void ForgetDamage() const;
+
  private:
   Status CheckNode(std::uint32_t node) const;
   RowTable::Visitor Checking(const RowTable::Visitor& visit) const;
 
+  const Storage& storage_;
   const IdType id_type_;
   const SegmentEntry entry_;
   const std::shared_ptr<const Segment> index_;
   const RowTable table_;
   mutable PayloadColumns columns_;
+  mutable std::mutex mutex_;
+  mutable Status damage_;
 };
 
 }  // namespace gorgeous::store

@@ -151,8 +151,7 @@ class Receiver {
 
 // `made` gets the ids of new segments, whatever the outcome.
 Result<Image> ReceiveImage(Storage& storage, const View& own, const Outline& outline,
-                           const FetchPiece& fetch, std::set<std::int64_t>& distrusted,
-                           std::vector<std::int64_t>& made) {
+                           const FetchPiece& fetch, std::vector<std::int64_t>& made) {
   const Receiver receive(storage, fetch);
   Image image{.budget = outline.budget, .position = outline.position, .arrivals = outline.arrivals};
   std::vector<SegmentEntry> entries = outline.segments;
@@ -160,7 +159,7 @@ Result<Image> ReceiveImage(Storage& storage, const View& own, const Outline& out
     ASSIGN_OR_RETURN(RowSet live, receive.Live(i, entries[i].rows));
     Part& part = image.parts.emplace_back(Part{.live = std::make_shared<RowSet>(std::move(live))});
     const auto twin = std::ranges::find_if(own.parts, [&](const Part& held) {
-      return held.segment->entry().origin == entries[i].origin && !distrusted.contains(held.id());
+      return held.segment->entry().origin == entries[i].origin && held.segment->damage().ok();
     });
     if (twin != own.parts.end()) {
       part.segment = twin->segment;
@@ -178,9 +177,7 @@ Result<Image> ReceiveImage(Storage& storage, const View& own, const Outline& out
     if (!part.segment) {
       ASSIGN_OR_RETURN(part.segment, StoredSegment::Open(storage, own.schema, entries[i]));
     }
-    const Status verified = part.segment->index()->Verify();
-    if (!verified.ok() && image.kept.contains(part.id())) distrusted.insert(part.id());
-    RETURN_IF_ERROR(verified);
+    RETURN_IF_ERROR(part.segment->Verify(nullptr));
   }
   return image;
 }
@@ -200,9 +197,15 @@ Result<Piece> ReadPiece(const View& view, Stream stream, std::size_t segment,
 }
 
 Status CopySnapshot(Storage& storage, Replica& replica, Position expected, const Outline& outline,
-                    const FetchPiece& fetch, std::set<std::int64_t>& distrusted) {
+                    const FetchPiece& fetch) {
+  const db::Database& database = storage.database();
+  const bool mends = !replica.view()->problem.ok() || !replica.damage().ok();
+  if (!database.damage().ok() && (mends || !database.stall().ok())) {
+    storage.WantSalvage();
+    return {Code::kUnavailable, "the node must first replace its damaged database"};
+  }
   std::vector<std::int64_t> made;
-  Result<Image> image = ReceiveImage(storage, *replica.view(), outline, fetch, distrusted, made);
+  Result<Image> image = ReceiveImage(storage, *replica.view(), outline, fetch, made);
   if (image.ok()) return replica.Adopt(*std::move(image), expected);
   for (const std::int64_t id : made) {
     storage.RemoveFile(id);

@@ -2,7 +2,6 @@
 
 #include <cstdint>
 #include <functional>
-#include <set>
 #include <string>
 #include <vector>
 
@@ -35,9 +34,8 @@ using FetchPiece = std::function<Result<Piece>(Stream, std::size_t, const std::s
 
 // Makes `replica` equal to the snapshot that `fetch` reads, or leaves it as it is. It must be at
 // `expected` from before the snapshot was taken until the end. Segments that it has from the same
-// build are verified and kept. One that fails joins `distrusted`, and so is fetched in the next
-// try.
+// build are verified and kept, unless they are known to be damaged.
 Status CopySnapshot(Storage& storage, Replica& replica, Position expected, const Outline& outline,
-                    const FetchPiece& fetch, std::set<std::int64_t>& distrusted);
+                    const FetchPiece& fetch);
 
 }  // namespace gorgeous::store

@@ -22,6 +22,7 @@ constexpr auto kLongestRetryDelay = 64s;
 struct Retry {
   std::chrono::steady_clock::time_point at;
   std::chrono::seconds delay = kFirstRetryDelay;
+  Code cause = Code::kOk;
 };
 
 }  // namespace
@@ -60,10 +61,14 @@ void Upkeep::Run(const char* name, bool (Replica::*is_due)() const,
         continue;
       }
       Retry& retry = retries[key];
-      LogWarning("collection {}, shard {}: a {} failed, and is tried again in {} s: {}",
-                 FormatId(key.collection), key.shard, name, retry.delay.count(), status.message());
-      retry = {std::chrono::steady_clock::now() + retry.delay,
-               std::min(2 * retry.delay, kLongestRetryDelay)};
+      if (std::exchange(retry.cause, status.code()) != status.code()) {
+        LogWarning("collection {}, shard {}: a {} failed, and will be tried again: {}",
+                   FormatId(key.collection), key.shard, name, status.message());
+      }
+      // Writes may be waiting for it, and it finds a full disk before it does any work.
+      if (status.code() == Code::kDiskFull) retry.delay = kFirstRetryDelay;
+      retry.at = std::chrono::steady_clock::now() + retry.delay;
+      retry.delay = std::min(2 * retry.delay, kLongestRetryDelay);
     }
     store_.storage().Sweep();
     if (worked) {

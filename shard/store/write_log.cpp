@@ -11,8 +11,8 @@ constexpr std::uint8_t kLogVersion = 1;
 
 WriteLog::WriteLog(db::Database& database, const ReplicaKey& key, const Schema& schema)
     : database_(database),
-      prefix_(RecordKey('w', key)),
-      arrivals_key_(RecordKey('a', key)),
+      prefix_(LogPrefix(key)),
+      arrivals_key_(ArrivalsKey(key)),
       vector_bytes_(schema.space.vector_bytes()) {}
 
 std::string WriteLog::Key(std::uint64_t sequence) const {

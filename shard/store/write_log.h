@@ -28,6 +28,9 @@ struct Arrivals {
   std::vector<std::string> keys;
 };
 
+inline std::string LogPrefix(const ReplicaKey& key) { return RecordKey('w', key); }
+inline std::string ArrivalsKey(const ReplicaKey& key) { return RecordKey('a', key); }
+
 // A replica's recent writes, in RocksDB. Thread-safe.
 class WriteLog {
  public:

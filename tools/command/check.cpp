@@ -23,14 +23,49 @@ struct CheckedShard {
 struct Findings {
   // Each starts with its place.
   std::vector<std::string> problems;
+  std::vector<std::string> repairs;
   std::vector<CheckedShard> shards;
 };
 
-Status CheckNodes(Client& client, Findings& findings) {
-  ASSIGN_OR_RETURN(const api::ClusterStatusReply status, client.ClusterStatus());
+// What would fail for every part of a check is an error. Anything else is a finding.
+bool EndsCheck(const Status& error) {
+  return error.code() == Code::kUnauthenticated || error.code() == Code::kPermissionDenied;
+}
+
+std::string PlaceOf(const api::NodeInfo& node) {
+  return fmt::format("node {} at {}", node.node_id, node.address);
+}
+
+Status CheckOneServer(Client& client, const api::CheckServerRequest& request,
+                      const std::string& place, Findings& findings) {
+  const Result<api::CheckServerReply> reply = client.CheckServer(request);
+  if (EndsCheck(reply.status())) return reply.status();
+  if (!reply.ok()) {
+    findings.problems.push_back(place + " cannot be checked: " + reply.status().message());
+    return {};
+  }
+  const std::string start = place + ": ";
+  for (const std::string& problem : reply->problems) findings.problems.push_back(start + problem);
+  for (const std::string& repair : reply->repairs) findings.repairs.push_back(start + repair);
+  return {};
+}
+
+Status CheckServers(Client& client, const api::ClusterStatusReply& status,
+                    const api::CheckShardRequest& timed, Findings& findings) {
+  api::CheckServerRequest request;
+  if (timed.__isset.timeout_ms) request.__set_timeout_ms(timed.timeout_ms);
+  RETURN_IF_ERROR(CheckOneServer(client, request, "the coordinator", findings));
+  for (const api::NodeInfo& node : status.nodes) {
+    request.__set_node(node.node_id);
+    if (node.live) RETURN_IF_ERROR(CheckOneServer(client, request, PlaceOf(node), findings));
+  }
+  return {};
+}
+
+void CheckMembers(const api::ClusterStatusReply& status, Findings& findings) {
   for (const api::NodeInfo& node : status.nodes) {
     if (!node.live && IsRetired(node)) continue;
-    const std::string place = fmt::format("node {} at {}", node.node_id, node.address);
+    const std::string place = PlaceOf(node);
     if (!node.live) {
       findings.problems.push_back(
           fmt::format("{} is down, and holds {}: start it again, or drain it", place,
@@ -43,7 +78,6 @@ Status CheckNodes(Client& client, Findings& findings) {
           place, warning));
     }
   }
-  return {};
 }
 
 // Whether the shard was dropped, or resharded away, since the check began.
@@ -53,11 +87,9 @@ bool IsGone(Client& client, const api::CheckShardRequest& request) {
   return request.shard >= collection->config.shards;
 }
 
-// A shard that cannot be checked is a finding. Only what would fail for every shard is an error.
 Status CheckOneShard(Client& client, const api::CheckShardRequest& request, Findings& findings) {
   const Result<api::CheckShardReply> reply = client.CheckShard(request);
-  const Code code = reply.status().code();
-  if (code == Code::kUnauthenticated || code == Code::kPermissionDenied) return reply.status();
+  if (EndsCheck(reply.status())) return reply.status();
   if (!reply.ok() && !reply.status().retryable() && IsGone(client, request)) return {};
   CheckedShard checked{.collection = request.collection, .shard = request.shard};
   if (reply.ok()) {
@@ -77,8 +109,10 @@ Status CheckOneShard(Client& client, const api::CheckShardRequest& request, Find
 Result<Findings> Examine(Client& client, api::CheckShardRequest request) {
   Findings findings;
   std::vector<api::CollectionInfo> collections;
+  std::optional<api::ClusterStatusReply> status;
   if (request.collection.empty()) {
-    RETURN_IF_ERROR(CheckNodes(client, findings));
+    ASSIGN_OR_RETURN(status, client.ClusterStatus());
+    CheckMembers(*status, findings);
     ASSIGN_OR_RETURN(collections, client.ListCollections());
   } else {
     ASSIGN_OR_RETURN(collections.emplace_back(), client.DescribeCollection(request.collection));
@@ -94,6 +128,8 @@ Result<Findings> Examine(Client& client, api::CheckShardRequest request) {
       RETURN_IF_ERROR(CheckOneShard(client, request, findings));
     }
   }
+  // Last, since a node that finds its database damaged stops for a moment to replace it.
+  if (status) RETURN_IF_ERROR(CheckServers(client, *status, request, findings));
   return findings;
 }
 
@@ -110,6 +146,7 @@ void PrintFindingsAsJson(const Findings& findings) {
   JsonObject()
       .Add("ok", findings.problems.empty())
       .Add("problems", findings.problems)
+      .Add("repairs", findings.repairs)
       .Add("shards", shards)
       .Print();
 }
@@ -124,6 +161,9 @@ void PrintFindings(const Findings& findings) {
          reply.problems.empty() ? "sound" : output::Counted(reply.problems.size(), "problem")});
   }
   if (!findings.shards.empty()) output::PrintLine(table.ToString() + "\n");
+  for (const std::string& repair : findings.repairs) {
+    output::PrintLine("Repaired: " + output::Printable(repair));
+  }
   for (const std::string& problem : findings.problems) {
     output::PrintLine(output::Printable(problem));
   }

@@ -98,7 +98,9 @@ std::vector<std::filesystem::path> StoreFixture::Files() const {
 std::size_t StoreFixture::SegmentsWithTables() {
   store_->storage().Sweep();
   Close();
-  return Must(store::RowTable::Segments(*Must(db::Database::Open(folder_ / "meta")))).size();
+  return Must(store::RowTable::Segments(
+                  *Must(db::Database::Open(folder_ / "meta", *options_.repairs))))
+      .size();
 }
 
 Points Consecutive(int first, int count) {

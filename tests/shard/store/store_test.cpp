@@ -85,9 +85,8 @@ TEST_F(StoreTest, OpenRemovesFilesAndIdsThatNoManifestNames) {
   const auto segment = replica_->view()->parts[0].segment->index();
   Close();
   std::ofstream(folder_ / "segments/0000000000000009.seg") << "half a segment";
-  Must(store::RowTable(*Must(db::Database::Open(folder_ / "meta")), 9).Record(*segment, [](double) {
-    return Status();
-  }));
+  Must(store::RowTable(*Must(db::Database::Open(folder_ / "meta", *options_.repairs)), 9)
+           .Record(*segment, [](double) { return Status(); }));
   Reopen();
   EXPECT_EQ(Must(Read()), (PointMap{{0, {1}}}));
   EXPECT_EQ(Files().size(), 1);
@@ -110,7 +109,7 @@ TEST_F(StoreTest, ADamagedOrMissingSegmentTakesItsReplicaOutOfService) {
 TEST_F(StoreTest, KeepsSegmentsThatItCannotAccountFor) {
   Must(Import({{0, {1}}}));
   Close();
-  Must(Must(db::Database::Open(folder_ / "meta"))
+  Must(Must(db::Database::Open(folder_ / "meta", *options_.repairs))
            ->Write({db::Change::Put(store::ManifestKey(kKey), "\x09")}, db::Sync::kYes));
   Reopen();
   EXPECT_TRUE(Fails(Read(), Code::kFailedPrecondition, "format version 9"));

@@ -38,7 +38,7 @@ class TransferTest : public testing::Test {
       return piece;
     };
     return store::CopySnapshot(target_.store_->storage(), *target_.replica_,
-                               target_.replica_->position(), outline, fetch, distrusted_);
+                               target_.replica_->position(), outline, fetch);
   }
 
   static std::uint64_t Digest(const StoreFixture& side) {
@@ -56,7 +56,6 @@ class TransferTest : public testing::Test {
 
   StoreFixture source_{IdType::kString};
   StoreFixture target_{IdType::kString};
-  std::set<std::int64_t> distrusted_;
   int files_fetched_ = 0;
 };
 

@@ -1,0 +1,206 @@
+// How a database is opened, watched for damage, and closed.
+
+#include "common/db/rocks.h"
+
+#include <rocksdb/cache.h>
+#include <rocksdb/file_checksum.h>
+#include <rocksdb/listener.h>
+#include <rocksdb/table.h>
+
+#include "common/base/folder.h"
+#include "common/base/parallel.h"
+#include "common/db/disk_room.h"
+#include "common/db/record.h"
+#include "common/db/torn_log.h"
+
+namespace gorgeous::db {
+namespace {
+
+constexpr std::size_t kMemtableBytes = 2 << 20;
+constexpr std::size_t kCacheBytes = 2 << 20;
+constexpr const char* kTableHashName = "XXH3-64";
+
+// RocksDB keeps each table's in its manifest. Those of the blocks leave out the footer.
+class TableHash final : public rocksdb::FileChecksumGenerator {
+ public:
+  void Update(const char* data, std::size_t size) override { hash_.Add({data, size}); }
+  void Finalize() override {}
+  std::string GetChecksum() const override {
+    return RecordWriter().U64(hash_.extent().hash).Take();
+  }
+  const char* Name() const override { return kTableHashName; }
+
+ private:
+  RunningHash hash_;
+};
+
+class TableHashes final : public rocksdb::FileChecksumGenFactory {
+ public:
+  std::unique_ptr<rocksdb::FileChecksumGenerator> CreateFileChecksumGenerator(
+      const rocksdb::FileChecksumGenContext& /*context*/) override {
+    return std::make_unique<TableHash>();
+  }
+  const char* Name() const override { return kTableHashName; }
+};
+
+// Debian builds RocksDB with assertions, and one of them can fire if it goes on with a file after a
+// failed write. So it is stopped instead, except when a compaction only has to wait for room.
+class ErrorWatch final : public rocksdb::EventListener {
+ public:
+  explicit ErrorWatch(Database::Rocks& rocks) : rocks_(rocks) {}
+
+  void OnBackgroundError(rocksdb::BackgroundErrorReason /*reason*/,
+                         rocksdb::Status* error) override {
+    if (IsGrave(*error)) rocks_.Stall(rocks_.Convert(*error));
+  }
+
+  void OnErrorRecoveryBegin(rocksdb::BackgroundErrorReason /*reason*/, rocksdb::Status error,
+                            bool* recover) override {
+    if (IsGrave(error)) *recover = false;
+  }
+
+ private:
+  static bool IsGrave(const rocksdb::Status& error) {
+    return error.severity() >= rocksdb::Status::Severity::kHardError;
+  }
+
+  Database::Rocks& rocks_;
+};
+
+rocksdb::Options SmallOptions() {
+  rocksdb::BlockBasedTableOptions table;
+  table.block_cache = rocksdb::NewLRUCache(kCacheBytes, /*num_shard_bits=*/0);
+  table.cache_index_and_filter_blocks = true;
+
+  rocksdb::Options options;
+  options.create_if_missing = true;
+  options.wal_recovery_mode = rocksdb::WALRecoveryMode::kTolerateCorruptedTailRecords;
+  options.table_factory.reset(rocksdb::NewBlockBasedTableFactory(table));
+  options.file_checksum_gen_factory = std::make_shared<TableHashes>();
+  options.write_buffer_size = kMemtableBytes;
+  options.max_write_buffer_number = 2;
+  options.target_file_size_base = 16 << 20;
+  options.max_open_files = 128;
+  options.max_file_opening_threads = 1;
+  options.allow_fallocate = false;
+  options.info_log_level = rocksdb::WARN_LEVEL;
+  options.keep_log_file_num = 2;
+  options.max_log_file_size = 1 << 20;
+  options.stats_dump_period_sec = 0;
+  options.stats_persist_period_sec = 0;
+  return options;
+}
+
+Status ToStatus(const std::string& directory, const rocksdb::Status& status) {
+  if (status.ok()) return {};
+  if (status.IsNoSpace()) return Error(Code::kDiskFull, "the disk of {} is full", directory);
+  return Error(status.IsCorruption() ? Code::kCorruption : Code::kIoError, "RocksDB in {}: {}",
+               directory, status.ToString());
+}
+
+}  // namespace
+
+Result<std::unique_ptr<Database>> Database::Open(const std::string& directory, RepairLog& repairs) {
+  RETURN_IF_ERROR(MakeFolder(directory));
+  const ReserveRelease release(directory);
+  auto rocks = std::make_unique<Rocks>(directory);
+  ASSIGN_OR_RETURN(rocks->ledger, Ledger::Open(directory, repairs));
+  RETURN_IF_ERROR(rocks->ledger->Verify(nullptr));
+  rocks->environment = NewLedgerEnvironment(*rocks->ledger);
+  rocksdb::Options options = SmallOptions();
+  options.env = rocks->environment.get();
+  options.listeners.push_back(std::make_shared<ErrorWatch>(*rocks));
+  rocksdb::DB* db = nullptr;
+  const auto open = [&] {
+    return CatchExceptions(
+        [&] { return ToStatus(directory, rocksdb::DB::Open(options, directory, &db)); });
+  };
+  Status opened = open();
+  if (opened.code() == Code::kCorruption &&
+      OpensWithoutUnwrittenTail(directory, *rocks->ledger, open)) {
+    opened = {};
+  }
+  RETURN_IF_ERROR(opened);
+  rocks->db.reset(db);
+  return std::make_unique<Database>(std::move(rocks));
+}
+
+Database::Remains Database::OpenRemains(const std::string& directory, const Status& damage) {
+  // The logs have passed the ledger, and reads that need the bad table will fail.
+  const bool only_tables = damage.message().starts_with("RocksDB in ") &&
+                           damage.message().find(".sst") != std::string::npos;
+  rocksdb::Options options = SmallOptions();
+  options.create_if_missing = false;
+  options.paranoid_checks = !only_tables;
+  if (!only_tables) options.wal_recovery_mode = rocksdb::WALRecoveryMode::kPointInTimeRecovery;
+  rocksdb::DB* db = nullptr;
+  if (!rocksdb::DB::OpenForReadOnly(options, directory, &db).ok()) return {};
+  auto rocks = std::make_unique<Rocks>(directory);
+  rocks->db.reset(db);
+  return {std::make_shared<Database>(std::move(rocks)), only_tables};
+}
+
+Database::Rocks::~Rocks() {
+  // A bad byte in a table costs its block, but one in the log costs every write after it.
+  if (db && ledger && stall().ok() && CheckFree(directory, kMinFreeBytes).ok()) {
+    rocksdb::FlushOptions at_once;
+    at_once.allow_write_stall = true;
+    db->Flush(at_once).PermitUncheckedError();
+  }
+  db.reset();  // Its threads use the rest.
+}
+
+Status Database::Rocks::Convert(const rocksdb::Status& status) {
+  Status converted = ToStatus(directory, status);
+  if (converted.code() == Code::kCorruption) NoteDamage(converted);
+  return converted;
+}
+
+Status Database::Rocks::VerifyTables(const Pace& pace) const {
+  std::vector<rocksdb::LiveFileMetaData> tables;
+  db->GetLiveFilesMetaData(&tables);
+  for (const rocksdb::LiveFileMetaData& table : tables) {
+    if (table.file_checksum_func_name != kTableHashName) continue;
+    const Status verified = VerifyFile(directory + "/" + table.relative_filename,
+                                       {table.size, RecordReader(table.file_checksum).U64()}, pace);
+    if (verified.code() != Code::kNotFound) {
+      RETURN_IF_ERROR(verified);
+      continue;
+    }
+    std::vector<rocksdb::LiveFileMetaData> now;  // A compaction may have replaced it.
+    db->GetLiveFilesMetaData(&now);
+    if (std::ranges::count(now, table.file_number, &rocksdb::LiveFileMetaData::file_number) > 0) {
+      return {Code::kCorruption, verified.message()};
+    }
+  }
+  return {};
+}
+
+Status Database::Rocks::Verify(const Pace& pace) {
+  Status verified = ledger->Verify(pace);
+  if (verified.ok()) verified = VerifyTables(pace);
+  if (IsDamage(verified)) NoteDamage(verified);
+  return verified;
+}
+
+void Database::Rocks::NoteDamage(const Status& cause) {
+  const std::lock_guard lock(mutex_);
+  if (damage_.ok()) damage_ = cause;
+}
+
+void Database::Rocks::Stall(const Status& cause) {
+  const std::lock_guard lock(mutex_);
+  if (stall_.ok()) stall_ = cause;
+}
+
+Status Database::Rocks::damage() const {
+  const std::lock_guard lock(mutex_);
+  return damage_;
+}
+
+Status Database::Rocks::stall() const {
+  const std::lock_guard lock(mutex_);
+  return stall_;
+}
+
+}  // namespace gorgeous::db

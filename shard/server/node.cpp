@@ -1,0 +1,270 @@
+#include "shard/server/node.h"
+
+#include <array>
+
+#include "common/base/byte_size.h"
+#include "common/base/parallel.h"
+#include "common/process/log.h"
+#include "common/process/machine.h"
+#include "common/process/random_id.h"
+#include "common/server/front.h"
+#include "shard/server/builds.h"
+#include "shard/server/copies.h"
+#include "shard/server/heartbeat.h"
+#include "shard/server/log.h"
+#include "shard/server/points.h"
+#include "shard/server/search.h"
+#include "shard/server/snapshots.h"
+#include "shard/server/wire.h"
+#include "shard/store/upkeep.h"
+#include "thrift/shard_limits.h"
+
+namespace gorgeous::node {
+namespace {
+
+// An event loop decodes a query in a small part of the time that the engine takes to answer it.
+constexpr unsigned kSearchThreadsPerLoop = 4;
+constexpr unsigned kStagingThreads = 2;
+constexpr unsigned kControlThreads = 4;
+constexpr unsigned kSendingThreads = 2;
+constexpr std::size_t kMaxWaitingCalls = 4 * kMaxRunningJobs;
+// Writers mostly wait, and only those that wait together can share a sync.
+constexpr unsigned kWritingThreads = 16;
+constexpr unsigned kReadingThreads = 4;
+constexpr std::size_t kMaxWaitingPointCalls = 4 * std::size_t{kMaxShards};
+constexpr std::size_t kMaxWaitingSearches = 16384;
+
+class ServingNode final : public Node {
+ public:
+  ServingNode(const ServerOptions& options, const DataFolder& folder)
+      : options_(options),
+        threads_(options.threads > 0 ? options.threads : AvailableCores()),
+        folder_(folder),
+        loops_(threads_ / kSearchThreadsPerLoop) {}
+
+  ~ServingNode() override { Stop(); }
+
+  void Stop() override {
+    if (std::exchange(stopped_, true)) return;
+    if (heartbeat_) heartbeat_->Stop();
+    front_.BeginDrain();
+    if (builds_) builds_->Stop();
+    if (copies_) copies_->Stop();
+    front_.AwaitDrained();
+    front_.Close();
+    for (const auto& [name, pool] : Pools()) pool->Stop();
+    engine_.reset();  // Its last tasks still call on the pools.
+    loops_.Stop();
+  }
+
+  Status Open(store::Handover handover) {
+    AddMethods();
+    RETURN_IF_ERROR(front_.Listen());
+    ASSIGN_OR_RETURN(const rpc::Address advertised,
+                     rpc::AdvertisedAddress(options_.advertise, address()));
+    ASSIGN_OR_RETURN(store_,
+                     store::Store::Open(folder_.path(), options_.store, std::move(handover)));
+    engine_ = std::make_unique<SearchEngine>(
+        EngineOptions{.threads = threads_, .use_io_uring = options_.use_io_uring});
+    const BuildOptions limits{.memory_limit_bytes = options_.build_memory_bytes,
+                              .threads = threads_};
+    builds_ = std::make_unique<Builds>(*store_, limits);
+    upkeep_ = std::make_unique<store::Upkeep>(*store_, limits);
+    scrub_ = std::make_unique<store::Scrub>(*store_, options_.scrub);
+    points_ = std::make_unique<Points>(*store_);
+    log_ = std::make_unique<Log>(*store_);
+    snapshots_ = std::make_unique<Snapshots>(*store_);
+    copies_ = std::make_unique<Copies>(*store_, loops_, front_.dialling());
+    ExpireSnapshots();
+    reporter_ = std::make_unique<Reporter>(*store_, *engine_);
+    for (const std::string& warning : reporter_->Report().warnings) LogWarning("{}", warning);
+    ReleaseFreeMemory();
+
+    searcher_ = std::make_unique<Searcher>(*store_, *engine_, filters_, lookups_, front_.metrics());
+    heartbeat_ = std::make_unique<Heartbeat>(*store_, *reporter_, options_.coordinators,
+                                             advertised.ToString(), front_.dialling());
+    front_.metrics().OnScrape([this](Metrics& metrics) { Sample(metrics); });
+    front_.Serve([this]() -> Status {
+      if (heartbeat_->accepted()) return {};
+      return {Code::kUnavailable, "no coordinator has accepted this node: see its log"};
+    });
+    RETURN_IF_ERROR(folder_.PublishAddress(address().ToString()));
+    LogInfo("node {} serves {} replicas on {}, with {} threads and {} for builds",
+            FormatId(store_->node_id()), store_->Replicas().size(), address().ToString(), threads_,
+            FormatByteSize(options_.build_memory_bytes));
+    heartbeat_->Start();
+    return {};
+  }
+
+  const rpc::Address& address() const override { return front_.address(); }
+  store::Store& store() override { return *store_; }
+
+ private:
+  std::array<std::pair<const char*, WorkerPool*>, 9> Pools() {
+    return {{{"staging", &staging_},
+             {"control", &control_},
+             {"settling", &settling_},
+             {"writing", &writing_},
+             {"reading", &reading_},
+             {"sending", &sending_},
+             {"checking", &checking_},
+             {"filters", &filters_},
+             {"lookups", &lookups_}}};
+  }
+
+  void Sample(Metrics& metrics) {
+    reporter_->Sample(metrics);
+    metrics.SetGauge("gorgeous_search_threads", "Threads that search.", threads_);
+    metrics.SetGauge("gorgeous_scrubbed_bytes", "Read by the scrub so far.", scrub_->bytes_read());
+    metrics.SetGauge("gorgeous_scrubs", "Scrubs of all files so far.", scrub_->passes());
+    const auto set_depth = [&](const char* queue, std::size_t depth) {
+      metrics.SetGauge("gorgeous_queue_depth", "Work that waits.", depth, {{"queue", queue}});
+    };
+    set_depth("queries", engine_->waiting_queries());
+    for (const auto& [name, pool] : Pools()) set_depth(name, pool->waiting());
+  }
+
+  void AddMethods() {
+    front_.service().Add<internal::SearchShardsRequest>(
+        "searchShards", Role::kPeer, [this](const auto& request, const rpc::Call& call) {
+          if (IsForThisNode(request.node_id, call)) searcher_->Search(request, call);
+        });
+    Add("append", &writing_, log_, &Log::Append);
+    Add("readLog", &control_, log_, &Log::Read);
+    Add("readPoints", &reading_, points_, &Points::Read);
+    Add("listKeys", &reading_, points_, &Points::ListKeys);
+    Add("countShards", &reading_, points_, &Points::Count);
+    Add("openSnapshot", &control_, snapshots_, &Snapshots::Open);
+    Add("readSnapshot", &sending_, snapshots_, &Snapshots::Read);
+    Add("closeSnapshot", &sending_, snapshots_, &Snapshots::Close);
+    Add("copyReplica", &control_, copies_, &Copies::Poll);
+    Add("beginBuild", &control_, builds_, &Builds::Begin);
+    Add("stageRows", &staging_, builds_, &Builds::Stage);
+    Add("takeRows", &staging_, builds_, &Builds::Take);
+    Add("startBuild", nullptr, builds_, &Builds::Start);
+    Add("getBuild", nullptr, builds_, &Builds::Progress);
+    Add<internal::SettleRequest>("settle", &settling_,
+                                 [this](auto& request, const auto&) { return Settle(request); });
+    Add<internal::CheckNodeRequest>("checkNode", &checking_,
+                                    [this](auto&, const auto& call) { return Check(call); });
+    front_.service().Add<internal::CheckSnapshotRequest>(
+        "checkSnapshot", Role::kPeer, [this](const auto& request, const rpc::Call& call) {
+          if (IsForThisNode(request.node_id, call)) snapshots_->Check(request, call, checking_);
+        });
+  }
+
+  // `part` need not exist yet.
+  template <typename Part, typename Request, typename Reply, typename... CallIfAny>
+  void Add(const char* name, WorkerPool* pool, const std::unique_ptr<Part>& part,
+           Result<Reply> (Part::*method)(Request&, const CallIfAny&...)) {
+    Add<std::remove_const_t<Request>>(
+        name, pool, [&part, method](Request& request, [[maybe_unused]] const rpc::Call& call) {
+          return ((*part).*method)(request, static_cast<const CallIfAny&>(call)...);
+        });
+  }
+
+  // Runs answer(Request&, const rpc::Call&) in `pool`, or on the event loop if there is none.
+  template <typename Request, typename Answer>
+  void Add(const char* name, WorkerPool* pool, Answer answer) {
+    front_.service().Add<Request>(
+        name, Role::kPeer, [this, pool, answer](Request&& request, const rpc::Call& call) {
+          if (!IsForThisNode(request.node_id, call)) return;
+          if (pool == nullptr) return call.Finish(answer(request, call));
+          const Status queued =
+              pool->Submit([this, answer, request = std::move(request), call]() mutable {
+                if constexpr (requires { request.term; }) {
+                  const Status fenced = store_->Fence(request.term);
+                  if (!fenced.ok()) return call.Fail(fenced);
+                }
+                call.Finish(answer(request, call));
+              });
+          if (!queued.ok()) call.Fail(queued);
+        });
+  }
+
+  void ExpireSnapshots() {
+    snapshots_->Expire();
+    loops_.After(Snapshots::kLifetime / 4, [this] { ExpireSnapshots(); });
+  }
+
+  bool IsForThisNode(std::int64_t node_id, const rpc::Call& call) const {
+    if (node_id == store_->node_id()) return true;
+    call.Fail(Error(Code::kUnavailable, "its address now belongs to node {}",
+                    FormatId(store_->node_id())));
+    return false;
+  }
+
+  Result<api::CheckServerReply> Check(const rpc::Call& call) {
+    api::CheckServerReply reply;
+    const Status verified = store_->VerifyOwnFiles([&](std::uint64_t bytes) {
+      reply.verified_bytes += static_cast<std::int64_t>(bytes);
+      return CheckSenderWaits(call);
+    });
+    if (!verified.ok()) reply.problems.push_back(verified.message());
+    reply.repairs = options_.store.repairs->Latest();
+    return reply;
+  }
+
+  Result<internal::SettleReply> Settle(const internal::SettleRequest& request) {
+    // The replica of an order that the network held up may since have been placed here again.
+    if (std::pair(request.term, request.serial) <= last_settlement_) {
+      return Status(Code::kUnavailable, "a later order has overtaken this one");
+    }
+    last_settlement_ = {request.term, request.serial};
+    for (const internal::DropOrder& order : request.drops) {
+      const store::ReplicaRange range = RangeOf(order);
+      LogInfo("collection {}: dropping {}{}", FormatId(range.collection),
+              range.shard ? fmt::format("shard {}", *range.shard) : "all shards",
+              range.generation ? " of generation " + FormatId(*range.generation) : "");
+      builds_->Cancel(range);
+      copies_->Cancel(range);
+      RETURN_IF_ERROR(store_->Drop(range));
+    }
+    if (!request.drops.empty()) store_->storage().Sweep();
+    ReleaseFreeMemory();
+    internal::SettleReply reply;
+    reply.report = reporter_->Report();
+    return reply;
+  }
+
+  const ServerOptions options_;
+  const unsigned threads_;
+  const DataFolder& folder_;
+  rpc::EventLoops loops_;
+  Front front_{loops_, options_.front, "a shard node, not the coordinator", kMaxInternalFrameBytes};
+  std::unique_ptr<store::Store> store_;
+  std::unique_ptr<SearchEngine> engine_;
+  std::unique_ptr<Builds> builds_;
+  std::unique_ptr<store::Upkeep> upkeep_;
+  std::unique_ptr<store::Scrub> scrub_;
+  std::unique_ptr<Points> points_;
+  std::unique_ptr<Log> log_;
+  std::unique_ptr<Snapshots> snapshots_;
+  std::unique_ptr<Copies> copies_;
+  std::unique_ptr<Reporter> reporter_;
+  std::pair<std::int64_t, std::int64_t> last_settlement_;  // Its term and serial.
+  // Apart, so that rows on their way to a slow disk never hold up a cancellation.
+  WorkerPool staging_{"staging", kStagingThreads, kMaxWaitingCalls};
+  WorkerPool control_{"control", kControlThreads, kMaxWaitingPointCalls};
+  WorkerPool settling_{"settling", 1, kMaxWaitingCalls};
+  WorkerPool sending_{"sending", kSendingThreads, kMaxWaitingPointCalls};
+  WorkerPool writing_{"writing", kWritingThreads, kMaxWaitingPointCalls};
+  WorkerPool reading_{"reading", kReadingThreads, kMaxWaitingPointCalls};
+  WorkerPool checking_{"checking", 1, kMaxWaitingCalls};
+  WorkerPool filters_{"filters", threads_ + 2, kMaxWaitingSearches};
+  WorkerPool lookups_{"lookups", threads_, kMaxWaitingSearches};
+  std::unique_ptr<Searcher> searcher_;
+  std::unique_ptr<Heartbeat> heartbeat_;
+  bool stopped_ = false;
+};
+
+}  // namespace
+
+Result<std::unique_ptr<Node>> Node::Start(const ServerOptions& options, const DataFolder& folder,
+                                          store::Handover handover) {
+  auto node = std::make_unique<ServingNode>(options, folder);
+  RETURN_IF_ERROR(node->Open(std::move(handover)));
+  return std::unique_ptr<Node>(std::move(node));
+}
+
+}  // namespace gorgeous::node

@@ -1,0 +1,223 @@
+#include "shard/store/salvage.h"
+
+#include <algorithm>
+#include <chrono>
+#include <set>
+
+#include "common/base/file.h"
+#include "common/base/folder.h"
+#include "common/db/record.h"
+#include "common/db/replacement.h"
+#include "common/process/log.h"
+#include "shard/store/identity.h"
+#include "shard/store/row_table.h"
+#include "shard/store/write_log.h"
+
+namespace gorgeous::store {
+namespace {
+
+constexpr std::uint8_t kLossVersion = 1;
+
+enum class Loss : std::uint8_t { kLastWrites = 1, kRecords = 2 };
+
+std::string LossKey(const ReplicaKey& key) { return RecordKey('x', key); }
+std::string MetaOf(const std::string& directory) { return directory + "/meta"; }
+std::string SetAsideOf(const std::string& directory) { return directory + "/damaged"; }
+
+db::Change PutLoss(const ReplicaKey& key, Loss loss, const Status& cause) {
+  db::RecordWriter out;
+  out.U8(kLossVersion).U8(static_cast<std::uint8_t>(loss)).Text(cause.message());
+  return db::Change::Put(LossKey(key), out.Take());
+}
+
+Status ListReplicas(const db::Database& database, std::vector<ReplicaKey>& keys) {
+  return database.Scan(kManifestPrefix, [&](std::string_view key, std::string_view) -> Status {
+    ASSIGN_OR_RETURN(const ReplicaKey replica, DecodeManifestKey(key));
+    keys.push_back(replica);
+    return {};
+  });
+}
+
+Result<std::optional<Manifest>> ReadManifest(const db::Database& database, const ReplicaKey& key) {
+  ASSIGN_OR_RETURN(const std::optional<std::string> value, database.Get(ManifestKey(key)));
+  if (!value) return std::optional<Manifest>();
+  ASSIGN_OR_RETURN(Manifest manifest, DecodeManifest(*value));
+  return std::optional(std::move(manifest));
+}
+
+// All but the manifest.
+Status VisitRecords(const db::Database& database, const ReplicaKey& key, const Manifest& manifest,
+                    const db::Visitor& visit) {
+  for (const std::string& single : {LossKey(key), ArrivalsKey(key)}) {
+    ASSIGN_OR_RETURN(const std::optional<std::string> value, database.Get(single));
+    if (value) RETURN_IF_ERROR(visit(single, *value));
+  }
+  RETURN_IF_ERROR(database.Scan(LogPrefix(key), visit));
+  for (const SegmentEntry& segment : manifest.segments) {
+    RETURN_IF_ERROR(database.Scan(RowTable::PrefixOf(segment.id), visit));
+  }
+  return {};
+}
+
+class Salvage {
+ public:
+  Salvage(std::string directory, Status cause, db::Database::Remains remains)
+      : directory_(std::move(directory)),
+        cause_(std::move(cause)),
+        old_(std::move(remains)),
+        lossless_(old_.database && old_.is_current) {}
+
+  // Without `replicas`, of those that the old database can still list.
+  Status Prepare(std::optional<std::vector<ReplicaKey>> replicas) {
+    if (!replicas && old_.database)
+      lossless_ &= ListReplicas(*old_.database, replicas.emplace()).ok();
+    return db::PrepareReplacement(MetaOf(directory_), [&](db::BulkWriter& out) -> Status {
+      ASSIGN_OR_RETURN(const Identity identity, FindIdentity());
+      RETURN_IF_ERROR(out.Add(Put(identity)));
+      for (const ReplicaKey& key : replicas.value_or(std::vector<ReplicaKey>())) {
+        RETURN_IF_ERROR(CopyReplica(key, out));
+      }
+      return {};
+    });
+  }
+
+  // The old database must have no other user.
+  Status Commit(RepairLog& repairs) {
+    old_.database.reset();
+    const std::string aside = fmt::format(
+        "{}/{}", SetAsideOf(directory_),
+        std::chrono::system_clock::now().time_since_epoch() / std::chrono::milliseconds(1));
+    if (!lossless_) RETURN_IF_ERROR(SetSegmentsAside(aside));
+    RETURN_IF_ERROR(db::CommitReplacement(MetaOf(directory_), lossless_ ? "" : MetaOf(aside)));
+    repairs.Add(cause_, lossless_ ? "meta/ was written again, and nothing is lost"
+                                  : "meta/ was written again, less what could not be trusted");
+    return {};
+  }
+
+ private:
+  Result<Identity> FindIdentity() const {
+    Result<Identity> copy = ReadIdentityFile(directory_);
+    if (!old_.database || (copy.ok() && !old_.is_current)) return copy;
+    const Result<std::optional<Identity>> own = ReadIdentity(*old_.database);
+    if (!own.ok()) return db::IsDamage(own.status()) ? copy : own.status();
+    return own->has_value() ? own->value_or(Identity()) : copy;
+  }
+
+  Status CopyReplica(const ReplicaKey& key, db::BulkWriter& out) {
+    const Result<std::optional<Manifest>> stored = ReadManifest(*old_.database, key);
+    lossless_ &= stored.ok();
+    if (!stored.ok()) return db::IsDamage(stored.status()) ? Status() : stored.status();
+    const std::optional<Manifest>& manifest = *stored;
+    if (!manifest) return {};
+    std::set<std::string> paths;
+    for (const SegmentEntry& segment : manifest->segments) {
+      paths.insert(SegmentPathIn(directory_, segment.id));
+    }
+    if (!old_.is_current) {
+      // The writes that are gone may have dropped it, or replaced its segments.
+      if (!std::ranges::all_of(paths, PathExists)) return {};
+      RETURN_IF_ERROR(out.Add(PutLoss(key, Loss::kLastWrites, cause_)));
+    }
+    named_paths_.merge(paths);
+    Status written = out.Add(db::Change::Put(ManifestKey(key), Encode(*manifest)));
+    RETURN_IF_ERROR(written);
+    const Status read =
+        VisitRecords(*old_.database, key, *manifest, [&](std::string_view name, auto value) {
+          return written = out.Add(db::Change::Put(std::string(name), std::string(value)));
+        });
+    if (read.ok() || !written.ok()) return written;
+    lossless_ = false;
+    return out.Add(PutLoss(key, Loss::kRecords, read));
+  }
+
+  // They would be taken for leftovers, and may be all that there is of some points.
+  Status SetSegmentsAside(const std::string& aside) const {
+    RETURN_IF_ERROR(MakeFolder(SegmentFolderIn(aside)));
+    RETURN_IF_ERROR(ReplaceFile(aside + "/cause", cause_.message()));
+    RETURN_IF_ERROR(SyncDirectory(SetAsideOf(directory_)));
+    RETURN_IF_ERROR(SyncDirectory(directory_));
+    ASSIGN_OR_RETURN(const auto files, ListFolder(SegmentFolderIn(directory_)));
+    for (const std::filesystem::path& file : files) {
+      const std::string name = "/" + file.filename().string();
+      if (named_paths_.contains(SegmentFolderIn(directory_) + name)) continue;
+      RETURN_IF_ERROR(Rename(file, SegmentFolderIn(aside) + name));
+    }
+    return {};
+  }
+
+  const std::string directory_;
+  const Status cause_;
+  db::Database::Remains old_;
+  bool lossless_;
+  std::set<std::string> named_paths_;
+};
+
+// Returns the cause, if the node could not tell who it is and what it holds.
+Status CheckUsable(const db::Database& database) {
+  std::vector<ReplicaKey> keys;
+  const bool usable = ReadIdentity(database).ok() && ListReplicas(database, keys).ok();
+  return usable ? Status() : database.damage();
+}
+
+}  // namespace
+
+Result<std::shared_ptr<db::Database>> OpenMeta(const std::string& directory, Handover handover,
+                                               RepairLog& repairs) {
+  const std::string meta = MetaOf(directory);
+  if (handover.database) {
+    Salvage salvage(directory, handover.database->damage(), {handover.database, true});
+    if (const Status copied = salvage.Prepare(std::move(handover.replicas)); !copied.ok()) {
+      LogError("{} stays damaged for now: {}", meta, copied.message());
+      return handover.database;
+    }
+    handover.database.reset();
+    RETURN_IF_ERROR(salvage.Commit(repairs));
+  }
+  RETURN_IF_ERROR(db::SettleReplacement(meta));
+  Result<std::unique_ptr<db::Database>> opened = db::Database::Open(meta, repairs);
+  const Status damage = opened.ok() ? CheckUsable(**opened) : opened.status();
+  if (damage.code() == Code::kCorruption) {
+    Salvage salvage(directory, damage,
+                    opened.ok() ? db::Database::Remains{*std::move(opened), true}
+                                : db::Database::OpenRemains(meta, damage));
+    RETURN_IF_ERROR(salvage.Prepare({}).In(damage.message() + "; and it cannot be salvaged"));
+    RETURN_IF_ERROR(salvage.Commit(repairs));
+    opened = db::Database::Open(meta, repairs);
+  }
+  RETURN_IF_ERROR(opened.status());
+  return std::shared_ptr<db::Database>(*std::move(opened));
+}
+
+Status CheckReadable(const db::Database& database, const ReplicaKey& key) {
+  ASSIGN_OR_RETURN(const std::optional<Manifest> manifest, ReadManifest(database, key));
+  if (!manifest) return {};
+  return VisitRecords(database, key, *manifest, [](auto, auto) { return Status(); });
+}
+
+Status CheckNotLost(db::Database& database, const ReplicaKey& key, bool accept_lost_writes) {
+  ASSIGN_OR_RETURN(const std::optional<std::string> value, database.Get(LossKey(key)));
+  if (!value) return {};
+  db::RecordReader in(*value);
+  RETURN_IF_ERROR(in.Version(kLossVersion));
+  const auto loss = static_cast<Loss>(in.U8());
+  const std::string cause = in.Text();
+  RETURN_IF_ERROR(in.Finish());
+  if (loss != Loss::kLastWrites) return Error(Code::kCorruption, "records are lost: {}", cause);
+  if (accept_lost_writes) return database.Write({EraseLoss(key)}, db::Sync::kYes);
+  return Error(Code::kCorruption,
+               "its last writes may be lost: {}; if no other replica has them, start its node once "
+               "with --accept-lost-writes",
+               cause);
+}
+
+db::Change EraseLoss(const ReplicaKey& key) { return db::Change::Erase(LossKey(key)); }
+
+std::string DescribeSetAside(const std::string& directory) {
+  const auto salvages = ListFolder(SetAsideOf(directory));
+  if (!salvages.ok() || salvages->empty()) return "";
+  const Result<std::string> cause = ReadSmallFile(std::ranges::max(*salvages) / "cause");
+  return fmt::format("{}; what could not be trusted is in {}, until you remove that",
+                     cause.ok() ? *cause : "meta/ was damaged", SetAsideOf(directory));
+}
+
+}  // namespace gorgeous::store

@@ -1,0 +1,74 @@
+#include "shard/store/scrub.h"
+
+#include <pthread.h>
+
+#include <algorithm>
+#include <random>
+
+#include "common/base/parallel.h"
+#include "common/process/log.h"
+#include "common/process/random_id.h"
+
+namespace gorgeous::store {
+
+Scrub::Scrub(Store& store, const ScrubOptions& options) : store_(store), options_(options) {
+  if (options.bytes_per_second > 0) thread_ = std::jthread(&Scrub::Run, this);
+}
+
+Scrub::~Scrub() {
+  const std::lock_guard lock(mutex_);
+  stopping_ = true;
+  stop_requested_.notify_all();
+}
+
+void Scrub::Run() {
+  // A node that has just started has its catching up to do.
+  constexpr std::chrono::milliseconds kFirstDelay = std::chrono::minutes(10);
+  pthread_setname_np(pthread_self(), "scrub");
+  Clock::time_point next = Clock::now() + std::min(options_.interval, kFirstDelay);
+  while (WaitUntil(next).ok()) {
+    next = Clock::now() + options_.interval;
+    const Status ended = CatchExceptions([this] {
+      Pass();
+      return Status();
+    });
+    if (!ended.ok()) LogWarning("a scrub has ended early: {}", ended.message());
+    ++passes_;
+  }
+}
+
+void Scrub::Pass() {
+  static_cast<void>(store_.VerifyOwnFiles([this](std::uint64_t bytes) { return Pace(bytes); }));
+  // Weakly, since a pass takes hours and must not keep what a merge or a drop has removed.
+  std::vector<std::pair<ReplicaKey, std::weak_ptr<const StoredSegment>>> segments;
+  for (const std::shared_ptr<Replica>& replica : store_.Replicas()) {
+    const std::shared_ptr<const View> view = replica->view();
+    for (const Part& part : view->parts) segments.emplace_back(replica->key(), part.segment);
+  }
+  // So that a node that is often restarted still reaches them all.
+  std::ranges::shuffle(segments, std::mt19937_64(RandomId()));
+  for (const auto& entry : segments) {
+    const std::shared_ptr<const StoredSegment> segment = entry.second.lock();
+    if (!segment || !segment->damage().ok()) continue;
+    static_cast<void>(segment->Verify([&](std::uint64_t bytes) -> Status {
+      const std::shared_ptr<Replica> replica = store_.Find(entry.first);
+      if (replica && replica->SegmentIds().contains(segment->entry().id)) return Pace(bytes);
+      return {Code::kCancelled, "the segment is gone"};
+    }));
+  }
+}
+
+Status Scrub::Pace(std::uint64_t bytes) {
+  bytes_read_ += bytes;
+  const std::chrono::duration<double> rest(static_cast<double>(bytes) /
+                                           static_cast<double>(options_.bytes_per_second));
+  return WaitUntil(Clock::now() + std::chrono::duration_cast<Clock::duration>(rest));
+}
+
+Status Scrub::WaitUntil(Clock::time_point time) {
+  std::unique_lock lock(mutex_);
+  if (!stop_requested_.wait_until(lock, time, [this] { return stopping_; })) return {};
+  return {Code::kCancelled, "the node is stopping"};
+}
+
+}  // namespace gorgeous::store

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <atomic>
+#include <chrono>
+#include <condition_variable>
+#include <cstdint>
+#include <mutex>
+#include <thread>
+
+#include "shard/store/store.h"
+
+namespace gorgeous::store {
+
+struct ScrubOptions {
+  std::chrono::milliseconds interval = std::chrono::hours(24);  // From one start to the next.
+  std::uint64_t bytes_per_second = 16 << 20;                    // 0 is never.
+};
+
+// The thread that slowly reads all of a store's files, until this is destroyed, so that rot is
+// found while another replica is still good. The replicas and the database note what it finds.
+class Scrub {
+ public:
+  Scrub(Store& store, const ScrubOptions& options);
+  ~Scrub();
+
+  std::uint64_t bytes_read() const { return bytes_read_; }
+  std::uint64_t passes() const { return passes_; }
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  void Run();
+  void Pass();
+  Status Pace(std::uint64_t bytes);
+  // kCancelled once it is stopping.
+  Status WaitUntil(Clock::time_point time);
+
+  Store& store_;
+  const ScrubOptions options_;
+  std::atomic<std::uint64_t> bytes_read_ = 0;
+  std::atomic<std::uint64_t> passes_ = 0;
+  std::mutex mutex_;
+  std::condition_variable stop_requested_;
+  bool stopping_ = false;
+  std::jthread thread_;
+};
+
+}  // namespace gorgeous::store
