@@ -1,5 +1,5 @@
 include(${PROJECT_SOURCE_DIR}/cmake/python_test.cmake)
 
-foreach(name access full_disk http overload startup status_page tls)
+foreach(name access damage full_disk http overload startup status_page tls)
   gorgeous_python_test(${name}_test)
 endforeach()

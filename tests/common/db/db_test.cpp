@@ -2,6 +2,7 @@
 
 #include "common/db/database.h"
 #include "common/db/record.h"
+#include "common/process/repair_log.h"
 #include "tests/support/status_matchers.h"
 #include "tests/support/temp_dir.h"
 
@@ -21,16 +22,17 @@ std::string Dump(const db::Database& database, std::string_view prefix) {
 
 TEST(DatabaseTest, KeepsChangesAcrossOpensAndStaysInsideAPrefix) {
   const TempDir folder;
+  RepairLog repairs;
   {
-    const auto database = Must(db::Database::Open(folder / "db"));
+    const auto database = Must(db::Database::Open(folder / "db", repairs));
     Must(database->Write({Change::Put("a", "0"), Change::Put("b1", "1"), Change::Put("b\xff", "2"),
                           Change::Put("c1", "3"), Change::Put("c2", "4"), Change::Put("d", "5")},
                          db::Sync::kNo));
     Must(database->Write({Change::Erase("a"), Change::ErasePrefix("c")}, db::Sync::kYes));
     Must(database->Reclaim("c"));
-    EXPECT_TRUE(Fails(db::Database::Open(folder / "db"), Code::kIoError, "lock"));
+    EXPECT_TRUE(Fails(db::Database::Open(folder / "db", repairs), Code::kIoError, "lock"));
   }
-  const auto database = Must(db::Database::Open(folder / "db"));
+  const auto database = Must(db::Database::Open(folder / "db", repairs));
   EXPECT_EQ(Dump(*database, ""), "b1=1 b\xff=2 d=5 ");
   EXPECT_EQ(Dump(*database, "b\xff"), "b\xff=2 ");
   EXPECT_EQ(Must(database->Get("d")), "5");

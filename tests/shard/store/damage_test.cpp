@@ -4,6 +4,8 @@
 
 #include <fstream>
 
+#include "common/process/random_id.h"
+#include "shard/store/transfer.h"
 #include "tests/shard/store/store_fixture.h"
 
 namespace gorgeous::test {
@@ -15,17 +17,28 @@ using testing::HasSubstr;
 
 class StoreDamageTest : public testing::Test, public StoreFixture {
  protected:
-  // Leaves point 0 in RocksDB's tables, and points 1 and 2 in its newest log.
-  void WriteAndClose() {
+  // Leaves point 0 in RocksDB's tables, and points 1 and 2 in its newest log, as a crash would. Only
+  // the first `synced` of those two are known to have reached the disk.
+  void WriteAndCrash(int synced) {
+    const fs::path meta = folder_ / "meta";
+    const fs::path crashed = folder_ / "crashed";
+    const fs::path ledger = folder_ / "LEDGER";
     Must(Upsert({{0, {0}}}));
     Reopen();
-    Must(Upsert({{1, {1}}}));
-    for (const fs::path& path : fs::directory_iterator(folder_ / "meta")) {
-      if (path.extension() == ".log") log_ = std::max(log_, path);
+    const Points points = {{1, {1}}, {2, {2, R"({"text":")" + std::string(2000, 'x') + R"("})"}}};
+    for (int i = 0; i <= 2; ++i) {
+      if (i > 0) Must(Upsert({points[i - 1]}));
+      if (i == synced) fs::copy(meta / "LEDGER", ledger);
+      for (const fs::path& path : fs::directory_iterator(meta)) {
+        if (path.extension() == ".log") log_ = std::max(log_, path);
+      }
+      if (i == 1) first_end_ = fs::file_size(log_);
     }
-    first_end_ = fs::file_size(log_);
-    Must(Upsert({{2, {2, R"({"text":")" + std::string(2000, 'x') + R"("})"}}}));
+    fs::copy(meta, crashed);
     Close();
+    fs::remove_all(meta);
+    fs::rename(crashed, meta);
+    fs::rename(ledger, meta / "LEDGER");
   }
 
   void ExpectPointsAndNewWrites(PointMap expected) {
@@ -46,31 +59,31 @@ class StoreDamageTest : public testing::Test, public StoreFixture {
 };
 
 TEST_F(StoreDamageTest, AnEmptyNewestLogLosesOnlyItsOwnWrites) {
-  WriteAndClose();
+  WriteAndCrash(0);
   fs::resize_file(log_, 0);
   ExpectPointsAndNewWrites({{0, {0}}});
 }
 
 TEST_F(StoreDamageTest, AWriteThatIsCutInItsHeaderIsDropped) {
-  WriteAndClose();
+  WriteAndCrash(1);
   fs::resize_file(log_, first_end_ + 3);
   ExpectPointsAndNewWrites({{0, {0}}, {1, {1}}});
 }
 
 TEST_F(StoreDamageTest, AWriteThatIsCutInItsBodyIsDropped) {
-  WriteAndClose();
+  WriteAndCrash(1);
   fs::resize_file(log_, first_end_ + 1000);
   ExpectPointsAndNewWrites({{0, {0}}, {1, {1}}});
 }
 
 TEST_F(StoreDamageTest, AWriteWhoseLastSectorsReadAsZerosIsDropped) {
-  WriteAndClose();
+  WriteAndCrash(1);
   Overwrite(log_, 1024, std::string(fs::file_size(log_) - 1024, '\0'));
   ExpectPointsAndNewWrites({{0, {0}}, {1, {1}}});
 }
 
 TEST_F(StoreDamageTest, ZerosMayEndTheLogBeforeTheNewestAndTheManifest) {
-  WriteAndClose();
+  WriteAndCrash(1);
   Overwrite(log_, 1024, std::string(fs::file_size(log_) - 1024, '\0'));
   std::ofstream(log_.parent_path() / fmt::format("{:06}.log", std::stoi(log_.stem()) + 5)).flush();
   for (const fs::path& path : fs::directory_iterator(folder_ / "meta")) {
@@ -83,12 +96,78 @@ TEST_F(StoreDamageTest, ZerosMayEndTheLogBeforeTheNewestAndTheManifest) {
   ExpectPointsAndNewWrites({{0, {0}}, {1, {1}}});
 }
 
-TEST_F(StoreDamageTest, DamageBeforeTheLastWriteIsRefusedAndLeftAsItIs) {
-  WriteAndClose();
-  const std::uintmax_t size = fs::file_size(log_);
-  Overwrite(log_, 20, "rot");
-  EXPECT_TRUE(Fails(store::Store::Open(folder_.path()), Code::kCorruption, "checksum mismatch"));
-  EXPECT_EQ(fs::file_size(log_), size);
+TEST_F(StoreDamageTest, DamageBeforeTheLastWriteStopsServiceAndIsKeptAside) {
+  // With and without the ledger's help.
+  for (const int synced : {0, 2}) {
+    WriteAndCrash(synced);
+    const std::uintmax_t size = fs::file_size(log_);
+    Overwrite(log_, 20, "rot");
+    Reopen();
+    EXPECT_TRUE(Fails(Read(), Code::kCorruption, "checksum mismatch"));
+    Reopen();
+    EXPECT_TRUE(Fails(Upsert({{3, {3}}}), Code::kCorruption, "last writes may be lost"));
+    const fs::path aside = fs::directory_iterator(folder_ / "damaged")->path();
+    EXPECT_EQ(fs::file_size(aside / "meta" / log_.filename()), size);
+    Must(Import({}));
+    Reopen();
+    EXPECT_EQ(Must(Read()), PointMap());
+    fs::remove_all(aside);
+    log_.clear();
+  }
+}
+
+TEST_F(StoreDamageTest, ASyncedWriteThatIsCutOffIsMissedUntilThatIsAccepted) {
+  WriteAndCrash(2);
+  fs::resize_file(log_, first_end_);
+  Reopen();
+  EXPECT_TRUE(Fails(Read(), Code::kCorruption, log_.filename().string() + " is cut short"));
+  options_.accept_lost_writes = true;
+  ExpectPointsAndNewWrites({{0, {0}}, {1, {1}}});
+}
+
+TEST_F(StoreDamageTest, ABadTableIsKeptUntilItsReplicaCanBeCopiedAndThenCostsNoOther) {
+  constexpr store::ReplicaKey kOther{.collection = 8};
+  Points points = Consecutive(0, 400);
+  for (auto& [id, value] : points) value.payload = fmt::format(R"({{"n":"{0}{0}"}})", RandomId());
+  Must(Must(store_->FindOrAdd(kOther, schema_))->Append({Entry({{5, {5}}})}, {}));
+  Must(Import(points));
+  Reopen();
+  fs::path table;
+  for (const fs::path& path : fs::directory_iterator(folder_ / "meta")) {
+    if (path.extension() == ".sst") table = path;
+  }
+  Overwrite(table, static_cast<std::streamoff>(fs::file_size(table) / 2), "rot");
+  EXPECT_TRUE(Fails(store_->VerifyOwnFiles(nullptr), Code::kCorruption, table.filename().string()));
+  EXPECT_EQ(store_->Examine(), store::Store::Need::kNothing);
+  EXPECT_TRUE(Fails(replica_->damage(), Code::kCorruption, table.filename().string()));
+  EXPECT_TRUE(Must(replica_->view()->Get(Key(0), true)).has_value());
+
+  EXPECT_TRUE(Fails(store::CopySnapshot(store_->storage(), *replica_, {}, {}, nullptr),
+                    Code::kUnavailable, "must first replace"));
+  ASSERT_EQ(store_->Examine(), store::Store::Need::kSalvage);
+  store::Handover handover = store_->HandOver();
+  Close();
+  store_ = Must(store::Store::Open(folder_.path(), options_, std::move(handover)));
+  EXPECT_TRUE(Fails(store_->Serving(kKey), Code::kCorruption, "records are lost"));
+  EXPECT_EQ(PointsOf(*Must(store_->Serving(kOther))), (PointMap{{5, {5}}}));
+  EXPECT_TRUE(IsOk(store_->VerifyOwnFiles(nullptr)));
+}
+
+TEST_F(StoreDamageTest, ACheckFindsAFlipInAnyPartOfASegment) {
+  Must(Import(Consecutive(0, 1000)));
+  const fs::path path = Files()[0];
+  const std::string name = path.filename();
+  std::ifstream file(path, std::ios::binary);
+  const std::string sound(std::istreambuf_iterator<char>(file), {});
+  for (std::size_t at = 0; at < sound.size(); at += 1 + sound.size() / 97) {
+    Overwrite(path, static_cast<std::streamoff>(at), {static_cast<char>(~sound[at])});
+    const Status verified = replica_->view()->parts[0].segment->Verify(nullptr);
+    EXPECT_TRUE(Fails(verified, Code::kCorruption, name)) << "byte " << at;
+    Overwrite(path, static_cast<std::streamoff>(at), {sound[at]});
+  }
+  EXPECT_FALSE(replica_->damage().ok());
+  EXPECT_THAT(Problems(), ElementsAre());
+  EXPECT_TRUE(IsOk(replica_->damage()));
 }
 
 TEST_F(StoreDamageTest, AGapInItsLogTakesOneReplicaOutOfService) {
