@@ -18,8 +18,9 @@ Status CheckNode(NodeCalls& calls, const api::CheckServerRequest& request, const
   ASSIGN_OR_RETURN(const rpc::Clock::time_point deadline, CheckDeadline(request));
   ASSIGN_OR_RETURN(const std::int64_t node_id, FindNode(calls.nodes().States(), request.node));
   internal::CheckNodeRequest check;
-  calls.Call<api::CheckServerReply>(node_id, "checkNode", check, deadline, Patience::kWhileHeard,
-                                    [call](const auto& reply) { call.Finish(reply); });
+  calls.Call<api::CheckServerReply>(
+      node_id, "checkNode", check, deadline, Patience::kWhileHeard,
+      [call](const Result<api::CheckServerReply>& reply) { call.Finish(reply); });
   return {};
 }
 

@@ -7,6 +7,8 @@
 #include <rocksdb/listener.h>
 #include <rocksdb/table.h>
 
+#include <algorithm>
+
 #include "common/base/folder.h"
 #include "common/base/parallel.h"
 #include "common/db/disk_room.h"

@@ -1,6 +1,7 @@
 #include "common/process/machine.h"
 
 #include <malloc.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -12,7 +13,12 @@ namespace gorgeous {
 
 std::uint64_t MachineMemoryBytes() {
   const std::uint64_t installed_bytes = sysconf(_SC_PHYS_PAGES) * sysconf(_SC_PAGESIZE);
-  return std::min(installed_bytes, ReadCgroupLimits().memory_bytes);
+  std::uint64_t bytes = std::min(installed_bytes, ReadCgroupLimits().memory_bytes);
+  for (const int resource : {RLIMIT_AS, RLIMIT_DATA}) {
+    rlimit limit{};
+    if (getrlimit(resource, &limit) == 0) bytes = std::min<std::uint64_t>(bytes, limit.rlim_cur);
+  }
+  return bytes;
 }
 
 std::uint64_t ResidentBytes() {

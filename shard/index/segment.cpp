@@ -98,6 +98,11 @@ Status Segment::Verify(const std::function<Status(std::uint64_t)>& pace) const {
   if (stored.salt != header.salt) {
     return Error(Code::kCorruption, "{} has been replaced by another segment", file.path());
   }
+  std::vector<std::byte> padding(kPageBytes - sizeof(header));
+  RETURN_IF_ERROR(file.Read(sizeof(header), padding));
+  if (std::ranges::count(padding, std::byte{0}) != std::ssize(padding)) {
+    return Error(Code::kCorruption, "{}: header: its padding is not zero", file.path());
+  }
   if (data_->has_graph()) {
     RETURN_IF_ERROR(SectionReader::Open(file, header.resident).status());
     RETURN_IF_ERROR(SectionReader::Open(file, header.calibration).status());

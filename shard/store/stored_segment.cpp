@@ -170,11 +170,12 @@ Result<std::string> StoredSegment::ReadVector(std::uint32_t node) const {
   return vector;
 }
 
-Status StoredSegment::ScanVectors(const Segment::RowVisitor& visit) const {
+Status StoredSegment::ScanVectors(const Segment::RowVisitor& visit, std::uint32_t from_node) const {
   Status visited;
-  const Status scanned = index_->Scan([&](std::uint32_t first, auto ids, auto vectors) {
-    return visited = visit(first, ids, vectors);
-  });
+  const Status scanned =
+      index_->Scan([&](std::uint32_t first, auto ids,
+                       auto vectors) { return visited = visit(first, ids, vectors); },
+                   from_node);
   return visited.ok() ? NoteDamage(scanned) : visited;
 }
 

@@ -42,7 +42,7 @@ class StoredSegment {
   // `id` is the index's own, as in a hit. The point has no vector.
   Result<Point> Describe(std::int64_t id, bool with_payload) const;
   Result<std::string> ReadVector(std::uint32_t node) const;
-  Status ScanVectors(const Segment::RowVisitor& visit) const;
+  Status ScanVectors(const Segment::RowVisitor& visit, std::uint32_t from_node = 0) const;
   // Reads the whole file. It may fail only because a merge has removed that.
   Status Verify(const db::Pace& pace) const;
   // As RowTable's, with every node in range.

@@ -39,6 +39,7 @@ std::string AliasesText(const api::CollectionInfo& collection) {
 using Nodes = std::vector<api::NodeInfo>;
 
 std::string StateText(const api::ReplicaInfo& replica, const Nodes& nodes) {
+  if (replica.serving && replica.__isset.damage) return "serving, damaged: " + replica.damage;
   if (replica.serving) return replica.merging ? "serving, merging" : "serving";
   std::string state = replica.in_sync ? "not serving" : "out of sync";
   if (replica.__isset.replaces_node_id) {

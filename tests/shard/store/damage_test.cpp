@@ -17,8 +17,8 @@ using testing::HasSubstr;
 
 class StoreDamageTest : public testing::Test, public StoreFixture {
  protected:
-  // Leaves point 0 in RocksDB's tables, and points 1 and 2 in its newest log, as a crash would. Only
-  // the first `synced` of those two are known to have reached the disk.
+  // Leaves point 0 in RocksDB's tables, and points 1 and 2 in its newest log, as a crash would.
+  // Only the first `synced` of those two are known to have reached the disk.
   void WriteAndCrash(int synced) {
     const fs::path meta = folder_ / "meta";
     const fs::path crashed = folder_ / "crashed";
