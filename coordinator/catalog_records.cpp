@@ -16,6 +16,8 @@ namespace {
 // Of the values that records.cpp does not code. The cluster's also stands for the keys.
 constexpr std::uint8_t kVersion = 1;
 constexpr std::size_t kRouterPieceBytes = 512 << 10;
+// So that counting on cannot overflow.
+constexpr std::int64_t kLargestCount = std::int64_t{1} << 62;
 
 std::string RouterKey(std::int64_t id, std::uint32_t piece) {
   return KeyOf(kRouterKind, id) + db::RecordWriter().U32(piece).Take();
@@ -188,7 +190,8 @@ Status Catalog::ApplyPut(std::string_view key, std::string_view value) {
     ASSIGN_OR_RETURN(Collection collection, DecodeCollection(value));
     if (collection.router_id != 0) {
       collection.router = routers_[collection.router_id].router;
-      if (!collection.router || collection.router->shards() != collection.shards.size()) {
+      if (!collection.router || collection.router->shards() != collection.shards.size() ||
+          collection.router->dimension() != collection.space.dimension) {
         return {Code::kCorruption, "its centroids are missing, damaged, or of a later version"};
       }
     }
@@ -216,6 +219,9 @@ Status Catalog::ApplyPut(std::string_view key, std::string_view value) {
     cluster_id_ = in.I64();
     term_ = in.I64();
     last_job_id_ = in.I64();
+    if (std::max(term(), last_job_id_) > kLargestCount) {
+      return {Code::kCorruption, "its term or its last job's id is impossible"};
+    }
   } else if (kind == kNodeKind) {
     nodes_[key_in.I64()] = {in.Text(), in.U8() != 0};
   } else {

@@ -193,7 +193,7 @@ class OneReplicaTest(DamageCase):
         path = self.largest("node-0", "segments/*.seg")
         flip(path, 2 * 4096 + 100)
         self.assert_fails(self.exact_search()[0], f"{path.name}: page 2: checksum mismatch")
-        self.assertIn(path.name, self.space.text("describe", "points"))
+        wait_until(lambda: path.name in self.space.text("describe", "points"))
         self.write()
         self.assertEqual(self.space.json("count", "points"), len(self.points))
 

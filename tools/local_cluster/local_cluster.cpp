@@ -25,6 +25,8 @@ using State = ServerProcess::State;
 constexpr std::chrono::milliseconds kPollInterval{20};
 constexpr std::chrono::seconds kProbeTimeout{5};
 constexpr std::chrono::seconds kStartTimeout{120};
+// A node loads its shards before it joins, so those that stay unavailable are damaged or elsewhere.
+constexpr std::chrono::seconds kShardPatience{3};
 constexpr std::chrono::seconds kDrainTimeout{30};
 
 std::string NodeFolder(const std::string& folder, std::size_t node) {
@@ -224,7 +226,7 @@ Result<std::string> LocalCluster::TendNodes(const Settings& settings, const Star
   return lack.empty() ? WhyNotServing(options.client) : lack;
 }
 
-Result<std::string> LocalCluster::WhyNotServing(ClientOptions options) const {
+Result<std::string> LocalCluster::WhyNotServing(ClientOptions options) {
   options.call_timeout = kProbeTimeout;
   auto client = Client::Connect(servers_.front().address(), options);
   const auto status = client.ok() ? client->ClusterStatus() : client.status();
@@ -238,7 +240,9 @@ Result<std::string> LocalCluster::WhyNotServing(ClientOptions options) const {
         [&](const api::NodeInfo& node) { return node.live && node.address == address; });
     if (!joined) return server.name() + " has not joined";
   }
-  if (status->unavailable_shards == 0) return std::string();
+  unavailable_shards_ = status->unavailable_shards;
+  if (!joined_at_) joined_at_ = Clock::now();
+  if (unavailable_shards_ == 0 || Clock::now() - *joined_at_ > kShardPatience) return std::string();
   return fmt::format("shards are unavailable ({})", status->unavailable_shards);
 }
 

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <chrono>
 #include <functional>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -36,6 +38,8 @@ class LocalCluster {
   // Starts whichever servers are missing, and returns once the cluster serves. After
   // kDeadlineExceeded they go on running; after any other error, those it started are stopped.
   Status Start(const StartOptions& options);
+  // Those that Start has given up waiting for.
+  int unavailable_shards() const { return unavailable_shards_; }
 
   // Stops every server, killing those that do not drain in time. Returns how many were running.
   Result<int> Stop();
@@ -51,10 +55,12 @@ class LocalCluster {
   Status StartMissing(Settings settings, const StartOptions& options);
   // Both return what the cluster still lacks, or "".
   Result<std::string> TendNodes(const Settings& settings, const StartOptions& options);
-  Result<std::string> WhyNotServing(ClientOptions options) const;
+  Result<std::string> WhyNotServing(ClientOptions options);
 
   std::string folder_;
   std::vector<ServerProcess> servers_;
+  std::optional<std::chrono::steady_clock::time_point> joined_at_;
+  int unavailable_shards_ = 0;
 };
 
 }  // namespace gorgeous::local

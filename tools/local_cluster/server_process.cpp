@@ -13,6 +13,7 @@
 #include <span>
 
 #include "common/base/file.h"
+#include "common/base/folder.h"
 #include "tools/local_cluster/text_file.h"
 
 namespace gorgeous::local {
@@ -126,7 +127,7 @@ Status ServerProcess::Start(const std::vector<std::string>& arguments, bool outl
   if (child == 0) BecomeServer(std::move(words), nothing, log, outlive_caller);
   child_ = child;
   started_here_ = true;
-  return ReplaceText(folder_ + "/pid", fmt::format("{}\n", child));
+  return ReplaceFile(folder_ + "/pid", fmt::format("{}\n", child));
 }
 
 void ServerProcess::Signal(int signal_number) {

@@ -4,6 +4,7 @@
 #include <charconv>
 #include <limits>
 
+#include "common/base/folder.h"
 #include "tools/local_cluster/text_file.h"
 
 namespace gorgeous::local {
@@ -49,7 +50,7 @@ Status SaveSettings(const std::string& folder, const Settings& settings) {
   for (const Field& field : kFields) {
     if (const auto value = settings.*field.member) text += fmt::format("{}{}\n", field.key, *value);
   }
-  return ReplaceText(PathIn(folder), text);
+  return ReplaceFile(PathIn(folder), text);
 }
 
 }  // namespace gorgeous::local

@@ -3,15 +3,10 @@
 #include <string>
 #include <string_view>
 
-#include "common/base/status.h"
-
 namespace gorgeous::local {
 
 // As ReadSmallFile, but "" if the file cannot be read.
 std::string ReadTextOrEmpty(const std::string& path);
-
-// Readers see the old text or the new, never a part.
-Status ReplaceText(const std::string& path, std::string_view text);
 
 // What follows `key` on the first line that starts with it, without leading blanks, or "".
 std::string ValueAfter(std::string_view text, std::string_view key);

@@ -98,6 +98,7 @@ TEST_F(DatabaseDamageTest, EachFileIsNamedAndNoValueIsWrong) {
         name != "CURRENT" && name != "LEDGER") {
       continue;
     }
+    if (fs::is_empty(original)) continue;
     ++files;
     for (int round = 0; round < (asked != nullptr ? std::stoi(asked) : 16); ++round) {
       SCOPED_TRACE(fmt::format("{}, round {}", name, round));

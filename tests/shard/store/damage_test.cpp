@@ -108,9 +108,9 @@ TEST_F(StoreDamageTest, DamageBeforeTheLastWriteStopsServiceAndIsKeptAside) {
     EXPECT_TRUE(Fails(Upsert({{3, {3}}}), Code::kCorruption, "last writes may be lost"));
     const fs::path aside = fs::directory_iterator(folder_ / "damaged")->path();
     EXPECT_EQ(fs::file_size(aside / "meta" / log_.filename()), size);
-    Must(Import({}));
+    Must(Import({{4, {4}}}));
     Reopen();
-    EXPECT_EQ(Must(Read()), PointMap());
+    EXPECT_EQ(Must(Read()), (PointMap{{4, {4}}}));
     fs::remove_all(aside);
     log_.clear();
   }
