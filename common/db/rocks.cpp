@@ -21,6 +21,7 @@ namespace {
 constexpr std::size_t kMemtableBytes = 2 << 20;
 constexpr std::size_t kCacheBytes = 2 << 20;
 constexpr const char* kTableHashName = "XXH3-64";
+constexpr std::string_view kBadTable = "a table cannot be opened";
 
 // RocksDB keeps each table's in its manifest. Those of the blocks leave out the footer.
 class TableHash final : public rocksdb::FileChecksumGenerator {
@@ -100,6 +101,26 @@ Status ToStatus(const std::string& directory, const rocksdb::Status& status) {
                directory, status.ToString());
 }
 
+// Null if it cannot be opened even so. Past bad tables, it also reads past damage in the log.
+std::unique_ptr<Database::Rocks> OpenToRead(const std::string& directory, bool past_bad_tables) {
+  rocksdb::Options options = SmallOptions();
+  options.create_if_missing = false;
+  options.paranoid_checks = !past_bad_tables;
+  options.wal_recovery_mode = rocksdb::WALRecoveryMode::kPointInTimeRecovery;
+  rocksdb::DB* db = nullptr;
+  if (!rocksdb::DB::OpenForReadOnly(options, directory, &db).ok()) return nullptr;
+  auto rocks = std::make_unique<Database::Rocks>(directory);
+  rocks->db.reset(db);
+  return rocks;
+}
+
+// RocksDB blames its manifest for a table that it cannot open.
+Status BlameTable(const std::string& directory, const Status& refusal) {
+  const auto rocks = OpenToRead(directory, true);
+  const Status tables = rocks ? rocks->VerifyTables(nullptr) : Status();
+  return tables.code() == Code::kCorruption ? tables.In(kBadTable) : refusal;
+}
+
 }  // namespace
 
 Result<std::unique_ptr<Database>> Database::Open(const std::string& directory, RepairLog& repairs) {
@@ -122,6 +143,7 @@ Result<std::unique_ptr<Database>> Database::Open(const std::string& directory, R
       OpensWithoutUnwrittenTail(directory, *rocks->ledger, open)) {
     opened = {};
   }
+  if (opened.code() == Code::kCorruption) return BlameTable(directory, opened);
   RETURN_IF_ERROR(opened);
   rocks->db.reset(db);
   return std::make_unique<Database>(std::move(rocks));
@@ -129,16 +151,9 @@ Result<std::unique_ptr<Database>> Database::Open(const std::string& directory, R
 
 Database::Remains Database::OpenRemains(const std::string& directory, const Status& damage) {
   // The logs have passed the ledger, and reads that need the bad table will fail.
-  const bool only_tables = damage.message().starts_with("RocksDB in ") &&
-                           damage.message().find(".sst") != std::string::npos;
-  rocksdb::Options options = SmallOptions();
-  options.create_if_missing = false;
-  options.paranoid_checks = !only_tables;
-  if (!only_tables) options.wal_recovery_mode = rocksdb::WALRecoveryMode::kPointInTimeRecovery;
-  rocksdb::DB* db = nullptr;
-  if (!rocksdb::DB::OpenForReadOnly(options, directory, &db).ok()) return {};
-  auto rocks = std::make_unique<Rocks>(directory);
-  rocks->db.reset(db);
+  const bool only_tables = damage.message().starts_with(kBadTable);
+  std::unique_ptr<Rocks> rocks = OpenToRead(directory, only_tables);
+  if (!rocks) return {};
   return {std::make_shared<Database>(std::move(rocks)), only_tables};
 }
 

@@ -17,6 +17,7 @@ struct Database::Rocks {
   // Notes corruption as damage.
   Status Convert(const rocksdb::Status& status);
   Status Verify(const Pace& pace);
+  Status VerifyTables(const Pace& pace) const;
 
   // The first cause of each is kept.
   void NoteDamage(const Status& cause);
@@ -30,8 +31,6 @@ struct Database::Rocks {
   std::unique_ptr<rocksdb::DB> db;
 
  private:
-  Status VerifyTables(const Pace& pace) const;
-
   mutable std::mutex mutex_;
   Status damage_;
   Status stall_;

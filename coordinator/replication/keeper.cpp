@@ -100,12 +100,22 @@ void Keeper::Look() {
   const NodeStates nodes = calls_.nodes().States();
   ReplaceLost(nodes);
   for (const CollectionPtr& collection : catalog_.Collections()) {
-    if (collection->replicas > 1 || collection->router ||
-        std::ranges::any_of(collection->shards,
-                            [](const Shard& shard) { return shard.copies.size() > 1; })) {
-      Tend(collection, nodes);
-    }
+    if (NeedsTending(*collection, nodes)) Tend(collection, nodes);
   }
+}
+
+// A lone replica has no other to differ from, but one that was damaged may have lost writes.
+bool Keeper::NeedsTending(const Collection& collection, const NodeStates& nodes) const {
+  if (collection.replicas > 1 || collection.router) return true;
+  for (const std::uint32_t shard : collection.AllShards()) {
+    const std::vector<Copy>& copies = collection.shards[shard].copies;
+    if (copies.size() > 1) return true;
+    const internal::ReplicaReport* report = FindReport(nodes, copies[0].node_id, collection, shard);
+    if (report != nullptr && report->__isset.problem) return true;
+  }
+  const std::lock_guard lock(mutex_);
+  const auto levelling = tasks_.find({collection.id, 0, 0});
+  return levelling != tasks_.end() && !levelling->second.done;
 }
 
 void Keeper::Tend(const CollectionPtr& collection, const NodeStates& nodes) {

@@ -50,6 +50,7 @@ class Keeper {
 
   void Run();
   void Look();
+  bool NeedsTending(const Collection& collection, const NodeStates& nodes) const;
   void Tend(const CollectionPtr& collection, const NodeStates& nodes);
   void ReplaceLost(const NodeStates& nodes);
   // Runs `work` unless it runs already, has succeeded for this `occasion`, or has just failed.

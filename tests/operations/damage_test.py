@@ -221,6 +221,7 @@ class OneReplicaTest(DamageCase):
         self.kill("node-0")
         self.space.variables["ACCEPT_LOST_WRITES"] = "true"
         self.bring_up()
+        self.await_healing()
         self.points = points
         self.write()
         self.assert_answers_are_right()

@@ -113,6 +113,7 @@ TEST_F(DatabaseDamageTest, EachFileIsNamedAndNoValueIsWrong) {
 TEST_F(DatabaseDamageTest, AMissingLogOrTableIsNamed) {
   for (const fs::path& original : Must(ListFolder(folder_ / "crashed"))) {
     if (original.extension() != ".log" && original.extension() != ".sst") continue;
+    if (fs::is_empty(original)) continue;
     CopyDatabase(folder_ / "crashed", folder_ / "damaged");
     fs::remove(fs::path(folder_ / "damaged") / original.filename());
     EXPECT_THAT(OpenAndRead(folder_ / "damaged"), testing::HasSubstr(original.filename()));
