@@ -37,8 +37,12 @@ api::ReplicaInfo DescribeReplica(const Collection& collection, std::int32_t shar
     info.__set_problem(report->problem);
   } else if (!copy.in_sync) {
     info.__set_problem("it is catching up");
-  } else if (report == nullptr && collection.shards[shard].generation != 0) {
-    info.__set_problem("its node does not hold it");
+  } else if (report == nullptr && !collection.shards[shard].blank) {
+    const internal::NodeReport& node = *known->second.report;
+    // Without a build, its first write may only have come after the node's last report.
+    if (node.__isset.loss || collection.shards[shard].generation != 0) {
+      info.__set_problem("its node does not hold it" + (node.loss.empty() ? "" : ": " + node.loss));
+    }
   }
   info.serving = !info.__isset.problem;
   return info;
@@ -54,6 +58,7 @@ api::NodeInfo DescribeNode(const NodeState& node, const std::set<std::int64_t>& 
   info.read_method = node.report->read_method;
   info.direct_io = node.report->direct_io;
   info.warnings = node.report->warnings;
+  if (node.report->__isset.loss) info.warnings.push_back(node.report->loss);
   info.version = node.report->version;
   std::size_t unknown = 0;
   std::size_t damaged = 0;

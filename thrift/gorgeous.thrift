@@ -112,7 +112,7 @@ struct Points {
   3: optional list<string> payloads
 }
 
-/** A test of a point's payload. docs/filters.md gives the language and its limits. */
+/** A test of a point's payload. docs/filters.md gives the language. */
 struct Filter {
   /** Such as `year >= 2020 and lang in $languages`. */
   1: string expression

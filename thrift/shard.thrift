@@ -331,6 +331,8 @@ struct NodeReport {
   5: bool direct_io
   6: list<string> warnings
   7: string version
+  /** Why replicas that it once had may be missing. */
+  8: optional string loss
 }
 
 // ---- Builds. Each makes one generation from numbered piles of rows, which are not durable. ----

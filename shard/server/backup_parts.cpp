@@ -62,8 +62,7 @@ class PageBuilder {
 };
 
 Status AddSegmentPoints(const store::Part& part, std::uint32_t first_row, PageBuilder& page) {
-  const Segment& index = *part.segment->index();
-  const std::size_t vector_bytes = index.info().space.vector_bytes();
+  const std::size_t vector_bytes = part.segment->index()->info().space.vector_bytes();
   const auto take = [&](std::uint32_t first_node, std::span<const std::int64_t> ids,
                         std::span<const std::byte> vectors) -> Status {
     for (std::size_t i = first_row + page.rows() - first_node; i < ids.size(); ++i) {
@@ -78,7 +77,7 @@ Status AddSegmentPoints(const store::Part& part, std::uint32_t first_row, PageBu
     }
     return {};
   };
-  const Status scanned = index.Scan(take, first_row);
+  const Status scanned = part.segment->ScanVectors(take, first_row);
   return page.full() ? Status() : scanned;
 }
 

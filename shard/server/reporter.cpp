@@ -84,7 +84,7 @@ internal::NodeReport Reporter::Report() const {
   if (!fallback.empty()) report.warnings.push_back("reads use pread, not io_uring: " + fallback);
   const store::Store::Health health = store_.health();
   report.warnings.insert(report.warnings.end(), health.warnings.begin(), health.warnings.end());
-  if (!health.set_aside.empty()) report.warnings.push_back(health.set_aside);
+  if (!health.set_aside.empty()) report.__set_loss(health.set_aside);
   if (!stalled.ok()) report.warnings.push_back("a flush or merge has failed: " + stalled.message());
   if (!report.direct_io) {
     report.warnings.emplace_back("the file system refuses O_DIRECT: reads use the page cache");
