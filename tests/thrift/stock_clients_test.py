@@ -1,28 +1,17 @@
 """The IDL works with Thrift's own generators, and the coordinator with their clients."""
 
 import importlib
-import os
-import subprocess
 import sys
 import unittest
-from pathlib import Path
 from typing import Any
 
 from thrift.protocol.TBinaryProtocol import TBinaryProtocol
 from thrift.protocol.TCompactProtocol import TCompactProtocol
 
-from tests.thrift.stock_transport import open_transport
+from tests.thrift.stock_transport import generate, open_transport
 from tests.tools.harness import Workspace, nearest, pack, random_rows
 
-IDL = Path(__file__).parents[2] / "thrift" / "gorgeous.thrift"
 PROTOCOLS = (TBinaryProtocol, TCompactProtocol)
-
-
-def generate(language: str, folder: Path) -> str:
-    """Returns the compiler's warnings."""
-    folder.mkdir()
-    command = [os.environ["THRIFT_COMPILER"], "--gen", language, "-out", folder, IDL]
-    return subprocess.check_output(command, stderr=subprocess.STDOUT, text=True)
 
 
 class GeneratorsTest(unittest.TestCase):
