@@ -61,7 +61,7 @@ class LocalCatalogStore final : public CatalogStore {
     Status damage;
     for (Twin& twin : twins_) {
       Result<Records> stored = twin.Open(repairs_);
-      if (!stored.ok() && stored.status().code() != Code::kCorruption) return stored.status();
+      if (!stored.ok() && !db::IsDamage(stored.status())) return stored.status();
       if (!stored.ok()) twin.fault = damage = stored.status();
       if (stored.ok() && stored->writes > records_.writes) records_ = *std::move(stored);
     }

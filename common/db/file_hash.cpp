@@ -21,6 +21,13 @@ void RunningHash::Add(std::string_view bytes) {
 
 Extent RunningHash::extent() const { return {size_bytes_, XXH3_64bits_digest(state_.get())}; }
 
+bool IsDamage(const Status& error) {
+  // RocksDB's errors come as text, without their number.
+  return error.code() == Code::kCorruption ||
+         (error.code() == Code::kIoError &&
+          error.message().find(std::generic_category().message(EIO)) != std::string::npos);
+}
+
 Status VerifyFile(const std::string& path, const Extent& expected, const Pace& pace) {
   constexpr std::uint64_t kReadBytes = 256 << 10;
   ASSIGN_OR_RETURN(const File file, File::Open(path, O_RDONLY));

@@ -30,10 +30,9 @@ class RunningHash {
   std::uint64_t size_bytes_ = 0;
 };
 
-// Whether the error of a read speaks against the file.
-inline bool IsDamage(const Status& error) {
-  return error.code() == Code::kCorruption || error.code() == Code::kIoError;
-}
+// Whether the error of a read speaks against the file: a bad checksum or a bad sector, but not a
+// lack of memory, descriptors or rights.
+bool IsDamage(const Status& error);
 
 // Told the bytes that were read since its last call. It may wait, and its error ends the work.
 using Pace = std::function<Status(std::uint64_t)>;

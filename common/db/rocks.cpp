@@ -114,11 +114,20 @@ std::unique_ptr<Database::Rocks> OpenToRead(const std::string& directory, bool p
   return rocks;
 }
 
-// RocksDB blames its manifest for a table that it cannot open.
-Status BlameTable(const std::string& directory, const Status& refusal) {
+Status AsCorruption(const Status& error) {
+  return IsDamage(error) ? Status(Code::kCorruption, error.message()) : error;
+}
+
+// RocksDB calls any table that it cannot open a corruption of its manifest, whatever the reason.
+Status Diagnose(const std::string& directory, const Status& refusal) {
+  const auto says = [&](std::string_view words) {
+    return refusal.message().find(words, directory.size()) != std::string::npos;
+  };
+  if (!says(".sst") && !says("MANIFEST-")) return refusal;
   const auto rocks = OpenToRead(directory, true);
   const Status tables = rocks ? rocks->VerifyTables(nullptr) : Status();
-  return tables.code() == Code::kCorruption ? tables.In(kBadTable) : refusal;
+  if (IsDamage(tables)) return tables.In(kBadTable);
+  return says("IO error") ? Status(Code::kIoError, refusal.message()) : refusal;
 }
 
 }  // namespace
@@ -128,7 +137,7 @@ Result<std::unique_ptr<Database>> Database::Open(const std::string& directory, R
   const ReserveRelease release(directory);
   auto rocks = std::make_unique<Rocks>(directory);
   ASSIGN_OR_RETURN(rocks->ledger, Ledger::Open(directory, repairs));
-  RETURN_IF_ERROR(rocks->ledger->Verify(nullptr));
+  RETURN_IF_ERROR(AsCorruption(rocks->ledger->Verify(nullptr)));
   rocks->environment = NewLedgerEnvironment(*rocks->ledger);
   rocksdb::Options options = SmallOptions();
   options.env = rocks->environment.get();
@@ -143,7 +152,7 @@ Result<std::unique_ptr<Database>> Database::Open(const std::string& directory, R
       OpensWithoutUnwrittenTail(directory, *rocks->ledger, open)) {
     opened = {};
   }
-  if (opened.code() == Code::kCorruption) return BlameTable(directory, opened);
+  if (IsDamage(opened)) return AsCorruption(Diagnose(directory, opened));
   RETURN_IF_ERROR(opened);
   rocks->db.reset(db);
   return std::make_unique<Database>(std::move(rocks));
@@ -169,7 +178,8 @@ Database::Rocks::~Rocks() {
 
 Status Database::Rocks::Convert(const rocksdb::Status& status) {
   Status converted = ToStatus(directory, status);
-  if (converted.code() == Code::kCorruption) NoteDamage(converted);
+  if (status.IsPathNotFound()) converted = {Code::kCorruption, converted.message()};
+  if (IsDamage(converted)) NoteDamage(converted);
   return converted;
 }
 

@@ -2,6 +2,7 @@
 
 #include "common/base/byte_size.h"
 #include "common/base/duration.h"
+#include "common/base/strings.h"
 #include "common/process/machine.h"
 #include "common/server/server_flags.h"
 #include "common/server/server_main.h"
@@ -19,7 +20,7 @@ DEFINE_string(build_memory, "", "The most memory for a build, such as 2GiB; half
 DEFINE_string(buffer_size, "4MiB", "The size at which a shard's recent writes become a segment");
 DEFINE_string(scrub_interval, "24h", "How often all files are read and verified");
 DEFINE_string(scrub_rate, "16MiB", "What that reads in a second; 0 turns it off");
-DEFINE_bool(accept_lost_writes, false, "Serve replicas whose last writes a damaged log has lost");
+DEFINE_string(accept_lost_writes, "", "ID[,...] of collections to serve without their lost writes");
 DEFINE_bool(io_uring, true, "Read through io_uring where the system allows it");
 
 namespace gorgeous {
@@ -57,7 +58,6 @@ Result<std::function<Status()>> Prepare() {
                               .share_data_folder = FLAGS_share_data,
                               .advertise = FLAGS_advertise,
                               .threads = FLAGS_threads,
-                              .store = {.accept_lost_writes = FLAGS_accept_lost_writes},
                               .use_io_uring = FLAGS_io_uring};
   ASSIGN_OR_RETURN(options.front, FrontOptionsFromFlags(FLAGS_data, FLAGS_port, FLAGS_threads));
   const auto coordinators = rpc::ParseAddressList(FLAGS_coordinator, kDefaultCoordinatorPort);
@@ -65,6 +65,9 @@ Result<std::function<Status()>> Prepare() {
   options.coordinators = *coordinators;
   ASSIGN_OR_RETURN(options.build_memory_bytes, BuildMemoryBytes());
   ASSIGN_OR_RETURN(options.store.buffer_bytes, BufferBytes());
+  for (const std::string_view id : Split(FLAGS_accept_lost_writes, ',')) {
+    options.store.accept_lost_writes.emplace(id);
+  }
   ASSIGN_OR_RETURN(options.scrub, ScrubFromFlags());
   return {[options] {
     const auto server = node::Server::Start(options);

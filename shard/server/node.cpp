@@ -211,6 +211,7 @@ class ServingNode final : public Node {
       return Status(Code::kUnavailable, "a later order has overtaken this one");
     }
     last_settlement_ = {request.term, request.serial};
+    Status outcome;
     for (const internal::DropOrder& order : request.drops) {
       const store::ReplicaRange range = RangeOf(order);
       LogInfo("collection {}: dropping {}{}", FormatId(range.collection),
@@ -218,8 +219,9 @@ class ServingNode final : public Node {
               range.generation ? " of generation " + FormatId(*range.generation) : "");
       builds_->Cancel(range);
       copies_->Cancel(range);
-      RETURN_IF_ERROR(store_->Drop(range));
+      if (const Status dropped = store_->Drop(range); !dropped.ok()) outcome = dropped;
     }
+    RETURN_IF_ERROR(outcome);
     if (!request.drops.empty()) store_->storage().Sweep();
     ReleaseFreeMemory();
     internal::SettleReply reply;

@@ -32,7 +32,7 @@ class Host final : public Server {
     ASSIGN_OR_RETURN(node_, Node::Start(options_, folder_, {}));
     address_ = node_->address();
     options_.front.listen = address_;
-    options_.store.accept_lost_writes = false;  // The user's word was for losses until now.
+    options_.store.accept_lost_writes.clear();  // The user's word was for losses until now.
     watcher_ = std::jthread(&Host::Watch, this);
     return {};
   }

@@ -29,7 +29,7 @@ Contents Contents::Load(const Storage& storage, const ReplicaKey& key, const Wri
                     .flushed = manifest.flushed,
                     .last = manifest.flushed};
   Editor editor(contents);
-  Status loaded = CheckNotLost(storage.database(), key, storage.options().accept_lost_writes);
+  Status loaded = CheckNotLost(storage, key);
   if (loaded.ok()) loaded = LoadParts(storage, manifest, contents);
   if (loaded.ok()) {
     loaded = log.Replay(manifest.flushed.sequence, {}, [&](LogEntry entry) -> Result<bool> {

@@ -111,7 +111,9 @@ Status Replica::Install(Contents next, db::Changes changes) {
   const bool erases = !keeps && unneeded > erased_sequence_;
   if (erases) changes.push_back(log_.EraseThrough(unneeded));
   next.Store(key_, changes);
-  RETURN_IF_ERROR(storage_.database().Write(changes, db::Sync::kYes));
+  db::Database& database = storage_.database();
+  RETURN_IF_ERROR(destroyed_ ? database.WriteFromReserve(changes)
+                             : database.Write(changes, db::Sync::kYes));
   if (erases) {
     erased_sequence_ = unneeded;
     logged_bytes_ = 0;
@@ -172,6 +174,7 @@ Status Replica::InstallImage(Image& image, Position expected) {
   RETURN_IF_ERROR(Install(std::move(next), std::move(changes)));
   const std::lock_guard lock(mutex_);
   flush_error_ = records_damage_ = {};
+  gave_up_records_ = false;
   return {};
 }
 

@@ -74,6 +74,9 @@ class Replica {
   Status records_damage() const;
   // Ignores an error that is no sign of damage.
   void NoteRecordsDamage(const Status& error) const;
+  // Lets a salvage leave out its damaged records, since another replica has them.
+  void GiveUpRecords() { gave_up_records_ = true; }
+  bool may_lose_records() const { return gave_up_records_ || destroyed_; }
 
   // Returns its position once the entries are synced and visible. If they do not follow on from
   // where it was, nothing changes. They apply whole, and whether or not there is room.
@@ -104,7 +107,6 @@ class Replica {
 
   // Ends its flush and merges, and removes all that it holds.
   Status Destroy();
-  bool destroyed() const { return destroyed_; }
 
  private:
   using Clock = std::chrono::steady_clock;
@@ -160,6 +162,7 @@ class Replica {
   std::atomic<int> merges_ = 0;
   std::atomic<int> adoptions_ = 0;  // Builds give up for them.
   std::atomic<bool> destroyed_ = false;
+  std::atomic<bool> gave_up_records_ = false;
 };
 
 }  // namespace gorgeous::store

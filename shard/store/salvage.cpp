@@ -9,6 +9,7 @@
 #include "common/db/record.h"
 #include "common/db/replacement.h"
 #include "common/process/log.h"
+#include "common/process/random_id.h"
 #include "shard/store/identity.h"
 #include "shard/store/row_table.h"
 #include "shard/store/write_log.h"
@@ -68,14 +69,15 @@ class Salvage {
         lossless_(old_.database && old_.is_current) {}
 
   // Without `replicas`, of those that the old database can still list.
-  Status Prepare(std::optional<std::vector<ReplicaKey>> replicas) {
+  Status Prepare(std::optional<std::vector<ReplicaKey>> replicas,
+                 const std::set<ReplicaKey>& needed_whole) {
     if (!replicas && old_.database)
       lossless_ &= ListReplicas(*old_.database, replicas.emplace()).ok();
     return db::PrepareReplacement(MetaOf(directory_), [&](db::BulkWriter& out) -> Status {
       ASSIGN_OR_RETURN(const Identity identity, FindIdentity());
       RETURN_IF_ERROR(out.Add(Put(identity)));
       for (const ReplicaKey& key : replicas.value_or(std::vector<ReplicaKey>())) {
-        RETURN_IF_ERROR(CopyReplica(key, out));
+        RETURN_IF_ERROR(CopyReplica(key, needed_whole.contains(key), out));
       }
       return {};
     });
@@ -103,10 +105,13 @@ class Salvage {
     return own->has_value() ? own->value_or(Identity()) : copy;
   }
 
-  Status CopyReplica(const ReplicaKey& key, db::BulkWriter& out) {
+  Status CopyReplica(const ReplicaKey& key, bool needed_whole, db::BulkWriter& out) {
+    const auto give_up = [&](const Status& error) {
+      lossless_ = false;
+      return db::IsDamage(error) && !needed_whole ? Status() : error;
+    };
     const Result<std::optional<Manifest>> stored = ReadManifest(*old_.database, key);
-    lossless_ &= stored.ok();
-    if (!stored.ok()) return db::IsDamage(stored.status()) ? Status() : stored.status();
+    if (!stored.ok()) return give_up(stored.status());
     const std::optional<Manifest>& manifest = *stored;
     if (!manifest) return {};
     std::set<std::string> paths;
@@ -126,7 +131,7 @@ class Salvage {
           return written = out.Add(db::Change::Put(std::string(name), std::string(value)));
         });
     if (read.ok() || !written.ok()) return written;
-    lossless_ = false;
+    RETURN_IF_ERROR(give_up(read));
     return out.Add(PutLoss(key, Loss::kRecords, read));
   }
 
@@ -166,7 +171,8 @@ Result<std::shared_ptr<db::Database>> OpenMeta(const std::string& directory, Han
   const std::string meta = MetaOf(directory);
   if (handover.database) {
     Salvage salvage(directory, handover.database->damage(), {handover.database, true});
-    if (const Status copied = salvage.Prepare(std::move(handover.replicas)); !copied.ok()) {
+    if (const Status copied = salvage.Prepare(std::move(handover.replicas), handover.needed_whole);
+        !copied.ok()) {
       LogError("{} stays damaged for now: {}", meta, copied.message());
       return handover.database;
     }
@@ -176,11 +182,11 @@ Result<std::shared_ptr<db::Database>> OpenMeta(const std::string& directory, Han
   RETURN_IF_ERROR(db::SettleReplacement(meta));
   Result<std::unique_ptr<db::Database>> opened = db::Database::Open(meta, repairs);
   const Status damage = opened.ok() ? CheckUsable(**opened) : opened.status();
-  if (damage.code() == Code::kCorruption) {
+  if (db::IsDamage(damage)) {
     Salvage salvage(directory, damage,
                     opened.ok() ? db::Database::Remains{*std::move(opened), true}
                                 : db::Database::OpenRemains(meta, damage));
-    RETURN_IF_ERROR(salvage.Prepare({}).In(damage.message() + "; and it cannot be salvaged"));
+    RETURN_IF_ERROR(salvage.Prepare({}, {}).In(damage.message() + "; and it cannot be salvaged"));
     RETURN_IF_ERROR(salvage.Commit(repairs));
     opened = db::Database::Open(meta, repairs);
   }
@@ -194,7 +200,8 @@ Status CheckReadable(const db::Database& database, const ReplicaKey& key) {
   return VisitRecords(database, key, *manifest, [](auto, auto) { return Status(); });
 }
 
-Status CheckNotLost(db::Database& database, const ReplicaKey& key, bool accept_lost_writes) {
+Status CheckNotLost(const Storage& storage, const ReplicaKey& key) {
+  db::Database& database = storage.database();
   ASSIGN_OR_RETURN(const std::optional<std::string> value, database.Get(LossKey(key)));
   if (!value) return {};
   db::RecordReader in(*value);
@@ -203,11 +210,14 @@ Status CheckNotLost(db::Database& database, const ReplicaKey& key, bool accept_l
   const std::string cause = in.Text();
   RETURN_IF_ERROR(in.Finish());
   if (loss != Loss::kLastWrites) return Error(Code::kCorruption, "records are lost: {}", cause);
-  if (accept_lost_writes) return database.Write({EraseLoss(key)}, db::Sync::kYes);
+  const std::string collection = FormatId(key.collection);
+  if (storage.options().accept_lost_writes.contains(collection)) {
+    return database.Write({EraseLoss(key)}, db::Sync::kYes);
+  }
   return Error(Code::kCorruption,
-               "its last writes may be lost: {}; if no other replica has them, start its node once "
-               "with --accept-lost-writes",
-               cause);
+               "its last writes may be lost: {}; if no other replica has them, not even on a node "
+               "that is down, start its node once with --accept-lost-writes={}",
+               cause, collection);
 }
 
 db::Change EraseLoss(const ReplicaKey& key) { return db::Change::Erase(LossKey(key)); }

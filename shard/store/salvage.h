@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -15,6 +16,7 @@ namespace gorgeous::store {
 struct Handover {
   std::shared_ptr<db::Database> database;
   std::vector<ReplicaKey> replicas;
+  std::set<ReplicaKey> needed_whole;  // Rather than harm one of these, it stays as it is.
 };
 
 // Opens meta/ in a node's data folder. Salvages it first if it is handed over, or cannot be used.
@@ -24,9 +26,8 @@ Result<std::shared_ptr<db::Database>> OpenMeta(const std::string& directory, Han
 // Whether a salvage could copy all of a replica.
 Status CheckReadable(const db::Database& database, const ReplicaKey& key);
 
-// Why a salvage has left the replica out of service, if it has. With `accept_lost_writes`, one that
-// only lacks its last writes is put back in service.
-Status CheckNotLost(db::Database& database, const ReplicaKey& key, bool accept_lost_writes);
+// Why a salvage has left the replica out of service, unless the options accept its loss.
+Status CheckNotLost(const Storage& storage, const ReplicaKey& key);
 db::Change EraseLoss(const ReplicaKey& key);
 
 // The cause of the last salvage that has set files aside, while they are there. Otherwise empty.

@@ -20,8 +20,9 @@ struct StoreOptions {
   std::uint64_t buffer_bytes = 4 << 20;
   // With no write for this long, a replica merges more eagerly.
   std::chrono::milliseconds idle_after{5000};
-  // Puts replicas back in service whose last writes were lost with RocksDB's log.
-  bool accept_lost_writes = false;
+  // The collections, as FormatId writes them, whose replicas serve though RocksDB's log has lost
+  // their last writes.
+  std::set<std::string> accept_lost_writes;
   std::shared_ptr<RepairLog> repairs = std::make_shared<RepairLog>();
 };
 
@@ -62,10 +63,6 @@ class Storage {
   std::int64_t changes() const { return changes_; }
   void CountChange() const { ++changes_; }
 
-  // Asks for the damaged database to be replaced, even if some replicas lose records by that.
-  void WantSalvage() { salvage_is_wanted_ = true; }
-  bool salvage_is_wanted() const { return salvage_is_wanted_; }
-
   // Ends a wait for work, of each thread whose `seen` is older than this call.
   void AnnounceWork();
   void AwaitWork(std::uint64_t& seen, std::chrono::milliseconds timeout);
@@ -82,7 +79,6 @@ class Storage {
   const std::shared_ptr<db::Database> database_;
   const std::string directory_;
   mutable std::atomic<std::int64_t> changes_ = 0;
-  std::atomic<bool> salvage_is_wanted_ = false;
   std::mutex mutex_;
   std::vector<Retired> retired_;
   std::set<std::string> to_reclaim_;

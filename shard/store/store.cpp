@@ -173,13 +173,18 @@ Status Store::Drop(const ReplicaRange& range) {
     dropped_.push_back(range);
     if (dropped_.size() > kDropsRemembered) dropped_.pop_front();
   }
+  Status outcome;
   for (const std::shared_ptr<Replica>& replica : Replicas()) {
     if (!range.Covers(replica->key())) continue;
-    RETURN_IF_ERROR(replica->Destroy());
+    // The others' files may be the room that it lacks.
+    if (const Status destroyed = replica->Destroy(); !destroyed.ok()) {
+      outcome = destroyed;
+      continue;
+    }
     const std::lock_guard lock(mutex_);
     replicas_.erase(replica->key());
   }
-  return {};
+  return outcome;
 }
 
 }  // namespace gorgeous::store

@@ -93,7 +93,7 @@ class Store {
   Status WriteIdentity(std::int64_t cluster_id);
   void MendIdentityFile() const;
 
-  bool SalvageWouldLoseNothing();
+  bool SalvageWouldHarm();
   // Returns whether every manifest could be read.
   Result<bool> LoadReplicas();
   Status RemoveStrays();

@@ -52,9 +52,9 @@ Store::Need Store::Examine() {
     const std::lock_guard lock(mutex_);
     if (std::exchange(health_, now) != now) storage_.CountChange();
   }
-  if (!damage.ok() && (storage_.salvage_is_wanted() || SalvageWouldLoseNothing()) &&
-      database.CheckRoom(database.ApproximateBytes("")).ok()) {
-    return Need::kSalvage;
+  if (!damage.ok() && !SalvageWouldHarm()) {
+    // Until then it stays open, since it may not open again without its log or its manifest.
+    return database.CheckRoom(database.ApproximateBytes("")).ok() ? Need::kSalvage : Need::kNothing;
   }
   const bool reopens = !stall.ok() && stall.code() != Code::kCorruption &&
                        database.CheckRoom(kReopeningRoomBytes).ok();
@@ -62,9 +62,9 @@ Store::Need Store::Examine() {
 }
 
 // Also has each replica that it would harm note that, so that another can take its place.
-bool Store::SalvageWouldLoseNothing() {
+bool Store::SalvageWouldHarm() {
   std::vector<std::shared_ptr<Replica>> replicas = Replicas();
-  std::erase_if(replicas, [](const auto& replica) { return replica->destroyed(); });
+  std::erase_if(replicas, [](const auto& replica) { return replica->may_lose_records(); });
   const auto is_whole = [](const auto& replica) { return replica->records_damage().ok(); };
   if (std::chrono::steady_clock::now() >= reassess_at_) {
     for (const std::shared_ptr<Replica>& replica : replicas) {
@@ -72,13 +72,14 @@ bool Store::SalvageWouldLoseNothing() {
     }
     reassess_at_ = std::chrono::steady_clock::now() + kReassessmentInterval;
   }
-  return std::ranges::all_of(replicas, is_whole);
+  return !std::ranges::all_of(replicas, is_whole);
 }
 
 Handover Store::HandOver() const {
   Handover handover{storage_.shared_database()};
   for (const std::shared_ptr<Replica>& replica : Replicas()) {
     handover.replicas.push_back(replica->key());
+    if (!replica->may_lose_records()) handover.needed_whole.insert(replica->key());
   }
   return handover;
 }

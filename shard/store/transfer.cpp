@@ -198,10 +198,8 @@ Result<Piece> ReadPiece(const View& view, Stream stream, std::size_t segment,
 
 Status CopySnapshot(Storage& storage, Replica& replica, Position expected, const Outline& outline,
                     const FetchPiece& fetch) {
-  const db::Database& database = storage.database();
-  const bool mends = !replica.view()->problem.ok() || !replica.damage().ok();
-  if (!database.damage().ok() && (mends || !database.stall().ok())) {
-    storage.WantSalvage();
+  if (!replica.records_damage().ok() && !storage.database().damage().ok()) {
+    replica.GiveUpRecords();
     return {Code::kUnavailable, "the node must first replace its damaged database"};
   }
   std::vector<std::int64_t> made;

@@ -3,6 +3,7 @@
 import json
 import os
 import random
+import re
 import signal
 import unittest
 
@@ -215,11 +216,12 @@ class OneReplicaTest(DamageCase):
         self.kill("node-0")
         os.truncate(log, size)
         self.bring_up()
-        self.assert_fails(["count", "points"], f"{log.name} is cut short.*--accept-lost-writes")
+        refusal = self.space.run("count", "points").stderr
+        (collection,) = re.findall(rf"{log.name} is cut short.*--accept-lost-writes=(\w+)", refusal)
         self.assertIn("node-0/damaged, until you remove that", self.space.text("status"))
 
         self.kill("node-0")
-        self.space.variables["ACCEPT_LOST_WRITES"] = "true"
+        self.space.variables["ACCEPT_LOST_WRITES"] = collection
         self.bring_up()
         self.await_healing()
         self.points = points

@@ -81,6 +81,7 @@ class FullDiskTest(CommandTest):
         self.assertEqual(self.nearest(self.rows[5]), 5)
         self.assertEqual(self.nearest([3000] * 8), 2000)
         self.assertEqual(self.space.json("count", "points"), 1001)
+        self.assertEqual(self.space.json("backup", "points", self.space.path / "copy")["points"], 1001)
 
         self.filler.unlink()
         self.space.text(*self.upsert(range(3000, 3100)))
@@ -108,6 +109,7 @@ class FullDiskTest(CommandTest):
             self.assertEqual(self.nearest([3000] * 8), 2000)
         self.space.text("drop", "points", "--yes")
         self.assertEqual(self.space.lines("list"), [])
+        wait_until(lambda: self.space.json("status")["nodes"][0]["disk_bytes"] == 0)
 
     def test_a_rebuild_and_a_merge_wait_for_room_while_writes_go_on(self):
         import_rows(self.space, "large", 400, dimension=4096)

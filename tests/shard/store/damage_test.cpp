@@ -121,7 +121,10 @@ TEST_F(StoreDamageTest, ASyncedWriteThatIsCutOffIsMissedUntilThatIsAccepted) {
   fs::resize_file(log_, first_end_);
   Reopen();
   EXPECT_TRUE(Fails(Read(), Code::kCorruption, log_.filename().string() + " is cut short"));
-  options_.accept_lost_writes = true;
+  options_.accept_lost_writes = {FormatId(kKey.collection + 1)};
+  Reopen();
+  EXPECT_FALSE(Read().ok());
+  options_.accept_lost_writes = {FormatId(kKey.collection)};
   ExpectPointsAndNewWrites({{0, {0}}, {1, {1}}});
 }
 
@@ -129,7 +132,7 @@ TEST_F(StoreDamageTest, ABadTableIsKeptUntilItsReplicaCanBeCopiedAndThenCostsNoO
   constexpr store::ReplicaKey kOther{.collection = 8};
   Points points = Consecutive(0, 400);
   for (auto& [id, value] : points) value.payload = fmt::format(R"({{"n":"{0}{0}"}})", RandomId());
-  Must(Must(store_->FindOrAdd(kOther, schema_))->Append({Entry({{5, {5}}})}, {}));
+  Must(Must(store_->FindOrAdd(kOther, schema_))->Append({Entry({{6, {6}}})}, {}));
   Must(Import(points));
   Reopen();
   fs::path table;
@@ -141,6 +144,15 @@ TEST_F(StoreDamageTest, ABadTableIsKeptUntilItsReplicaCanBeCopiedAndThenCostsNoO
   EXPECT_EQ(store_->Examine(), store::Store::Need::kNothing);
   EXPECT_TRUE(Fails(replica_->damage(), Code::kCorruption, table.filename().string()));
   EXPECT_TRUE(Must(replica_->view()->Get(Key(0), true)).has_value());
+
+  // The copy of another replica is no reason to give this one up.
+  Must(store::CopySnapshot(store_->storage(), *store_->Find(kOther),
+                           {1, store_->Find(kOther)->position().stamp}, {.position = {1, 1}},
+                           [](store::Stream, std::size_t, const std::string&) {
+                             return store::Piece{.bytes = std::string(1, '\0')};
+                           }));
+  Must(store_->Find(kOther)->Append({{{1, 1}, 2, Entry({{5, {5}}}).points}}, {}));
+  EXPECT_EQ(store_->Examine(), store::Store::Need::kNothing);
 
   EXPECT_TRUE(Fails(store::CopySnapshot(store_->storage(), *replica_, {}, {}, nullptr),
                     Code::kUnavailable, "must first replace"));
