@@ -141,6 +141,10 @@ Status Up(const local::Settings& settings) {
   ASSIGN_OR_RETURN(LocalCluster cluster, LocalCluster::OpenOrCreate(FLAGS_data));
   Status started = StartShowingProgress(cluster, settings);
   if (started.ok()) PrintServing(cluster);
+  if (started.ok() && cluster.unavailable_shards() > 0) {
+    PrintNote(fmt::format("warning: {} cannot be searched: `gorgeous check` says why",
+                          output::Counted(cluster.unavailable_shards(), "shard")));
+  }
   if (FLAGS_detach) return started;
 
   // A cluster that is slow to load, or that has lost a shard, is still of use.
