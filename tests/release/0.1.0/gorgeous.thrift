@@ -1,0 +1,877 @@
+/**
+ * The Gorgeous API, served by the coordinator (port 9470 by default).
+ *
+ * Use the framed transport, with the binary or the compact protocol. A frame, either way, holds at
+ * most 16,384,000 bytes, Thrift's default limit: a request or a reply that would be larger fails
+ * with LIMIT_EXCEEDED, so split large batches. Replies come in the order of their requests.
+ *
+ * If the server has keys, call `authenticate` first on each connection. If it has a certificate,
+ * connect with TLS. It closes a connection that is idle for 15 minutes, by default.
+ *
+ * Every method takes one request struct and returns one reply struct. No field is required, and
+ * later versions only add fields, enum values and methods.
+ */
+
+namespace cpp gorgeous.api
+namespace go gorgeous
+namespace java gorgeous.api
+namespace py gorgeous_api
+
+enum ErrorCode {
+  /** A fault in Gorgeous itself. */
+  INTERNAL = 1,
+  /** The request is wrong, and will be wrong again. */
+  INVALID_ARGUMENT = 2,
+  /** No such collection, shard or job. */
+  NOT_FOUND = 3,
+  ALREADY_EXISTS = 4,
+  /** A size is past its limit; the message states the limit. */
+  LIMIT_EXCEEDED = 5,
+  /** The request does not fit the present state, such as a second job on a busy collection. */
+  FAILED_PRECONDITION = 6,
+  /** A server that the request needs cannot be reached, or is stopping. */
+  UNAVAILABLE = 7,
+  DEADLINE_EXCEEDED = 8,
+  /** A queue is full. Wait, then try again. */
+  OVERLOADED = 9,
+  CANCELLED = 10,
+  /** Stored data is damaged; the message names the place. */
+  CORRUPTION = 11,
+  DISK_FULL = 12,
+  IO_ERROR = 13,
+  /** The server needs a key and the connection has shown none, or the key is wrong. */
+  UNAUTHENTICATED = 14,
+  /** The connection's key does not allow this method. */
+  PERMISSION_DENIED = 15,
+  /** This coordinator is not the active one, and has done nothing. Send the request to another. */
+  STANDBY = 16,
+}
+
+/** The one exception of every method. */
+exception GorgeousError {
+  1: ErrorCode code
+  /** Names the cause and, where there is one, the mend. */
+  2: string message
+  /** Whether the same request may succeed later. */
+  3: bool retryable
+}
+
+// ---- Vectors and ids ----
+
+enum ElementType {
+  FLOAT32 = 1,
+  FLOAT16 = 2,
+  UINT8 = 3,
+  INT8 = 4,
+}
+
+/** Under every metric a smaller distance is nearer. */
+enum Metric {
+  /** Squared Euclidean distance. */
+  L2 = 1,
+  /** The inner product, negated. */
+  IP = 2,
+  /** 1 - cos. Zero vectors are refused. */
+  COSINE = 3,
+}
+
+/** A batch of vectors. Values must be finite and at most 1e15 in magnitude. */
+struct Vectors {
+  /** Little-endian elements, row after row, with no header. */
+  1: binary data
+  /** Elements a row. Must equal the collection's. */
+  2: i32 dimension
+  /**
+   * The type of the elements in `data`: FLOAT32 if unset. It need not be the collection's, but
+   * values stored in an integer collection must be whole and in range.
+   */
+  3: optional ElementType element_type
+}
+
+enum IdType {
+  INT64 = 1,
+  /** Any UTF-8 text of at most 1,024 bytes. Ids order by their bytes. */
+  STRING = 2,
+}
+
+/** A point's id. Set the one field that fits the collection's id type. */
+struct PointId {
+  1: optional i64 number
+  2: optional string text
+}
+
+/**
+ * Points, field by field. A payload is a JSON object of at most 65,536 bytes, nested at most 32
+ * deep, or "" for none. It comes back as it was written, less the white space between tokens.
+ */
+struct Points {
+  1: list<PointId> ids
+  /** One for each id. Replies use the collection's element type. */
+  2: optional Vectors vectors
+  /** One for each id. */
+  3: optional list<string> payloads
+}
+
+/** A test of a point's payload. docs/filters.md gives the language. */
+struct Filter {
+  /** Such as `year >= 2020 and lang in $languages`. */
+  1: string expression
+  /** A JSON object with the value of each `$name`. Pass users' text here. */
+  2: optional string parameters
+}
+
+// ---- Collections ----
+
+enum Partitioning {
+  /** A point's shard follows from its id, and every search asks every shard. */
+  HASH = 1,
+  /**
+   * Near points share a shard, and a search asks only the shards that can hold its hits. Each
+   * import and reshard learns the centroids that decide this. Until one has had enough distinct
+   * points to learn from, points are placed as by HASH.
+   */
+  SIMILARITY = 2,
+}
+
+/**
+ * The memory for all that grows with a collection's data, over one replica of each shard. Set one
+ * field. With neither it is 20% of the data, or 64 bytes a vector if that is more.
+ */
+struct MemoryBudget {
+  /** A share of the vectors' size: 0.2 is 20%. May be above 1. */
+  1: optional double share
+  2: optional i64 size_bytes
+}
+
+/** What a collection is. Only the dimension must be given; replies have every field set. */
+struct CollectionConfig {
+  /** From 1 to 16,384. */
+  1: i32 dimension
+  /** FLOAT32 by default. */
+  2: optional ElementType element_type
+  /** L2 by default. */
+  3: optional Metric metric
+  /** INT64 by default. */
+  4: optional IdType id_type
+  /** From 1 to 1,024. By default, one for each live node. */
+  5: optional i32 shards
+  /** Copies of each shard, on as many nodes: from 1, the default, to 8. */
+  6: optional i32 replicas
+  /** SIMILARITY by default. */
+  7: optional Partitioning partitioning
+  8: optional MemoryBudget memory
+}
+
+/** How one replica spends its part of the memory budget. */
+struct MemoryPlan {
+  1: i64 budget_bytes
+  /** Codes, ids, navigation index, both caches and filter columns. Never above the budget. */
+  2: i64 used_bytes
+  /** "pq", "rotated", or "none" where the rows are few enough to scan. */
+  3: string quantizer
+  4: i32 code_bytes_per_vector
+  5: i32 graph_degree
+  6: i64 code_bytes
+  7: i64 id_bytes
+  8: i64 navigation_points
+  9: i64 navigation_bytes
+  /** Points whose adjacency list is in memory. */
+  10: i64 graph_cache_points
+  11: i64 graph_cache_bytes
+  /** Points whose exact vector is in memory. */
+  12: i64 vector_cache_points
+  13: i64 vector_cache_bytes
+  /** The quantizer's tables, which do not grow with the data and are outside the budget. */
+  14: i64 table_bytes
+}
+
+/** One copy of a shard. */
+struct ReplicaInfo {
+  1: string node_id
+  /** HOST:PORT. */
+  2: string node_address
+  /** Whether it answers searches now. If not, `problem` says why. */
+  3: bool serving
+  4: optional string problem
+  5: i64 disk_bytes
+  6: optional MemoryPlan memory
+  7: i32 segments
+  /** Points that are durable and searchable, but not yet in a segment. */
+  8: i64 buffered_points
+  /** Rows of segments that were deleted or replaced, and wait for a merge. */
+  9: i64 dead_rows
+  /** Whether a flush or a merge is under way or due. */
+  10: bool merging
+  /** Whether it has every acknowledged write. One that has not is caught up once its node is live. */
+  11: bool in_sync
+  /** Set while it is being made to take the place of the replica on this node. */
+  12: optional string replaces_node_id
+  /** Names a damaged file of a replica that still serves. Calls that need the damaged part fail. */
+  13: optional string damage
+}
+
+struct ShardInfo {
+  /** Counted from 0. */
+  1: i32 shard
+  2: i64 points
+  3: list<ReplicaInfo> replicas
+}
+
+struct CollectionInfo {
+  1: string name
+  2: CollectionConfig config
+  /** As the nodes last reported, a moment ago. countPoints is exact. */
+  3: i64 points
+  /** Filled by describeCollection only. */
+  4: list<ShardInfo> shards
+  /** Sorted. */
+  5: list<string> aliases
+  /** Those that place points by similarity. 0 while points are placed by their ids. */
+  6: i32 centroids
+  /** The largest shard's points over the mean. 1 is even. */
+  7: double imbalance
+}
+
+struct CreateCollectionRequest {
+  /** 1 to 128 ASCII letters, digits, '_', '-' and '.', starting with a letter or a digit. */
+  1: string name
+  2: CollectionConfig config
+}
+
+struct CreateCollectionReply {
+  1: CollectionInfo collection
+}
+
+struct DescribeCollectionRequest {
+  1: string name
+}
+
+struct DescribeCollectionReply {
+  1: CollectionInfo collection
+}
+
+struct ListCollectionsRequest {}
+
+struct ListCollectionsReply {
+  /** Sorted by name. */
+  1: list<CollectionInfo> collections
+}
+
+struct DropCollectionRequest {
+  1: string name
+}
+
+struct DropCollectionReply {}
+
+struct SetAliasRequest {
+  /** Spelled as a collection's name is, and not the name of one. */
+  1: string name
+  /** A collection, not another alias. */
+  2: string collection
+}
+
+struct SetAliasReply {
+  /** The collection that the alias stood for until now. */
+  1: optional string previous
+}
+
+struct DropAliasRequest {
+  1: string name
+}
+
+struct DropAliasReply {}
+
+struct CheckShardRequest {
+  1: string collection
+  2: i32 shard
+  /** From 1 to 86,400,000. 3,600,000 by default. */
+  3: optional i32 timeout_ms
+}
+
+struct CheckShardReply {
+  /** For people to read. Empty if every replica is sound and in sync, and all hold the same points. */
+  1: list<string> problems
+  2: i64 points
+  3: i64 verified_bytes
+}
+
+struct CheckServerRequest {
+  /** As in MoveReplicaRequest. Unset for the coordinator. */
+  1: optional string node
+  /** As in CheckShardRequest. */
+  2: optional i32 timeout_ms
+}
+
+struct CheckServerReply {
+  /** For people to read. Each names a file that is damaged now. */
+  1: list<string> problems
+  2: i64 verified_bytes
+  /** For people to read: the last 16 damaged files that the server has replaced since it started. */
+  3: list<string> repairs
+}
+
+// ---- Points ----
+//
+// A write that is acknowledged is synced, and visible to every later call. A request with a bad
+// point is refused whole. After any other error each shard's part may or may not have applied, and
+// the request is safe to repeat. A request names at most 16,384 points, whose ids, payloads and
+// vectors, in the collection's element type, take at most 16,384,000 bytes.
+//
+// Each `timeout_ms` is from 1 to 3,600,000. By default it is 30,000, or 600,000 with a filter.
+
+struct UpsertPointsRequest {
+  1: string collection
+  /** Each replaces the point with its id, payload included. Of two with one id, the last wins. */
+  2: Points points
+  3: optional i32 timeout_ms
+}
+
+struct UpsertPointsReply {}
+
+struct SetPayloadsRequest {
+  1: string collection
+  /** Ids that name no point are skipped. */
+  2: list<PointId> ids
+  /** One for each id. It replaces the point's whole payload; "" removes it. */
+  3: list<string> payloads
+  4: optional i32 timeout_ms
+}
+
+struct SetPayloadsReply {
+  /** The distinct ids that named a point. */
+  1: i64 updated
+}
+
+/** Set one of `ids` and `filter`. */
+struct DeletePointsRequest {
+  1: string collection
+  /** Ids that name no point are skipped. */
+  2: optional list<PointId> ids
+  /** Its matches go in several steps, which other calls may see one by one. */
+  3: optional Filter filter
+  4: optional i32 timeout_ms
+}
+
+struct DeletePointsReply {
+  1: i64 deleted
+}
+
+struct GetPointsRequest {
+  1: string collection
+  2: list<PointId> ids
+  /** True by default. */
+  3: optional bool with_vectors
+  4: optional i32 timeout_ms
+}
+
+struct GetPointsReply {
+  /** Those that exist, in the order asked, with their payloads. */
+  1: Points points
+}
+
+struct CountPointsRequest {
+  1: string collection
+  2: optional Filter filter
+  3: optional i32 timeout_ms
+}
+
+struct CountPointsReply {
+  1: i64 points
+}
+
+/** Pages are no snapshot: a point that exists and matches throughout appears exactly once. */
+struct ScrollPointsRequest {
+  1: string collection
+  /** The last page's `next_after`. Unset for the first page. */
+  2: optional PointId after
+  /** From 1 to 16,384; 1,000 by default. A page may hold fewer, or none, and not be the last. */
+  3: optional i32 limit
+  4: optional Filter filter
+  /** True by default. */
+  5: optional bool with_vectors
+  6: optional i32 timeout_ms
+}
+
+struct ScrollPointsReply {
+  /** By rising id, with their payloads. */
+  1: Points points
+  /** Unset on the last page. */
+  2: optional PointId next_after
+}
+
+// ---- Search ----
+
+/** Set at most one of `target_recall`, `queue_size` and `exact`. */
+struct SearchRequest {
+  1: string collection
+  /** From 1 to 4,096 queries. Leave its data empty with `like`. */
+  2: Vectors queries
+  /** Hits a query, from 1 to 10,000. 10 by default. */
+  3: optional i32 k
+  /** The share of the true k nearest to find on average: above 0, at most 1. 0.95 by default. */
+  4: optional double target_recall
+  /** Candidates that each shard keeps as it walks, from 1 to 100,000. Raised to k if below it. */
+  5: optional i32 queue_size
+  /** Compare with every vector. */
+  6: optional bool exact
+  /**
+   * Read only the candidates whose place in the top k is in doubt. The target recall holds, and so
+   * a query that needs several shards gets exact distances all the same.
+   */
+  7: optional bool estimate_distances
+  /** Answer from the shards that can be reached, instead of failing. */
+  8: optional bool allow_partial
+  /** From 1 to 3,600,000. By default 10,000, or 600,000 for an exact search. */
+  9: optional i32 timeout_ms
+  /** Only points that pass it are hits. */
+  10: optional Filter filter
+  11: optional bool with_payloads
+  /** The one query is this point's vector. The point itself is no hit. */
+  12: optional PointId like
+  /** Farther points are no hits. */
+  13: optional double max_distance
+  /** Skip this many of the nearest. With k, and 1 more with `like`, it is at most 10,000. */
+  14: optional i32 offset
+}
+
+struct Hit {
+  1: PointId id
+  /** From the stored vector, unless the result is marked `estimated`. */
+  2: double distance
+  /** Set if payloads were asked for and the point has one. */
+  3: optional string payload
+}
+
+struct QueryResult {
+  /** Nearest first; ties order by id. Fewer than k only if fewer points qualify. */
+  1: list<Hit> hits
+  /** 4 KiB pages read from disk for this query, on all shards. */
+  2: i64 pages_read
+  /** The shards that answered this query, rising. */
+  3: list<i32> shards_searched
+  /** Whether a shard that this query needed did not answer. */
+  4: bool is_partial
+  /** Whether distances are estimates. */
+  5: bool estimated
+}
+
+struct ShardFailure {
+  1: i32 shard
+  2: ErrorCode code
+  3: string message
+}
+
+struct SearchReply {
+  /** One a query, in order. */
+  1: list<QueryResult> results
+  /** Why results are partial. Empty unless `allow_partial` was set. */
+  2: list<ShardFailure> failures
+}
+
+// ---- Jobs ----
+
+enum JobKind {
+  IMPORT = 1,
+  REBUILD = 2,
+  MOVE = 3,
+  DRAIN = 4,
+  REBALANCE = 5,
+  RESHARD = 6,
+  BACKUP = 7,
+}
+
+enum JobState {
+  RUNNING = 1,
+  SUCCEEDED = 2,
+  FAILED = 3,
+  CANCELLED = 4,
+}
+
+/**
+ * Long work. A collection runs one job at a time, and the cluster one drain or rebalance. A job that
+ * fails or is cancelled changes nothing, but for the moves that a drain or rebalance has finished.
+ * The crash of a server that it needs fails an import, a rebuild or a backup; the others go on.
+ */
+struct Job {
+  1: i64 id
+  2: JobKind kind
+  /** Empty for a drain and a rebalance. */
+  3: string collection
+  4: JobState state
+  /** What it is doing now, for people to read. */
+  5: string step
+  /** From 0 to 1. */
+  6: double progress
+  /** Rows received by an import, or the points that another job covers. 0 for a rebalance. */
+  7: i64 rows
+  /** Milliseconds since 1970, UTC. */
+  8: i64 started_at_ms
+  9: optional i64 ended_at_ms
+  /** Why it failed. */
+  10: optional ErrorCode error_code
+  11: optional string error_message
+}
+
+struct BeginImportRequest {
+  1: string collection
+  /**
+   * Creates the collection if it is new. It is dropped again if the import does not succeed. If it
+   * exists, the fields that are set must agree with it.
+   */
+  2: optional CollectionConfig create_config
+  /** If known, lets too small a memory budget be refused at once. */
+  3: optional i64 expected_rows
+  /** With `create_config`: fail with ALREADY_EXISTS if a collection or an alias has the name. */
+  4: optional bool only_if_new
+}
+
+struct BeginImportReply {
+  1: Job job
+  /** The collection's settings. */
+  2: CollectionConfig config
+}
+
+struct ImportBatchRequest {
+  1: i64 job_id
+  /**
+   * The number of rows in this import's earlier batches. Send batches in order, one at a time.
+   * Repeating the last batch, after a lost reply, is harmless.
+   */
+  2: i64 first_row
+  3: Vectors vectors
+  /**
+   * One a vector. An id that is written again replaces the earlier point. Without ids, rows are
+   * numbered from 0, or on from the highest id in the collection. String ids must be given.
+   * A batch has at most 262,144 ids or payloads.
+   */
+  4: optional list<PointId> ids
+  /** One a vector, as in Points. */
+  5: optional list<string> payloads
+}
+
+struct ImportBatchReply {
+  /** Rows received so far. */
+  1: i64 rows
+}
+
+struct FinishImportRequest {
+  1: i64 job_id
+}
+
+struct FinishImportReply {
+  1: Job job
+}
+
+struct RebuildRequest {
+  1: string collection
+  /** Every shard if unset. */
+  2: optional i32 shard
+  /** The collection's budget from now on. Cannot be combined with `shard`. */
+  3: optional MemoryBudget memory
+}
+
+struct RebuildReply {
+  1: Job job
+}
+
+/** What is unset stays as it is. With nothing set, the points are only placed anew. */
+struct ReshardRequest {
+  1: string collection
+  2: optional i32 shards
+  3: optional i32 replicas
+  4: optional Partitioning partitioning
+}
+
+struct ReshardReply {
+  1: Job job
+}
+
+/** A node is named by its id, the start of its id if no other shares that, or its HOST:PORT. */
+struct MoveReplicaRequest {
+  1: string collection
+  2: i32 shard
+  /** May be left out if the shard has one replica. */
+  3: optional string from_node
+  4: string to_node
+}
+
+struct MoveReplicaReply {
+  1: Job job
+}
+
+struct DrainNodeRequest {
+  /** As in MoveReplicaRequest. */
+  1: string node
+}
+
+struct DrainNodeReply {
+  1: Job job
+}
+
+struct UndrainNodeRequest {
+  1: string node
+}
+
+struct UndrainNodeReply {}
+
+struct RebalanceRequest {}
+
+struct RebalanceReply {
+  1: Job job
+}
+
+struct GetJobRequest {
+  1: i64 job_id
+  /** Wait this long, at most 60,000, for the job to end before replying. */
+  2: optional i32 wait_ms
+}
+
+struct GetJobReply {
+  1: Job job
+}
+
+struct ListJobsRequest {
+  /** Every collection's if unset. */
+  1: optional string collection
+}
+
+struct ListJobsReply {
+  /** Running jobs and the last 100 that ended, oldest first. */
+  1: list<Job> jobs
+}
+
+struct CancelJobRequest {
+  1: i64 job_id
+}
+
+struct CancelJobReply {
+  1: Job job
+}
+
+// ---- Backups ----
+//
+// A backup is a collection's points at one moment, divided into parts. A part is a fixed list of
+// rows, each a point, which is live until it is deleted or replaced. A later backup lists many of
+// the same parts, so a client that has kept their points need only ask which are still live.
+
+struct BackupPart {
+  /** In all backups of a collection, parts with one id have the same rows in the same order. */
+  1: i64 id
+  2: i64 rows
+  /** Its live rows: at least one. Each of the collection's points is live in exactly one part. */
+  3: i64 points
+}
+
+struct BeginBackupRequest {
+  1: string collection
+  /** The ids of at most 65,536 parts that the client has. Where there is a choice, they are used. */
+  2: optional list<i64> known_parts
+}
+
+struct BeginBackupReply {
+  1: Job job
+  /** Stays the same for the collection's life, and differs from that of any other of its name. */
+  2: i64 collection_id
+  3: CollectionConfig config
+  /** The backup's moment, in milliseconds since 1970, UTC. */
+  4: i64 taken_at_ms
+  /** At most 65,536. */
+  5: list<BackupPart> parts
+}
+
+struct ReadBackupRequest {
+  1: i64 job_id
+  2: i64 part_id
+  /** Counted from 0, and below the part's `rows`. */
+  3: i64 first_row
+  /** The most rows to cover: from 1 to 65,536, the default. */
+  4: optional i32 limit
+  /** True by default. Without points, a reply covers `limit` rows, or all that are left. */
+  5: optional bool with_points
+}
+
+struct ReadBackupReply {
+  /** How many it covers, from `first_row` on: at least one. */
+  1: i32 rows
+  /** A bit for each of them, set if it is live: the first row's is the first byte's lowest. */
+  2: binary live
+  /** The live ones in order, with vectors and payloads: at most 16,384, of about 4 MiB in all. */
+  3: optional Points points
+}
+
+struct FinishBackupRequest {
+  1: i64 job_id
+}
+
+struct FinishBackupReply {
+  1: Job job
+}
+
+// ---- The cluster ----
+
+struct NodeInfo {
+  1: string node_id
+  /** HOST:PORT. */
+  2: string address
+  3: bool live
+  /** Shard replicas placed on it. */
+  4: i32 replicas
+  /** "io_uring" or "pread". */
+  5: string read_method
+  /** Whether reads bypass the page cache (O_DIRECT). */
+  6: bool direct_io
+  /** What an operator should know, such as why io_uring is not in use. */
+  7: list<string> warnings
+  /** Index memory in use. */
+  8: i64 memory_bytes
+  9: i64 disk_bytes
+  10: string version
+  /** Whether it is being drained, or has been. It is given no replicas. */
+  11: bool drained
+}
+
+struct CoordinatorInfo {
+  /** HOST:PORT. */
+  1: string address
+  2: bool active
+}
+
+struct ClusterStatusRequest {}
+
+struct ClusterStatusReply {
+  1: string cluster_id
+  /** The coordinator's version. */
+  2: string version
+  3: list<NodeInfo> nodes
+  4: i32 collections
+  5: i32 running_jobs
+  /** Shards that no live node serves. */
+  6: i32 unavailable_shards
+  /** Shards that are served, but by fewer replicas than their collection asks for. */
+  7: i32 degraded_shards
+  /** Where the catalog is kept: "rocksdb" or "etcd". */
+  8: string catalog
+  /** With etcd, those that run. */
+  9: list<CoordinatorInfo> coordinators
+  /** What an operator should know of the coordinator, such as a damaged file. */
+  10: list<string> warnings
+}
+
+struct AuthenticateRequest {
+  1: string key
+}
+
+struct AuthenticateReply {}
+
+service Gorgeous {
+  /**
+   * Gives this connection the key's rights. An admin key allows every method; a read-only key
+   * allows search, getPoints, scrollPoints, countPoints, describeCollection, listCollections,
+   * getJob, listJobs and clusterStatus. A wrong key takes all rights away. A server without keys
+   * accepts any.
+   */
+  AuthenticateReply authenticate(1: AuthenticateRequest request) throws (1: GorgeousError error)
+
+  CreateCollectionReply createCollection(1: CreateCollectionRequest request)
+      throws (1: GorgeousError error)
+
+  DescribeCollectionReply describeCollection(1: DescribeCollectionRequest request)
+      throws (1: GorgeousError error)
+
+  ListCollectionsReply listCollections(1: ListCollectionsRequest request)
+      throws (1: GorgeousError error)
+
+  /** Removes a collection and its data, and cancels its job. Refused while it has an alias. */
+  DropCollectionReply dropCollection(1: DropCollectionRequest request)
+      throws (1: GorgeousError error)
+
+  /**
+   * Makes an alias, or switches it, atomically. An alias stands for its collection in every method
+   * but createCollection, dropCollection and this one.
+   */
+  SetAliasReply setAlias(1: SetAliasRequest request) throws (1: GorgeousError error)
+
+  DropAliasReply dropAlias(1: DropAliasRequest request) throws (1: GorgeousError error)
+
+  /** Reads all that a shard's replicas store, verifies its checksums, and compares them. */
+  CheckShardReply checkShard(1: CheckShardRequest request) throws (1: GorgeousError error)
+
+  /** Verifies the files of a server that belong to no one shard: its database, or the catalog. */
+  CheckServerReply checkServer(1: CheckServerRequest request) throws (1: GorgeousError error)
+
+  /** Slows down while indexing is behind, and then fails as OVERLOADED. */
+  UpsertPointsReply upsertPoints(1: UpsertPointsRequest request) throws (1: GorgeousError error)
+
+  SetPayloadsReply setPayloads(1: SetPayloadsRequest request) throws (1: GorgeousError error)
+
+  DeletePointsReply deletePoints(1: DeletePointsRequest request) throws (1: GorgeousError error)
+
+  GetPointsReply getPoints(1: GetPointsRequest request) throws (1: GorgeousError error)
+
+  ScrollPointsReply scrollPoints(1: ScrollPointsRequest request) throws (1: GorgeousError error)
+
+  CountPointsReply countPoints(1: CountPointsRequest request) throws (1: GorgeousError error)
+
+  /** Finds each query's nearest points. Fails if a shard is missing, unless `allow_partial`. */
+  SearchReply search(1: SearchRequest request) throws (1: GorgeousError error)
+
+  /**
+   * Starts an import job: send rows with importBatch, call finishImport, then wait with getJob.
+   * Its rows become durable and searchable together, when the job succeeds. A refused batch fails
+   * the job, and so do 10 minutes without one. A point that is upserted, given a payload or
+   * deleted after this call returns stays as that write left it, whatever the import has for its
+   * id. So do not upsert new ids above the highest while an import numbers its rows.
+   */
+  BeginImportReply beginImport(1: BeginImportRequest request) throws (1: GorgeousError error)
+
+  ImportBatchReply importBatch(1: ImportBatchRequest request) throws (1: GorgeousError error)
+
+  /** Starts indexing the rows that were sent, and returns at once. */
+  FinishImportReply finishImport(1: FinishImportRequest request) throws (1: GorgeousError error)
+
+  /** Starts a job that builds the index anew. The old one serves until the new one is ready. */
+  RebuildReply rebuild(1: RebuildRequest request) throws (1: GorgeousError error)
+
+  /** Starts a job that deals all points to new shards. The old ones serve until those are ready. */
+  ReshardReply reshard(1: ReshardRequest request) throws (1: GorgeousError error)
+
+  /** Starts a job that copies a replica to another node, and then removes it from the first. */
+  MoveReplicaReply moveReplica(1: MoveReplicaRequest request) throws (1: GorgeousError error)
+
+  /**
+   * Starts a job that moves every replica off a node, which need not be live. Refused if one has
+   * no other node to go to, or no live copy to be made from.
+   */
+  DrainNodeReply drainNode(1: DrainNodeRequest request) throws (1: GorgeousError error)
+
+  /** Lets a drained node be given replicas again. */
+  UndrainNodeReply undrainNode(1: UndrainNodeRequest request) throws (1: GorgeousError error)
+
+  /** Starts a job that moves replicas until each collection's are spread evenly over live nodes. */
+  RebalanceReply rebalance(1: RebalanceRequest request) throws (1: GorgeousError error)
+
+  /**
+   * Starts a backup job, which holds the collection as it is at one moment during this call while
+   * writes go on. Read its parts with readBackup, then call finishBackup; an import loads them again.
+   * The job fails after 10 minutes without a call, or 5 s after the last call's connection closes.
+   */
+  BeginBackupReply beginBackup(1: BeginBackupRequest request) throws (1: GorgeousError error)
+
+  /**
+   * Call it one at a time, in any order; it is safe to repeat. Rows that no replica can supply
+   * intact fail the job.
+   */
+  ReadBackupReply readBackup(1: ReadBackupRequest request) throws (1: GorgeousError error)
+
+  /** Returns once the job has succeeded. Safe to repeat. */
+  FinishBackupReply finishBackup(1: FinishBackupRequest request) throws (1: GorgeousError error)
+
+  GetJobReply getJob(1: GetJobRequest request) throws (1: GorgeousError error)
+
+  ListJobsReply listJobs(1: ListJobsRequest request) throws (1: GorgeousError error)
+
+  /** Cancels a job and undoes its work. A job that has ended is returned as it is. */
+  CancelJobReply cancelJob(1: CancelJobRequest request) throws (1: GorgeousError error)
+
+  ClusterStatusReply clusterStatus(1: ClusterStatusRequest request) throws (1: GorgeousError error)
+}
