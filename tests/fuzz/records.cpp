@@ -4,15 +4,19 @@
 
 #include <array>
 #include <cstring>
+#include <fstream>
 #include <map>
 
+#include "common/db/ledger.h"
 #include "common/db/record.h"
+#include "common/db/sealed.h"
 #include "common/results/merged_results.h"
 #include "coordinator/catalog.h"
 #include "coordinator/catalog_keys.h"
 #include "coordinator/election/etcd_json.h"
 #include "coordinator/router/router.h"
 #include "coordinator/router/router_model.h"
+#include "shard/store/identity.h"
 #include "shard/store/row_table.h"
 #include "shard/store/write_log.h"
 #include "tests/fuzz/target.h"
@@ -24,7 +28,18 @@ namespace {
 
 using coordinator::Router;
 
-enum Format : std::uint8_t { kRouter, kCatalog, kManifest, kLog, kRows, kResults, kEtcd, kFormats };
+enum Format : std::uint8_t {
+  kRouter,
+  kCatalog,
+  kManifest,
+  kLog,
+  kRows,
+  kResults,
+  kEtcd,
+  kIdentity,
+  kLedger,
+  kFormats
+};
 
 constexpr Space kRecordSpace{2};
 
@@ -128,7 +143,8 @@ bool RunManifest(std::string_view input) {
 db::Database& ScratchDatabase() {
   struct Scratch {
     test::TempDir folder;
-    std::unique_ptr<db::Database> database = ValueOf(db::Database::Open(folder.path()));
+    RepairLog repairs;
+    std::unique_ptr<db::Database> database = ValueOf(db::Database::Open(folder.path(), repairs));
   };
   constexpr int kUses = 2000;
   thread_local std::unique_ptr<Scratch> scratch;  // It goes before RocksDB's own statics do.
@@ -206,9 +222,32 @@ bool RunEtcd(std::string_view input) {
   return etcd::ParseReply(200, input).ok();
 }
 
+// Returns the folder that it is in.
+const std::string& PutSealedFile(const std::string& name, std::string_view record) {
+  static const test::TempDir folder;
+  std::ofstream(folder / name, std::ios::binary) << db::Sealed(std::string(record));
+  return folder.path();
+}
+
+bool RunIdentity(std::string_view input) {
+  const Result<store::Identity> identity =
+      store::ReadIdentityFile(PutSealedFile("identity", input));
+  Require(!identity.ok() || Put(*identity).value == input, "an identity encodes as it was read");
+  return Accepted(identity.status());
+}
+
+bool RunLedger(std::string_view input) {
+  RepairLog repairs;
+  const std::string& folder = PutSealedFile("LEDGER", input);
+  if (!Accepted(db::Ledger::Open(folder, repairs).status())) return false;
+  RequireOk(db::ReadSealedFile(folder + "/LEDGER").status());  // It has been written again.
+  return true;
+}
+
 bool RunRecords(std::string_view input) {
   constexpr std::array<bool (*)(std::string_view), kFormats> kRuns = {
-      RunRouter, RunCatalog, RunManifest, RunLog, RunRows, RunResults, RunEtcd};
+      RunRouter,  RunCatalog, RunManifest, RunLog,   RunRows,
+      RunResults, RunEtcd,    RunIdentity, RunLedger};
   const unsigned format = TakeByte(input) % kFormats;
   return kRuns[format](input);
 }
@@ -275,6 +314,8 @@ std::vector<std::string> RecordSeeds() {
   for (const db::Change& change : logged) add(kLog, change.value);
   add(kRows, PutPairs({db::Change::Put("rkey", zero + "{}"),
                        db::Change::Put("l" + zero, std::string(sizeof(RowSet::Chunk), 'U'))}));
+  add(kIdentity, Put(store::Identity{1, 2, 3}).value);
+  add(kLedger, db::RecordWriter().U8(1).U32(1).Text("000004.log").U64(5).U64(6).Take());
   add(kResults, results.Pack());
   add(kEtcd, R"({"header": {"revision": "7"}, "more": true, "kvs": [{"key": "YQ==",
                  "value": "YWJj", "create_revision": "2", "mod_revision": "3", "lease": "4"}]})");
