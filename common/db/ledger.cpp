@@ -38,7 +38,7 @@ Result<std::unique_ptr<Ledger>> Ledger::Open(const std::string& directory, Repai
   auto ledger = std::make_unique<Ledger>(directory, std::move(file), repairs);
   RETURN_IF_ERROR(ledger->Load());
   // So that no entry of an earlier run can come back for a new file of the same name.
-  RETURN_IF_ERROR(ledger->Store());
+  RETURN_IF_ERROR(ledger->Rewrite());
   RETURN_IF_ERROR(ledger->file_.Sync());
   return ledger;
 }
@@ -49,9 +49,7 @@ Status Ledger::Load() {
   const Result<std::string> record = ReadSealedFile(file_.path());
   if (!record.ok()) {
     repairs_.Add(record.status(), "it was written again");
-    return ftruncate(file_.descriptor(), 0) == 0
-               ? Status()
-               : SystemError(errno, "cannot write " + file_.path());
+    return {};
   }
   RecordReader in(*record);
   RETURN_IF_ERROR(in.Version(kLedgerVersion).In(file_.path()));
@@ -75,6 +73,12 @@ std::string Ledger::Encode() const {
 Status Ledger::Store() const {
   const std::string bytes = Encode();
   return file_.Write(0, std::as_bytes(std::span(bytes)));
+}
+
+Status Ledger::Rewrite() const {
+  RETURN_IF_ERROR(Store());
+  if (ftruncate(file_.descriptor(), static_cast<off_t>(Encode().size())) == 0) return {};
+  return SystemError(errno, "cannot write " + file_.path());
 }
 
 void Ledger::Record(const std::string& file_name, const Extent& synced) {
@@ -115,7 +119,7 @@ Status Ledger::Verify(const Pace& pace) {
   std::unique_lock lock(mutex_);
   const Extents listed = extents_;
   if (const Status own = ReadSealedFile(file_.path()).status(); !own.ok()) {
-    RETURN_IF_ERROR(Store());
+    RETURN_IF_ERROR(Rewrite());
     repairs_.Add(own, "it was written again");
   }
   lock.unlock();

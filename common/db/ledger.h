@@ -45,6 +45,7 @@ class Ledger {
   // These need `mutex_`.
   std::string Encode() const;
   Status Store() const;
+  Status Rewrite() const;  // Also cuts off what follows the record.
 
   const std::string directory_;
   const File file_;

@@ -1,7 +1,10 @@
+#include <fstream>
 #include <limits>
 
 #include "common/db/database.h"
+#include "common/db/ledger.h"
 #include "common/db/record.h"
+#include "common/db/sealed.h"
 #include "common/process/repair_log.h"
 #include "tests/support/status_matchers.h"
 #include "tests/support/temp_dir.h"
@@ -18,6 +21,19 @@ std::string Dump(const db::Database& database, std::string_view prefix) {
     return Status();
   }));
   return all;
+}
+
+TEST(LedgerTest, OneThatIsTooLongIsMendedOnce) {
+  const TempDir folder;
+  const std::string path = folder / "LEDGER";
+  std::ofstream(path) << db::Sealed('\1' + std::string(600, '\0'));
+  RepairLog repairs;
+  const auto ledger = Must(db::Ledger::Open(folder.path(), repairs));
+  EXPECT_TRUE(IsOk(db::ReadSealedFile(path)));
+
+  std::ofstream(path, std::ios::app) << "more";
+  for (int i = 0; i < 2; ++i) Must(ledger->Verify([](std::uint64_t) { return Status(); }));
+  EXPECT_EQ(repairs.Latest().size(), 1);
 }
 
 TEST(DatabaseTest, KeepsChangesAcrossOpensAndStaysInsideAPrefix) {
