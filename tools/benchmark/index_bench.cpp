@@ -19,7 +19,7 @@
 #include "shard/index/build.h"
 #include "shard/index/search_engine.h"
 #include "tools/load/recall.h"
-#include "tools/readers/vector_reader.h"
+#include "tools/readers/input.h"
 
 DEFINE_string(segment, "", "The segment file. It is built from --base if it does not exist");
 DEFINE_string(base, "", "Vectors to index");
@@ -169,7 +169,8 @@ Result<Workload> LoadWorkload() {
     queries += batch.rows;
   }
   if (queries == 0) return Error(Code::kInvalidArgument, "{} holds no queries", FLAGS_queries);
-  ASSIGN_OR_RETURN(workload.truth, readers::ReadTruth(FLAGS_truth, queries, FLAGS_k));
+  ASSIGN_OR_RETURN(auto truth, readers::Input::Open(FLAGS_truth, readers::Content::kNeighbours));
+  ASSIGN_OR_RETURN(workload.truth, std::move(truth).Truth(queries, FLAGS_k));
   return workload;
 }
 

@@ -61,6 +61,9 @@ class Disk:
                 how = "cut" if total else source.choice(["cut", "torn", "zeroed", "spared"])
                 spoil_tail(path, synced, size, how, source)
                 damage[f"unsynced tails {how}"] += 1
+            if path.name == "LEDGER" and (total or source.random() < 0.5):
+                os.truncate(path, 0)  # It is written in place and not synced, so it may know less.
+                damage["ledgers emptied"] += 1
         self._write_journal(
             {inode: path.stat().st_size for inode, path in self._files().items()},
             {folder: list_folder(folder) for folder in self._folders()},

@@ -243,6 +243,18 @@ class ReadTest(PointsCase):
         with self.assertRaises(gorgeous.NotFoundError):
             live.count()
 
+    def test_a_snapshot_ignores_later_writes_and_ends_its_job(self):
+        before = list(self.points.scroll())
+        snapshot = self.points.snapshot()
+        first = next(snapshot)
+        self.points.delete([point.id for point in before[:50]])
+        self.assertEqual(sorted([first, *snapshot], key=lambda point: point.id), before)
+        abandoned = self.points.snapshot()
+        next(abandoned)
+        abandoned.close()
+        states = [(job.kind, job.state) for job in self.client.list_jobs()[-2:]]
+        self.assertEqual(states, [("backup", "succeeded"), ("backup", "cancelled")])
+
     def test_check_servers_asks_the_coordinator_and_each_node(self):
         nodes = [node.node_id for node in self.client.status().nodes]
         self.assertEqual(

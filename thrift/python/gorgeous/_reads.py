@@ -1,13 +1,15 @@
 """Reads points by id or page by page."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import Any
 
 from ._arguments import Array, from_vectors, seconds_allowed
 from ._batches import MAX_POINTS, halving
 from ._channel import Channel
 from ._ids import from_point_id, to_point_ids
+from ._jobs import cancelled_on_failure
 from ._json import from_payload
+from ._wire import api
 from .errors import InvalidArgumentError, LimitExceededError
 from .models import Id, Point
 
@@ -54,3 +56,15 @@ def pages(channel: Channel, request: Any) -> Iterator[Any]:
         if reply.next_after is None:
             return
         request.after = reply.next_after
+
+
+def snapshot(channel: Channel, collection: str) -> Generator[Point, None, None]:
+    begun = channel.call("beginBackup", api.BeginBackupRequest(collection))
+    with cancelled_on_failure(channel, begun.job.id):
+        for part in begun.parts:
+            request = api.ReadBackupRequest(begun.job.id, part.id, first_row=0)
+            while request.first_row < part.rows:
+                page = channel.call("readBackup", request)
+                yield from to_points(page.points)
+                request.first_row += page.rows
+        channel.call("finishBackup", api.FinishBackupRequest(begun.job.id))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, TextIO, TypedDict, overload
 
 from . import _check, _export, _import, _jobs, _reads, _search, _writes
@@ -220,6 +220,13 @@ class Collection:
         )
         pages = _reads.pages(self._channel, request)
         return (point for page in pages for point in _reads.to_points(page))
+
+    def snapshot(self) -> Generator[Point, None, None]:
+        """All points as of one moment, that of the first `next`, in no order. Writes go on.
+
+        It is a backup job until the iterator ends or is closed, and needs an admin key.
+        """
+        return _reads.snapshot(self._channel, self.name)
 
     def export(
         self,
