@@ -45,8 +45,7 @@ class PointCall : public std::enable_shared_from_this<PointCall> {
         nodes_, now, method, request_for(*now), deadline_, Patience::kUntilDeadline,
         [self = shared_from_this(), now, method, request_for,
          then](Result<std::vector<Reply>> replies) {
-          const bool again = replies.status().code() == Code::kUnavailable &&
-                             HasMoved(self->nodes_.catalog(), *now);
+          const bool again = ShouldReadAgain(self->nodes_.catalog(), *now, replies.status());
           self->FailUnlessOk(again ? self->Ask<Reply>(method, request_for, then)
                                    : then(std::move(replies)));
         });

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <map>
+#include <memory_resource>
 #include <mutex>
 #include <span>
 
@@ -14,7 +15,7 @@ namespace gorgeous::coordinator {
 class ReplicaChooser {
  public:
   // Searches of one query in one shard, by node.
-  using Loads = std::map<std::int64_t, std::size_t>;
+  using Loads = std::pmr::map<std::int64_t, std::size_t>;
 
   ReplicaChooser(const Nodes& nodes, Metrics& metrics);
 

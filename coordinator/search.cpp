@@ -21,75 +21,84 @@ Searcher::Searcher(rpc::EventLoops& loops, NodeCalls& calls, Lanes& lanes, std::
       latencies_(metrics.AddLatencies("gorgeous_search_seconds",
                                       "Time of successful searches, by Thrift or HTTP.")) {}
 
-void Searcher::Search(api::SearchRequest request, rpc::Protocol protocol, Done done) {
+void Searcher::Ticket::Answer(const Result<api::SearchReply>& reply) const {
+  if (reply.ok()) {
+    std::int64_t pages = 0;
+    std::size_t shards = 0;
+    for (const api::QueryResult& result : reply->results) {
+      pages += result.pages_read;
+      shards += result.shards_searched.size();
+    }
+    searcher_->shards_.Add(shards);
+    searcher_->queries_.Add(reply->results.size());
+    searcher_->pages_.Add(pages);
+    searcher_->latencies_.AddSince(start_);
+  }
+  done_(reply);
+}
+
+// A search whose query is still to be read.
+struct Searcher::Like {
+  SearchPlanPtr plan;
+  std::string key;
+  Ticket ticket;
+};
+
+void Searcher::Search(api::SearchRequest&& request, rpc::Protocol protocol, Done done) {
   const bool full = ++under_way_ > max_searches_;
-  // The place is given up with the callback, so that no error or exception can keep it.
-  const std::shared_ptr<std::atomic<std::size_t>> place(&under_way_, [](auto* count) { --*count; });
+  Ticket ticket(*this, std::move(done));
   if (full) {
-    return done(
+    return ticket.Answer(
         Error(Code::kOverloaded,
               "the cluster is overloaded, with its limit of {} searches under way: try again later",
               max_searches_));
   }
-  Done counted = [this, place, start = rpc::Clock::now(),
-                  done = std::move(done)](const Result<api::SearchReply>& reply) {
-    if (reply.ok()) {
-      std::int64_t pages = 0;
-      std::size_t shards = 0;
-      for (const api::QueryResult& result : reply->results) {
-        pages += result.pages_read;
-        shards += result.shards_searched.size();
-      }
-      shards_.Add(shards);
-      queries_.Add(reply->results.size());
-      pages_.Add(pages);
-      latencies_.AddSince(start);
-    }
-    done(reply);
-  };
-  Result<SearchPlan> plan = PlanSearch(calls_.catalog(), calls_.nodes(), request, protocol);
-  if (!plan.ok()) return counted(plan.status());
-  if (plan->window.like) return SearchLike(std::make_shared<SearchPlan>(*std::move(plan)), counted);
-  Scatter::Start({loops_, calls_, chooser_}, *std::move(plan), std::move(counted));
+  Result<SearchPlanPtr> plan = PlanSearch(calls_.catalog(), calls_.nodes(), request, protocol);
+  if (!plan.ok()) return ticket.Answer(plan.status());
+  if (const std::optional<std::string>& key = (*plan)->window.like) {
+    return SearchLike(std::make_shared<Like>(Like{*plan, *key, std::move(ticket)}));
+  }
+  Scatter::Start({loops_, calls_, chooser_}, *std::move(plan), std::move(ticket));
 }
 
-void Searcher::SearchLike(const std::shared_ptr<SearchPlan>& plan, const Done& done) {
-  const std::string key = plan->window.like.value_or("");
-  const auto search = [this, plan, done,
-                       key](Result<std::vector<internal::ReadPointsReply>> replies) {
-    const Collection& collection = *plan->collection;
-    if (replies.status().code() == Code::kUnavailable && HasMoved(calls_.catalog(), collection)) {
-      return SearchLike(plan, done);
-    }
-    if (!replies.ok()) return done(replies.status());
-    const auto found =
-        std::ranges::find_if(*replies, [](const auto& reply) { return !reply.rows.keys.empty(); });
-    if (found == replies->end()) {
-      return done(Error(Code::kNotFound, "'{}' has no point with id {}", collection.name,
-                        DescribeKey(collection.id_type, key)));
-    }
-    api::Vectors& query = plan->vectors;
-    query.data = std::move(found->rows.vectors);
-    query.data.resize(collection.space.vector_bytes());
-    query.dimension = static_cast<std::int32_t>(collection.space.dimension);
-    query.__set_element_type(ToApi(collection.space.type));
-    Scatter::Start({loops_, calls_, chooser_}, std::move(*plan), done);
-  };
-  const auto read = [this, plan, key, search, done,
+void Searcher::SearchLike(const std::shared_ptr<Like>& like) {
+  const auto read = [this, like,
                      loop = loops_.Current().value_or(0)](const Result<Lane::Pass>& pass) {
-    if (!pass.ok()) return done(pass.status());
-    const Result<CollectionPtr> now = calls_.catalog().Refresh(*plan->collection);
-    if (!now.ok()) return search(now.status());
-    plan->collection = *now;
-    internal::ReadPointsRequest request = ReadsOf(**now, {key}, (*now)->AllShards());
+    if (!pass.ok()) return like->ticket.Answer(pass.status());
+    SearchPlan& plan = *like->plan;
+    const Result<CollectionPtr> now = calls_.catalog().Refresh(*plan.collection);
+    if (!now.ok()) return like->ticket.Answer(now.status());
+    plan.collection = *now;
+    internal::ReadPointsRequest request = ReadsOf(**now, {like->key}, (*now)->AllShards());
     request.with_vectors = true;
-    PointReads::Start(calls_, *now, "readPoints", std::move(request), plan->deadline,
-                      Patience::kUntilDeadline, [this, search, loop, pass](auto replies) {
-                        loops_.Post(loop,
-                                    [search, replies = std::move(replies)] { search(replies); });
+    PointReads::Start(calls_, *now, "readPoints", std::move(request), plan.deadline,
+                      Patience::kUntilDeadline, [this, like, loop, pass](auto replies) {
+                        loops_.Post(loop, [this, like, replies = std::move(replies)]() mutable {
+                          TakePoint(like, std::move(replies));
+                        });
                       });
   };
-  lanes_.Of(plan->collection)->Read(*plan->collection, read);
+  const CollectionPtr collection = like->plan->collection;  // `read` replaces the plan's.
+  lanes_.Of(collection)->Read(*collection, read);
+}
+
+void Searcher::TakePoint(const std::shared_ptr<Like>& like,
+                         Result<std::vector<internal::ReadPointsReply>> replies) {
+  const Collection& collection = *like->plan->collection;
+  if (ShouldReadAgain(calls_.catalog(), collection, replies.status())) return SearchLike(like);
+  if (!replies.ok()) return like->ticket.Answer(replies.status());
+  const auto found =
+      std::ranges::find_if(*replies, [](const auto& reply) { return !reply.rows.keys.empty(); });
+  if (found == replies->end()) {
+    return like->ticket.Answer(Error(Code::kNotFound, "'{}' has no point with id {}",
+                                     collection.name, DescribeKey(collection.id_type, like->key)));
+  }
+  api::Vectors& query = like->plan->ask.queries;
+  query.data = std::move(found->rows.vectors);
+  query.data.resize(collection.space.vector_bytes());
+  query.dimension = static_cast<std::int32_t>(collection.space.dimension);
+  query.__set_element_type(ToApi(collection.space.type));
+  Scatter::Start({loops_, calls_, chooser_}, std::move(like->plan), std::move(like->ticket));
 }
 
 }  // namespace gorgeous::coordinator

@@ -103,9 +103,10 @@ Status CheckReplyCanFit(const SearchPlan& plan, std::uint64_t points, rpc::Proto
 
 }  // namespace
 
-Result<SearchPlan> PlanSearch(const Catalog& catalog, const Nodes& nodes,
-                              api::SearchRequest& request, rpc::Protocol protocol) {
-  SearchPlan plan;
+Result<SearchPlanPtr> PlanSearch(const Catalog& catalog, const Nodes& nodes,
+                                 api::SearchRequest& request, rpc::Protocol protocol) {
+  SearchPlanPtr made = std::make_shared<SearchPlan>();
+  SearchPlan& plan = *made;
   ASSIGN_OR_RETURN(plan.collection, catalog.Resolve(request.collection));
   const Collection& collection = *plan.collection;
   ASSIGN_OR_RETURN(plan.window, WindowOf(request, collection.id_type));
@@ -121,11 +122,12 @@ Result<SearchPlan> PlanSearch(const Catalog& catalog, const Nodes& nodes,
     RETURN_IF_ERROR(CheckReplyCanFit(plan, ReportedPoints(collection, nodes.States()), protocol));
   }
   plan.ask.collection_id = collection.id;
-  plan.vectors = std::move(request.queries);
+  plan.ask.queries = std::move(request.queries);
+  plan.target_recall = plan.ask.target_recall;
   plan.estimate_distances = request.__isset.estimate_distances && request.estimate_distances;
   plan.allow_partial = request.__isset.allow_partial && request.allow_partial;
   plan.deadline = rpc::Clock::now() + std::chrono::milliseconds(plan.ask.timeout_ms);
-  return plan;
+  return made;
 }
 
 }  // namespace gorgeous::coordinator

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <optional>
 #include <string>
 
@@ -20,8 +21,10 @@ struct HitWindow {
 // A search that has been checked, with its defaults filled in.
 struct SearchPlan {
   CollectionPtr collection;
-  internal::SearchShardsRequest ask;  // Without its node, shards and queries.
-  api::Vectors vectors;               // With `like`, still to be read.
+  // For a node that needs every query; with `like`, that is still to be read. Each call sets its
+  // own node, shards, bounds and recall here, so that the queries need no copy.
+  internal::SearchShardsRequest ask;
+  double target_recall = 0;  // Of the merged hits.
   std::size_t queries = 1;
   HitWindow window;
   bool estimate_distances = false;
@@ -29,9 +32,12 @@ struct SearchPlan {
   rpc::Clock::time_point deadline;
 };
 
+// Thrift's structs are slow to move.
+using SearchPlanPtr = std::shared_ptr<SearchPlan>;
+
 // Takes the queries and the filter out of `request`. Refuses, before any work is done, a search
 // whose hits alone could overfill a frame in `protocol`.
-Result<SearchPlan> PlanSearch(const Catalog& catalog, const Nodes& nodes,
-                              api::SearchRequest& request, rpc::Protocol protocol);
+Result<SearchPlanPtr> PlanSearch(const Catalog& catalog, const Nodes& nodes,
+                                 api::SearchRequest& request, rpc::Protocol protocol);
 
 }  // namespace gorgeous::coordinator

@@ -14,9 +14,10 @@ constexpr double kMissedByShards = 0.6;
 constexpr double kQueuesPerPercent = 10;
 
 // A filter's matches may lie anywhere, so it leaves no shard out.
-double MissedByRouting(const internal::SearchShardsRequest& ask) {
+double MissedByRouting(const SearchPlan& plan) {
+  const internal::SearchShardsRequest& ask = plan.ask;
   if (ask.__isset.filter) return 0;
-  if (ask.queue_size == 0) return kMissedByRouting * (1 - ask.target_recall);
+  if (ask.queue_size == 0) return kMissedByRouting * (1 - plan.target_recall);
   return kQueuesPerPercent * 0.01 * ask.k / std::max(ask.queue_size, ask.k);
 }
 
@@ -28,15 +29,15 @@ std::vector<std::uint32_t> RouteOf(const SearchPlan& plan, std::size_t query) {
   const std::uint32_t dimension = plan.collection->space.dimension;
   thread_local std::vector<float> floats;
   floats.resize(dimension);
-  VectorsView::Of(plan.vectors, dimension)->ToFloats(query, floats);
+  VectorsView::Of(plan.ask.queries, dimension)->ToFloats(query, floats);
   std::vector<std::uint32_t> shards;
-  plan.collection->router->Choose(floats, plan.ask.k, MissedByRouting(plan.ask), shards);
+  plan.collection->router->Choose(floats, plan.ask.k, MissedByRouting(plan), shards);
   return shards;
 }
 
 double ShardRecall(const SearchPlan& plan) {
-  if (!IsRouted(plan) || plan.ask.__isset.filter) return plan.ask.target_recall;
-  return 1 - kMissedByShards * (1 - plan.ask.target_recall);
+  if (!IsRouted(plan) || plan.ask.__isset.filter) return plan.target_recall;
+  return 1 - kMissedByShards * (1 - plan.target_recall);
 }
 
 }  // namespace gorgeous::coordinator

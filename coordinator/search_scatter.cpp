@@ -18,24 +18,37 @@ void AppendBytes(std::string& out, T value) {
   out.append(reinterpret_cast<const char*>(&value), sizeof(value));
 }
 
-}  // namespace
-
-void Scatter::Start(const Tools& tools, SearchPlan plan, Searcher::Done done) {
-  std::make_shared<Scatter>(tools, std::move(plan), std::move(done))->Route();
+// A copy of `whole` with only `queries` of the `count` that it has. It leaves `whole` as it was.
+internal::SearchShardsRequest WithOnly(std::span<const std::uint16_t> queries, std::size_t count,
+                                       internal::SearchShardsRequest& whole) {
+  std::string all = std::exchange(whole.queries.data, {});
+  internal::SearchShardsRequest part = whole;
+  const std::size_t row_bytes = all.size() / count;
+  part.queries.data.reserve(queries.size() * row_bytes);
+  for (const std::size_t query : queries)
+    part.queries.data.append(all, query * row_bytes, row_bytes);
+  whole.queries.data = std::move(all);
+  return part;
 }
 
-Scatter::Scatter(const Tools& tools, SearchPlan plan, Searcher::Done done)
+}  // namespace
+
+void Scatter::Start(const Tools& tools, SearchPlanPtr plan, Searcher::Ticket ticket) {
+  std::make_shared<Scatter>(tools, std::move(plan), std::move(ticket))->Route();
+}
+
+Scatter::Scatter(const Tools& tools, SearchPlanPtr plan, Searcher::Ticket ticket)
     : tools_(tools),
       plan_(std::move(plan)),
       loop_(tools.loops.Current().value_or(0)),
-      done_(std::move(done)),
-      gather_(plan_.queries, plan_.ask.k),
-      nodes_(plan_.collection->shards.size()) {}
+      ticket_(std::move(ticket)),
+      gather_(plan_->queries, plan_->ask.k),
+      nodes_(plan_->collection->shards.size(), &arena_) {}
 
 void Scatter::Route() {
-  const std::size_t end = IsRouted(plan_) ? plan_.queries : 0;
+  const std::size_t end = IsRouted(*plan_) ? plan_->queries : 0;
   for (std::size_t i = 0; i < kQueriesRoutedAtOnce && routes_.size() < end; ++i) {
-    routes_.push_back(RouteOf(plan_, routes_.size()));
+    routes_.push_back(RouteOf(*plan_, routes_.size()));
   }
   if (routes_.size() == end) return AskFirst();
   tools_.loops.Post(loop_, [self = shared_from_this()] { self->Route(); });
@@ -43,30 +56,31 @@ void Scatter::Route() {
 
 std::int64_t Scatter::NodeFor(std::uint32_t shard, std::size_t load) {
   std::int64_t& node_id = nodes_[shard];
-  if (node_id == 0) node_id = tools_.chooser.Choose(plan_.collection->shards[shard], {}, planned_);
-  if (plan_.collection->replicas > 1) planned_[node_id] += load;
+  if (node_id == 0) node_id = tools_.chooser.Choose(plan_->collection->shards[shard], {}, planned_);
+  if (plan_->collection->replicas > 1) planned_[node_id] += load;
   return node_id;
 }
 
 Scatter::Task* Scatter::AddTask(std::uint32_t shard, Queries queries, Role role) {
-  if (queries.size() == plan_.queries) queries.clear();
+  if (queries.size() == plan_->queries) queries.clear();
   ++open_tasks_;
-  return &tasks_.emplace_back(Task{shard, std::move(queries), role});
+  return &tasks_.emplace_front(
+      Task{shard, std::move(queries), role, std::pmr::vector<std::int64_t>(&arena_)});
 }
 
 void Scatter::AskFirst() {
   const auto role_among = [&](std::size_t shards) {
-    return shards == 1 && plan_.estimate_distances ? Role::kEstimates : Role::kExact;
+    return shards == 1 && plan_->estimate_distances ? Role::kEstimates : Role::kExact;
   };
-  std::vector<Task*> tasks;
+  Tasks tasks(&arena_);
   for (std::uint32_t shard = 0; routes_.empty() && shard < nodes_.size(); ++shard) {
-    if (plan_.collection->shards[shard].blank) {
+    if (plan_->collection->shards[shard].blank) {
       gather_.AddAnswered(shard, {});
     } else {
       tasks.push_back(AddTask(shard, {}, role_among(nodes_.size())));
     }
   }
-  std::map<std::pair<std::uint32_t, Role>, Queries> first;
+  std::pmr::map<std::pair<std::uint32_t, Role>, Queries> first(&arena_);
   for (std::size_t query = 0; query < routes_.size(); ++query) {
     const std::uint32_t likeliest = routes_[query].front();
     for (const std::uint32_t shard : routes_[query]) {
@@ -83,11 +97,11 @@ void Scatter::AskFirst() {
 }
 
 void Scatter::AskNext() {
-  if (postponed_.empty() && !std::exchange(widened_, true) && !plan_.ask.__isset.max_distance) {
+  if (postponed_.empty() && !std::exchange(widened_, true) && !plan_->ask.__isset.max_distance) {
     for (std::size_t query = 0; query < routes_.size(); ++query) {
       if (!std::isinf(gather_.Bound(query))) continue;
       std::ranges::sort(routes_[query]);
-      for (const std::uint32_t shard : plan_.collection->AllShards()) {
+      for (const std::uint32_t shard : plan_->collection->AllShards()) {
         if (!std::ranges::binary_search(routes_[query], shard))
           postponed_[shard].push_back(static_cast<std::uint16_t>(query));
       }
@@ -95,62 +109,66 @@ void Scatter::AskNext() {
   }
   if (postponed_.empty()) {
     answered_ = true;
-    return std::exchange(done_, nullptr)(gather_.Finish(plan_.window, plan_.collection->id_type));
+    const Searcher::Ticket ticket = std::move(ticket_);
+    return ticket.Answer(gather_.Finish(plan_->window, plan_->collection->id_type));
   }
-  std::vector<Task*> tasks;
-  for (auto& [shard, queries] : std::exchange(postponed_, {}))
+  Tasks tasks(&arena_);
+  for (auto& [shard, queries] : postponed_)
     tasks.push_back(AddTask(shard, std::move(queries), Role::kExact));
+  postponed_.clear();
   Send(tasks);
 }
 
-void Scatter::Send(const std::vector<Task*>& tasks) {
-  std::map<std::int64_t, std::shared_ptr<NodeCall>> calls;
+void Scatter::Send(const Tasks& tasks) {
+  std::pmr::map<std::int64_t, NodeCall*> calls(&arena_);
   for (Task* task : tasks) {
-    const std::size_t load = task->queries.empty() ? plan_.queries : task->queries.size();
+    const std::size_t load = task->queries.empty() ? plan_->queries : task->queries.size();
     // A node that is not live is tried if it is the last: a dead one refuses at once.
     const std::int64_t node_id =
         task->tried.empty()
             ? NodeFor(task->shard, routes_.empty() ? load : 0)
-            : tools_.chooser.Choose(plan_.collection->shards[task->shard], task->tried, {});
+            : tools_.chooser.Choose(plan_->collection->shards[task->shard], task->tried, {});
     task->tried.push_back(node_id);
     ++task->calls_under_way;
-    std::shared_ptr<NodeCall>& call = calls[node_id];
-    if (!call) call = std::make_shared<NodeCall>(NodeCall{node_id});
+    NodeCall*& call = calls[node_id];
+    if (call == nullptr)
+      call = &calls_.emplace_front(NodeCall{node_id, Tasks(&arena_), Queries(&arena_)});
     call->tasks.push_back(task);
     call->load += load;
   }
   for (const auto& [node_id, call] : calls) {
-    if (!answered_) Send(call);
+    if (!answered_) Send(*call);
   }
 }
 
-void Scatter::Send(const std::shared_ptr<NodeCall>& call) {
-  Queries& queries = call->queries;
-  if (std::ranges::none_of(call->tasks, [](const Task* task) { return task->queries.empty(); })) {
-    for (const Task* task : call->tasks)
+void Scatter::Send(NodeCall& call) {
+  Queries& queries = call.queries;
+  if (std::ranges::none_of(call.tasks, [](const Task* task) { return task->queries.empty(); })) {
+    for (const Task* task : call.tasks)
       queries.insert(queries.end(), task->queries.begin(), task->queries.end());
     std::ranges::sort(queries);
     queries.erase(std::unique(queries.begin(), queries.end()), queries.end());
-    if (queries.size() == plan_.queries) queries.clear();
+    if (queries.size() == plan_->queries) queries.clear();
   }
-  internal::SearchShardsRequest ask = plan_.ask;
-  ask.queries.dimension = plan_.vectors.dimension;
-  ask.queries.element_type = plan_.vectors.element_type;
-  ask.queries.__isset = plan_.vectors.__isset;
-  const std::string& all = plan_.vectors.data;
-  const std::size_t row_bytes = all.size() / plan_.queries;
-  if (queries.empty()) ask.queries.data = all;
-  for (const std::size_t query : queries)
-    ask.queries.data.append(all, query * row_bytes, row_bytes);
+  if (queries.empty()) return Call(call, plan_->ask);
+  internal::SearchShardsRequest ask = WithOnly(queries, plan_->queries, plan_->ask);
+  Call(call, ask);
+}
+
+void Scatter::FillIn(const NodeCall& call, internal::SearchShardsRequest& ask) const {
+  const Queries& queries = call.queries;
+  ask.bounds.clear();
   // Only the first calls have no hits to go by.
-  for (std::size_t i = 0; has_hits_ && i < (queries.empty() ? plan_.queries : queries.size());
+  for (std::size_t i = 0; has_hits_ && i < (queries.empty() ? plan_->queries : queries.size());
        ++i) {
     AppendBytes(ask.bounds, gather_.Bound(queries.empty() ? i : queries[i]));
   }
-  ask.target_recall = ShardRecall(plan_);
-  for (const Task* task : call->tasks) {
+  ask.target_recall = ShardRecall(*plan_);
+  ask.shards.clear();
+  ask.shards.reserve(call.tasks.size());
+  for (const Task* task : call.tasks) {
     internal::ShardSearch& part = ask.shards.emplace_back();
-    part.version = VersionOf(*plan_.collection, task->shard);
+    part.version = VersionOf(*plan_->collection, task->shard);
     part.follows = task->role == Role::kFollows;
     part.estimate_distances = task->role == Role::kEstimates;
     part.__isset.queries = !task->queries.empty();
@@ -160,31 +178,35 @@ void Scatter::Send(const std::shared_ptr<NodeCall>& call) {
       AppendBytes(part.queries, static_cast<std::uint16_t>(place));
     }
   }
-  if (plan_.collection->replicas > 1) {
-    call->began_at = rpc::Clock::now();
-    tools_.chooser.Began(call->node_id, call->load);
+}
+
+void Scatter::Call(NodeCall& call, internal::SearchShardsRequest& ask) {
+  FillIn(call, ask);
+  if (plan_->collection->replicas > 1) {
+    call.began_at = rpc::Clock::now();
+    tools_.chooser.Began(call.node_id, call.load);
     HedgeLater(call);
   }
   tools_.calls.Call<internal::SearchShardsReply>(
-      call->node_id, "searchShards", ask, plan_.deadline, Patience::kUntilDeadline,
-      [self = shared_from_this(), call](const Result<internal::SearchShardsReply>& reply) {
-        self->Take(*call, reply);
+      call.node_id, "searchShards", ask, plan_->deadline, Patience::kUntilDeadline,
+      [self = shared_from_this(), &call](const Result<internal::SearchShardsReply>& reply) {
+        self->Take(call, reply);
       });
 }
 
 bool Scatter::HasUntried(const Task& task) const {
-  return plan_.collection->shards[task.shard].InSync().size() > task.tried.size();
+  const std::vector<Copy>& copies = plan_->collection->shards[task.shard].copies;
+  return std::ranges::count_if(copies, &Copy::in_sync) > std::ssize(task.tried);
 }
 
-void Scatter::HedgeLater(const std::shared_ptr<NodeCall>& call) {
-  const auto hedge = [weak = weak_from_this(), weak_call = std::weak_ptr(call)] {
+void Scatter::HedgeLater(NodeCall& call) {
+  const auto hedge = [weak = weak_from_this(), slow = &call] {
     const std::shared_ptr<Scatter> self = weak.lock();
-    const std::shared_ptr<NodeCall> slow = weak_call.lock();
-    if (!self || !slow || slow->ended || self->answered_) return;
-    std::vector<Task*> tasks = slow->tasks;
+    if (!self || slow->ended || self->answered_) return;
+    Tasks tasks = slow->tasks;
     std::erase_if(tasks, [&](const Task* task) { return task->ended || !self->HasUntried(*task); });
     if (tasks.empty()) return;
-    if (!self->tools_.chooser.MayHedge(slow->node_id)) return self->HedgeLater(slow);
+    if (!self->tools_.chooser.MayHedge(slow->node_id)) return self->HedgeLater(*slow);
     self->Send(tasks);
   };
   tools_.loops.After(tools_.chooser.HedgeDelay(), hedge, loop_);
@@ -192,7 +214,7 @@ void Scatter::HedgeLater(const std::shared_ptr<NodeCall>& call) {
 
 void Scatter::Take(NodeCall& call, const Result<internal::SearchShardsReply>& reply) {
   call.ended = true;
-  if (plan_.collection->replicas > 1) {
+  if (plan_->collection->replicas > 1) {
     tools_.chooser.Ended(call.node_id, call.load,
                          reply.ok() ? rpc::Clock::now() - call.began_at : rpc::Clock::duration());
   }
@@ -200,7 +222,7 @@ void Scatter::Take(NodeCall& call, const Result<internal::SearchShardsReply>& re
   const Status outcome =
       reply.ok() ? gather_.AddHits(reply->results, call.queries) : reply.status();
   has_hits_ |= outcome.ok();
-  std::vector<Task*> again;
+  Tasks again(&arena_);
   for (Task* task : call.tasks) {
     --task->calls_under_way;
     if (task->ended || answered_) continue;
@@ -214,7 +236,7 @@ void Scatter::Take(NodeCall& call, const Result<internal::SearchShardsReply>& re
       gather_.AddAnswered(task->shard, task->queries);
       task->ended = true;
       --open_tasks_;
-    } else if (AnotherMayAnswer(error, plan_.deadline) && HasUntried(*task)) {
+    } else if (AnotherMayAnswer(error, plan_->deadline) && HasUntried(*task)) {
       tools_.chooser.CountRetry();
       again.push_back(task);
     } else if (task->calls_under_way == 0) {
@@ -228,20 +250,20 @@ void Scatter::Take(NodeCall& call, const Result<internal::SearchShardsReply>& re
 
 void Scatter::Fail(Task& task, std::int64_t node_id, const Status& cause) {
   const Catalog& catalog = tools_.calls.catalog();
-  const Collection& collection = *plan_.collection;
-  if (AnotherMayAnswer(cause, plan_.deadline) && HasMoved(catalog, collection)) {
+  const Collection& collection = *plan_->collection;
+  if (AnotherMayAnswer(cause, plan_->deadline) && HasMoved(catalog, collection)) {
     answered_ = true;
     const Result<CollectionPtr> now = catalog.Refresh(collection);
-    if (!now.ok()) return done_(now.status());
-    SearchPlan again = plan_;
-    again.collection = *now;
-    return Start(tools_, std::move(again), std::exchange(done_, nullptr));
+    if (!now.ok()) return ticket_.Answer(now.status());
+    auto again = std::make_shared<SearchPlan>(*plan_);
+    again->collection = *now;
+    return Start(tools_, std::move(again), std::move(ticket_));
   }
   const Status error = cause.In(fmt::format("shard {} of '{}', on {}", task.shard, collection.name,
                                             NodeName(node_id, catalog.AddressOf(node_id))));
   // Too large an answer is the request's fault, and a smaller batch gets all of it.
-  answered_ = !plan_.allow_partial || error.code() == Code::kLimitExceeded;
-  if (answered_) return done_(error);  // No need to wait for the other nodes.
+  answered_ = !plan_->allow_partial || error.code() == Code::kLimitExceeded;
+  if (answered_) return ticket_.Answer(error);  // No need to wait for the other nodes.
   gather_.AddFailure(task.shard, task.queries, error);
   task.ended = true;
   --open_tasks_;

@@ -1,8 +1,12 @@
 #pragma once
 
+#include <array>
 #include <cstdint>
-#include <deque>
+#include <forward_list>
+#include <map>
 #include <memory>
+#include <memory_resource>
+#include <span>
 #include <vector>
 
 #include "coordinator/search.h"
@@ -23,12 +27,16 @@ class Scatter : public std::enable_shared_from_this<Scatter> {
     ReplicaChooser& chooser;
   };
 
-  static void Start(const Tools& tools, SearchPlan plan, Searcher::Done done);
+  static void Start(const Tools& tools, SearchPlanPtr plan, Searcher::Ticket ticket);
 
-  Scatter(const Tools& tools, SearchPlan plan, Searcher::Done done);
+  Scatter(const Tools& tools, SearchPlanPtr plan, Searcher::Ticket ticket);
 
  private:
-  using Queries = std::vector<std::uint16_t>;  // Places in the batch, rising. None stands for all.
+  // Enough for a search of one shard.
+  static constexpr std::size_t kArenaBytes = 384;
+
+  // Places in the batch, rising. None stands for all.
+  using Queries = std::pmr::vector<std::uint16_t>;
 
   // A shard settles the doubts at the edge of its own top k, and a merge would move that edge. So
   // only one that answers a query alone may estimate.
@@ -39,13 +47,14 @@ class Scatter : public std::enable_shared_from_this<Scatter> {
     std::uint32_t shard = 0;
     Queries queries;
     Role role = Role::kExact;
-    std::vector<std::int64_t> tried;
+    std::pmr::vector<std::int64_t> tried;
     int calls_under_way = 0;
     bool ended = false;
   };
+  using Tasks = std::pmr::vector<Task*>;
   struct NodeCall {
     std::int64_t node_id = 0;
-    std::vector<Task*> tasks;
+    Tasks tasks;
     Queries queries;  // Of all its tasks.
     std::size_t load = 0;
     rpc::Clock::time_point began_at;
@@ -58,27 +67,33 @@ class Scatter : public std::enable_shared_from_this<Scatter> {
   Task* AddTask(std::uint32_t shard, Queries queries, Role role);
   std::int64_t NodeFor(std::uint32_t shard, std::size_t load);
   // Each to a replica that it has not tried.
-  void Send(const std::vector<Task*>& tasks);
-  void Send(const std::shared_ptr<NodeCall>& call);
-  void HedgeLater(const std::shared_ptr<NodeCall>& call);
+  void Send(const Tasks& tasks);
+  void Send(NodeCall& call);
+  // Sets all of the request that differs between calls, but for the queries.
+  void FillIn(const NodeCall& call, internal::SearchShardsRequest& ask) const;
+  void Call(NodeCall& call, internal::SearchShardsRequest& ask);
+  void HedgeLater(NodeCall& call);
   void Take(NodeCall& call, const Result<internal::SearchShardsReply>& reply);
   bool HasUntried(const Task& task) const;
   void Fail(Task& task, std::int64_t node_id, const Status& cause);
 
   const Tools tools_;
-  const SearchPlan plan_;
+  const SearchPlanPtr plan_;
   const std::size_t loop_;
   // After a failure it is kept until the last node has replied, since it holds the search's place
   // among those under way.
-  Searcher::Done done_;
+  Searcher::Ticket ticket_;
   bool answered_ = false;
   Gather gather_;
   std::vector<std::vector<std::uint32_t>> routes_;  // By query. Empty unless it is routed.
-  std::vector<std::int64_t> nodes_;                 // By shard: the first choice, or 0.
-  ReplicaChooser::Loads planned_;
-  std::deque<Task> tasks_;
+  std::array<std::byte, kArenaBytes> first_block_;
+  std::pmr::monotonic_buffer_resource arena_{first_block_.data(), first_block_.size()};
+  std::pmr::vector<std::int64_t> nodes_;  // By shard: the first choice, or 0.
+  ReplicaChooser::Loads planned_{&arena_};
+  std::pmr::forward_list<Task> tasks_{&arena_};
+  std::pmr::forward_list<NodeCall> calls_{&arena_};
   std::size_t open_tasks_ = 0;
-  std::map<std::uint32_t, Queries> postponed_;  // By shard.
+  std::pmr::map<std::uint32_t, Queries> postponed_{&arena_};  // By shard.
   bool has_hits_ = false;
   bool widened_ = false;
 };

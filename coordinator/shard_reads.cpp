@@ -45,6 +45,10 @@ bool HasMoved(const Catalog& catalog, const Collection& seen) {
   return !now.ok() || (*now)->shards != seen.shards;
 }
 
+bool ShouldReadAgain(const Catalog& catalog, const Collection& seen, const Status& outcome) {
+  return outcome.code() == Code::kUnavailable && HasMoved(catalog, seen);
+}
+
 Status CheckShape(const internal::ReadPointsReply& reply, std::size_t vector_bytes) {
   const std::size_t count = reply.rows.keys.size();
   if (reply.rows.payloads.size() == count && reply.shards.size() == count &&

@@ -37,6 +37,9 @@ bool AnotherMayAnswer(const Status& error, rpc::Clock::time_point deadline);
 // Whether the collection is gone, or its replicas are no longer those that `seen` has.
 bool HasMoved(const Catalog& catalog, const Collection& seen);
 
+// Whether a read of `seen` failed only because a move or a job may have taken its replicas away.
+bool ShouldReadAgain(const Catalog& catalog, const Collection& seen, const Status& outcome);
+
 // Sends each node one request for its part of `request.shards`, and asks another replica when one
 // fails. `done` gets the replies in any order, or an error, and must not block.
 template <typename Reply, typename Request>
