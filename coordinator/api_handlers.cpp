@@ -8,6 +8,7 @@
 #include "coordinator/describe.h"
 #include "coordinator/jobs/backup_job.h"
 #include "coordinator/jobs/build_jobs.h"
+#include "coordinator/writer_method.h"
 #include "thrift/convert.h"
 
 namespace gorgeous::coordinator {
@@ -27,15 +28,6 @@ void ApiHandlers::AddOnLoop(rpc::Service& service, const char* name, Role needed
     const Status status = (this->*method)(request, call);
     if (!status.ok()) call.Fail(status);
   });
-}
-
-template <typename Request>
-void ApiHandlers::AddWriter(rpc::Service& service, const char* name, Method<Request> method) {
-  service.Add<Request>(
-      name, Role::kAdmin, [this, method](const Request& request, const rpc::Call& call) {
-        nodes_.AfterRollCall(
-            call, [this, method, request, call] { return (this->*method)(request, call); });
-      });
 }
 
 void ApiHandlers::AddTo(rpc::Service& service) {
@@ -60,14 +52,17 @@ void ApiHandlers::AddTo(rpc::Service& service) {
   AddOnLoop(service, "getJob", Role::kReader, &ApiHandlers::GetJob);
   AddOnLoop(service, "listJobs", Role::kReader, &ApiHandlers::ListJobs);
   AddOnLoop(service, "clusterStatus", Role::kReader, &ApiHandlers::ClusterStatus);
-  AddWriter(service, "createCollection", &ApiHandlers::CreateCollection);
-  AddWriter(service, "dropCollection", &ApiHandlers::DropCollection);
-  AddWriter(service, "setAlias", &ApiHandlers::SetAlias);
-  AddWriter(service, "dropAlias", &ApiHandlers::DropAlias);
-  AddWriter(service, "beginImport", &ApiHandlers::BeginImport);
-  AddWriter(service, "beginBackup", &ApiHandlers::BeginBackup);
-  AddWriter(service, "rebuild", &ApiHandlers::Rebuild);
-  AddWriter(service, "cancelJob", &ApiHandlers::CancelJob);
+  const auto add_writer = [&](const char* name, auto method) {
+    AddWriterMethod(service, nodes_, name, this, method);
+  };
+  add_writer("createCollection", &ApiHandlers::CreateCollection);
+  add_writer("dropCollection", &ApiHandlers::DropCollection);
+  add_writer("setAlias", &ApiHandlers::SetAlias);
+  add_writer("dropAlias", &ApiHandlers::DropAlias);
+  add_writer("beginImport", &ApiHandlers::BeginImport);
+  add_writer("beginBackup", &ApiHandlers::BeginBackup);
+  add_writer("rebuild", &ApiHandlers::Rebuild);
+  add_writer("cancelJob", &ApiHandlers::CancelJob);
 }
 
 Result<Collection> ApiHandlers::PlanCollection(const std::string& name,

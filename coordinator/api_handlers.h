@@ -48,8 +48,6 @@ class ApiHandlers {
   using Method = Status (ApiHandlers::*)(const Request&, const rpc::Call&);
   template <typename Request>
   void AddOnLoop(rpc::Service& service, const char* name, Role needed, Method<Request> method);
-  template <typename Request>
-  void AddWriter(rpc::Service& service, const char* name, Method<Request> method);
 
   Result<Collection> PlanCollection(const std::string& name, const api::CollectionConfig& config);
   Status Drop(const CollectionPtr& collection, const rpc::Call& call);

@@ -5,39 +5,28 @@
 #include "coordinator/describe.h"
 #include "coordinator/jobs/move_jobs.h"
 #include "coordinator/placement.h"
+#include "coordinator/writer_method.h"
 #include "thrift/convert.h"
 
 namespace gorgeous::coordinator {
 
-template <typename Request, typename Reply>
-void PlacementHandlers::Add(rpc::Service& service, const char* name,
-                            Result<Reply> (PlacementHandlers::*method)(const Request&)) {
-  service.Add<Request>(name, Role::kAdmin,
-                       [this, method](const Request& request, const rpc::Call& call) {
-                         nodes_.AfterRollCall(call, [this, method, request, call] {
-                           call.Finish((this->*method)(request));
-                           return Status();
-                         });
-                       });
-}
-
 void PlacementHandlers::AddTo(rpc::Service& service) {
-  Add(service, "reshard", &PlacementHandlers::Reshard);
-  Add(service, "moveReplica", &PlacementHandlers::MoveReplica);
-  Add(service, "drainNode", &PlacementHandlers::DrainNode);
-  Add(service, "undrainNode", &PlacementHandlers::UndrainNode);
-  Add(service, "rebalance", &PlacementHandlers::Rebalance);
+  AddWriterMethod(service, nodes_, "reshard", this, &PlacementHandlers::Reshard);
+  AddWriterMethod(service, nodes_, "moveReplica", this, &PlacementHandlers::MoveReplica);
+  AddWriterMethod(service, nodes_, "drainNode", this, &PlacementHandlers::DrainNode);
+  AddWriterMethod(service, nodes_, "undrainNode", this, &PlacementHandlers::UndrainNode);
+  AddWriterMethod(service, nodes_, "rebalance", this, &PlacementHandlers::Rebalance);
 }
 
 template <typename Reply>
-Result<Reply> PlacementHandlers::Start(const Job& job, const Collection* collection) {
+Status PlacementHandlers::Start(const rpc::Call& call, const Job& job,
+                                const Collection* collection) {
   ASSIGN_OR_RETURN(const std::shared_ptr<RunningJob> running, jobs_.Start(job, collection));
-  Reply reply;
-  reply.job = Describe(running->Snapshot());
-  return reply;
+  ReplyWithJob<Reply>(call, running->Snapshot());
+  return {};
 }
 
-Result<api::ReshardReply> PlacementHandlers::Reshard(const api::ReshardRequest& request) {
+Status PlacementHandlers::Reshard(const api::ReshardRequest& request, const rpc::Call& call) {
   ASSIGN_OR_RETURN(const CollectionPtr collection, catalog_.Resolve(request.collection));
   api::CollectionConfig asked;
   if (request.__isset.shards) asked.__set_shards(request.shards);
@@ -52,11 +41,11 @@ Result<api::ReshardReply> PlacementHandlers::Reshard(const api::ReshardRequest& 
                                     .replicas = collection->replicas,
                                     .partitioning = collection->partitioning}));
   RETURN_IF_ERROR(PlaceShards(job.goal.shards, job.goal.replicas, OpenNodes(nodes), {}).status());
-  return Start<api::ReshardReply>(job, collection.get());
+  return Start<api::ReshardReply>(call, job, collection.get());
 }
 
-Result<api::MoveReplicaReply> PlacementHandlers::MoveReplica(
-    const api::MoveReplicaRequest& request) {
+Status PlacementHandlers::MoveReplica(const api::MoveReplicaRequest& request,
+                                      const rpc::Call& call) {
   ASSIGN_OR_RETURN(const CollectionPtr collection, catalog_.Resolve(request.collection));
   RETURN_IF_ERROR(CheckHasShard(*collection, request.shard));
   const NodeStates nodes = nodes_.States();
@@ -71,10 +60,10 @@ Result<api::MoveReplicaReply> PlacementHandlers::MoveReplica(
   }
   ASSIGN_OR_RETURN(job.goal.to_node, FindNode(nodes, request.to_node));
   RETURN_IF_ERROR(CheckMove(*collection, job.goal, nodes));
-  return Start<api::MoveReplicaReply>(job, collection.get());
+  return Start<api::MoveReplicaReply>(call, job, collection.get());
 }
 
-Result<api::DrainNodeReply> PlacementHandlers::DrainNode(const api::DrainNodeRequest& request) {
+Status PlacementHandlers::DrainNode(const api::DrainNodeRequest& request, const rpc::Call& call) {
   const NodeStates nodes = nodes_.States();
   Job job{.kind = JobKind::kDrain};
   ASSIGN_OR_RETURN(job.goal.from_node, FindNode(nodes, request.node));
@@ -82,11 +71,11 @@ Result<api::DrainNodeReply> PlacementHandlers::DrainNode(const api::DrainNodeReq
   if (const auto& report = nodes.at(job.goal.from_node).report) {
     for (const internal::ReplicaReport& replica : report->replicas) job.rows += replica.points;
   }
-  return Start<api::DrainNodeReply>(job, nullptr);
+  return Start<api::DrainNodeReply>(call, job, nullptr);
 }
 
-Result<api::UndrainNodeReply> PlacementHandlers::UndrainNode(
-    const api::UndrainNodeRequest& request) {
+Status PlacementHandlers::UndrainNode(const api::UndrainNodeRequest& request,
+                                      const rpc::Call& call) {
   ASSIGN_OR_RETURN(const std::int64_t node_id, FindNode(nodes_.States(), request.node));
   for (const Job& job : catalog_.Jobs()) {
     if (job.state == JobState::kRunning && job.kind == JobKind::kDrain &&
@@ -95,11 +84,13 @@ Result<api::UndrainNodeReply> PlacementHandlers::UndrainNode(
     }
   }
   RETURN_IF_ERROR(catalog_.SetDrained(node_id, false));
-  return api::UndrainNodeReply();
+  call.Reply(api::UndrainNodeReply());
+  return {};
 }
 
-Result<api::RebalanceReply> PlacementHandlers::Rebalance(const api::RebalanceRequest& /*request*/) {
-  return Start<api::RebalanceReply>({.kind = JobKind::kRebalance}, nullptr);
+Status PlacementHandlers::Rebalance(const api::RebalanceRequest& /*request*/,
+                                    const rpc::Call& call) {
+  return Start<api::RebalanceReply>(call, {.kind = JobKind::kRebalance}, nullptr);
 }
 
 }  // namespace gorgeous::coordinator

@@ -14,17 +14,14 @@ class PlacementHandlers {
   void AddTo(rpc::Service& service);
 
  private:
-  Result<api::ReshardReply> Reshard(const api::ReshardRequest& request);
-  Result<api::MoveReplicaReply> MoveReplica(const api::MoveReplicaRequest& request);
-  Result<api::DrainNodeReply> DrainNode(const api::DrainNodeRequest& request);
-  Result<api::UndrainNodeReply> UndrainNode(const api::UndrainNodeRequest& request);
-  Result<api::RebalanceReply> Rebalance(const api::RebalanceRequest& request);
+  Status Reshard(const api::ReshardRequest& request, const rpc::Call& call);
+  Status MoveReplica(const api::MoveReplicaRequest& request, const rpc::Call& call);
+  Status DrainNode(const api::DrainNodeRequest& request, const rpc::Call& call);
+  Status UndrainNode(const api::UndrainNodeRequest& request, const rpc::Call& call);
+  Status Rebalance(const api::RebalanceRequest& request, const rpc::Call& call);
 
-  template <typename Request, typename Reply>
-  void Add(rpc::Service& service, const char* name,
-           Result<Reply> (PlacementHandlers::*method)(const Request&));
   template <typename Reply>
-  Result<Reply> Start(const Job& job, const Collection* collection);
+  Status Start(const rpc::Call& call, const Job& job, const Collection* collection);
 
   Catalog& catalog_;
   Nodes& nodes_;
