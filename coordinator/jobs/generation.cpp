@@ -22,11 +22,16 @@ constexpr double kCopied = 0.99;
 constexpr std::uint64_t kBytesPerChangedKey = 80;
 constexpr std::size_t kLeastKeysPerTurn = 256;
 
-std::vector<std::uint32_t> ShardsOf(const ClusterBuild::Places& places) {
-  std::vector<std::uint32_t> shards;
-  shards.reserve(places.size());
-  for (const auto& entry : places) shards.push_back(entry.first);
-  return shards;
+// While it is in use, `plan` may change only through it. Readers share a copy, since calls that are
+// under way keep theirs.
+Layout InPlan(Collection& plan) {
+  const auto copy = std::make_shared<CollectionPtr>(std::make_shared<Collection>(plan));
+  return {[copy] { return *copy; },
+          [copy, &plan](const CollectionEdit& edit) {
+            Status outcome = edit(plan);
+            *copy = std::make_shared<Collection>(plan);
+            return outcome;
+          }};
 }
 
 }  // namespace
@@ -195,9 +200,9 @@ Status Generation::CopyToOthers() {
 
 // Takes twice what was written since its last turn, so that it gains on any writers.
 Result<bool> Generation::RepeatSomeWrites(PointWriter& old, PointWriter& made) {
-  const std::vector<std::uint32_t> shards = ShardsOf(targets_);
+  const std::vector<std::uint32_t> shards = ShardsIn(targets_);
   ASSIGN_OR_RETURN(base_, tools_.catalog.Refresh(*base_));
-  std::vector<std::uint32_t> sources = ShardsOf(sources_);
+  std::vector<std::uint32_t> sources = ShardsIn(sources_);
   std::erase_if(sources, [&](std::uint32_t shard) { return base_->shards[shard].blank; });
   RETURN_IF_ERROR(old.Prepare(sources));
   RETURN_IF_ERROR(job_.CheckNotCancelled());
@@ -239,16 +244,14 @@ Status Generation::Install(Collection& edited) const {
 Status Generation::Commit() {
   RETURN_IF_ERROR(CopyToOthers());
   job_.SetProgress("repeating recent writes", kCopied);
-  PointWriter made(tools_.calls,
-                   {[this] { return CollectionPtr(std::make_shared<Collection>(plan_)); },
-                    [this](const CollectionEdit& edit) { return edit(plan_); }});
+  PointWriter made(tools_.calls, InPlan(plan_));
   while (true) {
     const Lane::Turn writer = lane_->TakeTurn();
     ASSIGN_OR_RETURN(const bool level, RepeatSomeWrites(*writer, made));
     if (!level) continue;
     // The only copy of a new shard must not be on a node that has gone since it built that.
-    for (const std::uint32_t shard : ShardsOf(targets_)) made.log().Doubt(shard);
-    RETURN_IF_ERROR(FirstOf(made.log().Level(ShardsOf(targets_))));
+    made.log().DoubtAll();
+    RETURN_IF_ERROR(FirstOf(made.log().Level(ShardsIn(targets_))));
     RETURN_IF_ERROR(job_.CheckNotCancelled());
     CrashPoint("coordinator-before-commit");
     RETURN_IF_ERROR(tools_.catalog.CommitJob(

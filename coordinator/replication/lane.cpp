@@ -126,8 +126,9 @@ void Lane::WriteGroup(PointWriter& writer) {
     writer.log().DoubtAll();
   }
   for (std::size_t i = 0; i < group.size(); ++i) {
-    const Status error = outcomes[i].status().In(fmt::format("collection '{}'", name_));
-    group[i]->Answer(error.ok() ? outcomes[i] : error);
+    if (!outcomes[i].ok())
+      outcomes[i] = outcomes[i].status().In(fmt::format("collection '{}'", name_));
+    group[i]->Answer(outcomes[i]);
   }
   const std::lock_guard lock(mutex_);
   under_way_.clear();

@@ -33,13 +33,105 @@ std::uint32_t PlaceOf(const Collection& collection, std::string_view key, std::s
 
 }  // namespace
 
+// What a group of writes comes to. It refers to their points.
 struct PointWriter::Plan {
+  struct Change {
+    const PointWrite::Point* point = nullptr;  // The last that names the key.
+    std::uint32_t home = 0;                    // With a router, known only for an upsert's entry.
+  };
+
+  Plan(const Collection& collection, std::span<const PointWrite* const> group)
+      : writes(group), kind(group[0]->kind), shards(group.size()), existed(group.size()) {
+    for (std::size_t i = 0; i < writes.size(); ++i) {
+      for (const PointWrite::Point& point : writes[i]->points) {
+        Change& change = changes[point.key] = {&point};
+        if (collection.router) continue;
+        change.home = ShardOfKey(collection, point.key);
+        shards[i].insert(change.home);
+      }
+    }
+  }
+
+  std::vector<std::uint32_t> KnownShards() const {
+    std::set<std::uint32_t> all;
+    for (const std::set<std::uint32_t>& own : shards) all.insert(own.begin(), own.end());
+    return {all.begin(), all.end()};
+  }
+
+  // Asks where the points are now.
+  internal::ReadPointsRequest Reads(const Collection& collection) const {
+    std::vector<std::string> keys;
+    keys.reserve(changes.size());
+    for (const auto& entry : changes) keys.emplace_back(entry.first);
+    auto request = ReadsOf(collection, std::move(keys), collection.AllShards());
+    request.with_vectors = kind == WriteKind::kSetPayload;
+    if (const auto& filter = writes[0]->only_if) request.__set_filter(*filter);
+    return request;
+  }
+
+  void AddUpserts(const Collection& collection, const Finds& finds) {
+    for (auto& [key, change] : changes) {
+      const PointWrite::Point& point = *change.point;
+      if (collection.router) change.home = PlaceOf(collection, key, point.vector);
+      bool moves = false;
+      for (const std::uint32_t shard : Holders(finds, key)) {
+        if (shard == change.home) continue;
+        departures[shard].removals.push_back(point.key);
+        moves = true;
+      }
+      internal::LogEntry& entry = entries[change.home];
+      if (moves) entry.arrived.push_back(static_cast<std::int32_t>(entry.upserts.keys.size()));
+      AddUpsert(entry, point.key, point.vector, point.payload);
+    }
+  }
+
+  // Removals and new payloads, which apply wherever the point is.
+  void AddChangesInPlace(const Finds& finds) {
+    for (const auto& [key, change] : changes) {
+      const auto found = finds.find(key);
+      if (found == finds.end()) continue;
+      for (const std::uint32_t shard : found->second.shards) {
+        if (kind == WriteKind::kRemove) {
+          entries[shard].removals.push_back(found->first);
+        } else {
+          AddUpsert(entries[shard], found->first, found->second.vector, change.point->payload);
+        }
+      }
+    }
+  }
+
+  // Completes `shards` and `existed`. Only the first write to remove a point has found it.
+  void Attribute(const Collection& collection, const Finds& finds) {
+    std::set<std::string_view> removed;
+    for (std::size_t i = 0; i < writes.size(); ++i) {
+      for (const PointWrite::Point& point : writes[i]->points) {
+        const std::span<const std::uint32_t> holders = Holders(finds, point.key);
+        shards[i].insert(holders.begin(), holders.end());
+        if (kind == WriteKind::kUpsert) {
+          if (collection.router) shards[i].insert(changes[point.key].home);
+        } else if (!holders.empty() &&
+                   (kind == WriteKind::kSetPayload || removed.insert(point.key).second)) {
+          ++existed[i];
+        }
+      }
+    }
+  }
+
+  static std::span<const std::uint32_t> Holders(const Finds& finds, std::string_view key) {
+    const auto found = finds.find(key);
+    if (found == finds.end()) return {};
+    return found->second.shards;
+  }
+
+  std::span<const PointWrite* const> writes;
+  WriteKind kind;
+  std::map<std::string_view, Change> changes;  // By key.
   ReplicatedLog::Entries entries;
   ReplicatedLog::Entries departures;  // Of points that `entries` put in another shard.
   // For each write.
   std::vector<std::set<std::uint32_t>> shards;
   std::vector<std::int64_t> existed;
-  Failures unready;  // If there are any, there are no entries.
+  Failures unready;  // If there are any, the entries must not be appended.
 };
 
 Result<PointWriter::Finds> PointWriter::LookUp(const CollectionPtr& collection,
@@ -73,16 +165,22 @@ Status PointWriter::Prepare(std::span<const std::uint32_t> shards) {
   return FinishMoves(levelled);
 }
 
+std::int64_t PointWriter::LatestArrival(const Collection& collection) {
+  std::int64_t latest = 0;
+  for (const std::uint32_t shard : collection.AllShards())
+    latest = std::max(latest, log_.arrivals(shard).number);
+  return latest;
+}
+
 // No write begins before the last one's moves are finished, so only the latest arrivals can be
 // open.
 Status PointWriter::FinishMoves(const CollectionPtr& collection) {
   const std::vector<std::uint32_t> shards = collection->AllShards();
-  const auto number_of = [&](std::uint32_t shard) { return log_.arrivals(shard).number; };
-  const std::int64_t latest = number_of(std::ranges::max(shards, {}, number_of));
+  const std::int64_t latest = LatestArrival(*collection);
   std::map<std::string, std::uint32_t> homes;
   std::vector<std::string> keys;
   for (const std::uint32_t shard : shards) {
-    if (number_of(shard) != latest) continue;
+    if (log_.arrivals(shard).number != latest) continue;
     for (const std::string& key : log_.arrivals(shard).keys) homes[keys.emplace_back(key)] = shard;
   }
   Finds finds;
@@ -102,6 +200,10 @@ Status PointWriter::FinishMoves(const CollectionPtr& collection) {
       if (shard != homes[key]) departures[shard].removals.push_back(key);
     }
   }
+  return Depart(std::move(departures));
+}
+
+Status PointWriter::Depart(ReplicatedLog::Entries departures) {
   RETURN_IF_ERROR(FirstOf(log_.Append(std::move(departures), true)));
   settled_ = true;
   has_doubles_ = false;
@@ -110,96 +212,44 @@ Status PointWriter::FinishMoves(const CollectionPtr& collection) {
 
 Result<PointWriter::Plan> PointWriter::PlanWrites(std::span<const PointWrite* const> writes) {
   ASSIGN_OR_RETURN(CollectionPtr collection, log_.layout().get());
-  const WriteKind kind = writes[0]->kind;
-  Plan plan{.shards = {writes.size(), std::set<std::uint32_t>()},
-            .existed = std::vector<std::int64_t>(writes.size())};
-  std::map<std::string_view, const PointWrite::Point*> latest;
-  std::set<std::uint32_t> by_id;
-  for (std::size_t i = 0; i < writes.size(); ++i) {
-    for (const PointWrite::Point& point : writes[i]->points) {
-      latest[point.key] = &point;
-      if (!collection->router)
-        by_id.insert(*plan.shards[i].insert(ShardOfKey(*collection, point.key)).first);
-    }
-  }
+  Plan plan(*collection, writes);
   if (collection->router) RETURN_IF_ERROR(Prepare({}));
-  plan.unready = log_.Level(std::vector(by_id.begin(), by_id.end()));
+  plan.unready = log_.Level(plan.KnownShards());
   if (!plan.unready.empty()) return plan;
   ASSIGN_OR_RETURN(collection, log_.layout().get());
 
   Finds finds;
-  if (collection->router || kind != WriteKind::kUpsert) {
-    std::vector<std::string> keys;
-    keys.reserve(latest.size());
-    for (const auto& entry : latest) keys.emplace_back(entry.first);
-    auto request = ReadsOf(*collection, std::move(keys), collection->AllShards());
-    request.with_vectors = kind == WriteKind::kSetPayload;
-    if (const auto& filter = writes[0]->only_if) request.__set_filter(*filter);
-    ASSIGN_OR_RETURN(finds, LookUp(collection, std::move(request)));
+  if (collection->router || plan.kind != WriteKind::kUpsert) {
+    ASSIGN_OR_RETURN(finds, LookUp(collection, plan.Reads(*collection)));
   }
-
-  std::map<std::string_view, std::set<std::uint32_t>> touched;
-  for (const auto& [key, point] : latest) {
-    const auto found = finds.find(key);
-    const std::vector<std::uint32_t> old =
-        found == finds.end() ? std::vector<std::uint32_t>() : found->second.shards;
-    touched[key].insert(old.begin(), old.end());
-    if (kind != WriteKind::kUpsert) {
-      for (const std::uint32_t shard : old) {
-        if (kind == WriteKind::kRemove) plan.entries[shard].removals.push_back(point->key);
-        if (kind == WriteKind::kSetPayload)
-          AddUpsert(plan.entries[shard], point->key, found->second.vector, point->payload);
-      }
-      continue;
-    }
-    const std::uint32_t home = PlaceOf(*collection, key, point->vector);
-    touched[key].insert(home);
-    internal::LogEntry& entry = plan.entries[home];
-    if (touched[key].size() > 1)
-      entry.arrived.push_back(static_cast<std::int32_t>(entry.upserts.keys.size()));
-    AddUpsert(entry, point->key, point->vector, point->payload);
-    for (const std::uint32_t shard : old) {
-      if (shard != home) plan.departures[shard].removals.push_back(point->key);
-    }
+  if (plan.kind == WriteKind::kUpsert) {
+    plan.AddUpserts(*collection, finds);
+  } else {
+    plan.AddChangesInPlace(finds);
   }
-  for (std::size_t i = 0; i < writes.size(); ++i) {
-    for (const PointWrite::Point& point : writes[i]->points) {
-      plan.shards[i].insert(touched[point.key].begin(), touched[point.key].end());
-      if (kind == WriteKind::kSetPayload) plan.existed[i] += finds.contains(point.key) ? 1 : 0;
-      if (kind == WriteKind::kRemove)
-        plan.existed[i] += static_cast<std::int64_t>(finds.erase(point.key));
-    }
-  }
-  std::vector<std::uint32_t> growing;
-  for (const auto& entry : plan.entries) growing.push_back(entry.first);
-  plan.unready = log_.AwaitRoom(growing);
+  plan.Attribute(*collection, finds);
+  plan.unready = log_.AwaitRoom(ShardsIn(plan.entries));
   return plan;
 }
 
 Failures PointWriter::Commit(Plan& plan, const ShutOutReads& shut_out_reads) {
   if (plan.departures.empty()) return log_.Append(std::move(plan.entries), false);
-  Failures all;
-  for (const auto& entry : plan.entries) all[entry.first];
-  const Status outcome = [&]() -> Status {
-    ASSIGN_OR_RETURN(const CollectionPtr collection, log_.layout().get());
-    ASSIGN_OR_RETURN(const std::shared_ptr<void> no_reads, shut_out_reads());
-    std::int64_t latest = 0;
-    for (const std::uint32_t shard : collection->AllShards())
-      latest = std::max(latest, log_.arrivals(shard).number);
-    for (auto& [shard, entry] : plan.entries)
-      entry.arrival_number = entry.arrived.empty() ? 0 : latest + 1;
-    settled_ = false;
-    RETURN_IF_ERROR(FirstOf(log_.Append(std::move(plan.entries), false)));
-    has_doubles_ = true;
-    CrashPoint("coordinator-moving-points");
-    RETURN_IF_ERROR(FirstOf(log_.Append(std::move(plan.departures), true)));
-    settled_ = true;
-    has_doubles_ = false;
-    return {};
-  }();
-  if (outcome.ok()) return {};
-  for (auto& entry : all) entry.second = outcome;
-  return all;
+  const std::vector<std::uint32_t> shards = ShardsIn(plan.entries);
+  const Status outcome = CommitMoves(plan, shut_out_reads);
+  return outcome.ok() ? Failures() : FailAll(shards, outcome);
+}
+
+Status PointWriter::CommitMoves(Plan& plan, const ShutOutReads& shut_out_reads) {
+  ASSIGN_OR_RETURN(const CollectionPtr collection, log_.layout().get());
+  ASSIGN_OR_RETURN(const std::shared_ptr<void> no_reads, shut_out_reads());
+  const std::int64_t number = LatestArrival(*collection) + 1;
+  for (auto& [shard, entry] : plan.entries)
+    entry.arrival_number = entry.arrived.empty() ? 0 : number;
+  settled_ = false;
+  RETURN_IF_ERROR(FirstOf(log_.Append(std::move(plan.entries), false)));
+  has_doubles_ = true;
+  CrashPoint("coordinator-moving-points");
+  return Depart(std::move(plan.departures));
 }
 
 std::vector<Result<std::int64_t>> PointWriter::Write(std::span<const PointWrite* const> writes,

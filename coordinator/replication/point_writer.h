@@ -69,9 +69,13 @@ class PointWriter {
   struct Plan;
 
   Result<Finds> LookUp(const CollectionPtr& collection, internal::ReadPointsRequest request);
+  std::int64_t LatestArrival(const Collection& collection);
   Status FinishMoves(const CollectionPtr& collection);
   Result<Plan> PlanWrites(std::span<const PointWrite* const> writes);
   Failures Commit(Plan& plan, const ShutOutReads& shut_out_reads);
+  // For a plan with departures, which succeeds or fails as a whole.
+  Status CommitMoves(Plan& plan, const ShutOutReads& shut_out_reads);
+  Status Depart(ReplicatedLog::Entries departures);
 
   NodeCalls& calls_;
   ReplicatedLog log_;

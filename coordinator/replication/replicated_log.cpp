@@ -34,24 +34,16 @@ std::vector<std::string> KeysOf(const internal::LogEntry& entry) {
   return keys;
 }
 
-Failures FailAll(std::span<const std::uint32_t> shards, const Status& error) {
-  Failures failures;
-  for (const std::uint32_t shard : shards) failures[shard] = error;
-  return failures;
-}
-
-template <typename Map>
-std::vector<std::uint32_t> ShardsIn(const Map& by_shard) {
-  std::vector<std::uint32_t> shards;
-  shards.reserve(by_shard.size());
-  for (const auto& entry : by_shard) shards.push_back(entry.first);
-  return shards;
-}
-
 }  // namespace
 
 Status FirstOf(const Failures& failures) {
   return failures.empty() ? Status() : failures.begin()->second;
+}
+
+Failures FailAll(std::span<const std::uint32_t> shards, const Status& error) {
+  Failures failures;
+  for (const std::uint32_t shard : shards) failures[shard] = error;
+  return failures;
 }
 
 internal::AppendRequest AppendTo(const Collection& collection, std::uint32_t shard) {

@@ -16,6 +16,15 @@ namespace gorgeous::coordinator {
 using Failures = std::map<std::uint32_t, Status>;
 
 Status FirstOf(const Failures& failures);
+Failures FailAll(std::span<const std::uint32_t> shards, const Status& error);
+
+template <typename Value>
+std::vector<std::uint32_t> ShardsIn(const std::map<std::uint32_t, Value>& by_shard) {
+  std::vector<std::uint32_t> shards;
+  shards.reserve(by_shard.size());
+  for (const auto& entry : by_shard) shards.push_back(entry.first);
+  return shards;
+}
 
 // Where a collection's shards are: in the catalog, or in the plan of a build.
 struct Layout {
