@@ -280,6 +280,21 @@ class FramesTest(ThriftTest):
 
         self.assert_limit(limit("kMaxMessageDepth"), nest, FULL // 4)
 
+    def test_more_unfinished_frames_than_memory_holds(self):
+        unfinished = self.padded(FRAME)[:-1]
+        connections = [self.open() for _ in range(CAP_BYTES // FRAME + 4)]
+        for connection in connections:
+            connection.sendall(unfinished)
+        self.search()
+        self.assert_refused(
+            lambda _: self.receive(connections[-1], "listCollections"),
+            len(connections),
+            r"limit of \d+ request bytes",
+            "overloaded",
+        )
+        connections[0].sendall(b"\0")
+        self.receive(connections[0], "listCollections")
+
     def test_connections(self):
         with ExitStack() as stack:
             connections = [
