@@ -33,7 +33,7 @@ for target in "${targets[@]}"; do
   echo "== fuzz: $target, for $seconds s, logging to $folder/log"
   if ! GORGEOUS_FUZZ_CORPUS=$folder/corpus "build-fuzz/bin/fuzz_$target" "$folder/corpus" \
     -max_total_time="$seconds" -timeout=30 -malloc_limit_mb=256 -print_funcs=0 \
-    -artifact_prefix="$folder/" &>"$folder/log"; then
+    -len_control=0 -artifact_prefix="$folder/" &>"$folder/log"; then
     grep --text --invert-match '^#[0-9]' "$folder/log" | tail -n 80 >&2
     exit 1
   fi
