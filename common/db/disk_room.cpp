@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <filesystem>
+#include <vector>
 
 #include "common/base/byte_size.h"
 #include "common/base/file.h"
@@ -14,6 +15,8 @@ namespace gorgeous::db {
 std::optional<std::uint64_t> FreeBytes(const std::string& directory) {
   struct statvfs disk {};
   if (statvfs(directory.c_str(), &disk) != 0 || disk.f_blocks == 0) return std::nullopt;
+  constexpr std::uint64_t kLeastInodes = 16;
+  if (disk.f_files > 0 && disk.f_favail < kLeastInodes) return 0;
   return std::uint64_t{disk.f_bavail} * disk.f_frsize;
 }
 
@@ -21,6 +24,12 @@ Status CheckFree(const std::string& directory, std::uint64_t needed_bytes) {
   if (FreeBytes(directory).value_or(needed_bytes) >= needed_bytes) return {};
   return Error(Code::kDiskFull, "the disk of {} is full: less than {} is free", directory,
                FormatByteSize(needed_bytes));
+}
+
+Status TryWriting(const std::string& directory, std::uint64_t bytes) {
+  ASSIGN_OR_RETURN(const File file, File::Scratch(directory));
+  RETURN_IF_ERROR(file.Write(0, std::vector<std::byte>(bytes)));
+  return file.Sync();
 }
 
 ReserveRelease::ReserveRelease(std::string directory) : directory_(std::move(directory)) {

@@ -76,6 +76,7 @@ int ServerMain(int argc, char** argv, const ServerProgram& program) {
   const sigset_t signals = StopSignals();
   pthread_sigmask(SIG_BLOCK, &signals, nullptr);
   std::signal(SIGPIPE, SIG_IGN);
+  std::signal(SIGXFSZ, SIG_IGN);  // A write past `ulimit -f` fails instead.
 
   const Words words = SortWords({argv + 1, argv + argc});
   if (words.wants_version) fmt::print("{} {}\n", program.name, Version());

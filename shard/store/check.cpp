@@ -36,11 +36,9 @@ Status CheckRow(const View& view, const Part& part, std::int64_t id, std::uint32
   return {};
 }
 
-Status CheckPart(const Replica& replica, const View& view, const Part& part,
-                 const std::function<Status()>& still_wanted, std::uint64_t& digest) {
-  // This opens the file by its name, which a merge may have removed.
-  const Status verified = part.segment->Verify([&](std::uint64_t) { return still_wanted(); });
-  if (replica.SegmentIds().contains(part.id())) RETURN_IF_ERROR(verified);
+Status CheckPart(const View& view, const Part& part, const std::function<Status()>& still_wanted,
+                 std::uint64_t& digest) {
+  RETURN_IF_ERROR(part.segment->Verify([&](std::uint64_t) { return still_wanted(); }));
   RETURN_IF_ERROR(part.segment->table().LoadLive(part.live->size()).status());
   std::uint64_t entries = 0;
   RETURN_IF_ERROR(part.segment->Scan("", [&](auto, auto, auto) {
@@ -67,7 +65,7 @@ Result<CheckReport> Check(const Replica& replica, const View& view,
                           const std::function<Status()>& still_wanted) {
   CheckReport report{.points = view.points()};
   for (const Part& part : view.parts) {
-    const Status status = CheckPart(replica, view, part, still_wanted, report.digest);
+    const Status status = CheckPart(view, part, still_wanted, report.digest);
     RETURN_IF_ERROR(still_wanted());
     if (part.segment->NoteDamage(status).ok()) {
       part.segment->ForgetDamage();

@@ -125,6 +125,7 @@ Status Replica::Install(Contents next, db::Changes changes) {
   Publish(std::move(next));
   if (!dropped.empty()) CrashPoint("node-swapped");
   for (const auto& [id, segment] : dropped) {
+    if (segment) segment->Abandon();
     storage_.RemoveFile(id);
     storage_.Retire(id, segment);
   }
@@ -188,7 +189,10 @@ Status Replica::Destroy() {
     changed_.wait(lock, [this] { return pinned_.empty(); });
   }
   const std::lock_guard lock(write_mutex_);
-  for (const std::int64_t id : SegmentIds()) storage_.DiscardFile(id);
+  for (const auto& [id, segment] : NamedSegments(*contents())) {
+    if (segment) segment->Abandon();
+    storage_.DiscardFile(id);
+  }
   CrashPoint("node-dropping");
   return Install({}, {log_.EraseAll(), log_.Store({}), EraseLoss(key_)});
 }

@@ -38,23 +38,20 @@ void Scrub::Run() {
 }
 
 void Scrub::Pass() {
-  static_cast<void>(store_.VerifyOwnFiles([this](std::uint64_t bytes) { return Pace(bytes); }));
+  const db::Pace pace = [this](std::uint64_t bytes) { return Pace(bytes); };
+  static_cast<void>(store_.VerifyOwnFiles(pace));
   // Weakly, since a pass takes hours and must not keep what a merge or a drop has removed.
-  std::vector<std::pair<ReplicaKey, std::weak_ptr<const StoredSegment>>> segments;
+  std::vector<std::weak_ptr<const StoredSegment>> segments;
   for (const std::shared_ptr<Replica>& replica : store_.Replicas()) {
     const std::shared_ptr<const View> view = replica->view();
-    for (const Part& part : view->parts) segments.emplace_back(replica->key(), part.segment);
+    for (const Part& part : view->parts) segments.emplace_back(part.segment);
   }
   // So that a node that is often restarted still reaches them all.
   std::ranges::shuffle(segments, std::mt19937_64(RandomId()));
-  for (const auto& entry : segments) {
-    const std::shared_ptr<const StoredSegment> segment = entry.second.lock();
-    if (!segment || !segment->damage().ok()) continue;
-    static_cast<void>(segment->Verify([&](std::uint64_t bytes) -> Status {
-      const std::shared_ptr<Replica> replica = store_.Find(entry.first);
-      if (replica && replica->SegmentIds().contains(segment->entry().id)) return Pace(bytes);
-      return {Code::kCancelled, "the segment is gone"};
-    }));
+  for (const std::weak_ptr<const StoredSegment>& listed : segments) {
+    const std::shared_ptr<const StoredSegment> segment = listed.lock();
+    if (segment && segment->damage().ok() && segment->Verify(pace).code() == Code::kCancelled)
+      return;
   }
 }
 

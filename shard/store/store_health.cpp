@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "common/db/disk_room.h"
 #include "shard/store/store.h"
 
 namespace gorgeous::store {
@@ -52,12 +53,17 @@ Store::Need Store::Examine() {
     const std::lock_guard lock(mutex_);
     if (std::exchange(health_, now) != now) storage_.CountChange();
   }
+  // A node that stops for a disk that still takes no writes could not start again.
+  const auto has_room = [&](std::uint64_t bytes) {
+    return database.CheckRoom(bytes).ok() &&
+           db::TryWriting(storage_.directory(), kReopeningRoomBytes).ok();
+  };
   if (!damage.ok() && !SalvageWouldHarm()) {
     // Until then it stays open, since it may not open again without its log or its manifest.
-    return database.CheckRoom(database.ApproximateBytes("")).ok() ? Need::kSalvage : Need::kNothing;
+    return has_room(database.ApproximateBytes("")) ? Need::kSalvage : Need::kNothing;
   }
-  const bool reopens = !stall.ok() && stall.code() != Code::kCorruption &&
-                       database.CheckRoom(kReopeningRoomBytes).ok();
+  const bool reopens =
+      !stall.ok() && stall.code() != Code::kCorruption && has_room(kReopeningRoomBytes);
   return reopens ? Need::kReopening : Need::kNothing;
 }
 

@@ -180,7 +180,11 @@ Status StoredSegment::ScanVectors(const Segment::RowVisitor& visit, std::uint32_
 }
 
 Status StoredSegment::Verify(const db::Pace& pace) const {
-  const Status verified = index_->Verify(pace);
+  const Status verified = index_->Verify([&](std::uint64_t bytes) -> Status {
+    if (abandoned_) return Dropped();
+    return pace ? pace(bytes) : Status();
+  });
+  if (abandoned_) return {};
   const bool changed =
       verified.code() == Code::kNotFound || verified.code() == Code::kFailedPrecondition;
   return NoteDamage(changed ? Status(Code::kCorruption, verified.message()) : verified);
@@ -192,7 +196,7 @@ Status StoredSegment::damage() const {
 }
 
 Status StoredSegment::NoteDamage(const Status& error) const {
-  if (!db::IsDamage(error)) return error;
+  if (!db::IsDamage(error) || abandoned_) return error;
   const std::lock_guard lock(mutex_);
   if (damage_.ok()) {
     LogError("a segment cannot be read: {}", error.message());

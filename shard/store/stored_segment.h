@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <cstdint>
 #include <memory>
 #include <mutex>
@@ -43,7 +44,7 @@ class StoredSegment {
   Result<Point> Describe(std::int64_t id, bool with_payload) const;
   Result<std::string> ReadVector(std::uint32_t node) const;
   Status ScanVectors(const Segment::RowVisitor& visit, std::uint32_t from_node = 0) const;
-  // Reads the whole file. It may fail only because a merge has removed that.
+  // Reads the whole file, unless it is abandoned meanwhile.
   Status Verify(const db::Pace& pace) const;
   // As RowTable's, with every node in range.
   Status Scan(std::string_view from, const RowTable::Visitor& visit) const;
@@ -58,6 +59,8 @@ class StoredSegment {
   // Returns `error`, and ignores one that is no sign of damage.
   Status NoteDamage(const Status& error) const;
   void ForgetDamage() const;
+  // Before its file is removed, which is then no damage.
+  void Abandon() const { abandoned_ = true; }
 
  private:
   Status CheckNode(std::uint32_t node) const;
@@ -71,6 +74,7 @@ class StoredSegment {
   mutable PayloadColumns columns_;
   mutable std::mutex mutex_;
   mutable Status damage_;
+  mutable std::atomic<bool> abandoned_ = false;
 };
 
 }  // namespace gorgeous::store

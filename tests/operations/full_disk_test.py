@@ -1,12 +1,10 @@
 """Servers whose disk fills. The disk is a small tmpfs that only they have mounted."""
 
-import contextlib
-import itertools
 import os
+import resource
 import subprocess
-import threading
-import time
 import unittest
+from functools import partial
 from pathlib import Path
 
 from tests.operations.support import Server, import_rows
@@ -124,40 +122,21 @@ class FullDiskTest(CommandTest):
         self.space.text("rebuild", "large")
         self.assertEqual(self.space.json("count", "large"), 270)
 
-    def test_no_write_is_lost_when_the_disk_fills_under_it(self):
-        """The last of the room goes at once, so that writes get past the check for it."""
-        acknowledged = []
-        done = threading.Event()
-
-        def write():
-            for first in itertools.count(10_000, 200):
-                if done.is_set():
-                    return
-                if self.succeeds(*self.upsert(range(first, first + 200)), "--patience", "1s"):
-                    acknowledged.append(first)
-
-        writer = threading.Thread(target=write)
-        writer.start()
-        self.addCleanup(writer.join)
-        self.addCleanup(done.set)
-        self.leave_free(9 << 20)
-        with (self.disk / "last").open("wb") as last:
-            end = time.monotonic() + 6
-            while time.monotonic() < end:
-                disk = os.statvfs(self.disk)
-                with contextlib.suppress(OSError):
-                    os.posix_fallocate(last.fileno(), 0, disk.f_bavail * disk.f_frsize or 1)
-                time.sleep(0.002)
-                last.truncate(0)
-                time.sleep(0.002)
-        self.filler.unlink()
-        before = len(acknowledged)
-        wait_until(lambda: len(acknowledged) > before + 1)
-        done.set()
-        writer.join()
-        wait_until(lambda: self.succeeds("check"))
-        stored = {point["id"] for point in self.space.lines("export", "points", "-")}
-        self.assertLessEqual({first + i for first in acknowledged for i in range(200)}, stored)
+    def test_writes_resume_after_one_fails_on_a_disk_that_seemed_to_have_room(self):
+        """As under a quota, which the free space does not show."""
+        for first, server in ((2000, self.node), (4000, self.coordinator)):
+            self.space.text(*self.upsert([first]))
+            limit = partial(resource.prlimit, server.process.pid, resource.RLIMIT_FSIZE)
+            before = limit((1, resource.RLIM_INFINITY))
+            writes = (self.upsert([first + 1]), ["alias", f"alias{first}", "points"])
+            for _ in range(3):
+                self.assertIn("too large", "".join(self.space.run(*each).stderr for each in writes))
+            self.assertEqual(self.nearest([first - 1] * 8), first)
+            limit(before)
+            for write in writes:
+                wait_until(partial(self.succeeds, *write))
+        self.assertEqual(self.space.json("count", "points"), 1004)
+        self.space.text("check")
         self.assertIsNone(self.node.process.poll(), self.node.log)
 
 
