@@ -73,9 +73,8 @@ Status WriteAbove(std::uint64_t floor_bytes, Database::Rocks& rocks, const Chang
   RETURN_IF_ERROR(rocks.stall());
   rocksdb::WriteOptions options;
   options.sync = sync == Sync::kYes;
-  Status written = rocks.Convert(rocks.db->Write(options, &batch));
-  if (!written.ok()) rocks.Stall(written);
-  return written;
+  rocks.Stall(rocks.Convert(rocks.db->Write(options, &batch)));
+  return rocks.stall();
 }
 
 }  // namespace

@@ -46,8 +46,7 @@ class TableHashes final : public rocksdb::FileChecksumGenFactory {
   const char* Name() const override { return kTableHashName; }
 };
 
-// Debian builds RocksDB with assertions, and one of them can fire if it goes on with a file after a
-// failed write. So it is stopped instead, except when a compaction only has to wait for room.
+// Stalls the database when RocksDB fails, except when a compaction only has to wait for room.
 class ErrorWatch final : public rocksdb::EventListener {
  public:
   explicit ErrorWatch(Database::Rocks& rocks) : rocks_(rocks) {}
@@ -138,7 +137,7 @@ Result<std::unique_ptr<Database>> Database::Open(const std::string& directory, R
   auto rocks = std::make_unique<Rocks>(directory);
   ASSIGN_OR_RETURN(rocks->ledger, Ledger::Open(directory, repairs));
   RETURN_IF_ERROR(AsCorruption(rocks->ledger->Verify(nullptr)));
-  rocks->environment = NewLedgerEnvironment(*rocks->ledger);
+  rocks->environment = NewEnvironment(*rocks);
   rocksdb::Options options = SmallOptions();
   options.env = rocks->environment.get();
   options.listeners.push_back(std::make_shared<ErrorWatch>(*rocks));
@@ -152,9 +151,10 @@ Result<std::unique_ptr<Database>> Database::Open(const std::string& directory, R
       OpensWithoutUnwrittenTail(directory, *rocks->ledger, open)) {
     opened = {};
   }
+  rocks->db.reset(db);
+  RETURN_IF_ERROR(rocks->stall());
   if (IsDamage(opened)) return AsCorruption(Diagnose(directory, opened));
   RETURN_IF_ERROR(opened);
-  rocks->db.reset(db);
   return std::make_unique<Database>(std::move(rocks));
 }
 

@@ -19,7 +19,7 @@ struct Database::Rocks {
   Status Verify(const Pace& pace);
   Status VerifyTables(const Pace& pace) const;
 
-  // The first cause of each is kept.
+  // The first error of each is kept.
   void NoteDamage(const Status& cause);
   void Stall(const Status& cause);
   Status damage() const;
@@ -36,7 +36,7 @@ struct Database::Rocks {
   Status stall_;
 };
 
-// RocksDB's own, which also tells `ledger` what has been synced.
-std::unique_ptr<rocksdb::Env> NewLedgerEnvironment(Ledger& ledger);
+// For `rocks`, once that has its ledger.
+std::unique_ptr<rocksdb::Env> NewEnvironment(Database::Rocks& rocks);
 
 }  // namespace gorgeous::db

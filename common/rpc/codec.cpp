@@ -68,7 +68,8 @@ class MemoryTransport : public apache::thrift::transport::TVirtualTransport<Memo
 
   void consume(std::uint32_t count) { input_.remove_prefix(count); }
 
-  void write(const std::uint8_t* bytes, std::uint32_t count) {
+  // Thrift calls it for every field, and inlining lets most copies be of a known size.
+  [[gnu::always_inline]] void write(const std::uint8_t* bytes, std::uint32_t count) {
     if (written_ + count > output_.size()) Grow(written_ + count);
     std::memcpy(output_.data() + written_, bytes, count);
     written_ += count;
@@ -84,7 +85,7 @@ class MemoryTransport : public apache::thrift::transport::TVirtualTransport<Memo
   }
 
  private:
-  void Grow(std::size_t needed) {
+  [[gnu::cold, gnu::noinline]] void Grow(std::size_t needed) {
     constexpr std::size_t kSlackBytes = 512;
     const std::size_t most = kLengthBytes + max_output_bytes_;
     if (needed > most) throw std::length_error("frame limit");

@@ -1,7 +1,9 @@
 // Whatever befalls one of a database's files, it is named, and no read returns a wrong value.
 
 #include <gmock/gmock.h>
+#include <sys/resource.h>
 
+#include <csignal>
 #include <filesystem>
 #include <fstream>
 #include <map>
@@ -118,6 +120,31 @@ TEST_F(DatabaseDamageTest, AMissingLogOrTableIsNamed) {
     fs::remove(fs::path(folder_ / "damaged") / original.filename());
     EXPECT_THAT(OpenAndRead(folder_ / "damaged"), testing::HasSubstr(original.filename()));
   }
+}
+
+// Each limit on a file's size fails another of the writes to a log, a table or a manifest.
+TEST_F(DatabaseDamageTest, AFailedWriteEndsNoProcessAndLosesNoOther) {
+  const std::string directory = folder_ / "written";
+  std::signal(SIGXFSZ, SIG_IGN);
+  for (rlim_t bytes = 600; bytes < 60'000; bytes += bytes / 4) {
+    auto database = Must(db::Database::Open(directory, repairs_));
+    const rlimit limit{bytes, RLIM_INFINITY};
+    setrlimit(RLIMIT_FSIZE, &limit);
+    for (int write = 0; write < 8; ++write) {
+      const std::string key = fmt::format("{}-{}", bytes, write);
+      const std::string value(bytes % 2 == 0 ? 10 : 500, 'x');
+      if (!database->Write({db::Change::Put(key, value)}, db::Sync::kYes).ok()) break;
+      values_[key] = value;
+      if (write % 2 == 1) static_cast<void>(database->Reclaim(write < 4 ? key : ""));
+    }
+    database.reset();
+    static_cast<void>(db::Database::Open(directory, repairs_));
+    const rlimit none{RLIM_INFINITY, RLIM_INFINITY};
+    setrlimit(RLIMIT_FSIZE, &none);
+    database = Must(db::Database::Open(directory, repairs_));
+    for (const auto& [key, value] : values_) ASSERT_EQ(Must(database->Get(key)), value);
+  }
+  EXPECT_THAT(repairs_.Latest(), testing::IsEmpty());
 }
 
 TEST_F(DatabaseDamageTest, ACrashDuringAReplacementLeavesTheOldDatabaseOrTheNew) {
