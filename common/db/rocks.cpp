@@ -8,12 +8,15 @@
 #include <rocksdb/table.h>
 
 #include <algorithm>
+#include <array>
+#include <cstdio>
 
 #include "common/base/folder.h"
 #include "common/base/parallel.h"
 #include "common/db/disk_room.h"
 #include "common/db/record.h"
 #include "common/db/torn_log.h"
+#include "common/process/log.h"
 
 namespace gorgeous::db {
 namespace {
@@ -69,6 +72,23 @@ class ErrorWatch final : public rocksdb::EventListener {
   Database::Rocks& rocks_;
 };
 
+// In place of RocksDB's own file, where a second write after a failed one trips an assertion.
+class ErrorLog final : public rocksdb::Logger {
+ public:
+  ErrorLog() : Logger(rocksdb::ERROR_LEVEL) {}
+
+  using Logger::Logv;
+  void LogHeader(const char* /*format*/, va_list /*values*/) override {}
+  void Logv(const char* format, va_list values) override {
+    std::array<char, 1024> line{};
+    std::vsnprintf(line.data(), line.size(), format, values);
+    if (throttle_.Allow()) LogWarning("RocksDB: {}", line.data());
+  }
+
+ private:
+  LogThrottle throttle_;
+};
+
 rocksdb::Options SmallOptions() {
   rocksdb::BlockBasedTableOptions table;
   table.block_cache = rocksdb::NewLRUCache(kCacheBytes, /*num_shard_bits=*/0);
@@ -85,9 +105,7 @@ rocksdb::Options SmallOptions() {
   options.max_open_files = 128;
   options.max_file_opening_threads = 1;
   options.allow_fallocate = false;
-  options.info_log_level = rocksdb::WARN_LEVEL;
-  options.keep_log_file_num = 2;
-  options.max_log_file_size = 1 << 20;
+  options.info_log = std::make_shared<ErrorLog>();
   options.stats_dump_period_sec = 0;
   options.stats_persist_period_sec = 0;
   return options;

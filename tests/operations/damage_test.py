@@ -105,7 +105,10 @@ class DamageCase(CommandTest):
 def is_running(pid):
     try:
         with open(f"/proc/{pid}/stat") as stat:
-            return stat.read().rpartition(") ")[2][0] != "Z" or len(os.listdir(f"/proc/{pid}/task")) > 1
+            return (
+                stat.read().rpartition(") ")[2][0] != "Z"
+                or len(os.listdir(f"/proc/{pid}/task")) > 1
+            )
     except (FileNotFoundError, ProcessLookupError):
         return False
 
@@ -245,7 +248,7 @@ class OneReplicaTest(DamageCase):
     def test_files_that_hold_no_data_may_rot(self):
         self.write()
         self.space.text("down", "--data", self.space.data)
-        for name in ("OPTIONS-*", "IDENTITY", "LOG*", "RESERVE"):
+        for name in ("OPTIONS-*", "IDENTITY", "RESERVE"):
             for path in self.space.data.rglob(name):
                 (flip if "node-0" in path.parts else cut)(path)
         self.bring_up()

@@ -79,7 +79,9 @@ class FullDiskTest(CommandTest):
         self.assertEqual(self.nearest(self.rows[5]), 5)
         self.assertEqual(self.nearest([3000] * 8), 2000)
         self.assertEqual(self.space.json("count", "points"), 1001)
-        self.assertEqual(self.space.json("backup", "points", self.space.path / "copy")["points"], 1001)
+        self.assertEqual(
+            self.space.json("backup", "points", self.space.path / "copy")["points"], 1001
+        )
 
         self.filler.unlink()
         self.space.text(*self.upsert(range(3000, 3100)))

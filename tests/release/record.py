@@ -21,7 +21,7 @@ COLLECTIONS = {
     "words": (700, "--shards 1 --type float16 --metric cosine --partition hash --memory 64KiB"),
     "bytes": (50, "--shards 3 --type uint8 --metric ip --partition hash"),
 }
-NOT_DATA = ("RESERVE", "LOG", "LOCK", "log", "lock", "pid", "address", "settings")
+NOT_DATA = ("RESERVE", "LOCK", "log", "lock", "pid", "address", "settings")
 
 
 def help_of(*words):
@@ -67,7 +67,7 @@ def pack(folder, archive):
         entry.uid = entry.gid = entry.mtime = 0
         entry.uname = entry.gname = ""
         name = Path(entry.name).name
-        return None if name in NOT_DATA or name.startswith(("OPTIONS-", "LOG.")) else entry
+        return None if name in NOT_DATA or name.startswith("OPTIONS-") else entry
 
     with tarfile.open(archive, "w:xz") as tar:
         tar.add(folder, folder.name, filter=keep)

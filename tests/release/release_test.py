@@ -42,7 +42,9 @@ class ReleaseCase(CommandTest):
             tar.extractall(self.space.path)
 
     def assert_holds(self, name, points):
-        self.assertEqual(self.space.lines("export", name, "-"), sorted(points, key=lambda p: p["id"]))
+        self.assertEqual(
+            self.space.lines("export", name, "-"), sorted(points, key=lambda p: p["id"])
+        )
         metric = self.space.json("describe", name)["config"]["metric"]
         for query in random_rows(3, DIMENSION, seed=3):
             query = [value // 16 + 1 for value in query]
@@ -155,7 +157,9 @@ class ReleaseCase(CommandTest):
         self.call("importBatch", job_id=job.id, first_row=0, vectors=self.vectors([5, 5]))
         self.run_job("finishImport", job_id=job.id)
         job = self.call("beginImport", collection="c").job
-        self.assertEqual(self.call("cancelJob", job_id=job.id).job.state, self.api.JobState.CANCELLED)
+        self.assertEqual(
+            self.call("cancelJob", job_id=job.id).job.state, self.api.JobState.CANCELLED
+        )
         self.run_job("rebuild", collection="c")
         self.run_job("reshard", collection="c", shards=1)
 

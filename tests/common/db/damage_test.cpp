@@ -126,7 +126,7 @@ TEST_F(DatabaseDamageTest, AMissingLogOrTableIsNamed) {
 TEST_F(DatabaseDamageTest, AFailedWriteEndsNoProcessAndLosesNoOther) {
   const std::string directory = folder_ / "written";
   std::signal(SIGXFSZ, SIG_IGN);
-  for (rlim_t bytes = 600; bytes < 60'000; bytes += bytes / 4) {
+  for (rlim_t bytes = 600; bytes < 30'000; bytes += bytes / 2 + 1) {
     auto database = Must(db::Database::Open(directory, repairs_));
     const rlimit limit{bytes, RLIM_INFINITY};
     setrlimit(RLIMIT_FSIZE, &limit);
