@@ -156,6 +156,15 @@ class FileCommandsTest(CommandTest):
         self.space.text("import", "joined", vectors, *flags)
         self.assertEqual(self.exported("joined"), POINTS)
         self.assert_fails(["import", "joined", vectors, vectors, *flags], "ends after 2 records")
+        titles = self.space.write("titles.csv", b"title\na\nb\n")
+        self.assert_fails(["import", "titled", vectors, "--metadata", titles], "--header yes")
+
+    def test_import_warns_of_rows_with_the_same_id(self) -> None:
+        for name, last_id in (("distinct", 2), ("repeated", 1)):
+            file = self.space.write("ids.csv", b"id,x,y\n1,1,2\n%d,3,4\n" % last_id)
+            done = self.space.run("import", name, file)
+            self.assertEqual(done.returncode, 0, done.stderr)
+            self.assertEqual("warning: 2 rows gave 1 point" in done.stderr, name == "repeated")
 
     def test_an_ann_benchmarks_file_is_imported_and_benched_as_it_is(self) -> None:
         half_wrong = [[*row[:5], *range(100, 105)] for row in NEIGHBOURS]

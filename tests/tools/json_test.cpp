@@ -68,6 +68,25 @@ TEST(Json, TakesBareVectors) {
   }
 }
 
+TEST(Json, OrdersKeysThatAreNumbersByValue) {
+  EXPECT_EQ(JsonPoints(R"({"0": 0.5, "1": 1.5, "10": 10.5, "2": 2.5})", Content::kPoints),
+            "[0.5 1.5 2.5 10.5]\n");
+}
+
+TEST(Json, TakesTheListsThatPowerShellWraps) {
+  EXPECT_EQ(
+      JsonPoints(R"({"Vector": {"value": [0.5, 2], "Count": 2}} {"Id": 1, "Vector": [3, 4]})"),
+      "[0.5 2]\n1 [3 4]\n");
+}
+
+TEST(Json, RefusesColumnFlagsForBareVectors) {
+  EXPECT_THAT(JsonPoints("[[7, 0.1, 0.2]]", Content::kPoints, {.id_column = "1"}),
+              testing::HasSubstr("--id-column chooses among"));
+  EXPECT_THAT(JsonPoints("[7, 0.1, 0.2]", Content::kQueries, {.vector_columns = "2:3"}),
+              testing::HasSubstr("--vector-columns chooses among"));
+  EXPECT_EQ(JsonPoints("[1, 2]", Content::kPoints, {.id_column = "none"}), "[1 2]\n");
+}
+
 TEST(Json, KeepsIdsAndPayloadsAsWritten) {
   EXPECT_EQ(
       JsonPoints(
@@ -123,6 +142,10 @@ TEST(Json, NamesThePlaceOfAFault) {
       {R"({'id': 1})", "double quotes"},
       {R"({"id": {"0": 1}, "vector": {"0": [1, 2]}})", R"(orient="records")"},
       {R"({"columns": ["a", "b"], "index": [0, 1], "data": [[1, 2], [3, 4]]})", "many points"},
+      {R"({"ids": ["a", "b"], "embeddings": [[1, 2], [3, 4]]})", "many points"},
+      {R"({"embeddings": [[1, 2], [3, 4]]})", "many points"},
+      {R"({"id": 1, "vector": {"a": 1}})", "not an object"},
+      {R"([["007", 0.1, 0.2]])", "only some items of the list are in quotes"},
       {R"({"points": [{"id": 1, "vector": [1]}]})", "many points"}};
   for (const auto& [text, cause] : cases) {
     const test::Reading reading = test::ReadPoints({"a.json", text}, Content::kChanges);

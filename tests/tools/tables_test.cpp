@@ -239,6 +239,105 @@ TEST(Tables, NameWhatIsAmbiguousAndTheFlagThatSettlesIt) {
   }
 }
 
+TEST(Tables, KeepAVectorInTheOrderOfItsNumbers) {
+  const std::string text = "l2_0,l2_1,l2_10,l2_2\n0,1,10,2\n";
+  ExpectPoints({{text, "[0 1 2 10]\n"},
+                {text, "[0 1 2 10]\n", {.vector_columns = "l2_*"}},
+                {text, "[0 1 2 10]\n", {.vector_columns = "l2_0:l2_2"}},
+                {text, "[0 1 10 2]\n", {.vector_columns = "1:4"}},
+                {"0,1,10,2\n0.5,1.5,10.5,2.5\n", "[0.5 1.5 2.5 10.5]\n", {.header = true}},
+                {"1x1,2x1,1x2,2x2\n1,2,3,4\n", "[1 2 3 4]\n"}});
+}
+
+TEST(Tables, AreSplitAtCommasThatHaveBlanksBesideThem) {
+  ExpectPoints({{"a, 1, 2, 3\nb, 4, 9, 1\n", "\"a\" [1 2 3]\n\"b\" [4 9 1]\n"},
+                {"a ,1 ,2 ,3\nb ,4 ,9 ,1\n", "\"a\" [1 2 3]\n\"b\" [4 9 1]\n"},
+                {"id, v0, v1\n1, 5, 6\n2, 4, 9\n", "1 [5 6]\n2 [4 9]\n"}});
+}
+
+TEST(Tables, TakeNoHeaderOfNumbersForAPoint) {
+  for (const std::string text :
+       {"name,400,410,420\na,0.5,0.1,1.5\n", "name 400 410 420\na 0.5 0.1 1.5\n",
+        "name,400,401,402\na,0.5,0.1,1.5\n", "0,2,3\n0.5,0.1,1.5\n", "0,1,0\n0.5,0.1,1.5\n",
+        "0,1,2,0\n0.5,0.1,1.5,2.5\n", "0\n0.5\n1.5\n", "id,400,410\na,5,6\n"}) {
+    EXPECT_THAT(ReadPoints({"a.txt", text}).points, HasSubstr("give --header yes or")) << text;
+    const auto lines = std::ranges::count(text, '\n');
+    for (const bool header : {true, false}) {
+      const std::string points = ReadPoints({"a.txt", text, {.header = header}}).points;
+      EXPECT_EQ(std::ranges::count(points, '\n'), lines - int{header}) << text << points;
+    }
+  }
+  ExpectPoints({{"id,400,410\n7,0.5,1.5\n", "7 [0.5 1.5]\n"},
+                {",0,2\n0,0.5,1.5\n", "[0.5 1.5]\n"},
+                {"0\n\"[0.5, 1.5]\"\n", "[0.5 1.5]\n"},
+                {"0\n\"[1, 2, 3, 4, 5]\"\n0\n\"[5, 4, 3, 2, 1]\"\n", "[1 2 3 4 5]\n[5 4 3 2 1]\n"},
+                {",0\n0,\"[0.5, 1.5]\"\n", "[0.5 1.5]\n"},
+                {"0,0,0\n0.5,0.1,1.5\n", "[0 0 0]\n[0.5 0.1 1.5]\n"},
+                {"a,1,0,0\nb,0.5,0.1,1.5\n", "\"a\" [1 0 0]\n\"b\" [0.5 0.1 1.5]\n"},
+                {"3,7\n0.5,1.5\n4,2\n", "[3 7]\n[0.5 1.5]\n[4 2]\n"}});
+}
+
+TEST(Tables, PassOverAHeaderOfNumbersThatComesAgain) {
+  const std::string twice = "[0.5 1.5 2.5]\n[0.5 1.5 2.5]\n";
+  ExpectPoints({{test::Repeat("0,1,2\n0.5,1.5,2.5\n", 2), twice},
+                {"id,0,1\n7,3,4\nid,0,1\n8,5,6\n", "7 [3 4]\n8 [5 6]\n"}});
+  const test::Reading whole = ReadPoints({"a.csv", "0,1,2\n7,3,9\n0,1,2\n", {.header = true}});
+  EXPECT_EQ(whole.points, "[7 3 9]\n[0 1 2]\n");
+  EXPECT_THAT(whole.notes.warnings, testing::ElementsAre(HasSubstr("line 3 is read as a point")));
+}
+
+TEST(Tables, WarnOfQuotesThatJoinRows) {
+  const auto warnings = [](const std::string& rows) {
+    return ReadPoints({"a.tsv", "id\tt\tx\ty\n" + rows}).notes.warnings;
+  };
+  EXPECT_THAT(
+      warnings("1\t\"open\t0.1\t0.2\n2\tsize 5\"\t0.3\t0.4\n"),
+      testing::ElementsAre(HasSubstr("line 2, column 2 (\"t\"): its quotes make one cell")));
+  EXPECT_THAT(warnings("1\t\"a\tb\tc\nd\te\"\t0.3\t0.4\n"), testing::IsEmpty());
+}
+
+TEST(Tables, TakeQuotesAsREscapesThem) {
+  const std::string header = "\"t\" \"V1\" \"V2\"\n";
+  ExpectPoints({{header + R"("1" "a \"b\"" 0.5 1.5)" + "\n" + R"("2" "5\"" 2.5 3.5)",
+                 R"(1 [0.5 1.5] {"t":"a \"b\""})"
+                 "\n"
+                 R"(2 [2.5 3.5] {"t":"5\""})"
+                 "\n"},
+                {"t,u,x,y\n"
+                 R"("C:\","\""a",1,2)",
+                 R"([1 2] {"t":"C:\\","u":"\\\"a"})"
+                 "\n"}});
+}
+
+TEST(Tables, AskWhichFloatsAreTheVectorUnlessTheDimensionSays) {
+  const ReadOptions three{.payload_columns = "none", .expected_dimension = [] { return 3; }};
+  for (const std::string names : {"address1,address2,f_a,f_b,f_c", "x,y,emb_a,emb_b,emb_c"}) {
+    const std::string text = "id," + names + "\n7,10.5,20.5,0.5,1.5,2.5\n";
+    ExpectRefusals({{text, "or in column 4"}});
+    ExpectPoints({{text, "7 [0.5 1.5 2.5]\n", three}});
+  }
+  ExpectRefusals({{"x,y,emb_a,emb_b\n1,2,0.5,1.5\n", "or in column 3"}});
+  ExpectPoints({{"v0,v1,price,rating\n1,2,0.5,1.5\n", "[1 2] {\"price\":0.5,\"rating\":1.5}\n"},
+                {"left,right\n3,4\n",
+                 "[3 4]\n",
+                 {.expected_dimension = [] { return 2; }},
+                 Content::kQueries}});
+}
+
+TEST(Tables, ChangeAVectorOnlyFromColumnsThatSoundLikeOne) {
+  const ReadOptions two{.expected_dimension = [] { return 2; }};
+  for (const std::string text :
+       {"id,price,rating\n2,9.5,4.5\n", "id,price1,price2\n2,9.5,4.5\n", "id,year\n1,1999\n",
+        "id,sizes\n2,[38 40]\n", R"({"id":2,"price":9.5,"rating":4.5})"}) {
+    EXPECT_THAT(ReadPoints({"a", text, two}, Content::kChanges).points,
+                testing::AllOf(HasSubstr("--vector-columns FIRST:LAST"),
+                               HasSubstr("--vector-columns none")));
+  }
+  for (const std::string names : {"x,y", "v0,v1", "0,1", "emb_a,emb_b", "dim_1,dim_2"}) {
+    ExpectPoints({{"id," + names + "\n2,9.5,4.5\n", "2 [9.5 4.5]\n", two, Content::kChanges}});
+  }
+}
+
 TEST(Tables, RefuseABadCellInsteadOfDroppingItsRowOrColumn) {
   ExpectRefusals({
       {"v0,v1\n1,2\n3,oops\n", R"(line 3, column 2 ("v1"): expected a number, but found "oops")"},
@@ -251,6 +350,8 @@ TEST(Tables, RefuseABadCellInsteadOfDroppingItsRowOrColumn) {
       {"id,vector\na,oops\nb,[1]\n", "line 2, column 2"},
       {"id,vector\n1,[1]\n,[2]\n", "line 3, column 1 (\"id\"): the id is missing"},
       {"id,vector\n1.23457E+15,[1]\n", "has lost digits"},
+      {"id,vector\n1,[1]\n9007199254740993.0,[1]\n",
+       "line 3, column 1 (\"id\"): the id \"9007199254740993.0\" may have lost"},
       {"id,vector\n1,[0.1 0.2 ... 0.9]\n", "array.tolist()"},
       {"id,vector\n1,System.Object[]\n", "line 2, column 2"},
       {"id,vector\n1,\"[1, 2]\"\n2,\"[1,", "line 3: column 2: its quote is never closed"},

@@ -28,6 +28,27 @@ TEST(Words, AreTheIdsInGloveAndWord2vecText) {
             "[1 2] {\"word\":\"the\"}\n");
 }
 
+TEST(Words, MayStartWithATokenInBracketsOrWithZeros) {
+  EXPECT_EQ(test::ReadPoints({"a", "[CLS] 0.3 0.4\n"}).points, "\"[CLS]\" [0.3 0.4]\n");
+  EXPECT_EQ(test::ReadPoints({"a", "[PAD] 0 0\n# 0.5 1\n"}).points,
+            "\"[PAD]\" [0 0]\n\"#\" [0.5 1]\n");
+}
+
+TEST(Words, NeverIgnoreColumnFlags) {
+  const std::string row = "a 5 0.3 0.4\n";
+  const ReadOptions options{.vector_columns = "3:4"};
+  EXPECT_EQ(test::ReadPoints({"a", row, options}).points, "\"a\" [0.3 0.4] {\"column_2\":5}\n");
+  const std::vector<std::pair<std::string, std::string>> files = {
+      {"a.glove", row},
+      {"a", "1 3\n" + row},
+      {"a.bin", "1 1\n" + WordRow("a", {0})},
+      {"a.fvecs", std::string("\1\0\0\0\0\0\0\0", 8)}};
+  for (const auto& [name, bytes] : files) {
+    EXPECT_THAT(test::ReadPoints({name, bytes, options}).points,
+                HasSubstr("--vector-columns chooses among"));
+  }
+}
+
 TEST(Words, RefuseALineOfAnotherLengthAndWarnOfAnotherCount) {
   const std::string rows = "a 1 2\nb 3 4\nc 5 6\n";
   EXPECT_THAT(test::ReadPoints({"a", rows + "d 7\n"}).points, HasSubstr("line 4: expected a word"));

@@ -72,6 +72,15 @@ Result<api::BeginImportReply> Begin(Client& client, const std::string& name,
   return client.BeginImport(request);
 }
 
+// For a new collection. The import has succeeded, so a failure to count is passed over.
+void WarnOfRepeatedIds(Client& client, const api::Job& job) {
+  const Result<std::int64_t> points = client.CountPoints(job.collection);
+  if (!points.ok() || *points >= job.rows) return;
+  output::PrintNote(fmt::format("warning: {} gave {}, since rows with the same id make one point",
+                                output::Counted(job.rows, "row"),
+                                output::Counted(*points, "point")));
+}
+
 Status Import(Client& client, const Operands& operands, const api::CollectionConfig& config,
               readers::ReadOptions options) {
   const auto described = client.DescribeCollection(operands[0]);
@@ -83,7 +92,12 @@ Status Import(Client& client, const Operands& operands, const api::CollectionCon
   ASSIGN_OR_RETURN(const auto begun, Begin(client, operands[0], config, existing, sources));
   const Status sent = SendRows(client, begun, sources);
   const Result<api::Job> job = sent.ok() ? client.FinishImport(begun.job.id) : sent;
-  return job.ok() ? FollowJob(client, *job) : AbandonJob(client, begun.job, job.status());
+  if (!job.ok()) return AbandonJob(client, begun.job, job.status());
+  RETURN_IF_ERROR(FollowJob(client, *job));
+  const bool has_ids = sources.inputs.front().info.ids != readers::FileIds::kNone ||
+                       (sources.side && sources.side->ids() != readers::FileIds::kNone);
+  if (existing == nullptr && has_ids && !FLAGS_detach) WarnOfRepeatedIds(client, *job);
+  return {};
 }
 
 }  // namespace

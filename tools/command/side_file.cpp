@@ -63,7 +63,9 @@ Result<readers::Point> SideFile::Next() {
 Status SideFile::CheckNoneLeft() {
   ASSIGN_OR_RETURN(const std::optional<readers::Point> record, reader_->Next());
   if (record) {
-    return notes().At(record->place, Error(Code::kInvalidArgument, "there are more {}s than the {}",
+    return notes().At(record->place, Error(Code::kInvalidArgument,
+                                           "there are more {}s than the {}: if a table's first "
+                                           "line is its header, give --header yes",
                                            SideNoun(), output::Counted(records_, "vector")));
   }
   PrintWarnings(notes());

@@ -36,9 +36,28 @@ std::optional<std::size_t> ColumnNumbered(std::span<const Column> columns, std::
   return number >= 1 && number <= std::ssize(columns) ? std::optional(number - 1) : std::nullopt;
 }
 
+std::vector<std::int64_t> NumbersIn(std::string_view name) {
+  std::vector<std::int64_t> numbers;
+  bool in_number = false;
+  for (const char& letter : name) {
+    const bool digit = IsDigits({&letter, 1});
+    if (digit && !in_number) numbers.push_back(0);
+    if (digit)
+      numbers.back() = std::min<std::int64_t>(10 * numbers.back() + (letter - '0'), 1LL << 40);
+    in_number = digit;
+  }
+  return numbers;
+}
+
+bool AreSortedAsText(std::span<const Column> columns, std::span<const std::size_t> list) {
+  return std::ranges::is_sorted(list, {},
+                                [&](std::size_t i) { return std::string_view(columns[i].name); });
+}
+
 // Adds nothing if `item` names no column.
 void AddColumns(std::span<const Column> columns, std::string_view item,
                 std::vector<std::size_t>& found) {
+  const std::size_t before = found.size();
   for (const auto find : {ColumnNamed, ColumnNumbered}) {
     std::optional<std::size_t> first = find(columns, item);
     std::optional<std::size_t> last = first;
@@ -48,11 +67,14 @@ void AddColumns(std::span<const Column> columns, std::string_view item,
     }
     if (!first || !last) continue;
     for (std::size_t i = *first; i <= *last; ++i) found.push_back(i);
+    const std::span range = std::span(found).subspan(before);
+    if (find == ColumnNamed && AreSortedAsText(columns, range)) SortByNumbers(columns, range);
     return;
   }
   for (std::size_t i = 0; item.ends_with('*') && i < columns.size(); ++i) {
     if (columns[i].name.starts_with(item.substr(0, item.size() - 1))) found.push_back(i);
   }
+  SortByNumbers(columns, std::span(found).subspan(before));
 }
 
 }  // namespace
@@ -65,8 +87,8 @@ Cell::Cell(std::string_view written) : text(Trim(written)) {
     const bool is_code = text[0] == '+' || (digits.size() > 1 && digits[0] == '0');
     kind = is_code ? CellKind::kCode : CellKind::kInteger;
     numbers = 1;
-  } else if (FiniteNumber(text, '.') || FiniteNumber(text, ',') || JsonNumber(text, '.') ||
-             JsonNumber(text, ',')) {
+  } else if (!text.ends_with(',') && (FiniteNumber(text, '.') || FiniteNumber(text, ',') ||
+                                      JsonNumber(text, '.') || JsonNumber(text, ','))) {
     kind = CellKind::kFloat;
     numbers = 1;
   } else if (IsMissingWord(text)) {
@@ -118,6 +140,34 @@ std::string DescribeColumn(std::span<const Column> columns, std::size_t index) {
 
 std::string ColumnLabel(std::span<const Column> columns, std::size_t index) {
   return columns[index].name.empty() ? DescribeColumn(columns, index) : Shown(columns[index].name);
+}
+
+std::string NamePattern(std::string_view name) {
+  std::string pattern;
+  for (const char& letter : name) {
+    if (!IsDigits({&letter, 1})) {
+      pattern += letter;
+    } else if (!pattern.ends_with('#')) {
+      pattern += '#';
+    }
+  }
+  return NumbersIn(name).empty() ? "" : Lowered(pattern);
+}
+
+void SortByNumbers(std::span<const Column> columns, std::span<std::size_t> list) {
+  if (list.size() < 2) return;
+  const std::string pattern = NamePattern(columns[list.front()].name);
+  std::vector<std::pair<std::vector<std::int64_t>, std::size_t>> ranked;
+  for (const std::size_t i : list) {
+    if (NamePattern(columns[i].name) != pattern) return;
+    ranked.emplace_back(NumbersIn(columns[i].name), i);
+  }
+  if (ranked.front().first.size() != 1 && !AreSortedAsText(columns, list)) return;
+  std::sort(ranked.begin(), ranked.end());
+  // Numbers that repeat, as of two frames side by side, give no order.
+  const auto same = [](const auto& a, const auto& b) { return a.first == b.first; };
+  if (std::adjacent_find(ranked.begin(), ranked.end(), same) != ranked.end()) return;
+  for (std::size_t i = 0; i < list.size(); ++i) list[i] = ranked[i].second;
 }
 
 Result<std::vector<std::size_t>> FindColumns(std::span<const Column> columns,

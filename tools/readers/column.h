@@ -66,6 +66,13 @@ std::string DescribeColumn(std::span<const Column> columns, std::size_t index);
 // Its name in quotes, or else `column 3`.
 std::string ColumnLabel(std::span<const Column> columns, std::size_t index);
 
+// "emb_#" for "Emb_12". Empty for a name without digits.
+std::string NamePattern(std::string_view name);
+
+// Puts columns of one pattern in the order of their numbers, since some programs sort v10 before
+// v2. Names with several numbers are moved only if they have been sorted so.
+void SortByNumbers(std::span<const Column> columns, std::span<std::size_t> list);
+
 // The columns that a flag lists, in its order: names, numbers from 1, ranges like v0:v127 and
 // prefixes like emb_*, or "none". A name wins over a number.
 Result<std::vector<std::size_t>> FindColumns(std::span<const Column> columns,

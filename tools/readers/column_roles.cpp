@@ -24,8 +24,7 @@ class RoleAssigner {
       RETURN_IF_ERROR(GuessId(index));
     }
     if (options_.vector_columns.empty() && HasVectors(content_)) {
-      ASSIGN_OR_RETURN(roles_.vector, GuessVectorColumns(columns_, Open(), options_));
-      for (const std::size_t i : roles_.vector) taken_[i] = true;
+      RETURN_IF_ERROR(GuessVector());
     }
     RETURN_IF_ERROR(CheckVector());
     if (options_.payload_columns.empty()) TakeRestAsPayload();
@@ -124,6 +123,21 @@ class RoleAssigner {
     return {};
   }
 
+  Status GuessVector() {
+    const Result<ColumnList> guess = GuessVectorColumns(columns_, Open(), options_);
+    if (content_ == Content::kChanges) {
+      const Status outcome = guess.ok() ? CheckMeantAsVector(columns_, *guess) : guess.status();
+      if (!outcome.ok()) {
+        return Error(outcome.code(), "{}; to upsert only payloads, give --vector-columns none",
+                     outcome.message());
+      }
+    }
+    RETURN_IF_ERROR(guess.status());
+    roles_.vector = *guess;
+    for (const std::size_t i : roles_.vector) taken_[i] = true;
+    return {};
+  }
+
   Status CheckVector() const {
     if (roles_.vector.size() > kMaxDimension) {
       return Error(Code::kLimitExceeded, "a vector of {} columns is past the limit of {}",
@@ -153,6 +167,23 @@ class RoleAssigner {
 Result<ColumnRoles> AssignRoles(std::span<const Column> columns, Content content,
                                 const ReadOptions& options) {
   return RoleAssigner(columns, content, options).Run();
+}
+
+Status CheckNoColumnFlags(std::string_view what, Content content, const ReadOptions& options) {
+  const auto names_some = [](const std::string& list) { return !list.empty() && list != "none"; };
+  std::string_view flag;
+  // Beside queries, these three may be meant for the file of the truth, and the other way round.
+  if (HasPayloads(content)) {
+    if (names_some(options.text_columns)) flag = "--text-columns";
+    if (names_some(options.payload_columns)) flag = "--payload-columns";
+    if (names_some(options.id_column)) flag = "--id-column";
+  }
+  if (!options.vector_columns.empty()) flag = "--vector-columns";
+  if (flag.empty()) return {};
+  return Error(
+      Code::kInvalidArgument,
+      "{} chooses among the columns of a table or the keys of JSON objects, but this is {}", flag,
+      what);
 }
 
 std::string DescribeRoles(std::span<const Column> columns, const ColumnRoles& roles,

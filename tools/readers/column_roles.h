@@ -30,6 +30,9 @@ struct ColumnRoles {
 Result<ColumnRoles> AssignRoles(std::span<const Column> columns, Content content,
                                 const ReadOptions& options);
 
+// For a file that has no columns, which `what` names: refuses the flags that would be ignored.
+Status CheckNoColumnFlags(std::string_view what, Content content, const ReadOptions& options);
+
 // `ids from "id"; vectors from "v0" to "v2"`. `kinds` has a word for each payload column, or none.
 std::string DescribeRoles(std::span<const Column> columns, const ColumnRoles& roles,
                           std::span<const std::string_view> kinds = {});

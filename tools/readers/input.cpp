@@ -1,7 +1,12 @@
 #include "tools/readers/input.h"
 
+#include <algorithm>
+#include <cctype>
+#include <initializer_list>
+
 #include "common/base/strings.h"
 #include "tools/readers/batching.h"
+#include "tools/readers/column_roles.h"
 #include "tools/readers/json.h"
 #include "tools/readers/matrix_file.h"
 #include "tools/readers/table.h"
@@ -17,6 +22,17 @@ Result<Value> InFile(const std::string& name, Result<Value> result) {
   return result;
 }
 
+// Unlike a token such as [CLS]. `start` has two characters, unless the file ends there.
+bool StartsAsJson(std::string_view start) {
+  if (!start.starts_with('[')) return start.starts_with('{');
+  start.remove_prefix(1);
+  if (start.empty() || std::isalpha(static_cast<unsigned char>(start.front())) == 0) return true;
+  const std::initializer_list<std::string_view> words = {"null", "true", "false", "NaN",
+                                                         "Infinity"};
+  return std::ranges::any_of(
+      words, [&](std::string_view word) { return word.starts_with(start.substr(0, word.size())); });
+}
+
 // JSON under a table's extension shows by its first key.
 Result<Family> TextFamily(TextStream& text, Family named, Content content,
                           const ReadOptions& options) {
@@ -28,10 +44,10 @@ Result<Family> TextFamily(TextStream& text, Family named, Content content,
   const std::string_view start = Trim(text.held());
   if (start.empty() || start.starts_with("{\"")) return Family::kJson;
   if (named == Family::kTable || options.delimiter) return Family::kTable;
-  if (start.starts_with('{') || start.starts_with('[')) return Family::kJson;
+  if (StartsAsJson(start)) return Family::kJson;
   if (!HasVectors(content)) return start.starts_with("null") ? Family::kJson : Family::kTable;
   RETURN_IF_ERROR(text.ReadSample());
-  const bool words = content != Content::kNeighbours && LooksLikeWordText(text.held());
+  const bool words = content != Content::kNeighbours && LooksLikeWordText(text.held(), options);
   return words ? Family::kWordText : Family::kTable;
 }
 
@@ -77,6 +93,7 @@ Result<std::vector<Neighbours>> Input::Truth(std::size_t queries, std::size_t k)
 }
 
 Result<std::unique_ptr<VectorReader>> Input::OpenMatrixVectors() {
+  RETURN_IF_ERROR(CheckNoColumnFlags(format_.name, content_, options_));
   ASSIGN_OR_RETURN(MatrixFile file, OpenMatrix(stream_, format_, content_, options_));
   return ReadMatrixVectors(std::move(file));
 }

@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "common/base/strings.h"
-#include "tools/readers/column_roles.h"
 #include "tools/readers/numbers.h"
 
 namespace gorgeous::readers {
@@ -35,6 +34,24 @@ Status ReadJsonId(JsonScanner& scanner, Point& point) {
   return {};
 }
 
+// Windows PowerShell writes some lists as {"value": [0.5, 2], "Count": 2}. Other values stay.
+std::string_view Unwrapped(std::string_view value) {
+  JsonScanner scanner(value, {});
+  const auto takes_key = [&](std::string_view key) {
+    const Result<std::string> found = scanner.String();
+    return found.ok() && *found == key && scanner.Take(':');
+  };
+  if (!scanner.Take('{') || !takes_key("value") || !scanner.Sees('[')) return value;
+  const Result<std::string_view> list = scanner.Value();
+  const bool wrapped = list.ok() && scanner.Take(',') && takes_key("Count") &&
+                       IsDigits(scanner.Word()) && scanner.Take('}');
+  return wrapped ? *list : value;
+}
+
+bool IsListOf(char opener, std::string_view value) {
+  return value.starts_with('[') && Trim(value.substr(1)).starts_with(opener);
+}
+
 // Later records may have keys that the first has not.
 void AddListedKeys(std::string_view list, std::vector<Column>& columns) {
   for (const std::string_view item : Split(list, ',')) {
@@ -47,6 +64,7 @@ void AddListedKeys(std::string_view list, std::vector<Column>& columns) {
 Status JsonRecords::Parse(JsonScanner& scanner, Point& point) {
   if (scanner.Take('{')) return ReadObject(scanner, point);
   if (HasVectors(content_) && scanner.Sees('[')) {
+    RETURN_IF_ERROR(scanner.At(CheckNoColumnFlags("a bare list", content_, options_)));
     if (understood_.empty()) understood_ = "bare vectors";
     return ReadValues(scanner, point);
   }
@@ -79,32 +97,41 @@ bool JsonRecords::OnlyChangesPayload() const {
   });
 }
 
-Status JsonRecords::Learn() {
-  std::vector<Column> columns;
+bool JsonRecords::HoldsManyPoints(std::span<const Column> columns,
+                                  const Result<ColumnRoles>& roles) const {
   bool has_rows = false;
+  bool has_records = false;
   bool all_objects = true;
   for (const Member& member : members_) {
-    const std::string_view value = member.value;
+    const std::string_view value = Unwrapped(member.value);
+    has_records = has_records || IsListOf('{', value);
+    has_rows =
+        has_rows || IsListOf('[', value) || (IsListOf('{', value) && IsVectorName(member.key));
+    all_objects = all_objects && value.starts_with('{');
+  }
+  if (all_objects && !OnlyChangesPayload()) return true;
+  if (!roles.ok()) return has_rows || has_records;
+  if (!has_rows || roles->vector.size() != 1) return false;
+  const Column& vector = columns[roles->vector[0]];
+  const bool lists_ids =
+      roles->id && *roles->id < members_.size() && members_[*roles->id].value.starts_with('[');
+  const bool lists_vectors =
+      vector.Count(CellKind::kText) > 0 && !IsListOf('"', members_[roles->vector[0]].value);
+  return !IsVectorName(vector.name) || lists_vectors || lists_ids;
+}
+
+Status JsonRecords::Learn() {
+  std::vector<Column> columns;
+  for (const Member& member : members_) {
+    const std::string_view value = Unwrapped(member.value);
     const std::string_view bare =
         value.starts_with('"') ? value.substr(1, value.size() - 2) : value;
     columns.push_back({member.key, {Cell(value.starts_with('{') ? "object" : bare)}});
-    all_objects = all_objects && value.starts_with('{');
-    if (!value.starts_with('[')) continue;
-    const char inner = Trim(value.substr(1)).front();
-    has_rows = has_rows || inner == '[' || (inner == '{' && IsVectorName(member.key));
   }
   AddListedKeys(options_.payload_columns, columns);
   AddListedKeys(options_.text_columns, columns);
   const auto roles = AssignRoles(columns, content_, options_);
-
-  const bool plain = roles.ok() && !roles->vector.empty() &&
-                     (roles->vector.size() > 1 || IsVectorName(columns[roles->vector[0]].name));
-  const auto wraps = [](const Member& member) {
-    return member.value.starts_with('[') && Trim(member.value.substr(1)).front() == '{';
-  };
-  if (HasVectors(content_) && options_.vector_columns.empty() &&
-      ((has_rows && !plain) || (all_objects && !OnlyChangesPayload()) ||
-       (!roles.ok() && std::ranges::any_of(members_, wraps)))) {
+  if (HasVectors(content_) && options_.vector_columns.empty() && HoldsManyPoints(columns, roles)) {
     return {Code::kInvalidArgument,
             "this object seems to hold many points: save an array of them or one a line, as "
             "pandas' to_json(orient=\"records\") or `jq -c '.KEY[]'` do; if it is one point, give "
@@ -185,7 +212,7 @@ Status JsonRecords::ReadObject(JsonScanner& scanner, Point& point) {
   const auto absent = [](std::string_view value) { return value.empty() || value == "null"; };
   if (std::ranges::all_of(values, absent) && OnlyChangesPayload()) return {};
   for (std::size_t i = 0; i < values.size(); ++i) {
-    scanner.Seek(values[i].empty() ? members_.front().written_key : values[i]);
+    scanner.Seek(values[i].empty() ? members_.front().written_key : Unwrapped(values[i]));
     if (absent(values[i])) {
       const auto key =
           std::ranges::find(vector_keys_, i, [](const auto& one) { return one.second; });
@@ -215,8 +242,14 @@ Status JsonRecords::AddToPayload(JsonScanner& scanner, const Member& member,
 // A list or one number. Either may stand in quotes, as in JSON that was made from a table.
 Status JsonRecords::ReadValues(JsonScanner& scanner, Point& point) const {
   const bool is_list = scanner.Take('[');
+  const bool quoted = scanner.Sees('"');
   do {
-    if (!scanner.Sees('"')) {
+    if (scanner.Sees('{')) return scanner.Expected("numbers, not an object");
+    if (scanner.Sees('"') != quoted) {
+      return scanner.Fault(
+          R"(only some items of the list are in quotes: if one is an id, write {"id": "a", "vector": [0.5, 2]})");
+    }
+    if (!quoted) {
       if (is_list && scanner.Sees('[')) return scanner.Expected("a number, not another list");
       RETURN_IF_ERROR(scanner.At(AppendElement(scanner.Word(), '.', content_, point)));
       continue;

@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <unordered_map>
@@ -9,6 +10,7 @@
 #include <vector>
 
 #include "common/base/status.h"
+#include "tools/readers/column_roles.h"
 #include "tools/readers/json_scanner.h"
 #include "tools/readers/payload_builder.h"
 #include "tools/readers/point_reader.h"
@@ -38,6 +40,8 @@ class JsonRecords {
   Status ReadMembers(JsonScanner& scanner);
   bool OnlyChangesPayload() const;
   Status Learn();
+  // `roles` are those of `columns`, which start with `members_`.
+  bool HoldsManyPoints(std::span<const Column> columns, const Result<ColumnRoles>& roles) const;
   bool IsId(const std::string& key) const;
   Status ReadObject(JsonScanner& scanner, Point& point);
   Status AddToPayload(JsonScanner& scanner, const Member& member, PayloadBuilder& payload) const;

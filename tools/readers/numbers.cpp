@@ -14,8 +14,6 @@ namespace {
 
 constexpr std::size_t kNowhere = std::string_view::npos;
 constexpr std::size_t kMaxShownBytes = 40;
-// From here on a double skips whole numbers.
-constexpr double kFirstInexact = 1ULL << 53;
 // From here on spreadsheets save a whole number as they show it, with few digits.
 constexpr double kFirstShortened = 1e11;
 

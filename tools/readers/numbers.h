@@ -13,6 +13,9 @@
 // place.
 namespace gorgeous::readers {
 
+// From here on a double skips whole numbers.
+inline constexpr double kFirstInexact = 1ULL << 53;
+
 // For messages: quoted, and cut short.
 std::string Shown(std::string_view text);
 

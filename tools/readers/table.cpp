@@ -24,10 +24,25 @@ Result<std::optional<char>> TakeSeparatorLine(TextStream& text) {
   return std::optional(delimiter);
 }
 
-// As spreadsheets save a long id: 1.23457E+15.
-bool LooksRounded(std::string_view id, char decimal) {
-  return Lowered(id).find("e+") != std::string::npos && FiniteNumber(id, decimal) &&
-         !ExactInteger(id, decimal);
+// Spreadsheets save a long id as 1.23457E+15, and pandas as 9007199254740992.0.
+Status CheckNotRounded(std::string_view id, char decimal) {
+  const std::optional<double> number = FiniteNumber(id, decimal);
+  if (!number || ExactInteger(id, decimal)) return {};
+  const bool shortened = Lowered(id).find("e+") != std::string::npos;
+  const bool too_long = id.find(decimal) != std::string::npos && std::abs(*number) >= kFirstInexact;
+  if (!shortened && !too_long) return {};
+  return Error(Code::kInvalidArgument,
+               "the id {} {} round long numbers: save the column as text, or give --ids string to "
+               "take it as it is",
+               Shown(id),
+               shortened ? "has lost digits, as spreadsheets" : "may have lost digits, as floats");
+}
+
+// As in "a, 1, 2" and "a ,1 ,2".
+bool IsPadded(const TableRow& row) {
+  const auto& cells = row.cells;
+  return (cells.size() > 1 && cells[1].starts_with(' ')) ||
+         (cells.size() > 2 && cells[0].ends_with(' ') && cells[1].ends_with(' '));
 }
 
 Status NoRows(const TableSample& sample) {
@@ -69,9 +84,12 @@ class TableReader final : public TextReader {
     delimiter_ = sample.delimiter;
     least_cells_ = std::min(sample.width, columns_.size());
     first_line_ = first.line;
-    if (start.header && top.numbers == 0)
-      header_.assign(top.split.cells.begin(), top.split.cells.end());
-    padded_ = top.split.cells.size() > 1 && top.split.cells[1].starts_with(' ');
+    if (start.header) header_.assign(top.split.cells.begin(), top.split.cells.end());
+    header_fits_rows_ =
+        top.numbers == top.cells.size() && std::ranges::all_of(columns_, [](const Column& column) {
+          return column.Count(CellKind::kInteger) == column.filled();
+        });
+    padded_ = IsPadded(top.split);
     text_ids_ = options.text_ids;
     RETURN_IF_ERROR(TypeColumns().In(fmt::format("line {}", top.line)));
     Describe(start.header ? top.line : 0, start.header.value_or(start.first_row));
@@ -88,7 +106,7 @@ class TableReader final : public TextReader {
     });
     integer_ids_ = other == cells.end();
     // It may be a row of totals.
-    if (integer_ids_ || other->kind != CellKind::kText || !columns_[column].numeric()) return;
+    if (integer_ids_ || other->kind == CellKind::kCode || !columns_[column].numeric()) return;
     WarnOfText(column, other->text);
   }
 
@@ -150,11 +168,35 @@ class TableReader final : public TextReader {
       } else if (IsFiller(held)) {
         RETURN_IF_ERROR(text_.PassGap(*bytes));
       } else {
+        WarnOfDoubtfulRow(held.substr(0, *bytes));
         RETURN_IF_ERROR(text_.PassRow(*bytes));
         Point point{.place = line_};
         RETURN_IF_ERROR(Fill(point));
         return std::optional(std::move(point));
       }
+    }
+  }
+
+  // Once for each kind of doubt.
+  void WarnOfDoubtfulRow(std::string_view written) {
+    if (header_fits_rows_ && std::ranges::equal(row_.cells, header_) &&
+        !std::exchange(warned_of_header_, true)) {
+      notes_.warnings.push_back(fmt::format(
+          "line {} is read as a point, though it equals the header: if files were joined, give "
+          "them one by one",
+          line_));
+    }
+    if (warned_of_quotes_ || written.find('\n') >= written.size() - 1) return;
+    std::optional<std::size_t> numeric;
+    if (!roles_.vector.empty()) numeric = roles_.vector.front();
+    for (std::size_t i = 0; i < std::min(row_.cells.size(), columns_.size()); ++i) {
+      if (!MayJoinRows(row_, i, delimiter_, numeric)) continue;
+      warned_of_quotes_ = true;
+      notes_.warnings.push_back(fmt::format(
+          "line {}, {}: its quotes make one cell of lines that look like rows, so they give one "
+          "point: if the quotes are text, double them and put each such cell in quotes",
+          line_, DescribeColumn(columns_, i)));
+      return;
     }
   }
 
@@ -164,7 +206,7 @@ class TableReader final : public TextReader {
     if (std::ranges::all_of(cells, [](std::string_view cell) { return Trim(cell).empty(); })) {
       return true;
     }
-    if (std::ranges::equal(cells, header_)) return true;
+    if (!header_fits_rows_ && std::ranges::equal(cells, header_)) return true;
     return IsComment(line) && (cells.size() < least_cells_ || delimiter_ == ' ' ||
                                std::ranges::count(roles_.vector, 0) > 0);
   }
@@ -212,12 +254,7 @@ class TableReader final : public TextReader {
   Status ReadId(std::string_view cell, Point& point) const {
     const std::string_view text = Trim(cell);
     if (text.empty()) return {Code::kInvalidArgument, "the id is missing"};
-    if (!text_ids_ && LooksRounded(text, decimal_)) {
-      return Error(Code::kInvalidArgument,
-                   "the id {} has lost digits, as spreadsheets round long numbers: save the column "
-                   "as text, or give --ids string to take it as it is",
-                   Shown(text));
-    }
+    if (!text_ids_) RETURN_IF_ERROR(CheckNotRounded(text, decimal_));
     const auto number = integer_ids_ ? ExactInteger(text, decimal_) : std::nullopt;
     point.id = number ? std::to_string(*number) : std::string(cell);
     point.id_is_text = !integer_ids_;
@@ -255,18 +292,22 @@ class TableReader final : public TextReader {
   Content content_;
   char delimiter_ = ',';
   char decimal_ = '.';
-  // Whether blanks follow the delimiters, and so are no part of the cells.
+  // Whether blanks stand beside the delimiters, and so are no part of the cells.
   bool padded_ = false;
   bool lists_ = false;
   bool text_ids_ = false;
   bool integer_ids_ = false;
   std::vector<std::string> header_;
+  // As 0, 1, 2 above whole numbers does.
+  bool header_fits_rows_ = false;
   std::vector<Column> columns_;
   std::size_t least_cells_ = 0;
   ColumnRoles roles_;
   // One for each of `roles_.payload`.
   std::vector<PayloadColumn> payloads_;
   std::set<std::size_t> warned_;
+  bool warned_of_header_ = false;
+  bool warned_of_quotes_ = false;
 
   TableRow row_;
   std::uint64_t line_ = 0;

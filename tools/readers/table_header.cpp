@@ -51,6 +51,18 @@ bool HasNamedNumbers(const SampleRow& row) {
   return CountsFrom(row) && (row.cells[0].kind == CellKind::kEmpty || NameScore(row) > 1);
 }
 
+// Zeros, ones or a unit vector. But 0, 1 is how pandas starts to count.
+bool IsPlainVector(const std::vector<std::string_view>& numbers) {
+  if (numbers.size() < 2 || (numbers[0] == "0" && numbers[1] == "1")) return false;
+  const auto is_unit = [](std::string_view one) { return one == "0" || one == "1" || one == "-1"; };
+  return std::ranges::count(numbers, numbers[0]) == std::ssize(numbers) ||
+         std::ranges::all_of(numbers, is_unit);
+}
+
+bool HaveSameCells(const SampleRow& a, const SampleRow& b) {
+  return std::ranges::equal(a.cells, b.cells, {}, &Cell::text, &Cell::text);
+}
+
 Status MayBeHeader(const SampleRow& row) {
   return Error(Code::kInvalidArgument,
                "line {}, column 1: this may be a header or the first row: give --header yes or "
@@ -75,6 +87,9 @@ class StartFinder {
   Result<TableStart> AboveVectors() const {
     const std::size_t data = FirstThat(&StartFinder::IsData);
     if (options_.header == false) return Headless();
+    if (const std::size_t top = Headless().first_row; IsNumberedAboveLists(top)) {
+      return TableStart{top, top + 1};
+    }
     if (data > 0 && data < rows_.size()) RETURN_IF_ERROR(CheckNotTooNarrow(rows_[data - 1]));
     ASSIGN_OR_RETURN(std::optional<std::size_t> header, BestHeaderAbove(data));
     if (data < rows_.size() && !header) {
@@ -174,8 +189,66 @@ class StartFinder {
                  rows_[*best].line);
   }
 
-  // pandas names columns 0, 1, 2 unless it is told otherwise.
+  // pandas names a series 0.
+  bool IsNumberedAboveLists(std::size_t index) const {
+    if (index + 1 >= rows_.size()) return false;
+    const SampleRow& row = rows_[index];
+    const SampleRow& next = rows_[index + 1];
+    if (row.cells.size() != next.cells.size() || CountIn(row, CellKind::kInteger) != row.numbers) {
+      return false;
+    }
+    const bool from_zero =
+        CountsFrom(row) == 0 || (row.numbers == 1 && row.cells.back().text == "0");
+    const bool named = row.filled() == row.numbers || NameScore(row) > 1;
+    if (!options_.header.value_or(from_zero && named)) return false;
+    for (std::size_t i = 0; i < row.cells.size(); ++i) {
+      if (row.cells[i].is_number() && next.cells[i].numbers > 1) return true;
+    }
+    return false;
+  }
+
+  // Whether it has only whole numbers where the rows below have floats, and is not what a file of
+  // vectors may well start with.
+  bool IsWholeAboveFloats(std::size_t index) const {
+    const SampleRow& row = rows_[index];
+    if (CountIn(row, CellKind::kInteger) + CountIn(row, CellKind::kCode) != row.numbers)
+      return false;
+    std::vector<std::size_t> floats(row.cells.size());
+    std::size_t below = 0;
+    std::size_t whole_rows = 0;
+    for (const SampleRow& other : std::span(rows_).subspan(index + 1)) {
+      if (other.comment || other.cells.size() != floats.size() || HaveSameCells(other, row))
+        continue;
+      ++below;
+      if (CountIn(other, CellKind::kFloat) == 0) ++whole_rows;
+      for (std::size_t i = 0; i < floats.size(); ++i) {
+        if (other.cells[i].kind == CellKind::kFloat) ++floats[i];
+      }
+    }
+    std::vector<std::string_view> numbers;
+    for (std::size_t i = 0; i < floats.size(); ++i) {
+      if (row.cells[i].numbers > 0 && floats[i] > 0) numbers.push_back(row.cells[i].text);
+    }
+    // Or else such rows are usual in this file.
+    const bool is_rare = 4 * whole_rows < below;
+    return is_rare && 2 * numbers.size() > row.numbers && !IsPlainVector(numbers);
+  }
+
+  // Numbers may name columns, as years and wavelengths do.
   Result<bool> IsNumberedHeader(std::size_t index) const {
+    ASSIGN_OR_RETURN(const bool counts, IsCountingHeader(index));
+    if (counts) return true;
+    const SampleRow& row = rows_[index];
+    const bool named = NameScore(row) > 1;
+    if (!IsWholeAboveFloats(index)) return named ? Result<bool>(MayBeHeader(row)) : false;
+    // An index has no name, and no fractions below it.
+    const bool after_index =
+        row.cells[0].kind == CellKind::kEmpty && rows_[index + 1].cells[0].kind != CellKind::kFloat;
+    return named || after_index ? Result<bool>(true) : MayBeHeader(row);
+  }
+
+  // pandas names columns 0, 1, 2 unless it is told otherwise.
+  Result<bool> IsCountingHeader(std::size_t index) const {
     constexpr std::size_t kLongCount = 16;
     constexpr std::size_t kSeveralRows = 4;
     const SampleRow& row = rows_[index];
@@ -219,8 +292,7 @@ std::vector<Column> ColumnsOf(const TableSample& sample, const TableStart& start
   std::vector<const SampleRow*> rows;
   std::size_t width = 0;
   for (const SampleRow& row : std::span(sample.rows).subspan(start.first_row)) {
-    const bool repeats = header != nullptr && row.numbers == 0 &&
-                         std::ranges::equal(row.cells, header->cells, {}, &Cell::text, &Cell::text);
+    const bool repeats = header != nullptr && HaveSameCells(row, *header);
     if (row.comment || repeats || row.cells.size() != sample.width) continue;
     rows.push_back(&row);
     width = std::max(width, row.used_width());

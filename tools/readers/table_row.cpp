@@ -75,6 +75,8 @@ class RowSplitter {
       doubled = true;
       close = text_.find('"', close + 2);
     }
+    const bool closes = close != std::string_view::npos && EndAfter(close) != 0;
+    if (!closes && (ended_ || close != std::string_view::npos) && TakeEscaped(open)) return true;
     if (close == std::string_view::npos) {
       at_ = text_.size();
       if (!ended_) return true;
@@ -82,12 +84,33 @@ class RowSplitter {
                    "column {}: its quote is never closed: is the file truncated?",
                    row_.cells.size() + 1);
     }
-    const std::size_t end = EndAfter(close);
-    if (end == 0) return false;
+    if (!closes) return false;
     const std::string_view inside = text_.substr(open + 1, close - open - 1);
     row_.cells.push_back(doubled ? Undoubled(inside) : inside);
-    at_ = end;
+    at_ = EndAfter(close);
     return true;
+  }
+
+  // R puts a backslash before a quote, but not before a backslash.
+  bool TakeEscaped(std::size_t open) {
+    std::string cell;
+    for (std::size_t from = open + 1;;) {
+      const std::size_t quote = text_.find('"', from);
+      if (quote == std::string_view::npos) {
+        if (!ended_) at_ = text_.size();
+        return !ended_;
+      }
+      cell += text_.substr(from, quote - from);
+      from = quote + 1;
+      if (text_[quote - 1] == '\\') {
+        cell.back() = '"';
+        continue;
+      }
+      if (EndAfter(quote) == 0) return false;
+      row_.cells.push_back(row_.unescaped.emplace_front(std::move(cell)));
+      at_ = EndAfter(quote);
+      return true;
+    }
   }
 
   std::string_view Undoubled(std::string_view inside) {
@@ -107,6 +130,23 @@ class RowSplitter {
 
 Result<std::size_t> SplitRow(std::string_view text, bool ended, char delimiter, TableRow& row) {
   return RowSplitter(text, ended, delimiter, row).Run();
+}
+
+bool MayJoinRows(const TableRow& row, std::size_t column, char delimiter,
+                 std::optional<std::size_t> numeric_column) {
+  const std::string_view cell = row.cells[column];
+  const std::size_t first_end = cell.find('\n');
+  if (first_end == std::string_view::npos || numeric_column == column) return false;
+  TableRow head;
+  TableRow tail;
+  if (!SplitRow(cell.substr(0, first_end), true, delimiter, head).ok() ||
+      !SplitRow(cell.substr(cell.rfind('\n') + 1), true, delimiter, tail).ok() ||
+      head.cells.size() != row.cells.size() - column || tail.cells.size() != column + 1) {
+    return false;
+  }
+  if (!numeric_column || *numeric_column >= row.cells.size()) return row.cells.size() > 1;
+  const std::size_t at = *numeric_column;
+  return Cell(at < column ? tail.cells[at] : head.cells[at - column]).numbers > 0;
 }
 
 std::size_t EmptyRowBytes(std::string_view text, char delimiter) {

@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <forward_list>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -17,9 +18,15 @@ struct TableRow {
 };
 
 // Splits the row at the front of `text` as RFC 4180 does, and returns its bytes with the line feed,
-// or 0 if it may go on past `text`. A quote that does not close at its cell's end is text, a list
-// of numbers in brackets needs no quotes, and a space as `delimiter` stands for any run of blanks.
+// or 0 if it may go on past `text`. Where that fails, \" is taken for a quote, as R writes it. A
+// quote that still does not close at its cell's end is text, a list of numbers in brackets needs no
+// quotes, and a space as `delimiter` stands for any run of blanks.
 Result<std::size_t> SplitRow(std::string_view text, bool ended, char delimiter, TableRow& row);
+
+// Whether stray quotes may have made one cell of several rows: without them, its first and last
+// lines would be rows of full width. `numeric_column`, if there is one, would hold numbers.
+bool MayJoinRows(const TableRow& row, std::size_t column, char delimiter,
+                 std::optional<std::size_t> numeric_column);
 
 // The bytes of the whole lines at the front that hold only blanks and delimiters.
 std::size_t EmptyRowBytes(std::string_view text, char delimiter);

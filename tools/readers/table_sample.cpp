@@ -18,10 +18,12 @@ struct Trial {
   std::size_t score = 0;
 };
 
-std::size_t Weight(const SampleRow& row) {
+std::size_t Weight(const SampleRow& row, char delimiter) {
   if (row.comment) return 0;
   std::size_t weight = 1;
   for (const Cell& cell : row.cells) {
+    // "1 ,2" is split at its comma.
+    if (delimiter == ' ' && cell.text.starts_with(',')) continue;
     // A bare list may be cells that the wrong delimiter left together, so it counts a little less.
     if (cell.numbers > 0) weight += cell.text.size() + (cell.kind == CellKind::kBareList ? 0 : 1);
   }
@@ -61,7 +63,7 @@ Trial SplitSample(const TextStream& text, char delimiter, std::size_t max_rows,
     }
     cells += row.cells.size() + 1;
     if (row.filled() == 0) continue;
-    const std::size_t weight = weight_of_width[row.cells.size()] += Weight(row);
+    const std::size_t weight = weight_of_width[row.cells.size()] += Weight(row, delimiter);
     if (weight >= trial.score) {
       trial.score = weight;
       sample.width = row.cells.size();

@@ -1,10 +1,12 @@
 #include "tools/readers/vector_columns.h"
 
 #include <algorithm>
+#include <cctype>
 #include <cmath>
 #include <functional>
 #include <map>
 
+#include "common/base/strings.h"
 #include "tools/readers/numbers.h"
 
 namespace gorgeous::readers {
@@ -60,40 +62,63 @@ Candidate ListCandidate(std::span<const Column> columns, std::size_t index) {
   return {{index}, even ? length : 0};
 }
 
-// "emb_12" gives "emb_#" and 12. A name with several numbers has no rank.
-std::pair<std::string, std::int64_t> PatternAndRank(std::string_view name) {
-  std::string pattern;
-  std::int64_t rank = 0;
-  int runs = 0;
-  for (const char& letter : name) {
-    if (!IsDigits({&letter, 1})) {
-      pattern += letter;
-      continue;
-    }
-    if (!pattern.ends_with('#')) {
-      pattern += '#';
-      ++runs;
-    }
-    rank = std::min<std::int64_t>(10 * rank + (letter - '0'), 1LL << 40);
-  }
-  return {runs == 0 ? "" : Lowered(pattern), runs == 1 ? rank : 0};
-}
-
-// Columns like v0, v1, v2, in the order of their numbers, since some programs sort v10 before v2.
+// Columns like v0, v1, v2.
 std::vector<Candidate> NumberedFamilies(std::span<const Column> columns, const ColumnList& open) {
-  std::map<std::string, std::multimap<std::int64_t, std::size_t>> families;
-  for (const std::size_t i : open) {
-    const auto [pattern, rank] = PatternAndRank(columns[i].name);
-    if (!pattern.empty()) families[pattern].emplace(rank, i);
-  }
+  std::map<std::string, ColumnList> families;
+  for (const std::size_t i : open) families[NamePattern(columns[i].name)].push_back(i);
+  families.erase("");
   std::vector<Candidate> candidates;
-  for (const auto& [pattern, members] : families) {
-    ColumnList list;
-    for (const auto& [rank, i] : members) list.push_back(i);
+  for (auto& [pattern, list] : families) {
     if (list.size() < 2 || Those(columns, list, &Column::numeric).empty()) continue;
+    SortByNumbers(columns, list);
     candidates.push_back({list, list.size()});
   }
   return candidates;
+}
+
+// In lower case, with a space for all that is no letter.
+std::string WordsOf(const Column& column) {
+  std::string words = Lowered(column.name);
+  for (char& letter : words) {
+    const auto byte = static_cast<unsigned char>(letter);
+    if (byte < 0x80 && std::isalpha(byte) == 0) letter = ' ';
+  }
+  return words;
+}
+
+// As emb_a and titleVector do.
+bool MentionsVector(const Column& column) {
+  const std::string words = WordsOf(column);
+  return words.find("vector") != std::string::npos || words.find("embed") != std::string::npos ||
+         std::ranges::any_of(Split(words, ' '), IsVectorName);
+}
+
+// Those, and names like x, v12 and dim_3 that say nothing else.
+bool SoundsLikeVector(const Column& column) {
+  const std::string words = WordsOf(column);
+  const std::string_view stem = Trim(words);
+  return stem.size() <= 1 || stem == "dim" || stem == "feature" || stem == "features" ||
+         stem == "values" || MentionsVector(column);
+}
+
+// Adds the columns of floats that no candidate has, if they may as well be the vector. A list may
+// be mere tags, and numbered columns the lines of an address.
+void AddOtherFloats(std::span<const Column> columns, const ColumnList& numbers,
+                    std::vector<Candidate>& candidates) {
+  std::vector<bool> claimed(columns.size());
+  for (const Candidate& one : candidates) {
+    for (const std::size_t i : one.columns) claimed[i] = true;
+  }
+  ColumnList floats = Those(columns, numbers, HoldsFloats);
+  std::erase_if(floats, [&](std::size_t i) { return claimed[i]; });
+  if (floats.size() < 2) return;
+  const bool named = Those(columns, floats, MentionsVector).size() > 1;
+  const auto is_rivalled = [&](const Candidate& one) {
+    const Column& first = columns[one.columns.front()];
+    const bool wins_tie = one.columns.size() > 1 && SoundsLikeVector(first);
+    return floats.size() >= one.dimension + (wins_tie ? 1 : 0) || (named && !MentionsVector(first));
+  };
+  if (std::ranges::all_of(candidates, is_rivalled)) candidates.push_back({floats, floats.size()});
 }
 
 Result<ColumnList> ChooseAmong(std::span<const Column> columns, std::vector<Candidate> candidates,
@@ -130,7 +155,7 @@ Result<ColumnList> PlainNumbers(std::span<const Column> columns, const ColumnLis
   if (numbers.empty()) {
     return Status(Code::kInvalidArgument,
                   "no column holds a vector: if the file has one, give --vector-columns or "
-                  "--delimiter; to upsert only payloads, give --vector-columns none");
+                  "--delimiter");
   }
   ColumnList letters = Those(columns, numbers, [](const Column& column) {
     return column.name.size() == 1 && !IsDigits(column.name);
@@ -142,7 +167,10 @@ Result<ColumnList> PlainNumbers(std::span<const Column> columns, const ColumnLis
     const char least = *std::ranges::min_element(names);
     const char most = *std::ranges::max_element(names);
     const bool adjoin = most - least + 1 == std::ssize(names);
-    if (adjoin || ExpectedDimension(options) == letters.size()) return letters;
+    std::vector<Candidate> candidates = {{letters, letters.size()}};
+    AddOtherFloats(columns, numbers, candidates);
+    ASSIGN_OR_RETURN(ColumnList chosen, ChooseAmong(columns, std::move(candidates), options));
+    if (adjoin || ExpectedDimension(options) == chosen.size()) return chosen;
     return MayNotBelong(columns, letters[names.find(least)]);
   }
 
@@ -153,7 +181,7 @@ Result<ColumnList> PlainNumbers(std::span<const Column> columns, const ColumnLis
   const ColumnList integers = Those(columns, numbers, std::not_fn(HoldsFloats));
   if (!AreNameless(columns, numbers)) {
     // Named columns of whole numbers are more often years, counts or labels.
-    if (!integers.empty()) return MayNotBelong(columns, integers.front());
+    if (!integers.empty()) doubt = integers.front();
     if (numbers.size() == 1) doubt = numbers.front();
   } else if (const ColumnList whole = Those(columns, numbers, IsWhole);
              columns[numbers[0]].cells.size() >= kManyRows && options.payload_columns.empty() &&
@@ -162,8 +190,9 @@ Result<ColumnList> PlainNumbers(std::span<const Column> columns, const ColumnLis
     if (whole.back() == numbers.back()) doubt = numbers.back();
     if (whole.front() == numbers.front() && numbers.front() > 0) doubt = numbers.front();
   }
-  if (!doubt || ExpectedDimension(options) == numbers.size()) return numbers;
-  return MayNotBelong(columns, *doubt);
+  if (doubt && ExpectedDimension(options) != numbers.size()) return MayNotBelong(columns, *doubt);
+  SortByNumbers(columns, numbers);
+  return numbers;
 }
 
 // Among other whole numbers, ids show by their order or their size.
@@ -212,13 +241,19 @@ Result<ColumnList> GuessVectorColumns(std::span<const Column> columns, const Col
     }
   }
   if (candidates.empty()) return PlainNumbers(columns, open, options);
-  // A list may be mere tags, beside a vector whose columns have no numbered names.
-  const ColumnList floats = Those(columns, numbers, HoldsFloats);
-  const bool outnumbered = std::ranges::all_of(candidates, [&](const Candidate& one) {
-    return one.columns.size() == 1 && one.dimension <= floats.size();
-  });
-  if (floats.size() > 1 && outnumbered) candidates.push_back({floats, floats.size()});
+  AddOtherFloats(columns, numbers, candidates);
   return ChooseAmong(columns, std::move(candidates), options);
+}
+
+Status CheckMeantAsVector(std::span<const Column> columns, const ColumnList& guess) {
+  // Lists and numbered columns in a payload are seldom so long.
+  constexpr std::size_t kLongVector = 16;
+  const Column& first = columns[guess.front()];
+  const bool is_long = guess.size() == 1
+                           ? ListCandidate(columns, guess.front()).dimension >= kLongVector
+                           : guess.size() >= kLongVector && !NamePattern(first.name).empty();
+  if (is_long || Those(columns, guess, SoundsLikeVector).size() == guess.size()) return {};
+  return MayNotBelong(columns, Those(columns, guess, std::not_fn(SoundsLikeVector)).front());
 }
 
 Result<bool> FirstHoldsIds(std::span<const Column> columns, const ColumnList& open, bool needs_ids,

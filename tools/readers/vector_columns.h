@@ -17,6 +17,10 @@ using ColumnList = std::vector<std::size_t>;
 Result<ColumnList> GuessVectorColumns(std::span<const Column> columns, const ColumnList& open,
                                       const ReadOptions& options);
 
+// A change need have no vector, so a guess must be more than numbers of the right count: a wrong
+// one would replace both the vector and the payload.
+Status CheckMeantAsVector(std::span<const Column> columns, const ColumnList& guess);
+
 // For columns without telling names: whether the first of those that are `open` holds ids.
 // `needs_ids` says that the file is of no use without them.
 Result<bool> FirstHoldsIds(std::span<const Column> columns, const ColumnList& open, bool needs_ids,

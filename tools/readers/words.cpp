@@ -8,6 +8,7 @@
 #include "common/points/point_key.h"
 #include "common/vector/space.h"
 #include "tools/readers/column.h"
+#include "tools/readers/column_roles.h"
 #include "tools/readers/numbers.h"
 #include "tools/readers/payload_builder.h"
 
@@ -37,6 +38,12 @@ Status CheckWordDimension(std::size_t dimension) {
   if (dimension <= kMaxDimension) return {};
   return Error(Code::kLimitExceeded, "line 1: the vector is past the limit of {} values",
                kMaxDimension);
+}
+
+// The words are column 1, so a flag may say so.
+Status CheckWordFlags(ReadOptions options) {
+  if (options.id_column == "1") options.id_column.clear();
+  return CheckNoColumnFlags("a file of word vectors", Content::kPoints, options);
 }
 
 // Takes the last field off `line`. Only ASCII blanks separate: some words hold other spaces.
@@ -232,9 +239,22 @@ bool EndsInColumnNumbers(std::string_view line, std::size_t numbers) {
   return true;
 }
 
+// As in "name 400 410 420" above fractions. A padding word may well have zeros.
+bool MayNameColumns(std::string_view line, std::size_t numbers, std::string_view below) {
+  bool zeros = true;
+  for (std::size_t i = 0; i < numbers; ++i) {
+    const std::string_view field = TakeLastField(line);
+    if (!IsDigits(field)) return false;
+    zeros = zeros && field == "0";
+  }
+  below = Trim(below);
+  below = below.substr(0, below.find('\n'));
+  return !zeros && below.find('.', below.find(' ')) != std::string_view::npos;
+}
+
 }  // namespace
 
-bool LooksLikeWordText(std::string_view start) {
+bool LooksLikeWordText(std::string_view start, const ReadOptions& options) {
   start = Trim(start);
   const std::string_view first = Trim(start.substr(0, start.find('\n')));
   const std::vector<WordLine> lines = SampleWords(start);
@@ -243,8 +263,12 @@ bool LooksLikeWordText(std::string_view start) {
     return lines[1].numbers == count->dimension &&
            (count->dimension > 1 || !FiniteNumber(lines[1].word, '.'));
   }
-  // A table may end in numbers too, but has quotes or its own delimiter before them.
   const std::size_t dimension = lines.front().numbers;
+  if (!CheckWordFlags(options).ok() ||
+      options.header.value_or(MayNameColumns(first, dimension, start.substr(first.size())))) {
+    return false;
+  }
+  // A table may end in numbers too, but has quotes or its own delimiter before them.
   const auto fits = [&](const WordLine& line) {
     const bool tabular =
         line.word.size() > 1 && line.word.find_first_of(" \t,;|\"") != line.word.npos;
@@ -268,6 +292,7 @@ bool LooksLikeWordBinary(std::string_view start) {
 }
 
 Result<std::unique_ptr<PointReader>> ReadWordText(TextStream text, const ReadOptions& options) {
+  RETURN_IF_ERROR(CheckWordFlags(options));
   auto reader = std::make_unique<WordTextReader>(std::move(text), options);
   RETURN_IF_ERROR(reader->Start(options));
   return {std::move(reader)};
@@ -275,6 +300,7 @@ Result<std::unique_ptr<PointReader>> ReadWordText(TextStream text, const ReadOpt
 
 Result<std::unique_ptr<PointReader>> ReadWordBinary(std::unique_ptr<ByteStream> stream,
                                                     const ReadOptions& options) {
+  RETURN_IF_ERROR(CheckWordFlags(options));
   ASSIGN_OR_RETURN(const std::string_view start, stream->Peek(kMaxCountLineBytes));
   const std::size_t end = start.find('\n');
   const std::optional<WordCount> count = ParseCountLine(start.substr(0, end));

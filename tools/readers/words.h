@@ -13,8 +13,8 @@
 // opening do not name the file.
 namespace gorgeous::readers {
 
-// Both take a file's first part.
-bool LooksLikeWordText(std::string_view start);
+// Both take a file's first part. Flags that only a table has use for make it one.
+bool LooksLikeWordText(std::string_view start, const ReadOptions& options);
 bool LooksLikeWordBinary(std::string_view start);
 
 // A word and its numbers on each line. The first line may give their count and dimension.
