@@ -22,7 +22,7 @@ enum ErrorCode {
   INTERNAL = 1,
   /** The request is wrong, and will be wrong again. */
   INVALID_ARGUMENT = 2,
-  /** No such collection, shard or job. */
+  /** No such collection, alias, shard, job or node, or no point for `like`. */
   NOT_FOUND = 3,
   ALREADY_EXISTS = 4,
   /** A size is past its limit; the message states the limit. */
@@ -303,7 +303,7 @@ struct CheckServerRequest {
 }
 
 struct CheckServerReply {
-  /** For people to read. Each names a file that is damaged now. */
+  /** For people to read. Each names a damaged file, and says if this call has replaced it. */
   1: list<string> problems
   2: i64 verified_bytes
   /** For people to read: the last 16 damaged files that the server has replaced since it started. */
@@ -419,7 +419,7 @@ struct SearchRequest {
    * a query that needs several shards gets exact distances all the same.
    */
   7: optional bool estimate_distances
-  /** Answer from the shards that can be reached, instead of failing. */
+  /** Answer from the shards that can be reached, instead of failing. `like` needs them all. */
   8: optional bool allow_partial
   /** From 1 to 3,600,000. By default 10,000, or 600,000 for an exact search. */
   9: optional i32 timeout_ms
