@@ -138,6 +138,14 @@ Status Database::CheckRoom(std::uint64_t write_bytes) const {
   return CheckRoomAbove(kMinFreeBytes, *rocks_, write_bytes);
 }
 
+void Database::FlushSoon() {
+  if (!CheckRoom(0).ok() || !stall().ok()) return;
+  rocksdb::FlushOptions later;
+  later.wait = false;
+  later.allow_write_stall = true;
+  rocks_->db->Flush(later).PermitUncheckedError();
+}
+
 Status Database::Reclaim(std::string_view prefix) {
   RETURN_IF_ERROR(CheckRoom(0));
   RETURN_IF_ERROR(stall());

@@ -93,6 +93,9 @@ class Database {
   // The error that a write of this size would get for a full disk.
   Status CheckRoom(std::uint64_t write_bytes) const;
 
+  // Starts moving the writes so far from RocksDB's log to a table, where damage costs less.
+  void FlushSoon();
+
   // Gives back the disk space of keys that were erased under `prefix`.
   Status Reclaim(std::string_view prefix);
   // About what the keys under `prefix` take on disk.

@@ -34,6 +34,13 @@ constexpr unsigned kReadingThreads = 4;
 constexpr std::size_t kMaxWaitingPointCalls = 4 * std::size_t{kMaxShards};
 constexpr std::size_t kMaxWaitingSearches = 16384;
 
+store::Scrub::Listener CountScrubs(Metrics& metrics) {
+  const Counter read = metrics.AddCounter("gorgeous_scrubbed_bytes_total", "Read by the scrub.");
+  const Counter passes = metrics.AddCounter("gorgeous_scrubs_total", "Its passes over all files.");
+  return {[read](std::uint64_t bytes) { read.Add(static_cast<double>(bytes)); },
+          [passes] { passes.Add(1); }};
+}
+
 class ServingNode final : public Node {
  public:
   ServingNode(const ServerOptions& options, const DataFolder& folder)
@@ -70,7 +77,7 @@ class ServingNode final : public Node {
                               .threads = threads_};
     builds_ = std::make_unique<Builds>(*store_, limits);
     upkeep_ = std::make_unique<store::Upkeep>(*store_, limits);
-    scrub_ = std::make_unique<store::Scrub>(*store_, options_.scrub);
+    scrub_ = std::make_unique<store::Scrub>(*store_, options_.scrub, CountScrubs(front_.metrics()));
     points_ = std::make_unique<Points>(*store_);
     log_ = std::make_unique<Log>(*store_);
     snapshots_ = std::make_unique<Snapshots>(*store_);
@@ -115,8 +122,6 @@ class ServingNode final : public Node {
   void Sample(Metrics& metrics) {
     reporter_->Sample(metrics);
     metrics.SetGauge("gorgeous_search_threads", "Threads that search.", threads_);
-    metrics.SetGauge("gorgeous_scrubbed_bytes", "Read by the scrub so far.", scrub_->bytes_read());
-    metrics.SetGauge("gorgeous_scrubs", "Scrubs of all files so far.", scrub_->passes());
     const auto set_depth = [&](const char* queue, std::size_t depth) {
       metrics.SetGauge("gorgeous_queue_depth", "Work that waits.", depth, {{"queue", queue}});
     };

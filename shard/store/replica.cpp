@@ -173,6 +173,7 @@ Status Replica::InstallImage(Image& image, Position expected) {
   erased_sequence_ = 0;
   CrashPoint("node-adopting");
   RETURN_IF_ERROR(Install(std::move(next), std::move(changes)));
+  storage_.database().FlushSoon();  // Or a damaged log would take the whole replica with it.
   const std::lock_guard lock(mutex_);
   flush_error_ = records_damage_ = {};
   gave_up_records_ = false;

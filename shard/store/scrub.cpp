@@ -11,7 +11,8 @@
 
 namespace gorgeous::store {
 
-Scrub::Scrub(Store& store, const ScrubOptions& options) : store_(store), options_(options) {
+Scrub::Scrub(Store& store, const ScrubOptions& options, Listener listener)
+    : store_(store), options_(options), listener_(std::move(listener)) {
   if (options.bytes_per_second > 0) thread_ = std::jthread(&Scrub::Run, this);
 }
 
@@ -33,7 +34,7 @@ void Scrub::Run() {
       return Status();
     });
     if (!ended.ok()) LogWarning("a scrub has ended early: {}", ended.message());
-    ++passes_;
+    listener_.on_pass();
   }
 }
 
@@ -56,7 +57,7 @@ void Scrub::Pass() {
 }
 
 Status Scrub::Pace(std::uint64_t bytes) {
-  bytes_read_ += bytes;
+  listener_.on_read(bytes);
   const std::chrono::duration<double> rest(static_cast<double>(bytes) /
                                            static_cast<double>(options_.bytes_per_second));
   return WaitUntil(Clock::now() + std::chrono::duration_cast<Clock::duration>(rest));

@@ -1,9 +1,9 @@
 #pragma once
 
-#include <atomic>
 #include <chrono>
 #include <condition_variable>
 #include <cstdint>
+#include <functional>
 #include <mutex>
 #include <thread>
 
@@ -20,11 +20,14 @@ struct ScrubOptions {
 // found while another replica is still good. The replicas and the database note what it finds.
 class Scrub {
  public:
-  Scrub(Store& store, const ScrubOptions& options);
-  ~Scrub();
+  // For its metrics.
+  struct Listener {
+    std::function<void(std::uint64_t bytes)> on_read;
+    std::function<void()> on_pass;
+  };
 
-  std::uint64_t bytes_read() const { return bytes_read_; }
-  std::uint64_t passes() const { return passes_; }
+  Scrub(Store& store, const ScrubOptions& options, Listener listener);
+  ~Scrub();
 
  private:
   using Clock = std::chrono::steady_clock;
@@ -37,8 +40,7 @@ class Scrub {
 
   Store& store_;
   const ScrubOptions options_;
-  std::atomic<std::uint64_t> bytes_read_ = 0;
-  std::atomic<std::uint64_t> passes_ = 0;
+  const Listener listener_;
   std::mutex mutex_;
   std::condition_variable stop_requested_;
   bool stopping_ = false;

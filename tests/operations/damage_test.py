@@ -174,7 +174,7 @@ class TwoReplicasTest(DamageCase):
         self.await_healing()
         self.assert_answers_are_right()
         web = Web(self.processes["node-0"]["address"])
-        self.assertGreater(web.metrics()["gorgeous_scrubbed_bytes"], 0)
+        self.assertGreater(web.metrics()["gorgeous_scrubbed_bytes_total"], 0)
 
     def test_two_damaged_replicas_both_stay_and_cover_for_each_other(self):
         self.start(replicas=2)

@@ -76,7 +76,8 @@ std::vector<Command> MakeCommands() {
   constexpr std::size_t kAny = std::numeric_limits<std::size_t>::max();
   return {
       {"up", "--data DIR", "Start a local cluster, or whichever of its processes are missing", 0, 0,
-       Takes({up, detach}), "--data ./cluster --nodes 3 --detach", PrepareUp},
+       Takes({up, Flags{{"detach", "", "Return once the cluster serves, and leave it running"}}}),
+       "--data ./cluster --nodes 3 --detach", PrepareUp},
       {"down", "--data DIR", "Stop a local cluster, keeping its data", 0, 0,
        Takes({Flags{{"data", "DIR"}}}), "--data ./cluster", PrepareDown},
       {"create", "NAME --dim D", "Create an empty collection", 1, 1, Takes({space, config}),
