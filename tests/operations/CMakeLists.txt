@@ -3,3 +3,5 @@ include(${PROJECT_SOURCE_DIR}/cmake/python_test.cmake)
 foreach(name access damage full_disk http overload startup status_page tls)
   gorgeous_python_test(${name}_test)
 endforeach()
+# It mostly waits, and for long, so it starts first.
+set_tests_properties(damage_test PROPERTIES COST 100)

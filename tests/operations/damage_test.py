@@ -184,6 +184,7 @@ class TwoReplicasTest(DamageCase):
         for _ in range(2):
             self.assertEqual(len(self.check()["problems"]), 2)
             self.write()
+        wait_until(lambda: self.space.text("describe", "points").count("damaged") == 2)
         replicas = self.space.json("describe", "points")["shards"][0]["replicas"]
         self.assertTrue(all(each["serving"] and ".seg" in each["damage"] for each in replicas))
         self.assertTrue(all(path.exists() for path in paths))
