@@ -63,7 +63,7 @@ Status Repair(NodeCalls& calls, Lane& lane, const Collection& collection, std::u
   RETURN_IF_ERROR(TakeOutOfSync(lane, collection, shard, source, node_id));
   LogWarning("shard {} of '{}': the replica on node {} is damaged, and is copied from node {}",
              shard, collection.name, FormatId(node_id), FormatId(source));
-  const Status copied = CopyReplica(calls, collection, shard, source, node_id, progress);
+  Status copied = CopyReplica(calls, collection, shard, source, node_id, progress);
   // Even without the copy, it is worth more in sync.
   RETURN_IF_ERROR(CatchUp(calls, lane, collection, shard, node_id, progress));
   return copied;
