@@ -2,11 +2,11 @@
 
 #include <pthread.h>
 
-#include <condition_variable>
 #include <thread>
 
 #include "common/base/parallel.h"
 #include "common/process/log.h"
+#include "common/process/stop_signal.h"
 #include "shard/server/node.h"
 
 namespace gorgeous::node {
@@ -22,11 +22,7 @@ class Host final : public Server {
   Host(ServerOptions options, DataFolder folder)
       : options_(std::move(options)), folder_(std::move(folder)) {}
 
-  ~Host() override {
-    const std::lock_guard lock(mutex_);
-    stopping_ = true;
-    stop_requested_.notify_all();
-  }
+  ~Host() override { stop_.Raise(); }
 
   Status Start() {
     ASSIGN_OR_RETURN(node_, Node::Start(options_, folder_, {}));
@@ -44,7 +40,7 @@ class Host final : public Server {
     pthread_setname_np(pthread_self(), "watch");
     auto delay = kFirstRestartDelay;
     auto allowed_at = rpc::Clock::now();
-    while (Sleep(kExaminationInterval)) {
+    while (stop_.SleepUntil(StopSignal::Clock::now() + kExaminationInterval)) {
       const Status watched = CatchExceptions([&]() -> Status {
         using Need = store::Store::Need;
         const Need need = node_ ? node_->store().Examine() : Need::kReopening;
@@ -72,19 +68,11 @@ class Host final : public Server {
     return {};
   }
 
-  // Returns whether to go on.
-  bool Sleep(std::chrono::milliseconds time) {
-    std::unique_lock lock(mutex_);
-    return !stop_requested_.wait_for(lock, time, [this] { return stopping_; });
-  }
-
   ServerOptions options_;
   const DataFolder folder_;
   rpc::Address address_;
   std::unique_ptr<Node> node_;  // Null while it cannot start.
-  std::mutex mutex_;
-  std::condition_variable stop_requested_;
-  bool stopping_ = false;
+  StopSignal stop_;
   std::jthread watcher_;
 };
 

@@ -77,8 +77,9 @@ Result<CheckReport> Check(const Replica& replica, const View& view,
   for (const Buffer::Entry& point : view.buffer->points()) {
     report.digest += DigestOf(point->key, std::as_bytes(std::span(point->vector)), point->payload);
   }
-  replica.NoteRecordsDamage(replica.VerifyLog());
-  if (const Status status = replica.records_damage(); !status.ok()) {
+  const Status log = replica.VerifyLog();
+  replica.NoteRecordsDamage(log);
+  if (const Status status = log.ok() ? replica.records_damage() : log; !status.ok()) {
     report.problems.push_back(status.message());
   }
   return report;

@@ -16,18 +16,12 @@ Scrub::Scrub(Store& store, const ScrubOptions& options, Listener listener)
   if (options.bytes_per_second > 0) thread_ = std::jthread(&Scrub::Run, this);
 }
 
-Scrub::~Scrub() {
-  const std::lock_guard lock(mutex_);
-  stopping_ = true;
-  stop_requested_.notify_all();
-}
-
 void Scrub::Run() {
   // A node that has just started has its catching up to do.
   constexpr std::chrono::milliseconds kFirstDelay = std::chrono::minutes(10);
   pthread_setname_np(pthread_self(), "scrub");
   Clock::time_point next = Clock::now() + std::min(options_.interval, kFirstDelay);
-  while (WaitUntil(next).ok()) {
+  while (stop_.SleepUntil(next)) {
     next = Clock::now() + options_.interval;
     const Status ended = CatchExceptions([this] {
       Pass();
@@ -60,12 +54,7 @@ Status Scrub::Pace(std::uint64_t bytes) {
   listener_.on_read(bytes);
   const std::chrono::duration<double> rest(static_cast<double>(bytes) /
                                            static_cast<double>(options_.bytes_per_second));
-  return WaitUntil(Clock::now() + std::chrono::duration_cast<Clock::duration>(rest));
-}
-
-Status Scrub::WaitUntil(Clock::time_point time) {
-  std::unique_lock lock(mutex_);
-  if (!stop_requested_.wait_until(lock, time, [this] { return stopping_; })) return {};
+  if (stop_.SleepUntil(Clock::now() + std::chrono::duration_cast<Clock::duration>(rest))) return {};
   return {Code::kCancelled, "the node is stopping"};
 }
 

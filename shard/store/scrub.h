@@ -1,12 +1,11 @@
 #pragma once
 
 #include <chrono>
-#include <condition_variable>
 #include <cstdint>
 #include <functional>
-#include <mutex>
 #include <thread>
 
+#include "common/process/stop_signal.h"
 #include "shard/store/store.h"
 
 namespace gorgeous::store {
@@ -27,23 +26,20 @@ class Scrub {
   };
 
   Scrub(Store& store, const ScrubOptions& options, Listener listener);
-  ~Scrub();
+  ~Scrub() { stop_.Raise(); }
 
  private:
-  using Clock = std::chrono::steady_clock;
+  using Clock = StopSignal::Clock;
 
   void Run();
   void Pass();
-  Status Pace(std::uint64_t bytes);
   // kCancelled once it is stopping.
-  Status WaitUntil(Clock::time_point time);
+  Status Pace(std::uint64_t bytes);
 
   Store& store_;
   const ScrubOptions options_;
   const Listener listener_;
-  std::mutex mutex_;
-  std::condition_variable stop_requested_;
-  bool stopping_ = false;
+  StopSignal stop_;
   std::jthread thread_;
 };
 

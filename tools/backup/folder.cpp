@@ -2,7 +2,6 @@
 
 #include <fcntl.h>
 #include <sys/file.h>
-#include <unistd.h>
 
 #include <cerrno>
 #include <charconv>
@@ -80,7 +79,7 @@ Result<Folder::Listing> Folder::List() const {
 }
 
 Result<Manifest> Folder::ReadManifest(std::uint64_t& size_bytes) const {
-  if (access(manifest_path().c_str(), F_OK) != 0 && errno == ENOENT) {
+  if (!PathExists(manifest_path())) {
     return Error(Code::kNotFound, "{} holds no finished backup: it has no {}", path(),
                  kManifestName);
   }

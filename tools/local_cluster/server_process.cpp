@@ -115,9 +115,7 @@ Status ServerProcess::Start(const std::vector<std::string>& arguments, bool outl
   std::vector<std::string> words = {path, "--data", folder_};
   words.insert(words.end(), arguments.begin(), arguments.end());
 
-  std::error_code error;
-  fs::create_directories(folder_, error);
-  if (error) return SystemError(error.value(), "cannot create " + folder_);
+  RETURN_IF_ERROR(MakeFolder(folder_));
   ASSIGN_OR_RETURN(const File nothing, File::Open("/dev/null", O_RDONLY));
   ASSIGN_OR_RETURN(const File log, File::Open(log_path(), O_WRONLY | O_CREAT | O_APPEND));
   Forget();
