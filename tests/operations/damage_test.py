@@ -51,9 +51,9 @@ class DamageCase(CommandTest):
     def bring_up(self):
         self.processes = self.space.up()
 
-    def kill(self, name):
+    def kill(self, name, how=signal.SIGKILL):
         pid = self.processes[name]["pid"]
-        os.kill(pid, signal.SIGKILL)
+        os.kill(pid, how)
         wait_until(lambda: not is_running(pid))
 
     def new_points(self, ids):
@@ -120,7 +120,8 @@ class TwoReplicasTest(DamageCase):
                 with self.subTest(pattern=pattern, how=spoil.__name__):
                     self.write()
                     if while_down:
-                        self.kill(server)
+                        # A kill can leave a compaction's table, which is no part of the database.
+                        self.kill(server, signal.SIGTERM if ".sst" in pattern else signal.SIGKILL)
                     path = self.largest(server, pattern)
                     spoil(path)
                     if while_down:
