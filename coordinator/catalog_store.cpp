@@ -110,9 +110,8 @@ class LocalCatalogStore final : public CatalogStore {
         });
       }
       const Status fault = FaultOf(twin);
-      if (const Status mended = Mend(twin); db::IsDamage(fault) || !mended.ok()) {
-        findings.problems.push_back(fmt::format(
-            "{}; {}", fault.message(), mended.ok() ? "it has been replaced" : mended.message()));
+      if (const Status mended = Mend(twin); !mended.ok()) {
+        findings.problems.push_back(fmt::format("{}; {}", fault.message(), mended.message()));
       }
     }
     findings.repairs = repairs_.Latest();

@@ -45,6 +45,18 @@ class Findings {
     return NodeName(node_id, catalog_.AddressOf(node_id));
   }
 
+  // The nodes may have been held to replicas that a job or a drop has since removed. One that has
+  // only left or joined the in-sync set, as in its repair, was still as it was found.
+  bool ReplicasRemain() const {
+    const Result<CollectionPtr> now = catalog_.Refresh(*collection_);
+    if (!now.ok() || shard_ >= (*now)->shards.size()) return false;
+    const Shard& checked = collection_->shards[shard_];
+    const Shard& current = (*now)->shards[shard_];
+    return current.generation == checked.generation &&
+           std::ranges::all_of(checked.copies,
+                               [&](const Copy& copy) { return current.CopyOn(copy.node_id); });
+  }
+
   Result<api::CheckShardReply> Outcome() {
     RETURN_IF_ERROR(refusal_);
     for (const auto& [node_id, own] : sound_) {
@@ -58,11 +70,7 @@ class Findings {
       reply_.problems.push_back("it takes no writes: " + unlevel_.message());
     if (reply_.problems.empty()) return reply_;
     std::ranges::sort(reply_.problems);
-    // The nodes may have been held to replicas that a job or a drop has since removed.
-    const Result<CollectionPtr> now = catalog_.Refresh(*collection_);
-    if (now.ok() && shard_ < (*now)->shards.size() &&
-        (*now)->shards[shard_] == collection_->shards[shard_])
-      return reply_;
+    if (ReplicasRemain()) return reply_;
     return Error(Code::kUnavailable, "shard {} of '{}' changed during its check: try again", shard_,
                  collection_->name);
   }

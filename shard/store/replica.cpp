@@ -81,6 +81,12 @@ void Replica::NoteRecordsDamage(const Status& error) const {
   storage_.CountChange();
 }
 
+void Replica::NoteRepair(const Status& damage) const {
+  if (damage.ok()) return;
+  storage_.options().repairs->Add(damage, fmt::format("collection {}, shard {} was repaired",
+                                                      FormatId(key_.collection), key_.shard));
+}
+
 Result<Snapshot> Replica::TakeSnapshot() const {
   const std::lock_guard lock(write_mutex_);
   Snapshot snapshot{.position = position()};
@@ -122,6 +128,11 @@ Status Replica::Install(Contents next, db::Changes changes) {
 
   auto dropped = NamedSegments(*contents());
   for (const auto& [id, segment] : NamedSegments(next)) dropped.erase(id);
+  // First, so that a check finds either the damage or its repair.
+  if (!destroyed_) {
+    if (next.view.problem.ok()) NoteRepair(view()->problem);
+    for (const auto& [id, segment] : dropped) NoteRepair(segment ? segment->damage() : Status());
+  }
   Publish(std::move(next));
   if (!dropped.empty()) CrashPoint("node-swapped");
   for (const auto& [id, segment] : dropped) {
@@ -174,6 +185,7 @@ Status Replica::InstallImage(Image& image, Position expected) {
   CrashPoint("node-adopting");
   RETURN_IF_ERROR(Install(std::move(next), std::move(changes)));
   storage_.database().FlushSoon();  // Or a damaged log would take the whole replica with it.
+  NoteRepair(records_damage());
   const std::lock_guard lock(mutex_);
   flush_error_ = records_damage_ = {};
   gave_up_records_ = false;

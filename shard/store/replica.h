@@ -124,6 +124,7 @@ class Replica {
   // and retires what it dropped.
   Status Install(Contents next, db::Changes changes = {});
   Status InstallImage(Image& image, Position expected);
+  void NoteRepair(const Status& damage) const;  // Ignores an OK.
 
   // replica_builds.cpp. These need `mutex_`.
   bool idle() const;

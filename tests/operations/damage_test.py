@@ -129,6 +129,7 @@ class TwoReplicasTest(DamageCase):
                     self.assert_check_names(path)
                     self.assert_answers_are_right()
                     self.await_healing()
+                    self.assert_check_names(path)
 
     def assert_serves_alone(self, other):
         self.kill(other)
@@ -152,6 +153,8 @@ class TwoReplicasTest(DamageCase):
 
     def await_new_segment(self, path):
         wait_until(lambda: not path.exists() and self.space.json("status")["degraded_shards"] == 0)
+        self.await_healing()
+        self.assertIn(path.name, "\n".join(self.check()["repairs"]))
 
     def test_a_search_that_meets_a_bad_block_is_answered_and_starts_the_repair(self):
         self.start(replicas=2)

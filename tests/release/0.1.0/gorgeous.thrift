@@ -303,7 +303,7 @@ struct CheckServerRequest {
 }
 
 struct CheckServerReply {
-  /** For people to read. Each names a damaged file, and says if this call has replaced it. */
+  /** For people to read. Each names a damaged file that is not replaced yet. */
   1: list<string> problems
   2: i64 verified_bytes
   /** For people to read: the last 16 damaged files that the server has replaced since it started. */
