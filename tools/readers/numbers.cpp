@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <charconv>
 #include <cmath>
+#include <functional>
 #include <vector>
 
 #include "common/base/strings.h"
@@ -162,6 +163,21 @@ std::optional<double> FiniteNumber(std::string_view text, char decimal) {
   double number = 0;
   const bool finite = ParseAll(text, decimal, number) == std::errc() && std::isfinite(number);
   return finite ? std::optional(number) : std::nullopt;
+}
+
+std::optional<double> FiniteNumber(std::string_view text) {
+  return FiniteNumber(text, text.find(',') == kNowhere ? '.' : ',');
+}
+
+bool IsAxis(std::span<const std::string_view> texts) {
+  std::vector<double> steps;
+  for (const std::string_view text : texts) {
+    const std::optional<double> step = FiniteNumber(text);
+    if (!step) return false;
+    steps.push_back(*step);
+  }
+  return std::ranges::adjacent_find(steps, std::greater_equal()) == steps.end() ||
+         std::ranges::adjacent_find(steps, std::less_equal()) == steps.end();
 }
 
 bool MayBeGrouped(std::string_view number) {

@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 
@@ -29,6 +30,12 @@ std::optional<std::int64_t> ExactInteger(std::string_view text, char decimal);
 
 // NaN and infinity are no numbers here.
 std::optional<double> FiniteNumber(std::string_view text, char decimal);
+
+// With whichever decimal mark it has.
+std::optional<double> FiniteNumber(std::string_view text);
+
+// Whether all are numbers that only rise or only fall, as wavelengths do.
+bool IsAxis(std::span<const std::string_view> texts);
 
 // Whether its one mark could as well separate thousands, as in 1,234 and 1.234.
 bool MayBeGrouped(std::string_view number);

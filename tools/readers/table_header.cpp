@@ -46,6 +46,14 @@ std::optional<std::int64_t> CountsFrom(const SampleRow& row) {
   return count > 1 ? first : std::nullopt;
 }
 
+bool IsSorted(const SampleRow& row) {
+  std::vector<std::string_view> numbers;
+  for (const Cell& cell : row.cells) {
+    if (cell.numbers > 0) numbers.push_back(cell.text);
+  }
+  return IsAxis(numbers);
+}
+
 // As in ",0,1,2" and "id,2019,2020".
 bool HasNamedNumbers(const SampleRow& row) {
   return CountsFrom(row) && (row.cells[0].kind == CellKind::kEmpty || NameScore(row) > 1);
@@ -234,13 +242,23 @@ class StartFinder {
     return is_rare && 2 * numbers.size() > row.numbers && !IsPlainVector(numbers);
   }
 
+  // One vector of 10 random numbers in 1.8 million is sorted.
+  bool IsAxisAboveVectors(std::size_t index) const {
+    constexpr std::size_t kLongAxis = 10;
+    if (rows_[index].numbers < kLongAxis || !IsSorted(rows_[index])) return false;
+    const auto below = std::span(rows_).subspan(index + 1);
+    return 4 * std::ranges::count_if(below, IsSorted) < std::ssize(below);
+  }
+
   // Numbers may name columns, as years and wavelengths do.
   Result<bool> IsNumberedHeader(std::size_t index) const {
     ASSIGN_OR_RETURN(const bool counts, IsCountingHeader(index));
     if (counts) return true;
     const SampleRow& row = rows_[index];
     const bool named = NameScore(row) > 1;
-    if (!IsWholeAboveFloats(index)) return named ? Result<bool>(MayBeHeader(row)) : false;
+    if (!IsWholeAboveFloats(index)) {
+      return named || IsAxisAboveVectors(index) ? Result<bool>(MayBeHeader(row)) : false;
+    }
     // An index has no name, and no fractions below it.
     const bool after_index =
         row.cells[0].kind == CellKind::kEmpty && rows_[index + 1].cells[0].kind != CellKind::kFloat;

@@ -39,8 +39,7 @@ std::vector<double> ValuesOf(const Column& column) {
   std::vector<double> values;
   for (const Cell& cell : column.cells) {
     if (!cell.is_number()) continue;
-    values.push_back(
-        FiniteNumber(cell.text, '.').value_or(FiniteNumber(cell.text, ',').value_or(0)));
+    values.push_back(FiniteNumber(cell.text).value_or(0));
   }
   return values;
 }
@@ -62,12 +61,26 @@ Candidate ListCandidate(std::span<const Column> columns, std::size_t index) {
   return {{index}, even ? length : 0};
 }
 
+// Columns like 400, 400.5, 401, whose names have no one pattern. Or else none.
+ColumnList FractionalAxis(std::span<const Column> columns, const ColumnList& open) {
+  ColumnList axis = Those(
+      columns, open, [](const Column& column) { return FiniteNumber(column.name).has_value(); });
+  std::vector<std::string_view> names;
+  for (const std::size_t i : axis) names.push_back(columns[i].name);
+  if (AreNameless(columns, axis) || !IsAxis(names)) axis.clear();
+  return axis;
+}
+
 // Columns like v0, v1, v2.
 std::vector<Candidate> NumberedFamilies(std::span<const Column> columns, const ColumnList& open) {
   std::map<std::string, ColumnList> families;
-  for (const std::size_t i : open) families[NamePattern(columns[i].name)].push_back(i);
+  const ColumnList axis = FractionalAxis(columns, open);
+  for (const std::size_t i : open) {
+    if (!std::ranges::binary_search(axis, i)) families[NamePattern(columns[i].name)].push_back(i);
+  }
   families.erase("");
   std::vector<Candidate> candidates;
+  if (axis.size() > 1) candidates.push_back({axis, axis.size()});
   for (auto& [pattern, list] : families) {
     if (list.size() < 2 || Those(columns, list, &Column::numeric).empty()) continue;
     SortByNumbers(columns, list);
