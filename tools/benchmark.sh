@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Makes the data sets, installs the peers, measures them beside Gorgeous, and rewrites the tables
-# and plots of docs/performance.md. Run nothing else meanwhile.
+# and plots of docs/performance.md and the README. Run nothing else meanwhile.
 # Usage: tools/benchmark.sh [EXPERIMENT...] [--sets NAME,...]     (--help lists them)
 set -euo pipefail
 cd "$(dirname "$0")/.."

@@ -1,4 +1,4 @@
-"""Writes each table into docs/performance.md, between <!-- NAME --> and <!-- end -->."""
+"""Writes each table into its page, between <!-- NAME --> and <!-- end -->."""
 
 import re
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from pathlib import Path
 from tools.benchmark.measuring import Figures
 from tools.benchmark.sizing import BASE_SET, DIMENSIONS, NODE_CORES, ROWS, estimate
 
-PAGE = Path("docs/performance.md")
+PAGES = (Path("docs/performance.md"), Path("README.md"))
 Rows = list[list[str]]
 
 
@@ -27,6 +27,29 @@ def costs(figures: Figures) -> list[str]:
 
 
 COSTS = ["Recall", "QPS", "Pages", "CPU µs"]
+
+
+def headline(sets: Figures) -> Rows:
+    labels = {
+        "dictionary": "300,000 sentence embeddings × 384",
+        "fashion": "60,000 images × 784",
+        "photos": "1,000,000 SIFT descriptors × 128",
+    }
+    ratios = ["QPS ÷ DiskANN's", "Latency ÷ DiskANN's"]
+    rows = [["Set", *ratios, "Pages a query (DiskANN's)", "Build, less CPU time"]]
+    for name, result in sets.items():
+        sides, built = result["sides"], result["builds"]
+        ours, theirs = sides["gorgeous"], sides["diskann"]
+        rows.append(
+            [
+                labels[name],
+                f"{ours['qps'] / theirs['qps']:.1f}",
+                f"{sides['latency']['p50_ms'] / sides['diskann_latency']['p50_ms']:.2f}",
+                f"{ours['pages_per_query']:.1f} ({theirs['pages_per_query']:.1f})",
+                f"{built['diskann']['cpu_seconds'] / built['gorgeous']['cpu_seconds']:.0f} times",
+            ]
+        )
+    return rows
 
 
 def throughput(sets: Figures) -> Rows:
@@ -281,7 +304,7 @@ def sizing(results: Figures) -> Rows:
 
 
 TABLES: dict[str, list[Callable[[Figures], Rows]]] = {
-    "peers": [throughput, settings, latency, builds, plans, delivered],
+    "peers": [headline, throughput, settings, latency, builds, plans, delivered],
     "memory": [memory],
     "scaling": [scaling],
     "build-limit": [build_limit],
@@ -307,10 +330,11 @@ def write(results: Figures) -> None:
     }
     if "scaling" in results and BASE_SET in results.get("peers", {}):
         tables["sizing"] = sizing(results)
-    page = re.sub(
-        r"<!-- (\w+) -->.*?<!-- end -->",
-        lambda old: block(old[1], tables[old[1]]) if old[1] in tables else old[0],
-        PAGE.read_text(),
-        flags=re.DOTALL,
-    )
-    PAGE.write_text(page)
+    for page in PAGES:
+        text = re.sub(
+            r"<!-- (\w+) -->.*?<!-- end -->",
+            lambda old: block(old[1], tables[old[1]]) if old[1] in tables else old[0],
+            page.read_text(),
+            flags=re.DOTALL,
+        )
+        page.write_text(text)
