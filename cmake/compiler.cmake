@@ -22,6 +22,10 @@ if(GORGEOUS_SANITIZE)
   set(CMAKE_CXX_FLAGS_RELEASE "-O1 -g1")
   add_compile_options(-fsanitize=${GORGEOUS_SANITIZE} -fno-sanitize-recover=all
                       -fno-omit-frame-pointer)
+  if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+    # This takes two fifths off the compile time. gorgeous_hot_code undoes it.
+    add_compile_options(-Og --param=asan-instrumentation-with-call-threshold=0)
+  endif()
   # Asio's fences, which TSan cannot see, stand beside locks that it can.
   add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-tsan>)
   add_link_options(-fsanitize=${GORGEOUS_SANITIZE})

@@ -7,6 +7,23 @@ function(gorgeous_library name)
   target_link_libraries(${name} PUBLIC ${ARG_PUBLIC} PRIVATE ${ARG_PRIVATE})
 endfunction()
 
+# gorgeous_hot_code(name [options...])
+# For a target whose loops take the time. Loops that a sanitizer checks gain nothing from `options`.
+function(gorgeous_hot_code name)
+  if(NOT GORGEOUS_SANITIZE)
+    target_compile_options(${name} PRIVATE ${ARGN})
+  elseif(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+    target_compile_options(${name} PRIVATE -O1 --param=asan-instrumentation-with-call-threshold=7000)
+  endif()
+endfunction()
+
+# For a target whose loops are in other libraries: it compiles sooner, and runs no slower.
+function(gorgeous_cold_code name)
+  if(NOT GORGEOUS_SANITIZE)
+    target_compile_options(${name} PRIVATE -O1)
+  endif()
+endfunction()
+
 # gorgeous_test(name SOURCES ... LIBRARIES ...)
 # One program, and one ctest entry for each GoogleTest case in it, labelled with its name.
 function(gorgeous_test name)

@@ -5,4 +5,4 @@ gorgeous_library(gorgeous_points
   PUBLIC gorgeous_vector
   PRIVATE nlohmann_json::nlohmann_json)
 # g++ vectorises the loops over rows only at this level.
-target_compile_options(gorgeous_points PRIVATE -O3)
+gorgeous_hot_code(gorgeous_points -O3)

@@ -2,6 +2,6 @@ gorgeous_library(gorgeous_vector
   SOURCES kernels_plain.cpp kernels_simd.cpp kmeans.cpp memory_budget.cpp row_set.cpp space.cpp
   PUBLIC gorgeous_base)
 target_include_directories(gorgeous_vector SYSTEM PRIVATE ${hwy_INCLUDE_DIRS})
-target_compile_options(gorgeous_vector PRIVATE -O3)
+gorgeous_hot_code(gorgeous_vector -O3)
 # It includes itself.
 set_source_files_properties(kernels_simd.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

@@ -16,4 +16,4 @@ gorgeous_library(gorgeous_index
   PUBLIC gorgeous_vector
   PRIVATE Eigen3::Eigen PkgConfig::uring PkgConfig::xxhash)
 # At -O2, g++ leaves most loops over a vector's elements scalar.
-target_compile_options(gorgeous_index PRIVATE -ftree-vectorize)
+gorgeous_hot_code(gorgeous_index -ftree-vectorize)

@@ -8,5 +8,4 @@ target_link_libraries(gorgeous PRIVATE
   gorgeous_api_convert gorgeous_backup gorgeous_client gorgeous_flags gorgeous_load gorgeous_local_cluster gorgeous_output
   gorgeous_readers PkgConfig::gflags)
 add_dependencies(gorgeous gorgeous-hdf5)
-# Its loops are in the libraries, so this saves compile time and costs no speed.
-target_compile_options(gorgeous PRIVATE -O1)
+gorgeous_cold_code(gorgeous)
