@@ -3,5 +3,6 @@ gorgeous_library(gorgeous_router
           router_builder.cpp router_format.cpp router_model.cpp shard_assignment.cpp
   PUBLIC gorgeous_vector
   PRIVATE PkgConfig::xxhash)
+gorgeous_hot_code(gorgeous_router)
 # The loops that quantise a query must be vectorised.
 set_source_files_properties(centroid_table.cpp PROPERTIES COMPILE_OPTIONS -O3)
