@@ -135,12 +135,17 @@ TEST_F(ReplicasTest, ADataFolderFromAnOldCopyNeverWinsOverANewerOne) {
 
 TEST_F(ReplicasTest, AWriteThatReachedOnlyOneReplicaIsLevelledByTheNextCoordinator) {
   Load(1, 2);
-  cluster_.RestartCoordinator({.crash_at = "coordinator-shrinking"});
-  ExpectHealed(Line(kReplicaPoints));
-  cluster_.NodeOfShard("c", 0).process().Kill();
-  EXPECT_FALSE(Delete(client(), "c", {kReplicaPoints - 1}).ok());
-  EXPECT_EQ(cluster_.coordinator().process().Wait(), 128 + SIGKILL);
-  cluster_.Heal();
+  // A coordinator that is still levelling may miss the node, and crash, before it sends the write.
+  for (int tries = 0; tries < 5 && AllPoints(client(), "c").size() == kReplicaPoints; ++tries) {
+    cluster_.RestartCoordinator({.crash_at = "coordinator-shrinking"});
+    ExpectHealed(Line(kReplicaPoints));
+    cluster_.NodeOfShard("c", 0).process().Kill();
+    EXPECT_FALSE(Delete(client(), "c", {kReplicaPoints - 1}).ok());
+    EXPECT_EQ(cluster_.coordinator().process().Wait(), 128 + SIGKILL);
+    cluster_.Heal();
+    cluster_.AwaitInSync();
+    EXPECT_THAT(cluster_.Problems("c"), IsEmpty());
+  }
   ExpectHealed(Line(kReplicaPoints - 1));
 }
 
