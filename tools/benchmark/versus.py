@@ -54,9 +54,10 @@ def delivered_recall(data: Dataset, cluster: Cluster) -> list[Figures]:
 
 def peers(data: Dataset) -> Figures:
     with closing(DiskAnn(data)) as diskann, new_cluster(data.name) as cluster:
+        # At once, since the kernel may take an idle server's code pages while the peers build.
+        empty_bytes = cluster.memory_bytes()
         diskann.open_best()
         hnsw = Hnsw(data)
-        empty_bytes = cluster.memory_bytes()
         builds = {
             "gorgeous": cluster.load(data, MEMORY_SHARE),
             "diskann": diskann.build(),
