@@ -27,8 +27,7 @@ class Mover {
       : tools_(tools), job_(job), record_(job.Snapshot()) {}
 
   Status Run() {
-    if (record_.kind == JobKind::kDrain)
-      RETURN_IF_ERROR(tools_.catalog.SetDrained(goal().from_node, true));
+    if (record_.kind == JobKind::kDrain) RETURN_IF_ERROR(SetDrained(true));
     while (true) {
       ASSIGN_OR_RETURN(const bool finished, Step());
       if (finished) return {};
@@ -46,8 +45,7 @@ class Mover {
       });
       if (edited.code() != Code::kNotFound) RETURN_IF_ERROR(edited);
     }
-    if (record_.kind == JobKind::kDrain)
-      RETURN_IF_ERROR(tools_.catalog.SetDrained(goal().from_node, false));
+    if (record_.kind == JobKind::kDrain) RETURN_IF_ERROR(SetDrained(false));
     if (record_.kind != JobKind::kMove) return false;
     ASSIGN_OR_RETURN(const CollectionPtr collection, tools_.catalog.Find(record_.collection));
     return HasMoved(*collection);
@@ -55,6 +53,12 @@ class Mover {
 
  private:
   const JobGoal& goal() const { return record_.goal; }
+
+  // The keeper may have emptied and forgotten a node that stays away, which is the drain's goal.
+  Status SetDrained(bool drained) {
+    const Status set = tools_.catalog.SetDrained(goal().from_node, drained);
+    return set.code() == Code::kNotFound ? Status() : set;
+  }
 
   bool HasMoved(const Collection& collection) const {
     const Shard& shard = collection.shards[goal().shard];
