@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.25)
 project(gorgeous VERSION 0.1.0 LANGUAGES CXX)
 
-option(GORGEOUS_TESTS "Build the tests" ON)
+option(GORGEOUS_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 option(GORGEOUS_FUZZ "Build the libFuzzer programs, with clang" OFF)
 set(GORGEOUS_SANITIZE "" CACHE STRING "Sanitizers to build with, such as address,undefined")
 

@@ -55,7 +55,7 @@ class Mover {
   const JobGoal& goal() const { return record_.goal; }
 
   // The keeper may have emptied and forgotten a node that stays away, which is the drain's goal.
-  Status SetDrained(bool drained) {
+  Status SetDrained(bool drained) const {
     const Status set = tools_.catalog.SetDrained(goal().from_node, drained);
     return set.code() == Code::kNotFound ? Status() : set;
   }
