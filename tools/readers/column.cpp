@@ -87,8 +87,8 @@ Cell::Cell(std::string_view written) : text(Trim(written)) {
     const bool is_code = text[0] == '+' || (digits.size() > 1 && digits[0] == '0');
     kind = is_code ? CellKind::kCode : CellKind::kInteger;
     numbers = 1;
-  } else if (!text.ends_with(',') && (FiniteNumber(text, '.') || FiniteNumber(text, ',') ||
-                                      JsonNumber(text, '.') || JsonNumber(text, ','))) {
+  } else if (!text.ends_with(',') &&
+             (FiniteNumber(text) || JsonNumber(text, '.') || JsonNumber(text, ','))) {
     kind = CellKind::kFloat;
     numbers = 1;
   } else if (IsMissingWord(text)) {
