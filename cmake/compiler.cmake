@@ -25,8 +25,6 @@ if(GORGEOUS_SANITIZE)
   if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
     # This shortens the build. gorgeous_hot_code undoes it.
     add_compile_options(-Og --param=asan-instrumentation-with-call-threshold=0)
-    # So does this: a null pointer still crashes, and ASan finds an object that has gone.
-    add_compile_options(-fno-sanitize=null,vptr)
   endif()
   # Asio's fences, which TSan cannot see, stand beside locks that it can.
   add_compile_options($<$<CXX_COMPILER_ID:GNU>:-Wno-tsan>)

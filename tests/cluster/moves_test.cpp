@@ -5,6 +5,7 @@
 #include <csignal>
 #include <fstream>
 
+#include "coordinator/catalog.h"
 #include "tests/cluster/traffic.h"
 
 namespace gorgeous::test {
@@ -170,6 +171,21 @@ TEST_F(MovesTest, AMoveAndAReshardSurviveCrashesOfEitherServer) {
                [&] { return client().Reshard(ReshardTo(4)); });
   crash_during("node-prepared", cluster_.node(0), [&] { return client().Reshard(ReshardTo(3)); });
   Await("no stray file is left", [&] { return cluster_.Files().size() == 3; });
+}
+
+TEST_F(MovesTest, AResumedDrainSucceedsIfItsNodeHasBeenForgotten) {
+  Load(1, 1);
+  cluster_.coordinator().process().Kill();
+  // What a crash leaves between the keeper forgetting the node and the job's next look.
+  const coordinator::Job drain = [&] {
+    const auto catalog = Must(coordinator::Catalog::Open(
+        Must(coordinator::OpenLocalCatalogStore(cluster_.coordinator().folder() + "/catalog"))));
+    return Must(catalog->StartJob({.kind = coordinator::JobKind::kDrain, .goal = {.from_node = 77}},
+                                  nullptr));
+  }();
+  cluster_.Heal();
+  EXPECT_TRUE(IsOk(client().WaitForJob(drain.id)));
+  ExpectSound(Line(kMovedPoints));
 }
 
 TEST_F(MovesTest, WritesAfterAnImportBeganWinOverItsRows) {
