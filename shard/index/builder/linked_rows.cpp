@@ -51,7 +51,7 @@ class RowLinker {
       return file.Write(place, list_);
     };
     for (const std::uint32_t point :
-         GroupIntoBlocks(points, graph, order, homes, request_.nodes_per_block)) {
+         GroupIntoBlocks(points, graph, order, homes, held_out, request_.nodes_per_block)) {
       const std::uint32_t node = NextNode(members[point]);
       linked_.row_of_node[node] = members[point];
       linked_.node_of_row[members[point]] = node;

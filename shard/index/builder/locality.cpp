@@ -87,20 +87,23 @@ class Groups {
   LargeArray<std::uint32_t> sizes_;
 };
 
-void JoinAlongShortEdges(const PointSet& points, const Graph& graph, std::uint32_t count,
+// `joins` has an entry for each point that is to be grouped.
+void JoinAlongShortEdges(const PointSet& points, const Graph& graph, const std::vector<bool>& joins,
                          std::uint32_t block_points, Groups& groups) {
   struct Edge {
     float length;
     std::uint32_t from;
     std::uint32_t to;
   };
+  const std::size_t count = joins.size();
   LargeArray<Edge> edges;
   edges.reserve(count * kGroupingEdges);
   std::vector<std::uint32_t> nearest;
   for (std::uint32_t point = 0; point < count; ++point) {
+    if (!joins[point]) continue;
     nearest.clear();
     for (const std::uint32_t other : graph[point]) {
-      if (nearest.size() < kGroupingEdges && other < count &&
+      if (nearest.size() < kGroupingEdges && other < count && joins[other] &&
           groups.CanJoin(point, other, block_points))
         nearest.push_back(other);
     }
@@ -136,11 +139,23 @@ Result<PointOrder> OrderByLocality(const PointSet& points, unsigned threads) {
 
 PointOrder GroupIntoBlocks(const PointSet& points, const Graph& graph,
                            std::span<const std::uint32_t> order, std::uint32_t count,
-                           std::uint32_t block_points) {
+                           std::span<const std::uint32_t> held_out, std::uint32_t block_points) {
+  std::vector<bool> joins(count, true);
+  for (const std::uint32_t point : held_out) {
+    if (point < count) joins[point] = false;
+  }
   Groups groups(count);
   // In the second round, points whose nearest neighbours are taken try their next ones.
   for (int round = 0; round < 2 && block_points > 1; ++round)
-    JoinAlongShortEdges(points, graph, count, block_points, groups);
+    JoinAlongShortEdges(points, graph, joins, block_points, groups);
+  for (const std::uint32_t point : held_out) {
+    if (point >= count) continue;
+    const auto list = graph[point];
+    const auto host = std::ranges::find_if(list, [&](std::uint32_t other) {
+      return other < count && joins[other] && groups.CanJoin(point, other, block_points);
+    });
+    if (host != list.end()) groups.JoinIfWithin(point, *host, block_points);
+  }
   PointOrder grouped;
   grouped.reserve(count);
   std::vector<std::uint32_t> group;

@@ -17,8 +17,10 @@ Result<PointOrder> OrderByLocality(const PointSet& points, unsigned threads);
 
 // The points below `count`, reordered so that each run of `block_points` is a tight group, and
 // the runs keep roughly their place in `order`. A query's hits then share blocks.
+// A point of `held_out` only fills room in a group. If it drew its neighbours into one block, a
+// search for it would find them more easily than a search for a new vector does.
 PointOrder GroupIntoBlocks(const PointSet& points, const Graph& graph,
                            std::span<const std::uint32_t> order, std::uint32_t count,
-                           std::uint32_t block_points);
+                           std::span<const std::uint32_t> held_out, std::uint32_t block_points);
 
 }  // namespace gorgeous

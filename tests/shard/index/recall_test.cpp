@@ -1,5 +1,7 @@
 // Holds recall, and the pages and codes that it costs, at fixed values on seeded rows.
 
+#include <random>
+
 #include "tests/shard/index/fixture.h"
 
 namespace gorgeous::test {
@@ -58,6 +60,23 @@ TEST(Recall, TargetsAreDeliveredForAnyKAtAKnownCost) {
   EXPECT_TRUE(index.Search(queries, {.estimate_distances = true}).front().estimated);
   EXPECT_FALSE(index.Search(queries).front().estimated);
   EXPECT_EQ(index.Measure(queries, exact, {.target_recall = 1}).recall, 1);
+}
+
+// A short walk on rows without clusters often finds a hit only because it shares a block.
+TEST(Recall, TargetsAreDeliveredWhenManyRowsShareABlock) {
+  const Space space{32};
+  std::mt19937 random(1);
+  const auto noise = [&](std::size_t rows) {
+    std::vector<float> values(rows * space.dimension);
+    for (float& value : values) value = std::normal_distribution<float>()(random);
+    return values;
+  };
+  TestIndex index(space, noise(16000), Repeatable(0.5));
+  const std::vector<float> queries = noise(4000);
+  const std::vector<Hits> exact = index.Exact(queries, 1);
+  for (const double target : {0.5, 0.7, 0.9}) {
+    EXPECT_GE(index.Measure(queries, exact, {.k = 1, .target_recall = target}).recall, target);
+  }
 }
 
 TEST(Planner, MoreMemoryMeansFewerPagesDownToNone) {
