@@ -48,7 +48,7 @@ WRONG_USAGE = {
     "get a -x": "unknown flag --x",
     "delete a": "either ids or --filter",
     "delete a -1 --filter x==1": "either ids or --filter",
-    "count a --filter x==": "--filter: ",
+    "count a --filter x==": "--filter: line 1, column 4",
     "count a --param x=1": "need --filter",
     "count a --filter x==$x --param x": "NAME=TEXT",
     "count a --filter x==$x --param x=1 --param x=2": "x twice",

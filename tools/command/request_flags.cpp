@@ -63,9 +63,11 @@ Result<api::Filter> FilterFromFlags() {
     ASSIGN_OR_RETURN(const std::string parameters, AllParameters());
     filter.__set_parameters(parameters);
   }
-  RETURN_IF_ERROR(
-      Filter::Parse(filter.expression, filter.parameters).status().In(OriginOf("filter")));
-  return filter;
+  const Status parsed = Filter::Parse(filter.expression, filter.parameters).status();
+  if (parsed.ok()) return filter;
+  constexpr std::string_view kOwnLabel = "filter: ";  // The flag's name takes its place.
+  const std::size_t skipped = parsed.message().starts_with(kOwnLabel) ? kOwnLabel.size() : 0;
+  return Status(parsed.code(), parsed.message().substr(skipped)).In(OriginOf("filter"));
 }
 
 Result<std::int32_t> TimeoutFromFlag(std::int32_t most_ms) {
