@@ -11,6 +11,7 @@ from tools.benchmark.sources import obtain
 # Each with the sets that it runs on.
 EXPERIMENTS = {
     "peers": (versus.peers, ["dictionary", "fashion", "photos"]),
+    "recall": (alone.delivered_recall, ["dictionary", "fashion", "photos"]),
     "memory": (versus.memory, ["dictionary"]),
     "scaling": (alone.scaling, ["photos"]),
     "build-limit": (alone.build_limit, ["dictionary"]),

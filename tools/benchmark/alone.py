@@ -12,6 +12,7 @@ from tools.benchmark.measuring import MEMORY_SHARE, Figures, alternate, smallest
 from tools.benchmark.ours import Cluster, in_process, new_cluster
 from tools.benchmark.sources import obtain
 
+TARGETS = (0.9, 0.95, 0.99)
 OVERLOAD_FACTOR = 4
 OVERLOAD_SECONDS = 20
 USUAL_SECONDS = 4
@@ -62,6 +63,18 @@ def ablation(data: Dataset) -> Figures:
             segment = Path(folder) / f"segment{build.replace(' ', '')}"
             sides[name] = at_target_recall(data, segment, f"{build} {search}".split())
         return alternate(sides)
+
+
+def delivered_recall(data: Dataset) -> Figures:
+    with new_cluster(data.name) as cluster:
+        cluster.load(data, MEMORY_SHARE)
+        return {
+            str(target): [
+                cluster.bench(data, "--k", k, *flags, recall=target, seconds=0)["recall"]
+                for k, flags in ((1, ()), (10, ()), (100, ()), (10, ("--estimate-distances",)))
+            ]
+            for target in TARGETS
+        }
 
 
 def scaling(data: Dataset) -> Figures:

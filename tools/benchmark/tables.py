@@ -122,12 +122,11 @@ def plans(sets: Figures) -> Rows:
 
 
 def delivered(sets: Figures) -> Rows:
-    rows = [["Set", "Target", "k = 1", "k = 10", "k = 100", "k = 10, estimates"]]
-    for name, result in sets.items():
-        for target in sorted({run["target_recall"] for run in result["delivered"]}):
-            runs = [run for run in result["delivered"] if run["target_recall"] == target]
-            rows.append([name, str(target), *(f"{run['recall']:.3f}" for run in runs)])
-    return rows
+    return [["Set", "Target", "k = 1", "k = 10", "k = 100", "k = 10, estimates"]] + [
+        [name, target, *(f"{recall:.3f}" for recall in recalls)]
+        for name, targets in sets.items()
+        for target, recalls in targets.items()
+    ]
 
 
 def memory(sets: Figures) -> Rows:
@@ -304,7 +303,8 @@ def sizing(results: Figures) -> Rows:
 
 
 TABLES: dict[str, list[Callable[[Figures], Rows]]] = {
-    "peers": [headline, throughput, settings, latency, builds, plans, delivered],
+    "peers": [headline, throughput, settings, latency, builds, plans],
+    "recall": [delivered],
     "memory": [memory],
     "scaling": [scaling],
     "build-limit": [build_limit],

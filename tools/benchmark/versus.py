@@ -9,7 +9,6 @@ from tools.benchmark.hnsw import Hnsw
 from tools.benchmark.measuring import MEMORY_SHARE, Figures, alternate
 from tools.benchmark.ours import Cluster, in_process, new_cluster
 
-TARGETS = (0.9, 0.95, 0.99)
 CURVE_TARGETS = (0.85, 0.9, 0.95, 0.98, 0.99)
 CURVE_QUEUE_FACTORS = (0.4, 0.6, 1, 1.8, 3)
 MEMORY_SHARES = (0.05, 0.1, 0.5, 1.2)
@@ -44,14 +43,6 @@ def curves(data: Dataset, cluster: Cluster, diskann: DiskAnn, hnsw: Hnsw) -> Fig
     }
 
 
-def delivered_recall(data: Dataset, cluster: Cluster) -> list[Figures]:
-    return [
-        cluster.bench(data, "--k", k, *flags, recall=target, seconds=0)
-        for k, flags in ((1, ()), (10, ()), (100, ()), (10, ("--estimate-distances",)))
-        for target in TARGETS
-    ]
-
-
 def peers(data: Dataset) -> Figures:
     with closing(DiskAnn(data)) as diskann, new_cluster(data.name) as cluster:
         # At once, since the kernel may take an idle server's code pages while the peers build.
@@ -73,7 +64,6 @@ def peers(data: Dataset) -> Figures:
             "sides": side_by_side(data, cluster, diskann, hnsw),
             "held_bytes": cluster.memory_bytes() - empty_bytes,
             "curves": curves(data, cluster, diskann, hnsw),
-            "delivered": delivered_recall(data, cluster),
         }
 
 
