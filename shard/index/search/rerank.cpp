@@ -30,7 +30,9 @@ void QuerySearch::Rerank() {
   bool progressed = true;
   while (progressed && outstanding_.empty()) {
     RankCandidates();
-    progressed = estimates_ ? ResolveBoundary() : (ResolveTopK() || ResolveDoubtful());
+    progressed = estimates_ ? ResolveBoundary() : ResolveTopK();
+    // The doubtful join a round that waits for the disk anyway: few of them would be settled by it.
+    if (!estimates_ && (!progressed || !outstanding_.empty())) progressed |= ResolveDoubtful();
   }
 }
 
