@@ -10,7 +10,7 @@ tsan_programs=(rpc_test store_test)
 
 # build FOLDER SANITIZERS TARGET...
 build() {
-  tools/build.sh "$1" "-DGORGEOUS_SANITIZE=$2" -DCMAKE_UNITY_BUILD=ON gorgeous_generated
+  tools/build.sh "$1" "-DGORGEOUS_SANITIZE=$2" gorgeous_generated
   tools/build.sh "$1" gorgeous-coordinator gorgeous-shard "${@:3}"
 }
 

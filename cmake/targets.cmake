@@ -1,27 +1,66 @@
-# gorgeous_library(name SOURCES ... [PUBLIC libraries...] [PRIVATE libraries...])
-# Headers are included by their path from the top of the repository.
-function(gorgeous_library name)
-  cmake_parse_arguments(ARG "" "" "SOURCES;PUBLIC;PRIVATE" ${ARGN})
-  add_library(${name} STATIC ${ARG_SOURCES})
+# A precompiled header serves only sources that are compiled with its own options, so there is one
+# for each level of optimisation.
+# gorgeous_precompiled_header(name [HEADERS more...] [OPTIONS options...])
+function(gorgeous_precompiled_header name)
+  cmake_parse_arguments(ARG "" "" "HEADERS;OPTIONS" ${ARGN})
+  file(CONFIGURE OUTPUT ${PROJECT_BINARY_DIR}/precompiled.cpp CONTENT "")
+  add_library(${name} OBJECT EXCLUDE_FROM_ALL ${PROJECT_BINARY_DIR}/precompiled.cpp)
+  set_target_properties(${name} PROPERTIES UNITY_BUILD OFF EXPORT_COMPILE_COMMANDS OFF)
+  target_link_libraries(${name} PRIVATE fmt::fmt)
+  target_compile_options(${name} PRIVATE ${ARG_OPTIONS})
+  target_precompile_headers(${name} PRIVATE ${PROJECT_SOURCE_DIR}/cmake/precompiled.h ${ARG_HEADERS})
+endfunction()
+
+function(gorgeous_use_precompiled_header name header)
+  target_link_libraries(${name} PRIVATE fmt::fmt)
+  target_precompile_headers(${name} REUSE_FROM ${header})
+endfunction()
+
+# Cold code spends its time waiting, or in other libraries. At this level it compiles in about half
+# the time of -O2. A sanitizer's build is at it throughout.
+gorgeous_precompiled_header(gorgeous_precompiled)
+if(NOT GORGEOUS_SANITIZE AND NOT CMAKE_BUILD_TYPE STREQUAL Debug)
+  gorgeous_precompiled_header(gorgeous_precompiled_cold OPTIONS -Og)
+endif()
+
+# Sets up what every library and program has in common. Headers are included by their path from the
+# top of the repository.
+function(gorgeous_target name cold)
   target_include_directories(${name} PUBLIC ${PROJECT_SOURCE_DIR})
   target_compile_features(${name} PUBLIC cxx_std_20)
+  if(cold AND TARGET gorgeous_precompiled_cold)
+    target_compile_options(${name} PRIVATE -Og)
+    gorgeous_use_precompiled_header(${name} gorgeous_precompiled_cold)
+  else()
+    gorgeous_use_precompiled_header(${name} gorgeous_precompiled)
+  endif()
+endfunction()
+
+# gorgeous_library(name [COLD] SOURCES ... [PUBLIC libraries...] [PRIVATE libraries...])
+# COLD is for code that no search, write or import spends its CPU time in.
+function(gorgeous_library name)
+  cmake_parse_arguments(ARG "COLD" "" "SOURCES;PUBLIC;PRIVATE" ${ARGN})
+  add_library(${name} STATIC ${ARG_SOURCES})
   target_link_libraries(${name} PUBLIC ${ARG_PUBLIC} PRIVATE ${ARG_PRIVATE})
+  gorgeous_target(${name} ${ARG_COLD})
+endfunction()
+
+# gorgeous_program(name [COLD] SOURCES ... LIBRARIES ...)
+function(gorgeous_program name)
+  cmake_parse_arguments(ARG "COLD" "" "SOURCES;LIBRARIES" ${ARGN})
+  add_executable(${name} ${ARG_SOURCES})
+  target_link_libraries(${name} PRIVATE ${ARG_LIBRARIES})
+  gorgeous_target(${name} ${ARG_COLD})
 endfunction()
 
 # gorgeous_hot_code(name [options...])
 # For a target whose loops take the time. Loops that a sanitizer checks gain nothing from `options`.
 function(gorgeous_hot_code name)
+  set_target_properties(${name} PROPERTIES DISABLE_PRECOMPILE_HEADERS ON)
   if(NOT GORGEOUS_SANITIZE)
     target_compile_options(${name} PRIVATE ${ARGN})
   elseif(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
     target_compile_options(${name} PRIVATE -O1 --param=asan-instrumentation-with-call-threshold=7000)
-  endif()
-endfunction()
-
-# For a target whose loops are in other libraries: it compiles sooner, and runs no slower.
-function(gorgeous_cold_code name)
-  if(NOT GORGEOUS_SANITIZE)
-    target_compile_options(${name} PRIVATE -O1)
   endif()
 endfunction()
 
@@ -34,6 +73,11 @@ function(gorgeous_test name)
   target_link_libraries(${name} PRIVATE ${ARG_LIBRARIES} gorgeous_test_support GTest::gmock_main)
   # Optimising test bodies doubles their compile time and buys nothing.
   target_compile_options(${name} PRIVATE -O0)
+  if(NOT TARGET gorgeous_precompiled_tests)
+    gorgeous_precompiled_header(gorgeous_precompiled_tests HEADERS <gmock/gmock.h> OPTIONS -O0)
+    target_link_libraries(gorgeous_precompiled_tests PRIVATE GTest::gmock)
+  endif()
+  gorgeous_use_precompiled_header(${name} gorgeous_precompiled_tests)
   gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
                        PROPERTIES TIMEOUT 600 LABELS "${name}")
 endfunction()

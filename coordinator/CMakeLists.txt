@@ -17,7 +17,7 @@ gorgeous_library(gorgeous_coordinator
           replication/keeper.cpp replication/lane.cpp replication/point_writer.cpp replication/repair.cpp
           replication/replicated_log.cpp search.cpp search_gather.cpp search_plan.cpp
           search_routes.cpp search_scatter.cpp shard_reads.cpp web/monitor.cpp web/search_route.cpp
-  PUBLIC gorgeous_db gorgeous_front gorgeous_internal_api gorgeous_points gorgeous_process
+  PUBLIC gorgeous_db gorgeous_ports gorgeous_shard_idl gorgeous_points gorgeous_process
   PRIVATE gorgeous_api_convert gorgeous_results gorgeous_router
           nlohmann_json::nlohmann_json PkgConfig::xxhash)
 target_include_directories(gorgeous_coordinator PRIVATE ${CMAKE_CURRENT_BINARY_DIR})

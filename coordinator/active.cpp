@@ -4,7 +4,7 @@
 #include "common/process/data_folder.h"
 #include "common/process/log.h"
 #include "common/process/random_id.h"
-#include "common/server/front.h"
+#include "common/server/ports.h"
 #include "coordinator/api_handlers.h"
 #include "coordinator/check_handlers.h"
 #include "coordinator/placement_handlers.h"
@@ -30,28 +30,28 @@ class Coordinator final : public Server {
       : folder_(folder),
         catalog_(std::move(catalog)),
         loops_(options.threads > 0 ? options.threads : AvailableCores() / 2),
-        front_(loops_, options.front, "a Gorgeous coordinator", kMaxFrameBytes),
-        keeper_(*catalog_, calls_, lanes_, options.replace_after, front_.metrics()),
-        searcher_(loops_, calls_, lanes_, options.max_searches, front_.metrics()),
+        ports_(loops_, options.ports, "a Gorgeous coordinator", kMaxFrameBytes),
+        keeper_(*catalog_, calls_, lanes_, options.replace_after, ports_.metrics()),
+        searcher_(loops_, calls_, lanes_, options.max_searches, ports_.metrics()),
         points_(calls_, lanes_, options.max_point_calls,
-                std::max<unsigned>(loops_.size(), kLeastPointThreads), front_.metrics()) {}
+                std::max<unsigned>(loops_.size(), kLeastPointThreads), ports_.metrics()) {}
 
   ~Coordinator() override {
-    front_.BeginDrain();
+    ports_.BeginDrain();
     jobs_.Stop();
-    front_.AwaitDrained();
+    ports_.AwaitDrained();
     caller_.Close();
     keeper_.Stop();
     checker_.Stop();
     lanes_.Stop();
     points_.Stop();
     writer_.Stop();
-    front_.Close();
+    ports_.Close();
     loops_.Stop();
   }
 
   Status Start() {
-    rpc::Service& service = front_.service();
+    rpc::Service& service = ports_.service();
     api_.AddTo(service);
     placement_.AddTo(service);
     points_.AddTo(service);
@@ -62,20 +62,20 @@ class Coordinator final : public Server {
           nodes_.Heartbeat(std::move(request), call);
         });
     service.OnDisconnect([this](std::uint64_t connection) { nodes_.Disconnected(connection); });
-    monitor_.AddTo(front_.router(), front_.metrics());
-    AddSearchRoute(front_.router(), searcher_);
-    RETURN_IF_ERROR(front_.Listen());
+    monitor_.AddTo(ports_.router(), ports_.metrics());
+    AddSearchRoute(ports_.router(), searcher_);
+    RETURN_IF_ERROR(ports_.Listen());
     Tick();
     ScrubLater();
     keeper_.Start();
     jobs_.Resume();
-    front_.Serve([this] { return monitor_.Readiness(); });
+    ports_.Serve([this] { return monitor_.Readiness(); });
     LogInfo("coordinating cluster {} on {}, with HTTP on port {}", FormatId(catalog_->cluster_id()),
             address().ToString(), address().port + 1);
     return folder_.PublishAddress(address().ToString());
   }
 
-  const rpc::Address& address() const override { return front_.address(); }
+  const rpc::Address& address() const override { return ports_.address(); }
 
  private:
   void Tick() {
@@ -96,8 +96,8 @@ class Coordinator final : public Server {
   const DataFolder& folder_;
   const std::unique_ptr<Catalog> catalog_;
   rpc::EventLoops loops_;
-  Front front_;
-  rpc::Caller caller_{loops_, kMaxInternalFrameBytes, front_.dialling()};
+  ServerPorts ports_;
+  rpc::Caller caller_{loops_, kMaxInternalFrameBytes, ports_.connect_options()};
   WorkerPool writer_{"catalog", 1, kMaxWaitingWrites};
   Nodes nodes_{*catalog_, loops_, caller_, writer_};
   WorkerPool checker_{"check", kCheckThreads, kMaxWaitingWrites};

@@ -15,7 +15,7 @@ api::CheckServerReply CheckCatalog(Catalog& catalog) {
 }
 
 Status CheckNode(NodeCalls& calls, const api::CheckServerRequest& request, const rpc::Call& call) {
-  ASSIGN_OR_RETURN(const rpc::Clock::time_point deadline, CheckDeadline(request));
+  ASSIGN_OR_RETURN(const Clock::time_point deadline, CheckDeadline(request));
   ASSIGN_OR_RETURN(const std::int64_t node_id, FindNode(calls.nodes().States(), request.node));
   internal::CheckNodeRequest check;
   calls.Call<api::CheckServerReply>(

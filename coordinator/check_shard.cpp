@@ -90,7 +90,7 @@ class Findings {
 }  // namespace
 
 void CheckReplica(NodeCalls& calls, const Collection& collection, std::uint32_t shard,
-                  std::int64_t node_id, rpc::Clock::time_point deadline,
+                  std::int64_t node_id, Clock::time_point deadline,
                   const std::function<void(const Result<internal::CheckSnapshotReply>&)>& done) {
   internal::OpenSnapshotRequest open;
   open.collection_id = collection.id;
@@ -107,7 +107,7 @@ void CheckReplica(NodeCalls& calls, const Collection& collection, std::uint32_t 
 
 Status CheckShard(NodeCalls& calls, Lanes& lanes, const api::CheckShardRequest& request,
                   const rpc::Call& call) {
-  ASSIGN_OR_RETURN(const rpc::Clock::time_point deadline, CheckDeadline(request));
+  ASSIGN_OR_RETURN(const Clock::time_point deadline, CheckDeadline(request));
   ASSIGN_OR_RETURN(CollectionPtr collection, calls.catalog().Resolve(request.collection));
   const Lane::Turn writer = lanes.Of(collection)->TakeTurn();
   ASSIGN_OR_RETURN(collection, calls.catalog().Refresh(*collection));

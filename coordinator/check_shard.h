@@ -9,16 +9,16 @@
 namespace gorgeous::coordinator {
 
 template <typename Request>
-Result<rpc::Clock::time_point> CheckDeadline(const Request& request) {
+Result<Clock::time_point> CheckDeadline(const Request& request) {
   const std::int32_t time_ms =
       request.__isset.timeout_ms ? request.timeout_ms : kDefaultCheckTimeoutMs;
   RETURN_IF_ERROR(CheckRange("timeout_ms", time_ms, kMaxCheckTimeoutMs));
-  return rpc::Clock::now() + std::chrono::milliseconds(time_ms);
+  return Clock::now() + std::chrono::milliseconds(time_ms);
 }
 
 // Waits until the node has a snapshot, and has it verify that. `done` must not block.
 void CheckReplica(NodeCalls& calls, const Collection& collection, std::uint32_t shard,
-                  std::int64_t node_id, rpc::Clock::time_point deadline,
+                  std::int64_t node_id, Clock::time_point deadline,
                   const std::function<void(const Result<internal::CheckSnapshotReply>&)>& done);
 
 // Has each replica verified as of one write, and compares them. It waits for a turn of the lane,

@@ -57,8 +57,8 @@ Result<std::function<Status()>> Prepare() {
   const auto replace_after = ParseDuration(FLAGS_replace_after, std::chrono::days(365));
   RETURN_IF_ERROR(replace_after.status().In("--replace-after"));
   options.replace_after = *replace_after;
-  ASSIGN_OR_RETURN(options.front, FrontOptionsFromFlags(FLAGS_data, FLAGS_port, FLAGS_threads));
-  if (options.front.keyring.Has(Role::kPeer) && !options.front.keyring.Has(Role::kAdmin)) {
+  ASSIGN_OR_RETURN(options.ports, PortOptionsFromFlags(FLAGS_data, FLAGS_port, FLAGS_threads));
+  if (options.ports.keyring.Has(Role::kPeer) && !options.ports.keyring.Has(Role::kAdmin)) {
     return Status(Code::kInvalidArgument,
                   "with a cluster secret the coordinator needs --admin-key-file too");
   }

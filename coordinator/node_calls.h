@@ -32,8 +32,8 @@ class NodeCalls {
   // Fills in the request's node and term. done(Result<Reply>) runs once and must not block. With
   // kUntilDeadline it runs on the caller's event loop.
   template <typename Reply, typename Request, typename Done>
-  void Call(std::int64_t node_id, const char* method, Request& request,
-            rpc::Clock::time_point deadline, Patience patience, Done done) {
+  void Call(std::int64_t node_id, const char* method, Request& request, Clock::time_point deadline,
+            Patience patience, Done done) {
     request.node_id = node_id;
     if constexpr (requires { request.term; }) request.term = catalog_.term();
     const std::string address = catalog_.AddressOf(node_id);
@@ -57,7 +57,7 @@ class NodeCalls {
   std::future<Result<Reply>> Start(std::int64_t node_id, const char* method, Request& request,
                                    Patience patience = Patience::kWhileHeard) {
     const auto promise = std::make_shared<std::promise<Result<Reply>>>();
-    Call<Reply>(node_id, method, request, rpc::Clock::now() + kTimeout, patience,
+    Call<Reply>(node_id, method, request, Clock::now() + kTimeout, patience,
                 [promise](Result<Reply> reply) { promise->set_value(std::move(reply)); });
     return promise->get_future();
   }

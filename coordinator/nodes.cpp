@@ -75,7 +75,7 @@ std::string NodeName(std::int64_t node_id, const std::string& address) {
 }
 
 bool Nodes::Session::connected() const {
-  return connection_id != 0 && rpc::Clock::now() - heard_at < kMaxSilence;
+  return connection_id != 0 && Clock::now() - heard_at < kMaxSilence;
 }
 
 void Nodes::Heartbeat(internal::HeartbeatRequest request, const rpc::Call& call) {
@@ -137,7 +137,7 @@ void Nodes::Accept(internal::HeartbeatRequest request, const rpc::Call& call) {
     known = found != sessions_.end() && found->second.connection_id == call.connection_id() &&
             !catalog_.AddressOf(request.node_id).empty();
     if (known) {
-      found->second.heard_at = rpc::Clock::now();
+      found->second.heard_at = Clock::now();
       reply.send_report = found->second.report->revision < request.revision;
     }
   }
@@ -154,9 +154,9 @@ void Nodes::Disconnected(std::uint64_t connection_id) {
   }
 }
 
-rpc::Clock::duration Nodes::SilenceOf(std::int64_t node_id) const {
+Clock::duration Nodes::SilenceOf(std::int64_t node_id) const {
   const auto found = sessions_.find(node_id);
-  return rpc::Clock::now() -
+  return Clock::now() -
          (found == sessions_.end() ? started_at_ : std::max(started_at_, found->second.heard_at));
 }
 
@@ -189,7 +189,7 @@ NodeStates Nodes::States() const {
 }
 
 bool Nodes::RollCallIsOver() const {
-  return rpc::Clock::now() - started_at_ >= kMaxSilence ||
+  return Clock::now() - started_at_ >= kMaxSilence ||
          std::ranges::all_of(States(), [](const auto& entry) { return entry.second.live; });
 }
 
@@ -208,7 +208,7 @@ void Nodes::AfterRollCall(const rpc::Call& call, std::function<Status()> work) {
 void Nodes::SettleIfBehind(std::int64_t node_id) {
   std::unique_lock lock(mutex_);
   Session& session = sessions_[node_id];
-  if (session.settling || rpc::Clock::now() < session.retry_at) return;
+  if (session.settling || Clock::now() < session.retry_at) return;
   if (!catalog_.DropsOwedBy(node_id).drops.empty()) return Settle(lock, node_id);
   session.caught_up = true;
 }
@@ -231,21 +231,21 @@ void Nodes::Settle(std::unique_lock<std::mutex>& lock, std::int64_t node_id) {
   session.settling = true;
   const auto end = [this, node_id, waiting = std::exchange(session.waiting, {})](
                        const Status& outcome) { EndSettlement(node_id, outcome); };
-  internal::SettleRequest orders;
+  internal::DeleteReplicasRequest orders;
   orders.node_id = node_id;
   orders.term = catalog_.term();
   orders.serial = ++settlements_;
   lock.unlock();
   const OwedDrops owed = catalog_.DropsOwedBy(node_id);
   for (const Drop& drop : owed.drops) {
-    internal::DropOrder& order = orders.drops.emplace_back();
+    internal::ReplicaDeletion& order = orders.deletions.emplace_back();
     order.collection_id = drop.collection_id;
     if (drop.generation) order.__set_generation(*drop.generation);
     if (drop.shard) order.__set_shard(static_cast<std::int32_t>(*drop.shard));
   }
-  caller_.Call<internal::SettleReply>(
-      catalog_.AddressOf(node_id), "settle", orders, rpc::Clock::now() + kSettleTimeout,
-      [this, node_id, end, records = owed.records](Result<internal::SettleReply> reply) {
+  caller_.Call<internal::DeleteReplicasReply>(
+      catalog_.AddressOf(node_id), "deleteReplicas", orders, Clock::now() + kSettleTimeout,
+      [this, node_id, end, records = owed.records](Result<internal::DeleteReplicasReply> reply) {
         if (!reply.ok()) return end(reply.status());
         {
           const std::lock_guard reporting(mutex_);
@@ -270,7 +270,7 @@ void Nodes::EndSettlement(std::int64_t node_id, const Status& outcome) {
   Session& session = sessions_[node_id];
   session.settling = false;
   session.caught_up = true;
-  if (!outcome.ok()) session.retry_at = rpc::Clock::now() + kSettleRetryDelay;
+  if (!outcome.ok()) session.retry_at = Clock::now() + kSettleRetryDelay;
   if (!session.waiting.empty()) Settle(lock, node_id);
 }
 

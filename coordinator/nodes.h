@@ -23,7 +23,7 @@ struct NodeState {
   bool live = false;
   std::uint64_t connection_id = 0;  // Changes whenever it joins again.
   // Since it was last heard from, or else since this coordinator started.
-  rpc::Clock::duration silence{};
+  Clock::duration silence{};
   // The latest. Null if the node has sent none since this coordinator started.
   std::shared_ptr<const internal::NodeReport> report;
 };
@@ -76,13 +76,13 @@ class Nodes {
  private:
   struct Session {
     std::uint64_t connection_id = 0;  // 0 once it has closed.
-    rpc::Clock::time_point heard_at;
+    Clock::time_point heard_at;
     std::shared_ptr<const internal::NodeReport> report;
     // Whether it has had its chance to catch up since it connected. Only then is it live.
     bool caught_up = false;
     bool settling = false;
     std::vector<std::shared_ptr<void>> waiting;  // Held until the settlement after this one ends.
-    rpc::Clock::time_point retry_at;
+    Clock::time_point retry_at;
 
     bool connected() const;
   };
@@ -93,13 +93,13 @@ class Nodes {
   // Takes `mutex_` held, and releases it.
   void Settle(std::unique_lock<std::mutex>& lock, std::int64_t node_id);
   void EndSettlement(std::int64_t node_id, const Status& outcome);
-  rpc::Clock::duration SilenceOf(std::int64_t node_id) const;  // Needs `mutex_`.
+  Clock::duration SilenceOf(std::int64_t node_id) const;  // Needs `mutex_`.
 
   Catalog& catalog_;
   rpc::EventLoops& loops_;
   rpc::Caller& caller_;
   WorkerPool& writer_;
-  const rpc::Clock::time_point started_at_ = rpc::Clock::now();
+  const Clock::time_point started_at_ = Clock::now();
   mutable std::mutex mutex_;
   std::int64_t settlements_ = 0;
   std::map<std::int64_t, Session> sessions_;

@@ -24,7 +24,7 @@ void PointCall::RunUnmoved(std::size_t bytes, std::function<Status()> step) {
 }
 
 Status PointCall::CheckDeadline() const {
-  if (rpc::Clock::now() < deadline_) return {};
+  if (Clock::now() < deadline_) return {};
   return {Code::kDeadlineExceeded, "the call ran past its deadline"};
 }
 

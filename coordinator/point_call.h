@@ -16,7 +16,7 @@ namespace gorgeous::coordinator {
 // chain of steps, one at a time; a step that returns an error answers the call with it.
 class PointCall : public std::enable_shared_from_this<PointCall> {
  public:
-  PointCall(rpc::Call call, CollectionPtr collection, rpc::Clock::time_point deadline,
+  PointCall(rpc::Call call, CollectionPtr collection, Clock::time_point deadline,
             Admission::Place place, NodeCalls& nodes, std::shared_ptr<Lane> lane, WorkerPool& pool)
       : call_(std::move(call)),
         collection_(std::move(collection)),
@@ -63,7 +63,7 @@ class PointCall : public std::enable_shared_from_this<PointCall> {
 
   const rpc::Call call_;
   const CollectionPtr collection_;
-  const rpc::Clock::time_point deadline_;
+  const Clock::time_point deadline_;
   // Given up just before the answer, so that it is free for the client's next call.
   Admission::Place place_;
   Lane::Pass pass_;

@@ -91,7 +91,7 @@ Status PointHandlers::Begin(Request request, const rpc::Call& call, Admission& a
                    admission.Admit(std::min<std::size_t>(bytes, 2 * std::size_t{kMaxFrameBytes}) +
                                    ExpectedReplyBytes(request, collection->space)));
   const auto admitted =
-      std::make_shared<PointCall>(call, collection, rpc::Clock::now() + timeout, std::move(place),
+      std::make_shared<PointCall>(call, collection, Clock::now() + timeout, std::move(place),
                                   nodes_, lanes_.Of(collection), pool_);
   std::function<Status()> step = [admitted, first_step, request = std::move(request)] {
     return first_step(request, admitted);

@@ -5,9 +5,9 @@
 namespace gorgeous::coordinator {
 namespace {
 
-constexpr rpc::Clock::duration kLeastHedgeDelay = std::chrono::milliseconds(20);
+constexpr Clock::duration kLeastHedgeDelay = std::chrono::milliseconds(20);
 // By then a frozen node has missed its heartbeats.
-constexpr rpc::Clock::duration kLongestHedgeDelay = std::chrono::milliseconds(600);
+constexpr Clock::duration kLongestHedgeDelay = std::chrono::milliseconds(600);
 constexpr int kUsualTimesBeforeHedge = 4;
 constexpr int kCallsAveraged = 32;
 constexpr int kCallsPerHedge = 20;
@@ -50,13 +50,13 @@ void ReplicaChooser::Began(std::int64_t node_id, std::size_t load) {
   credit_ = std::min(credit_ + 1, kMostCredit);
 }
 
-void ReplicaChooser::Ended(std::int64_t node_id, std::size_t load, rpc::Clock::duration took) {
+void ReplicaChooser::Ended(std::int64_t node_id, std::size_t load, Clock::duration took) {
   const std::lock_guard lock(mutex_);
   loads_[node_id] -= load;
   if (took.count() > 0) usual_ += (std::min(took, kLongestHedgeDelay) - usual_) / kCallsAveraged;
 }
 
-rpc::Clock::duration ReplicaChooser::HedgeDelay() const {
+Clock::duration ReplicaChooser::HedgeDelay() const {
   const std::lock_guard lock(mutex_);
   return std::clamp(kUsualTimesBeforeHedge * usual_, kLeastHedgeDelay, kLongestHedgeDelay);
 }

@@ -26,10 +26,10 @@ class ReplicaChooser {
 
   void Began(std::int64_t node_id, std::size_t load);
   // `took` is 0 for a call that failed.
-  void Ended(std::int64_t node_id, std::size_t load, rpc::Clock::duration took);
+  void Ended(std::int64_t node_id, std::size_t load, Clock::duration took);
 
   // How long to wait for a call before asking another replica too.
-  rpc::Clock::duration HedgeDelay() const;
+  Clock::duration HedgeDelay() const;
   // Always if the node has missed heartbeats, and otherwise for one call in twenty, so that hedges
   // cannot overload a cluster that is only busy.
   bool MayHedge(std::int64_t node_id);
@@ -42,7 +42,7 @@ class ReplicaChooser {
   mutable std::mutex mutex_;
   Loads loads_;
   std::size_t choices_ = 0;
-  rpc::Clock::duration usual_{};
+  Clock::duration usual_{};
   int credit_ = 0;
 };
 

@@ -31,7 +31,7 @@ class Searcher {
     };
 
     std::unique_ptr<Searcher, Leave> searcher_;
-    rpc::Clock::time_point start_ = rpc::Clock::now();
+    Clock::time_point start_ = Clock::now();
     Done done_;
   };
 

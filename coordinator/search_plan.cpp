@@ -126,7 +126,7 @@ Result<SearchPlanPtr> PlanSearch(const Catalog& catalog, const Nodes& nodes,
   plan.target_recall = plan.ask.target_recall;
   plan.estimate_distances = request.__isset.estimate_distances && request.estimate_distances;
   plan.allow_partial = request.__isset.allow_partial && request.allow_partial;
-  plan.deadline = rpc::Clock::now() + std::chrono::milliseconds(plan.ask.timeout_ms);
+  plan.deadline = Clock::now() + std::chrono::milliseconds(plan.ask.timeout_ms);
   return made;
 }
 

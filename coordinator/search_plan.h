@@ -29,7 +29,7 @@ struct SearchPlan {
   HitWindow window;
   bool estimate_distances = false;
   bool allow_partial = false;
-  rpc::Clock::time_point deadline;
+  Clock::time_point deadline;
 };
 
 // Thrift's structs are slow to move.

@@ -183,7 +183,7 @@ void Scatter::FillIn(const NodeCall& call, internal::SearchShardsRequest& ask) c
 void Scatter::Call(NodeCall& call, internal::SearchShardsRequest& ask) {
   FillIn(call, ask);
   if (plan_->collection->replicas > 1) {
-    call.began_at = rpc::Clock::now();
+    call.began_at = Clock::now();
     tools_.chooser.Began(call.node_id, call.load);
     HedgeLater(call);
   }
@@ -216,7 +216,7 @@ void Scatter::Take(NodeCall& call, const Result<internal::SearchShardsReply>& re
   call.ended = true;
   if (plan_->collection->replicas > 1) {
     tools_.chooser.Ended(call.node_id, call.load,
-                         reply.ok() ? rpc::Clock::now() - call.began_at : rpc::Clock::duration());
+                         reply.ok() ? Clock::now() - call.began_at : Clock::duration());
   }
   if (answered_) return;
   const Status outcome =

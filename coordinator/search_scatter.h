@@ -57,7 +57,7 @@ class Scatter : public std::enable_shared_from_this<Scatter> {
     Tasks tasks;
     Queries queries;  // Of all its tasks.
     std::size_t load = 0;
-    rpc::Clock::time_point began_at;
+    Clock::time_point began_at;
     bool ended = false;
   };
 

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "common/base/status.h"
-#include "common/server/front_options.h"
+#include "common/server/port_options.h"
 
 namespace gorgeous::coordinator {
 
@@ -21,7 +21,7 @@ struct EtcdOptions {
 
 struct ServerOptions {
   std::string data_folder;
-  FrontOptions front;
+  PortOptions ports;
   unsigned threads = 0;  // Event loops. 0 is one for every two cores.
   std::size_t max_searches = kDefaultMaxSearches;
   std::size_t max_point_calls = kDefaultMaxPointCalls;  // For writes, and as many for reads.

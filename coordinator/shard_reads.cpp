@@ -35,9 +35,9 @@ std::int64_t ChooseReader(const Nodes& nodes, const Shard& shard,
   return chosen;
 }
 
-bool AnotherMayAnswer(const Status& error, rpc::Clock::time_point deadline) {
+bool AnotherMayAnswer(const Status& error, Clock::time_point deadline) {
   return error.code() != Code::kInvalidArgument && error.code() != Code::kLimitExceeded &&
-         rpc::Clock::now() < deadline;
+         Clock::now() < deadline;
 }
 
 bool HasMoved(const Catalog& catalog, const Collection& seen) {

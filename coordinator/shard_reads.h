@@ -32,7 +32,7 @@ std::int64_t ChooseReader(const Nodes& nodes, const Shard& shard,
                           const std::set<std::int64_t>& failed = {});
 
 // Whether another replica could answer what one has failed to.
-bool AnotherMayAnswer(const Status& error, rpc::Clock::time_point deadline);
+bool AnotherMayAnswer(const Status& error, Clock::time_point deadline);
 
 // Whether the collection is gone, or its replicas are no longer those that `seen` has.
 bool HasMoved(const Catalog& catalog, const Collection& seen);
@@ -49,7 +49,7 @@ class ShardReads : public std::enable_shared_from_this<ShardReads<Reply, Request
 
   // `patience` is for a node that has the last replica of each of its shards.
   static void Start(NodeCalls& calls, CollectionPtr collection, const char* method, Request request,
-                    rpc::Clock::time_point deadline, Patience patience, Done done) {
+                    Clock::time_point deadline, Patience patience, Done done) {
     Parts parts = std::exchange(request.shards, {});
     std::erase_if(parts, [&](const Part& part) { return collection->shards[ShardOf(part)].blank; });
     request.collection_id = collection->id;
@@ -61,7 +61,7 @@ class ShardReads : public std::enable_shared_from_this<ShardReads<Reply, Request
   }
 
   ShardReads(NodeCalls& calls, CollectionPtr collection, const char* method,
-             rpc::Clock::time_point deadline, Patience patience, Done done)
+             Clock::time_point deadline, Patience patience, Done done)
       : calls_(calls),
         collection_(std::move(collection)),
         method_(method),
@@ -96,10 +96,9 @@ class ShardReads : public std::enable_shared_from_this<ShardReads<Reply, Request
     }
     if (by_node.contains(0)) return Fail(cause);
     // A disk can hang under a node that is live. Only a filter has a reason to take long.
-    const rpc::Clock::time_point deadline =
-        has_choice && !common_.__isset.filter
-            ? std::min(deadline_, rpc::Clock::now() + kPatienceWithChoice)
-            : deadline_;
+    const Clock::time_point deadline = has_choice && !common_.__isset.filter
+                                           ? std::min(deadline_, Clock::now() + kPatienceWithChoice)
+                                           : deadline_;
     for (auto& [node_id, own] : by_node) {
       Request request = common_;
       request.shards = own;
@@ -142,7 +141,7 @@ class ShardReads : public std::enable_shared_from_this<ShardReads<Reply, Request
   NodeCalls& calls_;
   const CollectionPtr collection_;
   const char* const method_;
-  const rpc::Clock::time_point deadline_;
+  const Clock::time_point deadline_;
   const Patience patience_;
   Done done_;
   Request common_;

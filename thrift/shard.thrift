@@ -7,6 +7,8 @@
  *
  * Every request to a node names it by id, since an address can pass to another node. One that
  * changes anything has the coordinator's term, and a node refuses any below the highest it has seen.
+ * Release 0.1.0 sent that id as field 1. It is now field 100, so that a node of either kind refuses
+ * every request from a coordinator of the other, before it has changed anything.
  * Collections are known by a random id, so a name can be used again while a node is away.
  * A key is an id in the form of common/points/point_key.h. Keys, vectors and payloads have been
  * checked by the coordinator.
@@ -45,7 +47,7 @@ struct ShardSearch {
 
 /** One request covers all that a search needs of a node. */
 struct SearchShardsRequest {
-  1: i64 node_id
+  100: i64 node_id
   2: i64 collection_id
   /** A shard may come up to three times, for different queries. */
   3: list<ShardSearch> shards
@@ -85,7 +87,7 @@ struct Position {
 }
 
 /** Points that came from other shards, where their old copies may still be. */
-struct Arrivals {
+struct MigrationIntents {
   /** Rises over the whole collection. Of two copies of a point, that of the higher is newer. */
   1: i64 number
   2: list<binary> keys
@@ -100,13 +102,13 @@ struct LogEntry {
   3: Rows upserts
   4: list<binary> removals
   /** If above 0, the replica's arrivals are from now on the upserts at the places in `arrived`. */
-  5: i64 arrival_number
-  6: list<i32> arrived
+  5: i64 migration_number
+  6: list<i32> migrated
 }
 
 /** Never waits for indexing. With no entries it only asks for the replica's state. */
 struct AppendRequest {
-  1: i64 node_id
+  100: i64 node_id
   2: i64 term
   3: i64 collection_id
   /** The dimension, element type, metric and id type. */
@@ -119,20 +121,20 @@ struct AppendRequest {
   8: bool replayed
   /** Keep the log past its flush, for a replica that will have to catch up. */
   9: bool keep_log
-  10: bool with_arrivals
+  10: bool with_migration_intents
 }
 
 struct AppendReply {
   /** That of the last entry, unless they did not follow on from the replica's. */
   1: Position position
   /** Why it should be sent no more for now. */
-  2: optional gorgeous.GorgeousError no_room
-  3: Arrivals arrivals
+  2: optional gorgeous.GorgeousError backpressure
+  3: MigrationIntents migration_intents
 }
 
 /** Fails with NOT_FOUND if the log does not reach back to `after`, or does not pass through it. */
 struct ReadLogRequest {
-  1: i64 node_id
+  100: i64 node_id
   2: i64 collection_id
   3: ShardVersion version
   4: Position after
@@ -153,7 +155,7 @@ struct ShardKeys {
 }
 
 struct ReadPointsRequest {
-  1: i64 node_id
+  100: i64 node_id
   2: i64 collection_id
   3: list<ShardKeys> shards
   4: list<binary> keys
@@ -171,7 +173,7 @@ struct ReadPointsReply {
 }
 
 struct ListKeysRequest {
-  1: i64 node_id
+  100: i64 node_id
   2: i64 collection_id
   3: list<ShardVersion> shards
   4: optional gorgeous.Filter filter
@@ -185,7 +187,7 @@ struct ListKeysReply {
 }
 
 struct CountShardsRequest {
-  1: i64 node_id
+  100: i64 node_id
   2: i64 collection_id
   3: list<ShardVersion> shards
   4: optional gorgeous.Filter filter
@@ -199,7 +201,7 @@ struct CountShardsReply {
 
 /** The node forgets a snapshot that is not used for a minute. */
 struct OpenSnapshotRequest {
-  1: i64 node_id
+  100: i64 node_id
   2: i64 collection_id
   3: ShardVersion version
   4: bool with_parts
@@ -216,7 +218,7 @@ struct SegmentOutline {
 struct OpenSnapshotReply {
   1: i64 snapshot_id
   2: Position position
-  3: Arrivals arrivals
+  3: MigrationIntents migration_intents
   4: gorgeous.MemoryBudget memory
   5: list<SegmentOutline> segments
   /** For a backup: its segments and then its buffer, even those with no points. */
@@ -233,7 +235,7 @@ struct PartRange {
 }
 
 struct ReadSnapshotRequest {
-  1: i64 node_id
+  100: i64 node_id
   2: i64 snapshot_id
   /** A value of Stream in shard/store/transfer.h. */
   3: i32 stream
@@ -255,7 +257,7 @@ struct ReadSnapshotReply {
 }
 
 struct CloseSnapshotRequest {
-  1: i64 node_id
+  100: i64 node_id
   2: i64 snapshot_id
 }
 
@@ -263,7 +265,7 @@ struct CloseSnapshotReply {}
 
 /** Closes the snapshot. */
 struct CheckSnapshotRequest {
-  1: i64 node_id
+  100: i64 node_id
   2: i64 snapshot_id
   /** What the catalog says that the replica holds. */
   3: gorgeous.CollectionConfig config
@@ -276,7 +278,7 @@ struct CheckSnapshotReply {
 }
 
 struct CheckNodeRequest {
-  1: i64 node_id
+  100: i64 node_id
 }
 
 /**
@@ -285,7 +287,7 @@ struct CheckNodeRequest {
  * stops if there is none for 15 s.
  */
 struct CopyReplicaRequest {
-  1: i64 node_id
+  100: i64 node_id
   2: i64 term
   3: i64 copy_id
   4: i64 collection_id
@@ -338,7 +340,7 @@ struct NodeReport {
 // ---- Builds. Each makes one generation from numbered piles of rows, which are not durable. ----
 
 struct BeginBuildRequest {
-  1: i64 node_id
+  100: i64 node_id
   2: i64 term
   3: i64 generation
   4: i64 collection_id
@@ -347,35 +349,35 @@ struct BeginBuildRequest {
   6: list<ShardVersion> sources
 }
 
-struct PileSize {
-  1: i32 pile
+struct PartitionSize {
+  1: i32 partition
   2: i64 points
 }
 
 struct BeginBuildReply {
   /** Over the sources. Unset if they are empty, or have string ids. */
   1: optional i64 highest_id
-  2: list<PileSize> piles
+  2: list<PartitionSize> partitions
 }
 
-struct PileRows {
-  1: i32 pile
+struct PartitionRows {
+  1: i32 partition
   /** Within a pile, the last row of a key wins. */
   2: Rows rows
 }
 
 struct StageRowsRequest {
-  1: i64 node_id
+  100: i64 node_id
   2: i64 generation
-  3: list<PileRows> piles
+  3: list<PartitionRows> partitions
   /** Points to leave out of every source. */
   4: list<binary> replaced
 }
 
 struct StageRowsReply {}
 
-struct PileOrder {
-  1: i32 pile
+struct PartitionOrder {
+  1: i32 partition
   /** The shard whose replica it becomes. If unset, it is sealed for takeRows instead. */
   2: optional i32 shard
   3: gorgeous.MemoryBudget memory
@@ -383,9 +385,9 @@ struct PileOrder {
 
 /** Queues the work. */
 struct StartBuildRequest {
-  1: i64 node_id
+  100: i64 node_id
   2: i64 generation
-  3: list<PileOrder> orders
+  3: list<PartitionOrder> orders
   /** Whether the build ends with these, so that the other piles can go. */
   4: bool is_last
 }
@@ -393,7 +395,7 @@ struct StartBuildRequest {
 struct StartBuildReply {}
 
 struct GetBuildRequest {
-  1: i64 node_id
+  100: i64 node_id
   2: i64 generation
 }
 
@@ -402,15 +404,15 @@ struct GetBuildReply {
   /** From 0 to 1. */
   2: double progress
   /** The piles whose order has been carried out. */
-  3: list<PileSize> finished
+  3: list<PartitionSize> finished
   4: bool done
 }
 
 /** About 4 MiB of a sealed pile's points: those at `first`, `first + stride` and so on. */
 struct TakeRowsRequest {
-  1: i64 node_id
+  100: i64 node_id
   2: i64 generation
-  3: i32 pile
+  3: i32 partition
   4: i64 first
   5: i64 stride
   /** Only vectors are wanted. Otherwise the pile is thrown away once its last point is taken. */
@@ -423,7 +425,7 @@ struct TakeRowsReply {
 
 // ---- Drops ----
 
-struct DropOrder {
+struct ReplicaDeletion {
   1: i64 collection_id
   /** Each narrows the order. */
   2: optional i64 generation
@@ -431,15 +433,15 @@ struct DropOrder {
 }
 
 /** The only way in which a node loses a replica. Safe to repeat. */
-struct SettleRequest {
-  1: i64 node_id
+struct DeleteReplicasRequest {
+  100: i64 node_id
   2: i64 term
   /** Rises within a term. A request that a later one has overtaken is refused. */
   3: i64 serial
-  4: list<DropOrder> drops
+  4: list<ReplicaDeletion> deletions
 }
 
-struct SettleReply {
+struct DeleteReplicasReply {
   1: NodeReport report
 }
 
@@ -490,7 +492,7 @@ service ShardNode {
 
   TakeRowsReply takeRows(1: TakeRowsRequest request) throws (1: gorgeous.GorgeousError error)
 
-  SettleReply settle(1: SettleRequest request) throws (1: gorgeous.GorgeousError error)
+  DeleteReplicasReply deleteReplicas(1: DeleteReplicasRequest request) throws (1: gorgeous.GorgeousError error)
 }
 
 // ---- Membership ----
@@ -505,6 +507,9 @@ struct HeartbeatRequest {
   4: i64 run_id
   5: i64 revision
   6: optional NodeReport report
+  /** The feature levels at which the node can work. Release 0.1.0 leaves both unset. */
+  7: optional i32 oldest_feature_level
+  8: optional i32 newest_feature_level
 }
 
 struct HeartbeatReply {
@@ -512,6 +517,8 @@ struct HeartbeatReply {
   /** Asks for another heartbeat at once, with the report. */
   2: bool send_report
   3: i64 term
+  /** The level at which the cluster works. Release 0.1.0 leaves it unset. */
+  4: optional i32 feature_level
 }
 
 /** Served by the coordinator, on the same port as the API. */

@@ -23,7 +23,7 @@ done
 ((${#targets[@]} > 0)) || targets=("${known[@]}")
 
 tools/install-packages.sh build fuzz
-tools/build.sh build-fuzz -DCMAKE_CXX_COMPILER=clang++ -DCMAKE_UNITY_BUILD=ON -DGORGEOUS_FUZZ=ON \
+tools/build.sh build-fuzz -DCMAKE_CXX_COMPILER=clang++ -DGORGEOUS_FUZZ=ON \
   -DGORGEOUS_SANITIZE=address,undefined "${targets[@]/#/fuzz_}"
 
 export UBSAN_OPTIONS=print_stacktrace=1

@@ -29,12 +29,13 @@ check_python() {
 # Most of clang-tidy's time goes to library headers, so it reads each target's sources as one.
 check_tidy() {
   tools/install-packages.sh build test || return
-  tools/build.sh build-tidy -DCMAKE_UNITY_BUILD=ON gorgeous_generated || return
+  tools/build.sh build-tidy -DCMAKE_UNITY_BUILD_BATCH_SIZE=0 -DCMAKE_DISABLE_PRECOMPILE_HEADERS=ON \
+    gorgeous_generated || return
   # The compile commands are g++'s, which has warnings that clang does not know. The last filter
   # drops clang-tidy's count of what it ignored in system headers.
-  sed -n 's/^ *"file": "\(.*\)",\?$/\1/p' build-tidy/compile_commands.json | grep -v '_api\.dir/' |
+  sed -n 's/^ *"file": "\(.*\)",\?$/\1/p' build-tidy/compile_commands.json | grep -v '_idl\.dir/' |
     xargs --delimiter='\n' --max-args=1 --max-procs="$(nproc)" clang-tidy -p build-tidy --quiet \
-      --extra-arg=-Wno-unknown-warning-option --extra-arg=-Wno-error 2>&1 |
+      --extra-arg=-Wthread-safety --extra-arg=-Wno-unknown-warning-option --extra-arg=-Wno-error 2>&1 |
     sed '/^[0-9]* warnings\? generated\.$/d'
 }
 

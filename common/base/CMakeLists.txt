@@ -1,5 +1,5 @@
 gorgeous_library(gorgeous_base
-  SOURCES background.cpp byte_size.cpp cgroup.cpp duration.cpp file.cpp folder.cpp
+  SOURCES background.cpp byte_size.cpp cgroup.cpp duration.cpp feature_level.cpp file.cpp folder.cpp
           json_object.cpp parallel.cpp status.cpp strings.cpp version.cpp
   PUBLIC fmt::fmt Threads::Threads
   PRIVATE nlohmann_json::nlohmann_json)

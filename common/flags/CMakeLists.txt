@@ -1,4 +1,4 @@
-gorgeous_library(gorgeous_flags
+gorgeous_library(gorgeous_flags COLD
   SOURCES flag_sources.cpp
   PUBLIC gorgeous_base
   PRIVATE PkgConfig::gflags)

@@ -62,7 +62,7 @@ void Router::Get(std::string path, Role needed, std::function<Result<Response>()
 }
 
 Status Router::CheckCaller(const RequestHead& head, Role needed) const {
-  if (needed == Role::kStranger) return {};
+  if (needed == Role::kAnonymous) return {};
   if (head.lacks_tls) return {Code::kFailedPrecondition, "this port takes only TLS: use https://"};
   if (local_only_ && !head.host.empty()) {
     const Result<rpc::Address> host = rpc::ParseAddress(head.host, 80);
@@ -73,7 +73,7 @@ Status Router::CheckCaller(const RequestHead& head, Role needed) const {
     }
   }
   if (head.authorization.empty()) {
-    const Status allowed = Authorize(keyring_.FirstRole(), needed);
+    const Status allowed = Authorize(keyring_.InitialRole(), needed);
     if (allowed.ok()) return {};
     return Error(allowed.code(), "{}: send \"Authorization: Bearer KEY\"", allowed.message());
   }
@@ -82,7 +82,7 @@ Status Router::CheckCaller(const RequestHead& head, Role needed) const {
 }
 
 Result<std::function<void(std::string, Reply)>> Router::Admit(const RequestHead& head) const {
-  const rpc::Clock::time_point start = rpc::Clock::now();
+  const Clock::time_point start = Clock::now();
   const std::string_view path = head.target.substr(0, head.target.find('?'));
   const std::string_view method = head.method == "HEAD" ? "GET" : head.method;
   for (const Route& route : routes_) {

@@ -13,8 +13,9 @@ namespace gorgeous::rpc {
 // Calls the Thrift methods of other servers. Threads and lifetime are as for FrameClient.
 class Caller {
  public:
-  Caller(EventLoops& loops, std::uint32_t max_frame_bytes, Dialling dialling = {})
-      : frames_(loops, max_frame_bytes, std::move(dialling)), max_frame_bytes_(max_frame_bytes) {}
+  Caller(EventLoops& loops, std::uint32_t max_frame_bytes, ConnectOptions connect_options = {})
+      : frames_(loops, max_frame_bytes, std::move(connect_options)),
+        max_frame_bytes_(max_frame_bytes) {}
 
   // `request` is encoded before this returns. done(Result<Reply>) runs once and must not block.
   template <typename Reply, typename Done>

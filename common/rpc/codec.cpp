@@ -75,6 +75,14 @@ class MemoryTransport : public apache::thrift::transport::TVirtualTransport<Memo
     written_ += count;
   }
 
+  bool has_input() const { return !input_.empty(); }
+
+  // What was written, after `prefix` in place of a frame's length.
+  std::string TakeAfter(std::string_view prefix) {
+    output_.resize(written_);
+    return std::move(output_.replace(0, kLengthBytes, prefix));
+  }
+
   std::string TakeFrame() {
     output_.resize(written_);
     const std::size_t length = written_ - kLengthBytes;
@@ -329,6 +337,24 @@ std::string EncodeUnknownMethod(const Header& header, const std::string& message
 
 std::string EncodeProtocolError(const Header& header, const std::string& message) {
   return EncodeException(header, {TApplicationException::PROTOCOL_ERROR, message});
+}
+
+std::string EncodeCompact(std::string_view prefix, const Struct& value) {
+  MemoryTransport transport({}, kNoLimit);
+  WithProtocol(Protocol::kCompact, transport, 0, 0, [&](TProtocol& out) { value.write(&out); });
+  return transport.TakeAfter(prefix);
+}
+
+Status DecodeCompact(std::string_view bytes, std::uint32_t max_list_elements, Struct& value) {
+  try {
+    MemoryTransport transport(bytes, 0);
+    WithProtocol(Protocol::kCompact, transport, static_cast<std::int32_t>(bytes.size()),
+                 max_list_elements, [&](TProtocol& in) { value.read(&in); });
+    if (transport.has_input()) return {Code::kInvalidArgument, "bytes follow the struct"};
+    return {};
+  } catch (const std::exception& error) {
+    return {Code::kInvalidArgument, error.what()};
+  }
 }
 
 }  // namespace gorgeous::rpc

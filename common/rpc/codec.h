@@ -49,4 +49,9 @@ std::string EncodeError(const Header& header, const Status& error);
 std::string EncodeUnknownMethod(const Header& header, const std::string& message);
 std::string EncodeProtocolError(const Header& header, const std::string& message);
 
+// A struct on its own, in the compact protocol, for storing. It follows `prefix` in the result.
+std::string EncodeCompact(std::string_view prefix, const Struct& value);
+// Fails unless `bytes` is exactly one struct.
+Status DecodeCompact(std::string_view bytes, std::uint32_t max_list_elements, Struct& value);
+
 }  // namespace gorgeous::rpc

@@ -1,19 +1,18 @@
 #pragma once
 
-#include <chrono>
 #include <cstddef>
 #include <functional>
 #include <memory>
 #include <optional>
 #include <vector>
 
+#include "common/base/clock.h"
+
 namespace boost::asio {
 class io_context;
 }
 
 namespace gorgeous::rpc {
-
-using Clock = std::chrono::steady_clock;
 
 // The threads that do a process's network work. Each runs its own Asio context, and a socket stays
 // on one of them, so handlers need no strands. Nothing that runs here may block. Thread-safe.

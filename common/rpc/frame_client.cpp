@@ -33,10 +33,10 @@ Status Stopping() { return {Code::kUnavailable, "this server is stopping"}; }
 class Link : public std::enable_shared_from_this<Link> {
  public:
   Link(asio::io_context& context, Peer& peer, std::uint32_t max_frame_bytes,
-       const Dialling& dialling)
+       const ConnectOptions& connect_options)
       : peer_(peer),
         max_frame_bytes_(max_frame_bytes),
-        dialling_(dialling),
+        connect_options_(connect_options),
         stream_(context),
         timer_(context) {}
 
@@ -48,12 +48,12 @@ class Link : public std::enable_shared_from_this<Link> {
   }
 
   void Connect(const Address& address) {
-    stream_.Connect(address, dialling_.tls.get(),
+    stream_.Connect(address, connect_options_.tls.get(),
                     [this, self = shared_from_this()](const Status& outcome) {
                       if (!Survives(outcome)) return;
                       connected_ = true;
-                      greeting_ = !dialling_.greeting.empty();
-                      if (greeting_) request_.insert(0, dialling_.greeting);
+                      greeting_ = !connect_options_.greeting.empty();
+                      if (greeting_) request_.insert(0, connect_options_.greeting);
                       Send();
                       Read();
                     });
@@ -111,7 +111,7 @@ class Link : public std::enable_shared_from_this<Link> {
     if (!message) return;
     input_.Consume(kLengthBytes + length);
     if (std::exchange(greeting_, false)) {
-      if (Survives(dialling_.check_greeting(*message))) Deliver();
+      if (Survives(connect_options_.check_greeting(*message))) Deliver();
       return;
     }
     const FrameClient::Done done = std::exchange(done_, nullptr);
@@ -141,7 +141,7 @@ class Link : public std::enable_shared_from_this<Link> {
 
   Peer& peer_;
   const std::uint32_t max_frame_bytes_;
-  const Dialling& dialling_;
+  const ConnectOptions& connect_options_;
   Stream stream_;
   asio::steady_timer timer_;
   Clock::time_point deadline_;
@@ -173,7 +173,7 @@ struct FrameClient::Pool {
     }
     const Result<Address> parsed = ParseAddress(address);
     if (!parsed.ok()) return done(parsed.status());
-    const auto link = std::make_shared<Link>(context, peer, max_frame_bytes, dialling);
+    const auto link = std::make_shared<Link>(context, peer, max_frame_bytes, connect_options);
     peer.links.insert(link);
     link->Begin(std::move(frame), deadline, std::move(done));
     link->Connect(*parsed);
@@ -188,15 +188,17 @@ struct FrameClient::Pool {
 
   asio::io_context& context;
   const std::uint32_t max_frame_bytes;
-  const Dialling& dialling;
+  const ConnectOptions& connect_options;
   std::unordered_map<std::string, Peer> peers;
   bool closed = false;
 };
 
-FrameClient::FrameClient(EventLoops& loops, std::uint32_t max_frame_bytes, Dialling dialling)
-    : loops_(loops), dialling_(std::move(dialling)) {
+FrameClient::FrameClient(EventLoops& loops, std::uint32_t max_frame_bytes,
+                         ConnectOptions connect_options)
+    : loops_(loops), connect_options_(std::move(connect_options)) {
   for (std::size_t loop = 0; loop < loops.size(); ++loop) {
-    pools_.push_back(std::make_unique<Pool>(Pool{loops.context(loop), max_frame_bytes, dialling_}));
+    pools_.push_back(
+        std::make_unique<Pool>(Pool{loops.context(loop), max_frame_bytes, connect_options_}));
   }
 }
 

@@ -14,7 +14,7 @@
 namespace gorgeous::rpc {
 
 // How a new connection begins.
-struct Dialling {
+struct ConnectOptions {
   TlsContext::Pointer tls;  // Null for none.
   // A frame to send ahead of the first request, or "", and the judge of its reply's message.
   std::string greeting;
@@ -31,7 +31,7 @@ class FrameClient {
   // Further exchanges with one address, from one loop, are refused as overloaded.
   static constexpr std::size_t kMaxConnections = 4096;
 
-  FrameClient(EventLoops& loops, std::uint32_t max_frame_bytes, Dialling dialling);
+  FrameClient(EventLoops& loops, std::uint32_t max_frame_bytes, ConnectOptions connect_options);
   // Close must have been called, and the loops must have stopped since.
   ~FrameClient();
 
@@ -47,7 +47,7 @@ class FrameClient {
 
  private:
   EventLoops& loops_;
-  const Dialling dialling_;
+  const ConnectOptions connect_options_;
   std::vector<std::unique_ptr<Pool>> pools_;  // One a loop.
 };
 

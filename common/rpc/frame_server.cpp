@@ -49,7 +49,7 @@ constexpr std::uint64_t kSkipForEver = std::numeric_limits<std::uint64_t>::max()
 // Frames up to this size are let in until the server's buffers hold twice their limit.
 constexpr std::size_t kSmallFrameBytes = 256 << 10;
 // Enough to show a key.
-constexpr std::size_t kStrangerFrameBytes = 4 << 10;
+constexpr std::size_t kAnonymousFrameBytes = 4 << 10;
 
 // Whether a Thrift message, binary or compact, starts where the length should be.
 bool IsUnframed(std::uint32_t length) { return length >> 16 == 0x8001 || length >> 24 == 0x82; }
@@ -58,8 +58,8 @@ class Connection final : public Responder, public std::enable_shared_from_this<C
  public:
   Connection(FrameServer::State& server, std::shared_ptr<Accepted> client)
       : server_(server), client_(std::move(client)) {
-    role = server_.handler->FirstRole();
-    client_->AwaitRequest(role != Role::kStranger);
+    role = server_.handler->InitialRole();
+    client_->AwaitRequest(role != Role::kAnonymous);
   }
 
   ~Connection() override {
@@ -130,7 +130,7 @@ class Connection final : public Responder, public std::enable_shared_from_this<C
                    "the request's frame is {} bytes, but the limit is {}: send smaller batches",
                    length, server_.limits.max_frame_bytes);
     }
-    if (length > kStrangerFrameBytes) RETURN_IF_ERROR(Authorize(role, Role::kReader));
+    if (length > kAnonymousFrameBytes) RETURN_IF_ERROR(Authorize(role, Role::kReader));
     if (complete) return {};
     if (hung_up) {
       return Error(Code::kInvalidArgument, "malformed frame: the stream ends {} bytes into it",
@@ -205,7 +205,7 @@ class Connection final : public Responder, public std::enable_shared_from_this<C
 
   void EndRequest() {
     if (hang_up_) client_->Shutdown(SHUT_WR);
-    client_->AwaitRequest(role != Role::kStranger);
+    client_->AwaitRequest(role != Role::kAnonymous);
     if (turn_.exchange(Turn::kIdle) == Turn::kBusyWithNextWaiting) {
       server_.loops.Post(client_->loop(), [self = shared_from_this()] { self->Advance(); });
     }

@@ -6,6 +6,7 @@
 #include <string>
 #include <string_view>
 
+#include "common/base/cancellation.h"
 #include "common/metrics/metrics.h"
 #include "common/rpc/listener.h"
 #include "common/security/keyring.h"
@@ -13,9 +14,9 @@
 namespace gorgeous::rpc {
 
 // The way back to the sender of one request.
-class Responder {
+class Responder : public Cancellation::Source {
  public:
-  virtual ~Responder() = default;
+  bool cancelled() const final { return hung_up; }
 
   // Sends a whole frame, length included, or nothing if `frame` is empty, and lets the connection
   // go on to its next request. Call it once for each request, from any thread. Never blocks.
@@ -24,7 +25,7 @@ class Responder {
   // Unique within the server.
   virtual std::uint64_t connection_id() const = 0;
 
-  std::atomic<Role> role = Role::kStranger;
+  std::atomic<Role> role = Role::kAnonymous;
   // Whether the client has closed its side.
   std::atomic<bool> hung_up = false;
 };
@@ -34,7 +35,7 @@ class FrameHandler {
   virtual ~FrameHandler() = default;
 
   // That of a new connection.
-  virtual Role FirstRole() const = 0;
+  virtual Role InitialRole() const = 0;
 
   // Runs on an event loop. `message` is valid during the call only.
   virtual void Handle(std::string_view message, std::shared_ptr<Responder> responder) = 0;

@@ -60,6 +60,10 @@ std::uint64_t Call::connection_id() const { return state_->responder->connection
 
 const std::atomic<bool>& Call::hung_up() const { return state_->responder->hung_up; }
 
+Cancellation Call::cancellation() const { return Cancellation(state_->responder); }
+
+Role Call::role() const { return state_->responder->role; }
+
 void Call::SetRole(Role role) const { state_->responder->role = role; }
 
 void Service::Handle(std::string_view message, std::shared_ptr<Responder> responder) {
@@ -79,7 +83,7 @@ void Service::Handle(std::string_view message, std::shared_ptr<Responder> respon
   const Status allowed = Authorize(responder->role, method->second.needed);
   const Call call(std::move(responder), std::move(header), max_frame_bytes_, method->second.meter);
   if (!allowed.ok()) return call.Fail(allowed);
-  if (method->second.needed != Role::kStranger) {
+  if (method->second.needed != Role::kAnonymous) {
     if (const Status closed = PassGate(); !closed.ok()) return call.Fail(closed);
   }
   const auto run = [&] {

@@ -32,6 +32,10 @@ class Call {
   std::uint64_t connection_id() const;
   // Becomes true if the client closes its side. Valid as long as any copy of the call.
   const std::atomic<bool>& hung_up() const;
+  // The same, for code that knows no transport. It keeps the connection's state alive.
+  Cancellation cancellation() const;
+  // What the caller's key has proved it to be.
+  Role role() const;
   // For this connection's later calls. Set it before answering.
   void SetRole(Role role) const;
 
@@ -44,10 +48,10 @@ class Call {
 class Service final : public FrameHandler {
  public:
   // `name` tells a client that calls an unknown method what it has reached.
-  Service(std::string name, std::uint32_t max_frame_bytes, Role first_role, Metrics& metrics)
+  Service(std::string name, std::uint32_t max_frame_bytes, Role initial_role, Metrics& metrics)
       : name_(std::move(name)),
         max_frame_bytes_(max_frame_bytes),
-        first_role_(first_role),
+        initial_role_(initial_role),
         metrics_(metrics) {}
 
   // Only callers whose role covers `needed` reach handler(Request&&, const Call&). It runs on an
@@ -71,7 +75,7 @@ class Service final : public FrameHandler {
   // While `gate` fails, its error answers every method that needs a role, known or not.
   void SetGate(std::function<Status()> gate) { gate_ = std::move(gate); }
 
-  Role FirstRole() const override { return first_role_; }
+  Role InitialRole() const override { return initial_role_; }
   void Handle(std::string_view message, std::shared_ptr<Responder> responder) override;
   std::string Refusal(std::string_view head, const Status& why) const override;
   void Disconnected(std::uint64_t connection_id) override;
@@ -87,7 +91,7 @@ class Service final : public FrameHandler {
 
   const std::string name_;
   const std::uint32_t max_frame_bytes_;
-  const Role first_role_;
+  const Role initial_role_;
   Metrics& metrics_;
   std::unordered_map<std::string, Method> methods_;
   std::function<void(std::uint64_t)> on_disconnect_;

@@ -1,4 +1,4 @@
-gorgeous_library(gorgeous_security
+gorgeous_library(gorgeous_security COLD
   SOURCES keyring.cpp tls.cpp
   PUBLIC gorgeous_base
   PRIVATE OpenSSL::SSL)

@@ -20,8 +20,8 @@ constexpr std::size_t kMaxKeys = 256;
 }  // namespace
 
 Status Authorize(Role held, Role needed) {
-  if (held == needed || held == Role::kUnchecked || needed == Role::kStranger) return {};
-  if (held == Role::kStranger) {
+  if (held == needed || held == Role::kUnchecked || needed == Role::kAnonymous) return {};
+  if (held == Role::kAnonymous) {
     return {Code::kUnauthenticated, needed == Role::kPeer
                                         ? "this server needs the cluster secret, and got none"
                                         : "this server needs an API key, and got none"};
@@ -72,11 +72,11 @@ bool Keyring::Has(Role role) const { return std::ranges::count(entries_, role, &
 
 Result<Role> Keyring::RoleOf(std::string_view key) const {
   const Digest digest = DigestOf(key);
-  Role role = FirstRole();
+  Role role = InitialRole();
   for (const Entry& entry : entries_) {
     if (CRYPTO_memcmp(entry.digest.data(), digest.data(), digest.size()) == 0) role = entry.role;
   }
-  if (role == Role::kStranger) return Status(Code::kUnauthenticated, "the key is wrong");
+  if (role == Role::kAnonymous) return Status(Code::kUnauthenticated, "the key is wrong");
   return role;
 }
 

@@ -12,7 +12,7 @@ namespace gorgeous {
 
 // What a caller has proved itself to be, and what a method asks of its caller.
 enum class Role : std::uint8_t {
-  kStranger,
+  kAnonymous,
   kReader,
   kAdmin,      // May read too.
   kPeer,       // Another server of the cluster. May read too.
@@ -38,7 +38,7 @@ class Keyring {
 
   bool Has(Role role) const;
   // That of a connection that has shown no key.
-  Role FirstRole() const { return entries_.empty() ? Role::kUnchecked : Role::kStranger; }
+  Role InitialRole() const { return entries_.empty() ? Role::kUnchecked : Role::kAnonymous; }
   // Its time does not depend on how much of `key` is right, or on which key it matches.
   Result<Role> RoleOf(std::string_view key) const;
 

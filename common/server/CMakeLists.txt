@@ -1,10 +1,10 @@
-gorgeous_library(gorgeous_front
-  SOURCES front.cpp
+gorgeous_library(gorgeous_ports COLD
+  SOURCES ports.cpp
   PUBLIC gorgeous_http gorgeous_rpc
-  PRIVATE gorgeous_api gorgeous_process)
+  PRIVATE gorgeous_api_idl gorgeous_process)
 
 # Apart, since it defines flags.
-gorgeous_library(gorgeous_server_main
+gorgeous_library(gorgeous_server_main COLD
   SOURCES server_flags.cpp server_main.cpp
-  PUBLIC gorgeous_flags gorgeous_front PkgConfig::gflags
+  PUBLIC gorgeous_flags gorgeous_ports PkgConfig::gflags
   PRIVATE PkgConfig::glog)

@@ -65,7 +65,7 @@ Result<std::string> AddKeys(const std::string& flag, const std::string& key,
   return keys->empty() ? "" : keys->front();
 }
 
-Status ReadKeys(FrontOptions& options) {
+Status ReadKeys(PortOptions& options) {
   Keyring& keyring = options.keyring;
   RETURN_IF_ERROR(
       AddKeys("admin-key", FLAGS_admin_key, FLAGS_admin_key_file, Role::kAdmin, keyring).status());
@@ -75,7 +75,7 @@ Status ReadKeys(FrontOptions& options) {
                    AddKeys("cluster-secret", FLAGS_cluster_secret, FLAGS_cluster_secret_file,
                            Role::kPeer, keyring));
   options.allow_unauthenticated = FLAGS_allow_unauthenticated;
-  if (keyring.FirstRole() != Role::kUnchecked && !keyring.Has(Role::kPeer)) {
+  if (keyring.InitialRole() != Role::kUnchecked && !keyring.Has(Role::kPeer)) {
     return {Code::kInvalidArgument,
             "with API keys the servers need a key of their own: give all the same "
             "--cluster-secret-file"};
@@ -88,7 +88,7 @@ Status ReadKeys(FrontOptions& options) {
                options.listen.host);
 }
 
-Status ReadCertificates(FrontOptions& options) {
+Status ReadCertificates(PortOptions& options) {
   if (!Given("tls-cert") && !Given("tls-key") && !Given("tls-ca") && !Given("tls-name")) return {};
   if (FLAGS_tls_cert.empty() || FLAGS_tls_key.empty()) {
     return {Code::kInvalidArgument, "TLS needs both --tls-cert and --tls-key"};
@@ -100,12 +100,12 @@ Status ReadCertificates(FrontOptions& options) {
 
 }  // namespace
 
-Result<FrontOptions> FrontOptionsFromFlags(std::string_view data, std::uint32_t port,
-                                           std::uint32_t threads) {
+Result<PortOptions> PortOptionsFromFlags(std::string_view data, std::uint32_t port,
+                                         std::uint32_t threads) {
   if (data.empty()) return Status(Code::kInvalidArgument, "--data DIR is required: see --help");
   RETURN_IF_ERROR(CheckAtMost("port", port, kMaxPort));
   RETURN_IF_ERROR(CheckAtMost("threads", threads, kMaxThreads));
-  FrontOptions options{.listen = {FLAGS_host, static_cast<std::uint16_t>(port)}};
+  PortOptions options{.listen = {FLAGS_host, static_cast<std::uint16_t>(port)}};
   RETURN_IF_ERROR(ReadConnectionLimits(options.connections));
   RETURN_IF_ERROR(ReadKeys(options));
   RETURN_IF_ERROR(ReadCertificates(options));

@@ -1,4 +1,4 @@
-gorgeous_library(gorgeous_election
+gorgeous_library(gorgeous_election COLD
   SOURCES candidate.cpp election.cpp etcd_catalog_store.cpp etcd_client.cpp etcd_connection.cpp
           etcd_json.cpp etcd_settings.cpp fenced_writer.cpp folder_catalog.cpp layout.cpp
           move_catalog.cpp server.cpp standby.cpp

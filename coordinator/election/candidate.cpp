@@ -29,7 +29,7 @@ class Candidate final : public Server {
 
   Status Start(bool needs_catalog) {
     RETURN_IF_ERROR(StandBy());
-    options_.front.listen = standby_->address();
+    options_.ports.listen = standby_->address();
     ASSIGN_OR_RETURN(const rpc::Address advertised,
                      rpc::AdvertisedAddress(options_.advertise, address()));
     election_.emplace(client_, layout_, advertised.ToString(), needs_catalog);
@@ -44,7 +44,7 @@ class Candidate final : public Server {
     return {};
   }
 
-  const rpc::Address& address() const override { return options_.front.listen; }
+  const rpc::Address& address() const override { return options_.ports.listen; }
 
  private:
   void Step() {
@@ -72,10 +72,10 @@ class Candidate final : public Server {
   }
 
   Status StandBy() {
-    FrontOptions front = options_.front;
-    front.admit = [this] { return Refusal(); };
-    front.sample = [](Metrics& metrics) { SampleRole(metrics, false); };
-    ASSIGN_OR_RETURN(standby_, StartStandby(front));
+    PortOptions ports = options_.ports;
+    ports.admit = [this] { return Refusal(); };
+    ports.sample = [](Metrics& metrics) { SampleRole(metrics, false); };
+    ASSIGN_OR_RETURN(standby_, StartStandby(ports));
     return {};
   }
 
@@ -83,14 +83,14 @@ class Candidate final : public Server {
     LogInfo("elected at revision {} of etcd", victory.control.active.created);
     lease_ = victory.lease;
     ServerOptions options = options_;
-    options.front.admit = [this, lease = lease_] {
+    options.ports.admit = [this, lease = lease_] {
       return lease->held() && !stopping_ ? Status() : Refusal();
     };
-    options.front.sample = [lease = lease_](Metrics& metrics) {
+    options.ports.sample = [lease = lease_](Metrics& metrics) {
       SampleRole(metrics, lease->held());
     };
     // The standby answers while the catalog is read.
-    options.front.before_listening = [this] { standby_.reset(); };
+    options.ports.before_listening = [this] { standby_.reset(); };
     auto store = std::make_unique<EtcdCatalogStore>(client_, layout_, *election_, victory);
     ASSIGN_OR_RETURN(active_, StartActive(options, folder_, std::move(store)));
     return {};

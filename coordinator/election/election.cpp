@@ -17,7 +17,7 @@ constexpr std::chrono::milliseconds kElectionHedge{300};
 constexpr std::chrono::seconds kBriefPatience{2};
 
 // etcd starts counting when it gets the request, which is after `sent_at`.
-rpc::Clock::time_point LeaseEnd(rpc::Clock::time_point sent_at, const etcd::Reply& reply) {
+Clock::time_point LeaseEnd(Clock::time_point sent_at, const etcd::Reply& reply) {
   return sent_at + std::chrono::seconds(reply.ttl_seconds) - kLeaseMargin;
 }
 
@@ -82,7 +82,7 @@ void Election::Run() {
 
 Status Election::Round() {
   if (!lease_ || !lease_->held()) RETURN_IF_ERROR(TakeLease());
-  const rpc::Clock::time_point sent_at = rpc::Clock::now();
+  const Clock::time_point sent_at = Clock::now();
   ASSIGN_OR_RETURN(const etcd::Reply renewal,
                    client_.Call(etcd::RenewLease(lease_->id()), WhileHeld()));
   // A renewal does not go through etcd's quorum, so it counts only once this read, which does,
@@ -119,7 +119,7 @@ Status Election::TakeLease() {
     lease_.reset();
     won_ = false;
   }
-  const rpc::Clock::time_point sent_at = rpc::Clock::now();
+  const Clock::time_point sent_at = Clock::now();
   ASSIGN_OR_RETURN(const etcd::Reply grant,
                    client_.Call(etcd::GrantLease(kLeaseSeconds), Briefly()));
   lease_ = std::make_shared<Lease>(grant.lease, LeaseEnd(sent_at, grant));
@@ -165,8 +165,8 @@ etcd::Patience Election::WhileHeld() const {
 }
 
 etcd::Patience Election::Briefly() const {
-  const rpc::Clock::time_point end = rpc::Clock::now() + kBriefPatience;
-  return {[this, end] { return !stopping_ && rpc::Clock::now() < end; }, kElectionHedge};
+  const Clock::time_point end = Clock::now() + kBriefPatience;
+  return {[this, end] { return !stopping_ && Clock::now() < end; }, kElectionHedge};
 }
 
 }  // namespace gorgeous::coordinator

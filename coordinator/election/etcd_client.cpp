@@ -61,8 +61,8 @@ struct Client::Race {
   std::vector<std::string> causes;
 };
 
-Patience Patience::For(rpc::Clock::duration time) {
-  return {[end = rpc::Clock::now() + time] { return rpc::Clock::now() < end; }};
+Patience Patience::For(Clock::duration time) {
+  return {[end = Clock::now() + time] { return Clock::now() < end; }};
 }
 
 Client::Client(const coordinator::EtcdOptions& options)
@@ -80,11 +80,11 @@ Result<Reply> Client::Call(Request request, const Patience& patience, bool* stra
   std::deque<std::shared_ptr<Try>> open;
   std::size_t started = 0;
   std::size_t failures_seen = 0;
-  rpc::Clock::time_point next_due = rpc::Clock::now();
+  Clock::time_point next_due = Clock::now();
 
   std::unique_lock lock(race->mutex);
   while (!race->outcome && patience.lasts()) {
-    const rpc::Clock::time_point now = rpc::Clock::now();
+    const Clock::time_point now = Clock::now();
     if (std::exchange(failures_seen, race->failures) < race->failures) {
       next_due = std::min(next_due, started % members_.size() == 0 ? now + kRoundPause : now);
     }

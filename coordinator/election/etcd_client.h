@@ -12,12 +12,12 @@
 namespace gorgeous::etcd {
 
 struct Patience {
-  static Patience For(rpc::Clock::duration time);
+  static Patience For(Clock::duration time);
 
   // Asked several times a second. The call fails as kUnavailable once this is false.
   std::function<bool()> lasts;
   // How long a request goes unanswered before it is also sent to the next member.
-  rpc::Clock::duration hedge_after = std::chrono::seconds(1);
+  Clock::duration hedge_after = std::chrono::seconds(1);
 };
 
 // Calls whichever member of an etcd cluster answers first. Thread-safe.

@@ -11,21 +11,21 @@ namespace gorgeous::coordinator {
 // never is again. Thread-safe.
 class Lease {
  public:
-  Lease(std::int64_t id, rpc::Clock::time_point end) : id_(id), end_(end) {}
+  Lease(std::int64_t id, Clock::time_point end) : id_(id), end_(end) {}
 
   std::int64_t id() const { return id_; }
-  bool held() const { return rpc::Clock::now() < end_.load(); }
+  bool held() const { return Clock::now() < end_.load(); }
 
-  void ExtendTo(rpc::Clock::time_point end) {
-    rpc::Clock::time_point old = end_;
-    if (rpc::Clock::now() < old) end_.compare_exchange_strong(old, end);
+  void ExtendTo(Clock::time_point end) {
+    Clock::time_point old = end_;
+    if (Clock::now() < old) end_.compare_exchange_strong(old, end);
   }
 
-  void GiveUp() { end_ = rpc::Clock::time_point::min(); }
+  void GiveUp() { end_ = Clock::time_point::min(); }
 
  private:
   const std::int64_t id_;
-  std::atomic<rpc::Clock::time_point> end_;
+  std::atomic<Clock::time_point> end_;
 };
 
 }  // namespace gorgeous::coordinator

@@ -15,7 +15,7 @@ class SoleCoordinator final : public Server {
   Status Start(ServerOptions options, const FolderCatalog& catalog) {
     RETURN_IF_ERROR(catalog.CheckStartsAlone());
     ASSIGN_OR_RETURN(auto store, OpenLocalCatalogStore(catalog.path()));
-    options.front.sample = [](Metrics& metrics) { SampleRole(metrics, true); };
+    options.ports.sample = [](Metrics& metrics) { SampleRole(metrics, true); };
     ASSIGN_OR_RETURN(active_, StartActive(options, folder_, std::move(store)));
     return {};
   }

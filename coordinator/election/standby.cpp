@@ -1,6 +1,6 @@
 #include "coordinator/election/standby.h"
 
-#include "common/server/front.h"
+#include "common/server/ports.h"
 #include "thrift/api_limits.h"
 
 namespace gorgeous::coordinator {
@@ -20,10 +20,10 @@ http::Response StandbyPage(std::string_view news) {
 
 class Standby final : public Server {
  public:
-  explicit Standby(const FrontOptions& options)
-      : front_(loops_, options, "a Gorgeous coordinator", kMaxFrameBytes) {
+  explicit Standby(const PortOptions& options)
+      : ports_(loops_, options, "a Gorgeous coordinator", kMaxFrameBytes) {
     const std::function<Status()>& refusal = options.admit;
-    http::Router& router = front_.router();
+    http::Router& router = ports_.router();
     router.Get("/", Role::kReader, [refusal] { return StandbyPage(refusal().message()); });
     router.Get("/v1/overview", Role::kReader, refusal);
     router.Add("POST", "/v1/collections/NAME/search", Role::kReader,
@@ -32,27 +32,27 @@ class Standby final : public Server {
 
   // Nothing is ever in hand for long, and a client that is slow to read must not delay a takeover.
   ~Standby() override {
-    front_.BeginDrain();
-    front_.Close();
+    ports_.BeginDrain();
+    ports_.Close();
     loops_.Stop();
   }
 
   Status Start() {
-    RETURN_IF_ERROR(front_.Listen());
-    front_.Serve([] { return Status(); });
+    RETURN_IF_ERROR(ports_.Listen());
+    ports_.Serve([] { return Status(); });
     return {};
   }
 
-  const rpc::Address& address() const override { return front_.address(); }
+  const rpc::Address& address() const override { return ports_.address(); }
 
  private:
   rpc::EventLoops loops_{1};
-  Front front_;
+  ServerPorts ports_;
 };
 
 }  // namespace
 
-Result<std::unique_ptr<Server>> StartStandby(const FrontOptions& options) {
+Result<std::unique_ptr<Server>> StartStandby(const PortOptions& options) {
   auto standby = std::make_unique<Standby>(options);
   RETURN_IF_ERROR(standby->Start());
   return std::unique_ptr<Server>(std::move(standby));

@@ -13,13 +13,13 @@ constexpr std::chrono::seconds kMaxHangUp{5};
 // `last` is the call that was answered before.
 Result<const JobCall*> AwaitBackupCall(RunningJob& job, BackupSource& source,
                                        const std::optional<rpc::Call>& last) {
-  const rpc::Clock::time_point start = rpc::Clock::now();
-  rpc::Clock::time_point connected_at = start;
+  const Clock::time_point start = Clock::now();
+  Clock::time_point connected_at = start;
   while (true) {
     source.KeepOpen();
     ASSIGN_OR_RETURN(const JobCall* next, job.PeekCall(kClientWatchInterval));
     if (next != nullptr) return next;
-    const rpc::Clock::time_point now = rpc::Clock::now();
+    const Clock::time_point now = Clock::now();
     if (!last || !last->hung_up()) connected_at = now;
     if (now - connected_at > kMaxHangUp) return Status(Code::kUnavailable, "the client has gone");
     if (now - start > kMaxClientSilence) return SilentClient();

@@ -180,8 +180,8 @@ double BackupSource::ProgressAt(const api::ReadBackupRequest& request) const {
 }
 
 void BackupSource::KeepOpen() {
-  if (rpc::Clock::now() - kept_at_ < kKeepOpenInterval) return;
-  kept_at_ = rpc::Clock::now();
+  if (Clock::now() - kept_at_ < kKeepOpenInterval) return;
+  kept_at_ = Clock::now();
   internal::ReadSnapshotRequest touch;
   touch.__isset.range = true;
   for (const Snapshot& snapshot : snapshots_) {

@@ -63,7 +63,7 @@ class BackupSource {
   std::vector<Snapshot> snapshots_;
   std::map<std::int64_t, Part> parts_;
   std::int64_t rows_ = 0;
-  rpc::Clock::time_point kept_at_ = rpc::Clock::now();
+  Clock::time_point kept_at_ = Clock::now();
 };
 
 }  // namespace gorgeous::coordinator

@@ -71,7 +71,8 @@ Result<ClusterBuild::Start> ClusterBuild::Begin(const Collection& base, const Pl
   Start start;
   for (const auto& [node_id, reply] : replies) {
     if (reply.__isset.highest_id) start.highest_id = std::max(start.highest_id, {reply.highest_id});
-    for (const internal::PileSize& pile : reply.piles) start.points[pile.pile] = pile.points;
+    for (const internal::PartitionSize& pile : reply.partitions)
+      start.points[pile.partition] = pile.points;
   }
   return start;
 }
@@ -85,8 +86,8 @@ Status ClusterBuild::Stage(const Places& places, std::vector<internal::Rows> row
   for (const auto& [shard, place] : places) {
     if (rows[shard].keys.empty()) continue;
     if (replacing) keys.insert(keys.end(), rows[shard].keys.begin(), rows[shard].keys.end());
-    internal::PileRows& part = requests[place.node_id].piles.emplace_back();
-    part.pile = place.pile;
+    internal::PartitionRows& part = requests[place.node_id].partitions.emplace_back();
+    part.partition = place.partition;
     part.rows = std::move(rows[shard]);
   }
   if (replacing) {
@@ -100,17 +101,17 @@ Result<ClusterBuild::Sizes> ClusterBuild::Seal(const Places& places, Span span) 
   places_ = places;
   std::map<std::int64_t, internal::StartBuildRequest> requests;
   for (const auto& [shard, place] : places)
-    requests[place.node_id].orders.emplace_back().pile = place.pile;
+    requests[place.node_id].orders.emplace_back().partition = place.partition;
   return Run(std::move(requests), span);
 }
 
-Result<internal::Rows> ClusterBuild::Take(std::uint32_t shard, const PilePlace& place,
+Result<internal::Rows> ClusterBuild::Take(std::uint32_t shard, const PartitionPlace& place,
                                           std::uint64_t first, std::uint64_t stride,
                                           bool sampling) {
   places_ = {{shard, place}};
   std::map<std::int64_t, internal::TakeRowsRequest> requests;
   internal::TakeRowsRequest& request = requests[place.node_id];
-  request.pile = place.pile;
+  request.partition = place.partition;
   request.first = static_cast<std::int64_t>(first);
   request.stride = static_cast<std::int64_t>(stride);
   request.sampling = sampling;
@@ -128,8 +129,8 @@ Result<ClusterBuild::Sizes> ClusterBuild::Finish(const Collection& plan, const P
   std::map<std::int64_t, internal::StartBuildRequest> requests;
   for (const std::int64_t node_id : nodes_) requests[node_id].is_last = true;
   for (const auto& [shard, place] : places) {
-    internal::PileOrder& order = requests[place.node_id].orders.emplace_back();
-    order.pile = place.pile;
+    internal::PartitionOrder& order = requests[place.node_id].orders.emplace_back();
+    order.partition = place.partition;
     order.__set_shard(static_cast<std::int32_t>(shard));
     // A shard that is empty gets no part of a budget in bytes.
     const std::uint64_t bytes = plan.shards[shard].budget_bytes;
@@ -152,7 +153,8 @@ Result<ClusterBuild::Sizes> ClusterBuild::Run(
     ASSIGN_OR_RETURN(const auto builds, Await(Send<internal::GetBuildReply>("getBuild", polls)));
     const internal::GetBuildReply* slowest = nullptr;
     for (const auto& [node_id, build] : builds) {
-      for (const internal::PileSize& pile : build.finished) by_pile[pile.pile] = pile.points;
+      for (const internal::PartitionSize& pile : build.finished)
+        by_pile[pile.partition] = pile.points;
       if (build.done) polls.erase(node_id);
       if (!build.done && (slowest == nullptr || build.progress < slowest->progress))
         slowest = &build;
@@ -161,7 +163,7 @@ Result<ClusterBuild::Sizes> ClusterBuild::Run(
       job_.SetProgress(slowest->step, std::lerp(span.from, span.to, slowest->progress));
   }
   Sizes sizes;
-  for (const auto& [shard, place] : places_) sizes[shard] = by_pile[place.pile];
+  for (const auto& [shard, place] : places_) sizes[shard] = by_pile[place.partition];
   return sizes;
 }
 

@@ -12,9 +12,9 @@
 namespace gorgeous::coordinator {
 
 // A pile of rows on a node, as in thrift/shard.thrift.
-struct PilePlace {
+struct PartitionPlace {
   std::int64_t node_id = 0;
-  std::int32_t pile = 0;
+  std::int32_t partition = 0;
 };
 
 // Takes the nodes through the making of one generation, all at once. For the job's own thread.
@@ -22,7 +22,7 @@ struct PilePlace {
 class ClusterBuild {
  public:
   // By shard.
-  using Places = std::map<std::uint32_t, PilePlace>;
+  using Places = std::map<std::uint32_t, PartitionPlace>;
   using Sizes = std::map<std::uint32_t, std::uint64_t>;
 
   struct Start {
@@ -49,7 +49,7 @@ class ClusterBuild {
 
   // Readies piles for Take.
   Result<Sizes> Seal(const Places& places, Span span);
-  Result<internal::Rows> Take(std::uint32_t shard, const PilePlace& place, std::uint64_t first,
+  Result<internal::Rows> Take(std::uint32_t shard, const PartitionPlace& place, std::uint64_t first,
                               std::uint64_t stride, bool sampling);
 
   // Makes each pile a replica of its shard, under the budgets in `plan`, and ends the build.

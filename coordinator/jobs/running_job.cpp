@@ -99,13 +99,13 @@ void RunningJob::SetRows(std::uint64_t rows) {
   job_.rows = rows;
 }
 
-Status RunningJob::Sleep(rpc::Clock::duration duration) {
+Status RunningJob::Sleep(Clock::duration duration) {
   std::unique_lock lock(mutex_);
   changed_.wait_for(lock, duration, [this] { return !cancellation_.ok(); });
   return cancellation_;
 }
 
-Result<const JobCall*> RunningJob::PeekCall(rpc::Clock::duration timeout) {
+Result<const JobCall*> RunningJob::PeekCall(Clock::duration timeout) {
   std::unique_lock lock(mutex_);
   changed_.wait_for(lock, timeout, [this] { return !cancellation_.ok() || !calls_.empty(); });
   RETURN_IF_ERROR(cancellation_);

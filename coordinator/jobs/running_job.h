@@ -64,12 +64,12 @@ class RunningJob {
   // Lets its progress fall back.
   void StartOver(std::string step);
   void SetRows(std::uint64_t rows);
-  Status Sleep(rpc::Clock::duration duration);
+  Status Sleep(Clock::duration duration);
   Status CheckNotCancelled() { return Sleep({}); }
 
   // The oldest call, which stays queued until PopCall. So a call that makes the job fail is
   // answered with the job's error, once nothing of the job is left. Null if none comes in time.
-  Result<const JobCall*> PeekCall(rpc::Clock::duration timeout);
+  Result<const JobCall*> PeekCall(Clock::duration timeout);
   void PopCall();
   void StopTakingCalls();
 

@@ -84,15 +84,15 @@ class Chase {
     Status outcome = reply.status();
     if (reply.ok()) state_ = *std::move(reply);
     needs_copy_ = !outcome.ok() && !outcome.retryable() && outcome.code() != Code::kDiskFull;
-    if (outcome.ok() && state_.__isset.no_room && !is_full()) {
-      outcome = FromApi(state_.no_room);
+    if (outcome.ok() && state_.__isset.backpressure && !is_full()) {
+      outcome = FromApi(state_.backpressure);
       needs_copy_ = outcome.code() != Code::kDiskFull;
     }
     return outcome;
   }
 
   bool is_full() const {
-    return state_.__isset.no_room && FromApi(state_.no_room).code() == Code::kOverloaded;
+    return state_.__isset.backpressure && FromApi(state_.backpressure).code() == Code::kOverloaded;
   }
 
   Status Look() {
@@ -113,7 +113,7 @@ class Chase {
       if (is_full()) {
         // Writers wait too, or they could stay ahead of its indexing for good.
         const Lane::Turn writer = lane_.TakeTurn();
-        for (const auto end = rpc::Clock::now() + kMaxTurn; is_full() && rpc::Clock::now() < end;) {
+        for (const auto end = Clock::now() + kMaxTurn; is_full() && Clock::now() < end;) {
           std::this_thread::sleep_for(kIndexingCheckInterval);
           RETURN_IF_ERROR(Look());
         }

@@ -16,8 +16,8 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr auto kLookInterval = 200ms;
-constexpr rpc::Clock::duration kFirstTaskDelay = 250ms;
-constexpr rpc::Clock::duration kLongestTaskDelay = 16s;
+constexpr Clock::duration kFirstTaskDelay = 250ms;
+constexpr Clock::duration kLongestTaskDelay = 16s;
 // Times as long as it took, since each try reads the whole shard.
 constexpr int kRestAfterFailedRepair = 4;
 constexpr unsigned kSyncingThreads = 4;
@@ -39,7 +39,7 @@ std::uint64_t ConnectionOf(const NodeStates& nodes, std::int64_t node_id) {
 
 }  // namespace
 
-Keeper::Keeper(Catalog& catalog, NodeCalls& calls, Lanes& lanes, rpc::Clock::duration replace_after,
+Keeper::Keeper(Catalog& catalog, NodeCalls& calls, Lanes& lanes, Clock::duration replace_after,
                Metrics& metrics)
     : catalog_(catalog),
       calls_(calls),
@@ -151,9 +151,9 @@ void Keeper::Want(Work kind, const TaskKey& key, std::uint64_t occasion,
   task.wanted = true;
   if (task.running) return;
   if (task.occasion != occasion) task = {.wanted = true, .occasion = occasion};
-  if (task.done || rpc::Clock::now() < task.retry_at) return;
+  if (task.done || Clock::now() < task.retry_at) return;
   const auto run = [this, &task, kind, levels, work = std::move(work)] {
-    const rpc::Clock::time_point start = rpc::Clock::now();
+    const Clock::time_point start = Clock::now();
     const Status outcome = CatchExceptions(work);
     const std::lock_guard ended(mutex_);
     task.running = false;
@@ -161,7 +161,7 @@ void Keeper::Want(Work kind, const TaskKey& key, std::uint64_t occasion,
     task.effort = {.error = outcome};
     task.delay = outcome.ok() ? kFirstTaskDelay
                               : std::clamp(2 * task.delay, kFirstTaskDelay, kLongestTaskDelay);
-    const rpc::Clock::time_point now = rpc::Clock::now();
+    const Clock::time_point now = Clock::now();
     task.retry_at = now + task.delay;
     if (kind == Work::kRepair && !outcome.ok())
       task.retry_at += kRestAfterFailedRepair * (now - start);

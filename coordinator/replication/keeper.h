@@ -23,7 +23,7 @@ class Keeper {
     Status error;  // Of the last try.
   };
 
-  Keeper(Catalog& catalog, NodeCalls& calls, Lanes& lanes, rpc::Clock::duration replace_after,
+  Keeper(Catalog& catalog, NodeCalls& calls, Lanes& lanes, Clock::duration replace_after,
          Metrics& metrics);
   ~Keeper() { Stop(); }
 
@@ -41,8 +41,8 @@ class Keeper {
     bool wanted = false;  // By the latest look at the catalog.
     std::uint64_t occasion = 0;
     bool done = false;  // For this occasion.
-    rpc::Clock::time_point retry_at;
-    rpc::Clock::duration delay{};
+    Clock::time_point retry_at;
+    Clock::duration delay{};
     Effort effort;
   };
 
@@ -63,7 +63,7 @@ class Keeper {
   Catalog& catalog_;
   NodeCalls& calls_;
   Lanes& lanes_;
-  const rpc::Clock::duration replace_after_;
+  const Clock::duration replace_after_;
   const Counter caught_up_;
 
   mutable std::mutex mutex_;

@@ -137,7 +137,7 @@ void Lane::WriteGroup(PointWriter& writer) {
 void Lane::Expire() {
   std::vector<std::shared_ptr<Pending>> late;
   {
-    const rpc::Clock::time_point now = rpc::Clock::now();
+    const Clock::time_point now = Clock::now();
     const auto take = [&](const std::shared_ptr<Pending>& pending) {
       if (pending->request.deadline <= now) late.push_back(pending);
       return pending->request.deadline <= now;

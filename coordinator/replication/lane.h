@@ -20,7 +20,7 @@ class Lane : public std::enable_shared_from_this<Lane> {
  public:
   struct Request {
     PointWrite write;
-    rpc::Clock::time_point deadline;
+    Clock::time_point deadline;
     // Asked last thing before the write begins, so that one whose sender has gone on does not
     // overtake a later one.
     std::function<bool()> abandoned;

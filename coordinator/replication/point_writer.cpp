@@ -80,7 +80,7 @@ struct PointWriter::Plan {
         moves = true;
       }
       internal::LogEntry& entry = entries[change.home];
-      if (moves) entry.arrived.push_back(static_cast<std::int32_t>(entry.upserts.keys.size()));
+      if (moves) entry.migrated.push_back(static_cast<std::int32_t>(entry.upserts.keys.size()));
       AddUpsert(entry, point.key, point.vector, point.payload);
     }
   }
@@ -140,7 +140,7 @@ Result<PointWriter::Finds> PointWriter::LookUp(const CollectionPtr& collection,
   const std::size_t vector_bytes = request.with_vectors ? collection->space.vector_bytes() : 0;
   const auto promise = std::make_shared<std::promise<Replies>>();
   PointReads::Start(calls_, collection, "readPoints", std::move(request),
-                    rpc::Clock::now() + NodeCalls::kTimeout, Patience::kWhileHeard,
+                    Clock::now() + NodeCalls::kTimeout, Patience::kWhileHeard,
                     [promise](Replies replies) { promise->set_value(std::move(replies)); });
   ASSIGN_OR_RETURN(auto replies, promise->get_future().get());
   Finds finds;
@@ -165,10 +165,10 @@ Status PointWriter::Prepare(std::span<const std::uint32_t> shards) {
   return FinishMoves(levelled);
 }
 
-std::int64_t PointWriter::LatestArrival(const Collection& collection) {
+std::int64_t PointWriter::LatestMigration(const Collection& collection) {
   std::int64_t latest = 0;
   for (const std::uint32_t shard : collection.AllShards())
-    latest = std::max(latest, log_.arrivals(shard).number);
+    latest = std::max(latest, log_.migration_intents(shard).number);
   return latest;
 }
 
@@ -176,12 +176,13 @@ std::int64_t PointWriter::LatestArrival(const Collection& collection) {
 // open.
 Status PointWriter::FinishMoves(const CollectionPtr& collection) {
   const std::vector<std::uint32_t> shards = collection->AllShards();
-  const std::int64_t latest = LatestArrival(*collection);
+  const std::int64_t latest = LatestMigration(*collection);
   std::map<std::string, std::uint32_t> homes;
   std::vector<std::string> keys;
   for (const std::uint32_t shard : shards) {
-    if (log_.arrivals(shard).number != latest) continue;
-    for (const std::string& key : log_.arrivals(shard).keys) homes[keys.emplace_back(key)] = shard;
+    if (log_.migration_intents(shard).number != latest) continue;
+    for (const std::string& key : log_.migration_intents(shard).keys)
+      homes[keys.emplace_back(key)] = shard;
   }
   Finds finds;
   while (!keys.empty()) {
@@ -242,9 +243,9 @@ Failures PointWriter::Commit(Plan& plan, const ShutOutReads& shut_out_reads) {
 Status PointWriter::CommitMoves(Plan& plan, const ShutOutReads& shut_out_reads) {
   ASSIGN_OR_RETURN(const CollectionPtr collection, log_.layout().get());
   ASSIGN_OR_RETURN(const std::shared_ptr<void> no_reads, shut_out_reads());
-  const std::int64_t number = LatestArrival(*collection) + 1;
+  const std::int64_t number = LatestMigration(*collection) + 1;
   for (auto& [shard, entry] : plan.entries)
-    entry.arrival_number = entry.arrived.empty() ? 0 : number;
+    entry.migration_number = entry.migrated.empty() ? 0 : number;
   settled_ = false;
   RETURN_IF_ERROR(FirstOf(log_.Append(std::move(plan.entries), false)));
   has_doubles_ = true;

@@ -69,7 +69,7 @@ class PointWriter {
   struct Plan;
 
   Result<Finds> LookUp(const CollectionPtr& collection, internal::ReadPointsRequest request);
-  std::int64_t LatestArrival(const Collection& collection);
+  std::int64_t LatestMigration(const Collection& collection);
   Status FinishMoves(const CollectionPtr& collection);
   Result<Plan> PlanWrites(std::span<const PointWrite* const> writes);
   Failures Commit(Plan& plan, const ShutOutReads& shut_out_reads);

@@ -13,7 +13,7 @@ Status VerifySource(NodeCalls& calls, const Collection& collection, std::uint32_
   const auto verdict = std::make_shared<std::promise<Status>>();
   std::future<Status> outcome = verdict->get_future();
   CheckReplica(calls, collection, shard, source,
-               rpc::Clock::now() + std::chrono::milliseconds(kMaxCheckTimeoutMs),
+               Clock::now() + std::chrono::milliseconds(kMaxCheckTimeoutMs),
                [verdict](const Result<internal::CheckSnapshotReply>& reply) {
                  const bool faulted = reply.ok() && !reply->findings.problems.empty();
                  verdict->set_value(faulted ? Status(Code::kCorruption, reply->findings.problems[0])

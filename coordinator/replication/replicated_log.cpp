@@ -91,12 +91,12 @@ std::map<std::uint32_t, ReplicatedLog::Replies> ReplicatedLog::Ask(
           {shard, node_id, calls_.Start<internal::AppendReply>(node_id, "append", request)});
     }
   }
-  const rpc::Clock::time_point start = rpc::Clock::now();
-  std::map<std::uint32_t, rpc::Clock::time_point> give_up_at;
+  const Clock::time_point start = Clock::now();
+  std::map<std::uint32_t, Clock::time_point> give_up_at;
   std::map<std::uint32_t, Replies> replies;
   while (!waiting.empty()) {
     waiting.front().reply.wait_for(kLagCheckInterval);
-    const rpc::Clock::time_point now = rpc::Clock::now();
+    const Clock::time_point now = Clock::now();
     std::erase_if(waiting, [&](Waiting& call) {
       const bool ready = call.reply.wait_for(0s) == std::future_status::ready;
       if (!ready && (!give_up_at.contains(call.shard) || now < give_up_at[call.shard]))
@@ -105,7 +105,7 @@ std::map<std::uint32_t, ReplicatedLog::Replies> ReplicatedLog::Ask(
           ready ? call.reply.get()
                 : Status(Code::kUnavailable, "it lags behind the other replicas");
       if (reply.ok()) {
-        give_up_at.emplace(call.shard, now + std::max<rpc::Clock::duration>(kMaxLag, now - start));
+        give_up_at.emplace(call.shard, now + std::max<Clock::duration>(kMaxLag, now - start));
       } else {
         reply = calls_.Blame(call.node_id, {&call.shard, 1}, reply.status());
       }
@@ -121,7 +121,7 @@ std::map<std::uint32_t, ReplicatedLog::Replies> ReplicatedLog::AskStates(
   std::map<std::uint32_t, internal::AppendRequest> requests;
   for (const std::uint32_t shard : shards) {
     requests[shard] = AppendTo(collection, shard);
-    requests[shard].with_arrivals = !states_[shard].level;
+    requests[shard].with_migration_intents = !states_[shard].level;
   }
   return Ask(collection, requests, {});
 }
@@ -181,7 +181,7 @@ Result<std::vector<std::int64_t>> ReplicatedLog::Align(const Collection& collect
                         {Code::kUnavailable, "the node does not hold it"});
   }
   if (furthest.stamp == state.doubtful_stamp && listener_) listener_(state.doubtful_keys);
-  state.arrivals = best->second->arrivals;
+  state.migration_intents = best->second->migration_intents;
   state.next_from = furthest;
 
   std::vector<std::int64_t> aligned;
@@ -246,11 +246,11 @@ Failures ReplicatedLog::AppendSome(Entries& entries, bool replayed, const NodesB
       state.position = state.next_from = position_after(shard);
       state.doubtful_keys.clear();
       if (listener_) listener_(KeysOf(entry));
-      if (entry.arrival_number == 0) continue;
-      state.arrivals.number = entry.arrival_number;
-      state.arrivals.keys.clear();
-      for (const std::int32_t place : entry.arrived)
-        state.arrivals.keys.push_back(entry.upserts.keys[place]);
+      if (entry.migration_number == 0) continue;
+      state.migration_intents.number = entry.migration_number;
+      state.migration_intents.keys.clear();
+      for (const std::int32_t place : entry.migrated)
+        state.migration_intents.keys.push_back(entry.upserts.keys[place]);
     } else if (state.level && !std::ranges::all_of(own, [](const auto& reply) {
                  return IsRefusal(reply.second.status());
                })) {
@@ -274,8 +274,8 @@ Result<std::vector<std::int64_t>> ReplicatedLog::Survivors(std::uint32_t shard,
   for (const auto& [node_id, reply] : replies) {
     if (!reply.ok() && failure.retryable()) failure = reply.status();
     if (!reply.ok() || reply->position != position) continue;
-    const Status room = reply->__isset.no_room
-                            ? calls_.Blame(node_id, {&shard, 1}, FromApi(reply->no_room))
+    const Status room = reply->__isset.backpressure
+                            ? calls_.Blame(node_id, {&shard, 1}, FromApi(reply->backpressure))
                             : Status();
     const bool is_stuck = !room.ok() && room.code() != Code::kOverloaded;
     (is_stuck ? stuck : working).push_back(node_id);
@@ -283,7 +283,7 @@ Result<std::vector<std::int64_t>> ReplicatedLog::Survivors(std::uint32_t shard,
   }
   if (working.empty() && stuck.empty()) return failure;
   // One that cannot index at all would stop the others' writes for good.
-  states_[shard].no_room = working.empty() ? stalled : behind;
+  states_[shard].backpressure = working.empty() ? stalled : behind;
   return working.empty() ? stuck : working;
 }
 
@@ -310,7 +310,7 @@ Status ReplicatedLog::Shrink(const Collection& collection, const NodesByShard& s
 }
 
 Failures ReplicatedLog::AwaitRoom(std::span<const std::uint32_t> shards) {
-  const rpc::Clock::time_point deadline = rpc::Clock::now() + kRoomPatience;
+  const Clock::time_point deadline = Clock::now() + kRoomPatience;
   Failures failures;
   for (const std::uint32_t shard : shards) {
     State& state = states_[shard];
@@ -320,16 +320,16 @@ Failures ReplicatedLog::AwaitRoom(std::span<const std::uint32_t> shards) {
           std::vector<std::int64_t> nodes,
           Survivors(shard, AskStates(*collection, {&shard, 1})[shard], state.position));
       RETURN_IF_ERROR(Shrink(*collection, {{shard, std::move(nodes)}}));
-      return state.no_room;
+      return state.backpressure;
     };
-    Status room = state.no_room.ok() ? Status() : look();
-    while (room.code() == Code::kOverloaded && rpc::Clock::now() < deadline) {
+    Status room = state.backpressure.ok() ? Status() : look();
+    while (room.code() == Code::kOverloaded && Clock::now() < deadline) {
       std::this_thread::sleep_for(kRoomCheckInterval);
       room = look();
     }
     if (room.ok()) continue;
     failures[shard] = room;
-    if (room.code() != state.no_room.code()) state.level = false;
+    if (room.code() != state.backpressure.code()) state.level = false;
   }
   return failures;
 }

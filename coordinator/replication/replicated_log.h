@@ -70,7 +70,9 @@ class ReplicatedLog {
   // Waits a while for the shards whose indexing is behind.
   Failures AwaitRoom(std::span<const std::uint32_t> shards);
   const internal::Position& position(std::uint32_t shard) { return states_[shard].position; }
-  internal::Arrivals& arrivals(std::uint32_t shard) { return states_[shard].arrivals; }
+  internal::MigrationIntents& migration_intents(std::uint32_t shard) {
+    return states_[shard].migration_intents;
+  }
 
  private:
   using Replies = std::map<std::int64_t, Result<internal::AppendReply>>;  // By node.
@@ -81,8 +83,8 @@ class ReplicatedLog {
     bool level = false;
     internal::Position position;   // The last that every in-sync replica was known to have.
     internal::Position next_from;  // The same, except while it is being levelled.
-    Status no_room;
-    internal::Arrivals arrivals;
+    Status backpressure;
+    internal::MigrationIntents migration_intents;
     // An entry that failed, and may yet have applied.
     std::int64_t doubtful_stamp = 0;
     std::vector<std::string> doubtful_keys;

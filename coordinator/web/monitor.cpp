@@ -101,7 +101,7 @@ JsonObject Monitor::Traffic() const {
   for (const LatencyHistogram::Bucket& bucket : searcher_.latencies().Buckets()) {
     latencies.emplace_back().Add("most_seconds", bucket.most_seconds).Add("count", bucket.count);
   }
-  const std::chrono::duration<double> clock = rpc::Clock::now().time_since_epoch();
+  const std::chrono::duration<double> clock = Clock::now().time_since_epoch();
   return JsonObject()
       .Add("clock_seconds", clock.count())
       .Add("queries", searcher_.queries().value())

@@ -20,9 +20,9 @@ namespace {
 constexpr std::size_t kMaxOpenBuilds = 4 * kMaxRunningJobs;
 constexpr std::uint64_t kTakenBytes = 4 << 20;
 
-internal::PileSize SizeOfPile(std::int32_t pile, std::uint64_t points) {
-  internal::PileSize size;
-  size.pile = pile;
+internal::PartitionSize SizeOfPile(std::int32_t pile, std::uint64_t points) {
+  internal::PartitionSize size;
+  size.partition = pile;
   size.points = static_cast<std::int64_t>(points);
   return size;
 }
@@ -81,7 +81,7 @@ Result<internal::BeginBuildReply> Builds::Begin(const internal::BeginBuildReques
     RETURN_IF_ERROR(found.status().In(fmt::format("shard {}", source.shard)));
     const store::View& view = **found;
     build->piles.emplace(source.shard, view);
-    reply.piles.push_back(SizeOfPile(source.shard, view.points()));
+    reply.partitions.push_back(SizeOfPile(source.shard, view.points()));
     if (build->schema.id_type != IdType::kInt64) continue;
     ASSIGN_OR_RETURN(const std::optional<std::string> highest, view.HighestKey());
     if (highest && (!reply.__isset.highest_id || NumberOfKey(*highest) > reply.highest_id)) {
@@ -107,10 +107,10 @@ Result<internal::StageRowsReply> Builds::Stage(const internal::StageRowsRequest&
   ASSIGN_OR_RETURN(const std::shared_ptr<Build> build, Find(request.generation));
   const std::lock_guard lock(build->piles_mutex);
   for (auto& [number, pile] : build->piles) RETURN_IF_ERROR(pile.LeaveOut(request.replaced));
-  for (const internal::PileRows& part : request.piles) {
-    RETURN_IF_ERROR(build->PileAt(part.pile).Stage(store_.storage(), part.rows.keys,
-                                                   std::as_bytes(std::span(part.rows.vectors)),
-                                                   part.rows.payloads));
+  for (const internal::PartitionRows& part : request.partitions) {
+    RETURN_IF_ERROR(build->PileAt(part.partition)
+                        .Stage(store_.storage(), part.rows.keys,
+                               std::as_bytes(std::span(part.rows.vectors)), part.rows.payloads));
     CrashPoint("node-staged");
   }
   return internal::StageRowsReply();
@@ -122,7 +122,7 @@ Result<internal::TakeRowsReply> Builds::Take(const internal::TakeRowsRequest& re
   }
   ASSIGN_OR_RETURN(const std::shared_ptr<Build> build, Find(request.generation));
   const std::lock_guard lock(build->piles_mutex);
-  const store::Pile& pile = build->PileAt(request.pile);
+  const store::Pile& pile = build->PileAt(request.partition);
   internal::TakeRowsReply reply;
   std::uint64_t next = request.first;
   for (std::uint64_t bytes = 0; next < pile.sealed_points() && bytes < kTakenBytes;
@@ -135,7 +135,7 @@ Result<internal::TakeRowsReply> Builds::Take(const internal::TakeRowsRequest& re
       AppendTo(reply.rows, std::move(point));
     }
   }
-  if (!request.sampling && next >= pile.sealed_points()) build->piles.erase(request.pile);
+  if (!request.sampling && next >= pile.sealed_points()) build->piles.erase(request.partition);
   return reply;
 }
 
@@ -159,17 +159,18 @@ void Builds::Run(Build& build, const internal::StartBuildRequest& request) {
   if (request.is_last) {
     const std::lock_guard lock(build.piles_mutex);
     std::erase_if(build.piles, [&](const auto& entry) {
-      return std::ranges::count(request.orders, entry.first, &internal::PileOrder::pile) == 0;
+      return std::ranges::count(request.orders, entry.first,
+                                &internal::PartitionOrder::partition) == 0;
     });
   }
   const Status status = CatchExceptions([&]() -> Status {
     RETURN_IF_ERROR(store::CheckRoomToBuild(store_.storage(), BytesNeeded(build, request)));
-    for (const internal::PileOrder& order : request.orders) {
+    for (const internal::PartitionOrder& order : request.orders) {
       const Result<std::uint64_t> points = CarryOut(build, order, request.orders.size());
       RETURN_IF_ERROR(points.status().In(
-          fmt::format("shard {}", order.__isset.shard ? order.shard : order.pile)));
+          fmt::format("shard {}", order.__isset.shard ? order.shard : order.partition)));
       const std::lock_guard lock(mutex_);
-      build.progress.finished.push_back(SizeOfPile(order.pile, *points));
+      build.progress.finished.push_back(SizeOfPile(order.partition, *points));
     }
     return {};
   });
@@ -187,16 +188,16 @@ std::uint64_t Builds::BytesNeeded(Build& build, const internal::StartBuildReques
   const std::lock_guard lock(build.piles_mutex);
   std::uint64_t kept = 0;
   std::uint64_t most = 0;
-  for (const internal::PileOrder& order : request.orders) {
-    const store::Footprint own = build.PileAt(order.pile).FootprintIn(store_.storage());
+  for (const internal::PartitionOrder& order : request.orders) {
+    const store::Footprint own = build.PileAt(order.partition).FootprintIn(store_.storage());
     most = std::max(most, kept + own.staged_bytes + (order.__isset.shard ? own.indexed_bytes : 0));
     kept += order.__isset.shard ? own.indexed_bytes : own.staged_bytes;
-    kept -= std::min(kept, build.PileAt(order.pile).staged_bytes());
+    kept -= std::min(kept, build.PileAt(order.partition).staged_bytes());
   }
   return most;
 }
 
-Result<std::uint64_t> Builds::CarryOut(Build& build, const internal::PileOrder& order,
+Result<std::uint64_t> Builds::CarryOut(Build& build, const internal::PartitionOrder& order,
                                        std::size_t orders) {
   BuildOptions options = limits_;
   ASSIGN_OR_RETURN(options.budget, FromApi(order.memory));
@@ -209,7 +210,7 @@ Result<std::uint64_t> Builds::CarryOut(Build& build, const internal::PileOrder& 
   };
   if (build.cancelled) return Status(Code::kCancelled, "the build was cancelled");
   std::unique_lock lock(build.piles_mutex);
-  store::Pile& pile = build.PileAt(order.pile);
+  store::Pile& pile = build.PileAt(order.partition);
   if (!order.__isset.shard) return pile.Seal(store_.storage(), options);
   ASSIGN_OR_RETURN(store::StagedRows rows, pile.Gather(store_.storage(), options));
   lock.unlock();

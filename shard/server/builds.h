@@ -42,7 +42,7 @@ class Builds {
   void Run(Build& build, const internal::StartBuildRequest& request);
   std::uint64_t BytesNeeded(Build& build, const internal::StartBuildRequest& request) const;
   // Returns the pile's points.
-  Result<std::uint64_t> CarryOut(Build& build, const internal::PileOrder& order,
+  Result<std::uint64_t> CarryOut(Build& build, const internal::PartitionOrder& order,
                                  std::size_t orders);
 
   store::Store& store_;

@@ -22,8 +22,9 @@ constexpr auto kWantedCheckInterval = 50ms;
 constexpr std::size_t kMaxCopies = 1024;
 
 Result<store::Outline> OutlineOf(const internal::OpenSnapshotReply& snapshot) {
-  store::Outline outline{.position = FromWire(snapshot.position),
-                         .arrivals = {snapshot.arrivals.number, snapshot.arrivals.keys}};
+  store::Outline outline{
+      .position = FromWire(snapshot.position),
+      .migration_intents = {snapshot.migration_intents.number, snapshot.migration_intents.keys}};
   ASSIGN_OR_RETURN(outline.budget, FromApi(snapshot.memory));
   for (const internal::SegmentOutline& segment : snapshot.segments) {
     outline.segments.push_back({.rows = static_cast<std::uint64_t>(segment.rows),
@@ -39,19 +40,19 @@ Result<store::Outline> OutlineOf(const internal::OpenSnapshotReply& snapshot) {
 struct Copies::Copy {
   internal::CopyReplicaRequest request;
   store::Position expected;  // As of the request, since it may catch up otherwise while this waits.
-  rpc::Clock::time_point polled_at = rpc::Clock::now();
+  Clock::time_point polled_at = Clock::now();
   bool queued = false;
   bool cancelled = false;
   double progress = 0;
   std::optional<Status> outcome;
 
   store::ReplicaKey key() const { return KeyOfReplica(request.collection_id, request.version); }
-  bool wanted() const { return !cancelled && rpc::Clock::now() - polled_at < kMaxUnpolled; }
+  bool wanted() const { return !cancelled && Clock::now() - polled_at < kMaxUnpolled; }
 };
 
-Copies::Copies(store::Store& store, rpc::EventLoops& loops, rpc::Dialling dialling)
+Copies::Copies(store::Store& store, rpc::EventLoops& loops, rpc::ConnectOptions connect_options)
     : store_(store),
-      caller_(loops, kMaxInternalFrameBytes, std::move(dialling)),
+      caller_(loops, kMaxInternalFrameBytes, std::move(connect_options)),
       worker_("copy", 1, kMaxCopies) {}
 
 Result<internal::CopyReplicaReply> Copies::Poll(const internal::CopyReplicaRequest& request) {
@@ -65,7 +66,7 @@ Result<internal::CopyReplicaReply> Copies::Poll(const internal::CopyReplicaReque
     if (const auto replica = store_.Find(copy->key())) copy->expected = replica->position();
     return reply;
   }
-  copy->polled_at = rpc::Clock::now();
+  copy->polled_at = Clock::now();
   if (!copy->queued) {
     RETURN_IF_ERROR(worker_.Submit([this, copy] {
       {
@@ -155,7 +156,7 @@ Status Copies::Fetch(Copy& copy) {
   close.node_id = request.source_node_id;
   close.snapshot_id = snapshot.snapshot_id;
   caller_.Call<internal::CloseSnapshotReply>(request.source_address, "closeSnapshot", close,
-                                             rpc::Clock::now() + kPieceTimeout, [](const auto&) {});
+                                             Clock::now() + kPieceTimeout, [](const auto&) {});
   return outcome;
 }
 

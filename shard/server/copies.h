@@ -16,7 +16,7 @@ namespace gorgeous::node {
 // Thread-safe. Only Cancel and Stop wait.
 class Copies {
  public:
-  Copies(store::Store& store, rpc::EventLoops& loops, rpc::Dialling dialling);
+  Copies(store::Store& store, rpc::EventLoops& loops, rpc::ConnectOptions connect_options);
 
   Result<internal::CopyReplicaReply> Poll(const internal::CopyReplicaRequest& request);
   void Cancel(const store::ReplicaRange& range);

@@ -24,12 +24,12 @@ constexpr int kMaxCallsPerBeat = 2;
 
 Heartbeat::Heartbeat(store::Store& store, const Reporter& reporter,
                      std::vector<rpc::Address> coordinators, std::string own_address,
-                     rpc::Dialling dialling)
+                     rpc::ConnectOptions connect_options)
     : store_(store),
       reporter_(reporter),
       coordinators_(std::move(coordinators)),
       own_address_(std::move(own_address)),
-      caller_(loop_, kMaxInternalFrameBytes, std::move(dialling)) {}
+      caller_(loop_, kMaxInternalFrameBytes, std::move(connect_options)) {}
 
 void Heartbeat::Start() {
   thread_ = std::thread([this] { Run(); });

@@ -19,7 +19,7 @@ namespace gorgeous::node {
 class Heartbeat {
  public:
   Heartbeat(store::Store& store, const Reporter& reporter, std::vector<rpc::Address> coordinators,
-            std::string own_address, rpc::Dialling dialling);
+            std::string own_address, rpc::ConnectOptions connect_options);
   ~Heartbeat() { Stop(); }
 
   void Start();

@@ -59,7 +59,7 @@ Result<std::function<Status()>> Prepare() {
                               .advertise = FLAGS_advertise,
                               .threads = FLAGS_threads,
                               .use_io_uring = FLAGS_io_uring};
-  ASSIGN_OR_RETURN(options.front, FrontOptionsFromFlags(FLAGS_data, FLAGS_port, FLAGS_threads));
+  ASSIGN_OR_RETURN(options.ports, PortOptionsFromFlags(FLAGS_data, FLAGS_port, FLAGS_threads));
   const auto coordinators = rpc::ParseAddressList(FLAGS_coordinator, kDefaultCoordinatorPort);
   RETURN_IF_ERROR(coordinators.status().In("--coordinator"));
   options.coordinators = *coordinators;

@@ -7,7 +7,7 @@
 #include "common/process/log.h"
 #include "common/process/machine.h"
 #include "common/process/random_id.h"
-#include "common/server/front.h"
+#include "common/server/ports.h"
 #include "shard/server/builds.h"
 #include "shard/server/copies.h"
 #include "shard/server/heartbeat.h"
@@ -54,11 +54,11 @@ class ServingNode final : public Node {
   void Stop() override {
     if (std::exchange(stopped_, true)) return;
     if (heartbeat_) heartbeat_->Stop();
-    front_.BeginDrain();
+    ports_.BeginDrain();
     if (builds_) builds_->Stop();
     if (copies_) copies_->Stop();
-    front_.AwaitDrained();
-    front_.Close();
+    ports_.AwaitDrained();
+    ports_.Close();
     for (const auto& [name, pool] : Pools()) pool->Stop();
     engine_.reset();  // Its last tasks still call on the pools.
     loops_.Stop();
@@ -66,7 +66,7 @@ class ServingNode final : public Node {
 
   Status Open(store::Handover handover) {
     AddMethods();
-    RETURN_IF_ERROR(front_.Listen());
+    RETURN_IF_ERROR(ports_.Listen());
     ASSIGN_OR_RETURN(const rpc::Address advertised,
                      rpc::AdvertisedAddress(options_.advertise, address()));
     ASSIGN_OR_RETURN(store_,
@@ -77,21 +77,21 @@ class ServingNode final : public Node {
                               .threads = threads_};
     builds_ = std::make_unique<Builds>(*store_, limits);
     upkeep_ = std::make_unique<store::Upkeep>(*store_, limits);
-    scrub_ = std::make_unique<store::Scrub>(*store_, options_.scrub, CountScrubs(front_.metrics()));
+    scrub_ = std::make_unique<store::Scrub>(*store_, options_.scrub, CountScrubs(ports_.metrics()));
     points_ = std::make_unique<Points>(*store_);
     log_ = std::make_unique<Log>(*store_);
     snapshots_ = std::make_unique<Snapshots>(*store_);
-    copies_ = std::make_unique<Copies>(*store_, loops_, front_.dialling());
+    copies_ = std::make_unique<Copies>(*store_, loops_, ports_.connect_options());
     ExpireSnapshots();
     reporter_ = std::make_unique<Reporter>(*store_, *engine_);
     for (const std::string& warning : reporter_->Report().warnings) LogWarning("{}", warning);
     ReleaseFreeMemory();
 
-    searcher_ = std::make_unique<Searcher>(*store_, *engine_, filters_, lookups_, front_.metrics());
+    searcher_ = std::make_unique<Searcher>(*store_, *engine_, filters_, lookups_, ports_.metrics());
     heartbeat_ = std::make_unique<Heartbeat>(*store_, *reporter_, options_.coordinators,
-                                             advertised.ToString(), front_.dialling());
-    front_.metrics().OnScrape([this](Metrics& metrics) { Sample(metrics); });
-    front_.Serve([this]() -> Status {
+                                             advertised.ToString(), ports_.connect_options());
+    ports_.metrics().OnScrape([this](Metrics& metrics) { Sample(metrics); });
+    ports_.Serve([this]() -> Status {
       if (heartbeat_->accepted()) return {};
       return {Code::kUnavailable, "no coordinator has accepted this node: see its log"};
     });
@@ -103,7 +103,7 @@ class ServingNode final : public Node {
     return {};
   }
 
-  const rpc::Address& address() const override { return front_.address(); }
+  const rpc::Address& address() const override { return ports_.address(); }
   store::Store& store() override { return *store_; }
 
  private:
@@ -130,7 +130,7 @@ class ServingNode final : public Node {
   }
 
   void AddMethods() {
-    front_.service().Add<internal::SearchShardsRequest>(
+    ports_.service().Add<internal::SearchShardsRequest>(
         "searchShards", Role::kPeer, [this](const auto& request, const rpc::Call& call) {
           if (IsForThisNode(request.node_id, call)) searcher_->Search(request, call);
         });
@@ -148,11 +148,12 @@ class ServingNode final : public Node {
     Add("takeRows", &staging_, builds_, &Builds::Take);
     Add("startBuild", nullptr, builds_, &Builds::Start);
     Add("getBuild", nullptr, builds_, &Builds::Progress);
-    Add<internal::SettleRequest>("settle", &settling_,
-                                 [this](auto& request, const auto&) { return Settle(request); });
+    Add<internal::DeleteReplicasRequest>(
+        "deleteReplicas", &settling_,
+        [this](auto& request, const auto&) { return Settle(request); });
     Add<internal::CheckNodeRequest>("checkNode", &checking_,
                                     [this](auto&, const auto& call) { return Check(call); });
-    front_.service().Add<internal::CheckSnapshotRequest>(
+    ports_.service().Add<internal::CheckSnapshotRequest>(
         "checkSnapshot", Role::kPeer, [this](const auto& request, const rpc::Call& call) {
           if (IsForThisNode(request.node_id, call)) snapshots_->Check(request, call, checking_);
         });
@@ -171,7 +172,7 @@ class ServingNode final : public Node {
   // Runs answer(Request&, const rpc::Call&) in `pool`, or on the event loop if there is none.
   template <typename Request, typename Answer>
   void Add(const char* name, WorkerPool* pool, Answer answer) {
-    front_.service().Add<Request>(
+    ports_.service().Add<Request>(
         name, Role::kPeer, [this, pool, answer](Request&& request, const rpc::Call& call) {
           if (!IsForThisNode(request.node_id, call)) return;
           if (pool == nullptr) return call.Finish(answer(request, call));
@@ -210,14 +211,14 @@ class ServingNode final : public Node {
     return reply;
   }
 
-  Result<internal::SettleReply> Settle(const internal::SettleRequest& request) {
+  Result<internal::DeleteReplicasReply> Settle(const internal::DeleteReplicasRequest& request) {
     // The replica of an order that the network held up may since have been placed here again.
     if (std::pair(request.term, request.serial) <= last_settlement_) {
       return Status(Code::kUnavailable, "a later order has overtaken this one");
     }
     last_settlement_ = {request.term, request.serial};
     Status outcome;
-    for (const internal::DropOrder& order : request.drops) {
+    for (const internal::ReplicaDeletion& order : request.deletions) {
       const store::ReplicaRange range = RangeOf(order);
       LogInfo("collection {}: dropping {}{}", FormatId(range.collection),
               range.shard ? fmt::format("shard {}", *range.shard) : "all shards",
@@ -227,9 +228,9 @@ class ServingNode final : public Node {
       if (const Status dropped = store_->Drop(range); !dropped.ok()) outcome = dropped;
     }
     RETURN_IF_ERROR(outcome);
-    if (!request.drops.empty()) store_->storage().Sweep();
+    if (!request.deletions.empty()) store_->storage().Sweep();
     ReleaseFreeMemory();
-    internal::SettleReply reply;
+    internal::DeleteReplicasReply reply;
     reply.report = reporter_->Report();
     return reply;
   }
@@ -238,7 +239,8 @@ class ServingNode final : public Node {
   const unsigned threads_;
   const DataFolder& folder_;
   rpc::EventLoops loops_;
-  Front front_{loops_, options_.front, "a shard node, not the coordinator", kMaxInternalFrameBytes};
+  ServerPorts ports_{loops_, options_.ports, "a shard node, not the coordinator",
+                     kMaxInternalFrameBytes};
   std::unique_ptr<store::Store> store_;
   std::unique_ptr<SearchEngine> engine_;
   std::unique_ptr<Builds> builds_;

@@ -26,7 +26,7 @@ Result<SearchOptions> OptionsOf(const internal::SearchShardsRequest& request,
       .target_recall = request.target_recall,
       .queue_size = static_cast<std::uint32_t>(request.queue_size),
       .exact = request.exact,
-      .deadline = rpc::Clock::now() + std::chrono::milliseconds(request.timeout_ms),
+      .deadline = Clock::now() + std::chrono::milliseconds(request.timeout_ms),
       // The coordinator hangs up at its own deadline, which is earlier if the request was held up.
       .abandoned = &call.hung_up()};
 }

@@ -27,7 +27,7 @@ class Host final : public Server {
   Status Start() {
     ASSIGN_OR_RETURN(node_, Node::Start(options_, folder_, {}));
     address_ = node_->address();
-    options_.front.listen = address_;
+    options_.ports.listen = address_;
     options_.store.accept_lost_writes.clear();  // The user's word was for losses until now.
     watcher_ = std::jthread(&Host::Watch, this);
     return {};
@@ -39,17 +39,17 @@ class Host final : public Server {
   void Watch() {
     pthread_setname_np(pthread_self(), "watch");
     auto delay = kFirstRestartDelay;
-    auto allowed_at = rpc::Clock::now();
+    auto allowed_at = Clock::now();
     while (stop_.SleepUntil(StopSignal::Clock::now() + kExaminationInterval)) {
       const Status watched = CatchExceptions([&]() -> Status {
         using Need = store::Store::Need;
         const Need need = node_ ? node_->store().Examine() : Need::kReopening;
-        const rpc::Clock::time_point now = rpc::Clock::now();
+        const Clock::time_point now = Clock::now();
         if (need == Need::kNothing || now < allowed_at) return {};
         delay = now > allowed_at + kLongestRestartDelay ? kFirstRestartDelay
                                                         : std::min(2 * delay, kLongestRestartDelay);
         Status restarted = Restart(need == Need::kSalvage);
-        allowed_at = rpc::Clock::now() + delay;
+        allowed_at = Clock::now() + delay;
         return restarted;
       });
       if (!watched.ok()) LogError("the node cannot start again yet: {}", watched.message());

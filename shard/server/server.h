@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "common/base/status.h"
-#include "common/server/front_options.h"
+#include "common/server/port_options.h"
 #include "shard/store/scrub.h"
 
 namespace gorgeous::node {
@@ -14,7 +14,7 @@ namespace gorgeous::node {
 struct ServerOptions {
   std::string data_folder;
   bool share_data_folder = false;  // As DataFolder::LockFirstFree.
-  FrontOptions front;
+  PortOptions ports;
   std::vector<rpc::Address> coordinators;
   std::string advertise;  // HOST[:PORT] for other servers to dial; where it listens if empty.
   unsigned threads = 0;   // For searches, and for a build. 0 is every core.

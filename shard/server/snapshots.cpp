@@ -43,7 +43,7 @@ Result<internal::OpenSnapshotReply> Snapshots::Open(const internal::OpenSnapshot
   internal::OpenSnapshotReply reply;
   reply.snapshot_id = RandomId();
   reply.position = ToWire(snapshot.position);
-  reply.arrivals = ToWire(std::move(snapshot.arrivals));
+  reply.migration_intents = ToWire(std::move(snapshot.migration_intents));
   reply.memory = ToApi(snapshot.view->budget);
   for (const store::Part& part : snapshot.view->parts) {
     const store::SegmentEntry& entry = part.segment->entry();
@@ -58,7 +58,7 @@ Result<internal::OpenSnapshotReply> Snapshots::Open(const internal::OpenSnapshot
   if (held_.size() >= kMaxOpen) {
     return Error(Code::kOverloaded, "the node holds its limit of {} snapshots", kMaxOpen);
   }
-  held_[reply.snapshot_id] = {replica, std::move(snapshot.view), rpc::Clock::now()};
+  held_[reply.snapshot_id] = {replica, std::move(snapshot.view), Clock::now()};
   return reply;
 }
 
@@ -66,7 +66,7 @@ Result<Snapshots::Held> Snapshots::Use(std::int64_t id, bool close) {
   const std::lock_guard lock(mutex_);
   const auto found = held_.find(id);
   if (found == held_.end()) return Status(Code::kUnavailable, "the node has lost the snapshot");
-  found->second.used_at = rpc::Clock::now();
+  found->second.used_at = Clock::now();
   return close ? std::move(held_.extract(found).mapped()) : found->second;
 }
 
@@ -104,7 +104,7 @@ void Snapshots::Check(const internal::CheckSnapshotRequest& request, const rpc::
 }
 
 void Snapshots::Expire() {
-  const rpc::Clock::time_point oldest = rpc::Clock::now() - kLifetime;
+  const Clock::time_point oldest = Clock::now() - kLifetime;
   const std::lock_guard lock(mutex_);
   std::erase_if(held_, [&](const auto& entry) { return entry.second.used_at < oldest; });
 }

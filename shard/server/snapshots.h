@@ -35,7 +35,7 @@ class Snapshots {
   struct Held {
     std::shared_ptr<const store::Replica> replica;
     std::shared_ptr<const store::View> view;
-    rpc::Clock::time_point used_at;
+    Clock::time_point used_at;
   };
 
   Result<Held> Use(std::int64_t id, bool close);

@@ -15,7 +15,7 @@ store::ReplicaKey KeyOfReplica(std::int64_t collection, const internal::ShardVer
   return {collection, static_cast<std::uint32_t>(version.shard), version.generation};
 }
 
-store::ReplicaRange RangeOf(const internal::DropOrder& order) {
+store::ReplicaRange RangeOf(const internal::ReplicaDeletion& order) {
   store::ReplicaRange range{.collection = order.collection_id};
   if (order.__isset.generation) range.generation = order.generation;
   if (order.__isset.shard) range.shard = order.shard;
@@ -33,10 +33,10 @@ store::Position FromWire(const internal::Position& position) {
   return {static_cast<std::uint64_t>(position.sequence), position.stamp};
 }
 
-internal::Arrivals ToWire(store::Arrivals arrivals) {
-  internal::Arrivals wire;
-  wire.number = arrivals.number;
-  wire.keys = std::move(arrivals.keys);
+internal::MigrationIntents ToWire(store::MigrationIntents migration_intents) {
+  internal::MigrationIntents wire;
+  wire.number = migration_intents.number;
+  wire.keys = std::move(migration_intents.keys);
   return wire;
 }
 
@@ -52,8 +52,8 @@ internal::LogEntry ToWire(store::LogEntry entry) {
       AppendTo(wire.upserts, std::move(point));
     }
   }
-  wire.arrival_number = entry.arrival_number;
-  wire.arrived.assign(entry.arrived.begin(), entry.arrived.end());
+  wire.migration_number = entry.migration_number;
+  wire.migrated.assign(entry.migrated.begin(), entry.migrated.end());
   return wire;
 }
 
@@ -66,8 +66,8 @@ Result<store::LogEntry> FromWire(internal::LogEntry entry, const Space& space) {
   }
   store::LogEntry taken{.previous = FromWire(entry.previous),
                         .stamp = entry.stamp,
-                        .arrival_number = entry.arrival_number,
-                        .arrived = {entry.arrived.begin(), entry.arrived.end()}};
+                        .migration_number = entry.migration_number,
+                        .migrated = {entry.migrated.begin(), entry.migrated.end()}};
   taken.points.reserve(rows.keys.size() + entry.removals.size());
   for (std::size_t i = 0; i < rows.keys.size(); ++i) {
     taken.points.push_back({std::move(rows.keys[i]),

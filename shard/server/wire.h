@@ -9,12 +9,12 @@ namespace gorgeous::node {
 
 Result<store::Schema> SchemaOf(const api::CollectionConfig& config);
 store::ReplicaKey KeyOfReplica(std::int64_t collection, const internal::ShardVersion& version);
-store::ReplicaRange RangeOf(const internal::DropOrder& order);
+store::ReplicaRange RangeOf(const internal::ReplicaDeletion& order);
 
 internal::Position ToWire(const store::Position& position);
 store::Position FromWire(const internal::Position& position);
 
-internal::Arrivals ToWire(store::Arrivals arrivals);
+internal::MigrationIntents ToWire(store::MigrationIntents migration_intents);
 
 internal::LogEntry ToWire(store::LogEntry entry);
 Result<store::LogEntry> FromWire(internal::LogEntry entry, const Space& space);

@@ -91,7 +91,7 @@ Result<Snapshot> Replica::TakeSnapshot() const {
   const std::lock_guard lock(write_mutex_);
   Snapshot snapshot{.position = position()};
   ASSIGN_OR_RETURN(snapshot.view, Serving());
-  ASSIGN_OR_RETURN(snapshot.arrivals, log_.LoadArrivals());
+  ASSIGN_OR_RETURN(snapshot.migration_intents, log_.LoadMigrationIntents());
   return snapshot;
 }
 
@@ -171,7 +171,7 @@ Status Replica::InstallImage(Image& image, Position expected) {
                 .flushed = image.position,
                 .last = image.position,
                 .stored_live = old->stored_live};
-  db::Changes changes = {log_.EraseAll(), log_.Store(image.arrivals), EraseLoss(key_)};
+  db::Changes changes = {log_.EraseAll(), log_.Store(image.migration_intents), EraseLoss(key_)};
   if (!image.buffered.empty()) {
     // They stand in the log as the last write, which no other replica's history leads to.
     next.flushed = {image.position.sequence - 1, RandomId()};

@@ -26,7 +26,7 @@ struct AppendOptions {
 struct Snapshot {
   std::shared_ptr<const View> view;
   Position position;
-  Arrivals arrivals;
+  MigrationIntents migration_intents;
 };
 
 // What a replica is to hold, in place of all that it does.
@@ -36,7 +36,7 @@ struct Image {
   std::set<std::int64_t> kept;
   std::vector<Point> buffered;
   Position position;
-  Arrivals arrivals;
+  MigrationIntents migration_intents;
 };
 
 // One copy of one shard: segments, a buffer of recent writes, and the log that makes those durable.

@@ -21,7 +21,7 @@ Status CheckEntry(const Schema& schema, const LogEntry& entry) {
     }
   }
   const auto is_point = [&](std::uint32_t place) { return place < entry.points.size(); };
-  if (std::ranges::all_of(entry.arrived, is_point)) return {};
+  if (std::ranges::all_of(entry.migrated, is_point)) return {};
   return {Code::kInvalidArgument, "an arrival is none of the write's points"};
 }
 

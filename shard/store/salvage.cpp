@@ -49,7 +49,7 @@ Result<std::optional<Manifest>> ReadManifest(const db::Database& database, const
 // All but the manifest.
 Status VisitRecords(const db::Database& database, const ReplicaKey& key, const Manifest& manifest,
                     const db::Visitor& visit) {
-  for (const std::string& single : {LossKey(key), ArrivalsKey(key)}) {
+  for (const std::string& single : {LossKey(key), MigrationIntentsKey(key)}) {
     ASSIGN_OR_RETURN(const std::optional<std::string> value, database.Get(single));
     if (value) RETURN_IF_ERROR(visit(single, *value));
   }

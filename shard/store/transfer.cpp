@@ -153,7 +153,9 @@ class Receiver {
 Result<Image> ReceiveImage(Storage& storage, const View& own, const Outline& outline,
                            const FetchPiece& fetch, std::vector<std::int64_t>& made) {
   const Receiver receive(storage, fetch);
-  Image image{.budget = outline.budget, .position = outline.position, .arrivals = outline.arrivals};
+  Image image{.budget = outline.budget,
+              .position = outline.position,
+              .migration_intents = outline.migration_intents};
   std::vector<SegmentEntry> entries = outline.segments;
   for (std::size_t i = 0; i < entries.size(); ++i) {
     ASSIGN_OR_RETURN(RowSet live, receive.Live(i, entries[i].rows));

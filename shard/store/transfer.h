@@ -23,7 +23,7 @@ struct Outline {
   MemoryBudget budget;
   std::vector<SegmentEntry> segments;
   Position position;
-  Arrivals arrivals;
+  MigrationIntents migration_intents;
 };
 
 // A stream's first cursor is empty.

@@ -12,7 +12,7 @@ constexpr std::uint8_t kLogVersion = 1;
 WriteLog::WriteLog(db::Database& database, const ReplicaKey& key, const Schema& schema)
     : database_(database),
       prefix_(LogPrefix(key)),
-      arrivals_key_(ArrivalsKey(key)),
+      migration_intents_key_(MigrationIntentsKey(key)),
       vector_bytes_(schema.space.vector_bytes()) {}
 
 std::string WriteLog::Key(std::uint64_t sequence) const {
@@ -26,34 +26,36 @@ void WriteLog::Append(const LogEntry& entry, db::Changes& changes) const {
   for (const Point& point : entry.points) {
     out.Text(point.vector).Text(point.payload).Text(point.key);
   }
-  out.I64(entry.arrival_number).U32(static_cast<std::uint32_t>(entry.arrived.size()));
-  Arrivals arrivals{.number = entry.arrival_number};
-  for (const std::uint32_t place : entry.arrived) {
+  out.I64(entry.migration_number).U32(static_cast<std::uint32_t>(entry.migrated.size()));
+  MigrationIntents migration_intents{.number = entry.migration_number};
+  for (const std::uint32_t place : entry.migrated) {
     out.U32(place);
-    arrivals.keys.push_back(entry.points[place].key);
+    migration_intents.keys.push_back(entry.points[place].key);
   }
   changes.push_back(db::Change::Put(Key(entry.position().sequence), out.Take()));
-  if (arrivals.number > 0) changes.push_back(Store(arrivals));
+  if (migration_intents.number > 0) changes.push_back(Store(migration_intents));
 }
 
-db::Change WriteLog::Store(const Arrivals& arrivals) const {
-  if (arrivals.number == 0) return db::Change::Erase(arrivals_key_);
+db::Change WriteLog::Store(const MigrationIntents& migration_intents) const {
+  if (migration_intents.number == 0) return db::Change::Erase(migration_intents_key_);
   db::RecordWriter out;
-  out.U8(kLogVersion).I64(arrivals.number).U32(static_cast<std::uint32_t>(arrivals.keys.size()));
-  for (const std::string& key : arrivals.keys) out.Text(key);
-  return db::Change::Put(arrivals_key_, out.Take());
+  out.U8(kLogVersion)
+      .I64(migration_intents.number)
+      .U32(static_cast<std::uint32_t>(migration_intents.keys.size()));
+  for (const std::string& key : migration_intents.keys) out.Text(key);
+  return db::Change::Put(migration_intents_key_, out.Take());
 }
 
-Result<Arrivals> WriteLog::LoadArrivals() const {
-  ASSIGN_OR_RETURN(const std::optional<std::string> value, database_.Get(arrivals_key_));
-  if (!value) return Arrivals();
+Result<MigrationIntents> WriteLog::LoadMigrationIntents() const {
+  ASSIGN_OR_RETURN(const std::optional<std::string> value, database_.Get(migration_intents_key_));
+  if (!value) return MigrationIntents();
   db::RecordReader in(*value);
   RETURN_IF_ERROR(in.Version(kLogVersion));
-  Arrivals arrivals{.number = in.I64()};
-  arrivals.keys.resize(in.Count());
-  for (std::string& key : arrivals.keys) key = in.Text();
+  MigrationIntents migration_intents{.number = in.I64()};
+  migration_intents.keys.resize(in.Count());
+  for (std::string& key : migration_intents.keys) key = in.Text();
   RETURN_IF_ERROR(in.Finish().In("its record of arrivals"));
-  return arrivals;
+  return migration_intents;
 }
 
 db::Change WriteLog::EraseThrough(std::uint64_t sequence) const {
@@ -73,9 +75,9 @@ Result<LogEntry> WriteLog::Decode(std::uint64_t sequence, std::string_view value
       return Status(Code::kCorruption, "it holds a vector of another size");
     }
   }
-  entry.arrival_number = in.I64();
-  entry.arrived.resize(in.Count());
-  for (std::uint32_t& place : entry.arrived) place = in.U32();
+  entry.migration_number = in.I64();
+  entry.migrated.resize(in.Count());
+  for (std::uint32_t& place : entry.migrated) place = in.U32();
   RETURN_IF_ERROR(in.Finish());
   return entry;
 }

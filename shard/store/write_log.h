@@ -15,21 +15,21 @@ struct LogEntry {
   std::int64_t stamp = 0;
   std::vector<Point> points;
   // If above 0, the points at the places in `arrived` are the replica's Arrivals from now on.
-  std::int64_t arrival_number = 0;
-  std::vector<std::uint32_t> arrived;
+  std::int64_t migration_number = 0;
+  std::vector<std::uint32_t> migrated;
 
   Position position() const { return {previous.sequence + 1, stamp}; }
 };
 
 // The latest points to come from other shards. The coordinator must remove their old copies, and
 // reads this after a crash.
-struct Arrivals {
+struct MigrationIntents {
   std::int64_t number = 0;
   std::vector<std::string> keys;
 };
 
 inline std::string LogPrefix(const ReplicaKey& key) { return RecordKey('w', key); }
-inline std::string ArrivalsKey(const ReplicaKey& key) { return RecordKey('a', key); }
+inline std::string MigrationIntentsKey(const ReplicaKey& key) { return RecordKey('a', key); }
 
 // A replica's recent writes, in RocksDB. Thread-safe.
 class WriteLog {
@@ -45,8 +45,8 @@ class WriteLog {
   // Of all its keys.
   const std::string& prefix() const { return prefix_; }
 
-  db::Change Store(const Arrivals& arrivals) const;
-  Result<Arrivals> LoadArrivals() const;
+  db::Change Store(const MigrationIntents& migration_intents) const;
+  Result<MigrationIntents> LoadMigrationIntents() const;
 
   // Visits the entries after `sequence`, up to `last` or the end. A gap is corruption.
   Status Replay(std::uint64_t sequence, std::optional<std::uint64_t> last,
@@ -58,7 +58,7 @@ class WriteLog {
 
   db::Database& database_;
   const std::string prefix_;
-  const std::string arrivals_key_;
+  const std::string migration_intents_key_;
   const std::size_t vector_bytes_;
 };
 

@@ -176,7 +176,7 @@ std::vector<std::string> FrameSeeds() {
   internal::AppendRequest append;
   append.entries.resize(2);
   append.entries[0].upserts.keys = {"a", "b"};
-  append.entries[1].arrived = {0, 1};
+  append.entries[1].migrated = {0, 1};
   internal::HeartbeatRequest heartbeat;
   heartbeat.report.replicas.resize(1);
   heartbeat.__isset.report = true;

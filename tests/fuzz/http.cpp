@@ -25,7 +25,7 @@ class Site {
  public:
   explicit Site(bool with_keys) : router_(keyring_, /*local_only=*/!with_keys, metrics_) {
     if (with_keys) RequireOk(keyring_.Add(kReadKey, Role::kReader));
-    router_.Get("/healthz", Role::kStranger, [] { return http::Response(); });
+    router_.Get("/healthz", Role::kAnonymous, [] { return http::Response(); });
     router_.Get("/metrics", Role::kReader, [] { return http::Response(); });
     router_.Add("POST", "/v1/collections/NAME/search", Role::kReader,
                 [](const http::Request& request, const http::Reply& reply) {

@@ -163,23 +163,24 @@ bool RunLog(std::string_view input) {
   db::Database& database = ScratchDatabase();
   const store::WriteLog log(database, {.collection = UnusedId()}, {kRecordSpace});
   db::Changes changes;
-  log.Append({.arrival_number = 1}, changes);
+  log.Append({.migration_number = 1}, changes);
   for (db::Change& change : changes) change.value = input;
   RequireOk(database.Write(changes, db::Sync::kNo));
   const Status replayed = log.Replay(0, 1, [&](const store::LogEntry& entry) {
     // A replica refuses such an entry before it appends it.
     const auto is_outside = [&](std::uint32_t place) { return place >= entry.points.size(); };
-    if (std::ranges::any_of(entry.arrived, is_outside)) return true;
+    if (std::ranges::any_of(entry.migrated, is_outside)) return true;
     db::Changes again;
     log.Append(entry, again);
     Require(again.at(0).value == input, "an entry encodes as it was read");
     return true;
   });
-  const Result<store::Arrivals> arrivals = log.LoadArrivals();
-  Require(!arrivals.ok() || arrivals->number == 0 || log.Store(*arrivals).value == input,
-          "arrivals encode as they were read");
-  const bool are_arrivals = Accepted(arrivals.status());
-  return Accepted(replayed) || are_arrivals;
+  const Result<store::MigrationIntents> migration_intents = log.LoadMigrationIntents();
+  Require(!migration_intents.ok() || migration_intents->number == 0 ||
+              log.Store(*migration_intents).value == input,
+          "migration_intents encode as they were read");
+  const bool are_migration_intents = Accepted(migration_intents.status());
+  return Accepted(replayed) || are_migration_intents;
 }
 
 bool RunRows(std::string_view input) {
@@ -294,8 +295,8 @@ std::vector<std::string> RecordSeeds() {
   db::Changes logged;
   store::WriteLog(ScratchDatabase(), {}, {kRecordSpace})
       .Append({.points = {{"key", "12345678", "{}"}, {.key = "gone"}},
-               .arrival_number = 1,
-               .arrived = {0}},
+               .migration_number = 1,
+               .migrated = {0}},
               logged);
   const std::string zero = db::RecordWriter().U32(0).Take();
   MergedResults results(2, 3);

@@ -1,4 +1,4 @@
 gorgeous_library(gorgeous_client
   SOURCES active_finder.cpp channel.cpp client.cpp client_points.cpp frame_socket.cpp splitting.cpp
-  PUBLIC gorgeous_api gorgeous_security
+  PUBLIC gorgeous_service_idl gorgeous_security
   PRIVATE gorgeous_api_convert gorgeous_rpc OpenSSL::SSL)

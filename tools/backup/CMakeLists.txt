@@ -1,5 +1,4 @@
-gorgeous_library(gorgeous_backup
+gorgeous_library(gorgeous_backup COLD
   SOURCES block_file.cpp folder.cpp manifest.cpp page.cpp reader.cpp writer.cpp
   PUBLIC gorgeous_api_convert
   PRIVATE gorgeous_record PkgConfig::xxhash)
-gorgeous_cold_code(gorgeous_backup)

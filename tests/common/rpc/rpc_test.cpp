@@ -91,7 +91,7 @@ class RpcTest : public testing::Test {
     return std::exchange(held_, {}).front();
   }
 
-  auto Start(const std::string& name, rpc::Clock::duration timeout = 60s) {
+  auto Start(const std::string& name, Clock::duration timeout = 60s) {
     return caller_.Start<api::DescribeCollectionReply>(server_->address().ToString(),
                                                        "describeCollection", Named(name), timeout);
   }

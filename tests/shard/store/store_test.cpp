@@ -152,7 +152,7 @@ TEST_F(StoreTest, ALogEntryOfVersionOneKeepsItsBytes) {
             "\0\0\0\x02"                                    // Two points:
             "\0\0\0\x04vvvv\0\0\0\x02{}\0\0\0\x01k"         // one with a vector and a payload,
             "\0\0\0\0\0\0\0\0\0\0\0\x04gone"                // and one deleted.
-            "\x80\0\0\0\0\0\0\x04\0\0\0\x01\0\0\0\0"s);     // Arrivals number 4: the first.
+            "\x80\0\0\0\0\0\0\x04\0\0\0\x01\0\0\0\0"s);     // MigrationIntents number 4: the first.
   EXPECT_EQ(changes[1].key, "a" + replica);
   EXPECT_EQ(changes[1].value, "\x01\x80\0\0\0\0\0\0\x04\0\0\0\x01\0\0\0\x01k"s);
 }

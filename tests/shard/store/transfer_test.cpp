@@ -20,14 +20,15 @@ class TransferTest : public testing::Test {
     Must(source_.Import(many));
     Must(source_.Remove({7}));
     store::LogEntry moved = source_.Entry({{8, {80}}});
-    moved.arrival_number = 3;
-    moved.arrived = {0};
+    moved.migration_number = 3;
+    moved.migrated = {0};
     Must(source_.Append(moved));
   }
 
   Status Copy(const Tamper& tamper = nullptr) {
     const store::Snapshot snapshot = Must(source_.replica_->TakeSnapshot());
-    store::Outline outline{.position = snapshot.position, .arrivals = snapshot.arrivals};
+    store::Outline outline{.position = snapshot.position,
+                           .migration_intents = snapshot.migration_intents};
     for (const store::Part& part : snapshot.view->parts)
       outline.segments.push_back(part.segment->entry());
     files_fetched_ = 0;
@@ -62,7 +63,8 @@ class TransferTest : public testing::Test {
 TEST_F(TransferTest, ACopyHasEveryPointAndFollowsTheSameLog) {
   Must(Copy());
   ExpectEqual();
-  EXPECT_EQ(Must(target_.replica_->TakeSnapshot()).arrivals.keys, std::vector{source_.Key(8)});
+  EXPECT_EQ(Must(target_.replica_->TakeSnapshot()).migration_intents.keys,
+            std::vector{source_.Key(8)});
   const store::LogEntry next = source_.Entry({{9, {90}}});
   Must(source_.Append(next));
   EXPECT_NE(Digest(target_), Digest(source_));

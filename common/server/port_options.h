@@ -10,7 +10,7 @@ namespace gorgeous {
 
 class Metrics;
 
-struct FrontOptions {
+struct PortOptions {
   rpc::Address listen;  // Port 0 picks two free ones in a row.
   rpc::ConnectionLimits connections;
 

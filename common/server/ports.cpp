@@ -1,4 +1,4 @@
-#include "common/server/front.h"
+#include "common/server/ports.h"
 
 #include <ctime>
 #include <thread>
@@ -16,14 +16,14 @@ constexpr int kMaxPortTries = 64;
 
 }  // namespace
 
-Front::Front(rpc::EventLoops& loops, FrontOptions options, std::string name,
-             std::uint32_t max_frame_bytes)
+ServerPorts::ServerPorts(rpc::EventLoops& loops, PortOptions options, std::string name,
+                         std::uint32_t max_frame_bytes)
     : loops_(loops),
       options_(std::move(options)),
       max_frame_bytes_(max_frame_bytes),
-      service_(std::move(name), max_frame_bytes, options_.keyring.FirstRole(), metrics_),
+      service_(std::move(name), max_frame_bytes, options_.keyring.InitialRole(), metrics_),
       router_(options_.keyring,
-              options_.keyring.FirstRole() == Role::kUnchecked && !options_.allow_unauthenticated,
+              options_.keyring.InitialRole() == Role::kUnchecked && !options_.allow_unauthenticated,
               metrics_) {
   AddAuthenticate();
   AddRoutes();
@@ -33,36 +33,37 @@ Front::Front(rpc::EventLoops& loops, FrontOptions options, std::string name,
   router_.SetGate(options_.admit);
 }
 
-rpc::Dialling Front::dialling() const {
-  rpc::Dialling dialling{.tls = options_.peer_tls};
-  if (options_.cluster_secret.empty()) return dialling;
+rpc::ConnectOptions ServerPorts::connect_options() const {
+  rpc::ConnectOptions connect_options{.tls = options_.peer_tls};
+  if (options_.cluster_secret.empty()) return connect_options;
   api::AuthenticateRequest request;
   request.key = options_.cluster_secret;
-  dialling.greeting = *rpc::EncodeCall({.method = "authenticate"}, request, max_frame_bytes_);
-  dialling.check_greeting = [](std::string_view message) -> Status {
+  connect_options.greeting =
+      *rpc::EncodeCall({.method = "authenticate"}, request, max_frame_bytes_);
+  connect_options.check_greeting = [](std::string_view message) -> Status {
     api::AuthenticateReply reply;
     Status outcome = rpc::DecodeReply(message, reply);
     if (outcome.code() != Code::kUnauthenticated) return outcome;
     // As it is, the error would tell a client that its own key was wrong.
     return {Code::kFailedPrecondition, "it refuses this server's cluster secret"};
   };
-  return dialling;
+  return connect_options;
 }
 
-void Front::AddAuthenticate() {
+void ServerPorts::AddAuthenticate() {
   service_.Add<api::AuthenticateRequest>(
-      "authenticate", Role::kStranger,
+      "authenticate", Role::kAnonymous,
       [this](const api::AuthenticateRequest& request, const rpc::Call& call) {
         const Result<Role> role = options_.keyring.RoleOf(request.key);
-        call.SetRole(role.ok() ? *role : Role::kStranger);
+        call.SetRole(role.ok() ? *role : Role::kAnonymous);
         if (!role.ok()) return call.Fail(role.status());
         call.Reply(api::AuthenticateReply());
       });
 }
 
-void Front::AddRoutes() {
-  router_.Get("/healthz", Role::kStranger, [] { return http::Response{.body = "ok\n"}; });
-  router_.Get("/readyz", Role::kStranger, [this]() -> Result<http::Response> {
+void ServerPorts::AddRoutes() {
+  router_.Get("/healthz", Role::kAnonymous, [] { return http::Response{.body = "ok\n"}; });
+  router_.Get("/readyz", Role::kAnonymous, [this]() -> Result<http::Response> {
     const Stage stage = stage_;
     if (stage == Stage::kStarting) return Status(Code::kUnavailable, "the server is starting");
     if (stage == Stage::kStopping) return Status(Code::kUnavailable, "the server is stopping");
@@ -79,7 +80,7 @@ void Front::AddRoutes() {
   });
 }
 
-void Front::Sample(Metrics& metrics) const {
+void ServerPorts::Sample(Metrics& metrics) const {
   metrics.SetGauge("gorgeous_build_info", "Always 1.", 1, {{"version", std::string(Version())}});
   metrics.SetGauge("process_resident_memory_bytes", "Resident memory.", ResidentBytes());
   metrics.SetGauge("gorgeous_memory_limit_bytes", "The container's or machine's memory.",
@@ -89,7 +90,7 @@ void Front::Sample(Metrics& metrics) const {
   thrift_->Sample(metrics);
 }
 
-Status Front::Listen() {
+Status ServerPorts::Listen() {
   if (options_.before_listening) options_.before_listening();
   rpc::ServerLimits limits{.max_frame_bytes = max_frame_bytes_};
   limits.max_buffered_bytes = std::min(limits.max_buffered_bytes, MachineMemoryBytes() / 8);
@@ -113,28 +114,28 @@ Status Front::Listen() {
   }
 }
 
-void Front::Serve(std::function<Status()> readiness) {
+void ServerPorts::Serve(std::function<Status()> readiness) {
   readiness_ = std::move(readiness);
   thrift_->BecomeReady();
   stage_ = Stage::kServing;
 }
 
-void Front::BeginDrain() {
+void ServerPorts::BeginDrain() {
   stage_ = Stage::kStopping;
   router_.BeginDrain();
   if (thrift_) thrift_->BeginDrain();
 }
 
-void Front::AwaitDrained() {
+void ServerPorts::AwaitDrained() {
   if (!thrift_) return;
-  const rpc::Clock::time_point deadline = rpc::Clock::now() + kDrainTimeout;
+  const Clock::time_point deadline = Clock::now() + kDrainTimeout;
   if (!thrift_->AwaitDrained(kDrainTimeout)) LogWarning("some requests are still under way");
-  while (http_->has_requests_in_hand() && rpc::Clock::now() < deadline) {
+  while (http_->has_requests_in_hand() && Clock::now() < deadline) {
     std::this_thread::sleep_for(std::chrono::milliseconds(1));
   }
 }
 
-void Front::Close() {
+void ServerPorts::Close() {
   http_.reset();  // First, since a scrape looks at the other.
   thrift_.reset();
 }

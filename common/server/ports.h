@@ -8,23 +8,23 @@
 #include "common/http/server.h"
 #include "common/rpc/frame_client.h"
 #include "common/rpc/service.h"
-#include "common/server/front_options.h"
+#include "common/server/port_options.h"
 
 namespace gorgeous {
 
 // What both servers show to the network: Thrift on one port, and HTTP with health and metrics on
 // the next, under one set of keys and one certificate.
-class Front {
+class ServerPorts {
  public:
   // `name` is as for rpc::Service. `loops` must run until Close has returned.
-  Front(rpc::EventLoops& loops, FrontOptions options, std::string name,
-        std::uint32_t max_frame_bytes);
+  ServerPorts(rpc::EventLoops& loops, PortOptions options, std::string name,
+              std::uint32_t max_frame_bytes);
 
   Metrics& metrics() { return metrics_; }
   rpc::Service& service() { return service_; }
   http::Router& router() { return router_; }
   // For calls to the cluster's other servers.
-  rpc::Dialling dialling() const;
+  rpc::ConnectOptions connect_options() const;
 
   // Takes both ports; methods and routes must have been added. Until Serve, the server is alive
   // but not ready.
@@ -49,7 +49,7 @@ class Front {
   void Sample(Metrics& metrics) const;
 
   rpc::EventLoops& loops_;
-  const FrontOptions options_;
+  const PortOptions options_;
   const std::uint32_t max_frame_bytes_;
   Metrics metrics_;
   rpc::Service service_;

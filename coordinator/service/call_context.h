@@ -1,0 +1,41 @@
+#pragma once
+
+#include <algorithm>
+#include <chrono>
+#include <cstddef>
+
+#include "common/base/cancellation.h"
+#include "common/base/clock.h"
+#include "common/base/status.h"
+#include "common/security/keyring.h"
+#include "thrift/api_limits.h"
+
+namespace gorgeous::coordinator {
+
+// Who makes a call, as the key that the front end checked has proved it.
+struct Principal {
+  Role role = Role::kAnonymous;
+};
+
+// What the service knows of a call besides its request. A front end makes one for each call.
+struct CallContext {
+  Principal principal;
+  // When the caller stops waiting. A request's own `timeout_ms` can only bring it forward.
+  Clock::time_point deadline = Clock::time_point::max();
+  Cancellation cancellation;
+  // The least that the front end's encoding spends on a hit, so that a search whose reply could not
+  // be sent is refused before any work is done.
+  std::size_t reply_bytes_per_hit = kReplyBytesPerHit;
+
+  // The deadline of a request that allows itself `timeout` from now.
+  Clock::time_point DeadlineWithin(std::chrono::milliseconds timeout) const {
+    return std::min(deadline, Clock::now() + timeout);
+  }
+};
+
+inline Status CheckDeadline(Clock::time_point deadline) {
+  if (Clock::now() < deadline) return {};
+  return {Code::kDeadlineExceeded, "the call ran past its deadline"};
+}
+
+}  // namespace gorgeous::coordinator

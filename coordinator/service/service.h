@@ -1,0 +1,86 @@
+#pragma once
+
+#include <memory>
+
+#include "common/base/callback.h"
+#include "coordinator/service/call_context.h"
+#include "gen/gorgeous_types.h"
+
+namespace gorgeous::coordinator {
+
+struct Components;
+
+// The API as plain C++ calls, with no transport. thrift/gorgeous.thrift says what each call does,
+// and its structs are the requests and replies. The Thrift and REST front ends only translate.
+//
+// Every call first checks its caller's rights (rights.h) and its deadline. None blocks: the reply
+// or the error goes to the callback. Thread-safe, but a search must start on an event loop, where
+// it then stays.
+class Service {
+ public:
+  // `components` outlives the service.
+  explicit Service(Components& components);
+  ~Service();
+
+  // Collections and aliases.
+  void CreateCollection(const CallContext&, api::CreateCollectionRequest&&,
+                        Callback<api::CreateCollectionReply>);
+  void DescribeCollection(const CallContext&, api::DescribeCollectionRequest&&,
+                          Callback<api::DescribeCollectionReply>);
+  void ListCollections(const CallContext&, api::ListCollectionsRequest&&,
+                       Callback<api::ListCollectionsReply>);
+  void DropCollection(const CallContext&, api::DropCollectionRequest&&,
+                      Callback<api::DropCollectionReply>);
+  void SetAlias(const CallContext&, api::SetAliasRequest&&, Callback<api::SetAliasReply>);
+  void DropAlias(const CallContext&, api::DropAliasRequest&&, Callback<api::DropAliasReply>);
+
+  // Points.
+  void UpsertPoints(const CallContext&, api::UpsertPointsRequest&&,
+                    Callback<api::UpsertPointsReply>);
+  void SetPayloads(const CallContext&, api::SetPayloadsRequest&&, Callback<api::SetPayloadsReply>);
+  void DeletePoints(const CallContext&, api::DeletePointsRequest&&,
+                    Callback<api::DeletePointsReply>);
+  void GetPoints(const CallContext&, api::GetPointsRequest&&, Callback<api::GetPointsReply>);
+  void ScrollPoints(const CallContext&, api::ScrollPointsRequest&&,
+                    Callback<api::ScrollPointsReply>);
+  void CountPoints(const CallContext&, api::CountPointsRequest&&, Callback<api::CountPointsReply>);
+  void Search(const CallContext&, api::SearchRequest&&, Callback<api::SearchReply>);
+
+  // Calls that start a job, and the further calls of an import and a backup.
+  void BeginImport(const CallContext&, api::BeginImportRequest&&, Callback<api::BeginImportReply>);
+  void ImportBatch(const CallContext&, api::ImportBatchRequest&&, Callback<api::ImportBatchReply>);
+  void FinishImport(const CallContext&, api::FinishImportRequest&&,
+                    Callback<api::FinishImportReply>);
+  void BeginBackup(const CallContext&, api::BeginBackupRequest&&, Callback<api::BeginBackupReply>);
+  void ReadBackup(const CallContext&, api::ReadBackupRequest&&, Callback<api::ReadBackupReply>);
+  void FinishBackup(const CallContext&, api::FinishBackupRequest&&,
+                    Callback<api::FinishBackupReply>);
+  void Rebuild(const CallContext&, api::RebuildRequest&&, Callback<api::RebuildReply>);
+  void Reshard(const CallContext&, api::ReshardRequest&&, Callback<api::ReshardReply>);
+  void MoveReplica(const CallContext&, api::MoveReplicaRequest&&, Callback<api::MoveReplicaReply>);
+  void DrainNode(const CallContext&, api::DrainNodeRequest&&, Callback<api::DrainNodeReply>);
+  void Rebalance(const CallContext&, api::RebalanceRequest&&, Callback<api::RebalanceReply>);
+
+  // Jobs of any kind.
+  void GetJob(const CallContext&, api::GetJobRequest&&, Callback<api::GetJobReply>);
+  void ListJobs(const CallContext&, api::ListJobsRequest&&, Callback<api::ListJobsReply>);
+  void CancelJob(const CallContext&, api::CancelJobRequest&&, Callback<api::CancelJobReply>);
+
+  // The cluster.
+  void ClusterStatus(const CallContext&, api::ClusterStatusRequest&&,
+                     Callback<api::ClusterStatusReply>);
+  void UndrainNode(const CallContext&, api::UndrainNodeRequest&&, Callback<api::UndrainNodeReply>);
+  void CheckShard(const CallContext&, api::CheckShardRequest&&, Callback<api::CheckShardReply>);
+  void CheckServer(const CallContext&, api::CheckServerRequest&&, Callback<api::CheckServerReply>);
+
+ private:
+  struct Handlers;
+
+  const std::unique_ptr<Handlers> handlers_;
+};
+
+// The type of each of the calls above, for front ends that treat them all alike.
+template <typename Request, typename Reply>
+using ServiceMethod = void (Service::*)(const CallContext&, Request&&, Callback<Reply>);
+
+}  // namespace gorgeous::coordinator
