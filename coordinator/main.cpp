@@ -6,7 +6,7 @@
 #include "common/server/server_main.h"
 #include "coordinator/election/etcd_settings.h"
 #include "coordinator/election/move_catalog.h"
-#include "coordinator/server.h"
+#include "coordinator/frontend/server.h"
 #include "thrift/api_limits.h"
 
 DEFINE_string(data, "", "The coordinator's data folder, created if it is missing");
@@ -51,12 +51,11 @@ Result<coordinator::EtcdOptions> EtcdOptionsFromFlags() {
 Result<std::function<Status()>> Prepare() {
   coordinator::ServerOptions options{.data_folder = FLAGS_data,
                                      .threads = FLAGS_threads,
-                                     .max_searches = FLAGS_max_searches,
-                                     .max_point_calls = FLAGS_max_point_calls,
+                                     .service = {FLAGS_max_searches, FLAGS_max_point_calls},
                                      .advertise = FLAGS_advertise};
   const auto replace_after = ParseDuration(FLAGS_replace_after, std::chrono::days(365));
   RETURN_IF_ERROR(replace_after.status().In("--replace-after"));
-  options.replace_after = *replace_after;
+  options.service.replace_after = *replace_after;
   ASSIGN_OR_RETURN(options.ports, PortOptionsFromFlags(FLAGS_data, FLAGS_port, FLAGS_threads));
   if (options.ports.keyring.Has(Role::kPeer) && !options.ports.keyring.Has(Role::kAdmin)) {
     return Status(Code::kInvalidArgument,

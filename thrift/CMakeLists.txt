@@ -42,11 +42,14 @@ thrift_library(gorgeous_service_idl gorgeous Gorgeous.cpp COLD PUBLIC gorgeous_a
 # The name under which other CMake projects link both.
 add_library(gorgeous_api ALIAS gorgeous_service_idl)
 
+thrift_generate(catalog_records)
+thrift_library(gorgeous_catalog_records_idl catalog_records catalog_records_types.cpp COLD)
+
 thrift_generate(shard INCLUDES gorgeous)
 thrift_library(gorgeous_shard_idl shard shard_types.cpp PUBLIC gorgeous_api_idl)
 
 gorgeous_library(gorgeous_api_convert
-  SOURCES api_json.cpp convert.cpp vectors.cpp
+  SOURCES api_json.cpp convert.cpp request_checks.cpp vectors.cpp
   PUBLIC gorgeous_api_idl gorgeous_points gorgeous_vector)
 
 gorgeous_library(gorgeous_tagged_record COLD SOURCES tagged_record.cpp PUBLIC gorgeous_rpc)

@@ -103,6 +103,7 @@ JsonObject ToJson(const api::ClusterStatusReply& status) {
   return JsonObject()
       .Add("cluster_id", status.cluster_id)
       .Add("version", status.version)
+      .Add("feature_level", status.feature_level)
       .Add("collections", status.collections)
       .Add("running_jobs", status.running_jobs)
       .Add("unavailable_shards", status.unavailable_shards)

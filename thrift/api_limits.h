@@ -30,6 +30,8 @@ inline constexpr std::int32_t kMaxSearchTimeoutMs = 3'600'000;
 inline constexpr std::int32_t kMaxJobWaitMs = 60'000;
 
 inline constexpr std::size_t kMaxPointsPerRequest = 16384;
+// Of an import. An id takes a byte in the compact protocol, and 56 once it is decoded.
+inline constexpr std::uint32_t kMaxIdsPerBatch = 1 << 18;
 inline constexpr std::int32_t kDefaultScrollLimit = 1000;
 inline constexpr std::int32_t kDefaultPointsTimeoutMs = 30'000;
 inline constexpr std::int32_t kDefaultFilteredPointsTimeoutMs = 600'000;

@@ -755,6 +755,8 @@ struct ClusterStatusReply {
   9: list<CoordinatorInfo> coordinators
   /** What an operator should know of the coordinator, such as a damaged file. */
   10: list<string> warnings
+  /** Rises after an upgrade, once every server supports the next level. See docs/upgrades.md. */
+  11: i32 feature_level
 }
 
 struct AuthenticateRequest {

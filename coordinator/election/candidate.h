@@ -1,21 +1,70 @@
 #pragma once
 
+#include <atomic>
+#include <functional>
 #include <memory>
+#include <optional>
+#include <string>
+#include <thread>
 
-#include "common/process/data_folder.h"
-#include "coordinator/server.h"
-
-namespace gorgeous {
-class Metrics;
-}
+#include "coordinator/catalog/catalog_store.h"
+#include "coordinator/election/election.h"
 
 namespace gorgeous::coordinator {
 
-// One of the coordinators that share a catalog in etcd: a standby or the active one, in turns, on
-// the same ports. `needs_catalog` is as for Election.
-Result<std::unique_ptr<Server>> StartCandidate(const ServerOptions& options, DataFolder folder,
-                                               bool needs_catalog);
+// One of several coordinators that share a catalog in etcd. It stands by until it is elected, is
+// the active one for as long as it holds its lease, and then stands by again. This class decides
+// when; what each role serves is up to its Roles.
+class Candidate {
+ public:
+  // Asked before each request, on event loops. An error refuses the request.
+  using Gate = std::function<Status()>;
 
-void SampleRole(Metrics& metrics, bool active);
+  // Called from one thread at a time.
+  class Roles {
+   public:
+    virtual ~Roles() = default;
+
+    // Stops serving as the active one, and answers every request with the error of `refusal`. Does
+    // nothing if it stands by already.
+    virtual Status StandBy(const Gate& refusal) = 0;
+    // Starts serving the catalog in `store`. `gate` fails from the moment that the lease is lost.
+    virtual Status TakeOver(std::unique_ptr<CatalogStore> store, const Gate& gate) = 0;
+    // Stops serving in either role, once the requests in hand are answered.
+    virtual void Stop() = 0;
+    // HOST:PORT, as the other coordinators should name this one. Known once it stands by.
+    virtual Result<std::string> AdvertisedAddress() const = 0;
+  };
+
+  // `roles` outlives the candidate.
+  Candidate(const EtcdOptions& options, Roles& roles)
+      : roles_(roles), keys_{options.prefix}, client_(options) {}
+  // Stops the roles before it gives up its lease, which the requests in hand may still need.
+  ~Candidate();
+
+  // Stands by, and returns after the first round of the election, so that the first coordinator of
+  // a cluster is active by then. With `needs_catalog` it starts no new cluster in an empty prefix.
+  // Fails if the catalog is of a later version.
+  Status Start(bool needs_catalog);
+
+ private:
+  // One round: checks the lease if it is active, and campaigns if it is not.
+  void Step();
+  Status Advance();
+  Status TakeOver(const Victory& victory);
+  Status Refusal() const;
+
+  Roles& roles_;
+  const EtcdKeys keys_;
+  etcd::Client client_;
+  std::optional<Election> election_;
+  std::atomic<bool> electing_ = false;  // Whether `election_` is set.
+  std::atomic<bool> stopping_ = false;
+
+  // These belong to the thread.
+  std::shared_ptr<Lease> lease_;
+  bool active_ = false;
+  std::thread thread_;
+};
 
 }  // namespace gorgeous::coordinator

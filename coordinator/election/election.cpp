@@ -1,9 +1,13 @@
 #include "coordinator/election/election.h"
 
+#include <pthread.h>
+
 #include "common/base/parallel.h"
 #include "common/process/log.h"
 #include "common/process/random_id.h"
 #include "common/rpc/quote.h"
+#include "coordinator/catalog/catalog.h"
+#include "coordinator/catalog/record_codec.h"
 
 namespace gorgeous::coordinator {
 namespace {
@@ -14,7 +18,7 @@ constexpr std::int64_t kLeaseSeconds = 4;
 constexpr std::chrono::milliseconds kLeaseMargin{100};
 constexpr std::chrono::milliseconds kElectionInterval{250};
 constexpr std::chrono::milliseconds kElectionHedge{300};
-constexpr std::chrono::seconds kBriefPatience{2};
+constexpr std::chrono::seconds kBriefRetryTime{2};
 
 // etcd starts counting when it gets the request, which is after `sent_at`.
 Clock::time_point LeaseEnd(Clock::time_point sent_at, const etcd::Reply& reply) {
@@ -23,16 +27,16 @@ Clock::time_point LeaseEnd(Clock::time_point sent_at, const etcd::Reply& reply) 
 
 }  // namespace
 
-Election::Election(etcd::Client& client, Layout layout, std::string address, bool needs_catalog)
+Election::Election(etcd::Client& client, EtcdKeys keys, std::string address, bool needs_catalog)
     : client_(client),
-      layout_(std::move(layout)),
+      keys_(std::move(keys)),
       address_(std::move(address)),
       needs_catalog_(needs_catalog),
       thread_([this] { Run(); }) {}
 
 Election::~Election() {
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     stopping_ = true;
   }
   changed_.notify_all();
@@ -40,43 +44,49 @@ Election::~Election() {
 }
 
 std::optional<Victory> Election::Campaign() {
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   if (!victory_) {
     campaigning_ = true;
-    changed_.wait(lock, [this, before = rounds_] { return rounds_ > before; });
+    changed_.wait(lock, [this, before = rounds_]() REQUIRES(mutex_) { return rounds_ > before; });
   }
   return std::exchange(victory_, std::nullopt);
 }
 
-std::map<std::string, bool> Election::Running() const {
-  const std::lock_guard lock(mutex_);
-  return seen_.running;
+Control Election::LastSeen() const {
+  const MutexLock lock(mutex_);
+  return seen_;
+}
+
+Status Election::incompatibility() const {
+  const MutexLock lock(mutex_);
+  return incompatibility_;
 }
 
 std::string Election::Describe() const {
-  const std::lock_guard lock(mutex_);
-  if (!trouble_.ok()) return trouble_.message();
+  const MutexLock lock(mutex_);
+  if (!last_error_.ok()) return last_error_.message();
   if (seen_.active.created == 0 || seen_.active.value == address_) return "none is active yet";
   return "the active one is " + seen_.active.value;
 }
 
 void Election::Run() {
+  pthread_setname_np(pthread_self(), "election");
   while (!stopping_) {
     const Status outcome = CatchExceptions([this] { return Round(); });
-    std::unique_lock lock(mutex_);
-    if (!outcome.ok() && !stopping_ && outcome.message() != trouble_.message()) {
+    MutexLock lock(mutex_);
+    if (!outcome.ok() && !stopping_ && outcome.message() != last_error_.message()) {
       LogWarning("in the election: {}", outcome.message());
     }
-    trouble_ = outcome;
+    last_error_ = outcome;
     ++rounds_;
     changed_.notify_all();
     changed_.wait_for(lock, kElectionInterval, [this] { return stopping_.load(); });
   }
   if (!lease_) return;
   lease_->GiveUp();
-  etcd::Patience patience = etcd::Patience::For(kBriefPatience);
-  patience.hedge_after = kElectionHedge;
-  const Status revoked = client_.Call(etcd::RevokeLease(lease_->id()), patience).status();
+  etcd::RetryPolicy policy = etcd::RetryPolicy::For(kBriefRetryTime);
+  policy.hedge_after = kElectionHedge;
+  const Status revoked = client_.Call(etcd::RevokeLease(lease_->id()), policy).status();
   if (revoked.retryable()) LogWarning("the lease is left to expire: {}", revoked.message());
 }
 
@@ -87,19 +97,20 @@ Status Election::Round() {
                    client_.Call(etcd::RenewLease(lease_->id()), WhileHeld()));
   // A renewal does not go through etcd's quorum, so it counts only once this read, which does,
   // shows that nobody else has been elected.
-  ASSIGN_OR_RETURN(Control control, ReadControl(client_, layout_, WhileHeld()));
+  ASSIGN_OR_RETURN(Control control, ReadControl(client_, keys_, WhileHeld()));
   if (renewal.ttl_seconds <= 0 || (won_ && control.active.lease != lease_->id())) {
     lease_->GiveUp();
     return {Code::kUnavailable, "this coordinator's lease in etcd has ended"};
   }
   lease_->ExtendTo(LeaseEnd(sent_at, renewal));
   RETURN_IF_ERROR(CheckServable(control));
+  if (!won_) RETURN_IF_ERROR(CheckFeatureLevel());
 
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   if (campaigning_ && control.active.created == 0) {
     lock.unlock();
     RETURN_IF_ERROR(Claim(control));
-    ASSIGN_OR_RETURN(control, ReadControl(client_, layout_, WhileHeld()));
+    ASSIGN_OR_RETURN(control, ReadControl(client_, keys_, WhileHeld()));
     lock.lock();
   }
   if (!won_ && control.active.lease == lease_->id()) {
@@ -123,7 +134,9 @@ Status Election::TakeLease() {
   ASSIGN_OR_RETURN(const etcd::Reply grant,
                    client_.Call(etcd::GrantLease(kLeaseSeconds), Briefly()));
   lease_ = std::make_shared<Lease>(grant.lease, LeaseEnd(sent_at, grant));
-  const etcd::Put presence{layout_.running() + FormatId(grant.lease), address_, grant.lease};
+  const etcd::Put presence{
+      fmt::format("{}{}/{}", keys_.running(), FormatId(grant.lease), kFeatureLevels.newest),
+      address_, grant.lease};
   Status announced = client_.Call(etcd::Commit({.puts = {presence}}), WhileHeld()).status();
   if (!announced.ok()) lease_->GiveUp();
   return announced;
@@ -132,18 +145,18 @@ Status Election::TakeLease() {
 // Whether it won shows in the next read, even if the reply is lost.
 Status Election::Claim(const Control& control) {
   const etcd::Transaction claim{
-      .guards = {{layout_.active(), etcd::Guard::Kind::kCreated, 0},
-                 {layout_.last_write(), etcd::Guard::Kind::kWritten, control.last_write.written}},
-      .puts = {{layout_.active(), address_, lease_->id()},
-               {layout_.last_write(), "election"},
-               {layout_.format(), std::string(kFormatWhole)}}};
+      .guards = {{keys_.active(), etcd::Guard::Kind::kCreated, 0},
+                 {keys_.last_write(), etcd::Guard::Kind::kWritten, control.last_write.written}},
+      .puts = {{keys_.active(), address_, lease_->id()},
+               {keys_.last_write(), "election"},
+               {keys_.format(), std::string(kFormatWhole)}}};
   return client_.Call(etcd::Commit(claim), WhileHeld()).status();
 }
 
 Status Election::CheckServable(const Control& control) const {
   const std::string& format = control.format.value;
   if (format == kFormatWhole || (format.empty() && !needs_catalog_)) return {};
-  const std::string prefix = rpc::Quote(layout_.prefix);
+  const std::string prefix = rpc::Quote(keys_.prefix);
   if (format.empty()) {
     return Error(Code::kFailedPrecondition,
                  "this folder's catalog was moved into etcd, but the prefix {} holds none: check "
@@ -160,12 +173,23 @@ Status Election::CheckServable(const Control& control) const {
                prefix, rpc::Quote(format));
 }
 
-etcd::Patience Election::WhileHeld() const {
+// Winning an election writes to etcd, and would keep a coordinator that can serve from doing so.
+Status Election::CheckFeatureLevel() {
+  const etcd::Range key{keys_.catalog() + RecordKey(RecordKind::kCluster)};
+  ASSIGN_OR_RETURN(const etcd::Reply reply, client_.Call(etcd::Read(key), WhileHeld()));
+  const Status supported =
+      reply.entries.empty() ? Status() : Catalog::CheckSupports(reply.entries[0].value);
+  const MutexLock lock(mutex_);
+  // Damage is left for Catalog::Open to report.
+  return incompatibility_ = supported.code() == Code::kFailedPrecondition ? supported : Status();
+}
+
+etcd::RetryPolicy Election::WhileHeld() const {
   return {[this] { return !stopping_ && lease_->held(); }, kElectionHedge};
 }
 
-etcd::Patience Election::Briefly() const {
-  const Clock::time_point end = Clock::now() + kBriefPatience;
+etcd::RetryPolicy Election::Briefly() const {
+  const Clock::time_point end = Clock::now() + kBriefRetryTime;
   return {[this, end] { return !stopping_ && Clock::now() < end; }, kElectionHedge};
 }
 

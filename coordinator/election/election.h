@@ -3,12 +3,12 @@
 #include <atomic>
 #include <condition_variable>
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <string>
 #include <thread>
 
-#include "coordinator/election/layout.h"
+#include "common/base/mutex.h"
+#include "coordinator/election/etcd_keys.h"
 #include "coordinator/election/lease.h"
 
 namespace gorgeous::coordinator {
@@ -19,13 +19,15 @@ struct Victory {
   Control control;
 };
 
-// A coordinator's presence in etcd: a thread that keeps a lease, watches who is active, and
-// campaigns when nobody is. Thread-safe.
+// Elects one active coordinator through etcd. Each coordinator holds a lease there, which expires
+// unless it is renewed. The active one is whoever creates the key `active` under its lease, so when
+// it dies the key goes, and another can create it. A thread renews the lease and watches the key,
+// in rounds of a quarter of a second. Thread-safe.
 class Election {
  public:
   // `address` is this coordinator's. With `needs_catalog` it starts no new cluster in an empty
   // prefix. `client` outlives the election.
-  Election(etcd::Client& client, Layout layout, std::string address, bool needs_catalog);
+  Election(etcd::Client& client, EtcdKeys keys, std::string address, bool needs_catalog);
   // Revokes the lease, so that another takes over at once.
   ~Election();
 
@@ -33,10 +35,12 @@ class Election {
   // election at most, so call it again.
   std::optional<Victory> Campaign();
 
-  // These answer from memory.
-  std::map<std::string, bool> Running() const;
+  // These answer from memory, as of the last round.
+  Control LastSeen() const;
   // Who is active, or why nobody is.
   std::string Describe() const;
+  // An error if the catalog is of a later version, in which case this coordinator never campaigns.
+  Status incompatibility() const;
 
  private:
   void Run();
@@ -44,12 +48,13 @@ class Election {
   Status TakeLease();
   Status Claim(const Control& control);
   Status CheckServable(const Control& control) const;
-  // Lasts while the lease is held.
-  etcd::Patience WhileHeld() const;
-  etcd::Patience Briefly() const;
+  Status CheckFeatureLevel();
+  // Keeps trying while the lease is held.
+  etcd::RetryPolicy WhileHeld() const;
+  etcd::RetryPolicy Briefly() const;
 
   etcd::Client& client_;
-  const Layout layout_;
+  const EtcdKeys keys_;
   const std::string address_;
   const bool needs_catalog_;
 
@@ -58,13 +63,14 @@ class Election {
   bool won_ = false;  // With this lease.
 
   std::atomic<bool> stopping_ = false;
-  mutable std::mutex mutex_;
+  mutable Mutex mutex_;
   std::condition_variable changed_;
-  bool campaigning_ = true;
-  std::uint64_t rounds_ = 0;
-  std::optional<Victory> victory_;
-  Control seen_;
-  Status trouble_;
+  bool campaigning_ GUARDED_BY(mutex_) = true;
+  std::uint64_t rounds_ GUARDED_BY(mutex_) = 0;
+  std::optional<Victory> victory_ GUARDED_BY(mutex_);
+  Control seen_ GUARDED_BY(mutex_);
+  Status last_error_ GUARDED_BY(mutex_);
+  Status incompatibility_ GUARDED_BY(mutex_);
   std::thread thread_;
 };
 

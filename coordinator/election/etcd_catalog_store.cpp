@@ -38,6 +38,11 @@ Status EtcdCatalogStore::Load(const db::Visitor& visit) {
   }
 }
 
+CatalogStore::Info EtcdCatalogStore::info() const {
+  Control control = election_.LastSeen();
+  return {"etcd", std::move(control.running), control.feature_level};
+}
+
 Status EtcdCatalogStore::Write(const db::Changes& changes) {
   if (!lease_->held()) return {Code::kUnavailable, "this coordinator is no longer the active one"};
   etcd::Transaction transaction;

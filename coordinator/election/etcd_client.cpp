@@ -2,19 +2,20 @@
 
 #include <condition_variable>
 #include <deque>
-#include <mutex>
 
+#include "common/base/mutex.h"
 #include "coordinator/election/etcd_connection.h"
 
 namespace gorgeous::etcd {
 namespace {
 
-constexpr std::chrono::milliseconds kPatienceTick{50};
-// After as many failures as there are members.
+constexpr std::chrono::milliseconds kPolicyCheckInterval{50};
+// The pause once every member has been tried and has failed.
 constexpr std::chrono::milliseconds kRoundPause{100};
-// Of one call. Past it, the oldest is given up.
+// The tries that one call may have open. Past it, the oldest is given up.
 constexpr std::size_t kMaxOpenTries = 8;
-// Counts those that were given up but still wait for a name. Past it, a try fails at once.
+// The tries of all calls at one member, with those that were given up but still wait for DNS. Past
+// it, a try fails at once.
 constexpr std::size_t kMaxTriesAtMember = 32;
 constexpr std::size_t kMaxIdleConnections = 2;
 
@@ -27,20 +28,20 @@ struct Client::Member {
   std::size_t tries = 0;
 };
 
-// One copy of a request.
+// One attempt to have one member answer a request.
 struct Client::Try {
   std::size_t member = 0;
   std::shared_ptr<Connection> connection;  // Belongs to the member's loop.
   bool over = false;                       // Under the race's mutex.
 };
 
-// What the tries of one call share.
+// What the tries of one call share. The first answer wins.
 struct Client::Race {
   void Report(Try& attempt, Result<Reply> reply, bool sent) {
-    const std::lock_guard lock(mutex);
+    const MutexLock lock(mutex);
     attempt.over = true;
     const bool failed = reply.status().code() == Code::kUnavailable;
-    if (!failed || !sent) ++settled;
+    if (!failed || !sent) ++finished;
     if (failed) {
       ++failures;
       causes[attempt.member] = reply.status().message();
@@ -52,16 +53,16 @@ struct Client::Race {
   }
 
   Request request;
-  std::mutex mutex;
+  Mutex mutex;
   std::condition_variable changed;
-  std::optional<Result<Reply>> outcome;
-  std::size_t winner = 0;
-  std::size_t failures = 0;
-  std::size_t settled = 0;  // Tries that can have no further effect.
-  std::vector<std::string> causes;
+  std::optional<Result<Reply>> outcome GUARDED_BY(mutex);
+  std::size_t winner GUARDED_BY(mutex) = 0;
+  std::size_t failures GUARDED_BY(mutex) = 0;
+  std::size_t finished GUARDED_BY(mutex) = 0;  // Tries that can have no further effect.
+  std::vector<std::string> causes;  // By member. Used under the mutex once tries have begun.
 };
 
-Patience Patience::For(Clock::duration time) {
+RetryPolicy RetryPolicy::For(Clock::duration time) {
   return {[end = Clock::now() + time] { return Clock::now() < end; }};
 }
 
@@ -72,7 +73,7 @@ Client::Client(const coordinator::EtcdOptions& options)
 
 Client::~Client() { loops_.Stop(); }
 
-Result<Reply> Client::Call(Request request, const Patience& patience, bool* strays) {
+Result<Reply> Client::Call(Request request, const RetryPolicy& policy, bool* may_still_apply) {
   const auto race = std::make_shared<Race>();
   race->request = std::move(request);
   race->causes.resize(members_.size(), "no reply");
@@ -82,8 +83,8 @@ Result<Reply> Client::Call(Request request, const Patience& patience, bool* stra
   std::size_t failures_seen = 0;
   Clock::time_point next_due = Clock::now();
 
-  std::unique_lock lock(race->mutex);
-  while (!race->outcome && patience.lasts()) {
+  MutexLock lock(race->mutex);
+  while (!race->outcome && policy.keep_trying()) {
     const Clock::time_point now = Clock::now();
     if (std::exchange(failures_seen, race->failures) < race->failures) {
       next_due = std::min(next_due, started % members_.size() == 0 ? now + kRoundPause : now);
@@ -91,19 +92,19 @@ Result<Reply> Client::Call(Request request, const Patience& patience, bool* stra
     if (now >= next_due) {
       open.push_back(std::make_shared<Try>(Try{(first + started++) % members_.size()}));
       Start(open.back(), race);
-      next_due = now + patience.hedge_after;
+      next_due = now + policy.hedge_after;
       std::erase_if(open, [](const auto& attempt) { return attempt->over; });
       if (open.size() > kMaxOpenTries) {
         Cancel(open.front());
         open.pop_front();
       }
     }
-    race->changed.wait_until(lock, std::min(next_due, now + kPatienceTick));
+    race->changed.wait_until(lock, std::min(next_due, now + kPolicyCheckInterval));
   }
   for (const auto& attempt : open) {
     if (!attempt->over) Cancel(attempt);
   }
-  if (strays != nullptr) *strays = race->settled < started;
+  if (may_still_apply != nullptr) *may_still_apply = race->finished < started;
   if (!race->outcome) return Explain(*race);
   preferred_ = race->winner;
   return std::move(*race->outcome);

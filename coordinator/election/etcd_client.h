@@ -7,15 +7,16 @@
 
 #include "common/rpc/event_loop.h"
 #include "coordinator/election/etcd_json.h"
-#include "coordinator/server.h"
+#include "coordinator/election/etcd_settings.h"
 
 namespace gorgeous::etcd {
 
-struct Patience {
-  static Patience For(Clock::duration time);
+// How long a call keeps trying, and how soon it tries another member.
+struct RetryPolicy {
+  static RetryPolicy For(Clock::duration time);
 
   // Asked several times a second. The call fails as kUnavailable once this is false.
-  std::function<bool()> lasts;
+  std::function<bool()> keep_trying;
   // How long a request goes unanswered before it is also sent to the next member.
   Clock::duration hedge_after = std::chrono::seconds(1);
 };
@@ -27,8 +28,8 @@ class Client {
   ~Client();
 
   // Blocks. etcd may get the request several times, even after this returns, so it must be safe to
-  // repeat. `strays` is set to whether any copy may still be on its way.
-  Result<Reply> Call(Request request, const Patience& patience, bool* strays = nullptr);
+  // repeat. `may_still_apply` is set to whether any copy may still be on its way.
+  Result<Reply> Call(Request request, const RetryPolicy& policy, bool* may_still_apply = nullptr);
 
  private:
   struct Member;

@@ -4,28 +4,29 @@
 #include <string>
 
 #include "common/process/random_id.h"
-#include "coordinator/election/layout.h"
+#include "coordinator/election/etcd_keys.h"
 
 namespace gorgeous::coordinator {
 
-// Commits transactions in order, each at most once, for as long as nobody else is elected or
-// writes. Called from one thread at a time.
+// Writes to etcd so that a coordinator that has been replaced cannot: each transaction is guarded
+// on the election that its writer won, and on the write before it. So transactions apply in order
+// and at most once, however often they are sent. Called from one thread at a time.
 class FencedWriter {
  public:
   // `control` is what the writer starts from. Its active key, or the lack of one, is the fence.
-  FencedWriter(etcd::Client& client, Layout layout, const Control& control)
+  FencedWriter(etcd::Client& client, EtcdKeys keys, const Control& control)
       : client_(client),
-        layout_(std::move(layout)),
+        keys_(std::move(keys)),
         elected_at_(control.active.created),
         last_write_at_(control.last_write.written) {}
 
   // After kUnavailable the transaction may have applied, or may yet, and the writer is of no
   // further use. After any other error it has not, and never will.
-  Status Commit(etcd::Transaction transaction, const etcd::Patience& patience);
+  Status Commit(etcd::Transaction transaction, const etcd::RetryPolicy& policy);
 
  private:
   etcd::Client& client_;
-  const Layout layout_;
+  const EtcdKeys keys_;
   const std::int64_t id_ = RandomId();
   const std::int64_t elected_at_;  // Revisions.
   std::int64_t last_write_at_;

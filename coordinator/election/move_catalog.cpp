@@ -2,26 +2,26 @@
 
 #include "common/process/log.h"
 #include "common/rpc/quote.h"
-#include "coordinator/catalog_store.h"
+#include "coordinator/catalog/catalog_store.h"
 #include "coordinator/election/fenced_writer.h"
 #include "coordinator/election/folder_catalog.h"
 
 namespace gorgeous::coordinator {
 namespace {
 
-// For each request.
-etcd::Patience MovePatience() { return etcd::Patience::For(std::chrono::seconds(15)); }
+// Each request of the move is tried for this long.
+etcd::RetryPolicy MoveRetryPolicy() { return etcd::RetryPolicy::For(std::chrono::seconds(15)); }
 
 // Replaces whatever an earlier try left, since the folder's catalog may have changed since.
-Status CopyRecords(CatalogStore& from, const Layout& layout, FencedWriter& writer) {
-  RETURN_IF_ERROR(writer.Commit({.puts = {{layout.format(), std::string(kFormatMoving)}},
-                                 .erasures = {etcd::Range::Under(layout.catalog())}},
-                                MovePatience()));
+Status CopyRecords(CatalogStore& from, const EtcdKeys& keys, FencedWriter& writer) {
+  RETURN_IF_ERROR(writer.Commit({.puts = {{keys.format(), std::string(kFormatMoving)}},
+                                 .erasures = {etcd::Range::Under(keys.catalog())}},
+                                MoveRetryPolicy()));
   etcd::Transaction batch;
   std::size_t batch_bytes = 0;
   const auto send = [&] {
     batch_bytes = 0;
-    return writer.Commit(std::exchange(batch, {}), MovePatience());
+    return writer.Commit(std::exchange(batch, {}), MoveRetryPolicy());
   };
   RETURN_IF_ERROR(from.Load([&](std::string_view key, std::string_view value) {
     const std::size_t bytes = key.size() + value.size();
@@ -29,21 +29,21 @@ Status CopyRecords(CatalogStore& from, const Layout& layout, FencedWriter& write
         batch_bytes + bytes > CatalogStore::kMaxWriteBytes) {
       RETURN_IF_ERROR(send());
     }
-    batch.puts.push_back({layout.catalog().append(key), std::string(value)});
+    batch.puts.push_back({keys.catalog().append(key), std::string(value)});
     batch_bytes += bytes;
     return Status();
   }));
   return send();
 }
 
-Status MoveRecords(FolderCatalog& catalog, const Layout& layout, FencedWriter& writer) {
+Status MoveRecords(FolderCatalog& catalog, const EtcdKeys& keys, FencedWriter& writer) {
   ASSIGN_OR_RETURN(const auto store, OpenLocalCatalogStore(catalog.path()));
-  RETURN_IF_ERROR(CopyRecords(*store, layout, writer));
+  RETURN_IF_ERROR(CopyRecords(*store, keys, writer));
   // The folder's copy ends before etcd's begins. The id stays, as an earlier try may have sent it.
   if (catalog.move_id().empty()) RETURN_IF_ERROR(catalog.MarkMoved(FormatId(RandomId())));
-  return writer.Commit({.puts = {{layout.format(), std::string(kFormatWhole)},
-                                 {layout.origin(), catalog.move_id()}}},
-                       MovePatience());
+  return writer.Commit(
+      {.puts = {{keys.format(), std::string(kFormatWhole)}, {keys.origin(), catalog.move_id()}}},
+      MoveRetryPolicy());
 }
 
 }  // namespace
@@ -55,8 +55,8 @@ Status MoveCatalog(const std::string& data_folder, const EtcdOptions& etcd) {
   if (!catalog.present() && catalog.move_id().empty()) return nothing;
 
   etcd::Client client(etcd);
-  const Layout layout{etcd.prefix};
-  ASSIGN_OR_RETURN(const Control control, ReadControl(client, layout, MovePatience()));
+  const EtcdKeys keys{etcd.prefix};
+  ASSIGN_OR_RETURN(const Control control, ReadControl(client, keys, MoveRetryPolicy()));
   if (catalog.move_id().empty() || control.origin.value != catalog.move_id()) {
     if (!catalog.present()) return nothing;
     if (!control.format.value.empty() && control.format.value != kFormatMoving) {
@@ -64,8 +64,8 @@ Status MoveCatalog(const std::string& data_folder, const EtcdOptions& etcd) {
                    "the prefix {} in etcd already holds a catalog: give another --etcd-prefix",
                    rpc::Quote(etcd.prefix));
     }
-    FencedWriter writer(client, layout, control);
-    RETURN_IF_ERROR(MoveRecords(catalog, layout, writer).In("the move is unfinished"));
+    FencedWriter writer(client, keys, control);
+    RETURN_IF_ERROR(MoveRecords(catalog, keys, writer).In("the move is unfinished"));
   }
   RETURN_IF_ERROR(catalog.SetAside());
   LogInfo("the catalog of {} is now in etcd, under {}", data_folder, etcd.prefix);

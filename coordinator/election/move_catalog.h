@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "coordinator/server.h"
+#include "coordinator/election/etcd_settings.h"
 
 namespace gorgeous::coordinator {
 

@@ -3,11 +3,13 @@
 #include <cstdint>
 #include <set>
 
-#include "coordinator/jobs/generation.h"
+#include "coordinator/jobs/job_tools.h"
+#include "coordinator/jobs/running_job.h"
 
 namespace gorgeous::coordinator {
 
-// Serves the job's calls, from beginBackup to finishBackup, and commits it.
+// The work of a backup job: it takes snapshots, serves the client's calls from beginBackup to
+// finishBackup, and commits. `known_parts` are those that the client has from earlier backups.
 Status RunBackup(const JobTools& tools, RunningJob& job, const std::set<std::int64_t>& known_parts);
 
 }  // namespace gorgeous::coordinator

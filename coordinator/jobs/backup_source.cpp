@@ -3,10 +3,10 @@
 #include <algorithm>
 
 #include "common/process/log.h"
-#include "coordinator/catalog_keys.h"
-#include "coordinator/checks.h"
-#include "coordinator/config.h"
+#include "coordinator/membership/node_client.h"
+#include "coordinator/membership/node_messages.h"
 #include "thrift/backup_limits.h"
+#include "thrift/request_checks.h"
 
 namespace gorgeous::coordinator {
 namespace {
@@ -15,19 +15,21 @@ namespace {
 constexpr std::chrono::seconds kKeepOpenInterval{10};
 
 // Leaves the replicas of each shard equal, and no point in two shards.
-Status SettleForBackup(PointWriter& writer, const Collection& collection) {
+Status PrepareForBackup(PointWriter& writer, const Collection& collection) {
   std::vector<std::uint32_t> written = collection.AllShards();
-  std::erase_if(written, [&](std::uint32_t shard) { return collection.shards[shard].blank; });
-  Status settled = writer.Prepare(written);
-  // A full disk is a good time for a backup. Replicas then differ only in a write that failed.
-  const bool no_doubles = !collection.router || writer.settled();
-  return settled.code() == Code::kDiskFull && no_doubles ? Status() : settled;
+  std::erase_if(written,
+                [&](std::uint32_t shard) { return collection.shards[shard].never_written; });
+  Status prepared = writer.Prepare(written);
+  // A full disk must not prevent a backup. The replicas then differ only in a write that failed.
+  const bool no_duplicates = collection.placed_by_id() || writer.migrations_finished();
+  return prepared.code() == Code::kDiskFull && no_duplicates ? Status() : prepared;
 }
 
-// Writes wait for these, so one that may be frozen is asked only if there is no other.
-std::vector<std::int64_t> NodesWorthAsking(const Shard& shard, const Nodes& nodes) {
+// Writes wait while snapshots are taken, so a node that may be frozen is asked only if there is no
+// other.
+std::vector<std::int64_t> NodesWorthAsking(const Shard& shard, const Membership& membership) {
   std::vector<std::int64_t> heard = shard.InSync();
-  std::erase_if(heard, [&](std::int64_t node_id) { return nodes.IsSuspect(node_id); });
+  std::erase_if(heard, [&](std::int64_t node_id) { return membership.IsSuspect(node_id); });
   return heard.empty() ? shard.InSync() : heard;
 }
 
@@ -37,21 +39,21 @@ BackupSource::~BackupSource() {
   for (const Snapshot& snapshot : snapshots_) {
     internal::CloseSnapshotRequest close;
     close.snapshot_id = snapshot.id;
-    tools_.calls.Start<internal::CloseSnapshotReply>(snapshot.node_id, "closeSnapshot", close);
+    tools_.cluster.nodes.Start(snapshot.node_id, close);
   }
 }
 
 Status BackupSource::OpenSnapshots(const Collection& collection) {
   std::vector<std::pair<Snapshot, std::future<Result<internal::OpenSnapshotReply>>>> asked;
   for (const std::uint32_t shard : collection.AllShards()) {
-    if (collection.shards[shard].blank) continue;
+    if (collection.shards[shard].never_written) continue;
     internal::OpenSnapshotRequest open;
     open.collection_id = collection.id;
     open.version = VersionOf(collection, shard);
     open.with_parts = true;
-    for (const auto node_id : NodesWorthAsking(collection.shards[shard], tools_.calls.nodes())) {
-      asked.emplace_back(Snapshot{shard, node_id}, tools_.calls.Start<internal::OpenSnapshotReply>(
-                                                       node_id, "openSnapshot", open));
+    for (const auto node_id :
+         NodesWorthAsking(collection.shards[shard], tools_.cluster.membership)) {
+      asked.emplace_back(Snapshot{shard, node_id}, tools_.cluster.nodes.Start(node_id, open));
     }
   }
   Failures failures;
@@ -59,7 +61,7 @@ Status BackupSource::OpenSnapshots(const Collection& collection) {
     Result<internal::OpenSnapshotReply> reply = pending.get();
     if (!reply.ok()) {
       failures[snapshot.shard] =
-          tools_.calls.Blame(snapshot.node_id, {&snapshot.shard, 1}, reply.status());
+          tools_.cluster.AttributeTo(snapshot.node_id, {&snapshot.shard, 1}, reply.status());
       continue;
     }
     snapshot.id = reply->snapshot_id;
@@ -75,14 +77,14 @@ Result<api::BeginBackupReply> BackupSource::Open(const Collection& collection,
                                                  const std::set<std::int64_t>& known_parts,
                                                  std::size_t rotation) {
   api::BeginBackupReply reply;
-  ASSIGN_OR_RETURN(CollectionPtr now, tools_.catalog.Refresh(collection));
+  ASSIGN_OR_RETURN(CollectionPtr now, tools_.cluster.catalog.view()->Refresh(collection));
   std::map<std::uint32_t, std::int64_t> acknowledged;  // The last write's number, by shard.
   {
-    const Lane::Turn writer = tools_.lanes.Of(now)->TakeTurn();
-    ASSIGN_OR_RETURN(now, tools_.catalog.Refresh(collection));
-    RETURN_IF_ERROR(SettleForBackup(*writer, *now));
-    ASSIGN_OR_RETURN(now, tools_.catalog.Refresh(collection));
-    reply.taken_at_ms = NowMs();
+    const ExclusiveLock writer = tools_.sequencers.Of(now)->LockExclusively();
+    ASSIGN_OR_RETURN(now, tools_.cluster.catalog.view()->Refresh(collection));
+    RETURN_IF_ERROR(PrepareForBackup(*writer, *now));
+    ASSIGN_OR_RETURN(now, tools_.cluster.catalog.view()->Refresh(collection));
+    reply.taken_at_ms = UnixTimeMs();
     RETURN_IF_ERROR(OpenSnapshots(*now));
     for (const std::uint32_t shard : now->AllShards()) {
       acknowledged[shard] = writer->log().position(shard).sequence;
@@ -91,7 +93,7 @@ Result<api::BeginBackupReply> BackupSource::Open(const Collection& collection,
   reply.collection_id = now->id;
   reply.config = ConfigOf(*now);
 
-  const NodeStates nodes = tools_.calls.nodes().States();
+  const NodeStates nodes = tools_.cluster.membership.States();
   const auto merit = [&](std::size_t place) {
     const Snapshot& snapshot = snapshots_[place];
     const auto* report = FindReport(nodes, snapshot.node_id, *now, snapshot.shard);
@@ -110,8 +112,8 @@ Result<api::BeginBackupReply> BackupSource::Open(const Collection& collection,
     std::ranges::stable_sort(ranked, std::greater(), merit);
     const Snapshot& best = snapshots_[ranked.front()];
     if (best.position.sequence < acknowledged[shard]) {
-      return tools_.calls.Blame(best.node_id, {&best.shard, 1},
-                                {Code::kUnavailable, "its replica has lost writes"});
+      return tools_.cluster.AttributeTo(best.node_id, {&best.shard, 1},
+                                        {Code::kUnavailable, "its replica has lost writes"});
     }
     AddParts(ranked, reply.parts);
   }
@@ -131,9 +133,9 @@ void BackupSource::AddParts(const std::vector<std::size_t>& ranked,
     part = {outline.rows, std::exchange(rows_, rows_ + outline.rows)};
     for (const std::size_t place : ranked) {
       const Snapshot& snapshot = snapshots_[place];
-      const auto twin = std::ranges::find(snapshot.parts, outline);
-      if (snapshot.position != best.position || twin == snapshot.parts.end()) continue;
-      part.holders.push_back({place, static_cast<std::int32_t>(twin - snapshot.parts.begin())});
+      const auto same = std::ranges::find(snapshot.parts, outline);
+      if (snapshot.position != best.position || same == snapshot.parts.end()) continue;
+      part.holders.push_back({place, static_cast<std::int32_t>(same - snapshot.parts.begin())});
     }
   }
 }
@@ -163,11 +165,9 @@ Result<api::ReadBackupReply> BackupSource::Read(const api::ReadBackupRequest& re
     const Snapshot& snapshot = snapshots_[holders.front().snapshot];
     read.snapshot_id = snapshot.id;
     read.range.part = holders.front().part;
-    auto reply =
-        tools_.calls.Start<internal::ReadSnapshotReply>(snapshot.node_id, "readSnapshot", read)
-            .get();
+    auto reply = tools_.cluster.nodes.Start(snapshot.node_id, read).get();
     if (reply.ok()) return std::move(reply->page);
-    failure = tools_.calls.Blame(snapshot.node_id, {&snapshot.shard, 1}, reply.status());
+    failure = tools_.cluster.AttributeTo(snapshot.node_id, {&snapshot.shard, 1}, reply.status());
     LogWarning("job {} cannot read a replica: {}", request.job_id, failure.message());
     std::rotate(holders.begin(), holders.begin() + 1, holders.end());
   }
@@ -186,7 +186,7 @@ void BackupSource::KeepOpen() {
   touch.__isset.range = true;
   for (const Snapshot& snapshot : snapshots_) {
     touch.snapshot_id = snapshot.id;
-    tools_.calls.Start<internal::ReadSnapshotReply>(snapshot.node_id, "readSnapshot", touch);
+    tools_.cluster.nodes.Start(snapshot.node_id, touch);
   }
 }
 

@@ -5,12 +5,14 @@
 #include <set>
 #include <vector>
 
-#include "coordinator/jobs/generation.h"
+#include "coordinator/jobs/job_tools.h"
+#include "gen/shard_types.h"
 
 namespace gorgeous::coordinator {
 
-// A collection at one moment, held as snapshots on its nodes. For one thread; Open and Read wait
-// for nodes.
+// What a backup reads from: a collection at one moment, held as snapshots on its nodes. The client
+// reads it in *parts*, each of which is one segment or memtable of a replica (see BackupPart in
+// thrift/gorgeous.thrift). For one thread; Open and Read wait for nodes.
 class BackupSource {
  public:
   explicit BackupSource(const JobTools& tools) : tools_(tools) {}
@@ -18,16 +20,16 @@ class BackupSource {
   BackupSource& operator=(const BackupSource&) = delete;
   ~BackupSource();
 
-  // Holds up the collection's writes meanwhile. Fills in all of the reply but its job. Of a shard's
-  // replicas it takes a sound one with the most points in `known_parts`, and of equals the one that
-  // `rotation` picks, so that another try meets another replica.
+  // Takes the snapshots, during which the collection's writes wait, and fills in all of the reply
+  // but its job. Of each shard it lists the parts of one replica: an undamaged one with the most
+  // points in `known_parts`. Among equals `rotation` decides, so that a second try meets another.
   Result<api::BeginBackupReply> Open(const Collection& collection,
                                      const std::set<std::int64_t>& known_parts,
                                      std::size_t rotation);
 
   // Whether the request names rows of this backup.
   Status Check(const api::ReadBackupRequest& request) const;
-  // Of a checked request. Tries each replica that has the part.
+  // Reads a request that has passed Check, from any replica that has the part.
   Result<api::ReadBackupReply> Read(const api::ReadBackupRequest& request);
 
   // The share of the rows that come before the request's.
@@ -44,9 +46,10 @@ class BackupSource {
     internal::Position position;
     std::vector<api::BackupPart> parts;
   };
+  // Where a part can be read.
   struct Holder {
-    std::size_t snapshot = 0;  // Its place in `snapshots_`.
-    std::int32_t part = 0;     // The part's place in that.
+    std::size_t snapshot = 0;  // Its index in `snapshots_`.
+    std::int32_t part = 0;     // The part's index in that snapshot.
   };
   struct Part {
     std::int64_t rows = 0;

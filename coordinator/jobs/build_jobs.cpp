@@ -4,18 +4,19 @@
 
 #include "common/process/crash_point.h"
 #include "common/process/log.h"
-#include "coordinator/config.h"
-#include "coordinator/describe.h"
-#include "coordinator/jobs/dealing.h"
+#include "coordinator/catalog/job_edits.h"
+#include "coordinator/jobs/generation.h"
 #include "coordinator/jobs/row_splitter.h"
-#include "coordinator/partition.h"
+#include "coordinator/jobs/shuffle.h"
+#include "coordinator/membership/node_messages.h"
+#include "coordinator/placement/budgets.h"
 
 namespace gorgeous::coordinator {
 namespace {
 
 using namespace std::chrono_literals;
 
-// With these a reshard bears with a missing node for about a quarter of an hour.
+// With these a reshard waits for a missing node for about a quarter of an hour.
 constexpr int kMaxReshardTries = 120;
 constexpr auto kFirstReshardDelay = 250ms;
 constexpr auto kLongestReshardDelay = 8000ms;
@@ -34,19 +35,20 @@ Status ReceiveRows(RunningJob& job, Generation& generation, RowSplitter& splitte
   while (true) {
     ASSIGN_OR_RETURN(const JobCall* next, job.PeekCall(kMaxClientSilence));
     if (next == nullptr) return SilentClient();
-    if (next->kind == JobCall::Kind::kFinish) return {};
-    if (next->kind == JobCall::Kind::kBegin) {
+    if (next->As<FinishImportCall>() != nullptr) return {};
+    if (const auto* begin = next->As<BeginImportCall>()) {
       api::BeginImportReply reply;
       reply.job = Describe(job.Snapshot());
       reply.config = ConfigOf(generation.plan());
-      next->call.Reply(reply);
+      begin->done(reply);
     } else {
-      RETURN_IF_ERROR(TakeBatch(next->batch, splitter, generation));
+      const ImportBatchCall& batch = *next->As<ImportBatchCall>();
+      RETURN_IF_ERROR(TakeBatch(batch.request, splitter, generation));
       CrashPoint("coordinator-receiving");
       job.SetRows(splitter.rows());
       api::ImportBatchReply reply;
       reply.rows = static_cast<std::int64_t>(splitter.rows());
-      next->call.Reply(reply);
+      batch.done(reply);
     }
     job.PopCall();
   }
@@ -54,11 +56,12 @@ Status ReceiveRows(RunningJob& job, Generation& generation, RowSplitter& splitte
 
 Status TryReshard(const JobTools& tools, RunningJob& job) {
   const Job record = job.Snapshot();
-  ASSIGN_OR_RETURN(const CollectionPtr collection, tools.catalog.Find(record.collection));
+  ASSIGN_OR_RETURN(const CollectionPtr collection,
+                   tools.cluster.catalog.view()->Find(record.collection));
   Generation generation(tools, job, collection);
-  RETURN_IF_ERROR(generation.Begin({}, record.goal));
+  RETURN_IF_ERROR(generation.Begin({}, record.goal.sharding));
   job.SetRows(generation.base_points());
-  RETURN_IF_ERROR(generation.DealAndBuild());
+  RETURN_IF_ERROR(generation.ShuffleAndBuild());
   return generation.Commit();
 }
 
@@ -66,7 +69,8 @@ Status TryReshard(const JobTools& tools, RunningJob& job) {
 
 Status RunImport(const JobTools& tools, RunningJob& job) {
   job.SetProgress("receiving rows", 0);
-  ASSIGN_OR_RETURN(const CollectionPtr collection, tools.catalog.Find(job.Snapshot().collection));
+  ASSIGN_OR_RETURN(const CollectionPtr collection,
+                   tools.cluster.catalog.view()->Find(job.Snapshot().collection));
   Generation generation(tools, job, collection);
   RETURN_IF_ERROR(generation.Begin({}, {}));
   Collection& plan = generation.plan();
@@ -78,8 +82,8 @@ Status RunImport(const JobTools& tools, RunningJob& job) {
   job.StopTakingCalls();
 
   if (splitter.rows() > 0 &&
-      (plan.router || WantsRouter(plan, generation.base_points() + splitter.rows()))) {
-    RETURN_IF_ERROR(generation.DealAndBuild());
+      (!plan.placed_by_id() || WantsRouter(plan, generation.base_points() + splitter.rows()))) {
+    RETURN_IF_ERROR(generation.ShuffleAndBuild());
     return generation.Commit();
   }
   for (const std::uint32_t shard : shards)
@@ -96,7 +100,8 @@ Status RunImport(const JobTools& tools, RunningJob& job) {
 
 Status RunRebuild(const JobTools& tools, RunningJob& job, std::optional<std::uint32_t> shard,
                   const std::optional<MemoryBudget>& budget) {
-  ASSIGN_OR_RETURN(const CollectionPtr collection, tools.catalog.Find(job.Snapshot().collection));
+  ASSIGN_OR_RETURN(const CollectionPtr collection,
+                   tools.cluster.catalog.view()->Find(job.Snapshot().collection));
   Generation generation(tools, job, collection);
   RETURN_IF_ERROR(generation.Begin(shard, {}));
   Collection& plan = generation.plan();
@@ -124,7 +129,7 @@ Status RunReshard(const JobTools& tools, RunningJob& job) {
     RETURN_IF_ERROR(job.CheckNotCancelled());
     LogWarning("job {} starts over: {}", job.Snapshot().id, outcome.message());
     job.StartOver("starting over: " + outcome.message());
-    RETURN_IF_ERROR(tools.catalog.BeginGeneration(job.Snapshot().id, 0, {}));
+    RETURN_IF_ERROR(BeginGeneration(tools.cluster.catalog, job.Snapshot().id, 0, {}));
     RETURN_IF_ERROR(job.Sleep(delay));
   }
 }

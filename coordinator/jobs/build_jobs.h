@@ -3,19 +3,21 @@
 #include <cstdint>
 #include <optional>
 
-#include "coordinator/jobs/generation.h"
+#include "coordinator/jobs/job_tools.h"
+#include "coordinator/jobs/running_job.h"
 
-// The jobs that build a new generation. Each ends with its commit.
+// The work of the jobs that build a new generation of shards (generation.h). Each ends with its
+// commit, or returns the error that fails it.
 namespace gorgeous::coordinator {
 
 // Serves the job's calls, from beginImport to finishImport, then has the rows indexed.
 Status RunImport(const JobTools& tools, RunningJob& job);
 
-// Of one shard, or of all, and then optionally under a new budget.
+// Rebuilds one shard, or all. Only a rebuild of all can take a new `budget`.
 Status RunRebuild(const JobTools& tools, RunningJob& job, std::optional<std::uint32_t> shard,
                   const std::optional<MemoryBudget>& budget);
 
-// Starts over when a node that it needs fails.
+// Shuffles all points to the new shards of the job's goal. It starts over when a node fails.
 Status RunReshard(const JobTools& tools, RunningJob& job);
 
 }  // namespace gorgeous::coordinator

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "coordinator/config.h"
-#include "coordinator/partition.h"
+#include "coordinator/membership/node_messages.h"
+#include "coordinator/placement/budgets.h"
 #include "thrift/convert.h"
 
 namespace gorgeous::coordinator {
@@ -19,14 +19,13 @@ constexpr auto kLongestPollDelay = 100ms;
 
 }  // namespace
 
-template <typename Reply, typename Request>
-ClusterBuild::Calls<Reply> ClusterBuild::Send(const char* method,
-                                              std::map<std::int64_t, Request>& requests,
-                                              Patience patience) {
-  Calls<Reply> calls;
+template <typename Request>
+ClusterBuild::Calls<NodeReply<Request>> ClusterBuild::Send(
+    std::map<std::int64_t, Request>& requests, WaitPolicy policy) {
+  Calls<NodeReply<Request>> calls;
   for (auto& [node_id, request] : requests) {
     request.generation = generation_;
-    calls[node_id] = calls_.Start<Reply>(node_id, method, request, patience);
+    calls[node_id] = cluster_.nodes.Start(node_id, request, policy);
   }
   return calls;
 }
@@ -44,7 +43,7 @@ Result<std::map<std::int64_t, Reply>> ClusterBuild::Await(Calls<Reply> calls) {
       for (const auto& [shard, place] : places_) {
         if (place.node_id == node_id) shards.push_back(shard);
       }
-      return calls_.Blame(node_id, shards, reply.status());
+      return cluster_.AttributeTo(node_id, shards, reply.status());
     }
     replies[node_id] = *std::move(reply);
   }
@@ -58,7 +57,7 @@ Result<ClusterBuild::Start> ClusterBuild::Begin(const Collection& base, const Pl
   for (const auto& [shard, place] : targets) requests[place.node_id];
   for (const auto& [shard, place] : sources) {
     internal::BeginBuildRequest& request = requests[place.node_id];
-    if (!base.shards[shard].blank) request.sources.push_back(VersionOf(base, shard));
+    if (!base.shards[shard].never_written) request.sources.push_back(VersionOf(base, shard));
   }
   for (auto& [node_id, request] : requests) {
     nodes_.push_back(node_id);
@@ -66,13 +65,12 @@ Result<ClusterBuild::Start> ClusterBuild::Begin(const Collection& base, const Pl
     request.config = ConfigOf(base);
   }
   // Writes wait for this, so it does not wait for a frozen node.
-  ASSIGN_OR_RETURN(const auto replies, Await(Send<internal::BeginBuildReply>(
-                                           "beginBuild", requests, Patience::kWhileHeard)));
+  ASSIGN_OR_RETURN(const auto replies, Await(Send(requests, WaitPolicy::kWhileNodeIsHeard)));
   Start start;
   for (const auto& [node_id, reply] : replies) {
     if (reply.__isset.highest_id) start.highest_id = std::max(start.highest_id, {reply.highest_id});
-    for (const internal::PartitionSize& pile : reply.partitions)
-      start.points[pile.partition] = pile.points;
+    for (const internal::PartitionSize& partition : reply.partitions)
+      start.points[partition.partition] = partition.points;
   }
   return start;
 }
@@ -93,7 +91,7 @@ Status ClusterBuild::Stage(const Places& places, std::vector<internal::Rows> row
   if (replacing) {
     for (const std::int64_t node_id : nodes_) requests[node_id].replaced = keys;
   }
-  staging_ = Send<internal::StageRowsReply>("stageRows", requests);
+  staging_ = Send(requests);
   return {};
 }
 
@@ -116,11 +114,11 @@ Result<internal::Rows> ClusterBuild::Take(std::uint32_t shard, const PartitionPl
   request.stride = static_cast<std::int64_t>(stride);
   request.sampling = sampling;
   RETURN_IF_ERROR(job_.CheckNotCancelled());
-  ASSIGN_OR_RETURN(auto replies, Await(Send<internal::TakeRowsReply>("takeRows", requests)));
+  ASSIGN_OR_RETURN(auto replies, Await(Send(requests)));
   internal::Rows& rows = replies[place.node_id].rows;
   if (!rows.vectors.empty()) return std::move(rows);
-  return calls_.Blame(place.node_id, {&shard, 1},
-                      {Code::kUnavailable, "the node has lost its rows"});
+  return cluster_.AttributeTo(place.node_id, {&shard, 1},
+                              {Code::kUnavailable, "the node has lost its rows"});
 }
 
 Result<ClusterBuild::Sizes> ClusterBuild::Finish(const Collection& plan, const Places& places,
@@ -143,18 +141,18 @@ Result<ClusterBuild::Sizes> ClusterBuild::Finish(const Collection& plan, const P
 Result<ClusterBuild::Sizes> ClusterBuild::Run(
     std::map<std::int64_t, internal::StartBuildRequest> requests, Span span) {
   RETURN_IF_ERROR(Await(std::exchange(staging_, {})).status());
-  RETURN_IF_ERROR(Await(Send<internal::StartBuildReply>("startBuild", requests)).status());
+  RETURN_IF_ERROR(Await(Send(requests)).status());
   std::map<std::int64_t, internal::GetBuildRequest> polls;
   for (const auto& entry : requests) polls[entry.first];
-  std::map<std::int32_t, std::uint64_t> by_pile;
+  std::map<std::int32_t, std::uint64_t> by_partition;
   for (auto delay = kFirstPollDelay; !polls.empty();
        delay = std::min(delay + delay / 4, kLongestPollDelay)) {
     RETURN_IF_ERROR(job_.Sleep(delay));
-    ASSIGN_OR_RETURN(const auto builds, Await(Send<internal::GetBuildReply>("getBuild", polls)));
+    ASSIGN_OR_RETURN(const auto builds, Await(Send(polls)));
     const internal::GetBuildReply* slowest = nullptr;
     for (const auto& [node_id, build] : builds) {
-      for (const internal::PartitionSize& pile : build.finished)
-        by_pile[pile.partition] = pile.points;
+      for (const internal::PartitionSize& partition : build.finished)
+        by_partition[partition.partition] = partition.points;
       if (build.done) polls.erase(node_id);
       if (!build.done && (slowest == nullptr || build.progress < slowest->progress))
         slowest = &build;
@@ -163,7 +161,7 @@ Result<ClusterBuild::Sizes> ClusterBuild::Run(
       job_.SetProgress(slowest->step, std::lerp(span.from, span.to, slowest->progress));
   }
   Sizes sizes;
-  for (const auto& [shard, place] : places_) sizes[shard] = by_pile[place.partition];
+  for (const auto& [shard, place] : places_) sizes[shard] = by_partition[place.partition];
   return sizes;
 }
 

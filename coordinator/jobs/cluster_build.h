@@ -7,17 +7,21 @@
 #include <vector>
 
 #include "coordinator/jobs/running_job.h"
-#include "coordinator/node_calls.h"
+#include "coordinator/membership/cluster.h"
+#include "coordinator/membership/node_client.h"
 
 namespace gorgeous::coordinator {
 
-// A pile of rows on a node, as in thrift/shard.thrift.
+// Where a shard's rows are gathered during a job. A *staging partition* is a numbered scratch area
+// on a node, which is filled with rows and then either built into a replica or read back for a
+// shuffle.
 struct PartitionPlace {
   std::int64_t node_id = 0;
   std::int32_t partition = 0;
 };
 
-// Takes the nodes through the making of one generation, all at once. For the job's own thread.
+// Drives the nodes, all in step, through the build of one generation: Begin, Stage the rows, then
+// Finish. A shuffle uses Seal and Take in between. For the job's own thread, which it blocks.
 // Errors name the shards and their node.
 class ClusterBuild {
  public:
@@ -25,6 +29,7 @@ class ClusterBuild {
   using Places = std::map<std::uint32_t, PartitionPlace>;
   using Sizes = std::map<std::uint32_t, std::uint64_t>;
 
+  // What the sources hold at the start.
   struct Start {
     Sizes points;
     std::optional<std::int64_t> highest_id;
@@ -36,10 +41,11 @@ class ClusterBuild {
     double to = 1;
   };
 
-  ClusterBuild(NodeCalls& calls, RunningJob& job, std::int64_t generation)
-      : calls_(calls), job_(job), generation_(generation) {}
+  ClusterBuild(const Cluster& cluster, RunningJob& job, std::int64_t generation)
+      : cluster_(cluster), job_(job), generation_(generation) {}
 
-  // Opens the build on the nodes of both. Each of `sources` starts with its shard's points.
+  // Opens the build on the nodes of `sources` and `targets`. Each source partition starts with the
+  // points that its shard has now.
   Result<Start> Begin(const Collection& base, const Places& sources, const Places& targets);
 
   // `rows` has one entry for each shard. Returns while they are on their way, so that the next can
@@ -47,26 +53,30 @@ class ClusterBuild {
   // out of every source's points.
   Status Stage(const Places& places, std::vector<internal::Rows> rows, bool replacing);
 
-  // Readies piles for Take.
+  // Closes partitions to further rows, so that Take can read them.
   Result<Sizes> Seal(const Places& places, Span span);
+  // Reads about 4 MiB of a sealed partition: the rows at `first`, `first + stride` and so on.
+  // Unless
+  // it is only `sampling`, the node frees the partition after its last row.
   Result<internal::Rows> Take(std::uint32_t shard, const PartitionPlace& place, std::uint64_t first,
                               std::uint64_t stride, bool sampling);
 
-  // Makes each pile a replica of its shard, under the budgets in `plan`, and ends the build.
+  // Builds each partition into a replica of its shard, under the budgets in `plan`, and ends the
+  // build.
   Result<Sizes> Finish(const Collection& plan, const Places& places, Span span);
 
  private:
   template <typename Reply>
   using Calls = std::map<std::int64_t, std::future<Result<Reply>>>;  // By node.
 
-  template <typename Reply, typename Request>
-  Calls<Reply> Send(const char* method, std::map<std::int64_t, Request>& requests,
-                    Patience patience = Patience::kUntilDeadline);
+  template <typename Request>
+  Calls<NodeReply<Request>> Send(std::map<std::int64_t, Request>& requests,
+                                 WaitPolicy policy = WaitPolicy::kUntilDeadline);
   template <typename Reply>
   Result<std::map<std::int64_t, Reply>> Await(Calls<Reply> calls);
   Result<Sizes> Run(std::map<std::int64_t, internal::StartBuildRequest> requests, Span span);
 
-  NodeCalls& calls_;
+  const Cluster cluster_;
   RunningJob& job_;
   const std::int64_t generation_;
   std::vector<std::int64_t> nodes_;

@@ -2,9 +2,12 @@
 
 #include <pthread.h>
 
+#include <future>
+
 #include "common/base/parallel.h"
 #include "common/process/log.h"
 #include "common/process/machine.h"
+#include "coordinator/catalog/job_edits.h"
 #include "coordinator/jobs/build_jobs.h"
 #include "coordinator/jobs/move_jobs.h"
 
@@ -23,17 +26,21 @@ Jobs::Work ResumableWork(const Job& job) {
 
 Result<std::shared_ptr<RunningJob>> Jobs::Start(const Job& job, const Collection* collection,
                                                 const Work& work) {
-  const std::lock_guard threads_lock(threads_mutex_);
-  if (stopping_) return Stopping();
+  const MutexLock threads_lock(threads_mutex_);
+  {
+    const MutexLock lock(mutex_);
+    if (stopping_) return Stopping();
+  }
   JoinEndedThreads();
-  ASSIGN_OR_RETURN(Job record, tools_.catalog.StartJob(job, collection));
+  ASSIGN_OR_RETURN(Job record, StartJob(tools_.cluster.catalog, job, collection));
   return Launch(std::move(record), work ? work : ResumableWork(job));
 }
 
 void Jobs::Resume() {
-  const std::lock_guard threads_lock(threads_mutex_);
-  for (const Job& job : tools_.catalog.Jobs()) {
-    if (job.state == JobState::kRunning) Launch(job, ResumableWork(job));
+  const MutexLock threads_lock(threads_mutex_);
+  const ClusterViewPtr view = tools_.cluster.catalog.view();
+  for (const auto& [id, job] : view->jobs()) {
+    if (job.running()) Launch(job, ResumableWork(job));
   }
 }
 
@@ -43,10 +50,10 @@ std::shared_ptr<RunningJob> Jobs::Launch(Job record, const Work& work) {
   record.step = "starting";
   auto job = std::make_shared<RunningJob>(record);
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     running_[record.id] = job;
   }
-  const Status spawned = CatchExceptions([&] {
+  const Status spawned = CatchExceptions([&]() REQUIRES(threads_mutex_) {
     threads_.emplace(record.id, [this, job, work] { Run(*job, work); });
     return Status();
   });
@@ -69,7 +76,8 @@ void Jobs::Run(RunningJob& job, const Work& work) {
   pthread_setname_np(pthread_self(), "job");
   Job ended = job.Snapshot();
   const Status status = CatchExceptions([&] {
-    while (!nodes_.RollCallIsOver()) RETURN_IF_ERROR(job.Sleep(Nodes::kRollCallInterval));
+    while (!tools_.cluster.membership.StartupGraceIsOver())
+      RETURN_IF_ERROR(job.Sleep(Membership::kStartupPollInterval));
     return work(tools_, job);
   });
   if (!status.ok() && job.suspended()) return job.End(job.Snapshot());
@@ -79,8 +87,8 @@ void Jobs::Run(RunningJob& job, const Work& work) {
     LogWarning("job {}: {}", ended.id, status.message());
     RecordFailure(job, status);
   }
-  const Result<Job> stored = tools_.catalog.FindJob(ended.id);
-  if (stored.ok() && stored->state != JobState::kRunning) {
+  const Result<Job> stored = tools_.cluster.catalog.view()->FindJob(ended.id);
+  if (stored.ok() && !stored->running()) {
     ended = *stored;
   } else {  // The catalog could not be written; the next start reads the true outcome there.
     ended.state = JobState::kFailed;
@@ -89,12 +97,12 @@ void Jobs::Run(RunningJob& job, const Work& work) {
 
   // Clients hear of the end only now, so that what they then see on live nodes is final.
   job.SetProgress(status.ok() ? "removing old replicas" : "rolling back", 0);
-  const auto settled = std::make_shared<std::promise<void>>();
-  const std::future<void> all_told = settled->get_future();
-  nodes_.SettleAll([settled] { settled->set_value(); });
+  const auto told = std::make_shared<std::promise<void>>();
+  const std::future<void> all_told = told->get_future();
+  deleter_.SendToAll([told] { told->set_value(); });
   all_told.wait();
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     running_.erase(ended.id);
   }
   job.End(std::move(ended));
@@ -105,22 +113,24 @@ void Jobs::Run(RunningJob& job, const Work& work) {
 // commit that seemed to fail may have committed.
 void Jobs::RecordFailure(RunningJob& job, const Status& error) {
   while (true) {
-    const Status recorded = tools_.catalog.FailJob(job.Snapshot(), error);
+    const Status recorded = FailJob(tools_.cluster.catalog, job.Snapshot(), error);
     if (recorded.ok()) return;
     job.SetProgress("failing; " + recorded.message(), 0);
-    std::unique_lock lock(mutex_);
-    if (stop_requested_.wait_for(lock, kCatalogRetryDelay, [this] { return stopping_; })) return;
+    MutexLock lock(mutex_);
+    if (stop_requested_.wait_for(lock, kCatalogRetryDelay,
+                                 [this]() REQUIRES(mutex_) { return stopping_; }))
+      return;
   }
 }
 
 std::shared_ptr<RunningJob> Jobs::FindRunning(std::int64_t id) const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   const auto found = running_.find(id);
   return found == running_.end() ? nullptr : found->second;
 }
 
 std::shared_ptr<RunningJob> Jobs::FindRunningOn(const std::string& collection) const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   for (const auto& [id, job] : running_) {
     if (job->Snapshot().collection == collection) return job;
   }
@@ -129,21 +139,23 @@ std::shared_ptr<RunningJob> Jobs::FindRunningOn(const std::string& collection) c
 
 Result<Job> Jobs::Find(std::int64_t id) const {
   if (const std::shared_ptr<RunningJob> job = FindRunning(id)) return job->Snapshot();
-  return tools_.catalog.FindJob(id);
+  return tools_.cluster.catalog.view()->FindJob(id);
 }
 
 std::vector<Job> Jobs::List() const {
-  std::vector<Job> jobs = tools_.catalog.Jobs();
-  for (Job& job : jobs) {
-    if (const std::shared_ptr<RunningJob> running = FindRunning(job.id)) job = running->Snapshot();
+  const ClusterViewPtr view = tools_.cluster.catalog.view();
+  std::vector<Job> jobs;
+  for (const auto& [id, job] : view->jobs()) {
+    const std::shared_ptr<RunningJob> running = FindRunning(id);
+    jobs.push_back(running ? running->Snapshot() : job);
   }
   return jobs;
 }
 
 void Jobs::Stop() {
-  std::unique_lock threads_lock(threads_mutex_);
+  MutexLock threads_lock(threads_mutex_);
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     stopping_ = true;
     for (const auto& [id, job] : running_) {
       if (job->Snapshot().survives_restarts()) {
@@ -154,7 +166,8 @@ void Jobs::Stop() {
     }
   }
   stop_requested_.notify_all();
-  // A job's end may wait for the thread that is about to call Start.
+  // The lock is released before the joins: a job's end may need the catalog's thread, which may be
+  // waiting for that lock in Start.
   std::map<std::int64_t, std::thread> threads = std::exchange(threads_, {});
   threads_lock.unlock();
   for (auto& [id, thread] : threads) thread.join();

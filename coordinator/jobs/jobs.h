@@ -5,28 +5,32 @@
 #include <functional>
 #include <map>
 #include <memory>
-#include <mutex>
-#include <optional>
 #include <thread>
 #include <vector>
 
-#include "coordinator/jobs/generation.h"
-#include "coordinator/nodes.h"
+#include "common/base/mutex.h"
+#include "coordinator/jobs/job_tools.h"
+#include "coordinator/jobs/running_job.h"
+#include "coordinator/membership/replica_deleter.h"
 
 namespace gorgeous::coordinator {
 
-// Runs each job on a thread of its own, so that none can hold up another, and ends it atomically:
-// one write to the catalog commits or fails it, and then the nodes are told.
+// A job is long work that clients can watch and cancel, such as an import or a move. This class
+// runs each on a thread of its own, so that none can hold up another, and ends it atomically: one
+// write of the catalog commits or fails it, and then the nodes delete the replicas that are left
+// over.
 //
 // Thread-safe. Only Start, Resume and Stop block.
 class Jobs {
  public:
-  using Work = std::function<Status(const JobTools&, RunningJob&)>;  // Commits, or fails.
+  // Does the job and commits it, or returns the error that fails it.
+  using Work = std::function<Status(const JobTools&, RunningJob&)>;
 
-  Jobs(const JobTools& tools, Nodes& nodes) : tools_(tools), nodes_(nodes) {}
+  Jobs(const JobTools& tools, ReplicaDeleter& deleter) : tools_(tools), deleter_(deleter) {}
   ~Jobs() { Stop(); }
 
-  // As for Catalog::StartJob. A job that survives restarts needs no `work`.
+  // Records the job (StartJob in catalog/job_edits.h) and starts its thread. A job that survives
+  // restarts needs no `work`, since that follows from its record.
   Result<std::shared_ptr<RunningJob>> Start(const Job& job, const Collection* collection,
                                             const Work& work = nullptr);
   // Takes up the jobs that an earlier coordinator left running.
@@ -36,6 +40,7 @@ class Jobs {
   std::shared_ptr<RunningJob> FindRunning(std::int64_t id) const;
   std::shared_ptr<RunningJob> FindRunningOn(const std::string& collection) const;
 
+  // These cover ended jobs too, and give a running one with its progress.
   Result<Job> Find(std::int64_t id) const;
   std::vector<Job> List() const;
 
@@ -43,21 +48,21 @@ class Jobs {
   void Stop();
 
  private:
-  std::shared_ptr<RunningJob> Launch(Job record, const Work& work);
+  std::shared_ptr<RunningJob> Launch(Job record, const Work& work) REQUIRES(threads_mutex_);
   void Run(RunningJob& job, const Work& work);
   void RecordFailure(RunningJob& job, const Status& error);
-  void JoinEndedThreads();
+  void JoinEndedThreads() REQUIRES(threads_mutex_);
 
   const JobTools tools_;
-  Nodes& nodes_;
+  ReplicaDeleter& deleter_;
 
-  std::mutex threads_mutex_;  // Held throughout Start.
-  std::map<std::int64_t, std::thread> threads_;
+  Mutex threads_mutex_;  // Held throughout Start.
+  std::map<std::int64_t, std::thread> threads_ GUARDED_BY(threads_mutex_);
 
-  mutable std::mutex mutex_;
+  mutable Mutex mutex_;
   std::condition_variable stop_requested_;
-  bool stopping_ = false;
-  std::map<std::int64_t, std::shared_ptr<RunningJob>> running_;
+  bool stopping_ GUARDED_BY(mutex_) = false;
+  std::map<std::int64_t, std::shared_ptr<RunningJob>> running_ GUARDED_BY(mutex_);
 };
 
 }  // namespace gorgeous::coordinator

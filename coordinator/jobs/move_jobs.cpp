@@ -4,7 +4,9 @@
 
 #include "common/process/crash_point.h"
 #include "common/process/random_id.h"
-#include "coordinator/placement.h"
+#include "coordinator/catalog/job_edits.h"
+#include "coordinator/catalog/node_edits.h"
+#include "coordinator/placement/replica_placement.h"
 
 namespace gorgeous::coordinator {
 namespace {
@@ -35,59 +37,66 @@ class Mover {
     }
   }
 
-  // Returns whether a move was finished all the same.
+  // Gives up the job's moves that are under way. Returns true for a single move that had finished
+  // already, so that the job has succeeded after all.
   Result<bool> Undo() {
-    for (const CollectionPtr& collection : tools_.catalog.Collections()) {
-      const Status edited = tools_.catalog.Edit(*collection, [&](Collection& now) {
-        GiveUpMoves(now,
-                    [&](std::uint32_t shard, const Copy& copy) { return IsOwn(now, shard, copy); });
-        return Status();
-      });
+    for (const CollectionPtr& collection : tools_.cluster.catalog.view()->Collections()) {
+      const Status edited =
+          EditCollection(tools_.cluster.catalog, *collection, [&](Collection& now) {
+            GiveUpMoves(now, [&](std::uint32_t shard, const Replica& replica) {
+              return IsOwn(now, shard, replica);
+            });
+            return Status();
+          });
       if (edited.code() != Code::kNotFound) RETURN_IF_ERROR(edited);
     }
     if (record_.kind == JobKind::kDrain) RETURN_IF_ERROR(SetDrained(false));
     if (record_.kind != JobKind::kMove) return false;
-    ASSIGN_OR_RETURN(const CollectionPtr collection, tools_.catalog.Find(record_.collection));
+    ASSIGN_OR_RETURN(const CollectionPtr collection,
+                     tools_.cluster.catalog.view()->Find(record_.collection));
     return HasMoved(*collection);
   }
 
  private:
   const JobGoal& goal() const { return record_.goal; }
 
-  // The keeper may have emptied and forgotten a node that stays away, which is the drain's goal.
+  // The reconciler may have emptied and forgotten a node that stays away, which is the drain's
+  // goal.
   Status SetDrained(bool drained) const {
-    const Status set = tools_.catalog.SetDrained(goal().from_node, drained);
+    const Status set = coordinator::SetDrained(tools_.cluster.catalog, goal().from_node, drained);
     return set.code() == Code::kNotFound ? Status() : set;
   }
 
   bool HasMoved(const Collection& collection) const {
     const Shard& shard = collection.shards[goal().shard];
-    return shard.CopyOn(goal().from_node) == nullptr && shard.CopyOn(goal().to_node) != nullptr;
+    return shard.ReplicaOn(goal().from_node) == nullptr &&
+           shard.ReplicaOn(goal().to_node) != nullptr;
   }
 
-  // Of the copies that are being made to replace others.
-  bool IsOwn(const Collection& collection, std::uint32_t shard, const Copy& copy) const {
+  // Whether the move that is making `replica` belongs to this job.
+  bool IsOwn(const Collection& collection, std::uint32_t shard, const Replica& replica) const {
     if (record_.kind == JobKind::kDrain)
-      return copy.replaces == goal().from_node || copy.node_id == goal().from_node;
+      return replica.replaces == goal().from_node || replica.node_id == goal().from_node;
     if (record_.kind == JobKind::kRebalance)
-      return !busy_.contains(collection.name) && IsLive(nodes_, copy.replaces);
+      return !busy_.contains(collection.name) && IsLive(nodes_, replica.replaces);
     return collection.name == record_.collection && shard == goal().shard &&
-           copy.node_id == goal().to_node;
+           replica.node_id == goal().to_node;
   }
 
-  // Those that are still to begin, or at least `most` of them.
+  // The moves that are still to begin, up to `most` of them.
   Result<std::vector<Move>> Plan(const std::vector<CollectionPtr>& collections, std::size_t most) {
     std::vector<Move> moves;
     if (record_.kind == JobKind::kMove) {
-      ASSIGN_OR_RETURN(const CollectionPtr collection, tools_.catalog.Find(record_.collection));
+      ASSIGN_OR_RETURN(const CollectionPtr collection,
+                       tools_.cluster.catalog.view()->Find(record_.collection));
       const Shard& shard = collection->shards[goal().shard];
-      if (shard.CopyOn(goal().to_node) != nullptr) return moves;
-      if (begun_ > 0 || shard.CopyOn(goal().from_node) == nullptr) {
+      if (shard.ReplicaOn(goal().to_node) != nullptr) return moves;
+      if (begun_ > 0 || shard.ReplicaOn(goal().from_node) == nullptr) {
         return Status(Code::kUnavailable, "a node of the move has stayed away");
       }
       return std::vector{Move{collection, goal().shard, goal().from_node, goal().to_node}};
     }
-    MovePlanner planner(collections, OpenNodes(nodes_));
+    MovePlanner planner(collections, PlaceableNodes(nodes_));
     while (record_.kind == JobKind::kRebalance && moves.size() < most) {
       const std::optional<Move> move = planner.Balance();
       if (!move) break;
@@ -105,7 +114,7 @@ class Mover {
 
   struct Watched {
     std::size_t under_way = 0;
-    double done = 0;  // In moves.
+    double done = 0;  // The sum of their progress.
     bool node_holds_some = false;
     Status trouble;
   };
@@ -114,17 +123,18 @@ class Mover {
     Watched watched;
     for (const CollectionPtr& collection : collections) {
       for (const std::uint32_t shard : collection->AllShards()) {
-        for (const Copy& copy : collection->shards[shard].copies) {
-          watched.node_holds_some |= copy.node_id == goal().from_node;
-          if (copy.replaces == 0 || !IsOwn(*collection, shard, copy)) continue;
-          const Keeper::Effort effort = tools_.keeper.EffortFor(*collection, shard, copy.node_id);
-          if (!effort.error.retryable()) RETURN_IF_ERROR(effort.error);
-          if (!effort.error.ok()) watched.trouble = effort.error;
-          if (!IsLive(nodes_, copy.node_id))
+        for (const Replica& replica : collection->shards[shard].replicas) {
+          watched.node_holds_some |= replica.node_id == goal().from_node;
+          if (replica.replaces == 0 || !IsOwn(*collection, shard, replica)) continue;
+          const ReplicaReconciler::CatchUpState catch_up =
+              tools_.reconciler.CatchUpStateOf(*collection, shard, replica.node_id);
+          if (!catch_up.error.retryable()) RETURN_IF_ERROR(catch_up.error);
+          if (!catch_up.error.ok()) watched.trouble = catch_up.error;
+          if (!IsLive(nodes_, replica.node_id))
             watched.trouble =
-                Error(Code::kUnavailable, "node {} is not live", FormatId(copy.node_id));
+                Error(Code::kUnavailable, "node {} is not live", FormatId(replica.node_id));
           ++watched.under_way;
-          watched.done += effort.progress;
+          watched.done += catch_up.progress;
         }
       }
     }
@@ -133,15 +143,14 @@ class Mover {
 
   // Returns whether the job has reached its goal.
   Result<bool> Step() {
-    nodes_ = tools_.calls.nodes().States();
+    nodes_ = tools_.cluster.membership.States();
     busy_.clear();
-    for (const Job& other : tools_.catalog.Jobs()) {
-      if (other.state == JobState::kRunning && other.id != record_.id)
-        busy_.insert(other.collection);
+    const ClusterViewPtr view = tools_.cluster.catalog.view();
+    for (const auto& [id, other] : view->jobs()) {
+      if (other.running() && id != record_.id) busy_.insert(other.collection);
     }
-    // First, since a build that commits in between puts its replicas on the node.
-    const bool builds = tools_.catalog.BuildsOn(goal().from_node);
-    const std::vector<CollectionPtr> collections = tools_.catalog.Collections();
+    const bool builds = view->BuildsOn(goal().from_node);
+    const std::vector<CollectionPtr> collections = view->Collections();
     if (!planned_) {
       ASSIGN_OR_RETURN(const std::vector<Move> all, Plan(collections, kMaxClusterShards));
       planned_ = all.size();
@@ -154,14 +163,14 @@ class Mover {
     }
     for (const Move& move : moves) {
       if (watched.under_way >= kMaxMovesAtOnce || busy_.contains(move.collection->name)) continue;
-      const Status begun = tools_.catalog.Edit(
-          *move.collection, [&](Collection& edited) { return move.Begin(edited); });
+      const Status begun = EditCollection(tools_.cluster.catalog, *move.collection,
+                                          [&](Collection& edited) { return move.Begin(edited); });
       if (begun.retryable() || begun.code() == Code::kNotFound) continue;
       RETURN_IF_ERROR(begun);
       CrashPoint("coordinator-move-begun");
       ++begun_;
       ++watched.under_way;
-      tools_.keeper.Wake();
+      tools_.reconciler.Wake();
     }
     std::string step =
         watched.under_way == 0 ? "waiting for a node, or for another job" : "copying replicas";
@@ -191,11 +200,11 @@ Status CheckMove(const Collection& collection, const JobGoal& goal, const NodeSt
     return Error(Code::kFailedPrecondition, "cannot move shard {} of '{}': node {} {}", goal.shard,
                  collection.name, FormatId(node_id), why);
   };
-  const Copy* copy = shard.CopyOn(goal.from_node);
-  if (copy == nullptr) return refuse(goal.from_node, "has no replica of it");
-  if (shard.CopyOn(goal.to_node) != nullptr)
+  const Replica* replica = shard.ReplicaOn(goal.from_node);
+  if (replica == nullptr) return refuse(goal.from_node, "has no replica of it");
+  if (shard.ReplicaOn(goal.to_node) != nullptr)
     return refuse(goal.to_node, "already has a replica of it");
-  if (copy->replaces != 0 || shard.ReplacementOf(goal.from_node) != nullptr) {
+  if (replica->replaces != 0 || shard.ReplacementOf(goal.from_node) != nullptr) {
     return refuse(goal.from_node, "is already in a move of it");
   }
   if (!IsLive(nodes, goal.to_node)) return refuse(goal.to_node, "is not live");
@@ -203,19 +212,19 @@ Status CheckMove(const Collection& collection, const JobGoal& goal, const NodeSt
   return CheckHasSource(collection, goal.shard, nodes);
 }
 
-Status CheckDrain(const Catalog& catalog, std::int64_t node_id, const NodeStates& nodes) {
-  const std::vector<std::int64_t> open = OpenNodes(nodes);
-  for (const CollectionPtr& collection : catalog.Collections()) {
+Status CheckDrain(const ClusterView& view, std::int64_t node_id, const NodeStates& nodes) {
+  const std::vector<std::int64_t> open = PlaceableNodes(nodes);
+  for (const CollectionPtr& collection : view.Collections()) {
     for (const std::uint32_t shard : collection->AllShards()) {
       const Shard& record = collection->shards[shard];
-      if (record.CopyOn(node_id) == nullptr) continue;
+      if (record.ReplicaOn(node_id) == nullptr) continue;
       RETURN_IF_ERROR(CheckHasSource(*collection, shard, nodes));
-      const auto is_free = [&](std::int64_t other) { return record.CopyOn(other) == nullptr; };
+      const auto is_free = [&](std::int64_t other) { return record.ReplicaOn(other) == nullptr; };
       if (record.ReplacementOf(node_id) != nullptr || std::ranges::any_of(open, is_free)) continue;
       return Error(
           Code::kFailedPrecondition,
           "node {} has {} of shard {} of '{}', and no other node can take it: start another",
-          FormatId(node_id), record.copies.size() == 1 ? "the last copy" : "a replica", shard,
+          FormatId(node_id), record.replicas.size() == 1 ? "the last copy" : "a replica", shard,
           collection->name);
     }
   }
@@ -230,7 +239,7 @@ Status RunMoves(const JobTools& tools, RunningJob& job) {
     ASSIGN_OR_RETURN(const bool moved, mover.Undo());
     if (!moved) return outcome;
   }
-  return tools.catalog.CommitJob(job.Snapshot());
+  return CommitJob(tools.cluster.catalog, job.Snapshot());
 }
 
 }  // namespace gorgeous::coordinator

@@ -4,9 +4,9 @@
 #include <limits>
 
 #include "common/points/payload.h"
-#include "coordinator/checks.h"
-#include "coordinator/partition.h"
+#include "coordinator/placement/partitioner.h"
 #include "thrift/convert.h"
+#include "thrift/request_checks.h"
 
 namespace gorgeous::coordinator {
 namespace {
@@ -62,7 +62,7 @@ Result<std::size_t> RowSplitter::TakeRow(const api::ImportBatchRequest& batch,
   }
   const std::size_t bytes = key->size() + space_.vector_bytes() + payload->size();
   const auto shards = static_cast<std::uint32_t>(piece.size());
-  const std::uint32_t shard = ShardOfKey(id_type_, *key, shards);
+  const std::uint32_t shard = HashShardOfKey(id_type_, *key, shards);
   internal::Rows& rows = piece[shard];
   AppendPayload(rows.keys.size(), *std::move(payload), rows.payloads);
   RETURN_IF_ERROR(AppendVector(space_, view, index, rows_, floats_, rows.vectors));

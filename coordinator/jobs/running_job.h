@@ -4,35 +4,17 @@
 #include <deque>
 #include <functional>
 #include <map>
-#include <mutex>
-#include <optional>
 #include <string>
 
-#include "common/rpc/service.h"
-#include "coordinator/describe.h"
-#include "coordinator/records.h"
-#include "gen/gorgeous_types.h"
+#include "common/base/clock.h"
+#include "common/base/mutex.h"
+#include "coordinator/jobs/job_calls.h"
 
 namespace gorgeous::coordinator {
 
-// A client's call to an import or a backup.
-struct JobCall {
-  enum class Kind : std::uint8_t { kBegin, kBatch, kFinish };
-
-  JobKind job_kind;
-  Kind kind;
-  rpc::Call call;
-  // For kBatch, the one that fits `job_kind`.
-  api::ImportBatchRequest batch;
-  api::ReadBackupRequest read;
-};
-
-// After which a job that waits for its client fails, with this error.
-inline constexpr std::chrono::minutes kMaxClientSilence{10};
-Status SilentClient();
-
-// Where a job's thread and the handlers of requests meet. Thread-safe. Only the methods for the
-// job's thread wait, and they stop waiting with an error when the job is cancelled.
+// The state that a job's thread shares with the service: its progress, its cancellation, its queue
+// of clients' calls, and those who wait for its end. Thread-safe. Only the methods for the job's
+// thread wait, and they stop waiting with an error when the job is cancelled.
 class RunningJob {
  public:
   using Waiter = std::function<void(const Job&)>;
@@ -41,27 +23,27 @@ class RunningJob {
       : job_(std::move(job)),
         takes_calls_(job_.kind == JobKind::kImport || job_.kind == JobKind::kBackup) {}
 
-  // What clients see.
+  // The job as it is now.
   Job Snapshot() const;
 
-  // The first reason stands.
+  // Asks the job to stop. If it is cancelled twice, it fails with the first reason.
   void Cancel(const Status& why);
 
   // Ends its work as Cancel does, but leaves it for the next coordinator to take up.
   void Suspend(const Status& why);
   bool suspended() const;
 
-  // Queues `call` for the job's thread, or answers it if that takes no more.
+  // Queues `call` for the job's thread, or answers it if the job takes no more calls.
   void Deliver(JobCall call);
 
   // `waiter` runs once: when the job has ended and cleaned up, or on Wake with the number returned.
   std::uint64_t WhenEnded(Waiter waiter);
   void Wake(std::uint64_t waiter_number);
 
-  // For the job's thread.
+  // The rest is for the job's thread.
 
+  // Progress never falls, except by StartOver.
   void SetProgress(std::string step, double progress);
-  // Lets its progress fall back.
   void StartOver(std::string step);
   void SetRows(std::uint64_t rows);
   Status Sleep(Clock::duration duration);
@@ -77,25 +59,15 @@ class RunningJob {
   void End(Job ended);
 
  private:
-  mutable std::mutex mutex_;
+  mutable Mutex mutex_;
   std::condition_variable changed_;
-  Job job_;
-  Status cancellation_;
-  bool suspended_ = false;
-  bool takes_calls_;
-  std::deque<JobCall> calls_;
-  std::uint64_t waiters_made_ = 0;
-  std::map<std::uint64_t, Waiter> waiters_;
+  Job job_ GUARDED_BY(mutex_);
+  Status cancellation_ GUARDED_BY(mutex_);
+  bool suspended_ GUARDED_BY(mutex_) = false;
+  bool takes_calls_ GUARDED_BY(mutex_);
+  std::deque<JobCall> calls_ GUARDED_BY(mutex_);
+  std::uint64_t waiters_made_ GUARDED_BY(mutex_) = 0;
+  std::map<std::uint64_t, Waiter> waiters_ GUARDED_BY(mutex_);
 };
-
-template <typename Reply>
-void ReplyWithJob(const rpc::Call& call, const Job& job) {
-  Reply reply;
-  reply.job = Describe(job);
-  call.Reply(reply);
-}
-
-// Answers a call to a job that takes no more.
-void AnswerLateCall(const Job& job, const JobCall& late);
 
 }  // namespace gorgeous::coordinator

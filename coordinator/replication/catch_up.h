@@ -3,21 +3,24 @@
 #include <cstdint>
 #include <functional>
 
-#include "coordinator/replication/lane.h"
+#include "coordinator/replication/write_sequencer.h"
 
-// Bringing a replica level with the others. Both functions wait for nodes.
+// Brings a replica that is new, or has missed writes, into the in-sync set. Both functions wait for
+// nodes.
 namespace gorgeous::coordinator {
 
 // Told the share of a copy that is done, several times a second. Its error ends the work.
 using CopyProgress = std::function<Status(double)>;
 
 // Has node `to` replace its replica with a snapshot of that on `from`.
-Status CopyReplica(NodeCalls& calls, const Collection& collection, std::uint32_t shard,
+Status CopyReplica(const Cluster& cluster, const Collection& collection, std::uint32_t shard,
                    std::int64_t from, std::int64_t to, const CopyProgress& progress);
 
-// Brings the shard's copy on `node_id` into the in-sync set while writes go on: from another's log
-// if that reaches back far enough, and else from its files. The copy that it replaces goes then.
-Status CatchUp(NodeCalls& calls, Lane& lane, const Collection& collection, std::uint32_t shard,
-               std::int64_t node_id, const CopyProgress& progress);
+// Catches up the shard's replica on `node_id` while writes go on: from another replica's log if
+// that reaches back far enough, and otherwise from a copy of its files first. If it is the target
+// of a move, the replica that it replaces goes in the same write of the catalog that puts it in
+// sync.
+Status CatchUp(const Cluster& cluster, WriteSequencer& sequencer, const Collection& collection,
+               std::uint32_t shard, std::int64_t node_id, const CopyProgress& progress);
 
 }  // namespace gorgeous::coordinator

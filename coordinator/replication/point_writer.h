@@ -3,18 +3,17 @@
 #include <atomic>
 #include <cstdint>
 #include <functional>
-#include <map>
-#include <memory>
 #include <optional>
 #include <span>
 #include <string>
 #include <vector>
 
+#include "common/base/shared_guard.h"
 #include "coordinator/replication/replicated_log.h"
 
 namespace gorgeous::coordinator {
 
-// Checked, and small enough for one entry of a log.
+// A client's write, or a part of one: checked, and small enough for one entry of a log.
 struct PointWrite {
   enum class Kind : std::uint8_t { kUpsert, kSetPayload, kRemove };
   struct Point {
@@ -22,65 +21,75 @@ struct PointWrite {
     std::string vector;  // For kUpsert, in the collection's element type.
     std::string payload;
   };
+  // A filter as the client gave it.
+  struct Condition {
+    std::string expression;
+    std::string parameters;
+
+    bool operator==(const Condition&) const = default;
+  };
 
   Kind kind = Kind::kUpsert;
-  std::vector<Point> points;           // No key twice.
-  std::optional<api::Filter> only_if;  // For kRemove: points that fail it stay.
-  std::size_t stored_bytes = 0;        // With the vectors that kSetPayload writes again.
+  std::vector<Point> points;         // No key comes twice.
+  std::optional<Condition> only_if;  // For kRemove: points that fail it stay.
+  std::size_t stored_bytes = 0;      // With the vectors that kSetPayload writes again.
 };
 
-// Turns writes of points into entries for their shards' logs. For one thread at a time; every
-// method waits for nodes.
+// Turns one collection's writes of points into entries for their shards' logs.
+//
+// Under similarity partitioning an upsert can make a point *migrate*: its new vector belongs in
+// another shard than its old one. That takes two entries. The first writes the point to the new
+// shard, with a migration intent. The second removes it from the old shard. If the second fails, or
+// the coordinator crashes in between, the next Prepare finishes the migration from the intent.
+//
+// For one thread at a time. The methods that can fail wait for nodes.
 class PointWriter {
  public:
-  // Keeps reads of points waiting until its result is let go.
-  using ShutOutReads = std::function<Result<std::shared_ptr<void>>()>;
+  // Keeps reads of points waiting until its result is destroyed.
+  using BlockReads = std::function<Result<SharedGuard>()>;
 
-  PointWriter(NodeCalls& calls, Layout layout) : calls_(calls), log_(calls, std::move(layout)) {}
+  PointWriter(const Cluster& cluster, ShardMap shard_map)
+      : cluster_(cluster), log_(cluster, std::move(shard_map)) {}
 
   ReplicatedLog& log() { return log_; }
+
   // False until it is known that no point is in two shards. Any thread may ask.
-  bool settled() const { return settled_; }
+  bool migrations_finished() const { return migrations_finished_; }
+  // True while some point is known to be in two shards.
+  bool has_duplicates() const { return has_duplicates_; }
 
-  // True while one is known to be.
-  bool has_doubles() const { return has_doubles_; }
-
-  // Levels `shards`. With a router it levels all, and removes the old copies of moved points.
+  // Readies `shards` for a write by reconciling their logs. Where points can migrate it reconciles
+  // all shards, and finishes any migration that was left open.
   Status Prepare(std::span<const std::uint32_t> shards);
 
-  // The writes are of one kind and with one filter, and later ones win. Returns for each the number
-  // of its keys that named a point, or 0 for an upsert.
+  // Commits a group of writes of one kind and with one condition, of which later ones win. Returns
+  // for each the number of its keys that named a point, or 0 for an upsert.
   std::vector<Result<std::int64_t>> Write(std::span<const PointWrite* const> writes,
-                                          const ShutOutReads& shut_out_reads);
+                                          const BlockReads& block_reads);
 
-  // Makes `keys` in `shards` of a build's plan what they are in `source_shards` of `source`. With
-  // `same_places` a point stays in the shard of its number.
+  // For a job's new replicas: gives each of `keys` in `shards` the state that it has in
+  // `source_shards` of `source`, present or absent. With `same_shards` a point keeps its shard's
+  // number; otherwise it is placed anew.
   Status Mirror(PointWriter& source, std::span<const std::uint32_t> source_shards,
-                std::span<const std::uint32_t> shards, bool same_places,
+                std::span<const std::uint32_t> shards, bool same_shards,
                 const std::vector<std::string>& keys);
 
  private:
-  struct Found {
-    std::vector<std::uint32_t> shards;
-    std::string vector;
-    std::string payload;
-  };
-  using Finds = std::map<std::string, Found, std::less<>>;
   struct Plan;
 
-  Result<Finds> LookUp(const CollectionPtr& collection, internal::ReadPointsRequest request);
   std::int64_t LatestMigration(const Collection& collection);
-  Status FinishMoves(const CollectionPtr& collection);
+  Status FinishMigrations(const CollectionPtr& collection);
   Result<Plan> PlanWrites(std::span<const PointWrite* const> writes);
-  Failures Commit(Plan& plan, const ShutOutReads& shut_out_reads);
-  // For a plan with departures, which succeeds or fails as a whole.
-  Status CommitMoves(Plan& plan, const ShutOutReads& shut_out_reads);
-  Status Depart(ReplicatedLog::Entries departures);
+  Failures Commit(Plan& plan, const BlockReads& block_reads);
+  // For a plan in which points migrate. It succeeds or fails as a whole.
+  Status CommitMigrations(Plan& plan, const BlockReads& block_reads);
+  // The second step of a migration.
+  Status RemoveFromOldShards(ReplicatedLog::Entries removals);
 
-  NodeCalls& calls_;
+  const Cluster cluster_;
   ReplicatedLog log_;
-  std::atomic<bool> settled_ = false;
-  bool has_doubles_ = false;
+  std::atomic<bool> migrations_finished_ = false;
+  bool has_duplicates_ = false;
 };
 
 }  // namespace gorgeous::coordinator

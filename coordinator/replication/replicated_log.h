@@ -3,16 +3,16 @@
 #include <cstdint>
 #include <functional>
 #include <map>
-#include <optional>
 #include <span>
 #include <string>
 #include <vector>
 
-#include "coordinator/node_calls.h"
+#include "coordinator/catalog/collection_edits.h"
+#include "coordinator/replication/replica_log.h"
 
 namespace gorgeous::coordinator {
 
-// Why some shards failed.
+// The shards that failed, and why. Empty on success.
 using Failures = std::map<std::uint32_t, Status>;
 
 Status FirstOf(const Failures& failures);
@@ -26,89 +26,101 @@ std::vector<std::uint32_t> ShardsIn(const std::map<std::uint32_t, Value>& by_sha
   return shards;
 }
 
-// Where a collection's shards are: in the catalog, or in the plan of a build.
-struct Layout {
+// Reads and changes the record that says where a collection's replicas are. That is the catalog's,
+// or a job's own for replicas that it has built and not yet committed.
+struct ShardMap {
   std::function<Result<CollectionPtr>()> get;
   std::function<Status(const CollectionEdit&)> edit;
 };
 
-// Asks only for the replica's state, until entries are added.
-internal::AppendRequest AppendTo(const Collection& collection, std::uint32_t shard);
-
-// Has one replica, which is `at`, take some of the entries that another has. Returns its state
-// then, and in `last` the other's position. kNotFound if the other's log does not lead on from
-// `at`.
-Result<internal::AppendReply> Relay(NodeCalls& calls, const Collection& collection,
-                                    std::uint32_t shard, std::int64_t from, std::int64_t to,
-                                    const internal::Position& at, internal::Position& last);
-
-// Keeps the logs of each shard's in-sync replicas equal. docs/replication.md has the argument.
-// For one thread at a time; every method waits for nodes.
+// Keeps the logs of each shard's in-sync replicas equal, for all shards of one collection. An entry
+// counts as written once every replica in the set has it; a replica that misses it first leaves the
+// set. docs/replication.md explains why no acknowledged write is lost.
+//
+// A shard is *reconciled* while its in-sync replicas are known to be at one position. That is not
+// so under a new coordinator, nor after an append whose outcome is unknown.
+//
+// For one thread at a time. The methods that return Failures wait for nodes.
 class ReplicatedLog {
  public:
-  using Entries = std::map<std::uint32_t, internal::LogEntry>;  // By shard.
+  using Entries = std::map<std::uint32_t, LogEntry>;  // By shard.
   // Told the keys of each entry that applies, even one that was thought to have failed.
   using Listener = std::function<void(std::span<const std::string>)>;
 
-  ReplicatedLog(NodeCalls& calls, Layout layout) : calls_(calls), layout_(std::move(layout)) {}
+  ReplicatedLog(const Cluster& cluster, ShardMap shard_map)
+      : cluster_(cluster), shard_map_(std::move(shard_map)) {}
 
-  const Layout& layout() const { return layout_; }
+  const ShardMap& shard_map() const { return shard_map_; }
   void Listen(Listener listener) { listener_ = std::move(listener); }
 
-  // Brings the replicas of each shard that is in doubt to one position, after which no earlier
-  // append can still apply. Those that cannot be brought there leave the in-sync set.
-  Failures Level(std::span<const std::uint32_t> shards);
-  void Doubt(std::uint32_t shard) { states_[shard].level = false; }
-  void DoubtAll() {
-    for (auto& entry : states_) entry.second.level = false;
+  // Reconciles those of `shards` that need it: it brings their replicas to the furthest position
+  // that any has, after which no earlier append can still apply. Replicas that cannot be brought
+  // there leave the in-sync set.
+  Failures Reconcile(std::span<const std::uint32_t> shards);
+  // Makes the next Reconcile ask the replicas, even if nothing is known to have gone wrong.
+  void RequireReconciliation(std::uint32_t shard) { states_[shard].reconciled = false; }
+  void RequireReconciliationOfAll() {
+    for (auto& entry : states_) entry.second.reconciled = false;
   }
 
-  // These are for shards that are level.
+  // The rest is for shards that are reconciled.
 
-  // Fills in the entries' positions. A shard succeeds once every replica in its set has its entry.
+  // Appends one entry to each shard, and fills in their positions. `replayed` is as in
+  // AppendOptions.
   Failures Append(Entries entries, bool replayed);
-  // Waits a while for the shards whose indexing is behind.
-  Failures AwaitRoom(std::span<const std::uint32_t> shards);
-  const internal::Position& position(std::uint32_t shard) { return states_[shard].position; }
-  internal::MigrationIntents& migration_intents(std::uint32_t shard) {
+  // Waits up to 2 s for the shards whose replicas have signalled backpressure.
+  Failures AwaitCapacity(std::span<const std::uint32_t> shards);
+  const LogPosition& position(std::uint32_t shard) { return states_[shard].position; }
+  const MigrationIntents& migration_intents(std::uint32_t shard) {
     return states_[shard].migration_intents;
   }
 
  private:
-  using Replies = std::map<std::int64_t, Result<internal::AppendReply>>;  // By node.
+  using Replies = std::map<std::int64_t, Result<ReplicaState>>;  // By node.
   using NodesByShard = std::map<std::uint32_t, std::vector<std::int64_t>>;
 
   struct State {
     std::int64_t generation = 0;
-    bool level = false;
-    internal::Position position;   // The last that every in-sync replica was known to have.
-    internal::Position next_from;  // The same, except while it is being levelled.
+    bool reconciled = false;
+    LogPosition position;   // The last that every in-sync replica was known to have.
+    LogPosition next_from;  // What the next entry follows. It differs only during reconciliation.
     Status backpressure;
-    internal::MigrationIntents migration_intents;
-    // An entry that failed, and may yet have applied.
-    std::int64_t doubtful_stamp = 0;
-    std::vector<std::string> doubtful_keys;
+    MigrationIntents migration_intents;
+    // The last entry whose outcome is unknown: it failed, and may yet have applied.
+    std::int64_t unknown_stamp = 0;
+    std::vector<std::string> unknown_keys;
   };
 
-  std::map<std::uint32_t, Replies> Ask(const Collection& collection,
-                                       std::map<std::uint32_t, internal::AppendRequest>& requests,
-                                       const NodesByShard& nodes);
+  // The arguments of one StartAppend.
+  struct ShardAppend {
+    std::vector<std::int64_t> nodes;
+    LogEntry* entry = nullptr;
+    AppendOptions options;
+  };
+
+  // Waits for every reply, but for a replica that lags far behind another of its shard.
+  std::map<std::uint32_t, Replies> Exchange(const Collection& collection,
+                                            const std::map<std::uint32_t, ShardAppend>& appends);
   std::map<std::uint32_t, Replies> AskStates(const Collection& collection,
                                              std::span<const std::uint32_t> shards);
-  Failures LevelSome(std::span<const std::uint32_t> shards);
-  // Returns the nodes that are at the furthest position.
+  Failures ReconcileSome(std::span<const std::uint32_t> shards);
+  // Has the replicas that are behind take the furthest one's entries. Returns the nodes that are
+  // then at its position.
   Result<std::vector<std::int64_t>> Align(const Collection& collection, std::uint32_t shard,
                                           Replies& replies);
-  // To `nodes` alone, or with none given to each shard's whole set. It uses the entries up.
+  // Appends on `nodes` alone, or on each shard's whole in-sync set if that is empty.
   Failures AppendSome(Entries& entries, bool replayed, const NodesByShard& nodes);
-  // Notes the shard's room, and returns the nodes at `position` that can stay in its set.
+  // Updates the shard's state after an append, which `succeeded` or not.
+  void NoteOutcome(std::uint32_t shard, const LogEntry& entry, const Replies& replies,
+                   bool succeeded);
+  // Notes the shard's backpressure, and returns the nodes at `position` that can stay in its set.
   Result<std::vector<std::int64_t>> Survivors(std::uint32_t shard, const Replies& replies,
-                                              const internal::Position& position);
-  // Takes all others out of each shard's set.
+                                              const LogPosition& position);
+  // Takes all other replicas out of each shard's in-sync set.
   Status Shrink(const Collection& collection, const NodesByShard& survivors);
 
-  NodeCalls& calls_;
-  const Layout layout_;
+  const Cluster cluster_;
+  const ShardMap shard_map_;
   Listener listener_;
   std::map<std::uint32_t, State> states_;
 };

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <memory>
-
 #include "common/base/callback.h"
 #include "coordinator/service/call_context.h"
 #include "gen/gorgeous_types.h"
@@ -18,9 +16,8 @@ struct Components;
 // it then stays.
 class Service {
  public:
-  // `components` outlives the service.
-  explicit Service(Components& components);
-  ~Service();
+  // `parts` outlives the service.
+  explicit Service(Components& parts) : parts_(parts) {}
 
   // Collections and aliases.
   void CreateCollection(const CallContext&, api::CreateCollectionRequest&&,
@@ -74,9 +71,7 @@ class Service {
   void CheckServer(const CallContext&, api::CheckServerRequest&&, Callback<api::CheckServerReply>);
 
  private:
-  struct Handlers;
-
-  const std::unique_ptr<Handlers> handlers_;
+  Components& parts_;
 };
 
 // The type of each of the calls above, for front ends that treat them all alike.

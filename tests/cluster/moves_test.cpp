@@ -5,7 +5,8 @@
 #include <csignal>
 #include <fstream>
 
-#include "coordinator/catalog.h"
+#include "coordinator/catalog/job_edits.h"
+#include "coordinator/service/components.h"
 #include "tests/cluster/traffic.h"
 
 namespace gorgeous::test {
@@ -167,7 +168,7 @@ TEST_F(MovesTest, AMoveAndAReshardSurviveCrashesOfEitherServer) {
   };
   crash_during("coordinator-caught-up", cluster_.coordinator(), [&] { return Move(vacant()); });
   crash_during("node-adopting", vacant(), [&] { return Move(vacant()); });
-  crash_during("coordinator-dealing", cluster_.coordinator(),
+  crash_during("coordinator-shuffling", cluster_.coordinator(),
                [&] { return client().Reshard(ReshardTo(4)); });
   crash_during("node-prepared", cluster_.node(0), [&] { return client().Reshard(ReshardTo(3)); });
   Await("no stray file is left", [&] { return cluster_.Files().size() == 3; });
@@ -178,9 +179,9 @@ TEST_F(MovesTest, AResumedDrainSucceedsIfItsNodeHasBeenForgotten) {
   cluster_.coordinator().process().Kill();
   // What a crash leaves between the keeper forgetting the node and the job's next look.
   const coordinator::Job drain = [&] {
-    const auto catalog = Must(coordinator::Catalog::Open(
+    const auto catalog = Must(coordinator::OpenCatalog(
         Must(coordinator::OpenLocalCatalogStore(cluster_.coordinator().folder() + "/catalog"))));
-    return Must(catalog->StartJob({.kind = coordinator::JobKind::kDrain, .goal = {.from_node = 77}},
+    return Must(coordinator::StartJob(*catalog, {.kind = coordinator::JobKind::kDrain, .goal = {.from_node = 77}},
                                   nullptr));
   }();
   cluster_.Heal();

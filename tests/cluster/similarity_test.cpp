@@ -87,7 +87,7 @@ TEST_F(LineTest, APointThatKeepsMovingIsAlwaysReadExactlyOnce) {
 
 TEST_F(LineTest, ACrashBetweenAMovesStepsLeavesOneCopy) {
   for (const float value : {1599.5F, 0.5F}) {
-    cluster_.RestartCoordinator({.crash_at = "coordinator-moving-points"});
+    cluster_.RestartCoordinator({.crash_at = "coordinator-migrating-points"});
     EXPECT_FALSE(Upsert(client(), "c", {{0, value}}).ok());
     EXPECT_EQ(cluster_.coordinator().process().Wait(), 128 + SIGKILL);
     cluster_.Heal();

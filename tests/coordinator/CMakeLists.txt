@@ -1,5 +1,5 @@
 gorgeous_test(coordinator_test
-  SOURCES catalog_test.cpp placement_test.cpp routing_test.cpp
-  LIBRARIES gorgeous_coordinator gorgeous_results)
+  SOURCES catalog_test.cpp formats_test.cpp placement_test.cpp routing_test.cpp service_test.cpp
+  LIBRARIES gorgeous_router gorgeous_service)
 
 add_subdirectory(router)

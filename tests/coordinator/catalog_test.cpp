@@ -1,7 +1,10 @@
-#include "coordinator/catalog.h"
+#include "coordinator/catalog/catalog.h"
 
 #include "tests/support/status_matchers.h"
 #include "tests/support/temp_dir.h"
+#include "coordinator/catalog/job_edits.h"
+#include "coordinator/catalog/node_edits.h"
+#include "coordinator/placement/router/centroid_router.h"
 
 namespace gorgeous::coordinator {
 namespace {
@@ -9,12 +12,12 @@ namespace {
 using test::Fails;
 using test::IsOk;
 using test::Must;
-using Drops = std::vector<Drop>;
+using Deletions = std::vector<Deletion>;
 
 // Reports a failure for a write that has in fact applied, as a failed sync can.
-class DoubtfulStore : public CatalogStore {
+class FailingSyncStore : public CatalogStore {
  public:
-  DoubtfulStore(const std::string& directory, const bool& failing)
+  FailingSyncStore(const std::string& directory, const bool& failing)
       : real_(Must(OpenLocalCatalogStore(directory))), failing_(failing) {}
 
   Status Load(const db::Visitor& visit) override { return real_->Load(visit); }
@@ -35,25 +38,26 @@ class CatalogTest : public testing::Test {
 
   void Reopen() {
     catalog_.reset();
-    catalog_ = Must(Catalog::Open(std::make_unique<DoubtfulStore>(folder_ / "catalog", failing_)));
+    catalog_ = Must(Catalog::Open(std::make_unique<FailingSyncStore>(folder_ / "catalog", failing_), CentroidRouter::Decode));
+Must(RecoverJobs(*catalog_));
   }
 
-  Result<Job> Start(JobKind kind) { return catalog_->StartJob({.kind = kind}, &books_); }
+  Result<Job> Start(JobKind kind) { return StartJob(*catalog_, {.kind = kind}, &books_); }
 
   // Returns a job that builds generation 9 of the second shard.
   Job StartBuilding(JobKind kind) {
     Job job = Must(Start(kind));
-    Must(catalog_->BeginGeneration(job.id, 9, {2}));
+    Must(BeginGeneration(*catalog_, job.id, 9, {2}));
     return job;
   }
 
   static Status Install(Collection& edited) {
     edited.shards[1] = {
-        .copies = {{2}}, .generation = 9, .points = 10, .budget_bytes = 99, .blank = false};
+        .replicas = {{2}}, .generation = 9, .points = 10, .budget_bytes = 99, .never_written = false};
     return {};
   }
 
-  Drops OwedBy(std::int64_t node_id) const { return catalog_->DropsOwedBy(node_id).drops; }
+  Deletions PendingOn(std::int64_t node_id) const { return DueDeletions(*catalog_->view(), node_id).deletions; }
 
   test::TempDir folder_;
   bool failing_ = false;
@@ -63,99 +67,111 @@ class CatalogTest : public testing::Test {
                     .space = {8, ElementType::kInt8, Metric::kCosine},
                     .id_type = IdType::kString,
                     .budget = {.share = 0.25},
-                    .shards = {{.copies = {{1}}}, {.copies = {{2}}}}};
+                    .shards = {{.replicas = {{1}}}, {.replicas = {{2}}}}};
 };
 
 TEST_F(CatalogTest, KeepsEverythingAcrossARestartAndStartsAHigherTerm) {
-  const std::int64_t cluster_id = catalog_->cluster_id();
-  const std::int64_t term = catalog_->term();
-  Must(catalog_->PutNode(1, "a:1"));
-  Must(catalog_->SetDrained(1, true));
-  Must(catalog_->Create(books_));
+  const std::int64_t cluster_id = catalog_->view()->cluster().id;
+  const std::int64_t term = catalog_->view()->cluster().term;
+  Must(RegisterNode(*catalog_, 1, "a:1", kFeatureLevels));
+  Must(SetDrained(*catalog_, 1, true));
+  Must(CreateCollection(*catalog_, books_));
   const Job job = StartBuilding(JobKind::kImport);
-  Must(catalog_->CommitJob(job, Install));
+  Must(CommitJob(*catalog_, job, Install));
   Reopen();
-  EXPECT_EQ(catalog_->cluster_id(), cluster_id);
-  EXPECT_GT(catalog_->term(), term);
-  EXPECT_EQ(catalog_->AddressOf(1), "a:1");
-  EXPECT_TRUE(catalog_->NodeRecords()[1].drained);
+  EXPECT_EQ(catalog_->view()->cluster().id, cluster_id);
+  EXPECT_GT(catalog_->view()->cluster().term, term);
+  EXPECT_EQ(catalog_->view()->AddressOf(1), "a:1");
+  EXPECT_TRUE(catalog_->view()->nodes().at(1).drained);
   Must(Install(books_));
-  const CollectionPtr found = Must(catalog_->Find("books"));
+  const CollectionPtr found = Must(catalog_->view()->Find("books"));
   EXPECT_TRUE(found->space == books_.space && found->shards == books_.shards);
   EXPECT_EQ(found->id_type, IdType::kString);
   EXPECT_EQ(found->budget.share, 0.25);
-  EXPECT_EQ(Must(catalog_->FindJob(job.id)).state, JobState::kSucceeded);
-  EXPECT_TRUE(OwedBy(2) == (Drops{{books_.id, 0, 1}}));
-  EXPECT_TRUE(Fails(catalog_->Create(books_), Code::kAlreadyExists, "'books'"));
+  EXPECT_EQ(Must(catalog_->view()->FindJob(job.id)).state, JobState::kSucceeded);
+  EXPECT_TRUE(PendingOn(2) == (Deletions{{books_.id, 0, 1}}));
+  EXPECT_TRUE(Fails(CreateCollection(*catalog_, books_), Code::kAlreadyExists, "'books'"));
+}
+
+TEST_F(CatalogTest, AViewKeepsWhatItHadWhileWritesGoOn) {
+  Must(CreateCollection(*catalog_, books_));
+  Must(SetAlias(*catalog_, "live", "books"));
+  const ClusterViewPtr before = catalog_->view();
+  Must(DropAlias(*catalog_, "live"));
+  Must(DropCollection(*catalog_, "books"));
+  EXPECT_EQ(Must(before->Resolve("live"))->id, books_.id);
+  EXPECT_TRUE(before->deletions().empty());
+  EXPECT_TRUE(Fails(catalog_->view()->Resolve("live"), Code::kNotFound, "'live'"));
+  EXPECT_EQ(catalog_->view()->deletions().size(), 1);
 }
 
 TEST_F(CatalogTest, ARestartFailsAnImportAndDropsTheCollectionThatItMade) {
   books_.provisional = true;
   const Job job = Must(Start(JobKind::kImport));
   EXPECT_TRUE(Fails(Start(JobKind::kImport), Code::kFailedPrecondition, "busy"));
-  EXPECT_TRUE(Fails(catalog_->Drop("books"), Code::kFailedPrecondition, "busy"));
+  EXPECT_TRUE(Fails(DropCollection(*catalog_, "books"), Code::kFailedPrecondition, "busy"));
   Reopen();
-  EXPECT_TRUE(Fails(Must(catalog_->FindJob(job.id)).error, Code::kUnavailable, "restarted"));
-  EXPECT_TRUE(Fails(catalog_->Find("books"), Code::kNotFound, "'books'"));
-  Must(catalog_->ClearDrops(1, catalog_->DropsOwedBy(1).records));
+  EXPECT_TRUE(Fails(Must(catalog_->view()->FindJob(job.id)).error, Code::kUnavailable, "restarted"));
+  EXPECT_TRUE(Fails(catalog_->view()->Find("books"), Code::kNotFound, "'books'"));
+  Must(ClearDeletions(*catalog_, 1, DueDeletions(*catalog_->view(), 1).records));
   Reopen();
-  EXPECT_TRUE(OwedBy(1).empty());
-  EXPECT_TRUE(OwedBy(2) == Drops{{books_.id}});
+  EXPECT_TRUE(PendingOn(1).empty());
+  EXPECT_TRUE(PendingOn(2) == Deletions{{books_.id}});
 }
 
 TEST_F(CatalogTest, ARestartKeepsAReshardButGivesUpWhatItHadBuilt) {
-  Must(catalog_->Create(books_));
+  Must(CreateCollection(*catalog_, books_));
   const Job job = StartBuilding(JobKind::kReshard);
-  EXPECT_TRUE(OwedBy(2).empty());
+  EXPECT_TRUE(PendingOn(2).empty());
   Reopen();
-  EXPECT_EQ(Must(catalog_->FindJob(job.id)).state, JobState::kRunning);
-  EXPECT_TRUE(OwedBy(2) == (Drops{{books_.id, 9}}));
+  EXPECT_EQ(Must(catalog_->view()->FindJob(job.id)).state, JobState::kRunning);
+  EXPECT_TRUE(PendingOn(2) == (Deletions{{books_.id, 9}}));
 }
 
-TEST_F(CatalogTest, ACommitInDoubtIsUndoneBeforeAnythingCountsOnItsFailure) {
-  Must(catalog_->Create(books_));
+TEST_F(CatalogTest, ACommitOfUnknownOutcomeIsUndoneBeforeAnythingCountsOnItsFailure) {
+  Must(CreateCollection(*catalog_, books_));
   const Job job = StartBuilding(JobKind::kImport);
   failing_ = true;
-  EXPECT_TRUE(Fails(catalog_->CommitJob(job, Install), Code::kIoError, "cannot write the catalog"));
-  EXPECT_TRUE(OwedBy(2).empty());
-  EXPECT_TRUE(Fails(catalog_->Confirm(books_), Code::kIoError, "cannot write the catalog"));
+  EXPECT_TRUE(Fails(CommitJob(*catalog_, job, Install), Code::kIoError, "cannot write the catalog"));
+  EXPECT_TRUE(PendingOn(2).empty());
+  EXPECT_TRUE(Fails(catalog_->ConfirmStored(books_), Code::kIoError, "cannot write the catalog"));
   failing_ = false;
-  Must(catalog_->Confirm(books_));
+  Must(catalog_->ConfirmStored(books_));
   Reopen();
-  EXPECT_TRUE(OwedBy(2) == (Drops{{books_.id, 9}}));
-  EXPECT_EQ(Must(catalog_->Find("books"))->points(), 0);
+  EXPECT_TRUE(PendingOn(2) == (Deletions{{books_.id, 9}}));
+  EXPECT_EQ(Must(catalog_->view()->Find("books"))->points(), 0);
 }
 
 TEST_F(CatalogTest, AJobThatWasPlannedBeforeAReshardIsRefused) {
-  Must(catalog_->Create(books_));
-  Must(catalog_->CommitJob(StartBuilding(JobKind::kReshard), [](Collection& edited) {
+  Must(CreateCollection(*catalog_, books_));
+  Must(CommitJob(*catalog_, StartBuilding(JobKind::kReshard), [](Collection& edited) {
     edited.shards.pop_back();
     return Status();
   }));
   EXPECT_TRUE(Fails(Start(JobKind::kMove), Code::kUnavailable, "resharded"));
 }
 
-TEST_F(CatalogTest, ACopyReturnsToANodeOnlyOnceThatHasDroppedItsOldOne) {
-  Must(catalog_->Create(books_));
-  const auto place = [&](const Copy& copy) {
-    return catalog_->Edit(books_, [&](Collection& edited) {
-      edited.shards[0].copies = {copy};
+TEST_F(CatalogTest, AReplicaReturnsToANodeOnlyOnceThatHasDeletedItsOldOne) {
+  Must(CreateCollection(*catalog_, books_));
+  const auto place = [&](const Replica& replica) {
+    return EditCollection(*catalog_, books_, [&](Collection& edited) {
+      edited.shards[0].replicas = {replica};
       return Status();
     });
   };
   EXPECT_TRUE(Fails(place({1, false}), Code::kFailedPrecondition, "no replica in sync"));
   Must(place({3}));
-  EXPECT_TRUE(Fails(place({1}), Code::kUnavailable, "yet to remove its old copy"));
-  Must(catalog_->ClearDrops(1, catalog_->DropsOwedBy(1).records));
+  EXPECT_TRUE(Fails(place({1}), Code::kUnavailable, "yet to delete its old replica"));
+  Must(ClearDeletions(*catalog_, 1, DueDeletions(*catalog_->view(), 1).records));
   EXPECT_TRUE(IsOk(place({1})));
 }
 
 TEST_F(CatalogTest, AnAliasKeepsItsNameAndItsCollection) {
-  Must(catalog_->Create(books_));
-  Must(catalog_->SetAlias("live", "books"));
+  Must(CreateCollection(*catalog_, books_));
+  Must(SetAlias(*catalog_, "live", "books"));
   Reopen();
-  EXPECT_EQ(Must(catalog_->Resolve("live"))->id, books_.id);
-  EXPECT_TRUE(Fails(catalog_->Drop("books"), Code::kFailedPrecondition, "alias 'live'"));
+  EXPECT_EQ(Must(catalog_->view()->Resolve("live"))->id, books_.id);
+  EXPECT_TRUE(Fails(DropCollection(*catalog_, "books"), Code::kFailedPrecondition, "alias 'live'"));
   books_.name = "live";
   books_.provisional = true;
   EXPECT_TRUE(Fails(Start(JobKind::kImport), Code::kAlreadyExists, "alias"));
@@ -167,25 +183,25 @@ class ForgetfulStore : public CatalogStore {
 };
 
 TEST_F(CatalogTest, BoundsAliasesButStillSwitchesThem) {
-  catalog_ = Must(Catalog::Open(std::make_unique<ForgetfulStore>()));
-  Must(catalog_->Create(books_));
+  catalog_ = Must(Catalog::Open(std::make_unique<ForgetfulStore>(), CentroidRouter::Decode));
+  Must(CreateCollection(*catalog_, books_));
   for (std::size_t i = 0; i < kMaxAliases; ++i)
-    Must(catalog_->SetAlias(std::to_string(i), "books"));
-  EXPECT_TRUE(Fails(catalog_->SetAlias("more", "books"), Code::kLimitExceeded, "4096 aliases"));
-  EXPECT_EQ(Must(catalog_->SetAlias("7", "books")), "books");
-  EXPECT_EQ(catalog_->AliasesOf("books").size(), kMaxAliases);
+    Must(SetAlias(*catalog_, std::to_string(i), "books"));
+  EXPECT_TRUE(Fails(SetAlias(*catalog_, "more", "books"), Code::kLimitExceeded, "4096 aliases"));
+  EXPECT_EQ(Must(SetAlias(*catalog_, "7", "books")), "books");
+  EXPECT_EQ(catalog_->view()->AliasesOf("books").size(), kMaxAliases);
 }
 
 TEST_F(CatalogTest, BoundsEndedJobsAndShards) {
-  Must(catalog_->Create(books_));
+  Must(CreateCollection(*catalog_, books_));
   for (std::size_t i = 0; i < kMaxEndedJobs + 2; ++i) {
-    Must(catalog_->CommitJob(Must(Start(JobKind::kRebuild))));
+    Must(CommitJob(*catalog_, Must(Start(JobKind::kRebuild))));
   }
-  EXPECT_EQ(catalog_->Jobs().size(), kMaxEndedJobs);
-  EXPECT_EQ(catalog_->Jobs().front().id, 3);
+  EXPECT_EQ(catalog_->view()->jobs().size(), kMaxEndedJobs);
+  EXPECT_EQ(catalog_->view()->jobs().begin()->first, 3);
   books_.name = "wide";
   books_.shards.resize(kMaxClusterShards);
-  EXPECT_TRUE(Fails(catalog_->Create(books_), Code::kLimitExceeded, "the limit is 16384"));
+  EXPECT_TRUE(Fails(CreateCollection(*catalog_, books_), Code::kLimitExceeded, "the limit is 16384"));
 }
 
 }  // namespace

@@ -1,4 +1,4 @@
-#include "coordinator/placement.h"
+#include "coordinator/placement/replica_placement.h"
 
 #include <algorithm>
 #include <random>
@@ -16,7 +16,7 @@ CollectionPtr PlacedOn(std::int64_t id, std::uint32_t shards, std::uint32_t repl
       Collection{.id = id, .shards = test::Must(PlaceShards(shards, replicas, nodes, {}))});
 }
 
-std::size_t Spread(CopyCounts counts, const NodeIds& nodes) {
+std::size_t Spread(ReplicaCounts counts, const NodeIds& nodes) {
   const auto [least, most] =
       std::ranges::minmax(nodes, {}, [&](std::int64_t node) { return counts[node]; });
   return counts[most] - counts[least];
@@ -52,13 +52,13 @@ TEST(PlacementTest, BalancingEvensEachCollectionAndAllTogether) {
       ASSERT_LT(++moves, 100);
       Collection edited = *move->collection;
       Shard& shard = edited.shards[move->shard];
-      ASSERT_EQ(shard.CopyOn(move->to), nullptr);
-      shard.CopyOn(move->from)->node_id = move->to;
+      ASSERT_EQ(shard.ReplicaOn(move->to), nullptr);
+      shard.ReplicaOn(move->from)->node_id = move->to;
       collections[edited.id] = std::make_shared<Collection>(edited);
     }
     for (const CollectionPtr& one : collections)
-      EXPECT_LE(Spread(CountCopiesByNode({&one, 1}), nodes), 1);
-    EXPECT_LE(Spread(CountCopiesByNode(collections), nodes), 1);
+      EXPECT_LE(Spread(CountReplicasByNode({&one, 1}), nodes), 1);
+    EXPECT_LE(Spread(CountReplicasByNode(collections), nodes), 1);
   }
 }
 

@@ -1,10 +1,11 @@
 #include <limits>
 
 #include "common/results/merged_results.h"
-#include "coordinator/admission.h"
+#include "coordinator/service/admission.h"
 #include "coordinator/jobs/row_splitter.h"
-#include "coordinator/partition.h"
+#include "coordinator/placement/partitioner.h"
 #include "tests/support/status_matchers.h"
+#include "coordinator/placement/budgets.h"
 
 namespace gorgeous::coordinator {
 namespace {
@@ -14,10 +15,10 @@ using test::Must;
 
 TEST(PartitionTest, TheHashIsFixedAndSpreadsStridedIds) {
   // SplitMix64's first output for the seed 0 is 0xe220a8397b1dcdaf.
-  EXPECT_EQ(ShardOfId(static_cast<std::int64_t>(0x9e3779b97f4a7c15), 1000),
+  EXPECT_EQ(HashShardOfId(static_cast<std::int64_t>(0x9e3779b97f4a7c15), 1000),
             0xe220a8397b1dcdaf % 1000);
   std::vector<int> counts(4);
-  for (std::int64_t i = 0; i < 40000; ++i) ++counts[ShardOfId(i * 1024, 4)];
+  for (std::int64_t i = 0; i < 40000; ++i) ++counts[HashShardOfId(i * 1024, 4)];
   for (const int count : counts) EXPECT_NEAR(count, 10000, 400);
 }
 
@@ -25,10 +26,10 @@ TEST(PartitionTest, TheHashOfAStringIsFixed) {
   // XXH3's 64-bit hashes of these.
   for (const auto& [text, hash] : {std::pair<const char*, std::uint64_t>{"", 0x2d06800538d394c2},
                                    {"abc", 0x78af5f94892f3950}}) {
-    EXPECT_EQ(ShardOfKey(IdType::kString, text, 1'000'003),
-              ShardOfId(static_cast<std::int64_t>(hash), 1'000'003));
+    EXPECT_EQ(HashShardOfKey(IdType::kString, text, 1'000'003),
+              HashShardOfId(static_cast<std::int64_t>(hash), 1'000'003));
   }
-  EXPECT_EQ(ShardOfKey(IdType::kInt64, KeyOfNumber(-5), 1000), ShardOfId(-5, 1000));
+  EXPECT_EQ(HashShardOfKey(IdType::kInt64, KeyOfNumber(-5), 1000), HashShardOfId(-5, 1000));
 }
 
 TEST(PartitionTest, ABudgetIsDividedByRowsWithoutOverflow) {

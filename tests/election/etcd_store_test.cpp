@@ -49,10 +49,10 @@ class Etcd {
 // A coordinator that has won the election.
 struct Winner {
   explicit Winner(std::uint16_t port, const std::string& address = "first:1")
-      : client({.members = {{"127.0.0.1", port}}}), election(client, layout, address, false) {}
+      : client({.members = {{"127.0.0.1", port}}}), election(client, keys, address, false) {}
 
   Victory Win() {
-    for (const etcd::Patience patience = etcd::Patience::For(2min); patience.lasts();) {
+    for (const etcd::RetryPolicy policy = etcd::RetryPolicy::For(2min); policy.keep_trying();) {
       if (std::optional<Victory> won = election.Campaign()) return *won;
     }
     throw std::runtime_error("no victory: " + election.Describe());
@@ -68,14 +68,14 @@ struct Winner {
   }
 
   std::int64_t Revision() {
-    return Must(ReadControl(client, layout, etcd::Patience::For(2min))).last_write.written;
+    return Must(ReadControl(client, keys, etcd::RetryPolicy::For(2min))).last_write.written;
   }
 
-  const Layout layout{"/test"};
+  const EtcdKeys keys{"/test"};
   etcd::Client client;
   Election election;
   const Victory victory = Win();
-  EtcdCatalogStore store{client, layout, election, victory};
+  EtcdCatalogStore store{client, keys, election, victory};
 };
 
 TEST(EtcdStore, KeepsAnyBytesInWritesAsLargeAsTheCatalogMakes) {
@@ -142,16 +142,16 @@ TEST(EtcdStore, RefusesADeposedCoordinatorWhoseClockSaysOtherwise) {
   first.reset();
 
   etcd::Client client({.members = {{"127.0.0.1", etcd.port()}}});
-  const Layout layout{"/test"};
+  const EtcdKeys keys{"/test"};
   const auto write_as_first = [&] {
-    return FencedWriter(client, layout, control)
-        .Commit({.puts = {{layout.catalog() + "key", "stale"}}}, etcd::Patience::For(2min));
+    return FencedWriter(client, keys, control)
+        .Commit({.puts = {{keys.catalog() + "key", "stale"}}}, etcd::RetryPolicy::For(2min));
   };
   EXPECT_TRUE(Fails(write_as_first(), Code::kUnavailable, "taken over"));
   Winner second(etcd.port(), "second:2");
   const Victory stale{std::make_shared<Lease>(0, Clock::time_point::max()), control};
   EXPECT_TRUE(Fails(
-      EtcdCatalogStore(client, layout, second.election, stale).Write({Change::Put("key", "stale")}),
+      EtcdCatalogStore(client, keys, second.election, stale).Write({Change::Put("key", "stale")}),
       Code::kUnavailable, "taken over"));
   EXPECT_FALSE(stale.lease->held());
   EXPECT_EQ(second.Load(), Records());

@@ -3,7 +3,7 @@
 #include <nlohmann/json.hpp>
 
 #include "common/http/request_reader.h"
-#include "coordinator/web/search_route.h"
+#include "coordinator/frontend/search_route.h"
 #include "tests/fuzz/target.h"
 
 namespace gorgeous::fuzz {

@@ -6,7 +6,7 @@
 #include <random>
 
 #include "common/vector/distance.h"
-#include "coordinator/router/router_builder.h"
+#include "coordinator/placement/router/router_builder.h"
 #include "tests/support/status_matchers.h"
 #include "tests/support/vectors.h"
 
@@ -85,7 +85,7 @@ struct Routed {
 double CheckRouting(const Routed& routed, const Floats& queries, double imbalance = 1.2) {
   if (!routed.router) throw std::runtime_error("no router was learned");
   EXPECT_LE(routed.Imbalance(), imbalance);
-  const auto router = Must(Router::Decode(routed.router->Encode()));
+  const auto router = Must(CentroidRouter::Decode(routed.router->Encode()));
   Shards again(routed.placed.size());
   router->Place(routed.rows, again);
   EXPECT_TRUE(again == routed.placed);
@@ -285,15 +285,15 @@ TEST(RouterFormatTest, DamageIsRefused) {
   const Space space{.dimension = 5};
   const Routed routed(space, MakeVectors(space, 256, 1), 2);
   const std::string bytes = routed.router->Encode();
-  EXPECT_TRUE(Must(Router::Decode(bytes))->Encode() == bytes);
+  EXPECT_TRUE(Must(CentroidRouter::Decode(bytes))->Encode() == bytes);
   for (std::size_t at = 0; at < bytes.size(); ++at) {
-    EXPECT_TRUE(Fails(Router::Decode(bytes.substr(0, at)), Code::kCorruption, "damaged"));
+    EXPECT_TRUE(Fails(CentroidRouter::Decode(bytes.substr(0, at)), Code::kCorruption, "damaged"));
     std::string flipped = bytes;
     flipped[at] = static_cast<char>(~flipped[at]);
-    EXPECT_TRUE(Fails(Router::Decode(flipped), Code::kCorruption, "damaged"));
+    EXPECT_TRUE(Fails(CentroidRouter::Decode(flipped), Code::kCorruption, "damaged"));
 
     // With a checksum to match, it is refused or safe to use.
-    const auto forged = Router::Decode(Resealed(flipped));
+    const auto forged = CentroidRouter::Decode(Resealed(flipped));
     if (!forged.ok()) continue;
     Shards shards(1);
     (*forged)->Place(routed.Row(routed.rows, 0), shards);
@@ -304,7 +304,7 @@ TEST(RouterFormatTest, DamageIsRefused) {
   const auto with = [&](std::size_t at, char value) {
     std::string changed = bytes;
     changed[at] = value;
-    return Router::Decode(Resealed(changed));
+    return CentroidRouter::Decode(Resealed(changed));
   };
   EXPECT_TRUE(Fails(with(4, 2), Code::kFailedPrecondition, "version 2"));
   EXPECT_TRUE(Fails(with(14, 99), Code::kCorruption, "length"));
@@ -323,7 +323,7 @@ TEST(RouterFormatTest, Version1StillLoads) {
   put(10.0F, 3U, 1.0F, 0.5F, 3.0F, 1.0F, 1.0F, 1.0F, 0.0F, 0.0F, 0.0F);
   for (const char code : {'\x3f', '\x44', '\x41'}) bytes.append(1, code).append(31, '\0');
   put(U16{1}, U16{0}, U16{0}, std::uint64_t{0});
-  const auto router = Must(Router::Decode(Resealed(bytes)));
+  const auto router = Must(CentroidRouter::Decode(Resealed(bytes)));
   Shards shards(2);
   router->Place(Floats{10.4F, 10.6F}, shards);
   EXPECT_EQ(shards, (Shards{1, 0}));

@@ -1,0 +1,68 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <limits>
+#include <map>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "common/db/database.h"
+
+namespace gorgeous::coordinator {
+
+// The durable key-value store under the catalog: RocksDB in the coordinator's own folder, or etcd
+// where several coordinators share it. Called from one thread at a time.
+class CatalogStore {
+ public:
+  // The catalog keeps each write within these, so that etcd's default limits admit it.
+  static constexpr std::size_t kMaxChanges = 100;
+  static constexpr std::size_t kMaxWriteBytes = 1 << 20;
+
+  struct Info {
+    std::string kind = "rocksdb";
+    // The running coordinators that share the store: by address, whether each is the active one.
+    // Empty for a store that cannot be shared.
+    std::map<std::string, bool> coordinators;
+    // The newest feature level that all of those support.
+    std::int32_t feature_level = std::numeric_limits<std::int32_t>::max();
+  };
+
+  // The outcome of Check. CheckServerReply in thrift/gorgeous.thrift explains the fields.
+  struct Findings {
+    std::vector<std::string> problems;
+    std::uint64_t verified_bytes = 0;
+    std::vector<std::string> repairs;
+  };
+
+  virtual ~CatalogStore() = default;
+
+  // Visits every record, in the order of the keys.
+  virtual Status Load(const db::Visitor& visit) = 0;
+
+  // Applies puts and erasures atomically and durably. After a failure they may have applied.
+  virtual Status Write(const db::Changes& changes) = 0;
+
+  // Verifies its files, if it has any of its own, and repairs them.
+  virtual Findings Check() { return {}; }
+
+  // Unlike the other methods, this is thread-safe and never blocks.
+  virtual Info info() const { return {}; }
+};
+
+// Opens or creates the store in RocksDB, in `directory`.
+Result<std::unique_ptr<CatalogStore>> OpenLocalCatalogStore(const std::string& directory);
+
+// Applies a write to a copy of the records in memory.
+inline void ApplyChanges(const db::Changes& changes, std::map<std::string, std::string>& records) {
+  for (const db::Change& change : changes) {
+    if (change.kind == db::Change::Kind::kPut) {
+      records[change.key] = change.value;
+    } else {
+      records.erase(change.key);
+    }
+  }
+}
+
+}  // namespace gorgeous::coordinator

@@ -1,0 +1,168 @@
+// The catalog in the coordinator's own folder. No other server has what it holds, so it is mirrored
+// in two RocksDB databases, and one that is damaged is written again from the other or from memory.
+
+#include <array>
+
+#include "common/base/file.h"
+#include "common/db/record.h"
+#include "common/db/replacement.h"
+#include "common/process/repair_log.h"
+#include "coordinator/catalog/catalog_store.h"
+
+namespace gorgeous::coordinator {
+namespace {
+
+// Its value counts the writes, which tells the newer of the two databases. No record of the catalog
+// has this key.
+constexpr const char* kWriteCountKey = "#";
+constexpr std::uint8_t kWriteCountVersion = 1;
+
+struct Records {
+  std::uint64_t writes = 0;
+  std::map<std::string, std::string> values;
+};
+
+db::Change PutWriteCount(std::uint64_t writes) {
+  return db::Change::Put(kWriteCountKey,
+                         db::RecordWriter().U8(kWriteCountVersion).U64(writes).Take());
+}
+
+// One of the two databases.
+struct Mirror {
+  std::string directory;
+  std::unique_ptr<db::Database> database;
+  Status fault;  // Why it may not hold what memory does.
+
+  Result<Records> Open(RepairLog& repairs) {
+    database.reset();
+    RETURN_IF_ERROR(db::FinishInterruptedReplacement(directory));
+    ASSIGN_OR_RETURN(database, db::Database::Open(directory, repairs));
+    Records records;
+    RETURN_IF_ERROR(database->Scan("", [&](std::string_view key, std::string_view value) -> Status {
+      if (key != kWriteCountKey) {
+        records.values.emplace(key, value);
+        return {};
+      }
+      db::RecordReader in(value);
+      RETURN_IF_ERROR(in.Version(kWriteCountVersion));
+      records.writes = in.U64();
+      return in.Finish();
+    }));
+    return records;
+  }
+};
+
+class LocalCatalogStore final : public CatalogStore {
+ public:
+  explicit LocalCatalogStore(const std::string& directory)
+      : mirrors_{{{directory + "/a"}, {directory + "/b"}}} {}
+
+  Status Open() {
+    Status damage;
+    for (Mirror& mirror : mirrors_) {
+      Result<Records> stored = mirror.Open(repairs_);
+      if (!stored.ok() && !db::IsDamage(stored.status())) return stored.status();
+      if (!stored.ok()) mirror.fault = damage = stored.status();
+      if (stored.ok() && stored->writes > records_.writes) records_ = *std::move(stored);
+    }
+    // An acknowledged write is in both, so either will do, unless it has been emptied.
+    if (records_.writes == 0) RETURN_IF_ERROR(damage.In("the catalog has no sound copy"));
+    for (Mirror& mirror : mirrors_) {
+      if (!mirror.fault.ok()) continue;
+      ASSIGN_OR_RETURN(const auto count, mirror.database->Get(kWriteCountKey));
+      if (records_.writes == 0 || count == PutWriteCount(records_.writes).value) continue;
+      mirror.fault = Error(Code::kUnavailable, "{} is behind", mirror.directory);
+    }
+    return {};
+  }
+
+  Status Load(const db::Visitor& visit) override {
+    for (const auto& [key, value] : records_.values) RETURN_IF_ERROR(visit(key, value));
+    return {};
+  }
+
+  Status Write(const db::Changes& changes) override {
+    for (Mirror& mirror : mirrors_) RETURN_IF_ERROR(Repair(mirror));
+    db::Changes counted = changes;
+    counted.push_back(PutWriteCount(records_.writes + 1));
+    Status written = mirrors_[0].database->WriteFromReserve(counted);
+    if (written.ok()) {
+      ++records_.writes;
+      ApplyChanges(changes, records_.values);
+      written = mirrors_[1].fault = mirrors_[1].database->WriteFromReserve(counted);
+    }
+    return written;
+  }
+
+  Findings Check() override {
+    Findings findings;
+    for (Mirror& mirror : mirrors_) {
+      if (mirror.fault.ok()) {
+        mirror.fault = mirror.database->Verify([&](std::uint64_t bytes) {
+          findings.verified_bytes += bytes;
+          return Status();
+        });
+      }
+      const Status fault = FaultOf(mirror);
+      if (const Status repaired = Repair(mirror); !repaired.ok()) {
+        findings.problems.push_back(fmt::format("{}; {}", fault.message(), repaired.message()));
+      }
+    }
+    findings.repairs = repairs_.Latest();
+    return findings;
+  }
+
+ private:
+  static Status FaultOf(const Mirror& mirror) {
+    RETURN_IF_ERROR(mirror.fault);
+    RETURN_IF_ERROR(mirror.database->damage());
+    return mirror.database->stall();
+  }
+
+  Status Repair(Mirror& mirror) {
+    const Status fault = FaultOf(mirror);
+    if (fault.ok()) return {};
+    mirror.fault = fault;
+    if (!db::IsDamage(fault) && Resynchronize(mirror).ok()) return mirror.fault = {};
+    RETURN_IF_ERROR(db::PrepareReplacement(mirror.directory, [&](db::BulkWriter& out) {
+      RETURN_IF_ERROR(out.Add(PutWriteCount(records_.writes)));
+      return Load([&](std::string_view key, std::string_view value) {
+        return out.Add(db::Change::Put(std::string(key), std::string(value)));
+      });
+    }));
+    mirror.database.reset();
+    RETURN_IF_ERROR(db::CommitReplacement(mirror.directory, ""));
+    RETURN_IF_ERROR(mirror.Open(repairs_).status());
+    repairs_.Add(fault, "this copy of the catalog was written again");
+    return mirror.fault = {};
+  }
+
+  // Writes only the differences to a database that has missed a write, or may have taken one that
+  // failed. Unlike replacing it, this works on a full disk.
+  Status Resynchronize(Mirror& mirror) {
+    ASSIGN_OR_RETURN(Records stored, mirror.Open(repairs_));
+    db::Changes changes = {PutWriteCount(records_.writes)};
+    for (const auto& [key, value] : records_.values) {
+      const auto own = stored.values.extract(key);
+      if (own.empty() || own.mapped() != value) changes.push_back(db::Change::Put(key, value));
+    }
+    for (const auto& [key, value] : stored.values) changes.push_back(db::Change::Erase(key));
+    return mirror.database->WriteFromReserve(changes);
+  }
+
+  RepairLog repairs_;
+  std::array<Mirror, 2> mirrors_;
+  Records records_;
+};
+
+}  // namespace
+
+Result<std::unique_ptr<CatalogStore>> OpenLocalCatalogStore(const std::string& directory) {
+  auto store = std::make_unique<LocalCatalogStore>(directory);
+  RETURN_IF_ERROR(store->Open());
+  RETURN_IF_ERROR(SyncDirectory(directory));
+  RETURN_IF_ERROR(SyncDirectory(directory + "/.."));
+  return std::unique_ptr<CatalogStore>(std::move(store));
+}
+
+}  // namespace gorgeous::coordinator

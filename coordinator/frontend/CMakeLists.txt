@@ -1,0 +1,14 @@
+# The status page's files become string literals.
+foreach(kind html css js)
+  set(page ${CMAKE_CURRENT_SOURCE_DIR}/web/status.${kind})
+  file(READ ${page} text)
+  file(CONFIGURE OUTPUT pages/status.${kind}.inc CONTENT "R\"page(@text@)page\"" @ONLY)
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${page})
+endforeach()
+
+gorgeous_library(gorgeous_frontend COLD
+  SOURCES active_server.cpp search_route.cpp server.cpp standby_server.cpp status_page.cpp
+          thrift_frontend.cpp
+  PUBLIC gorgeous_election gorgeous_ports gorgeous_service
+  PRIVATE nlohmann_json::nlohmann_json)
+target_include_directories(gorgeous_frontend PRIVATE ${CMAKE_CURRENT_BINARY_DIR})

@@ -1,0 +1,57 @@
+#include "coordinator/frontend/status_page.h"
+
+#include "common/base/clock.h"
+#include "coordinator/service/monitor.h"
+#include "thrift/api_json.h"
+
+namespace gorgeous::coordinator {
+namespace {
+
+constexpr std::string_view kPageHtml =
+#include "pages/status.html.inc"
+    ;
+constexpr std::string_view kPageStyle =
+#include "pages/status.css.inc"
+    ;
+constexpr std::string_view kPageScript =
+#include "pages/status.js.inc"
+    ;
+
+void AddFile(http::Router& router, std::string path, std::string_view type, std::string_view text) {
+  router.Get(std::move(path), Role::kReader, [type, text] {
+    return http::Response{.content_type = type, .body = std::string(text)};
+  });
+}
+
+JsonObject OverviewJson(const Overview& overview) {
+  std::vector<JsonObject> collections;
+  for (const api::CollectionInfo& info : overview.collections) collections.push_back(ToJson(info));
+  std::vector<JsonObject> jobs;
+  for (const api::Job& job : overview.jobs) jobs.push_back(ToJson(job));
+  std::vector<JsonObject> latencies;
+  for (const LatencyHistogram::Bucket& bucket : overview.latencies) {
+    latencies.emplace_back().Add("most_seconds", bucket.most_seconds).Add("count", bucket.count);
+  }
+  const std::chrono::duration<double> clock = Clock::now().time_since_epoch();
+  return JsonObject()
+      .Add("status", ToJson(overview.status))
+      .Add("collections", collections)
+      .Add("jobs", jobs)
+      .Add("traffic", JsonObject()
+                          .Add("clock_seconds", clock.count())
+                          .Add("queries", overview.queries)
+                          .Add("pages_read", overview.pages_read)
+                          .Add("latencies", latencies));
+}
+
+}  // namespace
+
+void AddStatusPage(http::Router& router, const Components& parts) {
+  AddFile(router, "/", "text/html; charset=utf-8", kPageHtml);
+  AddFile(router, "/status.css", "text/css; charset=utf-8", kPageStyle);
+  AddFile(router, "/status.js", "text/javascript; charset=utf-8", kPageScript);
+  router.Get("/v1/overview", Role::kReader,
+             [&parts] { return http::JsonResponse(OverviewJson(TakeOverview(parts))); });
+}
+
+}  // namespace gorgeous::coordinator

@@ -1,0 +1,116 @@
+#include "coordinator/jobs/shuffle.h"
+
+#include <cmath>
+
+#include "common/base/parallel.h"
+#include "common/process/crash_point.h"
+#include "coordinator/placement/partitioner.h"
+#include "coordinator/placement/router/router_builder.h"
+#include "thrift/request_checks.h"
+
+namespace gorgeous::coordinator {
+namespace {
+
+// Where its steps end, in a job's progress.
+constexpr double kSealed = 0.1 * kShuffleShare;
+constexpr double kLearned = 0.6 * kShuffleShare;
+
+RouterBuilder::Options RouterOptions(const Collection& plan, std::uint64_t points) {
+  return {plan.space, static_cast<std::uint32_t>(plan.shards.size()), points, AvailableCores()};
+}
+
+// Null if the points are to be placed by their ids.
+Result<std::unique_ptr<RouterBuilder>> Learn(ClusterBuild& build, RunningJob& job,
+                                             const Collection& plan,
+                                             const ClusterBuild::Places& sources,
+                                             const ClusterBuild::Sizes& sizes,
+                                             std::uint64_t points) {
+  if (!WantsRouter(plan, points)) return std::unique_ptr<RouterBuilder>();
+  RouterBuilder::Options options = RouterOptions(plan, points);
+  options.progress = [&](double done) {
+    job.SetProgress("learning centroids", std::lerp(kSealed, kLearned, done));
+    return job.CheckNotCancelled();
+  };
+  RETURN_IF_ERROR(options.progress(0));
+  const std::uint64_t wanted = RouterBuilder::SampleRows(options);
+  const std::uint64_t stride = (points + wanted - 1) / wanted;
+  const std::size_t vector_bytes = plan.space.vector_bytes();
+  std::string sample;
+  sample.reserve((points / stride + 1) * vector_bytes);
+  std::uint64_t next = 0;
+  for (const auto& [shard, place] : sources) {
+    while (next < sizes.at(shard)) {
+      ASSIGN_OR_RETURN(const internal::Rows rows, build.Take(shard, place, next, stride, true));
+      sample += rows.vectors;
+      next += rows.vectors.size() / vector_bytes * stride;
+    }
+    next -= sizes.at(shard);
+  }
+  return RouterBuilder::Learn(options, std::as_bytes(std::span(sample)));
+}
+
+// Returns one entry for each shard.
+Result<std::vector<internal::Rows>> Split(const Collection& plan, RouterBuilder* router,
+                                          internal::Rows rows) {
+  const std::size_t vector_bytes = plan.space.vector_bytes();
+  const std::size_t count = rows.keys.size();
+  if (rows.vectors.size() != count * vector_bytes || rows.payloads.size() != count) {
+    return Status(Code::kInternal, "bad reply: its rows are malformed");
+  }
+  std::vector<std::uint32_t> homes(count);
+  if (router != nullptr) {
+    std::vector<float> floats(count * plan.space.dimension);
+    ToFloats(plan.space.type, reinterpret_cast<const std::byte*>(rows.vectors.data()), floats);
+    RETURN_IF_ERROR(router->Place(floats, homes));
+  }
+  std::vector<internal::Rows> split(plan.shards.size());
+  for (std::size_t i = 0; i < count; ++i) {
+    internal::Rows& own =
+        split[router != nullptr ? homes[i]
+                                : HashShardOfKey(plan.id_type, rows.keys[i],
+                                                 static_cast<std::uint32_t>(split.size()))];
+    AppendPayload(own.keys.size(), std::move(rows.payloads[i]), own.payloads);
+    own.keys.push_back(std::move(rows.keys[i]));
+    own.vectors.append(rows.vectors, i * vector_bytes, vector_bytes);
+  }
+  return split;
+}
+
+}  // namespace
+
+bool WantsRouter(const Collection& plan, std::uint64_t points) {
+  return plan.partitioning == Partitioning::kSimilarity &&
+         RouterBuilder::SampleRows(RouterOptions(plan, points)) > 0;
+}
+
+Result<ClusterBuild::Sizes> Shuffle(ClusterBuild& build, RunningJob& job, Collection& plan,
+                                    const ClusterBuild::Places& sources,
+                                    const ClusterBuild::Places& targets) {
+  ASSIGN_OR_RETURN(const ClusterBuild::Sizes sizes, build.Seal(sources, {0, kSealed}));
+  std::uint64_t points = 0;
+  for (const auto& [shard, size] : sizes) points += size;
+  ASSIGN_OR_RETURN(const auto router, Learn(build, job, plan, sources, sizes, points));
+
+  ClusterBuild::Sizes shuffled;
+  std::uint64_t taken = 0;
+  for (const auto& [source, place] : sources) {
+    for (std::uint64_t next = 0; next < sizes.at(source);) {
+      job.SetProgress("shuffling points to their shards",
+                      std::lerp(kLearned, kShuffleShare,
+                                static_cast<double>(taken) / static_cast<double>(points)));
+      ASSIGN_OR_RETURN(internal::Rows rows, build.Take(source, place, next, 1, false));
+      next += rows.keys.size();
+      taken += rows.keys.size();
+      ASSIGN_OR_RETURN(std::vector<internal::Rows> split,
+                       Split(plan, router.get(), std::move(rows)));
+      for (const std::uint32_t shard : plan.AllShards())
+        shuffled[shard] += split[shard].keys.size();
+      RETURN_IF_ERROR(build.Stage(targets, std::move(split), false));
+      CrashPoint("coordinator-shuffling");
+    }
+  }
+  plan.router = router ? router->Finish() : nullptr;
+  return shuffled;
+}
+
+}  // namespace gorgeous::coordinator

@@ -1,0 +1,21 @@
+#pragma once
+
+#include "coordinator/jobs/cluster_build.h"
+
+namespace gorgeous::coordinator {
+
+// The part of a job's progress that its shuffle takes.
+inline constexpr double kShuffleShare = 0.25;
+
+// Whether a collection of this many points would be placed by similarity.
+bool WantsRouter(const Collection& plan, std::uint64_t points);
+
+// A shuffle redistributes all points among new shards, as a reshard must, and an import that learns
+// a router. It reads each point from the staging partitions at `sources`, and stages it in that of
+// its new shard among `targets`. Returns how many each got, and gives `plan` the router that it has
+// learned from a sample on the way, or none.
+Result<ClusterBuild::Sizes> Shuffle(ClusterBuild& build, RunningJob& job, Collection& plan,
+                                    const ClusterBuild::Places& sources,
+                                    const ClusterBuild::Places& targets);
+
+}  // namespace gorgeous::coordinator

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "coordinator/placement/router/sample.h"
+
+namespace gorgeous::coordinator {
+
+// Says that two nodes should share a part. Repeats add up.
+struct Affinity {
+  std::uint16_t a = 0;
+  std::uint16_t b = 0;
+  float strength = 0;
+};
+
+// Each node's part, such that the parts weigh about the same and little affinity joins different
+// ones. Heavy nodes can leave the parts unequal.
+Result<std::vector<std::uint16_t>> PartitionGraph(const std::vector<std::uint32_t>& weights,
+                                                  std::vector<Affinity> affinities,
+                                                  std::uint32_t parts, const Stage& stage);
+
+}  // namespace gorgeous::coordinator

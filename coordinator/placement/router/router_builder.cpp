@@ -1,0 +1,203 @@
+#include "coordinator/placement/router/router_builder.h"
+
+#include <algorithm>
+#include <numeric>
+#include <random>
+#include <thread>
+#include <utility>
+
+#include "common/base/background.h"
+#include "common/vector/half.h"
+#include "coordinator/placement/router/clustering.h"
+#include "coordinator/placement/router/probes.h"
+#include "coordinator/placement/router/router_model.h"
+#include "coordinator/placement/router/shard_assignment.h"
+
+namespace gorgeous::coordinator {
+namespace {
+
+constexpr std::uint64_t kLeastRows = 256;
+constexpr std::uint64_t kLeastRowsPerShard = 32;
+// Counted in floats, which the learning turns rows into.
+constexpr std::uint64_t kMaxSampleBytes = 256 << 20;
+constexpr std::uint64_t kMaxSampleRows = 1 << 20;
+constexpr std::uint64_t kSampleRowsPerCentroid = 28;
+// Gives each shard's size to about 2%.
+constexpr std::uint64_t kSampleRowsPerShard = 2048;
+
+constexpr std::uint64_t kRowsPerCentroid = 32;
+// Fewer centroids could not be shared out evenly; more would save few shards.
+constexpr std::uint64_t kLeastCentroidsPerShard = 8;
+constexpr std::uint64_t kMostCentroidsPerShard = 384;
+// Leaves room in the encoding for the groups' centres and the rest.
+constexpr std::uint64_t kMaxCodeBytes = CentroidRouter::kMaxEncodedBytes / 2;
+
+constexpr std::size_t kMaxFreshProbes = 1024;
+constexpr std::size_t kSampleRowsPerProbe = 5;
+constexpr std::size_t kMaxStoredProbes = 512;
+constexpr double kMaxImbalance = 1.5;
+// Rows are placed in slabs of this size, which bounds their copies.
+constexpr std::size_t kSlabBytes = 4 << 20;
+
+std::uint64_t CentroidsFor(const RouterBuilder::Options& options) {
+  const std::uint64_t wanted =
+      std::clamp(options.rows / kRowsPerCentroid, kLeastCentroidsPerShard * options.shards,
+                 kMostCentroidsPerShard * options.shards);
+  return std::min<std::uint64_t>(
+      {wanted, RouterModel::kMaxCentroids,
+       kMaxCodeBytes / CentroidTable::CodeBytes(options.space.dimension)});
+}
+
+bool EnoughRows(std::uint64_t rows, std::uint32_t shards) {
+  return rows >= std::max(kLeastRows, kLeastRowsPerShard * shards);
+}
+
+// On a thread of its own, since one cannot get its priority back.
+Status RunInBackground(const std::function<Status()>& work) {
+  Status status;
+  RETURN_IF_ERROR(CatchExceptions([&] {
+    std::thread([&] {
+      MarkBackgroundThread();
+      status = CatchExceptions(work);
+    }).join();
+    return Status();
+  }));
+  return status;
+}
+
+class CalibratingBuilder final : public RouterBuilder {
+ public:
+  CalibratingBuilder(const Options& options, RouterModel model, Probes probes)
+      : space_(options.space),
+        threads_(options.threads),
+        model_(std::move(model)),
+        probes_(std::move(probes)) {}
+
+  Status Place(std::span<const float> rows, std::span<std::uint32_t> shards) override {
+    const std::size_t dimension = space_.dimension;
+    if (rows.size() != shards.size() * dimension) {
+      return Error(Code::kInvalidArgument, "{} values are not {} rows of dimension {}", rows.size(),
+                   shards.size(), dimension);
+    }
+    return RunInBackground([&]() -> Status {
+      const std::size_t slab_rows = kSlabBytes / sizeof(float) / dimension;
+      for (std::size_t first = 0; first < shards.size(); first += slab_rows) {
+        const std::size_t count = std::min(slab_rows, shards.size() - first);
+        RETURN_IF_ERROR(PlaceSlab(rows.subspan(first * dimension, count * dimension),
+                                  shards.subspan(first, count)));
+      }
+      return {};
+    });
+  }
+
+  std::shared_ptr<const Router> Finish() override {
+    model_.calibration = Calibrate(model_, probes_);
+    return std::make_shared<const CentroidRouter>(std::make_shared<const RouterModel>(model_));
+  }
+
+ private:
+  Status PlaceSlab(std::span<const float> rows, std::span<std::uint32_t> shards) {
+    slab_.assign(rows.begin(), rows.end());
+    RETURN_IF_ERROR(
+        ParallelFor(shards.size(), 64, threads_, [&](std::size_t begin, std::size_t end, unsigned) {
+          for (std::size_t row = begin; row < end; ++row) {
+            const auto values = std::span(slab_).subspan(row * space_.dimension, space_.dimension);
+            Normalise(space_.metric, values);
+            shards[row] = model_.ShardOf(values);
+            if (space_.type != ElementType::kFloat16) continue;
+            // A probe comes from the rounded sample, and must still recognise itself.
+            for (std::size_t i = 0; i < values.size(); ++i) {
+              values[i] = HalfToFloat(FloatToHalf(rows[row * values.size() + i]));
+            }
+            Normalise(space_.metric, values);
+          }
+          return Status();
+        }));
+    model_.rows += shards.size();
+    return probes_.See(slab_, shards, threads_);
+  }
+
+  Space space_;
+  unsigned threads_;
+  RouterModel model_;
+  Probes probes_;
+  std::vector<float> slab_;
+};
+
+// One NaN would spread to every centroid.
+Status CheckSample(Space space, std::span<const std::byte> packed) {
+  space.metric = Metric::kL2;  // Zero vectors do no harm.
+  std::vector<float> values(space.dimension);
+  for (std::size_t row = 0; row * space.vector_bytes() < packed.size(); ++row) {
+    ToFloats(space.type, &packed[row * space.vector_bytes()], values);
+    RETURN_IF_ERROR(CheckVectors(space, values, "sample row", row));
+  }
+  return {};
+}
+
+Result<std::unique_ptr<RouterBuilder>> LearnFrom(const RouterBuilder::Options& options,
+                                                 std::span<const std::byte> packed) {
+  const Space& space = options.space;
+  RETURN_IF_ERROR(CheckSample(space, packed));
+  std::vector<std::uint32_t> order(packed.size() / space.vector_bytes());
+  std::iota(order.begin(), order.end(), 0);
+  std::shuffle(order.begin(), order.end(), std::mt19937(1));
+  const std::size_t fresh = std::min(kMaxFreshProbes, order.size() / kSampleRowsPerProbe);
+  const Sample training{space, packed, std::span(order).subspan(fresh)};
+
+  const Stage stage{options.threads, &options.progress};
+  const std::size_t centroids = std::min<std::size_t>(CentroidsFor(options), training.size() / 2);
+  ASSIGN_OR_RETURN(CentroidTable table, LearnCentroids(training, centroids, stage.Part(0, 0.55)));
+  RouterModel model{.metric = space.metric, .shards = options.shards, .table = std::move(table)};
+  ASSIGN_OR_RETURN(const double imbalance, AssignShards(training, stage.Part(0.55, 1), model));
+  RETURN_IF_ERROR(stage.Report(1));
+  if (imbalance > kMaxImbalance) return std::unique_ptr<RouterBuilder>();
+
+  // The rows that were held out, then some that were not.
+  const Sample probed{space, packed,
+                      std::span(order).first(fresh + std::min(kMaxStoredProbes, training.size()))};
+  std::vector<float> vectors(probed.size() * space.dimension);
+  for (std::size_t probe = 0; probe < probed.size(); ++probe) {
+    probed.Read(probe, {&vectors[probe * space.dimension], space.dimension});
+  }
+  Probes probes(space, std::move(vectors), fresh, Calibration::kDepths.back());
+  return {std::make_unique<CalibratingBuilder>(options, std::move(model), std::move(probes))};
+}
+
+}  // namespace
+
+std::uint64_t RouterBuilder::SampleRows(const Options& options) {
+  if (!Validate(options.space).ok() || options.shards < 2 ||
+      options.shards > RouterModel::kMaxShards) {
+    return 0;
+  }
+  const std::uint64_t centroids = CentroidsFor(options);
+  const std::uint64_t wanted = kMaxFreshProbes + std::max(kSampleRowsPerCentroid * centroids,
+                                                          kSampleRowsPerShard * options.shards);
+  const std::uint64_t rows =
+      std::min({options.rows, wanted, kMaxSampleRows,
+                kMaxSampleBytes / (sizeof(float) * options.space.dimension)});
+  return EnoughRows(rows, options.shards) ? rows : 0;
+}
+
+Result<std::unique_ptr<RouterBuilder>> RouterBuilder::Learn(const Options& options,
+                                                            std::span<const std::byte> sample) {
+  RETURN_IF_ERROR(Validate(options.space));
+  const std::size_t row_bytes = options.space.vector_bytes();
+  if (sample.size() % row_bytes != 0) {
+    return Error(Code::kInvalidArgument, "a sample of {} bytes is not whole rows of {} bytes",
+                 sample.size(), row_bytes);
+  }
+  std::unique_ptr<RouterBuilder> builder;
+  // A sample that is drawn by chance may fall somewhat short.
+  if (SampleRows(options) == 0 || !EnoughRows(2 * (sample.size() / row_bytes), options.shards)) {
+    return builder;
+  }
+  RETURN_IF_ERROR(RunInBackground([&]() -> Status {
+    ASSIGN_OR_RETURN(builder, LearnFrom(options, sample));
+    return {};
+  }));
+  return builder;
+}
+
+}  // namespace gorgeous::coordinator

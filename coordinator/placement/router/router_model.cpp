@@ -1,0 +1,49 @@
+#include "coordinator/placement/router/router_model.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "common/vector/distance.h"
+
+namespace gorgeous::coordinator {
+
+std::uint32_t RouterModel::ShardOf(std::span<const float> point) const {
+  thread_local std::vector<ScoredCentroid> scanned;
+  table.ScanByDistance(point, kPlacingBreadth, scanned);
+  return owners[std::min_element(scanned.begin(), scanned.end())->centroid];
+}
+
+void RouterModel::FindVoters(std::span<const float> query,
+                             std::vector<ScoredCentroid>& voters) const {
+  if (metric == Metric::kInnerProduct) {
+    table.ScanByProduct(query, kVotingBreadth, voters);
+    // A query's length changes none of its neighbours, so it must change no vote.
+    const float scale = ScaleTo(1, std::sqrt(SquaredNorm(query)));
+    for (ScoredCentroid& voter : voters) voter.distance *= scale;
+  } else {
+    // At equal distance, a tight cluster's points are nearer than a loose one's.
+    table.ScanByDistance(query, kVotingBreadth, voters);
+    const std::vector<float>& spreads = table.parts().spreads;
+    for (auto& [distance, centroid] : voters) distance += kSpreadWeight * spreads[centroid];
+  }
+  std::iter_swap(voters.begin(), std::min_element(voters.begin(), voters.end()));
+  if (voters.size() == 1) return;
+  // A stored row has pulled its own centroid near, which would drown the other votes.
+  voters.front().distance = std::min_element(voters.begin() + 1, voters.end())->distance;
+}
+
+void RouterModel::CountVotes(std::span<const ScoredCentroid> voters, const Temperature& temperature,
+                             std::vector<float>& shares) const {
+  const float best = voters.front().distance;
+  const float sharpness = 1 / temperature.At(best);
+  shares.assign(shards, 0);
+  for (const auto& [distance, centroid] : voters) {
+    // The floor keeps the shards of distant voters ahead of those with none.
+    shares[owners[centroid]] += std::exp(std::max((best - distance) * sharpness, -70.0F));
+  }
+  const float total = std::accumulate(shares.begin(), shares.end(), 0.0F);
+  for (float& share : shares) share /= total;
+}
+
+}  // namespace gorgeous::coordinator

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "common/vector/space.h"
+#include "coordinator/placement/router/calibration.h"
+#include "coordinator/placement/router/centroid_table.h"
+
+namespace gorgeous::coordinator {
+
+// What a Router consists of. Vectors given to it have been through Normalise.
+struct RouterModel {
+  static constexpr std::uint32_t kMaxShards = 1024;
+  static constexpr std::uint32_t kMaxCentroids = 16384;
+  // The centroids that are compared with a point, and with a query. A stored router's placement
+  // and calibration rest on these, so a change needs a new format version.
+  static constexpr std::size_t kPlacingBreadth = 384;
+  static constexpr std::size_t kVotingBreadth = 1024;
+  static constexpr float kSpreadWeight = 0.4F;
+
+  std::uint32_t ShardOf(std::span<const float> point) const;
+
+  // Replaces `voters` with the centroids around the query, the best first and the rest in no order.
+  void FindVoters(std::span<const float> query, std::vector<ScoredCentroid>& voters) const;
+
+  // Replaces `shares` with each shard's share of the votes.
+  void CountVotes(std::span<const ScoredCentroid> voters, const Temperature& temperature,
+                  std::vector<float>& shares) const;
+
+  Metric metric = Metric::kL2;
+  std::uint32_t shards = 0;
+  std::uint64_t rows = 0;  // That it was calibrated on.
+  CentroidTable table;
+  std::vector<std::uint16_t> owners;  // Each centroid's shard.
+  Calibration calibration;
+};
+
+}  // namespace gorgeous::coordinator

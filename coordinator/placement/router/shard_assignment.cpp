@@ -1,0 +1,120 @@
+#include "coordinator/placement/router/shard_assignment.h"
+
+#include <algorithm>
+#include <utility>
+
+#include "coordinator/placement/router/graph_partition.h"
+
+namespace gorgeous::coordinator {
+namespace {
+
+// A row ties its best centroid to this many next ones, with strength 1 / (offset + rank).
+constexpr std::size_t kTiesPerRow = 40;
+constexpr float kRankOffset = 5;
+// Each centroid keeps its strongest ties, which bounds the graph.
+constexpr std::size_t kTiesPerCentroid = 256;
+
+static_assert(RouterModel::kMaxCentroids <= 1 << 16, "centroids are numbered in 16 bits");
+
+// The best centroids of each row of a sample.
+class Rankings {
+ public:
+  explicit Rankings(std::size_t rows) : rows_(rows), centroids_(rows * (kTiesPerRow + 1)) {}
+
+  // Cuts `scanned` down. Threads may set different rows.
+  void Set(std::size_t row, std::vector<ScoredCentroid>& scanned) {
+    KeepBest(kTiesPerRow + 1, scanned);
+    for (std::size_t rank = 0; rank <= kTiesPerRow; ++rank) {
+      centroids_[row * (kTiesPerRow + 1) + rank] =
+          scanned[rank < scanned.size() ? rank : 0].centroid;
+    }
+  }
+
+  std::uint16_t At(std::size_t row, std::size_t rank) const {
+    return centroids_[row * (kTiesPerRow + 1) + rank];
+  }
+
+  void AppendAffinities(std::size_t centroids, std::vector<Affinity>& out) const {
+    std::vector<std::vector<std::uint32_t>> rows_of(centroids);
+    for (std::uint32_t row = 0; row < rows_; ++row) rows_of[At(row, 0)].push_back(row);
+    std::vector<float> strengths(centroids);
+    std::vector<ScoredCentroid> tied;
+    for (std::size_t centroid = 0; centroid < centroids; ++centroid) {
+      tied.clear();
+      for (const std::uint32_t row : rows_of[centroid]) {
+        for (std::size_t rank = 1; rank <= kTiesPerRow && At(row, rank) != centroid; ++rank) {
+          const std::uint16_t other = At(row, rank);
+          if (strengths[other] == 0) tied.push_back({.centroid = other});
+          strengths[other] += 1 / (kRankOffset + static_cast<float>(rank));
+        }
+      }
+      for (auto& [distance, other] : tied) distance = -std::exchange(strengths[other], 0);
+      KeepBest(kTiesPerCentroid, tied);
+      for (const auto& [distance, other] : tied) {
+        out.push_back(
+            {static_cast<std::uint16_t>(centroid), static_cast<std::uint16_t>(other), -distance});
+      }
+    }
+  }
+
+ private:
+  std::size_t rows_;
+  std::vector<std::uint16_t> centroids_;  // A short list is filled up with its first.
+};
+
+// Gives the table its spreads and stretches. `weights` counts the rows nearest to each centroid.
+Status MeasureClusters(const Sample& sample, const Rankings& rankings,
+                       std::span<const std::uint32_t> weights, const Stage& stage,
+                       CentroidTable& table) {
+  std::vector<float> distances(sample.size());
+  std::vector<float> reaches(sample.size(), 1);
+  RETURN_IF_ERROR(stage.ForRows(sample, [&](std::size_t row, std::span<const float> values) {
+    thread_local std::vector<float> centroid;
+    centroid.resize(values.size());
+    table.Reconstruct(rankings.At(row, 0), centroid);
+    distances[row] = Distance(Metric::kL2, values, centroid.data());
+    const float squared = SquaredNorm(centroid);
+    if (squared == 0) return;
+    reaches[row] = BestKernels().dot(values.data(), centroid.data(), values.size()) / squared;
+  }));
+  CentroidTable::Parts parts = table.parts();
+  for (std::size_t row = 0; row < sample.size(); ++row) {
+    const std::size_t c = rankings.At(row, 0);
+    parts.spreads[c] += distances[row] / static_cast<float>(weights[c]);
+    parts.stretches[c] = std::clamp(reaches[row], parts.stretches[c], CentroidTable::kMaxStretch);
+  }
+  table = CentroidTable(std::move(parts));
+  return {};
+}
+
+}  // namespace
+
+Result<double> AssignShards(const Sample& sample, const Stage& stage, RouterModel& model) {
+  CentroidTable& table = model.table;
+  Rankings rankings(sample.size());
+  std::vector<Affinity> affinities;
+  const auto tie_by = [&](auto scan, const Stage& part) -> Status {
+    RETURN_IF_ERROR(part.ForRows(sample, [&](std::size_t row, std::span<const float> values) {
+      thread_local std::vector<ScoredCentroid> scanned;
+      (table.*scan)(values, RouterModel::kPlacingBreadth, scanned);
+      rankings.Set(row, scanned);
+    }));
+    rankings.AppendAffinities(table.size(), affinities);
+    return {};
+  };
+  const bool by_product = model.metric == Metric::kInnerProduct;
+  const Stage first = stage.Part(0, by_product ? 0.4 : 0.8);
+  RETURN_IF_ERROR(tie_by(&CentroidTable::ScanByDistance, first.Part(0, 0.95)));
+  std::vector<std::uint32_t> weights(table.size());
+  for (std::size_t row = 0; row < sample.size(); ++row) ++weights[rankings.At(row, 0)];
+  RETURN_IF_ERROR(MeasureClusters(sample, rankings, weights, first.Part(0.95, 1), table));
+  if (by_product) RETURN_IF_ERROR(tie_by(&CentroidTable::ScanByProduct, stage.Part(0.4, 0.8)));
+
+  ASSIGN_OR_RETURN(model.owners, PartitionGraph(weights, std::move(affinities), model.shards,
+                                                stage.Part(0.8, 1)));
+  std::vector<double> loads(model.shards);
+  for (std::size_t c = 0; c < weights.size(); ++c) loads[model.owners[c]] += weights[c];
+  return *std::ranges::max_element(loads) * model.shards / static_cast<double>(sample.size());
+}
+
+}  // namespace gorgeous::coordinator

@@ -1,0 +1,130 @@
+#include "coordinator/query/search_plan.h"
+
+#include <algorithm>
+#include <cmath>
+
+#include "common/vector/hit.h"
+#include "thrift/convert.h"
+#include "thrift/request_checks.h"
+
+namespace gorgeous::coordinator {
+namespace {
+
+constexpr std::int32_t kDefaultK = 10;
+constexpr double kDefaultTargetRecall = 0.95;
+// In a node's reply, which also has the hits that an offset skips.
+constexpr std::size_t kNodeBytesPerHit = sizeof(Hit::id) + sizeof(Hit::distance);
+
+Result<HitWindow> WindowOf(const api::SearchRequest& in, IdType id_type) {
+  const std::int32_t k = in.__isset.k ? in.k : kDefaultK;
+  RETURN_IF_ERROR(CheckRange("k", k, kMaxK));
+  if (in.offset < 0) {
+    return Error(Code::kInvalidArgument, "the offset is {}, but must be at least 0", in.offset);
+  }
+  RETURN_IF_ERROR(CheckRange(
+      in.__isset.like ? "k plus the offset, and 1 for the point itself," : "k plus the offset",
+      std::int64_t{k} + in.offset + (in.__isset.like ? 1 : 0), kMaxK));
+  HitWindow window{.offset = static_cast<std::uint32_t>(in.offset),
+                   .k = static_cast<std::uint32_t>(k)};
+  if (!in.__isset.like) return window;
+  if (!in.queries.data.empty()) {
+    return Status(Code::kInvalidArgument, "give either queries or a point to search like");
+  }
+  Result<std::string> key = KeyOf(id_type, in.like);
+  RETURN_IF_ERROR(key.status().In("the point to search like"));
+  window.like = *std::move(key);
+  return window;
+}
+
+// Fills in the effort and the timeout.
+Status ResolveEffort(const api::SearchRequest& in, internal::SearchShardsRequest& out) {
+  out.exact = in.__isset.exact && in.exact;
+  if (int{in.__isset.target_recall} + int{in.__isset.queue_size} + int{out.exact} > 1) {
+    return {Code::kInvalidArgument, "give only one of a target recall, a queue size and exact"};
+  }
+  out.target_recall = in.__isset.target_recall ? in.target_recall : kDefaultTargetRecall;
+  if (!(out.target_recall > 0 && out.target_recall <= 1)) {
+    return Error(Code::kInvalidArgument,
+                 "the target recall is {}, but must be above 0 and at most 1", out.target_recall);
+  }
+  if (in.__isset.queue_size) {
+    RETURN_IF_ERROR(CheckRange("the queue size", in.queue_size, kMaxQueueSize));
+    out.queue_size = in.queue_size;
+  }
+  out.timeout_ms = out.exact ? kDefaultExactSearchTimeoutMs : kDefaultSearchTimeoutMs;
+  if (in.__isset.timeout_ms) out.timeout_ms = in.timeout_ms;
+  return CheckRange("timeout_ms", out.timeout_ms, kMaxSearchTimeoutMs);
+}
+
+// Fills in which points qualify, and what comes back of them.
+Status ResolveMatches(api::SearchRequest& in, internal::SearchShardsRequest& out) {
+  out.with_payloads = in.__isset.with_payloads && in.with_payloads;
+  if (in.__isset.max_distance) {
+    if (std::isnan(in.max_distance)) return {Code::kInvalidArgument, "the maximum distance is NaN"};
+    out.__set_max_distance(in.max_distance);
+  }
+  if (!in.__isset.filter) return {};
+  RETURN_IF_ERROR(FromApi(in.filter).status());
+  out.filter = std::move(in.filter);
+  out.__isset.filter = true;
+  return {};
+}
+
+// Returns the number of queries.
+Result<std::size_t> CheckQueries(const Space& space, const api::Vectors& queries) {
+  ASSIGN_OR_RETURN(const VectorsView view, VectorsView::Of(queries, space.dimension));
+  RETURN_IF_ERROR(CheckRange("the number of queries", static_cast<std::int64_t>(view.rows),
+                             kMaxQueriesPerSearch));
+  thread_local std::vector<float> row;
+  row.resize(space.dimension);
+  for (std::size_t i = 0; i < view.rows; ++i) {
+    view.ToFloats(i, row);
+    RETURN_IF_ERROR(CheckVectors(space, row, "query", i));
+  }
+  return view.rows;
+}
+
+Status CheckReplyCanFit(const SearchPlan& plan, std::uint64_t points, std::size_t hit_bytes) {
+  const std::uint64_t found = std::min<std::uint64_t>(plan.request.k, points);
+  const std::uint64_t kept = found - std::min<std::uint64_t>(found, plan.window.offset);
+  if (plan.queries * std::max(kept * hit_bytes, found * kNodeBytesPerHit) <= kMaxFrameBytes) {
+    return {};
+  }
+  return Error(Code::kLimitExceeded,
+               "a reply with {} hits would be past the frame limit of {} bytes: send fewer queries "
+               "at a time",
+               plan.queries * found, kMaxFrameBytes);
+}
+
+}  // namespace
+
+Result<SearchPlanPtr> PlanSearch(const Cluster& cluster, api::SearchRequest& request,
+                                 const SearchLimits& limits) {
+  SearchPlanPtr made = std::make_shared<SearchPlan>();
+  SearchPlan& plan = *made;
+  ASSIGN_OR_RETURN(plan.collection, cluster.catalog.view()->Resolve(request.collection));
+  const Collection& collection = *plan.collection;
+  ASSIGN_OR_RETURN(plan.window, WindowOf(request, collection.id_type));
+  plan.request.k =
+      static_cast<std::int32_t>(plan.window.offset + plan.window.k + (plan.window.like ? 1 : 0));
+  RETURN_IF_ERROR(ResolveEffort(request, plan.request));
+  RETURN_IF_ERROR(ResolveMatches(request, plan.request));
+  if (!plan.window.like) {
+    ASSIGN_OR_RETURN(plan.queries, CheckQueries(collection.space, request.queries));
+  }
+  // Only a search that is too large for a full collection needs the nodes' reports.
+  if (!CheckReplyCanFit(plan, kMaxK, limits.reply_bytes_per_hit).ok()) {
+    RETURN_IF_ERROR(CheckReplyCanFit(plan, ReportedPoints(collection, cluster.membership.States()),
+                                     limits.reply_bytes_per_hit));
+  }
+  plan.request.collection_id = collection.id;
+  plan.request.queries = std::move(request.queries);
+  plan.target_recall = plan.request.target_recall;
+  plan.estimate_distances = request.__isset.estimate_distances && request.estimate_distances;
+  plan.allow_partial = request.__isset.allow_partial && request.allow_partial;
+  plan.deadline =
+      std::min(limits.deadline, Clock::now() + std::chrono::milliseconds(plan.request.timeout_ms));
+  return made;
+}
+
+}  // namespace gorgeous::coordinator

@@ -1,0 +1,50 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "coordinator/membership/cluster.h"
+#include "gen/shard_types.h"
+
+namespace gorgeous::coordinator {
+
+// What a search's caller allows, beyond what its request says.
+struct SearchLimits {
+  Clock::time_point deadline = Clock::time_point::max();
+  // The least that a hit takes in the caller's reply, which must fit a frame.
+  std::size_t reply_bytes_per_hit = 0;
+};
+
+// Which of the merged hits the client gets.
+struct HitWindow {
+  std::uint32_t offset = 0;
+  std::uint32_t k = 0;
+  std::optional<std::string> like;  // The key of the point that is the query, and is left out.
+};
+
+// A search that has been checked, with its defaults filled in.
+struct SearchPlan {
+  CollectionPtr collection;
+  // The request for a node that needs every query. Each call to a node overwrites the fields that
+  // are its own (node, shards, bounds and recall), so that the queries are not copied. With `like`,
+  // the query is filled in once that point has been read.
+  internal::SearchShardsRequest request;
+  double target_recall = 0;  // Of the merged hits.
+  std::size_t queries = 1;
+  HitWindow window;
+  bool estimate_distances = false;
+  bool allow_partial = false;
+  Clock::time_point deadline;
+};
+
+// A plan is passed by pointer, since Thrift's structs are slow to move.
+using SearchPlanPtr = std::shared_ptr<SearchPlan>;
+
+// Checks `request`, and moves its queries and its filter into the plan. A search whose hits alone
+// could overfill a frame is refused here, before any work is done.
+Result<SearchPlanPtr> PlanSearch(const Cluster& cluster, api::SearchRequest& request,
+                                 const SearchLimits& limits);
+
+}  // namespace gorgeous::coordinator

@@ -1,0 +1,73 @@
+#pragma once
+
+#include <atomic>
+#include <memory>
+
+#include "common/base/callback.h"
+#include "common/metrics/metrics.h"
+#include "common/rpc/event_loop.h"
+#include "coordinator/query/read_lease.h"
+#include "coordinator/query/replica_chooser.h"
+#include "coordinator/query/search_plan.h"
+
+namespace gorgeous::coordinator {
+
+// Where a search enters the query layer. It admits the search, has it checked and planned
+// (search_plan.h), sends it to the nodes (scatter.h), and counts the outcome. Thread-safe.
+class Searcher {
+ public:
+  // A search that counts against the limit on those under way, and whom to answer. It stops
+  // counting when this is destroyed, so that no error or exception can leak its place.
+  class Admitted {
+   public:
+    Admitted(Searcher& searcher, Callback<api::SearchReply> done)
+        : searcher_(&searcher), done_(std::move(done)) {}
+
+    // Call it once.
+    void Answer(const Result<api::SearchReply>& reply) const;
+
+   private:
+    struct Leave {
+      void operator()(Searcher* searcher) const { --searcher->under_way_; }
+    };
+
+    std::unique_ptr<Searcher, Leave> searcher_;
+    Clock::time_point start_ = Clock::now();
+    Callback<api::SearchReply> done_;
+  };
+
+  // Past `max_searches` under way, a search is refused before any work is spent on it.
+  Searcher(rpc::EventLoops& loops, const Cluster& cluster, ReadLeases& leases,
+           std::size_t max_searches, Metrics& metrics);
+
+  // Returns once the search is on its way; the merged answer goes to `done`. Call it on an event
+  // loop. The whole search stays on that one.
+  void Search(api::SearchRequest&& request, const SearchLimits& limits,
+              Callback<api::SearchReply> done);
+
+  std::size_t under_way() const { return under_way_; }
+  const Counter& queries() const { return queries_; }
+  const Counter& pages() const { return pages_; }
+  const LatencyHistogram& latencies() const { return latencies_; }
+
+ private:
+  struct Like;
+
+  // A search `like` a point first reads that point's vector, which then becomes the query.
+  void ReadLikePoint(const std::shared_ptr<Like>& like);
+  void SearchWithLikePoint(const std::shared_ptr<Like>& like,
+                           Result<std::vector<internal::ReadPointsReply>> replies);
+
+  rpc::EventLoops& loops_;
+  const Cluster cluster_;
+  ReadLeases& leases_;
+  ReplicaChooser chooser_;
+  const std::size_t max_searches_;
+  std::atomic<std::size_t> under_way_ = 0;
+  const Counter queries_;
+  const Counter pages_;
+  const Counter shards_;
+  const LatencyHistogram latencies_;
+};
+
+}  // namespace gorgeous::coordinator

@@ -1,0 +1,7 @@
+gorgeous_library(gorgeous_service COLD
+  SOURCES admission.cpp catalog_queue.cpp check_shard.cpp cluster_handlers.cpp
+          collection_config.cpp collection_handlers.cpp components.cpp describe.cpp
+          job_handlers.cpp monitor.cpp point_call.cpp point_reads.cpp
+          point_writes.cpp service.cpp
+  PUBLIC gorgeous_jobs
+  PRIVATE gorgeous_router)

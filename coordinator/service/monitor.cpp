@@ -1,0 +1,73 @@
+#include "coordinator/service/monitor.h"
+
+#include <algorithm>
+
+#include "coordinator/service/describe.h"
+#include "thrift/api_limits.h"
+
+namespace gorgeous::coordinator {
+namespace {
+
+// The overview is made on an event loop every few seconds, so it describes only this many shards.
+constexpr std::size_t kMaxOverviewShards = kMaxShards;
+
+std::ptrdiff_t CountLive(const api::ClusterStatusReply& status) {
+  return std::ranges::count(status.nodes, true, &api::NodeInfo::live);
+}
+
+}  // namespace
+
+Status CheckReadiness(const Components& parts) {
+  const api::ClusterStatusReply status = DescribeCluster(*parts.catalog, parts.membership.States());
+  if (CountLive(status) == 0) return {Code::kUnavailable, "no node is live"};
+  if (status.unavailable_shards > 0) return {Code::kUnavailable, "some shards are unavailable"};
+  return {};
+}
+
+void SampleGauges(const Components& parts, Metrics& metrics) {
+  const NodeStates nodes = parts.membership.States();
+  const api::ClusterStatusReply status = DescribeCluster(*parts.catalog, nodes);
+  const std::ptrdiff_t live = CountLive(status);
+  for (const auto& [state, count] :
+       {std::pair("live", live), {"down", std::ssize(status.nodes) - live}}) {
+    metrics.SetGauge("gorgeous_nodes", "Shard nodes.", count, {{"state", state}});
+  }
+  metrics.SetGauge("gorgeous_unavailable_shards", "Shards that no live node serves.",
+                   status.unavailable_shards);
+  metrics.SetGauge("gorgeous_degraded_shards", "Shards that are served by too few replicas.",
+                   status.degraded_shards);
+  metrics.SetGauge("gorgeous_running_jobs", "Jobs of all kinds.", status.running_jobs);
+  const ClusterViewPtr view = parts.catalog->view();
+  for (const auto& [name, collection] : view->collections()) {
+    const api::CollectionInfo info = Summarize(*collection, *view, nodes);
+    metrics.SetGauge("gorgeous_collection_points", "Points in a collection.", info.points,
+                     {{"collection", info.name}});
+    metrics.SetGauge("gorgeous_collection_imbalance", "Its largest shard's points over the mean.",
+                     info.imbalance, {{"collection", info.name}});
+  }
+  for (const auto& [queue, depth] : {std::pair("searches", parts.searcher.under_way()),
+                                     {"writes", parts.point_writes.calls()},
+                                     {"reads", parts.point_reads.calls()},
+                                     {"catalog", parts.catalog_pool.waiting()}}) {
+    metrics.SetGauge("gorgeous_queue_depth", "Work that waits.", depth, {{"queue", queue}});
+  }
+}
+
+Overview TakeOverview(const Components& parts) {
+  const ClusterViewPtr view = parts.catalog->view();
+  const NodeStates nodes = parts.membership.States();
+  Overview overview{.status = DescribeCluster(*parts.catalog, nodes),
+                    .queries = parts.searcher.queries().value(),
+                    .pages_read = parts.searcher.pages().value(),
+                    .latencies = parts.searcher.latencies().Buckets()};
+  std::size_t shards = 0;
+  for (const auto& [name, collection] : view->collections()) {
+    shards += collection->shards.size();
+    if (shards > kMaxOverviewShards) break;
+    overview.collections.push_back(Describe(*collection, *view, nodes));
+  }
+  for (const Job& job : parts.jobs.List()) overview.jobs.push_back(Describe(job));
+  return overview;
+}
+
+}  // namespace gorgeous::coordinator

@@ -1,0 +1,84 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <vector>
+
+#include "coordinator/query/shard_reads.h"
+#include "coordinator/service/components.h"
+#include "coordinator/service/handlers.h"
+
+namespace gorgeous::coordinator {
+
+// A client's call that reads or writes points, from its admission to its answer. Such a call needs
+// several exchanges with nodes and holds no thread meanwhile, so it runs as a chain of steps, one
+// at a time. A step either starts the next, ends the chain with Answer, or returns an error, which
+// answers the call.
+class PointCall : public std::enable_shared_from_this<PointCall> {
+ public:
+  using Step = std::function<Status()>;
+
+  // What the call holds from its admission on.
+  struct Admitted {
+    CollectionPtr collection;
+    Clock::time_point deadline;
+    Cancellation cancellation;
+    Admission::Permit permit;
+  };
+
+  PointCall(Components& parts, Admitted admitted, std::function<void(const Status&)> fail)
+      : parts_(parts), admitted_(std::move(admitted)), fail_(std::move(fail)) {}
+
+  // As it was at the admission. Its shards may have changed since.
+  const Collection& collection() const { return *admitted_.collection; }
+
+  // Runs a step that works through `bytes` of data: at once if that is brief, and otherwise in a
+  // pool, so that the event loop goes on.
+  void Run(std::size_t bytes, Step step);
+
+  // Runs the first step of a read, once it has a read lease. It keeps that until its answer.
+  void RunUnderReadLease(std::size_t bytes, Step step);
+
+  // Reads the shards that request_for(const Collection&) names, and again if a move or a job takes
+  // their replicas away meanwhile. The next step is then(Result<std::vector<Reply>>).
+  template <typename RequestFor, typename Then>
+  Status Ask(RequestFor request_for, Then then) {
+    RETURN_IF_ERROR(CheckDeadline(admitted_.deadline));
+    ASSIGN_OR_RETURN(const CollectionPtr now, parts_.catalog->view()->Refresh(collection()));
+    using Reads = ShardReads<decltype(request_for(*now))>;
+    Reads::Start(
+        parts_.cluster, now, request_for(*now), admitted_.deadline, WaitPolicy::kUntilDeadline,
+        [self = shared_from_this(), now, request_for,
+         then](Result<std::vector<typename Reads::Reply>> replies) {
+          const bool again = ShouldReadAgain(*self->parts_.catalog, *now, replies.status());
+          self->FailUnlessOk(again ? self->Ask(request_for, then) : then(std::move(replies)));
+        });
+    return {};
+  }
+
+  // Hands `write` to the collection's sequencer. The next step is `then`, which gets the number of
+  // its keys that named a point.
+  Status Write(PointWrite write, std::function<Status(const Result<std::int64_t>&)> then);
+
+  // Ends the chain.
+  template <typename Reply>
+  Status Answer(const Callback<Reply>& done, Reply reply) {
+    Release();
+    done(std::move(reply));
+    return {};
+  }
+
+ private:
+  // Comes just before the answer, so that the permit is free for the client's next call.
+  void Release();
+  void FailUnlessOk(const Status& status);
+
+  Components& parts_;
+  Admitted admitted_;
+  const std::function<void(const Status&)> fail_;
+  ReadLease lease_;
+};
+
+using PointCallPtr = std::shared_ptr<PointCall>;
+
+}  // namespace gorgeous::coordinator

@@ -1,0 +1,20 @@
+#pragma once
+
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+
+namespace gorgeous::coordinator {
+
+inline constexpr std::uint32_t kDefaultMaxSearches = 256;
+inline constexpr std::uint32_t kDefaultMaxPointCalls = 512;
+
+struct ServiceOptions {
+  // The calls that may be under way, past which more are refused as overloaded.
+  std::size_t max_searches = kDefaultMaxSearches;
+  std::size_t max_point_calls = kDefaultMaxPointCalls;  // For writes, and as many for reads.
+  // A node that is away for this long has its replicas made again elsewhere.
+  std::chrono::milliseconds replace_after = std::chrono::minutes(10);
+};
+
+}  // namespace gorgeous::coordinator

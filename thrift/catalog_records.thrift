@@ -1,0 +1,96 @@
+/**
+ * The values of the coordinator's catalog. Each is stored as the byte 2 and then one of these
+ * structs in the compact protocol (tagged_record.h). docs/catalog.md lists the keys.
+ *
+ * A new setting is a new field: give it a new number, and a default that means "as before". If an
+ * older server would do harm by ignoring it, write it only from a new feature level on.
+ * Fields that hold an enum have the values of gorgeous.thrift.
+ */
+
+namespace cpp gorgeous.stored
+
+struct ClusterRecord {
+  1: i64 cluster_id
+  /** Rises each time that a coordinator becomes the active one. */
+  2: i64 term
+  3: i64 last_job_id
+  4: i32 feature_level
+}
+
+struct ReplicaRecord {
+  1: i64 node_id
+  2: bool in_sync
+  /** The node whose replica this one is being made to replace, or 0. */
+  3: i64 replaces
+}
+
+struct ShardRecord {
+  1: list<ReplicaRecord> replicas
+  2: i64 generation
+  3: i64 points
+  4: i64 budget_bytes
+  5: bool never_written
+}
+
+struct CollectionRecord {
+  1: string name
+  2: i64 id
+  3: i32 dimension
+  4: i8 element_type
+  5: i8 metric
+  6: i8 id_type
+  7: double budget_share
+  8: i64 budget_bytes
+  9: bool provisional
+  10: i8 partitioning
+  11: i32 replicas
+  12: list<ShardRecord> shards
+  /** Names the records of its router. 0 if it has none. */
+  13: i64 router_id
+}
+
+struct AliasRecord {
+  1: string collection
+}
+
+struct JobRecord {
+  1: i64 id
+  2: i8 kind
+  3: i8 state
+  4: string collection
+  5: i64 rows
+  6: i64 started_at_ms
+  7: i64 ended_at_ms
+  /** 0 unless the job failed or was cancelled. */
+  8: i8 error_code
+  9: string error_message
+  /** The generation of shards that it is building, or 0. */
+  10: i64 generation
+  /** The goal of a move or a drain. */
+  11: i32 shard
+  12: i64 from_node
+  13: i64 to_node
+  /** The goal of a reshard. */
+  14: i32 shards
+  15: i32 replicas
+  16: i8 partitioning
+}
+
+struct NodeRecord {
+  1: string address
+  2: bool drained
+  /** The newest that the node's program supported when it last joined. */
+  3: i32 feature_level
+}
+
+/** Replicas that a node is to delete. Each optional field that is set narrows the choice. */
+struct DeletionRecord {
+  1: i64 node_id
+  2: i64 collection_id
+  3: optional i64 generation
+  4: optional i32 shard
+}
+
+struct PendingDeletionsRecord {
+  1: list<DeletionRecord> deletions
+}
