@@ -45,6 +45,9 @@ add_library(gorgeous_api ALIAS gorgeous_service_idl)
 thrift_generate(shard INCLUDES gorgeous)
 thrift_library(gorgeous_shard_idl shard shard_types.cpp PUBLIC gorgeous_api_idl)
 
+thrift_generate(node_records)
+thrift_library(gorgeous_node_records_idl node_records node_records_types.cpp COLD)
+
 gorgeous_library(gorgeous_api_convert
   SOURCES api_json.cpp convert.cpp vectors.cpp
   PUBLIC gorgeous_api_idl gorgeous_points gorgeous_vector)

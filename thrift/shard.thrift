@@ -1,59 +1,79 @@
 /**
- * What the coordinator and the shard nodes say to each other. Not for clients: see gorgeous.thrift,
- * whose conventions hold here too. docs/replication.md and docs/architecture.md explain the steps.
+ * The internal protocol between the coordinator and the shard nodes. Clients use gorgeous.thrift,
+ * whose conventions hold here too. docs/architecture.md and docs/replication.md show how the calls
+ * fit together.
  *
- * Where there is a cluster secret, each connection starts with that file's `authenticate`, which
- * both servers serve, and the secret as its key.
+ * A collection is split into shards, and a node holds replicas of some of them. The coordinator
+ * checks all keys, vectors and payloads before it sends them, and puts each shard's writes in
+ * order. A key is a point's id in the form of common/points/point_key.h. A collection is named by a
+ * random id, so that its name can be used again while a node is away.
  *
- * Every request to a node names it by id, since an address can pass to another node. One that
- * changes anything has the coordinator's term, and a node refuses any below the highest it has seen.
- * Release 0.1.0 sent that id as field 1. It is now field 100, so that a node of either kind refuses
- * every request from a coordinator of the other, before it has changed anything.
- * Collections are known by a random id, so a name can be used again while a node is away.
- * A key is an id in the form of common/points/point_key.h. Keys, vectors and payloads have been
- * checked by the coordinator.
+ * Every request to a node has the node's id, since an address can pass to another node. The id is
+ * field 100, whereas release 0.1.0 sends it as field 1. So a node of 0.1.0 refuses every request of
+ * a later server, and the other way round, before it has changed anything.
+ *
+ * Each coordinator that becomes active has a higher term than the last. Requests that change a
+ * replica or begin a build carry the term, and a node refuses any below the highest that it has
+ * seen.
+ *
+ * If the cluster has a secret, each connection starts with gorgeous.thrift's `authenticate`, which
+ * both servers serve, with the secret as its key.
  */
 
 include "gorgeous.thrift"
 
 namespace cpp gorgeous.internal
 
-/** With its collection, this names a replica on a node. */
+/** Together with a collection's id, this names a replica on a node. */
 struct ShardVersion {
   1: i32 shard
-  /** Random, and new with each build. 0 before the first. */
+  /**
+   * Tells apart the replicas that different builds (imports, rebuilds and reshards) make of a
+   * shard. It is random, and 0 before the first build.
+   */
   2: i64 generation
 }
 
-/** At most 65,536 points. */
+/** A batch of at most 65,536 points, column by column. */
 struct Rows {
   1: list<binary> keys
-  /** In the collection's element type. */
+  /** The vectors one after another, in the collection's element type. */
   2: binary vectors
-  /** One a key, or empty if no point has one. */
+  /** One for each key, or none at all if no point has a payload. */
   3: list<string> payloads
 }
 
 // ---- Search ----
 
+/** One shard to search. */
 struct ShardSearch {
   1: ShardVersion version
-  /** The places in the request of the queries that need this shard, as little-endian u16. */
+  /**
+   * The indexes of the request's queries that need this shard, as little-endian u16. All of them if
+   * unset.
+   */
   2: optional binary queries
-  /** Search it after the shards that do not follow, and only for hits that can beat theirs. */
+  /**
+   * If set, the node searches this shard after those where it is not set, and only for hits that
+   * can beat theirs.
+   */
   3: bool follows
+  /** Allows distances that are estimated from the vectors' compressed codes, which saves reads. */
   4: bool estimate_distances
 }
 
-/** One request covers all that a search needs of a node. */
+/** Searches some shards of one collection. One request covers all that a search needs of a node. */
 struct SearchShardsRequest {
   100: i64 node_id
   2: i64 collection_id
-  /** A shard may come up to three times, for different queries. */
+  /** A shard may be listed up to three times, for different queries. */
   3: list<ShardSearch> shards
   4: gorgeous.Vectors queries
   5: i32 k
-  /** Effort: `exact` if set, else `queue_size` if above 0, else `target_recall`. */
+  /**
+   * How hard to search: `exact` if it is set, else `queue_size` if it is above 0, else
+   * `target_recall`.
+   */
   6: double target_recall
   7: i32 queue_size
   8: bool exact
@@ -78,35 +98,51 @@ struct SearchShardsReply {
 
 // ---- The log ----
 
-/** Two replicas of a shard hold the same points if they are at the same position. */
+/**
+ * Each replica applies its shard's writes in the same order, as the entries of a log. This is a
+ * position in that log. Two replicas hold the same points if they are at the same position.
+ */
 struct Position {
   /** The number of entries so far. 0 for a replica that does not exist. */
   1: i64 sequence
-  /** The last one's. */
+  /** The last entry's stamp, which tells apart logs that have diverged at the same length. */
   2: i64 stamp
 }
 
-/** Points that came from other shards, where their old copies may still be. */
+/**
+ * The points that last migrated to a shard from other shards. A migration writes a point to its new
+ * shard and then deletes it from the old one. After a failure in between, the coordinator reads
+ * these to finish it.
+ */
 struct MigrationIntents {
-  /** Rises over the whole collection. Of two copies of a point, that of the higher is newer. */
+  /**
+   * Rises with each migration in the collection. If a point is in two shards, it is newer in the
+   * one with the higher number.
+   */
   1: i64 number
   2: list<binary> keys
 }
 
-/** No key comes twice. */
+/** One write to a shard. No key is in it twice. */
 struct LogEntry {
-  /** It applies only to a replica that is here. */
+  /** The entry applies only to a replica that is at this position. */
   1: Position previous
-  /** Random. */
+  /** A random number that identifies this write. */
   2: i64 stamp
   3: Rows upserts
   4: list<binary> removals
-  /** If above 0, the replica's arrivals are from now on the upserts at the places in `arrived`. */
+  /**
+   * If above 0, the entry also replaces the replica's MigrationIntents: they get this number, and
+   * list the upserts whose indexes are in `migrated`.
+   */
   5: i64 migration_number
   6: list<i32> migrated
 }
 
-/** Never waits for indexing. With no entries it only asks for the replica's state. */
+/**
+ * Applies log entries to a replica, and creates the replica with its first entry. It never waits
+ * for indexing. With no entries, it only asks for the replica's position and backpressure.
+ */
 struct AppendRequest {
   100: i64 node_id
   2: i64 term
@@ -114,25 +150,32 @@ struct AppendRequest {
   /** The dimension, element type, metric and id type. */
   4: gorgeous.CollectionConfig config
   5: ShardVersion version
-  /** The shard's own, for the segments that the node makes of these points. */
+  /** The shard's memory budget, for the segments that the node builds of these points. */
   6: gorgeous.MemoryBudget memory
   7: list<LogEntry> entries
-  /** Another replica has taken these entries, so the budget must not refuse them. */
+  /** Another replica has accepted these entries, so the budget must not refuse them. */
   8: bool replayed
-  /** Keep the log past its flush, for a replica that will have to catch up. */
+  /** Keeps flushed entries in the log, for another replica that will have to catch up. */
   9: bool keep_log
+  /** Asks for the replica's migration intents in the reply. */
   10: bool with_migration_intents
 }
 
 struct AppendReply {
-  /** That of the last entry, unless they did not follow on from the replica's. */
+  /**
+   * The replica's position. It is that of the last entry, unless the entries did not follow on from
+   * the replica's log, in which case none was applied.
+   */
   1: Position position
-  /** Why it should be sent no more for now. */
+  /** Set if indexing is behind, so that the replica should be sent no more writes for now. */
   2: optional gorgeous.GorgeousError backpressure
   3: MigrationIntents migration_intents
 }
 
-/** Fails with NOT_FOUND if the log does not reach back to `after`, or does not pass through it. */
+/**
+ * Reads the entries that follow `after`, for another replica that is catching up. Fails with
+ * NOT_FOUND if the log does not reach back to `after`, or does not pass through it.
+ */
 struct ReadLogRequest {
   100: i64 node_id
   2: i64 collection_id
@@ -143,6 +186,7 @@ struct ReadLogRequest {
 struct ReadLogReply {
   /** As many as fit one AppendRequest. */
   1: list<LogEntry> entries
+  /** The position of the replica that was read. */
   2: Position last
 }
 
@@ -150,7 +194,7 @@ struct ReadLogReply {
 
 struct ShardKeys {
   1: ShardVersion version
-  /** The request's, if unset. */
+  /** The keys to read from this shard. If unset, those of the request. */
   2: optional list<binary> keys
 }
 
@@ -161,14 +205,17 @@ struct ReadPointsRequest {
   4: list<binary> keys
   5: bool with_vectors
   6: bool with_payloads
-  /** Points that fail it count as missing. */
+  /** Points that do not pass it count as missing. */
   7: optional gorgeous.Filter filter
 }
 
-/** The points that exist. Past a client's frame in size, the call fails with LIMIT_EXCEEDED. */
+/**
+ * The points that exist. If they are larger than a client's frame, the call fails with
+ * LIMIT_EXCEEDED.
+ */
 struct ReadPointsReply {
   1: Rows rows
-  /** One a key: where it is. */
+  /** For each key, the shard that holds it. */
   2: list<i32> shards
 }
 
@@ -182,7 +229,7 @@ struct ListKeysRequest {
 }
 
 struct ListKeysReply {
-  /** The lowest `limit` keys above `after`, rising. */
+  /** The lowest `limit` keys above `after`, in order. */
   1: list<binary> keys
 }
 
@@ -199,16 +246,18 @@ struct CountShardsReply {
 
 // ---- Snapshots: a replica at one moment, to be copied, checked or backed up ----
 
-/** The node forgets a snapshot that is not used for a minute. */
+/** Opens a snapshot. The node forgets one that is not used for a minute. */
 struct OpenSnapshotRequest {
   100: i64 node_id
   2: i64 collection_id
   3: ShardVersion version
+  /** Asks for `parts` in the reply. */
   4: bool with_parts
 }
 
+/** One segment of a snapshot. A segment is an immutable index over some of a replica's points. */
 struct SegmentOutline {
-  /** The same in every copy of a segment. */
+  /** The segment's id on the node that built it. A node that has it already need not fetch it. */
   1: i64 origin
   2: i64 rows
   3: bool has_payloads
@@ -221,28 +270,36 @@ struct OpenSnapshotReply {
   3: MigrationIntents migration_intents
   4: gorgeous.MemoryBudget memory
   5: list<SegmentOutline> segments
-  /** For a backup: its segments and then its buffer, even those with no points. */
+  /** For a backup: the replica's segments and then its memtable, even those with no points. */
   6: list<gorgeous.BackupPart> parts
 }
 
-/** As in gorgeous.ReadBackupRequest. With a limit of 0 it only keeps the snapshot open. */
+/**
+ * Rows of one part, as in gorgeous.ReadBackupRequest. With a limit of 0, the request only keeps the
+ * snapshot open.
+ */
 struct PartRange {
-  /** Its place in the snapshot's `parts`. */
+  /** An index in the snapshot's `parts`. */
   1: i32 part
   2: i64 first_row
   3: i32 limit
   4: bool with_points
 }
 
+/**
+ * Reads the next piece of one of a snapshot's streams, for a copy, or a range of rows, for a
+ * backup.
+ */
 struct ReadSnapshotRequest {
   100: i64 node_id
   2: i64 snapshot_id
   /** A value of Stream in shard/store/transfer.h. */
   3: i32 stream
+  /** An index in the snapshot's `segments`. */
   4: i32 segment
   /** The last reply's `next_cursor`. Empty at first. */
   5: binary cursor
-  /** Takes the place of a stream. */
+  /** If set, these rows are read instead of a stream. */
   6: optional PartRange range
 }
 
@@ -252,7 +309,7 @@ struct ReadSnapshotReply {
   2: i64 checksum
   /** Empty at the stream's end. */
   3: binary next_cursor
-  /** For a `range`. */
+  /** Set if the request had a `range`. */
   4: optional gorgeous.ReadBackupReply page
 }
 
@@ -263,7 +320,7 @@ struct CloseSnapshotRequest {
 
 struct CloseSnapshotReply {}
 
-/** Closes the snapshot. */
+/** Verifies all the data behind a snapshot, and closes the snapshot. */
 struct CheckSnapshotRequest {
   100: i64 node_id
   2: i64 snapshot_id
@@ -273,18 +330,23 @@ struct CheckSnapshotRequest {
 
 struct CheckSnapshotReply {
   1: gorgeous.CheckShardReply findings
-  /** Of all its points, however they are stored. */
+  /**
+   * A hash of all its points. It does not depend on how they are stored, so replicas can be
+   * compared by it.
+   */
   2: i64 digest
 }
 
+/** Verifies the node's files that belong to no one replica: its database and its identity. */
 struct CheckNodeRequest {
   100: i64 node_id
 }
 
 /**
- * Has the node replace its replica with a snapshot of another's. Repeat it until it is done. The
- * work starts with the second request, so that one that the network has held up does nothing, and it
- * stops if there is none for 15 s.
+ * Has the node replace its replica with a snapshot from another node. The coordinator repeats the
+ * request, with the same `copy_id`, until the copy is done. The work starts only with the second
+ * request, so that a single one that the network has delayed does nothing. It stops if no request
+ * comes for 15 s.
  */
 struct CopyReplicaRequest {
   100: i64 node_id
@@ -309,7 +371,7 @@ struct ReplicaReport {
   1: i64 collection_id
   2: i32 shard
   3: i64 generation
-  /** Why it is out of service. */
+  /** Set if the replica is out of service, and says why. */
   4: optional string problem
   5: i64 disk_bytes
   6: gorgeous.MemoryPlan memory
@@ -322,10 +384,11 @@ struct ReplicaReport {
   12: optional string damage
 }
 
+/** What a node holds, and its health. Heartbeats carry it when it has changed. */
 struct NodeReport {
   /** Random, and new at each start of the node. */
   1: i64 run_id
-  /** Rises within a run whenever the rest changes. */
+  /** Rises within a run whenever the rest of the report changes. */
   2: i64 revision
   /** Sorted by collection, shard and generation. */
   3: list<ReplicaReport> replicas
@@ -333,11 +396,19 @@ struct NodeReport {
   5: bool direct_io
   6: list<string> warnings
   7: string version
-  /** Why replicas that it once had may be missing. */
+  /**
+   * Set while the node has quarantined a damaged database, and says why. Replicas that it once had
+   * may then be missing.
+   */
   8: optional string loss
 }
 
-// ---- Builds. Each makes one generation from numbered piles of rows, which are not durable. ----
+// ---- Builds ----
+//
+// An import, rebuild or reshard makes a new generation of a collection's replicas. On each node,
+// the coordinator begins a build, stages rows in numbered partitions, starts the work and polls it.
+// A staging partition lies in scratch files, and is lost if the node restarts. It either becomes a
+// replica, or is sealed so that the coordinator can take its rows and shuffle them to other nodes.
 
 struct BeginBuildRequest {
   100: i64 node_id
@@ -345,7 +416,10 @@ struct BeginBuildRequest {
   3: i64 generation
   4: i64 collection_id
   5: gorgeous.CollectionConfig config
-  /** The points that each holds now start the pile that has its shard's number. */
+  /**
+   * Existing replicas. Each one's current points are the start of the partition that has its
+   * shard's number.
+   */
   6: list<ShardVersion> sources
 }
 
@@ -355,14 +429,14 @@ struct PartitionSize {
 }
 
 struct BeginBuildReply {
-  /** Over the sources. Unset if they are empty, or have string ids. */
+  /** The highest id in the sources. Unset if they are empty, or have string ids. */
   1: optional i64 highest_id
   2: list<PartitionSize> partitions
 }
 
 struct PartitionRows {
   1: i32 partition
-  /** Within a pile, the last row of a key wins. */
+  /** Within a partition, the last row of a key wins. */
   2: Rows rows
 }
 
@@ -370,12 +444,13 @@ struct StageRowsRequest {
   100: i64 node_id
   2: i64 generation
   3: list<PartitionRows> partitions
-  /** Points to leave out of every source. */
+  /** The keys of points to leave out of every source, since the job has new rows for them. */
   4: list<binary> replaced
 }
 
 struct StageRowsReply {}
 
+/** Says what is to become of one staging partition. */
 struct PartitionOrder {
   1: i32 partition
   /** The shard whose replica it becomes. If unset, it is sealed for takeRows instead. */
@@ -383,12 +458,12 @@ struct PartitionOrder {
   3: gorgeous.MemoryBudget memory
 }
 
-/** Queues the work. */
+/** Queues the orders and returns at once. getBuild reports their progress. */
 struct StartBuildRequest {
   100: i64 node_id
   2: i64 generation
   3: list<PartitionOrder> orders
-  /** Whether the build ends with these, so that the other piles can go. */
+  /** Whether these orders are the build's last, so that the other partitions can be deleted. */
   4: bool is_last
 }
 
@@ -403,19 +478,25 @@ struct GetBuildReply {
   1: string step
   /** From 0 to 1. */
   2: double progress
-  /** The piles whose order has been carried out. */
+  /** The partitions whose order has been carried out. */
   3: list<PartitionSize> finished
   4: bool done
 }
 
-/** About 4 MiB of a sealed pile's points: those at `first`, `first + stride` and so on. */
+/**
+ * Reads about 4 MiB of a sealed partition's points: those numbered `first`, `first + stride` and so
+ * on.
+ */
 struct TakeRowsRequest {
   100: i64 node_id
   2: i64 generation
   3: i32 partition
   4: i64 first
   5: i64 stride
-  /** Only vectors are wanted. Otherwise the pile is thrown away once its last point is taken. */
+  /**
+   * If set, only vectors are returned, and the partition stays. Otherwise it is deleted once its
+   * last point is taken.
+   */
   6: bool sampling
 }
 
@@ -423,16 +504,16 @@ struct TakeRowsReply {
   1: Rows rows
 }
 
-// ---- Drops ----
+// ---- Deleting replicas ----
 
 struct ReplicaDeletion {
   1: i64 collection_id
-  /** Each narrows the order. */
+  /** If set, only replicas of this generation, or of this shard, are deleted. */
   2: optional i64 generation
   3: optional i32 shard
 }
 
-/** The only way in which a node loses a replica. Safe to repeat. */
+/** Deletes replicas. A node never deletes one of its own accord. Safe to repeat. */
 struct DeleteReplicasRequest {
   100: i64 node_id
   2: i64 term
@@ -492,18 +573,23 @@ service ShardNode {
 
   TakeRowsReply takeRows(1: TakeRowsRequest request) throws (1: gorgeous.GorgeousError error)
 
-  DeleteReplicasReply deleteReplicas(1: DeleteReplicasRequest request) throws (1: gorgeous.GorgeousError error)
+  DeleteReplicasReply deleteReplicas(1: DeleteReplicasRequest request)
+      throws (1: gorgeous.GorgeousError error)
 }
 
 // ---- Membership ----
 
+/** A node sends this several times a second, to join its cluster and to show that it is alive. */
 struct HeartbeatRequest {
   /** 0 from a new node, which is told the cluster's id and must store it before it can join. */
   1: i64 cluster_id
   2: i64 node_id
   /** HOST:PORT, as the other servers should dial it. */
   3: string address
-  /** Those of the report that the node would send now. */
+  /**
+   * The `run_id` and `revision` of the report that the node would send. The coordinator asks for
+   * the report if they differ from those of its last.
+   */
   4: i64 run_id
   5: i64 revision
   6: optional NodeReport report

@@ -1,8 +1,8 @@
-# Apart, so that the command does not link RocksDB.
+# A target of its own, so that the `gorgeous` command can use it without linking RocksDB.
 gorgeous_library(gorgeous_record SOURCES record.cpp PUBLIC gorgeous_vector)
 
 gorgeous_library(gorgeous_db COLD
-  SOURCES database.cpp disk_room.cpp environment.cpp file_hash.cpp ledger.cpp replacement.cpp
-          rocks.cpp sealed.cpp torn_log.cpp
+  SOURCES checksummed_file.cpp database.cpp environment.cpp file_hash.cpp free_space.cpp ledger.cpp
+          replacement.cpp rocks.cpp torn_log.cpp
   PUBLIC gorgeous_process gorgeous_record
   PRIVATE PkgConfig::rocksdb PkgConfig::xxhash)

@@ -2,7 +2,7 @@
 
 #include <rocksdb/write_batch.h>
 
-#include "common/db/disk_room.h"
+#include "common/db/free_space.h"
 #include "common/db/rocks.h"
 
 namespace gorgeous::db {
@@ -59,9 +59,9 @@ rocksdb::Status AddTo(rocksdb::WriteBatch& batch, const Change& change) {
   return batch.DeleteRange(change.key, change.value);
 }
 
-// A write goes into RocksDB's log, and then into a table.
-Status CheckRoomAbove(std::uint64_t floor_bytes, const Database::Rocks& rocks,
-                      std::uint64_t write_bytes) {
+// A write needs twice its size, since it goes into RocksDB's log and then into a table.
+Status CheckFreeSpaceAbove(std::uint64_t floor_bytes, const Database::Rocks& rocks,
+                           std::uint64_t write_bytes) {
   return CheckFree(rocks.directory, floor_bytes + 2 * write_bytes);
 }
 
@@ -69,7 +69,7 @@ Status WriteAbove(std::uint64_t floor_bytes, Database::Rocks& rocks, const Chang
                   Sync sync) {
   rocksdb::WriteBatch batch;
   for (const Change& change : changes) RETURN_IF_ERROR(rocks.Convert(AddTo(batch, change)));
-  RETURN_IF_ERROR(CheckRoomAbove(floor_bytes, rocks, batch.GetDataSize()));
+  RETURN_IF_ERROR(CheckFreeSpaceAbove(floor_bytes, rocks, batch.GetDataSize()));
   RETURN_IF_ERROR(rocks.stall());
   rocksdb::WriteOptions options;
   options.sync = sync == Sync::kYes;
@@ -134,12 +134,12 @@ Status Database::WriteFromReserve(const Changes& changes) {
   return WriteAbove(kLastFreeBytes, *rocks_, changes, Sync::kYes);
 }
 
-Status Database::CheckRoom(std::uint64_t write_bytes) const {
-  return CheckRoomAbove(kMinFreeBytes, *rocks_, write_bytes);
+Status Database::CheckFreeSpace(std::uint64_t write_bytes) const {
+  return CheckFreeSpaceAbove(kMinFreeBytes, *rocks_, write_bytes);
 }
 
 void Database::FlushSoon() {
-  if (!CheckRoom(0).ok() || !stall().ok()) return;
+  if (!CheckFreeSpace(0).ok() || !stall().ok()) return;
   rocksdb::FlushOptions later;
   later.wait = false;
   later.allow_write_stall = true;
@@ -147,7 +147,7 @@ void Database::FlushSoon() {
 }
 
 Status Database::Reclaim(std::string_view prefix) {
-  RETURN_IF_ERROR(CheckRoom(0));
+  RETURN_IF_ERROR(CheckFreeSpace(0));
   RETURN_IF_ERROR(stall());
   const std::string end = PrefixEnd(prefix);
   const rocksdb::Slice lower(prefix);

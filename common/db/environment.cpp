@@ -1,11 +1,14 @@
-// RocksDB's way to its files. It keeps the ledger, and hides failed writes of a log or a manifest:
-// Debian builds RocksDB with assertions, and one fires when it so much as closes such a file. The
-// database stalls instead, and from then on its files stay as a crash would have left them.
+// The file system layer through which RocksDB reaches its files. It has two jobs. It records in the
+// Ledger how much of each log and manifest has been synced. And it hides failed writes of those
+// files from RocksDB: Debian builds RocksDB with assertions, and one fires when it so much as
+// closes such a file. The database stalls instead, and from then on its files stay as a crash would
+// have left them.
 
 #include <rocksdb/file_system.h>
 
 #include <filesystem>
 
+#include "common/base/mutex.h"
 #include "common/db/rocks.h"
 
 namespace gorgeous::db {
@@ -23,6 +26,7 @@ IOStatus ToRocks(const Status& status) {
                                           : IOStatus::IOError(status.message());
 }
 
+// A log or a manifest of RocksDB, while it is being written.
 class LogFile final : public rocksdb::FSWritableFileOwnerWrapper {
  public:
   LogFile(std::unique_ptr<FSWritableFile> file, std::filesystem::path path, Database::Rocks& rocks)
@@ -32,7 +36,7 @@ class LogFile final : public rocksdb::FSWritableFileOwnerWrapper {
                   IODebugContext* debug) override {
     return UnlessStalled([&]() -> Status {
       RETURN_IF_ERROR(rocks_.Convert(target()->Append(data, options, debug)));
-      const std::lock_guard lock(mutex_);
+      const MutexLock lock(mutex_);
       hash_.Add(data.ToStringView());
       return {};
     });
@@ -46,7 +50,7 @@ class LogFile final : public rocksdb::FSWritableFileOwnerWrapper {
 
   IOStatus Sync(const IOOptions& options, IODebugContext* debug) override {
     return UnlessStalled([&]() -> Status {
-      std::unique_lock lock(mutex_);
+      MutexLock lock(mutex_);
       const Extent written = hash_.extent();
       lock.unlock();
       RETURN_IF_ERROR(rocks_.Convert(target()->Sync(options, debug)));
@@ -66,8 +70,8 @@ class LogFile final : public rocksdb::FSWritableFileOwnerWrapper {
 
   const std::filesystem::path path_;
   Database::Rocks& rocks_;
-  std::mutex mutex_;
-  RunningHash hash_;
+  Mutex mutex_;
+  RunningHash hash_ GUARDED_BY(mutex_);
   std::atomic<bool> name_is_durable_ = false;
 };
 
@@ -89,7 +93,8 @@ class WatchedFileSystem final : public rocksdb::FileSystemWrapper {
     return made;
   }
 
-  // This is how CURRENT comes to name a new manifest.
+  // A rename is how RocksDB's file CURRENT comes to name a new manifest, which must not happen once
+  // the database has stalled.
   IOStatus RenameFile(const std::string& from, const std::string& to, const IOOptions& options,
                       IODebugContext* debug) override {
     const Status stall = rocks_.stall();
@@ -99,7 +104,8 @@ class WatchedFileSystem final : public rocksdb::FileSystemWrapper {
   IOStatus DeleteFile(const std::string& path, const IOOptions& options,
                       IODebugContext* debug) override {
     if (!rocks_.stall().ok()) return IOStatus::OK();
-    // The ledger also knows a file that was superseded.
+    // A failure is harmless, since Ledger::Verify does not miss a file that a later one has
+    // superseded.
     static_cast<void>(rocks_.ledger->Forget(NameIn(path)));
     return target()->DeleteFile(path, options, debug);
   }

@@ -18,6 +18,7 @@ struct Extent {
   std::uint64_t hash = 0;
 };
 
+// Computes the Extent of a file as its bytes go by.
 class RunningHash {
  public:
   RunningHash();
@@ -30,14 +31,16 @@ class RunningHash {
   std::uint64_t size_bytes_ = 0;
 };
 
-// Whether the error of a read speaks against the file: a bad checksum or a bad sector, but not a
-// lack of memory, descriptors or rights.
+// Whether the error of a read shows that the file is damaged. A bad checksum or a bad sector does,
+// but a lack of memory, descriptors or rights does not.
 bool IsDamage(const Status& error);
 
-// Told the bytes that were read since its last call. It may wait, and its error ends the work.
+// Throttles a long read. It is told the bytes that were read since its last call, and may sleep. If
+// it fails, the read ends with its error.
 using Pace = std::function<Status(std::uint64_t)>;
 
-// Reads the start of a file from the disk itself. kCorruption unless it is as `expected` says.
+// Reads the start of a file from the disk, not from the page cache, and fails with kCorruption
+// unless it matches `expected`. `pace` may be null.
 Status VerifyFile(const std::string& path, const Extent& expected, const Pace& pace);
 
 }  // namespace gorgeous::db

@@ -7,8 +7,8 @@
 #include <charconv>
 
 #include "common/base/folder.h"
+#include "common/db/checksummed_file.h"
 #include "common/db/record.h"
-#include "common/db/sealed.h"
 
 namespace gorgeous::db {
 namespace {
@@ -36,17 +36,20 @@ bool Ledger::Covers(std::string_view file_name) {
 Result<std::unique_ptr<Ledger>> Ledger::Open(const std::string& directory, RepairLog& repairs) {
   ASSIGN_OR_RETURN(File file, File::Open(directory + "/LEDGER", O_RDWR | O_CREAT));
   auto ledger = std::make_unique<Ledger>(directory, std::move(file), repairs);
-  RETURN_IF_ERROR(ledger->Load());
-  // So that no entry of an earlier run can come back for a new file of the same name.
-  RETURN_IF_ERROR(ledger->Rewrite());
-  RETURN_IF_ERROR(ledger->file_.Sync());
+  Ledger& opened = *ledger;
+  const MutexLock lock(opened.mutex_);
+  RETURN_IF_ERROR(opened.Load());
+  // The ledger is synced once here, so that no entry of an earlier run can come back and be applied
+  // to a new file of the same name.
+  RETURN_IF_ERROR(opened.Rewrite());
+  RETURN_IF_ERROR(opened.file_.Sync());
   return ledger;
 }
 
 Status Ledger::Load() {
   ASSIGN_OR_RETURN(const std::uint64_t size, file_.Size());
   if (size == 0) return {};
-  const Result<std::string> record = ReadSealedFile(file_.path());
+  const Result<std::string> record = ReadChecksummedFile(file_.path());
   if (!record.ok()) {
     repairs_.Add(record.status(), "it was written again");
     return {};
@@ -67,7 +70,7 @@ std::string Ledger::Encode() const {
     out.Text(name).U64(extent.size_bytes).U64(extent.hash);
   std::string record = out.Take();
   record.resize(kLedgerRecordBytes);
-  return Sealed(std::move(record));
+  return WithChecksum(std::move(record));
 }
 
 Status Ledger::Store() const {
@@ -82,14 +85,14 @@ Status Ledger::Rewrite() const {
 }
 
 void Ledger::Record(const std::string& file_name, const Extent& synced) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   extents_[file_name] = synced;
   if (extents_.size() > kMaxLedgerEntries) extents_.erase(extents_.begin());
-  static_cast<void>(Store());  // What it said before still holds.
+  static_cast<void>(Store());  // If this fails, the stored entries are still true.
 }
 
 Status Ledger::Forget(const std::string& file_name) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return extents_.erase(file_name) > 0 ? Store() : Status();
 }
 
@@ -100,12 +103,13 @@ Status Ledger::ForgetDurably(const std::string& file_name) {
 }
 
 std::uint64_t Ledger::SyncedBytes(const std::string& file_name) const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   const auto found = extents_.find(file_name);
   return found == extents_.end() ? 0 : found->second.size_bytes;
 }
 
-// RocksDB removes such a file only once it has begun a later one.
+// Whether there is a later file of the same kind. RocksDB removes a log or a manifest only once it
+// has begun a later one.
 bool Ledger::WasSuperseded(const std::string& file_name) const {
   const auto paths = ListFolder(directory_);
   return paths.ok() && std::ranges::any_of(*paths, [&](const std::filesystem::path& path) {
@@ -116,9 +120,9 @@ bool Ledger::WasSuperseded(const std::string& file_name) const {
 }
 
 Status Ledger::Verify(const Pace& pace) {
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   const Extents listed = extents_;
-  if (const Status own = ReadSealedFile(file_.path()).status(); !own.ok()) {
+  if (const Status own = ReadChecksummedFile(file_.path()).status(); !own.ok()) {
     RETURN_IF_ERROR(Rewrite());
     repairs_.Add(own, "it was written again");
   }
@@ -138,7 +142,8 @@ Status Ledger::Verify(const Pace& pace) {
   return manifest.empty() || WasSuperseded(manifest) ? Status() : PointCurrentAt(manifest);
 }
 
-// A crash may have left it at an earlier manifest, which is as good.
+// Repairs CURRENT unless it names a manifest that exists. A crash may have left it at an earlier
+// manifest, which is as good.
 Status Ledger::PointCurrentAt(const std::string& manifest) const {
   const std::string path = directory_ + "/CURRENT";
   const Result<std::string> line = ReadSmallFile(path);

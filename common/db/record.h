@@ -7,8 +7,9 @@
 #include "common/base/status.h"
 #include "common/vector/space.h"
 
-// The encoding of keys and values. Integers are big-endian, so that keys sort by them. A value
-// starts with a byte that holds its format's version.
+// Encodes fields by position, with no tags. It serves for database keys, for fixed formats such as
+// row tables, and to read the records of release 0.1.0. Integers are big-endian, so that keys sort
+// by them. Records that may gain fields use thrift/tagged_record.h instead.
 namespace gorgeous::db {
 
 class RecordWriter {
@@ -16,7 +17,7 @@ class RecordWriter {
   RecordWriter& U8(std::uint8_t value) { return Append(value, 1); }
   RecordWriter& U32(std::uint32_t value) { return Append(value, 4); }
   RecordWriter& U64(std::uint64_t value) { return Append(value, 8); }
-  // With the sign bit flipped, so that negative numbers sort first.
+  // Flips the sign bit, so that negative numbers sort first.
   RecordWriter& I64(std::int64_t value);
   RecordWriter& F64(double value);
   // A U32 length, then the bytes.
@@ -32,7 +33,8 @@ class RecordWriter {
   std::string bytes_;
 };
 
-// Reading past the end yields zeros, and an error from Finish.
+// Reads what a RecordWriter wrote. Reading past the end yields zeros, so a caller can read all its
+// fields and then check Finish once.
 class RecordReader {
  public:
   explicit RecordReader(std::string_view bytes) : rest_(bytes) {}
@@ -47,10 +49,11 @@ class RecordReader {
   double F64();
   std::string Text();
   Space VectorSpace();
-  // A U32 number of elements, which the bytes that are left could hold.
+  // Reads a U32 number of elements. One that the remaining bytes could not hold counts as damage,
+  // and yields 0.
   std::uint32_t Count();
 
-  // Whether the record was exactly as long as what was read, and made sense.
+  // Fails with kCorruption unless every read was valid and no bytes are left.
   Status Finish() const;
 
  private:

@@ -32,7 +32,7 @@ Status BulkWriter::Add(Change change) {
 
 Status PrepareReplacement(const std::string& directory,
                           const std::function<Status(BulkWriter&)>& fill) {
-  RETURN_IF_ERROR(SettleReplacement(directory));
+  RETURN_IF_ERROR(FinishInterruptedReplacement(directory));
   Status written = WriteDraft(DraftOf(directory), fill);
   if (written.ok()) return Rename(DraftOf(directory), NewOf(directory));
   static_cast<void>(RemoveFolder(DraftOf(directory)));
@@ -43,13 +43,14 @@ Status CommitReplacement(const std::string& directory, const std::string& aside)
   if (PathExists(directory)) {
     RETURN_IF_ERROR(Rename(directory, aside.empty() ? OldOf(directory) : aside));
   }
-  return SettleReplacement(directory);
+  return FinishInterruptedReplacement(directory);
 }
 
-Status SettleReplacement(const std::string& directory) {
+Status FinishInterruptedReplacement(const std::string& directory) {
   if (PathExists(NewOf(directory))) {
     RETURN_IF_ERROR(RemoveFolder(DraftOf(directory)));
-    // Half removed, it must not pass for a whole one.
+    // Unless it takes the old one's place, the new database is renamed before it is removed, so
+    // that a half-removed one cannot pass for a whole one.
     RETURN_IF_ERROR(
         Rename(NewOf(directory), PathExists(directory) ? DraftOf(directory) : directory));
   }

@@ -5,7 +5,7 @@
 
 #include "common/db/database.h"
 
-// Putting a new database in the place of a damaged one, so that a crash leaves one or the other.
+// Replaces a damaged database with a new one, in such a way that a crash leaves one or the other.
 namespace gorgeous::db {
 
 // Writes to a database in steps of about a megabyte, unsynced.
@@ -22,14 +22,16 @@ class BulkWriter {
   std::size_t bytes_ = 0;
 };
 
-// Makes the new one beside `directory`. A failure leaves nothing of it.
+// Has `fill` write the new database beside `directory`. A failure leaves nothing of the new one.
 Status PrepareReplacement(const std::string& directory,
                           const std::function<Status(BulkWriter&)>& fill);
 
-// The old one, which must be closed, moves to `aside`, or is removed if that is empty.
+// Puts the prepared database in the place of the old one, which must be closed. The old one moves
+// to the folder `aside`, or is removed if that is "".
 Status CommitReplacement(const std::string& directory, const std::string& aside);
 
-// Completes or undoes one that a crash has interrupted. To be called before Open.
-Status SettleReplacement(const std::string& directory);
+// Completes a replacement that a crash interrupted after the old database had moved away, and
+// undoes any other. Call it before Database::Open.
+Status FinishInterruptedReplacement(const std::string& directory);
 
 }  // namespace gorgeous::db

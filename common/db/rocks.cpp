@@ -13,7 +13,7 @@
 
 #include "common/base/folder.h"
 #include "common/base/parallel.h"
-#include "common/db/disk_room.h"
+#include "common/db/free_space.h"
 #include "common/db/record.h"
 #include "common/db/torn_log.h"
 #include "common/process/log.h"
@@ -26,7 +26,8 @@ constexpr std::size_t kCacheBytes = 2 << 20;
 constexpr const char* kTableHashName = "XXH3-64";
 constexpr std::string_view kBadTable = "a table cannot be opened";
 
-// RocksDB keeps each table's in its manifest. Those of the blocks leave out the footer.
+// Hashes each table file whole, and RocksDB keeps the hash in its manifest. Its own checksums of
+// blocks leave out the table's footer.
 class TableHash final : public rocksdb::FileChecksumGenerator {
  public:
   void Update(const char* data, std::size_t size) override { hash_.Add({data, size}); }
@@ -49,30 +50,31 @@ class TableHashes final : public rocksdb::FileChecksumGenFactory {
   const char* Name() const override { return kTableHashName; }
 };
 
-// Stalls the database when RocksDB fails, except when a compaction only has to wait for room.
+// Stalls the database when RocksDB fails, except when a compaction only has to wait for space.
 class ErrorWatch final : public rocksdb::EventListener {
  public:
   explicit ErrorWatch(Database::Rocks& rocks) : rocks_(rocks) {}
 
   void OnBackgroundError(rocksdb::BackgroundErrorReason /*reason*/,
                          rocksdb::Status* error) override {
-    if (IsGrave(*error)) rocks_.Stall(rocks_.Convert(*error));
+    if (IsHardError(*error)) rocks_.Stall(rocks_.Convert(*error));
   }
 
   void OnErrorRecoveryBegin(rocksdb::BackgroundErrorReason /*reason*/, rocksdb::Status error,
                             bool* recover) override {
-    if (IsGrave(error)) *recover = false;
+    if (IsHardError(error)) *recover = false;
   }
 
  private:
-  static bool IsGrave(const rocksdb::Status& error) {
+  static bool IsHardError(const rocksdb::Status& error) {
     return error.severity() >= rocksdb::Status::Severity::kHardError;
   }
 
   Database::Rocks& rocks_;
 };
 
-// In place of RocksDB's own file, where a second write after a failed one trips an assertion.
+// Sends RocksDB's errors to our log. In its own log file, a second write after a failed one trips
+// an assertion.
 class ErrorLog final : public rocksdb::Logger {
  public:
   ErrorLog() : Logger(rocksdb::ERROR_LEVEL) {}
@@ -118,7 +120,8 @@ Status ToStatus(const std::string& directory, const rocksdb::Status& status) {
                directory, status.ToString());
 }
 
-// Null if it cannot be opened even so. Past bad tables, it also reads past damage in the log.
+// Opens a damaged database read-only, or returns null if even that fails. With `past_bad_tables` it
+// ignores tables that cannot be opened, and also reads past damage in the log.
 std::unique_ptr<Database::Rocks> OpenToRead(const std::string& directory, bool past_bad_tables) {
   rocksdb::Options options = SmallOptions();
   options.create_if_missing = false;
@@ -135,7 +138,8 @@ Status AsCorruption(const Status& error) {
   return IsDamage(error) ? Status(Code::kCorruption, error.message()) : error;
 }
 
-// RocksDB calls any table that it cannot open a corruption of its manifest, whatever the reason.
+// Finds the real cause of a failed open. RocksDB reports any table that it cannot open as a
+// corruption of its manifest, whatever the reason.
 Status Diagnose(const std::string& directory, const Status& refusal) {
   const auto says = [&](std::string_view words) {
     return refusal.message().find(words, directory.size()) != std::string::npos;
@@ -177,7 +181,8 @@ Result<std::unique_ptr<Database>> Database::Open(const std::string& directory, R
 }
 
 Database::Remains Database::OpenRemains(const std::string& directory, const Status& damage) {
-  // The logs have passed the ledger, and reads that need the bad table will fail.
+  // If only a table is bad, the logs have passed the ledger's check, so no write is missing. Reads
+  // that need the bad table will fail.
   const bool only_tables = damage.message().starts_with(kBadTable);
   std::unique_ptr<Rocks> rocks = OpenToRead(directory, only_tables);
   if (!rocks) return {};
@@ -185,13 +190,14 @@ Database::Remains Database::OpenRemains(const std::string& directory, const Stat
 }
 
 Database::Rocks::~Rocks() {
-  // A bad byte in a table costs its block, but one in the log costs every write after it.
+  // The log is flushed to a table on closing. A bad byte in a table costs its block, but one in the
+  // log costs every write after it.
   if (db && ledger && stall().ok() && CheckFree(directory, kMinFreeBytes).ok()) {
     rocksdb::FlushOptions at_once;
     at_once.allow_write_stall = true;
     db->Flush(at_once).PermitUncheckedError();
   }
-  db.reset();  // Its threads use the rest.
+  db.reset();  // This goes first, since its threads use the other members.
 }
 
 Status Database::Rocks::Convert(const rocksdb::Status& status) {
@@ -229,22 +235,22 @@ Status Database::Rocks::Verify(const Pace& pace) {
 }
 
 void Database::Rocks::NoteDamage(const Status& cause) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (damage_.ok()) damage_ = cause;
 }
 
 void Database::Rocks::Stall(const Status& cause) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (stall_.ok()) stall_ = cause;
 }
 
 Status Database::Rocks::damage() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return damage_;
 }
 
 Status Database::Rocks::stall() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return stall_;
 }
 

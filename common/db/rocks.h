@@ -2,41 +2,40 @@
 
 #include <rocksdb/db.h>
 
-#include <mutex>
-
+#include "common/base/mutex.h"
 #include "common/db/database.h"
 #include "common/db/ledger.h"
 
-// What the files that define Database's methods share.
+// The state behind a Database. It has its own header so that only this folder includes RocksDB.
 namespace gorgeous::db {
 
 struct Database::Rocks {
   explicit Rocks(std::string folder) : directory(std::move(folder)) {}
   ~Rocks();
 
-  // Notes corruption as damage.
+  // Converts a status of RocksDB, and records it as damage if it shows any.
   Status Convert(const rocksdb::Status& status);
   Status Verify(const Pace& pace);
   Status VerifyTables(const Pace& pace) const;
 
-  // The first error of each is kept.
+  // These record what Database::damage and Database::stall return. Each keeps its first error.
   void NoteDamage(const Status& cause);
   void Stall(const Status& cause);
   Status damage() const;
   Status stall() const;
 
   const std::string directory;
-  std::unique_ptr<Ledger> ledger;  // Null if it is only read.
+  std::unique_ptr<Ledger> ledger;  // Null if the database is read-only.
   std::unique_ptr<rocksdb::Env> environment;
   std::unique_ptr<rocksdb::DB> db;
 
  private:
-  mutable std::mutex mutex_;
-  Status damage_;
-  Status stall_;
+  mutable Mutex mutex_;
+  Status damage_ GUARDED_BY(mutex_);
+  Status stall_ GUARDED_BY(mutex_);
 };
 
-// For `rocks`, once that has its ledger.
+// Makes the file system layer of environment.cpp for `rocks`, which must already have its ledger.
 std::unique_ptr<rocksdb::Env> NewEnvironment(Database::Rocks& rocks);
 
 }  // namespace gorgeous::db

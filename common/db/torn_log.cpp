@@ -17,7 +17,7 @@ namespace fs = std::filesystem;
 
 constexpr std::uint64_t kSectorBytes = 512;
 
-// Where the sectors begin that hold only zeros, up to the end.
+// Returns the offset from which all sectors up to `end` hold only zeros.
 Result<std::uint64_t> StartOfZeroSectors(const File& file, std::uint64_t end) {
   std::vector<std::byte> sector;
   while (end > 0) {

@@ -108,7 +108,8 @@ void Column::Place(std::span<const Cell> cells) {
       visit(cells[i], layer);
     }
   };
-  std::vector<std::size_t> counts;  // By layer, so they never rise.
+  // The number of values in each layer, which never rises from one layer to the next.
+  std::vector<std::size_t> counts;
   for_each_cell([&](const Cell&, std::size_t layer) {
     if (layer == counts.size()) counts.push_back(0);
     ++counts[layer];

@@ -10,7 +10,7 @@
 
 namespace gorgeous::points {
 
-// Row r is bit r % 64 of word r / 64.
+// A bitmap of rows. Row r is bit r % 64 of word r / 64.
 using RowWords = std::vector<std::uint64_t>;
 
 inline std::size_t WordsForRows(std::uint32_t rows) { return (std::size_t{rows} + 63) / 64; }
@@ -18,16 +18,19 @@ inline void SetRow(RowWords& words, std::uint32_t row) {
   words[row / 64] |= std::uint64_t{1} << row % 64;
 }
 
-// The values of one field in every row. Immutable.
+// The values of one payload field in every row of a segment, dictionary-encoded so that a filter
+// can test them quickly. Immutable.
 //
-// A value's code is its place among the distinct values, from 1, so a range of values is a range
-// of codes. Layer n holds the code of each row's nth value, or 0, in the fewest bytes that do.
-// Values that too few rows have for a layer to pay are listed as pairs of code and row instead.
+// A value's code is its rank among the distinct values, from 1, so a range of values is a range of
+// codes. A row has several values if its field is an array, so codes are kept in layers: layer n
+// holds the code of each row's nth value, or 0 for none, in the narrowest integers that fit. A
+// layer that would be mostly zeros is kept as a list of (code, row) pairs instead.
 class Column {
  public:
   class Builder;
 
-  // The rows with a value in one of the ranges, which are as in Filter::Expression::Test.
+  // Returns the rows that have a value in one of the ranges. `bounds` has the form of
+  // Filter::Expression::Test::bounds.
   RowWords Select(std::span<const std::string> bounds) const;
 
   std::uint64_t bytes() const;
@@ -46,18 +49,19 @@ class Column {
   void Place(std::span<const Cell> cells);
 
   std::uint32_t rows_ = 0;
-  std::string keys_;                     // Distinct and sorted, end to end.
-  std::vector<std::uint32_t> key_ends_;  // By code, so the first is 0.
-  // One after another, each padded to a multiple of 64 rows.
+  std::string keys_;  // The distinct values, sorted and concatenated.
+  // Where each code's value ends in `keys_`. The first is 0.
+  std::vector<std::uint32_t> key_ends_;
+  // The layers one after another, each padded to a multiple of 64 rows.
   std::variant<std::vector<std::uint8_t>, std::vector<std::uint16_t>, std::vector<std::uint32_t>>
       layers_;
-  std::vector<Cell> listed_;  // Sorted by code.
+  std::vector<Cell> listed_;  // The values that are in no layer, sorted by code.
 };
 
 class Column::Builder {
  public:
-  // Rows come in any order, but the values of each together. Returns about how many bytes the
-  // builder grew by. The caller keeps their sum below 4 GiB.
+  // Adds one value of a row. Rows may come in any order, but a row's values must come together.
+  // Returns about how many bytes the builder grew by. The caller keeps their sum below 4 GiB.
   std::size_t Add(std::uint32_t row, const std::string& key);
 
   Column Finish(std::uint32_t rows) &&;

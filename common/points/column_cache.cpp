@@ -6,8 +6,8 @@ void ColumnCache::Insert(std::string_view name, std::shared_ptr<const void> valu
                          std::uint64_t value_bytes, Cost cost) {
   constexpr std::uint64_t kBookkeepingBytes = 256;
   const std::uint64_t bytes = kBookkeepingBytes + name.size() + value_bytes;
-  const std::uint64_t room = limit_bytes_ - (cost == Cost::kCheap ? scanned_.bytes : 0);
-  if (bytes > room || Contains(name)) return;
+  const std::uint64_t capacity = limit_bytes_ - (cost == Cost::kCheap ? scanned_.bytes : 0);
+  if (bytes > capacity || Contains(name)) return;
   while (used_bytes_ + bytes > limit_bytes_) DropOldest(cheap_.bytes > 0 ? cheap_ : scanned_);
 
   Queue& queue = QueueOf(cost);

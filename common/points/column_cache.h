@@ -10,23 +10,24 @@
 
 namespace gorgeous::points {
 
-// Holds columns and results within a limit, and drops the least recently used. What is cheap to
-// make again goes first and never displaces the rest, so that a run of different filters on one
-// field cannot cost another field its column. Only used_bytes is thread-safe.
+// An LRU cache of a segment's columns and filter results, within a limit in bytes. Entries that are
+// cheap to make again are evicted first and never displace the others, so that a run of different
+// filters on one field cannot evict another field's column. Only used_bytes is thread-safe.
 class ColumnCache {
  public:
+  // What it takes to make an entry again: a test of a cached column, or a scan of the payloads.
   enum class Cost : std::uint8_t { kCheap, kScan };
 
   explicit ColumnCache(std::uint64_t limit_bytes) : limit_bytes_(limit_bytes) {}
 
-  // Null if absent. A name must always stand for one type.
+  // Returns null if there is no such entry. A name must always be used with the same type.
   template <typename T>
   std::shared_ptr<const T> Find(std::string_view name) {
     return std::static_pointer_cast<const T>(Touch(name));
   }
   bool Contains(std::string_view name) const { return by_name_.contains(name); }
 
-  // Does nothing if the name is present, or if no room can be made.
+  // Does nothing if the name is present, or if the entry cannot be made to fit.
   void Insert(std::string_view name, std::shared_ptr<const void> value, std::uint64_t value_bytes,
               Cost cost);
 

@@ -17,17 +17,19 @@ class FieldReader {
  public:
   using Visitor = std::function<void(std::size_t field, const std::string& key)>;
 
-  // Returns the field's number. They count from 0, and a path added again keeps its own.
+  // Adds a field to look for, and returns its number. Numbers count from 0, and a path that is
+  // added again keeps its number.
   std::size_t Add(const FieldPath& path);
 
-  // Visits each value, as a key of value_key.h. An array stands for its elements, both on the way
-  // to a field and at it. Thread-safe.
+  // Visits each value of each field in `payload`, encoded as value_key.h describes. An array stands
+  // for its elements, both on the way to a field and at it. Thread-safe.
   void Read(std::string_view payload, const Visitor& visit) const;
 
  private:
+  // The paths form a trie, and this is one name in it.
   struct Step {
     std::string name;
-    std::optional<std::size_t> field;  // If a path ends here.
+    std::optional<std::size_t> field;  // Set if a field's path ends here.
     std::vector<Step> next;
   };
   class Pass;

@@ -14,12 +14,13 @@ bool InRanges(const std::vector<std::string>& bounds, const std::string& key) {
   return (std::ranges::upper_bound(bounds, key) - bounds.begin()) % 2 == 1;
 }
 
-bool Holds(const Filter::Expression::Node& node, const PassedTests& passed) {
-  using Kind = Filter::Expression::Node::Kind;
-  if (node.kind == Kind::kTest) return passed[node.test] != node.negated;
+bool Holds(const Filter::Expression::Clause& clause, const PassedTests& passed) {
+  using Kind = Filter::Expression::Clause::Kind;
+  if (clause.kind == Kind::kTest) return passed[clause.test] != clause.negated;
   const auto holds = [&](const auto& operand) { return Holds(operand, passed); };
-  return (node.kind == Kind::kAnd ? std::ranges::all_of(node.operands, holds)
-                                  : std::ranges::any_of(node.operands, holds)) != node.negated;
+  return (clause.kind == Kind::kAnd
+              ? std::ranges::all_of(clause.operands, holds)
+              : std::ranges::any_of(clause.operands, holds)) != clause.negated;
 }
 
 }  // namespace

@@ -9,14 +9,16 @@
 
 namespace gorgeous {
 
-// A filter is parsed on an event loop, and these keep that to a few milliseconds at worst.
+// The limits of a filter. It is parsed on an event loop, and these keep that to a few milliseconds
+// at worst.
 inline constexpr std::size_t kMaxFilterBytes = 65536;
-// Of the JSON object, and again of the values that the filter takes from it, repeats included.
+// Limits the JSON object of parameters, and also the values that the filter takes from it, counting
+// each use.
 inline constexpr std::size_t kMaxFilterParameterBytes = 262144;
-// Of parentheses and `not` inside each other.
+// Limits how deeply parentheses and `not` nest.
 inline constexpr std::size_t kMaxFilterDepth = 32;
 inline constexpr std::size_t kMaxFilterTests = 256;
-// In all of a filter's lists together.
+// Limits the values in all of a filter's lists together.
 inline constexpr std::size_t kMaxFilterListValues = 10000;
 
 // A parsed test of payloads, in the language of docs/filters.md. Immutable, and cheap to copy.
@@ -27,7 +29,7 @@ class Filter {
   // `parameters` is a JSON object or "". An error says where in the text the fault lies.
   static Result<Filter> Parse(std::string_view text, std::string_view parameters);
 
-  // `payload` is what CompactPayload returned.
+  // Whether a point with this payload passes. `payload` is in the form that CompactPayload returns.
   bool Matches(std::string_view payload) const;
 
   const Expression& expression() const { return *expression_; }

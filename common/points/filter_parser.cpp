@@ -15,7 +15,7 @@ namespace gorgeous::points {
 namespace {
 
 using Keys = std::vector<std::string>;
-// The JSON text of each, by name.
+// The JSON text of each parameter, by name.
 using Parameters = std::map<std::string, std::string_view, std::less<>>;
 
 struct Comparison {
@@ -45,7 +45,7 @@ Keys BoundsOfValues(Keys values) {
   return bounds;
 }
 
-// The values on one side of `key` that have its type.
+// Returns the range of the values on one side of `key` that have its type.
 Keys BoundsOfOrder(const Comparison& comparison, const std::string& key) {
   if (comparison.below) return {key.substr(0, 1), comparison.equal ? Successor(key) : key};
   return {comparison.equal ? key : Successor(key), std::string(1, static_cast<char>(key[0] + 1))};
@@ -74,41 +74,42 @@ class FilterParser {
       : text_(text), parameters_(std::move(parameters)), token_(ReadToken(text, 0)) {}
 
   Result<Filter::Expression> Parse() && {
-    ASSIGN_OR_RETURN(expression_.root, ParseChain(Node::Kind::kOr, 0));
+    ASSIGN_OR_RETURN(expression_.root, ParseChain(Clause::Kind::kOr, 0));
     if (token_.kind != Token::Kind::kEnd) return Expected(R"("and", "or" or the end)");
     return std::move(expression_);
   }
 
  private:
-  using Node = Filter::Expression::Node;
+  using Clause = Filter::Expression::Clause;
 
-  // Operands joined by `or`, each of which is operands joined by `and`.
-  Result<Node> ParseChain(Node::Kind kind, std::size_t depth) {
-    const bool any = kind == Node::Kind::kOr;
-    Node chain{.kind = kind};
+  // Parses operands joined by `kind`. Each operand of an `or` is itself a chain of `and`.
+  Result<Clause> ParseChain(Clause::Kind kind, std::size_t depth) {
+    const bool any = kind == Clause::Kind::kOr;
+    Clause chain{.kind = kind};
     do {
-      ASSIGN_OR_RETURN(Node operand, any ? ParseChain(Node::Kind::kAnd, depth) : ParseTerm(depth));
+      ASSIGN_OR_RETURN(Clause operand,
+                       any ? ParseChain(Clause::Kind::kAnd, depth) : ParseTerm(depth));
       chain.operands.push_back(std::move(operand));
     } while (Take(any ? "or" : "and"));
     if (chain.operands.size() == 1) return std::move(chain.operands.front());
     return chain;
   }
 
-  Result<Node> ParseTerm(std::size_t depth) {
+  Result<Clause> ParseTerm(std::size_t depth) {
     if (!token_.Is("not") && !token_.Is("(")) return ParseTest();
     if (depth == kMaxFilterDepth) return TooMany(kMaxFilterDepth, "levels of nesting");
     if (Take("not")) {
-      ASSIGN_OR_RETURN(Node operand, ParseTerm(depth + 1));
+      ASSIGN_OR_RETURN(Clause operand, ParseTerm(depth + 1));
       operand.negated = !operand.negated;
       return operand;
     }
     Advance();
-    ASSIGN_OR_RETURN(Node inner, ParseChain(Node::Kind::kOr, depth + 1));
+    ASSIGN_OR_RETURN(Clause inner, ParseChain(Clause::Kind::kOr, depth + 1));
     if (!Take(")")) return Expected("\"and\", \"or\" or \")\"");
     return inner;
   }
 
-  Result<Node> ParseTest() {
+  Result<Clause> ParseTest() {
     if (expression_.tests.size() == kMaxFilterTests) return TooMany(kMaxFilterTests, "tests");
     if (Take("exists")) return ParseExists();
     if (AtValue()) return ParseValueFirst();
@@ -116,14 +117,14 @@ class FilterParser {
     return Expected("a test, such as year >= 2020");
   }
 
-  Result<Node> ParseExists() {
+  Result<Clause> ParseExists() {
     const bool enclosed = Take("(");
     ASSIGN_OR_RETURN(const std::size_t field, ParseField());
     if (enclosed && !Take(")")) return Expected("\")\"");
     return AddTest(field, {"", "\xFF"}, false);
   }
 
-  Result<Node> ParseFieldFirst() {
+  Result<Clause> ParseFieldFirst() {
     ASSIGN_OR_RETURN(const std::size_t field, ParseField());
     if (const std::optional<Comparison> comparison = TakeComparison()) {
       const std::size_t offset = token_.offset;
@@ -138,7 +139,7 @@ class FilterParser {
     return AddTest(field, BoundsOfValues(std::move(values)), negated);
   }
 
-  Result<Node> ParseValueFirst() {
+  Result<Clause> ParseValueFirst() {
     const std::size_t offset = token_.offset;
     ASSIGN_OR_RETURN(const std::string value, ParseValue());
     std::optional<Comparison> comparison = TakeComparison();
@@ -243,8 +244,8 @@ class FilterParser {
     return TooMany(kMaxFilterListValues, "values in its lists");
   }
 
-  Result<Node> AddComparison(std::size_t field, const Comparison& comparison,
-                             const std::string& value, std::size_t value_offset) {
+  Result<Clause> AddComparison(std::size_t field, const Comparison& comparison,
+                               const std::string& value, std::size_t value_offset) {
     if (comparison.below == comparison.above) {
       return AddTest(field, BoundsOfValues({value}), !comparison.equal);
     }
@@ -255,7 +256,7 @@ class FilterParser {
     return AddTest(field, BoundsOfOrder(comparison, value), false);
   }
 
-  Node AddTest(std::size_t field, Keys bounds, bool negated) {
+  Clause AddTest(std::size_t field, Keys bounds, bool negated) {
     expression_.tests.push_back({field, std::move(bounds)});
     return {.negated = negated, .test = expression_.tests.size() - 1};
   }
@@ -275,7 +276,7 @@ class FilterParser {
     return std::nullopt;
   }
 
-  // kOpaqueTag unless the token is null, false or true.
+  // Returns the type tag of the token if it is null, false or true, and otherwise kOpaqueTag.
   char KeywordTag() const {
     if (token_.Is("null")) return kNullTag;
     if (token_.Is("false")) return kFalseTag;
@@ -298,7 +299,8 @@ class FilterParser {
     return Error(code, "filter: {}: {}", DescribePlace(text_, offset), what);
   }
 
-  // A token that could not be read knows best what is wrong.
+  // Makes an error at the current token. If the token itself could not be read, its own message
+  // replaces `what`.
   Status Fault(std::string_view what) const {
     return FaultAt(token_.offset, Code::kInvalidArgument,
                    token_.kind == Token::Kind::kFault ? token_.value : what);

@@ -16,7 +16,7 @@ struct Spelling {
   std::string_view fault;  // Empty for a symbol of the language.
 };
 
-// The first that fits is taken.
+// The symbols, and common mistakes for them. The first entry that matches is taken.
 constexpr Spelling kSpellings[] = {
     {","},
     {"("},

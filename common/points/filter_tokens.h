@@ -7,6 +7,7 @@
 
 namespace gorgeous::points {
 
+// One token of a filter's text.
 struct Token {
   enum class Kind : std::uint8_t {
     kEnd,
@@ -15,7 +16,7 @@ struct Token {
     kWord,        // A name or a keyword.
     kQuotedName,  // `value` is the name.
     kParameter,   // `value` is the name.
-    kLiteral,     // A number or a string. `value` is its key of value_key.h.
+    kLiteral,     // A number or a string. `value` is it, encoded as in value_key.h.
   };
 
   // Whether it is that symbol, or that word in any case.
@@ -30,7 +31,8 @@ struct Token {
 // The first token of `filter` at or after `offset`.
 Token ReadToken(std::string_view filter, std::size_t offset);
 
-// `line 1, column 6, at "= 3"`. Columns count characters.
+// Describes an offset for an error message, as in `line 1, column 6, at "= 3"`. Columns count
+// characters.
 std::string DescribePlace(std::string_view filter, std::size_t offset);
 
 }  // namespace gorgeous::points

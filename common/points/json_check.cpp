@@ -80,7 +80,7 @@ class JsonChecker final : public nlohmann::json::json_sax_t {
 
   std::string_view json_;
   std::size_t max_depth_;
-  std::vector<std::string> keys_;        // Of every open object, the outermost first.
+  std::vector<std::string> keys_;        // The keys of every open object, the outermost first.
   std::vector<std::size_t> first_keys_;  // Where those of each open object or array start.
   Status status_;
 };

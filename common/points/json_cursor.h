@@ -8,8 +8,9 @@ namespace gorgeous::points {
 
 inline bool IsJsonBlank(char c) { return c == ' ' || c == '\n' || c == '\r' || c == '\t'; }
 
-// Steps through JSON that CheckJsonObject has passed. Unlike a parser it decodes only what is asked
-// for, and a filter asks for little. Other text gives nonsense, but is never overrun.
+// Steps through JSON that has passed CheckJsonObject. Unlike a parser it decodes only what is asked
+// for, which suits filters, since they read few fields. On other text it returns nonsense, but
+// never reads past the end.
 class JsonCursor {
  public:
   explicit JsonCursor(std::string_view json) : json_(json) {}
@@ -27,7 +28,8 @@ class JsonCursor {
   std::string_view ReadName(std::string& scratch);
   // Steps past any value, and returns its text.
   std::string_view SkipValue();
-  // Reads any value as a key of value_key.h. Objects and arrays are opaque.
+  // Reads any value, and encodes it in `key` as value_key.h describes. An object or an array
+  // becomes kOpaqueTag.
   void ReadKey(std::string& key);
 
  private:

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <future>
 #include <map>
-#include <mutex>
 
+#include "common/base/mutex.h"
 #include "common/points/column.h"
 #include "common/points/column_cache.h"
 #include "common/points/filter_expression.h"
@@ -18,14 +18,15 @@ using points::RowWords;
 using ColumnPtr = std::shared_ptr<const Column>;
 using RowWordsPtr = std::shared_ptr<const RowWords>;
 
-// What one scan may hold while it builds. A field with more, such as long text that differs in
-// every row, gets no column, and each new filter on it tests the payloads themselves.
+// The memory that one scan may use to build columns. A field that needs more, such as long text
+// that differs in every row, gets no column, and each new filter on it tests the payloads
+// themselves.
 std::uint64_t BuildLimitBytes(std::uint64_t limit_bytes) {
   constexpr std::uint64_t kMiB = 1 << 20;
   return 4 * std::clamp(limit_bytes, 16 * kMiB, 512 * kMiB);
 }
 
-// A name in the cache. It shows where each part ends, so different parts give different names.
+// Makes a cache key. Each part follows its length, so different parts give different keys.
 std::string JoinName(std::string name, const std::vector<std::string>& parts) {
   for (const std::string& part : parts) {
     name.append(std::to_string(part.size())).append(":").append(part);
@@ -33,19 +34,20 @@ std::string JoinName(std::string name, const std::vector<std::string>& parts) {
   return name;
 }
 
-// Bits past the last row may be set.
-RowWords Combine(const Filter::Expression::Node& node, const std::vector<RowWordsPtr>& tests) {
-  using Kind = Filter::Expression::Node::Kind;
-  RowWords words = node.kind == Kind::kTest ? *tests[node.test] : Combine(node.operands[0], tests);
-  for (std::size_t i = 1; i < node.operands.size(); ++i) {
-    const RowWords other = Combine(node.operands[i], tests);
-    if (node.kind == Kind::kAnd) {
+// Evaluates a clause from the rows that pass each test. Bits past the last row may be set.
+RowWords Combine(const Filter::Expression::Clause& clause, const std::vector<RowWordsPtr>& tests) {
+  using Kind = Filter::Expression::Clause::Kind;
+  RowWords words =
+      clause.kind == Kind::kTest ? *tests[clause.test] : Combine(clause.operands[0], tests);
+  for (std::size_t i = 1; i < clause.operands.size(); ++i) {
+    const RowWords other = Combine(clause.operands[i], tests);
+    if (clause.kind == Kind::kAnd) {
       std::ranges::transform(words, other, words.begin(), std::bit_and());
     } else {
       std::ranges::transform(words, other, words.begin(), std::bit_or());
     }
   }
-  if (node.negated) std::ranges::transform(words, words.begin(), std::bit_not());
+  if (clause.negated) std::ranges::transform(words, words.begin(), std::bit_not());
   return words;
 }
 
@@ -104,17 +106,17 @@ class PayloadColumns::Impl {
 
   template <typename T>
   std::shared_ptr<const T> Find(std::string_view name) {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     return cache_.Find<T>(name);
   }
 
-  // A caller builds the columns that nobody has begun before it waits for any other, so two callers
-  // never wait for each other.
+  // Gives each field its column, from the cache, by building it, or by waiting for another caller
+  // that is building it. A caller builds before it waits, so two callers never wait for each other.
   Status FetchColumns(Fields& fields) {
     std::vector<const FieldState*> claimed;
     std::vector<std::promise<Result<ColumnPtr>>> promises;
     {
-      const std::lock_guard lock(mutex_);
+      const MutexLock lock(mutex_);
       for (auto& [number, field] : fields) {
         field.column = cache_.Find<Column>(field.name);
         if (field.column) continue;
@@ -128,7 +130,7 @@ class PayloadColumns::Impl {
     }
     if (!claimed.empty()) {
       const Result<std::vector<ColumnPtr>> built = BuildColumns(claimed);
-      const std::lock_guard lock(mutex_);
+      const MutexLock lock(mutex_);
       for (std::size_t i = 0; i < claimed.size(); ++i) {
         const ColumnPtr column = built.ok() ? (*built)[i] : nullptr;
         if (column) {
@@ -170,7 +172,7 @@ class PayloadColumns::Impl {
     return Error(Code::kInternal, "reading payloads for a filter: {}", error.what());
   }
 
-  // Fills in the rows of the tests that lack them.
+  // Evaluates the filter on the columns, and fills in the rows of each test that was not cached.
   static Result<RowWords> TestColumns(const Filter::Expression& expression, const Fields& fields,
                                       std::vector<TestState>& tests) {
     std::vector<RowWordsPtr> rows;
@@ -197,18 +199,20 @@ class PayloadColumns::Impl {
 
   template <typename Visitor>
   Status ScanRows(Visitor visit) const {
-    Status stray;
+    Status out_of_range;
     RETURN_IF_ERROR(scan_([&](std::uint32_t row, std::string_view payload) {
       if (row < rows_) return visit(row, payload);
-      stray = Error(Code::kCorruption, "a payload belongs to row {}, of {} rows", row, rows_);
+      out_of_range =
+          Error(Code::kCorruption, "a payload belongs to row {}, of {} rows", row, rows_);
     }));
-    return stray;
+    return out_of_range;
   }
 
-  // The filter's own result goes in last, so that its tests cannot displace it.
+  // Caches the results of the tests and then that of the filter, so that the first cannot evict the
+  // second.
   void Remember(std::string_view name, const std::shared_ptr<const RowSet>& result,
                 const Fields& fields, const std::vector<TestState>& tests) {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     const bool columns_kept = std::ranges::all_of(
         fields, [&](const auto& field) { return cache_.Contains(field.second.name); });
     const auto cost = columns_kept ? ColumnCache::Cost::kCheap : ColumnCache::Cost::kScan;
@@ -222,9 +226,9 @@ class PayloadColumns::Impl {
   const std::uint64_t build_limit_bytes_;
   const Scan scan_;
 
-  std::mutex mutex_;  // Never held during a scan, or while rows are tested.
-  ColumnCache cache_;
-  std::map<std::string, FutureColumn> building_;
+  Mutex mutex_;        // Never held during a scan, or while rows are tested.
+  ColumnCache cache_;  // Needs `mutex_`, except for used_bytes, so it is not annotated.
+  std::map<std::string, FutureColumn> building_ GUARDED_BY(mutex_);
 };
 
 PayloadColumns::PayloadColumns(std::uint32_t rows, std::uint64_t limit_bytes, Scan scan)

@@ -21,7 +21,7 @@ std::int64_t NumberOfKey(std::string_view key);
 // Refuses text that is too long or not UTF-8. The message starts with "its id".
 Status CheckTextId(std::string_view text);
 
-// For messages: the number, or the text in quotes, escaped and cut short.
+// Shows an id in an error message: the number, or the text in quotes, escaped and cut short.
 std::string DescribeKey(IdType type, std::string_view key);
 
 }  // namespace gorgeous

@@ -4,13 +4,14 @@
 #include <string>
 #include <string_view>
 
+// Helpers for UTF-8 and for quoted strings, which payloads, ids and filters share.
 namespace gorgeous::points {
 
-// How many of the first bytes are UTF-8: all, unless there is a fault.
+// Returns the length of the longest prefix that is valid UTF-8.
 std::size_t Utf8PrefixBytes(std::string_view text);
 
-// For messages: in double quotes, and cut after about `max_bytes`. Control characters and bytes
-// that are not UTF-8 are escaped.
+// Quotes text for an error message, and cuts it after about `max_bytes`. Control characters and
+// bytes that are not UTF-8 are escaped.
 std::string QuoteText(std::string_view text, std::size_t max_bytes);
 
 // Appends what stands between a string's quotes, with JSON's escapes, \' and \` undone. Returns

@@ -9,7 +9,8 @@
 namespace gorgeous::points {
 namespace {
 
-// A number is the greatest double not above it, plus a whole `excess`, which is below 2,048.
+// A number is encoded as the greatest double not above it, plus a whole `excess` below 2,048. The
+// excess keeps 64-bit integers exact where a double cannot.
 void EncodeNumber(double floor, std::uint16_t excess, std::string& key) {
   auto bits = std::bit_cast<std::uint64_t>(floor == 0 ? 0.0 : floor);
   bits = floor < 0 ? ~bits : bits | std::uint64_t{1} << 63;

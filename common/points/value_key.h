@@ -15,8 +15,9 @@ inline constexpr char kTrueTag = 4;
 inline constexpr char kNumberTag = 5;
 inline constexpr char kStringTag = 6;  // Followed by the string, unescaped.
 
-// Integers of 64 bits, signed or not, are exact, and any other number is the nearest double.
-// Returns false if `text` is not a number, or too large for a double.
+// Sets `key` to the key of the number in `text`. Integers of 64 bits, signed or not, are exact, and
+// any other number is the nearest double. Returns false if `text` is not a number, or too large for
+// a double.
 bool SetNumberKey(std::string_view text, std::string& key);
 
 }  // namespace gorgeous::points

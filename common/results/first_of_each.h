@@ -8,10 +8,10 @@
 
 namespace gorgeous {
 
-// Removes the items whose id_of(item) an earlier one has.
+// Removes duplicates: each item whose id_of(item) equals that of an earlier one. Keeps the order.
 template <typename Item, typename IdOf>
 void KeepFirstOfEach(std::vector<Item>& items, IdOf id_of) {
-  // Up to here, comparing all pairs is faster than allocating a table.
+  // Up to this many items, comparing all pairs is faster than allocating a hash set.
   constexpr std::size_t kMostCompared = 64;
   using Id = std::invoke_result_t<IdOf, const Item&>;
   std::unordered_set<Id> seen;

@@ -88,7 +88,8 @@ void MergeWithDetails(MergedResults::Query& merged, MergedResults::Query part, s
   };
   const std::size_t size = old.hits.size() + part.hits.size();
   merged.hits.reserve(std::min(k, size));
-  merged.details.reserve(std::min(k, size));  // Which keeps the keys in `taken` where they are.
+  // `taken` points into this vector, so it must not grow again.
+  merged.details.reserve(std::min(k, size));
   std::unordered_set<std::string_view> taken;
   for (std::size_t i = 0, j = 0; i + j < size && merged.hits.size() < k;) {
     const bool from_old =
@@ -151,8 +152,8 @@ std::string MergedResults::Pack() const {
 
 Status MergedResults::AddPacked(std::string_view packed, std::span<const std::uint16_t> places) {
   std::vector<Query> parts(places.empty() ? queries_.size() : places.size());
-  const bool sound = std::ranges::all_of(parts, [&](Query& part) { return Unpack(packed, part); });
-  if (!sound || !packed.empty()) return {Code::kInternal, "bad reply: its hits are malformed"};
+  const bool intact = std::ranges::all_of(parts, [&](Query& part) { return Unpack(packed, part); });
+  if (!intact || !packed.empty()) return {Code::kInternal, "bad reply: its hits are malformed"};
   for (std::size_t i = 0; i < parts.size(); ++i) {
     Add(places.empty() ? i : places[i], std::move(parts[i]));
   }

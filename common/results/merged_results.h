@@ -25,7 +25,8 @@ class MergedResults {
     std::vector<Hit> hits;  // Sorted.
     std::uint64_t pages_read = 0;
     bool estimated = false;
-    // Empty, or one for each hit. Then ties order by key, and the hits' own ids mean nothing.
+    // Empty, or one for each hit, as string ids and payloads need. With details, ties are ordered
+    // by key, and Hit::id is not used.
     std::vector<Detail> details;
   };
 
@@ -33,12 +34,13 @@ class MergedResults {
 
   const std::vector<Query>& queries() const { return queries_; }
 
+  // Merges more hits into those of the query with index `query`.
   void Add(std::size_t query, Query part);
 
-  // The form in which results travel between servers: `results` in thrift/shard.thrift.
+  // Encodes the results for another server, as `results` in thrift/shard.thrift.
   std::string Pack() const;
-  // Adds nothing unless `packed` is sound and has one result for each query, or for each of
-  // those at `places`.
+  // Merges in what another server packed. It must hold one result for each query, or for each query
+  // whose index is in `places`. Otherwise this fails and adds nothing.
   Status AddPacked(std::string_view packed, std::span<const std::uint16_t> places = {});
 
  private:

@@ -10,10 +10,11 @@
 namespace gorgeous::node {
 namespace {
 
-// A buffer has no identity but its points, so one that has not changed is still known.
-std::int64_t DigestOf(const store::Buffer& buffer) {
+// A memtable has no id, so a hash of its points serves as one. An unchanged memtable then keeps its
+// id.
+std::int64_t DigestOf(const store::Memtable& memtable) {
   std::uint64_t digest = 0;
-  for (const store::Buffer::Entry& point : buffer.points()) {
+  for (const store::Memtable::Entry& point : memtable.points()) {
     for (const std::string* field : {&point->key, &point->vector, &point->payload}) {
       digest = XXH3_64bits_withSeed(field->data(), field->size(), digest);
     }
@@ -21,7 +22,7 @@ std::int64_t DigestOf(const store::Buffer& buffer) {
   return static_cast<std::int64_t>(digest);
 }
 
-// Takes consecutive rows until it is full.
+// Fills one page of a backup with consecutive rows, until it reaches a limit.
 class PageBuilder {
  public:
   PageBuilder(const store::Schema& schema, std::uint64_t most_rows, bool with_points)
@@ -63,10 +64,10 @@ class PageBuilder {
 
 Status AddSegmentPoints(const store::Part& part, std::uint32_t first_row, PageBuilder& page) {
   const std::size_t vector_bytes = part.segment->index()->info().space.vector_bytes();
-  const auto take = [&](std::uint32_t first_node, std::span<const std::int64_t> ids,
+  const auto take = [&](std::uint32_t first_vertex, std::span<const std::int64_t> ids,
                         std::span<const std::byte> vectors) -> Status {
-    for (std::size_t i = first_row + page.rows() - first_node; i < ids.size(); ++i) {
-      if (part.live->Contains(first_node + i)) {
+    for (std::size_t i = first_row + page.rows() - first_vertex; i < ids.size(); ++i) {
+      if (part.live->Contains(first_vertex + i)) {
         ASSIGN_OR_RETURN(store::Point point, part.segment->Describe(ids[i], true));
         const auto* vector = reinterpret_cast<const char*>(&vectors[i * vector_bytes]);
         page.AddPoint(point.key, {vector, vector_bytes}, std::move(point.payload));
@@ -91,9 +92,9 @@ std::vector<api::BackupPart> ListParts(const store::View& view) {
     segment.rows = part.live->size();
     segment.points = part.live->count();
   }
-  api::BackupPart& buffer = parts.emplace_back();
-  buffer.id = DigestOf(*view.buffer);
-  buffer.rows = buffer.points = std::ssize(view.buffer->points());
+  api::BackupPart& memtable = parts.emplace_back();
+  memtable.id = DigestOf(*view.memtable);
+  memtable.rows = memtable.points = std::ssize(view.memtable->points());
   return parts;
 }
 
@@ -101,7 +102,7 @@ Result<api::ReadBackupReply> ReadPart(const store::View& view, const internal::P
   const auto place = static_cast<std::size_t>(range.part);
   const store::Part* part = place < view.parts.size() ? &view.parts[place] : nullptr;
   const std::int64_t rows =
-      part != nullptr ? part->live->size() : std::ssize(view.buffer->points());
+      part != nullptr ? part->live->size() : std::ssize(view.memtable->points());
   if (place > view.parts.size() || range.first_row < 0 || range.first_row > rows ||
       range.limit < 0 || range.limit > kMaxBackupPageRows) {
     return Status(Code::kInvalidArgument, "the snapshot has no such rows");
@@ -113,7 +114,7 @@ Result<api::ReadBackupReply> ReadPart(const store::View& view, const internal::P
     while (!page.full()) page.AddRow(part == nullptr || part->live->Contains(first + page.rows()));
   } else if (part == nullptr) {
     while (!page.full()) {
-      const store::Point& point = *view.buffer->points()[first + page.rows()];
+      const store::Point& point = *view.memtable->points()[first + page.rows()];
       page.AddPoint(point.key, point.vector, point.payload);
     }
   } else if (!page.full()) {

@@ -9,25 +9,27 @@
 #include "common/process/machine.h"
 #include "common/process/random_id.h"
 #include "shard/server/wire.h"
-#include "shard/store/pile.h"
+#include "shard/store/staging_partition.h"
 #include "thrift/convert.h"
 #include "thrift/shard_limits.h"
 
 namespace gorgeous::node {
 namespace {
 
-// Above the cluster's limit, for builds that have ended without this node having heard.
+// This is above the cluster's limit on jobs, to allow for builds that have ended without this node
+// having heard.
 constexpr std::size_t kMaxOpenBuilds = 4 * kMaxRunningJobs;
+// About the size of a reply to takeRows.
 constexpr std::uint64_t kTakenBytes = 4 << 20;
 
-internal::PartitionSize SizeOfPile(std::int32_t pile, std::uint64_t points) {
+internal::PartitionSize SizeOfPartition(std::int32_t partition, std::uint64_t points) {
   internal::PartitionSize size;
-  size.partition = pile;
+  size.partition = partition;
   size.points = static_cast<std::int64_t>(points);
   return size;
 }
 
-// Returns its points.
+// Builds a new replica of `rows`, and returns its number of points.
 Result<std::uint64_t> MakeReplica(store::Store& store, const store::ReplicaKey& key,
                                   store::StagedRows rows, const BuildOptions& options) {
   ASSIGN_OR_RETURN(const auto replica, store.FindOrAdd(key, rows.schema()));
@@ -37,7 +39,7 @@ Result<std::uint64_t> MakeReplica(store::Store& store, const store::ReplicaKey& 
     image.parts.push_back(std::move(part));
   }
   CrashPoint("node-job-built");
-  RETURN_IF_ERROR(replica->Adopt(std::move(image), {}));
+  RETURN_IF_ERROR(replica->InstallImage(std::move(image), {}));
   CrashPoint("node-prepared");
   return replica->view()->points();
 }
@@ -50,18 +52,18 @@ struct Builds::Build {
   store::Schema schema;
   std::atomic<bool> cancelled = false;
 
-  std::mutex piles_mutex;
-  std::map<std::int32_t, store::Pile> piles;
+  Mutex partitions_mutex;
+  std::map<std::int32_t, store::StagingPartition> partitions GUARDED_BY(partitions_mutex);
 
-  // Under Builds::mutex_.
+  // Builds::mutex_ guards these four. An annotation cannot name another object's lock.
   bool running = false;
   bool is_last = false;
   Status error;
   internal::GetBuildReply progress;
 
-  // Needs `piles_mutex`.
-  store::Pile& PileAt(std::int32_t number) {
-    return piles.try_emplace(number, store::View{.schema = schema}).first->second;
+  // Adds an empty partition if there is none with that number.
+  store::StagingPartition& PartitionAt(std::int32_t number) REQUIRES(partitions_mutex) {
+    return partitions.try_emplace(number, store::View{.schema = schema}).first->second;
   }
 };
 
@@ -80,15 +82,18 @@ Result<internal::BeginBuildReply> Builds::Begin(const internal::BeginBuildReques
     const auto found = store_.Serving(KeyOfReplica(request.collection_id, source));
     RETURN_IF_ERROR(found.status().In(fmt::format("shard {}", source.shard)));
     const store::View& view = **found;
-    build->piles.emplace(source.shard, view);
-    reply.partitions.push_back(SizeOfPile(source.shard, view.points()));
+    {
+      const MutexLock lock(build->partitions_mutex);
+      build->partitions.emplace(source.shard, view);
+    }
+    reply.partitions.push_back(SizeOfPartition(source.shard, view.points()));
     if (build->schema.id_type != IdType::kInt64) continue;
     ASSIGN_OR_RETURN(const std::optional<std::string> highest, view.HighestKey());
     if (highest && (!reply.__isset.highest_id || NumberOfKey(*highest) > reply.highest_id)) {
       reply.__set_highest_id(NumberOfKey(*highest));
     }
   }
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (builds_.size() >= kMaxOpenBuilds) {
     return Error(Code::kOverloaded, "the node has its limit of {} open builds", kMaxOpenBuilds);
   }
@@ -97,7 +102,7 @@ Result<internal::BeginBuildReply> Builds::Begin(const internal::BeginBuildReques
 }
 
 Result<std::shared_ptr<Builds::Build>> Builds::Find(std::int64_t generation) const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   const auto found = builds_.find(generation);
   if (found != builds_.end()) return found->second;
   return Status(Code::kUnavailable, "the node has lost the build, most likely in a restart");
@@ -105,10 +110,11 @@ Result<std::shared_ptr<Builds::Build>> Builds::Find(std::int64_t generation) con
 
 Result<internal::StageRowsReply> Builds::Stage(const internal::StageRowsRequest& request) {
   ASSIGN_OR_RETURN(const std::shared_ptr<Build> build, Find(request.generation));
-  const std::lock_guard lock(build->piles_mutex);
-  for (auto& [number, pile] : build->piles) RETURN_IF_ERROR(pile.LeaveOut(request.replaced));
+  const MutexLock lock(build->partitions_mutex);
+  for (auto& [number, partition] : build->partitions)
+    RETURN_IF_ERROR(partition.Exclude(request.replaced));
   for (const internal::PartitionRows& part : request.partitions) {
-    RETURN_IF_ERROR(build->PileAt(part.partition)
+    RETURN_IF_ERROR(build->PartitionAt(part.partition)
                         .Stage(store_.storage(), part.rows.keys,
                                std::as_bytes(std::span(part.rows.vectors)), part.rows.payloads));
     CrashPoint("node-staged");
@@ -121,13 +127,13 @@ Result<internal::TakeRowsReply> Builds::Take(const internal::TakeRowsRequest& re
     return Status(Code::kInvalidArgument, "the first row or the stride is out of range");
   }
   ASSIGN_OR_RETURN(const std::shared_ptr<Build> build, Find(request.generation));
-  const std::lock_guard lock(build->piles_mutex);
-  const store::Pile& pile = build->PileAt(request.partition);
+  const MutexLock lock(build->partitions_mutex);
+  const store::StagingPartition& partition = build->PartitionAt(request.partition);
   internal::TakeRowsReply reply;
   std::uint64_t next = request.first;
-  for (std::uint64_t bytes = 0; next < pile.sealed_points() && bytes < kTakenBytes;
+  for (std::uint64_t bytes = 0; next < partition.sealed_points() && bytes < kTakenBytes;
        next += request.stride) {
-    ASSIGN_OR_RETURN(store::Point point, pile.Read(next));
+    ASSIGN_OR_RETURN(store::Point point, partition.Read(next));
     bytes += store::ChargeFor(point);
     if (request.sampling) {
       reply.rows.vectors += point.vector;
@@ -135,13 +141,14 @@ Result<internal::TakeRowsReply> Builds::Take(const internal::TakeRowsRequest& re
       AppendTo(reply.rows, std::move(point));
     }
   }
-  if (!request.sampling && next >= pile.sealed_points()) build->piles.erase(request.partition);
+  if (!request.sampling && next >= partition.sealed_points())
+    build->partitions.erase(request.partition);
   return reply;
 }
 
 Result<internal::StartBuildReply> Builds::Start(const internal::StartBuildRequest& request) {
   ASSIGN_OR_RETURN(const std::shared_ptr<Build> build, Find(request.generation));
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   RETURN_IF_ERROR(builder_.Submit([this, build, request] { Run(*build, request); }));
   build->is_last = request.is_last;
   build->progress = {};
@@ -151,68 +158,69 @@ Result<internal::StartBuildReply> Builds::Start(const internal::StartBuildReques
 
 void Builds::Run(Build& build, const internal::StartBuildRequest& request) {
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     if (build.cancelled) return;
     build.running = true;
     build.progress.step = "gathering rows";
   }
   if (request.is_last) {
-    const std::lock_guard lock(build.piles_mutex);
-    std::erase_if(build.piles, [&](const auto& entry) {
+    const MutexLock lock(build.partitions_mutex);
+    std::erase_if(build.partitions, [&](const auto& entry) {
       return std::ranges::count(request.orders, entry.first,
                                 &internal::PartitionOrder::partition) == 0;
     });
   }
   const Status status = CatchExceptions([&]() -> Status {
-    RETURN_IF_ERROR(store::CheckRoomToBuild(store_.storage(), BytesNeeded(build, request)));
+    RETURN_IF_ERROR(store::CheckFreeSpaceToBuild(store_.storage(), BytesNeeded(build, request)));
     for (const internal::PartitionOrder& order : request.orders) {
-      const Result<std::uint64_t> points = CarryOut(build, order, request.orders.size());
+      const Result<std::uint64_t> points = ExecuteOrder(build, order, request.orders.size());
       RETURN_IF_ERROR(points.status().In(
           fmt::format("shard {}", order.__isset.shard ? order.shard : order.partition)));
-      const std::lock_guard lock(mutex_);
-      build.progress.finished.push_back(SizeOfPile(order.partition, *points));
+      const MutexLock lock(mutex_);
+      build.progress.finished.push_back(SizeOfPartition(order.partition, *points));
     }
     return {};
   });
   if (!status.ok()) LogWarning("generation {}: {}", FormatId(build.generation), status.message());
   ReleaseFreeMemory();
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   build.error = status;
   build.running = false;
   build.progress.done = true;
   run_ended_.notify_all();
 }
 
-// What the orders make stays, but only one at a time has scratch files.
+// Estimates the peak disk space of the orders. What each order makes stays, but only one at a time
+// has scratch files.
 std::uint64_t Builds::BytesNeeded(Build& build, const internal::StartBuildRequest& request) const {
-  const std::lock_guard lock(build.piles_mutex);
+  const MutexLock lock(build.partitions_mutex);
   std::uint64_t kept = 0;
   std::uint64_t most = 0;
   for (const internal::PartitionOrder& order : request.orders) {
-    const store::Footprint own = build.PileAt(order.partition).FootprintIn(store_.storage());
+    const store::Footprint own = build.PartitionAt(order.partition).FootprintIn(store_.storage());
     most = std::max(most, kept + own.staged_bytes + (order.__isset.shard ? own.indexed_bytes : 0));
     kept += order.__isset.shard ? own.indexed_bytes : own.staged_bytes;
-    kept -= std::min(kept, build.PileAt(order.partition).staged_bytes());
+    kept -= std::min(kept, build.PartitionAt(order.partition).staged_bytes());
   }
   return most;
 }
 
-Result<std::uint64_t> Builds::CarryOut(Build& build, const internal::PartitionOrder& order,
-                                       std::size_t orders) {
+Result<std::uint64_t> Builds::ExecuteOrder(Build& build, const internal::PartitionOrder& order,
+                                           std::size_t orders) {
   BuildOptions options = limits_;
   ASSIGN_OR_RETURN(options.budget, FromApi(order.memory));
   options.progress = [&](std::string_view step, double done) {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     build.progress.step = step;
     build.progress.progress =
         (static_cast<double>(build.progress.finished.size()) + done) / static_cast<double>(orders);
     return !build.cancelled;
   };
   if (build.cancelled) return Status(Code::kCancelled, "the build was cancelled");
-  std::unique_lock lock(build.piles_mutex);
-  store::Pile& pile = build.PileAt(order.partition);
-  if (!order.__isset.shard) return pile.Seal(store_.storage(), options);
-  ASSIGN_OR_RETURN(store::StagedRows rows, pile.Gather(store_.storage(), options));
+  MutexLock lock(build.partitions_mutex);
+  store::StagingPartition& partition = build.PartitionAt(order.partition);
+  if (!order.__isset.shard) return partition.Seal(store_.storage(), options);
+  ASSIGN_OR_RETURN(store::StagedRows rows, partition.Gather(store_.storage(), options));
   lock.unlock();
   return MakeReplica(store_,
                      {build.collection, static_cast<std::uint32_t>(order.shard), build.generation},
@@ -221,7 +229,7 @@ Result<std::uint64_t> Builds::CarryOut(Build& build, const internal::PartitionOr
 
 Result<internal::GetBuildReply> Builds::Progress(const internal::GetBuildRequest& request) {
   ASSIGN_OR_RETURN(const std::shared_ptr<Build> build, Find(request.generation));
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (build->cancelled) return Status(Code::kUnavailable, "the node has stopped the build");
   RETURN_IF_ERROR(build->error);
   if (build->progress.done && build->is_last) builds_.erase(request.generation);
@@ -230,7 +238,7 @@ Result<internal::GetBuildReply> Builds::Progress(const internal::GetBuildRequest
 
 void Builds::Cancel(const store::ReplicaRange& range) {
   if (range.shard) return;
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   for (const auto& entry : std::map(builds_)) {
     Build& build = *entry.second;
     if (!range.Covers({build.collection, 0, build.generation})) continue;
@@ -239,9 +247,9 @@ void Builds::Cancel(const store::ReplicaRange& range) {
     builds_.erase(entry.first);
     lock.unlock();
     {
-      // Its work may still be queued, behind that of another build.
-      const std::lock_guard piles_lock(build.piles_mutex);
-      build.piles.clear();
+      // The scratch files are freed here, since the build's work may stay queued behind another's.
+      const MutexLock partitions_lock(build.partitions_mutex);
+      build.partitions.clear();
     }
     lock.lock();
   }
@@ -249,7 +257,7 @@ void Builds::Cancel(const store::ReplicaRange& range) {
 
 void Builds::Stop() {
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     for (const auto& [generation, build] : builds_) build->cancelled = true;
   }
   builder_.Stop();

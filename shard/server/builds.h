@@ -4,16 +4,18 @@
 #include <cstdint>
 #include <map>
 #include <memory>
-#include <mutex>
 
+#include "common/base/mutex.h"
 #include "common/process/worker_pool.h"
 #include "gen/shard_types.h"
 #include "shard/store/store.h"
 
 namespace gorgeous::node {
 
-// A node's side of the coordinator's builds: it keeps their piles of rows, and makes replicas of
-// them one at a time. thrift/shard.thrift explains each step.
+// A node's side of an import, rebuild or reshard. Such a build collects rows in numbered staging
+// partitions, and then turns each partition into a replica, or seals it so that the coordinator can
+// shuffle its rows to other nodes. One thread does that work for all builds. thrift/shard.thrift
+// explains each step.
 //
 // Thread-safe. Start and Progress never wait for the disk or for a build; the others may.
 class Builds {
@@ -22,15 +24,15 @@ class Builds {
   Builds(store::Store& store, BuildOptions limits);
   ~Builds() { Stop(); }
 
-  // Ends the collection's earlier build, if any.
+  // Opens a build, and cancels the collection's earlier one, if any.
   Result<internal::BeginBuildReply> Begin(const internal::BeginBuildRequest& request);
   Result<internal::StageRowsReply> Stage(const internal::StageRowsRequest& request);
   Result<internal::StartBuildReply> Start(const internal::StartBuildRequest& request);
-  // Forgets the build once it has said that the last orders are done.
+  // Once this has reported that the last orders are done, the node forgets the build.
   Result<internal::GetBuildReply> Progress(const internal::GetBuildRequest& request);
   Result<internal::TakeRowsReply> Take(const internal::TakeRowsRequest& request);
 
-  // Ends the builds whose whole generation is in `range`, and waits until they have stopped.
+  // Cancels the builds whose whole generation is in `range`, and waits until they have stopped.
   void Cancel(const store::ReplicaRange& range);
   // Cancels every build, and waits for the one that runs.
   void Stop();
@@ -41,15 +43,16 @@ class Builds {
   Result<std::shared_ptr<Build>> Find(std::int64_t generation) const;
   void Run(Build& build, const internal::StartBuildRequest& request);
   std::uint64_t BytesNeeded(Build& build, const internal::StartBuildRequest& request) const;
-  // Returns the pile's points.
-  Result<std::uint64_t> CarryOut(Build& build, const internal::PartitionOrder& order,
-                                 std::size_t orders);
+  // Seals one partition or makes a replica of it, and returns its number of points. `orders` is the
+  // number of orders in the request, for the progress.
+  Result<std::uint64_t> ExecuteOrder(Build& build, const internal::PartitionOrder& order,
+                                     std::size_t orders);
 
   store::Store& store_;
   const BuildOptions limits_;
-  mutable std::mutex mutex_;
+  mutable Mutex mutex_;
   std::condition_variable run_ended_;
-  std::map<std::int64_t, std::shared_ptr<Build>> builds_;  // By generation.
+  std::map<std::int64_t, std::shared_ptr<Build>> builds_ GUARDED_BY(mutex_);  // By generation.
   WorkerPool builder_;
 };
 

@@ -36,10 +36,13 @@ Result<store::Outline> OutlineOf(const internal::OpenSnapshotReply& snapshot) {
 
 }  // namespace
 
-// All but the first two are under Copies::mutex_.
+// Copies::mutex_ guards all but the first two fields, which never change. An annotation cannot name
+// another object's lock.
 struct Copies::Copy {
   internal::CopyReplicaRequest request;
-  store::Position expected;  // As of the request, since it may catch up otherwise while this waits.
+  // The replica's position when the copy was requested. If it moves on, as by catching up from a
+  // log, the copy fails.
+  store::Position expected;
   Clock::time_point polled_at = Clock::now();
   bool queued = false;
   bool cancelled = false;
@@ -56,7 +59,7 @@ Copies::Copies(store::Store& store, rpc::EventLoops& loops, rpc::ConnectOptions 
       worker_("copy", 1, kMaxCopies) {}
 
 Result<internal::CopyReplicaReply> Copies::Poll(const internal::CopyReplicaRequest& request) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   std::erase_if(copies_, [](const auto& entry) { return !entry.second->wanted(); });
   std::shared_ptr<Copy>& copy = copies_[KeyOfReplica(request.collection_id, request.version)];
   internal::CopyReplicaReply reply;
@@ -70,7 +73,7 @@ Result<internal::CopyReplicaReply> Copies::Poll(const internal::CopyReplicaReque
   if (!copy->queued) {
     RETURN_IF_ERROR(worker_.Submit([this, copy] {
       {
-        const std::lock_guard starting(mutex_);
+        const MutexLock starting(mutex_);
         running_ = copy;
       }
       Run(*copy);
@@ -90,14 +93,14 @@ void Copies::Run(Copy& copy) {
           copy.request.version.shard, copy.request.source_address,
           outcome.ok() ? "done" : outcome.message());
   ReleaseFreeMemory();
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   copy.outcome = outcome;
   running_.reset();
   ended_.notify_all();
 }
 
 Status Copies::CheckWanted(const Copy& copy) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return copy.wanted() ? Status() : Status(Code::kUnavailable, "the copy was given up");
 }
 
@@ -118,7 +121,8 @@ Status Copies::Fetch(Copy& copy) {
   ASSIGN_OR_RETURN(const store::Schema schema, SchemaOf(request.config));
   RETURN_IF_ERROR(CheckWanted(copy));
   ASSIGN_OR_RETURN(const auto replica, store_.FindOrAdd(copy.key(), schema));
-  // Its manifest cannot be read, and may be that of a later version.
+  // The schemas differ only if the replica's manifest cannot be read. That may be a later
+  // release's, so it is not replaced.
   if (replica->schema() != schema) return replica->Serving().status();
 
   internal::OpenSnapshotRequest open;
@@ -144,7 +148,7 @@ Status Copies::Fetch(Copy& copy) {
         piece.checksum) {
       return Status(Code::kUnavailable, "a piece was damaged on its way");
     }
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     if (stream == store::Stream::kFile) {
       copy.progress += static_cast<double>(piece.bytes.size()) / total_bytes;
     }
@@ -161,9 +165,9 @@ Status Copies::Fetch(Copy& copy) {
 }
 
 void Copies::Cancel(const store::ReplicaRange& range) {
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   for (const auto& [key, copy] : copies_) copy->cancelled |= range.Covers(key);
-  ended_.wait(lock, [&] { return !running_ || !range.Covers(running_->key()); });
+  ended_.wait(lock, [&]() REQUIRES(mutex_) { return !running_ || !range.Covers(running_->key()); });
 }
 
 void Copies::Stop() {

@@ -3,8 +3,8 @@
 #include <condition_variable>
 #include <map>
 #include <memory>
-#include <mutex>
 
+#include "common/base/mutex.h"
 #include "common/process/worker_pool.h"
 #include "common/rpc/caller.h"
 #include "gen/shard_types.h"
@@ -12,15 +12,18 @@
 
 namespace gorgeous::node {
 
-// Fetches replicas from other nodes, one at a time, for as long as the coordinator keeps asking.
-// Thread-safe. Only Cancel and Stop wait.
+// The target's side of copying a replica from another node. It runs one copy at a time, and
+// abandons a copy when the coordinator stops polling it. Thread-safe. Only Cancel and Stop wait.
 class Copies {
  public:
   Copies(store::Store& store, rpc::EventLoops& loops, rpc::ConnectOptions connect_options);
 
+  // Serves copyReplica: the first call registers the copy, the second queues it, and each reports
+  // its progress.
   Result<internal::CopyReplicaReply> Poll(const internal::CopyReplicaRequest& request);
+  // Cancels the copies of replicas in `range`, and waits if one of them is running.
   void Cancel(const store::ReplicaRange& range);
-  // Before the loops stop.
+  // Ends the calls to other nodes and joins the thread. Call it before the event loops stop.
   void Stop();
 
  private:
@@ -32,10 +35,10 @@ class Copies {
 
   store::Store& store_;
   rpc::Caller caller_;
-  std::mutex mutex_;
+  Mutex mutex_;
   std::condition_variable ended_;
-  std::map<store::ReplicaKey, std::shared_ptr<Copy>> copies_;
-  std::shared_ptr<Copy> running_;
+  std::map<store::ReplicaKey, std::shared_ptr<Copy>> copies_ GUARDED_BY(mutex_);
+  std::shared_ptr<Copy> running_ GUARDED_BY(mutex_);
   WorkerPool worker_;
 };
 

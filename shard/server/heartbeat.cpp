@@ -2,6 +2,7 @@
 
 #include <pthread.h>
 
+#include "common/base/feature_level.h"
 #include "common/base/parallel.h"
 #include "common/process/log.h"
 #include "common/process/random_id.h"
@@ -12,12 +13,14 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// Short, since it is also how long a node takes to notice a coordinator that has started.
+// The interval is short, since it is also how long a node takes to notice a coordinator that has
+// started.
 constexpr auto kInterval = 100ms;
 constexpr auto kTimeout = 5s;
-// A coordinator that takes over gives up on a node after 3 s, so a silent one is left before that.
+// The timeout when there are other coordinators to try. One that takes over counts a node as down
+// after 3 s, so the node must leave a silent coordinator before that.
 constexpr auto kTimeoutWithChoice = 2s;
-// The second carries the report, if the first was asked for it.
+// If the reply to the first call asks for the node's report, a second call carries it.
 constexpr int kMaxCallsPerBeat = 2;
 
 }  // namespace
@@ -37,7 +40,7 @@ void Heartbeat::Start() {
 
 void Heartbeat::Stop() {
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     if (std::exchange(stopping_, true)) return;
   }
   stop_requested_.notify_all();
@@ -53,15 +56,16 @@ void Heartbeat::Run() {
     const std::string coordinator = coordinators_[at].ToString();
     const Status status = CatchExceptions([&] { return Beat(coordinator); });
     accepted_ = status.ok();
-    std::unique_lock lock(mutex_);
+    MutexLock lock(mutex_);
     if (!stopping_ && std::exchange(last_outcomes[at], status.message()) != status.message()) {
       if (status.ok()) {
-        LogInfo("in cluster {}, through {}", FormatId(store_.cluster_id()), coordinator);
+        LogInfo("in cluster {}, through {}", FormatId(store_.identity().cluster_id()), coordinator);
       } else {
         LogWarning("coordinator {}: {}; trying again", coordinator, status.message());
       }
     }
-    if (stop_requested_.wait_for(lock, kInterval, [this] { return stopping_; })) return;
+    if (stop_requested_.wait_for(lock, kInterval, [this]() REQUIRES(mutex_) { return stopping_; }))
+      return;
   }
 }
 
@@ -71,14 +75,19 @@ Status Heartbeat::Beat(const std::string& coordinator) {
   request.node_id = store_.node_id();
   request.address = own_address_;
   request.run_id = reporter_.run_id();
+  request.__set_oldest_feature_level(kFeatureLevels.oldest);
+  request.__set_newest_feature_level(kFeatureLevels.newest);
   for (int i = 0; i < kMaxCallsPerBeat; ++i) {
-    request.cluster_id = store_.cluster_id();
+    request.cluster_id = store_.identity().cluster_id();
     request.revision = reporter_.revision();
     ASSIGN_OR_RETURN(
         const internal::HeartbeatReply reply,
         caller_.Start<internal::HeartbeatReply>(coordinator, "heartbeat", request, timeout).get());
-    if (request.cluster_id == 0) RETURN_IF_ERROR(store_.JoinCluster(reply.cluster_id));
-    RETURN_IF_ERROR(store_.Fence(reply.term));
+    // This refuses a coordinator that the node cannot work with, before anything is stored or
+    // reported. Only release 0.1.0 sends no level.
+    RETURN_IF_ERROR(store_.identity().JoinCluster(
+        reply.cluster_id, reply.__isset.feature_level ? reply.feature_level : kFirstFeatureLevel));
+    RETURN_IF_ERROR(store_.identity().Fence(reply.term));
     if (!reply.send_report) break;
     request.__set_report(reporter_.Report());
   }

@@ -2,20 +2,20 @@
 
 #include <atomic>
 #include <condition_variable>
-#include <mutex>
 #include <string>
 #include <thread>
 #include <vector>
 
+#include "common/base/mutex.h"
 #include "common/rpc/address.h"
 #include "common/rpc/caller.h"
 #include "shard/server/reporter.h"
 
 namespace gorgeous::node {
 
-// Keeps the node registered with the active coordinator from Start until Stop, through any
-// outage. Its connection is its own: the coordinator takes the end of it for the
-// end of the node.
+// Keeps the node registered with the active coordinator from Start until Stop. After a failure it
+// tries the next coordinator in its list, and never gives up. It has a connection of its own, since
+// the coordinator counts the node as down when that connection closes.
 class Heartbeat {
  public:
   Heartbeat(store::Store& store, const Reporter& reporter, std::vector<rpc::Address> coordinators,
@@ -39,9 +39,9 @@ class Heartbeat {
   rpc::EventLoops loop_{1};
   rpc::Caller caller_;
   std::atomic<bool> accepted_ = false;
-  std::mutex mutex_;
+  Mutex mutex_;
   std::condition_variable stop_requested_;
-  bool stopping_ = false;
+  bool stopping_ GUARDED_BY(mutex_) = false;
   std::thread thread_;
 };
 

@@ -26,7 +26,8 @@ Result<internal::AppendReply> Log::Append(internal::AppendRequest& request, cons
   ASSIGN_OR_RETURN(const auto replica, store_.FindOrAdd(key, schema));
   ASSIGN_OR_RETURN(const store::Position position, replica->Append(std::move(entries), options));
   reply.position = ToWire(position);
-  if (const Status room = replica->CheckRoom(); !room.ok()) reply.__set_backpressure(ToApi(room));
+  if (const Status backpressure = replica->CheckBackpressure(); !backpressure.ok())
+    reply.__set_backpressure(ToApi(backpressure));
   if (request.with_migration_intents) {
     ASSIGN_OR_RETURN(store::Snapshot snapshot, replica->TakeSnapshot());
     reply.migration_intents = ToWire(std::move(snapshot.migration_intents));

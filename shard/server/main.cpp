@@ -38,7 +38,7 @@ Result<std::uint64_t> BuildMemoryBytes() {
   return bytes;
 }
 
-Result<std::uint64_t> BufferBytes() {
+Result<std::uint64_t> MemtableBytes() {
   Result<std::uint64_t> bytes = ParseByteSize(FLAGS_buffer_size);
   RETURN_IF_ERROR(bytes.status().In("--buffer-size"));
   if (*bytes >= 1 << 10 && *bytes <= 1 << 30) return bytes;
@@ -64,7 +64,7 @@ Result<std::function<Status()>> Prepare() {
   RETURN_IF_ERROR(coordinators.status().In("--coordinator"));
   options.coordinators = *coordinators;
   ASSIGN_OR_RETURN(options.build_memory_bytes, BuildMemoryBytes());
-  ASSIGN_OR_RETURN(options.store.buffer_bytes, BufferBytes());
+  ASSIGN_OR_RETURN(options.store.memtable_bytes, MemtableBytes());
   for (const std::string_view id : Split(FLAGS_accept_lost_writes, ',')) {
     options.store.accept_lost_writes.emplace(id);
   }

@@ -16,7 +16,7 @@
 #include "shard/server/search.h"
 #include "shard/server/snapshots.h"
 #include "shard/server/wire.h"
-#include "shard/store/upkeep.h"
+#include "shard/store/compaction_threads.h"
 #include "thrift/shard_limits.h"
 
 namespace gorgeous::node {
@@ -41,6 +41,7 @@ store::Scrub::Listener CountScrubs(Metrics& metrics) {
           [passes] { passes.Add(1); }};
 }
 
+// Owns the parts of a running node, and routes each RPC of thrift/shard.thrift to one of them.
 class ServingNode final : public Node {
  public:
   ServingNode(const ServerOptions& options, const DataFolder& folder)
@@ -60,7 +61,7 @@ class ServingNode final : public Node {
     ports_.AwaitDrained();
     ports_.Close();
     for (const auto& [name, pool] : Pools()) pool->Stop();
-    engine_.reset();  // Its last tasks still call on the pools.
+    engine_.reset();  // Its last tasks still submit work to the pools.
     loops_.Stop();
   }
 
@@ -76,7 +77,7 @@ class ServingNode final : public Node {
     const BuildOptions limits{.memory_limit_bytes = options_.build_memory_bytes,
                               .threads = threads_};
     builds_ = std::make_unique<Builds>(*store_, limits);
-    upkeep_ = std::make_unique<store::Upkeep>(*store_, limits);
+    compaction_ = std::make_unique<store::CompactionThreads>(*store_, limits);
     scrub_ = std::make_unique<store::Scrub>(*store_, options_.scrub, CountScrubs(ports_.metrics()));
     points_ = std::make_unique<Points>(*store_);
     log_ = std::make_unique<Log>(*store_);
@@ -107,10 +108,12 @@ class ServingNode final : public Node {
   store::Store& store() override { return *store_; }
 
  private:
+  // Each pool, with its value of the label `queue` in the metric gorgeous_queue_depth. Users rely
+  // on those values, so they need not match the names of the threads.
   std::array<std::pair<const char*, WorkerPool*>, 9> Pools() {
     return {{{"staging", &staging_},
              {"control", &control_},
-             {"settling", &settling_},
+             {"settling", &deleting_},
              {"writing", &writing_},
              {"reading", &reading_},
              {"sending", &sending_},
@@ -132,7 +135,7 @@ class ServingNode final : public Node {
   void AddMethods() {
     ports_.service().Add<internal::SearchShardsRequest>(
         "searchShards", Role::kPeer, [this](const auto& request, const rpc::Call& call) {
-          if (IsForThisNode(request.node_id, call)) searcher_->Search(request, call);
+          if (IsForThisNode(request, call)) searcher_->Search(request, call);
         });
     Add("append", &writing_, log_, &Log::Append);
     Add("readLog", &control_, log_, &Log::Read);
@@ -149,17 +152,17 @@ class ServingNode final : public Node {
     Add("startBuild", nullptr, builds_, &Builds::Start);
     Add("getBuild", nullptr, builds_, &Builds::Progress);
     Add<internal::DeleteReplicasRequest>(
-        "deleteReplicas", &settling_,
-        [this](auto& request, const auto&) { return Settle(request); });
+        "deleteReplicas", &deleting_,
+        [this](auto& request, const auto&) { return DeleteReplicas(request); });
     Add<internal::CheckNodeRequest>("checkNode", &checking_,
                                     [this](auto&, const auto& call) { return Check(call); });
     ports_.service().Add<internal::CheckSnapshotRequest>(
         "checkSnapshot", Role::kPeer, [this](const auto& request, const rpc::Call& call) {
-          if (IsForThisNode(request.node_id, call)) snapshots_->Check(request, call, checking_);
+          if (IsForThisNode(request, call)) snapshots_->Check(request, call, checking_);
         });
   }
 
-  // `part` need not exist yet.
+  // Serves the RPC `name` with a method of `part`, which need not have been created yet.
   template <typename Part, typename Request, typename Reply, typename... CallIfAny>
   void Add(const char* name, WorkerPool* pool, const std::unique_ptr<Part>& part,
            Result<Reply> (Part::*method)(Request&, const CallIfAny&...)) {
@@ -169,17 +172,18 @@ class ServingNode final : public Node {
         });
   }
 
-  // Runs answer(Request&, const rpc::Call&) in `pool`, or on the event loop if there is none.
+  // Serves the RPC `name` with answer(Request&, const rpc::Call&), which runs in `pool`, or on the
+  // event loop if that is null. In a pool, a request that has a term is fenced first.
   template <typename Request, typename Answer>
   void Add(const char* name, WorkerPool* pool, Answer answer) {
     ports_.service().Add<Request>(
         name, Role::kPeer, [this, pool, answer](Request&& request, const rpc::Call& call) {
-          if (!IsForThisNode(request.node_id, call)) return;
+          if (!IsForThisNode(request, call)) return;
           if (pool == nullptr) return call.Finish(answer(request, call));
           const Status queued =
               pool->Submit([this, answer, request = std::move(request), call]() mutable {
                 if constexpr (requires { request.term; }) {
-                  const Status fenced = store_->Fence(request.term);
+                  const Status fenced = store_->identity().Fence(request.term);
                   if (!fenced.ok()) return call.Fail(fenced);
                 }
                 call.Finish(answer(request, call));
@@ -193,11 +197,24 @@ class ServingNode final : public Node {
     loops_.After(Snapshots::kLifetime / 4, [this] { ExpireSnapshots(); });
   }
 
-  bool IsForThisNode(std::int64_t node_id, const rpc::Call& call) const {
-    if (node_id == store_->node_id()) return true;
-    call.Fail(Error(Code::kUnavailable, "its address now belongs to node {}",
-                    FormatId(store_->node_id())));
+  // Fails the call and returns false unless the request names this node. A request of release 0.1.0
+  // names none, since that release sends the id in another field.
+  template <typename Request>
+  bool IsForThisNode(const Request& request, const rpc::Call& call) const {
+    if (request.__isset.node_id && request.node_id == store_->node_id()) return true;
+    call.Fail(Refusal(request.__isset.node_id));
     return false;
+  }
+
+  // The code is kUnavailable either way, so that the sender treats the node as away.
+  Status Refusal(bool names_a_node) const {
+    if (names_a_node) {
+      return Error(Code::kUnavailable, "its address now belongs to node {}",
+                   FormatId(store_->node_id()));
+    }
+    return {Code::kUnavailable,
+            "the request's sender runs Gorgeous 0.1.0, which cannot work with this node's later "
+            "version: stop all servers, and start the later version on each"};
   }
 
   Result<api::CheckServerReply> Check(const rpc::Call& call) {
@@ -211,12 +228,14 @@ class ServingNode final : public Node {
     return reply;
   }
 
-  Result<internal::DeleteReplicasReply> Settle(const internal::DeleteReplicasRequest& request) {
-    // The replica of an order that the network held up may since have been placed here again.
-    if (std::pair(request.term, request.serial) <= last_settlement_) {
+  Result<internal::DeleteReplicasReply> DeleteReplicas(
+      const internal::DeleteReplicasRequest& request) {
+    // An order that the network has delayed is refused, since its replica may since have been
+    // placed here again.
+    if (std::pair(request.term, request.serial) <= last_deletion_) {
       return Status(Code::kUnavailable, "a later order has overtaken this one");
     }
-    last_settlement_ = {request.term, request.serial};
+    last_deletion_ = {request.term, request.serial};
     Status outcome;
     for (const internal::ReplicaDeletion& order : request.deletions) {
       const store::ReplicaRange range = RangeOf(order);
@@ -228,7 +247,7 @@ class ServingNode final : public Node {
       if (const Status dropped = store_->Drop(range); !dropped.ok()) outcome = dropped;
     }
     RETURN_IF_ERROR(outcome);
-    if (!request.deletions.empty()) store_->storage().Sweep();
+    if (!request.deletions.empty()) store_->storage().CollectGarbage();
     ReleaseFreeMemory();
     internal::DeleteReplicasReply reply;
     reply.report = reporter_->Report();
@@ -244,18 +263,21 @@ class ServingNode final : public Node {
   std::unique_ptr<store::Store> store_;
   std::unique_ptr<SearchEngine> engine_;
   std::unique_ptr<Builds> builds_;
-  std::unique_ptr<store::Upkeep> upkeep_;
+  std::unique_ptr<store::CompactionThreads> compaction_;
   std::unique_ptr<store::Scrub> scrub_;
   std::unique_ptr<Points> points_;
   std::unique_ptr<Log> log_;
   std::unique_ptr<Snapshots> snapshots_;
   std::unique_ptr<Copies> copies_;
   std::unique_ptr<Reporter> reporter_;
-  std::pair<std::int64_t, std::int64_t> last_settlement_;  // Its term and serial.
-  // Apart, so that rows on their way to a slow disk never hold up a cancellation.
+  // The term and serial of the last deleteReplicas request. Only the one thread of `deleting_` uses
+  // it.
+  std::pair<std::int64_t, std::int64_t> last_deletion_;
+  // Each kind of work has its own pool, so that, for example, rows on their way to a slow disk
+  // never hold up a cancellation.
   WorkerPool staging_{"staging", kStagingThreads, kMaxWaitingCalls};
   WorkerPool control_{"control", kControlThreads, kMaxWaitingPointCalls};
-  WorkerPool settling_{"settling", 1, kMaxWaitingCalls};
+  WorkerPool deleting_{"deleting", 1, kMaxWaitingCalls};
   WorkerPool sending_{"sending", kSendingThreads, kMaxWaitingPointCalls};
   WorkerPool writing_{"writing", kWritingThreads, kMaxWaitingPointCalls};
   WorkerPool reading_{"reading", kReadingThreads, kMaxWaitingPointCalls};

@@ -20,7 +20,7 @@ class Points {
                                            const rpc::Call& call);
 
  private:
-  // Errors name the shard.
+  // Calls `use` with the shard's current view, and adds the shard's number to any error.
   Status WithView(std::int64_t collection, const internal::ShardVersion& shard,
                   const rpc::Call& call,
                   const std::function<Status(const store::View&)>& use) const;

@@ -9,7 +9,8 @@
 namespace gorgeous::node {
 namespace {
 
-// The answer for a node without segments. Those know better, since they try a real read.
+// Whether the folder's file system accepts O_DIRECT, as far as a node can tell without segments. An
+// open segment knows better, since it tries a real read.
 bool AcceptsDirectIo(const std::string& folder) {
   const Result<File> file = File::Scratch(folder);
   return file.ok() && fcntl(file->descriptor(), F_SETFL, O_DIRECT) == 0;
@@ -44,7 +45,7 @@ void AddTo(internal::NodeReport& report, const store::Replica& source, const sto
   if (const Status damage = source.damage(); !damage.ok()) replica.__set_damage(damage.message());
   replica.points = static_cast<std::int64_t>(view.points());
   replica.segments = static_cast<std::int32_t>(view.parts.size());
-  replica.buffered_points = std::ssize(view.buffer->points());
+  replica.buffered_points = std::ssize(view.memtable->points());
   replica.merging = source.merging();
   for (const store::Part& part : view.parts) {
     const SegmentInfo& info = part.segment->index()->info();
@@ -69,14 +70,15 @@ Reporter::Reporter(const store::Store& store, const SearchEngine& engine)
 internal::NodeReport Reporter::Report() const {
   internal::NodeReport report;
   report.run_id = run_id_;
-  report.revision = revision();  // First, so that a change from here on makes a new report.
+  // This is read first, so that any change from here on leads to a new report.
+  report.revision = revision();
   report.version = Version();
   report.direct_io = folder_has_direct_io_;
 
   Status stalled;
   for (const std::shared_ptr<store::Replica>& replica : store_.Replicas()) {
     if (replica->stored()) AddTo(report, *replica, *replica->view());
-    if (const Status error = replica->upkeep_error(); !error.ok()) stalled = error;
+    if (const Status error = replica->background_error(); !error.ok()) stalled = error;
   }
 
   const std::string& fallback = engine_.fallback_reason();
@@ -84,7 +86,7 @@ internal::NodeReport Reporter::Report() const {
   if (!fallback.empty()) report.warnings.push_back("reads use pread, not io_uring: " + fallback);
   const store::Store::Health health = store_.health();
   report.warnings.insert(report.warnings.end(), health.warnings.begin(), health.warnings.end());
-  if (!health.set_aside.empty()) report.__set_loss(health.set_aside);
+  if (!health.quarantine.empty()) report.__set_loss(health.quarantine);
   if (!stalled.ok()) report.warnings.push_back("a flush or merge has failed: " + stalled.message());
   if (!report.direct_io) {
     report.warnings.emplace_back("the file system refuses O_DIRECT: reads use the page cache");

@@ -11,16 +11,19 @@
 
 namespace gorgeous::node {
 
-// Describes the node to the coordinator. Thread-safe; only the constructor touches the disk.
+// Makes the report of the node's replicas and health that heartbeats carry to the coordinator.
+// Thread-safe; only the constructor touches the disk.
 class Reporter {
  public:
   Reporter(const store::Store& store, const SearchEngine& engine);
 
+  // The coordinator compares these two with those of its last report, to see whether it needs a new
+  // one.
   std::int64_t run_id() const { return run_id_; }
   std::int64_t revision() const { return store_.changes(); }
 
   internal::NodeReport Report() const;
-  // The report's totals.
+  // Sets the gauges that hold the report's totals.
   void Sample(Metrics& metrics) const;
 
  private:

@@ -47,7 +47,8 @@ std::vector<T> Unpacked(const std::string& bytes) {
   return values;
 }
 
-// Adds a shard to `plan`, unless it is empty. The first one settles what the queries must be.
+// Adds a shard to `plan`, unless it is empty. The queries are checked against the first shard's
+// schema, which the others must share.
 Status AddShard(const store::Store& store, const internal::SearchShardsRequest& request,
                 const internal::ShardSearch& shard, SearchPlan& plan) {
   std::vector<std::uint16_t> places = Unpacked<std::uint16_t>(shard.queries);

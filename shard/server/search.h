@@ -8,6 +8,7 @@
 
 namespace gorgeous::node {
 
+// The node's metrics of search work.
 struct SearchCounters {
   explicit SearchCounters(Metrics& metrics);
 
@@ -21,9 +22,12 @@ struct SearchCounters {
   Counter vector_misses;
 };
 
+// Serves searchShards: it checks the request, takes a view of each shard, and hands both to a
+// SearchGather. Thread-safe.
 class Searcher {
  public:
-  // `filters` tests filters, which may have to read payloads first. `lookups` does the short work.
+  // The pool `filters` evaluates filters, which may have to read payloads first. The pool `lookups`
+  // scans memtables, and fetches the ids and payloads of hits.
   Searcher(const store::Store& store, SearchEngine& engine, WorkerPool& filters,
            WorkerPool& lookups, Metrics& metrics)
       : store_(store), engine_(engine), filters_(filters), lookups_(lookups), counters_(metrics) {}

@@ -37,7 +37,7 @@ SearchGather::SearchGather(SearchPlan plan, rpc::Call call, SearchEngine& engine
       queries_(plan_.query_count) {}
 
 void SearchGather::Fail(std::int32_t shard, const Status& error) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (std::ranges::count(reply_.failures, shard, &api::ShardFailure::shard) > 0) return;
   api::ShardFailure& failure = reply_.failures.emplace_back();
   failure.shard = shard;
@@ -63,11 +63,11 @@ Status SearchGather::AddSources(const SearchPlan::Shard& shard) {
     has_second_wave_ |= !first;
     sources_.push_back({&shard, &part, std::move(admitted), std::exchange(first, false)});
   }
-  // A larger buffer gains more from the first wave's bounds than the wait for them costs.
+  // A larger memtable gains more from the first wave's bounds than it loses by waiting for them.
   constexpr std::size_t kMostPointsInFirstWave = 256;
-  const std::size_t buffered = shard.view->buffer->points().size();
-  if (buffered == 0) return {};
-  first |= !shard.follows && buffered <= kMostPointsInFirstWave;
+  const std::size_t points = shard.view->memtable->points().size();
+  if (points == 0) return {};
+  first |= !shard.follows && points <= kMostPointsInFirstWave;
   has_second_wave_ |= !first;
   sources_.push_back({&shard, nullptr, nullptr, first});
   return {};
@@ -83,7 +83,7 @@ void SearchGather::SendWave(bool first) {
     const std::vector<float> bounds = RowsAt(all_bounds, 1, source.shard->places);
     if (source.part == nullptr) {
       const Status queued = lookups_.Submit(
-          [self = shared_from_this(), &source, bounds] { self->SearchBuffer(source, bounds); });
+          [self = shared_from_this(), &source, bounds] { self->SearchMemtable(source, bounds); });
       if (!queued.ok()) Add(source, queued);
       continue;
     }
@@ -124,14 +124,14 @@ std::vector<float> SearchGather::QueriesOf(const Source& source) const {
   return RowsAt(plan_.queries, plan_.queries.size() / plan_.query_count, source.shard->places);
 }
 
-void SearchGather::SearchBuffer(const Source& source, std::span<const float> bounds) {
+void SearchGather::SearchMemtable(const Source& source, std::span<const float> bounds) {
   MarkSearchThread();
   const store::View& view = *source.shard->view;
   std::vector<QueryResult> results;
   const Status status = CatchExceptions([&]() -> Status {
     RETURN_IF_ERROR(plan_.options.CheckDeadline());
     for (std::vector<Hit>& hits :
-         view.buffer->Search(view.schema, QueriesOf(source), plan_.options.k, filter(), bounds)) {
+         view.memtable->Search(view.schema, QueriesOf(source), plan_.options.k, filter(), bounds)) {
       results.push_back({.hits = std::move(hits)});
     }
     return {};
@@ -146,7 +146,7 @@ void SearchGather::Add(const Source& source, Result<std::vector<QueryResult>> re
     return Release();
   }
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     const std::vector<std::uint16_t>& places = source.shard->places;
     for (std::size_t i = 0; i < results->size(); ++i) {
       const QueryResult& result = (*results)[i];
@@ -161,7 +161,7 @@ void SearchGather::Add(const Source& source, Result<std::vector<QueryResult>> re
       }
       if (before > 0)
         std::ranges::inplace_merge(found, found.begin() + before, std::less(), &Found::hit);
-      // A point that is moving is in two shards for a moment.
+      // A point that is migrating is in two shards for a moment.
       if (before > 0 && !string_ids_ && plan_.shards.size() > 1) {
         KeepFirstOfEach(found, [](const Found& one) { return one.hit.id; });
       }
@@ -196,11 +196,11 @@ Status SearchGather::AddDetails(const Query& query, MergedResults::Query& out,
     if (source->part != nullptr) {
       ASSIGN_OR_RETURN(point, source->part->segment->Describe(hit.id, plan_.with_payloads));
     } else {
-      const store::Buffer& buffer = *source->shard->view->buffer;
-      const store::Point& buffered =
-          string_ids_ ? *buffer.points()[hit.id] : *buffer.Find(KeyOfNumber(hit.id));
-      point.key = buffered.key;
-      if (plan_.with_payloads) point.payload = buffered.payload;
+      const store::Memtable& memtable = *source->shard->view->memtable;
+      const store::Point& in_memtable =
+          string_ids_ ? *memtable.points()[hit.id] : *memtable.Find(KeyOfNumber(hit.id));
+      point.key = in_memtable.key;
+      if (plan_.with_payloads) point.payload = in_memtable.payload;
     }
     if (described.size() <= plan_.options.k) reply_bytes += point.key.size() + point.payload.size();
     if (reply_bytes > kMaxFrameBytes) {

@@ -2,55 +2,62 @@
 
 #include <atomic>
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <vector>
 
+#include "common/base/mutex.h"
 #include "common/process/worker_pool.h"
 #include "common/results/merged_results.h"
 #include "shard/server/search.h"
 
 namespace gorgeous::node {
 
-// A request, checked.
+// A search request that has been checked, with a view of each shard to search.
 struct SearchPlan {
   struct Shard {
     std::int32_t number;
     std::shared_ptr<const store::View> view;
-    std::vector<std::uint16_t> places;  // Of the queries that need it. Empty for all.
-    bool follows;                       // It waits for the second wave.
+    // The indexes of the queries that need it. Empty for all.
+    std::vector<std::uint16_t> places;
+    bool follows;  // Whether all of it waits for the second wave.
     bool estimate_distances;
   };
 
-  std::vector<Shard> shards;  // Of one schema, and none empty.
+  std::vector<Shard> shards;  // They have one schema, and none is empty.
   std::vector<float> queries;
   std::size_t query_count = 0;
   SearchOptions options;
   std::optional<Filter> filter;
   bool with_payloads = false;
   double max_distance = HUGE_VAL;
-  std::vector<float> bounds;  // Empty, or as in SearchTask.
+  // Empty, or for each query a distance past which hits may be left out.
+  std::vector<float> bounds;
 };
 
-// One request's answer, as it comes together, in two waves. The first searches the largest segment
-// of each shard that does not follow. The second searches the rest, and reads only what can still
-// win.
+// Runs one search request on a node: it searches every segment and memtable of the request's
+// shards, merges their hits, and sends the reply.
+//
+// The work goes out in two waves. The first searches the largest segment, and a small memtable, of
+// each shard that is not marked `follows`. Its k-th distances then bound the second wave, which
+// searches the rest and can skip what is too far to be among the hits.
 class SearchGather : public std::enable_shared_from_this<SearchGather> {
  public:
-  // `lookups` scans buffers and fetches ids and payloads.
+  // The pool `lookups` scans memtables and fetches ids and payloads.
   SearchGather(SearchPlan plan, rpc::Call call, SearchEngine& engine, WorkerPool& lookups,
                const SearchCounters& counters);
 
   // Marks a shard as failed. The others still answer.
   void Fail(std::int32_t shard, const Status& error);
-  // Waits for the disk only with a filter. The thread that finishes last answers the call.
+  // Sends the first wave. It waits for the disk only with a filter. The thread that finishes last
+  // answers the call.
   void Start();
 
  private:
+  // A segment or a memtable to search.
   struct Source {
     const SearchPlan::Shard* shard;
-    const store::Part* part;  // Null for the buffer.
-    std::shared_ptr<const RowSet> admitted;
+    const store::Part* part;                 // Null for the memtable.
+    std::shared_ptr<const RowSet> admitted;  // The rows that may be hits. Null for all.
     bool first_wave;
   };
   struct Found {
@@ -58,7 +65,8 @@ class SearchGather : public std::enable_shared_from_this<SearchGather> {
     const Source* source;
   };
   struct Query {
-    // Sorted. With string ids it may pass k, by hits whose keys must break a tie.
+    // Sorted by distance. With string ids there may be more than k, since the keys that break a tie
+    // are fetched only at the end.
     std::vector<Found> found;
     std::uint64_t pages_read = 0;
     bool estimated = false;
@@ -67,11 +75,15 @@ class SearchGather : public std::enable_shared_from_this<SearchGather> {
   const Filter* filter() const { return plan_.filter ? &*plan_.filter : nullptr; }
   Status AddSources(const SearchPlan::Shard& shard);
   void SendWave(bool first);
+  // For each query, the distance past which no hit can enter its top k.
   std::vector<float> Bounds() const;
   std::vector<float> QueriesOf(const Source& source) const;
-  void SearchBuffer(const Source& source, std::span<const float> bounds);
+  void SearchMemtable(const Source& source, std::span<const float> bounds);
+  // Merges a source's hits into those found so far, and then calls Release.
   void Add(const Source& source, Result<std::vector<QueryResult>> results);
+  // Counts one task as done. After the last of a wave it sends the next wave, or the reply.
   void Release();
+  // Fetches the keys and payloads of a query's hits, and puts the best k in `out`.
   Status AddDetails(const Query& query, MergedResults::Query& out, std::size_t& reply_bytes) const;
   void Reply();
 
@@ -81,10 +93,13 @@ class SearchGather : public std::enable_shared_from_this<SearchGather> {
   WorkerPool& lookups_;
   const SearchCounters& counters_;
   const bool string_ids_;
+  // These two change only before a wave is sent, so they need no lock.
   std::vector<Source> sources_;
   bool has_second_wave_ = false;
-  std::atomic<std::size_t> outstanding_ = 0;  // One for each task, and one for the sender.
-  std::mutex mutex_;
+  std::atomic<std::size_t> outstanding_ = 0;  // One for each task, and one while SendWave runs.
+  // The tasks of a wave take this lock to change the two members below. Those are not annotated,
+  // since Bounds and Reply read them without it, when no task is running.
+  Mutex mutex_;
   std::vector<Query> queries_;
   internal::SearchShardsReply reply_;
 };

@@ -1,4 +1,5 @@
-// A node's process. It starts the node anew, on the same port, when that needs a new database.
+// Supervises a Node. When its database must be reopened or salvaged, the node is stopped and
+// started again within the process, on the same port.
 
 #include <pthread.h>
 
@@ -12,24 +13,25 @@
 namespace gorgeous::node {
 namespace {
 
-constexpr std::chrono::milliseconds kExaminationInterval{200};
-// Between restarts, each of which stops searches while the indexes load.
+constexpr std::chrono::milliseconds kHealthCheckInterval{200};
+// The delay between restarts doubles, since each stops searches while the indexes load.
 constexpr std::chrono::milliseconds kFirstRestartDelay{500};
 constexpr std::chrono::milliseconds kLongestRestartDelay = std::chrono::minutes(5);
 
-class Host final : public Server {
+class Supervisor final : public Server {
  public:
-  Host(ServerOptions options, DataFolder folder)
+  Supervisor(ServerOptions options, DataFolder folder)
       : options_(std::move(options)), folder_(std::move(folder)) {}
 
-  ~Host() override { stop_.Raise(); }
+  ~Supervisor() override { stop_.Raise(); }
 
   Status Start() {
     ASSIGN_OR_RETURN(node_, Node::Start(options_, folder_, {}));
     address_ = node_->address();
     options_.ports.listen = address_;
-    options_.store.accept_lost_writes.clear();  // The user's word was for losses until now.
-    watcher_ = std::jthread(&Host::Watch, this);
+    // The operator has accepted only the losses up to this start.
+    options_.store.accept_lost_writes.clear();
+    watcher_ = std::jthread(&Supervisor::Watch, this);
     return {};
   }
 
@@ -37,18 +39,18 @@ class Host final : public Server {
 
  private:
   void Watch() {
-    pthread_setname_np(pthread_self(), "watch");
+    pthread_setname_np(pthread_self(), "supervisor");
     auto delay = kFirstRestartDelay;
     auto allowed_at = Clock::now();
-    while (stop_.SleepUntil(StopSignal::Clock::now() + kExaminationInterval)) {
+    while (stop_.SleepUntil(Clock::now() + kHealthCheckInterval)) {
       const Status watched = CatchExceptions([&]() -> Status {
-        using Need = store::Store::Need;
-        const Need need = node_ ? node_->store().Examine() : Need::kReopening;
+        using Recovery = store::Store::Recovery;
+        const Recovery recovery = node_ ? node_->store().CheckHealth() : Recovery::kReopen;
         const Clock::time_point now = Clock::now();
-        if (need == Need::kNothing || now < allowed_at) return {};
+        if (recovery == Recovery::kNone || now < allowed_at) return {};
         delay = now > allowed_at + kLongestRestartDelay ? kFirstRestartDelay
                                                         : std::min(2 * delay, kLongestRestartDelay);
-        Status restarted = Restart(need == Need::kSalvage);
+        Status restarted = Restart(recovery == Recovery::kSalvage);
         allowed_at = Clock::now() + delay;
         return restarted;
       });
@@ -82,9 +84,9 @@ Result<std::unique_ptr<Server>> Server::Start(const ServerOptions& options) {
   ASSIGN_OR_RETURN(DataFolder folder, options.share_data_folder
                                           ? DataFolder::LockFirstFree(options.data_folder)
                                           : DataFolder::Lock(options.data_folder));
-  auto host = std::make_unique<Host>(options, std::move(folder));
-  RETURN_IF_ERROR(host->Start());
-  return std::unique_ptr<Server>(std::move(host));
+  auto supervisor = std::make_unique<Supervisor>(options, std::move(folder));
+  RETURN_IF_ERROR(supervisor->Start());
+  return std::unique_ptr<Server>(std::move(supervisor));
 }
 
 }  // namespace gorgeous::node

@@ -13,7 +13,8 @@ namespace gorgeous::node {
 
 struct ServerOptions {
   std::string data_folder;
-  bool share_data_folder = false;  // As DataFolder::LockFirstFree.
+  // Uses the first free subfolder: see DataFolder::LockFirstFree.
+  bool share_data_folder = false;
   PortOptions ports;
   std::vector<rpc::Address> coordinators;
   std::string advertise;  // HOST[:PORT] for other servers to dial; where it listens if empty.
@@ -24,7 +25,8 @@ struct ServerOptions {
   bool use_io_uring = true;
 };
 
-// A shard node. It serves from Start until it is destroyed, which first answers what is in hand.
+// A shard node, which stores replicas and searches them for the coordinator. It serves from Start
+// until it is destroyed, and finishes the calls under way before it goes.
 class Server {
  public:
   static Result<std::unique_ptr<Server>> Start(const ServerOptions& options);

@@ -28,7 +28,7 @@ Result<internal::CheckSnapshotReply> CheckView(const store::Replica& replica,
   if (replica.schema() != schema) {
     findings.problems.emplace_back("it holds points of another kind than the catalog says");
   }
-  if (const Status stalled = replica.upkeep_error(); !stalled.ok()) {
+  if (const Status stalled = replica.background_error(); !stalled.ok()) {
     findings.problems.push_back("its last flush or merge failed: " + stalled.message());
   }
   return reply;
@@ -54,7 +54,7 @@ Result<internal::OpenSnapshotReply> Snapshots::Open(const internal::OpenSnapshot
     outline.file_bytes = static_cast<std::int64_t>(part.segment->index()->info().file_bytes);
   }
   if (request.with_parts) reply.parts = ListParts(*snapshot.view);
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (held_.size() >= kMaxOpen) {
     return Error(Code::kOverloaded, "the node holds its limit of {} snapshots", kMaxOpen);
   }
@@ -63,7 +63,7 @@ Result<internal::OpenSnapshotReply> Snapshots::Open(const internal::OpenSnapshot
 }
 
 Result<Snapshots::Held> Snapshots::Use(std::int64_t id, bool close) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   const auto found = held_.find(id);
   if (found == held_.end()) return Status(Code::kUnavailable, "the node has lost the snapshot");
   found->second.used_at = Clock::now();
@@ -105,7 +105,7 @@ void Snapshots::Check(const internal::CheckSnapshotRequest& request, const rpc::
 
 void Snapshots::Expire() {
   const Clock::time_point oldest = Clock::now() - kLifetime;
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   std::erase_if(held_, [&](const auto& entry) { return entry.second.used_at < oldest; });
 }
 

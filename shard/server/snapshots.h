@@ -3,8 +3,8 @@
 #include <chrono>
 #include <map>
 #include <memory>
-#include <mutex>
 
+#include "common/base/mutex.h"
 #include "common/process/worker_pool.h"
 #include "common/rpc/service.h"
 #include "gen/shard_types.h"
@@ -12,11 +12,12 @@
 
 namespace gorgeous::node {
 
-// Holds replicas as they were at one moment, while they are copied, checked or backed up.
-// Thread-safe. Open and Read wait for the disk.
+// Serves the snapshot methods of thrift/shard.thrift. A snapshot holds a replica as it was at one
+// moment, while it is copied, checked or backed up. Thread-safe. Open and Read wait for the disk.
 class Snapshots {
  public:
-  // From its last use. It keeps the memory and disk of segments that have since been merged away.
+  // A snapshot expires this long after its last use, since it holds on to the memory and disk of
+  // segments that have been merged away.
   static constexpr std::chrono::seconds kLifetime{60};
   static constexpr std::size_t kMaxOpen = 1024;
 
@@ -25,10 +26,12 @@ class Snapshots {
   Result<internal::OpenSnapshotReply> Open(const internal::OpenSnapshotRequest& request);
   Result<internal::ReadSnapshotReply> Read(const internal::ReadSnapshotRequest& request);
   Result<internal::CloseSnapshotReply> Close(const internal::CloseSnapshotRequest& request);
-  // Answers from `pool`, however long the wait there.
+  // Closes the snapshot at once and checks it in `pool`, so that it cannot expire while it waits
+  // there.
   void Check(const internal::CheckSnapshotRequest& request, const rpc::Call& call,
              WorkerPool& pool);
 
+  // Forgets the snapshots that have not been used for kLifetime.
   void Expire();
 
  private:
@@ -41,8 +44,8 @@ class Snapshots {
   Result<Held> Use(std::int64_t id, bool close);
 
   store::Store& store_;
-  std::mutex mutex_;
-  std::map<std::int64_t, Held> held_;
+  Mutex mutex_;
+  std::map<std::int64_t, Held> held_ GUARDED_BY(mutex_);
 };
 
 }  // namespace gorgeous::node

@@ -40,7 +40,8 @@ internal::MigrationIntents ToWire(store::MigrationIntents migration_intents) {
   return wire;
 }
 
-// Upserts come first in the log too, so the places of arrivals hold both ways.
+// Upserts come before deletions in the log too, so the indexes in `migrated` are the same in both
+// forms.
 internal::LogEntry ToWire(store::LogEntry entry) {
   internal::LogEntry wire;
   wire.previous = ToWire(entry.previous);

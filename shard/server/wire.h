@@ -4,7 +4,7 @@
 #include "gen/shard_types.h"
 #include "shard/store/store.h"
 
-// Between the types of thrift/shard.thrift and the store's.
+// Converts between the types of thrift/shard.thrift and those of the store.
 namespace gorgeous::node {
 
 Result<store::Schema> SchemaOf(const api::CollectionConfig& config);
@@ -19,9 +19,10 @@ internal::MigrationIntents ToWire(store::MigrationIntents migration_intents);
 internal::LogEntry ToWire(store::LogEntry entry);
 Result<store::LogEntry> FromWire(internal::LogEntry entry, const Space& space);
 
-// With a payload, even an empty one.
+// Appends the point to `rows`. It always adds a payload, even an empty one.
 void AppendTo(internal::Rows& rows, store::Point point);
 
+// Fails if the caller has hung up, so that work for it can stop.
 Status CheckSenderWaits(const rpc::Call& call);
 
 }  // namespace gorgeous::node

@@ -15,23 +15,23 @@ std::uint64_t DigestOf(std::string_view key, std::span<const std::byte> vector,
                               XXH3_64bits_withSeed(vector.data(), vector.size(), of_key));
 }
 
-Status CheckRow(const View& view, const Part& part, std::int64_t id, std::uint32_t node,
+Status CheckRow(const View& view, const Part& part, std::int64_t id, std::uint32_t vertex,
                 std::span<const std::byte> vector, std::uint64_t& digest) {
   ASSIGN_OR_RETURN(const Point point, part.segment->Describe(id, false));
   const auto fault = [&](std::string_view what) {
     return Error(Code::kCorruption, "id {}: {}", DescribeKey(view.schema.id_type, point.key), what);
   };
   ASSIGN_OR_RETURN(const std::optional<RowTable::Row> row, part.segment->Find(point.key));
-  if (!row || row->node != node) return fault("meta/ does not lead to its row");
+  if (!row || row->vertex != vertex) return fault("meta/ does not lead to its row");
   if (const Status valid = CompactPayload(row->payload).status(); !valid.ok())
     return fault(valid.message());
-  if (!part.live->Contains(node)) return {};
+  if (!part.live->Contains(vertex)) return {};
   digest += DigestOf(point.key, vector, row->payload);
-  if (view.buffer->Find(point.key) != nullptr) return fault("it is also among the recent writes");
+  if (view.memtable->Find(point.key) != nullptr) return fault("it is also among the recent writes");
   for (const Part& larger : view.parts) {
     if (&larger == &part) break;
-    ASSIGN_OR_RETURN(const std::optional<RowTable::Row> twin, larger.FindLive(point.key));
-    if (twin) return fault("it is also live in segment " + FormatId(larger.id()));
+    ASSIGN_OR_RETURN(const std::optional<RowTable::Row> duplicate, larger.FindLive(point.key));
+    if (duplicate) return fault("it is also live in segment " + FormatId(larger.id()));
   }
   return {};
 }
@@ -39,7 +39,7 @@ Status CheckRow(const View& view, const Part& part, std::int64_t id, std::uint32
 Status CheckPart(const View& view, const Part& part, const std::function<Status()>& still_wanted,
                  std::uint64_t& digest) {
   RETURN_IF_ERROR(part.segment->Verify([&](std::uint64_t) { return still_wanted(); }));
-  RETURN_IF_ERROR(part.segment->table().LoadLive(part.live->size()).status());
+  RETURN_IF_ERROR(part.segment->table().LoadDeletionBitmap(part.live->size()).status());
   std::uint64_t entries = 0;
   RETURN_IF_ERROR(part.segment->Scan("", [&](auto, auto, auto) {
     ++entries;
@@ -74,7 +74,7 @@ Result<CheckReport> Check(const Replica& replica, const View& view,
       report.problems.push_back(status.In("segment " + FormatId(part.id())).message());
     }
   }
-  for (const Buffer::Entry& point : view.buffer->points()) {
+  for (const Memtable::Entry& point : view.memtable->points()) {
     report.digest += DigestOf(point->key, std::as_bytes(std::span(point->vector)), point->payload);
   }
   const Status log = replica.VerifyLog();

@@ -13,11 +13,14 @@ struct CheckReport {
   std::vector<std::string> problems;  // At most one for each segment, and one for the log.
   std::uint64_t points = 0;
   std::uint64_t verified_bytes = 0;
-  std::uint64_t digest = 0;  // The same wherever the points are, however they are stored.
+  // A hash of all the points. It does not depend on how they are stored, so replicas can be
+  // compared by it.
+  std::uint64_t digest = 0;
 };
 
-// Reads all that `view` stands on and verifies its checksums, that the segments and their tables
-// agree, and that no key is live twice. An error from `still_wanted` ends the check.
+// Does a node's part of `gorgeous check` for one replica. It verifies the checksums of all the data
+// behind `view`, that each segment agrees with its row table, and that no key is live twice. It
+// calls `still_wanted` as it goes, and stops if that fails.
 Result<CheckReport> Check(const Replica& replica, const View& view,
                           const std::function<Status()>& still_wanted);
 

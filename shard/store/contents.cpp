@@ -2,21 +2,23 @@
 
 #include <algorithm>
 
+#include "shard/store/records.h"
 #include "shard/store/salvage.h"
 
 namespace gorgeous::store {
 namespace {
 
-// About what the buffer spends on a point besides its bytes. It also bounds the buffer's rows.
+// About what the memtable spends on a point besides its bytes. This also bounds the number of
+// points in a memtable.
 constexpr std::uint64_t kChargePerPoint = 256;
 
 Status LoadParts(const Storage& storage, const Manifest& manifest, Contents& contents) {
   for (const SegmentEntry& entry : manifest.segments) {
     ASSIGN_OR_RETURN(auto segment, StoredSegment::Open(storage, manifest.schema, entry));
     ASSIGN_OR_RETURN(RowSet live,
-                     segment->table().LoadLive(static_cast<std::uint32_t>(entry.rows)));
+                     segment->table().LoadDeletionBitmap(static_cast<std::uint32_t>(entry.rows)));
     contents.view.parts.push_back({std::move(segment), std::make_shared<RowSet>(std::move(live))});
-    contents.stored_live[entry.id] = contents.view.parts.back().live;
+    contents.stored_bitmaps[entry.id] = contents.view.parts.back().live;
   }
   return {};
 }
@@ -29,7 +31,7 @@ Contents Contents::Load(const Storage& storage, const ReplicaKey& key, const Wri
                     .flushed = manifest.flushed,
                     .last = manifest.flushed};
   Editor editor(contents);
-  Status loaded = CheckNotLost(storage, key);
+  Status loaded = CheckInService(storage, key);
   if (loaded.ok()) loaded = LoadParts(storage, manifest, contents);
   if (loaded.ok()) {
     loaded = log.Replay(manifest.flushed.sequence, {}, [&](LogEntry entry) -> Result<bool> {
@@ -52,14 +54,15 @@ void Contents::Store(const ReplicaKey& key, db::Changes& changes) {
   for (const Part& part : view.parts) {
     manifest.segments.push_back(part.segment->entry());
     now[part.id()] = part.live;
-    const auto stored = stored_live.find(part.id());
-    if (stored != stored_live.end()) {
-      part.segment->table().StoreLive(*stored->second, *part.live, changes);
+    const auto stored = stored_bitmaps.find(part.id());
+    if (stored != stored_bitmaps.end()) {
+      part.segment->table().StoreDeletionBitmap(*stored->second, *part.live, changes);
     } else if (part.live->count() < part.live->size()) {
-      part.segment->table().StoreLive(RowSet::All(part.live->size()), *part.live, changes);
+      part.segment->table().StoreDeletionBitmap(RowSet::All(part.live->size()), *part.live,
+                                                changes);
     }
   }
-  stored_live = std::move(now);
+  stored_bitmaps = std::move(now);
   changes.push_back(last.sequence == 0 ? db::Change::Erase(ManifestKey(key))
                                        : db::Change::Put(ManifestKey(key), Encode(manifest)));
 }
@@ -70,28 +73,28 @@ std::uint64_t ChargeFor(const Point& point) {
 
 Status Editor::Apply(LogEntry entry) {
   contents_.last = entry.position();
-  // An empty entry counts too, so that a flush clears those away in the end.
+  // An empty entry is charged too, so that a flush eventually erases it from the log.
   if (entry.points.empty()) contents_.unflushed_bytes += kChargePerPoint;
   for (Point& point : entry.points) {
     contents_.unflushed_bytes += ChargeFor(point);
     const auto [edit, first] = edits_.try_emplace(point.key);
-    // A buffered point's rows in segments died when it was buffered.
-    if (first && contents_.view.buffer->Find(point.key) == nullptr) {
-      RETURN_IF_ERROR(KillInSegments(point.key));
+    // If the key is in the memtable, its row in a segment was deleted when it was put there.
+    if (first && contents_.view.memtable->Find(point.key) == nullptr) {
+      RETURN_IF_ERROR(DeleteFromSegments(point.key));
     }
     edit->second = point.vector.empty() ? nullptr
-                                        : std::make_shared<BufferedPoint>(
+                                        : std::make_shared<MemtablePoint>(
                                               std::move(point), contents_.view.schema.space,
                                               contents_.last.sequence);
   }
   return {};
 }
 
-Status Editor::KillInSegments(std::string_view key) {
+Status Editor::DeleteFromSegments(std::string_view key) {
   for (const Part& part : contents_.view.parts) {
     ASSIGN_OR_RETURN(const std::optional<RowTable::Row> row, part.FindLive(key));
     if (!row) continue;
-    killed_[part.id()].push_back(row->node);
+    deleted_[part.id()].push_back(row->vertex);
     break;
   }
   return {};
@@ -99,12 +102,12 @@ Status Editor::KillInSegments(std::string_view key) {
 
 void Editor::Finish() {
   View& view = contents_.view;
-  view.buffer = std::make_shared<const Buffer>(view.buffer->With(edits_));
+  view.memtable = std::make_shared<const Memtable>(view.memtable->With(edits_));
   for (Part& part : view.parts) {
-    const auto killed = killed_.find(part.id());
-    if (killed == killed_.end()) continue;
+    const auto deleted = deleted_.find(part.id());
+    if (deleted == deleted_.end()) continue;
     RowSet fewer = *part.live;
-    fewer.Remove(killed->second);
+    fewer.Remove(deleted->second);
     part.live = std::make_shared<RowSet>(std::move(fewer));
   }
 }

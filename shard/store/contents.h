@@ -12,43 +12,48 @@
 
 namespace gorgeous::store {
 
-// All that a replica holds, as a value. A change is made on a copy, synced, and then published.
+// All that a replica holds, as a value that is cheap to copy. To change a replica, edit a copy,
+// sync the change, and then publish the copy.
 struct Contents {
-  // What is damaged or missing becomes the view's `problem`.
+  // Opens the manifest's segments and replays the log. If anything is damaged or missing, the
+  // result holds no points, and its view's `problem` says why.
   static Contents Load(const Storage& storage, const ReplicaKey& key, const WriteLog& log,
                        const Manifest& manifest);
 
   View view;
-  Position flushed;
-  Position last;
+  Position flushed;                   // The last write that the segments hold.
+  Position last;                      // The last write of all.
   std::uint64_t unflushed_bytes = 0;  // As ChargeFor counts them.
-  // The marks of each segment that the manifest names, as RocksDB has them.
-  std::map<std::int64_t, std::shared_ptr<const RowSet>> stored_live;
-  // The segments of a replica that is out of service.
+  // The deletion bitmap of each segment as RocksDB has it, by segment id. Store writes only the
+  // difference.
+  std::map<std::int64_t, std::shared_ptr<const RowSet>> stored_bitmaps;
+  // The segments that the manifest names, if they could not be loaded.
   std::vector<SegmentEntry> unloaded;
 
-  // Adds the writes that store the manifest, and the marks that have changed.
+  // Adds the changes that store the manifest, and the parts of deletion bitmaps that have changed.
   void Store(const ReplicaKey& key, db::Changes& changes);
 };
 
-// What a point in the log counts towards a flush.
+// The bytes that a written point counts towards the next flush.
 std::uint64_t ChargeFor(const Point& point);
 
-// Applies writes to Contents. Each sees the earlier ones, and Finish makes them all take effect.
+// Applies a batch of log entries to Contents. The view changes only in Finish, so that the memtable
+// and each deletion bitmap are copied once for the batch.
 class Editor {
  public:
   explicit Editor(Contents& contents) : contents_(contents) {}
 
-  // Takes the log's next entry.
+  // `entry` must follow on from the last one. Waits for the disk, to find the rows that it
+  // replaces.
   Status Apply(LogEntry entry);
   void Finish();
 
  private:
-  Status KillInSegments(std::string_view key);
+  Status DeleteFromSegments(std::string_view key);
 
   Contents& contents_;
-  Buffer::Edits edits_;
-  std::map<std::int64_t, std::vector<std::uint32_t>> killed_;  // Nodes, by segment.
+  Memtable::Edits edits_;
+  std::map<std::int64_t, std::vector<std::uint32_t>> deleted_;  // Vertices, by segment id.
 };
 
 }  // namespace gorgeous::store

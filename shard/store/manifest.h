@@ -11,6 +11,8 @@
 
 namespace gorgeous::store {
 
+// Names a replica on a node. Each import, rebuild or reshard makes a new generation of replicas,
+// which lies beside the old one until the job commits.
 struct ReplicaKey {
   std::int64_t collection = 0;
   std::uint32_t shard = 0;
@@ -22,39 +24,39 @@ struct ReplicaKey {
   }
 };
 
-// A place in a shard's history. Replicas at the same one hold the same points.
+// A position in a shard's log. Replicas at the same position hold the same points.
 struct Position {
-  std::uint64_t sequence = 0;  // Of the last write. They count from 1 without gaps.
-  std::int64_t stamp = 0;      // That write's random number.
+  std::uint64_t sequence = 0;  // The last write's number. Writes count from 1 without gaps.
+  std::int64_t stamp = 0;      // That write's random number, which tells diverged logs apart.
 
   bool operator==(const Position&) const = default;
 };
 
+// What a manifest says of one segment.
 struct SegmentEntry {
   std::int64_t id = 0;
   std::uint64_t rows = 0;
   bool has_payloads = false;
-  std::int64_t origin = 0;  // Its id on the node that built it.
+  std::int64_t origin = 0;  // Its id on the node that built it, which a transfer keeps.
 };
 
-// A replica's record in RocksDB. docs/storage.md gives the encoding.
+// The record in RocksDB that lists what a replica consists of. records.h encodes it.
 struct Manifest {
   Schema schema;
-  // The segments and their marks hold every write up to this one, and the log holds the rest.
+  // The segments and their deletion bitmaps hold every write up to this one, and the log holds the
+  // rest.
   Position flushed;
   MemoryBudget budget;
   std::vector<SegmentEntry> segments;
 };
 
-// The key of a replica's record of some kind, or the start of those of its log.
+// The RocksDB key of one of a replica's records, or for its log the prefix of the keys.
+// docs/storage.md lists the kinds.
 std::string RecordKey(char kind, const ReplicaKey& key);
 
 inline constexpr std::string_view kManifestPrefix = "m";
 
 std::string ManifestKey(const ReplicaKey& key);
 Result<ReplicaKey> DecodeManifestKey(std::string_view key);
-
-std::string Encode(const Manifest& manifest);
-Result<Manifest> DecodeManifest(std::string_view value);
 
 }  // namespace gorgeous::store

@@ -6,11 +6,11 @@ namespace {
 // A segment is merged with all that are smaller, when they or its dead rows have grown enough.
 struct MergeThresholds {
   std::size_t least_segments;
-  double smaller_share;  // The live rows of the smaller ones, to its own.
+  double smaller_share;  // The smaller segments' live rows, divided by its own.
   double dead_share;
 };
 
-// A row is then merged about once each time that its segment doubles.
+// With these thresholds, a row is merged about once each time that its segment doubles.
 constexpr MergeThresholds kWhileBusy{.least_segments = 4, .smaller_share = 1, .dead_share = 0.3};
 constexpr MergeThresholds kWhileIdle{
     .least_segments = 2, .smaller_share = 0.125, .dead_share = 0.1};

@@ -10,8 +10,9 @@ struct SegmentSize {
   std::uint64_t live_rows = 0;
 };
 
-// How many of the smallest segments to merge into one now, or 0. `segments` are sorted by live
-// rows, most first. While writes go on, merges are kept cheap; once they pause, searches are.
+// The compaction policy. Returns how many of the smallest segments to merge into one, or 0 for no
+// merge. `segments` are sorted by live rows, most first. While writes go on it merges little, to
+// keep writes cheap. Once the replica is `idle` it merges more, to keep searches cheap.
 std::size_t CountToMerge(std::span<const SegmentSize> segments, bool idle);
 
 }  // namespace gorgeous::store

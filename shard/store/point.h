@@ -8,7 +8,7 @@
 
 namespace gorgeous::store {
 
-// What a replica's points are.
+// What all of a replica's points have in common: their vector space and their type of id.
 struct Schema {
   Space space;
   IdType id_type = IdType::kInt64;
@@ -17,7 +17,7 @@ struct Schema {
 };
 
 struct Point {
-  std::string key;
+  std::string key;      // Its id, in the form of common/points/point_key.h.
   std::string vector;   // In the space's element type. In the log, empty for a deletion.
   std::string payload;  // Empty for none.
 };

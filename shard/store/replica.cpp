@@ -1,5 +1,5 @@
-// A replica's state and its swaps. Writes are in replica_writes.cpp, and whatever makes a segment
-// in replica_builds.cpp.
+// A replica's state, and how new contents replace it. Writes are in replica_writes.cpp, and flushes
+// and merges in replica_builds.cpp.
 
 #include "shard/store/replica.h"
 
@@ -13,13 +13,39 @@
 namespace gorgeous::store {
 namespace {
 
-// With the segment itself, or null for one that could not be loaded.
+// The segments that the manifest names, by id. One that could not be loaded is null.
 std::map<std::int64_t, std::shared_ptr<const StoredSegment>> NamedSegments(
     const Contents& contents) {
   std::map<std::int64_t, std::shared_ptr<const StoredSegment>> named;
   for (const SegmentEntry& entry : contents.unloaded) named[entry.id];
   for (const Part& part : contents.view.parts) named[part.id()] = part.segment;
   return named;
+}
+
+// Puts an image's memtable into `contents`, and adds the changes that make it durable. The points
+// go into the log as its last entries, which end at the position of `contents`. The positions
+// before that get random stamps, so that no other replica can mistake them for its own history.
+Status LogMemtable(const WriteLog& log, std::vector<Point> points, Contents& contents,
+                   db::Changes& changes) {
+  if (points.empty()) return {};
+  const Position end = contents.last;
+  const std::uint64_t entries = (points.size() + kMaxLogEntryPoints - 1) / kMaxLogEntryPoints;
+  if (entries > end.sequence) {
+    return {Code::kInvalidArgument, "the memtable has more points than its writes can have made"};
+  }
+  contents.last = contents.flushed = {end.sequence - entries, RandomId()};
+  Editor editor(contents);
+  for (std::span<Point> rest = points; !rest.empty();) {
+    const std::span<Point> taken = rest.first(std::min(rest.size(), kMaxLogEntryPoints));
+    rest = rest.subspan(taken.size());
+    LogEntry entry{contents.last, rest.empty() ? end.stamp : RandomId()};
+    entry.points.assign(std::make_move_iterator(taken.begin()),
+                        std::make_move_iterator(taken.end()));
+    log.Append(entry, changes);
+    RETURN_IF_ERROR(editor.Apply(std::move(entry)));
+  }
+  editor.Finish();
+  return {};
 }
 
 }  // namespace
@@ -34,7 +60,7 @@ Replica::Replica(Storage& storage, const ReplicaKey& key, const Result<Manifest>
                         : Contents{.view = {.problem = manifest.status()}})) {}
 
 std::shared_ptr<const Contents> Replica::contents() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return contents_;
 }
 
@@ -68,12 +94,12 @@ Status Replica::damage() const {
 }
 
 Status Replica::records_damage() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return records_damage_;
 }
 
 void Replica::NoteRecordsDamage(const Status& error) const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (!db::IsDamage(error) || !records_damage_.ok()) return;
   LogError("collection {}, shard {} is damaged: {}", FormatId(key_.collection), key_.shard,
            error.message());
@@ -88,7 +114,7 @@ void Replica::NoteRepair(const Status& damage) const {
 }
 
 Result<Snapshot> Replica::TakeSnapshot() const {
-  const std::lock_guard lock(write_mutex_);
+  const MutexLock lock(write_mutex_);
   Snapshot snapshot{.position = position()};
   ASSIGN_OR_RETURN(snapshot.view, Serving());
   ASSIGN_OR_RETURN(snapshot.migration_intents, log_.LoadMigrationIntents());
@@ -98,7 +124,7 @@ Result<Snapshot> Replica::TakeSnapshot() const {
 void Replica::Publish(Contents next) {
   auto swapped = std::make_shared<const Contents>(std::move(next));
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     std::swap(contents_, swapped);
   }
   changed_.notify_all();
@@ -106,14 +132,17 @@ void Replica::Publish(Contents next) {
 }
 
 Status Replica::Install(Contents next, db::Changes changes) {
+  // Destroy only erases records, and must work on a full disk.
+  if (!destroyed_) RETURN_IF_ERROR(storage_.identity().Upgrade());
   // The last entry stays, since another replica may have missed just that one.
   std::uint64_t unneeded =
       std::min(next.flushed.sequence, std::max<std::uint64_t>(next.last.sequence, 1) - 1);
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     if (!pinned_.empty()) unneeded = std::min(unneeded, *pinned_.begin());
   }
-  const bool keeps = keep_log_ && logged_bytes_ < kMaxKeptBuffers * storage_.options().buffer_bytes;
+  const bool keeps =
+      keep_log_ && logged_bytes_ < kMaxRetainedMemtables * storage_.options().memtable_bytes;
   const bool erases = !keeps && unneeded > erased_sequence_;
   if (erases) changes.push_back(log_.EraseThrough(unneeded));
   next.Store(key_, changes);
@@ -128,7 +157,8 @@ Status Replica::Install(Contents next, db::Changes changes) {
 
   auto dropped = NamedSegments(*contents());
   for (const auto& [id, segment] : NamedSegments(next)) dropped.erase(id);
-  // First, so that a check finds either the damage or its repair.
+  // Repairs are noted before the new contents are published, so that a check finds either the
+  // damage or its repair.
   if (!destroyed_) {
     if (next.view.problem.ok()) NoteRepair(view()->problem);
     for (const auto& [id, segment] : dropped) NoteRepair(segment ? segment->damage() : Status());
@@ -144,70 +174,63 @@ Status Replica::Install(Contents next, db::Changes changes) {
   return {};
 }
 
-Status Replica::Adopt(Image image, Position expected) {
-  ++adoptions_;
-  const std::shared_ptr<void> counted(nullptr, [this](void*) { --adoptions_; });
-  const std::lock_guard no_flush(flush_mutex_);
+Status Replica::InstallImage(Image image, Position expected) {
+  const ScopedCount pending(pending_images_);
+  const MutexLock no_flush(flush_mutex_);
   {
-    std::unique_lock lock(mutex_);
-    changed_.wait(lock, [this] { return claimed_.empty(); });
+    MutexLock lock(mutex_);
+    changed_.wait(lock, [this]() REQUIRES(mutex_) { return claimed_.empty(); });
   }
-  const std::lock_guard lock(write_mutex_);
-  Status outcome = InstallImage(image, expected);
+  const MutexLock lock(write_mutex_);
+  Status outcome = InstallImageLocked(image, expected);
   for (const Part& part : image.parts) {
     if (!outcome.ok() && !image.kept.contains(part.id())) storage_.Retire(part.id());
   }
   return outcome;
 }
 
-Status Replica::InstallImage(Image& image, Position expected) {
+Status Replica::InstallImageLocked(Image& image, Position expected) {
   if (destroyed_) return Dropped();
   const std::shared_ptr<const Contents> old = contents();
-  const auto is_held = [&](std::int64_t id) { return old->stored_live.contains(id); };
+  const auto is_held = [&](std::int64_t id) { return old->stored_bitmaps.contains(id); };
   if (old->last != expected || !std::ranges::all_of(image.kept, is_held)) {
     return {Code::kUnavailable, "the replica has changed meanwhile"};
   }
   Contents next{.view = {.schema = schema_, .budget = image.budget, .parts = image.parts},
                 .flushed = image.position,
                 .last = image.position,
-                .stored_live = old->stored_live};
-  db::Changes changes = {log_.EraseAll(), log_.Store(image.migration_intents), EraseLoss(key_)};
-  if (!image.buffered.empty()) {
-    // They stand in the log as the last write, which no other replica's history leads to.
-    next.flushed = {image.position.sequence - 1, RandomId()};
-    LogEntry entry{next.flushed, image.position.stamp, std::move(image.buffered)};
-    log_.Append(entry, changes);
-    Editor editor(next);
-    RETURN_IF_ERROR(editor.Apply(std::move(entry)));
-    editor.Finish();
-  }
+                .stored_bitmaps = old->stored_bitmaps};
+  db::Changes changes = {log_.EraseAll(), log_.Store(image.migration_intents),
+                         EraseOutOfService(key_)};
+  RETURN_IF_ERROR(LogMemtable(log_, std::move(image.memtable_points), next, changes));
   erased_sequence_ = 0;
   CrashPoint("node-adopting");
   RETURN_IF_ERROR(Install(std::move(next), std::move(changes)));
-  storage_.database().FlushSoon();  // Or a damaged log would take the whole replica with it.
+  // While the image is only in RocksDB's log, damage there would cost the whole replica.
+  storage_.database().FlushSoon();
   NoteRepair(records_damage());
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   flush_error_ = records_damage_ = {};
-  gave_up_records_ = false;
+  record_loss_allowed_ = false;
   return {};
 }
 
-// The files go first, which makes room for the write on a full disk. After a crash in between, the
-// coordinator gives the same order again.
+// The files are removed first, which frees space for the write on a full disk. After a crash in
+// between, the coordinator gives the same order again.
 Status Replica::Destroy() {
   {
-    std::unique_lock lock(mutex_);
+    MutexLock lock(mutex_);
     destroyed_ = true;
     changed_.notify_all();
-    changed_.wait(lock, [this] { return pinned_.empty(); });
+    changed_.wait(lock, [this]() REQUIRES(mutex_) { return pinned_.empty(); });
   }
-  const std::lock_guard lock(write_mutex_);
+  const MutexLock lock(write_mutex_);
   for (const auto& [id, segment] : NamedSegments(*contents())) {
     if (segment) segment->Abandon();
     storage_.DiscardFile(id);
   }
   CrashPoint("node-dropping");
-  return Install({}, {log_.EraseAll(), log_.Store({}), EraseLoss(key_)});
+  return Install({}, {log_.EraseAll(), log_.Store({}), EraseOutOfService(key_)});
 }
 
 }  // namespace gorgeous::store

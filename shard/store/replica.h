@@ -7,19 +7,23 @@
 #include <functional>
 #include <map>
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <set>
 #include <vector>
 
+#include "common/base/clock.h"
+#include "common/base/mutex.h"
 #include "shard/store/contents.h"
 
 namespace gorgeous::store {
 
+// The settings that the coordinator sends with each write.
 struct AppendOptions {
   MemoryBudget budget;
-  bool replayed = false;  // Another replica has taken the entries, so the budget refuses none.
-  bool keep_log = false;  // Past its flush, for a replica that will have to catch up.
+  // Another replica has accepted these entries, so the budget must not refuse them.
+  bool replayed = false;
+  // Keeps flushed entries in the log, for another replica that will have to catch up.
+  bool keep_log = false;
 };
 
 // A replica at one moment.
@@ -29,113 +33,138 @@ struct Snapshot {
   MigrationIntents migration_intents;
 };
 
-// What a replica is to hold, in place of all that it does.
+// The complete new contents of a replica, from a build or from a transfer.
 struct Image {
   MemoryBudget budget;
-  std::vector<Part> parts;  // Of new segments, which are durable, and of those in `kept`.
+  std::vector<Part> parts;  // New segments, which must already be durable, and those in `kept`.
+  // The ids of the segments in `parts` that the replica has already.
   std::set<std::int64_t> kept;
-  std::vector<Point> buffered;
+  std::vector<Point> memtable_points;
   Position position;
   MigrationIntents migration_intents;
 };
 
-// One copy of one shard: segments, a buffer of recent writes, and the log that makes those durable.
-// docs/storage.md explains how they fit together.
+// One node's replica of one shard, stored much like an LSM tree. A write goes to the log and the
+// memtable, a flush turns the memtable into an immutable segment, and merges combine segments.
+// docs/storage.md explains how the parts fit together.
 //
-// Thread-safe. Of the const methods, TakeSnapshot and those that read the log wait for the disk.
+// Thread-safe. Of the const methods, only TakeSnapshot, CheckBackpressure and those that read the
+// log may wait for the disk.
 class Replica {
  public:
-  // It has no room with this many segments, or this many buffers' worth of writes.
+  // Writers get backpressure at this many segments, or at this many memtables' worth of unflushed
+  // writes.
   static constexpr std::size_t kMaxSegments = 24;
-  static constexpr std::uint64_t kMaxBuffers = 2;
-  // Past this many buffers' worth, its log is erased even if it was to be kept.
-  static constexpr std::uint64_t kMaxKeptBuffers = 16;
+  static constexpr std::uint64_t kMaxUnflushedMemtables = 2;
+  // Past this many memtables' worth, the log is truncated even if AppendOptions::keep_log is set.
+  static constexpr std::uint64_t kMaxRetainedMemtables = 16;
 
-  // Loads the segments and replays the log.
+  // Loads the segments and replays the log. If that fails, or `manifest` is an error, the replica
+  // is out of service: it refuses reads and writes until InstallImage replaces its contents.
   Replica(Storage& storage, const ReplicaKey& key, const Result<Manifest>& manifest);
 
   const ReplicaKey& key() const { return key_; }
   const Schema& schema() const { return schema_; }
-  // Never null, even if it is out of service.
+  // The current view. It is never null, even if the replica is out of service.
   std::shared_ptr<const View> view() const;
   Position position() const { return contents()->last; }
-  // Whether it has a manifest.
+  // Whether it has a manifest on disk, which it gets with its first write or image.
   bool stored() const;
-  // Those that the manifest names.
+  // The ids of the segments that its manifest names.
   std::set<std::int64_t> SegmentIds() const;
 
-  // Fails if it is out of service.
+  // Both fail if the replica is out of service or destroyed.
   Result<std::shared_ptr<const View>> Serving() const;
   Result<Snapshot> TakeSnapshot() const;
 
-  // Damage that has been met in a segment, or in its records in RocksDB. It serves on, but what
-  // needs the damaged part fails. Only Adopt mends it.
+  // The damage that reads have met in any of its segments or its records in RocksDB, and in the
+  // records alone. A damaged replica goes on serving, but calls that need the damaged part fail.
+  // InstallImage repairs it.
   Status damage() const;
   Status records_damage() const;
-  // Ignores an error that is no sign of damage.
+  // Records `error` as damage to its records, unless it is another kind of error.
   void NoteRecordsDamage(const Status& error) const;
-  // Lets a salvage leave out its damaged records, since another replica has them.
-  void GiveUpRecords() { gave_up_records_ = true; }
-  bool may_lose_records() const { return gave_up_records_ || destroyed_; }
+  // Lets a salvage of the database leave out its damaged records, since another replica has them.
+  void AllowRecordLoss() { record_loss_allowed_ = true; }
+  bool may_lose_records() const { return record_loss_allowed_ || destroyed_; }
 
-  // Returns its position once the entries are synced and visible. If they do not follow on from
-  // where it was, nothing changes. They apply whole, and whether or not there is room.
+  // Applies the entries, all or none, and returns the replica's position once they are synced and
+  // visible. If they do not follow on from its position, it returns that and changes nothing. It
+  // ignores backpressure.
   Result<Position> Append(std::vector<LogEntry> entries, const AppendOptions& options);
-  // Why writers should wait.
-  Status CheckRoom() const;
-  // The entries that follow `after`: the first, and more up to `max_bytes`. kNotFound if the log
-  // does not pass through there.
+  // Fails if writers should wait for flushes and merges to catch up, and says why.
+  Status CheckBackpressure() const;
+  // Returns the entries that follow `after`, up to `max_bytes` but at least one if there are any.
+  // Fails with kNotFound if the log does not pass through `after`.
   Result<std::vector<LogEntry>> ReadLog(Position after, std::uint64_t max_bytes) const;
 
-  // One synced write, which also mends a replica that is out of service. Refused unless it is
-  // still at `expected`. A failure disposes of the image's new segments.
-  Status Adopt(Image image, Position expected);
+  // Replaces all of its contents with `image` in one synced write, which also repairs a replica
+  // that is damaged or out of service. Fails unless the replica is still at `expected`. After a
+  // failure the image's new segments are removed.
+  Status InstallImage(Image image, Position expected);
 
+  // Neither is due in a folder of release 0.1.0 that has not been upgraded: see IdentityStore.
   bool FlushIsDue() const;
   bool MergeIsDue() const;
-  // Whether either is due or under way, or will be once writes pause.
+  // Whether a flush or a merge is due or under way, or will be due once writes pause.
   bool merging() const;
-  // Why the last flush failed, or a merge that has not been tried again.
-  Status upkeep_error() const;
-  // Turns the buffer into a segment. `limits` gives the memory limit, threads and cancellation.
+  // The error of the last flush, or of a merge that has not been tried again.
+  Status background_error() const;
+  // Turns the memtable into a segment. `limits` gives the memory limit, threads and cancellation.
   Status Flush(const BuildOptions& limits);
-  // Does nothing unless one is due. Several may run at once, each on segments of its own.
+  // Merges the segments that the merge policy chooses, if any. Several merges may run at once, each
+  // on segments of its own.
   Status Merge(const BuildOptions& limits);
 
-  // Reads the writes that are not yet in a segment back from the log.
+  // Checks that the unflushed writes can be read back from the log.
   Status VerifyLog() const;
 
-  // Ends its flush and merges, and removes all that it holds.
+  // Cancels its flush and merges, and removes all that it holds. Later reads and writes fail.
   Status Destroy();
 
  private:
-  using Clock = std::chrono::steady_clock;
+  // Adds one to a counter of operations under way, for as long as it lives.
+  class ScopedCount {
+   public:
+    explicit ScopedCount(std::atomic<int>& counter) : counter_(counter) { ++counter_; }
+    ScopedCount(const ScopedCount&) = delete;
+    ScopedCount& operator=(const ScopedCount&) = delete;
+    ~ScopedCount() { --counter_; }
+
+   private:
+    std::atomic<int>& counter_;
+  };
+
   class Claim;
-  // A merge that fails leaves its largest segment out for a while, so that smaller ones still
-  // merge.
+  // After a merge fails, its largest segment is left out of merges until `retry_at`, so that the
+  // smaller ones can still merge.
   struct FailedMerge {
     Clock::time_point retry_at;
     Status error;
   };
 
   std::shared_ptr<const Contents> contents() const;
-  void Publish(Contents next);
-  // These need `write_mutex_`. Install syncs `changes` with the manifest of `next`, publishes it,
-  // and retires what it dropped.
-  Status Install(Contents next, db::Changes changes = {});
-  Status InstallImage(Image& image, Position expected);
-  void NoteRepair(const Status& damage) const;  // Ignores an OK.
+  // Makes `next` the contents that readers see.
+  void Publish(Contents next) REQUIRES(write_mutex_);
+  // Syncs `changes` together with the manifest of `next`, publishes `next`, and retires the
+  // segments that it no longer has.
+  Status Install(Contents next, db::Changes changes = {}) REQUIRES(write_mutex_);
+  Status InstallImageLocked(Image& image, Position expected) REQUIRES(write_mutex_);
+  // Adds `damage` to the node's list of repairs, unless it is OK.
+  void NoteRepair(const Status& damage) const;
 
-  // replica_builds.cpp. These need `mutex_`.
-  bool idle() const;
-  bool WantsFlush(bool idle) const;
-  std::vector<Part> ChooseMerge(bool idle) const;
-  Status MergeError(const Part& part) const;
-  Status UpkeepError() const;
+  // Whether it has had no write for StoreOptions::idle_after.
+  bool idle() const REQUIRES(mutex_);
+  bool WantsFlush(bool idle) const REQUIRES(mutex_);
+  // Returns the segments to merge next, largest first, or none.
+  std::vector<Part> ChooseMerge(bool idle) const REQUIRES(mutex_);
+  Status MergeError(const Part& part) const REQUIRES(mutex_);
+  Status BackgroundError() const REQUIRES(mutex_);
 
-  Status FlushBuffer(const BuildOptions& limits);
-  BuildOptions UpkeepOptions(const BuildOptions& limits, std::uint64_t rows) const;
-  // Makes a segment of `rows`, if there are any, and has place(contents, its part) enter it.
+  Status FlushMemtable(const BuildOptions& limits);
+  BuildOptions BackgroundBuildOptions(const BuildOptions& limits, std::uint64_t rows) const;
+  // Builds a segment of `rows`, if there are any. Then `place` edits a copy of the contents to hold
+  // the new segment, and that copy is installed.
   using Placement = std::function<void(Contents&, const std::optional<Part>&)>;
   Status BuildAndInstall(StagedRows rows, Claim& claim, const BuildOptions& options,
                          void (*crash_point)(), const Placement& place);
@@ -145,25 +174,30 @@ class Replica {
   const Schema schema_;
   const WriteLog log_;
 
-  std::mutex flush_mutex_;          // Held across a flush.
-  mutable std::mutex write_mutex_;  // Held across any change of `contents_`.
-  std::uint64_t erased_sequence_ = 0;
-  bool keep_log_ = false;
-  std::uint64_t logged_bytes_ = 0;  // Since the log was last erased.
+  // The three locks are taken in the order in which they are declared.
+  Mutex flush_mutex_;          // Held across a flush.
+  mutable Mutex write_mutex_;  // Held across any change of `contents_`.
+  std::uint64_t erased_sequence_ GUARDED_BY(write_mutex_) = 0;  // The log is erased up to here.
+  bool keep_log_ GUARDED_BY(write_mutex_) = false;
+  std::uint64_t logged_bytes_ GUARDED_BY(write_mutex_) = 0;  // Since the log was last erased.
 
-  mutable std::mutex mutex_;  // For all below, and never held across a wait for the disk.
+  mutable Mutex mutex_;  // Never held across a wait for the disk.
   std::condition_variable changed_;
-  std::shared_ptr<const Contents> contents_;
-  Clock::time_point written_at_ = Clock::now();
-  std::set<std::int64_t> claimed_;       // Segments that a build is reading.
-  std::multiset<std::uint64_t> pinned_;  // For each build, the last write that its rows hold.
-  Status flush_error_;
-  mutable Status records_damage_;
-  std::map<std::int64_t, FailedMerge> failed_merges_;  // By their largest segment.
-  std::atomic<int> merges_ = 0;
-  std::atomic<int> adoptions_ = 0;  // Builds give up for them.
+  std::shared_ptr<const Contents> contents_ GUARDED_BY(mutex_);
+  Clock::time_point written_at_ GUARDED_BY(mutex_) = Clock::now();
+  std::set<std::int64_t> claimed_ GUARDED_BY(mutex_);  // The segments that merges are reading.
+  // For each flush or merge under way, the last write that its rows hold. The log is kept from
+  // there on.
+  std::multiset<std::uint64_t> pinned_ GUARDED_BY(mutex_);
+  Status flush_error_ GUARDED_BY(mutex_);
+  mutable Status records_damage_ GUARDED_BY(mutex_);
+  // Keyed by the id of each merge's largest segment.
+  std::map<std::int64_t, FailedMerge> failed_merges_ GUARDED_BY(mutex_);
+  std::atomic<int> merges_ = 0;  // How many are under way.
+  // Flushes and merges are cancelled while this is above 0.
+  std::atomic<int> pending_images_ = 0;
   std::atomic<bool> destroyed_ = false;
-  std::atomic<bool> gave_up_records_ = false;
+  std::atomic<bool> record_loss_allowed_ = false;
 };
 
 }  // namespace gorgeous::store

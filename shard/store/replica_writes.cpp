@@ -1,4 +1,5 @@
-// How writes reach a replica, and leave it for another. The coordinator has put them in order.
+// The part of Replica that applies writes, which the coordinator has put in order, and reads them
+// back for a replica that must catch up.
 
 #include <algorithm>
 
@@ -10,6 +11,10 @@ namespace gorgeous::store {
 namespace {
 
 Status CheckEntry(const Schema& schema, const LogEntry& entry) {
+  if (std::max(entry.points.size(), entry.migrated.size()) > kMaxLogEntryPoints) {
+    return Error(Code::kLimitExceeded, "a log entry may have at most {} points",
+                 kMaxLogEntryPoints);
+  }
   for (const Point& point : entry.points) {
     const bool key_fits = schema.id_type == IdType::kString
                               ? point.key.size() <= kMaxIdBytes
@@ -20,9 +25,9 @@ Status CheckEntry(const Schema& schema, const LogEntry& entry) {
       return {Code::kInvalidArgument, "a point's id, vector or payload has a wrong size"};
     }
   }
-  const auto is_point = [&](std::uint32_t place) { return place < entry.points.size(); };
+  const auto is_point = [&](std::uint32_t index) { return index < entry.points.size(); };
   if (std::ranges::all_of(entry.migrated, is_point)) return {};
-  return {Code::kInvalidArgument, "an arrival is none of the write's points"};
+  return {Code::kInvalidArgument, "a migration intent names none of the write's points"};
 }
 
 // A budget in bytes cannot grow with the points, so it sets a limit on them.
@@ -30,7 +35,8 @@ Status CheckBudgetHolds(const MemoryBudget& budget, const View& before, const Vi
   if (after.points() <= before.points()) return {};
   const Status fits = Validate(budget, after.schema.space, after.points());
   if (fits.ok()) return {};
-  // Not as a bad argument, which would tell the client that no shard has applied its part.
+  // The code is not kInvalidArgument, which would tell the client that no shard has applied its
+  // part.
   return Error(Code::kFailedPrecondition, "rebuild with more memory: {}", fits.message());
 }
 
@@ -43,7 +49,7 @@ std::uint64_t ChargeFor(const LogEntry& entry) {
 }  // namespace
 
 Result<Position> Replica::Append(std::vector<LogEntry> entries, const AppendOptions& options) {
-  const std::lock_guard lock(write_mutex_);
+  const MutexLock lock(write_mutex_);
   ASSIGN_OR_RETURN(const std::shared_ptr<const View> before, Serving());
   RETURN_IF_ERROR(Validate(options.budget, schema_.space, 0));
   Contents next = *contents();
@@ -64,6 +70,7 @@ Result<Position> Replica::Append(std::vector<LogEntry> entries, const AppendOpti
   if (!options.replayed) RETURN_IF_ERROR(CheckBudgetHolds(options.budget, *before, next.view));
   next.view.budget = options.budget;
   if (start.sequence == 0 || options.budget != before->budget) next.Store(key_, changes);
+  RETURN_IF_ERROR(storage_.identity().Upgrade());
   RETURN_IF_ERROR(storage_.database().Write(changes, db::Sync::kYes));
   CrashPoint("node-logged");
   keep_log_ = options.keep_log;
@@ -71,22 +78,22 @@ Result<Position> Replica::Append(std::vector<LogEntry> entries, const AppendOpti
 
   const Position end = next.last;
   Publish(std::move(next));
-  const std::lock_guard state(mutex_);
+  const MutexLock state(mutex_);
   written_at_ = Clock::now();
   if (WantsFlush(false)) storage_.AnnounceWork();
   return end;
 }
 
-Status Replica::CheckRoom() const {
-  std::unique_lock lock(mutex_);
-  if (contents_->unflushed_bytes < kMaxBuffers * storage_.options().buffer_bytes &&
+Status Replica::CheckBackpressure() const {
+  MutexLock lock(mutex_);
+  if (contents_->unflushed_bytes < kMaxUnflushedMemtables * storage_.options().memtable_bytes &&
       contents_->view.parts.size() < kMaxSegments) {
     return {};
   }
-  const Status error = UpkeepError();
+  const Status error = BackgroundError();
   lock.unlock();
-  // A full disk is also why flushes fail, and the better thing to say.
-  RETURN_IF_ERROR(storage_.database().CheckRoom(0));
+  // A full disk makes flushes fail too, and is the more useful cause to report.
+  RETURN_IF_ERROR(storage_.database().CheckFreeSpace(0));
   if (error.ok()) return {Code::kOverloaded, "indexing is behind the writes: try again later"};
   return Error(error.code() == Code::kDiskFull ? Code::kDiskFull : Code::kUnavailable,
                "indexing has stalled: {}", error.message());
@@ -112,7 +119,7 @@ Result<std::vector<LogEntry>> Replica::ReadLog(Position after, std::uint64_t max
 }
 
 Status Replica::VerifyLog() const {
-  const std::lock_guard lock(write_mutex_);
+  const MutexLock lock(write_mutex_);
   const std::shared_ptr<const Contents> now = contents();
   return log_.Replay(now->flushed.sequence, now->last.sequence,
                      [](const LogEntry&) { return true; });

@@ -9,11 +9,11 @@ namespace {
 
 constexpr std::string_view kTablePrefix = "s";
 
-Result<std::uint32_t> DecodeNode(std::string_view row) {
+Result<std::uint32_t> DecodeVertex(std::string_view row) {
   db::RecordReader in(row.substr(0, sizeof(std::uint32_t)));
-  const std::uint32_t node = in.U32();
+  const std::uint32_t vertex = in.U32();
   RETURN_IF_ERROR(in.Finish().In("a row in meta/"));
-  return node;
+  return vertex;
 }
 
 }  // namespace
@@ -46,8 +46,8 @@ Result<std::vector<std::int64_t>> RowTable::Segments(const db::Database& databas
 Result<std::optional<RowTable::Row>> RowTable::Find(std::string_view key) const {
   ASSIGN_OR_RETURN(const std::optional<std::string> value, database_.Get(Key(Kind::kRow, key)));
   if (!value) return std::optional<Row>();
-  ASSIGN_OR_RETURN(const std::uint32_t node, DecodeNode(*value));
-  return std::optional(Row{node, value->substr(sizeof(node))});
+  ASSIGN_OR_RETURN(const std::uint32_t vertex, DecodeVertex(*value));
+  return std::optional(Row{vertex, value->substr(sizeof(vertex))});
 }
 
 Result<std::string> RowTable::KeyOfRank(std::int64_t rank) const {
@@ -59,8 +59,8 @@ Result<std::string> RowTable::KeyOfRank(std::int64_t rank) const {
 
 db::Stepper RowTable::Decoding(const Visitor& visit) const {
   return [this, &visit](std::string_view key, std::string_view value) -> Result<bool> {
-    ASSIGN_OR_RETURN(const std::uint32_t node, DecodeNode(value));
-    return visit(key.substr(prefix_.size() + 1), node, value.substr(sizeof(node)));
+    ASSIGN_OR_RETURN(const std::uint32_t vertex, DecodeVertex(value));
+    return visit(key.substr(prefix_.size() + 1), vertex, value.substr(sizeof(vertex)));
   };
 }
 
@@ -79,15 +79,15 @@ Status RowTable::Export(std::string_view from, const db::Stepper& visit) const {
                             });
 }
 
-Result<RowSet> RowTable::LoadLive(std::uint32_t rows) const {
+Result<RowSet> RowTable::LoadDeletionBitmap(std::uint32_t rows) const {
   RowSet live = RowSet::All(rows);
   RETURN_IF_ERROR(
-      database_.Scan(Key(Kind::kLive), [&](std::string_view key, std::string_view value) {
+      database_.Scan(Key(Kind::kDeletionBitmap), [&](std::string_view key, std::string_view value) {
         db::RecordReader in(key.substr(prefix_.size() + 1));
         const std::uint32_t index = in.U32();
         RowSet::Chunk chunk{};
         if (!in.Finish().ok() || index >= live.chunks().size() || value.size() != sizeof(chunk)) {
-          return Status(Code::kCorruption, "a segment's deletion marks in meta/ are damaged");
+          return Status(Code::kCorruption, "a segment's deletion bitmap in meta/ is damaged");
         }
         std::memcpy(chunk.data(), value.data(), sizeof(chunk));
         live.Restrict(index, chunk);
@@ -96,12 +96,13 @@ Result<RowSet> RowTable::LoadLive(std::uint32_t rows) const {
   return live;
 }
 
-void RowTable::StoreLive(const RowSet& stored, const RowSet& live, db::Changes& changes) const {
+void RowTable::StoreDeletionBitmap(const RowSet& stored, const RowSet& live,
+                                   db::Changes& changes) const {
   for (std::uint32_t i = 0; i < live.chunks().size(); ++i) {
     if (live.chunks()[i] == stored.chunks()[i]) continue;
     const RowSet::Chunk& chunk = *live.chunks()[i];
     changes.push_back(
-        db::Change::Put(Key(Kind::kLive, db::RecordWriter().U32(i).Take()),
+        db::Change::Put(Key(Kind::kDeletionBitmap, db::RecordWriter().U32(i).Take()),
                         {reinterpret_cast<const char*>(chunk.data()), sizeof(chunk)}));
   }
 }

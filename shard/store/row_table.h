@@ -13,48 +13,56 @@
 
 namespace gorgeous::store {
 
-// All that RocksDB holds for one segment: each key's node and payload, and which nodes are live.
-// Only the last changes once a manifest names the segment. Thread-safe.
+// A segment's file holds only vectors, their index and integer ids. Its row table, in RocksDB,
+// holds the rest: for each key the row's payload and its vertex, which is the row's number in the
+// segment; and the segment's deletion bitmap. Only the bitmap changes once a manifest names the
+// segment. Thread-safe.
 //
-// With string ids, the segment's own id for a row is the rank of its key, so ties order alike.
+// With string ids, the integer id in the file is the key's rank: its index among the segment's
+// sorted keys. Ties between hits then order the same by id as by key.
 class RowTable {
  public:
   struct Row {
-    std::uint32_t node = 0;
+    std::uint32_t vertex = 0;
     std::string payload;
   };
-  // Returns whether to go on.
-  using Visitor = std::function<Result<bool>(std::string_view key, std::uint32_t node,
+  // Returns false to end the scan.
+  using Visitor = std::function<Result<bool>(std::string_view key, std::uint32_t vertex,
                                              std::string_view payload)>;
-  // Told the share that is done. Its error ends the work.
+  // Is told the share of the work that is done. If it fails, the work ends with its error.
   using Progress = std::function<Status(double)>;
 
   RowTable(db::Database& database, std::int64_t segment_id);
 
-  // Of all its keys.
+  // The prefix of all the RocksDB keys of a segment's table.
   static std::string PrefixOf(std::int64_t segment_id);
-  // The segments that have entries.
+  // The ids of the segments that have a row table.
   static Result<std::vector<std::int64_t>> Segments(const db::Database& database);
 
-  // Rows with string ids or payloads are sorted before their segment is built, which gives them
-  // their ids. Returns the number of distinct keys.
+  // Sorts the keys of rows that have string ids or payloads, before their segment is built. With
+  // string ids it also gives the rows their ranks as ids. Returns the number of distinct keys.
   Result<std::uint64_t> Sort(StagedRows& staged, const Progress& progress) const;
-  // Both enter every row of `segment`, unsynced. The second is for rows that were sorted.
+  // Both write a record for every row of a newly built segment, without syncing. RecordSorted is
+  // for rows that went through Sort.
   Status Record(const Segment& segment, const Progress& progress) const;
   Status RecordSorted(const Segment& segment, const StagedRows& staged,
                       const Progress& progress) const;
 
   Result<std::optional<Row>> Find(std::string_view key) const;
   Result<std::string> KeyOfRank(std::int64_t rank) const;
-  // By rising key, from the first that is not below `from`.
+  // Visits the rows in key order, from the first whose key is not below `from`. Deleted rows are
+  // visited too.
   Status Scan(std::string_view from, const Visitor& visit) const;
   Status ScanBackwards(const Visitor& visit) const;
 
-  Result<RowSet> LoadLive(std::uint32_t rows) const;
-  // Adds the writes that turn `stored` into `live`.
-  void StoreLive(const RowSet& stored, const RowSet& live, db::Changes& changes) const;
+  // In a deletion bitmap, a row's bit is set while the row is live.
+  Result<RowSet> LoadDeletionBitmap(std::uint32_t rows) const;
+  // Adds the changes that turn the bitmap `stored` into `live`.
+  void StoreDeletionBitmap(const RowSet& stored, const RowSet& live, db::Changes& changes) const;
 
-  // For a copy: visits its records but for the marks, by the rest of their keys from `from` on.
+  // For a transfer to another node. Export visits the table's records except the deletion bitmap,
+  // from `from` on, and Import returns the change that stores one. Their keys lack the table's
+  // prefix.
   Status Export(std::string_view from, const db::Stepper& visit) const;
   db::Change Import(std::string_view rest, std::string value) const {
     return db::Change::Put(prefix_ + std::string(rest), std::move(value));
@@ -63,8 +71,8 @@ class RowTable {
   db::Change Erase() const { return db::Change::ErasePrefix(prefix_); }
 
  private:
-  // What follows the segment's id in a key.
-  enum class Kind : char { kLive = 'l', kRank = 'n', kRow = 'r', kSorting = 't' };
+  // The byte that follows the segment's id in a key. docs/storage.md gives each kind's records.
+  enum class Kind : char { kDeletionBitmap = 'l', kRank = 'n', kRow = 'r', kSorting = 't' };
 
   std::string Key(Kind kind, std::string_view rest = {}) const;
   db::Stepper Decoding(const Visitor& visit) const;

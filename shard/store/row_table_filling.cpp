@@ -1,4 +1,4 @@
-// How a new segment's rows get into its RowTable.
+// The part of RowTable that writes the records of a new segment.
 
 #include <algorithm>
 
@@ -8,10 +8,10 @@
 namespace gorgeous::store {
 namespace {
 
-// RocksDB takes keys several times faster in order, so plain rows are sorted in runs of 2 MiB.
+// RocksDB takes keys several times faster in order, so Record sorts its rows in runs of 2 MiB.
 constexpr std::size_t kRunEntries = 128 << 10;
 
-using IdAndNode = std::pair<std::int64_t, std::uint32_t>;
+using IdAndVertex = std::pair<std::int64_t, std::uint32_t>;
 
 // Gathers puts into unsynced writes of a bounded size.
 class BatchedPuts {
@@ -37,16 +37,16 @@ class BatchedPuts {
   std::size_t bytes_ = 0;
 };
 
-// Calls `progress` now and then.
+// Calls `progress` once in 4,096 rows.
 Status Tick(const RowTable::Progress& progress, std::uint64_t done, std::uint64_t total) {
   if (done % 4096 != 0) return {};
   return progress(static_cast<double>(done) / static_cast<double>(total));
 }
 
-Status ScanIds(const Segment& segment, const std::function<Status(IdAndNode)>& visit) {
+Status ScanIds(const Segment& segment, const std::function<Status(IdAndVertex)>& visit) {
   return segment.Scan(
-      [&](std::uint32_t node, std::span<const std::int64_t> ids, std::span<const std::byte>) {
-        for (const std::int64_t id : ids) RETURN_IF_ERROR(visit({id, node++}));
+      [&](std::uint32_t vertex, std::span<const std::int64_t> ids, std::span<const std::byte>) {
+        for (const std::int64_t id : ids) RETURN_IF_ERROR(visit({id, vertex++}));
         return Status();
       });
 }
@@ -76,7 +76,8 @@ Result<std::uint64_t> RowTable::Sort(StagedRows& staged, const Progress& progres
         return Status();
       }));
   if (!ranks.empty()) {
-    // The build drops all but the last row of an id, and nothing replaces the very last row.
+    // A row that a later one replaces has no rank. It gets that of the very last row, which nothing
+    // replaces, so the build drops it: a build keeps only the last row of each id.
     std::ranges::replace(ranks, kReplaced, std::int64_t{ranks.back()});
     RETURN_IF_ERROR(staged.file().ReplaceIds(0, ranks));
   }
@@ -86,15 +87,15 @@ Result<std::uint64_t> RowTable::Sort(StagedRows& staged, const Progress& progres
 Status RowTable::Record(const Segment& segment, const Progress& progress) const {
   const std::uint64_t rows = segment.info().rows;
   BatchedPuts puts(database_);
-  std::vector<IdAndNode> run;
+  std::vector<IdAndVertex> run;
   run.reserve(std::min<std::uint64_t>(kRunEntries, rows));
-  RETURN_IF_ERROR(ScanIds(segment, [&](IdAndNode entry) {
+  RETURN_IF_ERROR(ScanIds(segment, [&](IdAndVertex entry) {
     run.push_back(entry);
     if (run.size() == kRunEntries || entry.second + 1 == rows) {
       std::ranges::sort(run);
-      for (const auto& [id, node] : run) {
+      for (const auto& [id, vertex] : run) {
         RETURN_IF_ERROR(
-            puts.Put(Key(Kind::kRow, KeyOfNumber(id)), db::RecordWriter().U32(node).Take()));
+            puts.Put(Key(Kind::kRow, KeyOfNumber(id)), db::RecordWriter().U32(vertex).Take()));
       }
       run.clear();
     }
@@ -105,9 +106,9 @@ Status RowTable::Record(const Segment& segment, const Progress& progress) const 
 
 Status RowTable::RecordSorted(const Segment& segment, const StagedRows& staged,
                               const Progress& progress) const {
-  std::vector<IdAndNode> entries;
+  std::vector<IdAndVertex> entries;
   entries.reserve(segment.info().rows);
-  RETURN_IF_ERROR(ScanIds(segment, [&](IdAndNode entry) {
+  RETURN_IF_ERROR(ScanIds(segment, [&](IdAndVertex entry) {
     entries.push_back(entry);
     return Tick(progress, entry.second, 2 * segment.info().rows);
   }));

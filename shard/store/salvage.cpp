@@ -1,34 +1,30 @@
 #include "shard/store/salvage.h"
 
 #include <algorithm>
-#include <chrono>
 #include <set>
 
+#include "common/base/clock.h"
 #include "common/base/file.h"
 #include "common/base/folder.h"
-#include "common/db/record.h"
 #include "common/db/replacement.h"
 #include "common/process/log.h"
 #include "common/process/random_id.h"
 #include "shard/store/identity.h"
+#include "shard/store/records.h"
 #include "shard/store/row_table.h"
 #include "shard/store/write_log.h"
 
 namespace gorgeous::store {
 namespace {
 
-constexpr std::uint8_t kLossVersion = 1;
+using Loss = OutOfService::Loss;
 
-enum class Loss : std::uint8_t { kLastWrites = 1, kRecords = 2 };
-
-std::string LossKey(const ReplicaKey& key) { return RecordKey('x', key); }
+std::string OutOfServiceKey(const ReplicaKey& key) { return RecordKey('x', key); }
 std::string MetaOf(const std::string& directory) { return directory + "/meta"; }
-std::string SetAsideOf(const std::string& directory) { return directory + "/damaged"; }
+std::string QuarantineOf(const std::string& directory) { return directory + "/damaged"; }
 
-db::Change PutLoss(const ReplicaKey& key, Loss loss, const Status& cause) {
-  db::RecordWriter out;
-  out.U8(kLossVersion).U8(static_cast<std::uint8_t>(loss)).Text(cause.message());
-  return db::Change::Put(LossKey(key), out.Take());
+db::Change PutOutOfService(const ReplicaKey& key, Loss loss, const Status& cause) {
+  return db::Change::Put(OutOfServiceKey(key), Encode(OutOfService{loss, cause.message()}));
 }
 
 Status ListReplicas(const db::Database& database, std::vector<ReplicaKey>& keys) {
@@ -46,10 +42,10 @@ Result<std::optional<Manifest>> ReadManifest(const db::Database& database, const
   return std::optional(std::move(manifest));
 }
 
-// All but the manifest.
+// Visits all of a replica's records except its manifest.
 Status VisitRecords(const db::Database& database, const ReplicaKey& key, const Manifest& manifest,
                     const db::Visitor& visit) {
-  for (const std::string& single : {LossKey(key), MigrationIntentsKey(key)}) {
+  for (const std::string& single : {OutOfServiceKey(key), MigrationIntentsKey(key)}) {
     ASSIGN_OR_RETURN(const std::optional<std::string> value, database.Get(single));
     if (value) RETURN_IF_ERROR(visit(single, *value));
   }
@@ -60,6 +56,8 @@ Status VisitRecords(const db::Database& database, const ReplicaKey& key, const M
   return {};
 }
 
+// Replaces a damaged database with a copy of what can be read from it. The copy has a tagged
+// identity, so a salvage also upgrades a folder of release 0.1.0.
 class Salvage {
  public:
   Salvage(std::string directory, Status cause, db::Database::Remains remains)
@@ -68,7 +66,8 @@ class Salvage {
         old_(std::move(remains)),
         lossless_(old_.database && old_.is_current) {}
 
-  // Without `replicas`, of those that the old database can still list.
+  // Writes the new database beside the old one. It copies `replicas`, or if there is no such list,
+  // the replicas that the old database can still list.
   Status Prepare(std::optional<std::vector<ReplicaKey>> replicas,
                  const std::set<ReplicaKey>& needed_whole) {
     if (!replicas && old_.database)
@@ -83,13 +82,12 @@ class Salvage {
     });
   }
 
-  // The old database must have no other user.
+  // Puts the new database in place, and quarantines the old one if anything was lost. The old
+  // database must have no other user.
   Status Commit(RepairLog& repairs) {
     old_.database.reset();
-    const std::string aside = fmt::format(
-        "{}/{}", SetAsideOf(directory_),
-        std::chrono::system_clock::now().time_since_epoch() / std::chrono::milliseconds(1));
-    if (!lossless_) RETURN_IF_ERROR(SetSegmentsAside(aside));
+    const std::string aside = fmt::format("{}/{}", QuarantineOf(directory_), UnixTimeMs());
+    if (!lossless_) RETURN_IF_ERROR(QuarantineSegments(aside));
     RETURN_IF_ERROR(db::CommitReplacement(MetaOf(directory_), lossless_ ? "" : MetaOf(aside)));
     repairs.Add(cause_, lossless_ ? "meta/ was written again, and nothing is lost"
                                   : "meta/ was written again, less what could not be trusted");
@@ -97,10 +95,14 @@ class Salvage {
   }
 
  private:
+  // Prefers the database's identity to the file's, unless the database may have lost its last
+  // writes.
   Result<Identity> FindIdentity() const {
     Result<Identity> copy = ReadIdentityFile(directory_);
-    if (!old_.database || (copy.ok() && !old_.is_current)) return copy;
+    if (!old_.database) return copy;
     const Result<std::optional<Identity>> own = ReadIdentity(*old_.database);
+    if (own.status().code() == Code::kFailedPrecondition) return own.status();
+    if (copy.ok() && !old_.is_current) return copy;
     if (!own.ok()) return db::IsDamage(own.status()) ? copy : own.status();
     return own->has_value() ? own->value_or(Identity()) : copy;
   }
@@ -119,9 +121,9 @@ class Salvage {
       paths.insert(SegmentPathIn(directory_, segment.id));
     }
     if (!old_.is_current) {
-      // The writes that are gone may have dropped it, or replaced its segments.
+      // If a file is missing, the lost writes dropped the replica or replaced its segments.
       if (!std::ranges::all_of(paths, PathExists)) return {};
-      RETURN_IF_ERROR(out.Add(PutLoss(key, Loss::kLastWrites, cause_)));
+      RETURN_IF_ERROR(out.Add(PutOutOfService(key, Loss::kLastWrites, cause_)));
     }
     named_paths_.merge(paths);
     Status written = out.Add(db::Change::Put(ManifestKey(key), Encode(*manifest)));
@@ -132,14 +134,15 @@ class Salvage {
         });
     if (read.ok() || !written.ok()) return written;
     RETURN_IF_ERROR(give_up(read));
-    return out.Add(PutLoss(key, Loss::kRecords, read));
+    return out.Add(PutOutOfService(key, Loss::kRecords, read));
   }
 
-  // They would be taken for leftovers, and may be all that there is of some points.
-  Status SetSegmentsAside(const std::string& aside) const {
+  // Moves away the segment files that the new database does not name. The node would remove them as
+  // orphans, and they may hold all that is left of some points.
+  Status QuarantineSegments(const std::string& aside) const {
     RETURN_IF_ERROR(MakeFolder(SegmentFolderIn(aside)));
     RETURN_IF_ERROR(ReplaceFile(aside + "/cause", cause_.message()));
-    RETURN_IF_ERROR(SyncDirectory(SetAsideOf(directory_)));
+    RETURN_IF_ERROR(SyncDirectory(QuarantineOf(directory_)));
     RETURN_IF_ERROR(SyncDirectory(directory_));
     ASSIGN_OR_RETURN(const auto files, ListFolder(SegmentFolderIn(directory_)));
     for (const std::filesystem::path& file : files) {
@@ -157,10 +160,14 @@ class Salvage {
   std::set<std::string> named_paths_;
 };
 
-// Returns the cause, if the node could not tell who it is and what it holds.
+// Returns the database's damage if that keeps the node from reading its identity or listing its
+// replicas.
 Status CheckUsable(const db::Database& database) {
   std::vector<ReplicaKey> keys;
-  const bool usable = ReadIdentity(database).ok() && ListReplicas(database, keys).ok();
+  const Status identity = ReadIdentity(database).status();
+  // A later release's database is never salvaged. Store::Open refuses it.
+  if (identity.code() == Code::kFailedPrecondition) return {};
+  const bool usable = identity.ok() && ListReplicas(database, keys).ok();
   return usable ? Status() : database.damage();
 }
 
@@ -179,7 +186,7 @@ Result<std::shared_ptr<db::Database>> OpenMeta(const std::string& directory, Han
     handover.database.reset();
     RETURN_IF_ERROR(salvage.Commit(repairs));
   }
-  RETURN_IF_ERROR(db::SettleReplacement(meta));
+  RETURN_IF_ERROR(db::FinishInterruptedReplacement(meta));
   Result<std::unique_ptr<db::Database>> opened = db::Database::Open(meta, repairs);
   const Status damage = opened.ok() ? CheckUsable(**opened) : opened.status();
   if (db::IsDamage(damage)) {
@@ -200,19 +207,17 @@ Status CheckReadable(const db::Database& database, const ReplicaKey& key) {
   return VisitRecords(database, key, *manifest, [](auto, auto) { return Status(); });
 }
 
-Status CheckNotLost(const Storage& storage, const ReplicaKey& key) {
+Status CheckInService(const Storage& storage, const ReplicaKey& key) {
   db::Database& database = storage.database();
-  ASSIGN_OR_RETURN(const std::optional<std::string> value, database.Get(LossKey(key)));
+  ASSIGN_OR_RETURN(const std::optional<std::string> value, database.Get(OutOfServiceKey(key)));
   if (!value) return {};
-  db::RecordReader in(*value);
-  RETURN_IF_ERROR(in.Version(kLossVersion));
-  const auto loss = static_cast<Loss>(in.U8());
-  const std::string cause = in.Text();
-  RETURN_IF_ERROR(in.Finish());
-  if (loss != Loss::kLastWrites) return Error(Code::kCorruption, "records are lost: {}", cause);
+  ASSIGN_OR_RETURN(const OutOfService record, DecodeOutOfService(*value));
+  const std::string& cause = record.cause;
+  if (record.loss != Loss::kLastWrites)
+    return Error(Code::kCorruption, "records are lost: {}", cause);
   const std::string collection = FormatId(key.collection);
   if (storage.options().accept_lost_writes.contains(collection)) {
-    return database.Write({EraseLoss(key)}, db::Sync::kYes);
+    return database.Write({EraseOutOfService(key)}, db::Sync::kYes);
   }
   return Error(Code::kCorruption,
                "its last writes may be lost: {}; if no other replica has them, not even on a node "
@@ -220,14 +225,16 @@ Status CheckNotLost(const Storage& storage, const ReplicaKey& key) {
                cause, collection);
 }
 
-db::Change EraseLoss(const ReplicaKey& key) { return db::Change::Erase(LossKey(key)); }
+db::Change EraseOutOfService(const ReplicaKey& key) {
+  return db::Change::Erase(OutOfServiceKey(key));
+}
 
-std::string DescribeSetAside(const std::string& directory) {
-  const auto salvages = ListFolder(SetAsideOf(directory));
+std::string DescribeQuarantine(const std::string& directory) {
+  const auto salvages = ListFolder(QuarantineOf(directory));
   if (!salvages.ok() || salvages->empty()) return "";
   const Result<std::string> cause = ReadSmallFile(std::ranges::max(*salvages) / "cause");
   return fmt::format("{}; what could not be trusted is in {}, until you remove that",
-                     cause.ok() ? *cause : "meta/ was damaged", SetAsideOf(directory));
+                     cause.ok() ? *cause : "meta/ was damaged", QuarantineOf(directory));
 }
 
 }  // namespace gorgeous::store

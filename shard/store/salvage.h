@@ -8,29 +8,36 @@
 #include "shard/store/manifest.h"
 #include "shard/store/storage.h"
 
-// RocksDB cannot drop a damaged file, so a node copies what it can read to a new database.
-// docs/damage.md says what becomes of the rest.
+// Recovers a node from damage to its RocksDB database. RocksDB cannot drop a damaged file, so a
+// salvage copies all that can be read to a new database. What cannot be trusted is quarantined in
+// the folder damaged/. docs/damage.md says what becomes of the replicas.
 namespace gorgeous::store {
 
-// A damaged database that is still open, and so does not depend on its log and its manifest.
+// A damaged database that a stopping Store passes to the next, to be salvaged. It is still open, so
+// it can be read even if RocksDB's log or manifest is what is damaged.
 struct Handover {
   std::shared_ptr<db::Database> database;
   std::vector<ReplicaKey> replicas;
-  std::set<ReplicaKey> needed_whole;  // Rather than harm one of these, it stays as it is.
+  // If one of these replicas would lose records, the salvage is put off.
+  std::set<ReplicaKey> needed_whole;
 };
 
-// Opens meta/ in a node's data folder. Salvages it first if it is handed over, or cannot be used.
+// Opens the database meta/ in a node's data folder. Salvages it first if it is handed over, or is
+// too damaged to use.
 Result<std::shared_ptr<db::Database>> OpenMeta(const std::string& directory, Handover handover,
                                                RepairLog& repairs);
 
-// Whether a salvage could copy all of a replica.
+// Reads all of a replica's records, and fails if a salvage could not copy them.
 Status CheckReadable(const db::Database& database, const ReplicaKey& key);
 
-// Why a salvage has left the replica out of service, unless the options accept its loss.
-Status CheckNotLost(const Storage& storage, const ReplicaKey& key);
-db::Change EraseLoss(const ReplicaKey& key);
+// Fails if a salvage has put the replica out of service. If only its last writes may be lost and
+// the options accept that, it puts the replica back in service instead.
+Status CheckInService(const Storage& storage, const ReplicaKey& key);
+// Returns the change that puts the replica back in service.
+db::Change EraseOutOfService(const ReplicaKey& key);
 
-// The cause of the last salvage that has set files aside, while they are there. Otherwise empty.
-std::string DescribeSetAside(const std::string& directory);
+// Returns a warning with the cause of the last salvage that quarantined files, or "" if no files
+// are in quarantine.
+std::string DescribeQuarantine(const std::string& directory);
 
 }  // namespace gorgeous::store

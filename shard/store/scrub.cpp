@@ -17,7 +17,7 @@ Scrub::Scrub(Store& store, const ScrubOptions& options, Listener listener)
 }
 
 void Scrub::Run() {
-  // A node that has just started has its catching up to do.
+  // The first pass waits, since a node that has just started is busy catching up.
   constexpr std::chrono::milliseconds kFirstDelay = std::chrono::minutes(10);
   pthread_setname_np(pthread_self(), "scrub");
   Clock::time_point next = Clock::now() + std::min(options_.interval, kFirstDelay);
@@ -35,13 +35,14 @@ void Scrub::Run() {
 void Scrub::Pass() {
   const db::Pace pace = [this](std::uint64_t bytes) { return Pace(bytes); };
   static_cast<void>(store_.VerifyOwnFiles(pace));
-  // Weakly, since a pass takes hours and must not keep what a merge or a drop has removed.
+  // The pointers are weak, since a pass takes hours and must not keep segments that a merge or a
+  // drop has removed.
   std::vector<std::weak_ptr<const StoredSegment>> segments;
   for (const std::shared_ptr<Replica>& replica : store_.Replicas()) {
     const std::shared_ptr<const View> view = replica->view();
     for (const Part& part : view->parts) segments.emplace_back(part.segment);
   }
-  // So that a node that is often restarted still reaches them all.
+  // The order is random, so that a node that is often restarted still reaches every segment.
   std::ranges::shuffle(segments, std::mt19937_64(RandomId()));
   for (const std::weak_ptr<const StoredSegment>& listed : segments) {
     const std::shared_ptr<const StoredSegment> segment = listed.lock();

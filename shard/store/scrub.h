@@ -5,21 +5,24 @@
 #include <functional>
 #include <thread>
 
+#include "common/base/clock.h"
 #include "common/process/stop_signal.h"
 #include "shard/store/store.h"
 
 namespace gorgeous::store {
 
 struct ScrubOptions {
-  std::chrono::milliseconds interval = std::chrono::hours(24);  // From one start to the next.
-  std::uint64_t bytes_per_second = 16 << 20;                    // 0 is never.
+  // From the start of one pass to that of the next.
+  std::chrono::milliseconds interval = std::chrono::hours(24);
+  std::uint64_t bytes_per_second = 16 << 20;  // 0 turns the scrub off.
 };
 
-// The thread that slowly reads all of a store's files, until this is destroyed, so that rot is
-// found while another replica is still good. The replicas and the database note what it finds.
+// A thread that slowly reads and verifies all of a store's files, so that damage is found while
+// another replica is still intact. The segments and the database record what it finds. It runs
+// until it is destroyed.
 class Scrub {
  public:
-  // For its metrics.
+  // Callbacks that count its work for the node's metrics.
   struct Listener {
     std::function<void(std::uint64_t bytes)> on_read;
     std::function<void()> on_pass;
@@ -29,11 +32,10 @@ class Scrub {
   ~Scrub() { stop_.Raise(); }
 
  private:
-  using Clock = StopSignal::Clock;
-
   void Run();
   void Pass();
-  // kCancelled once it is stopping.
+  // Sleeps as long as keeps reads at the configured rate. Fails with kCancelled once the scrub is
+  // stopping.
   Status Pace(std::uint64_t bytes);
 
   Store& store_;

@@ -107,7 +107,8 @@ Result<std::string> StagedRows::ReadPayload(Place place) const {
 // Keys are told apart by a hash of 128 bits, so that long ones need not fit in memory.
 Result<std::vector<StagedRows::Handle>> StagedRows::Distinct() const {
   std::vector<Handle> handles;
-  std::vector<std::tuple<std::uint64_t, std::uint64_t, std::uint64_t>> hashes;  // Then the row.
+  // Each key's hash, and its row.
+  std::vector<std::tuple<std::uint64_t, std::uint64_t, std::uint64_t>> hashes;
   handles.reserve(rows());
   hashes.reserve(rows());
   RETURN_IF_ERROR(ScanKeys([&](std::uint64_t row, std::string_view key, Place payload) {

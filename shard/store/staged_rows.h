@@ -11,21 +11,22 @@
 
 namespace gorgeous::store {
 
-// Points on their way into a segment, in scratch files that go away with this object or the
-// process. Of points that share a key, the last wins. For one thread at a time.
+// Holds the input of a build on disk, since it may not fit in memory. The scratch files go away
+// with this object or with the process. A key may be appended twice, and its last row wins. For one
+// thread at a time.
 class StagedRows {
  public:
-  // Where a row's payload lies.
+  // Where a row's payload lies in the scratch file.
   struct Place {
     std::uint64_t offset_bytes = 0;
     std::uint32_t size_bytes = 0;
   };
 
-  // Where all of a row lies.
+  // All that Read needs to find a row.
   struct Handle {
     std::uint64_t row = 0;
     Place payload;
-    std::uint32_t key_bytes = 0;  // They come just before the payload.
+    std::uint32_t key_bytes = 0;  // The key lies just before the payload.
   };
 
   static Result<StagedRows> Create(const std::string& directory, const Schema& schema);
@@ -36,7 +37,8 @@ class StagedRows {
   Status Append(const Point& point) {
     return Append({&point.key, 1}, std::as_bytes(std::span(point.vector)), {&point.payload, 1});
   }
-  // Copies a megabyte at a time. `progress` is told the rows copied, and its error ends the work.
+  // Appends all the rows of `other`, a megabyte at a time. `progress` is told the number of rows
+  // copied, and its error ends the work.
   Status Append(const StagedRows& other, const std::function<Status(std::uint64_t)>& progress);
 
   // Visits every row in order. The key is valid during the call only.
@@ -44,7 +46,7 @@ class StagedRows {
       const std::function<Status(std::uint64_t row, std::string_view key, Place)>& visit) const;
   Result<std::string> ReadPayload(Place place) const;
 
-  // The last row of each key, in order.
+  // Returns the last row of each key, in the order of appending.
   Result<std::vector<Handle>> Distinct() const;
   Result<Point> Read(const Handle& handle) const;
 
@@ -54,7 +56,8 @@ class StagedRows {
     return details_bytes_ + rows() * (schema_.space.vector_bytes() + sizeof(std::int64_t));
   }
   bool has_payloads() const { return has_payloads_; }
-  // With string ids, its ids are 0 until they are replaced.
+  // The ids and vectors, as the index builder reads them. With string ids, the ids are 0 until
+  // RowTable::Sort replaces them.
   RowFile& file() { return file_; }
 
  private:

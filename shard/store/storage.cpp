@@ -26,25 +26,25 @@ void Storage::RemoveFile(std::int64_t segment_id) const {
 }
 
 void Storage::DiscardFile(std::int64_t segment_id) const {
-  std::error_code ignored;  // The space is then free once the file is closed.
-  if (!database_->CheckRoom(0).ok())
+  std::error_code ignored;  // If this fails, the space is freed once the file is closed.
+  if (!database_->CheckFreeSpace(0).ok())
     std::filesystem::resize_file(SegmentPath(segment_id), 0, ignored);
   RemoveFile(segment_id);
 }
 
 void Storage::Retire(std::int64_t segment_id, std::weak_ptr<const void> users) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   retired_.push_back({segment_id, std::move(users)});
 }
 
 void Storage::ReclaimLater(const std::string& prefix) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   to_reclaim_.insert(prefix);
 }
 
-void Storage::Sweep() {
+void Storage::CollectGarbage() {
   EraseUnused();
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   const std::set<std::string> prefixes = std::exchange(to_reclaim_, {});
   lock.unlock();
   for (const std::string& prefix : prefixes) {
@@ -57,7 +57,7 @@ void Storage::Sweep() {
 void Storage::EraseUnused() {
   std::vector<std::int64_t> unused;
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     std::erase_if(retired_, [&](const Retired& segment) {
       if (!segment.users.expired()) return false;
       unused.push_back(segment.segment_id);
@@ -68,7 +68,8 @@ void Storage::EraseUnused() {
   CrashPoint("node-sweeping");
   db::Changes changes;
   for (const std::int64_t id : unused) changes.push_back(RowTable(*database_, id).Erase());
-  // A manifest write that failed may still name a file. None does once a later write is synced.
+  // A manifest whose write failed may be on disk all the same, and name one of these files. That
+  // cannot be so once a later write is synced, so the files go only after this one.
   const bool erased = database_->Write(changes, db::Sync::kYes).ok();
   for (const std::int64_t id : unused) {
     if (!erased) {
@@ -81,14 +82,15 @@ void Storage::EraseUnused() {
 }
 
 void Storage::AnnounceWork() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   ++announcements_;
   work_announced_.notify_all();
 }
 
 void Storage::AwaitWork(std::uint64_t& seen, std::chrono::milliseconds timeout) {
-  std::unique_lock lock(mutex_);
-  work_announced_.wait_for(lock, timeout, [&] { return announcements_ != seen; });
+  MutexLock lock(mutex_);
+  work_announced_.wait_for(lock, timeout,
+                           [&]() REQUIRES(mutex_) { return announcements_ != seen; });
   seen = announcements_;
 }
 

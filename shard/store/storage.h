@@ -5,65 +5,74 @@
 #include <condition_variable>
 #include <cstdint>
 #include <memory>
-#include <mutex>
 #include <set>
 #include <string>
 #include <vector>
 
+#include "common/base/mutex.h"
 #include "common/db/database.h"
 #include "common/process/repair_log.h"
+#include "shard/store/identity.h"
 
 namespace gorgeous::store {
 
 struct StoreOptions {
-  // A replica's recent writes are flushed to a segment at this size.
-  std::uint64_t buffer_bytes = 4 << 20;
+  // A replica's memtable is flushed to a segment at this size.
+  std::uint64_t memtable_bytes = 4 << 20;
   // With no write for this long, a replica merges more eagerly.
   std::chrono::milliseconds idle_after{5000};
-  // The collections, as FormatId writes them, whose replicas serve though RocksDB's log has lost
-  // their last writes.
+  // The ids, as FormatId writes them, of collections whose replicas are to serve even though
+  // RocksDB's log may have lost their last writes.
   std::set<std::string> accept_lost_writes;
   std::shared_ptr<RepairLog> repairs = std::make_shared<RepairLog>();
 };
 
+// The error of a call on a replica that has been deleted.
 inline Status Dropped() { return {Code::kUnavailable, "it has been dropped"}; }
 
 // `directory` is a node's data folder.
 std::string SegmentFolderIn(const std::string& directory);
 std::string SegmentPathIn(const std::string& directory, std::int64_t segment_id);
 
-// What the replicas of one node share. Thread-safe.
+// What the replicas of one node share: its database, its folder of segments, its identity, and the
+// collection of garbage in them. Thread-safe.
 class Storage {
  public:
   Storage(std::shared_ptr<db::Database> database, std::string directory, StoreOptions options)
       : options_(std::move(options)),
         database_(std::move(database)),
-        directory_(std::move(directory)) {}
+        directory_(std::move(directory)),
+        identity_(*database_, directory_, *options_.repairs) {}
 
   db::Database& database() const { return *database_; }
   const std::shared_ptr<db::Database>& shared_database() const { return database_; }
   const std::string& directory() const { return directory_; }
   const StoreOptions& options() const { return options_; }
-  // Also holds scratch files, which have no names.
+  IdentityStore& identity() { return identity_; }
+  const IdentityStore& identity() const { return identity_; }
+  // The folder of the segment files. Scratch files, which have no names, go there too.
   std::string segment_folder() const { return SegmentFolderIn(directory_); }
   std::string SegmentPath(std::int64_t id) const { return SegmentPathIn(directory_, id); }
-  // A failure is logged, and left to the next start.
+  // Removes a segment's file. A failure is logged, and the node's next start tries again.
   void RemoveFile(std::int64_t segment_id) const;
-  // As RemoveFile, but on a full disk it frees the space at once, which fails the file's readers.
+  // Removes the file too, but on a full disk truncates it first. That frees its space at once, and
+  // fails any reader that still has it open.
   void DiscardFile(std::int64_t segment_id) const;
 
-  // Takes a segment that no manifest names any more. Once `users` has expired, since searches may
-  // still need its payloads, Sweep erases all that is left of it.
+  // Schedules the removal of a segment that no manifest names any more. Searches may still need its
+  // payloads, so CollectGarbage erases its row table and file only once `users` has expired.
   void Retire(std::int64_t segment_id, std::weak_ptr<const void> users = {});
-  // Has Sweep free the disk space of keys that were erased under `prefix`.
+  // Has the next CollectGarbage free the disk space of keys that were erased under `prefix`.
   void ReclaimLater(const std::string& prefix);
-  void Sweep();
+  // Does what Retire and ReclaimLater have scheduled. Waits for the disk.
+  void CollectGarbage();
 
-  // Counted after each change to what a replica holds.
+  // A counter that rises after each change to what the node reports to the coordinator.
   std::int64_t changes() const { return changes_; }
   void CountChange() const { ++changes_; }
 
-  // Ends a wait for work, of each thread whose `seen` is older than this call.
+  // AwaitWork returns after `timeout`, or as soon as there has been an announcement since the call
+  // that set `seen`. The flush and merge threads sleep in it.
   void AnnounceWork();
   void AwaitWork(std::uint64_t& seen, std::chrono::milliseconds timeout);
 
@@ -78,12 +87,13 @@ class Storage {
   const StoreOptions options_;
   const std::shared_ptr<db::Database> database_;
   const std::string directory_;
+  IdentityStore identity_;
   mutable std::atomic<std::int64_t> changes_ = 0;
-  std::mutex mutex_;
-  std::vector<Retired> retired_;
-  std::set<std::string> to_reclaim_;
+  Mutex mutex_;
+  std::vector<Retired> retired_ GUARDED_BY(mutex_);
+  std::set<std::string> to_reclaim_ GUARDED_BY(mutex_);
   std::condition_variable work_announced_;
-  std::uint64_t announcements_ = 0;
+  std::uint64_t announcements_ GUARDED_BY(mutex_) = 0;
 };
 
 }  // namespace gorgeous::store

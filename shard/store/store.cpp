@@ -8,6 +8,7 @@
 #include "common/base/folder.h"
 #include "common/process/log.h"
 #include "common/process/random_id.h"
+#include "shard/store/records.h"
 
 namespace gorgeous::store {
 namespace {
@@ -24,62 +25,36 @@ bool IsAmong(const std::deque<ReplicaRange>& ranges, const ReplicaKey& key) {
 
 Result<std::unique_ptr<Store>> Store::Open(const std::string& directory,
                                            const StoreOptions& options, Handover handover) {
+  const std::string folder = "the data folder " + directory;
+  RETURN_IF_ERROR(CheckIdentityFile(directory).In(folder));
   RETURN_IF_ERROR(MakeFolder(SegmentFolderIn(directory)));
   ASSIGN_OR_RETURN(auto database, OpenMeta(directory, std::move(handover), *options.repairs));
   RETURN_IF_ERROR(SyncDirectory(directory));
 
   auto store = std::make_unique<Store>(std::move(database), directory, options);
-  store->health_.set_aside = DescribeSetAside(directory);
-  RETURN_IF_ERROR(store->LoadIdentity().In("the data folder " + directory));
+  RETURN_IF_ERROR(store->LoadIdentity().In(folder));
   ASSIGN_OR_RETURN(const bool all_known, store->LoadReplicas());
-  // A manifest that cannot be read may name any file.
-  const Status swept = all_known ? store->RemoveStrays() : Status();
-  if (!swept.ok()) LogWarning("leftovers stay until the next start: {}", swept.message());
+  // A manifest that cannot be read may name any file, so then none counts as an orphan.
+  const Status removed = all_known ? store->RemoveOrphans() : Status();
+  if (!removed.ok()) LogWarning("leftovers stay until the next start: {}", removed.message());
   return store;
 }
 
+Store::Store(std::shared_ptr<db::Database> database, const std::string& directory,
+             const StoreOptions& options)
+    : storage_(std::move(database), directory, options),
+      health_{.quarantine = DescribeQuarantine(directory)} {}
+
 Status Store::LoadIdentity() {
-  ASSIGN_OR_RETURN(const std::optional<Identity> stored, ReadIdentity(storage_.database()));
-  if (stored) {
-    stored_identity_ = *stored;
-    node_id_ = stored->node_id;
-    cluster_id_ = stored->cluster_id;
-    term_ = stored->term;
-    MendIdentityFile();
-    return {};
-  }
-  // Going on as a new node would take these segments for strays.
+  ASSIGN_OR_RETURN(const bool found, identity().Load());
+  if (found) return {};
+  // A new node would remove these segments as orphans.
   ASSIGN_OR_RETURN(const std::vector<fs::path> files, ListFolder(storage_.segment_folder()));
   if (!files.empty()) {
     return {Code::kCorruption,
             "it has segments, but meta/ is empty: restore meta/, or start on an empty folder"};
   }
-  node_id_ = RandomId();
-  return WriteIdentity(0);
-}
-
-Status Store::WriteIdentity(std::int64_t cluster_id) {
-  const Identity identity{node_id_, cluster_id, term_};
-  RETURN_IF_ERROR(storage_.database().Write({Put(identity)}, db::Sync::kYes));
-  stored_identity_ = identity;
-  MendIdentityFile();
-  return {};
-}
-
-Status Store::JoinCluster(std::int64_t cluster_id) {
-  const std::lock_guard lock(identity_mutex_);
-  RETURN_IF_ERROR(WriteIdentity(cluster_id));
-  cluster_id_ = cluster_id;
-  return {};
-}
-
-Status Store::Fence(std::int64_t term) {
-  const std::lock_guard lock(identity_mutex_);
-  if (term < term_) return {Code::kUnavailable, "the node follows a newer coordinator"};
-  term_ = term;
-  // A full disk must not refuse the drop that would make room. It takes no write either.
-  if (stored_identity_.term < term) static_cast<void>(WriteIdentity(cluster_id_));
-  return {};
+  return identity().Create();
 }
 
 Result<bool> Store::LoadReplicas() {
@@ -89,6 +64,7 @@ Result<bool> Store::LoadReplicas() {
     const Result<Manifest> manifest = DecodeManifest(value);
     all_known &= manifest.ok();
     const auto replica = std::make_shared<Replica>(storage_, key, manifest);
+    const MutexLock lock(mutex_);
     replicas_[key] = replica;
     if (const Status problem = replica->view()->problem; !problem.ok()) {
       LogError("collection {}, shard {} is out of service: {}", FormatId(key.collection), key.shard,
@@ -100,9 +76,9 @@ Result<bool> Store::LoadReplicas() {
   return all_known;
 }
 
-Status Store::RemoveStrays() {
+Status Store::RemoveOrphans() {
   std::set<std::string> kept_paths;
-  for (const auto& [key, replica] : replicas_) {
+  for (const std::shared_ptr<Replica>& replica : Replicas()) {
     for (const std::int64_t id : replica->SegmentIds()) kept_paths.insert(storage_.SegmentPath(id));
   }
   ASSIGN_OR_RETURN(const std::vector<fs::path> files, ListFolder(storage_.segment_folder()));
@@ -118,12 +94,12 @@ Status Store::RemoveStrays() {
   for (const std::int64_t segment_id : with_ids) {
     if (!kept_paths.contains(storage_.SegmentPath(segment_id))) storage_.Retire(segment_id);
   }
-  storage_.Sweep();
+  storage_.CollectGarbage();
   return {};
 }
 
 std::shared_ptr<Replica> Store::Find(const ReplicaKey& key) const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   const auto found = replicas_.find(key);
   return found == replicas_.end() ? nullptr : found->second;
 }
@@ -133,7 +109,7 @@ Result<std::shared_ptr<Replica>> Store::FindOrAdd(const ReplicaKey& key, const S
   if (!replica) {
     // Made outside the lock, since it reads its log.
     replica = std::make_shared<Replica>(storage_, key, Manifest{.schema = schema});
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     if (IsAmong(dropped_, key)) return Dropped();
     replica = replicas_.try_emplace(key, replica).first->second;
   }
@@ -144,7 +120,7 @@ Result<std::shared_ptr<Replica>> Store::FindOrAdd(const ReplicaKey& key, const S
 Result<std::shared_ptr<Replica>> Store::FindStored(const ReplicaKey& key) const {
   std::shared_ptr<Replica> replica = Find(key);
   if (replica && replica->stored()) return replica;
-  const std::string cause = health().set_aside;
+  const std::string cause = health().quarantine;
   return Error(Code::kUnavailable, "the node does not hold it{}{}", cause.empty() ? "" : ": ",
                cause);
 }
@@ -155,7 +131,7 @@ Result<std::shared_ptr<const View>> Store::Serving(const ReplicaKey& key) const 
 }
 
 std::vector<std::shared_ptr<Replica>> Store::Replicas() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   std::vector<std::shared_ptr<Replica>> all;
   all.reserve(replicas_.size());
   for (const auto& [key, replica] : replicas_) all.push_back(replica);
@@ -163,25 +139,26 @@ std::vector<std::shared_ptr<Replica>> Store::Replicas() const {
 }
 
 bool Store::WasDropped(const ReplicaKey& key) const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return IsAmong(dropped_, key);
 }
 
 Status Store::Drop(const ReplicaRange& range) {
-  if (!range.shard) {  // A single shard may be moved back here.
-    const std::lock_guard lock(mutex_);
+  if (!range.shard) {  // A single shard is not remembered, since it may be moved back here.
+    const MutexLock lock(mutex_);
     dropped_.push_back(range);
     if (dropped_.size() > kDropsRemembered) dropped_.pop_front();
   }
   Status outcome;
   for (const std::shared_ptr<Replica>& replica : Replicas()) {
     if (!range.Covers(replica->key())) continue;
-    // The others' files may be the room that it lacks.
+    // After a failure the others are still deleted, since their files may hold the space that this
+    // one needs.
     if (const Status destroyed = replica->Destroy(); !destroyed.ok()) {
       outcome = destroyed;
       continue;
     }
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     replicas_.erase(replica->key());
   }
   return outcome;

@@ -6,17 +6,18 @@
 #include <deque>
 #include <map>
 #include <memory>
-#include <mutex>
 #include <string>
 #include <vector>
 
+#include "common/base/clock.h"
+#include "common/base/mutex.h"
 #include "shard/store/identity.h"
 #include "shard/store/replica.h"
 #include "shard/store/salvage.h"
 
 namespace gorgeous::store {
 
-// Some of a collection's replicas. Each field that is set narrows it.
+// Selects replicas of one collection: all of them, or those of one generation, one shard or both.
 struct ReplicaRange {
   std::int64_t collection = 0;
   std::optional<std::int64_t> generation;
@@ -28,87 +29,85 @@ struct ReplicaRange {
   }
 };
 
-// All that a node keeps: its identity and its replicas. Thread-safe, and must outlive the replicas
-// that it hands out. Only Open, JoinCluster, Fence, Drop, VerifyOwnFiles and Examine wait for the
-// disk.
+// All that a node keeps in its data folder: its identity and its replicas. Thread-safe, and must
+// outlive the replicas that it hands out. Open, FindOrAdd, Drop, VerifyOwnFiles and CheckHealth may
+// wait for the disk.
 class Store {
  public:
-  // What an operator should know.
+  // What the node reports about its database and disk, for an operator to see.
   struct Health {
-    std::string set_aside;  // As DescribeSetAside.
+    std::string quarantine;  // What DescribeQuarantine returns.
     std::vector<std::string> warnings;
 
     bool operator==(const Health&) const = default;
   };
 
-  // Both take a new Store. For a salvage, open it with what this one hands over.
-  enum class Need : std::uint8_t { kNothing, kReopening, kSalvage };
+  // What the node must do to get a working database back. Either way it closes this Store and opens
+  // another. For a salvage, it passes the result of HandOver to Open.
+  enum class Recovery : std::uint8_t { kNone, kReopen, kSalvage };
 
-  // Loads every replica under `directory`, and removes what interrupted builds left there.
+  // Loads every replica under `directory`, and removes what interrupted builds left there. Fails
+  // with kFailedPrecondition if a later release has used the folder.
   static Result<std::unique_ptr<Store>> Open(const std::string& directory,
                                              const StoreOptions& options = {},
                                              Handover handover = {});
 
   Store(std::shared_ptr<db::Database> database, const std::string& directory,
-        const StoreOptions& options)
-      : storage_(std::move(database), directory, options) {}
+        const StoreOptions& options);
 
-  std::int64_t node_id() const { return node_id_; }
-  // 0 until the node has joined one.
-  std::int64_t cluster_id() const { return cluster_id_; }
-  Status JoinCluster(std::int64_t cluster_id);
-  // Refuses the term of a coordinator that has been succeeded, and remembers any other.
-  Status Fence(std::int64_t term);
+  std::int64_t node_id() const { return storage_.identity().node_id(); }
+  IdentityStore& identity() { return storage_.identity(); }
 
-  // Null if there is none.
+  // Returns null if the node has no such replica.
   std::shared_ptr<Replica> Find(const ReplicaKey& key) const;
-  // A new replica is empty, and has nothing on disk until it takes a write or an image. Refuses
-  // another schema than the replica has.
+  // Adds the replica if it is missing. A new one is empty, and has nothing on disk until it takes a
+  // write or an image. Fails if the replica has another schema.
   Result<std::shared_ptr<Replica>> FindOrAdd(const ReplicaKey& key, const Schema& schema);
-  // One that has a manifest.
+  // Fails unless the node has the replica on disk.
   Result<std::shared_ptr<Replica>> FindStored(const ReplicaKey& key) const;
+  // Returns the replica's current view. Fails if it is missing or out of service.
   Result<std::shared_ptr<const View>> Serving(const ReplicaKey& key) const;
   std::vector<std::shared_ptr<Replica>> Replicas() const;
 
+  // Deletes the replicas in `range`, with their files. Safe to repeat.
   Status Drop(const ReplicaRange& range);
-  // Whether its whole collection or generation was dropped a moment ago. FindOrAdd refuses those.
+  // Whether the replica's whole collection or generation was among the latest drops. FindOrAdd
+  // refuses such a replica.
   bool WasDropped(const ReplicaKey& key) const;
 
-  // Where rows are staged.
+  // The folder for the scratch files of builds.
   std::string scratch_folder() const { return storage_.segment_folder(); }
   // Rises after every change to what a replica holds.
   std::int64_t changes() const { return storage_.changes(); }
   Storage& storage() { return storage_; }
 
-  // Those that belong to no one replica. Fails if they are damaged, and are not mended at once.
+  // Reads and verifies the files that belong to no one replica: the database and the identity.
+  // Fails if they have damage that cannot be repaired at once.
   Status VerifyOwnFiles(const db::Pace& pace);
-  // Brings health() up to date. For one thread, several times a second.
-  Need Examine();
+  // Brings health() up to date, and says whether the database must be recovered. One thread calls
+  // it, several times a second.
+  Recovery CheckHealth();
   Health health() const;
+  // Returns what the next Store needs to salvage this one's database while that is still open.
   Handover HandOver() const;
 
  private:
   Status LoadIdentity();
-  // These need `identity_mutex_`.
-  Status WriteIdentity(std::int64_t cluster_id);
-  void MendIdentityFile() const;
-
+  // Whether a salvage would lose records of a replica that has no other source for them yet.
   bool SalvageWouldHarm();
   // Returns whether every manifest could be read.
   Result<bool> LoadReplicas();
-  Status RemoveStrays();
+  // Removes the segment files and row tables that no manifest names.
+  Status RemoveOrphans();
 
   Storage storage_;
-  std::int64_t node_id_ = 0;
-  std::atomic<std::int64_t> cluster_id_ = 0;
-  std::mutex identity_mutex_;
-  std::int64_t term_ = 0;
-  Identity stored_identity_;
-  std::chrono::steady_clock::time_point reassess_at_;
-  mutable std::mutex mutex_;
-  Health health_;
-  std::map<ReplicaKey, std::shared_ptr<Replica>> replicas_;
-  std::deque<ReplicaRange> dropped_;  // The latest, so that no late write brings one back.
+  // When CheckHealth may next read the whole database. Only its thread uses this.
+  Clock::time_point reassess_at_;
+  mutable Mutex mutex_;
+  Health health_ GUARDED_BY(mutex_);
+  std::map<ReplicaKey, std::shared_ptr<Replica>> replicas_ GUARDED_BY(mutex_);
+  // The latest drops, so that a delayed write cannot bring a dropped replica back.
+  std::deque<ReplicaRange> dropped_ GUARDED_BY(mutex_);
 };
 
 }  // namespace gorgeous::store

@@ -1,84 +1,75 @@
-// How a store watches its own files and its disk.
+// The part of Store that watches its database and its disk, and decides when to recover them.
 
 #include <algorithm>
 
-#include "common/db/disk_room.h"
+#include "common/db/free_space.h"
 #include "shard/store/store.h"
 
 namespace gorgeous::store {
 namespace {
 
-// Each reads the whole database.
+// How often SalvageWouldHarm looks for unreadable records, which reads the whole database.
 constexpr std::chrono::minutes kReassessmentInterval{10};
-// So that the first writes do not stall it again.
-constexpr std::uint64_t kReopeningRoomBytes = 2 << 20;
+// The free space needed to reopen the database, so that its first writes do not stall it again.
+constexpr std::uint64_t kFreeBytesToReopen = 2 << 20;
 
 }  // namespace
 
 Status Store::VerifyOwnFiles(const db::Pace& pace) {
-  {
-    const std::lock_guard lock(identity_mutex_);
-    MendIdentityFile();
-  }
+  identity().RepairFile();
   RETURN_IF_ERROR(storage_.database().Verify(pace));
   return storage_.database().damage();
 }
 
-void Store::MendIdentityFile() const {
-  const Result<Identity> copy = ReadIdentityFile(storage_.directory());
-  if (copy.ok() && *copy == stored_identity_) return;
-  // On a full disk it is left to the next scrub.
-  if (WriteIdentityFile(storage_.directory(), stored_identity_).ok() &&
-      db::IsDamage(copy.status())) {
-    storage_.options().repairs->Add(copy.status(), "it was written again");
-  }
-}
-
 Store::Health Store::health() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return health_;
 }
 
-Store::Need Store::Examine() {
+Store::Recovery Store::CheckHealth() {
   db::Database& database = storage_.database();
-  Health now{.set_aside = health().set_aside.empty() ? "" : DescribeSetAside(storage_.directory())};
+  Health now{.quarantine =
+                 health().quarantine.empty() ? "" : DescribeQuarantine(storage_.directory())};
   const Status damage = database.damage();
   const Status stall = database.stall();
-  const Status room = database.CheckRoom(0);
+  const Status free_space = database.CheckFreeSpace(0);
   if (!damage.ok()) now.warnings.push_back("its database is damaged: " + damage.message());
-  if (const Status refusal = room.ok() ? stall : room; !refusal.ok()) {
+  if (const Status refusal = free_space.ok() ? stall : free_space; !refusal.ok()) {
     now.warnings.push_back("it takes no writes: " + refusal.message());
   }
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     if (std::exchange(health_, now) != now) storage_.CountChange();
   }
-  // A node that stops for a disk that still takes no writes could not start again.
-  const auto has_room = [&](std::uint64_t bytes) {
-    return database.CheckRoom(bytes).ok() &&
-           db::TryWriting(storage_.directory(), kReopeningRoomBytes).ok();
+  // Recovery closes the database, so it waits until the disk takes writes. Otherwise the node would
+  // stop and could not start again.
+  const auto has_free_space = [&](std::uint64_t bytes) {
+    return database.CheckFreeSpace(bytes).ok() &&
+           db::TryWriting(storage_.directory(), kFreeBytesToReopen).ok();
   };
   if (!damage.ok() && !SalvageWouldHarm()) {
-    // Until then it stays open, since it may not open again without its log or its manifest.
-    return has_room(database.ApproximateBytes("")) ? Need::kSalvage : Need::kNothing;
+    // Without space for a copy the database stays open: if its log or its manifest is damaged, it
+    // may never open again.
+    return has_free_space(database.ApproximateBytes("")) ? Recovery::kSalvage : Recovery::kNone;
   }
   const bool reopens =
-      !stall.ok() && stall.code() != Code::kCorruption && has_room(kReopeningRoomBytes);
-  return reopens ? Need::kReopening : Need::kNothing;
+      !stall.ok() && stall.code() != Code::kCorruption && has_free_space(kFreeBytesToReopen);
+  return reopens ? Recovery::kReopen : Recovery::kNone;
 }
 
-// Also has each replica that it would harm note that, so that another can take its place.
+// Each replica with unreadable records also notes that as damage, so that the coordinator repairs
+// it from another.
 bool Store::SalvageWouldHarm() {
   std::vector<std::shared_ptr<Replica>> replicas = Replicas();
   std::erase_if(replicas, [](const auto& replica) { return replica->may_lose_records(); });
-  const auto is_whole = [](const auto& replica) { return replica->records_damage().ok(); };
-  if (std::chrono::steady_clock::now() >= reassess_at_) {
+  const auto is_intact = [](const auto& replica) { return replica->records_damage().ok(); };
+  if (Clock::now() >= reassess_at_) {
     for (const std::shared_ptr<Replica>& replica : replicas) {
       replica->NoteRecordsDamage(CheckReadable(storage_.database(), replica->key()));
     }
-    reassess_at_ = std::chrono::steady_clock::now() + kReassessmentInterval;
+    reassess_at_ = Clock::now() + kReassessmentInterval;
   }
-  return !std::ranges::all_of(replicas, is_whole);
+  return !std::ranges::all_of(replicas, is_intact);
 }
 
 Handover Store::HandOver() const {

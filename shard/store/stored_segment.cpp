@@ -50,7 +50,8 @@ Result<std::uint64_t> WriteFileAndTable(const std::string& path, const RowTable&
   RETURN_IF_ERROR(BuildSegment(rows.file(), indexing, path));
   CrashPoint("node-segment-written");
 
-  // Without the index's memory, which together with this step could pass the build's limit.
+  // The file is opened without loading its index, whose memory together with this step's could pass
+  // the build's limit.
   ASSIGN_OR_RETURN(const std::shared_ptr<const Segment> blocks, Segment::OpenBlocks(path));
   const RowTable::Progress recording = Reporting(options, "recording ids", kRecordingBegins, 1);
   RETURN_IF_ERROR(sorted ? table.RecordSorted(*blocks, rows, recording)
@@ -60,8 +61,8 @@ Result<std::uint64_t> WriteFileAndTable(const std::string& path, const RowTable&
   return blocks->info().rows;
 }
 
-// The only other copy of the rows is about to go, so the last one, which no other can have
-// replaced, must first come back through the table and the new segment.
+// Checks that a row can be read back through the new segment and its table, before the staged rows
+// are thrown away. It uses the last row, since no other can have replaced that one.
 Status VerifyLastRow(const StoredSegment& segment, StagedRows& rows) {
   std::int64_t id = 0;
   std::string written(rows.schema().space.vector_bytes(), '\0');
@@ -71,7 +72,7 @@ Status VerifyLastRow(const StoredSegment& segment, StagedRows& rows) {
   ASSIGN_OR_RETURN(const Point point, segment.Describe(id, false));
   ASSIGN_OR_RETURN(const std::optional<RowTable::Row> row, segment.Find(point.key));
   if (row) {
-    ASSIGN_OR_RETURN(const std::string stored, segment.ReadVector(row->node));
+    ASSIGN_OR_RETURN(const std::string stored, segment.ReadVector(row->vertex));
     if (stored == written) return {};
   }
   return Error(Code::kCorruption, "the new segment does not return the point with id {}",
@@ -105,8 +106,9 @@ Result<std::shared_ptr<const StoredSegment>> StoredSegment::Build(Storage& stora
     ASSIGN_OR_RETURN(auto segment,
                      Open(storage, rows.schema(), {id, count, rows.has_payloads(), id}));
     RETURN_IF_ERROR(VerifyLastRow(*segment, rows));
-    // The table may lie in an older log file than the manifest will, and a power loss during their
-    // common sync could keep the one without the other.
+    // The row table is synced before a manifest names it. It may lie in an older log file of
+    // RocksDB than the manifest will, and a power loss during a common sync could keep the manifest
+    // without it.
     RETURN_IF_ERROR(storage.database().Write({}, db::Sync::kYes));
     return segment;
   };
@@ -128,8 +130,8 @@ StoredSegment::StoredSegment(const Storage& storage, IdType id_type, const Segme
       columns_(
           static_cast<std::uint32_t>(entry.rows), column_budget_bytes(), [this](const auto& visit) {
             if (!entry_.has_payloads) return Status();
-            return Scan("", [&](std::string_view, std::uint32_t node, std::string_view payload) {
-              if (!payload.empty()) visit(node, payload);
+            return Scan("", [&](std::string_view, std::uint32_t vertex, std::string_view payload) {
+              if (!payload.empty()) visit(vertex, payload);
               return true;
             });
           }) {}
@@ -139,15 +141,15 @@ std::uint64_t StoredSegment::column_budget_bytes() const {
   return std::max(index_->info().memory.budget_bytes / (kBudgetParts - 1), kLeastColumnBytes);
 }
 
-Status StoredSegment::CheckNode(std::uint32_t node) const {
-  if (node < entry_.rows) return {};
-  return Error(Code::kCorruption, "meta/ names node {} of segment {}, which has {} rows", node,
+Status StoredSegment::CheckVertex(std::uint32_t vertex) const {
+  if (vertex < entry_.rows) return {};
+  return Error(Code::kCorruption, "meta/ names vertex {} of segment {}, which has {} rows", vertex,
                FormatId(entry_.id), entry_.rows);
 }
 
 Result<std::optional<RowTable::Row>> StoredSegment::Find(std::string_view key) const {
   ASSIGN_OR_RETURN(std::optional<RowTable::Row> row, table_.Find(key));
-  if (row) RETURN_IF_ERROR(CheckNode(row->node));
+  if (row) RETURN_IF_ERROR(CheckVertex(row->vertex));
   return row;
 }
 
@@ -164,18 +166,20 @@ Result<Point> StoredSegment::Describe(std::int64_t id, bool with_payload) const 
   return point;
 }
 
-Result<std::string> StoredSegment::ReadVector(std::uint32_t node) const {
+Result<std::string> StoredSegment::ReadVector(std::uint32_t vertex) const {
   std::string vector(index_->info().space.vector_bytes(), '\0');
-  RETURN_IF_ERROR(NoteDamage(index_->ReadVector(node, std::as_writable_bytes(std::span(vector)))));
+  RETURN_IF_ERROR(
+      NoteDamage(index_->ReadVector(vertex, std::as_writable_bytes(std::span(vector)))));
   return vector;
 }
 
-Status StoredSegment::ScanVectors(const Segment::RowVisitor& visit, std::uint32_t from_node) const {
+Status StoredSegment::ScanVectors(const Segment::RowVisitor& visit,
+                                  std::uint32_t from_vertex) const {
   Status visited;
   const Status scanned =
       index_->Scan([&](std::uint32_t first, auto ids,
                        auto vectors) { return visited = visit(first, ids, vectors); },
-                   from_node);
+                   from_vertex);
   return visited.ok() ? NoteDamage(scanned) : visited;
 }
 
@@ -191,13 +195,13 @@ Status StoredSegment::Verify(const db::Pace& pace) const {
 }
 
 Status StoredSegment::damage() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return damage_;
 }
 
 Status StoredSegment::NoteDamage(const Status& error) const {
   if (!db::IsDamage(error) || abandoned_) return error;
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (damage_.ok()) {
     LogError("a segment cannot be read: {}", error.message());
     damage_ = error;
@@ -207,15 +211,15 @@ Status StoredSegment::NoteDamage(const Status& error) const {
 }
 
 void StoredSegment::ForgetDamage() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (!std::exchange(damage_, {}).ok()) storage_.CountChange();
 }
 
 RowTable::Visitor StoredSegment::Checking(const RowTable::Visitor& visit) const {
-  return [this, &visit](std::string_view key, std::uint32_t node,
+  return [this, &visit](std::string_view key, std::uint32_t vertex,
                         std::string_view payload) -> Result<bool> {
-    RETURN_IF_ERROR(CheckNode(node));
-    return visit(key, node, payload);
+    RETURN_IF_ERROR(CheckVertex(vertex));
+    return visit(key, vertex, payload);
   };
 }
 
@@ -229,7 +233,8 @@ Status StoredSegment::ScanBackwards(const RowTable::Visitor& visit) const {
 
 Status StoredSegment::CopyTo(StagedRows& out, const RowSet& live,
                              const std::function<Status(std::uint64_t)>& progress) const {
-  // A read holds many short vectors, whose payloads may be long.
+  // One read can hold many short vectors, whose payloads may be long, so they are appended in
+  // bounded batches.
   constexpr std::size_t kMostRowsAtOnce = 256;
   if (live.count() == 0) return {};
   const std::size_t vector_bytes = index_->info().space.vector_bytes();

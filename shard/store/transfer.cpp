@@ -14,7 +14,8 @@ namespace {
 
 constexpr std::uint64_t kPieceBytes = 1 << 20;
 
-// For the streams whose cursor is a count. append(first) returns the count after its piece.
+// Makes a piece of a stream whose cursor is a count, up to `end`. append(first, bytes) fills the
+// piece and returns the count that follows it.
 Result<Piece> CountedPiece(
     const std::string& cursor, std::uint64_t end,
     const std::function<Result<std::uint64_t>(std::uint64_t, std::string&)>& append) {
@@ -36,7 +37,7 @@ Result<Piece> FilePiece(const Segment& segment, const std::string& cursor) {
       });
 }
 
-Result<Piece> LivePiece(const RowSet& live, const std::string& cursor) {
+Result<Piece> DeletionBitmapPiece(const RowSet& live, const std::string& cursor) {
   const auto chunks = live.chunks();
   return CountedPiece(cursor, chunks.size(), [&](std::uint64_t at, std::string& out) {
     for (; at < chunks.size() && out.size() < kPieceBytes; ++at) {
@@ -46,9 +47,10 @@ Result<Piece> LivePiece(const RowSet& live, const std::string& cursor) {
   });
 }
 
-// This and the table's have records that each start with a 1, and then a 0.
-Result<Piece> BufferPiece(const Buffer& buffer, const std::string& cursor) {
-  const auto points = buffer.points();
+// In a piece of the memtable or of a row table, each record starts with the byte 1, and the byte 0
+// ends the piece.
+Result<Piece> MemtablePiece(const Memtable& memtable, const std::string& cursor) {
+  const auto points = memtable.points();
   return CountedPiece(cursor, points.size(), [&](std::uint64_t at, std::string& out) {
     db::RecordWriter records;
     for (std::uint64_t bytes = 0; at < points.size() && bytes < kPieceBytes; ++at) {
@@ -77,6 +79,7 @@ Result<Piece> TablePiece(const RowTable& table, const std::string& cursor) {
   return piece;
 }
 
+// Fetches whole streams on the target, and stores or decodes them.
 class Receiver {
  public:
   Receiver(Storage& storage, const FetchPiece& fetch) : storage_(storage), fetch_(fetch) {}
@@ -86,8 +89,8 @@ class Receiver {
                      File::Open(storage_.SegmentPath(id), O_WRONLY | O_CREAT | O_EXCL));
     std::uint64_t at = 0;
     RETURN_IF_ERROR(Take(Stream::kFile, index, [&](const std::string& bytes) {
-      // So that a copy never takes the last of the room that writes need.
-      RETURN_IF_ERROR(storage_.database().CheckRoom(bytes.size()));
+      // A copy must not take the last of the free space, which writes need.
+      RETURN_IF_ERROR(storage_.database().CheckFreeSpace(bytes.size()));
       return file.Write(std::exchange(at, at + bytes.size()), std::as_bytes(std::span(bytes)));
     }));
     RETURN_IF_ERROR(file.Sync());
@@ -108,26 +111,26 @@ class Receiver {
     return storage_.database().Write({}, db::Sync::kYes);
   }
 
-  Result<RowSet> Live(std::size_t index, std::uint64_t rows) const {
+  Result<RowSet> DeletionBitmap(std::size_t index, std::uint64_t rows) const {
     RowSet live = RowSet::All(static_cast<std::uint32_t>(rows));
-    std::string marks;
-    RETURN_IF_ERROR(Take(Stream::kLive, index, [&](const std::string& bytes) {
-      marks += bytes;
+    std::string bitmap;
+    RETURN_IF_ERROR(Take(Stream::kDeletionBitmap, index, [&](const std::string& bytes) {
+      bitmap += bytes;
       return Status();
     }));
     RowSet::Chunk chunk{};
-    if (marks.size() != live.chunks().size() * sizeof(chunk)) {
-      return Status(Code::kCorruption, "a segment's marks do not fit its rows");
+    if (bitmap.size() != live.chunks().size() * sizeof(chunk)) {
+      return Status(Code::kCorruption, "a segment's deletion bitmap does not fit its rows");
     }
     for (std::size_t i = 0; i < live.chunks().size(); ++i) {
-      std::memcpy(chunk.data(), &marks[i * sizeof(chunk)], sizeof(chunk));
+      std::memcpy(chunk.data(), &bitmap[i * sizeof(chunk)], sizeof(chunk));
       live.Restrict(i, chunk);
     }
     return live;
   }
 
-  Status Buffered(std::vector<Point>& points) const {
-    return Take(Stream::kBuffer, 0, [&](const std::string& bytes) {
+  Status MemtablePoints(std::vector<Point>& points) const {
+    return Take(Stream::kMemtable, 0, [&](const std::string& bytes) {
       db::RecordReader in(bytes);
       while (in.U8() != 0) points.push_back({in.Text(), in.Text(), in.Text()});
       return in.Finish();
@@ -158,22 +161,23 @@ Result<Image> ReceiveImage(Storage& storage, const View& own, const Outline& out
               .migration_intents = outline.migration_intents};
   std::vector<SegmentEntry> entries = outline.segments;
   for (std::size_t i = 0; i < entries.size(); ++i) {
-    ASSIGN_OR_RETURN(RowSet live, receive.Live(i, entries[i].rows));
+    ASSIGN_OR_RETURN(RowSet live, receive.DeletionBitmap(i, entries[i].rows));
     Part& part = image.parts.emplace_back(Part{.live = std::make_shared<RowSet>(std::move(live))});
-    const auto twin = std::ranges::find_if(own.parts, [&](const Part& held) {
+    const auto duplicate = std::ranges::find_if(own.parts, [&](const Part& held) {
       return held.segment->entry().origin == entries[i].origin && held.segment->damage().ok();
     });
-    if (twin != own.parts.end()) {
-      part.segment = twin->segment;
+    if (duplicate != own.parts.end()) {
+      part.segment = duplicate->segment;
       image.kept.insert(part.id());
     } else {
       entries[i].id = made.emplace_back(RandomId());
       RETURN_IF_ERROR(receive.Segment(i, entries[i].id));
     }
   }
-  RETURN_IF_ERROR(receive.Buffered(image.buffered));
+  RETURN_IF_ERROR(receive.MemtablePoints(image.memtable_points));
 
-  // Last, since the source keeps a snapshot only while it is being read.
+  // Segments are opened and verified last. That is slow, and the source forgets a snapshot that is
+  // not being read.
   for (std::size_t i = 0; i < entries.size(); ++i) {
     Part& part = image.parts[i];
     if (!part.segment) {
@@ -188,12 +192,12 @@ Result<Image> ReceiveImage(Storage& storage, const View& own, const Outline& out
 
 Result<Piece> ReadPiece(const View& view, Stream stream, std::size_t segment,
                         const std::string& cursor) {
-  if (stream == Stream::kBuffer) return BufferPiece(*view.buffer, cursor);
+  if (stream == Stream::kMemtable) return MemtablePiece(*view.memtable, cursor);
   if (segment < view.parts.size()) {
     const Part& part = view.parts[segment];
     if (stream == Stream::kFile) return FilePiece(*part.segment->index(), cursor);
     if (stream == Stream::kTable) return TablePiece(part.segment->table(), cursor);
-    if (stream == Stream::kLive) return LivePiece(*part.live, cursor);
+    if (stream == Stream::kDeletionBitmap) return DeletionBitmapPiece(*part.live, cursor);
   }
   return Status(Code::kInvalidArgument, "the snapshot has no such stream");
 }
@@ -201,12 +205,12 @@ Result<Piece> ReadPiece(const View& view, Stream stream, std::size_t segment,
 Status CopySnapshot(Storage& storage, Replica& replica, Position expected, const Outline& outline,
                     const FetchPiece& fetch) {
   if (!replica.records_damage().ok() && !storage.database().damage().ok()) {
-    replica.GiveUpRecords();
+    replica.AllowRecordLoss();
     return {Code::kUnavailable, "the node must first replace its damaged database"};
   }
   std::vector<std::int64_t> made;
   Result<Image> image = ReceiveImage(storage, *replica.view(), outline, fetch, made);
-  if (image.ok()) return replica.Adopt(*std::move(image), expected);
+  if (image.ok()) return replica.InstallImage(*std::move(image), expected);
   for (const std::int64_t id : made) {
     storage.RemoveFile(id);
     storage.Retire(id);

@@ -7,18 +7,22 @@
 
 #include "shard/store/replica.h"
 
-// Copying a replica from one node to another, in pieces of about a megabyte.
+// Copies a replica from one node to another, to repair or move it. The source takes a snapshot, and
+// the target pulls that as several streams of bytes, in pieces of about a megabyte. This code knows
+// nothing of the network: shard/server/copies.cpp carries the pieces.
 namespace gorgeous::store {
 
-// Each segment has the first three. The values travel between nodes.
-enum class Stream : std::uint8_t { kFile = 1, kTable = 2, kLive = 3, kBuffer = 4 };
+// Each segment has the first three streams: its file, its row table and its deletion bitmap. The
+// values are sent between nodes.
+enum class Stream : std::uint8_t { kFile = 1, kTable = 2, kDeletionBitmap = 3, kMemtable = 4 };
 
 struct Piece {
   std::string bytes;
   std::string next;  // The cursor of the piece that follows. Empty at the stream's end.
 };
 
-// What a snapshot consists of. Its segments' own ids mean nothing elsewhere.
+// Tells the target what a snapshot consists of. The segments' ids are the source's, and the target
+// chooses its own.
 struct Outline {
   MemoryBudget budget;
   std::vector<SegmentEntry> segments;
@@ -26,15 +30,18 @@ struct Outline {
   MigrationIntents migration_intents;
 };
 
-// A stream's first cursor is empty.
+// The source's side: returns the piece at `cursor`, which is empty for a stream's first piece.
+// `segment` is an index in `view.parts`.
 Result<Piece> ReadPiece(const View& view, Stream stream, std::size_t segment,
                         const std::string& cursor);
 
+// Has the source call ReadPiece with a stream, a segment and a cursor.
 using FetchPiece = std::function<Result<Piece>(Stream, std::size_t, const std::string&)>;
 
-// Makes `replica` equal to the snapshot that `fetch` reads, or leaves it as it is. It must be at
-// `expected` from before the snapshot was taken until the end. Segments that it has from the same
-// build are verified and kept, unless they are known to be damaged.
+// The target's side: makes `replica` equal to the snapshot that `fetch` reads, or fails and leaves
+// it as it is. The replica must be at `expected` from before the snapshot was taken until the end.
+// A segment that it already has, by its origin, is verified and kept instead of fetched, unless it
+// is known to be damaged.
 Status CopySnapshot(Storage& storage, Replica& replica, Position expected, const Outline& outline,
                     const FetchPiece& fetch);
 

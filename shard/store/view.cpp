@@ -12,21 +12,21 @@ Result<std::shared_ptr<const RowSet>> Part::Admitted(const Filter* filter) const
 
 Result<std::optional<RowTable::Row>> Part::FindLive(std::string_view key) const {
   ASSIGN_OR_RETURN(std::optional<RowTable::Row> row, segment->Find(key));
-  if (row && !live->Contains(row->node)) row.reset();
+  if (row && !live->Contains(row->vertex)) row.reset();
   return row;
 }
 
 std::uint64_t View::points() const {
-  std::uint64_t total = buffer->points().size();
+  std::uint64_t total = memtable->points().size();
   for (const Part& part : parts) total += part.live->count();
   return total;
 }
 
 Result<std::uint64_t> View::Count(const Filter* filter) const {
   if (filter == nullptr) return points();
-  std::uint64_t total = std::ranges::count_if(buffer->points(), [&](const Buffer::Entry& point) {
-    return filter->Matches(point->payload);
-  });
+  std::uint64_t total = std::ranges::count_if(
+      memtable->points(),
+      [&](const Memtable::Entry& point) { return filter->Matches(point->payload); });
   for (const Part& part : parts) {
     ASSIGN_OR_RETURN(const auto admitted, part.Admitted(filter));
     total += admitted->count();
@@ -35,7 +35,7 @@ Result<std::uint64_t> View::Count(const Filter* filter) const {
 }
 
 Result<std::optional<Point>> View::Get(std::string_view key, bool with_vector) const {
-  if (const BufferedPoint* point = buffer->Find(key)) {
+  if (const MemtablePoint* point = memtable->Find(key)) {
     return std::optional(Point{point->key, with_vector ? point->vector : "", point->payload});
   }
   for (const Part& part : parts) {
@@ -43,7 +43,7 @@ Result<std::optional<Point>> View::Get(std::string_view key, bool with_vector) c
     if (!row) continue;
     Point point{.key = std::string(key), .payload = std::move(row->payload)};
     if (with_vector) {
-      ASSIGN_OR_RETURN(point.vector, part.segment->ReadVector(row->node));
+      ASSIGN_OR_RETURN(point.vector, part.segment->ReadVector(row->vertex));
     }
     return std::optional(std::move(point));
   }
@@ -59,16 +59,16 @@ Result<std::vector<std::string>> View::ListKeys(const Filter* filter,
     ASSIGN_OR_RETURN(const auto admitted, part.Admitted(filter));
     if (admitted->count() == 0) continue;
     const std::size_t before = keys.size();
-    RETURN_IF_ERROR(part.segment->Scan(from, [&](std::string_view key, std::uint32_t node, auto) {
+    RETURN_IF_ERROR(part.segment->Scan(from, [&](std::string_view key, std::uint32_t vertex, auto) {
       if (before == limit && key > keys[before - 1]) return false;
-      if (admitted->Contains(node)) keys.emplace_back(key);
+      if (admitted->Contains(vertex)) keys.emplace_back(key);
       return keys.size() - before < std::min<std::size_t>(limit, admitted->count());
     }));
     std::ranges::inplace_merge(keys, keys.begin() + static_cast<std::ptrdiff_t>(before));
     keys.resize(std::min(keys.size(), limit));
   }
   const std::size_t before = keys.size();
-  for (const Buffer::Entry& point : buffer->From(from)) {
+  for (const Memtable::Entry& point : memtable->From(from)) {
     if (keys.size() - before == limit) break;
     if (filter == nullptr || filter->Matches(point->payload)) keys.push_back(point->key);
   }
@@ -79,12 +79,12 @@ Result<std::vector<std::string>> View::ListKeys(const Filter* filter,
 
 Result<std::optional<std::string>> View::HighestKey() const {
   std::optional<std::string> highest;
-  if (!buffer->points().empty()) highest = buffer->points().back()->key;
+  if (!memtable->points().empty()) highest = memtable->points().back()->key;
   for (const Part& part : parts) {
     RETURN_IF_ERROR(
-        part.segment->ScanBackwards([&](std::string_view key, std::uint32_t node, auto) {
+        part.segment->ScanBackwards([&](std::string_view key, std::uint32_t vertex, auto) {
           if (highest && key <= *highest) return false;
-          if (part.live->Contains(node)) highest = key;
+          if (part.live->Contains(vertex)) highest = key;
           return true;
         }));
   }

@@ -6,37 +6,40 @@
 #include <string>
 #include <vector>
 
-#include "shard/store/buffer.h"
+#include "shard/store/memtable.h"
 #include "shard/store/stored_segment.h"
 
 namespace gorgeous::store {
 
-// A segment, less its rows that were deleted or replaced.
+// A segment with its deletion bitmap.
 struct Part {
   std::shared_ptr<const StoredSegment> segment;
-  std::shared_ptr<const RowSet> live;
+  std::shared_ptr<const RowSet> live;  // The rows that are neither deleted nor replaced.
 
   std::int64_t id() const { return segment->entry().id; }
-  // The live rows that pass `filter`, if any. Waits for the disk only with a filter.
+  // Returns the live rows that pass `filter`, which may be null. Waits for the disk only with a
+  // filter.
   Result<std::shared_ptr<const RowSet>> Admitted(const Filter* filter) const;
-  // Empty unless the key is live here.
+  // Returns nothing unless the key is live in this segment.
   Result<std::optional<RowTable::Row>> FindLive(std::string_view key) const;
 };
 
-// A replica's points at one moment. Each key is in the buffer, or live in one part, or nowhere.
-// Immutable once published: whoever holds one can read it through any write or swap. A null
-// filter passes every point. All but points() may wait for the disk.
+// A replica's points at one moment, which is what every read works on. Each key is in the memtable,
+// or live in one part, or nowhere. A view is immutable once published, so its holder needs no lock
+// and sees no later write, flush or merge.
+//
+// A null filter passes every point. All methods but points() may wait for the disk.
 struct View {
   Schema schema;
   MemoryBudget budget;
-  std::vector<Part> parts;  // Largest first; none if `problem`.
-  std::shared_ptr<const Buffer> buffer = std::make_shared<Buffer>();
-  Status problem;  // Why it is out of service.
+  std::vector<Part> parts;  // Largest first. Empty if there is a `problem`.
+  std::shared_ptr<const Memtable> memtable = std::make_shared<Memtable>();
+  Status problem;  // Why the replica is out of service, if it is.
 
   std::uint64_t points() const;
   Result<std::uint64_t> Count(const Filter* filter) const;
   Result<std::optional<Point>> Get(std::string_view key, bool with_vector) const;
-  // The lowest `limit` keys above `after`, rising.
+  // Returns the lowest `limit` keys above `after` that pass the filter, in order.
   Result<std::vector<std::string>> ListKeys(const Filter* filter,
                                             const std::optional<std::string>& after,
                                             std::size_t limit) const;

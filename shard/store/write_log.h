@@ -9,20 +9,26 @@
 
 namespace gorgeous::store {
 
-// One write. It holds points as they are to be from then on, and no key twice.
+// The most points in one log entry. A request carries at most 65,536 upserts and as many deletions,
+// and the reader of tagged records refuses a list that is much longer.
+inline constexpr std::size_t kMaxLogEntryPoints = 1 << 17;
+
+// One write to a replica. It holds each point as the write leaves it, and no key twice.
 struct LogEntry {
+  // The entry applies only to a replica that is at this position.
   Position previous;
   std::int64_t stamp = 0;
   std::vector<Point> points;
-  // If above 0, the points at the places in `arrived` are the replica's Arrivals from now on.
+  // If above 0, the entry also replaces the replica's MigrationIntents: they get this number, and
+  // list the points whose indexes are in `migrated`.
   std::int64_t migration_number = 0;
   std::vector<std::uint32_t> migrated;
 
   Position position() const { return {previous.sequence + 1, stamp}; }
 };
 
-// The latest points to come from other shards. The coordinator must remove their old copies, and
-// reads this after a crash.
+// The points that last migrated to this shard from other shards. The coordinator must delete them
+// from their old shards, and after a crash it reads this to learn which they are.
 struct MigrationIntents {
   std::int64_t number = 0;
   std::vector<std::string> keys;
@@ -31,30 +37,35 @@ struct MigrationIntents {
 inline std::string LogPrefix(const ReplicaKey& key) { return RecordKey('w', key); }
 inline std::string MigrationIntentsKey(const ReplicaKey& key) { return RecordKey('a', key); }
 
-// A replica's recent writes, in RocksDB. Thread-safe.
+// A replica's write-ahead log: its recent writes in RocksDB, one record each, in order. It makes
+// the memtable durable, and lets another replica catch up. The methods that change it only prepare
+// changes, which the caller writes together with its others. Thread-safe.
 class WriteLog {
  public:
-  // Returns whether to go on.
+  // Returns false to end the replay.
   using Visitor = std::function<Result<bool>(LogEntry)>;
 
   WriteLog(db::Database& database, const ReplicaKey& key, const Schema& schema);
 
-  void Append(const LogEntry& entry, db::Changes& changes) const;
+  // Adds the changes that store `entry`, and its migration intents if it has any. `entry` is only
+  // borrowed for encoding, and is as it was on return.
+  void Append(LogEntry& entry, db::Changes& changes) const;
   db::Change EraseThrough(std::uint64_t sequence) const;
   db::Change EraseAll() const { return db::Change::ErasePrefix(prefix_); }
-  // Of all its keys.
+  // The prefix of every entry's key.
   const std::string& prefix() const { return prefix_; }
 
-  db::Change Store(const MigrationIntents& migration_intents) const;
+  // Returns the change that replaces the stored intents. A number of 0 erases them.
+  db::Change Store(const MigrationIntents& intents) const;
   Result<MigrationIntents> LoadMigrationIntents() const;
 
-  // Visits the entries after `sequence`, up to `last` or the end. A gap is corruption.
+  // Visits the entries after `sequence`, up to `last` or else to the log's end. A gap is
+  // corruption.
   Status Replay(std::uint64_t sequence, std::optional<std::uint64_t> last,
                 const Visitor& visit) const;
 
  private:
   std::string Key(std::uint64_t sequence) const;
-  Result<LogEntry> Decode(std::uint64_t sequence, std::string_view value) const;
 
   db::Database& database_;
   const std::string prefix_;

@@ -1,5 +1,7 @@
 // What the servers store, or pack for each other. The first byte chooses the format.
 
+#include "shard/store/records.h"
+
 #include <xxhash.h>
 
 #include <array>
@@ -7,9 +9,9 @@
 #include <fstream>
 #include <map>
 
+#include "common/db/checksummed_file.h"
 #include "common/db/ledger.h"
 #include "common/db/record.h"
-#include "common/db/sealed.h"
 #include "common/results/merged_results.h"
 #include "coordinator/catalog.h"
 #include "coordinator/catalog_keys.h"
@@ -38,6 +40,7 @@ enum Format : std::uint8_t {
   kEtcd,
   kIdentity,
   kLedger,
+  kOutOfService,
   kFormats
 };
 
@@ -134,7 +137,7 @@ bool RunManifest(std::string_view input) {
   const Result<store::Manifest> manifest = store::DecodeManifest(input);
   if (!Accepted(manifest.status())) return false;
   const std::string value = Encode(*manifest);
-  Require(value.size() == input.size() && Encode(ValueOf(store::DecodeManifest(value))) == value,
+  Require(Encode(ValueOf(store::DecodeManifest(value))) == value,
           "a manifest survives being stored");
   return true;
 }
@@ -158,27 +161,29 @@ std::int64_t UnusedId() {
   return ++id;
 }
 
-// The input is both an entry of the log and the record of arrivals.
+// The input is both an entry of the log and the record of migration intents.
 bool RunLog(std::string_view input) {
   db::Database& database = ScratchDatabase();
   const store::WriteLog log(database, {.collection = UnusedId()}, {kRecordSpace});
   db::Changes changes;
-  log.Append({.migration_number = 1}, changes);
+  store::LogEntry first{.migration_number = 1};
+  log.Append(first, changes);
   for (db::Change& change : changes) change.value = input;
   RequireOk(database.Write(changes, db::Sync::kNo));
-  const Status replayed = log.Replay(0, 1, [&](const store::LogEntry& entry) {
-    // A replica refuses such an entry before it appends it.
-    const auto is_outside = [&](std::uint32_t place) { return place >= entry.points.size(); };
-    if (std::ranges::any_of(entry.migrated, is_outside)) return true;
+  const Status replayed = log.Replay(0, 1, [&](store::LogEntry entry) {
     db::Changes again;
     log.Append(entry, again);
-    Require(again.at(0).value == input, "an entry encodes as it was read");
+    const std::string& value = again.at(0).value;
+    store::LogEntry decoded = ValueOf(store::DecodeLogEntry(value, 1, kRecordSpace.vector_bytes()));
+    Require(Encode(decoded) == value, "an entry survives being stored");
     return true;
   });
   const Result<store::MigrationIntents> migration_intents = log.LoadMigrationIntents();
-  Require(!migration_intents.ok() || migration_intents->number == 0 ||
-              log.Store(*migration_intents).value == input,
-          "migration_intents encode as they were read");
+  if (migration_intents.ok()) {
+    const std::string value = Encode(*migration_intents);
+    Require(Encode(ValueOf(store::DecodeMigrationIntents(value))) == value,
+            "migration intents survive being stored");
+  }
   const bool are_migration_intents = Accepted(migration_intents.status());
   return Accepted(replayed) || are_migration_intents;
 }
@@ -190,15 +195,15 @@ bool RunRows(std::string_view input) {
   for (const auto& [key, value] : TakePairs(input)) changes.push_back(table.Import(key, value));
   RequireOk(database.Write(changes, db::Sync::kNo));
   constexpr std::uint32_t kRowCount = 100;
-  const Result<RowSet> live = table.LoadLive(kRowCount);
-  Require(!live.ok() || live->count() <= kRowCount, "marks add no rows");
-  const Status scanned = table.Scan("", [&](auto key, std::uint32_t node, auto payload) {
+  const Result<RowSet> live = table.LoadDeletionBitmap(kRowCount);
+  Require(!live.ok() || live->count() <= kRowCount, "a deletion bitmap adds no rows");
+  const Status scanned = table.Scan("", [&](auto key, std::uint32_t vertex, auto payload) {
     const std::optional<store::RowTable::Row> row = ValueOf(table.Find(key));
-    Require(row && row->node == node && row->payload == payload, "a row is found as it scans");
+    Require(row && row->vertex == vertex && row->payload == payload, "a row is found as it scans");
     return true;
   });
-  const bool has_marks = Accepted(live.status());
-  return Accepted(scanned) && has_marks;
+  const bool has_bitmap = Accepted(live.status());
+  return Accepted(scanned) && has_bitmap;
 }
 
 bool RunResults(std::string_view input) {
@@ -224,31 +229,44 @@ bool RunEtcd(std::string_view input) {
 }
 
 // Returns the folder that it is in.
-const std::string& PutSealedFile(const std::string& name, std::string_view record) {
+const std::string& PutChecksummedFile(const std::string& name, std::string_view record) {
   static const test::TempDir folder;
-  std::ofstream(folder / name, std::ios::binary) << db::Sealed(std::string(record));
+  std::ofstream(folder / name, std::ios::binary) << db::WithChecksum(std::string(record));
   return folder.path();
 }
 
 bool RunIdentity(std::string_view input) {
   const Result<store::Identity> identity =
-      store::ReadIdentityFile(PutSealedFile("identity", input));
-  Require(!identity.ok() || Put(*identity).value == input, "an identity encodes as it was read");
-  return Accepted(identity.status());
+      store::ReadIdentityFile(PutChecksummedFile("identity", input));
+  if (!Accepted(identity.status())) return false;
+  store::Identity upgraded = *identity;
+  upgraded.feature_level = std::max(upgraded.feature_level, store::kTaggedRecordsLevel);
+  Require(ValueOf(store::DecodeIdentity(Encode(*identity))) == upgraded,
+          "an identity survives being stored");
+  return true;
+}
+
+bool RunOutOfService(std::string_view input) {
+  const Result<store::OutOfService> record = store::DecodeOutOfService(input);
+  if (!Accepted(record.status())) return false;
+  const store::OutOfService again = ValueOf(store::DecodeOutOfService(Encode(*record)));
+  Require(again.loss == record->loss && again.cause == record->cause,
+          "an out-of-service record survives being stored");
+  return true;
 }
 
 bool RunLedger(std::string_view input) {
   RepairLog repairs;
-  const std::string& folder = PutSealedFile("LEDGER", input);
+  const std::string& folder = PutChecksummedFile("LEDGER", input);
   if (!Accepted(db::Ledger::Open(folder, repairs).status())) return false;
-  RequireOk(db::ReadSealedFile(folder + "/LEDGER").status());  // It has been written again.
+  RequireOk(db::ReadChecksummedFile(folder + "/LEDGER").status());  // It has been written again.
   return true;
 }
 
 bool RunRecords(std::string_view input) {
   constexpr std::array<bool (*)(std::string_view), kFormats> kRuns = {
-      RunRouter,  RunCatalog, RunManifest, RunLog,   RunRows,
-      RunResults, RunEtcd,    RunIdentity, RunLedger};
+      RunRouter,  RunCatalog, RunManifest, RunLog,    RunRows,
+      RunResults, RunEtcd,    RunIdentity, RunLedger, RunOutOfService};
   const unsigned format = TakeByte(input) % kFormats;
   return kRuns[format](input);
 }
@@ -293,11 +311,10 @@ std::string SeedCatalog(bool with_router) {
 
 std::vector<std::string> RecordSeeds() {
   db::Changes logged;
-  store::WriteLog(ScratchDatabase(), {}, {kRecordSpace})
-      .Append({.points = {{"key", "12345678", "{}"}, {.key = "gone"}},
-               .migration_number = 1,
-               .migrated = {0}},
-              logged);
+  store::LogEntry entry{.points = {{"key", "12345678", "{}"}, {.key = "gone"}},
+                        .migration_number = 1,
+                        .migrated = {0}};
+  store::WriteLog(ScratchDatabase(), {}, {kRecordSpace}).Append(entry, logged);
   const std::string zero = db::RecordWriter().U32(0).Take();
   MergedResults results(2, 3);
   results.Add(0, {.hits = {{1, 0.5F}, {2, 0.75F}}});
@@ -316,6 +333,34 @@ std::vector<std::string> RecordSeeds() {
   add(kRows, PutPairs({db::Change::Put("rkey", zero + "{}"),
                        db::Change::Put("l" + zero, std::string(sizeof(RowSet::Chunk), 'U'))}));
   add(kIdentity, Put(store::Identity{1, 2, 3}).value);
+  add(kOutOfService, Encode(store::OutOfService{.cause = "rot"}));
+  // The node's records as release 0.1.0 wrote them.
+  const auto v1 = [] { return db::RecordWriter().U8(1); };
+  add(kManifest, v1().VectorSpace(kRecordSpace)
+                     .U8(1)
+                     .U64(9)
+                     .I64(5)
+                     .F64(0.5)
+                     .U64(0)
+                     .U32(1)
+                     .I64(1)
+                     .U64(2)
+                     .U8(1)
+                     .I64(3)
+                     .Take());
+  add(kLog, v1().I64(1)
+                .I64(2)
+                .U32(1)
+                .Text("12345678")
+                .Text("{}")
+                .Text("key")
+                .I64(1)
+                .U32(1)
+                .U32(0)
+                .Take());
+  add(kLog, v1().I64(1).U32(1).Text("key").Take());
+  add(kIdentity, v1().I64(1).I64(2).I64(3).Take());
+  add(kOutOfService, v1().U8(1).Text("rot").Take());
   add(kLedger, db::RecordWriter().U8(1).U32(1).Text("000004.log").U64(5).U64(6).Take());
   add(kResults, results.Pack());
   add(kEtcd, R"({"header": {"revision": "7"}, "more": true, "kvs": [{"key": "YQ==",

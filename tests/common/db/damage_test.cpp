@@ -46,7 +46,7 @@ class DatabaseDamageTest : public testing::Test {
     }
   }
 
-  void Spoil(const fs::path& path, bool cuts) {
+  void Corrupt(const fs::path& path, bool cuts) {
     const std::uintmax_t size = fs::file_size(path);
     // Often in the last bytes, where a table has its footer and a log its last write.
     const std::uintmax_t span = random_() % 2 == 0 ? size : std::min<std::uintmax_t>(size, 60);
@@ -105,7 +105,7 @@ TEST_F(DatabaseDamageTest, EachFileIsNamedAndNoValueIsWrong) {
     for (int round = 0; round < (asked != nullptr ? std::stoi(asked) : 16); ++round) {
       SCOPED_TRACE(fmt::format("{}, round {}", name, round));
       CopyDatabase(folder_ / "crashed", folder_ / "damaged");
-      Spoil(folder_ / ("damaged/" + name), round % 4 == 0);
+      Corrupt(folder_ / ("damaged/" + name), round % 4 == 0);
       EXPECT_THAT(OpenAndRead(folder_ / "damaged"), testing::HasSubstr(name));
     }
   }
@@ -154,7 +154,7 @@ TEST_F(DatabaseDamageTest, ACrashDuringAReplacementLeavesTheOldDatabaseOrTheNew)
         directory, [](db::BulkWriter& out) { return out.Add(db::Change::Put("new", "yes")); }));
   };
   const auto is_new = [&] {
-    Must(db::SettleReplacement(directory));
+    Must(db::FinishInterruptedReplacement(directory));
     EXPECT_EQ(Must(ListFolder(folder_.path())).size(), 2);
     return Must(Must(db::Database::Open(directory, repairs_))->Get("new")).has_value();
   };

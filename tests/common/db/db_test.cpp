@@ -1,10 +1,10 @@
 #include <fstream>
 #include <limits>
 
+#include "common/db/checksummed_file.h"
 #include "common/db/database.h"
 #include "common/db/ledger.h"
 #include "common/db/record.h"
-#include "common/db/sealed.h"
 #include "common/process/repair_log.h"
 #include "tests/support/status_matchers.h"
 #include "tests/support/temp_dir.h"
@@ -23,13 +23,13 @@ std::string Dump(const db::Database& database, std::string_view prefix) {
   return all;
 }
 
-TEST(LedgerTest, OneThatIsTooLongIsMendedOnce) {
+TEST(LedgerTest, OneThatIsTooLongIsRepairedOnce) {
   const TempDir folder;
   const std::string path = folder / "LEDGER";
-  std::ofstream(path) << db::Sealed('\1' + std::string(600, '\0'));
+  std::ofstream(path) << db::WithChecksum('\1' + std::string(600, '\0'));
   RepairLog repairs;
   const auto ledger = Must(db::Ledger::Open(folder.path(), repairs));
-  EXPECT_TRUE(IsOk(db::ReadSealedFile(path)));
+  EXPECT_TRUE(IsOk(db::ReadChecksummedFile(path)));
 
   std::ofstream(path, std::ios::app) << "more";
   for (int i = 0; i < 2; ++i) Must(ledger->Verify([](std::uint64_t) { return Status(); }));

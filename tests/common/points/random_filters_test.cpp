@@ -136,13 +136,13 @@ TEST(RandomFilters, ColumnsAndMatchesAgreeWithAModel) {
     return Status();
   };
   constexpr std::uint64_t kTightBytes = 12'000;
-  PayloadColumns roomy(kRows, 1 << 24, scan_backwards);
+  PayloadColumns ample(kRows, 1 << 24, scan_backwards);
   PayloadColumns tight(kRows, kTightBytes, scan_backwards);
 
   for (int i = 0; i < 400; ++i) {
     const ModelledFilter model = cases.MakeFilter(3);
     const Filter filter = test::Must(Filter::Parse(model.text, ""));
-    const RowSet sets[] = {test::Must(roomy.Match(filter)), test::Must(tight.Match(filter))};
+    const RowSet sets[] = {test::Must(ample.Match(filter)), test::Must(tight.Match(filter))};
     ASSERT_LE(tight.used_bytes(), kTightBytes);
     std::uint32_t count = 0;
     for (std::uint32_t row = 0; row < kRows; ++row) {

@@ -96,7 +96,7 @@ TEST_F(StoreDamageTest, ZerosMayEndTheLogBeforeTheNewestAndTheManifest) {
   ExpectPointsAndNewWrites({{0, {0}}, {1, {1}}});
 }
 
-TEST_F(StoreDamageTest, DamageBeforeTheLastWriteStopsServiceAndIsKeptAside) {
+TEST_F(StoreDamageTest, DamageBeforeTheLastWriteStopsServiceAndIsQuarantined) {
   // With and without the ledger's help.
   for (const int synced : {0, 2}) {
     WriteAndCrash(synced);
@@ -141,22 +141,22 @@ TEST_F(StoreDamageTest, ABadTableIsKeptUntilItsReplicaCanBeCopiedAndThenCostsNoO
   }
   Overwrite(table, static_cast<std::streamoff>(fs::file_size(table) / 2), "rot");
   EXPECT_TRUE(Fails(store_->VerifyOwnFiles(nullptr), Code::kCorruption, table.filename().string()));
-  EXPECT_EQ(store_->Examine(), store::Store::Need::kNothing);
+  EXPECT_EQ(store_->CheckHealth(), store::Store::Recovery::kNone);
   EXPECT_TRUE(Fails(replica_->damage(), Code::kCorruption, table.filename().string()));
   EXPECT_TRUE(Must(replica_->view()->Get(Key(0), true)).has_value());
 
-  // The copy of another replica is no reason to give this one up.
+  // Copying another replica does not allow a salvage to lose this one's records.
   Must(store::CopySnapshot(store_->storage(), *store_->Find(kOther),
                            {1, store_->Find(kOther)->position().stamp}, {.position = {1, 1}},
                            [](store::Stream, std::size_t, const std::string&) {
                              return store::Piece{.bytes = std::string(1, '\0')};
                            }));
   Must(store_->Find(kOther)->Append({{{1, 1}, 2, Entry({{5, {5}}}).points}}, {}));
-  EXPECT_EQ(store_->Examine(), store::Store::Need::kNothing);
+  EXPECT_EQ(store_->CheckHealth(), store::Store::Recovery::kNone);
 
   EXPECT_TRUE(Fails(store::CopySnapshot(store_->storage(), *replica_, {}, {}, nullptr),
                     Code::kUnavailable, "must first replace"));
-  ASSERT_EQ(store_->Examine(), store::Store::Need::kSalvage);
+  ASSERT_EQ(store_->CheckHealth(), store::Store::Recovery::kSalvage);
   store::Handover handover = store_->HandOver();
   Close();
   store_ = Must(store::Store::Open(folder_.path(), options_, std::move(handover)));
@@ -170,12 +170,12 @@ TEST_F(StoreDamageTest, ACheckFindsAFlipInAnyPartOfASegment) {
   const fs::path path = Files()[0];
   const std::string name = path.filename();
   std::ifstream file(path, std::ios::binary);
-  const std::string sound(std::istreambuf_iterator<char>(file), {});
-  for (std::size_t at = 0; at < sound.size(); at += 1 + sound.size() / 97) {
-    Overwrite(path, static_cast<std::streamoff>(at), {static_cast<char>(~sound[at])});
+  const std::string intact(std::istreambuf_iterator<char>(file), {});
+  for (std::size_t at = 0; at < intact.size(); at += 1 + intact.size() / 97) {
+    Overwrite(path, static_cast<std::streamoff>(at), {static_cast<char>(~intact[at])});
     const Status verified = replica_->view()->parts[0].segment->Verify(nullptr);
     EXPECT_TRUE(Fails(verified, Code::kCorruption, name)) << "byte " << at;
-    Overwrite(path, static_cast<std::streamoff>(at), {sound[at]});
+    Overwrite(path, static_cast<std::streamoff>(at), {intact[at]});
   }
   EXPECT_FALSE(replica_->damage().ok());
   EXPECT_THAT(Problems(), ElementsAre());
@@ -206,7 +206,7 @@ TEST_F(StoreDamageTest, SmallerSegmentsStillMergeBesideADamagedOne) {
   EXPECT_TRUE(Fails(replica_->Merge({}), Code::kCorruption, "page 1"));
   Must(replica_->Merge({}));
   EXPECT_EQ(Files().size(), 2);
-  EXPECT_TRUE(Fails(replica_->upkeep_error(), Code::kCorruption, "page 1"));
+  EXPECT_TRUE(Fails(replica_->background_error(), Code::kCorruption, "page 1"));
 }
 
 TEST_F(StoreDamageTest, NewContentsEndTheErrorOfAFailedFlushOrMerge) {
@@ -216,9 +216,9 @@ TEST_F(StoreDamageTest, NewContentsEndTheErrorOfAFailedFlushOrMerge) {
   Must(Upsert(Consecutive(2000, 1000)));
   EXPECT_FALSE(replica_->Flush({.memory_limit_bytes = 1}).ok());
   EXPECT_FALSE(replica_->Merge({.memory_limit_bytes = 1}).ok());
-  EXPECT_FALSE(replica_->upkeep_error().ok());
+  EXPECT_FALSE(replica_->background_error().ok());
   Must(Import({}));
-  EXPECT_TRUE(IsOk(replica_->upkeep_error()));
+  EXPECT_TRUE(IsOk(replica_->background_error()));
 }
 
 TEST_F(StoreDamageTest, ACheckNamesADamagedPage) {

@@ -47,21 +47,22 @@ Status StoreFixture::Remove(const std::vector<int>& ids) {
   return Append(Entry(points, false));
 }
 
-store::Pile StoreFixture::PileOf(const Points& points) {
-  store::Pile pile(*replica_->view());
+store::StagingPartition StoreFixture::PartitionOf(const Points& points) {
+  store::StagingPartition partition(*replica_->view());
   for (const auto& [id, value] : points) {
     const std::string key = Key(id);
-    Must(pile.Stage(store_->storage(), {&key, 1}, std::as_bytes(std::span(&value.x, 1)),
-                    {&value.payload, 1}));
+    Must(partition.Stage(store_->storage(), {&key, 1}, std::as_bytes(std::span(&value.x, 1)),
+                         {&value.payload, 1}));
   }
-  return pile;
+  return partition;
 }
 
 Status StoreFixture::Import(const Points& points, const BuildOptions& options) {
   const store::Position before = replica_->position();
-  ASSIGN_OR_RETURN(store::StagedRows rows, PileOf(points).Gather(store_->storage(), options));
+  ASSIGN_OR_RETURN(store::StagedRows rows, PartitionOf(points).Gather(store_->storage(), options));
   ASSIGN_OR_RETURN(const store::Part part, BuildPart(store_->storage(), std::move(rows), options));
-  return replica_->Adopt({.parts = {part}, .position = {before.sequence + 1, RandomId()}}, before);
+  return replica_->InstallImage({.parts = {part}, .position = {before.sequence + 1, RandomId()}},
+                                before);
 }
 
 PointMap StoreFixture::PointsOf(const store::View& view) const {
@@ -96,7 +97,7 @@ std::vector<std::filesystem::path> StoreFixture::Files() const {
 }
 
 std::size_t StoreFixture::SegmentsWithTables() {
-  store_->storage().Sweep();
+  store_->storage().CollectGarbage();
   Close();
   return Must(store::RowTable::Segments(
                   *Must(db::Database::Open(folder_ / "meta", *options_.repairs))))

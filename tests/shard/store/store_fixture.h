@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "shard/store/pile.h"
+#include "shard/store/staging_partition.h"
 #include "shard/store/store.h"
 #include "tests/support/status_matchers.h"
 #include "tests/support/temp_dir.h"
@@ -36,15 +36,16 @@ class StoreFixture {
   void Reopen();
 
   std::string Key(int id) const;
-  // One that follows on from the replica's last. Without `vectors` it removes the points.
+  // Makes an entry that follows on from the replica's last. Without `vectors` it removes the
+  // points.
   store::LogEntry Entry(const Points& points, bool vectors = true) const;
   Status Append(const store::LogEntry& entry, const store::AppendOptions& options = {});
   Status Upsert(const Points& points) { return Append(Entry(points)); }
   Status Remove(const std::vector<int>& ids);
 
-  // Of the replica's points, and then `points`.
-  store::Pile PileOf(const Points& points);
-  // Has the replica hold one segment of that pile.
+  // Makes a staging partition of the replica's points and then `points`.
+  store::StagingPartition PartitionOf(const Points& points);
+  // Replaces the replica's contents with one segment that is built from PartitionOf(points).
   Status Import(const Points& points, const BuildOptions& options = {});
 
   // Every point. Throws if the view's listing, count and lookups disagree.
@@ -53,7 +54,7 @@ class StoreFixture {
   std::vector<std::string> Problems() const;
 
   std::vector<std::filesystem::path> Files() const;
-  // Closes the store.
+  // Collects garbage, closes the store, and counts the row tables that are left.
   std::size_t SegmentsWithTables();
 
   TempDir folder_;

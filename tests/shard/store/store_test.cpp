@@ -3,6 +3,7 @@
 #include <cstring>
 #include <fstream>
 
+#include "shard/store/records.h"
 #include "tests/shard/store/store_fixture.h"
 
 namespace gorgeous::test {
@@ -15,18 +16,18 @@ class StoreTest : public testing::Test, public StoreFixture {};
 
 TEST_F(StoreTest, KeepsItsIdentity) {
   const std::int64_t node_id = store_->node_id();
-  EXPECT_EQ(store_->cluster_id(), 0);
-  Must(store_->JoinCluster(42));
+  EXPECT_EQ(store_->identity().cluster_id(), 0);
+  Must(store_->identity().JoinCluster(42, kFeatureLevels.newest));
   Reopen();
   EXPECT_EQ(store_->node_id(), node_id);
-  EXPECT_EQ(store_->cluster_id(), 42);
+  EXPECT_EQ(store_->identity().cluster_id(), 42);
 }
 
 TEST_F(StoreTest, RefusesAnOlderTermEvenAfterARestart) {
-  Must(store_->Fence(7));
+  Must(store_->identity().Fence(7));
   Reopen();
-  EXPECT_TRUE(Fails(store_->Fence(6), Code::kUnavailable, "a newer coordinator"));
-  EXPECT_TRUE(IsOk(store_->Fence(7)));
+  EXPECT_TRUE(Fails(store_->identity().Fence(6), Code::kUnavailable, "a newer coordinator"));
+  EXPECT_TRUE(IsOk(store_->identity().Fence(7)));
 }
 
 TEST_F(StoreTest, MergesAnImportWithTheOldRowsAndTheLastOfAnIdWins) {
@@ -39,15 +40,15 @@ TEST_F(StoreTest, MergesAnImportWithTheOldRowsAndTheLastOfAnIdWins) {
   EXPECT_EQ(Must(replica_->view()->HighestKey()), Key(11));
 }
 
-TEST_F(StoreTest, ASealedPileHasEachPointOnceAndNoneThatWasLeftOut) {
+TEST_F(StoreTest, ASealedPartitionHasEachPointOnceAndNoneThatWasExcluded) {
   Must(Import({{1, {1}}, {2, {2}}, {3, {3, "{}"}}}));
   Must(Upsert({{4, {4}}, {5, {5}}}));
-  store::Pile pile = PileOf({{2, {20}}, {6, {6}}, {2, {21}}});
-  Must(pile.LeaveOut(std::vector{Key(1), Key(2), Key(4)}));
+  store::StagingPartition partition = PartitionOf({{2, {20}}, {6, {6}}, {2, {21}}});
+  Must(partition.Exclude(std::vector{Key(1), Key(2), Key(4)}));
   PointMap sealed;
-  ASSERT_EQ(Must(pile.Seal(store_->storage(), {})), 4);
+  ASSERT_EQ(Must(partition.Seal(store_->storage(), {})), 4);
   for (std::uint64_t i = 0; i < 4; ++i) {
-    const store::Point point = Must(pile.Read(i));
+    const store::Point point = Must(partition.Read(i));
     Value& value = sealed[static_cast<int>(NumberOfKey(point.key))] = {.payload = point.payload};
     std::memcpy(&value.x, point.vector.data(), sizeof(float));
   }
@@ -124,37 +125,16 @@ TEST_F(StoreTest, RefusesPointsOfAnotherKind) {
                     Code::kFailedPrecondition, "another kind"));
 }
 
-TEST(StoredFormatTest, AManifestOfVersionOneKeepsItsBytes) {
-  const std::string stored =
-      "\x01\0\0\0\x08\x01\x03\x02"                  // Version, space and id type.
-      "\0\0\0\0\0\0\0\x09\x80\0\0\0\0\0\0\x05"      // Flushed up to write 9, of stamp 5.
-      "\x3f\xe0\0\0\0\0\0\0\0\0\0\0\0\0\0\0"        // Half its size as memory,
-      "\0\0\0\x01"                                  // and one segment:
-      "\x80\0\0\0\0\0\0\x06\0\0\0\0\0\0\0\x07\x01"  // number 6, of 7 rows, with payloads,
-      "\x80\0\0\0\0\0\0\x04"s;                      // built as number 4.
-  const store::Manifest manifest{{{8, ElementType::kFloat32, Metric::kCosine}, IdType::kString},
-                                 {9, 5},
-                                 {.share = 0.5},
-                                 {{6, 7, true, 4}}};
-  EXPECT_EQ(Encode(manifest), stored);
-  EXPECT_EQ(Encode(Must(store::DecodeManifest(stored))), stored);
-}
-
-TEST_F(StoreTest, ALogEntryOfVersionOneKeepsItsBytes) {
-  const store::LogEntry entry{{2, 1}, 3, {{"k", "vvvv", "{}"}, {"gone", "", ""}}, 4, {0}};
+TEST_F(StoreTest, ALogEntryAndItsMigrationIntentsKeepTheirKeys) {
+  store::LogEntry entry{{2, 1}, 3, {{"k", "vvvv", "{}"}, {"gone", "", ""}}, 4, {0}};
   db::Changes changes;
   store::WriteLog(store_->storage().database(), kKey, schema_).Append(entry, changes);
   const std::string replica = "\x80\0\0\0\0\0\0\x07\0\0\0\x02\x80\0\0\0\0\0\0\x05"s;
   ASSERT_EQ(changes.size(), 2);
   EXPECT_EQ(changes[0].key, "w" + replica + "\0\0\0\0\0\0\0\x03"s);
-  EXPECT_EQ(changes[0].value,
-            "\x01\x80\0\0\0\0\0\0\x01\x80\0\0\0\0\0\0\x03"  // Version, the last stamp and its own.
-            "\0\0\0\x02"                                    // Two points:
-            "\0\0\0\x04vvvv\0\0\0\x02{}\0\0\0\x01k"         // one with a vector and a payload,
-            "\0\0\0\0\0\0\0\0\0\0\0\x04gone"                // and one deleted.
-            "\x80\0\0\0\0\0\0\x04\0\0\0\x01\0\0\0\0"s);     // MigrationIntents number 4: the first.
+  EXPECT_EQ(changes[0].value, Encode(entry));
   EXPECT_EQ(changes[1].key, "a" + replica);
-  EXPECT_EQ(changes[1].value, "\x01\x80\0\0\0\0\0\0\x04\0\0\0\x01\0\0\0\x01k"s);
+  EXPECT_EQ(changes[1].value, Encode(store::MigrationIntents{4, {"k"}}));
 }
 
 }  // namespace

@@ -104,7 +104,7 @@ TEST_F(TransferTest, ABadCopyOrOneThatAWriteOvertookChangesNothing) {
   };
   EXPECT_TRUE(Fails(Copy(rot), Code::kCorruption, "page 1"));
   const Tamper write = [&](store::Stream stream, store::Piece&) {
-    if (stream == store::Stream::kBuffer) Must(target_.Upsert({{5, {50}}}));
+    if (stream == store::Stream::kMemtable) Must(target_.Upsert({{5, {50}}}));
   };
   EXPECT_TRUE(Fails(Copy(write), Code::kUnavailable, "changed meanwhile"));
   EXPECT_EQ(Must(target_.Read()), (PointMap{{5, {50}}}));

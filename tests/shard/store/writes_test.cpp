@@ -5,8 +5,8 @@
 #include <random>
 #include <thread>
 
+#include "shard/store/compaction_threads.h"
 #include "shard/store/merge_policy.h"
-#include "shard/store/upkeep.h"
 #include "tests/shard/store/store_fixture.h"
 
 namespace gorgeous::test {
@@ -18,7 +18,7 @@ class WritesTest : public testing::TestWithParam<IdType>, public StoreFixture {
  protected:
   WritesTest() : StoreFixture(GetParam()) {}
 
-  void Settle() {
+  void FlushAndMerge() {
     Must(replica_->Flush({}));
     while (replica_->MergeIsDue()) Must(replica_->Merge({}));
   }
@@ -47,7 +47,7 @@ TEST_P(WritesTest, TheLastWriteOfAnIdWinsWhereverTheOldOneLies) {
   EXPECT_EQ(Must(Read()), expected);
   Reopen();
   EXPECT_EQ(Must(Read()), expected);
-  Settle();
+  FlushAndMerge();
   Reopen();
   EXPECT_EQ(Must(Read()), expected);
   EXPECT_EQ(Segments(), 1);
@@ -66,6 +66,19 @@ TEST_P(WritesTest, AMalformedWriteOrOneForAnotherPositionChangesNothing) {
   EXPECT_TRUE(Fails(Append(held_up), Code::kUnavailable, "elsewhere"));
   EXPECT_TRUE(Fails(Append(diverged), Code::kUnavailable, "elsewhere"));
   EXPECT_EQ(Must(Read()), PointMap());
+}
+
+TEST_P(WritesTest, AnImageMayHaveMorePointsInItsMemtableThanALogEntryHolds) {
+  constexpr int kCount = 2 * store::kMaxLogEntryPoints + 1;
+  const store::LogEntry large = Entry(Consecutive(0, kCount));
+  EXPECT_TRUE(Fails(Append(large), Code::kLimitExceeded, "at most 131072 points"));
+  EXPECT_TRUE(
+      Fails(replica_->InstallImage({.memtable_points = large.points, .position = {2, 9}}, {}),
+            Code::kInvalidArgument, "more points than its writes"));
+  Must(replica_->InstallImage({.memtable_points = large.points, .position = {3, 9}}, {}));
+  Reopen();
+  EXPECT_EQ(Must(replica_->Serving())->points(), kCount);
+  EXPECT_EQ(replica_->position(), (store::Position{3, 9}));
 }
 
 TEST_P(WritesTest, TheLogKeepsItsLastEntryAndMoreOnlyWhileAskedTo) {
@@ -106,8 +119,8 @@ TEST_P(WritesTest, AReaderKeepsItsViewThroughAMerge) {
   Must(Import({{1, tagged}, {2, tagged}}));
   auto view = Must(replica_->Serving());
   Must(Upsert({{1, {7}}}));
-  Settle();
-  store_->storage().Sweep();
+  FlushAndMerge();
+  store_->storage().CollectGarbage();
   EXPECT_EQ(PointsOf(*view), (PointMap{{1, tagged}, {2, tagged}}));
   view.reset();
   EXPECT_EQ(SegmentsWithTables(), 1);
@@ -116,24 +129,25 @@ TEST_P(WritesTest, AReaderKeepsItsViewThroughAMerge) {
 TEST_P(WritesTest, DeletingEverythingGivesTheDiskBack) {
   Must(Import(Consecutive(0, 3)));
   Must(Remove({0, 1, 2}));
-  Settle();
+  FlushAndMerge();
   EXPECT_FALSE(replica_->merging());
   EXPECT_TRUE(Files().empty());
   EXPECT_EQ(SegmentsWithTables(), 0);
 }
 
-TEST_P(WritesTest, ThereIsNoRoomWhileIndexingIsBehind) {
-  options_.buffer_bytes = 1000;
+TEST_P(WritesTest, WritersGetBackpressureWhileIndexingIsBehind) {
+  options_.memtable_bytes = 1000;
   Reopen();
   Must(Upsert(Consecutive(0, 8)));
-  EXPECT_TRUE(Fails(replica_->CheckRoom(), Code::kOverloaded, "indexing is behind the writes"));
+  EXPECT_TRUE(
+      Fails(replica_->CheckBackpressure(), Code::kOverloaded, "indexing is behind the writes"));
   for (int id = 20; Segments() < store::Replica::kMaxSegments; ++id) {
     Must(replica_->Flush({}));
-    EXPECT_EQ(replica_->CheckRoom().ok(), Segments() < store::Replica::kMaxSegments);
+    EXPECT_EQ(replica_->CheckBackpressure().ok(), Segments() < store::Replica::kMaxSegments);
     Must(Upsert({{id, {}}}));
   }
-  Settle();
-  EXPECT_TRUE(IsOk(replica_->CheckRoom()));
+  FlushAndMerge();
+  EXPECT_TRUE(IsOk(replica_->CheckBackpressure()));
 }
 
 TEST_P(WritesTest, ABudgetInBytesLimitsNewPointsOnly) {
@@ -191,18 +205,18 @@ TEST_P(WritesTest, RandomStepsAgreeWithAModel) {
   EXPECT_EQ(Problems(), std::vector<std::string>());
 }
 
-TEST_P(WritesTest, UpkeepKeepsUpWithAWriterAndAReader) {
+TEST_P(WritesTest, CompactionKeepsUpWithAWriterAndAReader) {
   constexpr int kIds = 150;
   constexpr int kRounds = 30;
-  options_.buffer_bytes = 16 << 10;
+  options_.memtable_bytes = 16 << 10;
   Reopen();
   Must(Import(Consecutive(0, kIds)));
-  const store::Upkeep upkeep(*store_, {.threads = 1});
+  const store::CompactionThreads compaction(*store_, {.threads = 1});
   std::future<void> writer = std::async(std::launch::async, [&] {
     for (int step = 0; step < 3 * kRounds; ++step) {
       Points points = Consecutive(step % 3 * kIds / 3, kIds / 3);
       for (auto& [id, value] : points) value.x = std::floor(static_cast<float>(step) / 3) + 1;
-      while (!replica_->CheckRoom().ok()) std::this_thread::sleep_for(1ms);
+      while (!replica_->CheckBackpressure().ok()) std::this_thread::sleep_for(1ms);
       Must(Upsert(points));
     }
   });

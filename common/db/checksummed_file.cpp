@@ -1,4 +1,4 @@
-#include "common/db/sealed.h"
+#include "common/db/checksummed_file.h"
 
 #include <xxhash.h>
 
@@ -7,16 +7,16 @@
 
 namespace gorgeous::db {
 
-std::string Sealed(std::string record) {
+std::string WithChecksum(std::string record) {
   record += RecordWriter().U64(XXH3_64bits(record.data(), record.size())).Take();
   return record;
 }
 
-Result<std::string> ReadSealedFile(const std::string& path) {
+Result<std::string> ReadChecksummedFile(const std::string& path) {
   ASSIGN_OR_RETURN(const std::string bytes, ReadSmallFile(path));
   if (bytes.size() >= sizeof(std::uint64_t)) {
     std::string record = bytes.substr(0, bytes.size() - sizeof(std::uint64_t));
-    if (Sealed(record) == bytes) return record;
+    if (WithChecksum(record) == bytes) return record;
   }
   return Error(Code::kCorruption, "{}: checksum mismatch", path);
 }

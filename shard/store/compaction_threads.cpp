@@ -1,4 +1,4 @@
-#include "shard/store/upkeep.h"
+#include "shard/store/compaction_threads.h"
 
 #include <pthread.h>
 
@@ -14,36 +14,38 @@ namespace {
 
 using namespace std::chrono_literals;
 
-// For what comes due with time alone: an idle replica, a retry, or the end of an old search.
-constexpr auto kLookInterval = 500ms;
+// How often a thread looks for work that nothing announces: a replica that has become idle, a
+// retry, or a retired segment whose last search has ended.
+constexpr auto kPollInterval = 500ms;
 constexpr auto kFirstRetryDelay = 1s;
 constexpr auto kLongestRetryDelay = 64s;
 
 struct Retry {
-  std::chrono::steady_clock::time_point at;
+  Clock::time_point at;
   std::chrono::seconds delay = kFirstRetryDelay;
   Code cause = Code::kOk;
 };
 
 }  // namespace
 
-Upkeep::Upkeep(Store& store, const BuildOptions& limits) : store_(store) {
+CompactionThreads::CompactionThreads(Store& store, const BuildOptions& limits) : store_(store) {
   BuildOptions halved = limits;
   halved.memory_limit_bytes /= 2;
-  threads_.emplace_back(&Upkeep::Run, this, "flush", &Replica::FlushIsDue, &Replica::Flush, limits);
+  threads_.emplace_back(&CompactionThreads::Run, this, "flush", &Replica::FlushIsDue,
+                        &Replica::Flush, limits);
   for (int i = 0; i < 2; ++i) {
-    threads_.emplace_back(&Upkeep::Run, this, "merge", &Replica::MergeIsDue, &Replica::Merge,
-                          halved);
+    threads_.emplace_back(&CompactionThreads::Run, this, "merge", &Replica::MergeIsDue,
+                          &Replica::Merge, halved);
   }
 }
 
-Upkeep::~Upkeep() {
+CompactionThreads::~CompactionThreads() {
   stopping_ = true;
   store_.storage().AnnounceWork();
 }
 
-void Upkeep::Run(const char* name, bool (Replica::*is_due)() const,
-                 Status (Replica::*work)(const BuildOptions&), BuildOptions limits) {
+void CompactionThreads::Run(const char* name, bool (Replica::*is_due)() const,
+                            Status (Replica::*work)(const BuildOptions&), BuildOptions limits) {
   pthread_setname_np(pthread_self(), name);
   limits.progress = [this](std::string_view, double) { return !stopping_; };
   std::map<ReplicaKey, Retry> retries;
@@ -53,7 +55,7 @@ void Upkeep::Run(const char* name, bool (Replica::*is_due)() const,
     for (const std::shared_ptr<Replica>& replica : store_.Replicas()) {
       if (stopping_ || !((*replica).*is_due)()) continue;
       const ReplicaKey& key = replica->key();
-      if (retries.contains(key) && std::chrono::steady_clock::now() < retries[key].at) continue;
+      if (retries.contains(key) && Clock::now() < retries[key].at) continue;
       worked = true;
       const Status status = CatchExceptions([&] { return ((*replica).*work)(limits); });
       if (status.ok()) {
@@ -65,16 +67,17 @@ void Upkeep::Run(const char* name, bool (Replica::*is_due)() const,
         LogWarning("collection {}, shard {}: a {} failed, and will be tried again: {}",
                    FormatId(key.collection), key.shard, name, status.message());
       }
-      // Writes may be waiting for it, and it finds a full disk before it does any work.
+      // A full disk gets no backoff: writes may be waiting, and a build finds it before doing any
+      // work.
       if (status.code() == Code::kDiskFull) retry.delay = kFirstRetryDelay;
-      retry.at = std::chrono::steady_clock::now() + retry.delay;
+      retry.at = Clock::now() + retry.delay;
       retry.delay = std::min(2 * retry.delay, kLongestRetryDelay);
     }
-    store_.storage().Sweep();
+    store_.storage().CollectGarbage();
     if (worked) {
       ReleaseFreeMemory();
     } else {
-      store_.storage().AwaitWork(seen, kLookInterval);
+      store_.storage().AwaitWork(seen, kPollInterval);
     }
   }
 }

@@ -1,4 +1,4 @@
-#include "shard/store/buffer.h"
+#include "shard/store/memtable.h"
 
 #include <algorithm>
 #include <numeric>
@@ -10,26 +10,26 @@
 
 namespace gorgeous::store {
 
-BufferedPoint::BufferedPoint(Point point, const Space& space, std::uint64_t written_by)
+MemtablePoint::MemtablePoint(Point point, const Space& space, std::uint64_t written_by)
     : Point(std::move(point)), sequence(written_by) {
   std::vector<float> values(space.dimension);
   ToFloats(space.type, reinterpret_cast<const std::byte*>(vector.data()), values);
   Normalise(space.metric, values);
-  sketch = Sketch::Of(values, sketch_bytes);
+  quantized = ScalarQuantizedVector::Of(values, quantized_bytes);
 }
 
-std::span<const Buffer::Entry> Buffer::From(std::string_view key) const {
+std::span<const Memtable::Entry> Memtable::From(std::string_view key) const {
   const auto key_of = [](const Entry& entry) { return std::string_view(entry->key); };
   return {std::ranges::lower_bound(points_, key, {}, key_of), points_.end()};
 }
 
-const BufferedPoint* Buffer::Find(std::string_view key) const {
+const MemtablePoint* Memtable::Find(std::string_view key) const {
   const std::span<const Entry> rest = From(key);
   return !rest.empty() && rest.front()->key == key ? rest.front().get() : nullptr;
 }
 
-Buffer Buffer::With(const Edits& edits) const {
-  Buffer next;
+Memtable Memtable::With(const Edits& edits) const {
+  Memtable next;
   next.points_.reserve(points_.size() + edits.size());
   auto old = points_.begin();
   for (const auto& [key, entry] : edits) {
@@ -41,15 +41,15 @@ Buffer Buffer::With(const Edits& edits) const {
   return next;
 }
 
-Buffer Buffer::After(std::uint64_t sequence) const {
-  Buffer next = *this;
+Memtable Memtable::After(std::uint64_t sequence) const {
+  Memtable next = *this;
   std::erase_if(next.points_, [&](const Entry& entry) { return entry->sequence <= sequence; });
   return next;
 }
 
-std::vector<std::vector<Hit>> Buffer::Search(const Schema& schema, std::span<const float> queries,
-                                             std::uint32_t k, const Filter* filter,
-                                             std::span<const float> bounds) const {
+std::vector<std::vector<Hit>> Memtable::Search(const Schema& schema, std::span<const float> queries,
+                                               std::uint32_t k, const Filter* filter,
+                                               std::span<const float> bounds) const {
   constexpr std::size_t kAhead = 4;
   const Space& space = schema.space;
   const std::size_t count = queries.size() / space.dimension;
@@ -57,11 +57,11 @@ std::vector<std::vector<Hit>> Buffer::Search(const Schema& schema, std::span<con
   const auto query = [&](std::size_t index) {
     return std::span(normalised).subspan(index * space.dimension, space.dimension);
   };
-  std::vector<Sketch> sketches(count);
-  std::vector<std::uint8_t> sketch_bytes;
+  std::vector<ScalarQuantizedVector> quantized_queries(count);
+  std::vector<std::uint8_t> quantized_bytes;
   for (std::size_t i = 0; i < count; ++i) {
     Normalise(space.metric, query(i));
-    sketches[i] = Sketch::Of(query(i), sketch_bytes);
+    quantized_queries[i] = ScalarQuantizedVector::Of(query(i), quantized_bytes);
   }
   std::vector<std::uint32_t> every_query(count);
   std::iota(every_query.begin(), every_query.end(), 0);
@@ -73,18 +73,20 @@ std::vector<std::vector<Hit>> Buffer::Search(const Schema& schema, std::span<con
   std::vector<float> vector(space.dimension);
   for (std::size_t place = 0; place < points_.size(); ++place) {
     if (place + 2 * kAhead < points_.size()) {
-      PrefetchBytes(points_[place + 2 * kAhead].get(), sizeof(BufferedPoint));
-      const std::vector<std::uint8_t>& next = points_[place + kAhead]->sketch_bytes;
+      PrefetchBytes(points_[place + 2 * kAhead].get(), sizeof(MemtablePoint));
+      const std::vector<std::uint8_t>& next = points_[place + kAhead]->quantized_bytes;
       PrefetchBytes(next.data(), next.size());
     }
-    const BufferedPoint& point = *points_[place];
-    const std::size_t stride = point.sketch_bytes.size();
-    BestKernels().dot_bytes(point.sketch_bytes.data(), stride / kWindowBytes, sketch_bytes.data(),
-                            stride, {every_query, count}, dots.data());
-    // Only a point that may be near enough is read, and tested against the filter.
+    const MemtablePoint& point = *points_[place];
+    const std::size_t stride = point.quantized_bytes.size();
+    BestKernels().dot_bytes(point.quantized_bytes.data(), stride / kWindowBytes,
+                            quantized_bytes.data(), stride, {every_query, count}, dots.data());
+    // The full vector is read, and the filter tested, only if the point may be near enough.
     bool read = false;
     for (std::size_t i = 0; i < count; ++i) {
-      if (LeastDistance(space.metric, point.sketch, sketches[i], dots[i]) > farthest[i]) continue;
+      if (DistanceLowerBound(space.metric, point.quantized, quantized_queries[i], dots[i]) >
+          farthest[i])
+        continue;
       if (!std::exchange(read, true)) {
         if (filter != nullptr && !filter->Matches(point.payload)) break;
         ToFloats(space.type, reinterpret_cast<const std::byte*>(point.vector.data()), vector);

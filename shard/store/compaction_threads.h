@@ -9,13 +9,14 @@
 
 namespace gorgeous::store {
 
-// The threads that flush and merge a store's replicas, until this is destroyed. One flushes. Two
-// merge, so that small segments do not pile up behind a merge of large ones.
-class Upkeep {
+// The threads that flush and merge a store's replicas in the background, until this is destroyed.
+// One flushes. Two merge, so that small segments do not accumulate behind a merge of large ones.
+// All three also collect the store's garbage.
+class CompactionThreads {
  public:
   // `limits` gives the threads of each build, and the memory that the two merges divide.
-  Upkeep(Store& store, const BuildOptions& limits);
-  ~Upkeep();
+  CompactionThreads(Store& store, const BuildOptions& limits);
+  ~CompactionThreads();
 
  private:
   void Run(const char* name, bool (Replica::*is_due)() const,

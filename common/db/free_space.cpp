@@ -1,4 +1,4 @@
-#include "common/db/disk_room.h"
+#include "common/db/free_space.h"
 
 #include <fcntl.h>
 #include <sys/statvfs.h>
@@ -33,17 +33,17 @@ Status TryWriting(const std::string& directory, std::uint64_t bytes) {
 }
 
 ReserveRelease::ReserveRelease(std::string directory) : directory_(std::move(directory)) {
-  std::error_code ignored;  // There is none at first.
+  std::error_code ignored;  // A new database has no such file yet.
   std::filesystem::resize_file(path(), 0, ignored);
 }
 
 ReserveRelease::~ReserveRelease() {
-  // For the small files that a server writes as it starts.
+  // This much stays free for the small files that a server writes as it starts.
   constexpr std::uint64_t kSpareBytes = 64 << 10;
   const std::uint64_t free_bytes = FreeBytes(directory_).value_or(0);
   const Result<File> file = File::Open(path(), O_WRONLY | O_CREAT);
   if (!file.ok() || free_bytes <= kSpareBytes) return;
-  // A file system that cannot do this has no way to hold room.
+  // A failure is ignored: a file system without fallocate has no way to reserve space.
   fallocate(file->descriptor(), 0, 0,
             static_cast<off_t>(std::min(kReserveBytes, free_bytes - kSpareBytes)));
 }

@@ -1,4 +1,4 @@
-#include "shard/store/buffer.h"
+#include "shard/store/memtable.h"
 
 #include <algorithm>
 #include <random>
@@ -18,24 +18,24 @@ IdsAndDistances Plain(const Hits& hits) {
   return plain;
 }
 
-// Compares the buffer's hits, bit for bit, with those of a search that skips no point.
+// Compares the memtable's hits, bit for bit, with those of a search that skips no point.
 void ExpectExactHits(const Space& space, const std::vector<float>& rows,
                      std::vector<float> queries) {
   constexpr std::uint32_t kHits = 5;
   const std::size_t dimension = space.dimension;
   const auto count = static_cast<std::int64_t>(rows.size() / dimension);
-  store::Buffer::Edits edits;
+  store::Memtable::Edits edits;
   for (std::int64_t id = 0; id < count; ++id) {
     const std::string vector(reinterpret_cast<const char*>(&rows[id * dimension]),
                              space.vector_bytes());
     edits[KeyOfNumber(id)] =
-        std::make_shared<store::BufferedPoint>(store::Point{KeyOfNumber(id), vector}, space, 1);
+        std::make_shared<store::MemtablePoint>(store::Point{KeyOfNumber(id), vector}, space, 1);
   }
-  const store::Buffer buffer = store::Buffer().With(edits);
-  const std::vector<Hits> found = buffer.Search({space}, queries, kHits, nullptr, {});
+  const store::Memtable memtable = store::Memtable().With(edits);
+  const std::vector<Hits> found = memtable.Search({space}, queries, kHits, nullptr, {});
   std::vector<float> bounds(found.size());
   std::ranges::transform(found, bounds.begin(), [](const Hits& hits) { return hits[0].distance; });
-  const std::vector<Hits> bounded = buffer.Search({space}, queries, kHits, nullptr, bounds);
+  const std::vector<Hits> bounded = memtable.Search({space}, queries, kHits, nullptr, bounds);
 
   for (std::size_t i = 0; i < found.size(); ++i) {
     const std::span<float> query(&queries[i * dimension], dimension);
@@ -51,7 +51,7 @@ void ExpectExactHits(const Space& space, const std::vector<float>& rows,
   }
 }
 
-TEST(BufferTest, SketchesChangeNoHitWhateverTheMetricScaleOrOffset) {
+TEST(MemtableTest, QuantizationChangesNoHitWhateverTheMetricScaleOrOffset) {
   std::mt19937 random(3);
   for (const Metric metric : {Metric::kL2, Metric::kInnerProduct, Metric::kCosine}) {
     for (const std::uint32_t dimension : {1, 7, 100}) {

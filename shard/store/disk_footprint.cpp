@@ -1,7 +1,7 @@
-#include "shard/store/build_room.h"
+#include "shard/store/disk_footprint.h"
 
 #include "common/base/byte_size.h"
-#include "common/db/disk_room.h"
+#include "common/db/free_space.h"
 
 namespace gorgeous::store {
 namespace {
@@ -19,7 +19,7 @@ std::uint64_t BytesToIndex(const StagedRows& rows) {
 Footprint FootprintOf(const Storage& storage, const View& view) {
   const std::uint64_t row_bytes = view.schema.space.vector_bytes() + kStagedBytesPerRow;
   Footprint footprint{.staged_bytes = view.points() * row_bytes,
-                      .indexed_bytes = view.buffer->points().size() * row_bytes};
+                      .indexed_bytes = view.memtable->points().size() * row_bytes};
   for (const Part& part : view.parts) {
     const auto live_share = [&](std::uint64_t bytes) {
       return static_cast<std::uint64_t>(static_cast<double>(bytes) * part.live->count() /
@@ -33,7 +33,7 @@ Footprint FootprintOf(const Storage& storage, const View& view) {
   return footprint;
 }
 
-Status CheckRoomToBuild(const Storage& storage, std::uint64_t bytes) {
+Status CheckFreeSpaceToBuild(const Storage& storage, std::uint64_t bytes) {
   const std::uint64_t needed = bytes + db::kMinFreeBytes;
   const std::uint64_t free_bytes = db::FreeBytes(storage.segment_folder()).value_or(needed);
   if (free_bytes >= needed) return {};

@@ -1,0 +1,189 @@
+#include "shard/store/records.h"
+
+#include <algorithm>
+
+#include "gen/node_records_types.h"
+#include "shard/store/records_v1.h"
+#include "thrift/tagged_record.h"
+
+namespace gorgeous::store {
+namespace {
+
+Status MissingField() { return {Code::kCorruption, "the record is damaged: it lacks a field"}; }
+
+Result<Manifest> DecodeTaggedManifest(std::string_view value) {
+  node_records::Manifest record;
+  RETURN_IF_ERROR(DecodeTaggedRecord(value, record));
+  const auto& has = record.__isset;
+  if (!(has.dimension && has.element_type && has.metric && has.id_type && has.flushed_sequence &&
+        has.flushed_stamp && has.budget_share && has.budget_bytes && has.segments)) {
+    return MissingField();
+  }
+  const Space space{static_cast<std::uint32_t>(record.dimension),
+                    static_cast<ElementType>(record.element_type),
+                    static_cast<Metric>(record.metric)};
+  if (const Status valid = Validate(space); !valid.ok()) {
+    return Error(Code::kCorruption, "the record is damaged: {}", valid.message());
+  }
+  Manifest manifest{
+      .schema = {space, static_cast<IdType>(record.id_type)},
+      .flushed = {static_cast<std::uint64_t>(record.flushed_sequence), record.flushed_stamp},
+      .budget = {record.budget_share, static_cast<std::uint64_t>(record.budget_bytes)}};
+  for (const node_records::Segment& segment : record.segments) {
+    const auto& set = segment.__isset;
+    if (!(set.id && set.rows && set.has_payloads && set.origin)) return MissingField();
+    manifest.segments.push_back({segment.id, static_cast<std::uint64_t>(segment.rows),
+                                 segment.has_payloads, segment.origin});
+  }
+  return manifest;
+}
+
+// Exchanges the strings of two lists of points that are equally long.
+void SwapPoints(std::vector<Point>& points, std::vector<node_records::Point>& records) {
+  for (std::size_t i = 0; i < points.size(); ++i) {
+    points[i].key.swap(records[i].key);
+    points[i].vector.swap(records[i].vector);
+    points[i].payload.swap(records[i].payload);
+  }
+}
+
+Result<LogEntry> DecodeTaggedLogEntry(std::string_view value, std::uint64_t sequence) {
+  node_records::LogEntry record;
+  RETURN_IF_ERROR(DecodeTaggedRecord(value, record));
+  const auto is_complete = [](const node_records::Point& point) {
+    return point.__isset.key && point.__isset.vector && point.__isset.payload;
+  };
+  const auto& has = record.__isset;
+  if (!(has.previous_stamp && has.stamp && has.points && has.migration_number && has.migrated) ||
+      !std::ranges::all_of(record.points, is_complete)) {
+    return MissingField();
+  }
+  LogEntry entry{.previous = {sequence - 1, record.previous_stamp},
+                 .stamp = record.stamp,
+                 .points = std::vector<Point>(record.points.size()),
+                 .migration_number = record.migration_number,
+                 .migrated = {record.migrated.begin(), record.migrated.end()}};
+  SwapPoints(entry.points, record.points);
+  return entry;
+}
+
+}  // namespace
+
+std::string Encode(const Identity& identity) {
+  node_records::Identity record;
+  record.node_id = identity.node_id;
+  record.cluster_id = identity.cluster_id;
+  record.term = identity.term;
+  record.feature_level = std::max(identity.feature_level, kTaggedRecordsLevel);
+  return EncodeTaggedRecord(record);
+}
+
+Result<Identity> DecodeIdentity(std::string_view value) {
+  if (IsPositionalRecord(value)) return v1::DecodeIdentity(value);
+  node_records::Identity record;
+  RETURN_IF_ERROR(DecodeTaggedRecord(value, record));
+  // This comes first, since a later level may have given up some of the other fields.
+  RETURN_IF_ERROR(CheckCanOpen("it", record.feature_level));
+  const auto& has = record.__isset;
+  if (!(has.node_id && has.cluster_id && has.term && has.feature_level)) return MissingField();
+  if (record.feature_level < kTaggedRecordsLevel) {
+    return Status(Code::kCorruption, "the record is damaged: its feature level is too low");
+  }
+  return Identity{record.node_id, record.cluster_id, record.term, record.feature_level};
+}
+
+std::string Encode(const Manifest& manifest) {
+  node_records::Manifest record;
+  record.dimension = static_cast<std::int32_t>(manifest.schema.space.dimension);
+  record.element_type = static_cast<std::int8_t>(manifest.schema.space.type);
+  record.metric = static_cast<std::int8_t>(manifest.schema.space.metric);
+  record.id_type = static_cast<std::int8_t>(manifest.schema.id_type);
+  record.flushed_sequence = static_cast<std::int64_t>(manifest.flushed.sequence);
+  record.flushed_stamp = manifest.flushed.stamp;
+  record.budget_share = manifest.budget.share;
+  record.budget_bytes = static_cast<std::int64_t>(manifest.budget.bytes);
+  for (const SegmentEntry& entry : manifest.segments) {
+    node_records::Segment& segment = record.segments.emplace_back();
+    segment.id = entry.id;
+    segment.rows = static_cast<std::int64_t>(entry.rows);
+    segment.has_payloads = entry.has_payloads;
+    segment.origin = entry.origin;
+  }
+  return EncodeTaggedRecord(record);
+}
+
+Result<Manifest> DecodeManifest(std::string_view value) {
+  Result<Manifest> manifest =
+      IsPositionalRecord(value) ? v1::DecodeManifest(value) : DecodeTaggedManifest(value);
+  RETURN_IF_ERROR(manifest.status().In("its manifest"));
+  if (manifest->schema.id_type != IdType::kInt64 && manifest->schema.id_type != IdType::kString) {
+    return Status(Code::kCorruption, "its manifest has an unknown id type");
+  }
+  return manifest;
+}
+
+std::string Encode(LogEntry& entry) {
+  node_records::LogEntry record;
+  record.previous_stamp = entry.previous.stamp;
+  record.stamp = entry.stamp;
+  record.migration_number = entry.migration_number;
+  record.migrated.assign(entry.migrated.begin(), entry.migrated.end());
+  record.points.resize(entry.points.size());
+  SwapPoints(entry.points, record.points);
+  std::string value = EncodeTaggedRecord(record);
+  SwapPoints(entry.points, record.points);
+  return value;
+}
+
+Result<LogEntry> DecodeLogEntry(std::string_view value, std::uint64_t sequence,
+                                std::size_t vector_bytes) {
+  ASSIGN_OR_RETURN(LogEntry entry, IsPositionalRecord(value)
+                                       ? v1::DecodeLogEntry(value, sequence)
+                                       : DecodeTaggedLogEntry(value, sequence));
+  for (const Point& point : entry.points) {
+    if (!point.vector.empty() && point.vector.size() != vector_bytes) {
+      return Status(Code::kCorruption, "it holds a vector of another size");
+    }
+  }
+  for (const std::uint32_t index : entry.migrated) {
+    if (index >= entry.points.size()) {
+      return Status(Code::kCorruption, "a migration intent names none of its points");
+    }
+  }
+  return entry;
+}
+
+std::string Encode(const MigrationIntents& intents) {
+  node_records::MigrationIntents record;
+  record.number = intents.number;
+  record.keys = intents.keys;
+  return EncodeTaggedRecord(record);
+}
+
+Result<MigrationIntents> DecodeMigrationIntents(std::string_view value) {
+  if (IsPositionalRecord(value)) return v1::DecodeMigrationIntents(value);
+  node_records::MigrationIntents record;
+  RETURN_IF_ERROR(DecodeTaggedRecord(value, record));
+  if (!(record.__isset.number && record.__isset.keys)) return MissingField();
+  return MigrationIntents{record.number, std::move(record.keys)};
+}
+
+std::string Encode(const OutOfService& record) {
+  node_records::OutOfService tagged;
+  tagged.loss = static_cast<std::int8_t>(record.loss);
+  tagged.cause = record.cause;
+  return EncodeTaggedRecord(tagged);
+}
+
+Result<OutOfService> DecodeOutOfService(std::string_view value) {
+  if (IsPositionalRecord(value)) return v1::DecodeOutOfService(value);
+  node_records::OutOfService record;
+  RETURN_IF_ERROR(DecodeTaggedRecord(value, record));
+  if (!(record.__isset.loss && record.__isset.cause)) return MissingField();
+  // An unknown kind of loss counts as the worse one, which an operator cannot accept.
+  using Loss = OutOfService::Loss;
+  const bool last_writes = static_cast<Loss>(record.loss) == Loss::kLastWrites;
+  return OutOfService{last_writes ? Loss::kLastWrites : Loss::kRecords, std::move(record.cause)};
+}
+
+}  // namespace gorgeous::store
