@@ -3,5 +3,5 @@ gorgeous_library(gorgeous_vector
   PUBLIC gorgeous_base)
 target_include_directories(gorgeous_vector SYSTEM PRIVATE ${hwy_INCLUDE_DIRS})
 gorgeous_hot_code(gorgeous_vector -O3)
-# It includes itself.
+# Highway makes this source include itself, once for each instruction set.
 set_source_files_properties(kernels_simd.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

@@ -1,5 +1,7 @@
 #pragma once
 
+// Distances between float vectors, and small helpers for the code that quantizes them.
+
 #include <algorithm>
 #include <bit>
 #include <cmath>
@@ -29,7 +31,7 @@ inline float LargestMagnitude(std::span<const float> values) {
   return std::bit_cast<float>(largest);
 }
 
-// What brings `magnitude` to `target`; 0 if it is too small to scale.
+// Returns the factor that turns `magnitude` into `target`, or 0 if `magnitude` is nearly 0.
 inline float ScaleTo(float target, float magnitude) {
   return magnitude > 1e-30F ? target / magnitude : 0;
 }

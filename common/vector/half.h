@@ -6,7 +6,7 @@
 
 namespace gorgeous {
 
-// IEEE 754 binary16, which C++20 has no type for.
+// Conversions for float16 (IEEE 754 binary16), which C++20 has no type for.
 
 inline float HalfToFloat(std::uint16_t half) {
   const std::uint32_t sign = (half & 0x8000U) << 16;

@@ -4,6 +4,7 @@
 
 namespace gorgeous {
 
+// One result of a search: a point's id and its distance from the query. Smaller is nearer.
 struct Hit {
   std::int64_t id = 0;
   float distance = 0;
@@ -15,6 +16,7 @@ struct Hit {
   bool operator==(const Hit&) const = default;
 };
 
+// The most hits that one query may ask for, and the most candidates that it may ask a walk to keep.
 inline constexpr std::uint32_t kMaxK = 10000;
 inline constexpr std::uint32_t kMaxQueueSize = 100000;
 

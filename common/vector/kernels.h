@@ -1,5 +1,8 @@
 #pragma once
 
+// Kernels are the inner loops that searches and builds spend their time in. Each is compiled for
+// several instruction sets, and BestKernels() picks the fastest that the CPU has.
+
 #include <array>
 #include <cstddef>
 #include <cstdint>
@@ -15,8 +18,9 @@ inline constexpr std::size_t kPanelColumns = 16;
 // Byte kernels read whole windows of this many bytes.
 inline constexpr std::size_t kWindowBytes = 32;
 
-// What a 4-bit field stands for: the Lloyd-Max levels of a normal variable, on a 6-bit grid so
-// that four products with a signed byte fit 16 bits. Fields of other widths stand for themselves.
+// Codes consist of bit fields, and a field's level is the number that it stands for. These are the
+// levels of 4-bit fields: the Lloyd-Max quantizer of a normal variable, on a 6-bit grid so that
+// four products with a signed byte fit 16 bits. At other widths, the level is the field's value.
 alignas(16) inline constexpr std::array<std::uint8_t, 16> kNibbleLevels = {
     0, 8, 13, 17, 21, 24, 27, 30, 33, 36, 39, 42, 46, 50, 55, 63};
 
@@ -30,8 +34,7 @@ struct WeightedFields {
   const std::int8_t* weights = nullptr;  // [windows][8 / field_bits][kWindowBytes]
 };
 
-// The loops that searches and builds spend their time in, for one instruction set. No pointer
-// needs to be aligned.
+// The kernels of one instruction set. No pointer needs to be aligned.
 struct Kernels {
   const char* name;
 
@@ -61,10 +64,11 @@ struct Kernels {
                     std::size_t stride, Picks picks, std::int32_t* out);
 };
 
-// Every set that this CPU can run, fastest first. The last is PlainKernels().
+// Returns the kernels of every instruction set that this CPU has, fastest first. The last is
+// PlainKernels().
 std::vector<const Kernels*> SupportedKernels();
 
-// Loops without SIMD, which say what the others must compute.
+// The scalar reference implementation, which tests compare the others with.
 const Kernels& PlainKernels();
 
 inline const Kernels& BestKernels() {

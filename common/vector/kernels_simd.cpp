@@ -1,4 +1,5 @@
-// Highway compiles this file once for each instruction set.
+// The SIMD versions of the kernels in kernels.h. Highway compiles this file once for each
+// instruction set.
 
 #include <algorithm>
 
@@ -29,7 +30,8 @@ using Sums = hn::Repartition<std::int32_t, Bytes>;
 using ScaledSums = hn::RebindToFloat<Sums>;
 constexpr std::size_t kByteLanes = hn::MaxLanes(Bytes());
 
-// Rows that share each load of the query, and hide each other's latency.
+// Kernels work on this many rows at once, which share each load of the query and hide each other's
+// latency.
 constexpr std::size_t kGroup = 4;
 
 template <typename D>
@@ -126,7 +128,7 @@ HWY_INLINE void MultiplyTile(const float* rows, std::size_t row_stride, const fl
 
 void Multiply(const float* rows, std::size_t row_count, std::size_t row_stride, const float* panels,
               const float* bias, std::size_t columns, std::size_t depth, float* out) {
-  // Twelve sums leave room for the operands in sixteen registers.
+  // Twelve sums leave four of sixteen registers for the operands.
   constexpr std::size_t kRows = 12 * kFloatLanes / kPanelColumns;
   for (std::size_t column = 0; column < columns; column += kPanelColumns) {
     const float* panel = panels + column * depth;
@@ -166,7 +168,7 @@ void Project(const std::int16_t* matrix, std::size_t rows, std::size_t depth,
 
 // The rows that are worked on together, and those that are fetched meanwhile.
 struct RowGroup {
-  // Past the last pick, a group repeats it.
+  // A group that runs past the last pick repeats that pick.
   HWY_INLINE RowGroup(const std::uint8_t* table, std::size_t stride, Picks picks,
                       std::size_t first) {
     for (std::size_t g = 0; g < kGroup; ++g) {
@@ -249,7 +251,7 @@ void DotBytes(const std::uint8_t* vector, std::size_t windows, const std::uint8_
   }
 }
 
-// Evaluated by the compiler: no instruction of this set may run before the CPU has been asked.
+// This is constexpr so that no instruction of this set runs before the CPU is known to have it.
 constexpr Kernels KernelsNamed(const char* name) {
   return {name,     SumProducts<true>, SumProducts<false>, ArgMin,
           Multiply, Project,           WeighCodes,         DotBytes};
@@ -263,7 +265,7 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace gorgeous {
 
-// The CPU is asked through the compiler, so that programs need none of Highway at run time.
+// This uses the compiler's CPU detection, so that programs need no Highway library at run time.
 std::vector<const Kernels*> SupportedKernels() {
   std::vector<const Kernels*> supported;
 #if HWY_TARGETS & HWY_AVX2

@@ -6,8 +6,9 @@
 
 namespace gorgeous {
 
-// Lloyd's algorithm on the calling thread, from evenly spaced rows. `rows` is [n][dimension] with
-// n > 0; the result is [clusters][dimension], with repeats if there are too few distinct rows.
+// Returns the centroids that k-means (Lloyd's algorithm) finds on the calling thread, starting from
+// evenly spaced rows. `rows` is [n][dimension] with n > 0. The result is [clusters][dimension],
+// with repeats if there are too few distinct rows.
 std::vector<float> KMeans(std::span<const float> rows, std::size_t dimension, std::size_t clusters,
                           int iterations);
 

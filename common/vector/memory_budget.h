@@ -18,11 +18,11 @@ struct MemoryBudget {
   bool operator==(const MemoryBudget&) const = default;
 };
 
-// The smallest code: a byte for every 32 dimensions.
+// The size of the smallest code that an index can keep for a row: a byte for every 32 dimensions.
 std::uint32_t MinimumBytesPerRow(const Space& space);
 
-// Refuses a budget that cannot hold the smallest code for `rows` rows, stating the minimum.
-// A share is judged whatever `rows` is.
+// Refuses a budget that cannot hold the smallest code for `rows` rows, stating the minimum. A
+// budget that is given as a share is checked even if `rows` is 0.
 Status Validate(const MemoryBudget& budget, const Space& space, std::uint64_t rows);
 
 }  // namespace gorgeous

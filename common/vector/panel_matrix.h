@@ -8,7 +8,9 @@
 
 namespace gorgeous {
 
-// Columns of `depth` floats, each with a bias, laid out to be multiplied with many rows.
+// Computes the dot products of many vectors (rows) with a fixed set of vectors (columns), such as
+// centroids. Each column has `depth` floats and a bias. Columns are interleaved in panels of
+// kPanelColumns, so that SIMD works on a whole panel at once.
 class PanelMatrix {
  public:
   PanelMatrix(std::size_t columns, std::size_t depth)

@@ -7,6 +7,7 @@
 
 namespace gorgeous {
 
+// Asks the CPU to load a range of memory into its cache, without waiting for it.
 inline void PrefetchBytes(const void* start, std::size_t bytes) {
   constexpr std::size_t kCacheLineBytes = 64;
   const char* first = static_cast<const char*>(start);
@@ -15,8 +16,9 @@ inline void PrefetchBytes(const void* start, std::size_t bytes) {
   asm volatile("");  // Or g++ finds that this function has no effect, and drops the calls.
 }
 
-// Rows of a large table to work on, followed by those that come next. A CPU drops prefetches that
-// come in bursts, so the loop over each row fetches the one kAhead places on.
+// Selects the rows of a large table that a kernel works on: the first `count` of `rows`. Any others
+// are those that come next, and are only prefetched. A CPU drops prefetches that come in bursts, so
+// a kernel spreads them out: at each row it prefetches the one kAhead positions later.
 struct Picks {
   static constexpr std::size_t kAhead = 12;
 

@@ -9,8 +9,9 @@
 
 namespace gorgeous {
 
-// Some of the rows from 0 to size() - 1, at a bit each. Copies share their chunks until one
-// changes, so a snapshot is cheap. Only const methods may run on one set from several threads.
+// A bitmap over the rows from 0 to size() - 1, such as those that are not deleted or that pass a
+// filter. It is stored in copy-on-write chunks, so a snapshot is cheap. Only const methods may run
+// on one set from several threads.
 class RowSet {
  public:
   static constexpr std::uint32_t kChunkRows = 1 << 15;
@@ -27,7 +28,7 @@ class RowSet {
     return ((*chunks_[row / kChunkRows])[row % kChunkRows / 64] >> row % 64 & 1) != 0;
   }
 
-  // Calls visit(row) for each, rising.
+  // Calls visit(row) for each row in the set, in ascending order.
   template <typename Visitor>
   void ForEach(Visitor visit) const {
     std::uint32_t first = 0;
@@ -39,12 +40,12 @@ class RowSet {
     }
   }
 
-  // Copies each chunk that it changes once, so remove many rows at a time.
+  // Removes the rows. Each call copies the chunks that it changes, so pass many rows at a time.
   void Remove(std::span<const std::uint32_t> rows);
-  // Both sets have one size.
+  // Returns the rows that are in both sets, which must have the same size().
   RowSet Intersection(const RowSet& other) const;
 
-  // For storing a set. A chunk that has not changed keeps its address.
+  // The bitmap's chunks, for writing it to storage. One that has not changed keeps its address.
   std::span<const std::shared_ptr<const Chunk>> chunks() const { return chunks_; }
   // Removes the rows of chunk `index` that `kept` lacks.
   void Restrict(std::size_t index, const Chunk& kept);

@@ -38,7 +38,7 @@ struct Space {
 // Checks the dimension's range, and that both enums hold a known value.
 Status Validate(const Space& space);
 
-// Widens out.size() packed little-endian elements, at any alignment. Never loses anything.
+// Converts out.size() packed little-endian elements, at any alignment, to floats without loss.
 void ToFloats(ElementType type, const std::byte* elements, std::span<float> out);
 
 // Packs whole rows of floats as `space.type`. float16 rounds; a value that an integer type cannot

@@ -4,16 +4,20 @@ gorgeous_library(gorgeous_index
     builder/block_plan.cpp builder/build_context.cpp builder/cache_choice.cpp
     builder/calibration.cpp builder/code_trial.cpp builder/linked_rows.cpp builder/locality.cpp
     builder/partition.cpp builder/planner.cpp builder/point_set.cpp builder/probes.cpp
-    builder/segment_writer.cpp builder/survey.cpp builder/vamana.cpp
+    builder/row_statistics.cpp builder/segment_writer.cpp builder/vamana.cpp
     format/block.cpp format/header.cpp format/list_codec.cpp format/section.cpp
     io/pread_reader.cpp io/uring_reader.cpp
     quantize/field_widths.cpp quantize/principal_axes.cpp quantize/product_quantizer.cpp
     quantize/quantizer.cpp quantize/random_rotation.cpp quantize/rotated_quantizer.cpp
     resident/graph_cache.cpp resident/id_table.cpp resident/vector_cache.cpp
-    search/brute_force.cpp search/effort.cpp search/filter_plan.cpp search/filtered.cpp
-    search/query_queue.cpp search/query_search.cpp
-    search/rerank.cpp search/scan_pool.cpp search/walk.cpp search/worker.cpp
+    search/brute_force.cpp search/effort.cpp search/filtered_scan.cpp search/graph_walk.cpp
+    search/query_queue.cpp search/query_search.cpp search/reranker.cpp search/scan_pool.cpp
+    search/worker.cpp
   PUBLIC gorgeous_vector
   PRIVATE Eigen3::Eigen PkgConfig::uring PkgConfig::xxhash)
 # At -O2, g++ leaves most loops over a vector's elements scalar.
 gorgeous_hot_code(gorgeous_index -ftree-vectorize)
+# One unity batch parses the standard library once, and lets the compiler inline across the stages
+# of a search. The one source that uses Eigen shares little with the rest, and compiles beside it.
+set_target_properties(gorgeous_index PROPERTIES UNITY_BUILD_BATCH_SIZE 0)
+set_source_files_properties(quantize/principal_axes.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

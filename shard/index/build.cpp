@@ -19,7 +19,7 @@
 namespace gorgeous {
 namespace {
 
-constexpr BuildStep kSurveying{"reading", 0, 0.02};
+constexpr BuildStep kReadingRows{"reading", 0, 0.02};
 constexpr BuildStep kProbing{"finding exact neighbours of a sample", 0.02, 0.14};
 constexpr BuildStep kPlanning{"planning memory", 0.14, 0.2};
 constexpr BuildStep kLinking{"building the graph", 0.2, 0.78};
@@ -28,7 +28,7 @@ constexpr BuildStep kEncoding{"encoding", 0.82, 0.88};
 constexpr BuildStep kCalibrating{"calibrating recall", 0.88, 1};
 
 // Fewer rows than this leave a probe without a neighbour, or the walk without an entry.
-constexpr std::uint32_t kLeastGraphRows = 4;
+constexpr std::uint32_t kMinGraphRows = 4;
 
 Status Validate(const RowFile& rows, const BuildOptions& options) {
   if (rows.rows() > kMaxSegmentRows) {
@@ -50,7 +50,8 @@ Status Validate(const RowFile& rows, const BuildOptions& options) {
   return {};
 }
 
-// The walk must never start at a probe, which a probe's own search cannot see.
+// Picks the rows of the navigation index. None is a probe: a search for a probe hides that row, and
+// so could not start from it.
 std::vector<std::uint32_t> PickNavigationRows(const BuildContext& context,
                                               const std::vector<bool>& is_probe,
                                               std::uint64_t count) {
@@ -61,6 +62,7 @@ std::vector<std::uint32_t> PickNavigationRows(const BuildContext& context,
   return rows;
 }
 
+// Translates the probes' row numbers into the segment's ids and vertices.
 Result<std::vector<PlacedProbe>> PlaceProbes(const BuildContext& context, const LinkedRows& linked,
                                              std::vector<Probe> probes) {
   std::vector<PlacedProbe> placed;
@@ -68,13 +70,13 @@ Result<std::vector<PlacedProbe>> PlaceProbes(const BuildContext& context, const 
     for (Hit& hit : probe.neighbours) {
       ASSIGN_OR_RETURN(hit.id, context.ReadId(hit.id));
     }
-    const std::uint32_t node = linked.node_of_row[probe.row];
-    placed.push_back({std::move(probe), node});
+    const std::uint32_t vertex = linked.vertex_of_row[probe.row];
+    placed.push_back({std::move(probe), vertex});
   }
   return placed;
 }
 
-// Also writes the header, which makes the file a segment.
+// Writes the calibration section and then the header, which makes the file a valid segment.
 Status WriteCalibration(const File& file, const NavigationIndex& navigation,
                         const EffortTable& efforts, SegmentHeader& header) {
   SectionWriter out(file, header.resident.end_bytes());
@@ -87,63 +89,64 @@ Status WriteCalibration(const File& file, const NavigationIndex& navigation,
   return WriteHeader(file, header);
 }
 
-// Writes a whole segment but for its efforts, and returns the probes to measure those with.
+// Writes a whole segment with an empty effort table, and returns the probes to calibrate it with.
 Result<std::vector<PlacedProbe>> WriteUncalibrated(const BuildContext& context,
-                                                   const Survey& survey, const File& file,
-                                                   SegmentHeader& header) {
-  // Enough to find a central entry node among, where there is to be no navigation index.
+                                                   const RowStatistics& statistics,
+                                                   const File& file, SegmentHeader& header) {
+  // Without a navigation index, walks start at the most central of this many random rows.
   constexpr std::uint64_t kEntryCandidates = 256;
   const VamanaBuilder builder;
   ASSIGN_OR_RETURN(std::vector<Probe> probes, MakeProbes(context, kProbing));
   const std::uint64_t capacity = PartCapacity(context, builder, NavigationIndex::kDegree);
   ASSIGN_OR_RETURN(const Plan plan,
-                   PlanMemory(context, survey, header, probes, capacity, kPlanning));
+                   PlanMemory(context, statistics, header, probes, capacity, kPlanning));
   header.degree = plan.degree;
   PlanBlocks(context.tuning(), plan.cached_lists < 0.5, header);
 
   std::vector<bool> is_probe(context.rows());
   for (const Probe& probe : probes) is_probe[probe.row] = true;
-  ASSIGN_OR_RETURN(const LinkedRows linked, LinkRows({context, survey, builder, is_probe,
-                                                      plan.degree, header.vectors.nodes_per_block},
-                                                     kLinking));
+  ASSIGN_OR_RETURN(const LinkedRows linked,
+                   LinkRows({context, statistics, builder, is_probe, plan.degree,
+                             header.vectors.vertices_per_block},
+                            kLinking));
   const bool navigates = plan.navigation_points > 1;
   const auto navigation_rows =
       PickNavigationRows(context, is_probe, navigates ? plan.navigation_points : kEntryCandidates);
   ASSIGN_OR_RETURN(NavigationIndex navigation,
-                   BuildNavigation(context, survey, builder, linked, navigation_rows));
+                   BuildNavigation(context, statistics, builder, linked, navigation_rows));
   if (!navigates) navigation.KeepEntryOnly();
 
   ASSIGN_OR_RETURN(
       const CacheChoice caches,
       ChooseCaches(header, linked, navigation, context.tuning().cache, plan.cache_bytes));
   RETURN_IF_ERROR(WriteGraphBlocks(context, header, linked, caches, file, kWriting));
-  ASSIGN_OR_RETURN(header.resident,
-                   WriteResident(context, header, survey, plan, linked, caches, file, kEncoding));
+  ASSIGN_OR_RETURN(header.resident, WriteResident(context, header, statistics, plan, linked, caches,
+                                                  file, kEncoding));
   RETURN_IF_ERROR(WriteCalibration(file, navigation, {}, header));
   return PlaceProbes(context, linked, std::move(probes));
 }
 
 Status WriteSegment(const BuildContext& context, std::uint64_t budget_bytes, const File& file) {
-  ASSIGN_OR_RETURN(const Survey survey, SurveyRows(context, kSurveying));
+  ASSIGN_OR_RETURN(const RowStatistics statistics, GatherRowStatistics(context, kReadingRows));
   const Space& space = context.space();
   std::random_device entropy;
   SegmentHeader header{.dimension = space.dimension,
                        .element_type = space.type,
-                       .stored_type = survey.narrowest_type,
+                       .stored_type = statistics.narrowest_type,
                        .metric = space.metric,
                        .layout = context.tuning().layout,
                        .rows = context.rows(),
                        .budget_bytes = budget_bytes,
                        .salt = std::uint64_t{entropy()} << 32 | entropy()};
-  if (context.rows() <= context.tuning().max_scanned_rows || context.rows() < kLeastGraphRows) {
+  if (context.rows() <= context.tuning().max_scanned_rows || context.rows() < kMinGraphRows) {
     PlanBlocks(context.tuning(), false, header);
     RETURN_IF_ERROR(WritePlainBlocks(context, header, file, kWriting));
     return WriteHeader(file, header);
   }
   ASSIGN_OR_RETURN(const std::vector<PlacedProbe> probes,
-                   WriteUncalibrated(context, survey, file, header));
+                   WriteUncalibrated(context, statistics, file, header));
   malloc_trim(0);
-  // Through the page cache, where the blocks still are, to leave the disk to searches.
+  // Calibrate through the page cache, which still holds the blocks, to leave the disk to searches.
   ASSIGN_OR_RETURN(const std::unique_ptr<SegmentData> segment, LoadSegment(file.path(), false));
   RETURN_IF_ERROR(Calibrate(context, probes, *segment, kCalibrating));
   return WriteCalibration(file, segment->navigation, segment->efforts, header);
@@ -154,7 +157,7 @@ Status Build(const RowFile& staged, const BuildOptions& options, const File& fil
   ASSIGN_OR_RETURN(const std::optional<RowFile> distinct, WithoutRepeatedIds(staged, directory));
   const RowFile& rows = distinct ? *distinct : staged;
   RETURN_IF_ERROR(Validate(options.budget, rows.space(), rows.rows()));
-  // A share at the very minimum may round to a byte less.
+  // The smallest share that Validate accepts may round to a byte less than the codes need.
   const std::uint64_t budget_bytes = std::max(options.budget.BytesFor(rows.space(), rows.rows()),
                                               rows.rows() * MinimumBytesPerRow(rows.space()));
   RETURN_IF_ERROR(WriteSegment(BuildContext(rows, options, directory), budget_bytes, file));
@@ -169,7 +172,7 @@ Status BuildSegment(const RowFile& rows, const BuildOptions& options, const std:
   RETURN_IF_ERROR(Validate(rows, options));
   ASSIGN_OR_RETURN(const File file, File::Open(path, O_RDWR | O_CREAT | O_EXCL));
   Status status;
-  // A thread of its own, since one cannot get its priority back.
+  // The build gets its own thread, because a thread cannot raise its priority again.
   std::thread([&] {
     MarkBackgroundThread();
     status = CatchExceptions([&] { return Build(rows, options, file); });

@@ -1,5 +1,7 @@
 #pragma once
 
+// How to build a segment, the index file that Segment opens. docs/index.md lists the steps.
+
 #include <cstdint>
 #include <functional>
 #include <string>
@@ -14,13 +16,13 @@ namespace gorgeous {
 inline constexpr std::uint64_t kMaxSegmentRows = std::uint64_t{1} << 30;
 
 struct BuildOptions {
-  MemoryBudget budget;
-  // The most memory that the build holds at once, or 0 for no limit. Too little is refused with
-  // the minimum.
+  MemoryBudget budget;  // For the finished segment, while it is open.
+  // The most memory that the build itself holds at once, or 0 for no limit. A limit that is too
+  // small is refused with an error that states the minimum.
   std::uint64_t memory_limit_bytes = 0;
   unsigned threads = 0;  // 0 is every core.
-  // Told the step under way and the share of the whole build that is done, from one thread at a
-  // time, several times a second. Returning false cancels the build.
+  // Called with the current step and the share of the whole build that is done, from one thread at
+  // a time, several times a second. Returning false cancels the build.
   std::function<bool(std::string_view step, double done)> progress;
   BuildTuning tuning;
 };

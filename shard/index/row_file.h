@@ -10,8 +10,9 @@
 
 namespace gorgeous {
 
-// The rows that a segment is built from, staged in a scratch file that goes away with this object
-// or the process. Append is for one thread at a time; any number may read while none appends.
+// The input of a build: ids and vectors, staged on disk so that they need not fit in memory. The
+// scratch files go away with this object or the process. Append is for one thread at a time; any
+// number may read while none appends.
 class RowFile {
  public:
   static Result<RowFile> Create(const std::string& directory, const Space& space);
@@ -19,11 +20,11 @@ class RowFile {
   // `vectors` holds ids.size() rows in the space's element type, which CheckVectors has passed.
   Status Append(std::span<const std::int64_t> ids, std::span<const std::byte> vectors);
 
-  // Gives rows that were appended other ids.
+  // Overwrites the ids of rows that have been appended, from `first_row` on.
   Status ReplaceIds(std::uint64_t first_row, std::span<const std::int64_t> ids);
 
   Status ReadIds(std::uint64_t first_row, std::span<std::int64_t> out) const;
-  // `out` takes a whole number of rows.
+  // Fills `out`, whose size is a whole number of vectors, from `first_row` on.
   Status ReadVectors(std::uint64_t first_row, std::span<std::byte> out) const;
 
   const Space& space() const { return space_; }

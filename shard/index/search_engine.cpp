@@ -39,7 +39,7 @@ Status Validate(const SearchTask& task) {
   return {};
 }
 
-// Empty for a search that has to scan.
+// Returns the effort of a graph search, or nothing if the search must scan every vector.
 std::optional<Effort> EffortFor(const SegmentData& data, const SearchOptions& options) {
   if (options.exact || !data.has_graph()) return {};
   const bool estimates = options.estimate_distances && !data.ids.empty();
@@ -82,7 +82,8 @@ class SearchEngine::Impl {
   const std::string& fallback_reason() const { return fallback_reason_; }
 
  private:
-  // Runs on the worker's thread, which a ring belongs to.
+  // Must run on the worker's thread, since only the thread that made an io_uring ring may use it.
+  // The constructor starts workers one at a time, so `fallback_reason_` needs no lock.
   std::unique_ptr<BlockReader> MakeReader(const EngineOptions& options) {
     std::unique_ptr<BlockReader> reader;
     if (fallback_reason_.empty()) {

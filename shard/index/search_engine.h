@@ -1,13 +1,16 @@
 #pragma once
 
+// How to search segments: submit a SearchTask to the process's SearchEngine. docs/index.md explains
+// the algorithm.
+
 #include <atomic>
-#include <chrono>
 #include <cstdint>
 #include <functional>
 #include <memory>
 #include <string>
 #include <vector>
 
+#include "common/base/clock.h"
 #include "common/vector/hit.h"
 #include "common/vector/row_set.h"
 #include "shard/index/segment.h"
@@ -17,16 +20,20 @@ namespace gorgeous {
 
 struct SearchOptions {
   std::uint32_t k = 10;  // From 1 to kMaxK.
-  // Effort: `exact` if set, else `queue_size` if above 0, else `target_recall`, in (0, 1].
+  // The first of these that applies decides how hard the search tries: `exact` if set, `queue_size`
+  // if above 0, and `target_recall`, which is in (0, 1].
   double target_recall = 0.95;
   std::uint32_t queue_size = 0;  // At most kMaxQueueSize; raised to k if below it.
   bool exact = false;
-  // Read only the candidates whose place in the top k is in doubt.
+  // Lets hits have estimated distances. Only the candidates that might fall on either side of the
+  // k-th are then read.
   bool estimate_distances = false;
-  std::chrono::steady_clock::time_point deadline = std::chrono::steady_clock::time_point::max();
-  // Once it is true, the deadline counts as past. Must live until the task is done.
+  Clock::time_point deadline = Clock::time_point::max();
+  // The caller may set this flag to end the search as if its deadline had passed. If not null, it
+  // must live until the task is done.
   const std::atomic<bool>* abandoned = nullptr;
-  // Only these nodes can be hits. Null admits all.
+  // The admitted set: the vertices that may be hits, such as the rows that are not deleted and pass
+  // a filter. Null admits all.
   std::shared_ptr<const RowSet> admitted;
   SearchTuning tuning;
 
@@ -34,7 +41,7 @@ struct SearchOptions {
     if (abandoned != nullptr && *abandoned) {
       return Error(Code::kDeadlineExceeded, "the search's sender no longer waits");
     }
-    if (std::chrono::steady_clock::now() < deadline) return {};
+    if (Clock::now() < deadline) return {};
     return Error(Code::kDeadlineExceeded, "the search ran past its deadline");
   }
 };
@@ -46,7 +53,7 @@ struct CacheCounts {
 
 struct QueryResult {
   std::vector<Hit> hits;  // Sorted; k of them, unless fewer are admitted or within the bound.
-  // 4 KiB pages. The queries of one exact search share its pages between them.
+  // In pages of 4 KiB. The queries of one exact search divide its pages between them.
   std::uint32_t pages_read = 0;
   std::uint32_t codes_scored = 0;
   CacheCounts graph_cache;
@@ -54,13 +61,15 @@ struct QueryResult {
   bool estimated = false;  // Whether some distance in `hits` is an estimate.
 };
 
+// A batch of queries for one segment.
 struct SearchTask {
   std::shared_ptr<const Segment> segment;
-  std::vector<float> queries;  // Whole rows of the segment's dimension, passed by CheckVectors.
+  std::vector<float> queries;  // Whole rows of the segment's dimension, valid by CheckVectors.
   SearchOptions options;
-  // Runs once, on an engine thread or inside Submit, with one result a query. Must not block.
+  // Runs once, on an engine thread or inside Submit, with a result for each query. Must not block.
   std::function<void(Result<std::vector<QueryResult>>)> done;
-  // Empty, or for each query a distance past which hits are of no use, and so need not be read.
+  // Either empty, or a bound for each query: the distance past which the caller has no use for
+  // hits, which then need not be read.
   std::vector<float> bounds;
 };
 
@@ -75,21 +84,22 @@ struct EngineOptions {
   std::function<std::unique_ptr<BlockReader>(std::unique_ptr<BlockReader>)> wrap_reader;
 };
 
-// The threads that search a process's segments. Each has its own ring and interleaves several
-// queries on it. Thread-safe.
+// Runs the searches of all segments in a process, on a pool of threads. Each thread has its own
+// io_uring ring and interleaves several queries on it. Thread-safe.
 class SearchEngine {
  public:
   explicit SearchEngine(const EngineOptions& options);
   // Finishes every submitted task first.
   ~SearchEngine();
 
+  // Queues the task without blocking. Every outcome, even a refusal, goes to its `done`.
   void Submit(SearchTask task);
 
-  // Submits and waits.
+  // Submits a task and blocks until it is done.
   Result<std::vector<QueryResult>> Search(std::shared_ptr<const Segment> segment,
                                           std::vector<float> queries, const SearchOptions& options);
 
-  // Those that no worker has begun.
+  // The number of queries that no worker has started, not counting exact searches.
   std::size_t waiting_queries() const;
 
   // Empty while blocks are read through io_uring; otherwise why pread threads do it.

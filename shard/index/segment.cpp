@@ -21,15 +21,15 @@ MemoryUse MemoryOf(const SegmentData& data) {
   use.id_bytes = data.ids.bytes();
   use.navigation_bytes = data.navigation.bytes();
   use.navigation_rows = use.navigation_bytes / NavigationIndex::kPointBytes;
-  use.graph_cache_rows = data.graph_cache.nodes();
+  use.graph_cache_rows = data.graph_cache.vertices();
   use.graph_cache_bytes = data.graph_cache.bytes();
-  use.vector_cache_rows = data.vector_cache.nodes();
+  use.vector_cache_rows = data.vector_cache.vertices();
   use.vector_cache_bytes = data.vector_cache.bytes();
   use.table_bytes = data.quantizer->table_bytes();
   return use;
 }
 
-// Returns a stored vector to the type that it was written in.
+// Converts a stored vector back to the element type that it was written in.
 Status Restore(const SegmentHeader& header, const std::byte* stored, std::byte* out) {
   if (header.stored_type == header.element_type) {
     std::copy_n(stored, header.vectors.vector_bytes, out);
@@ -64,7 +64,7 @@ Segment::Segment(std::unique_ptr<SegmentData> data)
 
 Segment::~Segment() = default;
 
-Status Segment::Scan(const RowVisitor& visit, std::uint32_t from_node) const {
+Status Segment::Scan(const RowVisitor& visit, std::uint32_t from_vertex) const {
   const SegmentHeader& header = data_->header;
   const std::uint64_t blocks = header.vectors.Blocks(header.rows);
   const std::size_t vector_bytes = info_.space.vector_bytes();
@@ -72,26 +72,27 @@ Status Segment::Scan(const RowVisitor& visit, std::uint32_t from_node) const {
   std::vector<std::int64_t> ids;
   std::vector<std::byte> vectors;
   const auto collect = [&](const BlockView& block) -> Status {
-    vectors.resize((ids.size() + block.nodes()) * vector_bytes);
-    for (std::uint32_t slot = 0; slot < block.nodes(); ++slot) {
+    vectors.resize((ids.size() + block.vertices()) * vector_bytes);
+    for (std::uint32_t slot = 0; slot < block.vertices(); ++slot) {
       RETURN_IF_ERROR(Restore(header, block.vector(slot), &vectors[ids.size() * vector_bytes]));
       ids.push_back(block.id(slot));
     }
     return {};
   };
-  for (std::uint64_t first = header.vectors.BlockOf(from_node); first < blocks;
+  for (std::uint64_t first = header.vectors.BlockOf(from_vertex); first < blocks;
        first += data_->BlocksPerScanRead()) {
     ids.clear();
     const std::uint64_t count = std::min(data_->BlocksPerScanRead(), blocks - first);
     RETURN_IF_ERROR(data_->VisitBlocks(first, count, buffer, collect));
-    RETURN_IF_ERROR(visit(first * header.vectors.nodes_per_block, ids, vectors));
+    RETURN_IF_ERROR(visit(first * header.vectors.vertices_per_block, ids, vectors));
   }
   return {};
 }
 
-Status Segment::Verify(const std::function<Status(std::uint64_t)>& pace) const {
+Status Segment::Verify(const std::function<Status(std::uint64_t)>& throttle) const {
   const SegmentHeader& header = data_->header;
-  // By name, since the open file would outlive its removal, and takes only aligned reads.
+  // Open the file again by name: the descriptor in use would hide that the file has been removed or
+  // replaced, and it takes only aligned reads.
   ASSIGN_OR_RETURN(const File file, File::Open(data_->file.path(), O_RDONLY));
   file.DropCache();
   ASSIGN_OR_RETURN(const SegmentHeader stored, ReadHeader(file));
@@ -108,7 +109,8 @@ Status Segment::Verify(const std::function<Status(std::uint64_t)>& pace) const {
     RETURN_IF_ERROR(SectionReader::Open(file, header.calibration).status());
   }
   file.DropCache();
-  if (pace) RETURN_IF_ERROR(pace(header.resident.size_bytes + header.calibration.size_bytes));
+  if (throttle)
+    RETURN_IF_ERROR(throttle(header.resident.size_bytes + header.calibration.size_bytes));
   LargeArray<std::byte> buffer;
   const auto verify = [&](const Region& region) -> Status {
     const std::uint64_t blocks = region.Blocks(header.rows);
@@ -120,7 +122,7 @@ Status Segment::Verify(const std::function<Status(std::uint64_t)>& pace) const {
         const BlockView block(header, region, first + i, &buffer[i * region.block_bytes()]);
         RETURN_IF_ERROR(block.Verify().In(file.path()));
       }
-      if (pace) RETURN_IF_ERROR(pace(buffer.size()));
+      if (throttle) RETURN_IF_ERROR(throttle(buffer.size()));
     }
     return {};
   };
@@ -139,15 +141,15 @@ Status Segment::ReadBytes(std::uint64_t offset_bytes, std::span<std::byte> out) 
   return {};
 }
 
-Status Segment::ReadVector(std::uint32_t node, std::span<std::byte> out) const {
-  if (node >= info_.rows || out.size() != info_.space.vector_bytes()) {
-    return Error(Code::kInvalidArgument, "{} has no node {} of {} bytes", data_->file.path(), node,
-                 out.size());
+Status Segment::ReadVector(std::uint32_t vertex, std::span<std::byte> out) const {
+  if (vertex >= info_.rows || out.size() != info_.space.vector_bytes()) {
+    return Error(Code::kInvalidArgument, "{} has no vertex {} of {} bytes", data_->file.path(),
+                 vertex, out.size());
   }
   LargeArray<std::byte> buffer;
   return data_->VisitBlocks(
-      data_->header.vectors.BlockOf(node), 1, buffer, [&](const BlockView& block) {
-        return Restore(data_->header, block.vector(node - block.first_node()), out.data());
+      data_->header.vectors.BlockOf(vertex), 1, buffer, [&](const BlockView& block) {
+        return Restore(data_->header, block.vector(vertex - block.first_vertex()), out.data());
       });
 }
 

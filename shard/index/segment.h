@@ -11,7 +11,7 @@
 
 namespace gorgeous {
 
-// How a segment spends its memory budget.
+// How a segment spends its memory budget. docs/index.md describes each part.
 struct MemoryUse {
   std::uint64_t budget_bytes = 0;
   std::string quantizer;  // "pq", "rotated", or "none" for a segment that is scanned.
@@ -28,7 +28,7 @@ struct MemoryUse {
   // The quantizer's tables. They do not grow with the rows, so they are outside the budget.
   std::uint64_t table_bytes = 0;
 
-  // Never more than budget_bytes.
+  // The memory that counts towards the budget, which it never exceeds.
   std::uint64_t used_bytes() const {
     return code_bytes + id_bytes + navigation_bytes + graph_cache_bytes + vector_cache_bytes;
   }
@@ -44,14 +44,17 @@ struct SegmentInfo {
 
 struct SegmentData;
 
-// An immutable index over some rows: one file, and the parts of it that stay in memory. Rows are
-// numbered from 0 by locality; that number is a row's node. Thread-safe. The file may be removed
-// while the segment is open.
+// An immutable vector index: one file, and the parts of it that stay in memory. SearchEngine
+// searches it, and this class reads its rows back.
+//
+// Each row is a vertex of the index's graph. Vertices are numbered from 0 so that nearby vectors
+// have nearby numbers, and a row's vertex is unrelated to its id. Thread-safe. The file may be
+// removed while the segment is open.
 class Segment {
  public:
   // Verifies and loads the parts that stay in memory. Blocks are verified as they are read.
   static Result<std::shared_ptr<const Segment>> Open(const std::string& path);
-  // Loads no index, so it is good only for Scan and ReadVector.
+  // Opens the file without loading the index, for callers that need only Scan and ReadVector.
   static Result<std::shared_ptr<const Segment>> OpenBlocks(const std::string& path);
 
   explicit Segment(std::unique_ptr<SegmentData> data);
@@ -59,26 +62,27 @@ class Segment {
 
   const SegmentInfo& info() const { return info_; }
 
-  // Takes consecutive rows, from `first_node` on, as they were written. An error ends the scan.
+  // Receives consecutive rows, from `first_vertex` on, with vectors in the element type that they
+  // were written in. An error ends the scan.
   using RowVisitor =
-      std::function<Status(std::uint32_t first_node, std::span<const std::int64_t> ids,
+      std::function<Status(std::uint32_t first_vertex, std::span<const std::int64_t> ids,
                            std::span<const std::byte> vectors)>;
 
-  // Visits rows in node order, about a megabyte at a time, from the start of the block that holds
-  // `from_node`. Blocks the calling thread.
-  Status Scan(const RowVisitor& visit, std::uint32_t from_node = 0) const;
+  // Visits rows in vertex order, about a megabyte at a time, from the start of the block that holds
+  // `from_vertex`. Blocks the calling thread.
+  Status Scan(const RowVisitor& visit, std::uint32_t from_vertex = 0) const;
 
   // Fills `out` with one row's vector, as it was written. Blocks the calling thread.
-  Status ReadVector(std::uint32_t node, std::span<std::byte> out) const;
+  Status ReadVector(std::uint32_t vertex, std::span<std::byte> out) const;
 
-  // Part of the file as it is, from an offset at the start of a page. Blocks the calling thread.
+  // Reads raw bytes of the file, from a page-aligned offset. Blocks the calling thread.
   Status ReadBytes(std::uint64_t offset_bytes, std::span<std::byte> out) const;
 
-  // Reads the whole file again and checks every checksum. Blocks the calling thread. `pace` is told
-  // the bytes of each step, and its error ends the work.
-  Status Verify(const std::function<Status(std::uint64_t)>& pace = nullptr) const;
+  // Reads the whole file again and checks every checksum. Blocks the calling thread. `throttle` is
+  // called with the bytes of each step, and may sleep, or return an error to stop the check.
+  Status Verify(const std::function<Status(std::uint64_t)>& throttle = nullptr) const;
 
-  // For the index library's own use.
+  // Only code in shard/index, and its tests, should use this.
   const SegmentData& data() const { return *data_; }
 
  private:

@@ -24,7 +24,7 @@ Status LoadCalibration(SegmentData& data) {
   return data.efforts.Read(in);
 }
 
-// Some file systems take the flag and then fail the reads, so only a real read tells.
+// Some file systems accept O_DIRECT and then fail the reads, so this tries one.
 Result<File> OpenDirect(const std::string& path) {
   ASSIGN_OR_RETURN(File file, File::Open(path, O_RDONLY | O_DIRECT));
   LargeArray<std::byte> page(kPageBytes);

@@ -15,17 +15,17 @@
 
 namespace gorgeous {
 
-// An open segment, as the index library sees it.
+// The contents of an open segment, which Segment hides from code outside the index library.
 struct SegmentData {
   SegmentHeader header;
   File file;
   bool direct_io = false;
   ListCodec list_codec;
 
-  // A segment that is scanned has none of the rest.
+  // The members below are empty unless has_graph().
   std::unique_ptr<Quantizer> quantizer;
   EstimateError estimate_error;
-  LargeArray<std::uint8_t> codes;  // [node][code_bytes], then kCodeSpareBytes.
+  LargeArray<std::uint8_t> codes;  // [vertex][code_bytes], then kCodeSpareBytes.
   IdTable ids;
   GraphCache graph_cache;
   VectorCache vector_cache;
@@ -34,16 +34,21 @@ struct SegmentData {
 
   bool has_graph() const { return header.degree > 0; }
 
+  // The share of the adjacency lists that are not in the graph cache. Needs has_graph().
+  double uncached_share() const {
+    return 1 - static_cast<double>(graph_cache.vertices()) / static_cast<double>(header.rows);
+  }
+
   // Reads `count` vector blocks from `first` on, verifies them, and visits each. Blocks the thread.
   Status VisitBlocks(std::uint64_t first, std::uint64_t count, LargeArray<std::byte>& buffer,
                      const std::function<Status(const BlockView&)>& visit) const;
 
-  // The vector blocks that make one read of a scan.
+  // How many vector blocks a scan reads at once: about a megabyte.
   std::uint64_t BlocksPerScanRead() const { return (1 << 20) / header.vectors.block_bytes(); }
 };
 
-// Without `try_direct_io`, reads go through the page cache. Without `with_index`, the segment
-// is one that is scanned.
+// Opens and verifies a segment file. Without `try_direct_io`, reads go through the page cache.
+// Without `with_index`, only the header is loaded, and the segment appears to have no graph.
 Result<std::unique_ptr<SegmentData>> LoadSegment(const std::string& path, bool try_direct_io,
                                                  bool with_index = true);
 

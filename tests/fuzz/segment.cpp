@@ -22,7 +22,7 @@ namespace {
 constexpr std::size_t kHeaderPadding = kPageBytes - sizeof(SegmentHeader);
 
 void SealBlocks(const SegmentHeader& header, const Region& region, std::string& file) {
-  if (region.block_pages == 0 || region.nodes_per_block == 0) return;
+  if (region.block_pages == 0 || region.vertices_per_block == 0) return;
   const std::uint64_t pages = file.size() / kPageBytes;
   for (std::uint64_t block = 0; block < region.Blocks(header.rows); ++block) {
     const std::uint64_t page = region.PageOf(block);
@@ -162,7 +162,7 @@ std::vector<std::string> SegmentSeeds() {
                   {.layout = Layout::kSeparated, .quantizer = kProduct}),
       SeedSegment(
           {8, ElementType::kUint8}, 64,
-          {.layout = Layout::kFlat, .cache = CachePolicy::kWholeNodes, .quantizer = kRotated}),
+          {.layout = Layout::kFlat, .cache = CachePolicy::kWholeVertices, .quantizer = kRotated}),
   };
 }
 

@@ -14,6 +14,7 @@
 #include <sstream>
 
 #include "common/base/byte_size.h"
+#include "common/base/clock.h"
 #include "common/base/json_object.h"
 #include "common/base/parallel.h"
 #include "shard/index/build.h"
@@ -32,8 +33,8 @@ DEFINE_string(quantizer, "auto", "auto, pq or rotated");
 DEFINE_string(navigation, "auto", "auto, on or off");
 DEFINE_uint32(code_bytes, 0, "Bytes a code; 0 lets the planner choose");
 DEFINE_uint32(degree, 0, "The graph's degree; 0 lets the planner choose");
-DEFINE_uint32(block_pages, 0, "4 KiB pages a block; 0 for as few as hold a node");
-DEFINE_uint32(nodes_per_block, 0, "The most nodes in a block; 0 for as many as fit");
+DEFINE_uint32(block_pages, 0, "4 KiB pages a block; 0 for as few as hold a vertex");
+DEFINE_uint32(nodes_per_block, 0, "The most vertices in a block; 0 for as many as fit");
 DEFINE_bool(narrow, true, "Store vectors in a narrower type if that changes no value");
 
 DEFINE_string(queries, "", "Queries to search for; without them, only build");
@@ -41,7 +42,7 @@ DEFINE_string(truth, "", "Their true neighbours");
 DEFINE_uint32(k, 10, "Hits a query");
 DEFINE_string(recall, "0.95", "Target recalls to measure, separated by commas");
 DEFINE_string(queue_size, "", "Queue sizes to measure instead");
-DEFINE_bool(estimate_distances, false, "Read only what is in doubt");
+DEFINE_bool(estimate_distances, false, "Allow estimated distances, which saves reads");
 DEFINE_double(rerank_ratio, 0,
               "Above 0, the paper's search with this share of the queue re-ranked");
 DEFINE_uint32(beam_width, gorgeous::SearchTuning().beam_width, "Reads that a walk has under way");
@@ -53,8 +54,6 @@ DEFINE_double(seconds, 2, "Repeat the queries for at least this long a setting")
 
 namespace gorgeous {
 namespace {
-
-using Clock = std::chrono::steady_clock;
 
 double SecondsSince(Clock::time_point start) {
   return std::chrono::duration<double>(Clock::now() - start).count();
@@ -74,7 +73,7 @@ Result<BuildTuning> TuningFromFlags() {
   BuildTuning tuning{.code_bytes = FLAGS_code_bytes,
                      .degree = FLAGS_degree,
                      .block_pages = FLAGS_block_pages,
-                     .max_nodes_per_block = FLAGS_nodes_per_block,
+                     .max_vertices_per_block = FLAGS_nodes_per_block,
                      .narrow_vectors = FLAGS_narrow};
   ASSIGN_OR_RETURN(tuning.layout,
                    Choose<Layout>(FLAGS_layout, {{"replicated", Layout::kReplicated},
@@ -83,7 +82,7 @@ Result<BuildTuning> TuningFromFlags() {
                                                  {"separated", Layout::kSeparated}}));
   ASSIGN_OR_RETURN(tuning.cache,
                    Choose<CachePolicy>(FLAGS_cache, {{"graph", CachePolicy::kGraphFirst},
-                                                     {"nodes", CachePolicy::kWholeNodes},
+                                                     {"nodes", CachePolicy::kWholeVertices},
                                                      {"none", CachePolicy::kNone}}));
   ASSIGN_OR_RETURN(tuning.quantizer, Choose<std::optional<QuantizerKind>>(
                                          FLAGS_quantizer, {{"auto", {}},

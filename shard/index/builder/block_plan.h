@@ -4,8 +4,9 @@
 
 namespace gorgeous {
 
-// Sets the header's regions, and where its sections start, from its other fields. With
-// `room_for_copies`, a quarter of each block is kept for the lists of neighbours.
+// Decides the size and position of the blocks. It sets the header's regions and the start of its
+// sections, from its other fields. With `reserve_for_copies`, a quarter of each block is kept for
+// copies of the neighbours' adjacency lists.
 void PlanBlocks(const BuildTuning& tuning, bool room_for_copies, SegmentHeader& header);
 
 }  // namespace gorgeous

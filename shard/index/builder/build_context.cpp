@@ -10,13 +10,14 @@
 namespace gorgeous {
 namespace {
 
-// Node numbers both ways, parts, list lengths, in-degrees and the cache ranking.
+// The arrays that outlive a step: the maps between rows and vertices, each row's parts, list
+// lengths, in-degrees and the cache ranking.
 constexpr std::uint64_t kLastingBytesPerRow = 24;
 // Buffers, stacks and what the allocator keeps.
 constexpr std::uint64_t kFixedBytes = 4 << 20;
 constexpr std::uint64_t kBytesPerThread = 2 << 20;
 
-// Room for the smallest sample, the probe queries and a product quantizer's tables.
+// The memory for the smallest sample, the probes and a product quantizer's tables.
 std::uint64_t MinimumWorkingBytes(const Space& space) {
   return (4 << 20) + std::uint64_t{space.dimension} * 12 * 1024;
 }
@@ -94,7 +95,7 @@ std::vector<std::uint32_t> BuildContext::PickRows(std::size_t count, std::uint32
   count = std::min<std::size_t>(count, rows());
   std::mt19937 random(seed);
   std::vector<std::uint32_t> picks(count);
-  for (std::uint64_t i = 0; i < count; ++i) {  // One from each equal stretch.
+  for (std::uint64_t i = 0; i < count; ++i) {  // One from each equal range.
     const std::uint64_t first = i * rows() / count;
     picks[i] = first + random() % ((i + 1) * rows() / count - first);
   }
@@ -106,8 +107,8 @@ Status BuildContext::Report(const BuildStep& step, std::uint64_t done, std::uint
   constexpr std::chrono::milliseconds kInterval(50);
   YieldToSearches();
   if (!options_.progress) return {};
-  const std::lock_guard lock(report_mutex_);
-  const auto now = std::chrono::steady_clock::now();
+  const MutexLock lock(report_mutex_);
+  const auto now = Clock::now();
   if (now < next_report_ && step.name == reported_step_) return {};
   next_report_ = now + kInterval;
   reported_step_ = step.name;

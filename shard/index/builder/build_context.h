@@ -1,23 +1,23 @@
 #pragma once
 
-#include <chrono>
 #include <cstdint>
-#include <mutex>
 #include <span>
 #include <string>
 #include <vector>
 
+#include "common/base/clock.h"
+#include "common/base/mutex.h"
 #include "shard/index/build.h"
 
 namespace gorgeous {
 
-// A step of the build, and the stretch of the progress bar that it fills.
+// A step of the build, and the range of the overall progress, from 0 to 1, that it covers.
 struct BuildStep {
   const char* name;
   double from;
   double to;
 
-  // The stretch of part `index` of `count`.
+  // Divides the step into `count` equal parts, and returns the one at `index`.
   BuildStep Part(std::size_t index, std::size_t count) const {
     const double length = (to - from) / static_cast<double>(count);
     return {name, from + length * static_cast<double>(index),
@@ -25,7 +25,8 @@ struct BuildStep {
   }
 };
 
-// What every step of a build works from. Thread-safe.
+// What every step of a build needs: the input rows, the limits on memory and threads, and a way to
+// report progress. Thread-safe.
 class BuildContext {
  public:
   // The ids in `rows` are distinct.
@@ -38,28 +39,29 @@ class BuildContext {
   const std::string& directory() const { return directory_; }
   unsigned threads() const { return threads_; }
 
-  // The least memory limit under which these rows can be built.
+  // The smallest memory limit under which these rows can be built.
   static std::uint64_t MinimumMemory(const Space& space, std::uint64_t rows);
-  // What one step may hold, beside the few bytes a row that last through the build.
+  // The memory that one step may use, beside the few bytes a row that last through the build.
   std::uint64_t working_bytes() const { return working_bytes_; }
-  // The rows that make about 256 KiB of floats.
+  // How many rows to read at once: about 256 KiB as floats.
   std::size_t chunk_rows() const { return 1 + (1 << 16) / space().dimension; }
 
-  // Both fill `out` with rows as floats, normalised as for comparing.
+  // These two replace `out` with rows as floats, after Normalise.
   Status ReadRange(std::uint64_t first, std::uint64_t end, std::vector<float>& out) const;
   Status ReadRows(std::span<const std::uint32_t> rows, std::vector<float>& out) const;
 
-  // One row as floats, as it was written.
+  // Reads one row as floats, without Normalise.
   Status ReadRaw(std::uint32_t row, std::span<float> out) const;
-  // One row's id, and its vector in the type that the segment stores.
+  // Reads one row's vector into `out` as `type`, and returns the row's id.
   Result<std::int64_t> ReadStored(std::uint32_t row, ElementType type,
                                   std::span<std::byte> out) const;
   Result<std::int64_t> ReadId(std::uint32_t row) const;
 
-  // `count` distinct rows at random, at most all of them.
+  // Returns `count` distinct random rows, or all rows if there are fewer, in random order.
   std::vector<std::uint32_t> PickRows(std::size_t count, std::uint32_t seed) const;
 
-  // Passes progress on, and fails if the build has been cancelled.
+  // Reports that `done` of the step's `total` units are finished, and fails if the caller of the
+  // build cancels it. It first yields the CPU to searches.
   Status Report(const BuildStep& step, std::uint64_t done, std::uint64_t total) const;
 
  private:
@@ -68,9 +70,9 @@ class BuildContext {
   std::string directory_;
   std::uint64_t working_bytes_;
   unsigned threads_;
-  mutable std::mutex report_mutex_;
-  mutable std::chrono::steady_clock::time_point next_report_;
-  mutable const char* reported_step_ = nullptr;
+  mutable Mutex report_mutex_;
+  mutable Clock::time_point next_report_ GUARDED_BY(report_mutex_);
+  mutable const char* reported_step_ GUARDED_BY(report_mutex_) = nullptr;
 };
 
 }  // namespace gorgeous

@@ -8,45 +8,46 @@
 namespace gorgeous {
 namespace {
 
-// Nodes by their distance in edges from the navigation points, where every walk starts: none,
-// one, or more. Among equals, those that more edges lead to come first.
-Result<LargeArray<std::uint32_t>> RankNodes(const LinkedRows& linked,
-                                            const NavigationIndex& navigation) {
-  LargeArray<std::uint8_t> hops(linked.popularity.size(), 2);
+// Orders the vertices by how likely a walk is to expand them: first the navigation points, where
+// walks start, then their neighbours, then the rest. Within each class, by weighted in-degree.
+Result<LargeArray<std::uint32_t>> RankVertices(const LinkedRows& linked,
+                                               const NavigationIndex& navigation) {
+  LargeArray<std::uint8_t> hops(linked.weighted_in_degree.size(), 2);
   std::vector<std::uint32_t> list;
-  for (const std::uint32_t node : navigation.nodes) {
-    RETURN_IF_ERROR(linked.lists.Read(node, list));
+  for (const std::uint32_t vertex : navigation.vertices) {
+    RETURN_IF_ERROR(linked.lists.Read(vertex, list));
     for (const std::uint32_t neighbour : list) hops[neighbour] = 1;
   }
-  for (const std::uint32_t node : navigation.nodes) hops[node] = 0;
+  for (const std::uint32_t vertex : navigation.vertices) hops[vertex] = 0;
   LargeArray<std::uint32_t> ranking(hops.size());
   std::iota(ranking.begin(), ranking.end(), 0);
-  std::ranges::sort(ranking, {}, [&](std::uint32_t node) {
-    return std::tuple(hops[node], -linked.popularity[node], node);
+  std::ranges::sort(ranking, {}, [&](std::uint32_t vertex) {
+    return std::tuple(hops[vertex], -linked.weighted_in_degree[vertex], vertex);
   });
   return ranking;
 }
 
-// A block is saved a read only if none of its hits needs it, so blocks are cached whole.
+// Chooses `count` vectors, a whole block at a time: a search avoids reading a block only if every
+// vector that it needs from it is cached.
 void ChooseVectors(const SegmentHeader& header, const LinkedRows& linked, std::uint64_t count,
                    std::vector<bool>& chosen) {
-  const std::uint32_t per_block = header.vectors.nodes_per_block;
+  const std::uint32_t per_block = header.vectors.vertices_per_block;
   LargeArray<std::pair<std::int32_t, std::uint32_t>> blocks(header.vectors.Blocks(header.rows));
-  for (std::uint32_t node = 0; node < header.rows; ++node) {
-    blocks[node / per_block].first -= linked.popularity[node];
-    blocks[node / per_block].second = node / per_block * per_block;
+  for (std::uint32_t vertex = 0; vertex < header.rows; ++vertex) {
+    blocks[vertex / per_block].first -= linked.weighted_in_degree[vertex];
+    blocks[vertex / per_block].second = vertex / per_block * per_block;
   }
   std::ranges::sort(blocks);
   for (const auto& [weight, first] : blocks) {
-    for (std::uint64_t node = first; node < std::min<std::uint64_t>(first + per_block, header.rows);
-         ++node) {
+    for (std::uint64_t vertex = first;
+         vertex < std::min<std::uint64_t>(first + per_block, header.rows); ++vertex) {
       if (count-- == 0) return;
-      chosen[node] = true;
+      chosen[vertex] = true;
     }
   }
 }
 
-// Takes `cost` out of `bytes`, if it is there.
+// Subtracts `cost` from `bytes`, or returns false if too few are left.
 bool Spend(std::uint64_t& bytes, std::uint64_t cost) {
   if (cost > bytes) return false;
   bytes -= cost;
@@ -59,24 +60,24 @@ Result<CacheChoice> ChooseCaches(const SegmentHeader& header, const LinkedRows& 
                                  const NavigationIndex& navigation, CachePolicy policy,
                                  std::uint64_t bytes) {
   CacheChoice choice{LargeArray<std::uint8_t>(header.rows), std::vector<bool>(header.rows)};
-  const bool whole_nodes = policy == CachePolicy::kWholeNodes;
+  const bool whole_vertices = policy == CachePolicy::kWholeVertices;
   const std::uint64_t vector_directory_bytes = VectorCache::DirectoryBytes(header.rows);
   const std::size_t vector_bytes = VectorCache::EntryBytes(header.vectors.vector_bytes);
   if (policy == CachePolicy::kNone ||
       !Spend(bytes, GraphCache::DirectoryBytes(header.rows) +
-                        (whole_nodes ? vector_directory_bytes : 0))) {
+                        (whole_vertices ? vector_directory_bytes : 0))) {
     return choice;
   }
   {
-    ASSIGN_OR_RETURN(const LargeArray<std::uint32_t> ranking, RankNodes(linked, navigation));
-    for (const std::uint32_t node : ranking) {
-      if (!Spend(bytes, linked.packed_bytes[node] + (whole_nodes ? vector_bytes : 0)))
+    ASSIGN_OR_RETURN(const LargeArray<std::uint32_t> ranking, RankVertices(linked, navigation));
+    for (const std::uint32_t vertex : ranking) {
+      if (!Spend(bytes, linked.packed_bytes[vertex] + (whole_vertices ? vector_bytes : 0)))
         return choice;
-      choice.list_bytes[node] = linked.packed_bytes[node];
-      choice.vectors[node] = whole_nodes;
+      choice.list_bytes[vertex] = linked.packed_bytes[vertex];
+      choice.vectors[vertex] = whole_vertices;
     }
   }
-  if (!whole_nodes && Spend(bytes, vector_directory_bytes))
+  if (!whole_vertices && Spend(bytes, vector_directory_bytes))
     ChooseVectors(header, linked, bytes / vector_bytes, choice.vectors);
   return choice;
 }

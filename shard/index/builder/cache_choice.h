@@ -7,13 +7,13 @@
 
 namespace gorgeous {
 
-// Which nodes' lists and vectors stay in memory.
+// Which vertices' lists and vectors stay in memory.
 struct CacheChoice {
-  LargeArray<std::uint8_t> list_bytes;  // By node; 0 where the list is not cached.
-  std::vector<bool> vectors;            // By node.
+  LargeArray<std::uint8_t> list_bytes;  // By vertex; 0 where the list is not cached.
+  std::vector<bool> vectors;            // By vertex.
 };
 
-// Fills `bytes` with what searches should need most often.
+// Chooses the lists and vectors that searches should need most often, up to `bytes` in all.
 Result<CacheChoice> ChooseCaches(const SegmentHeader& header, const LinkedRows& linked,
                                  const NavigationIndex& navigation, CachePolicy policy,
                                  std::uint64_t bytes);

@@ -10,24 +10,27 @@
 namespace gorgeous {
 namespace {
 
-// Past this a walk is no cheaper than a scan of a small segment, and calibrating takes too long.
+// The largest queue size that is measured. Past it a walk is no cheaper than a scan of a small
+// segment, and calibrating takes too long.
 constexpr std::uint32_t kLargestQueue = 4096;
-// Past this queue size, rungs are twice as far apart.
+// From this queue size on, each calibration point doubles the queue instead of adding a third.
 constexpr std::uint32_t kLargeQueue = 128;
-// A rung's searches expand about this many nodes at most, unless that leaves too few probes.
-constexpr std::size_t kExpansionsPerRung = 256000;
-constexpr std::size_t kLeastProbesPerRung = 128;
+// The searches for one calibration point expand about this many vertices at most, unless that would
+// leave too few probes.
+constexpr std::size_t kExpansionsPerPoint = 256000;
+constexpr std::size_t kMinProbesPerPoint = 128;
 // The recall that is promised lies this many standard errors under the one measured.
 constexpr double kStandardErrors = 2;
-// In codes scored.
+// The cost of reading a page, where scoring one code costs 1.
 constexpr double kPageCost = 300;
 
 // How one probe's latest search went.
 struct Score {
   double recall = 0;
   double cost = 0;
-  // It missed nothing twice running with an ample queue, so more effort would tell nothing new.
-  bool settled = false;
+  // Set once two searches in a row have missed nothing, the second with an ample queue. More effort
+  // would tell nothing new, so the probe is not searched for again.
+  bool converged = false;
 };
 
 struct Measurement {
@@ -51,7 +54,8 @@ Measurement Summarise(std::span<const Score> scores, std::uint32_t k) {
   return measured;
 }
 
-// A hit that ties with the k-th neighbour is as good as it.
+// Returns the share of the k nearest neighbours that were found. A hit that ties with the k-th
+// counts as found.
 double RecallOf(const QueryResult& result, std::span<const Hit> neighbours, std::size_t k) {
   k = std::min(k, neighbours.size());
   const float kth = neighbours[k - 1].distance;
@@ -64,18 +68,22 @@ double RecallOf(const QueryResult& result, std::span<const Hit> neighbours, std:
   return static_cast<double>(std::min(found, k)) / static_cast<double>(k);
 }
 
-// The doubt at which one more read is as good a buy as a longer walk. The fewer hits a search
-// still misses, the smaller the chance of a gain that is worth a read.
-float DoubtFor(double missed, std::uint32_t k, bool estimates) {
-  // A hit is a smaller share of a larger k, but with estimates there are as many more in doubt.
+// Returns the re-rank margin at which one more read gains as much recall as spending the same on a
+// longer walk. `missed` is the share of hits that the search is expected to miss: the smaller it
+// is, the less likely a candidate need be to enter the top k for its read to pay.
+float RerankMarginFor(double missed, std::uint32_t k, bool estimates) {
+  // One hit adds less recall at a larger k. With estimates, that is offset by proportionally more
+  // hits lying within the margin.
   const double weight = std::sqrt((estimates ? std::min(k, 10U) : k) / 10.0);
   const double chance = std::min(0.5, missed * (estimates ? 3 : 2.5) * weight);
-  float doubt = 0;
-  while (doubt < 4 && std::erfc(doubt / std::numbers::sqrt2) / 2 > chance) doubt += 0.02F;
-  return doubt;
+  float rerank_margin = 0;
+  while (rerank_margin < 4 && std::erfc(rerank_margin / std::numbers::sqrt2) / 2 > chance)
+    rerank_margin += 0.02F;
+  return rerank_margin;
 }
 
-// How fast distance grows with rank, for the median probe: as a share, for each factor of e.
+// Returns how fast distance grows with rank for the median probe: 0.1 means that a neighbour of e
+// times the rank is 10% farther. This converts a queue size into an early-termination slack.
 float DistanceGrowth(std::span<const PlacedProbe> probes) {
   std::vector<float> growths = {0};
   for (const PlacedProbe& placed : probes) {
@@ -96,7 +104,7 @@ class Calibrator {
              const SegmentData& segment)
       : context_(context), probes_(probes), segment_(segment), threads_(context.threads()) {}
 
-  // One for each probe that has enough neighbours.
+  // Returns an empty score for each probe that has enough known neighbours to measure recall at k.
   std::vector<Score> BlankScores(std::uint32_t k) const {
     const std::size_t wanted = std::min<std::size_t>(k, context_.rows() - 1);
     return std::vector<Score>(std::ranges::count_if(probes_, [&](const PlacedProbe& placed) {
@@ -104,17 +112,18 @@ class Calibrator {
     }));
   }
 
-  // Searches again for the probes that are not settled.
+  // Searches again for the probes that have not converged, and drops the scores of any that the
+  // limit on expansions leaves out.
   Status Rescore(const SearchOptions& options, const Effort& effort, std::vector<Score>& scores) {
-    std::size_t affordable = std::max(kLeastProbesPerRung, kExpansionsPerRung / effort.queue_size);
+    std::size_t affordable = std::max(kMinProbesPerPoint, kExpansionsPerPoint / effort.queue_size);
     scores.erase(
         std::ranges::find_if(
-            scores, [&](const Score& score) { return !score.settled && affordable-- == 0; }),
+            scores, [&](const Score& score) { return !score.converged && affordable-- == 0; }),
         scores.end());
     const bool ample = effort.queue_size >= std::max(32U, 2 * options.k);
     return ParallelFor(scores.size(), 1, threads_.size(),
                        [&](std::size_t i, std::size_t, unsigned worker) -> Status {
-                         if (scores[i].settled) return {};
+                         if (scores[i].converged) return {};
                          ASSIGN_OR_RETURN(const QueryResult result,
                                           Search(threads_[worker], probes_[i], options, effort));
                          const double recall =
@@ -125,13 +134,13 @@ class Calibrator {
                        });
   }
 
-  // Raises the effort until nearly nothing is missed.
-  Result<EffortTable::Ladder> Climb(std::uint32_t k, bool estimates, const BuildStep& step) {
-    constexpr float kLeastDoubtStep = 0.06F;
+  // Measures one calibration curve, by raising the effort until nearly nothing is missed.
+  Result<EffortTable::Curve> MeasureCurve(std::uint32_t k, bool estimates, const BuildStep& step) {
+    constexpr float kMinMarginStep = 0.06F;
     const SearchOptions options{.k = k, .estimate_distances = estimates};
     std::vector<Score> scores = BlankScores(k);
     const float growth = DistanceGrowth(probes_);
-    EffortTable::Ladder ladder;
+    EffortTable::Curve curve;
     Effort effort{std::max(2U, k / 4), 0};
     while (true) {
       RETURN_IF_ERROR(Rescore(options, effort, scores));
@@ -139,20 +148,20 @@ class Calibrator {
       RETURN_IF_ERROR(context_.Report(step, std::lround(100 * measured.recall), 100));
       const double promised =
           std::max(0.0, measured.recall - kStandardErrors * measured.standard_error);
-      ladder.push_back({effort, static_cast<float>(promised)});
+      curve.push_back({effort, static_cast<float>(promised)});
       if (promised >= EffortTable::kTopRecall || measured.recall == 1 ||
           effort.queue_size >= std::min(kLargestQueue, 2 * context_.rows())) {
-        return ladder;
+        return curve;
       }
       const bool far_off =
           effort.queue_size >= std::max(kLargeQueue, 2 * k) || measured.recall < 0.7;
       effort.queue_size += far_off ? effort.queue_size : (effort.queue_size + 2) / 3;
-      effort.reach =
+      effort.termination_slack =
           growth *
           std::log(std::max(1.0F, static_cast<float>(effort.queue_size) / static_cast<float>(k)));
-      effort.doubt =
-          std::max(DoubtFor((far_off ? 0.45 : 0.7) * (1 - measured.recall), k, estimates),
-                   effort.doubt + (effort.queue_size > 2 * k ? kLeastDoubtStep : 0));
+      effort.rerank_margin =
+          std::max(RerankMarginFor((far_off ? 0.45 : 0.7) * (1 - measured.recall), k, estimates),
+                   effort.rerank_margin + (effort.queue_size > 2 * k ? kMinMarginStep : 0));
     }
   }
 
@@ -168,7 +177,7 @@ class Calibrator {
                              const SearchOptions& options, const Effort& effort) const {
     thread.query.resize(context_.space().dimension);
     RETURN_IF_ERROR(context_.ReadRaw(placed.probe.row, thread.query));
-    thread.search.Start(segment_, thread.query, options, effort, placed.node);
+    thread.search.Start(segment_, thread.query, options, effort, placed.vertex);
     // Blocks arrive one at a time, as they do from a disk.
     thread.requests.clear();
     for (std::size_t next = 0; !thread.search.Advance(thread.requests); ++next) {
@@ -215,9 +224,9 @@ Status Calibrate(const BuildContext& context, std::span<const PlacedProbe> probe
   for (std::size_t i = 0; i < modes * measured_k.size(); ++i) {
     const bool estimates = i >= measured_k.size();
     const std::size_t k_index = i % measured_k.size();
-    ASSIGN_OR_RETURN(
-        segment.efforts.ladder(estimates, k_index),
-        calibrator.Climb(measured_k[k_index], estimates, step.Part(i, modes * measured_k.size())));
+    ASSIGN_OR_RETURN(segment.efforts.curve(estimates, k_index),
+                     calibrator.MeasureCurve(measured_k[k_index], estimates,
+                                             step.Part(i, modes * measured_k.size())));
   }
   return {};
 }

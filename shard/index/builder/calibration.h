@@ -7,14 +7,14 @@
 
 namespace gorgeous {
 
-// A probe in a finished segment's terms: its neighbours have their real ids.
+// A probe of a segment that has been written. Its neighbours are named by id, not by row number.
 struct PlacedProbe {
   Probe probe;
-  std::uint32_t node = 0;
+  std::uint32_t vertex = 0;
 };
 
-// Runs real searches for the probes. It drops the segment's navigation index if they are no
-// cheaper with it, and then fills in its effort table.
+// Measures the recall of real searches for the probes at rising efforts, and fills in the segment's
+// effort table. Before that, it drops the navigation index if the searches gain nothing from it.
 Status Calibrate(const BuildContext& context, std::span<const PlacedProbe> probes,
                  SegmentData& segment, const BuildStep& step);
 

@@ -50,7 +50,7 @@ Result<CodeTrial> TryQuantizer(const BuildContext& context, const Quantizer& qua
     gap_count += static_cast<double>(neighbours.size() - 1 - near);
   }
 
-  // Ratios of sums, so that no pair with a tiny unit takes over.
+  // These are ratios of sums, not means of ratios, so that no pair with a tiny unit dominates.
   double errors = 0;
   double units = 0;
   double distances = 0;

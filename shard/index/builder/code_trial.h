@@ -8,10 +8,10 @@
 
 namespace gorgeous {
 
-// How well a quantizer tells the probes' true neighbours apart.
+// How well a quantizer tells the probes' true neighbours apart. The planner compares codes by it.
 struct CodeTrial {
   EstimateError error;
-  // The neighbours that lie within one deviation of error, around the tenth.
+  // How many neighbours, around the tenth nearest, lie within one standard deviation of the error.
   double confusable = 0;
 };
 

@@ -9,7 +9,7 @@
 
 namespace gorgeous {
 
-// Adjacency lists of bounded length, in one array.
+// A graph under construction: an adjacency list of bounded length for each point of a PointSet.
 class Graph {
  public:
   Graph(std::uint32_t points, std::uint32_t capacity)
@@ -26,7 +26,7 @@ class Graph {
     std::ranges::copy(neighbours, &slots_[point * stride_] + 1);
   }
 
-  // The list must have room.
+  // Adds a neighbour to a list that is shorter than capacity().
   void Append(std::uint32_t point, std::uint32_t neighbour) {
     const std::uint32_t length = ++slots_[point * stride_];
     slots_[point * stride_ + length] = neighbour;
@@ -41,23 +41,24 @@ class Graph {
   LargeArray<std::uint32_t> slots_;
 };
 
-// The links to held-out points that a list may have beyond its degree.
+// How many links to held-out points (see GraphRequest) a list may have beyond its degree.
 inline constexpr std::uint32_t kSpareLinks = 4;
 
 struct GraphRequest {
   const PointSet& points;
-  // Every point, with near ones close together.
+  // Every point, ordered so that nearby points are close together.
   std::span<const std::uint32_t> order;
-  // Points that no other edge may depend on: hiding one leaves the graph as if it had never been
-  // there, so that a search for it behaves like a search for a user's query.
+  // Points to link last, without displacing any edge. Hiding one then leaves the graph as if it had
+  // never been there, so that a search for it behaves like a search for a user's query.
   std::span<const std::uint32_t> held_out;
   std::uint32_t degree;
   unsigned threads;
-  // Told how many points are done. An error ends the build.
+  // Called with the number of points that are done. An error ends the build.
   std::function<Status(std::uint64_t)> report;
 };
 
-// Makes a proximity graph.
+// An algorithm that builds a proximity graph: one in which a greedy walk leads to a query's nearest
+// neighbours.
 class GraphBuilder {
  public:
   virtual ~GraphBuilder() = default;
@@ -65,8 +66,8 @@ class GraphBuilder {
   // The most memory that Build takes for each point, its result included.
   virtual std::size_t BytesPerPoint(std::uint32_t degree) const = 0;
 
-  // Each list is nearest first, and no longer than the degree plus, with held-out points,
-  // kSpareLinks.
+  // Builds the graph. Each list is nearest first, and has at most the degree, plus kSpareLinks if
+  // there are held-out points.
   virtual Result<Graph> Build(const GraphRequest& request) const = 0;
 };
 

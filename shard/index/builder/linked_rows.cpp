@@ -10,32 +10,37 @@
 namespace gorgeous {
 namespace {
 
-// A node that is among the nearest of many others is also a hit of many queries.
+// The first kNearLinks edges of a list count kNearLinkWeight times towards an in-degree, since a
+// vertex that is among the nearest of many others is also a hit of many queries.
 constexpr std::size_t kNearLinks = 8;
 constexpr unsigned kNearLinkWeight = 6;
 
 class RowLinker {
  public:
-  RowLinker(const LinkRequest& request, LinkedRows& linked, const ListFile& guest_lists)
-      : request_(request), context_(request.context), linked_(linked), guest_lists_(guest_lists) {}
+  RowLinker(const LinkRequest& request, LinkedRows& linked, const ListFile& secondary_lists)
+      : request_(request),
+        context_(request.context),
+        linked_(linked),
+        secondary_lists_(secondary_lists) {}
 
-  // Numbers the part's own rows, and stores every member's list, still in row numbers.
+  // Builds one part's graph, gives vertex numbers to its primary rows, and stores every member's
+  // list. The lists still hold row numbers.
   Status LinkPart(const Partition& partition, std::uint32_t part, const BuildStep& step) {
     LargeArray<std::uint32_t> members;
     for (std::uint32_t row = 0; row < context_.rows(); ++row) {
-      if (partition.rows[row].home == part) members.push_back(row);
+      if (partition.rows[row].primary == part) members.push_back(row);
     }
-    const std::uint32_t homes = members.size();
+    const std::uint32_t primaries = members.size();
     for (std::uint32_t row = 0; row < context_.rows(); ++row) {
-      if (partition.rows[row].guest == part) members.push_back(row);
+      if (partition.rows[row].secondary == part) members.push_back(row);
     }
-    if (homes == 0) return {};
+    if (primaries == 0) return {};
     std::vector<std::uint32_t> held_out;
     for (std::uint32_t point = 0; point < members.size(); ++point) {
       if (request_.held_out[members[point]]) held_out.push_back(point);
     }
 
-    ASSIGN_OR_RETURN(const PointSet points, PointSet::Load(context_, request_.survey, members));
+    ASSIGN_OR_RETURN(const PointSet points, PointSet::Load(context_, request_.statistics, members));
     ASSIGN_OR_RETURN(const PointOrder order, OrderByLocality(points, context_.threads()));
     malloc_trim(0);
     const auto report = [&](std::uint64_t done) {
@@ -51,60 +56,62 @@ class RowLinker {
       return file.Write(place, list_);
     };
     for (const std::uint32_t point :
-         GroupIntoBlocks(points, graph, order, homes, held_out, request_.nodes_per_block)) {
-      const std::uint32_t node = NextNode(members[point]);
-      linked_.row_of_node[node] = members[point];
-      linked_.node_of_row[members[point]] = node;
-      RETURN_IF_ERROR(store(point, linked_.lists, node));
+         GroupIntoBlocks(points, graph, order, primaries, held_out, request_.vertices_per_block)) {
+      const std::uint32_t vertex = NextVertex(members[point]);
+      linked_.row_of_vertex[vertex] = members[point];
+      linked_.vertex_of_row[members[point]] = vertex;
+      RETURN_IF_ERROR(store(point, linked_.lists, vertex));
     }
-    for (std::uint32_t point = homes; point < members.size(); ++point) {
-      RETURN_IF_ERROR(store(point, guest_lists_, members[point]));
+    for (std::uint32_t point = primaries; point < members.size(); ++point) {
+      RETURN_IF_ERROR(store(point, secondary_lists_, members[point]));
     }
     return {};
   }
 
-  // Merges each node's two lists, and turns their rows into nodes.
-  Status Finish(bool has_guests, const BuildStep& step) {
+  // Merges each vertex's lists from its two parts, and translates them from rows to vertices.
+  Status Finish(bool has_secondaries, const BuildStep& step) {
     const ListCodec codec(context_.rows());
     linked_.packed_bytes.resize(context_.rows());
-    linked_.popularity.resize(context_.rows());
-    std::vector<std::uint32_t> home;
-    std::vector<std::uint32_t> guest;
-    for (std::uint32_t node = 0; node < context_.rows(); ++node) {
-      if (node % 4096 == 0) RETURN_IF_ERROR(context_.Report(step, node, context_.rows()));
-      RETURN_IF_ERROR(linked_.lists.Read(node, home));
-      if (has_guests) RETURN_IF_ERROR(guest_lists_.Read(linked_.row_of_node[node], guest));
+    linked_.weighted_in_degree.resize(context_.rows());
+    std::vector<std::uint32_t> primary;
+    std::vector<std::uint32_t> secondary;
+    for (std::uint32_t vertex = 0; vertex < context_.rows(); ++vertex) {
+      if (vertex % 4096 == 0) RETURN_IF_ERROR(context_.Report(step, vertex, context_.rows()));
+      RETURN_IF_ERROR(linked_.lists.Read(vertex, primary));
+      if (has_secondaries)
+        RETURN_IF_ERROR(secondary_lists_.Read(linked_.row_of_vertex[vertex], secondary));
       list_.clear();
-      for (std::size_t rank = 0; rank < std::max(home.size(), guest.size()); ++rank) {
-        if (rank < home.size()) Link(node, linked_.node_of_row[home[rank]]);
-        if (rank < guest.size() && std::ranges::find(home, guest[rank]) == home.end()) {
-          Link(node, linked_.node_of_row[guest[rank]]);
+      for (std::size_t rank = 0; rank < std::max(primary.size(), secondary.size()); ++rank) {
+        if (rank < primary.size()) Link(vertex, linked_.vertex_of_row[primary[rank]]);
+        if (rank < secondary.size() &&
+            std::ranges::find(primary, secondary[rank]) == primary.end()) {
+          Link(vertex, linked_.vertex_of_row[secondary[rank]]);
         }
       }
-      linked_.packed_bytes[node] = codec.Encode(list_).size();
-      RETURN_IF_ERROR(linked_.lists.Write(node, list_));
+      linked_.packed_bytes[vertex] = codec.Encode(list_).size();
+      RETURN_IF_ERROR(linked_.lists.Write(vertex, list_));
     }
     return {};
   }
 
  private:
-  std::uint32_t NextNode(std::uint32_t row) {
-    return context_.tuning().layout == Layout::kFlat ? row : next_node_++;
+  std::uint32_t NextVertex(std::uint32_t row) {
+    return context_.tuning().layout == Layout::kFlat ? row : next_vertex_++;
   }
 
-  void Link(std::uint32_t node, std::uint32_t neighbour) {
+  void Link(std::uint32_t vertex, std::uint32_t neighbour) {
     if (list_.size() == request_.degree + kSpareLinks) return;
     const unsigned weight = list_.size() < kNearLinks ? kNearLinkWeight : 1;
-    linked_.popularity[neighbour] =
-        std::min<unsigned>(UINT16_MAX, linked_.popularity[neighbour] + weight);
-    if (neighbour != node + 1 && neighbour + 1 != node) list_.push_back(neighbour);
+    linked_.weighted_in_degree[neighbour] =
+        std::min<unsigned>(UINT16_MAX, linked_.weighted_in_degree[neighbour] + weight);
+    if (neighbour != vertex + 1 && neighbour + 1 != vertex) list_.push_back(neighbour);
   }
 
   const LinkRequest& request_;
   const BuildContext& context_;
   LinkedRows& linked_;
-  const ListFile& guest_lists_;  // By row.
-  std::uint32_t next_node_ = 0;
+  const ListFile& secondary_lists_;  // By row.
+  std::uint32_t next_vertex_ = 0;
   std::vector<std::uint32_t> list_;
 };
 
@@ -128,11 +135,11 @@ Result<LinkedRows> LinkRows(const LinkRequest& request, const BuildStep& step) {
                    PartitionRows(context, PartCapacity(context, request.builder, request.degree),
                                  {step.name, step.from, middle.from}));
   ASSIGN_OR_RETURN(ListFile lists, ListFile::Create(context.directory(), context.rows(), longest));
-  ASSIGN_OR_RETURN(const ListFile guest_lists,
+  ASSIGN_OR_RETURN(const ListFile secondary_lists,
                    ListFile::Create(context.directory(), context.rows(), longest));
   LinkedRows linked{LargeArray<std::uint32_t>(context.rows()),
                     LargeArray<std::uint32_t>(context.rows()), std::move(lists)};
-  RowLinker linker(request, linked, guest_lists);
+  RowLinker linker(request, linked, secondary_lists);
   for (std::uint32_t part = 0; part < partition.parts; ++part) {
     malloc_trim(0);
     RETURN_IF_ERROR(linker.LinkPart(partition, part, middle.Part(part, partition.parts)));
@@ -141,10 +148,11 @@ Result<LinkedRows> LinkRows(const LinkRequest& request, const BuildStep& step) {
   return linked;
 }
 
-Result<NavigationIndex> BuildNavigation(const BuildContext& context, const Survey& survey,
+Result<NavigationIndex> BuildNavigation(const BuildContext& context,
+                                        const RowStatistics& statistics,
                                         const GraphBuilder& builder, const LinkedRows& linked,
                                         std::span<const std::uint32_t> rows) {
-  ASSIGN_OR_RETURN(const PointSet points, PointSet::Load(context, survey, rows));
+  ASSIGN_OR_RETURN(const PointSet points, PointSet::Load(context, statistics, rows));
   ASSIGN_OR_RETURN(PointOrder order, OrderByLocality(points, context.threads()));
   ASSIGN_OR_RETURN(
       const Graph graph,
@@ -160,10 +168,10 @@ Result<NavigationIndex> BuildNavigation(const BuildContext& context, const Surve
   for (std::uint32_t place = 0; place < order.size(); ++place) places[order[place]] = place;
   NavigationIndex navigation;
   for (const std::uint32_t point : order) {
-    navigation.nodes.push_back(linked.node_of_row[rows[point]]);
+    navigation.vertices.push_back(linked.vertex_of_row[rows[point]]);
     for (const std::uint32_t neighbour : graph[point])
       navigation.links.push_back(places[neighbour]);
-    navigation.links.resize(navigation.nodes.size() * NavigationIndex::kDegree, places[point]);
+    navigation.links.resize(navigation.vertices.size() * NavigationIndex::kDegree, places[point]);
   }
   return navigation;
 }

@@ -6,34 +6,37 @@
 
 namespace gorgeous {
 
-// A build's rows, numbered as nodes and linked into one graph.
+// A build's finished graph, with the vertex number that each input row was given.
 struct LinkedRows {
-  LargeArray<std::uint32_t> row_of_node;
-  LargeArray<std::uint32_t> node_of_row;
-  // By node, nearest first, without the implied links to the numbers on either side.
+  LargeArray<std::uint32_t> row_of_vertex;
+  LargeArray<std::uint32_t> vertex_of_row;
+  // Each vertex's neighbours, nearest first, without the implied links to adjacent numbers.
   ListFile lists;
-  LargeArray<std::uint8_t> packed_bytes;  // Of each node's list.
-  LargeArray<std::uint16_t> popularity;   // The edges into each node, short ones counting more.
+  LargeArray<std::uint8_t> packed_bytes;  // The size of each vertex's packed list.
+  // The edges into each vertex, with short ones counting more. It predicts how often searches
+  // need the vertex.
+  LargeArray<std::uint16_t> weighted_in_degree;
 };
 
 struct LinkRequest {
   const BuildContext& context;
-  const Survey& survey;
+  const RowStatistics& statistics;
   const GraphBuilder& builder;
   const std::vector<bool>& held_out;  // By row.
   std::uint32_t degree;
-  std::uint32_t nodes_per_block;
+  std::uint32_t vertices_per_block;
 };
 
 // Builds the graph, in parts if the memory limit calls for it.
 Result<LinkedRows> LinkRows(const LinkRequest& request, const BuildStep& step);
 
-// A navigation index over `rows`, entered at the most central of them.
-Result<NavigationIndex> BuildNavigation(const BuildContext& context, const Survey& survey,
+// Builds a navigation index over `rows`, whose entry point is the most central of them.
+Result<NavigationIndex> BuildNavigation(const BuildContext& context,
+                                        const RowStatistics& statistics,
                                         const GraphBuilder& builder, const LinkedRows& linked,
                                         std::span<const std::uint32_t> rows);
 
-// How many points a graph built in one piece may have.
+// The most points whose graph can be built in one piece within the memory limit.
 std::uint64_t PartCapacity(const BuildContext& context, const GraphBuilder& builder,
                            std::uint32_t degree);
 

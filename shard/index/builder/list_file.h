@@ -11,8 +11,8 @@
 
 namespace gorgeous {
 
-// One adjacency list a row, in a scratch file, since a whole graph need not fit in memory. Any
-// thread may read or write a list that no other is writing.
+// Keeps an adjacency list for each row in a scratch file, since a whole graph need not fit in
+// memory. Any thread may read or write a list that no other is writing.
 class ListFile {
  public:
   // Every list starts empty.

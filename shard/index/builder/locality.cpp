@@ -12,7 +12,7 @@ namespace {
 constexpr std::size_t kLeafPoints = 6;
 constexpr std::size_t kSplitSamplePoints = 512;
 constexpr int kSplitIterations = 3;
-// The shortest edges of each point that may join it to a block.
+// How many of each point's shortest edges may join it to a block.
 constexpr std::size_t kGroupingEdges = 4;
 
 // Moves the points nearer to the mean of `left` than of `right` to the front, and returns their
@@ -36,7 +36,7 @@ std::size_t Divide(const PointSet& points, std::span<std::uint32_t> range,
   return cut;
 }
 
-// Two-means on a sample, applied to the whole range.
+// Divides the range by running 2-means on a sample of it, and returns the first side's size.
 std::size_t Split(const PointSet& points, std::span<std::uint32_t> range) {
   std::minstd_rand random(range.front() + 1);
   const std::size_t count = std::min(range.size(), kSplitSamplePoints);
@@ -49,7 +49,7 @@ std::size_t Split(const PointSet& points, std::span<std::uint32_t> range) {
   return Divide(points, range, sample.first(cut), sample.subspan(cut));
 }
 
-// Sets of points, each kept as a circular list.
+// Disjoint sets of points (union-find). Each set is also a circular list, so that it can be listed.
 class Groups {
  public:
   explicit Groups(std::uint32_t count) : parents_(count), next_(count), sizes_(count, 1) {
@@ -87,7 +87,8 @@ class Groups {
   LargeArray<std::uint32_t> sizes_;
 };
 
-// `joins` has an entry for each point that is to be grouped.
+// Merges groups along edges, shortest first, up to `block_points` a group. Only the points that are
+// true in `joins` take part.
 void JoinAlongShortEdges(const PointSet& points, const Graph& graph, const std::vector<bool>& joins,
                          std::uint32_t block_points, Groups& groups) {
   struct Edge {
@@ -159,7 +160,7 @@ PointOrder GroupIntoBlocks(const PointSet& points, const Graph& graph,
   PointOrder grouped;
   grouped.reserve(count);
   std::vector<std::uint32_t> group;
-  std::vector<std::uint32_t> leftovers;  // Of smaller groups, which fill blocks between them.
+  std::vector<std::uint32_t> leftovers;  // Points of small groups, which share blocks.
   for (const std::uint32_t point : order) {
     if (point >= count) continue;
     group.clear();

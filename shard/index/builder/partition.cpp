@@ -11,7 +11,8 @@ namespace {
 constexpr std::size_t kSampleRowsPerPart = 256;
 constexpr int kIterations = 8;
 
-// Takes a place in the nearest part that has one, other than `except`.
+// Returns the nearest part other than `except` that has a free place, and takes that place. Returns
+// kNone if there is no such part.
 std::uint16_t TakePlace(std::span<const float> distances, std::span<std::uint64_t> places,
                         std::uint16_t except) {
   std::uint16_t nearest = Partition::kNone;
@@ -31,8 +32,8 @@ Result<Partition> PartitionRows(const BuildContext& context, std::uint64_t capac
   partition.rows.resize(context.rows());
   if (context.rows() <= capacity) return partition;
 
-  // Half of each part is for guests, and a third of the places stay spare so that few rows are
-  // turned away from where they belong.
+  // Half of each part is for secondary members. A third of all places stay free, so that few rows
+  // find their nearest part full.
   const std::uint64_t parts = 3 * std::uint64_t{context.rows()} / capacity + 1;
   if (parts >= Partition::kNone) {
     return Error(Code::kLimitExceeded, "the build would need {} parts: raise its memory limit",
@@ -49,8 +50,8 @@ Result<Partition> PartitionRows(const BuildContext& context, std::uint64_t capac
   for (std::size_t part = 0; part < parts; ++part)
     matrix.SetDistanceColumn(part, &centroids[part * dimension]);
 
-  std::vector<std::uint64_t> home_places(parts, capacity / 2);
-  std::vector<std::uint64_t> guest_places(parts, capacity / 2);
+  std::vector<std::uint64_t> primary_places(parts, capacity / 2);
+  std::vector<std::uint64_t> secondary_places(parts, capacity / 2);
   std::vector<float> distances(matrix.width());
   for (std::uint64_t first = 0; first < context.rows(); first += context.chunk_rows()) {
     RETURN_IF_ERROR(context.Report(step, first, context.rows()));
@@ -58,8 +59,8 @@ Result<Partition> PartitionRows(const BuildContext& context, std::uint64_t capac
     RETURN_IF_ERROR(context.ReadRange(first, end, values));
     for (std::uint64_t row = first; row < end; ++row) {
       matrix.Multiply(&values[(row - first) * dimension], 1, 0, distances.data());
-      const std::uint16_t home = TakePlace(distances, home_places, Partition::kNone);
-      partition.rows[row] = {home, TakePlace(distances, guest_places, home)};
+      const std::uint16_t primary = TakePlace(distances, primary_places, Partition::kNone);
+      partition.rows[row] = {primary, TakePlace(distances, secondary_places, primary)};
     }
   }
   return partition;

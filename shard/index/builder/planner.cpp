@@ -18,32 +18,34 @@ namespace {
 constexpr std::size_t kSampleRows = 16384;
 // Enough to compare product quantizers; the winner is trained again on the whole sample.
 constexpr std::size_t kTrialSampleRows = 4096;
-// Finding principal axes takes seconds here, and applying them as long as a walk.
+// Past this dimension, finding principal axes takes seconds, and projecting a query onto them takes
+// as long as a walk.
 constexpr std::size_t kMaxProjectedDimension = 1024;
 constexpr std::uint64_t kRowsPerNavigationPoint = 200;
-constexpr std::uint64_t kLeastNavigationPoints = 32;
+constexpr std::uint64_t kMinNavigationPoints = 32;
 constexpr std::array<std::uint32_t, 4> kDegrees = {32, 24, 20, 16};
 
-// The model is of a search for 10 hits at a recall near 0.95.
+// The cost model describes a search for 10 hits at a recall near 0.95.
 constexpr double kHits = 10;
 constexpr double kExpansionsAtDegree32 = 30;
-// One read's share of a fast SSD that several cores use, or its CPU time, which is about the same.
+// The cost of a page: its share of a fast SSD that several cores use, or the CPU time of reading
+// it, which is about the same.
 constexpr double kPageMicroseconds = 10;
 
 class Planner {
  public:
-  Planner(const BuildContext& context, const Survey& survey, const SegmentHeader& header,
+  Planner(const BuildContext& context, const RowStatistics& statistics, const SegmentHeader& header,
           std::span<const Probe> probes, std::uint64_t max_navigation_points)
       : context_(context), tuning_(context.tuning()), header_(header), probes_(probes) {
-    // Each of the small structures is kept if it takes a small share of the budget, after codes.
+    // The ids and the navigation index each get at most an eighth of what the smallest code leaves.
     spendable_bytes_ = header.budget_bytes;
     const std::uint64_t spare_bytes =
         header.budget_bytes - header.rows * MinimumBytesPerRow(header.space());
-    const std::uint64_t id_bytes = IdTable::BytesFor(survey.ids, header.rows);
+    const std::uint64_t id_bytes = IdTable::BytesFor(statistics.ids, header.rows);
     best_.keeps_ids = id_bytes <= spare_bytes / 8;
     if (best_.keeps_ids) spendable_bytes_ -= id_bytes;
     const std::uint64_t points =
-        std::min({std::max(header.rows / kRowsPerNavigationPoint, kLeastNavigationPoints),
+        std::min({std::max(header.rows / kRowsPerNavigationPoint, kMinNavigationPoints),
                   spare_bytes / 8 / NavigationIndex::kPointBytes, max_navigation_points});
     if (points > 1 && tuning_.navigation_index.value_or(true)) {
       best_.navigation_points = points;
@@ -63,25 +65,26 @@ class Planner {
       RETURN_IF_ERROR(TryProductCodes(sample, step.Part(1, 2)));
     if (!best_.quantizer) {
       return Error(Code::kInvalidArgument, "the chosen code does not fit {} bytes a vector",
-                   MostCodeBytes());
+                   MaxCodeBytes());
     }
     return std::move(best_);
   }
 
  private:
-  std::uint32_t MostCodeBytes() const {
+  std::uint32_t MaxCodeBytes() const {
     return std::min<std::uint64_t>(spendable_bytes_ / header_.rows, 2 * kMaxDimension);
   }
 
-  // A list's size in the graph cache, as packed lists of real data turn out.
+  // Estimates the bytes that one list takes in the graph cache, by a fit to real data.
   double ListBytes(std::uint32_t degree) const {
     return 2.25 + 0.9 * degree * (3 + 0.6 * std::log2(header_.rows)) / 8;
   }
 
-  // Some sizes by bits a dimension, and those that just leave room for a whole graph.
+  // Returns the code sizes to try, from `least` to `most` bytes: one for each value of `bits` a
+  // dimension, and for each degree the largest that still lets the whole graph be cached.
   std::set<std::uint32_t> CodeSizes(std::initializer_list<double> bits, std::uint32_t least,
                                     std::uint32_t most) const {
-    most = std::min(most, MostCodeBytes());
+    most = std::min(most, MaxCodeBytes());
     std::set<std::uint32_t> sizes;
     const auto add = [&](double bytes) {
       auto size = static_cast<std::uint32_t>(std::clamp<double>(bytes, 0, most));
@@ -95,7 +98,7 @@ class Planner {
     }
     for (const double each : bits)
       add(std::max<double>(least, each * header_.dimension / 8 + least - 1));
-    for (const std::uint32_t degree : kDegrees) add(MostCodeBytes() - ListBytes(degree));
+    for (const std::uint32_t degree : kDegrees) add(MaxCodeBytes() - ListBytes(degree));
     return sizes;
   }
 
@@ -143,6 +146,7 @@ class Planner {
     return train(sample, best_.quantizer->code_bytes());
   }
 
+  // Measures the quantizer and costs it at each degree. Keeps the result if it is the cheapest yet.
   Status Consider(std::unique_ptr<Quantizer> quantizer) {
     ASSIGN_OR_RETURN(const CodeTrial trial, TryQuantizer(context_, *quantizer, probes_));
     const std::uint64_t cache_bytes = spendable_bytes_ - header_.rows * quantizer->code_bytes();
@@ -173,15 +177,18 @@ class Planner {
 
   double QueryMicroseconds(const Quantizer& quantizer, const CodeTrial& trial, std::uint32_t degree,
                            double cached_lists, double cached_vectors) const {
-    // Neighbours lie closer together farther out, so doubt grows faster than the error.
-    const double doubtful = trial.confusable * (1 + trial.confusable / kHits);
-    const double expansions = (kExpansionsAtDegree32 + doubtful) * std::pow(32.0 / degree, 1.25);
+    // Neighbours lie closer together farther out, so the number within the re-rank margin grows
+    // faster than the error.
+    const double within_margin = trial.confusable * (1 + trial.confusable / kHits);
+    const double expansions =
+        (kExpansionsAtDegree32 + within_margin) * std::pow(32.0 / degree, 1.25);
     const double walk_reads = (expansions - kHits) * std::pow(1 - cached_lists, 1.5);
-    const double rerank_reads = (kHits + doubtful) * (1 - cached_vectors);
-    const double nodes_per_page =
+    const double rerank_reads = (kHits + within_margin) * (1 - cached_vectors);
+    const double vertices_per_page =
         static_cast<double>(kPageBytes) / static_cast<double>(VectorBytes());
-    const double pages_per_read = nodes_per_page < 1 ? std::ceil(1 / nodes_per_page)
-                                                     : 1 / (1 + 0.15 * std::log2(nodes_per_page));
+    const double pages_per_read = vertices_per_page < 1
+                                      ? std::ceil(1 / vertices_per_page)
+                                      : 1 / (1 + 0.15 * std::log2(vertices_per_page));
     return quantizer.PrepareMicroseconds() +
            expansions * degree * 0.7 * quantizer.ScoreMicroseconds() +
            (walk_reads + rerank_reads) * pages_per_read * kPageMicroseconds;
@@ -198,10 +205,10 @@ class Planner {
 
 }  // namespace
 
-Result<Plan> PlanMemory(const BuildContext& context, const Survey& survey,
+Result<Plan> PlanMemory(const BuildContext& context, const RowStatistics& statistics,
                         const SegmentHeader& header, std::span<const Probe> probes,
                         std::uint64_t max_navigation_points, const BuildStep& step) {
-  return Planner(context, survey, header, probes, max_navigation_points).Run(step);
+  return Planner(context, statistics, header, probes, max_navigation_points).Run(step);
 }
 
 }  // namespace gorgeous

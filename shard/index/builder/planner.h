@@ -3,7 +3,7 @@
 #include <memory>
 
 #include "shard/index/builder/code_trial.h"
-#include "shard/index/builder/survey.h"
+#include "shard/index/builder/row_statistics.h"
 #include "shard/index/format/header.h"
 
 namespace gorgeous {
@@ -21,9 +21,10 @@ struct Plan {
   double cached_lists = 0;
 };
 
-// Tries several codes on the probes, and returns the plan whose queries should cost the least.
-// `header` gives the rows, the stored type and the budget.
-Result<Plan> PlanMemory(const BuildContext& context, const Survey& survey,
+// Divides the memory budget between codes and caches. Larger codes estimate distances better, but
+// leave less for the caches, so it tries several on the probes, and returns the plan whose queries
+// should cost the least. `header` gives the rows, the stored type and the budget.
+Result<Plan> PlanMemory(const BuildContext& context, const RowStatistics& statistics,
                         const SegmentHeader& header, std::span<const Probe> probes,
                         std::uint64_t max_navigation_points, const BuildStep& step);
 

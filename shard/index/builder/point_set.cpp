@@ -9,7 +9,7 @@
 namespace gorgeous {
 namespace {
 
-// Levels are stored with this added, since the byte kernel takes no sign.
+// Levels are stored with this added, since the byte kernel takes only unsigned values.
 constexpr int kZeroLevel = 64;
 
 }  // namespace
@@ -24,7 +24,7 @@ PointSet::PointSet(const Space& space, std::uint32_t size)
       size_(size),
       points_(size * stride_) {}
 
-Result<PointSet> PointSet::Load(const BuildContext& context, const Survey& survey,
+Result<PointSet> PointSet::Load(const BuildContext& context, const RowStatistics& statistics,
                                 std::span<const std::uint32_t> rows) {
   PointSet set(context.space(), rows.size());
   const bool augmented = context.space().metric == Metric::kInnerProduct;
@@ -36,8 +36,9 @@ Result<PointSet> PointSet::Load(const BuildContext& context, const Survey& surve
         for (std::size_t point = begin; point < end; ++point) {
           RETURN_IF_ERROR(context.ReadRows(rows.subspan(point, 1), values));
           const float extra =
-              augmented ? std::sqrt(std::max(0.0F, survey.largest_norm - SquaredNorm(values))) : 0;
-          Subtract(values, survey.mean, centred);
+              augmented ? std::sqrt(std::max(0.0F, statistics.largest_norm - SquaredNorm(values)))
+                        : 0;
+          Subtract(values, statistics.mean, centred);
           set.Encode(centred, extra, &set.points_[point * set.stride_]);
         }
         return {};

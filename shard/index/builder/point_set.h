@@ -6,30 +6,33 @@
 
 #include "common/vector/prefetch.h"
 #include "shard/index/builder/build_context.h"
-#include "shard/index/builder/survey.h"
+#include "shard/index/builder/row_statistics.h"
 #include "shard/index/resident/large_array.h"
 
 namespace gorgeous {
 
-// Some rows at 7 bits a dimension, in the Euclidean space that the graph is built in. Under inner
-// product one more coordinate gives every row the same norm, which makes the largest products the
-// nearest points (Bachrach and others, 2014). Any thread may read.
+// The vectors that a graph is built on: some rows, scalar-quantized to 7 bits a dimension so that
+// they take little memory and compare quickly. A point is a row's position in the set.
+//
+// Distances are Euclidean under every metric. Under inner product one more coordinate gives every
+// row the same norm, which makes the largest products the nearest points (Bachrach and others,
+// 2014). Any thread may read.
 class PointSet {
  public:
   static std::size_t BytesPerPoint(const Space& space);
 
-  // Point i is rows[i].
-  static Result<PointSet> Load(const BuildContext& context, const Survey& survey,
+  // Reads and quantizes the rows. Point i is rows[i].
+  static Result<PointSet> Load(const BuildContext& context, const RowStatistics& statistics,
                                std::span<const std::uint32_t> rows);
 
   std::uint32_t size() const { return size_; }
 
-  // Squared distances from one point to others; exactly 0 between equal rows.
+  // Writes the squared distances from one point to others, which are exactly 0 between equal rows.
   void Distances(std::uint32_t from, Picks to, float* out) const {
     Distances(PointAt(from), to, out);
   }
 
-  // Squared distances from the mean of `group`.
+  // Writes the squared distances from the mean of `group` to the points of `to`.
   void DistancesFromMean(std::span<const std::uint32_t> group, std::span<const std::uint32_t> to,
                          float* out) const;
 
@@ -37,7 +40,7 @@ class PointSet {
   std::size_t stride() const { return stride_; }
 
  private:
-  // Follows a point's levels.
+  // Stored after each point's levels, its quantized coordinates. A coordinate is step * level.
   struct Factors {
     float step;
     float norm;  // Squared, of the levels as they were rounded.

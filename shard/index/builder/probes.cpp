@@ -8,10 +8,10 @@
 namespace gorgeous {
 namespace {
 
-// 2,000 probes measure recall@1 to about 0.01; small segments get fewer, to build at once.
-constexpr std::size_t kMostProbes = 2000;
-constexpr std::size_t kLeastProbes = 256;
-// Their columns stay in the CPU's cache while rows stream past.
+// 2,000 probes measure recall@1 to about 0.01. Small segments get fewer, to build quickly.
+constexpr std::size_t kMaxProbes = 2000;
+constexpr std::size_t kMinProbes = 256;
+// This many probes share one pass over the rows, and stay in the CPU's cache during it.
 constexpr std::size_t kGroupProbes = 256;
 
 Status FindNeighbours(const BuildContext& context, const BuildStep& step, std::size_t neighbours,
@@ -46,9 +46,9 @@ Status FindNeighbours(const BuildContext& context, const BuildStep& step, std::s
 }  // namespace
 
 Result<std::vector<Probe>> MakeProbes(const BuildContext& context, const BuildStep& step) {
-  const std::size_t count = std::clamp<std::size_t>(context.rows() / 8, kLeastProbes, kMostProbes);
+  const std::size_t count = std::clamp<std::size_t>(context.rows() / 8, kMinProbes, kMaxProbes);
   std::vector<Probe> probes;
-  // A quarter of the rows at most, or too few lists would have room for links to them.
+  // A quarter of the rows at most, or too few lists would have a spare link for them.
   for (const std::uint32_t row :
        context.PickRows(std::min<std::size_t>(count, context.rows() / 4), 1)) {
     probes.push_back({row, {}});

@@ -8,18 +8,20 @@
 
 namespace gorgeous {
 
-// A row that stands in for users' queries while the planner and the calibration measure. It is
-// held out: it is no neighbour of its own, and searches for it cannot see its node.
+// A probe is a row that stands in for users' queries when the planner and the calibration measure
+// recall. It is held out: it does not count as its own neighbour, and a search for it hides its
+// vertex.
 struct Probe {
   std::uint32_t row = 0;
-  std::vector<Hit> neighbours;  // Exact and sorted, with rows for ids.
+  std::vector<Hit> neighbours;  // Exact, nearest first. Each `id` is a row number.
 };
 
-// How many neighbours a probe has, where there are enough rows. At least the first eighth of them
-// are deep. Both go past the measured k, to see ties and near misses.
+// How many neighbours are found for a probe, if there are enough rows. At least the first eighth of
+// the probes get the deep count. Both exceed the k that they measure, to show ties and near misses.
 inline constexpr std::size_t kProbeNeighbours = 24;
 inline constexpr std::size_t kDeepProbeNeighbours = 110;
 
+// Picks random rows as probes, and finds their neighbours by brute force.
 Result<std::vector<Probe>> MakeProbes(const BuildContext& context, const BuildStep& step);
 
 }  // namespace gorgeous

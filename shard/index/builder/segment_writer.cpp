@@ -10,8 +10,8 @@ namespace {
 
 constexpr std::size_t kWriteBytes = 256 << 10;
 
-// Puts each block's own lists in, then fills its spare room with those of its nodes' nearest
-// neighbours: the ones that a walk is likeliest to want next.
+// Writes the adjacency lists of each block's own vertices, then fills its free space with copies of
+// their nearest neighbours' lists, which a walk is likeliest to want next.
 class ListPacker {
  public:
   ListPacker(const SegmentHeader& header, const LinkedRows& linked, const CacheChoice& caches)
@@ -22,15 +22,15 @@ class ListPacker {
         copies_(replicates_ ? header.rows : 0) {}
 
   Status Fill(BlockBuilder& block) {
-    own_lists_.resize(block.nodes());
+    own_lists_.resize(block.vertices());
     packed_.clear();
-    for (std::uint32_t slot = 0; slot < block.nodes(); ++slot) {
-      const std::uint32_t node = block.first_node() + slot;
-      RETURN_IF_ERROR(linked_.lists.Read(node, own_lists_[slot]));
-      if (!block.AddList(node, codec_.Encode(own_lists_[slot]))) {
-        return Error(Code::kInternal, "the list of node {} does not fit its block", node);
+    for (std::uint32_t slot = 0; slot < block.vertices(); ++slot) {
+      const std::uint32_t vertex = block.first_vertex() + slot;
+      RETURN_IF_ERROR(linked_.lists.Read(vertex, own_lists_[slot]));
+      if (!block.AddList(vertex, codec_.Encode(own_lists_[slot]))) {
+        return Error(Code::kInternal, "the list of vertex {} does not fit its block", vertex);
       }
-      packed_.push_back(node);
+      packed_.push_back(vertex);
     }
     return replicates_ ? AddCopies(block) : Status();
   }
@@ -40,41 +40,42 @@ class ListPacker {
     for (std::size_t rank = 0; rank < kMaxDegree; ++rank) {
       for (const std::vector<std::uint32_t>& list : own_lists_) {
         if (rank >= list.size() || !IsWorthCopying(list[rank])) continue;
-        const std::uint32_t node = list[rank];
-        RETURN_IF_ERROR(linked_.lists.Read(node, list_));
-        if (!block.AddList(node, codec_.Encode(list_))) {
-          most_copies_ = std::min<std::size_t>(UINT8_MAX, packed_.size() - block.nodes() + 1);
+        const std::uint32_t vertex = list[rank];
+        RETURN_IF_ERROR(linked_.lists.Read(vertex, list_));
+        if (!block.AddList(vertex, codec_.Encode(list_))) {
+          max_copies_ = std::min<std::size_t>(UINT8_MAX, packed_.size() - block.vertices() + 1);
           return {};
         }
-        packed_.push_back(node);
-        ++copies_[node];
+        packed_.push_back(vertex);
+        ++copies_[vertex];
       }
     }
     return {};
   }
 
-  bool IsWorthCopying(std::uint32_t node) const {
-    return caches_.list_bytes[node] == 0 && copies_[node] < most_copies_ &&
-           std::ranges::find(packed_, node) == packed_.end();
+  bool IsWorthCopying(std::uint32_t vertex) const {
+    return caches_.list_bytes[vertex] == 0 && copies_[vertex] < max_copies_ &&
+           std::ranges::find(packed_, vertex) == packed_.end();
   }
 
   const LinkedRows& linked_;
   const CacheChoice& caches_;
   ListCodec codec_;
   bool replicates_;
-  // A list is copied at most once more than a block holds copies, so that hubs leave room for
-  // others.
-  std::size_t most_copies_ = UINT8_MAX;
+  // Limits the copies of one list to one more than a full block holds, so that the lists of
+  // vertices with many incoming edges do not crowd out the others.
+  std::size_t max_copies_ = UINT8_MAX;
   LargeArray<std::uint8_t> copies_;
   std::vector<std::vector<std::uint32_t>> own_lists_;
   std::vector<std::uint32_t> packed_;
   std::vector<std::uint32_t> list_;
 };
 
-// With no `row_of_node`, nodes are rows. With no `packer`, there are no lists.
+// Writes every block of a region. If `row_of_vertex` is empty, vertex n is row n. `packer` may be
+// null if the region has no lists.
 Status WriteRegion(const BuildContext& context, const SegmentHeader& header, const Region& region,
-                   std::span<const std::uint32_t> row_of_node, ListPacker* packer, const File& file,
-                   const BuildStep& step) {
+                   std::span<const std::uint32_t> row_of_vertex, ListPacker* packer,
+                   const File& file, const BuildStep& step) {
   const std::uint64_t blocks = region.Blocks(header.rows);
   const std::uint64_t blocks_per_write = kWriteBytes / region.block_bytes();
   std::vector<std::byte> buffer;
@@ -84,10 +85,10 @@ Status WriteRegion(const BuildContext& context, const SegmentHeader& header, con
     buffer.resize(count * region.block_bytes());
     for (std::uint64_t i = 0; i < count; ++i) {
       BlockBuilder block(header, region, first + i, &buffer[i * region.block_bytes()]);
-      for (std::uint32_t slot = 0; region.vector_bytes > 0 && slot < block.nodes(); ++slot) {
-        const std::uint32_t node = block.first_node() + slot;
+      for (std::uint32_t slot = 0; region.vector_bytes > 0 && slot < block.vertices(); ++slot) {
+        const std::uint32_t vertex = block.first_vertex() + slot;
         ASSIGN_OR_RETURN(const std::int64_t id,
-                         context.ReadStored(row_of_node.empty() ? node : row_of_node[node],
+                         context.ReadStored(row_of_vertex.empty() ? vertex : row_of_vertex[vertex],
                                             header.stored_type, block.vector(slot)));
         block.SetId(slot, id);
       }
@@ -100,15 +101,16 @@ Status WriteRegion(const BuildContext& context, const SegmentHeader& header, con
 }
 
 Status WriteCodes(const BuildContext& context, const Quantizer& quantizer,
-                  std::span<const std::uint32_t> row_of_node, SectionWriter& out,
+                  std::span<const std::uint32_t> row_of_vertex, SectionWriter& out,
                   const BuildStep& step) {
   const std::size_t code_bytes = quantizer.code_bytes();
   const std::size_t batch_rows = context.chunk_rows() * context.threads() * 4;
-  out.Put<std::uint64_t>(row_of_node.size() * code_bytes);
+  out.Put<std::uint64_t>(row_of_vertex.size() * code_bytes);
   std::vector<std::uint8_t> codes;
-  for (std::size_t first = 0; first < row_of_node.size(); first += batch_rows) {
-    RETURN_IF_ERROR(context.Report(step, first, row_of_node.size()));
-    const auto rows = row_of_node.subspan(first, std::min(batch_rows, row_of_node.size() - first));
+  for (std::size_t first = 0; first < row_of_vertex.size(); first += batch_rows) {
+    RETURN_IF_ERROR(context.Report(step, first, row_of_vertex.size()));
+    const auto rows =
+        row_of_vertex.subspan(first, std::min(batch_rows, row_of_vertex.size() - first));
     codes.resize(rows.size() * code_bytes);
     RETURN_IF_ERROR(ParallelFor(rows.size(), context.chunk_rows(), context.threads(),
                                 [&](std::size_t begin, std::size_t end, unsigned) -> Status {
@@ -135,33 +137,36 @@ Status WriteGraphBlocks(const BuildContext& context, const SegmentHeader& header
                         const BuildStep& step) {
   ListPacker packer(header, linked, caches);
   RETURN_IF_ERROR(
-      WriteRegion(context, header, header.vectors, linked.row_of_node, &packer, file, step));
+      WriteRegion(context, header, header.vectors, linked.row_of_vertex, &packer, file, step));
   if (header.lists == header.vectors) return {};
-  return WriteRegion(context, header, header.lists, linked.row_of_node, &packer, file,
+  return WriteRegion(context, header, header.lists, linked.row_of_vertex, &packer, file,
                      {step.name, step.to, step.to});
 }
 
 Result<Section> WriteResident(const BuildContext& context, const SegmentHeader& header,
-                              const Survey& survey, const Plan& plan, const LinkedRows& linked,
-                              const CacheChoice& caches, const File& file, const BuildStep& step) {
+                              const RowStatistics& statistics, const Plan& plan,
+                              const LinkedRows& linked, const CacheChoice& caches, const File& file,
+                              const BuildStep& step) {
   SectionWriter out(file, header.resident.offset_bytes);
   WriteQuantizer(*plan.quantizer, out);
   out.Put(plan.estimate_error);
-  RETURN_IF_ERROR(WriteCodes(context, *plan.quantizer, linked.row_of_node, out, step));
+  RETURN_IF_ERROR(WriteCodes(context, *plan.quantizer, linked.row_of_vertex, out, step));
 
-  const auto id_of = [&](std::uint32_t node) { return context.ReadId(linked.row_of_node[node]); };
-  RETURN_IF_ERROR(IdTable::Write(survey.ids, plan.keeps_ids ? header.rows : 0, id_of, out));
+  const auto id_of = [&](std::uint32_t vertex) {
+    return context.ReadId(linked.row_of_vertex[vertex]);
+  };
+  RETURN_IF_ERROR(IdTable::Write(statistics.ids, plan.keeps_ids ? header.rows : 0, id_of, out));
 
   const ListCodec codec(header.rows);
   std::vector<std::uint32_t> list;
-  const auto list_of = [&](std::uint32_t node) -> Result<std::vector<std::uint8_t>> {
-    RETURN_IF_ERROR(linked.lists.Read(node, list));
+  const auto list_of = [&](std::uint32_t vertex) -> Result<std::vector<std::uint8_t>> {
+    RETURN_IF_ERROR(linked.lists.Read(vertex, list));
     return codec.Encode(list);
   };
   RETURN_IF_ERROR(GraphCache::Write(caches.list_bytes, list_of, out));
 
-  const auto vector_of = [&](std::uint32_t node, std::span<std::byte> vector) {
-    return context.ReadStored(linked.row_of_node[node], header.stored_type, vector);
+  const auto vector_of = [&](std::uint32_t vertex, std::span<std::byte> vector) {
+    return context.ReadStored(linked.row_of_vertex[vertex], header.stored_type, vector);
   };
   RETURN_IF_ERROR(VectorCache::Write(caches.vectors, header.vectors.vector_bytes, vector_of, out));
   return out.Finish();

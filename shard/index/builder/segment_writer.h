@@ -1,22 +1,25 @@
 #pragma once
 
+// Writes the blocks and the resident section of a segment file, as docs/disk-format.md describes.
+
 #include "shard/index/builder/cache_choice.h"
 #include "shard/index/builder/planner.h"
 
 namespace gorgeous {
 
-// Writes the blocks of a segment that is scanned: the rows in their order, and nothing else.
+// Writes the blocks of a segment that has no graph: ids and vectors, in the order of the input.
 Status WritePlainBlocks(const BuildContext& context, const SegmentHeader& header, const File& file,
                         const BuildStep& step);
 
-// Writes the blocks of both regions.
+// Writes the blocks of a segment with a graph, in one region or, if the layout is separated, two.
 Status WriteGraphBlocks(const BuildContext& context, const SegmentHeader& header,
                         const LinkedRows& linked, const CacheChoice& caches, const File& file,
                         const BuildStep& step);
 
-// Writes what stays in memory: quantizer, codes, ids and caches.
+// Writes the resident section, which stays in memory: the quantizer, codes, ids and caches.
 Result<Section> WriteResident(const BuildContext& context, const SegmentHeader& header,
-                              const Survey& survey, const Plan& plan, const LinkedRows& linked,
-                              const CacheChoice& caches, const File& file, const BuildStep& step);
+                              const RowStatistics& statistics, const Plan& plan,
+                              const LinkedRows& linked, const CacheChoice& caches, const File& file,
+                              const BuildStep& step);
 
 }  // namespace gorgeous

@@ -3,13 +3,13 @@
 #include <array>
 #include <atomic>
 #include <limits>
-#include <mutex>
 #include <random>
 
 #include "common/base/background.h"
+#include "common/base/mutex.h"
 #include "common/base/parallel.h"
 #include "shard/index/search/candidate_queue.h"
-#include "shard/index/search/frontier.h"
+#include "shard/index/search/scoring_buffer.h"
 
 namespace gorgeous {
 namespace {
@@ -34,43 +34,46 @@ struct Link {
   bool operator<(const Link& other) const { return distance < other.distance; }
 };
 
+// The state that all threads of a build share. While points are inserted, LockOf(point) guards that
+// point's list in `graph`, which GUARDED_BY cannot express.
 struct Shared {
   const GraphRequest& request;
   std::uint32_t queue_size;
   std::uint32_t entry;
   Graph graph;
-  std::vector<std::mutex> locks{1024};
+  std::vector<Mutex> locks{1024};
 
-  std::mutex& LockOf(std::uint32_t point) { return locks[point % locks.size()]; }
+  Mutex& LockOf(std::uint32_t point) { return locks[point % locks.size()]; }
 };
 
-// One thread's part of the work.
+// Inserts points into the shared graph. Each thread has one, for its scratch space.
 class Linker {
  public:
   explicit Linker(Shared& shared) : shared_(shared), points_(shared.request.points) {}
 
   void Insert(std::uint32_t point) {
     for (const std::uint32_t neighbour : LinkOut(point)) {
-      const std::lock_guard lock(shared_.LockOf(neighbour));
+      const MutexLock lock(shared_.LockOf(neighbour));
       if (LinkBack(neighbour, point) &&
           shared_.graph[neighbour].size() == shared_.graph.capacity()) {
-        Tidy(neighbour, shared_.request.degree);
+        SortAndPrune(neighbour, shared_.request.degree);
       }
     }
   }
 
-  // Only adds edges.
+  // Inserts a point without pruning any other list, so that it displaces no edge.
   void InsertHeldOut(std::uint32_t point) {
     const std::uint32_t most = shared_.request.degree + kSpareLinks;
     for (const std::uint32_t neighbour : LinkOut(point)) {
-      const std::lock_guard lock(shared_.LockOf(neighbour));
+      const MutexLock lock(shared_.LockOf(neighbour));
       if (shared_.graph[neighbour].size() < most && LinkBack(neighbour, point))
-        Tidy(neighbour, most);
+        SortAndPrune(neighbour, most);
     }
   }
 
-  // Sorts a list, nearest first, and prunes it to the degree if it is longer than `most`.
-  void Tidy(std::uint32_t point, std::uint32_t most) {
+  // Sorts a list, nearest first, and prunes it to the degree if it is longer than `most`. The
+  // caller holds the point's lock, or knows that no other thread uses its list.
+  void SortAndPrune(std::uint32_t point, std::uint32_t most) {
     const auto list = shared_.graph[point];
 
     Measure(point, list);
@@ -87,17 +90,17 @@ class Linker {
   }
 
  private:
-  // Gives a new point its list, and returns that.
+  // Finds a new point's neighbours, stores them as its list, and returns them.
   std::vector<std::uint32_t> LinkOut(std::uint32_t point) {
     Search(point);
     Prune();
     for (const std::uint32_t neighbour : chosen_) shared_.graph.Prefetch(neighbour);
-    const std::lock_guard lock(shared_.LockOf(point));
+    const MutexLock lock(shared_.LockOf(point));
     shared_.graph.Set(point, chosen_);
     return chosen_;
   }
 
-  // Returns whether the edge is new.
+  // Adds an edge, or returns false if it exists. The caller holds the lock of `from`.
   bool LinkBack(std::uint32_t from, std::uint32_t to) {
     const auto list = shared_.graph[from];
     if (std::ranges::find(list, to) != list.end()) return false;
@@ -113,18 +116,18 @@ class Linker {
   // Fills pool_ with the points that a search for `point` expands.
   void Search(std::uint32_t point) {
     queue_.Reset(shared_.queue_size);
-    met_.Reset(
+    seen_.Reset(
         std::min<std::size_t>(points_.size(), shared_.queue_size * shared_.request.degree / 2));
-    met_.Insert(point);
+    seen_.Insert(point);
     pool_.clear();
-    frontier_.Reset(points_.data(), points_.stride());
-    *frontier_.incoming() = shared_.entry;
-    frontier_.Add(1, met_);
+    unscored_.Reset(points_.data(), points_.stride());
+    *unscored_.incoming() = shared_.entry;
+    unscored_.Add(1, seen_);
     while (true) {
-      Candidate* next = queue_.NextFresh(shared_.queue_size);
-      if (next == nullptr && frontier_.empty()) return;
+      Candidate* next = queue_.NextOpen(shared_.queue_size);
+      if (next == nullptr && unscored_.empty()) return;
       if (next != nullptr) Expand(*next);
-      frontier_.Score(
+      unscored_.Score(
           next == nullptr, [&](Picks picks, float* out) { points_.Distances(point, picks, out); },
           [&](float distance, std::uint32_t other) { queue_.Offer(distance, other); });
     }
@@ -132,17 +135,18 @@ class Linker {
 
   void Expand(Candidate& candidate) {
     candidate.visit = Visit::kExpanded;
-    pool_.push_back({candidate.distance, candidate.node});
-    if (const Candidate* after = queue_.NextFresh(shared_.queue_size))
-      shared_.graph.Prefetch(after->node);
-    std::unique_lock lock(shared_.LockOf(candidate.node));
-    const auto list = shared_.graph[candidate.node];
-    std::ranges::copy(list, frontier_.incoming());
+    pool_.push_back({candidate.distance, candidate.vertex});
+    if (const Candidate* after = queue_.NextOpen(shared_.queue_size))
+      shared_.graph.Prefetch(after->vertex);
+    MutexLock lock(shared_.LockOf(candidate.vertex));
+    const auto list = shared_.graph[candidate.vertex];
+    std::ranges::copy(list, unscored_.incoming());
     lock.unlock();
-    frontier_.Add(list.size(), met_);
+    unscored_.Add(list.size(), seen_);
   }
 
-  // Fills chosen_ from pool_, nearest first.
+  // Vamana's RobustPrune: fills chosen_ with up to the degree of pool_'s points, nearest first,
+  // skipping those that an already chosen point occludes (see kAlphas).
   void Prune() {
     constexpr float kChosen = -1;
     std::sort(pool_.begin(), pool_.end());
@@ -161,6 +165,8 @@ class Linker {
     }
   }
 
+  // Raises the occlusion of each later point of pool_ to its distance from the point being linked,
+  // divided by its distance from pool_[chosen].
   void OccludeBehind(std::size_t chosen) {
     batch_.resize(pool_.size());
     places_.resize(pool_.size());
@@ -173,7 +179,7 @@ class Linker {
     }
     Measure(pool_[chosen].point, std::span(batch_).first(count));
     for (std::size_t i = 0; i < count; ++i) {
-      // One of a crowd of equal rows stands for them all, or they would fill every list.
+      // A chosen row occludes all rows that equal it, or duplicates would fill every list.
       const float ratio = distances_[i] > 0 ? pool_[places_[i]].distance / distances_[i]
                                             : std::numeric_limits<float>::infinity();
       occlusion_[places_[i]] = std::max(occlusion_[places_[i]], ratio);
@@ -183,8 +189,8 @@ class Linker {
   Shared& shared_;
   const PointSet& points_;
   CandidateQueue queue_;
-  NodeSet met_;
-  Frontier frontier_;
+  VertexSet seen_;
+  ScoringBuffer unscored_;
   std::vector<Link> pool_;
   std::vector<float> occlusion_;
   std::vector<std::uint32_t> chosen_;
@@ -193,8 +199,9 @@ class Linker {
   std::vector<float> distances_;
 };
 
-// A shuffled share first, which lays the long edges. The rest goes in sweeps through space, so
-// that each search finds most of its points still in the CPU's cache.
+// Orders the points that are not held out. A shuffled eighth comes first, and creates the long
+// edges. The rest follow in sweeps in locality order, so that each search finds most of its points
+// still in the CPU's cache.
 LargeArray<std::uint32_t> InsertionOrder(const GraphRequest& request) {
   const std::span<const std::uint32_t> order = request.order;
   std::vector<bool> held_out(order.size());
@@ -211,8 +218,8 @@ LargeArray<std::uint32_t> InsertionOrder(const GraphRequest& request) {
   return sequence;
 }
 
-// Pruning can leave an outlier with no edge to it. Each takes a place in its nearest neighbour's
-// list.
+// Pruning can leave an outlier with no incoming edge. This adds each such orphan to the list of its
+// nearest neighbour that can take it, if need be in place of a point that has other incoming edges.
 void AdoptOrphans(Graph& graph, std::uint32_t points, std::uint32_t degree) {
   LargeArray<std::uint32_t> in_degrees(points);
   for (std::uint32_t point = 0; point < points; ++point) {
@@ -267,7 +274,7 @@ Result<Graph> VamanaBuilder::Build(const GraphRequest& request) const {
     if (point != shared.entry) linker.Insert(point);
   }));
   RETURN_IF_ERROR(for_each(request.order, [&](Linker& linker, std::uint32_t point) {
-    linker.Tidy(point, request.degree);
+    linker.SortAndPrune(point, request.degree);
   }));
   AdoptOrphans(shared.graph, points, request.degree);
   RETURN_IF_ERROR(for_each(request.held_out, [&](Linker& linker, std::uint32_t point) {

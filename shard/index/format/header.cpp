@@ -14,21 +14,22 @@ std::uint64_t Checksum(const SegmentHeader& header) {
   return XXH3_64bits(&header, offsetof(SegmentHeader, checksum));
 }
 
-bool IsSound(const Region& region, const SegmentHeader& header) {
+bool IsValid(const Region& region, const SegmentHeader& header) {
   const std::uint64_t pages = header.resident.offset_bytes / kPageBytes;
   return region.block_pages >= 1 && region.block_pages <= kMaxBlockPages &&
-         region.nodes_per_block >= 1 &&
-         region.nodes_per_block <= NodesThatFit(region.block_bytes(), region.vector_bytes, 0) &&
+         region.vertices_per_block >= 1 &&
+         region.vertices_per_block <=
+             VerticesThatFit(region.block_bytes(), region.vector_bytes, 0) &&
          region.first_page <= pages && region.PageOf(region.Blocks(header.rows)) <= pages;
 }
 
-bool IsSound(const SegmentHeader& header) {
+bool IsValid(const SegmentHeader& header) {
   return Validate(header.space()).ok() && Validate(header.stored_space()).ok() &&
          header.layout >= Layout::kReplicated && header.layout <= Layout::kSeparated &&
          header.rows <= kMaxSegmentRows && header.degree <= kMaxDegree &&
          header.vectors.vector_bytes == header.stored_space().vector_bytes() &&
          (header.lists == header.vectors || header.lists.vector_bytes == 0) &&
-         IsSound(header.vectors, header) && IsSound(header.lists, header);
+         IsValid(header.vectors, header) && IsValid(header.lists, header);
 }
 
 }  // namespace
@@ -53,7 +54,7 @@ Result<SegmentHeader> ReadHeader(const File& file) {
   if (header.checksum != Checksum(header)) {
     return Error(Code::kCorruption, "{}: header: checksum mismatch", path);
   }
-  if (!IsSound(header)) return Error(Code::kCorruption, "{}: header: impossible sizes", path);
+  if (!IsValid(header)) return Error(Code::kCorruption, "{}: header: impossible sizes", path);
   ASSIGN_OR_RETURN(const std::uint64_t file_bytes, file.Size());
   for (const Section& section : {header.resident, header.calibration}) {
     if (section.offset_bytes > file_bytes ||

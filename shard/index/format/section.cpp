@@ -60,8 +60,8 @@ Result<SectionReader> SectionReader::Open(const File& file, const Section& secti
 
 Status SectionReader::GetCoordinates(std::vector<float>& values) {
   RETURN_IF_ERROR(GetArray(values));
-  const auto is_sound = [](float value) { return std::abs(value) <= 4 * kMaxMagnitude; };
-  return Expect(std::ranges::all_of(values, is_sound), "coordinate");
+  const auto is_valid = [](float value) { return std::abs(value) <= 4 * kMaxMagnitude; };
+  return Expect(std::ranges::all_of(values, is_valid), "coordinate");
 }
 
 Status SectionReader::Expect(bool holds, const char* what) const {

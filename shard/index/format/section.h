@@ -10,7 +10,7 @@
 
 namespace gorgeous {
 
-// A checksummed run of bytes in a segment file.
+// Locates a section: a checksummed run of bytes in a segment file, which is loaded whole.
 struct Section {
   std::uint64_t offset_bytes = 0;
   std::uint64_t size_bytes = 0;
@@ -19,7 +19,8 @@ struct Section {
   std::uint64_t end_bytes() const { return offset_bytes + size_bytes; }
 };
 
-// Appends values as they lie in memory. The first error is kept for Finish.
+// Writes a section, by appending values with the bytes that they have in memory. A write error is
+// reported by Finish.
 class SectionWriter {
  public:
   SectionWriter(const File& file, std::uint64_t offset_bytes)
@@ -33,7 +34,7 @@ class SectionWriter {
     PutBytes(std::as_bytes(std::span(&value, 1)));
   }
 
-  // A 64-bit count, then the elements.
+  // Appends a 64-bit count, then the elements.
   template <typename Array>
   void PutArray(const Array& array) {
     Put<std::uint64_t>(array.size());
@@ -54,7 +55,7 @@ class SectionWriter {
 // Reads what a SectionWriter wrote, never past the section's end.
 class SectionReader {
  public:
-  // Verifies the checksum first.
+  // Verifies the section's checksum, and returns a reader at its start. `file` must outlive it.
   static Result<SectionReader> Open(const File& file, const Section& section);
 
   template <typename T>
@@ -63,7 +64,7 @@ class SectionReader {
     return GetBytes(std::as_writable_bytes(std::span(&value, 1)));
   }
 
-  // Adds `spare` zero elements at the end, for loops that read past the last one.
+  // Reads what PutArray wrote, and adds `spare` zero elements for loops that read past the end.
   template <typename Array>
   Status GetArray(Array& array, std::size_t spare = 0) {
     std::uint64_t count = 0;
@@ -73,10 +74,10 @@ class SectionReader {
     return GetBytes(std::as_writable_bytes(std::span(array).first(count)));
   }
 
-  // An array of vectors' values or their differences, small enough that no distance overflows.
+  // Reads an array of coordinates, and refuses values so large that a distance could overflow.
   Status GetCoordinates(std::vector<float>& values);
 
-  // A corruption error about `what`, unless `holds`.
+  // Returns a corruption error that names `what` and the position, unless `holds`.
   Status Expect(bool holds, const char* what) const;
 
  private:

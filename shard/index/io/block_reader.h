@@ -14,7 +14,7 @@ struct ReadRequest {
   std::uint64_t offset_bytes = 0;
   std::byte* buffer = nullptr;  // Page-aligned, and alive until the read completes.
   std::uint32_t size_bytes = 0;
-  std::uint32_t tag = 0;
+  std::uint32_t tag = 0;  // Chosen by the caller, and returned with the completion.
 };
 
 struct ReadCompletion {
@@ -22,8 +22,9 @@ struct ReadCompletion {
   int result = 0;  // The bytes read, which may be too few, or -errno.
 };
 
-// Asynchronous reads for the one thread that made it. Each read completes once, in any order.
-// Collect every completion before destroying it.
+// Reads from files asynchronously. The interface lets searches run on io_uring, on pread, or on a
+// test's faulty disk. Only the thread that made a reader may use it, and must collect every
+// completion before destroying it. Each read completes once, in any order.
 class BlockReader {
  public:
   // The most reads that may be queued or under way.
@@ -31,17 +32,18 @@ class BlockReader {
 
   virtual ~BlockReader() = default;
 
+  // Adds a read, which the next SubmitAndPoll starts.
   virtual void Queue(const ReadRequest& request) = 0;
 
-  // Starts the queued reads and appends those that have completed to `out`. With `wait`, which
-  // needs a read to wait for, it appends at least one.
-  virtual void Exchange(bool wait, std::vector<ReadCompletion>& out) = 0;
+  // Starts the queued reads and appends those that have completed to `out`. With `wait` it blocks
+  // until it can append one, so some read must be queued or under way.
+  virtual void SubmitAndPoll(bool wait, std::vector<ReadCompletion>& out) = 0;
 };
 
 // Fails where the kernel refuses io_uring, as it does in Docker's default profile.
 Result<std::unique_ptr<BlockReader>> MakeUringReader();
 
-// A few threads that call pread.
+// The fallback for MakeUringReader: a few threads that call pread.
 std::unique_ptr<BlockReader> MakePreadReader();
 
 }  // namespace gorgeous

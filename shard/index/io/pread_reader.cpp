@@ -3,9 +3,9 @@
 #include <cerrno>
 #include <condition_variable>
 #include <deque>
-#include <mutex>
 #include <thread>
 
+#include "common/base/mutex.h"
 #include "shard/index/io/block_reader.h"
 
 namespace gorgeous {
@@ -18,33 +18,35 @@ class PreadReader final : public BlockReader {
   }
 
   ~PreadReader() override {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     stopping_ = true;
     has_request_.notify_all();
   }
 
   void Queue(const ReadRequest& request) override { queued_.push_back(request); }
 
-  void Exchange(bool wait, std::vector<ReadCompletion>& out) override {
-    std::unique_lock lock(mutex_);
+  void SubmitAndPoll(bool wait, std::vector<ReadCompletion>& out) override {
+    MutexLock lock(mutex_);
     for (const ReadRequest& request : queued_) {
       requests_.push_back(request);
       has_request_.notify_one();
     }
     queued_.clear();
-    if (wait) has_completion_.wait(lock, [this] { return !completions_.empty(); });
+    if (wait)
+      has_completion_.wait(lock, [this]() REQUIRES(mutex_) { return !completions_.empty(); });
     out.insert(out.end(), completions_.begin(), completions_.end());
     completions_.clear();
   }
 
  private:
-  // About one query's re-ranking at once.
+  // Enough to read about all the blocks of one query's re-ranking at once.
   static constexpr unsigned kThreads = 8;
 
   void Serve() {
-    std::unique_lock lock(mutex_);
+    MutexLock lock(mutex_);
     while (true) {
-      has_request_.wait(lock, [this] { return stopping_ || !requests_.empty(); });
+      has_request_.wait(lock,
+                        [this]() REQUIRES(mutex_) { return stopping_ || !requests_.empty(); });
       if (requests_.empty()) return;
       const ReadRequest request = requests_.front();
       requests_.pop_front();
@@ -58,14 +60,14 @@ class PreadReader final : public BlockReader {
     }
   }
 
-  std::vector<ReadRequest> queued_;
-  std::mutex mutex_;
+  std::vector<ReadRequest> queued_;  // Only the owning thread uses it, so it needs no lock.
+  Mutex mutex_;
   std::condition_variable has_request_;
   std::condition_variable has_completion_;
-  std::deque<ReadRequest> requests_;
-  std::vector<ReadCompletion> completions_;
-  bool stopping_ = false;
-  std::vector<std::jthread> threads_;  // Last, so that they end before the rest goes.
+  std::deque<ReadRequest> requests_ GUARDED_BY(mutex_);
+  std::vector<ReadCompletion> completions_ GUARDED_BY(mutex_);
+  bool stopping_ GUARDED_BY(mutex_) = false;
+  std::vector<std::jthread> threads_;  // Last, so that they are joined first.
 };
 
 }  // namespace

@@ -16,7 +16,8 @@ class UringReader final : public BlockReader {
   }
 
   Status Open() {
-    // Completions then wait until we ask, instead of interrupting a search. Needs Linux 6.1.
+    // These flags hold completions until we ask, so that they do not interrupt a search. They need
+    // Linux 6.1.
     int result = io_uring_queue_init(kMaxReads, &ring_,
                                      IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_DEFER_TASKRUN);
     if (result == -EINVAL) result = io_uring_queue_init(kMaxReads, &ring_, 0);
@@ -39,11 +40,11 @@ class UringReader final : public BlockReader {
     io_uring_sqe_set_data64(entry, request.tag);
   }
 
-  void Exchange(bool wait, std::vector<ReadCompletion>& out) override {
+  void SubmitAndPoll(bool wait, std::vector<ReadCompletion>& out) override {
     std::array<io_uring_cqe*, kMaxReads> entries;
     unsigned count = 0;
     do {
-      // A ring that works fails only for the moment (EINTR, EAGAIN, EBUSY), keeping its entries.
+      // After Open, errors are transient (EINTR, EAGAIN, EBUSY), and the ring keeps its entries.
       const int result =
           wait ? io_uring_submit_and_wait(&ring_, 1) : io_uring_submit_and_get_events(&ring_);
       if (result < 0) std::this_thread::yield();

@@ -7,12 +7,15 @@
 
 namespace gorgeous {
 
-// How a quantizer's estimates differ from the distances to near neighbours, as measured during
-// the build. A code's error counts by its dot product with the query (inner product), or with the
-// step from the vector to the query (other metrics), so each figure has a unit that follows that.
+// How far a quantizer's estimates are from the exact distances to near neighbours, as measured by
+// the build. The re-ranking uses it to judge which candidates could be in the top k.
+//
+// An estimate's error is the dot product of the code's error with the query (under inner product),
+// or with the query's offset from the vector (under other metrics). It therefore grows with that
+// length, and `bias` and `deviation` must be multiplied by BiasUnit and DeviationUnit.
 struct EstimateError {
   float bias = 0;
-  float deviation = 0;
+  float deviation = 0;  // The standard deviation.
   // Below this estimate the error shrinks no further, since the query is rounded too.
   float floor = 0;
 

@@ -13,9 +13,9 @@ namespace {
 constexpr std::array<double, kFieldBits.size()> kFieldError = {0.0008, 0.0097, 0.134, 0.57};
 // An axis without a field also loses the query's own part along it.
 constexpr double kDroppedError = 1.3;
-// Each width in use is another loop a code, so it must gain this much.
+// Each width in use adds a loop to scoring a code, so it must cut the error by this factor.
 constexpr double kWidthPenalty = 1.04;
-// Sizes tried for each width.
+// About this many byte counts are tried for each width.
 constexpr std::uint32_t kSteps = 48;
 
 class ErrorModel {

@@ -6,10 +6,10 @@
 
 namespace gorgeous {
 
-// A rotated code gives each axis a field of one of these widths, or none.
+// A rotated code stores each axis of a vector in a bit field of one of these widths, or drops it.
 inline constexpr std::array<std::uint32_t, 4> kFieldBits = {8, 4, 2, 1};
 
-// The bytes of a code that hold fields of each width, for successive axes.
+// How many bytes of a code hold fields of each width. The widest fields go to the first axes.
 using FieldBytes = std::array<std::uint32_t, kFieldBits.size()>;
 
 // Divides at most `bytes` among axes of falling variance, so that estimated distances to near

@@ -6,7 +6,8 @@
 
 namespace gorgeous {
 
-// An orthonormal basis for centred data, by falling variance.
+// The result of principal component analysis: an orthonormal basis for the centred data, in order
+// of falling variance. It lets a quantizer spend its bits where the data varies most.
 struct PrincipalAxes {
   std::vector<float> mean;       // [dimension]
   std::vector<float> variances;  // [dimension], relative to the largest.
@@ -19,7 +20,7 @@ std::size_t PrincipalAxesBytes(std::size_t dimension);
 // `sample` is [n][dimension]. Takes time in the cube of the dimension.
 PrincipalAxes FindPrincipalAxes(std::span<const float> sample, std::size_t dimension);
 
-// The data's own axes, taken to have equal variance.
+// A cheap substitute for FindPrincipalAxes: the original axes, taken to have equal variance.
 PrincipalAxes OwnAxes(std::span<const float> sample, std::size_t dimension);
 
 }  // namespace gorgeous

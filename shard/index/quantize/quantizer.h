@@ -29,7 +29,8 @@ struct PreparedQuery {
   float distance_offset = 0;
 };
 
-// Compresses vectors to codes, and estimates distances from them. Vectors and queries have been
+// Compresses each vector to a code, a few bytes that stay in memory, and estimates distances from
+// codes, so that a search can compare rows without reading them. Vectors and queries must have been
 // through Normalise. Thread-safe.
 class Quantizer {
  public:
@@ -42,13 +43,14 @@ class Quantizer {
   // `rows` is [n][dimension], and `codes` is [n][code_bytes].
   virtual void Encode(std::span<const float> rows, std::uint8_t* codes) const = 0;
 
+  // Does the work that is needed once for each query, before Score.
   virtual void Prepare(std::span<const float> query, PreparedQuery& out) const = 0;
 
   // Estimates the metric's distance to each of codes[picks.rows[i]].
   virtual void Score(const PreparedQuery& query, const std::uint8_t* codes, Picks picks,
                      float* out) const = 0;
 
-  // For the planner: roughly what Prepare takes, and Score for one code that is not in a CPU cache.
+  // Rough costs for the planner: one Prepare, and scoring one code that misses the CPU cache.
   virtual double PrepareMicroseconds() const = 0;
   virtual double ScoreMicroseconds() const = 0;
 

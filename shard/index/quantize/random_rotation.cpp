@@ -34,7 +34,8 @@ RandomRotation::RandomRotation(std::size_t dimension) : signs_(kRounds * dimensi
 }
 
 void RandomRotation::Apply(std::span<float> vector) const {
-  // A transform covers a power of two, so rounds take turns at each end, and exchange the halves.
+  // A Hadamard transform needs a power of two. So rounds alternate between the two ends of the
+  // vector, and then mix its halves.
   const std::size_t size = vector.size();
   const std::size_t covered = std::bit_floor(size);
   for (std::size_t round = 0; round < kRounds; ++round) {

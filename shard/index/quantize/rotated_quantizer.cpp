@@ -13,15 +13,16 @@
 namespace gorgeous {
 namespace {
 
-// Unit vectors in 16 bits: their dot products then fit 32.
+// The fixed-point value of 1. Unit vectors then fit 16 bits, and their dot products 32.
 constexpr float kFixedPointOne = 32000;
 
-// For each field width: the middle of its levels, and the levels in one standard deviation.
+// A level is the whole number that a field stands for. For each field width, these give the level
+// that means 0, and the number of levels in one standard deviation.
 constexpr std::array<float, kFieldBits.size()> kMiddleLevel = {63.5F, 31.5F, 1.5F, 0.5F};
 constexpr std::array<float, kFieldBits.size()> kLevelsPerDeviation = {17, 11.5F, 1.0043F, 0.6267F};
 
-// The axes whose fields have one width. Field f of byte b belongs to axis first_axis + f * bytes +
-// b.
+// A tier is the run of axes whose fields have one width. Field f of its byte b belongs to the axis
+// first_axis + f * bytes + b.
 struct Tier {
   std::size_t width;  // Indexes kFieldBits.
   std::uint32_t first_axis;
@@ -63,12 +64,12 @@ void StoreFloat24(float value, std::uint8_t* out) {
   std::memcpy(out, &rounded, 3);
 }
 
-// Also reads the byte before.
+// Reads what StoreFloat24 wrote. The byte before `from` must be readable too.
 float LoadFloat24(const std::uint8_t* from) {
   return std::bit_cast<float>(LoadUnaligned<std::uint32_t>(from - 1) & 0xFFFFFF00U);
 }
 
-// The field whose level is nearest to `level`.
+// Returns the field value whose level is nearest to `level`.
 unsigned NearestField(std::size_t width, float level) {
   // Levels are whole numbers, so the midpoints between them are multiples of a half.
   static constexpr auto kNibbleAtHalfLevel = [] {
@@ -107,8 +108,7 @@ class RotatedQuantizer final : public Quantizer {
       Subtract(rows.subspan(at, space_.dimension), tables_.mean, work.centred);
       Rotate(work);
       std::memset(codes, 0, code_bytes());
-      // After a random rotation the kept axes are a fair sample, and speak for the dropped ones
-      // too.
+      // After a random rotation the kept axes are a fair sample, and stand in for the dropped ones.
       const float norm = SquaredNorm(tables_.projection.empty() ? work.centred : work.values);
       const float scale = ScaleTo(norm, FillFields(work.values, codes));
       // A distance is the query's offset + bias + scale * (query . levels).
@@ -193,7 +193,7 @@ class RotatedQuantizer final : public Quantizer {
       work.values[i] = static_cast<float>(work.projected[i]) * back;
   }
 
-  // Returns the code's dot product with `values`.
+  // Quantizes `values` into the code's fields, and returns the dot product of the two.
   float FillFields(std::span<const float> values, std::uint8_t* code) const {
     // The vector's size in deviations, and no less than keeps the widest fields from clipping.
     float relative_norm = 0;
@@ -228,7 +228,7 @@ class RotatedQuantizer final : public Quantizer {
 
   // Rounds the query's values for one tier to signed bytes.
   void AddRun(const Tier& tier, std::int8_t* weights, PreparedQuery& out) const {
-    // Windows start early rather than reach into the next code, which may not be in cache.
+    // Start the windows early rather than let them run into the next code, which may not be cached.
     const std::uint32_t end = tier.offset_bytes + tier.windows() * kWindowBytes;
     const std::uint32_t lead = std::min(tier.offset_bytes, end - std::min(end, code_bytes()));
     const auto values = std::span(out.values).subspan(tier.first_axis, tier.axes());
@@ -281,8 +281,8 @@ void AddProjection(const Space& space, const PrincipalAxes& axes, const Tier& ti
 
 std::unique_ptr<Quantizer> MakeRotatedQuantizer(const Space& space, const PrincipalAxes& axes,
                                                 std::uint32_t code_bytes) {
-  // Keeps axes that the sample never used from magnifying a later vector.
-  constexpr float kLeastDeviation = 0.01F;
+  // Without this floor, an axis on which the sample never varied would magnify a later vector.
+  constexpr float kMinDeviation = 0.01F;
   Tables tables{code_bytes,
                 ChooseFieldWidths(axes.variances, code_bytes - kRotatedFactorBytes),
                 {},
@@ -291,7 +291,7 @@ std::unique_ptr<Quantizer> MakeRotatedQuantizer(const Space& space, const Princi
     const auto variances = std::span(axes.variances).subspan(tier.first_axis, tier.axes());
     const float variance =
         std::reduce(variances.begin(), variances.end()) / static_cast<float>(tier.axes());
-    tables.deviations[tier.width] = std::max(kLeastDeviation, std::sqrt(variance));
+    tables.deviations[tier.width] = std::max(kMinDeviation, std::sqrt(variance));
     if (!axes.axes.empty()) AddProjection(space, axes, tier, tables);
   }
   return std::make_unique<RotatedQuantizer>(space, std::move(tables));

@@ -6,7 +6,7 @@
 namespace gorgeous {
 
 std::uint64_t GraphCache::DirectoryBytes(std::uint64_t rows) {
-  return (rows + kGroupNodes - 1) / kGroupNodes * sizeof(Group);
+  return (rows + kGroupVertices - 1) / kGroupVertices * sizeof(Group);
 }
 
 Status GraphCache::Write(
@@ -18,17 +18,17 @@ Status GraphCache::Write(
   if (total_bytes == 0) lengths = {};
   out.Put<std::uint64_t>(DirectoryBytes(lengths.size()) / sizeof(Group));
   std::uint64_t offset_bytes = 0;
-  for (std::size_t first = 0; first < lengths.size(); first += kGroupNodes) {
+  for (std::size_t first = 0; first < lengths.size(); first += kGroupVertices) {
     Group group{offset_bytes, {}};
-    std::copy_n(&lengths[first], std::min<std::size_t>(kGroupNodes, lengths.size() - first),
+    std::copy_n(&lengths[first], std::min<std::size_t>(kGroupVertices, lengths.size() - first),
                 group.lengths.begin());
     for (const std::uint8_t length : group.lengths) offset_bytes += length;
     out.Put(group);
   }
   out.Put(total_bytes);
-  for (std::uint32_t node = 0; node < lengths.size(); ++node) {
-    if (lengths[node] == 0) continue;
-    ASSIGN_OR_RETURN(const std::vector<std::uint8_t> list, list_of(node));
+  for (std::uint32_t vertex = 0; vertex < lengths.size(); ++vertex) {
+    if (lengths[vertex] == 0) continue;
+    ASSIGN_OR_RETURN(const std::vector<std::uint8_t> list, list_of(vertex));
     out.PutBytes(std::as_bytes(std::span(list)));
   }
   return {};
@@ -37,16 +37,16 @@ Status GraphCache::Write(
 Status GraphCache::Read(SectionReader& in, std::uint64_t rows) {
   RETURN_IF_ERROR(in.GetArray(groups_));
   RETURN_IF_ERROR(in.GetArray(lists_, kBitsSpareBytes));
-  bool sound = groups_.empty() || groups_.size() * sizeof(Group) == DirectoryBytes(rows);
+  bool valid = groups_.empty() || groups_.size() * sizeof(Group) == DirectoryBytes(rows);
   std::uint64_t offset_bytes = 0;
   for (const Group& group : groups_) {
-    sound = sound && group.offset_bytes == offset_bytes;
+    valid = valid && group.offset_bytes == offset_bytes;
     for (const std::uint8_t length : group.lengths) {
       offset_bytes += length;
-      nodes_ += length > 0 ? 1 : 0;
+      vertices_ += length > 0 ? 1 : 0;
     }
   }
-  return in.Expect(sound && offset_bytes + kBitsSpareBytes == lists_.size(), "graph cache");
+  return in.Expect(valid && offset_bytes + kBitsSpareBytes == lists_.size(), "graph cache");
 }
 
 std::uint64_t GraphCache::bytes() const {

@@ -14,13 +14,13 @@ struct IdRange {
   std::int64_t highest = 0;
 };
 
-// Every node's id, in as few bits as their range needs. With it a hit can be named without
-// reading its block.
+// Maps each vertex to its row's id in memory, so that a search can return a hit without reading its
+// block. Ids are packed in as few bits as their range needs.
 class IdTable {
  public:
   static std::uint64_t BytesFor(const IdRange& range, std::uint64_t rows);
 
-  // With `rows` of 0 the table is empty.
+  // Writes the ids of the first `rows` vertices. A segment that keeps no ids in memory passes 0.
   static Status Write(const IdRange& range, std::uint64_t rows,
                       const std::function<Result<std::int64_t>(std::uint32_t)>& id_of,
                       SectionWriter& out);
@@ -29,10 +29,10 @@ class IdTable {
   bool empty() const { return bytes() == 0; }
   std::uint64_t bytes() const { return bits_.empty() ? 0 : bits_.size() - kBitsSpareBytes; }
 
-  std::int64_t operator[](std::uint32_t node) const {
+  std::int64_t operator[](std::uint32_t vertex) const {
     const std::uint64_t offset = width_ == 64
-                                     ? LoadUnaligned<std::uint64_t>(&bits_[node * width_ / 8])
-                                     : GetBits(bits_.data(), node * width_, width_);
+                                     ? LoadUnaligned<std::uint64_t>(&bits_[vertex * width_ / 8])
+                                     : GetBits(bits_.data(), vertex * width_, width_);
     return static_cast<std::int64_t>(lowest_ + offset);
   }
 

@@ -16,8 +16,9 @@
 
 namespace gorgeous {
 
-// Maps memory straight from the kernel: it is page-aligned, goes back when freed, and uses huge
-// pages, without which nearly every random access to a large index also misses the TLB.
+// An allocator for large arrays and I/O buffers, which maps memory straight from the kernel. The
+// memory is page-aligned, returns to the kernel when freed, and uses huge pages, without which
+// nearly every random access to a large index also misses the TLB.
 template <typename T>
 struct PageAllocator {
   using value_type = T;

@@ -5,7 +5,7 @@
 namespace gorgeous {
 
 std::uint64_t VectorCache::DirectoryBytes(std::uint64_t rows) {
-  return (rows + kGroupNodes - 1) / kGroupNodes * sizeof(Group);
+  return (rows + kGroupVertices - 1) / kGroupVertices * sizeof(Group);
 }
 
 Status VectorCache::Write(const std::vector<bool>& chosen, std::size_t vector_bytes,
@@ -14,18 +14,18 @@ Status VectorCache::Write(const std::vector<bool>& chosen, std::size_t vector_by
   const std::size_t rows = count == 0 ? 0 : chosen.size();
   out.Put<std::uint64_t>(DirectoryBytes(rows) / sizeof(Group));
   Group group{};
-  for (std::size_t node = 0; node < rows; ++node) {
-    if (chosen[node]) group.members |= 1U << node % kGroupNodes;
-    if ((node + 1) % kGroupNodes == 0 || node + 1 == rows) {
+  for (std::size_t vertex = 0; vertex < rows; ++vertex) {
+    if (chosen[vertex]) group.members |= 1U << vertex % kGroupVertices;
+    if ((vertex + 1) % kGroupVertices == 0 || vertex + 1 == rows) {
       out.Put(group);
       group = {group.first_slot + std::popcount(group.members), 0};
     }
   }
   out.Put<std::uint64_t>(count * EntryBytes(vector_bytes));
   std::vector<std::byte> vector(vector_bytes);
-  for (std::uint32_t node = 0; node < rows; ++node) {
-    if (!chosen[node]) continue;
-    ASSIGN_OR_RETURN(const std::int64_t id, source(node, vector));
+  for (std::uint32_t vertex = 0; vertex < rows; ++vertex) {
+    if (!chosen[vertex]) continue;
+    ASSIGN_OR_RETURN(const std::int64_t id, source(vertex, vector));
     out.Put(id);
     out.PutBytes(vector);
   }
@@ -36,13 +36,13 @@ Status VectorCache::Read(SectionReader& in, std::uint64_t rows, std::size_t vect
   entry_bytes_ = EntryBytes(vector_bytes);
   RETURN_IF_ERROR(in.GetArray(groups_));
   RETURN_IF_ERROR(in.GetArray(entries_));
-  bool sound = groups_.empty() || groups_.size() * sizeof(Group) == DirectoryBytes(rows);
+  bool valid = groups_.empty() || groups_.size() * sizeof(Group) == DirectoryBytes(rows);
   std::uint64_t slots = 0;
   for (const Group& group : groups_) {
-    sound = sound && group.first_slot == slots;
+    valid = valid && group.first_slot == slots;
     slots += std::popcount(group.members);
   }
-  return in.Expect(sound && slots * entry_bytes_ == entries_.size(), "vector cache");
+  return in.Expect(valid && slots * entry_bytes_ == entries_.size(), "vector cache");
 }
 
 }  // namespace gorgeous

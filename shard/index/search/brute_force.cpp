@@ -31,7 +31,8 @@ void BruteForce::Add(std::int64_t id, const std::byte* vector) {
   if (tile_ids_.size() == kTileRows) CompareTile();
 }
 
-// A matrix product rules out most pairs. It rounds differently, so the rest are computed again.
+// A matrix product rules out most pairs of a row and a query. It rounds differently from Distance,
+// so the pairs that remain are computed again.
 void BruteForce::CompareTile() {
   const std::size_t dimension = space_.dimension;
   const float rounding = static_cast<float>(dimension + 16) * std::numeric_limits<float>::epsilon();

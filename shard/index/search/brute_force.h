@@ -10,15 +10,17 @@
 
 namespace gorgeous {
 
-// The exact k nearest rows of many queries, over rows that stream past.
+// Finds the exact k nearest rows of many queries in one pass over the rows, which need not fit in
+// memory. For one thread at a time.
 class BruteForce {
  public:
-  // `space.type` is that of the rows to come.
+  // `queries` is [n][dimension], and is copied. `space.type` is the element type of the rows.
   BruteForce(const Space& space, std::span<const float> queries, std::size_t k);
 
+  // Compares one row with every query. `vector` may be reused after the call.
   void Add(std::int64_t id, const std::byte* vector);
 
-  // One sorted list a query.
+  // Returns each query's hits, nearest first. Call it once, after the last Add.
   std::vector<std::vector<Hit>> Finish();
 
  private:
@@ -29,7 +31,8 @@ class BruteForce {
   std::vector<float> query_norms_;  // Squared.
   PanelMatrix matrix_;
   std::vector<TopHits> nearest_;
-  std::vector<float> bounds_;
+  std::vector<float> bounds_;  // Each query's k-th distance so far.
+  // Rows are collected into a tile, so that one matrix product compares several with all queries.
   std::vector<std::int64_t> tile_ids_;
   std::vector<float> tile_;
   std::vector<float> dots_;

@@ -9,34 +9,35 @@
 
 namespace gorgeous {
 
+// How far a walk has got with expanding a candidate, that is, with scoring its neighbours.
 enum class Visit : std::uint32_t {
-  kFresh,
-  kNeedsRead,  // Its list is on disk.
-  kReading,
+  kOpen,       // Its adjacency list has not been looked for.
+  kNeedsRead,  // Its list is not cached.
+  kReading,    // Its list has been requested from disk.
   kExpanded,
 };
 
 struct Candidate {
   float distance;
-  std::uint32_t node : 30;
+  std::uint32_t vertex : 30;
   Visit visit : 2;
 };
 
-// The nearest nodes that a walk has met, sorted by distance.
+// The nearest vertices that a graph walk has scored, sorted by distance, up to a fixed capacity.
 class CandidateQueue {
  public:
   void Reset(std::size_t capacity) {
     items_.resize(capacity + 1);
     capacity_ = capacity;
     size_ = 0;
-    first_fresh_ = 0;
+    first_open_ = 0;
     bound_ = std::numeric_limits<float>::infinity();
   }
 
   std::span<Candidate> items() { return {items_.data(), size_}; }
 
-  // Returns whether the node was near enough to be kept.
-  bool Offer(float distance, std::uint32_t node) {
+  // Inserts the vertex, evicting the farthest if the queue is full. Returns false if it is too far.
+  bool Offer(float distance, std::uint32_t vertex) {
     if (!(distance < bound_)) return false;
     // A binary search that compiles to conditional moves.
     std::size_t at = 0;
@@ -44,37 +45,37 @@ class CandidateQueue {
       at += items_[at + span / 2 - 1].distance <= distance ? span / 2 : 0;
     }
     std::copy_backward(&items_[at], &items_[size_], items_.data() + size_ + 1);
-    items_[at] = Candidate{distance, node, Visit::kFresh};
+    items_[at] = Candidate{distance, vertex, Visit::kOpen};
     size_ = std::min(size_ + 1, capacity_);
     if (size_ == capacity_) bound_ = items_[size_ - 1].distance;
-    first_fresh_ = std::min(first_fresh_, at);
+    first_open_ = std::min(first_open_, at);
     return true;
   }
 
-  // Drops the candidates past `limit`, now and from now on, except the first `keep`. The limit may
-  // only fall.
+  // Drops the candidates farther than `limit`, except the nearest `keep`, and makes Offer refuse
+  // such candidates too. A later call cannot raise the limit again.
   void Trim(float limit, std::size_t keep) {
     while (size_ > keep && items_[size_ - 1].distance > limit) --size_;
     if (size_ >= keep) bound_ = std::min(bound_, std::max(limit, items_[keep - 1].distance));
   }
 
-  // The nearest fresh candidate among the first `depth`, or null. Valid until the next Offer.
-  Candidate* NextFresh(std::size_t depth) {
+  // Returns the nearest open candidate of the first `depth`, or null. Valid until the next Offer.
+  Candidate* NextOpen(std::size_t depth) {
     const std::size_t end = std::min(depth, size_);
-    while (first_fresh_ < end && items_[first_fresh_].visit != Visit::kFresh) ++first_fresh_;
-    return first_fresh_ < end ? &items_[first_fresh_] : nullptr;
+    while (first_open_ < end && items_[first_open_].visit != Visit::kOpen) ++first_open_;
+    return first_open_ < end ? &items_[first_open_] : nullptr;
   }
 
-  // For when the walk is over.
+  // Drops the candidates that fail `keep`. After this, only items() and Reset may be called.
   template <typename Predicate>
   void KeepIf(Predicate keep) {
     const std::span<Candidate> all = items();
     size_ = std::remove_if(all.begin(), all.end(), std::not_fn(keep)) - all.begin();
   }
 
-  Candidate* Find(std::uint32_t node) {
+  Candidate* Find(std::uint32_t vertex) {
     for (Candidate& candidate : items()) {
-      if (candidate.node == node) return &candidate;
+      if (candidate.vertex == vertex) return &candidate;
     }
     return nullptr;
   }
@@ -83,8 +84,8 @@ class CandidateQueue {
   std::vector<Candidate> items_;
   std::size_t capacity_ = 0;
   std::size_t size_ = 0;
-  std::size_t first_fresh_ = 0;
-  float bound_ = 0;
+  std::size_t first_open_ = 0;  // No candidate before this position is open.
+  float bound_ = 0;             // Offer takes only distances below this.
 };
 
 }  // namespace gorgeous

@@ -9,47 +9,51 @@
 
 namespace gorgeous {
 
-// How hard one search tries.
+// The settings that trade one search's cost for its recall.
 struct Effort {
   // The walk ends once this many of the nearest candidates have been expanded.
   std::uint32_t queue_size = 0;
-  // A candidate is read if it is within this many deviations of the quantizer's error of changing
-  // the top k.
-  float doubt = 0;
-  // If above 0, the queue size is only typical, and each walk expands the candidates that are
-  // within this share of its k-th distance. Queries with clear answers then stop early.
-  float reach = 0;
+  // The re-rank margin, in standard deviations of the quantizer's error. A candidate's exact vector
+  // is read if an error of that size in its estimate could change the top k.
+  float rerank_margin = 0;
+  // The early-termination slack. If above 0, each walk chooses its own depth around the queue size:
+  // with 0.1, it expands the candidates that are at most 10% farther than its k-th. A query whose
+  // nearest neighbours stand out then stops early.
+  float termination_slack = 0;
 };
 
-// The recall that efforts gave on a segment's own rows.
+// Turns a target recall into an Effort, from measurements that the build made on the segment's own
+// rows. It holds one calibration curve, of recall against effort, for each k in kMeasuredK and each
+// setting of `estimates`: whether hits may have estimated distances.
 class EffortTable {
  public:
   static constexpr std::array<std::uint32_t, 3> kMeasuredK = {1, 10, 100};
-  // Measuring stops at this recall.
+  // The build stops measuring a curve once it reaches this recall.
   static constexpr float kTopRecall = 0.995F;
-  // A ladder that reaches this one may be extended past its top.
+  // A curve that reaches this recall may be extrapolated past its last point.
   static constexpr float kExtensibleRecall = 0.98F;
 
-  struct Rung {
+  // One measurement. The struct is stored in segment files as it is.
+  struct Point {
     Effort effort;
     float recall = 0;  // A lower confidence bound.
   };
-  // By rising effort.
-  using Ladder = std::vector<Rung>;
+  // The points are in order of rising effort.
+  using Curve = std::vector<Point>;
 
-  Ladder& ladder(bool estimates, std::size_t k_index) {
-    return ladders_[estimates ? 1 : 0][k_index];
-  }
+  Curve& curve(bool estimates, std::size_t k_index) { return curves_[estimates ? 1 : 0][k_index]; }
 
-  // Empty if only an exact search is sure to deliver.
+  // Interpolates the effort that gives `recall`, or returns nothing if that needs an exact search.
   std::optional<Effort> ForRecall(bool estimates, std::uint32_t k, double recall) const;
+  // Returns the effort for a queue size that the user chose, with the re-rank margin that the
+  // calibration paired with such a queue, and no early termination.
   Effort ForQueueSize(bool estimates, std::uint32_t k, std::uint32_t queue_size) const;
 
   void Write(SectionWriter& out) const;
   Status Read(SectionReader& in);
 
  private:
-  std::array<std::array<Ladder, kMeasuredK.size()>, 2> ladders_;
+  std::array<std::array<Curve, kMeasuredK.size()>, 2> curves_;
 };
 
 }  // namespace gorgeous

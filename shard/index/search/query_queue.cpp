@@ -38,7 +38,7 @@ void QueryBatch::Complete(std::size_t index, Result<QueryResult> result) {
 Status QueryQueue::Push(std::shared_ptr<QueryBatch> batch) {
   const std::size_t size = batch->size();
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     if (queries_ > 0 && queries_ + size > max_queries_) {
       return Error(Code::kOverloaded, "{} queries are waiting, of at most {}: try again later",
                    queries_, max_queries_);
@@ -59,50 +59,51 @@ Status QueryQueue::Push(std::shared_ptr<QueryBatch> batch) {
   return {};
 }
 
-// Without this, large batches would share the workers until all had missed their deadlines.
+// Predicts whether the batch would miss its deadline at the workers' measured speed. If such
+// batches were accepted, they would share the workers until all of them had missed their deadlines.
 bool QueryQueue::WouldBeLate(const QueryBatch& batch) {
-  // Batches that come later take turns too, so only a part of the time is counted on.
-  constexpr int kMargin = 3;
-  constexpr std::chrono::seconds kPaceLifetime{1};
+  // Batches that arrive later will share the workers too, so the predicted wait is multiplied.
+  constexpr int kSafetyFactor = 3;
+  constexpr std::chrono::seconds kSpeedLifetime{1};
   if (time_per_query_.count() == 0) return false;
   const Clock::time_point now = Clock::now();
   if (queries_ == 0) {
-    if (now - pace_measured_ > kPaceLifetime) time_per_query_ = {};
+    if (now - speed_measured_ > kSpeedLifetime) time_per_query_ = {};
     return false;
   }
   const auto fits = [&](std::size_t queries_ahead) {
-    return time_per_query_ * (kMargin * queries_ahead) < batch.task().options.deadline - now;
+    return time_per_query_ * (kSafetyFactor * queries_ahead) < batch.task().options.deadline - now;
   };
   if (fits(queries_)) return false;
   std::size_t ahead = 0;
   for (const QueryTicket& next : next_of_batch_) {
-    ahead += std::min(next.batch->size() - next.index, std::max(batch.size(), kTurnQueries));
+    ahead += std::min(next.batch->size() - next.index, std::max(batch.size(), kQueriesPerSlice));
   }
   return !fits(ahead);
 }
 
-void QueryQueue::MeasurePace(const QueryBatch& popped) {
+void QueryQueue::MeasureSpeed(const QueryBatch& popped) {
   // An empty queue, or queries that are only thrown away, say nothing of the workers' speed.
   if (queries_ == 0 || popped.failed()) {
-    pace_queries_ = 0;
-  } else if (pace_queries_++ == 0) {
-    pace_began_ = Clock::now();
-  } else if (pace_queries_ > kPaceQueries) {
-    pace_measured_ = Clock::now();
-    time_per_query_ = (pace_measured_ - pace_began_) / kPaceQueries;
-    pace_queries_ = 0;
+    sample_queries_ = 0;
+  } else if (sample_queries_++ == 0) {
+    sample_began_ = Clock::now();
+  } else if (sample_queries_ > kSpeedSampleQueries) {
+    speed_measured_ = Clock::now();
+    time_per_query_ = (speed_measured_ - sample_began_) / kSpeedSampleQueries;
+    sample_queries_ = 0;
   }
 }
 
 std::optional<QueryTicket> QueryQueue::Pop(bool wait) {
-  std::unique_lock lock(mutex_);
-  if (wait) changed_.wait(lock, [this] { return closed_ || queries_ > 0; });
+  MutexLock lock(mutex_);
+  if (wait) changed_.wait(lock, [this]() REQUIRES(mutex_) { return closed_ || queries_ > 0; });
   if (queries_ == 0) return {};
   --queries_;
   QueryTicket ticket = next_of_batch_.front();
-  MeasurePace(*ticket.batch);
+  MeasureSpeed(*ticket.batch);
   const std::size_t next = ++next_of_batch_.front().index;
-  if (next == ticket.batch->size() || next % kTurnQueries == 0) {
+  if (next == ticket.batch->size() || next % kQueriesPerSlice == 0) {
     next_of_batch_.pop_front();
     if (next < ticket.batch->size()) next_of_batch_.push_back({ticket.batch, next});
   }
@@ -110,12 +111,12 @@ std::optional<QueryTicket> QueryQueue::Pop(bool wait) {
 }
 
 std::size_t QueryQueue::size() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return queries_;
 }
 
 void QueryQueue::Close() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   closed_ = true;
   changed_.notify_all();
 }

@@ -4,15 +4,16 @@
 #include <condition_variable>
 #include <deque>
 #include <memory>
-#include <mutex>
 #include <optional>
 
+#include "common/base/clock.h"
+#include "common/base/mutex.h"
 #include "shard/index/search/effort.h"
 #include "shard/index/search_engine.h"
 
 namespace gorgeous {
 
-// A task whose queries are spread over the workers.
+// Tracks a SearchTask while workers run its queries, and collects their results.
 class QueryBatch {
  public:
   QueryBatch(SearchTask task, const Effort& effort);
@@ -22,12 +23,13 @@ class QueryBatch {
   std::size_t size() const { return size_; }
   std::span<const float> query(std::size_t index) const;
 
-  // Whether a query is still worth starting: not past the deadline, and no other has failed.
+  // Fails if a query is no longer worth starting, because the deadline has passed or another query
+  // of the batch has failed.
   Status CheckWanted() const;
 
   bool failed() const { return failed_; }
 
-  // Thread-safe. The last call answers the task.
+  // Records one query's result. Thread-safe. The call for the last query runs the task's `done`.
   void Complete(std::size_t index, Result<QueryResult> result);
 
  private:
@@ -37,15 +39,17 @@ class QueryBatch {
   std::vector<QueryResult> results_;
   std::atomic<std::size_t> remaining_;
   std::atomic<bool> failed_ = false;
-  Status error_;
+  Status error_;  // Written only by the thread that sets `failed_`.
 };
 
+// Names one query of a batch.
 struct QueryTicket {
   std::shared_ptr<QueryBatch> batch;
   std::size_t index = 0;
 };
 
-// The queries that wait for a worker. Thread-safe.
+// The queries that wait for a worker. Batches are served round-robin, and a batch that could not
+// finish in time is refused at once. Thread-safe.
 class QueryQueue {
  public:
   explicit QueryQueue(std::size_t max_queries) : max_queries_(max_queries) {}
@@ -53,35 +57,36 @@ class QueryQueue {
   // Refuses a batch as overloaded if the queue is full, or so slow that it would miss its deadline.
   Status Push(std::shared_ptr<QueryBatch> batch);
 
-  // With `wait`, returns nothing only once the queue is closed and empty.
+  // Takes the next query, if there is one. With `wait` it blocks, and returns nothing only once the
+  // queue is closed and empty.
   std::optional<QueryTicket> Pop(bool wait);
 
   std::size_t size() const;
 
+  // Stops Pop from blocking. The queries that wait are still handed out.
   void Close();
 
  private:
-  // After this many queries a batch goes to the back, so that a large one delays no small one.
-  static constexpr std::size_t kTurnQueries = 32;
+  // After this many queries a batch goes to the back, so that large ones cannot starve small ones.
+  static constexpr std::size_t kQueriesPerSlice = 32;
 
-  // The pace is measured over this many queries in a row.
-  static constexpr std::size_t kPaceQueries = 128;
+  // The workers' speed is measured over this many consecutive queries.
+  static constexpr std::size_t kSpeedSampleQueries = 128;
 
-  using Clock = std::chrono::steady_clock;
+  bool WouldBeLate(const QueryBatch& batch) REQUIRES(mutex_);
+  void MeasureSpeed(const QueryBatch& popped) REQUIRES(mutex_);
 
-  bool WouldBeLate(const QueryBatch& batch);
-  void MeasurePace(const QueryBatch& popped);
-
-  std::size_t max_queries_;
-  mutable std::mutex mutex_;
+  const std::size_t max_queries_;
+  mutable Mutex mutex_;
   std::condition_variable changed_;
-  std::deque<QueryTicket> next_of_batch_;
-  std::size_t queries_ = 0;
-  bool closed_ = false;
-  std::chrono::duration<double> time_per_query_{0};  // While queries wait.
-  Clock::time_point pace_began_;
-  Clock::time_point pace_measured_;
-  std::size_t pace_queries_ = 0;
+  std::deque<QueryTicket> next_of_batch_ GUARDED_BY(mutex_);  // The next query of each batch.
+  std::size_t queries_ GUARDED_BY(mutex_) = 0;
+  bool closed_ GUARDED_BY(mutex_) = false;
+  // The time between two Pops while the workers are saturated, or 0 if it is not known.
+  std::chrono::duration<double> time_per_query_ GUARDED_BY(mutex_){0};
+  Clock::time_point sample_began_ GUARDED_BY(mutex_);
+  Clock::time_point speed_measured_ GUARDED_BY(mutex_);
+  std::size_t sample_queries_ GUARDED_BY(mutex_) = 0;
 };
 
 }  // namespace gorgeous

@@ -1,138 +1,84 @@
-// A search's life and its reads. The two stages are in walk.cpp and rerank.cpp.
-
 #include "shard/index/search/query_search.h"
 
 #include <algorithm>
 
-#include "common/vector/distance.h"
-
 namespace gorgeous {
-namespace {
-
-// A walk that sets its own depth stays within this factor of the typical one.
-constexpr std::size_t kDepthSpread = 3;
-
-}  // namespace
 
 void QuerySearch::Start(const SegmentData& segment, std::span<const float> query,
                         const SearchOptions& options, const Effort& effort, std::uint32_t hidden) {
-  const SegmentHeader& header = segment.header;
-  segment_ = &segment;
-  options_ = &options;
+  query_.Reset(segment, query, options, hidden);
   effort_ = effort;
-  k_ = options.k;
-  frontier_.Reset(segment.codes.data(), segment.quantizer->code_bytes());
-  estimates_ = options.estimate_distances && !segment.ids.empty();
-  walking_ = true;
+  codes_scanned_ = 0;
   status_ = {};
-  result_ = {};
-
-  admitted_ = options.admitted.get();
-  hidden_ = hidden;
-  bound_ = HUGE_VALF;
-  uncached_share_ =
-      1 - static_cast<double>(segment.graph_cache.nodes()) / static_cast<double>(header.rows);
-
-  query_.assign(query.begin(), query.end());
-  Normalise(header.metric, query_);
-  query_norm_ = std::sqrt(SquaredNorm(query_));
-  estimate_bias_ =
-      segment.estimate_error.bias * EstimateError::BiasUnit(header.metric, query_norm_);
-  segment.quantizer->Prepare(query_, prepared_);
-  widened_.resize(query_.size());
-
-  resolved_.Reset(std::min<std::uint64_t>(header.rows, k_ * header.vectors.nodes_per_block));
-  if (hidden != kNoNode) resolved_.Insert(hidden);
-  exact_.Reset(k_ + 1);  // One more tells how near the k-th is to losing its place.
-
-  SwapSpareSet();
-  if (admitted_ == nullptr) return StartWalk(1);
-  StartFiltered(static_cast<double>(header.rows) / std::max(admitted_->count(), 1U));
+  reads_.Reset(segment.header);
+  reranker_.Reset(query_);
+  walk_.Reset(query_, effort);
+  if (query_.admitted == nullptr) return StartFirstStage(1);
+  StartFirstStage(static_cast<double>(segment.header.rows) /
+                  std::max(query_.admitted->count(), 1U));
 }
 
-void QuerySearch::StartWalk(double width) {
-  const SegmentHeader& header = segment_->header;
-  const auto widen = [width](std::size_t count) {
-    return static_cast<std::size_t>(std::llround(static_cast<double>(count) * width));
-  };
-  width_ = width;
-  walk_k_ = widen(k_);
-  const std::size_t depth = widen(effort_.queue_size);
-  const bool adaptive = effort_.reach > 0 && options_->tuning.rerank_ratio == 0;
-  least_depth_ = adaptive ? std::max(std::min(walk_k_, depth), depth / kDepthSpread) : depth;
-  most_depth_ = depth * (adaptive ? kDepthSpread : 1);
-  // Candidates past the walk's depth are never expanded, but may be worth re-ranking.
-  least_candidates_ = std::max(least_depth_, widen(k_ + k_ / 2 + 4));
-
-  Navigate();
-  queue_.Reset(std::min<std::uint64_t>(std::max(most_depth_, least_candidates_), header.rows));
-  met_.Reset(std::min<std::uint64_t>(header.rows, depth * header.degree * 3 / 4));
-  if (hidden_ != kNoNode) met_.Insert(hidden_);
-  for (const std::uint32_t entry : entries_) Meet(entry);
-}
-
-// The set of met nodes is a walk's largest state, and idle while it re-ranks. Passing it on to the
-// thread's next walk keeps one in the CPU's cache instead of one for each query under way.
-void QuerySearch::SwapSpareSet() {
-  thread_local NodeSet spare;
-  std::swap(met_, spare);
+// Starts a walk of this width, or runs a scan in its place and goes on to the re-ranking.
+void QuerySearch::StartFirstStage(double width) {
+  walking_ = query_.admitted == nullptr || !FilteredScan::IsCheaperThanWalk(query_, effort_, width);
+  if (walking_) return walk_.Start(width);
+  effort_.rerank_margin = FilteredScan::RerankMargin(query_, effort_);
+  reranker_.Start(scan_.Run(query_, effort_), effort_);
+  codes_scanned_ = query_.admitted->count();
 }
 
 bool QuerySearch::Advance(std::vector<BlockRequest>& requests) {
-  requests_ = &requests;
+  const std::size_t requested_before = reads_.size();
   if (walking_ && status_.ok()) Walk();
-  if (!walking_ && status_.ok() && outstanding_.empty()) Rerank();
-  return outstanding_.empty();
+  if (!walking_ && status_.ok() && reads_.empty()) reranker_.Advance(reads_);
+  for (const BlockRequest& request : reads_.oldest_first().subspan(requested_before)) {
+    requests.push_back(request);
+  }
+  return reads_.empty();
 }
 
-void QuerySearch::Request(const BlockRequest& request) {
-  const auto same_block = [&](const BlockRequest& other) {
-    return other.block() == request.block();
-  };
-  if (UsesWholeBlocks() && std::ranges::any_of(outstanding_, same_block)) return;
-  outstanding_.push_back(request);
-  requests_->push_back(request);
-  result_.pages_read += request.region->block_pages;
-}
-
-void QuerySearch::Settle(const BlockRequest& request) {
-  outstanding_.erase(std::ranges::find(outstanding_, request.node, &BlockRequest::node));
+// Returns when the walk fails, or waits for blocks, or the first stage is over.
+void QuerySearch::Walk() {
+  while (walking_) {
+    walk_.Advance(reads_);
+    if (!walk_.status().ok()) return Fail(walk_.status());
+    if (!reads_.empty()) return;
+    if (const std::optional<double> wider = walk_.Finish()) {
+      StartFirstStage(*wider);
+    } else {
+      walking_ = false;
+      reranker_.Start(walk_.candidates(), effort_);
+    }
+  }
 }
 
 void QuerySearch::Deliver(const BlockRequest& request, const std::byte* bytes) {
-  Settle(request);
-  const BlockView block(segment_->header, *request.region, request.block(), bytes);
+  reads_.Remove(request);
+  const BlockView block(query_.segment->header, *request.region, request.block(), bytes);
   Fail(block.Verify());
   if (!status_.ok()) return;
-  for (std::uint32_t slot = 0; request.region->vector_bytes > 0 && slot < block.nodes(); ++slot) {
-    const std::uint32_t node = block.first_node() + slot;
-    if (UsesWholeBlocks() || node == request.node)
-      UseVector(node, block.id(slot), block.vector(slot));
-  }
-  if (walking_) UseLists(request, block);
+  reranker_.UseVectors(request, block);
+  if (!walking_) return;
+  walk_.UseLists(request, block);
+  if (!walk_.status().ok()) Fail(walk_.status());
+}
+
+void QuerySearch::Abandon(const BlockRequest& request, Status error) {
+  reads_.Remove(request);
+  Fail(std::move(error));
 }
 
 void QuerySearch::Fail(Status error) {
   if (status_.ok()) status_ = std::move(error);
 }
 
-void QuerySearch::Abandon(const BlockRequest& request, Status error) {
-  Settle(request);
-  Fail(std::move(error));
-}
-
 Result<QueryResult> QuerySearch::Finish() {
-  if (!status_.ok()) return status_.In(segment_->file.path());
-  if (estimates_) {
-    const float least = segment_->header.metric == Metric::kInnerProduct ? -HUGE_VALF : 0;
-    for (const Ranked& ranked : std::span(ranking_).first(std::min(k_, ranking_.size()))) {
-      if (ranked.unread_node == kNoNode) continue;
-      exact_.Offer({segment_->ids[ranked.unread_node], std::max(least, ranked.distance)});
-      result_.estimated = true;
-    }
-  }
-  result_.hits = exact_.Sorted(k_);
-  return std::move(result_);
+  if (!status_.ok()) return status_.In(query_.segment->file.path());
+  QueryResult result{.pages_read = reads_.pages_requested(),
+                     .codes_scored = walk_.codes_scored() + codes_scanned_,
+                     .graph_cache = walk_.cache_counts()};
+  reranker_.Finish(result);
+  return result;
 }
 
 }  // namespace gorgeous

@@ -16,7 +16,7 @@ class ScanPool::Scan {
         data_(task_.segment->data()),
         blocks_(data_.header.vectors.Blocks(data_.header.rows)) {}
 
-  // Returns whether there is more to do; if not, the task has been answered.
+  // Scans about a megabyte. Returns whether there is more to do; if not, it has answered the task.
   bool Step(LargeArray<std::byte>& buffer) {
     std::vector<QueryResult> results;
     const Status status = CatchExceptions([&]() -> Status {
@@ -40,8 +40,8 @@ class ScanPool::Scan {
     const std::uint64_t first = std::exchange(next_block_, next_block_ + count);
     const RowSet* admitted = task_.options.admitted.get();
     return data_.VisitBlocks(first, count, buffer, [&](const BlockView& block) {
-      for (std::uint32_t slot = 0; slot < block.nodes(); ++slot) {
-        if (admitted != nullptr && !admitted->Contains(block.first_node() + slot)) continue;
+      for (std::uint32_t slot = 0; slot < block.vertices(); ++slot) {
+        if (admitted != nullptr && !admitted->Contains(block.first_vertex() + slot)) continue;
         nearest.Add(block.id(slot), block.vector(slot));
       }
       return Status();
@@ -74,13 +74,13 @@ ScanPool::ScanPool(unsigned threads) {
 }
 
 ScanPool::~ScanPool() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   stopping_ = true;
   changed_.notify_all();
 }
 
 void ScanPool::Submit(SearchTask task) {
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   if (scans_.size() >= kMaxScans) {
     lock.unlock();
     task.done(
@@ -93,9 +93,9 @@ void ScanPool::Submit(SearchTask task) {
 
 void ScanPool::Serve() {
   LargeArray<std::byte> buffer;
-  std::unique_lock lock(mutex_);
+  MutexLock lock(mutex_);
   while (true) {
-    changed_.wait(lock, [this] { return stopping_ || !scans_.empty(); });
+    changed_.wait(lock, [this]() REQUIRES(mutex_) { return stopping_ || !scans_.empty(); });
     if (scans_.empty()) return;
     std::unique_ptr<Scan> scan = std::move(scans_.front());
     scans_.pop_front();

@@ -3,16 +3,17 @@
 #include <condition_variable>
 #include <deque>
 #include <memory>
-#include <mutex>
 #include <thread>
 #include <vector>
 
+#include "common/base/mutex.h"
 #include "shard/index/search_engine.h"
 
 namespace gorgeous {
 
-// Threads for exact searches, apart from the workers so that a long scan delays no walk. Scans
-// take turns a megabyte at a time, so that one delays no short scan either.
+// Runs exact searches, which scan every vector of a segment. They have threads of their own so that
+// a long scan delays no graph search, and are served round-robin, a megabyte at a time, so that it
+// delays no short scan either. Thread-safe.
 class ScanPool {
  public:
   static constexpr std::size_t kMaxScans = 256;
@@ -21,6 +22,7 @@ class ScanPool {
   // Finishes every scan first.
   ~ScanPool();
 
+  // Queues the task, or answers it as overloaded if kMaxScans are waiting.
   void Submit(SearchTask task);
 
  private:
@@ -28,10 +30,10 @@ class ScanPool {
 
   void Serve();
 
-  std::mutex mutex_;
+  Mutex mutex_;
   std::condition_variable changed_;
-  std::deque<std::unique_ptr<Scan>> scans_;
-  bool stopping_ = false;
+  std::deque<std::unique_ptr<Scan>> scans_ GUARDED_BY(mutex_);
+  bool stopping_ GUARDED_BY(mutex_) = false;
   std::vector<std::jthread> threads_;
 };
 

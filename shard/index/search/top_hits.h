@@ -9,7 +9,7 @@
 
 namespace gorgeous {
 
-// The k nearest of the hits offered.
+// Keeps the k nearest of the hits that it is offered.
 class TopHits {
  public:
   explicit TopHits(std::size_t k = 1) : k_(k) {}
@@ -29,7 +29,7 @@ class TopHits {
     std::push_heap(heap_.begin(), heap_.end());
   }
 
-  // No farther hit can enter.
+  // The distance past which no hit can enter: the k-th, or infinity while there are fewer.
   float bound() const {
     return heap_.size() == k_ ? heap_.front().distance : std::numeric_limits<float>::infinity();
   }

@@ -12,22 +12,23 @@ SearchWorker::SearchWorker(QueryQueue& queue, std::unique_ptr<BlockReader> reade
 }
 
 void SearchWorker::Run() {
-  std::size_t admitted_since_exchange = 0;
+  std::size_t started_since_submit = 0;
   while (true) {
     const bool idle = idle_queries_.size() == queries_.size();
-    const bool admitted = !idle_queries_.empty() && waiting_reads_.empty() && Admit(idle);
-    if (idle && !admitted) return;
+    const bool started = !idle_queries_.empty() && waiting_reads_.empty() && StartNextQuery(idle);
+    if (idle && !started) return;
     if (idle_queries_.size() == queries_.size()) continue;
     // Queries that need no read must not hold back those that do.
-    if (!admitted || unsubmitted_reads_ >= kSubmitReads ||
-        ++admitted_since_exchange >= kSubmitQueries) {
-      Exchange(!admitted);
-      admitted_since_exchange = 0;
+    if (!started || unsubmitted_reads_ >= kSubmitReads ||
+        ++started_since_submit >= kSubmitQueries) {
+      SubmitAndPoll(!started);
+      started_since_submit = 0;
     }
   }
 }
 
-bool SearchWorker::Admit(bool wait) {
+// Takes a query from the queue and runs it until it needs blocks. Returns false if there was none.
+bool SearchWorker::StartNextQuery(bool wait) {
   std::optional<QueryTicket> ticket = queue_.Pop(wait);
   if (!ticket) return false;
   QueryBatch& batch = *ticket->batch;
@@ -40,12 +41,13 @@ bool SearchWorker::Admit(bool wait) {
   query.ticket = *std::move(ticket);
   query.search.Start(batch.task().segment->data(), batch.query(query.ticket.index),
                      batch.task().options, batch.effort());
-  if (!batch.task().bounds.empty()) query.search.Bound(batch.task().bounds[query.ticket.index]);
+  if (!batch.task().bounds.empty()) query.search.SetBound(batch.task().bounds[query.ticket.index]);
   Advance(query);
   QueueReads();
   return true;
 }
 
+// Runs the query until it needs blocks, which join `waiting_reads_`, or until it is answered.
 void SearchWorker::Advance(ActiveQuery& query) {
   requests_.clear();
   if (query.search.Advance(requests_)) {
@@ -55,7 +57,7 @@ void SearchWorker::Advance(ActiveQuery& query) {
     return;
   }
   // The kernel merges reads of adjacent blocks, if they are submitted in order.
-  std::ranges::sort(requests_, {}, &BlockRequest::node);
+  std::ranges::sort(requests_, {}, &BlockRequest::vertex);
   for (const BlockRequest& request : requests_) waiting_reads_.push_back({&query, request});
   if (!requests_.empty()) query.search.Fail(query.ticket.batch->task().options.CheckDeadline());
 }
@@ -81,14 +83,15 @@ void SearchWorker::QueueRead(std::uint32_t tag) {
                   static_cast<std::uint32_t>(region.block_bytes()), tag});
 }
 
-void SearchWorker::Exchange(bool wait) {
+void SearchWorker::SubmitAndPoll(bool wait) {
   completions_.clear();
-  reader_->Exchange(wait, completions_);
+  reader_->SubmitAndPoll(wait, completions_);
   unsubmitted_reads_ = 0;
   for (const ReadCompletion& completion : completions_) Complete(completion);
   QueueReads();
 }
 
+// Hands a block to its query, or retries a short or interrupted read, or fails the query.
 void SearchWorker::Complete(const ReadCompletion& completion) {
   const Read& read = reads_[completion.tag];
   const Region& region = *read.request.region;

@@ -11,7 +11,8 @@
 
 namespace gorgeous {
 
-// One thread's loop: it walks the next query while earlier ones wait for their blocks.
+// The loop of one search thread. It takes queries from the queue and does the I/O for their
+// QuerySearch objects, several at once, so that it computes for one while others wait for blocks.
 class SearchWorker {
  public:
   SearchWorker(QueryQueue& queue, std::unique_ptr<BlockReader> reader);
@@ -21,8 +22,8 @@ class SearchWorker {
 
  private:
   static constexpr std::size_t kMaxActiveQueries = 16;
-  // Each submission is a system call and a notice to the device, so reads go in groups while
-  // there is other work to do.
+  // Submitting reads costs a system call and a notification to the device. So while there are
+  // queries to start, it waits until this many reads are queued or this many queries have started.
   static constexpr std::size_t kSubmitReads = 24;
   static constexpr std::size_t kSubmitQueries = 4;
   static constexpr int kMaxReadAttempts = 4;
@@ -38,11 +39,11 @@ class SearchWorker {
     int attempts = 0;
   };
 
-  bool Admit(bool wait);
+  bool StartNextQuery(bool wait);
   void Advance(ActiveQuery& query);
   void QueueReads();
   void QueueRead(std::uint32_t tag);
-  void Exchange(bool wait);
+  void SubmitAndPoll(bool wait);
   void Complete(const ReadCompletion& completion);
 
   QueryQueue& queue_;
@@ -50,8 +51,9 @@ class SearchWorker {
   std::array<ActiveQuery, kMaxActiveQueries> queries_;
   std::vector<ActiveQuery*> idle_queries_;
   std::vector<BlockRequest> requests_;
-  std::deque<Read> waiting_reads_;
-  std::array<Read, BlockReader::kMaxReads> reads_;  // By tag.
+  std::deque<Read> waiting_reads_;  // Those for which no tag is idle yet.
+  // A read under way has a tag, which is its index in these two arrays.
+  std::array<Read, BlockReader::kMaxReads> reads_;
   std::array<LargeArray<std::byte>, BlockReader::kMaxReads> buffers_;
   std::vector<std::uint32_t> idle_tags_;
   std::size_t unsubmitted_reads_ = 0;

@@ -21,7 +21,7 @@ class DamageTest : public testing::Test {
     Must(file_.Write(offset_bytes, {&byte, 1}));
   }
 
-  // Reads every block.
+  // Searches with `options`, which tests choose so that the damaged block is read.
   Status SearchEverything(const SearchOptions& options) {
     return engine_.Search(index_.segment(), MakeVectors(kDamagedSpace, 3, 2), options).status();
   }
@@ -43,7 +43,7 @@ TEST_F(DamageTest, ABadBlockIsNamedAndNeverServed) {
   EXPECT_TRUE(IsOk(SearchEverything({.k = 700, .queue_size = 700})));
 }
 
-TEST_F(DamageTest, ASoundBlockInTheWrongPlaceIsRefused) {
+TEST_F(DamageTest, AnIntactBlockInTheWrongPlaceIsRefused) {
   std::vector<std::byte> block(kPageBytes);
   Must(file_.Read(2 * kPageBytes, block));
   Must(file_.Write(3 * kPageBytes, block));
@@ -67,15 +67,15 @@ TEST_F(DamageTest, AFlipInTheHeaderOrTheSectionsFailsTheOpen) {
   EXPECT_TRUE(IsOk(Segment::Open(index_.path())));
 }
 
-TEST_F(DamageTest, AQuantizerWithAWildCoordinateFailsTheOpen) {
-  for (const float wild : {NAN, HUGE_VALF, -1e20F}) {
+TEST_F(DamageTest, AQuantizerWithAnOutOfRangeCoordinateFailsTheOpen) {
+  for (const float invalid : {NAN, HUGE_VALF, -1e20F}) {
     for (const QuantizerKind kind : {QuantizerKind::kProduct, QuantizerKind::kRotated}) {
       SegmentHeader header = header_;
       SectionWriter out(file_, header.calibration.end_bytes());
       out.Put(kind);
       // The fields before the mean.
       for (int i = 0; i < (kind == QuantizerKind::kProduct ? 1 : 9); ++i) out.Put(1U);
-      out.PutArray(std::vector<float>(kDamagedSpace.dimension, wild));
+      out.PutArray(std::vector<float>(kDamagedSpace.dimension, invalid));
       header.resident = Must(out.Finish());
       Must(WriteHeader(file_, header));
       EXPECT_TRUE(Fails(Segment::Open(index_.path()), Code::kCorruption, "invalid coordinate"));

@@ -24,8 +24,8 @@ class FaultyReader final : public BlockReader {
 
   void Queue(const ReadRequest& request) override { real_->Queue(request); }
 
-  void Exchange(bool wait, std::vector<ReadCompletion>& out) override {
-    real_->Exchange(wait, out);
+  void SubmitAndPoll(bool wait, std::vector<ReadCompletion>& out) override {
+    real_->SubmitAndPoll(wait, out);
     std::ranges::shuffle(out, random_);
     for (ReadCompletion& completion : out) completion.result = fault_(completion.result);
   }

@@ -1,4 +1,4 @@
-// Holds the recall of searches that admit only some rows, and the pages that they cost.
+// Checks the recall of searches that admit only some rows, and the pages that they cost.
 
 #include <algorithm>
 #include <functional>
@@ -11,25 +11,26 @@ namespace {
 constexpr Space kFilteredSpace{128};
 constexpr std::uint32_t kFilteredRows = 12000;
 
-// `passes` is asked about ids.
+// Measures searches that admit only the rows whose ids satisfy `passes`.
 Outcome MeasureFiltered(TestIndex& index, const std::vector<float>& queries,
                         const std::function<bool(std::int64_t)>& passes, double target = 0.95) {
   std::vector<std::uint32_t> refused;
   std::vector<std::int64_t> ids;
   std::vector<float> rows;
-  Must(index.segment()->Scan([&](std::uint32_t node, std::span<const std::int64_t> scanned, auto) {
-    for (const std::int64_t id : scanned) {
-      if (passes(id)) {
-        const auto row = index.rows().begin() + id * kFilteredSpace.dimension;
-        rows.insert(rows.end(), row, row + kFilteredSpace.dimension);
-        ids.push_back(id);
-      } else {
-        refused.push_back(node);
-      }
-      ++node;
-    }
-    return Status();
-  }));
+  Must(
+      index.segment()->Scan([&](std::uint32_t vertex, std::span<const std::int64_t> scanned, auto) {
+        for (const std::int64_t id : scanned) {
+          if (passes(id)) {
+            const auto row = index.rows().begin() + id * kFilteredSpace.dimension;
+            rows.insert(rows.end(), row, row + kFilteredSpace.dimension);
+            ids.push_back(id);
+          } else {
+            refused.push_back(vertex);
+          }
+          ++vertex;
+        }
+        return Status();
+      }));
   const auto admitted = std::make_shared<RowSet>(RowSet::All(kFilteredRows));
   admitted->Remove(refused);
 

@@ -15,7 +15,7 @@ namespace gorgeous::test {
 // Appends rows whose ids are their numbers.
 void AppendRows(RowFile& file, std::span<const float> rows);
 
-// One thread, so that the same rows give the same graph.
+// Options for a build on one thread, so that the same rows give the same graph.
 BuildOptions Repeatable(double memory_share = 0.2, const BuildTuning& tuning = {});
 
 // What a batch of searches found and cost.
@@ -40,10 +40,10 @@ class TestIndex {
                                   const SearchOptions& options = {});
   std::vector<Hits> Exact(const std::vector<float>& queries, std::size_t k) const;
 
-  // `exact` may hold more than options.k hits a query.
+  // Searches, and compares the hits with `exact`, which may hold more than options.k a query.
   Outcome Measure(const std::vector<float>& queries, std::vector<Hits> exact,
                   const SearchOptions& options = {});
-  // With 200 queries from MakeVectors.
+  // Measures 200 queries from MakeVectors against their exact neighbours.
   Outcome Measure(const SearchOptions& options = {});
 
  private:

@@ -33,7 +33,7 @@ TEST(ListCodec, ListsSurviveARoundTripWithinTheirBound) {
   }
 }
 
-TEST(ListCodec, GarbageNeverNamesAMissingNode) {
+TEST(ListCodec, GarbageNeverNamesAMissingVertex) {
   std::mt19937 random(1);
   const ListCodec codec(1000);
   int refused = 0;
@@ -72,15 +72,15 @@ TEST(IdTable, HoldsIdsOfAnyRange) {
   for (const IdRange range :
        {IdRange{5, 5}, {-3, 1000}, {0, (1LL << 56) - 1}, {INT64_MIN, INT64_MAX}}) {
     const File file = Must(File::Scratch(folder.path()));
-    const auto id_of = [&](std::uint32_t node) {
-      return node % 3 == 0 ? range.highest : range.lowest;
+    const auto id_of = [&](std::uint32_t vertex) {
+      return vertex % 3 == 0 ? range.highest : range.lowest;
     };
     SectionWriter out(file, 0);
     Must(IdTable::Write(range, 21, id_of, out));
     SectionReader in = Must(SectionReader::Open(file, Must(out.Finish())));
     IdTable table;
     Must(table.Read(in, 21));
-    for (std::uint32_t node = 0; node < 21; ++node) ASSERT_EQ(table[node], id_of(node));
+    for (std::uint32_t vertex = 0; vertex < 21; ++vertex) ASSERT_EQ(table[vertex], id_of(vertex));
   }
 }
 

@@ -1,4 +1,5 @@
-// Rows that have broken other indexes.
+// Tests with the kinds of data that tend to break vector indexes: duplicates, outliers, extreme
+// magnitudes, and very few or very long rows.
 
 #include <cmath>
 #include <filesystem>
@@ -9,12 +10,12 @@
 namespace gorgeous::test {
 namespace {
 
-// A graph however few the rows.
+// Options that build a graph even for so few rows that they would normally be scanned.
 BuildOptions WithGraph(double memory_share, std::uint32_t degree = 0) {
   return Repeatable(memory_share, {.degree = degree, .max_scanned_rows = 0});
 }
 
-TEST(HardData, PointsBesideACrowdOfEqualOnesAreFound) {
+TEST(HardData, PointsBesideManyDuplicatesAreFound) {
   std::vector<float> rows(20 * 4, 0);
   const std::vector<float> others = {9, 0, 0, 0, 0, -9, 0, 0, 0, 0, 9, 1};
   rows.insert(rows.end(), others.begin(), others.end());
@@ -34,7 +35,7 @@ TEST(HardData, ThousandsOfEqualRowsHideNoOthers) {
   for (int copy = 0; copy < 1500; ++copy)
     rows.insert(rows.end(), queries.end() - 32, queries.end());
   TestIndex index(space, rows, Repeatable(0.5));
-  // With a fixed queue: a target recall is an average, of which the copies make an easy half.
+  // Use a fixed queue size: a target recall is an average, and the duplicates would inflate it.
   int found = 0;
   for (const QueryResult& result : index.Search(queries, {.queue_size = 32}))
     found += result.hits[0].distance == 0 ? 1 : 0;
@@ -48,7 +49,7 @@ TEST(HardData, RowsThatAreAllEqualGiveKHits) {
   EXPECT_EQ(hits.back().distance, 0);
 }
 
-TEST(HardData, EveryNodeIsReachable) {
+TEST(HardData, EveryVertexIsReachable) {
   std::vector<float> rows = MakeVectors({8}, 100, 1);
   const std::vector<float> query(rows.begin(), rows.begin() + 8);
   rows.insert(rows.end(), 8, 1e6F);

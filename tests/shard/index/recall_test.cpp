@@ -1,4 +1,4 @@
-// Holds recall, and the pages and codes that it costs, at fixed values on seeded rows.
+// Checks recall, and the pages and codes that it costs, against fixed limits on seeded rows.
 
 #include <random>
 
@@ -98,14 +98,14 @@ TEST(Paper, EachTechniqueSavesPages) {
   const Space space{256};
   const std::vector<float> rows = MakeVectors(space, 4000, 1);
   const auto pages = [&](Layout layout, CachePolicy cache, float rerank_ratio,
-                         std::uint32_t nodes_per_block = 0, bool prefetch = true) {
+                         std::uint32_t vertices_per_block = 0, bool prefetch = true) {
     TestIndex index(space, rows,
                     Repeatable(0.12, {.layout = layout,
                                       .cache = cache,
                                       .quantizer = QuantizerKind::kProduct,
                                       .code_bytes = 64,
                                       .degree = 24,
-                                      .max_nodes_per_block = nodes_per_block}));
+                                      .max_vertices_per_block = vertices_per_block}));
     const Outcome outcome =
         index.Measure({.target_recall = 0.98,
                        .queue_size = rerank_ratio > 0 ? 40U : 0U,
@@ -114,7 +114,7 @@ TEST(Paper, EachTechniqueSavesPages) {
     return outcome.pages_per_query;
   };
   const double flat = pages(Layout::kFlat, CachePolicy::kNone, 1, 0, false);
-  EXPECT_LT(pages(Layout::kFlat, CachePolicy::kWholeNodes, 1), flat);
+  EXPECT_LT(pages(Layout::kFlat, CachePolicy::kWholeVertices, 1), flat);
   EXPECT_LT(pages(Layout::kLocality, CachePolicy::kNone, 1), flat);
   EXPECT_LT(pages(Layout::kReplicated, CachePolicy::kNone, 0.5F, 1), 0.8 * flat);
   const double cached = pages(Layout::kFlat, CachePolicy::kGraphFirst, 0.5F);

@@ -8,18 +8,18 @@
 
 namespace gorgeous {
 
-// If ids repeat, a copy of `rows` that keeps the last row of each.
+// Returns a copy of `rows` that keeps only the last row of each id, or nothing if no id repeats.
 Result<std::optional<RowFile>> WithoutRepeatedIds(const RowFile& rows,
                                                   const std::string& directory);
 
-// What one pass over the rows tells.
-struct Survey {
+// What later steps of a build need to know about all rows, gathered in one pass.
+struct RowStatistics {
   IdRange ids;
   ElementType narrowest_type{};  // The smallest that holds every value, bit for bit.
   std::vector<float> mean;       // Of the normalised rows.
   float largest_norm = 0;        // Squared.
 };
 
-Result<Survey> SurveyRows(const BuildContext& context, const BuildStep& step);
+Result<RowStatistics> GatherRowStatistics(const BuildContext& context, const BuildStep& step);
 
 }  // namespace gorgeous

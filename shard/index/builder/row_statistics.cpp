@@ -1,4 +1,4 @@
-#include "shard/index/builder/survey.h"
+#include "shard/index/builder/row_statistics.h"
 
 #include <algorithm>
 #include <cstring>
@@ -53,7 +53,7 @@ Result<std::optional<RowFile>> WithoutRepeatedIds(const RowFile& rows,
   return std::optional(std::move(kept));
 }
 
-Result<Survey> SurveyRows(const BuildContext& context, const BuildStep& step) {
+Result<RowStatistics> GatherRowStatistics(const BuildContext& context, const BuildStep& step) {
   const Space& space = context.space();
   std::vector<ElementType> narrower = {ElementType::kUint8, ElementType::kInt8,
                                        ElementType::kFloat16};
@@ -61,7 +61,7 @@ Result<Survey> SurveyRows(const BuildContext& context, const BuildStep& step) {
     return !context.tuning().narrow_vectors || ElementBytes(type) >= ElementBytes(space.type);
   });
 
-  Survey survey{.ids = {INT64_MAX, INT64_MIN}};
+  RowStatistics statistics{.ids = {INT64_MAX, INT64_MIN}};
   std::vector<double> sums(space.dimension);
   std::vector<std::int64_t> ids;
   std::vector<std::byte> bytes;
@@ -76,17 +76,18 @@ Result<Survey> SurveyRows(const BuildContext& context, const BuildStep& step) {
     ToFloats(space.type, bytes.data(), values);
     std::erase_if(narrower, [&](ElementType type) { return !HoldsExactly(type, values); });
     for (std::size_t row = 0; row < ids.size(); ++row) {
-      survey.ids = {std::min(survey.ids.lowest, ids[row]), std::max(survey.ids.highest, ids[row])};
+      statistics.ids = {std::min(statistics.ids.lowest, ids[row]),
+                        std::max(statistics.ids.highest, ids[row])};
       const auto vector = std::span(values).subspan(row * space.dimension, space.dimension);
       Normalise(space.metric, vector);
-      survey.largest_norm = std::max(survey.largest_norm, SquaredNorm(vector));
+      statistics.largest_norm = std::max(statistics.largest_norm, SquaredNorm(vector));
       for (std::size_t i = 0; i < vector.size(); ++i) sums[i] += vector[i];
     }
   }
-  survey.narrowest_type = narrower.empty() ? space.type : narrower.front();
+  statistics.narrowest_type = narrower.empty() ? space.type : narrower.front();
   for (const double sum : sums)
-    survey.mean.push_back(static_cast<float>(sum / std::max(context.rows(), 1U)));
-  return survey;
+    statistics.mean.push_back(static_cast<float>(sum / std::max(context.rows(), 1U)));
+  return statistics;
 }
 
 }  // namespace gorgeous
