@@ -11,12 +11,12 @@
 namespace gorgeous::coordinator {
 namespace {
 
-// Temperatures are tried at these multiples of a typical gap: that from a probe's best centroid to
-// the one of this rank.
+// Temperatures are tried at these multiples of a typical gap: the median difference in distance
+// between a probe's best centroid and its kGapRank-th.
 constexpr std::array kGapMultiples = {0.03F, 0.06F, 0.11F, 0.18F, 0.28F, 0.45F};
 constexpr std::size_t kGapRank = 16;
 constexpr std::array kTemperaturePowers = {0.0F, 0.5F, 1.0F};
-// The margin for the probes being a sample.
+// The probes are only a sample, so this many standard errors are added to their miss share.
 constexpr double kStandardErrors = 1;
 
 // What the calibration knows of one probe.
@@ -26,18 +26,19 @@ struct Trial {
   std::vector<float> shares;                    // At the temperature being tried.
 };
 
-double MissedAtRung(std::size_t rung) {
-  return Calibration::kLeastMissed * std::exp2(static_cast<double>(rung) / 2);
+double MissShareAt(std::size_t point) {
+  return Calibration::kMinMissed * std::exp2(static_cast<double>(point) / 2);
 }
 
-// Geometric, so that it gives 0 wherever either end is 0.
+// Interpolates geometrically, so that the result is 0 if either end is 0.
 double Blend(double from, double to, double position) {
   return std::pow(from, 1 - position) * std::pow(to, position);
 }
 
-// Raises the threshold past one neighbour after another, and notes where the bound on the share
-// that is missed crosses each rung.
-Calibration::Ladder MeasureLadder(std::span<const Trial> trials, std::size_t k) {
+// Measures the calibration curve for one k. It raises the threshold so that the probes lose one
+// neighbour after another, and notes where the upper confidence bound of their miss share crosses
+// that of each calibration point.
+Calibration::Curve MeasureCurve(std::span<const Trial> trials, std::size_t k) {
   std::vector<std::pair<float, std::size_t>> losses;  // A neighbour's shard's share, and its trial.
   for (std::size_t t = 0; t < trials.size(); ++t) {
     const Trial& trial = trials[t];
@@ -59,32 +60,33 @@ Calibration::Ladder MeasureLadder(std::span<const Trial> trials, std::size_t k) 
     const double mean = sum / count;
     return mean + kStandardErrors * std::sqrt(std::max(0.0, squares / count - mean * mean) / count);
   };
-  Calibration::Ladder ladder{};
+  Calibration::Curve curve{};
   std::vector<double> missed(trials.size());
   const double one = 1 / static_cast<double>(k);
-  std::size_t rung = 0;
-  while (rung < ladder.size() && bound() > MissedAtRung(rung)) ++rung;
+  std::size_t point = 0;
+  while (point < curve.size() && bound() > MissShareAt(point)) ++point;
   for (const auto& [share, t] : losses) {
     sum += one;
     squares += one * (2 * missed[t] + one);
     missed[t] += one;
-    while (rung < ladder.size() && bound() > MissedAtRung(rung)) ladder[rung++] = share;
+    while (point < curve.size() && bound() > MissShareAt(point)) curve[point++] = share;
   }
-  // The likeliest shard alone meets the rest. A higher value would skew the interpolation.
-  std::fill(ladder.begin() + rung, ladder.end(), losses.empty() ? 0.5F : losses.back().first);
-  return ladder;
+  // The likeliest shard alone meets the remaining miss shares. A higher threshold for them would
+  // skew the interpolation.
+  std::fill(curve.begin() + point, curve.end(), losses.empty() ? 0.5F : losses.back().first);
+  return curve;
 }
 
 // The cost by which temperatures are compared: the shards asked at common miss shares, as a sum of
-// logarithms so that no rung outweighs the others.
-double LadderCost(std::span<const Trial> trials, const Calibration::Ladder& ladder) {
+// logarithms so that no calibration point outweighs the others.
+double CurveCost(std::span<const Trial> trials, const Calibration::Curve& curve) {
   double cost = 0;
-  for (std::size_t rung = 0; rung < ladder.size(); ++rung) {
-    if (MissedAtRung(rung) < 0.01 || MissedAtRung(rung) > 0.1) continue;
+  for (std::size_t point = 0; point < curve.size(); ++point) {
+    if (MissShareAt(point) < 0.01 || MissShareAt(point) > 0.1) continue;
     std::ptrdiff_t asked = 0;
     for (const Trial& trial : trials) {
       asked += std::max<std::ptrdiff_t>(
-          1, std::ranges::count_if(trial.shares, [&](float s) { return s >= ladder[rung]; }));
+          1, std::ranges::count_if(trial.shares, [&](float s) { return s >= curve[point]; }));
     }
     cost += std::log(static_cast<double>(asked));
   }
@@ -105,7 +107,7 @@ std::vector<Temperature> TemperaturesToTry(std::span<const Trial> trials) {
   std::vector<Temperature> temperatures;
   for (std::size_t p = 0; p < gaps.size(); ++p) {
     std::sort(gaps[p].begin(), gaps[p].end());
-    const float median = std::min(gaps[p][trials.size() / 2], Temperature::kMost);
+    const float median = std::min(gaps[p][trials.size() / 2], Temperature::kMax);
     for (const float multiple : kGapMultiples) {
       temperatures.push_back({multiple * median, kTemperaturePowers[p]});
     }
@@ -116,21 +118,21 @@ std::vector<Temperature> TemperaturesToTry(std::span<const Trial> trials) {
 }  // namespace
 
 float Temperature::At(float best_distance) const {
-  return std::clamp(scale * std::pow(std::abs(best_distance), power), 1 / kMost, kMost);
+  return std::clamp(scale * std::pow(std::abs(best_distance), power), 1 / kMax, kMax);
 }
 
 float Calibration::Threshold(std::uint32_t k, double missed) const {
-  if (k > kDepths.back() || !(missed >= kLeastMissed)) return 0;
-  const double height = std::min<double>(2 * std::log2(missed / kLeastMissed), kRungs - 1);
-  const std::size_t rung = std::min(static_cast<std::size_t>(height), kRungs - 2);
-  const auto at_depth = [&](std::size_t depth) {
-    return Blend(thresholds[depth][rung], thresholds[depth][rung + 1], height - rung);
+  if (k > kMeasuredK.back() || !(missed >= kMinMissed)) return 0;
+  const double height = std::min<double>(2 * std::log2(missed / kMinMissed), kCurvePoints - 1);
+  const std::size_t point = std::min(static_cast<std::size_t>(height), kCurvePoints - 2);
+  const auto at_k = [&](std::size_t k_index) {
+    return Blend(thresholds[k_index][point], thresholds[k_index][point + 1], height - point);
   };
-  const std::size_t depth = std::ranges::lower_bound(kDepths, k) - kDepths.begin();
-  if (depth == 0 || k == kDepths[depth]) return static_cast<float>(at_depth(depth));
-  const double below = kDepths[depth - 1];
-  const double position = std::log(k / below) / std::log(kDepths[depth] / below);
-  return static_cast<float>(Blend(at_depth(depth - 1), at_depth(depth), position));
+  const std::size_t k_index = std::ranges::lower_bound(kMeasuredK, k) - kMeasuredK.begin();
+  if (k_index == 0 || k == kMeasuredK[k_index]) return static_cast<float>(at_k(k_index));
+  const double below = kMeasuredK[k_index - 1];
+  const double position = std::log(k / below) / std::log(kMeasuredK[k_index] / below);
+  return static_cast<float>(Blend(at_k(k_index - 1), at_k(k_index), position));
 }
 
 Calibration Calibrate(const RouterModel& model, const Probes& probes) {
@@ -138,25 +140,26 @@ Calibration Calibrate(const RouterModel& model, const Probes& probes) {
   std::vector<ScoredCentroid> voters;
   for (std::size_t t = 0; t < trials.size(); ++t) {
     trials[t].neighbour_shards = probes.NeighbourShards(t);
-    if (trials[t].neighbour_shards.size() < Calibration::kDepths.back()) return {};
+    if (trials[t].neighbour_shards.size() < Calibration::kMeasuredK.back()) return {};
     model.FindVoters(probes.vector(t), voters);
     trials[t].voters = voters;
   }
-  const auto fresh = std::span(trials).first(probes.fresh());
-  const auto stored = std::span(trials).subspan(probes.fresh());
+  const auto held_out = std::span(trials).first(probes.held_out());
+  const auto stored = std::span(trials).subspan(probes.held_out());
   Calibration best;
   double least_cost = std::numeric_limits<double>::infinity();
-  for (const Temperature& temperature : TemperaturesToTry(fresh)) {
+  for (const Temperature& temperature : TemperaturesToTry(held_out)) {
     for (Trial& trial : trials) model.CountVotes(trial.voters, temperature, trial.shares);
     Calibration tried{.temperature = temperature};
     double cost = 0;
-    for (std::size_t depth = 0; depth < Calibration::kDepths.size(); ++depth) {
-      const std::size_t k = Calibration::kDepths[depth];
-      // A row that shaped a centroid votes more sharply than its neighbours warrant.
-      std::ranges::transform(MeasureLadder(fresh, k), MeasureLadder(stored, k),
-                             tried.thresholds[depth].begin(),
+    for (std::size_t k_index = 0; k_index < Calibration::kMeasuredK.size(); ++k_index) {
+      const std::size_t k = Calibration::kMeasuredK[k_index];
+      // A row that helped to form a centroid votes more sharply than its neighbours warrant, so
+      // both kinds of probe are measured, and the lower threshold is kept.
+      std::ranges::transform(MeasureCurve(held_out, k), MeasureCurve(stored, k),
+                             tried.thresholds[k_index].begin(),
                              [](float a, float b) { return std::min(a, b); });
-      cost += LadderCost(fresh, tried.thresholds[depth]);
+      cost += CurveCost(held_out, tried.thresholds[k_index]);
     }
     if (cost < least_cost) {
       least_cost = cost;

@@ -112,7 +112,8 @@ CentroidTable::Workspace& CentroidTable::ThreadWorkspace() {
   return workspace;
 }
 
-// Cuts the scored groups down to the best.
+// Keeps the best of the workspace's scored groups, enough to hold `breadth` centroids, and lists
+// those centroids in its `picks`.
 void CentroidTable::PickGroups(std::size_t breadth, Workspace& work) const {
   const auto worse = [](const ScoredCentroid& a, const ScoredCentroid& b) { return b < a; };
   auto rest_end = work.groups.end();

@@ -16,9 +16,10 @@ struct ScoredCentroid {
   }
 };
 
-// Centroids in groups, so that a scan can leave out the distant ones. Each is stored in bytes, as
-// its offset from its group's centre: a common offset or a far outlier then costs no precision.
-// Its const methods are thread-safe.
+// Holds a router's centroids, and finds those near a vector. Centroids are clustered into groups,
+// each with a centre, so that a scan can skip the distant groups. A centroid is stored at a byte a
+// dimension, as its offset from its group's centre, so neither data far from the origin nor an
+// outlier costs precision. Its const methods are thread-safe.
 class CentroidTable {
  public:
   static constexpr int kZeroCode = 64;
@@ -26,13 +27,14 @@ class CentroidTable {
   // Keeps stretched inner products finite.
   static constexpr float kMaxStretch = 16;
 
-  // centroid = its group's centre + step * (code - kZeroCode)
+  // The table as it is stored. A centroid is its group's centre + step * (code - kZeroCode).
   struct Parts {
     std::uint32_t dimension = 0;
     std::vector<float> centres;             // [groups][dimension]
     std::vector<std::uint32_t> group_ends;  // [groups], strictly rising to the centroids' number.
     std::vector<float> steps;               // [centroids]
-    // [centroids]: how far a centroid's points reach beyond it from the origin, as a factor.
+    // [centroids]: the largest projection of a centroid's points onto it, as a multiple of its
+    // length, and at least 1. Under inner product, the longest points are the likeliest hits.
     std::vector<float> stretches;
     std::vector<float> spreads;       // [centroids]: the mean squared distance of its points.
     std::vector<std::uint8_t> codes;  // [centroids][CodeBytes(dimension)]
@@ -40,7 +42,8 @@ class CentroidTable {
 
   static std::size_t CodeBytes(std::size_t dimension);
 
-  // Both are [n][dimension]. Each centroid joins the nearest centre, which changes their order.
+  // Makes a table from `centres` and `centroids`, both [n][dimension]. Each centroid joins the
+  // group of the nearest centre, which changes their order.
   static CentroidTable Quantise(std::uint32_t dimension, std::span<const float> centres,
                                 std::span<const float> centroids);
 
@@ -49,11 +52,12 @@ class CentroidTable {
   const Parts& parts() const { return parts_; }
   std::uint32_t size() const { return static_cast<std::uint32_t>(parts_.steps.size()); }
 
-  // `out` is [dimension].
+  // Decodes a centroid into `out`, which is [dimension].
   void Reconstruct(std::uint32_t centroid, std::span<float> out) const;
 
-  // Replace `out` with the centroids of the best groups, in no order: at least `breadth`, or all.
-  // The first gives squared distances, the second negated inner products with stretched centroids.
+  // These two replace `out` with the centroids of the best groups, in no order: at least `breadth`
+  // centroids, or all. The first scores them by squared distance, and the second by the negated
+  // inner product times the stretch.
   void ScanByDistance(std::span<const float> vector, std::size_t breadth,
                       std::vector<ScoredCentroid>& out) const;
   void ScanByProduct(std::span<const float> vector, std::size_t breadth,
@@ -80,7 +84,8 @@ class CentroidTable {
 // Cuts `scored` down to its best `count`, best first.
 void KeepBest(std::size_t count, std::vector<ScoredCentroid>& scored);
 
-// The first of `rows`, which is [n][vector.size()], at the least Euclidean distance.
+// Returns the index of the row nearest to `vector` by Euclidean distance, the first if several tie.
+// `rows` is [n][vector.size()].
 std::size_t NearestRow(std::span<const float> rows, std::span<const float> vector);
 
 }  // namespace gorgeous::coordinator

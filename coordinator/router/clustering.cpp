@@ -12,7 +12,7 @@ namespace {
 
 constexpr int kLloydIterations = 8;
 // These two bound the time and memory of one k-means, however unequal the groups are.
-constexpr std::size_t kMostRowsPerCluster = 96;
+constexpr std::size_t kMaxRowsPerCluster = 96;
 constexpr std::size_t kLargestGroupOverMean = 8;
 
 using RowNumbers = std::vector<std::uint32_t>;
@@ -26,12 +26,12 @@ std::vector<float> ReadRows(const Sample& sample, std::span<const std::uint32_t>
   return values;
 }
 
-// k-means about the rows' mean, since its distances lose precision far from the origin.
+// Runs k-means on the rows less their mean, since its distances lose precision far from the origin.
 std::vector<float> ClusterRows(const Sample& sample, std::span<const std::uint32_t> rows,
                                std::size_t clusters) {
   const std::size_t dimension = sample.space.dimension;
   std::vector<float> values =
-      ReadRows(sample, rows.first(std::min(rows.size(), clusters * kMostRowsPerCluster)));
+      ReadRows(sample, rows.first(std::min(rows.size(), clusters * kMaxRowsPerCluster)));
   std::vector<float> mean = Mean(values, dimension);
   if (clusters == 1) return mean;
   const auto shift = [&](std::vector<float>& matrix, float sign) {
@@ -45,7 +45,7 @@ std::vector<float> ClusterRows(const Sample& sample, std::span<const std::uint32
   return centroids;
 }
 
-// The rows of each of `count` clusters.
+// Assigns every row to one of `count` clusters, and returns the rows of each.
 Result<std::vector<RowNumbers>> AssignRows(
     const Sample& sample, std::size_t count, const Stage& stage,
     const std::function<std::size_t(std::span<const float>)>& cluster_of) {
@@ -58,7 +58,7 @@ Result<std::vector<RowNumbers>> AssignRows(
   return members;
 }
 
-// Clusters each set of rows into its number of parts, and joins the centroids.
+// Clusters the rows of members[i] into parts[i] centroids, and returns all the centroids.
 Result<std::vector<float>> ClusterEach(const Sample& sample, const std::vector<RowNumbers>& members,
                                        std::span<const std::size_t> parts, const Stage& stage) {
   std::vector<std::vector<float>> found(members.size());
@@ -73,7 +73,8 @@ Result<std::vector<float>> ClusterEach(const Sample& sample, const std::vector<R
   return centroids;
 }
 
-// Shares out `total` centroids by size, with one for each set that has rows.
+// Divides at most `total` centroids among the sets of rows by size, with at least one for each set
+// that has rows.
 std::vector<std::size_t> ShareOut(const std::vector<RowNumbers>& members, std::size_t rows,
                                   std::size_t total) {
   const std::size_t most = kLargestGroupOverMean * total / members.size();
@@ -85,8 +86,9 @@ std::vector<std::size_t> ShareOut(const std::vector<RowNumbers>& members, std::s
   return parts;
 }
 
-// One centroid for each cluster with rows. In many dimensions k-means leaves some clusters huge
-// and others with one row, so the smallest give their centroids to split the largest.
+// Returns how many centroids each cluster should become: normally one, if it has rows. In many
+// dimensions k-means leaves some clusters huge and others with one row, so the smallest give up
+// their centroids to split the largest.
 std::vector<std::size_t> EvenOut(const std::vector<RowNumbers>& members, std::size_t rows) {
   std::vector<std::size_t> by_size(members.size());
   std::iota(by_size.begin(), by_size.end(), 0);
@@ -130,7 +132,7 @@ Result<CentroidTable> LearnCentroids(const Sample& sample, std::size_t centroids
                                stage.Part(0.2, 0.4)));
   const CentroidTable table = CentroidTable::Quantise(dimension, centres, means);
 
-  // Rows may now cross the borders of their groups.
+  // Assign the rows again, this time to the nearest centroid of any nearby group.
   const auto nearest = [&](std::span<const float> row) {
     thread_local std::vector<ScoredCentroid> scanned;
     table.ScanByDistance(row, RouterModel::kPlacingBreadth, scanned);

@@ -7,8 +7,8 @@
 
 namespace gorgeous::coordinator {
 
-// Euclidean k-means with at most `centroids` centroids, which is 8 or more. The sample is in random
-// order, and has at least that many rows.
+// Clusters the sample by two-level Euclidean k-means, into at most `centroids` centroids, which
+// must be 8 or more. The sample must be in random order, and have at least that many rows.
 Result<CentroidTable> LearnCentroids(const Sample& sample, std::size_t centroids,
                                      const Stage& stage);
 

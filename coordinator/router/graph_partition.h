@@ -7,15 +7,16 @@
 
 namespace gorgeous::coordinator {
 
-// Says that two nodes should share a part. Repeats add up.
+// A weighted edge, which says how much two vertices should share a part. Repeated edges add up.
 struct Affinity {
   std::uint16_t a = 0;
   std::uint16_t b = 0;
   float strength = 0;
 };
 
-// Each node's part, such that the parts weigh about the same and little affinity joins different
-// ones. Heavy nodes can leave the parts unequal.
+// Balanced graph partitioning, by simulated annealing. Returns each vertex's part, such that the
+// parts weigh about the same and little affinity crosses between them. Heavy vertices can leave the
+// parts unequal.
 Result<std::vector<std::uint16_t>> PartitionGraph(const std::vector<std::uint32_t>& weights,
                                                   std::vector<Affinity> affinities,
                                                   std::uint32_t parts, const Stage& stage);

@@ -18,9 +18,10 @@ constexpr float kNormDiscount = 1 - 1e-4F;
 
 }  // namespace
 
-Probes::Probes(const Space& space, std::vector<float> vectors, std::size_t fresh, std::size_t depth)
+Probes::Probes(const Space& space, std::vector<float> vectors, std::size_t held_out,
+               std::size_t depth)
     : dimension_(space.dimension),
-      fresh_(fresh),
+      held_out_(held_out),
       depth_(depth),
       metric_(space.metric == Metric::kInnerProduct ? space.metric : Metric::kL2),
       vectors_(std::move(vectors)),
@@ -46,8 +47,8 @@ float Probes::NormTerm(std::span<const float> centred) const {
   return metric_ == Metric::kL2 ? kNormDiscount * SquaredNorm(centred) : 0;
 }
 
-Status Probes::See(std::span<const float> rows, std::span<const std::uint32_t> shards,
-                   unsigned threads) {
+Status Probes::Observe(std::span<const float> rows, std::span<const std::uint32_t> shards,
+                       unsigned threads) {
   std::vector<float> centred(rows.size());
   std::vector<float> norm_terms(shards.size());
   for (std::size_t row = 0; row < shards.size(); ++row) {
@@ -79,7 +80,7 @@ Status Probes::See(std::span<const float> rows, std::span<const std::uint32_t> s
 
 void Probes::Offer(std::size_t probe, std::span<const float> row, std::uint32_t shard) {
   auto& [heap, seen_itself] = nearest_[probe];
-  if (probe < fresh_ && !seen_itself && std::ranges::equal(row, vector(probe))) {
+  if (probe < held_out_ && !seen_itself && std::ranges::equal(row, vector(probe))) {
     seen_itself = true;
     return;
   }

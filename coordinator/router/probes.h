@@ -10,23 +10,27 @@
 
 namespace gorgeous::coordinator {
 
-// Rows that stand in for queries, with their exact nearest neighbours among the rows seen so far.
+// The ground truth for a router's calibration. A probe is a row that stands in for users' queries.
+// While the collection's rows stream past, this tracks which shards hold each probe's exact nearest
+// neighbours.
 class Probes {
  public:
   // `vectors` is [n][dimension]. Here and below, rows have been through Normalise. The first
-  // `fresh` stand for new queries, so they are not their own neighbours; the rest, at least one,
-  // stand for searches with a stored vector.
-  Probes(const Space& space, std::vector<float> vectors, std::size_t fresh, std::size_t depth);
+  // `held_out` probes stand for new queries, so they are not their own neighbours. The rest, at
+  // least one, stand for searches with a stored vector. `depth` neighbours are kept for each.
+  Probes(const Space& space, std::vector<float> vectors, std::size_t held_out, std::size_t depth);
 
   std::size_t size() const { return nearest_.size(); }
-  std::size_t fresh() const { return fresh_; }
+  std::size_t held_out() const { return held_out_; }
   std::span<const float> vector(std::size_t probe) const {
     return std::span(vectors_).subspan(probe * dimension_, dimension_);
   }
 
-  // `rows` is [shards.size()][dimension], and is copied once. The first row that equals a fresh
-  // probe is taken to be the probe itself.
-  Status See(std::span<const float> rows, std::span<const std::uint32_t> shards, unsigned threads);
+  // Compares the probes with more rows, each of which lies in its entry of `shards`. `rows` is
+  // [shards.size()][dimension], and is copied once. The first row that equals a held-out probe is
+  // taken to be the probe itself.
+  Status Observe(std::span<const float> rows, std::span<const std::uint32_t> shards,
+                 unsigned threads);
 
   // The shards of up to `depth` neighbours, nearest first.
   std::vector<std::uint32_t> NeighbourShards(std::size_t probe) const;
@@ -48,12 +52,13 @@ class Probes {
   void Offer(std::size_t probe, std::span<const float> row, std::uint32_t shard);
 
   std::size_t dimension_;
-  std::size_t fresh_;
+  std::size_t held_out_;
   std::size_t depth_;
   Metric metric_;  // Euclidean under cosine.
   std::vector<float> vectors_;
   std::vector<float> origin_;
-  std::vector<PanelMatrix> blocks_;  // Of probes, which give a lower bound of each distance.
+  // The probes, in blocks. Multiplying one with a row gives a lower bound of each distance.
+  std::vector<PanelMatrix> blocks_;
   std::vector<Nearest> nearest_;
   std::vector<float> limits_;  // The distance that a probe's next neighbour must beat.
 };

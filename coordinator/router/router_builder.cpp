@@ -16,8 +16,8 @@
 namespace gorgeous::coordinator {
 namespace {
 
-constexpr std::uint64_t kLeastRows = 256;
-constexpr std::uint64_t kLeastRowsPerShard = 32;
+constexpr std::uint64_t kMinRows = 256;
+constexpr std::uint64_t kMinRowsPerShard = 32;
 // Counted in floats, which the learning turns rows into.
 constexpr std::uint64_t kMaxSampleBytes = 256 << 20;
 constexpr std::uint64_t kMaxSampleRows = 1 << 20;
@@ -27,12 +27,12 @@ constexpr std::uint64_t kSampleRowsPerShard = 2048;
 
 constexpr std::uint64_t kRowsPerCentroid = 32;
 // Fewer centroids could not be shared out evenly; more would save few shards.
-constexpr std::uint64_t kLeastCentroidsPerShard = 8;
-constexpr std::uint64_t kMostCentroidsPerShard = 384;
-// Leaves room in the encoding for the groups' centres and the rest.
+constexpr std::uint64_t kMinCentroidsPerShard = 8;
+constexpr std::uint64_t kMaxCentroidsPerShard = 384;
+// Leaves half of the encoding for the groups' centres and the rest.
 constexpr std::uint64_t kMaxCodeBytes = Router::kMaxEncodedBytes / 2;
 
-constexpr std::size_t kMaxFreshProbes = 1024;
+constexpr std::size_t kMaxHeldOutProbes = 1024;
 constexpr std::size_t kSampleRowsPerProbe = 5;
 constexpr std::size_t kMaxStoredProbes = 512;
 constexpr double kMaxImbalance = 1.5;
@@ -41,18 +41,19 @@ constexpr std::size_t kSlabBytes = 4 << 20;
 
 std::uint64_t CentroidsFor(const RouterBuilder::Options& options) {
   const std::uint64_t wanted =
-      std::clamp(options.rows / kRowsPerCentroid, kLeastCentroidsPerShard * options.shards,
-                 kMostCentroidsPerShard * options.shards);
+      std::clamp(options.rows / kRowsPerCentroid, kMinCentroidsPerShard * options.shards,
+                 kMaxCentroidsPerShard * options.shards);
   return std::min<std::uint64_t>(
       {wanted, RouterModel::kMaxCentroids,
        kMaxCodeBytes / CentroidTable::CodeBytes(options.space.dimension)});
 }
 
 bool EnoughRows(std::uint64_t rows, std::uint32_t shards) {
-  return rows >= std::max(kLeastRows, kLeastRowsPerShard * shards);
+  return rows >= std::max(kMinRows, kMinRowsPerShard * shards);
 }
 
-// On a thread of its own, since one cannot get its priority back.
+// Runs `work` at background priority and waits for it. It gets its own thread, because a thread
+// cannot raise its priority again.
 Status RunInBackground(const std::function<Status()>& work) {
   Status status;
   RETURN_IF_ERROR(CatchExceptions([&] {
@@ -65,6 +66,8 @@ Status RunInBackground(const std::function<Status()>& work) {
   return status;
 }
 
+// The builder that Learn returns. It has centroids and their shards, and gathers the probes'
+// neighbours from the rows that it places.
 class CalibratingBuilder final : public RouterBuilder {
  public:
   CalibratingBuilder(const Options& options, RouterModel model, Probes probes)
@@ -105,7 +108,8 @@ class CalibratingBuilder final : public RouterBuilder {
             Normalise(space_.metric, values);
             shards[row] = model_.ShardOf(values);
             if (space_.type != ElementType::kFloat16) continue;
-            // A probe comes from the rounded sample, and must still recognise itself.
+            // Probes come from the sample, which was rounded to float16. Round this row too, so
+            // that a probe still equals its own row.
             for (std::size_t i = 0; i < values.size(); ++i) {
               values[i] = HalfToFloat(FloatToHalf(rows[row * values.size() + i]));
             }
@@ -114,7 +118,7 @@ class CalibratingBuilder final : public RouterBuilder {
           return Status();
         }));
     model_.rows += shards.size();
-    return probes_.See(slab_, shards, threads_);
+    return probes_.Observe(slab_, shards, threads_);
   }
 
   Space space_;
@@ -124,7 +128,7 @@ class CalibratingBuilder final : public RouterBuilder {
   std::vector<float> slab_;
 };
 
-// One NaN would spread to every centroid.
+// Refuses a sample with an invalid value, since one NaN would spread to every centroid.
 Status CheckSample(Space space, std::span<const std::byte> packed) {
   space.metric = Metric::kL2;  // Zero vectors do no harm.
   std::vector<float> values(space.dimension);
@@ -142,8 +146,8 @@ Result<std::unique_ptr<RouterBuilder>> LearnFrom(const RouterBuilder::Options& o
   std::vector<std::uint32_t> order(packed.size() / space.vector_bytes());
   std::iota(order.begin(), order.end(), 0);
   std::shuffle(order.begin(), order.end(), std::mt19937(1));
-  const std::size_t fresh = std::min(kMaxFreshProbes, order.size() / kSampleRowsPerProbe);
-  const Sample training{space, packed, std::span(order).subspan(fresh)};
+  const std::size_t held_out = std::min(kMaxHeldOutProbes, order.size() / kSampleRowsPerProbe);
+  const Sample training{space, packed, std::span(order).subspan(held_out)};
 
   const Stage stage{options.threads, &options.progress};
   const std::size_t centroids = std::min<std::size_t>(CentroidsFor(options), training.size() / 2);
@@ -154,13 +158,14 @@ Result<std::unique_ptr<RouterBuilder>> LearnFrom(const RouterBuilder::Options& o
   if (imbalance > kMaxImbalance) return std::unique_ptr<RouterBuilder>();
 
   // The rows that were held out, then some that were not.
-  const Sample probed{space, packed,
-                      std::span(order).first(fresh + std::min(kMaxStoredProbes, training.size()))};
+  const Sample probed{
+      space, packed,
+      std::span(order).first(held_out + std::min(kMaxStoredProbes, training.size()))};
   std::vector<float> vectors(probed.size() * space.dimension);
   for (std::size_t probe = 0; probe < probed.size(); ++probe) {
     probed.Read(probe, {&vectors[probe * space.dimension], space.dimension});
   }
-  Probes probes(space, std::move(vectors), fresh, Calibration::kDepths.back());
+  Probes probes(space, std::move(vectors), held_out, Calibration::kMeasuredK.back());
   return {std::make_unique<CalibratingBuilder>(options, std::move(model), std::move(probes))};
 }
 
@@ -172,8 +177,8 @@ std::uint64_t RouterBuilder::SampleRows(const Options& options) {
     return 0;
   }
   const std::uint64_t centroids = CentroidsFor(options);
-  const std::uint64_t wanted = kMaxFreshProbes + std::max(kSampleRowsPerCentroid * centroids,
-                                                          kSampleRowsPerShard * options.shards);
+  const std::uint64_t wanted = kMaxHeldOutProbes + std::max(kSampleRowsPerCentroid * centroids,
+                                                            kSampleRowsPerShard * options.shards);
   const std::uint64_t rows =
       std::min({options.rows, wanted, kMaxSampleRows,
                 kMaxSampleBytes / (sizeof(float) * options.space.dimension)});

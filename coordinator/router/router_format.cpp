@@ -146,10 +146,10 @@ Result<std::shared_ptr<const Router>> Router::Decode(std::string_view bytes) {
   bytes.remove_prefix(sizeof(header));
   const Calibration calibration = TakeValues<Calibration>(1, bytes).front();
   const auto [scale, power] = calibration.temperature;
-  RETURN_IF_ERROR(CheckWithin(std::array{scale}, 0, Temperature::kMost, "the temperature"));
+  RETURN_IF_ERROR(CheckWithin(std::array{scale}, 0, Temperature::kMax, "the temperature"));
   RETURN_IF_ERROR(CheckWithin(std::array{power}, 0, 1, "the temperature's power"));
-  for (const Calibration::Ladder& ladder : calibration.thresholds) {
-    RETURN_IF_ERROR(CheckWithin(ladder, 0, 1, "a threshold"));
+  for (const Calibration::Curve& curve : calibration.thresholds) {
+    RETURN_IF_ERROR(CheckWithin(curve, 0, 1, "a threshold"));
   }
   const std::size_t dimension = header.dimension;
   CentroidTable::Parts parts{.dimension = header.dimension,

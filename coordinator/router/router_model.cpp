@@ -29,7 +29,8 @@ void RouterModel::FindVoters(std::span<const float> query,
   }
   std::iter_swap(voters.begin(), std::min_element(voters.begin(), voters.end()));
   if (voters.size() == 1) return;
-  // A stored row has pulled its own centroid near, which would drown the other votes.
+  // If the query is a stored row, it has pulled its own centroid near, whose vote would swamp the
+  // others. So the best centroid counts as no nearer than the second.
   voters.front().distance = std::min_element(voters.begin() + 1, voters.end())->distance;
 }
 

@@ -11,12 +11,15 @@
 
 namespace gorgeous::coordinator {
 
-// What a Router consists of. Vectors given to it have been through Normalise.
+// The data and arithmetic behind a Router. Each centroid belongs to a shard, and a point goes to
+// the shard of its nearest centroid. For a query, the centroids near it vote for their shards,
+// nearer ones with more weight, and the calibration says what share of the votes makes a shard
+// worth asking. Vectors given to it have been through Normalise.
 struct RouterModel {
   static constexpr std::uint32_t kMaxShards = 1024;
   static constexpr std::uint32_t kMaxCentroids = 16384;
-  // The centroids that are compared with a point, and with a query. A stored router's placement
-  // and calibration rest on these, so a change needs a new format version.
+  // How many centroids, at least, are compared with a point and with a query. A stored router's
+  // placement and calibration depend on these, so a change needs a new format version.
   static constexpr std::size_t kPlacingBreadth = 384;
   static constexpr std::size_t kVotingBreadth = 1024;
   static constexpr float kSpreadWeight = 0.4F;
@@ -32,7 +35,7 @@ struct RouterModel {
 
   Metric metric = Metric::kL2;
   std::uint32_t shards = 0;
-  std::uint64_t rows = 0;  // That it was calibrated on.
+  std::uint64_t rows = 0;  // The collection's size at calibration.
   CentroidTable table;
   std::vector<std::uint16_t> owners;  // Each centroid's shard.
   Calibration calibration;

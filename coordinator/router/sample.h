@@ -11,7 +11,8 @@
 
 namespace gorgeous::coordinator {
 
-// Some rows of a packed matrix that outlives this, in a given order.
+// The rows that a router is learned from: a view of those rows of `packed` that `order` lists. Both
+// must outlive it.
 struct Sample {
   std::size_t size() const { return order.size(); }
 
@@ -27,14 +28,15 @@ struct Sample {
   std::span<const std::uint32_t> order;
 };
 
-// A part of the learning, with the threads that it may use.
+// A step of learning a router: the threads that it may use, and the range of the overall progress,
+// `from` to `to`, that it covers.
 struct Stage {
   // The stage that covers the shares `begin` to `end` of this one.
   Stage Part(double begin, double end) const {
     return {threads, progress, from + begin * (to - from), from + end * (to - from)};
   }
 
-  // An error ends the learning.
+  // Reports that the share `done` of this stage is finished. An error must end the learning.
   Status Report(double done) const {
     return *progress ? (*progress)(from + done * (to - from)) : Status();
   }

@@ -8,49 +8,51 @@
 namespace gorgeous::coordinator {
 namespace {
 
-// A row ties its best centroid to this many next ones, with strength 1 / (offset + rank).
-constexpr std::size_t kTiesPerRow = 40;
+// Each row adds an edge from its best centroid to this many next best, with the strength 1 /
+// (kRankOffset + rank).
+constexpr std::size_t kEdgesPerRow = 40;
 constexpr float kRankOffset = 5;
-// Each centroid keeps its strongest ties, which bounds the graph.
-constexpr std::size_t kTiesPerCentroid = 256;
+// Each centroid keeps only this many of its strongest edges, which bounds the graph.
+constexpr std::size_t kEdgesPerCentroid = 256;
 
 static_assert(RouterModel::kMaxCentroids <= 1 << 16, "centroids are numbered in 16 bits");
 
 // The best centroids of each row of a sample.
 class Rankings {
  public:
-  explicit Rankings(std::size_t rows) : rows_(rows), centroids_(rows * (kTiesPerRow + 1)) {}
+  explicit Rankings(std::size_t rows) : rows_(rows), centroids_(rows * (kEdgesPerRow + 1)) {}
 
-  // Cuts `scanned` down. Threads may set different rows.
+  // Records the best of `scanned` for the row, and truncates `scanned`. Threads may set different
+  // rows.
   void Set(std::size_t row, std::vector<ScoredCentroid>& scanned) {
-    KeepBest(kTiesPerRow + 1, scanned);
-    for (std::size_t rank = 0; rank <= kTiesPerRow; ++rank) {
-      centroids_[row * (kTiesPerRow + 1) + rank] =
+    KeepBest(kEdgesPerRow + 1, scanned);
+    for (std::size_t rank = 0; rank <= kEdgesPerRow; ++rank) {
+      centroids_[row * (kEdgesPerRow + 1) + rank] =
           scanned[rank < scanned.size() ? rank : 0].centroid;
     }
   }
 
   std::uint16_t At(std::size_t row, std::size_t rank) const {
-    return centroids_[row * (kTiesPerRow + 1) + rank];
+    return centroids_[row * (kEdgesPerRow + 1) + rank];
   }
 
   void AppendAffinities(std::size_t centroids, std::vector<Affinity>& out) const {
     std::vector<std::vector<std::uint32_t>> rows_of(centroids);
     for (std::uint32_t row = 0; row < rows_; ++row) rows_of[At(row, 0)].push_back(row);
     std::vector<float> strengths(centroids);
-    std::vector<ScoredCentroid> tied;
+    std::vector<ScoredCentroid> linked;
     for (std::size_t centroid = 0; centroid < centroids; ++centroid) {
-      tied.clear();
+      linked.clear();
       for (const std::uint32_t row : rows_of[centroid]) {
-        for (std::size_t rank = 1; rank <= kTiesPerRow && At(row, rank) != centroid; ++rank) {
+        for (std::size_t rank = 1; rank <= kEdgesPerRow && At(row, rank) != centroid; ++rank) {
           const std::uint16_t other = At(row, rank);
-          if (strengths[other] == 0) tied.push_back({.centroid = other});
+          if (strengths[other] == 0) linked.push_back({.centroid = other});
           strengths[other] += 1 / (kRankOffset + static_cast<float>(rank));
         }
       }
-      for (auto& [distance, other] : tied) distance = -std::exchange(strengths[other], 0);
-      KeepBest(kTiesPerCentroid, tied);
-      for (const auto& [distance, other] : tied) {
+      for (auto& [distance, other] : linked) distance = -std::exchange(strengths[other], 0);
+      KeepBest(kEdgesPerCentroid, linked);
+      for (const auto& [distance, other] : linked) {
         out.push_back(
             {static_cast<std::uint16_t>(centroid), static_cast<std::uint16_t>(other), -distance});
       }
@@ -67,7 +69,7 @@ Status MeasureClusters(const Sample& sample, const Rankings& rankings,
                        std::span<const std::uint32_t> weights, const Stage& stage,
                        CentroidTable& table) {
   std::vector<float> distances(sample.size());
-  std::vector<float> reaches(sample.size(), 1);
+  std::vector<float> projections(sample.size(), 1);
   RETURN_IF_ERROR(stage.ForRows(sample, [&](std::size_t row, std::span<const float> values) {
     thread_local std::vector<float> centroid;
     centroid.resize(values.size());
@@ -75,13 +77,14 @@ Status MeasureClusters(const Sample& sample, const Rankings& rankings,
     distances[row] = Distance(Metric::kL2, values, centroid.data());
     const float squared = SquaredNorm(centroid);
     if (squared == 0) return;
-    reaches[row] = BestKernels().dot(values.data(), centroid.data(), values.size()) / squared;
+    projections[row] = BestKernels().dot(values.data(), centroid.data(), values.size()) / squared;
   }));
   CentroidTable::Parts parts = table.parts();
   for (std::size_t row = 0; row < sample.size(); ++row) {
     const std::size_t c = rankings.At(row, 0);
     parts.spreads[c] += distances[row] / static_cast<float>(weights[c]);
-    parts.stretches[c] = std::clamp(reaches[row], parts.stretches[c], CentroidTable::kMaxStretch);
+    parts.stretches[c] =
+        std::clamp(projections[row], parts.stretches[c], CentroidTable::kMaxStretch);
   }
   table = CentroidTable(std::move(parts));
   return {};
@@ -93,7 +96,7 @@ Result<double> AssignShards(const Sample& sample, const Stage& stage, RouterMode
   CentroidTable& table = model.table;
   Rankings rankings(sample.size());
   std::vector<Affinity> affinities;
-  const auto tie_by = [&](auto scan, const Stage& part) -> Status {
+  const auto link_by = [&](auto scan, const Stage& part) -> Status {
     RETURN_IF_ERROR(part.ForRows(sample, [&](std::size_t row, std::span<const float> values) {
       thread_local std::vector<ScoredCentroid> scanned;
       (table.*scan)(values, RouterModel::kPlacingBreadth, scanned);
@@ -104,11 +107,11 @@ Result<double> AssignShards(const Sample& sample, const Stage& stage, RouterMode
   };
   const bool by_product = model.metric == Metric::kInnerProduct;
   const Stage first = stage.Part(0, by_product ? 0.4 : 0.8);
-  RETURN_IF_ERROR(tie_by(&CentroidTable::ScanByDistance, first.Part(0, 0.95)));
+  RETURN_IF_ERROR(link_by(&CentroidTable::ScanByDistance, first.Part(0, 0.95)));
   std::vector<std::uint32_t> weights(table.size());
   for (std::size_t row = 0; row < sample.size(); ++row) ++weights[rankings.At(row, 0)];
   RETURN_IF_ERROR(MeasureClusters(sample, rankings, weights, first.Part(0.95, 1), table));
-  if (by_product) RETURN_IF_ERROR(tie_by(&CentroidTable::ScanByProduct, stage.Part(0.4, 0.8)));
+  if (by_product) RETURN_IF_ERROR(link_by(&CentroidTable::ScanByProduct, stage.Part(0.4, 0.8)));
 
   ASSIGN_OR_RETURN(model.owners, PartitionGraph(weights, std::move(affinities), model.shards,
                                                 stage.Part(0.8, 1)));

@@ -5,8 +5,9 @@
 
 namespace gorgeous::coordinator {
 
-// Gives each of the model's centroids a shard, so that those that one query needs tend to share
-// one. Returns the rows of the sample in the heaviest shard, over the mean.
+// Assigns each of the model's centroids to a shard, so that centroids that one query needs tend to
+// share a shard. Also measures their spreads and stretches. Returns the imbalance: the sample's
+// rows in the largest shard, divided by the mean.
 Result<double> AssignShards(const Sample& sample, const Stage& stage, RouterModel& model);
 
 }  // namespace gorgeous::coordinator

@@ -80,8 +80,8 @@ struct Routed {
   std::shared_ptr<const Router> router;
 };
 
-// Checks the balance, the encoding, and the promise on fresh queries. Returns the shards that a
-// query asks for 97% of its ten nearest rows.
+// Checks the balance, the encoding, and that the queries miss no more neighbours than they allow.
+// Returns the mean number of shards that a query asks to find 97% of its ten nearest rows.
 double CheckRouting(const Routed& routed, const Floats& queries, double imbalance = 1.2) {
   if (!routed.router) throw std::runtime_error("no router was learned");
   EXPECT_LE(routed.Imbalance(), imbalance);
@@ -157,7 +157,7 @@ TEST(RouterTest, DataWithoutClustersCostsShardsAndNotNeighbours) {
 }
 
 // In many dimensions a row pulls its centroid close, which says little about its neighbours.
-TEST(RouterTest, ThePromiseHoldsForSearchesWithStoredVectors) {
+TEST(RouterTest, TheMissShareHoldsForSearchesWithStoredVectors) {
   const Floats rows = Uniform(3000 * 128, 1);
   CheckRouting(Routed({128}, rows, 8), Floats(rows.begin(), rows.begin() + kQueries * 128));
 }
