@@ -71,7 +71,7 @@ bool QueryQueue::WouldBeLate(const QueryBatch& batch) {
     if (now - speed_measured_ > kSpeedLifetime) time_per_query_ = {};
     return false;
   }
-  const auto fits = [&](std::size_t queries_ahead) {
+  const auto fits = [&](std::size_t queries_ahead) REQUIRES(mutex_) {
     return time_per_query_ * (kSafetyFactor * queries_ahead) < batch.task().options.deadline - now;
   };
   if (fits(queries_)) return false;
