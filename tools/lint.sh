@@ -1,11 +1,11 @@
 #!/usr/bin/env bash
 # Checks the format of every source, and runs the linters. Reports all findings before it fails.
 # shellcheck disable=SC2317  # The checks are called by name.
-# Usage: tools/lint.sh [format] [shell] [python] [tidy]     (all of them by default)
+# Usage: tools/lint.sh [format] [shell] [python] [layers] [tidy]     (all of them by default)
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-# The libraries are there for their types.
+# numpy and thriftpy2 are installed only so that mypy can read their types.
 python_tools=(ruff==0.17.5 mypy==2.4.1 numpy==2.4.6 thriftpy2==0.7.1)
 venv=build/lint-venv
 
@@ -26,6 +26,8 @@ check_python() {
   return $status
 }
 
+check_layers() { /usr/bin/python3 tools/check_layers.py; }
+
 # Most of clang-tidy's time goes to library headers, so it reads each target's sources as one.
 check_tidy() {
   tools/install-packages.sh build test || return
@@ -40,10 +42,10 @@ check_tidy() {
 }
 
 checks=("$@")
-(($# > 0)) || checks=(format shell python tidy)
+(($# > 0)) || checks=(format shell python layers tidy)
 for check in "${checks[@]}"; do
   if ! declare -F "check_$check" >/dev/null; then
-    echo "$0: unknown check '$check': use format, shell, python or tidy" >&2
+    echo "$0: unknown check '$check': use format, shell, python, layers or tidy" >&2
     exit 2
   fi
 done

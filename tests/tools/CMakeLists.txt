@@ -10,7 +10,7 @@ set_target_properties(hdf5_fixture PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_B
 target_link_libraries(hdf5_fixture PRIVATE PkgConfig::hdf5)
 target_compile_options(hdf5_fixture PRIVATE -O0)
 
-foreach(name check_command cluster_commands data_commands file_commands placement_commands
-             point_commands usage)
+foreach(name check_command cluster_commands data_commands file_commands layers
+             placement_commands point_commands usage)
   gorgeous_python_test(${name}_test)
 endforeach()
