@@ -24,11 +24,11 @@ _gorgeous_words() {
     "$program" "${command[@]}" --help | sed -n 's/^  \(--[a-z-]\+\).*/\1/p'
   elif [[ $previous == --metric ]]; then
     printf '%s\n' l2 ip cosine
-  elif [[ $previous == --type ]]; then
+  elif [[ $previous == --type || $previous == --element-type ]]; then
     printf '%s\n' float32 float16 uint8 int8
-  elif [[ $previous == --ids ]]; then
+  elif [[ $previous == --ids || $previous == --id-type ]]; then
     printf '%s\n' int string
-  elif [[ $previous == --partition ]]; then
+  elif [[ $previous == --partition || $previous == --partitioning ]]; then
     printf '%s\n' similarity hash
   elif [[ $previous == --format ]]; then
     printf '%s\n' jsonl npy fbin u8bin i8bin
@@ -43,7 +43,7 @@ _gorgeous_words() {
     printf '%s\n' point comma
   elif [[ $previous == --encoding ]]; then
     iconv --list | tr -d / | tr '[:upper:]' '[:lower:]'
-  elif [[ $previous == --from || $previous == --to || $previous == --undo ]] ||
+  elif [[ $previous =~ ^--(from|to)(-node)?$ || $previous == --undo ]] ||
     [[ $COMP_CWORD == 2 && ${command[*]} == drain ]]; then
     _gorgeous_node_ids "$program"
   elif ((COMP_CWORD == 2)) && [[ ${command[*]} == *alias ]]; then

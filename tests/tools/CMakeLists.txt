@@ -11,6 +11,6 @@ target_link_libraries(hdf5_fixture PRIVATE PkgConfig::hdf5)
 target_compile_options(hdf5_fixture PRIVATE -O0)
 
 foreach(name check_command cluster_commands data_commands file_commands layers
-             placement_commands point_commands usage)
+             placement_commands point_commands synonyms usage)
   gorgeous_python_test(${name}_test)
 endforeach()

@@ -5,6 +5,7 @@
 #include <iterator>
 
 #include "tools/command/flags.h"
+#include "tools/command/synonyms.h"
 
 namespace gorgeous::command {
 namespace {
@@ -17,7 +18,8 @@ bool StartsWithDigit(std::string_view text) {
   return !text.empty() && std::isdigit(static_cast<unsigned char>(text.front())) != 0;
 }
 
-// As SortWords, but a negative number that is no flag's value is an operand, since ids can be.
+// Divides the command line as SortWords does, except that a negative number is an operand unless it
+// is a flag's value. Ids can be negative.
 Words SortWordsAndNumbers(std::span<char* const> words) {
   Words all;
   std::size_t start = 0;
@@ -29,7 +31,7 @@ Words SortWordsAndNumbers(std::span<char* const> words) {
   };
   for (std::size_t i = 0; i < words.size() && std::string_view(words[i]) != "--"; ++i) {
     if (words[i][0] != '-' || !StartsWithDigit(words[i] + 1)) continue;
-    Words piece = SortWords(words.subspan(start, i + 1 - start));
+    Words piece = SortWords(words.subspan(start, i + 1 - start), kFlagSynonyms);
     if (!piece.flags.empty() && StartsWithDigit(piece.flags.back().name)) {
       piece.flags.pop_back();
       piece.operands.emplace_back(words[i]);
@@ -37,7 +39,7 @@ Words SortWordsAndNumbers(std::span<char* const> words) {
     take(std::move(piece));
     start = i + 1;
   }
-  take(SortWords(words.subspan(start)));
+  take(SortWords(words.subspan(start), kFlagSynonyms));
   return all;
 }
 
@@ -64,12 +66,14 @@ Status SetFlagsOf(const Command& command, const std::vector<GivenFlag>& given) {
   for (const GivenFlag& flag : given) {
     if (flag.name == "param") ParamFlags().push_back(flag.value.value_or(""));
     if (HasFlag(command, flag.name)) continue;
-    return Error(Code::kInvalidArgument, "unknown flag --{} for {}", flag.name, command.name);
+    return Error(Code::kInvalidArgument, "unknown flag --{} for {}", flag.written_name,
+                 command.name);
   }
-  // One flag file may serve all commands.
-  return SetFlags(given, names, [](const std::string& flag) {
+  // One flag file may serve all commands, so it may hold the flags of any.
+  const auto any_command_has = [](const std::string& flag) {
     return std::ranges::any_of(Commands(), [&](const Command& any) { return HasFlag(any, flag); });
-  });
+  };
+  return SetFlags(given, names, any_command_has, kFlagSynonyms);
 }
 
 }  // namespace

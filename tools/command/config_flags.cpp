@@ -38,8 +38,8 @@ Status SetPlacement(api::CollectionConfig& config) {
   }
   if (Given("partition")) {
     if (FLAGS_partition != "similarity" && FLAGS_partition != "hash") {
-      return Error(Code::kInvalidArgument, "--partition is '{}', but must be similarity or hash",
-                   FLAGS_partition);
+      return Error(Code::kInvalidArgument, "{} is '{}', but must be similarity or hash",
+                   OriginOf("partition"), FLAGS_partition);
     }
     config.__set_partitioning(FLAGS_partition == "hash" ? api::Partitioning::HASH
                                                         : api::Partitioning::SIMILARITY);
@@ -52,10 +52,11 @@ Result<api::CollectionConfig> ConfigFromFlags() {
   RETURN_IF_ERROR(SetSpace(config));
   RETURN_IF_ERROR(SetPlacement(config));
   if (Given("ids")) {
-    if (FLAGS_ids != "int" && FLAGS_ids != "string") {
-      return Error(Code::kInvalidArgument, "--ids is '{}', but must be int or string", FLAGS_ids);
+    if (FLAGS_ids != "int" && FLAGS_ids != "int64" && FLAGS_ids != "string") {
+      return Error(Code::kInvalidArgument, "{} is '{}', but must be int or string", OriginOf("ids"),
+                   FLAGS_ids);
     }
-    config.__set_id_type(FLAGS_ids == "int" ? api::IdType::INT64 : api::IdType::STRING);
+    config.__set_id_type(FLAGS_ids == "string" ? api::IdType::STRING : api::IdType::INT64);
   }
   if (Given("memory")) {
     ASSIGN_OR_RETURN(const api::MemoryBudget memory, MemoryFromFlag());

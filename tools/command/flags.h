@@ -95,8 +95,8 @@ Result<Number> ParseNumber(std::string_view flag, std::string_view text) {
   const auto [stop, error] =
       std::from_chars(text.data() + (text.starts_with('+') ? 1 : 0), end, number);
   if (error == std::errc() && stop == end) return number;
-  return Error(Code::kInvalidArgument, "--{}: '{}' is not a {}number", flag, text,
-               std::is_integral_v<Number> ? "whole " : "");
+  return Error(Code::kInvalidArgument, "{}: '{}' is not a {}number", OriginOf(std::string(flag)),
+               text, std::is_integral_v<Number> ? "whole " : "");
 }
 
 }  // namespace gorgeous::command

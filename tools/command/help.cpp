@@ -2,9 +2,27 @@
 
 #include <gflags/gflags.h>
 
+#include "tools/command/synonyms.h"
 #include "tools/output/table.h"
 
 namespace gorgeous::command {
+namespace {
+
+// The flag's line of help, with its synonyms: "Elements a vector. Also --dimension".
+std::string ExplainFlag(const FlagUse& flag) {
+  std::string text(flag.help);
+  if (text.empty()) {
+    text = gflags::GetCommandLineFlagInfoOrDie(std::string(flag.name).c_str()).description;
+  }
+  for (const FlagSynonym& synonym : kFlagSynonyms) {
+    if (synonym.flag != flag.name) continue;
+    text += fmt::format(". Also --{}{}", synonym.name,
+                        synonym.conversion == FlagSynonym::kOpposite ? "=false" : "");
+  }
+  return text;
+}
+
+}  // namespace
 
 std::string Overview() {
   output::Table table({"", ""});
@@ -31,10 +49,7 @@ std::string HelpFor(const Command& command) {
   };
   for (const FlagUse& flag : command.flags) {
     if (!flag.section.empty()) end_section(flag.section);
-    const std::string name(flag.name);
-    table.Add({fmt::format("  --{} {}", name, flag.value),
-               flag.help.empty() ? gflags::GetCommandLineFlagInfoOrDie(name.c_str()).description
-                                 : std::string(flag.help)});
+    table.Add({fmt::format("  --{} {}", flag.name, flag.value), ExplainFlag(flag)});
   }
   end_section("");
   return fmt::format("Usage: gorgeous {0} {1}{2}[FLAGS]\n\n{3}.\n\n{4}Example:\n  gorgeous {0} {5}",

@@ -41,7 +41,8 @@ Result<std::string> AllParameters() {
   if (!Given("params")) return texts;
   const std::string_view json = Trim(FLAGS_params);
   if (!json.starts_with('{') || !json.ends_with('}')) {
-    return Status(Code::kInvalidArgument, R"(--params takes a JSON object, like {"year": 2020})");
+    return Error(Code::kInvalidArgument, R"({} takes a JSON object, like {{"year": 2020}})",
+                 OriginOf("params"));
   }
   const std::string_view members = Trim(json.substr(1, json.size() - 2));
   if (members.empty()) return texts;

@@ -47,8 +47,8 @@ Result<std::vector<api::SearchRequest>> SearchesFromFlags(const std::string& col
     for (const std::string_view item : Split(FLAGS_recall, ',')) {
       ASSIGN_OR_RETURN(const double recall, ParseNumber<double>("recall", item));
       if (!(recall > 0 && recall <= 1)) {
-        return Error(Code::kInvalidArgument, "--recall is {}, but must be above 0 and at most 1",
-                     item);
+        return Error(Code::kInvalidArgument, "{} is {}, but must be above 0 and at most 1",
+                     OriginOf("recall"), item);
       }
       requests.emplace_back(plain).__set_target_recall(recall);
     }

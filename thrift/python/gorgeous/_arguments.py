@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import Any, TypedDict
+from typing import Any, Literal, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -27,7 +27,7 @@ class Settings(TypedDict, total=False):
     shards: int
     replicas: int
     partitioning: Partitioning
-    id_type: IdType
+    id_type: IdType | Literal["int"]
     memory: Memory
 
 
@@ -36,11 +36,12 @@ def to_config(dimension: int, settings: Settings) -> Any:
         raise TypeError(
             f"{unknown[0]!r} is not a setting: use {', '.join(Settings.__annotations__)}"
         )
+    id_type = settings.get("id_type")
     return api.CollectionConfig(
         dimension=dimension,
         element_type=enum_value(api.ElementType, settings.get("element_type"), "element_type"),
         metric=enum_value(api.Metric, settings.get("metric"), "metric"),
-        id_type=enum_value(api.IdType, settings.get("id_type"), "id_type"),
+        id_type=enum_value(api.IdType, "int64" if id_type == "int" else id_type, "id_type"),
         shards=settings.get("shards"),
         replicas=settings.get("replicas"),
         partitioning=enum_value(api.Partitioning, settings.get("partitioning"), "partitioning"),

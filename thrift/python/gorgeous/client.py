@@ -9,9 +9,16 @@ from typing import TYPE_CHECKING
 
 from . import _check, _jobs
 from ._access import access_from
-from ._arguments import Settings, to_config, to_ms
+from ._arguments import to_config, to_ms
 from ._channel import Channel
 from ._connection import parse_address
+from ._synonyms import (
+    ConnectSynonyms,
+    CreateSettings,
+    JobSynonyms,
+    TimeoutSynonyms,
+    accepts_synonyms,
+)
 from ._wire import api, to_model
 from .collection import Collection
 from .errors import InvalidArgumentError
@@ -21,6 +28,7 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
+@accepts_synonyms
 def connect(
     address: str | Sequence[str] | None = None,
     *,
@@ -30,6 +38,7 @@ def connect(
     tls_name: str | None = None,
     timeout: float = 60,
     retries: int = 5,
+    **synonyms: Unpack[ConnectSynonyms],
 ) -> Client:
     """Connects to the first coordinator that answers, of one or several given as HOST:PORT.
 
@@ -42,7 +51,7 @@ def connect(
     that the command reads, such as $GORGEOUS_API_KEY.
     """
     if address is None:
-        address = os.environ.get("GORGEOUS_COORDINATOR") or "127.0.0.1"
+        address = _address_from_environment()
     texts = address.split(",") if isinstance(address, str) else address
     if not texts:
         raise InvalidArgumentError("the list of coordinators is empty")
@@ -52,6 +61,14 @@ def connect(
     channel = Channel([parse_address(text) for text in texts], access, timeout, retries)
     channel.open()
     return Client(channel)
+
+
+def _address_from_environment() -> str:
+    names = ("GORGEOUS_COORDINATOR", "GORGEOUS_ADDRESS")
+    values = [value for name in names if (value := os.environ.get(name))]
+    if len(values) > 1:
+        raise InvalidArgumentError(f"{' and '.join(names)} are two names for one setting: set one")
+    return values[0] if values else "127.0.0.1"
 
 
 class Client:
@@ -73,9 +90,12 @@ class Client:
         """Asks the server nothing, so the collection need not exist yet. An alias will do."""
         return Collection(self._channel, name)
 
+    @accepts_synonyms
     def create_collection(
-        self, name: str, dimension: int, **settings: Unpack[Settings]
+        self, name: str, dimension: int | None = None, **settings: Unpack[CreateSettings]
     ) -> Collection:
+        if dimension is None:
+            raise TypeError("create_collection() needs a dimension")
         request = api.CreateCollectionRequest(name, to_config(dimension, settings))
         self._channel.call("createCollection", request)
         return self.collection(name)
@@ -98,7 +118,10 @@ class Client:
     def status(self) -> ClusterStatus:
         return to_model(self._channel.call("clusterStatus", api.ClusterStatusRequest()))
 
-    def check_servers(self, *, timeout: float | None = None) -> list[ServerCheck]:
+    @accepts_synonyms
+    def check_servers(
+        self, *, timeout: float | None = None, **synonyms: Unpack[TimeoutSynonyms]
+    ) -> list[ServerCheck]:
         """Verifies the files that belong to no one shard: the catalog, then each node's database.
 
         `Collection.check` verifies the rest.
@@ -106,8 +129,14 @@ class Client:
         servers = [None, *(node.node_id for node in self.status().nodes)]
         return [_check.check_server(self._channel, each, to_ms(timeout)) for each in servers]
 
+    @accepts_synonyms
     def drain(
-        self, node: str, *, wait: bool = True, on_progress: _jobs.OnProgress | None = None
+        self,
+        node: str,
+        *,
+        wait: bool = True,
+        on_progress: _jobs.OnProgress | None = None,
+        **synonyms: Unpack[JobSynonyms],
     ) -> Job:
         """Moves every replica off a node, which is given no more until `undrain`.
 
@@ -120,7 +149,14 @@ class Client:
         """Lets a drained node be given replicas again. `rebalance` then moves some to it."""
         self._channel.call("undrainNode", api.UndrainNodeRequest(node))
 
-    def rebalance(self, *, wait: bool = True, on_progress: _jobs.OnProgress | None = None) -> Job:
+    @accepts_synonyms
+    def rebalance(
+        self,
+        *,
+        wait: bool = True,
+        on_progress: _jobs.OnProgress | None = None,
+        **synonyms: Unpack[JobSynonyms],
+    ) -> Job:
         """Moves replicas until each collection's are spread evenly over the live nodes."""
         job = to_model(self._channel.call("rebalance", api.RebalanceRequest()).job)
         return _jobs.follow(self._channel, job, wait, on_progress)
@@ -133,12 +169,14 @@ class Client:
     def get_job(self, job_id: int) -> Job:
         return _jobs.get(self._channel, job_id)
 
+    @accepts_synonyms
     def wait_for_job(
         self,
         job_id: int,
         *,
         on_progress: _jobs.OnProgress | None = None,
         timeout: float | None = None,
+        **synonyms: Unpack[TimeoutSynonyms],
     ) -> Job:
         """Returns the job once it has succeeded, and raises its error otherwise."""
         return _jobs.wait(self._channel, job_id, on_progress, timeout)

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import os
 from collections.abc import Generator, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, TextIO, TypedDict, overload
+from typing import TYPE_CHECKING, Any, TextIO, overload
 
 from . import _check, _export, _import, _jobs, _reads, _search, _writes
 from ._arguments import (
     Array,
     Memory,
-    Settings,
     seconds_allowed,
     to_array,
     to_budget,
@@ -21,6 +20,20 @@ from ._batches import Batch
 from ._channel import Channel
 from ._ids import Ids, OneId, to_ids, to_one_id
 from ._json import Params, Payloads, to_filter, to_payloads
+from ._synonyms import (
+    FilterSynonyms,
+    GetSynonyms,
+    ImportSettings,
+    JobSynonyms,
+    MoveSynonyms,
+    ParquetSettings,
+    QuerySynonyms,
+    ReshardSynonyms,
+    ScrollSynonyms,
+    SearchSynonyms,
+    TimeoutSynonyms,
+    accepts_synonyms,
+)
 from ._wire import api, enum_value, to_model
 from .errors import InvalidArgumentError
 from .models import CollectionInfo, Hits, Job, Partitioning, Point, ShardCheck
@@ -32,7 +45,7 @@ if TYPE_CHECKING:
 PAGE_SIZE = 1000
 
 
-class SearchOptions(TypedDict, total=False):
+class SearchOptions(SearchSynonyms, total=False):
     filter: str | None
     params: Params | None
     offset: int
@@ -75,6 +88,15 @@ class Collection:
     ) -> list[Hits]: ...
     @overload
     def search(self, queries: ArrayLike, k: int = 10, **options: Unpack[SearchOptions]) -> Any: ...
+    @overload
+    def search(
+        self, *, vector: ArrayLike, k: int = 10, **options: Unpack[SearchOptions]
+    ) -> Hits: ...
+    @overload
+    def search(
+        self, *, vectors: ArrayLike, k: int = 10, **options: Unpack[SearchOptions]
+    ) -> list[Hits]: ...
+    @accepts_synonyms
     def search(
         self,
         queries: ArrayLike | Sequence[Any] | None = None,
@@ -92,6 +114,7 @@ class Collection:
         estimate_distances: bool = False,
         allow_partial: bool = False,
         timeout: float | None = None,
+        **synonyms: Unpack[QuerySynonyms],
     ) -> Hits | list[Hits]:
         """The k nearest points: `Hits` for one vector, and a list of them for a matrix.
 
@@ -125,6 +148,7 @@ class Collection:
             return _search.search(self._channel, request, rows[None])[0]
         return _search.search(self._channel, request, rows)
 
+    @accepts_synonyms
     def upsert(
         self,
         ids: Ids,
@@ -132,6 +156,7 @@ class Collection:
         payloads: Payloads | None = None,
         *,
         timeout: float | None = None,
+        **synonyms: Unpack[TimeoutSynonyms],
     ) -> None:
         """Adds points, or replaces those with the same ids, payloads included.
 
@@ -146,12 +171,21 @@ class Collection:
         )
         _writes.upsert(self._channel, self.name, batch, to_ms(timeout))
 
-    def set_payloads(self, ids: Ids, payloads: Payloads, *, timeout: float | None = None) -> int:
+    @accepts_synonyms
+    def set_payloads(
+        self,
+        ids: Ids,
+        payloads: Payloads,
+        *,
+        timeout: float | None = None,
+        **synonyms: Unpack[TimeoutSynonyms],
+    ) -> int:
         """Replaces whole payloads, or with None removes them. Returns how many points existed."""
         return _writes.set_payloads(
             self._channel, self.name, to_ids(ids), to_payloads(payloads), to_ms(timeout)
         )
 
+    @accepts_synonyms
     def delete(
         self,
         ids: Ids | OneId | None = None,
@@ -159,6 +193,7 @@ class Collection:
         filter: str | None = None,
         params: Params | None = None,
         timeout: float | None = None,
+        **synonyms: Unpack[FilterSynonyms],
     ) -> int:
         """Deletes the points with these ids, or those that pass the filter. Returns how many."""
         test = to_filter(filter, params)
@@ -172,30 +207,49 @@ class Collection:
     # A string is also an iterable of ids, and means one.
     @overload
     def get(  # type: ignore[overload-overlap]
-        self, ids: OneId, *, with_vectors: bool = True, timeout: float | None = None
+        self,
+        ids: OneId,
+        *,
+        with_vectors: bool = True,
+        timeout: float | None = None,
+        **synonyms: Unpack[GetSynonyms],
     ) -> Point | None: ...
     @overload
     def get(
-        self, ids: Ids, *, with_vectors: bool = True, timeout: float | None = None
+        self,
+        ids: Ids,
+        *,
+        with_vectors: bool = True,
+        timeout: float | None = None,
+        **synonyms: Unpack[GetSynonyms],
     ) -> list[Point]: ...
+    @accepts_synonyms
     def get(
-        self, ids: Ids | OneId, *, with_vectors: bool = True, timeout: float | None = None
+        self,
+        ids: Ids | OneId,
+        *,
+        with_vectors: bool = True,
+        timeout: float | None = None,
+        **synonyms: Unpack[GetSynonyms],
     ) -> Point | list[Point] | None:
         """The points that exist, in the order asked. For a single id, its point or None."""
         request = api.GetPointsRequest(self.name, None, with_vectors, to_ms(timeout))
         points = _reads.get(self._channel, request, to_ids(ids))
         return next(iter(points), None) if isinstance(ids, OneId) else points
 
+    @accepts_synonyms
     def count(
         self,
         filter: str | None = None,
         params: Params | None = None,
         *,
         timeout: float | None = None,
+        **synonyms: Unpack[FilterSynonyms],
     ) -> int:
         request = api.CountPointsRequest(self.name, to_filter(filter, params), to_ms(timeout))
         return self._channel.call("countPoints", request, seconds_allowed(request)).points
 
+    @accepts_synonyms
     def scroll(
         self,
         filter: str | None = None,
@@ -205,6 +259,7 @@ class Collection:
         with_vectors: bool = True,
         page_size: int = PAGE_SIZE,
         timeout: float | None = None,
+        **synonyms: Unpack[ScrollSynonyms],
     ) -> Iterator[Point]:
         """The points by rising id, fetched a page at a time.
 
@@ -228,6 +283,7 @@ class Collection:
         """
         return _reads.snapshot(self._channel, self.name)
 
+    @accepts_synonyms
     def export(
         self,
         to: str | os.PathLike[str] | TextIO,
@@ -235,6 +291,7 @@ class Collection:
         params: Params | None = None,
         *,
         timeout: float | None = None,
+        **synonyms: Unpack[FilterSynonyms],
     ) -> int:
         """Writes what `scroll` gives as JSON Lines, to a path or a stream. Returns how many."""
         request = api.ScrollPointsRequest(
@@ -242,6 +299,7 @@ class Collection:
         )
         return _export.export(_reads.pages(self._channel, request), to)
 
+    @accepts_synonyms
     def import_vectors(
         self,
         vectors: ArrayLike,
@@ -250,7 +308,7 @@ class Collection:
         *,
         wait: bool = True,
         on_progress: _jobs.OnProgress | None = None,
-        **settings: Unpack[Settings],
+        **settings: Unpack[ImportSettings],
     ) -> Job:
         """Adds the rows of a matrix, all or none, creating the collection if it is new.
 
@@ -267,6 +325,7 @@ class Collection:
         job = _import.submit(self._channel, self.name, source, settings)
         return self._follow(job, wait, on_progress)
 
+    @accepts_synonyms
     def import_parquet(
         self,
         path: str | os.PathLike[str],
@@ -276,7 +335,7 @@ class Collection:
         payload_columns: Sequence[str] | bool = False,
         wait: bool = True,
         on_progress: _jobs.OnProgress | None = None,
-        **settings: Unpack[Settings],
+        **settings: Unpack[ParquetSettings],
     ) -> Job:
         """As `import_vectors`, streaming from a file.
 
@@ -290,6 +349,7 @@ class Collection:
             job = _import.submit(self._channel, self.name, source, settings)
         return self._follow(job, wait, on_progress)
 
+    @accepts_synonyms
     def rebuild(
         self,
         *,
@@ -297,12 +357,14 @@ class Collection:
         memory: Memory | None = None,
         wait: bool = True,
         on_progress: _jobs.OnProgress | None = None,
+        **synonyms: Unpack[JobSynonyms],
     ) -> Job:
         """Builds one shard or all anew while the old index serves, with a new budget if given."""
         request = api.RebuildRequest(self.name, shard, to_budget(memory))
         job = to_model(self._channel.call("rebuild", request).job)
         return self._follow(job, wait, on_progress)
 
+    @accepts_synonyms
     def reshard(
         self,
         *,
@@ -311,6 +373,7 @@ class Collection:
         partitioning: Partitioning | None = None,
         wait: bool = True,
         on_progress: _jobs.OnProgress | None = None,
+        **synonyms: Unpack[ReshardSynonyms],
     ) -> Job:
         """Deals all points to new shards while the old ones serve.
 
@@ -322,19 +385,23 @@ class Collection:
         job = to_model(self._channel.call("reshard", request).job)
         return self._follow(job, wait, on_progress)
 
+    @accepts_synonyms
     def move(
         self,
         shard: int,
         *,
-        to_node: str,
+        to_node: str | None = None,
         from_node: str | None = None,
         wait: bool = True,
         on_progress: _jobs.OnProgress | None = None,
+        **synonyms: Unpack[MoveSynonyms],
     ) -> Job:
         """Moves one replica of a shard while it serves. `from_node` says which, if it has several.
 
         A node is named by its id, the start of its id, or its HOST:PORT.
         """
+        if to_node is None:
+            raise TypeError("move() needs to_node")
         if shard is None:  # The server would read that as shard 0.
             raise InvalidArgumentError("shard is None: give the number of the shard to move")
         request = api.MoveReplicaRequest(self.name, shard, from_node, to_node)
@@ -344,7 +411,14 @@ class Collection:
     def describe(self) -> CollectionInfo:
         return _writes.describe(self._channel, self.name)
 
-    def check(self, *, shard: int | None = None, timeout: float | None = None) -> list[ShardCheck]:
+    @accepts_synonyms
+    def check(
+        self,
+        *,
+        shard: int | None = None,
+        timeout: float | None = None,
+        **synonyms: Unpack[TimeoutSynonyms],
+    ) -> list[ShardCheck]:
         """Verifies and compares the replicas of one shard or each. Sound ones have no problems."""
         shards = range(self.describe().config.shards) if shard is None else [shard]
         return [_check.check(self._channel, self.name, each, to_ms(timeout)) for each in shards]

@@ -58,6 +58,11 @@ class Hits(Sequence[Hit]):
     """Why the result is partial."""
 
     @property
+    def partial(self) -> bool:
+        """`is_partial`, by the name that the command's JSON and HTTP have for it."""
+        return self.is_partial
+
+    @property
     def ids(self) -> list[Id]:
         return [hit.id for hit in self.hits]
 
