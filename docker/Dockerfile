@@ -1,7 +1,8 @@
 # Build it from the top of the repository: docker build -f docker/Dockerfile -t gorgeous .
 ARG BASE=debian:bookworm-slim
 
-# For ha.yml, with --target etcd. It is first because the classic builder makes every earlier stage.
+# The image for ha.yml, built with --target etcd. It comes first because Docker's classic builder
+# builds every stage above its target.
 FROM $BASE AS etcd
 RUN useradd --system --uid 948 --user-group --home-dir /var/lib/etcd etcd \
  && apt-get update -qq \

@@ -6,7 +6,7 @@ x-tls: &tls
     GORGEOUS_TLS_KEY: /tls/server.key
     GORGEOUS_TLS_CA: /tls/ca.pem
     GORGEOUS_TLS_NAME: gorgeous
-  # One by one, to leave the authority's key out.
+  # The files are mounted one by one, to leave out the authority's private key.
   volumes:
     - ${GORGEOUS_TLS_FOLDER:?name the folder of certificates}/ca.pem:/tls/ca.pem:ro
     - ${GORGEOUS_TLS_FOLDER}/server.pem:/tls/server.pem:ro

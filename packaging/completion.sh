@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Bash completion for the three programs. It asks them, so it knows what they know.
+# Bash completion for the three programs. It reads commands and flags from their --help.
 
 # Prints the first value of each line of a listing command.
 _gorgeous_names() {

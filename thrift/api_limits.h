@@ -13,8 +13,8 @@ inline constexpr std::uint16_t kDefaultShardPort = 9480;
 // Thrift's default, which stock clients enforce. The length prefix is not counted.
 inline constexpr std::uint32_t kMaxFrameBytes = 16'384'000;
 inline constexpr std::uint32_t kMaxQueriesPerSearch = 4096;
-// Without string ids and payloads, a search reply's size in either protocol is at most the sum of
-// these, so a client that keeps the sum under kMaxFrameBytes is never refused.
+// What a search reply takes at most, in either protocol, besides string ids and payloads. A client
+// that keeps the sum of these under kMaxFrameBytes never has such a reply refused for its size.
 inline constexpr std::size_t kReplyBytesPerHit = 27;
 inline constexpr std::size_t kReplyBytesPerQuery = 40;
 inline constexpr std::size_t kReplyBytesPerQueryAndShard = 4;

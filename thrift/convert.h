@@ -11,11 +11,12 @@
 #include "gen/gorgeous_types.h"
 #include "thrift/api_limits.h"
 
-// Between the API's generated types and our own. Thrift does not check enums or signs, so whatever
-// comes from the wire can fail to convert.
+// Converts between the API's generated types and our own. Thrift checks neither enum values nor
+// signs, so a conversion from the wire can fail.
 namespace gorgeous {
 
-// Generated readers store any 32-bit number in an enum, and loading that as the enum is undefined.
+// Reads a generated enum as a number. Generated readers store any 32-bit value in one, and loading
+// an unknown value as the enum is undefined behaviour.
 template <typename Enum>
 std::int32_t NumberOf(const Enum& value) {
   static_assert(sizeof(Enum) == sizeof(std::int32_t));
@@ -26,7 +27,7 @@ std::int32_t NumberOf(const Enum& value) {
 
 // `status` must be an error.
 api::GorgeousError ToApi(const Status& status);
-// Never success: a code from a later version becomes kInternal.
+// Always returns an error. An unknown code, as from a later version, becomes kInternal.
 Status FromApi(const api::GorgeousError& error);
 
 api::ErrorCode::type ToApi(Code code);
@@ -39,11 +40,12 @@ api::Metric::type ToApi(Metric metric);
 Result<Metric> FromApi(const api::Metric::type& metric);
 
 api::IdType::type ToApi(IdType type);
-// INT64 if it is unset.
+// Returns the config's id type, or INT64 if it has none.
 Result<IdType> IdTypeOf(const api::CollectionConfig& config);
 
 api::PointId IdOfKey(IdType type, std::string_view key);
-// Refuses an id of the other type, and text that CheckTextId refuses.
+// Returns the key under which the id is stored. Refuses an id of the other type, and text that
+// CheckTextId refuses.
 Result<std::string> KeyOf(IdType type, const api::PointId& id);
 
 Result<Filter> FromApi(const api::Filter& filter);

@@ -8,6 +8,9 @@
  * If the server has keys, call `authenticate` first on each connection. If it has a certificate,
  * connect with TLS. It closes a connection that is idle for 15 minutes, by default.
  *
+ * A point is an id, a vector and an optional JSON payload. A collection's points are divided among
+ * shards, and each shard is stored as one or more replicas, on different nodes.
+ *
  * Every method takes one request struct and returns one reply struct. No field is required, and
  * later versions only add fields, enum values and methods.
  */
@@ -50,7 +53,7 @@ enum ErrorCode {
 /** The one exception of every method. */
 exception GorgeousError {
   1: ErrorCode code
-  /** Names the cause and, where there is one, the mend. */
+  /** Names the cause and, where there is one, the remedy. */
   2: string message
   /** Whether the same request may succeed later. */
   3: bool retryable
@@ -79,7 +82,7 @@ enum Metric {
 struct Vectors {
   /** Little-endian elements, row after row, with no header. */
   1: binary data
-  /** Elements a row. Must equal the collection's. */
+  /** The elements in each row. Must equal the collection's. */
   2: i32 dimension
   /**
    * The type of the elements in `data`: FLOAT32 if unset. It need not be the collection's, but
@@ -101,8 +104,9 @@ struct PointId {
 }
 
 /**
- * Points, field by field. A payload is a JSON object of at most 65,536 bytes, nested at most 32
- * deep, or "" for none. It comes back as it was written, less the white space between tokens.
+ * A batch of points, as one column for each field. A payload is a JSON object of at most 65,536
+ * bytes, nested at most 32 deep, or "" for none. It comes back as it was written, without the white
+ * space between tokens.
  */
 struct Points {
   1: list<PointId> ids
@@ -116,7 +120,7 @@ struct Points {
 struct Filter {
   /** Such as `year >= 2020 and lang in $languages`. */
   1: string expression
-  /** A JSON object with the value of each `$name`. Pass users' text here. */
+  /** A JSON object with the value of each `$name`. Pass untrusted text here, not above. */
   2: optional string parameters
 }
 
@@ -127,15 +131,16 @@ enum Partitioning {
   HASH = 1,
   /**
    * Near points share a shard, and a search asks only the shards that can hold its hits. Each
-   * import and reshard learns the centroids that decide this. Until one has had enough distinct
-   * points to learn from, points are placed as by HASH.
+   * import and reshard learns centroids, the centres of groups of near points, which decide a
+   * point's shard. Until one has had enough distinct points for that, points are placed as by HASH.
    */
   SIMILARITY = 2,
 }
 
 /**
- * The memory for all that grows with a collection's data, over one replica of each shard. Set one
- * field. With neither it is 20% of the data, or 64 bytes a vector if that is more.
+ * The memory that a collection may use for everything that grows with its data, summed over one
+ * replica of each shard. Set one field. With neither it is 20% of the data, or 64 bytes for each
+ * vector if that is more.
  */
 struct MemoryBudget {
   /** A share of the vectors' size: 0.2 is 20%. May be above 1. */
@@ -143,7 +148,7 @@ struct MemoryBudget {
   2: optional i64 size_bytes
 }
 
-/** What a collection is. Only the dimension must be given; replies have every field set. */
+/** A collection's settings. Only the dimension must be given; replies have every field set. */
 struct CollectionConfig {
   /** From 1 to 16,384. */
   1: i32 dimension
@@ -155,7 +160,7 @@ struct CollectionConfig {
   4: optional IdType id_type
   /** From 1 to 1,024. By default, one for each live node. */
   5: optional i32 shards
-  /** Copies of each shard, on as many nodes: from 1, the default, to 8. */
+  /** Replicas of each shard, each on a different node: from 1, the default, to 8. */
   6: optional i32 replicas
   /** SIMILARITY by default. */
   7: optional Partitioning partitioning
@@ -165,7 +170,10 @@ struct CollectionConfig {
 /** How one replica spends its part of the memory budget. */
 struct MemoryPlan {
   1: i64 budget_bytes
-  /** Codes, ids, navigation index, both caches and filter columns. Never above the budget. */
+  /**
+   * The total of the codes (compressed vectors), the ids, the navigation index (which finds where a
+   * graph search starts), both caches and the filter columns. Never above the budget.
+   */
   2: i64 used_bytes
   /** "pq", "rotated", or "none" where the rows are few enough to scan. */
   3: string quantizer
@@ -185,7 +193,7 @@ struct MemoryPlan {
   14: i64 table_bytes
 }
 
-/** One copy of a shard. */
+/** One replica of a shard. */
 struct ReplicaInfo {
   1: string node_id
   /** HOST:PORT. */
@@ -195,16 +203,17 @@ struct ReplicaInfo {
   4: optional string problem
   5: i64 disk_bytes
   6: optional MemoryPlan memory
+  /** The immutable index files that hold its points. */
   7: i32 segments
-  /** Points that are durable and searchable, but not yet in a segment. */
+  /** Points in the memtable: durable and searchable, but not yet flushed to a segment. */
   8: i64 buffered_points
   /** Rows of segments that were deleted or replaced, and wait for a merge. */
   9: i64 dead_rows
   /** Whether a flush or a merge is under way or due. */
   10: bool merging
-  /** Whether it has every acknowledged write. One that has not is caught up once its node is live. */
+  /** Whether it has every acknowledged write. If not, it catches up once its node is live. */
   11: bool in_sync
-  /** Set while it is being made to take the place of the replica on this node. */
+  /** Set while it is being copied to replace another replica: the id of that one's node. */
   12: optional string replaces_node_id
   /** Names a damaged file of a replica that still serves. Calls that need the damaged part fail. */
   13: optional string damage
@@ -226,9 +235,9 @@ struct CollectionInfo {
   4: list<ShardInfo> shards
   /** Sorted. */
   5: list<string> aliases
-  /** Those that place points by similarity. 0 while points are placed by their ids. */
+  /** The centroids that place points by similarity. 0 while points are placed by their ids. */
   6: i32 centroids
-  /** The largest shard's points over the mean. 1 is even. */
+  /** The largest shard's points divided by the mean. 1 is perfectly even. */
   7: double imbalance
 }
 
@@ -289,16 +298,16 @@ struct CheckShardRequest {
 }
 
 struct CheckShardReply {
-  /** For people to read. Empty if every replica is sound and in sync, and all hold the same points. */
+  /** For people to read. Empty if all replicas are intact, in sync and hold the same points. */
   1: list<string> problems
   2: i64 points
   3: i64 verified_bytes
 }
 
 struct CheckServerRequest {
-  /** As in MoveReplicaRequest. Unset for the coordinator. */
+  /** A node, named as in MoveReplicaRequest. Unset for the coordinator. */
   1: optional string node
-  /** As in CheckShardRequest. */
+  /** From 1 to 86,400,000. 3,600,000 by default. */
   2: optional i32 timeout_ms
 }
 
@@ -347,7 +356,7 @@ struct DeletePointsRequest {
   1: string collection
   /** Ids that name no point are skipped. */
   2: optional list<PointId> ids
-  /** Its matches go in several steps, which other calls may see one by one. */
+  /** The matching points are deleted in several steps, so other calls may see only some gone. */
   3: optional Filter filter
   4: optional i32 timeout_ms
 }
@@ -365,7 +374,7 @@ struct GetPointsRequest {
 }
 
 struct GetPointsReply {
-  /** Those that exist, in the order asked, with their payloads. */
+  /** The points that exist, in the order asked, with their payloads. */
   1: Points points
 }
 
@@ -379,7 +388,7 @@ struct CountPointsReply {
   1: i64 points
 }
 
-/** Pages are no snapshot: a point that exists and matches throughout appears exactly once. */
+/** A scroll is not a snapshot, but a point that exists and matches throughout appears once. */
 struct ScrollPointsRequest {
   1: string collection
   /** The last page's `next_after`. Unset for the first page. */
@@ -406,31 +415,32 @@ struct SearchRequest {
   1: string collection
   /** From 1 to 4,096 queries. Leave its data empty with `like`. */
   2: Vectors queries
-  /** Hits a query, from 1 to 10,000. 10 by default. */
+  /** Hits for each query, from 1 to 10,000. 10 by default. */
   3: optional i32 k
   /** The share of the true k nearest to find on average: above 0, at most 1. 0.95 by default. */
   4: optional double target_recall
-  /** Candidates that each shard keeps as it walks, from 1 to 100,000. Raised to k if below it. */
+  /** Candidates that each shard keeps in its graph search, from 1 to 100,000. Raised to k if less. */
   5: optional i32 queue_size
   /** Compare with every vector. */
   6: optional bool exact
   /**
-   * Read only the candidates whose place in the top k is in doubt. The target recall holds, and so
-   * a query that needs several shards gets exact distances all the same.
+   * Return estimated distances, and read from disk only the candidates whose estimates are too
+   * close to the k-th to tell whether they are hits. The target recall still holds. To keep it, a
+   * query that needs several shards gets exact distances anyway.
    */
   7: optional bool estimate_distances
   /** Answer from the shards that can be reached, instead of failing. `like` needs them all. */
   8: optional bool allow_partial
   /** From 1 to 3,600,000. By default 10,000, or 600,000 for an exact search. */
   9: optional i32 timeout_ms
-  /** Only points that pass it are hits. */
+  /** Only points that pass the filter can be hits. */
   10: optional Filter filter
   11: optional bool with_payloads
-  /** The one query is this point's vector. The point itself is no hit. */
+  /** Search with this stored point's vector as the only query, and leave the point itself out. */
   12: optional PointId like
-  /** Farther points are no hits. */
+  /** Leave out points that are farther than this. */
   13: optional double max_distance
-  /** Skip this many of the nearest. With k, and 1 more with `like`, it is at most 10,000. */
+  /** Skip this many of the nearest. offset + k, plus 1 with `like`, is at most 10,000. */
   14: optional i32 offset
 }
 
@@ -447,7 +457,7 @@ struct QueryResult {
   1: list<Hit> hits
   /** 4 KiB pages read from disk for this query, on all shards. */
   2: i64 pages_read
-  /** The shards that answered this query, rising. */
+  /** The shards that answered this query, in rising order. */
   3: list<i32> shards_searched
   /** Whether a shard that this query needed did not answer. */
   4: bool is_partial
@@ -462,7 +472,7 @@ struct ShardFailure {
 }
 
 struct SearchReply {
-  /** One a query, in order. */
+  /** One for each query, in order. */
   1: list<QueryResult> results
   /** Why results are partial. Empty unless `allow_partial` was set. */
   2: list<ShardFailure> failures
@@ -488,9 +498,10 @@ enum JobState {
 }
 
 /**
- * Long work. A collection runs one job at a time, and the cluster one drain or rebalance. A job that
- * fails or is cancelled changes nothing, but for the moves that a drain or rebalance has finished.
- * The crash of a server that it needs fails an import, a rebuild or a backup; the others go on.
+ * Work that runs in the background. A collection runs one job at a time, and the cluster one drain
+ * or rebalance. A job that fails or is cancelled changes nothing, except that a drain or rebalance
+ * keeps the moves that it has finished. An import, a rebuild or a backup fails if a server that it
+ * needs crashes. The other kinds go on.
  */
 struct Job {
   1: i64 id
@@ -519,7 +530,7 @@ struct BeginImportRequest {
    * exists, the fields that are set must agree with it.
    */
   2: optional CollectionConfig create_config
-  /** If known, lets too small a memory budget be refused at once. */
+  /** The rows to come, if known. With it, too small a memory budget is refused at once. */
   3: optional i64 expected_rows
   /** With `create_config`: fail with ALREADY_EXISTS if a collection or an alias has the name. */
   4: optional bool only_if_new
@@ -540,12 +551,12 @@ struct ImportBatchRequest {
   2: i64 first_row
   3: Vectors vectors
   /**
-   * One a vector. An id that is written again replaces the earlier point. Without ids, rows are
-   * numbered from 0, or on from the highest id in the collection. String ids must be given.
-   * A batch has at most 262,144 ids or payloads.
+   * One for each vector. An id that is written again replaces the earlier point. Without ids,
+   * rows are numbered from 0, or on from the highest id in the collection. String ids must be
+   * given. A batch has at most 262,144 ids or payloads.
    */
   4: optional list<PointId> ids
-  /** One a vector, as in Points. */
+  /** One for each vector, as in Points. */
   5: optional list<string> payloads
 }
 
@@ -600,7 +611,7 @@ struct MoveReplicaReply {
 }
 
 struct DrainNodeRequest {
-  /** As in MoveReplicaRequest. */
+  /** A node, named as in MoveReplicaRequest. */
   1: string node
 }
 
@@ -664,7 +675,7 @@ struct BackupPart {
 
 struct BeginBackupRequest {
   1: string collection
-  /** The ids of at most 65,536 parts that the client has. Where there is a choice, they are used. */
+  /** At most 65,536 ids of parts that the client has. Replicas with those parts are preferred. */
   2: optional list<i64> known_parts
 }
 
@@ -691,11 +702,11 @@ struct ReadBackupRequest {
 }
 
 struct ReadBackupReply {
-  /** How many it covers, from `first_row` on: at least one. */
+  /** How many rows the reply covers, from `first_row` on: at least one. */
   1: i32 rows
-  /** A bit for each of them, set if it is live: the first row's is the first byte's lowest. */
+  /** The deletion bitmap: a bit for each row, set if it is live, from the first byte's lowest bit. */
   2: binary live
-  /** The live ones in order, with vectors and payloads: at most 16,384, of about 4 MiB in all. */
+  /** The live rows in order, with vectors and payloads: at most 16,384, of about 4 MiB in all. */
   3: optional Points points
 }
 
@@ -751,7 +762,7 @@ struct ClusterStatusReply {
   7: i32 degraded_shards
   /** Where the catalog is kept: "rocksdb" or "etcd". */
   8: string catalog
-  /** With etcd, those that run. */
+  /** With etcd, the coordinators that are running. */
   9: list<CoordinatorInfo> coordinators
   /** What an operator should know of the coordinator, such as a damaged file. */
   10: list<string> warnings
@@ -799,7 +810,7 @@ service Gorgeous {
   /** Verifies the files of a server that belong to no one shard: its database, or the catalog. */
   CheckServerReply checkServer(1: CheckServerRequest request) throws (1: GorgeousError error)
 
-  /** Slows down while indexing is behind, and then fails as OVERLOADED. */
+  /** Writes points. While indexing is behind it slows down, and then fails as OVERLOADED. */
   UpsertPointsReply upsertPoints(1: UpsertPointsRequest request) throws (1: GorgeousError error)
 
   SetPayloadsReply setPayloads(1: SetPayloadsRequest request) throws (1: GorgeousError error)
@@ -832,7 +843,7 @@ service Gorgeous {
   /** Starts a job that builds the index anew. The old one serves until the new one is ready. */
   RebuildReply rebuild(1: RebuildRequest request) throws (1: GorgeousError error)
 
-  /** Starts a job that deals all points to new shards. The old ones serve until those are ready. */
+  /** Starts a job that shuffles all points into new shards. The old ones serve until then. */
   ReshardReply reshard(1: ReshardRequest request) throws (1: GorgeousError error)
 
   /** Starts a job that copies a replica to another node, and then removes it from the first. */
@@ -840,7 +851,7 @@ service Gorgeous {
 
   /**
    * Starts a job that moves every replica off a node, which need not be live. Refused if one has
-   * no other node to go to, or no live copy to be made from.
+   * no other node to go to, or its shard has no live replica to copy from.
    */
   DrainNodeReply drainNode(1: DrainNodeRequest request) throws (1: GorgeousError error)
 
@@ -858,12 +869,12 @@ service Gorgeous {
   BeginBackupReply beginBackup(1: BeginBackupRequest request) throws (1: GorgeousError error)
 
   /**
-   * Call it one at a time, in any order; it is safe to repeat. Rows that no replica can supply
-   * intact fail the job.
+   * Reads a page of a part's rows. Make one call at a time, in any order; it is safe to repeat. The
+   * job fails if no replica can supply the rows intact.
    */
   ReadBackupReply readBackup(1: ReadBackupRequest request) throws (1: GorgeousError error)
 
-  /** Returns once the job has succeeded. Safe to repeat. */
+  /** Ends a backup, and returns once its job has succeeded. Safe to repeat. */
   FinishBackupReply finishBackup(1: FinishBackupRequest request) throws (1: GorgeousError error)
 
   GetJobReply getJob(1: GetJobRequest request) throws (1: GorgeousError error)

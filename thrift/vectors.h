@@ -8,12 +8,12 @@
 
 namespace gorgeous {
 
-// The rows of an api::Vectors, which must outlive this view.
+// A checked view of the rows in an api::Vectors, which must outlive it.
 struct VectorsView {
   // Refuses vectors of another dimension than `dimension`, or that are not whole rows.
   static Result<VectorsView> Of(const api::Vectors& vectors, std::uint32_t dimension);
 
-  // Widens whole rows, from `first_row` on, to fill `out`.
+  // Converts rows to float32, from `first_row` on, until `out` is full. `out` holds whole rows.
   void ToFloats(std::size_t first_row, std::span<float> out) const;
 
   const std::byte* data = nullptr;

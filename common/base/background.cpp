@@ -7,23 +7,24 @@
 #include <algorithm>
 #include <chrono>
 #include <map>
-#include <mutex>
 #include <thread>
 #include <utility>
 
+#include "common/base/clock.h"
+#include "common/base/mutex.h"
 #include "common/base/parallel.h"
 
 namespace gorgeous {
 namespace {
 
 using namespace std::chrono_literals;
-using SteadyTime = std::chrono::steady_clock::time_point;
 
 constexpr int kBackgroundNiceness = 10;
-// A search costs about as much again outside its threads: in RPCs, the kernel and the disk's
-// driver. The rest is slack, since queues grow long well before the cores are full.
+// The cores to keep free for each core that search threads use. A search costs about as much again
+// outside those threads: in RPCs, the kernel and the disk's driver. The rest is slack, since queues
+// grow long well before the cores are full.
 constexpr double kCoresKeptPerSearchCore = 2.5;
-// So that a build ends under any load.
+// Background work always gets this share of the cores, so that a build ends under any load.
 constexpr double kLeastBackgroundShare = 0.15;
 constexpr auto kLoadInterval = 100ms;
 constexpr auto kYieldInterval = 1ms;
@@ -36,7 +37,8 @@ std::chrono::nanoseconds CpuTime(clockid_t clock) {
   return std::chrono::seconds(time.tv_sec) + std::chrono::nanoseconds(time.tv_nsec);
 }
 
-// Background threads read the search threads' clocks, so that searches pay nothing for this.
+// Measures the search load and tells background threads how long to pause. They read the search
+// threads' CPU clocks themselves, so the measuring costs searches nothing.
 class Pacer {
  public:
   static Pacer& Shared() {
@@ -45,18 +47,19 @@ class Pacer {
   }
 
   void Watch(clockid_t clock) {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     searchers_[clock] = CpuTime(clock);
   }
 
   void Forget(clockid_t clock) {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     searchers_.erase(clock);
   }
 
-  // Returns when a thread that has just used `spent` may go on.
-  SteadyTime Charge(std::chrono::nanoseconds spent, SteadyTime now) {
-    const std::lock_guard lock(mutex_);
+  // Accounts for the CPU time that a background thread has just `spent`, and returns the time at
+  // which it may go on.
+  Clock::time_point Charge(std::chrono::nanoseconds spent, Clock::time_point now) {
+    const MutexLock lock(mutex_);
     if (now - measured_at_ >= kLoadInterval) MeasureLoad(now);
     if (allowed_cores_ >= 0.95 * cores_) return now;
     const auto length =
@@ -66,7 +69,7 @@ class Pacer {
   }
 
  private:
-  void MeasureLoad(SteadyTime now) {
+  void MeasureLoad(Clock::time_point now) REQUIRES(mutex_) {
     std::chrono::duration<double> used{0};
     for (auto& [clock, before] : searchers_) {
       const std::chrono::nanoseconds total = CpuTime(clock);
@@ -76,13 +79,15 @@ class Pacer {
   }
 
   const double cores_ = AvailableCores();
-  std::mutex mutex_;
-  std::map<clockid_t, std::chrono::nanoseconds> searchers_;  // With their times when last measured.
-  SteadyTime measured_at_ = std::chrono::steady_clock::now();
-  double allowed_cores_ = cores_;
-  SteadyTime paid_until_;
+  Mutex mutex_;
+  // Each search thread's CPU clock, with its reading when the load was last measured.
+  std::map<clockid_t, std::chrono::nanoseconds> searchers_ GUARDED_BY(mutex_);
+  Clock::time_point measured_at_ GUARDED_BY(mutex_) = Clock::now();
+  double allowed_cores_ GUARDED_BY(mutex_) = cores_;
+  Clock::time_point paid_until_ GUARDED_BY(mutex_);
 };
 
+// Registers the calling thread with the Pacer for as long as the thread lives.
 class WatchedThread {
  public:
   WatchedThread() {
@@ -100,7 +105,7 @@ class WatchedThread {
 struct BackgroundThread {
   bool marked = false;
   std::chrono::nanoseconds charged{0};
-  SteadyTime next_yield;
+  Clock::time_point next_yield;
 };
 
 thread_local BackgroundThread this_background_thread;
@@ -119,10 +124,11 @@ bool IsBackgroundThread() { return this_background_thread.marked; }
 void YieldToSearches() {
   BackgroundThread& self = this_background_thread;
   if (!self.marked) return;
-  const SteadyTime now = std::chrono::steady_clock::now();
+  const Clock::time_point now = Clock::now();
   if (now < self.next_yield) return;
   const std::chrono::nanoseconds total = CpuTime(CLOCK_THREAD_CPUTIME_ID);
-  const SteadyTime resume = Pacer::Shared().Charge(total - std::exchange(self.charged, total), now);
+  const Clock::time_point resume =
+      Pacer::Shared().Charge(total - std::exchange(self.charged, total), now);
   std::this_thread::sleep_until(resume);
   self.next_yield = std::max(now, resume) + kYieldInterval;
 }

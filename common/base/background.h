@@ -1,20 +1,25 @@
 #pragma once
 
-// Keeps builds out of the way of searches. A low priority is not enough: under a CPU quota, as in a
-// container, a build that fills the spare cores has the kernel stop the searches too.
+// Throttles background work, such as index builds, so that it leaves the CPU to searches. A low
+// priority is not enough: under a CPU quota, as in a container, a build that fills the spare cores
+// uses up the quota, and the kernel then pauses the searches too.
 namespace gorgeous {
 
-// Counts the calling thread's CPU time as searches' from now on. Cheap when repeated.
+// Declares that the calling thread runs searches, so that its CPU time counts as search load.
+// Repeated calls are cheap.
 void MarkSearchThread();
 
-// Lets other threads go first, for good, and has YieldToSearches apply to the calling thread.
+// Declares that the calling thread does background work. This lowers its priority for the rest of
+// its life, and makes YieldToSearches apply to it.
 void MarkBackgroundThread();
 bool IsBackgroundThread();
 
-// On a background thread, sleeps as long as keeps all of them within CoresForBackground.
+// Sleeps long enough to keep all background threads together within CoresForBackground. Call it
+// between pieces of work. It does nothing on other threads.
 void YieldToSearches();
 
-// What background threads may use together while searches use `search_cores` of `cores`.
+// The cores that background threads may use together, while searches use `search_cores` of the
+// `cores` that there are.
 double CoresForBackground(double cores, double search_cores);
 
 }  // namespace gorgeous

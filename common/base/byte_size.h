@@ -12,7 +12,7 @@ namespace gorgeous {
 // K, and so on, are powers of 1,024.
 Result<std::uint64_t> ParseByteSize(std::string_view text);
 
-// "87.9 MiB".
+// Formats a size for people, such as "87.9 MiB".
 std::string FormatByteSize(std::uint64_t bytes);
 
 }  // namespace gorgeous

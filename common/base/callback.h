@@ -6,8 +6,8 @@
 
 namespace gorgeous {
 
-// Receives the outcome of work that does not wait for it. Unless its taker says otherwise, it runs
-// once, on any thread, perhaps before the call that took it returns, and must not block.
+// Receives the outcome of an asynchronous call. Unless the function that takes it says otherwise,
+// it runs exactly once, on any thread, and perhaps before that function returns. It must not block.
 template <typename T>
 using Callback = std::function<void(const Result<T>&)>;
 

@@ -10,7 +10,8 @@
 namespace gorgeous {
 namespace {
 
-// A file that is missing, or says "max" or -1, sets no limit.
+// Lowers `limits` to those of the control group in `folder`. A file that is missing, or says "max"
+// or -1, sets no limit.
 void TightenFrom(const std::string& folder, CgroupLimits& limits) {
   for (const char* name : {"/memory.max", "/memory.high", "/memory.limit_in_bytes"}) {
     std::uint64_t bytes = 0;
@@ -38,7 +39,8 @@ CgroupLimits ReadCgroupLimits(const std::string& root) {
     const std::vector<std::string_view> fields = Split(line, ':');
     if (fields.size() < 3) continue;
     std::string_view path = line.substr(fields[0].size() + fields[1].size() + 2);
-    // A container may see its own group at the top, though the path is the host's.
+    // Visit each ancestor too. That also covers a container, which may see its own group mounted at
+    // the top although the path is the host's.
     while (true) {
       TightenFrom(fmt::format("{}/sys/fs/cgroup/{}{}", root, fields[1], path), limits);
       const std::size_t slash = path.rfind('/');

@@ -12,8 +12,8 @@ struct CgroupLimits {
   std::uint64_t memory_bytes = std::numeric_limits<std::uint64_t>::max();
 };
 
-// The tightest limits of the process's group and those above it, under cgroup v1 or v2. `root` is
-// put before every path.
+// Returns the tightest limits among the process's control group and its ancestors, under cgroup v1
+// or v2. Tests pass a `root`, which is put before /proc and /sys.
 CgroupLimits ReadCgroupLimits(const std::string& root = "");
 
 }  // namespace gorgeous

@@ -15,7 +15,7 @@ class File {
   // `flags` are those of open(2); O_CLOEXEC is added.
   static Result<File> Open(const std::string& path, int flags);
 
-  // A file in `directory` that has no name, so that no crash can leave it behind.
+  // Creates a temporary file in `directory`. It has no name, so no crash can leave it behind.
   static Result<File> Scratch(const std::string& directory);
 
   File() = default;
@@ -26,7 +26,7 @@ class File {
   int descriptor() const { return descriptor_; }
   const std::string& path() const { return path_; }
 
-  // Fills all of `out`. A file that ends early is corrupt.
+  // Fills all of `out`, or fails with kCorruption if the file ends first.
   Status Read(std::uint64_t offset_bytes, std::span<std::byte> out) const;
   Status Write(std::uint64_t offset_bytes, std::span<const std::byte> bytes) const;
   Status Sync() const;
@@ -42,7 +42,7 @@ class File {
   std::string path_;
 };
 
-// All of a file of at most 1 MiB, which may be a pipe or in /proc.
+// Reads a whole file of at most 1 MiB. It may be a pipe or a file in /proc.
 Result<std::string> ReadSmallFile(const std::string& path);
 
 // Makes the names created in, or removed from, `directory` durable.

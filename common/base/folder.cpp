@@ -21,7 +21,8 @@ Result<std::vector<fs::path>> ListFolder(const std::string& folder) {
 
 bool PathExists(const std::string& path) {
   std::error_code error;
-  return fs::exists(path, error) || error;  // What cannot be seen must not pass for missing.
+  // A path that cannot be examined must not be taken for a missing one.
+  return fs::exists(path, error) || error;
 }
 
 Status Rename(const std::string& from, const std::string& to) {

@@ -6,20 +6,21 @@
 
 #include "common/base/status.h"
 
+// File system operations that return a Status instead of throwing.
 namespace gorgeous {
 
-// In no order. Unlike a loop over a directory_iterator, it never throws for an I/O error.
+// Returns the folder's entries, in no particular order.
 Result<std::vector<std::filesystem::path>> ListFolder(const std::string& folder);
 
 bool PathExists(const std::string& path);
 
-// These are durable on return, and a crash leaves the old or the new.
+// Both are atomic, and durable once they return: a crash leaves the old state or the new.
 Status Rename(const std::string& from, const std::string& to);
 Status ReplaceFile(const std::string& path, std::string_view bytes);
 
-// With the folders above it.
+// Creates the folder and any missing parents.
 Status MakeFolder(const std::string& folder);
-// With all that is in it. It need not exist.
+// Removes the folder and all that is in it. It need not exist.
 Status RemoveFolder(const std::string& folder);
 
 }  // namespace gorgeous

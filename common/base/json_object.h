@@ -10,13 +10,14 @@
 
 namespace gorgeous {
 
-// Valid JSON on one line, which is written as it is.
+// Text that is already valid JSON, on one line. JsonObject inserts it without quoting.
 struct RawJson {
   std::string_view text;
 };
 
-// A JSON object that is only written: on one line, with its keys in the order given and floats in
-// their shortest form, which a library that stores doubles cannot give.
+// Builds a JSON object for output: on one line, with keys in the order added, and each float in the
+// shortest form that reads back the same. A JSON library stores floats as doubles, and would print
+// more digits.
 class JsonObject {
  public:
   // `value` is a bool, a number, text, RawJson, a JsonObject or a vector of those.
@@ -28,7 +29,7 @@ class JsonObject {
   }
 
   std::string ToString() const { return "{" + members_ + "}"; }
-  // As a line of standard output.
+  // Writes the object as one line of standard output.
   void Print() const;
 
  private:

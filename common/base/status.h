@@ -31,12 +31,14 @@ enum class Code : std::uint8_t {
   kStandby = 16,
 };
 
-// kInternal for a number that is no error's, such as one from a later version.
+// Converts an error code from the wire. An unknown number, such as one from a later version,
+// becomes kInternal.
 Code ErrorCodeOf(std::int32_t number);
-// "not_found".
+// The code's name in JSON and in metrics, such as "not_found".
 std::string_view CodeName(Code code);
 
-// The outcome of anything that bad input or a failing machine can break.
+// Success, or an error with a code and a message. It reports whatever bad input or a failing
+// machine can cause.
 class [[nodiscard]] Status {
  public:
   Status() = default;
@@ -49,7 +51,7 @@ class [[nodiscard]] Status {
   // Whether the same request may succeed later, unchanged.
   bool retryable() const;
 
-  // Returns "context: message". Success stays as it is.
+  // Returns the same error with the message "context: message". Success is returned unchanged.
   Status In(std::string_view context) const;
 
  private:
@@ -62,10 +64,11 @@ Status Error(Code code, fmt::format_string<Args...> format, Args&&... args) {
   return {code, fmt::format(format, std::forward<Args>(args)...)};
 }
 
-// "what: No such file or directory", with the code that fits `error_number`.
+// Makes an error from an errno value, with a fitting code and a message such as "what: No such file
+// or directory".
 Status SystemError(int error_number, std::string_view what);
 
-// A value, or the error that took its place.
+// Either a value or an error. Check ok() before using the value.
 template <typename T>
 class [[nodiscard]] Result {
  public:

@@ -4,7 +4,7 @@
 
 namespace gorgeous {
 
-// "1.2.3".
+// The release's version, such as "1.2.3".
 std::string_view Version();
 
 }  // namespace gorgeous

@@ -6,14 +6,16 @@
 #include <prometheus/registry.h>
 #include <prometheus/text_serializer.h>
 
+#include "common/base/clock.h"
+
 namespace gorgeous {
 
 void Counter::Add(double amount) const { counter_->Increment(amount); }
 
 double Counter::value() const { return counter_->Value(); }
 
-void LatencyHistogram::AddSince(std::chrono::steady_clock::time_point start) const {
-  const std::chrono::duration<double> time = std::chrono::steady_clock::now() - start;
+void LatencyHistogram::AddSince(Clock::time_point start) const {
+  const std::chrono::duration<double> time = Clock::now() - start;
   histogram_->Observe(time.count());
 }
 
@@ -51,13 +53,13 @@ void Metrics::SetGauge(const std::string& name, const std::string& help, double 
 }
 
 void Metrics::OnScrape(std::function<void(Metrics&)> sample) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   samplers_.push_back(std::move(sample));
 }
 
 std::string Metrics::Scrape() const {
   Metrics sampled;
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   for (const auto& sample : samplers_) sample(sampled);
   const prometheus::TextSerializer serializer;
   return serializer.Serialize(sampled.registry_->Collect()) +
@@ -71,7 +73,7 @@ RequestMeter::RequestMeter(Metrics& metrics, std::string method)
                                       "Time from a request's arrival to its successful reply.",
                                       {{"method", method_}})) {}
 
-void RequestMeter::Record(std::chrono::steady_clock::time_point start, Code outcome) const {
+void RequestMeter::Record(Clock::time_point start, Code outcome) const {
   if (outcome == Code::kOk) return latencies_.AddSince(start);
   metrics_
       ->AddCounter("gorgeous_errors_total", "Requests that failed.",

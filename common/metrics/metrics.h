@@ -5,10 +5,11 @@
 #include <functional>
 #include <map>
 #include <memory>
-#include <mutex>
 #include <string>
 #include <vector>
 
+#include "common/base/clock.h"
+#include "common/base/mutex.h"
 #include "common/base/status.h"
 
 namespace prometheus {
@@ -17,7 +18,9 @@ class Histogram;
 class Registry;
 }  // namespace prometheus
 
-// prometheus-cpp, without its headers. All is thread-safe, and valid as long as its Metrics.
+// The counters, gauges and histograms that a server shows at /metrics. These classes wrap
+// prometheus-cpp, so that their users need not compile its headers. All are thread-safe, and a
+// Counter or a histogram is valid for as long as the Metrics that made it.
 namespace gorgeous {
 
 using Labels = std::map<std::string, std::string>;
@@ -37,13 +40,13 @@ class LatencyHistogram {
  public:
   struct Bucket {
     double most_seconds;
-    std::uint64_t count;  // With those of the earlier buckets.
+    std::uint64_t count;  // Cumulative: it includes the earlier buckets' counts.
   };
 
   explicit LatencyHistogram(prometheus::Histogram& histogram) : histogram_(&histogram) {}
 
-  void AddSince(std::chrono::steady_clock::time_point start) const;
-  // The last has no bound.
+  void AddSince(Clock::time_point start) const;
+  // Returns the buckets by rising bound. The last bound is infinity.
   std::vector<Bucket> Buckets() const;
 
  private:
@@ -55,31 +58,32 @@ class Metrics {
   Metrics();
   ~Metrics();
 
-  // The same name and labels give the same series.
+  // Asking again with the same name and labels returns the same series.
   Counter AddCounter(const std::string& name, const std::string& help, const Labels& labels = {});
   LatencyHistogram AddLatencies(const std::string& name, const std::string& help,
                                 const Labels& labels = {});
   void SetGauge(const std::string& name, const std::string& help, double value,
                 const Labels& labels = {});
 
-  // At each scrape `sample` fills a new Metrics, so that no series outlives its subject.
+  // Registers a function that reports current values. At each scrape it is given an empty Metrics
+  // to fill, so the series of something that is gone, such as a dropped collection, disappears too.
   void OnScrape(std::function<void(Metrics&)> sample);
 
-  // In Prometheus's text format.
+  // Returns every series, in Prometheus's text format.
   std::string Scrape() const;
 
  private:
   const std::unique_ptr<prometheus::Registry> registry_;
-  mutable std::mutex mutex_;
-  std::vector<std::function<void(Metrics&)>> samplers_;
+  mutable Mutex mutex_;
+  std::vector<std::function<void(Metrics&)>> samplers_ GUARDED_BY(mutex_);
 };
 
-// The latencies and errors of one method or route.
+// Records the latencies and errors of one Thrift method or HTTP route.
 class RequestMeter {
  public:
   RequestMeter(Metrics& metrics, std::string method);
 
-  void Record(std::chrono::steady_clock::time_point start, Code outcome) const;
+  void Record(Clock::time_point start, Code outcome) const;
 
  private:
   Metrics* metrics_;

@@ -6,7 +6,7 @@
 
 namespace gorgeous {
 
-// A server's folder, which is its own for as long as this object lives.
+// A server's data folder, locked against other processes for as long as this object lives.
 class DataFolder {
  public:
   // Creates the folder if it is missing. Fails if another process holds it.
@@ -18,7 +18,8 @@ class DataFolder {
 
   const std::string& path() const { return path_; }
 
-  // Puts "HOST:PORT\n" in the file `address`, atomically. Lock removes that of an earlier run.
+  // Atomically writes "HOST:PORT\n" to the file `address`, which tells scripts where the server
+  // listens. Lock removes the file that an earlier run left.
   Status PublishAddress(const std::string& address) const;
 
  private:

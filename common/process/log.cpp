@@ -4,6 +4,8 @@
 
 #include <chrono>
 
+#include "common/base/clock.h"
+
 namespace gorgeous {
 
 void WriteLog(Severity severity, const char* file, int line, std::string_view message) {
@@ -13,8 +15,7 @@ void WriteLog(Severity severity, const char* file, int line, std::string_view me
 }
 
 bool LogThrottle::Allow() {
-  const std::int64_t second =
-      std::chrono::steady_clock::now().time_since_epoch() / std::chrono::seconds(1);
+  const std::int64_t second = Clock::now().time_since_epoch() / std::chrono::seconds(1);
   return last_second_.exchange(second) != second;
 }
 

@@ -6,7 +6,7 @@
 #include <cstdint>
 #include <string_view>
 
-// glog, with the format strings that errors use and without its large header.
+// Logging through glog, with fmt's format strings, and without glog's large header.
 namespace gorgeous {
 
 enum class Severity : std::uint8_t { kInfo, kWarning, kError };
@@ -40,7 +40,8 @@ void LogError(LogFormat<const std::type_identity_t<Args>&...> format, const Args
   WriteLog(Severity::kError, format.file, format.line, fmt::format(format.text, args...));
 }
 
-// Lets one message a second through. Thread-safe.
+// Limits a log message that could repeat quickly: Allow returns true about once a second.
+// Thread-safe.
 class LogThrottle {
  public:
   bool Allow();

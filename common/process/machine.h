@@ -7,10 +7,11 @@ namespace gorgeous {
 // The machine's memory, or the container's limit if that is less.
 std::uint64_t MachineMemoryBytes();
 
-// Of this process.
+// The memory that this process has in RAM.
 std::uint64_t ResidentBytes();
 
-// Hands freed heap memory back to the kernel. The allocator would keep most of what a job used.
+// Returns freed heap memory to the kernel. Call it after a large job, since the allocator would
+// otherwise keep most of what the job used.
 void ReleaseFreeMemory();
 
 }  // namespace gorgeous

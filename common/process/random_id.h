@@ -5,10 +5,11 @@
 
 namespace gorgeous {
 
-// A number above 0 that nobody else has picked. Clusters, nodes and collections are known by one.
+// Returns a random number above 0, of 63 bits, so that no two are alike in practice. Clusters,
+// nodes and collections are identified by such numbers.
 std::int64_t RandomId();
 
-// Sixteen hexadecimal digits.
+// Formats an id as sixteen hexadecimal digits.
 std::string FormatId(std::int64_t id);
 
 }  // namespace gorgeous

@@ -4,16 +4,16 @@
 
 namespace gorgeous {
 
-void RepairLog::Add(const Status& damage, std::string_view mend) {
-  std::string line = fmt::format("{}; {}", damage.message(), mend);
+void RepairLog::Add(const Status& damage, std::string_view remedy) {
+  std::string line = fmt::format("{}; {}", damage.message(), remedy);
   LogWarning("{}", line);
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   kept_.push_back(std::move(line));
   if (kept_.size() > kMaxKept) kept_.pop_front();
 }
 
 std::vector<std::string> RepairLog::Latest() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return {kept_.begin(), kept_.end()};
 }
 

@@ -2,31 +2,34 @@
 
 #include <chrono>
 #include <condition_variable>
-#include <mutex>
+
+#include "common/base/clock.h"
+#include "common/base/mutex.h"
 
 namespace gorgeous {
 
-// Ends the sleep of a thread that works at intervals. Thread-safe.
+// Stops a thread that works at intervals: the thread sleeps here between rounds, and another wakes
+// it for good with Raise. Thread-safe.
 class StopSignal {
  public:
-  using Clock = std::chrono::steady_clock;
+  using Clock = gorgeous::Clock;
 
   void Raise() {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     raised_ = true;
     changed_.notify_all();
   }
 
-  // Returns whether to go on.
+  // Sleeps until `time` and returns true, or returns false as soon as the signal has been raised.
   bool SleepUntil(Clock::time_point time) {
-    std::unique_lock lock(mutex_);
-    return !changed_.wait_until(lock, time, [this] { return raised_; });
+    MutexLock lock(mutex_);
+    return !changed_.wait_until(lock, time, [this]() REQUIRES(mutex_) { return raised_; });
   }
 
  private:
-  std::mutex mutex_;
+  Mutex mutex_;
   std::condition_variable changed_;
-  bool raised_ = false;
+  bool raised_ GUARDED_BY(mutex_) = false;
 };
 
 }  // namespace gorgeous

@@ -13,7 +13,7 @@ WorkerPool::WorkerPool(std::string name, unsigned threads, std::size_t max_waiti
 }
 
 Status WorkerPool::Submit(std::function<void()> work) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   if (stopping_) return {Code::kUnavailable, "the server is stopping"};
   if (waiting_.size() >= max_waiting_) {
     return Error(Code::kOverloaded, "the {} queue is at its limit of {}", name_, max_waiting_);
@@ -24,13 +24,13 @@ Status WorkerPool::Submit(std::function<void()> work) {
 }
 
 std::size_t WorkerPool::waiting() const {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return waiting_.size();
 }
 
 void WorkerPool::Stop() {
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     stopping_ = true;
   }
   changed_.notify_all();
@@ -41,8 +41,8 @@ void WorkerPool::Stop() {
 void WorkerPool::Work() {
   pthread_setname_np(pthread_self(), name_.c_str());
   while (true) {
-    std::unique_lock lock(mutex_);
-    changed_.wait(lock, [this] { return stopping_ || !waiting_.empty(); });
+    MutexLock lock(mutex_);
+    changed_.wait(lock, [this]() REQUIRES(mutex_) { return stopping_ || !waiting_.empty(); });
     if (waiting_.empty()) return;
     const std::function<void()> work = std::move(waiting_.front());
     waiting_.pop_front();

@@ -4,23 +4,24 @@
 #include <cstddef>
 #include <deque>
 #include <functional>
-#include <mutex>
 #include <string>
 #include <thread>
 #include <vector>
 
+#include "common/base/mutex.h"
 #include "common/base/status.h"
 
 namespace gorgeous {
 
-// Threads for one kind of work that blocks, fed in order from a bounded queue. Thread-safe.
+// A thread pool for one kind of work that blocks, and so cannot run on an event loop. Work starts
+// in the order submitted, from a bounded queue. Thread-safe.
 class WorkerPool {
  public:
   // `name` is at most 15 characters, and shows in errors and in `top`.
   WorkerPool(std::string name, unsigned threads, std::size_t max_waiting);
   ~WorkerPool() { Stop(); }
 
-  // Refuses `work` when the queue is full or the pool has stopped.
+  // Queues `work`. Fails with kOverloaded if the queue is full, and with kUnavailable after Stop.
   Status Submit(std::function<void()> work);
 
   std::size_t waiting() const;
@@ -33,10 +34,11 @@ class WorkerPool {
 
   const std::string name_;
   const std::size_t max_waiting_;
-  mutable std::mutex mutex_;
+  mutable Mutex mutex_;
   std::condition_variable changed_;
-  std::deque<std::function<void()>> waiting_;
-  bool stopping_ = false;
+  std::deque<std::function<void()>> waiting_ GUARDED_BY(mutex_);
+  bool stopping_ GUARDED_BY(mutex_) = false;
+  // Not guarded: only the constructor and Stop use it, and workers need the lock in order to end.
   std::vector<std::thread> threads_;
 };
 

@@ -10,14 +10,16 @@
 
 namespace gorgeous::rpc {
 
-// Calls the Thrift methods of other servers. Threads and lifetime are as for FrameClient.
+// Calls the Thrift methods of other servers, asynchronously. It encodes requests and decodes
+// replies for a FrameClient, whose rules for threads and shutdown apply here too.
 class Caller {
  public:
   Caller(EventLoops& loops, std::uint32_t max_frame_bytes, ConnectOptions connect_options = {})
       : frames_(loops, max_frame_bytes, std::move(connect_options)),
         max_frame_bytes_(max_frame_bytes) {}
 
-  // `request` is encoded before this returns. done(Result<Reply>) runs once and must not block.
+  // Sends a call. `request` is encoded before this returns, so it need not live on.
+  // done(Result<Reply>) runs exactly once, and must not block.
   template <typename Reply, typename Done>
   void Call(const std::string& address, const char* method, const Struct& request,
             Clock::time_point deadline, Done done) {
@@ -33,7 +35,7 @@ class Caller {
                      });
   }
 
-  // For threads that may wait, which the loops may not.
+  // Sends a call, and returns a future for its reply. Never wait for that on an event loop.
   template <typename Reply>
   std::future<Result<Reply>> Start(const std::string& address, const char* method,
                                    const Struct& request, Clock::duration timeout) {

@@ -30,12 +30,14 @@ constexpr std::int16_t kMessageField = 2;
 constexpr std::int16_t kRetryableField = 3;
 
 constexpr int kMaxMessageDepth = 64;
-// In all of a message's lists. The servers' own messages take over 4 bytes for each.
+// The most elements in all of a message's lists together. The servers' own messages take over 4
+// bytes for each element, so they reach the frame limit first.
 constexpr std::uint64_t kMaxMessageElements = 1 << 22;
 
 constexpr std::uint32_t kNoLimit = std::numeric_limits<std::int32_t>::max();
 
-// Thrift wants shared pointers even to what outlives it. This one costs no allocation.
+// Thrift takes only shared pointers, even to objects that outlive its use of them. This one owns
+// nothing, and so costs no allocation.
 template <typename T>
 std::shared_ptr<T> Unowned(T& object) {
   return {std::shared_ptr<T>(), &object};
@@ -47,7 +49,7 @@ TConfiguration& DefaultConfiguration() {
   return configuration;
 }
 
-// Reads a message where it lies, or writes a frame that can be handed on without a copy.
+// A Thrift transport that reads a message in place, or writes a frame that can be moved out.
 class MemoryTransport : public apache::thrift::transport::TVirtualTransport<MemoryTransport> {
  public:
   MemoryTransport(std::string_view input, std::uint32_t max_output_bytes)
@@ -77,7 +79,7 @@ class MemoryTransport : public apache::thrift::transport::TVirtualTransport<Memo
 
   bool has_input() const { return !input_.empty(); }
 
-  // What was written, after `prefix` in place of a frame's length.
+  // Returns what was written, with `prefix` in place of the frame's length.
   std::string TakeAfter(std::string_view prefix) {
     output_.resize(written_);
     return std::move(output_.replace(0, kLengthBytes, prefix));
@@ -106,7 +108,8 @@ class MemoryTransport : public apache::thrift::transport::TVirtualTransport<Memo
   std::size_t written_ = kLengthBytes;
 };
 
-// Generated readers make room for all that a list claims before they read any of it.
+// Limits the number of list elements that a protocol reads. Generated readers allocate a list's
+// claimed size before they read any of it.
 template <typename Base>
 class ListCounting final : public Base {
  public:

@@ -14,8 +14,9 @@ class io_context;
 
 namespace gorgeous::rpc {
 
-// The threads that do a process's network work. Each runs its own Asio context, and a socket stays
-// on one of them, so handlers need no strands. Nothing that runs here may block. Thread-safe.
+// The threads that do a process's network I/O. Each loop is one thread with its own Asio context. A
+// socket stays on one loop, so its handlers need no strand or lock. Nothing that runs on a loop may
+// block. Thread-safe.
 class EventLoops {
  public:
   explicit EventLoops(unsigned threads);
@@ -24,7 +25,7 @@ class EventLoops {
   std::size_t size() const { return loops_.size(); }
   boost::asio::io_context& context(std::size_t loop);
 
-  // The loop that the caller is on, if any.
+  // The index of the loop that the calling thread runs, if it runs one.
   std::optional<std::size_t> Current() const;
 
   void Post(std::size_t loop, std::function<void()> work);

@@ -12,20 +12,22 @@ namespace gorgeous::rpc {
 // A frame is a big-endian length of this many bytes, then a message of that length.
 inline constexpr std::size_t kLengthBytes = 4;
 
-// What a socket has delivered and nobody has used yet. It grows with the bytes that arrive, never
-// with the length that a frame claims.
+// Holds the bytes that a socket has delivered until they form a whole frame. It grows as bytes
+// arrive, so a peer cannot make it allocate much merely by claiming a long frame.
 class FrameBuffer {
  public:
   std::string_view bytes() const { return {data_.get() + begin_, end_ - begin_}; }
   std::size_t capacity() const { return capacity_; }
 
-  // The length that the first frame claims, once that much has arrived.
+  // The length that the first frame claims, or nothing until its length prefix has arrived.
   std::optional<std::uint32_t> ClaimedLength() const;
-  // The first frame's message, once all of it has arrived. Valid until the next Room.
+  // The first frame's message, or nothing until all of it has arrived. It is valid until the next
+  // call of Room.
   std::optional<std::string_view> Message() const;
   void Consume(std::size_t count) { begin_ += count; }
 
-  // Where the next read goes; never empty. Tell Fill how much of it was used.
+  // Returns the free space for the next read, which is never empty. Afterwards, pass Fill the
+  // number of bytes read.
   std::span<char> Room();
   void Fill(std::size_t count) { end_ += count; }
 

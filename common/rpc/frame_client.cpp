@@ -15,7 +15,8 @@ namespace {
 namespace asio = boost::asio;
 using boost::system::error_code;
 
-// Below any server's idle timeout, so that no request meets a connection that is closing.
+// An idle connection is closed after this. It is below any server's idle timeout, so that no
+// request is sent on a connection that the server is closing.
 constexpr std::chrono::seconds kMaxIdleTime{30};
 
 class Link;
@@ -23,7 +24,8 @@ class Link;
 // One loop's connections to one address.
 struct Peer {
   std::unordered_set<std::shared_ptr<Link>> links;
-  std::vector<Link*> idle;  // The last one used goes first, so that a surplus grows old and closes.
+  // The most recently used is taken first, so that surplus connections stay idle and close.
+  std::vector<Link*> idle;
 };
 
 Status Stopping() { return {Code::kUnavailable, "this server is stopping"}; }
@@ -59,7 +61,7 @@ class Link : public std::enable_shared_from_this<Link> {
                     });
   }
 
-  // Leaves the pool, and fails the exchange under way.
+  // Closes the connection, removes it from the pool, and fails the exchange under way, if any.
   void Close(const Status& why) {
     if (std::exchange(closed_, true)) return;
     const std::shared_ptr<Link> self = shared_from_this();
@@ -115,7 +117,7 @@ class Link : public std::enable_shared_from_this<Link> {
       return;
     }
     const FrameClient::Done done = std::exchange(done_, nullptr);
-    if (sending_) {  // Refused before it was all sent.
+    if (sending_) {  // The server refused the request before all of it was sent.
       Close({});
     } else {
       peer_.idle.push_back(this);
@@ -124,8 +126,8 @@ class Link : public std::enable_shared_from_this<Link> {
     done(*message);
   }
 
-  // Moving a timer costs a system call, so it is only ever moved earlier, and looks at the
-  // deadline again when it fires.
+  // Moving a timer costs a system call, so the timer is only ever moved earlier. When it fires, it
+  // checks whether the deadline has moved later meanwhile.
   void SetDeadline(Clock::time_point deadline) {
     deadline_ = deadline;
     if (deadline >= timer_due_) return;

@@ -13,26 +13,28 @@
 
 namespace gorgeous::rpc {
 
-// How a new connection begins.
+// How a new connection is secured and authenticated.
 struct ConnectOptions {
   TlsContext::Pointer tls;  // Null for none.
-  // A frame to send ahead of the first request, or "", and the judge of its reply's message.
+  // A frame to send before the first request, such as a call of `authenticate`, or "" for none.
+  // `check_greeting` is given the reply's message, and an error from it closes the connection.
   std::string greeting;
   std::function<Status(std::string_view)> check_greeting;
 };
 
-// Exchanges frames with other servers over persistent connections, one exchange at a time on each.
-// Every loop has its own pool, so a request that is passed on never changes threads. Thread-safe.
+// Sends frames to other servers and receives their replies, over pooled connections. An exchange is
+// one request with its reply, and a connection carries one at a time. Each event loop has its own
+// pool, so a server can forward a request without changing threads. Thread-safe.
 class FrameClient {
  public:
-  // The reply's message is valid during the call only.
+  // Receives the reply's message, which is valid only until the callback returns.
   using Done = std::function<void(const Result<std::string_view>&)>;
 
-  // Further exchanges with one address, from one loop, are refused as overloaded.
+  // The most connections from one loop to one address. Exchanges beyond it fail as overloaded.
   static constexpr std::size_t kMaxConnections = 4096;
 
   FrameClient(EventLoops& loops, std::uint32_t max_frame_bytes, ConnectOptions connect_options);
-  // Close must have been called, and the loops must have stopped since.
+  // Before destroying it, call Close and then stop the loops.
   ~FrameClient();
 
   // Sends `frame`, length included, to "HOST:PORT". `done` runs once, perhaps before this returns:

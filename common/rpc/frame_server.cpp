@@ -4,8 +4,8 @@
 
 #include <condition_variable>
 #include <limits>
-#include <mutex>
 
+#include "common/base/mutex.h"
 #include "common/process/log.h"
 #include "common/rpc/frame_buffer.h"
 
@@ -18,40 +18,45 @@ struct FrameServer::State {
       : loops(event_loops), limits(server_limits) {}
 
   void EndRequest() {
-    if (--requests_in_hand > 0 || !draining) return;
-    const std::lock_guard lock(mutex);
+    if (--requests_in_flight > 0 || !draining) return;
+    const MutexLock lock(mutex);
     drained.notify_all();
   }
 
   EventLoops& loops;
   const ServerLimits limits;
   FrameHandler* handler = nullptr;
-  LogThrottle complaints;  // Any stranger can cause one, so they must not flood the log.
+  LogThrottle warnings;  // Any anonymous caller can cause a warning, and must not flood the log.
 
   std::atomic<bool> ready = false;
   std::atomic<bool> draining = false;
-  std::atomic<std::size_t> requests_in_hand = 0;
+  std::atomic<std::size_t> requests_in_flight = 0;
   std::atomic<std::size_t> buffered_bytes = 0;
   std::atomic<std::size_t> unsent_bytes = 0;
 
-  std::mutex mutex;
+  // Guards no member. It only keeps `drained` from being notified between a waiter's test and its
+  // sleep.
+  Mutex mutex;
   std::condition_variable drained;
 };
 
 namespace {
 
-// A refusal needs the start of the message, for the method and the sequence id.
+// To address a refusal we need the start of the message, which has the method and the sequence id.
+// These are how much of it is enough, and how long to wait for that.
 constexpr std::size_t kHeadBytes = 256;
 constexpr auto kHeadWait = 100ms;
-// Nobody means a longer frame, so the connection is given up instead of read past it.
+// A refused frame is read and discarded, up to this length. A longer one is no real frame, so the
+// connection is shut down instead.
 constexpr std::uint32_t kMaxSkippedBytes = std::uint32_t{1} << 30;
 constexpr std::uint64_t kSkipForEver = std::numeric_limits<std::uint64_t>::max();
 // Frames up to this size are let in until the server's buffers hold twice their limit.
 constexpr std::size_t kSmallFrameBytes = 256 << 10;
-// Enough to show a key.
+// The largest frame that a client may send before it has shown a key: enough for `authenticate`.
 constexpr std::size_t kAnonymousFrameBytes = 4 << 10;
 
-// Whether a Thrift message, binary or compact, starts where the length should be.
+// Whether the four bytes read as a length are the start of a Thrift message, binary or compact. The
+// client is then not using the framed transport.
 bool IsUnframed(std::uint32_t length) { return length >> 16 == 0x8001 || length >> 24 == 0x82; }
 
 class Connection final : public Responder, public std::enable_shared_from_this<Connection> {
@@ -69,8 +74,9 @@ class Connection final : public Responder, public std::enable_shared_from_this<C
 
   std::uint64_t connection_id() const override { return client_->id(); }
 
-  // Writes from the caller's thread, which saves waking the loop. The descriptor stays open for as
-  // long as this object lives, and nothing else writes while a request is in hand.
+  // Writes from the caller's thread, which saves waking the loop. That is safe because the
+  // descriptor stays open for as long as this object lives, and nothing else writes while a request
+  // is in flight.
   void Respond(std::string frame) override {
     const std::size_t sent = client_->stream().TryWrite(frame);
     if (sent == frame.size()) return EndRequest();
@@ -90,7 +96,8 @@ class Connection final : public Responder, public std::enable_shared_from_this<C
     });
   }
 
-  // Acts on what has arrived, then reads on. Runs on the loop, while no read is pending.
+  // Handles or refuses the frames that have arrived, and then reads more. It runs on the loop,
+  // while no read is pending.
   void Advance() {
     while (true) {
       const std::size_t skipped = std::min<std::uint64_t>(skip_bytes_, input_.bytes().size());
@@ -99,12 +106,12 @@ class Connection final : public Responder, public std::enable_shared_from_this<C
       if (skipped > 0 && skip_bytes_ == 0) client_->EndInput();
 
       const std::optional<std::string_view> message = input_.Message();
-      const Status flaw = FindFlaw(message.has_value());
-      if (flaw.ok() && !message) break;
+      const Status refusal = ReasonToRefuse(message.has_value());
+      if (refusal.ok() && !message) break;
       if (ParkIfBusy()) return client_->EndInput();
-      if (!flaw.ok()) {
-        if (!HeadIsIn()) break;
-        Refuse(flaw);
+      if (!refusal.ok()) {
+        if (!HeadHasArrived()) break;
+        Refuse(refusal);
       } else if (message) {
         Dispatch(*message);
       }
@@ -113,10 +120,10 @@ class Connection final : public Responder, public std::enable_shared_from_this<C
   }
 
  private:
-  enum class Turn : std::uint8_t { kIdle, kBusy, kBusyWithNextWaiting };
+  enum class Activity : std::uint8_t { kIdle, kBusy, kBusyWithNextWaiting };
 
-  // Why the frame at the front of the input cannot be served, if it cannot.
-  Status FindFlaw(bool complete) const {
+  // Returns the reason to refuse the frame at the front of the input, if there is one yet.
+  Status ReasonToRefuse(bool complete) const {
     if (input_.bytes().empty()) return {};
     const std::uint32_t length = input_.ClaimedLength().value_or(0);
     if (client_->lacks_tls()) {
@@ -146,14 +153,16 @@ class Connection final : public Responder, public std::enable_shared_from_this<C
     return {};
   }
 
-  // If a request is in hand, stops reading until EndRequest resumes it.
+  // Returns true if a request is in flight. The caller must then stop reading, and EndRequest will
+  // call Advance again.
   bool ParkIfBusy() {
-    Turn busy = Turn::kBusy;
-    return turn_.compare_exchange_strong(busy, Turn::kBusyWithNextWaiting);
+    Activity busy = Activity::kBusy;
+    return activity_.compare_exchange_strong(busy, Activity::kBusyWithNextWaiting);
   }
 
-  // Whether there is no more point in waiting for the start of a refused message.
-  bool HeadIsIn() {
+  // Whether a refusal can be sent: the start of the message has arrived, or the wait for it is
+  // over. If not, it starts the timer that ends the wait.
+  bool HeadHasArrived() {
     if (hung_up || head_overdue_ || input_.Message() || input_.bytes().size() >= kHeadBytes)
       return true;
     if (std::exchange(awaiting_head_, true)) return false;
@@ -173,7 +182,7 @@ class Connection final : public Responder, public std::enable_shared_from_this<C
     if (!unframed) head.remove_prefix(std::min(kLengthBytes, head.size()));
     std::string frame = server_.handler->Refusal(head, why);
     if (unframed) frame.erase(0, kLengthBytes);
-    if (server_.complaints.Allow()) LogWarning("refused a request: {}", why.message());
+    if (server_.warnings.Allow()) LogWarning("refused a request: {}", why.message());
 
     // Closing with input unread would reset the connection, and could destroy the refusal.
     hang_up_ = length > kMaxSkippedBytes;
@@ -199,21 +208,21 @@ class Connection final : public Responder, public std::enable_shared_from_this<C
   void BeginRequest() {
     client_->BeginWork();
     client_->EndInput();
-    turn_ = Turn::kBusy;
-    ++server_.requests_in_hand;
+    activity_ = Activity::kBusy;
+    ++server_.requests_in_flight;
   }
 
   void EndRequest() {
     if (hang_up_) client_->Shutdown(SHUT_WR);
     client_->AwaitRequest(role != Role::kAnonymous);
-    if (turn_.exchange(Turn::kIdle) == Turn::kBusyWithNextWaiting) {
+    if (activity_.exchange(Activity::kIdle) == Activity::kBusyWithNextWaiting) {
       server_.loops.Post(client_->loop(), [self = shared_from_this()] { self->Advance(); });
     }
     server_.EndRequest();
   }
 
   void Read() {
-    const std::span<char> room = input_.Room();
+    const std::span<char> space = input_.Room();
     if (input_.capacity() != counted_bytes_) {
       server_.buffered_bytes +=
           input_.capacity() - std::exchange(counted_bytes_, input_.capacity());
@@ -221,7 +230,7 @@ class Connection final : public Responder, public std::enable_shared_from_this<C
     if (skip_bytes_ > 0 || !input_.bytes().empty())
       client_->NoteInput(std::exchange(last_read_bytes_, 0));
     client_->stream().ReadSome(
-        room, [self = shared_from_this()](const Status& outcome, std::size_t count) {
+        space, [self = shared_from_this()](const Status& outcome, std::size_t count) {
           self->input_.Fill(count);
           self->last_read_bytes_ = count;
           if (outcome.code() == Code::kUnavailable) self->hung_up = true;
@@ -231,13 +240,13 @@ class Connection final : public Responder, public std::enable_shared_from_this<C
 
   FrameServer::State& server_;
   const std::shared_ptr<Accepted> client_;
-  std::atomic<Turn> turn_ = Turn::kIdle;
+  std::atomic<Activity> activity_ = Activity::kIdle;
 
-  // These belong to whoever has the request in hand.
+  // Used only by the thread that is answering the request in flight, so they need no lock.
   std::string unsent_;
   bool hang_up_ = false;
 
-  // These belong to the loop.
+  // Used only on the connection's loop.
   FrameBuffer input_;
   std::size_t counted_bytes_ = 0;
   std::uint64_t skip_bytes_ = 0;
@@ -272,14 +281,15 @@ void FrameServer::BeginDrain() {
 }
 
 bool FrameServer::AwaitDrained(Clock::duration timeout) {
-  std::unique_lock lock(state_->mutex);
-  return state_->drained.wait_for(lock, timeout, [this] { return state_->requests_in_hand == 0; });
+  MutexLock lock(state_->mutex);
+  return state_->drained.wait_for(lock, timeout,
+                                  [this] { return state_->requests_in_flight == 0; });
 }
 
 void FrameServer::Sample(Metrics& metrics) const {
   metrics.SetGauge("gorgeous_connections", "Open Thrift connections.", listener_->connections());
   metrics.SetGauge("gorgeous_requests_in_hand", "Thrift requests that await their reply.",
-                   state_->requests_in_hand);
+                   state_->requests_in_flight);
   metrics.SetGauge("gorgeous_buffered_bytes", "Memory that holds requests and unsent replies.",
                    state_->buffered_bytes + state_->unsent_bytes);
 }

@@ -13,7 +13,8 @@
 
 namespace gorgeous::rpc {
 
-// The way back to the sender of one request.
+// A handler's view of the connection that a request came on: it sends the reply, and knows the
+// client's role and whether the client has gone.
 class Responder : public Cancellation::Source {
  public:
   bool cancelled() const final { return hung_up; }
@@ -22,7 +23,7 @@ class Responder : public Cancellation::Source {
   // go on to its next request. Call it once for each request, from any thread. Never blocks.
   virtual void Respond(std::string frame) = 0;
 
-  // Unique within the server.
+  // Identifies the connection among all that this server has accepted.
   virtual std::uint64_t connection_id() const = 0;
 
   std::atomic<Role> role = Role::kAnonymous;
@@ -30,17 +31,19 @@ class Responder : public Cancellation::Source {
   std::atomic<bool> hung_up = false;
 };
 
+// What a FrameServer passes its requests to. Service, in service.h, is the one for Thrift.
 class FrameHandler {
  public:
   virtual ~FrameHandler() = default;
 
-  // That of a new connection.
+  // The role of a connection that has not shown a key yet.
   virtual Role InitialRole() const = 0;
 
-  // Runs on an event loop. `message` is valid during the call only.
+  // Starts on one request. It runs on an event loop, and `message` is valid only until it returns.
   virtual void Handle(std::string_view message, std::shared_ptr<Responder> responder) = 0;
 
-  // The frame that tells a client why its message, which starts with `head`, was not handled.
+  // Returns the frame that tells a client why its message was not handled. `head` is as much of the
+  // start of that message as has arrived.
   virtual std::string Refusal(std::string_view head, const Status& why) const = 0;
 
   // Runs on any thread, once the connection has closed and its last request has been answered.
@@ -49,31 +52,33 @@ class FrameHandler {
 
 struct ServerLimits {
   std::uint32_t max_frame_bytes = 0;
-  // Once all connections together buffer this much, large requests are refused as overloaded, and
-  // at twice this, any that needs more room. As much may wait to be sent; then a client that does
-  // not take a large reply is cut off.
+  // Bounds the memory of all connections together. Once their input buffers hold this much, large
+  // requests are refused as overloaded; at twice this, so is any request whose buffer must grow.
+  // The same amount of replies may wait to be sent. Beyond that, a client that does not read a
+  // large reply at once is disconnected.
   std::size_t max_buffered_bytes = std::size_t{512} << 20;
 };
 
-// Serves length-prefixed frames over TCP. A connection has one request in hand at a time, so its
-// replies are in order and a client that does not read them stalls only itself.
+// Serves length-prefixed frames over TCP. A connection has one request in flight at a time, so its
+// replies are in order, and a client that does not read them stalls only itself.
 class FrameServer {
  public:
-  // Serves nobody until Start.
+  // No connection is accepted until Start.
   FrameServer(EventLoops& loops, std::unique_ptr<Listener> listener, const ServerLimits& limits);
   // Closes every connection, and waits until no Responder is left. The loops must be running.
   ~FrameServer();
 
   const Address& address() const;
 
-  // `handler` must outlive the server. Unless it is `ready`, requests are refused as unavailable
-  // until BecomeReady, so that no caller waits out its deadline.
+  // Starts accepting connections. `handler` must outlive the server. Unless `ready` is true,
+  // requests are refused as unavailable until BecomeReady, which spares callers a wait while the
+  // process starts up.
   void Start(FrameHandler& handler, bool ready = true);
   void BecomeReady();
 
   // Takes no more connections, and refuses further requests as unavailable.
   void BeginDrain();
-  // Waits until the requests in hand are answered, and returns whether they were.
+  // Waits until the requests in flight have been answered. Returns false if `timeout` passes first.
   bool AwaitDrained(Clock::duration timeout);
 
   void Sample(Metrics& metrics) const;

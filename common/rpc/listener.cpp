@@ -4,9 +4,9 @@
 
 #include <boost/asio/ip/tcp.hpp>
 #include <condition_variable>
-#include <mutex>
 #include <unordered_set>
 
+#include "common/base/mutex.h"
 #include "common/process/log.h"
 
 namespace gorgeous::rpc {
@@ -35,15 +35,15 @@ struct Listener::State : std::enable_shared_from_this<State> {
   Address address;
   bool ipv6 = false;
   std::function<void(std::shared_ptr<Accepted>)> serve;
-  LogThrottle complaints;  // Any stranger can cause one, so they must not flood the log.
+  LogThrottle warnings;  // Any anonymous caller can cause a warning, and must not flood the log.
 
-  // These belong to the first loop.
+  // Used only on the first loop, so they need no lock.
   std::optional<tcp::acceptor> acceptor;
   std::uint64_t accepted = 0;
 
-  std::mutex mutex;
+  Mutex mutex;
   std::condition_variable emptied;
-  std::unordered_set<const Accepted*> connections;
+  std::unordered_set<const Accepted*> connections GUARDED_BY(mutex);
 };
 
 void Listener::State::Accept() {
@@ -55,7 +55,7 @@ void Listener::State::Accept() {
       return Admit(std::move(socket));
     }
     // Out of descriptors, most likely. Trying again at once would spin.
-    if (complaints.Allow()) LogWarning("cannot accept a connection: {}", error.message());
+    if (warnings.Allow()) LogWarning("cannot accept a connection: {}", error.message());
     loops.After(50ms, [self] { self->Accept(); });
   });
 }
@@ -65,9 +65,9 @@ void Listener::State::Admit(tcp::socket socket) {
   const auto client = std::make_shared<Accepted>(*this, accepted % loops.size(), accepted);
   if (!client->stream().Adopt(socket.release(), ipv6).ok()) return;
   {
-    const std::lock_guard lock(mutex);
+    const MutexLock lock(mutex);
     if (connections.size() >= limits.max_connections) {
-      if (complaints.Allow()) {
+      if (warnings.Allow()) {
         LogWarning("closed a new connection: the limit is {}", limits.max_connections);
       }
       return;
@@ -78,7 +78,7 @@ void Listener::State::Admit(tcp::socket socket) {
     if (!tls) return serve(client);
     client->stream().AcceptTls(*tls, [this, client](const Status& outcome) {
       if (outcome.ok()) return serve(client);
-      if (outcome.code() == Code::kFailedPrecondition && complaints.Allow()) {
+      if (outcome.code() == Code::kFailedPrecondition && warnings.Allow()) {
         LogWarning("closed a new connection: {}", outcome.message());
       }
     });
@@ -87,7 +87,7 @@ void Listener::State::Admit(tcp::socket socket) {
 
 void Listener::State::Sweep() {
   const Clock::time_point now = Clock::now();
-  const std::lock_guard lock(mutex);
+  const MutexLock lock(mutex);
   for (const Accepted* client : connections) {
     if (client->IsOverdue(now)) client->CutOff();
   }
@@ -122,15 +122,16 @@ Result<std::unique_ptr<Listener>> Listener::Open(EventLoops& loops, const Addres
 // NOLINTNEXTLINE(bugprone-exception-escape): a listener that cannot drain must not be freed.
 Listener::~Listener() {
   StopAccepting();
-  std::unique_lock lock(state_->mutex);
+  MutexLock lock(state_->mutex);
   for (const Accepted* client : state_->connections) client->Shutdown(SHUT_RDWR);
-  state_->emptied.wait(lock, [this] { return state_->connections.empty(); });
+  state_->emptied.wait(lock,
+                       [this]() REQUIRES(state_->mutex) { return state_->connections.empty(); });
 }
 
 const Address& Listener::address() const { return state_->address; }
 
 std::size_t Listener::connections() const {
-  const std::lock_guard lock(state_->mutex);
+  const MutexLock lock(state_->mutex);
   return state_->connections.size();
 }
 
@@ -152,8 +153,8 @@ Accepted::Accepted(Listener::State& listener, std::size_t loop, std::uint64_t id
 }
 
 Accepted::~Accepted() {
-  // Under the lock, so that no sweep shuts a descriptor that has passed to another file.
-  const std::lock_guard lock(listener_.mutex);
+  // Close under the lock, or a sweep could shut down a descriptor whose number has been reused.
+  const MutexLock lock(listener_.mutex);
   stream_.Close();
   listener_.connections.erase(this);
   listener_.emptied.notify_all();
@@ -170,12 +171,12 @@ void Accepted::NoteInput(std::size_t bytes) {
 void Accepted::EndInput() { input_due_ = Clock::time_point::max(); }
 
 void Accepted::BeginOutput(std::size_t bytes) {
-  turn_due_ = Clock::now() + listener_.limits.client_timeout + TimeFor(bytes);
+  client_due_ = Clock::now() + listener_.limits.client_timeout + TimeFor(bytes);
 }
 
 void Accepted::AwaitRequest(bool known) {
   const ConnectionLimits& limits = listener_.limits;
-  turn_due_ = known ? Clock::time_point::max() : opened_at_ + limits.client_timeout;
+  client_due_ = known ? Clock::time_point::max() : opened_at_ + limits.client_timeout;
   if (known) idle_due_ = Clock::now() + limits.idle_timeout;
 }
 
@@ -189,7 +190,7 @@ void Accepted::CutOff() const {
 
 bool Accepted::IsOverdue(Clock::time_point now) const {
   const Clock::time_point input_due = input_due_;
-  return now > turn_due_.load() ||
+  return now > client_due_.load() ||
          now > (input_due == Clock::time_point::max() ? idle_due_.load() : input_due);
 }
 

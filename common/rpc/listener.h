@@ -10,22 +10,23 @@
 namespace gorgeous::rpc {
 
 struct ConnectionLimits {
-  // Further connections are closed at once.
+  // Connections beyond this number are closed at once.
   std::size_t max_connections = 8192;
-  // Between requests.
+  // How long a connection may stay unused between requests.
   Clock::duration idle_timeout = std::chrono::minutes(15);
-  // To shake hands and show a key, to send a request, or to take a reply. A request or a reply
-  // gets longer by its size, at the rate below.
+  // How long a client may take to finish the TLS handshake and show a key, to send a request, or to
+  // read a reply. A request or a reply gets extra time for its size, at the rate below.
   Clock::duration client_timeout = std::chrono::seconds(30);
   double least_bytes_per_second = 128 << 10;
 };
 
 class Accepted;
 
-// Takes a port's connections, and closes those whose clients are too slow.
+// Accepts the TCP connections of one port, for Thrift or for HTTP. It limits their number, and
+// closes those whose clients are too slow.
 class Listener {
  public:
-  // Takes the port, but accepts nobody until Start. `tls` may be null.
+  // Binds the port, but accepts no connection until Start. `tls` is null for plain TCP.
   static Result<std::unique_ptr<Listener>> Open(EventLoops& loops, const Address& address,
                                                 const ConnectionLimits& limits,
                                                 TlsContext::Pointer tls);
@@ -38,17 +39,19 @@ class Listener {
   const Address& address() const;
   std::size_t connections() const;
 
-  // `serve` runs on the connection's loop, after any handshake.
+  // Starts accepting. `serve` is called for each connection, on its loop, after any TLS handshake.
   void Start(std::function<void(std::shared_ptr<Accepted>)> serve);
-  // Not to be called from a loop.
+  // Closes the port, and leaves open connections alone. Do not call it from an event loop.
   void StopAccepting();
 
  private:
   const std::shared_ptr<State> state_;
 };
 
-// A client's connection. Its owner says what it waits for. If that takes too long, the socket is
-// shut down, which fails the pending read or write. Moving a limit costs no system call.
+// One client's connection, with its timeouts. The owner reports each phase of a request through the
+// methods below, and each phase has a deadline. The listener checks those periodically and shuts an
+// overdue socket down, which fails the pending read or write. So moving a deadline costs no system
+// call.
 class Accepted {
  public:
   Accepted(Listener::State& listener, std::size_t loop, std::uint64_t id);
@@ -57,22 +60,25 @@ class Accepted {
   Stream& stream() { return stream_; }
   std::size_t loop() const { return loop_; }
   std::uint64_t id() const { return id_; }
-  // Whether the port is for TLS and the client came without.
+  // Whether the port requires TLS and the client connected without it.
   bool lacks_tls() const;
 
-  // For the loop. A request has begun to arrive, and this much more of it is in.
+  // Call these on the loop. NoteInput says that `bytes` more of an unfinished request have arrived,
+  // which starts or extends its deadline. EndInput clears that deadline.
   void NoteInput(std::size_t bytes);
   void EndInput();
 
-  // For whoever has the request in hand.
-  void BeginWork() { turn_due_ = idle_due_ = Clock::time_point::max(); }
+  // The thread that is answering the request calls these three. No deadline applies after
+  // BeginWork, and BeginOutput sets the one for reading a reply of `bytes`.
+  void BeginWork() { client_due_ = idle_due_ = Clock::time_point::max(); }
   void BeginOutput(std::size_t bytes);
-  // A client that is not `known` by a key has only the time that it had when it connected.
+  // Starts the idle timeout if the client is `known`, that is, has shown a key or needs none. Any
+  // other must show one within the client timeout, counted from when it connected.
   void AwaitRequest(bool known);
 
   // `how` is as for shutdown(2). Any thread may call.
   void Shutdown(int how) const;
-  // Also drops what is unsent, which the kernel would go on offering for minutes.
+  // Shuts the socket down and discards unsent data, which the kernel would retry for minutes.
   void CutOff() const;
   bool IsOverdue(Clock::time_point now) const;
 
@@ -85,8 +91,10 @@ class Accepted {
   const Clock::time_point opened_at_ = Clock::now();
   Stream stream_;
   std::atomic<Clock::time_point> input_due_ = Clock::time_point::max();
-  std::atomic<Clock::time_point> turn_due_;
-  std::atomic<Clock::time_point> idle_due_ = Clock::time_point::max();  // Unless input has begun.
+  // By when the client must have shown a key, or read the reply.
+  std::atomic<Clock::time_point> client_due_;
+  // Applies only while no request is arriving.
+  std::atomic<Clock::time_point> idle_due_ = Clock::time_point::max();
 };
 
 }  // namespace gorgeous::rpc

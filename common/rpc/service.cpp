@@ -98,7 +98,8 @@ std::string Service::Refusal(std::string_view head, const Status& why) const {
   Header header;
   const Status decoded = DecodeCallHeader(head, header);
   const Status closed = PassGate();
-  // The gate's code tells a client that nothing was done. Its message is not for strangers.
+  // Use the gate's code, which tells a client that nothing was done, but not its message, which
+  // anonymous callers must not see.
   const Status error(closed.ok() || !why.retryable() ? why.code() : closed.code(), why.message());
   if (const auto method = methods_.find(header.method); decoded.ok() && method != methods_.end()) {
     method->second.meter.Record(Clock::now(), error.code());

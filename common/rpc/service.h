@@ -11,8 +11,9 @@
 
 namespace gorgeous::rpc {
 
-// A request that awaits its answer. Copies stand for the same request, and any thread may answer.
-// The first answer counts; if the last copy goes without one, the client gets an error.
+// One Thrift request that awaits its reply. Copies stand for the same request, and any thread may
+// answer. Only the first answer is sent. If the last copy is destroyed without one, the client gets
+// an error.
 class Call {
  public:
   Call(std::shared_ptr<Responder> responder, Header header, std::uint32_t max_frame_bytes,
@@ -32,11 +33,12 @@ class Call {
   std::uint64_t connection_id() const;
   // Becomes true if the client closes its side. Valid as long as any copy of the call.
   const std::atomic<bool>& hung_up() const;
-  // The same, for code that knows no transport. It keeps the connection's state alive.
+  // Reports the same as hung_up, for code that knows no transport. It keeps the connection's state
+  // alive.
   Cancellation cancellation() const;
-  // What the caller's key has proved it to be.
+  // The role that the caller's key gives it.
   Role role() const;
-  // For this connection's later calls. Set it before answering.
+  // Sets the role for the connection's later calls. Call it before answering.
   void SetRole(Role role) const;
 
  private:
@@ -44,7 +46,8 @@ class Call {
   std::shared_ptr<State> state_;
 };
 
-// A server's methods. Set it up before the server starts.
+// The table of a server's Thrift methods. It checks each caller's role, decodes the request and
+// calls the method's handler. Add all methods before the server starts.
 class Service final : public FrameHandler {
  public:
   // `name` tells a client that calls an unknown method what it has reached.
@@ -54,8 +57,8 @@ class Service final : public FrameHandler {
         initial_role_(initial_role),
         metrics_(metrics) {}
 
-  // Only callers whose role covers `needed` reach handler(Request&&, const Call&). It runs on an
-  // event loop, so it must not block.
+  // Adds a method. Callers with the rights of `needed` reach handler(Request&&, const Call&), which
+  // runs on an event loop and so must not block.
   template <typename Request, typename Handler>
   void Add(const std::string& method, Role needed, Handler handler,
            std::uint32_t max_list_elements = kDefaultMaxListElements) {
@@ -72,7 +75,8 @@ class Service final : public FrameHandler {
     on_disconnect_ = std::move(listener);
   }
 
-  // While `gate` fails, its error answers every method that needs a role, known or not.
+  // Sets a check that runs before each call. While it fails, its error answers every call, even of
+  // an unknown method, except those of methods that are open to anonymous callers.
   void SetGate(std::function<Status()> gate) { gate_ = std::move(gate); }
 
   Role InitialRole() const override { return initial_role_; }

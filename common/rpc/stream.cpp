@@ -109,11 +109,11 @@ bool Stream::encrypted() const { return state_->tls != nullptr; }
 
 int Stream::descriptor() const { return state_->socket.native_handle(); }
 
-void Stream::ReadSome(std::span<char> room, std::function<void(const Status&, std::size_t)> done) {
+void Stream::ReadSome(std::span<char> out, std::function<void(const Status&, std::size_t)> done) {
   auto handler = [done = std::move(done)](error_code error, std::size_t count) {
     done(StatusOf(error), count);
   };
-  const auto buffer = asio::buffer(room.data(), room.size());
+  const auto buffer = asio::buffer(out.data(), out.size());
   if (state_->tls) return state_->tls->async_read_some(buffer, std::move(handler));
   state_->socket.async_read_some(buffer, std::move(handler));
 }

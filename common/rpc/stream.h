@@ -21,30 +21,31 @@ class Stream {
   explicit Stream(boost::asio::io_context& context);
   ~Stream();
 
-  // With TLS if there is a context, which must outlive the call.
+  // Connects, with TLS unless `tls` is null. The context must live until `done` has run.
   void Connect(const Address& address, const TlsContext* tls, Done done);
 
   // Takes over an accepted socket.
   Status Adopt(int descriptor, bool ipv6);
-  // Shakes hands if that is how the client begins. Otherwise the stream stays plain, so that the
-  // client can be told what it lacks.
+  // Does the server's side of the TLS handshake, if the client begins with one. Otherwise the
+  // stream stays plain, so that the client can be told that it needs TLS.
   void AcceptTls(const TlsContext& tls, Done done);
 
   bool encrypted() const;
   int descriptor() const;
 
   // Fails with kCancelled after CancelRead, and with kUnavailable at the stream's end.
-  void ReadSome(std::span<char> room, std::function<void(const Status&, std::size_t)> done);
-  // Only while no write is pending.
+  void ReadSome(std::span<char> out, std::function<void(const Status&, std::size_t)> done);
+  // Cancels the pending read. Call it only while no write is pending.
   void CancelRead();
 
-  // Sends what can go at once, which under TLS is nothing, and returns its length. Any thread may
-  // call it while no write is pending.
+  // Sends as much as can go without waiting, and returns that many bytes: always 0 under TLS. Any
+  // thread may call it while no write is pending.
   std::size_t TryWrite(std::string_view bytes) const;
-  // `bytes` outlives the call.
+  // Sends all of `bytes`, which must stay valid until `done` has run.
   void Write(std::string_view bytes, Done done);
 
-  // Fails what is pending. With nothing pending, any thread may call it.
+  // Closes the socket, which fails a pending read or write. If none is pending, any thread may
+  // call.
   void Close();
 
  private:

@@ -8,25 +8,27 @@
 
 #include "common/base/status.h"
 
+// API keys, and the rights that they give.
 namespace gorgeous {
 
-// What a caller has proved itself to be, and what a method asks of its caller.
+// The rights that a caller's key gives it. Each method names the role that it needs.
 enum class Role : std::uint8_t {
   kAnonymous,
   kReader,
-  kAdmin,      // May read too.
-  kPeer,       // Another server of the cluster. May read too.
-  kUnchecked,  // Everyone, on a server without keys.
+  kAdmin,      // Has a reader's rights too.
+  kPeer,       // Another server of the cluster. Has a reader's rights too.
+  kUnchecked,  // Every caller of a server that has no keys. May do anything.
 };
 
-// Fails, saying what to do, unless `held` covers `needed`.
+// Succeeds if the role `held` has the rights of `needed`. The error says which key to use.
 Status Authorize(Role held, Role needed);
 
-// As ReadSmallFile, but an error leaves the path out if no such file exists: it may be a key that
-// was given in place of its file.
+// Reads a file of keys. If it does not exist the error leaves the path out, since a key may have
+// been given in place of its file's name.
 Result<std::string> ReadKeyFile(const std::string& path);
 
-// `key`, or else the keys in `file`, one a line, or else none. No error quotes a key.
+// Returns `key` if it is not empty, or else the keys in `file`, one a line, or nothing if both are
+// empty. No error quotes a key.
 Result<std::vector<std::string>> LoadKeys(const std::string& key, const std::string& file);
 
 // The keys that a server accepts. It keeps only their digests.
@@ -37,9 +39,10 @@ class Keyring {
   Status Add(std::string_view key, Role role);
 
   bool Has(Role role) const;
-  // That of a connection that has shown no key.
+  // The role of a connection that has not shown a key yet.
   Role InitialRole() const { return entries_.empty() ? Role::kUnchecked : Role::kAnonymous; }
-  // Its time does not depend on how much of `key` is right, or on which key it matches.
+  // Returns the key's role, or kUnauthenticated. The time that it takes reveals neither how much of
+  // `key` is right nor which key it matches.
   Result<Role> RoleOf(std::string_view key) const;
 
  private:

@@ -36,7 +36,8 @@ Result<std::shared_ptr<TlsContext>> TlsContext::Make() {
   if (context == nullptr) return TlsFailure("cannot set up TLS");
   SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
   SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION | SSL_OP_NO_TICKET);
-  // Without tickets a server sends nothing unasked, so input on an idle connection means its end.
+  // Without session tickets a server sends nothing unasked, so a client can take any input on an
+  // idle connection to mean that it has closed.
   SSL_CTX_set_num_tickets(context, 0);
   SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
   // OpenSSL would ask for an encrypted key's password at the terminal.

@@ -17,12 +17,13 @@ struct FreeTls {
 
 using TlsSession = std::unique_ptr<ssl_st, FreeTls>;
 
-// One side's settings for TLS 1.2 and later. Thread-safe.
+// The TLS settings of a server or of a client, from which each connection gets a session. Only TLS
+// 1.2 and later is allowed. Thread-safe.
 class TlsContext {
  public:
   using Pointer = std::shared_ptr<const TlsContext>;
 
-  // Both files are PEM. The first may go on with the chain of issuers.
+  // Both files are PEM. The certificate may be followed by the chain of its issuers.
   static Result<Pointer> ForServer(const std::string& certificate_file,
                                    const std::string& key_file);
   // Trusts the authorities in `ca_file`, or the system's if that is empty. A server's certificate
@@ -39,7 +40,8 @@ class TlsContext {
   std::string server_name_;
 };
 
-// Why a client's handshake failed, given OpenSSL's error number. Trying again will not help.
+// Describes why a client's handshake failed, given OpenSSL's error number. The error is not
+// retryable.
 Status ExplainHandshake(const ssl_st* session, unsigned long error);
 
 }  // namespace gorgeous

@@ -26,7 +26,8 @@ sigset_t StopSignals() {
   return signals;
 }
 
-// The program's own come first. Names have dashes.
+// The flags that the program takes: its own, and then those of every server. Their names have
+// dashes for underscores.
 std::vector<gflags::CommandLineFlagInfo> FlagsOf(const ServerProgram& program) {
   std::vector<gflags::CommandLineFlagInfo> all;
   gflags::GetAllFlags(&all);
@@ -56,7 +57,7 @@ Result<std::function<Status()>> Prepare(const Words& words, const ServerProgram&
   std::vector<std::string> names;
   for (const gflags::CommandLineFlagInfo& flag : FlagsOf(program)) names.push_back(flag.name);
   RETURN_IF_ERROR(SetFlags(words.flags, names));
-  // The word is not quoted: it may be a key that has lost its flag.
+  // The error does not quote the argument, which may be a key whose flag was left out.
   if (!words.operands.empty()) return Status(Code::kInvalidArgument, "an argument is not a flag");
   return program.prepare();
 }

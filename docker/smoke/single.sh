@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Puts the package and docker-compose.yml through an operator's day. smoke-test.sh runs it.
+# Tries the package and docker-compose.yml as an operator would use them. smoke-test.sh runs it.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 # shellcheck source=docker/smoke/common.sh

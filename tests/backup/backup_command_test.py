@@ -21,7 +21,7 @@ class TwoClustersCase(BackupCase):
 
 
 class UnderWritesTest(TwoClustersCase):
-    buffer_size = "64KiB"  # So that replicas flush and merge all along.
+    buffer_size = "64KiB"  # Small, so that replicas flush and merge throughout.
 
     def write_until(self, stop, history):
         """Appends each acknowledged write: the points by id, or None for those that it deleted."""
@@ -48,7 +48,7 @@ class UnderWritesTest(TwoClustersCase):
             history.append(points)
 
     def take_by_api(self, client, history):
-        """Returns the lengths that the history may have had at the moment, and the points."""
+        """Returns how many writes may have preceded a new backup, and its points."""
         first = len(history)
         begun = client.beginBackup(self.api.BeginBackupRequest(self.name))
         # The write that is under way may have applied too.
@@ -65,7 +65,10 @@ class UnderWritesTest(TwoClustersCase):
         return span
 
     def assert_each_is_one_moment(self, taken, history):
-        """Each write has points in several shards, so shards of different moments match none."""
+        """Each backup must equal the collection after some number of writes.
+
+        Each write has points in several shards, so shards taken at different moments match none.
+        """
         state, matches = {}, [0] * len(taken)
         for length, write in enumerate(history, start=1):
             state = {id: point for id, point in (state | write).items() if point}
@@ -195,7 +198,7 @@ class BackupTest(TwoClustersCase):
         self.assertEqual(self.space.json(*self.backup)["points"], 0)
         self.assertEqual(self.restored(), {})
 
-    def test_flags_change_the_layout_and_a_failure_leaves_nothing(self):
+    def test_flags_change_the_sharding_and_a_failure_leaves_nothing(self):
         points = self.write("import", make_points(range(100), seed=1))
         self.space.text(*self.backup)
         restore = ("restore", "changed", self.folder)

@@ -27,17 +27,17 @@ class FolderFaultsTest(BackupCase):
         verify = ("restore", "any", self.folder, "--verify-only", "--coordinator", "none")
         for kind in ("manifest", "points", "marks"):
             file = next(self.folder.glob(f"*.{kind}"))
-            sound = file.read_bytes()
-            flipped = bytearray(sound)
-            flipped[len(sound) // 2] ^= 0x10
-            for damaged in (flipped, sound[:-1], b""):
+            intact = file.read_bytes()
+            flipped = bytearray(intact)
+            flipped[len(intact) // 2] ^= 0x10
+            for damaged in (flipped, intact[:-1], b""):
                 with self.subTest(kind=kind, size=len(damaged)):
                     file.write_bytes(damaged)
                     self.assert_fails(
                         ["restore", "damaged", self.folder], f"{file.name} is damaged"
                     )
                     self.assert_fails(verify, f"{file.name} is damaged")
-            file.write_bytes(sound)
+            file.write_bytes(intact)
         self.assertEqual(self.space.lines("jobs", "damaged"), [])
         self.assertEqual(self.space.json(*verify)["size_bytes"], size_of(self.folder))
 
@@ -88,8 +88,8 @@ class FolderFaultsTest(BackupCase):
         self.backup = ("backup", self.name, self.folder)
         before, after = self.back_up_and_go_on()
         files = set(self.folder.iterdir())
-        room = os.statvfs(disk)
-        (disk / "filler").write_bytes(bytes(room.f_bavail * room.f_bsize - 20480))
+        space = os.statvfs(disk)
+        (disk / "filler").write_bytes(bytes(space.f_bavail * space.f_bsize - 20480))
         self.assert_fails(self.backup, "No space left.*changed nothing")
         self.assertEqual(set(self.folder.iterdir()), files)
         self.assertEqual(self.restored(), before)
@@ -106,7 +106,7 @@ class ClusterFaultsTest(BackupCase):
         return set(self.space.data.glob("node-*/segments/*.seg"))
 
     def damage(self, spared):
-        """Rots one segment, and returns it."""
+        """Corrupts one segment file, and returns it."""
         segment = min(self.segments() - spared)
         with segment.open("r+b") as file:
             file.seek(4096 + 100)
@@ -119,7 +119,7 @@ class ClusterFaultsTest(BackupCase):
         return points, self.damage(others)
 
     def back_up_from_each_replica(self, points):
-        """One job after the other starts with another replica. Returns the notes of both."""
+        """Takes two backups, which start with different replicas. Returns the notes of both."""
         folders = (self.folder / "first", self.folder / "second")
         notes = "".join(self.space.run("backup", self.name, each).stderr for each in folders)
         for folder in folders:

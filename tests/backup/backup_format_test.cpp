@@ -35,7 +35,7 @@ class BackupFolder : public testing::Test {
     return total;
   }
 
-  // With a file of each kind.
+  // Backs up before and after some deletions, so that the folder has a file of each kind.
   void BackUpTwice() {
     collection_.AddPart(16);
     Must(BackUp(collection_, folder_));
@@ -88,22 +88,22 @@ TEST_F(BackupFolder, HoldsEachStateOfRandomHistories) {
 TEST_F(BackupFolder, NamesTheFileOfEveryFlippedByteAndEveryCut) {
   BackUpTwice();
   for (const fs::path& path : Files()) {
-    const std::string sound = Must(ReadSmallFile(path));
-    for (std::size_t at = 0; at < sound.size(); ++at) {
-      std::string flipped = sound;
+    const std::string intact = Must(ReadSmallFile(path));
+    for (std::size_t at = 0; at < intact.size(); ++at) {
+      std::string flipped = intact;
       flipped[at] = static_cast<char>(flipped[at] ^ 1 << at % 8);
-      for (const std::string& bytes : {flipped, sound.substr(0, at)}) {
+      for (const std::string& bytes : {flipped, intact.substr(0, at)}) {
         Overwrite(path, bytes);
         ASSERT_TRUE(Fails(ReadBack(folder_), Code::kCorruption, path.string())) << at;
       }
     }
-    Overwrite(path, sound + '\0');
+    Overwrite(path, intact + '\0');
     EXPECT_TRUE(Fails(ReadBack(folder_), Code::kCorruption, path.string()));
     fs::remove(path);
     EXPECT_TRUE(Fails(ReadBack(folder_),
                       path == manifest_path_ ? Code::kNotFound : Code::kCorruption,
                       path.filename().string()));
-    Overwrite(path, sound);
+    Overwrite(path, intact);
   }
   EXPECT_EQ(Must(ReadBack(folder_)), collection_.points());
 }
@@ -230,7 +230,8 @@ TEST_F(BackupFolder, HasOneWriterOrAnyReaders) {
   EXPECT_TRUE(IsOk(ReadBack(folder_)));
 }
 
-// Behind the checksums: a changed block is refused, or is another one of the same size.
+// With the checksums out of the way, a changed block must be refused, or decode to a value that
+// encodes to the same size.
 TEST(BackupBlocks, DecodeOnlyToWhatEncodesAgain) {
   int accepted = 0;
   int refused = 0;

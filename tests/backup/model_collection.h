@@ -19,13 +19,13 @@ class ModelCollection {
   explicit ModelCollection(std::uint32_t seed);
 
   void AddPart(int most_rows);
-  // In each part one row, and about one in four of the rest, but never its first.
+  // Deletes one row of each part and about a quarter of the others, but never its first.
   void KillRows();
   void ReviveRows();
   void DropPart();
 
   api::BeginBackupReply Begin() const;
-  // In pages of random sizes.
+  // Answers as readBackup does, in pages of random sizes.
   Result<backup::Page> Read(const api::ReadBackupRequest& request);
   PointsByKey points() const;
 

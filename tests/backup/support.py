@@ -16,7 +16,7 @@ from tests.tools.harness import CommandTest, Workspace, json_lines, random_rows
 
 
 def make_points(ids, seed, dimension=8):
-    """By id, as `exported` returns them."""
+    """Returns random points by id, in the form that `exported` returns."""
     rows = random_rows(len(ids), dimension, seed)
     return {
         id: {"id": id, "vector": row, "payload": {"seed": seed}}
@@ -66,7 +66,7 @@ class BackupCase(CommandTest):
         return points
 
     def restored(self, space=None, folder=None):
-        """The points of the backup, by way of a collection that is dropped again."""
+        """Returns the backup's points, by restoring it to a temporary collection."""
         space = space or self.space
         space.text("restore", "restored", folder or self.folder)
         points = exported(space, "restored")
@@ -74,7 +74,7 @@ class BackupCase(CommandTest):
         return points
 
     def read_parts(self, client, begun):
-        """As `exported`, for integer ids and float32."""
+        """Reads a backup through the API, in the form of `exported`. Only int ids and float32."""
         points = {}
         for part in begun.parts:
             row = 0

@@ -63,7 +63,7 @@ std::string PutParts(const test::TempDir& folder, std::string_view input) {
     std::string& block = manifests[0];
     for (backup::Part& part : manifest->parts) {
       part.points_digest = put(FileKind::kPoints, part.id);
-      if (part.marks_digest) part.marks_digest = put(FileKind::kMarks, part.id);
+      if (part.bitmap_digest) part.bitmap_digest = put(FileKind::kBitmap, part.id);
     }
     block = ValueOf(backup::EncodeManifest(*manifest));
     Require(ValueOf(backup::DecodeManifest(block)) == *manifest, "a manifest survives encoding");
@@ -127,10 +127,10 @@ std::vector<std::string> BackupSeeds() {
     const std::string points =
         InputBlock(FileKind::kPoints, ValueOf(backup::EncodePage(page, manifest.config)));
     manifest.parts = {{.id = 1, .rows = 6, .points = 4},
-                      {.id = 2, .rows = 6, .points = 1, .marks_digest = 0}};
+                      {.id = 2, .rows = 6, .points = 1, .bitmap_digest = 0}};
     std::string& seed =
         seeds.emplace_back(InputBlock(FileKind::kManifest, ValueOf(EncodeManifest(manifest))));
-    for (const char marks : {'\4', '\0'}) seed += points + InputBlock(FileKind::kMarks, {marks});
+    for (const char marks : {'\4', '\0'}) seed += points + InputBlock(FileKind::kBitmap, {marks});
   }
   return seeds;
 }

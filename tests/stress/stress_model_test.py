@@ -29,7 +29,7 @@ class ModelTest(unittest.TestCase):
     def observe(self, *points):
         found = self.model.decode(points, "scroll")
         self.model.compare(found, [0, 1], "scroll")
-        self.model.settle(found)
+        self.model.resolve(found)
 
     def assert_reports(self, fault, *points):
         with self.assertRaisesRegex(Violation, fault):
@@ -50,13 +50,13 @@ class ModelTest(unittest.TestCase):
         self.assert_reports("duplicate id", self.point(OLD), self.point(OLD))
         self.assert_reports("garbled", self.point(OLD, index=0))
 
-    def test_a_failed_write_is_in_doubt_until_it_is_seen(self):
+    def test_a_failed_write_has_an_unknown_outcome_until_it_is_seen(self):
         for seen, other in [(OLD, NEW), (NEW, OLD)]:
             self.write(lambda *_: NEW, acknowledged=False)
             self.observe(self.point(seen))
             self.assert_reports("lost writes", self.point(other))
 
-    def test_a_later_write_ends_the_doubt_about_what_it_covers(self):
+    def test_a_later_write_decides_the_state_of_what_it_covers(self):
         self.write(lambda *_: NEW, acknowledged=False)
         self.write(lambda _, old: State(old.vector, 3))
         self.assertEqual(self.model.possible[1], {State(1, 3), State(2, 3)})

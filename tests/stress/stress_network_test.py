@@ -34,15 +34,15 @@ class NetworkTest(unittest.TestCase):
         except TimeoutError:
             return False
 
-    def test_a_cut_takes_one_way_and_lasts_until_each_that_covers_it_is_mended(self):
-        mend_first = self.network.cut([(self.a, self.b)])
-        mend_second = self.network.cut([(self.a, self.b), (self.c, self.b)])
+    def test_a_cut_takes_one_way_and_lasts_until_each_that_covers_it_is_healed(self):
+        heal_first = self.network.cut([(self.a, self.b)])
+        heal_second = self.network.cut([(self.a, self.b), (self.c, self.b)])
         self.assertTrue(self.arrives(self.b, self.a))
         self.assertTrue(self.arrives(self.a, self.c))
-        mend_second()
+        heal_second()
         self.assertTrue(self.arrives(self.c, self.b))
         self.assertFalse(self.arrives(self.a, self.b))
-        mend_first()
+        heal_first()
         self.assertTrue(self.arrives(self.a, self.b))
 
     def test_a_connection_across_a_cut_is_not_refused(self):

@@ -111,7 +111,7 @@ class FakeCoordinator : public api::GorgeousNull {
     if (request.collection == "absent") throw ToApi(Status(Code::kNotFound, "no such collection"));
     if (request.collection == "stuck") unstuck.get_future().wait();
     if (request.collection == "slow") AwaitProbes(2);
-    if (request.collection == "settling" && ++calls < 3)
+    if (request.collection == "warming-up" && ++calls < 3)
       throw ToApi(Status(Code::kUnavailable, ""));
     reply.points = request.collection.size();
   }
@@ -125,7 +125,8 @@ class FakeCoordinator : public api::GorgeousNull {
                       const api::DropCollectionRequest& request) override {
     RefuseIfStandby();
     ++calls;
-    if (request.name == "doubtful") throw ToApi(Status(Code::kUnavailable, "it may have applied"));
+    if (request.name == "unknown-outcome")
+      throw ToApi(Status(Code::kUnavailable, "it may have applied"));
   }
 
   void AwaitProbes(int more) const {
@@ -138,7 +139,7 @@ class FakeCoordinator : public api::GorgeousNull {
     reply.job.state = ++calls % 3 != 0 ? api::JobState::RUNNING
                                        : static_cast<api::JobState::type>(request.job_id);
     reply.job.__set_error_code(api::ErrorCode::DISK_FULL);
-    reply.job.__set_error_message("no room");
+    reply.job.__set_error_message("no space");
   }
 
   std::atomic<int> calls = 0;
@@ -368,7 +369,8 @@ TEST(Client, TakesAnyCallFromAStandbyToTheNextActiveCoordinator) {
     second.handler->standby = false;
   });
   EXPECT_TRUE(test::IsOk(client.DropCollection("abc")));
-  EXPECT_TRUE(Fails(client.DropCollection("doubtful"), Code::kUnavailable, "may have applied"));
+  EXPECT_TRUE(
+      Fails(client.DropCollection("unknown-outcome"), Code::kUnavailable, "may have applied"));
   EXPECT_EQ(first.handler->calls, 0);
   EXPECT_EQ(second.handler->calls, 2);
 }
@@ -383,13 +385,13 @@ TEST(Client, SaysSoWhenThereAreOnlyStandbys) {
             Code::kUnavailable, "cannot reach an active coordinator"));
 }
 
-TEST(Client, BearsWithAnActiveCoordinatorThatIsSlowOrSettling) {
+TEST(Client, WaitsForAnActiveCoordinatorThatIsSlowOrWarmingUp) {
   const FakeServer active;
   const FakeServer standby;
   standby.handler->standby = true;
   Client client = Must(Client::Connect(active.address() + "," + standby.address()));
   EXPECT_EQ(Must(client.CountPoints("slow")), 4);
-  EXPECT_EQ(Must(client.CountPoints("settling")), 8);
+  EXPECT_EQ(Must(client.CountPoints("warming-up")), 8);
 }
 
 TEST(Client, RefusesMalformedAddresses) {
@@ -407,7 +409,7 @@ TEST(Client, WaitsForAJobAndReturnsHowItEnded) {
     return Status();
   }));
   EXPECT_EQ(reports, 2);
-  EXPECT_TRUE(Fails(client.WaitForJob(api::JobState::FAILED), Code::kDiskFull, "no room"));
+  EXPECT_TRUE(Fails(client.WaitForJob(api::JobState::FAILED), Code::kDiskFull, "no space"));
   EXPECT_TRUE(Fails(client.WaitForJob(api::JobState::CANCELLED), Code::kCancelled, "cancelled"));
   const auto give_up = [](const api::Job&) { return Status(Code::kInternal, "enough"); };
   EXPECT_TRUE(

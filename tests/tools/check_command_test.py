@@ -1,4 +1,4 @@
-"""`gorgeous check`, on clusters that are sound, damaged or short of a node."""
+"""`gorgeous check`, on clusters that are healthy, damaged or short of a node."""
 
 import json
 import os
@@ -22,7 +22,7 @@ class CheckCommandTest(CommandTest):
         self.assertRegex(done.stderr, r"found \d+ problem")
         return json.loads(done.stdout)
 
-    def test_passes_a_sound_cluster_and_names_a_damaged_file(self) -> None:
+    def test_passes_a_healthy_cluster_and_names_a_damaged_file(self) -> None:
         self.space.text("create", "empty", "--dim", 1, "--shards", 1)
         report = self.space.json("check")
         self.assertEqual((report["ok"], report["problems"], len(report["shards"])), (True, [], 3))

@@ -101,7 +101,7 @@ TEST(Json, KeepsIdsAndPayloadsAsWritten) {
 }
 
 TEST(Json, RoundsFloatsOnce) {
-  // By way of a double, the first would become 1.
+  // If it were rounded to a double first, the first value would become 1.
   EXPECT_EQ(JsonPoints(R"({"vector":[1.00000005960464477540,1e-45,1E-60,-2]})"),
             "[1.0000001 1e-45 0 -2]\n");
 }

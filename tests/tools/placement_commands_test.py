@@ -48,22 +48,22 @@ class PlacementCommandsTest(CommandTest):
         self.assertIn("Nothing is wrong", self.space.text("check"))
 
     def test_reshard_changes_only_what_it_is_given(self) -> None:
-        def layout() -> tuple[object, ...]:
+        def sharding() -> tuple[object, ...]:
             info = self.space.json("describe", "books")
             settings = (info["config"][key] for key in ("shards", "replicas", "partitioning"))
             return (*settings, info["centroids"] > 0)
 
         self.space.text("import", "books", self.file, "--partition", "hash")
-        self.assertEqual(layout(), (3, 1, "hash", False))
+        self.assertEqual(sharding(), (3, 1, "hash", False))
         job = self.space.json("reshard", "books", "--shards", 5, "--replicas", 2)
         self.assertEqual((job["kind"], job["state"], job["rows"]), ("reshard", "succeeded", 1000))
-        self.assertEqual(layout(), (5, 2, "hash", False))
+        self.assertEqual(sharding(), (5, 2, "hash", False))
         self.assertEqual([len(set(nodes)) for nodes in self.places()], [2] * 5)
 
         done = self.space.run("reshard", "books", "--partition", "similarity")
         self.assertIn("Resharded 1,000 points of books", done.stdout)
         self.assertNotIn("placed by id", done.stderr)
-        self.assertEqual(layout(), (5, 2, "similarity", True))
+        self.assertEqual(sharding(), (5, 2, "similarity", True))
         self.assert_whole()
 
         info = self.space.json("describe", "books")
@@ -187,7 +187,7 @@ class PlacementCommandsTest(CommandTest):
         (problem,) = json.loads(done.stdout)["problems"]
         self.assertRegex(problem, f"^books, shard 0: .*({lost_id}|{lost})")
 
-        # The copy on the dead node is stale, so the other is the last one.
+        # The replica on the dead node is stale, so the other is the last in sync.
         self.kill(kept)
         self.assert_fails(["drain", kept], "last copy .* not live")
         self.space.up()

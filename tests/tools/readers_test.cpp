@@ -183,11 +183,11 @@ TEST_F(Readers, RefuseAFileCutAtAnyLength) {
           << length;
     }
     EXPECT_TRUE(Fails(ReadAll(sample.name, ""), Code::kCorruption, "the file is empty"));
-    // Shorter, and an IDX file or a gzipped one has lost its magic number.
+    // Start at 3 bytes, since a shorter IDX or gzipped file has lost its magic number.
     for (std::size_t length = 3; length < sample.bytes.size(); ++length) {
       // With no count in the format, whole rows are a whole file.
       if (sample.name.ends_with("vecs") && length % (sample.bytes.size() / 3) == 0) continue;
-      // The next test has these.
+      // The next test covers cropped .fbin files.
       const bool is_bin = sample.bytes.starts_with(Ints({3, 2}));
       if (is_bin && length > 8 && (length - 8) % ((sample.bytes.size() - 8) / 3) == 0) continue;
       const std::string cut = sample.bytes.substr(0, length);

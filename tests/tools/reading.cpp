@@ -60,12 +60,12 @@ std::string Encode(std::string text, const char* encoding) {
   char* in = text.data();
   char* out = encoded.data();
   std::size_t in_left = text.size();
-  std::size_t room = encoded.size();
+  std::size_t capacity = encoded.size();
   iconv_t converter = iconv_open(encoding, "UTF-8");
-  iconv(converter, &in, &in_left, &out, &room);
+  iconv(converter, &in, &in_left, &out, &capacity);
   iconv_close(converter);
   if (in_left > 0) throw std::runtime_error(fmt::format("the text does not fit {}", encoding));
-  encoded.resize(encoded.size() - room);
+  encoded.resize(encoded.size() - capacity);
   return encoded;
 }
 

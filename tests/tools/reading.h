@@ -19,7 +19,7 @@ struct Reading {
 Reading ReadPoints(const MemoryFile& file, readers::Content content = readers::Content::kPoints);
 
 std::string Gzip(std::string bytes);
-// From UTF-8.
+// Converts UTF-8 text to `encoding`.
 std::string Encode(std::string text, const char* encoding);
 std::string ReplaceAll(std::string text, std::string_view old_part, std::string_view new_part);
 std::string Repeat(std::string_view text, std::size_t times);

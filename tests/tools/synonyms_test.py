@@ -9,7 +9,8 @@ from tests.tools.harness import CommandTest, Workspace, bin_file, json_lines
 # Each synonym, with its flag, a command line that takes it, a wrong value, and the complaint that
 # shows that the value reached that flag.
 SYNONYMS = {
-    "address": ("coordinator", "list", "host:port", "not HOST:PORT"),
+    # The missing file keeps it from ever connecting to the default address.
+    "address": ("coordinator", "list --tls-ca=absent", "host:port", "not HOST:PORT"),
     "dimension": ("dim", "create a", "16385", "the limit is 16384"),
     "element-type": ("type", "create a --dim 2", "float64", "float32, float16"),
     "from-node": ("from", "move a --shard 0 --to b", "", "needs a value"),

@@ -146,15 +146,15 @@ TEST(Tables, GiveEachPayloadColumnOneType) {
               testing::ElementsAre(HasSubstr(R"(line 1502, column 2 ("zip"): "007" is kept)")));
 }
 
-TEST(Tables, NameWhatIsAmbiguousAndTheFlagThatSettlesIt) {
-  struct Doubt {
+TEST(Tables, NameWhatIsAmbiguousAndTheFlagThatResolvesIt) {
+  struct Ambiguity {
     std::string text;
     std::string place;
     std::string flag;
-    ReadOptions settled;
+    ReadOptions resolved;
     std::string first_point;
   };
-  const std::vector<Doubt> doubts = {
+  const std::vector<Ambiguity> ambiguities = {
       {"0,1,2\n7,3,9\n", "line 1, column 1", "--header", {.header = true}, "[7 3 9]"},
       {"0,1,2\n7,3,9\n", "line 1, column 1", "--header", {.header = false}, "[0 1 2]"},
       {"5,9,9\n6,3,1\n7,0,4\n", "line 1: column 1", "--id-column", {.id_column = "1"}, "5 [9 9]"},
@@ -230,11 +230,11 @@ TEST(Tables, NameWhatIsAmbiguousAndTheFlagThatSettlesIt) {
        {.encoding = "macintosh"},
        R"([1] {"t":"Müller"})"},
   };
-  for (const auto& [text, place, flag, settled, first_point] : doubts) {
+  for (const auto& [text, place, flag, resolved, first_point] : ambiguities) {
     EXPECT_THAT(ReadPoints({"a.csv", text}).status.message(),
                 testing::AllOf(HasSubstr(place), HasSubstr(flag)))
         << text;
-    EXPECT_THAT(ReadPoints({"a.csv", text, settled}).points,
+    EXPECT_THAT(ReadPoints({"a.csv", text, resolved}).points,
                 testing::StartsWith(first_point + "\n"));
   }
 }
@@ -330,7 +330,7 @@ TEST(Tables, AskWhichFloatsAreTheVectorUnlessTheDimensionSays) {
                  Content::kQueries}});
 }
 
-TEST(Tables, ChangeAVectorOnlyFromColumnsThatSoundLikeOne) {
+TEST(Tables, ChangeAVectorOnlyFromColumnsNamedLikeOne) {
   const ReadOptions two{.expected_dimension = [] { return 2; }};
   for (const std::string text :
        {"id,price,rating\n2,9.5,4.5\n", "id,price1,price2\n2,9.5,4.5\n", "id,year\n1,1999\n",

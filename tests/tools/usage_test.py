@@ -108,7 +108,8 @@ class UsageTest(CommandTest):
                 self.assertRegex(page, r"--json +\w")
                 example = shlex.split(page.split("Example:\n")[1])
                 self.assertEqual(example[:2], ["gorgeous", command])
-                # Flags are set in order, so a complaint about the last clears the example's.
+                # Flags are checked in order, so an error about the last shows that the example's
+                # are known.
                 self.assert_fails([*example[1:], "--last"], "unknown flag --last", status=2)
 
     def test_a_flag_comes_from_the_line_or_else_a_variable_or_else_a_file(self) -> None:

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "common/base/clock.h"
 #include "common/rpc/codec.h"
 #include "thrift/api_limits.h"
 
@@ -9,9 +10,10 @@ namespace gorgeous::client {
 namespace {
 
 constexpr std::chrono::milliseconds kHeadStart{250};
-constexpr std::chrono::milliseconds kAskingPause{100};
-// A coordinator's port is closed for a moment as it takes over, so one refusal proves nothing.
-constexpr int kFailuresOfAnAbsentee = 3;
+constexpr std::chrono::milliseconds kPollInterval{100};
+// After this many failures in a row, an address is taken to have no coordinator. One is not enough,
+// since a coordinator's port is closed for a moment as it takes over.
+constexpr int kFailuresUntilAbsent = 3;
 
 Status CallOnce(FrameSocket& socket, const char* method, const rpc::Struct& request,
                 rpc::Struct& reply, const Deadline& deadline) {
@@ -25,67 +27,70 @@ Status CallOnce(FrameSocket& socket, const char* method, const rpc::Struct& requ
 
 }  // namespace
 
-ActiveFinder::ActiveFinder(const std::vector<rpc::Address>& addresses, std::size_t favourite,
+ActiveFinder::ActiveFinder(const std::vector<rpc::Address>& addresses, std::size_t preferred,
                            const ClientOptions& options)
-    : addresses_(addresses), favourite_(favourite), options_(options), tries_(addresses.size()) {
+    : addresses_(addresses), preferred_(preferred), options_(options), tries_(addresses.size()) {
   threads_.reserve(addresses.size());
   for (std::size_t i = 0; i < addresses.size(); ++i) {
-    threads_.emplace_back([this, i] { KeepAsking(i); });
+    threads_.emplace_back([this, i] { KeepProbing(i); });
   }
 }
 
 ActiveFinder::~ActiveFinder() {
   {
-    const std::lock_guard lock(mutex_);
-    over_ = true;
+    const MutexLock lock(mutex_);
+    finished_ = true;
   }
   changed_.notify_all();
   for (std::thread& thread : threads_) thread.join();
 }
 
 std::optional<std::size_t> ActiveFinder::Poll() {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   return found_ ? std::optional(found_->index) : std::nullopt;
 }
 
-Result<ActiveFinder::Found> ActiveFinder::Await(std::chrono::steady_clock::time_point give_up,
-                                                bool patient) {
-  std::unique_lock lock(mutex_);
-  changed_.wait_until(lock, give_up, [&] { return found_ || IsHopeless(patient); });
-  changed_.wait(lock, [this] { return found_ || std::ranges::all_of(tries_, &Tries::failures); });
+Result<ActiveFinder::Found> ActiveFinder::Await(Clock::time_point give_up, bool wait_for_restart) {
+  MutexLock lock(mutex_);
+  changed_.wait_until(lock, give_up,
+                      [&]() REQUIRES(mutex_) { return found_ || ShouldGiveUp(wait_for_restart); });
+  changed_.wait(lock, [this]() REQUIRES(mutex_) {
+    return found_ || std::ranges::all_of(tries_, &Tries::failures);
+  });
   if (!found_) return Explain();
   return std::move(*found_);
 }
 
-void ActiveFinder::KeepAsking(std::size_t index) {
+void ActiveFinder::KeepProbing(std::size_t index) {
   std::unique_ptr<FrameSocket> socket;
-  std::unique_lock lock(mutex_);
-  if (index != favourite_) {
-    changed_.wait_for(lock, kHeadStart,
-                      [this] { return over_ || tries_[favourite_].failures > 0; });
+  MutexLock lock(mutex_);
+  if (index != preferred_) {
+    changed_.wait_for(lock, kHeadStart, [this]() REQUIRES(mutex_) {
+      return finished_ || tries_[preferred_].failures > 0;
+    });
   }
-  while (!over_) {
+  while (!finished_) {
     lock.unlock();
-    const Status outcome = Ask(index, socket);
+    const Status outcome = Probe(index, socket);
     if (!outcome.ok() && outcome.code() != Code::kStandby) socket.reset();
     lock.lock();
     changed_.notify_all();
-    if (over_) return;
+    if (finished_) return;
     if (outcome.ok()) {
       found_ = {index, std::move(socket)};
-      over_ = true;
+      finished_ = true;
       return;
     }
-    // Only the failures since the last sign of a coordinator count.
+    // A standby's reply shows that a coordinator runs there, so the count starts again.
     tries_[index] = {outcome, outcome.code() == Code::kStandby ? 1 : tries_[index].failures + 1};
-    changed_.wait_for(lock, kAskingPause, [this] { return over_; });
+    changed_.wait_for(lock, kPollInterval, [this]() REQUIRES(mutex_) { return finished_; });
   }
 }
 
-Status ActiveFinder::Ask(std::size_t index, std::unique_ptr<FrameSocket>& socket) {
-  const Deadline deadline(std::chrono::steady_clock::now() + options_.connect_timeout, [this] {
-    const std::lock_guard lock(mutex_);
-    return over_ ? Status(Code::kCancelled, "no longer wanted") : Status();
+Status ActiveFinder::Probe(std::size_t index, std::unique_ptr<FrameSocket>& socket) {
+  const Deadline deadline(Clock::now() + options_.connect_timeout, [this] {
+    const MutexLock lock(mutex_);
+    return finished_ ? Status(Code::kCancelled, "no longer wanted") : Status();
   });
   if (!socket) {
     ASSIGN_OR_RETURN(FrameSocket opened,
@@ -98,21 +103,22 @@ Status ActiveFinder::Ask(std::size_t index, std::unique_ptr<FrameSocket>& socket
       RETURN_IF_ERROR(CallOnce(*socket, "authenticate", request, nothing, deadline));
     }
   }
-  // The cheapest call that a standby refuses: no job is of a collection without a name.
+  // Probe with the cheapest call that a standby refuses. No collection has an empty name, so the
+  // active coordinator lists no jobs.
   api::ListJobsRequest request;
   request.__set_collection("");
   api::ListJobsReply none;
   return CallOnce(*socket, "listJobs", request, none, deadline);
 }
 
-bool ActiveFinder::IsHopeless(bool patient) const {
+bool ActiveFinder::ShouldGiveUp(bool wait_for_restart) const {
   const auto refuses = [](const Tries& tries) {
     return !tries.last.ok() && !tries.last.retryable();
   };
-  if (patient) return std::ranges::all_of(tries_, refuses);
+  if (wait_for_restart) return std::ranges::all_of(tries_, refuses);
   return std::ranges::all_of(tries_, [&](const Tries& tries) {
     return refuses(tries) || tries.last.code() == Code::kDeadlineExceeded ||
-           tries.failures >= kFailuresOfAnAbsentee;
+           tries.failures >= kFailuresUntilAbsent;
   });
 }
 

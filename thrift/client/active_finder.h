@@ -2,11 +2,12 @@
 
 #include <condition_variable>
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <thread>
 #include <vector>
 
+#include "common/base/clock.h"
+#include "common/base/mutex.h"
 #include "common/base/status.h"
 #include "common/rpc/address.h"
 #include "thrift/client/client.h"
@@ -14,25 +15,28 @@
 
 namespace gorgeous::client {
 
-// Looks for the active coordinator of a list, for as long as it lives. A thread asks each address
-// again and again, so one that is frozen or cut off hides no other.
+// Finds the active coordinator among several addresses. Each address has a thread that polls it
+// until one is found or this object is destroyed, so a coordinator that is frozen or cut off does
+// not delay finding another.
 class ActiveFinder {
  public:
   struct Found {
     std::size_t index = 0;
-    std::unique_ptr<FrameSocket> socket;  // It has shown the key.
+    std::unique_ptr<FrameSocket> socket;  // Connected, and authenticated if there is a key.
   };
 
-  // The address at `favourite` gets a head start. Both references outlive the finder.
-  ActiveFinder(const std::vector<rpc::Address>& addresses, std::size_t favourite,
+  // Starts polling. The address at `preferred` gets a head start. Both references must outlive the
+  // finder.
+  ActiveFinder(const std::vector<rpc::Address>& addresses, std::size_t preferred,
                const ClientOptions& options);
   ~ActiveFinder();
 
-  // The index of the active one, if it has been found.
+  // Returns the index of the active coordinator if it has been found, without waiting.
   std::optional<std::size_t> Poll();
-  // Fails at `give_up`, though not before each address has had one try. Fails earlier if waiting
-  // cannot help or, unless `patient`, if no address has a coordinator. Call it once.
-  Result<Found> Await(std::chrono::steady_clock::time_point give_up, bool patient);
+  // Waits for the active coordinator. Fails at `give_up`, though not before each address has had
+  // one try. Fails earlier if every address has an error that retrying cannot fix, such as a wrong
+  // key, or, unless `wait_for_restart`, if no coordinator runs at any. Call it once.
+  Result<Found> Await(Clock::time_point give_up, bool wait_for_restart);
 
  private:
   struct Tries {
@@ -40,20 +44,22 @@ class ActiveFinder {
     int failures = 0;
   };
 
-  void KeepAsking(std::size_t index);
-  Status Ask(std::size_t index, std::unique_ptr<FrameSocket>& socket);
-  // These need the mutex.
-  bool IsHopeless(bool patient) const;
-  Status Explain() const;
+  void KeepProbing(std::size_t index);
+  Status Probe(std::size_t index, std::unique_ptr<FrameSocket>& socket);
+  // Whether Await should fail without waiting any longer.
+  bool ShouldGiveUp(bool wait_for_restart) const REQUIRES(mutex_);
+  // The error for Await, with the last failure of each address.
+  Status Explain() const REQUIRES(mutex_);
 
   const std::vector<rpc::Address>& addresses_;
-  const std::size_t favourite_;
+  const std::size_t preferred_;
   const ClientOptions& options_;
-  std::mutex mutex_;
+  Mutex mutex_;
   std::condition_variable changed_;
-  bool over_ = false;
-  std::optional<Found> found_;
-  std::vector<Tries> tries_;
+  bool finished_ GUARDED_BY(mutex_) = false;
+  std::optional<Found> found_ GUARDED_BY(mutex_);
+  std::vector<Tries> tries_ GUARDED_BY(mutex_);
+  // Not guarded: only the constructor and the destructor use it.
   std::vector<std::thread> threads_;
 };
 

@@ -5,7 +5,7 @@
 
 #include "thrift/client/channel.h"
 
-// What the files that define Client's methods share.
+// Helpers for client.cpp and client_points.cpp, which define Client's methods.
 namespace gorgeous::client {
 
 using Stub = Channel::Stub;
@@ -13,7 +13,7 @@ using Stub = Channel::Stub;
 inline constexpr CallTraits kOnce{.repeatable = false};
 inline constexpr CallTraits kRepeatable{.repeatable = true};
 
-// For a request with a `timeout_ms`.
+// The traits of a repeatable call whose request has a `timeout_ms`.
 template <typename Request>
 CallTraits RepeatableWithin(const Request& request, std::int32_t default_ms) {
   const std::int32_t time_ms = request.__isset.timeout_ms ? request.timeout_ms : default_ms;

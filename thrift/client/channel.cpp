@@ -5,33 +5,33 @@
 #include <random>
 #include <thread>
 
+#include "common/base/clock.h"
 #include "thrift/client/active_finder.h"
 #include "thrift/convert.h"
 
 namespace gorgeous::client {
 
-using std::chrono::steady_clock;
-
 constexpr std::chrono::duration<double> kFirstOverloadPause{0.1};
 constexpr std::chrono::duration<double> kLongestOverloadPause{2};
 constexpr std::chrono::milliseconds kFailoverPause{100};
 // A coordinator that has just taken over is UNAVAILABLE until it has heard from its nodes.
-constexpr std::chrono::seconds kSettlingTime{2};
+constexpr std::chrono::seconds kWarmUpTime{2};
 // How long a coordinator may be silent before the others are asked whether one has taken over.
 constexpr std::chrono::seconds kSuspicionTime{1};
 
 namespace {
 
-// Watches over the wait for one reply.
+// Notices a failover while a call waits for its reply. Once the coordinator has been silent for
+// kSuspicionTime, it asks the others whether one has become active.
 class TakeoverWatch {
  public:
   TakeoverWatch(const std::vector<rpc::Address>& addresses, std::size_t awaited,
-                const ClientOptions& options, steady_clock::time_point start)
+                const ClientOptions& options, Clock::time_point start)
       : addresses_(addresses), awaited_(awaited), options_(options), due_(start + kSuspicionTime) {}
 
   // Fails once another coordinator is active. Never blocks for long.
   Status Check() {
-    if (steady_clock::now() < due_) return {};
+    if (Clock::now() < due_) return {};
     if (!finder_) finder_ = std::make_unique<ActiveFinder>(addresses_, awaited_, options_);
     const std::optional<std::size_t> active = finder_->Poll();
     if (!active) return {};
@@ -40,7 +40,7 @@ class TakeoverWatch {
                    addresses_[*active].ToString());
     }
     finder_.reset();
-    due_ = steady_clock::now() + kSuspicionTime;
+    due_ = Clock::now() + kSuspicionTime;
     return {};
   }
 
@@ -48,7 +48,7 @@ class TakeoverWatch {
   const std::vector<rpc::Address>& addresses_;
   const std::size_t awaited_;
   const ClientOptions& options_;
-  steady_clock::time_point due_;
+  Clock::time_point due_;
   std::unique_ptr<ActiveFinder> finder_;
 };
 
@@ -60,12 +60,12 @@ Channel::Channel(std::vector<rpc::Address> addresses, ClientOptions options)
 Status Channel::Connect() {
   if (socket_) return {};
   if (!has_several()) return ConnectToOnly();
-  return ConnectToActive(steady_clock::now() + options_.outage_patience, /*patient=*/false);
+  return ConnectToActive(Clock::now() + options_.outage_patience, /*wait_for_restart=*/false);
 }
 
 Status Channel::ConnectToOnly() {
   auto socket = FrameSocket::Connect(addresses_[0], options_.tls.get(),
-                                     steady_clock::now() + options_.connect_timeout);
+                                     Clock::now() + options_.connect_timeout);
   if (!socket.ok()) {
     return Error(socket.status().retryable() ? Code::kUnavailable : socket.status().code(),
                  "cannot reach a coordinator at {} ({})", addresses_[0].ToString(),
@@ -75,9 +75,9 @@ Status Channel::ConnectToOnly() {
   return Authenticate();
 }
 
-Status Channel::ConnectToActive(steady_clock::time_point give_up, bool patient) {
+Status Channel::ConnectToActive(Clock::time_point give_up, bool wait_for_restart) {
   ASSIGN_OR_RETURN(ActiveFinder::Found found,
-                   ActiveFinder(addresses_, current_, options_).Await(give_up, patient));
+                   ActiveFinder(addresses_, current_, options_).Await(give_up, wait_for_restart));
   current_ = found.index;
   socket_ = std::move(found.socket);
   return {};
@@ -141,15 +141,15 @@ Status Channel::RunOnce(const std::function<void()>& encode, const std::function
 Status Channel::RunWithFailover(const std::function<void()>& encode,
                                 const std::function<void()>& decode, const CallTraits& traits) {
   ASSIGN_OR_RETURN(const auto request, Encode(encode));
-  std::optional<steady_clock::time_point> first_failure;
+  std::optional<Clock::time_point> first_failure;
   bool saw_outage = false;
   while (true) {
     if (socket_ && !traits.repeatable && socket_->PeerClosed()) socket_.reset();
     if (!socket_) {
-      const steady_clock::time_point start = steady_clock::now();
+      const Clock::time_point start = Clock::now();
       RETURN_IF_ERROR(ConnectToActive(first_failure.value_or(start) + options_.outage_patience,
-                                      /*patient=*/true));
-      saw_outage |= steady_clock::now() - start > kSuspicionTime;
+                                      /*wait_for_restart=*/true));
+      saw_outage |= Clock::now() - start > kSuspicionTime;
     }
     const auto reply = Exchange(request, traits);
     Status outcome = reply.ok() ? Decode(*reply, decode) : reply.status();
@@ -157,9 +157,9 @@ Status Channel::RunWithFailover(const std::function<void()>& encode,
                             (outcome.code() == Code::kUnavailable && traits.repeatable);
     if (!may_repeat) return outcome;
     saw_outage |= !socket_;
-    if (!first_failure) first_failure = steady_clock::now();
-    const steady_clock::duration waited = steady_clock::now() - *first_failure;
-    if (waited >= options_.outage_patience || (!saw_outage && waited >= kSettlingTime)) {
+    if (!first_failure) first_failure = Clock::now();
+    const Clock::duration waited = Clock::now() - *first_failure;
+    if (waited >= options_.outage_patience || (!saw_outage && waited >= kWarmUpTime)) {
       return outcome;
     }
     std::this_thread::sleep_for(kFailoverPause);
@@ -168,7 +168,7 @@ Status Channel::RunWithFailover(const std::function<void()>& encode,
 
 Result<std::span<std::uint8_t>> Channel::Exchange(std::span<const std::uint8_t> request,
                                                   const CallTraits& traits) {
-  const steady_clock::time_point start = steady_clock::now();
+  const Clock::time_point start = Clock::now();
   TakeoverWatch watch(addresses_, current_, options_, start);
   Deadline deadline(start + traits.server_time + options_.call_timeout);
   if (has_several()) deadline.interruption = [&watch] { return watch.Check(); };
@@ -180,7 +180,7 @@ Result<std::span<std::uint8_t>> Channel::Exchange(std::span<const std::uint8_t> 
 
 Status Channel::Decode(std::span<std::uint8_t> reply, const std::function<void()>& decode) {
   reply_buffer_->resetBuffer(reply.data(), reply.size());
-  // Generated readers allocate whatever size a message claims.
+  // Generated readers allocate whatever size a message claims, so limit sizes to the reply's own.
   const auto size_limit = static_cast<std::int32_t>(reply.size());
   reply_protocol_->setStringSizeLimit(size_limit);
   reply_protocol_->setContainerSizeLimit(size_limit);

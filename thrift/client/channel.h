@@ -8,6 +8,7 @@
 #include <memory>
 #include <vector>
 
+#include "common/base/clock.h"
 #include "common/rpc/address.h"
 #include "gen/Gorgeous.h"
 #include "thrift/client/client.h"
@@ -15,6 +16,7 @@
 
 namespace gorgeous::client {
 
+// What a Channel must know about a call in order to time it out and retry it.
 struct CallTraits {
   // Whether the server may get the request twice without harm.
   bool repeatable = false;
@@ -22,8 +24,9 @@ struct CallTraits {
   std::chrono::milliseconds server_time{0};
 };
 
-// Carries calls of the generated client to the active coordinator, and turns Thrift's exceptions
-// into errors. With several addresses it waits out a takeover, for up to the outage patience.
+// The connection behind a Client. It sends the generated stub's calls to the active coordinator,
+// retries where that is safe, and turns Thrift's exceptions into errors. With several addresses it
+// waits for a failover, for up to ClientOptions::outage_patience.
 class Channel {
  public:
   using Stub = api::GorgeousClient;
@@ -32,10 +35,10 @@ class Channel {
 
   const ClientOptions& options() const { return options_; }
 
-  // Does nothing if there is a connection.
+  // Connects, unless it is connected already.
   Status Connect();
 
-  // Call(&Stub::send_search, &Stub::recv_search, request, traits)
+  // Makes one call, as in Call(&Stub::send_search, &Stub::recv_search, request, traits).
   template <typename Request, typename Reply>
   Result<Reply> Call(void (Stub::*send)(const Request&), void (Stub::*receive)(Reply&),
                      const Request& request, const CallTraits& traits) {
@@ -50,8 +53,8 @@ class Channel {
 
   bool has_several() const { return addresses_.size() > 1; }
   Status ConnectToOnly();
-  // Returns at `give_up`, or unless `patient`, once it is plain that no coordinator runs.
-  Status ConnectToActive(std::chrono::steady_clock::time_point give_up, bool patient);
+  // Connects to the active one of several coordinators. ActiveFinder::Await explains the arguments.
+  Status ConnectToActive(Clock::time_point give_up, bool wait_for_restart);
   Status Authenticate();
   Result<std::span<std::uint8_t>> Encode(const std::function<void()>& encode);
   Status RunOnce(const std::function<void()>& encode, const std::function<void()>& decode,
@@ -63,7 +66,8 @@ class Channel {
   Result<std::span<std::uint8_t>> Exchange(std::span<const std::uint8_t> request,
                                            const CallTraits& traits);
   Status Decode(std::span<std::uint8_t> reply, const std::function<void()>& decode);
-  // Closes the connection, on which a late reply could pass for the next call's.
+  // Closes the connection, on which a late reply could be mistaken for the next call's, and moves
+  // on to the next address. Returns `cause` with the coordinator's address added.
   Status Abandon(const Status& cause);
 
   std::vector<rpc::Address> addresses_;

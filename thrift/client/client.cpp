@@ -2,6 +2,7 @@
 
 #include <thread>
 
+#include "common/base/clock.h"
 #include "thrift/client/calls.h"
 #include "thrift/convert.h"
 
@@ -179,13 +180,13 @@ Result<api::Job> Client::CancelJob(std::int64_t job_id) {
 
 Result<api::Job> Client::WaitForJob(std::int64_t job_id,
                                     const std::function<Status(const api::Job&)>& on_progress) {
-  auto last_heard = std::chrono::steady_clock::now();
+  auto last_heard = Clock::now();
   while (true) {
     auto job = GetJob(job_id, kJobPollInterval);
-    const auto now = std::chrono::steady_clock::now();
+    const auto now = Clock::now();
     if (!job.ok()) {
-      const bool patient = now - last_heard < channel_->options().outage_patience;
-      if (!job.status().retryable() || !patient) return job;
+      const bool within_timeout = now - last_heard < channel_->options().outage_patience;
+      if (!job.status().retryable() || !within_timeout) return job;
       std::this_thread::sleep_for(kJobPollInterval);
       continue;
     }

@@ -18,27 +18,28 @@ class Channel;
 }
 
 struct ClientOptions {
-  // Shown on each connection, unless it is empty.
+  // The key with which each connection authenticates. Empty for none.
   std::string api_key;
   // From TlsContext::ForClient, or null for no TLS.
   TlsContext::Pointer tls;
-  // How often a call that is refused as overloaded is sent again, after pauses that grow.
+  // How many times a call that is refused as overloaded is sent again, after growing pauses.
   int overload_retries = 5;
-  // For each address that is tried.
+  // The time to connect, for each address that is tried.
   std::chrono::milliseconds connect_timeout{5000};
-  // For each call, on top of the time that its request gives the server (`timeout_ms`, `wait_ms`).
+  // The time to wait for a reply, on top of the time that the request gives the server
+  // (`timeout_ms`, `wait_ms`).
   std::chrono::milliseconds call_timeout{60000};
-  // How long a call waits for one of several coordinators to be active, and WaitForJob for one that
-  // is away, as during a restart.
+  // How long to wait out an outage. A call waits this long for one of several coordinators to
+  // become active, and WaitForJob for a coordinator that cannot be reached, as during a restart.
   std::chrono::milliseconds outage_patience{15000};
 };
 
 // A blocking client of the coordinator; thrift/gorgeous.thrift explains each call. It holds one
-// connection, so give each thread its own.
+// connection, so give each thread its own client.
 //
-// A lost connection is made again by the next call, to the active coordinator. Calls that
-// are safe to repeat are sent once more if a kept connection turns out to be dead. After
-// kUnavailable or kDeadlineExceeded, any other call may or may not have applied.
+// If the connection is lost, the next call connects again, to the active coordinator. A call that
+// is safe to repeat is sent once more if the connection turns out to have died while idle. Any
+// other call that fails with kUnavailable or kDeadlineExceeded may or may not have taken effect.
 class Client {
  public:
   // `addresses` is HOST:PORT[,HOST:PORT...], with an IPv6 host in brackets.
@@ -58,12 +59,13 @@ class Client {
   Result<api::CheckShardReply> CheckShard(const api::CheckShardRequest& request);
   Result<api::CheckServerReply> CheckServer(const api::CheckServerRequest& request);
 
-  // These four take any number of points. A batch past the limits of one request goes in several,
-  // in order: `timeout_ms` holds for each, and those before one that fails stay applied.
+  // The next four take any number of points. A batch past the limits of one request is sent as
+  // several, in order. `timeout_ms` applies to each, and if one fails, the earlier ones stay
+  // applied.
   Status UpsertPoints(const api::UpsertPointsRequest& request);
   // Returns how many ids named a point.
   Result<std::int64_t> SetPayloads(const api::SetPayloadsRequest& request);
-  // Returns how many points went. Of a call that had to be repeated, only the last try counts.
+  // Returns how many points it deleted. If a request had to be repeated, only its last try counts.
   Result<std::int64_t> DeletePoints(const api::DeletePointsRequest& request);
   Result<api::Points> GetPoints(const api::GetPointsRequest& request);
 

@@ -18,7 +18,8 @@ using client::Stub;
 using client::Take;
 
 constexpr int kDefaultHits = 10;
-// The client does not know the number of shards, so it counts on the most.
+// The most that one query's result takes besides its hits. The client does not know the number of
+// shards, so it assumes the maximum.
 constexpr std::size_t kResultBytes = kReplyBytesPerQuery + kReplyBytesPerQueryAndShard * kMaxShards;
 // The longest list that the coordinator decodes.
 constexpr std::size_t kMaxListedRows = 65536;
@@ -29,7 +30,7 @@ client::CallTraits PointsTraits(const Request& request, bool filtered = false) {
       request, filtered ? kDefaultFilteredPointsTimeoutMs : kDefaultPointsTimeoutMs);
 }
 
-// All of a request that does not grow with its batch.
+// Copies the fields of a request that do not grow with its batch.
 template <typename Request>
 Request Heading(const Request& request) {
   Request heading;

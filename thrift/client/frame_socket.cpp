@@ -19,6 +19,7 @@
 #include <system_error>
 #include <thread>
 
+#include "common/base/clock.h"
 #include "thrift/api_limits.h"
 
 namespace gorgeous::client {
@@ -26,7 +27,8 @@ namespace {
 
 constexpr std::size_t kLengthBytes = sizeof(std::uint32_t);
 constexpr std::size_t kFirstBufferBytes = 64 << 10;
-// Blocked calls wake this often to look at their deadline, which saves a poll before each.
+// A blocked socket call times out this often, so that we can check the deadline without a poll
+// before each call.
 constexpr int kTickMs = 50;
 constexpr std::size_t kTlsPieceBytes = 32 << 10;
 
@@ -34,11 +36,11 @@ Status Unreachable(int error_number) {
   return {Code::kUnavailable, std::generic_category().message(error_number)};
 }
 
-// Judges `errno` after a failed call: success means "try again".
+// Examines `errno` after a failed socket call. Success means that the call should be repeated.
 Status CheckRetry(const Deadline& deadline) {
   if (errno != EAGAIN && errno != EINTR) return Unreachable(errno);
   if (deadline.interruption) RETURN_IF_ERROR(deadline.interruption());
-  if (std::chrono::steady_clock::now() < deadline.at) return {};
+  if (Clock::now() < deadline.at) return {};
   return {Code::kDeadlineExceeded, "no reply in time"};
 }
 
@@ -54,7 +56,8 @@ Result<Endpoints> LookUp(const rpc::Address& server) {
   return Endpoints(found, freeaddrinfo);
 }
 
-// A name server can take many seconds, and the only way not to wait is to leave a thread behind.
+// Resolves the host's name. That can take many seconds and cannot be interrupted, so it runs on a
+// thread of its own, which is abandoned at the deadline.
 Result<Endpoints> LookUp(const rpc::Address& server, const Deadline& deadline) {
   if (!deadline.interruption) return LookUp(server);
   std::packaged_task<Result<Endpoints>()> task([server] { return LookUp(server); });
@@ -62,7 +65,7 @@ Result<Endpoints> LookUp(const rpc::Address& server, const Deadline& deadline) {
   std::thread(std::move(task)).detach();
   while (found.wait_for(std::chrono::milliseconds(kTickMs)) != std::future_status::ready) {
     RETURN_IF_ERROR(deadline.interruption());
-    if (std::chrono::steady_clock::now() >= deadline.at) return Unreachable(ETIMEDOUT);
+    if (Clock::now() >= deadline.at) return Unreachable(ETIMEDOUT);
   }
   return found.get();
 }
@@ -74,7 +77,7 @@ Status ConnectTo(int descriptor, const addrinfo& address, const Deadline& deadli
   pollfd writable{.fd = descriptor, .events = POLLOUT};
   while (poll(&writable, 1, kTickMs) <= 0) {
     if (deadline.interruption) RETURN_IF_ERROR(deadline.interruption());
-    if (std::chrono::steady_clock::now() >= deadline.at) return Unreachable(ETIMEDOUT);
+    if (Clock::now() >= deadline.at) return Unreachable(ETIMEDOUT);
   }
   int error_number = 0;
   socklen_t size = sizeof(error_number);
@@ -132,7 +135,8 @@ Status FrameSocket::Send(std::span<const std::uint8_t> message, const Deadline& 
   const std::uint32_t length = htonl(message.size());
   const std::span head(reinterpret_cast<const std::uint8_t*>(&length), kLengthBytes);
   if (!tls_) return SendPlain(head, message, deadline);
-  // The length waits in memory, and leaves with the first piece.
+  // The encrypted length stays in the memory buffer, and is sent with the first piece of the
+  // message.
   if (SSL_write(tls_.get(), head.data(), head.size()) <= 0) return Unreachable(EPROTO);
   while (!message.empty()) {
     const int size = std::min(message.size(), kTlsPieceBytes);
@@ -207,19 +211,19 @@ Status FrameSocket::ReceiveAtLeast(std::size_t wanted_bytes, std::size_t& filled
                                    const Deadline& deadline) {
   buffer_.resize(std::max({buffer_.size(), wanted_bytes, kFirstBufferBytes}));
   while (filled_bytes < wanted_bytes) {
-    const std::span room = std::span(buffer_).subspan(filled_bytes);
-    const auto decrypt = [&] { return SSL_read(tls_.get(), room.data(), room.size()); };
+    const std::span out = std::span(buffer_).subspan(filled_bytes);
+    const auto decrypt = [&] { return SSL_read(tls_.get(), out.data(), out.size()); };
     ASSIGN_OR_RETURN(const std::size_t got,
-                     tls_ ? RunTls(decrypt, deadline) : ReceivePlain(room, deadline));
+                     tls_ ? RunTls(decrypt, deadline) : ReceivePlain(out, deadline));
     filled_bytes += got;
   }
   return {};
 }
 
-Result<std::size_t> FrameSocket::ReceivePlain(std::span<std::uint8_t> room,
+Result<std::size_t> FrameSocket::ReceivePlain(std::span<std::uint8_t> out,
                                               const Deadline& deadline) const {
   while (true) {
-    const ssize_t got = recv(descriptor_, room.data(), room.size(), 0);
+    const ssize_t got = recv(descriptor_, out.data(), out.size(), 0);
     if (got > 0) return static_cast<std::size_t>(got);
     if (got == 0) return Status(Code::kUnavailable, "the connection was closed");
     RETURN_IF_ERROR(CheckRetry(deadline));

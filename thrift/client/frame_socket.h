@@ -7,19 +7,21 @@
 #include <utility>
 #include <vector>
 
+#include "common/base/clock.h"
 #include "common/base/status.h"
 #include "common/rpc/address.h"
 #include "common/security/tls.h"
 
 namespace gorgeous::client {
 
-// When a wait ends.
+// When to stop waiting for a socket: at a time, or earlier if `interruption` says so.
 struct Deadline {
-  Deadline(std::chrono::steady_clock::time_point time, std::function<Status()> reason = {})
+  Deadline(Clock::time_point time, std::function<Status()> reason = {})
       : at(time), interruption(std::move(reason)) {}
 
-  std::chrono::steady_clock::time_point at;
-  // If set, it is asked every few hundredths of a second of silence. An error ends the wait.
+  Clock::time_point at;
+  // If set, it is called every few hundredths of a second while the peer is silent. An error from
+  // it ends the wait.
   std::function<Status()> interruption;
 };
 
@@ -28,7 +30,7 @@ struct Deadline {
 // no further use.
 class FrameSocket {
  public:
-  // `tls` may be null.
+  // Connects, with TLS unless `tls` is null.
   static Result<FrameSocket> Connect(const rpc::Address& server, const TlsContext* tls,
                                      const Deadline& deadline);
 
@@ -41,7 +43,7 @@ class FrameSocket {
   // Returns the next frame's message, which is valid until the next call.
   Result<std::span<std::uint8_t>> Receive(const Deadline& deadline);
 
-  // Whether the peer has hung up. Only for a connection on which no reply is due.
+  // Whether the peer has closed the connection. Call it only while no reply is due.
   bool PeerClosed() const;
 
  private:
@@ -49,15 +51,17 @@ class FrameSocket {
 
   Status SendPlain(std::span<const std::uint8_t> head, std::span<const std::uint8_t> rest,
                    const Deadline& deadline) const;
-  Result<std::size_t> ReceivePlain(std::span<std::uint8_t> room, const Deadline& deadline) const;
+  Result<std::size_t> ReceivePlain(std::span<std::uint8_t> out, const Deadline& deadline) const;
   Status ShakeHands(TlsSession session, const Deadline& deadline);
-  // Repeats an OpenSSL call until it returns a count, carrying its bytes both ways.
+  // Repeats an OpenSSL call until it succeeds, moving the bytes that it wants between its buffers
+  // and the socket. Returns the call's result.
   Result<std::size_t> RunTls(const std::function<int()>& step, const Deadline& deadline) const;
   Status ReceiveAtLeast(std::size_t wanted_bytes, std::size_t& filled_bytes,
                         const Deadline& deadline);
 
   int descriptor_;
-  TlsSession tls_;  // Works on memory, so that its bytes take the same way as plain ones.
+  // It reads and writes memory buffers, so encrypted bytes use the same socket code as plain ones.
+  TlsSession tls_;
   std::vector<std::uint8_t> buffer_;
 };
 

@@ -8,12 +8,13 @@
 namespace gorgeous::client {
 namespace {
 
-// In the binary protocol, besides any text.
+// What an id and a payload take in the binary protocol, besides their text.
 constexpr std::size_t kIdBytes = 12;
 constexpr std::size_t kPayloadBytes = 4;
 
 std::size_t BytesOfRow(const Columns& columns, std::size_t row) {
-  // Rows without ids are given them on their way to the shards.
+  // Count an id even for a row without one, since the coordinator adds it before forwarding the
+  // row.
   std::size_t bytes = columns.vector_bytes + kIdBytes;
   if (columns.ids != nullptr && row < columns.ids->size()) bytes += (*columns.ids)[row].text.size();
   if (columns.payloads != nullptr && row < columns.payloads->size()) {

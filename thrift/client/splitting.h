@@ -9,13 +9,14 @@
 #include "gen/gorgeous_types.h"
 #include "thrift/api_limits.h"
 
-// Cuts batches that are too large for one call.
+// Splits a batch that is too large for one request into parts that fit.
 namespace gorgeous::client {
 
-// The rest of a frame is left for the fields that do not grow with a batch.
+// The bytes of a frame that a part may fill. The rest is left for the request's other fields.
 inline constexpr std::size_t kBatchBytes = kMaxFrameBytes - (64 << 10);
 
-// Counts of 0 mean that the batch is malformed. It is then sent whole, for the server to explain.
+// The size of a batch of vectors. Both are 0 for a malformed batch, which is then sent whole so
+// that the server can name the fault.
 struct Shape {
   std::size_t rows = 0;
   std::size_t row_bytes = 0;
@@ -23,7 +24,7 @@ struct Shape {
 
 Shape ShapeOf(const api::Vectors& vectors);
 
-// Neighbouring rows of a batch.
+// A range of consecutive rows of a batch.
 struct Part {
   std::size_t first = 0;
   std::size_t rows = 0;
@@ -34,11 +35,11 @@ struct Part {
   }
   api::Vectors Of(const api::Vectors& vectors) const;
 
-  // The server counts the rows of each call from 0, so an error says where that is.
+  // Adds the part's first row to an error, since the server counts the rows of each request from 0.
   Status Place(const Status& outcome, std::string_view noun) const;
 };
 
-// A batch, by the columns that it has.
+// The parts of a batch that grow with its rows. A pointer is null for a column that it lacks.
 struct Columns {
   std::size_t rows = 0;
   std::size_t vector_bytes = 0;
@@ -46,8 +47,8 @@ struct Columns {
   const std::vector<std::string>* payloads = nullptr;
 };
 
-// At least one part, each within kBatchBytes and `max_rows`. Refuses columns of other lengths than
-// `rows`, unless the batch is small enough for the server to do so.
+// Returns at least one part, each within kBatchBytes and `max_rows`. Refuses a column whose length
+// is not `rows`, unless the batch fits one request, in which case the server refuses it.
 Result<std::vector<Part>> Cut(const Columns& columns, std::size_t max_rows);
 
 // Reads `rows` rows in parts of at most `max_rows`. Only the server knows how large a reply is, so

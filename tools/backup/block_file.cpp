@@ -41,7 +41,8 @@ Status BlockWriter::Write(std::string_view bytes) {
 
 Status BlockWriter::WriteBlock(std::string_view block) {
   if (!file_) {
-    unlink(draft_path_.c_str());  // One that a crash left may be linked from a copy of the folder.
+    // Do not overwrite a draft that a crash left: a copy of the folder may hold a hard link to it.
+    unlink(draft_path_.c_str());
     ASSIGN_OR_RETURN(file_, File::Open(draft_path_, O_WRONLY | O_CREAT | O_EXCL));
     RETURN_IF_ERROR(Write(header_ + db::RecordWriter().U64(checksum_).Take()));
   }
@@ -69,7 +70,7 @@ Status BlockWriter::Publish(const std::string& path) const {
 
 Result<BlockReader> BlockReader::Open(const std::string& path, FileKind kind, std::int64_t part_id,
                                       std::optional<std::uint64_t> digest) {
-  // A pipe in a file's place would never open.
+  // Without O_NONBLOCK, opening would hang if a named pipe had taken the file's place.
   Result<File> file = File::Open(path, O_RDONLY | O_NONBLOCK);
   if (file.status().code() == Code::kNotFound) {
     return Error(Code::kCorruption, "{} is missing", path);

@@ -7,18 +7,20 @@
 
 #include "common/base/file.h"
 
-// What all files of a backup are: a header, and blocks with chained checksums. docs/backup.md gives
-// the layout.
+// Reads and writes the container that every file of a backup uses: a header, and then blocks whose
+// checksums are chained, each seeded with the one before. The last checksum, the file's digest,
+// thus depends on every byte. docs/backup.md gives the layout.
 namespace gorgeous::backup {
 
 inline constexpr std::uint32_t kFormatVersion = 1;
-// Twice a page of points, and above a manifest with the most parts.
+// Twice the size of a page of points, and more than a manifest with the most parts takes.
 inline constexpr std::uint32_t kMaxBlockBytes = 8 << 20;
 
-// The values are stored.
-enum class FileKind : std::uint8_t { kManifest = 1, kPoints = 2, kMarks = 3 };
+// These values are stored in file headers, so they must not change.
+enum class FileKind : std::uint8_t { kManifest = 1, kPoints = 2, kBitmap = 3 };
 
-// Writes a draft, which is removed again unless it is published.
+// Writes a file under a temporary name, the draft. The destructor removes the draft unless Publish
+// has renamed it.
 class BlockWriter {
  public:
   BlockWriter(std::string draft_path, FileKind kind, std::int64_t part_id);
@@ -26,11 +28,12 @@ class BlockWriter {
   BlockWriter& operator=(const BlockWriter&) = delete;
   ~BlockWriter();
 
-  // `block` is not empty.
+  // Appends a block. It must not be empty, since an empty block marks the end of the file.
   Status Append(std::string_view block);
   // Ends the file and syncs it. Returns its digest, which depends on every byte.
   Result<std::uint64_t> Finish();
-  // Replaces `path` atomically. The new name is durable once its folder is synced.
+  // Renames the finished draft to `path`, atomically. The name is durable once the folder is
+  // synced.
   Status Publish(const std::string& path) const;
 
   std::uint64_t size_bytes() const { return size_bytes_; }
@@ -46,17 +49,20 @@ class BlockWriter {
   std::uint64_t size_bytes_ = 0;
 };
 
-// Errors name the file. Damage, and a missing file, are kCorruption.
+// Reads a file block by block, verifying each. Errors name the file. Damage and a missing file are
+// both kCorruption.
 class BlockReader {
  public:
-  // With a `digest`, a file that has another is refused at its end.
+  // Opens the file and checks its header. If `digest` is set and the file has another, Next fails
+  // when it reaches the end.
   static Result<BlockReader> Open(const std::string& path, FileKind kind, std::int64_t part_id,
                                   std::optional<std::uint64_t> digest);
 
-  // The next block, verified. Empty once the file has been found whole; do not call it again.
+  // Returns the next block. An empty one means that the whole file has been verified; do not call
+  // it again after that.
   Result<std::string> Next();
 
-  // For a block whose checksum holds, but whose contents do not.
+  // Makes the error for a block whose checksum is right but whose contents are invalid.
   Status Damaged(std::string_view why) const;
 
   std::uint64_t size_bytes() const { return size_bytes_; }

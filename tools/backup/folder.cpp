@@ -13,7 +13,7 @@ namespace {
 
 constexpr std::string_view kManifestName = "backup.manifest";
 constexpr std::string_view kDraftName = "backup.draft";
-// The root of an empty disk has one.
+// The root of an empty disk has this folder, so it does not count as a foreign file.
 constexpr std::string_view kRepairFolderName = "lost+found";
 
 std::optional<PartFile> ParseName(std::string_view name) {
@@ -24,7 +24,7 @@ std::optional<PartFile> ParseName(std::string_view name) {
     std::from_chars(name.data() + at, name.data() + at + kDigits, number, 16);
     return number;
   };
-  const PartFile file{name.ends_with(".marks") ? FileKind::kMarks : FileKind::kPoints,
+  const PartFile file{name.ends_with(".marks") ? FileKind::kBitmap : FileKind::kPoints,
                       static_cast<std::int64_t>(number_at(0)), number_at(kDigits + 1)};
   return file.name() == name ? std::optional(file) : std::nullopt;
 }
@@ -33,20 +33,20 @@ std::optional<PartFile> ParseName(std::string_view name) {
 
 std::string PartFile::name() const {
   return fmt::format("{:016x}-{:016x}.{}", static_cast<std::uint64_t>(part_id), digest,
-                     kind == FileKind::kMarks ? "marks" : "points");
+                     kind == FileKind::kBitmap ? "marks" : "points");
 }
 
 std::vector<PartFile> FilesOf(const Manifest& manifest) {
   std::vector<PartFile> files;
   for (const Part& part : manifest.parts) {
     files.push_back({FileKind::kPoints, part.id, part.points_digest});
-    if (part.marks_digest) files.push_back({FileKind::kMarks, part.id, *part.marks_digest});
+    if (part.bitmap_digest) files.push_back({FileKind::kBitmap, part.id, *part.bitmap_digest});
   }
   return files;
 }
 
 Result<Folder> Folder::Lock(const std::string& path, Use use) {
-  // The folder itself is locked, so that one on a read-only disk can be restored.
+  // Lock the folder itself, not a lock file, so that a backup on a read-only disk can be restored.
   ASSIGN_OR_RETURN(File lock, File::Open(path, O_RDONLY | O_DIRECTORY));
   if (flock(lock.descriptor(), (use == Use::kWrite ? LOCK_EX : LOCK_SH) | LOCK_NB) == 0) {
     return Folder(std::move(lock));
@@ -72,7 +72,7 @@ Result<Folder::Listing> Folder::List() const {
     if (const std::optional<PartFile> file = ParseName(name)) {
       listing.part_files.push_back(*file);
     } else if (name != kManifestName && name != kDraftName && name != kRepairFolderName) {
-      listing.stranger = name;
+      listing.foreign_file = name;
     }
   }
   return listing;

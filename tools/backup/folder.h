@@ -10,7 +10,8 @@
 
 namespace gorgeous::backup {
 
-// A file of points or of marks. It never changes, and its name follows from its contents.
+// One of a part's two files: its points, or its deletion bitmap (*.marks). Such a file never
+// changes, since its name includes the digest of its contents.
 struct PartFile {
   FileKind kind = FileKind::kPoints;
   std::int64_t part_id = 0;
@@ -19,7 +20,7 @@ struct PartFile {
   std::string name() const;
 };
 
-// Those that the manifest names.
+// The files that the manifest refers to.
 std::vector<PartFile> FilesOf(const Manifest& manifest);
 
 // A backup's folder, locked for as long as this lives: by one writer, or by any number of readers.
@@ -29,7 +30,8 @@ class Folder {
 
   struct Listing {
     std::vector<PartFile> part_files;
-    std::optional<std::string> stranger;  // A name that no backup gives, if there is one.
+    // The name of a file that belongs to no backup, if there is one.
+    std::optional<std::string> foreign_file;
   };
 
   static Result<Folder> Lock(const std::string& path, Use use);
@@ -40,7 +42,8 @@ class Folder {
   std::string PathOf(const PartFile& file) const;
 
   Result<Listing> List() const;
-  // kNotFound if there is none. Adds the file's size to `size_bytes`.
+  // Reads the manifest, and adds its file's size to `size_bytes`. Fails with kNotFound if there is
+  // none.
   Result<Manifest> ReadManifest(std::uint64_t& size_bytes) const;
   Result<BlockReader> Read(const PartFile& file) const;
   Status Sync() const { return lock_.Sync(); }

@@ -45,8 +45,8 @@ Result<std::vector<Part>> DecodeParts(db::RecordReader& in) {
   while (parts.size() < count) {
     Part part{static_cast<std::int64_t>(in.U64()), static_cast<std::int64_t>(in.U64()),
               static_cast<std::int64_t>(in.U64()), in.U64()};
-    const bool has_marks = in.U8() != 0;
-    if (const std::uint64_t digest = in.U64(); has_marks) part.marks_digest = digest;
+    const bool has_bitmap = in.U8() != 0;
+    if (const std::uint64_t digest = in.U64(); has_bitmap) part.bitmap_digest = digest;
     if (part.points < 1 || part.points > part.rows || part.rows > kMaxPartRows ||
         !ids.insert(part.id).second) {
       return Error(Code::kCorruption, "its entry for part {} is impossible", parts.size());
@@ -81,7 +81,7 @@ Result<std::string> EncodeManifest(const Manifest& manifest) {
   out.U32(manifest.parts.size());
   for (const Part& part : manifest.parts) {
     out.U64(part.id).U64(part.rows).U64(part.points).U64(part.points_digest);
-    out.U8(part.marks_digest ? 1 : 0).U64(part.marks_digest.value_or(0));
+    out.U8(part.bitmap_digest ? 1 : 0).U64(part.bitmap_digest.value_or(0));
   }
   std::string block = out.Take();
   RETURN_IF_ERROR(DecodeManifest(block).status().In("the new manifest"));

@@ -11,19 +11,20 @@
 
 namespace gorgeous::backup {
 
-// With its id, each digest names one of its files.
+// A part is a fixed list of rows, such as a segment's. Its id and a digest together name each of
+// its files.
 struct Part {
   std::int64_t id = 0;
   std::int64_t rows = 0;
   std::int64_t points = 0;  // Its live rows.
   std::uint64_t points_digest = 0;
-  // Unset if every point in its file is live.
-  std::optional<std::uint64_t> marks_digest;
+  // Unset if every point in the file of points is still live, so that no deletion bitmap is needed.
+  std::optional<std::uint64_t> bitmap_digest;
 
   bool operator==(const Part&) const = default;
 };
 
-// What a backup consists of.
+// The table of contents of a backup: the collection's settings, and its parts.
 struct Manifest {
   std::string collection;
   std::int64_t collection_id = 0;
@@ -36,7 +37,7 @@ struct Manifest {
   bool operator==(const Manifest&) const = default;
 };
 
-// Refuses a manifest that could not be read again.
+// Encodes the manifest as one block. Refuses one that DecodeManifest would refuse.
 Result<std::string> EncodeManifest(const Manifest& manifest);
 Result<Manifest> DecodeManifest(std::string_view block);
 

@@ -11,11 +11,11 @@
 namespace gorgeous::backup {
 namespace {
 
-bool IsMarked(std::string_view marks, std::int32_t row) {
-  return (static_cast<unsigned char>(marks[row / 8]) >> row % 8 & 1) != 0;
+bool IsLive(std::string_view bitmap, std::int32_t row) {
+  return (static_cast<unsigned char>(bitmap[row / 8]) >> row % 8 & 1) != 0;
 }
 
-// Returns the number of its points.
+// Checks that the page's bitmap, ids, vectors and payloads agree, and returns its number of points.
 Result<std::size_t> CheckRows(const Page& page) {
   if (page.rows < 1 || page.rows > kMaxBackupPageRows) {
     return Error(Code::kCorruption, "a page has {} rows, but must have 1 to {}", page.rows,
@@ -23,9 +23,9 @@ Result<std::size_t> CheckRows(const Page& page) {
   }
   if (std::ssize(page.live) != (page.rows + 7) / 8 ||
       static_cast<unsigned char>(page.live.back()) >> ((page.rows - 1) % 8 + 1) != 0) {
-    return Status(Code::kCorruption, "a page's marks do not fit its rows");
+    return Status(Code::kCorruption, "a page's deletion bitmap does not fit its rows");
   }
-  const auto points = static_cast<std::size_t>(CountMarks(page.live));
+  const auto points = static_cast<std::size_t>(CountLive(page.live));
   if (points <= kMaxPointsPerRequest) return points;
   return Error(Code::kCorruption, "a page has {} points, and the limit is {}", points,
                kMaxPointsPerRequest);
@@ -36,7 +36,8 @@ Status CheckPoints(const api::Points& points, std::size_t count,
   ASSIGN_OR_RETURN(const Space space, SpaceOf(config));
   if (points.ids.size() != count || points.payloads.size() != count ||
       points.vectors.data.size() != count * space.vector_bytes()) {
-    return Status(Code::kCorruption, "a page's marks, ids, vectors and payloads differ in number");
+    return Status(Code::kCorruption,
+                  "a page's live rows, ids, vectors and payloads differ in number");
   }
   for (std::size_t i = 0; i < count; ++i) {
     if (!CheckTextId(points.ids[i].text).ok() || points.payloads[i].size() > kMaxPayloadBytes) {
@@ -90,31 +91,31 @@ Result<Page> DecodePage(std::string_view block, const api::CollectionConfig& con
   return page;
 }
 
-std::int64_t CountMarks(std::string_view marks) {
+std::int64_t CountLive(std::string_view bitmap) {
   std::int64_t count = 0;
-  for (const char byte : marks) count += std::popcount(static_cast<unsigned char>(byte));
+  for (const char byte : bitmap) count += std::popcount(static_cast<unsigned char>(byte));
   return count;
 }
 
-bool Covers(const Page& page, std::string_view marks) {
-  if (marks.size() != page.live.size()) return false;
-  for (std::size_t i = 0; i < marks.size(); ++i) {
-    if ((marks[i] & page.live[i]) != marks[i]) return false;
+bool Covers(const Page& page, std::string_view bitmap) {
+  if (bitmap.size() != page.live.size()) return false;
+  for (std::size_t i = 0; i < bitmap.size(); ++i) {
+    if ((bitmap[i] & page.live[i]) != bitmap[i]) return false;
   }
   return true;
 }
 
-api::Points LivePoints(Page page, std::string_view marks) {
+api::Points LivePoints(Page page, std::string_view bitmap) {
   api::Points& points = page.points;
-  if (marks == page.live) return std::move(points);
+  if (bitmap == page.live) return std::move(points);
   std::string& vectors = points.vectors.data;
   const std::size_t vector_bytes = vectors.size() / points.ids.size();
   std::size_t kept = 0;
   std::size_t next = 0;
   for (std::int32_t row = 0; row < page.rows; ++row) {
-    if (!IsMarked(page.live, row)) continue;
+    if (!IsLive(page.live, row)) continue;
     const std::size_t from = next++;
-    if (!IsMarked(marks, row)) continue;
+    if (!IsLive(bitmap, row)) continue;
     std::swap(points.ids[kept], points.ids[from]);
     std::swap(points.payloads[kept], points.payloads[from]);
     std::memmove(&vectors[kept * vector_bytes], &vectors[from * vector_bytes], vector_bytes);

@@ -7,20 +7,21 @@
 #include "common/base/status.h"
 #include "gen/gorgeous_types.h"
 
-// Consecutive rows of a part, and the marks that say which of them are live. Each `config` has
-// every field set.
+// A page is a run of consecutive rows of a part: a deletion bitmap, with a set bit for each live
+// row, and the points of those rows. Each `config` below must have every field set.
 namespace gorgeous::backup {
 
 using Page = api::ReadBackupReply;
 
-// Refuses a page that could not be read again.
+// Encodes the page as one block. Refuses one that DecodePage would refuse.
 Result<std::string> EncodePage(const Page& page, const api::CollectionConfig& config);
 Result<Page> DecodePage(std::string_view block, const api::CollectionConfig& config);
 
-std::int64_t CountMarks(std::string_view marks);
-// Whether `marks` are of the page's rows, and it has the point of each that is set.
-bool Covers(const Page& page, std::string_view marks);
-// The page's points that `marks`, which it covers, leave live.
-api::Points LivePoints(Page page, std::string_view marks);
+std::int64_t CountLive(std::string_view bitmap);
+// Whether `bitmap` has the length of the page's own, and the page has the point of every row that
+// is live in it.
+bool Covers(const Page& page, std::string_view bitmap);
+// Returns the page's points that are live in `bitmap`. Covers must hold for the two.
+api::Points LivePoints(Page page, std::string_view bitmap);
 
 }  // namespace gorgeous::backup

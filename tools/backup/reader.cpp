@@ -28,26 +28,28 @@ Result<Reader> Reader::Open(const std::string& path) {
 
 Result<std::uint64_t> Reader::ReadPart(
     const Part& part, const std::function<Status(std::int32_t, api::Points)>& visit) const {
-  std::optional<BlockReader> marks_file;
-  if (part.marks_digest) {
-    ASSIGN_OR_RETURN(marks_file, folder_.Read({FileKind::kMarks, part.id, *part.marks_digest}));
+  std::optional<BlockReader> bitmap_file;
+  if (part.bitmap_digest) {
+    ASSIGN_OR_RETURN(bitmap_file, folder_.Read({FileKind::kBitmap, part.id, *part.bitmap_digest}));
   }
   std::int64_t points = 0;
   const auto take = [&](Page page) -> Status {
-    std::string marks = page.live;
-    if (marks_file) {
-      ASSIGN_OR_RETURN(marks, marks_file->Next());
-      if (!Covers(page, marks)) return marks_file->Damaged("its marks do not fit their points");
+    std::string bitmap = page.live;
+    if (bitmap_file) {
+      ASSIGN_OR_RETURN(bitmap, bitmap_file->Next());
+      if (!Covers(page, bitmap))
+        return bitmap_file->Damaged("its deletion bitmap does not fit its points");
     }
-    points += CountMarks(marks);
+    points += CountLive(bitmap);
     const std::int32_t rows = page.rows;
-    return visit(rows, LivePoints(std::move(page), marks));
+    return visit(rows, LivePoints(std::move(page), bitmap));
   };
   ASSIGN_OR_RETURN(std::uint64_t size_bytes, ReadPages(folder_, manifest_.config, part, take));
-  if (marks_file) {
-    ASSIGN_OR_RETURN(const std::string rest, marks_file->Next());
-    if (!rest.empty()) return marks_file->Damaged("it has marks past its part's last row");
-    size_bytes += marks_file->size_bytes();
+  if (bitmap_file) {
+    ASSIGN_OR_RETURN(const std::string rest, bitmap_file->Next());
+    if (!rest.empty())
+      return bitmap_file->Damaged("its deletion bitmap goes past its part's last row");
+    size_bytes += bitmap_file->size_bytes();
   }
   if (points == part.points) return size_bytes;
   return Error(Code::kCorruption, "{} has {} live points, but {} says {}",

@@ -14,10 +14,10 @@ namespace gorgeous::backup {
 Result<std::uint64_t> ReadPages(const Folder& folder, const api::CollectionConfig& config,
                                 const Part& part, const std::function<Status(Page)>& visit);
 
-// A finished backup. No other is written to its folder while this lives.
+// Reads a finished backup. Its folder is locked against writers for as long as this object lives.
 class Reader {
  public:
-  // Takes at most 16,384 points, perhaps none, and the share of the backup that has been read.
+  // Receives at most 16,384 points, perhaps none, and the share of the backup that has been read.
   using Visitor = std::function<Status(api::Points points, double done)>;
 
   static Result<Reader> Open(const std::string& path);
@@ -25,7 +25,7 @@ class Reader {
   const Manifest& manifest() const { return manifest_; }
 
   // Visits every point, holding one page at a time, and returns the size of the backup's files.
-  // Only success shows that the points were all, so read it once before relying on any.
+  // Damage may show only at the end, so verify a backup with one full read before using its points.
   Result<std::uint64_t> Read(const Visitor& visit) const;
 
  private:
@@ -34,7 +34,7 @@ class Reader {
         manifest_(std::move(manifest)),
         manifest_bytes_(manifest_bytes) {}
 
-  // visit(rows, points) takes each page's.
+  // Calls visit(rows, live points) for each page of the part, and returns the size of its files.
   Result<std::uint64_t> ReadPart(
       const Part& part, const std::function<Status(std::int32_t, api::Points)>& visit) const;
 

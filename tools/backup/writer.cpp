@@ -13,7 +13,7 @@
 namespace gorgeous::backup {
 namespace {
 
-// Durably, with its parents. Returns whether it is new.
+// Creates the folder and its parents, durably. Returns whether it is new.
 Result<bool> CreateFolder(const std::filesystem::path& path) {
   if (access(path.c_str(), F_OK) == 0) return false;
   const std::filesystem::path parent = path.has_parent_path() ? path.parent_path() : ".";
@@ -53,15 +53,15 @@ Result<std::unique_ptr<Writer>> Writer::Open(const std::string& path) {
   if (present.status().code() == Code::kCorruption) {
     return Error(Code::kCorruption,
                  "{}; if this is the right folder, remove that file and back up again, which "
-                 "keeps the parts that are sound",
+                 "keeps the parts that are intact",
                  present.status().message());
   }
   if (present.status().code() != Code::kNotFound) return present.status();
   ASSIGN_OR_RETURN(const Folder::Listing listing, writer->folder_.List());
-  if (!listing.stranger) return writer;
+  if (!listing.foreign_file) return writer;
   return Error(Code::kFailedPrecondition,
                "{} holds no backup, but other files, such as '{}': use a new or empty folder", path,
-               *listing.stranger);
+               *listing.foreign_file);
 }
 
 Writer::~Writer() {
@@ -119,27 +119,28 @@ Status Writer::WriteParts(const api::BeginBackupReply& begun, const Source& sour
 }
 
 Result<std::optional<Part>> Writer::Reuse(Part part, const Source& source, Written& written) const {
-  BlockWriter draft(folder_.draft_path(), FileKind::kMarks, part.id);
+  BlockWriter draft(folder_.draft_path(), FileKind::kBitmap, part.id);
   std::int64_t rows = 0;
   std::int64_t stored_points = 0;
   std::int64_t live_points = 0;
-  Status failure;  // Of anything but the file.
-  const auto mark = [&](const Page& stored) -> Status {
+  Status failure;  // An error of the source or the draft, as opposed to damage in the stored file.
+  const auto copy_bitmap = [&](const Page& stored) -> Status {
     api::ReadBackupRequest request = RequestFor(part, std::exchange(rows, rows + stored.rows));
     request.__set_limit(stored.rows);
     request.__set_with_points(false);
     const Result<Page> now = source(request);
     if (!now.ok()) return failure = now.status();
     if (!Covers(stored, now->live)) {
-      // A cluster that has lost writes brings deleted rows back.
+      // A deleted row can be live again, if the cluster has lost the write that deleted it.
       return Error(Code::kCorruption, "{} lacks points that are live now",
                    folder_.PathOf({FileKind::kPoints, part.id, part.points_digest}));
     }
-    stored_points += CountMarks(stored.live);
-    live_points += CountMarks(now->live);
+    stored_points += CountLive(stored.live);
+    live_points += CountLive(now->live);
     return failure = draft.Append(now->live);
   };
-  const Result<std::uint64_t> size_bytes = ReadPages(folder_, written.manifest.config, part, mark);
+  const Result<std::uint64_t> size_bytes =
+      ReadPages(folder_, written.manifest.config, part, copy_bitmap);
   RETURN_IF_ERROR(failure);
   if (!size_bytes.ok()) {
     written.notes.push_back(size_bytes.status().message() + "; its part was copied again");
@@ -147,7 +148,7 @@ Result<std::optional<Part>> Writer::Reuse(Part part, const Source& source, Writt
   }
   RETURN_IF_ERROR(CheckTotals(part, rows, live_points));
   if (live_points < stored_points) {
-    ASSIGN_OR_RETURN(part.marks_digest, Publish(draft, {FileKind::kMarks, part.id}, written));
+    ASSIGN_OR_RETURN(part.bitmap_digest, Publish(draft, {FileKind::kBitmap, part.id}, written));
   }
   written.reused_bytes += *size_bytes;
   return std::optional(part);
@@ -163,14 +164,14 @@ Result<Part> Writer::Copy(Part part, const Source& source, Written& written) con
     RETURN_IF_ERROR(block.status().In("the cluster's reply"));
     RETURN_IF_ERROR(draft.Append(*block));
     rows += page.rows;
-    points += CountMarks(page.live);
+    points += CountLive(page.live);
   }
   RETURN_IF_ERROR(CheckTotals(part, rows, points));
   ASSIGN_OR_RETURN(part.points_digest, Publish(draft, {FileKind::kPoints, part.id}, written));
   return part;
 }
 
-// A file that it replaces had the same contents, or was damaged.
+// Replacing a file of the same name is safe: that had the same contents, or was damaged.
 Result<std::uint64_t> Writer::Publish(BlockWriter& draft, PartFile file, Written& written) const {
   ASSIGN_OR_RETURN(file.digest, draft.Finish());
   RETURN_IF_ERROR(draft.Publish(folder_.PathOf(file)));
@@ -191,7 +192,8 @@ Status Writer::Commit(Written& written) {
 }
 
 Result<std::vector<PartFile>> Writer::Sweep(const std::vector<api::BackupPart>& wanted) const {
-  // Or a power loss could bring back an older manifest, which needs what is about to go.
+  // Sync first, or a power loss could bring back an older manifest that needs the files removed
+  // here.
   RETURN_IF_ERROR(folder_.Sync());
   std::set<std::string> needed;
   if (present_) {

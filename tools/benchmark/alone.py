@@ -16,7 +16,7 @@ TARGETS = (0.9, 0.95, 0.99)
 OVERLOAD_FACTOR = 4
 OVERLOAD_SECONDS = 20
 USUAL_SECONDS = 4
-# More than the coordinator admits, so that some are always free to offer more.
+# More clients than the coordinator admits searches, so that some are always free to send more.
 OVERLOAD_CLIENTS = 384
 
 ONE_STAGE = "--rerank_ratio 1"
@@ -40,7 +40,7 @@ ABLATION = {
     "… and with lists and vectors separated": ("--layout separated --cache none", TWO_STAGES),
     "… and with 8 KiB blocks": (f"{UNCACHED} --block_pages 2", TWO_STAGES),
     "… and with 16 KiB blocks": (f"{UNCACHED} --block_pages 4", TWO_STAGES),
-    "The paper's, reading only what is in doubt": (REPLICATED, ""),
+    "The paper's, with the re-rank margin": (REPLICATED, ""),
 }
 
 
@@ -78,7 +78,7 @@ def delivered_recall(data: Dataset) -> Figures:
 
 
 def scaling(data: Dataset) -> Figures:
-    """The whole set beside its first 100,000 rows."""
+    """Compares the whole set with its first 100,000 rows."""
     small = obtain(f"{data.name}-100k")
     with new_cluster("small") as first, new_cluster("whole") as second:
         builds = {
@@ -92,7 +92,7 @@ def scaling(data: Dataset) -> Figures:
 
 
 def against(data: Dataset, other_build: Path) -> Figures:
-    """This build beside another, such as that of an earlier commit."""
+    """Compares this build with another, such as that of an earlier commit."""
     with new_cluster("this") as this, new_cluster("other", build=other_build) as other:
         clusters = {"this": this, "other": other}
         for cluster in clusters.values():

@@ -76,7 +76,7 @@ class Dataset:
         return float((found[:, :K, None] == right[:, None, :]).any(axis=2).mean())
 
     def write(self, base: np.ndarray, queries: np.ndarray) -> None:
-        """Finds the exact neighbours too. The truth file comes last."""
+        """Writes the set and its exact neighbours. The truth file is written last."""
         self.folder.mkdir(parents=True, exist_ok=True)
         self.base_file.write_bytes(matrix_bytes(base.astype("<f4")))
         self.query_file.write_bytes(matrix_bytes(queries.astype("<f4")))

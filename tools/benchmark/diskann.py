@@ -67,7 +67,7 @@ class DiskAnn:
         return json.loads(record.read_text())
 
     def requantize(self, code_bytes: int) -> None:
-        """The same graph with codes of another size, which the wheel can only get by a rebuild."""
+        """Gives the same graph codes of another size. The wheel makes codes only in a build."""
         folder = self.folder(code_bytes)
         if (folder / "ann_pq_compressed.bin").exists():
             return
@@ -94,7 +94,7 @@ class DiskAnn:
         (folder / "ann_pq_compressed.bin").write_bytes(matrix_bytes(np.vstack(codes)))
 
     def open(self, code_bytes: int, memory_share: float = MEMORY_SHARE) -> None:
-        """What the codes leave of the budget goes to the node cache."""
+        """Opens the index. The part of the budget that the codes leave goes to DiskANN's cache."""
         spare_bytes = self.rows * (memory_share * self.dimension * 4 - code_bytes)
         cached_nodes = min(self.rows, int(spare_bytes / (4 * (self.dimension + DEGREE + 1))))
         self.call(
@@ -113,7 +113,7 @@ class DiskAnn:
         )
 
     def latency(self) -> Figures:
-        """With the better of two beam widths: a lone query gains from a wider one."""
+        """Measures latency at the better of two beam widths: a lone query gains from a wide one."""
         runs = [
             self.call("latency", queue_size=self.setting["queue_size"], beam=beam)
             for beam in (4, 8)
@@ -141,7 +141,7 @@ class DiskAnn:
         return settings
 
     def open_best(self) -> None:
-        """The sweep is made once, and kept in the cache."""
+        """Opens the index at its fastest setting. The sweep that finds it is cached."""
         self.build()
         record = self.data.folder / "diskann-sweep.json"
         if not record.exists():

@@ -28,7 +28,7 @@ class Session:
             index_directory=folder,
             complexity=queue_size,
             graph_degree=degree,
-            # It derives the code size from this.
+            # DiskANN derives the code size from this budget.
             search_memory_maximum=(code_bytes + 0.5) * len(self.data.base()) / 2**30,
             build_memory_maximum=16.0,
             num_threads=len(os.sched_getaffinity(0)),

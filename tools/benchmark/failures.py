@@ -23,7 +23,7 @@ NODES = 3
 REPLICAS = 2
 FAULT_SECONDS = 8
 HEALING_SECONDS = 120
-# Between one client's calls.
+# The seconds that each client pauses between its calls.
 SEARCH_PAUSE = 0.002
 WRITE_PAUSE = 0.02
 
@@ -70,7 +70,7 @@ def loaded_cluster(data: Dataset, coordinators: int) -> Iterator[Cluster]:
 
 
 def keep_calling(call: Callable[[int], object], pause: float, stop: threading.Event) -> Figures:
-    """The longest wait runs from one success to the next."""
+    """Calls until `stop`. Returns counts, and the longest wait from one success to the next."""
     failed, longest, succeeded_at = 0, 0.0, time.monotonic()
     for number in itertools.count():
         last = stop.wait(pause)
@@ -98,7 +98,7 @@ def fail(victim: Server, freeze: bool) -> None:
 
 
 def during_fault(cluster: Cluster, data: Dataset, victim: Server, freeze: bool) -> Figures:
-    """Covers the fault and the healing after it."""
+    """Measures searches and writes during a fault and the recovery after it."""
     collection, base, queries = cluster.client.collection("vectors"), data.base(), data.queries()
     stop = threading.Event()
 

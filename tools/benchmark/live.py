@@ -21,7 +21,7 @@ SEED = 1
 UPSERT_BATCH = 256
 LATENCY_SECONDS = 5
 LATENCY_RUNS = 9
-# Of every 1,000 points.
+# How many of every 1,000 points each filter passes.
 PASSING = (1, 10, 100, 500)
 
 
@@ -57,7 +57,7 @@ def folder_bytes(cluster: Cluster) -> int:
 
 
 def tail_latency(search: Callable[[], Figures], busy: Callable[[], bool]) -> Figures:
-    """Of the runs that ended while the cluster was still `busy`."""
+    """Measures the latency of the search runs that end while the cluster is still `busy`."""
     kept = list(takewhile(lambda _: busy(), (search() for _ in range(LATENCY_RUNS))))
     medians = {key: statistics.median(run[key] for run in kept) for key in kept[0]}
     return {**medians, "worst_p99_ms": max(run["p99_ms"] for run in kept)}
@@ -83,7 +83,7 @@ def latencies(cluster: Cluster, data: Dataset, rate: int) -> Figures:
 
 
 def writes(data: Dataset) -> Figures:
-    """A fresh import beside a collection whose every point has had another vector before."""
+    """Compares a fresh import with a collection in which upserts have replaced every point."""
     reversed_file = data.folder / "reversed.fbin"
     reversed_file.write_bytes(matrix_bytes(np.array(data.base()[::-1])))
     with new_cluster("fresh") as fresh, new_cluster("replaced") as replaced:

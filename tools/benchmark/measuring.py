@@ -1,4 +1,4 @@
-"""What all sides are measured with."""
+"""The measuring code that Gorgeous and its peers share."""
 
 import os
 import statistics

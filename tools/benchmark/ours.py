@@ -61,18 +61,21 @@ class Cluster:
         )
 
     def memory_by_server(self, field: str = "VmRSS") -> list[int]:
-        """In bytes, the coordinator's first."""
+        """Each server's memory in bytes, starting with the coordinator's."""
         return [proc_field(pid, "status", field) * 1024 for pid in self.pids]
 
     def memory_bytes(self) -> int:
         return sum(self.memory_by_server())
 
     def cpu_seconds_by_server(self) -> list[float]:
-        """The coordinator's first. The low bits of a clock's id say that it is a process's."""
+        """Each server's CPU time, starting with the coordinator's.
+
+        It is read from the process's CPU clock, whose id Linux derives from the pid.
+        """
         return [time.clock_gettime(~pid << 3 | 2) for pid in self.pids]
 
     def cpu_seconds(self) -> float:
-        """Of the servers, and of every command that has ended."""
+        """The CPU time of the servers, and of every command that has ended."""
         return sum(self.cpu_seconds_by_server()) + sum(os.times()[2:4])
 
     def load(self, data: Dataset, memory_share: float, *flags: object) -> Figures:

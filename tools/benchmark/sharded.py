@@ -20,7 +20,7 @@ def bench_by_server(cluster: Cluster, data: Dataset, target: float) -> Figures:
 
 
 def least_target(cluster: Cluster, data: Dataset) -> float:
-    """That still delivers the recall. Many shards together deliver more than each is asked for."""
+    """The lowest target that still delivers the recall, since many shards exceed theirs."""
     low, high = 0.05, TARGET_RECALL
     while high - low > 0.02:
         middle = (low + high) / 2
@@ -30,7 +30,7 @@ def least_target(cluster: Cluster, data: Dataset) -> float:
 
 
 def partitioning(data: Dataset) -> Figures:
-    """Both kinds side by side, each with a node for every shard."""
+    """Compares similarity with hash partitioning, each with a node for every shard."""
     with (
         new_cluster("similarity", "--nodes", SHARDS) as similarity,
         new_cluster("hash", "--nodes", SHARDS) as by_hash,

@@ -8,7 +8,8 @@ ROWS = (10**8, 10**9)
 DIMENSIONS = (128, 384, 768)
 NODE_CORES = 16
 NODE_INDEX_BYTES = 32 * 2**30
-# The set that the estimates start from: its values are true floats, so it gains nothing by chance.
+# The set that the estimates start from. Its values are true floats, so unlike the others it gains
+# nothing from being stored as bytes.
 BASE_SET, BASE_ROWS, BASE_DIMENSION = "dictionary", 300_000, 384
 
 

@@ -45,7 +45,8 @@ def curves(data: Dataset, cluster: Cluster, diskann: DiskAnn, hnsw: Hnsw) -> Fig
 
 def peers(data: Dataset) -> Figures:
     with closing(DiskAnn(data)) as diskann, new_cluster(data.name) as cluster:
-        # At once, since the kernel may take an idle server's code pages while the peers build.
+        # Measure it at once, since the kernel may evict an idle server's code pages while the peers
+        # build.
         empty_bytes = cluster.memory_bytes()
         diskann.open_best()
         hnsw = Hnsw(data)

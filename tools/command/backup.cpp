@@ -27,9 +27,10 @@ namespace gorgeous::command {
 namespace {
 
 constexpr int kMaxBackupTries = 3;
-// For the coordinator to learn what went wrong.
+// The pause before another try, in which the coordinator can notice what has failed.
 constexpr std::chrono::seconds kBackupRetryDelay{1};
-// The job of a backup that was killed ends by itself within this.
+// How long to wait for an earlier backup's job. If its command was killed, it ends within this
+// time.
 constexpr std::chrono::seconds kEarlierBackupWait{8};
 
 std::string MomentText(const backup::Manifest& manifest) {
@@ -89,7 +90,8 @@ Result<backup::Written> CopyParts(Client& client, const api::BeginBackupReply& b
   });
 }
 
-// Starts over, at a later moment, if another replica or coordinator may do better.
+// Takes the backup. After a failure that another replica or coordinator may not have, it starts
+// over with a new snapshot.
 Result<backup::Written> WriteBackup(Client& client, const std::string& name,
                                     backup::Writer& writer) {
   for (int tries = 1;; ++tries) {
@@ -129,7 +131,7 @@ Status Backup(Client& client, const std::string& name, const std::string& folder
   return {};
 }
 
-// Returns its size.
+// Reads the whole backup to verify it, and returns its size.
 Result<std::uint64_t> VerifyBackup(const backup::Reader& reader) {
   output::Progress progress;
   return reader.Read([&](const api::Points&, double done) {
@@ -149,7 +151,8 @@ Status VerifyOnly(const std::string& folder) {
   return {};
 }
 
-// The backup's settings, but for those that are `asked` for or that the cluster cannot meet.
+// Returns the backup's settings, except those that flags have `asked` to change or that the cluster
+// cannot meet.
 Result<api::CollectionConfig> ConfigToRestore(Client& client, api::CollectionConfig config,
                                               const api::CollectionConfig& asked) {
   if (asked.__isset.shards) config.shards = asked.shards;
@@ -201,7 +204,8 @@ Status Restore(Client& client, const std::string& name, const std::string& folde
                const api::CollectionConfig& asked) {
   ASSIGN_OR_RETURN(const backup::Reader reader, backup::Reader::Open(folder));
   const backup::Manifest& manifest = reader.manifest();
-  // The import would refuse it too, but only after the backup has been read.
+  // The import would refuse an existing name too, but only after the whole backup had been
+  // verified.
   Status existing = client.DescribeCollection(name).status();
   if (existing.ok()) {
     return Error(Code::kAlreadyExists, "'{}' already exists: restore under another name", name);

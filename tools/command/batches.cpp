@@ -18,7 +18,7 @@ Status CheckRow(const Space& space, std::span<const float> row, std::string_view
   std::vector<std::byte> packed(space.vector_bytes());
   const Status fits = FromFloats(space, row, number, packed.data());
   if (fits.ok()) return {};
-  // Its message starts with the noun "row".
+  // That message starts with the word "row", which `noun` replaces.
   return Error(fits.code(), "{}{}", noun, fits.message().substr(fits.message().find(' ')));
 }
 
@@ -27,7 +27,7 @@ Status CheckBatch(const readers::VectorFileInfo& file, const readers::VectorBatc
   // Values of the collection's own type need not be packed to see that they fit.
   Space checked = space;
   if (space.type == file.type) checked.type = ElementType::kFloat32;
-  // A row at a time stays in the CPU's cache.
+  // Converting one row at a time keeps the work in the CPU's cache.
   std::vector<float> row(file.dimension);
   const auto* const data = reinterpret_cast<const std::byte*>(batch.data.data());
   for (std::size_t i = 0; i < batch.rows; ++i) {

@@ -26,14 +26,14 @@ constexpr std::int64_t kMaxClients = 1024;
 constexpr std::int64_t kMaxRate = 1'000'000'000;
 constexpr double kMaxSeconds = 86'400;
 constexpr double kMaxWarmUpSeconds = 0.5;
-// The queries, and one pass's hits, are held in memory.
+// These two bound the queries and one pass's hits, which are held in memory.
 constexpr std::size_t kMaxQueryBytes = 1 << 30;
 constexpr std::size_t kMaxHits = 20'000'000;
 
 struct Workload {
   // Ready to send, so that the timed loop copies nothing.
   std::vector<api::SearchRequest> requests;
-  // One a request.
+  // The number of each request's first query.
   std::vector<std::size_t> first_queries;
   std::size_t queries = 0;
 };

@@ -18,7 +18,7 @@ namespace {
 
 // An exact search reads a whole shard for each request, so its batches are large.
 constexpr std::size_t kExactBatchQueries = 500;
-// For a string id that is nobody's neighbour.
+// The number of a string id that is no query's true neighbour.
 constexpr std::int64_t kNoNumber = -1;
 
 api::SearchRequest ExactTwin(const api::SearchRequest& setting) {
@@ -42,7 +42,8 @@ bool QueriesAreHdf5File() {
   return input.ok() && input->format().family == readers::Family::kHdf5;
 }
 
-// An ann-benchmarks file's neighbours are those of its `test` among all its `train`, by its metric.
+// Checks that the neighbours in an ann-benchmarks file apply to this search. They are those of its
+// `test` rows among all its `train` rows, by its own metric.
 Status CheckOwnTruthHolds(Client& client, const api::SearchRequest& setting) {
   if (Given("filter") || Given("offset") || Given("max-distance") || Given("dataset")) {
     return {Code::kFailedPrecondition,

@@ -11,14 +11,16 @@
 
 namespace gorgeous::command {
 
-// An exact search asks for this many hits past k, to see ties.
+// The exact search asks for this many hits beyond k, to find those that tie with the k-th.
 inline constexpr std::int32_t kTieDepth = 32;
 
-// Each query's true neighbours. They are numbers, so string ids are given one each.
+// The ground truth that `gorgeous bench` scores against: each query's true neighbours. Scoring
+// works on numbers, so each string id is given one.
 class BenchTruth {
  public:
-  // From --truth, or from --queries if that is an ann-benchmarks file that fits the collection, or
-  // else by exact search. In a file, a string id matches the number that it spells.
+  // Takes the truth from --truth, or else from --queries if that is an ann-benchmarks file that
+  // fits the collection, or else finds it by exact search. A number in a file matches the string id
+  // that spells it.
   static Result<BenchTruth> Find(Client& client, const api::SearchRequest& setting,
                                  std::span<const api::SearchRequest> batches, std::size_t queries);
 
@@ -27,13 +29,14 @@ class BenchTruth {
 
  private:
   static Result<BenchTruth> Read(const std::string& path, std::size_t queries);
-  // Of the queries in `batches`, among the points that `setting` may return.
+  // Finds by exact search the neighbours of the queries in `batches`, among the points that
+  // `setting` may return.
   static Result<BenchTruth> Compute(Client& client, const api::SearchRequest& setting,
                                     std::span<const api::SearchRequest> batches);
   void Add(const api::QueryResult& exact);
 
   std::vector<readers::Neighbours> neighbours_;
-  // Empty if they were computed.
+  // The file that the neighbours came from. Empty if they were computed.
   std::string path_;
   std::unordered_map<std::string, std::int64_t> numbers_;
 };

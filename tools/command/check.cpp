@@ -11,7 +11,8 @@
 namespace gorgeous::command {
 namespace {
 
-// A node's other warnings are about its speed, or come up again when its shards are checked.
+// The only warning of a node that check reports. The others are about its speed, or come up again
+// when its shards are checked.
 constexpr std::string_view kStrayWarning = "replicas that belong to no collection";
 
 struct CheckedShard {
@@ -21,13 +22,14 @@ struct CheckedShard {
 };
 
 struct Findings {
-  // Each starts with its place.
+  // Each starts with the server or the shard that it concerns.
   std::vector<std::string> problems;
   std::vector<std::string> repairs;
   std::vector<CheckedShard> shards;
 };
 
-// What would fail for every part of a check is an error. Anything else is a finding.
+// Whether the error would recur for every part of the check, and so ends it. Any other is reported
+// as a problem, and the check goes on.
 bool EndsCheck(const Status& error) {
   return error.code() == Code::kUnauthenticated || error.code() == Code::kPermissionDenied;
 }
@@ -73,9 +75,10 @@ void CheckMembers(const api::ClusterStatusReply& status, Findings& findings) {
     }
     for (const std::string& warning : node.warnings) {
       if (!warning.starts_with(kStrayWarning)) continue;
-      findings.problems.push_back(fmt::format(
-          "{}: {}; the catalog does not know them, so they take up room and are never searched",
-          place, warning));
+      findings.problems.push_back(
+          fmt::format("{}: {}; the catalog does not know them, so they take up disk space and are "
+                      "never searched",
+                      place, warning));
     }
   }
 }
@@ -128,7 +131,8 @@ Result<Findings> Examine(Client& client, api::CheckShardRequest request) {
       RETURN_IF_ERROR(CheckOneShard(client, request, findings));
     }
   }
-  // Last, since a node that finds its database damaged stops for a moment to replace it.
+  // Servers come last, since a node that finds its database damaged stops for a moment to replace
+  // it.
   if (status) RETURN_IF_ERROR(CheckServers(client, *status, request, findings));
   return findings;
 }

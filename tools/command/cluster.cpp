@@ -56,9 +56,10 @@ Result<local::Settings> SettingsFromFlags() {
   return settings;
 }
 
-// Returns only in a child that leads a new session; the caller's process waits for it and exits as
-// it does. The servers then share one session, which has no terminal to hang up on them and within
-// which the kernel's autogroup scheduling honours a build's low priority.
+// Forks, and returns only in the child, which leads a new session. The parent waits and exits with
+// the child's status. The servers then share one session, which has no terminal that could send
+// them SIGHUP. Sharing it matters because the kernel's autogroup scheduling honours a build's low
+// priority only within a session.
 Status ContinueInNewSession() {
   const pid_t child = fork();
   if (child < 0) return SystemError(errno, "cannot fork");

@@ -90,10 +90,10 @@ void PrintShards(const api::CollectionInfo& collection, const Nodes& nodes) {
   PrintLine("\n" + table.ToString());
 }
 
-// "1.2 MiB (85%)": a part of the plan, and the share of the shard's points that it covers.
+// Formats a cache's size with the share of the shard's points that it covers: "1.2 MiB (85%)".
 std::string CacheText(std::int64_t bytes, std::int64_t points, std::int64_t shard_points) {
   if (points == 0 || shard_points == 0) return "-";
-  // Dead rows are cached too.
+  // Cap the share, since dead rows are cached too and could take it past 100%.
   return fmt::format("{} ({:.3g}%)", SizeText(bytes),
                      std::min(100.0 * points / shard_points, 100.0));
 }
@@ -163,7 +163,8 @@ Status Describe(Client& client, const std::string& name) {
 Status ConfirmDrop(Client& client, const std::string& name) {
   if (FLAGS_yes || isatty(STDIN_FILENO) == 0 || isatty(STDERR_FILENO) == 0) return {};
   ASSIGN_OR_RETURN(const api::CollectionInfo collection, client.DescribeCollection(name));
-  if (collection.name != name) return {};  // An alias, which the cluster will not drop.
+  // The name is an alias. The cluster refuses to drop that, so there is nothing to confirm.
+  if (collection.name != name) return {};
   std::cerr << fmt::format("Drop {} and its {}? This cannot be undone. [y/N] ", Printable(name),
                            Counted(collection.points, "point"));
   std::string line;

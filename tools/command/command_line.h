@@ -9,14 +9,15 @@
 namespace gorgeous::command {
 
 struct CommandLine {
-  // Null if none was named.
+  // Null if no command was named.
   const Command* command = nullptr;
   Operands operands;
   bool wants_help = false;
   bool wants_version = false;
 };
 
-// Fills `line` as far as it gets, and sets the command's flags.
+// Parses the arguments and sets the command's flags. After an error `line` holds what was parsed
+// so far, so that the caller can point to the right help page.
 Status ParseCommandLine(std::span<char* const> words, CommandLine& line);
 
 }  // namespace gorgeous::command

@@ -8,7 +8,7 @@ namespace {
 
 using Flags = std::vector<FlagUse>;
 
-// Every command also takes these.
+// Joins a command's groups of flags, and adds those that every command takes.
 Flags Takes(std::initializer_list<Flags> groups) {
   Flags all;
   for (const Flags& group : groups) all.insert(all.end(), group.begin(), group.end());
@@ -62,13 +62,13 @@ std::vector<Command> MakeCommands() {
                        {"seconds", "S"},           {"rate", "QPS"}};
   const Flags reshard = {
       {"shards", "N", "Shards, at most 1024 (default: as it is)"},
-      {"replicas", "R", "Copies of each shard, on as many nodes; at most 8 (default: as it is)"},
-      {"partition", "similarity|hash", "How points are dealt to shards (default: as it is)"}};
+      {"replicas", "R", "Replicas of each shard, on as many nodes; at most 8 (default: as it is)"},
+      {"partition", "similarity|hash", "How points are assigned to shards (default: as it is)"}};
   const Flags restore = {
       {"shards", "N", "Shards, at most 1024 (default: as in the backup)"},
-      {"replicas", "R", "Copies of each shard (default: as in the backup, or one a live node)"},
+      {"replicas", "R", "Replicas of each shard (default: as in the backup, or one a live node)"},
       {"partition", "similarity|hash",
-       "How points are dealt to shards (default: as in the backup)"},
+       "How points are assigned to shards (default: as in the backup)"},
       {"memory", "SIZE", "The index's memory, like 20% or 512MiB (default: as in the backup)"},
       {"verify-only"}};
   const Flags move = {
@@ -123,8 +123,8 @@ std::vector<Command> MakeCommands() {
       {"rebuild", "NAME", "Build a collection's index anew while the old one serves", 1, 1,
        Takes({Flags{{"shard", "N"}, {"memory", "SIZE"}}, detach}), "books --memory 10%",
        PrepareRebuild},
-      {"reshard", "NAME", "Deal a collection's points to new shards while the old ones serve", 1, 1,
-       Takes({reshard, detach}), "books --shards 5 --replicas 2", PrepareReshard},
+      {"reshard", "NAME", "Shuffle a collection's points into new shards while the old ones serve",
+       1, 1, Takes({reshard, detach}), "books --shards 5 --replicas 2", PrepareReshard},
       {"move", "NAME --shard N --to NODE", "Move one replica of a shard to another node", 1, 1,
        Takes({move, detach}), "books --shard 0 --from 10.0.0.5:9480 --to 10.0.0.6:9480",
        PrepareMove},

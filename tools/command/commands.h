@@ -49,8 +49,8 @@ Result<Action> PrepareRestore(const Operands& operands);
 struct FlagUse {
   std::string_view name;     // "queue-size"
   std::string_view value;    // "N", or nothing for a switch.
-  std::string_view help;     // Only where the flag's own does not fit.
-  std::string_view section;  // Starts a new part of the help page.
+  std::string_view help;     // If set, it replaces the flag's own help.
+  std::string_view section;  // If set, a heading above this flag in the help page.
 };
 
 struct Command {
@@ -65,7 +65,7 @@ struct Command {
   Result<Action> (*prepare)(const Operands&) = nullptr;
 };
 
-// In the order of the help page.
+// Every command, in the order of the help page.
 const std::vector<Command>& Commands();
 
 }  // namespace gorgeous::command

@@ -5,10 +5,11 @@
 
 namespace gorgeous::command {
 
-// Sets only the fields whose flags were given; without --dim the dimension is 0.
+// Makes a collection's settings from the flags. Only the fields whose flags were given are set;
+// without --dim the dimension is 0.
 Result<api::CollectionConfig> ConfigFromFlags();
 
-// The same, for only --shards, --replicas and --partition.
+// Sets only the fields of --shards, --replicas and --partition, where those were given.
 Status SetPlacement(api::CollectionConfig& config);
 
 Result<api::MemoryBudget> MemoryFromFlag();

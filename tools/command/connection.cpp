@@ -11,20 +11,20 @@ Status ConnectAndRun(const std::function<Status(Client&)>& work) {
   ASSIGN_OR_RETURN(const ClientOptions options, ClientOptionsFromFlags());
   auto client = Client::Connect(FLAGS_coordinator, options);
   Status outcome = client.ok() ? work(*client) : client.status();
-  std::string_view mend;
+  std::string_view remedy;
   if (client.status().code() == Code::kUnavailable) {
-    mend = "start one with `gorgeous up`, or name yours with --coordinator";
+    remedy = "start one with `gorgeous up`, or name yours with --coordinator";
   } else if (outcome.code() == Code::kUnauthenticated && options.api_key.empty()) {
-    mend = "set GORGEOUS_API_KEY, or use --api-key-file";
+    remedy = "set GORGEOUS_API_KEY, or use --api-key-file";
   }
-  return mend.empty() ? outcome : Error(outcome.code(), "{}: {}", outcome.message(), mend);
+  return remedy.empty() ? outcome : Error(outcome.code(), "{}: {}", outcome.message(), remedy);
 }
 
 }  // namespace
 
 Result<ClientOptions> ClientOptionsFromFlags() {
   ClientOptions options;
-  // Of flags that pull apart, the command line's come first.
+  // Where two flags conflict, such as --api-key-file and GORGEOUS_API_KEY, the command line's wins.
   const bool file_first = Typed("api-key-file");
   const auto keys = LoadKeys(file_first ? "" : FLAGS_api_key, FLAGS_api_key_file);
   RETURN_IF_ERROR(keys.status().In(OriginOf("api-key-file")));

@@ -7,10 +7,10 @@
 
 namespace gorgeous::command {
 
-// Reads the files that the flags for the key and for TLS name.
+// Makes the client's options from the flags for the key and for TLS, reading the files they name.
 Result<ClientOptions> ClientOptionsFromFlags();
 
-// An action that connects to the coordinator and then does `work`.
+// Returns an action that connects to the coordinator and then does `work`.
 Result<Action> WithClient(std::function<Status(Client&)> work);
 
 }  // namespace gorgeous::command

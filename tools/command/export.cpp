@@ -46,7 +46,7 @@ Status Export(Client& client, api::ScrollPointsRequest request, const std::strin
   ASSIGN_OR_RETURN(const api::CollectionInfo collection,
                    client.DescribeCollection(request.collection));
   ASSIGN_OR_RETURN(const Space space, SpaceOf(collection.config));
-  // An alias may be switched between two pages.
+  // Use the collection's own name, since an alias could be switched between two pages.
   request.collection = collection.name;
   ASSIGN_OR_RETURN(const std::int64_t rows,
                    format.is_matrix() ? CountWanted(client, request) : Result(collection.points));

@@ -74,12 +74,12 @@ Status ExportFiles::Commit() {
       return Error(
           Code::kFailedPrecondition,
           "the collection went from {} to {} points meanwhile, and the count in the header "
-          "cannot be mended in gzip or a pipe: export to a plain file",
+          "cannot be corrected in gzip or a pipe: export to a plain file",
           announced_, written_);
     }
     ASSIGN_OR_RETURN(header, Header(written_));
   }
-  // Both are whole before either replaces an older one.
+  // Finish both files before either replaces an older one.
   RETURN_IF_ERROR(file_->Finish(header));
   if (metadata_) RETURN_IF_ERROR(metadata_->Commit());
   return file_->Commit();

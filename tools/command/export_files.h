@@ -14,10 +14,12 @@
 
 namespace gorgeous::command {
 
-// By --format or the name: JSON Lines, .npy, or .fbin and its kin.
+// Chooses an export's format, by --format or else by the file's name: JSON Lines, .npy, .fbin,
+// .u8bin or .i8bin.
 Result<readers::Format> ExportFormat(const std::string& path);
 
-// An export's file, and with --metadata the one beside it. Nothing appears before Commit.
+// Writes an export's file, and with --metadata a second one of ids and payloads. Neither appears
+// under its name before Commit.
 class ExportFiles {
  public:
   // `rows` goes into a binary file's header.
@@ -28,7 +30,8 @@ class ExportFiles {
   Status Commit();
 
   std::int64_t written() const { return written_; }
-  // Whether a binary file without --metadata has left out ids or payloads that matter.
+  // Whether ids or payloads were lost, because a binary file cannot hold them and no --metadata was
+  // given. Ids that only count the rows are no loss.
   bool lost_metadata() const { return lost_metadata_; }
   bool uses_standard_output() const;
 
@@ -36,7 +39,7 @@ class ExportFiles {
   Result<std::string> Header(std::int64_t rows) const;
 
   readers::Format format_;
-  // With the type that the file holds.
+  // Its element type is the file's, which may differ from the collection's.
   Space space_;
   std::unique_ptr<output::OutputFile> file_;
   std::unique_ptr<output::OutputFile> metadata_;

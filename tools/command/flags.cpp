@@ -22,8 +22,8 @@ DEFINE_string(metric, "", "l2, ip or cosine (default: l2)");
 DEFINE_string(type, "", "float32, float16, uint8 or int8 (default: float32)");
 DEFINE_string(ids, "", "The type of ids (default: int)");
 DEFINE_int64(shards, 0, "Shards, at most 1024 (default: one for each live node)");
-DEFINE_int64(replicas, 1, "Copies of each shard, on as many nodes; at most 8 (default: 1)");
-DEFINE_string(partition, "", "How points are dealt to shards (default: similarity)");
+DEFINE_int64(replicas, 1, "Replicas of each shard, on as many nodes; at most 8 (default: 1)");
+DEFINE_string(partition, "", "How points are assigned to shards (default: similarity)");
 DEFINE_string(memory, "",
               "The index's memory: a share of the data, like 20%, or a size, like 512MiB");
 DEFINE_string(payloads, "", "JSON objects or a table, with a payload for each vector in turn");

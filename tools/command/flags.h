@@ -79,15 +79,15 @@ DECLARE_bool(undo);
 
 namespace gorgeous::command {
 
-// Every value of --param, of which gflags keeps only the last.
+// Every value that --param was given. gflags itself keeps only the last.
 std::vector<std::string>& ParamFlags();
 
-// Whether the flag was given on the command line itself.
+// Whether the flag was given on the command line, and not by a variable or a flag file.
 bool Typed(const char* flag);
 
 Status CheckRange(std::string_view flag, std::int64_t value, std::int64_t least, std::int64_t most);
 
-// All of `text` must be the number.
+// Parses all of `text` as a number. The error names `flag`.
 template <typename Number>
 Result<Number> ParseNumber(std::string_view flag, std::string_view text) {
   const char* const end = text.data() + text.size();

@@ -6,10 +6,10 @@
 
 namespace gorgeous::command {
 
-// The list of commands.
+// The text of `gorgeous --help`, which lists the commands.
 std::string Overview();
 
-// One command's usage, flags and example.
+// The text of `gorgeous COMMAND --help`: its usage, its flags and an example.
 std::string HelpFor(const Command& command);
 
 }  // namespace gorgeous::command

@@ -14,7 +14,7 @@
 namespace gorgeous::command {
 namespace {
 
-// Fills in what the flags left open about a new collection.
+// Fills in, from the files, the settings of a new collection that no flag gave.
 Status GuessConfig(const ImportSources& sources, api::CollectionConfig& config) {
   const readers::VectorFileInfo& first = sources.inputs.front().info;
   ElementType type = first.type;
@@ -72,7 +72,8 @@ Result<api::BeginImportReply> Begin(Client& client, const std::string& name,
   return client.BeginImport(request);
 }
 
-// For a new collection. The import has succeeded, so a failure to count is passed over.
+// Warns if a new collection has fewer points than rows were sent, which means that ids repeat. The
+// import has succeeded, so an error here is ignored.
 void WarnOfRepeatedIds(Client& client, const api::Job& job) {
   const Result<std::int64_t> points = client.CountPoints(job.collection);
   if (!points.ok() || *points >= job.rows) return;

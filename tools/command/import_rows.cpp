@@ -16,7 +16,8 @@ namespace {
 using readers::FileIds;
 
 constexpr std::size_t kImportBatchBytes = 4 << 20;
-// With a side file, whose payloads are read after their rows and take up to 64 KiB each.
+// The rows in a batch when there is a side file. It is small because those payloads, of up to 64
+// KiB each, are read only after the batch has been cut.
 constexpr std::size_t kRowsWithPayloads = 2048;
 
 Status AddId(const api::CollectionConfig& config, const readers::FileNotes& file,
@@ -35,7 +36,8 @@ Status SetIdsAndPayloads(const api::CollectionConfig& config, const readers::Vec
   for (std::size_t i = 0; i < batch.ids.size(); ++i) {
     RETURN_IF_ERROR(AddId(config, file, batch.places[i], batch.ids[i], request));
   }
-  if (side) RETURN_IF_ERROR(side->CheckRoomIn(file, !batch.ids.empty(), !request.payloads.empty()));
+  if (side)
+    RETURN_IF_ERROR(side->CheckNoOverlap(file, !batch.ids.empty(), !request.payloads.empty()));
   for (std::size_t i = 0; side && i < batch.rows; ++i) {
     ASSIGN_OR_RETURN(readers::Point record, side->Next());
     if (record.id) RETURN_IF_ERROR(AddId(config, side->notes(), record.place, *record.id, request));
@@ -59,7 +61,7 @@ Result<ImportSources> Survey(std::span<const std::string> paths, readers::ReadOp
   for (const std::string& path : paths) {
     ASSIGN_OR_RETURN(auto reader, readers::OpenVectors(path, readers::Content::kPoints, options));
     const readers::VectorFileInfo info = reader->info();
-    // Of many parts that are alike, the first speaks for all.
+    // Of a run of files that are understood alike, describe only the first.
     if (sources.inputs.empty() || sources.inputs.back().info.understood != info.understood) {
       PrintUnderstood(info, fmt::format("; dimension {}", info.dimension));
     }

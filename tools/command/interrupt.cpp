@@ -4,10 +4,10 @@
 #include <chrono>
 #include <csignal>
 
+#include "common/base/clock.h"
+
 namespace gorgeous::command {
 namespace {
-
-using Clock = std::chrono::steady_clock;
 
 // timeout(1) and sudo deliver one signal twice, which must not count as the user insisting.
 constexpr std::chrono::seconds kEchoTime{1};

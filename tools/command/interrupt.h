@@ -4,11 +4,11 @@
 
 namespace gorgeous::command {
 
-// From now on SIGINT, SIGTERM and SIGHUP only ask the command to stop, so that it can undo its
-// work. Another one, a second or more later, ends it at once.
+// After this call SIGINT, SIGTERM and SIGHUP only ask the command to stop, so that it can undo its
+// work. Another signal, a second or more later, ends it at once.
 void CatchInterrupts();
 
-// kCancelled once such a signal has come.
+// Fails with kCancelled once such a signal has come. Long work calls it between steps.
 Status CheckInterrupt();
 
 }  // namespace gorgeous::command

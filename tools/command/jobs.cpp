@@ -85,7 +85,8 @@ std::string Summary(const api::Job& job) {
   return fmt::format("{} in {}.", DeedText(job), DurationText(job));
 }
 
-// The job has succeeded whatever this finds, so a failure to ask is passed over.
+// Tells the user if the collection still has no centroids. The job has succeeded either way, so an
+// error here is ignored.
 void NoteMissingCentroids(Client& client, const api::Job& job) {
   if (job.kind != api::JobKind::IMPORT && job.kind != api::JobKind::RESHARD) return;
   const auto collection = client.DescribeCollection(job.collection);
@@ -161,7 +162,8 @@ Result<Action> PrepareJobs(const Operands& operands) {
   }
   return WithClient([=](Client& client) -> Status {
     ASSIGN_OR_RETURN(const auto jobs, client.ListJobs(operands.empty() ? "" : operands[0]));
-    // No failure, since a collection that was dropped may still have jobs to show.
+    // An unknown collection gets only a note, since one that was dropped may still have jobs to
+    // show.
     if (jobs.empty() && !operands.empty()) {
       const Status found = client.DescribeCollection(operands[0]).status();
       if (found.code() == Code::kNotFound) output::PrintNote("note: " + found.message());

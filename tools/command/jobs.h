@@ -12,10 +12,11 @@ namespace gorgeous::command {
 // interrupt cancels it. With --detach it only prints the job.
 Status FollowJob(Client& client, const api::Job& job);
 
-// The action that starts a job and follows it.
+// Returns an action that starts a job and then follows it.
 Result<Action> WithJob(std::function<Result<api::Job>(Client&)> start);
 
-// Cancels a job because of `cause`, and returns that with what became of the job.
+// Cancels a job because of the error `cause`. Returns that error, with what became of the job
+// added.
 Status AbandonJob(Client& client, const api::Job& job, const Status& cause);
 
 }  // namespace gorgeous::command

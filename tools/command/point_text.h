@@ -9,21 +9,22 @@
 #include "common/base/status.h"
 #include "gen/gorgeous_types.h"
 
-// Points and their ids, as people and files spell them.
+// Converts points and ids between the API's types and text.
 namespace gorgeous::command {
 
-// The collection's id type decides what `text` is. An integer must be spelled as it prints, so
-// that "007" never becomes 7.
+// Reads `text` as an id of the collection's type. An integer must be spelled as it prints, so that
+// "007" never becomes 7.
 Result<api::PointId> ParseId(const api::CollectionConfig& config, std::string_view text);
 Result<std::vector<api::PointId>> ParseIds(const api::CollectionConfig& config,
                                            std::span<const std::string> texts);
 
 std::string IdText(const api::PointId& id);
 
-// A table's heading, which aligns numbers to the right.
+// The heading of a table's id column, which aligns it to the right if ids are numbers.
 std::string IdHeading(const api::PointId& example);
 
-// The vector and the payload are empty where `points` has none. An error ends the visit.
+// Receives one point. Its vector or payload is empty if the reply has none. An error ends the
+// visit.
 using PointVisitor =
     std::function<Status(const api::PointId&, const std::vector<float>&, std::string_view payload)>;
 Status ForEachPoint(const api::Points& points, const PointVisitor& visit);

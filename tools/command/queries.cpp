@@ -42,7 +42,7 @@ Result<api::Vectors> VectorFromFlag() {
   if (text.starts_with('[') && text.ends_with(']')) text = text.substr(1, text.size() - 2);
   api::Vectors vector;
   for (const std::string_view item : Split(text, ',')) {
-    // As a double, since a float could not be read from 1e-50 or 1e50.
+    // Parse a double, since parsing 1e-50 or 1e50 as a float would fail as out of range.
     ASSIGN_OR_RETURN(const double number, ParseNumber<double>("vector", item));
     const auto value = static_cast<float>(number);
     vector.data.append(reinterpret_cast<const char*>(&value), sizeof(value));

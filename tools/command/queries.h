@@ -9,13 +9,13 @@
 
 namespace gorgeous::command {
 
-// Reads --queries, up to --limit, and passes on checked batches of at most `batch_rows` with the
-// number of their first query. Errors from `take` end the reading.
+// Reads the file of --queries, up to --limit. Calls take(number of the first query, batch) with
+// checked batches of at most `batch_rows`. An error from `take` ends the reading.
 Status ForEachQueryBatch(Client& client, const std::string& collection, std::size_t batch_rows,
                          const std::function<Status(std::uint64_t, api::Vectors)>& take);
 
-// Says where in --queries a batch starts if the server refused it, since the server counts each
-// batch's queries from 0. Other outcomes stay as they are.
+// If the server refused a batch as invalid, adds where in --queries that batch starts, since the
+// server counts each batch's queries from 0. Other outcomes are returned unchanged.
 Status InQueryFile(const Status& outcome, std::uint64_t first_query);
 
 // Reads --vector.

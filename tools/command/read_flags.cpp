@@ -10,7 +10,7 @@ namespace {
 
 constexpr std::int64_t kMaxSkippedLines = 1'000'000;
 
-// Takes a character, or its name.
+// Reads a flag whose value is one of the `allowed` characters, or the name of one, such as "tab".
 Result<char> MarkFromFlag(const char* flag, std::string_view text, std::string_view allowed) {
   for (const auto& [name, mark] : {std::pair{"tab", "\t"},
                                    {"\\t", "\t"},

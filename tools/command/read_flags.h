@@ -7,17 +7,19 @@
 #include "tools/readers/point_reader.h"
 #include "tools/readers/read_options.h"
 
-// The flags that say how to read a file, and what is said back about it.
+// The flags that say how to read a file, and the notes that tell the user how it was read.
 namespace gorgeous::command {
 
 Result<readers::ReadOptions> ReadOptionsFromFlags();
 
-// For --truth, --metadata and --payloads: less the flags that are about the main file alone.
+// The options for the file of --truth, --metadata or --payloads: all except those that apply only
+// to the main file.
 readers::ReadOptions ForSecondFile(readers::ReadOptions options);
 
-// Lets the collection settle doubts about a file.
+// Tells the reader the collection's settings, with which it can resolve an ambiguous file.
 void FitTo(const api::CollectionConfig& config, readers::ReadOptions& options);
-// The same, but it asks the cluster only if there is a doubt. `client` outlives the reading.
+// Like the above, but asks the cluster only if the file is ambiguous. `client` must outlive the
+// reading.
 void FitTo(Client& client, const std::string& collection, readers::ReadOptions& options);
 
 void PrintUnderstood(const readers::FileNotes& file, std::string_view more = {});

@@ -35,7 +35,7 @@ Result<std::string> TextParameters() {
   return json.ToString();
 }
 
-// Joined as text, so that numbers keep every digit.
+// Merges --param and --params. They are joined as text, so that numbers keep every digit.
 Result<std::string> AllParameters() {
   ASSIGN_OR_RETURN(const std::string texts, TextParameters());
   if (!Given("params")) return texts;

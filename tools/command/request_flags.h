@@ -11,12 +11,13 @@
 // The flags that many kinds of request share.
 namespace gorgeous::command {
 
-// --filter with --param and --params, checked. Without --filter its expression is empty.
+// Makes the filter from --filter, --param and --params, and checks that it parses. Without --filter
+// its expression is empty.
 Result<api::Filter> FilterFromFlags();
 
 Result<std::int32_t> TimeoutFromFlag(std::int32_t most_ms);
 
-// Sets the collection and, if --timeout was given, `timeout_ms`.
+// Makes a request with its collection set, and its `timeout_ms` if --timeout was given.
 template <typename Request>
 Result<Request> RequestFromFlags(const std::string& collection,
                                  std::int32_t most_ms = kMaxPointsTimeoutMs) {
@@ -29,7 +30,7 @@ Result<Request> RequestFromFlags(const std::string& collection,
   return request;
 }
 
-// Sets the filter too, if there is one.
+// Like RequestFromFlags, and also sets the filter if --filter was given.
 template <typename Request>
 Result<Request> FilteredRequestFromFlags(const std::string& collection,
                                          std::int32_t most_ms = kMaxPointsTimeoutMs) {

@@ -26,7 +26,7 @@ Result<api::SearchRequest> RequestWithoutEffort(const std::string& collection) {
     if (std::isnan(FLAGS_max_distance)) {
       return Status(Code::kInvalidArgument, "--max-distance must be a number");
     }
-    // As distances are rounded, so that one that was printed still lets its hit through.
+    // Round to float32 as distances are, so that a printed distance still admits its own hit.
     request.__set_max_distance(static_cast<float>(FLAGS_max_distance));
   }
   if (Given("limit")) {

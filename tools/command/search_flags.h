@@ -8,8 +8,8 @@
 
 namespace gorgeous::command {
 
-// The flags that search and bench share, as requests without queries: one for each value of
-// --recall or --queue-size, and otherwise just one.
+// Makes requests, without queries, from the flags that search and bench share: one for each value
+// of --recall or --queue-size, or else just one.
 Result<std::vector<api::SearchRequest>> SearchesFromFlags(const std::string& collection);
 
 }  // namespace gorgeous::command

@@ -40,8 +40,8 @@ Result<std::optional<SideFile>> SideFile::FromFlags(readers::ReadOptions& option
   return std::optional(SideFile(std::move(reader), ids));
 }
 
-Status SideFile::CheckRoomIn(const readers::FileNotes& main, bool has_ids,
-                             bool has_payloads) const {
+Status SideFile::CheckNoOverlap(const readers::FileNotes& main, bool has_ids,
+                                bool has_payloads) const {
   if (!has_payloads && (!has_ids || ids_ == readers::FileIds::kNone)) return {};
   return Error(Code::kInvalidArgument, "{} has {} of its own, so it cannot take --{}", main.name,
                has_payloads ? "payloads" : "ids", SideFlag());

@@ -12,21 +12,22 @@
 
 namespace gorgeous::command {
 
-// --metadata or --payloads: a record for each vector of the main files, in their order.
+// The file of --metadata or --payloads. It has a record for each vector of the main files, in their
+// order, with the id or the payload that those lack.
 class SideFile {
  public:
-  // `paths` are the main files.
+  // Refuses flags that conflict with each other or with the main files, which are `paths`.
   static Status CheckFlags(std::span<const std::string> paths);
 
-  // Nothing without either flag. Otherwise the flags that name ids and payloads are about this
-  // file, and are taken out of `options`.
+  // Opens the file, or returns nothing if neither flag was given. The options that choose id and
+  // payload columns then apply to this file, and are removed from `options`.
   static Result<std::optional<SideFile>> FromFlags(readers::ReadOptions& options);
 
   readers::FileIds ids() const { return ids_; }
   const readers::FileNotes& notes() const { return reader_->notes(); }
 
-  // Refuses a main file that has what this one gives.
-  Status CheckRoomIn(const readers::FileNotes& main, bool has_ids, bool has_payloads) const;
+  // Refuses a main file that already has the ids or the payloads that this file gives.
+  Status CheckNoOverlap(const readers::FileNotes& main, bool has_ids, bool has_payloads) const;
   Result<readers::Point> Next();
   Status CheckNoneLeft();
 

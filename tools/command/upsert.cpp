@@ -3,6 +3,7 @@
 #include <chrono>
 #include <thread>
 
+#include "common/base/clock.h"
 #include "common/base/duration.h"
 #include "common/base/json_object.h"
 #include "thrift/convert.h"
@@ -21,26 +22,25 @@ namespace gorgeous::command {
 namespace {
 
 using output::Counted;
-using std::chrono::steady_clock;
 
 // How long the lines of a slow pipe wait for more to fill their batch.
 constexpr std::chrono::milliseconds kLinger{500};
-// On top of the client's own pauses.
+// The pause before repeating an overloaded write, on top of the client's own pauses.
 constexpr std::chrono::milliseconds kOverloadPause{200};
-constexpr std::chrono::hours kMaxPatience{24};
+constexpr std::chrono::hours kMaxOverloadTimeout{24};
 
-// With these the cluster turns a request down before any of it is applied.
+// Whether the code means that the cluster refused the request before applying any of it.
 bool IsRefusal(Code code) {
   return code == Code::kInvalidArgument || code == Code::kLimitExceeded ||
          code == Code::kUnauthenticated || code == Code::kPermissionDenied;
 }
 
 struct UpsertPlan {
-  // Without points.
+  // The template of each request: it has every field but the points.
   api::UpsertPointsRequest request;
   std::string path;
   readers::ReadOptions options;
-  std::chrono::milliseconds patience{0};
+  std::chrono::milliseconds overload_timeout{0};
 };
 
 class Upserter {
@@ -49,7 +49,7 @@ class Upserter {
            std::optional<SideFile> side)
       : client_(client), plan_(std::move(plan)), file_(std::move(file)), side_(std::move(side)) {}
 
-  // An error says how far the file was written.
+  // Writes the whole file. An error says how much of it was written.
   Status Run(const WriteBatch& empty) {
     const Status outcome = WriteAll(empty);
     PrintWarnings(file_->notes());
@@ -83,7 +83,7 @@ class Upserter {
                               batch.first_place(), batch.last_place())));
       written_ += batch.points();
       last_written_place_ = batch.last_place();
-      in_doubt_ = false;
+      outcome_unknown_ = false;
       progress.Show("wrote " + Counted(written_, "point"), file_->progress());
     }
   }
@@ -96,7 +96,7 @@ class Upserter {
       ASSIGN_OR_RETURN(std::optional<readers::Point> point, std::move(read));
       if (!point)
         return side_ && !std::exchange(side_checked_, true) ? side_->CheckNoneLeft() : Status();
-      if (!deadline) deadline = steady_clock::now() + kLinger;
+      if (!deadline) deadline = Clock::now() + kLinger;
       if (side_) RETURN_IF_ERROR(Join(*side_, *point));
       RETURN_IF_ERROR(batch.Add(file_->notes(), *std::move(point)));
     }
@@ -105,7 +105,7 @@ class Upserter {
 
   Status Join(SideFile& side, readers::Point& point) const {
     RETURN_IF_ERROR(
-        side.CheckRoomIn(file_->notes(), point.id.has_value(), point.payload.has_value()));
+        side.CheckNoOverlap(file_->notes(), point.id.has_value(), point.payload.has_value()));
     ASSIGN_OR_RETURN(readers::Point record, side.Next());
     if (record.id) point.id = std::move(record.id);
     point.payload = std::move(record.payload);
@@ -120,13 +120,14 @@ class Upserter {
     for (WriteBatch::Step& step : batch.steps()) {
       points.points = std::move(step.points);
       if (!points.points.ids.empty()) {
-        RETURN_IF_ERROR(Patiently(progress, [&] { return client_.UpsertPoints(points); }));
+        RETURN_IF_ERROR(
+            RetryWhileOverloaded(progress, [&] { return client_.UpsertPoints(points); }));
         upserted_ += std::ssize(points.points.ids);
       }
       payloads.ids = std::move(step.payload_ids);
       payloads.payloads = std::move(step.payloads);
       if (payloads.ids.empty()) continue;
-      RETURN_IF_ERROR(Patiently(progress, [&]() -> Status {
+      RETURN_IF_ERROR(RetryWhileOverloaded(progress, [&]() -> Status {
         ASSIGN_OR_RETURN(const std::int64_t updated, client_.SetPayloads(payloads));
         payloads_set_ += updated;
         skipped_ += std::ssize(step.distinct_payload_ids) - updated;
@@ -136,13 +137,13 @@ class Upserter {
     return {};
   }
 
-  // Repeats a write for as long as the cluster is behind with its indexing.
-  Status Patiently(output::Progress& progress, const std::function<Status()>& write) {
-    const steady_clock::time_point deadline = steady_clock::now() + plan_.patience;
+  // Repeats a write while the cluster refuses it as overloaded, for up to --patience.
+  Status RetryWhileOverloaded(output::Progress& progress, const std::function<Status()>& write) {
+    const Clock::time_point deadline = Clock::now() + plan_.overload_timeout;
     while (true) {
       Status outcome = write();
-      in_doubt_ = in_doubt_ || !IsRefusal(outcome.code());
-      if (outcome.code() != Code::kOverloaded || steady_clock::now() >= deadline) return outcome;
+      outcome_unknown_ = outcome_unknown_ || !IsRefusal(outcome.code());
+      if (outcome.code() != Code::kOverloaded || Clock::now() >= deadline) return outcome;
       RETURN_IF_ERROR(CheckInterrupt());
       progress.Show(
           fmt::format("wrote {}; waiting for the cluster to catch up", Counted(written_, "point")),
@@ -152,12 +153,12 @@ class Upserter {
   }
 
   std::string WhatWasWritten() const {
-    if (written_ == 0 && !in_doubt_) return "nothing was written";
+    if (written_ == 0 && !outcome_unknown_) return "nothing was written";
     std::string text = fmt::format("{} {} already written", Counted(written_, "point"),
                                    written_ == 1 ? "was" : "were");
     if (written_ > 0)
       text += fmt::format(", through {} {}", file_->notes().unit, last_written_place_);
-    if (in_doubt_) text += ", and the next batch may be in part";
+    if (outcome_unknown_) text += ", and the next batch may be in part";
     return text + ": it is safe to upsert the whole file again";
   }
 
@@ -169,11 +170,11 @@ class Upserter {
   std::int64_t upserted_ = 0;
   std::int64_t payloads_set_ = 0;
   std::int64_t skipped_ = 0;
-  // Points of whole batches.
+  // The points in the batches that were written in full.
   std::int64_t written_ = 0;
   std::uint64_t last_written_place_ = 0;
-  // Whether some of the batch after those may be written.
-  bool in_doubt_ = false;
+  // Whether the batch after those has an unknown outcome: some of it may have been written.
+  bool outcome_unknown_ = false;
 };
 
 Status Upsert(Client& client, UpsertPlan plan) {
@@ -186,7 +187,8 @@ Status Upsert(Client& client, UpsertPlan plan) {
   const auto content = side_has_ids ? readers::Content::kPoints : readers::Content::kChanges;
   ASSIGN_OR_RETURN(readers::Input input, readers::Input::Open(plan.path, content, plan.options));
   ASSIGN_OR_RETURN(auto file, std::move(input).Points());
-  // Of JSON, nothing is known before its first record, which a pipe may be slow to bring.
+  // JSON prints nothing here: its form is unknown until the first record, and a pipe may be slow to
+  // bring that.
   PrintUnderstood(file->notes());
   if (side) PrintUnderstood(side->notes());
   CatchInterrupts();
@@ -210,9 +212,9 @@ Result<Action> PrepareUpsert(const Operands& operands) {
                  plan.path);
   }
   ASSIGN_OR_RETURN(plan.request, RequestFromFlags<api::UpsertPointsRequest>(operands[0]));
-  const auto patience = ParseDuration(FLAGS_patience, kMaxPatience);
-  RETURN_IF_ERROR(patience.status().In(OriginOf("patience")));
-  plan.patience = *patience;
+  const auto timeout = ParseDuration(FLAGS_patience, kMaxOverloadTimeout);
+  RETURN_IF_ERROR(timeout.status().In(OriginOf("patience")));
+  plan.overload_timeout = *timeout;
   return WithClient([plan](Client& client) { return Upsert(client, plan); });
 }
 

@@ -42,7 +42,8 @@ Status WriteBatch::Add(const readers::FileNotes& file, readers::Point point) {
   last_place_ = point.place;
   if (points_++ == 0) first_place_ = last_place_;
 
-  // Only a point that follows a change to its own payload has to wait for that.
+  // A step writes its points before its payloads, so a point that follows a change to its own
+  // payload needs a new step.
   if (steps_.empty() || (has_vector && steps_.back().distinct_payload_ids.contains(id_text))) {
     api::Points& points = steps_.emplace_back().points;
     points.__isset.vectors = points.__isset.payloads = true;

@@ -12,11 +12,12 @@
 
 namespace gorgeous::command {
 
-// Points of a file for upsert, checked and sorted into few requests that act as they would one
-// by one.
+// Collects a batch of points for `gorgeous upsert`. A point either has a vector or only changes a
+// payload, and the two kinds need different requests. The batch checks each point, and groups them
+// into few requests that have the same effect as writing them one by one.
 class WriteBatch {
  public:
-  // Its points are written first, and then its payloads.
+  // One upsertPoints request, followed by one setPayloads request.
   struct Step {
     api::Points points;
     std::vector<api::PointId> payload_ids;

@@ -6,7 +6,8 @@
 
 namespace gorgeous::load {
 
-// A histogram of fixed size, however long a run is. Its percentiles are within 0.5%.
+// A histogram of request latencies. Its size is fixed however long a run is, and its percentiles
+// are accurate to 0.5%.
 class Latencies {
  public:
   Latencies();

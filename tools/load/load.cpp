@@ -4,12 +4,11 @@
 #include <chrono>
 #include <thread>
 
+#include "common/base/clock.h"
 #include "common/base/parallel.h"
 
 namespace gorgeous::load {
 namespace {
-
-using Clock = std::chrono::steady_clock;
 
 struct Shared {
   std::span<const api::SearchRequest> requests;
@@ -28,7 +27,8 @@ struct Share {
   Status status;
 };
 
-// The client shares its cores with the servers that it measures, so this does no more than count.
+// One client's loop. It only counts, and scores nothing, since it may share its cores with the
+// servers that it measures.
 Status SendUntilDone(Client& client, Shared& shared, Share& share) {
   while (!shared.failed) {
     const std::size_t turn = shared.next_turn++;

@@ -8,15 +8,16 @@
 #include "thrift/client/client.h"
 #include "tools/load/latencies.h"
 
+// The load generator behind `gorgeous bench`.
 namespace gorgeous::load {
 
 struct Plan {
-  // No request is begun after this time...
+  // No request starts after this many seconds, except as `whole_pass` needs.
   double seconds = 0;
-  // ...unless it is needed to send each at least once. Then the first replies are kept.
+  // Whether to send every request at least once, and keep the first reply to each.
   bool whole_pass = false;
-  // If above 0, requests begin at this pace while a client is free, whatever the replies do, and
-  // those refused as overloaded are counted. Their kept replies are empty.
+  // If above 0, requests start at this rate as long as a client is free, without waiting for
+  // earlier replies. Those refused as overloaded are counted, and their kept replies are empty.
   double requests_per_second = 0;
 };
 
@@ -32,16 +33,16 @@ struct Totals {
 struct Outcome {
   Totals totals;
   std::uint64_t refused_requests = 0;
-  // Until the last reply.
+  // The time from the start until the last reply.
   double seconds = 0;
-  // Of whole requests.
+  // Each is the latency of a whole request, however many queries it has.
   Latencies latencies;
-  // One a request.
+  // With Plan::whole_pass, the first reply to each request.
   std::vector<api::SearchReply> first_pass;
 };
 
-// Sends `requests` in a circle, with one thread and one request in flight for each client. The
-// first other error ends the run.
+// Sends `requests` over and over, with one thread and one request in flight for each client. Any
+// error ends the run, except a refusal that the plan counts.
 Result<Outcome> Run(std::span<Client> clients, std::span<const api::SearchRequest> requests,
                     const Plan& plan);
 

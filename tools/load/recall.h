@@ -8,8 +8,8 @@
 
 namespace gorgeous::load {
 
-// Recall@k over many queries. Where the truth has distances, a point that is as near as the k-th
-// neighbour counts as one.
+// Computes recall@k over many queries. Where the ground truth has distances, a hit that ties with
+// the k-th neighbour counts as right.
 class RecallCounter {
  public:
   explicit RecallCounter(std::size_t k) : k_(k) {}

@@ -11,6 +11,7 @@
 #include <span>
 #include <thread>
 
+#include "common/base/clock.h"
 #include "common/rpc/address.h"
 #include "thrift/api_limits.h"
 #include "thrift/client/frame_socket.h"
@@ -19,21 +20,21 @@ namespace gorgeous::local {
 namespace {
 
 namespace fs = std::filesystem;
-using Clock = std::chrono::steady_clock;
 using State = ServerProcess::State;
 
 constexpr std::chrono::milliseconds kPollInterval{20};
 constexpr std::chrono::seconds kProbeTimeout{5};
 constexpr std::chrono::seconds kStartTimeout{120};
-// A node loads its shards before it joins, so those that stay unavailable are damaged or elsewhere.
-constexpr std::chrono::seconds kShardPatience{3};
+// How long to wait for shards once every node has joined. It is short because a node loads its
+// shards before it joins, so those that stay unavailable are damaged or on another node.
+constexpr std::chrono::seconds kShardTimeout{3};
 constexpr std::chrono::seconds kDrainTimeout{30};
 
 std::string NodeFolder(const std::string& folder, std::size_t node) {
   return fmt::format("{}/node-{}", folder, node);
 }
 
-// A server that is draining no longer accepts.
+// Whether the address accepts connections. A server that is shutting down does not.
 bool Accepts(const std::string& address) {
   const auto parsed = rpc::ParseAddress(address);
   return parsed.ok() &&
@@ -41,8 +42,8 @@ bool Accepts(const std::string& address) {
 }
 
 // Starts the server if it is absent, though only once. Returns whether it listens.
-Result<bool> Tend(ServerProcess& server, const std::vector<std::string>& arguments,
-                  bool outlive_caller) {
+Result<bool> EnsureStarted(ServerProcess& server, const std::vector<std::string>& arguments,
+                           bool outlive_caller) {
   const State state = server.Probe();
   if (state != State::kAbsent) {
     const std::string address = server.address();
@@ -69,7 +70,7 @@ Status StopTogether(std::span<ServerProcess* const> servers) {
   for (const int signal_number : {SIGTERM, SIGKILL}) {
     for (ServerProcess* server : servers) {
       server->Signal(signal_number);
-      server->Signal(SIGCONT);  // A frozen server could not drain.
+      server->Signal(SIGCONT);  // A stopped process could not act on SIGTERM.
     }
     if (WaitUntilAbsent(servers)) break;
   }
@@ -83,7 +84,8 @@ Status StopTogether(std::span<ServerProcess* const> servers) {
   return {};
 }
 
-// The first server stops before the others: a coordinator needs its nodes in order to drain.
+// Stops the first server before the others, since a coordinator needs its nodes to finish the
+// requests in flight.
 Status StopInOrder(std::span<ServerProcess* const> servers) {
   if (servers.empty()) return {};
   const Status first = StopTogether(servers.first(1));
@@ -152,7 +154,7 @@ Result<Settings> LocalCluster::Reconcile(const Settings& wanted) {
   const bool running = std::any_of(servers_.begin(), servers_.end(), [](ServerProcess& server) {
     return server.Probe() == State::kRunning;
   });
-  // Running nodes know the coordinator by its address.
+  // The port cannot change under running nodes, which know the coordinator by its address.
   if (running && saved.port) {
     if (port != 0 && port != *saved.port) {
       return Error(Code::kFailedPrecondition,
@@ -194,9 +196,10 @@ Status LocalCluster::StartMissing(Settings settings, const StartOptions& options
   bool saved = false;
   while (true) {
     ServerProcess& coordinator = servers_.front();
-    ASSIGN_OR_RETURN(const bool listens,
-                     Tend(coordinator, {"--port", std::to_string(settings.port.value_or(0))},
-                          options.outlive_caller));
+    ASSIGN_OR_RETURN(
+        const bool listens,
+        EnsureStarted(coordinator, {"--port", std::to_string(settings.port.value_or(0))},
+                      options.outlive_caller));
     if (!listens) {
       RETURN_IF_ERROR(keep_waiting("the coordinator is not listening"));
       continue;
@@ -206,13 +209,14 @@ Status LocalCluster::StartMissing(Settings settings, const StartOptions& options
       settings.port = parsed.port;
       RETURN_IF_ERROR(SaveSettings(folder_, settings));
     }
-    ASSIGN_OR_RETURN(const std::string lack, TendNodes(settings, options));
+    ASSIGN_OR_RETURN(const std::string lack, EnsureNodesStarted(settings, options));
     if (lack.empty()) return {};
     RETURN_IF_ERROR(keep_waiting(lack));
   }
 }
 
-Result<std::string> LocalCluster::TendNodes(const Settings& settings, const StartOptions& options) {
+Result<std::string> LocalCluster::EnsureNodesStarted(const Settings& settings,
+                                                     const StartOptions& options) {
   std::vector<std::string> arguments = {"--coordinator", servers_.front().address(), "--port", "0"};
   if (settings.build_memory_bytes) {
     arguments.insert(arguments.end(),
@@ -220,7 +224,7 @@ Result<std::string> LocalCluster::TendNodes(const Settings& settings, const Star
   }
   std::string lack;
   for (ServerProcess& node : std::span(servers_).subspan(1)) {
-    ASSIGN_OR_RETURN(const bool listens, Tend(node, arguments, options.outlive_caller));
+    ASSIGN_OR_RETURN(const bool listens, EnsureStarted(node, arguments, options.outlive_caller));
     if (!listens) lack = node.name() + " is not listening";
   }
   return lack.empty() ? WhyNotServing(options.client) : lack;
@@ -233,7 +237,7 @@ Result<std::string> LocalCluster::WhyNotServing(ClientOptions options) {
   if (status.status().retryable()) return status.status().message();
   RETURN_IF_ERROR(status.status().In("cannot ask whether the cluster serves"));
   for (const ServerProcess& server : std::span(servers_).subspan(1)) {
-    // By address, since the coordinator may still count a node's last process as live.
+    // Match by address, since the coordinator may still count the node's previous process as live.
     const std::string address = server.address();
     const bool joined = std::any_of(
         status->nodes.begin(), status->nodes.end(),
@@ -242,7 +246,7 @@ Result<std::string> LocalCluster::WhyNotServing(ClientOptions options) {
   }
   unavailable_shards_ = status->unavailable_shards;
   if (!joined_at_) joined_at_ = Clock::now();
-  if (unavailable_shards_ == 0 || Clock::now() - *joined_at_ > kShardPatience) return std::string();
+  if (unavailable_shards_ == 0 || Clock::now() - *joined_at_ > kShardTimeout) return std::string();
   return fmt::format("shards are unavailable ({})", status->unavailable_shards);
 }
 

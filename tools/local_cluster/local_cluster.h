@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "common/base/clock.h"
 #include "common/base/file.h"
 #include "common/base/status.h"
 #include "thrift/client/client.h"
@@ -14,17 +15,19 @@
 
 namespace gorgeous::local {
 
-// A coordinator and its nodes as processes of this machine, in FOLDER/coordinator, FOLDER/node-0,
-// FOLDER/node-1 and so on. Only for a process with one thread.
+// Starts and stops the cluster of `gorgeous up`: a coordinator and its nodes as processes of this
+// machine, with their data in FOLDER/coordinator, FOLDER/node-0, FOLDER/node-1 and so on. It forks,
+// so the calling process must have only one thread.
 class LocalCluster {
  public:
   struct StartOptions {
     // What is unset stays as it was last time.
     Settings settings;
-    // For asking the coordinator whether the cluster serves.
+    // The key and the TLS settings with which to ask the coordinator whether the cluster serves.
     ClientOptions client;
     bool outlive_caller = false;
-    // Called while waiting, with what for. An error ends the wait.
+    // Called repeatedly while Start waits, with a description of what it waits for. An error ends
+    // the wait.
     std::function<Status(const std::string&)> on_wait;
   };
 
@@ -38,7 +41,7 @@ class LocalCluster {
   // Starts whichever servers are missing, and returns once the cluster serves. After
   // kDeadlineExceeded they go on running; after any other error, those it started are stopped.
   Status Start(const StartOptions& options);
-  // Those that Start has given up waiting for.
+  // The number of shards that were still unavailable when Start stopped waiting for them.
   int unavailable_shards() const { return unavailable_shards_; }
 
   // Stops every server, killing those that do not drain in time. Returns how many were running.
@@ -53,13 +56,13 @@ class LocalCluster {
   void AddNodesUpTo(std::size_t nodes);
   Result<Settings> Reconcile(const Settings& wanted);
   Status StartMissing(Settings settings, const StartOptions& options);
-  // Both return what the cluster still lacks, or "".
-  Result<std::string> TendNodes(const Settings& settings, const StartOptions& options);
+  // Each returns a description of what the cluster is still waiting for, or "" for nothing.
+  Result<std::string> EnsureNodesStarted(const Settings& settings, const StartOptions& options);
   Result<std::string> WhyNotServing(ClientOptions options);
 
   std::string folder_;
   std::vector<ServerProcess> servers_;
-  std::optional<std::chrono::steady_clock::time_point> joined_at_;
+  std::optional<Clock::time_point> joined_at_;
   int unavailable_shards_ = 0;
 };
 

@@ -36,14 +36,14 @@ Result<std::string> FindBesideThisProgram(const std::string& program) {
 
 [[noreturn]] void BecomeServer(std::vector<std::string> words, const File& nothing, const File& log,
                                bool outlive_caller) {
-  // In a group of its own it gets no Ctrl-C, so the cluster can be stopped in order.
+  // In a process group of its own the server gets no Ctrl-C, so we can stop the cluster in order.
   setpgid(0, 0);
   if (!outlive_caller) prctl(PR_SET_PDEATHSIG, SIGTERM);
   dup2(nothing.descriptor(), STDIN_FILENO);
   dup2(log.descriptor(), STDOUT_FILENO);
   dup2(log.descriptor(), STDERR_FILENO);
   closefrom(STDERR_FILENO + 1);
-  unsetenv("GORGEOUS_FLAGFILE");  // That file is the command's.
+  unsetenv("GORGEOUS_FLAGFILE");  // That file holds the command's flags, not a server's.
 
   std::vector<char*> argv(words.size() + 1);
   for (std::size_t i = 0; i < words.size(); ++i) argv[i] = words[i].data();

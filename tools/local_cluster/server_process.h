@@ -10,8 +10,8 @@
 
 namespace gorgeous::local {
 
-// The server of one data folder, whether this process started it or an earlier one did. The folder
-// holds its `pid`, its `log` and, once it listens, its `address`.
+// The server process of one data folder, whether this run of the command started it or an earlier
+// one did. The folder holds the files `pid`, `log` and, once the server listens, `address`.
 class ServerProcess {
  public:
   enum class State : std::uint8_t {
@@ -21,7 +21,7 @@ class ServerProcess {
     kEnding,
   };
 
-  // `program` is the name of a file beside this process's own.
+  // `program` is the name of an executable in the same folder as this process's own.
   ServerProcess(std::string program, std::string folder);
 
   std::string name() const;
@@ -32,17 +32,17 @@ class ServerProcess {
   // HOST:PORT, or "" until it listens.
   std::string address() const;
 
-  // A pid that has passed to another process counts as absent.
+  // Finds out whether the server runs. If another process has reused its pid, it is absent.
   State Probe();
 
-  // Runs `program --data FOLDER arguments...`. Unless `outlive_caller`, it gets SIGTERM when this
-  // process ends. Only for a process with one thread.
+  // Runs `program --data FOLDER arguments...`. Unless `outlive_caller`, the server gets SIGTERM
+  // when this process ends. It forks, so this process must have only one thread.
   Status Start(const std::vector<std::string>& arguments, bool outlive_caller);
 
-  // Does nothing unless it is running.
+  // Sends the signal if the server is running.
   void Signal(int signal_number);
 
-  // For a server that is absent: removes `pid` and `address`.
+  // Removes the files `pid` and `address`. Call it only for a server that is absent.
   void Forget() const;
 
   // How a server that was started here ended, with the last line of its log.
@@ -54,7 +54,7 @@ class ServerProcess {
   std::string program_;
   std::string folder_;
   bool started_here_ = false;
-  // Set from Start until the child is reaped, and so never a reused pid.
+  // The child's pid, from Start until it is reaped. The kernel cannot reuse the pid in that time.
   pid_t child_ = 0;
   int wait_status_ = 0;
 };

@@ -37,7 +37,7 @@ Result<Settings> LoadSettings(const std::string& folder) {
     const char* const end = value.data() + value.size();
     const auto [stop, error] = std::from_chars(value.data(), end, number);
     if (error != std::errc() || stop != end || number < 1 || number > field.limit) {
-      return Error(Code::kCorruption, "{}: '{}{}' is not a number from 1 to {}: mend or remove it",
+      return Error(Code::kCorruption, "{}: '{}{}' is not a number from 1 to {}: fix or remove it",
                    PathIn(folder), field.key, value, field.limit);
     }
     settings.*field.member = number;

@@ -11,10 +11,10 @@ namespace gorgeous::local {
 inline constexpr std::uint32_t kDefaultNodes = 3;
 inline constexpr std::uint32_t kMaxNodes = 64;
 
-// What `up` is asked for, and what a cluster's folder remembers of that.
+// The settings of `gorgeous up`, which a cluster's folder remembers as the next run's defaults.
 struct Settings {
   std::optional<std::uint64_t> nodes;
-  // The coordinator's. 0 asks for a free one.
+  // The coordinator's port. 0 asks for a free one.
   std::optional<std::uint64_t> port;
   std::optional<std::uint64_t> build_memory_bytes;
 };

@@ -5,7 +5,7 @@
 
 namespace gorgeous::local {
 
-// As ReadSmallFile, but "" if the file cannot be read.
+// Returns the contents of a file of at most 1 MiB, or "" if it cannot be read.
 std::string ReadTextOrEmpty(const std::string& path);
 
 // What follows `key` on the first line that starts with it, without leading blanks, or "".

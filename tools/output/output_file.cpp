@@ -32,7 +32,8 @@ unsigned NewFilePermissions() {
 Result<std::unique_ptr<OutputFile>> OutputFile::Create(const std::string& path) {
   std::unique_ptr<OutputFile> file(new OutputFile(path));
   RETURN_IF_ERROR(file->Open());
-  // zlib closes its own copy. Level 1 keeps up with the cluster, and T does not compress.
+  // zlib closes the descriptor that it is given, so it gets a duplicate. Compression level 1 keeps
+  // up with the cluster, and mode T writes without compressing.
   file->gzipped_ = path.ends_with(".gz") || path.ends_with(".GZ");
   file->stream_ = gzdopen(dup(file->descriptor_), file->gzipped_ ? "w1" : "wT");
   if (file->stream_ == nullptr) return file->Failure();
@@ -60,7 +61,7 @@ Status OutputFile::Open() {
 }
 
 Status OutputFile::OpenDraft(unsigned permissions) {
-  // Through a symbolic link, as a shell would write.
+  // If the path is a symbolic link, replace its target, as a shell's redirection would.
   std::error_code error;
   final_path_ = std::filesystem::weakly_canonical(std::filesystem::path(".") / path_, error);
   if (error) return SystemError(error.value(), "cannot write " + path_);
@@ -68,7 +69,7 @@ Status OutputFile::OpenDraft(unsigned permissions) {
   descriptor_ = mkostemp(draft.data(), O_CLOEXEC);
   if (descriptor_ < 0) return Failure();
   draft_path_ = std::move(draft);
-  // Not every file system has permissions.
+  // A failure is ignored, since not every file system has permissions.
   fchmod(descriptor_, permissions);
   return {};
 }

@@ -10,23 +10,23 @@ struct gzFile_s;
 
 namespace gorgeous::output {
 
-// A file that appears under its name only once it is whole and synced, and until then leaves an
-// older one as it is. A name that ends in .gz is gzipped. "-" is standard output; it, a pipe and a
-// device are written directly.
+// Writes a result file safely. The data goes to a draft with a temporary name, which replaces any
+// older file only once it is complete and synced. A name that ends in .gz is gzipped. Standard
+// output ("-"), a pipe and a device are written directly.
 class OutputFile {
  public:
   static Result<std::unique_ptr<OutputFile>> Create(const std::string& path);
 
   OutputFile(const OutputFile&) = delete;
   OutputFile& operator=(const OutputFile&) = delete;
-  // Removes what was not committed.
+  // Removes the draft unless it was committed.
   ~OutputFile();
 
   Status Write(std::string_view bytes);
-  // Ends the writing and syncs, but keeps the draft's name. `start` replaces the first bytes, and
-  // needs can_rewrite().
+  // Ends the writing and syncs the draft, without renaming it. If `start` is given it overwrites
+  // the file's first bytes, which needs can_rewrite().
   Status Finish(std::string_view start = {});
-  // Finishes, if that is still to do.
+  // Calls Finish if need be, and renames the draft to the file's name.
   Status Commit();
 
   bool can_rewrite() const { return !draft_path_.empty() && !gzipped_; }

@@ -3,10 +3,12 @@
 #include <chrono>
 #include <string_view>
 
+#include "common/base/clock.h"
+
 namespace gorgeous::output {
 
-// Shows long work on stderr: at a terminal as a bar, which is gone when this object is, and
-// elsewhere as a plain line every few seconds.
+// Shows the progress of long work on stderr. At a terminal it draws a bar, which the destructor
+// erases. Elsewhere it prints a plain line every few seconds.
 class Progress {
  public:
   Progress();
@@ -18,8 +20,6 @@ class Progress {
   void Show(std::string_view step, double done);
 
  private:
-  using Clock = std::chrono::steady_clock;
-
   bool at_terminal_;
   bool bar_drawn_ = false;
   Clock::time_point started_at_ = Clock::now();

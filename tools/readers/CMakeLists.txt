@@ -11,6 +11,6 @@ gorgeous_library(gorgeous_readers
 add_executable(gorgeous-hdf5 hdf5_main.cpp)
 target_include_directories(gorgeous-hdf5 PRIVATE ${PROJECT_SOURCE_DIR})
 target_link_libraries(gorgeous-hdf5 PRIVATE PkgConfig::hdf5)
-# It limits its own address space, which sanitizers cannot bear.
+# It limits its own address space, and sanitizers need far more than that limit.
 target_compile_options(gorgeous-hdf5 PRIVATE -fno-sanitize=all)
 target_link_options(gorgeous-hdf5 PRIVATE -fno-sanitize=all)

@@ -5,7 +5,7 @@
 namespace gorgeous::readers {
 namespace {
 
-// Ends a batch whose ids and payloads are long.
+// A batch ends early once its ids and payloads take this much.
 constexpr std::size_t kMaxTextBytes = 8 << 20;
 constexpr std::size_t kMaxPointsPerBatch = 16384;
 

@@ -12,6 +12,7 @@
 #include <cstdlib>
 #include <cstring>
 
+#include "common/base/clock.h"
 #include "common/vector/space.h"
 
 namespace gorgeous::readers {
@@ -25,7 +26,8 @@ constexpr int kGzipOnlyWindowBits = MAX_WBITS + 16;
 bool IsGzip(std::string_view path, std::string_view start) {
   if (!start.starts_with("\x1f\x8b\x08")) return false;
   if (path.ends_with(".gz") || path.ends_with(".GZ") || start.size() < 8) return true;
-  // An .fbin of 559,903 rows starts the same way, but has a dimension where gzip has a time.
+  // An .fbin of 559,903 rows starts with gzip's magic number too. The next field tells them apart:
+  // it is a dimension there, and a time in gzip.
   std::uint32_t time_or_dimension = 0;
   std::memcpy(&time_or_dimension, start.data() + 4, sizeof(time_or_dimension));
   return time_or_dimension == 0 || time_or_dimension > kMaxDimension;
@@ -109,10 +111,9 @@ Result<std::size_t> ByteStream::ReadSome(std::span<char> out) {
   return inflater_ ? Inflate(out) : ReadOnce(out);
 }
 
-bool ByteStream::WaitForBytes(std::chrono::steady_clock::time_point deadline) const {
+bool ByteStream::WaitForBytes(Clock::time_point deadline) const {
   if (!peeked_.empty() || inflater_) return true;
-  const auto left =
-      std::chrono::ceil<std::chrono::milliseconds>(deadline - std::chrono::steady_clock::now());
+  const auto left = std::chrono::ceil<std::chrono::milliseconds>(deadline - Clock::now());
   pollfd wanted{.fd = descriptor_, .events = POLLIN};
   return poll(&wanted, 1, static_cast<int>(std::max<std::int64_t>(left.count(), 0))) > 0;
 }
@@ -133,7 +134,7 @@ Status ByteStream::Spool(std::uint64_t bytes) {
   struct statvfs disk {};
   if (fstatvfs(copy.descriptor(), &disk) == 0 && bytes / disk.f_frsize >= disk.f_bavail) {
     return Error(Code::kDiskFull,
-                 "{} has no room for the copy of {} bytes that this format needs when it is "
+                 "{} has no space for the copy of {} bytes that this format needs when it is "
                  "gzipped or piped: unpack it into a file, or set TMPDIR",
                  folder, bytes);
   }
@@ -172,7 +173,8 @@ Result<std::size_t> ByteStream::ReadPastPeeked(std::span<char> out) {
 
 Result<std::size_t> ByteStream::ReadOnce(std::span<char> out) {
   const ssize_t got = read(descriptor_, out.data(), out.size());
-  // A signal interrupts only a pipe that has stalled, and then the user wants to stop.
+  // EINTR is an error too: a signal interrupts only a stalled pipe, and means that the user wants
+  // to stop.
   if (got < 0) return SystemError(errno, "cannot read");
   if (got == 0 && at_end_) RETURN_IF_ERROR(at_end_());
   file_offset_bytes_ += got;
@@ -199,11 +201,11 @@ Result<std::size_t> ByteStream::Inflate(std::span<char> out) {
       if (got == 0 && inflater_->between_members) break;
       inflater_->Offer(got);
     }
-    const std::size_t room = std::min(out.size() - filled, kMaxInflateBytes);
+    const std::size_t capacity = std::min(out.size() - filled, kMaxInflateBytes);
     state.next_out = reinterpret_cast<Bytef*>(out.data() + filled);
-    state.avail_out = room;
+    state.avail_out = capacity;
     const int outcome = inflate(&state, Z_NO_FLUSH);
-    filled += room - state.avail_out;
+    filled += capacity - state.avail_out;
     if (outcome == Z_BUF_ERROR) {
       return Status(Code::kCorruption, "the file is truncated: its gzip data ends early");
     }

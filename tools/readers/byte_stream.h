@@ -10,20 +10,22 @@
 #include <string>
 #include <string_view>
 
+#include "common/base/clock.h"
 #include "common/base/file.h"
 #include "common/base/status.h"
 
 namespace gorgeous::readers {
 
-// The bytes of a file or a pipe, front to back, unpacked if they are gzipped. Only Open's errors
-// name the path.
+// Reads the bytes of a file or a pipe from front to back, and decompresses them if they are
+// gzipped. Only Open's errors name the path.
 class ByteStream {
  public:
   // "-" is standard input.
   static Result<std::unique_ptr<ByteStream>> Open(const std::string& path);
-  // From where `file` stands. With `as_pipe` it neither seeks nor looks at the file's size.
+  // Reads `file` from its current offset. With `as_pipe` it neither seeks nor looks at the size.
   static Result<std::unique_ptr<ByteStream>> Of(File file, std::string name, bool as_pipe = false);
-  // `at_end` keeps `descriptor` open, and says whether its writer failed.
+  // Reads a pipe from another process. `at_end` must keep `descriptor` open while it exists. It is
+  // called at the end of the data, and reports whether the writer failed.
   static std::unique_ptr<ByteStream> OfPipe(int descriptor, std::string name,
                                             std::function<Status()> at_end);
   ~ByteStream();
@@ -37,27 +39,29 @@ class ByteStream {
   // Returns what a pipe holds now, and waits only if that is nothing. 0 is the end.
   Result<std::size_t> ReadSome(std::span<char> out);
 
-  // Waits until ReadSome need not, or returns false at `deadline`. Gzipped data counts as ready.
-  bool WaitForBytes(std::chrono::steady_clock::time_point deadline) const;
+  // Waits until ReadSome would not block, or returns false at `deadline`. Gzipped data always
+  // counts as ready.
+  bool WaitForBytes(Clock::time_point deadline) const;
 
-  // The next `bytes` bytes, or fewer at the end, which the next Read returns too.
+  // Returns the next `bytes` bytes, or fewer at the end, without consuming them.
   Result<std::string_view> Peek(std::size_t bytes);
 
-  // Drops bytes that Peek has returned.
+  // Consumes bytes that Peek has returned.
   void Pass(std::size_t bytes) { peeked_.erase(0, bytes); }
 
-  // For formats that seek: makes a plain file of gzip or a pipe, by copying what is left of it into
-  // an unnamed file in $TMPDIR or /var/tmp. Stops just past `bytes`, and first checks for room.
+  // Makes gzip or a pipe seekable, for formats that need it, by copying the rest into an unnamed
+  // file in $TMPDIR or /var/tmp. It checks for free space first, and stops just past `bytes`.
   Status Spool(std::uint64_t bytes);
   int descriptor() const { return descriptor_; }
 
-  // Known only for a plain, regular file.
+  // The bytes left to read. They are known only for a regular file that is not gzipped.
   std::optional<std::uint64_t> remaining_bytes() const;
 
-  // Reads at `offset_bytes` past the present place, and stays there. Needs remaining_bytes().
+  // Reads at `offset_bytes` past the current position, without moving it. remaining_bytes() must be
+  // known.
   Status ReadAhead(std::uint64_t offset_bytes, std::span<char> out) const;
 
-  // From 0 to 1; always 0 for a pipe.
+  // The share of the file that has been read, from 0 to 1. Always 0 for a pipe.
   double progress() const;
 
  private:

@@ -24,7 +24,7 @@ std::optional<std::size_t> ColumnNamed(std::span<const Column> columns, std::str
     found = std::ranges::find(columns, Lowered(name),
                               [](const Column& column) { return Lowered(column.name); });
   }
-  // Under pandas' header 0, 1, 2 its index has no number either.
+  // "unnamed" selects pandas' index column, which has no name even under a header of 0, 1, 2.
   if (found == columns.end() && name == "unnamed") {
     found = std::ranges::find(columns, "", &Column::name);
   }
@@ -54,7 +54,7 @@ bool AreSortedAsText(std::span<const Column> columns, std::span<const std::size_
                                 [&](std::size_t i) { return std::string_view(columns[i].name); });
 }
 
-// Adds nothing if `item` names no column.
+// Adds the columns that one item of a flag's list names, which may be none.
 void AddColumns(std::span<const Column> columns, std::string_view item,
                 std::vector<std::size_t>& found) {
   const std::size_t before = found.size();
@@ -164,7 +164,7 @@ void SortByNumbers(std::span<const Column> columns, std::span<std::size_t> list)
   }
   if (ranked.front().first.size() != 1 && !AreSortedAsText(columns, list)) return;
   std::sort(ranked.begin(), ranked.end());
-  // Numbers that repeat, as of two frames side by side, give no order.
+  // If numbers repeat, as when two data frames stand side by side, keep the file's order.
   const auto same = [](const auto& a, const auto& b) { return a.first == b.first; };
   if (std::adjacent_find(ranked.begin(), ranked.end(), same) != ranked.end()) return;
   for (std::size_t i = 0; i < list.size(); ++i) list[i] = ranked[i].second;
@@ -174,7 +174,7 @@ Result<std::vector<std::size_t>> FindColumns(std::span<const Column> columns,
                                              std::string_view list) {
   std::vector<std::size_t> found;
   if (list.empty() || list == "none") return found;
-  // A name may have a comma in it.
+  // Try the whole list as one name first, since a name may have a comma in it.
   if (const auto whole = ColumnNamed(columns, list)) return std::vector{*whole};
   for (const std::string_view item : Split(list, ',')) {
     const std::size_t before = found.size();

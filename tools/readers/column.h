@@ -9,32 +9,34 @@
 
 #include "common/base/status.h"
 
+// The columns of a table, as seen in a sample of its first rows. Their names and cells are the
+// evidence from which the readers guess what each column holds.
 namespace gorgeous::readers {
 
-// Of a table, or keys of a JSON record: the largest vector, and as many again.
+// The most columns in a table, or keys in a JSON record: twice the largest dimension.
 inline constexpr std::size_t kMaxColumns = 32768;
 
 enum class CellKind : std::uint8_t {
   kEmpty,
   // NA, NaN, null and the like.
   kMissing,
-  // With a leading zero or plus sign.
+  // Digits with a leading zero or plus sign, such as 007, which a number would lose.
   kCode,
   kInteger,
-  // With either decimal mark, or an exponent.
+  // A number with a decimal point or comma, or an exponent.
   kFloat,
   kList,
   kBareList,
   kText,
 };
 
-// A cell of the first rows, from which a file's layout is guessed.
+// One cell of the sample, and the kind of value that it looks like.
 struct Cell {
   explicit Cell(std::string_view written);
 
   bool is_number() const { return kind == CellKind::kInteger || kind == CellKind::kFloat; }
 
-  // Trimmed.
+  // Without the blanks around it.
   std::string_view text;
   CellKind kind = CellKind::kText;
   // How many numbers it holds.
@@ -54,27 +56,29 @@ struct Column {
   std::vector<Cell> cells;
 
   std::size_t Count(CellKind kind) const;
-  // Cells that are neither empty nor missing.
+  // The number of cells that are neither empty nor missing.
   std::size_t filled() const;
-  // Whether most of those are numbers.
+  // Whether most of the filled cells are numbers.
   bool numeric() const;
   bool distinct() const;
 };
 
-// `column 3 ("year")`.
+// Names a column for a message: `column 3 ("year")`.
 std::string DescribeColumn(std::span<const Column> columns, std::size_t index);
-// Its name in quotes, or else `column 3`.
+// A shorter form: its name in quotes, or `column 3` if it has none.
 std::string ColumnLabel(std::span<const Column> columns, std::size_t index);
 
-// "emb_#" for "Emb_12". Empty for a name without digits.
+// The pattern that numbered columns share, such as "emb_#" for "Emb_12". Empty for a name without
+// digits.
 std::string NamePattern(std::string_view name);
 
 // Puts columns of one pattern in the order of their numbers, since some programs sort v10 before
 // v2. Names with several numbers are moved only if they have been sorted so.
 void SortByNumbers(std::span<const Column> columns, std::span<std::size_t> list);
 
-// The columns that a flag lists, in its order: names, numbers from 1, ranges like v0:v127 and
-// prefixes like emb_*, or "none". A name wins over a number.
+// Returns the columns that a flag lists, in its order. The list holds names, numbers from 1, ranges
+// like v0:v127 and prefixes like emb_*, or is "none". An item that is both a name and a number is
+// the name.
 Result<std::vector<std::size_t>> FindColumns(std::span<const Column> columns,
                                              std::string_view list);
 

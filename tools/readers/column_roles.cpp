@@ -11,7 +11,7 @@ namespace {
 
 constexpr std::size_t kMaxDescribedColumns = 12;
 
-// Hands out columns, each for one role.
+// Assigns each column to at most one role.
 class RoleAssigner {
  public:
   RoleAssigner(std::span<const Column> columns, Content content, const ReadOptions& options)
@@ -71,8 +71,9 @@ class RoleAssigner {
     return open;
   }
 
-  // pandas and R write an index with no name, which is "Unnamed: 0" once read and saved again.
-  // Returns the oldest.
+  // Sets aside the index columns at the left. pandas and R write an index with no name, which
+  // becomes "Unnamed: 0" once it is read and saved again. Returns the rightmost, which is the
+  // original.
   std::optional<std::size_t> TakeIndexColumns() {
     std::optional<std::size_t> index;
     if (columns_.back().name.empty() && (columns_.size() == 1 || columns_[1].name.empty())) {
@@ -172,7 +173,8 @@ Result<ColumnRoles> AssignRoles(std::span<const Column> columns, Content content
 Status CheckNoColumnFlags(std::string_view what, Content content, const ReadOptions& options) {
   const auto names_some = [](const std::string& list) { return !list.empty() && list != "none"; };
   std::string_view flag;
-  // Beside queries, these three may be meant for the file of the truth, and the other way round.
+  // One set of flags serves both the queries and the ground truth, so for those two kinds of file
+  // the next three may be meant for the other.
   if (HasPayloads(content)) {
     if (names_some(options.text_columns)) flag = "--text-columns";
     if (names_some(options.payload_columns)) flag = "--payload-columns";

@@ -10,12 +10,12 @@ namespace {
 struct MarkCount {
   std::ptrdiff_t commas_over_points = 0;
   // The first cell that could be misread, and its column.
-  const Cell* doubt = nullptr;
-  std::size_t doubt_column = 0;
+  const Cell* ambiguous = nullptr;
+  std::size_t ambiguous_column = 0;
 };
 
-// In a payload, 1,2 may be a list, unless semicolons separate the cells as they do in countries
-// with decimal commas.
+// Counts a column's evidence for each decimal mark. In a payload, 1,2 may be a list and so proves
+// nothing, unless semicolons separate the cells, as they do in countries with decimal commas.
 void CountMarks(const Column& column, std::size_t index, bool in_vector, char delimiter,
                 MarkCount& count) {
   for (const Cell& cell : column.cells) {
@@ -24,9 +24,9 @@ void CountMarks(const Column& column, std::size_t index, bool in_vector, char de
     const bool comma = cell.text[mark] == ',';
     if (!MayBeGrouped(cell.text) && (!comma || in_vector || delimiter == ';')) {
       count.commas_over_points += comma ? 1 : -1;
-    } else if (count.doubt == nullptr && (comma || delimiter == ';')) {
-      count.doubt = &cell;
-      count.doubt_column = index;
+    } else if (count.ambiguous == nullptr && (comma || delimiter == ';')) {
+      count.ambiguous = &cell;
+      count.ambiguous_column = index;
     }
   }
 }
@@ -43,15 +43,16 @@ Result<char> GuessDecimal(std::span<const Column> columns, const ColumnRoles& ro
     }
     if (count.commas_over_points != 0) return count.commas_over_points > 0 ? ',' : '.';
   }
-  if (count.doubt == nullptr) return '.';
+  if (count.ambiguous == nullptr) return '.';
   const auto row = std::ranges::find_if(sample.rows, [&](const SampleRow& one) {
-    return count.doubt_column < one.cells.size() &&
-           one.cells[count.doubt_column].text.data() == count.doubt->text.data();
+    return count.ambiguous_column < one.cells.size() &&
+           one.cells[count.ambiguous_column].text.data() == count.ambiguous->text.data();
   });
   return Error(Code::kInvalidArgument,
                "line {}, {}: the mark in {} may or may not be the decimal one: give --decimal , or "
                "--decimal .",
-               row->line, DescribeColumn(columns, count.doubt_column), Shown(count.doubt->text));
+               row->line, DescribeColumn(columns, count.ambiguous_column),
+               Shown(count.ambiguous->text));
 }
 
 }  // namespace gorgeous::readers

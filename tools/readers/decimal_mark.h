@@ -8,7 +8,8 @@
 
 namespace gorgeous::readers {
 
-// '.' or ','. The vector's own cells decide, or else those of the other columns of numbers.
+// Guesses whether a table's decimal mark is '.' or ','. The vector's cells decide, or else those of
+// the other numeric columns.
 Result<char> GuessDecimal(std::span<const Column> columns, const ColumnRoles& roles,
                           const TableSample& sample);
 

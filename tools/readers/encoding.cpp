@@ -37,7 +37,7 @@ std::string_view MarkedEncoding(std::string_view start) {
   return {};
 }
 
-// Without a mark, UTF-16 shows by the zeros beside its first Latin letters.
+// Recognises UTF-16 that has no byte-order mark, by the zero bytes beside its first Latin letters.
 std::string_view UnmarkedUtf16(std::string_view start) {
   if (start.size() < 4) return {};
   const auto fits = [&](int zero) {
@@ -48,8 +48,9 @@ std::string_view UnmarkedUtf16(std::string_view start) {
   return fits(0) ? "UTF-16BE" : "";
 }
 
-// Read as Windows-1252, other scripts give runs of accents, and other Latin code pages give
-// symbols inside words. Returns the offset of the first such byte, or npos.
+// Looks for a sign that the text is not Windows-1252. Misread as that, other scripts give runs of
+// accented letters, and other Latin code pages give symbols inside words. Returns the offset of the
+// first such byte, or npos.
 std::size_t FindUnWestern(std::string_view bytes) {
   constexpr std::size_t kLongestRun = 3;
   // Ellipsis, quotes, dashes, spaces, and the letters that stand among the symbols.
@@ -61,7 +62,7 @@ std::size_t FindUnWestern(std::string_view bytes) {
     run = IsAscii(bytes[i]) ? 0 : run + 1;
     if (run > kLongestRun) return i + 1 - run;
     if (run == 0 || i == 0 || i + 1 == bytes.size()) continue;
-    // UTF-8, in a file that was joined from two.
+    // A UTF-8 sequence, as in a file that was joined from two with different encodings.
     if (byte == 0xC3 && (bytes[i + 1] & 0xC0) == 0x80) return i;
     if (byte < 0xC0 && IsAsciiLetter(bytes[i - 1]) && IsAsciiLetter(bytes[i + 1]) &&
         kFitInWords.find(bytes[i]) == std::string_view::npos) {
@@ -75,7 +76,7 @@ std::size_t FindUnWestern(std::string_view bytes) {
 
 bool LooksBinary(std::string_view start) {
   if (!MarkedEncoding(start).empty() || !UnmarkedUtf16(start).empty()) return false;
-  // A stray one, as in a colour code, does not count.
+  // Text may have a few control characters, as in a terminal's colour codes.
   const auto controls = static_cast<std::size_t>(std::ranges::count_if(start, IsControl));
   return controls > 2 && controls * 20 > start.size();
 }
@@ -91,7 +92,7 @@ Result<Decoder> Decoder::For(std::string_view start, const std::string& encoding
 }
 
 Status Decoder::Use(const std::string& encoding) {
-  // What follows a slash tells iconv to drop or replace characters.
+  // Refuse a name with a slash: a suffix such as //IGNORE makes iconv drop or replace characters.
   iconv_t converter =
       encoding.find('/') == std::string::npos ? iconv_open("UTF-8", encoding.c_str()) : nullptr;
   if (converter == nullptr || reinterpret_cast<std::intptr_t>(converter) == -1) {
@@ -99,7 +100,7 @@ Status Decoder::Use(const std::string& encoding) {
                  "the encoding '{}' is unknown: --encoding takes the names that `iconv -l` lists",
                  encoding);
   }
-  converter_.reset(converter, iconv_close);
+  converter_.reset(converter);
   encoding_ = encoding;
   return {};
 }
@@ -125,7 +126,7 @@ Status Decoder::PassUtf8(std::string& bytes, bool last, std::string& text) {
   if (!may_fall_back_) return Fault(bytes.front());
   RETURN_IF_ERROR(Use("windows-1252"));
   assumed_ = true;
-  // The letter before it counts in the verdict.
+  // Put the previous letter back, since FindUnWestern judges a byte by its neighbours.
   if (valid > 0) {
     bytes.insert(bytes.begin(), text.back());
     text.pop_back();
@@ -139,14 +140,14 @@ Status Decoder::Convert(std::string& bytes, bool last, std::string& text) {
   int error = E2BIG;
   while (error == E2BIG) {
     const std::size_t kept = text.size();
-    std::size_t room = 2 * in_left + 64;
-    text.resize(kept + room);
+    std::size_t capacity = 2 * in_left + 64;
+    text.resize(kept + capacity);
     char* out = text.data() + kept;
-    const std::size_t outcome = iconv(converter_.get(), &in, &in_left, &out, &room);
+    const std::size_t outcome = iconv(converter_.get(), &in, &in_left, &out, &capacity);
     error = outcome == static_cast<std::size_t>(-1) ? errno : 0;
     // Some code pages hold a letter back, to see whether an accent follows.
-    if (error == 0 && last) iconv(converter_.get(), nullptr, nullptr, &out, &room);
-    text.resize(text.size() - room);
+    if (error == 0 && last) iconv(converter_.get(), nullptr, nullptr, &out, &capacity);
+    text.resize(text.size() - capacity);
   }
   bytes.erase(0, bytes.size() - in_left);
   if (error == 0 || (error == EINVAL && !last)) return {};

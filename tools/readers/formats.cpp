@@ -35,7 +35,7 @@ constexpr std::array<Format, 17> kFormats = {{
     {"word2vec-binary", Family::kWordBinary},
 }};
 
-// Formats that people bring, and what to do with each.
+// Formats that users may try and that we cannot read, each with advice for the error.
 struct Foreign {
   std::string_view extension;
   std::string_view magic;
@@ -60,7 +60,8 @@ constexpr std::array<Foreign, 11> kForeign = {{
     {"safetensors", "", "it is a file of tensors: save one with numpy.save"},
 }};
 
-// In lower case, without ".gz" and without the ".crop_nb_N" of big-ann's cropped files.
+// Returns the extension in lower case, ignoring ".gz" and the ".crop_nb_N" of the cropped files of
+// big-ann-benchmarks.
 std::string ExtensionOf(std::string_view path) {
   std::string name = Lowered(path.substr(path.rfind('/') + 1));
   if (name.ends_with(".gz")) name.resize(name.size() - 3);
@@ -78,7 +79,7 @@ Status Refusal(const Foreign& format) {
 Status CheckNotForeign(std::string_view start) {
   for (const Foreign& format : kForeign) {
     if (format.magic.empty() || !start.starts_with(format.magic)) continue;
-    // A table's header may start with the same letters.
+    // A magic number alone is not enough, since a table's header may start with the same letters.
     const bool binary = std::ranges::any_of(start, [](char c) { return c < '\t' || c > '~'; });
     if (binary || format.advice == kUnpack) return Refusal(format);
   }
@@ -107,7 +108,8 @@ Result<Format> FormatOfPath(std::string_view path) {
 
 Result<Format> DetectFormat(ByteStream& stream, Content content, std::string_view name) {
   if (!name.empty()) return FormatNamed(name);
-  // No more than the shortest point, or a slow pipe's first would have to wait.
+  // Peek no further than the shortest possible point, or the first one from a slow pipe would be
+  // held up.
   ASSIGN_OR_RETURN(std::string_view start, stream.Peek(kHdf5Magic.size()));
   if (start.starts_with(kNpyMagic)) return FormatNamed("npy");
   if (start == kHdf5Magic) return FormatNamed("hdf5");

@@ -9,9 +9,10 @@
 #include "tools/readers/point_reader.h"
 #include "tools/readers/scalar.h"
 
+// The file formats that can be read, and how a file's format is recognised.
 namespace gorgeous::readers {
 
-// Formats that one reader serves.
+// A group of formats that share one reader.
 enum class Family : std::uint8_t {
   kBin,
   kVecs,
@@ -22,29 +23,29 @@ enum class Family : std::uint8_t {
   kWordText,
   kTable,
   kJson,
-  // Which of the last three, only the decoded text can tell.
+  // One of the three above. Only the decoded text can tell which.
   kAnyText,
 };
 
 struct Format {
-  // As --format takes it.
+  // The name that --format takes.
   std::string_view name;
   Family family = Family::kAnyText;
-  // Of kBin and kVecs.
+  // The type of the values, for kBin and kVecs.
   Scalar scalar;
 
   bool is_matrix() const { return family <= Family::kHdf5; }
 };
 
-// The error lists the names.
+// Looks a format up by name. The error for an unknown one lists all names.
 Result<Format> FormatNamed(std::string_view name);
 
-// By the extension alone, in any case and before .gz. It is kAnyText for one that tells nothing,
-// and an error for a format that no reader takes.
+// Chooses by the extension alone, in either case and ignoring .gz. An unknown extension gives
+// kAnyText, and that of a known format that we cannot read gives an error.
 Result<Format> FormatOfPath(std::string_view path);
 
-// By `name` if that is not empty, and otherwise by the extension and the first bytes. Consumes
-// nothing.
+// Returns the format called `name`, or if that is empty, detects it from the extension and the
+// first bytes. Consumes nothing from the stream.
 Result<Format> DetectFormat(ByteStream& stream, Content content, std::string_view name);
 
 }  // namespace gorgeous::readers

@@ -33,7 +33,7 @@ class Hdf5Process {
   }
 
   Status Start(std::vector<std::string> words, int file) {
-    // A full pipe of errors must not stall it.
+    // The child must not block on a full pipe while it writes errors.
     const bool piped =
         pipe2(rows_.data(), O_CLOEXEC) == 0 && pipe2(errors_.data(), O_CLOEXEC | O_NONBLOCK) == 0;
     const int error = piped ? Spawn(words, file) : errno;
@@ -92,7 +92,8 @@ class Hdf5Process {
   Status outcome_;
 };
 
-// The superblock says where the file ends, which bounds the copy.
+// Copies an HDF5 file from gzip or a pipe to a seekable one. Its superblock says where it ends,
+// which bounds the copy.
 Status SpoolHdf5(ByteStream& file) {
   constexpr std::size_t kSuperblockBytes = 52;
   constexpr Scalar kAddress{Scalar::Kind::kUnsigned, 8};

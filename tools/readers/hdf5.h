@@ -14,7 +14,7 @@ namespace gorgeous::readers {
 inline constexpr std::string_view kHdf5Magic = "\x89HDF\r\n\x1A\n";
 
 struct Hdf5Dataset {
-  // Its rows. Closing it ends the process that sends them.
+  // The dataset's rows. Destroying the stream ends the process that sends them.
   std::unique_ptr<ByteStream> stream;
   MatrixLayout layout;
   std::string name;
@@ -22,9 +22,10 @@ struct Hdf5Dataset {
   std::string distance;
 };
 
-// Reads through the program gorgeous-hdf5, since a damaged file can crash libhdf5, hang it or make
-// it eat memory. With `or_only`, a file that has no `name` but just one table of numbers gives
-// that. Fails with kNotFound if there is no such dataset. Errors do not name the file.
+// Opens the dataset `name` through the program gorgeous-hdf5, since a damaged file can crash
+// libhdf5, hang it or exhaust memory. With `or_only`, a file without that dataset but with exactly
+// one numeric table gives that table. Otherwise it fails with kNotFound. Errors do not name the
+// file.
 Result<Hdf5Dataset> OpenHdf5(ByteStream& file, const std::string& name, bool or_only,
                              const ReadOptions& options);
 

@@ -32,7 +32,7 @@ constexpr std::size_t kMaxListedNames = 20;
   _exit(status);
 }
 
-// libhdf5's results are negative on failure.
+// Returns a result of libhdf5, or ends the program if it is negative, which means failure.
 template <typename Value>
 Value Must(Value result) {
   if (result >= 0) return result;
@@ -45,7 +45,7 @@ Value Must(Value result) {
   Stop("the file is damaged, is not HDF5, or needs a later libhdf5: " + cause);
 }
 
-// SIGPROF ends the process.
+// Limits the CPU time from here on. When it runs out, SIGPROF ends the process.
 void AllowCpuTime(long microseconds) {
   const itimerval timer{.it_value = {microseconds / 1'000'000, microseconds % 1'000'000}};
   setitimer(ITIMER_PROF, &timer, nullptr);
@@ -74,7 +74,7 @@ hid_t OpenStandardInput() {
   return Must(H5Fopen("/proc/self/fd/0", H5F_ACC_RDONLY, access));
 }
 
-// Negative if there is none. A file may not lead us to others.
+// Returns the dataset, or a negative id if there is none. Links to other files are not followed.
 hid_t FindDataset(hid_t file, const std::string& name) {
   const hid_t access = Must(H5Pcreate(H5P_DATASET_ACCESS));
   const auto refuse = [](const char*, const char*, const char*, const char*, unsigned*, hid_t,
@@ -87,7 +87,8 @@ hid_t FindDataset(hid_t file, const std::string& name) {
   return H5Iget_type(object) == H5I_DATASET ? object : -1;
 }
 
-// Returns the one table at the file's top, or stops with the names that there are.
+// Returns the name of the only table at the file's top level, or exits with a list of the names
+// there.
 std::string OnlyTable(hid_t file, const std::string& missing, bool wanted) {
   std::vector<std::string> names;
   const auto add = [](hid_t, const char* name, const H5L_info_t* link, void* out) -> herr_t {
@@ -149,7 +150,8 @@ void DescribeType(hid_t type, Hdf5Header& header) {
   header.big_endian = H5Tget_order(type) == H5T_ORDER_BE ? 1 : 0;
 }
 
-// Returns the rows of a chunk, or 1.
+// Refuses a dataset whose storage is unsafe to read. Returns the rows in a chunk, or 1 without
+// chunks.
 hsize_t CheckStorage(hid_t dataset, const Hdf5Header& header) {
   const hid_t creation = Must(H5Dget_create_plist(dataset));
   const H5D_layout_t layout = H5Pget_layout(creation);
@@ -172,7 +174,8 @@ hsize_t CheckStorage(hid_t dataset, const Hdf5Header& header) {
     Must(H5Dget_num_chunks(dataset, H5Dget_space(dataset), &stored));
     needed = (header.columns - 1) / chunk[1] + 1;
   }
-  // libhdf5 would make up zeros for the rest, and a tiny file could claim any number of them.
+  // Refuse chunks that were never written. libhdf5 would fill them with zeros, so a tiny file could
+  // claim any number of rows.
   if (header.rows > 0 && stored / needed <= (header.rows - 1) / chunk[0]) {
     Stop("the dataset was not written in full");
   }
@@ -186,7 +189,7 @@ void Send(const void* data, std::size_t bytes) {
 
 void SendRows(hid_t dataset, const Hdf5Header& header, hsize_t chunk_rows) {
   const hsize_t row_bytes = header.columns * header.scalar_bytes;
-  // Whole chunks, where they fit, so that each is unpacked once.
+  // Read whole chunks where they fit, so that each is decompressed once.
   const hsize_t slab_rows = std::min(chunk_rows * (kUsualSlabBytes / row_bytes / chunk_rows + 1),
                                      kMaxChunkBytes / row_bytes);
   std::vector<char> slab(std::min<hsize_t>(slab_rows, header.rows) * row_bytes);

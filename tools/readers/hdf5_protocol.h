@@ -4,9 +4,9 @@
 #include <cstdint>
 #include <type_traits>
 
-// `gorgeous-hdf5 DATASET [or-only]` takes an HDF5 file as its standard input, and writes this
-// header and then the dataset's rows. A failure goes to standard error. It is installed with the
-// command that runs it, so the two always agree.
+// How the command talks to its HDF5 helper. `gorgeous-hdf5 DATASET [or-only]` takes an HDF5 file as
+// its standard input, and writes this header and then the dataset's rows. A failure goes to
+// standard error. The two programs are installed together, so the header needs no version.
 namespace gorgeous::readers {
 
 struct Hdf5Header {

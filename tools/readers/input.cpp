@@ -22,7 +22,8 @@ Result<Value> InFile(const std::string& name, Result<Value> result) {
   return result;
 }
 
-// Unlike a token such as [CLS]. `start` has two characters, unless the file ends there.
+// Whether the text starts as JSON does, and not with a word such as [CLS] in a file of word
+// vectors. `start` has at least two characters, unless the file ends first.
 bool StartsAsJson(std::string_view start) {
   if (!start.starts_with('[')) return start.starts_with('{');
   start.remove_prefix(1);
@@ -33,7 +34,8 @@ bool StartsAsJson(std::string_view start) {
       words, [&](std::string_view word) { return word.starts_with(start.substr(0, word.size())); });
 }
 
-// JSON under a table's extension shows by its first key.
+// Decides between JSON, a table and word vectors. JSON in a file with a table's extension is
+// recognised by its first key.
 Result<Family> TextFamily(TextStream& text, Family named, Content content,
                           const ReadOptions& options) {
   if (!options.format.empty() || named == Family::kJson || named == Family::kWordText) return named;

@@ -14,8 +14,8 @@
 
 namespace gorgeous::readers {
 
-// A file in any format of docs/files.md, plain or gzipped, which one of the three methods then
-// reads. Every error names the file.
+// The entry point of the readers: an open file in any format of docs/files.md, plain or gzipped.
+// Call one of Vectors, Points and Truth to read it. Every error names the file.
 class Input {
  public:
   // "-" is standard input.
@@ -24,11 +24,11 @@ class Input {
 
   const Format& format() const { return format_; }
 
-  // For kPoints and kQueries: in batches, all of one dimension.
+  // Reads kPoints or kQueries in batches, all of one dimension.
   Result<std::unique_ptr<VectorReader>> Vectors() &&;
-  // One at a time, as they come.
+  // Reads one point at a time, as each arrives.
   Result<std::unique_ptr<PointReader>> Points() &&;
-  // For kNeighbours: those of the first `queries` queries, at least `k` each.
+  // Reads kNeighbours: the ground truth of the first `queries` queries, at least `k` ids for each.
   Result<std::vector<Neighbours>> Truth(std::size_t queries, std::size_t k) &&;
 
  private:

@@ -19,7 +19,7 @@ class JsonReader final : public TextReader {
     if (!found) return std::optional<Point>();
     ASSIGN_OR_RETURN(const std::string_view json, HoldRecord(deadline));
     JsonScanner scanner(json, text_.place());
-    // An array may be one long line.
+    // In an array, errors count records instead of lines, since the whole array may be on one line.
     if (++records_read_ == 1 && where_ != Where::kOutside) notes_.unit = kRecordUnit;
     Point point{.place = notes_.unit == kLineUnit ? text_.place().line : records_read_};
     RETURN_IF_ERROR(text_.PassRow(json.size()));
@@ -33,7 +33,7 @@ class JsonReader final : public TextReader {
     return std::optional(std::move(point));
   }
 
-  // Passes over the brackets and commas of arrays of records. False at the end.
+  // Skips to the next record, past the brackets and commas of arrays. Returns false at the end.
   Result<bool> FindRecord(Deadline deadline) {
     while (true) {
       RETURN_IF_ERROR(text_.PassBlanks(deadline));
@@ -64,13 +64,14 @@ class JsonReader final : public TextReader {
     }
   }
 
-  // Or else a bare vector.
+  // Whether a bracket that is followed by `inner` opens an array of records, and not a bare vector.
   bool OpensArrayOfRecords(char inner) const {
     return !HasVectors(content_) || inner == '{' || inner == '[' ||
            (inner == ']' && (records_read_ == 0 || notes_.unit == kRecordUnit));
   }
 
-  // A broken record is returned as far as it goes, for its parser to name the fault.
+  // Buffers the next record and returns it. A broken one is returned as far as it goes, so that its
+  // parser can name the fault.
   Result<std::string_view> HoldRecord(Deadline deadline) {
     while (true) {
       const std::string_view held = text_.held();

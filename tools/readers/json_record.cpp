@@ -52,7 +52,7 @@ bool IsListOf(char opener, std::string_view value) {
   return value.starts_with('[') && Trim(value.substr(1)).starts_with(opener);
 }
 
-// Later records may have keys that the first has not.
+// Adds the keys that a flag lists, since later records may have keys that the first lacks.
 void AddListedKeys(std::string_view list, std::vector<Column>& columns) {
   for (const std::string_view item : Split(list, ',')) {
     if (!FindColumns(columns, item).ok()) columns.push_back({.name = std::string(item)});
@@ -231,7 +231,7 @@ Status JsonRecords::AddToPayload(JsonScanner& scanner, const Member& member,
     if (value.starts_with('{')) payload.Merge(value);
     return value.starts_with('{') || value == "null" ? Status() : scanner.Expected("a JSON object");
   }
-  // Python's json writes a gap in a data frame so.
+  // Python's json module writes a missing value of a data frame as NaN.
   if (value == "NaN") return {};
   const bool respell =
       text_keys_.contains(member.key) && !value.starts_with('"') && value != "null";
@@ -239,7 +239,8 @@ Status JsonRecords::AddToPayload(JsonScanner& scanner, const Member& member,
   return {};
 }
 
-// A list or one number. Either may stand in quotes, as in JSON that was made from a table.
+// Appends a list or one number to the point. Either may be in quotes, as in JSON that was made from
+// a table.
 Status JsonRecords::ReadValues(JsonScanner& scanner, Point& point) const {
   const bool is_list = scanner.Take('[');
   const bool quoted = scanner.Sees('"');

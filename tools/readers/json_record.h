@@ -18,8 +18,9 @@
 
 namespace gorgeous::readers {
 
-// Makes points of one file's JSON values: bare vectors, or objects whose keys are read as a
-// table's columns are. The first object with a vector decides where vectors are.
+// Turns the JSON records of one file into points. A record is a bare vector, or an object whose
+// keys get roles as a table's columns do. The first object with a vector decides which keys hold
+// vectors.
 class JsonRecords {
  public:
   JsonRecords(Content content, ReadOptions options)
@@ -27,7 +28,7 @@ class JsonRecords {
 
   Status Parse(JsonScanner& scanner, Point& point);
 
-  // Empty until a record has been read.
+  // How the records were understood, for the user. Empty until one has been read.
   const std::string& understood() const { return understood_; }
 
  private:
@@ -40,7 +41,8 @@ class JsonRecords {
   Status ReadMembers(JsonScanner& scanner);
   bool OnlyChangesPayload() const;
   Status Learn();
-  // `roles` are those of `columns`, which start with `members_`.
+  // Whether the record looks like a whole collection of points instead of one. `roles` are those of
+  // `columns`, which start with `members_`.
   bool HoldsManyPoints(std::span<const Column> columns, const Result<ColumnRoles>& roles) const;
   bool IsId(const std::string& key) const;
   Status ReadObject(JsonScanner& scanner, Point& point);
@@ -54,11 +56,11 @@ class JsonRecords {
   bool learned_ = false;
   std::string understood_;
   std::optional<std::string> id_key_;
-  // Each key's place in the vector.
+  // The keys that hold the vector, each with its position in it.
   std::unordered_map<std::string, std::size_t> vector_keys_;
-  // With several of those: one of them without its digits.
+  // If there are several such keys, one of them without its digits, such as "v" for "v0".
   std::string vector_stem_;
-  // With --payload-columns.
+  // The keys that --payload-columns lists, if it was given.
   std::unordered_set<std::string> payload_keys_;
   std::unordered_set<std::string> text_keys_;
 };

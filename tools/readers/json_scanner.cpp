@@ -18,7 +18,7 @@ std::size_t WordBytes(std::string_view text) {
   return std::ranges::find_if(text, EndsWord) - text.begin();
 }
 
-// Of the closing quote, or else of the line feed or the end that comes first.
+// Returns the offset of the closing quote, or of a line feed or the text's end if that comes first.
 std::size_t EndOfString(std::string_view text, std::size_t open) {
   std::size_t at = open + 1;
   while (at < text.size() && text[at] != '"' && text[at] != '\n') at += text[at] == '\\' ? 2 : 1;

@@ -9,7 +9,7 @@
 
 namespace gorgeous::readers {
 
-// Of a record. Its payload has a lower limit of its own.
+// The deepest nesting in a record. Its payload has a lower limit of its own.
 inline constexpr std::size_t kMaxJsonDepth = 64;
 
 struct JsonExtent {
@@ -19,7 +19,7 @@ struct JsonExtent {
   bool too_deep = false;
 };
 
-// How far the value at the front of `text` reaches. Only brackets and quotes are looked at.
+// Finds where the value at the front of `text` ends, looking only at brackets and quotes.
 JsonExtent MeasureJson(std::string_view text);
 
 // Steps through one JSON value. Unlike a JSON library it hands out values as they were written, so
@@ -34,9 +34,9 @@ class JsonScanner {
   bool Take(char symbol);
 
   Result<std::string> String();
-  // Any value, unchecked but for its brackets and quotes.
+  // Consumes any value and returns its text. Only its brackets and quotes are checked.
   Result<std::string_view> Value();
-  // All up to the next delimiter, which may be nothing: a number, if the text is sound.
+  // Consumes all up to the next delimiter, which may be nothing. In valid input that is a number.
   std::string_view Word();
 
   // What the last step consumed.
@@ -44,7 +44,7 @@ class JsonScanner {
   // Goes back to a value that an earlier step returned.
   void Seek(std::string_view value) { step_ = place_ = value.data() - json_.data(); }
 
-  // Puts "line 3: character 12", for the start of the last step, before an error.
+  // Puts the place where the last step began, such as "line 3: character 12", before an error.
   Status At(const Status& outcome) const;
   Status Fault(std::string_view message) const;
   Status Expected(std::string_view what) const;

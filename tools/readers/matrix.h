@@ -13,7 +13,7 @@ namespace gorgeous::readers {
 // Keeps rows x columns x bytes within 64 bits.
 inline constexpr std::uint64_t kMaxRows = std::uint64_t{1} << 40;
 
-// How a binary file holds its numbers, after its header.
+// How a binary file arranges its matrix of numbers, after its header.
 struct MatrixLayout {
   Scalar scalar;
   std::uint64_t columns = 0;
@@ -23,22 +23,23 @@ struct MatrixLayout {
   bool column_major = false;
   // Each row starts with its number of columns, as a little-endian int32.
   bool rows_state_length = false;
-  // It may end after any whole row: people cut .fbin files short and leave their header.
+  // Whether the file may end after any whole row. People cut .fbin files short and leave the
+  // header.
   bool may_be_cropped = false;
 };
 
 // Reads the rows of any binary format. Errors count rows from 0.
 class MatrixReader {
  public:
-  // `stream` stands at the first row, and outlives the reader. Refuses sizes that are past their
-  // limits or, where the file's size is known, more than it holds.
+  // `stream` must be at the first row, and outlive the reader. Refuses sizes that are past their
+  // limits or, if the file's size is known, more than it holds.
   static Result<MatrixReader> Start(ByteStream& stream, MatrixLayout layout);
 
   // `rows` is set if the header or the file's size tells.
   const MatrixLayout& layout() const { return layout_; }
   std::size_t row_bytes() const { return layout_.columns * layout_.scalar.bytes; }
   std::uint64_t rows_read() const { return rows_read_; }
-  // What the header gave, once the file has proved to be cropped.
+  // The rows that the header claimed. Set once the file has turned out to be cut short.
   std::optional<std::uint64_t> uncropped_rows() const { return uncropped_rows_; }
 
   // Replaces `out` with the next rows, packed and little-endian: at most `max_rows`, and none at

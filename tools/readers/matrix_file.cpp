@@ -22,7 +22,7 @@ Result<MatrixLayout> ReadHeader(ByteStream& stream, const Format& format, Conten
   if (format.family == Family::kIdx) return ReadIdxHeader(stream);
   if (format.family == Family::kVecs) return ReadVecsHeader(stream, format.scalar);
   ASSIGN_OR_RETURN(MatrixLayout layout, ReadBinHeader(stream, format.scalar));
-  // In ground truth, distances follow the rows.
+  // Ground truth cannot be cropped, since distances may follow its rows.
   layout.may_be_cropped = content != Content::kNeighbours;
   return layout;
 }

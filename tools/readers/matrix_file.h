@@ -11,17 +11,17 @@
 
 namespace gorgeous::readers {
 
-// A file of any binary format whose rows are only numbers, at its first row.
+// An open file in any binary format whose rows are only numbers, positioned at its first row.
 struct MatrixFile {
   std::unique_ptr<ByteStream> stream;
   MatrixReader matrix;
   std::string understood;
-  // As HDF5 names its metric.
+  // The metric that an HDF5 file names. Empty for other formats.
   std::string distance;
 };
 
-// Of an HDF5 file it opens the dataset that ann-benchmarks has for `content`, and leaves `file` to
-// the caller; otherwise it takes `file`. Errors do not name the file.
+// Reads the header. For HDF5 it opens the dataset that ann-benchmarks uses for `content`, and the
+// caller keeps `file`; for other formats it takes `file` over. Errors do not name the file.
 Result<MatrixFile> OpenMatrix(std::unique_ptr<ByteStream>& file, const Format& format,
                               Content content, const ReadOptions& options);
 

@@ -11,10 +11,11 @@
 // The headers of the simple binary formats. Each leaves the stream at the first row.
 namespace gorgeous::readers {
 
-// .fbin and its kin: rows, then columns, as little-endian uint32.
+// .fbin, .u8bin, .i8bin and .ibin start with the rows and then the columns, as little-endian
+// uint32.
 Result<MatrixLayout> ReadBinHeader(ByteStream& stream, Scalar scalar);
 
-// .fvecs and its kin have none: each row starts with its length.
+// .fvecs, .bvecs and .ivecs have no header: each row starts with its length.
 Result<MatrixLayout> ReadVecsHeader(ByteStream& stream, Scalar scalar);
 
 // IDX starts with two zeros, a type and a rank. The first axis counts rows, and the others are

@@ -33,7 +33,7 @@ std::string_view ValueOf(std::string_view header, std::string_view key) {
   return {};
 }
 
-// '<f4': a byte order, a kind and a size.
+// Reads a type such as '<f4': a byte order, a kind and a size.
 Status ParseType(std::string_view value, MatrixLayout& layout) {
   if (value.empty()) return Damaged("it has no 'descr'");
   if (value.starts_with('[')) {
@@ -59,7 +59,7 @@ Status ParseType(std::string_view value, MatrixLayout& layout) {
   return {};
 }
 
-// (1000, 128), or (1000L, 128L) from Python 2.
+// Reads a shape such as (1000, 128), or (1000L, 128L) from Python 2.
 Status ParseShape(std::string_view value, MatrixLayout& layout) {
   if (!value.starts_with('(')) return Damaged("it has no 'shape'");
   value.remove_prefix(1);

@@ -14,7 +14,8 @@ inline constexpr std::string_view kNpyMagic = "\x93NUMPY";
 // An array with one axis is one row.
 Result<MatrixLayout> ReadNpyHeader(ByteStream& stream);
 
-// Of a row-major, little-endian array. Its length does not depend on the sizes.
+// Returns the header for a row-major, little-endian array. Its length does not depend on the sizes,
+// so it can be rewritten in place.
 std::string NpyHeader(ElementType type, std::uint64_t rows, std::uint32_t columns);
 
 }  // namespace gorgeous::readers

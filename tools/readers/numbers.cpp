@@ -15,7 +15,7 @@ namespace {
 
 constexpr std::size_t kNowhere = std::string_view::npos;
 constexpr std::size_t kMaxShownBytes = 40;
-// From here on spreadsheets save a whole number as they show it, with few digits.
+// From this value on, spreadsheets save a whole number as they show it, with few digits.
 constexpr double kFirstShortened = 1e11;
 
 template <typename Number>
@@ -33,7 +33,7 @@ std::errc ParseAll(std::string_view word, char decimal, Number& number) {
   return stop == end ? error : std::errc::invalid_argument;
 }
 
-// 1,234,567, 1.234.567 or 1 234 567 without its marks. Other text stays as it is.
+// Removes the thousands separators from 1,234,567, 1.234.567 or 1 234 567. Other text is unchanged.
 std::string Ungrouped(std::string_view whole, char decimal) {
   for (const std::string_view mark : {decimal == '.' ? "," : ".", " ", "\u00A0", "\u202F", "'"}) {
     const std::size_t first = whole.find(mark);
@@ -69,11 +69,11 @@ std::optional<std::string_view> InsideBrackets(std::string_view cell) {
 struct ListItems {
   std::vector<std::string_view> words;
   char decimal = '.';
-  // As in [0,5, 1,5]: two numbers, or four.
+  // Set for a list such as [0,5, 1,5], which may be two numbers or four.
   bool ambiguous = false;
 };
 
-// Stops a little past the largest dimension.
+// Splits a list into its items. It stops a little past the largest dimension, to bound memory.
 std::vector<std::string_view> SplitItems(std::string_view list, std::string_view separator) {
   std::vector<std::string_view> words;
   while (!list.empty() && words.size() <= kMaxDimension) {
@@ -107,8 +107,8 @@ ListItems ItemsOf(std::string_view cell) {
   return {SplitItems(list, ",")};
 }
 
-// A number with thousands marks, a typographic minus or the other decimal mark, if it can be read
-// in only one way.
+// Respells a number that has thousands separators, a typographic minus or the other decimal mark.
+// Returns nothing if it can be read in more than one way.
 std::optional<std::string> Respelled(std::string_view word, char decimal) {
   constexpr std::string_view kMinus = "\u2212";
   std::string text(word);
@@ -146,7 +146,7 @@ std::optional<std::int64_t> PlainInteger(std::string_view text) {
 std::optional<std::int64_t> ExactInteger(std::string_view text, char decimal) {
   if (const auto plain = PlainInteger(text)) return plain;
   const std::size_t exponent = text.find_first_of("eE");
-  // 12e3 may be a piece of a hash.
+  // An exponent needs its plus sign, since 12e3 may be a piece of a hash.
   const bool is_float = exponent == kNowhere ? text.find(decimal) != kNowhere
                                              : text.substr(exponent + 1).starts_with('+');
   const std::optional<double> number = FiniteNumber(text, decimal);

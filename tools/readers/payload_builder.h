@@ -13,12 +13,12 @@ std::string JsonText(std::string_view text);
 // Gathers one payload from cells or from the members of a flat record.
 class PayloadBuilder {
  public:
-  // Both are JSON.
+  // Adds a member. The key and the value must both be JSON text already.
   void Add(std::string_view key, std::string_view value);
   // Adds the members of a JSON object.
   void Merge(std::string_view object);
 
-  // Checked and compacted, or "" if nothing was added.
+  // Returns the payload, checked and without white space, or "" if nothing was added.
   Result<std::string> Finish();
 
  private:

@@ -30,10 +30,10 @@ PayloadColumn::PayloadColumn(const Column& column, std::string_view key, char de
     const Type type = TypeOf(cell.text);
     if (type != Type::kUnknown)
       type_ = type_ == Type::kUnknown || type_ == type ? type : Type::kText;
-    if (type == Type::kText && cell.kind != CellKind::kCode && spoiler_.empty())
-      spoiler_ = cell.text;
+    if (type == Type::kText && cell.kind != CellKind::kCode && non_number_.empty())
+      non_number_ = cell.text;
   }
-  if (as_text || !column.numeric()) spoiler_.clear();
+  if (as_text || !column.numeric()) non_number_.clear();
 }
 
 PayloadColumn::Type PayloadColumn::TypeOf(std::string_view text) const {

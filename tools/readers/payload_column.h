@@ -16,13 +16,14 @@ class PayloadColumn {
   // The type is the one that fits all of `column`'s cells, or else text.
   PayloadColumn(const Column& column, std::string_view key, char decimal, bool as_text);
 
-  // Leaves out an empty cell. One that does not fit the type is kept as text, and gives false.
+  // Adds the cell to the payload, unless it is empty. A cell that does not fit the column's type is
+  // added as text, and then it returns false.
   bool Add(std::string_view cell, PayloadBuilder& payload);
 
-  // "numbers", "text".
+  // The column's type in words, such as "numbers" or "text".
   std::string_view kind() const;
-  // A word that made text of a column of numbers, or nothing.
-  const std::string& spoiler() const { return spoiler_; }
+  // If a column of mostly numbers is read as text, the cell that caused that. Otherwise empty.
+  const std::string& non_number() const { return non_number_; }
 
  private:
   enum class Type : std::uint8_t { kUnknown, kNumber, kBoolean, kJson, kText };
@@ -31,11 +32,11 @@ class PayloadColumn {
   Type TypeOf(std::string_view text) const;
 
   std::string key_;
-  // A column named "payload" gives its objects' members.
+  // True for a column named "payload", whose JSON objects are merged into the payload.
   bool merges_;
   char decimal_;
   Type type_ = Type::kUnknown;
-  std::string spoiler_;
+  std::string non_number_;
 };
 
 }  // namespace gorgeous::readers

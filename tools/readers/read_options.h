@@ -7,10 +7,11 @@
 
 namespace gorgeous::readers {
 
-// What the user says about a file, by the flags of docs/files.md. What is empty is guessed.
+// What the user says about a file, through the flags of docs/files.md. The readers guess whatever
+// is left empty.
 struct ReadOptions {
   std::string format;
-  // Of an HDF5 file.
+  // The dataset to read from an HDF5 file.
   std::string dataset;
   // Any name that iconv knows.
   std::string encoding;
@@ -27,7 +28,8 @@ struct ReadOptions {
 
   // Ids are taken as written, even where they look like numbers.
   bool text_ids = false;
-  // Asked only where it would settle a doubt. May be unset, or return 0 for unknown.
+  // Returns the collection's dimension, or 0 if that is unknown. It is called only to resolve an
+  // ambiguous file, and may be unset.
   std::function<std::uint32_t()> expected_dimension;
   // The path of gorgeous-hdf5, unless that is beside this program.
   std::string hdf5_program;

@@ -27,7 +27,7 @@ inline constexpr Scalar kUint8{Scalar::Kind::kUnsigned, 1};
 // The element type with the same bytes, if there is one.
 std::optional<ElementType> AsElementType(Scalar scalar);
 
-// Both read one little-endian value, at any alignment. LoadInteger takes no floats.
+// Both read one little-endian value, at any alignment. LoadInteger needs an integer type.
 double LoadNumber(Scalar scalar, const char* value);
 std::int64_t LoadInteger(Scalar scalar, const char* value);
 

@@ -14,7 +14,7 @@
 namespace gorgeous::readers {
 namespace {
 
-// Excel's own first line, as in "sep=;".
+// Consumes a first line such as "sep=;", with which Excel names the delimiter, and returns that.
 Result<std::optional<char>> TakeSeparatorLine(TextStream& text) {
   ASSIGN_OR_RETURN(const std::string_view whole, text.HoldLine());
   const std::string_view line = whole.substr(whole.starts_with('"') ? 1 : 0);
@@ -24,7 +24,8 @@ Result<std::optional<char>> TakeSeparatorLine(TextStream& text) {
   return std::optional(delimiter);
 }
 
-// Spreadsheets save a long id as 1.23457E+15, and pandas as 9007199254740992.0.
+// Refuses an id that may have lost digits. Spreadsheets save a long one as 1.23457E+15, and pandas
+// as 9007199254740992.0.
 Status CheckNotRounded(std::string_view id, char decimal) {
   const std::optional<double> number = FiniteNumber(id, decimal);
   if (!number || ExactInteger(id, decimal)) return {};
@@ -38,7 +39,7 @@ Status CheckNotRounded(std::string_view id, char decimal) {
                shortened ? "has lost digits, as spreadsheets" : "may have lost digits, as floats");
 }
 
-// As in "a, 1, 2" and "a ,1 ,2".
+// Whether blanks stand beside the row's delimiters, as in "a, 1, 2" and "a ,1 ,2".
 bool IsPadded(const TableRow& row) {
   const auto& cells = row.cells;
   return (cells.size() > 1 && cells[1].starts_with(' ')) ||
@@ -47,10 +48,11 @@ bool IsPadded(const TableRow& row) {
 
 Status NoRows(const TableSample& sample) {
   if (sample.unfinished_line > 0) {
-    return Error(Code::kLimitExceeded,
-                 "the row on line {} runs past the limit of what is read to guess the layout: is a "
-                 "quote never closed?",
-                 sample.unfinished_line);
+    return Error(
+        Code::kLimitExceeded,
+        "the row on line {} runs past the limit of what is read to guess the columns: is a "
+        "quote never closed?",
+        sample.unfinished_line);
   }
   return {Code::kInvalidArgument,
           "no rows of data were found: is it a table? --delimiter, --skip-lines and --format say "
@@ -93,7 +95,7 @@ class TableReader final : public TextReader {
     text_ids_ = options.text_ids;
     RETURN_IF_ERROR(TypeColumns().In(fmt::format("line {}", top.line)));
     Describe(start.header ? top.line : 0, start.header.value_or(start.first_row));
-    // They point into text that is about to go.
+    // The sampled cells point into text that is about to be discarded.
     for (Column& column : columns_) column.cells = {};
     return text_.PassGap(first.offset_bytes);
   }
@@ -105,7 +107,7 @@ class TableReader final : public TextReader {
       return !cell.text.empty() && !ExactInteger(cell.text, decimal_);
     });
     integer_ids_ = other == cells.end();
-    // It may be a row of totals.
+    // A word among numeric ids gets a warning, since it may label a row of totals.
     if (integer_ids_ || other->kind == CellKind::kCode || !columns_[column].numeric()) return;
     WarnOfText(column, other->text);
   }
@@ -129,7 +131,7 @@ class TableReader final : public TextReader {
                      DescribeColumn(columns_, i));
       }
       const PayloadColumn& typed = payloads_.emplace_back(column, key, decimal_, text.contains(i));
-      if (!typed.spoiler().empty()) WarnOfText(i, typed.spoiler());
+      if (!typed.non_number().empty()) WarnOfText(i, typed.non_number());
     }
     return {};
   }
@@ -147,7 +149,7 @@ class TableReader final : public TextReader {
                     titles > 0 ? ", below a title" : "", DescribeRoles(columns_, roles_, kinds));
   }
 
-  // Once a column, and only for the first few.
+  // Adds a warning: at most one for each column, and only for the first few columns.
   void Warn(std::size_t column, std::string warning) {
     constexpr std::size_t kMaxWarnings = 10;
     if (warned_.size() < kMaxWarnings && warned_.insert(column).second) {
@@ -168,7 +170,7 @@ class TableReader final : public TextReader {
       } else if (IsFiller(held)) {
         RETURN_IF_ERROR(text_.PassGap(*bytes));
       } else {
-        WarnOfDoubtfulRow(held.substr(0, *bytes));
+        WarnOfSuspectRow(held.substr(0, *bytes));
         RETURN_IF_ERROR(text_.PassRow(*bytes));
         Point point{.place = line_};
         RETURN_IF_ERROR(Fill(point));
@@ -177,8 +179,9 @@ class TableReader final : public TextReader {
     }
   }
 
-  // Once for each kind of doubt.
-  void WarnOfDoubtfulRow(std::string_view written) {
+  // Warns of a row that may be a repeated header, or several rows joined by stray quotes. Each
+  // warning is given once.
+  void WarnOfSuspectRow(std::string_view written) {
     if (header_fits_rows_ && std::ranges::equal(row_.cells, header_) &&
         !std::exchange(warned_of_header_, true)) {
       notes_.warnings.push_back(fmt::format(
@@ -200,7 +203,8 @@ class TableReader final : public TextReader {
     }
   }
 
-  // An empty row, the header of a file that was joined to this one, or a comment.
+  // Whether the line is to be skipped: an empty row, a comment, or the header of a file that was
+  // appended to this one.
   bool IsFiller(std::string_view line) const {
     const auto& cells = row_.cells;
     if (std::ranges::all_of(cells, [](std::string_view cell) { return Trim(cell).empty(); })) {
@@ -298,7 +302,7 @@ class TableReader final : public TextReader {
   bool text_ids_ = false;
   bool integer_ids_ = false;
   std::vector<std::string> header_;
-  // As 0, 1, 2 above whole numbers does.
+  // Whether the header could also be a row of data, as 0, 1, 2 above whole numbers could.
   bool header_fits_rows_ = false;
   std::vector<Column> columns_;
   std::size_t least_cells_ = 0;

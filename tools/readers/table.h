@@ -9,8 +9,8 @@
 
 namespace gorgeous::readers {
 
-// Reads CSV and its kin, whose layout it guesses from the first rows. Its own errors do not name
-// the file.
+// Reads CSV and other delimited text, and guesses its dialect and columns from the first rows.
+// Errors of opening do not name the file.
 Result<std::unique_ptr<PointReader>> ReadTable(TextStream text, Content content,
                                                const ReadOptions& options);
 

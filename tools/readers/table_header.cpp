@@ -7,7 +7,7 @@
 namespace gorgeous::readers {
 namespace {
 
-// NumPy starts a header with "#", or with the user's own mark.
+// Returns the name in a header's cell, without the "#" that NumPy may put before an id's name.
 std::string_view NameIn(const Cell& cell) {
   return cell.text.starts_with('#') && IsIdName(cell.text.substr(1)) ? cell.text.substr(1)
                                                                      : cell.text;
@@ -23,7 +23,7 @@ bool HasNumberedNames(const SampleRow& row) {
          }) > 1;
 }
 
-// How much its cells sound like the names of a point's parts.
+// Scores how much the row's cells resemble names for an id, a vector or a payload.
 int NameScore(const SampleRow& row) {
   const auto known = std::ranges::count_if(row.cells, [](const Cell& cell) {
     return IsIdName(NameIn(cell)) || IsVectorName(cell.text);
@@ -54,12 +54,13 @@ bool IsSorted(const SampleRow& row) {
   return IsAxis(numbers);
 }
 
-// As in ",0,1,2" and "id,2019,2020".
+// Whether the row looks like a header of numbered columns, as ",0,1,2" and "id,2019,2020" do.
 bool HasNamedNumbers(const SampleRow& row) {
   return CountsFrom(row) && (row.cells[0].kind == CellKind::kEmpty || NameScore(row) > 1);
 }
 
-// Zeros, ones or a unit vector. But 0, 1 is how pandas starts to count.
+// Whether the numbers are a plausible first vector: all equal, or only 0, 1 and -1. A row that
+// starts 0, 1 is not, since that is how pandas numbers columns.
 bool IsPlainVector(const std::vector<std::string_view>& numbers) {
   if (numbers.size() < 2 || (numbers[0] == "0" && numbers[1] == "1")) return false;
   const auto is_unit = [](std::string_view one) { return one == "0" || one == "1" || one == "-1"; };
@@ -142,7 +143,7 @@ class StartFinder {
             CountIn(row, CellKind::kText) == 0);
   }
 
-  // A bad first row must be refused, and not taken for a title.
+  // Whether the row looks like data. A malformed first row must be refused, not skipped as a title.
   bool IsNoTitle(const SampleRow& row) const {
     const bool words = delimiter_ == ' ' && 2 * CountIn(row, CellKind::kText) > row.filled();
     return !row.comment && !words &&
@@ -154,7 +155,7 @@ class StartFinder {
     return {{}, options_.skip_lines ? 0 : FirstThat(&StartFinder::IsNoTitle)};
   }
 
-  // Names like v0, v1 state a dimension, so they are no title.
+  // Refuses names like v0, v1 above wider rows. They state a dimension, so they cannot be a title.
   Status CheckNotTooNarrow(const SampleRow& row) const {
     if (row.comment || !HasNumberedNames(row) || row.cells.size() + 1 >= width_) return {};
     return Error(
@@ -164,7 +165,8 @@ class StartFinder {
         row.line, row.cells.size() + 1, row.cells.size(), width_, row.line);
   }
 
-  // Blanks split a title or a comment into words, so there the count must be right.
+  // Whether the row has as many cells as a header would. With blanks as the delimiter a title or a
+  // comment splits into words too, so there the count must be exact.
   bool HasHeaderWidth(const SampleRow& row, std::size_t data) const {
     if (row.used_width() == width_) return true;
     if (row.comment) return false;
@@ -176,7 +178,8 @@ class StartFinder {
 
   Result<std::optional<std::size_t>> BestHeaderAbove(std::size_t data) const {
     std::optional<std::size_t> best;
-    // The higher wins: telling names, then no comment, then a name for each column.
+    // Candidates rank first by recognised names, then by not being a comment, then by having a name
+    // for each column.
     std::tuple<int, bool, bool> best_rank;
     bool tied = false;
     for (std::size_t i = 0; i < (options_.skip_lines ? std::min<std::size_t>(data, 1) : data);
@@ -197,7 +200,7 @@ class StartFinder {
                  rows_[*best].line);
   }
 
-  // pandas names a series 0.
+  // Recognises the header "0" that pandas writes above a single column of lists.
   bool IsNumberedAboveLists(std::size_t index) const {
     if (index + 1 >= rows_.size()) return false;
     const SampleRow& row = rows_[index];
@@ -237,12 +240,13 @@ class StartFinder {
     for (std::size_t i = 0; i < floats.size(); ++i) {
       if (row.cells[i].numbers > 0 && floats[i] > 0) numbers.push_back(row.cells[i].text);
     }
-    // Or else such rows are usual in this file.
+    // If many rows below are whole numbers too, this one is no sign of a header.
     const bool is_rare = 4 * whole_rows < below;
     return is_rare && 2 * numbers.size() > row.numbers && !IsPlainVector(numbers);
   }
 
-  // One vector of 10 random numbers in 1.8 million is sorted.
+  // Whether the row is sorted, as wavelengths are, above rows that are not. Chance is unlikely: of
+  // vectors of 10 random numbers, one in 1.8 million is sorted.
   bool IsAxisAboveVectors(std::size_t index) const {
     constexpr std::size_t kLongAxis = 10;
     if (rows_[index].numbers < kLongAxis || !IsSorted(rows_[index])) return false;
@@ -250,7 +254,7 @@ class StartFinder {
     return 4 * std::ranges::count_if(below, IsSorted) < std::ssize(below);
   }
 
-  // Numbers may name columns, as years and wavelengths do.
+  // Whether a row of numbers is a header. Numbers may name columns, as years and wavelengths do.
   Result<bool> IsNumberedHeader(std::size_t index) const {
     ASSIGN_OR_RETURN(const bool counts, IsCountingHeader(index));
     if (counts) return true;
@@ -265,7 +269,7 @@ class StartFinder {
     return named || after_index ? Result<bool>(true) : MayBeHeader(row);
   }
 
-  // pandas names columns 0, 1, 2 unless it is told otherwise.
+  // Whether the row is the header 0, 1, 2 that pandas writes for columns without names.
   Result<bool> IsCountingHeader(std::size_t index) const {
     constexpr std::size_t kLongCount = 16;
     constexpr std::size_t kSeveralRows = 4;
@@ -287,7 +291,7 @@ class StartFinder {
   const std::vector<SampleRow>& rows_;
   char delimiter_;
   const ReadOptions& options_;
-  // Without empty columns at the right end.
+  // The table's width, without empty columns at the right end.
   std::size_t width_ = 0;
   std::size_t usual_numbers_ = 0;
 };

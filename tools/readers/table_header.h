@@ -11,17 +11,17 @@
 
 namespace gorgeous::readers {
 
-// Rows of titles and comments above a table.
+// The most rows of titles and comments that may stand above a table.
 inline constexpr std::size_t kMaxTitleRows = 100;
 
-// Both are places among the sample's rows.
+// Where a table's header and its data begin, as indexes into the sample's rows.
 struct TableStart {
   std::optional<std::size_t> header;
   // Past the sample if the table has no rows.
   std::size_t first_row = 0;
 };
 
-// Passes over titles, and tells a header from a first row of data. `sample` has rows.
+// Skips titles, and decides whether the first row is a header or data. `sample` must have rows.
 Result<TableStart> FindTableStart(const TableSample& sample, bool has_vectors,
                                   const ReadOptions& options);
 

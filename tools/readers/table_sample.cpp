@@ -9,7 +9,7 @@ namespace {
 constexpr std::size_t kSampleRows = 1000;
 // Enough to tell the delimiter, past any title.
 constexpr std::size_t kTrialRows = 200;
-// Bounds the sample's memory, but leaves room for 8 of the widest rows.
+// Bounds the sample's memory, and still holds 8 of the widest rows.
 constexpr std::size_t kSampleCells = 8 * kMaxColumns;
 constexpr std::size_t kTrialCells = 2 * kMaxColumns;
 
@@ -22,7 +22,7 @@ std::size_t Weight(const SampleRow& row, char delimiter) {
   if (row.comment) return 0;
   std::size_t weight = 1;
   for (const Cell& cell : row.cells) {
-    // "1 ,2" is split at its comma.
+    // In "1 ,2" the comma is the delimiter, so this cell is no evidence for blanks.
     if (delimiter == ' ' && cell.text.starts_with(',')) continue;
     // A bare list may be cells that the wrong delimiter left together, so it counts a little less.
     if (cell.numbers > 0) weight += cell.text.size() + (cell.kind == CellKind::kBareList ? 0 : 1);

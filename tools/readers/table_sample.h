@@ -17,33 +17,35 @@ struct SampleRow {
   TableRow split;
   std::vector<Cell> cells;
   std::uint64_t line = 0;
-  // Where it starts in the text that is held.
+  // Where the row starts in TextStream::held().
   std::size_t offset_bytes = 0;
-  // Its "# " is not among the cells.
+  // Whether the row is a comment. Its leading "# " is not among the cells.
   bool comment = false;
 
-  // In all its cells and lists.
+  // How many numbers its cells hold, counting each item of a list.
   std::size_t numbers = 0;
 
   std::size_t filled() const;
-  // Up to its last cell that is not empty.
+  // The number of cells up to the last that is not empty.
   std::size_t used_width() const;
 };
 
-// The first rows of a table that are not empty. It points into the text that is held.
+// The first rows of a table, without empty ones, from which its form is guessed. It points into
+// TextStream::held().
 struct TableSample {
   char delimiter = ',';
   std::vector<SampleRow> rows;
   // The number of cells in a row of data.
   std::size_t width = 0;
-  // Where a row starts that takes up most of the text that is held, and goes on. Or 0.
+  // The line on which a row starts that fills most of the buffered text and still goes on, or 0.
   std::uint64_t unfinished_line = 0;
-  // What ended the sample early.
+  // The error that ended the sample early, if any.
   Status fault;
 };
 
-// Tries each delimiter unless one is given, and takes the one under which the most rows are
-// equally wide and the most text reads as numbers. Blanks are tried only if `has_vectors`.
+// Splits the first rows. Unless a delimiter is given it tries each, and takes the one under which
+// the most rows are equally wide and the most text reads as numbers. Blanks are tried only if
+// `has_vectors`.
 Result<TableSample> SampleTable(const TextStream& text, std::optional<char> delimiter,
                                 bool has_vectors);
 

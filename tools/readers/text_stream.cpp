@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "common/base/clock.h"
+
 namespace gorgeous::readers {
 namespace {
 
@@ -44,9 +46,10 @@ Status TextStream::ReadMore(Deadline deadline) {
     }
     RETURN_IF_ERROR(ReadChunk());
   }
-  // The caller scans all again, so a long row grows by doubling.
+  // The caller scans the row from its start after each call, so double the buffer to keep that
+  // linear.
   while (held().size() < std::min(2 * before, kMaxLineBytes + 1) && !ended_ && fault_.ok() &&
-         stream_->WaitForBytes(std::chrono::steady_clock::now())) {
+         stream_->WaitForBytes(Clock::now())) {
     RETURN_IF_ERROR(ReadChunk());
   }
   return {};
@@ -100,7 +103,7 @@ Status TextStream::ReadChunk() {
 void TextStream::Append(std::string_view decoded) {
   while (!decoded.empty()) {
     if (previous_ == '\r' && decoded.front() == '\n') decoded.remove_prefix(1);
-    // On any line, since files are joined with cat.
+    // A byte-order mark may start any line, since files are joined with cat.
     if ((previous_ == '\r' || previous_ == '\n') && decoded.starts_with(kByteOrderMark)) {
       decoded.remove_prefix(kByteOrderMark.size());
     }

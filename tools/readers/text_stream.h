@@ -15,13 +15,13 @@
 
 namespace gorgeous::readers {
 
-// Of a line, a table's row or a JSON record: several times what the largest vector and the largest
+// The longest line, table row or JSON record: several times what the largest vector and the largest
 // payload take together.
 inline constexpr std::size_t kMaxLineBytes = 4 << 20;
-// Of all that is passed over between two rows.
+// The most text, such as blank lines and comments, that may be skipped between two rows.
 inline constexpr std::size_t kMaxGapBytes = 16 << 20;
 
-// Both count from 1.
+// A position in a text file. Both numbers count from 1.
 struct TextPlace {
   std::uint64_t line = 1;
   std::uint64_t character = 1;
@@ -29,38 +29,38 @@ struct TextPlace {
   TextPlace After(std::string_view text) const;
 };
 
-// A window on a text file, as UTF-8 without byte-order marks, in which each line ends in a line
-// feed alone. Errors name the line, but not the file.
+// Buffers a text file for the parsers. It converts the text to UTF-8, drops byte-order marks, and
+// ends each line with a line feed alone. Errors name the line, but not the file.
 class TextStream {
  public:
   // Passes over `options.skip_lines`.
   static Result<TextStream> Open(std::unique_ptr<ByteStream> stream, const ReadOptions& options);
 
-  // Valid until more is read.
+  // The text that is buffered and not yet consumed. It is valid until more is read.
   std::string_view held() const { return std::string_view(text_).substr(start_); }
   // Whether held() is all that is left.
   bool ended() const { return ended_; }
-  // Of the start of held().
+  // The position in the file at which held() starts.
   const TextPlace& place() const { return place_; }
 
-  // For when held() has no whole row: adds to it, or sets ended(). Fails if it is past the limit of
-  // a row, and with kDeadlineExceeded if nothing comes in time.
+  // Adds to held(), or sets ended(). Call it when held() has no whole row. Fails if held() is
+  // already past the limit of a row, and with kDeadlineExceeded if nothing comes in time.
   Status ReadMore(Deadline deadline = {});
-  // Holds enough of the file to guess its layout: 1 MiB, or more if its lines are long.
+  // Buffers enough of the file to guess its form: 1 MiB, or more if its lines are long.
   Status ReadSample();
-  // Holds the next line, and returns it without its line feed.
+  // Buffers the next line, and returns it without its line feed. It is not consumed.
   Result<std::string_view> HoldLine(Deadline deadline = {});
 
-  // Drops a row from the front, unless it is past the limit.
+  // Consumes a row of `bytes`. Fails if that is past kMaxLineBytes.
   Status PassRow(std::size_t bytes);
-  // Drops what is no row, unless too much of that has come.
+  // Consumes text between rows. Fails once that adds up to more than kMaxGapBytes.
   Status PassGap(std::size_t bytes);
   // Drops white space. Afterwards held() is empty only at the end.
   Status PassBlanks(Deadline deadline = {});
 
   const std::string& name() const { return stream_->name(); }
   const std::string& encoding() const { return decoder_.encoding(); }
-  // Once, after a code page has been assumed.
+  // Returns the warning that Windows-1252 was assumed, if it was, and only once.
   std::optional<std::string> TakeWarning() { return std::exchange(warning_, std::nullopt); }
   double progress() const { return stream_->progress(); }
 
@@ -83,7 +83,7 @@ class TextStream {
   // The last character that was decoded.
   char previous_ = '\n';
   bool ended_ = false;
-  // Kept until the text before it has been used.
+  // A decoding error. It is held back until the text before it has been consumed.
   Status fault_;
   std::optional<std::string> warning_;
 };
@@ -98,7 +98,7 @@ class TextReader : public PointReader {
   explicit TextReader(TextStream text)
       : text_(std::move(text)), notes_{.name = text_.name(), .unit = kLineUnit} {}
 
-  // Its errors name the place, but not the file.
+  // Parses the next point. Its errors name the place, and Read adds the file.
   virtual Result<std::optional<Point>> Parse(Deadline deadline) = 0;
 
   TextStream text_;

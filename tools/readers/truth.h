@@ -18,11 +18,12 @@ inline constexpr std::uint64_t kMaxTruthIds = 100'000'000;
 // One query's true neighbours, nearest first. In a file, a negative id is padding and ends them.
 struct Neighbours {
   std::vector<std::int64_t> ids;
-  // One an id, in any unit, or none.
+  // The distance of each id, in any unit. Empty if the file has none.
   std::vector<float> distances;
 };
 
-// The two halves of Input::Truth. Only the second's errors name the file.
+// These implement Input::Truth, for binary and for text files. Only the second's errors name the
+// file.
 Result<std::vector<Neighbours>> ReadMatrixTruth(std::unique_ptr<ByteStream> file,
                                                 const Format& format, const ReadOptions& options,
                                                 std::size_t queries, std::size_t k);

@@ -61,7 +61,8 @@ Candidate ListCandidate(std::span<const Column> columns, std::size_t index) {
   return {{index}, even ? length : 0};
 }
 
-// Columns like 400, 400.5, 401, whose names have no one pattern. Or else none.
+// Returns the columns whose names are sorted numbers like 400, 400.5, 401, which share no pattern.
+// Empty if there are none.
 ColumnList FractionalAxis(std::span<const Column> columns, const ColumnList& open) {
   ColumnList axis = Those(
       columns, open, [](const Column& column) { return FiniteNumber(column.name).has_value(); });
@@ -71,7 +72,7 @@ ColumnList FractionalAxis(std::span<const Column> columns, const ColumnList& ope
   return axis;
 }
 
-// Columns like v0, v1, v2.
+// Returns each group of numbered columns, like v0, v1, v2.
 std::vector<Candidate> NumberedFamilies(std::span<const Column> columns, const ColumnList& open) {
   std::map<std::string, ColumnList> families;
   const ColumnList axis = FractionalAxis(columns, open);
@@ -89,7 +90,7 @@ std::vector<Candidate> NumberedFamilies(std::span<const Column> columns, const C
   return candidates;
 }
 
-// In lower case, with a space for all that is no letter.
+// Returns the column's name in lower case, with a space for each character that is not a letter.
 std::string WordsOf(const Column& column) {
   std::string words = Lowered(column.name);
   for (char& letter : words) {
@@ -99,15 +100,15 @@ std::string WordsOf(const Column& column) {
   return words;
 }
 
-// As emb_a and titleVector do.
+// Whether the name includes a word for a vector, as emb_a and titleVector do.
 bool MentionsVector(const Column& column) {
   const std::string words = WordsOf(column);
   return words.find("vector") != std::string::npos || words.find("embed") != std::string::npos ||
          std::ranges::any_of(Split(words, ' '), IsVectorName);
 }
 
-// Those, and names like x, v12 and dim_3 that say nothing else.
-bool SoundsLikeVector(const Column& column) {
+// Whether the name mentions a vector, or says nothing else, like x, v12 and dim_3.
+bool IsNamedLikeVector(const Column& column) {
   const std::string words = WordsOf(column);
   const std::string_view stem = Trim(words);
   return stem.size() <= 1 || stem == "dim" || stem == "feature" || stem == "features" ||
@@ -128,7 +129,7 @@ void AddOtherFloats(std::span<const Column> columns, const ColumnList& numbers,
   const bool named = Those(columns, floats, MentionsVector).size() > 1;
   const auto is_rivalled = [&](const Candidate& one) {
     const Column& first = columns[one.columns.front()];
-    const bool wins_tie = one.columns.size() > 1 && SoundsLikeVector(first);
+    const bool wins_tie = one.columns.size() > 1 && IsNamedLikeVector(first);
     return floats.size() >= one.dimension + (wins_tie ? 1 : 0) || (named && !MentionsVector(first));
   };
   if (std::ranges::all_of(candidates, is_rivalled)) candidates.push_back({floats, floats.size()});
@@ -174,7 +175,7 @@ Result<ColumnList> PlainNumbers(std::span<const Column> columns, const ColumnLis
     return column.name.size() == 1 && !IsDigits(column.name);
   });
   if (letters.size() > 1) {
-    // As x, y, z do, and x, y, n do not.
+    // Single letters name a vector if they are consecutive, as x, y, z are and x, y, n are not.
     std::string names;
     for (const std::size_t i : letters) names += Lowered(columns[i].name);
     const char least = *std::ranges::min_element(names);
@@ -187,28 +188,30 @@ Result<ColumnList> PlainNumbers(std::span<const Column> columns, const ColumnLis
     return MayNotBelong(columns, letters[names.find(least)]);
   }
 
-  std::optional<std::size_t> doubt;
-  for (std::size_t i = 1; i < numbers.size() && !doubt; ++i) {
-    if (numbers[i] != numbers[i - 1] + 1) doubt = i == 1 ? numbers[0] : numbers[i];
+  std::optional<std::size_t> suspect;
+  for (std::size_t i = 1; i < numbers.size() && !suspect; ++i) {
+    if (numbers[i] != numbers[i - 1] + 1) suspect = i == 1 ? numbers[0] : numbers[i];
   }
   const ColumnList integers = Those(columns, numbers, std::not_fn(HoldsFloats));
   if (!AreNameless(columns, numbers)) {
     // Named columns of whole numbers are more often years, counts or labels.
-    if (!integers.empty()) doubt = integers.front();
-    if (numbers.size() == 1) doubt = numbers.front();
+    if (!integers.empty()) suspect = integers.front();
+    if (numbers.size() == 1) suspect = numbers.front();
   } else if (const ColumnList whole = Those(columns, numbers, IsWhole);
              columns[numbers[0]].cells.size() >= kManyRows && options.payload_columns.empty() &&
              !whole.empty() && 2 * whole.size() < numbers.size() && whole.size() <= 2) {
-    // A label beside fractions. A first column is settled by --id-column.
-    if (whole.back() == numbers.back()) doubt = numbers.back();
-    if (whole.front() == numbers.front() && numbers.front() > 0) doubt = numbers.front();
+    // A column of whole numbers beside fractions may be a label. The file's first column is left to
+    // the guess about ids.
+    if (whole.back() == numbers.back()) suspect = numbers.back();
+    if (whole.front() == numbers.front() && numbers.front() > 0) suspect = numbers.front();
   }
-  if (doubt && ExpectedDimension(options) != numbers.size()) return MayNotBelong(columns, *doubt);
+  if (suspect && ExpectedDimension(options) != numbers.size())
+    return MayNotBelong(columns, *suspect);
   SortByNumbers(columns, numbers);
   return numbers;
 }
 
-// Among other whole numbers, ids show by their order or their size.
+// Whether the first column looks like ids among other whole numbers, by its order or its size.
 bool StandsOut(std::span<const Column> columns, const ColumnList& numbers) {
   constexpr double kSizeRatio = 16;
   constexpr double kLargestByte = 255;
@@ -265,8 +268,8 @@ Status CheckMeantAsVector(std::span<const Column> columns, const ColumnList& gue
   const bool is_long = guess.size() == 1
                            ? ListCandidate(columns, guess.front()).dimension >= kLongVector
                            : guess.size() >= kLongVector && !NamePattern(first.name).empty();
-  if (is_long || Those(columns, guess, SoundsLikeVector).size() == guess.size()) return {};
-  return MayNotBelong(columns, Those(columns, guess, std::not_fn(SoundsLikeVector)).front());
+  if (is_long || Those(columns, guess, IsNamedLikeVector).size() == guess.size()) return {};
+  return MayNotBelong(columns, Those(columns, guess, std::not_fn(IsNamedLikeVector)).front());
 }
 
 Result<bool> FirstHoldsIds(std::span<const Column> columns, const ColumnList& open, bool needs_ids,
@@ -276,7 +279,7 @@ Result<bool> FirstHoldsIds(std::span<const Column> columns, const ColumnList& op
       HoldsLists(first, CellKind::kBareList)) {
     return false;
   }
-  const Status doubt =
+  const Status ambiguous =
       Error(Code::kInvalidArgument,
             "{0} may or may not hold ids: give --id-column {1}, or --id-column none",
             DescribeColumn(columns, open.front()),
@@ -290,10 +293,10 @@ Result<bool> FirstHoldsIds(std::span<const Column> columns, const ColumnList& op
   if (!is_text && !IsWhole(first)) return false;
   if (is_text || others.empty() || beside_list || !options.vector_columns.empty()) {
     if (rest.empty() && options.vector_columns.empty()) return false;
-    return first.distinct() || needs_ids ? Result<bool>(true) : doubt;
+    return first.distinct() || needs_ids ? Result<bool>(true) : ambiguous;
   }
 
-  // It is a whole number, and may be the vector's first element.
+  // The first column holds whole numbers, so it may be ids or the vector's first element.
   ColumnList numbers = others;
   numbers.insert(numbers.begin(), open.front());
   const std::size_t rows = first.cells.size();
@@ -307,10 +310,10 @@ Result<bool> FirstHoldsIds(std::span<const Column> columns, const ColumnList& op
   if (!suspect && !needs_ids && !text_follows) return false;
   const std::uint32_t expected = ExpectedDimension(options);
   if (expected == numbers.size() && !text_follows) return false;
-  if (!first.distinct() && !needs_ids) return doubt;
+  if (!first.distinct() && !needs_ids) return ambiguous;
   const bool sure =
       expected == others.size() || text_follows || (spelled_apart && rows >= kFewRows);
-  return sure ? Result<bool>(true) : doubt;
+  return sure ? Result<bool>(true) : ambiguous;
 }
 
 }  // namespace gorgeous::readers

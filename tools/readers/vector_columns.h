@@ -9,6 +9,7 @@
 #include "tools/readers/column.h"
 #include "tools/readers/read_options.h"
 
+// Guesses which columns of a table hold the vector. A column is `open` if it has no role yet.
 namespace gorgeous::readers {
 
 using ColumnList = std::vector<std::size_t>;
@@ -17,12 +18,12 @@ using ColumnList = std::vector<std::size_t>;
 Result<ColumnList> GuessVectorColumns(std::span<const Column> columns, const ColumnList& open,
                                       const ReadOptions& options);
 
-// A change need have no vector, so a guess must be more than numbers of the right count: a wrong
-// one would replace both the vector and the payload.
+// Refuses a guess that rests only on there being the right count of numbers. An upsert may be meant
+// to change only payloads, and a wrong guess would replace both the vector and the payload.
 Status CheckMeantAsVector(std::span<const Column> columns, const ColumnList& guess);
 
-// For columns without telling names: whether the first of those that are `open` holds ids.
-// `needs_ids` says that the file is of no use without them.
+// Guesses whether the first open column holds ids, where no name says so. `needs_ids` says that the
+// file is of no use without them.
 Result<bool> FirstHoldsIds(std::span<const Column> columns, const ColumnList& open, bool needs_ids,
                            const ReadOptions& options);
 

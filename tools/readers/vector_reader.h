@@ -35,7 +35,7 @@ struct VectorFileInfo : FileNotes {
 };
 
 struct VectorBatch {
-  // Its place in the file, counted from 0.
+  // The number of its first row in the file, counted from 0.
   std::uint64_t first_row = 0;
   std::size_t rows = 0;
   // Packed little-endian elements of the file's `type`.
@@ -43,7 +43,7 @@ struct VectorBatch {
   // Each of these is empty, or has one item a row. Ids that are numbers come as their digits.
   std::vector<std::string> ids;
   std::vector<std::string> payloads;
-  // In the file's `unit`. Empty for a matrix, whose rows count on from `first_row`.
+  // Each row's line or record. Empty for a matrix, whose rows count on from `first_row`.
   std::vector<std::uint64_t> places;
 };
 
@@ -58,7 +58,7 @@ class VectorReader {
   // is good only once it has been read that far.
   virtual Result<VectorBatch> Read(std::size_t max_rows) = 0;
 
-  // From 0 to 1.
+  // The share of the file that has been read, from 0 to 1.
   virtual double progress() const = 0;
 };
 

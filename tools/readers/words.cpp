@@ -23,7 +23,7 @@ struct WordCount {
   std::size_t dimension = 0;
 };
 
-// "400000 300".
+// Parses a first line such as "400000 300": the number of words, and their dimension.
 std::optional<WordCount> ParseCountLine(std::string_view line) {
   line = Trim(line);
   const std::size_t space = line.find(' ');
@@ -40,7 +40,7 @@ Status CheckWordDimension(std::size_t dimension) {
                kMaxDimension);
 }
 
-// The words are column 1, so a flag may say so.
+// Refuses flags that choose columns, except one that names column 1, the words, as the ids.
 Status CheckWordFlags(ReadOptions options) {
   if (options.id_column == "1") options.id_column.clear();
   return CheckNoColumnFlags("a file of word vectors", Content::kPoints, options);
@@ -136,7 +136,7 @@ class WordTextReader final : public TextReader {
     return std::optional(std::move(point));
   }
 
-  // From the right, since a word may have spaces in it.
+  // Takes the numbers from the right end of the line, since a word may have spaces in it.
   Status Fill(std::string_view line, Point& point) const {
     point.vector.reserve(dimension_);
     while (point.vector.size() < dimension_) {
@@ -193,8 +193,8 @@ class WordBinaryReader final : public PointReader {
   Result<std::optional<Point>> ReadRow() {
     const std::size_t vector_bytes = count_.dimension * sizeof(float);
     // The word may follow a line feed, and has a space after it.
-    const std::size_t word_room = kMaxIdBytes + 2;
-    ASSIGN_OR_RETURN(const std::string_view next, stream_->Peek(word_room + vector_bytes));
+    const std::size_t max_word_bytes = kMaxIdBytes + 2;
+    ASSIGN_OR_RETURN(const std::string_view next, stream_->Peek(max_word_bytes + vector_bytes));
     const std::size_t start = next.starts_with('\n') ? 1 : 0;
     if (next.size() == start) {
       if (!std::exchange(ended_, true)) WarnOfCount(count_, words_, notes_);
@@ -203,8 +203,8 @@ class WordBinaryReader final : public PointReader {
     if (words_ == count_.words) {
       return Status(Code::kCorruption, "the file is longer than its first line says");
     }
-    const std::size_t space = next.substr(0, word_room).find(' ', start);
-    if (space == std::string_view::npos && next.size() >= word_room) {
+    const std::size_t space = next.substr(0, max_word_bytes).find(' ', start);
+    if (space == std::string_view::npos && next.size() >= max_word_bytes) {
       return Error(Code::kLimitExceeded, "the word is longer than the limit of {} bytes",
                    kMaxIdBytes);
     }
@@ -231,7 +231,7 @@ class WordBinaryReader final : public PointReader {
   bool ended_ = false;
 };
 
-// As in pandas' header "word 0 1 2".
+// Whether the line ends by counting columns, as pandas' header "word 0 1 2" does.
 bool EndsInColumnNumbers(std::string_view line, std::size_t numbers) {
   for (std::size_t i = numbers; i > 0; --i) {
     if (TakeLastField(line) != std::to_string(i - 1)) return false;
@@ -239,7 +239,8 @@ bool EndsInColumnNumbers(std::string_view line, std::size_t numbers) {
   return true;
 }
 
-// As in "name 400 410 420" above fractions. A padding word may well have zeros.
+// Whether the line may be a header, as "name 400 410 420" above fractions is. All zeros are not,
+// since a padding word has those.
 bool MayNameColumns(std::string_view line, std::size_t numbers, std::string_view below) {
   bool zeros = true;
   for (std::size_t i = 0; i < numbers; ++i) {
@@ -283,7 +284,8 @@ bool LooksLikeWordBinary(std::string_view start) {
   if (end == std::string_view::npos || !ParseCountLine(start.substr(0, end))) return false;
   const std::size_t space = start.find(' ', end);
   if (space == std::string_view::npos) return false;
-  // Text has at least a digit, and so two bytes, where the first float has four.
+  // These four bytes are the first float of a binary file. In a text file they spell a number,
+  // which may end with its line after as few as two of them.
   const std::string_view first_float = start.substr(space + 1, sizeof(float));
   const std::string_view before_next_word = first_float.substr(0, first_float.find('\n', 1));
   return LooksBinary(start) ||

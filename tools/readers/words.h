@@ -13,14 +13,15 @@
 // opening do not name the file.
 namespace gorgeous::readers {
 
-// Both take a file's first part. Flags that only a table has use for make it one.
+// Both guess from the start of a file. A flag that only a table can use rules out word vectors.
 bool LooksLikeWordText(std::string_view start, const ReadOptions& options);
 bool LooksLikeWordBinary(std::string_view start);
 
-// A word and its numbers on each line. The first line may give their count and dimension.
+// Reads a word and its numbers from each line. The first line may give the count and the dimension.
 Result<std::unique_ptr<PointReader>> ReadWordText(TextStream text, const ReadOptions& options);
 
-// That line, and then for each row a word, a space and little-endian float32 values.
+// Reads a line with the count and the dimension, and then for each row a word, a space and
+// little-endian float32 values.
 Result<std::unique_ptr<PointReader>> ReadWordBinary(std::unique_ptr<ByteStream> stream,
                                                     const ReadOptions& options);
 

@@ -15,7 +15,7 @@ PORT_IN_A_NAMESPACE = 9470
 
 
 def reserve_ports(stack: ExitStack) -> int:
-    """Two ports in a row. They stay bound, so no stranger gets them while their server is down."""
+    """Reserves two ports in a row, so that no other program takes them while a server is down."""
 
     def bind(port: int) -> int:
         holder = stack.enter_context(socket.socket())
@@ -48,7 +48,10 @@ def etcd_command(server: Server) -> list[str]:
 
 
 class Cluster:
-    """No server is started, and `stack` kills them all. Without a network they share loopback."""
+    """Sets the servers up without starting them. Closing `stack` kills them all.
+
+    Without a `network` they all listen on loopback.
+    """
 
     def __init__(
         self, options: Options, folder: Path, network: Network | None, stack: ExitStack
@@ -63,7 +66,7 @@ class Cluster:
 
         def set_command(server: Server, program: str, *flags: str) -> None:
             place = [f"--data={server.data}", f"--host={server.host.ip}", f"--port={server.port}"]
-            # Only the tool can reach its namespaces.
+            # The servers need no keys, since only this tool can reach their namespaces.
             access = ["--allow-unauthenticated"] if network else []
             server.command = [str(options.build / "bin" / program), *place, *access, *flags]
 
@@ -71,7 +74,7 @@ class Cluster:
         self.coordinators = add("coordinator", options.coordinators, recorder)
         self.nodes = add("node", options.nodes, recorder)
         self.servers = [*self.etcd, *self.coordinators, *self.nodes]
-        self.active = self.coordinators[0]  # When it was last asked.
+        self.active = self.coordinators[0]  # The one that was active when last asked.
         for server in self.etcd:
             server.command = etcd_command(server)
         flags = ["--threads=1", f"--replace-after={options.replace_after}"]
@@ -85,7 +88,7 @@ class Cluster:
 
     @cached_property
     def client(self) -> gorgeous.Client:
-        """With no retries, so that each failure reaches the model."""
+        """Returns a client that never retries, so that the model learns of each failure."""
         addresses = [each.address for each in self.coordinators]
         client = gorgeous.connect(addresses, api_key="", tls=False, retries=0)
         return self._stack.enter_context(client)

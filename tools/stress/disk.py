@@ -1,4 +1,4 @@
-"""Power loss for one server's data folder, from what sync_recorder.cpp has recorded."""
+"""Simulates power loss for a data folder, from the syncs that sync_recorder.cpp recorded."""
 
 import os
 import random
@@ -17,7 +17,10 @@ def list_folder(folder: Path) -> Listing:
 
 
 class Disk:
-    """Only `environment` and `ignore_later_syncs` may be called while the server runs."""
+    """One server's data folder, and the journal of what has been synced in it.
+
+    Only `environment` and `ignore_later_syncs` may be called while the server runs.
+    """
 
     def __init__(self, data: Path, state: Path, recorder: Path) -> None:
         self._data = data
@@ -39,15 +42,15 @@ class Disk:
         }
 
     def ignore_later_syncs(self) -> None:
-        """Makes it a disk that lies: each power loss takes all that was written since now."""
+        """Makes the disk ignore syncs: a power loss takes all that is written from here on."""
         self._heeded_bytes = self._journal.stat().st_size
 
     def keep_power(self) -> None:
-        """What was not synced stays, and a later power loss may still take it."""
+        """Handles a kill without power loss. Unsynced data stays, and a later one may take it."""
         self._write_journal(*self._read_journal())
 
     def lose_power(self, source: random.Random) -> Counter[str]:
-        """Undoes some or all of what was not synced. Returns how often it did what."""
+        """Undoes some or all of what was not synced. Returns a count of each kind of damage."""
         sizes, listings = self._read_journal()
         total = self._heeded_bytes is not None
         damage: Counter[str] = Counter()
@@ -59,10 +62,11 @@ class Disk:
             synced, size = sizes.get(inode, 0), path.stat().st_size
             if size > synced:
                 how = "cut" if total else source.choice(["cut", "torn", "zeroed", "spared"])
-                spoil_tail(path, synced, size, how, source)
+                damage_tail(path, synced, size, how, source)
                 damage[f"unsynced tails {how}"] += 1
             if path.name == "LEDGER" and (total or source.random() < 0.5):
-                os.truncate(path, 0)  # It is written in place and not synced, so it may know less.
+                # The ledger is overwritten without a sync, so a power loss may empty it.
+                os.truncate(path, 0)
                 damage["ledgers emptied"] += 1
         self._write_journal(
             {inode: path.stat().st_size for inode, path in self._files().items()},
@@ -122,7 +126,7 @@ class Disk:
             self.ignore_later_syncs()
 
 
-def spoil_tail(path: Path, synced: int, size: int, how: str, source: random.Random) -> None:
+def damage_tail(path: Path, synced: int, size: int, how: str, source: random.Random) -> None:
     with path.open("r+b") as file:
         if how == "cut":
             file.truncate(synced)

@@ -7,21 +7,21 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 
+from .choices import shuffled_cycle
 from .cluster import Cluster
-from .deck import deal
 from .kills import Kills
 from .options import Options
 from .servers import Server
 
-# Either side of the 3 s after which a silent node is given up.
+# A short fault stays below the 3 s after which a silent node counts as dead. A long one exceeds it.
 SHORT_SECONDS = (0.05, 1.5)
 LONG_SECONDS = (3.1, 4.5)
 # Long enough for a standby to take over.
 DEPOSING_SECONDS = (6.0, 9.0)
-# Half of the dead stay away for a while, so that they miss writes.
+# Half of the killed servers stay down for such a time, so that they miss writes.
 DEAD_SECONDS = (0.0, 0.6)
-CARDS = ["kill"] * 4 + ["short pause", "long pause", "short cut", "long cut"]
-# Of timed kills, those that take every server at once.
+KINDS = ["kill"] * 4 + ["short pause", "long pause", "short cut", "long cut"]
+# The share of kills at a random moment that take every server at once.
 ALL_AT_ONCE_SHARE = 0.1
 COORDINATOR_SHARE = 0.25
 ACTIVE_SHARE = 0.8
@@ -46,10 +46,13 @@ class Faults:
         self._cluster = cluster
         self._options = options
         self._source = source
-        self._deck = [card for card in CARDS if card.split()[-1] in options.kinds]
-        self._cards = deal(self._deck, source)
-        self._directions = deal(["from", "from", "on its way to", "on the way from"], source)
-        self._deadlines: dict[int, float] = {}  # Of those that last, by their place in `history`.
+        self._wanted_kinds = [kind for kind in KINDS if kind.split()[-1] in options.kinds]
+        self._kinds = shuffled_cycle(self._wanted_kinds, source)
+        self._directions = shuffled_cycle(
+            ["from", "from", "on its way to", "on the way from"], source
+        )
+        # When each fault that is under way ends, by its index in `history`.
+        self._deadlines: dict[int, float] = {}
         self.kills = Kills(source, options.power_loss)
         self.history: list[Fault] = []
         self.cuts: Counter[str] = Counter()
@@ -58,31 +61,31 @@ class Faults:
         return not self._deadlines
 
     def are_enough(self) -> bool:
-        """Crash points may make up the number, but not crowd a kind of fault out."""
+        """Whether there have been as many faults as asked for, and one of every kind."""
         kinds = {fault.kind for fault in self.history}
-        return len(self.history) >= self._options.faults and kinds >= {*self._deck}
+        return len(self.history) >= self._options.faults and kinds >= {*self._wanted_kinds}
 
-    def strike(self) -> None:
-        """Does nothing if every server is dead or paused."""
+    def begin_next(self) -> None:
+        """Begins the next fault, unless every server is dead or paused."""
         cluster = self._cluster
         able = [at for at in cluster.coordinators + cluster.nodes if not at.is_dead()]
         if not (able := [server for server in able if not server.paused]):
             return
-        card = next(self._cards)
-        if card == "kill":
+        kind = next(self._kinds)
+        if kind == "kill":
             self._kill(able)
             return
         victim = self._choose(able)
         seconds = self._source.uniform(*SHORT_SECONDS)
-        if card.startswith("long"):
+        if kind.startswith("long"):
             deposing = cluster.etcd and victim is cluster.active
             seconds = self._source.uniform(*(DEPOSING_SECONDS if deposing else LONG_SECONDS))
         began = time.time()
-        account, end = self._pause(victim) if card.endswith("pause") else self._cut(victim)
-        self._begin(Fault(card, [victim], account, began, seconds, end))
+        account, end = self._pause(victim) if kind.endswith("pause") else self._cut(victim)
+        self._begin(Fault(kind, [victim], account, began, seconds, end))
 
-    def tend(self) -> None:
-        """Notices deaths, which a crash point may cause at any time, and ends what is due."""
+    def poll(self) -> None:
+        """Notices servers that have died, as at a crash point, and ends the faults that are due."""
         self._notice_deaths(time.time())
         for at, deadline in list(self._deadlines.items()):
             if time.monotonic() >= deadline:
@@ -121,14 +124,14 @@ class Faults:
                 self.kills.restart(server, arm=not self.are_enough())
 
         seconds = self._source.choice([0, self._source.uniform(*DEAD_SECONDS)])
-        self._begin(Fault("kill", dead, self.kills.bury(dead), began, seconds, restart))
+        self._begin(Fault("kill", dead, self.kills.record(dead), began, seconds, restart))
 
     def _pause(self, victim: Server) -> tuple[str, Callable[[], None]]:
         victim.set_paused(True)
         return victim.name, lambda: victim.set_paused(False)
 
     def _cut(self, victim: Server) -> tuple[str, Callable[[], None]]:
-        """The clients still reach a coordinator that is cut off, so it can mislead them."""
+        """Cuts a server off. Clients still reach it, so a deposed coordinator can mislead them."""
         cluster = self._cluster
         assert cluster.network is not None
         sides = {"all": cluster.servers, "the nodes": cluster.nodes}

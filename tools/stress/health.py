@@ -1,4 +1,4 @@
-"""Whether a cluster has healed, and whether its replicas are sound and equal."""
+"""Checks whether a cluster has recovered, and whether its replicas are intact and equal."""
 
 import re
 from collections.abc import Iterable
@@ -8,12 +8,13 @@ from gorgeous import Client, Collection, UnavailableError
 from .violation import Violation
 
 CHECK_SECONDS = 30
-# A crash point may strike during a check, and a check may be the first to find a replica behind.
+# Problems that recovery explains: a crash point may fire during a check, and a check may be the
+# first to find a replica behind.
 HEALING = re.compile("cannot be checked|is out of sync|takes no writes")
 
 
 def require_healed(client: Client, nodes: int, collections: Iterable[str]) -> None:
-    """Raises UnavailableError until every node is live, every job over and every replica level."""
+    """Raises UnavailableError unless all nodes are live, jobs ended and replicas in sync."""
     status = client.status()
     live = sum(node.live for node in status.nodes)
     if live < nodes or status.running_jobs or status.unavailable_shards or status.degraded_shards:
@@ -25,14 +26,14 @@ def require_healed(client: Client, nodes: int, collections: Iterable[str]) -> No
     for name in collections:
         info = client.collection(name).describe()
         for shard in info.shards:
-            level = [each for each in shard.replicas if each.serving and each.in_sync]
-            places = {each.node_id for each in level}
+            in_sync = [each for each in shard.replicas if each.serving and each.in_sync]
+            places = {each.node_id for each in in_sync}
             if not len(shard.replicas) == len(places) == info.config.replicas:
                 raise UnavailableError(f"{name} has {info.config.replicas} replicas, but {shard}")
 
 
 def check(collection: Collection) -> int:
-    """Returns the number of points. Replicas that differ or are damaged get no second try."""
+    """Checks every shard and counts the points. Damaged or unequal replicas are a violation."""
     checks = collection.check(timeout=CHECK_SECONDS)
     waiting = []
     for each in checks:

@@ -13,23 +13,25 @@ from .cluster import Cluster
 from .model import Contents, Model, Undone
 from .points import vectors_of
 from .violation import Violation
-from .workers import PASSING, Worker, Writer
+from .workers import TRANSIENT_ERRORS, Worker, Writer
 
 JOB_POLL_SECONDS = 0.015
 
 
 class JobWorker(Worker):
     # A busy collection refuses a job, and an import that has failed refuses its rows.
-    EXCUSED = (*PASSING, gorgeous.FailedPreconditionError)
+    EXPECTED_ERRORS = (*TRANSIENT_ERRORS, gorgeous.FailedPreconditionError)
 
     def follow(self, job: Job, stop: Event) -> Job:
         """Returns the job when it has ended, or when the round has."""
         while job.state == "running" and not stop.wait(JOB_POLL_SECONDS):
-            with suppress(*PASSING):
+            with suppress(*TRANSIENT_ERRORS):
                 job = self.client.get_job(job.id)
         if job.state == "succeeded":
             self.done[f"{job.kind}s"] += 1
-        elif job.state == "failed" and not isinstance(error_for(job.error_code, ""), self.EXCUSED):
+        elif job.state == "failed" and not isinstance(
+            error_for(job.error_code, ""), self.EXPECTED_ERRORS
+        ):
             raise Violation(f"no fault excuses how this job failed: {job}")
         return job
 
@@ -43,7 +45,7 @@ class Importer(JobWorker, Writer):
 
     def __init__(self, cluster: Cluster, source: random.Random, model: Model, own: range) -> None:
         super().__init__(cluster, source, model, own)
-        # Of an import whose end it has not seen.
+        # The rows of an import whose outcome is unknown.
         self._rows: Contents = {}
         self._job_id: int | None = None
 
@@ -129,7 +131,8 @@ class Administrator(JobWorker):
         self._may_stand_for = {target}
         self.done["alias switches"] += 1
 
-        if len(self._may_exist) > 1:  # Until the next verification.
+        # The outcome of the last try is unknown until the next verification.
+        if len(self._may_exist) > 1:
             return
         (exists,) = self._may_exist
         self._may_exist = {False, True}

@@ -1,14 +1,18 @@
-"""Chooses who dies and how, and starts the dead again."""
+"""Keeps count of killed servers, applies power loss to them, and restarts them.
+
+A restarted server may be armed: given a crash point, a named place in its code at which it kills
+itself.
+"""
 
 import random
 from collections import Counter
 
 from .servers import Server, crash_points
 
-# Of starts, those that are given a crash point. A coordinator is started less often.
+# The share of starts that are armed. It is higher for a coordinator, which is started less often.
 ARMED_SHARE = {"node": 0.4, "coordinator": 0.8}
-# A server is spared this many kills of others, to reach its crash point.
-PATIENCE_KILLS = 4
+# An armed server is not chosen until this many kills have passed, so it can reach its crash point.
+GRACE_KILLS = 4
 
 
 class Kills:
@@ -24,10 +28,10 @@ class Kills:
 
     def is_due(self, server: Server) -> bool:
         waited = self._count - self._started_at.get(server.name, 0)
-        return server.crash_point is None or waited >= PATIENCE_KILLS
+        return server.crash_point is None or waited >= GRACE_KILLS
 
-    def bury(self, dead: list[Server]) -> str:
-        """Servers that died together count as one kill. Returns an account of it."""
+    def record(self, dead: list[Server]) -> str:
+        """Records one kill of these servers, perhaps with power loss. Returns a description."""
         points = [server.cause_of_death() for server in dead]
         power_loss = self._source.random() < self._power_loss_share
         self._count += 1

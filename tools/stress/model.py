@@ -21,7 +21,7 @@ Contents = dict[int, State]
 
 
 class Undone(Exception):
-    """A write was refused or rolled back."""
+    """Raised by a write that is known to have had no effect: it was refused or rolled back."""
 
 
 @dataclass
@@ -34,7 +34,10 @@ class Write:
 
 
 class Model:
-    """Points are known by their index. Threads may write at once, to different points."""
+    """The states that each point may have. A point is known by its index in `ids`.
+
+    Threads may write at the same time, to different points.
+    """
 
     def __init__(self, name: str, id_type: IdType, size: int) -> None:
         self.name = name
@@ -45,9 +48,9 @@ class Model:
 
     @contextmanager
     def writing(self, what: str, indexes: Iterable[int], change: Change) -> Iterator[None]:
-        """The write is acknowledged if the body raises nothing, and stays in doubt otherwise.
+        """Wraps a write. It is acknowledged if the body raises nothing, or else of unknown outcome.
 
-        A body that knows that it had no effect raises `Undone`, which goes no further.
+        A body that knows that it had no effect raises `Undone`, which is not passed on.
         """
         write = Write(what)
         after = {at: {change(at, state) for state in self.possible[at]} for at in indexes}
@@ -63,7 +66,7 @@ class Model:
             self.possible[index] = states
 
     def bounds(self, indexes: Iterable[int], test: Callable[[int, State], bool]) -> range:
-        """The numbers of these points that may exist and pass the test."""
+        """The range in which a count of these points that exist and pass the test must lie."""
         outcomes = [
             [state is not None and test(index, state) for state in self.possible[index]]
             for index in indexes
@@ -81,11 +84,11 @@ class Model:
         indexes = [self.indexes[point.id] for point in points]
         vectors = np.array([point.vector for point in points])
         versions = versions_in(vectors)
-        sound = (vectors == vectors_of(indexes, versions)).all(axis=1).tolist()
+        intact = (vectors == vectors_of(indexes, versions)).all(axis=1).tolist()
         contents = {}
-        for point, index, version, is_sound in zip(points, indexes, versions, sound, strict=True):
+        for point, index, version, is_intact in zip(points, indexes, versions, intact, strict=True):
             state = State(version, (point.payload or {}).get("version", 0))
-            if not is_sound or point.payload != payload_of(index, state.payload):
+            if not is_intact or point.payload != payload_of(index, state.payload):
                 raise Violation(f"garbled point: {how} of {self.name} gave {point}")
             contents[index] = state
         return contents
@@ -99,8 +102,8 @@ class Model:
         lines += (self.account(index, found.get(index)) for index in wrong[:POINTS_SHOWN])
         raise Violation("\n".join(lines))
 
-    def settle(self, found: Contents) -> None:
-        """With no write under way, what has been seen must stay."""
+    def resolve(self, found: Contents) -> None:
+        """Makes what was found each point's only possible state. No write may be under way."""
         for index, states in enumerate(self.possible):
             if len(states) > 1:
                 self.possible[index] = {found.get(index)}

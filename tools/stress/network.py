@@ -33,7 +33,7 @@ def open_namespace() -> int:
 
 
 def become_root_of_own_users() -> None:
-    """Starts the program again in a user namespace, if that gives it rights that it lacks."""
+    """Restarts the program as root of a user namespace, if that gives it rights that it lacks."""
     unshare = ["unshare", "--user", "--map-root-user"]
     if os.geteuid() == 0 or shutil.which("unshare") is None:
         return
@@ -76,7 +76,7 @@ class Network:
             require(libc.unshare(CLONE_NEWNET))
             settings = Path("/proc/sys/net/ipv4")
             (settings / "ip_forward").write_text("1")
-            # A check of the way back would make every cut go both ways.
+            # Reverse path filtering would make every one-way cut drop packets in both directions.
             for scope in ("all", "default"):
                 (settings / "conf" / scope / "rp_filter").write_text("0")
         except OSError as error:

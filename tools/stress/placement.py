@@ -7,14 +7,14 @@ import gorgeous
 from gorgeous import Job
 from gorgeous.models import Partitioning
 
+from .choices import shuffled_cycle
 from .cluster import Cluster
-from .deck import deal
 from .jobs import JobWorker
 from .options import MAX_REPLICAS
 from .violation import Violation
-from .workers import PASSING
+from .workers import TRANSIENT_ERRORS
 
-CARDS = ["move", "move", "move", "reshard", "reshard", "drain", "rebalance"]
+KINDS = ["move", "move", "move", "reshard", "reshard", "drain", "rebalance"]
 CANCELLED_SHARE = 0.2
 MOST_SHARDS = 5
 # A collection may be busy with an import, so a refused job is asked for again.
@@ -30,17 +30,17 @@ def shape_of(collection: gorgeous.Collection) -> Shape:
 
 
 class Operator(JobWorker):
-    """Runs one job at a time. Only a move may fail, when one of its nodes is given up."""
+    """Runs one job at a time. Only a move may fail, when one of its nodes counts as dead."""
 
     # The cluster forgets a drained node that stays away, until it is back.
-    EXCUSED = (*JobWorker.EXCUSED, gorgeous.NotFoundError)
+    EXPECTED_ERRORS = (*JobWorker.EXPECTED_ERRORS, gorgeous.NotFoundError)
 
     def __init__(self, cluster: Cluster, source: random.Random, shapes: dict[str, Shape]) -> None:
         super().__init__(cluster, source)
         self._first_shapes = shapes
         self._may_have = {name: {shape} for name, shape in shapes.items()}
-        self._cards = deal(CARDS, source)
-        self._card, self._tries = "", 0
+        self._kinds = shuffled_cycle(KINDS, source)
+        self._kind, self._tries = "", 0
         self._job: Job | None = None
         self._cancelled = False
         self._shapes_by_state: dict[str, set[Shape]] = {}
@@ -60,7 +60,7 @@ class Operator(JobWorker):
         self._note(self.follow(self._job, stop))
 
     def verify(self) -> None:
-        """No job runs now."""
+        """Checks the outcome of the last job. Call it only while no job runs."""
         if self._job is not None:
             self._note(self.follow(self.client.get_job(self._job.id), Event()))
         for name, shapes in self._may_have.items():
@@ -69,11 +69,12 @@ class Operator(JobWorker):
             self._may_have[name] = {shape}
 
     def _start(self) -> Job | None:
-        # One whose reply was lost may run. With a drain, a reshard could lack nodes for good.
-        if any(job.state == "running" and job.kind in CARDS for job in self.client.list_jobs()):
+        # A job whose reply was lost may be running. Beside a drain, a reshard could lack nodes for
+        # good.
+        if any(job.state == "running" and job.kind in KINDS for job in self.client.list_jobs()):
             return None
         if self._tries == 0:
-            self._card, self._tries = next(self._cards), TRIES
+            self._kind, self._tries = next(self._kinds), TRIES
         self._tries -= 1
         nodes = self.client.status().nodes
         for node in nodes:
@@ -82,11 +83,11 @@ class Operator(JobWorker):
         ids = [node.node_id for node in nodes]
         name = self.source.choice([*self._may_have])
         job: Job | None
-        if self._card == "move":
+        if self._kind == "move":
             job = self._move(name, ids)
-        elif self._card == "reshard":
+        elif self._kind == "reshard":
             job = self._reshard(name)
-        elif self._card == "drain":
+        elif self._kind == "drain":
             job = self.client.drain(self.source.choice(ids), wait=False)
         else:
             job = self.client.rebalance(wait=False)
@@ -115,7 +116,7 @@ class Operator(JobWorker):
             return self.client.collection(name).reshard(
                 shards=shards, replicas=replicas, partitioning=partitioning, wait=False
             )
-        except PASSING:
+        except TRANSIENT_ERRORS:
             self._may_have[name] = before | {shape}
             raise
 

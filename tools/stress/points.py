@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 DIMENSION = 8
 GROUPS = 16
-# Odd, so a product with it can be undone. It spreads the vectors out.
+# Multiplying by it scatters the vectors. It is odd, so the product can be inverted modulo 2**64.
 MIXER = 0x9E3779B97F4A7C15
 UNMIXER = pow(MIXER, -1, 2**64)
 
 
 class State(NamedTuple):
-    """The versions of a point's two parts. A payload of version 0 is none."""
+    """The versions of a point's vector and payload. Payload version 0 means no payload."""
 
     vector: int
     payload: int
@@ -47,7 +47,7 @@ def vectors_of(indexes: Sequence[int], versions: Sequence[int]) -> NDArray[np.fl
 
 
 def versions_in(vectors: NDArray[Any]) -> list[int]:
-    """Undoes `vectors_of`. Another vector gives a version from which it cannot be made again."""
+    """Inverts `vectors_of`. A corrupt vector gives a version that does not reproduce it."""
     words = vectors.astype(np.uint8).view(np.uint64).ravel() * np.uint64(UNMIXER)
     words ^= words >> np.uint64(32)
     words *= np.uint64(UNMIXER)

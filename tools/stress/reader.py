@@ -35,7 +35,8 @@ class Reader(Worker):
             if (count := collection.count(self._filter)) != len(oldest):
                 raise self._violation(how, f"{count} of the {len(oldest)} points that only move")
         else:
-            # It may miss a point that is moving, so only doubles count.
+            # A search may miss a point that is migrating between shards, so only a duplicate is a
+            # violation.
             query = vectors_of([self.source.randrange(2**32)], [0])
             exact = {"k": len(oldest), "exact": True, "filter": self._filter}
             (hits,) = collection.search(query, **(exact if how == "exact search" else {"k": K}))

@@ -13,7 +13,7 @@ def listed(counts: Counter[str]) -> str:
 
 
 def faults_during_jobs(run: Run) -> Counter[str]:
-    """By the times that the coordinator gave each job, on the same clock as the faults'."""
+    """Counts the faults that began during each kind of job, by the coordinator's job times."""
     jobs = [job for worker in run.workers if isinstance(worker, Operator) for job in worker.ended]
     return Counter(
         f"in a {job.kind}"

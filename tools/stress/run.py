@@ -25,7 +25,7 @@ from .points import DIMENSION
 from .reader import Reader
 from .verify import verify
 from .violation import Violation
-from .workers import PASSING, Mover, Worker, Writer
+from .workers import TRANSIENT_ERRORS, Mover, Worker, Writer
 
 COLLECTIONS: list[tuple[str, IdType, ElementType, Partitioning]] = [
     ("numbers", "int64", "float32", "similarity"),
@@ -46,7 +46,7 @@ class Run:
     def __init__(
         self, options: Options, folder: Path, network: Network | None, stack: ExitStack
     ) -> None:
-        """`stack` kills the servers, and then waits for the threads."""
+        """Closing `stack` kills the servers, and then waits for the threads."""
         self._options = options
         self._pool = stack.enter_context(ThreadPoolExecutor(MAX_THREADS))
         self._source = self._stream("rounds")
@@ -64,7 +64,7 @@ class Run:
             on_round()
 
     def _stream(self, name: str) -> random.Random:
-        """One for each chooser, so that the timing of one does not shift the others' choices."""
+        """A random stream for each user, so that one's timing does not shift another's choices."""
         return random.Random(f"{self._options.seed} {name}")
 
     def _set_up(self) -> None:
@@ -115,12 +115,12 @@ class Run:
         running = [self._pool.submit(worker.work, stop) for worker in self.workers]
         try:
             for _ in range(self._source.choice(FAULTS_PER_ROUND)):
-                self._tend_for(self._source.uniform(0, LONGEST_GAP_SECONDS), running)
+                self._poll_for(self._source.uniform(0, LONGEST_GAP_SECONDS), running)
                 if not self.faults.are_enough():
-                    self.faults.strike()
+                    self.faults.begin_next()
             while not self.faults.are_over():
-                self._tend_for(POLL_SECONDS, running)
-            self._tend_for(self._source.uniform(0, LONGEST_GAP_SECONDS), running)
+                self._poll_for(POLL_SECONDS, running)
+            self._poll_for(self._source.uniform(0, LONGEST_GAP_SECONDS), running)
         finally:
             stop.set()
         self._wait_for(running)
@@ -135,12 +135,12 @@ class Run:
             if one_node and isinstance(worker, Reader):
                 self.tally["reads failed with one node hit"] += len(worker.errors)
 
-    def _tend_for(self, seconds: float, running: Sequence[Future[Any]] = ()) -> None:
-        """A violation in one of `running` ends the run at once, while the logs still show why."""
+    def _poll_for(self, seconds: float, running: Sequence[Future[Any]] = ()) -> None:
+        """Polls the faults for a time. A violation in one of `running` ends the run at once."""
         deadline = time.monotonic() + seconds
         while time.monotonic() < deadline:
             time.sleep(POLL_SECONDS)
-            self.faults.tend()
+            self.faults.poll()
             for each in running:
                 if each.done():
                     each.result()
@@ -150,12 +150,12 @@ class Run:
         while not all(each.done() for each in running):
             if time.monotonic() > deadline:
                 raise Violation(f"a call hangs, {RECOVERY_SECONDS} s after the faults have ended")
-            self._tend_for(POLL_SECONDS, running)
+            self._poll_for(POLL_SECONDS, running)
         for each in running:
             each.result()
 
     def _once_healed(self, action: Callable[[], None]) -> None:
-        """Tries until `action` gets through. A crash point may strike meanwhile."""
+        """Repeats `action` until the cluster has recovered enough for it to succeed."""
         deadline = time.monotonic() + RECOVERY_SECONDS
 
         def attempt() -> None:
@@ -166,12 +166,12 @@ class Run:
         while True:
             try:
                 return self._wait_for([self._pool.submit(attempt)])
-            except PASSING as error:
+            except TRANSIENT_ERRORS as error:
                 if time.monotonic() > deadline:
                     raise Violation(f"no recovery within {RECOVERY_SECONDS} s: {error}") from error
             except gorgeous.GorgeousError as error:
                 raise Violation(f"after recovery a call failed: {error!r}") from error
-            self._tend_for(RETRY_SECONDS)
+            self._poll_for(RETRY_SECONDS)
 
     def _verify(self) -> None:
         source = self._stream(f"verification {self.tally['verifications']}")
@@ -181,7 +181,7 @@ class Run:
             for worker in self.workers:
                 if isinstance(worker, Importer) and worker.model is model:
                     worker.check_last_import(found)
-            model.settle(found)
+            model.resolve(found)
             self._check_centroids(collection.describe())
         for worker in self.workers:
             if isinstance(worker, Administrator | Operator):

@@ -15,7 +15,7 @@ LOG_LINES_SHOWN = 12
 
 
 def crash_points() -> list[str]:
-    """Read from the sources, so that a new one is tried from the day it is written."""
+    """The names of all crash points. They are read from the sources, so none is forgotten."""
     files = [file for top in ("coordinator", "shard") for file in (SOURCES / top).rglob("*.cpp")]
     text = "".join(file.read_text() for file in files)
     return sorted(set(re.findall(r'CrashPoint\(\s*"([\w-]+)"', text)))

@@ -19,16 +19,17 @@
 #include <cstdio>
 #include <cstdlib>
 #include <filesystem>
-#include <mutex>
 #include <optional>
 #include <string>
+
+#include "common/base/mutex.h"
 
 namespace {
 
 // A sync takes time, so that a kill can fall between a write and the end of its sync.
 constexpr useconds_t kSyncMicroseconds = 500;
 
-// A record with a gap would blame the server for a loss that it did not cause.
+// Ends the process. A journal with a gap would blame the server for a loss that it did not cause.
 [[noreturn]] void Fail(const char* what) {
   std::perror((std::string("sync recorder: ") + what).c_str());
   std::abort();
@@ -45,7 +46,7 @@ class Recorder {
     if (journal_ < 0) Fail("cannot open the journal");
   }
 
-  // False if the descriptor is not in the data folder.
+  // Records a sync of the file or folder. Returns false if it is not in the data folder.
   bool Sync(int descriptor) {
     std::error_code error;
     const std::string path = std::filesystem::read_symlink(PathOf(descriptor), error);
@@ -53,7 +54,7 @@ class Recorder {
     if (error || !(path + "/").starts_with(data_) || fstat(descriptor, &facts) != 0) return false;
     if (S_ISDIR(facts.st_mode)) {
       // An older listing must not be recorded after a newer one.
-      const std::lock_guard lock(listing_mutex_);
+      const gorgeous::MutexLock lock(listing_mutex_);
       std::optional<std::string> entries;
       while (!entries) entries = List(descriptor);
       Record("D\t" + path + *entries);
@@ -64,7 +65,7 @@ class Recorder {
   }
 
  private:
-  // False if the file has no name any more.
+  // Makes the hard link that preserves the file. Returns false if the file has been removed.
   bool Keep(int descriptor, const struct stat& facts) const {
     const std::string name = std::to_string(facts.st_ino);
     if (linkat(AT_FDCWD, PathOf(descriptor).c_str(), state_, name.c_str(), AT_SYMLINK_FOLLOW) ==
@@ -76,7 +77,7 @@ class Recorder {
     return false;
   }
 
-  // Nothing if the entry has gone.
+  // Preserves one entry of a folder, and returns its inode, or nothing if it has been removed.
   std::optional<ino_t> KeepEntry(int folder, const char* name) const {
     const int descriptor = openat(folder, name, O_PATH | O_CLOEXEC);
     if (descriptor < 0 && errno == ENOENT) return std::nullopt;
@@ -89,7 +90,8 @@ class Recorder {
     return is_folder ? 0 : facts.st_ino;
   }
 
-  // Nothing if an entry went meanwhile: it may have been renamed to one that was missed.
+  // Lists the folder for the journal. Returns nothing if an entry vanished meanwhile, since it may
+  // have been renamed to a name that the listing missed.
   std::optional<std::string> List(int folder) const {
     DIR* const stream = opendir(PathOf(folder).c_str());
     if (stream == nullptr) Fail("cannot list a folder");
@@ -119,7 +121,7 @@ class Recorder {
   const std::string data_;
   const int state_;
   const int journal_;
-  std::mutex listing_mutex_;
+  gorgeous::Mutex listing_mutex_;  // Guards no member: it orders the listings in the journal.
 };
 
 int Sync(int descriptor, int system_call) {

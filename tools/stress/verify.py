@@ -1,4 +1,4 @@
-"""Checks a quiet collection: against the model by scroll, and every other read against that."""
+"""Checks an idle collection: a scroll against the model, and all other reads against the scroll."""
 
 import random
 from collections import Counter
@@ -32,8 +32,8 @@ def scroll(collection: Collection, model: Model, source: random.Random) -> Conte
 def verify(
     collection: Collection, model: Model, source: random.Random, tally: Counter[str]
 ) -> Contents:
-    """Returns what the collection holds, for the model to settle on."""
-    # First, since only a check promises that each failed write has one outcome from then on.
+    """Verifies the collection, and returns what it holds for `Model.resolve`."""
+    # Check first, since only a check promises that each failed write has one outcome from then on.
     checked = check(collection)
     found = scroll(collection, model, source)
     if checked != len(found):
@@ -73,7 +73,8 @@ class Reads:
         self._expect_ids("filtered scroll", [point.id for point in page], matches)
 
         queries = vectors_of(self._source.choices(range(2**32), k=QUERIES), [0] * QUERIES)
-        # Room for every row shows any that an index has kept after its point was replaced.
+        # A k above the number of points exposes any row that an index kept after its point was
+        # replaced.
         every_row = len(self._model.ids) + 1
         self._search(queries[:1], everything, every_row, exact=True, with_payloads=False)
         self._search(queries, everything, K)
@@ -82,8 +83,8 @@ class Reads:
 
     def _get(self) -> None:
         model = self._model
-        in_doubt = [index for index, states in enumerate(model.possible) if len(states) > 1]
-        indexes = {*in_doubt, *self._source.sample(range(len(model.ids)), IDS_TO_GET)}
+        unknown = [index for index, states in enumerate(model.possible) if len(states) > 1]
+        indexes = {*unknown, *self._source.sample(range(len(model.ids)), IDS_TO_GET)}
         got = model.decode(self._collection.get([model.ids[index] for index in indexes]), "get")
         for index in indexes:
             self._expect(f"get {model.ids[index]!r}", got.get(index), self._found.get(index))

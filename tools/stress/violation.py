@@ -2,4 +2,4 @@
 
 
 class Violation(Exception):
-    """The cluster broke a promise. The message is the whole account."""
+    """The cluster broke one of its guarantees. The message has all the details."""

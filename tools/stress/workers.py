@@ -19,8 +19,8 @@ from .violation import Violation
 
 Errors = tuple[type[gorgeous.GorgeousError], ...]
 
-# What a fault may cause.
-PASSING: Errors = (
+# The errors that a fault may cause, and that are therefore no violation.
+TRANSIENT_ERRORS: Errors = (
     gorgeous.UnavailableError,
     gorgeous.OverloadedError,
     gorgeous.DeadlineExceededError,
@@ -30,21 +30,21 @@ SECONDS_AFTER_ERROR = 0.03
 
 
 class Worker(ABC):
-    EXCUSED = PASSING
+    EXPECTED_ERRORS = TRANSIENT_ERRORS
 
     def __init__(self, cluster: Cluster, source: random.Random) -> None:
         self.cluster = cluster
         self.client = cluster.client
         self.source = source
         self.done: Counter[str] = Counter()
-        self.errors: list[gorgeous.GorgeousError] = []  # Of the last round.
+        self.errors: list[gorgeous.GorgeousError] = []  # Those of the last round.
 
     def work(self, stop: Event) -> None:
         self.errors = []
         while not stop.is_set():
             try:
                 self.step(stop)
-            except self.EXCUSED as error:
+            except self.EXPECTED_ERRORS as error:
                 self.errors.append(error)
                 stop.wait(SECONDS_AFTER_ERROR)
             except gorgeous.GorgeousError as error:
@@ -52,7 +52,7 @@ class Worker(ABC):
 
     @abstractmethod
     def step(self, stop: Event) -> None:
-        """Does one thing."""
+        """Does one operation. A round calls it again and again, until `stop` is set."""
 
 
 class Writer(Worker):
@@ -78,7 +78,7 @@ class Writer(Worker):
             self.read_back(sorted(set(indexes)))
 
     def fill(self) -> None:
-        """By an import, from which the collection can learn centroids."""
+        """Writes the first points by an import, from which the collection can learn centroids."""
         state = self.new_state()
         with self.model.writing("the first import", self.own, lambda *_: state):
             self.client.wait_for_job(self.start_import(self.own, state).id)
@@ -147,7 +147,7 @@ class Writer(Worker):
         how = "get after a write"
         points = self.collection.get([self.model.ids[index] for index in indexes])
         self.model.compare(self.model.decode(points, how), indexes, how)
-        # Two reads may differ about a write that failed.
+        # Skip points whose last write failed, since two reads may differ about those.
         sure = [at for at in points if len(self.model.possible[self.model.indexes[at.id]]) == 1]
         for point in sure[:1]:
             assert point.vector is not None
@@ -163,7 +163,8 @@ class Writer(Worker):
 
     def count(self, kind: str, reported: int, expected: range) -> None:
         if reported not in expected:
-            with suppress(*PASSING):  # A read may name the points, and so say more.
+            # Reading the points back may raise a violation that names them.
+            with suppress(*TRANSIENT_ERRORS):
                 self.read_back(self.own)
             raise Violation(
                 f"one of the {kind} in {self.model.name} reported {reported} points, not "
@@ -177,7 +178,7 @@ class Mover(Writer):
 
     def __init__(self, cluster: Cluster, source: random.Random, model: Model, own: range) -> None:
         super().__init__(cluster, source, model, own)
-        # No read that starts now may give an older version. Other threads may copy it.
+        # The oldest version of each point that a read may still return. Other threads may copy it.
         self.oldest = dict.fromkeys(own, 1)
 
     def write(self) -> None:

@@ -6,6 +6,7 @@
 
 #include <random>
 
+#include "common/base/mutex.h"
 #include "common/process/worker_pool.h"
 #include "common/rpc/caller.h"
 #include "common/rpc/quote.h"
@@ -80,14 +81,14 @@ class RpcTest : public testing::Test {
   std::uint16_t port() const { return server_->address().port; }
 
   void Hold(const rpc::Call& call) {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     held_.push_back(call);
     call_held_.notify_all();
   }
 
   rpc::Call TakeHeld() {
-    std::unique_lock lock(mutex_);
-    call_held_.wait(lock, [this] { return !held_.empty(); });
+    MutexLock lock(mutex_);
+    call_held_.wait(lock, [this]() REQUIRES(mutex_) { return !held_.empty(); });
     return std::exchange(held_, {}).front();
   }
 
@@ -102,9 +103,9 @@ class RpcTest : public testing::Test {
   Metrics metrics_;
   rpc::Service service_{"an echo", kFrameLimit, Role::kUnchecked, metrics_};
   std::unique_ptr<rpc::FrameServer> server_;
-  std::mutex mutex_;
+  Mutex mutex_;
   std::condition_variable call_held_;
-  std::vector<rpc::Call> held_;
+  std::vector<rpc::Call> held_ GUARDED_BY(mutex_);
 };
 
 class StockClientTest : public RpcTest, public testing::WithParamInterface<Protocol> {

@@ -206,7 +206,7 @@ class AdminTest(ClusterCase):
 
 class PlacementTest(ClusterCase):
     def nodes(self):
-        """Those of each shard's replicas."""
+        """The nodes of each shard's replicas."""
         return [
             [each.node_id for each in shard.replicas] for shard in self.points.describe().shards
         ]

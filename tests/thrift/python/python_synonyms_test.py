@@ -60,6 +60,7 @@ class SynonymsTest(ClusterCase):
         with self.assertRaisesRegex(TypeError, "needs to_node"):
             self.points.move(0)
 
+    @mock.patch("gorgeous._connection.DEFAULT_PORT", 0)  # So that it never uses the default.
     def test_connect(self):
         address, expected = self.space.address, self.client.status().cluster_id
         with gorgeous.connect(coordinator=address, timeout_ms=60_000) as client:

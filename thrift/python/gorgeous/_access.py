@@ -30,7 +30,7 @@ def key_from_environment() -> str | None:
     try:
         lines = map(str.strip, Path(path).read_text("utf-8-sig", "replace").splitlines())
     except OSError as error:
-        # Without the path, which may be a key that was put in the wrong variable.
+        # The error leaves the path out, since it may be a key that was put in the wrong variable.
         raise InvalidArgumentError(f"GORGEOUS_API_KEY_FILE: {error.strerror}") from None
     if key := next((line for line in lines if line and not line.startswith("#")), None):
         return key

@@ -20,7 +20,7 @@ POINT_BYTES = 16
 
 @dataclass(frozen=True)
 class Batch:
-    """Checked points, field by field. It has vectors or ids, or both."""
+    """Points that have been checked, as one column for each field. It has vectors, ids or both."""
 
     vectors: Array | None = None
     ids: Array | None = None
@@ -66,7 +66,7 @@ class Batch:
 
 @contextmanager
 def counting_from(what: str, first: int) -> Iterator[None]:
-    """The server counts the points or queries of each call from 0."""
+    """Adds a piece's first row to errors, since the server counts each request's rows from 0."""
     try:
         yield
     except GorgeousError as error:
@@ -76,7 +76,10 @@ def counting_from(what: str, first: int) -> Iterator[None]:
 
 
 def halving(what: str, total: int, per_call: int, call: Callable[[slice], Any]) -> Iterator[Any]:
-    """The replies for all of `total`. Only the server knows how large payloads make a reply."""
+    """Yields the replies for `total` rows, halving the pieces while a reply is too large.
+
+    Only the server knows how large payloads make a reply.
+    """
     first = 0
     while first < total:
         count = min(per_call, total - first)

@@ -28,9 +28,9 @@ FIRST_PAUSE = 0.1
 LONGEST_PAUSE = 2.0
 MAX_ADDRESSES = 64
 # How long a call waits for one of several coordinators to take over.
-TAKEOVER_PATIENCE = 15.0
-# If the first call of these took effect, a second would fail, do the work again, or name the wrong
-# collection as an alias's previous one.
+TAKEOVER_TIMEOUT = 15.0
+# Methods that are unsafe to repeat. If the first call took effect, a second would fail, do the work
+# again, or name the wrong collection as an alias's previous one.
 UNREPEATABLE = frozenset(
     {"createCollection", "dropCollection", "beginImport", "rebuild", "setAlias", "dropAlias"}
     | {"reshard", "moveReplica", "drainNode", "rebalance", "beginBackup"}
@@ -43,7 +43,7 @@ def close_all(connections: deque[Connection]) -> None:
 
 
 def take(connections: deque[Connection]) -> Connection | None:
-    # Another thread may take the last one between a test and a pop.
+    # Pop without testing first, since another thread could take the last item in between.
     try:
         return connections.pop()
     except IndexError:
@@ -51,7 +51,7 @@ def take(connections: deque[Connection]) -> Connection | None:
 
 
 class Channel:
-    """Thread-safe, and usable on both sides of a fork."""
+    """Sends calls to the active coordinator. It is thread-safe, and usable after a fork."""
 
     def __init__(
         self, addresses: list[Address], access: Access, timeout: float, retries: int
@@ -74,26 +74,31 @@ class Channel:
         close_all(self._idle)
 
     def open(self) -> None:
-        self._idle.append(self._connect(time.monotonic() + TAKEOVER_PATIENCE, patient=False))
+        self._idle.append(
+            self._connect(time.monotonic() + TAKEOVER_TIMEOUT, wait_for_restart=False)
+        )
 
     def call(self, method: str, request: Any, server_time: float = 0) -> Any:
-        """`server_time` is how long the request lets the server take, in seconds."""
+        """Makes one call. `server_time` is the seconds that the request lets the server take."""
         message = encode_call(method, request)
         if len(message) > MAX_FRAME_BYTES:
             raise LimitExceededError(
                 f"the request takes {len(message):,} bytes; the limit is {MAX_FRAME_BYTES:,}"
             )
         retries_left, pause = self._retries, FIRST_PAUSE
-        # Set once there is a sign of a takeover. Until that time, repeats are not counted.
+        # When to stop waiting for a takeover. It is set at the first sign of one, and tries before
+        # that time do not count as retries.
         give_up: float | None = None
         while True:
             sent, reply = False, None
             try:
                 if (connection := self._idle_connection()) is None:
                     start = time.monotonic()
-                    connection = self._connect(give_up or start + TAKEOVER_PATIENCE, patient=True)
+                    connection = self._connect(
+                        give_up or start + TAKEOVER_TIMEOUT, wait_for_restart=True
+                    )
                     if self._several and time.monotonic() - start > TakeoverWatch.SUSPICION_TIME:
-                        give_up = give_up or start + TAKEOVER_PATIENCE
+                        give_up = give_up or start + TAKEOVER_TIMEOUT
                 sent = True
                 reply = self._exchange(connection, message, self._timeout + server_time)
                 return decode_reply(method, reply)
@@ -102,9 +107,9 @@ class Channel:
                 if standby:
                     self.close()
                 if self._several and not sent:
-                    raise  # The patience is used up.
+                    raise  # No coordinator became active in time.
                 if self._several and (standby or reply is None):
-                    give_up = give_up or time.monotonic() + TAKEOVER_PATIENCE
+                    give_up = give_up or time.monotonic() + TAKEOVER_TIMEOUT
                 overloaded = isinstance(error, OverloadedError)
                 no_effect = not sent or standby or overloaded
                 if not no_effect and (method in UNREPEATABLE or self._retries <= 0):
@@ -123,27 +128,27 @@ class Channel:
             self.close()
             self._process = os.getpid()
         while (connection := take(self._idle)) is not None:
-            if connection.address == self._addresses[0] and connection.is_sound():
+            if connection.address == self._addresses[0] and connection.is_open():
                 break
             connection.close()
         return connection
 
-    def _connect(self, give_up: float, patient: bool) -> Connection:
+    def _connect(self, give_up: float, wait_for_restart: bool) -> Connection:
         if not self._several:
             try:
                 return self._open(self._addresses[0])
             except OSError as error:
                 raise unreachable({self._addresses[0]: error}) from None
         with closing(self._find(self._addresses[0])) as finder:
-            connection = finder.wait(give_up, patient)
+            connection = finder.wait(give_up, wait_for_restart)
         self._addresses = self._starting_with(connection.address)
         return connection
 
     def _starting_with(self, first: Address) -> list[Address]:
         return sorted(self._addresses, key=lambda address: address != first)
 
-    def _find(self, favourite: Address) -> Finder:
-        return Finder(self._starting_with(favourite), self._open, self._connect_timeout)
+    def _find(self, preferred: Address) -> Finder:
+        return Finder(self._starting_with(preferred), self._open, self._connect_timeout)
 
     def _open(self, address: Address) -> Connection:
         connection = Connection(address, self._connect_timeout, self._access.tls)
@@ -165,7 +170,8 @@ class Channel:
             if not isinstance(error, OSError):
                 raise
             if watch is not None:
-                self.close()  # The others may look sound, and lead to a frozen coordinator too.
+                # The pooled connections may look healthy, but lead to the same frozen coordinator.
+                self.close()
             raise connection_error(connection.address, error, timeout) from error
         finally:
             if watch is not None:

@@ -9,7 +9,7 @@ DEFAULT_TIMEOUT_MS = 3_600_000
 
 
 def check(channel: Channel, collection: str, shard: int, timeout_ms: int | None) -> ShardCheck:
-    """A shard that cannot be read has that as its problem, so the others are still checked."""
+    """Checks one shard. If it cannot be read, that is reported as its problem, not raised."""
     request = api.CheckShardRequest(collection, shard, timeout_ms)
     try:
         reply = channel.call("checkShard", request, (timeout_ms or DEFAULT_TIMEOUT_MS) / 1000)
@@ -19,7 +19,7 @@ def check(channel: Channel, collection: str, shard: int, timeout_ms: int | None)
 
 
 def check_server(channel: Channel, node_id: str | None, timeout_ms: int | None) -> ServerCheck:
-    """As with a shard, a server that cannot be read has that as its problem."""
+    """Checks one server. If it cannot be read, that is reported as its problem, not raised."""
     request = api.CheckServerRequest(node_id, timeout_ms)
     try:
         reply = channel.call("checkServer", request, (timeout_ms or DEFAULT_TIMEOUT_MS) / 1000)

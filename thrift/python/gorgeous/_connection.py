@@ -33,7 +33,7 @@ def parse_address(text: str) -> Address:
 
 
 class Connection:
-    """Failures are OSErrors, after which it must be closed."""
+    """A connection to one coordinator. It fails with OSError, and must then be closed."""
 
     def __init__(self, address: Address, timeout: float, tls: Tls | None) -> None:
         self.address = address
@@ -48,7 +48,7 @@ class Connection:
     def close(self) -> None:
         self._socket.close()
 
-    def is_sound(self) -> bool:
+    def is_open(self) -> bool:
         """False if the server closed it while it was idle."""
         self._socket.setblocking(False)
         try:
@@ -60,12 +60,15 @@ class Connection:
     def exchange(
         self, request: bytes, timeout: float, watch: Callable[[], None] | None = None
     ) -> bytes:
-        """`watch` is called again and again while the server is silent, and may raise."""
+        """Sends a frame and returns the reply.
+
+        `watch` is called repeatedly while the server is silent, and may raise to end the wait.
+        """
         self._timeout, self._watch = timeout, watch
         self._socket.settimeout(timeout if watch is None else min(timeout, WATCH_INTERVAL))
         unsent = memoryview(len(request).to_bytes(4, "big") + request)
         while unsent:
-            unsent = unsent[self._patiently(self._socket.send, unsent) :]
+            unsent = unsent[self._until_deadline(self._socket.send, unsent) :]
         length = int.from_bytes(self._receive(4), "big")
         if length > MAX_FRAME_BYTES:
             raise ConnectionError("the reply is not a Thrift frame: is this a coordinator's port?")
@@ -74,13 +77,13 @@ class Connection:
     def _receive(self, size: int) -> bytes:
         pieces = []
         while size > 0:
-            if not (piece := self._patiently(self._socket.recv, min(size, 1 << 20))):
+            if not (piece := self._until_deadline(self._socket.recv, min(size, 1 << 20))):
                 raise ConnectionError("the server closed the connection")
             pieces.append(piece)
             size -= len(piece)
         return b"".join(pieces)
 
-    def _patiently(self, step: Callable[..., T], argument: object) -> T:
+    def _until_deadline(self, step: Callable[..., T], argument: object) -> T:
         start = time.monotonic()
         while True:
             try:

@@ -26,7 +26,8 @@ def to_line(id: Id, vector: Array | None, payload: str) -> str:
 
 
 def export(pages: Iterator[Any], to: str | os.PathLike[str] | TextIO) -> int:
-    first = next(pages)  # So that a wrong name or filter leaves an earlier file alone.
+    # Fetch before opening the file, so that a wrong name or filter leaves an older one alone.
+    first = next(pages)
     count = 0
     with (
         open(to, "w", encoding="utf-8", newline="\n")

@@ -10,10 +10,11 @@ from ._wire import api, decode_reply, encode_call
 from .errors import FailedPreconditionError, GorgeousError, StandbyError, UnavailableError
 
 HEAD_START = 0.25
-ASKING_PAUSE = 0.1
-# A coordinator's port is closed for a moment as it takes over, so one refusal proves nothing.
-FAILURES_OF_AN_ABSENTEE = 3
-# The cheapest call that a standby refuses: no job is of a collection without a name.
+POLL_INTERVAL = 0.1
+# After this many failures in a row, an address is taken to have no coordinator. One is not enough,
+# since a coordinator's port is closed for a moment as it takes over.
+FAILURES_UNTIL_ABSENT = 3
+# The cheapest call that a standby refuses. No collection has an empty name, so it lists no jobs.
 PROBE = encode_call("listJobs", api.ListJobsRequest(""))
 
 
@@ -33,9 +34,9 @@ def unreachable(failures: Mapping[Address, Exception]) -> GorgeousError:
 
 
 class Finder:
-    """Looks until it is closed. The first address gets a head start.
+    """Polls the addresses until one is active or it is closed. The first gets a head start.
 
-    A thread asks each address again and again, so one that is frozen or cut off hides no other.
+    Each address has its own thread, so one that is frozen or cut off does not delay the others.
     """
 
     def __init__(
@@ -62,28 +63,30 @@ class Finder:
     def poll(self) -> Address | None:
         return None if self._found is None else self._found.address
 
-    def wait(self, give_up: float, patient: bool) -> Connection:
-        """Raises at `give_up`, though not before each address has had one try.
+    def wait(self, give_up: float, wait_for_restart: bool) -> Connection:
+        """Returns a connection to the active coordinator.
 
-        Raises earlier if waiting cannot help or, unless `patient`, if no address has a coordinator.
+        Raises at `give_up`, though not before each address has had one try. Raises earlier if
+        retrying cannot help or, unless `wait_for_restart`, if no coordinator runs at any address.
         """
         with self._changed:
             self._changed.wait_for(lambda: self._over or len(self._errors) == len(self._addresses))
             self._changed.wait_for(
-                lambda: self._over or self._is_hopeless(patient), give_up - time.monotonic()
+                lambda: self._over or self._should_give_up(wait_for_restart),
+                give_up - time.monotonic(),
             )
             found, self._found = self._found, None
             if found is None:
                 raise unreachable({address: self._errors[address] for address in self._addresses})
             return found
 
-    def _is_hopeless(self, patient: bool) -> bool:
-        if patient:
+    def _should_give_up(self, wait_for_restart: bool) -> bool:
+        if wait_for_restart:
             return all(map(is_lasting, self._errors.values()))
         return all(
             is_lasting(error)
             or isinstance(error, TimeoutError)
-            or self._failures[address] >= FAILURES_OF_AN_ABSENTEE
+            or self._failures[address] >= FAILURES_UNTIL_ABSENT
             for address, error in self._errors.items()
         )
 
@@ -101,7 +104,7 @@ class Finder:
                     connection.close()
                     connection = None
                 self._note(address, error)
-                time.sleep(ASKING_PAUSE)
+                time.sleep(POLL_INTERVAL)
                 continue
             with self._changed:
                 if not self._over:
@@ -119,7 +122,7 @@ class Finder:
 
 
 class TakeoverWatch:
-    """Watches over the wait for one reply. A call of it raises once another is active."""
+    """Notices a failover during the wait for a reply: calling it raises once another is active."""
 
     # How long a coordinator may be silent before the others are asked whether one has taken over.
     SUSPICION_TIME = 1.0

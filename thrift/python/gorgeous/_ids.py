@@ -17,7 +17,7 @@ MAX_ID_BYTES = 1024
 
 
 def to_ids(ids: Ids | OneId, first_point: int = 0) -> Array:
-    """An array of integers, or of objects that are the UTF-8 of strings."""
+    """Returns an array of integers, or for string ids one of UTF-8 `bytes` objects."""
     if isinstance(ids, OneId):
         ids = np.array([ids], object)
     if isinstance(ids, bytes) or not isinstance(ids, Iterable):

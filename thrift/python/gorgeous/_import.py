@@ -16,10 +16,10 @@ from .models import Job
 
 @dataclass(frozen=True)
 class Source:
-    """Rows, in chunks of any size."""
+    """The rows of an import, in chunks of any size."""
 
     rows: int
-    # These have the dimension and the types of all.
+    # Samples, which have the same dimension and types as all the rows.
     sample_vectors: Array
     sample_ids: Array | None
     chunks: Iterable[Batch]

@@ -12,8 +12,8 @@ from .models import Job
 OnProgress = Callable[[Job], object]
 
 POLL_MS = 500
-# How long a waiting client bears with a coordinator that is away, as in a restart.
-OUTAGE_PATIENCE = 15.0
+# How many seconds a wait for a job tolerates an unreachable coordinator, as during a restart.
+OUTAGE_TIMEOUT = 15.0
 RETRYABLE_CODES = ("unavailable", "deadline_exceeded", "overloaded")
 
 
@@ -35,7 +35,7 @@ def wait(
         try:
             job = get(channel, job_id, POLL_MS)
         except GorgeousError as error:
-            if not error.retryable or time.monotonic() - last_heard > OUTAGE_PATIENCE:
+            if not error.retryable or time.monotonic() - last_heard > OUTAGE_TIMEOUT:
                 raise
             time.sleep(POLL_MS / 1000)
         else:
@@ -63,7 +63,7 @@ def outcome(job: Job) -> Job:
 
 @contextmanager
 def cancelled_on_failure(channel: Channel, job_id: int) -> Iterator[None]:
-    """Ctrl-C counts too: a job that is left behind keeps its collection busy."""
+    """Cancels the job if the body raises, even on Ctrl-C, or it would keep its collection busy."""
     try:
         yield
     except BaseException:

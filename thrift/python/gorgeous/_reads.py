@@ -30,7 +30,7 @@ def to_points(points: Any) -> list[Point]:
 
 
 def get(channel: Channel, request: Any, ids: Array) -> list[Point]:
-    """`request` has all but its ids."""
+    """Fetches the points, in as many calls as needed. `request` has every field but `ids`."""
 
     def call(piece: slice) -> Any:
         request.ids = to_point_ids(ids[piece])

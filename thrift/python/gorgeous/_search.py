@@ -11,7 +11,7 @@ from ._wire import MAX_BATCH_BYTES, to_model
 from .models import Hit, Hits
 
 MAX_QUERIES = 4096
-# Without a string id or a payload.
+# What a hit takes in a reply, without a string id or a payload.
 HIT_BYTES = 27
 # A result lists the shards that it searched, and there may be 1,024.
 RESULT_BYTES = 40 + 4 * 1024
@@ -40,7 +40,7 @@ def search_once(channel: Channel, request: Any) -> list[Hits]:
 
 
 def search(channel: Channel, request: Any, queries: Array) -> list[Hits]:
-    """`request` has all but its queries."""
+    """Searches for every query. `request` has every field but `queries`."""
 
     def call(piece: slice) -> list[Hits]:
         request.queries = to_vectors(queries[piece])

@@ -54,7 +54,7 @@ def decode_reply(method: str, frame: bytes) -> Any:
 
 
 def enum_name(enum: Any, value: int) -> str:
-    """A value from a later version gives its number."""
+    """The value's name in lower case. An unknown one, from a later version, gives its number."""
     return enum._VALUES_TO_NAMES.get(value, str(value)).lower()
 
 
@@ -68,7 +68,7 @@ def enum_value(enum: Any, name: str | None, argument: str) -> int | None:
 
 
 def to_model(struct: Any) -> Any:
-    """The class in `models` that is named after the struct, with the struct's fields."""
+    """Converts a Thrift struct to the dataclass of the same name in `models`."""
     fields = {}
     for kind, name, *detail, _required in struct.thrift_spec.values():
         value = getattr(struct, name)

@@ -42,7 +42,8 @@ def refuse_unfit(rows: Array, config: CollectionConfig, first_point: int) -> Non
 def upsert(channel: Channel, collection: str, batch: Batch, timeout_ms: int | None) -> None:
     pieces = list(batch.pieces())
     if len(pieces) > 1 and batch.vectors is not None:
-        # The server would find a bad vector only after the earlier pieces had been written.
+        # Check all vectors here, since the server would find a bad one only after the earlier
+        # pieces had been written.
         config = describe(channel, collection).config
         for piece in pieces:
             refuse_unfit(batch.vectors[piece], config, piece.start)
@@ -56,7 +57,7 @@ def set_payloads(
     channel: Channel, collection: str, ids: Array, payloads: list[bytes], timeout_ms: int | None
 ) -> int:
     batch = Batch(None, ids, payloads)
-    # An id in two pieces would be counted twice.
+    # Keep only the last payload of each id, since an id in two pieces would be counted twice.
     last = {id: at for at, id in enumerate(ids.tolist())}
     if len(last) < len(batch):
         kept = sorted(last.values())

@@ -72,7 +72,7 @@ def _address_from_environment() -> str:
 
 
 class Client:
-    """From `connect`. Threads may share it, and a lost connection is made again."""
+    """A client of one cluster, from `connect`. It is thread-safe, and reconnects by itself."""
 
     def __init__(self, channel: Channel) -> None:
         self._channel = channel
@@ -87,7 +87,7 @@ class Client:
         self._channel.close()
 
     def collection(self, name: str) -> Collection:
-        """Asks the server nothing, so the collection need not exist yet. An alias will do."""
+        """Returns a handle for a collection or an alias, which need not exist yet."""
         return Collection(self._channel, name)
 
     @accepts_synonyms
@@ -182,7 +182,7 @@ class Client:
         return _jobs.wait(self._channel, job_id, on_progress, timeout)
 
     def cancel_job(self, job_id: int) -> Job:
-        """Undoes the job's work, but for the moves that a drain or rebalance has finished.
+        """Cancels a job and undoes its work, except the finished moves of a drain or rebalance.
 
         A job that has ended is returned as it is.
         """

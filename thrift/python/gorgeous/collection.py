@@ -60,7 +60,7 @@ class SearchOptions(SearchSynonyms, total=False):
 
 
 class Collection:
-    """A handle, from `Client.collection`. It holds only the name, and is thread-safe.
+    """One collection, from `Client.collection`. It holds only the name, and is thread-safe.
 
     A `filter` is an expression such as "year >= $year", and `params` has the value of each $name.
     A large call is sent in pieces, and `timeout` is the seconds that the server may take for each.
@@ -277,7 +277,7 @@ class Collection:
         return (point for page in pages for point in _reads.to_points(page))
 
     def snapshot(self) -> Generator[Point, None, None]:
-        """All points as of one moment, that of the first `next`, in no order. Writes go on.
+        """Yields all points, in no order, as they were at the first `next`. Writes go on.
 
         It is a backup job until the iterator ends or is closed, and needs an admin key.
         """
@@ -337,7 +337,7 @@ class Collection:
         on_progress: _jobs.OnProgress | None = None,
         **settings: Unpack[ParquetSettings],
     ) -> Job:
-        """As `import_vectors`, streaming from a file.
+        """Imports a Parquet file as `import_vectors` does a matrix, reading it in batches.
 
         By default vectors come from the one column of lists of numbers, and ids from the column
         `id` if there is one. `id_column=False` numbers the rows. `payload_columns` names those
@@ -375,7 +375,7 @@ class Collection:
         on_progress: _jobs.OnProgress | None = None,
         **synonyms: Unpack[ReshardSynonyms],
     ) -> Job:
-        """Deals all points to new shards while the old ones serve.
+        """Shuffles all points into new shards while the old ones serve.
 
         What is left out stays as it is. With nothing given the points are only placed anew, which
         evens out shards after the data has drifted.
@@ -419,7 +419,7 @@ class Collection:
         timeout: float | None = None,
         **synonyms: Unpack[TimeoutSynonyms],
     ) -> list[ShardCheck]:
-        """Verifies and compares the replicas of one shard or each. Sound ones have no problems."""
+        """Verifies and compares the replicas of a shard, or all. Intact ones have no problems."""
         shards = range(self.describe().config.shards) if shard is None else [shard]
         return [_check.check(self._channel, self.name, each, to_ms(timeout)) for each in shards]
 

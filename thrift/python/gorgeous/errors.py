@@ -4,7 +4,7 @@ from typing import ClassVar
 
 
 class GorgeousError(Exception):
-    """The base of all. `retryable` says whether the same request may succeed later."""
+    """The base of all errors. `retryable` says whether the same request may succeed later."""
 
     code: ClassVar[str] = "unknown"
 
@@ -105,5 +105,5 @@ _BY_CODE = {kind.code: kind for kind in GorgeousError.__subclasses__()}
 
 
 def error_for(code: str | None, message: str, retryable: bool = False) -> GorgeousError:
-    """A code from a later version gives the base class."""
+    """Makes the exception for a code. An unknown one gives the base class."""
     return _BY_CODE.get(code or "", GorgeousError)(message, retryable)

@@ -169,7 +169,7 @@ class CollectionInfo:
 class ShardCheck:
     shard: int
     problems: list[str]
-    """Empty if every replica is sound and in sync, and all hold the same points."""
+    """Empty if every replica is intact and in sync, and all hold the same points."""
     points: int
     verified_bytes: int
 
@@ -234,6 +234,6 @@ class ClusterStatus:
     """Served, but by fewer replicas than their collection asks for."""
     catalog: Literal["rocksdb", "etcd"]
     coordinators: list[CoordinatorInfo]
-    """With etcd, those that run."""
+    """With etcd, the coordinators that are running."""
     warnings: list[str]
     """What an operator should know of the coordinator."""
