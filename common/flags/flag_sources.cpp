@@ -68,6 +68,8 @@ std::vector<GivenFlag> ReadEnvironment(const std::vector<std::string>& wanted,
     if (auto flag = FromEnvironment(name, synonyms)) flags.push_back(*std::move(flag));
   };
   for (const std::string& name : wanted) {
+    // Setting this one would make gflags read the file itself, over the values of other sources.
+    if (name == kFlagFile) continue;
     read(name);
     for (const FlagSynonym& synonym : synonyms) {
       if (synonym.flag == name) read(synonym.name);

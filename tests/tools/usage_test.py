@@ -120,6 +120,8 @@ class UsageTest(CommandTest):
         self.space.variables["K"] = 10002
         self.assert_fails(search, "GORGEOUS_K is 10002", status=2)
         self.assert_fails([*search, "--k", 10003], "--k is 10003", status=2)
+        file.write_text("--k=10001\n")
+        self.assert_fails([*search, "--k", 10003], "--k is 10003", status=2)
         file.write_text("--json\n--recal=0.9\n")
         self.assert_fails(search, "line 2: unknown flag --recal", status=2)
 
