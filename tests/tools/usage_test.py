@@ -108,7 +108,8 @@ class UsageTest(CommandTest):
                 self.assertRegex(page, r"--json +\w")
                 example = shlex.split(page.split("Example:\n")[1])
                 self.assertEqual(example[:2], ["gorgeous", command])
-                # Flags are set in order, so a complaint about the last clears the example's.
+                # Flags are checked in order, so an error about the last shows that the example's
+                # are known.
                 self.assert_fails([*example[1:], "--last"], "unknown flag --last", status=2)
 
     def test_a_flag_comes_from_the_line_or_else_a_variable_or_else_a_file(self) -> None:
@@ -118,6 +119,8 @@ class UsageTest(CommandTest):
         self.assert_fails(search, "flags, line 4 is 10001", status=2)
         self.space.variables["K"] = 10002
         self.assert_fails(search, "GORGEOUS_K is 10002", status=2)
+        self.assert_fails([*search, "--k", 10003], "--k is 10003", status=2)
+        file.write_text("--k=10001\n")
         self.assert_fails([*search, "--k", 10003], "--k is 10003", status=2)
         file.write_text("--json\n--recal=0.9\n")
         self.assert_fails(search, "line 2: unknown flag --recal", status=2)

@@ -79,15 +79,15 @@ DECLARE_bool(undo);
 
 namespace gorgeous::command {
 
-// Every value of --param, of which gflags keeps only the last.
+// Every value that --param was given. gflags itself keeps only the last.
 std::vector<std::string>& ParamFlags();
 
-// Whether the flag was given on the command line itself.
+// Whether the flag was given on the command line, and not by a variable or a flag file.
 bool Typed(const char* flag);
 
 Status CheckRange(std::string_view flag, std::int64_t value, std::int64_t least, std::int64_t most);
 
-// All of `text` must be the number.
+// Parses all of `text` as a number. The error names `flag`.
 template <typename Number>
 Result<Number> ParseNumber(std::string_view flag, std::string_view text) {
   const char* const end = text.data() + text.size();
@@ -95,8 +95,8 @@ Result<Number> ParseNumber(std::string_view flag, std::string_view text) {
   const auto [stop, error] =
       std::from_chars(text.data() + (text.starts_with('+') ? 1 : 0), end, number);
   if (error == std::errc() && stop == end) return number;
-  return Error(Code::kInvalidArgument, "--{}: '{}' is not a {}number", flag, text,
-               std::is_integral_v<Number> ? "whole " : "");
+  return Error(Code::kInvalidArgument, "{}: '{}' is not a {}number", OriginOf(std::string(flag)),
+               text, std::is_integral_v<Number> ? "whole " : "");
 }
 
 }  // namespace gorgeous::command

@@ -35,13 +35,14 @@ Result<std::string> TextParameters() {
   return json.ToString();
 }
 
-// Joined as text, so that numbers keep every digit.
+// Merges --param and --params. They are joined as text, so that numbers keep every digit.
 Result<std::string> AllParameters() {
   ASSIGN_OR_RETURN(const std::string texts, TextParameters());
   if (!Given("params")) return texts;
   const std::string_view json = Trim(FLAGS_params);
   if (!json.starts_with('{') || !json.ends_with('}')) {
-    return Status(Code::kInvalidArgument, R"(--params takes a JSON object, like {"year": 2020})");
+    return Error(Code::kInvalidArgument, R"({} takes a JSON object, like {{"year": 2020}})",
+                 OriginOf("params"));
   }
   const std::string_view members = Trim(json.substr(1, json.size() - 2));
   if (members.empty()) return texts;

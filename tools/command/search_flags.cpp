@@ -26,7 +26,7 @@ Result<api::SearchRequest> RequestWithoutEffort(const std::string& collection) {
     if (std::isnan(FLAGS_max_distance)) {
       return Status(Code::kInvalidArgument, "--max-distance must be a number");
     }
-    // As distances are rounded, so that one that was printed still lets its hit through.
+    // Round to float32 as distances are, so that a printed distance still admits its own hit.
     request.__set_max_distance(static_cast<float>(FLAGS_max_distance));
   }
   if (Given("limit")) {
@@ -47,8 +47,8 @@ Result<std::vector<api::SearchRequest>> SearchesFromFlags(const std::string& col
     for (const std::string_view item : Split(FLAGS_recall, ',')) {
       ASSIGN_OR_RETURN(const double recall, ParseNumber<double>("recall", item));
       if (!(recall > 0 && recall <= 1)) {
-        return Error(Code::kInvalidArgument, "--recall is {}, but must be above 0 and at most 1",
-                     item);
+        return Error(Code::kInvalidArgument, "{} is {}, but must be above 0 and at most 1",
+                     OriginOf("recall"), item);
       }
       requests.emplace_back(plain).__set_target_recall(recall);
     }

@@ -58,6 +58,11 @@ class Hits(Sequence[Hit]):
     """Why the result is partial."""
 
     @property
+    def partial(self) -> bool:
+        """`is_partial`, by the name that the command's JSON and HTTP have for it."""
+        return self.is_partial
+
+    @property
     def ids(self) -> list[Id]:
         return [hit.id for hit in self.hits]
 
@@ -164,7 +169,7 @@ class CollectionInfo:
 class ShardCheck:
     shard: int
     problems: list[str]
-    """Empty if every replica is sound and in sync, and all hold the same points."""
+    """Empty if every replica is intact and in sync, and all hold the same points."""
     points: int
     verified_bytes: int
 
@@ -229,6 +234,6 @@ class ClusterStatus:
     """Served, but by fewer replicas than their collection asks for."""
     catalog: Literal["rocksdb", "etcd"]
     coordinators: list[CoordinatorInfo]
-    """With etcd, those that run."""
+    """With etcd, the coordinators that are running."""
     warnings: list[str]
     """What an operator should know of the coordinator."""
