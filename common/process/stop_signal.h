@@ -12,8 +12,6 @@ namespace gorgeous {
 // it for good with Raise. Thread-safe.
 class StopSignal {
  public:
-  using Clock = gorgeous::Clock;
-
   void Raise() {
     const MutexLock lock(mutex_);
     raised_ = true;

@@ -79,10 +79,15 @@ class MemoryTransport : public apache::thrift::transport::TVirtualTransport<Memo
 
   bool has_input() const { return !input_.empty(); }
 
-  // Returns what was written, with `prefix` in place of the frame's length.
-  std::string TakeAfter(std::string_view prefix) {
+  // For output that is no frame: it starts with `prefix`, in place of a length.
+  void StartWith(std::string_view prefix) {
+    output_ = prefix;
+    written_ = prefix.size();
+  }
+
+  std::string TakeOutput() {
     output_.resize(written_);
-    return std::move(output_.replace(0, kLengthBytes, prefix));
+    return std::move(output_);
   }
 
   std::string TakeFrame() {
@@ -344,8 +349,9 @@ std::string EncodeProtocolError(const Header& header, const std::string& message
 
 std::string EncodeCompact(std::string_view prefix, const Struct& value) {
   MemoryTransport transport({}, kNoLimit);
+  transport.StartWith(prefix);
   WithProtocol(Protocol::kCompact, transport, 0, 0, [&](TProtocol& out) { value.write(&out); });
-  return transport.TakeAfter(prefix);
+  return transport.TakeOutput();
 }
 
 Status DecodeCompact(std::string_view bytes, std::uint32_t max_list_elements, Struct& value) {

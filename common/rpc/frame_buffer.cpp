@@ -28,7 +28,7 @@ std::optional<std::string_view> FrameBuffer::Message() const {
   return bytes().substr(kLengthBytes, *length);
 }
 
-std::span<char> FrameBuffer::Room() {
+std::span<char> FrameBuffer::FreeSpace() {
   const std::size_t held = end_ - begin_;
   if (capacity_ == 0 || (held == 0 && capacity_ > kKeptBytes)) {
     MoveTo(kFirstBytes);

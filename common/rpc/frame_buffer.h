@@ -22,13 +22,13 @@ class FrameBuffer {
   // The length that the first frame claims, or nothing until its length prefix has arrived.
   std::optional<std::uint32_t> ClaimedLength() const;
   // The first frame's message, or nothing until all of it has arrived. It is valid until the next
-  // call of Room.
+  // call of FreeSpace.
   std::optional<std::string_view> Message() const;
   void Consume(std::size_t count) { begin_ += count; }
 
   // Returns the free space for the next read, which is never empty. Afterwards, pass Fill the
   // number of bytes read.
-  std::span<char> Room();
+  std::span<char> FreeSpace();
   void Fill(std::size_t count) { end_ += count; }
 
  private:

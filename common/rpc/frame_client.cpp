@@ -91,7 +91,7 @@ class Link : public std::enable_shared_from_this<Link> {
   }
 
   void Read() {
-    stream_.ReadSome(input_.Room(),
+    stream_.ReadSome(input_.FreeSpace(),
                      [self = shared_from_this()](const Status& outcome, std::size_t count) {
                        if (!self->Survives(outcome)) return;
                        self->input_.Fill(count);

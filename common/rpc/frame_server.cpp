@@ -222,7 +222,7 @@ class Connection final : public Responder, public std::enable_shared_from_this<C
   }
 
   void Read() {
-    const std::span<char> space = input_.Room();
+    const std::span<char> space = input_.FreeSpace();
     if (input_.capacity() != counted_bytes_) {
       server_.buffered_bytes +=
           input_.capacity() - std::exchange(counted_bytes_, input_.capacity());

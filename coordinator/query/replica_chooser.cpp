@@ -53,7 +53,8 @@ void ReplicaChooser::Began(std::int64_t node_id, std::size_t load) {
 void ReplicaChooser::Ended(std::int64_t node_id, std::size_t load, Clock::duration took) {
   const MutexLock lock(mutex_);
   loads_[node_id] -= load;
-  if (took.count() > 0) average_call_ += (std::min(took, kLongestHedgeDelay) - average_call_) / kCallsAveraged;
+  if (took.count() > 0)
+    average_call_ += (std::min(took, kLongestHedgeDelay) - average_call_) / kCallsAveraged;
 }
 
 Clock::duration ReplicaChooser::HedgeDelay() const {

@@ -181,8 +181,8 @@ TEST_F(MovesTest, AResumedDrainSucceedsIfItsNodeHasBeenForgotten) {
   const coordinator::Job drain = [&] {
     const auto catalog = Must(coordinator::OpenCatalog(
         Must(coordinator::OpenLocalCatalogStore(cluster_.coordinator().folder() + "/catalog"))));
-    return Must(coordinator::StartJob(*catalog, {.kind = coordinator::JobKind::kDrain, .goal = {.from_node = 77}},
-                                  nullptr));
+    return Must(coordinator::StartJob(
+        *catalog, {.kind = coordinator::JobKind::kDrain, .goal = {.from_node = 77}}, nullptr));
   }();
   cluster_.Heal();
   EXPECT_TRUE(IsOk(client().WaitForJob(drain.id)));

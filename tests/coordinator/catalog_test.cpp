@@ -1,10 +1,10 @@
 #include "coordinator/catalog/catalog.h"
 
-#include "tests/support/status_matchers.h"
-#include "tests/support/temp_dir.h"
 #include "coordinator/catalog/job_edits.h"
 #include "coordinator/catalog/node_edits.h"
 #include "coordinator/placement/router/centroid_router.h"
+#include "tests/support/status_matchers.h"
+#include "tests/support/temp_dir.h"
 
 namespace gorgeous::coordinator {
 namespace {
@@ -38,8 +38,9 @@ class CatalogTest : public testing::Test {
 
   void Reopen() {
     catalog_.reset();
-    catalog_ = Must(Catalog::Open(std::make_unique<FailingSyncStore>(folder_ / "catalog", failing_), CentroidRouter::Decode));
-Must(RecoverJobs(*catalog_));
+    catalog_ = Must(Catalog::Open(std::make_unique<FailingSyncStore>(folder_ / "catalog", failing_),
+                                  CentroidRouter::Decode));
+    Must(RecoverJobs(*catalog_));
   }
 
   Result<Job> Start(JobKind kind) { return StartJob(*catalog_, {.kind = kind}, &books_); }
@@ -52,12 +53,17 @@ Must(RecoverJobs(*catalog_));
   }
 
   static Status Install(Collection& edited) {
-    edited.shards[1] = {
-        .replicas = {{2}}, .generation = 9, .points = 10, .budget_bytes = 99, .never_written = false};
+    edited.shards[1] = {.replicas = {{2}},
+                        .generation = 9,
+                        .points = 10,
+                        .budget_bytes = 99,
+                        .never_written = false};
     return {};
   }
 
-  Deletions PendingOn(std::int64_t node_id) const { return DueDeletions(*catalog_->view(), node_id).deletions; }
+  Deletions PendingOn(std::int64_t node_id) const {
+    return DueDeletions(*catalog_->view(), node_id).deletions;
+  }
 
   test::TempDir folder_;
   bool failing_ = false;
@@ -111,7 +117,8 @@ TEST_F(CatalogTest, ARestartFailsAnImportAndDropsTheCollectionThatItMade) {
   EXPECT_TRUE(Fails(Start(JobKind::kImport), Code::kFailedPrecondition, "busy"));
   EXPECT_TRUE(Fails(DropCollection(*catalog_, "books"), Code::kFailedPrecondition, "busy"));
   Reopen();
-  EXPECT_TRUE(Fails(Must(catalog_->view()->FindJob(job.id)).error, Code::kUnavailable, "restarted"));
+  EXPECT_TRUE(
+      Fails(Must(catalog_->view()->FindJob(job.id)).error, Code::kUnavailable, "restarted"));
   EXPECT_TRUE(Fails(catalog_->view()->Find("books"), Code::kNotFound, "'books'"));
   Must(ClearDeletions(*catalog_, 1, DueDeletions(*catalog_->view(), 1).records));
   Reopen();
@@ -132,7 +139,8 @@ TEST_F(CatalogTest, ACommitOfUnknownOutcomeIsUndoneBeforeAnythingCountsOnItsFail
   Must(CreateCollection(*catalog_, books_));
   const Job job = StartBuilding(JobKind::kImport);
   failing_ = true;
-  EXPECT_TRUE(Fails(CommitJob(*catalog_, job, Install), Code::kIoError, "cannot write the catalog"));
+  EXPECT_TRUE(
+      Fails(CommitJob(*catalog_, job, Install), Code::kIoError, "cannot write the catalog"));
   EXPECT_TRUE(PendingOn(2).empty());
   EXPECT_TRUE(Fails(catalog_->ConfirmStored(books_), Code::kIoError, "cannot write the catalog"));
   failing_ = false;
@@ -201,7 +209,8 @@ TEST_F(CatalogTest, BoundsEndedJobsAndShards) {
   EXPECT_EQ(catalog_->view()->jobs().begin()->first, 3);
   books_.name = "wide";
   books_.shards.resize(kMaxClusterShards);
-  EXPECT_TRUE(Fails(CreateCollection(*catalog_, books_), Code::kLimitExceeded, "the limit is 16384"));
+  EXPECT_TRUE(
+      Fails(CreateCollection(*catalog_, books_), Code::kLimitExceeded, "the limit is 16384"));
 }
 
 }  // namespace

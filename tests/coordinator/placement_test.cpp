@@ -1,8 +1,7 @@
-#include "coordinator/placement/replica_placement.h"
-
 #include <algorithm>
 #include <random>
 
+#include "coordinator/placement/replica_placement.h"
 #include "tests/support/status_matchers.h"
 
 namespace gorgeous::coordinator {

@@ -1,11 +1,11 @@
 #include <limits>
 
 #include "common/results/merged_results.h"
-#include "coordinator/service/admission.h"
 #include "coordinator/jobs/row_splitter.h"
-#include "coordinator/placement/partitioner.h"
-#include "tests/support/status_matchers.h"
 #include "coordinator/placement/budgets.h"
+#include "coordinator/placement/partitioner.h"
+#include "coordinator/service/admission.h"
+#include "tests/support/status_matchers.h"
 
 namespace gorgeous::coordinator {
 namespace {

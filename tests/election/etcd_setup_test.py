@@ -1,5 +1,6 @@
 """Setting coordinators up on etcd: flags, keys, TLS, and the move of a catalog."""
 
+import base64
 import http.client
 import json
 import signal
@@ -109,6 +110,22 @@ class SetupTest(EtcdTest):
         self.assertEqual(self.connect(self.coordinator("own").address).status().cluster_id, cluster)
         self.members[0].ask("kv/put", key=encoded("/gorgeous/control/format"), value=encoded("2"))
         self.coordinator("shared", *self.etcd).await_log("use a later version")
+
+    def test_a_catalog_of_a_later_feature_level_stops_the_start_and_is_not_touched(self):
+        self.start_etcd()
+        first = self.coordinator("first", *self.etcd)
+        wait_until(lambda: is_active(first))
+        first.process.terminate()
+        first.process.wait()
+        etcd, key = self.members[0], encoded("/gorgeous/catalog/!")
+        record = base64.b64decode(etcd.ask("kv/range", key=key)["kvs"][0]["value"])
+        # The level is the record's last field, and the compact protocol doubles a small number.
+        later = record[:-2] + bytes([2 * 50, 0])
+        etcd.ask("kv/put", key=key, value=base64.b64encode(later).decode())
+        everything = {"key": encoded("/gorgeous/"), "range_end": encoded("/gorgeous0")}
+        before = etcd.ask("kv/range", **everything)["kvs"]
+        self.assert_exits(self.coordinator("second", *self.etcd), 1, "is at feature level 50")
+        self.assertEqual(etcd.ask("kv/range", **everything)["kvs"], before)
 
     def test_bad_flags(self):
         etcd = f"--etcd=127.0.0.1:{reserve_port(self)}"

@@ -17,7 +17,7 @@ fuzz_target(backup gorgeous_backup gorgeous_db PkgConfig::xxhash)
 fuzz_target(frames gorgeous_api_convert gorgeous_shard_idl gorgeous_rpc)
 fuzz_target(http gorgeous_frontend nlohmann_json::nlohmann_json)
 fuzz_target(readers gorgeous_points gorgeous_readers ZLIB::ZLIB)
-fuzz_target(records gorgeous_election gorgeous_results gorgeous_router gorgeous_store
+fuzz_target(records gorgeous_election gorgeous_results gorgeous_router gorgeous_service gorgeous_store
             PkgConfig::xxhash)
 fuzz_target(segment gorgeous_index PkgConfig::xxhash)
 fuzz_target(text gorgeous_points gorgeous_rpc nlohmann_json::nlohmann_json)

@@ -135,8 +135,8 @@ bool RunFrames(std::string_view input) {
   rpc::FrameBuffer buffer;
   bool accepted = true;
   for (std::string_view unsent = input; !unsent.empty();) {
-    const std::span<char> room = buffer.Room();
-    const std::size_t count = unsent.copy(room.data(), std::min(room.size(), piece_bytes));
+    const std::span<char> space = buffer.FreeSpace();
+    const std::size_t count = unsent.copy(space.data(), std::min(space.size(), piece_bytes));
     unsent.remove_prefix(count);
     buffer.Fill(count);
     Require(buffer.capacity() <= (16 << 10) + 4 * input.size() + 4 * buffer.bytes().size(),

@@ -13,14 +13,16 @@
 #include "common/db/ledger.h"
 #include "common/db/record.h"
 #include "common/results/merged_results.h"
-#include "coordinator/catalog/catalog.h"
+#include "coordinator/catalog/node_edits.h"
 #include "coordinator/catalog/record_codec.h"
 #include "coordinator/election/etcd_json.h"
 #include "coordinator/placement/router/centroid_router.h"
 #include "coordinator/placement/router/router_model.h"
+#include "coordinator/service/components.h"
 #include "shard/store/identity.h"
 #include "shard/store/row_table.h"
 #include "shard/store/write_log.h"
+#include "tests/coordinator/first_release_catalog.h"
 #include "tests/fuzz/target.h"
 #include "tests/support/temp_dir.h"
 #include "tests/support/vectors.h"
@@ -28,6 +30,7 @@
 namespace gorgeous::fuzz {
 namespace {
 
+using coordinator::CentroidRouter;
 using coordinator::Router;
 
 enum Format : std::uint8_t {
@@ -65,7 +68,7 @@ void UseRouter(const Router& router, std::uint32_t dimension) {
 
 bool RunRouter(std::string_view input) {
   const std::string bytes = WithRouterChecksum(input);
-  const auto router = Router::Decode(bytes);
+  const auto router = CentroidRouter::Decode(bytes);
   if (!Accepted(router.status())) return false;
   Require((*router)->Encode() == bytes, "a router encodes as it was read");
   UseRouter(**router, (*router)->dimension());
@@ -102,7 +105,7 @@ struct GivenCatalog final : coordinator::CatalogStore {
 
   Status Load(const db::Visitor& visit) override {
     for (const auto& [key, value] : records) {
-      const bool is_router = key.starts_with(coordinator::kRouterKind);
+      const bool is_router = coordinator::KindOfKey(key) == coordinator::RecordKind::kRouter;
       RETURN_IF_ERROR(visit(key, is_router ? WithRouterChecksum(value) : value));
     }
     return {};
@@ -113,10 +116,10 @@ struct GivenCatalog final : coordinator::CatalogStore {
 };
 
 bool RunCatalog(std::string_view input) {
-  using coordinator::Catalog;
-  const auto catalog = Catalog::Open(std::make_unique<GivenCatalog>(input));
+  const auto catalog = coordinator::OpenCatalog(std::make_unique<GivenCatalog>(input));
   if (!Accepted(catalog.status())) return false;
-  for (const coordinator::CollectionPtr& collection : (*catalog)->Collections()) {
+  const coordinator::ClusterViewPtr view = (*catalog)->view();
+  for (const auto& [name, collection] : view->collections()) {
     const std::string value = Encode(*collection);
     Require(Encode(ValueOf(coordinator::DecodeCollection(value))) == value,
             "a collection survives being stored");
@@ -124,11 +127,11 @@ bool RunCatalog(std::string_view input) {
     Require(!collection->shards.empty(), "a collection has shards");
     if (collection->router) UseRouter(*collection->router, collection->space.dimension);
   }
-  for (const coordinator::Job& job : (*catalog)->Jobs()) {
+  for (const auto& [id, job] : view->jobs()) {
     Require(Encode(ValueOf(coordinator::DecodeJob(Encode(job)))) == Encode(job),
             "a job survives being stored");
   }
-  for (const auto& [node, record] : (*catalog)->NodeRecords()) (*catalog)->DropsOwedBy(node);
+  for (const auto& [node, record] : view->nodes()) DueDeletions(*view, node);
   return true;
 }
 
@@ -280,31 +283,34 @@ std::string SeedRouter(Metric metric) {
                                        .table = coordinator::CentroidTable::Quantise(
                                            kRecordSpace.dimension, std::span(rows).first(4), rows),
                                        .owners = {0, 1, 1, 0}};
-  const std::string bytes = Router(std::make_shared<coordinator::RouterModel>(model)).Encode();
+  const std::string bytes =
+      CentroidRouter(std::make_shared<coordinator::RouterModel>(model)).Encode();
   return bytes.substr(0, bytes.size() - sizeof(std::uint64_t));
 }
 
 std::string SeedCatalog(bool with_router) {
   using namespace coordinator;
-  const Shard shard{.copies = {{.node_id = 1}, {.node_id = 2, .in_sync = false, .replaces = 1}}};
-  db::Changes records = {
-      PutCluster(5, 6, 7),
-      Put(Collection{.name = "c",
-                     .id = 3,
-                     .space = kRecordSpace,
-                     .provisional = !with_router,
-                     .shards = {shard, shard},
-                     .router_id = with_router ? 9 : 0}),
-      PutAlias("a", "c"),
-      Put(Job{.id = 7,
-              .kind = with_router ? JobKind::kReshard : JobKind::kImport,
-              .collection = "c",
-              .generation = 4}),
-      Put(1, NodeRecord{.address = "node:1"}),
-      Put(4, DropsByNode{{1, {{.collection_id = 3, .generation = 4, .shard = 0}}}})};
+  const Shard shard{.replicas = {{.node_id = 1}, {.node_id = 2, .in_sync = false, .replaces = 1}}};
+  CatalogEdit edit;
+  edit.PutCluster({5, 6, 7, kFeatureLevels.newest});
+  edit.PutCollection({.name = "c",
+                      .id = 3,
+                      .space = kRecordSpace,
+                      .provisional = !with_router,
+                      .shards = {shard, shard},
+                      .router_id = with_router ? 9 : 0});
+  edit.PutAlias("a", "c");
+  edit.PutJob({.id = 7,
+               .kind = with_router ? JobKind::kReshard : JobKind::kImport,
+               .collection = "c",
+               .generation = 4});
+  edit.PutNode(1, {.address = "node:1"});
+  edit.PutDeletions(4, {{1, {{.collection_id = 3, .generation = 4, .shard = 0}}}});
+  db::Changes records = edit.changes();
   if (with_router) {
-    records.push_back(db::Change::Put(KeyOf(kRouterKind, 9) + db::RecordWriter().U32(0).Take(),
-                                      SeedRouter(Metric::kL2)));
+    records.push_back(
+        db::Change::Put(RecordKey(RecordKind::kRouter, 9) + db::RecordWriter().U32(0).Take(),
+                        SeedRouter(Metric::kL2)));
   }
   return PutPairs(records);
 }
@@ -326,6 +332,7 @@ std::vector<std::string> RecordSeeds() {
   };
   add(kRouter, SeedRouter(Metric::kCosine));
   add(kRouter, SeedRouter(Metric::kInnerProduct));
+  add(kCatalog, PutPairs(test::FirstReleaseCatalog()));
   add(kCatalog, SeedCatalog(false));
   add(kCatalog, SeedCatalog(true));
   add(kManifest, Encode(store::Manifest{.schema = {kRecordSpace}, .segments = {{1, 2, true, 3}}}));

@@ -6,9 +6,13 @@ import unittest
 from tests.limits.table import FIGURES, PAGE, limit
 
 
+def definition(constant, source):
+    return re.search(rf"(minutes )?\b{constant}(?: =\s+([^;]+)|{{([^;]+)}});", source)
+
+
 def evaluate(constant, source):
-    """For constants that are whole numbers, times, or arithmetic on others."""
-    found = re.search(rf"(minutes )?\b{constant}(?: =\s+([^;]+)|{{([^;]+)}});", source)
+    """For constants that are whole numbers, times, or arithmetic on others, even of other files."""
+    found = definition(constant, source)
     if not found:
         return limit(constant)
     text = re.sub(r"std::\w+{(\w+)}", r"\1", found[2] or found[3]).replace("'", "")
@@ -22,7 +26,9 @@ class TableTest(unittest.TestCase):
         self.assertEqual(len(FIGURES), PAGE.read_text().count("](../"))
         for figure in FIGURES:
             with self.subTest(figure.constant):
-                self.assertEqual(evaluate(figure.constant, figure.source.read_text()), figure.value)
+                source = figure.source.read_text()
+                self.assertTrue(definition(figure.constant, source), figure.source)
+                self.assertEqual(evaluate(figure.constant, source), figure.value)
 
     def test_every_limit_of_the_api_has_a_figure(self):
         top = PAGE.parents[1]
