@@ -51,18 +51,18 @@ class Cluster {
   Server& coordinator() { return coordinator_; }
   Server& node(int index) { return *nodes_[index]; }
   Server& NodeOfShard(const std::string& collection, int shard, int replica = 0);
-  // Returns once it is live.
+  // Starts another node, and returns once it is live.
   Server& AddNode(const ProcessOptions& options = {});
 
-  // On the port that it had, and until the nodes that run are live again.
+  // Restarts the coordinator on the same port, and waits until the running nodes are live again.
   void RestartCoordinator(ProcessOptions options = {});
-  // Until it is live.
+  // Restarts the node, and waits until it is live.
   void RestartNode(Server& node, const ProcessOptions& options = {});
   // Starts whichever process is missing.
   void Heal();
   void AwaitLiveNodes();
 
-  // Until each shard has its replicas, and all of them serve.
+  // Waits until each shard has its replicas, and all of them serve.
   void AwaitInSync();
   // What checkShard finds, over all shards.
   std::vector<std::string> Problems(const std::string& collection);

@@ -52,7 +52,7 @@ class MovesTest : public testing::Test {
     return counts;
   }
 
-  void ExpectSound(const Points& expected) {
+  void ExpectIntact(const Points& expected) {
     cluster_.AwaitInSync();
     EXPECT_THAT(cluster_.Problems("c"), IsEmpty());
     EXPECT_TRUE(AllPoints(client(), "c") == expected);
@@ -82,10 +82,10 @@ TEST_F(MovesTest, ReshardsDrainsAndRebalancingFailNoSearchAndLoseNoPoint) {
   Must(Finish(client().Reshard(fewer)));
   EXPECT_EQ(Must(client().DescribeCollection("c")).centroids, 0);
   EXPECT_TRUE(IsOk(traffic.Stop()));
-  ExpectSound(traffic.Expected());
+  ExpectIntact(traffic.Expected());
 }
 
-TEST_F(MovesTest, TheOnlyCopyMovesThereAndBackUnderWrites) {
+TEST_F(MovesTest, TheOnlyReplicaMovesThereAndBackUnderWrites) {
   Load(1, 1);
   Server& first = cluster_.NodeOfShard("c", 0);
   Server& second = cluster_.node(&first == &cluster_.node(0) ? 1 : 0);
@@ -96,7 +96,7 @@ TEST_F(MovesTest, TheOnlyCopyMovesThereAndBackUnderWrites) {
   }
   EXPECT_TRUE(IsOk(traffic.Stop()));
   first.process().Kill();
-  ExpectSound(traffic.Expected());
+  ExpectIntact(traffic.Expected());
 }
 
 TEST_F(MovesTest, AReplicaWithABadBlockIsReplacedFromTheGoodOne) {
@@ -113,7 +113,7 @@ TEST_F(MovesTest, AReplicaWithABadBlockIsReplacedFromTheGoodOne) {
   request.__set_from_node(rotten.address());
   request.to_node = cluster_.AddNode().address();
   Must(Finish(client().MoveReplica(request)));
-  ExpectSound(Line(kMovedPoints));
+  ExpectIntact(Line(kMovedPoints));
 }
 
 TEST_F(MovesTest, WhatCannotWorkIsRefusedWithTheReason) {
@@ -146,7 +146,7 @@ TEST_F(MovesTest, ACancelledDrainOrReshardLeavesThingsAsTheyWere) {
   cluster_.Heal();
   for (const api::NodeInfo& node : Must(client().ClusterStatus()).nodes) EXPECT_FALSE(node.drained);
   EXPECT_EQ(cluster_.Files(), files);
-  ExpectSound(Line(kMovedPoints));
+  ExpectIntact(Line(kMovedPoints));
 }
 
 TEST_F(MovesTest, AMoveAndAReshardSurviveCrashesOfEitherServer) {
@@ -161,7 +161,7 @@ TEST_F(MovesTest, AMoveAndAReshardSurviveCrashesOfEitherServer) {
     EXPECT_EQ(victim.process().Wait(), 128 + SIGKILL);
     cluster_.Heal();
     EXPECT_TRUE(IsOk(client().WaitForJob(Must(client().ListJobs()).back().id))) << point;
-    ExpectSound(Line(kMovedPoints));
+    ExpectIntact(Line(kMovedPoints));
   };
   const auto vacant = [&]() -> Server& {
     return cluster_.node(&cluster_.NodeOfShard("c", 0) == &cluster_.node(0) ? 1 : 0);
@@ -177,7 +177,8 @@ TEST_F(MovesTest, AMoveAndAReshardSurviveCrashesOfEitherServer) {
 TEST_F(MovesTest, AResumedDrainSucceedsIfItsNodeHasBeenForgotten) {
   Load(1, 1);
   cluster_.coordinator().process().Kill();
-  // What a crash leaves between the keeper forgetting the node and the job's next look.
+  // The catalog as a crash leaves it after the replica reconciler has forgotten the drained node,
+  // and before the job has noticed that.
   const coordinator::Job drain = [&] {
     const auto catalog = Must(coordinator::OpenCatalog(
         Must(coordinator::OpenLocalCatalogStore(cluster_.coordinator().folder() + "/catalog"))));
@@ -186,7 +187,7 @@ TEST_F(MovesTest, AResumedDrainSucceedsIfItsNodeHasBeenForgotten) {
   }();
   cluster_.Heal();
   EXPECT_TRUE(IsOk(client().WaitForJob(drain.id)));
-  ExpectSound(Line(kMovedPoints));
+  ExpectIntact(Line(kMovedPoints));
 }
 
 TEST_F(MovesTest, WritesAfterAnImportBeganWinOverItsRows) {
@@ -207,7 +208,7 @@ TEST_F(MovesTest, WritesAfterAnImportBeganWinOverItsRows) {
     expected[1].value = 500;
     expected.erase(expected.begin() + 2, expected.begin() + 4);
     expected.insert(expected.end(), {{700, 7}, {701, 300}});
-    ExpectSound(expected);
+    ExpectIntact(expected);
     Must(client().DropCollection("c"));
   }
 }

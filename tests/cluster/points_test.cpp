@@ -251,7 +251,7 @@ TEST_F(PointsTest, AnUnreachableShardIsNamed) {
   EXPECT_EQ(Must(client().DescribeCollection("c")).points, 20);
 }
 
-TEST_F(PointsTest, WritesPastTheLimitAreRefusedAndLeaveRoomForReads) {
+TEST_F(PointsTest, WritesPastTheLimitAreRefusedWhileReadsAreStillAdmitted) {
   Must(client().CreateCollection("stuck", LineConfig(1)));
   Must(client().CreateCollection("free", LineConfig(1)));
   cluster_.RestartCoordinator({.flags = {"--max-point-calls=1"}});
@@ -261,8 +261,8 @@ TEST_F(PointsTest, WritesPastTheLimitAreRefusedAndLeaveRoomForReads) {
   hasty.__set_timeout_ms(1);
   Await("the node is frozen", [&] { return !client().UpsertPoints(hasty).ok(); });
   std::future<Status> waiting = std::async(std::launch::async, [&] {
-    Client patient = cluster_.Connect();
-    return Upsert(patient, "stuck", {{1, 2}});
+    Client writer = cluster_.Connect();
+    return Upsert(writer, "stuck", {{1, 2}});
   });
   Client once = Must(Client::Connect(cluster_.coordinator().address(), {.overload_retries = 0}));
   Status refusal;
@@ -279,10 +279,10 @@ TEST_F(PointsTest, ACheckFindsDamageAndAMissingNode) {
   Must(Upsert(client(), "c", {{50, 1}}));
   api::CheckShardRequest check;
   check.collection = "c";
-  const api::CheckShardReply sound = Must(client().CheckShard(check));
-  EXPECT_THAT(sound.problems, IsEmpty());
-  EXPECT_EQ(sound.points, 21);
-  EXPECT_GT(sound.verified_bytes, 0);
+  const api::CheckShardReply intact = Must(client().CheckShard(check));
+  EXPECT_THAT(intact.problems, IsEmpty());
+  EXPECT_EQ(intact.points, 21);
+  EXPECT_GT(intact.verified_bytes, 0);
 
   Server& node = cluster_.NodeOfShard("c", 0);
   node.process().Kill();

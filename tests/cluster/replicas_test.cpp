@@ -93,7 +93,7 @@ TEST_F(ReplicasTest, AFrozenNodeFailsNoSearchAndHoldsUpNoWriteForGood) {
   ExpectHealed(traffic.Expected());
 }
 
-TEST_F(ReplicasTest, ANodeThatStaysAwayIsReplacedAndLosesItsCopiesOnItsReturn) {
+TEST_F(ReplicasTest, ANodeThatStaysAwayIsReplacedAndLosesItsReplicasOnItsReturn) {
   Load(3, 2);
   cluster_.RestartCoordinator({.flags = {"--replace-after=1s"}});
   cluster_.node(0).process().Kill();
@@ -133,9 +133,10 @@ TEST_F(ReplicasTest, ADataFolderFromAnOldCopyNeverWinsOverANewerOne) {
   ExpectHealed(Line(kReplicaPoints - 1));
 }
 
-TEST_F(ReplicasTest, AWriteThatReachedOnlyOneReplicaIsLevelledByTheNextCoordinator) {
+TEST_F(ReplicasTest, AWriteThatReachedOnlyOneReplicaIsReconciledByTheNextCoordinator) {
   Load(1, 2);
-  // A coordinator that is still levelling may miss the node, and crash, before it sends the write.
+  // A coordinator that is still reconciling the logs may find the node dead, and so reach its crash
+  // point, before it sends the write.
   for (int tries = 0; tries < 5 && AllPoints(client(), "c").size() == kReplicaPoints; ++tries) {
     cluster_.RestartCoordinator({.crash_at = "coordinator-shrinking"});
     ExpectHealed(Line(kReplicaPoints));

@@ -70,22 +70,22 @@ TEST_F(LineTest, OnlyTheQueriesThatNeedALostShardArePartial) {
   EXPECT_EQ(reply.failures.size(), 2);
 }
 
-TEST_F(LineTest, APointThatKeepsMovingIsAlwaysReadExactlyOnce) {
-  std::future<void> mover = std::async(std::launch::async, [&] {
+TEST_F(LineTest, APointThatKeepsMigratingIsAlwaysReadExactlyOnce) {
+  std::future<void> upserts = std::async(std::launch::async, [&] {
     Client writer = cluster_.Connect();
     for (int i = 1; i <= 100; ++i)
       Must(Upsert(writer, "c", {{0, i % 2 == 0 ? 9000.0F : -9000.0F}}));
   });
-  while (mover.wait_for(std::chrono::seconds(0)) != std::future_status::ready) {
+  while (upserts.wait_for(std::chrono::seconds(0)) != std::future_status::ready) {
     ASSERT_EQ(Must(client().CountPoints("c")), kLinePoints);
     ASSERT_EQ(Must(Get(client(), "c", {0})).size(), 1);
   }
-  mover.get();
+  upserts.get();
   EXPECT_EQ(IdsOf(Must(Nearest(client(), Near("c", 9000)))).at(0), Id(0));
   EXPECT_EQ(IdsOf(Must(Nearest(client(), Near("c", -9000)))).at(0), Id(1));
 }
 
-TEST_F(LineTest, ACrashBetweenAMovesStepsLeavesOneCopy) {
+TEST_F(LineTest, ACrashDuringAMigrationLeavesThePointInOneShard) {
   for (const float value : {1599.5F, 0.5F}) {
     cluster_.RestartCoordinator({.crash_at = "coordinator-migrating-points"});
     EXPECT_FALSE(Upsert(client(), "c", {{0, value}}).ok());

@@ -21,7 +21,7 @@ class Traffic {
   Traffic(const Cluster& cluster, std::string name, int points);
   ~Traffic() { stopping_ = true; }
 
-  // Until both have had some more successes.
+  // Waits until both have had some more successes.
   void AwaitProgress() const;
   // Returns the first failure of a search.
   Status Stop();

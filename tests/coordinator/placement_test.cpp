@@ -21,7 +21,7 @@ std::size_t Spread(ReplicaCounts counts, const NodeIds& nodes) {
   return counts[most] - counts[least];
 }
 
-TEST(PlacementTest, NewCopiesGoToDifferentNodesFromTheEmptiest) {
+TEST(PlacementTest, NewReplicasGoToDifferentNodesFromTheEmptiest) {
   const std::vector<CollectionPtr> existing = {PlacedOn(1, 2, 1, {1}), PlacedOn(2, 1, 1, {3})};
   const std::vector<Shard> shards = test::Must(PlaceShards(2, 2, {1, 2, 3}, existing));
   EXPECT_EQ(shards[0].InSync(), (NodeIds{2, 3}));

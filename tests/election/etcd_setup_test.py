@@ -169,8 +169,8 @@ class SetupTest(EtcdTest):
         identity = ("--etcd-cert", certificate, "--etcd-key", key)
         known = self.coordinator("known", *self.etcd, "--etcd-ca", ca, *identity)
         wait_until(lambda: is_active(known))
-        stranger = make_certificates(self.space.path / "other", "127.0.0.1")["TLS_CA"]
-        wary = self.coordinator("wary", *self.etcd, "--etcd-ca", stranger, *identity)
+        other_ca = make_certificates(self.space.path / "other", "127.0.0.1")["TLS_CA"]
+        wary = self.coordinator("wary", *self.etcd, "--etcd-ca", other_ca, *identity)
         unknown = self.coordinator("unknown", *self.etcd, "--etcd-ca", ca)
         wary.await_log("its TLS certificate is refused")
         unknown.await_log("cannot reach etcd")

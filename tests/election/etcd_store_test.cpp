@@ -158,7 +158,7 @@ TEST(EtcdStore, RefusesADeposedCoordinatorWhoseClockSaysOtherwise) {
   EXPECT_EQ(second.store.home().coordinators, (std::map<std::string, bool>{{"second:2", true}}));
 }
 
-TEST(EtcdStore, GivesTheLeaseUpRatherThanLeaveAWriteInDoubt) {
+TEST(EtcdStore, GivesTheLeaseUpWhenAWritesOutcomeStaysUnknown) {
   Etcd etcd;
   Winner first(etcd.port());
   etcd.process.Signal(SIGSTOP);

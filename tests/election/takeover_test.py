@@ -93,12 +93,12 @@ class TakeoverTest(EtcdTest):
             freeze(active)
             try:
                 late = pool.submit(stranded.set_alias, "late", "books")
-                doubtful = pool.submit(careful.set_alias, "doubtful", "books")
+                unknown = pool.submit(careful.set_alias, "doubtful", "books")
                 print(json.dumps({"id": 2, "vector": [2, 2]}), file=command.stdin)
                 written = pool.submit(finish, command)
                 self.assertEqual(books.search([0, 0])[0].id, 1)
                 self.assertEqual(written.result().returncode, 0, written.result().stderr)
-                self.assertRegex(str(doubtful.exception()), f"{standby.address} has taken over")
+                self.assertRegex(str(unknown.exception()), f"{standby.address} has taken over")
                 wait_until(lambda: client.status().nodes[0].live)
                 self.space.text("create", "films", "--dim", 2)  # Not repeatable, nor lost.
             finally:

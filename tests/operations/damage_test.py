@@ -136,17 +136,17 @@ class TwoReplicasTest(DamageCase):
         self.write()
         self.assert_answers_are_right()
 
-    def test_a_running_node_heals(self):
+    def test_a_running_node_is_repaired(self):
         self.start(replicas=2)
         self.damage_each("node-0", NODE_FILES, while_down=False)
         self.assert_serves_alone("node-1")
 
-    def test_a_node_heals_as_it_starts(self):
+    def test_a_node_is_repaired_as_it_starts(self):
         self.start(replicas=2)
         self.damage_each("node-0", NODE_FILES, while_down=True)
         self.assert_serves_alone("node-1")
 
-    def test_the_catalog_heals(self):
+    def test_the_catalog_is_repaired(self):
         self.start(replicas=1)
         self.damage_each("coordinator", CATALOG_FILES, while_down=False)
         self.damage_each("coordinator", CATALOG_FILES, while_down=True)

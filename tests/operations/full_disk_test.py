@@ -70,7 +70,7 @@ class FullDiskTest(CommandTest):
         words = ("search", "points", "--vector", ",".join(map(str, vector)))
         return self.space.json(*words)["hits"][0]["id"]
 
-    def test_searches_go_on_and_writes_resume_once_there_is_room(self):
+    def test_searches_go_on_and_writes_resume_once_there_is_free_space(self):
         self.space.text(*self.upsert([2000]))
         self.fill_disk()
         for write in (self.upsert([3000]), ["delete", "points", 5], ["rebuild", "points"]):
@@ -91,7 +91,7 @@ class FullDiskTest(CommandTest):
         self.space.text("check")
         self.assertIsNone(self.node.process.poll(), self.node.log)
 
-    def test_a_drop_makes_room(self):
+    def test_a_drop_frees_space(self):
         import_rows(self.space, "large", 400, dimension=4096)
         self.leave_free(7 << 20)
         self.assert_fails(self.upsert([2000]), "is full")
@@ -111,7 +111,7 @@ class FullDiskTest(CommandTest):
         self.assertEqual(self.space.lines("list"), [])
         wait_until(lambda: self.space.json("status")["nodes"][0]["disk_bytes"] == 0)
 
-    def test_a_rebuild_and_a_merge_wait_for_room_while_writes_go_on(self):
+    def test_a_rebuild_and_a_merge_wait_for_free_space_while_writes_go_on(self):
         import_rows(self.space, "large", 400, dimension=4096)
         self.leave_free(12 << 20)
         self.assert_fails(["rebuild", "large"], "is full: building the index needs about")
@@ -124,7 +124,7 @@ class FullDiskTest(CommandTest):
         self.space.text("rebuild", "large")
         self.assertEqual(self.space.json("count", "large"), 270)
 
-    def test_writes_resume_after_one_fails_on_a_disk_that_seemed_to_have_room(self):
+    def test_writes_resume_after_one_fails_on_a_disk_that_seemed_to_have_free_space(self):
         """As under a quota, which the free space does not show."""
         for first, server in ((2000, self.node), (4000, self.coordinator)):
             self.space.text(*self.upsert([first]))

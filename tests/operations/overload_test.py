@@ -29,7 +29,7 @@ class OverloadTest(CommandTest):
         threads = Path(f"/proc/{self.node['pid']}/task")
         wait_until(lambda: all(") T " in file.read_text() for file in threads.glob("*/stat")))
 
-    def test_searches_past_the_limit_are_refused_until_there_is_room(self):
+    def test_searches_past_the_limit_are_refused_until_there_is_capacity(self):
         def search():
             return self.web.search("points", vector=self.rows[3], timeout_ms=120_000)
 
@@ -42,11 +42,11 @@ class OverloadTest(CommandTest):
             self.assertTrue(refused.json["error"]["retryable"])
             self.assertEqual(self.space.json("describe", "points")["points"], 3000)
 
-            patient = self.space.start("search", "points", "--vector", "1,2,3,4,5,6,7,8")
+            retrying = self.space.start("search", "points", "--vector", "1,2,3,4,5,6,7,8")
             wait_until(lambda: REFUSALS in self.web.metrics())
             self.signal_node(signal.SIGCONT)
             self.assertEqual([each.result().status for each in admitted], [200, 200])
-        self.assertEqual(finish(patient).returncode, 0)
+        self.assertEqual(finish(retrying).returncode, 0)
         self.assertEqual(search().status, 200)
 
     def test_a_node_drops_a_search_whose_deadline_passed_on_the_way(self):
