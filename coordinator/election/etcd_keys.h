@@ -23,8 +23,7 @@ struct EtcdKeys {
   // The active coordinator's address, under its lease.
   std::string active() const { return control() + "active"; }
   // Followed by a lease's id, a slash and a feature level: the address of the coordinator that
-  // holds
-  // that lease, and supports up to that level. Release 0.1.0 ends the key after the id.
+  // holds that lease, and supports up to that level. Release 0.1.0 ends the key after the id.
   std::string running() const { return control() + "running/"; }
   // Every election and every write of the catalog puts this key, on condition that it is still as
   // the writer last saw it. So a delayed or repeated request cannot apply.

@@ -56,8 +56,7 @@ class ClusterBuild {
   // Closes partitions to further rows, so that Take can read them.
   Result<Sizes> Seal(const Places& places, Span span);
   // Reads about 4 MiB of a sealed partition: the rows at `first`, `first + stride` and so on.
-  // Unless
-  // it is only `sampling`, the node frees the partition after its last row.
+  // Unless it is only `sampling`, the node frees the partition after its last row.
   Result<internal::Rows> Take(std::uint32_t shard, const PartitionPlace& place, std::uint64_t first,
                               std::uint64_t stride, bool sampling);
 

@@ -91,11 +91,11 @@ TEST(MergedResultsTest, PlainHitsMergeWithThoseThatHavePayloads) {
 
 TEST(AdmissionTest, BoundsCallsAndBytesUntilAPlaceIsGivenUp) {
   Admission admission("writes", 2, 100);
-  Admission::Place place = Must(admission.Admit(500));
+  Admission::Permit place = Must(admission.Admit(500));
   EXPECT_TRUE(Fails(admission.Admit(1), Code::kOverloaded, "100 bytes of writes"));
-  place.reset();
+  place = {};
   place = Must(admission.Admit(60));
-  const Admission::Place second = Must(admission.Admit(40));
+  const Admission::Permit second = Must(admission.Admit(40));
   EXPECT_TRUE(Fails(admission.Admit(0), Code::kOverloaded, "2 writes"));
 }
 

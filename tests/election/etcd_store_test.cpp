@@ -155,7 +155,7 @@ TEST(EtcdStore, RefusesADeposedCoordinatorWhoseClockSaysOtherwise) {
       Code::kUnavailable, "taken over"));
   EXPECT_FALSE(stale.lease->held());
   EXPECT_EQ(second.Load(), Records());
-  EXPECT_EQ(second.store.home().coordinators, (std::map<std::string, bool>{{"second:2", true}}));
+  EXPECT_EQ(second.store.info().coordinators, (std::map<std::string, bool>{{"second:2", true}}));
 }
 
 TEST(EtcdStore, GivesTheLeaseUpWhenAWritesOutcomeStaysUnknown) {

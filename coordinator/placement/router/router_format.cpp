@@ -163,13 +163,13 @@ Result<std::shared_ptr<const Router>> CentroidRouter::Decode(std::string_view by
   RETURN_IF_ERROR(CheckTable(parts));
   std::vector<std::uint16_t> owners = TakeValues<std::uint16_t>(header.centroids, bytes);
   RETURN_IF_ERROR(CheckWithin(owners, 0, header.shards - 1, "a centroid's shard"));
-  return std::make_shared<const CentroidRouter>(
+  return std::shared_ptr<const Router>(std::make_shared<const CentroidRouter>(
       std::make_shared<const RouterModel>(RouterModel{.metric = header.metric,
                                                       .shards = header.shards,
                                                       .rows = header.rows,
                                                       .table = CentroidTable(std::move(parts)),
                                                       .owners = std::move(owners),
-                                                      .calibration = calibration}));
+                                                      .calibration = calibration})));
 }
 
 }  // namespace gorgeous::coordinator
