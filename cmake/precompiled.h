@@ -5,6 +5,10 @@
 // would rebuild everything.
 
 #include <fmt/core.h>
+#include <thrift/TApplicationException.h>
+#include <thrift/TBase.h>
+#include <thrift/TToString.h>
+#include <thrift/protocol/TProtocol.h>
 
 #include <algorithm>
 #include <array>

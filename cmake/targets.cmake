@@ -1,12 +1,11 @@
-# A precompiled header serves only sources that are compiled with its own options, so there is one
-# for each level of optimisation.
+# A precompiled header serves sources at any level of optimisation but -O0, so tests have their own.
 # gorgeous_precompiled_header(name [HEADERS more...] [OPTIONS options...])
 function(gorgeous_precompiled_header name)
   cmake_parse_arguments(ARG "" "" "HEADERS;OPTIONS" ${ARGN})
   file(CONFIGURE OUTPUT ${PROJECT_BINARY_DIR}/precompiled.cpp CONTENT "")
   add_library(${name} OBJECT EXCLUDE_FROM_ALL ${PROJECT_BINARY_DIR}/precompiled.cpp)
   set_target_properties(${name} PROPERTIES UNITY_BUILD OFF EXPORT_COMPILE_COMMANDS OFF)
-  target_link_libraries(${name} PRIVATE fmt::fmt)
+  target_link_libraries(${name} PRIVATE fmt::fmt PkgConfig::thrift Boost::headers)
   target_compile_options(${name} PRIVATE ${ARG_OPTIONS})
   target_precompile_headers(${name} PRIVATE ${PROJECT_SOURCE_DIR}/cmake/precompiled.h ${ARG_HEADERS})
 endfunction()
@@ -16,23 +15,17 @@ function(gorgeous_use_precompiled_header name header)
   target_precompile_headers(${name} REUSE_FROM ${header})
 endfunction()
 
-# Cold code spends its time waiting, or in other libraries. At this level it compiles in about half
-# the time of -O2. A sanitizer's build is at it throughout.
 gorgeous_precompiled_header(gorgeous_precompiled)
-if(NOT GORGEOUS_SANITIZE AND NOT CMAKE_BUILD_TYPE STREQUAL Debug)
-  gorgeous_precompiled_header(gorgeous_precompiled_cold OPTIONS -Og)
-endif()
 
 # Sets up what every library and program has in common. Headers are included by their path from the
 # top of the repository.
 function(gorgeous_target name cold)
   target_include_directories(${name} PUBLIC ${PROJECT_SOURCE_DIR})
   target_compile_features(${name} PUBLIC cxx_std_20)
-  if(cold AND TARGET gorgeous_precompiled_cold)
+  gorgeous_use_precompiled_header(${name} gorgeous_precompiled)
+  # Optimising takes about half of a compile at -O2, and little at this level.
+  if(cold AND NOT GORGEOUS_SANITIZE AND CMAKE_BUILD_TYPE STREQUAL Release)
     target_compile_options(${name} PRIVATE -Og)
-    gorgeous_use_precompiled_header(${name} gorgeous_precompiled_cold)
-  else()
-    gorgeous_use_precompiled_header(${name} gorgeous_precompiled)
   endif()
 endfunction()
 
@@ -56,7 +49,6 @@ endfunction()
 # gorgeous_hot_code(name [options...])
 # For a target whose loops take the time. Loops that a sanitizer checks gain nothing from `options`.
 function(gorgeous_hot_code name)
-  set_target_properties(${name} PROPERTIES DISABLE_PRECOMPILE_HEADERS ON)
   if(NOT GORGEOUS_SANITIZE)
     target_compile_options(${name} PRIVATE ${ARGN})
   elseif(CMAKE_CXX_COMPILER_ID STREQUAL GNU)

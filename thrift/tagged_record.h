@@ -12,7 +12,7 @@
 // its number, and readers skip numbers that they do not know, so a new field is no new format.
 namespace gorgeous {
 
-// Release 0.1.0 wrote its fields by position. Those records are read, and no longer written.
+// Release 0.1.0 wrote its fields by position. The `records_v1` files read those records.
 inline constexpr std::uint8_t kPositionalRecordVersion = 1;
 inline constexpr std::uint8_t kTaggedRecordVersion = 2;
 

@@ -31,8 +31,7 @@ check_layers() { /usr/bin/python3 tools/check_layers.py; }
 # Most of clang-tidy's time goes to library headers, so it reads each target's sources as one.
 check_tidy() {
   tools/install-packages.sh build test || return
-  tools/build.sh build-tidy -DCMAKE_UNITY_BUILD_BATCH_SIZE=0 -DCMAKE_DISABLE_PRECOMPILE_HEADERS=ON \
-    gorgeous_generated || return
+  tools/build.sh build-tidy -DCMAKE_DISABLE_PRECOMPILE_HEADERS=ON gorgeous_generated || return
   # The compile commands are g++'s, which has warnings that clang does not know. The last filter
   # drops clang-tidy's count of what it ignored in system headers.
   sed -n 's/^ *"file": "\(.*\)",\?$/\1/p' build-tidy/compile_commands.json | grep -v '_idl\.dir/' |

@@ -8,7 +8,8 @@
 // A feature level is one number for all that servers store and say to each other. A cluster works
 // at the level in its catalog, and the coordinator raises that only once every server supports the
 // next. Until then newer servers write nothing that older ones would misread, so an operator can
-// upgrade them one by one. docs/upgrades.md lists the levels.
+// upgrade them one by one. The exception is a catalog below a program's oldest level: all servers
+// must then be upgraded at once, and its first change raises it. docs/upgrades.md lists the levels.
 namespace gorgeous {
 
 // Release 0.1.0 knew no levels. Its data and its messages, which name none, count as this one.

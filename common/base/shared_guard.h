@@ -5,7 +5,7 @@
 
 namespace gorgeous {
 
-// Runs a function when its last copy is destroyed or reset, on the thread where that happens.
+// Runs a function when its last copy is destroyed, on the thread where that happens.
 // Callbacks capture one to hold something, such as a place in a queue, across several steps.
 class SharedGuard {
  public:
@@ -18,8 +18,6 @@ class SharedGuard {
     guard.state_ = {nullptr, [release = std::move(release)](void*) { release(); }};
     return guard;
   }
-
-  void Reset() { state_.reset(); }
 
  private:
   std::shared_ptr<void> state_;

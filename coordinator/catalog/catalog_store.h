@@ -8,6 +8,7 @@
 #include <string>
 #include <vector>
 
+#include "common/base/feature_level.h"
 #include "common/db/database.h"
 
 namespace gorgeous::coordinator {
@@ -51,8 +52,10 @@ class CatalogStore {
   virtual Info info() const { return {}; }
 };
 
-// Opens or creates the store in RocksDB, in `directory`.
-Result<std::unique_ptr<CatalogStore>> OpenLocalCatalogStore(const std::string& directory);
+// Opens or creates the store in RocksDB, in `directory`. One of a later feature level than `levels`
+// has is refused before any of its files is touched.
+Result<std::unique_ptr<CatalogStore>> OpenLocalCatalogStore(
+    const std::string& directory, const FeatureLevels& levels = kFeatureLevels);
 
 // Applies a write to a copy of the records in memory.
 inline void ApplyChanges(const db::Changes& changes, std::map<std::string, std::string>& records) {

@@ -68,7 +68,7 @@ bool ClusterView::IsBeingBuilt(std::int64_t generation) const {
 
 bool ClusterView::BuildsOn(std::int64_t node_id) const {
   return std::ranges::any_of(*deletions_, [&](const auto& record) {
-    return record.second.contains(node_id) && IsBeingBuilt(record.first);
+    return record.second->contains(node_id) && IsBeingBuilt(record.first);
   });
 }
 
@@ -138,7 +138,8 @@ Status ClusterView::Builder::Put(std::string_view key, std::string_view value) {
     }
     case RecordKind::kDeletions: {
       ASSIGN_OR_RETURN(const std::int64_t number, NumberInKey(key));
-      ASSIGN_OR_RETURN(Edit(view_.deletions_)[number], DecodeDeletions(value));
+      ASSIGN_OR_RETURN(DeletionsByNode by_node, DecodeDeletions(value));
+      Edit(view_.deletions_)[number] = std::make_shared<DeletionsByNode>(std::move(by_node));
       return {};
     }
     default:

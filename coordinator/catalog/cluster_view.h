@@ -50,7 +50,8 @@ class ClusterView {
 
   // By the number of their record. A job files the deletion of what it builds under that
   // generation's number, where it is held back until the job commits and withdraws it, or fails.
-  const std::map<std::int64_t, DeletionsByNode>& deletions() const { return *deletions_; }
+  using DeletionTable = std::map<std::int64_t, std::shared_ptr<const DeletionsByNode>>;
+  const DeletionTable& deletions() const { return *deletions_; }
 
  private:
   struct Aliases {
@@ -64,7 +65,6 @@ class ClusterView {
   using CollectionTable = std::map<std::string, CollectionPtr>;
   using JobTable = std::map<std::int64_t, Job>;
   using NodeTable = std::map<std::int64_t, NodeRecord>;
-  using DeletionTable = std::map<std::int64_t, DeletionsByNode>;
 
   ClusterRecord cluster_;
   Shared<CollectionTable> collections_ = std::make_shared<CollectionTable>();

@@ -26,8 +26,8 @@ DeletionsByNode ReplicasOnlyIn(const Collection& from, const Collection& to) {
 Status CheckNoneAwaitsDeletion(const ClusterView& view, const DeletionsByNode& replicas) {
   for (const auto& [node_id, added] : replicas) {
     for (const auto& [number, by_node] : view.deletions()) {
-      const auto pending = by_node.find(node_id);
-      if (pending != by_node.end() &&
+      const auto pending = by_node->find(node_id);
+      if (pending != by_node->end() &&
           std::ranges::find_first_of(pending->second, added) != pending->second.end()) {
         return Error(Code::kUnavailable, "node {} has yet to delete its old replica",
                      FormatId(node_id));

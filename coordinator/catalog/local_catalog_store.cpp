@@ -1,13 +1,17 @@
 // The catalog in the coordinator's own folder. No other server has what it holds, so it is mirrored
 // in two RocksDB databases, and one that is damaged is written again from the other or from memory.
 
+#include <algorithm>
 #include <array>
 
 #include "common/base/file.h"
+#include "common/base/folder.h"
+#include "common/db/checksummed_file.h"
 #include "common/db/record.h"
 #include "common/db/replacement.h"
 #include "common/process/repair_log.h"
 #include "coordinator/catalog/catalog_store.h"
+#include "coordinator/catalog/record_codec.h"
 
 namespace gorgeous::coordinator {
 namespace {
@@ -16,6 +20,10 @@ namespace {
 // has this key.
 constexpr const char* kWriteCountKey = "#";
 constexpr std::uint8_t kWriteCountVersion = 1;
+
+// Opening RocksDB rewrites some of its files, so the catalog's feature level is also kept in this
+// file, where an older version can find it first. It holds a U32, and is written after the record.
+constexpr const char* kLevelFile = "/feature-level";
 
 struct Records {
   std::uint64_t writes = 0;
@@ -55,9 +63,13 @@ struct Mirror {
 class LocalCatalogStore final : public CatalogStore {
  public:
   explicit LocalCatalogStore(const std::string& directory)
-      : mirrors_{{{directory + "/a"}, {directory + "/b"}}} {}
+      : level_path_(directory + kLevelFile), mirrors_{{{directory + "/a"}, {directory + "/b"}}} {}
 
-  Status Open() {
+  Status Open(const FeatureLevels& levels) {
+    if (const Result<std::string> filed = db::ReadChecksummedFile(level_path_); filed.ok()) {
+      const auto level = static_cast<std::int32_t>(db::RecordReader(*filed).U32());
+      RETURN_IF_ERROR(CheckCanOpen("the catalog", level, levels));
+    }
     Status damage;
     for (Mirror& mirror : mirrors_) {
       Result<Records> stored = mirror.Open(repairs_);
@@ -91,6 +103,9 @@ class LocalCatalogStore final : public CatalogStore {
       ApplyChanges(changes, records_.values);
       written = mirrors_[1].fault = mirrors_[1].database->WriteFromReserve(counted);
     }
+    if (written.ok() &&
+        std::ranges::count(changes, RecordKey(RecordKind::kCluster), &db::Change::key) > 0)
+      UpdateLevelFile();
     return written;
   }
 
@@ -108,11 +123,26 @@ class LocalCatalogStore final : public CatalogStore {
         findings.problems.push_back(fmt::format("{}; {}", fault.message(), repaired.message()));
       }
     }
+    UpdateLevelFile();
     findings.repairs = repairs_.Latest();
     return findings;
   }
 
  private:
+  // After a failure, as on a full disk, the next start or scrub tries again.
+  void UpdateLevelFile() {
+    const auto record = records_.values.find(RecordKey(RecordKind::kCluster));
+    if (record == records_.values.end()) return;
+    const Result<ClusterRecord> cluster = DecodeCluster(record->second);
+    if (!cluster.ok() || cluster->feature_level == kFirstFeatureLevel) return;
+    const std::string level = db::RecordWriter().U32(cluster->feature_level).Take();
+    const Result<std::string> filed = db::ReadChecksummedFile(level_path_);
+    if (filed.ok() && *filed == level) return;
+    if (ReplaceFile(level_path_, db::WithChecksum(level)).ok() && db::IsDamage(filed.status())) {
+      repairs_.Add(filed.status(), "it was written again");
+    }
+  }
+
   static Status FaultOf(const Mirror& mirror) {
     RETURN_IF_ERROR(mirror.fault);
     RETURN_IF_ERROR(mirror.database->damage());
@@ -150,6 +180,7 @@ class LocalCatalogStore final : public CatalogStore {
     return mirror.database->WriteFromReserve(changes);
   }
 
+  const std::string level_path_;
   RepairLog repairs_;
   std::array<Mirror, 2> mirrors_;
   Records records_;
@@ -157,9 +188,10 @@ class LocalCatalogStore final : public CatalogStore {
 
 }  // namespace
 
-Result<std::unique_ptr<CatalogStore>> OpenLocalCatalogStore(const std::string& directory) {
+Result<std::unique_ptr<CatalogStore>> OpenLocalCatalogStore(const std::string& directory,
+                                                            const FeatureLevels& levels) {
   auto store = std::make_unique<LocalCatalogStore>(directory);
-  RETURN_IF_ERROR(store->Open());
+  RETURN_IF_ERROR(store->Open(levels));
   RETURN_IF_ERROR(SyncDirectory(directory));
   RETURN_IF_ERROR(SyncDirectory(directory + "/.."));
   return std::unique_ptr<CatalogStore>(std::move(store));

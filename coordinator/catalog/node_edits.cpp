@@ -80,9 +80,9 @@ DeletionBatch DueDeletions(const ClusterView& view, std::int64_t node_id) {
   DeletionBatch batch;
   std::size_t bytes = 0;
   for (const auto& [number, by_node] : view.deletions()) {
-    const auto own = by_node.find(node_id);
-    if (own == by_node.end() || view.IsBeingBuilt(number)) continue;
-    bytes += StoredBytes(by_node);
+    const auto own = by_node->find(node_id);
+    if (own == by_node->end() || view.IsBeingBuilt(number)) continue;
+    bytes += StoredBytes(*by_node);
     if (batch.records.size() == CatalogStore::kMaxChanges || bytes > CatalogStore::kMaxWriteBytes) {
       break;
     }
@@ -98,7 +98,7 @@ Status ClearDeletions(Catalog& catalog, std::int64_t node_id,
     for (const std::int64_t number : records) {
       const auto found = view.deletions().find(number);
       if (found == view.deletions().end()) continue;
-      DeletionsByNode rest = found->second;
+      DeletionsByNode rest = *found->second;
       rest.erase(node_id);
       edit.PutDeletions(number, rest);
     }

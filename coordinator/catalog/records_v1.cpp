@@ -1,17 +1,16 @@
 #include "coordinator/catalog/records_v1.h"
 
 #include "common/db/record.h"
+#include "thrift/tagged_record.h"
 
 namespace gorgeous::coordinator::v1 {
 namespace {
-
-constexpr std::uint8_t kVersion = 1;
 
 // Calls read(db::RecordReader&) on the fields, and fails unless it took exactly those.
 template <typename Record, typename Read>
 Result<Record> ReadWhole(std::string_view value, Read read) {
   db::RecordReader in(value);
-  RETURN_IF_ERROR(in.Version(kVersion));
+  RETURN_IF_ERROR(in.Version(kPositionalRecordVersion));
   Record record = read(in);
   RETURN_IF_ERROR(in.Finish());
   return record;
@@ -27,7 +26,11 @@ Result<ClusterRecord> DecodeCluster(std::string_view value) {
 
 std::string EncodeCluster(const ClusterRecord& cluster) {
   db::RecordWriter out;
-  return out.U8(kVersion).I64(cluster.id).I64(cluster.term).I64(cluster.last_job_id).Take();
+  return out.U8(kPositionalRecordVersion)
+      .I64(cluster.id)
+      .I64(cluster.term)
+      .I64(cluster.last_job_id)
+      .Take();
 }
 
 Result<Collection> DecodeCollection(std::string_view value) {

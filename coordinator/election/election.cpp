@@ -104,7 +104,7 @@ Status Election::Round() {
   }
   lease_->ExtendTo(LeaseEnd(sent_at, renewal));
   RETURN_IF_ERROR(CheckServable(control));
-  if (!won_) RETURN_IF_ERROR(CheckFeatureLevel());
+  if (!won_) RETURN_IF_ERROR(CheckFeatureLevel(control));
 
   MutexLock lock(mutex_);
   if (campaigning_ && control.active.created == 0) {
@@ -174,14 +174,28 @@ Status Election::CheckServable(const Control& control) const {
 }
 
 // Winning an election writes to etcd, and would keep a coordinator that can serve from doing so.
-Status Election::CheckFeatureLevel() {
+Status Election::CheckFeatureLevel(const Control& control) {
   const etcd::Range key{keys_.catalog() + RecordKey(RecordKind::kCluster)};
   ASSIGN_OR_RETURN(const etcd::Reply reply, client_.Call(etcd::Read(key), WhileHeld()));
-  const Status supported =
-      reply.entries.empty() ? Status() : Catalog::CheckSupports(reply.entries[0].value);
-  const MutexLock lock(mutex_);
+  if (reply.entries.empty()) return {};
+  const std::string& record = reply.entries[0].value;
+  const Status supported = Catalog::CheckSupports(record);
+  if (supported.code() == Code::kFailedPrecondition) {
+    const MutexLock lock(mutex_);
+    return incompatibility_ = supported;
+  }
   // Damage is left for Catalog::Open to report.
-  return incompatibility_ = supported.code() == Code::kFailedPrecondition ? supported : Status();
+  const Result<ClusterRecord> cluster = DecodeCluster(record);
+  if (!cluster.ok() || cluster->feature_level >= kFeatureLevels.oldest ||
+      control.feature_level >= kFeatureLevels.oldest) {
+    return {};
+  }
+  // The older coordinator can still serve this catalog and its nodes, and this one cannot.
+  return Error(
+      Code::kFailedPrecondition,
+      "a coordinator that supports only feature level {} is still running, and cannot work "
+      "with this version: stop all servers, and start this version on each",
+      control.feature_level);
 }
 
 etcd::RetryPolicy Election::WhileHeld() const {

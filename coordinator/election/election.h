@@ -48,7 +48,7 @@ class Election {
   Status TakeLease();
   Status Claim(const Control& control);
   Status CheckServable(const Control& control) const;
-  Status CheckFeatureLevel();
+  Status CheckFeatureLevel(const Control& control);
   // Keeps trying while the lease is held.
   etcd::RetryPolicy WhileHeld() const;
   etcd::RetryPolicy Briefly() const;

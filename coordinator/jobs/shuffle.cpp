@@ -49,7 +49,8 @@ Result<std::unique_ptr<RouterBuilder>> Learn(ClusterBuild& build, RunningJob& jo
   return RouterBuilder::Learn(options, std::as_bytes(std::span(sample)));
 }
 
-// Returns one entry for each shard.
+// Returns one entry for each shard. A `router` that is being learned must see every row, so it
+// places them; without one, the plan's partitioner does.
 Result<std::vector<internal::Rows>> Split(const Collection& plan, RouterBuilder* router,
                                           internal::Rows rows) {
   const std::size_t vector_bytes = plan.space.vector_bytes();
@@ -62,13 +63,16 @@ Result<std::vector<internal::Rows>> Split(const Collection& plan, RouterBuilder*
     std::vector<float> floats(count * plan.space.dimension);
     ToFloats(plan.space.type, reinterpret_cast<const std::byte*>(rows.vectors.data()), floats);
     RETURN_IF_ERROR(router->Place(floats, homes));
+  } else {
+    const std::unique_ptr<const Partitioner> partitioner = Partitioner::Of(plan);
+    for (std::size_t i = 0; i < count; ++i) {
+      homes[i] = partitioner->ShardOfPoint(
+          rows.keys[i], std::string_view(rows.vectors).substr(i * vector_bytes, vector_bytes));
+    }
   }
   std::vector<internal::Rows> split(plan.shards.size());
   for (std::size_t i = 0; i < count; ++i) {
-    internal::Rows& own =
-        split[router != nullptr ? homes[i]
-                                : HashShardOfKey(plan.id_type, rows.keys[i],
-                                                 static_cast<std::uint32_t>(split.size()))];
+    internal::Rows& own = split[homes[i]];
     AppendPayload(own.keys.size(), std::move(rows.payloads[i]), own.payloads);
     own.keys.push_back(std::move(rows.keys[i]));
     own.vectors.append(rows.vectors, i * vector_bytes, vector_bytes);
@@ -91,6 +95,7 @@ Result<ClusterBuild::Sizes> Shuffle(ClusterBuild& build, RunningJob& job, Collec
   for (const auto& [shard, size] : sizes) points += size;
   ASSIGN_OR_RETURN(const auto router, Learn(build, job, plan, sources, sizes, points));
 
+  plan.router = nullptr;  // The old one is for the old shards.
   ClusterBuild::Sizes shuffled;
   std::uint64_t taken = 0;
   for (const auto& [source, place] : sources) {
@@ -109,7 +114,7 @@ Result<ClusterBuild::Sizes> Shuffle(ClusterBuild& build, RunningJob& job, Collec
       CrashPoint("coordinator-shuffling");
     }
   }
-  plan.router = router ? router->Finish() : nullptr;
+  if (router) plan.router = router->Finish();
   return shuffled;
 }
 

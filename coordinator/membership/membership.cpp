@@ -13,6 +13,8 @@ namespace {
 // For a node that is frozen or cut off. One that dies is missed at once, by its connection.
 constexpr std::chrono::seconds kMaxSilence{3};
 constexpr std::chrono::milliseconds kSuspectSilence{500};
+// A node that is refused tries again ten times a second.
+constexpr std::chrono::minutes kRefusalLogInterval{1};
 
 }  // namespace
 
@@ -80,12 +82,24 @@ Status Membership::CheckIsOnlyRun(std::int64_t node_id, std::int64_t run_id) con
 }
 
 void Membership::NoteIncompatible(std::int64_t node_id, const Status& why) {
-  // Only nodes of the catalog get a session, which bounds their number.
-  if (!catalog_.view()->nodes().contains(node_id)) return;
+  const bool known = catalog_.view()->nodes().contains(node_id);
   const MutexLock lock(mutex_);
-  if (std::exchange(sessions_[node_id].incompatibility, why.message()) != why.message()) {
-    LogWarning("node {} cannot join: {}", FormatId(node_id), why.message());
+  if (known) {  // Only those get a session, which bounds their number.
+    has_met_incompatible_ = true;
+    if (std::exchange(sessions_[node_id].incompatibility, why.message()) == why.message()) return;
+  } else {
+    if (Clock::now() < next_refusal_log_) return;
+    next_refusal_log_ = Clock::now() + kRefusalLogInterval;
   }
+  LogWarning("node {} cannot join: {}", FormatId(node_id), why.message());
+}
+
+Status Membership::CheckCompatible(std::int64_t node_id) const {
+  if (!has_met_incompatible_) return {};
+  const MutexLock lock(mutex_);
+  const auto found = sessions_.find(node_id);
+  if (found == sessions_.end() || found->second.incompatibility.empty()) return {};
+  return {Code::kUnavailable, found->second.incompatibility};
 }
 
 bool Membership::Connect(std::int64_t node_id, std::uint64_t connection_id,

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <cstdint>
 #include <map>
 #include <memory>
@@ -28,6 +29,9 @@ class Membership {
   bool IsSuspect(std::int64_t node_id) const;
   // It has missed so many that nobody should wait for it.
   bool IsSilent(std::int64_t node_id) const;
+
+  // Fails if the node's heartbeats are being refused for its version.
+  Status CheckCompatible(std::int64_t node_id) const;
 
   // False for up to 3 s after the coordinator starts, while some node is neither live nor known to
   // be away. Replicas that were placed before then would all go to the first nodes to connect.
@@ -68,6 +72,10 @@ class Membership {
   const Clock::time_point started_at_ = Clock::now();
   mutable Mutex mutex_;
   std::map<std::int64_t, Session> sessions_ GUARDED_BY(mutex_);
+  // Lets CheckCompatible, which every call to a node passes, skip the mutex.
+  std::atomic<bool> has_met_incompatible_ = false;
+  // When the refusal of a node that is not in the catalog may next be logged.
+  Clock::time_point next_refusal_log_ GUARDED_BY(mutex_);
 };
 
 }  // namespace gorgeous::coordinator

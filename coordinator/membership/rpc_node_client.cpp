@@ -20,6 +20,7 @@ void RpcNodeClient::Send(std::int64_t node_id, const char* method, const rpc::St
   const ClusterViewPtr view = catalog_.view();
   const std::string& address = view->AddressOf(node_id);
   if (address.empty()) return done(Status(Code::kUnavailable, "it has left the cluster"));
+  if (Status fits = membership_.CheckCompatible(node_id); !fits.ok()) return done(std::move(fits));
   const bool watched = policy == WaitPolicy::kWhileNodeIsHeard;
   if (watched && membership_.IsSilent(node_id)) return done(NodeIsSilent());
   Result<std::string> frame = rpc::EncodeCall({.method = method}, request, kMaxInternalFrameBytes);

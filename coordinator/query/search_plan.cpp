@@ -122,8 +122,11 @@ Result<SearchPlanPtr> PlanSearch(const Cluster& cluster, api::SearchRequest& req
   plan.target_recall = plan.request.target_recall;
   plan.estimate_distances = request.__isset.estimate_distances && request.estimate_distances;
   plan.allow_partial = request.__isset.allow_partial && request.allow_partial;
-  plan.deadline =
-      std::min(limits.deadline, Clock::now() + std::chrono::milliseconds(plan.request.timeout_ms));
+  const Clock::time_point now = Clock::now();
+  const auto allowed = std::chrono::ceil<std::chrono::milliseconds>(limits.deadline - now);
+  plan.request.timeout_ms = static_cast<std::int32_t>(
+      std::clamp<std::int64_t>(allowed.count(), 1, plan.request.timeout_ms));
+  plan.deadline = now + std::chrono::milliseconds(plan.request.timeout_ms);
   return made;
 }
 

@@ -124,6 +124,11 @@ api::ClusterStatusReply DescribeCluster(const Catalog& catalog, const NodeStates
   const CatalogStore::Info store = catalog.store_info();
   status.catalog = store.kind;
   if (const Status error = catalog.write_error(); !error.ok()) status.warnings = {error.message()};
+  if (store.feature_level < view->cluster().feature_level) {
+    status.warnings.push_back(fmt::format(
+        "a standby supports only feature level {}, and so could not take over: upgrade it",
+        store.feature_level));
+  }
   for (const auto& [address, active] : store.coordinators) {
     status.coordinators.emplace_back().address = address;
     status.coordinators.back().active = active;

@@ -17,7 +17,5 @@ gorgeous_library(gorgeous_index
   PRIVATE Eigen3::Eigen PkgConfig::uring PkgConfig::xxhash)
 # At -O2, g++ leaves most loops over a vector's elements scalar.
 gorgeous_hot_code(gorgeous_index -ftree-vectorize)
-# One unity batch parses the standard library once, and lets the compiler inline across the stages
-# of a search. The one source that uses Eigen shares little with the rest, and compiles beside it.
-set_target_properties(gorgeous_index PROPERTIES UNITY_BUILD_BATCH_SIZE 0)
+# The one source that uses Eigen shares little with the rest, and compiles beside it.
 set_source_files_properties(quantize/principal_axes.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

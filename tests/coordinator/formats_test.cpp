@@ -1,5 +1,7 @@
 // The catalog across versions: the records of release 0.1.0, later records, and the feature level.
 
+#include <filesystem>
+
 #include "coordinator/catalog/job_edits.h"
 #include "coordinator/catalog/node_edits.h"
 #include "coordinator/catalog/record_codec.h"
@@ -18,7 +20,7 @@ using test::Must;
 class SharedStore : public CatalogStore {
  public:
   SharedStore(const std::string& directory, const std::int32_t& peers_level)
-      : real_(Must(OpenLocalCatalogStore(directory))), peers_level_(peers_level) {}
+      : real_(Must(OpenLocalCatalogStore(directory, {.newest = 100}))), peers_level_(peers_level) {}
 
   Status Load(const db::Visitor& visit) override { return real_->Load(visit); }
   Status Write(const db::Changes& changes) override { return real_->Write(changes); }
@@ -112,7 +114,7 @@ TEST_F(FormatsTest, TheFirstChangeRaisesTheLevelAndEveryFieldSurvivesBeingTagged
     edit.PutAlias("live", view.aliases().at("live"));
     edit.PutJob(view.jobs().at(7));
     edit.PutNode(11, view.nodes().at(11));
-    edit.PutDeletions(4, view.deletions().at(4));
+    edit.PutDeletions(4, *view.deletions().at(4));
     return Status();
   }));
   for (const auto& [key, value] : Stored()) EXPECT_EQ(value[0], 2) << key;
@@ -155,6 +157,21 @@ TEST_F(FormatsTest, TheLevelRisesOnlyOnceEveryServerSupportsIt) {
   EXPECT_EQ(raised(), kNext.newest);
   EXPECT_TRUE(Fails(RegisterNode(*catalog, 2, "b:1", kFeatureLevels), Code::kFailedPrecondition,
                     "upgrade the node"));
+}
+
+TEST_F(FormatsTest, NoFileOfALaterCatalogIsTouched) {
+  Must(Open({kNext.newest, kNext.newest}));
+  const auto files = [&] {
+    std::map<std::filesystem::path, std::filesystem::file_time_type> times;
+    for (const auto& file : std::filesystem::recursive_directory_iterator(folder_.path())) {
+      times[file.path()] = file.last_write_time();
+    }
+    return times;
+  };
+  const auto before = files();
+  EXPECT_TRUE(Fails(OpenLocalCatalogStore(folder_ / "catalog"), Code::kFailedPrecondition,
+                    "start a later version"));
+  EXPECT_TRUE(files() == before);
 }
 
 TEST_F(FormatsTest, ALaterCatalogIsRefusedAndLeftAsItIs) {

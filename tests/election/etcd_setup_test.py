@@ -5,6 +5,7 @@ import http.client
 import json
 import signal
 import socketserver
+import struct
 import subprocess
 import threading
 import unittest
@@ -16,6 +17,12 @@ from gorgeous.errors import StandbyError
 from tests.election.support import EtcdTest, encoded, is_active, reserve_port
 from tests.operations.support import KEYS, READ_KEY, Web, make_certificates
 from tests.tools.harness import wait_until
+
+
+def answers(member):
+    with suppress(OSError):
+        return member.is_leader()
+    return False
 
 
 class Trap(socketserver.StreamRequestHandler):
@@ -126,6 +133,27 @@ class SetupTest(EtcdTest):
         before = etcd.ask("kv/range", **everything)["kvs"]
         self.assert_exits(self.coordinator("second", *self.etcd), 1, "is at feature level 50")
         self.assertEqual(etcd.ask("kv/range", **everything)["kvs"], before)
+
+    def test_it_leaves_a_catalog_of_the_first_release_to_a_coordinator_of_that_release(self):
+        self.start_etcd()
+        etcd, older = self.members[0], encoded("/gorgeous/control/running/0a")
+        # The version byte, and the cluster's id, term and last job, each with its sign flipped.
+        record = b"\1" + struct.pack(">3Q", 2**63 + 5, 2**63 + 6, 2**63)
+        catalog = {"key": encoded("/gorgeous/catalog/!")}
+        wait_until(lambda: answers(etcd))
+        etcd.ask("kv/put", **catalog, value=base64.b64encode(record).decode())
+        etcd.ask("kv/put", key=older, value=encoded("old:1"))
+        new = self.coordinator("new", *self.etcd)
+        new.await_log("supports only feature level 1 is still running")
+        self.assertFalse(is_active(new))
+        self.assertEqual(base64.b64decode(etcd.ask("kv/range", **catalog)["kvs"][0]["value"]), record)
+
+        etcd.ask("kv/deleterange", key=older)
+        wait_until(lambda: is_active(new))
+        client = self.start_nodes(1, new.address)
+        self.assertEqual((client.status().feature_level, client.status().warnings), (2, []))
+        etcd.ask("kv/put", key=older, value=encoded("old:1"))
+        wait_until(lambda: "could not take over" in str(client.status().warnings))
 
     def test_bad_flags(self):
         etcd = f"--etcd=127.0.0.1:{reserve_port(self)}"

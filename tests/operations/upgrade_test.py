@@ -28,7 +28,7 @@ class UpgradeTest(CommandTest):
     def start_node(self, folder):
         return Server(self, "gorgeous-shard", folder, "--coordinator", self.space.address)
 
-    def refusal(self, service, address, method, **fields):
+    def refusal(self, service, address, method, /, **fields):
         module = importlib.import_module(f"shard.{service}")
         client = module.Client(TBinaryProtocol(open_transport(self, address)))
         request = getattr(module, f"{method[0].upper()}{method[1:]}Request")(**fields)

@@ -237,3 +237,5 @@ class ClusterStatus:
     """With etcd, the coordinators that are running."""
     warnings: list[str]
     """What an operator should know of the coordinator."""
+    feature_level: int = 1
+    """Rises after an upgrade, once every server supports the next level."""
