@@ -51,23 +51,26 @@ JsonObject WithId(const api::PointId& id) {
 
 }  // namespace
 
-JsonObject ToJson(const api::CollectionInfo& collection) {
-  const api::CollectionConfig& config = collection.config;
+JsonObject ToJson(const api::CollectionConfig& config) {
   JsonObject memory;
   if (config.memory.__isset.share) memory.Add("share", config.memory.share);
   if (config.memory.__isset.size_bytes) memory.Add("size_bytes", config.memory.size_bytes);
+  return JsonObject()
+      .Add("dimension", config.dimension)
+      .Add("element_type", NameOf(config.element_type))
+      .Add("metric", NameOf(config.metric))
+      .Add("id_type", NameOf(config.id_type))
+      .Add("shards", config.shards)
+      .Add("replicas", config.replicas)
+      .Add("partitioning", NameOf(config.partitioning))
+      .Add("memory", memory);
+}
+
+JsonObject ToJson(const api::CollectionInfo& collection) {
   JsonObject json;
   json.Add("name", collection.name)
       .Add("points", collection.points)
-      .Add("config", JsonObject()
-                         .Add("dimension", config.dimension)
-                         .Add("element_type", NameOf(config.element_type))
-                         .Add("metric", NameOf(config.metric))
-                         .Add("id_type", NameOf(config.id_type))
-                         .Add("shards", config.shards)
-                         .Add("replicas", config.replicas)
-                         .Add("partitioning", NameOf(config.partitioning))
-                         .Add("memory", memory))
+      .Add("config", ToJson(collection.config))
       .Add("aliases", collection.aliases)
       .Add("centroids", collection.centroids)
       .Add("imbalance", collection.imbalance);

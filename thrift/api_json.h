@@ -23,6 +23,7 @@ std::string NameOf(const Enum& value) {
 // Distances are float32 that Thrift carries as doubles, where 0.12 reads 0.11999999731779099.
 inline float DistanceOf(const api::Hit& hit) { return static_cast<float>(hit.distance); }
 
+JsonObject ToJson(const api::CollectionConfig& config);
 JsonObject ToJson(const api::CollectionInfo& collection);
 JsonObject ToJson(const api::ClusterStatusReply& status);
 JsonObject ToJson(const api::Job& job);

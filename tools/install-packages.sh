@@ -19,7 +19,7 @@ for group in "${@:-build}"; do
       ;;
     test)
       packages+=(libgtest-dev libgmock-dev libbenchmark-dev python3-venv python3-thrift python3-six
-        git qemu-user wordnet-base chromium fonts-dejavu-core openssl etcd-server iproute2)
+        git qemu-user wordnet-base chromium fonts-dejavu-core openssl etcd-server iproute2 curl)
       ;;
     lint) packages+=(clang-format clang-tidy git python3-venv shellcheck) ;;
     fuzz) packages+=(clang libclang-rt-dev llvm libgtest-dev libgmock-dev libbenchmark-dev) ;;

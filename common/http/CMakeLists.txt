@@ -1,4 +1,4 @@
 gorgeous_library(gorgeous_http
-  SOURCES request_reader.cpp response.cpp router.cpp server.cpp
+  SOURCES request.cpp request_reader.cpp response.cpp router.cpp server.cpp
   PUBLIC gorgeous_rpc
   PRIVATE Boost::headers OpenSSL::Crypto)

@@ -8,26 +8,36 @@
 #include "common/base/parallel.h"
 #include "common/base/strings.h"
 #include "common/rpc/address.h"
-#include "common/rpc/event_loop.h"
 #include "common/rpc/quote.h"
 
 namespace gorgeous::http {
 namespace {
 
-constexpr std::string_view kName = "NAME";
+constexpr int kMethodNotAllowed = 405;
 
-// Returns what stands for NAME in `path`, or "" if the pattern has none.
-std::optional<std::string_view> Match(std::string_view pattern, std::string_view path) {
-  const std::size_t at = pattern.find(kName);
-  if (at == std::string_view::npos)
-    return pattern == path ? std::optional<std::string_view>("") : std::nullopt;
-  if (!path.starts_with(pattern.substr(0, at))) return {};
-  const std::string_view name = path.substr(at, path.find('/', at) - at);
-  if (path.substr(at + name.size()) != pattern.substr(at + kName.size())) return {};
-  return name;
+using Segments = std::vector<std::string>;
+
+// Decodes after it splits, so that "%2F" is part of a segment and does not end it.
+Result<Segments> SegmentsOf(std::string_view path) {
+  Segments segments;
+  for (const std::string_view segment : Split(path, '/')) {
+    ASSIGN_OR_RETURN(segments.emplace_back(), PercentDecode(segment));
+  }
+  return segments;
 }
 
-// "" if it is not Base64.
+bool IsPlaceholder(std::string_view segment) {
+  return !segment.empty() &&
+         std::ranges::all_of(segment, [](char c) { return c >= 'A' && c <= 'Z'; });
+}
+
+bool Matches(const Segments& pattern, const Segments& path) {
+  return std::ranges::equal(pattern, path, [](const std::string& wanted, const std::string& given) {
+    return IsPlaceholder(wanted) ? !given.empty() : wanted == given;
+  });
+}
+
+// Returns "" if `text` is not Base64.
 std::string DecodeBase64(std::string_view text) {
   std::string bytes(text.size(), '\0');
   const int length = EVP_DecodeBlock(reinterpret_cast<unsigned char*>(bytes.data()),
@@ -38,7 +48,7 @@ std::string DecodeBase64(std::string_view text) {
   return bytes;
 }
 
-// A bearer token, or the password of any user.
+// The key in an Authorization header: a bearer token, or the password of any user.
 std::string KeyIn(std::string_view authorization) {
   const std::string scheme(authorization.substr(0, authorization.find(' ')));
   const std::string_view value = Trim(authorization.substr(scheme.size()));
@@ -48,71 +58,135 @@ std::string KeyIn(std::string_view authorization) {
   return user_and_password.substr(user_and_password.find(':') + 1);
 }
 
+// A browser names the site of the page that makes a request in its Origin header. Any page can
+// make it POST to any server, with the password that the user gave that server earlier. Programs
+// other than browsers send no Origin.
+Status CheckSameOrigin(const RequestHead& head) {
+  if (head.origin.empty()) return {};
+  const std::size_t scheme_end = head.origin.find("://");
+  if (scheme_end != std::string_view::npos && head.origin.substr(scheme_end + 3) == head.host) {
+    return {};
+  }
+  return Error(Code::kPermissionDenied,
+               "a web page from another origin, {}, may not change anything here",
+               rpc::Quote(head.origin));
+}
+
 }  // namespace
 
-void Router::Add(std::string method, std::string path, Role needed, Handler handler) {
-  RequestMeter meter(metrics_, method + ' ' + path);
-  routes_.push_back(
-      {std::move(method), std::move(path), needed, std::move(handler), std::move(meter)});
+void Router::Add(const std::string& method, const std::string& path, Role needed,
+                 std::size_t max_body_bytes, Handler handler) {
+  routes_.push_back({.method = method,
+                     .path = path,
+                     .segments = *SegmentsOf(path),
+                     .needed = needed,
+                     .max_body_bytes = max_body_bytes,
+                     .handler = std::move(handler),
+                     .meter = RequestMeter(metrics_, method + ' ' + path)});
 }
 
-void Router::Get(std::string path, Role needed, std::function<Result<Response>()> answer) {
-  Add("GET", std::move(path), needed,
-      [answer = std::move(answer)](const Request&, const Reply& reply) { reply(answer()); });
+void Router::Get(const std::string& path, Role needed, std::function<Result<Response>()> answer) {
+  Add("GET", path, needed, /*max_body_bytes=*/0,
+      [answer = std::move(answer)](Request&&, const Reply& reply) { reply(answer()); });
+  routes_.back().is_api = false;
 }
 
-Status Router::CheckCaller(const RequestHead& head, Role needed) const {
-  if (needed == Role::kAnonymous) return {};
-  if (head.lacks_tls) return {Code::kFailedPrecondition, "this port takes only TLS: use https://"};
+Result<Role> Router::CheckCaller(const RequestHead& head, Role needed) const {
+  if (needed == Role::kAnonymous) return Role::kAnonymous;
+  if (head.lacks_tls) {
+    return Status(Code::kFailedPrecondition, "this port takes only TLS: use https://");
+  }
   if (local_only_ && !head.host.empty()) {
     const Result<rpc::Address> host = rpc::ParseAddress(head.host, 80);
     if (!host.ok() || !host->is_loopback()) {
-      return {Code::kPermissionDenied,
-              "a server without keys answers only to localhost: give it keys, or "
-              "--allow-unauthenticated"};
+      return Status(Code::kPermissionDenied,
+                    "a server without keys answers only to localhost: give it keys, or "
+                    "--allow-unauthenticated");
     }
   }
+  if (needed != Role::kReader) RETURN_IF_ERROR(CheckSameOrigin(head));
   if (head.authorization.empty()) {
     const Status allowed = Authorize(keyring_.InitialRole(), needed);
-    if (allowed.ok()) return {};
+    if (allowed.ok()) return keyring_.InitialRole();
     return Error(allowed.code(), "{}: send \"Authorization: Bearer KEY\"", allowed.message());
   }
   ASSIGN_OR_RETURN(const Role role, keyring_.RoleOf(KeyIn(head.authorization)));
-  return Authorize(role, needed);
+  RETURN_IF_ERROR(Authorize(role, needed));
+  return role;
 }
 
-Result<std::function<void(std::string, Reply)>> Router::Admit(const RequestHead& head) const {
+std::variant<Router::Admitted, Response> Router::Admit(const RequestHead& head) const {
   const Clock::time_point start = Clock::now();
   const std::string_view path = head.target.substr(0, head.target.find('?'));
   const std::string_view method = head.method == "HEAD" ? "GET" : head.method;
+  Result<Segments> segments = SegmentsOf(path);
+  if (!segments.ok()) return ErrorResponse(segments.status().In("in the path"));
+  const auto route = std::ranges::find_if(routes_, [&](const Route& each) {
+    return each.method == method && Matches(each.segments, *segments);
+  });
+  if (route == routes_.end()) return RefuseUnrouted(head, path, *segments);
+
+  const Result<Role> role = CheckCaller(head, route->needed);
+  if (!role.ok()) {
+    route->meter.Record(start, role.status().code());
+    return ErrorResponse(role.status());
+  }
+  if (draining_ && route->is_api) {
+    return ErrorResponse({Code::kUnavailable, "the server is stopping"});
+  }
+  Admitted admitted{.route = &*route, .start = start, .request = {.role = *role}};
+  for (std::size_t i = 0; i < segments->size(); ++i) {
+    if (!IsPlaceholder(route->segments[i])) continue;
+    admitted.request.path_values.push_back(std::move((*segments)[i]));
+  }
+  if (path.size() < head.target.size())
+    admitted.request.query = head.target.substr(path.size() + 1);
+  return admitted;
+}
+
+Response Router::RefuseUnrouted(const RequestHead& head, std::string_view path,
+                                const Segments& segments) const {
+  // The refusals below describe the server, which only a caller that may read should learn.
+  if (const Result<Role> role = CheckCaller(head, Role::kReader); !role.ok()) {
+    return ErrorResponse(role.status());
+  }
+  std::string all_routes;
+  std::string routes_of_path;
+  std::string methods_of_path;
+  const auto append = [](std::string& list, const std::string& item) {
+    list += list.empty() ? item : ", " + item;
+  };
   for (const Route& route : routes_) {
-    const std::optional<std::string_view> name = Match(route.path, path);
-    if (!name || method != route.method) continue;
-    if (const Status refusal = CheckCaller(head, route.needed); !refusal.ok()) {
-      route.meter.Record(start, refusal.code());
-      return refusal;
-    }
-    if (draining_ && method != "GET") return Status(Code::kUnavailable, "the server is stopping");
-    return {[this, &route, start, name = std::string(*name)](std::string body, Reply reply) {
-      const Reply metered = [&route, start, reply = std::move(reply)](Result<Response> response) {
-        route.meter.Record(start, response.status().code());
-        reply(std::move(response));
-      };
-      const Status ran = CatchExceptions([&] {
-        if (gate_ && route.method != "GET") RETURN_IF_ERROR(gate_());
-        route.handler({name, std::move(body)}, metered);
-        return Status();
+    append(all_routes, route.method + ' ' + route.path);
+    if (!Matches(route.segments, segments)) continue;
+    append(routes_of_path, route.method + ' ' + route.path);
+    append(methods_of_path, route.method == "GET" ? "GET, HEAD" : route.method);
+  }
+  const bool path_exists = !routes_of_path.empty();
+  Response refusal = ErrorResponse(Error(path_exists ? Code::kInvalidArgument : Code::kNotFound,
+                                         "there is no route {}: use {}",
+                                         rpc::Quote(fmt::format("{} {}", head.method, path)),
+                                         path_exists ? routes_of_path : all_routes));
+  if (path_exists) {
+    refusal.status = kMethodNotAllowed;
+    refusal.allow = std::move(methods_of_path);
+  }
+  return refusal;
+}
+
+void Router::Serve(Admitted admitted, Reply::Sink sink) const {
+  const Route& route = *admitted.route;
+  const Reply reply(
+      [&route, start = admitted.start, sink = std::move(sink)](Result<Response> outcome) {
+        route.meter.Record(start, outcome.status().code());
+        sink(std::move(outcome));
       });
-      if (!ran.ok()) metered(ran);
-    }};
-  }
-  RETURN_IF_ERROR(CheckCaller(head, Role::kReader));
-  std::string known;
-  for (const Route& route : routes_) {
-    known += fmt::format("{}{} {}", known.empty() ? "" : ", ", route.method, route.path);
-  }
-  return Error(Code::kNotFound, "there is no route {}: use {}",
-               rpc::Quote(fmt::format("{} {}", head.method, path)), known);
+  const Status started = CatchExceptions([&] {
+    if (gate_ && route.is_api) RETURN_IF_ERROR(gate_());
+    route.handler(std::move(admitted.request), reply);
+    return Status();
+  });
+  if (!started.ok()) reply(started);
 }
 
 }  // namespace gorgeous::http

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <functional>
 #include <string>
 
@@ -10,23 +11,31 @@ namespace gorgeous {
 
 class Metrics;
 
+// The settings of a server's two ports, for Thrift and for HTTP.
 struct PortOptions {
   rpc::Address listen;  // Port 0 picks two free ones in a row.
   rpc::ConnectionLimits connections;
+  // When an HTTP connection without a request is closed. Load balancers commonly keep theirs for
+  // 60 s, and one that sends on a connection just as the server closes it fails that request.
+  Clock::duration http_idle_timeout = std::chrono::seconds(75);
 
-  Keyring keyring;             // With the cluster secret.
+  Keyring keyring;             // Every key that is accepted, the cluster secret included.
   std::string cluster_secret;  // The one to show to other servers.
   bool allow_unauthenticated = false;
 
-  // Both or neither.
+  // For the connections that it accepts, and for those that it makes. Set both or neither.
   TlsContext::Pointer server_tls;
   TlsContext::Pointer peer_tls;
 
-  // For a server that takes turns with another on its ports. Each may be null.
-  // Asked before each call but `authenticate`, and each POST, on event loops. An error refuses it.
+  // The hooks below serve a coordinator that changes between standby and active. Each may be null.
+
+  // Runs on an event loop before each call of the API, by Thrift or by HTTP, except `authenticate`.
+  // If it fails, its error is the call's answer.
   std::function<Status()> admit;
+  // Runs just before the ports are opened, so that the server that has them can release them.
   std::function<void()> before_listening;
-  std::function<void(Metrics&)> sample;  // As for Metrics::OnScrape.
+  // Runs at each scrape of /metrics, to set further gauges.
+  std::function<void(Metrics&)> sample;
 };
 
 }  // namespace gorgeous

@@ -44,7 +44,7 @@ rpc::ConnectOptions ServerPorts::connect_options() const {
     api::AuthenticateReply reply;
     Status outcome = rpc::DecodeReply(message, reply);
     if (outcome.code() != Code::kUnauthenticated) return outcome;
-    // As it is, the error would tell a client that its own key was wrong.
+    // Passed on unchanged, the error would tell a client that its own key was wrong.
     return {Code::kFailedPrecondition, "it refuses this server's cluster secret"};
   };
   return connect_options;
@@ -67,7 +67,7 @@ void ServerPorts::AddRoutes() {
     const Stage stage = stage_;
     if (stage == Stage::kStarting) return Status(Code::kUnavailable, "the server is starting");
     if (stage == Stage::kStopping) return Status(Code::kUnavailable, "the server is stopping");
-    // The refusal itself names other servers, which strangers must not learn.
+    // The refusal itself names other servers, which anonymous callers must not learn.
     if (options_.admit && !options_.admit().ok()) {
       return Status(Code::kStandby, "the server is a standby");
     }
@@ -96,6 +96,7 @@ Status ServerPorts::Listen() {
   limits.max_buffered_bytes = std::min(limits.max_buffered_bytes, MachineMemoryBytes() / 8);
   rpc::ConnectionLimits http_limits = options_.connections;
   http_limits.max_connections = http::kMaxConnections;
+  http_limits.idle_timeout = options_.http_idle_timeout;
   for (int tries = 1;; ++tries) {
     ASSIGN_OR_RETURN(auto first, rpc::Listener::Open(loops_, options_.listen, options_.connections,
                                                      options_.server_tls));
@@ -136,7 +137,7 @@ void ServerPorts::AwaitDrained() {
 }
 
 void ServerPorts::Close() {
-  http_.reset();  // First, since a scrape looks at the other.
+  http_.reset();  // First, since a scrape of /metrics reads the Thrift server.
   thrift_.reset();
 }
 

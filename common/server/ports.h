@@ -16,14 +16,15 @@ namespace gorgeous {
 // the next, under one set of keys and one certificate.
 class ServerPorts {
  public:
-  // `name` is as for rpc::Service. `loops` must run until Close has returned.
+  // `name` is what errors call the server, such as "a Gorgeous coordinator". `loops` must run until
+  // Close has returned.
   ServerPorts(rpc::EventLoops& loops, PortOptions options, std::string name,
               std::uint32_t max_frame_bytes);
 
   Metrics& metrics() { return metrics_; }
   rpc::Service& service() { return service_; }
   http::Router& router() { return router_; }
-  // For calls to the cluster's other servers.
+  // How to connect to the cluster's other servers: with TLS and the cluster secret, if set.
   rpc::ConnectOptions connect_options() const;
 
   // Takes both ports; methods and routes must have been added. Until Serve, the server is alive
@@ -31,12 +32,13 @@ class ServerPorts {
   Status Listen();
   const rpc::Address& address() const { return thrift_->address(); }
 
-  // Serves the service. From now on `readiness` answers /readyz; strangers see its errors.
+  // Starts to answer Thrift calls. From then on `readiness` answers /readyz, and anonymous callers
+  // see its errors.
   void Serve(std::function<Status()> readiness);
 
-  // Takes no more searches or calls, and is no longer ready.
+  // Refuses further calls of the API, and fails /readyz. Health and metrics still answer.
   void BeginDrain();
-  // Waits a while for the requests in hand.
+  // Waits until the requests in hand are answered, or for 10 s at most.
   void AwaitDrained();
   // Closes every connection, and waits until no call is left.
   void Close();

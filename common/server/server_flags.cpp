@@ -107,6 +107,8 @@ Result<PortOptions> PortOptionsFromFlags(std::string_view data, std::uint32_t po
   RETURN_IF_ERROR(CheckAtMost("threads", threads, kMaxThreads));
   PortOptions options{.listen = {FLAGS_host, static_cast<std::uint16_t>(port)}};
   RETURN_IF_ERROR(ReadConnectionLimits(options.connections));
+  // An operator who bounds how long a client may hold a connection means idle ones too.
+  if (Given("client-timeout")) options.http_idle_timeout = options.connections.client_timeout;
   RETURN_IF_ERROR(ReadKeys(options));
   RETURN_IF_ERROR(ReadCertificates(options));
   return options;

@@ -1,3 +1,5 @@
+add_subdirectory(rest)
+
 # The status page's files become string literals.
 foreach(kind html css js)
   set(page ${CMAKE_CURRENT_SOURCE_DIR}/web/status.${kind})
@@ -7,8 +9,8 @@ foreach(kind html css js)
 endforeach()
 
 gorgeous_library(gorgeous_frontend COLD
-  SOURCES active_server.cpp search_route.cpp server.cpp standby_server.cpp status_page.cpp
+  SOURCES active_server.cpp server.cpp standby_server.cpp status_page.cpp
           thrift_frontend.cpp
   PUBLIC gorgeous_election gorgeous_ports gorgeous_service
-  PRIVATE nlohmann_json::nlohmann_json)
+  PRIVATE gorgeous_rest)
 target_include_directories(gorgeous_frontend PRIVATE ${CMAKE_CURRENT_BINARY_DIR})

@@ -4,7 +4,7 @@
 #include "common/process/log.h"
 #include "common/process/random_id.h"
 #include "common/server/ports.h"
-#include "coordinator/frontend/search_route.h"
+#include "coordinator/frontend/rest/rest_api.h"
 #include "coordinator/frontend/status_page.h"
 #include "coordinator/frontend/thrift_frontend.h"
 #include "coordinator/service/components.h"
@@ -36,7 +36,7 @@ class ActiveServer final : public Server {
     AddThriftApi(ports_.service(), service_);
     AddThriftMembership(ports_.service(), parts_.heartbeats, parts_.membership);
     AddStatusPage(ports_.router(), parts_);
-    AddSearchRoute(ports_.router(), service_);
+    rest_.AddTo(ports_.router());
     ports_.metrics().OnScrape([this](Metrics& metrics) { SampleGauges(parts_, metrics); });
     RETURN_IF_ERROR(ports_.Listen());
     parts_.Start();
@@ -54,6 +54,7 @@ class ActiveServer final : public Server {
   ServerPorts ports_;
   Components parts_;
   Service service_{parts_};
+  RestApi rest_{service_, loops_};
 };
 
 }  // namespace

@@ -1,12 +1,14 @@
 #include "coordinator/frontend/standby_server.h"
 
 #include "common/server/ports.h"
+#include "coordinator/frontend/rest/rest_api.h"
 #include "thrift/api_limits.h"
 
 namespace gorgeous::coordinator {
 namespace {
 
-// It reloads itself, and so turns into the status page when this coordinator takes over.
+// The page at / on a standby. It reloads itself, and so turns into the status page when this
+// coordinator takes over.
 http::Response StandbyPage(std::string_view news) {
   std::string escaped;
   for (const char c : news) escaped += c == '<' ? "&lt;" : c == '&' ? "&amp;" : std::string(1, c);
@@ -26,8 +28,7 @@ class Standby final : public Server {
     http::Router& router = ports_.router();
     router.Get("/", Role::kReader, [refusal] { return StandbyPage(refusal().message()); });
     router.Get("/v1/overview", Role::kReader, refusal);
-    router.Add("POST", "/v1/collections/NAME/search", Role::kReader,
-               [refusal](const http::Request&, const http::Reply& reply) { reply(refusal()); });
+    AddRefusedRestRoutes(router, refusal);
   }
 
   // Nothing is ever in hand for long, and a client that is slow to read must not delay a takeover.

@@ -15,7 +15,7 @@ gorgeous_test(fuzz_test SOURCES mutation_test.cpp)
 
 fuzz_target(backup gorgeous_backup gorgeous_db PkgConfig::xxhash)
 fuzz_target(frames gorgeous_api_convert gorgeous_shard_idl gorgeous_rpc)
-fuzz_target(http gorgeous_frontend nlohmann_json::nlohmann_json)
+fuzz_target(http gorgeous_rest nlohmann_json::nlohmann_json)
 fuzz_target(readers gorgeous_points gorgeous_readers ZLIB::ZLIB)
 fuzz_target(records gorgeous_election gorgeous_results gorgeous_router gorgeous_service gorgeous_store
             PkgConfig::xxhash)

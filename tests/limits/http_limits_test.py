@@ -6,7 +6,7 @@ import select
 import unittest
 from contextlib import ExitStack
 
-from tests.limits.support import CAP_BYTES, LimitsTest, RefusedError
+from tests.limits.support import CAP_BYTES, LimitsTest, RefusedError, nested, payload_of
 from tests.limits.table import limit
 from tests.operations.support import Web
 from tests.tools.harness import wait_until
@@ -14,6 +14,10 @@ from tests.tools.harness import wait_until
 POST = b"POST /v1/collections/points/search HTTP/1.1\r\n"
 QUERY = b'{"vector": [1, 2]}'
 BODY = limit("kMaxBodyBytes")
+
+
+def listed(item, count):
+    return "[" + ",".join([item] * count) + "]"
 
 
 def post(body, claimed=None):
@@ -40,6 +44,17 @@ class HttpTest(LimitsTest):
     def search(self, **body):
         self.send(post(json.dumps(body).encode()))
 
+    def call(self, method, path, body=None):
+        answer = Web(self.space.address).ask(method, f"/v1/{path}", body)
+        if answer.status != 200:
+            raise RefusedError(answer.json["error"]["code"], answer.error)
+        return answer.json
+
+    def create(self, name, dimension):
+        self.call("PUT", f"collections/{name}", f'{{"dimension": {dimension}}}')
+        self.addCleanup(self.call, "DELETE", f"collections/{name}")
+        return f"collections/{name}"
+
 
 class RequestsTest(HttpTest):
     def test_headers(self):
@@ -62,10 +77,67 @@ class RequestsTest(HttpTest):
 
     def test_nesting(self):
         def nest(depth):
-            lists = b"[" * (depth - 2) + b"]" * (depth - 2)
-            self.send(post(b'{"like": 1, "filter": "a<1", "parameters": {"p": %s}}' % lists))
+            parameters = nested(depth).encode()
+            self.send(post(b'{"like": 1, "filter": "a<1", "parameters": %s}' % parameters))
 
-        self.assert_limit(limit("kMaxJsonDepth", "coordinator"), nest, 1_000_000)
+        self.assert_limit(limit("kMaxPayloadDepth"), nest, 1_000_000)
+
+    def test_bodies_with_points(self):
+        most = limit("kMaxBulkBodyBytes")
+
+        def upsert(size):
+            head = b"PUT /v1/collections/points/points HTTP/1.1\r\nContent-Length: %d\r\n\r\n"
+            self.send(head % size + b'{"points": []}'.ljust(min(size, most + 1)))
+
+        self.assert_limit(most, upsert, 2**63 - 1)
+
+    def test_lists(self):
+        path = self.create("lists", 1)
+        point = '{"id":1,"vector":[1]}'
+        for method, route, body, huge in (
+            ("PUT", "", lambda n: f'{{"points":{listed(point, n)}}}', 1_000_000),
+            ("POST", "/get", lambda n: f'{{"ids":{listed("1", n)}}}', 16_000_000),
+            ("POST", "/delete", lambda n: f'{{"ids":{listed("1", n)}}}', 16_000_000),
+            (
+                "PUT",
+                "/payloads",
+                lambda n: f'{{"payloads":{listed("{}", n)},"ids":{listed("1", n)}}}',
+                6_000_000,
+            ),
+        ):
+
+            def send(count, method=method, route=route, body=body):
+                self.call(method, f"{path}/points{route}", body(count))
+
+            self.assert_limit(limit("kMaxPointsPerRequest"), send, huge)
+
+        def import_ids(count):
+            body = f'{{"first_row":0,"ids":{listed("1", count)},"vectors":{listed("[1]", count)}}}'
+            self.call("POST", f"jobs/{job['id']}/import-batch", body)
+
+        job = self.call("POST", f"{path}/import")
+        self.assert_limit(limit("kMaxIdsPerBatch"), import_ids, 5_000_000)
+        self.call("DELETE", f"jobs/{job['id']}")
+
+        def back_up(count):
+            self.call("POST", f"{path}/backup", f'{{"known_parts":{listed("1", count)}}}')
+
+        self.assert_limit(limit("kMaxBackupParts"), back_up, 1_000_000)
+
+    def test_payloads_and_decoded_bytes(self):
+        path = self.create("sizes", 1998) + "/points"
+
+        def set_payload(size):
+            self.call("PUT", f"{path}/payloads", f'{{"ids":[1],"payloads":[{payload_of(size)}]}}')
+
+        self.assert_limit(limit("kMaxPayloadBytes"), set_payload, 30_000_000)
+
+        # With its id, each point takes 8,000 bytes.
+        def upsert(size):
+            point = f'{{"id":1,"vector":{listed("1", 1998)}}}'
+            self.call("PUT", path, f'{{"points":{listed(point, -(-size // 8000))}}}')
+
+        self.assert_limit(limit("kMaxFrameBytes"), upsert, 64_000_000)
 
     def test_hits_and_queries(self):
         self.assert_limit(limit("kMaxK"), lambda n: self.search(vector=[1, 2], k=n))
@@ -84,7 +156,7 @@ class RequestsTest(HttpTest):
         connections = [self.open() for _ in range(CAP_BYTES // BODY + 4)]
         for connection in connections:
             connection.sendall(request[:1000])
-        most = limit("kMaxArrivingBytes")
+        most = limit("kMaxHeldBodyBytes")
         wait_until(
             lambda: len(select.select(connections, [], [], 0)[0]) == len(connections) - most // BODY
         )
@@ -93,6 +165,29 @@ class RequestsTest(HttpTest):
         self.assert_refused(self.receive, refused[0], f"limit of {most}", "overloaded")
         for connection in set(connections) - set(refused):
             connection.sendall(request[1000:])
+            self.receive(connection)
+        self.send(request)
+
+
+class RepliesTest(HttpTest):
+    def test_more_unread_replies_than_memory_holds(self):
+        path = self.create("large", 1) + "/points"
+        point = f'{{"id":1,"vector":[1],"payload":{payload_of(60_000)}}}'
+        self.call("PUT", path, f'{{"points":[{point}]}}')
+        body = f'{{"ids":{listed("1", 200)}}}'.encode()
+        request = b"POST /v1/%s/get HTTP/1.1\r\nContent-Length: %d\r\n\r\n%s"
+        request %= (path.encode(), len(body), body)
+
+        # Each reply is 12 MB, which is more than the kernel takes for a client that does not read.
+        most = limit("kMaxUnsentReplyBytes")
+        connections = []
+        for _ in range(most // 12_000_000 + 1):
+            connections.append(self.open())
+            connections[-1].sendall(request)
+            wait_until(lambda: select.select(connections[-1:], [], [], 0)[0])
+        self.assert_refused(self.receive, connections.pop(), f"limit of {most}", "overloaded")
+        self.send(post(QUERY))
+        for connection in connections:
             self.receive(connection)
         self.send(request)
 

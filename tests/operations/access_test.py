@@ -38,6 +38,32 @@ READING = {
     "scrollPoints",
     "search",
 }
+# Likewise any other route. The values are the bodies to send.
+READING_ROUTES = {
+    "GET /": None,
+    "GET /absent": None,
+    "GET /healthz": None,
+    "GET /metrics": None,
+    "GET /openapi.json": None,
+    "GET /readyz": None,
+    "GET /status.css": None,
+    "GET /status.js": None,
+    "GET /v1/aliases": None,
+    "GET /v1/aliases/NAME": None,
+    "GET /v1/cluster": None,
+    "GET /v1/collections": None,
+    "GET /v1/collections/NAME": None,
+    "GET /v1/jobs": None,
+    "GET /v1/jobs/ID": None,
+    "GET /v1/overview": None,
+    "PATCH /metrics": None,
+    "POST /v1/collections/NAME/points/count": None,
+    "POST /v1/collections/NAME/points/get": '{"ids": [1]}',
+    "POST /v1/collections/NAME/points/scroll": None,
+    "POST /v1/collections/NAME/search": '{"vector": [1, 2, 3, 4, 5, 6, 7, 8]}',
+}
+# What a reader gets from those that name nothing that exists.
+NOT_SUCCESSFUL = {"GET /absent": 404, "GET /v1/aliases/NAME": 404, "PATCH /metrics": 405}
 HEALTH = {"/healthz", "/readyz"}
 
 
@@ -121,19 +147,34 @@ class AccessTest(CommandTest):
                     self.assertEqual(set(found.values()), {expected})
 
     def test_every_route(self):
-        for address, count in ((self.space.address, 8), (self.node, 3)):
+        keys = (None, WRONG_KEY, READ_KEY[:-1], READ_KEY, SECRET, ADMIN_KEY)
+        for address, count in ((self.space.address, 43), (self.node, 3)):
             routes = Web(address, ADMIN_KEY).routes()
             self.assertEqual(len(routes), count)
-            for method, pattern in [*routes, ("GET", "/absent")]:
-                path = pattern.replace("NAME", "points")
-                body = '{"vector": [1, 2, 3, 4, 5, 6, 7, 8]}' if method == "POST" else None
-                allowed = 404 if path == "/absent" else 200
-                refused = 200 if path in HEALTH else 401
-                statuses = [
-                    Web(address, key).ask(method, path, body).status
-                    for key in (None, WRONG_KEY, READ_KEY[:-1], READ_KEY, ADMIN_KEY)
-                ]
-                self.assertEqual(statuses, [refused] * 3 + [allowed] * 2, path)
+            for method, pattern in [*routes, ("GET", "/absent"), ("PATCH", "/metrics")]:
+                route = f"{method} {pattern}"
+                body = READING_ROUTES.get(route)
+                if route in READING_ROUTES:
+                    path = pattern.replace("NAME", "points").replace("ID", "1")
+                    allowed = NOT_SUCCESSFUL.get(route, 200)
+                    refused = 200 if path in HEALTH else 401
+                    expected = [refused] * 3 + [allowed] * 3
+                else:
+                    # The parameter is refused after the key has passed, so nothing changes.
+                    path = f"{pattern.replace('ID', '1')}?unknown"
+                    expected = [401] * 3 + [403, 403, 400]
+                statuses = [Web(address, key).ask(method, path, body).status for key in keys]
+                self.assertEqual(statuses, expected, route)
+
+    def test_a_page_from_another_origin_cannot_use_a_browsers_key(self):
+        token = base64.b64encode(f"anyone:{ADMIN_KEY}".encode()).decode()
+        headers = {"Authorization": f"Basic {token}", "Origin": "https://example.test"}
+        web = Web(self.space.address)
+        for method, pattern in Web(self.space.address, ADMIN_KEY).routes():
+            if f"{method} {pattern}" not in READING_ROUTES:
+                refused = web.ask(method, pattern, **headers)
+                self.assertEqual(refused.status, 403, pattern)
+                self.assertIn("another origin", refused.error)
 
     def test_a_browser_is_asked_for_the_key_as_a_password(self):
         web = Web(self.space.address)
@@ -149,7 +190,7 @@ class AccessTest(CommandTest):
         self.assertEqual(self.show(protocol, ""), "UNAUTHENTICATED")
         self.assertEqual(set(self.refusals(self.api, protocol).values()), {"UNAUTHENTICATED"})
 
-    def test_a_stranger_is_refused_before_its_large_request_has_arrived(self):
+    def test_an_anonymous_caller_is_refused_before_its_large_request_has_arrived(self):
         host, port = self.space.address.split(":")
         with socket.create_connection((host, int(port)), DEADLINE_SECONDS) as connection:
             connection.sendall(struct.pack(">IIi6sI", 10_000_000, 0x80010001, 6, b"search", 0))

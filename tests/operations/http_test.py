@@ -1,5 +1,6 @@
 """Health, metrics and JSON search."""
 
+import email.utils
 import json
 import os
 import random
@@ -14,7 +15,8 @@ from tests.tools.harness import DEADLINE_SECONDS, CommandTest, Workspace, neares
 SEARCH = "/v1/collections/points/search"
 ZEROS = "[0, 0, 0, 0, 0, 0, 0, 0]"
 BAD_SEARCHES = {
-    "": "not JSON",
+    "": 'either "vector" or "vectors"',
+    " ": "not JSON",
     '{"vector": [1, 2': "not JSON, at byte 17",
     "[1, 2]": "must be an object",
     "{}": 'either "vector" or "vectors"',
@@ -30,14 +32,14 @@ BAD_SEARCHES = {
     '{"like": 1, "offset": -1}': "the offset is -1",
     '{"vector": [1, 2]}': "dimension",
     '{"vector": []}': "dimension",
-    '{"vector": "1,2"}': "query 0 must be a list of numbers",
-    '{"vectors": []}': "must be a list of queries",
-    '{"vectors": [[1, 2], [1]]}': "query 1 .* as long as the first",
-    '{"vector": [1, null]}': "query 0, column 1",
-    '{"vector": [1e39]}': "query 0, column 0",
+    '{"vector": "1,2"}': "^vector must be a list of numbers",
+    '{"vectors": []}': "^vectors must be a list of vectors",
+    '{"vectors": [[1, 2], [1]]}': r"^vectors\[1\] has dimension 1, but the first",
+    '{"vector": [1, null]}': r"^vector\[1\] must be a number",
+    '{"vector": [1e39]}': r"^vector\[0\] is out of range",
     '{"vector": [1e999]}': "out of range",
-    '{"vector": ' + "[" * 100_000: "nests deeper",
-    '{"vector": [' + "{}," * 600_000 + "{}]}": "query 0, column 0",
+    '{"vector": ' + "[" * 100_000: r"^vector\[0\] must be a number",
+    '{"vector": [' + "{}," * 600_000 + "{}]}": r"^vector\[0\] must be a number",
     '{"\\"[[[[[[[[[[": 1, "vector": [1]}': "unknown key",
     f'{{"vector": {ZEROS}, "k": 2147483647}}': "the limit is 10000",
     f'{{"vector": {ZEROS}, "k": 4294967297}}': "whole number",
@@ -117,6 +119,32 @@ class HttpTest(CommandTest):
         self.assertEqual(self.web.search("absent", vector=[1]).status, 404)
         self.assertIn("POST /v1/collections/NAME/search", self.web.get(SEARCH).error)
 
+    def test_a_wrong_method_gets_those_of_its_path(self):
+        for method, path, allowed in (
+            ("GET", SEARCH, "POST"),
+            ("POST", "/v1/collections/points", "PUT, GET, HEAD, DELETE"),
+            ("OPTIONS", "/healthz", "GET, HEAD"),
+        ):
+            answer = self.web.ask(method, path)
+            self.assertEqual((answer.status, answer.headers["Allow"]), (405, allowed))
+        for path in ("/v1/collections/", "/v1/collections/points/", "/v1%2Fcollections"):
+            self.assertEqual(self.web.get(path).status, 404)
+
+    def test_a_name_may_be_percent_encoded(self):
+        self.assertEqual(self.web.search("%70oint%73", vector=self.rows[0]).status, 200)
+        self.assertIn("'%70oints'", self.web.search("%2570oints", vector=self.rows[0]).error)
+
+    def test_a_search_ignores_a_query_string(self):
+        answer = self.web.ask("POST", f"{SEARCH}?k=1&%", f'{{"vector": {ZEROS}}}')
+        self.assertEqual(len(answer.json["hits"]), 10)
+
+    def test_replies_have_the_date(self):
+        for path in ("/healthz", "/absent"):
+            date = self.web.get(path).headers["Date"]
+            self.assertRegex(date, r"^\w{3}, \d\d \w{3} \d{4} \d\d:\d\d:\d\d GMT$")
+            sent_at = email.utils.parsedate_to_datetime(date).timestamp()
+            self.assertAlmostEqual(sent_at, time.time(), delta=30)
+
     def test_a_connection_takes_pipelined_chunked_and_head_requests(self):
         body = json.dumps({"vector": self.rows[9], "k": 1}).encode()
         replies = self.exchange(
@@ -143,7 +171,7 @@ class HttpTest(CommandTest):
         for _ in range(300):
             damaged = bytearray(sound)
             damaged[source.randrange(len(sound))] = source.randrange(256)
-            self.assertRegex(self.exchange(damaged), rb"^(HTTP/1.1 40[04] |$)")
+            self.assertRegex(self.exchange(damaged), rb"^(HTTP/1.1 40[045] |$)")
 
     def test_headers_that_come_in_pieces_have_the_same_limit(self):
         connection = self.connect()
@@ -162,7 +190,9 @@ class HttpTest(CommandTest):
         connections = [self.connect() for _ in starts]
         for connection, start in zip(connections, starts, strict=True):
             connection.sendall(start)
+        start = time.monotonic()
         self.assertEqual([connection.recv(100) for connection in connections], [b""] * 3)
+        self.assertLess(time.monotonic() - start, 30)
 
     def test_without_keys_it_answers_no_other_domain(self):
         self.assertEqual(self.web.get("/v1/overview", Host="localhost:1").status, 200)
