@@ -12,7 +12,10 @@ endfunction()
 
 function(gorgeous_use_precompiled_header name header)
   target_link_libraries(${name} PRIVATE fmt::fmt)
-  target_precompile_headers(${name} REUSE_FROM ${header})
+  # It serves only code that is compiled alike, and another project may change our targets' options.
+  if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_POSITION_INDEPENDENT_CODE)
+    target_precompile_headers(${name} REUSE_FROM ${header})
+  endif()
 endfunction()
 
 gorgeous_precompiled_header(gorgeous_precompiled)
@@ -26,11 +29,13 @@ function(gorgeous_target name cold)
   # Optimising takes about half of a compile at -O2, and little at this level.
   if(cold AND NOT GORGEOUS_SANITIZE AND CMAKE_BUILD_TYPE STREQUAL Release)
     target_compile_options(${name} PRIVATE -Og)
+    # At this level g++ cannot follow a std::optional, and warns of values that are never read.
+    target_compile_options(${name} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
   endif()
 endfunction()
 
 # gorgeous_library(name [COLD] SOURCES ... [PUBLIC libraries...] [PRIVATE libraries...])
-# COLD is for code that no search, write or import spends its CPU time in.
+# COLD is for code that takes only a small part of the CPU time of a search, a write or an import.
 function(gorgeous_library name)
   cmake_parse_arguments(ARG "COLD" "" "SOURCES;PUBLIC;PRIVATE" ${ARGN})
   add_library(${name} STATIC ${ARG_SOURCES})

@@ -19,8 +19,8 @@ function(thrift_generate stem)
             ${CMAKE_CURRENT_SOURCE_DIR}/${stem}.thrift
     DEPENDS ${stem}.thrift ${ARG_INCLUDES}
     COMMENT "Generating C++ from ${stem}.thrift")
-  add_custom_target(${stem}_generate DEPENDS ${sources} ${headers})
-  add_dependencies(gorgeous_generated ${stem}_generate)
+  add_custom_target(gorgeous_${stem}_generate DEPENDS ${sources} ${headers})
+  add_dependencies(gorgeous_generated gorgeous_${stem}_generate)
 endfunction()
 
 # thrift_library(name stem source [COLD] [PUBLIC libraries...])
@@ -28,7 +28,7 @@ endfunction()
 # tells tools/lint.sh that the code is not ours.
 function(thrift_library name stem source)
   gorgeous_library(${name} SOURCES ${generated}/${source} ${ARGN})
-  add_dependencies(${name} ${stem}_generate)
+  add_dependencies(${name} gorgeous_${stem}_generate)
   target_include_directories(${name} SYSTEM PUBLIC ${CMAKE_CURRENT_BINARY_DIR})
   target_link_libraries(${name} PUBLIC PkgConfig::thrift Boost::headers)
   # Generated readers cast any number from the wire to an enum.
@@ -40,7 +40,8 @@ thrift_library(gorgeous_api_idl gorgeous gorgeous_types.cpp)
 # The generated client. The servers code their calls with common/rpc instead.
 thrift_library(gorgeous_service_idl gorgeous Gorgeous.cpp COLD PUBLIC gorgeous_api_idl)
 # The name under which other CMake projects link both.
-add_library(gorgeous_api ALIAS gorgeous_service_idl)
+add_library(gorgeous_api INTERFACE)
+target_link_libraries(gorgeous_api INTERFACE gorgeous_service_idl)
 
 thrift_generate(catalog_records)
 thrift_library(gorgeous_catalog_records_idl catalog_records catalog_records_types.cpp COLD)

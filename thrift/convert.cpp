@@ -1,5 +1,11 @@
 #include "thrift/convert.h"
 
+#include <charconv>
+#include <cmath>
+
+#include "common/base/byte_size.h"
+#include "common/base/strings.h"
+
 namespace gorgeous {
 
 api::GorgeousError ToApi(const Status& status) {
@@ -102,6 +108,23 @@ Result<MemoryBudget> FromApi(const api::MemoryBudget& budget) {
     out.bytes = static_cast<std::uint64_t>(budget.size_bytes);
   }
   return out;
+}
+
+std::optional<api::MemoryBudget> ParseMemoryBudget(std::string_view text) {
+  api::MemoryBudget budget;
+  if (text.ends_with('%')) {
+    const std::string_view digits = Trim(text.substr(0, text.size() - 1));
+    const char* const end = digits.data() + digits.size();
+    double percent = 0;
+    if (std::from_chars(digits.data(), end, percent).ptr != end) return {};
+    if (!(percent > 0 && std::isfinite(percent))) return {};
+    budget.__set_share(percent / 100);
+    return budget;
+  }
+  const Result<std::uint64_t> bytes = ParseByteSize(text);
+  if (!bytes.ok() || *bytes == 0) return {};
+  budget.__set_size_bytes(static_cast<std::int64_t>(*bytes));
+  return budget;
 }
 
 api::CollectionConfig ToApi(const Space& space) {

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <cstring>
+#include <optional>
 
 #include "common/base/status.h"
 #include "common/points/filter.h"
@@ -52,6 +53,8 @@ Result<Filter> FromApi(const api::Filter& filter);
 
 api::MemoryBudget ToApi(const MemoryBudget& budget);
 Result<MemoryBudget> FromApi(const api::MemoryBudget& budget);
+// Reads a share like "20%" or a size like "512MiB". Empty unless the text is one, above 0.
+std::optional<api::MemoryBudget> ParseMemoryBudget(std::string_view text);
 
 // Sets the dimension, the element type and the metric.
 api::CollectionConfig ToApi(const Space& space);

@@ -767,7 +767,7 @@ struct ClusterStatusReply {
   /** What an operator should know of the coordinator, such as a damaged file. */
   10: list<string> warnings
   /** Rises after an upgrade, once every server supports the next level. See docs/upgrades.md. */
-  11: i32 feature_level
+  11: i32 feature_level = 1
 }
 
 struct AuthenticateRequest {

@@ -53,7 +53,10 @@ BANS = (
     Ban(
         "shard/index is a library without Thrift, Asio or RocksDB",
         folders=("shard/index",),
-        banned=("gen", "thrift", "<thrift/", "<boost/asio", "<boost/beast", "<rocksdb/"),
+        banned=(
+            *("gen", "thrift", "<thrift/", "<boost/asio", "<boost/beast", "<rocksdb/"),
+            *("common/db", "common/rpc", "common/http", "common/server"),  # These hide them.
+        ),
     ),
     Ban(
         "coordinator/service knows no transport",
@@ -64,6 +67,11 @@ BANS = (
             "common/rpc/service.h",
             "common/rpc/frame_server.h",
             "common/rpc/listener.h",
+            "common/rpc/stream.h",
+            "gen/Gorgeous.h",
+            "<boost/asio",
+            "<boost/beast",
+            "<thrift/transport",
         ),
     ),
     Ban(

@@ -3,7 +3,7 @@ gorgeous_library(gorgeous_ports COLD
   PUBLIC gorgeous_http gorgeous_rpc
   PRIVATE gorgeous_api_idl gorgeous_process)
 
-# Apart, since it defines flags.
+# A target of its own, since whatever links it gains the servers' flags.
 gorgeous_library(gorgeous_server_main COLD
   SOURCES server_flags.cpp server_main.cpp
   PUBLIC gorgeous_flags gorgeous_ports PkgConfig::gflags

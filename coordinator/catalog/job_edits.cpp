@@ -68,6 +68,15 @@ Status BeginGeneration(Catalog& catalog, std::int64_t job_id, std::int64_t gener
   });
 }
 
+Status AbandonGeneration(Catalog& catalog, std::int64_t job_id) {
+  return catalog.Update([&](const ClusterView& view, CatalogEdit& edit) {
+    ASSIGN_OR_RETURN(Job job, view.FindJob(job_id));
+    job.generation = 0;
+    edit.PutJob(job);
+    return Status();
+  });
+}
+
 Status CommitJob(Catalog& catalog, const Job& job, const CollectionEdit& change) {
   return catalog.Update([&](const ClusterView& view, CatalogEdit& edit) {
     AddEnd(view, job, {}, edit);
@@ -95,7 +104,7 @@ Status RecoverJobs(Catalog& catalog) {
     if (!job.survives_restarts()) {
       RETURN_IF_ERROR(FailJob(catalog, job, interrupted));
     } else if (job.generation != 0) {
-      RETURN_IF_ERROR(BeginGeneration(catalog, id, 0, {}));
+      RETURN_IF_ERROR(AbandonGeneration(catalog, id));
     }
   }
   return {};

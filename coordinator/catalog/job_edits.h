@@ -17,10 +17,12 @@ inline constexpr std::size_t kMaxEndedJobs = 100;
 Result<Job> StartJob(Catalog& catalog, Job job, const Collection* collection);
 
 // Records the generation of shards that a job is about to build on `nodes`, and files its deletion
-// there in case the job never commits. An earlier generation of the job is given up. A `generation`
-// of 0 does only that.
+// there in case the job never commits.
 Status BeginGeneration(Catalog& catalog, std::int64_t job_id, std::int64_t generation,
                        const std::set<std::int64_t>& nodes);
+
+// Gives up the generation that a job was building, which makes its deletion due. The job runs on.
+Status AbandonGeneration(Catalog& catalog, std::int64_t job_id);
 
 // The commit point of a job: one write marks it as succeeded and, if there is a `change`, makes
 // that to its collection and withdraws the deletion of its generation.

@@ -29,7 +29,8 @@ struct ClusterRecord {
 struct Replica {
   std::int64_t node_id = 0;
   bool in_sync = true;  // It has every acknowledged write, and so may answer reads.
-  // Unless 0, this replica is the target of a move: once it is in sync, that on this node goes.
+  // Unless 0, this replica is the target of a move. Once it is in sync, the replica on the node
+  // with this id is removed.
   std::int64_t replaces = 0;
 
   bool operator==(const Replica&) const = default;

@@ -173,7 +173,7 @@ Status Election::CheckServable(const Control& control) const {
                prefix, rpc::Quote(format));
 }
 
-// Winning an election writes to etcd, and would keep a coordinator that can serve from doing so.
+// This comes before any campaign, since a winner that cannot serve would block one that can.
 Status Election::CheckFeatureLevel(const Control& control) {
   const etcd::Range key{keys_.catalog() + RecordKey(RecordKind::kCluster)};
   ASSIGN_OR_RETURN(const etcd::Reply reply, client_.Call(etcd::Read(key), WhileHeld()));

@@ -129,7 +129,7 @@ Status RunReshard(const JobTools& tools, RunningJob& job) {
     RETURN_IF_ERROR(job.CheckNotCancelled());
     LogWarning("job {} starts over: {}", job.Snapshot().id, outcome.message());
     job.StartOver("starting over: " + outcome.message());
-    RETURN_IF_ERROR(BeginGeneration(tools.cluster.catalog, job.Snapshot().id, 0, {}));
+    RETURN_IF_ERROR(AbandonGeneration(tools.cluster.catalog, job.Snapshot().id));
     RETURN_IF_ERROR(job.Sleep(delay));
   }
 }

@@ -3,7 +3,7 @@
 namespace gorgeous::coordinator {
 namespace {
 
-// Clients send one at a time; the rest is room for repeats after a lost reply.
+// Clients send one at a time; the other places are for repeats after a lost reply.
 constexpr std::size_t kMaxQueuedCalls = 4;
 
 }  // namespace

@@ -5,7 +5,9 @@
 namespace gorgeous::coordinator {
 namespace {
 
-Status NodeIsSilent() { return {Code::kUnavailable, "the node is not live"}; }
+Status NodeIsSilent() {
+  return {Code::kUnavailable, "the node is not live: its heartbeats have stopped"};
+}
 
 }  // namespace
 

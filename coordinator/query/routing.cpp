@@ -9,16 +9,16 @@ namespace {
 // They add up to more than 1 since a shard misses mostly its farthest hits, which lose the merge.
 constexpr double kMissedByRouting = 0.6;
 constexpr double kMissedByShards = 0.6;
-// For a search that gives a queue size instead of a recall: a queue of this many times k misses
-// about 1% within a shard, and routing may then miss as much.
-constexpr double kQueuesPerPercent = 10;
+// A search may give a queue size instead of a recall. A shard misses about 1% with a queue of 10
+// times k, and 10% with a queue of k. Routing is allowed to miss as much.
+constexpr double kMissedWithQueueOfK = 0.1;
 
 // A filter's matches may lie anywhere, so it leaves no shard out.
 double MissedByRouting(const SearchPlan& plan) {
   const internal::SearchShardsRequest& request = plan.request;
   if (request.__isset.filter) return 0;
   if (request.queue_size == 0) return kMissedByRouting * (1 - plan.target_recall);
-  return kQueuesPerPercent * 0.01 * request.k / std::max(request.queue_size, request.k);
+  return kMissedWithQueueOfK * request.k / std::max(request.queue_size, request.k);
 }
 
 }  // namespace

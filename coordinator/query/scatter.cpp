@@ -34,15 +34,15 @@ internal::SearchShardsRequest WithOnly(std::span<const std::uint16_t> queries, s
 
 }  // namespace
 
-void Scatter::Start(const Tools& tools, SearchPlanPtr plan, Searcher::Admitted admitted) {
-  std::make_shared<Scatter>(tools, std::move(plan), std::move(admitted))->Route();
+void Scatter::Start(const Tools& tools, SearchPlanPtr plan, Searcher::Ticket ticket) {
+  std::make_shared<Scatter>(tools, std::move(plan), std::move(ticket))->Route();
 }
 
-Scatter::Scatter(const Tools& tools, SearchPlanPtr plan, Searcher::Admitted admitted)
+Scatter::Scatter(const Tools& tools, SearchPlanPtr plan, Searcher::Ticket ticket)
     : tools_(tools),
       plan_(std::move(plan)),
       loop_(tools.loops.Current().value_or(0)),
-      admitted_(std::move(admitted)),
+      ticket_(std::move(ticket)),
       gather_(plan_->queries, plan_->request.k),
       nodes_(plan_->collection->shards.size(), &arena_) {}
 
@@ -72,7 +72,7 @@ Scatter::Task* Scatter::AddTask(std::uint32_t shard, Queries queries, Mode mode)
 
 void Scatter::AskFirst() {
   const auto mode_among = [&](std::size_t shards) {
-    return shards == 1 && plan_->estimate_distances ? Mode::kEstimates : Mode::kExact;
+    return shards == 1 && plan_->estimate_distances ? Mode::kEstimates : Mode::kFullDistances;
   };
   Tasks tasks(&arena_);
   for (std::uint32_t shard = 0; routes_.empty() && shard < nodes_.size(); ++shard) {
@@ -112,12 +112,12 @@ void Scatter::AskNext() {
   }
   if (postponed_.empty()) {
     answered_ = true;
-    const Searcher::Admitted admitted = std::move(admitted_);
-    return admitted.Answer(gather_.Finish(plan_->window, plan_->collection->id_type));
+    const Searcher::Ticket ticket = std::move(ticket_);
+    return ticket.Answer(gather_.Finish(plan_->window, plan_->collection->id_type));
   }
   Tasks tasks(&arena_);
   for (auto& [shard, queries] : postponed_)
-    tasks.push_back(AddTask(shard, std::move(queries), Mode::kExact));
+    tasks.push_back(AddTask(shard, std::move(queries), Mode::kFullDistances));
   postponed_.clear();
   Send(tasks);
 }
@@ -126,7 +126,8 @@ void Scatter::Send(const Tasks& tasks) {
   std::pmr::map<std::int64_t, NodeCall*> calls(&arena_);
   for (Task* task : tasks) {
     const std::size_t load = task->queries.empty() ? plan_->queries : task->queries.size();
-    // A node that is not live is tried if it is the last: a dead one refuses at once.
+    // Even a node that has missed heartbeats is tried if it is the last: a dead one refuses at
+    // once.
     const std::int64_t node_id =
         task->tried.empty()
             ? NodeFor(task->shard, routes_.empty() ? load : 0)
@@ -255,19 +256,19 @@ void Scatter::Fail(Task& task, std::int64_t node_id, const Status& cause) {
   const Catalog& catalog = tools_.cluster.catalog;
   const Collection& collection = *plan_->collection;
   // A move or a job may have taken the replica away. The search then starts over on the new ones.
-  if (AnotherMayAnswer(cause, plan_->deadline) && HasMoved(catalog, collection)) {
+  if (AnotherMayAnswer(cause, plan_->deadline) && ShardsChanged(catalog, collection)) {
     answered_ = true;
     const Result<CollectionPtr> now = catalog.view()->Refresh(collection);
-    if (!now.ok()) return admitted_.Answer(now.status());
+    if (!now.ok()) return ticket_.Answer(now.status());
     auto again = std::make_shared<SearchPlan>(*plan_);
     again->collection = *now;
-    return Start(tools_, std::move(again), std::move(admitted_));
+    return Start(tools_, std::move(again), std::move(ticket_));
   }
   const Status error = cause.In(fmt::format("shard {} of '{}', on {}", task.shard, collection.name,
                                             tools_.cluster.NameOf(node_id)));
   // Too large an answer is the request's fault, and a smaller batch gets all of it.
   answered_ = !plan_->allow_partial || error.code() == Code::kLimitExceeded;
-  if (answered_) return admitted_.Answer(error);  // No need to wait for the other nodes.
+  if (answered_) return ticket_.Answer(error);  // No need to wait for the other nodes.
   gather_.AddFailure(task.shard, task.queries, error);
   task.ended = true;
   --open_tasks_;

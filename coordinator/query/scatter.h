@@ -29,9 +29,9 @@ class Scatter : public std::enable_shared_from_this<Scatter> {
     ReplicaChooser& chooser;
   };
 
-  static void Start(const Tools& tools, SearchPlanPtr plan, Searcher::Admitted admitted);
+  static void Start(const Tools& tools, SearchPlanPtr plan, Searcher::Ticket ticket);
 
-  Scatter(const Tools& tools, SearchPlanPtr plan, Searcher::Admitted admitted);
+  Scatter(const Tools& tools, SearchPlanPtr plan, Searcher::Ticket ticket);
 
  private:
   // The containers below allocate from an arena, whose first block covers a search of one shard.
@@ -42,7 +42,7 @@ class Scatter : public std::enable_shared_from_this<Scatter> {
 
   // How a shard is searched for some queries.
   enum class Mode : std::uint8_t {
-    kExact,    // With exact distances.
+    kFullDistances,  // With distances from the stored vectors.
     kFollows,  // The same, but after the node's other shards, and only for hits that beat theirs.
     // With estimated distances, reading only the candidates near the edge of the shard's own top k.
     // A merge would move that edge, so this is only for a shard that answers a query alone.
@@ -53,7 +53,7 @@ class Scatter : public std::enable_shared_from_this<Scatter> {
   struct Task {
     std::uint32_t shard = 0;
     Queries queries;
-    Mode mode = Mode::kExact;
+    Mode mode = Mode::kFullDistances;
     std::pmr::vector<std::int64_t> tried;
     int calls_under_way = 0;
     bool ended = false;
@@ -77,7 +77,7 @@ class Scatter : public std::enable_shared_from_this<Scatter> {
   // Sends each task to a replica that it has not tried.
   void Send(const Tasks& tasks);
   void Send(NodeCall& call);
-  // Sets all of the request that differs between calls, but for the queries.
+  // Sets all of the request that differs between calls, except the queries.
   void FillIn(const NodeCall& call, internal::SearchShardsRequest& request) const;
   void Call(NodeCall& call, internal::SearchShardsRequest& request);
   void HedgeLater(NodeCall& call);
@@ -90,7 +90,7 @@ class Scatter : public std::enable_shared_from_this<Scatter> {
   const std::size_t loop_;
   // After a failure it is kept until the last node has replied, since it holds the search's place
   // among those under way.
-  Searcher::Admitted admitted_;
+  Searcher::Ticket ticket_;
   bool answered_ = false;
   Gather gather_;
   std::vector<std::vector<std::uint32_t>> routes_;  // By query. Empty unless it is routed.

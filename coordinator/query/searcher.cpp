@@ -21,7 +21,7 @@ Searcher::Searcher(rpc::EventLoops& loops, const Cluster& cluster, ReadLeases& l
       latencies_(metrics.AddLatencies("gorgeous_search_seconds",
                                       "Time of successful searches, by Thrift or HTTP.")) {}
 
-void Searcher::Admitted::Answer(const Result<api::SearchReply>& reply) const {
+void Searcher::Ticket::Answer(const Result<api::SearchReply>& reply) const {
   if (reply.ok()) {
     std::int64_t pages = 0;
     std::size_t shards = 0;
@@ -41,34 +41,34 @@ void Searcher::Admitted::Answer(const Result<api::SearchReply>& reply) const {
 struct Searcher::Like {
   SearchPlanPtr plan;
   std::string key;
-  Admitted admitted;
+  Ticket ticket;
 };
 
 void Searcher::Search(api::SearchRequest&& request, const SearchLimits& limits,
                       Callback<api::SearchReply> done) {
   const bool full = ++under_way_ > max_searches_;
-  Admitted admitted(*this, std::move(done));
+  Ticket ticket(*this, std::move(done));
   if (full) {
-    return admitted.Answer(
+    return ticket.Answer(
         Error(Code::kOverloaded,
               "the cluster is overloaded, with its limit of {} searches under way: try again later",
               max_searches_));
   }
   Result<SearchPlanPtr> plan = PlanSearch(cluster_, request, limits);
-  if (!plan.ok()) return admitted.Answer(plan.status());
+  if (!plan.ok()) return ticket.Answer(plan.status());
   if (const std::optional<std::string>& key = (*plan)->window.like) {
-    return ReadLikePoint(std::make_shared<Like>(Like{*plan, *key, std::move(admitted)}));
+    return ReadLikePoint(std::make_shared<Like>(Like{*plan, *key, std::move(ticket)}));
   }
-  Scatter::Start({loops_, cluster_, chooser_}, *std::move(plan), std::move(admitted));
+  Scatter::Start({loops_, cluster_, chooser_}, *std::move(plan), std::move(ticket));
 }
 
 void Searcher::ReadLikePoint(const std::shared_ptr<Like>& like) {
   const auto read = [this, like,
                      loop = loops_.Current().value_or(0)](const Result<ReadLease>& lease) {
-    if (!lease.ok()) return like->admitted.Answer(lease.status());
+    if (!lease.ok()) return like->ticket.Answer(lease.status());
     SearchPlan& plan = *like->plan;
     const Result<CollectionPtr> now = cluster_.catalog.view()->Refresh(*plan.collection);
-    if (!now.ok()) return like->admitted.Answer(now.status());
+    if (!now.ok()) return like->ticket.Answer(now.status());
     plan.collection = *now;
     internal::ReadPointsRequest request = ReadsOf(**now, {like->key}, (*now)->AllShards());
     request.with_vectors = true;
@@ -87,20 +87,19 @@ void Searcher::SearchWithLikePoint(const std::shared_ptr<Like>& like,
                                    Result<std::vector<internal::ReadPointsReply>> replies) {
   const Collection& collection = *like->plan->collection;
   if (ShouldReadAgain(cluster_.catalog, collection, replies.status())) return ReadLikePoint(like);
-  if (!replies.ok()) return like->admitted.Answer(replies.status());
+  if (!replies.ok()) return like->ticket.Answer(replies.status());
   const auto found =
       std::ranges::find_if(*replies, [](const auto& reply) { return !reply.rows.keys.empty(); });
   if (found == replies->end()) {
-    return like->admitted.Answer(Error(Code::kNotFound, "'{}' has no point with id {}",
-                                       collection.name,
-                                       DescribeKey(collection.id_type, like->key)));
+    return like->ticket.Answer(Error(Code::kNotFound, "'{}' has no point with id {}",
+                                     collection.name, DescribeKey(collection.id_type, like->key)));
   }
   api::Vectors& query = like->plan->request.queries;
   query.data = std::move(found->rows.vectors);
   query.data.resize(collection.space.vector_bytes());
   query.dimension = static_cast<std::int32_t>(collection.space.dimension);
   query.__set_element_type(ToApi(collection.space.type));
-  Scatter::Start({loops_, cluster_, chooser_}, std::move(like->plan), std::move(like->admitted));
+  Scatter::Start({loops_, cluster_, chooser_}, std::move(like->plan), std::move(like->ticket));
 }
 
 }  // namespace gorgeous::coordinator

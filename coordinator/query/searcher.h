@@ -18,9 +18,9 @@ class Searcher {
  public:
   // A search that counts against the limit on those under way, and whom to answer. It stops
   // counting when this is destroyed, so that no error or exception can leak its place.
-  class Admitted {
+  class Ticket {
    public:
-    Admitted(Searcher& searcher, Callback<api::SearchReply> done)
+    Ticket(Searcher& searcher, Callback<api::SearchReply> done)
         : searcher_(&searcher), done_(std::move(done)) {}
 
     // Call it once.

@@ -41,13 +41,13 @@ bool AnotherMayAnswer(const Status& error, Clock::time_point deadline) {
          Clock::now() < deadline;
 }
 
-bool HasMoved(const Catalog& catalog, const Collection& seen) {
+bool ShardsChanged(const Catalog& catalog, const Collection& seen) {
   const Result<CollectionPtr> now = catalog.view()->Refresh(seen);
   return !now.ok() || (*now)->shards != seen.shards;
 }
 
 bool ShouldReadAgain(const Catalog& catalog, const Collection& seen, const Status& outcome) {
-  return outcome.code() == Code::kUnavailable && HasMoved(catalog, seen);
+  return outcome.code() == Code::kUnavailable && ShardsChanged(catalog, seen);
 }
 
 Status CheckShape(const internal::ReadPointsReply& reply, std::size_t vector_bytes) {

@@ -39,7 +39,7 @@ std::int64_t ChooseReader(const Membership& membership, const Shard& shard,
 bool AnotherMayAnswer(const Status& error, Clock::time_point deadline);
 
 // Whether the collection is gone, or its replicas are no longer those that `seen` has.
-bool HasMoved(const Catalog& catalog, const Collection& seen);
+bool ShardsChanged(const Catalog& catalog, const Collection& seen);
 
 // Whether a read of `seen` failed only because a move or a job may have taken its replicas away.
 bool ShouldReadAgain(const Catalog& catalog, const Collection& seen, const Status& outcome);

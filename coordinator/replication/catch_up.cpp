@@ -96,9 +96,7 @@ class CatchUpTask {
 
   bool indexing_is_behind() const { return state_.backpressure.code() == Code::kOverloaded; }
 
-  Status AskState() {
-    return Take(StartAppend(cluster_, *now_, shard_, {&node_id_, 1}, nullptr, {})[0].get());
-  }
+  Status AskState() { return Take(ReadReplicaState(cluster_, *now_, shard_, node_id_)); }
 
   Status RelaySome(LogPosition& last) {
     return Take(RelayLog(cluster_, *now_, shard_, source_, node_id_, state_.position, last));
@@ -147,7 +145,9 @@ class CatchUpTask {
     return log.shard_map().edit([&](Collection& edited) {
       RETURN_IF_ERROR(CheckStillWanted(edited));
       Shard& shard = edited.shards[shard_];
-      const std::int64_t replaced = std::exchange(*shard.ReplicaOn(node_id_), {node_id_}).replaces;
+      Replica& joined = *shard.ReplicaOn(node_id_);
+      joined.in_sync = true;
+      const std::int64_t replaced = std::exchange(joined.replaces, 0);
       std::erase_if(shard.replicas,
                     [&](const Replica& replica) { return replica.node_id == replaced; });
       return Status();

@@ -162,8 +162,13 @@ struct PointWriter::Plan {
 };
 
 Status PointWriter::Prepare(std::span<const std::uint32_t> shards) {
+  RETURN_IF_ERROR(RecoverMigrations());
+  return FirstOf(log_.Reconcile(shards));
+}
+
+Status PointWriter::RecoverMigrations() {
   ASSIGN_OR_RETURN(const CollectionPtr collection, log_.shard_map().get());
-  if (collection->placed_by_id()) return FirstOf(log_.Reconcile(shards));
+  if (collection->placed_by_id()) return {};
   RETURN_IF_ERROR(FirstOf(log_.Reconcile(collection->AllShards())));
   if (migrations_finished_) return {};
   ASSIGN_OR_RETURN(const CollectionPtr reconciled, log_.shard_map().get());
@@ -210,7 +215,7 @@ Status PointWriter::FinishMigrations(const CollectionPtr& collection) {
 }
 
 Status PointWriter::RemoveFromOldShards(ReplicatedLog::Entries removals) {
-  RETURN_IF_ERROR(FirstOf(log_.Append(std::move(removals), true)));
+  RETURN_IF_ERROR(FirstOf(log_.Append(std::move(removals), {.skip_budget_check = true})));
   migrations_finished_ = true;
   has_duplicates_ = false;
   return {};
@@ -219,7 +224,7 @@ Status PointWriter::RemoveFromOldShards(ReplicatedLog::Entries removals) {
 Result<PointWriter::Plan> PointWriter::PlanWrites(std::span<const PointWrite* const> writes) {
   ASSIGN_OR_RETURN(CollectionPtr collection, log_.shard_map().get());
   Plan plan(*Partitioner::Of(*collection), writes);
-  if (!collection->placed_by_id()) RETURN_IF_ERROR(Prepare({}));
+  if (!collection->placed_by_id()) RETURN_IF_ERROR(RecoverMigrations());
   plan.unready = log_.Reconcile(plan.KnownShards());
   if (!plan.unready.empty()) return plan;
   ASSIGN_OR_RETURN(collection, log_.shard_map().get());
@@ -239,7 +244,7 @@ Result<PointWriter::Plan> PointWriter::PlanWrites(std::span<const PointWrite* co
 }
 
 Failures PointWriter::Commit(Plan& plan, const BlockReads& block_reads) {
-  if (plan.removals.empty()) return log_.Append(std::move(plan.entries), false);
+  if (plan.removals.empty()) return log_.Append(std::move(plan.entries));
   const std::vector<std::uint32_t> shards = ShardsIn(plan.entries);
   const Status outcome = CommitMigrations(plan, block_reads);
   return outcome.ok() ? Failures() : FailAll(shards, outcome);
@@ -252,7 +257,7 @@ Status PointWriter::CommitMigrations(Plan& plan, const BlockReads& block_reads) 
   for (auto& [shard, entry] : plan.entries)
     entry.migration_number = entry.migrated.empty() ? 0 : number;
   migrations_finished_ = false;
-  RETURN_IF_ERROR(FirstOf(log_.Append(std::move(plan.entries), false)));
+  RETURN_IF_ERROR(FirstOf(log_.Append(std::move(plan.entries))));
   has_duplicates_ = true;
   CrashPoint("coordinator-migrating-points");
   return RemoveFromOldShards(std::move(plan.removals));
@@ -309,7 +314,7 @@ Status PointWriter::Mirror(PointWriter& source, std::span<const std::uint32_t> s
   for (const auto& [key, found] : stale) {
     for (const std::uint32_t shard : found.shards) entries[shard].removals.push_back(key);
   }
-  return FirstOf(log_.Append(std::move(entries), true));
+  return FirstOf(log_.Append(std::move(entries), {.skip_budget_check = true}));
 }
 
 }  // namespace gorgeous::coordinator

@@ -40,7 +40,7 @@ struct PointWrite {
 // Under similarity partitioning an upsert can make a point *migrate*: its new vector belongs in
 // another shard than its old one. That takes two entries. The first writes the point to the new
 // shard, with a migration intent. The second removes it from the old shard. If the second fails, or
-// the coordinator crashes in between, the next Prepare finishes the migration from the intent.
+// the coordinator crashes in between, RecoverMigrations finishes the migration from the intent.
 //
 // For one thread at a time. The methods that can fail wait for nodes.
 class PointWriter {
@@ -58,8 +58,10 @@ class PointWriter {
   // True while some point is known to be in two shards.
   bool has_duplicates() const { return has_duplicates_; }
 
-  // Readies `shards` for a write by reconciling their logs. Where points can migrate it reconciles
-  // all shards, and finishes any migration that was left open.
+  // Where points can migrate, it reconciles the logs of all shards, and finishes any migration that
+  // was left open. Where they are placed by id, there is nothing to do.
+  Status RecoverMigrations();
+  // Readies `shards` for a write or a snapshot: RecoverMigrations, and their logs reconciled.
   Status Prepare(std::span<const std::uint32_t> shards);
 
   // Commits a group of writes of one kind and with one condition, of which later ones win. Returns

@@ -36,7 +36,7 @@ internal::AppendRequest AppendRequestFor(const Collection& collection, std::uint
   request.version = VersionOf(collection, shard);
   request.memory = ToApi(EvenPart(collection.budget, collection.shards.size()));
   request.keep_log = !std::ranges::all_of(collection.shards[shard].replicas, &Replica::in_sync);
-  request.replayed = options.replayed;
+  request.replayed = options.skip_budget_check;
   request.with_migration_intents = options.with_migration_intents;
   return request;
 }
@@ -78,6 +78,12 @@ std::vector<std::future<Result<ReplicaState>>> StartAppend(
   return replies;
 }
 
+Result<ReplicaState> ReadReplicaState(const Cluster& cluster, const Collection& collection,
+                                      std::uint32_t shard, std::int64_t node_id) {
+  internal::AppendRequest no_entries = AppendRequestFor(collection, shard, {});
+  return SendAppend(cluster.nodes, node_id, no_entries).get();
+}
+
 Result<ReplicaState> RelayLog(const Cluster& cluster, const Collection& collection,
                               std::uint32_t shard, std::int64_t from, std::int64_t to,
                               const LogPosition& at, LogPosition& last) {
@@ -88,7 +94,7 @@ Result<ReplicaState> RelayLog(const Cluster& cluster, const Collection& collecti
   Result<internal::ReadLogReply> log = cluster.nodes.Start(from, read).get();
   if (!log.ok()) return cluster.AttributeTo(from, {&shard, 1}, log.status());
   last = FromWire(log->last);
-  internal::AppendRequest append = AppendRequestFor(collection, shard, {.replayed = true});
+  internal::AppendRequest append = AppendRequestFor(collection, shard, {.skip_budget_check = true});
   append.entries = std::move(log->entries);
   Result<ReplicaState> state = SendAppend(cluster.nodes, to, append).get();
   if (!state.ok()) return cluster.AttributeTo(to, {&shard, 1}, state.status());

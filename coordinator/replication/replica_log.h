@@ -61,7 +61,7 @@ struct ReplicaState {
 struct AppendOptions {
   // The entry must not be refused for the memory budget: another replica has it already, or it
   // only repeats or cleans up earlier writes.
-  bool replayed = false;
+  bool skip_budget_check = false;
   bool with_migration_intents = false;
 };
 
@@ -70,6 +70,10 @@ struct AppendOptions {
 std::vector<std::future<Result<ReplicaState>>> StartAppend(
     const Cluster& cluster, const Collection& collection, std::uint32_t shard,
     std::span<const std::int64_t> nodes, LogEntry* entry, const AppendOptions& options);
+
+// Asks one replica for its state, and waits for the answer.
+Result<ReplicaState> ReadReplicaState(const Cluster& cluster, const Collection& collection,
+                                      std::uint32_t shard, std::int64_t node_id);
 
 // Reads the entries after position `at` from the replica on node `from`, as many as fit a request,
 // and appends them on node `to`. Returns that replica's state, and the source's position in `last`.

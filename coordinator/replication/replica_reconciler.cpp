@@ -36,11 +36,6 @@ bool AnyLive(const Shard& shard, const NodeStates& nodes) {
   return std::ranges::any_of(shard.InSync(), [&](std::int64_t id) { return IsLive(nodes, id); });
 }
 
-// 0 unless the node is live.
-std::uint64_t ConnectionOf(const NodeStates& nodes, std::int64_t node_id) {
-  return IsLive(nodes, node_id) ? nodes.at(node_id).connection_id + 1 : 0;
-}
-
 }  // namespace
 
 ReplicaReconciler::ReplicaReconciler(const Cluster& cluster, WriteSequencers& sequencers,
@@ -125,34 +120,43 @@ bool ReplicaReconciler::NeedsScan(const Collection& collection, const NodeStates
 }
 
 void ReplicaReconciler::ScanCollection(const CollectionPtr& collection, const NodeStates& nodes) {
-  // By node. Each changes when the node joins or reports damage, either of which may mean that its
-  // replicas differ from the others.
-  std::map<std::int64_t, std::uint64_t> triggers;
+  Trigger of_logs{TaskKind::kReconcileLogs};
   for (const std::uint32_t shard : collection->AllShards()) {
-    const Shard& record = collection->shards[shard];
-    for (const Replica& replica : record.replicas) {
+    for (const Replica& replica : collection->shards[shard].replicas) {
       const std::int64_t node_id = replica.node_id;
-      const std::uint64_t connection = ConnectionOf(nodes, node_id);
       const internal::ReplicaReport* report = FindReport(nodes, node_id, *collection, shard);
-      triggers.emplace(node_id, connection);
-      if (report != nullptr && report->__isset.problem) triggers[node_id] += shard + 1;
-      const bool damaged = replica.in_sync && report != nullptr && report->__isset.damage;
-      const std::int64_t repair_source = damaged ? FindIntactReplica(nodes, *collection, shard) : 0;
-      if (connection == 0 || (replica.in_sync ? repair_source == 0 : !AnyLive(record, nodes)))
-        continue;
-      EnsureTask(damaged ? TaskKind::kRepair : TaskKind::kCatchUp, {collection->id, shard, node_id},
-                 damaged ? ~connection : connection,
-                 [=, this] { return BringInSync(collection, shard, node_id, repair_source); });
+      if (report != nullptr && report->__isset.problem)
+        of_logs.out_of_service.emplace(shard, node_id);
+      if (!IsLive(nodes, node_id)) continue;
+      of_logs.connections[node_id] = nodes.at(node_id).connection_id;
+      ScanReplica(collection, shard, replica, nodes);
     }
   }
-  std::uint64_t trigger = 0;
-  for (const auto& [node_id, own] : triggers) trigger = trigger * 1'000'003 + own;
-  EnsureTask(TaskKind::kReconcileLogs, {collection->id, 0, 0}, trigger,
+  EnsureTask({collection->id, 0, 0}, of_logs,
              [this, collection] { return ReconcileLogs(collection); });
 }
 
-void ReplicaReconciler::EnsureTask(TaskKind kind, const TaskKey& key, std::uint64_t trigger,
+void ReplicaReconciler::ScanReplica(const CollectionPtr& collection, std::uint32_t shard,
+                                    const Replica& replica, const NodeStates& nodes) {
+  const std::int64_t node_id = replica.node_id;
+  std::int64_t repair_source = 0;
+  if (replica.in_sync) {
+    const internal::ReplicaReport* report = FindReport(nodes, node_id, *collection, shard);
+    if (report == nullptr || !report->__isset.damage) return;
+    repair_source = FindIntactReplica(nodes, *collection, shard);
+    if (repair_source == 0) return;
+  } else if (!AnyLive(collection->shards[shard], nodes)) {
+    return;  // There is none to catch up from.
+  }
+  const Trigger trigger{replica.in_sync ? TaskKind::kRepair : TaskKind::kCatchUp,
+                        {{node_id, nodes.at(node_id).connection_id}}};
+  EnsureTask({collection->id, shard, node_id}, trigger,
+             [=, this] { return BringInSync(collection, shard, node_id, repair_source); });
+}
+
+void ReplicaReconciler::EnsureTask(const TaskKey& key, const Trigger& trigger,
                                    std::function<Status()> work) {
+  const TaskKind kind = trigger.kind;
   const bool of_logs = kind == TaskKind::kReconcileLogs;
   const MutexLock lock(mutex_);
   Task& task = tasks_[key];
@@ -189,7 +193,7 @@ Status ReplicaReconciler::ReconcileLogs(const CollectionPtr& collection) {
   });
   for (const std::uint32_t shard : shards) writer->log().RequireReconciliation(shard);
   RETURN_IF_ERROR(FirstOf(writer->log().Reconcile(shards)));
-  return shards.size() == now->shards.size() ? writer->Prepare({}) : Status();
+  return shards.size() == now->shards.size() ? writer->RecoverMigrations() : Status();
 }
 
 Status ReplicaReconciler::BringInSync(const CollectionPtr& collection, std::uint32_t shard,

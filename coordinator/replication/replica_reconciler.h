@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <functional>
 #include <map>
+#include <set>
 #include <thread>
 #include <tuple>
 
@@ -42,12 +43,19 @@ class ReplicaReconciler {
 
   // A collection, a shard and a node. Node 0 stands for kReconcileLogs, which covers all shards.
   using TaskKey = std::tuple<std::int64_t, std::uint32_t, std::int64_t>;
+  // The circumstances that call for a task. When they change the task starts afresh, even if it was
+  // done or was backing off: a node that has joined again may have different data.
+  struct Trigger {
+    TaskKind kind = TaskKind::kCatchUp;
+    std::map<std::int64_t, std::uint64_t> connections;  // Of the live nodes that it concerns.
+    std::set<std::pair<std::uint32_t, std::int64_t>> out_of_service;  // A shard, and its node.
+
+    bool operator==(const Trigger&) const = default;
+  };
   struct Task {
     bool running = false;
     bool wanted = false;  // By the latest scan.
-    // A hash of the circumstances that call for the task, such as which connection its node has.
-    // When that changes the task starts afresh, even if it was done or was backing off.
-    std::uint64_t trigger = 0;
+    Trigger trigger;
     bool done = false;
     Clock::time_point retry_at;
     Clock::duration backoff{};
@@ -58,10 +66,12 @@ class ReplicaReconciler {
   void Scan();
   bool NeedsScan(const Collection& collection, const NodeStates& nodes) const;
   void ScanCollection(const CollectionPtr& collection, const NodeStates& nodes);
+  // Starts the catch-up or the repair that a replica on a live node needs, if any can work.
+  void ScanReplica(const CollectionPtr& collection, std::uint32_t shard, const Replica& replica,
+                   const NodeStates& nodes);
   void ReplaceLostNodes(const NodeStates& nodes);
   // Starts `work` unless it runs already, has succeeded for this `trigger`, or is backing off.
-  void EnsureTask(TaskKind kind, const TaskKey& key, std::uint64_t trigger,
-                  std::function<Status()> work);
+  void EnsureTask(const TaskKey& key, const Trigger& trigger, std::function<Status()> work);
   Status ReconcileLogs(const CollectionPtr& collection);
   // Catches the replica up. If `repair_source` is a node, it first repairs it from that one.
   Status BringInSync(const CollectionPtr& collection, std::uint32_t shard, std::int64_t node_id,

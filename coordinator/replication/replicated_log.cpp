@@ -116,19 +116,19 @@ Failures ReplicatedLog::ReconcileSome(std::span<const std::uint32_t> shards) {
   if (!collection.ok()) return FailAll(shards, collection.status());
   Failures failures;
   NodesByShard aligned;
-  Entries fences;
+  Entries barriers;
   for (auto& [shard, replies] : AskStates(**collection, shards)) {
     Result<std::vector<std::int64_t>> nodes = Align(**collection, shard, replies);
     if (nodes.ok()) {
       aligned[shard] = *std::move(nodes);
-      fences[shard];
+      barriers.emplace(shard, LogEntry());
     } else {
       failures[shard] = nodes.status();
     }
   }
-  // The empty entry is a fence. An old append that the network still holds names the position
+  // The empty entry is a barrier. An old append that the network still holds names the position
   // before it, and so can no longer apply.
-  failures.merge(AppendSome(fences, true, aligned));
+  failures.merge(AppendSome(barriers, {.skip_budget_check = true}, aligned));
   return failures;
 }
 
@@ -164,18 +164,19 @@ Result<std::vector<std::int64_t>> ReplicatedLog::Align(const Collection& collect
   return aligned;
 }
 
-Failures ReplicatedLog::Append(Entries entries, bool replayed) {
+Failures ReplicatedLog::Append(Entries entries, const AppendOptions& options) {
   Failures failures;
   while (!entries.empty()) {
     Entries some;
     while (!entries.empty() && some.size() < kShardsAtOnce)
       some.insert(entries.extract(entries.begin()));
-    failures.merge(AppendSome(some, replayed, {}));
+    failures.merge(AppendSome(some, options, {}));
   }
   return failures;
 }
 
-Failures ReplicatedLog::AppendSome(Entries& entries, bool replayed, const NodesByShard& nodes) {
+Failures ReplicatedLog::AppendSome(Entries& entries, const AppendOptions& options,
+                                   const NodesByShard& nodes) {
   const Result<CollectionPtr> collection = shard_map_.get();
   if (!collection.ok()) return FailAll(ShardsIn(entries), collection.status());
   std::map<std::uint32_t, ShardAppend> appends;
@@ -183,8 +184,7 @@ Failures ReplicatedLog::AppendSome(Entries& entries, bool replayed, const NodesB
     entry.previous = states_[shard].next_from;
     entry.stamp = RandomId();
     appends[shard] = {nodes.empty() ? (*collection)->shards[shard].InSync() : nodes.at(shard),
-                      &entry,
-                      {.replayed = replayed}};
+                      &entry, options};
   }
   const std::map<std::uint32_t, Replies> replies = Exchange(**collection, appends);
   Failures failures;
@@ -197,8 +197,8 @@ Failures ReplicatedLog::AppendSome(Entries& entries, bool replayed, const NodesB
       failures[shard] = left.status();
     }
   }
-  if (const Status shrunk = Shrink(**collection, survivors); !shrunk.ok()) {
-    failures.merge(FailAll(ShardsIn(survivors), shrunk));
+  if (const Status recorded = RecordInSync(**collection, survivors); !recorded.ok()) {
+    failures.merge(FailAll(ShardsIn(survivors), recorded));
   }
 
   for (const auto& [shard, own] : replies) {
@@ -253,7 +253,7 @@ Result<std::vector<std::int64_t>> ReplicatedLog::Survivors(std::uint32_t shard,
   return working.empty() ? stuck : working;
 }
 
-Status ReplicatedLog::Shrink(const Collection& collection, const NodesByShard& survivors) {
+Status ReplicatedLog::RecordInSync(const Collection& collection, const NodesByShard& survivors) {
   if (std::ranges::all_of(survivors, [&](const auto& entry) {
         const Shard& shard = collection.shards[entry.first];
         return !shard.never_written && shard.InSync().size() == entry.second.size();
@@ -285,7 +285,7 @@ Failures ReplicatedLog::AwaitCapacity(std::span<const std::uint32_t> shards) {
       ASSIGN_OR_RETURN(
           std::vector<std::int64_t> nodes,
           Survivors(shard, AskStates(*collection, {&shard, 1})[shard], state.position));
-      RETURN_IF_ERROR(Shrink(*collection, {{shard, std::move(nodes)}}));
+      RETURN_IF_ERROR(RecordInSync(*collection, {{shard, std::move(nodes)}}));
       return state.backpressure;
     };
     Status backpressure = state.backpressure.ok() ? Status() : ask_again();

@@ -65,9 +65,8 @@ class ReplicatedLog {
 
   // The rest is for shards that are reconciled.
 
-  // Appends one entry to each shard, and fills in their positions. `replayed` is as in
-  // AppendOptions.
-  Failures Append(Entries entries, bool replayed);
+  // Appends one entry to each shard, and fills in their positions.
+  Failures Append(Entries entries, const AppendOptions& options = {});
   // Waits up to 2 s for the shards whose replicas have signalled backpressure.
   Failures AwaitCapacity(std::span<const std::uint32_t> shards);
   const LogPosition& position(std::uint32_t shard) { return states_[shard].position; }
@@ -98,7 +97,7 @@ class ReplicatedLog {
     AppendOptions options;
   };
 
-  // Waits for every reply, but for a replica that lags far behind another of its shard.
+  // Waits for every reply, except from a replica that lags far behind another of its shard.
   std::map<std::uint32_t, Replies> Exchange(const Collection& collection,
                                             const std::map<std::uint32_t, ShardAppend>& appends);
   std::map<std::uint32_t, Replies> AskStates(const Collection& collection,
@@ -109,15 +108,16 @@ class ReplicatedLog {
   Result<std::vector<std::int64_t>> Align(const Collection& collection, std::uint32_t shard,
                                           Replies& replies);
   // Appends on `nodes` alone, or on each shard's whole in-sync set if that is empty.
-  Failures AppendSome(Entries& entries, bool replayed, const NodesByShard& nodes);
+  Failures AppendSome(Entries& entries, const AppendOptions& options, const NodesByShard& nodes);
   // Updates the shard's state after an append, which `succeeded` or not.
   void NoteOutcome(std::uint32_t shard, const LogEntry& entry, const Replies& replies,
                    bool succeeded);
   // Notes the shard's backpressure, and returns the nodes at `position` that can stay in its set.
   Result<std::vector<std::int64_t>> Survivors(std::uint32_t shard, const Replies& replies,
                                               const LogPosition& position);
-  // Takes all other replicas out of each shard's in-sync set.
-  Status Shrink(const Collection& collection, const NodesByShard& survivors);
+  // Records in the shard map that only the `survivors` are in sync, and that their shards have been
+  // written. It edits nothing if that is known already.
+  Status RecordInSync(const Collection& collection, const NodesByShard& survivors);
 
   const Cluster cluster_;
   const ShardMap shard_map_;

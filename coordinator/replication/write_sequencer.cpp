@@ -84,7 +84,7 @@ void WriteSequencer::Run() {
     lock.unlock();
     if (reads_wait) {
       // A full disk fails this too, and must not stop reads unless they would be wrong.
-      const Status prepared = CatchExceptions([&] { return writer->Prepare({}); });
+      const Status prepared = CatchExceptions([&] { return writer->RecoverMigrations(); });
       AnswerWaitingReads(
           writer->has_duplicates() ? prepared.In("some points are still in two shards") : Status());
     }

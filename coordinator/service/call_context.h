@@ -20,7 +20,8 @@ struct Principal {
 // What the service knows of a call besides its request. A front end makes one for each call.
 struct CallContext {
   Principal principal;
-  // When the caller stops waiting. A request's own `timeout_ms` can only bring it forward.
+  // When the caller stops waiting. A request's own `timeout_ms` can only bring it forward. Thrift
+  // and HTTP carry no deadline beside that, so their front ends leave this as it is.
   Clock::time_point deadline = Clock::time_point::max();
   // A write of points does not begin once its caller has left, and a backup ends. Other calls run
   // on, since a Thrift client may close its sending side and still wait for the reply.

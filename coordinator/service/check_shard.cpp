@@ -104,7 +104,7 @@ Status BeginCheck(const Cluster& cluster, WriteSequencers& sequencers,
   const auto shard = static_cast<std::uint32_t>(request.shard);
   const Status reconciled = FirstOf(writer->log().Reconcile({&shard, 1}));
   // This needs every shard, and another's failure is for that one's check to report.
-  if (!writer->migrations_finished()) static_cast<void>(writer->Prepare({}));
+  if (!writer->migrations_finished()) static_cast<void>(writer->RecoverMigrations());
   ASSIGN_OR_RETURN(collection, cluster.catalog.view()->Refresh(*collection));
 
   const auto findings = std::make_shared<ShardCheck>(cluster, collection, shard, done);

@@ -65,7 +65,7 @@ Status BeginPointCall(Components& parts, const CallContext& context, Request& re
                    admission.Admit(std::min<std::size_t>(bytes, 2 * std::size_t{kMaxFrameBytes}) +
                                    ExpectedReplyBytes(request, collection->space)));
   const auto call = std::make_shared<PointCall>(
-      parts, PointCall::Admitted{collection, deadline, context.cancellation, std::move(permit)},
+      parts, PointCall::Ticket{collection, deadline, context.cancellation, std::move(permit)},
       done);
   PointCall::Step step = [call, first_step, request = std::move(request)] {
     return first_step(request, call);

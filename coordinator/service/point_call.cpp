@@ -15,8 +15,8 @@ void PointCall::Run(std::size_t bytes, Step step) {
 }
 
 void PointCall::RunUnderReadLease(std::size_t bytes, Step step) {
-  parts_.sequencers.Acquire(admitted_.collection, [self = shared_from_this(), bytes,
-                                                   step = std::move(step)](const auto& lease) {
+  parts_.sequencers.Acquire(ticket_.collection, [self = shared_from_this(), bytes,
+                                                 step = std::move(step)](const auto& lease) {
     if (!lease.ok()) return self->FailUnlessOk(lease.status());
     self->lease_ = *lease;
     self->Run(bytes, step);
@@ -24,9 +24,9 @@ void PointCall::RunUnderReadLease(std::size_t bytes, Step step) {
 }
 
 Status PointCall::Write(PointWrite write, std::function<Status(const Result<std::int64_t>&)> then) {
-  RETURN_IF_ERROR(CheckDeadline(admitted_.deadline));
-  parts_.sequencers.Of(admitted_.collection)
-      ->Write({std::move(write), admitted_.deadline, admitted_.cancellation,
+  RETURN_IF_ERROR(CheckDeadline(ticket_.deadline));
+  parts_.sequencers.Of(ticket_.collection)
+      ->Write({std::move(write), ticket_.deadline, ticket_.cancellation,
                [self = shared_from_this(), then = std::move(then)](const auto& existed) {
                  self->FailUnlessOk(then(existed));
                }});
@@ -34,7 +34,7 @@ Status PointCall::Write(PointWrite write, std::function<Status(const Result<std:
 }
 
 void PointCall::Release() {
-  admitted_.permit = {};
+  ticket_.permit = {};
   lease_ = {};
 }
 

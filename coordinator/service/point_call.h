@@ -19,18 +19,18 @@ class PointCall : public std::enable_shared_from_this<PointCall> {
   using Step = std::function<Status()>;
 
   // What the call holds from its admission on.
-  struct Admitted {
+  struct Ticket {
     CollectionPtr collection;
     Clock::time_point deadline;
     Cancellation cancellation;
     Admission::Permit permit;
   };
 
-  PointCall(Components& parts, Admitted admitted, std::function<void(const Status&)> fail)
-      : parts_(parts), admitted_(std::move(admitted)), fail_(std::move(fail)) {}
+  PointCall(Components& parts, Ticket ticket, std::function<void(const Status&)> fail)
+      : parts_(parts), ticket_(std::move(ticket)), fail_(std::move(fail)) {}
 
   // As it was at the admission. Its shards may have changed since.
-  const Collection& collection() const { return *admitted_.collection; }
+  const Collection& collection() const { return *ticket_.collection; }
 
   // Runs a step that works through `bytes` of data: at once if that is brief, and otherwise in a
   // pool, so that the event loop goes on.
@@ -43,11 +43,11 @@ class PointCall : public std::enable_shared_from_this<PointCall> {
   // their replicas away meanwhile. The next step is then(Result<std::vector<Reply>>).
   template <typename RequestFor, typename Then>
   Status Ask(RequestFor request_for, Then then) {
-    RETURN_IF_ERROR(CheckDeadline(admitted_.deadline));
+    RETURN_IF_ERROR(CheckDeadline(ticket_.deadline));
     ASSIGN_OR_RETURN(const CollectionPtr now, parts_.catalog->view()->Refresh(collection()));
     using Reads = ShardReads<decltype(request_for(*now))>;
     Reads::Start(
-        parts_.cluster, now, request_for(*now), admitted_.deadline, WaitPolicy::kUntilDeadline,
+        parts_.cluster, now, request_for(*now), ticket_.deadline, WaitPolicy::kUntilDeadline,
         [self = shared_from_this(), now, request_for,
          then](Result<std::vector<typename Reads::Reply>> replies) {
           const bool again = ShouldReadAgain(*self->parts_.catalog, *now, replies.status());
@@ -74,7 +74,7 @@ class PointCall : public std::enable_shared_from_this<PointCall> {
   void FailUnlessOk(const Status& status);
 
   Components& parts_;
-  Admitted admitted_;
+  Ticket ticket_;
   const std::function<void(const Status&)> fail_;
   ReadLease lease_;
 };

@@ -231,18 +231,17 @@ Status CountPoints(const api::CountPointsRequest& request, const PointCallPtr& c
 
 Status HandleGetPoints(Components& parts, const CallContext& context,
                        api::GetPointsRequest& request, const Callback<api::GetPointsReply>& done) {
-  return BeginPointCall(parts, context, request, done,
-                        [done](const auto& admitted, const PointCallPtr& call) {
-                          return GetPoints(admitted, call, done);
-                        });
+  return BeginPointCall(
+      parts, context, request, done,
+      [done](const auto& asked, const PointCallPtr& call) { return GetPoints(asked, call, done); });
 }
 
 Status HandleScrollPoints(Components& parts, const CallContext& context,
                           api::ScrollPointsRequest& request,
                           const Callback<api::ScrollPointsReply>& done) {
   return BeginPointCall(parts, context, request, done,
-                        [done](const auto& admitted, const PointCallPtr& call) {
-                          return ScrollPoints(admitted, call, done);
+                        [done](const auto& asked, const PointCallPtr& call) {
+                          return ScrollPoints(asked, call, done);
                         });
 }
 
@@ -250,8 +249,8 @@ Status HandleCountPoints(Components& parts, const CallContext& context,
                          api::CountPointsRequest& request,
                          const Callback<api::CountPointsReply>& done) {
   return BeginPointCall(parts, context, request, done,
-                        [done](const auto& admitted, const PointCallPtr& call) {
-                          return CountPoints(admitted, call, done);
+                        [done](const auto& asked, const PointCallPtr& call) {
+                          return CountPoints(asked, call, done);
                         });
 }
 

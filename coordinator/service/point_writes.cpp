@@ -194,10 +194,9 @@ Status HandleUpsertPoints(Components& parts, const CallContext& context,
                           api::UpsertPointsRequest& request,
                           const Callback<api::UpsertPointsReply>& done) {
   return BeginPointCall(
-      parts, context, request, done,
-      [&parts, done](const auto& admitted, const PointCallPtr& call) {
-        return WritePoints(admitted, call,
-                           [&parts, done, call, points = admitted.points.ids.size()](std::int64_t) {
+      parts, context, request, done, [&parts, done](const auto& asked, const PointCallPtr& call) {
+        return WritePoints(asked, call,
+                           [&parts, done, call, points = asked.points.ids.size()](std::int64_t) {
                              parts.points_written.Add(points);
                              return call->Answer(done, api::UpsertPointsReply());
                            });
@@ -207,31 +206,29 @@ Status HandleUpsertPoints(Components& parts, const CallContext& context,
 Status HandleSetPayloads(Components& parts, const CallContext& context,
                          api::SetPayloadsRequest& request,
                          const Callback<api::SetPayloadsReply>& done) {
-  return BeginPointCall(parts, context, request, done,
-                        [&parts, done](const auto& admitted, const PointCallPtr& call) {
-                          return WritePoints(admitted, call,
-                                             [&parts, done, call](std::int64_t existed) {
-                                               parts.points_written.Add(existed);
-                                               api::SetPayloadsReply reply;
-                                               reply.updated = existed;
-                                               return call->Answer(done, reply);
-                                             });
-                        });
+  return BeginPointCall(
+      parts, context, request, done, [&parts, done](const auto& asked, const PointCallPtr& call) {
+        return WritePoints(asked, call, [&parts, done, call](std::int64_t existed) {
+          parts.points_written.Add(existed);
+          api::SetPayloadsReply reply;
+          reply.updated = existed;
+          return call->Answer(done, reply);
+        });
+      });
 }
 
 Status HandleDeletePoints(Components& parts, const CallContext& context,
                           api::DeletePointsRequest& request,
                           const Callback<api::DeletePointsReply>& done) {
-  return BeginPointCall(parts, context, request, done,
-                        [&parts, done](const auto& admitted, const PointCallPtr& call) {
-                          return WritePoints(admitted, call,
-                                             [&parts, done, call](std::int64_t existed) {
-                                               parts.points_deleted.Add(existed);
-                                               api::DeletePointsReply reply;
-                                               reply.deleted = existed;
-                                               return call->Answer(done, reply);
-                                             });
-                        });
+  return BeginPointCall(
+      parts, context, request, done, [&parts, done](const auto& asked, const PointCallPtr& call) {
+        return WritePoints(asked, call, [&parts, done, call](std::int64_t existed) {
+          parts.points_deleted.Add(existed);
+          api::DeletePointsReply reply;
+          reply.deleted = existed;
+          return call->Answer(done, reply);
+        });
+      });
 }
 
 }  // namespace gorgeous::coordinator

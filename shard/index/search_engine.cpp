@@ -32,9 +32,9 @@ Status Validate(const SearchTask& task) {
     return Error(Code::kInvalidArgument, "{} values are not whole queries of dimension {}",
                  task.queries.size(), dimension);
   }
-  if ((options.admitted && options.admitted->size() != task.segment->info().rows) ||
+  if ((options.eligible && options.eligible->size() != task.segment->info().rows) ||
       (!task.bounds.empty() && task.bounds.size() * dimension != task.queries.size())) {
-    return Error(Code::kInvalidArgument, "the admitted rows or the bounds do not fit the search");
+    return Error(Code::kInvalidArgument, "the eligible rows or the bounds do not fit the search");
   }
   return {};
 }

@@ -32,9 +32,9 @@ struct SearchOptions {
   // The caller may set this flag to end the search as if its deadline had passed. If not null, it
   // must live until the task is done.
   const std::atomic<bool>* abandoned = nullptr;
-  // The admitted set: the vertices that may be hits, such as the rows that are not deleted and pass
-  // a filter. Null admits all.
-  std::shared_ptr<const RowSet> admitted;
+  // The eligible set: the vertices that may be hits, such as the rows that are not deleted and pass
+  // a filter. Null stands for all.
+  std::shared_ptr<const RowSet> eligible;
   SearchTuning tuning;
 
   Status CheckDeadline() const {
@@ -52,7 +52,7 @@ struct CacheCounts {
 };
 
 struct QueryResult {
-  std::vector<Hit> hits;  // Sorted; k of them, unless fewer are admitted or within the bound.
+  std::vector<Hit> hits;  // Sorted; k of them, unless fewer are eligible or within the bound.
   // In pages of 4 KiB. The queries of one exact search divide its pages between them.
   std::uint32_t pages_read = 0;
   std::uint32_t codes_scored = 0;

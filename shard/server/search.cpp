@@ -13,6 +13,7 @@ namespace {
 
 Result<SearchOptions> OptionsOf(const internal::SearchShardsRequest& request,
                                 const rpc::Call& call) {
+  // A shard may be listed once for each of the three ways to search it (see ShardSearch).
   if (request.k < 1 || request.k > static_cast<std::int32_t>(kMaxK) || request.queue_size < 0 ||
       request.queue_size > static_cast<std::int32_t>(kMaxQueueSize) ||
       !(request.target_recall > 0 && request.target_recall <= 1) || request.timeout_ms < 1 ||

@@ -57,11 +57,11 @@ Status SearchGather::AddSources(const SearchPlan::Shard& shard) {
   bool first = !shard.follows;
   for (const store::Part& part : shard.view->parts) {
     if (plan_.filter) RETURN_IF_ERROR(plan_.options.CheckDeadline());
-    ASSIGN_OR_RETURN(std::shared_ptr<const RowSet> admitted, part.Admitted(filter()));
-    if (admitted->count() == 0) continue;
-    if (admitted->count() == admitted->size()) admitted.reset();
+    ASSIGN_OR_RETURN(std::shared_ptr<const RowSet> eligible, part.EligibleRows(filter()));
+    if (eligible->count() == 0) continue;
+    if (eligible->count() == eligible->size()) eligible.reset();
     has_second_wave_ |= !first;
-    sources_.push_back({&shard, &part, std::move(admitted), std::exchange(first, false)});
+    sources_.push_back({&shard, &part, std::move(eligible), std::exchange(first, false)});
   }
   // A larger memtable gains more from the first wave's bounds than it loses by waiting for them.
   constexpr std::size_t kMostPointsInFirstWave = 256;
@@ -91,7 +91,7 @@ void SearchGather::SendWave(bool first) {
                     .queries = QueriesOf(source),
                     .options = plan_.options,
                     .bounds = bounds};
-    task.options.admitted = source.admitted;
+    task.options.eligible = source.eligible;
     task.options.estimate_distances = source.shard->estimate_distances;
     task.done = [self = shared_from_this(), &source](Result<std::vector<QueryResult>> results) {
       if (source.part->segment->NoteDamage(results.status()).ok()) self->counters_.Add(*results);

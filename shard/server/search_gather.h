@@ -57,7 +57,7 @@ class SearchGather : public std::enable_shared_from_this<SearchGather> {
   struct Source {
     const SearchPlan::Shard* shard;
     const store::Part* part;                 // Null for the memtable.
-    std::shared_ptr<const RowSet> admitted;  // The rows that may be hits. Null for all.
+    std::shared_ptr<const RowSet> eligible;  // The rows that may be hits. Null for all.
     bool first_wave;
   };
   struct Found {

@@ -4,7 +4,7 @@
 
 namespace gorgeous::store {
 
-Result<std::shared_ptr<const RowSet>> Part::Admitted(const Filter* filter) const {
+Result<std::shared_ptr<const RowSet>> Part::EligibleRows(const Filter* filter) const {
   if (filter == nullptr) return live;
   ASSIGN_OR_RETURN(const RowSet matches, segment->Match(*filter));
   return std::make_shared<const RowSet>(matches.Intersection(*live));
@@ -28,8 +28,8 @@ Result<std::uint64_t> View::Count(const Filter* filter) const {
       memtable->points(),
       [&](const Memtable::Entry& point) { return filter->Matches(point->payload); });
   for (const Part& part : parts) {
-    ASSIGN_OR_RETURN(const auto admitted, part.Admitted(filter));
-    total += admitted->count();
+    ASSIGN_OR_RETURN(const auto eligible, part.EligibleRows(filter));
+    total += eligible->count();
   }
   return total;
 }
@@ -56,13 +56,13 @@ Result<std::vector<std::string>> View::ListKeys(const Filter* filter,
   const std::string from = after ? *after + '\0' : "";
   std::vector<std::string> keys;
   for (const Part& part : parts) {
-    ASSIGN_OR_RETURN(const auto admitted, part.Admitted(filter));
-    if (admitted->count() == 0) continue;
+    ASSIGN_OR_RETURN(const auto eligible, part.EligibleRows(filter));
+    if (eligible->count() == 0) continue;
     const std::size_t before = keys.size();
     RETURN_IF_ERROR(part.segment->Scan(from, [&](std::string_view key, std::uint32_t vertex, auto) {
       if (before == limit && key > keys[before - 1]) return false;
-      if (admitted->Contains(vertex)) keys.emplace_back(key);
-      return keys.size() - before < std::min<std::size_t>(limit, admitted->count());
+      if (eligible->Contains(vertex)) keys.emplace_back(key);
+      return keys.size() - before < std::min<std::size_t>(limit, eligible->count());
     }));
     std::ranges::inplace_merge(keys, keys.begin() + static_cast<std::ptrdiff_t>(before));
     keys.resize(std::min(keys.size(), limit));

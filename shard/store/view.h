@@ -19,7 +19,7 @@ struct Part {
   std::int64_t id() const { return segment->entry().id; }
   // Returns the live rows that pass `filter`, which may be null. Waits for the disk only with a
   // filter.
-  Result<std::shared_ptr<const RowSet>> Admitted(const Filter* filter) const;
+  Result<std::shared_ptr<const RowSet>> EligibleRows(const Filter* filter) const;
   // Returns nothing unless the key is live in this segment.
   Result<std::optional<RowTable::Row>> FindLive(std::string_view key) const;
 };

@@ -110,17 +110,17 @@ TEST_F(BackupFolder, NamesTheFileOfEveryFlippedByteAndEveryCut) {
 
 TEST_F(BackupFolder, RefusesASoundFileInThePlaceOfAnother) {
   BackUpTwice();
-  const auto marks = [&] {
+  const auto bitmap = [&] {
     return Must(backup::Folder::Lock(folder_, backup::Folder::Use::kRead))
         .PathOf(backup::FilesOf(Must(backup::Reader::Open(folder_)).manifest()).back());
   };
-  const std::string older = Must(ReadSmallFile(marks()));
+  const std::string older = Must(ReadSmallFile(bitmap()));
   collection_.KillRows();
   Must(BackUp(collection_, folder_));
-  ASSERT_NE(Must(ReadSmallFile(marks())), older);
+  ASSERT_NE(Must(ReadSmallFile(bitmap())), older);
   for (const std::string& bytes : {older, Must(ReadSmallFile(manifest_path_))}) {
-    Overwrite(marks(), bytes);
-    EXPECT_TRUE(Fails(ReadBack(folder_), Code::kCorruption, marks()));
+    Overwrite(bitmap(), bytes);
+    EXPECT_TRUE(Fails(ReadBack(folder_), Code::kCorruption, bitmap()));
   }
 }
 

@@ -146,7 +146,9 @@ class SetupTest(EtcdTest):
         new = self.coordinator("new", *self.etcd)
         new.await_log("supports only feature level 1 is still running")
         self.assertFalse(is_active(new))
-        self.assertEqual(base64.b64decode(etcd.ask("kv/range", **catalog)["kvs"][0]["value"]), record)
+        self.assertEqual(
+            base64.b64decode(etcd.ask("kv/range", **catalog)["kvs"][0]["value"]), record
+        )
 
         etcd.ask("kv/deleterange", key=older)
         wait_until(lambda: is_active(new))

@@ -44,7 +44,7 @@ void PutFile(const std::string& path, std::string_view bytes) {
   Require((std::ofstream(path, std::ios::binary) << bytes).flush().good(), "a file was written");
 }
 
-// Gives every part the same pages and marks, and returns the manifest's file.
+// Gives every part the same pages and bitmap, and returns the manifest's file.
 std::string PutParts(const test::TempDir& folder, std::string_view input) {
   std::array<Blocks, 4> blocks;  // By FileKind.
   while (!input.empty()) {
@@ -130,7 +130,7 @@ std::vector<std::string> BackupSeeds() {
                       {.id = 2, .rows = 6, .points = 1, .bitmap_digest = 0}};
     std::string& seed =
         seeds.emplace_back(InputBlock(FileKind::kManifest, ValueOf(EncodeManifest(manifest))));
-    for (const char marks : {'\4', '\0'}) seed += points + InputBlock(FileKind::kBitmap, {marks});
+    for (const char bitmap : {'\4', '\0'}) seed += points + InputBlock(FileKind::kBitmap, {bitmap});
   }
   return seeds;
 }

@@ -90,7 +90,7 @@ bool RunReaders(std::string_view input) {
   if (pack) file.bytes = packed;
   file.as_pipe = (manner & kAsPipe) != 0;
   if (plain.ok()) {
-    // A stream can be refused where a file's size would have settled a doubt.
+    // A stream can be refused where a file's size would have resolved an ambiguity.
     const Result<std::string> again = ReadRows(file, 1000);
     Require(again.ok() ? *again == *plain : pack || file.as_pipe,
             "a file reads the same in any batches, gzipped, and from a pipe");

@@ -82,8 +82,8 @@ bool SearchGraph(const SegmentData& data, std::span<const float> query) {
            SearchOptions{.k = 3},
            {.k = 1, .target_recall = 0.999},
            {.k = 10, .queue_size = 20, .estimate_distances = true},
-           {.k = 1, .queue_size = 1, .admitted = admitting(~std::uint64_t{1})},
-           {.k = 2, .queue_size = 2, .admitted = admitting(0x0101)},
+           {.k = 1, .queue_size = 1, .eligible = admitting(~std::uint64_t{1})},
+           {.k = 2, .queue_size = 2, .eligible = admitting(0x0101)},
        }) {
     const bool estimates = options.estimate_distances && !data.ids.empty();
     const std::optional<Effort> effort =

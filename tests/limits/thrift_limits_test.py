@@ -18,7 +18,7 @@ from tests.thrift.stock_clients_test import generate
 from tests.tools.harness import wait_until
 
 FRAME = limit("kMaxFrameBytes")
-# About the most that a frame has room for.
+# About the most that fits a frame.
 FULL = FRAME - 1000
 
 

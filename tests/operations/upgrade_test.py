@@ -45,7 +45,9 @@ class UpgradeTest(CommandTest):
             ({}, "the node runs Gorgeous 0.1.0"),
             ({"oldest_feature_level": 90, "newest_feature_level": 91}, "supports levels 90 to 91"),
         ):
-            said = self.refusal("Membership", self.space.address, "heartbeat", **heartbeat, **levels)
+            said = self.refusal(
+                "Membership", self.space.address, "heartbeat", **heartbeat, **levels
+            )
             self.assertIn(advice, said)
             after = self.space.json("status")
             self.assertEqual(after["feature_level"], 1)
@@ -62,7 +64,9 @@ class UpgradeTest(CommandTest):
     def test_a_node_refuses_the_orders_of_a_coordinator_of_the_first_release(self):
         # That release sends the node's id under another field number, so none arrives.
         node = self.start_node("cluster/node-0")
-        self.assertIn("0.1.0", self.refusal("ShardNode", node.address, "deleteReplicas", term=2**60))
+        self.assertIn(
+            "0.1.0", self.refusal("ShardNode", node.address, "deleteReplicas", term=2**60)
+        )
 
 
 if __name__ == "__main__":

@@ -26,7 +26,8 @@ float RoundTo(ElementType type, float value) {
     case ElementType::kUint8:
       return std::clamp(std::round(value * 24 + 128), 0.0F, 255.0F) + 0.0F;
     case ElementType::kInt8:
-      return std::clamp(std::round(value * 24), -128.0F, 127.0F) + 0.0F;  // Adding 0 mends -0.
+      return std::clamp(std::round(value * 24), -128.0F, 127.0F) +
+             0.0F;  // Adding 0 makes -0 positive.
     default:
       return value;
   }

@@ -21,12 +21,12 @@ OVERLOAD_CLIENTS = 384
 
 ONE_STAGE = "--rerank_ratio 1"
 TWO_STAGES = "--rerank_ratio 0.5"
-REPLICATED = "--nodes_per_block 1"
+REPLICATED = "--vertices_per_block 1"
 UNCACHED = f"{REPLICATED} --cache none"
 # Each setting's flags for the build, on top of the paper's codes, and for the search.
 ABLATION = {
     "DiskANN's layout and node cache": (
-        "--layout flat --cache nodes --navigation off",
+        "--layout flat --cache vertices --navigation off",
         f"{ONE_STAGE} --noprefetch",
     ),
     "Starling's layout and block search": ("--layout locality --cache none", ONE_STAGE),

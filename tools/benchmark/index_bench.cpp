@@ -28,13 +28,13 @@ DEFINE_string(metric, "l2", "l2, ip or cosine");
 DEFINE_double(memory, 0.2, "The memory budget, as a share of the data");
 DEFINE_string(build_memory, "0", "The build's memory limit; 0 for none");
 DEFINE_string(layout, "replicated", "replicated, locality (Starling), flat (DiskANN) or separated");
-DEFINE_string(cache, "graph", "graph (lists first), nodes (list and vector together) or none");
+DEFINE_string(cache, "graph", "graph (lists first), vertices (list and vector together) or none");
 DEFINE_string(quantizer, "auto", "auto, pq or rotated");
 DEFINE_string(navigation, "auto", "auto, on or off");
 DEFINE_uint32(code_bytes, 0, "Bytes a code; 0 lets the planner choose");
 DEFINE_uint32(degree, 0, "The graph's degree; 0 lets the planner choose");
 DEFINE_uint32(block_pages, 0, "4 KiB pages a block; 0 for as few as hold a vertex");
-DEFINE_uint32(nodes_per_block, 0, "The most vertices in a block; 0 for as many as fit");
+DEFINE_uint32(vertices_per_block, 0, "The most vertices in a block; 0 for as many as fit");
 DEFINE_bool(narrow, true, "Store vectors in a narrower type if that changes no value");
 
 DEFINE_string(queries, "", "Queries to search for; without them, only build");
@@ -73,7 +73,7 @@ Result<BuildTuning> TuningFromFlags() {
   BuildTuning tuning{.code_bytes = FLAGS_code_bytes,
                      .degree = FLAGS_degree,
                      .block_pages = FLAGS_block_pages,
-                     .max_vertices_per_block = FLAGS_nodes_per_block,
+                     .max_vertices_per_block = FLAGS_vertices_per_block,
                      .narrow_vectors = FLAGS_narrow};
   ASSIGN_OR_RETURN(tuning.layout,
                    Choose<Layout>(FLAGS_layout, {{"replicated", Layout::kReplicated},
@@ -82,7 +82,7 @@ Result<BuildTuning> TuningFromFlags() {
                                                  {"separated", Layout::kSeparated}}));
   ASSIGN_OR_RETURN(tuning.cache,
                    Choose<CachePolicy>(FLAGS_cache, {{"graph", CachePolicy::kGraphFirst},
-                                                     {"nodes", CachePolicy::kWholeVertices},
+                                                     {"vertices", CachePolicy::kWholeVertices},
                                                      {"none", CachePolicy::kNone}}));
   ASSIGN_OR_RETURN(tuning.quantizer, Choose<std::optional<QuantizerKind>>(
                                          FLAGS_quantizer, {{"auto", {}},

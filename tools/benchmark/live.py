@@ -94,7 +94,7 @@ def writes(data: Dataset) -> Figures:
         written = upsert(replaced, data, shuffled_batches(data))
         seconds = time.perf_counter() - start
         await_merges(replaced)
-        settling_seconds = time.perf_counter() - start - seconds
+        compaction_seconds = time.perf_counter() - start - seconds
 
         clusters = {"Fresh import": fresh, "Replaced": replaced}
         sides = alternate({name: partial(each.bench, data) for name, each in clusters.items()})
@@ -103,7 +103,7 @@ def writes(data: Dataset) -> Figures:
         return {
             "sides": sides,
             "upserts_per_second": written / seconds,
-            "settling_seconds": settling_seconds,
+            "compaction_seconds": compaction_seconds,
             "latencies": latencies(fresh, data, round(sides["Fresh import"]["qps"] / 2)),
         }
 

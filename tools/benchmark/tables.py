@@ -210,7 +210,7 @@ def upserts(sets: Figures) -> Rows:
     run = sets["dictionary"]
     return [
         ["Upserts a second", "Merges end after a further"],
-        [f"{run['upserts_per_second']:,.0f}", f"{run['settling_seconds']:.0f} s"],
+        [f"{run['upserts_per_second']:,.0f}", f"{run['compaction_seconds']:.0f} s"],
     ]
 
 

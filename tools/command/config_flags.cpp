@@ -1,8 +1,5 @@
 #include "tools/command/config_flags.h"
 
-#include <cmath>
-
-#include "common/base/byte_size.h"
 #include "thrift/convert.h"
 #include "tools/command/flags.h"
 
@@ -67,14 +64,7 @@ Result<api::CollectionConfig> ConfigFromFlags() {
 
 Result<api::MemoryBudget> MemoryFromFlag() {
   const std::string_view text = FLAGS_memory;
-  api::MemoryBudget budget;
-  if (text.ends_with('%')) {
-    const auto percent = ParseNumber<double>("memory", Trim(text.substr(0, text.size() - 1)));
-    if (percent.ok() && *percent > 0 && std::isfinite(*percent)) budget.__set_share(*percent / 100);
-  } else if (const auto bytes = ParseByteSize(text); bytes.ok() && *bytes > 0) {
-    budget.__set_size_bytes(static_cast<std::int64_t>(*bytes));
-  }
-  if (budget.__isset.share || budget.__isset.size_bytes) return budget;
+  if (const std::optional<api::MemoryBudget> budget = ParseMemoryBudget(text)) return *budget;
   return Error(Code::kInvalidArgument,
                "--memory: '{}' is not a budget: write a share like 20% or a size like 512MiB",
                text);

@@ -2,12 +2,9 @@
 
 #include <algorithm>
 #include <charconv>
-#include <cmath>
 #include <initializer_list>
 #include <utility>
 
-#include "common/base/byte_size.h"
-#include "common/base/strings.h"
 #include "common/points/json_cursor.h"
 #include "common/points/payload.h"
 #include "common/points/text.h"
@@ -93,15 +90,8 @@ api::MemoryBudget ReadMemory(JsonReader& json) {
     return budget;
   }
   const std::string text = json.ReadString();
-  if (text.ends_with('%')) {
-    const double percent = NumberIn<double>(Trim({text.data(), text.size() - 1})).value_or(0);
-    if (percent > 0 && std::isfinite(percent)) budget.__set_share(percent / 100);
-  } else if (const Result<std::uint64_t> bytes = ParseByteSize(text); bytes.ok() && *bytes > 0) {
-    budget.__set_size_bytes(static_cast<std::int64_t>(*bytes));
-  }
-  if (!budget.__isset.share && !budget.__isset.size_bytes) {
-    json.FailHere(fmt::format("is {}, but must be {}", rpc::Quote(text), kExpected));
-  }
+  if (const std::optional<api::MemoryBudget> parsed = ParseMemoryBudget(text)) return *parsed;
+  json.FailHere(fmt::format("is {}, but must be {}", rpc::Quote(text), kExpected));
   return budget;
 }
 

@@ -89,8 +89,8 @@ function replicaState(replica, nodes) {
   const old = replica.replaces_node_id;
   let state = replica.in_sync ? "not serving" : "out of sync";
   if (old) state = `replacing ${nodeOf(old)?.address ?? old}`;
-  const mending = !replica.in_sync && nodeOf(replica.node_id)?.live;
-  return element("span", mending ? "warn" : "bad", `${state}: ${replica.problem}`);
+  const recovering = !replica.in_sync && nodeOf(replica.node_id)?.live;
+  return element("span", recovering ? "warn" : "bad", `${state}: ${replica.problem}`);
 }
 
 function replicaFigures(replica, points) {

@@ -24,7 +24,7 @@ class CentroidTable {
  public:
   static constexpr int kZeroCode = 64;
   static constexpr int kLargestCode = 127;
-  // The limit on Parts::stretch below, which keeps inner products finite.
+  // The limit on Parts::stretches below, which keeps inner products finite.
   static constexpr float kMaxStretch = 16;
 
   // The table as it is stored. A centroid is its group's centre + step * (code - kZeroCode).

@@ -7,6 +7,6 @@ namespace gorgeous {
 // Decides the size and position of the blocks. It sets the header's regions and the start of its
 // sections, from its other fields. With `reserve_for_copies`, a quarter of each block is kept for
 // copies of the neighbours' adjacency lists.
-void PlanBlocks(const BuildTuning& tuning, bool room_for_copies, SegmentHeader& header);
+void PlanBlocks(const BuildTuning& tuning, bool reserve_for_copies, SegmentHeader& header);
 
 }  // namespace gorgeous

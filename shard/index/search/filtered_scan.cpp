@@ -26,7 +26,7 @@ bool FilteredScan::IsCheaperThanWalk(const Query& query, const Effort& effort, d
   const double uncached = query.segment->uncached_share();
   const double pages = depth * uncached * uncached * header.lists.block_pages;
   const double walk_cost = depth * header.degree * kCostPerLink + pages * kCostPerPage;
-  return query.admitted->count() <= walk_cost;
+  return query.eligible->count() <= walk_cost;
 }
 
 float FilteredScan::RerankMargin(const Query& query, const Effort& effort) {
@@ -44,7 +44,7 @@ std::span<const Candidate> FilteredScan::Run(const Query& query, const Effort& e
     for (std::size_t i = 0; i < count; ++i) queue_.Offer(distances[i], vertices[i]);
     count = 0;
   };
-  query.admitted->ForEach([&](std::uint32_t vertex) {
+  query.eligible->ForEach([&](std::uint32_t vertex) {
     vertices[count++] = vertex;
     if (count == vertices.size()) score();
   });

@@ -8,9 +8,9 @@
 
 namespace gorgeous {
 
-// The first stage of a search whose filter admits few rows. A GraphWalk would cross many rejected
-// vertices for each admitted one, so this scores the code of every admitted row instead. It reads
-// nothing from disk. Every method needs a query with an admitted set.
+// The first stage of a search whose filter passes few rows. A GraphWalk would cross many rejected
+// vertices for each eligible one, so this scores the code of every eligible row instead. It reads
+// nothing from disk. Every method needs a query with an eligible set.
 class FilteredScan {
  public:
   // Estimates whether a scan costs no more than a GraphWalk of this width.
@@ -19,7 +19,7 @@ class FilteredScan {
   // The re-rank margin for a scan's candidates, which may be narrower than for a walk's.
   static float RerankMargin(const Query& query, const Effort& effort);
 
-  // Returns the admitted rows with the nearest codes, nearest first. Valid until the next Run.
+  // Returns the eligible rows with the nearest codes, nearest first. Valid until the next Run.
   std::span<const Candidate> Run(const Query& query, const Effort& effort);
 
  private:

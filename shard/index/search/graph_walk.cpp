@@ -73,20 +73,20 @@ void GraphWalk::UseLists(const BlockRequest& request, const BlockView& block) {
 
 std::optional<double> GraphWalk::Finish() {
   SwapWithSpareSet();
-  if (query_->admitted == nullptr) return {};
+  if (query_->eligible == nullptr) return {};
   // The effort is calibrated for finding the nearest `widened_k_` vertices, so only those and a few
-  // more count as covered. Admitted rows may lie farther out than their share suggests.
+  // more count as covered. Eligible rows may lie farther out than their share suggests.
   const std::span<const Candidate> covered =
       queue_.items().first(std::min(queue_.items().size(), widened_k_ + widened_k_ / 2 + 2));
-  const auto is_admitted = [admitted = query_->admitted](const Candidate& candidate) {
-    return admitted->Contains(candidate.vertex);
+  const auto is_eligible = [eligible = query_->eligible](const Candidate& candidate) {
+    return eligible->Contains(candidate.vertex);
   };
-  const auto found = static_cast<std::size_t>(std::ranges::count_if(covered, is_admitted));
+  const auto found = static_cast<std::size_t>(std::ranges::count_if(covered, is_eligible));
   if (found < query_->k) {
     const double shortfall = static_cast<double>(query_->k) / (static_cast<double>(found) + 0.5);
     return width_ * std::clamp(shortfall, 2.0, 8.0);
   }
-  queue_.KeepIf(is_admitted);
+  queue_.KeepIf(is_eligible);
   return {};
 }
 

@@ -25,7 +25,7 @@ class GraphWalk {
   void Reset(const Query& query, const Effort& effort);
 
   // Begins a walk that looks for `width` times k vertices. A filter needs a width above 1: if it
-  // admits 10% of the rows, the walk keeps ten times as many candidates.
+  // passes 10% of the rows, the walk keeps ten times as many candidates.
   void Start(double width);
 
   // Expands candidates until the rest need lists from disk, and adds those blocks to `reads`. The
@@ -36,7 +36,7 @@ class GraphWalk {
   // in that block.
   void UseLists(const BlockRequest& request, const BlockView& block);
 
-  // Ends a walk that is over, leaving only admitted vertices in candidates(). If it covered fewer
+  // Ends a walk that is over, leaving only eligible vertices in candidates(). If it covered fewer
   // than k of those, the candidates are of no use, and it returns the width to try next.
   std::optional<double> Finish();
 

@@ -22,7 +22,7 @@ struct Query {
     segment = &in;
     options = &with;
     k = with.k;
-    admitted = with.admitted.get();
+    eligible = with.eligible.get();
     hidden = hidden_vertex;
     estimates = with.estimate_distances && !in.ids.empty();
     values.assign(vector.begin(), vector.end());
@@ -39,7 +39,7 @@ struct Query {
   const SegmentData* segment = nullptr;
   const SearchOptions* options = nullptr;
   std::size_t k = 0;
-  const RowSet* admitted = nullptr;  // The vertices that may be hits, or null for all.
+  const RowSet* eligible = nullptr;  // The vertices that may be hits, or null for all.
   std::uint32_t hidden = kNoVertex;  // A vertex to treat as absent.
   // Whether hits may carry estimated distances. Naming an unread hit needs the ids in memory.
   bool estimates = false;

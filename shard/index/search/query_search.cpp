@@ -13,18 +13,18 @@ void QuerySearch::Start(const SegmentData& segment, std::span<const float> query
   reads_.Reset(segment.header);
   reranker_.Reset(query_);
   walk_.Reset(query_, effort);
-  if (query_.admitted == nullptr) return StartFirstStage(1);
+  if (query_.eligible == nullptr) return StartFirstStage(1);
   StartFirstStage(static_cast<double>(segment.header.rows) /
-                  std::max(query_.admitted->count(), 1U));
+                  std::max(query_.eligible->count(), 1U));
 }
 
 // Starts a walk of this width, or runs a scan in its place and goes on to the re-ranking.
 void QuerySearch::StartFirstStage(double width) {
-  walking_ = query_.admitted == nullptr || !FilteredScan::IsCheaperThanWalk(query_, effort_, width);
+  walking_ = query_.eligible == nullptr || !FilteredScan::IsCheaperThanWalk(query_, effort_, width);
   if (walking_) return walk_.Start(width);
   effort_.rerank_margin = FilteredScan::RerankMargin(query_, effort_);
   reranker_.Start(scan_.Run(query_, effort_), effort_);
-  codes_scanned_ = query_.admitted->count();
+  codes_scanned_ = query_.eligible->count();
 }
 
 bool QuerySearch::Advance(std::vector<BlockRequest>& requests) {

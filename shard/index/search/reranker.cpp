@@ -157,8 +157,8 @@ bool Reranker::Rerank(std::uint32_t vertex, PendingReads& reads) {
 
 // Records the vertex's exact distance, unless it is known already or the filter rejects the vertex.
 void Reranker::UseVector(std::uint32_t vertex, std::int64_t id, const std::byte* vector) {
-  const RowSet* admitted = query_->admitted;
-  if ((admitted != nullptr && !admitted->Contains(vertex)) || !reranked_.Insert(vertex)) return;
+  const RowSet* eligible = query_->eligible;
+  if ((eligible != nullptr && !eligible->Contains(vertex)) || !reranked_.Insert(vertex)) return;
   const SegmentHeader& header = segment_->header;
   const auto* values = reinterpret_cast<const float*>(vector);
   if (header.stored_type != ElementType::kFloat32) {

@@ -38,10 +38,10 @@ class ScanPool::Scan {
   Status ReadMore(BruteForce& nearest, LargeArray<std::byte>& buffer) {
     const std::uint64_t count = std::min(data_.BlocksPerScanRead(), blocks_ - next_block_);
     const std::uint64_t first = std::exchange(next_block_, next_block_ + count);
-    const RowSet* admitted = task_.options.admitted.get();
+    const RowSet* eligible = task_.options.eligible.get();
     return data_.VisitBlocks(first, count, buffer, [&](const BlockView& block) {
       for (std::uint32_t slot = 0; slot < block.vertices(); ++slot) {
-        if (admitted != nullptr && !admitted->Contains(block.first_vertex() + slot)) continue;
+        if (eligible != nullptr && !eligible->Contains(block.first_vertex() + slot)) continue;
         nearest.Add(block.id(slot), block.vector(slot));
       }
       return Status();

@@ -31,10 +31,10 @@ Outcome MeasureFiltered(TestIndex& index, const std::vector<float>& queries,
         }
         return Status();
       }));
-  const auto admitted = std::make_shared<RowSet>(RowSet::All(kFilteredRows));
-  admitted->Remove(refused);
+  const auto eligible = std::make_shared<RowSet>(RowSet::All(kFilteredRows));
+  eligible->Remove(refused);
 
-  const std::vector<QueryResult> results = index.Search(queries, {.admitted = admitted});
+  const std::vector<QueryResult> results = index.Search(queries, {.eligible = eligible});
   for (const QueryResult& result : results) {
     EXPECT_EQ(result.hits.size(), std::min<std::size_t>(10, ids.size()));
     for (const Hit& hit : result.hits) EXPECT_TRUE(passes(hit.id)) << hit.id;
@@ -43,7 +43,7 @@ Outcome MeasureFiltered(TestIndex& index, const std::vector<float>& queries,
   for (Hits& hits : exact) {
     for (Hit& hit : hits) hit.id = ids[hit.id];
   }
-  return index.Measure(queries, exact, {.target_recall = target, .admitted = admitted});
+  return index.Measure(queries, exact, {.target_recall = target, .eligible = eligible});
 }
 
 TEST(FilteredSearch, KeepsRecallAndPagesWhateverTheShareAndPlaceOfTheMatches) {
