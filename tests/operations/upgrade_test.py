@@ -1,4 +1,4 @@
-"""A cluster of release 0.1.0 under this version's servers, and servers that cannot work together."""
+"""A cluster of release 0.1.0 under this version, and servers that cannot work together."""
 
 import importlib
 import os

@@ -12,6 +12,7 @@
 #include "coordinator/frontend/rest/limits.h"
 #include "thrift/api_limits.h"
 #include "thrift/backup_limits.h"
+#include "thrift/convert.h"
 
 namespace gorgeous::coordinator::rest {
 namespace {
