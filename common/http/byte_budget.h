@@ -37,6 +37,8 @@ class ByteBudget {
 
   explicit ByteBudget(std::size_t limit_bytes) : limit_bytes_(limit_bytes) {}
 
+  std::size_t limit_bytes() const { return limit_bytes_; }
+
   // Raises `reservation` to `bytes` in all. Returns false, and changes nothing, if the budget has
   // too little left.
   [[nodiscard]] bool Reserve(std::size_t bytes, Reservation& reservation) {

@@ -174,16 +174,11 @@ Response Router::RefuseUnrouted(const RequestHead& head, std::string_view path,
   return refusal;
 }
 
-void Router::Serve(Admitted admitted, Reply::Sink sink) const {
-  const Route& route = *admitted.route;
-  const Reply reply(
-      [&route, start = admitted.start, sink = std::move(sink)](Result<Response> outcome) {
-        route.meter.Record(start, outcome.status().code());
-        sink(std::move(outcome));
-      });
+void Router::Serve(const Route& route, Request request, Reply::Sink sink) const {
+  const Reply reply(std::move(sink));
   const Status started = CatchExceptions([&] {
     if (gate_ && route.is_api) RETURN_IF_ERROR(gate_());
-    route.handler(std::move(admitted.request), reply);
+    route.handler(std::move(request), reply);
     return Status();
   });
   if (!started.ok()) reply(started);

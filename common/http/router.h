@@ -18,8 +18,8 @@ namespace gorgeous::http {
 // Runs on an event loop, so it must not block. It may keep the Reply, and answer from any thread.
 using Handler = std::function<void(Request&&, const Reply&)>;
 
-// A server's routes, and who may use each. It finds a request's route, checks the caller's key, and
-// records the outcome in the metrics. Add every route before the server starts; after that it is
+// A server's routes, and who may use each. It finds a request's route, and checks the caller's key.
+// Each route has its own metrics. Add every route before the server starts; after that it is
 // thread-safe.
 class Router {
  public:
@@ -63,7 +63,7 @@ class Router {
   // Judges a request by its head, before its body is read. A Response is its refusal.
   std::variant<Admitted, Response> Admit(const RequestHead& head) const;
   // Runs the route's handler. `sink` gets the outcome exactly once, on any thread.
-  void Serve(Admitted admitted, Reply::Sink sink) const;
+  void Serve(const Route& route, Request request, Reply::Sink sink) const;
 
  private:
   // Returns the caller's role, if it may use a route that needs `needed`.

@@ -61,10 +61,10 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
   // Parses what has arrived, and acts on a whole head or a whole request.
   void Advance() {
     if (const Status reserved = ReserveBody(); !reserved.ok()) {
-      return Refuse(ErrorResponse(reserved));
+      return Refuse(reserved);
     }
     const Result<RequestReader::Progress> progress = reader_.Advance();
-    if (!progress.ok()) return Refuse(ErrorResponse(progress.status()));
+    if (!progress.ok()) return Refuse(progress.status());
     if (*progress == RequestReader::Progress::kNeedsInput) return Read();
     if (*progress == RequestReader::Progress::kHeadIsIn) return Admit();
     Serve();
@@ -74,9 +74,12 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
   Status ReserveBody() {
     const std::size_t bytes = reader_.ExpectedBodyBytes();
     if (bytes <= kSmallBodyBytes) return {};
-    if (server_.held_bodies_.Reserve(bytes, admitted_.request.body_reservation)) return {};
+    const bool is_bulk =
+        admitted_.route != nullptr && admitted_.route->max_body_bytes >= kLeastBulkRouteBytes;
+    ByteBudget& budget = is_bulk ? server_.held_bulk_bodies_ : server_.held_bodies_;
+    if (budget.Reserve(bytes, admitted_.request.body_reservation)) return {};
     return Error(Code::kOverloaded, "the server already buffers its limit of {} bytes of bodies",
-                 kMaxHeldBodyBytes);
+                 budget.limit_bytes());
   }
 
   // Finds the route for a head that has arrived, and goes on to the body unless it is refused.
@@ -88,7 +91,7 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
     admitted_ = std::get<Router::Admitted>(std::move(verdict));
     Status allowed = reader_.AllowBody(admitted_.route->max_body_bytes);
     if (allowed.ok()) allowed = ReserveBody();
-    if (!allowed.ok()) return Refuse(ErrorResponse(allowed));
+    if (!allowed.ok()) return Refuse(allowed);
     client_->BeginWork();  // Only the deadline for input is left, which each piece extends.
     if (!reader_.expects_continue()) return Advance();
     client_->NoteInput(0);
@@ -104,22 +107,23 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
     const auto watch = std::make_shared<HangUpWatch>(client_->stream().descriptor());
     admitted_.request.body = reader_.TakeBody();
     admitted_.request.cancellation = Cancellation(watch);
-    server_.router_.Serve(
-        std::move(admitted_), [self = shared_from_this(), watch](Result<Response> outcome) {
-          watch->Stop();
-          Response response = outcome.ok() ? *std::move(outcome) : ErrorResponse(outcome.status());
-          self->server_.loops_.Post(self->client_->loop(),
-                                    [self, response = std::move(response)]() mutable {
-                                      self->Send(std::move(response), self->reader_.keep_alive());
-                                    });
-        });
+    server_.router_.Serve(*admitted_.route, std::move(admitted_.request),
+                          [self = shared_from_this(), watch](Result<Response> outcome) {
+                            watch->Stop();
+
+                            self->server_.loops_.Post(
+                                self->client_->loop(),
+                                [self, outcome = std::move(outcome)]() mutable {
+                                  self->Send(std::move(outcome), self->reader_.keep_alive());
+                                });
+                          });
   }
 
   // Answers a request that has not been read to its end, and so closes the connection.
-  void Refuse(Response refusal) {
+  void Refuse(Result<Response> refusal) {
     TakeInHand();
     reader_.TakeBody();
-    admitted_ = {};
+    admitted_.request = {};
     Send(std::move(refusal), /*keep_alive=*/false);
   }
 
@@ -130,19 +134,24 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
     ++server_.requests_in_hand_;
   }
 
-  void Send(Response response, bool keep_alive) {
-    if (response.body.size() > kSmallBodyBytes &&
-        !server_.unsent_replies_.Reserve(response.body.size(), output_reservation_)) {
-      response = ErrorResponse(Error(Code::kOverloaded,
-                                     "the server already holds its limit of {} bytes of replies",
-                                     kMaxUnsentReplyBytes));
+  // Sends the answer, and records it in the metrics of the request's route, if it has one.
+  void Send(Result<Response> outcome, bool keep_alive) {
+    if (outcome.ok() && outcome->body.size() > kSmallBodyBytes &&
+        !server_.unsent_replies_.Reserve(outcome->body.size(), output_reservation_)) {
+      outcome =
+          Error(Code::kOverloaded, "the server already holds its limit of {} bytes of replies",
+                kMaxUnsentReplyBytes);
     }
+    if (const Router::Route* route = std::exchange(admitted_.route, nullptr)) {
+      route->meter.Record(admitted_.start, outcome.status().code());
+    }
+    const Response response = outcome.ok() ? *std::move(outcome) : ErrorResponse(outcome.status());
     output_ = HeadOf(response, keep_alive);
     if (reader_.head().method != "HEAD") output_ += response.body;
     client_->BeginOutput(output_.size());
     client_->stream().Write(output_,
-                            [self = shared_from_this(), keep_alive](const Status& outcome) {
-                              self->Sent(outcome, keep_alive);
+                            [self = shared_from_this(), keep_alive](const Status& written) {
+                              self->Sent(written, keep_alive);
                             });
   }
 

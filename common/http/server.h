@@ -12,8 +12,12 @@ namespace gorgeous::http {
 inline constexpr std::size_t kMaxConnections = 512;
 // The most that all connections together hold of request bodies, and of replies that their clients
 // have yet to take. Past these, a request is refused as overloaded.
-inline constexpr std::size_t kMaxHeldBodyBytes = 128 << 20;
+inline constexpr std::size_t kMaxHeldBodyBytes = 64 << 20;
 inline constexpr std::size_t kMaxUnsentReplyBytes = 256 << 20;
+// Routes that allow a body of this size or more share a limit of their own, so that a few uploads
+// cannot shut out the searches.
+inline constexpr std::size_t kLeastBulkRouteBytes = 8 << 20;
+inline constexpr std::size_t kMaxHeldBulkBodyBytes = 128 << 20;
 // A body or a reply up to this size is not counted, and so never refused.
 inline constexpr std::size_t kSmallBodyBytes = 64 << 10;
 
@@ -35,6 +39,7 @@ class Server {
   const Router& router_;
   std::atomic<std::size_t> requests_in_hand_ = 0;
   ByteBudget held_bodies_{kMaxHeldBodyBytes};
+  ByteBudget held_bulk_bodies_{kMaxHeldBulkBodyBytes};
   ByteBudget unsent_replies_{kMaxUnsentReplyBytes};
   const std::unique_ptr<rpc::Listener> listener_;
 };

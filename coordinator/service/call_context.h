@@ -23,8 +23,9 @@ struct CallContext {
   // When the caller stops waiting. A request's own `timeout_ms` can only bring it forward. Thrift
   // and HTTP carry no deadline beside that, so their front ends leave this as it is.
   Clock::time_point deadline = Clock::time_point::max();
-  // A write of points does not begin once its caller has left, and a backup ends. Other calls run
-  // on, since a Thrift client may close its sending side and still wait for the reply.
+  // Once the caller has left, a write of points does not begin, and a backup and a wait for a job
+  // end. Other calls run on, since a Thrift client may close its sending side and still await the
+  // reply.
   Cancellation cancellation;
   // The least that the front end's encoding spends on a hit, so that a search whose reply could not
   // be sent is refused before any work is done.

@@ -26,6 +26,19 @@ Status Deliver(Components& parts, std::int64_t job_id, JobCall call) {
   return {};
 }
 
+// Ends a getJob's wait at `end`, or soon after its caller has left, since the wait holds that
+// caller's connection.
+void WakeLater(rpc::EventLoops& loops, const std::shared_ptr<RunningJob>& job, std::uint64_t waiter,
+               Clock::time_point end, const Cancellation& cancellation) {
+  constexpr Clock::duration kCallerCheckInterval = std::chrono::milliseconds(250);
+  const Clock::duration left = end - Clock::now();
+  if (left.count() <= 0 || cancellation.cancelled() || !job->Snapshot().running())
+    return job->Wake(waiter);
+  loops.After(std::min(left, kCallerCheckInterval), [&loops, job, waiter, end, cancellation] {
+    WakeLater(loops, job, waiter, end, cancellation);
+  });
+}
+
 // The collection that exists, or else a provisional one for the import to create.
 Result<CollectionPtr> TargetOfImport(const Cluster& cluster,
                                      const api::BeginImportRequest& request) {
@@ -166,7 +179,7 @@ Status HandleGetJob(Components& parts, const CallContext& context, api::GetJobRe
   }
   const std::uint64_t waiter = running->WhenEnded(reply);
   const Clock::time_point end = context.DeadlineWithin(std::chrono::milliseconds(request.wait_ms));
-  parts.loops.After(end - Clock::now(), [running, waiter] { running->Wake(waiter); });
+  WakeLater(parts.loops, running, waiter, end, context.cancellation);
   return {};
 }
 

@@ -65,7 +65,7 @@ class Site {
         Require(admitted.request.body.size() <= expected_bytes,
                 "a body is no larger than announced");
         Status outcome(Code::kInternal, "no reply");
-        router_.Serve(std::exchange(admitted, {}),
+        router_.Serve(*admitted.route, std::exchange(admitted.request, {}),
                       [&](const auto& response) { outcome = response.status(); });
         RETURN_IF_ERROR(outcome);
         reader.NextRequest();

@@ -256,7 +256,7 @@ class FramesTest(ThriftTest):
             return b"\xfc" + varint(count) + bytes(count)
 
         def to_node(count):
-            # Any method's reader takes an error.
+            # Any method's reader takes an error. With no node id, the request looks like an old one.
             message = compact_call(b"searchShards", b"\x39" + structs(count))
             self.send("search", framed(message), "node-0")
 
@@ -266,7 +266,11 @@ class FramesTest(ThriftTest):
             self.send("importBatch", framed(compact_call(b"importBatch", b"".join(lists))))
 
         for attempt, most, error_once_decoded in (
-            (to_node, limit("kDefaultMaxListElements"), ("belongs to node", "unavailable")),
+            (
+                to_node,
+                limit("kDefaultMaxListElements"),
+                ("sender runs Gorgeous 0.1.0", "unavailable"),
+            ),
             (repeated_ids, limit("kMaxMessageElements"), ("no job 0", "not_found")),
         ):
             for size in (most + 1, FULL):

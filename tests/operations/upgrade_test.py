@@ -15,14 +15,17 @@ from tests.tools.harness import CommandTest, Workspace, wait_until
 
 
 class UpgradeTest(CommandTest):
+    @classmethod
+    def setUpClass(cls):
+        generated = Workspace(cls.addClassCleanup).path
+        generate = [os.environ["THRIFT_COMPILER"], "-r", "--gen", "py", "-out", generated]
+        subprocess.run([*generate, SOURCE / "thrift/shard.thrift"], check=True)
+        sys.path.insert(0, str(generated))
+
     def setUp(self):
         self.space = Workspace(self.addCleanup)
         with tarfile.open(SOURCE / "tests/release/0.1.0/cluster.tar.xz") as tar:
             tar.extractall(self.space.path)
-        generate = [os.environ["THRIFT_COMPILER"], "-r", "--gen", "py", "-out", self.space.path]
-        subprocess.run([*generate, SOURCE / "thrift/shard.thrift"], check=True)
-        sys.path.insert(0, str(self.space.path))
-        self.addCleanup(sys.path.remove, str(self.space.path))
         self.space.address = Server(self, "gorgeous-coordinator", "cluster/coordinator").address
 
     def start_node(self, folder):

@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import socket
 import time
 import unittest
 from urllib.parse import quote
@@ -49,6 +50,35 @@ class CollectionsTest(RestTest):
             words = [f"--{flag}={value}" for flag, value in flags.items()]
             self.assertEqual(made, self.space.json("create", name, "--memory", memory, *words))
             self.assertEqual(self.space.json("drop", name, "--yes"), {"dropped": name})
+
+    def test_synonyms_whose_values_differ_in_meaning(self):
+        path = self.create("opposites", POINTS)
+        for said in (True, False):
+            got = self.call("POST", f"{path}/points/get", ids=[3], no_vectors=said, timeout=60.5)
+            self.assertEqual("vector" in got["points"][0], not said)
+            found = self.call("POST", f"{path}/search", like=3, k=1, no_payloads=said)
+            self.assertEqual("payload" in found["hits"][0], not said)
+        for keys, cause in (
+            ({"timeout": 3601}, "timeout_ms is 3601000"),
+            ({"timeout": 0}, "timeout must be a number of seconds above 0"),
+            ({"timeout": 1, "timeout_ms": 1}, "give one"),
+        ):
+            self.assertIn(cause, self.web.search("opposites", like=3, **keys).error)
+
+    def test_an_import_outlasts_a_batch_of_uneven_lists_and_waiters_that_leave(self):
+        begun = self.call("POST", "collections/waited/import", create_config={"dim": 1})
+        job = f"jobs/{begun['id']}"
+        uneven = self.web.ask(
+            "POST", f"/v1/{job}/import-batch", '{"first_row": 0, "vectors": [[1]], "ids": []}'
+        )
+        self.assertEqual(
+            (uneven.status, uneven.error), (400, 'the body has 1 "vectors" but 0 "ids"')
+        )
+        with socket.create_connection((self.web.host, self.web.port), 30) as waiter:
+            waiter.sendall(f"GET /v1/{job}?wait_ms=60000 HTTP/1.1\r\n\r\n".encode())
+            waiter.shutdown(socket.SHUT_WR)
+            self.assertIn(b'"state": "running"', waiter.makefile("rb").read())
+        self.assertEqual(self.call("POST", f"{job}/cancel")["state"], "cancelled")
 
     def test_aliases(self):
         for name in ("a", "b"):

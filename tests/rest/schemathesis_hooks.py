@@ -79,6 +79,8 @@ def before_call(context, case, kwargs):
     body = case.body if isinstance(case.body, dict) else {}
     if type(body.get("timeout_ms")) is int and body["timeout_ms"] > 0:
         body["timeout_ms"] = max(body["timeout_ms"], LEAST_TIMEOUT_MS)
+    if type(body.get("timeout")) in (int, float) and body["timeout"] > 0:
+        body["timeout"] = max(body["timeout"], LEAST_TIMEOUT_MS / 1000)
     if case.query and str(case.query.get("wait_ms")).isdigit() and is_valid(case, "query"):
         case.query["wait_ms"] = 1
     aimed_body = body if is_valid(case, "body") else {}

@@ -391,7 +391,7 @@ TEST(Client, WaitsForAnActiveCoordinatorThatIsSlowOrWarmingUp) {
   standby.handler->standby = true;
   Client client = Must(Client::Connect(active.address() + "," + standby.address()));
   EXPECT_EQ(Must(client.CountPoints("slow")), 4);
-  EXPECT_EQ(Must(client.CountPoints("warming-up")), 8);
+  EXPECT_EQ(Must(client.CountPoints("warming-up")), 10);
 }
 
 TEST(Client, RefusesMalformedAddresses) {

@@ -23,7 +23,8 @@ CLEAN = {
     "coordinator/catalog/view.h": ['"common/base/status.h"'],
     "coordinator/catalog/view.cpp": ['"coordinator/catalog/view.h"', '"thrift/convert.h"'],
     "coordinator/placement/router/router.h": ['"coordinator/catalog/view.h"'],
-    "coordinator/service/service.h": ['"common/rpc/address.h"', '"gen/gorgeous_types.h"'],
+    "common/rpc/codec.h": ["<thrift/TBase.h>"],
+    "coordinator/service/service.h": ['"common/rpc/codec.h"', '"gen/gorgeous_types.h"'],
     "coordinator/frontend/rest/routes.h": ['"coordinator/service/service.h"', '"pages/a.h"'],
     "coordinator/main.cpp": ['"coordinator/frontend/rest/routes.h"', '"common/server/ports.h"'],
     "tools/benchmark/bench.cpp": ['"shard/index/build.h"'],
@@ -101,9 +102,10 @@ class LayersTest(unittest.TestCase):
     def test_the_index_includes_no_thrift_asio_or_rocksdb(self):
         for banned in ["<thrift/TBase.h>", '"gen/a.h"', "<boost/asio.hpp>", "<rocksdb/db.h>"]:
             self.assert_refuses("shard/index/io/a.cpp", banned, "without Thrift, Asio or RocksDB")
-        chain = {"common/db/a.h": ['"common/db/b.h"'], "common/db/b.h": ["<rocksdb/db.h>"]}
-        through = "through common/db/a.h -> common/db/b.h -> <rocksdb/db.h>"
-        self.assert_refuses("shard/index/a.h", '"common/db/a.h"', through, chain)
+        chain = {"common/base/a.h": ['"common/base/b.h"'], "common/base/b.h": ["<rocksdb/db.h>"]}
+        through = "through common/base/a.h -> common/base/b.h -> <rocksdb/db.h>"
+        self.assert_refuses("shard/index/a.h", '"common/base/a.h"', through, chain)
+        self.assert_refuses("shard/index/a.h", '"common/db/a.h"', "without Thrift, Asio or RocksDB")
 
     def test_the_service_includes_no_transport(self):
         for name in ["http/a", "server/a", "rpc/service", "rpc/frame_server", "rpc/listener"]:

@@ -133,6 +133,9 @@ class Members {
   // The same, and reading fails if the object ends without the key.
   bool Required(std::string_view name, std::string_view synonym = {});
 
+  // Whether the present member has this very key, for synonyms whose values differ in meaning.
+  bool Is(std::string_view name) const { return present_ == name; }
+
  private:
   static constexpr std::size_t kMaxKeys = 24;
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <charconv>
+#include <cmath>
 #include <initializer_list>
 #include <utility>
 
@@ -96,6 +97,17 @@ api::MemoryBudget ReadMemory(JsonReader& json) {
   return budget;
 }
 
+// `timeout_ms`, or `timeout` in seconds as the command and the Python client take it.
+template <typename Request>
+void ReadTimeoutKeys(Members& key, JsonReader& json, Request& request) {
+  if (!key.Optional("timeout_ms", "timeout")) return;
+  if (key.Is("timeout_ms")) return request.__set_timeout_ms(json.ReadInt32());
+  const double milliseconds = std::ceil(json.ReadDouble() * 1000);
+  if (milliseconds >= 1 && milliseconds <= INT32_MAX)
+    return request.__set_timeout_ms(static_cast<std::int32_t>(milliseconds));
+  json.FailHere("must be a number of seconds above 0, and within the limit of \"timeout_ms\"");
+}
+
 // The keys that say how a collection is spread over nodes, which a config and a reshard share.
 template <typename Target>
 void ReadShardingKeys(Members& key, JsonReader& json, Target& target) {
@@ -158,8 +170,9 @@ void ReadVector(JsonReader& json, bool is_first, api::Vectors& vectors) {
   }
   if (is_first) vectors.dimension = dimension;
   if (dimension == vectors.dimension) return;
-  json.FailHere(fmt::format("has dimension {}, but the first vector has dimension {}", dimension,
-                            vectors.dimension));
+  json.FailHere(fmt::format(
+      "has dimension {}, but the first vector has dimension {}: one of them does not fit",
+      dimension, vectors.dimension));
 }
 
 // Returns how many it read.
@@ -315,7 +328,7 @@ void Read(RequestInput& in, api::UpsertPointsRequest& request) {
   JsonReader& json = in.body();
   for (Members key(json); key.Next();) {
     if (key.Required("points")) ReadPoints(json, request.points);
-    if (key.Optional("timeout_ms")) request.__set_timeout_ms(json.ReadInt32());
+    ReadTimeoutKeys(key, json, request);
   }
   in.reply_context().echo.Add("upserted", request.points.ids.size());
 }
@@ -326,7 +339,7 @@ void Read(RequestInput& in, api::SetPayloadsRequest& request) {
   for (Members key(json); key.Next();) {
     if (key.Required("ids")) ReadIds(json, kMaxPointsPerRequest, request.ids);
     if (key.Required("payloads")) ReadPayloads(json, kMaxPointsPerRequest, request.payloads);
-    if (key.Optional("timeout_ms")) request.__set_timeout_ms(json.ReadInt32());
+    ReadTimeoutKeys(key, json, request);
   }
 }
 
@@ -336,7 +349,7 @@ void Read(RequestInput& in, api::DeletePointsRequest& request) {
   for (Members key(json); key.Next();) {
     if (key.Optional("ids")) request.__isset.ids = ReadIds(json, kMaxPointsPerRequest, request.ids);
     ReadFilterKeys(key, json, request);
-    if (key.Optional("timeout_ms")) request.__set_timeout_ms(json.ReadInt32());
+    ReadTimeoutKeys(key, json, request);
   }
   CheckFilterKeys(json, request);
 }
@@ -346,8 +359,9 @@ void Read(RequestInput& in, api::GetPointsRequest& request) {
   JsonReader& json = in.body();
   for (Members key(json); key.Next();) {
     if (key.Required("ids")) ReadIds(json, kMaxPointsPerRequest, request.ids);
-    if (key.Optional("with_vectors")) request.__set_with_vectors(json.ReadBool());
-    if (key.Optional("timeout_ms")) request.__set_timeout_ms(json.ReadInt32());
+    if (key.Optional("with_vectors", "no_vectors"))
+      request.__set_with_vectors(json.ReadBool() == key.Is("with_vectors"));
+    ReadTimeoutKeys(key, json, request);
   }
 }
 
@@ -358,8 +372,9 @@ void Read(RequestInput& in, api::ScrollPointsRequest& request) {
     if (key.Optional("after")) request.__set_after(ReadId(json));
     if (key.Optional("limit", "page_size")) request.__set_limit(json.ReadInt32());
     ReadFilterKeys(key, json, request);
-    if (key.Optional("with_vectors")) request.__set_with_vectors(json.ReadBool());
-    if (key.Optional("timeout_ms")) request.__set_timeout_ms(json.ReadInt32());
+    if (key.Optional("with_vectors", "no_vectors"))
+      request.__set_with_vectors(json.ReadBool() == key.Is("with_vectors"));
+    ReadTimeoutKeys(key, json, request);
   }
   CheckFilterKeys(json, request);
 }
@@ -369,7 +384,7 @@ void Read(RequestInput& in, api::CountPointsRequest& request) {
   JsonReader& json = in.body();
   for (Members key(json); key.Next();) {
     ReadFilterKeys(key, json, request);
-    if (key.Optional("timeout_ms")) request.__set_timeout_ms(json.ReadInt32());
+    ReadTimeoutKeys(key, json, request);
   }
   CheckFilterKeys(json, request);
 }
@@ -391,13 +406,14 @@ void Read(RequestInput& in, api::SearchRequest& request) {
     if (key.Optional("offset")) request.__set_offset(json.ReadInt32());
     if (key.Optional("max_distance")) request.__set_max_distance(json.ReadDouble());
     ReadFilterKeys(key, json, request);
-    if (key.Optional("with_payloads")) request.__set_with_payloads(json.ReadBool());
+    if (key.Optional("with_payloads", "no_payloads"))
+      request.__set_with_payloads(json.ReadBool() == key.Is("with_payloads"));
     if (key.Optional("recall", "target_recall")) request.__set_target_recall(json.ReadDouble());
     if (key.Optional("queue_size")) request.__set_queue_size(json.ReadInt32());
     if (key.Optional("exact")) request.__set_exact(json.ReadBool());
     if (key.Optional("estimate_distances")) request.__set_estimate_distances(json.ReadBool());
     if (key.Optional("allow_partial")) request.__set_allow_partial(json.ReadBool());
-    if (key.Optional("timeout_ms")) request.__set_timeout_ms(json.ReadInt32());
+    ReadTimeoutKeys(key, json, request);
   }
   if (int{has_vector} + int{batch_size > 0} + int{request.__isset.like} != 1) {
     json.Fail({Code::kInvalidArgument, R"(give either "vector" or "vectors" or "like")"});
@@ -428,14 +444,23 @@ void Read(RequestInput& in, api::BeginImportRequest& request) {
 void Read(RequestInput& in, api::ImportBatchRequest& request) {
   request.job_id = JobIdInPath(in);
   JsonReader& json = in.body();
+  std::size_t rows = 0;
   for (Members key(json); key.Next();) {
     if (key.Required("first_row")) request.first_row = json.ReadInt64();
-    if (key.Required("vectors")) ReadVectors(json, request.vectors);
+    if (key.Required("vectors")) rows = ReadVectors(json, request.vectors);
     if (key.Optional("ids")) request.__isset.ids = ReadIds(json, kMaxIdsPerBatch, request.ids);
     if (key.Optional("payloads")) {
       request.__isset.payloads = ReadPayloads(json, kMaxIdsPerBatch, request.payloads);
     }
   }
+  // The job would refuse these too, but it fails with any batch that it refuses.
+  const auto check_one_each = [&](bool given, std::string_view what, std::size_t count) {
+    if (!given || count == rows) return;
+    json.Fail(Error(Code::kInvalidArgument, R"(the body has {} "vectors" but {} "{}")", rows, count,
+                    what));
+  };
+  check_one_each(request.__isset.ids, "ids", request.ids.size());
+  check_one_each(request.__isset.payloads, "payloads", request.payloads.size());
 }
 
 void Read(RequestInput& in, api::FinishImportRequest& request) { request.job_id = JobIdInPath(in); }
@@ -522,7 +547,7 @@ void Read(RequestInput& in, api::CheckShardRequest& request) {
   JsonReader& json = in.body();
   for (Members key(json); key.Next();) {
     if (key.Required("shard")) request.shard = json.ReadInt32();
-    if (key.Optional("timeout_ms")) request.__set_timeout_ms(json.ReadInt32());
+    ReadTimeoutKeys(key, json, request);
   }
   in.reply_context().echo.Add("collection", request.collection).Add("shard", request.shard);
 }
@@ -532,7 +557,7 @@ void Read(RequestInput& in, api::CheckServerRequest& request) {
   if (!in.path_value().empty()) request.__set_node(in.path_value());
   JsonReader& json = in.body();
   for (Members key(json); key.Next();) {
-    if (key.Optional("timeout_ms")) request.__set_timeout_ms(json.ReadInt32());
+    ReadTimeoutKeys(key, json, request);
   }
 }
 
