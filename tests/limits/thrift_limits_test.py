@@ -256,7 +256,7 @@ class FramesTest(ThriftTest):
             return b"\xfc" + varint(count) + bytes(count)
 
         def to_node(count):
-            # Any method's reader takes an error. With no node id, the request looks like an old one.
+            # Any method's reader takes an error. With no node id, this looks like an old request.
             message = compact_call(b"searchShards", b"\x39" + structs(count))
             self.send("search", framed(message), "node-0")
 
