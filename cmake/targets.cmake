@@ -1,4 +1,6 @@
-# A precompiled header serves sources at any level of optimisation but -O0, so tests have their own.
+# There is one precompiled header for each level of optimisation. g++ accepts one from another level
+# without a word, but then compiles with some of that level's settings: a header made at -O2 costs
+# the distance kernels their unrolling.
 # gorgeous_precompiled_header(name [HEADERS more...] [OPTIONS options...])
 function(gorgeous_precompiled_header name)
   cmake_parse_arguments(ARG "" "" "HEADERS;OPTIONS" ${ARGN})
@@ -19,18 +21,21 @@ function(gorgeous_use_precompiled_header name header)
 endfunction()
 
 gorgeous_precompiled_header(gorgeous_precompiled)
+gorgeous_precompiled_header(gorgeous_precompiled_cold OPTIONS -Og)
 
 # Sets up what every library and program has in common. Headers are included by their path from the
 # top of the repository.
 function(gorgeous_target name cold)
   target_include_directories(${name} PUBLIC ${PROJECT_SOURCE_DIR})
   target_compile_features(${name} PUBLIC cxx_std_20)
-  gorgeous_use_precompiled_header(${name} gorgeous_precompiled)
   # Optimising takes about half of a compile at -O2, and little at this level.
   if(cold AND NOT GORGEOUS_SANITIZE AND CMAKE_BUILD_TYPE STREQUAL Release)
     target_compile_options(${name} PRIVATE -Og)
     # At this level g++ cannot follow a std::optional, and warns of values that are never read.
     target_compile_options(${name} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
+    gorgeous_use_precompiled_header(${name} gorgeous_precompiled_cold)
+  else()
+    gorgeous_use_precompiled_header(${name} gorgeous_precompiled)
   endif()
 endfunction()
 
@@ -54,6 +59,7 @@ endfunction()
 # gorgeous_hot_code(name [options...])
 # For a target whose loops take the time. Loops that a sanitizer checks gain nothing from `options`.
 function(gorgeous_hot_code name)
+  set_target_properties(${name} PROPERTIES DISABLE_PRECOMPILE_HEADERS ON)
   if(NOT GORGEOUS_SANITIZE)
     target_compile_options(${name} PRIVATE ${ARGN})
   elseif(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
