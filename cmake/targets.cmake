@@ -14,8 +14,10 @@ endfunction()
 
 function(gorgeous_use_precompiled_header name header)
   target_link_libraries(${name} PRIVATE fmt::fmt)
-  # It serves only code that is compiled alike, and another project may change our targets' options.
-  if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_POSITION_INDEPENDENT_CODE)
+  # It serves only code that is compiled alike. Another project may change our targets' options, and
+  # clang refuses differences that g++ allows.
+  if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_POSITION_INDEPENDENT_CODE
+     AND CMAKE_CXX_COMPILER_ID STREQUAL GNU)
     target_precompile_headers(${name} REUSE_FROM ${header})
   endif()
 endfunction()

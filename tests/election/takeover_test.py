@@ -93,7 +93,7 @@ class TakeoverTest(EtcdTest):
             freeze(active)
             try:
                 late = pool.submit(stranded.set_alias, "late", "books")
-                unknown = pool.submit(careful.set_alias, "doubtful", "books")
+                unknown = pool.submit(careful.set_alias, "undecided", "books")
                 print(json.dumps({"id": 2, "vector": [2, 2]}), file=command.stdin)
                 written = pool.submit(finish, command)
                 self.assertEqual(books.search([0, 0])[0].id, 1)

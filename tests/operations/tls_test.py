@@ -40,7 +40,7 @@ class TlsTest(CommandTest):
         self.assertEqual(web.search("points", vector=self.rows[7]).json["hits"][0]["id"], 7)
 
     def test_a_client_checks_the_authority_and_the_name(self):
-        other = make_certificates(self.space.path / "stranger", "127.0.0.1")
+        other = make_certificates(self.space.path / "other", "127.0.0.1")
         self.assert_fails(["list", "--tls-ca", other["TLS_CA"]], "certificate is refused")
         self.assert_fails(["list", "--tls-name", "wrong.test"], "hostname mismatch")
         self.assert_fails(["list", "--tls-name", "127.0.0.2"], "IP address mismatch")
