@@ -138,7 +138,7 @@ Status ApplySource(std::span<const GivenFlag> flags) {
     if (already_set.contains(flag.name)) continue;
     const GivenFlag& first = *first_uses.try_emplace(flag.name, &flag).first->second;
     if (first.written_name != flag.written_name) {
-      const Status both =
+      Status both =
           Error(Code::kInvalidArgument, "--{} and --{} are two names for one flag: give only one",
                 first.written_name, flag.written_name);
       if (flag.origin == "--" + flag.written_name) return both;

@@ -17,8 +17,9 @@ constexpr std::string_view kPageScript =
 #include "pages/status.js.inc"
     ;
 
-void AddFile(http::Router& router, std::string path, std::string_view type, std::string_view text) {
-  router.Get(std::move(path), Role::kReader, [type, text] {
+void AddFile(http::Router& router, const std::string& path, std::string_view type,
+             std::string_view text) {
+  router.Get(path, Role::kReader, [type, text] {
     return http::Response{.content_type = type, .body = std::string(text)};
   });
 }
