@@ -7,7 +7,7 @@ import unittest
 from functools import partial
 from pathlib import Path
 
-from tests.operations.support import Server, import_rows
+from tests.operations.support import Server, Web, import_rows
 from tests.tools.harness import CommandTest, Workspace, json_lines, wait_until
 
 OWN_MOUNTS = ("unshare", "--map-root-user", "--mount")
@@ -75,6 +75,9 @@ class FullDiskTest(CommandTest):
         self.fill_disk()
         for write in (self.upsert([3000]), ["delete", "points", 5], ["rebuild", "points"]):
             self.assertRegex(self.space.run(*write).stderr, "is full")
+        path = "/v1/collections/points/points/delete"
+        refused = Web(self.space.address).ask("POST", path, '{"ids": [5]}')
+        self.assertEqual((refused.status, refused.json["error"]["code"]), (507, "disk_full"))
         wait_until(lambda: "is full" in self.space.text("status"))
         self.assertEqual(self.nearest(self.rows[5]), 5)
         self.assertEqual(self.nearest([3000] * 8), 2000)

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <charconv>
 #include <cmath>
-#include <initializer_list>
+#include <map>
 #include <utility>
 
 #include "common/points/json_cursor.h"
@@ -11,6 +11,7 @@
 #include "common/points/text.h"
 #include "common/rpc/quote.h"
 #include "coordinator/frontend/rest/limits.h"
+#include "thrift/api_json.h"
 #include "thrift/api_limits.h"
 #include "thrift/backup_limits.h"
 #include "thrift/convert.h"
@@ -41,43 +42,22 @@ std::int64_t JobIdInPath(RequestInput& in) {
   return 0;
 }
 
-// Reads the name of an enum's value, as replies write it.
+// Reads the name of a value of one of the IDL's enums, as replies write it. `values` is the table
+// that Thrift generates for the enum. `synonym` is another name for its first value.
 template <typename Enum>
-Enum ReadChoice(JsonReader& json,
-                std::initializer_list<std::pair<std::string_view, Enum>> choices) {
+Enum ReadChoice(JsonReader& json, const std::map<int, const char*>& values,
+                std::optional<std::string_view> synonym = {}) {
   const std::string given = json.ReadString();
+  const auto first = static_cast<Enum>(values.begin()->first);
+  if (given == synonym) return first;
   std::string names;
-  for (const auto& [name, value] : choices) {
-    if (name == given) return value;
-    names.append(names.empty() ? "" : ", ").append(name);
+  for (const auto& entry : values) {
+    const auto value = static_cast<Enum>(entry.first);
+    if (NameOf(value) == given) return value;
+    names.append(names.empty() ? "" : ", ").append(NameOf(value));
   }
   json.FailHere(fmt::format("is {}, but must be one of {}", rpc::Quote(given), names));
-  return choices.begin()->second;
-}
-
-api::ElementType::type ReadElementType(JsonReader& json) {
-  using Type = api::ElementType;
-  return ReadChoice<Type::type>(json, {{"float32", Type::FLOAT32},
-                                       {"float16", Type::FLOAT16},
-                                       {"uint8", Type::UINT8},
-                                       {"int8", Type::INT8}});
-}
-
-api::Metric::type ReadMetric(JsonReader& json) {
-  using Type = api::Metric;
-  return ReadChoice<Type::type>(json,
-                                {{"l2", Type::L2}, {"ip", Type::IP}, {"cosine", Type::COSINE}});
-}
-
-api::IdType::type ReadIdType(JsonReader& json) {
-  using Type = api::IdType;
-  return ReadChoice<Type::type>(
-      json, {{"int64", Type::INT64}, {"int", Type::INT64}, {"string", Type::STRING}});
-}
-
-api::Partitioning::type ReadPartitioning(JsonReader& json) {
-  using Type = api::Partitioning;
-  return ReadChoice<Type::type>(json, {{"similarity", Type::SIMILARITY}, {"hash", Type::HASH}});
+  return first;
 }
 
 // Takes the object that replies have, or the text that the command's --memory takes.
@@ -113,7 +93,9 @@ template <typename Target>
 void ReadShardingKeys(Members& key, JsonReader& json, Target& target) {
   if (key.Optional("shards")) target.__set_shards(json.ReadInt32());
   if (key.Optional("replicas")) target.__set_replicas(json.ReadInt32());
-  if (key.Optional("partitioning", "partition")) target.__set_partitioning(ReadPartitioning(json));
+  if (key.Optional("partitioning", "partition"))
+    target.__set_partitioning(
+        ReadChoice<api::Partitioning::type>(json, api::_Partitioning_VALUES_TO_NAMES));
 }
 
 // An import into a collection that exists may leave the dimension out.
@@ -123,9 +105,14 @@ api::CollectionConfig ReadConfig(JsonReader& json, bool needs_dimension) {
     if (needs_dimension ? key.Required("dimension", "dim") : key.Optional("dimension", "dim")) {
       config.dimension = json.ReadInt32();
     }
-    if (key.Optional("element_type", "type")) config.__set_element_type(ReadElementType(json));
-    if (key.Optional("metric")) config.__set_metric(ReadMetric(json));
-    if (key.Optional("id_type", "ids")) config.__set_id_type(ReadIdType(json));
+    if (key.Optional("element_type", "type"))
+      config.__set_element_type(
+          ReadChoice<api::ElementType::type>(json, api::_ElementType_VALUES_TO_NAMES));
+    if (key.Optional("metric"))
+      config.__set_metric(ReadChoice<api::Metric::type>(json, api::_Metric_VALUES_TO_NAMES));
+    if (key.Optional("id_type", "ids"))
+      config.__set_id_type(
+          ReadChoice<api::IdType::type>(json, api::_IdType_VALUES_TO_NAMES, "int"));
     ReadShardingKeys(key, json, config);
     if (key.Optional("memory")) config.__set_memory(ReadMemory(json));
   }
