@@ -239,6 +239,8 @@ struct CollectionInfo {
   6: i32 centroids
   /** The largest shard's points divided by the mean. 1 is perfectly even. */
   7: double imbalance
+  /** Stays the same for the collection's life, and differs from that of any other of its name. */
+  8: i64 collection_id
 }
 
 struct CreateCollectionRequest {
@@ -399,6 +401,11 @@ struct ScrollPointsRequest {
   /** True by default. */
   5: optional bool with_vectors
   6: optional i32 timeout_ms
+  /**
+   * The first page's `collection_id`. With it, every page comes from that collection even if
+   * `collection` has come to name another, and the call fails with NOT_FOUND once it is dropped.
+   */
+  7: optional i64 collection_id
 }
 
 struct ScrollPointsReply {
@@ -406,6 +413,8 @@ struct ScrollPointsReply {
   1: Points points
   /** Unset on the last page. */
   2: optional PointId next_after
+  /** As in CollectionInfo. */
+  3: i64 collection_id
 }
 
 // ---- Search ----
@@ -521,6 +530,11 @@ struct Job {
   /** Why it failed. */
   10: optional ErrorCode error_code
   11: optional string error_message
+  /**
+   * For an import that has succeeded: how many of its ids were written or deleted while it ran, and so
+   * stay as those writes left them. Unset if the coordinator failed before it had counted them.
+   */
+  12: optional i64 overridden_rows
 }
 
 struct BeginImportRequest {
@@ -768,6 +782,41 @@ struct ClusterStatusReply {
   10: list<string> warnings
   /** Rises after an upgrade, once every server supports the next level. See docs/upgrades.md. */
   11: i32 feature_level = 1
+  /** A node has seen a later catalog than the coordinator has. Nothing is served until recoverCatalog. */
+  12: bool catalog_outdated
+}
+
+struct PromoteReplicaRequest {
+  1: string collection
+  2: i32 shard
+  /** A live node that the shard has a replica on. */
+  3: string node
+  /** Allows a node that holds nothing of the shard, which is then empty. */
+  4: optional bool allow_empty
+}
+
+struct PromoteReplicaReply {
+  1: string node_id
+  /** The nodes of the shard's other replicas. Each sets its replica aside once it is live. */
+  2: list<string> set_aside_node_ids
+}
+
+struct RecoverCatalogRequest {
+  /** The node whose copy to take. Needed if the copies have diverged, so that none is the latest. */
+  1: optional string from_node
+  /** Goes ahead although some of the cluster's nodes, which may have a later copy, are away. */
+  2: optional bool allow_missing_nodes
+}
+
+struct RecoverCatalogReply {
+  1: string cluster_id
+  2: string from_node_id
+  3: i32 collections
+  4: list<string> missing_node_ids
+  /** The nodes whose copies were given up. Each sets its data aside before it joins again. */
+  5: list<string> set_aside_node_ids
+  /** Where the coordinator keeps the catalog that was replaced. Empty if that had no collection. */
+  6: string set_aside_path
 }
 
 struct AuthenticateRequest {
@@ -831,7 +880,8 @@ service Gorgeous {
   /**
    * Starts an import job: send rows with importBatch, call finishImport, then wait with getJob.
    * Its rows become durable and searchable together, when the job succeeds. A refused batch fails
-   * the job, and so do 10 minutes without one. A point that is upserted, given a payload or
+   * the job, and so do 10 minutes without one, or 5 s without a connection that has made one of the
+   * job's calls. A point that is upserted, given a payload or
    * deleted after this call returns stays as that write left it, whatever the import has for its
    * id. So do not upsert new ids above the highest while an import numbers its rows.
    */
@@ -887,4 +937,18 @@ service Gorgeous {
   CancelJobReply cancelJob(1: CancelJobRequest request) throws (1: GorgeousError error)
 
   ClusterStatusReply clusterStatus(1: ClusterStatusRequest request) throws (1: GorgeousError error)
+
+  /**
+   * Serves a stopped shard again from one replica, and gives up the acknowledged writes that this one
+   * lacks. Refused while a replica that has them all can serve.
+   */
+  PromoteReplicaReply promoteReplica(1: PromoteReplicaRequest request)
+      throws (1: GorgeousError error)
+
+  /**
+   * Replaces the coordinator's catalog, if that is outdated or new and empty, with the latest of the
+   * copies that the nodes keep. The nodes must be running, and pointed at this coordinator.
+   */
+  RecoverCatalogReply recoverCatalog(1: RecoverCatalogRequest request)
+      throws (1: GorgeousError error)
 }

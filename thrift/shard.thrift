@@ -8,13 +8,9 @@
  * order. A key is a point's id in the form of common/points/point_key.h. A collection is named by a
  * random id, so that its name can be used again while a node is away.
  *
- * Every request to a node has the node's id, since an address can pass to another node. The id is
- * field 100, whereas release 0.1.0 sends it as field 1. So a node of 0.1.0 refuses every request of
- * a later server, and the other way round, before it has changed anything.
- *
- * Each coordinator that becomes active has a higher term than the last. Requests that change a
- * replica or begin a build carry the term, and a node refuses any below the highest that it has
- * seen.
+ * Every request to a node has an Envelope as field 100, whereas release 0.1.0 sends the node's id as
+ * field 1. So a node of 0.1.0 refuses every request of a later server, and the other way round,
+ * before it has changed anything.
  *
  * If the cluster has a secret, each connection starts with gorgeous.thrift's `authenticate`, which
  * both servers serve, with the secret as its key.
@@ -23,6 +19,21 @@
 include "gorgeous.thrift"
 
 namespace cpp gorgeous.internal
+
+/**
+ * Says whom a request is for, who sends it, and how long the sender waits. A node refuses it as
+ * UNAVAILABLE unless the first three fields are those of its last accepted heartbeat. So it obeys
+ * only the coordinator that it has joined, and no request that was meant for an earlier run of it.
+ */
+struct Envelope {
+  /** An address can pass to another node. */
+  1: i64 node_id
+  /** As in HeartbeatReply. */
+  2: i64 term
+  3: i64 registration
+  /** The node stops the request's work after this long, or when its connection closes. */
+  4: i32 timeout_ms
+}
 
 /** Together with a collection's id, this names a replica on a node. */
 struct ShardVersion {
@@ -64,7 +75,7 @@ struct ShardSearch {
 
 /** Searches some shards of one collection. One request covers all that a search needs of a node. */
 struct SearchShardsRequest {
-  100: i64 node_id
+  100: Envelope envelope
   2: i64 collection_id
   /** A shard may be listed up to three times, for different queries. */
   3: list<ShardSearch> shards
@@ -77,7 +88,6 @@ struct SearchShardsRequest {
   6: double target_recall
   7: i32 queue_size
   8: bool exact
-  9: i32 timeout_ms
   10: optional gorgeous.Filter filter
   11: bool with_payloads
   12: optional double max_distance
@@ -107,6 +117,11 @@ struct Position {
   1: i64 sequence
   /** The last entry's stamp, which tells apart logs that have diverged at the same length. */
   2: i64 stamp
+  /**
+   * The catalog's revision when the last entry was made, or 0 for one of release 0.1.0 or of a build.
+   * Of two logs that have diverged, the one with the higher epoch is the later, whatever their lengths.
+   */
+  3: i64 epoch
 }
 
 /**
@@ -137,6 +152,8 @@ struct LogEntry {
    */
   5: i64 migration_number
   6: list<i32> migrated
+  /** Becomes the epoch of the replica's Position. */
+  7: i64 epoch
 }
 
 /**
@@ -144,8 +161,7 @@ struct LogEntry {
  * for indexing. With no entries, it only asks for the replica's position and backpressure.
  */
 struct AppendRequest {
-  100: i64 node_id
-  2: i64 term
+  100: Envelope envelope
   3: i64 collection_id
   /** The dimension, element type, metric and id type. */
   4: gorgeous.CollectionConfig config
@@ -159,6 +175,13 @@ struct AppendRequest {
   9: bool keep_log
   /** Asks for the replica's migration intents in the reply. */
   10: bool with_migration_intents
+  /**
+   * Makes the replica active if it is at this position afterwards. A replica that is not active may
+   * be from an old copy of the node's folder. It takes appends, and lets its log be read, but refuses
+   * searches, reads, snapshots and builds. It is inactive after the node starts, and whenever the
+   * node's registration changes. One that the node has just built is active.
+   */
+  11: optional Position activate_at
 }
 
 struct AppendReply {
@@ -170,6 +193,9 @@ struct AppendReply {
   /** Set if indexing is behind, so that the replica should be sent no more writes for now. */
   2: optional gorgeous.GorgeousError backpressure
   3: MigrationIntents migration_intents
+  4: bool active
+  /** In this run of the node, --accept-lost-writes has put the replica back in service. */
+  5: bool loss_accepted
 }
 
 /**
@@ -177,7 +203,7 @@ struct AppendReply {
  * NOT_FOUND if the log does not reach back to `after`, or does not pass through it.
  */
 struct ReadLogRequest {
-  100: i64 node_id
+  100: Envelope envelope
   2: i64 collection_id
   3: ShardVersion version
   4: Position after
@@ -199,7 +225,7 @@ struct ShardKeys {
 }
 
 struct ReadPointsRequest {
-  100: i64 node_id
+  100: Envelope envelope
   2: i64 collection_id
   3: list<ShardKeys> shards
   4: list<binary> keys
@@ -220,7 +246,7 @@ struct ReadPointsReply {
 }
 
 struct ListKeysRequest {
-  100: i64 node_id
+  100: Envelope envelope
   2: i64 collection_id
   3: list<ShardVersion> shards
   4: optional gorgeous.Filter filter
@@ -234,7 +260,7 @@ struct ListKeysReply {
 }
 
 struct CountShardsRequest {
-  100: i64 node_id
+  100: Envelope envelope
   2: i64 collection_id
   3: list<ShardVersion> shards
   4: optional gorgeous.Filter filter
@@ -248,7 +274,7 @@ struct CountShardsReply {
 
 /** Opens a snapshot. The node forgets one that is not used for a minute. */
 struct OpenSnapshotRequest {
-  100: i64 node_id
+  100: Envelope envelope
   2: i64 collection_id
   3: ShardVersion version
   /** Asks for `parts` in the reply. */
@@ -291,7 +317,7 @@ struct PartRange {
  * backup.
  */
 struct ReadSnapshotRequest {
-  100: i64 node_id
+  100: Envelope envelope
   2: i64 snapshot_id
   /** A value of Stream in shard/store/transfer.h. */
   3: i32 stream
@@ -314,7 +340,7 @@ struct ReadSnapshotReply {
 }
 
 struct CloseSnapshotRequest {
-  100: i64 node_id
+  100: Envelope envelope
   2: i64 snapshot_id
 }
 
@@ -322,7 +348,7 @@ struct CloseSnapshotReply {}
 
 /** Verifies all the data behind a snapshot, and closes the snapshot. */
 struct CheckSnapshotRequest {
-  100: i64 node_id
+  100: Envelope envelope
   2: i64 snapshot_id
   /** What the catalog says that the replica holds. */
   3: gorgeous.CollectionConfig config
@@ -339,7 +365,7 @@ struct CheckSnapshotReply {
 
 /** Verifies the node's files that belong to no one replica: its database and its identity. */
 struct CheckNodeRequest {
-  100: i64 node_id
+  100: Envelope envelope
 }
 
 /**
@@ -349,13 +375,13 @@ struct CheckNodeRequest {
  * comes for 15 s.
  */
 struct CopyReplicaRequest {
-  100: i64 node_id
-  2: i64 term
+  100: Envelope envelope
   3: i64 copy_id
   4: i64 collection_id
   5: gorgeous.CollectionConfig config
   6: ShardVersion version
-  7: i64 source_node_id
+  /** What the node is to put in its requests to the source, but for the timeout. */
+  7: Envelope source
   8: string source_address
 }
 
@@ -382,6 +408,8 @@ struct ReplicaReport {
   10: i64 dead_rows
   11: bool merging
   12: optional string damage
+  /** See AppendRequest.activate_at. */
+  13: bool active
 }
 
 /** What a node holds, and its health. Heartbeats carry it when it has changed. */
@@ -411,8 +439,7 @@ struct NodeReport {
 // replica, or is sealed so that the coordinator can take its rows and shuffle them to other nodes.
 
 struct BeginBuildRequest {
-  100: i64 node_id
-  2: i64 term
+  100: Envelope envelope
   3: i64 generation
   4: i64 collection_id
   5: gorgeous.CollectionConfig config
@@ -441,7 +468,7 @@ struct PartitionRows {
 }
 
 struct StageRowsRequest {
-  100: i64 node_id
+  100: Envelope envelope
   2: i64 generation
   3: list<PartitionRows> partitions
   /** The keys of points to leave out of every source, since the job has new rows for them. */
@@ -460,7 +487,7 @@ struct PartitionOrder {
 
 /** Queues the orders and returns at once. getBuild reports their progress. */
 struct StartBuildRequest {
-  100: i64 node_id
+  100: Envelope envelope
   2: i64 generation
   3: list<PartitionOrder> orders
   /** Whether these orders are the build's last, so that the other partitions can be deleted. */
@@ -470,7 +497,7 @@ struct StartBuildRequest {
 struct StartBuildReply {}
 
 struct GetBuildRequest {
-  100: i64 node_id
+  100: Envelope envelope
   2: i64 generation
 }
 
@@ -488,7 +515,7 @@ struct GetBuildReply {
  * on.
  */
 struct TakeRowsRequest {
-  100: i64 node_id
+  100: Envelope envelope
   2: i64 generation
   3: i32 partition
   4: i64 first
@@ -511,12 +538,16 @@ struct ReplicaDeletion {
   /** If set, only replicas of this generation, or of this shard, are deleted. */
   2: optional i64 generation
   3: optional i32 shard
+  /**
+   * They may have acknowledged writes that an operator has given up. The node first keeps their data
+   * in its folder set-aside/, and deletes nothing if that fails.
+   */
+  4: bool set_aside
 }
 
 /** Deletes replicas. A node never deletes one of its own accord. Safe to repeat. */
 struct DeleteReplicasRequest {
-  100: i64 node_id
-  2: i64 term
+  100: Envelope envelope
   /** Rises within a term. A request that a later one has overtaken is refused. */
   3: i64 serial
   4: list<ReplicaDeletion> deletions
@@ -524,6 +555,68 @@ struct DeleteReplicasRequest {
 
 struct DeleteReplicasReply {
   1: NodeReport report
+}
+
+// ---- The catalog's copies ----
+//
+// Each node keeps a copy of the catalog's records, whose keys and values it does not interpret. The
+// copies show when a coordinator's catalog is outdated, and a lost one is recovered from them.
+
+/** Names one state of the catalog. Both fields are 0 for none. */
+struct CatalogVersion {
+  /** The term of the coordinator that wrote it. */
+  1: i64 term
+  /** Counts the catalog's writes, over all terms. */
+  2: i64 revision
+}
+
+/**
+ * Brings the node's copy to `version` in one synced write. Safe to repeat: a version of the copy's
+ * own term that is not above the copy's changes nothing.
+ *
+ * Routers are large and never change, so their records, called pieces, are sent apart and only to
+ * nodes that lack them.
+ */
+struct StoreCatalogRequest {
+  100: Envelope envelope
+  /** If unset, the request only stores `pieces`. */
+  1: optional CatalogVersion version
+  /**
+   * If set, `records` and `erased` are the changes since this version, and nothing is applied unless
+   * the copy is of its term and at least at its revision. Otherwise `records` replace all others.
+   */
+  2: optional CatalogVersion since
+  3: map<binary, binary> records
+  4: list<binary> erased
+  5: map<binary, binary> pieces
+  /**
+   * Without `since`: the keys of all pieces of `version`. Nothing is applied while the node lacks
+   * one. Otherwise its other pieces are erased.
+   */
+  6: list<binary> piece_keys
+}
+
+struct StoreCatalogReply {
+  /** The version of the node's copy now. */
+  1: CatalogVersion version
+  /** Those of `piece_keys` that it lacks. */
+  2: list<binary> missing_pieces
+}
+
+/**
+ * Reads about 4 MiB of the node's copy: its records, or else its pieces, from after the key `after`.
+ * This request changes nothing, so the node checks only the envelope's node id.
+ */
+struct ReadCatalogRequest {
+  100: Envelope envelope
+  1: bool of_pieces
+  2: optional binary after
+}
+
+struct ReadCatalogReply {
+  1: CatalogVersion version
+  /** Empty at the end. */
+  2: map<binary, binary> records
 }
 
 /** Served by a shard node. */
@@ -575,6 +668,12 @@ service ShardNode {
 
   DeleteReplicasReply deleteReplicas(1: DeleteReplicasRequest request)
       throws (1: gorgeous.GorgeousError error)
+
+  StoreCatalogReply storeCatalog(1: StoreCatalogRequest request)
+      throws (1: gorgeous.GorgeousError error)
+
+  ReadCatalogReply readCatalog(1: ReadCatalogRequest request)
+      throws (1: gorgeous.GorgeousError error)
 }
 
 // ---- Membership ----
@@ -596,15 +695,38 @@ struct HeartbeatRequest {
   /** The feature levels at which the node can work. Release 0.1.0 leaves both unset. */
   7: optional i32 oldest_feature_level
   8: optional i32 newest_feature_level
+  /** The version of the node's copy of the catalog. */
+  9: CatalogVersion catalog
+  /** The highest term that the node has ever joined. It joins no lower one. */
+  10: i64 highest_term
+  /**
+   * The term and registration whose requests the node takes now, or 0. It is not live until they are
+   * those of the reply, so after a change it sends another heartbeat at once.
+   */
+  11: i64 term
+  12: i64 registration
 }
 
 struct HeartbeatReply {
   1: i64 cluster_id
   /** Asks for another heartbeat at once, with the report. */
   2: bool send_report
+  /** Higher for each coordinator that becomes the active one. */
   3: i64 term
   /** The level at which the cluster works. Release 0.1.0 leaves it unset. */
   4: optional i32 feature_level
+  /**
+   * A random number that the catalog gives a node whenever another process or address has had its id
+   * since its last heartbeat, as after a restart. 0 until the node has sent its report.
+   */
+  5: i64 registration
+  /**
+   * The node's copy of the catalog is from a history that an operator has given up. Before it takes a
+   * new `registration`, it must keep all its data in its folder set-aside/.
+   */
+  6: bool set_aside
+  /** Why the node's /readyz must fail. Empty once all its replicas are in sync and active. */
+  7: string not_ready
 }
 
 /** Served by the coordinator, on the same port as the API. */

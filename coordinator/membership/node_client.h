@@ -34,8 +34,10 @@ class NodeClient {
   void Call(std::int64_t node_id, Request& request, Clock::time_point deadline, WaitPolicy policy,
             Done done) {
     using Reply = NodeReply<Request>;
-    request.node_id = node_id;
-    if constexpr (requires { request.term; }) request.term = term();
+    request.envelope.node_id = node_id;
+    request.envelope.term = term();
+    request.envelope.timeout_ms = static_cast<std::int32_t>(std::max<std::int64_t>(
+        1, std::chrono::ceil<std::chrono::milliseconds>(deadline - Clock::now()).count()));
     Send(node_id, NodeMethod<Request>::kName, request, deadline, policy,
          [done = std::move(done)](const Result<std::string_view>& message) {
            Reply reply;

@@ -36,7 +36,6 @@ Result<HitWindow> WindowOf(const api::SearchRequest& in, IdType id_type) {
   return window;
 }
 
-// Fills in the effort and the timeout.
 Status ResolveEffort(const api::SearchRequest& in, internal::SearchShardsRequest& out) {
   out.exact = in.__isset.exact && in.exact;
   if (int{in.__isset.target_recall} + int{in.__isset.queue_size} + int{out.exact} > 1) {
@@ -51,9 +50,14 @@ Status ResolveEffort(const api::SearchRequest& in, internal::SearchShardsRequest
     RETURN_IF_ERROR(CheckRange("the queue size", in.queue_size, kMaxQueueSize));
     out.queue_size = in.queue_size;
   }
-  out.timeout_ms = out.exact ? kDefaultExactSearchTimeoutMs : kDefaultSearchTimeoutMs;
-  if (in.__isset.timeout_ms) out.timeout_ms = in.timeout_ms;
-  return CheckRange("timeout_ms", out.timeout_ms, kMaxSearchTimeoutMs);
+  return {};
+}
+
+Result<std::chrono::milliseconds> TimeoutOf(const api::SearchRequest& in, bool exact) {
+  const std::int32_t usual_ms = exact ? kDefaultExactSearchTimeoutMs : kDefaultSearchTimeoutMs;
+  const std::int32_t timeout_ms = in.__isset.timeout_ms ? in.timeout_ms : usual_ms;
+  RETURN_IF_ERROR(CheckRange("timeout_ms", timeout_ms, kMaxSearchTimeoutMs));
+  return std::chrono::milliseconds(timeout_ms);
 }
 
 // Fills in which points qualify, and what comes back of them.
@@ -108,6 +112,7 @@ Result<SearchPlanPtr> PlanSearch(const Cluster& cluster, api::SearchRequest& req
   plan.request.k =
       static_cast<std::int32_t>(plan.window.offset + plan.window.k + (plan.window.like ? 1 : 0));
   RETURN_IF_ERROR(ResolveEffort(request, plan.request));
+  ASSIGN_OR_RETURN(const std::chrono::milliseconds timeout, TimeoutOf(request, plan.request.exact));
   RETURN_IF_ERROR(ResolveMatches(request, plan.request));
   if (!plan.window.like) {
     ASSIGN_OR_RETURN(plan.queries, CheckQueries(collection.space, request.queries));
@@ -122,11 +127,7 @@ Result<SearchPlanPtr> PlanSearch(const Cluster& cluster, api::SearchRequest& req
   plan.target_recall = plan.request.target_recall;
   plan.estimate_distances = request.__isset.estimate_distances && request.estimate_distances;
   plan.allow_partial = request.__isset.allow_partial && request.allow_partial;
-  const Clock::time_point now = Clock::now();
-  const auto allowed = std::chrono::ceil<std::chrono::milliseconds>(limits.deadline - now);
-  plan.request.timeout_ms = static_cast<std::int32_t>(
-      std::clamp<std::int64_t>(allowed.count(), 1, plan.request.timeout_ms));
-  plan.deadline = now + std::chrono::milliseconds(plan.request.timeout_ms);
+  plan.deadline = std::min(limits.deadline, Clock::now() + timeout);
   return made;
 }
 

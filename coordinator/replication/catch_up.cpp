@@ -176,7 +176,7 @@ Status CopyReplica(const Cluster& cluster, const Collection& collection, std::ui
   request.collection_id = collection.id;
   request.config = ConfigOf(collection);
   request.version = VersionOf(collection, shard);
-  request.source_node_id = from;
+  request.source.node_id = from;
   request.source_address = cluster.catalog.view()->AddressOf(from);
   for (auto delay = kFirstCopyPollDelay;;
        delay = std::min(delay + delay / 2, kLongestCopyPollDelay)) {

@@ -86,6 +86,7 @@ api::CollectionInfo Summarize(const Collection& collection, const ClusterView& v
                               const NodeStates& nodes) {
   api::CollectionInfo info;
   info.name = collection.name;
+  info.collection_id = collection.id;
   info.config = ConfigOf(collection);
   std::int64_t largest = 0;
   for (std::int32_t i = 0; i < std::ssize(collection.shards); ++i) {

@@ -108,7 +108,8 @@ Status Copies::Fetch(Copy& copy) {
   const internal::CopyReplicaRequest& request = copy.request;
   const auto ask = [&]<typename Reply>(const char* method, auto question, Reply& reply) -> Status {
     RETURN_IF_ERROR(CheckWanted(copy));
-    question.node_id = request.source_node_id;
+    question.envelope = request.source;
+    question.envelope.timeout_ms = std::chrono::milliseconds(kPieceTimeout).count();
     auto answer = caller_.Start<Reply>(request.source_address, method, question, kPieceTimeout);
     while (answer.wait_for(kWantedCheckInterval) != std::future_status::ready) {
       RETURN_IF_ERROR(CheckWanted(copy));
@@ -157,7 +158,8 @@ Status Copies::Fetch(Copy& copy) {
   Status outcome = store::CopySnapshot(store_.storage(), *replica, copy.expected, outline, fetch);
 
   internal::CloseSnapshotRequest close;
-  close.node_id = request.source_node_id;
+  close.envelope = request.source;
+  close.envelope.timeout_ms = std::chrono::milliseconds(kPieceTimeout).count();
   close.snapshot_id = snapshot.snapshot_id;
   caller_.Call<internal::CloseSnapshotReply>(request.source_address, "closeSnapshot", close,
                                              Clock::now() + kPieceTimeout, [](const auto&) {});

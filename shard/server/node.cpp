@@ -182,8 +182,8 @@ class ServingNode final : public Node {
           if (pool == nullptr) return call.Finish(answer(request, call));
           const Status queued =
               pool->Submit([this, answer, request = std::move(request), call]() mutable {
-                if constexpr (requires { request.term; }) {
-                  const Status fenced = store_->identity().Fence(request.term);
+                if (request.envelope.term != 0) {
+                  const Status fenced = store_->identity().Fence(request.envelope.term);
                   if (!fenced.ok()) return call.Fail(fenced);
                 }
                 call.Finish(answer(request, call));
@@ -201,8 +201,8 @@ class ServingNode final : public Node {
   // names none, since that release sends the id in another field.
   template <typename Request>
   bool IsForThisNode(const Request& request, const rpc::Call& call) const {
-    if (request.__isset.node_id && request.node_id == store_->node_id()) return true;
-    call.Fail(Refusal(request.__isset.node_id));
+    if (request.__isset.envelope && request.envelope.node_id == store_->node_id()) return true;
+    call.Fail(Refusal(request.__isset.envelope));
     return false;
   }
 
@@ -232,10 +232,10 @@ class ServingNode final : public Node {
       const internal::DeleteReplicasRequest& request) {
     // An order that the network has delayed is refused, since its replica may since have been
     // placed here again.
-    if (std::pair(request.term, request.serial) <= last_deletion_) {
+    if (std::pair(request.envelope.term, request.serial) <= last_deletion_) {
       return Status(Code::kUnavailable, "a later order has overtaken this one");
     }
-    last_deletion_ = {request.term, request.serial};
+    last_deletion_ = {request.envelope.term, request.serial};
     Status outcome;
     for (const internal::ReplicaDeletion& order : request.deletions) {
       const store::ReplicaRange range = RangeOf(order);

@@ -16,8 +16,8 @@ Result<SearchOptions> OptionsOf(const internal::SearchShardsRequest& request,
   // A shard may be listed once for each of the three ways to search it (see ShardSearch).
   if (request.k < 1 || request.k > static_cast<std::int32_t>(kMaxK) || request.queue_size < 0 ||
       request.queue_size > static_cast<std::int32_t>(kMaxQueueSize) ||
-      !(request.target_recall > 0 && request.target_recall <= 1) || request.timeout_ms < 1 ||
-      request.timeout_ms > kMaxSearchTimeoutMs ||
+      !(request.target_recall > 0 && request.target_recall <= 1) ||
+      request.envelope.timeout_ms < 1 || request.envelope.timeout_ms > kMaxSearchTimeoutMs ||
       request.shards.size() > 3 * std::size_t{kMaxShards}) {
     return Status(Code::kInvalidArgument,
                   "k, the effort, the timeout or the shards are past a limit");
@@ -27,7 +27,7 @@ Result<SearchOptions> OptionsOf(const internal::SearchShardsRequest& request,
       .target_recall = request.target_recall,
       .queue_size = static_cast<std::uint32_t>(request.queue_size),
       .exact = request.exact,
-      .deadline = Clock::now() + std::chrono::milliseconds(request.timeout_ms),
+      .deadline = Clock::now() + std::chrono::milliseconds(request.envelope.timeout_ms),
       // The coordinator hangs up at its own deadline, which is earlier if the request was held up.
       .abandoned = &call.hung_up()};
 }

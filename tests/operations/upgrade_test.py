@@ -68,7 +68,7 @@ class UpgradeTest(CommandTest):
         # That release sends the node's id under another field number, so none arrives.
         node = self.start_node("cluster/node-0")
         self.assertIn(
-            "0.1.0", self.refusal("ShardNode", node.address, "deleteReplicas", term=2**60)
+            "0.1.0", self.refusal("ShardNode", node.address, "deleteReplicas", serial=1)
         )
 
 
