@@ -1,6 +1,7 @@
 #include "common/base/background.h"
 
 #include <pthread.h>
+#include <sched.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -19,7 +20,11 @@ namespace {
 
 using namespace std::chrono_literals;
 
+// Against a busy thread of normal priority, these get a quarter and a tenth of a core.
+constexpr int kCostlyNiceness = 5;
 constexpr int kBackgroundNiceness = 10;
+// About the longest that a thread of low priority keeps another waiting for its core.
+constexpr auto kOfferInterval = 250us;
 // The cores to keep free for each core that search threads use. A search costs about as much again
 // outside those threads: in RPCs, the kernel and the disk's driver. The rest is slack, since queues
 // grow long well before the cores are full.
@@ -109,19 +114,35 @@ struct BackgroundThread {
 };
 
 thread_local BackgroundThread this_background_thread;
+// When this thread next offers its core. One of normal priority never does.
+thread_local Clock::time_point next_offer = Clock::time_point::max();
+
+void LowerPriority(int niceness) {
+  setpriority(PRIO_PROCESS, gettid(), std::max(niceness, getpriority(PRIO_PROCESS, gettid())));
+  next_offer = Clock::now();
+}
 
 }  // namespace
 
 void MarkSearchThread() { thread_local const WatchedThread watched; }
 
+void MarkCostlyThread() { LowerPriority(kCostlyNiceness); }
+
+void OfferCore() {
+  if (next_offer == Clock::time_point::max() || Clock::now() < next_offer) return;
+  sched_yield();
+  next_offer = Clock::now() + kOfferInterval;
+}
+
 void MarkBackgroundThread() {
-  setpriority(PRIO_PROCESS, gettid(), kBackgroundNiceness);
+  LowerPriority(kBackgroundNiceness);
   this_background_thread = {.marked = true, .charged = CpuTime(CLOCK_THREAD_CPUTIME_ID)};
 }
 
 bool IsBackgroundThread() { return this_background_thread.marked; }
 
 void YieldToSearches() {
+  OfferCore();
   BackgroundThread& self = this_background_thread;
   if (!self.marked) return;
   const Clock::time_point now = Clock::now();

@@ -1,9 +1,28 @@
 #pragma once
 
-// Throttles background work, such as index builds, so that it leaves the CPU to searches. A low
-// priority is not enough: under a CPU quota, as in a container, a build that fills the spare cores
-// uses up the quota, and the kernel then pauses the searches too.
+#include <cstdint>
+
+// Divides the CPU between three classes of work: cheap calls first, then costly calls, then
+// background work such as index builds. Each class has threads of its own, of a lower priority than
+// the one before.
+//
+// Background work is also throttled. A low priority is not enough for it: under a CPU quota, as in
+// a container, a build that fills the spare cores uses up the quota, and the kernel then pauses the
+// searches too.
 namespace gorgeous {
+
+// A cheap call, such as a plain search or a get by id, takes about a millisecond. A costly one,
+// such as a filter, an exact search or a large batch, may take any time.
+enum class Cost : std::uint8_t { kCheap, kCostly };
+
+// Declares that the calling thread runs costly calls. This lowers its priority for the rest of its
+// life, and makes OfferCore apply to it.
+void MarkCostlyThread();
+
+// On a costly or a background thread, lets another thread have the core if one waits for it. Linux
+// may otherwise leave a thread that has just woken waiting for some milliseconds, whatever the
+// priorities. Call it often, and without holding a lock: most calls only read the clock.
+void OfferCore();
 
 // Declares that the calling thread runs searches, so that its CPU time counts as search load.
 // Repeated calls are cheap.
@@ -15,7 +34,7 @@ void MarkBackgroundThread();
 bool IsBackgroundThread();
 
 // Sleeps long enough to keep all background threads together within CoresForBackground. Call it
-// between pieces of work. It does nothing on other threads.
+// between pieces of work. On other threads it does no more than OfferCore.
 void YieldToSearches();
 
 // The cores that background threads may use together, while searches use `search_cores` of the
