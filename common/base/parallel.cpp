@@ -9,6 +9,7 @@
 
 #include "common/base/background.h"
 #include "common/base/cgroup.h"
+#include "common/base/open_files.h"
 
 namespace gorgeous {
 
@@ -26,7 +27,7 @@ Status CatchExceptions(const std::function<Status()>& work) {
   } catch (const std::bad_alloc&) {
     return Error(Code::kLimitExceeded, "out of memory");
   } catch (const std::exception& error) {
-    return Error(Code::kInternal, "{}", error.what());
+    return {Code::kInternal, NameOpenFileLimit(error.what())};
   }
 }
 

@@ -4,6 +4,8 @@
 #include <cerrno>
 #include <system_error>
 
+#include "common/base/open_files.h"
+
 namespace gorgeous {
 namespace {
 
@@ -48,7 +50,8 @@ Status SystemError(int error_number, std::string_view what) {
   Code code = Code::kIoError;
   if (error_number == ENOSPC || error_number == EDQUOT) code = Code::kDiskFull;
   if (error_number == ENOENT) code = Code::kNotFound;
-  return Error(code, "{}: {}", what, std::generic_category().message(error_number));
+  return Error(code, "{}: {}", what,
+               NameOpenFileLimit(std::generic_category().message(error_number)));
 }
 
 }  // namespace gorgeous

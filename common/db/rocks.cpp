@@ -12,6 +12,7 @@
 #include <cstdio>
 
 #include "common/base/folder.h"
+#include "common/base/open_files.h"
 #include "common/base/parallel.h"
 #include "common/db/free_space.h"
 #include "common/db/record.h"
@@ -117,7 +118,7 @@ Status ToStatus(const std::string& directory, const rocksdb::Status& status) {
   if (status.ok()) return {};
   if (status.IsNoSpace()) return Error(Code::kDiskFull, "the disk of {} is full", directory);
   return Error(status.IsCorruption() ? Code::kCorruption : Code::kIoError, "RocksDB in {}: {}",
-               directory, status.ToString());
+               directory, NameOpenFileLimit(status.ToString()));
 }
 
 // Opens a damaged database read-only, or returns null if even that fails. With `past_bad_tables` it

@@ -84,6 +84,7 @@ class Server::Connection : public std::enable_shared_from_this<Connection> {
 
   // Finds the route for a head that has arrived, and goes on to the body unless it is refused.
   void Admit() {
+    if (!client_->shortage().ok()) return Refuse(client_->shortage());
     RequestHead head = reader_.head();
     head.lacks_tls = client_->lacks_tls();
     std::variant<Router::Admitted, Response> verdict = server_.router_.Admit(head);

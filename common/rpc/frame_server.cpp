@@ -116,7 +116,7 @@ class Connection final : public Responder, public std::enable_shared_from_this<C
         Dispatch(*message);
       }
     }
-    if (!hung_up) Read();
+    if (!hang_up->happened) Read();
   }
 
  private:
@@ -129,6 +129,7 @@ class Connection final : public Responder, public std::enable_shared_from_this<C
     if (client_->lacks_tls()) {
       return {Code::kFailedPrecondition, "this port takes only TLS: turn it on in the client"};
     }
+    RETURN_IF_ERROR(client_->shortage());
     if (IsUnframed(length)) {
       return {Code::kInvalidArgument, "the request has no frame: use Thrift's framed transport"};
     }
@@ -139,7 +140,7 @@ class Connection final : public Responder, public std::enable_shared_from_this<C
     }
     if (length > kAnonymousFrameBytes) RETURN_IF_ERROR(Authorize(role, Role::kReader));
     if (complete) return {};
-    if (hung_up) {
+    if (hang_up->happened) {
       return Error(Code::kInvalidArgument, "malformed frame: the stream ends {} bytes into it",
                    input_.bytes().size());
     }
@@ -163,7 +164,8 @@ class Connection final : public Responder, public std::enable_shared_from_this<C
   // Whether a refusal can be sent: the start of the message has arrived, or the wait for it is
   // over. If not, it starts the timer that ends the wait.
   bool HeadHasArrived() {
-    if (hung_up || head_overdue_ || input_.Message() || input_.bytes().size() >= kHeadBytes)
+    if (hang_up->happened || head_overdue_ || input_.Message() ||
+        input_.bytes().size() >= kHeadBytes)
       return true;
     if (std::exchange(awaiting_head_, true)) return false;
     const auto give_up = [this, self = shared_from_this()] {
@@ -185,8 +187,8 @@ class Connection final : public Responder, public std::enable_shared_from_this<C
     if (server_.warnings.Allow()) LogWarning("refused a request: {}", why.message());
 
     // Closing with input unread would reset the connection, and could destroy the refusal.
-    hang_up_ = length > kMaxSkippedBytes;
-    skip_bytes_ = hang_up_ ? kSkipForEver : kLengthBytes + length;
+    closing_ = length > kMaxSkippedBytes || !client_->shortage().ok();
+    skip_bytes_ = closing_ ? kSkipForEver : kLengthBytes + length;
     awaiting_head_ = head_overdue_ = false;
     BeginRequest();
     Respond(std::move(frame));
@@ -213,8 +215,8 @@ class Connection final : public Responder, public std::enable_shared_from_this<C
   }
 
   void EndRequest() {
-    if (hang_up_) client_->Shutdown(SHUT_WR);
-    client_->AwaitRequest(role != Role::kAnonymous);
+    if (closing_) client_->Shutdown(SHUT_WR);
+    client_->AwaitRequest(role != Role::kAnonymous, kept_until);
     if (activity_.exchange(Activity::kIdle) == Activity::kBusyWithNextWaiting) {
       server_.loops.Post(client_->loop(), [self = shared_from_this()] { self->Advance(); });
     }
@@ -233,7 +235,7 @@ class Connection final : public Responder, public std::enable_shared_from_this<C
         space, [self = shared_from_this()](const Status& outcome, std::size_t count) {
           self->input_.Fill(count);
           self->last_read_bytes_ = count;
-          if (outcome.code() == Code::kUnavailable) self->hung_up = true;
+          if (outcome.code() == Code::kUnavailable) self->hang_up->happened = true;
           self->Advance();
         });
   }
@@ -244,7 +246,7 @@ class Connection final : public Responder, public std::enable_shared_from_this<C
 
   // Used only by the thread that is answering the request in flight, so they need no lock.
   std::string unsent_;
-  bool hang_up_ = false;
+  bool closing_ = false;
 
   // Used only on the connection's loop.
   FrameBuffer input_;

@@ -13,11 +13,19 @@
 
 namespace gorgeous::rpc {
 
+// Whether a connection has closed, at least on the client's side. It outlives the connection, and
+// holds nothing else of it.
+struct HangUp final : Cancellation::Source {
+  bool cancelled() const override { return happened; }
+
+  std::atomic<bool> happened = false;
+};
+
 // A handler's view of the connection that a request came on: it sends the reply, and knows the
 // client's role and whether the client has gone.
-class Responder : public Cancellation::Source {
+class Responder {
  public:
-  bool cancelled() const final { return hung_up; }
+  virtual ~Responder() { hang_up->happened = true; }
 
   // Sends a whole frame, length included, or nothing if `frame` is empty, and lets the connection
   // go on to its next request. Call it once for each request, from any thread. Never blocks.
@@ -27,8 +35,9 @@ class Responder : public Cancellation::Source {
   virtual std::uint64_t connection_id() const = 0;
 
   std::atomic<Role> role = Role::kAnonymous;
-  // Whether the client has closed its side.
-  std::atomic<bool> hung_up = false;
+  const std::shared_ptr<HangUp> hang_up = std::make_shared<HangUp>();
+  // Until then the connection is not closed for being idle.
+  std::atomic<Clock::time_point> kept_until = Clock::time_point();
 };
 
 // What a FrameServer passes its requests to. Service, in service.h, is the one for Thrift.

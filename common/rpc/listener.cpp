@@ -1,12 +1,16 @@
 #include "common/rpc/listener.h"
 
+#include <fcntl.h>
+#include <poll.h>
 #include <sys/socket.h>
 
 #include <boost/asio/ip/tcp.hpp>
 #include <condition_variable>
 #include <unordered_set>
 
+#include "common/base/file.h"
 #include "common/base/mutex.h"
+#include "common/base/open_files.h"
 #include "common/process/log.h"
 
 namespace gorgeous::rpc {
@@ -15,6 +19,9 @@ namespace asio = boost::asio;
 using asio::ip::tcp;
 using boost::system::error_code;
 using namespace std::chrono_literals;
+
+// How long a connection may hold the reserve descriptor, to be told of the shortage.
+constexpr auto kTimeOnReserve = 1s;
 
 // Timers and the acceptor's handler share it, since they may outlive the Listener.
 struct Listener::State : std::enable_shared_from_this<State> {
@@ -26,7 +33,8 @@ struct Listener::State : std::enable_shared_from_this<State> {
         acceptor(std::in_place, loops.context(0)) {}
 
   void Accept();
-  void Admit(tcp::socket socket);
+  void AcceptOnReserve(const Status& shortage);
+  void Admit(int descriptor, const Status& shortage = {});
   void Sweep();
 
   EventLoops& loops;
@@ -40,6 +48,7 @@ struct Listener::State : std::enable_shared_from_this<State> {
   // Used only on the first loop, so they need no lock.
   std::optional<tcp::acceptor> acceptor;
   std::uint64_t accepted = 0;
+  File reserve;
 
   Mutex mutex;
   std::condition_variable emptied;
@@ -48,22 +57,39 @@ struct Listener::State : std::enable_shared_from_this<State> {
 
 void Listener::State::Accept() {
   if (!acceptor) return;
+  if (reserve.descriptor() < 0) {
+    if (auto opened = File::Open("/dev/null", O_RDONLY); opened.ok()) reserve = *std::move(opened);
+  }
   acceptor->async_accept([this, self = shared_from_this()](error_code error, tcp::socket socket) {
     if (!acceptor) return;
     if (!error) {
       Accept();
-      return Admit(std::move(socket));
+      return Admit(socket.release());
     }
-    // Out of descriptors, most likely. Trying again at once would spin.
-    if (warnings.Allow()) LogWarning("cannot accept a connection: {}", error.message());
+    const std::string why = "cannot accept a connection: " + NameOpenFileLimit(error.message());
+    if (warnings.Allow()) LogWarning("{}", why);
+    if (error.value() == EMFILE || error.value() == ENFILE) {
+      AcceptOnReserve({Code::kOverloaded, "the server " + why});
+    }
+    // Trying again at once would spin.
     loops.After(50ms, [self] { self->Accept(); });
   });
 }
 
-void Listener::State::Admit(tcp::socket socket) {
+void Listener::State::AcceptOnReserve(const Status& shortage) {
+  // Without a descriptor, accept fails even if nobody waits, and the reserve must then be kept.
+  pollfd waiting{.fd = acceptor.value().native_handle(), .events = POLLIN};
+  if (reserve.descriptor() < 0 || poll(&waiting, 1, 0) <= 0) return;
+  std::exchange(reserve, File());  // Closes it.
+  const int descriptor = accept4(waiting.fd, nullptr, nullptr, SOCK_CLOEXEC);
+  if (descriptor >= 0) Admit(descriptor, shortage);
+}
+
+void Listener::State::Admit(int descriptor, const Status& shortage) {
   ++accepted;
-  const auto client = std::make_shared<Accepted>(*this, accepted % loops.size(), accepted);
-  if (!client->stream().Adopt(socket.release(), ipv6).ok()) return;
+  const auto client =
+      std::make_shared<Accepted>(*this, accepted % loops.size(), accepted, shortage);
+  if (!client->stream().Adopt(descriptor, ipv6).ok()) return;
   {
     const MutexLock lock(mutex);
     if (connections.size() >= limits.max_connections) {
@@ -100,6 +126,11 @@ void Listener::State::Sweep() {
 Result<std::unique_ptr<Listener>> Listener::Open(EventLoops& loops, const Address& address,
                                                  const ConnectionLimits& limits,
                                                  TlsContext::Pointer tls) {
+  // Asio opens a loop's own descriptors with its first socket, and throws if it cannot. That must
+  // not wait for a client.
+  for (std::size_t loop = 0; loop < loops.size(); ++loop) {
+    const tcp::socket first(loops.context(loop));
+  }
   auto state = std::make_shared<State>(loops, limits, std::move(tls));
   tcp::acceptor& acceptor = state->acceptor.value();
   error_code error;
@@ -112,7 +143,7 @@ Result<std::unique_ptr<Listener>> Listener::Open(EventLoops& loops, const Addres
   if (!error) acceptor.listen(tcp::acceptor::max_listen_connections, error);
   if (error) {
     return Error(Code::kUnavailable, "cannot listen on {}: {}", address.ToString(),
-                 error.message());
+                 NameOpenFileLimit(error.message()));
   }
   state->address = {address.host, acceptor.local_endpoint().port()};
   state->ipv6 = acceptor.local_endpoint().address().is_v6();
@@ -147,8 +178,12 @@ void Listener::StopAccepting() {
   state_->loops.RunAndWait(0, [this] { state_->acceptor.reset(); });
 }
 
-Accepted::Accepted(Listener::State& listener, std::size_t loop, std::uint64_t id)
-    : listener_(listener), loop_(loop), id_(id), stream_(listener.loops.context(loop)) {
+Accepted::Accepted(Listener::State& listener, std::size_t loop, std::uint64_t id, Status shortage)
+    : listener_(listener),
+      loop_(loop),
+      id_(id),
+      shortage_(std::move(shortage)),
+      stream_(listener.loops.context(loop)) {
   AwaitRequest(/*known=*/false);
 }
 
@@ -174,10 +209,10 @@ void Accepted::BeginOutput(std::size_t bytes) {
   client_due_ = Clock::now() + listener_.limits.client_timeout + TimeFor(bytes);
 }
 
-void Accepted::AwaitRequest(bool known) {
+void Accepted::AwaitRequest(bool known, Clock::time_point kept_until) {
   const ConnectionLimits& limits = listener_.limits;
   client_due_ = known ? Clock::time_point::max() : opened_at_ + limits.client_timeout;
-  if (known) idle_due_ = Clock::now() + limits.idle_timeout;
+  if (known) idle_due_ = std::max(Clock::now() + limits.idle_timeout, kept_until);
 }
 
 void Accepted::Shutdown(int how) const { shutdown(stream_.descriptor(), how); }
@@ -189,6 +224,7 @@ void Accepted::CutOff() const {
 }
 
 bool Accepted::IsOverdue(Clock::time_point now) const {
+  if (!shortage_.ok() && now > opened_at_ + kTimeOnReserve) return true;
   const Clock::time_point input_due = input_due_;
   return now > client_due_.load() ||
          now > (input_due == Clock::time_point::max() ? idle_due_.load() : input_due);

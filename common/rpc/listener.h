@@ -23,7 +23,8 @@ struct ConnectionLimits {
 class Accepted;
 
 // Accepts the TCP connections of one port, for Thrift or for HTTP. It limits their number, and
-// closes those whose clients are too slow.
+// closes those whose clients are too slow. It keeps one descriptor in reserve, so that it can still
+// accept a client, and tell it why, when the process has no other left.
 class Listener {
  public:
   // Binds the port, but accepts no connection until Start. `tls` is null for plain TCP.
@@ -54,7 +55,7 @@ class Listener {
 // call.
 class Accepted {
  public:
-  Accepted(Listener::State& listener, std::size_t loop, std::uint64_t id);
+  Accepted(Listener::State& listener, std::size_t loop, std::uint64_t id, Status shortage);
   ~Accepted();
 
   Stream& stream() { return stream_; }
@@ -62,6 +63,9 @@ class Accepted {
   std::uint64_t id() const { return id_; }
   // Whether the port requires TLS and the client connected without it.
   bool lacks_tls() const;
+  // An error if the connection took the reserve descriptor, which others may be waiting for. Refuse
+  // its request with that error. It is soon closed in any case.
+  const Status& shortage() const { return shortage_; }
 
   // Call these on the loop. NoteInput says that `bytes` more of an unfinished request have arrived,
   // which starts or extends its deadline. EndInput clears that deadline.
@@ -73,8 +77,9 @@ class Accepted {
   void BeginWork() { client_due_ = idle_due_ = Clock::time_point::max(); }
   void BeginOutput(std::size_t bytes);
   // Starts the idle timeout if the client is `known`, that is, has shown a key or needs none. Any
-  // other must show one within the client timeout, counted from when it connected.
-  void AwaitRequest(bool known);
+  // other must show one within the client timeout, counted from when it connected. An idle
+  // connection is not closed before `kept_until`.
+  void AwaitRequest(bool known, Clock::time_point kept_until = {});
 
   // `how` is as for shutdown(2). Any thread may call.
   void Shutdown(int how) const;
@@ -88,6 +93,7 @@ class Accepted {
   Listener::State& listener_;
   const std::size_t loop_;
   const std::uint64_t id_;
+  const Status shortage_;
   const Clock::time_point opened_at_ = Clock::now();
   Stream stream_;
   std::atomic<Clock::time_point> input_due_ = Clock::time_point::max();

@@ -2,6 +2,7 @@
 
 #include <atomic>
 
+#include "common/base/open_files.h"
 #include "common/base/parallel.h"
 #include "common/rpc/quote.h"
 
@@ -22,7 +23,11 @@ struct Call::State {
         meter(method_meter) {}
 
   ~State() {
-    if (!answered) Fail({Code::kInternal, "the server lost the request"});
+    if (answered) return;
+    // An exception on some thread has dropped the call, and only the log has its text.
+    constexpr const char* kLost = "the server lost the request";
+    const Status lack = CheckCanOpenFile();
+    Fail(lack.ok() ? Status(Code::kInternal, kLost) : lack.In(kLost));
   }
 
   void Fail(const Status& error) { Send(EncodeError(header, error), error.code()); }
@@ -58,13 +63,17 @@ Protocol Call::protocol() const { return state_->header.protocol; }
 
 std::uint64_t Call::connection_id() const { return state_->responder->connection_id(); }
 
-const std::atomic<bool>& Call::hung_up() const { return state_->responder->hung_up; }
+const std::atomic<bool>& Call::hung_up() const { return state_->responder->hang_up->happened; }
 
-Cancellation Call::cancellation() const { return Cancellation(state_->responder); }
+Cancellation Call::cancellation() const { return Cancellation(state_->responder->hang_up); }
 
 Role Call::role() const { return state_->responder->role; }
 
 void Call::SetRole(Role role) const { state_->responder->role = role; }
+
+void Call::KeepConnectionFor(Clock::duration time) const {
+  state_->responder->kept_until = Clock::now() + time;
+}
 
 void Service::Handle(std::string_view message, std::shared_ptr<Responder> responder) {
   Header header;

@@ -33,13 +33,15 @@ class Call {
   std::uint64_t connection_id() const;
   // Becomes true if the client closes its side. Valid as long as any copy of the call.
   const std::atomic<bool>& hung_up() const;
-  // Reports the same as hung_up, for code that knows no transport. It keeps the connection's state
-  // alive.
+  // Reports the same as hung_up, for code that knows no transport. It may be kept long after the
+  // answer, to learn whether the connection has closed, and does not hold the connection open.
   Cancellation cancellation() const;
   // The role that the caller's key gives it.
   Role role() const;
   // Sets the role for the connection's later calls. Call it before answering.
   void SetRole(Role role) const;
+  // Exempts the connection from the idle timeout for this long. Call it before answering.
+  void KeepConnectionFor(Clock::duration time) const;
 
  private:
   struct State;

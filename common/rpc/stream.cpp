@@ -9,6 +9,8 @@
 #include <boost/asio/ssl/stream.hpp>
 #include <boost/asio/write.hpp>
 
+#include "common/base/open_files.h"
+
 namespace gorgeous::rpc {
 
 namespace asio = boost::asio;
@@ -22,7 +24,14 @@ constexpr char kTlsHandshakeRecord = 0x16;
 Status StatusOf(error_code error, std::string_view what = "the connection broke") {
   if (!error) return {};
   return Error(error == asio::error::operation_aborted ? Code::kCancelled : Code::kUnavailable,
-               "{}: {}", what, error.message());
+               "{}: {}", what, NameOpenFileLimit(error.message()));
+}
+
+// A lack of descriptors is hidden twice: the resolver may report it as an unknown host, and
+// async_connect reports a socket that it could not open as cancelled.
+Status FailureToReach(error_code error, std::string_view what) {
+  const Status lack = CheckCanOpenFile();
+  return lack.ok() ? StatusOf(error, what) : Status(Code::kUnavailable, lack.In(what).message());
 }
 
 }  // namespace
@@ -31,7 +40,7 @@ struct Stream::State {
   void Dial(const std::vector<tcp::endpoint>& endpoints, Done done) {
     asio::async_connect(socket, endpoints,
                         [this, done = std::move(done)](error_code error, const tcp::endpoint&) {
-                          if (error) return done(StatusOf(error, "cannot connect"));
+                          if (error) return done(FailureToReach(error, "cannot connect"));
                           socket.set_option(tcp::no_delay(true), error);
                           if (!tls) return done({});
                           ShakeHands(asio::ssl::stream_base::client, done);
@@ -76,7 +85,7 @@ void Stream::Connect(const Address& address, const TlsContext* tls, Done done) {
                           [state, resolver, done = std::move(done)](
                               error_code error, const tcp::resolver::results_type& found) {
                             if (state->closed) error = asio::error::operation_aborted;
-                            if (error) return done(StatusOf(error, "cannot resolve"));
+                            if (error) return done(FailureToReach(error, "cannot resolve"));
                             state->Dial({found.begin(), found.end()}, done);
                           });
 }
