@@ -21,17 +21,19 @@ constexpr std::chrono::milliseconds kElectionHedge{300};
 constexpr std::chrono::seconds kBriefRetryTime{2};
 
 // etcd starts counting when it gets the request, which is after `sent_at`.
-Clock::time_point LeaseEnd(Clock::time_point sent_at, const etcd::Reply& reply) {
+Lease::TimePoint LeaseEnd(Lease::TimePoint sent_at, const etcd::Reply& reply) {
   return sent_at + std::chrono::seconds(reply.ttl_seconds) - kLeaseMargin;
 }
 
 }  // namespace
 
-Election::Election(etcd::Client& client, EtcdKeys keys, std::string address, bool needs_catalog)
+Election::Election(etcd::Client& client, EtcdKeys keys, std::string address, bool needs_catalog,
+                   Lease::Now now)
     : client_(client),
       keys_(std::move(keys)),
       address_(std::move(address)),
       needs_catalog_(needs_catalog),
+      now_(std::move(now)),
       thread_([this] { Run(); }) {}
 
 Election::~Election() {
@@ -92,7 +94,8 @@ void Election::Run() {
 
 Status Election::Round() {
   if (!lease_ || !lease_->held()) RETURN_IF_ERROR(TakeLease());
-  const Clock::time_point sent_at = Clock::now();
+  const Lease::TimePoint sent_at = now_();
+  const std::int64_t last_write_at = lease_->last_write_at();
   ASSIGN_OR_RETURN(const etcd::Reply renewal,
                    client_.Call(etcd::RenewLease(lease_->id()), WhileHeld()));
   // A renewal does not go through etcd's quorum, so it counts only once this read, which does,
@@ -101,6 +104,12 @@ Status Election::Round() {
   if (renewal.ttl_seconds <= 0 || (won_ && control.active.lease != lease_->id())) {
     lease_->GiveUp();
     return {Code::kUnavailable, "this coordinator's lease in etcd has ended"};
+  }
+  if (control.last_write.written < last_write_at) {
+    lease_->GiveUp();
+    return Error(Code::kUnavailable,
+                 "etcd has gone back in time: it lacks this coordinator's write of revision {}",
+                 last_write_at);
   }
   lease_->ExtendTo(LeaseEnd(sent_at, renewal));
   RETURN_IF_ERROR(CheckServable(control));
@@ -130,10 +139,10 @@ Status Election::TakeLease() {
     lease_.reset();
     won_ = false;
   }
-  const Clock::time_point sent_at = Clock::now();
+  const Lease::TimePoint sent_at = now_();
   ASSIGN_OR_RETURN(const etcd::Reply grant,
                    client_.Call(etcd::GrantLease(kLeaseSeconds), Briefly()));
-  lease_ = std::make_shared<Lease>(grant.lease, LeaseEnd(sent_at, grant));
+  lease_ = std::make_shared<Lease>(grant.lease, LeaseEnd(sent_at, grant), now_);
   const etcd::Put presence{
       fmt::format("{}{}/{}", keys_.running(), FormatId(grant.lease), kFeatureLevels.newest),
       address_, grant.lease};
@@ -160,7 +169,8 @@ Status Election::CheckServable(const Control& control) const {
   if (format.empty()) {
     return Error(Code::kFailedPrecondition,
                  "this folder's catalog was moved into etcd, but the prefix {} holds none: check "
-                 "--etcd and --etcd-prefix",
+                 "--etcd and --etcd-prefix. If etcd has lost it, start the coordinator on an empty "
+                 "folder and run `gorgeous recover-catalog`",
                  prefix);
   }
   if (format == kFormatMoving) {

@@ -26,8 +26,9 @@ struct Victory {
 class Election {
  public:
   // `address` is this coordinator's. With `needs_catalog` it starts no new cluster in an empty
-  // prefix. `client` outlives the election.
-  Election(etcd::Client& client, EtcdKeys keys, std::string address, bool needs_catalog);
+  // prefix. `client` outlives the election. `now` is the clock of its leases.
+  Election(etcd::Client& client, EtcdKeys keys, std::string address, bool needs_catalog,
+           Lease::Now now = BootClock::now);
   // Revokes the lease, so that another takes over at once.
   ~Election();
 
@@ -57,6 +58,7 @@ class Election {
   const EtcdKeys keys_;
   const std::string address_;
   const bool needs_catalog_;
+  const Lease::Now now_;
 
   // These belong to the thread.
   std::shared_ptr<Lease> lease_;

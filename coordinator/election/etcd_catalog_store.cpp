@@ -58,6 +58,7 @@ Status EtcdCatalogStore::Write(const db::Changes& changes) {
     if (!put) transaction.erasures.push_back({prefix_ + change->key});
   }
   Status outcome = writer_.Commit(std::move(transaction), while_held_);
+  lease_->NoteWrite(writer_.last_write_at());
   if (outcome.code() == Code::kUnavailable) lease_->GiveUp();
   return outcome;
 }

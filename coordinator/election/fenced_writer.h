@@ -24,6 +24,9 @@ class FencedWriter {
   // further use. After any other error it has not, and never will.
   Status Commit(etcd::Transaction transaction, const etcd::RetryPolicy& policy);
 
+  // The revision of the last transaction that is known to have applied.
+  std::int64_t last_write_at() const { return last_write_at_; }
+
  private:
   etcd::Client& client_;
   const EtcdKeys keys_;

@@ -2,8 +2,10 @@
 
 #include <atomic>
 #include <cstdint>
+#include <functional>
+#include <utility>
 
-#include "common/rpc/event_loop.h"
+#include "coordinator/election/boot_clock.h"
 
 namespace gorgeous::coordinator {
 
@@ -11,21 +13,34 @@ namespace gorgeous::coordinator {
 // never is again. Thread-safe.
 class Lease {
  public:
-  Lease(std::int64_t id, Clock::time_point end) : id_(id), end_(end) {}
+  using TimePoint = BootClock::time_point;
+  // Must count the time for which the machine was suspended, since etcd does. Any thread may call.
+  using Now = std::function<TimePoint()>;
+
+  Lease(std::int64_t id, TimePoint end, Now now = BootClock::now)
+      : id_(id), now_(std::move(now)), end_(end) {}
 
   std::int64_t id() const { return id_; }
-  bool held() const { return Clock::now() < end_.load(); }
+  bool held() const { return now_() < end_.load(); }
 
-  void ExtendTo(Clock::time_point end) {
-    Clock::time_point old = end_;
-    if (Clock::now() < old) end_.compare_exchange_strong(old, end);
+  // Does nothing unless the lease is still held.
+  void ExtendTo(TimePoint end) {
+    TimePoint old = end_;
+    if (now_() < old) end_.compare_exchange_strong(old, end);
   }
 
-  void GiveUp() { end_ = Clock::time_point::min(); }
+  void GiveUp() { end_ = TimePoint::min(); }
+
+  // The revision of the latest write that etcd has acknowledged under this lease, or 0. An etcd
+  // that lacks it has gone back in time, even if it still knows the lease.
+  std::int64_t last_write_at() const { return last_write_at_; }
+  void NoteWrite(std::int64_t revision) { last_write_at_ = revision; }
 
  private:
   const std::int64_t id_;
-  std::atomic<Clock::time_point> end_;
+  const Now now_;
+  std::atomic<TimePoint> end_;
+  std::atomic<std::int64_t> last_write_at_ = 0;
 };
 
 }  // namespace gorgeous::coordinator

@@ -149,7 +149,7 @@ TEST(EtcdStore, RefusesADeposedCoordinatorWhoseClockSaysOtherwise) {
   };
   EXPECT_TRUE(Fails(write_as_first(), Code::kUnavailable, "taken over"));
   Winner second(etcd.port(), "second:2");
-  const Victory stale{std::make_shared<Lease>(0, Clock::time_point::max()), control};
+  const Victory stale{std::make_shared<Lease>(0, Lease::TimePoint::max()), control};
   EXPECT_TRUE(Fails(
       EtcdCatalogStore(client, keys, second.election, stale).Write({Change::Put("key", "stale")}),
       Code::kUnavailable, "taken over"));
