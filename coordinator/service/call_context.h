@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <chrono>
 #include <cstddef>
+#include <cstdint>
 
 #include "common/base/cancellation.h"
 #include "common/base/clock.h"
@@ -27,6 +28,10 @@ struct CallContext {
   // end. Other calls run on, since a Thrift client may close its sending side and still await the
   // reply.
   Cancellation cancellation;
+  // Of a Thrift call, whose `cancellation` may be kept to learn later that this connection has
+  // closed. It is 0 over HTTP, where each call may come on a new connection, and `cancellation`
+  // tells only whether the caller left before the answer.
+  std::uint64_t connection_id = 0;
   // The least that the front end's encoding spends on a hit, so that a search whose reply could not
   // be sent is refused before any work is done.
   std::size_t reply_bytes_per_hit = kReplyBytesPerHit;

@@ -5,6 +5,7 @@
 #include <optional>
 #include <unordered_map>
 
+#include "common/rpc/quote.h"
 #include "coordinator/service/point_admission.h"
 #include "thrift/convert.h"
 #include "thrift/request_checks.h"
@@ -97,6 +98,7 @@ Status ReplyToGet(const PointCallPtr& call, const Callback<api::GetPointsReply>&
 Status ReplyWithPage(const PointCallPtr& call, const Callback<api::ScrollPointsReply>& done,
                      const Reading& reading, const ReadReplies& replies) {
   api::ScrollPointsReply reply;
+  reply.collection_id = call->collection().id;
   ASSIGN_OR_RETURN(const std::size_t taken,
                    Assemble(call->collection(), reading, replies, reply.points));
   if (taken > 0 && (reading.more || taken < reading.keys.size())) {
@@ -172,10 +174,32 @@ Status GetPoints(const api::GetPointsRequest& request, const PointCallPtr& call,
                    });
 }
 
+Status ScrolledCollectionIsGone(const api::ScrollPointsRequest& request) {
+  return Error(Code::kNotFound,
+               "the collection that this scroll of {} began on has been dropped: start again",
+               rpc::Quote(request.collection));
+}
+
+// Finds the collection of a scroll's `collection_id`. Only after an alias has been switched, or the
+// collection dropped, does that take a search through all.
+Result<CollectionPtr> FindScrolled(const ClusterView& view,
+                                   const api::ScrollPointsRequest& request) {
+  Result<CollectionPtr> named = view.Resolve(request.collection);
+  if (named.ok() && (*named)->id == request.collection_id) return named;
+  for (const auto& [name, collection] : view.collections()) {
+    if (collection->id == request.collection_id) return collection;
+  }
+  return ScrolledCollectionIsGone(request);
+}
+
 // A scroll first lists the next keys of every shard, and then reads the lowest of those.
 Status ScrollPoints(const api::ScrollPointsRequest& request, const PointCallPtr& call,
                     const Callback<api::ScrollPointsReply>& done) {
   const Collection& collection = call->collection();
+  // The name may have passed to a new collection just before the admission.
+  if (request.__isset.collection_id && collection.id != request.collection_id) {
+    return ScrolledCollectionIsGone(request);
+  }
   const std::int32_t asked = request.__isset.limit ? request.limit : kDefaultScrollLimit;
   RETURN_IF_ERROR(CheckRange("the page's limit", asked, kMaxPointsPerRequest));
   const auto reading = std::make_shared<Reading>();
@@ -239,6 +263,10 @@ Status HandleGetPoints(Components& parts, const CallContext& context,
 Status HandleScrollPoints(Components& parts, const CallContext& context,
                           api::ScrollPointsRequest& request,
                           const Callback<api::ScrollPointsReply>& done) {
+  if (request.__isset.collection_id) {
+    ASSIGN_OR_RETURN(const CollectionPtr collection, FindScrolled(*parts.catalog->view(), request));
+    request.collection = collection->name;
+  }
   return BeginPointCall(parts, context, request, done,
                         [done](const auto& asked, const PointCallPtr& call) {
                           return ScrollPoints(asked, call, done);
