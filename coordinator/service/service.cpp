@@ -215,6 +215,18 @@ void Service::CheckShard(const CallContext& context, api::CheckShardRequest&& re
   Run(parts_, context, request, done, HandleCheckShard);
 }
 
+void Service::PromoteReplica(const CallContext& context, api::PromoteReplicaRequest&& /*request*/,
+                             Callback<api::PromoteReplicaReply> done) {
+  const Status allowed = CheckCaller(context, kRoleNeeded<api::PromoteReplicaRequest>);
+  done(allowed.ok() ? Status(Code::kInternal, "promoteReplica is not implemented") : allowed);
+}
+
+void Service::RecoverCatalog(const CallContext& context, api::RecoverCatalogRequest&& /*request*/,
+                             Callback<api::RecoverCatalogReply> done) {
+  const Status allowed = CheckCaller(context, kRoleNeeded<api::RecoverCatalogRequest>);
+  done(allowed.ok() ? Status(Code::kInternal, "recoverCatalog is not implemented") : allowed);
+}
+
 // NOLINTEND(performance-unnecessary-value-param)
 
 }  // namespace gorgeous::coordinator

@@ -69,6 +69,10 @@ class Service {
   void UndrainNode(const CallContext&, api::UndrainNodeRequest&&, Callback<api::UndrainNodeReply>);
   void CheckShard(const CallContext&, api::CheckShardRequest&&, Callback<api::CheckShardReply>);
   void CheckServer(const CallContext&, api::CheckServerRequest&&, Callback<api::CheckServerReply>);
+  void PromoteReplica(const CallContext&, api::PromoteReplicaRequest&&,
+                      Callback<api::PromoteReplicaReply>);
+  void RecoverCatalog(const CallContext&, api::RecoverCatalogRequest&&,
+                      Callback<api::RecoverCatalogReply>);
 
  private:
   Components& parts_;
