@@ -73,7 +73,9 @@ JsonObject ToJson(const api::CollectionInfo& collection) {
       .Add("config", ToJson(collection.config))
       .Add("aliases", collection.aliases)
       .Add("centroids", collection.centroids)
-      .Add("imbalance", collection.imbalance);
+      .Add("imbalance", collection.imbalance)
+      // As text, since JavaScript would round it.
+      .Add("collection_id", std::to_string(collection.collection_id));
   std::vector<JsonObject> shards;
   shards.reserve(collection.shards.size());
   for (const api::ShardInfo& shard : collection.shards) shards.push_back(ShardJson(shard));
@@ -112,6 +114,7 @@ JsonObject ToJson(const api::ClusterStatusReply& status) {
       .Add("unavailable_shards", status.unavailable_shards)
       .Add("degraded_shards", status.degraded_shards)
       .Add("catalog", status.catalog)
+      .Add("catalog_outdated", status.catalog_outdated)
       .Add("coordinators", coordinators)
       .Add("warnings", status.warnings)
       .Add("nodes", nodes);
@@ -130,7 +133,24 @@ JsonObject ToJson(const api::Job& job) {
   if (job.__isset.ended_at_ms) json.Add("ended_at_ms", job.ended_at_ms);
   if (job.__isset.error_code) json.Add("error_code", NameOf(job.error_code));
   if (job.__isset.error_message) json.Add("error_message", job.error_message);
+  if (job.__isset.overridden_rows) json.Add("overridden_rows", job.overridden_rows);
   return json;
+}
+
+JsonObject ToJson(const api::PromoteReplicaReply& reply) {
+  return JsonObject()
+      .Add("node_id", reply.node_id)
+      .Add("set_aside_node_ids", reply.set_aside_node_ids);
+}
+
+JsonObject ToJson(const api::RecoverCatalogReply& reply) {
+  return JsonObject()
+      .Add("cluster_id", reply.cluster_id)
+      .Add("from_node_id", reply.from_node_id)
+      .Add("collections", reply.collections)
+      .Add("missing_node_ids", reply.missing_node_ids)
+      .Add("set_aside_node_ids", reply.set_aside_node_ids)
+      .Add("set_aside_path", reply.set_aside_path);
 }
 
 JsonObject ToJson(const api::QueryResult& result) {

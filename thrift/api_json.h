@@ -27,6 +27,8 @@ JsonObject ToJson(const api::CollectionConfig& config);
 JsonObject ToJson(const api::CollectionInfo& collection);
 JsonObject ToJson(const api::ClusterStatusReply& status);
 JsonObject ToJson(const api::Job& job);
+JsonObject ToJson(const api::PromoteReplicaReply& reply);
+JsonObject ToJson(const api::RecoverCatalogReply& reply);
 JsonObject ToJson(const api::QueryResult& result);
 
 // A point as `gorgeous upsert` reads it. What is empty is left out, but a point with neither a

@@ -11,9 +11,19 @@ namespace {
 // With an id of one byte. In the binary protocol every hit has the same size.
 constexpr std::size_t kLeastCompactBytesPerHit = 14;
 
+// An import or a backup ends once its client's connections have closed, so the idle timeout must
+// not close them under a slow client. This outlasts the time that such a job waits for its next
+// call.
+constexpr std::chrono::minutes kJobConnectionTime{15};
+
+template <typename Request>
+constexpr bool kKeepsJobAlive = kIsOneOf<Request, api::BeginImportRequest, api::ImportBatchRequest,
+                                         api::BeginBackupRequest, api::ReadBackupRequest>;
+
 CallContext ContextOf(const rpc::Call& call) {
   return {.principal = {call.role()},
           .cancellation = call.cancellation(),
+          .connection_id = call.connection_id(),
           .reply_bytes_per_hit = call.protocol() == rpc::Protocol::kBinary
                                      ? kReplyBytesPerHit
                                      : kLeastCompactBytesPerHit};
@@ -31,6 +41,7 @@ void AddMethod(rpc::Service& methods, Service& service, const char* name,
   methods.Add<Request>(
       name, kRoleNeeded<Request>,
       [&service, method](Request&& request, const rpc::Call& call) {
+        if constexpr (kKeepsJobAlive<Request>) call.KeepConnectionFor(kJobConnectionTime);
         (service.*method)(ContextOf(call), std::move(request), AnswerOf<Reply>(call));
       },
       max_list_elements);
@@ -70,6 +81,8 @@ void AddThriftApi(rpc::Service& methods, Service& service) {
   AddMethod(methods, service, "undrainNode", &Service::UndrainNode);
   AddMethod(methods, service, "checkShard", &Service::CheckShard);
   AddMethod(methods, service, "checkServer", &Service::CheckServer);
+  AddMethod(methods, service, "promoteReplica", &Service::PromoteReplica);
+  AddMethod(methods, service, "recoverCatalog", &Service::RecoverCatalog);
 }
 
 void AddThriftMembership(rpc::Service& methods, Heartbeats& heartbeats, Membership& membership) {

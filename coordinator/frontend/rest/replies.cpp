@@ -134,6 +134,7 @@ Rendered Render(const api::ScrollPointsReply& reply, const ReplyContext& /*conte
   JsonObject others;
   if (reply.next_after.__isset.text) others.Add("next_after", reply.next_after.text);
   if (reply.next_after.__isset.number) others.Add("next_after", reply.next_after.number);
+  others.Add("collection_id", std::to_string(reply.collection_id));
   return PointsResponse(reply.points, others);
 }
 
@@ -219,6 +220,14 @@ Rendered Render(const api::CheckServerReply& reply, const ReplyContext& /*contex
                           .Add("verified_bytes", reply.verified_bytes)
                           .Add("problems", reply.problems)
                           .Add("repairs", reply.repairs));
+}
+
+Rendered Render(const api::PromoteReplicaReply& reply, const ReplyContext& /*context*/) {
+  return JsonResponse(ToJson(reply));
+}
+
+Rendered Render(const api::RecoverCatalogReply& reply, const ReplyContext& /*context*/) {
+  return JsonResponse(ToJson(reply));
 }
 
 // Estimates.

@@ -48,6 +48,8 @@ Rendered Render(const api::ClusterStatusReply& reply, const ReplyContext& contex
 Rendered Render(const api::UndrainNodeReply& reply, const ReplyContext& context);
 Rendered Render(const api::CheckShardReply& reply, const ReplyContext& context);
 Rendered Render(const api::CheckServerReply& reply, const ReplyContext& context);
+Rendered Render(const api::PromoteReplicaReply& reply, const ReplyContext& context);
+Rendered Render(const api::RecoverCatalogReply& reply, const ReplyContext& context);
 
 // The API has no call that reads aliases: each collection lists its own. These two pick out all
 // of them, and the one that the path names.

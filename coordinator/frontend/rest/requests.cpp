@@ -227,11 +227,12 @@ void CheckFilterKeys(JsonReader& json, const Request& request) {
 }
 
 // Replies give a backup part's id as text, since JavaScript would round a random 64-bit number.
-std::int64_t ReadPartId(JsonReader& json) {
-  constexpr std::string_view kExpected = "a part's id: a whole number of 64 bits, or one as text";
-  if (!json.NextIsString()) return json.ReadInt64(kExpected);
+std::int64_t ReadRandomId(JsonReader& json, std::string_view owner) {
+  const std::string expected =
+      fmt::format("a {}'s id: a whole number of 64 bits, or one as text", owner);
+  if (!json.NextIsString()) return json.ReadInt64(expected);
   if (const auto id = NumberIn<std::int64_t>(json.ReadString())) return *id;
-  json.FailHere(fmt::format("must be {}", kExpected));
+  json.FailHere("must be " + expected);
   return 0;
 }
 
@@ -357,6 +358,8 @@ void Read(RequestInput& in, api::ScrollPointsRequest& request) {
   JsonReader& json = in.body();
   for (Members key(json); key.Next();) {
     if (key.Optional("after")) request.__set_after(ReadId(json));
+    if (key.Optional("collection_id"))
+      request.__set_collection_id(ReadRandomId(json, "collection"));
     if (key.Optional("limit", "page_size")) request.__set_limit(json.ReadInt32());
     ReadFilterKeys(key, json, request);
     if (key.Optional("with_vectors", "no_vectors"))
@@ -459,7 +462,7 @@ void Read(RequestInput& in, api::BeginBackupRequest& request) {
     if (!key.Optional("known_parts")) continue;
     request.__isset.known_parts = true;
     for (Items items(json, "a list of parts' ids", kMaxBackupParts); items.Next();) {
-      request.known_parts.push_back(ReadPartId(json));
+      request.known_parts.push_back(ReadRandomId(json, "part"));
     }
   }
 }
@@ -468,7 +471,7 @@ void Read(RequestInput& in, api::ReadBackupRequest& request) {
   request.job_id = JobIdInPath(in);
   JsonReader& json = in.body();
   for (Members key(json); key.Next();) {
-    if (key.Required("part_id")) request.part_id = ReadPartId(json);
+    if (key.Required("part_id")) request.part_id = ReadRandomId(json, "part");
     if (key.Optional("first_row")) request.first_row = json.ReadInt64();
     if (key.Optional("limit")) request.__set_limit(json.ReadInt32());
     if (key.Optional("with_points")) request.__set_with_points(json.ReadBool());
@@ -545,6 +548,24 @@ void Read(RequestInput& in, api::CheckServerRequest& request) {
   JsonReader& json = in.body();
   for (Members key(json); key.Next();) {
     ReadTimeoutKeys(key, json, request);
+  }
+}
+
+void Read(RequestInput& in, api::PromoteReplicaRequest& request) {
+  request.collection = in.path_value();
+  JsonReader& json = in.body();
+  for (Members key(json); key.Next();) {
+    if (key.Required("shard")) request.shard = json.ReadInt32();
+    if (key.Required("node")) request.node = json.ReadString();
+    if (key.Optional("allow_empty")) request.__set_allow_empty(json.ReadBool());
+  }
+}
+
+void Read(RequestInput& in, api::RecoverCatalogRequest& request) {
+  JsonReader& json = in.body();
+  for (Members key(json); key.Next();) {
+    if (key.Optional("from_node", "from")) request.__set_from_node(json.ReadString());
+    if (key.Optional("allow_missing_nodes")) request.__set_allow_missing_nodes(json.ReadBool());
   }
 }
 

@@ -76,5 +76,7 @@ void Read(RequestInput& in, api::ClusterStatusRequest& request);
 void Read(RequestInput& in, api::UndrainNodeRequest& request);
 void Read(RequestInput& in, api::CheckShardRequest& request);
 void Read(RequestInput& in, api::CheckServerRequest& request);
+void Read(RequestInput& in, api::PromoteReplicaRequest& request);
+void Read(RequestInput& in, api::RecoverCatalogRequest& request);
 
 }  // namespace gorgeous::coordinator::rest

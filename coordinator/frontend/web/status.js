@@ -136,6 +136,7 @@ function collectionCard(collection, nodes) {
 }
 
 function jobDetail(job) {
+  if (job.overridden_rows > 0) return `${counted(job.overridden_rows, "row")} overridden by writes`;
   if (job.state !== "running") return job.error_message ?? "";
   const bar = document.createElement("progress");
   bar.value = job.progress;
@@ -162,7 +163,9 @@ function showVerdict(className, text) {
   byId("verdict").textContent = text;
 }
 
-function verdictOf({ nodes, unavailable_shards: unavailable, degraded_shards: degraded }) {
+function verdictOf(status) {
+  if (status.catalog_outdated) return ["bad", "Catalog outdated: run gorgeous recover-catalog"];
+  const { nodes, unavailable_shards: unavailable, degraded_shards: degraded } = status;
   const needed = nodes.filter((node) => !isRetired(node));
   const down = needed.filter((node) => !node.live).length;
   if (unavailable > 0) return ["bad", `${counted(unavailable, "shard")} unavailable`];
@@ -211,6 +214,8 @@ function show({ status, collections, jobs, traffic }) {
   showVerdict(...verdictOf(status));
   byId("identity").textContent =
     `cluster ${status.cluster_id} · version ${status.version} · catalog in ${status.catalog}`;
+  byId("warnings").replaceChildren(
+    ...status.warnings.map((warning) => card(element("span", "warn", warning))));
   showTraffic(traffic);
   byId("coordinators").replaceChildren(...coordinatorsSection(status.coordinators));
   byId("nodes").replaceChildren(nodesCard(status.nodes));
