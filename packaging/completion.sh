@@ -15,7 +15,7 @@ _gorgeous_words() {
   local program=${COMP_WORDS[0]} command=() previous=${COMP_WORDS[COMP_CWORD - 1]}
   if [[ ${program##*/} == gorgeous ]]; then
     if ((COMP_CWORD == 1)) || [[ $COMP_CWORD == 2 && $previous == help ]]; then
-      "$program" --help | sed -n 's/^  \([a-z]\+\)  .*/\1/p'
+      "$program" --help | sed -n 's/^  \([a-z][a-z-]*\)  .*/\1/p'
       return
     fi
     command=("${COMP_WORDS[1]}")
@@ -43,7 +43,7 @@ _gorgeous_words() {
     printf '%s\n' point comma
   elif [[ $previous == --encoding ]]; then
     iconv --list | tr -d / | tr '[:upper:]' '[:lower:]'
-  elif [[ $previous =~ ^--(from|to)(-node)?$ || $previous == --undo ]] ||
+  elif [[ $previous =~ ^--(from|to)(-node)?$ || $previous == --undo || $previous == --node ]] ||
     [[ $COMP_CWORD == 2 && ${command[*]} == drain ]]; then
     _gorgeous_node_ids "$program"
   elif ((COMP_CWORD == 2)) && [[ ${command[*]} == *alias ]]; then
