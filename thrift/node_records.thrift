@@ -3,9 +3,10 @@
  * keys. Each is stored as thrift/tagged_record.h describes, and shard/store/records.cpp converts
  * them to and from the store's own types.
  *
- * Every field below is always written, and a record that lacks one is corrupt. A field that is
- * added later must be `optional` and take a new number: older programs skip it, and leave it out
- * when they write the record again. If that would do harm, it also needs a new feature level.
+ * Every field that is not `optional` is always written, and a record that lacks one is corrupt. A
+ * field that is added later must be `optional` and take a new number: older programs skip it, and
+ * leave it out when they write the record again. If that would do harm, it also needs a new feature
+ * level.
  *
  * This file includes no other, so that its generated code stays small. Enums are therefore plain
  * numbers, with the values of gorgeous.thrift.
@@ -19,7 +20,7 @@ struct Identity {
   1: i64 node_id
   /** 0 until the node has joined a cluster. */
   2: i64 cluster_id
-  /** The highest term of a coordinator that the node has seen. */
+  /** The highest term of a coordinator that the node has joined. */
   3: i64 term
   /**
    * The cluster's feature level as last heard, and at least 2. It covers the whole folder: keys,
@@ -55,6 +56,8 @@ struct Manifest {
   7: double budget_share
   8: i64 budget_bytes
   9: list<Segment> segments
+  /** The epoch of the last write that the segments hold. Unset for 0. */
+  10: optional i64 flushed_epoch
 }
 
 /** A point as a write leaves it. */
@@ -78,6 +81,9 @@ struct LogEntry {
   4: i64 migration_number
   /** The indexes in `points` of the points that those intents list. */
   5: list<i32> migrated
+  /** The epochs of the entry before this one, and of this one: see shard.thrift. Unset for 0. */
+  6: optional i64 previous_epoch
+  7: optional i64 epoch
 }
 
 /**
@@ -96,4 +102,10 @@ struct OutOfService {
   1: i8 loss
   /** The error that showed the damage. */
   2: string cause
+}
+
+/** Says which state of the coordinator's catalog the node has a copy of: see shard.thrift. */
+struct CatalogVersion {
+  1: i64 term
+  2: i64 revision
 }

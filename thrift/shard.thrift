@@ -179,7 +179,11 @@ struct AppendRequest {
    * Makes the replica active if it is at this position afterwards. A replica that is not active may
    * be from an old copy of the node's folder. It takes appends, and lets its log be read, but refuses
    * searches, reads, snapshots and builds. It is inactive after the node starts, and whenever the
-   * node's registration changes. One that the node has just built is active.
+   * node's registration changes. One that the node has just built is active, and one that it has just
+   * copied is not.
+   *
+   * With position 0, a replica that does not exist becomes an empty, active one. That is in memory
+   * only: it answers reads and is in the node's report until it is inactive again, or deleted.
    */
   11: optional Position activate_at
 }
@@ -571,8 +575,9 @@ struct CatalogVersion {
 }
 
 /**
- * Brings the node's copy to `version` in one synced write. Safe to repeat: a version of the copy's
- * own term that is not above the copy's changes nothing.
+ * Brings the node's copy to `version` in one synced write. Safe to repeat: a version that is not
+ * above the copy's, by term and then by revision, changes nothing. Any other request stores its
+ * `pieces`, even if the rest is not applied.
  *
  * Routers are large and never change, so their records, called pieces, are sent apart and only to
  * nodes that lack them.
@@ -717,7 +722,8 @@ struct HeartbeatReply {
   4: optional i32 feature_level
   /**
    * A random number that the catalog gives a node whenever another process or address has had its id
-   * since its last heartbeat, as after a restart. 0 until the node has sent its report.
+   * since its last heartbeat, as after a restart. 0 until the node has sent its report: the node
+   * then takes only the cluster's id and level from the reply.
    */
   5: i64 registration
   /**

@@ -62,7 +62,8 @@ class Database {
   // Opens the database in `directory`, or creates one there. It works on a full disk, and drops a
   // last write that a crash has torn. Damage that costs no write is repaired and reported to
   // `repairs`, which must outlive the database. With any other damage it fails as kCorruption, and
-  // leaves the damaged files as they are.
+  // leaves the damaged files as they are. It fails as kFailedPrecondition, and changes nothing, if
+  // a later RocksDB has written a format that this one cannot read.
   static Result<std::unique_ptr<Database>> Open(const std::string& directory, RepairLog& repairs);
 
   // What can still be read of a database that Open has refused for `damage`.
@@ -106,6 +107,10 @@ class Database {
   Status Reclaim(std::string_view prefix);
   // About what the keys under `prefix` take on disk.
   std::uint64_t ApproximateBytes(std::string_view prefix) const;
+
+  // Creates the folder `directory`, and puts in it a durable database with all writes so far. The
+  // two share their tables through hard links, so it takes little space. A failure may leave files.
+  Status Checkpoint(const std::string& directory);
 
   // Reads every file that holds data, and checks it against the checksum that was taken as it was
   // written.

@@ -14,6 +14,7 @@
 #include "common/base/folder.h"
 #include "common/base/open_files.h"
 #include "common/base/parallel.h"
+#include "common/db/formats.h"
 #include "common/db/free_space.h"
 #include "common/db/record.h"
 #include "common/db/torn_log.h"
@@ -98,6 +99,7 @@ rocksdb::Options SmallOptions() {
   table.cache_index_and_filter_blocks = true;
 
   rocksdb::Options options;
+  PinFormats(options, table);
   options.create_if_missing = true;
   options.wal_recovery_mode = rocksdb::WALRecoveryMode::kTolerateCorruptedTailRecords;
   options.table_factory.reset(rocksdb::NewBlockBasedTableFactory(table));
@@ -156,6 +158,7 @@ Status Diagnose(const std::string& directory, const Status& refusal) {
 
 Result<std::unique_ptr<Database>> Database::Open(const std::string& directory, RepairLog& repairs) {
   RETURN_IF_ERROR(MakeFolder(directory));
+  RETURN_IF_ERROR(CheckTableFormats(directory));
   const ReserveRelease release(directory);
   auto rocks = std::make_unique<Rocks>(directory);
   ASSIGN_OR_RETURN(rocks->ledger, Ledger::Open(directory, repairs));
@@ -166,8 +169,11 @@ Result<std::unique_ptr<Database>> Database::Open(const std::string& directory, R
   options.listeners.push_back(std::make_shared<ErrorWatch>(*rocks));
   rocksdb::DB* db = nullptr;
   const auto open = [&] {
-    return CatchExceptions(
-        [&] { return ToStatus(directory, rocksdb::DB::Open(options, directory, &db)); });
+    return CatchExceptions([&] {
+      const rocksdb::Status status = rocksdb::DB::Open(options, directory, &db);
+      RETURN_IF_ERROR(CheckRecordFormats(directory, status));
+      return ToStatus(directory, status);
+    });
   };
   Status opened = open();
   if (opened.code() == Code::kCorruption &&

@@ -29,24 +29,10 @@ internal::PartitionSize SizeOfPartition(std::int32_t partition, std::uint64_t po
   return size;
 }
 
-// Builds a new replica of `rows`, and returns its number of points.
-Result<std::uint64_t> MakeReplica(store::Store& store, const store::ReplicaKey& key,
-                                  store::StagedRows rows, const BuildOptions& options) {
-  ASSIGN_OR_RETURN(const auto replica, store.FindOrAdd(key, rows.schema()));
-  store::Image image{.budget = options.budget, .position = {1, RandomId()}};
-  if (rows.rows() > 0) {
-    ASSIGN_OR_RETURN(store::Part part, BuildPart(store.storage(), std::move(rows), options));
-    image.parts.push_back(std::move(part));
-  }
-  CrashPoint("node-job-built");
-  RETURN_IF_ERROR(replica->InstallImage(std::move(image), {}));
-  CrashPoint("node-prepared");
-  return replica->view()->points();
-}
-
 }  // namespace
 
 struct Builds::Build {
+  internal::Envelope envelope;  // That of beginBuild.
   std::int64_t generation = 0;
   std::int64_t collection = 0;
   store::Schema schema;
@@ -67,13 +53,18 @@ struct Builds::Build {
   }
 };
 
-Builds::Builds(store::Store& store, BuildOptions limits)
-    : store_(store), limits_(std::move(limits)), builder_("build", 1, kMaxOpenBuilds) {}
+Builds::Builds(store::Store& store, Session& session, BuildOptions limits)
+    : store_(store),
+      session_(session),
+      limits_(std::move(limits)),
+      builder_("build", 1, kMaxOpenBuilds) {}
 
 Result<internal::BeginBuildReply> Builds::Begin(const internal::BeginBuildRequest& request) {
+  ASSIGN_OR_RETURN(const Session::Admission admission, session_.Admit(request.envelope));
   if (store_.WasDropped({request.collection_id, 0, request.generation})) return store::Dropped();
   Cancel({request.collection_id});
   auto build = std::make_shared<Build>();
+  build->envelope = request.envelope;
   build->generation = request.generation;
   build->collection = request.collection_id;
   ASSIGN_OR_RETURN(build->schema, SchemaOf(request.config));
@@ -104,8 +95,11 @@ Result<internal::BeginBuildReply> Builds::Begin(const internal::BeginBuildReques
 Result<std::shared_ptr<Builds::Build>> Builds::Find(std::int64_t generation) const {
   const MutexLock lock(mutex_);
   const auto found = builds_.find(generation);
-  if (found != builds_.end()) return found->second;
-  return Status(Code::kUnavailable, "the node has lost the build, most likely in a restart");
+  if (found == builds_.end()) {
+    return Status(Code::kUnavailable, "the node has lost the build, most likely in a restart");
+  }
+  if (session_.Check(found->second->envelope).ok()) return found->second;
+  return Status(Code::kUnavailable, "the node has given up the build, since it has joined anew");
 }
 
 Result<internal::StageRowsReply> Builds::Stage(const internal::StageRowsRequest& request) {
@@ -214,7 +208,7 @@ Result<std::uint64_t> Builds::ExecuteOrder(Build& build, const internal::Partiti
     build.progress.step = step;
     build.progress.progress =
         (static_cast<double>(build.progress.finished.size()) + done) / static_cast<double>(orders);
-    return !build.cancelled;
+    return !build.cancelled && session_.Check(build.envelope).ok();
   };
   if (build.cancelled) return Status(Code::kCancelled, "the build was cancelled");
   MutexLock lock(build.partitions_mutex);
@@ -222,9 +216,27 @@ Result<std::uint64_t> Builds::ExecuteOrder(Build& build, const internal::Partiti
   if (!order.__isset.shard) return partition.Seal(store_.storage(), options);
   ASSIGN_OR_RETURN(store::StagedRows rows, partition.Gather(store_.storage(), options));
   lock.unlock();
-  return MakeReplica(store_,
-                     {build.collection, static_cast<std::uint32_t>(order.shard), build.generation},
-                     std::move(rows), options);
+  return MakeReplica(build, static_cast<std::uint32_t>(order.shard), std::move(rows), options);
+}
+
+Result<std::uint64_t> Builds::MakeReplica(const Build& build, std::uint32_t shard,
+                                          store::StagedRows rows, const BuildOptions& options) {
+  ASSIGN_OR_RETURN(const auto replica,
+                   store_.FindOrAdd({build.collection, shard, build.generation}, rows.schema()));
+  store::Image image{.budget = options.budget, .position = {1, RandomId()}, .active = true};
+  if (rows.rows() > 0) {
+    ASSIGN_OR_RETURN(store::Part part, BuildPart(store_.storage(), std::move(rows), options));
+    image.parts.push_back(std::move(part));
+  }
+  CrashPoint("node-job-built");
+  const Result<Session::Admission> admission = session_.Admit(build.envelope);
+  if (!admission.ok()) {
+    for (const store::Part& part : image.parts) store_.storage().Retire(part.id());
+    return admission.status();
+  }
+  RETURN_IF_ERROR(replica->InstallImage(std::move(image), {}));
+  CrashPoint("node-prepared");
+  return replica->view()->points();
 }
 
 Result<internal::GetBuildReply> Builds::Progress(const internal::GetBuildRequest& request) {

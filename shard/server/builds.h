@@ -8,6 +8,8 @@
 #include "common/base/mutex.h"
 #include "common/process/worker_pool.h"
 #include "gen/shard_types.h"
+#include "shard/server/session.h"
+#include "shard/store/staged_rows.h"
 #include "shard/store/store.h"
 
 namespace gorgeous::node {
@@ -15,13 +17,13 @@ namespace gorgeous::node {
 // A node's side of an import, rebuild or reshard. Such a build collects rows in numbered staging
 // partitions, and then turns each partition into a replica, or seals it so that the coordinator can
 // shuffle its rows to other nodes. One thread does that work for all builds. thrift/shard.thrift
-// explains each step.
+// explains each step. A build fails if the session in which it began ends.
 //
 // Thread-safe. Start and Progress never wait for the disk or for a build; the others may.
 class Builds {
  public:
   // `limits` gives every build its memory limit and its threads.
-  Builds(store::Store& store, BuildOptions limits);
+  Builds(store::Store& store, Session& session, BuildOptions limits);
   ~Builds() { Stop(); }
 
   // Opens a build, and cancels the collection's earlier one, if any.
@@ -47,8 +49,12 @@ class Builds {
   // number of orders in the request, for the progress.
   Result<std::uint64_t> ExecuteOrder(Build& build, const internal::PartitionOrder& order,
                                      std::size_t orders);
+  // Builds a new replica of `rows`, and returns its number of points.
+  Result<std::uint64_t> MakeReplica(const Build& build, std::uint32_t shard, store::StagedRows rows,
+                                    const BuildOptions& options);
 
   store::Store& store_;
+  Session& session_;
   const BuildOptions limits_;
   mutable Mutex mutex_;
   std::condition_variable run_ended_;

@@ -53,12 +53,15 @@ struct Copies::Copy {
   bool wanted() const { return !cancelled && Clock::now() - polled_at < kMaxUnpolled; }
 };
 
-Copies::Copies(store::Store& store, rpc::EventLoops& loops, rpc::ConnectOptions connect_options)
+Copies::Copies(store::Store& store, Session& session, rpc::EventLoops& loops,
+               rpc::ConnectOptions connect_options)
     : store_(store),
+      session_(session),
       caller_(loops, kMaxInternalFrameBytes, std::move(connect_options)),
       worker_("copy", 1, kMaxCopies) {}
 
 Result<internal::CopyReplicaReply> Copies::Poll(const internal::CopyReplicaRequest& request) {
+  ASSIGN_OR_RETURN(const Session::Admission admission, session_.Admit(request.envelope));
   const MutexLock lock(mutex_);
   std::erase_if(copies_, [](const auto& entry) { return !entry.second->wanted(); });
   std::shared_ptr<Copy>& copy = copies_[KeyOfReplica(request.collection_id, request.version)];
@@ -100,6 +103,7 @@ void Copies::Run(Copy& copy) {
 }
 
 Status Copies::CheckWanted(const Copy& copy) {
+  RETURN_IF_ERROR(session_.Check(copy.request.envelope));
   const MutexLock lock(mutex_);
   return copy.wanted() ? Status() : Status(Code::kUnavailable, "the copy was given up");
 }
@@ -155,7 +159,13 @@ Status Copies::Fetch(Copy& copy) {
     }
     return store::Piece{std::move(piece.bytes), std::move(piece.next_cursor)};
   };
-  Status outcome = store::CopySnapshot(store_.storage(), *replica, copy.expected, outline, fetch);
+  Session::Admission admission;
+  const auto admit = [&]() -> Status {
+    ASSIGN_OR_RETURN(admission, session_.Admit(request.envelope));
+    return {};
+  };
+  Status outcome =
+      store::CopySnapshot(store_.storage(), *replica, copy.expected, outline, fetch, admit);
 
   internal::CloseSnapshotRequest close;
   close.envelope = request.source;

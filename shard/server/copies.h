@@ -8,15 +8,18 @@
 #include "common/process/worker_pool.h"
 #include "common/rpc/caller.h"
 #include "gen/shard_types.h"
+#include "shard/server/session.h"
 #include "shard/store/store.h"
 
 namespace gorgeous::node {
 
 // The target's side of copying a replica from another node. It runs one copy at a time, and
-// abandons a copy when the coordinator stops polling it. Thread-safe. Only Cancel and Stop wait.
+// abandons a copy when the coordinator stops polling it, or the session ends. Thread-safe. Only
+// Cancel and Stop wait.
 class Copies {
  public:
-  Copies(store::Store& store, rpc::EventLoops& loops, rpc::ConnectOptions connect_options);
+  Copies(store::Store& store, Session& session, rpc::EventLoops& loops,
+         rpc::ConnectOptions connect_options);
 
   // Serves copyReplica: the first call registers the copy, the second queues it, and each reports
   // its progress.
@@ -34,6 +37,7 @@ class Copies {
   Status CheckWanted(const Copy& copy);
 
   store::Store& store_;
+  Session& session_;
   rpc::Caller caller_;
   Mutex mutex_;
   std::condition_variable ended_;

@@ -21,11 +21,18 @@ Result<internal::AppendReply> Log::Append(internal::AppendRequest& request, cons
   }
   const store::ReplicaKey key = KeyOfReplica(request.collection_id, request.version);
   internal::AppendReply reply;
-  if (!store_.Find(key) && (entries.empty() || entries[0].previous.sequence > 0)) return reply;
+  ASSIGN_OR_RETURN(const Session::Admission admission, session_.Admit(request.envelope));
+  const bool activates = request.__isset.activate_at;
+  const bool creates = (!entries.empty() && entries[0].previous.sequence == 0) ||
+                       (activates && FromWire(request.activate_at) == store::Position());
+  if (!creates && !store_.Find(key)) return reply;
 
   ASSIGN_OR_RETURN(const auto replica, store_.FindOrAdd(key, schema));
   ASSIGN_OR_RETURN(const store::Position position, replica->Append(std::move(entries), options));
+  if (activates) replica->ActivateAt(FromWire(request.activate_at));
   reply.position = ToWire(position);
+  reply.active = replica->active();
+  reply.loss_accepted = replica->loss_accepted();
   if (const Status backpressure = replica->CheckBackpressure(); !backpressure.ok())
     reply.__set_backpressure(ToApi(backpressure));
   if (request.with_migration_intents) {
@@ -37,7 +44,7 @@ Result<internal::AppendReply> Log::Append(internal::AppendRequest& request, cons
 
 Result<internal::ReadLogReply> Log::Read(const internal::ReadLogRequest& request) {
   ASSIGN_OR_RETURN(const auto replica,
-                   store_.FindStored(KeyOfReplica(request.collection_id, request.version)));
+                   store_.FindHeld(KeyOfReplica(request.collection_id, request.version)));
   ASSIGN_OR_RETURN(std::vector<store::LogEntry> entries,
                    replica->ReadLog(FromWire(request.after), kLogReadBytes));
   internal::ReadLogReply reply;

@@ -2,6 +2,7 @@
 
 #include "common/rpc/service.h"
 #include "gen/shard_types.h"
+#include "shard/server/session.h"
 #include "shard/store/store.h"
 
 namespace gorgeous::node {
@@ -10,13 +11,14 @@ namespace gorgeous::node {
 // for the disk.
 class Log {
  public:
-  explicit Log(store::Store& store) : store_(store) {}
+  Log(store::Store& store, Session& session) : store_(store), session_(session) {}
 
   Result<internal::AppendReply> Append(internal::AppendRequest& request, const rpc::Call& call);
   Result<internal::ReadLogReply> Read(const internal::ReadLogRequest& request);
 
  private:
   store::Store& store_;
+  Session& session_;
 };
 
 }  // namespace gorgeous::node

@@ -9,11 +9,14 @@
 #include "common/process/random_id.h"
 #include "common/server/ports.h"
 #include "shard/server/builds.h"
+#include "shard/server/catalog.h"
 #include "shard/server/copies.h"
+#include "shard/server/deletions.h"
 #include "shard/server/heartbeat.h"
 #include "shard/server/log.h"
 #include "shard/server/points.h"
 #include "shard/server/search.h"
+#include "shard/server/session.h"
 #include "shard/server/snapshots.h"
 #include "shard/server/wire.h"
 #include "shard/store/compaction_threads.h"
@@ -72,30 +75,30 @@ class ServingNode final : public Node {
                      rpc::AdvertisedAddress(options_.advertise, address()));
     ASSIGN_OR_RETURN(store_,
                      store::Store::Open(folder_.path(), options_.store, std::move(handover)));
+    session_ = std::make_unique<Session>(store_->node_id());
     engine_ = std::make_unique<SearchEngine>(
         EngineOptions{.threads = threads_, .use_io_uring = options_.use_io_uring});
     const BuildOptions limits{.memory_limit_bytes = options_.build_memory_bytes,
                               .threads = threads_};
-    builds_ = std::make_unique<Builds>(*store_, limits);
+    builds_ = std::make_unique<Builds>(*store_, *session_, limits);
     compaction_ = std::make_unique<store::CompactionThreads>(*store_, limits);
     scrub_ = std::make_unique<store::Scrub>(*store_, options_.scrub, CountScrubs(ports_.metrics()));
     points_ = std::make_unique<Points>(*store_);
-    log_ = std::make_unique<Log>(*store_);
+    log_ = std::make_unique<Log>(*store_, *session_);
     snapshots_ = std::make_unique<Snapshots>(*store_);
-    copies_ = std::make_unique<Copies>(*store_, loops_, ports_.connect_options());
+    copies_ = std::make_unique<Copies>(*store_, *session_, loops_, ports_.connect_options());
     ExpireSnapshots();
     reporter_ = std::make_unique<Reporter>(*store_, *engine_);
+    deletions_ = std::make_unique<Deletions>(*store_, *session_, *builds_, *copies_, *reporter_);
+    catalog_ = std::make_unique<Catalog>(store_->catalog(), *session_);
     for (const std::string& warning : reporter_->Report().warnings) LogWarning("{}", warning);
     ReleaseFreeMemory();
 
     searcher_ = std::make_unique<Searcher>(*store_, *engine_, filters_, lookups_, ports_.metrics());
-    heartbeat_ = std::make_unique<Heartbeat>(*store_, *reporter_, options_.coordinators,
+    heartbeat_ = std::make_unique<Heartbeat>(*store_, *session_, *reporter_, options_.coordinators,
                                              advertised.ToString(), ports_.connect_options());
     ports_.metrics().OnScrape([this](Metrics& metrics) { Sample(metrics); });
-    ports_.Serve([this]() -> Status {
-      if (heartbeat_->accepted()) return {};
-      return {Code::kUnavailable, "no coordinator has accepted this node: see its log"};
-    });
+    ports_.Serve([this] { return heartbeat_->readiness(); });
     RETURN_IF_ERROR(folder_.PublishAddress(address().ToString()));
     LogInfo("node {} serves {} replicas on {}, with {} threads and {} for builds",
             FormatId(store_->node_id()), store_->Replicas().size(), address().ToString(), threads_,
@@ -110,10 +113,11 @@ class ServingNode final : public Node {
  private:
   // Each pool, with its value of the label `queue` in the metric gorgeous_queue_depth. Users rely
   // on those values, so they need not match the names of the threads.
-  std::array<std::pair<const char*, WorkerPool*>, 9> Pools() {
+  std::array<std::pair<const char*, WorkerPool*>, 10> Pools() {
     return {{{"staging", &staging_},
              {"control", &control_},
              {"settling", &deleting_},
+             {"catalog", &cataloging_},
              {"writing", &writing_},
              {"reading", &reading_},
              {"sending", &sending_},
@@ -135,7 +139,7 @@ class ServingNode final : public Node {
   void AddMethods() {
     ports_.service().Add<internal::SearchShardsRequest>(
         "searchShards", Role::kPeer, [this](const auto& request, const rpc::Call& call) {
-          if (IsForThisNode(request, call)) searcher_->Search(request, call);
+          if (Accepts(request, call)) searcher_->Search(request, call);
         });
     Add("append", &writing_, log_, &Log::Append);
     Add("readLog", &control_, log_, &Log::Read);
@@ -151,14 +155,14 @@ class ServingNode final : public Node {
     Add("takeRows", &staging_, builds_, &Builds::Take);
     Add("startBuild", nullptr, builds_, &Builds::Start);
     Add("getBuild", nullptr, builds_, &Builds::Progress);
-    Add<internal::DeleteReplicasRequest>(
-        "deleteReplicas", &deleting_,
-        [this](auto& request, const auto&) { return DeleteReplicas(request); });
+    Add("deleteReplicas", &deleting_, deletions_, &Deletions::Delete);
+    Add("storeCatalog", &cataloging_, catalog_, &Catalog::Store);
+    Add("readCatalog", &cataloging_, catalog_, &Catalog::Read);
     Add<internal::CheckNodeRequest>("checkNode", &checking_,
                                     [this](auto&, const auto& call) { return Check(call); });
     ports_.service().Add<internal::CheckSnapshotRequest>(
         "checkSnapshot", Role::kPeer, [this](const auto& request, const rpc::Call& call) {
-          if (IsForThisNode(request, call)) snapshots_->Check(request, call, checking_);
+          if (Accepts(request, call)) snapshots_->Check(request, call, checking_);
         });
   }
 
@@ -173,19 +177,15 @@ class ServingNode final : public Node {
   }
 
   // Serves the RPC `name` with answer(Request&, const rpc::Call&), which runs in `pool`, or on the
-  // event loop if that is null. In a pool, a request that has a term is fenced first.
+  // event loop if that is null.
   template <typename Request, typename Answer>
   void Add(const char* name, WorkerPool* pool, Answer answer) {
     ports_.service().Add<Request>(
         name, Role::kPeer, [this, pool, answer](Request&& request, const rpc::Call& call) {
-          if (!IsForThisNode(request, call)) return;
+          if (!Accepts(request, call)) return;
           if (pool == nullptr) return call.Finish(answer(request, call));
           const Status queued =
-              pool->Submit([this, answer, request = std::move(request), call]() mutable {
-                if (request.envelope.term != 0) {
-                  const Status fenced = store_->identity().Fence(request.envelope.term);
-                  if (!fenced.ok()) return call.Fail(fenced);
-                }
+              pool->Submit([answer, request = std::move(request), call]() mutable {
                 call.Finish(answer(request, call));
               });
           if (!queued.ok()) call.Fail(queued);
@@ -197,24 +197,15 @@ class ServingNode final : public Node {
     loops_.After(Snapshots::kLifetime / 4, [this] { ExpireSnapshots(); });
   }
 
-  // Fails the call and returns false unless the request names this node. A request of release 0.1.0
-  // names none, since that release sends the id in another field.
+  // Fails the call and returns false unless the request is of the node's session. A coordinator
+  // that the node cannot join may still read its copy of the catalog.
   template <typename Request>
-  bool IsForThisNode(const Request& request, const rpc::Call& call) const {
-    if (request.__isset.envelope && request.envelope.node_id == store_->node_id()) return true;
-    call.Fail(Refusal(request.__isset.envelope));
-    return false;
-  }
-
-  // The code is kUnavailable either way, so that the sender treats the node as away.
-  Status Refusal(bool names_a_node) const {
-    if (names_a_node) {
-      return Error(Code::kUnavailable, "its address now belongs to node {}",
-                   FormatId(store_->node_id()));
-    }
-    return {Code::kUnavailable,
-            "the request's sender runs Gorgeous 0.1.0, which cannot work with this node's later "
-            "version: stop all servers, and start the later version on each"};
+  bool Accepts(const Request& request, const rpc::Call& call) const {
+    const Status accepted = std::is_same_v<Request, internal::ReadCatalogRequest>
+                                ? session_->CheckNode(request.envelope)
+                                : session_->Check(request.envelope);
+    if (!accepted.ok()) call.Fail(accepted);
+    return accepted.ok();
   }
 
   Result<api::CheckServerReply> Check(const rpc::Call& call) {
@@ -228,32 +219,6 @@ class ServingNode final : public Node {
     return reply;
   }
 
-  Result<internal::DeleteReplicasReply> DeleteReplicas(
-      const internal::DeleteReplicasRequest& request) {
-    // An order that the network has delayed is refused, since its replica may since have been
-    // placed here again.
-    if (std::pair(request.envelope.term, request.serial) <= last_deletion_) {
-      return Status(Code::kUnavailable, "a later order has overtaken this one");
-    }
-    last_deletion_ = {request.envelope.term, request.serial};
-    Status outcome;
-    for (const internal::ReplicaDeletion& order : request.deletions) {
-      const store::ReplicaRange range = RangeOf(order);
-      LogInfo("collection {}: dropping {}{}", FormatId(range.collection),
-              range.shard ? fmt::format("shard {}", *range.shard) : "all shards",
-              range.generation ? " of generation " + FormatId(*range.generation) : "");
-      builds_->Cancel(range);
-      copies_->Cancel(range);
-      if (const Status dropped = store_->Drop(range); !dropped.ok()) outcome = dropped;
-    }
-    RETURN_IF_ERROR(outcome);
-    if (!request.deletions.empty()) store_->storage().CollectGarbage();
-    ReleaseFreeMemory();
-    internal::DeleteReplicasReply reply;
-    reply.report = reporter_->Report();
-    return reply;
-  }
-
   const ServerOptions options_;
   const unsigned threads_;
   const DataFolder& folder_;
@@ -261,6 +226,7 @@ class ServingNode final : public Node {
   ServerPorts ports_{loops_, options_.ports, "a shard node, not the coordinator",
                      kMaxInternalFrameBytes};
   std::unique_ptr<store::Store> store_;
+  std::unique_ptr<Session> session_;
   std::unique_ptr<SearchEngine> engine_;
   std::unique_ptr<Builds> builds_;
   std::unique_ptr<store::CompactionThreads> compaction_;
@@ -270,14 +236,14 @@ class ServingNode final : public Node {
   std::unique_ptr<Snapshots> snapshots_;
   std::unique_ptr<Copies> copies_;
   std::unique_ptr<Reporter> reporter_;
-  // The term and serial of the last deleteReplicas request. Only the one thread of `deleting_` uses
-  // it.
-  std::pair<std::int64_t, std::int64_t> last_deletion_;
+  std::unique_ptr<Deletions> deletions_;
+  std::unique_ptr<Catalog> catalog_;
   // Each kind of work has its own pool, so that, for example, rows on their way to a slow disk
   // never hold up a cancellation.
   WorkerPool staging_{"staging", kStagingThreads, kMaxWaitingCalls};
   WorkerPool control_{"control", kControlThreads, kMaxWaitingPointCalls};
   WorkerPool deleting_{"deleting", 1, kMaxWaitingCalls};
+  WorkerPool cataloging_{"catalog", 1, kMaxWaitingCalls};
   WorkerPool sending_{"sending", kSendingThreads, kMaxWaitingPointCalls};
   WorkerPool writing_{"writing", kWritingThreads, kMaxWaitingPointCalls};
   WorkerPool reading_{"reading", kReadingThreads, kMaxWaitingPointCalls};

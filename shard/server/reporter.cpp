@@ -47,6 +47,7 @@ void AddTo(internal::NodeReport& report, const store::Replica& source, const sto
   replica.segments = static_cast<std::int32_t>(view.parts.size());
   replica.buffered_points = std::ssize(view.memtable->points());
   replica.merging = source.merging();
+  replica.active = source.active();
   for (const store::Part& part : view.parts) {
     const SegmentInfo& info = part.segment->index()->info();
     replica.disk_bytes += info.file_bytes;
@@ -77,7 +78,7 @@ internal::NodeReport Reporter::Report() const {
 
   Status stalled;
   for (const std::shared_ptr<store::Replica>& replica : store_.Replicas()) {
-    if (replica->stored()) AddTo(report, *replica, *replica->view());
+    if (replica->stored() || replica->active()) AddTo(report, *replica, *replica->view());
     if (const Status error = replica->background_error(); !error.ok()) stalled = error;
   }
 

@@ -38,8 +38,9 @@ Result<internal::CheckSnapshotReply> CheckView(const store::Replica& replica,
 
 Result<internal::OpenSnapshotReply> Snapshots::Open(const internal::OpenSnapshotRequest& request) {
   ASSIGN_OR_RETURN(const auto replica,
-                   store_.FindStored(KeyOfReplica(request.collection_id, request.version)));
+                   store_.FindHeld(KeyOfReplica(request.collection_id, request.version)));
   ASSIGN_OR_RETURN(store::Snapshot snapshot, replica->TakeSnapshot());
+  if (!snapshot.active) return store::Inactive();
   internal::OpenSnapshotReply reply;
   reply.snapshot_id = RandomId();
   reply.position = ToWire(snapshot.position);

@@ -26,11 +26,23 @@ internal::Position ToWire(const store::Position& position) {
   internal::Position wire;
   wire.sequence = static_cast<std::int64_t>(position.sequence);
   wire.stamp = position.stamp;
+  wire.epoch = position.epoch;
   return wire;
 }
 
 store::Position FromWire(const internal::Position& position) {
-  return {static_cast<std::uint64_t>(position.sequence), position.stamp};
+  return {static_cast<std::uint64_t>(position.sequence), position.stamp, position.epoch};
+}
+
+internal::CatalogVersion ToWire(const store::CatalogVersion& version) {
+  internal::CatalogVersion wire;
+  wire.term = version.term;
+  wire.revision = version.revision;
+  return wire;
+}
+
+store::CatalogVersion FromWire(const internal::CatalogVersion& version) {
+  return {version.term, version.revision};
 }
 
 internal::MigrationIntents ToWire(store::MigrationIntents migration_intents) {
@@ -46,6 +58,7 @@ internal::LogEntry ToWire(store::LogEntry entry) {
   internal::LogEntry wire;
   wire.previous = ToWire(entry.previous);
   wire.stamp = entry.stamp;
+  wire.epoch = entry.epoch;
   for (store::Point& point : entry.points) {
     if (point.vector.empty()) {
       wire.removals.push_back(std::move(point.key));
@@ -68,7 +81,8 @@ Result<store::LogEntry> FromWire(internal::LogEntry entry, const Space& space) {
   store::LogEntry taken{.previous = FromWire(entry.previous),
                         .stamp = entry.stamp,
                         .migration_number = entry.migration_number,
-                        .migrated = {entry.migrated.begin(), entry.migrated.end()}};
+                        .migrated = {entry.migrated.begin(), entry.migrated.end()},
+                        .epoch = entry.epoch};
   taken.points.reserve(rows.keys.size() + entry.removals.size());
   for (std::size_t i = 0; i < rows.keys.size(); ++i) {
     taken.points.push_back({std::move(rows.keys[i]),

@@ -14,6 +14,9 @@ store::ReplicaRange RangeOf(const internal::ReplicaDeletion& order);
 internal::Position ToWire(const store::Position& position);
 store::Position FromWire(const internal::Position& position);
 
+internal::CatalogVersion ToWire(const store::CatalogVersion& version);
+store::CatalogVersion FromWire(const internal::CatalogVersion& version);
+
 internal::MigrationIntents ToWire(store::MigrationIntents migration_intents);
 
 internal::LogEntry ToWire(store::LogEntry entry);

@@ -1,5 +1,6 @@
 gorgeous_library(gorgeous_store
-  SOURCES check.cpp compaction_threads.cpp contents.cpp disk_footprint.cpp identity.cpp
+  SOURCES catalog_copy.cpp check.cpp compaction_threads.cpp contents.cpp disk_footprint.cpp
+          identity.cpp set_aside.cpp
           manifest.cpp memtable.cpp merge_policy.cpp records.cpp records_v1.cpp replica.cpp
           replica_builds.cpp replica_writes.cpp row_table.cpp row_table_filling.cpp salvage.cpp
           scalar_quantized_vector.cpp scrub.cpp staged_rows.cpp staging_partition.cpp storage.cpp

@@ -31,7 +31,8 @@ Contents Contents::Load(const Storage& storage, const ReplicaKey& key, const Wri
                     .flushed = manifest.flushed,
                     .last = manifest.flushed};
   Editor editor(contents);
-  Status loaded = CheckInService(storage, key);
+  const Result<InService> in_service = CheckInService(storage, key);
+  Status loaded = in_service.status();
   if (loaded.ok()) loaded = LoadParts(storage, manifest, contents);
   if (loaded.ok()) {
     loaded = log.Replay(manifest.flushed.sequence, {}, [&](LogEntry entry) -> Result<bool> {
@@ -43,6 +44,7 @@ Contents Contents::Load(const Storage& storage, const ReplicaKey& key, const Wri
     return {.view = {.schema = manifest.schema, .problem = loaded}, .unloaded = manifest.segments};
   }
   editor.Finish();
+  contents.loss_accepted = *in_service == InService::kWithLossAccepted;
   return contents;
 }
 

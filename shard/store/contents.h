@@ -29,6 +29,7 @@ struct Contents {
   std::map<std::int64_t, std::shared_ptr<const RowSet>> stored_bitmaps;
   // The segments that the manifest names, if they could not be loaded.
   std::vector<SegmentEntry> unloaded;
+  bool loss_accepted = false;  // Load has put them back in service, as the operator asked.
 
   // Adds the changes that store the manifest, and the parts of deletion bitmaps that have changed.
   void Store(const ReplicaKey& key, db::Changes& changes);

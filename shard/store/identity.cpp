@@ -13,9 +13,9 @@ namespace {
 
 constexpr std::string_view kIdentityKey = "!identity";
 
-std::string IdentityPathIn(const std::string& directory) { return directory + "/identity"; }
-
 }  // namespace
+
+std::string IdentityPathIn(const std::string& directory) { return directory + "/identity"; }
 
 Result<std::optional<Identity>> ReadIdentity(const db::Database& database) {
   ASSIGN_OR_RETURN(const std::optional<std::string> record, database.Get(kIdentityKey));
@@ -72,14 +72,26 @@ Status IdentityStore::JoinCluster(std::int64_t cluster_id, std::int32_t feature_
   return is_new ? written : Status();
 }
 
-Status IdentityStore::Fence(std::int64_t term) {
+Status IdentityStore::JoinTerm(std::int64_t term) {
   const MutexLock lock(mutex_);
-  if (term < term_) return {Code::kUnavailable, "the node follows a newer coordinator"};
+  if (term < term_) {
+    return Error(Code::kFailedPrecondition,
+                 "the node has joined a newer coordinator, of term {}, than this one of term {}",
+                 term_.load(), term);
+  }
   term_ = term;
   // A failure is ignored, so that a full disk does not refuse the drop that would free space. Such
   // a disk takes no writes of points either.
   if (stored_.term < term) static_cast<void>(Write(stored_));
   return {};
+}
+
+Status IdentityStore::ForgetTerms() {
+  const MutexLock lock(mutex_);
+  const std::int64_t highest = term_.exchange(0);
+  Status written = Write(stored_);
+  if (!written.ok()) term_ = highest;
+  return written;
 }
 
 void IdentityStore::RepairFile() {
@@ -91,7 +103,7 @@ Status IdentityStore::Write(Identity identity) {
   identity.term = term_;
   identity.feature_level = std::max(identity.feature_level, kTaggedRecordsLevel);
   db::Change change = Put(identity);
-  RETURN_IF_ERROR(database_.Write({change}, db::Sync::kYes));
+  RETURN_IF_ERROR(database_.WriteFromReserve({change}));
   NoteStored(identity, std::move(change.value));
   return {};
 }

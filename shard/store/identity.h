@@ -27,6 +27,8 @@ struct Identity {
   bool operator==(const Identity&) const = default;
 };
 
+std::string IdentityPathIn(const std::string& directory);
+
 // Returns nothing for a new database. Both readers fail with kFailedPrecondition if the identity
 // is a later release's.
 Result<std::optional<Identity>> ReadIdentity(const db::Database& database);
@@ -58,6 +60,7 @@ class IdentityStore {
   // These never wait for the disk.
   std::int64_t node_id() const { return node_id_; }
   std::int64_t cluster_id() const { return cluster_id_; }
+  std::int64_t highest_term() const { return term_; }
   bool upgraded() const { return upgraded_; }
 
   // Makes sure that the identity is durable as a tagged record. It costs nothing once it is.
@@ -67,15 +70,17 @@ class IdentityStore {
   // that level, it fails and changes nothing. A node that is in a cluster keeps that cluster's id.
   Status JoinCluster(std::int64_t cluster_id, std::int32_t feature_level);
 
-  // Refuses a term below the highest seen, since that coordinator has been replaced, and remembers
-  // any other. Call it only for a coordinator that the node can work with.
-  Status Fence(std::int64_t term);
+  // Refuses a term below the highest joined, since that coordinator has been replaced, and
+  // remembers any other. Call it only for a coordinator that the node can work with.
+  Status JoinTerm(std::int64_t term);
+  // Durably forgets the terms joined so far, which were of a history that an operator has given up.
+  Status ForgetTerms();
 
   // Writes the file `identity` again if it differs from RocksDB's record.
   void RepairFile();
 
  private:
-  // Stores `identity`, with the highest term seen, in RocksDB and then in the file.
+  // Stores `identity`, with the highest term joined, in RocksDB and then in the file.
   Status Write(Identity identity) REQUIRES(mutex_);
   void NoteStored(const Identity& identity, std::string record) REQUIRES(mutex_);
   void RepairFileLocked() const REQUIRES(mutex_);
@@ -88,11 +93,11 @@ class IdentityStore {
   Identity stored_ GUARDED_BY(mutex_);
   // The bytes of `stored_`. The file is repaired from these, which leaves its format as it is.
   std::string record_ GUARDED_BY(mutex_);
-  std::int64_t term_ GUARDED_BY(mutex_) = 0;  // Above stored_.term after a failed write.
 
   // These follow `stored_`, for callers that must not wait for `mutex_`.
   std::atomic<std::int64_t> node_id_ = 0;
   std::atomic<std::int64_t> cluster_id_ = 0;
+  std::atomic<std::int64_t> term_ = 0;  // Above stored_.term after a failed write.
   std::atomic<bool> upgraded_ = false;
 };
 

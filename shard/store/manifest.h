@@ -28,8 +28,13 @@ struct ReplicaKey {
 struct Position {
   std::uint64_t sequence = 0;  // The last write's number. Writes count from 1 without gaps.
   std::int64_t stamp = 0;      // That write's random number, which tells diverged logs apart.
+  // The catalog's revision when that write was made, by which the coordinator orders diverged logs.
+  // It is 0 for a write of release 0.1.0, and after a build.
+  std::int64_t epoch = 0;
 
-  bool operator==(const Position&) const = default;
+  bool operator==(const Position& other) const {
+    return sequence == other.sequence && stamp == other.stamp;
+  }
 };
 
 // What a manifest says of one segment.

@@ -27,7 +27,8 @@ Result<Manifest> DecodeTaggedManifest(std::string_view value) {
   }
   Manifest manifest{
       .schema = {space, static_cast<IdType>(record.id_type)},
-      .flushed = {static_cast<std::uint64_t>(record.flushed_sequence), record.flushed_stamp},
+      .flushed = {static_cast<std::uint64_t>(record.flushed_sequence), record.flushed_stamp,
+                  record.flushed_epoch},
       .budget = {record.budget_share, static_cast<std::uint64_t>(record.budget_bytes)}};
   for (const node_records::Segment& segment : record.segments) {
     const auto& set = segment.__isset;
@@ -58,11 +59,12 @@ Result<LogEntry> DecodeTaggedLogEntry(std::string_view value, std::uint64_t sequ
       !std::ranges::all_of(record.points, is_complete)) {
     return MissingField();
   }
-  LogEntry entry{.previous = {sequence - 1, record.previous_stamp},
+  LogEntry entry{.previous = {sequence - 1, record.previous_stamp, record.previous_epoch},
                  .stamp = record.stamp,
                  .points = std::vector<Point>(record.points.size()),
                  .migration_number = record.migration_number,
-                 .migrated = {record.migrated.begin(), record.migrated.end()}};
+                 .migrated = {record.migrated.begin(), record.migrated.end()},
+                 .epoch = record.epoch};
   SwapPoints(entry.points, record.points);
   return entry;
 }
@@ -100,6 +102,7 @@ std::string Encode(const Manifest& manifest) {
   record.id_type = static_cast<std::int8_t>(manifest.schema.id_type);
   record.flushed_sequence = static_cast<std::int64_t>(manifest.flushed.sequence);
   record.flushed_stamp = manifest.flushed.stamp;
+  if (manifest.flushed.epoch != 0) record.__set_flushed_epoch(manifest.flushed.epoch);
   record.budget_share = manifest.budget.share;
   record.budget_bytes = static_cast<std::int64_t>(manifest.budget.bytes);
   for (const SegmentEntry& entry : manifest.segments) {
@@ -126,6 +129,8 @@ std::string Encode(LogEntry& entry) {
   node_records::LogEntry record;
   record.previous_stamp = entry.previous.stamp;
   record.stamp = entry.stamp;
+  if (entry.previous.epoch != 0) record.__set_previous_epoch(entry.previous.epoch);
+  if (entry.epoch != 0) record.__set_epoch(entry.epoch);
   record.migration_number = entry.migration_number;
   record.migrated.assign(entry.migrated.begin(), entry.migrated.end());
   record.points.resize(entry.points.size());
@@ -184,6 +189,20 @@ Result<OutOfService> DecodeOutOfService(std::string_view value) {
   using Loss = OutOfService::Loss;
   const bool last_writes = static_cast<Loss>(record.loss) == Loss::kLastWrites;
   return OutOfService{last_writes ? Loss::kLastWrites : Loss::kRecords, std::move(record.cause)};
+}
+
+std::string Encode(const CatalogVersion& version) {
+  node_records::CatalogVersion record;
+  record.term = version.term;
+  record.revision = version.revision;
+  return EncodeTaggedRecord(record);
+}
+
+Result<CatalogVersion> DecodeCatalogVersion(std::string_view value) {
+  node_records::CatalogVersion record;
+  RETURN_IF_ERROR(DecodeTaggedRecord(value, record));
+  if (!(record.__isset.term && record.__isset.revision)) return MissingField();
+  return CatalogVersion{record.term, record.revision};
 }
 
 }  // namespace gorgeous::store

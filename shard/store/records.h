@@ -5,6 +5,7 @@
 #include <string>
 #include <string_view>
 
+#include "shard/store/catalog_copy.h"
 #include "shard/store/identity.h"
 #include "shard/store/manifest.h"
 #include "shard/store/write_log.h"
@@ -44,5 +45,8 @@ Result<MigrationIntents> DecodeMigrationIntents(std::string_view value);
 
 std::string Encode(const OutOfService& record);
 Result<OutOfService> DecodeOutOfService(std::string_view value);
+
+std::string Encode(const CatalogVersion& version);
+Result<CatalogVersion> DecodeCatalogVersion(std::string_view value);
 
 }  // namespace gorgeous::store

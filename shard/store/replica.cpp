@@ -33,12 +33,13 @@ Status LogMemtable(const WriteLog& log, std::vector<Point> points, Contents& con
   if (entries > end.sequence) {
     return {Code::kInvalidArgument, "the memtable has more points than its writes can have made"};
   }
-  contents.last = contents.flushed = {end.sequence - entries, RandomId()};
+  contents.last = contents.flushed = {end.sequence - entries, RandomId(), end.epoch};
   Editor editor(contents);
   for (std::span<Point> rest = points; !rest.empty();) {
     const std::span<Point> taken = rest.first(std::min(rest.size(), kMaxLogEntryPoints));
     rest = rest.subspan(taken.size());
     LogEntry entry{contents.last, rest.empty() ? end.stamp : RandomId()};
+    entry.epoch = end.epoch;
     entry.points.assign(std::make_move_iterator(taken.begin()),
                         std::make_move_iterator(taken.end()));
     log.Append(entry, changes);
@@ -87,6 +88,32 @@ Result<std::shared_ptr<const View>> Replica::Serving() const {
   return now;
 }
 
+bool Replica::active() const {
+  const MutexLock lock(mutex_);
+  return active_;
+}
+
+void Replica::SetActive(bool active) {
+  const MutexLock lock(mutex_);
+  if (std::exchange(active_, active) != active) storage_.CountChange();
+}
+
+void Replica::ActivateAt(Position position) {
+  const MutexLock lock(write_mutex_);
+  if (Serving().ok() && contents()->last == position) SetActive(true);
+}
+
+void Replica::Deactivate() { SetActive(false); }
+
+Result<std::shared_ptr<const View>> Replica::ActiveView() const {
+  // The flag and the view are read together, since an image changes both.
+  const MutexLock lock(mutex_);
+  RETURN_IF_ERROR(contents_->view.problem.In("out of service"));
+  if (destroyed_) return Dropped();
+  if (!active_) return Inactive();
+  return std::shared_ptr<const View>(contents_, &contents_->view);
+}
+
 Status Replica::damage() const {
   const std::shared_ptr<const View> now = view();
   for (const Part& part : now->parts) RETURN_IF_ERROR(part.segment->damage());
@@ -115,7 +142,7 @@ void Replica::NoteRepair(const Status& damage) const {
 
 Result<Snapshot> Replica::TakeSnapshot() const {
   const MutexLock lock(write_mutex_);
-  Snapshot snapshot{.position = position()};
+  Snapshot snapshot{.position = position(), .active = active()};
   ASSIGN_OR_RETURN(snapshot.view, Serving());
   ASSIGN_OR_RETURN(snapshot.migration_intents, log_.LoadMigrationIntents());
   return snapshot;
@@ -205,7 +232,9 @@ Status Replica::InstallImageLocked(Image& image, Position expected) {
   RETURN_IF_ERROR(LogMemtable(log_, std::move(image.memtable_points), next, changes));
   erased_sequence_ = 0;
   CrashPoint("node-adopting");
+  Deactivate();
   RETURN_IF_ERROR(Install(std::move(next), std::move(changes)));
+  SetActive(image.active);
   // While the image is only in RocksDB's log, damage there would cost the whole replica.
   storage_.database().FlushSoon();
   NoteRepair(records_damage());

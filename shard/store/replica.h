@@ -31,6 +31,7 @@ struct Snapshot {
   std::shared_ptr<const View> view;
   Position position;
   MigrationIntents migration_intents;
+  bool active = false;
 };
 
 // The complete new contents of a replica, from a build or from a transfer.
@@ -42,6 +43,7 @@ struct Image {
   std::vector<Point> memtable_points;
   Position position;
   MigrationIntents migration_intents;
+  bool active = false;  // Whether the replica is active once it has these contents.
 };
 
 // One node's replica of one shard, stored much like an LSM tree. A write goes to the log and the
@@ -76,6 +78,18 @@ class Replica {
   // Both fail if the replica is out of service or destroyed.
   Result<std::shared_ptr<const View>> Serving() const;
   Result<Snapshot> TakeSnapshot() const;
+
+  // A replica that has been loaded or copied may be outdated, as when its folder was put back from
+  // a backup. So clients may read it only once the coordinator has compared its position and made
+  // it active. The flag is never stored.
+  bool active() const;
+  // Makes it active if it is in service and at `position`.
+  void ActivateAt(Position position);
+  void Deactivate();
+  // As Serving, but it also fails unless the replica is active.
+  Result<std::shared_ptr<const View>> ActiveView() const;
+  // Whether StoreOptions::accept_lost_writes put its present contents back in service.
+  bool loss_accepted() const { return contents()->loss_accepted; }
 
   // The damage that reads have met in any of its segments or its records in RocksDB, and in the
   // records alone. A damaged replica goes on serving, but calls that need the damaged part fail.
@@ -144,6 +158,7 @@ class Replica {
   };
 
   std::shared_ptr<const Contents> contents() const;
+  void SetActive(bool active);
   // Makes `next` the contents that readers see.
   void Publish(Contents next) REQUIRES(write_mutex_);
   // Syncs `changes` together with the manifest of `next`, publishes `next`, and retires the
@@ -184,6 +199,7 @@ class Replica {
   mutable Mutex mutex_;  // Never held across a wait for the disk.
   std::condition_variable changed_;
   std::shared_ptr<const Contents> contents_ GUARDED_BY(mutex_);
+  bool active_ GUARDED_BY(mutex_) = false;
   Clock::time_point written_at_ GUARDED_BY(mutex_) = Clock::now();
   std::set<std::int64_t> claimed_ GUARDED_BY(mutex_);  // The segments that merges are reading.
   // For each flush or merge under way, the last write that its rows hold. The log is kept from

@@ -61,6 +61,7 @@ Result<Position> Replica::Append(std::vector<LogEntry> entries, const AppendOpti
   std::uint64_t bytes = 0;
   for (LogEntry& entry : entries) {
     if (entry.previous != next.last) return start;
+    entry.previous.epoch = next.last.epoch;
     RETURN_IF_ERROR(CheckEntry(schema_, entry));
     bytes += ChargeFor(entry);
     log_.Append(entry, changes);

@@ -20,7 +20,6 @@ namespace {
 using Loss = OutOfService::Loss;
 
 std::string OutOfServiceKey(const ReplicaKey& key) { return RecordKey('x', key); }
-std::string MetaOf(const std::string& directory) { return directory + "/meta"; }
 std::string QuarantineOf(const std::string& directory) { return directory + "/damaged"; }
 
 db::Change PutOutOfService(const ReplicaKey& key, Loss loss, const Status& cause) {
@@ -72,13 +71,13 @@ class Salvage {
                  const std::set<ReplicaKey>& needed_whole) {
     if (!replicas && old_.database)
       lossless_ &= ListReplicas(*old_.database, replicas.emplace()).ok();
-    return db::PrepareReplacement(MetaOf(directory_), [&](db::BulkWriter& out) -> Status {
+    return db::PrepareReplacement(MetaFolderIn(directory_), [&](db::BulkWriter& out) -> Status {
       ASSIGN_OR_RETURN(const Identity identity, FindIdentity());
       RETURN_IF_ERROR(out.Add(Put(identity)));
       for (const ReplicaKey& key : replicas.value_or(std::vector<ReplicaKey>())) {
         RETURN_IF_ERROR(CopyReplica(key, needed_whole.contains(key), out));
       }
-      return {};
+      return CopyCatalog(out);
     });
   }
 
@@ -88,7 +87,8 @@ class Salvage {
     old_.database.reset();
     const std::string aside = fmt::format("{}/{}", QuarantineOf(directory_), UnixTimeMs());
     if (!lossless_) RETURN_IF_ERROR(QuarantineSegments(aside));
-    RETURN_IF_ERROR(db::CommitReplacement(MetaOf(directory_), lossless_ ? "" : MetaOf(aside)));
+    RETURN_IF_ERROR(
+        db::CommitReplacement(MetaFolderIn(directory_), lossless_ ? "" : MetaFolderIn(aside)));
     repairs.Add(cause_, lossless_ ? "meta/ was written again, and nothing is lost"
                                   : "meta/ was written again, less what could not be trusted");
     return {};
@@ -137,6 +137,21 @@ class Salvage {
     return out.Add(PutOutOfService(key, Loss::kRecords, read));
   }
 
+  // The catalog's copy is kept only if all of it is there. Otherwise the node has none, and the
+  // coordinator sends it another.
+  Status CopyCatalog(db::BulkWriter& out) const {
+    if (!old_.database || !old_.is_current) return {};
+    const Status read =
+        old_.database->Scan(CatalogCopy::kPrefix, [](auto, auto) { return Status(); });
+    if (db::IsDamage(read)) {
+      LogWarning("the node's copy of the catalog is dropped: {}", read.message());
+      return {};
+    }
+    return old_.database->Scan(CatalogCopy::kPrefix, [&](std::string_view key, auto value) {
+      return out.Add(db::Change::Put(std::string(key), std::string(value)));
+    });
+  }
+
   // Moves away the segment files that the new database does not name. The node would remove them as
   // orphans, and they may hold all that is left of some points.
   Status QuarantineSegments(const std::string& aside) const {
@@ -175,7 +190,7 @@ Status CheckUsable(const db::Database& database) {
 
 Result<std::shared_ptr<db::Database>> OpenMeta(const std::string& directory, Handover handover,
                                                RepairLog& repairs) {
-  const std::string meta = MetaOf(directory);
+  const std::string meta = MetaFolderIn(directory);
   if (handover.database) {
     Salvage salvage(directory, handover.database->damage(), {handover.database, true});
     if (const Status copied = salvage.Prepare(std::move(handover.replicas), handover.needed_whole);
@@ -207,17 +222,18 @@ Status CheckReadable(const db::Database& database, const ReplicaKey& key) {
   return VisitRecords(database, key, *manifest, [](auto, auto) { return Status(); });
 }
 
-Status CheckInService(const Storage& storage, const ReplicaKey& key) {
+Result<InService> CheckInService(const Storage& storage, const ReplicaKey& key) {
   db::Database& database = storage.database();
   ASSIGN_OR_RETURN(const std::optional<std::string> value, database.Get(OutOfServiceKey(key)));
-  if (!value) return {};
+  if (!value) return InService::kAsBefore;
   ASSIGN_OR_RETURN(const OutOfService record, DecodeOutOfService(*value));
   const std::string& cause = record.cause;
   if (record.loss != Loss::kLastWrites)
     return Error(Code::kCorruption, "records are lost: {}", cause);
   const std::string collection = FormatId(key.collection);
   if (storage.options().accept_lost_writes.contains(collection)) {
-    return database.Write({EraseOutOfService(key)}, db::Sync::kYes);
+    RETURN_IF_ERROR(database.Write({EraseOutOfService(key)}, db::Sync::kYes));
+    return InService::kWithLossAccepted;
   }
   return Error(Code::kCorruption,
                "its last writes may be lost: {}; if no other replica has them, not even on a node "

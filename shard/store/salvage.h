@@ -30,9 +30,11 @@ Result<std::shared_ptr<db::Database>> OpenMeta(const std::string& directory, Han
 // Reads all of a replica's records, and fails if a salvage could not copy them.
 Status CheckReadable(const db::Database& database, const ReplicaKey& key);
 
+enum class InService : std::uint8_t { kAsBefore, kWithLossAccepted };
+
 // Fails if a salvage has put the replica out of service. If only its last writes may be lost and
 // the options accept that, it puts the replica back in service instead.
-Status CheckInService(const Storage& storage, const ReplicaKey& key);
+Result<InService> CheckInService(const Storage& storage, const ReplicaKey& key);
 // Returns the change that puts the replica back in service.
 db::Change EraseOutOfService(const ReplicaKey& key);
 

@@ -12,6 +12,8 @@
 
 namespace gorgeous::store {
 
+std::string MetaFolderIn(const std::string& directory) { return directory + "/meta"; }
+
 std::string SegmentFolderIn(const std::string& directory) { return directory + "/segments"; }
 
 std::string SegmentPathIn(const std::string& directory, std::int64_t segment_id) {
@@ -20,16 +22,27 @@ std::string SegmentPathIn(const std::string& directory, std::int64_t segment_id)
 
 void Storage::RemoveFile(std::int64_t segment_id) const {
   const std::string path = SegmentPath(segment_id);
+  const MutexLock lock(removal_mutex_);
   if (unlink(path.c_str()) == 0 || errno == ENOENT) return;
   const int error_number = errno;
   LogWarning("{}", SystemError(error_number, "cannot remove " + path).message());
 }
 
 void Storage::DiscardFile(std::int64_t segment_id) const {
-  std::error_code ignored;  // If this fails, the space is freed once the file is closed.
-  if (!database_->CheckFreeSpace(0).ok())
-    std::filesystem::resize_file(SegmentPath(segment_id), 0, ignored);
+  if (!database_->CheckFreeSpace(0).ok()) {
+    const std::string path = SegmentPath(segment_id);
+    std::error_code ignored;  // If this fails, the space is freed once the file is closed.
+    const MutexLock lock(removal_mutex_);
+    if (std::filesystem::hard_link_count(path, ignored) == 1) {
+      std::filesystem::resize_file(path, 0, ignored);
+    }
+  }
   RemoveFile(segment_id);
+}
+
+Status Storage::WhileKeepingFiles(const std::function<Status()>& work) const {
+  const MutexLock lock(removal_mutex_);
+  return work();
 }
 
 void Storage::Retire(std::int64_t segment_id, std::weak_ptr<const void> users) {

@@ -4,6 +4,7 @@
 #include <chrono>
 #include <condition_variable>
 #include <cstdint>
+#include <functional>
 #include <memory>
 #include <set>
 #include <string>
@@ -30,7 +31,14 @@ struct StoreOptions {
 // The error of a call on a replica that has been deleted.
 inline Status Dropped() { return {Code::kUnavailable, "it has been dropped"}; }
 
+// The error of a read of a replica that is not active.
+inline Status Inactive() {
+  return {Code::kUnavailable,
+          "it is not active: the coordinator has yet to confirm that it is current"};
+}
+
 // `directory` is a node's data folder.
+std::string MetaFolderIn(const std::string& directory);
 std::string SegmentFolderIn(const std::string& directory);
 std::string SegmentPathIn(const std::string& directory, std::int64_t segment_id);
 
@@ -56,8 +64,10 @@ class Storage {
   // Removes a segment's file. A failure is logged, and the node's next start tries again.
   void RemoveFile(std::int64_t segment_id) const;
   // Removes the file too, but on a full disk truncates it first. That frees its space at once, and
-  // fails any reader that still has it open.
+  // fails any reader that still has it open. A file that has another hard link is never truncated.
   void DiscardFile(std::int64_t segment_id) const;
+  // Runs `work`, during which those two wait.
+  Status WhileKeepingFiles(const std::function<Status()>& work) const;
 
   // Schedules the removal of a segment that no manifest names any more. Searches may still need its
   // payloads, so CollectGarbage erases its row table and file only once `users` has expired.
@@ -89,6 +99,7 @@ class Storage {
   const std::string directory_;
   IdentityStore identity_;
   mutable std::atomic<std::int64_t> changes_ = 0;
+  mutable Mutex removal_mutex_;  // Held across the removal of a file.
   Mutex mutex_;
   std::vector<Retired> retired_ GUARDED_BY(mutex_);
   std::set<std::string> to_reclaim_ GUARDED_BY(mutex_);

@@ -9,6 +9,7 @@
 #include "common/process/log.h"
 #include "common/process/random_id.h"
 #include "shard/store/records.h"
+#include "shard/store/set_aside.h"
 
 namespace gorgeous::store {
 namespace {
@@ -33,6 +34,7 @@ Result<std::unique_ptr<Store>> Store::Open(const std::string& directory,
 
   auto store = std::make_unique<Store>(std::move(database), directory, options);
   RETURN_IF_ERROR(store->LoadIdentity().In(folder));
+  RETURN_IF_ERROR(store->catalog_.Load().In(folder));
   ASSIGN_OR_RETURN(const bool all_known, store->LoadReplicas());
   // A manifest that cannot be read may name any file, so then none counts as an orphan.
   const Status removed = all_known ? store->RemoveOrphans() : Status();
@@ -77,6 +79,7 @@ Result<bool> Store::LoadReplicas() {
 }
 
 Status Store::RemoveOrphans() {
+  RETURN_IF_ERROR(RemoveUnfinishedSetAside(storage_.directory()));
   std::set<std::string> kept_paths;
   for (const std::shared_ptr<Replica>& replica : Replicas()) {
     for (const std::int64_t id : replica->SegmentIds()) kept_paths.insert(storage_.SegmentPath(id));
@@ -117,17 +120,17 @@ Result<std::shared_ptr<Replica>> Store::FindOrAdd(const ReplicaKey& key, const S
   return Status(Code::kFailedPrecondition, "it holds points of another kind");
 }
 
-Result<std::shared_ptr<Replica>> Store::FindStored(const ReplicaKey& key) const {
+Result<std::shared_ptr<Replica>> Store::FindHeld(const ReplicaKey& key) const {
   std::shared_ptr<Replica> replica = Find(key);
-  if (replica && replica->stored()) return replica;
+  if (replica && (replica->stored() || replica->active())) return replica;
   const std::string cause = health().quarantine;
   return Error(Code::kUnavailable, "the node does not hold it{}{}", cause.empty() ? "" : ": ",
                cause);
 }
 
 Result<std::shared_ptr<const View>> Store::Serving(const ReplicaKey& key) const {
-  ASSIGN_OR_RETURN(const std::shared_ptr<Replica> replica, FindStored(key));
-  return replica->Serving();
+  ASSIGN_OR_RETURN(const std::shared_ptr<Replica> replica, FindHeld(key));
+  return replica->ActiveView();
 }
 
 std::vector<std::shared_ptr<Replica>> Store::Replicas() const {
@@ -141,6 +144,11 @@ std::vector<std::shared_ptr<Replica>> Store::Replicas() const {
 bool Store::WasDropped(const ReplicaKey& key) const {
   const MutexLock lock(mutex_);
   return IsAmong(dropped_, key);
+}
+
+void Store::ForgetDrops() {
+  const MutexLock lock(mutex_);
+  dropped_.clear();
 }
 
 Status Store::Drop(const ReplicaRange& range) {

@@ -11,6 +11,7 @@
 
 #include "common/base/clock.h"
 #include "common/base/mutex.h"
+#include "shard/store/catalog_copy.h"
 #include "shard/store/identity.h"
 #include "shard/store/replica.h"
 #include "shard/store/salvage.h"
@@ -29,9 +30,9 @@ struct ReplicaRange {
   }
 };
 
-// All that a node keeps in its data folder: its identity and its replicas. Thread-safe, and must
-// outlive the replicas that it hands out. Open, FindOrAdd, Drop, VerifyOwnFiles and CheckHealth may
-// wait for the disk.
+// All that a node keeps in its data folder: its identity, its replicas and its copy of the catalog.
+// Thread-safe, and must outlive the replicas that it hands out. Open, FindOrAdd, Drop,
+// VerifyOwnFiles and CheckHealth may wait for the disk.
 class Store {
  public:
   // What the node reports about its database and disk, for an operator to see.
@@ -57,15 +58,16 @@ class Store {
 
   std::int64_t node_id() const { return storage_.identity().node_id(); }
   IdentityStore& identity() { return storage_.identity(); }
+  CatalogCopy& catalog() { return catalog_; }
 
   // Returns null if the node has no such replica.
   std::shared_ptr<Replica> Find(const ReplicaKey& key) const;
   // Adds the replica if it is missing. A new one is empty, and has nothing on disk until it takes a
   // write or an image. Fails if the replica has another schema.
   Result<std::shared_ptr<Replica>> FindOrAdd(const ReplicaKey& key, const Schema& schema);
-  // Fails unless the node has the replica on disk.
-  Result<std::shared_ptr<Replica>> FindStored(const ReplicaKey& key) const;
-  // Returns the replica's current view. Fails if it is missing or out of service.
+  // Fails unless the node has the replica on disk, or knows it to be empty because it is active.
+  Result<std::shared_ptr<Replica>> FindHeld(const ReplicaKey& key) const;
+  // Returns the replica's current view. Fails if it is missing, out of service or not active.
   Result<std::shared_ptr<const View>> Serving(const ReplicaKey& key) const;
   std::vector<std::shared_ptr<Replica>> Replicas() const;
 
@@ -74,6 +76,8 @@ class Store {
   // Whether the replica's whole collection or generation was among the latest drops. FindOrAdd
   // refuses such a replica.
   bool WasDropped(const ReplicaKey& key) const;
+  // Call it only once no write that was sent before those drops can arrive any more.
+  void ForgetDrops();
 
   // The folder for the scratch files of builds.
   std::string scratch_folder() const { return storage_.segment_folder(); }
@@ -101,6 +105,7 @@ class Store {
   Status RemoveOrphans();
 
   Storage storage_;
+  CatalogCopy catalog_{storage_};
   // When CheckHealth may next read the whole database. Only its thread uses this.
   Clock::time_point reassess_at_;
   mutable Mutex mutex_;

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "common/db/free_space.h"
+#include "shard/store/set_aside.h"
 #include "shard/store/store.h"
 
 namespace gorgeous::store {
@@ -36,6 +37,9 @@ Store::Recovery Store::CheckHealth() {
   if (!damage.ok()) now.warnings.push_back("its database is damaged: " + damage.message());
   if (const Status refusal = free_space.ok() ? stall : free_space; !refusal.ok()) {
     now.warnings.push_back("it takes no writes: " + refusal.message());
+  }
+  if (std::string kept = DescribeSetAside(storage_.directory()); !kept.empty()) {
+    now.warnings.push_back(std::move(kept));
   }
   {
     const MutexLock lock(mutex_);

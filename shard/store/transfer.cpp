@@ -203,19 +203,20 @@ Result<Piece> ReadPiece(const View& view, Stream stream, std::size_t segment,
 }
 
 Status CopySnapshot(Storage& storage, Replica& replica, Position expected, const Outline& outline,
-                    const FetchPiece& fetch) {
+                    const FetchPiece& fetch, const std::function<Status()>& before_install) {
   if (!replica.records_damage().ok() && !storage.database().damage().ok()) {
     replica.AllowRecordLoss();
     return {Code::kUnavailable, "the node must first replace its damaged database"};
   }
   std::vector<std::int64_t> made;
   Result<Image> image = ReceiveImage(storage, *replica.view(), outline, fetch, made);
-  if (image.ok()) return replica.InstallImage(*std::move(image), expected);
+  Status outcome = image.ok() && before_install ? before_install() : image.status();
+  if (outcome.ok()) return replica.InstallImage(*std::move(image), expected);
   for (const std::int64_t id : made) {
     storage.RemoveFile(id);
     storage.Retire(id);
   }
-  return image.status();
+  return outcome;
 }
 
 }  // namespace gorgeous::store

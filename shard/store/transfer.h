@@ -41,8 +41,10 @@ using FetchPiece = std::function<Result<Piece>(Stream, std::size_t, const std::s
 // The target's side: makes `replica` equal to the snapshot that `fetch` reads, or fails and leaves
 // it as it is. The replica must be at `expected` from before the snapshot was taken until the end.
 // A segment that it already has, by its origin, is verified and kept instead of fetched, unless it
-// is known to be damaged.
+// is known to be damaged. `before_install` may be null. It runs once all is fetched and verified,
+// and can still refuse the copy. The replica ends up inactive.
 Status CopySnapshot(Storage& storage, Replica& replica, Position expected, const Outline& outline,
-                    const FetchPiece& fetch);
+                    const FetchPiece& fetch,
+                    const std::function<Status()>& before_install = nullptr);
 
 }  // namespace gorgeous::store

@@ -23,8 +23,9 @@ struct LogEntry {
   // list the points whose indexes are in `migrated`.
   std::int64_t migration_number = 0;
   std::vector<std::uint32_t> migrated;
+  std::int64_t epoch = 0;
 
-  Position position() const { return {previous.sequence + 1, stamp}; }
+  Position position() const { return {previous.sequence + 1, stamp, epoch}; }
 };
 
 // The points that last migrated to this shard from other shards. The coordinator must delete them

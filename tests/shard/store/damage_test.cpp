@@ -7,6 +7,7 @@
 #include "common/process/random_id.h"
 #include "shard/store/transfer.h"
 #include "tests/shard/store/store_fixture.h"
+#include "tests/support/later_rocksdb.h"
 
 namespace gorgeous::test {
 namespace {
@@ -125,7 +126,54 @@ TEST_F(StoreDamageTest, ASyncedWriteThatIsCutOffIsMissedUntilThatIsAccepted) {
   Reopen();
   EXPECT_FALSE(Read().ok());
   options_.accept_lost_writes = {FormatId(kKey.collection)};
+  Reopen();
+  EXPECT_TRUE(replica_->loss_accepted());
   ExpectPointsAndNewWrites({{0, {0}}, {1, {1}}});
+  EXPECT_FALSE(replica_->loss_accepted());
+}
+
+TEST_F(StoreDamageTest, ASalvageKeepsAllOfTheCatalogsCopyOrNone) {
+  store::CatalogCopy::Update update{.version = {{1, 2}}};
+  for (int i = 0; i < 2000; ++i) update.records[std::to_string(i)] = FormatId(RandomId());
+  Must(store_->catalog().Apply(update));
+  const auto salvage = [&](std::uintmax_t (*place)(std::uintmax_t size)) {
+    Reopen();
+    fs::path table;
+    for (const fs::path& path : fs::directory_iterator(folder_ / "meta")) {
+      if (path.extension() == ".sst") table = path;
+    }
+    Overwrite(table, static_cast<std::streamoff>(place(fs::file_size(table))), "rot");
+    EXPECT_FALSE(store_->VerifyOwnFiles(nullptr).ok());
+    store::Handover handover = store_->HandOver();
+    Close();
+    store_ = Must(store::Store::Open(folder_.path(), options_, std::move(handover)));
+    EXPECT_TRUE(IsOk(store_->VerifyOwnFiles(nullptr)));
+    return Must(store_->catalog().Read(store::CatalogCopy::Kind::kRecord, {}, 1 << 20));
+  };
+  // The padding of the table's footer holds no record.
+  const store::CatalogCopy::Page kept = salvage([](std::uintmax_t size) { return size - 20; });
+  EXPECT_EQ(kept.version, update.version);
+  EXPECT_TRUE(kept.records == update.records);
+  EXPECT_EQ(salvage([](std::uintmax_t size) { return size / 2; }).version, store::CatalogVersion());
+  EXPECT_FALSE(Must(store_->storage().database().FirstKey(store::CatalogCopy::kPrefix, "")));
+}
+
+TEST_F(StoreDamageTest, ACatalogsCopyWhoseLastWritesMayBeLostCountsAsNone) {
+  Must(store_->catalog().Apply({.version = {{1, 2}}, .records = {{"key", "value"}}}));
+  WriteAndCrash(2);
+  fs::resize_file(log_, first_end_);
+  Reopen();
+  EXPECT_EQ(store_->catalog().version(), store::CatalogVersion());
+}
+
+TEST_F(StoreDamageTest, TablesOfALaterRocksDbStopTheStartAndAreNotSalvaged) {
+  Must(Import(Consecutive(0, 10)));
+  Close();
+  GiveTablesALaterFormat(folder_.path());
+  const auto before = FilesUnder(folder_.path());
+  EXPECT_TRUE(
+      Fails(store::Store::Open(folder_.path()), Code::kFailedPrecondition, "later RocksDB"));
+  EXPECT_TRUE(FilesUnder(folder_.path()) == before);
 }
 
 TEST_F(StoreDamageTest, ABadTableIsKeptUntilItsReplicaCanBeCopiedAndThenCostsNoOther) {
@@ -161,7 +209,7 @@ TEST_F(StoreDamageTest, ABadTableIsKeptUntilItsReplicaCanBeCopiedAndThenCostsNoO
   Close();
   store_ = Must(store::Store::Open(folder_.path(), options_, std::move(handover)));
   EXPECT_TRUE(Fails(store_->Serving(kKey), Code::kCorruption, "records are lost"));
-  EXPECT_EQ(PointsOf(*Must(store_->Serving(kOther))), (PointMap{{5, {5}}}));
+  EXPECT_EQ(PointsOf(*Must(Must(store_->FindHeld(kOther))->Serving())), (PointMap{{5, {5}}}));
   EXPECT_TRUE(IsOk(store_->VerifyOwnFiles(nullptr)));
 }
 
@@ -193,7 +241,7 @@ TEST_F(StoreDamageTest, AGapInItsLogTakesOneReplicaOutOfService) {
   Reopen();
   EXPECT_TRUE(Fails(Read(), Code::kCorruption, "out of service: write 1 is missing from the log"));
   EXPECT_TRUE(Fails(Upsert({{3, {3}}}), Code::kCorruption, "out of service"));
-  EXPECT_EQ(PointsOf(*Must(store_->Serving(kOther))), (PointMap{{5, {5}}}));
+  EXPECT_EQ(PointsOf(*Must(Must(store_->FindHeld(kOther))->Serving())), (PointMap{{5, {5}}}));
 }
 
 TEST_F(StoreDamageTest, SmallerSegmentsStillMergeBesideADamagedOne) {

@@ -24,10 +24,11 @@ TEST_F(StoreTest, KeepsItsIdentity) {
 }
 
 TEST_F(StoreTest, RefusesAnOlderTermEvenAfterARestart) {
-  Must(store_->identity().Fence(7));
+  Must(store_->identity().JoinTerm(7));
   Reopen();
-  EXPECT_TRUE(Fails(store_->identity().Fence(6), Code::kUnavailable, "a newer coordinator"));
-  EXPECT_TRUE(IsOk(store_->identity().Fence(7)));
+  EXPECT_TRUE(
+      Fails(store_->identity().JoinTerm(6), Code::kFailedPrecondition, "a newer coordinator"));
+  EXPECT_TRUE(IsOk(store_->identity().JoinTerm(7)));
 }
 
 TEST_F(StoreTest, MergesAnImportWithTheOldRowsAndTheLastOfAnIdWins) {

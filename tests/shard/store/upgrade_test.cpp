@@ -126,7 +126,7 @@ TEST_F(UpgradeTest, ASalvageUpgradesTheIdentity) {
   Close();
   store_ = Must(store::Store::Open(folder_.path(), options_, std::move(handover)));
   ExpectIdentity({5, 6, 7, 2});
-  EXPECT_EQ(PointsOf(*Must(store_->Serving(kKey))), (PointMap{{1, {1}}}));
+  EXPECT_EQ(PointsOf(*Must(Must(store_->FindHeld(kKey))->Serving())), (PointMap{{1, {1}}}));
 }
 
 TEST_F(UpgradeTest, ALaterIdentityFileStopsTheStartBeforeAnyFileChanges) {

@@ -1,0 +1,52 @@
+#include "shard/server/deletions.h"
+
+#include "common/process/log.h"
+#include "common/process/machine.h"
+#include "common/process/random_id.h"
+#include "shard/server/wire.h"
+#include "shard/store/set_aside.h"
+
+namespace gorgeous::node {
+
+Result<internal::DeleteReplicasReply> Deletions::Delete(
+    const internal::DeleteReplicasRequest& request) {
+  RETURN_IF_ERROR(ExecuteAll(request));
+  if (!request.deletions.empty()) store_.storage().CollectGarbage();
+  ReleaseFreeMemory();
+  internal::DeleteReplicasReply reply;
+  reply.report = reporter_.Report();
+  return reply;
+}
+
+Status Deletions::ExecuteAll(const internal::DeleteReplicasRequest& request) {
+  const MutexLock lock(mutex_);
+  ASSIGN_OR_RETURN(const Session::Admission admission, session_.Admit(request.envelope));
+  // An order that the network has delayed is refused, since its replica may since have been placed
+  // here again.
+  const Session::Id session{request.envelope.term, request.envelope.registration};
+  if (session == last_session_ && request.serial <= last_serial_) {
+    return {Code::kUnavailable, "a later order has overtaken this one"};
+  }
+  last_session_ = session;
+  last_serial_ = request.serial;
+  Status outcome;
+  for (const internal::ReplicaDeletion& order : request.deletions) {
+    if (const Status executed = Execute(order); !executed.ok()) outcome = executed;
+  }
+  return outcome;
+}
+
+Status Deletions::Execute(const internal::ReplicaDeletion& order) {
+  const store::ReplicaRange range = RangeOf(order);
+  builds_.Cancel(range);
+  copies_.Cancel(range);
+  if (order.set_aside) {
+    RETURN_IF_ERROR(store::SetAside(store_, range).In("the node cannot set its data aside"));
+  }
+  LogInfo("collection {}: dropping {}{}", FormatId(range.collection),
+          range.shard ? fmt::format("shard {}", *range.shard) : "all shards",
+          range.generation ? " of generation " + FormatId(*range.generation) : "");
+  return store_.Drop(range);
+}
+
+}  // namespace gorgeous::node

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <cstdint>
+
+#include "common/base/mutex.h"
+#include "gen/shard_types.h"
+#include "shard/server/builds.h"
+#include "shard/server/copies.h"
+#include "shard/server/reporter.h"
+#include "shard/server/session.h"
+
+namespace gorgeous::node {
+
+// Serves deleteReplicas, one request at a time. Thread-safe. It waits for the disk, and for the
+// builds and copies that it cancels.
+class Deletions {
+ public:
+  Deletions(store::Store& store, Session& session, Builds& builds, Copies& copies,
+            const Reporter& reporter)
+      : store_(store), session_(session), builds_(builds), copies_(copies), reporter_(reporter) {}
+
+  Result<internal::DeleteReplicasReply> Delete(const internal::DeleteReplicasRequest& request);
+
+ private:
+  Status ExecuteAll(const internal::DeleteReplicasRequest& request);
+  Status Execute(const internal::ReplicaDeletion& order);
+
+  store::Store& store_;
+  Session& session_;
+  Builds& builds_;
+  Copies& copies_;
+  const Reporter& reporter_;
+  Mutex mutex_;  // Held across a request's orders.
+  Session::Id last_session_ GUARDED_BY(mutex_);
+  std::int64_t last_serial_ GUARDED_BY(mutex_) = 0;
+};
+
+}  // namespace gorgeous::node
