@@ -37,7 +37,6 @@ Status Database::Checkpoint(const std::string& directory) {
   RETURN_IF_ERROR(MakeFolder(directory));
   RETURN_IF_ERROR(rocks_->Convert(rocks_->db->DisableFileDeletions()));
   Status copied = CopyLiveFiles(*rocks_, directory);
-  // RocksDB 9 has dropped this call's parameter. Its default suits, as nothing else disables them.
   rocks_->db->EnableFileDeletions().PermitUncheckedError();
   return copied;
 }

@@ -130,6 +130,7 @@ Status Database::WriteFromReserve(const Changes& changes) {
   constexpr std::uint64_t kLastFreeBytes = 256 << 10;
   Status written = Write(changes, Sync::kYes);
   if (written.code() != Code::kDiskFull || !stall().ok()) return written;
+  const MutexLock lock(rocks_->reserve_mutex);
   const ReserveRelease release(rocks_->directory);
   return WriteAbove(kLastFreeBytes, *rocks_, changes, Sync::kYes);
 }

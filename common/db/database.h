@@ -110,6 +110,7 @@ class Database {
 
   // Creates the folder `directory`, and puts in it a durable database with all writes so far. The
   // two share their tables through hard links, so it takes little space. A failure may leave files.
+  // Calls must not overlap.
   Status Checkpoint(const std::string& directory);
 
   // Reads every file that holds data, and checks it against the checksum that was taken as it was

@@ -28,6 +28,8 @@ struct Database::Rocks {
   std::unique_ptr<Ledger> ledger;  // Null if the database is read-only.
   std::unique_ptr<rocksdb::Env> environment;
   std::unique_ptr<rocksdb::DB> db;
+  // Held across a write from the reserve, so that no other takes the space back meanwhile.
+  Mutex reserve_mutex;
 
  private:
   mutable Mutex mutex_;

@@ -7,6 +7,7 @@
 #include "coordinator/catalog/record_codec.h"
 #include "coordinator/placement/router/centroid_router.h"
 #include "tests/coordinator/first_release_catalog.h"
+#include "tests/support/later_rocksdb.h"
 #include "tests/support/status_matchers.h"
 #include "tests/support/temp_dir.h"
 
@@ -172,6 +173,15 @@ TEST_F(FormatsTest, NoFileOfALaterCatalogIsTouched) {
   EXPECT_TRUE(Fails(OpenLocalCatalogStore(folder_ / "catalog"), Code::kFailedPrecondition,
                     "start a later version"));
   EXPECT_TRUE(files() == before);
+}
+
+TEST_F(FormatsTest, TablesOfALaterRocksDbAreRefusedAndNotRepaired) {
+  Must(Open());
+  test::GiveTablesALaterFormat(folder_ / "catalog/a");
+  const auto before = test::FilesUnder(folder_.path());
+  EXPECT_TRUE(Fails(OpenLocalCatalogStore(folder_ / "catalog"), Code::kFailedPrecondition,
+                    "later RocksDB"));
+  EXPECT_TRUE(test::FilesUnder(folder_.path()) == before);
 }
 
 TEST_F(FormatsTest, ALaterCatalogIsRefusedAndLeftAsItIs) {

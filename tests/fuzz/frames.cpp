@@ -68,6 +68,7 @@ class Echo {
     Add<api::UpsertPointsRequest>("upsertPoints");
     Add<internal::AppendRequest>("append");
     Add<internal::HeartbeatRequest>("heartbeat");
+    Add<internal::StoreCatalogRequest>("storeCatalog");
   }
 
   // Returns whether the message reached a method.
@@ -180,6 +181,9 @@ std::vector<std::string> FrameSeeds() {
   internal::HeartbeatRequest heartbeat;
   heartbeat.report.replicas.resize(1);
   heartbeat.__isset.report = true;
+  internal::StoreCatalogRequest catalog;
+  catalog.records = {{"a", "1"}, {"b", ""}};
+  catalog.piece_keys = {"p"};
   api::SearchReply reply;
   reply.results.resize(1);
   reply.results[0].hits.resize(2);
@@ -193,6 +197,7 @@ std::vector<std::string> FrameSeeds() {
     for (const std::string& frame :
          {call("createCollection", create), call("importBatch", batch), call("search", search),
           call("upsertPoints", upsert), call("append", append), call("heartbeat", heartbeat),
+          call("storeCatalog", catalog),
           ValueOf(rpc::EncodeReply({protocol, "search"}, reply, kMaxFrameBytes))}) {
       seeds.push_back('\0' + frame.substr(kLengthBytes));
     }

@@ -44,6 +44,7 @@ enum Format : std::uint8_t {
   kIdentity,
   kLedger,
   kOutOfService,
+  kCatalogVersion,
   kFormats
 };
 
@@ -258,6 +259,14 @@ bool RunOutOfService(std::string_view input) {
   return true;
 }
 
+bool RunCatalogVersion(std::string_view input) {
+  const Result<store::CatalogVersion> version = store::DecodeCatalogVersion(input);
+  if (!Accepted(version.status())) return false;
+  Require(ValueOf(store::DecodeCatalogVersion(Encode(*version))) == *version,
+          "a catalog's version survives being stored");
+  return true;
+}
+
 bool RunLedger(std::string_view input) {
   RepairLog repairs;
   const std::string& folder = PutChecksummedFile("LEDGER", input);
@@ -268,8 +277,8 @@ bool RunLedger(std::string_view input) {
 
 bool RunRecords(std::string_view input) {
   constexpr std::array<bool (*)(std::string_view), kFormats> kRuns = {
-      RunRouter,  RunCatalog, RunManifest, RunLog,    RunRows,
-      RunResults, RunEtcd,    RunIdentity, RunLedger, RunOutOfService};
+      RunRouter, RunCatalog,  RunManifest, RunLog,          RunRows,          RunResults,
+      RunEtcd,   RunIdentity, RunLedger,   RunOutOfService, RunCatalogVersion};
   const unsigned format = TakeByte(input) % kFormats;
   return kRuns[format](input);
 }
@@ -319,7 +328,8 @@ std::vector<std::string> RecordSeeds() {
   db::Changes logged;
   store::LogEntry entry{.points = {{"key", "12345678", "{}"}, {.key = "gone"}},
                         .migration_number = 1,
-                        .migrated = {0}};
+                        .migrated = {0},
+                        .epoch = 4};
   store::WriteLog(ScratchDatabase(), {}, {kRecordSpace}).Append(entry, logged);
   const std::string zero = db::RecordWriter().U32(0).Take();
   MergedResults results(2, 3);
@@ -335,12 +345,15 @@ std::vector<std::string> RecordSeeds() {
   add(kCatalog, PutPairs(test::FirstReleaseCatalog()));
   add(kCatalog, SeedCatalog(false));
   add(kCatalog, SeedCatalog(true));
-  add(kManifest, Encode(store::Manifest{.schema = {kRecordSpace}, .segments = {{1, 2, true, 3}}}));
+  add(kManifest,
+      Encode(store::Manifest{
+          .schema = {kRecordSpace}, .flushed = {1, 2, 3}, .segments = {{1, 2, true, 3}}}));
   for (const db::Change& change : logged) add(kLog, change.value);
   add(kRows, PutPairs({db::Change::Put("rkey", zero + "{}"),
                        db::Change::Put("l" + zero, std::string(sizeof(RowSet::Chunk), 'U'))}));
   add(kIdentity, Put(store::Identity{1, 2, 3}).value);
   add(kOutOfService, Encode(store::OutOfService{.cause = "rot"}));
+  add(kCatalogVersion, Encode(store::CatalogVersion{2, 9}));
   // The node's records as release 0.1.0 wrote them.
   const auto v1 = [] { return db::RecordWriter().U8(1); };
   add(kManifest, v1().VectorSpace(kRecordSpace)

@@ -67,9 +67,7 @@ class UpgradeTest(CommandTest):
     def test_a_node_refuses_the_orders_of_a_coordinator_of_the_first_release(self):
         # That release sends the node's id under another field number, so none arrives.
         node = self.start_node("cluster/node-0")
-        self.assertIn(
-            "0.1.0", self.refusal("ShardNode", node.address, "deleteReplicas", serial=1)
-        )
+        self.assertIn("0.1.0", self.refusal("ShardNode", node.address, "deleteReplicas", serial=1))
 
 
 if __name__ == "__main__":
