@@ -27,6 +27,11 @@ std::uint64_t NumberIn(std::string_view name) {
   return number;
 }
 
+// Whether a read failed for a cause that says nothing of the file, such as a lack of descriptors.
+bool IsOutOfReach(const Status& error) {
+  return error.code() == Code::kIoError && !IsDamage(error);
+}
+
 }  // namespace
 
 bool Ledger::Covers(std::string_view file_name) {
@@ -51,6 +56,7 @@ Status Ledger::Load() {
   if (size == 0) return {};
   const Result<std::string> record = ReadChecksummedFile(file_.path());
   if (!record.ok()) {
+    if (IsOutOfReach(record.status())) return record.status();
     repairs_.Add(record.status(), "it was written again");
     return {};
   }
@@ -123,6 +129,7 @@ Status Ledger::Verify(const Pace& pace) {
   MutexLock lock(mutex_);
   const Extents listed = extents_;
   if (const Status own = ReadChecksummedFile(file_.path()).status(); !own.ok()) {
+    if (IsOutOfReach(own)) return own;
     RETURN_IF_ERROR(Rewrite());
     repairs_.Add(own, "it was written again");
   }

@@ -36,6 +36,7 @@ struct Listener::State : std::enable_shared_from_this<State> {
   void AcceptOnReserve(const Status& shortage);
   void Admit(int descriptor, const Status& shortage = {});
   void Sweep();
+  void RefillReserve() REQUIRES(mutex);
 
   EventLoops& loops;
   const ConnectionLimits limits;
@@ -48,17 +49,23 @@ struct Listener::State : std::enable_shared_from_this<State> {
   // Used only on the first loop, so they need no lock.
   std::optional<tcp::acceptor> acceptor;
   std::uint64_t accepted = 0;
-  File reserve;
 
   Mutex mutex;
   std::condition_variable emptied;
   std::unordered_set<const Accepted*> connections GUARDED_BY(mutex);
+  File reserve GUARDED_BY(mutex);
 };
+
+void Listener::State::RefillReserve() {
+  if (reserve.descriptor() >= 0) return;
+  if (auto opened = File::Open("/dev/null", O_RDONLY); opened.ok()) reserve = *std::move(opened);
+}
 
 void Listener::State::Accept() {
   if (!acceptor) return;
-  if (reserve.descriptor() < 0) {
-    if (auto opened = File::Open("/dev/null", O_RDONLY); opened.ok()) reserve = *std::move(opened);
+  {
+    const MutexLock lock(mutex);
+    RefillReserve();
   }
   acceptor->async_accept([this, self = shared_from_this()](error_code error, tcp::socket socket) {
     if (!acceptor) return;
@@ -79,8 +86,11 @@ void Listener::State::Accept() {
 void Listener::State::AcceptOnReserve(const Status& shortage) {
   // Without a descriptor, accept fails even if nobody waits, and the reserve must then be kept.
   pollfd waiting{.fd = acceptor.value().native_handle(), .events = POLLIN};
-  if (reserve.descriptor() < 0 || poll(&waiting, 1, 0) <= 0) return;
-  std::exchange(reserve, File());  // Closes it.
+  if (poll(&waiting, 1, 0) <= 0) return;
+  {
+    const MutexLock lock(mutex);
+    if (std::exchange(reserve, File()).descriptor() < 0) return;  // Otherwise this has closed it.
+  }
   const int descriptor = accept4(waiting.fd, nullptr, nullptr, SOCK_CLOEXEC);
   if (descriptor >= 0) Admit(descriptor, shortage);
 }
@@ -191,6 +201,7 @@ Accepted::~Accepted() {
   // Close under the lock, or a sweep could shut down a descriptor whose number has been reused.
   const MutexLock lock(listener_.mutex);
   stream_.Close();
+  listener_.RefillReserve();  // At once, before something else takes the descriptor.
   listener_.connections.erase(this);
   listener_.emptied.notify_all();
 }

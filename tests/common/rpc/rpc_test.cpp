@@ -172,6 +172,38 @@ TEST_P(StockClientTest, IsToldToUseFrames) {
   EXPECT_TRUE(Fails(Echo(client, "a"), Code::kInvalidArgument, "framed transport"));
 }
 
+TEST_F(RpcTest, AKeptCancellationTellsOfALaterCloseAndHoldsNoConnection) {
+  Cancellation kept;
+  {
+    const RawConnection client(port());
+    client.Send(CallFrame("hold"));
+    {
+      const rpc::Call call = TakeHeld();
+      kept = call.cancellation();
+      call.Reply(api::DescribeCollectionReply());
+    }
+    Must(NameIn(client.ReceiveMessage()));
+    EXPECT_FALSE(kept.cancelled());
+  }
+  server_.reset();  // It waits until every connection is gone.
+  EXPECT_TRUE(kept.cancelled());
+}
+
+TEST_F(RpcTest, AKeptConnectionOutlastsTheIdleTimeout) {
+  Listen({.max_frame_bytes = kFrameLimit}, {.idle_timeout = 500ms});
+  const RawConnection kept(port());
+  kept.Send(CallFrame("hold"));
+  {
+    const rpc::Call call = TakeHeld();
+    call.KeepConnectionFor(1h);
+    call.Reply(api::DescribeCollectionReply());
+  }
+  Must(NameIn(kept.ReceiveMessage()));
+  EXPECT_EQ(RawConnection(port()).ReceiveMessage(), "");
+  kept.Send(CallFrame("still here"));
+  EXPECT_EQ(Must(NameIn(kept.ReceiveMessage())), "still here");
+}
+
 TEST_F(RpcTest, AnswersPipelinedAndDribbledRequestsInOrder) {
   const RawConnection connection(port());
   std::string all;
