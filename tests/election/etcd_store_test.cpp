@@ -48,8 +48,10 @@ class Etcd {
 
 // A coordinator that has won the election.
 struct Winner {
-  explicit Winner(std::uint16_t port, const std::string& address = "first:1")
-      : client({.members = {{"127.0.0.1", port}}}), election(client, keys, address, false) {}
+  explicit Winner(std::uint16_t port, const std::string& address = "first:1",
+                  Lease::Now now = BootClock::now)
+      : client({.members = {{"127.0.0.1", port}}}),
+        election(client, keys, address, false, std::move(now)) {}
 
   Victory Win() {
     for (const etcd::RetryPolicy policy = etcd::RetryPolicy::For(2min); policy.keep_trying();) {
@@ -167,6 +169,29 @@ TEST(EtcdStore, GivesTheLeaseUpWhenAWritesOutcomeStaysUnknown) {
   etcd.process.Signal(SIGCONT);
   EXPECT_GT(first.Win().control.active.created, first.victory.control.active.created);
   EXPECT_TRUE(Fails(first.store.Write({}), Code::kUnavailable, "no longer the active one"));
+}
+
+TEST(Lease, IsTimedByTheClockThatRunsDuringASuspend) {
+  const auto since_boot = [] {
+    timespec time{};
+    clock_gettime(CLOCK_BOOTTIME, &time);
+    return std::chrono::seconds(time.tv_sec) + std::chrono::nanoseconds(time.tv_nsec);
+  };
+  const auto before = since_boot();
+  const auto read = BootClock::now().time_since_epoch();
+  EXPECT_TRUE(before <= read && read <= since_boot());
+}
+
+TEST(Lease, IsNotHeldOnWakingFromALongSuspend) {
+  const Etcd etcd;
+  std::atomic<std::chrono::seconds> suspended = 0s;
+  Winner first(etcd.port(), "first:1", [&] { return BootClock::now() + suspended.load(); });
+  EXPECT_TRUE(IsOk(first.store.Write({Change::Put("key", "1")})));
+  suspended = 1h;
+  EXPECT_FALSE(first.victory.lease->held());
+  EXPECT_TRUE(Fails(first.store.Write({}), Code::kUnavailable, "no longer the active one"));
+  EXPECT_NE(first.Win().lease->id(), first.victory.lease->id());
+  EXPECT_FALSE(first.victory.lease->held());
 }
 
 TEST(EtcdStore, StaysActiveAndKnowsWhatAppliedWhenEtcdIsFull) {

@@ -6,7 +6,7 @@ import json
 import signal
 import socket
 import subprocess
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 import gorgeous
 
@@ -30,20 +30,33 @@ class Member:
     def __init__(self, test, name, peers, scheme, flags):
         self.port = reserve_port(test)
         self.address = f"127.0.0.1:{self.port}"
+        self.folder = test.space.path / name
         settings = {
             "name": name,
-            "data-dir": test.space.path / name,
+            "data-dir": self.folder,
             "listen-client-urls": f"{scheme}://{self.address}",
             "advertise-client-urls": f"{scheme}://{self.address}",
             "listen-peer-urls": peers[name],
             "initial-advertise-peer-urls": peers[name],
             "initial-cluster": ",".join(f"{peer}={url}" for peer, url in peers.items()),
         }
-        command = ["etcd", *(f"--{flag}={value}" for flag, value in settings.items()), *flags]
-        with (test.space.path / f"{name}.log").open("w") as log:
-            self.process = subprocess.Popen(command, stdout=log, stderr=log)
-        test.addCleanup(self.process.wait)
-        test.addCleanup(self.process.kill)
+        self.command = ["etcd", *(f"--{flag}={value}" for flag, value in settings.items()), *flags]
+        self.start()
+        test.addCleanup(self.kill)
+
+    def start(self):
+        with self.folder.with_suffix(".log").open("a") as log:
+            self.process = subprocess.Popen(self.command, stdout=log, stderr=log)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    @contextmanager
+    def stopped(self):
+        self.kill()
+        yield
+        self.start()
 
     def ask(self, path, **body):
         connection = http.client.HTTPConnection("127.0.0.1", self.port, DEADLINE_SECONDS)
