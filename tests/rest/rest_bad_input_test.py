@@ -97,7 +97,7 @@ class BadInputTest(RestTest):
         self.create("books", self.stored)
 
     def tearDown(self):
-        self.assertEqual(self.web.ask("POST", f"{POINTS}/scroll").json, {"points": self.stored})
+        self.assertEqual(self.web.ask("POST", f"{POINTS}/scroll").json["points"], self.stored)
         self.assertEqual([each["name"] for each in self.space.lines("list")], ["books"])
         self.assertEqual(self.call("GET", "jobs"), {"jobs": []})
 

@@ -78,7 +78,8 @@ class CurlTest(unittest.TestCase):
             define = 'words=("$@"); curl() { command "${words[@]}" "$@"; }\n'
             printed = output_of(["bash", "-e", "-c", define + script, "bash", *CURL])
             if shown:
-                self.assertEqual(printed, shown)
+                random_id = re.compile(r'(?<="collection_id": ")\d+')
+                self.assertEqual(random_id.sub("", printed), random_id.sub("", shown))
             else:
                 self.assertNotIn('"error', printed)
         self.assertEqual([job["state"] for job in self.space.lines("jobs")], ["succeeded"] * 2)

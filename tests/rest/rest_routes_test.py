@@ -48,7 +48,9 @@ class CollectionsTest(RestTest):
             made = self.call("PUT", f"collections/{name}", memory=memory, shards=None, **flags)
             self.assertEqual(self.call("DELETE", f"collections/{name}"), {"dropped": name})
             words = [f"--{flag}={value}" for flag, value in flags.items()]
-            self.assertEqual(made, self.space.json("create", name, "--memory", memory, *words))
+            again = self.space.json("create", name, "--memory", memory, *words)
+            self.assertNotEqual(made.pop("collection_id"), again.pop("collection_id"))
+            self.assertEqual(made, again)
             self.assertEqual(self.space.json("drop", name, "--yes"), {"dropped": name})
 
     def test_synonyms_whose_values_differ_in_meaning(self):
@@ -110,6 +112,9 @@ class CollectionsTest(RestTest):
             high = {"filter": "n >= $n", key: {"n": 15}}
             self.assertEqual(self.call("POST", f"{points}/count", **high), {"count": 5})
         page = self.call("POST", f"{points}/scroll", after=16, page_size=2, **high)
+        self.assertEqual(
+            page.pop("collection_id"), self.call("GET", "collections/points")["collection_id"]
+        )
         self.assertEqual(page, {"points": POINTS[17:19], "next_after": 18})
         self.assertEqual(self.call("POST", f"{points}/delete", **high), {"deleted": 5})
         self.assertEqual(self.call("POST", f"{points}/delete", ids=[0, 19]), {"deleted": 1})
@@ -124,16 +129,31 @@ class CollectionsTest(RestTest):
         payload = '{"z":123456789012345678901234567890,"a":[1.10,1e2,"\\u00e9"]}'
         point = f'{{"id": {-(2**63)}, "vector": [0.1, -1e-07], "payload": {payload}}}'
         self.web.ask("PUT", points, f'\ufeff{{"points": [{point}]}}'.encode())
-        self.assertEqual(
-            self.web.ask("POST", f"{points}/scroll").text, f'{{"points": [{point}]}}\n'
-        )
+        self.assertIn(f'{{"points": [{point}], ', self.web.ask("POST", f"{points}/scroll").text)
+
+    def test_a_scroll_stays_with_the_collection_of_its_first_page(self):
+        path = self.create("first", POINTS)
+        self.create("second")
+        self.call("PUT", "aliases/paged", collection="first")
+        self.addCleanup(self.call, "DELETE", "aliases/paged")
+        scroll = "collections/paged/points/scroll"
+        page = self.call("POST", scroll, limit=5)
+        rest = {"after": page["next_after"], "collection_id": page["collection_id"]}
+        self.call("PUT", "aliases/paged", collection="second")
+        self.assertEqual(self.call("POST", scroll, **rest)["points"], POINTS[5:])
+        self.call("DELETE", path)
+        self.call("PUT", path, dimension=2)
+        for route in (scroll, f"{path}/points/scroll"):
+            gone = self.web.ask("POST", f"/v1/{route}", json.dumps(rest))
+            self.assertEqual(gone.status, 404)
+            self.assertIn("dropped", gone.error)
 
     def test_string_ids_and_parameters_beyond_ascii(self):
         texts = ["", 'a"\\\n\0', "é \\u00e9", "😀"]
         written = [{"id": text, "vector": [1, 2], "payload": {"t": text}} for text in texts]
         points = self.create("texts", written, id_type="string") + "/points"
         page = self.call("POST", f"{points}/scroll", after="", limit=2)
-        self.assertEqual(page, {"points": written[1:3], "next_after": texts[2]})
+        self.assertEqual((page["points"], page["next_after"]), (written[1:3], texts[2]))
         # As escapes, which is how they are sent, these are past the limit on parameters.
         many = [*texts, *(f"{i}" + "я" * 9 for i in range(9000))]
         counted = self.call("POST", f"{points}/count", filter="t in $t", parameters={"t": many})

@@ -57,11 +57,12 @@ class SchemathesisTest(RestTest):
         print(done.stdout, done.stderr)
         self.assertEqual(done.returncode, 0)
 
-        # Each operation's successful reply was checked, but that of the file, which it skips.
+        # Each operation's successful reply was checked, but that of the file, which it skips, and
+        # those that a healthy cluster refuses.
         seen = [line.split() for line in outcomes.read_text().splitlines()]
         succeeded = {operation for operation, status in seen if status == "200"}
         operations = {operation["operationId"] for operation in OPERATIONS.values()}
-        self.assertEqual(operations - succeeded, {"openApi"})
+        self.assertEqual(operations - succeeded, {"openApi", "promoteReplica", "recoverCatalog"})
 
 
 if __name__ == "__main__":

@@ -62,6 +62,8 @@ def aim_body(operation, body):
             body[key] = "n > 10"
         elif key == "collection":
             body[key] = "books"
+        elif key == "collection_id":
+            body[key] = call("GET", BOOKS)["collection_id"]
         elif key in ("shard", "first_row"):
             body[key] = 0
         elif key == "shards":

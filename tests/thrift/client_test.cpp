@@ -58,6 +58,13 @@ std::vector<std::string> Payloads(std::size_t count, std::size_t bytes) {
 
 class FakeCoordinator : public api::GorgeousNull {
  public:
+  // The collection "replaced" has a new id each time.
+  void describeCollection(api::DescribeCollectionReply& reply,
+                          const api::DescribeCollectionRequest& request) override {
+    reply.collection.name = request.name == "alias" ? "huge" : request.name;
+    if (request.name == "replaced") reply.collection.collection_id = ++replacements;
+  }
+
   // Every hit's id is its query's number.
   void search(api::SearchReply& reply, const api::SearchRequest& request) override {
     ++calls;
@@ -113,7 +120,13 @@ class FakeCoordinator : public api::GorgeousNull {
     if (request.collection == "slow") AwaitProbes(2);
     if (request.collection == "warming-up" && ++calls < 3)
       throw ToApi(Status(Code::kUnavailable, ""));
-    reply.points = request.collection.size();
+    if (request.collection == "overloaded") {
+      if (++calls == 1) first_timeout_ms = request.timeout_ms;
+      last_timeout_ms = request.timeout_ms;
+      throw ToApi(Status(Code::kOverloaded, "full"));
+    }
+    reply.points =
+        request.collection == "echo" ? request.timeout_ms : std::ssize(request.collection);
   }
 
   void listJobs(api::ListJobsReply&, const api::ListJobsRequest&) override {
@@ -145,6 +158,9 @@ class FakeCoordinator : public api::GorgeousNull {
   std::atomic<int> calls = 0;
   std::atomic<std::int64_t> rows = 0;
   std::atomic<int> probes = 0;
+  std::atomic<int> replacements = 0;
+  std::atomic<int> first_timeout_ms = 0;
+  std::atomic<int> last_timeout_ms = 0;
   std::atomic<bool> standby = false;
   std::promise<void> unstuck;
 
@@ -310,6 +326,58 @@ TEST(Client, HalvesReadsWhoseRepliesAreTooLarge) {
   EXPECT_TRUE(Fails(client.GetPoints(get), Code::kLimitExceeded, "too large"));
 }
 
+TEST(Client, KeepsTheRequestsOfOneCallWithOneCollection) {
+  const FakeServer server;
+  Client client = Must(Client::Connect(server.address()));
+  api::GetPointsRequest get;
+  get.ids = TextIds(11);
+  get.collection = "alias";  // It stands for the collection whose replies are always too large.
+  EXPECT_TRUE(Fails(client.GetPoints(get), Code::kLimitExceeded, "too large"));
+  get.collection = "replaced";
+  EXPECT_TRUE(Fails(client.GetPoints(get), Code::kNotFound, "dropped"));
+
+  api::DeletePointsRequest removal;
+  removal.collection = "replaced";
+  removal.__set_ids(TextIds(16385));
+  EXPECT_TRUE(Fails(client.DeletePoints(removal), Code::kNotFound, "dropped"));
+  EXPECT_EQ(server.handler->calls, 1);
+}
+
+TEST(Client, TellsTheServerTheTimeThatIsLeft) {
+  const FakeServer server;
+  Client client = Must(Client::Connect(server.address(), {.overload_retries = 2}));
+  api::CountPointsRequest count;
+  count.collection = "echo";
+  EXPECT_EQ(Must(client.CountPoints(count)), 0);
+  Client hurried = Must(Client::Connect(server.address(), {.call_timeout = 20s}));
+  EXPECT_NEAR(Must(hurried.CountPoints(count)), 15'000, 4'999);
+  count.__set_timeout_ms(kMaxPointsTimeoutMs + 1);
+  EXPECT_EQ(Must(hurried.CountPoints(count)), kMaxPointsTimeoutMs + 1);
+
+  count.collection = "overloaded";
+  count.__set_timeout_ms(100'000);
+  EXPECT_TRUE(Fails(client.CountPoints(count), Code::kOverloaded, "full"));
+  EXPECT_LT(server.handler->first_timeout_ms, 100'000);
+  EXPECT_LT(server.handler->last_timeout_ms, server.handler->first_timeout_ms - 100);
+}
+
+// Without the timeout, each of these calls would outlast the test's own limit.
+TEST(Client, StopsRetryingAndWaitingForAFailoverAtItsTimeout) {
+  const FakeServer server;
+  const ClientOptions patient{.overload_retries = 1'000'000, .outage_patience = 1h};
+  Client client = Must(Client::Connect(server.address() + "," + server.address(), patient));
+  api::CountPointsRequest count;
+  count.collection = "overloaded";
+  count.__set_timeout_ms(1000);
+  EXPECT_TRUE(Fails(client.CountPoints(count), Code::kOverloaded, "full"));
+
+  server.handler->standby = true;
+  ClientOptions hurried = patient;
+  hurried.call_timeout = 200ms;
+  EXPECT_TRUE(Fails(Client::Connect(server.address() + "," + server.address(), hurried),
+                    Code::kDeadlineExceeded, "cannot reach"));
+}
+
 TEST(Client, ReturnsErrorsAndGoesOn) {
   const FakeServer server;
   Client client = Must(Client::Connect(server.address()));
@@ -321,10 +389,10 @@ TEST(Client, ReturnsErrorsAndGoesOn) {
 
 TEST(Client, NeverTakesALateReplyForTheNextCalls) {
   const FakeServer server;
-  Client client = Must(Client::Connect(server.address(), {.call_timeout = 1s}));
+  Client client = Must(Client::Connect(server.address()));
   api::CountPointsRequest stuck;
   stuck.collection = "stuck";
-  stuck.__set_timeout_ms(1);
+  stuck.__set_timeout_ms(200);
   EXPECT_TRUE(Fails(client.CountPoints(stuck), Code::kDeadlineExceeded, server.address()));
   server.handler->unstuck.set_value();
   EXPECT_EQ(Must(client.CountPoints("abc")), 3);

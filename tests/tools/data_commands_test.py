@@ -189,7 +189,11 @@ class DataCommandsTest(CommandTest):
             "memory": {"share": 0.25},
         }
         empty = {"points": 0, "aliases": [], "centroids": 0, "imbalance": 1}
-        self.assertEqual(created, {"name": "made", "config": config, **empty})
+        identity = {
+            "name": "made",
+            "collection_id": self.space.json("describe", "made")["collection_id"],
+        }
+        self.assertEqual(created, {**identity, "config": config, **empty})
         self.assertIn(created, self.space.lines("list"))
         self.assertRegex(self.space.text("list"), r"made +0 +3 +float16 +cosine +5 +1 +25%")
         self.assertEqual(self.space.json("search", "made", "--vector", "1,2,3")["hits"], [])

@@ -83,6 +83,9 @@ WRONG_USAGE = {
     "move a --shard -1 --to b": "at least 0",
     "move a --shard 0 --to b --from=": "--from needs a value",
     "drain": "drain needs NODE",
+    "promote a --shard 0": "needs --shard N and --node NODE",
+    "promote a --shard 1024 --node b": "the limit is 1023",
+    "recover-catalog a": "unexpected argument 'a'",
     "rebalance a": "unexpected argument 'a'",
 }
 
@@ -98,8 +101,8 @@ class UsageTest(CommandTest):
         self.assert_fails(["drain", ""], "give a node's id", status=2)
 
     def test_every_command_explains_its_own_flags_with_an_example_that_parses(self) -> None:
-        commands = re.findall(r"^  (\w+)  ", self.space.text("--help"), re.MULTILINE)
-        self.assertEqual(len(commands), 27)
+        commands = re.findall(r"^  ([\w-]+)  ", self.space.text("--help"), re.MULTILINE)
+        self.assertEqual(len(commands), 29)
         for command in commands:
             with self.subTest(command):
                 page = self.space.text(command, "--help")
@@ -129,6 +132,11 @@ class UsageTest(CommandTest):
         self.space.variables["FILTER"] = "year > 0"
         self.assert_fails(["delete", "a"], "not from GORGEOUS_FILTER", status=2)
 
+    def test_flags_that_give_up_data_come_from_no_variable(self) -> None:
+        self.space.variables |= {"ALLOW_EMPTY": "true", "ALLOW_MISSING_NODES": "true"}
+        self.assert_fails(["promote", "a", "--shard=0", "--node=b"], "not from GORGEOUS_", status=2)
+        self.assert_fails(["recover-catalog"], "not from GORGEOUS_", status=2)
+
     def test_completion_offers_commands_and_their_flags(self) -> None:
         script = Path(__file__).parents[2] / "packaging/completion.sh"
 
@@ -145,12 +153,14 @@ class UsageTest(CommandTest):
         self.assertEqual(offers("gorgeous", "create", "a", "--metric", "c"), ["cosine"])
         self.assertEqual(offers("gorgeous", "import", "a", "--format", "f"), ["fbin", "fvecs"])
         self.assertEqual(offers("gorgeous", "export", "a", "--format", "f"), ["fbin"])
+        self.assertEqual(offers("gorgeous", "rec"), ["recover-catalog"])
         self.assertEqual(offers("gorgeous", "help", "im"), ["import"])
         self.assertEqual(offers("gorgeous-shard", "--adv"), ["--advertise"])
         self.space.up("--nodes", 1)
         (node,) = self.space.json("status")["nodes"]
         self.assertEqual(offers("gorgeous", "drain", ""), [node["node_id"]])
         self.assertEqual(offers("gorgeous", "move", "a", "--to", ""), [node["node_id"]])
+        self.assertEqual(offers("gorgeous", "promote", "a", "--node", ""), [node["node_id"]])
         self.space.text("create", "books", "--dim", 2)
         self.assertEqual(offers("gorgeous", "count", "b"), ["books"])
         self.assertEqual(offers("gorgeous", "restore", "b"), [])

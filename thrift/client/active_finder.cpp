@@ -50,14 +50,15 @@ std::optional<std::size_t> ActiveFinder::Poll() {
   return found_ ? std::optional(found_->index) : std::nullopt;
 }
 
-Result<ActiveFinder::Found> ActiveFinder::Await(Clock::time_point give_up, bool wait_for_restart) {
+Result<ActiveFinder::Found> ActiveFinder::Await(Clock::time_point give_up, Clock::time_point end,
+                                                bool wait_for_restart) {
   MutexLock lock(mutex_);
-  changed_.wait_until(lock, give_up,
+  changed_.wait_until(lock, std::min(give_up, end),
                       [&]() REQUIRES(mutex_) { return found_ || ShouldGiveUp(wait_for_restart); });
-  changed_.wait(lock, [this]() REQUIRES(mutex_) {
+  changed_.wait_until(lock, end, [this]() REQUIRES(mutex_) {
     return found_ || std::ranges::all_of(tries_, &Tries::failures);
   });
-  if (!found_) return Explain();
+  if (!found_) return Explain(Clock::now() < end ? Code::kUnavailable : Code::kDeadlineExceeded);
   return std::move(*found_);
 }
 
@@ -108,7 +109,13 @@ Status ActiveFinder::Probe(std::size_t index, std::unique_ptr<FrameSocket>& sock
   api::ListJobsRequest request;
   request.__set_collection("");
   api::ListJobsReply none;
-  return CallOnce(*socket, "listJobs", request, none, deadline);
+  Status listed = CallOnce(*socket, "listJobs", request, none, deadline);
+  if (listed.code() != Code::kFailedPrecondition) return listed;
+  // An active coordinator whose catalog is outdated refuses that too, but it tells its status.
+  api::ClusterStatusReply status;
+  const Status told =
+      CallOnce(*socket, "clusterStatus", api::ClusterStatusRequest(), status, deadline);
+  return told.ok() ? told : listed;
 }
 
 bool ActiveFinder::ShouldGiveUp(bool wait_for_restart) const {
@@ -122,12 +129,12 @@ bool ActiveFinder::ShouldGiveUp(bool wait_for_restart) const {
   });
 }
 
-Status ActiveFinder::Explain() const {
-  Code code = Code::kUnavailable;
+Status ActiveFinder::Explain(Code code) const {
   bool any_standby = false;
   std::string causes;
   for (std::size_t i = 0; i < tries_.size(); ++i) {
-    const Status& cause = tries_[i].last;
+    const Status cause =
+        tries_[i].last.ok() ? Status(Code::kUnavailable, "no reply in time") : tries_[i].last;
     if (!cause.retryable()) code = cause.code();
     any_standby |= cause.code() == Code::kStandby;
     causes +=

@@ -34,9 +34,10 @@ class ActiveFinder {
   // Returns the index of the active coordinator if it has been found, without waiting.
   std::optional<std::size_t> Poll();
   // Waits for the active coordinator. Fails at `give_up`, though not before each address has had
-  // one try. Fails earlier if every address has an error that retrying cannot fix, such as a wrong
-  // key, or, unless `wait_for_restart`, if no coordinator runs at any. Call it once.
-  Result<Found> Await(Clock::time_point give_up, bool wait_for_restart);
+  // one try, and at `end` in any case. Fails earlier if every address has an error that retrying
+  // cannot fix, such as a wrong key, or, unless `wait_for_restart`, if no coordinator runs at any.
+  // Call it once.
+  Result<Found> Await(Clock::time_point give_up, Clock::time_point end, bool wait_for_restart);
 
  private:
   struct Tries {
@@ -48,8 +49,9 @@ class ActiveFinder {
   Status Probe(std::size_t index, std::unique_ptr<FrameSocket>& socket);
   // Whether Await should fail without waiting any longer.
   bool ShouldGiveUp(bool wait_for_restart) const REQUIRES(mutex_);
-  // The error for Await, with the last failure of each address.
-  Status Explain() const REQUIRES(mutex_);
+  // The error for Await, with the last failure of each address. It has `code` unless a failure
+  // is lasting.
+  Status Explain(Code code) const REQUIRES(mutex_);
 
   const std::vector<rpc::Address>& addresses_;
   const std::size_t preferred_;

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <algorithm>
 #include <utility>
 
 #include "thrift/client/channel.h"
@@ -15,9 +14,10 @@ inline constexpr CallTraits kRepeatable{.repeatable = true};
 
 // The traits of a repeatable call whose request has a `timeout_ms`.
 template <typename Request>
-CallTraits RepeatableWithin(const Request& request, std::int32_t default_ms) {
-  const std::int32_t time_ms = request.__isset.timeout_ms ? request.timeout_ms : default_ms;
-  return {.repeatable = true, .server_time = std::chrono::milliseconds(std::max(time_ms, 0))};
+CallTraits RepeatableWithin(const Request& request, std::int32_t default_ms, std::int32_t most_ms) {
+  CallTraits traits{.repeatable = true, .time = {.default_ms = default_ms, .most_ms = most_ms}};
+  if (request.__isset.timeout_ms) traits.time.timeout_ms = request.timeout_ms;
+  return traits;
 }
 
 template <typename Reply, typename Field>

@@ -57,52 +57,57 @@ class TakeoverWatch {
 Channel::Channel(std::vector<rpc::Address> addresses, ClientOptions options)
     : addresses_(std::move(addresses)), options_(std::move(options)) {}
 
-Status Channel::Connect() {
+Status Channel::Connect(Clock::time_point end) {
   if (socket_) return {};
-  if (!has_several()) return ConnectToOnly();
-  return ConnectToActive(Clock::now() + options_.outage_patience, /*wait_for_restart=*/false);
+  if (!has_several()) return ConnectToOnly(end);
+  return ConnectToActive(Clock::now() + options_.outage_patience, end, /*wait_for_restart=*/false);
 }
 
-Status Channel::ConnectToOnly() {
+Status Channel::ConnectToOnly(Clock::time_point end) {
   auto socket = FrameSocket::Connect(addresses_[0], options_.tls.get(),
-                                     Clock::now() + options_.connect_timeout);
+                                     std::min(end, Clock::now() + options_.connect_timeout));
   if (!socket.ok()) {
-    return Error(socket.status().retryable() ? Code::kUnavailable : socket.status().code(),
+    const Code passing = Clock::now() < end ? Code::kUnavailable : Code::kDeadlineExceeded;
+    return Error(socket.status().retryable() ? passing : socket.status().code(),
                  "cannot reach a coordinator at {} ({})", addresses_[0].ToString(),
                  socket.status().message());
   }
   socket_ = std::make_unique<FrameSocket>(*std::move(socket));
-  return Authenticate();
+  return Authenticate(end);
 }
 
-Status Channel::ConnectToActive(Clock::time_point give_up, bool wait_for_restart) {
-  ASSIGN_OR_RETURN(ActiveFinder::Found found,
-                   ActiveFinder(addresses_, current_, options_).Await(give_up, wait_for_restart));
+Status Channel::ConnectToActive(Clock::time_point give_up, Clock::time_point end,
+                                bool wait_for_restart) {
+  ASSIGN_OR_RETURN(
+      ActiveFinder::Found found,
+      ActiveFinder(addresses_, current_, options_).Await(give_up, end, wait_for_restart));
   current_ = found.index;
   socket_ = std::move(found.socket);
   return {};
 }
 
-Status Channel::Authenticate() {
+Status Channel::Authenticate(Clock::time_point end) {
   if (options_.api_key.empty()) return {};
   api::AuthenticateRequest request;
   request.key = options_.api_key;
   api::AuthenticateReply nothing;
   ASSIGN_OR_RETURN(const auto message, Encode([&] { stub_.send_authenticate(request); }));
-  ASSIGN_OR_RETURN(const auto reply, Exchange(message, {}));
+  ASSIGN_OR_RETURN(const auto reply, Exchange(message, end));
   const Status outcome = Decode(reply, [&] { stub_.recv_authenticate(nothing); });
   return outcome.ok() || !socket_ ? outcome : Abandon(outcome);
 }
 
-Status Channel::Run(const std::function<void()>& encode, const std::function<void()>& decode,
-                    const CallTraits& traits) {
+Status Channel::Run(const PendingCall& call) {
   std::chrono::duration<double> pause = kFirstOverloadPause;
   for (int retries = 0;; ++retries, pause = std::min(2 * pause, kLongestOverloadPause)) {
-    Status outcome =
-        has_several() ? RunWithFailover(encode, decode, traits) : RunOnce(encode, decode, traits);
+    const Clock::time_point start = Clock::now();
+    Status outcome = has_several() ? RunWithFailover(call) : RunOnce(call);
     if (outcome.code() != Code::kOverloaded || retries >= options_.overload_retries) return outcome;
+    // A try that ran out of time would hide that nothing was done, so leave it as long as this one.
+    const Clock::time_point now = Clock::now();
+    if (call.end - now < pause + (now - start) + kFirstOverloadPause) return outcome;
     // The jitter keeps clients that were refused together from returning together.
-    std::random_device random;
+    std::minstd_rand random(now.time_since_epoch().count());
     std::this_thread::sleep_for(pause * std::uniform_real_distribution(0.5, 1.0)(random));
   }
 }
@@ -124,37 +129,35 @@ Result<std::span<std::uint8_t>> Channel::Encode(const std::function<void()>& enc
   return std::span(request, request_bytes);
 }
 
-Status Channel::RunOnce(const std::function<void()>& encode, const std::function<void()>& decode,
-                        const CallTraits& traits) {
+Status Channel::RunOnce(const PendingCall& call) {
   const auto ask = [&]() -> Result<std::span<std::uint8_t>> {
-    RETURN_IF_ERROR(Connect());
-    ASSIGN_OR_RETURN(const auto request, Encode(encode));
-    return Exchange(request, traits);
+    RETURN_IF_ERROR(Connect(call.end));
+    ASSIGN_OR_RETURN(const auto request, Encode(call.encode));
+    return Exchange(request, call.end);
   };
-  if (socket_ && !traits.repeatable && socket_->PeerClosed()) socket_.reset();
-  const bool may_repeat = traits.repeatable && socket_ != nullptr;
+  if (socket_ && !call.repeatable && socket_->PeerClosed()) socket_.reset();
+  const bool may_repeat = call.repeatable && socket_ != nullptr;
   auto reply = ask();
   if (may_repeat && reply.status().code() == Code::kUnavailable) reply = ask();
-  return reply.ok() ? Decode(*reply, decode) : reply.status();
+  return reply.ok() ? Decode(*reply, call.decode) : reply.status();
 }
 
-Status Channel::RunWithFailover(const std::function<void()>& encode,
-                                const std::function<void()>& decode, const CallTraits& traits) {
-  ASSIGN_OR_RETURN(const auto request, Encode(encode));
+Status Channel::RunWithFailover(const PendingCall& call) {
   std::optional<Clock::time_point> first_failure;
   bool saw_outage = false;
   while (true) {
-    if (socket_ && !traits.repeatable && socket_->PeerClosed()) socket_.reset();
+    if (socket_ && !call.repeatable && socket_->PeerClosed()) socket_.reset();
     if (!socket_) {
       const Clock::time_point start = Clock::now();
       RETURN_IF_ERROR(ConnectToActive(first_failure.value_or(start) + options_.outage_patience,
-                                      /*wait_for_restart=*/true));
+                                      call.end, /*wait_for_restart=*/true));
       saw_outage |= Clock::now() - start > kSuspicionTime;
     }
-    const auto reply = Exchange(request, traits);
-    Status outcome = reply.ok() ? Decode(*reply, decode) : reply.status();
+    ASSIGN_OR_RETURN(const auto request, Encode(call.encode));
+    const auto reply = Exchange(request, call.end);
+    Status outcome = reply.ok() ? Decode(*reply, call.decode) : reply.status();
     const bool may_repeat = outcome.code() == Code::kStandby ||
-                            (outcome.code() == Code::kUnavailable && traits.repeatable);
+                            (outcome.code() == Code::kUnavailable && call.repeatable);
     if (!may_repeat) return outcome;
     saw_outage |= !socket_;
     if (!first_failure) first_failure = Clock::now();
@@ -162,15 +165,15 @@ Status Channel::RunWithFailover(const std::function<void()>& encode,
     if (waited >= options_.outage_patience || (!saw_outage && waited >= kWarmUpTime)) {
       return outcome;
     }
+    if (call.end - Clock::now() <= kFailoverPause) return outcome;
     std::this_thread::sleep_for(kFailoverPause);
   }
 }
 
 Result<std::span<std::uint8_t>> Channel::Exchange(std::span<const std::uint8_t> request,
-                                                  const CallTraits& traits) {
-  const Clock::time_point start = Clock::now();
-  TakeoverWatch watch(addresses_, current_, options_, start);
-  Deadline deadline(start + traits.server_time + options_.call_timeout);
+                                                  Clock::time_point end) {
+  TakeoverWatch watch(addresses_, current_, options_, Clock::now());
+  Deadline deadline(end);
   if (has_several()) deadline.interruption = [&watch] { return watch.Check(); };
   if (const Status sent = socket_->Send(request, deadline); !sent.ok()) return Abandon(sent);
   auto reply = socket_->Receive(deadline);

@@ -6,6 +6,7 @@
 #include <chrono>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "common/base/clock.h"
@@ -13,6 +14,7 @@
 #include "gen/Gorgeous.h"
 #include "thrift/client/client.h"
 #include "thrift/client/frame_socket.h"
+#include "thrift/client/time_limit.h"
 
 namespace gorgeous::client {
 
@@ -20,13 +22,13 @@ namespace gorgeous::client {
 struct CallTraits {
   // Whether the server may get the request twice without harm.
   bool repeatable = false;
-  // The time that the request itself lets the server take.
-  std::chrono::milliseconds server_time{0};
+  RequestTime time;
 };
 
 // The connection behind a Client. It sends the generated stub's calls to the active coordinator,
 // retries where that is safe, and turns Thrift's exceptions into errors. With several addresses it
-// waits for a failover, for up to ClientOptions::outage_patience.
+// waits for a failover, for up to ClientOptions::outage_patience. Nothing outlasts the call's
+// TimeLimit.
 class Channel {
  public:
   using Stub = api::GorgeousClient;
@@ -35,15 +37,29 @@ class Channel {
 
   const ClientOptions& options() const { return options_; }
 
-  // Connects, unless it is connected already.
-  Status Connect();
+  bool connected() const { return socket_ != nullptr; }
+
+  // Connects, unless it is connected already. Gives up at `end`.
+  Status Connect(Clock::time_point end);
 
   // Makes one call, as in Call(&Stub::send_search, &Stub::recv_search, request, traits).
   template <typename Request, typename Reply>
   Result<Reply> Call(void (Stub::*send)(const Request&), void (Stub::*receive)(Reply&),
                      const Request& request, const CallTraits& traits) {
+    const TimeLimit limit(traits.time, options_.call_timeout);
+    std::optional<Request> timed;
+    const auto encode = [&] {
+      if constexpr (requires { request.timeout_ms; }) {
+        if (const std::optional<std::int32_t> left_ms = limit.ServerTimeoutMs()) {
+          if (!timed) timed = request;
+          timed->__set_timeout_ms(*left_ms);
+        }
+      }
+      (stub_.*send)(timed ? *timed : request);
+    };
     Reply reply;
-    RETURN_IF_ERROR(Run([&] { (stub_.*send)(request); }, [&] { (stub_.*receive)(reply); }, traits));
+    RETURN_IF_ERROR(
+        Run({encode, [&] { (stub_.*receive)(reply); }, traits.repeatable, limit.end()}));
     return reply;
   }
 
@@ -51,20 +67,24 @@ class Channel {
   using Buffer = apache::thrift::transport::TMemoryBuffer;
   using Protocol = apache::thrift::protocol::TBinaryProtocolT<Buffer>;
 
+  struct PendingCall {
+    std::function<void()> encode;  // Called for each try, since the time that is left changes.
+    std::function<void()> decode;
+    bool repeatable = false;
+    Clock::time_point end;
+  };
+
   bool has_several() const { return addresses_.size() > 1; }
-  Status ConnectToOnly();
+  Status ConnectToOnly(Clock::time_point end);
   // Connects to the active one of several coordinators. ActiveFinder::Await explains the arguments.
-  Status ConnectToActive(Clock::time_point give_up, bool wait_for_restart);
-  Status Authenticate();
+  Status ConnectToActive(Clock::time_point give_up, Clock::time_point end, bool wait_for_restart);
+  Status Authenticate(Clock::time_point end);
   Result<std::span<std::uint8_t>> Encode(const std::function<void()>& encode);
-  Status RunOnce(const std::function<void()>& encode, const std::function<void()>& decode,
-                 const CallTraits& traits);
-  Status RunWithFailover(const std::function<void()>& encode, const std::function<void()>& decode,
-                         const CallTraits& traits);
-  Status Run(const std::function<void()>& encode, const std::function<void()>& decode,
-             const CallTraits& traits);
+  Status RunOnce(const PendingCall& call);
+  Status RunWithFailover(const PendingCall& call);
+  Status Run(const PendingCall& call);
   Result<std::span<std::uint8_t>> Exchange(std::span<const std::uint8_t> request,
-                                           const CallTraits& traits);
+                                           Clock::time_point end);
   Status Decode(std::span<std::uint8_t> reply, const std::function<void()>& decode);
   // Closes the connection, on which a late reply could be mistaken for the next call's, and moves
   // on to the next address. Returns `cause` with the coordinator's address added.

@@ -1,8 +1,11 @@
 #include "thrift/client/client.h"
 
+#include <algorithm>
+#include <limits>
 #include <thread>
 
 #include "common/base/clock.h"
+#include "common/rpc/quote.h"
 #include "thrift/client/calls.h"
 #include "thrift/convert.h"
 
@@ -16,6 +19,9 @@ using client::Take;
 using std::chrono::milliseconds;
 
 constexpr milliseconds kJobPollInterval{200};
+// Outlasts the 5 s for which the coordinator keeps a job whose client has gone.
+constexpr std::chrono::seconds kAbandonedJobWait{8};
+constexpr int kMaxBeginTries = 3;
 
 Result<api::Job> Outcome(api::Job job) {
   if (job.state == api::JobState::SUCCEEDED) return job;
@@ -25,12 +31,65 @@ Result<api::Job> Outcome(api::Job job) {
   return Error(FromApi(job.error_code), "job {} failed: {}", job.id, job.error_message);
 }
 
+// When the requests that stand for one of the caller's must all have ended.
+Clock::time_point SharedEnd(const client::Channel& channel) {
+  const milliseconds timeout = channel.options().call_timeout;
+  return timeout.count() > 0 ? Clock::now() + timeout : Clock::time_point::max();
+}
+
+// An import makes no progress until it has all its rows, nor as it rolls back from there.
+bool DependsOnItsClient(const api::Job& job) {
+  return job.state == api::JobState::RUNNING &&
+         (job.kind == api::JobKind::BACKUP ||
+          (job.kind == api::JobKind::IMPORT && job.progress == 0));
+}
+
+Status AwaitAbandoned(client::Channel& channel, const std::string& collection,
+                      Clock::time_point end, const std::function<Status()>& on_wait = {}) {
+  const Clock::time_point give_up =
+      std::min(Clock::now() + kAbandonedJobWait, end - kJobPollInterval);
+  api::ListJobsRequest request;
+  request.__set_collection(collection);
+  while (true) {
+    ASSIGN_OR_RETURN(const api::ListJobsReply listed,
+                     channel.Call(&Stub::send_listJobs, &Stub::recv_listJobs, request,
+                                  {.repeatable = true, .time = {.not_after = end}}));
+    const auto job = std::ranges::find_if(listed.jobs, DependsOnItsClient);
+    if (job == listed.jobs.end()) return {};
+    if (Clock::now() + kJobPollInterval >= give_up) {
+      return Error(Code::kFailedPrecondition,
+                   "the collection {} is busy with job {}: wait for it, or cancel it",
+                   rpc::Quote(job->collection), job->id);
+    }
+    std::this_thread::sleep_for(kJobPollInterval);
+    if (on_wait) RETURN_IF_ERROR(on_wait());
+  }
+}
+
+// Begins an import or a backup. If the reply is lost, so is the connection, which ends the job that
+// may have begun. So it is safe to begin again.
+template <typename Request, typename Reply>
+Result<Reply> BeginJob(client::Channel& channel, void (Stub::*send)(const Request&),
+                       void (Stub::*receive)(Reply&), const Request& request) {
+  const Clock::time_point end = SharedEnd(channel);
+  for (int tries = 1;; ++tries) {
+    RETURN_IF_ERROR(AwaitAbandoned(channel, request.collection, end));
+    Result<Reply> reply = channel.Call(send, receive, request, {.time = {.not_after = end}});
+    const Code code = reply.status().code();
+    const bool lost = code == Code::kUnavailable && !channel.connected();
+    // The lost request's job may have begun only after the jobs were listed.
+    const bool overtaken =
+        tries > 1 && (code == Code::kFailedPrecondition || code == Code::kAlreadyExists);
+    if (!(lost || overtaken) || tries == kMaxBeginTries) return reply;
+  }
+}
+
 }  // namespace
 
 Result<Client> Client::Connect(std::string_view addresses, const ClientOptions& options) {
   ASSIGN_OR_RETURN(auto parsed, rpc::ParseAddressList(addresses));
   auto channel = std::make_unique<client::Channel>(std::move(parsed), options);
-  RETURN_IF_ERROR(channel->Connect());
+  RETURN_IF_ERROR(channel->Connect(client::TimeLimit({}, options.call_timeout).end()));
   return Client(std::move(channel));
 }
 
@@ -49,11 +108,17 @@ Result<api::CollectionInfo> Client::CreateCollection(const std::string& name,
       &api::CreateCollectionReply::collection);
 }
 
-Result<api::CollectionInfo> Client::DescribeCollection(const std::string& name) {
+Result<api::CollectionInfo> Client::DescribeCollection(const std::string& name,
+                                                       milliseconds timeout) {
+  client::CallTraits traits = kRepeatable;
+  if (timeout.count() > 0) {
+    traits.time.timeout_ms = static_cast<std::int32_t>(
+        std::min<std::int64_t>(timeout.count(), std::numeric_limits<std::int32_t>::max()));
+  }
   api::DescribeCollectionRequest request;
   request.name = name;
   return Take(channel_->Call(&Stub::send_describeCollection, &Stub::recv_describeCollection,
-                             request, kRepeatable),
+                             request, traits),
               &api::DescribeCollectionReply::collection);
 }
 
@@ -85,24 +150,32 @@ Status Client::DropAlias(const std::string& alias) {
 }
 
 Result<api::CheckShardReply> Client::CheckShard(const api::CheckShardRequest& request) {
-  return channel_->Call(&Stub::send_checkShard, &Stub::recv_checkShard, request,
-                        client::RepeatableWithin(request, kDefaultCheckTimeoutMs));
+  return channel_->Call(
+      &Stub::send_checkShard, &Stub::recv_checkShard, request,
+      client::RepeatableWithin(request, kDefaultCheckTimeoutMs, kMaxCheckTimeoutMs));
 }
 
 Result<api::CheckServerReply> Client::CheckServer(const api::CheckServerRequest& request) {
-  return channel_->Call(&Stub::send_checkServer, &Stub::recv_checkServer, request,
-                        client::RepeatableWithin(request, kDefaultCheckTimeoutMs));
+  return channel_->Call(
+      &Stub::send_checkServer, &Stub::recv_checkServer, request,
+      client::RepeatableWithin(request, kDefaultCheckTimeoutMs, kMaxCheckTimeoutMs));
+}
+
+Status Client::AwaitAbandonedJob(const std::string& collection,
+                                 const std::function<Status()>& on_wait) {
+  return AwaitAbandoned(*channel_, collection, SharedEnd(*channel_), on_wait);
 }
 
 Result<api::BeginImportReply> Client::BeginImport(const api::BeginImportRequest& request) {
-  return channel_->Call(&Stub::send_beginImport, &Stub::recv_beginImport, request, kOnce);
+  return BeginJob(*channel_, &Stub::send_beginImport, &Stub::recv_beginImport, request);
 }
 
 Result<api::Job> Client::FinishImport(std::int64_t job_id) {
   api::FinishImportRequest request;
   request.job_id = job_id;
-  return Take(channel_->Call(&Stub::send_finishImport, &Stub::recv_finishImport, request, kOnce),
-              &api::FinishImportReply::job);
+  return Take(
+      channel_->Call(&Stub::send_finishImport, &Stub::recv_finishImport, request, kRepeatable),
+      &api::FinishImportReply::job);
 }
 
 Result<api::Job> Client::Rebuild(const api::RebuildRequest& request) {
@@ -140,7 +213,7 @@ Result<api::Job> Client::Rebalance() {
 }
 
 Result<api::BeginBackupReply> Client::BeginBackup(const api::BeginBackupRequest& request) {
-  return channel_->Call(&Stub::send_beginBackup, &Stub::recv_beginBackup, request, kOnce);
+  return BeginJob(*channel_, &Stub::send_beginBackup, &Stub::recv_beginBackup, request);
 }
 
 Result<api::ReadBackupReply> Client::ReadBackup(const api::ReadBackupRequest& request) {
@@ -159,9 +232,10 @@ Result<api::Job> Client::GetJob(std::int64_t job_id, milliseconds wait) {
   api::GetJobRequest request;
   request.job_id = job_id;
   if (wait.count() > 0) request.__set_wait_ms(wait.count());
-  return Take(channel_->Call(&Stub::send_getJob, &Stub::recv_getJob, request,
-                             {.repeatable = true, .server_time = wait}),
-              &api::GetJobReply::job);
+  return Take(
+      channel_->Call(&Stub::send_getJob, &Stub::recv_getJob, request,
+                     {.repeatable = true, .time = {.wait = std::max(wait, milliseconds(0))}}),
+      &api::GetJobReply::job);
 }
 
 Result<std::vector<api::Job>> Client::ListJobs(const std::string& collection) {
@@ -198,6 +272,14 @@ Result<api::Job> Client::WaitForJob(std::int64_t job_id,
 
 Result<api::ClusterStatusReply> Client::ClusterStatus() {
   return channel_->Call(&Stub::send_clusterStatus, &Stub::recv_clusterStatus, {}, kRepeatable);
+}
+
+Result<api::PromoteReplicaReply> Client::PromoteReplica(const api::PromoteReplicaRequest& request) {
+  return channel_->Call(&Stub::send_promoteReplica, &Stub::recv_promoteReplica, request, kOnce);
+}
+
+Result<api::RecoverCatalogReply> Client::RecoverCatalog(const api::RecoverCatalogRequest& request) {
+  return channel_->Call(&Stub::send_recoverCatalog, &Stub::recv_recoverCatalog, request, kOnce);
 }
 
 }  // namespace gorgeous

@@ -26,9 +26,9 @@ struct ClientOptions {
   int overload_retries = 5;
   // The time to connect, for each address that is tried.
   std::chrono::milliseconds connect_timeout{5000};
-  // The time to wait for a reply, on top of the time that the request gives the server
-  // (`timeout_ms`, `wait_ms`).
-  std::chrono::milliseconds call_timeout{60000};
+  // Bounds Connect, and each request that has no `timeout_ms` of its own; a `wait_ms` comes on top.
+  // If it is 0, a request has a minute more than the server's default `timeout_ms`.
+  std::chrono::milliseconds call_timeout{0};
   // How long to wait out an outage. A call waits this long for one of several coordinators to
   // become active, and WaitForJob for a coordinator that cannot be reached, as during a restart.
   std::chrono::milliseconds outage_patience{15000};
@@ -40,6 +40,10 @@ struct ClientOptions {
 // If the connection is lost, the next call connects again, to the active coordinator. A call that
 // is safe to repeat is sent once more if the connection turns out to have died while idle. Any
 // other call that fails with kUnavailable or kDeadlineExceeded may or may not have taken effect.
+//
+// A request's `timeout_ms`, or else ClientOptions::call_timeout, bounds all that is done for it:
+// connecting, finding the active coordinator, pauses and retries. Each try tells the server the
+// time that is left.
 class Client {
  public:
   // `addresses` is HOST:PORT[,HOST:PORT...], with an IPv6 host in brackets.
@@ -51,7 +55,9 @@ class Client {
 
   Result<api::CollectionInfo> CreateCollection(const std::string& name,
                                                const api::CollectionConfig& config);
-  Result<api::CollectionInfo> DescribeCollection(const std::string& name);
+  // A `timeout` above 0 takes the place of ClientOptions::call_timeout.
+  Result<api::CollectionInfo> DescribeCollection(const std::string& name,
+                                                 std::chrono::milliseconds timeout = {});
   Result<std::vector<api::CollectionInfo>> ListCollections();
   Status DropCollection(const std::string& name);
   Result<api::SetAliasReply> SetAlias(const std::string& alias, const std::string& collection);
@@ -61,7 +67,7 @@ class Client {
 
   // The next four take any number of points. A batch past the limits of one request is sent as
   // several, in order. `timeout_ms` applies to each, and if one fails, the earlier ones stay
-  // applied.
+  // applied. All go to one collection, or the call fails: see CollectionPin.
   Status UpsertPoints(const api::UpsertPointsRequest& request);
   // Returns how many ids named a point.
   Result<std::int64_t> SetPayloads(const api::SetPayloadsRequest& request);
@@ -69,6 +75,7 @@ class Client {
   Result<std::int64_t> DeletePoints(const api::DeletePointsRequest& request);
   Result<api::Points> GetPoints(const api::GetPointsRequest& request);
 
+  // Reads one page. Give the first page's `collection_id` in the requests for the others.
   Result<api::ScrollPointsReply> ScrollPoints(const api::ScrollPointsRequest& request);
   Result<std::int64_t> CountPoints(const api::CountPointsRequest& request);
   Result<std::int64_t> CountPoints(const std::string& collection);
@@ -77,6 +84,14 @@ class Client {
   // need, and `timeout_ms` holds for each.
   Result<api::SearchReply> Search(const api::SearchRequest& request);
 
+  // Waits a few seconds for an import or a backup of the collection that still depends on its
+  // client, since it ends by itself if that client has gone. Fails with kFailedPrecondition if the
+  // job runs on, or with an error from `on_wait`, which is called a few times a second. BeginImport
+  // and BeginBackup do this first, and begin again if their reply is lost.
+  Status AwaitAbandonedJob(const std::string& collection,
+                           const std::function<Status()>& on_wait = {});
+
+  // The job ends if this client is destroyed before FinishImport.
   Result<api::BeginImportReply> BeginImport(const api::BeginImportRequest& request);
   // Takes any number of rows, in as many calls as needed. Returns the rows received so far.
   Result<std::int64_t> ImportBatch(const api::ImportBatchRequest& request);
@@ -106,6 +121,10 @@ class Client {
                               const std::function<Status(const api::Job&)>& on_progress = {});
 
   Result<api::ClusterStatusReply> ClusterStatus();
+
+  // These two may give up data.
+  Result<api::PromoteReplicaReply> PromoteReplica(const api::PromoteReplicaRequest& request);
+  Result<api::RecoverCatalogReply> RecoverCatalog(const api::RecoverCatalogRequest& request);
 
  private:
   explicit Client(std::unique_ptr<client::Channel> channel);

@@ -8,6 +8,7 @@
 #include "common/vector/hit.h"
 #include "thrift/client/calls.h"
 #include "thrift/client/client.h"
+#include "thrift/client/collection_pin.h"
 #include "thrift/client/splitting.h"
 
 namespace gorgeous {
@@ -27,7 +28,14 @@ constexpr std::size_t kMaxListedRows = 65536;
 template <typename Request>
 client::CallTraits PointsTraits(const Request& request, bool filtered = false) {
   return client::RepeatableWithin(
-      request, filtered ? kDefaultFilteredPointsTimeoutMs : kDefaultPointsTimeoutMs);
+      request, filtered ? kDefaultFilteredPointsTimeoutMs : kDefaultPointsTimeoutMs,
+      kMaxPointsTimeoutMs);
+}
+
+template <typename Request>
+CollectionPin PinOf(Client& client, const Request& request) {
+  const std::int32_t timeout_ms = request.__isset.timeout_ms ? request.timeout_ms : 0;
+  return {client, request.collection, std::chrono::milliseconds(timeout_ms)};
 }
 
 // Copies the fields of a request that do not grow with its batch.
@@ -88,13 +96,15 @@ Status Client::UpsertPoints(const api::UpsertPointsRequest& request) {
 
   api::UpsertPointsRequest some = Heading(request);
   some.points.__isset = points.__isset;
+  CollectionPin pin = PinOf(*this, request);
   for (const Part& part : parts) {
+    ASSIGN_OR_RETURN(some.collection, pin.Name());
     some.points.ids = part.Of(points.ids);
     some.points.vectors = part.Of(points.vectors);
     if (points.__isset.payloads) some.points.payloads = part.Of(points.payloads);
     RETURN_IF_ERROR(part.Place(call(some), "point"));
   }
-  return {};
+  return pin.Verify();
 }
 
 Result<std::int64_t> Client::SetPayloads(const api::SetPayloadsRequest& request) {
@@ -110,13 +120,16 @@ Result<std::int64_t> Client::SetPayloads(const api::SetPayloadsRequest& request)
 
   std::int64_t total = 0;
   api::SetPayloadsRequest some = Heading(request);
+  CollectionPin pin = PinOf(*this, request);
   for (const Part& part : parts) {
+    ASSIGN_OR_RETURN(some.collection, pin.Name());
     some.ids = part.Of(request.ids);
     some.payloads = part.Of(request.payloads);
     const auto updated = call(some);
     RETURN_IF_ERROR(part.Place(updated.status(), "point"));
     total += *updated;
   }
+  RETURN_IF_ERROR(pin.Verify());
   return total;
 }
 
@@ -132,12 +145,15 @@ Result<std::int64_t> Client::DeletePoints(const api::DeletePointsRequest& reques
 
   std::int64_t total = 0;
   api::DeletePointsRequest some = Heading(request);
+  CollectionPin pin = PinOf(*this, request);
   for (const Part& part : parts) {
+    ASSIGN_OR_RETURN(some.collection, pin.Name());
     some.__set_ids(part.Of(request.ids));
     const auto deleted = call(some);
     RETURN_IF_ERROR(part.Place(deleted.status(), "point"));
     total += *deleted;
   }
+  RETURN_IF_ERROR(pin.Verify());
   return total;
 }
 
@@ -145,7 +161,11 @@ Result<api::Points> Client::GetPoints(const api::GetPointsRequest& request) {
   api::GetPointsRequest some = Heading(request);
   if (request.__isset.with_vectors) some.__set_with_vectors(request.with_vectors);
   api::Points whole;
+  CollectionPin pin = PinOf(*this, request);
   const auto read = [&](const Part& part) -> Status {
+    if (part.rows < request.ids.size()) {
+      ASSIGN_OR_RETURN(some.collection, pin.Name());
+    }
     some.ids = part.Of(request.ids);
     auto reply =
         channel_->Call(&Stub::send_getPoints, &Stub::recv_getPoints, some, PointsTraits(request));
@@ -153,6 +173,7 @@ Result<api::Points> Client::GetPoints(const api::GetPointsRequest& request) {
     return part.Place(reply.status(), "point");
   };
   RETURN_IF_ERROR(client::ReadInParts(request.ids.size(), kMaxPointsPerRequest, read));
+  RETURN_IF_ERROR(pin.Verify());
   return whole;
 }
 
@@ -175,16 +196,19 @@ Result<std::int64_t> Client::CountPoints(const std::string& collection) {
 
 Result<api::SearchReply> Client::Search(const api::SearchRequest& request) {
   const client::CallTraits traits = client::RepeatableWithin(
-      request, request.exact ? kDefaultExactSearchTimeoutMs : kDefaultSearchTimeoutMs);
+      request, request.exact ? kDefaultExactSearchTimeoutMs : kDefaultSearchTimeoutMs,
+      kMaxSearchTimeoutMs);
   const auto call = [&](const api::SearchRequest& some) {
     return channel_->Call(&Stub::send_search, &Stub::recv_search, some, traits);
   };
   const client::Shape shape = client::ShapeOf(request.queries);
   api::SearchReply whole;
   std::optional<api::SearchRequest> some;
+  CollectionPin pin = PinOf(*this, request);
   const auto read = [&](const Part& part) -> Status {
     if (part.rows < shape.rows) {
       if (!some) some = request;
+      ASSIGN_OR_RETURN(some->collection, pin.Name());
       some->queries = part.Of(request.queries);
     }
     auto reply = call(some ? *some : request);
@@ -193,6 +217,7 @@ Result<api::SearchReply> Client::Search(const api::SearchRequest& request) {
     return {};
   };
   RETURN_IF_ERROR(client::ReadInParts(shape.rows, QueriesPerCall(request, shape), read));
+  RETURN_IF_ERROR(pin.Verify());
   return whole;
 }
 

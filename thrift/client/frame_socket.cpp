@@ -20,6 +20,7 @@
 #include <thread>
 
 #include "common/base/clock.h"
+#include "common/base/open_files.h"
 #include "thrift/api_limits.h"
 
 namespace gorgeous::client {
@@ -33,25 +34,30 @@ constexpr int kTickMs = 50;
 constexpr std::size_t kTlsPieceBytes = 32 << 10;
 
 Status Unreachable(int error_number) {
-  return {Code::kUnavailable, std::generic_category().message(error_number)};
+  return {Code::kUnavailable, NameOpenFileLimit(std::generic_category().message(error_number))};
+}
+
+// Asked before every socket call, since a peer that trickles bytes makes none of them time out.
+Status CheckTime(const Deadline& deadline) {
+  if (Clock::now() < deadline.at) return {};
+  return {Code::kDeadlineExceeded, "no reply in time"};
 }
 
 // Examines `errno` after a failed socket call. Success means that the call should be repeated.
 Status CheckRetry(const Deadline& deadline) {
   if (errno != EAGAIN && errno != EINTR) return Unreachable(errno);
-  if (deadline.interruption) RETURN_IF_ERROR(deadline.interruption());
-  if (Clock::now() < deadline.at) return {};
-  return {Code::kDeadlineExceeded, "no reply in time"};
+  return deadline.interruption ? deadline.interruption() : Status();
 }
 
 using Endpoints = std::shared_ptr<const addrinfo>;
 
-Result<Endpoints> LookUp(const rpc::Address& server) {
-  const addrinfo hints{.ai_flags = AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
+Result<Endpoints> LookUp(const rpc::Address& server, int flags) {
+  const addrinfo hints{.ai_flags = AI_NUMERICSERV | flags, .ai_socktype = SOCK_STREAM};
   addrinfo* found = nullptr;
   const std::string port = std::to_string(server.port);
   if (const int error = getaddrinfo(server.host.c_str(), port.c_str(), &hints, &found)) {
-    return Status(Code::kUnavailable, gai_strerror(error));
+    const Status lack = CheckCanOpenFile();
+    return Status(Code::kUnavailable, lack.ok() ? gai_strerror(error) : lack.message());
   }
   return Endpoints(found, freeaddrinfo);
 }
@@ -59,12 +65,12 @@ Result<Endpoints> LookUp(const rpc::Address& server) {
 // Resolves the host's name. That can take many seconds and cannot be interrupted, so it runs on a
 // thread of its own, which is abandoned at the deadline.
 Result<Endpoints> LookUp(const rpc::Address& server, const Deadline& deadline) {
-  if (!deadline.interruption) return LookUp(server);
-  std::packaged_task<Result<Endpoints>()> task([server] { return LookUp(server); });
+  if (Result<Endpoints> numeric = LookUp(server, AI_NUMERICHOST); numeric.ok()) return numeric;
+  std::packaged_task<Result<Endpoints>()> task([server] { return LookUp(server, /*flags=*/0); });
   std::future<Result<Endpoints>> found = task.get_future();
   std::thread(std::move(task)).detach();
   while (found.wait_for(std::chrono::milliseconds(kTickMs)) != std::future_status::ready) {
-    RETURN_IF_ERROR(deadline.interruption());
+    if (deadline.interruption) RETURN_IF_ERROR(deadline.interruption());
     if (Clock::now() >= deadline.at) return Unreachable(ETIMEDOUT);
   }
   return found.get();
@@ -182,6 +188,7 @@ Status FrameSocket::SendPlain(std::span<const std::uint8_t> head,
                       iovec{const_cast<std::uint8_t*>(rest.data()), rest.size()}};
   const msghdr header{.msg_iov = parts.data(), .msg_iovlen = parts.size()};
   while (parts.back().iov_len > 0) {
+    RETURN_IF_ERROR(CheckTime(deadline));
     const ssize_t sent = sendmsg(descriptor_, &header, MSG_NOSIGNAL);
     if (sent < 0) RETURN_IF_ERROR(CheckRetry(deadline));
     std::size_t to_skip = std::max<ssize_t>(sent, 0);
@@ -223,6 +230,7 @@ Status FrameSocket::ReceiveAtLeast(std::size_t wanted_bytes, std::size_t& filled
 Result<std::size_t> FrameSocket::ReceivePlain(std::span<std::uint8_t> out,
                                               const Deadline& deadline) const {
   while (true) {
+    RETURN_IF_ERROR(CheckTime(deadline));
     const ssize_t got = recv(descriptor_, out.data(), out.size(), 0);
     if (got > 0) return static_cast<std::size_t>(got);
     if (got == 0) return Status(Code::kUnavailable, "the connection was closed");

@@ -29,9 +29,6 @@ namespace {
 constexpr int kMaxBackupTries = 3;
 // The pause before another try, in which the coordinator can notice what has failed.
 constexpr std::chrono::seconds kBackupRetryDelay{1};
-// How long to wait for an earlier backup's job. If its command was killed, it ends within this
-// time.
-constexpr std::chrono::seconds kEarlierBackupWait{8};
 
 std::string MomentText(const backup::Manifest& manifest) {
   const std::time_t seconds = manifest.taken_at_ms / 1000;
@@ -54,18 +51,10 @@ void PrintSummary(const JsonObject& json, const std::string& text) {
   output::PrintLine(output::Printable(text));
 }
 
-Status AwaitEarlierBackup(Client& client, const std::string& name) {
-  ASSIGN_OR_RETURN(const std::vector<api::Job> jobs, client.ListJobs(name));
-  for (const api::Job& job : jobs) {
-    if (job.kind != api::JobKind::BACKUP || job.state != api::JobState::RUNNING) continue;
-    RETURN_IF_ERROR(client.GetJob(job.id, kEarlierBackupWait).status());
-  }
-  return CheckInterrupt();
-}
-
 Result<api::BeginBackupReply> BeginBackup(Client& client, const std::string& name,
                                           const backup::Writer& writer) {
-  RETURN_IF_ERROR(AwaitEarlierBackup(client, name));
+  RETURN_IF_ERROR(client.AwaitAbandonedJob(name, CheckInterrupt));
+  RETURN_IF_ERROR(CheckInterrupt());
   api::BeginBackupRequest request;
   request.collection = name;
   ASSIGN_OR_RETURN(const std::vector<std::int64_t> known, writer.KnownParts());
@@ -204,6 +193,9 @@ Status Restore(Client& client, const std::string& name, const std::string& folde
                const api::CollectionConfig& asked) {
   ASSIGN_OR_RETURN(const backup::Reader reader, backup::Reader::Open(folder));
   const backup::Manifest& manifest = reader.manifest();
+  // An abandoned restore has the name until its job ends. If the job runs on, the name is taken.
+  Status awaited = client.AwaitAbandonedJob(name);
+  if (awaited.retryable()) return awaited;
   // The import would refuse an existing name too, but only after the whole backup had been
   // verified.
   Status existing = client.DescribeCollection(name).status();

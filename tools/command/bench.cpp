@@ -6,6 +6,7 @@
 
 #include "common/base/json_object.h"
 #include "thrift/client/client.h"
+#include "thrift/client/collection_pin.h"
 #include "thrift/client/splitting.h"
 #include "tools/command/bench_truth.h"
 #include "tools/command/commands.h"
@@ -154,8 +155,11 @@ void PrintRow(const api::SearchRequest& setting, const Measurement& measured) {
       fmt::format("{:.1f}", ShardsPerQuery(measured.totals))));
 }
 
-Status Bench(Client& client, const std::vector<api::SearchRequest>& settings) {
+Status Bench(Client& client, std::vector<api::SearchRequest> settings) {
   ASSIGN_OR_RETURN(Workload workload, LoadQueries(client, settings.front().collection));
+  CollectionPin pin(client, settings.front().collection);
+  ASSIGN_OR_RETURN(const std::string collection, pin.Name());
+  for (api::SearchRequest& setting : settings) setting.collection = collection;
   ASSIGN_OR_RETURN(const BenchTruth truth,
                    BenchTruth::Find(client, settings.front(), workload.requests, workload.queries));
   ASSIGN_OR_RETURN(ClientOptions options, ClientOptionsFromFlags());
@@ -167,6 +171,7 @@ Status Bench(Client& client, const std::vector<api::SearchRequest>& settings) {
   }
   for (const api::SearchRequest& setting : settings) {
     ASSIGN_OR_RETURN(const Measurement measured, Measure(clients, setting, workload, truth));
+    RETURN_IF_ERROR(pin.Verify());
     if (!FLAGS_json && &setting == &settings.front()) PrintHeadings(workload);
     if (FLAGS_json) {
       PrintJson(setting, measured);

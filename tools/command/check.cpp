@@ -1,5 +1,6 @@
 // The command check.
 
+#include "thrift/client/collection_pin.h"
 #include "tools/command/api_text.h"
 #include "tools/command/commands.h"
 #include "tools/command/connection.h"
@@ -131,6 +132,7 @@ Result<Findings> Examine(Client& client, api::CheckShardRequest request) {
       RETURN_IF_ERROR(CheckOneShard(client, request, findings));
     }
   }
+  if (!status) RETURN_IF_ERROR(CollectionPin(client, collections.front()).Verify());
   // Servers come last, since a node that finds its database damaged stops for a moment to replace
   // it.
   if (status) RETURN_IF_ERROR(CheckServers(client, *status, request, findings));

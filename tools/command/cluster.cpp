@@ -148,8 +148,8 @@ Status Up(const local::Settings& settings) {
   }
   if (FLAGS_detach) return started;
 
-  // A cluster that is slow to load, or that has lost a shard, is still of use.
-  if (started.code() == Code::kDeadlineExceeded) {
+  // A cluster that is slow to load, or whose catalog must be recovered, is still of use.
+  if (started.code() == Code::kDeadlineExceeded || cluster.catalog_outdated()) {
     PrintNote("warning: " + started.message());
   } else if (!started.ok()) {
     return started;

@@ -1,16 +1,14 @@
 // The commands create, list, describe and drop.
 
-#include <unistd.h>
-
 #include <algorithm>
 #include <cstdio>
-#include <iostream>
 
 #include "thrift/api_json.h"
 #include "thrift/client/client.h"
 #include "tools/command/api_text.h"
 #include "tools/command/commands.h"
 #include "tools/command/config_flags.h"
+#include "tools/command/confirm.h"
 #include "tools/command/connection.h"
 #include "tools/command/flags.h"
 #include "tools/output/table.h"
@@ -161,16 +159,12 @@ Status Describe(Client& client, const std::string& name) {
 }
 
 Status ConfirmDrop(Client& client, const std::string& name) {
-  if (FLAGS_yes || isatty(STDIN_FILENO) == 0 || isatty(STDERR_FILENO) == 0) return {};
+  if (!ShouldConfirm()) return {};
   ASSIGN_OR_RETURN(const api::CollectionInfo collection, client.DescribeCollection(name));
   // The name is an alias. The cluster refuses to drop that, so there is nothing to confirm.
   if (collection.name != name) return {};
-  std::cerr << fmt::format("Drop {} and its {}? This cannot be undone. [y/N] ", Printable(name),
-                           Counted(collection.points, "point"));
-  std::string line;
-  std::getline(std::cin, line);
-  const std::string_view answer = Trim(line);
-  if (answer == "y" || answer == "Y" || answer == "yes") return {};
+  const std::string points = Counted(collection.points, "point");
+  if (Confirm(fmt::format("Drop {} and its {}? This cannot be undone.", name, points))) return {};
   return Error(Code::kCancelled, "{} was not dropped", name);
 }
 

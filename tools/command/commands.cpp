@@ -73,6 +73,12 @@ std::vector<Command> MakeCommands() {
       {"verify-only"}};
   const Flags move = {
       {"shard", "N", "The shard, counted from 0"}, {"from", "NODE"}, {"to", "NODE"}};
+  const Flags promote = {
+      {"shard", "N", "The shard, counted from 0"}, {"node", "NODE"}, {"allow-empty"}, {"yes"}};
+  const Flags recover = {
+      {"from", "NODE", "The node whose copy to take, if the copies have diverged"},
+      {"allow-missing-nodes"},
+      {"yes"}};
   constexpr std::size_t kAny = std::numeric_limits<std::size_t>::max();
   return {
       {"up", "--data DIR", "Start a local cluster, or whichever of its processes are missing", 0, 0,
@@ -137,6 +143,11 @@ std::vector<Command> MakeCommands() {
        "books /backups/books", PrepareBackup},
       {"restore", "NAME DIR", "Verify a backup, and load it as a new collection", 2, 2,
        Takes({restore, detach}), "books /backups/books --shards 5", PrepareRestore},
+      {"promote", "NAME --shard N --node NODE",
+       "Serve a stopped shard from one replica, giving up the writes it lacks", 1, 1,
+       Takes({promote}), "books --shard 0 --node 10.0.0.5:9480", PreparePromote},
+      {"recover-catalog", "", "Rebuild a lost or outdated catalog from the nodes' copies", 0, 0,
+       Takes({recover}), "--coordinator 127.0.0.1:9470", PrepareRecoverCatalog},
   };
 }
 

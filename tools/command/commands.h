@@ -42,6 +42,8 @@ Result<Action> PrepareReshard(const Operands& operands);
 Result<Action> PrepareMove(const Operands& operands);
 Result<Action> PrepareDrain(const Operands& operands);
 Result<Action> PrepareRebalance(const Operands& operands);
+Result<Action> PreparePromote(const Operands& operands);
+Result<Action> PrepareRecoverCatalog(const Operands& operands);
 Result<Action> PrepareBackup(const Operands& operands);
 Result<Action> PrepareRestore(const Operands& operands);
 

@@ -1,8 +1,10 @@
 #include "tools/command/connection.h"
 
+#include "common/base/open_files.h"
 #include "common/rpc/address.h"
 #include "common/security/keyring.h"
 #include "tools/command/flags.h"
+#include "tools/command/request_flags.h"
 
 namespace gorgeous::command {
 namespace {
@@ -12,7 +14,7 @@ Status ConnectAndRun(const std::function<Status(Client&)>& work) {
   auto client = Client::Connect(FLAGS_coordinator, options);
   Status outcome = client.ok() ? work(*client) : client.status();
   std::string_view remedy;
-  if (client.status().code() == Code::kUnavailable) {
+  if (client.status().code() == Code::kUnavailable && CheckCanOpenFile().ok()) {
     remedy = "start one with `gorgeous up`, or name yours with --coordinator";
   } else if (outcome.code() == Code::kUnauthenticated && options.api_key.empty()) {
     remedy = "set GORGEOUS_API_KEY, or use --api-key-file";
@@ -24,6 +26,11 @@ Status ConnectAndRun(const std::function<Status(Client&)>& work) {
 
 Result<ClientOptions> ClientOptionsFromFlags() {
   ClientOptions options;
+  if (Given("timeout")) {
+    // The command has checked it against its own limit, which is no higher.
+    ASSIGN_OR_RETURN(const std::int32_t timeout_ms, TimeoutFromFlag(kMaxCheckTimeoutMs));
+    options.call_timeout = std::chrono::milliseconds(timeout_ms);
+  }
   // Where two flags conflict, such as --api-key-file and GORGEOUS_API_KEY, the command line's wins.
   const bool file_first = Typed("api-key-file");
   const auto keys = LoadKeys(file_first ? "" : FLAGS_api_key, FLAGS_api_key_file);

@@ -7,7 +7,8 @@
 
 namespace gorgeous::command {
 
-// Makes the client's options from the flags for the key and for TLS, reading the files they name.
+// Makes the client's options from the flags for the key, TLS and the timeout, reading the files
+// they name.
 Result<ClientOptions> ClientOptionsFromFlags();
 
 // Returns an action that connects to the coordinator and then does `work`.

@@ -46,8 +46,9 @@ Status Export(Client& client, api::ScrollPointsRequest request, const std::strin
   ASSIGN_OR_RETURN(const api::CollectionInfo collection,
                    client.DescribeCollection(request.collection));
   ASSIGN_OR_RETURN(const Space space, SpaceOf(collection.config));
-  // Use the collection's own name, since an alias could be switched between two pages.
+  // Between two pages an alias could be switched, or the name pass to a new collection.
   request.collection = collection.name;
+  request.__set_collection_id(collection.collection_id);
   ASSIGN_OR_RETURN(const std::int64_t rows,
                    format.is_matrix() ? CountWanted(client, request) : Result(collection.points));
   CatchInterrupts();

@@ -78,6 +78,11 @@ DEFINE_int64(shard, 0, "Only this shard, counted from 0");
 DEFINE_string(from, "", "The node that has the replica, if the shard has several");
 DEFINE_string(to, "", "The node to move it to: its id, the start of its id, or its HOST:PORT");
 DEFINE_bool(undo, false, "Let a drained node be given replicas again");
+DEFINE_string(node, "", "The node of the replica: its id, the start of its id, or its HOST:PORT");
+DEFINE_bool(allow_empty, false,
+            "Allow a node that holds nothing of the shard, which is then empty");
+DEFINE_bool(allow_missing_nodes, false,
+            "Go ahead although nodes that may have a later copy are away");
 
 namespace gorgeous::command {
 

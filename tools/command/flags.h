@@ -76,6 +76,9 @@ DECLARE_int64(shard);
 DECLARE_string(from);
 DECLARE_string(to);
 DECLARE_bool(undo);
+DECLARE_string(node);
+DECLARE_bool(allow_empty);
+DECLARE_bool(allow_missing_nodes);
 
 namespace gorgeous::command {
 

@@ -84,6 +84,8 @@ void WarnOfRepeatedIds(Client& client, const api::Job& job) {
 
 Status Import(Client& client, const Operands& operands, const api::CollectionConfig& config,
               readers::ReadOptions options) {
+  // An abandoned import may have made the collection, which goes when it ends.
+  RETURN_IF_ERROR(client.AwaitAbandonedJob(operands[0]));
   const auto described = client.DescribeCollection(operands[0]);
   if (!described.ok() && described.status().code() != Code::kNotFound) return described.status();
   const api::CollectionConfig* const existing = described.ok() ? &described->config : nullptr;

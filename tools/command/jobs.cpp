@@ -40,6 +40,8 @@ std::string LocalTimeText(std::int64_t time_ms) {
 }
 
 std::string DetailText(const api::Job& job) {
+  if (job.overridden_rows > 0)
+    return output::Counted(job.overridden_rows, "row") + " overridden by writes";
   if (job.state != api::JobState::RUNNING) return job.error_message;
   return fmt::format("{} ({:.0f}%)", job.step, job.progress * 100);
 }
@@ -126,6 +128,10 @@ Status FollowJob(Client& client, const api::Job& job) {
     ToJson(*ended).Print();
   } else {
     PrintLine(Summary(*ended));
+  }
+  if (ended->overridden_rows > 0) {
+    output::PrintNote(fmt::format("warning: writes and deletes made during the import overrode {}",
+                                  output::Counted(ended->overridden_rows, "row")));
   }
   if (ended->state == api::JobState::SUCCEEDED) NoteMissingCentroids(client, *ended);
   return {};

@@ -5,6 +5,7 @@
 
 #include "thrift/api_json.h"
 #include "thrift/client/client.h"
+#include "thrift/client/collection_pin.h"
 #include "tools/command/commands.h"
 #include "tools/command/connection.h"
 #include "tools/command/flags.h"
@@ -50,10 +51,15 @@ Status Search(Client& client, api::SearchRequest request) {
     request.__set_like(*id);
   }
   std::set<std::int32_t> reported_shards;
+  CollectionPin pin(client, request.collection);
   const auto ask = [&](std::uint64_t first_query, api::Vectors queries) -> Status {
+    if (first_query == 0 && Given("queries")) {
+      ASSIGN_OR_RETURN(request.collection, pin.Name());
+    }
     request.queries = std::move(queries);
     const auto reply = client.Search(request);
     RETURN_IF_ERROR(InQueryFile(reply.status(), first_query));
+    RETURN_IF_ERROR(pin.Verify());
     for (const api::ShardFailure& failure : reply->failures) {
       if (!reported_shards.insert(failure.shard).second) continue;
       output::PrintNote("warning: results are partial: " + failure.message);

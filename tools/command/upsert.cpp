@@ -1,11 +1,14 @@
 // The command upsert.
 
 #include <chrono>
+#include <filesystem>
+#include <optional>
 #include <thread>
 
 #include "common/base/clock.h"
 #include "common/base/duration.h"
 #include "common/base/json_object.h"
+#include "thrift/client/collection_pin.h"
 #include "thrift/convert.h"
 #include "tools/command/commands.h"
 #include "tools/command/connection.h"
@@ -45,9 +48,13 @@ struct UpsertPlan {
 
 class Upserter {
  public:
-  Upserter(Client& client, UpsertPlan plan, std::unique_ptr<readers::PointReader> file,
-           std::optional<SideFile> side)
-      : client_(client), plan_(std::move(plan)), file_(std::move(file)), side_(std::move(side)) {}
+  Upserter(Client& client, std::optional<CollectionPin> pin, UpsertPlan plan,
+           std::unique_ptr<readers::PointReader> file, std::optional<SideFile> side)
+      : client_(client),
+        pin_(std::move(pin)),
+        plan_(std::move(plan)),
+        file_(std::move(file)),
+        side_(std::move(side)) {}
 
   // Writes the whole file. An error says how much of it was written.
   Status Run(const WriteBatch& empty) {
@@ -76,6 +83,10 @@ class Upserter {
       WriteBatch batch = empty;
       RETURN_IF_ERROR(Fill(batch));
       RETURN_IF_ERROR(CheckInterrupt());
+      if (pin_) {
+        // This also verifies the collection after the last batch.
+        ASSIGN_OR_RETURN(plan_.request.collection, pin_->Name());
+      }
       if (batch.points() == 0) return {};
       const Status sent = Send(batch, progress);
       RETURN_IF_ERROR(
@@ -163,6 +174,7 @@ class Upserter {
   }
 
   Client& client_;
+  std::optional<CollectionPin> pin_;
   UpsertPlan plan_;
   std::unique_ptr<readers::PointReader> file_;
   std::optional<SideFile> side_;
@@ -176,6 +188,15 @@ class Upserter {
   // Whether the batch after those has an unknown outcome: some of it may have been written.
   bool outcome_unknown_ = false;
 };
+
+// A pipe may bring changes for days, so its writes follow an alias as a client's would.
+std::optional<CollectionPin> PinFor(Client& client, const api::CollectionInfo& collection,
+                                    const UpsertPlan& plan) {
+  std::error_code ignored;
+  const bool is_file = plan.path != "-" && std::filesystem::is_regular_file(plan.path, ignored);
+  if (!is_file && collection.name != plan.request.collection) return std::nullopt;
+  return CollectionPin(client, collection);
+}
 
 Status Upsert(Client& client, UpsertPlan plan) {
   ASSIGN_OR_RETURN(const api::CollectionInfo collection,
@@ -192,7 +213,8 @@ Status Upsert(Client& client, UpsertPlan plan) {
   PrintUnderstood(file->notes());
   if (side) PrintUnderstood(side->notes());
   CatchInterrupts();
-  Upserter upserter(client, plan, std::move(file), std::move(side));
+  Upserter upserter(client, PinFor(client, collection, plan), plan, std::move(file),
+                    std::move(side));
   RETURN_IF_ERROR(upserter.Run(WriteBatch(collection.config, space)));
   upserter.PrintSummary();
   return {};

@@ -171,7 +171,8 @@ Status LocalCluster::Start(const StartOptions& options) {
   ASSIGN_OR_RETURN(const File lock, Lock());
   ASSIGN_OR_RETURN(const Settings settings, Reconcile(options.settings));
   Status outcome = StartMissing(settings, options);
-  if (outcome.ok() || outcome.code() == Code::kDeadlineExceeded) return outcome;
+  if (outcome.ok() || outcome.code() == Code::kDeadlineExceeded || catalog_outdated_)
+    return outcome;
 
   std::vector<ServerProcess*> started;
   for (ServerProcess& server : servers_) {
@@ -236,6 +237,13 @@ Result<std::string> LocalCluster::WhyNotServing(ClientOptions options) {
   const auto status = client.ok() ? client->ClusterStatus() : client.status();
   if (status.status().retryable()) return status.status().message();
   RETURN_IF_ERROR(status.status().In("cannot ask whether the cluster serves"));
+  if (status->catalog_outdated) {
+    catalog_outdated_ = true;
+    return Error(Code::kFailedPrecondition,
+                 "the servers are running, but the coordinator's catalog is lost or older than the "
+                 "nodes' copies: rebuild it with `gorgeous recover-catalog --coordinator {}`",
+                 servers_.front().address());
+  }
   for (const ServerProcess& server : std::span(servers_).subspan(1)) {
     // Match by address, since the coordinator may still count the node's previous process as live.
     const std::string address = server.address();

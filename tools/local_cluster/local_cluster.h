@@ -39,10 +39,13 @@ class LocalCluster {
   std::vector<ServerProcess>& servers() { return servers_; }
 
   // Starts whichever servers are missing, and returns once the cluster serves. After
-  // kDeadlineExceeded they go on running; after any other error, those it started are stopped.
+  // kDeadlineExceeded, or if the catalog is outdated, they go on running; after any other error,
+  // those it started are stopped.
   Status Start(const StartOptions& options);
   // The number of shards that were still unavailable when Start stopped waiting for them.
   int unavailable_shards() const { return unavailable_shards_; }
+  // Whether Start failed because the coordinator's catalog must be recovered from the nodes.
+  bool catalog_outdated() const { return catalog_outdated_; }
 
   // Stops every server, killing those that do not drain in time. Returns how many were running.
   Result<int> Stop();
@@ -64,6 +67,7 @@ class LocalCluster {
   std::vector<ServerProcess> servers_;
   std::optional<Clock::time_point> joined_at_;
   int unavailable_shards_ = 0;
+  bool catalog_outdated_ = false;
 };
 
 }  // namespace gorgeous::local

@@ -18,7 +18,7 @@ class CoverageTest(unittest.TestCase):
     def test_every_method_of_the_idl_is_called(self):
         source = "".join(file.read_text() for file in Path(gorgeous.__file__).parent.glob("*.py"))
         for method in api.Gorgeous.thrift_services:
-            self.assertRegex(source, rf'call\(\s*"{method}"')
+            self.assertRegex(source, rf'(call\(|begin\(\s*own,)\s*"{method}"')
 
     def test_every_error_code_has_a_class(self):
         codes = {kind.code.upper() for kind in gorgeous.GorgeousError.__subclasses__()}

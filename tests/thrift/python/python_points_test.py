@@ -99,7 +99,7 @@ class WriteTest(PointsCase):
         calls = self.calls()
         results = self.points.search(rows[:30], k=10)
         self.assertEqual([hits.payloads for hits in results], [[payload] * 10] * 30)
-        self.assertEqual(calls(), ["search"] * 3)
+        self.assertEqual(calls(), ["search", "describeCollection"] * 3)
         self.assertEqual([point.id for point in self.points.get(range(300))], list(range(300)))
         self.assertEqual([point.id for point in self.points.scroll()], list(range(300)))
         with self.assertRaises(gorgeous.LimitExceededError):

@@ -1,55 +1,22 @@
 """What the Python package does when connections and servers fail."""
 
 import os
+import resource
 import signal
 import socket
-import socketserver
-import threading
 import unittest
-from contextlib import suppress
 
 import gorgeous
 
 from tests.thrift.python.cluster_case import ClusterCase, byte_rows
+from tests.thrift.python.relay import Relay
 from tests.tools.harness import wait_until
-
-
-def read_frame(stream):
-    prefix = stream.read(4)
-    return prefix + stream.read(int.from_bytes(prefix, "big"))
-
-
-class Relay(socketserver.StreamRequestHandler):
-    """Passes calls to the coordinator, and spoils the first reply to each method in `faults`."""
-
-    def handle(self):
-        with (
-            suppress(ConnectionResetError),
-            socket.create_connection(self.server.target) as target,
-            target.makefile("rb") as replies,
-        ):
-            while request := read_frame(self.rfile):
-                method = request[12 : 12 + int.from_bytes(request[8:12], "big")].decode()
-                self.server.calls.append(method)
-                target.sendall(request)
-                reply = read_frame(replies)
-                fault = self.server.faults.pop(method, None)
-                if fault == "lose":
-                    return
-                if fault == "delay":
-                    self.rfile.read()
-                    return
-                self.wfile.write(fault or reply)
 
 
 class RetryTest(ClusterCase):
     def through_relay(self, faults, **options):
-        relay = self.enterContext(socketserver.ThreadingTCPServer(("127.0.0.1", 0), Relay))
-        host, port = self.space.address.split(":")
-        relay.target, relay.faults, relay.calls = (host, int(port)), faults, []
-        threading.Thread(target=relay.serve_forever, args=(0.02,)).start()
-        self.addCleanup(relay.shutdown)
-        client = gorgeous.connect(f"127.0.0.1:{relay.server_address[1]}", **options)
+        relay = Relay(self, self.space.address, faults)
+        client = gorgeous.connect(relay.address, **options)
         return self.enterContext(client), relay.calls
 
     def refusing_address(self):
@@ -108,6 +75,16 @@ class RetryTest(ClusterCase):
         for bad in ("", "a:0", "a:65536", "a:b", "http://a:1", "::1", []):
             with self.subTest(bad), self.assertRaises(gorgeous.InvalidArgumentError):
                 gorgeous.connect(bad)
+
+    def test_a_lack_of_descriptors_names_the_limit(self):
+        before = resource.getrlimit(resource.RLIMIT_NOFILE)
+        for address in (self.space.address, self.space.address.replace("127.0.0.1", "localhost")):
+            with self.assertRaisesRegex(gorgeous.UnavailableError, "open-file limit is 3"):
+                resource.setrlimit(resource.RLIMIT_NOFILE, (3, before[1]))
+                try:
+                    gorgeous.connect(address)
+                finally:
+                    resource.setrlimit(resource.RLIMIT_NOFILE, before)
 
     def test_a_dead_node_and_a_restart(self):
         self.points.import_vectors(byte_rows(50, 4))

@@ -29,6 +29,7 @@ from .errors import (
     UnavailableError,
 )
 from .models import (
+    CatalogRecovery,
     ClusterStatus,
     CollectionConfig,
     CollectionInfo,
@@ -40,6 +41,7 @@ from .models import (
     MemoryPlan,
     NodeInfo,
     Point,
+    Promotion,
     ReplicaInfo,
     ServerCheck,
     ShardCheck,
@@ -52,6 +54,7 @@ __version__ = version("gorgeous")
 __all__ = [
     "AlreadyExistsError",
     "CancelledError",
+    "CatalogRecovery",
     "Client",
     "ClusterStatus",
     "Collection",
@@ -76,6 +79,7 @@ __all__ = [
     "OverloadedError",
     "PermissionDeniedError",
     "Point",
+    "Promotion",
     "ReplicaInfo",
     "ServerCheck",
     "ShardCheck",

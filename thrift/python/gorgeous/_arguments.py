@@ -15,9 +15,6 @@ from .models import ElementType, IdType, Metric, Partitioning
 Memory = str | int
 Array = NDArray[Any]
 
-DEFAULT_TIMEOUT_MS = 30_000
-DEFAULT_FILTERED_TIMEOUT_MS = 600_000
-
 
 class Settings(TypedDict, total=False):
     """A new collection's settings. The server chooses those that are left out."""
@@ -118,10 +115,3 @@ def to_ms(timeout: float | None) -> int | None:
     if timeout is not None and not 0 < timeout < math.inf:
         raise InvalidArgumentError(f"timeout is {timeout}: give a number of seconds above 0")
     return None if timeout is None else math.ceil(timeout * 1000)
-
-
-def seconds_allowed(request: Any) -> float:
-    """How long the server may take over a request about points."""
-    filtered = getattr(request, "filter", None) is not None
-    default_ms = DEFAULT_FILTERED_TIMEOUT_MS if filtered else DEFAULT_TIMEOUT_MS
-    return (request.timeout_ms or default_ms) / 1000

@@ -1,5 +1,6 @@
 """Calls to a coordinator, over a pool of connections, with retries."""
 
+import math
 import os
 import random
 import time
@@ -11,6 +12,7 @@ from typing import Any
 from ._access import Access
 from ._connection import Address, Connection
 from ._finder import Finder, TakeoverWatch, unreachable
+from ._time_limit import DEFAULT_REPLY_TIME, TimedRequest
 from ._wire import MAX_FRAME_BYTES, api, decode_reply, encode_call
 from .errors import (
     DeadlineExceededError,
@@ -34,6 +36,7 @@ TAKEOVER_TIMEOUT = 15.0
 UNREPEATABLE = frozenset(
     {"createCollection", "dropCollection", "beginImport", "rebuild", "setAlias", "dropAlias"}
     | {"reshard", "moveReplica", "drainNode", "rebalance", "beginBackup"}
+    | {"promoteReplica", "recoverCatalog"}
 )
 
 
@@ -54,7 +57,7 @@ class Channel:
     """Sends calls to the active coordinator. It is thread-safe, and usable after a fork."""
 
     def __init__(
-        self, addresses: list[Address], access: Access, timeout: float, retries: int
+        self, addresses: list[Address], access: Access, timeout: float | None, retries: int
     ) -> None:
         if len(addresses) > MAX_ADDRESSES:
             raise InvalidArgumentError(
@@ -64,7 +67,6 @@ class Channel:
         self._several = len(addresses) > 1
         self._access = access
         self._timeout = timeout
-        self._connect_timeout = min(CONNECT_TIMEOUT, timeout)
         self._retries = retries
         self._idle: deque[Connection] = deque()
         self._process = os.getpid()
@@ -74,13 +76,24 @@ class Channel:
         close_all(self._idle)
 
     def open(self) -> None:
-        self._idle.append(
-            self._connect(time.monotonic() + TAKEOVER_TIMEOUT, wait_for_restart=False)
-        )
+        start = time.monotonic()
+        deadline = start + (self._timeout or DEFAULT_REPLY_TIME)
+        self._idle.append(self._connect(start + TAKEOVER_TIMEOUT, deadline, wait_for_restart=False))
 
-    def call(self, method: str, request: Any, server_time: float = 0) -> Any:
-        """Makes one call. `server_time` is the seconds that the request lets the server take."""
-        message = encode_call(method, request)
+    def dedicated(self) -> "Channel":
+        """A channel like this one, whose connections no other thread can take or close."""
+        return Channel(self._addresses, self._access, self._timeout, self._retries)
+
+    def shared_deadline(self) -> float:
+        """When the requests that stand for one of the caller's must all have ended."""
+        return time.monotonic() + (self._timeout or math.inf)
+
+    def call(
+        self, method: str, request: Any, timeout: float | None = None, not_after: float = math.inf
+    ) -> Any:
+        """Makes one call. `timeout` replaces the client's; TimedRequest has the rules."""
+        timed = TimedRequest(method, request, timeout or self._timeout, not_after)
+        message = timed.message()
         if len(message) > MAX_FRAME_BYTES:
             raise LimitExceededError(
                 f"the request takes {len(message):,} bytes; the limit is {MAX_FRAME_BYTES:,}"
@@ -90,17 +103,17 @@ class Channel:
         # that time do not count as retries.
         give_up: float | None = None
         while True:
-            sent, reply = False, None
+            sent, reply, start = False, None, time.monotonic()
             try:
                 if (connection := self._idle_connection()) is None:
-                    start = time.monotonic()
                     connection = self._connect(
-                        give_up or start + TAKEOVER_TIMEOUT, wait_for_restart=True
+                        give_up or start + TAKEOVER_TIMEOUT, timed.deadline, wait_for_restart=True
                     )
+                    message = b""
                     if self._several and time.monotonic() - start > TakeoverWatch.SUSPICION_TIME:
                         give_up = give_up or start + TAKEOVER_TIMEOUT
                 sent = True
-                reply = self._exchange(connection, message, self._timeout + server_time)
+                reply = self._exchange(connection, message or timed.message(), timed)
                 return decode_reply(method, reply)
             except (OverloadedError, StandbyError, UnavailableError) as error:
                 standby = isinstance(error, StandbyError)
@@ -114,10 +127,16 @@ class Channel:
                 no_effect = not sent or standby or overloaded
                 if not no_effect and (method in UNREPEATABLE or self._retries <= 0):
                     raise
+                message = b""  # The next try has less time.
                 if give_up and time.monotonic() < give_up and not overloaded:
+                    if timed.left() <= FIRST_PAUSE:
+                        raise
                     time.sleep(FIRST_PAUSE)
                     continue
-                if standby or retries_left <= 0:
+                # A try that ran out of time would hide that an overloaded server did nothing, so
+                # it needs as long as this one took.
+                needed = pause + (time.monotonic() - start + FIRST_PAUSE if overloaded else 0)
+                if standby or retries_left <= 0 or timed.left() <= needed:
                     raise
             # The jitter keeps clients that failed together from returning together.
             time.sleep(pause * random.uniform(0.5, 1))
@@ -133,14 +152,14 @@ class Channel:
             connection.close()
         return connection
 
-    def _connect(self, give_up: float, wait_for_restart: bool) -> Connection:
+    def _connect(self, give_up: float, deadline: float, wait_for_restart: bool) -> Connection:
         if not self._several:
             try:
-                return self._open(self._addresses[0])
+                return self._open(self._addresses[0], deadline)
             except OSError as error:
-                raise unreachable({self._addresses[0]: error}) from None
+                raise unreachable({self._addresses[0]: error}, deadline) from None
         with closing(self._find(self._addresses[0])) as finder:
-            connection = finder.wait(give_up, wait_for_restart)
+            connection = finder.wait(give_up, deadline, wait_for_restart)
         self._addresses = self._starting_with(connection.address)
         return connection
 
@@ -148,23 +167,24 @@ class Channel:
         return sorted(self._addresses, key=lambda address: address != first)
 
     def _find(self, preferred: Address) -> Finder:
-        return Finder(self._starting_with(preferred), self._open, self._connect_timeout)
+        return Finder(self._starting_with(preferred), self._open, CONNECT_TIMEOUT)
 
-    def _open(self, address: Address) -> Connection:
-        connection = Connection(address, self._connect_timeout, self._access.tls)
+    def _open(self, address: Address, deadline: float) -> Connection:
+        deadline = min(deadline, time.monotonic() + CONNECT_TIMEOUT)
+        connection = Connection(address, deadline, self._access.tls)
         try:
             if self._access.key:
                 message = encode_call("authenticate", api.AuthenticateRequest(self._access.key))
-                decode_reply("authenticate", connection.exchange(message, self._connect_timeout))
+                decode_reply("authenticate", connection.exchange(message, deadline))
         except BaseException:
             connection.close()
             raise
         return connection
 
-    def _exchange(self, connection: Connection, message: bytes, timeout: float) -> bytes:
+    def _exchange(self, connection: Connection, message: bytes, timed: TimedRequest) -> bytes:
         watch = TakeoverWatch(connection.address, self._find) if self._several else None
         try:
-            reply = connection.exchange(message, timeout, watch)
+            reply = connection.exchange(message, timed.deadline, watch)
         except BaseException as error:
             connection.close()  # Its reply may still come, and be taken for the next call's.
             if not isinstance(error, OSError):
@@ -172,7 +192,7 @@ class Channel:
             if watch is not None:
                 # The pooled connections may look healthy, but lead to the same frozen coordinator.
                 self.close()
-            raise connection_error(connection.address, error, timeout) from error
+            raise connection_error(connection.address, error, max(timed.seconds, 0)) from error
         finally:
             if watch is not None:
                 watch.close()
@@ -183,7 +203,14 @@ class Channel:
         return reply
 
 
+def is_lost_reply(error: GorgeousError) -> bool:
+    """Whether the connection broke during the call, as against an error that the server sent."""
+    return isinstance(error, UnavailableError) and isinstance(error.__cause__, OSError)
+
+
 def connection_error(address: Address, error: OSError, timeout: float) -> GorgeousError:
     if isinstance(error, TimeoutError):
-        return DeadlineExceededError(f"{address} did not reply within {timeout:g} s", True)
+        return DeadlineExceededError(
+            f"{address} did not reply within {round(timeout, 3):g} s", True
+        )
     return UnavailableError(f"lost the connection to {address}: {error.strerror or error}", True)

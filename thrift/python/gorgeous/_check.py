@@ -5,14 +5,12 @@ from ._wire import api
 from .errors import CorruptionError, StorageError, UnavailableError
 from .models import ServerCheck, ShardCheck
 
-DEFAULT_TIMEOUT_MS = 3_600_000
-
 
 def check(channel: Channel, collection: str, shard: int, timeout_ms: int | None) -> ShardCheck:
     """Checks one shard. If it cannot be read, that is reported as its problem, not raised."""
     request = api.CheckShardRequest(collection, shard, timeout_ms)
     try:
-        reply = channel.call("checkShard", request, (timeout_ms or DEFAULT_TIMEOUT_MS) / 1000)
+        reply = channel.call("checkShard", request)
     except (CorruptionError, StorageError, UnavailableError) as error:
         return ShardCheck(shard, [str(error)], 0, 0)
     return ShardCheck(shard, reply.problems, reply.points, reply.verified_bytes)
@@ -22,7 +20,7 @@ def check_server(channel: Channel, node_id: str | None, timeout_ms: int | None) 
     """Checks one server. If it cannot be read, that is reported as its problem, not raised."""
     request = api.CheckServerRequest(node_id, timeout_ms)
     try:
-        reply = channel.call("checkServer", request, (timeout_ms or DEFAULT_TIMEOUT_MS) / 1000)
+        reply = channel.call("checkServer", request)
     except (CorruptionError, StorageError, UnavailableError) as error:
         return ServerCheck(node_id, [str(error)], 0, [])
     return ServerCheck(node_id, reply.problems, reply.verified_bytes, reply.repairs)

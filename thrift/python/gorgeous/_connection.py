@@ -1,11 +1,16 @@
 """One socket that carries framed messages."""
 
+import errno
+import os
 import re
 import socket
 import ssl
+import threading
 import time
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from concurrent.futures import Future, wait
+from contextlib import suppress
+from typing import Any, NamedTuple, TypeVar
 
 from ._access import Tls
 from ._wire import MAX_FRAME_BYTES
@@ -32,18 +37,74 @@ def parse_address(text: str) -> Address:
     return Address(parts[1] or parts[2], port)
 
 
-class Connection:
-    """A connection to one coordinator. It fails with OSError, and must then be closed."""
+def time_until(deadline: float) -> float:
+    """Raises TimeoutError once no time is left."""
+    if (left := deadline - time.monotonic()) <= 0:
+        raise TimeoutError("timed out")
+    return left
 
-    def __init__(self, address: Address, timeout: float, tls: Tls | None) -> None:
+
+def resolve(address: Address, deadline: float) -> list[Any]:
+    """Looking up a name cannot be interrupted, so a thread does it, and is left at the deadline."""
+    host = address.host.encode()
+    with suppress(socket.gaierror):
+        return socket.getaddrinfo(
+            host, address.port, 0, socket.SOCK_STREAM, 0, socket.AI_NUMERICHOST
+        )
+    # The resolver may report a lack of descriptors as an unknown host.
+    os.close(os.open(os.devnull, os.O_RDONLY))
+    found: Future[list[Any]] = Future()
+
+    def look_up() -> None:
+        try:
+            found.set_result(socket.getaddrinfo(host, address.port, 0, socket.SOCK_STREAM))
+        except OSError as error:
+            found.set_exception(error)
+
+    threading.Thread(target=look_up, daemon=True).start()
+    if not wait([found], time_until(deadline)).done:
+        raise TimeoutError("looking up its name timed out")
+    return found.result()
+
+
+def dial(address: Address, deadline: float) -> socket.socket:
+    """Tries the host's addresses in turn. Each gets an equal share of the time that is left."""
+    endpoints = resolve(address, deadline)
+    while True:
+        family, kind, protocol, _, endpoint = endpoints.pop(0)
+        opened = None
+        try:
+            opened = socket.socket(family, kind, protocol)
+            opened.settimeout(time_until(deadline) / (len(endpoints) + 1))
+            opened.connect(endpoint)
+            return opened
+        except BaseException as error:
+            if opened is not None:
+                opened.close()
+            if not endpoints or not isinstance(error, OSError):
+                raise
+
+
+class Connection:
+    """A connection to one coordinator. It fails with OSError, and must then be closed.
+
+    Deadlines are on the clock of `time.monotonic`.
+    """
+
+    def __init__(self, address: Address, deadline: float, tls: Tls | None) -> None:
         self.address = address
-        self._timeout = timeout
+        self._deadline = deadline
         self._watch: Callable[[], None] | None = None
-        self._socket = socket.create_connection(address, timeout)
-        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        if tls is not None:
-            name = tls.name or address.host
-            self._socket = tls.context.wrap_socket(self._socket, server_hostname=name)
+        self._socket = dial(address, deadline)
+        try:
+            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            if tls is not None:
+                name = tls.name or address.host
+                self._socket.settimeout(time_until(deadline))  # It bounds the whole handshake.
+                self._socket = tls.context.wrap_socket(self._socket, server_hostname=name)
+        except BaseException:
+            self.close()
+            raise
 
     def close(self) -> None:
         self._socket.close()
@@ -58,14 +119,13 @@ class Connection:
         return False
 
     def exchange(
-        self, request: bytes, timeout: float, watch: Callable[[], None] | None = None
+        self, request: bytes, deadline: float, watch: Callable[[], None] | None = None
     ) -> bytes:
         """Sends a frame and returns the reply.
 
         `watch` is called repeatedly while the server is silent, and may raise to end the wait.
         """
-        self._timeout, self._watch = timeout, watch
-        self._socket.settimeout(timeout if watch is None else min(timeout, WATCH_INTERVAL))
+        self._deadline, self._watch = deadline, watch
         unsent = memoryview(len(request).to_bytes(4, "big") + request)
         while unsent:
             unsent = unsent[self._until_deadline(self._socket.send, unsent) :]
@@ -84,12 +144,13 @@ class Connection:
         return b"".join(pieces)
 
     def _until_deadline(self, step: Callable[..., T], argument: object) -> T:
-        start = time.monotonic()
         while True:
+            left = time_until(self._deadline)
+            self._socket.settimeout(left if self._watch is None else min(left, WATCH_INTERVAL))
             try:
                 return step(argument)
             except TimeoutError:
-                if self._watch is None or time.monotonic() - start >= self._timeout:
+                if self._watch is None:
                     raise
             self._watch()
 
@@ -103,4 +164,11 @@ def cause_of(error: BaseException) -> str:
         return f"its TLS certificate is refused: {error.verify_message}"
     if isinstance(error, ssl.SSLError) and error.reason == "WRONG_VERSION_NUMBER":
         return "it does not speak TLS"
-    return str(getattr(error, "strerror", None) or error)
+    cause = str(getattr(error, "strerror", None) or error)
+    number = error.errno if type(error) is OSError else None
+    if number == errno.EMFILE:
+        limit = os.sysconf("SC_OPEN_MAX")
+        return f"{cause} (this process's open-file limit is {limit}: raise it with `ulimit -n`)"
+    if number == errno.ENFILE:
+        return f"{cause} (the system's open-file limit is reached: raise fs.file-max)"
+    return cause

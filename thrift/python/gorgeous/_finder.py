@@ -7,7 +7,13 @@ from collections.abc import Callable, Mapping
 
 from ._connection import Address, Connection, cause_of, is_tls_refusal
 from ._wire import api, decode_reply, encode_call
-from .errors import FailedPreconditionError, GorgeousError, StandbyError, UnavailableError
+from .errors import (
+    DeadlineExceededError,
+    FailedPreconditionError,
+    GorgeousError,
+    StandbyError,
+    UnavailableError,
+)
 
 HEAD_START = 0.25
 POLL_INTERVAL = 0.1
@@ -16,19 +22,30 @@ POLL_INTERVAL = 0.1
 FAILURES_UNTIL_ABSENT = 3
 # The cheapest call that a standby refuses. No collection has an empty name, so it lists no jobs.
 PROBE = encode_call("listJobs", api.ListJobsRequest(""))
+STATUS = encode_call("clusterStatus", api.ClusterStatusRequest())
+
+
+def probe(connection: Connection, deadline: float) -> None:
+    """Raises unless the coordinator is the active one."""
+    try:
+        decode_reply("listJobs", connection.exchange(PROBE, deadline))
+    except FailedPreconditionError:
+        # One whose catalog is outdated refuses that too, but it tells its status.
+        decode_reply("clusterStatus", connection.exchange(STATUS, deadline))
 
 
 def is_lasting(error: Exception) -> bool:
     return is_tls_refusal(error) or (isinstance(error, GorgeousError) and not error.retryable)
 
 
-def unreachable(failures: Mapping[Address, Exception]) -> GorgeousError:
+def unreachable(failures: Mapping[Address, Exception], deadline: float) -> GorgeousError:
     causes = "; ".join(f"{address}: {cause_of(error)}" for address, error in failures.items())
     standby = any(isinstance(error, StandbyError) for error in failures.values())
     message = f"cannot reach {'an active' if standby else 'a'} coordinator at {causes}"
     lasting = next(filter(is_lasting, failures.values()), None)
     if lasting is None:
-        return UnavailableError(message, True)
+        passing = UnavailableError if time.monotonic() < deadline else DeadlineExceededError
+        return passing(message, True)
     kind = type(lasting) if isinstance(lasting, GorgeousError) else FailedPreconditionError
     return kind(message)
 
@@ -40,7 +57,7 @@ class Finder:
     """
 
     def __init__(
-        self, addresses: list[Address], dial: Callable[[Address], Connection], timeout: float
+        self, addresses: list[Address], dial: Callable[[Address, float], Connection], timeout: float
     ) -> None:
         self._addresses = list(dict.fromkeys(addresses))
         self._dial = dial
@@ -63,21 +80,27 @@ class Finder:
     def poll(self) -> Address | None:
         return None if self._found is None else self._found.address
 
-    def wait(self, give_up: float, wait_for_restart: bool) -> Connection:
+    def wait(self, give_up: float, deadline: float, wait_for_restart: bool) -> Connection:
         """Returns a connection to the active coordinator.
 
-        Raises at `give_up`, though not before each address has had one try. Raises earlier if
-        retrying cannot help or, unless `wait_for_restart`, if no coordinator runs at any address.
+        Raises at `give_up`, though not before each address has had one try, and at `deadline` in
+        any case. Raises earlier if retrying cannot help or, unless `wait_for_restart`, if no
+        coordinator runs at any address.
         """
         with self._changed:
-            self._changed.wait_for(lambda: self._over or len(self._errors) == len(self._addresses))
-            self._changed.wait_for(
-                lambda: self._over or self._should_give_up(wait_for_restart),
-                give_up - time.monotonic(),
-            )
+            if self._changed.wait_for(
+                lambda: self._over or len(self._errors) == len(self._addresses),
+                deadline - time.monotonic(),
+            ):
+                self._changed.wait_for(
+                    lambda: self._over or self._should_give_up(wait_for_restart),
+                    min(give_up, deadline) - time.monotonic(),
+                )
             found, self._found = self._found, None
             if found is None:
-                raise unreachable({address: self._errors[address] for address in self._addresses})
+                silence = TimeoutError("timed out")
+                failures = {each: self._errors.get(each, silence) for each in self._addresses}
+                raise unreachable(failures, deadline)
             return found
 
     def _should_give_up(self, wait_for_restart: bool) -> bool:
@@ -97,8 +120,8 @@ class Finder:
                 self._changed.wait_for(lambda: self._over or self._errors, HEAD_START)
         while not self._over:
             try:
-                connection = connection or self._dial(address)
-                decode_reply("listJobs", connection.exchange(PROBE, self._timeout))
+                connection = connection or self._dial(address, time.monotonic() + self._timeout)
+                probe(connection, time.monotonic() + self._timeout)
             except Exception as error:
                 if connection is not None and not isinstance(error, StandbyError):
                     connection.close()

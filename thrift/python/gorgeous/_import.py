@@ -1,7 +1,9 @@
 """Imports: a job that rows are streamed into."""
 
 from collections.abc import Iterable
+from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from . import _jobs
@@ -33,13 +35,13 @@ def exists(channel: Channel, collection: str) -> bool:
     return True
 
 
-def begin(channel: Channel, collection: str, source: Source, settings: Settings) -> Any:
+def begin_request(channel: Channel, collection: str, source: Source, settings: Settings) -> Any:
     if settings.get("element_type") is None and not exists(channel, collection):
         settings = {**settings, "element_type": element_type_of(source.sample_vectors)}
     if settings.get("id_type") is None and source.sample_ids is not None and source.rows > 0:
         settings = {**settings, "id_type": id_type_of(source.sample_ids)}
     config = to_config(source.sample_vectors.shape[1], settings)
-    return channel.call("beginImport", api.BeginImportRequest(collection, config, source.rows)).job
+    return api.BeginImportRequest(collection, config, source.rows)
 
 
 def send_rows(channel: Channel, job_id: int, source: Source) -> None:
@@ -53,7 +55,9 @@ def send_rows(channel: Channel, job_id: int, source: Source) -> None:
 
 def submit(channel: Channel, collection: str, source: Source, settings: Settings) -> Job:
     """Returns once the rows are sent and their indexing has begun."""
-    job_id = begin(channel, collection, source, settings).id
-    with _jobs.cancelled_on_failure(channel, job_id):
-        send_rows(channel, job_id, source)
-        return to_model(channel.call("finishImport", api.FinishImportRequest(job_id)).job)
+    with closing(channel.dedicated()) as own:
+        make_request = partial(begin_request, own, collection, source, settings)
+        job_id = _jobs.begin(own, "beginImport", collection, make_request).job.id
+        with _jobs.cancelled_on_failure(own, job_id):
+            send_rows(own, job_id, source)
+            return to_model(own.call("finishImport", api.FinishImportRequest(job_id)).job)

@@ -7,6 +7,7 @@ from ._batches import halving
 from ._channel import Channel
 from ._ids import from_point_id
 from ._json import from_payload
+from ._pin import Pin
 from ._wire import MAX_BATCH_BYTES, to_model
 from .models import Hit, Hits
 
@@ -15,13 +16,10 @@ MAX_QUERIES = 4096
 HIT_BYTES = 27
 # A result lists the shards that it searched, and there may be 1,024.
 RESULT_BYTES = 40 + 4 * 1024
-DEFAULT_TIMEOUT_MS = 10_000
-DEFAULT_EXACT_TIMEOUT_MS = 600_000
 
 
 def search_once(channel: Channel, request: Any) -> list[Hits]:
-    default_ms = DEFAULT_EXACT_TIMEOUT_MS if request.exact else DEFAULT_TIMEOUT_MS
-    reply = channel.call("search", request, max(0, request.timeout_ms or default_ms) / 1000)
+    reply = channel.call("search", request)
     failures = [to_model(failure) for failure in reply.failures]
     return [
         Hits(
@@ -43,9 +41,11 @@ def search(channel: Channel, request: Any, queries: Array) -> list[Hits]:
     """Searches for every query. `request` has every field but `queries`."""
 
     def call(piece: slice) -> list[Hits]:
+        request.collection = pin.name_for(piece, len(queries))
         request.queries = to_vectors(queries[piece])
         return search_once(channel, request)
 
     larger_side = max(row_bytes(queries), RESULT_BYTES + max(0, int(request.k)) * HIT_BYTES)
     per_call = max(1, min(MAX_QUERIES, MAX_BATCH_BYTES // larger_side))
-    return [hits for part in halving("query", len(queries), per_call, call) for hits in part]
+    with Pin(channel, request.collection, request.timeout_ms) as pin:
+        return [hits for part in halving("query", len(queries), per_call, call) for hits in part]

@@ -15,6 +15,8 @@ from .errors import InternalError, InvalidArgumentError, error_for
 MAX_FRAME_BYTES = 16_384_000
 # The rest of a frame is left for the fields that do not grow with a batch.
 MAX_BATCH_BYTES = MAX_FRAME_BYTES - (64 << 10)
+# The replies whose dataclass has a name of its own.
+MODEL_NAMES = {"PromoteReplicaReply": "Promotion", "RecoverCatalogReply": "CatalogRecovery"}
 
 _IDL = files("gorgeous").joinpath("gorgeous.thrift").read_text(encoding="utf-8")
 api: Any = thriftpy2.load_fp(StringIO(_IDL), "gorgeous_client_thrift")
@@ -79,4 +81,7 @@ def to_model(struct: Any) -> Any:
         elif value is not None and kind == TType.LIST and isinstance(detail[0], tuple):
             value = [to_model(element) for element in value]
         fields[name] = value
-    return getattr(models, type(struct).__name__.removesuffix("Reply"))(**fields)
+    struct_name = type(struct).__name__
+    return getattr(models, MODEL_NAMES.get(struct_name, struct_name.removesuffix("Reply")))(
+        **fields
+    )

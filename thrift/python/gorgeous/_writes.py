@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ._arguments import Array, seconds_allowed
+from ._arguments import Array
 from ._batches import Batch, counting_from
 from ._channel import Channel
+from ._pin import Pin
 from ._wire import api, to_model
 from .errors import InvalidArgumentError
 from .models import CollectionConfig, CollectionInfo
@@ -41,16 +42,18 @@ def refuse_unfit(rows: Array, config: CollectionConfig, first_point: int) -> Non
 
 def upsert(channel: Channel, collection: str, batch: Batch, timeout_ms: int | None) -> None:
     pieces = list(batch.pieces())
-    if len(pieces) > 1 and batch.vectors is not None:
-        # Check all vectors here, since the server would find a bad one only after the earlier
-        # pieces had been written.
-        config = describe(channel, collection).config
+    with Pin(channel, collection, timeout_ms) as pin:
+        if len(pieces) > 1 and batch.vectors is not None:
+            # Check all vectors here, since the server would find a bad one only after the earlier
+            # pieces had been written.
+            config = to_model(pin.info().config)
+            for piece in pieces:
+                refuse_unfit(batch.vectors[piece], config, piece.start)
         for piece in pieces:
-            refuse_unfit(batch.vectors[piece], config, piece.start)
-    for piece in pieces:
-        request = api.UpsertPointsRequest(collection, api.Points(*batch.fields(piece)), timeout_ms)
-        with counting_from("point", piece.start):
-            channel.call("upsertPoints", request, seconds_allowed(request))
+            points = api.Points(*batch.fields(piece))
+            request = api.UpsertPointsRequest(pin.name_for(piece, len(batch)), points, timeout_ms)
+            with counting_from("point", piece.start):
+                channel.call("upsertPoints", request)
 
 
 def set_payloads(
@@ -63,22 +66,25 @@ def set_payloads(
         kept = sorted(last.values())
         batch = Batch(None, ids[kept], [payloads[at] for at in kept])
     updated = 0
-    for piece in batch.pieces():
-        point_ids, _, texts = batch.fields(piece)
-        request = api.SetPayloadsRequest(collection, point_ids, texts, timeout_ms)
-        updated += channel.call("setPayloads", request, seconds_allowed(request)).updated
+    with Pin(channel, collection, timeout_ms) as pin:
+        for piece in batch.pieces():
+            point_ids, _, texts = batch.fields(piece)
+            name = pin.name_for(piece, len(batch))
+            request = api.SetPayloadsRequest(name, point_ids, texts, timeout_ms)
+            updated += channel.call("setPayloads", request).updated
     return updated
 
 
 def delete_ids(channel: Channel, collection: str, ids: Array, timeout_ms: int | None) -> int:
     batch = Batch(None, ids)
-    return sum(
-        delete(
-            channel, api.DeletePointsRequest(collection, batch.fields(piece)[0], None, timeout_ms)
-        )
-        for piece in batch.pieces()
-    )
+    deleted = 0
+    with Pin(channel, collection, timeout_ms) as pin:
+        for piece in batch.pieces():
+            point_ids = batch.fields(piece)[0]
+            name = pin.name_for(piece, len(batch))
+            deleted += delete(channel, api.DeletePointsRequest(name, point_ids, None, timeout_ms))
+    return deleted
 
 
 def delete(channel: Channel, request: Any) -> int:
-    return channel.call("deletePoints", request, seconds_allowed(request)).deleted
+    return channel.call("deletePoints", request).deleted

@@ -15,6 +15,7 @@ from ._connection import parse_address
 from ._synonyms import (
     ConnectSynonyms,
     CreateSettings,
+    FromSynonym,
     JobSynonyms,
     TimeoutSynonyms,
     accepts_synonyms,
@@ -22,7 +23,7 @@ from ._synonyms import (
 from ._wire import api, to_model
 from .collection import Collection
 from .errors import InvalidArgumentError
-from .models import ClusterStatus, CollectionInfo, Job, ServerCheck
+from .models import CatalogRecovery, ClusterStatus, CollectionInfo, Job, ServerCheck
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -36,15 +37,16 @@ def connect(
     tls: bool | ssl.SSLContext | None = None,
     tls_ca: str | os.PathLike[str] | None = None,
     tls_name: str | None = None,
-    timeout: float = 60,
+    timeout: float | None = None,
     retries: int = 5,
     **synonyms: Unpack[ConnectSynonyms],
 ) -> Client:
     """Connects to the first coordinator that answers, of one or several given as HOST:PORT.
 
-    The default is $GORGEOUS_COORDINATOR, or else 127.0.0.1:9470. `timeout` is the seconds to wait
-    for a reply, beyond those that a request gives the server. A call that is safe to repeat is sent
-    up to `retries` more times while the cluster is unavailable or overloaded.
+    The default is $GORGEOUS_COORDINATOR, or else 127.0.0.1:9470. `timeout` is the seconds that
+    connecting may take, and each request without a timeout of its own, retries included. By default
+    a request has a minute more than the server gives it. A call that is safe to repeat is sent up
+    to `retries` more times while the cluster is unavailable or overloaded.
 
     `tls=True` trusts the system's authorities, and `tls_ca` those in a PEM file. The certificate
     must be for `tls_name`, or else for the host. These and `api_key` default to the variables
@@ -55,7 +57,7 @@ def connect(
     texts = address.split(",") if isinstance(address, str) else address
     if not texts:
         raise InvalidArgumentError("the list of coordinators is empty")
-    if not 0 < timeout < float("inf"):
+    if timeout is not None and not 0 < timeout < float("inf"):
         raise InvalidArgumentError(f"timeout is {timeout}: give a number of seconds above 0")
     access = access_from(api_key, tls, tls_ca, tls_name)
     channel = Channel([parse_address(text) for text in texts], access, timeout, retries)
@@ -126,8 +128,26 @@ class Client:
 
         `Collection.check` verifies the rest.
         """
-        servers = [None, *(node.node_id for node in self.status().nodes)]
-        return [_check.check_server(self._channel, each, to_ms(timeout)) for each in servers]
+        timeout_ms = to_ms(timeout)
+        status = self._channel.call("clusterStatus", api.ClusterStatusRequest(), timeout)
+        servers = [None, *(node.node_id for node in status.nodes)]
+        return [_check.check_server(self._channel, each, timeout_ms) for each in servers]
+
+    @accepts_synonyms
+    def recover_catalog(
+        self,
+        *,
+        from_node: str | None = None,
+        allow_missing_nodes: bool = False,
+        **synonyms: Unpack[FromSynonym],
+    ) -> CatalogRecovery:
+        """Replaces a lost or outdated catalog with the latest of the copies that the nodes keep.
+
+        `from_node` chooses a copy, if they have diverged. `allow_missing_nodes` goes ahead although
+        some nodes, which may have a later copy, are away.
+        """
+        request = api.RecoverCatalogRequest(from_node, allow_missing_nodes)
+        return to_model(self._channel.call("recoverCatalog", request))
 
     @accepts_synonyms
     def drain(

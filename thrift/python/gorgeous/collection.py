@@ -10,7 +10,6 @@ from . import _check, _export, _import, _jobs, _reads, _search, _writes
 from ._arguments import (
     Array,
     Memory,
-    seconds_allowed,
     to_array,
     to_budget,
     to_matrix,
@@ -20,6 +19,7 @@ from ._batches import Batch
 from ._channel import Channel
 from ._ids import Ids, OneId, to_ids, to_one_id
 from ._json import Params, Payloads, to_filter, to_payloads
+from ._pin import Pin
 from ._synonyms import (
     FilterSynonyms,
     GetSynonyms,
@@ -36,7 +36,7 @@ from ._synonyms import (
 )
 from ._wire import api, enum_value, to_model
 from .errors import InvalidArgumentError
-from .models import CollectionInfo, Hits, Job, Partitioning, Point, ShardCheck
+from .models import CollectionInfo, Hits, Job, Partitioning, Point, Promotion, ShardCheck
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -63,7 +63,9 @@ class Collection:
     """One collection, from `Client.collection`. It holds only the name, and is thread-safe.
 
     A `filter` is an expression such as "year >= $year", and `params` has the value of each $name.
-    A large call is sent in pieces, and `timeout` is the seconds that the server may take for each.
+    A large call is sent in pieces, and `timeout` is the seconds that each may take, connecting and
+    retries included. All pieces go to one collection even if an alias is switched meanwhile, and
+    the call raises NotFoundError if that collection is dropped.
     """
 
     def __init__(self, channel: Channel, name: str) -> None:
@@ -247,7 +249,7 @@ class Collection:
         **synonyms: Unpack[FilterSynonyms],
     ) -> int:
         request = api.CountPointsRequest(self.name, to_filter(filter, params), to_ms(timeout))
-        return self._channel.call("countPoints", request, seconds_allowed(request)).points
+        return self._channel.call("countPoints", request).points
 
     @accepts_synonyms
     def scroll(
@@ -420,8 +422,23 @@ class Collection:
         **synonyms: Unpack[TimeoutSynonyms],
     ) -> list[ShardCheck]:
         """Verifies and compares the replicas of a shard, or all. Intact ones have no problems."""
-        shards = range(self.describe().config.shards) if shard is None else [shard]
-        return [_check.check(self._channel, self.name, each, to_ms(timeout)) for each in shards]
+        timeout_ms = to_ms(timeout)
+        if shard is not None:
+            return [_check.check(self._channel, self.name, shard, timeout_ms)]
+        with Pin(self._channel, self.name, timeout_ms) as pin:
+            name, shards = pin.info().name, pin.info().config.shards
+            return [_check.check(self._channel, name, each, timeout_ms) for each in range(shards)]
+
+    def promote(self, shard: int, node: str, *, allow_empty: bool = False) -> Promotion:
+        """Serves a stopped shard from its replica on `node`, giving up the writes that it lacks.
+
+        The other replicas are set aside. `allow_empty` allows a node that holds nothing of the
+        shard. It is refused while a replica that has every acknowledged write can serve.
+        """
+        if shard is None:  # The server would read that as shard 0.
+            raise InvalidArgumentError("shard is None: give the number of the shard")
+        request = api.PromoteReplicaRequest(self.name, shard, node, allow_empty)
+        return to_model(self._channel.call("promoteReplica", request))
 
     def drop(self) -> None:
         """Removes the collection and its data, and cancels its job."""

@@ -163,6 +163,8 @@ class CollectionInfo:
     """0 while points are placed by their ids."""
     imbalance: float
     """The largest shard's points over the mean. 1 is even."""
+    collection_id: int = 0
+    """Differs from that of any other collection that has had, or will have, this name."""
 
 
 @dataclass(frozen=True)
@@ -199,6 +201,8 @@ class Job:
     ended_at_ms: int | None
     error_code: str | None
     error_message: str | None
+    overridden_rows: int | None = None
+    """How many of an import's ids were written or deleted while it ran, and stay that way."""
 
 
 @dataclass(frozen=True)
@@ -239,3 +243,24 @@ class ClusterStatus:
     """What an operator should know of the coordinator."""
     feature_level: int = 1
     """Rises after an upgrade, once every server supports the next level."""
+    catalog_outdated: bool = False
+    """If so, nothing is served until `Client.recover_catalog`."""
+
+
+@dataclass(frozen=True)
+class Promotion:
+    node_id: str
+    set_aside_node_ids: list[str]
+    """The nodes of the shard's other replicas. Each sets its replica aside once it is live."""
+
+
+@dataclass(frozen=True)
+class CatalogRecovery:
+    cluster_id: str
+    from_node_id: str
+    collections: int
+    missing_node_ids: list[str]
+    set_aside_node_ids: list[str]
+    """The nodes whose copies were given up. Each sets its data aside before it joins again."""
+    set_aside_path: str
+    """Where the coordinator keeps the catalog that was replaced. Empty if it had no collection."""
