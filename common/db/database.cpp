@@ -8,6 +8,9 @@
 namespace gorgeous::db {
 namespace {
 
+// A larger write is a bulk write. So is an unsynced one, since no client waits for those.
+constexpr std::size_t kMaxSmallWriteBytes = 32 << 10;
+
 // The lowest key above all that start with `prefix`, or "" if there is none.
 std::string PrefixEnd(std::string_view prefix) {
   std::string end(prefix);
@@ -69,12 +72,17 @@ Status WriteAbove(std::uint64_t floor_bytes, Database::Rocks& rocks, const Chang
                   Sync sync) {
   rocksdb::WriteBatch batch;
   for (const Change& change : changes) RETURN_IF_ERROR(rocks.Convert(AddTo(batch, change)));
-  RETURN_IF_ERROR(CheckFreeSpaceAbove(floor_bytes, rocks, batch.GetDataSize()));
-  RETURN_IF_ERROR(rocks.stall());
-  rocksdb::WriteOptions options;
-  options.sync = sync == Sync::kYes;
-  rocks.Stall(rocks.Convert(rocks.db->Write(options, &batch)));
-  return rocks.stall();
+  const std::size_t bytes = batch.GetDataSize();
+  const auto write = [&]() -> Status {
+    RETURN_IF_ERROR(CheckFreeSpaceAbove(floor_bytes, rocks, bytes));
+    RETURN_IF_ERROR(rocks.stall());
+    rocksdb::WriteOptions options;
+    options.sync = sync == Sync::kYes;
+    rocks.Stall(rocks.Convert(rocks.db->Write(options, &batch)));
+    return rocks.stall();
+  };
+  if (sync == Sync::kYes && bytes <= kMaxSmallWriteBytes) return write();
+  return rocks.bulk_writes.Run(bytes, write);
 }
 
 }  // namespace

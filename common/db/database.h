@@ -91,7 +91,7 @@ class Database {
 
   // Applies the changes atomically. It fails with kDiskFull, and writes nothing, while the disk is
   // nearly full. After any other failure the write may or may not be there when the database is
-  // next opened.
+  // next opened. Small synced writes overtake the others: see BulkWriteGate.
   Status Write(const Changes& changes, Sync sync);
   // A synced write for small changes that must work on a full disk, such as a drop. If need be it
   // uses the space that the file RESERVE holds.

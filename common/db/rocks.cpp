@@ -11,6 +11,7 @@
 #include <array>
 #include <cstdio>
 
+#include "common/base/background.h"
 #include "common/base/folder.h"
 #include "common/base/open_files.h"
 #include "common/base/parallel.h"
@@ -24,6 +25,9 @@ namespace gorgeous::db {
 namespace {
 
 constexpr std::size_t kMemtableBytes = 2 << 20;
+// Bulk writes pause at two full memtables, or at this many tables in level 0. RocksDB's own limits,
+// which hold up every write, are set beyond those.
+constexpr int kMaxLevel0Tables = 20;
 constexpr std::size_t kCacheBytes = 2 << 20;
 constexpr const char* kTableHashName = "XXH3-64";
 constexpr std::string_view kBadTable = "a table cannot be opened";
@@ -32,7 +36,10 @@ constexpr std::string_view kBadTable = "a table cannot be opened";
 // blocks leave out the table's footer.
 class TableHash final : public rocksdb::FileChecksumGenerator {
  public:
-  void Update(const char* data, std::size_t size) override { hash_.Add({data, size}); }
+  void Update(const char* data, std::size_t size) override {
+    hash_.Add({data, size});
+    OfferCore();  // Flushes and compactions come by here for each block, and hold no lock.
+  }
   void Finalize() override {}
   std::string GetChecksum() const override {
     return RecordWriter().U64(hash_.extent().hash).Take();
@@ -75,6 +82,17 @@ class ErrorWatch final : public rocksdb::EventListener {
   Database::Rocks& rocks_;
 };
 
+// Lowers the priority of the threads on which RocksDB flushes and compacts.
+class LowPriority final : public rocksdb::EventListener {
+ public:
+  void OnFlushBegin(rocksdb::DB* /*db*/, const rocksdb::FlushJobInfo& /*job*/) override {
+    MarkCostlyThread();
+  }
+  void OnCompactionBegin(rocksdb::DB* /*db*/, const rocksdb::CompactionJobInfo& /*job*/) override {
+    MarkCostlyThread();
+  }
+};
+
 // Sends RocksDB's errors to our log. In its own log file, a second write after a failed one trips
 // an assertion.
 class ErrorLog final : public rocksdb::Logger {
@@ -105,10 +123,13 @@ rocksdb::Options SmallOptions() {
   options.table_factory.reset(rocksdb::NewBlockBasedTableFactory(table));
   options.file_checksum_gen_factory = std::make_shared<TableHashes>();
   options.write_buffer_size = kMemtableBytes;
-  options.max_write_buffer_number = 2;
+  options.max_write_buffer_number = 3;
+  options.level0_slowdown_writes_trigger = kMaxLevel0Tables + 12;
+  options.level0_stop_writes_trigger = kMaxLevel0Tables + 24;
   options.target_file_size_base = 16 << 20;
   options.max_open_files = 128;
   options.max_file_opening_threads = 1;
+  options.bytes_per_sync = 1 << 20;  // For the same reason as File::WriteBehind.
   options.allow_fallocate = false;
   options.info_log = std::make_shared<ErrorLog>();
   options.stats_dump_period_sec = 0;
@@ -167,6 +188,7 @@ Result<std::unique_ptr<Database>> Database::Open(const std::string& directory, R
   rocksdb::Options options = SmallOptions();
   options.env = rocks->environment.get();
   options.listeners.push_back(std::make_shared<ErrorWatch>(*rocks));
+  options.listeners.push_back(std::make_shared<LowPriority>());
   rocksdb::DB* db = nullptr;
   const auto open = [&] {
     return CatchExceptions([&] {
@@ -212,6 +234,23 @@ Status Database::Rocks::Convert(const rocksdb::Status& status) {
   if (status.IsPathNotFound()) converted = {Code::kCorruption, converted.message()};
   if (IsDamage(converted)) NoteDamage(converted);
   return converted;
+}
+
+bool Database::Rocks::IsCongested() const {
+  using Properties = rocksdb::DB::Properties;
+  const auto number = [this](const std::string& property) {
+    std::uint64_t value = 0;
+    return db->GetIntProperty(property, &value) ? value : 0;
+  };
+  if (!stall().ok()) return false;
+  if (number(Properties::kNumImmutableMemTable) > 0 &&
+      number(Properties::kCurSizeAllMemTables) >= 2 * kMemtableBytes) {
+    return true;
+  }
+  std::string tables;
+  return number(Properties::kNumRunningCompactions) > 0 &&
+         db->GetProperty(Properties::kNumFilesAtLevelPrefix + "0", &tables) &&
+         std::stoi(tables) >= kMaxLevel0Tables;
 }
 
 Status Database::Rocks::VerifyTables(const Pace& pace) const {

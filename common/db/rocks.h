@@ -3,6 +3,7 @@
 #include <rocksdb/db.h>
 
 #include "common/base/mutex.h"
+#include "common/db/bulk_write_gate.h"
 #include "common/db/database.h"
 #include "common/db/ledger.h"
 
@@ -17,6 +18,8 @@ struct Database::Rocks {
   Status Convert(const rocksdb::Status& status);
   Status Verify(const Pace& pace);
   Status VerifyTables(const Pace& pace) const;
+  // Whether flushes or compactions are so far behind that RocksDB would soon stall all writes.
+  bool IsCongested() const;
 
   // These record what Database::damage and Database::stall return. Each keeps its first error.
   void NoteDamage(const Status& cause);
@@ -28,6 +31,7 @@ struct Database::Rocks {
   std::unique_ptr<Ledger> ledger;  // Null if the database is read-only.
   std::unique_ptr<rocksdb::Env> environment;
   std::unique_ptr<rocksdb::DB> db;
+  BulkWriteGate bulk_writes{[this] { return IsCongested(); }};
   // Held across a write from the reserve, so that no other takes the space back meanwhile.
   Mutex reserve_mutex;
 
