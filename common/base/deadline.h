@@ -40,6 +40,8 @@ class WorkSlicer {
  public:
   // About what one row of a database scan costs, apart from its bytes.
   static constexpr std::size_t kStepsPerRow = 64;
+  // About what it costs to look a key up in a database.
+  static constexpr std::size_t kStepsPerLookup = 2048;
 
   // `deadline` must outlive it.
   explicit WorkSlicer(const Deadline& deadline) : deadline_(deadline) {}

@@ -66,6 +66,14 @@ Status File::Write(std::uint64_t offset_bytes, std::span<const std::byte> bytes)
   return {};
 }
 
+Status File::WriteBehind(std::uint64_t offset_bytes, std::span<const std::byte> bytes) const {
+  RETURN_IF_ERROR(Write(offset_bytes, bytes));
+  // Only a hint. Sync reports any error.
+  sync_file_range(descriptor_, static_cast<off_t>(offset_bytes), std::ssize(bytes),
+                  SYNC_FILE_RANGE_WRITE);
+  return {};
+}
+
 Status File::Sync() const {
   if (fsync(descriptor_) != 0) return SystemError(errno, "cannot sync " + path_);
   return {};

@@ -29,6 +29,9 @@ class File {
   // Fills all of `out`, or fails with kCorruption if the file ends first.
   Status Read(std::uint64_t offset_bytes, std::span<std::byte> out) const;
   Status Write(std::uint64_t offset_bytes, std::span<const std::byte> bytes) const;
+  // Also starts moving the bytes to the disk. A large file that is left for Sync floods the disk at
+  // once, and holds up the syncs of other files.
+  Status WriteBehind(std::uint64_t offset_bytes, std::span<const std::byte> bytes) const;
   Status Sync() const;
   Result<std::uint64_t> Size() const;
 

@@ -5,6 +5,8 @@
 #include <cstring>
 #include <limits>
 
+#include "common/base/background.h"
+
 namespace gorgeous::points {
 namespace {
 
@@ -12,6 +14,26 @@ struct CodeRange {
   std::uint32_t first;
   std::uint32_t end;
 };
+
+// Sorts in short runs and merges those, so that it can stop. Returns false if it did.
+template <typename Item, typename Less>
+bool SortInSlices(std::vector<Item>& items, Less less, WorkSlicer& slicer) {
+  constexpr std::size_t kRunItems = 4096;
+  const auto counted = [&](const Item& a, const Item& b) {
+    slicer.Continue(2);
+    return less(a, b);
+  };
+  const auto at = [&](std::size_t place) { return items.begin() + std::min(place, items.size()); };
+  for (std::size_t first = 0; first < items.size() && slicer.Continue(0); first += kRunItems) {
+    std::sort(at(first), at(first + kRunItems), counted);
+  }
+  for (std::size_t run = kRunItems; run < items.size(); run *= 2) {
+    for (std::size_t first = 0; first < items.size() && slicer.Continue(0); first += 2 * run) {
+      std::inplace_merge(at(first), at(first + run), at(first + 2 * run), counted);
+    }
+  }
+  return slicer.Continue(0);
+}
 
 // Sets the bit of each row whose code passes. The loop over 64 codes is one that compilers
 // vectorise, and a multiplication then gathers eight of its answers into a byte.
@@ -36,7 +58,7 @@ void MarkCodes(std::span<const Narrow> layer, Predicate passes, RowWords& words)
 
 template <typename Narrow>
 void MarkLayers(const std::vector<Narrow>& layers, const std::vector<CodeRange>& ranges,
-                std::size_t codes, RowWords& words) {
+                std::size_t codes, RowWords& words, WorkSlicer& slicer) {
   if (layers.empty()) return;
   // A look-up for each row costs about as much as this many passes that compare.
   constexpr std::size_t kMaxPasses = sizeof(Narrow) == 1 ? 4 : 2;
@@ -47,6 +69,7 @@ void MarkLayers(const std::vector<Narrow>& layers, const std::vector<CodeRange>&
   }
   const std::size_t layer_size = 64 * words.size();
   for (std::size_t start = 0; start < layers.size(); start += layer_size) {
+    if (!slicer.Continue(layer_size / 4)) return;
     const std::span<const Narrow> layer(&layers[start], layer_size);
     if (!table.empty()) {
       const auto look_up = [passes = table.data()](Narrow code) { return passes[code]; };
@@ -64,7 +87,7 @@ void MarkLayers(const std::vector<Narrow>& layers, const std::vector<CodeRange>&
 
 }  // namespace
 
-RowWords Column::Select(std::span<const std::string> bounds) const {
+RowWords Column::Select(std::span<const std::string> bounds, WorkSlicer& slicer) const {
   std::vector<CodeRange> ranges;
   for (std::size_t i = 0; i < bounds.size(); i += 2) {
     const CodeRange range{LowerBound(bounds[i]), LowerBound(bounds[i + 1])};
@@ -77,11 +100,14 @@ RowWords Column::Select(std::span<const std::string> bounds) const {
   }
 
   RowWords words(WordsForRows(rows_));
-  std::visit([&](const auto& layers) { MarkLayers(layers, ranges, key_ends_.size(), words); },
-             layers_);
+  std::visit(
+      [&](const auto& layers) { MarkLayers(layers, ranges, key_ends_.size(), words, slicer); },
+      layers_);
   for (const auto [first, end] : ranges) {
     auto cell = std::ranges::lower_bound(listed_, first, {}, &Cell::code);
-    for (; cell != listed_.end() && cell->code < end; ++cell) SetRow(words, cell->row);
+    for (; cell != listed_.end() && cell->code < end && slicer.Continue(1); ++cell) {
+      SetRow(words, cell->row);
+    }
   }
   return words;
 }
@@ -101,11 +127,15 @@ std::uint32_t Column::LowerBound(std::string_view key) const {
 }
 
 template <typename Narrow>
-void Column::Place(std::span<const Cell> cells) {
+void Column::Place(const std::deque<Cell>& cells, WorkSlicer& slicer) {
   const auto for_each_cell = [&](auto visit) {
-    for (std::size_t i = 0, layer = 0; i < cells.size(); ++i) {
-      layer = i > 0 && cells[i].row == cells[i - 1].row ? layer + 1 : 0;
-      visit(cells[i], layer);
+    const Cell* previous = nullptr;
+    std::size_t layer = 0;
+    for (const Cell& cell : cells) {
+      if (!slicer.Continue(1)) return;
+      layer = previous != nullptr && cell.row == previous->row ? layer + 1 : 0;
+      visit(cell, layer);
+      previous = &cell;
     }
   };
   // The number of values in each layer, which never rises from one layer to the next.
@@ -129,19 +159,58 @@ void Column::Place(std::span<const Cell> cells) {
   });
   layers_ = std::move(layers);
   listed_.shrink_to_fit();
-  std::ranges::sort(listed_, {}, &Cell::code);
+  SortInSlices(
+      listed_, [](const Cell& a, const Cell& b) { return a.code < b.code; }, slicer);
 }
 
 std::size_t Column::Builder::Add(std::uint32_t row, const std::string& key) {
-  constexpr std::size_t kMapEntryBytes = 80;
-  const auto [entry, is_new] = numbers_.try_emplace(key, numbers_.size());
-  cells_.push_back({entry->second, row});
-  return sizeof(Cell) + (is_new ? kMapEntryBytes + key.size() : 0);
+  constexpr std::size_t kBytesPerKey = 80;  // Here, and in Finish.
+  if (2 * keys_.size() >= slots_.size()) Grow();
+  const auto hash = static_cast<std::uint32_t>(std::hash<std::string>()(key));
+  const std::size_t mask = slots_.size() - 1;
+  std::size_t at = hash & mask;
+  while (slots_[at].number != kNone &&
+         (slots_[at].hash != hash || keys_[slots_[at].number] != key)) {
+    at = (at + 1) & mask;
+  }
+  const bool is_new = slots_[at].number == kNone;
+  if (is_new) {
+    auto* const copy = static_cast<char*>(key_bytes_.allocate(key.size(), 1));
+    slots_[at] = {hash, static_cast<std::uint32_t>(keys_.size())};
+    keys_.emplace_back(copy, key.copy(copy, key.size()));
+  }
+  cells_.push_back({slots_[at].number, row});
+  return sizeof(Cell) + (is_new ? kBytesPerKey + key.size() : 0);
 }
 
-Column Column::Builder::Finish(std::uint32_t rows) && {
-  std::vector<std::pair<std::string_view, std::uint32_t>> sorted(numbers_.begin(), numbers_.end());
-  std::ranges::sort(sorted);
+void Column::Builder::Grow() {
+  constexpr std::size_t kSlotsAtOnce = 1024;
+  const std::vector<Slot> old = std::exchange(slots_, {});
+  const std::size_t size = std::max<std::size_t>(2 * old.size(), 16);
+  slots_.reserve(size);
+  while (slots_.size() < size) {
+    OfferCore();
+    slots_.resize(std::min(size, slots_.size() + kSlotsAtOnce));
+  }
+  for (std::size_t i = 0; i < old.size(); ++i) {
+    if (i % kSlotsAtOnce == 0) OfferCore();
+    if (old[i].number == kNone) continue;
+    std::size_t at = old[i].hash & (size - 1);
+    while (slots_[at].number != kNone) at = (at + 1) & (size - 1);
+    slots_[at] = old[i];
+  }
+}
+
+std::optional<Column> Column::Builder::Finish(std::uint32_t rows, WorkSlicer& slicer) && {
+  constexpr std::size_t kStepsPerKey = 16;
+  std::vector<std::pair<std::string_view, std::uint32_t>> sorted;
+  slots_ = std::vector<Slot>();
+  sorted.reserve(keys_.size());
+  for (const std::string_view key : keys_) {
+    if (!slicer.Continue(kStepsPerKey)) return {};
+    sorted.emplace_back(key, sorted.size());
+  }
+  if (!SortInSlices(sorted, std::less(), slicer)) return {};
 
   Column column;
   column.rows_ = rows;
@@ -149,22 +218,27 @@ Column Column::Builder::Finish(std::uint32_t rows) && {
   column.key_ends_.push_back(0);
   std::vector<std::uint32_t> code_of_number(sorted.size());
   for (const auto& [key, number] : sorted) {
+    if (!slicer.Continue(kStepsPerKey)) return {};
     code_of_number[number] = column.key_ends_.size();
     column.keys_ += key;
     column.key_ends_.push_back(column.keys_.size());
   }
   column.keys_.shrink_to_fit();
 
-  std::vector<Cell> cells = std::move(cells_);
-  for (Cell& cell : cells) cell.code = code_of_number[cell.code];
-  if (sorted.size() <= std::numeric_limits<std::uint8_t>::max()) {
-    column.Place<std::uint8_t>(cells);
-  } else if (sorted.size() <= std::numeric_limits<std::uint16_t>::max()) {
-    column.Place<std::uint16_t>(cells);
-  } else {
-    column.Place<std::uint32_t>(cells);
+  std::deque<Cell> cells = std::move(cells_);
+  for (Cell& cell : cells) {
+    if (!slicer.Continue(1)) return {};
+    cell.code = code_of_number[cell.code];
   }
-  numbers_ = {};
+  if (sorted.size() <= std::numeric_limits<std::uint8_t>::max()) {
+    column.Place<std::uint8_t>(cells, slicer);
+  } else if (sorted.size() <= std::numeric_limits<std::uint16_t>::max()) {
+    column.Place<std::uint16_t>(cells, slicer);
+  } else {
+    column.Place<std::uint32_t>(cells, slicer);
+  }
+  key_bytes_.release();
+  if (!slicer.Continue(0)) return {};
   return column;
 }
 

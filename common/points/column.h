@@ -1,12 +1,16 @@
 #pragma once
 
 #include <cstdint>
+#include <deque>
+#include <memory_resource>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
-#include <unordered_map>
 #include <variant>
 #include <vector>
+
+#include "common/base/deadline.h"
 
 namespace gorgeous::points {
 
@@ -30,8 +34,8 @@ class Column {
   class Builder;
 
   // Returns the rows that have a value in one of the ranges. `bounds` has the form of
-  // Filter::Expression::Test::bounds.
-  RowWords Select(std::span<const std::string> bounds) const;
+  // Filter::Expression::Test::bounds. If `slicer` says to stop, the answer means nothing.
+  RowWords Select(std::span<const std::string> bounds, WorkSlicer& slicer) const;
 
   std::uint64_t bytes() const;
 
@@ -46,7 +50,7 @@ class Column {
   // The code of the least value not below `key`.
   std::uint32_t LowerBound(std::string_view key) const;
   template <typename Narrow>
-  void Place(std::span<const Cell> cells);
+  void Place(const std::deque<Cell>& cells, WorkSlicer& slicer);
 
   std::uint32_t rows_ = 0;
   std::string keys_;  // The distinct values, sorted and concatenated.
@@ -64,12 +68,24 @@ class Column::Builder {
   // Returns about how many bytes the builder grew by. The caller keeps their sum below 4 GiB.
   std::size_t Add(std::uint32_t row, const std::string& key);
 
-  Column Finish(std::uint32_t rows) &&;
+  // Returns nothing if `slicer` says to stop.
+  std::optional<Column> Finish(std::uint32_t rows, WorkSlicer& slicer) &&;
 
  private:
-  // Until Finish, values are numbered as they are first seen.
-  std::unordered_map<std::string, std::uint32_t> numbers_;
-  std::vector<Cell> cells_;
+  struct Slot {
+    std::uint32_t hash = 0;
+    std::uint32_t number = kNone;
+  };
+  static constexpr std::uint32_t kNone = UINT32_MAX;
+
+  void Grow();
+
+  // Until Finish, values are numbered as they are first seen. The containers are such that neither
+  // growing nor freeing them keeps a core for long, as it would with millions of map nodes.
+  std::pmr::monotonic_buffer_resource key_bytes_;
+  std::deque<std::string_view> keys_;  // By number.
+  std::vector<Slot> slots_;            // A hash table with linear probing, at most half full.
+  std::deque<Cell> cells_;
 };
 
 }  // namespace gorgeous::points

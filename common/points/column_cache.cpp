@@ -8,7 +8,9 @@ void ColumnCache::Insert(std::string_view name, std::shared_ptr<const void> valu
   const std::uint64_t bytes = kBookkeepingBytes + name.size() + value_bytes;
   const std::uint64_t capacity = limit_bytes_ - (cost == Cost::kCheap ? scanned_.bytes : 0);
   if (bytes > capacity || Contains(name)) return;
-  while (used_bytes_ + bytes > limit_bytes_) DropOldest(cheap_.bytes > 0 ? cheap_ : scanned_);
+  while (used_bytes_ + bytes > limit_bytes_) {
+    Remove((cheap_.bytes > 0 ? cheap_ : scanned_).entries.front().name);
+  }
 
   Queue& queue = QueueOf(cost);
   const auto entry =
@@ -26,12 +28,17 @@ std::shared_ptr<const void> ColumnCache::Touch(std::string_view name) {
   return found->second->value;
 }
 
-void ColumnCache::DropOldest(Queue& queue) {
-  const Entry& oldest = queue.entries.front();
-  queue.bytes -= oldest.bytes;
-  used_bytes_ -= oldest.bytes;
-  by_name_.erase(oldest.name);
-  queue.entries.pop_front();
+std::shared_ptr<const void> ColumnCache::Remove(std::string_view name) {
+  const auto found = by_name_.find(name);
+  if (found == by_name_.end()) return nullptr;
+  const std::list<Entry>::iterator entry = found->second;
+  std::shared_ptr<const void> value = std::move(entry->value);
+  Queue& queue = QueueOf(entry->cost);
+  queue.bytes -= entry->bytes;
+  used_bytes_ -= entry->bytes;
+  by_name_.erase(found);
+  queue.entries.erase(entry);
+  return value;
 }
 
 }  // namespace gorgeous::points

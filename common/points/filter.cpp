@@ -31,13 +31,23 @@ Result<Filter> Filter::Parse(std::string_view text, std::string_view parameters)
 }
 
 bool Filter::Matches(std::string_view payload) const {
+  const Deadline never;
+  WorkSlicer slicer(never);
+  return Matches(payload, slicer);
+}
+
+bool Filter::Matches(std::string_view payload, WorkSlicer& slicer) const {
+  const std::vector<Expression::Test>& tests = expression_->tests;
+  if (!slicer.Continue(payload.size() + tests.size())) return false;
   PassedTests passed;
-  expression_->reader.Read(payload, [this, &passed](std::size_t field, const std::string& key) {
-    const std::vector<Expression::Test>& tests = expression_->tests;
+  const auto test_value = [&](std::size_t field, const std::string& key) {
+    // One payload can hold thousands of values, and each meets every test.
+    if (!slicer.Continue(tests.size())) return;
     for (std::size_t i = 0; i < tests.size(); ++i) {
       if (tests[i].field == field && InRanges(tests[i].bounds, key)) passed[i] = true;
     }
-  });
+  };
+  expression_->reader.Read(payload, std::cref(test_value));
   return Holds(expression_->root, passed);
 }
 

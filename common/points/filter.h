@@ -5,6 +5,7 @@
 #include <string>
 #include <string_view>
 
+#include "common/base/deadline.h"
 #include "common/base/status.h"
 
 namespace gorgeous {
@@ -31,6 +32,9 @@ class Filter {
 
   // Whether a point with this payload passes. `payload` is in the form that CompactPayload returns.
   bool Matches(std::string_view payload) const;
+  // The same, but it counts its work in `slicer`, and gives up if that says to stop. The answer
+  // then means nothing, so check the slicer's status before using it.
+  bool Matches(std::string_view payload, WorkSlicer& slicer) const;
 
   const Expression& expression() const { return *expression_; }
 

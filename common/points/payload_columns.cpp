@@ -1,6 +1,7 @@
 #include "common/points/payload_columns.h"
 
 #include <algorithm>
+#include <chrono>
 #include <future>
 #include <map>
 
@@ -17,6 +18,9 @@ using points::ColumnCache;
 using points::RowWords;
 using ColumnPtr = std::shared_ptr<const Column>;
 using RowWordsPtr = std::shared_ptr<const RowWords>;
+
+// How often a caller that waits for another's scan looks at its own deadline.
+constexpr std::chrono::milliseconds kWaitInterval{10};
 
 // The memory that one scan may use to build columns. A field that needs more, such as long text
 // that differs in every row, gets no column, and each new filter on it tests the payloads
@@ -61,7 +65,7 @@ class PayloadColumns::Impl {
         scan_(std::move(scan)),
         cache_(limit_bytes) {}
 
-  Result<RowSet> Match(const Filter& filter) {
+  Result<RowSet> Match(const Filter& filter, const Deadline& deadline) {
     const Filter::Expression& expression = filter.expression();
     const std::string name = "filter " + expression.identity;
     if (const auto known = Find<RowSet>(name)) return *known;
@@ -75,11 +79,13 @@ class PayloadColumns::Impl {
       test.rows = Find<RowWords>(test.name);
       if (!test.rows) fields.try_emplace(field, FieldState{&path, column_name});
     }
-    RETURN_IF_ERROR(FetchColumns(fields));
+    while (!std::ranges::all_of(fields, [](const auto& f) { return f.second.fetched; })) {
+      RETURN_IF_ERROR(FetchColumns(fields, deadline));
+    }
 
     const bool built = std::ranges::all_of(fields, [](const auto& f) { return !!f.second.column; });
-    ASSIGN_OR_RETURN(const RowWords words,
-                     built ? TestColumns(expression, fields, tests) : TestPayloads(filter));
+    ASSIGN_OR_RETURN(const RowWords words, built ? TestColumns(expression, fields, tests, deadline)
+                                                 : TestPayloads(filter, deadline));
     const auto result = std::make_shared<const RowSet>(RowSet::FromWords(rows_, words));
     Remember(name, result, fields, tests);
     return *result;
@@ -94,10 +100,18 @@ class PayloadColumns::Impl {
   struct FieldState {
     const points::FieldPath* path;
     std::string name;
+    bool fetched = false;
     ColumnPtr column;
     FutureColumn awaited;
   };
   using Fields = std::map<std::size_t, FieldState>;  // By their numbers in the filter.
+
+  // A scan that builds columns, in a state from which another caller can resume it.
+  struct Build {
+    std::vector<Column::Builder> builders;
+    std::uint64_t held_bytes = 0;
+    std::string cursor;
+  };
 
   struct TestState {
     std::string name;
@@ -112,14 +126,18 @@ class PayloadColumns::Impl {
 
   // Gives each field its column, from the cache, by building it, or by waiting for another caller
   // that is building it. A caller builds before it waits, so two callers never wait for each other.
-  Status FetchColumns(Fields& fields) {
+  // A field stays unfetched if its builder has stopped at a deadline of its own.
+  Status FetchColumns(Fields& fields, const Deadline& deadline) {
+    RETURN_IF_ERROR(deadline.Check());
     std::vector<const FieldState*> claimed;
     std::vector<std::promise<Result<ColumnPtr>>> promises;
     {
       const MutexLock lock(mutex_);
       for (auto& [number, field] : fields) {
+        if (field.fetched) continue;
         field.column = cache_.Find<Column>(field.name);
-        if (field.column) continue;
+        field.fetched = field.column != nullptr;
+        if (field.fetched) continue;
         const auto [entry, is_new] = building_.try_emplace(field.name);
         if (is_new) {
           entry->second = promises.emplace_back().get_future();
@@ -129,7 +147,7 @@ class PayloadColumns::Impl {
       }
     }
     if (!claimed.empty()) {
-      const Result<std::vector<ColumnPtr>> built = BuildColumns(claimed);
+      const Result<std::vector<ColumnPtr>> built = BuildColumns(claimed, deadline);
       const MutexLock lock(mutex_);
       for (std::size_t i = 0; i < claimed.size(); ++i) {
         const ColumnPtr column = built.ok() ? (*built)[i] : nullptr;
@@ -141,31 +159,63 @@ class PayloadColumns::Impl {
       }
     }
     for (auto& [number, field] : fields) {
-      if (field.column) continue;
+      if (field.fetched) continue;
+      while (field.awaited.wait_for(kWaitInterval) != std::future_status::ready) {
+        RETURN_IF_ERROR(deadline.Check());
+      }
+      if (field.awaited.get().status().code() == Code::kDeadlineExceeded) continue;
       ASSIGN_OR_RETURN(field.column, field.awaited.get());
+      field.fetched = true;
     }
     return {};
   }
 
+  // Takes the unfinished build of this name out of the cache, or starts a new one.
+  std::shared_ptr<Build> ResumeBuild(std::string_view name, std::size_t fields) {
+    const MutexLock lock(mutex_);
+    if (std::shared_ptr<Build> unfinished = cache_.Take<Build>(name)) return unfinished;
+    return std::make_shared<Build>(Build{std::vector<Column::Builder>(fields)});
+  }
+
   // Must not throw, since other callers wait for its outcome.
-  Result<std::vector<ColumnPtr>> BuildColumns(const std::vector<const FieldState*>& fields) try {
+  Result<std::vector<ColumnPtr>> BuildColumns(const std::vector<const FieldState*>& fields,
+                                              const Deadline& deadline) try {
     points::FieldReader reader;
-    for (const FieldState* field : fields) reader.Add(*field->path);
-    std::vector<Column::Builder> builders(fields.size());
-    std::uint64_t held_bytes = 0;
+    std::string name = "unfinished ";
+    for (const FieldState* field : fields) {
+      reader.Add(*field->path);
+      name = JoinName(std::move(name), {field->name});
+    }
+    const std::shared_ptr<Build> build = ResumeBuild(name, fields.size());
+    WorkSlicer slicer(deadline);
+    bool stopped = false;
     std::uint32_t current_row = 0;
     const points::FieldReader::Visitor add = [&](std::size_t field, const std::string& key) {
-      held_bytes += builders[field].Add(current_row, key);
+      build->held_bytes += build->builders[field].Add(current_row, key);
+      // A row is added whole, so this only lets the thread offer its core.
+      slicer.Continue(WorkSlicer::kStepsPerRow / 4);
     };
-    RETURN_IF_ERROR(ScanRows([&](std::uint32_t row, std::string_view payload) {
+    RETURN_IF_ERROR(ScanRows(build->cursor, [&](std::uint32_t row, std::string_view payload) {
+      stopped = !slicer.Continue(WorkSlicer::kStepsPerRow + payload.size());
+      if (stopped) return false;
       current_row = row;
-      if (held_bytes <= build_limit_bytes_) reader.Read(payload, add);
+      if (!payload.empty()) reader.Read(payload, add);
+      return build->held_bytes <= build_limit_bytes_;
     }));
 
     std::vector<ColumnPtr> columns(fields.size());
-    if (held_bytes > build_limit_bytes_) return columns;
+    if (build->held_bytes > build_limit_bytes_) return columns;
+    if (stopped) {
+      // Were it thrown away, a column that takes longer than its callers' timeouts would never be
+      // built.
+      const MutexLock lock(mutex_);
+      cache_.Insert(name, build, build->held_bytes, ColumnCache::Cost::kScan);
+      return slicer.status();
+    }
     for (std::size_t i = 0; i < columns.size(); ++i) {
-      columns[i] = std::make_shared<const Column>(std::move(builders[i]).Finish(rows_));
+      std::optional<Column> column = std::move(build->builders[i]).Finish(rows_, slicer);
+      if (!column) return slicer.status();
+      columns[i] = std::make_shared<const Column>(*std::move(column));
     }
     return columns;
   } catch (const std::exception& error) {
@@ -173,37 +223,45 @@ class PayloadColumns::Impl {
   }
 
   // Evaluates the filter on the columns, and fills in the rows of each test that was not cached.
-  static Result<RowWords> TestColumns(const Filter::Expression& expression, const Fields& fields,
-                                      std::vector<TestState>& tests) {
+  Result<RowWords> TestColumns(const Filter::Expression& expression, const Fields& fields,
+                               std::vector<TestState>& tests, const Deadline& deadline) const {
+    WorkSlicer slicer(deadline);
     std::vector<RowWordsPtr> rows;
     rows.reserve(tests.size());
     for (std::size_t i = 0; i < tests.size(); ++i) {
       const auto& [field, bounds] = expression.tests[i];
       if (!tests[i].rows) {
-        tests[i].rows = std::make_shared<const RowWords>(fields.at(field).column->Select(bounds));
+        tests[i].rows =
+            std::make_shared<const RowWords>(fields.at(field).column->Select(bounds, slicer));
+        if (!slicer.Continue(bounds.size() * WorkSlicer::kStepsPerRow)) return slicer.status();
       }
       rows.push_back(tests[i].rows);
     }
     return Combine(expression.root, rows);
   }
 
-  Result<RowWords> TestPayloads(const Filter& filter) const {
+  Result<RowWords> TestPayloads(const Filter& filter, const Deadline& deadline) const {
     const bool without_payload = filter.Matches("");
     RowWords differing(points::WordsForRows(rows_));
-    RETURN_IF_ERROR(ScanRows([&](std::uint32_t row, std::string_view payload) {
-      if (filter.Matches(payload) != without_payload) points::SetRow(differing, row);
+    WorkSlicer slicer(deadline);
+    std::string cursor;
+    RETURN_IF_ERROR(ScanRows(cursor, [&](std::uint32_t row, std::string_view payload) {
+      if (filter.Matches(payload, slicer) != without_payload) points::SetRow(differing, row);
+      return slicer.Continue(WorkSlicer::kStepsPerRow);
     }));
+    RETURN_IF_ERROR(slicer.status());
     if (without_payload) std::ranges::transform(differing, differing.begin(), std::bit_not());
     return differing;
   }
 
-  template <typename Visitor>
-  Status ScanRows(Visitor visit) const {
+  template <typename Visit>
+  Status ScanRows(std::string& cursor, Visit visit) const {
     Status out_of_range;
-    RETURN_IF_ERROR(scan_([&](std::uint32_t row, std::string_view payload) {
+    RETURN_IF_ERROR(scan_(cursor, [&](std::uint32_t row, std::string_view payload) -> bool {
       if (row < rows_) return visit(row, payload);
       out_of_range =
           Error(Code::kCorruption, "a payload belongs to row {}, of {} rows", row, rows_);
+      return false;
     }));
     return out_of_range;
   }
@@ -236,7 +294,9 @@ PayloadColumns::PayloadColumns(std::uint32_t rows, std::uint64_t limit_bytes, Sc
 
 PayloadColumns::~PayloadColumns() = default;
 
-Result<RowSet> PayloadColumns::Match(const Filter& filter) { return impl_->Match(filter); }
+Result<RowSet> PayloadColumns::Match(const Filter& filter, const Deadline& deadline) {
+  return impl_->Match(filter, deadline);
+}
 
 std::uint64_t PayloadColumns::used_bytes() const { return impl_->used_bytes(); }
 

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <string>
 #include <string_view>
 
 #include "common/points/filter.h"
@@ -15,9 +16,12 @@ namespace gorgeous {
 // The payloads must never change. Thread-safe.
 class PayloadColumns {
  public:
-  // Visits the rows that have a payload, each once, in any order. Calls may overlap.
-  using Scan = std::function<Status(
-      const std::function<void(std::uint32_t row, std::string_view payload)>&)>;
+  // Returns false to stop the scan without having used this row.
+  using Visitor = std::function<bool(std::uint32_t row, std::string_view payload)>;
+  // Visits each row once, always in the same order, and may skip those without a payload. It starts
+  // at `cursor`, which is empty for the first row. If the visitor stops it, it sets `cursor` to the
+  // row at which that happened. Calls may overlap.
+  using Scan = std::function<Status(std::string& cursor, const Visitor&)>;
 
   // Columns and recent results are cached within `limit_bytes`, and the least recently used are
   // evicted. Results that a cached column can give again are evicted before any column.
@@ -25,7 +29,10 @@ class PayloadColumns {
   ~PayloadColumns();
 
   // Returns the rows whose payload passes `filter`. Blocks if it has to scan the payloads.
-  Result<RowSet> Match(const Filter& filter);
+  //
+  // It stops at `deadline`. A column that it has half built is then kept, if the cache has room,
+  // and the next caller goes on with it. No other caller fails because of this one's deadline.
+  Result<RowSet> Match(const Filter& filter, const Deadline& deadline = {});
 
   // Never blocks.
   std::uint64_t used_bytes() const;

@@ -63,8 +63,6 @@ Protocol Call::protocol() const { return state_->header.protocol; }
 
 std::uint64_t Call::connection_id() const { return state_->responder->connection_id(); }
 
-const std::atomic<bool>& Call::hung_up() const { return state_->responder->hang_up->happened; }
-
 Cancellation Call::cancellation() const { return Cancellation(state_->responder->hang_up); }
 
 Role Call::role() const { return state_->responder->role; }

@@ -31,10 +31,8 @@ class Call {
 
   Protocol protocol() const;
   std::uint64_t connection_id() const;
-  // Becomes true if the client closes its side. Valid as long as any copy of the call.
-  const std::atomic<bool>& hung_up() const;
-  // Reports the same as hung_up, for code that knows no transport. It may be kept long after the
-  // answer, to learn whether the connection has closed, and does not hold the connection open.
+  // Reports whether the client has closed its side. It may be kept long after the answer, and does
+  // not hold the connection open.
   Cancellation cancellation() const;
   // The role that the caller's key gives it.
   Role role() const;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <random>
 
+#include "common/base/background.h"
 #include "common/vector/panel_matrix.h"
 
 namespace gorgeous {
@@ -29,6 +30,7 @@ std::vector<float> KMeans(std::span<const float> rows, std::size_t dimension, st
     for (std::size_t row = 0; row < count; ++row) {
       const float* values = &rows[row * dimension];
       if (row % kTileRows == 0) {
+        OfferCore();
         matrix.Multiply(values, std::min(kTileRows, count - row), dimension, distances.data());
       }
       const std::size_t c =

@@ -53,35 +53,60 @@ std::optional<Effort> EffortFor(const SegmentData& data, const SearchOptions& op
 class SearchEngine::Impl {
  public:
   Impl(const EngineOptions& options, unsigned threads)
-      : queue_(options.max_waiting_queries), scans_(threads) {
+      : cheap_(options, threads, Cost::kCheap), costly_(options, threads, Cost::kCostly) {
     if (!options.use_io_uring) fallback_reason_ = "io_uring is turned off";
-    for (unsigned i = 0; i < threads; ++i) {
-      std::promise<void> promise;
-      std::future<void> ready = promise.get_future();
-      workers_.emplace_back([this, &options, promise = std::move(promise)]() mutable {
-        const auto worker = std::make_unique<SearchWorker>(queue_, MakeReader(options));
-        promise.set_value();
-        MarkSearchThread();
-        worker->Run();
-      });
-      ready.wait();
+    for (const Cost cost : {Cost::kCheap, Cost::kCostly}) {
+      for (unsigned i = 0; i < threads; ++i) StartWorker(options, cost);
     }
   }
 
-  ~Impl() { queue_.Close(); }
+  ~Impl() {
+    // A task's `done` may submit another, to any of the pools, so all stop before any is destroyed.
+    cheap_.queue.Close();
+    costly_.queue.Close();
+    workers_.clear();
+    cheap_.scans.Stop();
+    costly_.scans.Stop();
+  }
 
   void Submit(SearchTask task) {
     if (const Status status = Validate(task); !status.ok()) return task.done(status);
-    const std::optional<Effort> effort = EffortFor(task.segment->data(), task.options);
-    if (!effort) return scans_.Submit(std::move(task));
+    const SegmentData& data = task.segment->data();
+    const std::optional<Effort> effort = EffortFor(data, task.options);
+    Tier& tier = TierOf(!effort && data.has_graph() ? Cost::kCostly : task.cost);
+    if (!effort) return tier.scans.Submit(std::move(task));
     const auto batch = std::make_shared<QueryBatch>(std::move(task), *effort);
-    if (const Status status = queue_.Push(batch); !status.ok()) batch->task().done(status);
+    if (const Status status = tier.queue.Push(batch); !status.ok()) batch->task().done(status);
   }
 
-  std::size_t waiting_queries() const { return queue_.size(); }
+  std::size_t waiting_queries() const { return cheap_.queue.size() + costly_.queue.size(); }
   const std::string& fallback_reason() const { return fallback_reason_; }
 
  private:
+  // The queues for tasks of one cost.
+  struct Tier {
+    Tier(const EngineOptions& options, unsigned threads, Cost cost)
+        : queue(options.max_waiting_queries), scans(threads, cost) {}
+
+    QueryQueue queue;
+    ScanPool scans;
+  };
+
+  Tier& TierOf(Cost cost) { return cost == Cost::kCheap ? cheap_ : costly_; }
+
+  void StartWorker(const EngineOptions& options, Cost cost) {
+    std::promise<void> promise;
+    std::future<void> ready = promise.get_future();
+    workers_.emplace_back([this, &options, cost, promise = std::move(promise)]() mutable {
+      if (cost == Cost::kCostly) MarkCostlyThread();
+      const auto worker = std::make_unique<SearchWorker>(TierOf(cost).queue, MakeReader(options));
+      promise.set_value();
+      MarkSearchThread();
+      worker->Run();
+    });
+    ready.wait();
+  }
+
   // Must run on the worker's thread, since only the thread that made an io_uring ring may use it.
   // The constructor starts workers one at a time, so `fallback_reason_` needs no lock.
   std::unique_ptr<BlockReader> MakeReader(const EngineOptions& options) {
@@ -96,8 +121,8 @@ class SearchEngine::Impl {
   }
 
   std::string fallback_reason_;
-  QueryQueue queue_;
-  ScanPool scans_;
+  Tier cheap_;
+  Tier costly_;
   std::vector<std::jthread> workers_;
 };
 

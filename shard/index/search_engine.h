@@ -3,14 +3,14 @@
 // How to search segments: submit a SearchTask to the process's SearchEngine. docs/index.md explains
 // the algorithm.
 
-#include <atomic>
 #include <cstdint>
 #include <functional>
 #include <memory>
 #include <string>
 #include <vector>
 
-#include "common/base/clock.h"
+#include "common/base/background.h"
+#include "common/base/deadline.h"
 #include "common/vector/hit.h"
 #include "common/vector/row_set.h"
 #include "shard/index/segment.h"
@@ -28,22 +28,11 @@ struct SearchOptions {
   // Lets hits have estimated distances. Only the candidates that might fall on either side of the
   // k-th are then read.
   bool estimate_distances = false;
-  Clock::time_point deadline = Clock::time_point::max();
-  // The caller may set this flag to end the search as if its deadline had passed. If not null, it
-  // must live until the task is done.
-  const std::atomic<bool>* abandoned = nullptr;
+  Deadline deadline;
   // The eligible set: the vertices that may be hits, such as the rows that are not deleted and pass
   // a filter. Null stands for all.
   std::shared_ptr<const RowSet> eligible;
   SearchTuning tuning;
-
-  Status CheckDeadline() const {
-    if (abandoned != nullptr && *abandoned) {
-      return Error(Code::kDeadlineExceeded, "the search's sender no longer waits");
-    }
-    if (Clock::now() < deadline) return {};
-    return Error(Code::kDeadlineExceeded, "the search ran past its deadline");
-  }
 };
 
 struct CacheCounts {
@@ -71,21 +60,26 @@ struct SearchTask {
   // Either empty, or a bound for each query: the distance past which the caller has no use for
   // hits, which then need not be read.
   std::vector<float> bounds;
+  // Tasks with different keys, such as those of different collections, take turns.
+  std::int64_t key = 0;
+  // Costly tasks have threads of their own, of a lower priority. The engine counts a scan of a
+  // segment that has a graph as costly whatever this says.
+  Cost cost = Cost::kCheap;
 };
 
 class BlockReader;
 
 struct EngineOptions {
-  unsigned threads = 0;  // 0 is every core.
+  unsigned threads = 0;  // For each kind of search. 0 is every core.
   bool use_io_uring = true;
-  // Tasks beyond this many waiting queries are refused as overloaded.
+  // Limits the waiting queries of each key and cost, as FitsFairShare describes.
   std::size_t max_waiting_queries = 65536;
   // Lets tests put faults between a worker and its disk.
   std::function<std::unique_ptr<BlockReader>(std::unique_ptr<BlockReader>)> wrap_reader;
 };
 
-// Runs the searches of all segments in a process, on a pool of threads. Each thread has its own
-// io_uring ring and interleaves several queries on it. Thread-safe.
+// Runs the searches of all segments in a process, on pools of threads. Each thread for graph
+// searches has its own io_uring ring and interleaves several queries on it. Thread-safe.
 class SearchEngine {
  public:
   explicit SearchEngine(const EngineOptions& options);

@@ -62,12 +62,15 @@ class PageBuilder {
   api::ReadBackupReply page_;
 };
 
-Status AddSegmentPoints(const store::Part& part, std::uint32_t first_row, PageBuilder& page) {
+Status AddSegmentPoints(const store::Part& part, std::uint32_t first_row, const Deadline& deadline,
+                        PageBuilder& page) {
+  WorkSlicer slicer(deadline);
   const std::size_t vector_bytes = part.segment->index()->info().space.vector_bytes();
   const auto take = [&](std::uint32_t first_vertex, std::span<const std::int64_t> ids,
                         std::span<const std::byte> vectors) -> Status {
     for (std::size_t i = first_row + page.rows() - first_vertex; i < ids.size(); ++i) {
       if (part.live->Contains(first_vertex + i)) {
+        if (!slicer.Continue(WorkSlicer::kStepsPerLookup)) return slicer.status();
         ASSIGN_OR_RETURN(store::Point point, part.segment->Describe(ids[i], true));
         const auto* vector = reinterpret_cast<const char*>(&vectors[i * vector_bytes]);
         page.AddPoint(point.key, {vector, vector_bytes}, std::move(point.payload));
@@ -98,7 +101,8 @@ std::vector<api::BackupPart> ListParts(const store::View& view) {
   return parts;
 }
 
-Result<api::ReadBackupReply> ReadPart(const store::View& view, const internal::PartRange& range) {
+Result<api::ReadBackupReply> ReadPart(const store::View& view, const internal::PartRange& range,
+                                      const Deadline& deadline) {
   const auto place = static_cast<std::size_t>(range.part);
   const store::Part* part = place < view.parts.size() ? &view.parts[place] : nullptr;
   const std::int64_t rows =
@@ -118,7 +122,7 @@ Result<api::ReadBackupReply> ReadPart(const store::View& view, const internal::P
       page.AddPoint(point.key, point.vector, point.payload);
     }
   } else if (!page.full()) {
-    RETURN_IF_ERROR(AddSegmentPoints(*part, first, page));
+    RETURN_IF_ERROR(AddSegmentPoints(*part, first, deadline, page));
   }
   return page.Take();
 }

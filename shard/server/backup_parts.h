@@ -13,6 +13,7 @@ namespace gorgeous::node {
 std::vector<api::BackupPart> ListParts(const store::View& view);
 
 // Returns a page of one part's rows. Waits for the disk, and verifies every block that it reads.
-Result<api::ReadBackupReply> ReadPart(const store::View& view, const internal::PartRange& range);
+Result<api::ReadBackupReply> ReadPart(const store::View& view, const internal::PartRange& range,
+                                      const Deadline& deadline);
 
 }  // namespace gorgeous::node

@@ -57,7 +57,7 @@ Builds::Builds(store::Store& store, Session& session, BuildOptions limits)
     : store_(store),
       session_(session),
       limits_(std::move(limits)),
-      builder_("build", 1, kMaxOpenBuilds) {}
+      builder_("build", 1, kMaxOpenBuilds, {.cost = Cost::kCostly}) {}
 
 Result<internal::BeginBuildReply> Builds::Begin(const internal::BeginBuildRequest& request) {
   ASSIGN_OR_RETURN(const Session::Admission admission, session_.Admit(request.envelope));

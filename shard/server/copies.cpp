@@ -58,7 +58,7 @@ Copies::Copies(store::Store& store, Session& session, rpc::EventLoops& loops,
     : store_(store),
       session_(session),
       caller_(loops, kMaxInternalFrameBytes, std::move(connect_options)),
-      worker_("copy", 1, kMaxCopies) {}
+      worker_("copy", 1, kMaxCopies, {.cost = Cost::kCostly}) {}
 
 Result<internal::CopyReplicaReply> Copies::Poll(const internal::CopyReplicaRequest& request) {
   ASSIGN_OR_RETURN(const Session::Admission admission, session_.Admit(request.envelope));

@@ -10,10 +10,11 @@ constexpr std::uint64_t kLogReadBytes = 2 << 20;
 
 }  // namespace
 
-Result<internal::AppendReply> Log::Append(internal::AppendRequest& request, const rpc::Call& call) {
-  RETURN_IF_ERROR(CheckSenderWaits(call));
+Result<internal::AppendReply> Log::Append(internal::AppendRequest& request,
+                                          const Deadline& deadline) {
   ASSIGN_OR_RETURN(const store::Schema schema, SchemaOf(request.config));
-  store::AppendOptions options{.replayed = request.replayed, .keep_log = request.keep_log};
+  store::AppendOptions options{
+      .replayed = request.replayed, .keep_log = request.keep_log, .deadline = deadline};
   ASSIGN_OR_RETURN(options.budget, FromApi(request.memory));
   std::vector<store::LogEntry> entries;
   for (internal::LogEntry& entry : request.entries) {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "common/rpc/service.h"
+#include "common/base/deadline.h"
 #include "gen/shard_types.h"
 #include "shard/server/session.h"
 #include "shard/store/store.h"
@@ -13,7 +13,7 @@ class Log {
  public:
   Log(store::Store& store, Session& session) : store_(store), session_(session) {}
 
-  Result<internal::AppendReply> Append(internal::AppendRequest& request, const rpc::Call& call);
+  Result<internal::AppendReply> Append(internal::AppendRequest& request, const Deadline& deadline);
   Result<internal::ReadLogReply> Read(const internal::ReadLogRequest& request);
 
  private:

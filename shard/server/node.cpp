@@ -1,7 +1,5 @@
 #include "shard/server/node.h"
 
-#include <array>
-
 #include "common/base/byte_size.h"
 #include "common/base/parallel.h"
 #include "common/process/log.h"
@@ -15,6 +13,8 @@
 #include "shard/server/heartbeat.h"
 #include "shard/server/log.h"
 #include "shard/server/points.h"
+#include "shard/server/pools.h"
+#include "shard/server/scheduling.h"
 #include "shard/server/search.h"
 #include "shard/server/session.h"
 #include "shard/server/snapshots.h"
@@ -27,15 +27,6 @@ namespace {
 
 // An event loop decodes a query in a small part of the time that the engine takes to answer it.
 constexpr unsigned kSearchThreadsPerLoop = 4;
-constexpr unsigned kStagingThreads = 2;
-constexpr unsigned kControlThreads = 4;
-constexpr unsigned kSendingThreads = 2;
-constexpr std::size_t kMaxWaitingCalls = 4 * kMaxRunningJobs;
-// Writers mostly wait, and only those that wait together can share a sync.
-constexpr unsigned kWritingThreads = 16;
-constexpr unsigned kReadingThreads = 4;
-constexpr std::size_t kMaxWaitingPointCalls = 4 * std::size_t{kMaxShards};
-constexpr std::size_t kMaxWaitingSearches = 16384;
 
 store::Scrub::Listener CountScrubs(Metrics& metrics) {
   const Counter read = metrics.AddCounter("gorgeous_scrubbed_bytes_total", "Read by the scrub.");
@@ -63,7 +54,7 @@ class ServingNode final : public Node {
     if (copies_) copies_->Stop();
     ports_.AwaitDrained();
     ports_.Close();
-    for (const auto& [name, pool] : Pools()) pool->Stop();
+    pools_.Stop();
     engine_.reset();  // Its last tasks still submit work to the pools.
     loops_.Stop();
   }
@@ -94,7 +85,8 @@ class ServingNode final : public Node {
     for (const std::string& warning : reporter_->Report().warnings) LogWarning("{}", warning);
     ReleaseFreeMemory();
 
-    searcher_ = std::make_unique<Searcher>(*store_, *engine_, filters_, lookups_, ports_.metrics());
+    searcher_ = std::make_unique<Searcher>(*store_, *engine_, pools_.filters, pools_.lookups,
+                                           ports_.metrics());
     heartbeat_ = std::make_unique<Heartbeat>(*store_, *session_, *reporter_, options_.coordinators,
                                              advertised.ToString(), ports_.connect_options());
     ports_.metrics().OnScrape([this](Metrics& metrics) { Sample(metrics); });
@@ -111,85 +103,89 @@ class ServingNode final : public Node {
   store::Store& store() override { return *store_; }
 
  private:
-  // Each pool, with its value of the label `queue` in the metric gorgeous_queue_depth. Users rely
-  // on those values, so they need not match the names of the threads.
-  std::array<std::pair<const char*, WorkerPool*>, 10> Pools() {
-    return {{{"staging", &staging_},
-             {"control", &control_},
-             {"settling", &deleting_},
-             {"catalog", &cataloging_},
-             {"writing", &writing_},
-             {"reading", &reading_},
-             {"sending", &sending_},
-             {"checking", &checking_},
-             {"filters", &filters_},
-             {"lookups", &lookups_}}};
-  }
-
   void Sample(Metrics& metrics) {
     reporter_->Sample(metrics);
     metrics.SetGauge("gorgeous_search_threads", "Threads that search.", threads_);
-    const auto set_depth = [&](const char* queue, std::size_t depth) {
+    const auto set_depth = [&](const std::string& queue, std::size_t depth) {
       metrics.SetGauge("gorgeous_queue_depth", "Work that waits.", depth, {{"queue", queue}});
     };
     set_depth("queries", engine_->waiting_queries());
-    for (const auto& [name, pool] : Pools()) set_depth(name, pool->waiting());
+    for (const auto& [queue, depth] : pools_.Depths()) set_depth(queue, depth);
   }
 
   void AddMethods() {
     ports_.service().Add<internal::SearchShardsRequest>(
-        "searchShards", Role::kPeer, [this](const auto& request, const rpc::Call& call) {
-          if (Accepts(request, call)) searcher_->Search(request, call);
+        "searchShards", Role::kPeer,
+        [this](internal::SearchShardsRequest&& request, const rpc::Call& call) {
+          if (Accepts(request, call)) searcher_->Search(std::move(request), call);
         });
-    Add("append", &writing_, log_, &Log::Append);
-    Add("readLog", &control_, log_, &Log::Read);
-    Add("readPoints", &reading_, points_, &Points::Read);
-    Add("listKeys", &reading_, points_, &Points::ListKeys);
-    Add("countShards", &reading_, points_, &Points::Count);
-    Add("openSnapshot", &control_, snapshots_, &Snapshots::Open);
-    Add("readSnapshot", &sending_, snapshots_, &Snapshots::Read);
-    Add("closeSnapshot", &sending_, snapshots_, &Snapshots::Close);
-    Add("copyReplica", &control_, copies_, &Copies::Poll);
-    Add("beginBuild", &control_, builds_, &Builds::Begin);
-    Add("stageRows", &staging_, builds_, &Builds::Stage);
-    Add("takeRows", &staging_, builds_, &Builds::Take);
+    Add("append", &pools_.writing, log_, &Log::Append);
+    Add("readLog", &pools_.control, log_, &Log::Read);
+    Add("readPoints", &pools_.reading, points_, &Points::Read);
+    Add("listKeys", &pools_.reading, points_, &Points::ListKeys);
+    Add("countShards", &pools_.reading, points_, &Points::Count);
+    Add("openSnapshot", &pools_.control, snapshots_, &Snapshots::Open);
+    Add("readSnapshot", &pools_.sending, snapshots_, &Snapshots::Read);
+    Add("closeSnapshot", &pools_.sending, snapshots_, &Snapshots::Close);
+    Add("copyReplica", &pools_.control, copies_, &Copies::Poll);
+    Add("beginBuild", &pools_.control, builds_, &Builds::Begin);
+    Add("stageRows", &pools_.staging, builds_, &Builds::Stage);
+    Add("takeRows", &pools_.staging, builds_, &Builds::Take);
     Add("startBuild", nullptr, builds_, &Builds::Start);
     Add("getBuild", nullptr, builds_, &Builds::Progress);
-    Add("deleteReplicas", &deleting_, deletions_, &Deletions::Delete);
-    Add("storeCatalog", &cataloging_, catalog_, &Catalog::Store);
-    Add("readCatalog", &cataloging_, catalog_, &Catalog::Read);
-    Add<internal::CheckNodeRequest>("checkNode", &checking_,
-                                    [this](auto&, const auto& call) { return Check(call); });
+    Add("deleteReplicas", &pools_.deleting, deletions_, &Deletions::Delete);
+    Add("storeCatalog", &pools_.cataloging, catalog_, &Catalog::Store);
+    Add("readCatalog", &pools_.cataloging, catalog_, &Catalog::Read);
+    Add<internal::CheckNodeRequest>(
+        "checkNode", &pools_.checking,
+        [this](auto&, const Deadline& deadline) { return Check(deadline); });
     ports_.service().Add<internal::CheckSnapshotRequest>(
         "checkSnapshot", Role::kPeer, [this](const auto& request, const rpc::Call& call) {
-          if (Accepts(request, call)) snapshots_->Check(request, call, checking_);
+          if (!Accepts(request, call)) return;
+          snapshots_->Check(request, DeadlineOf(request.envelope, call), call, pools_.checking);
         });
   }
 
   // Serves the RPC `name` with a method of `part`, which need not have been created yet.
-  template <typename Part, typename Request, typename Reply, typename... CallIfAny>
-  void Add(const char* name, WorkerPool* pool, const std::unique_ptr<Part>& part,
-           Result<Reply> (Part::*method)(Request&, const CallIfAny&...)) {
+  template <typename PoolPointer, typename Part, typename Request, typename Reply,
+            typename... DeadlineIfAny>
+  void Add(const char* name, PoolPointer pool, const std::unique_ptr<Part>& part,
+           Result<Reply> (Part::*method)(Request&, const DeadlineIfAny&...)) {
     Add<std::remove_const_t<Request>>(
-        name, pool, [&part, method](Request& request, [[maybe_unused]] const rpc::Call& call) {
-          return ((*part).*method)(request, static_cast<const CallIfAny&>(call)...);
+        name, pool, [&part, method](Request& request, [[maybe_unused]] const Deadline& deadline) {
+          return ((*part).*method)(request, static_cast<const DeadlineIfAny&>(deadline)...);
         });
   }
 
-  // Serves the RPC `name` with answer(Request&, const rpc::Call&), which runs in `pool`, or on the
-  // event loop if that is null.
+  // Serves the RPC `name` with answer(Request&, const Deadline&). That runs in `pool`, which points
+  // to a WorkerPool or a TieredPool, or on the event loop if it is nullptr.
+  template <typename Request, typename PoolPointer, typename Answer>
+  void Add(const char* name, PoolPointer pool, Answer answer) {
+    ports_.service().Add<Request>(name, Role::kPeer,
+                                  [=, this](Request&& request, const rpc::Call& call) {
+                                    if (!Accepts(request, call)) return;
+                                    if constexpr (std::is_null_pointer_v<PoolPointer>) {
+                                      call.Finish(answer(request, Deadline()));
+                                    } else {
+                                      WorkerPool& chosen = PoolFor(request, *pool);
+                                      Enqueue(chosen, std::move(request), call, answer);
+                                    }
+                                  });
+  }
+
   template <typename Request, typename Answer>
-  void Add(const char* name, WorkerPool* pool, Answer answer) {
-    ports_.service().Add<Request>(
-        name, Role::kPeer, [this, pool, answer](Request&& request, const rpc::Call& call) {
-          if (!Accepts(request, call)) return;
-          if (pool == nullptr) return call.Finish(answer(request, call));
-          const Status queued =
-              pool->Submit([answer, request = std::move(request), call]() mutable {
-                call.Finish(answer(request, call));
-              });
-          if (!queued.ok()) call.Fail(queued);
+  static void Enqueue(WorkerPool& pool, Request request, const rpc::Call& call, Answer answer) {
+    // Closing a snapshot frees memory and disk, so it is worth doing even if nobody waits.
+    const Deadline deadline = std::is_same_v<Request, internal::CloseSnapshotRequest>
+                                  ? Deadline()
+                                  : DeadlineOf(request.envelope, call);
+    const std::int64_t key = QueueKeyOf(request);
+    const Status queued =
+        pool.Submit(key, [answer, request = std::move(request), deadline, call]() mutable {
+          if (const Status late = deadline.Check(); !late.ok()) return call.Fail(late);
+          call.Finish(answer(request, deadline));
         });
+    if (!queued.ok()) call.Fail(queued);
   }
 
   void ExpireSnapshots() {
@@ -208,12 +204,14 @@ class ServingNode final : public Node {
     return accepted.ok();
   }
 
-  Result<api::CheckServerReply> Check(const rpc::Call& call) {
+  Result<api::CheckServerReply> Check(const Deadline& deadline) {
     api::CheckServerReply reply;
     const Status verified = store_->VerifyOwnFiles([&](std::uint64_t bytes) {
       reply.verified_bytes += static_cast<std::int64_t>(bytes);
-      return CheckSenderWaits(call);
+      OfferCore();
+      return deadline.Check();
     });
+    RETURN_IF_ERROR(deadline.Check());
     if (!verified.ok()) reply.problems.push_back(verified.message());
     reply.repairs = options_.store.repairs->Latest();
     return reply;
@@ -238,18 +236,7 @@ class ServingNode final : public Node {
   std::unique_ptr<Reporter> reporter_;
   std::unique_ptr<Deletions> deletions_;
   std::unique_ptr<Catalog> catalog_;
-  // Each kind of work has its own pool, so that, for example, rows on their way to a slow disk
-  // never hold up a cancellation.
-  WorkerPool staging_{"staging", kStagingThreads, kMaxWaitingCalls};
-  WorkerPool control_{"control", kControlThreads, kMaxWaitingPointCalls};
-  WorkerPool deleting_{"deleting", 1, kMaxWaitingCalls};
-  WorkerPool cataloging_{"catalog", 1, kMaxWaitingCalls};
-  WorkerPool sending_{"sending", kSendingThreads, kMaxWaitingPointCalls};
-  WorkerPool writing_{"writing", kWritingThreads, kMaxWaitingPointCalls};
-  WorkerPool reading_{"reading", kReadingThreads, kMaxWaitingPointCalls};
-  WorkerPool checking_{"checking", 1, kMaxWaitingCalls};
-  WorkerPool filters_{"filters", threads_ + 2, kMaxWaitingSearches};
-  WorkerPool lookups_{"lookups", threads_, kMaxWaitingSearches};
+  Pools pools_{threads_};
   std::unique_ptr<Searcher> searcher_;
   std::unique_ptr<Heartbeat> heartbeat_;
   bool stopped_ = false;

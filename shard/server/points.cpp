@@ -19,25 +19,27 @@ Result<std::shared_ptr<const Filter>> FilterOf(const Request& request) {
 }  // namespace
 
 Status Points::WithView(std::int64_t collection, const internal::ShardVersion& shard,
-                        const rpc::Call& call,
+                        const Deadline& deadline,
                         const std::function<Status(const store::View&)>& use) const {
-  RETURN_IF_ERROR(CheckSenderWaits(call));
+  RETURN_IF_ERROR(deadline.Check());
   const auto view = store_.Serving(KeyOfReplica(collection, shard));
   return (view.ok() ? use(**view) : view.status()).In(fmt::format("shard {}", shard.shard));
 }
 
 Result<internal::ReadPointsReply> Points::Read(internal::ReadPointsRequest& request,
-                                               const rpc::Call& call) {
+                                               const Deadline& deadline) {
   ASSIGN_OR_RETURN(const auto filter, FilterOf(request));
   internal::ReadPointsReply reply;
   std::size_t bytes = 0;
+  WorkSlicer slicer(deadline);
   for (const internal::ShardKeys& shard : request.shards) {
     RETURN_IF_ERROR(
-        WithView(request.collection_id, shard.version, call, [&](const store::View& view) {
+        WithView(request.collection_id, shard.version, deadline, [&](const store::View& view) {
           for (const std::string& key : shard.__isset.keys ? shard.keys : request.keys) {
+            if (!slicer.Continue(WorkSlicer::kStepsPerLookup)) break;
             ASSIGN_OR_RETURN(std::optional<store::Point> point,
                              view.Get(key, request.with_vectors));
-            if (!point || (filter && !filter->Matches(point->payload))) continue;
+            if (!point || (filter && !filter->Matches(point->payload, slicer))) continue;
             if (!request.with_payloads) point->payload.clear();
             bytes += point->key.size() + point->vector.size() + point->payload.size();
             if (bytes > kMaxFrameBytes) {
@@ -49,14 +51,14 @@ Result<internal::ReadPointsReply> Points::Read(internal::ReadPointsRequest& requ
             AppendTo(reply.rows, *std::move(point));
             reply.shards.push_back(shard.version.shard);
           }
-          return Status();
+          return slicer.status();
         }));
   }
   return reply;
 }
 
 Result<internal::ListKeysReply> Points::ListKeys(internal::ListKeysRequest& request,
-                                                 const rpc::Call& call) {
+                                                 const Deadline& deadline) {
   const auto limit = static_cast<std::size_t>(request.limit);
   if (request.limit < 1 || limit > 2 * kMaxPointsPerRequest) {
     return Error(Code::kInvalidArgument, "the limit of {} keys is out of range", request.limit);
@@ -65,8 +67,9 @@ Result<internal::ListKeysReply> Points::ListKeys(internal::ListKeysRequest& requ
   const auto after = request.__isset.after ? std::optional(request.after) : std::nullopt;
   internal::ListKeysReply reply;
   for (const internal::ShardVersion& shard : request.shards) {
-    RETURN_IF_ERROR(WithView(request.collection_id, shard, call, [&](const store::View& view) {
-      ASSIGN_OR_RETURN(std::vector<std::string> keys, view.ListKeys(filter.get(), after, limit));
+    RETURN_IF_ERROR(WithView(request.collection_id, shard, deadline, [&](const store::View& view) {
+      ASSIGN_OR_RETURN(std::vector<std::string> keys,
+                       view.ListKeys(filter.get(), after, limit, deadline));
       const auto before = std::ssize(reply.keys);
       std::ranges::move(keys, std::back_inserter(reply.keys));
       std::ranges::inplace_merge(reply.keys, reply.keys.begin() + before);
@@ -79,12 +82,12 @@ Result<internal::ListKeysReply> Points::ListKeys(internal::ListKeysRequest& requ
 }
 
 Result<internal::CountShardsReply> Points::Count(internal::CountShardsRequest& request,
-                                                 const rpc::Call& call) {
+                                                 const Deadline& deadline) {
   ASSIGN_OR_RETURN(const auto filter, FilterOf(request));
   internal::CountShardsReply reply;
   for (const internal::ShardVersion& shard : request.shards) {
-    RETURN_IF_ERROR(WithView(request.collection_id, shard, call, [&](const store::View& view) {
-      ASSIGN_OR_RETURN(const std::uint64_t points, view.Count(filter.get()));
+    RETURN_IF_ERROR(WithView(request.collection_id, shard, deadline, [&](const store::View& view) {
+      ASSIGN_OR_RETURN(const std::uint64_t points, view.Count(filter.get(), deadline));
       reply.points += static_cast<std::int64_t>(points);
       return Status();
     }));

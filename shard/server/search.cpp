@@ -12,7 +12,7 @@ namespace gorgeous::node {
 namespace {
 
 Result<SearchOptions> OptionsOf(const internal::SearchShardsRequest& request,
-                                const rpc::Call& call) {
+                                const Deadline& deadline) {
   // A shard may be listed once for each of the three ways to search it (see ShardSearch).
   if (request.k < 1 || request.k > static_cast<std::int32_t>(kMaxK) || request.queue_size < 0 ||
       request.queue_size > static_cast<std::int32_t>(kMaxQueueSize) ||
@@ -22,14 +22,11 @@ Result<SearchOptions> OptionsOf(const internal::SearchShardsRequest& request,
     return Status(Code::kInvalidArgument,
                   "k, the effort, the timeout or the shards are past a limit");
   }
-  return SearchOptions{
-      .k = static_cast<std::uint32_t>(request.k),
-      .target_recall = request.target_recall,
-      .queue_size = static_cast<std::uint32_t>(request.queue_size),
-      .exact = request.exact,
-      .deadline = Clock::now() + std::chrono::milliseconds(request.envelope.timeout_ms),
-      // The coordinator hangs up at its own deadline, which is earlier if the request was held up.
-      .abandoned = &call.hung_up()};
+  return SearchOptions{.k = static_cast<std::uint32_t>(request.k),
+                       .target_recall = request.target_recall,
+                       .queue_size = static_cast<std::uint32_t>(request.queue_size),
+                       .exact = request.exact,
+                       .deadline = deadline};
 }
 
 Result<VectorsView> ViewOf(const api::Vectors& queries) {
@@ -101,14 +98,31 @@ void SearchCounters::Add(std::span<const QueryResult> results) const {
   add(vector_misses, [](const QueryResult& result) { return result.vector_cache.misses; });
 }
 
-void Searcher::Search(const internal::SearchShardsRequest& request, const rpc::Call& call) const {
-  const Status started = Start(request, call);
+void Searcher::Search(internal::SearchShardsRequest&& request, const rpc::Call& call) const {
+  const Result<VectorsView> queries = ViewOf(request.queries);
+  if (!queries.ok()) return call.Fail(queries.status());
+  const Deadline deadline = DeadlineOf(request.envelope, call);
+  Status started;
+  if (CostOf(request, queries->rows) == Cost::kCheap) {
+    started = Start(request, Cost::kCheap, deadline, call);
+  } else {
+    // Even parsing a long filter, or converting a large batch, would hold up the event loop.
+    WorkerPool& pool = request.__isset.filter ? filters_ : lookups_.For(Cost::kCostly);
+    const std::int64_t key = request.collection_id;
+    started = pool.Submit(key, [this, request = std::move(request), deadline, call] {
+      Status status = deadline.Check();
+      if (status.ok()) status = Start(request, Cost::kCostly, deadline, call);
+      if (!status.ok()) call.Fail(status);
+    });
+  }
   if (!started.ok()) call.Fail(started);
 }
 
-Status Searcher::Start(const internal::SearchShardsRequest& request, const rpc::Call& call) const {
-  SearchPlan plan{.with_payloads = request.with_payloads};
-  ASSIGN_OR_RETURN(plan.options, OptionsOf(request, call));
+Status Searcher::Start(const internal::SearchShardsRequest& request, Cost cost,
+                       const Deadline& deadline, const rpc::Call& call) const {
+  SearchPlan plan{
+      .collection = request.collection_id, .cost = cost, .with_payloads = request.with_payloads};
+  ASSIGN_OR_RETURN(plan.options, OptionsOf(request, deadline));
   ASSIGN_OR_RETURN(const VectorsView queries, ViewOf(request.queries));
   plan.query_count = queries.rows;
   plan.queries.resize(queries.rows * request.queries.dimension);
@@ -128,9 +142,8 @@ Status Searcher::Start(const internal::SearchShardsRequest& request, const rpc::
   }
 
   const auto gather =
-      std::make_shared<SearchGather>(std::move(plan), call, engine_, lookups_, counters_);
+      std::make_shared<SearchGather>(std::move(plan), call, engine_, lookups_.For(cost), counters_);
   for (const auto& [shard, error] : failures) gather->Fail(shard, error);
-  if (request.__isset.filter) return filters_.Submit([gather] { gather->Start(); });
   gather->Start();
   return {};
 }

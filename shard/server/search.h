@@ -4,6 +4,7 @@
 #include "common/rpc/service.h"
 #include "gen/shard_types.h"
 #include "shard/index/search_engine.h"
+#include "shard/server/scheduling.h"
 #include "shard/store/store.h"
 
 namespace gorgeous::node {
@@ -29,20 +30,21 @@ class Searcher {
   // The pool `filters` evaluates filters, which may have to read payloads first. The pool `lookups`
   // scans memtables, and fetches the ids and payloads of hits.
   Searcher(const store::Store& store, SearchEngine& engine, WorkerPool& filters,
-           WorkerPool& lookups, Metrics& metrics)
+           TieredPool& lookups, Metrics& metrics)
       : store_(store), engine_(engine), filters_(filters), lookups_(lookups), counters_(metrics) {}
 
   // Starts the search and returns. The thread that finishes last merges the hits and answers
   // `call`. A shard that fails does not fail the others.
-  void Search(const internal::SearchShardsRequest& request, const rpc::Call& call) const;
+  void Search(internal::SearchShardsRequest&& request, const rpc::Call& call) const;
 
  private:
-  Status Start(const internal::SearchShardsRequest& request, const rpc::Call& call) const;
+  Status Start(const internal::SearchShardsRequest& request, Cost cost, const Deadline& deadline,
+               const rpc::Call& call) const;
 
   const store::Store& store_;
   SearchEngine& engine_;
   WorkerPool& filters_;
-  WorkerPool& lookups_;
+  TieredPool& lookups_;
   const SearchCounters counters_;
 };
 

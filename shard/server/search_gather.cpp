@@ -36,9 +36,13 @@ SearchGather::SearchGather(SearchPlan plan, rpc::Call call, SearchEngine& engine
       string_ids_(!plan_.shards.empty() && plan_.shards[0].view->schema.id_type == IdType::kString),
       queries_(plan_.query_count) {}
 
+bool SearchGather::HasFailed(std::int32_t shard) const {
+  return std::ranges::count(reply_.failures, shard, &api::ShardFailure::shard) > 0;
+}
+
 void SearchGather::Fail(std::int32_t shard, const Status& error) {
   const MutexLock lock(mutex_);
-  if (std::ranges::count(reply_.failures, shard, &api::ShardFailure::shard) > 0) return;
+  if (HasFailed(shard)) return;
   api::ShardFailure& failure = reply_.failures.emplace_back();
   failure.shard = shard;
   failure.code = ToApi(error.code());
@@ -47,20 +51,21 @@ void SearchGather::Fail(std::int32_t shard, const Status& error) {
 
 void SearchGather::Start() {
   for (const SearchPlan::Shard& shard : plan_.shards) {
-    const Status status = AddSources(shard);
+    const Status status = CatchExceptions([&] { return AddSources(shard); });
     if (!status.ok()) Fail(shard.number, status);
   }
-  SendWave(true);
+  DropFailedShards();
+  SendWaves();
 }
 
 Status SearchGather::AddSources(const SearchPlan::Shard& shard) {
   bool first = !shard.follows;
   for (const store::Part& part : shard.view->parts) {
-    if (plan_.filter) RETURN_IF_ERROR(plan_.options.CheckDeadline());
-    ASSIGN_OR_RETURN(std::shared_ptr<const RowSet> eligible, part.EligibleRows(filter()));
+    if (plan_.filter) RETURN_IF_ERROR(plan_.options.deadline.Check());
+    ASSIGN_OR_RETURN(std::shared_ptr<const RowSet> eligible,
+                     part.EligibleRows(filter(), plan_.options.deadline));
     if (eligible->count() == 0) continue;
     if (eligible->count() == eligible->size()) eligible.reset();
-    has_second_wave_ |= !first;
     sources_.push_back({&shard, &part, std::move(eligible), std::exchange(first, false)});
   }
   // A larger memtable gains more from the first wave's bounds than it loses by waiting for them.
@@ -68,21 +73,39 @@ Status SearchGather::AddSources(const SearchPlan::Shard& shard) {
   const std::size_t points = shard.view->memtable->points().size();
   if (points == 0) return {};
   first |= !shard.follows && points <= kMostPointsInFirstWave;
-  has_second_wave_ |= !first;
   sources_.push_back({&shard, nullptr, nullptr, first});
   return {};
+}
+
+bool SearchGather::DropFailedShards() {
+  if (reply_.failures.empty()) return false;
+  const auto failed = [this](const Source& source) { return HasFailed(source.shard->number); };
+  const bool tainted = std::ranges::any_of(
+      sources_, [&](const Source& source) { return source.gave_hits && failed(source); });
+  // Hits point into `sources_`, so it may change only if there are none, or if they go too.
+  if (!tainted && std::ranges::any_of(sources_, &Source::gave_hits)) return false;
+  std::erase_if(sources_, failed);
+  for (Source& source : sources_) source.gave_hits = false;
+  for (Query& query : queries_) query = {.pages_read = query.pages_read};
+  return tainted;
+}
+
+void SearchGather::SendWaves() {
+  has_second_wave_ = !std::ranges::all_of(sources_, &Source::first_wave);
+  SendWave(true);
 }
 
 void SearchGather::SendWave(bool first) {
   const std::vector<float> all_bounds =
       first && std::isinf(plan_.max_distance) ? plan_.bounds : Bounds();
   outstanding_ = 1;
-  for (const Source& source : sources_) {
+  for (Source& source : sources_) {
     if (source.first_wave != first) continue;
     ++outstanding_;
     const std::vector<float> bounds = RowsAt(all_bounds, 1, source.shard->places);
     if (source.part == nullptr) {
       const Status queued = lookups_.Submit(
+          plan_.collection,
           [self = shared_from_this(), &source, bounds] { self->SearchMemtable(source, bounds); });
       if (!queued.ok()) Add(source, queued);
       continue;
@@ -90,7 +113,9 @@ void SearchGather::SendWave(bool first) {
     SearchTask task{.segment = source.part->segment->index(),
                     .queries = QueriesOf(source),
                     .options = plan_.options,
-                    .bounds = bounds};
+                    .bounds = bounds,
+                    .key = plan_.collection,
+                    .cost = plan_.cost};
     task.options.eligible = source.eligible;
     task.options.estimate_distances = source.shard->estimate_distances;
     task.done = [self = shared_from_this(), &source](Result<std::vector<QueryResult>> results) {
@@ -124,23 +149,23 @@ std::vector<float> SearchGather::QueriesOf(const Source& source) const {
   return RowsAt(plan_.queries, plan_.queries.size() / plan_.query_count, source.shard->places);
 }
 
-void SearchGather::SearchMemtable(const Source& source, std::span<const float> bounds) {
+void SearchGather::SearchMemtable(Source& source, std::span<const float> bounds) {
   MarkSearchThread();
   const store::View& view = *source.shard->view;
   std::vector<QueryResult> results;
   const Status status = CatchExceptions([&]() -> Status {
-    RETURN_IF_ERROR(plan_.options.CheckDeadline());
-    for (std::vector<Hit>& hits :
-         view.memtable->Search(view.schema, QueriesOf(source), plan_.options.k, filter(), bounds)) {
-      results.push_back({.hits = std::move(hits)});
-    }
+    RETURN_IF_ERROR(plan_.options.deadline.Check());
+    ASSIGN_OR_RETURN(std::vector<std::vector<Hit>> found,
+                     view.memtable->Search(view.schema, QueriesOf(source), plan_.options.k,
+                                           filter(), bounds, plan_.options.deadline));
+    for (std::vector<Hit>& hits : found) results.push_back({.hits = std::move(hits)});
     return {};
   });
   if (!status.ok()) return Add(source, status);
   Add(source, std::move(results));
 }
 
-void SearchGather::Add(const Source& source, Result<std::vector<QueryResult>> results) {
+void SearchGather::Add(Source& source, Result<std::vector<QueryResult>> results) {
   if (!results.ok()) {
     Fail(source.shard->number, results.status());
     return Release();
@@ -154,6 +179,7 @@ void SearchGather::Add(const Source& source, Result<std::vector<QueryResult>> re
       std::vector<Found>& found = query.found;
       query.pages_read += result.pages_read;
       query.estimated |= result.estimated;
+      source.gave_hits |= !result.hits.empty();
       const auto before = std::ssize(found);
       found.reserve(found.size() + result.hits.size());
       for (const Hit& hit : result.hits) {
@@ -178,30 +204,40 @@ void SearchGather::Add(const Source& source, Result<std::vector<QueryResult>> re
 
 void SearchGather::Release() {
   if (--outstanding_ > 0) return;
+  if (DropFailedShards()) return SendWaves();
   if (std::exchange(has_second_wave_, false)) return SendWave(false);
   const auto has_details = [&](const Source& source) {
     return string_ids_ || (plan_.with_payloads && source.part != nullptr &&
                            source.part->segment->entry().has_payloads);
   };
   if (std::ranges::none_of(sources_, has_details)) return Reply();
-  const Status queued = lookups_.Submit([self = shared_from_this()] { self->Reply(); });
+  const Status queued =
+      lookups_.Submit(plan_.collection, [self = shared_from_this()] { self->Reply(); });
   if (!queued.ok()) call_.Fail(queued);
 }
 
+Result<store::Point> SearchGather::Describe(const Found& found) const {
+  const auto& [hit, source] = found;
+  if (source->part != nullptr) return source->part->segment->Describe(hit.id, plan_.with_payloads);
+  const store::Memtable& memtable = *source->shard->view->memtable;
+  const store::Point& point =
+      string_ids_ ? *memtable.points()[hit.id] : *memtable.Find(KeyOfNumber(hit.id));
+  return store::Point{.key = point.key, .payload = plan_.with_payloads ? point.payload : ""};
+}
+
 Status SearchGather::AddDetails(const Query& query, MergedResults::Query& out,
-                                std::size_t& reply_bytes) const {
+                                std::size_t& reply_bytes, WorkSlicer& slicer) {
   std::vector<std::pair<Hit, store::Point>> described;
-  for (const auto& [hit, source] : query.found) {
-    store::Point& point = described.emplace_back(hit, store::Point()).second;
-    if (source->part != nullptr) {
-      ASSIGN_OR_RETURN(point, source->part->segment->Describe(hit.id, plan_.with_payloads));
-    } else {
-      const store::Memtable& memtable = *source->shard->view->memtable;
-      const store::Point& in_memtable =
-          string_ids_ ? *memtable.points()[hit.id] : *memtable.Find(KeyOfNumber(hit.id));
-      point.key = in_memtable.key;
-      if (plan_.with_payloads) point.payload = in_memtable.payload;
+  for (const Found& found : query.found) {
+    if (!slicer.Continue(WorkSlicer::kStepsPerLookup)) return slicer.status();
+    const std::int32_t shard = found.source->shard->number;
+    if (HasFailed(shard)) continue;
+    Result<store::Point> read = Describe(found);
+    if (!read.ok()) {
+      Fail(shard, read.status());
+      continue;
     }
+    const store::Point& point = described.emplace_back(found.hit, *std::move(read)).second;
     if (described.size() <= plan_.options.k) reply_bytes += point.key.size() + point.payload.size();
     if (reply_bytes > kMaxFrameBytes) {
       return Error(Code::kLimitExceeded,
@@ -227,11 +263,12 @@ Status SearchGather::AddDetails(const Query& query, MergedResults::Query& out,
 void SearchGather::Reply() {
   MergedResults merged(queries_.size(), plan_.options.k);
   std::size_t reply_bytes = 0;
+  WorkSlicer slicer(plan_.options.deadline);
   for (std::size_t i = 0; i < queries_.size(); ++i) {
     const Query& query = queries_[i];
     MergedResults::Query out{.pages_read = query.pages_read, .estimated = query.estimated};
     if (string_ids_ || plan_.with_payloads) {
-      const Status described = AddDetails(query, out, reply_bytes);
+      const Status described = AddDetails(query, out, reply_bytes, slicer);
       if (!described.ok()) return call_.Fail(described);
     } else {
       out.hits.reserve(query.found.size());
@@ -239,6 +276,7 @@ void SearchGather::Reply() {
     }
     merged.Add(i, std::move(out));
   }
+  if (DropFailedShards()) return SendWaves();
   reply_.results = merged.Pack();
   call_.Reply(reply_);
 }

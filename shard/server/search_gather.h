@@ -23,6 +23,8 @@ struct SearchPlan {
     bool estimate_distances;
   };
 
+  std::int64_t collection = 0;
+  Cost cost = Cost::kCheap;
   std::vector<Shard> shards;  // They have one schema, and none is empty.
   std::vector<float> queries;
   std::size_t query_count = 0;
@@ -40,6 +42,9 @@ struct SearchPlan {
 // The work goes out in two waves. The first searches the largest segment, and a small memtable, of
 // each shard that is not marked `follows`. Its k-th distances then bound the second wave, which
 // searches the rest and can skip what is too far to be among the hits.
+//
+// A shard may fail after its hits have displaced those of others, or bounded their search. The
+// others are then searched again without it, so that the reply is exactly their top k.
 class SearchGather : public std::enable_shared_from_this<SearchGather> {
  public:
   // The pool `lookups` scans memtables and fetches ids and payloads.
@@ -59,6 +64,7 @@ class SearchGather : public std::enable_shared_from_this<SearchGather> {
     const store::Part* part;                 // Null for the memtable.
     std::shared_ptr<const RowSet> eligible;  // The rows that may be hits. Null for all.
     bool first_wave;
+    bool gave_hits = false;
   };
   struct Found {
     Hit hit;
@@ -73,18 +79,27 @@ class SearchGather : public std::enable_shared_from_this<SearchGather> {
   };
 
   const Filter* filter() const { return plan_.filter ? &*plan_.filter : nullptr; }
+  bool HasFailed(std::int32_t shard) const;
   Status AddSources(const SearchPlan::Shard& shard);
+  // Forgets the sources of the shards that have failed. If those had given hits, it forgets all
+  // hits too, and returns true. No task may be running.
+  bool DropFailedShards();
+  // Searches all sources, from the first wave on.
+  void SendWaves();
   void SendWave(bool first);
   // For each query, the distance past which no hit can enter its top k.
   std::vector<float> Bounds() const;
   std::vector<float> QueriesOf(const Source& source) const;
-  void SearchMemtable(const Source& source, std::span<const float> bounds);
+  void SearchMemtable(Source& source, std::span<const float> bounds);
   // Merges a source's hits into those found so far, and then calls Release.
-  void Add(const Source& source, Result<std::vector<QueryResult>> results);
+  void Add(Source& source, Result<std::vector<QueryResult>> results);
   // Counts one task as done. After the last of a wave it sends the next wave, or the reply.
   void Release();
-  // Fetches the keys and payloads of a query's hits, and puts the best k in `out`.
-  Status AddDetails(const Query& query, MergedResults::Query& out, std::size_t& reply_bytes) const;
+  // Fetches the keys and payloads of a query's hits, and puts the best k in `out`. If a hit cannot
+  // be read, it fails that hit's shard. An error fails the whole call.
+  Status AddDetails(const Query& query, MergedResults::Query& out, std::size_t& reply_bytes,
+                    WorkSlicer& slicer);
+  Result<store::Point> Describe(const Found& found) const;
   void Reply();
 
   const SearchPlan plan_;
@@ -93,12 +108,13 @@ class SearchGather : public std::enable_shared_from_this<SearchGather> {
   WorkerPool& lookups_;
   const SearchCounters& counters_;
   const bool string_ids_;
-  // These two change only before a wave is sent, so they need no lock.
+  // These two change only before a wave is sent, so they need no lock. The exception is a source's
+  // `gave_hits`, which only its own task sets.
   std::vector<Source> sources_;
   bool has_second_wave_ = false;
   std::atomic<std::size_t> outstanding_ = 0;  // One for each task, and one while SendWave runs.
   // The tasks of a wave take this lock to change the two members below. Those are not annotated,
-  // since Bounds and Reply read them without it, when no task is running.
+  // since they are also used without it, when no task is running.
   Mutex mutex_;
   std::vector<Query> queries_;
   internal::SearchShardsReply reply_;

@@ -15,10 +15,10 @@ namespace {
 Result<internal::CheckSnapshotReply> CheckView(const store::Replica& replica,
                                                const store::View& view,
                                                const api::CollectionConfig& config,
-                                               const rpc::Call& call) {
+                                               const Deadline& deadline) {
+  RETURN_IF_ERROR(deadline.Check());
   ASSIGN_OR_RETURN(const store::Schema schema, SchemaOf(config));
-  ASSIGN_OR_RETURN(store::CheckReport report,
-                   store::Check(replica, view, [&] { return CheckSenderWaits(call); }));
+  ASSIGN_OR_RETURN(store::CheckReport report, store::Check(replica, view, deadline));
   internal::CheckSnapshotReply reply;
   reply.digest = static_cast<std::int64_t>(report.digest);
   api::CheckShardReply& findings = reply.findings;
@@ -71,11 +71,12 @@ Result<Snapshots::Held> Snapshots::Use(std::int64_t id, bool close) {
   return close ? std::move(held_.extract(found).mapped()) : found->second;
 }
 
-Result<internal::ReadSnapshotReply> Snapshots::Read(const internal::ReadSnapshotRequest& request) {
+Result<internal::ReadSnapshotReply> Snapshots::Read(const internal::ReadSnapshotRequest& request,
+                                                    const Deadline& deadline) {
   ASSIGN_OR_RETURN(const Held held, Use(request.snapshot_id, false));
   internal::ReadSnapshotReply reply;
   if (request.__isset.range) {
-    ASSIGN_OR_RETURN(reply.page, ReadPart(*held.view, request.range));
+    ASSIGN_OR_RETURN(reply.page, ReadPart(*held.view, request.range, deadline));
     reply.__isset.page = true;
     return reply;
   }
@@ -94,13 +95,14 @@ Result<internal::CloseSnapshotReply> Snapshots::Close(
   return internal::CloseSnapshotReply();
 }
 
-void Snapshots::Check(const internal::CheckSnapshotRequest& request, const rpc::Call& call,
-                      WorkerPool& pool) {
+void Snapshots::Check(const internal::CheckSnapshotRequest& request, const Deadline& deadline,
+                      const rpc::Call& call, WorkerPool& pool) {
   const Result<Held> held = Use(request.snapshot_id, true);
   if (!held.ok()) return call.Fail(held.status());
-  const Status queued = pool.Submit([held = *held, config = request.config, call] {
-    call.Finish(CheckView(*held.replica, *held.view, config, call));
-  });
+  const Status queued = pool.Submit(
+      held->replica->key().collection, [held = *held, config = request.config, deadline, call] {
+        call.Finish(CheckView(*held.replica, *held.view, config, deadline));
+      });
   if (!queued.ok()) call.Fail(queued);
 }
 

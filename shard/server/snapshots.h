@@ -24,12 +24,13 @@ class Snapshots {
   explicit Snapshots(store::Store& store) : store_(store) {}
 
   Result<internal::OpenSnapshotReply> Open(const internal::OpenSnapshotRequest& request);
-  Result<internal::ReadSnapshotReply> Read(const internal::ReadSnapshotRequest& request);
+  Result<internal::ReadSnapshotReply> Read(const internal::ReadSnapshotRequest& request,
+                                           const Deadline& deadline);
   Result<internal::CloseSnapshotReply> Close(const internal::CloseSnapshotRequest& request);
   // Closes the snapshot at once and checks it in `pool`, so that it cannot expire while it waits
   // there.
-  void Check(const internal::CheckSnapshotRequest& request, const rpc::Call& call,
-             WorkerPool& pool);
+  void Check(const internal::CheckSnapshotRequest& request, const Deadline& deadline,
+             const rpc::Call& call, WorkerPool& pool);
 
   // Forgets the snapshots that have not been used for kLifetime.
   void Expire();

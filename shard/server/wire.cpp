@@ -99,9 +99,4 @@ void AppendTo(internal::Rows& rows, store::Point point) {
   rows.payloads.push_back(std::move(point.payload));
 }
 
-Status CheckSenderWaits(const rpc::Call& call) {
-  if (!call.hung_up()) return {};
-  return {Code::kDeadlineExceeded, "the request's sender no longer waits"};
-}
-
 }  // namespace gorgeous::node

@@ -1,6 +1,5 @@
 #pragma once
 
-#include "common/rpc/service.h"
 #include "gen/shard_types.h"
 #include "shard/store/store.h"
 
@@ -24,8 +23,5 @@ Result<store::LogEntry> FromWire(internal::LogEntry entry, const Space& space);
 
 // Appends the point to `rows`. It always adds a payload, even an empty one.
 void AppendTo(internal::Rows& rows, store::Point point);
-
-// Fails if the caller has hung up, so that work for it can stop.
-Status CheckSenderWaits(const rpc::Call& call);
 
 }  // namespace gorgeous::node

@@ -36,37 +36,41 @@ Status CheckRow(const View& view, const Part& part, std::int64_t id, std::uint32
   return {};
 }
 
-Status CheckPart(const View& view, const Part& part, const std::function<Status()>& still_wanted,
+Status CheckPart(const View& view, const Part& part, const Deadline& deadline,
                  std::uint64_t& digest) {
-  RETURN_IF_ERROR(part.segment->Verify([&](std::uint64_t) { return still_wanted(); }));
+  WorkSlicer slicer(deadline);
+  RETURN_IF_ERROR(part.segment->Verify([&](std::uint64_t bytes) {
+    slicer.Continue(bytes);
+    return slicer.status();
+  }));
   RETURN_IF_ERROR(part.segment->table().LoadDeletionBitmap(part.live->size()).status());
   std::uint64_t entries = 0;
-  RETURN_IF_ERROR(part.segment->Scan("", [&](auto, auto, auto) {
+  RETURN_IF_ERROR(part.segment->Scan("", [&](auto, auto, std::string_view payload) {
     ++entries;
-    return true;
+    return slicer.Continue(WorkSlicer::kStepsPerRow + payload.size());
   }));
+  RETURN_IF_ERROR(slicer.status());
   if (entries != part.live->size()) {
     return Error(Code::kCorruption, "it has {} rows, but meta/ has {}", part.live->size(), entries);
   }
   return part.segment->ScanVectors([&](std::uint32_t first, std::span<const std::int64_t> ids,
                                        std::span<const std::byte> vectors) {
     const std::size_t size = view.schema.space.vector_bytes();
-    for (std::uint32_t i = 0; i < ids.size(); ++i) {
+    for (std::uint32_t i = 0; i < ids.size() && slicer.Continue(WorkSlicer::kStepsPerLookup); ++i) {
       RETURN_IF_ERROR(
           CheckRow(view, part, ids[i], first + i, vectors.subspan(i * size, size), digest));
     }
-    return still_wanted();
+    return slicer.status();
   });
 }
 
 }  // namespace
 
-Result<CheckReport> Check(const Replica& replica, const View& view,
-                          const std::function<Status()>& still_wanted) {
+Result<CheckReport> Check(const Replica& replica, const View& view, const Deadline& deadline) {
   CheckReport report{.points = view.points()};
   for (const Part& part : view.parts) {
-    const Status status = CheckPart(view, part, still_wanted, report.digest);
-    RETURN_IF_ERROR(still_wanted());
+    const Status status = CheckPart(view, part, deadline, report.digest);
+    RETURN_IF_ERROR(deadline.Check());
     if (part.segment->NoteDamage(status).ok()) {
       part.segment->ForgetDamage();
       report.verified_bytes += part.segment->index()->info().file_bytes;

@@ -1,10 +1,10 @@
 #pragma once
 
 #include <cstdint>
-#include <functional>
 #include <string>
 #include <vector>
 
+#include "common/base/deadline.h"
 #include "shard/store/replica.h"
 
 namespace gorgeous::store {
@@ -20,8 +20,7 @@ struct CheckReport {
 
 // Does a node's part of `gorgeous check` for one replica. It verifies the checksums of all the data
 // behind `view`, that each segment agrees with its row table, and that no key is live twice. It
-// calls `still_wanted` as it goes, and stops if that fails.
-Result<CheckReport> Check(const Replica& replica, const View& view,
-                          const std::function<Status()>& still_wanted);
+// fails only if `deadline` passes.
+Result<CheckReport> Check(const Replica& replica, const View& view, const Deadline& deadline = {});
 
 }  // namespace gorgeous::store

@@ -3,7 +3,10 @@
 #include <pthread.h>
 
 #include <map>
+#include <set>
 
+#include "common/base/background.h"
+#include "common/base/fair_queue.h"
 #include "common/base/parallel.h"
 #include "common/process/log.h"
 #include "common/process/machine.h"
@@ -26,6 +29,41 @@ struct Retry {
   Code cause = Code::kOk;
 };
 
+// The replicas that wait for one thread's flushes or merges. Collections take turns, so one with a
+// backlog in many shards delays another by a single build.
+class Backlog {
+ public:
+  bool empty() const { return queue_.empty(); }
+
+  // Does nothing if the replica waits already.
+  void Add(const ReplicaKey& key) {
+    if (listed_.insert(key).second) queue_.Push(key.collection, key);
+  }
+
+  std::optional<ReplicaKey> Pop() {
+    if (queue_.empty()) return {};
+    const ReplicaKey key = queue_.Pop(queue_.NextKey());
+    listed_.erase(key);
+    return key;
+  }
+
+ private:
+  FairQueue<ReplicaKey> queue_;
+  std::set<ReplicaKey> listed_;
+};
+
+// Logs the failure unless it is like the last, and sets the time of the next attempt.
+void PlanRetry(const char* work, const ReplicaKey& key, const Status& failure, Retry& retry) {
+  if (std::exchange(retry.cause, failure.code()) != failure.code()) {
+    LogWarning("collection {}, shard {}: a {} failed, and will be tried again: {}",
+               FormatId(key.collection), key.shard, work, failure.message());
+  }
+  // A full disk gets no backoff: writes may be waiting, and a build finds it before doing any work.
+  if (failure.code() == Code::kDiskFull) retry.delay = kFirstRetryDelay;
+  retry.at = Clock::now() + retry.delay;
+  retry.delay = std::min(2 * retry.delay, kLongestRetryDelay);
+}
+
 }  // namespace
 
 CompactionThreads::CompactionThreads(Store& store, const BuildOptions& limits) : store_(store) {
@@ -47,34 +85,33 @@ CompactionThreads::~CompactionThreads() {
 void CompactionThreads::Run(const char* name, bool (Replica::*is_due)() const,
                             Status (Replica::*work)(const BuildOptions&), BuildOptions limits) {
   pthread_setname_np(pthread_self(), name);
+  MarkCostlyThread();
   limits.progress = [this](std::string_view, double) { return !stopping_; };
   std::map<ReplicaKey, Retry> retries;
+  Backlog backlog;
+  Clock::time_point collect_at;
   std::uint64_t seen = 0;
   while (!stopping_) {
-    bool worked = false;
     for (const std::shared_ptr<Replica>& replica : store_.Replicas()) {
-      if (stopping_ || !((*replica).*is_due)()) continue;
-      const ReplicaKey& key = replica->key();
-      if (retries.contains(key) && Clock::now() < retries[key].at) continue;
-      worked = true;
+      const auto retry = retries.find(replica->key());
+      if (retry != retries.end() && Clock::now() < retry->second.at) continue;
+      if (((*replica).*is_due)()) backlog.Add(replica->key());
+    }
+    const std::optional<ReplicaKey> key = backlog.Pop();
+    if (const auto replica = key ? store_.Find(*key) : nullptr; replica && ((*replica).*is_due)()) {
       const Status status = CatchExceptions([&] { return ((*replica).*work)(limits); });
       if (status.ok()) {
-        retries.erase(key);
-        continue;
+        retries.erase(*key);
+      } else {
+        PlanRetry(name, *key, status, retries[*key]);
       }
-      Retry& retry = retries[key];
-      if (std::exchange(retry.cause, status.code()) != status.code()) {
-        LogWarning("collection {}, shard {}: a {} failed, and will be tried again: {}",
-                   FormatId(key.collection), key.shard, name, status.message());
-      }
-      // A full disk gets no backoff: writes may be waiting, and a build finds it before doing any
-      // work.
-      if (status.code() == Code::kDiskFull) retry.delay = kFirstRetryDelay;
-      retry.at = Clock::now() + retry.delay;
-      retry.delay = std::min(2 * retry.delay, kLongestRetryDelay);
     }
+    // Collecting compacts a part of the database, which is too costly to do after each of many
+    // small builds.
+    if (!backlog.empty() && Clock::now() < collect_at) continue;
     store_.storage().CollectGarbage();
-    if (worked) {
+    collect_at = Clock::now() + kPollInterval;
+    if (key) {
       ReleaseFreeMemory();
     } else {
       store_.storage().AwaitWork(seen, kPollInterval);

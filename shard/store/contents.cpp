@@ -73,11 +73,13 @@ std::uint64_t ChargeFor(const Point& point) {
   return kChargePerPoint + point.key.size() + point.vector.size() + point.payload.size();
 }
 
-Status Editor::Apply(LogEntry entry) {
+Status Editor::Apply(LogEntry entry, const Deadline& deadline) {
+  WorkSlicer slicer(deadline);
   contents_.last = entry.position();
   // An empty entry is charged too, so that a flush eventually erases it from the log.
   if (entry.points.empty()) contents_.unflushed_bytes += kChargePerPoint;
   for (Point& point : entry.points) {
+    if (!slicer.Continue(WorkSlicer::kStepsPerLookup)) return slicer.status();
     contents_.unflushed_bytes += ChargeFor(point);
     const auto [edit, first] = edits_.try_emplace(point.key);
     // If the key is in the memtable, its row in a segment was deleted when it was put there.

@@ -46,7 +46,7 @@ class Editor {
 
   // `entry` must follow on from the last one. Waits for the disk, to find the rows that it
   // replaces.
-  Status Apply(LogEntry entry);
+  Status Apply(LogEntry entry, const Deadline& deadline = {});
   void Finish();
 
  private:

@@ -47,10 +47,13 @@ Memtable Memtable::After(std::uint64_t sequence) const {
   return next;
 }
 
-std::vector<std::vector<Hit>> Memtable::Search(const Schema& schema, std::span<const float> queries,
-                                               std::uint32_t k, const Filter* filter,
-                                               std::span<const float> bounds) const {
+Result<std::vector<std::vector<Hit>>> Memtable::Search(const Schema& schema,
+                                                       std::span<const float> queries,
+                                                       std::uint32_t k, const Filter* filter,
+                                                       std::span<const float> bounds,
+                                                       const Deadline& deadline) const {
   constexpr std::size_t kAhead = 4;
+  constexpr std::size_t kElementsPerStep = 32;
   const Space& space = schema.space;
   const std::size_t count = queries.size() / space.dimension;
   std::vector<float> normalised(queries.begin(), queries.end());
@@ -71,7 +74,9 @@ std::vector<std::vector<Hit>> Memtable::Search(const Schema& schema, std::span<c
   std::vector<TopHits> nearest(count, TopHits(k));
   std::vector<std::int32_t> dots(count);
   std::vector<float> vector(space.dimension);
-  for (std::size_t place = 0; place < points_.size(); ++place) {
+  WorkSlicer slicer(deadline);
+  const std::size_t steps_per_point = count * (1 + space.dimension / kElementsPerStep);
+  for (std::size_t place = 0; place < points_.size() && slicer.Continue(steps_per_point); ++place) {
     if (place + 2 * kAhead < points_.size()) {
       PrefetchBytes(points_[place + 2 * kAhead].get(), sizeof(MemtablePoint));
       const std::vector<std::uint8_t>& next = points_[place + kAhead]->quantized_bytes;
@@ -88,7 +93,7 @@ std::vector<std::vector<Hit>> Memtable::Search(const Schema& schema, std::span<c
           farthest[i])
         continue;
       if (!std::exchange(read, true)) {
-        if (filter != nullptr && !filter->Matches(point.payload)) break;
+        if (filter != nullptr && !filter->Matches(point.payload, slicer)) break;
         ToFloats(space.type, reinterpret_cast<const std::byte*>(point.vector.data()), vector);
       }
       const std::int64_t id = schema.id_type == IdType::kString ? static_cast<std::int64_t>(place)
@@ -97,6 +102,7 @@ std::vector<std::vector<Hit>> Memtable::Search(const Schema& schema, std::span<c
       farthest[i] = std::min(farthest[i], nearest[i].bound());
     }
   }
+  RETURN_IF_ERROR(slicer.status());
   std::vector<std::vector<Hit>> hits;
   hits.reserve(nearest.size());
   for (const TopHits& top : nearest) hits.push_back(top.Sorted(k));

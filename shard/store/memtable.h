@@ -44,10 +44,11 @@ class Memtable {
 
   // Returns each query's exact k nearest points among those that pass `filter`, which may be null.
   // With string ids, a hit's id is the point's index in points(). `bounds` is empty, or has for
-  // each query a distance past which hits may be left out.
-  std::vector<std::vector<Hit>> Search(const Schema& schema, std::span<const float> queries,
-                                       std::uint32_t k, const Filter* filter,
-                                       std::span<const float> bounds) const;
+  // each query a distance past which hits may be left out. It fails only if `deadline` passes.
+  Result<std::vector<std::vector<Hit>>> Search(const Schema& schema, std::span<const float> queries,
+                                               std::uint32_t k, const Filter* filter,
+                                               std::span<const float> bounds,
+                                               const Deadline& deadline = {}) const;
 
  private:
   std::vector<Entry> points_;

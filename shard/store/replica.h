@@ -24,6 +24,8 @@ struct AppendOptions {
   bool replayed = false;
   // Keeps flushed entries in the log, for another replica that will have to catch up.
   bool keep_log = false;
+  // Past it the append fails and changes nothing, unless it has begun to commit.
+  Deadline deadline;
 };
 
 // A replica at one moment.

@@ -65,12 +65,13 @@ Result<Position> Replica::Append(std::vector<LogEntry> entries, const AppendOpti
     RETURN_IF_ERROR(CheckEntry(schema_, entry));
     bytes += ChargeFor(entry);
     log_.Append(entry, changes);
-    RETURN_IF_ERROR(editor.Apply(std::move(entry)));
+    RETURN_IF_ERROR(editor.Apply(std::move(entry), options.deadline));
   }
   editor.Finish();
   if (!options.replayed) RETURN_IF_ERROR(CheckBudgetHolds(options.budget, *before, next.view));
   next.view.budget = options.budget;
   if (start.sequence == 0 || options.budget != before->budget) next.Store(key_, changes);
+  RETURN_IF_ERROR(options.deadline.Check());
   RETURN_IF_ERROR(storage_.identity().Upgrade());
   RETURN_IF_ERROR(storage_.database().Write(changes, db::Sync::kYes));
   CrashPoint("node-logged");

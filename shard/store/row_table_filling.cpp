@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "common/base/background.h"
 #include "common/db/record.h"
 #include "shard/store/row_table.h"
 
@@ -26,11 +27,13 @@ class BatchedPuts {
 
   Status Flush() {
     bytes_ = 0;
+    OfferCore();
     return database_.Write(std::exchange(changes_, {}), db::Sync::kNo);
   }
 
  private:
-  static constexpr std::size_t kWriteBytes = 256 << 10;
+  // A client's write may have to wait for one of these, so they are small.
+  static constexpr std::size_t kWriteBytes = 32 << 10;
 
   db::Database& database_;
   db::Changes changes_;

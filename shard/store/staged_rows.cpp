@@ -6,6 +6,7 @@
 #include <cstring>
 #include <tuple>
 
+#include "common/base/background.h"
 #include "common/points/payload.h"
 
 namespace gorgeous::store {
@@ -28,6 +29,7 @@ Result<StagedRows> StagedRows::Create(const std::string& directory, const Schema
 
 Status StagedRows::Append(std::span<const std::string> keys, std::span<const std::byte> vectors,
                           std::span<const std::string> payloads) {
+  OfferCore();
   if (!payloads.empty() && payloads.size() != keys.size()) {
     return Error(Code::kInvalidArgument, "{} rows have {} payloads", keys.size(), payloads.size());
   }

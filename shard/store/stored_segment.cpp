@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 
+#include "common/base/background.h"
 #include "common/process/crash_point.h"
 #include "common/process/log.h"
 #include "common/process/machine.h"
@@ -127,14 +129,19 @@ StoredSegment::StoredSegment(const Storage& storage, IdType id_type, const Segme
       entry_(entry),
       index_(std::move(index)),
       table_(storage.database(), entry.id),
-      columns_(
-          static_cast<std::uint32_t>(entry.rows), column_budget_bytes(), [this](const auto& visit) {
-            if (!entry_.has_payloads) return Status();
-            return Scan("", [&](std::string_view, std::uint32_t vertex, std::string_view payload) {
-              if (!payload.empty()) visit(vertex, payload);
-              return true;
-            });
-          }) {}
+      columns_(static_cast<std::uint32_t>(entry.rows), column_budget_bytes(),
+               std::bind_front(&StoredSegment::ScanPayloads, this)) {}
+
+Status StoredSegment::ScanPayloads(std::string& cursor,
+                                   const PayloadColumns::Visitor& visit) const {
+  if (!entry_.has_payloads) return {};
+  const std::string from = cursor;
+  return Scan(from, [&](std::string_view key, std::uint32_t vertex, std::string_view payload) {
+    if (visit(vertex, payload)) return true;
+    cursor = key;
+    return false;
+  });
+}
 
 std::uint64_t StoredSegment::column_budget_bytes() const {
   if (!entry_.has_payloads) return 0;
@@ -249,6 +256,7 @@ Status StoredSegment::CopyTo(StagedRows& out, const RowSet& live,
                                   std::span<const std::byte> vectors) -> Status {
     for (std::uint32_t i = 0; i < ids.size(); ++i) {
       if (!live.Contains(first + i)) continue;
+      OfferCore();
       ASSIGN_OR_RETURN(Point point, Describe(ids[i], true));
       keys.push_back(std::move(point.key));
       payloads.push_back(std::move(point.payload));

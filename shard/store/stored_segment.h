@@ -41,7 +41,9 @@ class StoredSegment {
 
   // The methods from here to CopyTo may wait for the disk, and know nothing of deletions unless
   // they are given a bitmap.
-  Result<RowSet> Match(const Filter& filter) const { return columns_.Match(filter); }
+  Result<RowSet> Match(const Filter& filter, const Deadline& deadline) const {
+    return columns_.Match(filter, deadline);
+  }
   // Returns nothing if the segment lacks the key. A row's vertex is checked to be in range.
   Result<std::optional<RowTable::Row>> Find(std::string_view key) const;
   // Returns the key, and the payload if asked, of the row that has `id` in the index, as in a hit.
@@ -71,6 +73,8 @@ class StoredSegment {
 
  private:
   Status CheckVertex(std::uint32_t vertex) const;
+  // A PayloadColumns::Scan, whose cursor is a key.
+  Status ScanPayloads(std::string& cursor, const PayloadColumns::Visitor& visit) const;
   RowTable::Visitor Checking(const RowTable::Visitor& visit) const;
 
   const Storage& storage_;

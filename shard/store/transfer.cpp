@@ -91,7 +91,8 @@ class Receiver {
     RETURN_IF_ERROR(Take(Stream::kFile, index, [&](const std::string& bytes) {
       // A copy must not take the last of the free space, which writes need.
       RETURN_IF_ERROR(storage_.database().CheckFreeSpace(bytes.size()));
-      return file.Write(std::exchange(at, at + bytes.size()), std::as_bytes(std::span(bytes)));
+      return file.WriteBehind(std::exchange(at, at + bytes.size()),
+                              std::as_bytes(std::span(bytes)));
     }));
     RETURN_IF_ERROR(file.Sync());
     file.DropCache();

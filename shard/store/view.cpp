@@ -4,9 +4,10 @@
 
 namespace gorgeous::store {
 
-Result<std::shared_ptr<const RowSet>> Part::EligibleRows(const Filter* filter) const {
+Result<std::shared_ptr<const RowSet>> Part::EligibleRows(const Filter* filter,
+                                                         const Deadline& deadline) const {
   if (filter == nullptr) return live;
-  ASSIGN_OR_RETURN(const RowSet matches, segment->Match(*filter));
+  ASSIGN_OR_RETURN(const RowSet matches, segment->Match(*filter, deadline));
   return std::make_shared<const RowSet>(matches.Intersection(*live));
 }
 
@@ -22,13 +23,16 @@ std::uint64_t View::points() const {
   return total;
 }
 
-Result<std::uint64_t> View::Count(const Filter* filter) const {
+Result<std::uint64_t> View::Count(const Filter* filter, const Deadline& deadline) const {
   if (filter == nullptr) return points();
-  std::uint64_t total = std::ranges::count_if(
-      memtable->points(),
-      [&](const Memtable::Entry& point) { return filter->Matches(point->payload); });
+  WorkSlicer slicer(deadline);
+  std::uint64_t total = 0;
+  for (const Memtable::Entry& point : memtable->points()) {
+    if (filter->Matches(point->payload, slicer)) ++total;
+    RETURN_IF_ERROR(slicer.status());
+  }
   for (const Part& part : parts) {
-    ASSIGN_OR_RETURN(const auto eligible, part.EligibleRows(filter));
+    ASSIGN_OR_RETURN(const auto eligible, part.EligibleRows(filter, deadline));
     total += eligible->count();
   }
   return total;
@@ -52,25 +56,30 @@ Result<std::optional<Point>> View::Get(std::string_view key, bool with_vector) c
 
 Result<std::vector<std::string>> View::ListKeys(const Filter* filter,
                                                 const std::optional<std::string>& after,
-                                                std::size_t limit) const {
+                                                std::size_t limit, const Deadline& deadline) const {
   const std::string from = after ? *after + '\0' : "";
+  WorkSlicer slicer(deadline);
   std::vector<std::string> keys;
   for (const Part& part : parts) {
-    ASSIGN_OR_RETURN(const auto eligible, part.EligibleRows(filter));
+    ASSIGN_OR_RETURN(const auto eligible, part.EligibleRows(filter, deadline));
     if (eligible->count() == 0) continue;
     const std::size_t before = keys.size();
-    RETURN_IF_ERROR(part.segment->Scan(from, [&](std::string_view key, std::uint32_t vertex, auto) {
-      if (before == limit && key > keys[before - 1]) return false;
-      if (eligible->Contains(vertex)) keys.emplace_back(key);
-      return keys.size() - before < std::min<std::size_t>(limit, eligible->count());
-    }));
+    RETURN_IF_ERROR(part.segment->Scan(
+        from, [&](std::string_view key, std::uint32_t vertex, std::string_view payload) {
+          if (!slicer.Continue(WorkSlicer::kStepsPerRow + payload.size())) return false;
+          if (before == limit && key > keys[before - 1]) return false;
+          if (eligible->Contains(vertex)) keys.emplace_back(key);
+          return keys.size() - before < std::min<std::size_t>(limit, eligible->count());
+        }));
+    RETURN_IF_ERROR(slicer.status());
     std::ranges::inplace_merge(keys, keys.begin() + static_cast<std::ptrdiff_t>(before));
     keys.resize(std::min(keys.size(), limit));
   }
   const std::size_t before = keys.size();
   for (const Memtable::Entry& point : memtable->From(from)) {
     if (keys.size() - before == limit) break;
-    if (filter == nullptr || filter->Matches(point->payload)) keys.push_back(point->key);
+    if (filter == nullptr || filter->Matches(point->payload, slicer)) keys.push_back(point->key);
+    RETURN_IF_ERROR(slicer.status());
   }
   std::ranges::inplace_merge(keys, keys.begin() + static_cast<std::ptrdiff_t>(before));
   keys.resize(std::min(keys.size(), limit));

@@ -19,7 +19,8 @@ struct Part {
   std::int64_t id() const { return segment->entry().id; }
   // Returns the live rows that pass `filter`, which may be null. Waits for the disk only with a
   // filter.
-  Result<std::shared_ptr<const RowSet>> EligibleRows(const Filter* filter) const;
+  Result<std::shared_ptr<const RowSet>> EligibleRows(const Filter* filter,
+                                                     const Deadline& deadline) const;
   // Returns nothing unless the key is live in this segment.
   Result<std::optional<RowTable::Row>> FindLive(std::string_view key) const;
 };
@@ -28,7 +29,8 @@ struct Part {
 // or live in one part, or nowhere. A view is immutable once published, so its holder needs no lock
 // and sees no later write, flush or merge.
 //
-// A null filter passes every point. All methods but points() may wait for the disk.
+// A null filter passes every point. All methods but points() may wait for the disk. Those that take
+// a deadline fail soon after it passes.
 struct View {
   Schema schema;
   MemoryBudget budget;
@@ -37,12 +39,12 @@ struct View {
   Status problem;  // Why the replica is out of service, if it is.
 
   std::uint64_t points() const;
-  Result<std::uint64_t> Count(const Filter* filter) const;
+  Result<std::uint64_t> Count(const Filter* filter, const Deadline& deadline = {}) const;
   Result<std::optional<Point>> Get(std::string_view key, bool with_vector) const;
   // Returns the lowest `limit` keys above `after` that pass the filter, in order.
   Result<std::vector<std::string>> ListKeys(const Filter* filter,
                                             const std::optional<std::string>& after,
-                                            std::size_t limit) const;
+                                            std::size_t limit, const Deadline& deadline = {}) const;
   Result<std::optional<std::string>> HighestKey() const;
 };
 

@@ -10,6 +10,7 @@
 #include "common/base/deadline.h"
 #include "common/base/fair_queue.h"
 #include "common/process/worker_pool.h"
+#include "tests/support/deadlines.h"
 #include "tests/support/status_matchers.h"
 
 namespace gorgeous::test {
@@ -18,29 +19,21 @@ namespace {
 using ::testing::ElementsAre;
 using ::testing::HasSubstr;
 
-struct Leaver : Cancellation::Source {
-  bool cancelled() const override { return left; }
-  std::atomic<bool> left = false;
-};
-
 TEST(Deadline, PassesAtItsTimeOrWhenTheCallerLeaves) {
   EXPECT_TRUE(Deadline().Check().ok());
   EXPECT_EQ(Deadline(Clock::now()).Check().code(), Code::kDeadlineExceeded);
 
-  const auto caller = std::make_shared<Leaver>();
-  const Deadline deadline(Clock::now() + std::chrono::hours(1), Cancellation(caller));
+  EXPECT_TRUE(Deadline(Clock::now() + std::chrono::hours(1)).Check().ok());
+  const Deadline deadline = AfterChecks(1);
   EXPECT_TRUE(deadline.Check().ok());
-  caller->left = true;
   EXPECT_EQ(deadline.Check().code(), Code::kDeadlineExceeded);
   EXPECT_THAT(deadline.Check().message(), HasSubstr("no longer waits"));
 }
 
 TEST(WorkSlicer, StopsWithinOneSliceAndStaysStopped) {
-  const auto caller = std::make_shared<Leaver>();
-  const Deadline deadline(Clock::time_point::max(), Cancellation(caller));
+  const Deadline deadline = AfterChecks(1);
   WorkSlicer slicer(deadline);
   ASSERT_TRUE(slicer.Continue(1));
-  caller->left = true;
   int steps = 0;
   while (steps < 100'000 && slicer.Continue(1)) ++steps;
   EXPECT_LT(steps, 10'000);

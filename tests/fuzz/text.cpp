@@ -37,7 +37,7 @@ void CheckCompacted(std::string_view json, const std::string& compact) {
 void CheckColumns(const Filter& filter, const std::vector<std::string>& payloads,
                   std::uint64_t limit_bytes) {
   const auto rows = static_cast<std::uint32_t>(payloads.size());
-  PayloadColumns columns(rows, limit_bytes, [&](const auto& visit) {
+  PayloadColumns columns(rows, limit_bytes, [&](std::string& /*cursor*/, const auto& visit) {
     for (std::uint32_t row = 0; row < rows; ++row) {
       if (!payloads[row].empty()) visit(row, payloads[row]);
     }

@@ -65,6 +65,7 @@ Status BuildContext::ReadRows(std::span<const std::uint32_t> rows, std::vector<f
 }
 
 Status BuildContext::ReadRaw(std::uint32_t row, std::span<float> out) const {
+  OfferCore();
   if (space().type == ElementType::kFloat32)
     return file_.ReadVectors(row, std::as_writable_bytes(out));
   std::vector<std::byte> bytes(space().vector_bytes());
@@ -86,6 +87,7 @@ Result<std::int64_t> BuildContext::ReadStored(std::uint32_t row, ElementType typ
 }
 
 Result<std::int64_t> BuildContext::ReadId(std::uint32_t row) const {
+  OfferCore();
   std::int64_t id = 0;
   RETURN_IF_ERROR(file_.ReadIds(row, {&id, 1}));
   return id;

@@ -6,6 +6,7 @@
 #include <span>
 #include <vector>
 
+#include "common/base/background.h"
 #include "common/base/file.h"
 #include "shard/index/format/list_codec.h"
 
@@ -25,12 +26,14 @@ class ListFile {
   }
 
   Status Write(std::uint64_t row, std::span<const std::uint32_t> list) const {
+    OfferCore();
     Record record{static_cast<std::uint32_t>(list.size())};
     std::ranges::copy(list, record.begin() + 1);
     return file_.Write(row * record_bytes_, std::as_bytes(std::span(record)).first(record_bytes_));
   }
 
   Status Read(std::uint64_t row, std::vector<std::uint32_t>& list) const {
+    OfferCore();
     Record record{};
     RETURN_IF_ERROR(file_.Read(row * record_bytes_,
                                std::as_writable_bytes(std::span(record)).first(record_bytes_)));

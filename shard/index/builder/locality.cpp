@@ -4,6 +4,7 @@
 #include <numeric>
 #include <random>
 
+#include "common/base/background.h"
 #include "common/base/parallel.h"
 
 namespace gorgeous {
@@ -102,6 +103,7 @@ void JoinAlongShortEdges(const PointSet& points, const Graph& graph, const std::
   std::vector<std::uint32_t> nearest;
   for (std::uint32_t point = 0; point < count; ++point) {
     if (!joins[point]) continue;
+    OfferCore();
     nearest.clear();
     for (const std::uint32_t other : graph[point]) {
       if (nearest.size() < kGroupingEdges && other < count && joins[other] &&
@@ -113,7 +115,11 @@ void JoinAlongShortEdges(const PointSet& points, const Graph& graph, const std::
     for (std::size_t i = 0; i < nearest.size(); ++i)
       edges.push_back({lengths[i], point, nearest[i]});
   }
-  std::ranges::sort(edges, {}, &Edge::length);
+  std::size_t comparisons = 0;
+  std::ranges::sort(edges, [&](const Edge& a, const Edge& b) {
+    if (++comparisons % 1024 == 0) OfferCore();
+    return a.length < b.length;
+  });
   for (const Edge& edge : edges) groups.JoinIfWithin(edge.from, edge.to, block_points);
 }
 

@@ -3,6 +3,7 @@
 #include <array>
 #include <cstring>
 
+#include "common/base/background.h"
 #include "common/base/parallel.h"
 #include "common/vector/distance.h"
 
@@ -74,6 +75,7 @@ void PointSet::Distances(const std::uint8_t* from, Picks to, float* out) const {
       static_cast<std::int32_t>(kZeroLevel * (a.level_sum + kZeroLevel * std::int64_t(dimension_)));
   std::array<std::int32_t, 64> dots;
   for (std::size_t first = 0; first < to.count; first += dots.size()) {
+    if (first > 0) OfferCore();
     const Picks some(to.rows.subspan(first), std::min(to.count - first, dots.size()));
     BestKernels().dot_bytes(from, stride_ / kWindowBytes, points_.data(), stride_, some,
                             dots.data());

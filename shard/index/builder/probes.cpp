@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "common/base/background.h"
 #include "common/base/parallel.h"
 #include "shard/index/search/brute_force.h"
 
@@ -31,6 +32,7 @@ Status FindNeighbours(const BuildContext& context, const BuildStep& step, std::s
     bytes.resize(count * space.vector_bytes());
     RETURN_IF_ERROR(context.file().ReadVectors(first, bytes));
     for (std::size_t i = 0; i < count; ++i) {
+      OfferCore();
       nearest.Add(static_cast<std::int64_t>(first + i), &bytes[i * space.vector_bytes()]);
     }
   }

@@ -95,7 +95,7 @@ Status WriteRegion(const BuildContext& context, const SegmentHeader& header, con
       if (region.has_lists != 0) RETURN_IF_ERROR(packer->Fill(block));
       block.Seal();
     }
-    RETURN_IF_ERROR(file.Write(region.PageOf(first) * kPageBytes, buffer));
+    RETURN_IF_ERROR(file.WriteBehind(region.PageOf(first) * kPageBytes, buffer));
   }
   return {};
 }

@@ -3,6 +3,7 @@
 #include <Eigen/Eigenvalues>
 #include <algorithm>
 
+#include "common/base/background.h"
 #include "common/vector/distance.h"
 #include "common/vector/kmeans.h"
 #include "common/vector/panel_matrix.h"
@@ -21,6 +22,7 @@ Eigen::MatrixXf Covariance(std::span<const float> sample, std::span<const float>
   std::vector<float> transposed(dimension * kTileRows);
   std::vector<float> products(dimension * matrix.width());
   for (std::size_t first = 0; first < rows; first += kTileRows) {
+    OfferCore();
     for (std::size_t i = 0; i < dimension; ++i) {
       for (std::size_t row = first; row < first + kTileRows; ++row) {
         transposed[i * kTileRows + row - first] =

@@ -15,6 +15,8 @@ constexpr double kCostPerPage = 1000;
 // causes none, so the re-ranking may miss about twice as much: this many standard deviations less.
 constexpr float kMarginSavedByScan = 0.35F;
 
+constexpr std::size_t kStepsPerCode = 4;  // For the WorkSlicer.
+
 }  // namespace
 
 bool FilteredScan::IsCheaperThanWalk(const Query& query, const Effort& effort, double width) {
@@ -34,14 +36,17 @@ float FilteredScan::RerankMargin(const Query& query, const Effort& effort) {
   return std::max(0.0F, effort.rerank_margin - kMarginSavedByScan);
 }
 
-std::span<const Candidate> FilteredScan::Run(const Query& query, const Effort& effort) {
+Result<std::span<const Candidate>> FilteredScan::Run(const Query& query, const Effort& effort) {
   queue_.Reset(std::max<std::size_t>(2 * std::size_t{effort.queue_size}, 2 * query.k + 16));
   std::array<std::uint32_t, 256> vertices{};
   std::array<float, vertices.size()> distances{};
   std::size_t count = 0;
+  WorkSlicer slicer(query.options->deadline);
   const auto score = [&] {
-    query.ScoreCodes(std::span(vertices).first(count), distances.data());
-    for (std::size_t i = 0; i < count; ++i) queue_.Offer(distances[i], vertices[i]);
+    if (slicer.Continue(count * kStepsPerCode)) {
+      query.ScoreCodes(std::span(vertices).first(count), distances.data());
+      for (std::size_t i = 0; i < count; ++i) queue_.Offer(distances[i], vertices[i]);
+    }
     count = 0;
   };
   query.eligible->ForEach([&](std::uint32_t vertex) {
@@ -49,7 +54,8 @@ std::span<const Candidate> FilteredScan::Run(const Query& query, const Effort& e
     if (count == vertices.size()) score();
   });
   if (count > 0) score();
-  return queue_.items();
+  RETURN_IF_ERROR(slicer.status());
+  return std::span<const Candidate>(queue_.items());
 }
 
 }  // namespace gorgeous

@@ -19,8 +19,9 @@ class FilteredScan {
   // The re-rank margin for a scan's candidates, which may be narrower than for a walk's.
   static float RerankMargin(const Query& query, const Effort& effort);
 
-  // Returns the eligible rows with the nearest codes, nearest first. Valid until the next Run.
-  std::span<const Candidate> Run(const Query& query, const Effort& effort);
+  // Returns the eligible rows with the nearest codes, nearest first. Valid until the next Run. It
+  // fails only if the deadline passes.
+  Result<std::span<const Candidate>> Run(const Query& query, const Effort& effort);
 
  private:
   CandidateQueue queue_;

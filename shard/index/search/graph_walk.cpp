@@ -10,6 +10,8 @@ namespace {
 constexpr std::size_t kNavigationQueueSize = 4;
 // A walk that sets its own depth stays within this factor of the effort's queue size.
 constexpr std::size_t kDepthSpread = 3;
+// For the WorkSlicer. A long queue adds to it, since each new candidate is sorted in.
+constexpr std::size_t kStepsPerExpansion = 128;
 
 }  // namespace
 
@@ -148,8 +150,10 @@ std::size_t GraphWalk::Depth() {
 // Runs until each candidate within the depth is either expanded or known to need a read.
 void GraphWalk::ExpandCachedCandidates() {
   const GraphCache& cache = segment_->graph_cache;
+  WorkSlicer slicer(query_->options->deadline);
   while (true) {
     const std::size_t depth = Depth();
+    if (!slicer.Continue(kStepsPerExpansion + depth / 4)) return Fail(slicer.status());
     Candidate* next = queue_.NextOpen(depth);
     if (next == nullptr && unscored_.empty()) return;
     if (next != nullptr) {

@@ -18,7 +18,7 @@ std::span<const float> QueryBatch::query(std::size_t index) const {
 
 Status QueryBatch::CheckWanted() const {
   if (failed_) return Error(Code::kCancelled, "another query of the batch failed");
-  return task_.options.CheckDeadline();
+  return task_.options.deadline.Check();
 }
 
 void QueryBatch::Complete(std::size_t index, Result<QueryResult> result) {
@@ -37,9 +37,12 @@ void QueryBatch::Complete(std::size_t index, Result<QueryResult> result) {
 
 Status QueryQueue::Push(std::shared_ptr<QueryBatch> batch) {
   const std::size_t size = batch->size();
+  const std::int64_t key = batch->task().key;
   {
     const MutexLock lock(mutex_);
-    if (queries_ > 0 && queries_ + size > max_queries_) {
+    const auto own = queries_by_key_.find(key);
+    if (queries_ > 0 && !FitsFairShare(size, own == queries_by_key_.end() ? 0 : own->second,
+                                       queries_, max_queries_)) {
       return Error(Code::kOverloaded, "{} queries are waiting, of at most {}: try again later",
                    queries_, max_queries_);
     }
@@ -49,7 +52,8 @@ Status QueryQueue::Push(std::shared_ptr<QueryBatch> batch) {
                    queries_);
     }
     queries_ += size;
-    next_of_batch_.push_back({std::move(batch), 0});
+    queries_by_key_[key] += size;
+    next_of_batch_.Push(key, {std::move(batch), 0});
   }
   if (size == 1) {
     changed_.notify_one();
@@ -72,12 +76,21 @@ bool QueryQueue::WouldBeLate(const QueryBatch& batch) {
     return false;
   }
   const auto fits = [&](std::size_t queries_ahead) REQUIRES(mutex_) {
-    return time_per_query_ * (kSafetyFactor * queries_ahead) < batch.task().options.deadline - now;
+    return time_per_query_ * (kSafetyFactor * queries_ahead) <
+           batch.task().options.deadline.at() - now;
   };
   if (fits(queries_)) return false;
+  const std::int64_t own_key = batch.task().key;
   std::size_t ahead = 0;
-  for (const QueryTicket& next : next_of_batch_) {
-    ahead += std::min(next.batch->size() - next.index, std::max(batch.size(), kQueriesPerSlice));
+  if (const auto own = next_of_batch_.lanes().find(own_key); own != next_of_batch_.lanes().end()) {
+    for (const QueryTicket& next : own->second) {
+      ahead += std::min(next.batch->size() - next.index, std::max(batch.size(), kQueriesPerSlice));
+    }
+  }
+  // Each other key gets as many turns as this one needs.
+  const std::size_t turns = ahead + batch.size();
+  for (const auto& [key, queries] : queries_by_key_) {
+    if (key != own_key) ahead += std::min(queries, turns);
   }
   return !fits(ahead);
 }
@@ -100,12 +113,15 @@ std::optional<QueryTicket> QueryQueue::Pop(bool wait) {
   if (wait) changed_.wait(lock, [this]() REQUIRES(mutex_) { return closed_ || queries_ > 0; });
   if (queries_ == 0) return {};
   --queries_;
-  QueryTicket ticket = next_of_batch_.front();
+  const std::int64_t key = next_of_batch_.NextKey();
+  if (--queries_by_key_[key] == 0) queries_by_key_.erase(key);
+  QueryTicket& first = next_of_batch_.Serve(key);
+  QueryTicket ticket = first;
   MeasureSpeed(*ticket.batch);
-  const std::size_t next = ++next_of_batch_.front().index;
+  const std::size_t next = ++first.index;
   if (next == ticket.batch->size() || next % kQueriesPerSlice == 0) {
-    next_of_batch_.pop_front();
-    if (next < ticket.batch->size()) next_of_batch_.push_back({ticket.batch, next});
+    next_of_batch_.Pop(key);
+    if (next < ticket.batch->size()) next_of_batch_.Push(key, {ticket.batch, next});
   }
   return ticket;
 }

@@ -2,11 +2,12 @@
 
 #include <atomic>
 #include <condition_variable>
-#include <deque>
+#include <map>
 #include <memory>
 #include <optional>
 
 #include "common/base/clock.h"
+#include "common/base/fair_queue.h"
 #include "common/base/mutex.h"
 #include "shard/index/search/effort.h"
 #include "shard/index/search_engine.h"
@@ -48,13 +49,14 @@ struct QueryTicket {
   std::size_t index = 0;
 };
 
-// The queries that wait for a worker. Batches are served round-robin, and a batch that could not
-// finish in time is refused at once. Thread-safe.
+// The queries that wait for a worker. Their tasks' keys take turns query by query, and the batches
+// of one key slice by slice. A batch that could not finish in time is refused at once. Thread-safe.
 class QueryQueue {
  public:
   explicit QueryQueue(std::size_t max_queries) : max_queries_(max_queries) {}
 
-  // Refuses a batch as overloaded if the queue is full, or so slow that it would miss its deadline.
+  // Refuses a batch as overloaded if its key's share of the queue is full, or if the queue is so
+  // slow that the batch would miss its deadline.
   Status Push(std::shared_ptr<QueryBatch> batch);
 
   // Takes the next query, if there is one. With `wait` it blocks, and returns nothing only once the
@@ -79,7 +81,8 @@ class QueryQueue {
   const std::size_t max_queries_;
   mutable Mutex mutex_;
   std::condition_variable changed_;
-  std::deque<QueryTicket> next_of_batch_ GUARDED_BY(mutex_);  // The next query of each batch.
+  FairQueue<QueryTicket> next_of_batch_ GUARDED_BY(mutex_);  // The next query of each batch.
+  std::map<std::int64_t, std::size_t> queries_by_key_ GUARDED_BY(mutex_);  // No count is 0.
   std::size_t queries_ GUARDED_BY(mutex_) = 0;
   bool closed_ GUARDED_BY(mutex_) = false;
   // The time between two Pops while the workers are saturated, or 0 if it is not known.

@@ -23,7 +23,9 @@ void QuerySearch::StartFirstStage(double width) {
   walking_ = query_.eligible == nullptr || !FilteredScan::IsCheaperThanWalk(query_, effort_, width);
   if (walking_) return walk_.Start(width);
   effort_.rerank_margin = FilteredScan::RerankMargin(query_, effort_);
-  reranker_.Start(scan_.Run(query_, effort_), effort_);
+  const Result<std::span<const Candidate>> candidates = scan_.Run(query_, effort_);
+  if (!candidates.ok()) return Fail(candidates.status());
+  reranker_.Start(*candidates, effort_);
   codes_scanned_ = query_.eligible->count();
 }
 

@@ -20,7 +20,7 @@ class ScanPool::Scan {
   bool Step(LargeArray<std::byte>& buffer) {
     std::vector<QueryResult> results;
     const Status status = CatchExceptions([&]() -> Status {
-      RETURN_IF_ERROR(task_.options.CheckDeadline());
+      RETURN_IF_ERROR(task_.options.deadline.Check());
       if (!nearest_) nearest_.emplace(data_.header.stored_space(), task_.queries, task_.options.k);
       RETURN_IF_ERROR(ReadMore(*nearest_, buffer));
       if (next_block_ == blocks_) results = ResultsOf(nearest_->Finish());
@@ -39,13 +39,19 @@ class ScanPool::Scan {
     const std::uint64_t count = std::min(data_.BlocksPerScanRead(), blocks_ - next_block_);
     const std::uint64_t first = std::exchange(next_block_, next_block_ + count);
     const RowSet* eligible = task_.options.eligible.get();
-    return data_.VisitBlocks(first, count, buffer, [&](const BlockView& block) {
-      for (std::uint32_t slot = 0; slot < block.vertices(); ++slot) {
+    // With thousands of queries, a megabyte is a long time's work.
+    constexpr std::size_t kElementsPerStep = 32;
+    const std::size_t steps_per_row = 1 + task_.queries.size() / kElementsPerStep;
+    WorkSlicer slicer(task_.options.deadline);
+    const Status visited = data_.VisitBlocks(first, count, buffer, [&](const BlockView& block) {
+      for (std::uint32_t slot = 0; slot < block.vertices() && slicer.Continue(steps_per_row);
+           ++slot) {
         if (eligible != nullptr && !eligible->Contains(block.first_vertex() + slot)) continue;
         nearest.Add(block.id(slot), block.vector(slot));
       }
       return Status();
     });
+    return visited.ok() ? slicer.status() : visited;
   }
 
   std::vector<QueryResult> ResultsOf(std::vector<std::vector<Hit>> hits) const {
@@ -65,29 +71,34 @@ class ScanPool::Scan {
   std::optional<BruteForce> nearest_;
 };
 
-ScanPool::ScanPool(unsigned threads) {
+ScanPool::ScanPool(unsigned threads, Cost cost) {
   for (unsigned i = 0; i < threads; ++i)
-    threads_.emplace_back([this] {
+    threads_.emplace_back([this, cost] {
+      if (cost == Cost::kCostly) MarkCostlyThread();
       MarkSearchThread();
       Serve();
     });
 }
 
-ScanPool::~ScanPool() {
-  const MutexLock lock(mutex_);
-  stopping_ = true;
+void ScanPool::Stop() {
+  {
+    const MutexLock lock(mutex_);
+    stopping_ = true;
+  }
   changed_.notify_all();
+  threads_.clear();
 }
 
 void ScanPool::Submit(SearchTask task) {
+  const std::int64_t key = task.key;
   MutexLock lock(mutex_);
-  if (scans_.size() >= kMaxScans) {
+  if (!FitsFairShare(1, scans_.SizeOf(key), scans_.size(), kMaxScans)) {
     lock.unlock();
     task.done(
         Error(Code::kOverloaded, "{} exact searches are waiting: try again later", kMaxScans));
     return;
   }
-  scans_.push_back(std::make_unique<Scan>(std::move(task)));
+  scans_.Push(key, std::make_unique<Scan>(std::move(task)));
   changed_.notify_one();
 }
 
@@ -97,12 +108,12 @@ void ScanPool::Serve() {
   while (true) {
     changed_.wait(lock, [this]() REQUIRES(mutex_) { return stopping_ || !scans_.empty(); });
     if (scans_.empty()) return;
-    std::unique_ptr<Scan> scan = std::move(scans_.front());
-    scans_.pop_front();
+    const std::int64_t key = scans_.NextKey();
+    std::unique_ptr<Scan> scan = scans_.Pop(key);
     lock.unlock();
     if (!scan->Step(buffer)) scan.reset();
     lock.lock();
-    if (scan) scans_.push_back(std::move(scan));
+    if (scan) scans_.Push(key, std::move(scan));
   }
 }
 

@@ -1,9 +1,33 @@
 #include "shard/index/search/worker.h"
 
+#include <unistd.h>
+
 #include <algorithm>
 #include <cerrno>
 
+#include "common/base/background.h"
+
 namespace gorgeous {
+namespace {
+
+// Whether a read that gave too few bytes, or this -errno, says nothing against the disk. io_uring
+// cancels a read, or refuses it for now, when it cannot start a kernel thread for it.
+bool IsTransient(int result) {
+  return result > 0 || result == -EAGAIN || result == -EINTR || result == -ECANCELED;
+}
+
+// Reads on the calling thread. Returns the bytes read, which are too few only at the file's end, or
+// -errno.
+int ReadBlocking(const ReadRequest& request) {
+  ssize_t got = 0;
+  do {
+    got = pread(request.descriptor, request.buffer, request.size_bytes,
+                static_cast<off_t>(request.offset_bytes));
+  } while (got < 0 && errno == EINTR);
+  return got < 0 ? -errno : static_cast<int>(got);
+}
+
+}  // namespace
 
 SearchWorker::SearchWorker(QueryQueue& queue, std::unique_ptr<BlockReader> reader)
     : queue_(queue), reader_(std::move(reader)) {
@@ -49,6 +73,7 @@ bool SearchWorker::StartNextQuery(bool wait) {
 
 // Runs the query until it needs blocks, which join `waiting_reads_`, or until it is answered.
 void SearchWorker::Advance(ActiveQuery& query) {
+  OfferCore();
   requests_.clear();
   if (query.search.Advance(requests_)) {
     query.ticket.batch->Complete(query.ticket.index, query.search.Finish());
@@ -59,7 +84,7 @@ void SearchWorker::Advance(ActiveQuery& query) {
   // The kernel merges reads of adjacent blocks, if they are submitted in order.
   std::ranges::sort(requests_, {}, &BlockRequest::vertex);
   for (const BlockRequest& request : requests_) waiting_reads_.push_back({&query, request});
-  if (!requests_.empty()) query.search.Fail(query.ticket.batch->task().options.CheckDeadline());
+  if (!requests_.empty()) query.search.Fail(query.ticket.batch->task().options.deadline.Check());
 }
 
 void SearchWorker::QueueReads() {
@@ -78,9 +103,15 @@ void SearchWorker::QueueRead(std::uint32_t tag) {
   if (buffers_[tag].size() < region.block_bytes()) buffers_[tag].resize(region.block_bytes());
   ++read.attempts;
   ++unsubmitted_reads_;
-  reader_->Queue({read.query->ticket.batch->task().segment->data().file.descriptor(),
-                  region.PageOf(read.request.block()) * kPageBytes, buffers_[tag].data(),
-                  static_cast<std::uint32_t>(region.block_bytes()), tag});
+  reader_->Queue(RequestOf(tag));
+}
+
+ReadRequest SearchWorker::RequestOf(std::uint32_t tag) {
+  const Read& read = reads_[tag];
+  const Region& region = *read.request.region;
+  return {read.query->ticket.batch->task().segment->data().file.descriptor(),
+          region.PageOf(read.request.block()) * kPageBytes, buffers_[tag].data(),
+          static_cast<std::uint32_t>(region.block_bytes()), tag};
 }
 
 void SearchWorker::SubmitAndPoll(bool wait) {
@@ -91,16 +122,19 @@ void SearchWorker::SubmitAndPoll(bool wait) {
   QueueReads();
 }
 
-// Hands a block to its query, or retries a short or interrupted read, or fails the query.
+// Hands a block to its query, or fails the query. A short or interrupted read is tried again, and
+// in the end with pread, which holds up the worker's other queries but needs nothing of the reader.
 void SearchWorker::Complete(const ReadCompletion& completion) {
   const Read& read = reads_[completion.tag];
   const Region& region = *read.request.region;
-  const int result = completion.result;
-  if (result == static_cast<int>(region.block_bytes())) {
+  const auto whole = static_cast<int>(region.block_bytes());
+  int result = completion.result;
+  if (result != whole && IsTransient(result)) {
+    if (result != -ECANCELED && read.attempts < kMaxReadAttempts) return QueueRead(completion.tag);
+    result = ReadBlocking(RequestOf(completion.tag));
+  }
+  if (result == whole) {
     read.query->search.Deliver(read.request, buffers_[completion.tag].data());
-  } else if ((result > 0 || result == -EAGAIN || result == -EINTR) &&
-             read.attempts < kMaxReadAttempts) {
-    return QueueRead(completion.tag);
   } else {
     const std::string place = fmt::format("page {}", region.PageOf(read.request.block()));
     read.query->search.Abandon(

@@ -43,6 +43,7 @@ class SearchWorker {
   void Advance(ActiveQuery& query);
   void QueueReads();
   void QueueRead(std::uint32_t tag);
+  ReadRequest RequestOf(std::uint32_t tag);
   void SubmitAndPoll(bool wait);
   void Complete(const ReadCompletion& completion);
 

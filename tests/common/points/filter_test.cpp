@@ -17,7 +17,7 @@ using test::Must;
 bool Passes(std::string_view json, std::string_view text, std::string_view parameters = "") {
   const std::string payload = Must(CompactPayload(json));
   const Filter filter = Must(Filter::Parse(text, parameters));
-  PayloadColumns columns(1, 1 << 20, [&](const auto& visit) {
+  PayloadColumns columns(1, 1 << 20, [&](std::string& /*cursor*/, const auto& visit) {
     if (!payload.empty()) visit(0, payload);
     return Status();
   });

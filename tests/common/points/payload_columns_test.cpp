@@ -6,11 +6,13 @@
 #include <future>
 #include <latch>
 
+#include "tests/support/deadlines.h"
 #include "tests/support/status_matchers.h"
 
 namespace gorgeous {
 namespace {
 
+using test::AfterChecks;
 using test::Fails;
 using test::Must;
 
@@ -21,11 +23,15 @@ class PayloadColumnsTest : public testing::Test {
   static constexpr std::uint64_t kAmple = 1 << 24;
 
   PayloadColumns Make(std::uint64_t limit_bytes) {
-    return {kRows, limit_bytes, [this](const auto& visit) -> Status {
+    return {kRows, limit_bytes, [this](std::string& cursor, const auto& visit) -> Status {
               RETURN_IF_ERROR(on_scan_(++scans_));
-              for (std::uint32_t row = 0; row < kRows; ++row) {
-                visit(row, fmt::format(R"({{"a":{},"b":{},"c":{},"id":{}}})", row % 10, row % 100,
-                                       row % 4, row));
+              for (std::uint32_t row = cursor.empty() ? 0 : std::stoi(cursor); row < kRows; ++row) {
+                cursor = std::to_string(row);
+                if (!visit(row, fmt::format(R"({{"a":{},"b":{},"c":{},"id":{}}})", row % 10,
+                                            row % 100, row % 4, row))) {
+                  break;
+                }
+                ++rows_scanned_;
               }
               return {};
             }};
@@ -42,6 +48,7 @@ class PayloadColumnsTest : public testing::Test {
   }
 
   std::atomic<int> scans_ = 0;
+  std::atomic<std::uint32_t> rows_scanned_ = 0;
   std::function<Status(int number)> on_scan_ = [](int) { return Status(); };
 };
 
@@ -129,8 +136,72 @@ TEST_F(PayloadColumnsTest, CallersShareAScanAndOthersDoNotWaitForIt) {
   EXPECT_EQ(scans_, 3);
 }
 
+TEST_F(PayloadColumnsTest, AScanStopsAtItsDeadlineAndTheNextCallerGoesOnWithIt) {
+  PayloadColumns columns = Make(kAmple);
+  const Filter filter = Must(Filter::Parse("a == 1 and b < 50", ""));
+  for (int i = 0; i < 3; ++i) {
+    const std::uint32_t before = rows_scanned_;
+    EXPECT_TRUE(Fails(columns.Match(filter, AfterChecks(10)), Code::kDeadlineExceeded, "waits"));
+    EXPECT_GT(rows_scanned_, before);
+    EXPECT_LT(rows_scanned_, before + kRows / 10);
+  }
+  EXPECT_EQ(Must(columns.Match(filter)).count(), kRows / 20);
+  EXPECT_EQ(rows_scanned_, kRows);
+}
+
+TEST_F(PayloadColumnsTest, AMatchThatIsStoppedAnywhereLeavesNoWrongAnswer) {
+  const Filter filter = Must(Filter::Parse("id >= 100 and a == 1", ""));
+  int stopped_after_scan = 0;
+  for (int checks = 1;; checks += 60) {
+    PayloadColumns columns = Make(kAmple);
+    rows_scanned_ = 0;
+    const Result<RowSet> first = columns.Match(filter, AfterChecks(checks));
+    const bool scanned = rows_scanned_ == kRows;
+    ASSERT_EQ((first.ok() ? *first : Must(columns.Match(filter))).count(), (kRows - 100) / 10);
+    if (first.ok()) break;
+    stopped_after_scan += scanned ? 1 : 0;
+  }
+  EXPECT_GT(stopped_after_scan, 0);
+}
+
+TEST_F(PayloadColumnsTest, CallersThatShareAScanKeepTheirOwnDeadlines) {
+  std::latch started(1);
+  std::latch resume(1);
+  on_scan_ = [&](int number) {
+    if (number == 1) {
+      started.count_down();
+      resume.wait();
+    }
+    return Status();
+  };
+  PayloadColumns columns = Make(kAmple);
+  const Filter filter = Must(Filter::Parse("a == 1", ""));
+  const auto match = [&](const Deadline& deadline) { return columns.Match(filter, deadline); };
+  auto builder = std::async(std::launch::async, match, AfterChecks(5));
+  started.wait();
+  auto patient = std::async(std::launch::async, match, Deadline());
+  EXPECT_TRUE(Fails(match(AfterChecks(3)), Code::kDeadlineExceeded, "waits"));
+  resume.count_down();
+  EXPECT_TRUE(Fails(builder.get(), Code::kDeadlineExceeded, "waits"));
+  EXPECT_EQ(Must(patient.get()).count(), kRows / 10);
+}
+
+TEST(FilterDeadline, StopsInTheMiddleOfOnePayload) {
+  std::string text = "n == -1";
+  for (int i = 2; i <= 150; ++i) text += fmt::format(" or n == -{}", i);
+  std::string payload = R"({"n":[)";
+  for (int i = 0; i < 2000; ++i) payload += fmt::format("{},", i);
+  payload += "-1]}";
+  const Filter filter = Must(Filter::Parse(text, ""));
+  EXPECT_TRUE(filter.Matches(payload));
+  const Deadline deadline = AfterChecks(3);
+  WorkSlicer slicer(deadline);
+  EXPECT_FALSE(filter.Matches(payload, slicer));  // It never came to the last number.
+  EXPECT_EQ(slicer.status().code(), Code::kDeadlineExceeded);
+}
+
 TEST_F(PayloadColumnsTest, ARowOutOfRangeIsCorruption) {
-  PayloadColumns columns(5, kAmple, [](const auto& visit) {
+  PayloadColumns columns(5, kAmple, [](std::string& /*cursor*/, const auto& visit) {
     visit(5, R"({"a":1})");
     return Status();
   });
@@ -139,7 +210,7 @@ TEST_F(PayloadColumnsTest, ARowOutOfRangeIsCorruption) {
 
 TEST_F(PayloadColumnsTest, AFieldTooLargeToBuildIsTestedInThePayloads) {
   const std::string filler(60'000, 'x');
-  PayloadColumns columns(1500, kAmple, [&](const auto& visit) {
+  PayloadColumns columns(1500, kAmple, [&](std::string& /*cursor*/, const auto& visit) {
     ++scans_;
     for (int row = 0; row < 1400; ++row) {
       visit(row, fmt::format(R"({{"text":"{:04}{}"}})", row, filler));
@@ -155,7 +226,7 @@ TEST_F(PayloadColumnsTest, AFieldTooLargeToBuildIsTestedInThePayloads) {
 
 TEST_F(PayloadColumnsTest, CodesWidenWhenValuesOutgrowThem) {
   for (const std::uint32_t rows : {0U, 255U, 256U, 65'535U, 65'536U}) {
-    PayloadColumns columns(rows, kAmple, [&](const auto& visit) {
+    PayloadColumns columns(rows, kAmple, [&](std::string& /*cursor*/, const auto& visit) {
       for (std::uint32_t row = 0; row < rows; ++row) visit(row, fmt::format(R"({{"n":{}}})", row));
       return Status();
     });

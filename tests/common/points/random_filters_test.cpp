@@ -129,7 +129,7 @@ TEST(RandomFilters, ColumnsAndMatchesAgreeWithAModel) {
     const bool escape_non_ascii = row % 2 == 0;
     payloads[row] = test::Must(CompactPayload(models[row].dump(1, ' ', escape_non_ascii)));
   }
-  const auto scan_backwards = [&](const auto& visit) {
+  const auto scan_backwards = [&](std::string& /*cursor*/, const auto& visit) {
     for (std::uint32_t row = kRows; row-- > 0;) {
       if (!payloads[row].empty()) visit(row, payloads[row]);
     }

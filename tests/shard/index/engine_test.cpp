@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <array>
 #include <atomic>
 #include <fstream>
 #include <future>
@@ -8,6 +9,7 @@
 #include "shard/index/io/block_reader.h"
 #include "shard/index/search/query_queue.h"
 #include "tests/shard/index/fixture.h"
+#include "tests/support/deadlines.h"
 
 namespace gorgeous::test {
 namespace {
@@ -105,13 +107,89 @@ TEST_P(EngineTest, RetriesShortAndInterruptedReads) {
   EXPECT_GT(reads, 90);
 }
 
+TEST_P(EngineTest, AReadThatIsCancelledOrAlwaysRefusedIsMadeWithPread) {
+  for (const int result : {-ECANCELED, -EAGAIN, -EINTR, 512}) {
+    // No read reaches the real reader, so only pread can fill the buffers.
+    class Refuser final : public BlockReader {
+     public:
+      explicit Refuser(int result) : result_(result) {}
+      void Queue(const ReadRequest& request) override { done_.push_back({request.tag, result_}); }
+      void SubmitAndPoll(bool /*wait*/, std::vector<ReadCompletion>& out) override {
+        std::ranges::copy(std::exchange(done_, {}), std::back_inserter(out));
+      }
+
+     private:
+      const int result_;
+      std::vector<ReadCompletion> done_;
+    };
+    EngineOptions options = Options();
+    options.wrap_reader = [result](auto) { return std::make_unique<Refuser>(result); };
+    const auto results = Must(SearchEngine(options).Search(index_.segment(), queries_, thorough_));
+    EXPECT_GT(results[0].pages_read, 0);
+    EXPECT_GE(RecallOf(results), 0.98) << result;
+  }
+}
+
+TEST_P(EngineTest, AWalkOrAScanStopsInTheMiddleWhenItsCallerLeaves) {
+  std::atomic<int> reads = 0;
+  SearchEngine engine(Options([&](int result) {
+    ++reads;
+    return result;
+  }));
+  const std::vector<float> query(queries_.begin(), queries_.begin() + kSpace.dimension);
+  SearchOptions deep{.k = 500, .queue_size = 1000};
+  Must(engine.Search(index_.segment(), query, deep));
+  const int all_reads = reads.exchange(0);
+  deep.deadline = AfterChecks(4);
+  EXPECT_TRUE(
+      Fails(engine.Search(index_.segment(), query, deep), Code::kDeadlineExceeded, "waits"));
+  EXPECT_LT(reads, all_reads / 2);
+  // The whole segment is one read of the scan.
+  EXPECT_TRUE(
+      Fails(engine.Search(index_.segment(), queries_, {.exact = true, .deadline = AfterChecks(4)}),
+            Code::kDeadlineExceeded, "waits"));
+}
+
+TEST_P(EngineTest, AQuietKeyOvertakesAFloodThatHasFilledItsQueue) {
+  QueryQueue queue(1000);
+  const auto push = [&](std::int64_t key, std::size_t queries) {
+    SearchTask task{index_.segment(), std::vector<float>(queries * kSpace.dimension)};
+    task.key = key;
+    return queue.Push(std::make_shared<QueryBatch>(std::move(task), Effort()));
+  };
+  for (int i = 0; i < 100; ++i) Must(push(1, 10));
+  EXPECT_TRUE(Fails(push(1, 1), Code::kOverloaded, "queries are waiting"));
+  Must(push(2, 3));
+  int quiet_queries = 0;
+  for (int i = 0; i < 6; ++i) quiet_queries += queue.Pop(false)->batch->task().key == 2 ? 1 : 0;
+  EXPECT_EQ(quiet_queries, 3);
+}
+
+TEST_P(EngineTest, CheapSearchesGoOnWhileEveryThreadForCostlyOnesIsBusy) {
+  std::promise<void> release;
+  const std::shared_future<void> released = release.get_future();
+  std::array<std::promise<void>, 2> beginnings;
+  SearchEngine engine(Options());
+  const std::vector<float> query(queries_.begin(), queries_.begin() + kSpace.dimension);
+  for (std::promise<void>& began : beginnings) {
+    SearchTask task{index_.segment(), query, {}, [&](const auto&) {
+                      began.set_value();
+                      released.wait();
+                    }};
+    task.cost = Cost::kCostly;
+    const std::future<void> has_begun = began.get_future();
+    engine.Submit(std::move(task));
+    has_begun.wait();
+  }
+  EXPECT_GE(RecallOf(Must(engine.Search(index_.segment(), queries_, thorough_))), 0.98);
+  release.set_value();
+}
+
 TEST_P(EngineTest, AFailingDiskFailsTheSearchAndNothingElse) {
   std::atomic<int> error = 0;
   SearchEngine engine(Options([&](int result) { return error != 0 ? -error : result; }));
-  for (const int number : {EIO, EAGAIN}) {
-    error = number;
-    EXPECT_TRUE(Fails(engine.Search(index_.segment(), queries_, {}), Code::kIoError, ": page "));
-  }
+  error = EIO;
+  EXPECT_TRUE(Fails(engine.Search(index_.segment(), queries_, {}), Code::kIoError, ": page "));
   error = 0;
   EXPECT_GE(RecallOf(Must(engine.Search(index_.segment(), queries_, thorough_))), 0.98);
 }
@@ -128,7 +206,7 @@ TEST_P(EngineTest, RefusesBadOptionsAndLateSearches) {
   EXPECT_TRUE(
       Fails(engine.Search(index_.segment(), {1, 2}, {}), Code::kInvalidArgument, "dimension 48"));
   for (const bool exact : {false, true}) {
-    EXPECT_TRUE(Fails(search({.exact = exact, .deadline = std::chrono::steady_clock::now()}),
+    EXPECT_TRUE(Fails(search({.exact = exact, .deadline = Deadline(Clock::now())}),
                       Code::kDeadlineExceeded, "deadline"));
   }
 }
@@ -162,7 +240,7 @@ TEST_P(EngineTest, RefusesABatchThatWouldWaitPastItsDeadline) {
   QueryQueue queue(100'000);
   const auto push = [&](std::size_t queries, std::chrono::seconds timeout) {
     SearchTask task{index_.segment(), std::vector<float>(queries * kSpace.dimension)};
-    task.options.deadline = std::chrono::steady_clock::now() + timeout;
+    task.options.deadline = Deadline(Clock::now() + timeout);
     return queue.Push(std::make_shared<QueryBatch>(std::move(task), Effort()));
   };
   Must(push(20'000, 1s));

@@ -32,10 +32,10 @@ void ExpectExactHits(const Space& space, const std::vector<float>& rows,
         std::make_shared<store::MemtablePoint>(store::Point{KeyOfNumber(id), vector}, space, 1);
   }
   const store::Memtable memtable = store::Memtable().With(edits);
-  const std::vector<Hits> found = memtable.Search({space}, queries, kHits, nullptr, {});
+  const std::vector<Hits> found = Must(memtable.Search({space}, queries, kHits, nullptr, {}));
   std::vector<float> bounds(found.size());
   std::ranges::transform(found, bounds.begin(), [](const Hits& hits) { return hits[0].distance; });
-  const std::vector<Hits> bounded = memtable.Search({space}, queries, kHits, nullptr, bounds);
+  const std::vector<Hits> bounded = Must(memtable.Search({space}, queries, kHits, nullptr, bounds));
 
   for (std::size_t i = 0; i < found.size(); ++i) {
     const std::span<float> query(&queries[i * dimension], dimension);

@@ -89,7 +89,7 @@ Result<PointMap> StoreFixture::Read() const {
 
 std::vector<std::string> StoreFixture::Problems() const {
   const auto view = Must(replica_->Serving());
-  return Must(store::Check(*replica_, *view, [] { return Status(); })).problems;
+  return Must(store::Check(*replica_, *view)).problems;
 }
 
 std::vector<std::filesystem::path> StoreFixture::Files() const {

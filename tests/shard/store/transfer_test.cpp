@@ -43,8 +43,7 @@ class TransferTest : public testing::Test {
   }
 
   static std::uint64_t Digest(const StoreFixture& side) {
-    return Must(store::Check(*side.replica_, *side.replica_->view(), [] { return Status(); }))
-        .digest;
+    return Must(store::Check(*side.replica_, *side.replica_->view())).digest;
   }
 
   void ExpectEqual() {
