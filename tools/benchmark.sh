@@ -14,11 +14,15 @@ make_environment() {
   "$folder/bin/pip" install --quiet --disable-pip-version-check "$@"
 }
 
-tools/install-packages.sh build test benchmark
+tools/install-packages.sh build test
 tools/build.sh build gorgeous gorgeous-coordinator gorgeous-shard index_bench
-make_environment venv-data numpy faiss-cpu matplotlib onnxruntime 'tokenizers<1' huggingface_hub \
-  opencv-python-headless ./thrift/python
-# It pins an old numpy.
-make_environment venv-diskann diskannpy==0.7.0
+make_environment venv-data numpy faiss-cpu matplotlib ./thrift/python
+# The experiment `isolation` has no peers, and makes its set from random numbers.
+if [[ $* != isolation ]]; then
+  tools/install-packages.sh benchmark
+  make_environment venv-data onnxruntime 'tokenizers<1' huggingface_hub opencv-python-headless
+  # It pins an old numpy.
+  make_environment venv-diskann diskannpy==0.7.0
+fi
 
 exec "$GORGEOUS_BENCH_CACHE/venv-data/bin/python" -m tools.benchmark "$@"

@@ -4,7 +4,7 @@ import argparse
 import json
 from pathlib import Path
 
-from tools.benchmark import alone, failures, live, plots, sharded, tables, versus
+from tools.benchmark import alone, failures, isolation, live, plots, sharded, tables, versus
 from tools.benchmark.dataset import cache_folder
 from tools.benchmark.sources import obtain
 
@@ -20,6 +20,7 @@ EXPERIMENTS = {
     "filters": (live.filters, ["dictionary"]),
     "partitioning": (sharded.partitioning, ["dictionary", "fashion", "photos"]),
     "failures": (failures.failures, ["dictionary"]),
+    "isolation": (isolation.isolation, ["synthetic"]),
     "ablation": (alone.ablation, ["dictionary-100k"]),
 }
 
@@ -54,6 +55,10 @@ def main() -> None:
             known = {**results.get(name, {}), set_name: experiment(obtain(set_name))}
             results[name] = {each: known[each] for each in sets if each in known}
             record.write_text(json.dumps(results, indent=1))
+        if name in results and not arguments.sets:
+            print(
+                *(tables.markdown(table(results[name])) for table in tables.TABLES[name]), sep="\n"
+            )
     tables.write(results)
     plots.write(results)
 

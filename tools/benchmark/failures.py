@@ -4,7 +4,7 @@ import itertools
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -38,22 +38,25 @@ def await_healed(cluster: Cluster) -> None:
             continue
         whole = status.degraded_shards + status.unavailable_shards == 0
         standing_by = len(status.coordinators) >= len(cluster.coordinators) or not cluster.etcd
-        if whole and standing_by and sum(node.live for node in status.nodes) == NODES:
+        if whole and standing_by and sum(node.live for node in status.nodes) == len(cluster.nodes):
             return
     raise RuntimeError("the cluster does not heal")
 
 
 @contextmanager
-def loaded_cluster(data: Dataset, coordinators: int) -> Iterator[Cluster]:
+def started_cluster(
+    nodes: int, coordinators: int = 1, buffer_size: str = "4MiB", flags: Sequence[str] = ()
+) -> Iterator[Cluster]:
+    """`flags` are for the coordinators and the nodes alike."""
     options = Options(
         build=BUILD,
         seed=0,
         faults=0,
         kinds=[],
-        nodes=NODES,
+        nodes=nodes,
         replicas=REPLICAS,
         coordinators=coordinators,
-        buffer_size="4MiB",
+        buffer_size=buffer_size,
         replace_after="10m",
         power_loss=0,
         jobs=False,
@@ -62,9 +65,17 @@ def loaded_cluster(data: Dataset, coordinators: int) -> Iterator[Cluster]:
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory(dir=cache_folder()))
         cluster = Cluster(options, Path(folder), None, stack)
+        for server in (*cluster.coordinators, *cluster.nodes):
+            server.command += flags
         for server in cluster.servers:
             server.start(None)
         await_healed(cluster)
+        yield cluster
+
+
+@contextmanager
+def loaded_cluster(data: Dataset, coordinators: int) -> Iterator[Cluster]:
+    with started_cluster(NODES, coordinators) as cluster:
         cluster.client.collection("vectors").import_vectors(data.base()[:ROWS], replicas=REPLICAS)
         yield cluster
 

@@ -20,6 +20,11 @@ def proc_field(pid: int | str, file: str, field: str) -> int:
     return next(int(line.split()[1]) for line in lines if line.startswith(f"{field}:"))
 
 
+def process_cpu_seconds(pid: int) -> float:
+    """Reads the process's CPU clock, whose id Linux derives from the pid."""
+    return time.clock_gettime(~pid << 3 | 2)
+
+
 def calls_per_second(call: Callable[[], object], seconds: float) -> tuple[int, float]:
     """Returns the number of calls made, at least one, and their rate."""
     start = time.perf_counter()

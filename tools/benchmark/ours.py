@@ -10,7 +10,13 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from tools.benchmark.dataset import Dataset, cache_folder
-from tools.benchmark.measuring import SECONDS, TARGET_RECALL, Figures, proc_field
+from tools.benchmark.measuring import (
+    SECONDS,
+    TARGET_RECALL,
+    Figures,
+    proc_field,
+    process_cpu_seconds,
+)
 
 BUILD = Path(os.environ.get("GORGEOUS_BUILD", "build"))
 
@@ -68,11 +74,8 @@ class Cluster:
         return sum(self.memory_by_server())
 
     def cpu_seconds_by_server(self) -> list[float]:
-        """Each server's CPU time, starting with the coordinator's.
-
-        It is read from the process's CPU clock, whose id Linux derives from the pid.
-        """
-        return [time.clock_gettime(~pid << 3 | 2) for pid in self.pids]
+        """Each server's CPU time, starting with the coordinator's."""
+        return [process_cpu_seconds(pid) for pid in self.pids]
 
     def cpu_seconds(self) -> float:
         """The CPU time of the servers, and of every command that has ended."""

@@ -1,4 +1,4 @@
-"""Makes the benchmark's sets from public data that Debian packages."""
+"""Makes the benchmark's sets from public data that Debian packages, and one from random numbers."""
 
 import gzip
 import json
@@ -127,6 +127,13 @@ def wallpaper_descriptors() -> np.ndarray:
     return np.random.default_rng(1).permutation(np.vstack(descriptors))
 
 
+def synthetic_vectors(rows: int) -> np.ndarray:
+    """Points of 128 dimensions that lie near a space of 16, as embeddings lie near a small one."""
+    random_numbers = np.random.default_rng(1)
+    spanned = random_numbers.normal(size=(rows, 16)) @ random_numbers.normal(size=(16, 128))
+    return np.asarray(spanned + random_numbers.normal(scale=0.5, size=spanned.shape), np.float32)
+
+
 def obtain(name: str) -> Dataset:
     """Makes the set unless it is in the cache. NAME-100k is the first 100,000 rows of NAME."""
     data = Dataset(name)
@@ -138,6 +145,9 @@ def obtain(name: str) -> Dataset:
         data.write(whole.base()[:100_000], whole.queries())
     elif name == "fashion":
         data.write(fashion_images("train"), fashion_images("t10k")[:HELD_OUT])
+    elif name == "synthetic":
+        vectors = synthetic_vectors(HELD_OUT + 50_000)
+        data.write(vectors[HELD_OUT:], vectors[:HELD_OUT])
     elif name == "photos":
         descriptors = wallpaper_descriptors()
         data.write(descriptors[HELD_OUT : HELD_OUT + 1_000_000], descriptors[:HELD_OUT])

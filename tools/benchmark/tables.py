@@ -285,6 +285,76 @@ def failures(sets: Figures) -> Rows:
     return rows
 
 
+def calls_made(loads: list[Figures]) -> str:
+    """Describes the load: each stream's calls a second, and the share of them that failed."""
+    parts = []
+    for name in loads[0] if loads else ():
+        calls, failed, seconds = (
+            sum(load[name][key] for load in loads) for key in ("calls", "failed", "seconds")
+        )
+        parts.append(f"{calls / seconds:,.0f} {name} ({failed / max(calls, 1):.0%})")
+    return ", ".join(parts)
+
+
+def isolation(sets: Figures) -> Rows:
+    runs = sets["synthetic"]
+    labels = {
+        "idle": "Are idle",
+        "writes": "Are overloaded with writes",
+        "filters": "Run slow filters",
+        "frozen": "Lie on a frozen node",
+    }
+    heading = ["Search p99", "÷ idle", "Write p99", "÷ idle", "Failed"]
+    rows = [["Other collections", "Their calls a second (failed)", *heading]]
+    for name, label in labels.items():
+        run = runs[name]
+        row = [label, calls_made(run["loads"])]
+        for kind in ("searches", "writes"):
+            p99 = run[kind]["p99_ms"]
+            row += [f"{p99:.2f} ms", f"{p99 / runs['idle'][kind]['p99_ms']:.1f}"]
+        rows.append([*row, str(run["searches"]["failed"] + run["writes"]["failed"])])
+    return rows
+
+
+def stalls(sets: Figures) -> Rows:
+    frozen, counts, indexing = (sets["synthetic"][key] for key in ("frozen", "counts", "indexing"))
+    partial = max(load["searches"]["longest_seconds"] for load in frozen["loads"])
+    others = counts["calls"].values()
+    return [
+        ["Case", "Measure", "Result"],
+        [
+            "50 partial searches a second, of a collection on a node that is down",
+            "The longest of them",
+            f"{partial * 1000:,.0f} ms",
+        ],
+        [
+            "",
+            "Failed searches of the quiet collection",
+            f"{frozen['searches']['failed']} of {frozen['searches']['calls']:,}",
+        ],
+        [
+            "Four counts with a slow filter and a 1 s timeout",
+            "The node's CPU time in the 3 s after them",
+            f"{counts['cpu_seconds_after'] * 1000:,.0f} ms",
+        ],
+        [
+            "",
+            "The longest get, delete or upsert of the quiet collection",
+            f"{max(each['longest_ms'] for each in others):,.0f} ms",
+        ],
+        [
+            "100 collections wait for one node's indexing",
+            "The longest of their writes",
+            f"{indexing['load']['upserts']['longest_seconds'] * 1000:,.0f} ms",
+        ],
+        [
+            "",
+            "The longest write to the quiet collection, on the other node",
+            f"{indexing['writes']['longest_ms']:,.0f} ms",
+        ],
+    ]
+
+
 def sizing(results: Figures) -> Rows:
     rows = [["Vectors", "Data", "RAM", "Disk", "Nodes", "Import", "QPS"]]
     for count, dimension in product(ROWS, DIMENSIONS):
@@ -313,14 +383,19 @@ TABLES: dict[str, list[Callable[[Figures], Rows]]] = {
     "filters": [filters],
     "partitioning": [partitioning, machines],
     "failures": [failures],
+    "isolation": [isolation, stalls],
     "ablation": [ablation],
 }
 
 
-def block(name: str, table: Rows) -> str:
+def markdown(table: Rows) -> str:
     heading, *rows = table
-    lines = ["| " + " | ".join(row) + " |\n" for row in (heading, ["---"] * len(heading), *rows)]
-    return f"<!-- {name} -->\n\n{''.join(lines)}\n<!-- end -->"
+    lines = (heading, ["---"] * len(heading), *rows)
+    return "".join("| " + " | ".join(row) + " |\n" for row in lines)
+
+
+def block(name: str, table: Rows) -> str:
+    return f"<!-- {name} -->\n\n{markdown(table)}\n<!-- end -->"
 
 
 def write(results: Figures) -> None:

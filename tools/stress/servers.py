@@ -63,6 +63,11 @@ class Server:
                 start_new_session=True,  # Ctrl-C is for the tool, which then kills it.
             )
 
+    @property
+    def pid(self) -> int:
+        assert self._process is not None
+        return self._process.pid
+
     def is_dead(self) -> bool:
         return self._process is None or self._process.poll() is not None
 
