@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Kills, pauses and cuts off the servers of a cluster of its own under load, and checks it against a
-# model. It uses what tools/test.sh has built. See docs/stress.md.
+# Kills, pauses, cuts off, rolls back and copies the servers of a cluster of its own under load, and
+# checks it against a model. It uses what tools/test.sh has built. See docs/stress.md.
 # Usage: tools/stress.sh [--faults N] [--seed S] ...     (--help lists the flags)
 set -euo pipefail
 top=$(realpath "$(dirname "$0")/..")

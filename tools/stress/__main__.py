@@ -1,4 +1,4 @@
-"""Kills, pauses and cuts off the servers of a cluster of its own, and checks it against a model."""
+"""Kills, pauses, cuts off, rolls back and copies servers, and checks them against a model."""
 
 import shutil
 import signal
@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from . import report
+from .faults import Fault
 from .network import Network, NoNamespaces, become_root_of_own_users
 from .options import Options, parse_options
 from .run import Run
@@ -17,8 +18,10 @@ from .violation import Violation
 PROGRESS_SECONDS = 10
 
 
-def stress(options: Options, folder: Path, network: Network | None) -> bool:
+def stress(clusters: list[Options], folder: Path, network: Network | None) -> bool:
     start = last_progress = time.monotonic()
+    runs: list[Run] = []
+    history: list[Fault] = []
 
     def show_progress() -> None:
         nonlocal last_progress
@@ -26,32 +29,40 @@ def stress(options: Options, folder: Path, network: Network | None) -> bool:
             last_progress = time.monotonic()
             print(f"{len(history)} faults in {last_progress - start:.0f} s", file=sys.stderr)
 
-    with ExitStack() as stack:
-        run = Run(options, folder, network, stack)
-        history = run.faults.history
-        try:
-            run.run(show_progress)
-        except Violation as violation:
-            print(f"VIOLATION after fault {len(history)}, with seed {options.seed}: {violation}")
-            print(report.circumstances(run))
-            (folder / "faults").write_text("".join(f"{fault}\n" for fault in history))
-            print(f"The data and the logs are kept in {folder}")
-            return False
-        finally:
-            print(report.summary(run, time.monotonic() - start))
-    print("PASSED: no acknowledged write lost, no deleted point back, no duplicate, replicas equal")
+    try:
+        for options in clusters:
+            with ExitStack() as stack:
+                place = folder / ("on-etcd" if options.coordinators > 1 else "alone")
+                runs.append(run := Run(options, place, network, history, stack))
+                try:
+                    run.run(show_progress)
+                except Violation as violation:
+                    when = f"after fault {len(history)}, with seed {options.seed}"
+                    print(f"VIOLATION {when}: {violation}")
+                    print(report.circumstances(run, history))
+                    (folder / "faults").write_text("".join(f"{fault}\n" for fault in history))
+                    print(f"The data and the logs are kept in {folder}")
+                    return False
+    finally:
+        print(report.summary(runs, history, time.monotonic() - start))
+    if not history:
+        print("None of these kinds of fault fits this cluster", file=sys.stderr)
+        return False
+    print("PASSED: no acknowledged write lost, no stale answer, no duplicate, replicas equal")
     return True
 
 
 def main() -> int:
-    options = parse_options(__doc__)
+    clusters = parse_options(__doc__)
+    options = clusters[0]
     network = None
     if "cut" in options.kinds:
         become_root_of_own_users()
         try:
             network = Network()
         except NoNamespaces as error:
-            print(f"{error}. To run without cuts, say --kinds kill,pause", file=sys.stderr)
+            kinds = ",".join(kind for kind in options.kinds if kind != "cut")
+            print(f"{error}. To run without cuts, say --kinds {kinds}", file=sys.stderr)
             return 2
     print(f"seed {options.seed}", flush=True)
     for number in (signal.SIGTERM, signal.SIGHUP):  # So that no server is left behind.
@@ -59,7 +70,7 @@ def main() -> int:
     # In the build tree, since /tmp is often a tmpfs, which has no direct reads.
     folder = Path(tempfile.mkdtemp(prefix="stress-", dir=options.build))
     try:
-        if not stress(options, folder, network):
+        if not stress(clusters, folder, network):
             return 1
         status = 0
     except KeyboardInterrupt:

@@ -12,6 +12,8 @@ from .options import Options
 from .servers import Server
 
 PORT_IN_A_NAMESPACE = 9470
+# If etcd gets faults. Otherwise one is enough.
+ETCD_MEMBERS = 3
 
 
 def reserve_ports(stack: ExitStack) -> int:
@@ -33,16 +35,21 @@ def reserve_ports(stack: ExitStack) -> int:
         return port
 
 
-def etcd_command(server: Server) -> list[str]:
-    clients, peers = f"http://{server.address}", f"http://{server.host.ip}:{server.port + 1}"
+def etcd_command(server: Server, members: list[Server]) -> list[str]:
+    urls = {each.name: f"http://{each.host.ip}:{each.port + 1}" for each in members}
+    clients, peers = f"http://{server.address}", urls[server.name]
     return [
         "etcd",
+        f"--name={server.name}",
         f"--data-dir={server.data}",
         f"--listen-client-urls={clients}",
         f"--advertise-client-urls={clients}",
         f"--listen-peer-urls={peers}",
         f"--initial-advertise-peer-urls={peers}",
-        f"--initial-cluster=default={peers}",
+        "--initial-cluster=" + ",".join(f"{name}={url}" for name, url in urls.items()),
+        # Half the defaults, so that a run waits less for etcd's own elections.
+        "--heartbeat-interval=50",
+        "--election-timeout=500",
         "--auto-compaction-retention=5m",
     ]
 
@@ -58,33 +65,43 @@ class Cluster:
     ) -> None:
         self.network = network
         self.replicas = options.replicas
+        self._options = options
+        self._folder = folder
         self._stack = stack
         recorder = options.build / "stress/libsync_recorder.so" if options.power_loss else None
 
         def add(role: str, count: int, recorder: Path | None) -> list[Server]:
-            return [self._add(folder / f"{role}-{at}", recorder) for at in range(count)]
+            return [self._add(f"{role}-{at}", recorder) for at in range(count)]
 
-        def set_command(server: Server, program: str, *flags: str) -> None:
-            place = [f"--data={server.data}", f"--host={server.host.ip}", f"--port={server.port}"]
-            # The servers need no keys, since only this tool can reach their namespaces.
-            access = ["--allow-unauthenticated"] if network else []
-            server.command = [str(options.build / "bin" / program), *place, *access, *flags]
-
-        self.etcd = add("etcd", int(options.coordinators > 1), None)
+        members = ETCD_MEMBERS if "etcd" in options.kinds else 1
+        self.etcd = add("etcd", members if options.coordinators > 1 else 0, None)
         self.coordinators = add("coordinator", options.coordinators, recorder)
         self.nodes = add("node", options.nodes, recorder)
         self.servers = [*self.etcd, *self.coordinators, *self.nodes]
         self.active = self.coordinators[0]  # The one that was active when last asked.
+        self.spares: dict[str, Server] = {}
         for server in self.etcd:
-            server.command = etcd_command(server)
-        flags = ["--threads=1", f"--replace-after={options.replace_after}"]
-        flags += (f"--etcd={server.address}" for server in self.etcd)
+            server.command = etcd_command(server, self.etcd)
         for server in self.coordinators:
-            set_command(server, "gorgeous-coordinator", *flags)
-        flags = ["--threads=2", f"--buffer-size={options.buffer_size}"]
-        flags.append("--coordinator=" + ",".join(each.address for each in self.coordinators))
+            self._set_up_coordinator(server)
         for server in self.nodes:
-            set_command(server, "gorgeous-shard", *flags)
+            self.point(server, self.coordinators)
+
+    def point(self, node: Server, coordinators: list[Server]) -> None:
+        """Chooses the coordinators that the node tries, from its next start on."""
+        flags = ["--threads=2", f"--buffer-size={self._options.buffer_size}"]
+        flags.append("--coordinator=" + ",".join(each.address for each in coordinators))
+        self._set_command(node, "gorgeous-shard", flags)
+
+    def spare(self, role: str) -> Server:
+        """A further node or coordinator, at an address of its own, to run on a copied folder."""
+        if role not in self.spares:
+            server = self.spares[role] = self._add(f"{role}-copy", None)
+            if role == "node":
+                self.point(server, self.coordinators)
+            else:
+                self._set_up_coordinator(server)
+        return self.spares[role]
 
     @cached_property
     def client(self) -> gorgeous.Client:
@@ -97,7 +114,20 @@ class Cluster:
         active = [each.address for each in self.client.status().coordinators if each.active]
         self.active = next((at for at in self.coordinators if at.address in active), self.active)
 
-    def _add(self, folder: Path, recorder: Path | None) -> Server:
+    def _set_up_coordinator(self, server: Server) -> None:
+        flags = ["--threads=1", f"--replace-after={self._options.replace_after}"]
+        if self.etcd:
+            flags.append("--etcd=" + ",".join(each.address for each in self.etcd))
+        self._set_command(server, "gorgeous-coordinator", flags)
+
+    def _set_command(self, server: Server, program: str, flags: list[str]) -> None:
+        place = [f"--data={server.data}", f"--host={server.host.ip}", f"--port={server.port}"]
+        # The servers need no keys, since only this tool can reach their namespaces.
+        access = ["--allow-unauthenticated"] if self.network else []
+        server.command = [str(self._options.build / "bin" / program), *place, *access, *flags]
+
+    def _add(self, name: str, recorder: Path | None) -> Server:
+        folder = self._folder / name
         if self.network is None:
             server = Server(folder, LOOPBACK, reserve_ports(self._stack), recorder)
         else:

@@ -68,11 +68,15 @@ class Disk:
                 # The ledger is overwritten without a sync, so a power loss may empty it.
                 os.truncate(path, 0)
                 damage["ledgers emptied"] += 1
+        self.sync_all()
+        return damage
+
+    def sync_all(self) -> None:
+        """Takes the folder as it is now for durable, as after it has been replaced."""
         self._write_journal(
             {inode: path.stat().st_size for inode, path in self._files().items()},
             {folder: list_folder(folder) for folder in self._folders()},
         )
-        return damage
 
     def _folders(self) -> list[Path]:
         return [self._data, *sorted(path for path in self._data.rglob("*") if path.is_dir())]

@@ -1,11 +1,12 @@
-"""Begins faults, ends them when their time is up, and keeps their history. For one thread."""
+"""Begins kills, pauses and cuts, and ends them when their time is up. For one thread."""
 
 import random
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 
 from .choices import shuffled_cycle
 from .cluster import Cluster
@@ -21,6 +22,7 @@ DEPOSING_SECONDS = (6.0, 9.0)
 # Half of the killed servers stay down for such a time, so that they miss writes.
 DEAD_SECONDS = (0.0, 0.6)
 KINDS = ["kill"] * 4 + ["short pause", "long pause", "short cut", "long cut"]
+ETCD_KINDS = ["etcd member down", "etcd majority down"]
 # The share of kills at a random moment that take every server at once.
 ALL_AT_ONCE_SHARE = 0.1
 COORDINATOR_SHARE = 0.25
@@ -34,36 +36,59 @@ class Fault:
     account: str
     began: float  # Seconds since 1970, as in logs and jobs.
     seconds: float
-    end: Callable[[], None]
+    end: Callable[[], None] = lambda: None
 
     def __str__(self) -> str:
         clock = datetime.fromtimestamp(self.began).time()
         return f"{clock} {self.kind} for {self.seconds:.2f} s: {self.account}"
 
 
+def missing_kinds(kinds: Iterable[str], history: list[Fault]) -> list[str]:
+    return sorted({*kinds} - {fault.kind for fault in history})
+
+
 class Faults:
-    def __init__(self, cluster: Cluster, options: Options, source: random.Random) -> None:
+    """The faults from which a cluster recovers by itself. They may overlap."""
+
+    def __init__(
+        self, cluster: Cluster, options: Options, source: random.Random, history: list[Fault]
+    ) -> None:
         self._cluster = cluster
-        self._options = options
         self._source = source
-        self._wanted_kinds = [kind for kind in KINDS if kind.split()[-1] in options.kinds]
-        self._kinds = shuffled_cycle(self._wanted_kinds, source)
+        self.kinds = [kind for kind in KINDS if kind.split()[-1] in options.kinds]
+        if cluster.etcd and "etcd" in options.kinds:
+            self.kinds += ETCD_KINDS
+        self._kinds = shuffled_cycle(self.kinds, source)
+        self._etcd_ways = shuffled_cycle(
+            ["killed", "paused", "cut off"][: 2 + (cluster.network is not None)], source
+        )
         self._directions = shuffled_cycle(
             ["from", "from", "on its way to", "on the way from"], source
         )
         # When each fault that is under way ends, by its index in `history`.
         self._deadlines: dict[int, float] = {}
         self.kills = Kills(source, options.power_loss)
-        self.history: list[Fault] = []
+        self.history = history
+        self.goal = 0  # For the length of `history`.
         self.cuts: Counter[str] = Counter()
+        self.etcd_faults: Counter[str] = Counter()
 
     def are_over(self) -> bool:
         return not self._deadlines
 
     def are_enough(self) -> bool:
-        """Whether there have been as many faults as asked for, and one of every kind."""
-        kinds = {fault.kind for fault in self.history}
-        return len(self.history) >= self._options.faults and kinds >= {*self._wanted_kinds}
+        """Whether the goal is reached, and there has been a fault of every kind."""
+        return not self.kinds or (
+            len(self.history) >= self.goal and not missing_kinds(self.kinds, self.history)
+        )
+
+    def disarm(self) -> None:
+        """Kills the servers that have a crash point. Once faults are enough, they get no other."""
+        began = time.time()
+        for server in self._cluster.servers:
+            if server.crash_point is not None:
+                server.kill()
+        self._notice_deaths(began)
 
     def begin_next(self) -> None:
         """Begins the next fault, unless every server is dead or paused."""
@@ -72,6 +97,11 @@ class Faults:
         if not (able := [server for server in able if not server.paused]):
             return
         kind = next(self._kinds)
+        if len(self.history) >= self.goal:
+            kind = self._source.choice(missing_kinds(self.kinds, self.history) or [kind])
+        if kind in ETCD_KINDS:
+            self._hit_etcd(kind)
+            return
         if kind == "kill":
             self._kill(able)
             return
@@ -113,11 +143,11 @@ class Faults:
         self._notice_deaths(began)
 
     def _notice_deaths(self, began: float) -> None:
-        lasting = [self.history[at] for at in self._deadlines]
-        known = [server for fault in lasting if fault.kind == "kill" for server in fault.victims]
-        dead = [at for at in self._cluster.servers if at not in known and at.is_dead()]
+        dead = [at for at in self._cluster.servers if not at.held_down and at.is_dead()]
         if not dead:
             return
+        for server in dead:
+            server.held_down = True
 
         def restart() -> None:
             for server in dead:
@@ -125,6 +155,33 @@ class Faults:
 
         seconds = self._source.choice([0, self._source.uniform(*DEAD_SECONDS)])
         self._begin(Fault("kill", dead, self.kills.record(dead), began, seconds, restart))
+
+    def _hit_etcd(self, kind: str) -> None:
+        cluster = self._cluster
+        if any(self.history[at].kind in ETCD_KINDS for at in self._deadlines):
+            return
+        victims = self._source.sample(cluster.etcd, 2 if "majority" in kind else 1)
+        way, began = next(self._etcd_ways), time.time()
+        if way == "cut off":
+            assert cluster.network is not None
+            pairs = [(at.host, to.host) for at in victims for to in cluster.servers if at is not to]
+            ends = [cluster.network.cut({*pairs, *((to, at) for at, to in pairs)})]
+        elif way == "paused":
+            ends = [self._pause(victim)[1] for victim in victims]
+        else:
+            for victim in victims:
+                victim.held_down = True
+                victim.kill()
+            ends = [partial(victim.start, None) for victim in victims]
+
+        def end() -> None:
+            for each in ends:
+                each()
+
+        self.etcd_faults[f"{'majorities' if len(victims) > 1 else 'members'} {way}"] += 1
+        seconds = self._source.uniform(*self._source.choice([SHORT_SECONDS, LONG_SECONDS]))
+        account = f"{' and '.join(victim.name for victim in victims)} {way}"
+        self._begin(Fault(kind, victims, account, began, seconds, end))
 
     def _pause(self, victim: Server) -> tuple[str, Callable[[], None]]:
         victim.set_paused(True)

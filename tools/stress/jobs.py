@@ -72,6 +72,8 @@ class Importer(JobWorker, Writer):
             try:
                 job = self.start_import(indexes, state)
             except gorgeous.FailedPreconditionError as error:
+                if "recover-catalog" in str(error):  # That says nothing of the calls before it.
+                    raise
                 raise Undone from error
             self._job_id = job.id
             job = self.follow(job, stop)

@@ -108,6 +108,12 @@ class Model:
             if len(states) > 1:
                 self.possible[index] = {found.get(index)}
 
+    def allow(self, index: int, states: set[State | None], why: str) -> None:
+        """Adds possible states that no write through the cluster's coordinator explains."""
+        if not self.possible[index].issuperset(states):
+            self._writes[index].append(Write(why))
+            self.possible[index] = self.possible[index].union(states)
+
     def account(self, index: int, found: State | None) -> str:
         expected = " or ".join(sorted(str(state or "no point") for state in self.possible[index]))
         writes = "".join(f"\n    {write}" for write in self._writes[index])

@@ -76,7 +76,8 @@ class Operator(JobWorker):
         if self._tries == 0:
             self._kind, self._tries = next(self._kinds), TRIES
         self._tries -= 1
-        nodes = self.client.status().nodes
+        if not (nodes := self.client.status().nodes):  # The catalog is lost.
+            return None
         for node in nodes:
             if node.drained:
                 self.client.undrain(node.node_id)

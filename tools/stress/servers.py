@@ -1,9 +1,12 @@
 """One server of a cluster: its process, its folder and its log."""
 
+import http.client
 import os
 import re
 import signal
 import subprocess
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from .disk import Disk
@@ -12,6 +15,7 @@ from .violation import Violation
 
 SOURCES = Path(__file__).parents[2]
 LOG_LINES_SHOWN = 12
+HTTP_SECONDS = 10
 
 
 def crash_points() -> list[str]:
@@ -33,6 +37,7 @@ class Server:
         self.command: list[str] = []
         self.crash_point: str | None = None
         self.paused = False
+        self.held_down = True  # It is meant to be down, so its death is no fault of its own.
         self.data = folder / "data"
         self.data.mkdir(mode=0o700, parents=True)
         self.disk = None if recorder is None else Disk(self.data, folder / "synced", recorder)
@@ -41,7 +46,7 @@ class Server:
         self._process: subprocess.Popen[bytes] | None = None
 
     def start(self, crash_point: str | None) -> None:
-        self.crash_point, self.paused = crash_point, False
+        self.crash_point, self.paused, self.held_down = crash_point, False, False
         # The caller's variables could point a server at another cluster, or ask for keys.
         environment = {
             k: v for k, v in os.environ.items() if not k.startswith(("GORGEOUS_", "ETCD_"))
@@ -75,6 +80,37 @@ class Server:
         if self._process is not None:
             self._process.kill()
             self._process.wait()
+
+    def ask_to_stop(self) -> None:
+        if self._process is not None:
+            self._process.terminate()
+
+    def check_stopped_cleanly(self) -> None:
+        if status := self._process and self._process.returncode:
+            raise Violation(f"{self.name} stopped with status {status}:\n{self.log_tail()}")
+
+    @contextmanager
+    def frozen(self) -> Iterator[None]:
+        """No thread of the server runs meanwhile, so its folder is as a crash would leave it."""
+        self.set_paused(True)
+        try:
+            if self._process is not None and not self.is_dead():
+                os.waitid(os.P_PID, self._process.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
+            yield
+        finally:
+            self.set_paused(False)
+
+    def why_not_ready(self) -> str:
+        """What /readyz says against the server, or "" if it is ready."""
+        connection = http.client.HTTPConnection(self.host.ip, self.port + 1, HTTP_SECONDS)
+        try:
+            connection.request("GET", "/readyz")
+            reply = connection.getresponse()
+            return "" if reply.status == 200 else f"{reply.status}: {reply.read().decode()}"
+        except (OSError, http.client.HTTPException) as error:
+            return repr(error)
+        finally:
+            connection.close()
 
     def set_paused(self, paused: bool) -> None:
         self.paused = paused

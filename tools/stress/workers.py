@@ -39,12 +39,13 @@ class Worker(ABC):
         self.done: Counter[str] = Counter()
         self.errors: list[gorgeous.GorgeousError] = []  # Those of the last round.
 
-    def work(self, stop: Event) -> None:
+    def work(self, stop: Event, also_excused: Errors) -> None:
         self.errors = []
+        excused = (*self.EXPECTED_ERRORS, *also_excused)
         while not stop.is_set():
             try:
                 self.step(stop)
-            except self.EXPECTED_ERRORS as error:
+            except excused as error:
                 self.errors.append(error)
                 stop.wait(SECONDS_AFTER_ERROR)
             except gorgeous.GorgeousError as error:
@@ -164,7 +165,7 @@ class Writer(Worker):
     def count(self, kind: str, reported: int, expected: range) -> None:
         if reported not in expected:
             # Reading the points back may raise a violation that names them.
-            with suppress(*TRANSIENT_ERRORS):
+            with suppress(gorgeous.GorgeousError):
                 self.read_back(self.own)
             raise Violation(
                 f"one of the {kind} in {self.model.name} reported {reported} points, not "
@@ -182,8 +183,10 @@ class Mover(Writer):
         self.oldest = dict.fromkeys(own, 1)
 
     def write(self) -> None:
-        indexes = self.source.sample(self.own, self.source.choice([1, 16]))
-        self.upsert(indexes)
+        self.upsert(self.source.sample(self.own, self.source.choice([1, 16])))
+
+    def upsert(self, indexes: Sequence[int]) -> None:
+        super().upsert(indexes)
         for index in indexes:
             (state,) = self.model.possible[index]
             assert state is not None
