@@ -69,6 +69,13 @@ class ModelTest(unittest.TestCase):
         self.assert_reports("lost writes", self.point(NEW))
         self.observe(self.point(OLD))
 
+    def test_a_write_that_was_given_up_may_be_gone_but_only_once(self):
+        self.write(lambda *_: NEW)
+        self.model.allow(1, {OLD}, "a promotion")
+        self.assert_reports("lost writes")
+        self.observe(self.point(OLD))
+        self.assert_reports("lost writes", self.point(NEW))
+
 
 if __name__ == "__main__":
     unittest.main()

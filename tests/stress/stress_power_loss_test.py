@@ -85,6 +85,12 @@ class PowerLossTest(unittest.TestCase):
         self.after_power_loss("spared")
         self.assertEqual(self.after_power_loss(), {"a": "oldx"})
 
+    def test_a_folder_that_was_put_back_is_safe_and_what_it_replaced_stays_away(self):
+        (self.data / "a").unlink()
+        (self.data / "b").write_text("restored")
+        self.disk.sync_all()
+        self.assertEqual(self.after_power_loss(), {"b": "restored"})
+
     def test_a_disk_that_lies(self):
         self.disk.ignore_later_syncs()
         self.execute("append('a', 'x'); sync('a'); append('b', 'b'); sync('b'); sync('.')")

@@ -8,7 +8,29 @@ import unittest
 
 from tests.tools.harness import BUILD
 
-NO_NAMESPACES = "--kinds kill,pause"
+NO_NAMESPACES = "--kinds kill,pause,rollback,copy,promote,restart,etcd"
+KINDS = [
+    "kill",
+    "short pause",
+    "long pause",
+    "node rollback",
+    "coordinator rollback",
+    "coordinator rollback into a job",
+    "coordinator data lost",
+    "node copy after the original",
+    "node copy before the original",
+    "node copy for the original",
+    "coordinator copy",
+    "coordinator copy with a node",
+    "promotion of a lagging replica",
+    "promotion of an old folder",
+    "rolling restart",
+    "etcd member down",
+    "etcd majority down",
+    "etcd rollback",
+    "etcd rollback into a job",
+    "etcd data lost",
+]
 
 
 class RunTest(unittest.TestCase):
@@ -17,15 +39,15 @@ class RunTest(unittest.TestCase):
         return subprocess.run([*command, *flags.split()], capture_output=True, text=True)
 
     def test_a_short_run_with_replicas_and_every_kind_of_fault_passes(self):
-        kinds = ["kills", "short pauses", "long pauses", "short cuts", "long cuts"]
-        done = self.stress("--faults 8")
+        kinds = [*KINDS, "short cut", "long cut"]
+        done = self.stress("--faults 1")
         if NO_NAMESPACES in done.stderr:
             print(done.stderr, file=sys.stderr)
-            done, kinds = self.stress(f"--faults 8 {NO_NAMESPACES}"), kinds[:3]
+            done, kinds = self.stress(f"--faults 1 {NO_NAMESPACES}"), KINDS
         self.assertEqual(done.returncode, 0, done.stdout + done.stderr)
         self.assertRegex(done.stdout, r"(?s)^seed \d+\n.*met centroids [1-9].*PASSED")
         for kind in kinds:
-            self.assertRegex(done.stdout, rf"faults in .*\d {kind}")
+            self.assertRegex(done.stdout, rf"(?m)^ +\d+ {kind}$")
 
     def test_disks_that_ignore_syncs_lose_writes(self):
         one_copy = "--nodes 1 --replicas 1 --no-jobs"
