@@ -3,6 +3,7 @@
 import random
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 from functools import partial
 
 from gorgeous import CollectionInfo, ShardInfo
@@ -45,7 +46,7 @@ class Scene:
     def note(self, what: str, detail: object = "") -> None:
         """Records a step that the summary counts."""
         self.tally[what] += 1
-        self.steps.append(f"[{what}] {detail}".strip())
+        self._record(f"[{what}] {detail}".strip())
 
     def chance(self, share: float) -> bool:
         return self.source.random() < share
@@ -55,7 +56,7 @@ class Scene:
 
     def start(self, servers: Sequence[Server]) -> None:
         for server in servers:
-            self.steps.append(f"start {server.name}")
+            self._record(f"start {server.name}")
             server.start(None)
 
     def kill(self, servers: Sequence[Server]) -> None:
@@ -63,13 +64,13 @@ class Scene:
         for server in servers:
             server.kill()
         if servers:
-            self.steps.append(f"kill {self._kills.record(list(servers))}")
+            self._record(f"kill {self._kills.record(list(servers))}")
 
     def stop(self, servers: Sequence[Server]) -> None:
         """Stops them gracefully, one by one."""
         self._hold_down(servers)
         for server in servers:
-            self.steps.append(f"stop {server.name}")
+            self._record(f"stop {server.name}")
             server.ask_to_stop()
             self.load.until(f"{server.name} has stopped", server.is_dead)
             server.check_stopped_cleanly()
@@ -132,7 +133,7 @@ class Scene:
     def put_back(self, servers: Sequence[Server], snapshot: Snapshot) -> None:
         in_place = self.chance(0.5)
         where = "in place" if in_place else "as a copy"
-        self.steps.append(f"put snapshot {snapshot.name} of {names_of(servers)} back {where}")
+        self._record(f"put snapshot {snapshot.name} of {names_of(servers)} back {where}")
         for server in servers:
             replace_folder(server, snapshot / server.name, in_place)
 
@@ -141,6 +142,9 @@ class Scene:
         replace_folder(copy, snapshot / original.name)
         self.start([copy])
         return copy
+
+    def _record(self, step: str) -> None:
+        self.steps.append(f"{datetime.now().time()} {step}")
 
     def _hold_down(self, servers: Sequence[Server]) -> None:
         for server in servers:
