@@ -15,24 +15,13 @@ struct CodeRange {
   std::uint32_t end;
 };
 
-// Sorts in short runs and merges those, so that it can stop. Returns false if it did.
+// Sorts, and lets the thread offer its core meanwhile.
 template <typename Item, typename Less>
-bool SortInSlices(std::vector<Item>& items, Less less, WorkSlicer& slicer) {
-  constexpr std::size_t kRunItems = 4096;
-  const auto counted = [&](const Item& a, const Item& b) {
+void SortInSlices(std::vector<Item>& items, Less less, WorkSlicer& slicer) {
+  std::sort(items.begin(), items.end(), [&](const Item& a, const Item& b) {
     slicer.Continue(2);
     return less(a, b);
-  };
-  const auto at = [&](std::size_t place) { return items.begin() + std::min(place, items.size()); };
-  for (std::size_t first = 0; first < items.size() && slicer.Continue(0); first += kRunItems) {
-    std::sort(at(first), at(first + kRunItems), counted);
-  }
-  for (std::size_t run = kRunItems; run < items.size(); run *= 2) {
-    for (std::size_t first = 0; first < items.size() && slicer.Continue(0); first += 2 * run) {
-      std::inplace_merge(at(first), at(first + run), at(first + 2 * run), counted);
-    }
-  }
-  return slicer.Continue(0);
+  });
 }
 
 // Sets the bit of each row whose code passes. The loop over 64 codes is one that compilers
@@ -132,7 +121,7 @@ void Column::Place(const std::deque<Cell>& cells, WorkSlicer& slicer) {
     const Cell* previous = nullptr;
     std::size_t layer = 0;
     for (const Cell& cell : cells) {
-      if (!slicer.Continue(1)) return;
+      slicer.Continue(1);
       layer = previous != nullptr && cell.row == previous->row ? layer + 1 : 0;
       visit(cell, layer);
       previous = &cell;
@@ -201,24 +190,26 @@ void Column::Builder::Grow() {
   }
 }
 
-std::optional<Column> Column::Builder::Finish(std::uint32_t rows, WorkSlicer& slicer) && {
+Column Column::Builder::Finish(std::uint32_t rows) && {
   constexpr std::size_t kStepsPerKey = 16;
+  const Deadline never;
+  WorkSlicer slicer(never);  // It only lets the thread offer its core.
   std::vector<std::pair<std::string_view, std::uint32_t>> sorted;
   slots_ = std::vector<Slot>();
   sorted.reserve(keys_.size());
   for (const std::string_view key : keys_) {
-    if (!slicer.Continue(kStepsPerKey)) return {};
+    slicer.Continue(kStepsPerKey);
     sorted.emplace_back(key, sorted.size());
   }
-  if (!SortInSlices(sorted, std::less(), slicer)) return {};
+  SortInSlices(sorted, std::less(), slicer);
 
+  std::vector<std::uint32_t> code_of_number(sorted.size());
   Column column;
   column.rows_ = rows;
   column.key_ends_.reserve(sorted.size() + 1);
   column.key_ends_.push_back(0);
-  std::vector<std::uint32_t> code_of_number(sorted.size());
   for (const auto& [key, number] : sorted) {
-    if (!slicer.Continue(kStepsPerKey)) return {};
+    slicer.Continue(kStepsPerKey);
     code_of_number[number] = column.key_ends_.size();
     column.keys_ += key;
     column.key_ends_.push_back(column.keys_.size());
@@ -227,7 +218,7 @@ std::optional<Column> Column::Builder::Finish(std::uint32_t rows, WorkSlicer& sl
 
   std::deque<Cell> cells = std::move(cells_);
   for (Cell& cell : cells) {
-    if (!slicer.Continue(1)) return {};
+    slicer.Continue(1);
     cell.code = code_of_number[cell.code];
   }
   if (sorted.size() <= std::numeric_limits<std::uint8_t>::max()) {
@@ -238,7 +229,6 @@ std::optional<Column> Column::Builder::Finish(std::uint32_t rows, WorkSlicer& sl
     column.Place<std::uint32_t>(cells, slicer);
   }
   key_bytes_.release();
-  if (!slicer.Continue(0)) return {};
   return column;
 }
 

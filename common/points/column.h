@@ -3,7 +3,6 @@
 #include <cstdint>
 #include <deque>
 #include <memory_resource>
-#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -68,8 +67,8 @@ class Column::Builder {
   // Returns about how many bytes the builder grew by. The caller keeps their sum below 4 GiB.
   std::size_t Add(std::uint32_t row, const std::string& key);
 
-  // Returns nothing if `slicer` says to stop.
-  std::optional<Column> Finish(std::uint32_t rows, WorkSlicer& slicer) &&;
+  // Takes no deadline, since it could not be resumed, and the whole scan would be lost.
+  Column Finish(std::uint32_t rows) &&;
 
  private:
   struct Slot {

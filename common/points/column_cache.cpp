@@ -28,17 +28,14 @@ std::shared_ptr<const void> ColumnCache::Touch(std::string_view name) {
   return found->second->value;
 }
 
-std::shared_ptr<const void> ColumnCache::Remove(std::string_view name) {
+void ColumnCache::Remove(std::string_view name) {
   const auto found = by_name_.find(name);
-  if (found == by_name_.end()) return nullptr;
   const std::list<Entry>::iterator entry = found->second;
-  std::shared_ptr<const void> value = std::move(entry->value);
   Queue& queue = QueueOf(entry->cost);
   queue.bytes -= entry->bytes;
   used_bytes_ -= entry->bytes;
   by_name_.erase(found);
   queue.entries.erase(entry);
-  return value;
 }
 
 }  // namespace gorgeous::points

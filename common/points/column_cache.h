@@ -25,11 +25,6 @@ class ColumnCache {
   std::shared_ptr<const T> Find(std::string_view name) {
     return std::static_pointer_cast<const T>(Touch(name));
   }
-  // Removes the entry and returns it, so that its one holder may change it.
-  template <typename T>
-  std::shared_ptr<T> Take(std::string_view name) {
-    return std::const_pointer_cast<T>(std::static_pointer_cast<const T>(Remove(name)));
-  }
   bool Contains(std::string_view name) const { return by_name_.contains(name); }
 
   // Does nothing if the name is present, or if the entry cannot be made to fit.
@@ -51,7 +46,7 @@ class ColumnCache {
   };
 
   std::shared_ptr<const void> Touch(std::string_view name);
-  std::shared_ptr<const void> Remove(std::string_view name);
+  void Remove(std::string_view name);
   Queue& QueueOf(Cost cost) { return cost == Cost::kCheap ? cheap_ : scanned_; }
 
   const std::uint64_t limit_bytes_;

@@ -9,6 +9,7 @@
 #include "common/points/column.h"
 #include "common/points/column_cache.h"
 #include "common/points/filter_expression.h"
+#include "common/points/paused_scans.h"
 
 namespace gorgeous {
 namespace {
@@ -63,6 +64,7 @@ class PayloadColumns::Impl {
       : rows_(rows),
         build_limit_bytes_(BuildLimitBytes(limit_bytes)),
         scan_(std::move(scan)),
+        paused_(build_limit_bytes_),
         cache_(limit_bytes) {}
 
   Result<RowSet> Match(const Filter& filter, const Deadline& deadline) {
@@ -79,17 +81,17 @@ class PayloadColumns::Impl {
       test.rows = Find<RowWords>(test.name);
       if (!test.rows) fields.try_emplace(field, FieldState{&path, column_name});
     }
-    while (!std::ranges::all_of(fields, [](const auto& f) { return f.second.fetched; })) {
-      RETURN_IF_ERROR(FetchColumns(fields, deadline));
+    const Result<RowWords> words = Evaluate(filter, name, fields, tests, deadline);
+    if (!words.ok()) {
+      KeepUncachedColumns(fields);
+      return words.status();
     }
-
-    const bool built = std::ranges::all_of(fields, [](const auto& f) { return !!f.second.column; });
-    ASSIGN_OR_RETURN(const RowWords words, built ? TestColumns(expression, fields, tests, deadline)
-                                                 : TestPayloads(filter, deadline));
-    const auto result = std::make_shared<const RowSet>(RowSet::FromWords(rows_, words));
+    const auto result = std::make_shared<const RowSet>(RowSet::FromWords(rows_, *words));
     Remember(name, result, fields, tests);
     return *result;
   }
+
+  void ExpirePausedScans(Clock::time_point now) { paused_.Expire(now); }
 
   std::uint64_t used_bytes() const { return cache_.used_bytes(); }
 
@@ -113,6 +115,12 @@ class PayloadColumns::Impl {
     std::string cursor;
   };
 
+  // Likewise, a scan that tests the payloads themselves.
+  struct PayloadTest {
+    RowWords differing;  // The rows whose outcome is not that of a row without a payload.
+    std::string cursor;
+  };
+
   struct TestState {
     std::string name;
     RowWordsPtr rows;
@@ -122,6 +130,31 @@ class PayloadColumns::Impl {
   std::shared_ptr<const T> Find(std::string_view name) {
     const MutexLock lock(mutex_);
     return cache_.Find<T>(name);
+  }
+
+  // Tests the columns if all can be built, and otherwise the payloads.
+  Result<RowWords> Evaluate(const Filter& filter, const std::string& name, Fields& fields,
+                            std::vector<TestState>& tests, const Deadline& deadline) {
+    if (const auto paused = paused_.Take<PayloadTest>(name)) {
+      return TestPayloads(filter, name, paused, deadline);
+    }
+    while (!std::ranges::all_of(fields, [](const auto& f) { return f.second.fetched; })) {
+      RETURN_IF_ERROR(FetchColumns(fields, deadline));
+    }
+    if (std::ranges::all_of(fields, [](const auto& f) { return !!f.second.column; })) {
+      return TestColumns(filter.expression(), fields, tests, deadline);
+    }
+    const auto test =
+        std::make_shared<PayloadTest>(PayloadTest{RowWords(points::WordsForRows(rows_))});
+    return TestPayloads(filter, name, test, deadline);
+  }
+
+  // Saves a retry from building again the columns for which the cache has no room.
+  void KeepUncachedColumns(const Fields& fields) {
+    for (const auto& [number, field] : fields) {
+      if (!field.column || Find<Column>(field.name)) continue;
+      paused_.Put(field.name, field.column, field.column->bytes());
+    }
   }
 
   // Gives each field its column, from the cache, by building it, or by waiting for another caller
@@ -136,6 +169,7 @@ class PayloadColumns::Impl {
       for (auto& [number, field] : fields) {
         if (field.fetched) continue;
         field.column = cache_.Find<Column>(field.name);
+        if (!field.column) field.column = paused_.Take<const Column>(field.name);
         field.fetched = field.column != nullptr;
         if (field.fetched) continue;
         const auto [entry, is_new] = building_.try_emplace(field.name);
@@ -170,13 +204,6 @@ class PayloadColumns::Impl {
     return {};
   }
 
-  // Takes the unfinished build of this name out of the cache, or starts a new one.
-  std::shared_ptr<Build> ResumeBuild(std::string_view name, std::size_t fields) {
-    const MutexLock lock(mutex_);
-    if (std::shared_ptr<Build> unfinished = cache_.Take<Build>(name)) return unfinished;
-    return std::make_shared<Build>(Build{std::vector<Column::Builder>(fields)});
-  }
-
   // Must not throw, since other callers wait for its outcome.
   Result<std::vector<ColumnPtr>> BuildColumns(const std::vector<const FieldState*>& fields,
                                               const Deadline& deadline) try {
@@ -186,7 +213,8 @@ class PayloadColumns::Impl {
       reader.Add(*field->path);
       name = JoinName(std::move(name), {field->name});
     }
-    const std::shared_ptr<Build> build = ResumeBuild(name, fields.size());
+    std::shared_ptr<Build> build = paused_.Take<Build>(name);
+    if (!build) build = std::make_shared<Build>(Build{std::vector<Column::Builder>(fields.size())});
     WorkSlicer slicer(deadline);
     bool stopped = false;
     std::uint32_t current_row = 0;
@@ -206,16 +234,11 @@ class PayloadColumns::Impl {
     std::vector<ColumnPtr> columns(fields.size());
     if (build->held_bytes > build_limit_bytes_) return columns;
     if (stopped) {
-      // Were it thrown away, a column that takes longer than its callers' timeouts would never be
-      // built.
-      const MutexLock lock(mutex_);
-      cache_.Insert(name, build, build->held_bytes, ColumnCache::Cost::kScan);
+      paused_.Put(name, build, build->held_bytes);
       return slicer.status();
     }
     for (std::size_t i = 0; i < columns.size(); ++i) {
-      std::optional<Column> column = std::move(build->builders[i]).Finish(rows_, slicer);
-      if (!column) return slicer.status();
-      columns[i] = std::make_shared<const Column>(*std::move(column));
+      columns[i] = std::make_shared<const Column>(std::move(build->builders[i]).Finish(rows_));
     }
     return columns;
   } catch (const std::exception& error) {
@@ -240,16 +263,22 @@ class PayloadColumns::Impl {
     return Combine(expression.root, rows);
   }
 
-  Result<RowWords> TestPayloads(const Filter& filter, const Deadline& deadline) const {
+  Result<RowWords> TestPayloads(const Filter& filter, const std::string& name,
+                                const std::shared_ptr<PayloadTest>& test,
+                                const Deadline& deadline) {
     const bool without_payload = filter.Matches("");
-    RowWords differing(points::WordsForRows(rows_));
     WorkSlicer slicer(deadline);
-    std::string cursor;
-    RETURN_IF_ERROR(ScanRows(cursor, [&](std::uint32_t row, std::string_view payload) {
-      if (filter.Matches(payload, slicer) != without_payload) points::SetRow(differing, row);
-      return slicer.Continue(WorkSlicer::kStepsPerRow);
+    RETURN_IF_ERROR(ScanRows(test->cursor, [&](std::uint32_t row, std::string_view payload) {
+      const bool passes = filter.Matches(payload, slicer);
+      if (!slicer.Continue(WorkSlicer::kStepsPerRow)) return false;
+      if (passes != without_payload) points::SetRow(test->differing, row);
+      return true;
     }));
-    RETURN_IF_ERROR(slicer.status());
+    if (!slicer.status().ok()) {
+      paused_.Put(name, test, test->differing.size() * sizeof(std::uint64_t));
+      return slicer.status();
+    }
+    RowWords differing = std::move(test->differing);
     if (without_payload) std::ranges::transform(differing, differing.begin(), std::bit_not());
     return differing;
   }
@@ -283,6 +312,7 @@ class PayloadColumns::Impl {
   const std::uint32_t rows_;
   const std::uint64_t build_limit_bytes_;
   const Scan scan_;
+  points::PausedScans paused_;
 
   Mutex mutex_;        // Never held during a scan, or while rows are tested.
   ColumnCache cache_;  // Needs `mutex_`, except for used_bytes, so it is not annotated.
@@ -297,6 +327,8 @@ PayloadColumns::~PayloadColumns() = default;
 Result<RowSet> PayloadColumns::Match(const Filter& filter, const Deadline& deadline) {
   return impl_->Match(filter, deadline);
 }
+
+void PayloadColumns::ExpirePausedScans(Clock::time_point now) { impl_->ExpirePausedScans(now); }
 
 std::uint64_t PayloadColumns::used_bytes() const { return impl_->used_bytes(); }
 

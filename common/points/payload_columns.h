@@ -30,11 +30,15 @@ class PayloadColumns {
 
   // Returns the rows whose payload passes `filter`. Blocks if it has to scan the payloads.
   //
-  // It stops at `deadline`. A column that it has half built is then kept, if the cache has room,
-  // and the next caller goes on with it. No other caller fails because of this one's deadline.
+  // It stops at `deadline`, except that it finishes the columns of a complete scan. What it has
+  // scanned is kept outside the cache, and the next caller goes on from there. No other caller
+  // fails because of this one's deadline.
   Result<RowSet> Match(const Filter& filter, const Deadline& deadline = {});
 
-  // Never blocks.
+  // Frees what stopped calls have kept, if no caller has gone on with it for a minute before `now`.
+  void ExpirePausedScans(Clock::time_point now);
+
+  // The bytes in the cache. Never blocks.
   std::uint64_t used_bytes() const;
 
  private:

@@ -64,6 +64,13 @@ void PlanRetry(const char* work, const ReplicaKey& key, const Status& failure, R
   retry.delay = std::min(2 * retry.delay, kLongestRetryDelay);
 }
 
+void ExpirePausedScans(const Store& store) {
+  for (const std::shared_ptr<Replica>& replica : store.Replicas()) {
+    const std::shared_ptr<const View> view = replica->view();
+    for (const Part& part : view->parts) part.segment->ExpirePausedScans();
+  }
+}
+
 }  // namespace
 
 CompactionThreads::CompactionThreads(Store& store, const BuildOptions& limits) : store_(store) {
@@ -110,6 +117,7 @@ void CompactionThreads::Run(const char* name, bool (Replica::*is_due)() const,
     // small builds.
     if (!backlog.empty() && Clock::now() < collect_at) continue;
     store_.storage().CollectGarbage();
+    ExpirePausedScans(store_);
     collect_at = Clock::now() + kPollInterval;
     if (key) {
       ReleaseFreeMemory();

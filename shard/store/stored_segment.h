@@ -38,6 +38,7 @@ class StoredSegment {
   // The memory set aside for filters, beside the index's own budget, and what they use of it.
   std::uint64_t column_budget_bytes() const;
   std::uint64_t column_bytes() const { return columns_.used_bytes(); }
+  void ExpirePausedScans() const { columns_.ExpirePausedScans(Clock::now()); }
 
   // The methods from here to CopyTo may wait for the disk, and know nothing of deletions unless
   // they are given a bitmap.

@@ -6,6 +6,7 @@
 #include <future>
 #include <latch>
 
+#include "common/points/paused_scans.h"
 #include "tests/support/deadlines.h"
 #include "tests/support/status_matchers.h"
 
@@ -21,6 +22,7 @@ class PayloadColumnsTest : public testing::Test {
  protected:
   static constexpr std::uint32_t kRows = 30'000;
   static constexpr std::uint64_t kAmple = 1 << 24;
+  static constexpr std::uint64_t kTooSmallForAnyColumn = 1024;
 
   PayloadColumns Make(std::uint64_t limit_bytes) {
     return {kRows, limit_bytes, [this](std::string& cursor, const auto& visit) -> Status {
@@ -45,6 +47,16 @@ class PayloadColumnsTest : public testing::Test {
   static std::uint32_t Count(PayloadColumns& columns, std::string_view text,
                              std::string_view parameters = "") {
     return Must(Match(columns, text, parameters)).count();
+  }
+
+  // Repeats a filter that stops after `checks`, until it succeeds.
+  static std::uint32_t CountWithRetries(PayloadColumns& columns, std::string_view text,
+                                        int checks) {
+    const Filter filter = Must(Filter::Parse(text, ""));
+    Result<RowSet> rows = columns.Match(filter, AfterChecks(checks));
+    EXPECT_FALSE(rows.ok());
+    for (int i = 0; i < 1000 && !rows.ok(); ++i) rows = columns.Match(filter, AfterChecks(checks));
+    return Must(std::move(rows)).count();
   }
 
   std::atomic<int> scans_ = 0;
@@ -149,19 +161,88 @@ TEST_F(PayloadColumnsTest, AScanStopsAtItsDeadlineAndTheNextCallerGoesOnWithIt) 
   EXPECT_EQ(rows_scanned_, kRows);
 }
 
+TEST_F(PayloadColumnsTest, RetriesScanEachRowOnceHoweverSmallTheCache) {
+  PayloadColumns columns = Make(kTooSmallForAnyColumn);
+  EXPECT_EQ(CountWithRetries(columns, "id >= 100", 10), kRows - 100);
+  EXPECT_EQ(rows_scanned_, kRows);
+}
+
+TEST_F(PayloadColumnsTest, AStoppedScanEvictsNoColumn) {
+  PayloadColumns columns = Make(2 * kRows);
+  Count(columns, "a == 1");
+  const std::uint64_t used_bytes = columns.used_bytes();
+  const Filter filter = Must(Filter::Parse("id > 0", ""));
+  for (int i = 0; i < 20; ++i) {
+    EXPECT_FALSE(columns.Match(filter, AfterChecks(2)).ok());
+    EXPECT_EQ(columns.used_bytes(), used_bytes);
+  }
+}
+
+TEST_F(PayloadColumnsTest, ACompleteScanIsNotLostWithItsCaller) {
+  struct LeaverAfterScan final : Cancellation::Source {
+    explicit LeaverAfterScan(std::atomic<std::uint32_t>& scanned) : rows(scanned) {}
+    bool cancelled() const override { return rows == kRows; }
+    std::atomic<std::uint32_t>& rows;
+  };
+  const Deadline deadline(Clock::time_point::max(),
+                          Cancellation(std::make_shared<LeaverAfterScan>(rows_scanned_)));
+  const Filter filter = Must(Filter::Parse("id >= 100 and a == 1", ""));
+  for (const std::uint64_t limit_bytes : {kAmple, kTooSmallForAnyColumn}) {
+    PayloadColumns columns = Make(limit_bytes);
+    rows_scanned_ = 0;
+    EXPECT_TRUE(Fails(columns.Match(filter, deadline), Code::kDeadlineExceeded, "waits"));
+    EXPECT_EQ(Must(columns.Match(filter)).count(), (kRows - 100) / 10);
+    EXPECT_EQ(rows_scanned_, kRows);
+  }
+}
+
+TEST_F(PayloadColumnsTest, AStoppedScanIsFreedOnceNobodyHasResumedItForLong) {
+  const Filter filter = Must(Filter::Parse("a == 1", ""));
+  for (const bool idle : {false, true}) {
+    PayloadColumns columns = Make(kAmple);
+    rows_scanned_ = 0;
+    EXPECT_FALSE(columns.Match(filter, AfterChecks(10)).ok());
+    columns.ExpirePausedScans(Clock::now() + (idle ? 1 : 0) * points::PausedScans::kMaxIdleTime);
+    EXPECT_EQ(Must(columns.Match(filter)).count(), kRows / 10);
+    EXPECT_EQ(rows_scanned_ > kRows, idle);
+  }
+}
+
+TEST(PausedScansTest, TheSmallestGoWhenTheRoomRunsOutButNeverTheLast) {
+  constexpr std::uint64_t kMiB = 1 << 20;
+  points::PausedScans paused(10 * kMiB);
+  paused.Put("a", std::make_shared<int>(), 5 * kMiB);
+  paused.Put("b", std::make_shared<int>(), 2 * kMiB);
+  paused.Put("c", std::make_shared<int>(), 4 * kMiB);
+  EXPECT_FALSE(paused.Take<int>("b"));
+  EXPECT_TRUE(paused.Take<int>("a"));
+  paused.Put("d", std::make_shared<int>(), 10 * kMiB);
+  EXPECT_FALSE(paused.Take<int>("c"));
+  EXPECT_TRUE(paused.Take<int>("d"));
+}
+
+TEST_F(PayloadColumnsTest, RetriesGetThroughAFieldTooLargeToBuild) {
+  const std::string filler(60'000, 'x');
+  PayloadColumns columns(1400, kAmple, [&](std::string& cursor, const auto& visit) {
+    for (int row = cursor.empty() ? 0 : std::stoi(cursor); row < 1400; ++row) {
+      cursor = std::to_string(row);
+      if (!visit(row, fmt::format(R"({{"text":"{:04}{}"}})", row, filler))) break;
+    }
+    return Status();
+  });
+  EXPECT_EQ(CountWithRetries(columns, R"(text >= "0400")", 100), 1000);
+}
+
 TEST_F(PayloadColumnsTest, AMatchThatIsStoppedAnywhereLeavesNoWrongAnswer) {
   const Filter filter = Must(Filter::Parse("id >= 100 and a == 1", ""));
-  int stopped_after_scan = 0;
   for (int checks = 1;; checks += 60) {
     PayloadColumns columns = Make(kAmple);
     rows_scanned_ = 0;
     const Result<RowSet> first = columns.Match(filter, AfterChecks(checks));
-    const bool scanned = rows_scanned_ == kRows;
     ASSERT_EQ((first.ok() ? *first : Must(columns.Match(filter))).count(), (kRows - 100) / 10);
+    ASSERT_EQ(rows_scanned_, kRows);
     if (first.ok()) break;
-    stopped_after_scan += scanned ? 1 : 0;
   }
-  EXPECT_GT(stopped_after_scan, 0);
 }
 
 TEST_F(PayloadColumnsTest, CallersThatShareAScanKeepTheirOwnDeadlines) {
