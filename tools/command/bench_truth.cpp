@@ -25,6 +25,8 @@ api::SearchRequest ExactTwin(const api::SearchRequest& setting) {
   api::SearchRequest exact;
   exact.collection = setting.collection;
   exact.__set_exact(true);
+  // --timeout is chosen for the searches that are measured, and these may take far longer.
+  exact.__set_timeout_ms(std::max(setting.timeout_ms, kDefaultExactSearchTimeoutMs));
   exact.__set_k(std::min<std::int64_t>(setting.k + kTieDepth, kMaxK - setting.offset));
   if (setting.__isset.filter) exact.__set_filter(setting.filter);
   if (setting.__isset.offset) exact.__set_offset(setting.offset);

@@ -38,6 +38,16 @@ class OneCollectionTest(ClusterCase):
     def command(self, *words):
         return self.space.run(*words, "--coordinator", self.relay.address)
 
+    def test_the_timeout_of_bench_does_not_cut_its_search_for_the_truth_short(self):
+        queries = self.space.write("queries.fbin", bin_file([[1]]))
+        flags = ["--queries", queries, "--seconds", 0, "--queue-size", 10, "--timeout", "30s"]
+        done = self.command("bench", "old", *flags)
+        self.assertEqual(done.returncode, 0, done.stderr)
+        truth, measured = self.relay.requests("search")
+        self.assertTrue(truth.exact)
+        self.assertGreater(truth.timeout_ms, 500_000)
+        self.assertLessEqual(measured.timeout_ms, 30_000)
+
     def test_a_switch_of_the_alias_is_not_followed(self):
         self.addCleanup(self.client.drop_alias, "live")
         live = self.relayed.collection("live")
