@@ -8,7 +8,8 @@
 namespace gorgeous::db {
 namespace {
 
-// A larger write is a bulk write. So is an unsynced one, since no client waits for those.
+// At normal priority, a larger write is a bulk write. So is an unsynced one, since no client waits
+// for those.
 constexpr std::size_t kMaxSmallWriteBytes = 32 << 10;
 
 // The lowest key above all that start with `prefix`, or "" if there is none.
@@ -69,7 +70,7 @@ Status CheckFreeSpaceAbove(std::uint64_t floor_bytes, const Database::Rocks& roc
 }
 
 Status WriteAbove(std::uint64_t floor_bytes, Database::Rocks& rocks, const Changes& changes,
-                  Sync sync) {
+                  Sync sync, Priority priority) {
   rocksdb::WriteBatch batch;
   for (const Change& change : changes) RETURN_IF_ERROR(rocks.Convert(AddTo(batch, change)));
   const std::size_t bytes = batch.GetDataSize();
@@ -81,7 +82,8 @@ Status WriteAbove(std::uint64_t floor_bytes, Database::Rocks& rocks, const Chang
     rocks.Stall(rocks.Convert(rocks.db->Write(options, &batch)));
     return rocks.stall();
   };
-  if (sync == Sync::kYes && bytes <= kMaxSmallWriteBytes) return write();
+  const bool is_small = sync == Sync::kYes && bytes <= kMaxSmallWriteBytes;
+  if (is_small || priority == Priority::kHigh) return write();
   return rocks.bulk_writes.Run(bytes, write);
 }
 
@@ -130,17 +132,17 @@ Result<std::optional<std::string>> Database::FirstKey(std::string_view prefix,
   return first;
 }
 
-Status Database::Write(const Changes& changes, Sync sync) {
-  return WriteAbove(kMinFreeBytes, *rocks_, changes, sync);
+Status Database::Write(const Changes& changes, Sync sync, Priority priority) {
+  return WriteAbove(kMinFreeBytes, *rocks_, changes, sync, priority);
 }
 
 Status Database::WriteFromReserve(const Changes& changes) {
   constexpr std::uint64_t kLastFreeBytes = 256 << 10;
-  Status written = Write(changes, Sync::kYes);
+  Status written = Write(changes, Sync::kYes, Priority::kHigh);
   if (written.code() != Code::kDiskFull || !stall().ok()) return written;
   const MutexLock lock(rocks_->reserve_mutex);
   const ReserveRelease release(rocks_->directory);
-  return WriteAbove(kLastFreeBytes, *rocks_, changes, Sync::kYes);
+  return WriteAbove(kLastFreeBytes, *rocks_, changes, Sync::kYes, Priority::kHigh);
 }
 
 Status Database::CheckFreeSpace(std::uint64_t write_bytes) const {

@@ -45,6 +45,10 @@ using Changes = std::vector<Change>;
 // An unsynced write survives a crash of the process, and of the machine once a synced one follows.
 enum class Sync : std::uint8_t { kNo, kYes };
 
+// A write of normal priority waits at the BulkWriteGate if it is large or unsynced. One of high
+// priority never does, so its caller must bound how much it writes at once.
+enum class Priority : std::uint8_t { kNormal, kHigh };
+
 // The callbacks of scans. Both arguments are valid during the call only, and an error ends the
 // scan. A Stepper can also end it by returning false.
 using Visitor = std::function<Status(std::string_view key, std::string_view value)>;
@@ -91,10 +95,10 @@ class Database {
 
   // Applies the changes atomically. It fails with kDiskFull, and writes nothing, while the disk is
   // nearly full. After any other failure the write may or may not be there when the database is
-  // next opened. Small synced writes overtake the others: see BulkWriteGate.
-  Status Write(const Changes& changes, Sync sync);
-  // A synced write for small changes that must work on a full disk, such as a drop. If need be it
-  // uses the space that the file RESERVE holds.
+  // next opened.
+  Status Write(const Changes& changes, Sync sync, Priority priority = Priority::kNormal);
+  // A synced write of high priority, for small changes that must work on a full disk, such as a
+  // drop. If need be it uses the space that the file RESERVE holds.
   Status WriteFromReserve(const Changes& changes);
 
   // Fails with kDiskFull if a write of this size would be refused for lack of space.

@@ -60,9 +60,8 @@ Builds::Builds(store::Store& store, Session& session, BuildOptions limits)
       builder_("build", 1, kMaxOpenBuilds, {.cost = Cost::kCostly}) {}
 
 Result<internal::BeginBuildReply> Builds::Begin(const internal::BeginBuildRequest& request) {
-  ASSIGN_OR_RETURN(const Session::Admission admission, session_.Admit(request.envelope));
   if (store_.WasDropped({request.collection_id, 0, request.generation})) return store::Dropped();
-  Cancel({request.collection_id});
+  RETURN_IF_ERROR(Cancel({request.collection_id}, request.envelope));
   auto build = std::make_shared<Build>();
   build->envelope = request.envelope;
   build->generation = request.generation;
@@ -85,6 +84,7 @@ Result<internal::BeginBuildReply> Builds::Begin(const internal::BeginBuildReques
     }
   }
   const MutexLock lock(mutex_);
+  RETURN_IF_ERROR(session_.Check(request.envelope));
   if (builds_.size() >= kMaxOpenBuilds) {
     return Error(Code::kOverloaded, "the node has its limit of {} open builds", kMaxOpenBuilds);
   }
@@ -229,6 +229,7 @@ Result<std::uint64_t> Builds::MakeReplica(const Build& build, std::uint32_t shar
     image.parts.push_back(std::move(part));
   }
   CrashPoint("node-job-built");
+  const store::Replica::CompactionPause pause(*replica);
   const Result<Session::Admission> admission = session_.Admit(build.envelope);
   if (!admission.ok()) {
     for (const store::Part& part : image.parts) store_.storage().Retire(part.id());
@@ -248,23 +249,30 @@ Result<internal::GetBuildReply> Builds::Progress(const internal::GetBuildRequest
   return build->progress;
 }
 
-void Builds::Cancel(const store::ReplicaRange& range) {
-  if (range.shard) return;
+Status Builds::Cancel(const store::ReplicaRange& range, const internal::Envelope& envelope) {
   MutexLock lock(mutex_);
-  for (const auto& entry : std::map(builds_)) {
-    Build& build = *entry.second;
-    if (!range.Covers({build.collection, 0, build.generation})) continue;
-    build.cancelled = true;
-    run_ended_.wait(lock, [&] { return !build.running; });
-    builds_.erase(entry.first);
+  // Checked under the lock, so that none of the builds can be a later session's.
+  RETURN_IF_ERROR(session_.Check(envelope));
+  if (range.shard) return {};
+  std::vector<std::shared_ptr<Build>> cancelled;
+  for (const auto& [generation, build] : builds_) {
+    if (!range.Covers({build->collection, 0, generation})) continue;
+    build->cancelled = true;
+    cancelled.push_back(build);
+  }
+  for (const std::shared_ptr<Build>& build : cancelled) {
+    run_ended_.wait(lock, [&] { return !build->running; });
+    // A later session may have opened another build of the same generation meanwhile.
+    std::erase_if(builds_, [&](const auto& entry) { return entry.second == build; });
     lock.unlock();
     {
       // The scratch files are freed here, since the build's work may stay queued behind another's.
-      const MutexLock partitions_lock(build.partitions_mutex);
-      build.partitions.clear();
+      const MutexLock partitions_lock(build->partitions_mutex);
+      build->partitions.clear();
     }
     lock.lock();
   }
+  return {};
 }
 
 void Builds::Stop() {

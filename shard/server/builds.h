@@ -35,7 +35,8 @@ class Builds {
   Result<internal::TakeRowsReply> Take(const internal::TakeRowsRequest& request);
 
   // Cancels the builds whose whole generation is in `range`, and waits until they have stopped.
-  void Cancel(const store::ReplicaRange& range);
+  // Fails, and cancels none, if the session of `envelope` has ended.
+  Status Cancel(const store::ReplicaRange& range, const internal::Envelope& envelope);
   // Cancels every build, and waits for the one that runs.
   void Stop();
 

@@ -176,10 +176,15 @@ Status Copies::Fetch(Copy& copy) {
   return outcome;
 }
 
-void Copies::Cancel(const store::ReplicaRange& range) {
+Status Copies::Cancel(const store::ReplicaRange& range, const internal::Envelope& envelope) {
   MutexLock lock(mutex_);
+  // Checked under the lock, so that none of the copies can be a later session's.
+  RETURN_IF_ERROR(session_.Check(envelope));
   for (const auto& [key, copy] : copies_) copy->cancelled |= range.Covers(key);
-  ended_.wait(lock, [&]() REQUIRES(mutex_) { return !running_ || !range.Covers(running_->key()); });
+  if (const std::shared_ptr<Copy> copy = running_; copy && range.Covers(copy->key())) {
+    ended_.wait(lock, [&]() REQUIRES(mutex_) { return running_ != copy; });
+  }
+  return {};
 }
 
 void Copies::Stop() {

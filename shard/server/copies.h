@@ -25,7 +25,8 @@ class Copies {
   // its progress.
   Result<internal::CopyReplicaReply> Poll(const internal::CopyReplicaRequest& request);
   // Cancels the copies of replicas in `range`, and waits if one of them is running.
-  void Cancel(const store::ReplicaRange& range);
+  // Fails, and cancels none, if the session of `envelope` has ended.
+  Status Cancel(const store::ReplicaRange& range, const internal::Envelope& envelope);
   // Ends the calls to other nodes and joins the thread. Call it before the event loops stop.
   void Stop();
 

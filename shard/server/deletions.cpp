@@ -20,7 +20,7 @@ Result<internal::DeleteReplicasReply> Deletions::Delete(
 
 Status Deletions::ExecuteAll(const internal::DeleteReplicasRequest& request) {
   const MutexLock lock(mutex_);
-  ASSIGN_OR_RETURN(const Session::Admission admission, session_.Admit(request.envelope));
+  RETURN_IF_ERROR(session_.Check(request.envelope));
   // An order that the network has delayed is refused, since its replica may since have been placed
   // here again.
   const Session::Id session{request.envelope.term, request.envelope.registration};
@@ -31,22 +31,27 @@ Status Deletions::ExecuteAll(const internal::DeleteReplicasRequest& request) {
   last_serial_ = request.serial;
   Status outcome;
   for (const internal::ReplicaDeletion& order : request.deletions) {
-    if (const Status executed = Execute(order); !executed.ok()) outcome = executed;
+    if (const Status executed = Execute(order, request.envelope); !executed.ok())
+      outcome = executed;
   }
   return outcome;
 }
 
-Status Deletions::Execute(const internal::ReplicaDeletion& order) {
+Status Deletions::Execute(const internal::ReplicaDeletion& order,
+                          const internal::Envelope& envelope) {
   const store::ReplicaRange range = RangeOf(order);
-  builds_.Cancel(range);
-  copies_.Cancel(range);
+  RETURN_IF_ERROR(builds_.Cancel(range, envelope));
+  RETURN_IF_ERROR(copies_.Cancel(range, envelope));
   if (order.set_aside) {
     RETURN_IF_ERROR(store::SetAside(store_, range).In("the node cannot set its data aside"));
   }
   LogInfo("collection {}: dropping {}{}", FormatId(range.collection),
           range.shard ? fmt::format("shard {}", *range.shard) : "all shards",
           range.generation ? " of generation " + FormatId(*range.generation) : "");
-  return store_.Drop(range);
+  return store_.Drop(range, [&](const std::function<Status()>& change) -> Status {
+    ASSIGN_OR_RETURN(const Session::Admission admission, session_.Admit(envelope));
+    return change();
+  });
 }
 
 }  // namespace gorgeous::node

@@ -12,7 +12,7 @@
 namespace gorgeous::node {
 
 // Serves deleteReplicas, one request at a time. Thread-safe. It waits for the disk, and for the
-// builds and copies that it cancels.
+// builds and copies that it cancels. If the session ends meanwhile, the rest is not deleted.
 class Deletions {
  public:
   Deletions(store::Store& store, Session& session, Builds& builds, Copies& copies,
@@ -23,7 +23,7 @@ class Deletions {
 
  private:
   Status ExecuteAll(const internal::DeleteReplicasRequest& request);
-  Status Execute(const internal::ReplicaDeletion& order);
+  Status Execute(const internal::ReplicaDeletion& order, const internal::Envelope& envelope);
 
   store::Store& store_;
   Session& session_;

@@ -1,5 +1,6 @@
 #include "shard/server/log.h"
 
+#include "shard/server/scheduling.h"
 #include "shard/server/wire.h"
 #include "thrift/convert.h"
 
@@ -15,6 +16,7 @@ Result<internal::AppendReply> Log::Append(internal::AppendRequest& request,
   ASSIGN_OR_RETURN(const store::Schema schema, SchemaOf(request.config));
   store::AppendOptions options{
       .replayed = request.replayed, .keep_log = request.keep_log, .deadline = deadline};
+  if (CostOf(request) == Cost::kCheap) options.priority = db::Priority::kHigh;
   ASSIGN_OR_RETURN(options.budget, FromApi(request.memory));
   std::vector<store::LogEntry> entries;
   for (internal::LogEntry& entry : request.entries) {

@@ -29,6 +29,7 @@ class Session {
   };
   // Keeps End from returning for as long as it lives. Whatever changes the node's data holds one,
   // so that no change of an old session lands after the next coordinator has looked at the node.
+  // The node sends no heartbeat while End waits, so never hold one while waiting for other work.
   using Admission = std::unique_ptr<Session, Release>;
 
   explicit Session(std::int64_t node_id) : node_id_(node_id) {}

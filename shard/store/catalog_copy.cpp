@@ -103,7 +103,7 @@ Result<std::vector<std::string>> CatalogCopy::Apply(Update update) {
   // The drop that frees a full disk starts with a change of the catalog, so records may use the
   // reserve. Pieces would use it up.
   db::Database& database = storage_.database();
-  RETURN_IF_ERROR(has_pieces ? database.Write(changes, db::Sync::kYes)
+  RETURN_IF_ERROR(has_pieces ? database.Write(changes, db::Sync::kYes, db::Priority::kHigh)
                              : database.WriteFromReserve(changes));
   if (applies) SetVersion(*update.version);
   return missing;

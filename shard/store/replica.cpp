@@ -201,13 +201,15 @@ Status Replica::Install(Contents next, db::Changes changes) {
   return {};
 }
 
+Replica::CompactionPause::CompactionPause(Replica& replica) : replica_(replica) {
+  MutexLock lock(replica.mutex_);
+  ++replica.compaction_pauses_;
+  while (!replica.pinned_.empty() || !replica.claimed_.empty()) replica.changed_.wait(lock);
+}
+
 Status Replica::InstallImage(Image image, Position expected) {
-  const ScopedCount pending(pending_images_);
+  const CompactionPause pause(*this);
   const MutexLock no_flush(flush_mutex_);
-  {
-    MutexLock lock(mutex_);
-    changed_.wait(lock, [this]() REQUIRES(mutex_) { return claimed_.empty(); });
-  }
   const MutexLock lock(write_mutex_);
   Status outcome = InstallImageLocked(image, expected);
   for (const Part& part : image.parts) {

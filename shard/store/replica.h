@@ -26,6 +26,7 @@ struct AppendOptions {
   bool keep_log = false;
   // Past it the append fails and changes nothing, unless it has begun to commit.
   Deadline deadline;
+  db::Priority priority = db::Priority::kNormal;
 };
 
 // A replica at one moment.
@@ -62,6 +63,20 @@ class Replica {
   static constexpr std::uint64_t kMaxUnflushedMemtables = 2;
   // Past this many memtables' worth, the log is truncated even if AppendOptions::keep_log is set.
   static constexpr std::uint64_t kMaxRetainedMemtables = 16;
+
+  // Cancels a replica's flush and merges, waits until they have stopped, and lets none start while
+  // it lives. InstallImage and Destroy must wait for that, so a caller that will hold up others
+  // during those takes one beforehand.
+  class CompactionPause {
+   public:
+    explicit CompactionPause(Replica& replica);
+    CompactionPause(const CompactionPause&) = delete;
+    CompactionPause& operator=(const CompactionPause&) = delete;
+    ~CompactionPause() { --replica_.compaction_pauses_; }
+
+   private:
+    Replica& replica_;
+  };
 
   // Loads the segments and replays the log. If that fails, or `manifest` is an error, the replica
   // is out of service: it refuses reads and writes until InstallImage replaces its contents.
@@ -213,7 +228,7 @@ class Replica {
   std::map<std::int64_t, FailedMerge> failed_merges_ GUARDED_BY(mutex_);
   std::atomic<int> merges_ = 0;  // How many are under way.
   // Flushes and merges are cancelled while this is above 0.
-  std::atomic<int> pending_images_ = 0;
+  std::atomic<int> compaction_pauses_ = 0;
   std::atomic<bool> destroyed_ = false;
   std::atomic<bool> record_loss_allowed_ = false;
 };

@@ -100,7 +100,7 @@ class Replica::Claim {
 bool Replica::idle() const { return Clock::now() - written_at_ >= storage_.options().idle_after; }
 
 bool Replica::WantsFlush(bool idle) const {
-  if (destroyed_ || pending_images_ > 0 || contents_->unflushed_bytes == 0) return false;
+  if (destroyed_ || compaction_pauses_ > 0 || contents_->unflushed_bytes == 0) return false;
   if (contents_->unflushed_bytes >= storage_.options().memtable_bytes) return true;
   // An idle replica keeps a small memtable, which is searched faster than a segment would be,
   // unless a merge is about to run and can take those points in.
@@ -109,7 +109,7 @@ bool Replica::WantsFlush(bool idle) const {
 }
 
 std::vector<Part> Replica::ChooseMerge(bool idle) const {
-  if (destroyed_ || pending_images_ > 0) return {};
+  if (destroyed_ || compaction_pauses_ > 0) return {};
   std::vector<Part> free = contents_->view.parts;
   std::erase_if(free, [&](const Part& part) REQUIRES(mutex_) {
     return claimed_.contains(part.id()) || !MergeError(part).ok();
@@ -180,7 +180,8 @@ BuildOptions Replica::BackgroundBuildOptions(const BuildOptions& limits, std::ui
     options.tuning.quantizer = QuantizerKind::kRotated;
   }
   options.progress = [this, &limits](std::string_view step, double done) {
-    return !destroyed_ && pending_images_ == 0 && (!limits.progress || limits.progress(step, done));
+    return !destroyed_ && compaction_pauses_ == 0 &&
+           (!limits.progress || limits.progress(step, done));
   };
   return options;
 }

@@ -73,7 +73,7 @@ Result<Position> Replica::Append(std::vector<LogEntry> entries, const AppendOpti
   if (start.sequence == 0 || options.budget != before->budget) next.Store(key_, changes);
   RETURN_IF_ERROR(options.deadline.Check());
   RETURN_IF_ERROR(storage_.identity().Upgrade());
-  RETURN_IF_ERROR(storage_.database().Write(changes, db::Sync::kYes));
+  RETURN_IF_ERROR(storage_.database().Write(changes, db::Sync::kYes, options.priority));
   CrashPoint("node-logged");
   keep_log_ = options.keep_log;
   logged_bytes_ += bytes;

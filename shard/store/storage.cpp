@@ -5,6 +5,7 @@
 #include <cerrno>
 #include <filesystem>
 
+#include "common/base/parallel.h"
 #include "common/process/crash_point.h"
 #include "common/process/log.h"
 #include "common/process/random_id.h"
@@ -20,19 +21,28 @@ std::string SegmentPathIn(const std::string& directory, std::int64_t segment_id)
   return SegmentFolderIn(directory) + "/" + FormatId(segment_id) + ".seg";
 }
 
-void Storage::RemoveFile(std::int64_t segment_id) const {
+bool Storage::DeferRemoval(std::int64_t segment_id) {
+  if (keeping_files_) deferred_removals_.push_back(segment_id);
+  return keeping_files_;
+}
+
+void Storage::RemoveFile(std::int64_t segment_id) {
+  {
+    const MutexLock lock(removal_mutex_);
+    if (DeferRemoval(segment_id)) return;
+  }
   const std::string path = SegmentPath(segment_id);
-  const MutexLock lock(removal_mutex_);
   if (unlink(path.c_str()) == 0 || errno == ENOENT) return;
   const int error_number = errno;
   LogWarning("{}", SystemError(error_number, "cannot remove " + path).message());
 }
 
-void Storage::DiscardFile(std::int64_t segment_id) const {
+void Storage::DiscardFile(std::int64_t segment_id) {
   if (!database_->CheckFreeSpace(0).ok()) {
     const std::string path = SegmentPath(segment_id);
     std::error_code ignored;  // If this fails, the space is freed once the file is closed.
     const MutexLock lock(removal_mutex_);
+    if (DeferRemoval(segment_id)) return;
     if (std::filesystem::hard_link_count(path, ignored) == 1) {
       std::filesystem::resize_file(path, 0, ignored);
     }
@@ -40,9 +50,18 @@ void Storage::DiscardFile(std::int64_t segment_id) const {
   RemoveFile(segment_id);
 }
 
-Status Storage::WhileKeepingFiles(const std::function<Status()>& work) const {
-  const MutexLock lock(removal_mutex_);
-  return work();
+Status Storage::WhileKeepingFiles(const std::function<Status()>& work) {
+  const MutexLock keeper(keeper_mutex_);
+  MutexLock lock(removal_mutex_);
+  keeping_files_ = true;
+  lock.unlock();
+  Status outcome = CatchExceptions(work);
+  lock.lock();
+  keeping_files_ = false;
+  const std::vector<std::int64_t> deferred = std::exchange(deferred_removals_, {});
+  lock.unlock();
+  for (const std::int64_t segment_id : deferred) RemoveFile(segment_id);
+  return outcome;
 }
 
 void Storage::Retire(std::int64_t segment_id, std::weak_ptr<const void> users) {

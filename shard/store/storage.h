@@ -62,12 +62,13 @@ class Storage {
   std::string segment_folder() const { return SegmentFolderIn(directory_); }
   std::string SegmentPath(std::int64_t id) const { return SegmentPathIn(directory_, id); }
   // Removes a segment's file. A failure is logged, and the node's next start tries again.
-  void RemoveFile(std::int64_t segment_id) const;
+  void RemoveFile(std::int64_t segment_id);
   // Removes the file too, but on a full disk truncates it first. That frees its space at once, and
   // fails any reader that still has it open. A file that has another hard link is never truncated.
-  void DiscardFile(std::int64_t segment_id) const;
-  // Runs `work`, during which those two wait.
-  Status WhileKeepingFiles(const std::function<Status()>& work) const;
+  void DiscardFile(std::int64_t segment_id);
+  // Runs `work`, one caller's at a time. Meanwhile those two return at once, and their files are
+  // removed after it.
+  Status WhileKeepingFiles(const std::function<Status()>& work);
 
   // Schedules the removal of a segment that no manifest names any more. Searches may still need its
   // payloads, so CollectGarbage erases its row table and file only once `users` has expired.
@@ -92,6 +93,8 @@ class Storage {
     std::weak_ptr<const void> users;
   };
 
+  // Returns true if files are being kept, and then notes this one for later.
+  bool DeferRemoval(std::int64_t segment_id) REQUIRES(removal_mutex_);
   void EraseUnused();
 
   const StoreOptions options_;
@@ -99,7 +102,10 @@ class Storage {
   const std::string directory_;
   IdentityStore identity_;
   mutable std::atomic<std::int64_t> changes_ = 0;
-  mutable Mutex removal_mutex_;  // Held across the removal of a file.
+  Mutex keeper_mutex_;  // Held across WhileKeepingFiles.
+  Mutex removal_mutex_;
+  bool keeping_files_ GUARDED_BY(removal_mutex_) = false;
+  std::vector<std::int64_t> deferred_removals_ GUARDED_BY(removal_mutex_);
   Mutex mutex_;
   std::vector<Retired> retired_ GUARDED_BY(mutex_);
   std::set<std::string> to_reclaim_ GUARDED_BY(mutex_);

@@ -151,23 +151,32 @@ void Store::ForgetDrops() {
   dropped_.clear();
 }
 
-Status Store::Drop(const ReplicaRange& range) {
-  if (!range.shard) {  // A single shard is not remembered, since it may be moved back here.
+Status Store::Drop(const ReplicaRange& range, const Guard& guard) {
+  const auto guarded = [&](const std::function<Status()>& change) {
+    return guard ? guard(change) : change();
+  };
+  RETURN_IF_ERROR(guarded([&]() -> Status {
+    if (range.shard) return {};  // A single shard is not remembered, since it may be moved back.
     const MutexLock lock(mutex_);
     dropped_.push_back(range);
     if (dropped_.size() > kDropsRemembered) dropped_.pop_front();
-  }
+    return {};
+  }));
   Status outcome;
   for (const std::shared_ptr<Replica>& replica : Replicas()) {
     if (!range.Covers(replica->key())) continue;
-    // After a failure the others are still deleted, since their files may hold the space that this
-    // one needs.
-    if (const Status destroyed = replica->Destroy(); !destroyed.ok()) {
-      outcome = destroyed;
-      continue;
-    }
-    const MutexLock lock(mutex_);
-    replicas_.erase(replica->key());
+    const Replica::CompactionPause pause(*replica);
+    RETURN_IF_ERROR(guarded([&]() -> Status {
+      // After a failure the others are still deleted, since their files may hold the space that
+      // this one needs.
+      if (const Status destroyed = replica->Destroy(); !destroyed.ok()) {
+        outcome = destroyed;
+        return {};
+      }
+      const MutexLock lock(mutex_);
+      replicas_.erase(replica->key());
+      return {};
+    }));
   }
   return outcome;
 }

@@ -4,6 +4,7 @@
 #include <chrono>
 #include <cstdint>
 #include <deque>
+#include <functional>
 #include <map>
 #include <memory>
 #include <string>
@@ -71,8 +72,12 @@ class Store {
   Result<std::shared_ptr<const View>> Serving(const ReplicaKey& key) const;
   std::vector<std::shared_ptr<Replica>> Replicas() const;
 
-  // Deletes the replicas in `range`, with their files. Safe to repeat.
-  Status Drop(const ReplicaRange& range);
+  // Calls `change` and returns its outcome, or fails without calling it.
+  using Guard = std::function<Status(const std::function<Status()>& change)>;
+  // Deletes the replicas in `range`, with their files. Safe to repeat. Each step that changes
+  // anything goes through `guard`, if there is one, and the waits for flushes and merges do not.
+  // The drop ends at the first step that the guard refuses.
+  Status Drop(const ReplicaRange& range, const Guard& guard = {});
   // Whether the replica's whole collection or generation was among the latest drops. FindOrAdd
   // refuses such a replica.
   bool WasDropped(const ReplicaKey& key) const;

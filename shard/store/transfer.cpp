@@ -211,6 +211,8 @@ Status CopySnapshot(Storage& storage, Replica& replica, Position expected, const
   }
   std::vector<std::int64_t> made;
   Result<Image> image = ReceiveImage(storage, *replica.view(), outline, fetch, made);
+  std::optional<Replica::CompactionPause> pause;
+  if (image.ok()) pause.emplace(replica);
   Status outcome = image.ok() && before_install ? before_install() : image.status();
   if (outcome.ok()) return replica.InstallImage(*std::move(image), expected);
   for (const std::int64_t id : made) {

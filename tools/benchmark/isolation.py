@@ -24,6 +24,7 @@ PAUSE_SECONDS = 0.001
 QUIET_TIMEOUT = 5
 # The quiet client writes to so few ids that its searches cost the same throughout.
 QUIET_IDS = 100
+QUIET_BATCH = 10
 
 FLOODED_COLLECTIONS = 4
 FLOOD_CALLERS = 8
@@ -104,7 +105,8 @@ class Scene:
         return self.quiet.search(self.query(number), timeout=QUIET_TIMEOUT)
 
     def write(self, number: int) -> None:
-        self.quiet.upsert([number % QUIET_IDS], self.query(number)[None], timeout=QUIET_TIMEOUT)
+        rows = np.arange(number * QUIET_BATCH, (number + 1) * QUIET_BATCH)
+        self.quiet.upsert(rows % QUIET_IDS, self.base[rows % len(self.base)], timeout=QUIET_TIMEOUT)
 
     def flood(self, collections: Sequence[gorgeous.Collection], callers: int) -> Stream:
         def upsert(number: int) -> None:

@@ -3,10 +3,13 @@
 #include <gmock/gmock.h>
 
 #include <atomic>
+#include <future>
 #include <latch>
 #include <thread>
 
+#include "common/db/rocks.h"
 #include "tests/support/status_matchers.h"
+#include "tests/support/temp_dir.h"
 
 namespace gorgeous::test {
 namespace {
@@ -59,6 +62,31 @@ TEST(BulkWriteGateTest, AWriteWaitsOutCongestionButNotForEver) {
   BulkWriteGate stuck([] { return true; }, std::chrono::milliseconds(5));
   EXPECT_TRUE(
       Fails(stuck.Run(1, [] { return Status(Code::kIoError, "ran"); }), Code::kIoError, "ran"));
+}
+
+TEST(BulkWriteGateTest, OnlyLargeWritesOfNormalPriorityWaitAtIt) {
+  const TempDir folder;
+  auto rocks = std::make_unique<db::Database::Rocks>(folder.path());
+  rocksdb::Options options;
+  options.create_if_missing = true;
+  rocksdb::DB* opened = nullptr;
+  ASSERT_TRUE(rocksdb::DB::Open(options, folder.path(), &opened).ok());
+  rocks->db.reset(opened);
+  BulkWriteGate& gate = rocks->bulk_writes;
+  db::Database database(std::move(rocks));
+
+  const db::Changes large = {db::Change::Put("large", std::string(100 << 10, 'x'))};
+  std::future<Status> bulk;
+  Must(gate.Run(BulkWriteGate::kMaxRunningBytes, [&] {
+    bulk = std::async(std::launch::async, [&] { return database.Write(large, db::Sync::kYes); });
+    AwaitWaiting(gate, 1);
+    Must(database.Write({db::Change::Put("small", "x")}, db::Sync::kYes));
+    Must(database.Write(large, db::Sync::kYes, db::Priority::kHigh));
+    Must(database.WriteFromReserve(large));
+    EXPECT_EQ(gate.waiting(), 1);
+    return Status();
+  }));
+  Must(bulk.get());
 }
 
 }  // namespace

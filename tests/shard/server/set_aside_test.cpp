@@ -1,6 +1,7 @@
 // Data that an operator has given up stays in set-aside/, as a folder on which a node can start.
 
 #include <gmock/gmock.h>
+#include <sys/stat.h>
 
 #include <fstream>
 
@@ -59,6 +60,37 @@ TEST_F(SetAsideTest, ADeletionKeepsItsReplicaFirst) {
   ExpectSound();
   RestartAndJoin();
   ExpectAllPointsKept();
+}
+
+TEST_F(SetAsideTest, ASlowDeletionDelaysNoNewSessionAndLeavesItsWorkAlone) {
+  // The node reads what each folder holds, so a pipe in that place stalls it.
+  Must(MakeFolder(folder_ / "set-aside/1"));
+  const std::string contents = folder_ / "set-aside/1/contents";
+  ASSERT_EQ(mkfifo(contents.c_str(), 0600), 0);
+  internal::DeleteReplicasRequest request;
+  request.serial = 1;
+  request.deletions.resize(2);
+  for (internal::ReplicaDeletion& order : request.deletions) order.collection_id = kCollection;
+  request.deletions[0].set_aside = true;
+  auto deleted = Start<internal::DeleteReplicasReply>("deleteReplicas", request);
+  std::ofstream stall(contents);
+
+  Join({.term = 2, .registration = envelope_.registration});
+  internal::BeginBuildRequest begin;
+  begin.generation = 3;
+  begin.collection_id = kCollection;
+  begin.config = Config();
+  Must(Call<internal::BeginBuildReply>("beginBuild", begin));
+  stall.close();
+
+  EXPECT_TRUE(Fails(deleted.get(), Code::kUnavailable, "follows a newer coordinator"));
+  EXPECT_EQ(Position(), At(11));
+  internal::GetBuildRequest progress;
+  progress.generation = 3;
+  EXPECT_TRUE(IsOk(Call<internal::GetBuildReply>("getBuild", progress)));
+  internal::AppendRequest other_shard = Writes(1, 1);
+  other_shard.version.shard = 1;
+  EXPECT_TRUE(IsOk(Append(other_shard)));
 }
 
 TEST_F(SetAsideTest, NothingIsDeletedOrForgottenIfThatFails) {

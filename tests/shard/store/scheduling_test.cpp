@@ -1,5 +1,8 @@
-// Tests that a store's work stops at its deadline, and that collections take turns at flushes.
+// Tests that a store's work stops at its deadline, and that one piece of it does not hold up
+// another.
 
+#include <future>
+#include <latch>
 #include <thread>
 
 #include "shard/store/check.h"
@@ -58,6 +61,52 @@ TEST(StoreDeadlines, AnAppendIsAppliedWholeOrNotAtAll) {
   EXPECT_GT(checks, 2);
   fixture.Reopen();
   EXPECT_EQ(Must(fixture.Read()).size(), 41);
+}
+
+TEST(KeptFiles, AreRemovedAfterwardsAndNoReplicaWaitsForThat) {
+  StoreFixture fixture;
+  Must(fixture.Import(Consecutive(0, 10)));
+  Must(fixture.store_->storage().WhileKeepingFiles([&] {
+    Must(fixture.Import(Consecutive(10, 10)));
+    Must(fixture.store_->Drop({StoreFixture::kKey.collection}));
+    EXPECT_EQ(fixture.Files().size(), 2);
+    return Status();
+  }));
+  EXPECT_TRUE(fixture.Files().empty());
+}
+
+TEST(GuardedDrop, WaitsForAFlushOutsideItsGuardAndStopsWhenRefused) {
+  StoreFixture fixture;
+  Must(fixture.Upsert(Consecutive(0, 10)));
+  std::latch flushing(1);
+  std::atomic<bool> began = false;
+  std::atomic<bool> released = false;
+  BuildOptions limits;
+  limits.progress = [&](std::string_view, double) {
+    if (began.exchange(true)) return true;
+    flushing.count_down();
+    released.wait(false);
+    return true;
+  };
+  const std::jthread flush([&] { Must(fixture.replica_->Flush(limits)); });
+  flushing.wait();
+
+  std::atomic<int> steps = 0;
+  auto dropped = std::async(std::launch::async, [&] {
+    return fixture.store_->Drop({StoreFixture::kKey.collection, {}, StoreFixture::kKey.shard},
+                                [&](const std::function<Status()>& change) {
+                                  return ++steps == 1 ? change() : Status(Code::kUnavailable, "no");
+                                });
+  });
+  while (steps == 0) std::this_thread::yield();
+  EXPECT_EQ(dropped.wait_for(std::chrono::milliseconds(20)), std::future_status::timeout);
+  EXPECT_EQ(steps, 1);
+  released = true;
+  released.notify_all();
+  EXPECT_TRUE(Fails(dropped.get(), Code::kUnavailable, "no"));
+  Must(fixture.replica_->Flush({}));
+  EXPECT_EQ(fixture.Files().size(), 1);
+  EXPECT_EQ(Must(fixture.Read()).size(), 10);
 }
 
 TEST(CompactionThreadsTest, ACollectionWithManyShardsToFlushDoesNotDelayAnother) {
