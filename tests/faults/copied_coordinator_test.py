@@ -4,7 +4,7 @@ import unittest
 
 from gorgeous import FailedPreconditionError, UnavailableError
 
-from tests.faults.support import ORIGIN, FaultTest, Model
+from tests.faults.support import ORIGIN, UNCONFIRMED, FaultTest, Model
 from tests.tools.harness import wait_until
 
 
@@ -23,24 +23,35 @@ class CopiedCoordinatorTest(FaultTest):
         catalog = self.catalog()
         copy, stray = self.start_copy()
         for model in (books, films):
-            self.assert_refuses_points(Model(stray.collection(model.name)), UnavailableError, "")
+            through_copy = Model(stray.collection(model.name))
+            self.assert_refuses_points(through_copy, UnavailableError, UNCONFIRMED)
         for words in (
             ["delete", "books", "--filter", "not exists x"],
             ["rebuild", "books"],
             ["promote", "books", "--shard", 0, "--node", self.nodes[0].address],
-            ["recover-catalog"],
+            ["recover-catalog", "--allow-missing-nodes"],
+            ["unalias", "library"],
+            ["drop", "films"],
         ):
             self.assertEqual(self.space.run(*words, "--coordinator", copy.address).returncode, 1)
-        # These change only the copy's own catalog.
-        stray.drop_alias("library")
-        stray.collection("books").drop()
-        stray.collection("films").drop()
         self.assert_heals(books, films)
 
         self.coordinator.stop()
         self.restart_coordinator()
         self.assert_heals(books, films)
         self.assertEqual(self.catalog(), catalog)
+
+    def test_a_node_that_is_pointed_at_the_copy_and_back_loses_nothing(self):
+        books, films = self.fill()
+        node = self.nodes[1]
+        node.stop()
+        copy, _ = self.start_copy()
+        books.upsert(range(300, 500))
+        node.start("--coordinator", copy.address).server.await_log(UNCONFIRMED)
+        self.assert_fails(["drop", "films", "--coordinator", copy.address], UNCONFIRMED)
+        node.stop()
+        node.start()
+        self.assert_heals(books, films)
 
     def test_a_node_that_has_joined_the_copy_makes_the_operator_choose(self):
         loyal, strayed = self.nodes
@@ -52,6 +63,8 @@ class CopiedCoordinatorTest(FaultTest):
         books.upsert(range(100, 200))
 
         strayed.start("--coordinator", copy.address)
+        strayed.server.await_log(UNCONFIRMED)
+        self.space.text("recover-catalog", "--allow-missing-nodes", "--coordinator", copy.address)
         wait_until(lambda: any(node.live for node in stray.status().nodes))
         # The copy cannot know what the original has acknowledged since.
         self.assert_refuses_points(Model(stray.collection("books")), UnavailableError, "")

@@ -115,6 +115,13 @@ class Host:
         snapshot.rename(self.folder)
         return replaced
 
+    def roll_back_in_place(self, snapshot):
+        """As a file system's rollback does, it leaves no sign that the folder is a copy."""
+        for path in list(self.folder.rglob("*")):
+            if path.is_file():
+                path.unlink()
+        shutil.copytree(snapshot, self.folder, dirs_exist_ok=True)
+
     def lose_folder(self):
         self.kill()
         shutil.rmtree(self.folder)

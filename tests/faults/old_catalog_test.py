@@ -3,9 +3,9 @@
 import unittest
 from pathlib import Path
 
-from gorgeous import FailedPreconditionError
+from gorgeous import FailedPreconditionError, UnavailableError
 
-from tests.faults.support import FaultTest
+from tests.faults.support import UNCONFIRMED, FaultTest
 from tests.thrift.python.relay import Relay
 
 OUTDATED = "catalog is outdated.*`gorgeous recover-catalog`"
@@ -85,7 +85,8 @@ class OldCatalogTest(FaultTest):
         catalog = self.change_more(books)
         for host in (self.coordinator, *self.nodes):
             host.kill()
-        latest = self.coordinator.put_back(snapshot)
+        latest = self.coordinator.snapshot()
+        self.coordinator.roll_back_in_place(snapshot)
         self.restart_coordinator()
         # With no node to tell it better, it fails the job and means to delete what that built.
         self.assertEqual(self.client.list_jobs()[-1].state, "failed")
@@ -115,11 +116,13 @@ class OldCatalogTest(FaultTest):
             host.put_back(snapshot)
         old.start()
         self.restart_coordinator()
-        self.assertRegex(self.await_stop(books), f"Start .*{sound.address}")
+        old.server.await_log(UNCONFIRMED)
+        awaited = f"{UNCONFIRMED}.*{self.info(sound).node_id}"
+        self.assert_refuses_points(books, UnavailableError, awaited)
 
         sound.start()
         self.assert_serves_nothing(books)
-        self.recover("--from", sound.address)
+        self.assertEqual(self.recover()["set_aside_node_ids"], [])
         self.assert_heals(books)
 
     def test_etcd_is_put_back_under_a_running_coordinator(self):

@@ -12,6 +12,7 @@ from tests.tools.harness import wait_until
 
 DIMENSION = 4
 ORIGIN = [0] * DIMENSION
+UNCONFIRMED = "catalog has been copied or put back"
 
 
 def stored(collection):
