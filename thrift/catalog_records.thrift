@@ -15,6 +15,33 @@ struct ClusterRecord {
   2: i64 term
   3: i64 last_job_id
   4: i32 feature_level
+  /** Rises with each write of the catalog. */
+  5: i64 revision
+  /** Tells whether the catalog's folder has been copied since it was last opened. */
+  6: i64 store_identity
+  /** Set once a node has shown that it knows a later catalog. */
+  7: string why_outdated
+  /** It is known to be a copy, and some node has yet to show that it knows no later catalog. */
+  8: bool awaits_nodes
+}
+
+struct TermRecord {
+  1: i64 term
+  2: i64 last_revision
+}
+
+/** The states that the catalog has passed through. */
+struct HistoryRecord {
+  /** Those before the present one, oldest first. */
+  1: list<TermRecord> terms
+  /** The term of the last recovery, which gave up all other branches from before it. */
+  2: i64 recovered_in_term
+}
+
+/** A position in a shard's log, as in Position of shard.thrift. */
+struct WatermarkRecord {
+  1: i64 epoch
+  2: i64 sequence
 }
 
 struct ReplicaRecord {
@@ -22,6 +49,8 @@ struct ReplicaRecord {
   2: bool in_sync
   /** The node whose replica this one is being made to replace, or 0. */
   3: i64 replaces
+  /** If the replica is past this, it must be set aside and not overwritten. */
+  4: optional WatermarkRecord keep_beyond
 }
 
 struct ShardRecord {
@@ -30,6 +59,12 @@ struct ShardRecord {
   3: i64 points
   4: i64 budget_bytes
   5: bool never_written
+  /** A replica that has not reached this lacks acknowledged writes. */
+  6: WatermarkRecord watermark
+  /** No write has been acknowledged past the watermark. */
+  7: bool clean
+  /** It has given up writes, and may hold points that have since migrated to other shards. */
+  8: bool may_hold_duplicates
 }
 
 struct CollectionRecord {
@@ -74,6 +109,7 @@ struct JobRecord {
   14: i32 shards
   15: i32 replicas
   16: i8 partitioning
+  17: optional i64 overridden_rows
 }
 
 struct NodeRecord {
@@ -81,6 +117,9 @@ struct NodeRecord {
   2: bool drained
   /** The newest that the node's program supported when it last joined. */
   3: i32 feature_level
+  /** As in HeartbeatRequest and HeartbeatReply of shard.thrift. */
+  4: i64 run_id
+  5: i64 registration
 }
 
 /** Replicas that a node is to delete. Each optional field that is set narrows the choice. */
@@ -89,6 +128,7 @@ struct DeletionRecord {
   2: i64 collection_id
   3: optional i64 generation
   4: optional i32 shard
+  5: bool set_aside
 }
 
 struct PendingDeletionsRecord {

@@ -23,8 +23,8 @@ ORDERS = {
     " < rpc < http < server",
     "thrift": "* < client",
     "shard": "index < store < server",
-    "coordinator": "catalog < membership < placement < query < replication < jobs | election"
-    " < service < frontend < main.cpp",
+    "coordinator": "runtime < catalog < membership < placement < query < replication"
+    " < jobs | election < service < frontend < main.cpp",
     "tools": "output < readers < backup < load < local_cluster < command < benchmark < stress",
 }
 

@@ -18,6 +18,7 @@ using boost::system::error_code;
 // An idle connection is closed after this. It is below any server's idle timeout, so that no
 // request is sent on a connection that the server is closing.
 constexpr std::chrono::seconds kMaxIdleTime{30};
+constexpr int kSweepsBeforeCancelling = 5;
 
 class Link;
 
@@ -42,7 +43,10 @@ class Link : public std::enable_shared_from_this<Link> {
         stream_(context),
         timer_(context) {}
 
-  void Begin(std::string frame, Clock::time_point deadline, FrameClient::Done done) {
+  void Begin(std::string frame, Clock::time_point deadline, FrameClient::Done done,
+             Interest interest) {
+    interest_ = std::move(interest);
+    sweeps_cancelled_ = 0;
     request_ = std::move(frame);
     done_ = std::move(done);
     SetDeadline(deadline);
@@ -59,6 +63,14 @@ class Link : public std::enable_shared_from_this<Link> {
                       Send();
                       Read();
                     });
+  }
+
+  Status CheckWanted(const std::function<Status(std::int64_t)>& check) {
+    if (!done_) return {};
+    if (interest_.cancellation.cancelled() && ++sweeps_cancelled_ >= kSweepsBeforeCancelling) {
+      return {Code::kDeadlineExceeded, "the call's client no longer waits"};
+    }
+    return interest_.server_id == 0 ? Status() : check(interest_.server_id);
   }
 
   // Closes the connection, removes it from the pool, and fails the exchange under way, if any.
@@ -117,6 +129,7 @@ class Link : public std::enable_shared_from_this<Link> {
       return;
     }
     const FrameClient::Done done = std::exchange(done_, nullptr);
+    interest_ = {};
     if (sending_) {  // The server refused the request before all of it was sent.
       Close({});
     } else {
@@ -151,6 +164,8 @@ class Link : public std::enable_shared_from_this<Link> {
   std::string request_;
   FrameBuffer input_;
   FrameClient::Done done_;  // Set while an exchange is under way.
+  Interest interest_;
+  int sweeps_cancelled_ = 0;
   bool connected_ = false;
   bool greeting_ = false;  // The next reply is the greeting's.
   bool sending_ = false;
@@ -161,13 +176,13 @@ class Link : public std::enable_shared_from_this<Link> {
 
 struct FrameClient::Pool {
   void Exchange(const std::string& address, std::string frame, Clock::time_point deadline,
-                Done done) {
+                Done done, Interest interest) {
     if (closed) return done(Stopping());
     Peer& peer = peers[address];
     if (!peer.idle.empty()) {
       Link* link = peer.idle.back();
       peer.idle.pop_back();
-      return link->Begin(std::move(frame), deadline, std::move(done));
+      return link->Begin(std::move(frame), deadline, std::move(done), std::move(interest));
     }
     if (peer.links.size() >= kMaxConnections) {
       return done(
@@ -177,8 +192,20 @@ struct FrameClient::Pool {
     if (!parsed.ok()) return done(parsed.status());
     const auto link = std::make_shared<Link>(context, peer, max_frame_bytes, connect_options);
     peer.links.insert(link);
-    link->Begin(std::move(frame), deadline, std::move(done));
+    link->Begin(std::move(frame), deadline, std::move(done), std::move(interest));
     link->Connect(*parsed);
+  }
+
+  void AbandonUnwanted(const std::function<Status(std::int64_t)>& check) {
+    // They are closed afterwards, since a callback may begin another exchange.
+    std::vector<std::pair<std::shared_ptr<Link>, Status>> unwanted;
+    for (const auto& [address, peer] : peers) {
+      for (const std::shared_ptr<Link>& link : peer.links) {
+        Status wanted = link->CheckWanted(check);
+        if (!wanted.ok()) unwanted.emplace_back(link, std::move(wanted));
+      }
+    }
+    for (const auto& [link, why] : unwanted) link->Close(why);
   }
 
   void Close() {
@@ -207,14 +234,21 @@ FrameClient::FrameClient(EventLoops& loops, std::uint32_t max_frame_bytes,
 FrameClient::~FrameClient() = default;
 
 void FrameClient::Exchange(const std::string& address, std::string frame,
-                           Clock::time_point deadline, Done done) {
+                           Clock::time_point deadline, Done done, Interest interest) {
   if (const std::optional<std::size_t> loop = loops_.Current()) {
-    return pools_[*loop]->Exchange(address, std::move(frame), deadline, std::move(done));
+    return pools_[*loop]->Exchange(address, std::move(frame), deadline, std::move(done),
+                                   std::move(interest));
   }
-  loops_.Post(
-      0, [this, address, frame = std::move(frame), deadline, done = std::move(done)]() mutable {
-        pools_[0]->Exchange(address, std::move(frame), deadline, std::move(done));
-      });
+  loops_.Post(0, [this, address, frame = std::move(frame), deadline, done = std::move(done),
+                  interest = std::move(interest)]() mutable {
+    pools_[0]->Exchange(address, std::move(frame), deadline, std::move(done), std::move(interest));
+  });
+}
+
+void FrameClient::AbandonUnwanted(const std::function<Status(std::int64_t)>& check) {
+  for (std::size_t loop = 0; loop < pools_.size(); ++loop) {
+    loops_.Post(loop, [this, loop, check] { pools_[loop]->AbandonUnwanted(check); });
+  }
 }
 
 void FrameClient::Close() {

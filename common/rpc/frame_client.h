@@ -7,6 +7,7 @@
 #include <string_view>
 #include <vector>
 
+#include "common/base/cancellation.h"
 #include "common/base/status.h"
 #include "common/rpc/event_loop.h"
 #include "common/security/tls.h"
@@ -20,6 +21,12 @@ struct ConnectOptions {
   // `check_greeting` is given the reply's message, and an error from it closes the connection.
   std::string greeting;
   std::function<Status(std::string_view)> check_greeting;
+};
+
+// What decides whether an exchange is still wanted, apart from its deadline.
+struct Interest {
+  std::int64_t server_id = 0;  // The caller's own name for the server, or 0.
+  Cancellation cancellation;
 };
 
 // Sends frames to other servers and receives their replies, over pooled connections. An exchange is
@@ -40,7 +47,12 @@ class FrameClient {
   // Sends `frame`, length included, to "HOST:PORT". `done` runs once, perhaps before this returns:
   // on the caller's loop, or on the first if the caller is on none. Nothing is ever sent twice.
   void Exchange(const std::string& address, std::string frame, Clock::time_point deadline,
-                Done done);
+                Done done, Interest interest = {});
+
+  // Fails the exchanges whose `server_id` fails `check`, and closes their connections, which stops
+  // their work. It does so too for those that five calls in a row have found cancelled. That delay
+  // is for a client that closes only its sending side, and still awaits the reply.
+  void AbandonUnwanted(const std::function<Status(std::int64_t)>& check);
 
   // Fails the exchanges under way, and all later ones. Not to be called from a loop.
   void Close();

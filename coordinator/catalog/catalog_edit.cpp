@@ -1,12 +1,11 @@
 #include "coordinator/catalog/catalog_edit.h"
 
-#include "common/process/random_id.h"
 #include "coordinator/catalog/record_codec.h"
 
 namespace gorgeous::coordinator {
 
-void CatalogEdit::PutCluster(const ClusterRecord& cluster) {
-  changes_.push_back(db::Change::Put(RecordKey(RecordKind::kCluster), Encode(cluster)));
+void CatalogEdit::PutHistory(const History& history) {
+  changes_.push_back(db::Change::Put(RecordKey(RecordKind::kHistory), Encode(history)));
 }
 
 void CatalogEdit::PutCollection(const Collection& collection) {
@@ -20,7 +19,7 @@ void CatalogEdit::EraseCollection(const Collection& collection) {
   for (const Shard& shard : collection.shards) {
     for (const Replica& replica : shard.replicas) by_node[replica.node_id] = {{collection.id}};
   }
-  PutDeletions(RandomId(), by_node);
+  AddDeletions(by_node);
 }
 
 void CatalogEdit::PutAlias(const std::string& alias, const std::string& collection) {
@@ -52,6 +51,10 @@ void CatalogEdit::PutDeletions(std::int64_t number, const DeletionsByNode& by_no
   std::string key = RecordKey(RecordKind::kDeletions, number);
   changes_.push_back(by_node.empty() ? db::Change::Erase(std::move(key))
                                      : db::Change::Put(std::move(key), Encode(by_node)));
+}
+
+void CatalogEdit::AddDeletions(const DeletionsByNode& by_node) {
+  if (!by_node.empty()) PutDeletions(environment_.RandomId(), by_node);
 }
 
 }  // namespace gorgeous::coordinator

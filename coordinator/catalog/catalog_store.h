@@ -13,6 +13,9 @@
 
 namespace gorgeous::coordinator {
 
+// The catalog in its stored form: values by their keys.
+using Records = std::map<std::string, std::string>;
+
 // The durable key-value store under the catalog: RocksDB in the coordinator's own folder, or etcd
 // where several coordinators share it. Called from one thread at a time.
 class CatalogStore {
@@ -28,6 +31,8 @@ class CatalogStore {
     std::map<std::string, bool> coordinators;
     // The newest feature level that all of those support.
     std::int32_t feature_level = std::numeric_limits<std::int32_t>::max();
+    // Changes if the store is copied, or put back from a copy. 0 if it has seen no sign of either.
+    std::int64_t identity = 0;
   };
 
   // The outcome of Check. CheckServerReply in thrift/gorgeous.thrift explains the fields.
@@ -58,7 +63,7 @@ Result<std::unique_ptr<CatalogStore>> OpenLocalCatalogStore(
     const std::string& directory, const FeatureLevels& levels = kFeatureLevels);
 
 // Applies a write to a copy of the records in memory.
-inline void ApplyChanges(const db::Changes& changes, std::map<std::string, std::string>& records) {
+inline void ApplyChanges(const db::Changes& changes, Records& records) {
   for (const db::Change& change : changes) {
     if (change.kind == db::Change::Kind::kPut) {
       records[change.key] = change.value;

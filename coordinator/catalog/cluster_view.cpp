@@ -37,6 +37,13 @@ Result<CollectionPtr> ClusterView::Refresh(const Collection& collection) const {
   return Error(Code::kNotFound, "the collection '{}' has been dropped", collection.name);
 }
 
+CollectionPtr ClusterView::FindById(std::int64_t id) const {
+  for (const auto& [name, collection] : *collections_) {
+    if (collection->id == id) return collection;
+  }
+  return nullptr;
+}
+
 std::vector<CollectionPtr> ClusterView::Collections() const {
   std::vector<CollectionPtr> all;
   all.reserve(collections_->size());
@@ -72,6 +79,18 @@ bool ClusterView::BuildsOn(std::int64_t node_id) const {
   });
 }
 
+bool ClusterView::AwaitsDeletion(std::int64_t node_id, std::int64_t collection_id,
+                                 std::int64_t generation, std::uint32_t shard) const {
+  for (const auto& [number, by_node] : *deletions_) {
+    const auto pending = by_node->find(node_id);
+    if (pending == by_node->end()) continue;
+    for (const Deletion& deletion : pending->second) {
+      if (deletion.Covers(collection_id, generation, shard)) return true;
+    }
+  }
+  return false;
+}
+
 const std::string& ClusterView::AddressOf(std::int64_t node_id) const {
   static const std::string none;
   const auto found = nodes_->find(node_id);
@@ -98,6 +117,7 @@ Status ClusterView::Builder::PutCollection(std::string_view name, std::string_vi
       return {Code::kCorruption, "its centroids are missing, damaged, or of a later version"};
     }
   }
+  collection.revision = view_.cluster_.revision;  // The cluster's record always comes first.
   Edit(view_.collections_)[std::string(name)] = std::make_shared<Collection>(std::move(collection));
   return {};
 }
@@ -113,6 +133,11 @@ Status ClusterView::Builder::Put(std::string_view key, std::string_view value) {
     case RecordKind::kCluster: {
       if (key != RecordKey(RecordKind::kCluster)) break;
       ASSIGN_OR_RETURN(view_.cluster_, DecodeCluster(value));
+      return {};
+    }
+    case RecordKind::kHistory: {
+      if (key != RecordKey(RecordKind::kHistory)) break;
+      ASSIGN_OR_RETURN(Edit(view_.history_), DecodeHistory(value));
       return {};
     }
     case RecordKind::kCollection:

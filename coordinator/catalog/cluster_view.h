@@ -20,6 +20,11 @@ class ClusterView {
   class Builder;
 
   const ClusterRecord& cluster() const { return cluster_; }
+  CatalogVersion version() const { return {cluster_.term, cluster_.revision}; }
+  const History& history() const { return *history_; }
+  Lineage LineageOf(const CatalogVersion& copy) const {
+    return history_->LineageOf(copy, version());
+  }
 
   // Finds a collection by its own name, and refuses an alias.
   Result<CollectionPtr> Find(const std::string& name) const;
@@ -27,6 +32,8 @@ class ClusterView {
   Result<CollectionPtr> Resolve(const std::string& name) const;
   // Finds a collection that came from an earlier view. A new one of the same name does not count.
   Result<CollectionPtr> Refresh(const Collection& collection) const;
+  // Null if there is none. It looks through all.
+  CollectionPtr FindById(std::int64_t id) const;
   // Sorted by name.
   std::vector<CollectionPtr> Collections() const;
   const std::map<std::string, CollectionPtr>& collections() const { return *collections_; }
@@ -52,6 +59,9 @@ class ClusterView {
   // generation's number, where it is held back until the job commits and withdraws it, or fails.
   using DeletionTable = std::map<std::int64_t, std::shared_ptr<const DeletionsByNode>>;
   const DeletionTable& deletions() const { return *deletions_; }
+  // Whether the node has yet to delete that replica.
+  bool AwaitsDeletion(std::int64_t node_id, std::int64_t collection_id, std::int64_t generation,
+                      std::uint32_t shard) const;
 
  private:
   struct Aliases {
@@ -67,6 +77,7 @@ class ClusterView {
   using NodeTable = std::map<std::int64_t, NodeRecord>;
 
   ClusterRecord cluster_;
+  Shared<History> history_ = std::make_shared<History>();
   Shared<CollectionTable> collections_ = std::make_shared<CollectionTable>();
   Shared<Aliases> aliases_ = std::make_shared<Aliases>();
   Shared<JobTable> jobs_ = std::make_shared<JobTable>();

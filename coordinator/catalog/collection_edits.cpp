@@ -17,21 +17,24 @@ DeletionsByNode ReplicasOnlyIn(const Collection& from, const Collection& to) {
     const bool same = i < to.shards.size() && to.shards[i].generation == generation;
     for (const Replica& replica : from.shards[i].replicas) {
       if (same && to.shards[i].ReplicaOn(replica.node_id) != nullptr) continue;
-      missing[replica.node_id].push_back({from.id, generation, i});
+      missing[replica.node_id].push_back({from.id, generation, i, replica.keep_beyond.has_value()});
     }
   }
   return missing;
 }
 
+// A job's commit withdraws the deletion of the generation that it has built, in the same write.
 Status CheckNoneAwaitsDeletion(const ClusterView& view, const DeletionsByNode& replicas) {
   for (const auto& [node_id, added] : replicas) {
-    for (const auto& [number, by_node] : view.deletions()) {
-      const auto pending = by_node->find(node_id);
-      if (pending != by_node->end() &&
-          std::ranges::find_first_of(pending->second, added) != pending->second.end()) {
-        return Error(Code::kUnavailable, "node {} has yet to delete its old replica",
-                     FormatId(node_id));
+    for (const Deletion& replica : added) {
+      const std::int64_t generation = replica.generation.value_or(0);
+      if ((generation != 0 && view.IsBeingBuilt(generation)) ||
+          !view.AwaitsDeletion(node_id, replica.collection_id, generation,
+                               replica.shard.value_or(0))) {
+        continue;
       }
+      return Error(Code::kUnavailable, "node {} has yet to delete its old replica",
+                   FormatId(node_id));
     }
   }
   return {};
@@ -89,9 +92,7 @@ Status AddChange(const ClusterView& view, const Collection& old, const Collectio
     return {Code::kFailedPrecondition, "a shard would be left with no replica in sync"};
   }
   RETURN_IF_ERROR(CheckNoneAwaitsDeletion(view, ReplicasOnlyIn(changed, old)));
-  if (const DeletionsByNode removed = ReplicasOnlyIn(old, changed); !removed.empty()) {
-    edit.PutDeletions(RandomId(), removed);
-  }
+  edit.AddDeletions(ReplicasOnlyIn(old, changed));
   if (Encode(changed) != Encode(old)) edit.PutCollection(changed);
   return {};
 }

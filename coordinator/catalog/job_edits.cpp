@@ -2,17 +2,17 @@
 
 #include <algorithm>
 
-#include "common/base/clock.h"
 #include "thrift/shard_limits.h"
 
 namespace gorgeous::coordinator {
 namespace {
 
-// `latest` is the job as its thread has it, with a later count of rows than the catalog's.
+// `latest` is the job as its task has it, with later counts of rows than the catalog's.
 void AddEnd(const ClusterView& view, const Job& latest, const Status& error, CatalogEdit& edit) {
   Job job = view.jobs().at(latest.id);
   job.rows = latest.rows;
-  job.ended_at_ms = UnixTimeMs();
+  if (error.ok()) job.overridden_rows = latest.overridden_rows;
+  job.ended_at_ms = edit.environment().UnixTimeMs();
   job.error = error;
   job.state = error.code() == Code::kCancelled ? JobState::kCancelled : JobState::kFailed;
   if (error.ok()) job.state = JobState::kSucceeded;
@@ -46,7 +46,7 @@ Result<Job> StartJob(Catalog& catalog, Job job, const Collection* collection) {
     }
     ClusterRecord cluster = view.cluster();
     job.id = ++cluster.last_job_id;
-    job.started_at_ms = UnixTimeMs();
+    job.started_at_ms = edit.environment().UnixTimeMs();
     edit.PutCluster(cluster);
     edit.PutJob(job);
     return collection == nullptr ? Status() : AddTarget(view, *collection, edit);
@@ -84,6 +84,15 @@ Status CommitJob(Catalog& catalog, const Job& job, const CollectionEdit& change)
     ASSIGN_OR_RETURN(const CollectionPtr old, view.Find(job.collection));
     edit.PutDeletions(view.jobs().at(job.id).generation, {});
     return AddChange(view, *old, change, edit);
+  });
+}
+
+Status SetOverriddenRows(Catalog& catalog, std::int64_t job_id, std::uint64_t rows) {
+  return catalog.Update([&](const ClusterView& view, CatalogEdit& edit) {
+    ASSIGN_OR_RETURN(Job job, view.FindJob(job_id));
+    job.overridden_rows = rows;
+    edit.PutJob(job);
+    return Status();
   });
 }
 

@@ -28,6 +28,9 @@ Status AbandonGeneration(Catalog& catalog, std::int64_t job_id);
 // that to its collection and withdraws the deletion of its generation.
 Status CommitJob(Catalog& catalog, const Job& job, const CollectionEdit& change = nullptr);
 
+// For an import that could count them only after its commit.
+Status SetOverriddenRows(Catalog& catalog, std::int64_t job_id, std::uint64_t rows);
+
 // Ends a job as cancelled or failed, and drops its collection if that is provisional.
 Status FailJob(Catalog& catalog, const Job& job, const Status& error);
 

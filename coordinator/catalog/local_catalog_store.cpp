@@ -1,7 +1,9 @@
 // The catalog in the coordinator's own folder. No other server has what it holds, so it is mirrored
 // in two RocksDB databases, and one that is damaged is written again from the other or from memory.
 
-#include <algorithm>
+#include <fcntl.h>
+#include <sys/stat.h>
+
 #include <array>
 
 #include "common/base/file.h"
@@ -25,14 +27,26 @@ constexpr std::uint8_t kWriteCountVersion = 1;
 // file, where an older version can find it first. It holds a U32, and is written after the record.
 constexpr const char* kLevelFile = "/feature-level";
 
-struct Records {
+struct Contents {
   std::uint64_t writes = 0;
-  std::map<std::string, std::string> values;
+  Records values;
 };
 
 db::Change PutWriteCount(std::uint64_t writes) {
   return db::Change::Put(kWriteCountKey,
                          db::RecordWriter().U8(kWriteCountVersion).U64(writes).Take());
+}
+
+// A copy of a folder has another inode and another time of birth, whereas a move within its file
+// system keeps both. A snapshot of the whole disk keeps them too, and so goes unnoticed here.
+std::int64_t IdentityOf(const std::string& directory) {
+  struct statx facts = {};
+  if (statx(AT_FDCWD, directory.c_str(), 0, STATX_INO | STATX_BTIME, &facts) != 0) return 0;
+  constexpr std::uint64_t kNanosecondsPerSecond = 1'000'000'000;
+  const std::uint64_t born =
+      facts.stx_btime.tv_sec * kNanosecondsPerSecond + facts.stx_btime.tv_nsec;
+  return static_cast<std::int64_t>(facts.stx_ino +
+                                   ((facts.stx_mask & STATX_BTIME) != 0 ? born : 0));
 }
 
 // One of the two databases.
@@ -41,11 +55,11 @@ struct Mirror {
   std::unique_ptr<db::Database> database;
   Status fault;  // Why it may not hold what memory does.
 
-  Result<Records> Open(RepairLog& repairs) {
+  Result<Contents> Open(RepairLog& repairs) {
     database.reset();
     RETURN_IF_ERROR(db::FinishInterruptedReplacement(directory));
     ASSIGN_OR_RETURN(database, db::Database::Open(directory, repairs));
-    Records records;
+    Contents records;
     RETURN_IF_ERROR(database->Scan("", [&](std::string_view key, std::string_view value) -> Status {
       if (key != kWriteCountKey) {
         records.values.emplace(key, value);
@@ -63,7 +77,9 @@ struct Mirror {
 class LocalCatalogStore final : public CatalogStore {
  public:
   explicit LocalCatalogStore(const std::string& directory)
-      : level_path_(directory + kLevelFile), mirrors_{{{directory + "/a"}, {directory + "/b"}}} {}
+      : directory_(directory),
+        level_path_(directory + kLevelFile),
+        mirrors_{{{directory + "/a"}, {directory + "/b"}}} {}
 
   Status Open(const FeatureLevels& levels) {
     if (const Result<std::string> filed = db::ReadChecksummedFile(level_path_); filed.ok()) {
@@ -72,7 +88,7 @@ class LocalCatalogStore final : public CatalogStore {
     }
     Status damage;
     for (Mirror& mirror : mirrors_) {
-      Result<Records> stored = mirror.Open(repairs_);
+      Result<Contents> stored = mirror.Open(repairs_);
       if (!stored.ok() && !db::IsDamage(stored.status())) return stored.status();
       if (!stored.ok()) mirror.fault = damage = stored.status();
       if (stored.ok() && stored->writes > records_.writes) records_ = *std::move(stored);
@@ -85,8 +101,11 @@ class LocalCatalogStore final : public CatalogStore {
       if (records_.writes == 0 || count == PutWriteCount(records_.writes).value) continue;
       mirror.fault = Error(Code::kUnavailable, "{} is behind", mirror.directory);
     }
+    identity_ = IdentityOf(directory_);
     return {};
   }
+
+  Info info() const override { return {.identity = identity_}; }
 
   Status Load(const db::Visitor& visit) override {
     for (const auto& [key, value] : records_.values) RETURN_IF_ERROR(visit(key, value));
@@ -103,9 +122,7 @@ class LocalCatalogStore final : public CatalogStore {
       ApplyChanges(changes, records_.values);
       written = mirrors_[1].fault = mirrors_[1].database->WriteFromReserve(counted);
     }
-    if (written.ok() &&
-        std::ranges::count(changes, RecordKey(RecordKind::kCluster), &db::Change::key) > 0)
-      UpdateLevelFile();
+    if (written.ok()) UpdateLevelFile();
     return written;
   }
 
@@ -170,7 +187,7 @@ class LocalCatalogStore final : public CatalogStore {
   // Writes only the differences to a database that has missed a write, or may have taken one that
   // failed. Unlike replacing it, this works on a full disk.
   Status Resynchronize(Mirror& mirror) {
-    ASSIGN_OR_RETURN(Records stored, mirror.Open(repairs_));
+    ASSIGN_OR_RETURN(Contents stored, mirror.Open(repairs_));
     db::Changes changes = {PutWriteCount(records_.writes)};
     for (const auto& [key, value] : records_.values) {
       const auto own = stored.values.extract(key);
@@ -180,10 +197,12 @@ class LocalCatalogStore final : public CatalogStore {
     return mirror.database->WriteFromReserve(changes);
   }
 
+  const std::string directory_;
   const std::string level_path_;
+  std::int64_t identity_ = 0;
   RepairLog repairs_;
   std::array<Mirror, 2> mirrors_;
-  Records records_;
+  Contents records_;
 };
 
 }  // namespace

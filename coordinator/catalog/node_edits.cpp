@@ -9,6 +9,8 @@ namespace {
 
 // The most that one deletion takes in its record, key included.
 constexpr std::size_t kStoredBytesPerDeletion = 48;
+// Each write also has the cluster's record.
+constexpr std::size_t kMaxRecordsPerBatch = CatalogStore::kMaxChanges - 1;
 
 std::size_t StoredBytes(const DeletionsByNode& by_node) {
   std::size_t deletions = 0;
@@ -22,8 +24,8 @@ std::int32_t WorkingFeatureLevel(const Catalog& catalog, const ClusterView& view
   return std::max(view.cluster().feature_level, catalog.levels().oldest);
 }
 
-Status RegisterNode(Catalog& catalog, std::int64_t node_id, const std::string& address,
-                    const FeatureLevels& levels) {
+Status RegisterNode(Catalog& catalog, std::int64_t node_id, std::int64_t run_id,
+                    const std::string& address, const FeatureLevels& levels) {
   return catalog.Update([&](const ClusterView& view, CatalogEdit& edit) {
     RETURN_IF_ERROR(CheckCanJoin(levels, WorkingFeatureLevel(catalog, view)));
     const auto known = view.nodes().find(node_id);
@@ -33,7 +35,9 @@ Status RegisterNode(Catalog& catalog, std::int64_t node_id, const std::string& a
     }
     edit.PutNode(node_id, {.address = address,
                            .drained = !is_new && known->second.drained,
-                           .feature_level = levels.newest});
+                           .feature_level = levels.newest,
+                           .run_id = run_id,
+                           .registration = edit.environment().RandomId()});
     return Status();
   });
 }
@@ -76,14 +80,16 @@ Status RaiseFeatureLevel(Catalog& catalog) {
   });
 }
 
-DeletionBatch DueDeletions(const ClusterView& view, std::int64_t node_id) {
+DeletionBatch DueDeletions(const ClusterView& view, std::int64_t node_id,
+                           const std::function<bool(const Deletion&)>& is_held) {
   DeletionBatch batch;
   std::size_t bytes = 0;
   for (const auto& [number, by_node] : view.deletions()) {
     const auto own = by_node->find(node_id);
     if (own == by_node->end() || view.IsBeingBuilt(number)) continue;
+    if (is_held && std::ranges::any_of(own->second, is_held)) continue;
     bytes += StoredBytes(*by_node);
-    if (batch.records.size() == CatalogStore::kMaxChanges || bytes > CatalogStore::kMaxWriteBytes) {
+    if (batch.records.size() == kMaxRecordsPerBatch || bytes > CatalogStore::kMaxWriteBytes) {
       break;
     }
     batch.records.push_back(number);

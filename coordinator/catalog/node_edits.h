@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -17,9 +18,10 @@ inline constexpr std::size_t kMaxNodes = 4096;
 // the next write raises it.
 std::int32_t WorkingFeatureLevel(const Catalog& catalog, const ClusterView& view);
 
-// Adds a node, or records its new address or version. Refuses one that cannot work at the level.
-Status RegisterNode(Catalog& catalog, std::int64_t node_id, const std::string& address,
-                    const FeatureLevels& levels);
+// Adds a node, or records its new process, address or version, and gives it a new registration.
+// Refuses one that cannot work at the level.
+Status RegisterNode(Catalog& catalog, std::int64_t node_id, std::int64_t run_id,
+                    const std::string& address, const FeatureLevels& levels);
 
 Status SetDrained(Catalog& catalog, std::int64_t node_id, bool drained);
 
@@ -36,8 +38,10 @@ struct DeletionBatch {
   std::vector<std::int64_t> records;
 };
 
-// Those that are due, up to as many as one ClearDeletions can take.
-DeletionBatch DueDeletions(const ClusterView& view, std::int64_t node_id);
+// Those that are due, up to as many as one ClearDeletions can take. One that `is_held`, if that is
+// given, keeps the rest of its record waiting too.
+DeletionBatch DueDeletions(const ClusterView& view, std::int64_t node_id,
+                           const std::function<bool(const Deletion&)>& is_held = nullptr);
 
 // Takes the node out of `records`, once it has confirmed their deletions.
 Status ClearDeletions(Catalog& catalog, std::int64_t node_id,

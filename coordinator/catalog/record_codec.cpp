@@ -27,7 +27,17 @@ std::uint32_t Unsigned(std::int32_t value) { return static_cast<std::uint32_t>(v
 std::uint64_t Unsigned(std::int64_t value) { return static_cast<std::uint64_t>(value); }
 
 ClusterRecord FromStored(const stored::ClusterRecord& in) {
-  return {in.cluster_id, in.term, in.last_job_id, in.feature_level};
+  return {in.cluster_id, in.term,           in.last_job_id,  in.feature_level,
+          in.revision,   in.store_identity, in.why_outdated, in.awaits_nodes};
+}
+
+Watermark FromStored(const stored::WatermarkRecord& in) { return {in.epoch, in.sequence}; }
+
+stored::WatermarkRecord ToStored(const Watermark& watermark) {
+  stored::WatermarkRecord out;
+  out.epoch = watermark.epoch;
+  out.sequence = watermark.sequence;
+  return out;
 }
 
 Collection FromStored(const stored::CollectionRecord& in) {
@@ -45,10 +55,14 @@ Collection FromStored(const stored::CollectionRecord& in) {
     collection.shards.push_back({.generation = shard.generation,
                                  .points = Unsigned(shard.points),
                                  .budget_bytes = Unsigned(shard.budget_bytes),
-                                 .never_written = shard.never_written});
+                                 .never_written = shard.never_written,
+                                 .watermark = FromStored(shard.watermark),
+                                 .clean = shard.clean,
+                                 .may_hold_duplicates = shard.may_hold_duplicates});
     for (const stored::ReplicaRecord& replica : shard.replicas) {
-      collection.shards.back().replicas.push_back(
-          {replica.node_id, replica.in_sync, replica.replaces});
+      Replica& made = collection.shards.back().replicas.emplace_back(
+          Replica{replica.node_id, replica.in_sync, replica.replaces});
+      if (replica.__isset.keep_beyond) made.keep_beyond = FromStored(replica.keep_beyond);
     }
   }
   return collection;
@@ -70,11 +84,14 @@ Job FromStored(const stored::JobRecord& in) {
                    .to_node = in.to_node,
                    .sharding = {Unsigned(in.shards), Unsigned(in.replicas),
                                 static_cast<Partitioning>(in.partitioning)}},
-          .generation = in.generation};
+          .generation = in.generation,
+          .overridden_rows = in.__isset.overridden_rows
+                                 ? std::optional(Unsigned(in.overridden_rows))
+                                 : std::nullopt};
 }
 
 NodeRecord FromStored(const stored::NodeRecord& in) {
-  return {in.address, in.drained, in.feature_level};
+  return {in.address, in.drained, in.feature_level, in.run_id, in.registration};
 }
 
 DeletionsByNode FromStored(const stored::PendingDeletionsRecord& in) {
@@ -83,6 +100,7 @@ DeletionsByNode FromStored(const stored::PendingDeletionsRecord& in) {
     Deletion& deletion = by_node[record.node_id].emplace_back(Deletion{record.collection_id});
     if (record.__isset.generation) deletion.generation = record.generation;
     if (record.__isset.shard) deletion.shard = Unsigned(record.shard);
+    deletion.set_aside = record.set_aside;
   }
   return by_node;
 }
@@ -119,6 +137,10 @@ std::string Encode(const ClusterRecord& cluster) {
   out.term = cluster.term;
   out.last_job_id = cluster.last_job_id;
   out.feature_level = cluster.feature_level;
+  out.revision = cluster.revision;
+  out.store_identity = cluster.store_identity;
+  out.why_outdated = cluster.why_outdated;
+  out.awaits_nodes = cluster.awaits_nodes;
   return EncodeTaggedRecord(out);
 }
 
@@ -128,10 +150,29 @@ Result<ClusterRecord> DecodeCluster(std::string_view value) {
   if (cluster.id == 0 || cluster.feature_level < kFirstFeatureLevel) {
     return Damaged("it lacks the cluster's id or feature level");
   }
-  if (std::max(cluster.term, cluster.last_job_id) > kLargestCount) {
-    return Damaged("its term or its last job's id is impossible");
+  if (std::max({cluster.term, cluster.last_job_id, cluster.revision}) > kLargestCount) {
+    return Damaged("its term, its revision or its last job's id is impossible");
   }
   return cluster;
+}
+
+std::string Encode(const History& history) {
+  stored::HistoryRecord out;
+  for (const CatalogVersion& end : history.ends) {
+    stored::TermRecord& term = out.terms.emplace_back();
+    term.term = end.term;
+    term.last_revision = end.revision;
+  }
+  out.recovered_in_term = history.recovered_in_term;
+  return EncodeTaggedRecord(out);
+}
+
+Result<History> DecodeHistory(std::string_view value) {
+  stored::HistoryRecord in;
+  RETURN_IF_ERROR(DecodeTaggedRecord(value, in));
+  History history{.recovered_in_term = in.recovered_in_term};
+  for (const stored::TermRecord& term : in.terms) history.Add({term.term, term.last_revision});
+  return history;
 }
 
 std::string Encode(const Collection& collection) {
@@ -154,11 +195,15 @@ std::string Encode(const Collection& collection) {
     shard_out.points = Signed(shard.points);
     shard_out.budget_bytes = Signed(shard.budget_bytes);
     shard_out.never_written = shard.never_written;
+    shard_out.watermark = ToStored(shard.watermark);
+    shard_out.clean = shard.clean;
+    shard_out.may_hold_duplicates = shard.may_hold_duplicates;
     for (const Replica& replica : shard.replicas) {
       stored::ReplicaRecord& replica_out = shard_out.replicas.emplace_back();
       replica_out.node_id = replica.node_id;
       replica_out.in_sync = replica.in_sync;
       replica_out.replaces = replica.replaces;
+      if (replica.keep_beyond) replica_out.__set_keep_beyond(ToStored(*replica.keep_beyond));
     }
   }
   return EncodeTaggedRecord(out);
@@ -207,6 +252,7 @@ std::string Encode(const Job& job) {
   out.shards = Signed(job.goal.sharding.shards);
   out.replicas = Signed(job.goal.sharding.replicas);
   out.partitioning = static_cast<std::int8_t>(job.goal.sharding.partitioning);
+  if (job.overridden_rows) out.__set_overridden_rows(Signed(*job.overridden_rows));
   return EncodeTaggedRecord(out);
 }
 
@@ -224,6 +270,8 @@ std::string Encode(const NodeRecord& node) {
   out.address = node.address;
   out.drained = node.drained;
   out.feature_level = node.feature_level;
+  out.run_id = node.run_id;
+  out.registration = node.registration;
   return EncodeTaggedRecord(out);
 }
 
@@ -240,6 +288,7 @@ std::string Encode(const DeletionsByNode& by_node) {
       record.collection_id = deletion.collection_id;
       if (deletion.generation) record.__set_generation(*deletion.generation);
       if (deletion.shard) record.__set_shard(Signed(*deletion.shard));
+      record.set_aside = deletion.set_aside;
     }
   }
   return EncodeTaggedRecord(out);

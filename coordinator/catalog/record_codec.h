@@ -18,6 +18,7 @@ enum class RecordKind : char {
   kAlias = 'a',
   kCollection = 'c',
   kDeletions = 'd',
+  kHistory = 'h',
   kJob = 'j',
   kNode = 'n',
   kRouter = 'r',
@@ -27,14 +28,17 @@ inline RecordKind KindOfKey(std::string_view key) {
   return static_cast<RecordKind>(key.empty() ? '\0' : key[0]);
 }
 
-// Aliases and collections are known by their names, the cluster by its kind alone, and all other
-// records by a number.
+// Aliases and collections are known by their names, the cluster and the history by their kinds
+// alone, and all other records by a number.
 std::string RecordKey(RecordKind kind, std::string_view name = {});
 std::string RecordKey(RecordKind kind, std::int64_t number);
 Result<std::int64_t> NumberInKey(std::string_view key);
 
 std::string Encode(const ClusterRecord& cluster);
 Result<ClusterRecord> DecodeCluster(std::string_view value);
+
+std::string Encode(const History& history);
+Result<History> DecodeHistory(std::string_view value);
 
 // The router is stored apart (router_store.h), so a decoded collection has only its id.
 std::string Encode(const Collection& collection);

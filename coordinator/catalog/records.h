@@ -1,6 +1,8 @@
 #pragma once
 
+#include <compare>
 #include <cstdint>
+#include <limits>
 #include <map>
 #include <memory>
 #include <optional>
@@ -11,6 +13,7 @@
 #include "common/points/point_key.h"
 #include "common/vector/memory_budget.h"
 #include "common/vector/space.h"
+#include "coordinator/catalog/history.h"
 #include "coordinator/catalog/router.h"
 
 // What the catalog holds, as plain values. record_codec.h turns them into bytes.
@@ -18,11 +21,29 @@ namespace gorgeous::coordinator {
 
 struct ClusterRecord {
   std::int64_t id = 0;
-  // Rises each time that a coordinator becomes the active one. Nodes refuse orders that carry a
-  // lower term than one that they have seen, which fences off a coordinator that was replaced.
+  // Rises each time that a coordinator becomes the active one. A node obeys only the term that it
+  // has joined, and joins no lower one, which fences off a coordinator that was replaced.
   std::int64_t term = 0;
   std::int64_t last_job_id = 0;
   std::int32_t feature_level = kFirstFeatureLevel;
+  std::int64_t revision = 0;        // Rises with each write. 0 in a catalog of release 0.1.0.
+  std::int64_t store_identity = 0;  // CatalogStore::Info::identity, when it was last opened.
+  std::string why_outdated;         // Empty unless it is. See Catalog::CheckCurrent.
+  // Its store has been copied or put back, and the original may have gone on. Until every node has
+  // shown that it knows no later catalog, nothing is served from this one.
+  bool awaits_nodes = false;
+};
+
+// How far a shard's log has come. A replica that is at or past a watermark has every write that was
+// acknowledged up to it. The epoch, which is the catalog's revision when an entry was made, counts
+// first, so that a branch of the log that was given up stays behind, however long it is.
+struct Watermark {
+  static constexpr Watermark Highest() { return {std::numeric_limits<std::int64_t>::max()}; }
+
+  std::int64_t epoch = 0;
+  std::int64_t sequence = 0;
+
+  auto operator<=>(const Watermark&) const = default;
 };
 
 // One of the nodes that hold a shard.
@@ -32,6 +53,9 @@ struct Replica {
   // Unless 0, this replica is the target of a move. Once it is in sync, the replica on the node
   // with this id is removed.
   std::int64_t replaces = 0;
+  // Set when the shard went on from this point without knowing how far the replica had come. What
+  // it holds beyond may be the only copy of some writes, and is set aside instead of overwritten.
+  std::optional<Watermark> keep_beyond;
 
   bool operator==(const Replica&) const = default;
 };
@@ -45,6 +69,13 @@ struct Shard {
   std::uint64_t budget_bytes = 0;  // Its part of the collection's budget, if that is in bytes.
   // It has had no write and no build, so its nodes may never have heard of it.
   bool never_written = true;
+  // Every in-sync replica has reached this, unless its folder is from an earlier time.
+  Watermark watermark;
+  // Whether no write has been acknowledged past the watermark. This is cleared before a write, and
+  // set again once the shard is idle.
+  bool clean = true;
+  // It has given up writes, among which may be the removals of points that had migrated.
+  bool may_hold_duplicates = false;
 
   // These return null if there is none.
   const Replica* ReplicaOn(std::int64_t node_id) const;
@@ -74,6 +105,8 @@ struct Collection {
   // The generation that learned the router, which is stored in records of its own. 0 for none.
   std::int64_t router_id = 0;
   std::shared_ptr<const Router> router;
+  // The catalog has had this record since this revision, at the latest. It is not stored.
+  std::int64_t revision = 0;
 
   // Whether a point's shard follows from its id. That holds under hash partitioning, and under
   // similarity partitioning until there have been enough points to learn a router from.
@@ -128,7 +161,8 @@ struct Job {
   std::int64_t ended_at_ms = 0;
   Status error;  // Set if it failed or was cancelled.
   JobGoal goal;
-  std::int64_t generation = 0;  // The one that it is building, if any.
+  std::int64_t generation = 0;                   // The one that it is building, if any.
+  std::optional<std::uint64_t> overridden_rows;  // As in Job of thrift/gorgeous.thrift.
 
   // These two are not stored.
   std::string step;
@@ -145,7 +179,12 @@ struct Deletion {
   std::int64_t collection_id = 0;
   std::optional<std::int64_t> generation;
   std::optional<std::uint32_t> shard;
+  bool set_aside = false;  // The node keeps their data, out of service.
 
+  bool Covers(std::int64_t collection, std::int64_t of_generation, std::uint32_t of_shard) const {
+    return collection == collection_id && generation.value_or(of_generation) == of_generation &&
+           shard.value_or(of_shard) == of_shard;
+  }
   bool operator==(const Deletion&) const = default;
 };
 
@@ -158,6 +197,9 @@ struct NodeRecord {
   bool drained = false;
   // The newest that its program supported when it last joined.
   std::int32_t feature_level = kFirstFeatureLevel;
+  std::int64_t run_id = 0;  // Of the process that last joined under this id.
+  // A random number that requests to the node must carry. Each other process gets a new one.
+  std::int64_t registration = 0;
 };
 
 }  // namespace gorgeous::coordinator

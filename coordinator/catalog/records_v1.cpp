@@ -50,6 +50,7 @@ Result<Collection> DecodeCollection(std::string_view value) {
                .points = in.U64(),
                .budget_bytes = in.U64(),
                .never_written = in.U8() != 0};
+      shard.clean = shard.never_written;
       shard.replicas.resize(in.Count());
       for (Replica& replica : shard.replicas) {
         replica = {.node_id = in.I64(), .in_sync = in.U8() != 0, .replaces = in.I64()};

@@ -17,26 +17,40 @@ std::string PieceKey(std::int64_t id, std::uint32_t piece) {
 }  // namespace
 
 void RouterStore::AddStoredPiece(std::string_view key, std::string_view piece) {
-  Entry& entry = entries_[db::RecordReader(key.substr(1)).I64()];
-  entry.loaded_bytes += piece;
-  ++entry.pieces;
+  entries_[db::RecordReader(key.substr(1)).I64()].pieces.emplace(
+      key, std::make_shared<std::string>(piece));
 }
 
 void RouterStore::DecodeStoredPieces(RouterDecoder decode) {
   for (auto& [id, entry] : entries_) {
-    const auto router = decode(std::exchange(entry.loaded_bytes, {}));
-    if (router.ok()) entry.router = *router;
+    std::string bytes;
+    for (const auto& [key, piece] : entry.pieces) bytes += *piece;
+    if (const auto router = decode(bytes); router.ok()) entry.router = *router;
   }
 }
 
-Status RouterStore::Put(std::int64_t id, std::shared_ptr<const Router> router) {
-  const std::string bytes = router->Encode();
-  Entry& entry = entries_[id];
-  for (std::size_t at = 0; at < bytes.size(); at += kRouterPieceBytes) {
-    RETURN_IF_ERROR(store_.Write(
-        {db::Change::Put(PieceKey(id, entry.pieces++), bytes.substr(at, kRouterPieceBytes))}));
+Status RouterStore::Store(CatalogStore& store, std::int64_t id, const Entry& entry) {
+  Entry& stored = entries_[id] = {.pieces = entry.pieces};  // So that a failure leaves no stray.
+  for (const auto& [key, piece] : entry.pieces) {
+    RETURN_IF_ERROR(store.Write({db::Change::Put(key, *piece)}));
   }
-  entry.router = std::move(router);
+  stored.router = entry.router;
+  return {};
+}
+
+Status RouterStore::Put(CatalogStore& store, std::int64_t id,
+                        std::shared_ptr<const Router> router) {
+  const std::string bytes = router->Encode();
+  Entry entry{std::move(router)};
+  for (std::size_t at = 0; at < bytes.size(); at += kRouterPieceBytes) {
+    entry.pieces.emplace(PieceKey(id, static_cast<std::uint32_t>(at / kRouterPieceBytes)),
+                         std::make_shared<std::string>(bytes, at, kRouterPieceBytes));
+  }
+  return Store(store, id, entry);
+}
+
+Status RouterStore::PutAll(CatalogStore& store, const RouterStore& other) {
+  for (const auto& [id, entry] : other.entries_) RETURN_IF_ERROR(Store(store, id, entry));
   return {};
 }
 
@@ -45,18 +59,32 @@ std::shared_ptr<const Router> RouterStore::Find(std::int64_t id) const {
   return found == entries_.end() ? nullptr : found->second.router;
 }
 
-void RouterStore::EraseUnused(const ClusterView& view) {
-  if (entries_.empty()) return;
+RouterPieces RouterStore::PiecesIn(const ClusterView& view) const {
+  RouterPieces pieces;
+  if (entries_.empty()) return pieces;
+  for (const auto& [name, collection] : view.collections()) {
+    const auto found = entries_.find(collection->router_id);
+    if (found == entries_.end()) continue;
+    pieces.insert(found->second.pieces.begin(), found->second.pieces.end());
+  }
+  return pieces;
+}
+
+Status RouterStore::EraseUnused(CatalogStore& store, const ClusterView& view) {
+  if (entries_.empty()) return {};
   std::set<std::int64_t> used;
   for (const auto& [name, collection] : view.collections()) used.insert(collection->router_id);
-  std::erase_if(entries_, [&](const auto& entry) {
-    if (used.contains(entry.first) || view.IsBeingBuilt(entry.first)) return false;
-    db::Changes changes;
-    for (std::uint32_t piece = 0; piece < entry.second.pieces; ++piece) {
-      changes.push_back(db::Change::Erase(PieceKey(entry.first, piece)));
+  for (auto entry = entries_.begin(); entry != entries_.end();) {
+    if (used.contains(entry->first) || view.IsBeingBuilt(entry->first)) {
+      ++entry;
+      continue;
     }
-    return store_.Write(changes).ok();
-  });
+    db::Changes changes;
+    for (const auto& [key, piece] : entry->second.pieces) changes.push_back(db::Change::Erase(key));
+    RETURN_IF_ERROR(store.Write(changes));
+    entry = entries_.erase(entry);
+  }
+  return {};
 }
 
 }  // namespace gorgeous::coordinator

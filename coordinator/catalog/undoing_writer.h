@@ -1,9 +1,7 @@
 #pragma once
 
-#include <map>
 #include <set>
 #include <string>
-#include <string_view>
 
 #include "coordinator/catalog/catalog_store.h"
 
@@ -17,9 +15,9 @@ class UndoingWriter {
  public:
   explicit UndoingWriter(CatalogStore& store) : store_(store) {}
 
-  // For loading: notes a record that the store has.
-  void AddStored(std::string_view key, std::string_view value) { records_.emplace(key, value); }
-  const std::map<std::string, std::string>& records() const { return records_; }
+  // For loading: notes the records that the store has.
+  void SetStored(Records records) { records_ = std::move(records); }
+  const Records& records() const { return records_; }
 
   Status Write(const db::Changes& changes);
 
@@ -29,7 +27,7 @@ class UndoingWriter {
 
  private:
   CatalogStore& store_;
-  std::map<std::string, std::string> records_;
+  Records records_;
   std::set<std::string> keys_to_undo_;
 };
 

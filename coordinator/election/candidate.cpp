@@ -2,7 +2,10 @@
 
 #include <pthread.h>
 
+#include "common/base/folder.h"
 #include "common/base/parallel.h"
+#include "common/db/checksummed_file.h"
+#include "common/db/record.h"
 #include "common/process/log.h"
 #include "coordinator/election/etcd_catalog_store.h"
 
@@ -19,12 +22,15 @@ Candidate::~Candidate() {
   stopping_ = true;
   if (thread_.joinable()) thread_.join();
   roles_.Stop();
+  if (electing_) SaveRevision();
 }
 
 Status Candidate::Start(bool needs_catalog) {
   RETURN_IF_ERROR(roles_.StandBy([this] { return Refusal(); }));
   ASSIGN_OR_RETURN(const std::string address, roles_.AdvertisedAddress());
-  election_.emplace(client_, keys_, address, needs_catalog);
+  const Result<std::string> saved = db::ReadChecksummedFile(revision_path_);
+  if (saved.ok()) saved_revision_ = db::RecordReader(*saved).I64();
+  election_.emplace(client_, keys_, address, needs_catalog, BootClock::now, saved_revision_);
   electing_ = true;
   Step();
   RETURN_IF_ERROR(election_->incompatibility());
@@ -35,7 +41,16 @@ Status Candidate::Start(bool needs_catalog) {
   return {};
 }
 
+// A failure costs only this witness, and the nodes' copies of the catalog remain.
+void Candidate::SaveRevision() {
+  const std::int64_t revision = election_->last_write_seen();
+  if (std::exchange(saved_revision_, revision) == revision) return;
+  static_cast<void>(
+      ReplaceFile(revision_path_, db::WithChecksum(db::RecordWriter().I64(revision).Take())));
+}
+
 void Candidate::Step() {
+  SaveRevision();
   const Status outcome = CatchExceptions([this] { return Advance(); });
   if (outcome.ok()) return;
   LogError("{}", outcome.message());

@@ -36,9 +36,13 @@ class Candidate {
     virtual Result<std::string> AdvertisedAddress() const = 0;
   };
 
-  // `roles` outlives the candidate.
-  Candidate(const EtcdOptions& options, Roles& roles)
-      : roles_(roles), keys_{options.prefix}, client_(options) {}
+  // `roles` outlives the candidate. In `data_folder` it notes how far etcd has come, so that it can
+  // tell after a restart too that etcd has been put back.
+  Candidate(const EtcdOptions& options, const std::string& data_folder, Roles& roles)
+      : roles_(roles),
+        keys_{options.prefix},
+        revision_path_(data_folder + "/etcd-revision"),
+        client_(options) {}
   // Stops the roles before it gives up its lease, which the requests in hand may still need.
   ~Candidate();
 
@@ -51,11 +55,13 @@ class Candidate {
   // One round: checks the lease if it is active, and campaigns if it is not.
   void Step();
   Status Advance();
+  void SaveRevision();
   Status TakeOver(const Victory& victory);
   Status Refusal() const;
 
   Roles& roles_;
   const EtcdKeys keys_;
+  const std::string revision_path_;
   etcd::Client client_;
   std::optional<Election> election_;
   std::atomic<bool> electing_ = false;  // Whether `election_` is set.
@@ -64,6 +70,7 @@ class Candidate {
   // These belong to the thread.
   std::shared_ptr<Lease> lease_;
   bool active_ = false;
+  std::int64_t saved_revision_ = 0;
   std::thread thread_;
 };
 

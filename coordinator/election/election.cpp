@@ -2,6 +2,8 @@
 
 #include <pthread.h>
 
+#include <algorithm>
+
 #include "common/base/parallel.h"
 #include "common/process/log.h"
 #include "common/process/random_id.h"
@@ -28,12 +30,13 @@ Lease::TimePoint LeaseEnd(Lease::TimePoint sent_at, const etcd::Reply& reply) {
 }  // namespace
 
 Election::Election(etcd::Client& client, EtcdKeys keys, std::string address, bool needs_catalog,
-                   Lease::Now now)
+                   Lease::Now now, std::int64_t last_write_seen)
     : client_(client),
       keys_(std::move(keys)),
       address_(std::move(address)),
       needs_catalog_(needs_catalog),
       now_(std::move(now)),
+      last_write_seen_(last_write_seen),
       thread_([this] { Run(); }) {}
 
 Election::~Election() {
@@ -93,6 +96,7 @@ void Election::Run() {
 }
 
 Status Election::Round() {
+  if (lease_) last_write_seen_ = std::max<std::int64_t>(last_write_seen_, lease_->last_write_at());
   if (!lease_ || !lease_->held()) RETURN_IF_ERROR(TakeLease());
   const Lease::TimePoint sent_at = now_();
   const std::int64_t last_write_at = lease_->last_write_at();
@@ -101,6 +105,7 @@ Status Election::Round() {
   // A renewal does not go through etcd's quorum, so it counts only once this read, which does,
   // shows that nobody else has been elected.
   ASSIGN_OR_RETURN(Control control, ReadControl(client_, keys_, WhileHeld()));
+  WatchForRollback(control);
   if (renewal.ttl_seconds <= 0 || (won_ && control.active.lease != lease_->id())) {
     lease_->GiveUp();
     return {Code::kUnavailable, "this coordinator's lease in etcd has ended"};
@@ -125,10 +130,19 @@ Status Election::Round() {
   if (!won_ && control.active.lease == lease_->id()) {
     won_ = true;
     campaigning_ = false;
-    victory_ = {lease_, control};
+    victory_ = {lease_, control, went_back_to_.has_value()};
   }
   seen_ = std::move(control);
   return {};
+}
+
+void Election::WatchForRollback(const Control& control) {
+  const std::int64_t written = control.last_write.written;
+  if (!went_back_to_ && written < last_write_seen_) went_back_to_ = written;
+  // A coordinator that has been elected since, and has written, has taken the catalog as it now is.
+  if (went_back_to_ && control.active.created > *went_back_to_ && written > control.active.created)
+    went_back_to_.reset();
+  if (!went_back_to_) last_write_seen_ = written;
 }
 
 Status Election::TakeLease() {

@@ -17,6 +17,7 @@ namespace gorgeous::coordinator {
 struct Victory {
   std::shared_ptr<Lease> lease;
   Control control;
+  bool etcd_went_back = false;  // It lacks a write that this coordinator has seen.
 };
 
 // Elects one active coordinator through etcd. Each coordinator holds a lease there, which expires
@@ -26,9 +27,10 @@ struct Victory {
 class Election {
  public:
   // `address` is this coordinator's. With `needs_catalog` it starts no new cluster in an empty
-  // prefix. `client` outlives the election. `now` is the clock of its leases.
+  // prefix. `client` outlives the election. `now` is the clock of its leases. `last_write_seen` is
+  // what last_write_seen() was in an earlier run.
   Election(etcd::Client& client, EtcdKeys keys, std::string address, bool needs_catalog,
-           Lease::Now now = BootClock::now);
+           Lease::Now now = BootClock::now, std::int64_t last_write_seen = 0);
   // Revokes the lease, so that another takes over at once.
   ~Election();
 
@@ -38,6 +40,9 @@ class Election {
 
   // These answer from memory, as of the last round.
   Control LastSeen() const;
+  // The revision of the last write to the catalog. It stays up while etcd is known to have gone
+  // back.
+  std::int64_t last_write_seen() const { return last_write_seen_; }
   // Who is active, or why nobody is.
   std::string Describe() const;
   // An error if the catalog is of a later version, in which case this coordinator never campaigns.
@@ -46,6 +51,7 @@ class Election {
  private:
   void Run();
   Status Round();
+  void WatchForRollback(const Control& control);
   Status TakeLease();
   Status Claim(const Control& control);
   Status CheckServable(const Control& control) const;
@@ -63,7 +69,10 @@ class Election {
   // These belong to the thread.
   std::shared_ptr<Lease> lease_;
   bool won_ = false;  // With this lease.
+  // Since when etcd is known to have gone back, as a revision. Unset once another has been elected.
+  std::optional<std::int64_t> went_back_to_;
 
+  std::atomic<std::int64_t> last_write_seen_;
   std::atomic<bool> stopping_ = false;
   mutable Mutex mutex_;
   std::condition_variable changed_;

@@ -40,7 +40,7 @@ Status EtcdCatalogStore::Load(const db::Visitor& visit) {
 
 CatalogStore::Info EtcdCatalogStore::info() const {
   Control control = election_.LastSeen();
-  return {"etcd", std::move(control.running), control.feature_level};
+  return {"etcd", std::move(control.running), control.feature_level, identity_};
 }
 
 Status EtcdCatalogStore::Write(const db::Changes& changes) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "common/process/random_id.h"
 #include "coordinator/catalog/catalog_store.h"
 #include "coordinator/election/election.h"
 #include "coordinator/election/fenced_writer.h"
@@ -18,6 +19,7 @@ class EtcdCatalogStore final : public CatalogStore {
         election_(election),
         prefix_(keys.catalog()),
         lease_(victory.lease),
+        identity_(victory.etcd_went_back ? RandomId() : 0),
         writer_(client, keys, victory.control) {}
 
   Status Load(const db::Visitor& visit) override;
@@ -29,6 +31,7 @@ class EtcdCatalogStore final : public CatalogStore {
   const Election& election_;
   const std::string prefix_;
   const std::shared_ptr<Lease> lease_;
+  const std::int64_t identity_;
   const etcd::RetryPolicy while_held_{[this] { return lease_->held(); }};
   FencedWriter writer_;
 };

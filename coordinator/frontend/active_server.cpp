@@ -7,6 +7,8 @@
 #include "coordinator/frontend/rest/rest_api.h"
 #include "coordinator/frontend/status_page.h"
 #include "coordinator/frontend/thrift_frontend.h"
+#include "coordinator/membership/rpc_transport.h"
+#include "coordinator/runtime/thread_runtime.h"
 #include "coordinator/service/components.h"
 #include "coordinator/service/monitor.h"
 #include "coordinator/service/service.h"
@@ -14,20 +16,28 @@
 namespace gorgeous::coordinator {
 namespace {
 
+ServiceOptions ServiceOptionsOf(const ServerOptions& options) {
+  ServiceOptions service = options.service;
+  service.data_folder = options.data_folder;
+  return service;
+}
+
 class ActiveServer final : public Server {
  public:
   ActiveServer(const ServerOptions& options, std::unique_ptr<Catalog> catalog)
       : loops_(options.threads > 0 ? options.threads : AvailableCores() / 2),
         ports_(loops_, options.ports, "a Gorgeous coordinator", kMaxFrameBytes),
-        parts_(std::move(catalog), options.service, loops_, ports_.connect_options(),
+        transport_(loops_, ports_.connect_options()),
+        parts_(std::move(catalog), ServiceOptionsOf(options), runtime_, transport_,
                ports_.metrics()) {}
 
   // Jobs stop first, since some calls in hand wait for one to end.
   ~ActiveServer() override {
     ports_.BeginDrain();
-    parts_.StopJobs();
+    runtime_.RunAndWait(parts_.jobs.Stop());
     ports_.AwaitDrained();
-    parts_.Stop();
+    runtime_.RunAndWait(parts_.Stop());
+    runtime_.Stop();
     ports_.Close();
     loops_.Stop();
   }
@@ -52,6 +62,8 @@ class ActiveServer final : public Server {
  private:
   rpc::EventLoops loops_;
   ServerPorts ports_;
+  ThreadRuntime runtime_{loops_};
+  RpcTransport transport_;
   Components parts_;
   Service service_{parts_};
   RestApi rest_{service_, loops_};

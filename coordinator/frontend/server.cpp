@@ -42,7 +42,7 @@ class ElectedCoordinator final : public Server, private Candidate::Roles {
  public:
   ElectedCoordinator(ServerOptions options, DataFolder folder)
       : options_(std::move(options)), folder_(std::move(folder)) {
-    candidate_.emplace(options_.etcd, static_cast<Roles&>(*this));
+    candidate_.emplace(options_.etcd, folder_.path(), static_cast<Roles&>(*this));
   }
 
   // The candidate calls Stop, so it must go while this object is still whole.

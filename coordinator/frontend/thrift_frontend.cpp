@@ -89,7 +89,7 @@ void AddThriftMembership(rpc::Service& methods, Heartbeats& heartbeats, Membersh
   methods.Add<internal::HeartbeatRequest>(
       "heartbeat", Role::kPeer,
       [&heartbeats](internal::HeartbeatRequest&& request, const rpc::Call& call) {
-        heartbeats.Handle(std::move(request), call.connection_id(),
+        heartbeats.Handle(std::move(request), {call.connection_id(), call.cancellation()},
                           AnswerOf<internal::HeartbeatReply>(call));
       });
   methods.OnDisconnect(

@@ -15,14 +15,14 @@ namespace {
 constexpr std::chrono::seconds kKeepOpenInterval{10};
 
 // Leaves the replicas of each shard equal, and no point in two shards.
-Status PrepareForBackup(PointWriter& writer, const Collection& collection) {
-  std::vector<std::uint32_t> written = collection.AllShards();
+Task<Status> PrepareForBackup(PointWriter& writer, const Collection& collection) {
+  Shards written = collection.AllShards();
   std::erase_if(written,
                 [&](std::uint32_t shard) { return collection.shards[shard].never_written; });
-  Status prepared = writer.Prepare(written);
+  const Status prepared = co_await writer.Prepare(written);
+  if (prepared.code() != Code::kDiskFull) co_return prepared;
   // A full disk must not prevent a backup. The replicas then differ only in a write that failed.
-  const bool no_duplicates = collection.placed_by_id() || writer.migrations_finished();
-  return prepared.code() == Code::kDiskFull && no_duplicates ? Status() : prepared;
+  co_return co_await writer.migrations().PrepareReads();
 }
 
 // Writes wait while snapshots are taken, so a node that may be frozen is asked only if there is no
@@ -39,12 +39,12 @@ BackupSource::~BackupSource() {
   for (const Snapshot& snapshot : snapshots_) {
     internal::CloseSnapshotRequest close;
     close.snapshot_id = snapshot.id;
-    tools_.cluster.nodes.Start(snapshot.node_id, close);
+    tools_.cluster.nodes.Start(snapshot.node_id, close, tools_.cluster.nodes.UsualLimits());
   }
 }
 
-Status BackupSource::OpenSnapshots(const Collection& collection) {
-  std::vector<std::pair<Snapshot, std::future<Result<internal::OpenSnapshotReply>>>> asked;
+Task<Status> BackupSource::OpenSnapshots(const Collection& collection) {
+  std::vector<std::pair<Snapshot, Future<Result<internal::OpenSnapshotReply>>>> asked;
   for (const std::uint32_t shard : collection.AllShards()) {
     if (collection.shards[shard].never_written) continue;
     internal::OpenSnapshotRequest open;
@@ -53,55 +53,65 @@ Status BackupSource::OpenSnapshots(const Collection& collection) {
     open.with_parts = true;
     for (const auto node_id :
          NodesWorthAsking(collection.shards[shard], tools_.cluster.membership)) {
-      asked.emplace_back(Snapshot{shard, node_id}, tools_.cluster.nodes.Start(node_id, open));
+      asked.emplace_back(
+          Snapshot{shard, node_id},
+          tools_.cluster.nodes.Start(node_id, open, tools_.cluster.nodes.UsualLimits()));
     }
   }
   Failures failures;
   for (auto& [snapshot, pending] : asked) {
-    Result<internal::OpenSnapshotReply> reply = pending.get();
+    Result<internal::OpenSnapshotReply> reply = co_await pending.Get();
     if (!reply.ok()) {
       failures[snapshot.shard] =
-          tools_.cluster.AttributeTo(snapshot.node_id, {&snapshot.shard, 1}, reply.status());
+          tools_.cluster.AttributeTo(snapshot.node_id, snapshot.shard, reply.status());
       continue;
     }
     snapshot.id = reply->snapshot_id;
-    snapshot.position = reply->position;
+    snapshot.position = {reply->position.sequence, reply->position.stamp, reply->position.epoch};
     snapshot.parts = std::move(reply->parts);
     snapshots_.push_back(std::move(snapshot));
   }
   for (const Snapshot& snapshot : snapshots_) failures.erase(snapshot.shard);
-  return FirstOf(failures);
+  co_return FirstOf(failures);
 }
 
-Result<api::BeginBackupReply> BackupSource::Open(const Collection& collection,
-                                                 const std::set<std::int64_t>& known_parts,
-                                                 std::size_t rotation) {
+Task<Result<api::BeginBackupReply>> BackupSource::Open(const Collection& collection,
+                                                       const std::set<std::int64_t>& known_parts,
+                                                       std::size_t rotation) {
   api::BeginBackupReply reply;
-  ASSIGN_OR_RETURN(CollectionPtr now, tools_.cluster.catalog.view()->Refresh(collection));
-  std::map<std::uint32_t, std::int64_t> acknowledged;  // The last write's number, by shard.
+  CO_ASSIGN_OR_RETURN(CollectionPtr now, tools_.cluster.catalog.view()->Refresh(collection));
+  std::map<std::uint32_t, Watermark> acknowledged;
   {
-    const ExclusiveLock writer = tools_.sequencers.Of(now)->LockExclusively();
-    ASSIGN_OR_RETURN(now, tools_.cluster.catalog.view()->Refresh(collection));
-    RETURN_IF_ERROR(PrepareForBackup(*writer, *now));
-    ASSIGN_OR_RETURN(now, tools_.cluster.catalog.view()->Refresh(collection));
-    reply.taken_at_ms = UnixTimeMs();
-    RETURN_IF_ERROR(OpenSnapshots(*now));
+    const std::shared_ptr<WriteSequencer> sequencer = tools_.sequencers.Of(*now);
+    const ExclusiveLock writer = co_await sequencer->LockExclusively();
+    CO_ASSIGN_OR_RETURN(now, tools_.cluster.catalog.view()->Refresh(collection));
+    CO_RETURN_IF_ERROR(co_await PrepareForBackup(*writer, *now));
+    CO_ASSIGN_OR_RETURN(now, tools_.cluster.catalog.view()->Refresh(collection));
+    reply.taken_at_ms = tools_.cluster.runtime.UnixTimeMs();
+    CO_RETURN_IF_ERROR(co_await OpenSnapshots(*now));
     for (const std::uint32_t shard : now->AllShards()) {
-      acknowledged[shard] = writer->log().position(shard).sequence;
+      acknowledged[shard] = writer->log().position(shard).watermark();
     }
   }
   reply.collection_id = now->id;
   reply.config = ConfigOf(*now);
+  CO_RETURN_IF_ERROR(ListParts(*now, acknowledged, known_parts, rotation, reply.parts));
+  co_return reply;
+}
 
+Status BackupSource::ListParts(const Collection& collection,
+                               const std::map<std::uint32_t, Watermark>& acknowledged,
+                               const std::set<std::int64_t>& known_parts, std::size_t rotation,
+                               std::vector<api::BackupPart>& listed) {
   const NodeStates nodes = tools_.cluster.membership.States();
   const auto merit = [&](std::size_t place) {
     const Snapshot& snapshot = snapshots_[place];
-    const auto* report = FindReport(nodes, snapshot.node_id, *now, snapshot.shard);
+    const auto* report = FindReport(nodes, snapshot.node_id, collection, snapshot.shard);
     std::int64_t known_points = 0;
     for (const api::BackupPart& part : snapshot.parts) {
       if (known_parts.contains(part.id)) known_points += part.points;
     }
-    return std::tuple(snapshot.position.sequence, report == nullptr || !report->__isset.damage,
+    return std::tuple(snapshot.position.watermark(), report == nullptr || !report->__isset.damage,
                       known_points);
   };
   std::map<std::uint32_t, std::vector<std::size_t>> by_shard;
@@ -111,16 +121,16 @@ Result<api::BeginBackupReply> BackupSource::Open(const Collection& collection,
     std::rotate(ranked.begin(), ranked.begin() + first, ranked.end());
     std::ranges::stable_sort(ranked, std::greater(), merit);
     const Snapshot& best = snapshots_[ranked.front()];
-    if (best.position.sequence < acknowledged[shard]) {
-      return tools_.cluster.AttributeTo(best.node_id, {&best.shard, 1},
+    if (best.position.watermark() < acknowledged.at(shard)) {
+      return tools_.cluster.AttributeTo(best.node_id, best.shard,
                                         {Code::kUnavailable, "its replica has lost writes"});
     }
-    AddParts(ranked, reply.parts);
+    AddParts(ranked, listed);
   }
-  if (reply.parts.size() <= kMaxBackupParts) return reply;
+  if (listed.size() <= kMaxBackupParts) return {};
   return Error(Code::kLimitExceeded,
                "the collection has {} segments, and a backup's limit is {}: rebuild it first",
-               reply.parts.size(), kMaxBackupParts);
+               listed.size(), kMaxBackupParts);
 }
 
 void BackupSource::AddParts(const std::vector<std::size_t>& ranked,
@@ -152,7 +162,7 @@ Status BackupSource::Check(const api::ReadBackupRequest& request) const {
   return request.__isset.limit ? CheckRange("limit", request.limit, kMaxBackupPageRows) : Status();
 }
 
-Result<api::ReadBackupReply> BackupSource::Read(const api::ReadBackupRequest& request) {
+Task<Result<api::ReadBackupReply>> BackupSource::Read(const api::ReadBackupRequest& request) {
   internal::ReadSnapshotRequest read;
   read.__isset.range = true;
   read.range.first_row = request.first_row;
@@ -165,13 +175,13 @@ Result<api::ReadBackupReply> BackupSource::Read(const api::ReadBackupRequest& re
     const Snapshot& snapshot = snapshots_[holders.front().snapshot];
     read.snapshot_id = snapshot.id;
     read.range.part = holders.front().part;
-    auto reply = tools_.cluster.nodes.Start(snapshot.node_id, read).get();
-    if (reply.ok()) return std::move(reply->page);
-    failure = tools_.cluster.AttributeTo(snapshot.node_id, {&snapshot.shard, 1}, reply.status());
+    auto reply = co_await tools_.cluster.nodes.Ask(snapshot.node_id, read);
+    if (reply.ok()) co_return std::move(reply->page);
+    failure = tools_.cluster.AttributeTo(snapshot.node_id, snapshot.shard, reply.status());
     LogWarning("job {} cannot read a replica: {}", request.job_id, failure.message());
     std::rotate(holders.begin(), holders.begin() + 1, holders.end());
   }
-  return failure;
+  co_return failure;
 }
 
 double BackupSource::ProgressAt(const api::ReadBackupRequest& request) const {
@@ -180,13 +190,13 @@ double BackupSource::ProgressAt(const api::ReadBackupRequest& request) const {
 }
 
 void BackupSource::KeepOpen() {
-  if (Clock::now() - kept_at_ < kKeepOpenInterval) return;
-  kept_at_ = Clock::now();
+  if (tools_.cluster.runtime.Now() - kept_at_ < kKeepOpenInterval) return;
+  kept_at_ = tools_.cluster.runtime.Now();
   internal::ReadSnapshotRequest touch;
   touch.__isset.range = true;
   for (const Snapshot& snapshot : snapshots_) {
     touch.snapshot_id = snapshot.id;
-    tools_.cluster.nodes.Start(snapshot.node_id, touch);
+    tools_.cluster.nodes.Start(snapshot.node_id, touch, tools_.cluster.nodes.UsualLimits());
   }
 }
 

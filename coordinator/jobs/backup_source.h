@@ -12,10 +12,11 @@ namespace gorgeous::coordinator {
 
 // What a backup reads from: a collection at one moment, held as snapshots on its nodes. The client
 // reads it in *parts*, each of which is one segment or memtable of a replica (see BackupPart in
-// thrift/gorgeous.thrift). For one thread; Open and Read wait for nodes.
+// thrift/gorgeous.thrift). For one task.
 class BackupSource {
  public:
-  explicit BackupSource(const JobTools& tools) : tools_(tools) {}
+  explicit BackupSource(const JobTools& tools)
+      : tools_(tools), kept_at_(tools.cluster.runtime.Now()) {}
   BackupSource(const BackupSource&) = delete;
   BackupSource& operator=(const BackupSource&) = delete;
   ~BackupSource();
@@ -23,14 +24,14 @@ class BackupSource {
   // Takes the snapshots, during which the collection's writes wait, and fills in all of the reply
   // but its job. Of each shard it lists the parts of one replica: an undamaged one with the most
   // points in `known_parts`. Among equals `rotation` decides, so that a second try meets another.
-  Result<api::BeginBackupReply> Open(const Collection& collection,
-                                     const std::set<std::int64_t>& known_parts,
-                                     std::size_t rotation);
+  Task<Result<api::BeginBackupReply>> Open(const Collection& collection,
+                                           const std::set<std::int64_t>& known_parts,
+                                           std::size_t rotation);
 
   // Whether the request names rows of this backup.
   Status Check(const api::ReadBackupRequest& request) const;
   // Reads a request that has passed Check, from any replica that has the part.
-  Result<api::ReadBackupReply> Read(const api::ReadBackupRequest& request);
+  Task<Result<api::ReadBackupReply>> Read(const api::ReadBackupRequest& request);
 
   // The share of the rows that come before the request's.
   double ProgressAt(const api::ReadBackupRequest& request) const;
@@ -43,7 +44,7 @@ class BackupSource {
     std::uint32_t shard = 0;
     std::int64_t node_id = 0;
     std::int64_t id = 0;
-    internal::Position position;
+    LogPosition position;
     std::vector<api::BackupPart> parts;
   };
   // Where a part can be read.
@@ -58,15 +59,20 @@ class BackupSource {
   };
 
   // Fails unless each shard that has been written has one.
-  Status OpenSnapshots(const Collection& collection);
+  Task<Status> OpenSnapshots(const Collection& collection);
+  // Chooses each shard's parts. `acknowledged` has the position of its last write.
+  Status ListParts(const Collection& collection,
+                   const std::map<std::uint32_t, Watermark>& acknowledged,
+                   const std::set<std::int64_t>& known_parts, std::size_t rotation,
+                   std::vector<api::BackupPart>& listed);
   // Adds the parts of the first of `ranked`, which are one shard's snapshots.
   void AddParts(const std::vector<std::size_t>& ranked, std::vector<api::BackupPart>& listed);
 
-  const JobTools tools_;
+  const JobTools& tools_;
   std::vector<Snapshot> snapshots_;
   std::map<std::int64_t, Part> parts_;
   std::int64_t rows_ = 0;
-  Clock::time_point kept_at_ = Clock::now();
+  Clock::time_point kept_at_;
 };
 
 }  // namespace gorgeous::coordinator

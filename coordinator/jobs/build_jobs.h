@@ -11,13 +11,13 @@
 namespace gorgeous::coordinator {
 
 // Serves the job's calls, from beginImport to finishImport, then has the rows indexed.
-Status RunImport(const JobTools& tools, RunningJob& job);
+Task<Status> RunImport(const JobTools& tools, RunningJob& job);
 
 // Rebuilds one shard, or all. Only a rebuild of all can take a new `budget`.
-Status RunRebuild(const JobTools& tools, RunningJob& job, std::optional<std::uint32_t> shard,
-                  const std::optional<MemoryBudget>& budget);
+Task<Status> RunRebuild(const JobTools& tools, RunningJob& job, std::optional<std::uint32_t> shard,
+                        const std::optional<MemoryBudget>& budget);
 
 // Shuffles all points to the new shards of the job's goal. It starts over when a node fails.
-Status RunReshard(const JobTools& tools, RunningJob& job);
+Task<Status> RunReshard(const JobTools& tools, RunningJob& job);
 
 }  // namespace gorgeous::coordinator

@@ -21,37 +21,46 @@ constexpr auto kLongestPollDelay = 100ms;
 
 template <typename Request>
 ClusterBuild::Calls<NodeReply<Request>> ClusterBuild::Send(
-    std::map<std::int64_t, Request>& requests, WaitPolicy policy) {
+    std::map<std::int64_t, Request>& requests, bool patient) {
+  CallLimits limits = cluster_.nodes.UsualLimits();
+  limits.patient = patient;
   Calls<NodeReply<Request>> calls;
   for (auto& [node_id, request] : requests) {
     request.generation = generation_;
-    calls[node_id] = cluster_.nodes.Start(node_id, request, policy);
+    calls.emplace(node_id, cluster_.nodes.Start(node_id, request, limits));
   }
   return calls;
 }
 
 template <typename Reply>
-Result<std::map<std::int64_t, Reply>> ClusterBuild::Await(Calls<Reply> calls) {
+Task<Result<std::map<std::int64_t, Reply>>> ClusterBuild::Await(Calls<Reply> calls) {
   std::map<std::int64_t, Reply> replies;
   for (auto& [node_id, call] : calls) {
-    while (call.wait_for(kCancelCheckInterval) != std::future_status::ready) {
-      RETURN_IF_ERROR(job_.CheckNotCancelled());
+    while (!call.ready()) {
+      CO_RETURN_IF_ERROR(job_.CheckNotCancelled());
+      co_await call.WaitFor(kCancelCheckInterval);
     }
-    Result<Reply> reply = call.get();
+    Result<Reply> reply = call.Take();
     if (!reply.ok()) {
       std::vector<std::uint32_t> shards;
       for (const auto& [shard, place] : places_) {
         if (place.node_id == node_id) shards.push_back(shard);
       }
-      return cluster_.AttributeTo(node_id, shards, reply.status());
+      co_return cluster_.AttributeTo(node_id, shards, reply.status());
     }
     replies[node_id] = *std::move(reply);
   }
-  return replies;
+  co_return replies;
 }
 
-Result<ClusterBuild::Start> ClusterBuild::Begin(const Collection& base, const Places& sources,
-                                                const Places& targets) {
+Task<Status> ClusterBuild::AwaitStaged() {
+  Calls<internal::StageRowsReply> calls = std::exchange(staging_, {});
+  const auto replies = co_await Await(std::move(calls));
+  co_return replies.status();
+}
+
+Task<Result<ClusterBuild::Start>> ClusterBuild::Begin(const Collection& base, const Places& sources,
+                                                      const Places& targets) {
   places_ = sources;
   std::map<std::int64_t, internal::BeginBuildRequest> requests;
   for (const auto& [shard, place] : targets) requests[place.node_id];
@@ -65,19 +74,20 @@ Result<ClusterBuild::Start> ClusterBuild::Begin(const Collection& base, const Pl
     request.config = ConfigOf(base);
   }
   // Writes wait for this, so it does not wait for a frozen node.
-  ASSIGN_OR_RETURN(const auto replies, Await(Send(requests, WaitPolicy::kWhileNodeIsHeard)));
+  CO_ASSIGN_OR_RETURN(const auto replies, co_await Await(Send(requests, /*patient=*/false)));
   Start start;
   for (const auto& [node_id, reply] : replies) {
     if (reply.__isset.highest_id) start.highest_id = std::max(start.highest_id, {reply.highest_id});
     for (const internal::PartitionSize& partition : reply.partitions)
       start.points[partition.partition] = partition.points;
   }
-  return start;
+  co_return start;
 }
 
-Status ClusterBuild::Stage(const Places& places, std::vector<internal::Rows> rows, bool replacing) {
+Task<Status> ClusterBuild::Stage(const Places& places, std::vector<internal::Rows>& rows,
+                                 bool replacing) {
   // A node must get its rows in order, since the last of an id wins.
-  RETURN_IF_ERROR(Await(std::exchange(staging_, {})).status());
+  CO_RETURN_IF_ERROR(co_await AwaitStaged());
   places_ = places;
   std::map<std::int64_t, internal::StageRowsRequest> requests;
   std::vector<std::string> keys;
@@ -92,20 +102,20 @@ Status ClusterBuild::Stage(const Places& places, std::vector<internal::Rows> row
     for (const std::int64_t node_id : nodes_) requests[node_id].replaced = keys;
   }
   staging_ = Send(requests);
-  return {};
+  co_return Status();
 }
 
-Result<ClusterBuild::Sizes> ClusterBuild::Seal(const Places& places, Span span) {
+Task<Result<ClusterBuild::Sizes>> ClusterBuild::Seal(const Places& places, Span span) {
   places_ = places;
   std::map<std::int64_t, internal::StartBuildRequest> requests;
   for (const auto& [shard, place] : places)
     requests[place.node_id].orders.emplace_back().partition = place.partition;
-  return Run(std::move(requests), span);
+  co_return co_await Run(requests, span);
 }
 
-Result<internal::Rows> ClusterBuild::Take(std::uint32_t shard, const PartitionPlace& place,
-                                          std::uint64_t first, std::uint64_t stride,
-                                          bool sampling) {
+Task<Result<internal::Rows>> ClusterBuild::Take(std::uint32_t shard, const PartitionPlace& place,
+                                                std::uint64_t first, std::uint64_t stride,
+                                                bool sampling) {
   places_ = {{shard, place}};
   std::map<std::int64_t, internal::TakeRowsRequest> requests;
   internal::TakeRowsRequest& request = requests[place.node_id];
@@ -113,16 +123,16 @@ Result<internal::Rows> ClusterBuild::Take(std::uint32_t shard, const PartitionPl
   request.first = static_cast<std::int64_t>(first);
   request.stride = static_cast<std::int64_t>(stride);
   request.sampling = sampling;
-  RETURN_IF_ERROR(job_.CheckNotCancelled());
-  ASSIGN_OR_RETURN(auto replies, Await(Send(requests)));
+  CO_RETURN_IF_ERROR(job_.CheckNotCancelled());
+  CO_ASSIGN_OR_RETURN(auto replies, co_await Await(Send(requests)));
   internal::Rows& rows = replies[place.node_id].rows;
-  if (!rows.vectors.empty()) return std::move(rows);
-  return cluster_.AttributeTo(place.node_id, {&shard, 1},
-                              {Code::kUnavailable, "the node has lost its rows"});
+  if (!rows.vectors.empty()) co_return std::move(rows);
+  co_return cluster_.AttributeTo(place.node_id, shard,
+                                 {Code::kUnavailable, "the node has lost its rows"});
 }
 
-Result<ClusterBuild::Sizes> ClusterBuild::Finish(const Collection& plan, const Places& places,
-                                                 Span span) {
+Task<Result<ClusterBuild::Sizes>> ClusterBuild::Finish(const Collection& plan, const Places& places,
+                                                       Span span) {
   places_ = places;
   std::map<std::int64_t, internal::StartBuildRequest> requests;
   for (const std::int64_t node_id : nodes_) requests[node_id].is_last = true;
@@ -135,20 +145,20 @@ Result<ClusterBuild::Sizes> ClusterBuild::Finish(const Collection& plan, const P
     order.memory =
         ToApi(bytes > 0 ? MemoryBudget{.bytes = bytes} : EvenPart(plan.budget, plan.shards.size()));
   }
-  return Run(std::move(requests), span);
+  co_return co_await Run(requests, span);
 }
 
-Result<ClusterBuild::Sizes> ClusterBuild::Run(
-    std::map<std::int64_t, internal::StartBuildRequest> requests, Span span) {
-  RETURN_IF_ERROR(Await(std::exchange(staging_, {})).status());
-  RETURN_IF_ERROR(Await(Send(requests)).status());
+Task<Result<ClusterBuild::Sizes>> ClusterBuild::Run(
+    std::map<std::int64_t, internal::StartBuildRequest>& requests, Span span) {
+  CO_RETURN_IF_ERROR(co_await AwaitStaged());
+  CO_RETURN_IF_ERROR((co_await Await(Send(requests))).status());
   std::map<std::int64_t, internal::GetBuildRequest> polls;
   for (const auto& entry : requests) polls[entry.first];
   std::map<std::int32_t, std::uint64_t> by_partition;
   for (auto delay = kFirstPollDelay; !polls.empty();
        delay = std::min(delay + delay / 4, kLongestPollDelay)) {
-    RETURN_IF_ERROR(job_.Sleep(delay));
-    ASSIGN_OR_RETURN(const auto builds, Await(Send(polls)));
+    CO_RETURN_IF_ERROR(co_await job_.Sleep(delay));
+    CO_ASSIGN_OR_RETURN(const auto builds, co_await Await(Send(polls)));
     const internal::GetBuildReply* slowest = nullptr;
     for (const auto& [node_id, build] : builds) {
       for (const internal::PartitionSize& partition : build.finished)
@@ -162,7 +172,7 @@ Result<ClusterBuild::Sizes> ClusterBuild::Run(
   }
   Sizes sizes;
   for (const auto& [shard, place] : places_) sizes[shard] = by_partition[place.partition];
-  return sizes;
+  co_return sizes;
 }
 
 }  // namespace gorgeous::coordinator

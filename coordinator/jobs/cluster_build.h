@@ -1,7 +1,6 @@
 #pragma once
 
 #include <cstdint>
-#include <future>
 #include <map>
 #include <optional>
 #include <vector>
@@ -21,7 +20,7 @@ struct PartitionPlace {
 };
 
 // Drives the nodes, all in step, through the build of one generation: Begin, Stage the rows, then
-// Finish. A shuffle uses Seal and Take in between. For the job's own thread, which it blocks.
+// Finish. A shuffle uses Seal and Take in between. For the job's own task.
 // Errors name the shards and their node.
 class ClusterBuild {
  public:
@@ -46,34 +45,34 @@ class ClusterBuild {
 
   // Opens the build on the nodes of `sources` and `targets`. Each source partition starts with the
   // points that its shard has now.
-  Result<Start> Begin(const Collection& base, const Places& sources, const Places& targets);
+  Task<Result<Start>> Begin(const Collection& base, const Places& sources, const Places& targets);
 
-  // `rows` has one entry for each shard. Returns while they are on their way, so that the next can
-  // be readied meanwhile; a failure shows in a later call. With `replacing`, their keys are left
-  // out of every source's points.
-  Status Stage(const Places& places, std::vector<internal::Rows> rows, bool replacing);
+  // `rows` has one entry for each shard, and is moved from. Ends while they are on their way, so
+  // that the next can be readied meanwhile; a failure shows in a later call. With `replacing`,
+  // their keys are left out of every source's points.
+  Task<Status> Stage(const Places& places, std::vector<internal::Rows>& rows, bool replacing);
 
   // Closes partitions to further rows, so that Take can read them.
-  Result<Sizes> Seal(const Places& places, Span span);
+  Task<Result<Sizes>> Seal(const Places& places, Span span);
   // Reads about 4 MiB of a sealed partition: the rows at `first`, `first + stride` and so on.
   // Unless it is only `sampling`, the node frees the partition after its last row.
-  Result<internal::Rows> Take(std::uint32_t shard, const PartitionPlace& place, std::uint64_t first,
-                              std::uint64_t stride, bool sampling);
+  Task<Result<internal::Rows>> Take(std::uint32_t shard, const PartitionPlace& place,
+                                    std::uint64_t first, std::uint64_t stride, bool sampling);
 
   // Builds each partition into a replica of its shard, under the budgets in `plan`, and ends the
   // build.
-  Result<Sizes> Finish(const Collection& plan, const Places& places, Span span);
+  Task<Result<Sizes>> Finish(const Collection& plan, const Places& places, Span span);
 
  private:
   template <typename Reply>
-  using Calls = std::map<std::int64_t, std::future<Result<Reply>>>;  // By node.
+  using Calls = std::map<std::int64_t, Future<Result<Reply>>>;  // By node.
 
   template <typename Request>
-  Calls<NodeReply<Request>> Send(std::map<std::int64_t, Request>& requests,
-                                 WaitPolicy policy = WaitPolicy::kUntilDeadline);
+  Calls<NodeReply<Request>> Send(std::map<std::int64_t, Request>& requests, bool patient = true);
   template <typename Reply>
-  Result<std::map<std::int64_t, Reply>> Await(Calls<Reply> calls);
-  Result<Sizes> Run(std::map<std::int64_t, internal::StartBuildRequest> requests, Span span);
+  Task<Result<std::map<std::int64_t, Reply>>> Await(Calls<Reply> calls);
+  Task<Status> AwaitStaged();
+  Task<Result<Sizes>> Run(std::map<std::int64_t, internal::StartBuildRequest>& requests, Span span);
 
   const Cluster cluster_;
   RunningJob& job_;

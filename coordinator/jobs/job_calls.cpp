@@ -14,11 +14,6 @@ void JobCall::Fail(const Status& error) const {
   std::visit([&](const auto& typed) { typed.done(error); }, call);
 }
 
-Status SilentClient() {
-  return Error(Code::kDeadlineExceeded, "the client sent nothing for {} minutes",
-               kMaxClientSilence.count());
-}
-
 void AnswerLateCall(const Job& job, const JobCall& late) {
   const bool to_import = late.job_kind() == JobKind::kImport;
   if (job.kind != late.job_kind()) {
@@ -49,6 +44,9 @@ api::Job Describe(const Job& job) {
   info.rows = static_cast<std::int64_t>(job.rows);
   info.started_at_ms = job.started_at_ms;
   if (job.state != JobState::kRunning) info.__set_ended_at_ms(job.ended_at_ms);
+  if (job.overridden_rows && job.state == JobState::kSucceeded) {
+    info.__set_overridden_rows(static_cast<std::int64_t>(*job.overridden_rows));
+  }
   if (!job.error.ok()) {
     info.__set_error_code(ToApi(job.error.code()));
     info.__set_error_message(job.error.message());

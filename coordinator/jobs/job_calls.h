@@ -1,6 +1,6 @@
 #pragma once
 
-#include <chrono>
+#include <cstdint>
 #include <variant>
 
 #include "common/base/callback.h"
@@ -9,7 +9,7 @@
 #include "gen/gorgeous_types.h"
 
 // An import and a backup are dialogues: the client begins the job, sends or reads batches, and
-// finishes it. The service queues each of those calls for the job's thread, which answers it.
+// finishes it. The service queues each of those calls for the job's task, which answers it.
 namespace gorgeous::coordinator {
 
 struct BeginImportCall {
@@ -47,12 +47,10 @@ struct JobCall {
   std::variant<BeginImportCall, ImportBatchCall, FinishImportCall, BeginBackupCall, ReadBackupCall,
                FinishBackupCall>
       call;
+  // As in CallContext.
+  std::uint64_t connection_id = 0;
   Cancellation cancellation;
 };
-
-// A job that has waited this long for its client's next call fails, with the error below.
-inline constexpr std::chrono::minutes kMaxClientSilence{10};
-Status SilentClient();
 
 // Answers a call to a job that takes no more, because it has ended or is past its dialogue.
 void AnswerLateCall(const Job& job, const JobCall& late);

@@ -1,10 +1,5 @@
 #include "coordinator/jobs/jobs.h"
 
-#include <pthread.h>
-
-#include <future>
-
-#include "common/base/parallel.h"
 #include "common/process/log.h"
 #include "common/process/machine.h"
 #include "coordinator/catalog/job_edits.h"
@@ -15,6 +10,7 @@ namespace gorgeous::coordinator {
 namespace {
 
 constexpr std::chrono::seconds kCatalogRetryDelay{1};
+constexpr std::chrono::milliseconds kEndCheckInterval{10};
 
 Status Stopping() { return {Code::kUnavailable, "the coordinator is stopping: run the job again"}; }
 
@@ -26,18 +22,12 @@ Jobs::Work ResumableWork(const Job& job) {
 
 Result<std::shared_ptr<RunningJob>> Jobs::Start(const Job& job, const Collection* collection,
                                                 const Work& work) {
-  const MutexLock threads_lock(threads_mutex_);
-  {
-    const MutexLock lock(mutex_);
-    if (stopping_) return Stopping();
-  }
-  JoinEndedThreads();
+  if (stopping_) return Stopping();
   ASSIGN_OR_RETURN(Job record, StartJob(tools_.cluster.catalog, job, collection));
   return Launch(std::move(record), work ? work : ResumableWork(job));
 }
 
 void Jobs::Resume() {
-  const MutexLock threads_lock(threads_mutex_);
   const ClusterViewPtr view = tools_.cluster.catalog.view();
   for (const auto& [id, job] : view->jobs()) {
     if (job.running()) Launch(job, ResumableWork(job));
@@ -48,44 +38,43 @@ std::shared_ptr<RunningJob> Jobs::Launch(Job record, const Work& work) {
   LogInfo("job {}: {}{}", record.id, api::to_string(static_cast<api::JobKind::type>(record.kind)),
           record.collection.empty() ? "" : " of '" + record.collection + "'");
   record.step = "starting";
-  auto job = std::make_shared<RunningJob>(record);
+  auto job = std::make_shared<RunningJob>(tools_.cluster.runtime, record);
   {
     const MutexLock lock(mutex_);
     running_[record.id] = job;
   }
-  const Status spawned = CatchExceptions([&]() REQUIRES(threads_mutex_) {
-    threads_.emplace(record.id, [this, job, work] { Run(*job, work); });
-    return Status();
-  });
-  if (!spawned.ok()) Run(*job, [&](auto&...) { return Status(spawned); });
+  if (stopping_) Interrupt(Stopping());
+  tools_.cluster.runtime.Spawn(Run(job, work));
   return job;
 }
 
-void Jobs::JoinEndedThreads() {
-  for (auto it = threads_.begin(); it != threads_.end();) {
-    if (FindRunning(it->first)) {
-      ++it;
-      continue;
-    }
-    it->second.join();
-    it = threads_.erase(it);
+Task<Status> Jobs::DoWork(RunningJob& job, const Work& work) {
+  while (!tools_.cluster.membership.StartupGraceIsOver()) {
+    CO_RETURN_IF_ERROR(co_await job.Sleep(Membership::kStartupPollInterval));
   }
+  co_return co_await work(tools_, job);
 }
 
-void Jobs::Run(RunningJob& job, const Work& work) {
-  pthread_setname_np(pthread_self(), "job");
+Task<> Jobs::Run(std::shared_ptr<RunningJob> running, Work work) {
+  RunningJob& job = *running;
   Job ended = job.Snapshot();
-  const Status status = CatchExceptions([&] {
-    while (!tools_.cluster.membership.StartupGraceIsOver())
-      RETURN_IF_ERROR(job.Sleep(Membership::kStartupPollInterval));
-    return work(tools_, job);
-  });
-  if (!status.ok() && job.suspended()) return job.End(job.Snapshot());
+  const Status status = co_await Catching(DoWork(job, work));
+  const auto end = [&] {
+    {
+      const MutexLock lock(mutex_);
+      running_.erase(ended.id);
+    }
+    job.End(std::move(ended));
+  };
+  if (!status.ok() && job.suspended()) {
+    ended = job.Snapshot();
+    co_return end();
+  }
   if (status.ok()) {
     LogInfo("job {}: committed", ended.id);
   } else {
     LogWarning("job {}: {}", ended.id, status.message());
-    RecordFailure(job, status);
+    co_await RecordFailure(job, status);
   }
   const Result<Job> stored = tools_.cluster.catalog.view()->FindJob(ended.id);
   if (stored.ok() && !stored->running()) {
@@ -97,29 +86,21 @@ void Jobs::Run(RunningJob& job, const Work& work) {
 
   // Clients hear of the end only now, so that what they then see on live nodes is final.
   job.SetProgress(status.ok() ? "removing old replicas" : "rolling back", 0);
-  const auto told = std::make_shared<std::promise<void>>();
-  const std::future<void> all_told = told->get_future();
-  deleter_.SendToAll([told] { told->set_value(); });
-  all_told.wait();
-  {
-    const MutexLock lock(mutex_);
-    running_.erase(ended.id);
-  }
-  job.End(std::move(ended));
+  co_await deleter_.SendToAll();
+  end();
   ReleaseFreeMemory();
 }
 
 // Until this is durable the job counts as running, which keeps the nodes from rolling back what a
 // commit that seemed to fail may have committed.
-void Jobs::RecordFailure(RunningJob& job, const Status& error) {
+Task<> Jobs::RecordFailure(RunningJob& job, const Status& error) {
+  Catalog& catalog = tools_.cluster.catalog;
+  const std::function<Status()> fail = [&] { return FailJob(catalog, job.Snapshot(), error); };
   while (true) {
-    const Status recorded = FailJob(tools_.cluster.catalog, job.Snapshot(), error);
-    if (recorded.ok()) return;
+    const Status recorded = co_await tools_.cluster.WriteCatalog(fail);
+    if (recorded.ok() || stopping_ || !catalog.CheckCurrent().ok()) co_return;
     job.SetProgress("failing; " + recorded.message(), 0);
-    MutexLock lock(mutex_);
-    if (stop_requested_.wait_for(lock, kCatalogRetryDelay,
-                                 [this]() REQUIRES(mutex_) { return stopping_; }))
-      return;
+    co_await Sleep(tools_.cluster.runtime, kCatalogRetryDelay);
   }
 }
 
@@ -152,25 +133,31 @@ std::vector<Job> Jobs::List() const {
   return jobs;
 }
 
-void Jobs::Stop() {
-  MutexLock threads_lock(threads_mutex_);
-  {
-    const MutexLock lock(mutex_);
-    stopping_ = true;
-    for (const auto& [id, job] : running_) {
-      if (job->Snapshot().survives_restarts()) {
-        job->Suspend(Stopping());
-      } else {
-        job->Cancel(Stopping());
-      }
+void Jobs::Interrupt(const Status& why) {
+  const MutexLock lock(mutex_);
+  for (const auto& [id, job] : running_) {
+    if (job->Snapshot().survives_restarts()) {
+      job->Suspend(why);
+    } else {
+      job->Cancel(why);
     }
   }
-  stop_requested_.notify_all();
-  // The lock is released before the joins: a job's end may need the catalog's thread, which may be
-  // waiting for that lock in Start.
-  std::map<std::int64_t, std::thread> threads = std::exchange(threads_, {});
-  threads_lock.unlock();
-  for (auto& [id, thread] : threads) thread.join();
+}
+
+Task<> Jobs::InterruptAndWait(Status why) {
+  const auto any_running = [this] {
+    const MutexLock lock(mutex_);
+    return !running_.empty();
+  };
+  while (any_running()) {
+    Interrupt(why);
+    co_await Sleep(tools_.cluster.runtime, kEndCheckInterval);
+  }
+}
+
+Task<> Jobs::Stop() {
+  stopping_ = true;
+  return InterruptAndWait(Stopping());
 }
 
 }  // namespace gorgeous::coordinator

@@ -1,11 +1,10 @@
 #pragma once
 
-#include <condition_variable>
+#include <atomic>
 #include <cstdint>
 #include <functional>
 #include <map>
 #include <memory>
-#include <thread>
 #include <vector>
 
 #include "common/base/mutex.h"
@@ -16,20 +15,18 @@
 namespace gorgeous::coordinator {
 
 // A job is long work that clients can watch and cancel, such as an import or a move. This class
-// runs each on a thread of its own, so that none can hold up another, and ends it atomically: one
-// write of the catalog commits or fails it, and then the nodes delete the replicas that are left
-// over.
+// runs each as a task of its own, and ends it atomically: one write of the catalog commits or fails
+// it, and then the nodes delete the replicas that are left over.
 //
-// Thread-safe. Only Start, Resume and Stop block.
+// Thread-safe. Only Start blocks.
 class Jobs {
  public:
   // Does the job and commits it, or returns the error that fails it.
-  using Work = std::function<Status(const JobTools&, RunningJob&)>;
+  using Work = std::function<Task<Status>(const JobTools&, RunningJob&)>;
 
-  Jobs(const JobTools& tools, ReplicaDeleter& deleter) : tools_(tools), deleter_(deleter) {}
-  ~Jobs() { Stop(); }
+  Jobs(JobTools tools, ReplicaDeleter& deleter) : tools_(std::move(tools)), deleter_(deleter) {}
 
-  // Records the job (StartJob in catalog/job_edits.h) and starts its thread. A job that survives
+  // Records the job (StartJob in catalog/job_edits.h) and starts its task. A job that survives
   // restarts needs no `work`, since that follows from its record.
   Result<std::shared_ptr<RunningJob>> Start(const Job& job, const Collection* collection,
                                             const Work& work = nullptr);
@@ -44,24 +41,24 @@ class Jobs {
   Result<Job> Find(std::int64_t id) const;
   std::vector<Job> List() const;
 
-  // Fails or suspends the running jobs, waits for them, and refuses new ones.
-  void Stop();
+  // Fails the running jobs with `why`, or suspends those that survive restarts.
+  void Interrupt(const Status& why);
+  // Interrupts them until none is left.
+  Task<> InterruptAndWait(Status why);
+  // Does that too, and refuses new ones.
+  Task<> Stop();
 
  private:
-  std::shared_ptr<RunningJob> Launch(Job record, const Work& work) REQUIRES(threads_mutex_);
-  void Run(RunningJob& job, const Work& work);
-  void RecordFailure(RunningJob& job, const Status& error);
-  void JoinEndedThreads() REQUIRES(threads_mutex_);
+  std::shared_ptr<RunningJob> Launch(Job record, const Work& work);
+  Task<> Run(std::shared_ptr<RunningJob> running, Work work);
+  Task<Status> DoWork(RunningJob& job, const Work& work);
+  Task<> RecordFailure(RunningJob& job, const Status& error);
 
   const JobTools tools_;
   ReplicaDeleter& deleter_;
 
-  Mutex threads_mutex_;  // Held throughout Start.
-  std::map<std::int64_t, std::thread> threads_ GUARDED_BY(threads_mutex_);
-
+  std::atomic<bool> stopping_ = false;
   mutable Mutex mutex_;
-  std::condition_variable stop_requested_;
-  bool stopping_ GUARDED_BY(mutex_) = false;
   std::map<std::int64_t, std::shared_ptr<RunningJob>> running_ GUARDED_BY(mutex_);
 };
 

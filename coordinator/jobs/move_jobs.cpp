@@ -15,12 +15,11 @@ constexpr std::chrono::milliseconds kWatchInterval{50};
 constexpr std::size_t kMaxMovesAtOnce = 4;
 
 Status CheckHasSource(const Collection& collection, std::uint32_t shard, const NodeStates& nodes) {
-  const std::vector<std::int64_t> in_sync = collection.shards[shard].InSync();
-  if (std::ranges::any_of(in_sync, [&](std::int64_t id) { return IsLive(nodes, id); })) return {};
+  if (HasLiveReplica(collection.shards[shard], nodes)) return {};
   return Error(
       Code::kFailedPrecondition,
       "the last copy of shard {} of '{}' is on node {}, which is not live: start that first", shard,
-      collection.name, FormatId(in_sync[0]));
+      collection.name, FormatId(collection.shards[shard].InSync()[0]));
 }
 
 class Mover {
@@ -28,17 +27,19 @@ class Mover {
   Mover(const JobTools& tools, RunningJob& job)
       : tools_(tools), job_(job), record_(job.Snapshot()) {}
 
-  Status Run() {
-    if (record_.kind == JobKind::kDrain) RETURN_IF_ERROR(SetDrained(true));
+  Task<Status> Run() {
+    const std::function<Status()> begin = [this] { return SetDrained(true); };
+    if (record_.kind == JobKind::kDrain)
+      CO_RETURN_IF_ERROR(co_await tools_.cluster.WriteCatalog(begin));
     while (true) {
-      ASSIGN_OR_RETURN(const bool finished, Step());
-      if (finished) return {};
-      RETURN_IF_ERROR(job_.Sleep(kWatchInterval));
+      CO_ASSIGN_OR_RETURN(const bool finished, co_await Step());
+      if (finished) co_return Status();
+      CO_RETURN_IF_ERROR(co_await job_.Sleep(kWatchInterval));
     }
   }
 
   // Gives up the job's moves that are under way. Returns true for a single move that had finished
-  // already, so that the job has succeeded after all.
+  // already, so that the job has succeeded after all. It waits for the catalog.
   Result<bool> Undo() {
     for (const CollectionPtr& collection : tools_.cluster.catalog.view()->Collections()) {
       const Status edited =
@@ -142,7 +143,7 @@ class Mover {
   }
 
   // Returns whether the job has reached its goal.
-  Result<bool> Step() {
+  Task<Result<bool>> Step() {
     nodes_ = tools_.cluster.membership.States();
     busy_.clear();
     const ClusterViewPtr view = tools_.cluster.catalog.view();
@@ -152,21 +153,24 @@ class Mover {
     const bool builds = view->BuildsOn(goal().from_node);
     const std::vector<CollectionPtr> collections = view->Collections();
     if (!planned_) {
-      ASSIGN_OR_RETURN(const std::vector<Move> all, Plan(collections, kMaxClusterShards));
+      CO_ASSIGN_OR_RETURN(const std::vector<Move> all, Plan(collections, kMaxClusterShards));
       planned_ = all.size();
     }
-    ASSIGN_OR_RETURN(Watched watched, Watch(collections));
-    ASSIGN_OR_RETURN(const std::vector<Move> moves, Plan(collections, kMaxMovesAtOnce));
+    CO_ASSIGN_OR_RETURN(Watched watched, Watch(collections));
+    CO_ASSIGN_OR_RETURN(const std::vector<Move> moves, Plan(collections, kMaxMovesAtOnce));
     const bool drained = !watched.node_holds_some && !builds;
     if (record_.kind == JobKind::kDrain ? drained : moves.empty() && watched.under_way == 0) {
-      return true;
+      co_return true;
     }
     for (const Move& move : moves) {
       if (watched.under_way >= kMaxMovesAtOnce || busy_.contains(move.collection->name)) continue;
-      const Status begun = EditCollection(tools_.cluster.catalog, *move.collection,
-                                          [&](Collection& edited) { return move.Begin(edited); });
+      const std::function<Status()> begin = [&] {
+        return EditCollection(tools_.cluster.catalog, *move.collection,
+                              [&](Collection& edited) { return move.Begin(edited); });
+      };
+      const Status begun = co_await tools_.cluster.WriteCatalog(begin);
       if (begun.retryable() || begun.code() == Code::kNotFound) continue;
-      RETURN_IF_ERROR(begun);
+      CO_RETURN_IF_ERROR(begun);
       CrashPoint("coordinator-move-begun");
       ++begun_;
       ++watched.under_way;
@@ -180,10 +184,10 @@ class Mover {
     job_.SetProgress(
         std::move(step),
         done / static_cast<double>(std::max({planned_.value_or(0), begun_, std::size_t{1}})));
-    return false;
+    co_return false;
   }
 
-  const JobTools tools_;
+  const JobTools& tools_;
   RunningJob& job_;
   const Job record_;
   NodeStates nodes_;
@@ -231,15 +235,18 @@ Status CheckDrain(const ClusterView& view, std::int64_t node_id, const NodeState
   return {};
 }
 
-Status RunMoves(const JobTools& tools, RunningJob& job) {
+Task<Status> RunMoves(const JobTools& tools, RunningJob& job) {
   Mover mover(tools, job);
-  Status outcome = mover.Run();
-  if (!outcome.ok()) {
-    if (job.suspended()) return outcome;
+  const Status outcome = co_await mover.Run();
+  const std::function<Status()> undo = [&] {
     ASSIGN_OR_RETURN(const bool moved, mover.Undo());
-    if (!moved) return outcome;
+    return moved ? Status() : outcome;
+  };
+  if (!outcome.ok()) {
+    if (job.suspended()) co_return outcome;
+    CO_RETURN_IF_ERROR(co_await tools.cluster.WriteCatalog(undo));
   }
-  return CommitJob(tools.cluster.catalog, job.Snapshot());
+  co_return co_await CommitWithoutChange(tools, job);
 }
 
 }  // namespace gorgeous::coordinator

@@ -1,4 +1,5 @@
 #pragma once
+
 #include "coordinator/jobs/job_tools.h"
 #include "coordinator/jobs/running_job.h"
 
@@ -12,6 +13,6 @@ Status CheckMove(const Collection& collection, const JobGoal& goal, const NodeSt
 Status CheckDrain(const ClusterView& view, std::int64_t node_id, const NodeStates& nodes);
 
 // The work of a move, a drain or a rebalance. It ends with its commit.
-Status RunMoves(const JobTools& tools, RunningJob& job);
+Task<Status> RunMoves(const JobTools& tools, RunningJob& job);
 
 }  // namespace gorgeous::coordinator

@@ -19,10 +19,10 @@ constexpr std::size_t kPieceLookups = 1 << 18;
 
 }  // namespace
 
-Status RowSplitter::Split(const api::ImportBatchRequest& batch, const Sink& sink) {
+Status RowSplitter::Begin(const api::ImportBatchRequest& batch) {
   ASSIGN_OR_RETURN(const VectorsView view, VectorsView::Of(batch.vectors, space_.dimension));
   const auto first_row = static_cast<std::uint64_t>(batch.first_row);
-  if (view.rows == last_batch_rows_ && first_row == rows_ - last_batch_rows_) return {};
+  if (view.rows == view_.rows && first_row == rows_ - view_.rows) return {};
   if (first_row != rows_) {
     return Error(Code::kInvalidArgument, "the batch starts at row {}, but the next row is {}",
                  batch.first_row, rows_);
@@ -35,19 +35,21 @@ Status RowSplitter::Split(const api::ImportBatchRequest& batch, const Sink& sink
     return Error(Code::kInvalidArgument, "the batch has {} vectors but {} payloads", view.rows,
                  batch.payloads.size());
   }
-
-  for (std::size_t i = 0; i < view.rows;) {
-    std::vector<internal::Rows> piece(rows_by_shard_.size());
-    const std::size_t end =
-        std::min(view.rows, i + std::min(kPieceRows, kPieceLookups / piece.size()));
-    for (std::size_t bytes = 0; i < end && bytes < kPieceBytes; ++i, ++rows_) {
-      ASSIGN_OR_RETURN(const std::size_t added, TakeRow(batch, view, i, piece));
-      bytes += added;
-    }
-    RETURN_IF_ERROR(sink(std::move(piece)));
-  }
-  last_batch_rows_ = view.rows;
+  batch_ = &batch;
+  view_ = view;
+  next_ = 0;
   return {};
+}
+
+Result<std::vector<internal::Rows>> RowSplitter::TakePiece() {
+  std::vector<internal::Rows> piece(rows_by_shard_.size());
+  const std::size_t end =
+      std::min(view_.rows, next_ + std::min(kPieceRows, kPieceLookups / piece.size()));
+  for (std::size_t bytes = 0; next_ < end && bytes < kPieceBytes; ++next_, ++rows_) {
+    ASSIGN_OR_RETURN(const std::size_t added, TakeRow(*batch_, view_, next_, piece));
+    bytes += added;
+  }
+  return piece;
 }
 
 Result<std::size_t> RowSplitter::TakeRow(const api::ImportBatchRequest& batch,

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <cstdint>
-#include <functional>
 #include <optional>
 #include <vector>
 
@@ -16,9 +15,6 @@ namespace gorgeous::coordinator {
 // and each with an id. After an error it is of no further use.
 class RowSplitter {
  public:
-  // Takes one entry for each shard, some of them empty: at most 65,536 rows and about 4 MiB.
-  using Sink = std::function<Status(std::vector<internal::Rows>)>;
-
   // `highest_id` is the collection's, if it has any points.
   RowSplitter(const Space& space, IdType id_type, std::uint32_t shards,
               std::optional<std::int64_t> highest_id)
@@ -28,8 +24,12 @@ class RowSplitter {
         rows_by_shard_(shards),
         floats_(space.dimension) {}
 
-  // A repeat of the last batch is accepted and ignored.
-  Status Split(const api::ImportBatchRequest& batch, const Sink& sink);
+  // `batch` must live until all its pieces are taken. A repeat of the last batch is accepted, and
+  // has none.
+  Status Begin(const api::ImportBatchRequest& batch);
+  bool has_piece() const { return next_ < view_.rows; }
+  // One entry for each shard, some of them empty: at most 65,536 rows and about 4 MiB.
+  Result<std::vector<internal::Rows>> TakePiece();
 
   std::uint64_t rows() const { return rows_; }
   // The rows that were given new ids, and so replace no point.
@@ -49,7 +49,10 @@ class RowSplitter {
   std::vector<float> floats_;  // Scratch for one row.
   std::uint64_t rows_ = 0;
   std::uint64_t numbered_rows_ = 0;
-  std::uint64_t last_batch_rows_ = 0;
+  // The latest batch, and the index of its next row.
+  const api::ImportBatchRequest* batch_ = nullptr;
+  VectorsView view_;
+  std::size_t next_ = 0;
 };
 
 }  // namespace gorgeous::coordinator

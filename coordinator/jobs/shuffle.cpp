@@ -20,18 +20,18 @@ RouterBuilder::Options RouterOptions(const Collection& plan, std::uint64_t point
 }
 
 // Null if the points are to be placed by their ids.
-Result<std::unique_ptr<RouterBuilder>> Learn(ClusterBuild& build, RunningJob& job,
-                                             const Collection& plan,
-                                             const ClusterBuild::Places& sources,
-                                             const ClusterBuild::Sizes& sizes,
-                                             std::uint64_t points) {
-  if (!WantsRouter(plan, points)) return std::unique_ptr<RouterBuilder>();
+Task<Result<std::unique_ptr<RouterBuilder>>> Learn(Runtime& runtime, ClusterBuild& build,
+                                                   RunningJob& job, const Collection& plan,
+                                                   const ClusterBuild::Places& sources,
+                                                   const ClusterBuild::Sizes& sizes,
+                                                   std::uint64_t points) {
+  if (!WantsRouter(plan, points)) co_return std::unique_ptr<RouterBuilder>();
   RouterBuilder::Options options = RouterOptions(plan, points);
   options.progress = [&](double done) {
     job.SetProgress("learning centroids", std::lerp(kSealed, kLearned, done));
     return job.CheckNotCancelled();
   };
-  RETURN_IF_ERROR(options.progress(0));
+  CO_RETURN_IF_ERROR(options.progress(0));
   const std::uint64_t wanted = RouterBuilder::SampleRows(options);
   const std::uint64_t stride = (points + wanted - 1) / wanted;
   const std::size_t vector_bytes = plan.space.vector_bytes();
@@ -40,13 +40,20 @@ Result<std::unique_ptr<RouterBuilder>> Learn(ClusterBuild& build, RunningJob& jo
   std::uint64_t next = 0;
   for (const auto& [shard, place] : sources) {
     while (next < sizes.at(shard)) {
-      ASSIGN_OR_RETURN(const internal::Rows rows, build.Take(shard, place, next, stride, true));
+      CO_ASSIGN_OR_RETURN(const internal::Rows rows,
+                          co_await build.Take(shard, place, next, stride, true));
       sample += rows.vectors;
       next += rows.vectors.size() / vector_bytes * stride;
     }
     next -= sizes.at(shard);
   }
-  return RouterBuilder::Learn(options, std::as_bytes(std::span(sample)));
+  std::unique_ptr<RouterBuilder> router;
+  const std::function<Status()> learn = [&] {
+    ASSIGN_OR_RETURN(router, RouterBuilder::Learn(options, std::as_bytes(std::span(sample))));
+    return Status();
+  };
+  CO_RETURN_IF_ERROR(co_await Offload(runtime, Pool::kLearning, plan.id, learn));
+  co_return std::move(router);
 }
 
 // Returns one entry for each shard. A `router` that is being learned must see every row, so it
@@ -87,13 +94,15 @@ bool WantsRouter(const Collection& plan, std::uint64_t points) {
          RouterBuilder::SampleRows(RouterOptions(plan, points)) > 0;
 }
 
-Result<ClusterBuild::Sizes> Shuffle(ClusterBuild& build, RunningJob& job, Collection& plan,
-                                    const ClusterBuild::Places& sources,
-                                    const ClusterBuild::Places& targets) {
-  ASSIGN_OR_RETURN(const ClusterBuild::Sizes sizes, build.Seal(sources, {0, kSealed}));
+Task<Result<ClusterBuild::Sizes>> Shuffle(Runtime& runtime, ClusterBuild& build, RunningJob& job,
+                                          Collection& plan, const ClusterBuild::Places& sources,
+                                          const ClusterBuild::Places& targets) {
+  const ClusterBuild::Span sealing{0, kSealed};
+  CO_ASSIGN_OR_RETURN(const ClusterBuild::Sizes sizes, co_await build.Seal(sources, sealing));
   std::uint64_t points = 0;
   for (const auto& [shard, size] : sizes) points += size;
-  ASSIGN_OR_RETURN(const auto router, Learn(build, job, plan, sources, sizes, points));
+  CO_ASSIGN_OR_RETURN(const auto router,
+                      co_await Learn(runtime, build, job, plan, sources, sizes, points));
 
   plan.router = nullptr;  // The old one is for the old shards.
   ClusterBuild::Sizes shuffled;
@@ -103,19 +112,27 @@ Result<ClusterBuild::Sizes> Shuffle(ClusterBuild& build, RunningJob& job, Collec
       job.SetProgress("shuffling points to their shards",
                       std::lerp(kLearned, kShuffleShare,
                                 static_cast<double>(taken) / static_cast<double>(points)));
-      ASSIGN_OR_RETURN(internal::Rows rows, build.Take(source, place, next, 1, false));
+      CO_ASSIGN_OR_RETURN(internal::Rows rows, co_await build.Take(source, place, next, 1, false));
       next += rows.keys.size();
       taken += rows.keys.size();
-      ASSIGN_OR_RETURN(std::vector<internal::Rows> split,
-                       Split(plan, router.get(), std::move(rows)));
+      std::vector<internal::Rows> split;
+      const std::function<Status()> place_rows = [&] {
+        ASSIGN_OR_RETURN(split, Split(plan, router.get(), std::move(rows)));
+        return Status();
+      };
+      CO_RETURN_IF_ERROR(co_await Offload(runtime, Pool::kPoints, plan.id, place_rows));
       for (const std::uint32_t shard : plan.AllShards())
         shuffled[shard] += split[shard].keys.size();
-      RETURN_IF_ERROR(build.Stage(targets, std::move(split), false));
+      CO_RETURN_IF_ERROR(co_await build.Stage(targets, split, false));
       CrashPoint("coordinator-shuffling");
     }
   }
-  if (router) plan.router = router->Finish();
-  return shuffled;
+  const std::function<Status()> finish = [&] {
+    plan.router = router->Finish();
+    return Status();
+  };
+  if (router) CO_RETURN_IF_ERROR(co_await Offload(runtime, Pool::kPoints, plan.id, finish));
+  co_return shuffled;
 }
 
 }  // namespace gorgeous::coordinator

@@ -14,8 +14,8 @@ bool WantsRouter(const Collection& plan, std::uint64_t points);
 // a router. It reads each point from the staging partitions at `sources`, and stages it in that of
 // its new shard among `targets`. Returns how many each got, and gives `plan` the router that it has
 // learned from a sample on the way, or none.
-Result<ClusterBuild::Sizes> Shuffle(ClusterBuild& build, RunningJob& job, Collection& plan,
-                                    const ClusterBuild::Places& sources,
-                                    const ClusterBuild::Places& targets);
+Task<Result<ClusterBuild::Sizes>> Shuffle(Runtime& runtime, ClusterBuild& build, RunningJob& job,
+                                          Collection& plan, const ClusterBuild::Places& sources,
+                                          const ClusterBuild::Places& targets);
 
 }  // namespace gorgeous::coordinator

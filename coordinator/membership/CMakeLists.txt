@@ -1,4 +1,5 @@
 gorgeous_library(gorgeous_membership COLD
-  SOURCES cluster.cpp heartbeats.cpp membership.cpp node_messages.cpp node_state.cpp
-          replica_deleter.cpp rpc_node_client.cpp
+  SOURCES catalog_copier.cpp catalog_recovery.cpp cluster.cpp heartbeats.cpp membership.cpp
+          node_client.cpp node_messages.cpp node_state.cpp refused_nodes.cpp replica_deleter.cpp
+          rpc_transport.cpp stopped_shards.cpp
   PUBLIC gorgeous_api_convert gorgeous_catalog gorgeous_rpc gorgeous_shard_idl)

@@ -21,4 +21,13 @@ api::CollectionConfig ConfigOf(const Collection& collection) {
   return config;
 }
 
+internal::CatalogVersion ToWire(const CatalogVersion& version) {
+  internal::CatalogVersion wire;
+  wire.term = version.term;
+  wire.revision = version.revision;
+  return wire;
+}
+
+CatalogVersion FromWire(const internal::CatalogVersion& wire) { return {wire.term, wire.revision}; }
+
 }  // namespace gorgeous::coordinator

@@ -14,4 +14,7 @@ internal::ShardVersion VersionOf(const Collection& collection, std::uint32_t sha
 // The collection's settings, with every field set.
 api::CollectionConfig ConfigOf(const Collection& collection);
 
+internal::CatalogVersion ToWire(const CatalogVersion& version);
+CatalogVersion FromWire(const internal::CatalogVersion& wire);
+
 }  // namespace gorgeous::coordinator

@@ -9,9 +9,20 @@
 
 namespace gorgeous::coordinator {
 
+bool HasJoined(const NodeStates& nodes, std::int64_t node_id) {
+  const auto found = nodes.find(node_id);
+  return found != nodes.end() && found->second.joined;
+}
+
 bool IsLive(const NodeStates& nodes, std::int64_t node_id) {
   const auto found = nodes.find(node_id);
   return found != nodes.end() && found->second.live;
+}
+
+bool HasLiveReplica(const Shard& shard, const NodeStates& nodes) {
+  return std::ranges::any_of(shard.replicas, [&](const Replica& replica) {
+    return replica.in_sync && IsLive(nodes, replica.node_id);
+  });
 }
 
 std::vector<std::int64_t> PlaceableNodes(const NodeStates& nodes) {

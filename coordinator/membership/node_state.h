@@ -21,20 +21,29 @@ struct NodeState {
   std::int64_t id = 0;
   std::string address;
   bool drained = false;
-  // Its heartbeats are arriving, and since it connected it has been sent its pending deletions.
+  // Both hold only while its heartbeats arrive. membership.h explains the steps.
+  bool joined = false;
   bool live = false;
-  std::uint64_t connection_id = 0;  // Changes whenever it joins again.
+  // All its replicas have served at some moment since it connected. From then on, a report that
+  // shows one as missing or inactive is only older than the catalog.
+  bool has_been_ready = false;
+  std::uint64_t session = 0;  // Changes whenever it connects again.
   // Since it was last heard from, or else since this coordinator started.
   Clock::duration silence{};
   // What it last said that it holds. Null if it has not since this coordinator started.
   std::shared_ptr<const internal::NodeReport> report;
   // Why its heartbeats are being refused, if its version is the cause.
   std::string incompatibility;
+  // Where another process, which is refused, claims to be this node. Usually empty.
+  std::string rival_address;
 };
 
 using NodeStates = std::map<std::int64_t, NodeState>;
 
+bool HasJoined(const NodeStates& nodes, std::int64_t node_id);
 bool IsLive(const NodeStates& nodes, std::int64_t node_id);
+// Whether one of its in-sync replicas is on a live node.
+bool HasLiveReplica(const Shard& shard, const NodeStates& nodes);
 // Those that can be given replicas: live, and not drained.
 std::vector<std::int64_t> PlaceableNodes(const NodeStates& nodes);
 // Finds a node as users name it: by its id, the start of that, or its address.

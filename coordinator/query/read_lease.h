@@ -1,6 +1,7 @@
 #pragma once
 
 #include "common/base/callback.h"
+#include "common/base/clock.h"
 #include "common/base/shared_guard.h"
 #include "coordinator/catalog/records.h"
 
@@ -18,8 +19,9 @@ class ReadLeases {
  public:
   virtual ~ReadLeases() = default;
 
-  // Calls `granted` at once, unless points are migrating.
-  virtual void Acquire(const CollectionPtr& collection, Callback<ReadLease> granted) = 0;
+  // Calls `granted` at once, unless points are migrating. It gets an error at `deadline`.
+  virtual void Acquire(const CollectionPtr& collection, Clock::time_point deadline,
+                       Callback<ReadLease> granted) = 0;
 };
 
 }  // namespace gorgeous::coordinator

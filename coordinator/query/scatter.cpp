@@ -41,7 +41,7 @@ void Scatter::Start(const Tools& tools, SearchPlanPtr plan, Searcher::Ticket tic
 Scatter::Scatter(const Tools& tools, SearchPlanPtr plan, Searcher::Ticket ticket)
     : tools_(tools),
       plan_(std::move(plan)),
-      loop_(tools.loops.Current().value_or(0)),
+      loop_(tools.cluster.runtime.CurrentLoop()),
       ticket_(std::move(ticket)),
       gather_(plan_->queries, plan_->request.k),
       nodes_(plan_->collection->shards.size(), &arena_) {}
@@ -53,7 +53,7 @@ void Scatter::Route() {
     routes_.push_back(RouteOf(*plan_, *partitioner, routes_.size()));
   }
   if (routes_.size() == plan_->queries) return AskFirst();
-  tools_.loops.Post(loop_, [self = shared_from_this()] { self->Route(); });
+  tools_.cluster.runtime.Post(loop_, [self = shared_from_this()] { self->Route(); });
 }
 
 std::int64_t Scatter::NodeFor(std::uint32_t shard, std::size_t load) {
@@ -63,11 +63,11 @@ std::int64_t Scatter::NodeFor(std::uint32_t shard, std::size_t load) {
   return node_id;
 }
 
-Scatter::Task* Scatter::AddTask(std::uint32_t shard, Queries queries, Mode mode) {
+Scatter::ShardTask* Scatter::AddTask(std::uint32_t shard, Queries queries, Mode mode) {
   if (queries.size() == plan_->queries) queries.clear();
   ++open_tasks_;
   return &tasks_.emplace_front(
-      Task{shard, std::move(queries), mode, std::pmr::vector<std::int64_t>(&arena_)});
+      ShardTask{shard, std::move(queries), mode, std::pmr::vector<std::int64_t>(&arena_)});
 }
 
 void Scatter::AskFirst() {
@@ -76,7 +76,7 @@ void Scatter::AskFirst() {
   };
   Tasks tasks(&arena_);
   for (std::uint32_t shard = 0; routes_.empty() && shard < nodes_.size(); ++shard) {
-    if (plan_->collection->shards[shard].never_written) {
+    if (tools_.cluster.IsKnownEmpty(plan_->collection->shards[shard])) {
       gather_.AddAnswered(shard, {});
     } else {
       tasks.push_back(AddTask(shard, {}, mode_among(nodes_.size())));
@@ -124,7 +124,7 @@ void Scatter::AskNext() {
 
 void Scatter::Send(const Tasks& tasks) {
   std::pmr::map<std::int64_t, NodeCall*> calls(&arena_);
-  for (Task* task : tasks) {
+  for (ShardTask* task : tasks) {
     const std::size_t load = task->queries.empty() ? plan_->queries : task->queries.size();
     // Even a node that has missed heartbeats is tried if it is the last: a dead one refuses at
     // once.
@@ -147,8 +147,9 @@ void Scatter::Send(const Tasks& tasks) {
 
 void Scatter::Send(NodeCall& call) {
   Queries& queries = call.queries;
-  if (std::ranges::none_of(call.tasks, [](const Task* task) { return task->queries.empty(); })) {
-    for (const Task* task : call.tasks)
+  if (std::ranges::none_of(call.tasks,
+                           [](const ShardTask* task) { return task->queries.empty(); })) {
+    for (const ShardTask* task : call.tasks)
       queries.insert(queries.end(), task->queries.begin(), task->queries.end());
     std::ranges::sort(queries);
     queries.erase(std::unique(queries.begin(), queries.end()), queries.end());
@@ -170,7 +171,7 @@ void Scatter::FillIn(const NodeCall& call, internal::SearchShardsRequest& reques
   request.target_recall = ShardRecall(*plan_);
   request.shards.clear();
   request.shards.reserve(call.tasks.size());
-  for (const Task* task : call.tasks) {
+  for (const ShardTask* task : call.tasks) {
     internal::ShardSearch& part = request.shards.emplace_back();
     part.version = VersionOf(*plan_->collection, task->shard);
     part.follows = task->mode == Mode::kFollows;
@@ -187,18 +188,18 @@ void Scatter::FillIn(const NodeCall& call, internal::SearchShardsRequest& reques
 void Scatter::Call(NodeCall& call, internal::SearchShardsRequest& request) {
   FillIn(call, request);
   if (plan_->collection->replicas > 1) {
-    call.began_at = Clock::now();
+    call.began_at = tools_.cluster.runtime.Now();
     tools_.chooser.Began(call.node_id, call.load);
     HedgeLater(call);
   }
   tools_.cluster.nodes.Call(
-      call.node_id, request, plan_->deadline, WaitPolicy::kUntilDeadline,
+      call.node_id, request, plan_->limits,
       [self = shared_from_this(), &call](const Result<internal::SearchShardsReply>& reply) {
         self->Take(call, reply);
       });
 }
 
-bool Scatter::HasUntried(const Task& task) const {
+bool Scatter::HasUntried(const ShardTask& task) const {
   const std::vector<Replica>& replicas = plan_->collection->shards[task.shard].replicas;
   return std::ranges::count_if(replicas, &Replica::in_sync) > std::ssize(task.tried);
 }
@@ -208,26 +209,28 @@ void Scatter::HedgeLater(NodeCall& call) {
     const std::shared_ptr<Scatter> self = weak.lock();
     if (!self || slow->ended || self->answered_) return;
     Tasks tasks = slow->tasks;
-    std::erase_if(tasks, [&](const Task* task) { return task->ended || !self->HasUntried(*task); });
+    std::erase_if(tasks,
+                  [&](const ShardTask* task) { return task->ended || !self->HasUntried(*task); });
     if (tasks.empty()) return;
     if (!self->tools_.chooser.MayHedge(slow->node_id)) return self->HedgeLater(*slow);
     self->Send(tasks);
   };
-  tools_.loops.After(tools_.chooser.HedgeDelay(), hedge, loop_);
+  tools_.cluster.runtime.After(tools_.chooser.HedgeDelay(), loop_, hedge);
 }
 
 void Scatter::Take(NodeCall& call, const Result<internal::SearchShardsReply>& reply) {
   call.ended = true;
   if (plan_->collection->replicas > 1) {
-    tools_.chooser.Ended(call.node_id, call.load,
-                         reply.ok() ? Clock::now() - call.began_at : Clock::duration());
+    tools_.chooser.Ended(
+        call.node_id, call.load,
+        reply.ok() ? tools_.cluster.runtime.Now() - call.began_at : Clock::duration());
   }
   if (answered_) return;
   const Status outcome =
       reply.ok() ? gather_.AddHits(reply->results, call.queries) : reply.status();
   has_hits_ |= outcome.ok();
   Tasks again(&arena_);
-  for (Task* task : call.tasks) {
+  for (ShardTask* task : call.tasks) {
     --task->calls_under_way;
     if (task->ended || answered_) continue;
     Status error = outcome;
@@ -240,7 +243,7 @@ void Scatter::Take(NodeCall& call, const Result<internal::SearchShardsReply>& re
       gather_.AddAnswered(task->shard, task->queries);
       task->ended = true;
       --open_tasks_;
-    } else if (AnotherMayAnswer(error, plan_->deadline) && HasUntried(*task)) {
+    } else if (AnotherMayAnswer(tools_.cluster, error, plan_->limits) && HasUntried(*task)) {
       tools_.chooser.CountRetry();
       again.push_back(task);
     } else if (task->calls_under_way == 0) {
@@ -252,11 +255,12 @@ void Scatter::Take(NodeCall& call, const Result<internal::SearchShardsReply>& re
   Send(again);
 }
 
-void Scatter::Fail(Task& task, std::int64_t node_id, const Status& cause) {
+void Scatter::Fail(ShardTask& task, std::int64_t node_id, const Status& cause) {
   const Catalog& catalog = tools_.cluster.catalog;
   const Collection& collection = *plan_->collection;
   // A move or a job may have taken the replica away. The search then starts over on the new ones.
-  if (AnotherMayAnswer(cause, plan_->deadline) && ShardsChanged(catalog, collection)) {
+  if (AnotherMayAnswer(tools_.cluster, cause, plan_->limits) &&
+      ShardsChanged(catalog, collection)) {
     answered_ = true;
     const Result<CollectionPtr> now = catalog.view()->Refresh(collection);
     if (!now.ok()) return ticket_.Answer(now.status());
@@ -264,8 +268,11 @@ void Scatter::Fail(Task& task, std::int64_t node_id, const Status& cause) {
     again->collection = *now;
     return Start(tools_, std::move(again), std::move(ticket_));
   }
-  const Status error = cause.In(fmt::format("shard {} of '{}', on {}", task.shard, collection.name,
-                                            tools_.cluster.NameOf(node_id)));
+  const Status stop = tools_.cluster.CheckNoneStopped(collection, {&task.shard, 1});
+  const Status error = stop.ok()
+                           ? cause.In(fmt::format("shard {} of '{}', on {}", task.shard,
+                                                  collection.name, tools_.cluster.NameOf(node_id)))
+                           : stop.In(fmt::format("collection '{}'", collection.name));
   // Too large an answer is the request's fault, and a smaller batch gets all of it.
   answered_ = !plan_->allow_partial || error.code() == Code::kLimitExceeded;
   if (answered_) return ticket_.Answer(error);  // No need to wait for the other nodes.

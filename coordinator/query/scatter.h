@@ -24,7 +24,6 @@ namespace gorgeous::coordinator {
 class Scatter : public std::enable_shared_from_this<Scatter> {
  public:
   struct Tools {
-    rpc::EventLoops& loops;
     const Cluster& cluster;
     ReplicaChooser& chooser;
   };
@@ -50,7 +49,7 @@ class Scatter : public std::enable_shared_from_this<Scatter> {
   };
 
   // The search of one shard for some queries. It ends when any replica has answered it.
-  struct Task {
+  struct ShardTask {
     std::uint32_t shard = 0;
     Queries queries;
     Mode mode = Mode::kFullDistances;
@@ -58,7 +57,7 @@ class Scatter : public std::enable_shared_from_this<Scatter> {
     int calls_under_way = 0;
     bool ended = false;
   };
-  using Tasks = std::pmr::vector<Task*>;
+  using Tasks = std::pmr::vector<ShardTask*>;
   // One request to one node, which carries all the tasks that go there in this round.
   struct NodeCall {
     std::int64_t node_id = 0;
@@ -72,7 +71,7 @@ class Scatter : public std::enable_shared_from_this<Scatter> {
   void Route();
   void AskFirst();
   void AskNext();
-  Task* AddTask(std::uint32_t shard, Queries queries, Mode mode);
+  ShardTask* AddTask(std::uint32_t shard, Queries queries, Mode mode);
   std::int64_t NodeFor(std::uint32_t shard, std::size_t load);
   // Sends each task to a replica that it has not tried.
   void Send(const Tasks& tasks);
@@ -82,8 +81,8 @@ class Scatter : public std::enable_shared_from_this<Scatter> {
   void Call(NodeCall& call, internal::SearchShardsRequest& request);
   void HedgeLater(NodeCall& call);
   void Take(NodeCall& call, const Result<internal::SearchShardsReply>& reply);
-  bool HasUntried(const Task& task) const;
-  void Fail(Task& task, std::int64_t node_id, const Status& cause);
+  bool HasUntried(const ShardTask& task) const;
+  void Fail(ShardTask& task, std::int64_t node_id, const Status& cause);
 
   const Tools tools_;
   const SearchPlanPtr plan_;
@@ -98,7 +97,7 @@ class Scatter : public std::enable_shared_from_this<Scatter> {
   std::pmr::monotonic_buffer_resource arena_{first_block_.data(), first_block_.size()};
   std::pmr::vector<std::int64_t> nodes_;  // By shard: the node chosen first, or 0.
   ReplicaChooser::Loads planned_{&arena_};
-  std::pmr::forward_list<Task> tasks_{&arena_};
+  std::pmr::forward_list<ShardTask> tasks_{&arena_};
   std::pmr::forward_list<NodeCall> calls_{&arena_};
   std::size_t open_tasks_ = 0;
   std::pmr::map<std::uint32_t, Queries> postponed_{&arena_};  // For the next round, by shard.

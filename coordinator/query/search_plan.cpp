@@ -102,32 +102,32 @@ Status CheckReplyCanFit(const SearchPlan& plan, std::uint64_t points, std::size_
 
 }  // namespace
 
-Result<SearchPlanPtr> PlanSearch(const Cluster& cluster, api::SearchRequest& request,
-                                 const SearchLimits& limits) {
+Result<SearchPlanPtr> PlanSearch(const Cluster& cluster, CollectionPtr collection,
+                                 api::SearchRequest& request, const SearchLimits& limits) {
   SearchPlanPtr made = std::make_shared<SearchPlan>();
   SearchPlan& plan = *made;
-  ASSIGN_OR_RETURN(plan.collection, cluster.catalog.view()->Resolve(request.collection));
-  const Collection& collection = *plan.collection;
-  ASSIGN_OR_RETURN(plan.window, WindowOf(request, collection.id_type));
+  plan.collection = std::move(collection);
+  const Collection& searched = *plan.collection;
+  ASSIGN_OR_RETURN(plan.window, WindowOf(request, searched.id_type));
   plan.request.k =
       static_cast<std::int32_t>(plan.window.offset + plan.window.k + (plan.window.like ? 1 : 0));
   RETURN_IF_ERROR(ResolveEffort(request, plan.request));
   ASSIGN_OR_RETURN(const std::chrono::milliseconds timeout, TimeoutOf(request, plan.request.exact));
   RETURN_IF_ERROR(ResolveMatches(request, plan.request));
   if (!plan.window.like) {
-    ASSIGN_OR_RETURN(plan.queries, CheckQueries(collection.space, request.queries));
+    ASSIGN_OR_RETURN(plan.queries, CheckQueries(searched.space, request.queries));
   }
   // Only a search that is too large for a full collection needs the nodes' reports.
   if (!CheckReplyCanFit(plan, kMaxK, limits.reply_bytes_per_hit).ok()) {
-    RETURN_IF_ERROR(CheckReplyCanFit(plan, ReportedPoints(collection, cluster.membership.States()),
+    RETURN_IF_ERROR(CheckReplyCanFit(plan, ReportedPoints(searched, cluster.membership.States()),
                                      limits.reply_bytes_per_hit));
   }
-  plan.request.collection_id = collection.id;
+  plan.request.collection_id = searched.id;
   plan.request.queries = std::move(request.queries);
   plan.target_recall = plan.request.target_recall;
   plan.estimate_distances = request.__isset.estimate_distances && request.estimate_distances;
   plan.allow_partial = request.__isset.allow_partial && request.allow_partial;
-  plan.deadline = std::min(limits.deadline, Clock::now() + timeout);
+  plan.limits = {std::min(limits.deadline, cluster.runtime.Now() + timeout), limits.cancellation};
   return made;
 }
 

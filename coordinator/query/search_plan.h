@@ -6,6 +6,7 @@
 #include <string>
 
 #include "coordinator/membership/cluster.h"
+#include "coordinator/membership/node_client.h"
 #include "gen/shard_types.h"
 
 namespace gorgeous::coordinator {
@@ -13,6 +14,7 @@ namespace gorgeous::coordinator {
 // What a search's caller allows, beyond what its request says.
 struct SearchLimits {
   Clock::time_point deadline = Clock::time_point::max();
+  Cancellation cancellation;
   // The least that a hit takes in the caller's reply, which must fit a frame.
   std::size_t reply_bytes_per_hit = 0;
 };
@@ -36,7 +38,7 @@ struct SearchPlan {
   HitWindow window;
   bool estimate_distances = false;
   bool allow_partial = false;
-  Clock::time_point deadline;
+  CallLimits limits;
 };
 
 // A plan is passed by pointer, since Thrift's structs are slow to move.
@@ -44,7 +46,7 @@ using SearchPlanPtr = std::shared_ptr<SearchPlan>;
 
 // Checks `request`, and moves its queries and its filter into the plan. A search whose hits alone
 // could overfill a frame is refused here, before any work is done.
-Result<SearchPlanPtr> PlanSearch(const Cluster& cluster, api::SearchRequest& request,
-                                 const SearchLimits& limits);
+Result<SearchPlanPtr> PlanSearch(const Cluster& cluster, CollectionPtr collection,
+                                 api::SearchRequest& request, const SearchLimits& limits);
 
 }  // namespace gorgeous::coordinator

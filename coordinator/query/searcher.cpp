@@ -7,14 +7,19 @@
 #include "thrift/convert.h"
 
 namespace gorgeous::coordinator {
+namespace {
 
-Searcher::Searcher(rpc::EventLoops& loops, const Cluster& cluster, ReadLeases& leases,
-                   std::size_t max_searches, Metrics& metrics)
-    : loops_(loops),
-      cluster_(cluster),
+// Some dozens of queries. A larger batch counts as a costly call.
+constexpr std::size_t kMaxCheapQueryBytes = 64 << 10;
+
+}  // namespace
+
+Searcher::Searcher(const Cluster& cluster, ReadLeases& leases, std::size_t max_searches,
+                   Metrics& metrics)
+    : cluster_(cluster),
       leases_(leases),
       chooser_(cluster.membership, metrics),
-      max_searches_(max_searches),
+      admission_("searches", max_searches, 0),
       queries_(metrics.AddCounter("gorgeous_queries_total", "Queries answered.")),
       pages_(metrics.AddCounter("gorgeous_pages_read_total", "4 KiB pages read for them.")),
       shards_(metrics.AddCounter("gorgeous_shards_searched_total", "Shards asked for them.")),
@@ -46,25 +51,24 @@ struct Searcher::Like {
 
 void Searcher::Search(api::SearchRequest&& request, const SearchLimits& limits,
                       Callback<api::SearchReply> done) {
-  const bool full = ++under_way_ > max_searches_;
-  Ticket ticket(*this, std::move(done));
-  if (full) {
-    return ticket.Answer(
-        Error(Code::kOverloaded,
-              "the cluster is overloaded, with its limit of {} searches under way: try again later",
-              max_searches_));
-  }
-  Result<SearchPlanPtr> plan = PlanSearch(cluster_, request, limits);
+  Result<CollectionPtr> collection = cluster_.catalog.view()->Resolve(request.collection);
+  if (!collection.ok()) return done(collection.status());
+  const bool costly = request.__isset.filter || (request.__isset.exact && request.exact) ||
+                      request.queries.data.size() > kMaxCheapQueryBytes;
+  Result<Admission::Permit> permit = admission_.Admit({(*collection)->id, costly}, 0);
+  if (!permit.ok()) return done(permit.status());
+  Ticket ticket(*this, *std::move(permit), std::move(done));
+  Result<SearchPlanPtr> plan = PlanSearch(cluster_, *std::move(collection), request, limits);
   if (!plan.ok()) return ticket.Answer(plan.status());
   if (const std::optional<std::string>& key = (*plan)->window.like) {
     return ReadLikePoint(std::make_shared<Like>(Like{*plan, *key, std::move(ticket)}));
   }
-  Scatter::Start({loops_, cluster_, chooser_}, *std::move(plan), std::move(ticket));
+  Scatter::Start({cluster_, chooser_}, *std::move(plan), std::move(ticket));
 }
 
 void Searcher::ReadLikePoint(const std::shared_ptr<Like>& like) {
   const auto read = [this, like,
-                     loop = loops_.Current().value_or(0)](const Result<ReadLease>& lease) {
+                     loop = cluster_.runtime.CurrentLoop()](const Result<ReadLease>& lease) {
     if (!lease.ok()) return like->ticket.Answer(lease.status());
     SearchPlan& plan = *like->plan;
     const Result<CollectionPtr> now = cluster_.catalog.view()->Refresh(*plan.collection);
@@ -72,15 +76,15 @@ void Searcher::ReadLikePoint(const std::shared_ptr<Like>& like) {
     plan.collection = *now;
     internal::ReadPointsRequest request = ReadsOf(**now, {like->key}, (*now)->AllShards());
     request.with_vectors = true;
-    PointReads::Start(cluster_, *now, std::move(request), plan.deadline, WaitPolicy::kUntilDeadline,
-                      [this, like, loop, lease](auto replies) {
-                        loops_.Post(loop, [this, like, replies = std::move(replies)]() mutable {
-                          SearchWithLikePoint(like, std::move(replies));
-                        });
-                      });
+    PointReads::Start(
+        cluster_, *now, std::move(request), plan.limits, [this, like, loop, lease](auto replies) {
+          cluster_.runtime.Post(loop, [this, like, replies = std::move(replies)]() mutable {
+            SearchWithLikePoint(like, std::move(replies));
+          });
+        });
   };
   const CollectionPtr collection = like->plan->collection;  // `read` replaces the plan's.
-  leases_.Acquire(collection, read);
+  leases_.Acquire(collection, like->plan->limits.deadline, read);
 }
 
 void Searcher::SearchWithLikePoint(const std::shared_ptr<Like>& like,
@@ -99,7 +103,7 @@ void Searcher::SearchWithLikePoint(const std::shared_ptr<Like>& like,
   query.data.resize(collection.space.vector_bytes());
   query.dimension = static_cast<std::int32_t>(collection.space.dimension);
   query.__set_element_type(ToApi(collection.space.type));
-  Scatter::Start({loops_, cluster_, chooser_}, std::move(like->plan), std::move(like->ticket));
+  Scatter::Start({cluster_, chooser_}, std::move(like->plan), std::move(like->ticket));
 }
 
 }  // namespace gorgeous::coordinator

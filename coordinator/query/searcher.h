@@ -1,11 +1,10 @@
 #pragma once
 
-#include <atomic>
 #include <memory>
 
 #include "common/base/callback.h"
 #include "common/metrics/metrics.h"
-#include "common/rpc/event_loop.h"
+#include "coordinator/query/admission.h"
 #include "coordinator/query/read_lease.h"
 #include "coordinator/query/replica_chooser.h"
 #include "coordinator/query/search_plan.h"
@@ -20,32 +19,29 @@ class Searcher {
   // counting when this is destroyed, so that no error or exception can leak its place.
   class Ticket {
    public:
-    Ticket(Searcher& searcher, Callback<api::SearchReply> done)
-        : searcher_(&searcher), done_(std::move(done)) {}
+    Ticket(Searcher& searcher, Admission::Permit permit, Callback<api::SearchReply> done)
+        : searcher_(&searcher), permit_(std::move(permit)), done_(std::move(done)) {}
 
     // Call it once.
     void Answer(const Result<api::SearchReply>& reply) const;
 
    private:
-    struct Leave {
-      void operator()(Searcher* searcher) const { --searcher->under_way_; }
-    };
-
-    std::unique_ptr<Searcher, Leave> searcher_;
-    Clock::time_point start_ = Clock::now();
+    Searcher* searcher_;
+    Admission::Permit permit_;
+    Clock::time_point start_ = Clock::now();  // Only for the metrics.
     Callback<api::SearchReply> done_;
   };
 
-  // Past `max_searches` under way, a search is refused before any work is spent on it.
-  Searcher(rpc::EventLoops& loops, const Cluster& cluster, ReadLeases& leases,
-           std::size_t max_searches, Metrics& metrics);
+  // Past `max_searches` under way in its class (admission.h), a search is refused before any work
+  // is spent on it.
+  Searcher(const Cluster& cluster, ReadLeases& leases, std::size_t max_searches, Metrics& metrics);
 
   // Returns once the search is on its way; the merged answer goes to `done`. Call it on an event
   // loop. The whole search stays on that one.
   void Search(api::SearchRequest&& request, const SearchLimits& limits,
               Callback<api::SearchReply> done);
 
-  std::size_t under_way() const { return under_way_; }
+  std::size_t under_way() const { return admission_.calls(); }
   const Counter& queries() const { return queries_; }
   const Counter& pages() const { return pages_; }
   const LatencyHistogram& latencies() const { return latencies_; }
@@ -58,12 +54,10 @@ class Searcher {
   void SearchWithLikePoint(const std::shared_ptr<Like>& like,
                            Result<std::vector<internal::ReadPointsReply>> replies);
 
-  rpc::EventLoops& loops_;
   const Cluster cluster_;
   ReadLeases& leases_;
   ReplicaChooser chooser_;
-  const std::size_t max_searches_;
-  std::atomic<std::size_t> under_way_ = 0;
+  Admission admission_;
   const Counter queries_;
   const Counter pages_;
   const Counter shards_;

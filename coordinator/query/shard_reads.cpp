@@ -36,14 +36,17 @@ std::int64_t ChooseReader(const Membership& membership, const Shard& shard,
   return chosen;
 }
 
-bool AnotherMayAnswer(const Status& error, Clock::time_point deadline) {
+bool AnotherMayAnswer(const Cluster& cluster, const Status& error, const CallLimits& limits) {
   return error.code() != Code::kInvalidArgument && error.code() != Code::kLimitExceeded &&
-         Clock::now() < deadline;
+         cluster.runtime.Now() < limits.deadline && !limits.cancellation.cancelled();
 }
 
 bool ShardsChanged(const Catalog& catalog, const Collection& seen) {
   const Result<CollectionPtr> now = catalog.view()->Refresh(seen);
-  return !now.ok() || (*now)->shards != seen.shards;
+  return !now.ok() ||
+         !std::ranges::equal((*now)->shards, seen.shards, [](const Shard& a, const Shard& b) {
+           return a.generation == b.generation && a.replicas == b.replicas;
+         });
 }
 
 bool ShouldReadAgain(const Catalog& catalog, const Collection& seen, const Status& outcome) {

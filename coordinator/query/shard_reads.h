@@ -36,7 +36,7 @@ std::int64_t ChooseReader(const Membership& membership, const Shard& shard,
                           const std::set<std::int64_t>& failed = {});
 
 // Whether another replica could answer what one has failed to.
-bool AnotherMayAnswer(const Status& error, Clock::time_point deadline);
+bool AnotherMayAnswer(const Cluster& cluster, const Status& error, const CallLimits& limits);
 
 // Whether the collection is gone, or its replicas are no longer those that `seen` has.
 bool ShardsChanged(const Catalog& catalog, const Collection& seen);
@@ -52,27 +52,24 @@ class ShardReads : public std::enable_shared_from_this<ShardReads<Request>> {
   using Reply = NodeReply<Request>;
   using Done = std::function<void(Result<std::vector<Reply>>)>;
 
-  // `policy` holds where a shard has one replica in sync. With more, a silent node is not awaited.
   static void Start(const Cluster& cluster, CollectionPtr collection, Request request,
-                    Clock::time_point deadline, WaitPolicy policy, Done done) {
+                    const CallLimits& limits, Done done) {
     Parts parts = std::exchange(request.shards, {});
-    std::erase_if(
-        parts, [&](const Part& part) { return collection->shards[ShardOf(part)].never_written; });
+    std::erase_if(parts, [&](const Part& part) {
+      return cluster.IsKnownEmpty(collection->shards[ShardOf(part)]);
+    });
     request.collection_id = collection->id;
-    const auto reads = std::make_shared<ShardReads>(cluster, std::move(collection), deadline,
-                                                    policy, std::move(done));
+    const auto reads =
+        std::make_shared<ShardReads>(cluster, std::move(collection), limits, std::move(done));
     reads->common_ = std::move(request);
     reads->Send(std::move(parts), {}, {});
     reads->Release();
   }
 
-  ShardReads(const Cluster& cluster, CollectionPtr collection, Clock::time_point deadline,
-             WaitPolicy policy, Done done)
+  ShardReads(const Cluster& cluster, CollectionPtr collection, CallLimits limits, Done done)
       : cluster_(cluster),
         collection_(std::move(collection)),
-
-        deadline_(deadline),
-        policy_(policy),
+        limits_(std::move(limits)),
         done_(std::move(done)) {}
 
  private:
@@ -92,25 +89,24 @@ class ShardReads : public std::enable_shared_from_this<ShardReads<Request>> {
   // `failed` are the nodes that have failed these parts, and `cause` is the last one's error.
   void Send(Parts parts, const std::set<std::int64_t>& failed, const Status& cause) {
     std::map<std::int64_t, Parts> by_node;
-    WaitPolicy policy = policy_;
     bool others_remain = true;
     for (Part& part : parts) {
       const Shard& shard = collection_->shards[ShardOf(part)];
-      if (shard.InSync().size() > 1) policy = WaitPolicy::kWhileNodeIsHeard;
       others_remain &= shard.InSync().size() > failed.size() + 1;
       by_node[ChooseReader(cluster_.membership, shard, failed)].push_back(std::move(part));
     }
     if (by_node.contains(0)) return Fail(cause);
     // A disk can hang under a node that is live. Only a filter has a reason to take long.
-    const Clock::time_point deadline =
-        others_remain && !common_.__isset.filter
-            ? std::min(deadline_, Clock::now() + kTimeoutWithOtherReplicas)
-            : deadline_;
+    CallLimits limits = limits_;
+    if (others_remain && !common_.__isset.filter) {
+      limits.deadline =
+          std::min(limits.deadline, cluster_.runtime.Now() + kTimeoutWithOtherReplicas);
+    }
     for (auto& [node_id, own] : by_node) {
       Request request = common_;
       request.shards = own;
       ++outstanding_;
-      cluster_.nodes.Call(node_id, request, deadline, policy,
+      cluster_.nodes.Call(node_id, request, limits,
                           [self = this->shared_from_this(), id = node_id, asked = std::move(own),
                            failed](Result<Reply> reply) {
                             self->Take(id, asked, failed, std::move(reply));
@@ -127,8 +123,9 @@ class ShardReads : public std::enable_shared_from_this<ShardReads<Request>> {
     }
     std::vector<std::uint32_t> shards(asked.size());
     std::ranges::transform(asked, shards.begin(), &ShardOf);
-    const Status error = cluster_.AttributeTo(node_id, shards, reply.status());
-    if (!AnotherMayAnswer(error, deadline_)) return Fail(error);
+    Status error = cluster_.CheckNoneStopped(*collection_, shards);
+    if (error.ok()) error = cluster_.AttributeTo(node_id, shards, reply.status());
+    if (!AnotherMayAnswer(cluster_, error, limits_)) return Fail(error);
     failed.insert(node_id);
     Send(asked, failed, error);
   }
@@ -150,9 +147,7 @@ class ShardReads : public std::enable_shared_from_this<ShardReads<Request>> {
 
   const Cluster cluster_;
   const CollectionPtr collection_;
-
-  const Clock::time_point deadline_;
-  const WaitPolicy policy_;
+  const CallLimits limits_;
   Done done_;
   Request common_;                            // The request without its shards.
   std::atomic<std::size_t> outstanding_ = 1;  // One for each call, and one for the sender.
@@ -160,6 +155,19 @@ class ShardReads : public std::enable_shared_from_this<ShardReads<Request>> {
   std::vector<Reply> replies_ GUARDED_BY(mutex_);
   Status error_ GUARDED_BY(mutex_);
 };
+
+// ShardReads for a coroutine. It moves from `request`.
+template <typename Request>
+Task<Result<std::vector<NodeReply<Request>>>> ReadShards(const Cluster& cluster,
+                                                         const CollectionPtr& collection,
+                                                         Request& request,
+                                                         const CallLimits& limits) {
+  using Replies = Result<std::vector<NodeReply<Request>>>;
+  const Future<Replies> replies(cluster.runtime);
+  ShardReads<Request>::Start(cluster, collection, std::move(request), limits,
+                             [replies](Replies all) { replies.Set(std::move(all)); });
+  co_return co_await replies.Get();
+}
 
 using PointReads = ShardReads<internal::ReadPointsRequest>;
 

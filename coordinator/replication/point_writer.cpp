@@ -3,18 +3,15 @@
 #include <algorithm>
 #include <set>
 
-#include "common/process/crash_point.h"
 #include "coordinator/placement/partitioner.h"
 #include "coordinator/query/shard_reads.h"
+#include "coordinator/replication/point_lookup.h"
 #include "thrift/request_checks.h"
 
 namespace gorgeous::coordinator {
 namespace {
 
 using WriteKind = PointWrite::Kind;
-
-// Each key may come back from two shards, and a reply must fit a frame.
-constexpr std::size_t kMigrantsPerLookup = 4096;
 
 void AddUpsert(LogEntry& entry, const std::string& key, const std::string& vector,
                const std::string& payload) {
@@ -23,35 +20,13 @@ void AddUpsert(LogEntry& entry, const std::string& key, const std::string& vecto
   entry.vectors += vector;
 }
 
-// A stored point, and the shards that hold it: two while it migrates.
-struct Found {
-  std::vector<std::uint32_t> shards;
-  std::string vector;
-  std::string payload;
-};
-using Finds = std::map<std::string, Found, std::less<>>;  // By key.
-
-// Waits for the nodes.
-Result<Finds> LookUp(const Cluster& cluster, const CollectionPtr& collection,
-                     internal::ReadPointsRequest request) {
-  using Replies = Result<std::vector<internal::ReadPointsReply>>;
-  const std::size_t vector_bytes = request.with_vectors ? collection->space.vector_bytes() : 0;
-  const auto promise = std::make_shared<std::promise<Replies>>();
-  PointReads::Start(cluster, collection, std::move(request), Clock::now() + NodeClient::kTimeout,
-                    WaitPolicy::kWhileNodeIsHeard,
-                    [promise](Replies replies) { promise->set_value(std::move(replies)); });
-  ASSIGN_OR_RETURN(auto replies, promise->get_future().get());
-  Finds finds;
-  for (internal::ReadPointsReply& reply : replies) {
-    RETURN_IF_ERROR(CheckShape(reply, vector_bytes));
-    for (std::size_t i = 0; i < reply.shards.size(); ++i) {
-      Found& found = finds[reply.rows.keys[i]];
-      found.shards.push_back(reply.shards[i]);
-      found.vector = reply.rows.vectors.substr(i * vector_bytes, vector_bytes);
-      found.payload = std::move(reply.rows.payloads[i]);
-    }
-  }
-  return finds;
+// A group's reads go on for as long as any of its writes is wanted.
+CallLimits LimitsOf(std::span<const PointWrite* const> writes) {
+  CallLimits limits{writes[0]->deadline,
+                    writes.size() == 1 ? writes[0]->cancellation : Cancellation()};
+  for (const PointWrite* write : writes)
+    limits.deadline = std::max(limits.deadline, write->deadline);
+  return limits;
 }
 
 }  // namespace
@@ -64,18 +39,17 @@ struct PointWriter::Plan {
     std::uint32_t home = 0;                    // The shard that an upsert goes to.
   };
 
-  Plan(const Partitioner& partitioner, std::span<const PointWrite* const> group)
-      : writes(group), kind(group[0]->kind), shards(group.size()), existed(group.size()) {
+  explicit Plan(std::span<const PointWrite* const> group)
+      : writes(group), kind(group[0]->kind), shards(group.size()), existed(group.size()) {}
+
+  // Returns the shards that the keys alone tell.
+  Shards AddKeys(const Partitioner& partitioner) {
     for (std::size_t i = 0; i < writes.size(); ++i) {
       for (const PointWrite::Point& point : writes[i]->points) {
         changes[point.key] = {&point};
         if (const auto shard = partitioner.ShardOfKey(point.key)) shards[i].insert(*shard);
       }
     }
-  }
-
-  // The shards that the keys alone tell.
-  std::vector<std::uint32_t> KnownShards() const {
     std::set<std::uint32_t> all;
     for (const std::set<std::uint32_t>& own : shards) all.insert(own.begin(), own.end());
     return {all.begin(), all.end()};
@@ -161,77 +135,24 @@ struct PointWriter::Plan {
   Failures unready;  // If there are any, the entries must not be appended.
 };
 
-Status PointWriter::Prepare(std::span<const std::uint32_t> shards) {
-  RETURN_IF_ERROR(RecoverMigrations());
-  return FirstOf(log_.Reconcile(shards));
+Task<Status> PointWriter::Prepare(const Shards& shards) {
+  CO_RETURN_IF_ERROR(co_await migrations_.Recover());
+  co_return FirstOf(co_await log_.Reconcile(shards));
 }
 
-Status PointWriter::RecoverMigrations() {
-  ASSIGN_OR_RETURN(const CollectionPtr collection, log_.shard_map().get());
-  if (collection->placed_by_id()) return {};
-  RETURN_IF_ERROR(FirstOf(log_.Reconcile(collection->AllShards())));
-  if (migrations_finished_) return {};
-  ASSIGN_OR_RETURN(const CollectionPtr reconciled, log_.shard_map().get());
-  return FinishMigrations(reconciled);
-}
-
-std::int64_t PointWriter::LatestMigration(const Collection& collection) {
-  std::int64_t latest = 0;
-  for (const std::uint32_t shard : collection.AllShards())
-    latest = std::max(latest, log_.migration_intents(shard).number);
-  return latest;
-}
-
-// No write begins until the migrations of the one before are finished, so only the intents with the
-// highest number can be open.
-Status PointWriter::FinishMigrations(const CollectionPtr& collection) {
-  const std::vector<std::uint32_t> shards = collection->AllShards();
-  const std::int64_t latest = LatestMigration(*collection);
-  std::map<std::string, std::uint32_t> homes;
-  std::vector<std::string> keys;
-  for (const std::uint32_t shard : shards) {
-    if (log_.migration_intents(shard).number != latest) continue;
-    for (const std::string& key : log_.migration_intents(shard).keys)
-      homes[keys.emplace_back(key)] = shard;
-  }
-  Finds finds;
-  while (!keys.empty()) {
-    const std::size_t rest = keys.size() - std::min(keys.size(), kMigrantsPerLookup);
-    const std::vector<std::string> some(keys.begin() + static_cast<std::ptrdiff_t>(rest),
-                                        keys.end());
-    keys.resize(rest);
-    ASSIGN_OR_RETURN(Finds more, LookUp(cluster_, collection, ReadsOf(*collection, some, shards)));
-    finds.merge(more);
-  }
-  ReplicatedLog::Entries removals;
-  for (const auto& [key, found] : finds) {
-    // A point that is not where it migrated to has been deleted since, and perhaps written again.
-    if (std::ranges::count(found.shards, homes[key]) == 0) continue;
-    for (const std::uint32_t shard : found.shards) {
-      if (shard != homes[key]) removals[shard].removals.push_back(key);
-    }
-  }
-  return RemoveFromOldShards(std::move(removals));
-}
-
-Status PointWriter::RemoveFromOldShards(ReplicatedLog::Entries removals) {
-  RETURN_IF_ERROR(FirstOf(log_.Append(std::move(removals), {.skip_budget_check = true})));
-  migrations_finished_ = true;
-  has_duplicates_ = false;
-  return {};
-}
-
-Result<PointWriter::Plan> PointWriter::PlanWrites(std::span<const PointWrite* const> writes) {
-  ASSIGN_OR_RETURN(CollectionPtr collection, log_.shard_map().get());
-  Plan plan(*Partitioner::Of(*collection), writes);
-  if (!collection->placed_by_id()) RETURN_IF_ERROR(RecoverMigrations());
-  plan.unready = log_.Reconcile(plan.KnownShards());
-  if (!plan.unready.empty()) return plan;
-  ASSIGN_OR_RETURN(collection, log_.shard_map().get());
+Task<Status> PointWriter::FillIn(Plan& plan) {
+  CO_ASSIGN_OR_RETURN(CollectionPtr collection, log_.shard_map().Get());
+  const Shards known_shards = plan.AddKeys(*Partitioner::Of(*collection));
+  if (!collection->placed_by_id()) CO_RETURN_IF_ERROR(co_await migrations_.Recover());
+  plan.unready = co_await log_.Reconcile(known_shards);
+  if (!plan.unready.empty()) co_return Status();
+  CO_ASSIGN_OR_RETURN(collection, log_.shard_map().Get());
 
   Finds finds;
   if (!collection->placed_by_id() || plan.kind != WriteKind::kUpsert) {
-    ASSIGN_OR_RETURN(finds, LookUp(cluster_, collection, plan.Reads(*collection)));
+    internal::ReadPointsRequest reads = plan.Reads(*collection);
+    const CallLimits limits = LimitsOf(plan.writes);
+    CO_ASSIGN_OR_RETURN(finds, co_await LookUp(cluster_, collection, reads, limits));
   }
   if (plan.kind == WriteKind::kUpsert) {
     plan.AddUpserts(*Partitioner::Of(*collection), finds);
@@ -239,70 +160,64 @@ Result<PointWriter::Plan> PointWriter::PlanWrites(std::span<const PointWrite* co
     plan.AddChangesInPlace(finds);
   }
   plan.Attribute(finds);
-  plan.unready = log_.AwaitCapacity(ShardsIn(plan.entries));
-  return plan;
+  const Shards shards = ShardsIn(plan.entries);
+  plan.unready = co_await log_.AwaitCapacity(shards);
+  co_return Status();
 }
 
-Failures PointWriter::Commit(Plan& plan, const BlockReads& block_reads) {
-  if (plan.removals.empty()) return log_.Append(std::move(plan.entries));
-  const std::vector<std::uint32_t> shards = ShardsIn(plan.entries);
-  const Status outcome = CommitMigrations(plan, block_reads);
-  return outcome.ok() ? Failures() : FailAll(shards, outcome);
+Task<Failures> PointWriter::Commit(Plan& plan, const BlockReads& block_reads) {
+  const AppendOptions options;
+  if (plan.removals.empty()) co_return co_await log_.Append(plan.entries, options);
+  // A plan in which points migrate succeeds or fails as a whole.
+  const Shards shards = ShardsIn(plan.entries);
+  const Result<SharedGuard> reads_blocked = co_await block_reads();
+  Status outcome = reads_blocked.status();
+  if (outcome.ok()) outcome = co_await migrations_.Commit(plan.entries, plan.removals);
+  co_return outcome.ok() ? Failures() : FailAll(shards, outcome);
 }
 
-Status PointWriter::CommitMigrations(Plan& plan, const BlockReads& block_reads) {
-  ASSIGN_OR_RETURN(const CollectionPtr collection, log_.shard_map().get());
-  ASSIGN_OR_RETURN(const SharedGuard reads_blocked, block_reads());
-  const std::int64_t number = LatestMigration(*collection) + 1;
-  for (auto& [shard, entry] : plan.entries)
-    entry.migration_number = entry.migrated.empty() ? 0 : number;
-  migrations_finished_ = false;
-  RETURN_IF_ERROR(FirstOf(log_.Append(std::move(plan.entries))));
-  has_duplicates_ = true;
-  CrashPoint("coordinator-migrating-points");
-  return RemoveFromOldShards(std::move(plan.removals));
-}
-
-std::vector<Result<std::int64_t>> PointWriter::Write(std::span<const PointWrite* const> writes,
-                                                     const BlockReads& block_reads) {
-  Result<Plan> plan = PlanWrites(writes);
-  if (!plan.ok()) {
-    std::vector<Result<std::int64_t>> refusals(writes.size(), plan.status());
-    return refusals;
-  }
-  const bool ready = plan->unready.empty();
-  const Failures failures = ready ? Commit(*plan, block_reads) : plan->unready;
-  std::vector<Result<std::int64_t>> outcomes;
+Task<PointWriter::Outcomes> PointWriter::Write(std::span<const PointWrite* const> writes,
+                                               const BlockReads& block_reads) {
+  Plan plan(writes);
+  const Status planned = co_await FillIn(plan);
+  if (!planned.ok()) co_return Outcomes(writes.size(), planned);
+  const bool ready = plan.unready.empty();
+  Failures failures = plan.unready;
+  if (ready) failures = co_await Commit(plan, block_reads);
+  Outcomes outcomes;
   std::vector<std::size_t> unaffected;
   for (std::size_t i = 0; i < writes.size(); ++i) {
     const auto failed = std::ranges::find_if(
-        failures, [&](const auto& failure) { return plan->shards[i].contains(failure.first); });
-    outcomes.push_back(failed == failures.end() ? Result<std::int64_t>(plan->existed[i])
+        failures, [&](const auto& failure) { return plan.shards[i].contains(failure.first); });
+    outcomes.push_back(failed == failures.end() ? Result<std::int64_t>(plan.existed[i])
                                                 : failed->second);
     if (failed == failures.end() && !ready) unaffected.push_back(i);
     // A memory budget that refuses the whole group may still admit this write alone.
     if (writes.size() > 1 && outcomes[i].status().code() == Code::kFailedPrecondition) {
-      outcomes[i] = Write(writes.subspan(i, 1), block_reads)[0];
+      const Outcomes alone = co_await Write(writes.subspan(i, 1), block_reads);
+      outcomes[i] = alone[0];
     }
   }
-  if (unaffected.empty()) return outcomes;
+  if (unaffected.empty()) co_return outcomes;
   // Nothing has been written, and these need none of the shards that were not ready.
   std::vector<const PointWrite*> rest(unaffected.size());
   std::ranges::transform(unaffected, rest.begin(), [&](std::size_t i) { return writes[i]; });
-  const std::vector<Result<std::int64_t>> later = Write(rest, block_reads);
+  const Outcomes later = co_await Write(rest, block_reads);
   for (std::size_t i = 0; i < unaffected.size(); ++i) outcomes[unaffected[i]] = later[i];
-  return outcomes;
+  co_return outcomes;
 }
 
-Status PointWriter::Mirror(PointWriter& source, std::span<const std::uint32_t> source_shards,
-                           std::span<const std::uint32_t> shards, bool same_shards,
-                           const std::vector<std::string>& keys) {
-  ASSIGN_OR_RETURN(const CollectionPtr from, source.log_.shard_map().get());
+Task<Status> PointWriter::Mirror(PointWriter& source, const Shards& source_shards,
+                                 const Shards& shards, bool same_shards,
+                                 const std::vector<std::string>& keys) {
+  const CallLimits limits = cluster_.nodes.UsualLimits();
+  CO_ASSIGN_OR_RETURN(const CollectionPtr from, source.log_.shard_map().Get());
   internal::ReadPointsRequest whole = ReadsOf(*from, keys, source_shards);
   whole.with_vectors = whole.with_payloads = true;
-  ASSIGN_OR_RETURN(const Finds points, LookUp(cluster_, from, std::move(whole)));
-  ASSIGN_OR_RETURN(const CollectionPtr to, log_.shard_map().get());
-  ASSIGN_OR_RETURN(Finds stale, LookUp(cluster_, to, ReadsOf(*to, keys, shards)));
+  CO_ASSIGN_OR_RETURN(const Finds points, co_await LookUp(cluster_, from, whole, limits));
+  CO_ASSIGN_OR_RETURN(const CollectionPtr to, log_.shard_map().Get());
+  internal::ReadPointsRequest places = ReadsOf(*to, keys, shards);
+  CO_ASSIGN_OR_RETURN(Finds stale, co_await LookUp(cluster_, to, places, limits));
   const std::unique_ptr<const Partitioner> partitioner = Partitioner::Of(*to);
   ReplicatedLog::Entries entries;
   for (const auto& [key, point] : points) {
@@ -314,7 +229,8 @@ Status PointWriter::Mirror(PointWriter& source, std::span<const std::uint32_t> s
   for (const auto& [key, found] : stale) {
     for (const std::uint32_t shard : found.shards) entries[shard].removals.push_back(key);
   }
-  return FirstOf(log_.Append(std::move(entries), {.skip_budget_check = true}));
+  const AppendOptions options{.skip_budget_check = true};
+  co_return FirstOf(co_await log_.Append(entries, options));
 }
 
 }  // namespace gorgeous::coordinator

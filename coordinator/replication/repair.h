@@ -11,8 +11,8 @@ std::int64_t FindIntactReplica(const NodeStates& nodes, const Collection& collec
 // Replaces the damaged replica on `node_id`, which is in sync, with a copy of that on `source`.
 // It goes on serving until all of the source has been verified, since each of two damaged replicas
 // may have what the other lacks.
-Status Repair(const Cluster& cluster, WriteSequencer& sequencer, const Collection& collection,
-              std::uint32_t shard, std::int64_t source, std::int64_t node_id,
-              const CopyProgress& progress);
+Task<Status> Repair(const Cluster& cluster, WriteSequencer& sequencer, const Collection& collection,
+                    std::uint32_t shard, std::int64_t source, std::int64_t node_id,
+                    const CopyProgress& progress);
 
 }  // namespace gorgeous::coordinator

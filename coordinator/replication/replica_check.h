@@ -4,10 +4,11 @@
 #include <string>
 #include <vector>
 
-#include "common/base/callback.h"
 #include "coordinator/membership/cluster.h"
 
 namespace gorgeous::coordinator {
+
+struct CallLimits;
 
 // What a node found when it read all of a replica and verified its checksums.
 struct ReplicaFindings {
@@ -18,9 +19,11 @@ struct ReplicaFindings {
   std::int64_t digest = 0;
 };
 
-// Waits until the node has taken a snapshot of its replica, and returns while it verifies that.
-void CheckReplica(const Cluster& cluster, const Collection& collection, std::uint32_t shard,
-                  std::int64_t node_id, Clock::time_point deadline,
-                  const Callback<ReplicaFindings>& done);
+using PendingFindings = Future<Result<ReplicaFindings>>;
+
+// Ends once the node has taken a snapshot of its replica, and returns while it verifies that.
+Task<PendingFindings> BeginReplicaCheck(const Cluster& cluster, const Collection& collection,
+                                        std::uint32_t shard, std::int64_t node_id,
+                                        const CallLimits& limits);
 
 }  // namespace gorgeous::coordinator

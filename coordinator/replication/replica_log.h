@@ -1,8 +1,8 @@
 #pragma once
 
 #include <cstdint>
-#include <future>
-#include <span>
+#include <map>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -17,7 +17,9 @@ struct LogPosition {
   std::int64_t sequence = 0;  // The number of entries so far. 0 for a replica that does not exist.
   // The last entry's random number. It tells apart two histories that have the same length.
   std::int64_t stamp = 0;
+  std::int64_t epoch = 0;  // The last entry's. See Watermark.
 
+  Watermark watermark() const { return {epoch, sequence}; }
   bool operator==(const LogPosition&) const = default;
 };
 
@@ -32,6 +34,7 @@ struct MigrationIntents {
 struct LogEntry {
   LogPosition previous;  // A replica that is anywhere else ignores the entry.
   std::int64_t stamp = 0;
+  std::int64_t epoch = 0;
 
   // The upserts: [keys.size()] vectors in the collection's element type, and one payload for each
   // key unless none has one.
@@ -46,7 +49,7 @@ struct LogEntry {
   std::vector<std::int32_t> migrated;
 
   // Where a replica is once it has taken the entry.
-  LogPosition position() const { return {previous.sequence + 1, stamp}; }
+  LogPosition position() const { return {previous.sequence + 1, stamp, epoch}; }
 };
 
 // What a replica answers to an append.
@@ -56,30 +59,47 @@ struct ReplicaState {
   // passes; any other error means that it cannot index at all.
   Status backpressure;
   MigrationIntents migration_intents;  // Only if they were asked for.
+  // These two are as in AppendReply.
+  bool active = false;
+  bool loss_accepted = false;
 };
+
+using ReplicaReplies = std::map<std::int64_t, Result<ReplicaState>>;  // By node.
 
 struct AppendOptions {
   // The entry must not be refused for the memory budget: another replica has it already, or it
   // only repeats or cleans up earlier writes.
   bool skip_budget_check = false;
   bool with_migration_intents = false;
+  // A replica that is at this position afterwards may serve. One that takes an entry always may.
+  std::optional<LogPosition> activate_at;
 };
 
-// Sends `entry` to the shard's replicas on `nodes`, and returns their replies in that order. A null
-// `entry` only asks for their state. The entry is borrowed to save a copy, and left as it was.
-std::vector<std::future<Result<ReplicaState>>> StartAppend(
-    const Cluster& cluster, const Collection& collection, std::uint32_t shard,
-    std::span<const std::int64_t> nodes, LogEntry* entry, const AppendOptions& options);
+// What to send to some replicas of one shard.
+struct ShardAppend {
+  std::vector<std::int64_t> nodes;
+  // Null only asks for their state. It is borrowed to save a copy, and left as it was.
+  LogEntry* entry = nullptr;
+  AppendOptions options;
+};
 
-// Asks one replica for its state, and waits for the answer.
-Result<ReplicaState> ReadReplicaState(const Cluster& cluster, const Collection& collection,
-                                      std::uint32_t shard, std::int64_t node_id);
+// Sends them all at once, and waits for every reply, except from a replica that lags far behind
+// another of its shard. A replica's answer to an entry counts only once its node's copy of the
+// catalog has the collection's record too, so that the node can vouch for what the write relied on.
+Task<std::map<std::uint32_t, ReplicaReplies>> AppendToReplicas(
+    const Cluster& cluster, const Collection& collection,
+    const std::map<std::uint32_t, ShardAppend>& appends);
+
+// Asks one replica for its state.
+Task<Result<ReplicaState>> ReadReplicaState(const Cluster& cluster, const Collection& collection,
+                                            std::uint32_t shard, std::int64_t node_id,
+                                            std::optional<LogPosition> activate_at);
 
 // Reads the entries after position `at` from the replica on node `from`, as many as fit a request,
 // and appends them on node `to`. Returns that replica's state, and the source's position in `last`.
-// Fails with kNotFound if the source's log does not lead on from `at`. It waits for both nodes.
-Result<ReplicaState> RelayLog(const Cluster& cluster, const Collection& collection,
-                              std::uint32_t shard, std::int64_t from, std::int64_t to,
-                              const LogPosition& at, LogPosition& last);
+// Fails with kNotFound if the source's log does not lead on from `at`.
+Task<Result<ReplicaState>> RelayLog(const Cluster& cluster, const Collection& collection,
+                                    std::uint32_t shard, std::int64_t from, std::int64_t to,
+                                    LogPosition at, LogPosition& last);
 
 }  // namespace gorgeous::coordinator

@@ -1,14 +1,11 @@
 #include "coordinator/replication/replica_reconciler.h"
 
-#include <pthread.h>
-
 #include <algorithm>
 
 #include "common/base/parallel.h"
 #include "common/process/log.h"
 #include "common/process/random_id.h"
-#include "coordinator/catalog/node_edits.h"
-#include "coordinator/placement/replica_placement.h"
+#include "coordinator/replication/lost_nodes.h"
 #include "coordinator/replication/repair.h"
 #include "gen/shard_types.h"
 
@@ -18,55 +15,34 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr auto kScanInterval = 200ms;
+// However often it is woken, so that many short tasks do not cost a scan each.
+constexpr auto kLeastScanInterval = 5ms;
 constexpr Clock::duration kFirstBackoff = 250ms;
 constexpr Clock::duration kLongestBackoff = 16s;
 // A failed repair also rests this many times as long as it took, since each try reads a whole
 // shard.
 constexpr int kRestAfterFailedRepair = 4;
-constexpr unsigned kCatchUpThreads = 4;
-constexpr unsigned kReconcileLogsThreads = 2;
 // Further tasks are started by a later scan.
-constexpr std::size_t kMaxWaitingTasks = 256;
-
-bool AllLive(const Shard& shard, const NodeStates& nodes) {
-  return std::ranges::all_of(shard.InSync(), [&](std::int64_t id) { return IsLive(nodes, id); });
-}
-
-bool AnyLive(const Shard& shard, const NodeStates& nodes) {
-  return std::ranges::any_of(shard.InSync(), [&](std::int64_t id) { return IsLive(nodes, id); });
-}
+constexpr std::size_t kMaxVerifications = 256;
+constexpr std::size_t kMaxCatchUps = 16;
 
 }  // namespace
 
-ReplicaReconciler::ReplicaReconciler(const Cluster& cluster, WriteSequencers& sequencers,
-                                     Clock::duration replace_after, Metrics& metrics)
+ReplicaReconciler::ReplicaReconciler(const Cluster& cluster, Membership& membership,
+                                     WriteSequencers& sequencers, Clock::duration replace_after,
+                                     Metrics& metrics)
     : cluster_(cluster),
+      membership_(membership),
       sequencers_(sequencers),
       replace_after_(replace_after),
       caught_up_(metrics.AddCounter("gorgeous_replicas_caught_up_total",
-                                    "Replicas that were made, moved, or brought back in sync.")),
-      log_pool_("reconcile-logs", kReconcileLogsThreads, kMaxWaitingTasks),
-      catch_up_pool_("catch-up", kCatchUpThreads, kMaxWaitingTasks) {}
+                                    "Replicas that were made, moved, or brought back in sync.")) {}
 
-void ReplicaReconciler::Start() {
-  thread_ = std::thread([this] { Run(); });
-}
-
-void ReplicaReconciler::Wake() {
-  const MutexLock lock(mutex_);
-  awake_ = true;
-  woken_.notify_all();
-}
+void ReplicaReconciler::Start() { cluster_.runtime.Spawn(Run()); }
 
 void ReplicaReconciler::Stop() {
-  {
-    const MutexLock lock(mutex_);
-    stopping_ = true;
-  }
+  stopping_ = true;
   Wake();
-  if (thread_.joinable()) thread_.join();
-  log_pool_.Stop();
-  catch_up_pool_.Stop();
 }
 
 ReplicaReconciler::CatchUpState ReplicaReconciler::CatchUpStateOf(const Collection& collection,
@@ -77,147 +53,196 @@ ReplicaReconciler::CatchUpState ReplicaReconciler::CatchUpStateOf(const Collecti
   return found == tasks_.end() ? CatchUpState() : found->second.state;
 }
 
-void ReplicaReconciler::Run() {
-  pthread_setname_np(pthread_self(), "reconciler");
-  while (true) {
-    const Status scanned = CatchExceptions([this] {
-      Scan();
+Task<> ReplicaReconciler::Run() {
+  while (!stopping_) {
+    const Clock::time_point start = cluster_.runtime.Now();
+    NodeStates nodes;
+    const Status scanned = CatchExceptions([&] {
+      if (!cluster_.catalog.CheckCurrent().ok() || !membership_.JoinWindowIsOver()) return Status();
+      nodes = membership_.States();
+      Scan(nodes);
       return Status();
     });
     if (!scanned.ok()) LogWarning("cannot reconcile the replicas: {}", scanned.message());
-    MutexLock lock(mutex_);
-    std::erase_if(tasks_,
-                  [](const auto& entry) { return !entry.second.wanted && !entry.second.running; });
-    for (auto& entry : tasks_) entry.second.wanted = false;
-    woken_.wait_for(lock, kScanInterval, [this]() REQUIRES(mutex_) { return awake_; });
-    if (stopping_) return;
-    awake_ = false;
+    co_await ReplaceLostNodes(cluster_, nodes, replace_after_);
+    co_await membership_.changes().WaitFor(kScanInterval);
+    if (cluster_.runtime.Now() < start + kLeastScanInterval)
+      co_await Sleep(cluster_.runtime, kLeastScanInterval);
   }
 }
 
-void ReplicaReconciler::Scan() {
-  const NodeStates nodes = cluster_.membership.States();
-  ReplaceLostNodes(nodes);
-  for (const CollectionPtr& collection : cluster_.catalog.view()->Collections()) {
-    if (NeedsScan(*collection, nodes)) ScanCollection(collection, nodes);
-  }
-}
-
-// Most collections have one replica a shard, and no migrations to finish. Such a replica has no
-// other to differ from, and needs attention only after damage, which may have cost it writes.
-bool ReplicaReconciler::NeedsScan(const Collection& collection, const NodeStates& nodes) const {
-  if (collection.replicas > 1 || !collection.placed_by_id()) return true;
-  for (const std::uint32_t shard : collection.AllShards()) {
-    const std::vector<Replica>& replicas = collection.shards[shard].replicas;
-    if (replicas.size() > 1) return true;
-    const internal::ReplicaReport* report =
-        FindReport(nodes, replicas[0].node_id, collection, shard);
-    if (report != nullptr && report->__isset.problem) return true;
+void ReplicaReconciler::Scan(const NodeStates& nodes) {
+  Readinesses readiness;
+  const ClusterViewPtr view = cluster_.catalog.view();
+  for (const auto& [name, collection] : view->collections())
+    ScanCollection(collection, nodes, readiness);
+  for (const auto& [node_id, node] : nodes) {
+    if (!node.joined) continue;
+    // A node's /readyz needs no key, so this names no collection.
+    const Readiness& found = readiness[node_id];
+    std::string not_ready;
+    if (found.lagging > 0)
+      not_ready = fmt::format("replicas that are not in sync yet: {}", found.lagging);
+    if (found.stopped) not_ready = "a shard is stopped: `gorgeous status` says why";
+    membership_.SetReadiness(node, found.verified, std::move(not_ready));
   }
   const MutexLock lock(mutex_);
-  const auto logs = tasks_.find({collection.id, 0, 0});
-  return logs != tasks_.end() && !logs->second.done;
+  std::erase_if(tasks_,
+                [](const auto& entry) { return !entry.second.wanted && !entry.second.running; });
+  for (auto& entry : tasks_) entry.second.wanted = false;
 }
 
-void ReplicaReconciler::ScanCollection(const CollectionPtr& collection, const NodeStates& nodes) {
-  Trigger of_logs{TaskKind::kReconcileLogs};
-  for (const std::uint32_t shard : collection->AllShards()) {
-    for (const Replica& replica : collection->shards[shard].replicas) {
-      const std::int64_t node_id = replica.node_id;
-      const internal::ReplicaReport* report = FindReport(nodes, node_id, *collection, shard);
-      if (report != nullptr && report->__isset.problem)
-        of_logs.out_of_service.emplace(shard, node_id);
-      if (!IsLive(nodes, node_id)) continue;
-      of_logs.connections[node_id] = nodes.at(node_id).connection_id;
-      ScanReplica(collection, shard, replica, nodes);
+void ReplicaReconciler::ScanCollection(const CollectionPtr& collection, const NodeStates& nodes,
+                                       Readinesses& readiness) {
+  Trigger trigger{TaskKind::kVerify};
+  for (std::uint32_t shard = 0; shard < collection->shards.size(); ++shard) {
+    const Shard& record = collection->shards[shard];
+    for (const Replica& replica : record.replicas) {
+      const auto node = nodes.find(replica.node_id);
+      if (node == nodes.end() || !node->second.joined) continue;
+      if (node->second.live) ScanReplica(collection, shard, replica, nodes);
+      // The target of a move is not needed until it is in sync.
+      if (!replica.in_sync && replica.replaces == 0) ++readiness[replica.node_id].lagging;
+      if (!replica.in_sync) continue;
+      trigger.sessions.push_back(node->second.session);
+      const internal::ReplicaReport* report =
+          FindReport(nodes, replica.node_id, *collection, shard);
+      const bool is_broken = report != nullptr && report->__isset.problem;
+      if (record.never_written || (report != nullptr && report->active && !is_broken)) continue;
+      trigger.out_of_service.emplace_back(shard, replica.node_id);
+      Readiness& own = readiness[replica.node_id];
+      const bool is_stopped = !cluster_.stopped.Why(*collection, shard).empty();
+      own.stopped |= is_stopped;
+      if (is_broken || !node->second.has_been_ready) ++own.lagging;
+      // No verification is going to put these two back in service.
+      own.verified &= is_stopped || (is_broken && record.replicas.size() == 1);
     }
   }
-  EnsureTask({collection->id, 0, 0}, of_logs,
-             [this, collection] { return ReconcileLogs(collection); });
+  std::ranges::sort(trigger.sessions);
+  trigger.sessions.erase(std::unique(trigger.sessions.begin(), trigger.sessions.end()),
+                         trigger.sessions.end());
+  std::ranges::sort(trigger.out_of_service);
+  const TaskKey key{collection->id, 0, 0};
+  if (ShouldStart(key, std::move(trigger)))
+    cluster_.runtime.Spawn(RunTask(key, Verify(collection)));
 }
 
 void ReplicaReconciler::ScanReplica(const CollectionPtr& collection, std::uint32_t shard,
                                     const Replica& replica, const NodeStates& nodes) {
   const std::int64_t node_id = replica.node_id;
+  const Shard& record = collection->shards[shard];
   std::int64_t repair_source = 0;
   if (replica.in_sync) {
+    if (record.replicas.size() == 1) return;
     const internal::ReplicaReport* report = FindReport(nodes, node_id, *collection, shard);
     if (report == nullptr || !report->__isset.damage) return;
     repair_source = FindIntactReplica(nodes, *collection, shard);
     if (repair_source == 0) return;
-  } else if (!AnyLive(collection->shards[shard], nodes)) {
-    return;  // There is none to catch up from.
+  } else if (!HasLiveReplica(record, nodes) || !cluster_.stopped.Why(*collection, shard).empty() ||
+             cluster_.catalog.view()->AwaitsDeletion(node_id, collection->id, record.generation,
+                                                     shard)) {
+    return;  // There is none to catch up from, or the old replica has to go first.
   }
-  const Trigger trigger{replica.in_sync ? TaskKind::kRepair : TaskKind::kCatchUp,
-                        {{node_id, nodes.at(node_id).connection_id}}};
-  EnsureTask({collection->id, shard, node_id}, trigger,
-             [=, this] { return BringInSync(collection, shard, node_id, repair_source); });
+  const TaskKey key{collection->id, shard, node_id};
+  if (ShouldStart(key, {replica.in_sync ? TaskKind::kRepair : TaskKind::kCatchUp,
+                        {nodes.at(node_id).session}})) {
+    cluster_.runtime.Spawn(RunTask(key, BringInSync(collection, shard, node_id, repair_source)));
+  }
 }
 
-void ReplicaReconciler::EnsureTask(const TaskKey& key, const Trigger& trigger,
-                                   std::function<Status()> work) {
-  const TaskKind kind = trigger.kind;
-  const bool of_logs = kind == TaskKind::kReconcileLogs;
+bool ReplicaReconciler::ShouldStart(const TaskKey& key, Trigger trigger) {
+  const bool verifies = trigger.kind == TaskKind::kVerify;
   const MutexLock lock(mutex_);
-  Task& task = tasks_[key];
+  const auto [entry, is_new] = tasks_.try_emplace(key);
+  TaskState& task = entry->second;
   task.wanted = true;
-  if (task.running) return;
-  if (task.trigger != trigger) task = {.wanted = true, .trigger = trigger};
-  if (task.done || Clock::now() < task.retry_at) return;
-  const auto run = [this, &task, kind, of_logs, work = std::move(work)] {
-    const Clock::time_point start = Clock::now();
-    const Status outcome = CatchExceptions(work);
-    const MutexLock ended(mutex_);
+  if (task.running) return false;
+  if (task.trigger.kind != trigger.kind || task.trigger.sessions != trigger.sessions ||
+      !std::ranges::includes(task.trigger.out_of_service, trigger.out_of_service)) {
+    task = {.wanted = true, .has_ended = is_new && trigger.sessions.empty()};
+  }
+  task.trigger = std::move(trigger);
+  const bool is_done =
+      verifies && task.has_ended && task.state.error.ok() && task.trigger.out_of_service.empty();
+  std::size_t& running = verifies ? verifications_ : catch_ups_;
+  if (is_done || cluster_.runtime.Now() < task.retry_at ||
+      running >= (verifies ? kMaxVerifications : kMaxCatchUps)) {
+    return false;
+  }
+  ++running;
+  task.running = true;
+  return true;
+}
+
+Task<> ReplicaReconciler::RunTask(TaskKey key, Task<Status> work) {
+  const Clock::time_point start = cluster_.runtime.Now();
+  const Status outcome = co_await Catching(std::move(work));
+  {
+    const MutexLock lock(mutex_);
+    TaskState& task = tasks_[key];
+    const TaskKind kind = task.trigger.kind;
+    --(kind == TaskKind::kVerify ? verifications_ : catch_ups_);
     task.running = false;
-    task.done = of_logs && outcome.ok();
+    task.has_ended = true;
     task.state = {.error = outcome};
     task.backoff =
         outcome.ok() ? kFirstBackoff : std::clamp(2 * task.backoff, kFirstBackoff, kLongestBackoff);
-    const Clock::time_point now = Clock::now();
+    const Clock::time_point now = cluster_.runtime.Now();
     task.retry_at = now + task.backoff;
     if (kind == TaskKind::kRepair && !outcome.ok())
       task.retry_at += kRestAfterFailedRepair * (now - start);
-  };
-  task.running = (of_logs ? log_pool_ : catch_up_pool_).Submit(run).ok();
+  }
+  Wake();
 }
 
-// Skips the shards that have a node away, so that its replica stays in sync until it misses a
-// write.
-Status ReplicaReconciler::ReconcileLogs(const CollectionPtr& collection) {
-  const ExclusiveLock writer = sequencers_.Of(collection)->LockExclusively();
-  ASSIGN_OR_RETURN(const CollectionPtr now, cluster_.catalog.view()->Refresh(*collection));
-  const NodeStates nodes = cluster_.membership.States();
-  std::vector<std::uint32_t> shards = now->AllShards();
-  std::erase_if(shards, [&](std::uint32_t shard) {
-    return now->shards[shard].never_written || !AllLive(now->shards[shard], nodes);
-  });
-  for (const std::uint32_t shard : shards) writer->log().RequireReconciliation(shard);
-  RETURN_IF_ERROR(FirstOf(writer->log().Reconcile(shards)));
-  return shards.size() == now->shards.size() ? writer->RecoverMigrations() : Status();
+Task<Status> ReplicaReconciler::Verify(CollectionPtr collection) {
+  const std::shared_ptr<WriteSequencer> sequencer = sequencers_.Of(*collection);
+  const ExclusiveLock writer = co_await sequencer->LockExclusively();
+  CO_ASSIGN_OR_RETURN(collection, sequencer->Refresh());
+  const NodeStates nodes = membership_.States();
+  const auto has_joined = [&](std::int64_t node_id) { return HasJoined(nodes, node_id); };
+  Shards shards;
+  bool all_have_joined = true;
+  for (const std::uint32_t shard : collection->AllShards()) {
+    const std::vector<std::int64_t> in_sync = collection->shards[shard].InSync();
+    all_have_joined = all_have_joined && std::ranges::all_of(in_sync, has_joined);
+    if (!collection->shards[shard].never_written && std::ranges::any_of(in_sync, has_joined)) {
+      shards.push_back(shard);
+    }
+  }
+  // A node that is away may return with an old folder, after this coordinator has gone too.
+  Status recorded;
+  if (!all_have_joined) recorded = co_await writer->log().RecordWatermarks(/*clean=*/false);
+  CO_RETURN_IF_ERROR(FirstOf(co_await writer->log().Verify(shards)));
+  if (!all_have_joined) co_return recorded;
+  co_return co_await writer->migrations().PrepareReads();
 }
 
-Status ReplicaReconciler::BringInSync(const CollectionPtr& collection, std::uint32_t shard,
-                                      std::int64_t node_id, std::int64_t repair_source) {
-  const auto progress = [&](double done) -> Status {
-    ASSIGN_OR_RETURN(const CollectionPtr now, cluster_.catalog.view()->Refresh(*collection));
-    const MutexLock lock(mutex_);
+Task<Status> ReplicaReconciler::BringInSync(CollectionPtr collection, std::uint32_t shard,
+                                            std::int64_t node_id, std::int64_t repair_source) {
+  const std::shared_ptr<WriteSequencer> sequencer = sequencers_.Of(*collection);
+  const CopyProgress progress = [&](double done) -> Status {
+    ASSIGN_OR_RETURN(const CollectionPtr now, sequencer->Refresh());
     if (stopping_ || shard >= now->shards.size() ||
         now->shards[shard].generation != collection->shards[shard].generation ||
         now->shards[shard].ReplicaOn(node_id) == nullptr) {
       return {Code::kCancelled, "the replica is no longer wanted"};
     }
+    const MutexLock lock(mutex_);
     double& known = tasks_[{collection->id, shard, node_id}].state.progress;
     known = std::max(known, done);
     return {};
   };
-  const auto sequencer = sequencers_.Of(collection);
-  Status outcome =
-      repair_source == 0
-          ? CatchUp(cluster_, *sequencer, *collection, shard, node_id, progress)
-          : Repair(cluster_, *sequencer, *collection, shard, repair_source, node_id, progress);
+  Status outcome;
+  if (repair_source == 0) {
+    outcome = co_await CatchUp(cluster_, *sequencer, *collection, shard, node_id, progress);
+  } else {
+    outcome =
+        co_await Repair(cluster_, *sequencer, *collection, shard, repair_source, node_id, progress);
+  }
   const std::string which = fmt::format("shard {} of '{}': the replica on node {}", shard,
                                         collection->name, FormatId(node_id));
-  if (outcome.code() == Code::kCancelled) return {};
+  if (outcome.code() == Code::kCancelled) co_return Status();
   if (outcome.ok()) {
     LogInfo("{} is in sync", which);
     caught_up_.Add(1);
@@ -225,41 +250,7 @@ Status ReplicaReconciler::BringInSync(const CollectionPtr& collection, std::uint
     LogWarning("{} cannot {} yet: {}", which, repair_source == 0 ? "catch up" : "be repaired",
                outcome.message());
   }
-  return outcome;
-}
-
-void ReplicaReconciler::ReplaceLostNodes(const NodeStates& nodes) {
-  for (const auto& [lost, node] : nodes) {
-    if (node.live || node.silence < replace_after_) continue;
-    const std::vector<CollectionPtr> collections = cluster_.catalog.view()->Collections();
-    MovePlanner planner(collections, PlaceableNodes(nodes));
-    Status outcome;
-    for (const CollectionPtr& collection : collections) {
-      for (const std::uint32_t shard : collection->AllShards()) {
-        const Shard& record = collection->shards[shard];
-        const Replica* replica = record.ReplicaOn(lost);
-        if (replica == nullptr || !outcome.ok()) continue;
-        if (replica->replaces != 0) {
-          outcome =
-              EditCollection(cluster_.catalog, *collection, [shard, id = lost](Collection& edited) {
-                GiveUpMoves(edited, [&](std::uint32_t at, const Replica& made) {
-                  return at == shard && made.node_id == id;
-                });
-                return Status();
-              });
-        } else if (!AnyLive(record, nodes)) {
-          continue;
-        } else if (const std::optional<Move> move = planner.Replace(*collection, shard, lost)) {
-          LogWarning("shard {} of '{}': node {} stays away, so node {} takes its place", shard,
-                     collection->name, FormatId(lost), FormatId(move->to));
-          outcome = EditCollection(cluster_.catalog, *collection,
-                                   [&](Collection& edited) { return move->Begin(edited); });
-        }
-      }
-    }
-    if (outcome.ok() && node.drained) outcome = ForgetNode(cluster_.catalog, lost);
-    if (!outcome.ok()) LogWarning("cannot replace node {}: {}", FormatId(lost), outcome.message());
-  }
+  co_return outcome;
 }
 
 }  // namespace gorgeous::coordinator

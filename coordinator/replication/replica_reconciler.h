@@ -1,12 +1,10 @@
 #pragma once
 
-#include <condition_variable>
+#include <atomic>
 #include <cstdint>
-#include <functional>
 #include <map>
-#include <set>
-#include <thread>
 #include <tuple>
+#include <vector>
 
 #include "common/base/mutex.h"
 #include "common/metrics/metrics.h"
@@ -15,9 +13,10 @@
 namespace gorgeous::coordinator {
 
 // A control loop that makes the replicas match what the catalog asks for. Several times a second it
-// compares the two, and starts whatever task is missing: it catches up replicas that are out of
-// sync, repairs damaged ones, reconciles the logs of a node that has returned, and replaces the
-// replicas of a node that stays away. Thread-safe.
+// compares the two, and starts whatever task is missing: it verifies the replicas of a node that
+// has joined, catches up those that are out of sync, repairs damaged ones, and replaces the
+// replicas of a node that stays away. It also tells each node whether it is ready. Thread-safe;
+// never blocks.
 class ReplicaReconciler {
  public:
   struct CatchUpState {
@@ -26,70 +25,74 @@ class ReplicaReconciler {
   };
 
   // A node that has been away for `replace_after` has its replicas made again elsewhere.
-  ReplicaReconciler(const Cluster& cluster, WriteSequencers& sequencers,
+  ReplicaReconciler(const Cluster& cluster, Membership& membership, WriteSequencers& sequencers,
                     Clock::duration replace_after, Metrics& metrics);
-  ~ReplicaReconciler() { Stop(); }
 
   void Start();
   // Starts the next scan at once, for a caller that has just changed the catalog.
-  void Wake();
+  void Wake() const { membership_.changes().Notify(); }
   CatchUpState CatchUpStateOf(const Collection& collection, std::uint32_t shard,
                               std::int64_t node_id) const;
-  // Cancels the tasks under way, and waits for them.
+  // Ends the loop, and cancels the tasks under way.
   void Stop();
 
  private:
-  enum class TaskKind : std::uint8_t { kReconcileLogs, kCatchUp, kRepair };
+  enum class TaskKind : std::uint8_t { kVerify, kCatchUp, kRepair };
 
-  // A collection, a shard and a node. Node 0 stands for kReconcileLogs, which covers all shards.
+  // A collection, a shard and a node. Node 0 stands for kVerify, which covers all shards.
   using TaskKey = std::tuple<std::int64_t, std::uint32_t, std::int64_t>;
   // The circumstances that call for a task. When they change the task starts afresh, even if it was
   // done or was backing off: a node that has joined again may have different data.
   struct Trigger {
     TaskKind kind = TaskKind::kCatchUp;
-    std::map<std::int64_t, std::uint64_t> connections;  // Of the live nodes that it concerns.
-    std::set<std::pair<std::uint32_t, std::int64_t>> out_of_service;  // A shard, and its node.
-
-    bool operator==(const Trigger&) const = default;
+    std::vector<std::uint64_t> sessions;  // Of the joined nodes that it concerns, sorted.
+    // The in-sync replicas on those that do not serve: a shard, and its node. Sorted.
+    std::vector<std::pair<std::uint32_t, std::int64_t>> out_of_service;
   };
-  struct Task {
+  struct TaskState {
     bool running = false;
     bool wanted = false;  // By the latest scan.
     Trigger trigger;
-    bool done = false;
+    bool has_ended = false;  // At least once for this trigger.
     Clock::time_point retry_at;
     Clock::duration backoff{};
     CatchUpState state;
   };
+  // What a scan finds of one node's replicas.
+  struct Readiness {
+    std::size_t lagging = 0;
+    bool verified = true;
+    bool stopped = false;
+  };
+  using Readinesses = std::map<std::int64_t, Readiness>;
 
-  void Run();
-  void Scan();
-  bool NeedsScan(const Collection& collection, const NodeStates& nodes) const;
-  void ScanCollection(const CollectionPtr& collection, const NodeStates& nodes);
+  Task<> Run();
+  void Scan(const NodeStates& nodes);
+  void ScanCollection(const CollectionPtr& collection, const NodeStates& nodes,
+                      Readinesses& readiness);
   // Starts the catch-up or the repair that a replica on a live node needs, if any can work.
   void ScanReplica(const CollectionPtr& collection, std::uint32_t shard, const Replica& replica,
                    const NodeStates& nodes);
-  void ReplaceLostNodes(const NodeStates& nodes);
-  // Starts `work` unless it runs already, has succeeded for this `trigger`, or is backing off.
-  void EnsureTask(const TaskKey& key, const Trigger& trigger, std::function<Status()> work);
-  Status ReconcileLogs(const CollectionPtr& collection);
+  // Returns whether the caller is to start the task: not if it runs already, has succeeded for this
+  // `trigger`, is backing off, or too many of its kind run.
+  bool ShouldStart(const TaskKey& key, Trigger trigger);
+  Task<> RunTask(TaskKey key, Task<Status> work);
+  Task<Status> Verify(CollectionPtr collection);
   // Catches the replica up. If `repair_source` is a node, it first repairs it from that one.
-  Status BringInSync(const CollectionPtr& collection, std::uint32_t shard, std::int64_t node_id,
-                     std::int64_t repair_source);
+  Task<Status> BringInSync(CollectionPtr collection, std::uint32_t shard, std::int64_t node_id,
+                           std::int64_t repair_source);
 
   const Cluster cluster_;
+  Membership& membership_;
   WriteSequencers& sequencers_;
   const Clock::duration replace_after_;
   const Counter caught_up_;
+  std::atomic<bool> stopping_ = false;
 
   mutable Mutex mutex_;
-  std::condition_variable woken_;
-  bool awake_ GUARDED_BY(mutex_) = false;
-  bool stopping_ GUARDED_BY(mutex_) = false;
-  std::map<TaskKey, Task> tasks_ GUARDED_BY(mutex_);
-  WorkerPool log_pool_;
-  WorkerPool catch_up_pool_;
-  std::thread thread_;
+  std::map<TaskKey, TaskState> tasks_ GUARDED_BY(mutex_);
+  std::size_t verifications_ GUARDED_BY(mutex_) = 0;
+  std::size_t catch_ups_ GUARDED_BY(mutex_) = 0;
 };
 
 }  // namespace gorgeous::coordinator

@@ -1,11 +1,12 @@
 #include "coordinator/replication/replicated_log.h"
 
 #include <algorithm>
-#include <thread>
 
 #include "common/process/crash_point.h"
 #include "common/process/log.h"
 #include "common/process/random_id.h"
+#include "coordinator/catalog/rollback_edits.h"
+#include "coordinator/membership/catalog_copier.h"
 
 namespace gorgeous::coordinator {
 namespace {
@@ -14,11 +15,10 @@ using namespace std::chrono_literals;
 
 // Each call to a node takes a connection of its own, so this bounds those.
 constexpr std::size_t kShardsAtOnce = 32;
-// How long a replica may take after another has answered, unless that one took longer.
-constexpr auto kMaxLag = 3s;
-constexpr auto kLagCheckInterval = 20ms;
 constexpr auto kMaxCapacityWait = 2s;
-constexpr auto kCapacityCheckInterval = 10ms;
+// The checks slow down, so that many waiting collections do not keep a node busy with them.
+constexpr Clock::duration kFirstCapacityCheckDelay = 10ms;
+constexpr Clock::duration kLongestCapacityCheckDelay = 100ms;
 
 // After one of these errors the node has certainly changed nothing.
 bool IsRefusal(const Status& error) {
@@ -29,6 +29,13 @@ std::vector<std::string> KeysOf(const LogEntry& entry) {
   std::vector<std::string> keys = entry.keys;
   keys.insert(keys.end(), entry.removals.begin(), entry.removals.end());
   return keys;
+}
+
+// Takes the next shards to call at once off the front of `rest`.
+std::span<const std::uint32_t> TakeSome(std::span<const std::uint32_t>& rest) {
+  const std::span<const std::uint32_t> some = rest.first(std::min(rest.size(), kShardsAtOnce));
+  rest = rest.subspan(some.size());
+  return some;
 }
 
 }  // namespace
@@ -43,186 +50,318 @@ Failures FailAll(std::span<const std::uint32_t> shards, const Status& error) {
   return failures;
 }
 
-std::map<std::uint32_t, ReplicatedLog::Replies> ReplicatedLog::Exchange(
-    const Collection& collection, const std::map<std::uint32_t, ShardAppend>& appends) {
-  struct Waiting {
-    std::uint32_t shard;
-    std::int64_t node_id;
-    std::future<Result<ReplicaState>> reply;
-  };
-  std::vector<Waiting> waiting;
-  for (const auto& [shard, append] : appends) {
-    auto replies =
-        StartAppend(cluster_, collection, shard, append.nodes, append.entry, append.options);
-    for (std::size_t i = 0; i < replies.size(); ++i) {
-      waiting.push_back({shard, append.nodes[i], std::move(replies[i])});
+ReplicatedLog::State& ReplicatedLog::StateOf(const Collection& collection, std::uint32_t shard) {
+  State& state = states_[shard];
+  const std::int64_t generation = collection.shards[shard].generation;
+  if (state.generation != generation) state = {generation};
+  return state;
+}
+
+Task<ReplicatedLog::Examinations> ReplicatedLog::Examine(const Collection& collection,
+                                                         std::span<const std::uint32_t> shards,
+                                                         bool only_joined, Failures& failures) {
+  std::map<std::uint32_t, ShardAppend> questions;
+  for (const std::uint32_t shard : shards) {
+    const Shard& record = collection.shards[shard];
+    const bool needs_witnesses = !KnowsEndOfLog(record, StateOf(collection, shard).known);
+    ShardAppend& question = questions[shard];
+    question.options.with_migration_intents = true;
+    for (const Replica& replica : record.replicas) {
+      const bool has_joined = cluster_.membership.IsConnected(replica.node_id);
+      if (replica.in_sync ? has_joined || !only_joined : has_joined && needs_witnesses) {
+        question.nodes.push_back(replica.node_id);
+      }
     }
   }
-  const Clock::time_point start = Clock::now();
-  std::map<std::uint32_t, Clock::time_point> give_up_at;
-  std::map<std::uint32_t, Replies> replies;
-  while (!waiting.empty()) {
-    waiting.front().reply.wait_for(kLagCheckInterval);
-    const Clock::time_point now = Clock::now();
-    std::erase_if(waiting, [&](Waiting& call) {
-      const bool ready = call.reply.wait_for(0s) == std::future_status::ready;
-      if (!ready && (!give_up_at.contains(call.shard) || now < give_up_at[call.shard]))
-        return false;
-      Result<ReplicaState> reply =
-          ready ? call.reply.get()
-                : Status(Code::kUnavailable, "it lags behind the other replicas");
-      if (reply.ok()) {
-        give_up_at.emplace(call.shard, now + std::max<Clock::duration>(kMaxLag, now - start));
-      } else {
-        reply = cluster_.AttributeTo(call.node_id, {&call.shard, 1}, reply.status());
-      }
-      replies[call.shard].emplace(call.node_id, std::move(reply));
-      return true;
-    });
+  auto answers = co_await AppendToReplicas(cluster_, collection, questions);
+
+  const Result<CollectionPtr> now = shard_map_->Get();
+  Examinations examined;
+  for (const std::uint32_t shard : shards) {
+    const Shard& record = collection.shards[shard];
+    // A node from a branch of the catalog that was given up loses its replicas as it joins.
+    if (!now.ok() || (*now)->shards[shard].InSync() != record.InSync()) {
+      failures[shard] = now.ok() ? Error(Code::kUnavailable,
+                                         "shard {}: its replicas have changed: try again", shard)
+                                 : now.status();
+      continue;
+    }
+    ReplicaReplies& replies = answers[shard];
+    for (const std::int64_t node_id : record.InSync()) {
+      if (replies.contains(node_id)) continue;
+      replies.emplace(node_id, cluster_.AttributeTo(node_id, shard,
+                                                    {Code::kUnavailable, "the node is not live"}));
+    }
+    const Verdict verdict =
+        FindCurrentReplica(cluster_, collection, shard, states_[shard].known, replies);
+    // A later coordinator must come to the same verdict. If this write fails, the next look repeats
+    // it.
+    if (verdict.stopped && states_[shard].known.acknowledged > record.watermark) {
+      static_cast<void>(co_await RecordWatermarks(/*clean=*/false));
+    }
+    shard_map_->SetStopped(collection, shard, verdict.stopped ? verdict.error.message() : "");
+    states_[shard].agreed = false;
+    Status outcome = verdict.error;
+    if (outcome.ok())
+      outcome = co_await Accept(collection, shard, verdict, *replies.at(verdict.node_id));
+    if (!outcome.ok()) {
+      states_[shard].reconciled = false;
+      failures[shard] = outcome;
+      continue;
+    }
+    std::erase_if(replies,
+                  [&](const auto& reply) { return !record.ReplicaOn(reply.first)->in_sync; });
+    examined[shard] = {verdict.node_id, replies.at(verdict.node_id)->position, std::move(replies)};
   }
-  return replies;
+  co_return examined;
 }
 
-std::map<std::uint32_t, ReplicatedLog::Replies> ReplicatedLog::AskStates(
-    const Collection& collection, std::span<const std::uint32_t> shards) {
-  std::map<std::uint32_t, ShardAppend> appends;
-  for (const std::uint32_t shard : shards) {
-    appends[shard] = {.nodes = collection.shards[shard].InSync(),
-                      .options = {.with_migration_intents = !states_[shard].reconciled}};
+Task<Status> ReplicatedLog::Accept(const Collection& collection, std::uint32_t shard,
+                                   const Verdict& verdict, const ReplicaState& furthest) {
+  const Watermark reached = furthest.position.watermark();
+  const CollectionEdit protect = [&](Collection& edited) {
+    Shard& record = edited.shards[shard];
+    for (Replica& replica : record.replicas) {
+      if (std::ranges::count(verdict.unexamined, replica.node_id) == 0) continue;
+      replica.keep_beyond = std::min(replica.keep_beyond.value_or(reached), reached);
+    }
+    if (!verdict.gives_up_writes) return Status();
+    record.watermark = reached;
+    record.may_hold_duplicates = !edited.placed_by_id();
+    return Status();
+  };
+  const std::function<Status()> keep = [&] {
+    return KeepSupersededReplicas(cluster_.catalog, collection.id);
+  };
+  if (verdict.gives_up_writes) CO_RETURN_IF_ERROR(co_await cluster_.WriteCatalog(keep));
+  if (verdict.gives_up_writes || !verdict.unexamined.empty()) {
+    CO_RETURN_IF_ERROR(co_await shard_map_->Edit(protect));
   }
-  return Exchange(collection, appends);
+  State& state = states_[shard];
+  if (verdict.gives_up_writes) {
+    LogWarning("shard {} of '{}' goes on without its lost writes", shard, collection.name);
+    state = {state.generation};
+  }
+  const Shard& record = collection.shards[shard];
+  if (!state.known.acknowledged) {
+    state.known.acknowledged =
+        record.clean && !verdict.gives_up_writes ? record.watermark : reached;
+    if (!record.clean) schedule_.NoteUse(cluster_.runtime.Now());
+  }
+  if (furthest.position != state.next_from) state.reconciled = false;
+  state.next_from = furthest.position;
+  state.migration_intents = furthest.migration_intents;
+  const std::shared_ptr<Listener> listener = listener_.lock();
+  if (listener && furthest.position.stamp == state.unknown_stamp)
+    listener->OnChanged(state.unknown_keys);
+  co_return Status();
 }
 
-Failures ReplicatedLog::Reconcile(std::span<const std::uint32_t> shards) {
-  const Result<CollectionPtr> collection = shard_map_.get();
-  if (!collection.ok()) return FailAll(shards, collection.status());
-  std::vector<std::uint32_t> unreconciled;
+Task<Status> ReplicatedLog::CheckHasCurrentReplica(std::uint32_t shard) {
+  CO_ASSIGN_OR_RETURN(const CollectionPtr collection, shard_map_->Get());
+  const Shards one = {shard};
+  Failures failures;
+  co_await Examine(*collection, one, /*only_joined=*/true, failures);
+  co_return FirstOf(failures);
+}
+
+Task<Failures> ReplicatedLog::Verify(const Shards& shards) {
+  Failures failures;
+  for (std::span rest(shards); !rest.empty();) failures.merge(co_await VerifySome(TakeSome(rest)));
+  co_return failures;
+}
+
+Task<Failures> ReplicatedLog::VerifySome(std::span<const std::uint32_t> shards) {
+  const Result<CollectionPtr> collection = shard_map_->Get();
+  if (!collection.ok()) co_return FailAll(shards, collection.status());
+  Failures failures;
+  const Examinations examined =
+      co_await Examine(**collection, shards, /*only_joined=*/true, failures);
+  std::map<std::uint32_t, ShardAppend> activations;
+  Shards differing;
+  for (const auto& [shard, found] : examined) {
+    std::size_t equal = 0;
+    std::size_t away = 0;
+    for (const auto& [node_id, reply] : found.replies) {
+      away += reply.status().retryable() ? 1 : 0;
+      if (!reply.ok() || reply->position != found.furthest) continue;
+      ++equal;
+      if (reply->active) continue;
+      activations[shard].nodes.push_back(node_id);
+      activations[shard].options.activate_at = found.furthest;
+    }
+    State& state = states_[shard];
+    state.agreed = equal == found.replies.size();
+    if (state.agreed) state.known.committed = found.furthest;
+    if (equal + away == found.replies.size()) continue;
+    state.reconciled = false;
+    differing.push_back(shard);
+  }
+  const auto activated = co_await AppendToReplicas(cluster_, **collection, activations);
+  for (const auto& [shard, replies] : activated) {
+    for (const auto& [node_id, reply] : replies) {
+      if (!reply.ok()) failures[shard] = reply.status();
+    }
+  }
+  failures.merge(co_await Reconcile(differing));
+  co_return failures;
+}
+
+Task<Failures> ReplicatedLog::Reconcile(const Shards& shards) {
+  const Result<CollectionPtr> collection = shard_map_->Get();
+  if (!collection.ok()) co_return FailAll(shards, collection.status());
+  Shards unreconciled;
   for (const std::uint32_t shard : shards) {
-    const std::int64_t generation = (*collection)->shards[shard].generation;
-    if (states_[shard].generation != generation) states_[shard] = {generation};
-    if (!states_[shard].reconciled) unreconciled.push_back(shard);
+    if (!StateOf(**collection, shard).reconciled) unreconciled.push_back(shard);
   }
   Failures failures;
-  for (std::span rest(unreconciled); !rest.empty();) {
-    const std::size_t count = std::min(rest.size(), kShardsAtOnce);
-    failures.merge(ReconcileSome(rest.first(count)));
-    rest = rest.subspan(count);
+  for (std::span<const std::uint32_t> rest(unreconciled); !rest.empty();) {
+    failures.merge(co_await ReconcileSome(TakeSome(rest)));
   }
-  return failures;
+  co_return failures;
 }
 
-Failures ReplicatedLog::ReconcileSome(std::span<const std::uint32_t> shards) {
-  const Result<CollectionPtr> collection = shard_map_.get();
-  if (!collection.ok()) return FailAll(shards, collection.status());
+Task<Status> ReplicatedLog::ReconcileAfresh(std::uint32_t shard) {
+  states_[shard].reconciled = false;
+  const Shards one = {shard};
+  co_return FirstOf(co_await Reconcile(one));
+}
+
+Task<Failures> ReplicatedLog::ReconcileSome(std::span<const std::uint32_t> shards) {
+  const Result<CollectionPtr> collection = shard_map_->Get();
+  if (!collection.ok()) co_return FailAll(shards, collection.status());
   Failures failures;
+  Examinations examined = co_await Examine(**collection, shards, /*only_joined=*/false, failures);
   NodesByShard aligned;
   Entries barriers;
-  for (auto& [shard, replies] : AskStates(**collection, shards)) {
-    Result<std::vector<std::int64_t>> nodes = Align(**collection, shard, replies);
-    if (nodes.ok()) {
-      aligned[shard] = *std::move(nodes);
-      barriers.emplace(shard, LogEntry());
-    } else {
-      failures[shard] = nodes.status();
+  for (auto& [shard, found] : examined) {
+    for (auto& [node_id, reply] : found.replies) {
+      if (reply.ok() && reply->position != found.furthest) {
+        LogPosition last;
+        reply = co_await RelayLog(cluster_, **collection, shard, found.furthest_node, node_id,
+                                  reply->position, last);
+      }
+      if (reply.ok() && reply->position == found.furthest) aligned[shard].push_back(node_id);
     }
+    barriers.emplace(shard, LogEntry());
   }
   // The empty entry is a barrier. An old append that the network still holds names the position
   // before it, and so can no longer apply.
-  failures.merge(AppendSome(barriers, {.skip_budget_check = true}, aligned));
-  return failures;
+  const AppendOptions options{.skip_budget_check = true};
+  if (!barriers.empty()) failures.merge(co_await AppendSome(barriers, options, aligned));
+  co_return failures;
 }
 
-Result<std::vector<std::int64_t>> ReplicatedLog::Align(const Collection& collection,
-                                                       std::uint32_t shard, Replies& replies) {
-  State& state = states_[shard];
-  const auto best = std::ranges::max_element(replies, {}, [](const auto& entry) {
-    return entry.second.ok() ? entry.second->position.sequence : -1;
-  });
-  RETURN_IF_ERROR(best->second.status());
-  const LogPosition furthest = best->second->position;
-  if (furthest.sequence < state.position.sequence) {
-    // The replicas that answered have lost writes, perhaps to a data folder that was put back. One
-    // that has not answered may still have those, and must not leave the set in their favour.
-    for (const auto& [node_id, reply] : replies) RETURN_IF_ERROR(reply.status());
-  }
-  if (furthest.sequence == 0 && !collection.shards[shard].never_written) {
-    return cluster_.AttributeTo(best->first, {&shard, 1},
-                                {Code::kUnavailable, "the node does not hold it"});
-  }
-  if (furthest.stamp == state.unknown_stamp && listener_) listener_(state.unknown_keys);
-  state.migration_intents = best->second->migration_intents;
-  state.next_from = furthest;
-
-  std::vector<std::int64_t> aligned;
-  for (auto& [node_id, reply] : replies) {
-    if (reply.ok() && reply->position != furthest) {
-      LogPosition last;
-      reply = RelayLog(cluster_, collection, shard, best->first, node_id, reply->position, last);
-    }
-    if (reply.ok() && reply->position == furthest) aligned.push_back(node_id);
-  }
-  return aligned;
-}
-
-Failures ReplicatedLog::Append(Entries entries, const AppendOptions& options) {
+Task<Failures> ReplicatedLog::Append(Entries& entries, const AppendOptions& options) {
+  const NodesByShard whole_sets;
   Failures failures;
   while (!entries.empty()) {
     Entries some;
     while (!entries.empty() && some.size() < kShardsAtOnce)
       some.insert(entries.extract(entries.begin()));
-    failures.merge(AppendSome(some, options, {}));
+    failures.merge(co_await AppendSome(some, options, whole_sets));
   }
-  return failures;
+  co_return failures;
 }
 
-Failures ReplicatedLog::AppendSome(Entries& entries, const AppendOptions& options,
-                                   const NodesByShard& nodes) {
-  const Result<CollectionPtr> collection = shard_map_.get();
-  if (!collection.ok()) return FailAll(ShardsIn(entries), collection.status());
+void ReplicatedLog::RaiseWatermarks(Collection& edited) const {
+  for (const auto& [shard, state] : states_) {
+    if (shard >= edited.shards.size() || state.generation != edited.shards[shard].generation)
+      continue;
+    Watermark& watermark = edited.shards[shard].watermark;
+    watermark = std::max(watermark, state.known.acknowledged.value_or(watermark));
+  }
+}
+
+Task<Status> ReplicatedLog::RecordWatermarks(bool clean) {
+  const CollectionEdit record = [&](Collection& edited) {
+    RaiseWatermarks(edited);
+    for (const std::uint32_t shard : edited.AllShards()) {
+      if (clean && StateOf(edited, shard).known.acknowledged) edited.shards[shard].clean = true;
+    }
+    return Status();
+  };
+  Status outcome;
+  if (schedule_.in_use()) outcome = co_await shard_map_->Edit(record);
+  schedule_.NoteRecorded(cluster_.runtime.Now(), clean && outcome.ok());
+  co_return outcome;
+}
+
+Task<Result<CollectionPtr>> ReplicatedLog::PrepareToAppend(const Entries& entries) {
+  CO_RETURN_IF_ERROR(co_await shard_map_->Confirm());
+  CO_ASSIGN_OR_RETURN(CollectionPtr collection, shard_map_->Get());
+  schedule_.NoteUse(cluster_.runtime.Now());
+  // A shard's first entry is a barrier, after which it is recorded as written, and as not clean.
+  const auto claims_clean = [&](const auto& entry) {
+    const Shard& shard = collection->shards[entry.first];
+    return shard.clean && !shard.never_written;
+  };
+  if (std::ranges::none_of(entries, claims_clean)) co_return collection;
+  // The other shards that are in use are likely to be next, and share this write of the catalog.
+  const CollectionEdit take_back = [&](Collection& edited) {
+    for (const std::uint32_t shard : edited.AllShards()) {
+      if (entries.contains(shard) || StateOf(edited, shard).reconciled)
+        edited.shards[shard].clean = false;
+    }
+    return Status();
+  };
+  CO_RETURN_IF_ERROR(co_await shard_map_->Edit(take_back));
+  co_return shard_map_->Get();
+}
+
+Task<Failures> ReplicatedLog::AppendSome(Entries& entries, const AppendOptions& options,
+                                         const NodesByShard& nodes) {
+  const Result<CollectionPtr> collection = co_await PrepareToAppend(entries);
+  if (!collection.ok()) co_return FailAll(ShardsIn(entries), collection.status());
+  const std::int64_t revision = cluster_.catalog.view()->cluster().revision;
   std::map<std::uint32_t, ShardAppend> appends;
+  std::map<std::uint32_t, LogPosition> positions;
   for (auto& [shard, entry] : entries) {
     entry.previous = states_[shard].next_from;
-    entry.stamp = RandomId();
+    entry.stamp = cluster_.runtime.RandomId();
+    entry.epoch = std::max(revision, entry.previous.epoch);
+    positions[shard] = entry.position();
     appends[shard] = {nodes.empty() ? (*collection)->shards[shard].InSync() : nodes.at(shard),
                       &entry, options};
   }
-  const std::map<std::uint32_t, Replies> replies = Exchange(**collection, appends);
+  const auto replies = co_await AppendToReplicas(cluster_, **collection, appends);
   Failures failures;
   NodesByShard survivors;
   for (const auto& [shard, own] : replies) {
-    Result<std::vector<std::int64_t>> left = Survivors(shard, own, entries[shard].position());
+    Result<std::vector<std::int64_t>> left = Survivors(shard, own, positions[shard]);
     if (left.ok()) {
       survivors[shard] = *std::move(left);
     } else {
       failures[shard] = left.status();
     }
   }
-  if (const Status recorded = RecordInSync(**collection, survivors); !recorded.ok()) {
-    failures.merge(FailAll(ShardsIn(survivors), recorded));
-  }
+  failures.merge(co_await RecordInSync(*collection, std::move(survivors), positions));
 
   for (const auto& [shard, own] : replies) {
     NoteOutcome(shard, entries[shard], own, !failures.contains(shard));
   }
-  return failures;
+  co_return failures;
 }
 
-void ReplicatedLog::NoteOutcome(std::uint32_t shard, const LogEntry& entry, const Replies& replies,
-                                bool succeeded) {
+void ReplicatedLog::NoteOutcome(std::uint32_t shard, const LogEntry& entry,
+                                const ReplicaReplies& replies, bool succeeded) {
   State& state = states_[shard];
   if (!succeeded) {
     const bool all_refused = std::ranges::all_of(
         replies, [](const auto& reply) { return IsRefusal(reply.second.status()); });
-    if (all_refused || !state.reconciled) return;
-    state.reconciled = false;
+    if (all_refused) return;
+    state.agreed = false;
+    if (!std::exchange(state.reconciled, false)) return;
     state.unknown_stamp = entry.stamp;
     state.unknown_keys = KeysOf(entry);
     return;
   }
-  state.reconciled = true;
-  state.position = state.next_from = entry.position();
+  state.reconciled = state.agreed = true;
+  state.next_from = entry.position();
+  state.known = {entry.position().watermark(), entry.position()};
   state.unknown_keys.clear();
-  if (listener_) listener_(KeysOf(entry));
+  if (const std::shared_ptr<Listener> listener = listener_.lock())
+    listener->OnChanged(KeysOf(entry));
   if (entry.migration_number == 0) return;
   state.migration_intents = {entry.migration_number};
   for (const std::int32_t index : entry.migrated) {
@@ -231,7 +370,7 @@ void ReplicatedLog::NoteOutcome(std::uint32_t shard, const LogEntry& entry, cons
 }
 
 Result<std::vector<std::int64_t>> ReplicatedLog::Survivors(std::uint32_t shard,
-                                                           const Replies& replies,
+                                                           const ReplicaReplies& replies,
                                                            const LogPosition& position) {
   Status failure(Code::kUnavailable,
                  fmt::format("shard {}: its replicas have moved on: try again", shard));
@@ -242,7 +381,7 @@ Result<std::vector<std::int64_t>> ReplicatedLog::Survivors(std::uint32_t shard,
   for (const auto& [node_id, reply] : replies) {
     if (!reply.ok() && failure.retryable()) failure = reply.status();
     if (!reply.ok() || reply->position != position) continue;
-    const Status backpressure = cluster_.AttributeTo(node_id, {&shard, 1}, reply->backpressure);
+    const Status backpressure = cluster_.AttributeTo(node_id, shard, reply->backpressure);
     const bool is_stuck = !backpressure.ok() && backpressure.code() != Code::kOverloaded;
     (is_stuck ? stuck : working).push_back(node_id);
     if (!backpressure.ok()) (is_stuck ? stalled : behind) = backpressure;
@@ -253,51 +392,96 @@ Result<std::vector<std::int64_t>> ReplicatedLog::Survivors(std::uint32_t shard,
   return working.empty() ? stuck : working;
 }
 
-Status ReplicatedLog::RecordInSync(const Collection& collection, const NodesByShard& survivors) {
-  if (std::ranges::all_of(survivors, [&](const auto& entry) {
-        const Shard& shard = collection.shards[entry.first];
-        return !shard.never_written && shard.InSync().size() == entry.second.size();
-      })) {
-    return {};
+Task<Failures> ReplicatedLog::RecordInSync(CollectionPtr collection, NodesByShard survivors,
+                                           const std::map<std::uint32_t, LogPosition>& positions) {
+  const auto is_recorded = [&](const auto& entry) {
+    const Shard& shard = collection->shards[entry.first];
+    return !shard.never_written && std::ranges::all_of(shard.InSync(), [&](std::int64_t node_id) {
+      return std::ranges::count(entry.second, node_id) > 0;
+    });
+  };
+  Failures failures;
+  for (std::erase_if(survivors, is_recorded); !survivors.empty();
+       std::erase_if(survivors, is_recorded)) {
+    const Status shrunk = co_await ShrinkSets(survivors, positions);
+    const Result<CollectionPtr> edited = shrunk.ok() ? shard_map_->Get() : shrunk;
+    if (!edited.ok()) {
+      failures.merge(FailAll(ShardsIn(survivors), edited.status()));
+      break;
+    }
+    collection = *edited;
+    // With the catalog from before this edit, the replicas that have just left would count again.
+    // So a survivor whose node does not take the new one leaves too, in a further round.
+    std::map<std::int64_t, Status> copies;
+    for (auto& [shard, nodes] : survivors) {
+      for (const std::int64_t node_id : nodes) {
+        if (copies.contains(node_id)) continue;
+        const Status held = co_await cluster_.copier.AwaitHeld(node_id, collection->revision);
+        copies[node_id] = held;
+      }
+      const std::int64_t first = nodes.front();
+      std::erase_if(nodes, [&](std::int64_t node_id) { return !copies[node_id].ok(); });
+      if (nodes.empty()) failures[shard] = cluster_.AttributeTo(first, shard, copies[first]);
+    }
+    std::erase_if(survivors, [](const auto& entry) { return entry.second.empty(); });
   }
+  co_return failures;
+}
+
+Task<Status> ReplicatedLog::ShrinkSets(const NodesByShard& survivors,
+                                       const std::map<std::uint32_t, LogPosition>& positions) {
   CrashPoint("coordinator-shrinking");
-  return shard_map_.edit([&](Collection& edited) {
+  const CollectionEdit shrink = [&](Collection& edited) {
     for (const auto& [shard, nodes] : survivors) {
-      edited.shards[shard].never_written = false;
-      for (Replica& replica : edited.shards[shard].replicas) {
-        if (!replica.in_sync || std::ranges::count(nodes, replica.node_id) > 0) continue;
+      Shard& record = edited.shards[shard];
+      if (std::exchange(record.never_written, false)) record.clean = false;
+      record.watermark = std::max(record.watermark, positions.at(shard).watermark());
+      for (Replica& replica : record.replicas) {
+        if (!replica.in_sync) continue;
+        if (std::ranges::count(nodes, replica.node_id) > 0) {
+          replica.keep_beyond.reset();
+          continue;
+        }
         LogWarning("shard {} of '{}': the replica on node {} is out of sync", shard, edited.name,
                    FormatId(replica.node_id));
         replica.in_sync = false;
       }
     }
     return Status();
-  });
+  };
+  co_return co_await shard_map_->Edit(shrink);
 }
 
-Failures ReplicatedLog::AwaitCapacity(std::span<const std::uint32_t> shards) {
-  const Clock::time_point deadline = Clock::now() + kMaxCapacityWait;
+Task<Status> ReplicatedLog::RefreshBackpressure(std::uint32_t shard) {
+  CO_ASSIGN_OR_RETURN(const CollectionPtr collection, shard_map_->Get());
+  std::map<std::uint32_t, ShardAppend> question;
+  question[shard].nodes = collection->shards[shard].InSync();
+  auto answers = co_await AppendToReplicas(cluster_, *collection, question);
+  const std::map<std::uint32_t, LogPosition> positions = {{shard, position(shard)}};
+  NodesByShard survivors;
+  CO_ASSIGN_OR_RETURN(survivors[shard], Survivors(shard, answers[shard], position(shard)));
+  CO_RETURN_IF_ERROR(FirstOf(co_await RecordInSync(collection, std::move(survivors), positions)));
+  co_return states_[shard].backpressure;
+}
+
+Task<Failures> ReplicatedLog::AwaitCapacity(const Shards& shards) {
+  const Clock::time_point deadline = cluster_.runtime.Now() + kMaxCapacityWait;
   Failures failures;
   for (const std::uint32_t shard : shards) {
     State& state = states_[shard];
-    const auto ask_again = [&]() -> Status {
-      ASSIGN_OR_RETURN(const CollectionPtr collection, shard_map_.get());
-      ASSIGN_OR_RETURN(
-          std::vector<std::int64_t> nodes,
-          Survivors(shard, AskStates(*collection, {&shard, 1})[shard], state.position));
-      RETURN_IF_ERROR(RecordInSync(*collection, {{shard, std::move(nodes)}}));
-      return state.backpressure;
-    };
-    Status backpressure = state.backpressure.ok() ? Status() : ask_again();
-    while (backpressure.code() == Code::kOverloaded && Clock::now() < deadline) {
-      std::this_thread::sleep_for(kCapacityCheckInterval);
-      backpressure = ask_again();
+    if (state.backpressure.ok()) continue;
+    Status backpressure = co_await RefreshBackpressure(shard);
+    for (Clock::duration delay = kFirstCapacityCheckDelay;
+         backpressure.code() == Code::kOverloaded && cluster_.runtime.Now() < deadline;
+         delay = std::min(delay + delay / 2, kLongestCapacityCheckDelay)) {
+      co_await Sleep(cluster_.runtime, delay);
+      backpressure = co_await RefreshBackpressure(shard);
     }
     if (backpressure.ok()) continue;
     failures[shard] = backpressure;
     if (backpressure.code() != state.backpressure.code()) state.reconciled = false;
   }
-  return failures;
+  co_return failures;
 }
 
 }  // namespace gorgeous::coordinator

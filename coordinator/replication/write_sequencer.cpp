@@ -1,139 +1,158 @@
 #include "coordinator/replication/write_sequencer.h"
 
-#include "common/base/parallel.h"
 #include "thrift/api_limits.h"
 
 namespace gorgeous::coordinator {
 namespace {
 
-// They mostly wait for nodes. If more collections are being written, those share them.
-constexpr unsigned kSequencerThreads = 16;
 constexpr std::chrono::seconds kMaxWaitForReads{10};
-
-// A failed edit of the in-sync set may have reached the catalog's store all the same. It is undone
-// there before any write is acknowledged, since that write would rely on the set in memory.
-ShardMap InCatalog(Catalog& catalog, const CollectionPtr& collection) {
-  const auto which = std::make_shared<Collection>(Collection{collection->name, collection->id});
-  return {[&catalog, which]() -> Result<CollectionPtr> {
-            RETURN_IF_ERROR(catalog.ConfirmStored(*which));
-            return catalog.view()->Refresh(*which);
-          },
-          [&catalog, which](const CollectionEdit& edit) {
-            return EditCollection(catalog, *which, edit);
-          }};
-}
+// Of watermarks. So that those of many collections do not fill the catalog's queue.
+constexpr int kMaxRecordingsAtOnce = 4;
 
 }  // namespace
 
 // A write that awaits its answer. Its deadline may answer it while its group is still under way.
 struct WriteSequencer::Pending {
-  explicit Pending(Request taken) : request(std::move(taken)) {}
+  Pending(PointWrite taken, Callback<std::int64_t> answer)
+      : write(std::move(taken)), done(std::move(answer)) {}
 
   void Answer(const Result<std::int64_t>& outcome) {
-    if (!answered.exchange(true)) std::exchange(request.done, nullptr)(outcome);
+    if (!answered.exchange(true)) std::exchange(done, nullptr)(outcome);
   }
 
-  Request request;
+  const PointWrite write;
+  Callback<std::int64_t> done;
   std::atomic<bool> answered = false;
 };
 
-WriteSequencer::WriteSequencer(const Cluster& cluster, WorkerPool& pool,
-                               const CollectionPtr& collection)
-    : pool_(pool),
-      name_(collection->name),
-      writer_(cluster, InCatalog(cluster.catalog, collection)) {}
+WriteSequencer::WriteSequencer(const Cluster& cluster, const Collection& collection)
+    : runtime_(cluster.runtime),
+      name_(collection.name),
+      writer_(cluster, ShardMapInCatalog(cluster, collection)),
+      leases_returned_(runtime_) {}
 
-ExclusiveLock WriteSequencer::LockExclusively() {
-  MutexLock lock(mutex_);
-  const std::uint64_t ticket = next_ticket_++;
-  changed_.wait(lock, [&]() REQUIRES(mutex_) { return now_serving_ == ticket; });
-  return {writer_, SharedGuard::Of([self = shared_from_this()] {
-            const MutexLock unlocking(self->mutex_);
-            ++self->now_serving_;
-            self->changed_.notify_all();
-          })};
-}
-
-void WriteSequencer::Write(Request request) {
+Task<ExclusiveLock> WriteSequencer::LockExclusively() {
+  std::optional<Signal> handed_over;
   {
     const MutexLock lock(mutex_);
-    queued_.push_back(std::make_shared<Pending>(std::move(request)));
+    if (locked_) lock_waiters_.push_back(handed_over.emplace(runtime_));
+    locked_ = true;
+  }
+  if (handed_over) co_await handed_over->Wait();
+  SharedGuard unlock = SharedGuard::Of([self = shared_from_this()] { self->Unlock(); });
+  co_return ExclusiveLock(writer_, std::move(unlock));
+}
+
+void WriteSequencer::Unlock() {
+  MutexLock lock(mutex_);
+  watermarks_due_at_ = writer_.log().schedule().due_at();
+  locked_ = !lock_waiters_.empty();
+  if (!locked_) return;
+  const Signal next = lock_waiters_.front();
+  lock_waiters_.pop_front();
+  lock.unlock();
+  next.Notify();
+}
+
+Task<> WriteSequencer::RecordDueWatermarks(std::atomic<int>& recordings) {
+  const ExclusiveLock writer = co_await LockExclusively();
+  const WatermarkSchedule& schedule = writer->log().schedule();
+  const Clock::time_point now = runtime_.Now();
+  if (now >= schedule.due_at()) {
+    ++recordings;
+    // After a failure it is due again. Until then the shards only need more replicas to restart.
+    static_cast<void>(co_await Catching(writer->log().RecordWatermarks(schedule.IsIdle(now))));
+    --recordings;
+  }
+  const MutexLock lock(mutex_);
+  watermarks_due_at_ = schedule.due_at();
+  recording_is_queued_ = false;
+}
+
+bool WriteSequencer::TakeWatermarksDue() {
+  const MutexLock lock(mutex_);
+  return runtime_.Now() >= watermarks_due_at_ && !std::exchange(recording_is_queued_, true);
+}
+
+void WriteSequencer::Write(PointWrite write, Callback<std::int64_t> done) {
+  {
+    const MutexLock lock(mutex_);
+    queued_.push_back(std::make_shared<Pending>(std::move(write), std::move(done)));
   }
   Schedule();
 }
 
 void WriteSequencer::Schedule() {
   MutexLock lock(mutex_);
-  if ((queued_.empty() && waiting_reads_.empty()) || std::exchange(scheduled_, true)) return;
+  if ((queued_.empty() && waiting_reads_.empty()) || std::exchange(running_, true)) return;
   lock.unlock();
-  const Status queued = pool_.Submit([self = shared_from_this()] { self->Run(); });
-  if (queued.ok()) return;
-  lock.lock();
-  scheduled_ = false;
-  const auto refused = std::exchange(queued_, {});
-  lock.unlock();
-  for (const std::shared_ptr<Pending>& pending : refused) pending->Answer(queued);
-  AnswerWaitingReads(queued);
+  runtime_.Spawn(Run(shared_from_this()));
 }
 
-void WriteSequencer::Run() {
-  {
-    const ExclusiveLock writer = LockExclusively();
-    MutexLock lock(mutex_);
-    const bool reads_wait = !waiting_reads_.empty();
-    lock.unlock();
-    if (reads_wait) {
-      // A full disk fails this too, and must not stop reads unless they would be wrong.
-      const Status prepared = CatchExceptions([&] { return writer->RecoverMigrations(); });
-      AnswerWaitingReads(
-          writer->has_duplicates() ? prepared.In("some points are still in two shards") : Status());
+// One run serves one group, so that a busy collection takes its turn with the others for a thread.
+Task<> WriteSequencer::Run(std::shared_ptr<WriteSequencer> self) {
+  const SharedGuard run_again = SharedGuard::Of([this] {
+    {
+      const MutexLock lock(mutex_);
+      running_ = false;
     }
-    WriteGroup(*writer);
-  }
+    Schedule();
+  });
+  const ExclusiveLock writer = co_await self->LockExclusively();
+  bool reads_wait = false;
   {
     const MutexLock lock(mutex_);
-    scheduled_ = false;
+    reads_wait = !waiting_reads_.empty();
   }
-  Schedule();
+  if (reads_wait) {
+    const Status prepared = co_await Catching(writer->migrations().PrepareReads());
+    AnswerWaitingReads(prepared.In(fmt::format("collection '{}'", name_)));
+  }
+  co_await WriteGroup(*writer);
 }
 
-void WriteSequencer::WriteGroup(PointWriter& writer) {
+std::vector<std::shared_ptr<WriteSequencer::Pending>> WriteSequencer::TakeGroup() {
   std::vector<std::shared_ptr<Pending>> group;
   std::vector<std::shared_ptr<Pending>> abandoned;
-  std::vector<const PointWrite*> writes;
   {
     const MutexLock lock(mutex_);
     std::size_t points = 0;
     std::size_t bytes = 0;
     for (; !queued_.empty(); queued_.pop_front()) {
-      const Request& next = queued_.front()->request;
+      const PointWrite& next = queued_.front()->write;
       if (queued_.front()->answered || next.cancellation.cancelled()) {
         abandoned.push_back(queued_.front());
         continue;
       }
-      points += next.write.points.size();
-      bytes += next.write.stored_bytes;
-      if (!writes.empty() &&
-          (next.write.kind != writes[0]->kind || next.write.only_if != writes[0]->only_if ||
+      points += next.points.size();
+      bytes += next.stored_bytes;
+      if (!group.empty() &&
+          (next.kind != group[0]->write.kind || next.only_if != group[0]->write.only_if ||
            points > kMaxPointsPerRequest || bytes > kMaxFrameBytes)) {
         break;
       }
       group.push_back(queued_.front());
-      writes.push_back(&next.write);
     }
     under_way_ = group;
   }
   for (const std::shared_ptr<Pending>& pending : abandoned) {
     pending->Answer(Status(Code::kDeadlineExceeded, "the write's sender no longer waits"));
   }
-  if (group.empty()) return;
-  std::vector<Result<std::int64_t>> outcomes;
-  const Status ran = CatchExceptions([&] {
-    outcomes = writer.Write(writes, [this] { return BlockReads(); });
-    return Status();
-  });
-  if (!ran.ok()) {
-    outcomes.assign(group.size(), ran);
+  return group;
+}
+
+Task<> WriteSequencer::WriteGroup(PointWriter& writer) {
+  const std::vector<std::shared_ptr<Pending>> group = TakeGroup();
+  if (group.empty()) co_return;
+  std::vector<const PointWrite*> writes;
+  writes.reserve(group.size());
+  for (const std::shared_ptr<Pending>& pending : group) writes.push_back(&pending->write);
+  const PointWriter::BlockReads block_reads = [this] { return BlockReads(); };
+  PointWriter::Outcomes outcomes;
+  try {
+    outcomes = co_await writer.Write(writes, block_reads);
+  } catch (...) {
+    outcomes.assign(group.size(), CurrentExceptionAsError());
     writer.log().RequireReconciliationOfAll();
   }
   for (std::size_t i = 0; i < group.size(); ++i) {
@@ -146,35 +165,48 @@ void WriteSequencer::WriteGroup(PointWriter& writer) {
 }
 
 void WriteSequencer::Expire() {
-  std::vector<std::shared_ptr<Pending>> late;
+  std::vector<std::shared_ptr<Pending>> late_writes;
+  std::vector<WaitingRead> late_reads;
   {
-    const Clock::time_point now = Clock::now();
+    const Clock::time_point now = runtime_.Now();
     const auto take = [&](const std::shared_ptr<Pending>& pending) {
-      if (pending->request.deadline <= now) late.push_back(pending);
-      return pending->request.deadline <= now;
+      if (pending->write.deadline <= now) late_writes.push_back(pending);
+      return pending->write.deadline <= now;
     };
     const MutexLock lock(mutex_);
     std::erase_if(queued_, take);
     std::erase_if(under_way_, take);
+    std::erase_if(waiting_reads_, [&](const WaitingRead& read) {
+      if (read.deadline <= now) late_reads.push_back(read);
+      return read.deadline <= now;
+    });
   }
-  for (const std::shared_ptr<Pending>& pending : late) {
+  for (const std::shared_ptr<Pending>& pending : late_writes) {
     pending->Answer(
         Error(Code::kDeadlineExceeded, "collection '{}': the write ran past its deadline", name_));
+  }
+  for (const WaitingRead& read : late_reads) {
+    read.granted(Error(Code::kDeadlineExceeded,
+                       "collection '{}': the read waited past its deadline for points that migrate",
+                       name_));
   }
 }
 
 ReadLease WriteSequencer::NewReadLease() {
   ++read_leases_;
   return {SharedGuard::Of([self = shared_from_this()] {
-    const MutexLock lock(self->mutex_);
-    if (--self->read_leases_ == 0) self->changed_.notify_all();
+    MutexLock lock(self->mutex_);
+    const bool was_awaited = --self->read_leases_ == 0 && self->reads_blocked_;
+    lock.unlock();
+    if (was_awaited) self->leases_returned_.Notify();
   })};
 }
 
-void WriteSequencer::AcquireReadLease(const Collection& collection, Callback<ReadLease> granted) {
+void WriteSequencer::AcquireReadLease(const Collection& collection, Clock::time_point deadline,
+                                      Callback<ReadLease> granted) {
   MutexLock lock(mutex_);
-  if (reads_blocked_ || (!collection.placed_by_id() && !writer_.migrations_finished())) {
-    waiting_reads_.push_back(std::move(granted));
+  if (reads_blocked_ || !writer_.migrations().AreFinished(collection)) {
+    waiting_reads_.push_back({deadline, std::move(granted)});
     lock.unlock();
     return Schedule();
   }
@@ -183,21 +215,29 @@ void WriteSequencer::AcquireReadLease(const Collection& collection, Callback<Rea
   granted(std::move(lease));
 }
 
-Result<SharedGuard> WriteSequencer::BlockReads() {
+Task<Result<SharedGuard>> WriteSequencer::BlockReads() {
   SharedGuard unblock = SharedGuard::Of([this] {
     {
       const MutexLock lock(mutex_);
       reads_blocked_ = false;
     }
     // After a migration that failed, the next Run answers them, once it has tried to finish that.
-    if (writer_.migrations_finished()) AnswerWaitingReads();
+    const Result<CollectionPtr> collection = Refresh();
+    if (collection.ok() && writer_.migrations().AreFinished(**collection)) AnswerWaitingReads({});
   });
-  MutexLock lock(mutex_);
-  reads_blocked_ = true;
-  if (changed_.wait_for(lock, kMaxWaitForReads,
-                        [this]() REQUIRES(mutex_) { return read_leases_ == 0; }))
-    return unblock;
-  return Status(Code::kOverloaded, "a long read keeps points from moving: try again later");
+  const auto block = [this] {
+    const MutexLock lock(mutex_);
+    reads_blocked_ = true;
+    return read_leases_ == 0;
+  };
+  const Clock::time_point deadline = runtime_.Now() + kMaxWaitForReads;
+  while (!block()) {
+    if (runtime_.Now() >= deadline) {
+      co_return Status(Code::kOverloaded, "a long read keeps points from moving: try again later");
+    }
+    co_await leases_returned_.WaitUntil(deadline);
+  }
+  co_return unblock;
 }
 
 void WriteSequencer::AnswerWaitingReads(const Status& refusal) {
@@ -205,36 +245,64 @@ void WriteSequencer::AnswerWaitingReads(const Status& refusal) {
   const auto reads = std::exchange(waiting_reads_, {});
   const ReadLease lease = NewReadLease();
   lock.unlock();
-  for (const auto& granted : reads) granted(refusal.ok() ? Result<ReadLease>(lease) : refusal);
+  for (const WaitingRead& read : reads)
+    read.granted(refusal.ok() ? Result<ReadLease>(lease) : refusal);
 }
 
-WriteSequencers::WriteSequencers(const Cluster& cluster)
-    : cluster_(cluster), pool_("sequencer", kSequencerThreads, 2 * kMaxClusterShards) {}
-
-void WriteSequencers::Acquire(const CollectionPtr& collection, Callback<ReadLease> granted) {
-  Of(collection)->AcquireReadLease(*collection, std::move(granted));
+void WriteSequencers::Acquire(const CollectionPtr& collection, Clock::time_point deadline,
+                              Callback<ReadLease> granted) {
+  Of(*collection)->AcquireReadLease(*collection, deadline, std::move(granted));
 }
 
-std::shared_ptr<WriteSequencer> WriteSequencers::Of(const CollectionPtr& collection) {
+std::shared_ptr<WriteSequencer> WriteSequencers::Of(const Collection& collection) {
   const MutexLock lock(mutex_);
-  auto& [known, sequencer] = sequencers_[collection->id];
-  if (!sequencer) sequencer = std::make_shared<WriteSequencer>(cluster_, pool_, collection);
-  known = collection;
-  return sequencer;
+  const std::int64_t term = cluster_.catalog.view()->cluster().term;
+  Entry& entry = sequencers_[collection.id];
+  if (entry.term != term) entry = {term, std::make_shared<WriteSequencer>(cluster_, collection)};
+  return entry.sequencer;
+}
+
+std::vector<std::shared_ptr<WriteSequencer>> WriteSequencers::All() {
+  std::vector<std::shared_ptr<WriteSequencer>> all;
+  const MutexLock lock(mutex_);
+  all.reserve(sequencers_.size());
+  for (const auto& entry : sequencers_) all.push_back(entry.second.sequencer);
+  return all;
+}
+
+// Their calls fail by themselves, and need no further Tick.
+void WriteSequencers::ForgetDropped() {
+  const MutexLock lock(mutex_);
+  const std::int64_t revision = cluster_.catalog.view()->cluster().revision;
+  if (std::exchange(revision_of_last_check_, revision) == revision) return;
+  std::erase_if(sequencers_, [&](const auto& entry) {
+    if (entry.second.sequencer->Refresh().ok()) return false;
+    cluster_.stopped.Forget(entry.first);
+    return true;
+  });
 }
 
 void WriteSequencers::Tick() {
-  std::vector<std::shared_ptr<WriteSequencer>> all;
-  {
-    const MutexLock lock(mutex_);
-    // Taken under the lock, so that it has every live collection that has a sequencer.
-    const ClusterViewPtr view = cluster_.catalog.view();
-    std::erase_if(sequencers_, [&](const auto& entry) {
-      all.push_back(entry.second.second);
-      return !view->Refresh(*entry.second.first).ok();
-    });
+  ForgetDropped();
+  int recordings = recordings_;
+  for (std::shared_ptr<WriteSequencer>& sequencer : All()) {
+    sequencer->Expire();
+    if (recordings >= kMaxRecordingsAtOnce || !sequencer->TakeWatermarksDue()) continue;
+    ++recordings;
+    cluster_.runtime.Spawn(RecordWatermarks(std::move(sequencer)));
   }
-  for (const std::shared_ptr<WriteSequencer>& sequencer : all) sequencer->Expire();
+}
+
+Task<> WriteSequencers::RecordWatermarks(std::shared_ptr<WriteSequencer> sequencer) {
+  co_await sequencer->RecordDueWatermarks(recordings_);
+}
+
+Task<> WriteSequencers::MarkAllClean() {
+  const std::vector<std::shared_ptr<WriteSequencer>> all = All();
+  for (const std::shared_ptr<WriteSequencer>& sequencer : all) {
+    const ExclusiveLock writer = co_await sequencer->LockExclusively();
+    static_cast<void>(co_await writer->log().RecordWatermarks(/*clean=*/true));
+  }
 }
 
 }  // namespace gorgeous::coordinator

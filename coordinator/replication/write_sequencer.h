@@ -1,15 +1,13 @@
 #pragma once
 
-#include <condition_variable>
+#include <atomic>
 #include <deque>
 #include <map>
 #include <memory>
 #include <vector>
 
 #include "common/base/callback.h"
-#include "common/base/cancellation.h"
 #include "common/base/mutex.h"
-#include "common/process/worker_pool.h"
 #include "coordinator/query/read_lease.h"
 #include "coordinator/replication/point_writer.h"
 
@@ -21,7 +19,7 @@ class ExclusiveLock {
  public:
   ExclusiveLock(PointWriter& writer, SharedGuard unlock)
       : writer_(writer), unlock_(std::move(unlock)) {}
-  ExclusiveLock(const ExclusiveLock&) = delete;
+  ExclusiveLock(ExclusiveLock&&) = default;
 
   PointWriter& operator*() const { return writer_; }
   PointWriter* operator->() const { return &writer_; }
@@ -35,84 +33,101 @@ class ExclusiveLock {
 // that wait together are committed as one group, and one group is under way at a time. It also
 // keeps reads and the migration of points apart (read_lease.h).
 //
-// Thread-safe. Only LockExclusively blocks.
+// It holds no thread while it waits, so collections never wait for each other. Thread-safe.
 class WriteSequencer : public std::enable_shared_from_this<WriteSequencer> {
  public:
-  struct Request {
-    PointWrite write;
-    Clock::time_point deadline;
-    // Asked last thing before the write begins. A client that has given up may have sent a later
-    // write since, which this one must not overwrite.
-    Cancellation cancellation;
-    // Gets the number of the write's keys that named a point, or 0 for an upsert.
-    Callback<std::int64_t> done;
-  };
+  WriteSequencer(const Cluster& cluster, const Collection& collection);
 
-  // Groups run on `pool`.
-  WriteSequencer(const Cluster& cluster, WorkerPool& pool, const CollectionPtr& collection);
-
-  void Write(Request request);
-  void AcquireReadLease(const Collection& collection, Callback<ReadLease> granted);
+  // `done` gets the number of the write's keys that named a point, or 0 for an upsert.
+  void Write(PointWrite write, Callback<std::int64_t> done);
+  void AcquireReadLease(const Collection& collection, Clock::time_point deadline,
+                        Callback<ReadLease> granted);
   // For jobs and the reconciler. Callers and groups of writes get the lock in the order they ask.
-  ExclusiveLock LockExclusively();
+  Task<ExclusiveLock> LockExclusively();
 
-  // Fails the writes that are past their deadline, whether or not they have begun.
+  // The collection as the catalog has it now. Fails if this sequencer is no longer its own.
+  Result<CollectionPtr> Refresh() { return writer_.log().shard_map().Get(); }
+
+  // Fails the writes that are past their deadline, whether or not they have begun, and likewise the
+  // reads that wait.
   void Expire();
+
+  // Whether the watermarks are due to be recorded. If so, the caller must have RecordDueWatermarks
+  // run, which counts itself in `recordings` while it waits for the catalog.
+  bool TakeWatermarksDue();
+  Task<> RecordDueWatermarks(std::atomic<int>& recordings);
 
  private:
   struct Pending;
+  struct WaitingRead {
+    Clock::time_point deadline;
+    Callback<ReadLease> granted;
+  };
 
-  // Has the pool call Run, unless it is about to.
+  void Unlock();
+  // Starts Run, unless that is running or has nothing to do.
   void Schedule() EXCLUDES(mutex_);
-  void Run();
-  void WriteGroup(PointWriter& writer);
+  Task<> Run(std::shared_ptr<WriteSequencer> self);
+  // Takes the next group off the queue, and answers the writes before it that nobody waits for.
+  std::vector<std::shared_ptr<Pending>> TakeGroup();
+  Task<> WriteGroup(PointWriter& writer);
   // Waits for the read leases that are out, and grants no more until the result is destroyed.
-  Result<SharedGuard> BlockReads();
+  Task<Result<SharedGuard>> BlockReads();
   // Gives each waiting reader a lease, or else `refusal`.
-  void AnswerWaitingReads(const Status& refusal = {});
+  void AnswerWaitingReads(const Status& refusal);
   ReadLease NewReadLease() REQUIRES(mutex_);
 
-  WorkerPool& pool_;
+  Runtime& runtime_;
   const std::string name_;
   PointWriter writer_;  // Used under the ExclusiveLock.
+  const Signal leases_returned_;
 
   Mutex mutex_;
-  std::condition_variable changed_;
-  // The ExclusiveLock is a ticket lock: it belongs to the ticket whose number is `now_serving_`.
-  std::uint64_t next_ticket_ GUARDED_BY(mutex_) = 0;
-  std::uint64_t now_serving_ GUARDED_BY(mutex_) = 0;
-  bool scheduled_ GUARDED_BY(mutex_) = false;
+  bool locked_ GUARDED_BY(mutex_) = false;
+  std::deque<Signal> lock_waiters_ GUARDED_BY(mutex_);
+  Clock::time_point watermarks_due_at_ GUARDED_BY(mutex_) = Clock::time_point::max();
+  bool recording_is_queued_ GUARDED_BY(mutex_) = false;
+  bool running_ GUARDED_BY(mutex_) = false;
   std::deque<std::shared_ptr<Pending>> queued_ GUARDED_BY(mutex_);
   std::vector<std::shared_ptr<Pending>> under_way_ GUARDED_BY(mutex_);
   bool reads_blocked_ GUARDED_BY(mutex_) = false;
   std::size_t read_leases_ GUARDED_BY(mutex_) = 0;
-  std::vector<Callback<ReadLease>> waiting_reads_ GUARDED_BY(mutex_);
+  std::vector<WaitingRead> waiting_reads_ GUARDED_BY(mutex_);
 };
 
-// The sequencers of all collections, and the threads that they share. Thread-safe; only Stop
-// blocks.
+// The sequencers of all collections. Thread-safe; never blocks.
 class WriteSequencers final : public ReadLeases {
  public:
-  explicit WriteSequencers(const Cluster& cluster);
+  explicit WriteSequencers(const Cluster& cluster) : cluster_(cluster) {}
 
-  std::shared_ptr<WriteSequencer> Of(const CollectionPtr& collection);
-  void Acquire(const CollectionPtr& collection, Callback<ReadLease> granted) override;
+  std::shared_ptr<WriteSequencer> Of(const Collection& collection);
+  void Acquire(const CollectionPtr& collection, Clock::time_point deadline,
+               Callback<ReadLease> granted) override;
 
-  // Fails the writes that are past their deadline, and forgets the sequencers of dropped
-  // collections. To be called many times a second.
+  // Fails the calls that are past their deadline, records the watermarks that are due, and forgets
+  // the sequencers of dropped collections. To be called many times a second.
   void Tick();
 
-  // Waits for the groups that are queued, and refuses further writes. Close the NodeClient first,
-  // so that those groups fail at once instead of waiting for nodes.
-  void Stop() { pool_.Stop(); }
+  // For a coordinator that is stopping, and calls no node any more: records all shards as clean, so
+  // that after the next start any one replica of each can serve.
+  Task<> MarkAllClean();
 
  private:
+  struct Entry {
+    std::int64_t term =
+        0;  // A recovery of the catalog starts a new one, and with it new sequencers.
+    std::shared_ptr<WriteSequencer> sequencer;
+  };
+
+  std::vector<std::shared_ptr<WriteSequencer>> All();
+  void ForgetDropped();
+  Task<> RecordWatermarks(std::shared_ptr<WriteSequencer> sequencer);
+
   const Cluster cluster_;
+  std::atomic<int> recordings_ = 0;
   Mutex mutex_;
-  // By the collection's id.
-  std::map<std::int64_t, std::pair<CollectionPtr, std::shared_ptr<WriteSequencer>>> sequencers_
-      GUARDED_BY(mutex_);
-  WorkerPool pool_;
+  std::map<std::int64_t, Entry> sequencers_ GUARDED_BY(mutex_);  // By the collection's id.
+  std::int64_t revision_of_last_check_ GUARDED_BY(mutex_) = 0;
 };
 
 }  // namespace gorgeous::coordinator

@@ -1,7 +1,6 @@
-gorgeous_library(gorgeous_service COLD
-  SOURCES admission.cpp catalog_queue.cpp check_shard.cpp cluster_handlers.cpp
-          collection_config.cpp collection_handlers.cpp components.cpp describe.cpp
-          job_handlers.cpp monitor.cpp point_call.cpp point_reads.cpp
-          point_writes.cpp service.cpp
+gorgeous_library(gorgeous_service
+  SOURCES catalog_queue.cpp check_shard.cpp cluster_handlers.cpp collection_config.cpp
+          collection_handlers.cpp components.cpp describe.cpp job_handlers.cpp monitor.cpp
+          point_call.cpp point_reads.cpp point_writes.cpp recovery_handlers.cpp service.cpp
   PUBLIC gorgeous_jobs
   PRIVATE gorgeous_router)

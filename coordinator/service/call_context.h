@@ -9,6 +9,7 @@
 #include "common/base/clock.h"
 #include "common/base/status.h"
 #include "common/security/keyring.h"
+#include "coordinator/runtime/environment.h"
 #include "thrift/api_limits.h"
 
 namespace gorgeous::coordinator {
@@ -24,9 +25,8 @@ struct CallContext {
   // When the caller stops waiting. A request's own `timeout_ms` can only bring it forward. Thrift
   // and HTTP carry no deadline beside that, so their front ends leave this as it is.
   Clock::time_point deadline = Clock::time_point::max();
-  // Once the caller has left, a write of points does not begin, and a backup and a wait for a job
-  // end. Other calls run on, since a Thrift client may close its sending side and still await the
-  // reply.
+  // Once the caller has left, a write of points does not begin, and its reads, searches and checks
+  // are stopped on the nodes.
   Cancellation cancellation;
   // Of a Thrift call, whose `cancellation` may be kept to learn later that this connection has
   // closed. It is 0 over HTTP, where each call may come on a new connection, and `cancellation`
@@ -37,13 +37,14 @@ struct CallContext {
   std::size_t reply_bytes_per_hit = kReplyBytesPerHit;
 
   // The deadline of a request that allows itself `timeout` from now.
-  Clock::time_point DeadlineWithin(std::chrono::milliseconds timeout) const {
-    return std::min(deadline, Clock::now() + timeout);
+  Clock::time_point DeadlineWithin(const Environment& environment,
+                                   std::chrono::milliseconds timeout) const {
+    return std::min(deadline, environment.Now() + timeout);
   }
 };
 
-inline Status CheckDeadline(Clock::time_point deadline) {
-  if (Clock::now() < deadline) return {};
+inline Status CheckDeadline(const Environment& environment, Clock::time_point deadline) {
+  if (environment.Now() < deadline) return {};
   return {Code::kDeadlineExceeded, "the call ran past its deadline"};
 }
 

@@ -2,8 +2,6 @@
 
 #include <functional>
 
-#include "common/process/worker_pool.h"
-#include "common/rpc/event_loop.h"
 #include "coordinator/membership/membership.h"
 
 namespace gorgeous::coordinator {
@@ -13,18 +11,16 @@ namespace gorgeous::coordinator {
 // replicas are placed among all of them. Thread-safe; never blocks.
 class CatalogQueue {
  public:
-  // `pool` has one thread.
-  CatalogQueue(rpc::EventLoops& loops, const Membership& membership, WorkerPool& pool)
-      : loops_(loops), membership_(membership), pool_(pool) {}
+  CatalogQueue(Runtime& runtime, const Membership& membership)
+      : runtime_(runtime), membership_(membership) {}
 
   // `work` may wait for the catalog, but for no node and no job. If it fails, or the queue is full,
   // `fail` gets the error.
   void Submit(const std::function<Status()>& work, const std::function<void(const Status&)>& fail);
 
  private:
-  rpc::EventLoops& loops_;
+  Runtime& runtime_;
   const Membership& membership_;
-  WorkerPool& pool_;
 };
 
 }  // namespace gorgeous::coordinator

@@ -10,25 +10,16 @@
 namespace gorgeous::coordinator {
 namespace {
 
-// Collects the replicas' findings. Each call to a node holds it, and it answers the client when the
-// last has let go.
+// Collects the replicas' findings.
 class ShardCheck {
  public:
-  ShardCheck(const Cluster& cluster, CollectionPtr collection, std::uint32_t shard,
-             Callback<api::CheckShardReply> done)
-      : cluster_(cluster),
-        collection_(std::move(collection)),
-        shard_(shard),
-        done_(std::move(done)) {}
-  ShardCheck(const ShardCheck&) = delete;
-  ShardCheck& operator=(const ShardCheck&) = delete;
-  ~ShardCheck() { done_(Outcome()); }
+  ShardCheck(const Cluster& cluster, CollectionPtr collection, std::uint32_t shard)
+      : cluster_(cluster), collection_(std::move(collection)), shard_(shard) {}
 
   void Add(std::int64_t node_id, const Result<ReplicaFindings>& reply) {
     if (!reply.ok()) return Add(node_id, reply.status());
     for (const std::string& problem : reply->problems)
       Add(node_id, Status(Code::kCorruption, problem));
-    const MutexLock lock(mutex_);
     reply_.points = reply->points;
     reply_.verified_bytes += reply->verified_bytes;
     if (reply->problems.empty()) intact_[node_id] = {reply->points, reply->digest};
@@ -37,33 +28,14 @@ class ShardCheck {
   void Add(std::int64_t node_id, const Status& problem) {
     const bool unchecked = problem.retryable();
     const Status named = problem.In(cluster_.NameOf(node_id));
-    const MutexLock lock(mutex_);
     if (problem.code() == Code::kOverloaded) refusal_ = named;
     reply_.problems.push_back((unchecked ? "it cannot be checked: " : "") + named.message());
   }
 
   // Why the shard's logs could not be reconciled. It is reported only if nothing else explains it.
-  void SetUnreconciled(const Status& error) {
-    const MutexLock lock(mutex_);
-    unreconciled_ = error;
-  }
-
- private:
-  // A job or a drop may have removed the replicas during their check, and its problems then mean
-  // nothing. One that has only left or joined the in-sync set, as in a repair, was still as found.
-  bool ReplicasRemain() const {
-    const Result<CollectionPtr> now = cluster_.catalog.view()->Refresh(*collection_);
-    if (!now.ok() || shard_ >= (*now)->shards.size()) return false;
-    const Shard& checked = collection_->shards[shard_];
-    const Shard& current = (*now)->shards[shard_];
-    return current.generation == checked.generation &&
-           std::ranges::all_of(checked.replicas, [&](const Replica& replica) {
-             return current.ReplicaOn(replica.node_id);
-           });
-  }
+  void SetUnreconciled(const Status& error) { unreconciled_ = error; }
 
   Result<api::CheckShardReply> Outcome() {
-    const MutexLock lock(mutex_);
     RETURN_IF_ERROR(refusal_);
     for (const auto& [node_id, own] : intact_) {
       const auto& [first_id, first] = *intact_.begin();
@@ -81,47 +53,74 @@ class ShardCheck {
                  collection_->name);
   }
 
+ private:
+  // A job or a drop may have removed the replicas during their check, and its problems then mean
+  // nothing. One that has only left or joined the in-sync set, as in a repair, was still as found.
+  bool ReplicasRemain() const {
+    const Result<CollectionPtr> now = cluster_.catalog.view()->Refresh(*collection_);
+    if (!now.ok() || shard_ >= (*now)->shards.size()) return false;
+    const Shard& checked = collection_->shards[shard_];
+    const Shard& current = (*now)->shards[shard_];
+    return current.generation == checked.generation &&
+           std::ranges::all_of(checked.replicas, [&](const Replica& replica) {
+             return current.ReplicaOn(replica.node_id);
+           });
+  }
+
   const Cluster cluster_;
   const CollectionPtr collection_;
   const std::uint32_t shard_;
-  const Callback<api::CheckShardReply> done_;
-  Mutex mutex_;
-  api::CheckShardReply reply_ GUARDED_BY(mutex_);
-  Status refusal_ GUARDED_BY(mutex_);
-  Status unreconciled_ GUARDED_BY(mutex_);
+  api::CheckShardReply reply_;
+  Status refusal_;
+  Status unreconciled_;
   // By node, the points and the digest of each replica that has no problem.
-  std::map<std::int64_t, std::pair<std::int64_t, std::int64_t>> intact_ GUARDED_BY(mutex_);
+  std::map<std::int64_t, std::pair<std::int64_t, std::int64_t>> intact_;
 };
 
 // Holds the collection's writes back until every node has its snapshot.
-Status BeginCheck(const Cluster& cluster, WriteSequencers& sequencers,
-                  const api::CheckShardRequest& request, Clock::time_point deadline,
-                  const Callback<api::CheckShardReply>& done) {
-  ASSIGN_OR_RETURN(CollectionPtr collection, cluster.catalog.view()->Resolve(request.collection));
-  const ExclusiveLock writer = sequencers.Of(collection)->LockExclusively();
-  ASSIGN_OR_RETURN(collection, cluster.catalog.view()->Refresh(*collection));
-  RETURN_IF_ERROR(CheckHasShard(*collection, request.shard));
+Task<Result<api::CheckShardReply>> CheckShard(Components& parts, api::CheckShardRequest request,
+                                              CallLimits limits) {
+  const Cluster& cluster = parts.cluster;
+  CO_ASSIGN_OR_RETURN(CollectionPtr collection,
+                      cluster.catalog.view()->Resolve(request.collection));
+  const std::shared_ptr<WriteSequencer> sequencer = parts.sequencers.Of(*collection);
+  std::optional<ExclusiveLock> lock = co_await sequencer->LockExclusively();
+  PointWriter& writer = **lock;
+  CO_RETURN_IF_ERROR(CheckDeadline(cluster.runtime, limits.deadline));
+  CO_ASSIGN_OR_RETURN(collection, sequencer->Refresh());
+  CO_RETURN_IF_ERROR(CheckHasShard(*collection, request.shard));
   const auto shard = static_cast<std::uint32_t>(request.shard);
-  const Status reconciled = FirstOf(writer->log().Reconcile({&shard, 1}));
+  const Shards own = {shard};
+  const Status reconciled = FirstOf(co_await writer.log().Reconcile(own));
   // This needs every shard, and another's failure is for that one's check to report.
-  if (!writer->migrations_finished()) static_cast<void>(writer->RecoverMigrations());
-  ASSIGN_OR_RETURN(collection, cluster.catalog.view()->Refresh(*collection));
+  if (!writer.migrations().AreFinished(*collection))
+    static_cast<void>(co_await writer.migrations().Recover());
+  CO_ASSIGN_OR_RETURN(collection, sequencer->Refresh());
 
-  const auto findings = std::make_shared<ShardCheck>(cluster, collection, shard, done);
-  findings->SetUnreconciled(reconciled);
+  ShardCheck check(cluster, collection, shard);
+  check.SetUnreconciled(reconciled);
+  const Status stop = cluster.CheckNoneStopped(*collection, own);
+  std::map<std::int64_t, PendingFindings> pending;
   for (const Replica& replica : collection->shards[shard].replicas) {
     const std::int64_t node_id = replica.node_id;
-    if (!replica.in_sync) {
-      const NodeStates nodes = cluster.membership.States();
-      const std::string damage = DamageOf(FindReport(nodes, node_id, *collection, shard));
-      findings->Add(node_id, Error(Code::kFailedPrecondition, "its replica is out of sync{}{}",
-                                   damage.empty() ? "" : ": ", damage));
+    if (!stop.ok()) break;  // The reason says more than each replica's refusal.
+    if (replica.in_sync) {
+      const PendingFindings findings =
+          co_await BeginReplicaCheck(cluster, *collection, shard, node_id, limits);
+      pending.emplace(node_id, findings);
       continue;
     }
-    CheckReplica(cluster, *collection, shard, node_id, deadline,
-                 [findings, node_id](const auto& reply) { findings->Add(node_id, reply); });
+    const NodeStates nodes = cluster.membership.States();
+    const std::string damage = DamageOf(FindReport(nodes, node_id, *collection, shard));
+    check.Add(node_id, Error(Code::kFailedPrecondition, "its replica is out of sync{}{}",
+                             damage.empty() ? "" : ": ", damage));
   }
-  return {};
+  lock.reset();
+  for (const auto& [node_id, findings] : pending) {
+    const Result<ReplicaFindings> found = co_await findings.Get();
+    check.Add(node_id, found);
+  }
+  co_return check.Outcome();
 }
 
 }  // namespace
@@ -129,12 +128,14 @@ Status BeginCheck(const Cluster& cluster, WriteSequencers& sequencers,
 Status HandleCheckShard(Components& parts, const CallContext& context,
                         api::CheckShardRequest& request,
                         const Callback<api::CheckShardReply>& done) {
-  ASSIGN_OR_RETURN(const Clock::time_point deadline,
-                   DeadlineOf(context, request, kDefaultCheckTimeoutMs, kMaxCheckTimeoutMs));
-  return parts.check_pool.Submit([&parts, request, deadline, done] {
-    const Status begun = BeginCheck(parts.cluster, parts.sequencers, request, deadline, done);
-    if (!begun.ok()) done(begun);
-  });
+  ASSIGN_OR_RETURN(
+      const Clock::time_point deadline,
+      DeadlineOf(parts.runtime, context, request, kDefaultCheckTimeoutMs, kMaxCheckTimeoutMs));
+  ASSIGN_OR_RETURN(Admission::Permit permit, parts.checks.Admit({}, 0));
+  parts.runtime.Spawn(
+      Deliver(CheckShard(parts, request, {deadline, context.cancellation}),
+              [done, permit = std::move(permit)](const auto& reply) { done(reply); }));
+  return {};
 }
 
 }  // namespace gorgeous::coordinator

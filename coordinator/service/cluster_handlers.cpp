@@ -28,7 +28,7 @@ api::CheckServerReply CheckCatalog(Catalog& catalog) {
 
 Result<api::ClusterStatusReply> HandleClusterStatus(Components& parts,
                                                     const api::ClusterStatusRequest& /*request*/) {
-  return DescribeCluster(*parts.catalog, parts.membership.States());
+  return DescribeCluster(parts, parts.membership.States());
 }
 
 Result<api::MoveReplicaReply> HandleMoveReplica(Components& parts,
@@ -85,13 +85,15 @@ Status HandleCheckServer(Components& parts, const CallContext& context,
                          api::CheckServerRequest& request,
                          const Callback<api::CheckServerReply>& done) {
   if (!request.__isset.node) {
-    return parts.check_pool.Submit([&parts, done] { done(CheckCatalog(*parts.catalog)); });
+    return parts.runtime.Submit(Pool::kCatalog, 0,
+                                [&parts, done] { done(CheckCatalog(*parts.catalog)); });
   }
-  ASSIGN_OR_RETURN(const Clock::time_point deadline,
-                   DeadlineOf(context, request, kDefaultCheckTimeoutMs, kMaxCheckTimeoutMs));
+  ASSIGN_OR_RETURN(
+      const Clock::time_point deadline,
+      DeadlineOf(parts.runtime, context, request, kDefaultCheckTimeoutMs, kMaxCheckTimeoutMs));
   ASSIGN_OR_RETURN(const std::int64_t node_id, FindNode(parts.membership.States(), request.node));
   internal::CheckNodeRequest check;
-  parts.nodes.Call(node_id, check, deadline, WaitPolicy::kWhileNodeIsHeard, done);
+  parts.nodes.Call(node_id, check, {deadline, context.cancellation}, done);
   return {};
 }
 

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "common/process/random_id.h"
 #include "common/rpc/quote.h"
 #include "coordinator/placement/replica_placement.h"
 #include "thrift/convert.h"
@@ -73,7 +72,7 @@ Result<Sharding> ShardingOf(const api::CollectionConfig& config, Sharding defaul
 Result<Collection> NewCollection(const Cluster& cluster, const std::string& name,
                                  const api::CollectionConfig& config) {
   RETURN_IF_ERROR(CheckName(name, "a collection"));
-  Collection collection{.name = name, .id = RandomId()};
+  Collection collection{.name = name, .id = cluster.runtime.RandomId()};
   ASSIGN_OR_RETURN(collection.space, SpaceOf(config));
   ASSIGN_OR_RETURN(collection.id_type, IdTypeOf(config));
   ASSIGN_OR_RETURN(collection.budget, FromApi(config.memory));

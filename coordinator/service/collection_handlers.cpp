@@ -9,6 +9,11 @@
 namespace gorgeous::coordinator {
 namespace {
 
+Task<> AnswerOnceDeleted(ReplicaDeleter& deleter, Callback<api::DropCollectionReply> done) {
+  co_await deleter.SendToAll();
+  done(api::DropCollectionReply());
+}
+
 // Runs in the catalog's queue. If the collection has a job, it cancels that and queues itself
 // again.
 Status DropOnceIdle(Components& parts, const CollectionPtr& collection,
@@ -28,7 +33,7 @@ Status DropOnceIdle(Components& parts, const CollectionPtr& collection,
   RETURN_IF_ERROR(DropCollection(*parts.catalog, collection->name));
   CrashPoint("coordinator-dropped");
   LogInfo("dropped the collection '{}'", collection->name);
-  parts.deleter.SendToAll([done] { done(api::DropCollectionReply()); });
+  parts.runtime.Spawn(AnswerOnceDeleted(parts.deleter, done));
   return {};
 }
 
@@ -50,7 +55,7 @@ Result<api::DescribeCollectionReply> HandleDescribeCollection(
   const ClusterViewPtr view = parts.catalog->view();
   ASSIGN_OR_RETURN(const CollectionPtr collection, view->Resolve(request.name));
   api::DescribeCollectionReply reply;
-  reply.collection = Describe(*collection, *view, parts.membership.States());
+  reply.collection = Describe(*collection, *view, parts.membership.States(), parts.stopped);
   return reply;
 }
 

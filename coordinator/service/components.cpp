@@ -8,46 +8,55 @@
 namespace gorgeous::coordinator {
 namespace {
 
-constexpr std::size_t kMaxWaitingWrites = 1024;
 // For writes of points, and as much again for reads: sixteen of the largest requests.
 constexpr std::size_t kMaxBytesUnderWay = std::size_t{256} << 20;
-// So that one large batch does not hold up all others.
-constexpr unsigned kLeastPointThreads = 2;
-constexpr unsigned kCheckThreads = 2;
+constexpr std::size_t kMaxShardChecks = 1024;
 
-constexpr std::chrono::milliseconds kTimeoutCheckInterval{50};
+constexpr std::chrono::milliseconds kTickInterval{50};
 constexpr std::chrono::seconds kFeatureLevelCheckInterval{1};
 constexpr std::chrono::minutes kCatalogScrubInterval{10};
 
 }  // namespace
 
-Result<std::unique_ptr<Catalog>> OpenCatalog(std::unique_ptr<CatalogStore> store) {
-  ASSIGN_OR_RETURN(auto catalog, Catalog::Open(std::move(store), CentroidRouter::Decode));
+Result<std::unique_ptr<Catalog>> OpenCatalog(std::unique_ptr<CatalogStore> store,
+                                             Environment& environment) {
+  ASSIGN_OR_RETURN(auto catalog, Catalog::Open(std::move(store), CentroidRouter::Decode,
+                                               kFeatureLevels, environment));
+  if (const Status current = catalog->CheckCurrent(); !current.ok()) {
+    LogError("{}", current.message());
+    return catalog;
+  }
+  if (catalog->view()->cluster().awaits_nodes) {
+    LogWarning("the catalog is a copy, so nothing is served until every node has vouched for it");
+  }
   RETURN_IF_ERROR(RecoverJobs(*catalog));
   return catalog;
 }
 
-Components::Components(std::unique_ptr<Catalog> opened, const ServiceOptions& options,
-                       rpc::EventLoops& event_loops, rpc::ConnectOptions connect,
-                       Metrics& all_metrics)
-    : loops(event_loops),
+Components::Components(std::unique_ptr<Catalog> opened, ServiceOptions service_options,
+                       Runtime& the_runtime, NodeTransport& transport, Metrics& all_metrics)
+    : options(std::move(service_options)),
+      runtime(the_runtime),
       metrics(all_metrics),
       catalog(std::move(opened)),
-      catalog_pool("catalog", 1, kMaxWaitingWrites),
-      nodes(*catalog, membership, loops, std::move(connect)),
-      reconciler(cluster, sequencers, options.replace_after, metrics),
-      searcher(loops, cluster, sequencers, options.max_searches, metrics),
+      nodes(runtime, *catalog, membership, transport),
+      reconciler(cluster, membership, sequencers, options.replace_after, metrics),
+      searcher(cluster, sequencers, options.max_searches, metrics),
       point_writes("writes", options.max_point_calls, kMaxBytesUnderWay),
       point_reads("reads", options.max_point_calls, kMaxBytesUnderWay),
+      checks("checks of shards", kMaxShardChecks, 0),
       points_written(metrics.AddCounter("gorgeous_points_written_total",
                                         "Points upserted, or given a new payload.")),
-      points_deleted(metrics.AddCounter("gorgeous_points_deleted_total", "Points deleted.")),
-      point_pool("points", std::max<unsigned>(loops.size(), kLeastPointThreads),
-                 2 * options.max_point_calls),
-      check_pool("check", kCheckThreads, kMaxWaitingWrites) {}
+      points_deleted(metrics.AddCounter("gorgeous_points_deleted_total", "Points deleted.")) {}
+
+Status Components::CheckCatalogServes() const {
+  RETURN_IF_ERROR(catalog->CheckCurrent());
+  return refused.any() ? refused.CheckCatalogIsNotLost(*catalog->view()) : Status();
+}
 
 void Components::Repeat(Clock::duration interval, const std::function<void()>& work) {
-  loops.After(interval, [this, interval, work] {
+  runtime.After(interval, 0, [this, interval, work] {
+    if (stopping_) return;
     work();
     Repeat(interval, work);
   });
@@ -55,33 +64,35 @@ void Components::Repeat(Clock::duration interval, const std::function<void()>& w
 
 // Periodic work that finds its pool full is left to the next interval.
 void Components::Start() {
-  Repeat(kTimeoutCheckInterval, [this] {
-    nodes.FailCallsToSilentNodes();
-    sequencers.Tick();
+  Repeat(kTickInterval, [this] {
+    membership.Tick();
+    nodes.Tick();
+    // This visits every collection, which must not hold up the loop's searches.
+    static_cast<void>(runtime.Submit(Pool::kTasks, 0, [this] { sequencers.Tick(); }));
   });
   Repeat(kFeatureLevelCheckInterval, [this] {
+    if (const Status current = catalog->CheckCurrent(); !current.ok())
+      return jobs.Interrupt(current);
     if (catalog->view()->cluster().feature_level == catalog->levels().newest) return;
-    static_cast<void>(catalog_pool.Submit([this] {
+    static_cast<void>(runtime.Submit(Pool::kCatalog, 0, [this] {
       const Status raised = RaiseFeatureLevel(*catalog);
       if (!raised.ok()) LogWarning("cannot raise the feature level: {}", raised.message());
     }));
   });
   Repeat(kCatalogScrubInterval, [this] {
-    static_cast<void>(check_pool.Submit([this] {
+    static_cast<void>(runtime.Submit(Pool::kCatalog, 0, [this] {
       for (const std::string& problem : catalog->Check().problems) LogError("{}", problem);
     }));
   });
   reconciler.Start();
-  jobs.Resume();
+  if (catalog->CheckCurrent().ok()) jobs.Resume();
 }
 
-void Components::Stop() {
-  nodes.Close();
+Task<> Components::Stop() {
+  stopping_ = true;
   reconciler.Stop();
-  check_pool.Stop();
-  sequencers.Stop();
-  point_pool.Stop();
-  catalog_pool.Stop();
+  nodes.Close();
+  co_await sequencers.MarkAllClean();
 }
 
 }  // namespace gorgeous::coordinator

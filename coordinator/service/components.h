@@ -1,17 +1,15 @@
 #pragma once
 
+#include <atomic>
 #include <chrono>
 #include <cstddef>
 #include <memory>
 
 #include "common/metrics/metrics.h"
-#include "common/process/worker_pool.h"
-#include "common/rpc/event_loop.h"
 #include "coordinator/jobs/jobs.h"
+#include "coordinator/membership/catalog_copier.h"
 #include "coordinator/membership/heartbeats.h"
-#include "coordinator/membership/rpc_node_client.h"
 #include "coordinator/query/searcher.h"
-#include "coordinator/service/admission.h"
 #include "coordinator/service/catalog_queue.h"
 #include "coordinator/service/service_options.h"
 
@@ -19,52 +17,61 @@ namespace gorgeous::coordinator {
 
 // Opens the catalog for a coordinator that is becoming the active one: it starts a new term, and
 // fails the jobs that the last coordinator left behind and that cannot be resumed.
-Result<std::unique_ptr<Catalog>> OpenCatalog(std::unique_ptr<CatalogStore> store);
+Result<std::unique_ptr<Catalog>> OpenCatalog(std::unique_ptr<CatalogStore> store,
+                                             Environment& environment = Environment::System());
 
 // Everything that runs in an active coordinator beneath the service, wired together. Each part may
-// use those that are declared before it. To stop: StopJobs, let the calls in hand be answered,
-// Stop, and then stop the loops.
+// use those that are declared before it. To stop: stop the jobs, let the calls in hand be answered,
+// await Stop, and then let the runtime's last tasks end.
 struct Components {
-  // `event_loops` and `all_metrics` outlive it. `connect` says how to reach the nodes.
-  Components(std::unique_ptr<Catalog> opened, const ServiceOptions& options,
-             rpc::EventLoops& event_loops, rpc::ConnectOptions connect, Metrics& all_metrics);
+  // `the_runtime`, `transport` and `all_metrics` outlive it.
+  Components(std::unique_ptr<Catalog> opened, ServiceOptions service_options, Runtime& the_runtime,
+             NodeTransport& transport, Metrics& all_metrics);
 
   // Starts the background work, and resumes the jobs that are left running.
   void Start();
-  void StopJobs() { jobs.Stop(); }
-  // Fails whatever still waits for a node, and joins every thread.
-  void Stop();
+  // Fails whatever still waits for a node, ends the background work, and records the shards as
+  // clean.
+  Task<> Stop();
 
-  rpc::EventLoops& loops;
+  // Fails if the catalog is outdated, or seems to be lost.
+  Status CheckCatalogServes() const;
+
+  const ServiceOptions options;
+  Runtime& runtime;
   Metrics& metrics;
 
   const std::unique_ptr<Catalog> catalog;
-  WorkerPool catalog_pool;  // Its one thread runs the catalog writes of clients and of nodes.
 
-  Membership membership{*catalog};
-  RpcNodeClient nodes;
-  const Cluster cluster{*catalog, membership, nodes};
-  ReplicaDeleter deleter{*catalog, membership, nodes, catalog_pool};
-  Heartbeats heartbeats{*catalog, membership, deleter, catalog_pool};
+  Membership membership{runtime, *catalog};
+  RefusedNodes refused{runtime};
+  StoppedShards stopped;
+  NodeClient nodes;
+  CatalogCopier copier{runtime, *catalog, membership, nodes};
+  const Cluster cluster{runtime, *catalog, membership, nodes, copier, stopped};
+  ReplicaDeleter deleter{cluster, membership};
+  Heartbeats heartbeats{cluster, membership, refused, deleter};
 
   WriteSequencers sequencers{cluster};
   ReplicaReconciler reconciler;
   Searcher searcher;
-  Jobs jobs{{cluster, sequencers, reconciler}, deleter};
+  Jobs jobs{{cluster, sequencers, reconciler, options.data_folder}, deleter};
 
-  CatalogQueue catalog_queue{loops, membership, catalog_pool};
+  CatalogQueue catalog_queue{runtime, membership};
   // Writes and reads of points are admitted apart, so that writers who wait for indexing cannot
   // shut readers out.
   Admission point_writes;
   Admission point_reads;
+  Admission checks;
+  Admission recoveries{"recoveries of the catalog", 1, 0};
   const Counter points_written;
   const Counter points_deleted;
-  WorkerPool point_pool;  // Checks large writes, and assembles large reads.
-  WorkerPool check_pool;  // Runs `gorgeous check`, and the catalog's scrub.
 
  private:
-  // Runs `work` on the first loop after each `interval`, until the loops stop.
+  // Runs `work` on the first loop after each `interval`, until Stop.
   void Repeat(Clock::duration interval, const std::function<void()>& work);
+
+  std::atomic<bool> stopping_ = false;
 };
 
 }  // namespace gorgeous::coordinator

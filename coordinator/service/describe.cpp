@@ -7,13 +7,34 @@
 #include "common/process/random_id.h"
 #include "coordinator/membership/node_messages.h"
 #include "coordinator/placement/replica_placement.h"
+#include "coordinator/service/components.h"
 #include "thrift/convert.h"
 
 namespace gorgeous::coordinator {
 namespace {
 
+constexpr std::size_t kMaxStopsListed = 8;
+
+// Empty unless the shard needs an operator: it is stopped, or only a replica that lacks writes is
+// left.
+std::string WhyUnserved(const Collection& collection, std::uint32_t shard, const NodeStates& nodes,
+                        const StoppedShards& stopped) {
+  const Shard& record = collection.shards[shard];
+  if (HasLiveReplica(record, nodes)) return stopped.Why(collection, shard);
+  for (const Replica& replica : record.replicas) {
+    if (!IsLive(nodes, replica.node_id)) continue;
+    return fmt::format(
+        "shard {0} waits for node {1}, which has writes that the live replicas lack. If that is "
+        "lost for "
+        "good, give them up with `gorgeous promote {2} --shard {0} --node {3}`",
+        shard, FormatId(record.InSync()[0]), collection.name, FormatId(replica.node_id));
+  }
+  return "";
+}
+
 api::ReplicaInfo DescribeReplica(const Collection& collection, std::int32_t shard,
-                                 const Replica& replica, const NodeStates& nodes) {
+                                 const Replica& replica, const NodeStates& nodes,
+                                 const StoppedShards& stopped) {
   const auto known = nodes.find(replica.node_id);
   const internal::ReplicaReport* report = FindReport(nodes, replica.node_id, collection, shard);
   api::ReplicaInfo info;
@@ -34,12 +55,16 @@ api::ReplicaInfo DescribeReplica(const Collection& collection, std::int32_t shar
     info.__set_problem("its node is not live");
   } else if (report != nullptr && report->__isset.problem) {
     info.__set_problem(report->problem);
+  } else if (const std::string why = WhyUnserved(collection, shard, nodes, stopped); !why.empty()) {
+    info.__set_problem(why);
   } else if (!replica.in_sync) {
     info.__set_problem("it is catching up");
+  } else if (report != nullptr && !report->active && !known->second.has_been_ready &&
+             !collection.shards[shard].never_written) {
+    info.__set_problem("it is being verified");
   } else if (report == nullptr && !collection.shards[shard].never_written) {
     const internal::NodeReport& node = *known->second.report;
-    // Without a build, its first write may only have come after the node's last report.
-    if (node.__isset.loss || collection.shards[shard].generation != 0) {
+    if (node.__isset.loss || !known->second.has_been_ready) {
       info.__set_problem("its node does not hold it" + (node.loss.empty() ? "" : ": " + node.loss));
     }
   }
@@ -55,6 +80,12 @@ api::NodeInfo DescribeNode(const NodeState& node, const std::set<std::int64_t>& 
   info.drained = node.drained;
   if (!node.incompatibility.empty())
     info.warnings.push_back("it cannot join: " + node.incompatibility);
+  if (!node.rival_address.empty()) {
+    info.warnings.push_back(
+        fmt::format("a second process, at {}, claims to be this node and is refused: stop the one "
+                    "that runs on a copy of the data folder",
+                    node.rival_address));
+  }
   if (!node.report) return info;
   info.read_method = node.report->read_method;
   info.direct_io = node.report->direct_io;
@@ -103,20 +134,21 @@ api::CollectionInfo Summarize(const Collection& collection, const ClusterView& v
 }
 
 api::CollectionInfo Describe(const Collection& collection, const ClusterView& view,
-                             const NodeStates& nodes) {
+                             const NodeStates& nodes, const StoppedShards& stopped) {
   api::CollectionInfo info = Summarize(collection, view, nodes);
   for (std::int32_t i = 0; i < std::ssize(collection.shards); ++i) {
     api::ShardInfo& shard = info.shards.emplace_back();
     shard.shard = i;
     shard.points = static_cast<std::int64_t>(ReportedPoints(collection, i, nodes));
     for (const Replica& replica : collection.shards[i].replicas) {
-      shard.replicas.push_back(DescribeReplica(collection, i, replica, nodes));
+      shard.replicas.push_back(DescribeReplica(collection, i, replica, nodes, stopped));
     }
   }
   return info;
 }
 
-api::ClusterStatusReply DescribeCluster(const Catalog& catalog, const NodeStates& nodes) {
+api::ClusterStatusReply DescribeCluster(const Components& parts, const NodeStates& nodes) {
+  const Catalog& catalog = *parts.catalog;
   api::ClusterStatusReply status;
   const ClusterViewPtr view = catalog.view();
   status.cluster_id = FormatId(view->cluster().id);
@@ -125,6 +157,13 @@ api::ClusterStatusReply DescribeCluster(const Catalog& catalog, const NodeStates
   const CatalogStore::Info store = catalog.store_info();
   status.catalog = store.kind;
   if (const Status error = catalog.write_error(); !error.ok()) status.warnings = {error.message()};
+  if (const Status refusal = parts.CheckCatalogServes(); !refusal.ok()) {
+    status.catalog_outdated = true;
+    status.warnings.push_back(refusal.message());
+  } else if (const Status waiting = parts.membership.CheckCatalogIsConfirmed(*view);
+             !waiting.ok()) {
+    status.warnings.push_back(waiting.message());
+  }
   if (store.feature_level < view->cluster().feature_level) {
     status.warnings.push_back(fmt::format(
         "a standby supports only feature level {}, and so could not take over: upgrade it",
@@ -137,16 +176,25 @@ api::ClusterStatusReply DescribeCluster(const Catalog& catalog, const NodeStates
   const std::vector<CollectionPtr> collections = view->Collections();
   status.collections = static_cast<std::int32_t>(collections.size());
   std::set<std::int64_t> collection_ids;
+  std::size_t stopped = 0;
   for (const CollectionPtr& collection : collections) {
     collection_ids.insert(collection->id);
     for (std::int32_t i = 0; i < std::ssize(collection->shards); ++i) {
       const auto serving =
           std::ranges::count_if(collection->shards[i].replicas, [&](const Replica& replica) {
-            return DescribeReplica(*collection, i, replica, nodes).serving;
+            return DescribeReplica(*collection, i, replica, nodes, parts.stopped).serving;
           });
+      const std::string why = serving == 0 ? WhyUnserved(*collection, i, nodes, parts.stopped) : "";
+      if (!why.empty() && ++stopped <= kMaxStopsListed) {
+        status.warnings.push_back(fmt::format("collection '{}': {}", collection->name, why));
+      }
       status.unavailable_shards += serving == 0 ? 1 : 0;
       status.degraded_shards += serving > 0 && serving < collection->replicas ? 1 : 0;
     }
+  }
+  if (stopped > kMaxStopsListed) {
+    status.warnings.push_back(fmt::format(
+        "{} more shards need an operator: describe their collections", stopped - kMaxStopsListed));
   }
   std::map<std::int64_t, std::size_t> placed = CountReplicasByNode(collections);
   for (const auto& [id, node] : nodes) {

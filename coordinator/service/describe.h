@@ -1,18 +1,19 @@
 #pragma once
 
-#include "coordinator/catalog/catalog.h"
-#include "coordinator/membership/membership.h"
+#include "coordinator/membership/cluster.h"
 #include "gen/gorgeous_types.h"
 
 // The catalog and the nodes' reports, as the API shows them.
 namespace gorgeous::coordinator {
 
+struct Components;
+
 // Summarize leaves out the list of shards, and Describe has it.
 api::CollectionInfo Summarize(const Collection& collection, const ClusterView& view,
                               const NodeStates& nodes);
 api::CollectionInfo Describe(const Collection& collection, const ClusterView& view,
-                             const NodeStates& nodes);
+                             const NodeStates& nodes, const StoppedShards& stopped);
 
-api::ClusterStatusReply DescribeCluster(const Catalog& catalog, const NodeStates& nodes);
+api::ClusterStatusReply DescribeCluster(const Components& parts, const NodeStates& nodes);
 
 }  // namespace gorgeous::coordinator

@@ -22,11 +22,12 @@ using AsyncHandler = Status(Components& parts, const CallContext& context, Reque
 
 // The deadline of a request that may have a `timeout_ms`, of at most `most_ms`.
 template <typename Request>
-Result<Clock::time_point> DeadlineOf(const CallContext& context, const Request& request,
-                                     std::int32_t default_ms, std::int32_t most_ms) {
+Result<Clock::time_point> DeadlineOf(const Environment& environment, const CallContext& context,
+                                     const Request& request, std::int32_t default_ms,
+                                     std::int32_t most_ms) {
   const std::int32_t timeout_ms = request.__isset.timeout_ms ? request.timeout_ms : default_ms;
   RETURN_IF_ERROR(CheckRange("timeout_ms", timeout_ms, most_ms));
-  return context.DeadlineWithin(std::chrono::milliseconds(timeout_ms));
+  return context.DeadlineWithin(environment, std::chrono::milliseconds(timeout_ms));
 }
 
 // collection_handlers.cpp
@@ -67,6 +68,10 @@ Handler<api::DrainNodeRequest, api::DrainNodeReply> HandleDrainNode;
 Handler<api::UndrainNodeRequest, api::UndrainNodeReply> HandleUndrainNode;
 Handler<api::RebalanceRequest, api::RebalanceReply> HandleRebalance;
 AsyncHandler<api::CheckServerRequest, api::CheckServerReply> HandleCheckServer;
+
+// recovery_handlers.cpp
+AsyncHandler<api::PromoteReplicaRequest, api::PromoteReplicaReply> HandlePromoteReplica;
+AsyncHandler<api::RecoverCatalogRequest, api::RecoverCatalogReply> HandleRecoverCatalog;
 
 // check_shard.cpp
 AsyncHandler<api::CheckShardRequest, api::CheckShardReply> HandleCheckShard;

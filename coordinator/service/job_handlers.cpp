@@ -16,7 +16,7 @@ namespace {
 // Far above any real import, and low enough that sizes in bytes cannot overflow.
 constexpr std::int64_t kMaxExpectedRows = std::int64_t{1} << 40;
 
-Status Deliver(Components& parts, std::int64_t job_id, JobCall call) {
+Status DeliverCall(Components& parts, std::int64_t job_id, JobCall call) {
   if (const std::shared_ptr<RunningJob> job = parts.jobs.FindRunning(job_id)) {
     job->Deliver(std::move(call));
     return {};
@@ -28,15 +28,16 @@ Status Deliver(Components& parts, std::int64_t job_id, JobCall call) {
 
 // Ends a getJob's wait at `end`, or soon after its caller has left, since the wait holds that
 // caller's connection.
-void WakeLater(rpc::EventLoops& loops, const std::shared_ptr<RunningJob>& job, std::uint64_t waiter,
+void WakeLater(Runtime& runtime, const std::shared_ptr<RunningJob>& job, std::uint64_t waiter,
                Clock::time_point end, const Cancellation& cancellation) {
   constexpr Clock::duration kCallerCheckInterval = std::chrono::milliseconds(250);
-  const Clock::duration left = end - Clock::now();
+  const Clock::duration left = end - runtime.Now();
   if (left.count() <= 0 || cancellation.cancelled() || !job->Snapshot().running())
     return job->Wake(waiter);
-  loops.After(std::min(left, kCallerCheckInterval), [&loops, job, waiter, end, cancellation] {
-    WakeLater(loops, job, waiter, end, cancellation);
-  });
+  runtime.After(std::min(left, kCallerCheckInterval), 0,
+                [&runtime, job, waiter, end, cancellation] {
+                  WakeLater(runtime, job, waiter, end, cancellation);
+                });
 }
 
 // The collection that exists, or else a provisional one for the import to create.
@@ -70,7 +71,7 @@ Status HandleBeginImport(Components& parts, const CallContext& context,
   RETURN_IF_ERROR(Validate(collection->budget, collection->space, request.expected_rows));
   ASSIGN_OR_RETURN(const auto job,
                    parts.jobs.Start({.kind = JobKind::kImport}, collection.get(), RunImport));
-  job->Deliver({BeginImportCall{done}, context.cancellation});
+  job->Deliver({BeginImportCall{done}, context.connection_id, context.cancellation});
   return {};
 }
 
@@ -78,13 +79,16 @@ Status HandleImportBatch(Components& parts, const CallContext& context,
                          api::ImportBatchRequest& request,
                          const Callback<api::ImportBatchReply>& done) {
   const std::int64_t job_id = request.job_id;
-  return Deliver(parts, job_id, {ImportBatchCall{std::move(request), done}, context.cancellation});
+  return DeliverCall(
+      parts, job_id,
+      {ImportBatchCall{std::move(request), done}, context.connection_id, context.cancellation});
 }
 
 Status HandleFinishImport(Components& parts, const CallContext& context,
                           api::FinishImportRequest& request,
                           const Callback<api::FinishImportReply>& done) {
-  return Deliver(parts, request.job_id, {FinishImportCall{done}, context.cancellation});
+  return DeliverCall(parts, request.job_id,
+                     {FinishImportCall{done}, context.connection_id, context.cancellation});
 }
 
 Status HandleBeginBackup(Components& parts, const CallContext& context,
@@ -99,20 +103,22 @@ Status HandleBeginBackup(Components& parts, const CallContext& context,
   };
   ASSIGN_OR_RETURN(const auto job,
                    parts.jobs.Start({.kind = JobKind::kBackup}, collection.get(), work));
-  job->Deliver({BeginBackupCall{done}, context.cancellation});
+  job->Deliver({BeginBackupCall{done}, context.connection_id, context.cancellation});
   return {};
 }
 
 Status HandleReadBackup(Components& parts, const CallContext& context,
                         api::ReadBackupRequest& request,
                         const Callback<api::ReadBackupReply>& done) {
-  return Deliver(parts, request.job_id, {ReadBackupCall{request, done}, context.cancellation});
+  return DeliverCall(parts, request.job_id,
+                     {ReadBackupCall{request, done}, context.connection_id, context.cancellation});
 }
 
 Status HandleFinishBackup(Components& parts, const CallContext& context,
                           api::FinishBackupRequest& request,
                           const Callback<api::FinishBackupReply>& done) {
-  return Deliver(parts, request.job_id, {FinishBackupCall{done}, context.cancellation});
+  return DeliverCall(parts, request.job_id,
+                     {FinishBackupCall{done}, context.connection_id, context.cancellation});
 }
 
 Result<api::RebuildReply> HandleRebuild(Components& parts, const api::RebuildRequest& request) {
@@ -178,8 +184,9 @@ Status HandleGetJob(Components& parts, const CallContext& context, api::GetJobRe
     return {};
   }
   const std::uint64_t waiter = running->WhenEnded(reply);
-  const Clock::time_point end = context.DeadlineWithin(std::chrono::milliseconds(request.wait_ms));
-  WakeLater(parts.loops, running, waiter, end, context.cancellation);
+  const Clock::time_point end =
+      context.DeadlineWithin(parts.runtime, std::chrono::milliseconds(request.wait_ms));
+  WakeLater(parts.runtime, running, waiter, end, context.cancellation);
   return {};
 }
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "coordinator/service/components.h"
 #include "coordinator/service/describe.h"
 #include "thrift/api_limits.h"
 
@@ -18,7 +19,8 @@ std::ptrdiff_t CountLive(const api::ClusterStatusReply& status) {
 }  // namespace
 
 Status CheckReadiness(const Components& parts) {
-  const api::ClusterStatusReply status = DescribeCluster(*parts.catalog, parts.membership.States());
+  const api::ClusterStatusReply status = DescribeCluster(parts, parts.membership.States());
+  if (status.catalog_outdated) return {Code::kUnavailable, "the catalog is outdated or lost"};
   if (CountLive(status) == 0) return {Code::kUnavailable, "no node is live"};
   if (status.unavailable_shards > 0) return {Code::kUnavailable, "some shards are unavailable"};
   return {};
@@ -26,7 +28,7 @@ Status CheckReadiness(const Components& parts) {
 
 void SampleGauges(const Components& parts, Metrics& metrics) {
   const NodeStates nodes = parts.membership.States();
-  const api::ClusterStatusReply status = DescribeCluster(*parts.catalog, nodes);
+  const api::ClusterStatusReply status = DescribeCluster(parts, nodes);
   const std::ptrdiff_t live = CountLive(status);
   for (const auto& [state, count] :
        {std::pair("live", live), {"down", std::ssize(status.nodes) - live}}) {
@@ -48,7 +50,7 @@ void SampleGauges(const Components& parts, Metrics& metrics) {
   for (const auto& [queue, depth] : {std::pair("searches", parts.searcher.under_way()),
                                      {"writes", parts.point_writes.calls()},
                                      {"reads", parts.point_reads.calls()},
-                                     {"catalog", parts.catalog_pool.waiting()}}) {
+                                     {"catalog", parts.runtime.Waiting(Pool::kCatalog)}}) {
     metrics.SetGauge("gorgeous_queue_depth", "Work that waits.", depth, {{"queue", queue}});
   }
 }
@@ -56,7 +58,7 @@ void SampleGauges(const Components& parts, Metrics& metrics) {
 Overview TakeOverview(const Components& parts) {
   const ClusterViewPtr view = parts.catalog->view();
   const NodeStates nodes = parts.membership.States();
-  Overview overview{.status = DescribeCluster(*parts.catalog, nodes),
+  Overview overview{.status = DescribeCluster(parts, nodes),
                     .queries = parts.searcher.queries().value(),
                     .pages_read = parts.searcher.pages().value(),
                     .latencies = parts.searcher.latencies().Buckets()};
@@ -64,7 +66,7 @@ Overview TakeOverview(const Components& parts) {
   for (const auto& [name, collection] : view->collections()) {
     shards += collection->shards.size();
     if (shards > kMaxOverviewShards) break;
-    overview.collections.push_back(Describe(*collection, *view, nodes));
+    overview.collections.push_back(Describe(*collection, *view, nodes, parts.stopped));
   }
   for (const Job& job : parts.jobs.List()) overview.jobs.push_back(Describe(job));
   return overview;

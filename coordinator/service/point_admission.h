@@ -10,6 +10,8 @@ namespace gorgeous::coordinator {
 
 // A read is admitted before its payloads' sizes are known, so each counts as this much.
 inline constexpr std::size_t kAssumedPayloadBytes = 4096;
+// A call that holds more counts as costly, as does one with a filter.
+inline constexpr std::size_t kMaxCheapCallBytes = 1 << 20;
 
 // About the memory that a request takes, which is also the measure of the work of checking it.
 template <typename Request>
@@ -51,21 +53,22 @@ Status BeginPointCall(Components& parts, const CallContext& context, Request& re
   constexpr bool kReads = kRoleNeeded<Request> == Role::kReader;
   ASSIGN_OR_RETURN(const CollectionPtr collection,
                    parts.catalog->view()->Resolve(request.collection));
-  std::int32_t default_ms = kDefaultPointsTimeoutMs;
-  if constexpr (requires { request.filter; }) {
-    if (request.__isset.filter) default_ms = kDefaultFilteredPointsTimeoutMs;
-  }
+  bool filtered = false;
+  if constexpr (requires { request.filter; }) filtered = request.__isset.filter;
+  const std::int32_t default_ms =
+      filtered ? kDefaultFilteredPointsTimeoutMs : kDefaultPointsTimeoutMs;
   ASSIGN_OR_RETURN(const Clock::time_point deadline,
-                   DeadlineOf(context, request, default_ms, kMaxPointsTimeoutMs));
+                   DeadlineOf(parts.runtime, context, request, default_ms, kMaxPointsTimeoutMs));
   if constexpr (!kReads) RETURN_IF_ERROR(CheckNotProvisional(*collection));
 
   const std::size_t bytes = RequestBytes(request, collection->space);
   Admission& admission = kReads ? parts.point_reads : parts.point_writes;
-  ASSIGN_OR_RETURN(Admission::Permit permit,
-                   admission.Admit(std::min<std::size_t>(bytes, 2 * std::size_t{kMaxFrameBytes}) +
-                                   ExpectedReplyBytes(request, collection->space)));
+  const std::size_t held_bytes = std::min<std::size_t>(bytes, 2 * std::size_t{kMaxFrameBytes}) +
+                                 ExpectedReplyBytes(request, collection->space);
+  const bool costly = filtered || held_bytes > kMaxCheapCallBytes;
+  ASSIGN_OR_RETURN(Admission::Permit permit, admission.Admit({collection->id, costly}, held_bytes));
   const auto call = std::make_shared<PointCall>(
-      parts, PointCall::Ticket{collection, deadline, context.cancellation, std::move(permit)},
+      parts, PointCall::Ticket{collection, {deadline, context.cancellation}, std::move(permit)},
       done);
   PointCall::Step step = [call, first_step, request = std::move(request)] {
     return first_step(request, call);

@@ -21,8 +21,7 @@ class PointCall : public std::enable_shared_from_this<PointCall> {
   // What the call holds from its admission on.
   struct Ticket {
     CollectionPtr collection;
-    Clock::time_point deadline;
-    Cancellation cancellation;
+    CallLimits limits;
     Admission::Permit permit;
   };
 
@@ -43,11 +42,11 @@ class PointCall : public std::enable_shared_from_this<PointCall> {
   // their replicas away meanwhile. The next step is then(Result<std::vector<Reply>>).
   template <typename RequestFor, typename Then>
   Status Ask(RequestFor request_for, Then then) {
-    RETURN_IF_ERROR(CheckDeadline(ticket_.deadline));
+    RETURN_IF_ERROR(CheckDeadline(parts_.runtime, ticket_.limits.deadline));
     ASSIGN_OR_RETURN(const CollectionPtr now, parts_.catalog->view()->Refresh(collection()));
     using Reads = ShardReads<decltype(request_for(*now))>;
     Reads::Start(
-        parts_.cluster, now, request_for(*now), ticket_.deadline, WaitPolicy::kUntilDeadline,
+        parts_.cluster, now, request_for(*now), ticket_.limits,
         [self = shared_from_this(), now, request_for,
          then](Result<std::vector<typename Reads::Reply>> replies) {
           const bool again = ShouldReadAgain(*self->parts_.catalog, *now, replies.status());

@@ -186,9 +186,7 @@ Result<CollectionPtr> FindScrolled(const ClusterView& view,
                                    const api::ScrollPointsRequest& request) {
   Result<CollectionPtr> named = view.Resolve(request.collection);
   if (named.ok() && (*named)->id == request.collection_id) return named;
-  for (const auto& [name, collection] : view.collections()) {
-    if (collection->id == request.collection_id) return collection;
-  }
+  if (CollectionPtr found = view.FindById(request.collection_id)) return found;
   return ScrolledCollectionIsGone(request);
 }
 

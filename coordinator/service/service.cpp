@@ -7,10 +7,33 @@
 namespace gorgeous::coordinator {
 namespace {
 
-// Every call passes this before any work is done for it.
-Status CheckCaller(const CallContext& context, Role needed) {
-  RETURN_IF_ERROR(Authorize(context.principal.role, needed));
-  return CheckDeadline(context.deadline);
+// These are how an operator learns that the catalog cannot be served from, and mends that.
+template <typename Request>
+constexpr bool kNeedsNoCatalog =
+    kIsOneOf<Request, api::ClusterStatusRequest, api::RecoverCatalogRequest>;
+
+// Every call passes this before any work is done for it. It then runs proceed(context, request,
+// done).
+template <typename Request, typename Reply, typename Proceed>
+void Admit(Components& parts, const CallContext& context, Request& request, Callback<Reply>& done,
+           Proceed proceed) {
+  Status status = Authorize(context.principal.role, kRoleNeeded<Request>);
+  if (status.ok()) status = CheckDeadline(parts.runtime, context.deadline);
+  if (status.ok() && !kNeedsNoCatalog<Request>) status = parts.CheckCatalogServes();
+  if (!status.ok()) return done(std::move(status));
+  if (kNeedsNoCatalog<Request> || parts.membership.JoinWindowIsOver())
+    return proceed(context, request, done);
+  // A copy of the catalog may wait for its nodes for ever, so it holds calls only as long as they
+  // usually take.
+  if (parts.membership.StartupGraceIsOver()) {
+    status = parts.membership.CheckCatalogIsConfirmed(*parts.catalog->view());
+    if (!status.ok()) return done(std::move(status));
+  }
+  const auto held = std::make_shared<Request>(std::move(request));
+  parts.runtime.After(Membership::kStartupPollInterval, parts.runtime.CurrentLoop(),
+                      [&parts, context, held, done, proceed]() mutable {
+                        Admit(parts, context, *held, done, proceed);
+                      });
 }
 
 template <typename Request, typename Reply>
@@ -28,26 +51,40 @@ Status Invoke(Components& parts, const CallContext& /*context*/, Request& reques
 
 // Runs a handler that never blocks, on the caller's thread.
 template <typename Request, typename Reply, typename AnyHandler>
-void Run(Components& parts, const CallContext& context, Request& request,
-         const Callback<Reply>& done, AnyHandler* handler) {
-  Status status = CheckCaller(context, kRoleNeeded<Request>);
-  if (status.ok()) status = Invoke(parts, context, request, done, handler);
-  if (!status.ok()) done(std::move(status));
+void Run(Components& parts, const CallContext& context, Request& request, Callback<Reply>& done,
+         AnyHandler* handler) {
+  Admit(
+      parts, context, request, done,
+      [&parts, handler](const CallContext& caller, Request& asked, const Callback<Reply>& answer) {
+        if (Status status = Invoke(parts, caller, asked, answer, handler); !status.ok())
+          answer(std::move(status));
+      });
+}
+
+// Holds a successful answer back until a node has the catalog as it then is, so that the change
+// cannot be undone unnoticed by putting back an old catalog.
+template <typename Reply>
+Callback<Reply> OnceCopied(CatalogCopier& copier, const Callback<Reply>& done) {
+  return [&copier, done](const Result<Reply>& reply) {
+    if (!reply.ok()) return done(reply);
+    copier.Spread([done, reply] { done(reply); });
+  };
 }
 
 // Runs a handler that writes to the catalog, in the catalog's queue.
 template <typename Request, typename Reply, typename AnyHandler>
-void Enqueue(Components& parts, const CallContext& context, Request& request,
-             const Callback<Reply>& done, AnyHandler* handler) {
-  if (Status refusal = CheckCaller(context, kRoleNeeded<Request>); !refusal.ok()) {
-    return done(std::move(refusal));
-  }
-  parts.catalog_queue.Submit(
-      [&parts, context, request = std::move(request), done, handler]() mutable {
-        RETURN_IF_ERROR(CheckDeadline(context.deadline));
-        return Invoke(parts, context, request, done, handler);
-      },
-      done);
+void Enqueue(Components& parts, const CallContext& context, Request& request, Callback<Reply>& done,
+             AnyHandler* handler) {
+  Admit(
+      parts, context, request, done,
+      [&parts, handler](const CallContext& caller, Request& asked, const Callback<Reply>& answer) {
+        parts.catalog_queue.Submit(
+            [&parts, caller, asked = std::move(asked), answer, handler]() mutable {
+              RETURN_IF_ERROR(CheckDeadline(parts.runtime, caller.deadline));
+              return Invoke(parts, caller, asked, OnceCopied(parts.copier, answer), handler);
+            },
+            answer);
+      });
 }
 
 }  // namespace
@@ -57,11 +94,13 @@ void Enqueue(Components& parts, const CallContext& context, Request& request,
 
 void Service::Search(const CallContext& context, api::SearchRequest&& request,
                      Callback<api::SearchReply> done) {
-  if (Status refusal = CheckCaller(context, kRoleNeeded<api::SearchRequest>); !refusal.ok()) {
-    return done(std::move(refusal));
-  }
-  parts_.searcher.Search(std::move(request), {context.deadline, context.reply_bytes_per_hit},
-                         std::move(done));
+  Admit(parts_, context, request, done,
+        [this](const CallContext& caller, api::SearchRequest& asked,
+               Callback<api::SearchReply>& answer) {
+          parts_.searcher.Search(std::move(asked),
+                                 {caller.deadline, caller.cancellation, caller.reply_bytes_per_hit},
+                                 std::move(answer));
+        });
 }
 
 void Service::CreateCollection(const CallContext& context, api::CreateCollectionRequest&& request,
@@ -215,16 +254,14 @@ void Service::CheckShard(const CallContext& context, api::CheckShardRequest&& re
   Run(parts_, context, request, done, HandleCheckShard);
 }
 
-void Service::PromoteReplica(const CallContext& context, api::PromoteReplicaRequest&& /*request*/,
+void Service::PromoteReplica(const CallContext& context, api::PromoteReplicaRequest&& request,
                              Callback<api::PromoteReplicaReply> done) {
-  const Status allowed = CheckCaller(context, kRoleNeeded<api::PromoteReplicaRequest>);
-  done(allowed.ok() ? Status(Code::kInternal, "promoteReplica is not implemented") : allowed);
+  Enqueue(parts_, context, request, done, HandlePromoteReplica);
 }
 
-void Service::RecoverCatalog(const CallContext& context, api::RecoverCatalogRequest&& /*request*/,
+void Service::RecoverCatalog(const CallContext& context, api::RecoverCatalogRequest&& request,
                              Callback<api::RecoverCatalogReply> done) {
-  const Status allowed = CheckCaller(context, kRoleNeeded<api::RecoverCatalogRequest>);
-  done(allowed.ok() ? Status(Code::kInternal, "recoverCatalog is not implemented") : allowed);
+  Run(parts_, context, request, done, HandleRecoverCatalog);
 }
 
 // NOLINTEND(performance-unnecessary-value-param)

@@ -11,9 +11,9 @@ struct Components;
 // The API as plain C++ calls, with no transport. thrift/gorgeous.thrift says what each call does,
 // and its structs are the requests and replies. The Thrift and REST front ends only translate.
 //
-// Every call first checks its caller's rights (rights.h) and its deadline. None blocks: the reply
-// or the error goes to the callback. Thread-safe, but a search must start on an event loop, where
-// it then stays.
+// Every call first checks its caller's rights (rights.h), its deadline, and that the catalog is
+// neither outdated nor lost. None blocks: the reply or the error goes to the callback. Thread-safe,
+// but a search must start on an event loop, where it then stays.
 class Service {
  public:
   // `parts` outlives the service.

@@ -3,6 +3,7 @@
 #include <chrono>
 #include <cstddef>
 #include <cstdint>
+#include <string>
 
 namespace gorgeous::coordinator {
 
@@ -15,6 +16,8 @@ struct ServiceOptions {
   std::size_t max_point_calls = kDefaultMaxPointCalls;  // For writes, and as many for reads.
   // A node that is away for this long has its replicas made again elsewhere.
   std::chrono::milliseconds replace_after = std::chrono::minutes(10);
+  // Where an import keeps its scratch file, and a recovery the catalog that it replaces.
+  std::string data_folder;
 };
 
 }  // namespace gorgeous::coordinator

@@ -185,7 +185,8 @@ TEST_P(CrashTest, JobsAreAllOrNothing) {
   std::vector<std::string> files = cluster_.Files();
   const auto expect_outcome = [&] {
     ExpectPoints("c", commits ? 2 * kRows : kRows);
-    EXPECT_EQ(cluster_.Files().size(), kShards);
+    // After a restart the old replicas go only once the new ones are seen to serve.
+    Await("one generation is left", [&] { return cluster_.Files().size() == kShards; });
     EXPECT_EQ(std::exchange(files, cluster_.Files()) != cluster_.Files(), commits);
   };
   CrashDuringImport("c");

@@ -76,7 +76,7 @@ TEST_F(LifecycleTest, ANodeOfAnotherClusterIsRefusedAndKeepsItsData) {
   AwaitLog(node_, "belongs to another cluster");
   EXPECT_TRUE(Must(other.client().ClusterStatus()).nodes.empty());
   EXPECT_TRUE(Fails(other.client().CreateCollection("c", Config(kLifecycleSpace, 1)),
-                    Code::kUnavailable, "no live node"));
+                    Code::kFailedPrecondition, "recover-catalog"));
   cluster_.RestartNode(node_, {.flags = {"--io-uring=false"}});
   EXPECT_EQ(Must(client().ClusterStatus()).nodes.at(0).read_method, "pread");
   EXPECT_EQ(Must(client().Search(query_)).results[0].hits.size(), 10);
@@ -94,9 +94,11 @@ TEST_F(LifecycleTest, ANodeKeepsWhatAnOldCopyOfTheCatalogDoesNotKnow) {
   coordinator.process().Kill();
   fs::remove_all(coordinator.folder());
   fs::rename(backup / "old", coordinator.folder());
-  cluster_.Heal();
-  EXPECT_THAT(Must(client().ClusterStatus()).nodes.at(0).warnings,
-              testing::Contains(HasSubstr("belong to no collection: 1")));
+  coordinator.Start({.flags = {"--port", std::to_string(coordinator.port())}});
+  Await("the catalog is found outdated", [&] {
+    const Result<api::ClusterStatusReply> status = client().ClusterStatus();
+    return status.ok() && status->catalog_outdated;
+  });
   EXPECT_EQ(cluster_.Files(), files);
 }
 

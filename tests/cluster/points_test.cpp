@@ -251,7 +251,7 @@ TEST_F(PointsTest, AnUnreachableShardIsNamed) {
   EXPECT_EQ(Must(client().DescribeCollection("c")).points, 20);
 }
 
-TEST_F(PointsTest, WritesPastTheLimitAreRefusedWhileReadsAreStillAdmitted) {
+TEST_F(PointsTest, WritesPastACollectionsLimitAreRefusedWhileOtherCallsAreStillAdmitted) {
   Must(client().CreateCollection("stuck", LineConfig(1)));
   Must(client().CreateCollection("free", LineConfig(1)));
   cluster_.RestartCoordinator({.flags = {"--max-point-calls=1"}});
@@ -266,12 +266,16 @@ TEST_F(PointsTest, WritesPastTheLimitAreRefusedWhileReadsAreStillAdmitted) {
   });
   Client once = Must(Client::Connect(cluster_.coordinator().address(), {.overload_retries = 0}));
   Status refusal;
-  Await("a write is refused", [&] { return !(refusal = Upsert(once, "free", {{1, 1}})).ok(); });
+  Await("a write is refused", [&] {
+    refusal = once.UpsertPoints(hasty);
+    return refusal.code() == Code::kOverloaded;
+  });
   EXPECT_TRUE(Fails(refusal, Code::kOverloaded, "its limit of 1 writes"));
   EXPECT_TRUE(IsOk(once.CountPoints("free")));
+  EXPECT_TRUE(IsOk(Upsert(once, "free", {{1, 1}})));
   node.Signal(SIGCONT);
   EXPECT_TRUE(IsOk(waiting.get()));
-  EXPECT_TRUE(IsOk(Upsert(once, "free", {{1, 1}})));
+  EXPECT_TRUE(IsOk(Upsert(once, "stuck", {{1, 1}})));
 }
 
 TEST_F(PointsTest, ACheckFindsDamageAndAMissingNode) {

@@ -79,7 +79,7 @@ class CatalogTest : public testing::Test {
 TEST_F(CatalogTest, KeepsEverythingAcrossARestartAndStartsAHigherTerm) {
   const std::int64_t cluster_id = catalog_->view()->cluster().id;
   const std::int64_t term = catalog_->view()->cluster().term;
-  Must(RegisterNode(*catalog_, 1, "a:1", kFeatureLevels));
+  Must(RegisterNode(*catalog_, 1, /*run_id=*/1, "a:1", kFeatureLevels));
   Must(SetDrained(*catalog_, 1, true));
   Must(CreateCollection(*catalog_, books_));
   const Job job = StartBuilding(JobKind::kImport);
@@ -183,6 +183,49 @@ TEST_F(CatalogTest, AnAliasKeepsItsNameAndItsCollection) {
   books_.name = "live";
   books_.provisional = true;
   EXPECT_TRUE(Fails(Start(JobKind::kImport), Code::kAlreadyExists, "alias"));
+}
+
+TEST_F(CatalogTest, ItsHistoryTellsAnAncestorFromAnotherBranch) {
+  const CatalogVersion first = catalog_->view()->version();
+  const Records old = catalog_->feed().Since({}).records;
+  Must(CreateCollection(*catalog_, books_));
+  const CatalogVersion later = catalog_->view()->version();
+  Reopen();
+  EXPECT_EQ(catalog_->view()->LineageOf(later), Lineage::kAncestor);
+
+  const CatalogCopy old_copy = Must(CatalogCopy::Decode(old, CentroidRouter::Decode));
+  EXPECT_EQ(old_copy.view->LineageOf(first), Lineage::kAncestor);
+  EXPECT_EQ(old_copy.view->LineageOf(later), Lineage::kUnknown);
+  ASSERT_TRUE(catalog_->NoteOutdated(catalog_->view()->cluster().term, "of a test"));
+  Must(catalog_->Recover(&old_copy, 0));
+  Reopen();
+  EXPECT_TRUE(catalog_->view()->collections().empty());
+  EXPECT_EQ(catalog_->view()->LineageOf(first), Lineage::kAncestor);
+  EXPECT_EQ(catalog_->view()->LineageOf(later), Lineage::kAbandoned);
+}
+
+TEST_F(CatalogTest, AnOutdatedCatalogTakesNoWriteEvenAfterARestart) {
+  ASSERT_TRUE(catalog_->NoteOutdated(catalog_->view()->cluster().term, "of a test"));
+  Must(catalog_->StoreOutdated());
+  Reopen();
+  EXPECT_TRUE(
+      Fails(CreateCollection(*catalog_, books_), Code::kFailedPrecondition, "recover-catalog"));
+  Must(catalog_->Recover(nullptr, 0));
+  EXPECT_TRUE(IsOk(CreateCollection(*catalog_, books_)));
+}
+
+TEST_F(CatalogTest, ItsFeedHasOnlyWhatHasChangedSinceACopyOfThisTerm) {
+  Must(CreateCollection(*catalog_, books_));
+  Must(SetAlias(*catalog_, "old", "books"));
+  const CatalogVersion copy = catalog_->view()->version();
+  Must(DropAlias(*catalog_, "old"));
+  Must(SetAlias(*catalog_, "new", "books"));
+  const CatalogUpdate update = catalog_->feed().Since(copy);
+  EXPECT_FALSE(update.whole);
+  EXPECT_THAT(update.records, testing::ElementsAre(testing::Key("!"), testing::Key("anew")));
+  EXPECT_THAT(update.erased, testing::ElementsAre("aold"));
+  Reopen();
+  EXPECT_TRUE(catalog_->feed().Since(copy).records.contains("cbooks"));
 }
 
 class ForgetfulStore : public CatalogStore {

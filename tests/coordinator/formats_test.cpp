@@ -66,7 +66,8 @@ class FormatsTest : public testing::Test {
     EXPECT_EQ(books->budget.bytes, 4096);
     EXPECT_EQ(books->partitioning, Partitioning::kHash);
     EXPECT_EQ(books->replicas, 2);
-    const Shard shard{{{11, true, 0}, {12, false, 11}}, 9, 10, 99, false};
+    // Nothing says how far its log had come.
+    const Shard shard{{{11, true, 0}, {12, false, 11}}, 9, 10, 99, false, {}, /*clean=*/false};
     EXPECT_TRUE(books->shards == std::vector{shard});
 
     const Job job = Must(view.FindJob(7));
@@ -96,8 +97,8 @@ TEST_F(FormatsTest, ACatalogOfTheFirstReleaseStaysInItsFormatUntilSomethingChang
     const auto catalog = Must(Open());
     Must(RecoverJobs(*catalog));
     Must(RaiseFeatureLevel(*catalog));
-    EXPECT_TRUE(Fails(RegisterNode(*catalog, 11, "a:1", {}), Code::kFailedPrecondition,
-                      "the node runs Gorgeous 0.1.0"));
+    EXPECT_TRUE(Fails(RegisterNode(*catalog, 11, /*run_id=*/1, "a:1", {}),
+                      Code::kFailedPrecondition, "the node runs Gorgeous 0.1.0"));
     ExpectFirstReleaseContents(*catalog->view());
     EXPECT_GT(catalog->view()->cluster().term, 6);
   }
@@ -148,16 +149,16 @@ TEST_F(FormatsTest, TheLevelRisesOnlyOnceEveryServerSupportsIt) {
     return catalog->view()->cluster().feature_level;
   };
   EXPECT_EQ(raised(), kNext.oldest);
-  Must(RegisterNode(*catalog, 1, "a:1", kNext));
-  Must(RegisterNode(*catalog, 2, "b:1", kFeatureLevels));
+  Must(RegisterNode(*catalog, 1, /*run_id=*/1, "a:1", kNext));
+  Must(RegisterNode(*catalog, 2, /*run_id=*/1, "b:1", kFeatureLevels));
   EXPECT_EQ(raised(), kNext.oldest);
   peers_level_ = kFeatureLevels.newest;
-  Must(RegisterNode(*catalog, 2, "b:1", kNext));
+  Must(RegisterNode(*catalog, 2, /*run_id=*/1, "b:1", kNext));
   EXPECT_EQ(raised(), kNext.oldest);
   peers_level_ = kNext.newest;
   EXPECT_EQ(raised(), kNext.newest);
-  EXPECT_TRUE(Fails(RegisterNode(*catalog, 2, "b:1", kFeatureLevels), Code::kFailedPrecondition,
-                    "upgrade the node"));
+  EXPECT_TRUE(Fails(RegisterNode(*catalog, 2, /*run_id=*/1, "b:1", kFeatureLevels),
+                    Code::kFailedPrecondition, "upgrade the node"));
 }
 
 TEST_F(FormatsTest, NoFileOfALaterCatalogIsTouched) {

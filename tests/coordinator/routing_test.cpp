@@ -1,11 +1,13 @@
 #include <limits>
 
 #include "common/results/merged_results.h"
+#include "coordinator/jobs/imported_keys.h"
 #include "coordinator/jobs/row_splitter.h"
 #include "coordinator/placement/budgets.h"
 #include "coordinator/placement/partitioner.h"
-#include "coordinator/service/admission.h"
+#include "coordinator/query/admission.h"
 #include "tests/support/status_matchers.h"
+#include "tests/support/temp_dir.h"
 
 namespace gorgeous::coordinator {
 namespace {
@@ -91,12 +93,45 @@ TEST(MergedResultsTest, PlainHitsMergeWithThoseThatHavePayloads) {
 
 TEST(AdmissionTest, BoundsCallsAndBytesUntilAPlaceIsGivenUp) {
   Admission admission("writes", 2, 100);
-  Admission::Permit place = Must(admission.Admit(500));
-  EXPECT_TRUE(Fails(admission.Admit(1), Code::kOverloaded, "100 bytes of writes"));
-  place = {};
-  place = Must(admission.Admit(60));
-  const Admission::Permit second = Must(admission.Admit(40));
-  EXPECT_TRUE(Fails(admission.Admit(0), Code::kOverloaded, "2 writes"));
+  Admission::Permit place = Must(admission.Admit({}, 500));
+  EXPECT_TRUE(Fails(admission.Admit({}, 1), Code::kOverloaded, "100 bytes of writes"));
+  place.reset();
+  place = Must(admission.Admit({}, 60));
+  const Admission::Permit second = Must(admission.Admit({}, 40));
+  EXPECT_TRUE(Fails(admission.Admit({}, 0), Code::kOverloaded, "2 writes"));
+}
+
+TEST(AdmissionTest, AFloodOfOneClassLeavesRoomForOthersAndTheTotalIsBounded) {
+  Admission admission("searches", 64, 0);
+  std::vector<Admission::Permit> permits;
+  const auto flood = [&](const Admission::Class& of) {
+    const std::size_t before = permits.size();
+    for (auto permit = admission.Admit(of, 0); permit.ok(); permit = admission.Admit(of, 0)) {
+      permits.push_back(*std::move(permit));
+    }
+    return permits.size() - before;
+  };
+  EXPECT_EQ(flood({1, true}), 64);
+  EXPECT_EQ(flood({1, false}), 32);
+  EXPECT_EQ(flood({2, false}), 16);
+  for (std::int64_t collection = 3; collection < 100; ++collection) flood({collection});
+  EXPECT_LE(admission.calls(), 128);
+  permits.clear();
+  EXPECT_EQ(admission.calls(), 0);
+}
+
+TEST(ImportedKeysTest, CountsDistinctKeysInMemoryAndInItsScratchFile) {
+  const test::TempDir folder;
+  ImportedKeys keys(folder / "");
+  const auto last = static_cast<std::int64_t>(ImportedKeys::kMaxHashesInMemory) + 9;
+  std::vector<std::string> all = {KeyOfNumber(last)};
+  for (std::int64_t id = 0; id <= last; ++id) all.push_back(KeyOfNumber(id));
+  Must(keys.Add(all));
+  std::unordered_set<std::uint64_t> changed;
+  for (const std::int64_t id : {std::int64_t{0}, last - 1, last, last + 1}) {
+    changed.insert(ImportedKeys::HashOf(KeyOfNumber(id)));
+  }
+  EXPECT_EQ(Must(keys.CountAmong(changed)), 3);
 }
 
 api::ImportBatchRequest Batch(std::int64_t first_row, const std::vector<float>& values) {
@@ -105,6 +140,17 @@ api::ImportBatchRequest Batch(std::int64_t first_row, const std::vector<float>& 
   batch.vectors.dimension = 1;
   batch.vectors.data.assign(reinterpret_cast<const char*>(values.data()), 4 * values.size());
   return batch;
+}
+
+// Gives each piece of the batch to `sink`.
+template <typename Sink>
+Status Split(RowSplitter& splitter, const api::ImportBatchRequest& batch, const Sink& sink) {
+  RETURN_IF_ERROR(splitter.Begin(batch));
+  while (splitter.has_piece()) {
+    ASSIGN_OR_RETURN(const std::vector<internal::Rows> piece, splitter.TakePiece());
+    RETURN_IF_ERROR(sink(piece));
+  }
+  return {};
 }
 
 TEST(RowSplitterTest, ConvertsNumbersAndIgnoresARepeatedBatch) {
@@ -116,28 +162,29 @@ TEST(RowSplitterTest, ConvertsNumbersAndIgnoresARepeatedBatch) {
     vectors += piece[0].vectors;
     return Status();
   };
-  Must(splitter.Split(Batch(0, {'a', 'b'}), sink));
-  Must(splitter.Split(Batch(0, {'a', 'b'}), sink));
-  Must(splitter.Split(Batch(2, {'c'}), sink));
+  Must(Split(splitter, Batch(0, {'a', 'b'}), sink));
+  Must(Split(splitter, Batch(0, {'a', 'b'}), sink));
+  Must(Split(splitter, Batch(2, {'c'}), sink));
   EXPECT_EQ(vectors, "abc");
   EXPECT_EQ(ids, (std::vector<std::int64_t>{7, 8, 9}));
-  EXPECT_TRUE(Fails(splitter.Split(Batch(9, {1}), sink), Code::kInvalidArgument, "next row is 3"));
+  EXPECT_TRUE(Fails(Split(splitter, Batch(9, {1}), sink), Code::kInvalidArgument, "next row is 3"));
   EXPECT_TRUE(
-      Fails(splitter.Split(Batch(3, {1, 0.5}), sink), Code::kInvalidArgument, "row 4, column 0"));
+      Fails(Split(splitter, Batch(3, {1, 0.5}), sink), Code::kInvalidArgument, "row 4, column 0"));
 }
 
 TEST(RowSplitterTest, RefusesWhatRoundsToZeroAndIdsPastTheLast) {
   const auto sink = [](const auto&) { return Status(); };
   RowSplitter halves({1, ElementType::kFloat16, Metric::kCosine}, IdType::kInt64, 2, std::nullopt);
-  EXPECT_TRUE(Fails(halves.Split(Batch(0, {1e-10F}), sink), Code::kInvalidArgument, "zero vector"));
+  EXPECT_TRUE(
+      Fails(Split(halves, Batch(0, {1e-10F}), sink), Code::kInvalidArgument, "zero vector"));
   RowSplitter full({1}, IdType::kInt64, 2, std::numeric_limits<std::int64_t>::max());
-  EXPECT_TRUE(Fails(full.Split(Batch(0, {1}), sink), Code::kLimitExceeded, "no id is left"));
+  EXPECT_TRUE(Fails(Split(full, Batch(0, {1}), sink), Code::kLimitExceeded, "no id is left"));
 }
 
 TEST(RowSplitterTest, CutsABatchThatGrowsIntoBoundedPieces) {
   RowSplitter splitter({1}, IdType::kInt64, 2, std::nullopt);
   std::size_t pieces = 0;
-  Must(splitter.Split(Batch(0, std::vector<float>(400000)), [&](const auto& piece) {
+  Must(Split(splitter, Batch(0, std::vector<float>(400000)), [&](const auto& piece) {
     EXPECT_LE(piece[0].keys.size() + piece[1].keys.size(), 65536);
     ++pieces;
     return Status();
@@ -155,7 +202,7 @@ TEST(RowSplitterTest, CountsKeysAndPayloadsTowardsAPiece) {
     batch.payloads.push_back(i == 0 ? "" : R"({"a":")" + std::string(65000, 'a') + "\"}");
   }
   std::vector<std::size_t> sizes;
-  Must(splitter.Split(batch, [&](const auto& piece) {
+  Must(Split(splitter, batch, [&](const auto& piece) {
     EXPECT_EQ(piece[0].payloads.size(), piece[0].keys.size());
     sizes.push_back(piece[0].keys.size());
     return Status();

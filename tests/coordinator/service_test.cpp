@@ -4,6 +4,8 @@
 
 #include <future>
 
+#include "coordinator/membership/rpc_transport.h"
+#include "coordinator/runtime/thread_runtime.h"
 #include "coordinator/service/components.h"
 #include "tests/support/status_matchers.h"
 #include "tests/support/temp_dir.h"
@@ -23,8 +25,9 @@ class ServiceTest : public testing::Test {
   }
 
   ~ServiceTest() override {
-    parts_.StopJobs();
-    parts_.Stop();
+    runtime_.RunAndWait(parts_.jobs.Stop());
+    runtime_.RunAndWait(parts_.Stop());
+    runtime_.Stop();
     loops_.Stop();
   }
 
@@ -73,17 +76,20 @@ class ServiceTest : public testing::Test {
             Call(context, &Service::Rebalance).code(),
             Call(context, &Service::CancelJob).code(),
             Call(context, &Service::UndrainNode).code(),
+            Call(context, &Service::PromoteReplica).code(),
             Call(context, &Service::CheckShard).code(),
             Call(context, &Service::CheckServer).code()};
   }
 
   test::TempDir folder_;
   rpc::EventLoops loops_{1};
+  ThreadRuntime runtime_{loops_};
+  RpcTransport transport_{loops_, {}};
   Metrics metrics_;
   Components parts_{Must(OpenCatalog(Must(OpenLocalCatalogStore(folder_ / "catalog")))),
                     {},
-                    loops_,
-                    {},
+                    runtime_,
+                    transport_,
                     metrics_};
   Service service_{parts_};
 };

@@ -24,6 +24,7 @@ class EtcdRestoreTest(EtcdTest):
         copy = self.space.path / "copy"
         with self.member.stopped():
             shutil.copytree(self.member.folder, copy)
+        wait_until(lambda: is_active(self.active))  # On a slow machine the lease has lapsed.
         # The first node's joining is a write to the catalog.
         self.start_nodes(1, self.active.address)
         elections = self.active.log.count("elected at revision")

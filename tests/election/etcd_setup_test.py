@@ -126,8 +126,10 @@ class SetupTest(EtcdTest):
         first.process.wait()
         etcd, key = self.members[0], encoded("/gorgeous/catalog/!")
         record = base64.b64decode(etcd.ask("kv/range", key=key)["kvs"][0]["value"])
-        # The level is the record's last field, and the compact protocol doubles a small number.
-        later = record[:-2] + bytes([2 * 50, 0])
+        # The level follows the last job's id, and the compact protocol doubles a small number.
+        no_job_then_level = bytes([0x16, 0, 0x15])
+        start, _, rest = record.partition(no_job_then_level)
+        later = start + no_job_then_level + bytes([2 * 50]) + rest[1:]
         etcd.ask("kv/put", key=key, value=base64.b64encode(later).decode())
         everything = {"key": encoded("/gorgeous/"), "range_end": encoded("/gorgeous0")}
         before = etcd.ask("kv/range", **everything)["kvs"]

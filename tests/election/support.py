@@ -116,7 +116,13 @@ class EtcdTest(CommandTest):
         for i in range(count):
             Server(self, "gorgeous-shard", f"node-{i}", "--coordinator", address, "--threads", 1)
         client = self.connect(address)
-        wait_until(lambda: sum(node.live for node in client.status().nodes) == count)
+
+        def all_are_live():
+            with suppress(gorgeous.StandbyError):
+                return sum(node.live for node in client.status().nodes) == count
+            return False
+
+        wait_until(all_are_live)
         return client
 
     def connect(self, address, **options):

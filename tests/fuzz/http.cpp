@@ -104,6 +104,7 @@ bool RunHttp(std::string_view input) {
 
 // Bodies that routes take, by how the route's method and path end. The other routes take {}.
 constexpr std::pair<std::string_view, std::string_view> kSeedBodies[] = {
+    {"/promote", R"({"shard":0,"node":"a:1","allow_empty":true})"},
     {"search", R"({"vector": [1, -2.5e3], "k": 2, "offset": 1, "recall": 0.9, "max_distance": 4})"},
     {"search",
      R"({"vectors": [[1, 2], [3, 4]], "queue_size": 9, "exact": false, "timeout_ms": 5})"},

@@ -300,8 +300,8 @@ std::string SeedRouter(Metric metric) {
 std::string SeedCatalog(bool with_router) {
   using namespace coordinator;
   const Shard shard{.replicas = {{.node_id = 1}, {.node_id = 2, .in_sync = false, .replaces = 1}}};
-  CatalogEdit edit;
-  edit.PutCluster({5, 6, 7, kFeatureLevels.newest});
+  CatalogEdit edit(Environment::System());
+  edit.PutHistory({.ends = {{5, 5}}, .recovered_in_term = 5});
   edit.PutCollection({.name = "c",
                       .id = 3,
                       .space = kRecordSpace,
@@ -316,6 +316,8 @@ std::string SeedCatalog(bool with_router) {
   edit.PutNode(1, {.address = "node:1"});
   edit.PutDeletions(4, {{1, {{.collection_id = 3, .generation = 4, .shard = 0}}}});
   db::Changes records = edit.changes();
+  records.push_back(db::Change::Put(RecordKey(RecordKind::kCluster),
+                                    Encode(ClusterRecord{5, 6, 7, kFeatureLevels.newest, 8})));
   if (with_router) {
     records.push_back(
         db::Change::Put(RecordKey(RecordKind::kRouter, 9) + db::RecordWriter().U32(0).Take(),

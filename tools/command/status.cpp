@@ -44,10 +44,6 @@ void PrintTable(const api::ClusterStatusReply& status) {
   PrintCoordinators(status);
   output::Table table({"NODE", "ADDRESS", "STATE", ">REPLICAS", "READS", ">MEMORY", ">DISK"});
   std::string warnings;
-  if (status.catalog_outdated) {
-    warnings =
-        "\nwarning: the catalog is outdated, so nothing is served: run `gorgeous recover-catalog`";
-  }
   for (const std::string& warning : status.warnings) warnings += "\nwarning: " + Printable(warning);
   for (const api::NodeInfo& node : status.nodes) {
     table.Add({node.node_id, node.address, NodeStateText(node), std::to_string(node.replicas),

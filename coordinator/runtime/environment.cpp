@@ -1,0 +1,16 @@
+#include "coordinator/runtime/environment.h"
+
+#include "common/process/random_id.h"
+
+namespace gorgeous::coordinator {
+
+Environment& Environment::System() {
+  static Environment system;
+  return system;
+}
+
+Clock::time_point Environment::Now() const { return Clock::now(); }
+std::int64_t Environment::UnixTimeMs() const { return gorgeous::UnixTimeMs(); }
+std::int64_t Environment::RandomId() { return gorgeous::RandomId(); }
+
+}  // namespace gorgeous::coordinator
