@@ -128,7 +128,7 @@ bool Ledger::WasSuperseded(const std::string& file_name) const {
 Status Ledger::Verify(const Pace& pace) {
   MutexLock lock(mutex_);
   const Extents listed = extents_;
-  if (const Status own = ReadChecksummedFile(file_.path()).status(); !own.ok()) {
+  if (Status own = ReadChecksummedFile(file_.path()).status(); !own.ok()) {
     if (IsOutOfReach(own)) return own;
     RETURN_IF_ERROR(Rewrite());
     repairs_.Add(own, "it was written again");

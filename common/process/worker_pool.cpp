@@ -50,8 +50,9 @@ void WorkerPool::Stop() {
 }
 
 const WorkerPool::Key* WorkerPool::NextKey() const {
-  return waiting_.NextKey([this](const Key& key) REQUIRES(mutex_) {
-    return stopping_ || !key || idle_threads_ > reserved_threads_ || !running_.contains(key);
+  const bool any_may_start = stopping_ || idle_threads_ > reserved_threads_;
+  return waiting_.NextKey([any_may_start, running = &running_](const Key& key) {
+    return any_may_start || !key || !running->contains(key);
   });
 }
 

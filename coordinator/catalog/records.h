@@ -43,6 +43,7 @@ struct Watermark {
   std::int64_t epoch = 0;
   std::int64_t sequence = 0;
 
+  // NOLINTNEXTLINE(modernize-use-nullptr): clang-tidy 14 misreads a defaulted comparison.
   auto operator<=>(const Watermark&) const = default;
 };
 

@@ -23,6 +23,7 @@ class Admission {
     std::int64_t collection_id = 0;
     bool costly = false;
 
+    // NOLINTNEXTLINE(modernize-use-nullptr): clang-tidy 14 misreads a defaulted comparison.
     auto operator<=>(const Class&) const = default;
   };
 

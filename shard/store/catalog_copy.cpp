@@ -18,8 +18,9 @@ std::string CatalogPrefix(CatalogCopy::Kind kind) {
 }
 
 void PutCatalogRecords(CatalogCopy::Kind kind, CatalogCopy::Records records, db::Changes& changes) {
-  for (auto& [key, value] : records) {
-    changes.push_back(db::Change::Put(CatalogPrefix(kind) + key, std::move(value)));
+  for (auto& record : records) {
+    changes.push_back(
+        db::Change::Put(CatalogPrefix(kind) + record.first, std::move(record.second)));
   }
 }
 

@@ -18,6 +18,7 @@ struct CatalogVersion {
   std::int64_t term = 0;
   std::int64_t revision = 0;
 
+  // NOLINTNEXTLINE(modernize-use-nullptr): clang-tidy 14 misreads a defaulted comparison.
   std::strong_ordering operator<=>(const CatalogVersion&) const = default;
 };
 

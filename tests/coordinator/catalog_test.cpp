@@ -1,5 +1,7 @@
 #include "coordinator/catalog/catalog.h"
 
+#include <gmock/gmock.h>
+
 #include "coordinator/catalog/job_edits.h"
 #include "coordinator/catalog/node_edits.h"
 #include "coordinator/placement/router/centroid_router.h"

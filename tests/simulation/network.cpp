@@ -10,13 +10,13 @@ namespace {
 constexpr std::size_t kFrameLengthBytes = 4;
 
 // Serves a request that it has its own copy of, and returns the reply's frame.
-using Service = std::function<Result<std::string>(Node&)>;
+using BoundRequest = std::function<Result<std::string>(Node&)>;
 
 template <typename Request>
-bool TryToBind(const rpc::Struct& request, Service& service) {
+bool TryToBind(const rpc::Struct& request, BoundRequest& serve) {
   if (typeid(request) != typeid(Request)) return false;
-  service = [copy = std::make_shared<Request>(dynamic_cast<const Request&>(request))](
-                Node& node) -> Result<std::string> {
+  serve = [copy = std::make_shared<Request>(dynamic_cast<const Request&>(request))](
+              Node& node) -> Result<std::string> {
     if constexpr (!std::is_same_v<Request, internal::ReadCatalogRequest>) {
       RETURN_IF_ERROR(node.CheckSession(copy->envelope));
     }
@@ -27,13 +27,13 @@ bool TryToBind(const rpc::Struct& request, Service& service) {
 }
 
 template <typename... Requests>
-Service BindOneOf(const rpc::Struct& request) {
-  Service service;
-  static_cast<void>((TryToBind<Requests>(request, service) || ...));
-  return service;
+BoundRequest BindOneOf(const rpc::Struct& request) {
+  BoundRequest serve;
+  static_cast<void>((TryToBind<Requests>(request, serve) || ...));
+  return serve;
 }
 
-Service Bind(const rpc::Struct& request) {
+BoundRequest Bind(const rpc::Struct& request) {
   using namespace internal;
   return BindOneOf<AppendRequest, ReadPointsRequest, StoreCatalogRequest, SearchShardsRequest,
                    CountShardsRequest, ListKeysRequest, ReadLogRequest, CopyReplicaRequest,
@@ -57,8 +57,8 @@ void Network::Carry(const Machine& machine, std::function<void()> arrive) {
 
 void SimulatedTransport::Send(const Exchange& exchange, Callback<std::string_view> done) {
   if (closed_) return done(Status(Code::kUnavailable, "this server is stopping"));
-  const Service service = Bind(exchange.request);
-  if (!service) return done(Error(Code::kInternal, "{} is not simulated", exchange.method));
+  const BoundRequest serve = Bind(exchange.request);
+  if (!serve) return done(Error(Code::kInternal, "{} is not simulated", exchange.method));
   const std::uint64_t number = ++last_number_;
   open_[number] = {exchange.deadline, exchange.watched_node, exchange.cancellation,
                    std::move(done)};
@@ -72,12 +72,12 @@ void SimulatedTransport::Send(const Exchange& exchange, Callback<std::string_vie
       process_.Post(0, [this, number, frame] { End(number, frame); });
     });
   };
-  network_.Carry(machine, [this, &machine, service, answer, method = exchange.method] {
+  network_.Carry(machine, [this, &machine, serve, answer, method = exchange.method] {
     Node* node = machine.node;
     if (node == nullptr) return answer(Status(Code::kUnavailable, "connection refused"));
-    node->process().Post(0, [this, &machine, node, service, answer, method] {
+    node->process().Post(0, [this, &machine, node, serve, answer, method] {
       const Result<std::string> frame =
-          node->alive() ? service(*node) : Status(Code::kUnavailable, "connection reset");
+          node->alive() ? serve(*node) : Status(Code::kUnavailable, "connection reset");
       network_.scheduler().Trace("    {} {}: {}", machine.address, method,
                                  frame.status().message());
       answer(frame);

@@ -25,6 +25,7 @@ struct ReplicaKey {
   std::int32_t shard = 0;
   std::int64_t generation = 0;
 
+  // NOLINTNEXTLINE(modernize-use-nullptr): clang-tidy 14 misreads a defaulted comparison.
   auto operator<=>(const ReplicaKey&) const = default;
 };
 
