@@ -14,6 +14,7 @@ KINDS = [
     "short pause",
     "long pause",
     "node rollback",
+    "node and coordinator rollback",
     "coordinator rollback",
     "coordinator rollback into a job",
     "coordinator data lost",

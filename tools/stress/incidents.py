@@ -11,6 +11,7 @@ from .node_incidents import (
     copy_node_beside,
     copy_node_instead,
     restart_nodes_in_turn,
+    roll_back_machine,
     roll_back_node,
 )
 from .options import Options
@@ -26,9 +27,11 @@ Script = Callable[[Scene], bool]
 def deck_for(options: Options) -> list[tuple[str, Script]]:
     """The incidents that the cluster allows. Those with many variants are in it several times."""
     on_etcd, replicated = options.coordinators > 1, options.replicas > 1
+    alone_with_peers = not on_etcd and options.nodes > 1
     group, holder = ("etcd", "etcd") if on_etcd else ("rollback", "coordinator")
     table: list[tuple[str, str, int, Script]] = [
         ("rollback", "node rollback", 5, roll_back_node),
+        ("rollback", "node and coordinator rollback", alone_with_peers, roll_back_machine),
         (group, f"{holder} rollback", 2, partial(roll_back_catalog, into_job=False)),
         (
             group,
@@ -54,7 +57,7 @@ def deck_for(options: Options) -> list[tuple[str, Script]]:
         (
             "copy",
             "coordinator copy with a node",
-            not on_etcd and options.nodes > 1,
+            alone_with_peers,
             copy_coordinator_with_node,
         ),
         ("promote", "promotion of a lagging replica", replicated, promote_lagging_replica),

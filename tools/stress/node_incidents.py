@@ -12,10 +12,12 @@ from functools import partial
 
 import gorgeous
 
+from .catalog_incidents import OUTDATED_ERRORS, await_outdated, change_catalog, recover_catalog
 from .load import NotYet
 from .placement import Operator
 from .scene import Scene
 from .servers import Server
+from .snapshots import Snapshot
 from .violation import Violation
 from .workers import Worker
 
@@ -52,7 +54,7 @@ def await_verdicts(scene: Scene, stale: Server | None) -> list[str]:
 
     messages = scene.load.retry(attempt)
     for message in messages:
-        scene.note("shards stopped for an old folder", message.partition("`")[2])
+        scene.note("shards stopped for an old folder", message)
     return messages
 
 
@@ -117,13 +119,40 @@ def roll_back_node(scene: Scene) -> bool:
             stopped = await_verdicts(scene, node)
         scene.dwell()
         if stopped:
-            scene.stop_or_kill([node])
-            scene.put_back([node], latest)
-            scene.start([node])
-            scene.note("latest folders put back")
-            scene.await_ready(node)
+            return_to_latest(scene, node, latest)
         scene.snapshots.discard(latest)
     return True
+
+
+def roll_back_machine(scene: Scene) -> bool:
+    """The coordinator and a node go back to the same moment, so that they agree with each other."""
+    node = scene.source.choice(scene.cluster.nodes)
+    machine = [*scene.cluster.coordinators, node]
+    with scene.load.of(workers_that_move_nothing(scene), OUTDATED_ERRORS):
+        snapshot = scene.choose_snapshot(machine)
+        scene.write_every_shard()
+        record_watermarks(scene)
+        change_catalog(scene)
+        scene.dwell()
+        scene.stop_or_kill(machine)
+        latest = scene.snapshots.take([node])
+        scene.put_back(machine, snapshot)
+        scene.start(machine)
+        await_outdated(scene, [])
+        recover_catalog(scene)
+        if await_verdicts(scene, node):
+            scene.dwell()
+            return_to_latest(scene, node, latest)
+        scene.snapshots.discard(latest)
+    return True
+
+
+def return_to_latest(scene: Scene, node: Server, latest: Snapshot) -> None:
+    scene.stop_or_kill([node])
+    scene.put_back([node], latest)
+    scene.start([node])
+    scene.note("latest folders put back")
+    scene.await_ready(node)
 
 
 def is_live(scene: Scene, node: Server) -> bool:
