@@ -3,6 +3,7 @@
 Only the nodes can show that a catalog is old, so all but one of them stay up.
 """
 
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
@@ -48,14 +49,14 @@ def snapshot_in_job(scene: Scene) -> Snapshot:
             job = writer.start_import(writer.own, state)
         else:
             job = writer.collection.rebuild(wait=False)
+        taken_at_ms = time.time() * 1000
         snapshot = scene.snapshots.take(holders)
         scene.snapshots.keep(holders, snapshot)
-        was_running = client.get_job(job.id).state == "running"
-        client.wait_for_job(job.id)
+        job = client.wait_for_job(job.id)
         if imports:
             for index in writer.own:
                 writer.model.possible[index] = {state}
-        if not was_running:
+        if (job.ended_at_ms or 0) <= taken_at_ms:
             raise NotYet("no snapshot fell into a job")
         return snapshot
 
@@ -131,19 +132,19 @@ def roll_back_catalog(scene: Scene, into_job: bool) -> bool:
         away = []
         if len(cluster.nodes) > 1 and scene.chance(0.3):
             scene.kill(away := [scene.source.choice(cluster.nodes)])
-        latest = scene.snapshots.take(holders)
+        latest = scene.snapshots.take(holders) if scene.chance(0.3) else None
         scene.put_back(holders, snapshot)
         scene.start(down)
         await_outdated(scene, away)
-        if scene.chance(0.3):
+        if latest is not None:
             down = take_catalog_down(scene)
             scene.put_back(holders, latest)
+            scene.snapshots.discard(latest)
             scene.start(down)
             scene.note("latest folders put back")
             scene.await_nodes()
         else:
             recover_catalog(scene)
-        scene.snapshots.discard(latest)
         scene.dwell()
     return True
 

@@ -10,7 +10,7 @@ from .servers import SOURCES
 
 KINDS = ("kill", "pause", "cut", "rollback", "copy", "promote", "restart", "etcd")
 # The share of the faults that a cluster on etcd takes, in a run that has both kinds of cluster.
-ETCD_SHARE = 0.15
+ETCD_SHARE = 0.1
 MAX_NODES = 64
 MAX_REPLICAS = 8
 
