@@ -75,25 +75,16 @@ def take_catalog_down(scene: Scene) -> list[Server]:
     return down
 
 
-def recover_catalog(scene: Scene, sound_node: str | None = None) -> None:
-    """Recovers the catalog: from `sound_node` if the cluster asks for a choice."""
+def recover_catalog(scene: Scene, from_node: str | None = None) -> None:
+    """Only a choice by `from_node` may make any node give its data up."""
     client = scene.cluster.client
     set_aside = SetAside(scene.cluster.nodes)
-
-    def attempt() -> gorgeous.models.CatalogRecovery:
-        try:
-            return client.recover_catalog()
-        except gorgeous.FailedPreconditionError as error:
-            if sound_node is None or "--from" not in str(error):
-                raise
-        recovery = client.recover_catalog(from_node=sound_node)
-        scene.note("choices between diverged catalogs")
-        return recovery
-
     # It is refused until every node has called.
-    recovery = scene.load.retry(attempt, (gorgeous.FailedPreconditionError,))
-    scene.note("catalogs recovered", recovery)
-    if recovery.set_aside_node_ids and sound_node is None:
+    recovery = scene.load.retry(
+        partial(client.recover_catalog, from_node=from_node), (gorgeous.FailedPreconditionError,)
+    )
+    scene.note("catalogs recovered" + " with --from" * bool(from_node), recovery)
+    if recovery.set_aside_node_ids and from_node is None:
         raise Violation(f"no node has followed another catalog, but the outcome is {recovery}")
     scene.await_nodes()
     for node in scene.load.retry(client.status).nodes:
@@ -107,7 +98,6 @@ def await_outdated(scene: Scene, away: Sequence[Server]) -> None:
     scene.load.until(
         "the catalog is known to be outdated", lambda: client.status().catalog_outdated
     )
-    scene.dwell()
 
     def attempt() -> None:
         with suppress(gorgeous.FailedPreconditionError):
@@ -137,6 +127,7 @@ def roll_back_catalog(scene: Scene, into_job: bool) -> bool:
         scene.start(down)
         await_outdated(scene, away)
         if latest is not None:
+            scene.dwell()
             down = take_catalog_down(scene)
             scene.put_back(holders, latest)
             scene.snapshots.discard(latest)
@@ -156,7 +147,6 @@ def lose_catalog(scene: Scene) -> bool:
         for server in holders_of_catalog(scene):
             replace_folder(server, None)
         scene.start(down)
-        scene.dwell()
         recover_catalog(scene)
         scene.dwell()
     return True

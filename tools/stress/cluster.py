@@ -83,7 +83,7 @@ class Cluster:
         for server in self.etcd:
             server.command = etcd_command(server, self.etcd)
         for server in self.coordinators:
-            self._set_up_coordinator(server)
+            self._set_up_coordinator(server, self.etcd)
         for server in self.nodes:
             self.point(server, self.coordinators)
 
@@ -94,13 +94,14 @@ class Cluster:
         self._set_command(node, "gorgeous-shard", flags)
 
     def spare(self, role: str) -> Server:
-        """A further node or coordinator, at an address of its own, to run on a copied folder."""
+        """A further node or coordinator, at an address of its own, to run on a copied folder.
+
+        The node has yet to be pointed at a coordinator. The coordinator uses no etcd.
+        """
         if role not in self.spares:
             server = self.spares[role] = self._add(f"{role}-copy", None)
-            if role == "node":
-                self.point(server, self.coordinators)
-            else:
-                self._set_up_coordinator(server)
+            if role == "coordinator":
+                self._set_up_coordinator(server, [])
         return self.spares[role]
 
     @cached_property
@@ -114,10 +115,10 @@ class Cluster:
         active = [each.address for each in self.client.status().coordinators if each.active]
         self.active = next((at for at in self.coordinators if at.address in active), self.active)
 
-    def _set_up_coordinator(self, server: Server) -> None:
+    def _set_up_coordinator(self, server: Server, etcd: list[Server]) -> None:
         flags = ["--threads=1", f"--replace-after={self._options.replace_after}"]
-        if self.etcd:
-            flags.append("--etcd=" + ",".join(each.address for each in self.etcd))
+        if etcd:
+            flags.append("--etcd=" + ",".join(each.address for each in etcd))
         self._set_command(server, "gorgeous-coordinator", flags)
 
     def _set_command(self, server: Server, program: str, flags: list[str]) -> None:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import gorgeous
 
 from .load import NotYet
-from .model import Model
+from .model import Contents, Model
 from .node_incidents import await_verdicts, is_live
 from .points import State, vectors_of
 from .scene import Scene
@@ -54,9 +54,13 @@ def points_still_served(scene: Scene, model: Model) -> set[int]:
     return {model.indexes[id] for id in hits.ids}
 
 
-def promote(scene: Scene, promotions: Sequence[Promotion], past: Past) -> None:
-    """Only the points that no other shard has may go back to the past. No worker may run."""
+def promote(scene: Scene, promotions: Sequence[Promotion], past: Past) -> dict[Model, Contents]:
+    """Only the points that no other shard has may go back to the past. No worker may run.
+
+    Returns those of them that exist for certain, as they were.
+    """
     client = scene.cluster.client
+    given_up: dict[Model, Contents] = {}
     for model in scene.workload.models:
         if model.name not in {each.collection for each in promotions}:
             continue
@@ -65,6 +69,9 @@ def promote(scene: Scene, promotions: Sequence[Promotion], past: Past) -> None:
         migrates = scene.load.retry(client.collection(model.name).describe).centroids > 0
         for index, states in enumerate(past[model.name]):
             if index not in kept and states != model.possible[index]:
+                latest, *others = model.possible[index]
+                if latest is not None and not others:
+                    given_up.setdefault(model, {})[index] = latest
                 model.allow(index, states | {None} if migrates else states, "a promotion")
                 scene.tally["points that a promotion may have changed"] += 1
 
@@ -76,6 +83,7 @@ def promote(scene: Scene, promotions: Sequence[Promotion], past: Past) -> None:
     for promotion in promotions:
         scene.note("shards promoted", promotion)
         scene.load.retry(partial(attempt, *promotion))
+    return given_up
 
 
 def verify_and_refill(scene: Scene) -> None:
@@ -116,7 +124,7 @@ def promote_lagging_replica(scene: Scene) -> bool:
         scene.load.until(f"{lagging.name} is live", partial(is_live, scene, lagging))
         scene.dwell()
     stranded = scene.load.retry(find_stranded)
-    promote(
+    given_up = promote(
         scene, [Promotion(at.name, shard.shard, lagging.address) for at, shard in stranded], past
     )
     scene.load.wait(scene.source.choice(AWAY_SECONDS))
@@ -126,6 +134,8 @@ def promote_lagging_replica(scene: Scene) -> bool:
         for replica in shard.replicas:
             if replica.in_sync:
                 set_aside.await_entry(scene, scene.node_at(replica.node_address), entry)
+    if given_up and len(ahead) == 1:  # Several nodes might each have only some of the shards.
+        set_aside.read_back(scene, ahead[0], given_up)
     verify_and_refill(scene)
     return bool(stranded)
 

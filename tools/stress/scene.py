@@ -6,11 +6,12 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 from functools import partial
 
+import gorgeous
 from gorgeous import CollectionInfo, ShardInfo
 
 from .cluster import Cluster
 from .kills import Kills
-from .load import Load, NotYet
+from .load import RECOVERY_SECONDS, Load, NotYet
 from .servers import Server
 from .snapshots import Snapshot, Snapshots, replace_folder
 from .workload import Workload
@@ -140,8 +141,24 @@ class Scene:
     def start_copy(self, original: Server, snapshot: Snapshot) -> Server:
         copy = self.cluster.spare(original.role)
         replace_folder(copy, snapshot / original.name)
+        if original.role == "node":
+            self.cluster.point(copy, self.cluster.coordinators)
         self.start([copy])
         return copy
+
+    def connect(self, spare: Server, timeout: float) -> gorgeous.Client:
+        """Returns a client of a coordinator that is not the cluster's, once that listens."""
+        return self.load.retry(
+            partial(
+                gorgeous.connect, spare.address, api_key="", tls=False, retries=0, timeout=timeout
+            )
+        )
+
+    def adopt_without_other_nodes(self, spare: Server) -> None:
+        """Has a spare coordinator take the catalog of the one node that calls it."""
+        with self.connect(spare, RECOVERY_SECONDS) as client:
+            recover = partial(client.recover_catalog, allow_missing_nodes=True)
+            self.note("catalogs recovered from one node", self.load.retry(recover))
 
     def _record(self, step: str) -> None:
         self.steps.append(f"{datetime.now().time()} {step}")

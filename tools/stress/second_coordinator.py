@@ -1,13 +1,12 @@
 """Incidents in which a copy of the coordinator runs beside the original, and is sent calls."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from threading import Event
 
 import gorgeous
 
-from .catalog_incidents import LOST_ERRORS, OUTDATED_ERRORS, recover_catalog
+from .catalog_incidents import LOST_ERRORS, OUTDATED_ERRORS, await_outdated, recover_catalog
 from .points import payload_of, vectors_of
 from .reader import Reader
 from .scene import Scene
@@ -16,7 +15,7 @@ from .violation import Violation
 from .workers import Worker, Writer
 
 # Either side of the 3 s for which a coordinator that has started waits for its nodes.
-COPY_SECONDS = [1.5, 1.5, 3.5]
+COPY_SECONDS = [0.5, 1.5, 3.5]
 CALL_SECONDS = 1.0
 POINTS_PER_WRITE = 8
 
@@ -51,32 +50,34 @@ class StrayWriter(Worker):
 
 
 def held_by_one(copy: gorgeous.Client, name: str, node: Server) -> bool:
-    """Whether the copy has all that there is of some shard, so that nothing can tell against it."""
-    with suppress(gorgeous.FailedPreconditionError):  # It knows that it is outdated.
-        for shard in copy.collection(name).describe().shards:
-            if [each.node_address for each in shard.replicas if each.in_sync] == [node.address]:
-                return True
-    return False
-
-
-def call_copy(scene: Scene, server: Server, followers: Sequence[Server]) -> None:
-    """Writes and reads through the copy for a while, and then stops it."""
-    connect = partial(
-        gorgeous.connect, server.address, api_key="", tls=False, retries=0, timeout=CALL_SECONDS
+    """Whether the node has the only in-sync replica of some shard, by the copy's catalog."""
+    return any(
+        [each.node_address for each in shard.replicas if each.in_sync] == [node.address]
+        for shard in copy.collection(name).describe().shards
     )
-    with scene.load.retry(connect) as copy:
+
+
+def call_copy(scene: Scene, server: Server, follower: Server | None) -> None:
+    """Writes and reads through the copy for a while, and then stops it.
+
+    With a `follower`, the copy is first told to go on with only that node.
+    """
+    if follower is not None:
+        scene.adopt_without_other_nodes(server)
+    with scene.connect(server, CALL_SECONDS) as copy:
         workers: list[Worker] = []
         for spare in scene.workload.spare_writers:
-            name = spare.model.name
-            tests = [partial(held_by_one, copy, name, node) for node in followers]
-            workers.append(StrayWriter(spare, copy, any(map(scene.load.retry, tests))))
+            may_apply = follower is not None and scene.load.retry(
+                partial(held_by_one, copy, spare.model.name, follower)
+            )
+            workers.append(StrayWriter(spare, copy, may_apply))
         for worker in scene.workload.workers:
             if isinstance(worker, Reader):
                 workers.append(reader := Reader(scene.cluster, scene.source, worker.mover))
                 reader.client = copy
         with scene.load.of(workers, LOST_ERRORS):
             scene.load.wait(scene.source.choice(COPY_SECONDS))
-            if not followers:  # A follower would rightly obey.
+            if follower is None:  # A follower would rightly obey.
                 with suppress(gorgeous.GorgeousError):
                     copy.collection(scene.source.choice(scene.workload.models).name).drop()
                 scene.dwell()
@@ -90,7 +91,7 @@ def copy_coordinator(scene: Scene) -> bool:
     with scene.load.of(scene.workload.workers):
         snapshot = scene.choose_snapshot([original])
         scene.write_every_shard()
-        call_copy(scene, scene.start_copy(original, snapshot), [])
+        call_copy(scene, scene.start_copy(original, snapshot), None)
     return True
 
 
@@ -99,31 +100,25 @@ def copy_coordinator_with_node(scene: Scene) -> bool:
     cluster = scene.cluster
     (original,) = cluster.coordinators
     node, sound = scene.source.sample(cluster.nodes, 2)
+    diverges = scene.chance(0.5)
     # A job could give the original shards that are newer than all that the node and the copy know.
     with scene.load.of(scene.workload.without_jobs(), OUTDATED_ERRORS):
-        if is_fresh := scene.chance(0.7):  # Then the node knows no better, and follows the copy.
-            scene.write_every_shard()
-            scene.stop_or_kill([node])
+        snapshot = scene.choose_snapshot([original])
+        scene.write_every_shard()
+        scene.stop_or_kill([node])
+        if scene.chance(0.5):  # Then the node knows no better than the copy.
             snapshot = scene.snapshots.take([original])
-        else:
-            snapshot = scene.choose_snapshot([original])
-            scene.write_every_shard()
-            scene.stop_or_kill([node])
-        copy = scene.start_copy(original, snapshot)
-        if is_fresh:
             scene.snapshots.keep([original], snapshot)
+        copy = scene.start_copy(original, snapshot)
         cluster.point(node, [copy])
         scene.start([node])
-        call_copy(scene, copy, [node])
+        call_copy(scene, copy, node if diverges else None)
 
         scene.stop_or_kill([node])
         cluster.point(node, [original])
         scene.start([node])
-        scene.load.until(
-            "the node has joined, or has shown the catalog to be outdated",
-            lambda: cluster.client.status().catalog_outdated or scene.all_nodes_are_live(),
-        )
-        if scene.load.retry(cluster.client.status).catalog_outdated:
+        if diverges:
+            await_outdated(scene, [])
             recover_catalog(scene, sound.address)
-        scene.dwell()
+        scene.await_ready(node)
     return True
