@@ -18,10 +18,10 @@ from .placement import Operator
 from .scene import Scene
 from .servers import Server
 from .snapshots import Snapshot
+from .stops import stop_for_old_folder
 from .violation import Violation
 from .workers import Worker
 
-LATEST_FOLDER_ADVICE = "latest data folder"
 RIVAL_REFUSAL = "another process already serves"
 
 
@@ -45,11 +45,9 @@ def await_verdicts(scene: Scene, stale: Server | None) -> list[str]:
             serving = {each.node_address for each in shard.replicas if each.serving}
             if serving - {stale and stale.address}:
                 continue
-            problems = [each.problem or "" for each in shard.replicas]
-            stops = [each for each in problems if "is stopped" in each]
-            if not stops or LATEST_FOLDER_ADVICE not in stops[0]:
+            if (message := stop_for_old_folder(shard)) is None:
                 raise NotYet(f"a node has an old folder, and {info.name} has {shard}")
-            messages.append(stops[0])
+            messages.append(message)
         return messages
 
     messages = scene.load.retry(attempt)

@@ -4,10 +4,8 @@ The promoted replicas date from a moment at which no write was under way, so the
 what they hold.
 """
 
-import re
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
 
 import gorgeous
 
@@ -18,22 +16,14 @@ from .points import State, vectors_of
 from .scene import Scene
 from .servers import Server
 from .set_aside import SetAside
-from .violation import Violation
+from .stops import Promotion, promotion_named_in
 from .workers import Mover
 
-ADVICE = re.compile(r"`gorgeous promote (\S+) --shard (\d+) --node (\w+)( --allow-empty)?`")
 # Either side of the default --replace-after, so that some replicas are replaced before they return.
 AWAY_SECONDS = [0, 0, 0, 2.5]
 
 # Each point's possible states at some moment, by the name of its collection.
 Past = dict[str, list[set[State | None]]]
-
-
-class Promotion(NamedTuple):
-    collection: str
-    shard: int
-    node: str
-    allow_empty: bool = False
 
 
 def remember(scene: Scene) -> Past:
@@ -154,11 +144,7 @@ def promote_old_folder(scene: Scene) -> bool:
         scene.start([node, *others])
         scene.await_nodes()
         scene.dwell()
-    promotions = []
-    for message in await_verdicts(scene, None):
-        if (advice := ADVICE.search(message)) is None:
-            raise Violation(f"this message names no command: {message}")
-        promotions.append(Promotion(advice[1], int(advice[2]), advice[3], bool(advice[4])))
+    promotions = [promotion_named_in(message) for message in await_verdicts(scene, None)]
     promote(scene, promotions, past)
     verify_and_refill(scene)
     return bool(promotions)

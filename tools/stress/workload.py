@@ -3,6 +3,7 @@
 import random
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 
 import gorgeous
 from gorgeous.models import ElementType, IdType, Partitioning
@@ -16,6 +17,7 @@ from .options import Options
 from .placement import Operator, shape_of
 from .points import DIMENSION
 from .reader import Reader
+from .stops import promotion_named_in, stop_for_old_folder
 from .verify import verify
 from .violation import Violation
 from .workers import Mover, Worker, Writer
@@ -110,10 +112,26 @@ class Workload:
     def _once_healed(self, action: Callable[[], None]) -> None:
         def attempt() -> None:
             names = [model.name for model in self.models]
-            require_healed(self._cluster.client, self._options.nodes, names)
+            try:
+                require_healed(self._cluster.client, self._options.nodes, names)
+            except gorgeous.UnavailableError:
+                self._look_for_stops()
+                raise
             action()
 
         self._load.retry(attempt)
+
+    def _look_for_stops(self) -> None:
+        """Every node has its latest folder here, so none may be found to lack writes."""
+        for model in self.models:
+            collection = self._cluster.client.collection(model.name)
+            for message in filter(None, map(stop_for_old_folder, collection.describe().shards)):
+                if not self._options.ignore_syncs:
+                    raise Violation(f"the cluster reports lost writes in {model.name}: {message}")
+                # Lying disks are there to test the model, so it is left to find the loss by itself.
+                _, shard, node, allow_empty = promotion_named_in(message)
+                with suppress(gorgeous.FailedPreconditionError):
+                    collection.promote(shard, node, allow_empty=allow_empty)
 
     def _verify(self) -> None:
         source = self._stream(f"verification {self.tally['verifications']}")
