@@ -18,12 +18,12 @@ from .scene import Scene
 from .snapshots import Snapshots
 from .workload import SINGLE, Workload
 
-FAULTS_PER_ROUND = [1, 1, 2, 3]
+FAULTS_PER_ROUND = [1, 2, 3, 4]
 LONGEST_GAP_SECONDS = 0.7
 # A run alternates between faults that overlap and incidents, which come one at a time. A turn of
 # both has this many faults, so that servers have time to reach their crash points.
 FAULTS_PER_TURN = 60
-INCIDENT_SHARE = 0.2
+INCIDENT_SHARE = 0.15
 MAX_THREADS = 32
 
 
