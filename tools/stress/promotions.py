@@ -52,7 +52,7 @@ def promote(scene: Scene, promotions: Sequence[Promotion], past: Past) -> dict[M
     client = scene.cluster.client
     given_up: dict[Model, Contents] = {}
     for model in scene.workload.models:
-        if model.name not in {each.collection for each in promotions}:
+        if not (own := [each for each in promotions if each.collection == model.name]):
             continue
         kept = scene.load.retry(partial(points_still_served, scene, model))
         # A point that has migrated to a promoted shard is in neither its old shard nor its new one.
@@ -64,6 +64,9 @@ def promote(scene: Scene, promotions: Sequence[Promotion], past: Past) -> dict[M
                     given_up.setdefault(model, {})[index] = latest
                 model.allow(index, states | {None} if migrates else states, "a promotion")
                 scene.tally["points that a promotion may have changed"] += 1
+            # A replica that took a lost node's place after the snapshot is not in it at all.
+            if index not in kept and any(each.allow_empty for each in own):
+                model.allow(index, {None}, "the promotion of an empty replica")
 
     def attempt(name: str, shard: int, node: str, allow_empty: bool) -> None:
         collection = client.collection(name)
