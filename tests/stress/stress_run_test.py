@@ -9,6 +9,8 @@ import unittest
 from tests.tools.harness import BUILD
 
 NO_NAMESPACES = "--kinds kill,pause,rollback,copy,promote,restart,etcd"
+# One fault of each kind. With fewer flushes than by default, it takes less of the processor.
+SHORT = "--faults 1 --buffer-size 128KiB"
 KINDS = [
     "kill",
     "short pause",
@@ -41,10 +43,10 @@ class RunTest(unittest.TestCase):
 
     def test_a_short_run_with_replicas_and_every_kind_of_fault_passes(self):
         kinds = [*KINDS, "short cut", "long cut"]
-        done = self.stress("--faults 1")
+        done = self.stress(SHORT)
         if NO_NAMESPACES in done.stderr:
             print(done.stderr, file=sys.stderr)
-            done, kinds = self.stress(f"--faults 1 {NO_NAMESPACES}"), KINDS
+            done, kinds = self.stress(f"{SHORT} {NO_NAMESPACES}"), KINDS
         self.assertEqual(done.returncode, 0, done.stdout + done.stderr)
         self.assertRegex(done.stdout, r"(?s)^seed \d+\n.*met centroids [1-9].*PASSED")
         for kind in kinds:
