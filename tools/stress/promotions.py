@@ -4,36 +4,26 @@ The promoted replicas date from a moment at which no write was under way, so the
 what they hold.
 """
 
-import re
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
 
 import gorgeous
 
 from .load import NotYet
-from .model import Model
+from .model import Contents, Model
 from .node_incidents import await_verdicts, is_live
 from .points import State, vectors_of
 from .scene import Scene
 from .servers import Server
 from .set_aside import SetAside
-from .violation import Violation
+from .stops import Promotion, promotion_named_in
 from .workers import Mover
 
-ADVICE = re.compile(r"`gorgeous promote (\S+) --shard (\d+) --node (\w+)( --allow-empty)?`")
 # Either side of the default --replace-after, so that some replicas are replaced before they return.
 AWAY_SECONDS = [0, 0, 0, 2.5]
 
 # Each point's possible states at some moment, by the name of its collection.
 Past = dict[str, list[set[State | None]]]
-
-
-class Promotion(NamedTuple):
-    collection: str
-    shard: int
-    node: str
-    allow_empty: bool = False
 
 
 def remember(scene: Scene) -> Past:
@@ -54,19 +44,29 @@ def points_still_served(scene: Scene, model: Model) -> set[int]:
     return {model.indexes[id] for id in hits.ids}
 
 
-def promote(scene: Scene, promotions: Sequence[Promotion], past: Past) -> None:
-    """Only the points that no other shard has may go back to the past. No worker may run."""
+def promote(scene: Scene, promotions: Sequence[Promotion], past: Past) -> dict[Model, Contents]:
+    """Only the points that no other shard has may go back to the past. No worker may run.
+
+    Returns those of them that exist for certain, as they were.
+    """
     client = scene.cluster.client
+    given_up: dict[Model, Contents] = {}
     for model in scene.workload.models:
-        if model.name not in {each.collection for each in promotions}:
+        if not (own := [each for each in promotions if each.collection == model.name]):
             continue
         kept = scene.load.retry(partial(points_still_served, scene, model))
         # A point that has migrated to a promoted shard is in neither its old shard nor its new one.
         migrates = scene.load.retry(client.collection(model.name).describe).centroids > 0
         for index, states in enumerate(past[model.name]):
             if index not in kept and states != model.possible[index]:
+                latest, *others = model.possible[index]
+                if latest is not None and not others:
+                    given_up.setdefault(model, {})[index] = latest
                 model.allow(index, states | {None} if migrates else states, "a promotion")
                 scene.tally["points that a promotion may have changed"] += 1
+            # A replica that took a lost node's place after the snapshot is not in it at all.
+            if index not in kept and any(each.allow_empty for each in own):
+                model.allow(index, {None}, "the promotion of an empty replica")
 
     def attempt(name: str, shard: int, node: str, allow_empty: bool) -> None:
         collection = client.collection(name)
@@ -76,6 +76,7 @@ def promote(scene: Scene, promotions: Sequence[Promotion], past: Past) -> None:
     for promotion in promotions:
         scene.note("shards promoted", promotion)
         scene.load.retry(partial(attempt, *promotion))
+    return given_up
 
 
 def verify_and_refill(scene: Scene) -> None:
@@ -116,7 +117,7 @@ def promote_lagging_replica(scene: Scene) -> bool:
         scene.load.until(f"{lagging.name} is live", partial(is_live, scene, lagging))
         scene.dwell()
     stranded = scene.load.retry(find_stranded)
-    promote(
+    given_up = promote(
         scene, [Promotion(at.name, shard.shard, lagging.address) for at, shard in stranded], past
     )
     scene.load.wait(scene.source.choice(AWAY_SECONDS))
@@ -126,6 +127,8 @@ def promote_lagging_replica(scene: Scene) -> bool:
         for replica in shard.replicas:
             if replica.in_sync:
                 set_aside.await_entry(scene, scene.node_at(replica.node_address), entry)
+    if given_up and len(ahead) == 1:  # Several nodes might each have only some of the shards.
+        set_aside.read_back(scene, ahead[0], given_up)
     verify_and_refill(scene)
     return bool(stranded)
 
@@ -144,11 +147,7 @@ def promote_old_folder(scene: Scene) -> bool:
         scene.start([node, *others])
         scene.await_nodes()
         scene.dwell()
-    promotions = []
-    for message in await_verdicts(scene, None):
-        if (advice := ADVICE.search(message)) is None:
-            raise Violation(f"this message names no command: {message}")
-        promotions.append(Promotion(advice[1], int(advice[2]), advice[3], bool(advice[4])))
+    promotions = [promotion_named_in(message) for message in await_verdicts(scene, None)]
     promote(scene, promotions, past)
     verify_and_refill(scene)
     return bool(promotions)
