@@ -76,7 +76,9 @@ void ExpirePausedScans(const Store& store) {
 CompactionThreads::CompactionThreads(Store& store, const BuildOptions& limits) : store_(store) {
   BuildOptions halved = limits;
   halved.memory_limit_bytes /= 2;
-  threads_.emplace_back(&CompactionThreads::Run, this, "flush", &Replica::FlushIsDue,
+  threads_.emplace_back(&CompactionThreads::Run, this, "flush", &Replica::LargeFlushIsDue,
+                        &Replica::Flush, limits);
+  threads_.emplace_back(&CompactionThreads::Run, this, "small-flush", &Replica::SmallFlushIsDue,
                         &Replica::Flush, limits);
   for (int i = 0; i < 2; ++i) {
     threads_.emplace_back(&CompactionThreads::Run, this, "merge", &Replica::MergeIsDue,

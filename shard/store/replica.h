@@ -136,6 +136,10 @@ class Replica {
 
   // Neither is due in a folder of release 0.1.0 that has not been upgraded: see IdentityStore.
   bool FlushIsDue() const;
+  // A small flush has so few points, as when the same ones are written again and again, that it
+  // builds no graph.
+  bool SmallFlushIsDue() const;
+  bool LargeFlushIsDue() const;
   bool MergeIsDue() const;
   // Whether a flush or a merge is due or under way, or will be due once writes pause.
   bool merging() const;

@@ -54,6 +54,10 @@ Status DeleteRewritten(const WriteLog& log, std::uint64_t sequence, std::uint64_
   return {};
 }
 
+bool NeedsGraph(const Memtable& memtable) {
+  return memtable.points().size() > BuildTuning().max_scanned_rows;
+}
+
 }  // namespace
 
 // Reserves what a flush or merge needs, for as long as it lives: no other merge takes its segments,
@@ -104,8 +108,7 @@ bool Replica::WantsFlush(bool idle) const {
   if (contents_->unflushed_bytes >= storage_.options().memtable_bytes) return true;
   // An idle replica keeps a small memtable, which is searched faster than a segment would be,
   // unless a merge is about to run and can take those points in.
-  const std::size_t points = contents_->view.memtable->points().size();
-  return idle && (points > BuildTuning().max_scanned_rows || !ChooseMerge(true).empty());
+  return idle && (NeedsGraph(*contents_->view.memtable) || !ChooseMerge(true).empty());
 }
 
 std::vector<Part> Replica::ChooseMerge(bool idle) const {
@@ -131,6 +134,9 @@ bool Replica::FlushIsDue() const {
   const MutexLock lock(mutex_);
   return WantsFlush(idle());
 }
+
+bool Replica::SmallFlushIsDue() const { return FlushIsDue() && !NeedsGraph(*view()->memtable); }
+bool Replica::LargeFlushIsDue() const { return FlushIsDue() && NeedsGraph(*view()->memtable); }
 
 // An idle replica first lets its flush and merges end, so that one more merge can take them all.
 bool Replica::MergeIsDue() const {

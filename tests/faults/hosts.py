@@ -8,6 +8,7 @@ import socket
 import subprocess
 import tempfile
 import time
+import unittest
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -42,7 +43,10 @@ def held(thread, is_there):
     """Lets a thread go from one system call to the next, and keeps it once `is_there()`."""
     thread_id = int(thread.name)
     wait_until(lambda: ") S " in (thread / "stat").read_text())
-    ptrace(PTRACE_SEIZE, thread_id)
+    try:
+        ptrace(PTRACE_SEIZE, thread_id)
+    except PermissionError as refusal:
+        raise unittest.SkipTest("this machine does not allow ptrace") from refusal
     try:
         ptrace(PTRACE_INTERRUPT, thread_id)
         os.waitpid(thread_id, WAIT_FOR_THREADS)

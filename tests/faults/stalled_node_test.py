@@ -120,7 +120,7 @@ class WritesTest(StalledNodeCase):
                 filled.extend(writer.submit(model.upsert, range(40)) for model in self.waiting)
             return self.stalled.has_scratch_file()
 
-        with self.stalled.hung("flush", is_flushing):
+        with self.stalled.hung("small-flush", is_flushing):
             for each in filled:
                 each.result()
             with flood(write, COLLECTIONS, 0.01) as statuses:

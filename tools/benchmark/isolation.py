@@ -21,6 +21,9 @@ MEASURED_SECONDS = 8
 # The load runs for this long before the measuring begins, so that its queues have filled.
 LEAD_SECONDS = 3
 PAUSE_SECONDS = 0.001
+# A node that uses less CPU than this in that time has no flush or merge left, not even an idle one.
+IDLE_SECONDS = 6
+IDLE_CPU_SECONDS = 0.1
 QUIET_TIMEOUT = 5
 # The quiet client writes to so few ids that its searches cost the same throughout.
 QUIET_IDS = 100
@@ -181,13 +184,21 @@ def four_slow_counts(scene: Scene, slow: gorgeous.Collection) -> Figures:
         "delete": lambda number: scene.quiet.delete([number % QUIET_IDS], timeout=QUIET_TIMEOUT),
         "upsert": scene.write,
     }
+    def cpu_seconds_in(seconds: float) -> float:
+        before = process_cpu_seconds(scene.near.pid)
+        time.sleep(seconds)
+        return process_cpu_seconds(scene.near.pid) - before
+
+    # The counts first run alone, since the flushes and merges after writes would count as theirs.
+    while cpu_seconds_in(IDLE_SECONDS) > IDLE_CPU_SECONDS:
+        pass
     with ThreadPoolExecutor(4) as pool:
-        counts = pool.map(count, range(4))
+        list(pool.map(count, range(4)))
+        cpu_seconds_after = cpu_seconds_in(LEAD_SECONDS)
+        counts = pool.map(count, range(4, 8))
         figures = measure(calls, SLOW_TIMEOUT)
         list(counts)
-    before = process_cpu_seconds(scene.near.pid)
-    time.sleep(LEAD_SECONDS)
-    return {"calls": figures, "cpu_seconds_after": process_cpu_seconds(scene.near.pid) - before}
+    return {"calls": figures, "cpu_seconds_after": cpu_seconds_after}
 
 
 def behind_indexing(scene: Scene) -> Figures:
