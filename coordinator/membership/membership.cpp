@@ -264,17 +264,17 @@ void Membership::MarkJoined(std::int64_t node_id) {
   changes_.Notify();
 }
 
-void Membership::SetReadiness(const NodeState& state, bool verified, std::string not_ready) {
+void Membership::SetReadiness(const NodeState& state, Readiness readiness) {
   const MutexLock lock(mutex_);
   Session& session = sessions_[state.id];
   if (session.number != state.session || session.stage < Stage::kJoined) return;
   if (session.stage == Stage::kJoined) {
-    if (!verified && runtime_.Now() < session.joined_at + kMaxVerificationWait) return;
+    if (!readiness.verified && runtime_.Now() < session.joined_at + kMaxVerificationWait) return;
     session.stage = Stage::kLive;
     changes_.Notify();
   }
-  session.has_been_ready |= not_ready.empty();
-  session.not_ready = std::move(not_ready);
+  session.has_been_ready |= readiness.examined && readiness.not_ready.empty();
+  session.not_ready = std::move(readiness.not_ready);
 }
 
 void Membership::Disconnected(std::uint64_t connection_id) {

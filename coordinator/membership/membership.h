@@ -93,9 +93,16 @@ class Membership {
   // Takes a report that came in a reply, unless it is older than the last or of another run.
   void UpdateReport(std::int64_t node_id, internal::NodeReport report);
   void MarkJoined(std::int64_t node_id);
+
+  // What the replica reconciler finds of one node's replicas.
+  struct Readiness {
+    std::string not_ready;  // As in HeartbeatReply.
+    bool verified = true;   // None is still waiting to be put in service.
+    bool examined = true;   // Each has been asked for its position since the node connected.
+  };
   // Ignored if the node has connected again since `state`. It is live from the first call on that
   // says `verified`, or at the latest 3 s after it joined.
-  void SetReadiness(const NodeState& state, bool verified, std::string not_ready);
+  void SetReadiness(const NodeState& state, Readiness readiness);
   void Disconnected(std::uint64_t connection_id);
 
  private:

@@ -84,7 +84,7 @@ void ReplicaReconciler::Scan(const NodeStates& nodes) {
     if (found.lagging > 0)
       not_ready = fmt::format("replicas that are not in sync yet: {}", found.lagging);
     if (found.stopped) not_ready = "a shard is stopped: `gorgeous status` says why";
-    membership_.SetReadiness(node, found.verified, std::move(not_ready));
+    membership_.SetReadiness(node, {std::move(not_ready), found.verified, found.examined});
   }
   const MutexLock lock(mutex_);
   std::erase_if(tasks_,
@@ -123,6 +123,11 @@ void ReplicaReconciler::ScanCollection(const CollectionPtr& collection, const No
                          trigger.sessions.end());
   std::ranges::sort(trigger.out_of_service);
   const TaskKey key{collection->id, 0, 0};
+  if (!HasEnded(key, trigger.sessions)) {
+    for (const Shard& record : collection->shards) {
+      for (const Replica& replica : record.replicas) readiness[replica.node_id].examined = false;
+    }
+  }
   if (ShouldStart(key, std::move(trigger)))
     cluster_.runtime.Spawn(RunTask(key, Verify(collection)));
 }
@@ -172,6 +177,14 @@ bool ReplicaReconciler::ShouldStart(const TaskKey& key, Trigger trigger) {
   ++running;
   task.running = true;
   return true;
+}
+
+bool ReplicaReconciler::HasEnded(const TaskKey& key,
+                                 const std::vector<std::uint64_t>& sessions) const {
+  const MutexLock lock(mutex_);
+  const auto found = tasks_.find(key);
+  return found != tasks_.end() && found->second.has_ended &&
+         found->second.trigger.sessions == sessions;
 }
 
 Task<> ReplicaReconciler::RunTask(TaskKey key, Task<Status> work) {

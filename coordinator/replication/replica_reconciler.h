@@ -62,6 +62,7 @@ class ReplicaReconciler {
   struct Readiness {
     std::size_t lagging = 0;
     bool verified = true;
+    bool examined = true;
     bool stopped = false;
   };
   using Readinesses = std::map<std::int64_t, Readiness>;
@@ -76,6 +77,8 @@ class ReplicaReconciler {
   // Returns whether the caller is to start the task: not if it runs already, has succeeded for this
   // `trigger`, is backing off, or too many of its kind run.
   bool ShouldStart(const TaskKey& key, Trigger trigger);
+  // Whether the task has ended since these sessions began.
+  bool HasEnded(const TaskKey& key, const std::vector<std::uint64_t>& sessions) const;
   Task<> RunTask(TaskKey key, Task<Status> work);
   Task<Status> Verify(CollectionPtr collection);
   // Catches the replica up. If `repair_source` is a node, it first repairs it from that one.

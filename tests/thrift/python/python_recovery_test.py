@@ -78,6 +78,7 @@ class RecoveryTest(ClusterCase):
     def test_an_outdated_coordinator_is_found_among_several_and_says_so(self):
         status = self.client._channel.call("clusterStatus", api.ClusterStatusRequest())
         status.catalog_outdated = True
+        status.warnings = ["it is outdated: run `gorgeous recover-catalog`"]
         self.relay("clusterStatus", status)
         error = api.GorgeousError(api.ErrorCode.FAILED_PRECONDITION, "outdated", False)
         self.relayed.faults["listJobs"] = [reply_frame("listJobs", error=error)] * 9
