@@ -260,17 +260,22 @@ TEST_F(PointsTest, WritesPastACollectionsLimitAreRefusedWhileOtherCallsAreStillA
   api::UpsertPointsRequest hasty = UpsertOf("stuck", {{1, 1}});
   hasty.__set_timeout_ms(1);
   Await("the node is frozen", [&] { return !client().UpsertPoints(hasty).ok(); });
-  std::future<Status> waiting = std::async(std::launch::async, [&] {
-    Client writer = cluster_.Connect();
+  const auto connect = [&] {
+    return Must(Client::Connect(cluster_.coordinator().address(), {.overload_retries = 0}));
+  };
+  const auto write = [&] {
+    Client writer = connect();
     return Upsert(writer, "stuck", {{1, 2}});
-  });
-  Client once = Must(Client::Connect(cluster_.coordinator().address(), {.overload_retries = 0}));
-  Status refusal;
+  };
+  // Whichever of the two comes second is refused.
+  std::future<Status> waiting = std::async(std::launch::async, write);
+  std::future<Status> refused = std::async(std::launch::async, write);
   Await("a write is refused", [&] {
-    refusal = once.UpsertPoints(hasty);
-    return refusal.code() == Code::kOverloaded;
+    std::swap(waiting, refused);
+    return refused.wait_for(std::chrono::seconds(0)) == std::future_status::ready;
   });
-  EXPECT_TRUE(Fails(refusal, Code::kOverloaded, "its limit of 1 writes"));
+  EXPECT_TRUE(Fails(refused.get(), Code::kOverloaded, "its limit of 1 writes"));
+  Client once = connect();
   EXPECT_TRUE(IsOk(once.CountPoints("free")));
   EXPECT_TRUE(IsOk(Upsert(once, "free", {{1, 1}})));
   node.Signal(SIGCONT);

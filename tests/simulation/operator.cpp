@@ -39,6 +39,9 @@ std::string Operator::Examine(bool until_jobs_end) {
   if (status.unavailable_shards + status.degraded_shards > 0) {
     return status.warnings.empty() ? "some replicas do not serve" : status.warnings.back();
   }
+  for (const auto& [node_id, node] : nodes) {
+    if (!node.has_been_ready) return node.address + " has not been verified";
+  }
   if (!until_jobs_end) return "";
   if (status.running_jobs > 0) return "a job is running";
   return world_.view()->deletions().empty() ? "" : "some deletions are pending";
