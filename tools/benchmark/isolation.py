@@ -184,6 +184,7 @@ def four_slow_counts(scene: Scene, slow: gorgeous.Collection) -> Figures:
         "delete": lambda number: scene.quiet.delete([number % QUIET_IDS], timeout=QUIET_TIMEOUT),
         "upsert": scene.write,
     }
+
     def cpu_seconds_in(seconds: float) -> float:
         before = process_cpu_seconds(scene.near.pid)
         time.sleep(seconds)
