@@ -1,6 +1,8 @@
 #include "coordinator/catalog/node_edits.h"
 
 #include <algorithm>
+#include <set>
+#include <tuple>
 
 #include "common/process/random_id.h"
 
@@ -16,6 +18,25 @@ std::size_t StoredBytes(const DeletionsByNode& by_node) {
   std::size_t deletions = 0;
   for (const auto& entry : by_node) deletions += entry.second.size();
   return deletions * kStoredBytesPerDeletion;
+}
+
+using ReplicaName =
+    std::tuple<std::int64_t, std::optional<std::int64_t>, std::optional<std::uint32_t>>;
+
+ReplicaName NameOf(const Deletion& deletion) {
+  return {deletion.collection_id, deletion.generation, deletion.shard};
+}
+
+std::set<ReplicaName> ReplicasToSetAside(const ClusterView& view, std::int64_t node_id) {
+  std::set<ReplicaName> names;
+  for (const auto& [number, by_node] : view.deletions()) {
+    const auto own = by_node->find(node_id);
+    if (own == by_node->end()) continue;
+    for (const Deletion& deletion : own->second) {
+      if (deletion.set_aside) names.insert(NameOf(deletion));
+    }
+  }
+  return names;
 }
 
 }  // namespace
@@ -95,6 +116,10 @@ DeletionBatch DueDeletions(const ClusterView& view, std::int64_t node_id,
     batch.records.push_back(number);
     batch.deletions.insert(batch.deletions.end(), own->second.begin(), own->second.end());
   }
+  // One replica can have two pending deletions, as when a job supersedes it while it waits to be
+  // set aside. Whichever the node carries out first must keep the data.
+  const std::set<ReplicaName> kept = ReplicasToSetAside(view, node_id);
+  for (Deletion& deletion : batch.deletions) deletion.set_aside |= kept.contains(NameOf(deletion));
   return batch;
 }
 

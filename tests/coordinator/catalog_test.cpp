@@ -113,6 +113,22 @@ TEST_F(CatalogTest, AViewKeepsWhatItHadWhileWritesGoOn) {
   EXPECT_EQ(catalog_->view()->deletions().size(), 1);
 }
 
+TEST_F(CatalogTest, EveryDeletionOfAReplicaThatIsToBeSetAsideKeepsIt) {
+  const Deletion plain{books_.id, 9, 0};
+  const Deletion keeping{books_.id, 9, 0, true};
+  const Deletion of_other_shard{books_.id, 9, 1};
+  Must(catalog_->Update([&](const ClusterView&, CatalogEdit& edit) {
+    edit.PutDeletions(1, {{1, {plain, of_other_shard}}, {2, {plain}}});
+    edit.PutDeletions(2, {{1, {keeping}}});
+    return Status();
+  }));
+  EXPECT_TRUE(PendingOn(1) == (Deletions{keeping, of_other_shard, keeping}));
+  EXPECT_TRUE(PendingOn(2) == Deletions{plain});
+  const auto is_held = [](const Deletion& deletion) { return deletion.set_aside; };
+  EXPECT_TRUE(DueDeletions(*catalog_->view(), 1, is_held).deletions ==
+              (Deletions{keeping, of_other_shard}));
+}
+
 TEST_F(CatalogTest, ARestartFailsAnImportAndDropsTheCollectionThatItMade) {
   books_.provisional = true;
   const Job job = Must(Start(JobKind::kImport));
