@@ -122,7 +122,7 @@ class LocalCatalogStore final : public CatalogStore {
       ApplyChanges(changes, records_.values);
       written = mirrors_[1].fault = mirrors_[1].database->WriteFromReserve(counted);
     }
-    if (written.ok()) UpdateLevelFile();
+    if (written.ok() && FeatureLevel() != filed_level_) UpdateLevelFile();
     return written;
   }
 
@@ -146,18 +146,24 @@ class LocalCatalogStore final : public CatalogStore {
   }
 
  private:
-  // After a failure, as on a full disk, the next start or scrub tries again.
-  void UpdateLevelFile() {
+  std::int32_t FeatureLevel() const {
     const auto record = records_.values.find(RecordKey(RecordKind::kCluster));
-    if (record == records_.values.end()) return;
+    if (record == records_.values.end()) return kFirstFeatureLevel;
     const Result<ClusterRecord> cluster = DecodeCluster(record->second);
-    if (!cluster.ok() || cluster->feature_level == kFirstFeatureLevel) return;
-    const std::string level = db::RecordWriter().U32(cluster->feature_level).Take();
+    return cluster.ok() ? cluster->feature_level : kFirstFeatureLevel;
+  }
+
+  // After a failure, as on a full disk, the next write or scrub tries again.
+  void UpdateLevelFile() {
+    const std::int32_t level = FeatureLevel();
+    if (level == kFirstFeatureLevel) return;
+    const std::string contents = db::RecordWriter().U32(level).Take();
     const Result<std::string> filed = db::ReadChecksummedFile(level_path_);
-    if (filed.ok() && *filed == level) return;
-    if (ReplaceFile(level_path_, db::WithChecksum(level)).ok() && db::IsDamage(filed.status())) {
-      repairs_.Add(filed.status(), "it was written again");
+    if (!filed.ok() || *filed != contents) {
+      if (!ReplaceFile(level_path_, db::WithChecksum(contents)).ok()) return;
+      if (db::IsDamage(filed.status())) repairs_.Add(filed.status(), "it was written again");
     }
+    filed_level_ = level;
   }
 
   static Status FaultOf(const Mirror& mirror) {
@@ -199,6 +205,7 @@ class LocalCatalogStore final : public CatalogStore {
 
   const std::string directory_;
   const std::string level_path_;
+  std::int32_t filed_level_ = kFirstFeatureLevel;  // What that file was last seen to hold.
   std::int64_t identity_ = 0;
   RepairLog repairs_;
   std::array<Mirror, 2> mirrors_;
