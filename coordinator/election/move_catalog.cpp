@@ -2,6 +2,7 @@
 
 #include "common/process/log.h"
 #include "common/rpc/quote.h"
+#include "coordinator/catalog/catalog_copy.h"
 #include "coordinator/catalog/catalog_store.h"
 #include "coordinator/election/fenced_writer.h"
 #include "coordinator/election/folder_catalog.h"
@@ -17,23 +18,17 @@ Status CopyRecords(CatalogStore& from, const EtcdKeys& keys, FencedWriter& write
   RETURN_IF_ERROR(writer.Commit({.puts = {{keys.format(), std::string(kFormatMoving)}},
                                  .erasures = {etcd::Range::Under(keys.catalog())}},
                                 MoveRetryPolicy()));
-  etcd::Transaction batch;
-  std::size_t batch_bytes = 0;
-  const auto send = [&] {
-    batch_bytes = 0;
-    return writer.Commit(std::exchange(batch, {}), MoveRetryPolicy());
-  };
+  db::Changes puts;
   RETURN_IF_ERROR(from.Load([&](std::string_view key, std::string_view value) {
-    const std::size_t bytes = key.size() + value.size();
-    if (batch.puts.size() == CatalogStore::kMaxChanges ||
-        batch_bytes + bytes > CatalogStore::kMaxWriteBytes) {
-      RETURN_IF_ERROR(send());
-    }
-    batch.puts.push_back({keys.catalog().append(key), std::string(value)});
-    batch_bytes += bytes;
+    puts.push_back(db::Change::Put(std::string(key), std::string(value)));
     return Status();
   }));
-  return send();
+  return WriteInBatches(puts, [&](const db::Changes& batch) {
+    etcd::Transaction transaction;
+    for (const db::Change& put : batch)
+      transaction.puts.push_back({keys.catalog() + put.key, put.value});
+    return writer.Commit(std::move(transaction), MoveRetryPolicy());
+  });
 }
 
 Status MoveRecords(FolderCatalog& catalog, const EtcdKeys& keys, FencedWriter& writer) {
