@@ -54,8 +54,9 @@ void WriteSequencer::Unlock() {
   next.Notify();
 }
 
-Task<> WriteSequencer::RecordDueWatermarks(std::atomic<int>& recordings) {
-  const ExclusiveLock writer = co_await LockExclusively();
+Task<> WriteSequencer::RecordWatermarks(std::shared_ptr<WriteSequencer> self,
+                                        std::atomic<int>& recordings) {
+  const ExclusiveLock writer = co_await self->LockExclusively();
   const WatermarkSchedule& schedule = writer->log().schedule();
   const Clock::time_point now = runtime_.Now();
   if (now >= schedule.due_at()) {
@@ -69,9 +70,13 @@ Task<> WriteSequencer::RecordDueWatermarks(std::atomic<int>& recordings) {
   recording_is_queued_ = false;
 }
 
-bool WriteSequencer::TakeWatermarksDue() {
-  const MutexLock lock(mutex_);
-  return runtime_.Now() >= watermarks_due_at_ && !std::exchange(recording_is_queued_, true);
+bool WriteSequencer::StartRecordingIfDue(std::atomic<int>& recordings) {
+  MutexLock lock(mutex_);
+  if (runtime_.Now() < watermarks_due_at_ || std::exchange(recording_is_queued_, true))
+    return false;
+  lock.unlock();
+  runtime_.Spawn(RecordWatermarks(shared_from_this(), recordings));
+  return true;
 }
 
 void WriteSequencer::Write(PointWrite write, Callback<std::int64_t> done) {
@@ -285,16 +290,11 @@ void WriteSequencers::ForgetDropped() {
 void WriteSequencers::Tick() {
   ForgetDropped();
   int recordings = recordings_;
-  for (std::shared_ptr<WriteSequencer>& sequencer : All()) {
+  for (const std::shared_ptr<WriteSequencer>& sequencer : All()) {
     sequencer->Expire();
-    if (recordings >= kMaxRecordingsAtOnce || !sequencer->TakeWatermarksDue()) continue;
-    ++recordings;
-    cluster_.runtime.Spawn(RecordWatermarks(std::move(sequencer)));
+    if (recordings < kMaxRecordingsAtOnce && sequencer->StartRecordingIfDue(recordings_))
+      ++recordings;
   }
-}
-
-Task<> WriteSequencers::RecordWatermarks(std::shared_ptr<WriteSequencer> sequencer) {
-  co_await sequencer->RecordDueWatermarks(recordings_);
 }
 
 Task<> WriteSequencers::MarkAllClean() {

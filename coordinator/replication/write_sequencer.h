@@ -52,10 +52,9 @@ class WriteSequencer : public std::enable_shared_from_this<WriteSequencer> {
   // reads that wait.
   void Expire();
 
-  // Whether the watermarks are due to be recorded. If so, the caller must have RecordDueWatermarks
-  // run, which counts itself in `recordings` while it waits for the catalog.
-  bool TakeWatermarksDue();
-  Task<> RecordDueWatermarks(std::atomic<int>& recordings);
+  // Starts a task that records the watermarks, if they are due, and returns whether it did. The
+  // task counts itself in `recordings` while it waits for the catalog.
+  bool StartRecordingIfDue(std::atomic<int>& recordings);
 
  private:
   struct Pending;
@@ -65,6 +64,7 @@ class WriteSequencer : public std::enable_shared_from_this<WriteSequencer> {
   };
 
   void Unlock();
+  Task<> RecordWatermarks(std::shared_ptr<WriteSequencer> self, std::atomic<int>& recordings);
   // Starts Run, unless that is running or has nothing to do.
   void Schedule() EXCLUDES(mutex_);
   Task<> Run(std::shared_ptr<WriteSequencer> self);
@@ -114,14 +114,13 @@ class WriteSequencers final : public ReadLeases {
 
  private:
   struct Entry {
-    std::int64_t term =
-        0;  // A recovery of the catalog starts a new one, and with it new sequencers.
+    // A recovery of the catalog starts a new term, and with it new sequencers.
+    std::int64_t term = 0;
     std::shared_ptr<WriteSequencer> sequencer;
   };
 
   std::vector<std::shared_ptr<WriteSequencer>> All();
   void ForgetDropped();
-  Task<> RecordWatermarks(std::shared_ptr<WriteSequencer> sequencer);
 
   const Cluster cluster_;
   std::atomic<int> recordings_ = 0;
