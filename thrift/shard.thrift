@@ -561,6 +561,15 @@ struct DeleteReplicasReply {
   1: NodeReport report
 }
 
+/** Keeps a replica's present state in the node's folder set-aside/, and goes on serving it. */
+struct CopyAsideRequest {
+  100: Envelope envelope
+  1: i64 collection_id
+  2: ShardVersion version
+}
+
+struct CopyAsideReply {}
+
 // ---- The catalog's copies ----
 //
 // Each node keeps a copy of the catalog's records, whose keys and values it does not interpret. The
@@ -673,6 +682,8 @@ service ShardNode {
 
   DeleteReplicasReply deleteReplicas(1: DeleteReplicasRequest request)
       throws (1: gorgeous.GorgeousError error)
+
+  CopyAsideReply copyAside(1: CopyAsideRequest request) throws (1: gorgeous.GorgeousError error)
 
   StoreCatalogReply storeCatalog(1: StoreCatalogRequest request)
       throws (1: gorgeous.GorgeousError error)

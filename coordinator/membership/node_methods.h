@@ -38,6 +38,7 @@ NODE_METHOD(startBuild, internal::StartBuildRequest, internal::StartBuildReply);
 NODE_METHOD(getBuild, internal::GetBuildRequest, internal::GetBuildReply);
 NODE_METHOD(takeRows, internal::TakeRowsRequest, internal::TakeRowsReply);
 NODE_METHOD(deleteReplicas, internal::DeleteReplicasRequest, internal::DeleteReplicasReply);
+NODE_METHOD(copyAside, internal::CopyAsideRequest, internal::CopyAsideReply);
 NODE_METHOD(storeCatalog, internal::StoreCatalogRequest, internal::StoreCatalogReply);
 
 #undef NODE_METHOD

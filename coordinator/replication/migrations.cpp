@@ -16,6 +16,15 @@ bool HasGivenUpWrites(const Collection& collection) {
   return std::ranges::any_of(collection.shards, &Shard::may_hold_duplicates);
 }
 
+// Whether some point was found only in shards that have given up writes.
+bool AnyMayBeOutdated(const Collection& collection, const Finds& finds) {
+  return std::ranges::any_of(finds, [&](const auto& found) {
+    return std::ranges::all_of(found.second.shards, [&](std::uint32_t shard) {
+      return collection.shards[shard].may_hold_duplicates;
+    });
+  });
+}
+
 }  // namespace
 
 bool Migrations::AreFinished(const Collection& collection) const {
@@ -37,7 +46,12 @@ Task<Status> Migrations::Recover() {
   CO_ASSIGN_OR_RETURN(collection, log_.shard_map().Get());
   if (AreFinished(*collection)) co_return Status();
   finished_ = false;
-  for (const std::uint32_t shard : shards) {
+  // Of two shards that have both given up writes, the one that saw the later migration is the more
+  // likely to have the newer copy of a point. It comes last, and so keeps that.
+  Shards oldest_first = shards;
+  std::ranges::stable_sort(
+      oldest_first, {}, [&](std::uint32_t shard) { return log_.migration_intents(shard).number; });
+  for (const std::uint32_t shard : oldest_first) {
     if (collection->shards[shard].may_hold_duplicates)
       CO_RETURN_IF_ERROR(co_await RemoveDuplicates(shard));
   }
@@ -108,6 +122,7 @@ Task<Result<ReplicatedLog::Entries>> Migrations::FindOpen(const CollectionPtr& c
 }
 
 Task<Status> Migrations::RemoveDuplicates(std::uint32_t shard) {
+  bool is_copied_aside = false;
   for (std::optional<std::string> after;;) {
     CO_ASSIGN_OR_RETURN(const CollectionPtr collection, log_.shard_map().Get());
     const CallLimits limits = cluster_.nodes.UsualLimits();
@@ -123,6 +138,10 @@ Task<Status> Migrations::RemoveDuplicates(std::uint32_t shard) {
     std::erase(others, shard);
     internal::ReadPointsRequest request = ReadsOf(*collection, listed[0].keys, others);
     CO_ASSIGN_OR_RETURN(const Finds finds, co_await LookUp(cluster_, collection, request, limits));
+    if (!is_copied_aside && AnyMayBeOutdated(*collection, finds)) {
+      CO_RETURN_IF_ERROR(co_await CopyAside(*collection, shard));
+      is_copied_aside = true;
+    }
     ReplicatedLog::Entries removals;
     for (const auto& found : finds) removals[shard].removals.push_back(found.first);
     CO_RETURN_IF_ERROR(co_await Remove(removals));
@@ -132,6 +151,15 @@ Task<Status> Migrations::RemoveDuplicates(std::uint32_t shard) {
     return Status();
   };
   co_return co_await log_.shard_map().Edit(done);
+}
+
+Task<Status> Migrations::CopyAside(const Collection& collection, std::uint32_t shard) {
+  const std::int64_t node_id = ChooseReader(cluster_.membership, collection.shards[shard]);
+  internal::CopyAsideRequest request;
+  request.collection_id = collection.id;
+  request.version = VersionOf(collection, shard);
+  const auto reply = co_await cluster_.nodes.Ask(node_id, request);
+  co_return reply.ok() ? Status() : cluster_.AttributeTo(node_id, shard, reply.status());
 }
 
 Task<Status> Migrations::Remove(ReplicatedLog::Entries& removals) {

@@ -35,8 +35,10 @@ class Migrations {
   Task<Result<ReplicatedLog::Entries>> FindOpen(const CollectionPtr& collection);
   // Whether all replicas agree, and the last migration needs no removal.
   Task<bool> SeemFinished();
-  // For a shard that has given up writes: removes its points that are in another shard too.
+  // For a shard that has given up writes: removes its points that are in another shard too. If
+  // that one has given up writes as well, this one's copy may be the newer, and is set aside first.
   Task<Status> RemoveDuplicates(std::uint32_t shard);
+  Task<Status> CopyAside(const Collection& collection, std::uint32_t shard);
   Task<Status> Remove(ReplicatedLog::Entries& removals);
 
   const Cluster cluster_;

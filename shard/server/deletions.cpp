@@ -18,6 +18,16 @@ Result<internal::DeleteReplicasReply> Deletions::Delete(
   return reply;
 }
 
+Result<internal::CopyAsideReply> Deletions::CopyAside(const internal::CopyAsideRequest& request) {
+  const store::ReplicaKey key = KeyOfReplica(request.collection_id, request.version);
+  RETURN_IF_ERROR(SetAside({key.collection, key.generation, key.shard}));
+  return internal::CopyAsideReply();
+}
+
+Status Deletions::SetAside(const store::ReplicaRange& range) {
+  return store::SetAside(store_, range).In("the node cannot set its data aside");
+}
+
 Status Deletions::ExecuteAll(const internal::DeleteReplicasRequest& request) {
   const MutexLock lock(mutex_);
   RETURN_IF_ERROR(session_.Check(request.envelope));
@@ -42,9 +52,7 @@ Status Deletions::Execute(const internal::ReplicaDeletion& order,
   const store::ReplicaRange range = RangeOf(order);
   RETURN_IF_ERROR(builds_.Cancel(range, envelope));
   RETURN_IF_ERROR(copies_.Cancel(range, envelope));
-  if (order.set_aside) {
-    RETURN_IF_ERROR(store::SetAside(store_, range).In("the node cannot set its data aside"));
-  }
+  if (order.set_aside) RETURN_IF_ERROR(SetAside(range));
   LogInfo("collection {}: dropping {}{}", FormatId(range.collection),
           range.shard ? fmt::format("shard {}", *range.shard) : "all shards",
           range.generation ? " of generation " + FormatId(*range.generation) : "");

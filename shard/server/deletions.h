@@ -11,17 +11,20 @@
 
 namespace gorgeous::node {
 
-// Serves deleteReplicas, one request at a time. Thread-safe. It waits for the disk, and for the
-// builds and copies that it cancels. If the session ends meanwhile, the rest is not deleted.
+// Serves the calls that delete data or set it aside. Thread-safe. They wait for the disk.
 class Deletions {
  public:
   Deletions(store::Store& store, Session& session, Builds& builds, Copies& copies,
             const Reporter& reporter)
       : store_(store), session_(session), builds_(builds), copies_(copies), reporter_(reporter) {}
 
+  // Takes one request at a time, and waits for the builds and copies that it cancels. If the
+  // session ends meanwhile, the rest is not deleted.
   Result<internal::DeleteReplicasReply> Delete(const internal::DeleteReplicasRequest& request);
+  Result<internal::CopyAsideReply> CopyAside(const internal::CopyAsideRequest& request);
 
  private:
+  Status SetAside(const store::ReplicaRange& range);
   Status ExecuteAll(const internal::DeleteReplicasRequest& request);
   Status Execute(const internal::ReplicaDeletion& order, const internal::Envelope& envelope);
 

@@ -134,6 +134,7 @@ class ServingNode final : public Node {
     Add("startBuild", nullptr, builds_, &Builds::Start);
     Add("getBuild", nullptr, builds_, &Builds::Progress);
     Add("deleteReplicas", &pools_.deleting, deletions_, &Deletions::Delete);
+    Add("copyAside", &pools_.deleting, deletions_, &Deletions::CopyAside);
     Add("storeCatalog", &pools_.cataloging, catalog_, &Catalog::Store);
     Add("readCatalog", &pools_.cataloging, catalog_, &Catalog::Read);
     Add<internal::CheckNodeRequest>(

@@ -38,7 +38,7 @@ BoundRequest Bind(const rpc::Struct& request) {
   return BindOneOf<AppendRequest, ReadPointsRequest, StoreCatalogRequest, SearchShardsRequest,
                    CountShardsRequest, ListKeysRequest, ReadLogRequest, CopyReplicaRequest,
                    DeleteReplicasRequest, BeginBuildRequest, StageRowsRequest, StartBuildRequest,
-                   GetBuildRequest, TakeRowsRequest, ReadCatalogRequest>(request);
+                   GetBuildRequest, TakeRowsRequest, ReadCatalogRequest, CopyAsideRequest>(request);
 }
 
 }  // namespace

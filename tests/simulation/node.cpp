@@ -339,6 +339,12 @@ void Node::Fetch(const ReplicaKey& key, const std::shared_ptr<Copy>& copy) {
   });
 }
 
+Result<internal::CopyAsideReply> Node::Serve(const internal::CopyAsideRequest& /*request*/) {
+  if (disk_is_full) return DiskFull();
+  folder_.set_aside.push_back(folder_.replicas);
+  return internal::CopyAsideReply();
+}
+
 Result<internal::DeleteReplicasReply> Node::Serve(const internal::DeleteReplicasRequest& request) {
   if (request.serial < last_deletion_serial_) return Status(Code::kUnavailable, "it was overtaken");
   last_deletion_serial_ = request.serial;

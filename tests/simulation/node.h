@@ -47,6 +47,7 @@ class Node {
   Result<internal::ListKeysReply> Serve(const internal::ListKeysRequest& request);
   Result<internal::CountShardsReply> Serve(const internal::CountShardsRequest& request);
   Result<internal::CopyReplicaReply> Serve(const internal::CopyReplicaRequest& request);
+  Result<internal::CopyAsideReply> Serve(const internal::CopyAsideRequest& request);
   Result<internal::DeleteReplicasReply> Serve(const internal::DeleteReplicasRequest& request);
   Result<internal::StoreCatalogReply> Serve(const internal::StoreCatalogRequest& request);
   Result<internal::ReadCatalogReply> Serve(const internal::ReadCatalogRequest& request);

@@ -42,6 +42,7 @@ class SessionTest : public testing::Test, public TestNode {
     ExpectRefused<internal::GetBuildRequest>("getBuild", reason);
     ExpectRefused<internal::TakeRowsRequest>("takeRows", reason);
     ExpectRefused<internal::DeleteReplicasRequest>("deleteReplicas", reason);
+    ExpectRefused<internal::CopyAsideRequest>("copyAside", reason);
     ExpectRefused<internal::StoreCatalogRequest>("storeCatalog", reason);
   }
 

@@ -62,6 +62,16 @@ TEST_F(SetAsideTest, ADeletionKeepsItsReplicaFirst) {
   ExpectAllPointsKept();
 }
 
+TEST_F(SetAsideTest, ACopyKeepsTheReplicaAsItWasWhileItGoesOnServing) {
+  internal::CopyAsideRequest request;
+  request.collection_id = kCollection;
+  request.version = Writes(12, 12).version;
+  Must(Call<internal::CopyAsideReply>("copyAside", request));
+  Must(Append(Writes(12, 12)));
+  EXPECT_EQ(Position(), At(12));
+  ExpectAllPointsKept();
+}
+
 TEST_F(SetAsideTest, ASlowDeletionDelaysNoNewSessionAndLeavesItsWorkAlone) {
   // The node reads what each folder holds, so a pipe in that place stalls it.
   Must(MakeFolder(folder_ / "set-aside/1"));
