@@ -14,7 +14,7 @@ gorgeous_library(gorgeous_index
     search/query_queue.cpp search/query_search.cpp search/reranker.cpp search/scan_pool.cpp
     search/worker.cpp
   PUBLIC gorgeous_vector
-  PRIVATE Eigen3::Eigen PkgConfig::uring PkgConfig::xxhash)
+  PRIVATE gorgeous_process Eigen3::Eigen PkgConfig::uring PkgConfig::xxhash)
 # At -O2, g++ leaves most loops over a vector's elements scalar.
 gorgeous_hot_code(gorgeous_index -ftree-vectorize)
 # The one source that uses Eigen shares little with the rest, and compiles beside it.

@@ -5,12 +5,12 @@
 #include <unistd.h>
 
 #include <filesystem>
-#include <random>
 #include <thread>
 
 #include "common/base/background.h"
 #include "common/base/byte_size.h"
 #include "common/base/parallel.h"
+#include "common/process/random_id.h"
 #include "shard/index/builder/block_plan.h"
 #include "shard/index/builder/calibration.h"
 #include "shard/index/builder/segment_writer.h"
@@ -129,7 +129,6 @@ Result<std::vector<PlacedProbe>> WriteUncalibrated(const BuildContext& context,
 Status WriteSegment(const BuildContext& context, std::uint64_t budget_bytes, const File& file) {
   ASSIGN_OR_RETURN(const RowStatistics statistics, GatherRowStatistics(context, kReadingRows));
   const Space& space = context.space();
-  std::random_device entropy;
   SegmentHeader header{.dimension = space.dimension,
                        .element_type = space.type,
                        .stored_type = statistics.narrowest_type,
@@ -137,7 +136,7 @@ Status WriteSegment(const BuildContext& context, std::uint64_t budget_bytes, con
                        .layout = context.tuning().layout,
                        .rows = context.rows(),
                        .budget_bytes = budget_bytes,
-                       .salt = std::uint64_t{entropy()} << 32 | entropy()};
+                       .salt = static_cast<std::uint64_t>(RandomId())};
   if (context.rows() <= context.tuning().max_scanned_rows || context.rows() < kMinGraphRows) {
     PlanBlocks(context.tuning(), false, header);
     RETURN_IF_ERROR(WritePlainBlocks(context, header, file, kWriting));
