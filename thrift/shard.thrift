@@ -561,7 +561,10 @@ struct DeleteReplicasReply {
   1: NodeReport report
 }
 
-/** Keeps a replica's present state in the node's folder set-aside/, and goes on serving it. */
+/**
+ * Keeps a replica's present state in the node's folder set-aside/, and goes on serving it. It fails
+ * for a replica that does not serve.
+ */
 struct CopyAsideRequest {
   100: Envelope envelope
   1: i64 collection_id

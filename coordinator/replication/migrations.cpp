@@ -154,12 +154,17 @@ Task<Status> Migrations::RemoveDuplicates(std::uint32_t shard) {
 }
 
 Task<Status> Migrations::CopyAside(const Collection& collection, std::uint32_t shard) {
-  const std::int64_t node_id = ChooseReader(cluster_.membership, collection.shards[shard]);
   internal::CopyAsideRequest request;
   request.collection_id = collection.id;
   request.version = VersionOf(collection, shard);
-  const auto reply = co_await cluster_.nodes.Ask(node_id, request);
-  co_return reply.ok() ? Status() : cluster_.AttributeTo(node_id, shard, reply.status());
+  const std::vector<std::int64_t> in_sync = collection.shards[shard].InSync();
+  Status outcome;
+  for (const std::int64_t node_id : in_sync) {
+    const auto reply = co_await cluster_.nodes.Ask(node_id, request);
+    if (reply.ok()) co_return Status();
+    outcome = cluster_.AttributeTo(node_id, shard, reply.status());
+  }
+  co_return outcome;
 }
 
 Task<Status> Migrations::Remove(ReplicatedLog::Entries& removals) {

@@ -20,6 +20,7 @@ Result<internal::DeleteReplicasReply> Deletions::Delete(
 
 Result<internal::CopyAsideReply> Deletions::CopyAside(const internal::CopyAsideRequest& request) {
   const store::ReplicaKey key = KeyOfReplica(request.collection_id, request.version);
+  RETURN_IF_ERROR(store_.Serving(key).status());
   RETURN_IF_ERROR(SetAside({key.collection, key.generation, key.shard}));
   return internal::CopyAsideReply();
 }

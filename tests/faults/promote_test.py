@@ -143,6 +143,37 @@ class PromoteTest(FaultTest):
         self.assert_heals(books)
         self.assertEqual(sum(each.points for each in books.collection.check()), len(books.points))
 
+    def test_of_two_promoted_replicas_the_one_with_the_later_migration_keeps_a_point(self):
+        for older in (0, 1):
+            with self.subTest(older=older):
+                self.promote_both_shards(Model(self.client.collection(f"books{older}")), older)
+
+    def promote_both_shards(self, books, older):
+        """Shard `older` goes back to before one of its points migrated, and the other to after."""
+        books.import_rows(range(400), shards=2)
+        source, target = self.holder(books, older), self.holder(books, 1 - older)
+        source.stop()
+        snapshots = {source: source.snapshot()}
+        staying = books.collection.search(ORIGIN, 400, exact=True, allow_partial=True).ids
+        source.start().await_ready()
+        migrant = min(books.points.keys() - set(staying))
+        books.points[migrant] = books.points[staying[0]]
+        books.collection.upsert([migrant], [books.points[migrant]])
+        target.stop()
+        snapshots[target] = target.snapshot()
+        target.start().await_ready()
+        Model(books.collection).upsert(range(400, 500))
+
+        folders_before = len(source.set_aside())
+        for node, snapshot in snapshots.items():
+            node.kill()
+            node.put_back(snapshot)
+            node.start()
+        for command in [named_command(self.await_stop(books, shard)) for shard in (0, 1)]:
+            self.space.text(*command)
+        self.assert_heals(books)
+        self.assertEqual(len(source.set_aside()), folders_before + 1)
+
 
 if __name__ == "__main__":
     unittest.main()

@@ -339,9 +339,11 @@ void Node::Fetch(const ReplicaKey& key, const std::shared_ptr<Copy>& copy) {
   });
 }
 
-Result<internal::CopyAsideReply> Node::Serve(const internal::CopyAsideRequest& /*request*/) {
+Result<internal::CopyAsideReply> Node::Serve(const internal::CopyAsideRequest& request) {
+  const ReplicaKey key = KeyOf(request.collection_id, request.version);
+  ASSIGN_OR_RETURN(const StoredReplica* replica, Serving(key));
   if (disk_is_full) return DiskFull();
-  folder_.set_aside.push_back(folder_.replicas);
+  folder_.set_aside.push_back({{key, *replica}});
   return internal::CopyAsideReply();
 }
 

@@ -65,6 +65,8 @@ TEST_F(SetAsideTest, ADeletionKeepsItsReplicaFirst) {
 TEST_F(SetAsideTest, ACopyKeepsTheReplicaAsItWasWhileItGoesOnServing) {
   internal::CopyAsideRequest request;
   request.collection_id = kCollection;
+  request.version.shard = 1;
+  EXPECT_FALSE(Call<internal::CopyAsideReply>("copyAside", request).ok());
   request.version = Writes(12, 12).version;
   Must(Call<internal::CopyAsideReply>("copyAside", request));
   Must(Append(Writes(12, 12)));
