@@ -65,9 +65,10 @@ TEST_F(SetAsideTest, ADeletionKeepsItsReplicaFirst) {
 TEST_F(SetAsideTest, ACopyKeepsTheReplicaAsItWasWhileItGoesOnServing) {
   internal::CopyAsideRequest request;
   request.collection_id = kCollection;
-  request.version.shard = 1;
-  EXPECT_FALSE(Call<internal::CopyAsideReply>("copyAside", request).ok());
   request.version = Writes(12, 12).version;
+  EXPECT_TRUE(Fails(Call<internal::CopyAsideReply>("copyAside", request), Code::kUnavailable,
+                    "not active"));
+  Must(Activate(At(11)));
   Must(Call<internal::CopyAsideReply>("copyAside", request));
   Must(Append(Writes(12, 12)));
   EXPECT_EQ(Position(), At(12));
