@@ -16,9 +16,9 @@ make_environment() {
 
 tools/install-packages.sh build test
 tools/build.sh build gorgeous gorgeous-coordinator gorgeous-shard index_bench
-make_environment venv-data numpy faiss-cpu matplotlib ./thrift/python
-# The experiment `isolation` has no peers, and makes its set from random numbers.
-if [[ $* != isolation ]]; then
+make_environment venv-data numpy faiss-cpu matplotlib pyyaml ./thrift/python
+# These experiments have no peers, and make their set from random numbers.
+if [[ $* != isolation && $* != failures ]]; then
   tools/install-packages.sh benchmark
   make_environment venv-data onnxruntime 'tokenizers<1' huggingface_hub opencv-python-headless
   # It pins an old numpy.

@@ -5,8 +5,8 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-# numpy and thriftpy2 are installed only so that mypy can read their types.
-python_tools=(ruff==0.17.5 mypy==2.4.1 numpy==2.4.6 thriftpy2==0.7.1)
+# The last three are installed only so that mypy can read their types.
+python_tools=(ruff==0.17.5 mypy==2.4.1 numpy==2.4.6 thriftpy2==0.7.1 types-PyYAML==6.0.12.20250915)
 venv=build/lint-venv
 
 # Files that git tracks or would track, each ended by a NUL.

@@ -4,7 +4,18 @@ import argparse
 import json
 from pathlib import Path
 
-from tools.benchmark import alone, failures, isolation, live, plots, sharded, tables, versus
+from tools.benchmark import (
+    alone,
+    failures,
+    isolation,
+    live,
+    plots,
+    runbook,
+    sharded,
+    streaming,
+    tables,
+    versus,
+)
 from tools.benchmark.dataset import cache_folder
 from tools.benchmark.sources import obtain
 
@@ -17,9 +28,10 @@ EXPERIMENTS = {
     "build-limit": (alone.build_limit, ["dictionary"]),
     "overload": (alone.overload, ["dictionary"]),
     "writes": (live.writes, ["dictionary"]),
+    "streaming": (streaming.streaming, ["dictionary", "fashion"]),
     "filters": (live.filters, ["dictionary"]),
     "partitioning": (sharded.partitioning, ["dictionary", "fashion", "photos"]),
-    "failures": (failures.failures, ["dictionary"]),
+    "failures": (failures.failures, ["synthetic"]),
     "isolation": (isolation.isolation, ["synthetic"]),
     "ablation": (alone.ablation, ["dictionary-100k"]),
 }
@@ -35,7 +47,18 @@ def main() -> None:
     parser.add_argument(
         "--against", type=Path, metavar="BUILD", help="only compare with another build folder"
     )
+    parser.add_argument(
+        "--runbook", type=Path, metavar="FILE", help="only run this runbook of big-ann-benchmarks"
+    )
     arguments = parser.parse_args()
+    if arguments.runbook:
+        for set_name in (arguments.sets or "dictionary").split(","):
+            try:
+                book = runbook.read(arguments.runbook, set_name)
+                print(json.dumps(streaming.run(obtain(set_name), book), indent=1))
+            except runbook.RunbookError as error:
+                parser.error(f"{arguments.runbook}: {error}")
+        return
     if arguments.against:
         for set_name in (arguments.sets or "dictionary").split(","):
             print(json.dumps(alone.against(obtain(set_name), arguments.against), indent=1))
@@ -45,7 +68,13 @@ def main() -> None:
         parser.error(f"unknown experiment {unknown.pop()}: use {names} or report")
 
     record = cache_folder() / "results.json"
-    results = json.loads(record.read_text()) if record.exists() else {}
+    cached = json.loads(record.read_text()) if record.exists() else {}
+    # Results on a set that their experiment no longer uses have no table.
+    results = {
+        name: cached[name]
+        for name, (_, sets) in EXPERIMENTS.items()
+        if name in cached and set(cached[name]) <= set(sets)
+    }
     for name in chosen:
         experiment, sets = EXPERIMENTS[name]
         for set_name in sets:

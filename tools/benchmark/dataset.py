@@ -39,6 +39,12 @@ def exact_neighbours(base: np.ndarray, queries: np.ndarray) -> tuple[np.ndarray,
     return ids, distances
 
 
+def write_truth(path: Path, ids: np.ndarray, vectors: np.ndarray, queries: np.ndarray) -> None:
+    """Writes each query's exact neighbours among the points with these `ids` and `vectors`."""
+    places, distances = exact_neighbours(vectors, queries)
+    path.write_bytes(matrix_bytes(ids.astype("<i4")[places]) + distances.tobytes())
+
+
 @dataclass(frozen=True)
 class Dataset:
     name: str
@@ -80,5 +86,4 @@ class Dataset:
         self.folder.mkdir(parents=True, exist_ok=True)
         self.base_file.write_bytes(matrix_bytes(base.astype("<f4")))
         self.query_file.write_bytes(matrix_bytes(queries.astype("<f4")))
-        ids, distances = exact_neighbours(base, queries)
-        self.truth_file.write_bytes(matrix_bytes(ids) + distances.tobytes())
+        write_truth(self.truth_file, np.arange(len(base)), base, queries)

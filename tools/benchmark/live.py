@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from itertools import cycle, takewhile
 from pathlib import Path
@@ -13,7 +14,7 @@ from pathlib import Path
 import gorgeous
 import numpy as np
 
-from tools.benchmark.dataset import Dataset, exact_neighbours, map_matrix, matrix_bytes
+from tools.benchmark.dataset import Dataset, map_matrix, matrix_bytes, write_truth
 from tools.benchmark.measuring import MEMORY_SHARE, Figures, alternate
 from tools.benchmark.ours import Cluster, new_cluster
 
@@ -25,18 +26,20 @@ LATENCY_RUNS = 9
 PASSING = (1, 10, 100, 500)
 
 
+def until_taken(write: Callable[..., object], *arguments: object) -> None:
+    while True:
+        with suppress(gorgeous.OverloadedError):
+            write(*arguments)
+            return
+
+
 def upsert(cluster: Cluster, data: Dataset, batches: Iterable[np.ndarray]) -> int:
     """Writes each row of the set under its number, as fast as the cluster takes them."""
     base, written = data.base(), 0
     with gorgeous.connect(cluster.address) as client:
         collection = client.collection("vectors")
         for ids in batches:
-            while True:
-                try:
-                    collection.upsert(ids, base[ids])
-                    break
-                except gorgeous.OverloadedError:
-                    continue
+            until_taken(collection.upsert, ids, base[ids])
             written += len(ids)
     return written
 
@@ -124,12 +127,6 @@ def write_filter_inputs(
     return draws, sides
 
 
-def write_filtered_truth(data: Dataset, passes: np.ndarray, queries: Path, truth: Path) -> None:
-    ids = np.flatnonzero(passes).astype("<i4")
-    places, distances = exact_neighbours(data.base()[ids], np.array(map_matrix(queries, "<f4")))
-    truth.write_bytes(matrix_bytes(ids[places]) + distances.tobytes())
-
-
 def filters(data: Dataset) -> Figures:
     with new_cluster(data.name) as cluster:
         payloads, far_queries = cluster.folder / "payloads.jsonl", cluster.folder / "far.fbin"
@@ -143,7 +140,8 @@ def filters(data: Dataset) -> Figures:
         runs = {"All: no filter": partial(cluster.bench, data)}
         for number, (name, expression, passes, queries) in enumerate(cases):
             truth = cluster.folder / f"truth-{number}.bin"
-            write_filtered_truth(data, passes, queries, truth)
+            ids = np.flatnonzero(passes)
+            write_truth(truth, ids, data.base()[ids], np.array(map_matrix(queries, "<f4")))
             flags = ("--filter", expression, "--queries", queries, "--truth", truth)
             runs[name] = partial(cluster.bench, data, *flags)
         return alternate(runs)

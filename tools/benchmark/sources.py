@@ -16,6 +16,7 @@ import numpy as np
 from tools.benchmark.dataset import Dataset
 
 HELD_OUT = 2000
+CLUSTERS = 32
 Passage = dict[str, Any]
 
 
@@ -134,8 +135,19 @@ def synthetic_vectors(rows: int) -> np.ndarray:
     return np.asarray(spanned + random_numbers.normal(scale=0.5, size=spanned.shape), np.float32)
 
 
+def ordered_by_cluster(vectors: np.ndarray) -> np.ndarray:
+    import faiss
+
+    clusters = faiss.Kmeans(vectors.shape[1], CLUSTERS, seed=1)
+    clusters.train(vectors)
+    return vectors[np.argsort(clusters.assign(vectors)[1], kind="stable")]
+
+
 def obtain(name: str) -> Dataset:
-    """Makes the set unless it is in the cache. NAME-100k is the first 100,000 rows of NAME."""
+    """Makes the set unless it is in the cache.
+
+    NAME-100k is the first 100,000 rows of NAME, and NAME-clustered all of them, ordered by cluster.
+    """
     data = Dataset(name)
     if data.truth_file.exists():
         return data
@@ -143,6 +155,9 @@ def obtain(name: str) -> Dataset:
     if name.endswith("-100k"):
         whole = obtain(name.removesuffix("-100k"))
         data.write(whole.base()[:100_000], whole.queries())
+    elif name.endswith("-clustered"):
+        whole = obtain(name.removesuffix("-clustered"))
+        data.write(ordered_by_cluster(np.array(whole.base())), whole.queries())
     elif name == "fashion":
         data.write(fashion_images("train"), fashion_images("t10k")[:HELD_OUT])
     elif name == "synthetic":

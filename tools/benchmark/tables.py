@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from itertools import product
 from pathlib import Path
+from statistics import median
 
 from tools.benchmark.measuring import Figures
 from tools.benchmark.sizing import BASE_SET, DIMENSIONS, NODE_CORES, ROWS, estimate
@@ -206,6 +207,24 @@ def replaced(sets: Figures) -> Rows:
     ]
 
 
+def streaming(sets: Figures) -> Rows:
+    rows = [["Set", "Runbook", "Writes a second", "Lowest recall", *COSTS]]
+    for name, runs in sets.items():
+        for place, (book, run) in enumerate(runs.items()):
+            searches = run["searches"]
+            medians = {key: median(each[key] for each in searches) for key in searches[0]}
+            rows.append(
+                [
+                    name if place == 0 else "",
+                    book,
+                    f"{run['written'] / run['writing_seconds']:,.0f}",
+                    f"{min(each['recall'] for each in searches):.3f}",
+                    *costs(medians),
+                ]
+            )
+    return rows
+
+
 def upserts(sets: Figures) -> Rows:
     run = sets["dictionary"]
     return [
@@ -277,7 +296,7 @@ def machines(sets: Figures) -> Rows:
 def failures(sets: Figures) -> Rows:
     heading = ["Searches", "Failed", "Longest wait", "Writes", "Failed", "Longest wait"]
     rows = [["Fault", *heading]]
-    for fault, runs in sets[BASE_SET].items():
+    for fault, runs in sets["synthetic"].items():
         rows.append([fault])
         for kind in ("searches", "writes"):
             rows[-1] += [f"{sum(run[kind][key] for run in runs):,}" for key in ("calls", "failed")]
@@ -380,6 +399,7 @@ TABLES: dict[str, list[Callable[[Figures], Rows]]] = {
     "build-limit": [build_limit],
     "overload": [overload],
     "writes": [upserts, replaced, busy],
+    "streaming": [streaming],
     "filters": [filters],
     "partitioning": [partitioning, machines],
     "failures": [failures],

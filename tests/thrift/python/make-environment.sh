@@ -10,4 +10,4 @@ venv=$2
 rm -rf "$venv/source"
 cp --recursive --dereference "$(dirname "$0")/../../../thrift/python" "$venv/source"
 "$venv/bin/pip" install --quiet --disable-pip-version-check --no-compile "$venv/source[parquet]" \
-  onnxruntime 'tokenizers<1' huggingface_hub
+  onnxruntime 'tokenizers<1' huggingface_hub pyyaml
