@@ -98,6 +98,7 @@ JsonObject ToJson(const api::ClusterStatusReply& status) {
         .Add("memory_bytes", node.memory_bytes)
         .Add("disk_bytes", node.disk_bytes)
         .Add("version", node.version);
+    if (node.__isset.disk_free_bytes) nodes.back().Add("disk_free_bytes", node.disk_free_bytes);
   }
   std::vector<JsonObject> coordinators;
   for (const api::CoordinatorInfo& coordinator : status.coordinators) {

@@ -201,6 +201,7 @@ struct ReplicaInfo {
   /** Whether it answers searches now. If not, `problem` says why. */
   3: bool serving
   4: optional string problem
+  /** Its segments, payloads and log. */
   5: i64 disk_bytes
   6: optional MemoryPlan memory
   /** The immutable index files that hold its points. */
@@ -599,7 +600,10 @@ struct RebuildReply {
   1: Job job
 }
 
-/** What is unset stays as it is. With nothing set, the points are only placed anew. */
+/**
+ * What is unset stays as it is. With nothing set, the points are only placed anew. With `replicas`
+ * alone, the shards stay, and replicas are copied or removed.
+ */
 struct ReshardRequest {
   1: string collection
   2: optional i32 shards
@@ -749,10 +753,13 @@ struct NodeInfo {
   7: list<string> warnings
   /** Index memory in use. */
   8: i64 memory_bytes
+  /** What its whole data folder takes. */
   9: i64 disk_bytes
   10: string version
   /** Whether it is being drained, or has been. It is given no replicas. */
   11: bool drained
+  /** The free space on the disk of its data folder. Unset if that is not known. */
+  12: optional i64 disk_free_bytes
 }
 
 struct CoordinatorInfo {

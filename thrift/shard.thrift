@@ -433,6 +433,9 @@ struct NodeReport {
    * may then be missing.
    */
   8: optional string loss
+  /** These are as in gorgeous.NodeInfo. */
+  9: i64 disk_bytes
+  10: optional i64 disk_free_bytes
 }
 
 // ---- Builds ----

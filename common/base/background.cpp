@@ -134,9 +134,11 @@ void OfferCore() {
   next_offer = Clock::now() + kOfferInterval;
 }
 
+std::chrono::nanoseconds ThreadCpuTime() { return CpuTime(CLOCK_THREAD_CPUTIME_ID); }
+
 void MarkBackgroundThread() {
   LowerPriority(kBackgroundNiceness);
-  this_background_thread = {.marked = true, .charged = CpuTime(CLOCK_THREAD_CPUTIME_ID)};
+  this_background_thread = {.marked = true, .charged = ThreadCpuTime()};
 }
 
 bool IsBackgroundThread() { return this_background_thread.marked; }
@@ -147,7 +149,7 @@ void YieldToSearches() {
   if (!self.marked) return;
   const Clock::time_point now = Clock::now();
   if (now < self.next_yield) return;
-  const std::chrono::nanoseconds total = CpuTime(CLOCK_THREAD_CPUTIME_ID);
+  const std::chrono::nanoseconds total = ThreadCpuTime();
   const Clock::time_point resume =
       Pacer::Shared().Charge(total - std::exchange(self.charged, total), now);
   std::this_thread::sleep_until(resume);

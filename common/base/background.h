@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 
 // Divides the CPU between three classes of work: cheap calls first, then costly calls, then
@@ -32,6 +33,9 @@ void MarkSearchThread();
 // its life, and makes YieldToSearches apply to it.
 void MarkBackgroundThread();
 bool IsBackgroundThread();
+
+// The CPU time that the calling thread has used.
+std::chrono::nanoseconds ThreadCpuTime();
 
 // Sleeps long enough to keep all background threads together within CoresForBackground. Call it
 // between pieces of work. On other threads it does no more than OfferCore.

@@ -1,6 +1,9 @@
 #include "common/base/folder.h"
 
 #include <fcntl.h>
+#include <sys/stat.h>
+
+#include <set>
 
 #include "common/base/file.h"
 
@@ -23,6 +26,25 @@ bool PathExists(const std::string& path) {
   std::error_code error;
   // A path that cannot be examined must not be taken for a missing one.
   return fs::exists(path, error) || error;
+}
+
+std::uint64_t BytesOnDisk(const std::string& folder) {
+  constexpr std::uint64_t kBytesPerBlock = 512;
+  std::set<std::pair<dev_t, ino_t>> seen;
+  std::uint64_t bytes = 0;
+  // The dot follows a symbolic link that `folder` itself may be. Those inside it are not followed.
+  for (std::vector<fs::path> paths = {folder + "/."}; !paths.empty();) {
+    const fs::path path = std::move(paths.back());
+    paths.pop_back();
+    struct stat facts = {};
+    if (lstat(path.c_str(), &facts) != 0 || !seen.emplace(facts.st_dev, facts.st_ino).second)
+      continue;
+    bytes += facts.st_blocks * kBytesPerBlock;
+    if (!S_ISDIR(facts.st_mode)) continue;
+    if (const auto entries = ListFolder(path); entries.ok())
+      paths.insert(paths.end(), entries->begin(), entries->end());
+  }
+  return bytes;
 }
 
 Status Rename(const std::string& from, const std::string& to) {

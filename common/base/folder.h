@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <filesystem>
 #include <string>
 #include <vector>
@@ -13,6 +14,10 @@ namespace gorgeous {
 Result<std::vector<std::filesystem::path>> ListFolder(const std::string& folder);
 
 bool PathExists(const std::string& path);
+
+// The space that the folder and all that is in it take, as `du` counts it: by blocks, and a file
+// with several links once. What cannot be read, or is removed meanwhile, is left out.
+std::uint64_t BytesOnDisk(const std::string& folder);
 
 // Both are atomic, and durable once they return: a crash leaves the old state or the new.
 Status Rename(const std::string& from, const std::string& to);

@@ -93,11 +93,13 @@ api::NodeInfo DescribeNode(const NodeState& node, const std::set<std::int64_t>& 
                        node.report->warnings.end());
   if (node.report->__isset.loss) info.warnings.push_back(node.report->loss);
   info.version = node.report->version;
+  info.disk_bytes = node.report->disk_bytes;
+  if (node.report->__isset.disk_free_bytes)
+    info.__set_disk_free_bytes(node.report->disk_free_bytes);
   std::size_t unknown = 0;
   std::size_t damaged = 0;
   for (const internal::ReplicaReport& replica : node.report->replicas) {
     info.memory_bytes += replica.memory.used_bytes;
-    info.disk_bytes += replica.disk_bytes;
     unknown += collection_ids.contains(replica.collection_id) ? 0 : 1;
     damaged += DamageOf(&replica).empty() ? 0 : 1;
   }

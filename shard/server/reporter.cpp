@@ -36,7 +36,8 @@ void AddTo(api::MemoryPlan& plan, const MemoryUse& use) {
   plan.table_bytes += use.table_bytes;
 }
 
-void AddTo(internal::NodeReport& report, const store::Replica& source, const store::View& view) {
+void AddTo(internal::NodeReport& report, const store::Replica& source, const store::View& view,
+           const DiskMeter::Reading& disk) {
   internal::ReplicaReport& replica = report.replicas.emplace_back();
   replica.collection_id = source.key().collection;
   replica.shard = static_cast<std::int32_t>(source.key().shard);
@@ -48,6 +49,8 @@ void AddTo(internal::NodeReport& report, const store::Replica& source, const sto
   replica.buffered_points = std::ssize(view.memtable->points());
   replica.merging = source.merging();
   replica.active = source.active();
+  if (const auto records = disk.record_bytes.find(source.key()); records != disk.record_bytes.end())
+    replica.disk_bytes = static_cast<std::int64_t>(records->second);
   for (const store::Part& part : view.parts) {
     const SegmentInfo& info = part.segment->index()->info();
     replica.disk_bytes += info.file_bytes;
@@ -62,11 +65,12 @@ void AddTo(internal::NodeReport& report, const store::Replica& source, const sto
 
 }  // namespace
 
-Reporter::Reporter(const store::Store& store, const SearchEngine& engine)
+Reporter::Reporter(store::Store& store, const SearchEngine& engine)
     : store_(store),
       engine_(engine),
       run_id_(RandomId()),
-      folder_has_direct_io_(AcceptsDirectIo(store.scratch_folder())) {}
+      folder_has_direct_io_(AcceptsDirectIo(store.scratch_folder())),
+      disk_(store) {}
 
 internal::NodeReport Reporter::Report() const {
   internal::NodeReport report;
@@ -75,10 +79,13 @@ internal::NodeReport Reporter::Report() const {
   report.revision = revision();
   report.version = Version();
   report.direct_io = folder_has_direct_io_;
+  const std::shared_ptr<const DiskMeter::Reading> disk = disk_.reading();
+  report.disk_bytes = static_cast<std::int64_t>(disk->folder_bytes);
+  if (disk->free_bytes) report.__set_disk_free_bytes(static_cast<std::int64_t>(*disk->free_bytes));
 
   Status stalled;
   for (const std::shared_ptr<store::Replica>& replica : store_.Replicas()) {
-    if (replica->stored() || replica->active()) AddTo(report, *replica, *replica->view());
+    if (replica->stored() || replica->active()) AddTo(report, *replica, *replica->view(), *disk);
     if (const Status error = replica->background_error(); !error.ok()) stalled = error;
   }
 
@@ -98,21 +105,24 @@ internal::NodeReport Reporter::Report() const {
 void Reporter::Sample(Metrics& metrics) const {
   const internal::NodeReport report = Report();
   std::int64_t used_bytes = 0;
-  std::int64_t disk_bytes = 0;
   std::int64_t segments = 0;
   std::int64_t buffered_points = 0;
   std::int64_t dead_rows = 0;
   int damaged = 0;
   for (const internal::ReplicaReport& replica : report.replicas) {
     used_bytes += replica.memory.used_bytes;
-    disk_bytes += replica.disk_bytes;
     segments += replica.segments;
     buffered_points += replica.buffered_points;
     dead_rows += replica.dead_rows;
     damaged += replica.__isset.problem || replica.__isset.damage ? 1 : 0;
   }
   metrics.SetGauge("gorgeous_index_memory_bytes", "Memory of the loaded indexes.", used_bytes);
-  metrics.SetGauge("gorgeous_index_disk_bytes", "Their files' size.", disk_bytes);
+  metrics.SetGauge("gorgeous_index_disk_bytes", "Disk space that the data folder takes.",
+                   report.disk_bytes);
+  if (report.__isset.disk_free_bytes) {
+    metrics.SetGauge("gorgeous_disk_free_bytes", "Free space on the data folder's disk.",
+                     report.disk_free_bytes);
+  }
   metrics.SetGauge("gorgeous_segments", "Segments of all replicas.", segments);
   metrics.SetGauge("gorgeous_buffered_points", "Points that are not yet in one.", buffered_points);
   metrics.SetGauge("gorgeous_dead_rows", "Deleted or replaced rows in them.", dead_rows);

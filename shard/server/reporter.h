@@ -7,6 +7,7 @@
 #include "common/metrics/metrics.h"
 #include "gen/shard_types.h"
 #include "shard/index/search_engine.h"
+#include "shard/server/disk_meter.h"
 #include "shard/store/store.h"
 
 namespace gorgeous::node {
@@ -15,12 +16,12 @@ namespace gorgeous::node {
 // Thread-safe; only the constructor touches the disk.
 class Reporter {
  public:
-  Reporter(const store::Store& store, const SearchEngine& engine);
+  Reporter(store::Store& store, const SearchEngine& engine);
 
   // The coordinator compares these two with those of its last report, to see whether it needs a new
   // one.
   std::int64_t run_id() const { return run_id_; }
-  std::int64_t revision() const { return store_.changes(); }
+  std::int64_t revision() const { return store_.changes() + disk_.reading()->revision; }
 
   internal::NodeReport Report() const;
   // Sets the gauges that hold the report's totals.
@@ -31,6 +32,7 @@ class Reporter {
   const SearchEngine& engine_;
   const std::int64_t run_id_;
   const bool folder_has_direct_io_;
+  DiskMeter disk_;
 };
 
 }  // namespace gorgeous::node

@@ -9,6 +9,7 @@
 #include "common/base/cgroup.h"
 #include "common/base/duration.h"
 #include "common/base/file.h"
+#include "common/base/folder.h"
 #include "common/base/parallel.h"
 #include "tests/support/status_matchers.h"
 #include "tests/support/temp_dir.h"
@@ -24,6 +25,20 @@ CgroupLimits LimitsUnder(const std::map<std::string, std::string>& files) {
     std::ofstream(path) << text << '\n';
   }
   return ReadCgroupLimits(root.path());
+}
+
+TEST(Folder, BytesOnDiskCountsBlocksAndALinkedFileOnce) {
+  constexpr std::size_t kFileBytes = 1 << 20;
+  const TempDir root;
+  Must(MakeFolder(root / "inner"));
+  std::ofstream(root / "inner/file") << std::string(kFileBytes, 'x');
+  std::filesystem::create_hard_link(root / "inner/file", root / "link");
+  std::filesystem::create_directory_symlink(root.path(), root / "inner/loop");
+  std::ofstream(root / "sparse").flush();
+  std::filesystem::resize_file(root / "sparse", 8 * kFileBytes);
+  EXPECT_GE(BytesOnDisk(root.path()), kFileBytes);
+  EXPECT_LT(BytesOnDisk(root.path()), kFileBytes * 3 / 2);
+  EXPECT_EQ(BytesOnDisk(root / "missing"), 0);
 }
 
 TEST(Cgroup, TakesTheTightestLimitsOfAllAncestorsInVersion2) {

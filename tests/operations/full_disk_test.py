@@ -112,7 +112,8 @@ class FullDiskTest(CommandTest):
             self.assertEqual(self.nearest([3000] * 8), 2000)
         self.space.text("drop", "points", "--yes")
         self.assertEqual(self.space.lines("list"), [])
-        wait_until(lambda: self.space.json("status")["nodes"][0]["disk_bytes"] == 0)
+        wait_until(lambda: self.space.json("status")["nodes"][0]["memory_bytes"] == 0)
+        wait_until(lambda: not any(self.node.folder.glob("segments/*")))
 
     def test_a_rebuild_and_a_merge_wait_for_free_space_while_writes_go_on(self):
         import_rows(self.space, "large", 400, dimension=4096)

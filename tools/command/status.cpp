@@ -42,12 +42,14 @@ void PrintTable(const api::ClusterStatusReply& status) {
                                   Counted(status.collections, "collection"),
                                   Counted(status.running_jobs, "running job"))));
   PrintCoordinators(status);
-  output::Table table({"NODE", "ADDRESS", "STATE", ">REPLICAS", "READS", ">MEMORY", ">DISK"});
+  output::Table table(
+      {"NODE", "ADDRESS", "STATE", ">REPLICAS", "READS", ">MEMORY", ">DISK", ">FREE"});
   std::string warnings;
   for (const std::string& warning : status.warnings) warnings += "\nwarning: " + Printable(warning);
   for (const api::NodeInfo& node : status.nodes) {
     table.Add({node.node_id, node.address, NodeStateText(node), std::to_string(node.replicas),
-               ReadsText(node), SizeText(node.memory_bytes), SizeText(node.disk_bytes)});
+               ReadsText(node), SizeText(node.memory_bytes), SizeText(node.disk_bytes),
+               node.__isset.disk_free_bytes ? SizeText(node.disk_free_bytes) : "-"});
     for (const std::string& warning : node.warnings) {
       warnings += "\nwarning: " + Printable(node.address + ": " + warning);
     }

@@ -65,10 +65,12 @@ function nodesCard(nodes) {
     grouped(node.replicas),
     size(node.memory_bytes),
     size(node.disk_bytes),
+    node.disk_free_bytes === undefined ? "–" : size(node.disk_free_bytes),
     node.read_method ? `${node.read_method}, ${node.direct_io ? "direct" : "buffered"}` : "–",
     element("span", "warn", node.warnings.join("; ")),
   ]);
-  const headings = ["Node", "Address", "State", ">Replicas", ">Memory", ">Disk", "Reads", ""];
+  const headings = ["Node", "Address", "State", ">Replicas", ">Memory", ">Disk", ">Free", "Reads",
+    ""];
   return card(table(headings, rows, "No node has joined yet."));
 }
 

@@ -218,6 +218,7 @@ class NodeInfo:
     disk_bytes: int
     version: str
     drained: bool
+    disk_free_bytes: int | None = None
 
 
 @dataclass(frozen=True)
