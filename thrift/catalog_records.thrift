@@ -110,6 +110,8 @@ struct JobRecord {
   15: i32 replicas
   16: i8 partitioning
   17: optional i64 overridden_rows
+  /** Set for a reshard that changes only the number of replicas. */
+  18: optional bool keeps_shards
 }
 
 struct NodeRecord {

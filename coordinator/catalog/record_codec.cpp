@@ -83,7 +83,8 @@ Job FromStored(const stored::JobRecord& in) {
                    .from_node = in.from_node,
                    .to_node = in.to_node,
                    .sharding = {Unsigned(in.shards), Unsigned(in.replicas),
-                                static_cast<Partitioning>(in.partitioning)}},
+                                static_cast<Partitioning>(in.partitioning)},
+                   .keeps_shards = in.keeps_shards},
           .generation = in.generation,
           .overridden_rows = in.__isset.overridden_rows
                                  ? std::optional(Unsigned(in.overridden_rows))
@@ -252,6 +253,7 @@ std::string Encode(const Job& job) {
   out.shards = Signed(job.goal.sharding.shards);
   out.replicas = Signed(job.goal.sharding.replicas);
   out.partitioning = static_cast<std::int8_t>(job.goal.sharding.partitioning);
+  if (job.goal.keeps_shards) out.__set_keeps_shards(true);
   if (job.overridden_rows) out.__set_overridden_rows(Signed(*job.overridden_rows));
   return EncodeTaggedRecord(out);
 }

@@ -150,6 +150,7 @@ struct JobGoal {
   std::int64_t from_node = 0;
   std::int64_t to_node = 0;
   Sharding sharding;
+  bool keeps_shards = false;  // The reshard changes only the number of replicas.
 };
 
 struct Job {

@@ -129,6 +129,7 @@ Task<Status> BuildImport(Generation& generation, const RowSplitter& splitter,
 }
 
 Task<Status> TryReshard(const JobTools& tools, RunningJob& job) {
+  CO_RETURN_IF_ERROR(job.CheckNotCancelled());
   const Job record = job.Snapshot();
   CO_ASSIGN_OR_RETURN(const CollectionPtr collection,
                       tools.cluster.catalog.view()->Find(record.collection));

@@ -5,6 +5,7 @@
 #include "coordinator/catalog/job_edits.h"
 #include "coordinator/jobs/build_jobs.h"
 #include "coordinator/jobs/move_jobs.h"
+#include "coordinator/jobs/replica_count_job.h"
 
 namespace gorgeous::coordinator {
 namespace {
@@ -15,7 +16,8 @@ constexpr std::chrono::milliseconds kEndCheckInterval{10};
 Status Stopping() { return {Code::kUnavailable, "the coordinator is stopping: run the job again"}; }
 
 Jobs::Work ResumableWork(const Job& job) {
-  return job.kind == JobKind::kReshard ? RunReshard : RunMoves;
+  if (job.kind != JobKind::kReshard) return RunMoves;
+  return job.goal.keeps_shards ? RunReplicaCountChange : RunReshard;
 }
 
 }  // namespace
@@ -50,7 +52,12 @@ std::shared_ptr<RunningJob> Jobs::Launch(Job record, const Work& work) {
 
 Task<Status> Jobs::DoWork(RunningJob& job, const Work& work) {
   while (!tools_.cluster.membership.StartupGraceIsOver()) {
-    CO_RETURN_IF_ERROR(co_await job.Sleep(Membership::kStartupPollInterval));
+    const Status slept = co_await job.Sleep(Membership::kStartupPollInterval);
+    if (slept.ok()) continue;
+    // A job that is resumed may have to undo what it did under the last coordinator. Its work finds
+    // the cancellation before it does anything else.
+    if (!job.Snapshot().survives_restarts()) co_return slept;
+    break;
   }
   co_return co_await work(tools_, job);
 }

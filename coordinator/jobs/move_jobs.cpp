@@ -28,6 +28,8 @@ class Mover {
       : tools_(tools), job_(job), record_(job.Snapshot()) {}
 
   Task<Status> Run() {
+    nodes_ = tools_.cluster.membership.States();
+    CO_RETURN_IF_ERROR(job_.CheckNotCancelled());
     const std::function<Status()> begin = [this] { return SetDrained(true); };
     if (record_.kind == JobKind::kDrain)
       CO_RETURN_IF_ERROR(co_await tools_.cluster.WriteCatalog(begin));

@@ -1,6 +1,8 @@
 #include "coordinator/placement/replica_placement.h"
 
 #include <algorithm>
+#include <tuple>
+#include <utility>
 
 namespace gorgeous::coordinator {
 namespace {
@@ -12,17 +14,46 @@ bool CanMove(const Shard& shard, std::int64_t from, std::int64_t to) {
          shard.ReplicaOn(to) == nullptr;
 }
 
+ReplicaCounts CountReplicasOf(const Collection& collection, ReplicaCounts counts = {}) {
+  for (const Shard& shard : collection.shards) {
+    for (const Replica& replica : shard.replicas) {
+      if (shard.ReplacementOf(replica.node_id) == nullptr) ++counts[replica.node_id];
+    }
+  }
+  return counts;
+}
+
+void RemoveReplicas(Collection& edited, const HealthOf& health_of, bool evenly) {
+  ReplicaCounts counts = CountReplicasOf(edited);
+  for (const std::uint32_t number : edited.AllShards()) {
+    Shard& shard = edited.shards[number];
+    const auto worth = [&](const Replica& replica) {
+      const auto load = static_cast<std::int64_t>(evenly ? counts[replica.node_id] : 0);
+      // The target of a move goes only together with the replica that it replaces.
+      return std::tuple(replica.replaces != 0, replica.in_sync, health_of(number, replica.node_id),
+                        -load);
+    };
+    const auto is_worth_less = [&](const Replica& a, const Replica& b) {
+      return worth(a) < worth(b);
+    };
+    while (std::ranges::count(shard.replicas, 0, &Replica::replaces) > edited.replicas) {
+      const std::int64_t node_id =
+          std::min_element(shard.replicas.rbegin(), shard.replicas.rend(), is_worth_less)->node_id;
+      const Replica* replacement = shard.ReplacementOf(node_id);
+      --counts[replacement != nullptr ? replacement->node_id : node_id];
+      std::erase_if(shard.replicas, [&](const Replica& replica) {
+        return replica.node_id == node_id || replica.replaces == node_id;
+      });
+    }
+  }
+}
+
 }  // namespace
 
 ReplicaCounts CountReplicasByNode(std::span<const CollectionPtr> collections) {
   ReplicaCounts counts;
-  for (const CollectionPtr& collection : collections) {
-    for (const Shard& shard : collection->shards) {
-      for (const Replica& replica : shard.replicas) {
-        if (shard.ReplacementOf(replica.node_id) == nullptr) ++counts[replica.node_id];
-      }
-    }
-  }
+  for (const CollectionPtr& collection : collections)
+    counts = CountReplicasOf(*collection, std::move(counts));
   return counts;
 }
 
@@ -51,6 +82,54 @@ Result<std::vector<Shard>> PlaceShards(std::uint32_t shards, std::uint32_t repli
     }
   }
   return placed;
+}
+
+std::size_t AddReplicas(Collection& edited, std::uint32_t wanted, const HealthOf& health_of,
+                        const std::vector<std::int64_t>& placeable_nodes,
+                        std::span<const CollectionPtr> all) {
+  ReplicaCounts own = CountReplicasOf(edited);
+  ReplicaCounts totals = CountReplicasByNode(all);
+  // Returns 0 if every placeable node has the shard.
+  const auto choose_node = [&](const Shard& shard) -> std::int64_t {
+    std::vector<std::int64_t> free = placeable_nodes;
+    std::erase_if(free, [&](std::int64_t node) { return shard.ReplicaOn(node) != nullptr; });
+    if (free.empty()) return 0;
+    return std::ranges::min(free, {},
+                            [&](std::int64_t node) { return std::pair(own[node], totals[node]); });
+  };
+  std::vector<std::pair<Shard*, std::size_t>> added;  // Each with its place in the shard's list.
+  for (const std::uint32_t number : edited.AllShards()) {
+    Shard& shard = edited.shards[number];
+    const auto counts = [&](const Replica& replica) {
+      return health_of(number, replica.node_id) == Health::kSound &&
+             shard.ReplacementOf(replica.node_id) == nullptr;
+    };
+    while (std::ranges::count_if(shard.replicas, counts) < wanted) {
+      const std::int64_t chosen = choose_node(shard);
+      if (chosen == 0) break;
+      added.emplace_back(&shard, shard.replicas.size());
+      shard.replicas.push_back({.node_id = chosen, .in_sync = false});
+      ++own[chosen];
+      ++totals[chosen];
+    }
+  }
+  // The last shards may have had to pass over the emptiest node, which an earlier one can take.
+  for (const auto& [shard, place] : added) {
+    std::int64_t& node = shard->replicas[place].node_id;
+    const std::int64_t other = choose_node(*shard);
+    if (other == 0 || own[other] + 1 >= own[node]) continue;
+    --own[std::exchange(node, other)];
+    ++own[other];
+  }
+  return added.size();
+}
+
+void RemoveNewestReplicas(Collection& edited, const HealthOf& health_of) {
+  RemoveReplicas(edited, health_of, /*evenly=*/false);
+}
+
+void RemoveReplicasEvenly(Collection& edited, const HealthOf& health_of) {
+  RemoveReplicas(edited, health_of, /*evenly=*/true);
 }
 
 Status Move::Begin(Collection& edited) const {

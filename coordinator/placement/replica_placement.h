@@ -23,6 +23,24 @@ Result<std::vector<Shard>> PlaceShards(std::uint32_t shards, std::uint32_t repli
                                        std::vector<std::int64_t> placeable_nodes,
                                        std::span<const CollectionPtr> existing);
 
+// From the worst to the best. A replica that is away may still be whole, unlike a damaged one.
+enum class Health : std::uint8_t { kDamaged, kAway, kSound };
+using HealthOf = std::function<Health(std::uint32_t shard, std::int64_t node_id)>;
+
+// Adds replicas that are out of sync, until each shard has `wanted` sound ones or no placeable
+// node lacks it. Each goes to the node with the fewest of this collection's replicas, and of equals
+// the fewest of `all` collections'. Returns how many it has added.
+std::size_t AddReplicas(Collection& edited, std::uint32_t wanted, const HealthOf& health_of,
+                        const std::vector<std::int64_t>& placeable_nodes,
+                        std::span<const CollectionPtr> all);
+
+// Both leave each shard with at most `edited.replicas`, and give up the moves of those that they
+// remove. Replicas that are out of sync go first, and then those of the worst health. Among
+// equals, the first removes the one that was added last, and the second the one whose node has the
+// most of the collection's.
+void RemoveNewestReplicas(Collection& edited, const HealthOf& health_of);
+void RemoveReplicasEvenly(Collection& edited, const HealthOf& health_of);
+
 // A replica moves by being made anew on node `to`. Once that one is in sync, the old one goes.
 struct Move {
   CollectionPtr collection;

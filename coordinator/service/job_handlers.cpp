@@ -163,9 +163,11 @@ Result<api::ReshardReply> HandleReshard(Components& parts, const api::ReshardReq
   const NodeStates nodes = parts.membership.States();
   RETURN_IF_ERROR(
       PlaceShards(sharding.shards, sharding.replicas, PlaceableNodes(nodes), {}).status());
+  const bool keeps_shards =
+      request.__isset.replicas && !request.__isset.shards && !request.__isset.partitioning;
   const Job record{.kind = JobKind::kReshard,
                    .rows = ReportedPoints(*collection, nodes),
-                   .goal = {.sharding = sharding}};
+                   .goal = {.sharding = sharding, .keeps_shards = keeps_shards}};
   ASSIGN_OR_RETURN(const auto job, parts.jobs.Start(record, collection.get()));
   return ReplyWithJob<api::ReshardReply>(job->Snapshot());
 }

@@ -4,6 +4,7 @@
 
 #include <csignal>
 #include <fstream>
+#include <set>
 
 #include "coordinator/catalog/job_edits.h"
 #include "coordinator/service/components.h"
@@ -24,6 +25,13 @@ api::ReshardRequest ReshardTo(int shards) {
   return request;
 }
 
+api::ReshardRequest ReplicasOnly(int replicas) {
+  api::ReshardRequest request;
+  request.collection = "c";
+  request.__set_replicas(replicas);
+  return request;
+}
+
 class MovesTest : public testing::Test {
  protected:
   Client& client() { return cluster_.client(); }
@@ -41,6 +49,13 @@ class MovesTest : public testing::Test {
     request.collection = "c";
     request.to_node = to.address();
     return client().MoveReplica(request);
+  }
+
+  void Rot(const Server& node) {
+    for (const std::string& file : cluster_.Files()) {
+      if (file.starts_with(node.folder()))
+        std::fstream(file, std::ios::in | std::ios::out).seekp(4096 + 16) << "rot";
+    }
   }
 
   // Sorted.
@@ -85,6 +100,69 @@ TEST_F(MovesTest, ReshardsDrainsAndRebalancingFailNoSearchAndLoseNoPoint) {
   ExpectIntact(traffic.Expected());
 }
 
+TEST_F(MovesTest, MoreReplicasAreCopiesOfTheSegmentsThatThereAre) {
+  Load(2, 1);
+  // Each build draws a salt for its checksums, so only a copy has the same bytes.
+  const auto contents = [&] {
+    std::multiset<std::string> all;
+    for (const std::string& path : cluster_.Files()) {
+      std::ifstream file(path);
+      all.emplace(std::istreambuf_iterator<char>(file), std::istreambuf_iterator<char>());
+    }
+    return all;
+  };
+  const std::multiset<std::string> once = contents();
+  std::multiset<std::string> twice = once;
+  twice.insert(once.begin(), once.end());
+
+  Must(Finish(client().Reshard(ReplicasOnly(2))));
+  EXPECT_EQ(Must(client().DescribeCollection("c")).config.replicas, 2);
+  EXPECT_EQ(Must(client().ClusterStatus()).degraded_shards, 0);
+  EXPECT_TRUE(contents() == twice);
+  Must(Finish(client().Reshard(ReplicasOnly(1))));
+  EXPECT_THAT(ReplicasByNode(), ElementsAre(1, 1));
+  EXPECT_TRUE(contents() == once);
+  ExpectIntact(Line(kMovedPoints));
+}
+
+TEST_F(MovesTest, TheNumberOfReplicasChangesUnderWritesAndFailsNoSearch) {
+  Load(3, 1);
+  cluster_.AddNode();
+  Traffic traffic(cluster_, "c", kMovedPoints);
+  for (const int replicas : {3, 1, 2}) {
+    Must(Finish(client().Reshard(ReplicasOnly(replicas))));
+    EXPECT_THAT(ReplicasByNode(), ElementsAre(replicas, replicas, replicas));
+  }
+  EXPECT_TRUE(IsOk(traffic.Stop()));
+  ExpectIntact(traffic.Expected());
+  cluster_.node(0).process().Kill();
+  EXPECT_TRUE(AllPoints(client(), "c") == traffic.Expected());
+}
+
+TEST_F(MovesTest, AddingReplicasCanBeCancelledAndSurvivesACrash) {
+  Load(2, 1);
+  const std::vector<std::string> files = cluster_.Files();
+  cluster_.RestartNode(cluster_.node(1), {.crash_at = "node-file-copied"});
+  const api::Job job = Must(client().Reshard(ReplicasOnly(2)));
+  EXPECT_EQ(cluster_.node(1).process().Wait(), 128 + SIGKILL);
+  // The next coordinator still waits for that node when the job is cancelled.
+  cluster_.RestartCoordinator({});
+  EXPECT_EQ(Must(client().CancelJob(job.id)).state, api::JobState::CANCELLED);
+  EXPECT_EQ(Must(client().DescribeCollection("c")).config.replicas, 1);
+  EXPECT_THAT(ReplicasByNode(), ElementsAre(1, 1));
+  cluster_.Heal();
+  ExpectIntact(Line(kMovedPoints));
+
+  cluster_.RestartCoordinator({.crash_at = "coordinator-before-commit"});
+  static_cast<void>(client().Reshard(ReplicasOnly(2)));
+  EXPECT_EQ(cluster_.coordinator().process().Wait(), 128 + SIGKILL);
+  cluster_.Heal();
+  Must(client().WaitForJob(Must(client().ListJobs()).back().id));
+  EXPECT_THAT(ReplicasByNode(), ElementsAre(2, 2));
+  EXPECT_THAT(cluster_.Files(), testing::IsSupersetOf(files));
+  ExpectIntact(Line(kMovedPoints));
+}
+
 TEST_F(MovesTest, TheOnlyReplicaMovesThereAndBackUnderWrites) {
   Load(1, 1);
   Server& first = cluster_.NodeOfShard("c", 0);
@@ -102,10 +180,7 @@ TEST_F(MovesTest, TheOnlyReplicaMovesThereAndBackUnderWrites) {
 TEST_F(MovesTest, AReplicaWithABadBlockIsReplacedFromTheGoodOne) {
   Load(1, 2);
   Server& rotten = cluster_.NodeOfShard("c", 0, 0);
-  for (const std::string& file : cluster_.Files()) {
-    if (file.starts_with(rotten.folder()))
-      std::fstream(file, std::ios::in | std::ios::out).seekp(4096 + 16) << "rot";
-  }
+  Rot(rotten);
   EXPECT_THAT(cluster_.Problems("c"), ElementsAre(testing::HasSubstr("page 1")));
   for (int i = 0; i < 4; ++i) Must(Nearest(client(), Near("c", 0)));
   api::MoveReplicaRequest request;
@@ -114,6 +189,24 @@ TEST_F(MovesTest, AReplicaWithABadBlockIsReplacedFromTheGoodOne) {
   request.to_node = cluster_.AddNode().address();
   Must(Finish(client().MoveReplica(request)));
   ExpectIntact(Line(kMovedPoints));
+}
+
+TEST_F(MovesTest, NoReplicaIsRemovedWhileAllAreDamaged) {
+  Load(1, 2);
+  Rot(cluster_.node(0));
+  Rot(cluster_.node(1));
+  EXPECT_THAT(cluster_.Problems("c"), testing::Not(IsEmpty()));
+  Await("both report their damage", [&] {
+    return std::ranges::all_of(
+        Must(client().DescribeCollection("c")).shards[0].replicas,
+        [](const api::ReplicaInfo& replica) { return replica.__isset.damage; });
+  });
+  const api::Job job = Must(client().Reshard(ReplicasOnly(1)));
+  Await("the job says what it waits for", [&] {
+    return Must(client().ListJobs()).back().step.find("undamaged") != std::string::npos;
+  });
+  EXPECT_EQ(Must(client().CancelJob(job.id)).state, api::JobState::CANCELLED);
+  EXPECT_THAT(ReplicasByNode(), ElementsAre(1, 1));
 }
 
 TEST_F(MovesTest, WhatCannotWorkIsRefusedWithTheReason) {

@@ -38,6 +38,58 @@ TEST(PlacementTest, AReplacementNeedsANodeWithoutTheShard) {
   EXPECT_FALSE(planner.Replace(*full, 0, 1));
 }
 
+Health AllSound(std::uint32_t /*shard*/, std::int64_t /*node_id*/) { return Health::kSound; }
+
+TEST(PlacementTest, ReplicasAreAddedAndRemovedEvenly) {
+  const NodeIds nodes = {1, 2, 3, 4};
+  const auto collection = std::make_shared<Collection>(*PlacedOn(1, 8, 1, {1, 2}));
+  const std::vector<CollectionPtr> all = {collection};
+  EXPECT_EQ(AddReplicas(*collection, 3, AllSound, nodes, all), 16);
+  EXPECT_EQ(AddReplicas(*collection, 3, AllSound, nodes, all), 0);
+  EXPECT_LE(Spread(CountReplicasByNode(all), nodes), 1);
+  for (Shard& shard : collection->shards) {
+    EXPECT_EQ(shard.InSync().size(), 1);
+    for (Replica& replica : shard.replicas) replica.in_sync = true;
+  }
+
+  Collection undone = *collection;
+  RemoveNewestReplicas(undone, AllSound);
+  EXPECT_TRUE(undone.shards == PlacedOn(1, 8, 1, {1, 2})->shards);
+  RemoveReplicasEvenly(*collection, AllSound);
+  EXPECT_EQ(CountReplicasByNode(all), (ReplicaCounts{{1, 2}, {2, 2}, {3, 2}, {4, 2}}));
+}
+
+TEST(PlacementTest, TheLastShardDoesNotMakeAddedReplicasUneven) {
+  for (NodeIds nodes = {1, 2, 3}; std::ranges::next_permutation(nodes).found;) {
+    const auto collection = std::make_shared<Collection>(*PlacedOn(1, 3, 1, {1, 2, 3}));
+    const std::vector<CollectionPtr> all = {collection};
+    AddReplicas(*collection, 2, AllSound, nodes, all);
+    EXPECT_EQ(Spread(CountReplicasByNode(all), nodes), 0);
+  }
+}
+
+TEST(PlacementTest, ReplicasThatCannotServeAreMadeUpForAndRemovedFirst) {
+  const auto health_of = [](std::uint32_t, std::int64_t node) {
+    return node == 2 ? Health::kAway : Health::kSound;
+  };
+  Collection collection{.replicas = 2};
+  collection.shards.push_back({.replicas = {{1, false}, {2}, {3}, {4, false, 1}}});
+  EXPECT_EQ(AddReplicas(collection, 3, health_of, {1, 3, 4, 5, 6}, {}), 1);
+  collection.shards[0].ReplicaOn(5)->in_sync = true;
+  RemoveNewestReplicas(collection, health_of);
+  EXPECT_TRUE(collection.shards[0].replicas == (std::vector<Replica>{{3}, {5}}));
+}
+
+TEST(PlacementTest, ADamagedReplicaIsRemovedBeforeOneThatIsWhole) {
+  for (const Health other : {Health::kSound, Health::kAway}) {
+    Collection collection = *PlacedOn(1, 1, 2, {1, 2});
+    RemoveReplicasEvenly(collection, [&](std::uint32_t, std::int64_t node) {
+      return node == 1 ? Health::kDamaged : other;
+    });
+    EXPECT_EQ(collection.shards[0].InSync(), NodeIds{2});
+  }
+}
+
 TEST(PlacementTest, BalancingEvensEachCollectionAndAllTogether) {
   std::mt19937 random(1);
   const NodeIds nodes = {1, 2, 3, 4, 5};

@@ -378,11 +378,11 @@ Task<Status> Workload::RunOtherJob(const Collection& collection) {
     if (choice == 0) rebuild.__set_shard(0);
     co_return co_await RunJob(&Service::Rebuild, rebuild);
   }
-  if (choice < 3) {
+  if (choice < 4) {
     api::ReshardRequest reshard;
     reshard.collection = collection.name;
-    reshard.__set_shards(static_cast<std::int32_t>(1 + scheduler_.Below(3)));
-    reshard.__set_replicas(static_cast<std::int32_t>(1 + scheduler_.Below(2)));
+    reshard.__set_replicas(static_cast<std::int32_t>(1 + scheduler_.Below(choice == 2 ? 2 : 3)));
+    if (choice == 2) reshard.__set_shards(static_cast<std::int32_t>(1 + scheduler_.Below(3)));
     co_return co_await RunJob(&Service::Reshard, reshard);
   }
   CO_ASSIGN_OR_RETURN(const coordinator::CollectionPtr record,
@@ -453,6 +453,13 @@ void Workload::CheckReplicasAgree(const coordinator::Collection& collection) {
   for (const std::uint32_t shard : collection.AllShards()) {
     const ReplicaKey key{collection.id, static_cast<std::int32_t>(shard),
                          collection.shards[shard].generation};
+    // A move may still be under way, whose target does not count.
+    const auto replicas =
+        std::ranges::count(collection.shards[shard].replicas, 0, &coordinator::Replica::replaces);
+    if (replicas != collection.replicas) {
+      scheduler_.Fail(fmt::format("shard {} of {} has {} replicas, not {}", shard, collection.name,
+                                  replicas, collection.replicas));
+    }
     std::optional<StoredPoints> first;
     for (const std::int64_t node_id : collection.shards[shard].InSync()) {
       const StoredPoints& points = world_.machine(node_id - 1).folder.replicas[key].points;

@@ -94,8 +94,8 @@ void NoteMissingCentroids(Client& client, const api::Job& job) {
   const auto collection = client.DescribeCollection(job.collection);
   if (!collection.ok() || !LacksCentroids(*collection)) return;
   output::PrintNote(fmt::format(
-      "note: {0} had too few distinct points to learn centroids from, so points are placed by id "
-      "and a search asks all {1} shards; once it has grown, run `gorgeous reshard {0}`",
+      "note: {0} has no centroids, so points are placed by id and a search asks all {1} shards; "
+      "once it has enough distinct points, `gorgeous reshard {0}` learns them",
       collection->name, collection->config.shards));
 }
 

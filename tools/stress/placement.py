@@ -2,6 +2,7 @@
 
 import random
 from threading import Event
+from typing import Any
 
 import gorgeous
 from gorgeous import Job
@@ -14,7 +15,8 @@ from .options import MAX_REPLICAS
 from .violation import Violation
 from .workers import TRANSIENT_ERRORS
 
-KINDS = ["move", "move", "move", "reshard", "reshard", "drain", "rebalance"]
+# "replicas" is a reshard that changes only their number.
+KINDS = ["move", "move", "move", "reshard", "reshard", "replicas", "drain", "rebalance"]
 CANCELLED_SHARE = 0.2
 MOST_SHARDS = 5
 # A collection may be busy with an import, so a refused job is asked for again.
@@ -88,6 +90,8 @@ class Operator(JobWorker):
             job = self._move(name, ids)
         elif self._kind == "reshard":
             job = self._reshard(name)
+        elif self._kind == "replicas":
+            job = self._change_replicas(name)
         elif self._kind == "drain":
             job = self.client.drain(self.source.choice(ids), wait=False)
         else:
@@ -111,14 +115,24 @@ class Operator(JobWorker):
             replicas += 1
         if partitioning == "hash" and self.source.random() < 0.25:
             partitioning = "similarity"
-        shape, before = (shards, replicas, partitioning), self._may_have[name]
-        self._shapes_by_state = {"succeeded": {shape}, "cancelled": before}
+        settings = {"shards": shards, "replicas": replicas, "partitioning": partitioning}
+        return self._start_reshard(name, {(shards, replicas, partitioning)}, **settings)
+
+    def _change_replicas(self, name: str) -> Job:
+        """Adds a replica, or takes away one that was added."""
+        _, replicas, _ = self._first_shapes[name]
+        if all(now == replicas for _, now, _ in self._may_have[name]):
+            replicas = min(replicas + 1, len(self.cluster.nodes), MAX_REPLICAS)
+        shapes = {(shards, replicas, scheme) for shards, _, scheme in self._may_have[name]}
+        return self._start_reshard(name, shapes, replicas=replicas)
+
+    def _start_reshard(self, name: str, shapes: set[Shape], **settings: Any) -> Job:
+        before = self._may_have[name]
+        self._shapes_by_state = {"succeeded": shapes, "cancelled": before}
         try:
-            return self.client.collection(name).reshard(
-                shards=shards, replicas=replicas, partitioning=partitioning, wait=False
-            )
+            return self.client.collection(name).reshard(**settings, wait=False)
         except TRANSIENT_ERRORS:
-            self._may_have[name] = before | {shape}
+            self._may_have[name] = before | shapes
             raise
 
     def _note(self, job: Job) -> None:

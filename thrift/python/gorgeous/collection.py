@@ -380,7 +380,8 @@ class Collection:
         """Shuffles all points into new shards while the old ones serve.
 
         What is left out stays as it is. With nothing given the points are only placed anew, which
-        evens out shards after the data has drifted.
+        evens out shards after the data has drifted. With `replicas` alone the shards stay, and
+        replicas are copied or removed.
         """
         scheme = enum_value(api.Partitioning, partitioning, "partitioning")
         request = api.ReshardRequest(self.name, shards, replicas, scheme)
