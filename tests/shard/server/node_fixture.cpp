@@ -117,8 +117,14 @@ void TestNode::Join(const Offer& offer) {
 
 void TestNode::RestartAndJoin() {
   Stop();
+  const Offer offer{.term = envelope_.term, .registration = envelope_.registration + 1};
+  {
+    // The node must not hear the last offer, which may tell it to set its data aside.
+    const MutexLock lock(mutex_);
+    offer_ = offer;
+  }
   server_ = Must(node::Server::Start(options_));
-  Join({.term = envelope_.term, .registration = envelope_.registration + 1});
+  Join(offer);
 }
 
 internal::HeartbeatRequest TestNode::NextHeartbeat() {
