@@ -149,6 +149,24 @@ void GiveUpMoves(Collection& edited,
   }
 }
 
+void MoveAwayIfSurplus(Shard& shard, std::uint32_t wanted, std::int64_t node_id) {
+  if (std::ranges::count(shard.replicas, 0, &Replica::replaces) <= wanted ||
+      shard.ReplacementOf(node_id) != nullptr)
+    return;
+  for (Replica& replica : shard.replicas) {
+    const bool moving = replica.replaces != 0 || shard.ReplacementOf(replica.node_id) != nullptr;
+    if (moving || replica.node_id == node_id) continue;
+    replica.replaces = node_id;
+    return;
+  }
+  // Every other replica is moving itself. The source of one such move goes now, since it is out of
+  // sync, and that frees the move's target.
+  const auto target = std::ranges::find_if(
+      shard.replicas, [](const Replica& replica) { return replica.replaces != 0; });
+  const std::int64_t source = std::exchange(target->replaces, node_id);
+  std::erase_if(shard.replicas, [&](const Replica& replica) { return replica.node_id == source; });
+}
+
 MovePlanner::MovePlanner(std::vector<CollectionPtr> collections,
                          std::vector<std::int64_t> placeable_nodes)
     : collections_(std::move(collections)),

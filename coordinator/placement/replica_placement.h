@@ -56,6 +56,10 @@ struct Move {
 void GiveUpMoves(Collection& edited,
                  const std::function<bool(std::uint32_t, const Replica&)>& chosen);
 
+// For a replica that had been removed and is now the shard's only one in sync. If that leaves the
+// shard with more than `wanted`, another replica becomes the target of a move from this one.
+void MoveAwayIfSurplus(Shard& shard, std::uint32_t wanted, std::int64_t node_id);
+
 // Plans a series of moves. It works on a copy of the collections, in which each move that it has
 // returned counts as done, so that the next one takes it into account.
 class MovePlanner {

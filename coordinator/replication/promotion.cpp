@@ -6,6 +6,7 @@
 #include "common/process/random_id.h"
 #include "coordinator/catalog/rollback_edits.h"
 #include "coordinator/membership/node_client.h"
+#include "coordinator/placement/replica_placement.h"
 
 namespace gorgeous::coordinator {
 namespace {
@@ -49,15 +50,7 @@ void MakeSoleReplica(Shard& shard, std::uint32_t replicas_wanted, std::int64_t n
   const std::int64_t replaced = std::exchange(promoted.replaces, 0);
   std::erase_if(shard.replicas,
                 [&](const Replica& replica) { return replica.node_id == replaced; });
-  // If it had been moved away, the shard now has one too many, so that move is made again.
-  if (std::ranges::count(shard.replicas, 0, &Replica::replaces) <= replicas_wanted ||
-      shard.ReplacementOf(node_id) != nullptr)
-    return;
-  const auto target = std::ranges::find_if(shard.replicas, [&](const Replica& replica) {
-    return !replica.in_sync && replica.replaces == 0 &&
-           shard.ReplacementOf(replica.node_id) == nullptr;
-  });
-  if (target != shard.replicas.end()) target->replaces = node_id;
+  MoveAwayIfSurplus(shard, replicas_wanted, node_id);
 }
 
 }  // namespace

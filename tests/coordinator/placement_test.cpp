@@ -90,6 +90,21 @@ TEST(PlacementTest, ADamagedReplicaIsRemovedBeforeOneThatIsWhole) {
   }
 }
 
+TEST(PlacementTest, APromotedReplicaThatIsSurplusIsMovedAway) {
+  using Replicas = std::vector<Replica>;
+  const auto after = [](Replicas replicas, std::uint32_t wanted) {
+    Shard shard = {.replicas = std::move(replicas)};
+    MoveAwayIfSurplus(shard, wanted, 1);
+    return shard.replicas;
+  };
+  EXPECT_TRUE(after({{2, false}, {1}}, 2) == (Replicas{{2, false}, {1}}));
+  EXPECT_TRUE(after({{2, false}, {1}}, 1) == (Replicas{{2, false, 1}, {1}}));
+  // Node 2's replica is on its way to node 3.
+  EXPECT_TRUE(after({{2, false}, {3, false, 2}, {1}}, 1) == (Replicas{{3, false, 1}, {1}}));
+  EXPECT_TRUE(after({{2, false}, {3, false, 2}, {4, false}, {1}}, 2) ==
+              (Replicas{{2, false}, {3, false, 2}, {4, false, 1}, {1}}));
+}
+
 TEST(PlacementTest, BalancingEvensEachCollectionAndAllTogether) {
   std::mt19937 random(1);
   const NodeIds nodes = {1, 2, 3, 4, 5};
