@@ -20,6 +20,14 @@ const Replica* Shard::ReplacementOf(std::int64_t node_id) const {
   return found == replicas.end() ? nullptr : &*found;
 }
 
+bool Shard::IsMoving(const Replica& replica) const {
+  return replica.replaces != 0 || ReplacementOf(replica.node_id) != nullptr;
+}
+
+std::size_t Shard::CountAfterMoves() const {
+  return static_cast<std::size_t>(std::ranges::count(replicas, 0, &Replica::replaces));
+}
+
 std::vector<std::int64_t> Shard::InSync() const {
   std::vector<std::int64_t> nodes;
   for (const Replica& replica : replicas) {

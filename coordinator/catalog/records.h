@@ -83,6 +83,11 @@ struct Shard {
   Replica* ReplicaOn(std::int64_t node_id);
   const Replica* ReplacementOf(std::int64_t node_id) const;
 
+  // Whether `replica` is the source or the target of a move.
+  bool IsMoving(const Replica& replica) const;
+  // How many replicas there will be once the moves under way have ended.
+  std::size_t CountAfterMoves() const;
+
   // The nodes whose replicas are in sync.
   std::vector<std::int64_t> InSync() const;
 

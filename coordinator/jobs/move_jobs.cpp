@@ -210,7 +210,7 @@ Status CheckMove(const Collection& collection, const JobGoal& goal, const NodeSt
   if (replica == nullptr) return refuse(goal.from_node, "has no replica of it");
   if (shard.ReplicaOn(goal.to_node) != nullptr)
     return refuse(goal.to_node, "already has a replica of it");
-  if (replica->replaces != 0 || shard.ReplacementOf(goal.from_node) != nullptr) {
+  if (shard.IsMoving(*replica)) {
     return refuse(goal.from_node, "is already in a move of it");
   }
   if (!IsLive(nodes, goal.to_node)) return refuse(goal.to_node, "is not live");

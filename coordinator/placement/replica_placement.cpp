@@ -10,8 +10,7 @@ namespace {
 // A replica that is itself the target of a move cannot move, and none can move to two places.
 bool CanMove(const Shard& shard, std::int64_t from, std::int64_t to) {
   const Replica* replica = shard.ReplicaOn(from);
-  return replica != nullptr && replica->replaces == 0 && shard.ReplacementOf(from) == nullptr &&
-         shard.ReplicaOn(to) == nullptr;
+  return replica != nullptr && !shard.IsMoving(*replica) && shard.ReplicaOn(to) == nullptr;
 }
 
 ReplicaCounts CountReplicasOf(const Collection& collection, ReplicaCounts counts = {}) {
@@ -36,7 +35,7 @@ void RemoveReplicas(Collection& edited, const HealthOf& health_of, bool evenly) 
     const auto is_worth_less = [&](const Replica& a, const Replica& b) {
       return worth(a) < worth(b);
     };
-    while (std::ranges::count(shard.replicas, 0, &Replica::replaces) > edited.replicas) {
+    while (shard.CountAfterMoves() > edited.replicas) {
       const std::int64_t node_id =
           std::min_element(shard.replicas.rbegin(), shard.replicas.rend(), is_worth_less)->node_id;
       const Replica* replacement = shard.ReplacementOf(node_id);
@@ -150,12 +149,9 @@ void GiveUpMoves(Collection& edited,
 }
 
 void MoveAwayIfSurplus(Shard& shard, std::uint32_t wanted, std::int64_t node_id) {
-  if (std::ranges::count(shard.replicas, 0, &Replica::replaces) <= wanted ||
-      shard.ReplacementOf(node_id) != nullptr)
-    return;
+  if (shard.CountAfterMoves() <= wanted || shard.ReplacementOf(node_id) != nullptr) return;
   for (Replica& replica : shard.replicas) {
-    const bool moving = replica.replaces != 0 || shard.ReplacementOf(replica.node_id) != nullptr;
-    if (moving || replica.node_id == node_id) continue;
+    if (shard.IsMoving(replica) || replica.node_id == node_id) continue;
     replica.replaces = node_id;
     return;
   }
