@@ -77,10 +77,6 @@ def is_active(coordinator):
     return False
 
 
-def freeze(server):
-    server.process.send_signal(signal.SIGSTOP)
-
-
 def thaw(server):
     server.process.send_signal(signal.SIGCONT)
 

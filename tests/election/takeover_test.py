@@ -10,9 +10,9 @@ from concurrent.futures import ThreadPoolExecutor
 import gorgeous
 from gorgeous.errors import StandbyError
 
-from tests.election.support import EtcdTest, encoded, freeze, is_active, thaw
+from tests.election.support import EtcdTest, encoded, is_active, thaw
 from tests.operations.support import Web
-from tests.tools.harness import finish, wait_until
+from tests.tools.harness import finish, freeze, wait_until
 
 
 class TakeoverTest(EtcdTest):
@@ -90,7 +90,7 @@ class TakeoverTest(EtcdTest):
         wait_until(books.count)
 
         with ThreadPoolExecutor() as pool:
-            freeze(active)
+            freeze(active.process.pid)
             try:
                 late = pool.submit(stranded.set_alias, "late", "books")
                 unknown = pool.submit(careful.set_alias, "undecided", "books")
@@ -118,7 +118,7 @@ class TakeoverTest(EtcdTest):
         client = self.start_nodes(1, self.space.address)
         client.create_collection("books", 2)
 
-        freeze(self.members[0])
+        freeze(self.members[0].process.pid)
         client.set_alias("frozen", "books")
         thaw(self.members[0])
         wait_until(lambda: sum(member.is_leader() for member in self.members) == 1)

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from tests.election.support import reserve_port
 from tests.operations.support import Server, Web
-from tests.tools.harness import DEADLINE_SECONDS, wait_until
+from tests.tools.harness import DEADLINE_SECONDS, freeze, wait_until
 
 PTRACE_DETACH, PTRACE_SYSCALL, PTRACE_SEIZE, PTRACE_INTERRUPT = 17, 24, 0x4206, 0x4207
 WAIT_FOR_THREADS = 0x40000000  # __WALL
@@ -76,16 +76,11 @@ class Host:
     def threads(self):
         return list(Path(f"/proc/{self.process.pid}/task").iterdir())
 
-    def is_stopped(self):
-        with suppress(FileNotFoundError, ProcessLookupError):  # A thread has just ended.
-            return all(") T " in (thread / "stat").read_text() for thread in self.threads())
-        return False
-
     @contextmanager
     def frozen(self):
-        self.process.send_signal(signal.SIGSTOP)
         try:
-            wait_until(lambda: self.process.poll() is not None or self.is_stopped())
+            if self.process.poll() is None:
+                freeze(self.process.pid)
             yield
         finally:
             self.process.send_signal(signal.SIGCONT)

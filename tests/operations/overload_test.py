@@ -2,12 +2,12 @@
 
 import os
 import signal
+import time
 import unittest
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 from tests.operations.support import Web, import_rows
-from tests.tools.harness import CommandTest, Workspace, bin_file, finish, wait_until
+from tests.tools.harness import CommandTest, Workspace, bin_file, finish, freeze, wait_until
 
 REFUSALS = 'gorgeous_errors_total{code="overloaded",method="search"}'
 
@@ -24,16 +24,11 @@ class OverloadTest(CommandTest):
     def signal_node(self, number):
         os.kill(self.node["pid"], number)
 
-    def freeze_node(self):
-        self.signal_node(signal.SIGSTOP)
-        threads = Path(f"/proc/{self.node['pid']}/task")
-        wait_until(lambda: all(") T " in file.read_text() for file in threads.glob("*/stat")))
-
     def test_searches_past_the_limit_are_refused_until_there_is_capacity(self):
         def search():
             return self.web.search("points", vector=self.rows[3], timeout_ms=120_000)
 
-        self.freeze_node()
+        freeze(self.node["pid"])
         with ThreadPoolExecutor() as pool:
             admitted = [pool.submit(search) for _ in range(2)]
             wait_until(lambda: self.web.metrics()['gorgeous_queue_depth{queue="searches"}'] == 2)
@@ -50,12 +45,19 @@ class OverloadTest(CommandTest):
         self.assertEqual(search().status, 200)
 
     def test_a_node_drops_a_search_whose_deadline_passed_on_the_way(self):
-        self.freeze_node()
-        late = self.web.search("points", vectors=self.rows[:1000], queue_size=2000, timeout_ms=300)
-        self.assertEqual(late.status, 504)
-        self.signal_node(signal.SIGCONT)
         node = Web(self.node["address"])
-        wait_until(lambda: node.metrics()['gorgeous_request_seconds_count{method="searchShards"}'])
+        queries = self.rows[:1000]
+
+        # On a busy machine the deadline can pass before the coordinator has sent anything.
+        def a_late_search_arrives():
+            freeze(self.node["pid"])
+            late = self.web.search("points", vectors=queries, queue_size=2000, timeout_ms=300)
+            self.assertEqual(late.status, 504)
+            self.signal_node(signal.SIGCONT)
+            time.sleep(0.5)
+            return node.metrics()['gorgeous_request_seconds_count{method="searchShards"}']
+
+        wait_until(a_late_search_arrives)
         self.assertEqual(node.metrics()["gorgeous_queries_total"], 0)
 
     def test_bench_at_a_rate_counts_refusals_and_scores_the_rest(self):

@@ -9,7 +9,7 @@ import unittest
 from urllib.parse import quote
 
 from tests.rest.support import API_ROUTES, RestTest, filled
-from tests.tools.harness import nearest, random_rows, wait_until
+from tests.tools.harness import freeze, nearest, random_rows, wait_until
 
 POINTS = [{"id": i, "vector": [i, 0.5], "payload": {"n": i}} for i in range(20)]
 # A backup waits 5 s for a client that has gone.
@@ -275,7 +275,7 @@ class FrozenNodeTest(RestTest):
 
     def send_to_frozen_node(self, path, **body):
         """Returns the connection, on which no reply has come."""
-        self.signal("node-0", signal.SIGSTOP)
+        freeze(self.processes["node-0"]["pid"])
         self.addCleanup(self.signal, "node-0", signal.SIGCONT)
         connection = self.web.connect()
         self.addCleanup(connection.close)

@@ -3,12 +3,14 @@
 import json
 import os
 import random
+import signal
 import struct
 import subprocess
 import tempfile
 import time
 import unittest
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +51,19 @@ def wait_until(condition: Callable[[], object]) -> None:
         if time.monotonic() > deadline:
             raise TimeoutError(f"still false after {DEADLINE_SECONDS} s: {condition}")
         time.sleep(0.02)
+
+
+def freeze(pid: int) -> None:
+    """Stops a process, and waits until all its threads stand still: a signal takes time to act."""
+
+    def stands_still() -> bool:
+        with suppress(FileNotFoundError, ProcessLookupError):  # A thread has just ended.
+            stats = [file.read_text() for file in Path(f"/proc/{pid}/task").glob("*/stat")]
+            return all(") T " in stat or ") Z " in stat for stat in stats)
+        return False
+
+    os.kill(pid, signal.SIGSTOP)
+    wait_until(stands_still)
 
 
 class Workspace:

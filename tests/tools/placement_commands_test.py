@@ -11,6 +11,7 @@ from tests.tools.harness import (
     CommandTest,
     Workspace,
     bin_file,
+    freeze,
     json_lines,
     nearest,
     random_rows,
@@ -123,7 +124,7 @@ class PlacementCommandsTest(CommandTest):
         def begin() -> bool:
             os.kill(self.pids[target], signal.SIGCONT)
             wait_until(lambda: self.node(target)["live"])
-            os.kill(self.pids[target], signal.SIGSTOP)
+            freeze(self.pids[target])
             done = self.space.run("move", "books", "--shard", 0, "--to", target, "--detach")
             return done.returncode == 0
 

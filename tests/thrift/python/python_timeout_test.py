@@ -15,6 +15,7 @@ from gorgeous._wire import api
 
 from tests.thrift.python.cluster_case import ClusterCase
 from tests.thrift.python.relay import Relay, reply_frame
+from tests.tools.harness import freeze
 
 TIMEOUT = 0.2
 # Far past the timeout, but short of the 5 s for connecting, the least of the clients' own limits.
@@ -49,7 +50,7 @@ class TimeoutTest(ClusterCase):
 
     def freeze_coordinator(self):
         pid = self.processes["coordinator"]["pid"]
-        os.kill(pid, signal.SIGSTOP)
+        freeze(pid)
         self.addCleanup(os.kill, pid, signal.SIGCONT)
 
     def test_every_call_ends_while_the_coordinator_is_frozen(self):
