@@ -5,7 +5,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 asan_programs=(client_test cluster_test etcd_store_test gorgeous-simulation index_test node_test
-  rpc_test store_test)
+  rpc_test segment_test store_test)
 asan_scripts=(access_test full_disk_test http_test rest_bad_input_test rest_routes_test tls_test)
 tsan_programs=(node_test rpc_test store_test)
 

@@ -1,3 +1,4 @@
 add_subdirectory(index)
+add_subdirectory(segment)
 add_subdirectory(store)
 add_subdirectory(server)

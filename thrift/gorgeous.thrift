@@ -172,7 +172,8 @@ struct MemoryPlan {
   1: i64 budget_bytes
   /**
    * The total of the codes (compressed vectors), the ids, the navigation index (which finds where a
-   * graph search starts), both caches and the filter columns. Never above the budget.
+   * graph search starts), both caches, what finds payloads and answers filters, and the memtable.
+   * Only the memtable can take it above the budget.
    */
   2: i64 used_bytes
   /** "pq", "rotated", or "none" where the rows are few enough to scan. */
@@ -189,7 +190,7 @@ struct MemoryPlan {
   /** Points whose exact vector is in memory. */
   12: i64 vector_cache_points
   13: i64 vector_cache_bytes
-  /** The quantizer's tables, which do not grow with the data and are outside the budget. */
+  /** The quantizers' tables and payloads' dictionaries, which do not grow with the data and are outside the budget. */
   14: i64 table_bytes
 }
 

@@ -31,13 +31,15 @@ struct Identity {
 
 /** One segment of a replica. */
 struct Segment {
-  /** Names its file and its row table on this node. */
+  /** Names its files and its records on this node. */
   1: i64 id
   /** Deleted rows count too. */
   2: i64 rows
   3: bool has_payloads
   /** Its id on the node that built it, which stays the same when it is copied to another. */
   4: i64 origin
+  /** Unset for a segment of release 0.1.0, whose keys and payloads are in a row table. */
+  5: optional bool has_point_file
 }
 
 /** Lists what one replica consists of. A replica exists if it has a manifest. */

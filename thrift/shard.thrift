@@ -291,7 +291,10 @@ struct SegmentOutline {
   1: i64 origin
   2: i64 rows
   3: bool has_payloads
+  /** The size of the files that a transfer copies. */
   4: i64 file_bytes
+  /** False for a segment of release 0.1.0, whose keys and payloads are in a row table. */
+  5: bool has_point_file
 }
 
 struct OpenSnapshotReply {
@@ -490,6 +493,11 @@ struct PartitionOrder {
   /** The shard whose replica it becomes. If unset, it is sealed for takeRows instead. */
   2: optional i32 shard
   3: gorgeous.MemoryBudget memory
+  /**
+   * Leaves the segments of the partition's source as they are. A new replica then shares them, and
+   * has one more for the staged rows. A seal covers the staged rows alone.
+   */
+  4: bool appends
 }
 
 /** Queues the orders and returns at once. getBuild reports their progress. */
@@ -528,8 +536,8 @@ struct TakeRowsRequest {
   4: i64 first
   5: i64 stride
   /**
-   * If set, only vectors are returned, and the partition stays. Otherwise it is deleted once its
-   * last point is taken.
+   * If set, only vectors are returned, and the sealed rows stay. Otherwise they are deleted once the
+   * last is taken. The partition keeps what it has besides them.
    */
   6: bool sampling
 }

@@ -22,7 +22,7 @@ ORDERS = {
     "common": "base < flags < metrics < process < security < vector < points < results < db"
     " < rpc < http < server",
     "thrift": "* < client",
-    "shard": "index < store < server",
+    "shard": "index < segment < store < server",
     "coordinator": "runtime < catalog < membership < placement < query < replication"
     " < jobs | election < service < frontend < main.cpp",
     "tools": "output < readers < backup < load < local_cluster < command < benchmark < stress",

@@ -15,7 +15,7 @@ for group in "${@:-build}"; do
       packages+=(g++ cmake ninja-build pkg-config "$boost" libthrift-dev thrift-compiler
         librocksdb-dev liburing-dev libgoogle-glog-dev libgflags-dev libfmt-dev libxxhash-dev
         nlohmann-json3-dev zlib1g-dev libeigen3-dev libhwy-dev libssl-dev prometheus-cpp-dev
-        libhdf5-dev)
+        libhdf5-dev libzstd-dev)
       ;;
     test)
       packages+=(libgtest-dev libgmock-dev libbenchmark-dev python3-venv python3-thrift python3-six

@@ -25,6 +25,8 @@ constexpr int kCostlyNiceness = 5;
 constexpr int kBackgroundNiceness = 10;
 // About the longest that a thread of low priority keeps another waiting for its core.
 constexpr auto kOfferInterval = 250us;
+// After an offer, an urgent thread runs for at least the time that it has waited, divided by this.
+constexpr int kWaitsPerUrgentRun = 3;
 // The cores to keep free for each core that search threads use. A search costs about as much again
 // outside those threads: in RPCs, the kernel and the disk's driver. The rest is slack, since queues
 // grow long well before the cores are full.
@@ -108,7 +110,7 @@ class WatchedThread {
 };
 
 struct BackgroundThread {
-  bool marked = false;
+  std::optional<Urgency> urgency;
   std::chrono::nanoseconds charged{0};
   Clock::time_point next_yield;
 };
@@ -129,24 +131,32 @@ void MarkSearchThread() { thread_local const WatchedThread watched; }
 void MarkCostlyThread() { LowerPriority(kCostlyNiceness); }
 
 void OfferCore() {
-  if (next_offer == Clock::time_point::max() || Clock::now() < next_offer) return;
+  if (next_offer == Clock::time_point::max()) return;
+  const Clock::time_point offered = Clock::now();
+  if (offered < next_offer) return;
   sched_yield();
-  next_offer = Clock::now() + kOfferInterval;
+  const Clock::time_point now = Clock::now();
+  next_offer = now + kOfferInterval;
+  // A search gives the core back at once, but another program keeps it for a whole time slice, so
+  // that a thread which went on offering it would hardly run.
+  if (this_background_thread.urgency > Urgency::kLow) {
+    next_offer = std::max(next_offer, now + (now - offered) / kWaitsPerUrgentRun);
+  }
 }
 
 std::chrono::nanoseconds ThreadCpuTime() { return CpuTime(CLOCK_THREAD_CPUTIME_ID); }
 
-void MarkBackgroundThread() {
-  LowerPriority(kBackgroundNiceness);
-  this_background_thread = {.marked = true, .charged = ThreadCpuTime()};
+void MarkBackgroundThread(Urgency urgency) {
+  LowerPriority(urgency == Urgency::kLow ? kBackgroundNiceness : kCostlyNiceness);
+  this_background_thread = {.urgency = urgency, .charged = ThreadCpuTime()};
 }
 
-bool IsBackgroundThread() { return this_background_thread.marked; }
+std::optional<Urgency> UrgencyOfThread() { return this_background_thread.urgency; }
 
 void YieldToSearches() {
   OfferCore();
   BackgroundThread& self = this_background_thread;
-  if (!self.marked) return;
+  if (!self.urgency || self.urgency == Urgency::kBlocking) return;
   const Clock::time_point now = Clock::now();
   if (now < self.next_yield) return;
   const std::chrono::nanoseconds total = ThreadCpuTime();

@@ -2,6 +2,7 @@
 
 #include <chrono>
 #include <cstdint>
+#include <optional>
 
 // Divides the CPU between three classes of work: cheap calls first, then costly calls, then
 // background work such as index builds. Each class has threads of its own, of a lower priority than
@@ -29,10 +30,22 @@ void OfferCore();
 // Repeated calls are cheap.
 void MarkSearchThread();
 
+// How much a piece of background work may take from other work.
+enum class Urgency : std::uint8_t {
+  kLow,  // It has the lowest priority, and is throttled.
+  // Writers may soon have to wait for it. It is throttled too, but has the priority of costly
+  // calls, so that it gets a share of cores that other programs keep busy.
+  kHigh,
+  // As kHigh, but it is not throttled. It is for flushes, which writers wait for, and for the
+  // lesser steps of a merge.
+  kBlocking,
+};
+
 // Declares that the calling thread does background work. This lowers its priority for the rest of
 // its life, and makes YieldToSearches apply to it.
-void MarkBackgroundThread();
-bool IsBackgroundThread();
+void MarkBackgroundThread(Urgency urgency = Urgency::kLow);
+// Empty unless the calling thread has been marked.
+std::optional<Urgency> UrgencyOfThread();
 
 // The CPU time that the calling thread has used.
 std::chrono::nanoseconds ThreadCpuTime();

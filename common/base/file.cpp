@@ -1,6 +1,7 @@
 #include "common/base/file.h"
 
 #include <fcntl.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -26,6 +27,12 @@ Result<File> File::Scratch(const std::string& directory) {
     unlink(path.c_str());
   }
   return File(descriptor, std::move(name));
+}
+
+Result<File> File::InMemory() {
+  const int descriptor = memfd_create("scratch", MFD_CLOEXEC);
+  if (descriptor < 0) return SystemError(errno, "cannot create a scratch file in memory");
+  return File(descriptor, "a scratch file in memory");
 }
 
 File::File(File&& other) noexcept

@@ -18,6 +18,9 @@ class File {
   // Creates a temporary file in `directory`. It has no name, so no crash can leave it behind.
   static Result<File> Scratch(const std::string& directory);
 
+  // The same in memory, for a few megabytes that need not wear the disk.
+  static Result<File> InMemory();
+
   File() = default;
   File(File&& other) noexcept;
   File& operator=(File&& other) noexcept;

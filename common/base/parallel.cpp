@@ -36,9 +36,9 @@ Status ParallelFor(std::size_t count, std::size_t chunk, unsigned threads,
   std::atomic<std::size_t> next = 0;
   std::atomic<bool> failed = false;
   Status first_error;
-  const bool in_background = IsBackgroundThread();
+  const std::optional<Urgency> urgency = UrgencyOfThread();
   const auto work = [&](unsigned worker) {
-    if (in_background && worker > 0) MarkBackgroundThread();
+    if (urgency && worker > 0) MarkBackgroundThread(*urgency);
     Status status = CatchExceptions([&]() -> Status {
       while (!failed) {
         const std::size_t begin = next.fetch_add(chunk);

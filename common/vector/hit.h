@@ -8,12 +8,15 @@ namespace gorgeous {
 struct Hit {
   std::int64_t id = 0;
   float distance = 0;
+  // The row's number in the segment that gave the hit, by which a node finds its payload. It is not
+  // compared, and does not leave the node.
+  std::uint32_t vertex = 0;
 
   // Nearer first; ties order by id.
   bool operator<(const Hit& other) const {
     return distance != other.distance ? distance < other.distance : id < other.id;
   }
-  bool operator==(const Hit&) const = default;
+  bool operator==(const Hit& other) const { return id == other.id && distance == other.distance; }
 };
 
 // The most hits that one query may ask for, and the most candidates that it may ask a walk to keep.

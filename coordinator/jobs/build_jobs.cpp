@@ -22,6 +22,10 @@ constexpr int kMaxReshardTries = 120;
 constexpr auto kFirstReshardDelay = 250ms;
 constexpr auto kLongestReshardDelay = 8000ms;
 
+// An import is appended if the collection has at least this many points for each of its rows. With
+// more rows the shards would soon merge all their segments anyway, and a new router may pay.
+constexpr std::uint64_t kPointsPerAppendedRow = 8;
+
 // Takes an import's batches, and stages their rows.
 class Receiver {
  public:
@@ -112,10 +116,13 @@ class Receiver {
 Task<Status> BuildImport(Generation& generation, const RowSplitter& splitter,
                          const Collection& before) {
   Collection& plan = generation.plan();
-  if (splitter.rows() > 0 &&
-      (!plan.placed_by_id() || WantsRouter(plan, generation.base_points() + splitter.rows()))) {
-    co_return co_await generation.ShuffleAndBuild();
-  }
+  // A budget in bytes has no room for a further segment, unless the others give some up.
+  const bool appends =
+      plan.budget.bytes == 0 && splitter.rows() <= generation.base_points() / kPointsPerAppendedRow;
+  const bool learns_router = plan.placed_by_id()
+                                 ? WantsRouter(plan, generation.base_points() + splitter.rows())
+                                 : !appends;
+  if (splitter.rows() > 0 && learns_router) co_return co_await generation.ShuffleAndBuild();
   Shards shards = plan.AllShards();
   for (const std::uint32_t shard : shards)
     plan.shards[shard].points += splitter.rows_by_shard()[shard];
@@ -125,6 +132,7 @@ Task<Status> BuildImport(Generation& generation, const RowSplitter& splitter,
     return splitter.rows_by_shard()[shard] == 0 &&
            plan.shards[shard].budget_bytes == before.shards[shard].budget_bytes;
   });
+  if (appends && splitter.rows() > 0) co_return co_await generation.Append(shards);
   co_return co_await generation.BuildInPlace(shards);
 }
 

@@ -108,8 +108,11 @@ Task<Status> ClusterBuild::Stage(const Places& places, std::vector<internal::Row
 Task<Result<ClusterBuild::Sizes>> ClusterBuild::Seal(const Places& places, Span span) {
   places_ = places;
   std::map<std::int64_t, internal::StartBuildRequest> requests;
-  for (const auto& [shard, place] : places)
-    requests[place.node_id].orders.emplace_back().partition = place.partition;
+  for (const auto& [shard, place] : places) {
+    internal::PartitionOrder& order = requests[place.node_id].orders.emplace_back();
+    order.partition = place.partition;
+    order.appends = appends_;
+  }
   co_return co_await Run(requests, span);
 }
 
@@ -139,6 +142,7 @@ Task<Result<ClusterBuild::Sizes>> ClusterBuild::Finish(const Collection& plan, c
   for (const auto& [shard, place] : places) {
     internal::PartitionOrder& order = requests[place.node_id].orders.emplace_back();
     order.partition = place.partition;
+    order.appends = appends_;
     order.__set_shard(static_cast<std::int32_t>(shard));
     // A shard that is empty gets no part of a budget in bytes.
     const std::uint64_t bytes = plan.shards[shard].budget_bytes;

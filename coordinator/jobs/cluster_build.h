@@ -52,10 +52,14 @@ class ClusterBuild {
   // their keys are left out of every source's points.
   Task<Status> Stage(const Places& places, std::vector<internal::Rows>& rows, bool replacing);
 
-  // Closes partitions to further rows, so that Take can read them.
+  // From now on the sources' segments stay as they are: Seal covers only the staged rows, and
+  // Finish adds those to the segments instead of building all rows anew.
+  void AppendOnly() { appends_ = true; }
+
+  // Sets the partitions' rows aside, so that Take can read them.
   Task<Result<Sizes>> Seal(const Places& places, Span span);
   // Reads about 4 MiB of a sealed partition: the rows at `first`, `first + stride` and so on.
-  // Unless it is only `sampling`, the node frees the partition after its last row.
+  // Unless it is only `sampling`, the node frees those rows after the last.
   Task<Result<internal::Rows>> Take(std::uint32_t shard, const PartitionPlace& place,
                                     std::uint64_t first, std::uint64_t stride, bool sampling);
 
@@ -78,6 +82,7 @@ class ClusterBuild {
   RunningJob& job_;
   const std::int64_t generation_;
   std::vector<std::int64_t> nodes_;
+  bool appends_ = false;
   Places places_;  // Those of the step under way.
   Calls<internal::StageRowsReply> staging_;
 };

@@ -160,6 +160,18 @@ Task<Status> Generation::ShuffleAndBuild() {
   co_return co_await Build(building);
 }
 
+Task<Status> Generation::Append(const std::vector<std::uint32_t>& shards) {
+  build_.AppendOnly();
+  if (plan_.placed_by_id()) co_return co_await BuildInPlace(shards);
+  // A point that the import replaces may change its shard, so the replay must look for it in all.
+  shuffled_ = true;
+  targets_ = sources_;
+  CO_RETURN_IF_ERROR(
+      co_await ShuffleStagedRows(tools_.cluster.runtime, build_, job_, plan_, sources_));
+  const ClusterBuild::Span building{kShuffleShare, kBuilt};
+  co_return co_await Build(building);
+}
+
 Task<Status> Generation::Build(ClusterBuild::Span span) {
   CO_ASSIGN_OR_RETURN(const ClusterBuild::Sizes sizes,
                       co_await build_.Finish(plan_, targets_, span));

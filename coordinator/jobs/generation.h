@@ -37,6 +37,9 @@ class Generation {
   // Call one of these, and then Commit. The first builds each of `shards` from its own rows.
   Task<Status> BuildInPlace(const std::vector<std::uint32_t>& shards);
   Task<Status> ShuffleAndBuild();
+  // Adds the staged rows to the segments that the shards have, under the router that is there. If
+  // points are placed by id, it touches only `shards`.
+  Task<Status> Append(const std::vector<std::uint32_t>& shards);
 
   // Copies the new replicas to their other nodes, replays in them the writes since Begin, and has
   // them take over with the job's success.

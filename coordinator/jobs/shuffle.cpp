@@ -87,24 +87,20 @@ Result<std::vector<internal::Rows>> Split(const Collection& plan, RouterBuilder*
   return split;
 }
 
-}  // namespace
-
-bool WantsRouter(const Collection& plan, std::uint64_t points) {
-  return plan.partitioning == Partitioning::kSimilarity &&
-         RouterBuilder::SampleRows(RouterOptions(plan, points)) > 0;
-}
-
-Task<Result<ClusterBuild::Sizes>> Shuffle(Runtime& runtime, ClusterBuild& build, RunningJob& job,
-                                          Collection& plan, const ClusterBuild::Places& sources,
-                                          const ClusterBuild::Places& targets) {
-  const ClusterBuild::Span sealing{0, kSealed};
-  CO_ASSIGN_OR_RETURN(const ClusterBuild::Sizes sizes, co_await build.Seal(sources, sealing));
+std::uint64_t Total(const ClusterBuild::Sizes& sizes) {
   std::uint64_t points = 0;
   for (const auto& [shard, size] : sizes) points += size;
-  CO_ASSIGN_OR_RETURN(const auto router,
-                      co_await Learn(runtime, build, job, plan, sources, sizes, points));
+  return points;
+}
 
-  plan.router = nullptr;  // The old one is for the old shards.
+// Takes the rows that are sealed at `sources`, of which there are `sizes`, and stages each for its
+// shard. Returns how many each shard got.
+Task<Result<ClusterBuild::Sizes>> MoveRows(Runtime& runtime, ClusterBuild& build, RunningJob& job,
+                                           const Collection& plan, RouterBuilder* router,
+                                           const ClusterBuild::Places& sources,
+                                           const ClusterBuild::Sizes& sizes,
+                                           const ClusterBuild::Places& targets) {
+  const std::uint64_t points = Total(sizes);
   ClusterBuild::Sizes shuffled;
   std::uint64_t taken = 0;
   for (const auto& [source, place] : sources) {
@@ -117,7 +113,7 @@ Task<Result<ClusterBuild::Sizes>> Shuffle(Runtime& runtime, ClusterBuild& build,
       taken += rows.keys.size();
       std::vector<internal::Rows> split;
       const std::function<Status()> place_rows = [&] {
-        ASSIGN_OR_RETURN(split, Split(plan, router.get(), std::move(rows)));
+        ASSIGN_OR_RETURN(split, Split(plan, router, std::move(rows)));
         return Status();
       };
       CO_RETURN_IF_ERROR(co_await Offload(runtime, Pool::kPoints, plan.id, place_rows));
@@ -127,12 +123,42 @@ Task<Result<ClusterBuild::Sizes>> Shuffle(Runtime& runtime, ClusterBuild& build,
       CrashPoint("coordinator-shuffling");
     }
   }
+  co_return shuffled;
+}
+
+}  // namespace
+
+bool WantsRouter(const Collection& plan, std::uint64_t points) {
+  return plan.partitioning == Partitioning::kSimilarity &&
+         RouterBuilder::SampleRows(RouterOptions(plan, points)) > 0;
+}
+
+Task<Result<ClusterBuild::Sizes>> Shuffle(Runtime& runtime, ClusterBuild& build, RunningJob& job,
+                                          Collection& plan, const ClusterBuild::Places& sources,
+                                          const ClusterBuild::Places& targets) {
+  const ClusterBuild::Span sealing{0, kSealed};
+  CO_ASSIGN_OR_RETURN(const ClusterBuild::Sizes sizes, co_await build.Seal(sources, sealing));
+  CO_ASSIGN_OR_RETURN(const auto router,
+                      co_await Learn(runtime, build, job, plan, sources, sizes, Total(sizes)));
+
+  plan.router = nullptr;  // The old one is for the old shards.
+  CO_ASSIGN_OR_RETURN(
+      ClusterBuild::Sizes shuffled,
+      co_await MoveRows(runtime, build, job, plan, router.get(), sources, sizes, targets));
   const std::function<Status()> finish = [&] {
     plan.router = router->Finish();
     return Status();
   };
   if (router) CO_RETURN_IF_ERROR(co_await Offload(runtime, Pool::kPoints, plan.id, finish));
   co_return shuffled;
+}
+
+Task<Status> ShuffleStagedRows(Runtime& runtime, ClusterBuild& build, RunningJob& job,
+                               const Collection& plan, const ClusterBuild::Places& places) {
+  const ClusterBuild::Span sealing{0, kSealed};
+  CO_ASSIGN_OR_RETURN(const ClusterBuild::Sizes sizes, co_await build.Seal(places, sealing));
+  const auto moved = co_await MoveRows(runtime, build, job, plan, nullptr, places, sizes, places);
+  co_return moved.status();
 }
 
 }  // namespace gorgeous::coordinator

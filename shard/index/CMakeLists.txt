@@ -1,8 +1,9 @@
 gorgeous_library(gorgeous_index
   SOURCES
-    build.cpp row_file.cpp search_engine.cpp segment.cpp segment_data.cpp
+    borrowed_rows.cpp build.cpp row_file.cpp search_engine.cpp segment.cpp segment_data.cpp
     builder/block_plan.cpp builder/build_context.cpp builder/cache_choice.cpp
-    builder/calibration.cpp builder/code_trial.cpp builder/linked_rows.cpp builder/locality.cpp
+    builder/calibration.cpp builder/code_trial.cpp builder/kept_graph.cpp
+    builder/linked_rows.cpp builder/locality.cpp
     builder/partition.cpp builder/planner.cpp builder/point_set.cpp builder/probes.cpp
     builder/row_statistics.cpp builder/segment_writer.cpp builder/vamana.cpp
     format/block.cpp format/header.cpp format/list_codec.cpp format/section.cpp
@@ -10,7 +11,7 @@ gorgeous_library(gorgeous_index
     quantize/field_widths.cpp quantize/principal_axes.cpp quantize/product_quantizer.cpp
     quantize/quantizer.cpp quantize/random_rotation.cpp quantize/rotated_quantizer.cpp
     resident/graph_cache.cpp resident/id_table.cpp resident/vector_cache.cpp
-    search/brute_force.cpp search/effort.cpp search/filtered_scan.cpp search/graph_walk.cpp
+    search/brute_force.cpp search/effort.cpp search/code_scan.cpp search/graph_walk.cpp
     search/query_queue.cpp search/query_search.cpp search/reranker.cpp search/scan_pool.cpp
     search/worker.cpp
   PUBLIC gorgeous_vector

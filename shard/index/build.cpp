@@ -29,6 +29,12 @@ constexpr BuildStep kCalibrating{"calibrating recall", 0.88, 1};
 
 // Fewer rows than this leave a probe without a neighbour, or the walk without an entry.
 constexpr std::uint32_t kMinGraphRows = 4;
+// Fewer rows than this cannot show a quantizer's error.
+constexpr std::uint32_t kMinEncodedRows = 8;
+// Reading this much for each query costs less than learning a quantizer is worth.
+constexpr std::uint64_t kMaxUnencodedBytes = 256 << 10;
+// Without a calibration, probes only measure the quantizer's error.
+constexpr std::size_t kProbesWithoutGraph = 32;
 
 Status Validate(const RowFile& rows, const BuildOptions& options) {
   if (rows.rows() > kMaxSegmentRows) {
@@ -43,6 +49,7 @@ Status Validate(const RowFile& rows, const BuildOptions& options) {
                  FormatByteSize(options.memory_limit_bytes), rows.rows(), FormatByteSize(least));
   }
   const BuildTuning& tuning = options.tuning;
+  if (tuning.rows_per_probe == 0) return {Code::kInvalidArgument, "rows_per_probe is at least 1"};
   if (tuning.degree > kMaxDegree - kSpareLinks || tuning.block_pages > kMaxBlockPages) {
     return Error(Code::kInvalidArgument, "the degree is at most {}, and a block at most {} pages",
                  kMaxDegree - kSpareLinks, kMaxBlockPages);
@@ -96,7 +103,8 @@ Result<std::vector<PlacedProbe>> WriteUncalibrated(const BuildContext& context,
   // Without a navigation index, walks start at the most central of this many random rows.
   constexpr std::uint64_t kEntryCandidates = 256;
   const VamanaBuilder builder;
-  ASSIGN_OR_RETURN(std::vector<Probe> probes, MakeProbes(context, kProbing));
+  ASSIGN_OR_RETURN(std::vector<Probe> probes,
+                   MakeProbes(context, ProbesToCalibrate(context), kProbing));
   const std::uint64_t capacity = PartCapacity(context, builder, NavigationIndex::kDegree);
   ASSIGN_OR_RETURN(const Plan plan,
                    PlanMemory(context, statistics, header, probes, capacity, kPlanning));
@@ -126,6 +134,48 @@ Result<std::vector<PlacedProbe>> WriteUncalibrated(const BuildContext& context,
   return PlaceProbes(context, linked, std::move(probes));
 }
 
+bool IsWorthEncoding(const BuildContext& context) {
+  if (context.rows() < kMinEncodedRows) return false;
+  const Segment* source = context.options().quantizer_from.get();
+  return (source != nullptr && source->data().has_codes()) ||
+         context.rows() > context.tuning().max_scanned_rows ||
+         context.rows() * context.space().vector_bytes() > kMaxUnencodedBytes;
+}
+
+// Returns no probes if the segment is to have no codes, so that searches read all of it.
+Result<std::vector<Probe>> ProbesWithoutGraph(const BuildContext& context) {
+  if (!IsWorthEncoding(context)) return std::vector<Probe>();
+  ASSIGN_OR_RETURN(std::vector<Probe> probes,
+                   MakeProbes(context, kProbesWithoutGraph, {kProbing.name, 0.3, 0.4}));
+  // A probe among copies of itself would show no error, and no calibration would correct that.
+  std::erase_if(probes, [](const Probe& probe) {
+    const std::size_t last = std::min(probe.neighbours.size(), kProbeNeighbours) - 1;
+    return probe.neighbours.front().distance == probe.neighbours[last].distance;
+  });
+  return probes;
+}
+
+Status WriteWithoutGraph(const BuildContext& context, const RowStatistics& statistics,
+                         const File& file, SegmentHeader& header) {
+  PlanBlocks(context.tuning(), false, header);
+  RETURN_IF_ERROR(WritePlainBlocks(context, header, file, {kWriting.name, kReadingRows.to, 0.3}));
+  ASSIGN_OR_RETURN(const std::vector<Probe> probes, ProbesWithoutGraph(context));
+  if (probes.empty()) return WriteHeader(file, header);
+  ASSIGN_OR_RETURN(Plan plan,
+                   PlanMemory(context, statistics, header, probes, 0, {kPlanning.name, 0.4, 0.6}));
+  // So few probes may understate the error by chance.
+  if (const auto& source = context.options().quantizer_from;
+      source && source->data().quantizer == plan.quantizer) {
+    plan.estimate_error.deviation =
+        std::max(plan.estimate_error.deviation, source->data().estimate_error.deviation);
+  }
+  ASSIGN_OR_RETURN(header.resident, WritePlainResident(context, header, statistics, plan, file,
+                                                       {kEncoding.name, 0.6, 1}));
+  header.calibration = {header.resident.end_bytes()};
+  header.version = kGraphlessCodesVersion;
+  return WriteHeader(file, header);
+}
+
 Status WriteSegment(const BuildContext& context, std::uint64_t budget_bytes, const File& file) {
   ASSIGN_OR_RETURN(const RowStatistics statistics, GatherRowStatistics(context, kReadingRows));
   const Space& space = context.space();
@@ -137,10 +187,9 @@ Status WriteSegment(const BuildContext& context, std::uint64_t budget_bytes, con
                        .rows = context.rows(),
                        .budget_bytes = budget_bytes,
                        .salt = static_cast<std::uint64_t>(RandomId())};
-  if (context.rows() <= context.tuning().max_scanned_rows || context.rows() < kMinGraphRows) {
-    PlanBlocks(context.tuning(), false, header);
-    RETURN_IF_ERROR(WritePlainBlocks(context, header, file, kWriting));
-    return WriteHeader(file, header);
+  if (context.options().graph == GraphSource::kNone ||
+      context.rows() <= context.tuning().max_scanned_rows || context.rows() < kMinGraphRows) {
+    return WriteWithoutGraph(context, statistics, file, header);
   }
   ASSIGN_OR_RETURN(const std::vector<PlacedProbe> probes,
                    WriteUncalibrated(context, statistics, file, header));
@@ -156,9 +205,12 @@ Status Build(const RowFile& staged, const BuildOptions& options, const File& fil
   ASSIGN_OR_RETURN(const std::optional<RowFile> distinct, WithoutRepeatedIds(staged, directory));
   const RowFile& rows = distinct ? *distinct : staged;
   RETURN_IF_ERROR(Validate(options.budget, rows.space(), rows.rows()));
+  const std::uint64_t given_bytes = options.budget.BytesFor(rows.space(), rows.rows());
+  const std::uint64_t reserved_bytes =
+      std::min(rows.rows() * options.reserved_bytes_per_row, given_bytes / 10);
   // The smallest share that Validate accepts may round to a byte less than the codes need.
-  const std::uint64_t budget_bytes = std::max(options.budget.BytesFor(rows.space(), rows.rows()),
-                                              rows.rows() * MinimumBytesPerRow(rows.space()));
+  const std::uint64_t budget_bytes =
+      std::max(given_bytes - reserved_bytes, rows.rows() * MinimumBytesPerRow(rows.space()));
   RETURN_IF_ERROR(WriteSegment(BuildContext(rows, options, directory), budget_bytes, file));
   RETURN_IF_ERROR(file.Sync());
   file.DropCache();
@@ -173,7 +225,7 @@ Status BuildSegment(const RowFile& rows, const BuildOptions& options, const std:
   Status status;
   // The build gets its own thread, because a thread cannot raise its priority again.
   std::thread([&] {
-    MarkBackgroundThread();
+    MarkBackgroundThread(options.urgency);
     status = CatchExceptions([&] { return Build(rows, options, file); });
   }).join();
   malloc_trim(0);

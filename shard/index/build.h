@@ -4,9 +4,11 @@
 
 #include <cstdint>
 #include <functional>
+#include <memory>
 #include <string>
 #include <string_view>
 
+#include "common/base/background.h"
 #include "common/vector/memory_budget.h"
 #include "shard/index/row_file.h"
 #include "shard/index/tuning.h"
@@ -14,6 +16,15 @@
 namespace gorgeous {
 
 inline constexpr std::uint64_t kMaxSegmentRows = std::uint64_t{1} << 30;
+
+// Where the graph of a new segment comes from.
+enum class GraphSource : std::uint8_t {
+  kNew,  // Every row is inserted.
+  // The largest graph among the segments that the rows are borrowed from (see RowFile) is kept and
+  // repaired, if that pays, and only the other rows are inserted.
+  kKept,
+  kNone,  // The rows are only encoded, and searches scan their codes.
+};
 
 struct BuildOptions {
   MemoryBudget budget;  // For the finished segment, while it is open.
@@ -25,6 +36,13 @@ struct BuildOptions {
   // a time, several times a second. Returning false cancels the build.
   std::function<bool(std::string_view step, double done)> progress;
   BuildTuning tuning;
+  GraphSource graph = GraphSource::kNew;
+  // If set, the build takes this segment's quantizer instead of learning one, unless that does not
+  // fit the budget or suits the rows much worse than it suited its own.
+  std::shared_ptr<const Segment> quantizer_from;
+  // This much of the budget is left to the caller, but at most a tenth of it.
+  std::uint32_t reserved_bytes_per_row = 0;
+  Urgency urgency = Urgency::kLow;
 };
 
 // Writes a segment of `rows` to the new file `path` and syncs the file and its directory. Of rows

@@ -39,9 +39,10 @@ Status Validate(const SearchTask& task) {
   return {};
 }
 
-// Returns the effort of a graph search, or nothing if the search must scan every vector.
+// Returns the effort of a search by codes, or nothing if the search must scan every vector.
 std::optional<Effort> EffortFor(const SegmentData& data, const SearchOptions& options) {
-  if (options.exact || !data.has_graph()) return {};
+  if (options.exact || !data.has_codes()) return {};
+  if (!data.has_graph()) return CodeScan::EffortWithoutGraph(options);
   const bool estimates = options.estimate_distances && !data.ids.empty();
   if (options.queue_size > 0)
     return data.efforts.ForQueueSize(estimates, options.k, options.queue_size);
@@ -49,6 +50,18 @@ std::optional<Effort> EffortFor(const SegmentData& data, const SearchOptions& op
 }
 
 }  // namespace
+
+std::shared_ptr<SharedPreparation[]> SharePreparation(const Segment& segment, std::size_t queries) {
+  constexpr std::size_t kMaxSharedBytes = 512 << 10;
+  const Quantizer* quantizer = segment.data().quantizer.get();
+  if (quantizer == nullptr) return nullptr;
+  // Product codes need a table of 256 floats for each byte, and others a few copies of the query.
+  const std::size_t bytes_each = quantizer->kind() == QuantizerKind::kProduct
+                                     ? quantizer->code_bytes() * 256 * sizeof(float)
+                                     : segment.info().space.dimension * 4 * sizeof(float);
+  if (queries * (sizeof(SharedPreparation) + bytes_each) > kMaxSharedBytes) return nullptr;
+  return std::make_unique<SharedPreparation[]>(queries);
+}
 
 class SearchEngine::Impl {
  public:
@@ -73,7 +86,7 @@ class SearchEngine::Impl {
     if (const Status status = Validate(task); !status.ok()) return task.done(status);
     const SegmentData& data = task.segment->data();
     const std::optional<Effort> effort = EffortFor(data, task.options);
-    Tier& tier = TierOf(!effort && data.has_graph() ? Cost::kCostly : task.cost);
+    Tier& tier = TierOf(!effort && data.has_codes() ? Cost::kCostly : task.cost);
     if (!effort) return tier.scans.Submit(std::move(task));
     const auto batch = std::make_shared<QueryBatch>(std::move(task), *effort);
     if (const Status status = tier.queue.Push(batch); !status.ok()) batch->task().done(status);

@@ -28,6 +28,9 @@ struct SearchOptions {
   // Lets hits have estimated distances. Only the candidates that might fall on either side of the
   // k-th are then read.
   bool estimate_distances = false;
+  // Lets a query's bound (see SearchTask) end its walk early, as its own k-th distance does. This
+  // is for a shard's small segments, which mostly have only a hit or two within the bound.
+  bool bound_ends_walk = false;
   Deadline deadline;
   // The eligible set: the vertices that may be hits, such as the rows that are not deleted and pass
   // a filter. Null stands for all.
@@ -50,6 +53,12 @@ struct QueryResult {
   bool estimated = false;  // Whether some distance in `hits` is an estimate.
 };
 
+struct SharedPreparation;
+
+// Lets the tasks that have the same queries, for segments with the same quantizer, prepare each
+// query only once. Null if the queries are too many to keep.
+std::shared_ptr<SharedPreparation[]> SharePreparation(const Segment& segment, std::size_t queries);
+
 // A batch of queries for one segment.
 struct SearchTask {
   std::shared_ptr<const Segment> segment;
@@ -63,8 +72,9 @@ struct SearchTask {
   // Tasks with different keys, such as those of different collections, take turns.
   std::int64_t key = 0;
   // Costly tasks have threads of their own, of a lower priority. The engine counts a scan of a
-  // segment that has a graph as costly whatever this says.
+  // segment that has codes as costly whatever this says.
   Cost cost = Cost::kCheap;
+  std::shared_ptr<SharedPreparation[]> preparation;  // Null, or from SharePreparation.
 };
 
 class BlockReader;

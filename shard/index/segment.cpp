@@ -13,7 +13,7 @@ namespace {
 
 MemoryUse MemoryOf(const SegmentData& data) {
   MemoryUse use{.budget_bytes = data.header.budget_bytes, .quantizer = "none"};
-  if (!data.has_graph()) return use;
+  if (!data.has_codes()) return use;
   use.quantizer = Name(data.quantizer->kind());
   use.code_bytes_per_row = data.quantizer->code_bytes();
   use.graph_degree = data.header.degree;
@@ -27,17 +27,6 @@ MemoryUse MemoryOf(const SegmentData& data) {
   use.vector_cache_bytes = data.vector_cache.bytes();
   use.table_bytes = data.quantizer->table_bytes();
   return use;
-}
-
-// Converts a stored vector back to the element type that it was written in.
-Status Restore(const SegmentHeader& header, const std::byte* stored, std::byte* out) {
-  if (header.stored_type == header.element_type) {
-    std::copy_n(stored, header.vectors.vector_bytes, out);
-    return {};
-  }
-  std::vector<float> values(header.dimension);
-  ToFloats(header.stored_type, stored, values);
-  return FromFloats(header.space(), values, 0, out);
 }
 
 }  // namespace
@@ -64,6 +53,8 @@ Segment::Segment(std::unique_ptr<SegmentData> data)
 
 Segment::~Segment() = default;
 
+const void* Segment::quantizer_identity() const { return data_->quantizer.get(); }
+
 Status Segment::Scan(const RowVisitor& visit, std::uint32_t from_vertex) const {
   const SegmentHeader& header = data_->header;
   const std::uint64_t blocks = header.vectors.Blocks(header.rows);
@@ -74,7 +65,7 @@ Status Segment::Scan(const RowVisitor& visit, std::uint32_t from_vertex) const {
   const auto collect = [&](const BlockView& block) -> Status {
     vectors.resize((ids.size() + block.vertices()) * vector_bytes);
     for (std::uint32_t slot = 0; slot < block.vertices(); ++slot) {
-      RETURN_IF_ERROR(Restore(header, block.vector(slot), &vectors[ids.size() * vector_bytes]));
+      RETURN_IF_ERROR(data_->Restore(block.vector(slot), &vectors[ids.size() * vector_bytes]));
       ids.push_back(block.id(slot));
     }
     return {};
@@ -104,7 +95,7 @@ Status Segment::Verify(const std::function<Status(std::uint64_t)>& throttle) con
   if (std::ranges::count(padding, std::byte{0}) != std::ssize(padding)) {
     return Error(Code::kCorruption, "{}: header: its padding is not zero", file.path());
   }
-  if (data_->has_graph()) {
+  if (data_->has_codes()) {
     RETURN_IF_ERROR(SectionReader::Open(file, header.resident).status());
     RETURN_IF_ERROR(SectionReader::Open(file, header.calibration).status());
   }
@@ -149,7 +140,7 @@ Status Segment::ReadVector(std::uint32_t vertex, std::span<std::byte> out) const
   LargeArray<std::byte> buffer;
   return data_->VisitBlocks(
       data_->header.vectors.BlockOf(vertex), 1, buffer, [&](const BlockView& block) {
-        return Restore(data_->header, block.vector(vertex - block.first_vertex()), out.data());
+        return data_->Restore(block.vector(vertex - block.first_vertex()), out.data());
       });
 }
 

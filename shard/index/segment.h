@@ -14,9 +14,9 @@ namespace gorgeous {
 // How a segment spends its memory budget. docs/index.md describes each part.
 struct MemoryUse {
   std::uint64_t budget_bytes = 0;
-  std::string quantizer;  // "pq", "rotated", or "none" for a segment that is scanned.
+  std::string quantizer;  // "pq", "rotated", or "none" for a segment without codes.
   std::uint32_t code_bytes_per_row = 0;
-  std::uint32_t graph_degree = 0;
+  std::uint32_t graph_degree = 0;  // 0 for a segment without a graph.
   std::uint64_t code_bytes = 0;
   std::uint64_t id_bytes = 0;
   std::uint64_t navigation_rows = 0;
@@ -61,6 +61,8 @@ class Segment {
   ~Segment();
 
   const SegmentInfo& info() const { return info_; }
+  // Equal for open segments that share a quantizer, and null for one without codes.
+  const void* quantizer_identity() const;
 
   // Receives consecutive rows, from `first_vertex` on, with vectors in the element type that they
   // were written in. An error ends the scan.

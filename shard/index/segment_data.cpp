@@ -1,19 +1,52 @@
 #include "shard/index/segment_data.h"
 
 #include <fcntl.h>
+#include <xxhash.h>
+
+#include <algorithm>
+#include <map>
+#include <tuple>
+
+#include "common/base/mutex.h"
 
 namespace gorgeous {
 namespace {
 
+// Reads the segment's quantizer, but returns that of another open segment if the two are equal. The
+// segments of a shard then hold its tables once, and can share a prepared query.
+Result<std::shared_ptr<const Quantizer>> LoadSharedQuantizer(const SegmentData& data,
+                                                             SectionReader& in) {
+  using Identity = std::tuple<std::uint32_t, Metric, std::uint64_t, std::uint64_t>;
+  struct OpenQuantizers {
+    Mutex mutex;
+    std::map<Identity, std::weak_ptr<const Quantizer>> all GUARDED_BY(mutex);
+  };
+  static auto* const open = new OpenQuantizers();  // Threads may end after main has.
+
+  const std::uint64_t start_bytes = in.position_bytes();
+  ASSIGN_OR_RETURN(std::shared_ptr<const Quantizer> own, ReadQuantizer(in, data.header.space()));
+  std::vector<std::byte> stored(in.position_bytes() - start_bytes);
+  RETURN_IF_ERROR(data.file.Read(start_bytes, stored));
+  const XXH128_hash_t hash = XXH3_128bits(stored.data(), stored.size());
+
+  const MutexLock lock(open->mutex);
+  std::erase_if(open->all, [](const auto& entry) { return entry.second.expired(); });
+  auto& shared = open->all[{data.header.dimension, data.header.metric, hash.high64, hash.low64}];
+  if (std::shared_ptr<const Quantizer> equal = shared.lock()) return equal;
+  shared = own;
+  return own;
+}
+
 Status LoadResident(SegmentData& data) {
   const SegmentHeader& header = data.header;
   ASSIGN_OR_RETURN(SectionReader in, SectionReader::Open(data.file, header.resident));
-  ASSIGN_OR_RETURN(data.quantizer, ReadQuantizer(in, header.space()));
+  ASSIGN_OR_RETURN(data.quantizer, LoadSharedQuantizer(data, in));
   RETURN_IF_ERROR(in.Get(data.estimate_error));
   RETURN_IF_ERROR(in.GetArray(data.codes, kCodeSpareBytes));
   RETURN_IF_ERROR(in.Expect(
       data.codes.size() - kCodeSpareBytes == header.rows * data.quantizer->code_bytes(), "codes"));
   RETURN_IF_ERROR(data.ids.Read(in, header.rows));
+  if (!data.has_graph()) return {};
   RETURN_IF_ERROR(data.graph_cache.Read(in, header.rows));
   return data.vector_cache.Read(in, header.rows, header.vectors.vector_bytes);
 }
@@ -48,6 +81,16 @@ Status SegmentData::VisitBlocks(std::uint64_t first, std::uint64_t count,
   return {};
 }
 
+Status SegmentData::Restore(const std::byte* stored, std::byte* out) const {
+  if (header.stored_type == header.element_type) {
+    std::copy_n(stored, header.vectors.vector_bytes, out);
+    return {};
+  }
+  std::vector<float> values(header.dimension);
+  ToFloats(header.stored_type, stored, values);
+  return FromFloats(header.space(), values, 0, out);
+}
+
 Result<std::unique_ptr<SegmentData>> LoadSegment(const std::string& path, bool try_direct_io,
                                                  bool with_index) {
   auto data = std::make_unique<SegmentData>();
@@ -55,10 +98,8 @@ Result<std::unique_ptr<SegmentData>> LoadSegment(const std::string& path, bool t
   ASSIGN_OR_RETURN(data->header, ReadHeader(data->file));
   if (!with_index) data->header.degree = 0;
   data->list_codec = ListCodec(data->header.rows);
-  if (data->has_graph()) {
-    RETURN_IF_ERROR(LoadResident(*data));
-    RETURN_IF_ERROR(LoadCalibration(*data));
-  }
+  if (with_index && data->header.has_codes()) RETURN_IF_ERROR(LoadResident(*data));
+  if (data->has_graph()) RETURN_IF_ERROR(LoadCalibration(*data));
   if (try_direct_io) {
     if (Result<File> direct = OpenDirect(path); direct.ok()) {
       data->file.DropCache();

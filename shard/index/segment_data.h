@@ -22,16 +22,19 @@ struct SegmentData {
   bool direct_io = false;
   ListCodec list_codec;
 
-  // The members below are empty unless has_graph().
-  std::unique_ptr<Quantizer> quantizer;
+  // These four are empty unless has_codes().
+  std::shared_ptr<const Quantizer> quantizer;  // Segments with equal quantizers share one.
   EstimateError estimate_error;
   LargeArray<std::uint8_t> codes;  // [vertex][code_bytes], then kCodeSpareBytes.
   IdTable ids;
+
+  // These four are empty unless has_graph().
   GraphCache graph_cache;
   VectorCache vector_cache;
   NavigationIndex navigation;
   EffortTable efforts;
 
+  bool has_codes() const { return quantizer != nullptr; }
   bool has_graph() const { return header.degree > 0; }
 
   // The share of the adjacency lists that are not in the graph cache. Needs has_graph().
@@ -43,12 +46,15 @@ struct SegmentData {
   Status VisitBlocks(std::uint64_t first, std::uint64_t count, LargeArray<std::byte>& buffer,
                      const std::function<Status(const BlockView&)>& visit) const;
 
+  // Converts a vector of a block back to the element type that it was written in.
+  Status Restore(const std::byte* stored, std::byte* out) const;
+
   // How many vector blocks a scan reads at once: about a megabyte.
   std::uint64_t BlocksPerScanRead() const { return (1 << 20) / header.vectors.block_bytes(); }
 };
 
 // Opens and verifies a segment file. Without `try_direct_io`, reads go through the page cache.
-// Without `with_index`, only the header is loaded, and the segment appears to have no graph.
+// Without `with_index`, only the header is loaded, and the segment appears to have no codes.
 Result<std::unique_ptr<SegmentData>> LoadSegment(const std::string& path, bool try_direct_io,
                                                  bool with_index = true);
 

@@ -46,7 +46,11 @@ struct BuildTuning {
   // Store vectors in a narrower type if that changes no value, as with bytes given as float32.
   bool narrow_vectors = true;
 
-  // A segment of up to this many rows has no graph and no quantizer, and every search scans it.
+  // One row in this many is a probe, within limits. Fewer probes make a small build much cheaper,
+  // and its searches a little costlier, since the calibration is less sure of their recall.
+  std::uint32_t rows_per_probe = 8;
+
+  // A segment of up to this many rows has no graph, and every search scans it.
   std::uint32_t max_scanned_rows = 512;
 };
 

@@ -34,6 +34,7 @@ class PageBuilder {
   }
 
   std::uint32_t rows() const { return page_.rows; }
+  std::uint32_t most_rows() const { return most_rows_; }
   bool full() const {
     return page_.rows == most_rows_ || bytes_ >= kBackupPageBytes ||
            page_.points.ids.size() == kMaxPointsPerRequest;
@@ -65,23 +66,18 @@ class PageBuilder {
 Status AddSegmentPoints(const store::Part& part, std::uint32_t first_row, const Deadline& deadline,
                         PageBuilder& page) {
   WorkSlicer slicer(deadline);
-  const std::size_t vector_bytes = part.segment->index()->info().space.vector_bytes();
-  const auto take = [&](std::uint32_t first_vertex, std::span<const std::int64_t> ids,
-                        std::span<const std::byte> vectors) -> Status {
-    for (std::size_t i = first_row + page.rows() - first_vertex; i < ids.size(); ++i) {
-      if (part.live->Contains(first_vertex + i)) {
-        if (!slicer.Continue(WorkSlicer::kStepsPerLookup)) return slicer.status();
-        ASSIGN_OR_RETURN(store::Point point, part.segment->Describe(ids[i], true));
-        const auto* vector = reinterpret_cast<const char*>(&vectors[i * vector_bytes]);
-        page.AddPoint(point.key, {vector, vector_bytes}, std::move(point.payload));
-      } else {
-        page.AddRow(false);
-      }
-      if (page.full()) return {Code::kCancelled, "the page is full"};
-    }
-    return {};
+  const auto add_dead_rows_before = [&](std::uint32_t vertex) {
+    while (!page.full() && first_row + page.rows() < vertex) page.AddRow(false);
   };
-  const Status scanned = part.segment->ScanVectors(take, first_row);
+  const std::uint32_t end = first_row + page.most_rows();
+  const auto take = [&](const store::StoredSegment::Row& row) -> Status {
+    if (!slicer.Continue(WorkSlicer::kStepsPerLookup)) return slicer.status();
+    add_dead_rows_before(row.vertex);
+    page.AddPoint(row.key, row.vector, std::string(row.payload));
+    return page.full() ? Status(Code::kCancelled, "the page is full") : Status();
+  };
+  const Status scanned = part.segment->ScanRows(*part.live, take, first_row, end);
+  if (scanned.ok()) add_dead_rows_before(end);
   return page.full() ? Status() : scanned;
 }
 

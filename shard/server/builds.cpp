@@ -9,7 +9,6 @@
 #include "common/process/machine.h"
 #include "common/process/random_id.h"
 #include "shard/server/wire.h"
-#include "shard/store/staging_partition.h"
 #include "thrift/convert.h"
 #include "thrift/shard_limits.h"
 
@@ -36,6 +35,7 @@ struct Builds::Build {
   std::int64_t generation = 0;
   std::int64_t collection = 0;
   store::Schema schema;
+  std::vector<points::FieldPath> indexed_fields;  // Those of its first source that has any.
   std::atomic<bool> cancelled = false;
 
   Mutex partitions_mutex;
@@ -76,6 +76,7 @@ Result<internal::BeginBuildReply> Builds::Begin(const internal::BeginBuildReques
       const MutexLock lock(build->partitions_mutex);
       build->partitions.emplace(source.shard, view);
     }
+    if (build->indexed_fields.empty()) build->indexed_fields = view.IndexedFields();
     reply.partitions.push_back(SizeOfPartition(source.shard, view.points()));
     if (build->schema.id_type != IdType::kInt64) continue;
     ASSIGN_OR_RETURN(const std::optional<std::string> highest, view.HighestKey());
@@ -122,7 +123,7 @@ Result<internal::TakeRowsReply> Builds::Take(const internal::TakeRowsRequest& re
   }
   ASSIGN_OR_RETURN(const std::shared_ptr<Build> build, Find(request.generation));
   const MutexLock lock(build->partitions_mutex);
-  const store::StagingPartition& partition = build->PartitionAt(request.partition);
+  store::StagingPartition& partition = build->PartitionAt(request.partition);
   internal::TakeRowsReply reply;
   std::uint64_t next = request.first;
   for (std::uint64_t bytes = 0; next < partition.sealed_points() && bytes < kTakenBytes;
@@ -135,8 +136,7 @@ Result<internal::TakeRowsReply> Builds::Take(const internal::TakeRowsRequest& re
       AppendTo(reply.rows, std::move(point));
     }
   }
-  if (!request.sampling && next >= partition.sealed_points())
-    build->partitions.erase(request.partition);
+  if (!request.sampling && next >= partition.sealed_points()) partition.DropSealed();
   return reply;
 }
 
@@ -191,7 +191,8 @@ std::uint64_t Builds::BytesNeeded(Build& build, const internal::StartBuildReques
   std::uint64_t kept = 0;
   std::uint64_t most = 0;
   for (const internal::PartitionOrder& order : request.orders) {
-    const store::Footprint own = build.PartitionAt(order.partition).FootprintIn(store_.storage());
+    const store::Footprint own =
+        build.PartitionAt(order.partition).FootprintIn(store_.storage(), order.appends);
     most = std::max(most, kept + own.staged_bytes + (order.__isset.shard ? own.indexed_bytes : 0));
     kept += order.__isset.shard ? own.indexed_bytes : own.staged_bytes;
     kept -= std::min(kept, build.PartitionAt(order.partition).staged_bytes());
@@ -213,23 +214,28 @@ Result<std::uint64_t> Builds::ExecuteOrder(Build& build, const internal::Partiti
   if (build.cancelled) return Status(Code::kCancelled, "the build was cancelled");
   MutexLock lock(build.partitions_mutex);
   store::StagingPartition& partition = build.PartitionAt(order.partition);
-  if (!order.__isset.shard) return partition.Seal(store_.storage(), options);
-  ASSIGN_OR_RETURN(store::StagedRows rows, partition.Gather(store_.storage(), options));
+  if (!order.__isset.shard) return partition.Seal(store_.storage(), options, order.appends);
+  store::StagingPartition rows =
+      std::exchange(partition, store::StagingPartition({.schema = build.schema}));
   lock.unlock();
-  return MakeReplica(build, static_cast<std::uint32_t>(order.shard), std::move(rows), options);
+  return MakeReplica(build, order, std::move(rows), options);
 }
 
-Result<std::uint64_t> Builds::MakeReplica(const Build& build, std::uint32_t shard,
-                                          store::StagedRows rows, const BuildOptions& options) {
-  ASSIGN_OR_RETURN(const auto replica,
-                   store_.FindOrAdd({build.collection, shard, build.generation}, rows.schema()));
+Result<std::uint64_t> Builds::MakeReplica(const Build& build, const internal::PartitionOrder& order,
+                                          store::StagingPartition rows,
+                                          const BuildOptions& options) {
+  const store::ReplicaKey key{build.collection, static_cast<std::uint32_t>(order.shard),
+                              build.generation};
+  ASSIGN_OR_RETURN(const auto replica, store_.FindOrAdd(key, build.schema));
   store::Image image{.budget = options.budget, .position = {1, RandomId()}, .active = true};
-  if (rows.rows() > 0) {
-    ASSIGN_OR_RETURN(store::Part part, BuildPart(store_.storage(), std::move(rows), options));
-    image.parts.push_back(std::move(part));
+  if (order.appends) {
+    ASSIGN_OR_RETURN(image.parts, rows.Append(store_.storage(), options));
+  } else {
+    ASSIGN_OR_RETURN(const auto built, rows.Build(store_.storage(), options, build.indexed_fields));
+    if (built) image.parts.push_back(built->part);
   }
   CrashPoint("node-job-built");
-  const store::Replica::CompactionPause pause(*replica);
+  const store::Compactor::Pause pause(replica->compactor());
   const Result<Session::Admission> admission = session_.Admit(build.envelope);
   if (!admission.ok()) {
     for (const store::Part& part : image.parts) store_.storage().Retire(part.id());

@@ -9,7 +9,7 @@
 #include "common/process/worker_pool.h"
 #include "gen/shard_types.h"
 #include "shard/server/session.h"
-#include "shard/store/staged_rows.h"
+#include "shard/store/staging_partition.h"
 #include "shard/store/store.h"
 
 namespace gorgeous::node {
@@ -51,8 +51,8 @@ class Builds {
   Result<std::uint64_t> ExecuteOrder(Build& build, const internal::PartitionOrder& order,
                                      std::size_t orders);
   // Builds a new replica of `rows`, and returns its number of points.
-  Result<std::uint64_t> MakeReplica(const Build& build, std::uint32_t shard, store::StagedRows rows,
-                                    const BuildOptions& options);
+  Result<std::uint64_t> MakeReplica(const Build& build, const internal::PartitionOrder& order,
+                                    store::StagingPartition rows, const BuildOptions& options);
 
   store::Store& store_;
   Session& session_;

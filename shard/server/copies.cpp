@@ -29,9 +29,25 @@ Result<store::Outline> OutlineOf(const internal::OpenSnapshotReply& snapshot) {
   for (const internal::SegmentOutline& segment : snapshot.segments) {
     outline.segments.push_back({.rows = static_cast<std::uint64_t>(segment.rows),
                                 .has_payloads = segment.has_payloads,
-                                .origin = segment.origin});
+                                .origin = segment.origin,
+                                .has_point_file = segment.has_point_file});
   }
   return outline;
+}
+
+// After an import that appends, a new generation has most of its segments in common with the old.
+std::vector<store::Part> PartsOfOtherGenerations(const store::Store& store,
+                                                 const store::ReplicaKey& key) {
+  std::vector<store::Part> parts;
+  for (const std::shared_ptr<store::Replica>& replica : store.Replicas()) {
+    const store::ReplicaKey& other = replica->key();
+    if (other.collection != key.collection || other.shard != key.shard ||
+        other.generation == key.generation)
+      continue;
+    const std::shared_ptr<const store::View> view = replica->view();
+    parts.insert(parts.end(), view->parts.begin(), view->parts.end());
+  }
+  return parts;
 }
 
 }  // namespace
@@ -91,7 +107,7 @@ Result<internal::CopyReplicaReply> Copies::Poll(const internal::CopyReplicaReque
 }
 
 void Copies::Run(Copy& copy) {
-  const Status outcome = CatchExceptions([&] { return Fetch(copy); });
+  const Status outcome = CatchExceptions([&] { return FetchOrClone(copy); });
   LogInfo("collection {}, shard {}: copy from {}: {}", FormatId(copy.request.collection_id),
           copy.request.version.shard, copy.request.source_address,
           outcome.ok() ? "done" : outcome.message());
@@ -108,7 +124,15 @@ Status Copies::CheckWanted(const Copy& copy) {
   return copy.wanted() ? Status() : Status(Code::kUnavailable, "the copy was given up");
 }
 
-Status Copies::Fetch(Copy& copy) {
+Status Copies::FetchOrClone(Copy& copy) {
+  const std::vector<store::Part> nearby = PartsOfOtherGenerations(store_, copy.key());
+  Status outcome = Fetch(copy, nearby);
+  // A segment that was to be cloned may have proved damaged, or been merged away meanwhile.
+  const bool may_be_nearby = db::IsDamage(outcome) || outcome.code() == Code::kNotFound;
+  return may_be_nearby && !nearby.empty() ? Fetch(copy, {}) : outcome;
+}
+
+Status Copies::Fetch(Copy& copy, const std::vector<store::Part>& nearby) {
   const internal::CopyReplicaRequest& request = copy.request;
   const auto ask = [&]<typename Reply>(const char* method, auto question, Reply& reply) -> Status {
     RETURN_IF_ERROR(CheckWanted(copy));
@@ -154,7 +178,7 @@ Status Copies::Fetch(Copy& copy) {
       return Status(Code::kUnavailable, "a piece was damaged on its way");
     }
     const MutexLock lock(mutex_);
-    if (stream == store::Stream::kFile) {
+    if (stream == store::Stream::kIndexFile || stream == store::Stream::kPointFile) {
       copy.progress += static_cast<double>(piece.bytes.size()) / total_bytes;
     }
     return store::Piece{std::move(piece.bytes), std::move(piece.next_cursor)};
@@ -165,7 +189,7 @@ Status Copies::Fetch(Copy& copy) {
     return {};
   };
   Status outcome =
-      store::CopySnapshot(store_.storage(), *replica, copy.expected, outline, fetch, admit);
+      store::CopySnapshot(store_.storage(), *replica, copy.expected, outline, fetch, admit, nearby);
 
   internal::CloseSnapshotRequest close;
   close.envelope = request.source;

@@ -34,7 +34,9 @@ class Copies {
   struct Copy;
 
   void Run(Copy& copy);
-  Status Fetch(Copy& copy);
+  Status FetchOrClone(Copy& copy);
+  // `nearby` is as for store::CopySnapshot.
+  Status Fetch(Copy& copy, const std::vector<store::Part>& nearby);
   Status CheckWanted(const Copy& copy);
 
   store::Store& store_;

@@ -9,6 +9,7 @@
 #include "common/base/parallel.h"
 #include "common/db/free_space.h"
 #include "common/process/log.h"
+#include "shard/store/segment_records.h"
 #include "shard/store/write_log.h"
 
 namespace gorgeous::node {
@@ -53,7 +54,7 @@ DiskMeter::Reading DiskMeter::Measure() {
     bytes = storage.database().ApproximateBytes(store::LogPrefix(replica->key()));
     const std::shared_ptr<const store::View> view = replica->view();
     for (const store::Part& part : view->parts)
-      bytes += storage.database().ApproximateBytes(store::RowTable::PrefixOf(part.id()));
+      bytes += storage.database().ApproximateBytes(store::SegmentPrefix(part.id()));
   }
   return reading;
 }

@@ -19,7 +19,7 @@ class DiskMeter {
   struct Reading {
     std::uint64_t folder_bytes = 0;           // Of the whole data folder.
     std::optional<std::uint64_t> free_bytes;  // Unset if the file system does not say.
-    // What each replica has in RocksDB: its log, and its segments' row tables.
+    // What each replica has in RocksDB: its log, and its segments' records.
     std::map<store::ReplicaKey, std::uint64_t> record_bytes;
     // Rises when some figure has changed by more than a hundredth. Until then the figures stay as
     // they are, so that a busy disk does not make the node send a report with every heartbeat.

@@ -36,7 +36,7 @@ Result<internal::AppendReply> Log::Append(internal::AppendRequest& request,
   reply.position = ToWire(position);
   reply.active = replica->active();
   reply.loss_accepted = replica->loss_accepted();
-  if (const Status backpressure = replica->CheckBackpressure(); !backpressure.ok())
+  if (const Status backpressure = replica->compactor().CheckBackpressure(); !backpressure.ok())
     reply.__set_backpressure(ToApi(backpressure));
   if (request.with_migration_intents) {
     ASSIGN_OR_RETURN(store::Snapshot snapshot, replica->TakeSnapshot());

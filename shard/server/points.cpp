@@ -16,6 +16,10 @@ Result<std::shared_ptr<const Filter>> FilterOf(const Request& request) {
   return std::make_shared<const Filter>(std::move(filter));
 }
 
+std::vector<store::HashedKey> Hashed(const std::vector<std::string>& keys) {
+  return std::vector<store::HashedKey>(keys.begin(), keys.end());
+}
+
 }  // namespace
 
 Status Points::WithView(std::int64_t collection, const internal::ShardVersion& shard,
@@ -32,13 +36,18 @@ Result<internal::ReadPointsReply> Points::Read(internal::ReadPointsRequest& requ
   internal::ReadPointsReply reply;
   std::size_t bytes = 0;
   WorkSlicer slicer(deadline);
+  // Where points are placed by similarity, each of these is looked for in every shard.
+  const std::vector<store::HashedKey> common_keys = Hashed(request.keys);
   for (const internal::ShardKeys& shard : request.shards) {
+    const std::vector<store::HashedKey> own_keys = Hashed(shard.keys);
     RETURN_IF_ERROR(
         WithView(request.collection_id, shard.version, deadline, [&](const store::View& view) {
-          for (const std::string& key : shard.__isset.keys ? shard.keys : request.keys) {
+          for (const store::HashedKey& key : shard.__isset.keys ? own_keys : common_keys) {
+            if (!view.MayContain(key)) continue;
             if (!slicer.Continue(WorkSlicer::kStepsPerLookup)) break;
-            ASSIGN_OR_RETURN(std::optional<store::Point> point,
-                             view.Get(key, request.with_vectors));
+            ASSIGN_OR_RETURN(
+                std::optional<store::Point> point,
+                view.Get(key.key, request.with_vectors, request.with_payloads || filter));
             if (!point || (filter && !filter->Matches(point->payload, slicer))) continue;
             if (!request.with_payloads) point->payload.clear();
             bytes += point->key.size() + point->vector.size() + point->payload.size();

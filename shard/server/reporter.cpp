@@ -2,6 +2,8 @@
 
 #include <fcntl.h>
 
+#include <set>
+
 #include "common/base/file.h"
 #include "common/base/version.h"
 #include "common/process/random_id.h"
@@ -33,7 +35,6 @@ void AddTo(api::MemoryPlan& plan, const MemoryUse& use) {
   plan.graph_cache_bytes += use.graph_cache_bytes;
   plan.vector_cache_points += use.vector_cache_rows;
   plan.vector_cache_bytes += use.vector_cache_bytes;
-  plan.table_bytes += use.table_bytes;
 }
 
 void AddTo(internal::NodeReport& report, const store::Replica& source, const store::View& view,
@@ -47,17 +48,28 @@ void AddTo(internal::NodeReport& report, const store::Replica& source, const sto
   replica.points = static_cast<std::int64_t>(view.points());
   replica.segments = static_cast<std::int32_t>(view.parts.size());
   replica.buffered_points = std::ssize(view.memtable->points());
-  replica.merging = source.merging();
+  replica.merging = source.compactor().merging();
   replica.active = source.active();
   if (const auto records = disk.record_bytes.find(source.key()); records != disk.record_bytes.end())
     replica.disk_bytes = static_cast<std::int64_t>(records->second);
+  replica.memory.budget_bytes =
+      view.budget.bytes > 0
+          ? 0
+          : view.budget.BytesFor(view.schema.space, view.memtable->points().size());
+  replica.memory.used_bytes = view.memtable->memory_bytes();
+  std::set<const void*> quantizers;
   for (const store::Part& part : view.parts) {
-    const SegmentInfo& info = part.segment->index()->info();
-    replica.disk_bytes += info.file_bytes;
+    const Segment& index = *part.segment->index();
+    const SegmentInfo& info = index.info();
+    const store::StoredSegment::PointsUse points = part.segment->points_use();
+    replica.disk_bytes += info.file_bytes + points.file_bytes;
     replica.dead_rows += part.live->size() - part.live->count();
     AddTo(replica.memory, info.memory);
-    replica.memory.budget_bytes += part.segment->column_budget_bytes();
-    replica.memory.used_bytes += part.segment->column_bytes();
+    replica.memory.budget_bytes += points.budget_bytes;
+    replica.memory.used_bytes += points.memory_bytes;
+    replica.memory.table_bytes += points.dictionary_bytes;
+    if (quantizers.insert(index.quantizer_identity()).second)
+      replica.memory.table_bytes += info.memory.table_bytes;
     report.direct_io &= info.direct_io;
   }
   if (view.parts.empty()) replica.memory.quantizer = "none";
@@ -84,9 +96,11 @@ internal::NodeReport Reporter::Report() const {
   if (disk->free_bytes) report.__set_disk_free_bytes(static_cast<std::int64_t>(*disk->free_bytes));
 
   Status stalled;
+  int behind = 0;
   for (const std::shared_ptr<store::Replica>& replica : store_.Replicas()) {
     if (replica->stored() || replica->active()) AddTo(report, *replica, *replica->view(), *disk);
-    if (const Status error = replica->background_error(); !error.ok()) stalled = error;
+    if (const Status error = replica->compactor().error(); !error.ok()) stalled = error;
+    behind += replica->compactor().behind() ? 1 : 0;
   }
 
   const std::string& fallback = engine_.fallback_reason();
@@ -96,6 +110,11 @@ internal::NodeReport Reporter::Report() const {
   report.warnings.insert(report.warnings.end(), health.warnings.begin(), health.warnings.end());
   if (!health.quarantine.empty()) report.__set_loss(health.quarantine);
   if (!stalled.ok()) report.warnings.push_back("a flush or merge has failed: " + stalled.message());
+  if (behind > 0) {
+    report.warnings.push_back(fmt::format(
+        "indexing is behind the writes in {} of its replicas, so writers may have to wait",
+        behind));
+  }
   if (!report.direct_io) {
     report.warnings.emplace_back("the file system refuses O_DIRECT: reads use the page cache");
   }
@@ -116,7 +135,8 @@ void Reporter::Sample(Metrics& metrics) const {
     dead_rows += replica.dead_rows;
     damaged += replica.__isset.problem || replica.__isset.damage ? 1 : 0;
   }
-  metrics.SetGauge("gorgeous_index_memory_bytes", "Memory of the loaded indexes.", used_bytes);
+  metrics.SetGauge("gorgeous_index_memory_bytes", "Memory of the indexes and memtables.",
+                   used_bytes);
   metrics.SetGauge("gorgeous_index_disk_bytes", "Disk space that the data folder takes.",
                    report.disk_bytes);
   if (report.__isset.disk_free_bytes) {

@@ -12,6 +12,9 @@
 namespace gorgeous::node {
 namespace {
 
+// A segment is minor if its shard's largest has this many times its rows.
+constexpr std::uint32_t kMinorSegmentDivisor = 4;
+
 // The rows of `width` values at `places`. All of them, if there are no places or no values.
 std::vector<float> RowsAt(const std::vector<float>& values, std::size_t width,
                           const std::vector<std::uint16_t>& places) {
@@ -60,6 +63,7 @@ void SearchGather::Start() {
 
 Status SearchGather::AddSources(const SearchPlan::Shard& shard) {
   bool first = !shard.follows;
+  const std::size_t largest = sources_.size();
   for (const store::Part& part : shard.view->parts) {
     if (plan_.filter) RETURN_IF_ERROR(plan_.options.deadline.Check());
     ASSIGN_OR_RETURN(std::shared_ptr<const RowSet> eligible,
@@ -67,6 +71,18 @@ Status SearchGather::AddSources(const SearchPlan::Shard& shard) {
     if (eligible->count() == 0) continue;
     if (eligible->count() == eligible->size()) eligible.reset();
     sources_.push_back({&shard, &part, std::move(eligible), std::exchange(first, false)});
+    Source& source = sources_.back();
+    Source& leader = sources_[largest];
+    if (&source == &leader) continue;
+    source.is_minor = part.live->count() <= leader.part->live->count() / kMinorSegmentDivisor;
+    if (part.segment->index()->quantizer_identity() !=
+        leader.part->segment->index()->quantizer_identity())
+      continue;
+    if (!leader.preparation) {
+      leader.preparation = SharePreparation(
+          *part.segment->index(), shard.places.empty() ? plan_.query_count : shard.places.size());
+    }
+    source.preparation = leader.preparation;
   }
   // A larger memtable gains more from the first wave's bounds than it loses by waiting for them.
   constexpr std::size_t kMostPointsInFirstWave = 256;
@@ -115,7 +131,9 @@ void SearchGather::SendWave(bool first) {
                     .options = plan_.options,
                     .bounds = bounds,
                     .key = plan_.collection,
-                    .cost = plan_.cost};
+                    .cost = plan_.cost,
+                    .preparation = source.preparation};
+    task.options.bound_ends_walk = source.is_minor;
     task.options.eligible = source.eligible;
     task.options.estimate_distances = source.shard->estimate_distances;
     task.done = [self = shared_from_this(), &source](Result<std::vector<QueryResult>> results) {
@@ -216,35 +234,68 @@ void SearchGather::Release() {
   if (!queued.ok()) call_.Fail(queued);
 }
 
-Result<store::Point> SearchGather::Describe(const Found& found) const {
-  const auto& [hit, source] = found;
-  if (source->part != nullptr) return source->part->segment->Describe(hit.id, plan_.with_payloads);
-  const store::Memtable& memtable = *source->shard->view->memtable;
-  const store::Point& point =
-      string_ids_ ? *memtable.points()[hit.id] : *memtable.Find(KeyOfNumber(hit.id));
-  return store::Point{.key = point.key, .payload = plan_.with_payloads ? point.payload : ""};
+Status SearchGather::Describe(const Source& source, const Query& query,
+                              std::vector<store::Point>& points,
+                              const std::function<Status(std::size_t)>& take) const {
+  std::vector<std::size_t> places;
+  for (std::size_t place = 0; place < query.found.size(); ++place) {
+    if (query.found[place].source == &source) places.push_back(place);
+  }
+  const auto fill = [&](std::size_t index, std::string_view key, std::string_view payload) {
+    points[places[index]].key = key;
+    if (plan_.with_payloads) points[places[index]].payload = payload;
+    return take(places[index]);
+  };
+  if (source.part == nullptr) {
+    const store::Memtable& memtable = *source.shard->view->memtable;
+    for (std::size_t i = 0; i < places.size(); ++i) {
+      const std::int64_t id = query.found[places[i]].hit.id;
+      const store::Point& point =
+          string_ids_ ? *memtable.points()[id] : *memtable.Find(KeyOfNumber(id));
+      RETURN_IF_ERROR(fill(i, point.key, point.payload));
+    }
+    return {};
+  }
+  std::ranges::sort(places, {}, [&](std::size_t place) { return query.found[place].hit.vertex; });
+  std::vector<segment::RowAddress> rows;
+  rows.reserve(places.size());
+  for (const std::size_t place : places)
+    rows.push_back({query.found[place].hit.id, query.found[place].hit.vertex});
+  return source.part->segment->Read(rows, plan_.with_payloads, fill);
 }
 
 Status SearchGather::AddDetails(const Query& query, MergedResults::Query& out,
                                 std::size_t& reply_bytes, WorkSlicer& slicer) {
-  std::vector<std::pair<Hit, store::Point>> described;
-  for (const Found& found : query.found) {
-    if (!slicer.Continue(WorkSlicer::kStepsPerLookup)) return slicer.status();
-    const std::int32_t shard = found.source->shard->number;
-    if (HasFailed(shard)) continue;
-    Result<store::Point> read = Describe(found);
-    if (!read.ok()) {
-      Fail(shard, read.status());
-      continue;
-    }
-    const store::Point& point = described.emplace_back(found.hit, *std::move(read)).second;
-    if (described.size() <= plan_.options.k) reply_bytes += point.key.size() + point.payload.size();
+  std::vector<store::Point> points(query.found.size());
+  Status stopped;
+  const std::function<Status(std::size_t)> take = [&](std::size_t place) {
+    if (place < plan_.options.k)
+      reply_bytes += points[place].key.size() + points[place].payload.size();
+    if (!slicer.Continue(WorkSlicer::kStepsPerLookup)) stopped = slicer.status();
     if (reply_bytes > kMaxFrameBytes) {
-      return Error(Code::kLimitExceeded,
-                   "the hits' ids and payloads are past the frame limit of {} bytes: ask for fewer "
-                   "at a time",
-                   kMaxFrameBytes);
+      stopped =
+          Error(Code::kLimitExceeded,
+                "the hits' ids and payloads are past the frame limit of {} bytes: ask for fewer "
+                "at a time",
+                kMaxFrameBytes);
     }
+    return stopped;
+  };
+  std::vector<const Source*> sources;
+  for (const Found& found : query.found) {
+    const Source& source = *found.source;
+    if (std::ranges::count(sources, &source) > 0 || HasFailed(source.shard->number)) continue;
+    sources.push_back(&source);
+    const Status read = Describe(source, query, points, take);
+    RETURN_IF_ERROR(stopped);
+    if (!read.ok()) Fail(source.shard->number, read);
+  }
+  std::vector<std::pair<Hit, store::Point>> described;
+  described.reserve(points.size());
+  for (std::size_t place = 0; place < points.size(); ++place) {
+    const Found& found = query.found[place];
+    if (!HasFailed(found.source->shard->number))
+      described.emplace_back(found.hit, std::move(points[place]));
   }
   std::ranges::sort(described, {}, [](const auto& entry) {
     return std::tie(entry.first.distance, entry.second.key);

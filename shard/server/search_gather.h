@@ -65,6 +65,8 @@ class SearchGather : public std::enable_shared_from_this<SearchGather> {
     std::shared_ptr<const RowSet> eligible;  // The rows that may be hits. Null for all.
     bool first_wave;
     bool gave_hits = false;
+    bool is_minor = false;  // It is far smaller than its shard's largest segment.
+    std::shared_ptr<SharedPreparation[]> preparation;
   };
   struct Found {
     Hit hit;
@@ -99,7 +101,10 @@ class SearchGather : public std::enable_shared_from_this<SearchGather> {
   // be read, it fails that hit's shard. An error fails the whole call.
   Status AddDetails(const Query& query, MergedResults::Query& out, std::size_t& reply_bytes,
                     WorkSlicer& slicer);
-  Result<store::Point> Describe(const Found& found) const;
+  // Fills in the points of those of a query's hits that come from `source`. `take` is told of each,
+  // and its error ends the work.
+  Status Describe(const Source& source, const Query& query, std::vector<store::Point>& points,
+                  const std::function<Status(std::size_t place)>& take) const;
   void Reply();
 
   const SearchPlan plan_;

@@ -28,7 +28,7 @@ Result<internal::CheckSnapshotReply> CheckView(const store::Replica& replica,
   if (replica.schema() != schema) {
     findings.problems.emplace_back("it holds points of another kind than the catalog says");
   }
-  if (const Status stalled = replica.background_error(); !stalled.ok()) {
+  if (const Status stalled = replica.compactor().error(); !stalled.ok()) {
     findings.problems.push_back("its last flush or merge failed: " + stalled.message());
   }
   return reply;
@@ -53,6 +53,9 @@ Result<internal::OpenSnapshotReply> Snapshots::Open(const internal::OpenSnapshot
     outline.rows = static_cast<std::int64_t>(entry.rows);
     outline.has_payloads = entry.has_payloads;
     outline.file_bytes = static_cast<std::int64_t>(part.segment->index()->info().file_bytes);
+    outline.has_point_file = entry.has_point_file;
+    if (const segment::PointFile* points = part.segment->point_file())
+      outline.file_bytes += static_cast<std::int64_t>(points->file().file_bytes());
   }
   if (request.with_parts) reply.parts = ListParts(*snapshot.view);
   const MutexLock lock(mutex_);

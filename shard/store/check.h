@@ -19,7 +19,7 @@ struct CheckReport {
 };
 
 // Does a node's part of `gorgeous check` for one replica. It verifies the checksums of all the data
-// behind `view`, that each segment agrees with its row table, and that no key is live twice. It
+// behind `view`, that the files of each segment agree, and that no key is live twice. It
 // fails only if `deadline` passes.
 Result<CheckReport> Check(const Replica& replica, const View& view, const Deadline& deadline = {});
 

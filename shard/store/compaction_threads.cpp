@@ -67,7 +67,8 @@ void PlanRetry(const char* work, const ReplicaKey& key, const Status& failure, R
 void ExpirePausedScans(const Store& store) {
   for (const std::shared_ptr<Replica>& replica : store.Replicas()) {
     const std::shared_ptr<const View> view = replica->view();
-    for (const Part& part : view->parts) part.segment->ExpirePausedScans();
+    for (const Part& part : view->parts)
+      part.segment->field_indexes().ExpirePausedScan(Clock::now());
   }
 }
 
@@ -76,13 +77,13 @@ void ExpirePausedScans(const Store& store) {
 CompactionThreads::CompactionThreads(Store& store, const BuildOptions& limits) : store_(store) {
   BuildOptions halved = limits;
   halved.memory_limit_bytes /= 2;
-  threads_.emplace_back(&CompactionThreads::Run, this, "flush", &Replica::LargeFlushIsDue,
-                        &Replica::Flush, limits);
-  threads_.emplace_back(&CompactionThreads::Run, this, "small-flush", &Replica::SmallFlushIsDue,
-                        &Replica::Flush, limits);
+  threads_.emplace_back(&CompactionThreads::Run, this, "flush", &Compactor::LargeFlushIsDue,
+                        &Compactor::Flush, limits);
+  threads_.emplace_back(&CompactionThreads::Run, this, "small-flush", &Compactor::SmallFlushIsDue,
+                        &Compactor::Flush, limits);
   for (int i = 0; i < 2; ++i) {
-    threads_.emplace_back(&CompactionThreads::Run, this, "merge", &Replica::MergeIsDue,
-                          &Replica::Merge, halved);
+    threads_.emplace_back(&CompactionThreads::Run, this, "merge", &Compactor::MergeIsDue,
+                          &Compactor::Merge, halved);
   }
 }
 
@@ -91,10 +92,11 @@ CompactionThreads::~CompactionThreads() {
   store_.storage().AnnounceWork();
 }
 
-void CompactionThreads::Run(const char* name, bool (Replica::*is_due)() const,
-                            Status (Replica::*work)(const BuildOptions&), BuildOptions limits) {
+void CompactionThreads::Run(const char* name, bool (Compactor::*is_due)() const,
+                            Status (Compactor::*work)(const BuildOptions&), BuildOptions limits) {
   pthread_setname_np(pthread_self(), name);
-  MarkCostlyThread();
+  // The vector index is built on threads of its own, whose priority may be lower but not higher.
+  MarkBackgroundThread(Urgency::kBlocking);
   limits.progress = [this](std::string_view, double) { return !stopping_; };
   std::map<ReplicaKey, Retry> retries;
   Backlog backlog;
@@ -104,11 +106,12 @@ void CompactionThreads::Run(const char* name, bool (Replica::*is_due)() const,
     for (const std::shared_ptr<Replica>& replica : store_.Replicas()) {
       const auto retry = retries.find(replica->key());
       if (retry != retries.end() && Clock::now() < retry->second.at) continue;
-      if (((*replica).*is_due)()) backlog.Add(replica->key());
+      if ((replica->compactor().*is_due)()) backlog.Add(replica->key());
     }
     const std::optional<ReplicaKey> key = backlog.Pop();
-    if (const auto replica = key ? store_.Find(*key) : nullptr; replica && ((*replica).*is_due)()) {
-      const Status status = CatchExceptions([&] { return ((*replica).*work)(limits); });
+    if (const auto replica = key ? store_.Find(*key) : nullptr;
+        replica && (replica->compactor().*is_due)()) {
+      const Status status = CatchExceptions([&] { return (replica->compactor().*work)(limits); });
       if (status.ok()) {
         retries.erase(*key);
       } else {

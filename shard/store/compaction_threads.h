@@ -20,8 +20,8 @@ class CompactionThreads {
   ~CompactionThreads();
 
  private:
-  void Run(const char* name, bool (Replica::*is_due)() const,
-           Status (Replica::*work)(const BuildOptions&), BuildOptions limits);
+  void Run(const char* name, bool (Compactor::*is_due)() const,
+           Status (Compactor::*work)(const BuildOptions&), BuildOptions limits);
 
   Store& store_;
   std::atomic<bool> stopping_ = false;

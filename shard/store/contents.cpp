@@ -4,6 +4,7 @@
 
 #include "shard/store/records.h"
 #include "shard/store/salvage.h"
+#include "shard/store/segment_records.h"
 
 namespace gorgeous::store {
 namespace {
@@ -15,12 +16,23 @@ constexpr std::uint64_t kChargePerPoint = 256;
 Status LoadParts(const Storage& storage, const Manifest& manifest, Contents& contents) {
   for (const SegmentEntry& entry : manifest.segments) {
     ASSIGN_OR_RETURN(auto segment, StoredSegment::Open(storage, manifest.schema, entry));
-    ASSIGN_OR_RETURN(RowSet live,
-                     segment->table().LoadDeletionBitmap(static_cast<std::uint32_t>(entry.rows)));
+    ASSIGN_OR_RETURN(RowSet live, LoadDeletionBitmap(storage.database(), entry.id,
+                                                     static_cast<std::uint32_t>(entry.rows)));
     contents.view.parts.push_back({std::move(segment), std::make_shared<RowSet>(std::move(live))});
     contents.stored_bitmaps[entry.id] = contents.view.parts.back().live;
   }
   return {};
+}
+
+// A row that cannot be read counts as different, so that writing it again mends it.
+bool HoldsTheSame(const StoredSegment& segment, const KeyEntry& row, const Point& point) {
+  if (point.vector.empty() ||
+      row.fingerprint != segment::FingerprintOf(point.vector, point.payload))
+    return false;
+  const Result<std::string> payload = segment.PayloadOf(point.key, row.vertex);
+  if (!payload.ok() || *payload != point.payload) return false;
+  const Result<std::string> vector = segment.ReadVector(row.vertex);
+  return vector.ok() && *vector == point.vector;
 }
 
 }  // namespace
@@ -58,10 +70,9 @@ void Contents::Store(const ReplicaKey& key, db::Changes& changes) {
     now[part.id()] = part.live;
     const auto stored = stored_bitmaps.find(part.id());
     if (stored != stored_bitmaps.end()) {
-      part.segment->table().StoreDeletionBitmap(*stored->second, *part.live, changes);
+      StoreDeletionBitmap(part.id(), *stored->second, *part.live, changes);
     } else if (part.live->count() < part.live->size()) {
-      part.segment->table().StoreDeletionBitmap(RowSet::All(part.live->size()), *part.live,
-                                                changes);
+      StoreDeletionBitmap(part.id(), RowSet::All(part.live->size()), *part.live, changes);
     }
   }
   stored_bitmaps = std::move(now);
@@ -73,6 +84,12 @@ std::uint64_t ChargeFor(const Point& point) {
   return kChargePerPoint + point.key.size() + point.vector.size() + point.payload.size();
 }
 
+std::uint64_t ChargeFor(const LogEntry& entry) {
+  std::uint64_t bytes = ChargeFor(Point());
+  for (const Point& point : entry.points) bytes += ChargeFor(point);
+  return bytes;
+}
+
 Status Editor::Apply(LogEntry entry, const Deadline& deadline) {
   WorkSlicer slicer(deadline);
   contents_.last = entry.position();
@@ -81,27 +98,33 @@ Status Editor::Apply(LogEntry entry, const Deadline& deadline) {
   for (Point& point : entry.points) {
     if (!slicer.Continue(WorkSlicer::kStepsPerLookup)) return slicer.status();
     contents_.unflushed_bytes += ChargeFor(point);
-    const auto [edit, first] = edits_.try_emplace(point.key);
-    // If the key is in the memtable, its row in a segment was deleted when it was put there.
-    if (first && contents_.view.memtable->Find(point.key) == nullptr) {
-      RETURN_IF_ERROR(DeleteFromSegments(point.key));
+    if (!edits_.contains(point.key)) {
+      ASSIGN_OR_RETURN(const bool changes, MakeWayFor(point));
+      if (!changes) continue;
     }
-    edit->second = point.vector.empty() ? nullptr
-                                        : std::make_shared<MemtablePoint>(
-                                              std::move(point), contents_.view.schema.space,
-                                              contents_.last.sequence);
+    Memtable::Entry& edit = edits_[point.key];
+    edit = point.vector.empty()
+               ? nullptr
+               : std::make_shared<MemtablePoint>(std::move(point), contents_.view.schema.space,
+                                                 contents_.last.sequence);
   }
   return {};
 }
 
-Status Editor::DeleteFromSegments(std::string_view key) {
+Result<bool> Editor::MakeWayFor(const Point& point) {
+  // If the key is in the memtable, its row in a segment was deleted when it was put there.
+  if (const MemtablePoint* held = contents_.view.memtable->Find(point.key)) {
+    return held->vector != point.vector || held->payload != point.payload;
+  }
+  const HashedKey key(point.key);
   for (const Part& part : contents_.view.parts) {
-    ASSIGN_OR_RETURN(const std::optional<RowTable::Row> row, part.FindLive(key));
+    ASSIGN_OR_RETURN(const std::optional<KeyEntry> row, part.FindLive(key));
     if (!row) continue;
+    if (HoldsTheSame(*part.segment, *row, point)) return false;
     deleted_[part.id()].push_back(row->vertex);
     break;
   }
-  return {};
+  return true;
 }
 
 void Editor::Finish() {

@@ -35,8 +35,9 @@ struct Contents {
   void Store(const ReplicaKey& key, db::Changes& changes);
 };
 
-// The bytes that a written point counts towards the next flush.
+// The bytes that a written point, or a whole write, counts towards the next flush.
 std::uint64_t ChargeFor(const Point& point);
+std::uint64_t ChargeFor(const LogEntry& entry);
 
 // Applies a batch of log entries to Contents. The view changes only in Finish, so that the memtable
 // and each deletion bitmap are copied once for the batch.
@@ -45,12 +46,14 @@ class Editor {
   explicit Editor(Contents& contents) : contents_(contents) {}
 
   // `entry` must follow on from the last one. Waits for the disk, to find the rows that it
-  // replaces.
+  // replaces. A point that is written as it already is stays where it lies.
   Status Apply(LogEntry entry, const Deadline& deadline = {});
   void Finish();
 
  private:
-  Status DeleteFromSegments(std::string_view key);
+  // Deletes the row in a segment that `point` replaces, if any. Returns false, and deletes nothing,
+  // if the view already has the very same point.
+  Result<bool> MakeWayFor(const Point& point);
 
   Contents& contents_;
   Memtable::Edits edits_;

@@ -2,6 +2,7 @@
 
 #include "common/base/byte_size.h"
 #include "common/db/free_space.h"
+#include "shard/store/segment_records.h"
 
 namespace gorgeous::store {
 namespace {
@@ -17,18 +18,24 @@ std::uint64_t BytesToIndex(const StagedRows& rows) {
 }
 
 Footprint FootprintOf(const Storage& storage, const View& view) {
-  const std::uint64_t row_bytes = view.schema.space.vector_bytes() + kStagedBytesPerRow;
-  Footprint footprint{.staged_bytes = view.points() * row_bytes,
-                      .indexed_bytes = view.memtable->points().size() * row_bytes};
+  const std::uint64_t memtable_bytes = view.memtable->data_bytes();
+  Footprint footprint{.staged_bytes = view.points() * kStagedBytesPerRow + memtable_bytes,
+                      .indexed_bytes = memtable_bytes};
   for (const Part& part : view.parts) {
     const auto live_share = [&](std::uint64_t bytes) {
       return static_cast<std::uint64_t>(static_cast<double>(bytes) * part.live->count() /
                                         part.live->size());
     };
-    const std::uint64_t table =
-        live_share(storage.database().ApproximateBytes(RowTable::PrefixOf(part.id())));
-    footprint.staged_bytes += table;
-    footprint.indexed_bytes += table + live_share(part.segment->index()->info().file_bytes);
+    // Its vectors are read where they lie, so only keys and payloads are staged.
+    const StoredSegment& segment = *part.segment;
+    const std::uint64_t table_bytes =
+        segment.point_file() != nullptr
+            ? 0
+            : storage.database().ApproximateBytes(SegmentPrefix(part.id()));
+    footprint.staged_bytes += live_share(
+        segment.point_file() != nullptr ? segment.point_file()->plain_bytes() : table_bytes);
+    footprint.indexed_bytes += live_share(segment.index()->info().file_bytes +
+                                          segment.points_use().file_bytes + table_bytes);
   }
   return footprint;
 }

@@ -8,13 +8,13 @@
 // An estimate can be too low, so a build also stops if the disk becomes nearly full.
 namespace gorgeous::store {
 
-// The space for the segment, the scratch files and the row table that a build makes of `rows`.
+// The space for the segment and the scratch files that a build makes of `rows`.
 std::uint64_t BytesToIndex(const StagedRows& rows);
 
 // The space that building one segment from a view's live rows would take.
 struct Footprint {
   std::uint64_t staged_bytes = 0;   // For the rows in scratch files.
-  std::uint64_t indexed_bytes = 0;  // For the new segment and its row table.
+  std::uint64_t indexed_bytes = 0;  // For the new segment.
 };
 
 Footprint FootprintOf(const Storage& storage, const View& view);

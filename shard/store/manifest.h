@@ -7,9 +7,12 @@
 #include <vector>
 
 #include "common/vector/memory_budget.h"
-#include "shard/store/point.h"
+#include "shard/segment/point.h"
 
 namespace gorgeous::store {
+
+using segment::Point;
+using segment::Schema;
 
 // Names a replica on a node. Each import, rebuild or reshard makes a new generation of replicas,
 // which lies beside the old one until the job commits.
@@ -43,6 +46,8 @@ struct SegmentEntry {
   std::uint64_t rows = 0;
   bool has_payloads = false;
   std::int64_t origin = 0;  // Its id on the node that built it, which a transfer keeps.
+  // If false it is of release 0.1.0, and its keys and payloads are in a RowTable.
+  bool has_point_file = false;
 };
 
 // The record in RocksDB that lists what a replica consists of. records.h encodes it.

@@ -9,6 +9,13 @@
 #include "shard/index/search/top_hits.h"
 
 namespace gorgeous::store {
+namespace {
+
+std::uint64_t DataBytesOf(const Point& point) {
+  return point.key.size() + point.vector.size() + point.payload.size();
+}
+
+}  // namespace
 
 MemtablePoint::MemtablePoint(Point point, const Space& space, std::uint64_t written_by)
     : Point(std::move(point)), sequence(written_by) {
@@ -28,22 +35,50 @@ const MemtablePoint* Memtable::Find(std::string_view key) const {
   return !rest.empty() && rest.front()->key == key ? rest.front().get() : nullptr;
 }
 
+std::uint64_t Memtable::memory_bytes() const {
+  constexpr std::uint64_t kAllocatorBytesPerPoint = 80;
+  if (points_.empty()) return 0;
+  return data_bytes_ + points_.size() * (sizeof(MemtablePoint) + kAllocatorBytesPerPoint +
+                                         points_.front()->quantized_bytes.size());
+}
+
+void Memtable::RebuildFilter() {
+  filter_ = segment::IdFilter::ForKeys(2 * points_.size());
+  for (const Entry& point : points_) filter_.Add(segment::HashedKey(point->key).hash);
+}
+
 Memtable Memtable::With(const Edits& edits) const {
   Memtable next;
   next.points_.reserve(points_.size() + edits.size());
+  next.data_bytes_ = data_bytes_;
   auto old = points_.begin();
   for (const auto& [key, entry] : edits) {
     for (; old != points_.end() && (*old)->key < key; ++old) next.points_.push_back(*old);
-    if (old != points_.end() && (*old)->key == key) ++old;
-    if (entry) next.points_.push_back(entry);
+    if (old != points_.end() && (*old)->key == key) next.data_bytes_ -= DataBytesOf(**old++);
+    if (!entry) continue;
+    next.points_.push_back(entry);
+    next.data_bytes_ += DataBytesOf(*entry);
   }
   next.points_.insert(next.points_.end(), old, points_.end());
+  if (next.points_.size() >= filter_.capacity()) {
+    next.RebuildFilter();
+    return next;
+  }
+  next.filter_ = filter_;
+  for (const auto& [key, entry] : edits) {
+    if (entry) next.filter_.Add(segment::HashedKey(key).hash);
+  }
   return next;
 }
 
 Memtable Memtable::After(std::uint64_t sequence) const {
-  Memtable next = *this;
-  std::erase_if(next.points_, [&](const Entry& entry) { return entry->sequence <= sequence; });
+  Memtable next;
+  for (const Entry& entry : points_) {
+    if (entry->sequence <= sequence) continue;
+    next.points_.push_back(entry);
+    next.data_bytes_ += DataBytesOf(*entry);
+  }
+  next.RebuildFilter();
   return next;
 }
 

@@ -9,7 +9,8 @@
 
 #include "common/points/filter.h"
 #include "common/vector/hit.h"
-#include "shard/store/point.h"
+#include "shard/segment/id_filter.h"
+#include "shard/store/manifest.h"
 #include "shard/store/scalar_quantized_vector.h"
 
 namespace gorgeous::store {
@@ -37,6 +38,14 @@ class Memtable {
   std::span<const Entry> From(std::string_view key) const;
   // Returns null if it has no such point.
   const MemtablePoint* Find(std::string_view key) const;
+  // False if it surely lacks the key. This is much cheaper than Find.
+  bool MayContain(const segment::HashedKey& key) const {
+    return !points_.empty() && filter_.MayContain(key.hash);
+  }
+
+  // The size of its keys, vectors and payloads, and about all the memory that it takes.
+  std::uint64_t data_bytes() const { return data_bytes_; }
+  std::uint64_t memory_bytes() const;
 
   Memtable With(const Edits& edits) const;
   // Returns a memtable of the points that writes after `sequence` made.
@@ -51,7 +60,11 @@ class Memtable {
                                                const Deadline& deadline = {}) const;
 
  private:
+  void RebuildFilter();
+
   std::vector<Entry> points_;
+  segment::IdFilter filter_;  // It may still have keys that have been removed.
+  std::uint64_t data_bytes_ = 0;
 };
 
 }  // namespace gorgeous::store

@@ -8,12 +8,15 @@ struct MergeThresholds {
   std::size_t least_segments;
   double smaller_share;  // The smaller segments' live rows, divided by its own.
   double dead_share;
+  // Each search scans the codes of segments that lack a graph, so those merge at this many rows.
+  double scanned_rows;
 };
 
-// With these thresholds, a row is merged about once each time that its segment doubles.
-constexpr MergeThresholds kWhileBusy{.least_segments = 4, .smaller_share = 1, .dead_share = 0.3};
+// With these thresholds, a row is rewritten about once each time that its segment doubles.
+constexpr MergeThresholds kWhileBusy{
+    .least_segments = 4, .smaller_share = 1, .dead_share = 0.3, .scanned_rows = 32768};
 constexpr MergeThresholds kWhileIdle{
-    .least_segments = 2, .smaller_share = 0.125, .dead_share = 0.1};
+    .least_segments = 2, .smaller_share = 0.125, .dead_share = 0.1, .scanned_rows = 1};
 
 }  // namespace
 
@@ -21,12 +24,15 @@ std::size_t CountToMerge(std::span<const SegmentSize> segments, bool idle) {
   const MergeThresholds& due = idle ? kWhileIdle : kWhileBusy;
   std::size_t chosen = 0;
   double smaller_rows = 0;
+  double scanned_rows = 0;
   for (std::size_t count = 1; count <= segments.size(); ++count) {
     const SegmentSize& segment = segments[segments.size() - count];
     const auto rows = static_cast<double>(segment.rows);
     const auto live = static_cast<double>(segment.live_rows);
+    if (segment.lacks_graph) scanned_rows += live;
     if ((count >= due.least_segments && smaller_rows >= due.smaller_share * live) ||
-        rows - live > due.dead_share * rows) {
+        rows - live > due.dead_share * rows ||
+        (segment.lacks_graph && scanned_rows >= due.scanned_rows)) {
       chosen = count;
     }
     smaller_rows += live;

@@ -8,6 +8,7 @@ namespace gorgeous::store {
 struct SegmentSize {
   std::uint64_t rows = 0;
   std::uint64_t live_rows = 0;
+  bool lacks_graph = false;  // It has no graph, though it has enough rows for one.
 };
 
 // The compaction policy. Returns how many of the smallest segments to merge into one, or 0 for no

@@ -34,7 +34,7 @@ Result<Manifest> DecodeTaggedManifest(std::string_view value) {
     const auto& set = segment.__isset;
     if (!(set.id && set.rows && set.has_payloads && set.origin)) return MissingField();
     manifest.segments.push_back({segment.id, static_cast<std::uint64_t>(segment.rows),
-                                 segment.has_payloads, segment.origin});
+                                 segment.has_payloads, segment.origin, segment.has_point_file});
   }
   return manifest;
 }
@@ -111,6 +111,7 @@ std::string Encode(const Manifest& manifest) {
     segment.rows = static_cast<std::int64_t>(entry.rows);
     segment.has_payloads = entry.has_payloads;
     segment.origin = entry.origin;
+    if (entry.has_point_file) segment.__set_has_point_file(true);
   }
   return EncodeTaggedRecord(record);
 }

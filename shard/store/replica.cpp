@@ -1,6 +1,3 @@
-// A replica's state, and how new contents replace it. Writes are in replica_writes.cpp, and flushes
-// and merges in replica_builds.cpp.
-
 #include "shard/store/replica.h"
 
 #include <algorithm>
@@ -49,6 +46,16 @@ Status LogMemtable(const WriteLog& log, std::vector<Point> points, Contents& con
   return {};
 }
 
+// A budget in bytes cannot grow with the points, so it sets a limit on them.
+Status CheckBudgetHolds(const MemoryBudget& budget, const View& before, const View& after) {
+  if (after.points() <= before.points()) return {};
+  const Status fits = Validate(budget, after.schema.space, after.points());
+  if (fits.ok()) return {};
+  // The code is not kInvalidArgument, which would tell the client that no shard has applied its
+  // part.
+  return Error(Code::kFailedPrecondition, "rebuild with more memory: {}", fits.message());
+}
+
 }  // namespace
 
 Replica::Replica(Storage& storage, const ReplicaKey& key, const Result<Manifest>& manifest)
@@ -58,7 +65,9 @@ Replica::Replica(Storage& storage, const ReplicaKey& key, const Result<Manifest>
       log_(storage.database(), key, schema_),
       contents_(std::make_shared<Contents>(
           manifest.ok() ? Contents::Load(storage, key, log_, *manifest)
-                        : Contents{.view = {.problem = manifest.status()}})) {}
+                        : Contents{.view = {.problem = manifest.status()}})) {
+  storage_.CountUnflushed(0, contents()->unflushed_bytes);
+}
 
 std::shared_ptr<const Contents> Replica::contents() const {
   const MutexLock lock(mutex_);
@@ -149,12 +158,12 @@ Result<Snapshot> Replica::TakeSnapshot() const {
 }
 
 void Replica::Publish(Contents next) {
+  storage_.CountUnflushed(contents()->unflushed_bytes, next.unflushed_bytes);
   auto swapped = std::make_shared<const Contents>(std::move(next));
   {
     const MutexLock lock(mutex_);
     std::swap(contents_, swapped);
   }
-  changed_.notify_all();
   storage_.CountChange();
 }
 
@@ -162,12 +171,8 @@ Status Replica::Install(Contents next, db::Changes changes) {
   // Destroy only erases records, and must work on a full disk.
   if (!destroyed_) RETURN_IF_ERROR(storage_.identity().Upgrade());
   // The last entry stays, since another replica may have missed just that one.
-  std::uint64_t unneeded =
+  const std::uint64_t unneeded =
       std::min(next.flushed.sequence, std::max<std::uint64_t>(next.last.sequence, 1) - 1);
-  {
-    const MutexLock lock(mutex_);
-    if (!pinned_.empty()) unneeded = std::min(unneeded, *pinned_.begin());
-  }
   const bool keeps =
       keep_log_ && logged_bytes_ < kMaxRetainedMemtables * storage_.options().memtable_bytes;
   const bool erases = !keeps && unneeded > erased_sequence_;
@@ -194,22 +199,85 @@ Status Replica::Install(Contents next, db::Changes changes) {
   if (!dropped.empty()) CrashPoint("node-swapped");
   for (const auto& [id, segment] : dropped) {
     if (segment) segment->Abandon();
-    storage_.RemoveFile(id);
+    storage_.RemoveFiles(id);
     storage_.Retire(id, segment);
   }
   storage_.AnnounceWork();
   return {};
 }
 
-Replica::CompactionPause::CompactionPause(Replica& replica) : replica_(replica) {
-  MutexLock lock(replica.mutex_);
-  ++replica.compaction_pauses_;
-  while (!replica.pinned_.empty() || !replica.claimed_.empty()) replica.changed_.wait(lock);
+Result<Position> Replica::Append(std::vector<LogEntry> entries, const AppendOptions& options) {
+  const MutexLock lock(write_mutex_);
+  ASSIGN_OR_RETURN(const std::shared_ptr<const View> before, Serving());
+  RETURN_IF_ERROR(Validate(options.budget, schema_.space, 0));
+  Contents next = *contents();
+  const Position start = next.last;
+  if (entries.empty()) return start;
+
+  Editor editor(next);
+  db::Changes changes;
+  std::uint64_t bytes = 0;
+  for (LogEntry& entry : entries) {
+    if (entry.previous != next.last) return start;
+    entry.previous.epoch = next.last.epoch;
+    RETURN_IF_ERROR(CheckEntry(schema_, entry));
+    bytes += ChargeFor(entry);
+    log_.Append(entry, changes);
+    RETURN_IF_ERROR(editor.Apply(std::move(entry), options.deadline));
+  }
+  editor.Finish();
+  if (!options.replayed) RETURN_IF_ERROR(CheckBudgetHolds(options.budget, *before, next.view));
+  next.view.budget = options.budget;
+  if (start.sequence == 0 || options.budget != before->budget) next.Store(key_, changes);
+  RETURN_IF_ERROR(options.deadline.Check());
+  RETURN_IF_ERROR(storage_.identity().Upgrade());
+  RETURN_IF_ERROR(storage_.database().Write(changes, db::Sync::kYes, options.priority));
+  CrashPoint("node-logged");
+  keep_log_ = options.keep_log;
+  logged_bytes_ += bytes;
+
+  const Position end = next.last;
+  Publish(std::move(next));
+  compactor_.NoteWrite();
+  return end;
+}
+
+Result<std::vector<LogEntry>> Replica::ReadLog(Position after, std::uint64_t max_bytes) const {
+  RETURN_IF_ERROR(Serving().status());
+  const Position last = position();
+  std::vector<LogEntry> entries;
+  if (after == last) return entries;
+  std::uint64_t bytes = 0;
+  const auto take = [&](LogEntry entry) {
+    bytes += ChargeFor(entry);
+    if (!entries.empty() && bytes > max_bytes) return false;
+    entries.push_back(std::move(entry));
+    return true;
+  };
+  if (after.sequence < last.sequence && log_.Replay(after.sequence, last.sequence, take).ok() &&
+      entries.front().previous == after) {
+    return entries;
+  }
+  return Error(Code::kNotFound, "its log does not lead on from write {}", after.sequence);
+}
+
+Status Replica::VerifyLog() const {
+  const MutexLock lock(write_mutex_);
+  const std::shared_ptr<const Contents> now = contents();
+  return log_.Replay(now->flushed.sequence, now->last.sequence,
+                     [](const LogEntry&) { return true; });
+}
+
+Status Replica::Rearrange(const std::function<void(Contents&)>& edit) {
+  const MutexLock lock(write_mutex_);
+  RETURN_IF_ERROR(Serving().status());
+  Contents next = *contents();
+  edit(next);
+  return Install(std::move(next));
 }
 
 Status Replica::InstallImage(Image image, Position expected) {
-  const CompactionPause pause(*this);
-  const MutexLock no_flush(flush_mutex_);
+  const Compactor::Pause pause(compactor_);
   const MutexLock lock(write_mutex_);
   Status outcome = InstallImageLocked(image, expected);
   for (const Part& part : image.parts) {
@@ -240,8 +308,9 @@ Status Replica::InstallImageLocked(Image& image, Position expected) {
   // While the image is only in RocksDB's log, damage there would cost the whole replica.
   storage_.database().FlushSoon();
   NoteRepair(records_damage());
+  compactor_.ForgetErrors();
   const MutexLock lock(mutex_);
-  flush_error_ = records_damage_ = {};
+  records_damage_ = {};
   record_loss_allowed_ = false;
   return {};
 }
@@ -249,16 +318,12 @@ Status Replica::InstallImageLocked(Image& image, Position expected) {
 // The files are removed first, which frees space for the write on a full disk. After a crash in
 // between, the coordinator gives the same order again.
 Status Replica::Destroy() {
-  {
-    MutexLock lock(mutex_);
-    destroyed_ = true;
-    changed_.notify_all();
-    changed_.wait(lock, [this]() REQUIRES(mutex_) { return pinned_.empty(); });
-  }
+  destroyed_ = true;
+  const Compactor::Pause pause(compactor_);
   const MutexLock lock(write_mutex_);
   for (const auto& [id, segment] : NamedSegments(*contents())) {
     if (segment) segment->Abandon();
-    storage_.DiscardFile(id);
+    storage_.DiscardFiles(id);
   }
   CrashPoint("node-dropping");
   return Install({}, {log_.EraseAll(), log_.Store({}), EraseOutOfService(key_)});

@@ -1,18 +1,14 @@
 #pragma once
 
 #include <atomic>
-#include <chrono>
-#include <condition_variable>
 #include <cstdint>
 #include <functional>
-#include <map>
 #include <memory>
-#include <optional>
 #include <set>
 #include <vector>
 
-#include "common/base/clock.h"
 #include "common/base/mutex.h"
+#include "shard/store/compactor.h"
 #include "shard/store/contents.h"
 
 namespace gorgeous::store {
@@ -49,34 +45,17 @@ struct Image {
   bool active = false;  // Whether the replica is active once it has these contents.
 };
 
-// One node's replica of one shard, stored much like an LSM tree. A write goes to the log and the
-// memtable, a flush turns the memtable into an immutable segment, and merges combine segments.
-// docs/storage.md explains how the parts fit together.
+// One node's replica of one shard, stored much like an LSM tree. This class holds its contents, and
+// makes each change to them durable before readers see it. A write goes to the log and the
+// memtable, and its Compactor moves the points on into segments. docs/storage.md explains how the
+// parts fit together.
 //
-// Thread-safe. Of the const methods, only TakeSnapshot, CheckBackpressure and those that read the
-// log may wait for the disk.
+// Thread-safe. Of the const methods, only TakeSnapshot and those that read the log may wait for the
+// disk.
 class Replica {
  public:
-  // Writers get backpressure at this many segments, or at this many memtables' worth of unflushed
-  // writes.
-  static constexpr std::size_t kMaxSegments = 24;
-  static constexpr std::uint64_t kMaxUnflushedMemtables = 2;
   // Past this many memtables' worth, the log is truncated even if AppendOptions::keep_log is set.
   static constexpr std::uint64_t kMaxRetainedMemtables = 16;
-
-  // Cancels a replica's flush and merges, waits until they have stopped, and lets none start while
-  // it lives. InstallImage and Destroy must wait for that, so a caller that will hold up others
-  // during those takes one beforehand.
-  class CompactionPause {
-   public:
-    explicit CompactionPause(Replica& replica);
-    CompactionPause(const CompactionPause&) = delete;
-    CompactionPause& operator=(const CompactionPause&) = delete;
-    ~CompactionPause() { --replica_.compaction_pauses_; }
-
-   private:
-    Replica& replica_;
-  };
 
   // Loads the segments and replays the log. If that fails, or `manifest` is an error, the replica
   // is out of service: it refuses reads and writes until InstallImage replaces its contents.
@@ -84,6 +63,12 @@ class Replica {
 
   const ReplicaKey& key() const { return key_; }
   const Schema& schema() const { return schema_; }
+  const Storage& storage() const { return storage_; }
+  Compactor& compactor() { return compactor_; }
+  const Compactor& compactor() const { return compactor_; }
+
+  std::shared_ptr<const Contents> contents() const;
+  bool destroyed() const { return destroyed_; }
   // The current view. It is never null, even if the replica is out of service.
   std::shared_ptr<const View> view() const;
   Position position() const { return contents()->last; }
@@ -123,8 +108,6 @@ class Replica {
   // visible. If they do not follow on from its position, it returns that and changes nothing. It
   // ignores backpressure.
   Result<Position> Append(std::vector<LogEntry> entries, const AppendOptions& options);
-  // Fails if writers should wait for flushes and merges to catch up, and says why.
-  Status CheckBackpressure() const;
   // Returns the entries that follow `after`, up to `max_bytes` but at least one if there are any.
   // Fails with kNotFound if the log does not pass through `after`.
   Result<std::vector<LogEntry>> ReadLog(Position after, std::uint64_t max_bytes) const;
@@ -134,22 +117,9 @@ class Replica {
   // failure the image's new segments are removed.
   Status InstallImage(Image image, Position expected);
 
-  // Neither is due in a folder of release 0.1.0 that has not been upgraded: see IdentityStore.
-  bool FlushIsDue() const;
-  // A small flush has so few points, as when the same ones are written again and again, that it
-  // builds no graph.
-  bool SmallFlushIsDue() const;
-  bool LargeFlushIsDue() const;
-  bool MergeIsDue() const;
-  // Whether a flush or a merge is due or under way, or will be due once writes pause.
-  bool merging() const;
-  // The error of the last flush, or of a merge that has not been tried again.
-  Status background_error() const;
-  // Turns the memtable into a segment. `limits` gives the memory limit, threads and cancellation.
-  Status Flush(const BuildOptions& limits);
-  // Merges the segments that the merge policy chooses, if any. Several merges may run at once, each
-  // on segments of its own.
-  Status Merge(const BuildOptions& limits);
+  // For the compactor: installs the contents that `edit` makes of the present ones, which must hold
+  // the same points. No write happens meanwhile.
+  Status Rearrange(const std::function<void(Contents&)>& edit);
 
   // Checks that the unflushed writes can be read back from the log.
   Status VerifyLog() const;
@@ -158,27 +128,6 @@ class Replica {
   Status Destroy();
 
  private:
-  // Adds one to a counter of operations under way, for as long as it lives.
-  class ScopedCount {
-   public:
-    explicit ScopedCount(std::atomic<int>& counter) : counter_(counter) { ++counter_; }
-    ScopedCount(const ScopedCount&) = delete;
-    ScopedCount& operator=(const ScopedCount&) = delete;
-    ~ScopedCount() { --counter_; }
-
-   private:
-    std::atomic<int>& counter_;
-  };
-
-  class Claim;
-  // After a merge fails, its largest segment is left out of merges until `retry_at`, so that the
-  // smaller ones can still merge.
-  struct FailedMerge {
-    Clock::time_point retry_at;
-    Status error;
-  };
-
-  std::shared_ptr<const Contents> contents() const;
   void SetActive(bool active);
   // Makes `next` the contents that readers see.
   void Publish(Contents next) REQUIRES(write_mutex_);
@@ -189,52 +138,24 @@ class Replica {
   // Adds `damage` to the node's list of repairs, unless it is OK.
   void NoteRepair(const Status& damage) const;
 
-  // Whether it has had no write for StoreOptions::idle_after.
-  bool idle() const REQUIRES(mutex_);
-  bool WantsFlush(bool idle) const REQUIRES(mutex_);
-  // Returns the segments to merge next, largest first, or none.
-  std::vector<Part> ChooseMerge(bool idle) const REQUIRES(mutex_);
-  Status MergeError(const Part& part) const REQUIRES(mutex_);
-  Status BackgroundError() const REQUIRES(mutex_);
-
-  Status FlushMemtable(const BuildOptions& limits);
-  BuildOptions BackgroundBuildOptions(const BuildOptions& limits, std::uint64_t rows) const;
-  // Builds a segment of `rows`, if there are any. Then `place` edits a copy of the contents to hold
-  // the new segment, and that copy is installed.
-  using Placement = std::function<void(Contents&, const std::optional<Part>&)>;
-  Status BuildAndInstall(StagedRows rows, Claim& claim, const BuildOptions& options,
-                         void (*crash_point)(), const Placement& place);
-
   Storage& storage_;
   const ReplicaKey key_;
   const Schema schema_;
   const WriteLog log_;
 
-  // The three locks are taken in the order in which they are declared.
-  Mutex flush_mutex_;          // Held across a flush.
+  // The locks are taken in this order: the first of these, the compactor's, and then the second.
   mutable Mutex write_mutex_;  // Held across any change of `contents_`.
   std::uint64_t erased_sequence_ GUARDED_BY(write_mutex_) = 0;  // The log is erased up to here.
   bool keep_log_ GUARDED_BY(write_mutex_) = false;
   std::uint64_t logged_bytes_ GUARDED_BY(write_mutex_) = 0;  // Since the log was last erased.
 
   mutable Mutex mutex_;  // Never held across a wait for the disk.
-  std::condition_variable changed_;
   std::shared_ptr<const Contents> contents_ GUARDED_BY(mutex_);
   bool active_ GUARDED_BY(mutex_) = false;
-  Clock::time_point written_at_ GUARDED_BY(mutex_) = Clock::now();
-  std::set<std::int64_t> claimed_ GUARDED_BY(mutex_);  // The segments that merges are reading.
-  // For each flush or merge under way, the last write that its rows hold. The log is kept from
-  // there on.
-  std::multiset<std::uint64_t> pinned_ GUARDED_BY(mutex_);
-  Status flush_error_ GUARDED_BY(mutex_);
   mutable Status records_damage_ GUARDED_BY(mutex_);
-  // Keyed by the id of each merge's largest segment.
-  std::map<std::int64_t, FailedMerge> failed_merges_ GUARDED_BY(mutex_);
-  std::atomic<int> merges_ = 0;  // How many are under way.
-  // Flushes and merges are cancelled while this is above 0.
-  std::atomic<int> compaction_pauses_ = 0;
   std::atomic<bool> destroyed_ = false;
   std::atomic<bool> record_loss_allowed_ = false;
+  Compactor compactor_{storage_, *this};
 };
 
 }  // namespace gorgeous::store

@@ -11,7 +11,7 @@
 #include "common/process/random_id.h"
 #include "shard/store/identity.h"
 #include "shard/store/records.h"
-#include "shard/store/row_table.h"
+#include "shard/store/segment_records.h"
 #include "shard/store/write_log.h"
 
 namespace gorgeous::store {
@@ -50,7 +50,7 @@ Status VisitRecords(const db::Database& database, const ReplicaKey& key, const M
   }
   RETURN_IF_ERROR(database.Scan(LogPrefix(key), visit));
   for (const SegmentEntry& segment : manifest.segments) {
-    RETURN_IF_ERROR(database.Scan(RowTable::PrefixOf(segment.id), visit));
+    RETURN_IF_ERROR(database.Scan(SegmentPrefix(segment.id), visit));
   }
   return {};
 }
@@ -116,16 +116,18 @@ class Salvage {
     if (!stored.ok()) return give_up(stored.status());
     const std::optional<Manifest>& manifest = *stored;
     if (!manifest) return {};
-    std::set<std::string> paths;
-    for (const SegmentEntry& segment : manifest->segments) {
-      paths.insert(SegmentPathIn(directory_, segment.id));
-    }
     if (!old_.is_current) {
       // If a file is missing, the lost writes dropped the replica or replaced its segments.
-      if (!std::ranges::all_of(paths, PathExists)) return {};
+      const auto exists = [&](const SegmentEntry& segment) {
+        return PathExists(SegmentPathsIn(directory_, segment.id).index);
+      };
+      if (!std::ranges::all_of(manifest->segments, exists)) return {};
       RETURN_IF_ERROR(out.Add(PutOutOfService(key, Loss::kLastWrites, cause_)));
     }
-    named_paths_.merge(paths);
+    for (const SegmentEntry& segment : manifest->segments) {
+      for (const std::string& path : SegmentFilesIn(directory_, segment.id))
+        named_paths_.insert(path);
+    }
     Status written = out.Add(db::Change::Put(ManifestKey(key), Encode(*manifest)));
     RETURN_IF_ERROR(written);
     const Status read =

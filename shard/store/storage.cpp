@@ -2,6 +2,7 @@
 
 #include <unistd.h>
 
+#include <algorithm>
 #include <cerrno>
 #include <filesystem>
 
@@ -9,16 +10,29 @@
 #include "common/process/crash_point.h"
 #include "common/process/log.h"
 #include "common/process/random_id.h"
-#include "shard/store/row_table.h"
+#include "shard/store/segment_records.h"
 
 namespace gorgeous::store {
+namespace {
+
+constexpr std::chrono::seconds kReclaimDelay{2};
+// Reclaiming rewrites other replicas' records too, which a deletion bitmap is not worth.
+constexpr std::uint64_t kMinBytesToReclaim = 256 << 10;
+
+}  // namespace
 
 std::string MetaFolderIn(const std::string& directory) { return directory + "/meta"; }
 
 std::string SegmentFolderIn(const std::string& directory) { return directory + "/segments"; }
 
-std::string SegmentPathIn(const std::string& directory, std::int64_t segment_id) {
-  return SegmentFolderIn(directory) + "/" + FormatId(segment_id) + ".seg";
+segment::SegmentPaths SegmentPathsIn(const std::string& directory, std::int64_t segment_id) {
+  const std::string stem = SegmentFolderIn(directory) + "/" + FormatId(segment_id);
+  return {.index = stem + ".seg", .points = stem + ".pts", .fields = stem + ".fld"};
+}
+
+std::vector<std::string> SegmentFilesIn(const std::string& directory, std::int64_t segment_id) {
+  const segment::SegmentPaths paths = SegmentPathsIn(directory, segment_id);
+  return {paths.index, paths.points, paths.fields};
 }
 
 bool Storage::DeferRemoval(std::int64_t segment_id) {
@@ -26,28 +40,29 @@ bool Storage::DeferRemoval(std::int64_t segment_id) {
   return keeping_files_;
 }
 
-void Storage::RemoveFile(std::int64_t segment_id) {
+void Storage::RemoveFiles(std::int64_t segment_id) {
   {
     const MutexLock lock(removal_mutex_);
     if (DeferRemoval(segment_id)) return;
   }
-  const std::string path = SegmentPath(segment_id);
-  if (unlink(path.c_str()) == 0 || errno == ENOENT) return;
-  const int error_number = errno;
-  LogWarning("{}", SystemError(error_number, "cannot remove " + path).message());
+  for (const std::string& path : SegmentFilesIn(directory_, segment_id)) {
+    if (unlink(path.c_str()) == 0 || errno == ENOENT) continue;
+    const int error_number = errno;
+    LogWarning("{}", SystemError(error_number, "cannot remove " + path).message());
+  }
 }
 
-void Storage::DiscardFile(std::int64_t segment_id) {
+void Storage::DiscardFiles(std::int64_t segment_id) {
   if (!database_->CheckFreeSpace(0).ok()) {
-    const std::string path = SegmentPath(segment_id);
     std::error_code ignored;  // If this fails, the space is freed once the file is closed.
     const MutexLock lock(removal_mutex_);
     if (DeferRemoval(segment_id)) return;
-    if (std::filesystem::hard_link_count(path, ignored) == 1) {
-      std::filesystem::resize_file(path, 0, ignored);
+    for (const std::string& path : SegmentFilesIn(directory_, segment_id)) {
+      if (std::filesystem::hard_link_count(path, ignored) == 1)
+        std::filesystem::resize_file(path, 0, ignored);
     }
   }
-  RemoveFile(segment_id);
+  RemoveFiles(segment_id);
 }
 
 Status Storage::WhileKeepingFiles(const std::function<Status()>& work) {
@@ -60,7 +75,7 @@ Status Storage::WhileKeepingFiles(const std::function<Status()>& work) {
   keeping_files_ = false;
   const std::vector<std::int64_t> deferred = std::exchange(deferred_removals_, {});
   lock.unlock();
-  for (const std::int64_t segment_id : deferred) RemoveFile(segment_id);
+  for (const std::int64_t segment_id : deferred) RemoveFiles(segment_id);
   return outcome;
 }
 
@@ -71,13 +86,17 @@ void Storage::Retire(std::int64_t segment_id, std::weak_ptr<const void> users) {
 
 void Storage::ReclaimLater(const std::string& prefix) {
   const MutexLock lock(mutex_);
-  to_reclaim_.insert(prefix);
+  reclaim_at_[prefix] = Clock::now() + kReclaimDelay;
 }
 
 void Storage::CollectGarbage() {
   EraseUnused();
   MutexLock lock(mutex_);
-  const std::set<std::string> prefixes = std::exchange(to_reclaim_, {});
+  std::vector<std::string> prefixes;
+  std::erase_if(reclaim_at_, [&, now = Clock::now()](const auto& entry) {
+    if (entry.second <= now) prefixes.push_back(entry.first);
+    return entry.second <= now;
+  });
   lock.unlock();
   for (const std::string& prefix : prefixes) {
     const Status reclaimed = database_->Reclaim(prefix);
@@ -99,7 +118,8 @@ void Storage::EraseUnused() {
   if (unused.empty()) return;
   CrashPoint("node-sweeping");
   db::Changes changes;
-  for (const std::int64_t id : unused) changes.push_back(RowTable(*database_, id).Erase());
+  for (const std::int64_t id : unused)
+    changes.push_back(db::Change::ErasePrefix(SegmentPrefix(id)));
   // A manifest whose write failed may be on disk all the same, and name one of these files. That
   // cannot be so once a later write is synced, so the files go only after this one.
   const bool erased = database_->Write(changes, db::Sync::kYes).ok();
@@ -108,9 +128,22 @@ void Storage::EraseUnused() {
       Retire(id);
       continue;
     }
-    RemoveFile(id);
-    ReclaimLater(RowTable::PrefixOf(id));
+    RemoveFiles(id);
+    if (database_->ApproximateBytes(SegmentPrefix(id)) >= kMinBytesToReclaim)
+      ReclaimLater(SegmentPrefix(id));
   }
+}
+
+void Storage::CountUnflushed(std::uint64_t before_bytes, std::uint64_t after_bytes) {
+  unflushed_bytes_ += after_bytes - before_bytes;
+  unflushed_replicas_ += (after_bytes > 0 ? 1 : 0) - (before_bytes > 0 ? 1 : 0);
+}
+
+std::uint64_t Storage::FlushThresholdBytes() const {
+  const std::uint64_t total_bytes = unflushed_bytes_;
+  if (total_bytes / kMaxMemtablesInAll <= options_.memtable_bytes) return options_.memtable_bytes;
+  const std::uint64_t mean_bytes = total_bytes / std::max<std::int64_t>(unflushed_replicas_, 1);
+  return std::min(mean_bytes, options_.memtable_bytes);
 }
 
 void Storage::AnnounceWork() {

@@ -5,14 +5,17 @@
 #include <condition_variable>
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <memory>
 #include <set>
 #include <string>
 #include <vector>
 
+#include "common/base/clock.h"
 #include "common/base/mutex.h"
 #include "common/db/database.h"
 #include "common/process/repair_log.h"
+#include "shard/segment/segment_builder.h"
 #include "shard/store/identity.h"
 
 namespace gorgeous::store {
@@ -40,7 +43,9 @@ inline Status Inactive() {
 // `directory` is a node's data folder.
 std::string MetaFolderIn(const std::string& directory);
 std::string SegmentFolderIn(const std::string& directory);
-std::string SegmentPathIn(const std::string& directory, std::int64_t segment_id);
+segment::SegmentPaths SegmentPathsIn(const std::string& directory, std::int64_t segment_id);
+// The paths of every file that the segment may have.
+std::vector<std::string> SegmentFilesIn(const std::string& directory, std::int64_t segment_id);
 
 // What the replicas of one node share: its database, its folder of segments, its identity, and the
 // collection of garbage in them. Thread-safe.
@@ -60,23 +65,35 @@ class Storage {
   const IdentityStore& identity() const { return identity_; }
   // The folder of the segment files. Scratch files, which have no names, go there too.
   std::string segment_folder() const { return SegmentFolderIn(directory_); }
-  std::string SegmentPath(std::int64_t id) const { return SegmentPathIn(directory_, id); }
-  // Removes a segment's file. A failure is logged, and the node's next start tries again.
-  void RemoveFile(std::int64_t segment_id);
-  // Removes the file too, but on a full disk truncates it first. That frees its space at once, and
-  // fails any reader that still has it open. A file that has another hard link is never truncated.
-  void DiscardFile(std::int64_t segment_id);
+  segment::SegmentPaths SegmentPaths(std::int64_t id) const {
+    return SegmentPathsIn(directory_, id);
+  }
+  // Removes a segment's files. A failure is logged, and the node's next start tries again.
+  void RemoveFiles(std::int64_t segment_id);
+  // Removes them too, but on a full disk truncates them first. That frees their space at once, and
+  // fails any reader that still has them open. A file that has another hard link is never
+  // truncated.
+  void DiscardFiles(std::int64_t segment_id);
   // Runs `work`, one caller's at a time. Meanwhile those two return at once, and their files are
   // removed after it.
   Status WhileKeepingFiles(const std::function<Status()>& work);
 
-  // Schedules the removal of a segment that no manifest names any more. Searches may still need its
-  // payloads, so CollectGarbage erases its row table and file only once `users` has expired.
+  // Schedules the removal of a segment that no manifest names any more. Searches may still need an
+  // old row table, so CollectGarbage erases its records and files only once `users` has expired.
   void Retire(std::int64_t segment_id, std::weak_ptr<const void> users = {});
-  // Has the next CollectGarbage free the disk space of keys that were erased under `prefix`.
+  // Has CollectGarbage free the disk space of keys that were erased under `prefix`, once none have
+  // been for a while. As long as writes go on, RocksDB's own compactions do that more cheaply.
   void ReclaimLater(const std::string& prefix);
   // Does what Retire and ReclaimLater have scheduled. Waits for the disk.
   void CollectGarbage();
+
+  // Each replica tells how its Contents::unflushed_bytes change.
+  void CountUnflushed(std::uint64_t before_bytes, std::uint64_t after_bytes);
+  // The size at which a memtable is to be flushed now. That is StoreOptions::memtable_bytes, unless
+  // the node's memtables together pass kMaxMemtablesInAll times that. The larger ones then go
+  // early.
+  std::uint64_t FlushThresholdBytes() const;
+  static constexpr std::uint64_t kMaxMemtablesInAll = 16;
 
   // A counter that rises after each change to what the node reports to the coordinator.
   std::int64_t changes() const { return changes_; }
@@ -102,13 +119,15 @@ class Storage {
   const std::string directory_;
   IdentityStore identity_;
   mutable std::atomic<std::int64_t> changes_ = 0;
+  std::atomic<std::uint64_t> unflushed_bytes_ = 0;
+  std::atomic<std::int64_t> unflushed_replicas_ = 0;
   Mutex keeper_mutex_;  // Held across WhileKeepingFiles.
   Mutex removal_mutex_;
   bool keeping_files_ GUARDED_BY(removal_mutex_) = false;
   std::vector<std::int64_t> deferred_removals_ GUARDED_BY(removal_mutex_);
   Mutex mutex_;
   std::vector<Retired> retired_ GUARDED_BY(mutex_);
-  std::set<std::string> to_reclaim_ GUARDED_BY(mutex_);
+  std::map<std::string, Clock::time_point> reclaim_at_ GUARDED_BY(mutex_);  // By prefix.
   std::condition_variable work_announced_;
   std::uint64_t announcements_ GUARDED_BY(mutex_) = 0;
 };

@@ -9,6 +9,7 @@
 #include "common/process/log.h"
 #include "common/process/random_id.h"
 #include "shard/store/records.h"
+#include "shard/store/segment_records.h"
 #include "shard/store/set_aside.h"
 
 namespace gorgeous::store {
@@ -82,7 +83,10 @@ Status Store::RemoveOrphans() {
   RETURN_IF_ERROR(RemoveUnfinishedSetAside(storage_.directory()));
   std::set<std::string> kept_paths;
   for (const std::shared_ptr<Replica>& replica : Replicas()) {
-    for (const std::int64_t id : replica->SegmentIds()) kept_paths.insert(storage_.SegmentPath(id));
+    for (const std::int64_t id : replica->SegmentIds()) {
+      for (const std::string& path : SegmentFilesIn(storage_.directory(), id))
+        kept_paths.insert(path);
+    }
   }
   ASSIGN_OR_RETURN(const std::vector<fs::path> files, ListFolder(storage_.segment_folder()));
   for (const fs::path& path : files) {
@@ -93,9 +97,9 @@ Status Store::RemoveOrphans() {
     if (error) LogWarning("cannot remove {}: {}", path.string(), error.message());
   }
   ASSIGN_OR_RETURN(const std::vector<std::int64_t> with_ids,
-                   RowTable::Segments(storage_.database()));
+                   SegmentsWithRecords(storage_.database()));
   for (const std::int64_t segment_id : with_ids) {
-    if (!kept_paths.contains(storage_.SegmentPath(segment_id))) storage_.Retire(segment_id);
+    if (!kept_paths.contains(storage_.SegmentPaths(segment_id).index)) storage_.Retire(segment_id);
   }
   storage_.CollectGarbage();
   return {};
@@ -165,7 +169,7 @@ Status Store::Drop(const ReplicaRange& range, const Guard& guard) {
   Status outcome;
   for (const std::shared_ptr<Replica>& replica : Replicas()) {
     if (!range.Covers(replica->key())) continue;
-    const Replica::CompactionPause pause(*replica);
+    const Compactor::Pause pause(replica->compactor());
     RETURN_IF_ERROR(guarded([&]() -> Status {
       // After a failure the others are still deleted, since their files may hold the space that
       // this one needs.

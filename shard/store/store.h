@@ -106,7 +106,7 @@ class Store {
   bool SalvageWouldHarm();
   // Returns whether every manifest could be read.
   Result<bool> LoadReplicas();
-  // Removes the segment files and row tables that no manifest names.
+  // Removes the files and records of segments that no manifest names.
   Status RemoveOrphans();
 
   Storage storage_;

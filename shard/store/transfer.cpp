@@ -8,6 +8,7 @@
 #include "common/db/record.h"
 #include "common/process/crash_point.h"
 #include "common/process/random_id.h"
+#include "shard/store/part_builder.h"
 
 namespace gorgeous::store {
 namespace {
@@ -27,14 +28,14 @@ Result<Piece> CountedPiece(
   return piece;
 }
 
-Result<Piece> FilePiece(const Segment& segment, const std::string& cursor) {
-  const std::uint64_t end = segment.info().file_bytes;
-  return CountedPiece(
-      cursor, end, [&](std::uint64_t at, std::string& out) -> Result<std::uint64_t> {
-        out.resize(std::min(kPieceBytes, end - at));
-        RETURN_IF_ERROR(segment.ReadBytes(at, std::as_writable_bytes(std::span(out))));
-        return at + out.size();
-      });
+Result<Piece> FilePiece(std::uint64_t end, const std::string& cursor,
+                        const std::function<Status(std::uint64_t, std::span<std::byte>)>& read) {
+  return CountedPiece(cursor, end,
+                      [&](std::uint64_t at, std::string& out) -> Result<std::uint64_t> {
+                        out.resize(std::min(kPieceBytes, end - at));
+                        RETURN_IF_ERROR(read(at, std::as_writable_bytes(std::span(out))));
+                        return at + out.size();
+                      });
 }
 
 Result<Piece> DeletionBitmapPiece(const RowSet& live, const std::string& cursor) {
@@ -84,31 +85,25 @@ class Receiver {
  public:
   Receiver(Storage& storage, const FetchPiece& fetch) : storage_(storage), fetch_(fetch) {}
 
-  Status Segment(std::size_t index, std::int64_t id) const {
-    ASSIGN_OR_RETURN(const File file,
-                     File::Open(storage_.SegmentPath(id), O_WRONLY | O_CREAT | O_EXCL));
-    std::uint64_t at = 0;
-    RETURN_IF_ERROR(Take(Stream::kFile, index, [&](const std::string& bytes) {
-      // A copy must not take the last of the free space, which writes need.
-      RETURN_IF_ERROR(storage_.database().CheckFreeSpace(bytes.size()));
-      return file.WriteBehind(std::exchange(at, at + bytes.size()),
-                              std::as_bytes(std::span(bytes)));
-    }));
-    RETURN_IF_ERROR(file.Sync());
-    file.DropCache();
+  Status Segment(std::size_t index, const SegmentEntry& entry) const {
+    const segment::SegmentPaths paths = storage_.SegmentPaths(entry.id);
+    RETURN_IF_ERROR(TakeFile(Stream::kIndexFile, index, paths.index));
+    if (entry.has_point_file) RETURN_IF_ERROR(TakeFile(Stream::kPointFile, index, paths.points));
     RETURN_IF_ERROR(SyncDirectory(storage_.segment_folder()));
     CrashPoint("node-file-copied");
-    const RowTable table(storage_.database(), id);
-    RETURN_IF_ERROR(Take(Stream::kTable, index, [&](const std::string& bytes) {
+    if (entry.has_point_file) return {};
+    RETURN_IF_ERROR(Take(Stream::kRowTable, index, [&](const std::string& bytes) {
       db::Changes changes;
       db::RecordReader in(bytes);
       while (in.U8() != 0) {
         const std::string key = in.Text();
-        changes.push_back(table.Import(key, in.Text()));
+        changes.push_back(RowTable::Import(entry.id, key, in.Text()));
       }
       RETURN_IF_ERROR(in.Finish());
       return storage_.database().Write(changes, db::Sync::kNo);
     }));
+    // The table may lie in an older log file of RocksDB than the manifest will, and a power loss
+    // during a common sync could keep the manifest without it.
     return storage_.database().Write({}, db::Sync::kYes);
   }
 
@@ -149,31 +144,57 @@ class Receiver {
     return {};
   }
 
+  Status TakeFile(Stream stream, std::size_t index, const std::string& path) const {
+    ASSIGN_OR_RETURN(const File file, File::Open(path, O_WRONLY | O_CREAT | O_EXCL));
+    std::uint64_t at = 0;
+    RETURN_IF_ERROR(Take(stream, index, [&](const std::string& bytes) {
+      // A copy must not take the last of the free space, which writes need.
+      RETURN_IF_ERROR(storage_.database().CheckFreeSpace(bytes.size()));
+      return file.WriteBehind(std::exchange(at, at + bytes.size()),
+                              std::as_bytes(std::span(bytes)));
+    }));
+    RETURN_IF_ERROR(file.Sync());
+    file.DropCache();
+    return {};
+  }
+
   Storage& storage_;
   const FetchPiece& fetch_;
 };
 
+// Returns null if none of `parts` is an undamaged copy of the segment.
+const Part* FindIntact(const std::vector<Part>& parts, const SegmentEntry& wanted) {
+  const auto found = std::ranges::find_if(parts, [&](const Part& held) {
+    return held.segment->entry().origin == wanted.origin && held.segment->damage().ok();
+  });
+  return found == parts.end() ? nullptr : &*found;
+}
+
 // `made` gets the ids of new segments, whatever the outcome.
-Result<Image> ReceiveImage(Storage& storage, const View& own, const Outline& outline,
-                           const FetchPiece& fetch, std::vector<std::int64_t>& made) {
+Result<Image> ReceiveImage(Storage& storage, const View& own, const std::vector<Part>& nearby,
+                           const Outline& outline, const FetchPiece& fetch,
+                           std::vector<std::int64_t>& made) {
   const Receiver receive(storage, fetch);
   Image image{.budget = outline.budget,
               .position = outline.position,
               .migration_intents = outline.migration_intents};
   std::vector<SegmentEntry> entries = outline.segments;
+  std::vector<const Part*> to_clone(entries.size());
   for (std::size_t i = 0; i < entries.size(); ++i) {
     ASSIGN_OR_RETURN(RowSet live, receive.DeletionBitmap(i, entries[i].rows));
     Part& part = image.parts.emplace_back(Part{.live = std::make_shared<RowSet>(std::move(live))});
-    const auto duplicate = std::ranges::find_if(own.parts, [&](const Part& held) {
-      return held.segment->entry().origin == entries[i].origin && held.segment->damage().ok();
-    });
-    if (duplicate != own.parts.end()) {
-      part.segment = duplicate->segment;
+    if (const Part* held = FindIntact(own.parts, entries[i])) {
+      part.segment = held->segment;
       image.kept.insert(part.id());
-    } else {
-      entries[i].id = made.emplace_back(RandomId());
-      RETURN_IF_ERROR(receive.Segment(i, entries[i].id));
+      continue;
     }
+    const Part* near = FindIntact(nearby, entries[i]);
+    if (near != nullptr && near->segment->point_file() != nullptr) {
+      to_clone[i] = near;
+      continue;
+    }
+    entries[i].id = made.emplace_back(RandomId());
+    RETURN_IF_ERROR(receive.Segment(i, entries[i]));
   }
   RETURN_IF_ERROR(receive.MemtablePoints(image.memtable_points));
 
@@ -181,6 +202,13 @@ Result<Image> ReceiveImage(Storage& storage, const View& own, const Outline& out
   // not being read.
   for (std::size_t i = 0; i < entries.size(); ++i) {
     Part& part = image.parts[i];
+    if (const Part* near = to_clone[i]) {
+      RETURN_IF_ERROR(near->segment->Verify(nullptr));
+      ASSIGN_OR_RETURN(const Part clone, ClonePart(storage, own.schema, *near, {}));
+      part.segment = clone.segment;
+      made.push_back(part.id());
+      continue;
+    }
     if (!part.segment) {
       ASSIGN_OR_RETURN(part.segment, StoredSegment::Open(storage, own.schema, entries[i]));
     }
@@ -196,27 +224,37 @@ Result<Piece> ReadPiece(const View& view, Stream stream, std::size_t segment,
   if (stream == Stream::kMemtable) return MemtablePiece(*view.memtable, cursor);
   if (segment < view.parts.size()) {
     const Part& part = view.parts[segment];
-    if (stream == Stream::kFile) return FilePiece(*part.segment->index(), cursor);
-    if (stream == Stream::kTable) return TablePiece(part.segment->table(), cursor);
+    const Segment& index = *part.segment->index();
+    if (stream == Stream::kIndexFile) {
+      return FilePiece(index.info().file_bytes, cursor,
+                       std::bind_front(&Segment::ReadBytes, &index));
+    }
+    if (const auto* points = part.segment->point_file(); points && stream == Stream::kPointFile) {
+      return FilePiece(points->file().file_bytes(), cursor,
+                       std::bind_front(&segment::PagedFile::ReadRaw, &points->file()));
+    }
+    if (const RowTable* table = part.segment->row_table(); table && stream == Stream::kRowTable)
+      return TablePiece(*table, cursor);
     if (stream == Stream::kDeletionBitmap) return DeletionBitmapPiece(*part.live, cursor);
   }
   return Status(Code::kInvalidArgument, "the snapshot has no such stream");
 }
 
 Status CopySnapshot(Storage& storage, Replica& replica, Position expected, const Outline& outline,
-                    const FetchPiece& fetch, const std::function<Status()>& before_install) {
+                    const FetchPiece& fetch, const std::function<Status()>& before_install,
+                    const std::vector<Part>& nearby) {
   if (!replica.records_damage().ok() && !storage.database().damage().ok()) {
     replica.AllowRecordLoss();
     return {Code::kUnavailable, "the node must first replace its damaged database"};
   }
   std::vector<std::int64_t> made;
-  Result<Image> image = ReceiveImage(storage, *replica.view(), outline, fetch, made);
-  std::optional<Replica::CompactionPause> pause;
-  if (image.ok()) pause.emplace(replica);
+  Result<Image> image = ReceiveImage(storage, *replica.view(), nearby, outline, fetch, made);
+  std::optional<Compactor::Pause> pause;
+  if (image.ok()) pause.emplace(replica.compactor());
   Status outcome = image.ok() && before_install ? before_install() : image.status();
   if (outcome.ok()) return replica.InstallImage(*std::move(image), expected);
   for (const std::int64_t id : made) {
-    storage.RemoveFile(id);
+    storage.RemoveFiles(id);
     storage.Retire(id);
   }
   return outcome;

@@ -12,9 +12,15 @@
 // nothing of the network: shard/server/copies.cpp carries the pieces.
 namespace gorgeous::store {
 
-// Each segment has the first three streams: its file, its row table and its deletion bitmap. The
-// values are sent between nodes.
-enum class Stream : std::uint8_t { kFile = 1, kTable = 2, kDeletionBitmap = 3, kMemtable = 4 };
+// A segment has its vector index, its deletion bitmap, and either its point file or its row table.
+// Field indexes are not sent, since a filter makes them. The values are sent between nodes.
+enum class Stream : std::uint8_t {
+  kIndexFile = 1,
+  kRowTable = 2,
+  kDeletionBitmap = 3,
+  kMemtable = 4,
+  kPointFile = 5
+};
 
 struct Piece {
   std::string bytes;
@@ -41,10 +47,12 @@ using FetchPiece = std::function<Result<Piece>(Stream, std::size_t, const std::s
 // The target's side: makes `replica` equal to the snapshot that `fetch` reads, or fails and leaves
 // it as it is. The replica must be at `expected` from before the snapshot was taken until the end.
 // A segment that it already has, by its origin, is verified and kept instead of fetched, unless it
-// is known to be damaged. `before_install` may be null. It runs once all is fetched and verified,
-// and can still refuse the copy. The replica ends up inactive.
+// is known to be damaged. One that is among `nearby`, the parts of the node's other replicas of the
+// shard, is verified and cloned. `before_install` may be null. It runs once all is fetched and
+// verified, and can still refuse the copy. The replica ends up inactive.
 Status CopySnapshot(Storage& storage, Replica& replica, Position expected, const Outline& outline,
                     const FetchPiece& fetch,
-                    const std::function<Status()>& before_install = nullptr);
+                    const std::function<Status()>& before_install = nullptr,
+                    const std::vector<Part>& nearby = {});
 
 }  // namespace gorgeous::store

@@ -11,8 +11,8 @@ Result<std::shared_ptr<const RowSet>> Part::EligibleRows(const Filter* filter,
   return std::make_shared<const RowSet>(matches.Intersection(*live));
 }
 
-Result<std::optional<RowTable::Row>> Part::FindLive(std::string_view key) const {
-  ASSIGN_OR_RETURN(std::optional<RowTable::Row> row, segment->Find(key));
+Result<std::optional<KeyEntry>> Part::FindLive(const HashedKey& key) const {
+  ASSIGN_OR_RETURN(std::optional<KeyEntry> row, segment->Find(key));
   if (row && !live->Contains(row->vertex)) row.reset();
   return row;
 }
@@ -21,6 +21,23 @@ std::uint64_t View::points() const {
   std::uint64_t total = memtable->points().size();
   for (const Part& part : parts) total += part.live->count();
   return total;
+}
+
+bool View::MayContain(const HashedKey& key) const {
+  return memtable->MayContain(key) || std::ranges::any_of(parts, [&](const Part& part) {
+           return part.segment->MayContain(key);
+         });
+}
+
+std::vector<points::FieldPath> View::IndexedFields() const {
+  std::vector<points::FieldPath> all;
+  for (const Part& part : parts) {
+    for (points::FieldPath& field : part.segment->field_indexes().fields()) {
+      if (all.size() < segment::FieldIndexes::kMaxFields && std::ranges::count(all, field) == 0)
+        all.push_back(std::move(field));
+    }
+  }
+  return all;
 }
 
 Result<std::uint64_t> View::Count(const Filter* filter, const Deadline& deadline) const {
@@ -38,14 +55,20 @@ Result<std::uint64_t> View::Count(const Filter* filter, const Deadline& deadline
   return total;
 }
 
-Result<std::optional<Point>> View::Get(std::string_view key, bool with_vector) const {
+Result<std::optional<Point>> View::Get(std::string_view key, bool with_vector,
+                                       bool with_payload) const {
   if (const MemtablePoint* point = memtable->Find(key)) {
-    return std::optional(Point{point->key, with_vector ? point->vector : "", point->payload});
+    return std::optional(
+        Point{point->key, with_vector ? point->vector : "", with_payload ? point->payload : ""});
   }
+  const HashedKey hashed(key);
   for (const Part& part : parts) {
-    ASSIGN_OR_RETURN(std::optional<RowTable::Row> row, part.FindLive(key));
+    ASSIGN_OR_RETURN(const std::optional<KeyEntry> row, part.FindLive(hashed));
     if (!row) continue;
-    Point point{.key = std::string(key), .payload = std::move(row->payload)};
+    Point point{.key = std::string(key)};
+    if (with_payload) {
+      ASSIGN_OR_RETURN(point.payload, part.segment->PayloadOf(key, row->vertex));
+    }
     if (with_vector) {
       ASSIGN_OR_RETURN(point.vector, part.segment->ReadVector(row->vertex));
     }
@@ -64,13 +87,12 @@ Result<std::vector<std::string>> View::ListKeys(const Filter* filter,
     ASSIGN_OR_RETURN(const auto eligible, part.EligibleRows(filter, deadline));
     if (eligible->count() == 0) continue;
     const std::size_t before = keys.size();
-    RETURN_IF_ERROR(part.segment->Scan(
-        from, [&](std::string_view key, std::uint32_t vertex, std::string_view payload) {
-          if (!slicer.Continue(WorkSlicer::kStepsPerRow + payload.size())) return false;
-          if (before == limit && key > keys[before - 1]) return false;
-          if (eligible->Contains(vertex)) keys.emplace_back(key);
-          return keys.size() - before < std::min<std::size_t>(limit, eligible->count());
-        }));
+    RETURN_IF_ERROR(part.segment->ScanKeys(from, [&](std::string_view key, std::uint32_t vertex) {
+      if (!slicer.Continue(WorkSlicer::kStepsPerRow)) return false;
+      if (before == limit && key > keys[before - 1]) return false;
+      if (eligible->Contains(vertex)) keys.emplace_back(key);
+      return keys.size() - before < std::min<std::size_t>(limit, eligible->count());
+    }));
     RETURN_IF_ERROR(slicer.status());
     std::ranges::inplace_merge(keys, keys.begin() + static_cast<std::ptrdiff_t>(before));
     keys.resize(std::min(keys.size(), limit));
@@ -90,12 +112,28 @@ Result<std::optional<std::string>> View::HighestKey() const {
   std::optional<std::string> highest;
   if (!memtable->points().empty()) highest = memtable->points().back()->key;
   for (const Part& part : parts) {
-    RETURN_IF_ERROR(
-        part.segment->ScanBackwards([&](std::string_view key, std::uint32_t vertex, auto) {
-          if (highest && key <= *highest) return false;
-          if (part.live->Contains(vertex)) highest = key;
-          return true;
-        }));
+    // The table cannot be read backwards, so the highest keys are found by halving the range of
+    // integers that is left. Each step reads up to the first live key in the upper half.
+    std::uint64_t low = highest ? segment::FromBigEndian(*highest) : 0;
+    for (std::uint64_t high = UINT64_MAX; low <= high;) {
+      const std::uint64_t middle = low + (high - low) / 2;
+      std::optional<std::uint64_t> found;
+      RETURN_IF_ERROR(part.segment->ScanKeys(segment::BigEndian(middle, sizeof(middle)),
+                                             [&](std::string_view key, std::uint32_t vertex) {
+                                               const std::uint64_t number =
+                                                   segment::FromBigEndian(key);
+                                               if (number <= high && part.live->Contains(vertex))
+                                                 found = number;
+                                               return number <= high && !found;
+                                             }));
+      if (found) highest = segment::BigEndian(*found, sizeof(middle));
+      if (found ? *found == high : middle == low) break;
+      if (found) {
+        low = *found + 1;
+      } else {
+        high = middle - 1;
+      }
+    }
   }
   return highest;
 }

@@ -22,15 +22,15 @@ struct Part {
   Result<std::shared_ptr<const RowSet>> EligibleRows(const Filter* filter,
                                                      const Deadline& deadline) const;
   // Returns nothing unless the key is live in this segment.
-  Result<std::optional<RowTable::Row>> FindLive(std::string_view key) const;
+  Result<std::optional<KeyEntry>> FindLive(const HashedKey& key) const;
 };
 
 // A replica's points at one moment, which is what every read works on. Each key is in the memtable,
 // or live in one part, or nowhere. A view is immutable once published, so its holder needs no lock
 // and sees no later write, flush or merge.
 //
-// A null filter passes every point. All methods but points() may wait for the disk. Those that take
-// a deadline fail soon after it passes.
+// A null filter passes every point. All methods but the first three may wait for the disk. Those
+// that take a deadline fail soon after it passes.
 struct View {
   Schema schema;
   MemoryBudget budget;
@@ -39,12 +39,18 @@ struct View {
   Status problem;  // Why the replica is out of service, if it is.
 
   std::uint64_t points() const;
+  // False if it surely has no such point.
+  bool MayContain(const HashedKey& key) const;
+  // The payload fields that its segments have indexes of, at most FieldIndexes::kMaxFields.
+  std::vector<points::FieldPath> IndexedFields() const;
   Result<std::uint64_t> Count(const Filter* filter, const Deadline& deadline = {}) const;
-  Result<std::optional<Point>> Get(std::string_view key, bool with_vector) const;
+  Result<std::optional<Point>> Get(std::string_view key, bool with_vector,
+                                   bool with_payload = true) const;
   // Returns the lowest `limit` keys above `after` that pass the filter, in order.
   Result<std::vector<std::string>> ListKeys(const Filter* filter,
                                             const std::optional<std::string>& after,
                                             std::size_t limit, const Deadline& deadline = {}) const;
+  // Only for integer ids.
   Result<std::optional<std::string>> HighestKey() const;
 };
 

@@ -1,9 +1,32 @@
 #include "shard/store/write_log.h"
 
+#include <algorithm>
+
 #include "common/db/record.h"
+#include "common/points/payload.h"
 #include "shard/store/records.h"
 
 namespace gorgeous::store {
+
+Status CheckEntry(const Schema& schema, const LogEntry& entry) {
+  if (std::max(entry.points.size(), entry.migrated.size()) > kMaxLogEntryPoints) {
+    return Error(Code::kLimitExceeded, "a log entry may have at most {} points",
+                 kMaxLogEntryPoints);
+  }
+  for (const Point& point : entry.points) {
+    const bool key_fits = schema.id_type == IdType::kString
+                              ? point.key.size() <= kMaxIdBytes
+                              : point.key.size() == sizeof(std::int64_t);
+    if (!key_fits ||
+        (!point.vector.empty() && point.vector.size() != schema.space.vector_bytes()) ||
+        point.payload.size() > kMaxPayloadBytes) {
+      return {Code::kInvalidArgument, "a point's id, vector or payload has a wrong size"};
+    }
+  }
+  const auto is_point = [&](std::uint32_t index) { return index < entry.points.size(); };
+  if (std::ranges::all_of(entry.migrated, is_point)) return {};
+  return {Code::kInvalidArgument, "a migration intent names none of the write's points"};
+}
 
 WriteLog::WriteLog(db::Database& database, const ReplicaKey& key, const Schema& schema)
     : database_(database),

@@ -28,6 +28,9 @@ struct LogEntry {
   Position position() const { return {previous.sequence + 1, stamp, epoch}; }
 };
 
+// Refuses an entry that is past a limit, or whose points do not fit the schema.
+Status CheckEntry(const Schema& schema, const LogEntry& entry);
+
 // The points that last migrated to this shard from other shards. The coordinator must delete them
 // from their old shards, and after a crash it reads this to learn which they are.
 struct MigrationIntents {

@@ -138,7 +138,9 @@ std::vector<std::string> Cluster::Files() const {
   std::vector<std::string> files;
   for (const auto& node : nodes_) {
     for (const auto& entry : fs::directory_iterator(node->folder() + "/segments")) {
-      files.push_back(entry.path());
+      // Any other file counts only once its index has gone, since it is then a stray.
+      const fs::path index = fs::path(entry.path()).replace_extension(".seg");
+      if (entry.path() == index || !fs::exists(index)) files.push_back(entry.path());
     }
   }
   std::ranges::sort(files);

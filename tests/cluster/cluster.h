@@ -70,7 +70,7 @@ class Cluster {
   Client Connect() const { return Must(Client::Connect(coordinator_.address())); }
   Client& client() { return *client_; }
 
-  // The segment files of all nodes.
+  // The vector index of each segment on any node, and the files that belong to no segment.
   std::vector<std::string> Files() const;
 
  private:

@@ -20,7 +20,7 @@ TEST(Background, ALoopsThreadsAreLikeTheirCaller) {
   const auto chunks_in_background = [] {
     std::atomic<int> chunks = 0;
     EXPECT_TRUE(ParallelFor(100, 1, 4, [&](auto, auto, auto) {
-                  chunks += IsBackgroundThread() ? 1 : 0;
+                  chunks += UrgencyOfThread() ? 1 : 0;
                   std::this_thread::yield();
                   return Status();
                 }).ok());

@@ -11,6 +11,7 @@ import time
 import unittest
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from stat import S_IWUSR
 
 from tests.election.support import reserve_port
 from tests.operations.support import Server, Web
@@ -158,12 +159,12 @@ class ServerHost(Host):
         wait_until(lambda: reason in self.readiness().text)
         assert self.readiness().status == 503
 
-    def has_scratch_file(self):
-        """A build opens one first of all."""
+    def is_writing_a_segment(self):
         for descriptor in Path(f"/proc/{self.process.pid}/fd").iterdir():
             with suppress(FileNotFoundError):
-                target = descriptor.readlink()
-                if target.parent.name == "segments" and target.name.endswith("(deleted)"):
+                # The link has the permissions that the file was opened with.
+                writes = descriptor.lstat().st_mode & S_IWUSR
+                if writes and descriptor.readlink().parent.name == "segments":
                     return True
         return False
 

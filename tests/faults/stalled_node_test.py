@@ -118,7 +118,7 @@ class WritesTest(StalledNodeCase):
             """Starts the writes that call for a flush, each of more than two memtables."""
             if not filled:
                 filled.extend(writer.submit(model.upsert, range(40)) for model in self.waiting)
-            return self.stalled.has_scratch_file()
+            return self.stalled.is_writing_a_segment()
 
         with self.stalled.hung("small-flush", is_flushing):
             for each in filled:

@@ -75,6 +75,7 @@ void CheckMutations(const Target& target, int count) {
 TEST(MutationTest, Backup) { CheckMutations(targets::backup, 2000); }
 TEST(MutationTest, Frames) { CheckMutations(targets::frames, 10000); }
 TEST(MutationTest, Http) { CheckMutations(targets::http, 5000); }
+TEST(MutationTest, PointFiles) { CheckMutations(targets::point_files, 2000); }
 TEST(MutationTest, Readers) { CheckMutations(targets::readers, 3000); }
 TEST(MutationTest, Records) { CheckMutations(targets::records, 10000); }
 TEST(MutationTest, Segment) { CheckMutations(targets::segment, 3000); }

@@ -21,6 +21,7 @@
 #include "coordinator/service/components.h"
 #include "shard/store/identity.h"
 #include "shard/store/row_table.h"
+#include "shard/store/segment_records.h"
 #include "shard/store/write_log.h"
 #include "tests/coordinator/first_release_catalog.h"
 #include "tests/fuzz/target.h"
@@ -194,16 +195,19 @@ bool RunLog(std::string_view input) {
 
 bool RunRows(std::string_view input) {
   db::Database& database = ScratchDatabase();
-  const store::RowTable table(database, UnusedId());
-  db::Changes changes;
-  for (const auto& [key, value] : TakePairs(input)) changes.push_back(table.Import(key, value));
-  RequireOk(database.Write(changes, db::Sync::kNo));
   constexpr std::uint32_t kRowCount = 100;
-  const Result<RowSet> live = table.LoadDeletionBitmap(kRowCount);
+  const store::SegmentEntry entry{UnusedId(), kRowCount, true};
+  const store::RowTable table(database, IdType::kString, entry);
+  db::Changes changes;
+  for (const auto& [key, value] : TakePairs(input))
+    changes.push_back(store::RowTable::Import(entry.id, key, value));
+  RequireOk(database.Write(changes, db::Sync::kNo));
+  const Result<RowSet> live = store::LoadDeletionBitmap(database, entry.id, kRowCount);
   Require(!live.ok() || live->count() <= kRowCount, "a deletion bitmap adds no rows");
-  const Status scanned = table.Scan("", [&](auto key, std::uint32_t vertex, auto payload) {
-    const std::optional<store::RowTable::Row> row = ValueOf(table.Find(key));
-    Require(row && row->vertex == vertex && row->payload == payload, "a row is found as it scans");
+  const Status scanned = table.ScanKeys("", [&](std::string_view key, std::uint32_t vertex) {
+    const std::optional<segment::KeyEntry> row = ValueOf(table.Find(segment::HashedKey(key)));
+    Require(row && row->vertex == vertex && vertex < kRowCount, "a row is found as it scans");
+    RequireOk(table.PayloadOf(key, vertex).status());
     return true;
   });
   const bool has_bitmap = Accepted(live.status());
@@ -349,7 +353,7 @@ std::vector<std::string> RecordSeeds() {
   add(kCatalog, SeedCatalog(true));
   add(kManifest,
       Encode(store::Manifest{
-          .schema = {kRecordSpace}, .flushed = {1, 2, 3}, .segments = {{1, 2, true, 3}}}));
+          .schema = {kRecordSpace}, .flushed = {1, 2, 3}, .segments = {{1, 2, true, 3, true}}}));
   for (const db::Change& change : logged) add(kLog, change.value);
   add(kRows, PutPairs({db::Change::Put("rkey", zero + "{}"),
                        db::Change::Put("l" + zero, std::string(sizeof(RowSet::Chunk), 'U'))}));

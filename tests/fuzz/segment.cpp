@@ -71,7 +71,7 @@ Result<QueryResult> SearchHere(const SegmentData& data, std::span<const float> q
   return search.Finish();
 }
 
-bool SearchGraph(const SegmentData& data, std::span<const float> query) {
+bool SearchCodes(const SegmentData& data, std::span<const float> query) {
   const auto rows = static_cast<std::uint32_t>(data.header.rows);
   const auto admitting = [rows](std::uint64_t pattern) {
     const std::vector<std::uint64_t> words(rows / 64 + 1, pattern);
@@ -87,7 +87,8 @@ bool SearchGraph(const SegmentData& data, std::span<const float> query) {
        }) {
     const bool estimates = options.estimate_distances && !data.ids.empty();
     const std::optional<Effort> effort =
-        options.queue_size > 0
+        !data.has_graph() ? CodeScan::EffortWithoutGraph(options)
+        : options.queue_size > 0
             ? data.efforts.ForQueueSize(estimates, options.k, options.queue_size)
             : data.efforts.ForRecall(estimates, options.k, options.target_recall);
     if (!effort) continue;
@@ -132,11 +133,12 @@ bool RunSegment(std::string_view input) {
   std::iota(query.begin(), query.end(), 1.0F);
   bool accepted = Accepted(segment.Verify());
   accepted &= ScanRows(segment, query);
-  if (segment.data().has_graph()) accepted &= SearchGraph(segment.data(), query);
+  if (segment.data().has_codes()) accepted &= SearchCodes(segment.data(), query);
   return accepted;
 }
 
-std::string SeedSegment(const Space& space, std::size_t count, BuildTuning tuning) {
+std::string SeedSegment(const Space& space, std::size_t count, BuildTuning tuning,
+                        GraphSource graph = GraphSource::kNew) {
   const test::TempDir folder;
   std::vector<std::int64_t> ids(count);
   std::iota(ids.begin(), ids.end(), -3);
@@ -146,8 +148,9 @@ std::string SeedSegment(const Space& space, std::size_t count, BuildTuning tunin
   RequireOk(rows.Append(ids, vectors));
   tuning.max_scanned_rows = 8;
   tuning.degree = 8;
-  RequireOk(BuildSegment(rows, {.budget = {.bytes = count * 48}, .threads = 1, .tuning = tuning},
-                         folder / "seed"));
+  RequireOk(BuildSegment(
+      rows, {.budget = {.bytes = count * 48}, .threads = 1, .tuning = tuning, .graph = graph},
+      folder / "seed"));
   return ValueOf(ReadSmallFile(folder / "seed")).erase(sizeof(SegmentHeader), kHeaderPadding);
 }
 
@@ -156,6 +159,7 @@ std::vector<std::string> SegmentSeeds() {
   return {
       SeedSegment({3, ElementType::kFloat16}, 5, {}),
       SeedSegment({8}, 100, {.quantizer = kRotated}),
+      SeedSegment({8}, 40, {.quantizer = kRotated}, GraphSource::kNone),
       SeedSegment({40, ElementType::kInt8, Metric::kCosine}, 64,
                   {.cache = CachePolicy::kNone, .quantizer = kRotated}),
       SeedSegment({2, ElementType::kFloat32, Metric::kInnerProduct}, 300,

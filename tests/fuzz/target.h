@@ -21,7 +21,7 @@ struct Target {
 
 // Each is in the file of its name.
 namespace targets {
-extern const Target backup, frames, http, readers, records, segment, text;
+extern const Target backup, frames, http, point_files, readers, records, segment, text;
 }
 
 inline void Require(bool holds, std::string_view promise) {

@@ -7,10 +7,10 @@
 #include "common/base/byte_size.h"
 #include "common/base/duration.h"
 #include "common/points/payload.h"
-#include "common/points/payload_columns.h"
 #include "common/points/point_key.h"
 #include "common/rpc/address.h"
 #include "tests/fuzz/target.h"
+#include "tests/shard/segment/indexed_payloads.h"
 
 namespace gorgeous::fuzz {
 namespace {
@@ -34,24 +34,19 @@ void CheckCompacted(std::string_view json, const std::string& compact) {
           "compacting keeps a payload's value");
 }
 
-void CheckColumns(const Filter& filter, const std::vector<std::string>& payloads,
+void CheckIndexes(const Filter& filter, const std::vector<std::string>& payloads,
                   std::uint64_t limit_bytes) {
   const auto rows = static_cast<std::uint32_t>(payloads.size());
-  PayloadColumns columns(rows, limit_bytes, [&](std::string& /*cursor*/, const auto& visit) {
-    for (std::uint32_t row = 0; row < rows; ++row) {
-      if (!payloads[row].empty()) visit(row, payloads[row]);
-    }
-    return Status();
-  });
-  const RowSet matches = ValueOf(columns.Match(filter));
+  const test::IndexedPayloads indexed(payloads, limit_bytes);
+  const RowSet matches = ValueOf(indexed->Match(filter));
   for (std::uint32_t row = 0; row < rows; ++row) {
     Require(matches.Contains(row) == filter.Matches(payloads[row]),
-            "columns and payloads agree on a filter");
+            "field indexes and payloads agree on a filter");
   }
-  Require(columns.used_bytes() <= limit_bytes, "columns keep to their limit");
+  Require(indexed->memory_bytes() <= limit_bytes, "field indexes keep to their limit");
 }
 
-bool RunFilter(std::string_view input, std::uint64_t column_bytes) {
+bool RunFilter(std::string_view input, std::uint64_t index_bytes) {
   const std::string_view expression = TakeText(input);
   const Result<Filter> filter = Filter::Parse(expression, TakeText(input));
   bool accepted = AcceptedText(filter.status());
@@ -66,7 +61,7 @@ bool RunFilter(std::string_view input, std::uint64_t column_bytes) {
     CheckCompacted(json, *compact);
     payloads.push_back(*compact);
   }
-  if (filter.ok()) CheckColumns(*filter, payloads, column_bytes);
+  if (filter.ok()) CheckIndexes(*filter, payloads, index_bytes);
   return accepted;
 }
 

@@ -19,7 +19,12 @@ from tests.tools.harness import (
 
 DIMENSION = 16
 DATABASE_FILES = ("*.sst", "*.log", "MANIFEST-*", "CURRENT", "LEDGER")
-NODE_FILES = ("segments/*.seg", *(f"meta/{name}" for name in DATABASE_FILES), "identity")
+NODE_FILES = (
+    "segments/*.seg",
+    "segments/*.pts",
+    *(f"meta/{name}" for name in DATABASE_FILES),
+    "identity",
+)
 CATALOG_FILES = tuple(f"catalog/{'ab'[i % 2]}/{name}" for i, name in enumerate(DATABASE_FILES))
 
 
@@ -44,7 +49,7 @@ class DamageCase(CommandTest):
         self.points = {}
         flags = ("--shards", 1, "--replicas", replicas, "--memory", "40%")
         self.space.text("import", "points", self.new_points(range(1500)), *flags)
-        # After a restart the row tables and the catalog are in RocksDB's tables.
+        # After a restart the manifest and the catalog are in RocksDB's tables.
         self.space.text("down", "--data", self.space.data)
         self.bring_up()
 

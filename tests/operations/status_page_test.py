@@ -103,7 +103,7 @@ class StatusPageTest(CommandTest):
     def test_shows_a_job_and_a_fault_and_keeps_markup_as_text(self):
         self.assert_fails(["create", MARKUP, "--dim", 2], "name")
         os.kill(self.processes["node-0"]["pid"], signal.SIGKILL)
-        (segment,) = self.space.data.glob("node-0/segments/*")
+        (segment,) = self.space.data.glob("node-0/segments/*.seg")
         segment.write_bytes(b"damaged")
         starting = self.space.start("up", "--data", self.space.data, "--detach")
         wait_until(lambda: MARKUP in self.web.get("/v1/overview").text)

@@ -418,10 +418,14 @@ Result<internal::StartBuildReply> Node::Serve(const internal::StartBuildRequest&
 void Node::RunOrders(Build& build, const internal::StartBuildRequest& request) {
   for (const internal::PartitionOrder& order : request.orders) {
     Partition& partition = build.partitions[order.partition];
-    partition.staged.merge(std::exchange(partition.of_source, {}));  // The staged rows win.
+    if (order.__isset.shard || !order.appends)
+      partition.staged.merge(std::exchange(partition.of_source, {}));  // The staged rows win.
     build.progress.finished.emplace_back().partition = order.partition;
     build.progress.finished.back().points = std::ssize(partition.staged);
-    if (!order.__isset.shard) continue;
+    if (!order.__isset.shard) {
+      partition.sealed = std::exchange(partition.staged, {});
+      continue;
+    }
     const ReplicaKey key{build.collection_id, order.shard, request.generation};
     StoredReplica& replica = folder_.replicas[key] = {partition.staged};
     replica.position.sequence = 1;
@@ -441,7 +445,7 @@ Result<internal::TakeRowsReply> Node::Serve(const internal::TakeRowsRequest& req
   ASSIGN_OR_RETURN(const std::shared_ptr<Build> build, FindBuild(request.generation));
   internal::TakeRowsReply reply;
   std::int64_t row = 0;
-  for (const auto& [key, point] : build->partitions[request.partition].staged) {
+  for (const auto& [key, point] : build->partitions[request.partition].sealed) {
     const std::int64_t distance = row++ - request.first;
     if (distance < 0 || distance % request.stride != 0 || reply.rows.keys.size() == kRowsPerTake)
       continue;

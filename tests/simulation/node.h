@@ -68,6 +68,7 @@ class Node {
   struct Partition {
     StoredPoints of_source;
     StoredPoints staged;
+    StoredPoints sealed;
   };
   struct Build {
     std::int64_t collection_id = 0;

@@ -13,6 +13,8 @@ namespace {
 // The arrays that outlive a step: the maps between rows and vertices, each row's parts, list
 // lengths, in-degrees and the cache ranking.
 constexpr std::uint64_t kLastingBytesPerRow = 24;
+// A build that keeps a graph also maps that graph's vertices to rows and back, and rows to points.
+constexpr std::uint64_t kKeptGraphBytesPerRow = 16;
 // Buffers, stacks and what the allocator keeps.
 constexpr std::uint64_t kFixedBytes = 4 << 20;
 constexpr std::uint64_t kBytesPerThread = 2 << 20;
@@ -40,6 +42,9 @@ BuildContext::BuildContext(const RowFile& rows, const BuildOptions& options, std
           options.threads > 0 ? options.threads : AvailableCores(),
           std::max<std::uint64_t>(2, working_bytes_ / 4 / kBytesPerThread))) {
   working_bytes_ -= threads_ > 2 ? (threads_ - 2) * kBytesPerThread : 0;
+  const std::uint64_t kept_bytes = rows.rows() * kKeptGraphBytesPerRow;
+  may_keep_graph_ = options.graph == GraphSource::kKept && kept_bytes <= working_bytes_ / 4;
+  if (may_keep_graph_) working_bytes_ -= kept_bytes;
 }
 
 Status BuildContext::ReadRange(std::uint64_t first, std::uint64_t end,

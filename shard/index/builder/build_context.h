@@ -35,9 +35,13 @@ class BuildContext {
   const RowFile& file() const { return file_; }
   const Space& space() const { return file_.space(); }
   std::uint32_t rows() const { return file_.rows(); }
+  const BuildOptions& options() const { return options_; }
   const BuildTuning& tuning() const { return options_.tuning; }
   const std::string& directory() const { return directory_; }
   unsigned threads() const { return threads_; }
+
+  // Whether the build is to keep a graph, and has the memory for that.
+  bool may_keep_graph() const { return may_keep_graph_; }
 
   // The smallest memory limit under which these rows can be built.
   static std::uint64_t MinimumMemory(const Space& space, std::uint64_t rows);
@@ -70,6 +74,7 @@ class BuildContext {
   std::string directory_;
   std::uint64_t working_bytes_;
   unsigned threads_;
+  bool may_keep_graph_ = false;
   mutable Mutex report_mutex_;
   mutable Clock::time_point next_report_ GUARDED_BY(report_mutex_);
   mutable const char* reported_step_ GUARDED_BY(report_mutex_) = nullptr;

@@ -177,7 +177,7 @@ class Calibrator {
                              const SearchOptions& options, const Effort& effort) const {
     thread.query.resize(context_.space().dimension);
     RETURN_IF_ERROR(context_.ReadRaw(placed.probe.row, thread.query));
-    thread.search.Start(segment_, thread.query, options, effort, placed.vertex);
+    thread.search.Start(segment_, thread.query, options, effort, {.hidden = placed.vertex});
     // Blocks arrive one at a time, as they do from a disk.
     thread.requests.clear();
     for (std::size_t next = 0; !thread.search.Advance(thread.requests); ++next) {

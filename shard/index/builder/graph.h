@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <functional>
 #include <span>
+#include <vector>
 
 #include "shard/index/builder/point_set.h"
 
@@ -44,6 +45,14 @@ class Graph {
 // How many links to held-out points (see GraphRequest) a list may have beyond its degree.
 inline constexpr std::uint32_t kSpareLinks = 4;
 
+// What is left of a point's list in an earlier graph.
+struct KeptLinks {
+  std::vector<std::uint32_t> neighbours;
+  std::size_t lost = 0;  // How many of its neighbours are gone.
+  // The neighbours of those, which may take their places. They may repeat, or be in `neighbours`.
+  std::vector<std::uint32_t> beyond_lost;
+};
+
 struct GraphRequest {
   const PointSet& points;
   // Every point, ordered so that nearby points are close together.
@@ -55,6 +64,10 @@ struct GraphRequest {
   unsigned threads;
   // Called with the number of points that are done. An error ends the build.
   std::function<Status(std::uint64_t)> report;
+  // If set, it gives the links of each point that is to keep them, and returns false for a point
+  // that must be inserted, as every held-out one must. No link leads to a held-out point. Several
+  // threads call it at once.
+  std::function<Result<bool>(std::uint32_t point, KeptLinks&)> kept_links;
 };
 
 // An algorithm that builds a proximity graph: one in which a greedy walk leads to a query's nearest

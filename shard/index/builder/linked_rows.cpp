@@ -4,6 +4,7 @@
 
 #include <numeric>
 
+#include "shard/index/builder/kept_graph.h"
 #include "shard/index/builder/locality.h"
 #include "shard/index/builder/partition.h"
 
@@ -21,7 +22,8 @@ class RowLinker {
       : request_(request),
         context_(request.context),
         linked_(linked),
-        secondary_lists_(secondary_lists) {}
+        secondary_lists_(secondary_lists),
+        kept_(KeptGraph::Choose(context_, request.held_out, request.degree)) {}
 
   // Builds one part's graph, gives vertex numbers to its primary rows, and stores every member's
   // list. The lists still hold row numbers.
@@ -46,9 +48,9 @@ class RowLinker {
     const auto report = [&](std::uint64_t done) {
       return context_.Report(step, done, members.size());
     };
-    ASSIGN_OR_RETURN(const Graph graph,
-                     request_.builder.Build(
-                         {points, order, held_out, request_.degree, context_.threads(), report}));
+    GraphRequest request{points, order, held_out, request_.degree, context_.threads(), report};
+    if (kept_) request.kept_links = KeptLinksAmong(*kept_, members);
+    ASSIGN_OR_RETURN(const Graph graph, request_.builder.Build(request));
 
     const auto store = [&](std::uint32_t point, const ListFile& file, std::uint32_t place) {
       list_.clear();
@@ -95,6 +97,26 @@ class RowLinker {
   }
 
  private:
+  // Translates the kept graph from rows to the points of one part, and leaves out the links that
+  // leave the part. The row's other part, if it has one, keeps most of those.
+  decltype(GraphRequest::kept_links) KeptLinksAmong(const KeptGraph& kept,
+                                                    std::span<const std::uint32_t> members) {
+    constexpr std::uint32_t kOutside = UINT32_MAX;
+    point_of_row_.assign(context_.rows(), kOutside);
+    for (std::uint32_t point = 0; point < members.size(); ++point)
+      point_of_row_[members[point]] = point;
+    return [this, &kept, members](std::uint32_t point, KeptLinks& links) -> Result<bool> {
+      ASSIGN_OR_RETURN(const bool has_links, kept.LinksOf(members[point], links));
+      if (!has_links) return false;
+      const std::size_t before = links.neighbours.size();
+      for (std::vector<std::uint32_t>* list : {&links.neighbours, &links.beyond_lost}) {
+        for (std::uint32_t& row : *list) row = point_of_row_[row];
+        std::erase(*list, std::uint32_t{kOutside});
+      }
+      return 2 * links.neighbours.size() > before;
+    };
+  }
+
   std::uint32_t NextVertex(std::uint32_t row) {
     return context_.tuning().layout == Layout::kFlat ? row : next_vertex_++;
   }
@@ -111,6 +133,9 @@ class RowLinker {
   const BuildContext& context_;
   LinkedRows& linked_;
   const ListFile& secondary_lists_;  // By row.
+  const std::optional<KeptGraph> kept_;
+  LargeArray<std::uint32_t>
+      point_of_row_;  // For the part that is being linked, if there is `kept_`.
   std::uint32_t next_vertex_ = 0;
   std::vector<std::uint32_t> list_;
 };

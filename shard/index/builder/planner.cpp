@@ -11,6 +11,7 @@
 #include "shard/index/resident/graph_cache.h"
 #include "shard/index/resident/navigation_index.h"
 #include "shard/index/resident/vector_cache.h"
+#include "shard/index/segment_data.h"
 
 namespace gorgeous {
 namespace {
@@ -24,6 +25,11 @@ constexpr std::size_t kMaxProjectedDimension = 1024;
 constexpr std::uint64_t kRowsPerNavigationPoint = 200;
 constexpr std::uint64_t kMinNavigationPoints = 32;
 constexpr std::array<std::uint32_t, 4> kDegrees = {32, 24, 20, 16};
+
+// Another segment's quantizer is given up if its error on these rows is over this many times what
+// that segment measured, or if its bias has moved by this many standard deviations of the error.
+constexpr float kMostErrorGrowth = 1.5F;
+constexpr float kMostBiasShift = 2;
 
 // The cost model describes a search for 10 hits at a recall near 0.95.
 constexpr double kHits = 10;
@@ -54,6 +60,8 @@ class Planner {
   }
 
   Result<Plan> Run(const BuildStep& step) {
+    RETURN_IF_ERROR(TryGivenQuantizer());
+    if (best_.quantizer) return std::move(best_);
     const std::size_t dimension = header_.dimension;
     const std::size_t sample_rows =
         std::min(kSampleRows, context_.working_bytes() / 3 / (dimension * sizeof(float)));
@@ -102,6 +110,27 @@ class Planner {
     return sizes;
   }
 
+  // Leaves the plan without a quantizer unless BuildOptions::quantizer_from has one that will do.
+  Status TryGivenQuantizer() {
+    const Segment* source = context_.options().quantizer_from.get();
+    if (source == nullptr || !source->data().has_codes()) return {};
+    const SegmentData& given = source->data();
+    if (given.quantizer->code_bytes() > MaxCodeBytes()) return {};
+    RETURN_IF_ERROR(Consider(given.quantizer));
+    const EstimateError& own = best_.estimate_error;
+    const EstimateError& known = given.estimate_error;
+    const float typical_error =
+        known.deviation * own.DeviationUnit(header_.metric, 1, 3 * own.floor);
+    // A NaN fails these tests too.
+    const bool suits = own.deviation <= kMostErrorGrowth * known.deviation &&
+                       std::abs(own.bias - known.bias) <= kMostBiasShift * typical_error;
+    if (!suits) {
+      best_.quantizer = nullptr;
+      least_cost_ = std::numeric_limits<double>::infinity();
+    }
+    return {};
+  }
+
   Status TryRotatedCodes(std::span<const float> sample, const BuildStep& step) {
     const std::size_t dimension = header_.dimension;
     const auto sizes = CodeSizes({0.5, 1, 1.5, 2, 3, 4, 6, 8}, kRotatedFactorBytes + 1,
@@ -147,7 +176,7 @@ class Planner {
   }
 
   // Measures the quantizer and costs it at each degree. Keeps the result if it is the cheapest yet.
-  Status Consider(std::unique_ptr<Quantizer> quantizer) {
+  Status Consider(std::shared_ptr<const Quantizer> quantizer) {
     ASSIGN_OR_RETURN(const CodeTrial trial, TryQuantizer(context_, *quantizer, probes_));
     const std::uint64_t cache_bytes = spendable_bytes_ - header_.rows * quantizer->code_bytes();
     bool won = false;

@@ -10,7 +10,7 @@ namespace gorgeous {
 
 // How a segment will spend its memory budget.
 struct Plan {
-  std::unique_ptr<Quantizer> quantizer;
+  std::shared_ptr<const Quantizer> quantizer;
   EstimateError estimate_error;
   std::uint32_t degree = 0;
   bool keeps_ids = false;

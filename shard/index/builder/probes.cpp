@@ -47,8 +47,13 @@ Status FindNeighbours(const BuildContext& context, const BuildStep& step, std::s
 
 }  // namespace
 
-Result<std::vector<Probe>> MakeProbes(const BuildContext& context, const BuildStep& step) {
-  const std::size_t count = std::clamp<std::size_t>(context.rows() / 8, kMinProbes, kMaxProbes);
+std::size_t ProbesToCalibrate(const BuildContext& context) {
+  return std::clamp<std::size_t>(context.rows() / context.tuning().rows_per_probe, kMinProbes,
+                                 kMaxProbes);
+}
+
+Result<std::vector<Probe>> MakeProbes(const BuildContext& context, std::size_t count,
+                                      const BuildStep& step) {
   std::vector<Probe> probes;
   // A quarter of the rows at most, or too few lists would have a spare link for them.
   for (const std::uint32_t row :

@@ -21,7 +21,11 @@ struct Probe {
 inline constexpr std::size_t kProbeNeighbours = 24;
 inline constexpr std::size_t kDeepProbeNeighbours = 110;
 
-// Picks random rows as probes, and finds their neighbours by brute force.
-Result<std::vector<Probe>> MakeProbes(const BuildContext& context, const BuildStep& step);
+// How many probes the calibration of these rows needs.
+std::size_t ProbesToCalibrate(const BuildContext& context);
+
+// Picks up to `count` random rows as probes, and finds their neighbours by brute force.
+Result<std::vector<Probe>> MakeProbes(const BuildContext& context, std::size_t count,
+                                      const BuildStep& step);
 
 }  // namespace gorgeous

@@ -1,9 +1,13 @@
 #include "shard/index/builder/segment_writer.h"
 
+#include <algorithm>
+#include <numeric>
+
 #include "common/base/parallel.h"
 #include "shard/index/format/block.h"
 #include "shard/index/resident/graph_cache.h"
 #include "shard/index/resident/vector_cache.h"
+#include "shard/index/segment_data.h"
 
 namespace gorgeous {
 namespace {
@@ -100,6 +104,33 @@ Status WriteRegion(const BuildContext& context, const SegmentHeader& header, con
   return {};
 }
 
+// Fills in the rows' codes. A row from a segment with the same quantizer has its code already.
+Status Encode(const BuildContext& context, const Quantizer& quantizer,
+              std::span<const std::uint32_t> rows, std::uint8_t* codes) {
+  const std::size_t code_bytes = quantizer.code_bytes();
+  std::vector<std::uint32_t> new_rows;
+  std::vector<std::uint8_t*> new_places;
+  for (const std::uint32_t row : rows) {
+    const BorrowedRows* borrowed = context.file().BorrowedRowsAt(row);
+    if (borrowed != nullptr && borrowed->segment().data().quantizer.get() == &quantizer) {
+      const std::size_t vertex = borrowed->vertices()[row - borrowed->first_row()];
+      std::copy_n(&borrowed->segment().data().codes[vertex * code_bytes], code_bytes, codes);
+    } else {
+      new_rows.push_back(row);
+      new_places.push_back(codes);
+    }
+    codes += code_bytes;
+  }
+  if (new_rows.empty()) return {};
+  std::vector<float> values;
+  RETURN_IF_ERROR(context.ReadRows(new_rows, values));
+  std::vector<std::uint8_t> new_codes(new_rows.size() * code_bytes);
+  quantizer.Encode(values, new_codes.data());
+  for (std::size_t i = 0; i < new_rows.size(); ++i)
+    std::copy_n(&new_codes[i * code_bytes], code_bytes, new_places[i]);
+  return {};
+}
+
 Status WriteCodes(const BuildContext& context, const Quantizer& quantizer,
                   std::span<const std::uint32_t> row_of_vertex, SectionWriter& out,
                   const BuildStep& step) {
@@ -114,15 +145,24 @@ Status WriteCodes(const BuildContext& context, const Quantizer& quantizer,
     codes.resize(rows.size() * code_bytes);
     RETURN_IF_ERROR(ParallelFor(rows.size(), context.chunk_rows(), context.threads(),
                                 [&](std::size_t begin, std::size_t end, unsigned) -> Status {
-                                  std::vector<float> values;
-                                  RETURN_IF_ERROR(
-                                      context.ReadRows(rows.subspan(begin, end - begin), values));
-                                  quantizer.Encode(values, &codes[begin * code_bytes]);
-                                  return {};
+                                  return Encode(context, quantizer,
+                                                rows.subspan(begin, end - begin),
+                                                &codes[begin * code_bytes]);
                                 }));
     out.PutBytes(std::as_bytes(std::span(codes)));
   }
   return {};
+}
+
+// Writes the start of the resident section, which a segment has with or without a graph.
+Status WriteCodesAndIds(const BuildContext& context, const RowStatistics& statistics,
+                        const Plan& plan, std::span<const std::uint32_t> row_of_vertex,
+                        SectionWriter& out, const BuildStep& step) {
+  WriteQuantizer(*plan.quantizer, out);
+  out.Put(plan.estimate_error);
+  RETURN_IF_ERROR(WriteCodes(context, *plan.quantizer, row_of_vertex, out, step));
+  const auto id_of = [&](std::uint32_t vertex) { return context.ReadId(row_of_vertex[vertex]); };
+  return IdTable::Write(statistics.ids, plan.keeps_ids ? context.rows() : 0, id_of, out);
 }
 
 }  // namespace
@@ -143,19 +183,22 @@ Status WriteGraphBlocks(const BuildContext& context, const SegmentHeader& header
                      {step.name, step.to, step.to});
 }
 
+Result<Section> WritePlainResident(const BuildContext& context, const SegmentHeader& header,
+                                   const RowStatistics& statistics, const Plan& plan,
+                                   const File& file, const BuildStep& step) {
+  std::vector<std::uint32_t> rows(header.rows);
+  std::iota(rows.begin(), rows.end(), 0);
+  SectionWriter out(file, header.resident.offset_bytes);
+  RETURN_IF_ERROR(WriteCodesAndIds(context, statistics, plan, rows, out, step));
+  return out.Finish();
+}
+
 Result<Section> WriteResident(const BuildContext& context, const SegmentHeader& header,
                               const RowStatistics& statistics, const Plan& plan,
                               const LinkedRows& linked, const CacheChoice& caches, const File& file,
                               const BuildStep& step) {
   SectionWriter out(file, header.resident.offset_bytes);
-  WriteQuantizer(*plan.quantizer, out);
-  out.Put(plan.estimate_error);
-  RETURN_IF_ERROR(WriteCodes(context, *plan.quantizer, linked.row_of_vertex, out, step));
-
-  const auto id_of = [&](std::uint32_t vertex) {
-    return context.ReadId(linked.row_of_vertex[vertex]);
-  };
-  RETURN_IF_ERROR(IdTable::Write(statistics.ids, plan.keeps_ids ? header.rows : 0, id_of, out));
+  RETURN_IF_ERROR(WriteCodesAndIds(context, statistics, plan, linked.row_of_vertex, out, step));
 
   const ListCodec codec(header.rows);
   std::vector<std::uint32_t> list;

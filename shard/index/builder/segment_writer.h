@@ -16,6 +16,11 @@ Status WriteGraphBlocks(const BuildContext& context, const SegmentHeader& header
                         const LinkedRows& linked, const CacheChoice& caches, const File& file,
                         const BuildStep& step);
 
+// Writes the resident section of a segment without a graph: the quantizer, codes and ids.
+Result<Section> WritePlainResident(const BuildContext& context, const SegmentHeader& header,
+                                   const RowStatistics& statistics, const Plan& plan,
+                                   const File& file, const BuildStep& step);
+
 // Writes the resident section, which stays in memory: the quantizer, codes, ids and caches.
 Result<Section> WriteResident(const BuildContext& context, const SegmentHeader& header,
                               const RowStatistics& statistics, const Plan& plan,

@@ -18,6 +18,8 @@ namespace {
 // in squared distance. Slots that are left after the first pass are filled in the second.
 constexpr std::array<float, 2> kAlphas = {1.0F, 1.2F};
 constexpr std::size_t kChunkPoints = 128;
+// A repair tries this many of the nearest candidates for each neighbour that a point has lost.
+constexpr std::size_t kCandidatesPerLostLink = 3;
 
 // Lists overfill before they are pruned, so that not every back edge costs a pruning.
 std::uint32_t CapacityFor(std::uint32_t degree) {
@@ -61,6 +63,22 @@ class Linker {
     }
   }
 
+  // Gives a point its links of an earlier graph, or returns false if it has none. No thread may be
+  // inserting meanwhile.
+  Result<bool> Restore(std::uint32_t point) {
+    ASSIGN_OR_RETURN(const bool kept, shared_.request.kept_links(point, kept_));
+    if (!kept) return false;
+    if (kept_.neighbours.size() >= shared_.graph.capacity()) {
+      FillPool(point, kept_.neighbours);
+      Prune();
+    } else {
+      chosen_ = kept_.neighbours;
+      ReplaceLostLinks(point);
+    }
+    shared_.graph.Set(point, chosen_);
+    return true;
+  }
+
   // Inserts a point without pruning any other list, so that it displaces no edge.
   void InsertHeldOut(std::uint32_t point) {
     const std::uint32_t most = shared_.request.degree + kSpareLinks;
@@ -75,10 +93,7 @@ class Linker {
   // caller holds the point's lock, or knows that no other thread uses its list.
   void SortAndPrune(std::uint32_t point, std::uint32_t most) {
     const auto list = shared_.graph[point];
-
-    Measure(point, list);
-    pool_.clear();
-    for (std::size_t i = 0; i < list.size(); ++i) pool_.push_back({distances_[i], list[i]});
+    FillPool(point, list);
     if (list.size() > most) {
       Prune();
     } else {
@@ -90,6 +105,36 @@ class Linker {
   }
 
  private:
+  void FillPool(std::uint32_t point, std::span<const std::uint32_t> others) {
+    Measure(point, others);
+    pool_.clear();
+    for (std::size_t i = 0; i < others.size(); ++i) pool_.push_back({distances_[i], others[i]});
+  }
+
+  // Adds to chosen_ as many of the lost neighbours' neighbours as it has lost: first those that no
+  // link occludes, then the nearest. Pruning the whole list instead, as FreshDiskANN does, would
+  // also drop good links, and wear the degree down from one merge to the next.
+  void ReplaceLostLinks(std::uint32_t point) {
+    const std::size_t wanted =
+        std::min<std::size_t>(chosen_.size() + kept_.lost, shared_.request.degree);
+    if (chosen_.size() >= wanted) return;
+    seen_.Reset(chosen_.size() + kept_.beyond_lost.size() + 1);
+    seen_.Insert(point);
+    for (const std::uint32_t neighbour : chosen_) seen_.Insert(neighbour);
+    std::erase_if(kept_.beyond_lost, [&](std::uint32_t other) { return !seen_.Insert(other); });
+    FillPool(point, kept_.beyond_lost);
+    const std::size_t tried = std::min(pool_.size(), kCandidatesPerLostLink * kept_.lost);
+    std::partial_sort(pool_.begin(), pool_.begin() + tried, pool_.end());
+    batch_.clear();
+    for (std::size_t i = 0; i < tried && chosen_.size() < wanted; ++i) {
+      Measure(pool_[i].point, chosen_);
+      const float nearest = std::ranges::min(std::span(distances_).first(chosen_.size()));
+      (pool_[i].distance < kAlphas.back() * nearest ? chosen_ : batch_).push_back(pool_[i].point);
+    }
+    batch_.resize(std::min(batch_.size(), wanted - chosen_.size()));
+    chosen_.insert(chosen_.end(), batch_.begin(), batch_.end());
+  }
+
   // Finds a new point's neighbours, stores them as its list, and returns them.
   std::vector<std::uint32_t> LinkOut(std::uint32_t point) {
     Search(point);
@@ -191,6 +236,7 @@ class Linker {
   CandidateQueue queue_;
   VertexSet seen_;
   ScoringBuffer unscored_;
+  KeptLinks kept_;
   std::vector<Link> pool_;
   std::vector<float> occlusion_;
   std::vector<std::uint32_t> chosen_;
@@ -216,6 +262,30 @@ LargeArray<std::uint32_t> InsertionOrder(const GraphRequest& request) {
     if (offset == 0) std::ranges::shuffle(sequence, std::mt19937(1));
   }
   return sequence;
+}
+
+// Restores the links of the points that keep theirs, takes those out of `sequence`, and makes one
+// of them the entry.
+Status RestoreKeptLinks(Shared& shared, std::vector<Linker>& linkers,
+                        LargeArray<std::uint32_t>& sequence) {
+  const GraphRequest& request = shared.request;
+  std::vector<std::uint8_t> is_kept(request.points.size());
+  std::atomic<std::uint64_t> restored = 0;
+  RETURN_IF_ERROR(ParallelFor(request.order.size(), kChunkPoints, request.threads,
+                              [&](std::size_t begin, std::size_t end, unsigned worker) -> Status {
+                                for (const std::uint32_t point :
+                                     request.order.subspan(begin, end - begin)) {
+                                  ASSIGN_OR_RETURN(is_kept[point], linkers[worker].Restore(point));
+                                  restored += is_kept[point];
+                                  YieldToSearches();
+                                }
+                                return request.report(restored);
+                              }));
+  const auto kept = [&](std::uint32_t point) { return is_kept[point] != 0; };
+  if (const auto first = std::ranges::find_if(sequence, kept); first != sequence.end())
+    shared.entry = *first;
+  std::erase_if(sequence, kept);
+  return {};
 }
 
 // Pruning can leave an outlier with no incoming edge. This adds each such orphan to the list of its
@@ -253,12 +323,13 @@ std::size_t VamanaBuilder::BytesPerPoint(std::uint32_t degree) const {
 
 Result<Graph> VamanaBuilder::Build(const GraphRequest& request) const {
   const std::uint32_t points = request.points.size();
-  const LargeArray<std::uint32_t> sequence = InsertionOrder(request);
+  LargeArray<std::uint32_t> sequence = InsertionOrder(request);
   Shared shared{request, QueueSizeFor(request.degree),
                 sequence.empty() ? request.held_out.front() : sequence.front(),
                 Graph(points, CapacityFor(request.degree))};
   std::vector<Linker> linkers(request.threads, Linker(shared));
-  std::atomic<std::uint64_t> steps = 0;
+  if (request.kept_links) RETURN_IF_ERROR(RestoreKeptLinks(shared, linkers, sequence));
+  std::atomic<std::uint64_t> steps = points - request.held_out.size() - sequence.size();
   const auto for_each = [&](std::span<const std::uint32_t> some, const auto& step) {
     return ParallelFor(
         some.size(), kChunkPoints, request.threads,

@@ -16,7 +16,9 @@ namespace gorgeous {
 
 inline constexpr std::size_t kPageBytes = 4096;
 inline constexpr std::uint32_t kMaxBlockPages = 32;
-inline constexpr std::uint32_t kSegmentVersion = 1;
+// A file has the lowest version that can describe it. Only one with codes but no graph needs 2.
+inline constexpr std::uint32_t kFirstSegmentVersion = 1;
+inline constexpr std::uint32_t kGraphlessCodesVersion = 2;
 inline constexpr std::array<char, 8> kSegmentMagic = {'G', 'O', 'R', 'G', 'S', 'E', 'G', '\n'};
 
 // A run of equally sized blocks that together hold every vertex, in order.
@@ -39,7 +41,7 @@ struct Region {
 // Stored as it is at the start of page 0.
 struct SegmentHeader {
   std::array<char, 8> magic = kSegmentMagic;
-  std::uint32_t version = kSegmentVersion;
+  std::uint32_t version = kFirstSegmentVersion;
   std::uint32_t dimension = 0;
   ElementType element_type{};
   ElementType stored_type{};  // Holds every value of the segment exactly.
@@ -58,6 +60,7 @@ struct SegmentHeader {
 
   Space space() const { return {dimension, element_type, metric}; }
   Space stored_space() const { return {dimension, stored_type, metric}; }
+  bool has_codes() const { return degree > 0 || version == kGraphlessCodesVersion; }
   // Whether a search uses every vertex of a block, or only the one that it read the block for.
   bool uses_whole_blocks() const { return layout != Layout::kFlat; }
 };

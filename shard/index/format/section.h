@@ -77,6 +77,9 @@ class SectionReader {
   // Reads an array of coordinates, and refuses values so large that a distance could overflow.
   Status GetCoordinates(std::vector<float>& values);
 
+  // Where the next value begins in the file.
+  std::uint64_t position_bytes() const { return at_bytes_; }
+
   // Returns a corruption error that names `what` and the position, unless `holds`.
   Status Expect(bool holds, const char* what) const;
 

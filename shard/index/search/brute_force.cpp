@@ -25,10 +25,10 @@ BruteForce::BruteForce(const Space& space, std::span<const float> queries, std::
   }
 }
 
-void BruteForce::Add(std::int64_t id, const std::byte* vector) {
-  ToFloats(space_.type, vector, {&tile_[tile_ids_.size() * space_.dimension], space_.dimension});
-  tile_ids_.push_back(id);
-  if (tile_ids_.size() == kTileRows) CompareTile();
+void BruteForce::Add(std::int64_t id, const std::byte* vector, std::uint32_t vertex) {
+  ToFloats(space_.type, vector, {&tile_[tile_rows_.size() * space_.dimension], space_.dimension});
+  tile_rows_.push_back({.id = id, .vertex = vertex});
+  if (tile_rows_.size() == kTileRows) CompareTile();
 }
 
 // A matrix product rules out most pairs of a row and a query. It rounds differently from Distance,
@@ -36,8 +36,8 @@ void BruteForce::Add(std::int64_t id, const std::byte* vector) {
 void BruteForce::CompareTile() {
   const std::size_t dimension = space_.dimension;
   const float rounding = static_cast<float>(dimension + 16) * std::numeric_limits<float>::epsilon();
-  matrix_.Multiply(tile_.data(), tile_ids_.size(), dimension, dots_.data());
-  for (std::size_t row = 0; row < tile_ids_.size(); ++row) {
+  matrix_.Multiply(tile_.data(), tile_rows_.size(), dimension, dots_.data());
+  for (std::size_t row = 0; row < tile_rows_.size(); ++row) {
     const float* vector = &tile_[row * dimension];
     const float norm = SquaredNorm({vector, dimension});
     // The distance is at least constant + norm_weight * |query|^2 + dot_weight * dot.
@@ -56,11 +56,12 @@ void BruteForce::CompareTile() {
     for (std::size_t i = 0; i < nearest_.size(); ++i) {
       if (constant + norm_weight * query_norms_[i] + dot_weight * dots[i] > bounds_[i]) continue;
       const auto query = std::span(queries_).subspan(i * dimension, dimension);
-      nearest_[i].Offer({tile_ids_[row], Distance(space_.metric, query, vector)});
+      nearest_[i].Offer(
+          {tile_rows_[row].id, Distance(space_.metric, query, vector), tile_rows_[row].vertex});
       bounds_[i] = nearest_[i].bound();
     }
   }
-  tile_ids_.clear();
+  tile_rows_.clear();
 }
 
 std::vector<std::vector<Hit>> BruteForce::Finish() {

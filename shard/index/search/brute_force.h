@@ -17,8 +17,9 @@ class BruteForce {
   // `queries` is [n][dimension], and is copied. `space.type` is the element type of the rows.
   BruteForce(const Space& space, std::span<const float> queries, std::size_t k);
 
-  // Compares one row with every query. `vector` may be reused after the call.
-  void Add(std::int64_t id, const std::byte* vector);
+  // Compares one row with every query. `vector` may be reused after the call. Its hits
+  // carry `id` and `vertex`.
+  void Add(std::int64_t id, const std::byte* vector, std::uint32_t vertex = 0);
 
   // Returns each query's hits, nearest first. Call it once, after the last Add.
   std::vector<std::vector<Hit>> Finish();
@@ -33,7 +34,7 @@ class BruteForce {
   std::vector<TopHits> nearest_;
   std::vector<float> bounds_;  // Each query's k-th distance so far.
   // Rows are collected into a tile, so that one matrix product compares several with all queries.
-  std::vector<std::int64_t> tile_ids_;
+  std::vector<Hit> tile_rows_;  // Without distances.
   std::vector<float> tile_;
   std::vector<float> dots_;
 };

@@ -138,7 +138,8 @@ void GraphWalk::FindEntryVertices() {
 std::size_t GraphWalk::Depth() {
   if (queue_.items().size() < widened_k_) return widened_k_;  // There is no k-th distance yet.
   if (min_depth_ == max_depth_) return max_depth_;
-  const float kth = queue_.items()[widened_k_ - 1].distance;
+  float kth = queue_.items()[widened_k_ - 1].distance;
+  if (query_->options->bound_ends_walk) kth = std::min(kth, query_->bound + query_->estimate_bias);
   const float limit = kth + effort_.termination_slack * std::abs(kth);
   queue_.Trim(limit, min_candidates_);
   const std::span<Candidate> candidates = queue_.items();

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <mutex>
 #include <span>
 #include <vector>
 
@@ -13,39 +15,84 @@ namespace gorgeous {
 
 inline constexpr std::uint32_t kNoVertex = ~0U;
 
+// One query as a quantizer needs it. The first search that needs it prepares it for the others.
+struct SharedPreparation {
+  std::once_flag once;
+  PreparedQuery prepared;
+};
+
+// What a search may be told about its query, besides the vector.
+struct QueryExtras {
+  // A vertex to treat as absent, which lets the calibration search for a stored row as if it were
+  // new.
+  std::uint32_t hidden = kNoVertex;
+  // Hits that are farther than this are of no use, and need not be read.
+  float bound = HUGE_VALF;
+  SharedPreparation* preparation = nullptr;  // It must outlive the search.
+};
+
 // One query, made ready for one segment: the input that every stage of its search reads and none
 // changes.
 struct Query {
   // Replaces the contents and keeps the allocations. `in` and `with` must outlive the search.
   void Reset(const SegmentData& in, std::span<const float> vector, const SearchOptions& with,
-             std::uint32_t hidden_vertex) {
+             const QueryExtras& extras) {
     segment = &in;
     options = &with;
     k = with.k;
     eligible = with.eligible.get();
-    hidden = hidden_vertex;
-    estimates = with.estimate_distances && !in.ids.empty();
+    hidden = extras.hidden;
+    bound = extras.bound;
+    estimates = with.estimate_distances && in.has_graph() && !in.ids.empty();
     values.assign(vector.begin(), vector.end());
     Normalise(in.header.metric, values);
     norm = std::sqrt(SquaredNorm(values));
-    in.quantizer->Prepare(values, prepared);
+    estimate_bias = in.estimate_error.bias * EstimateError::BiasUnit(in.header.metric, norm);
+    if (SharedPreparation* shared = extras.preparation) {
+      std::call_once(shared->once, [&] { in.quantizer->Prepare(values, shared->prepared); });
+      prepared = &shared->prepared;
+    } else {
+      in.quantizer->Prepare(values, own_prepared);
+      prepared = &own_prepared;
+    }
+  }
+
+  // The standard deviation of the quantizer's error, for a vertex at about `distance`.
+  float ErrorDeviation(float distance) const {
+    const EstimateError& error = segment->estimate_error;
+    return error.deviation *
+           error.DeviationUnit(segment->header.metric, norm, distance + estimate_bias);
+  }
+
+  // The estimate past which a vertex is very likely farther than `bound`.
+  float FarthestEstimate(float rerank_margin) const {
+    // The calibration does not measure the hits that a bound loses, so the margin around one is at
+    // least this many standard deviations, whatever the effort.
+    constexpr float kMinMarginAtBound = 2.5F;
+    if (std::isinf(bound)) return bound;
+    return bound + estimate_bias +
+           std::max(rerank_margin, kMinMarginAtBound) * ErrorDeviation(bound);
   }
 
   // Estimates the distance to each of `vertices` from its code, with no disk read.
   void ScoreCodes(Picks vertices, float* out) const {
-    segment->quantizer->Score(prepared, segment->codes.data(), vertices, out);
+    segment->quantizer->Score(*prepared, segment->codes.data(), vertices, out);
   }
 
   const SegmentData* segment = nullptr;
   const SearchOptions* options = nullptr;
   std::size_t k = 0;
   const RowSet* eligible = nullptr;  // The vertices that may be hits, or null for all.
-  std::uint32_t hidden = kNoVertex;  // A vertex to treat as absent.
-  // Whether hits may carry estimated distances. Naming an unread hit needs the ids in memory.
+  std::uint32_t hidden = kNoVertex;
+  float bound = HUGE_VALF;
+  // Whether hits may carry estimated distances. That needs a calibration, and the ids in memory to
+  // name an unread hit.
   bool estimates = false;
   std::vector<float> values;  // Normalised.
   float norm = 0;
-  PreparedQuery prepared;
+  float estimate_bias = 0;  // How far its estimates exceed exact distances, on average.
+  const PreparedQuery* prepared = nullptr;  // A shared one, or the next member.
+  PreparedQuery own_prepared;
 };
 
 }  // namespace gorgeous

@@ -5,14 +5,16 @@
 namespace gorgeous {
 
 void QuerySearch::Start(const SegmentData& segment, std::span<const float> query,
-                        const SearchOptions& options, const Effort& effort, std::uint32_t hidden) {
-  query_.Reset(segment, query, options, hidden);
+                        const SearchOptions& options, const Effort& effort,
+                        const QueryExtras& extras) {
+  query_.Reset(segment, query, options, extras);
   effort_ = effort;
   codes_scanned_ = 0;
   status_ = {};
   reads_.Reset(segment.header);
   reranker_.Reset(query_);
   walk_.Reset(query_, effort);
+  if (!segment.has_graph()) return ScanCodes();
   if (query_.eligible == nullptr) return StartFirstStage(1);
   StartFirstStage(static_cast<double>(segment.header.rows) /
                   std::max(query_.eligible->count(), 1U));
@@ -20,13 +22,19 @@ void QuerySearch::Start(const SegmentData& segment, std::span<const float> query
 
 // Starts a walk of this width, or runs a scan in its place and goes on to the re-ranking.
 void QuerySearch::StartFirstStage(double width) {
-  walking_ = query_.eligible == nullptr || !FilteredScan::IsCheaperThanWalk(query_, effort_, width);
+  walking_ = query_.eligible == nullptr || !CodeScan::IsCheaperThanWalk(query_, effort_, width);
   if (walking_) return walk_.Start(width);
-  effort_.rerank_margin = FilteredScan::RerankMargin(query_, effort_);
+  effort_.rerank_margin = CodeScan::RerankMargin(query_, effort_);
+  ScanCodes();
+}
+
+void QuerySearch::ScanCodes() {
+  walking_ = false;
   const Result<std::span<const Candidate>> candidates = scan_.Run(query_, effort_);
   if (!candidates.ok()) return Fail(candidates.status());
   reranker_.Start(*candidates, effort_);
-  codes_scanned_ = query_.eligible->count();
+  codes_scanned_ =
+      query_.eligible != nullptr ? query_.eligible->count() : query_.segment->header.rows;
 }
 
 bool QuerySearch::Advance(std::vector<BlockRequest>& requests) {

@@ -4,7 +4,7 @@
 #include <span>
 #include <vector>
 
-#include "shard/index/search/filtered_scan.h"
+#include "shard/index/search/code_scan.h"
 #include "shard/index/search/graph_walk.h"
 #include "shard/index/search/pending_reads.h"
 #include "shard/index/search/query.h"
@@ -13,7 +13,7 @@
 namespace gorgeous {
 
 // Searches one segment for one query, in two stages. The first finds candidates by their codes,
-// with a GraphWalk or, under a selective filter, a FilteredScan. In the second, a Reranker gives
+// with a GraphWalk or a CodeScan. In the second, a Reranker gives
 // the best candidates exact distances.
 //
 // It does no I/O itself, so one thread can interleave many searches. Its owner drives it:
@@ -28,14 +28,9 @@ namespace gorgeous {
 // the next query saves its allocations.
 class QuerySearch {
  public:
-  // `segment` has a graph, and it and `options` outlive the search. The `hidden` vertex is treated
-  // as absent, which lets the calibration search for a stored row as if it were new.
+  // `segment` has codes, and it and `options` outlive the search.
   void Start(const SegmentData& segment, std::span<const float> query, const SearchOptions& options,
-             const Effort& effort, std::uint32_t hidden = kNoVertex);
-
-  // Says that hits farther than `distance` are of no use, so that they need not be read. Call it
-  // between Start and the first Advance.
-  void SetBound(float distance) { reranker_.SetBound(distance); }
+             const Effort& effort, const QueryExtras& extras = {});
 
   // Works until it needs blocks, and appends those to `requests`. Returns whether it is done.
   bool Advance(std::vector<BlockRequest>& requests);
@@ -55,6 +50,7 @@ class QuerySearch {
 
  private:
   void StartFirstStage(double width);
+  void ScanCodes();
   void Walk();
 
   Query query_;
@@ -64,7 +60,7 @@ class QuerySearch {
   Status status_;
   PendingReads reads_;
   Reranker reranker_;
-  FilteredScan scan_;
+  CodeScan scan_;
   GraphWalk walk_;
 };
 

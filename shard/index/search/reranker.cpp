@@ -10,9 +10,6 @@ namespace {
 
 // Bounds a round, so that one query with a large k does not take the whole disk queue.
 constexpr std::size_t kMaxReadsPerRound = 64;
-// The calibration does not measure the hits that SetBound loses, so the margin around a bound is at
-// least this many standard deviations, whatever the effort.
-constexpr float kMinMarginAtBound = 2.5F;
 
 }  // namespace
 
@@ -21,9 +18,6 @@ void Reranker::Reset(const Query& query) {
   segment_ = query.segment;
   const SegmentHeader& header = segment_->header;
   k_ = query.k;
-  bound_ = HUGE_VALF;
-  estimate_bias_ =
-      segment_->estimate_error.bias * EstimateError::BiasUnit(header.metric, query.norm);
   reranked_.Reset(std::min<std::uint64_t>(header.rows, k_ * header.vectors.vertices_per_block));
   if (query.hidden != kNoVertex) reranked_.Insert(query.hidden);
   exact_.Reset(k_ + 1);  // The runner-up tells how near the k-th is to losing its place.
@@ -66,7 +60,8 @@ void Reranker::Finish(QueryResult& result) {
     const float lowest = segment_->header.metric == Metric::kInnerProduct ? -HUGE_VALF : 0;
     for (const Ranked& ranked : std::span(ranking_).first(std::min(k_, ranking_.size()))) {
       if (ranked.unread_vertex == kNoVertex) continue;
-      exact_.Offer({segment_->ids[ranked.unread_vertex], std::max(lowest, ranked.distance)});
+      exact_.Offer({segment_->ids[ranked.unread_vertex], std::max(lowest, ranked.distance),
+                    ranked.unread_vertex});
       result.estimated = true;
     }
   }
@@ -90,13 +85,11 @@ void Reranker::UpdateRanking() {
   for (const Hit& hit : exact_.unsorted()) ranking_.push_back({hit.distance, kNoVertex});
   std::ranges::sort(ranking_, {}, &Ranked::distance);
   const std::size_t exact = ranking_.size();
-  const float margin = std::max(effort_.rerank_margin, kMinMarginAtBound);
-  const float farthest =
-      std::isinf(bound_) ? bound_ : bound_ + estimate_bias_ + margin * ErrorDeviation(bound_);
+  const float farthest = query_->FarthestEstimate(effort_.rerank_margin);
   for (const Candidate& candidate : candidates_) {
     if (candidate.distance > farthest) break;
     if (reranked_.Contains(candidate.vertex)) continue;
-    ranking_.push_back({candidate.distance - estimate_bias_, candidate.vertex});
+    ranking_.push_back({candidate.distance - query_->estimate_bias, candidate.vertex});
   }
   std::ranges::inplace_merge(ranking_, ranking_.begin() + exact, {}, &Ranked::distance);
 }
@@ -112,7 +105,7 @@ bool Reranker::RerankTopK(PendingReads& reads) {
 bool Reranker::RerankWithinMargin(PendingReads& reads) {
   if (ranking_.size() <= k_) return false;
   const float kth = ranking_[k_ - 1].distance;
-  const float limit = kth + effort_.rerank_margin * ErrorDeviation(kth);
+  const float limit = kth + effort_.rerank_margin * query_->ErrorDeviation(kth);
   bool any = false;
   for (std::size_t i = k_; i < ranking_.size() && ranking_[i].distance <= limit; ++i) {
     any |= Rerank(ranking_[i].unread_vertex, reads);
@@ -126,7 +119,7 @@ bool Reranker::RerankNearBoundary(PendingReads& reads) {
   if (ranking_.size() <= k_) return false;
   const float last_in = ranking_[k_ - 1].distance;
   const float first_out = ranking_[k_].distance;
-  const float margin = effort_.rerank_margin * ErrorDeviation(last_in);
+  const float margin = effort_.rerank_margin * query_->ErrorDeviation(last_in);
   const std::size_t wanted = 1 + k_ / 10;
   std::size_t found = 0;
   for (std::size_t step = 0; step < ranking_.size() && found < wanted; ++step) {
@@ -165,14 +158,7 @@ void Reranker::UseVector(std::uint32_t vertex, std::int64_t id, const std::byte*
     ToFloats(header.stored_type, vector, floats_);
     values = floats_.data();
   }
-  exact_.Offer({id, Distance(header.metric, query_->values, values)});
-}
-
-// The standard deviation of the quantizer's error, for a vertex at about `distance`.
-float Reranker::ErrorDeviation(float distance) const {
-  const EstimateError& error = segment_->estimate_error;
-  return error.deviation *
-         error.DeviationUnit(segment_->header.metric, query_->norm, distance + estimate_bias_);
+  exact_.Offer({id, Distance(header.metric, query_->values, values), vertex});
 }
 
 }  // namespace gorgeous

@@ -22,9 +22,6 @@ class Reranker {
   // Prepares for a new query, which must outlive the re-ranking.
   void Reset(const Query& query);
 
-  // Leaves unread the candidates that are very likely farther than `distance`. Call after Reset.
-  void SetBound(float distance) { bound_ = distance; }
-
   // Re-ranks the vertices of a verified block. It may be called before Start, so that the blocks
   // that the first stage reads need not be read again.
   void UseVectors(const BlockRequest& request, const BlockView& block);
@@ -59,13 +56,10 @@ class Reranker {
   bool RerankNearBoundary(PendingReads& reads);
   bool Rerank(std::uint32_t vertex, PendingReads& reads);
   void UseVector(std::uint32_t vertex, std::int64_t id, const std::byte* vector);
-  float ErrorDeviation(float distance) const;
 
   const Query* query_ = nullptr;
   const SegmentData* segment_ = nullptr;
   std::size_t k_ = 0;
-  float bound_ = 0;
-  float estimate_bias_ = 0;  // How far this query's estimates exceed exact distances, on average.
   Effort effort_;
   std::span<const Candidate> candidates_;
 

@@ -47,7 +47,7 @@ class ScanPool::Scan {
       for (std::uint32_t slot = 0; slot < block.vertices() && slicer.Continue(steps_per_row);
            ++slot) {
         if (eligible != nullptr && !eligible->Contains(block.first_vertex() + slot)) continue;
-        nearest.Add(block.id(slot), block.vector(slot));
+        nearest.Add(block.id(slot), block.vector(slot), block.first_vertex() + slot);
       }
       return Status();
     });

@@ -63,9 +63,11 @@ bool SearchWorker::StartNextQuery(bool wait) {
   ActiveQuery& query = *idle_queries_.back();
   idle_queries_.pop_back();
   query.ticket = *std::move(ticket);
-  query.search.Start(batch.task().segment->data(), batch.query(query.ticket.index),
-                     batch.task().options, batch.effort());
-  if (!batch.task().bounds.empty()) query.search.SetBound(batch.task().bounds[query.ticket.index]);
+  const SearchTask& task = batch.task();
+  const std::size_t index = query.ticket.index;
+  query.search.Start(task.segment->data(), batch.query(index), task.options, batch.effort(),
+                     {.bound = task.bounds.empty() ? HUGE_VALF : task.bounds[index],
+                      .preparation = task.preparation ? task.preparation.get() + index : nullptr});
   Advance(query);
   QueueReads();
   return true;

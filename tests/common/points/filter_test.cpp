@@ -3,7 +3,8 @@
 #include <gtest/gtest.h>
 
 #include "common/points/payload.h"
-#include "common/points/payload_columns.h"
+#include "tests/shard/segment/indexed_payloads.h"
+#include "tests/support/deadlines.h"
 #include "tests/support/status_matchers.h"
 
 namespace gorgeous {
@@ -13,15 +14,12 @@ using test::Fails;
 using test::IsOk;
 using test::Must;
 
-// Asks both the filter and a column, which must agree.
+// Asks both the filter and a field index, which must agree.
 bool Passes(std::string_view json, std::string_view text, std::string_view parameters = "") {
   const std::string payload = Must(CompactPayload(json));
   const Filter filter = Must(Filter::Parse(text, parameters));
-  PayloadColumns columns(1, 1 << 20, [&](std::string& /*cursor*/, const auto& visit) {
-    if (!payload.empty()) visit(0, payload);
-    return Status();
-  });
-  EXPECT_EQ(Must(columns.Match(filter)).Contains(0), filter.Matches(payload)) << text;
+  const test::IndexedPayloads indexed({payload});
+  EXPECT_EQ(Must(indexed->Match(filter)).Contains(0), filter.Matches(payload)) << text;
   return filter.Matches(payload);
 }
 
@@ -211,6 +209,20 @@ TEST(Filter, EachLimitIsExact) {
   });
   expect_limit(kMaxPayloadDepth,
                [](std::size_t n) { return Filter::Parse(Repeated("a.", n - 1) + "a == 1", ""); });
+}
+
+TEST(FilterDeadline, StopsInTheMiddleOfOnePayload) {
+  std::string text = "n == -1";
+  for (int i = 2; i <= 150; ++i) text += fmt::format(" or n == -{}", i);
+  std::string payload = R"({"n":[)";
+  for (int i = 0; i < 2000; ++i) payload += fmt::format("{},", i);
+  payload += "-1]}";
+  const Filter filter = Must(Filter::Parse(text, ""));
+  EXPECT_TRUE(filter.Matches(payload));
+  const Deadline deadline = test::AfterChecks(3);
+  WorkSlicer slicer(deadline);
+  EXPECT_FALSE(filter.Matches(payload, slicer));  // It never came to the last number.
+  EXPECT_EQ(slicer.status().code(), Code::kDeadlineExceeded);
 }
 
 }  // namespace

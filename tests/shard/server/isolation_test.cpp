@@ -114,21 +114,13 @@ class IsolationTest : public testing::Test, public TestNode {
     return std::stoi(metrics.substr(metrics.find(name) + name.size()));
   }
 
-  // Flips one byte of the row that has this payload, in the stopped node's database.
-  void DamageRow(const std::string& payload) const {
-    for (const auto& file : std::filesystem::directory_iterator(folder_ / "meta")) {
-      if (file.path().extension() != ".sst") continue;
-      std::fstream table(file.path(), std::ios::in | std::ios::out | std::ios::binary);
-      const std::string bytes(std::istreambuf_iterator<char>(table), {});
-      for (auto at = bytes.find(payload); at != std::string::npos;
-           at = bytes.find(payload, at + 1)) {
-        // In a row it follows the number of a vertex, and in the log its own far larger size.
-        if (std::ranges::count(bytes.substr(at - 4, 4), '\0') < 3) continue;
-        table.seekp(static_cast<std::streamoff>(at)).put('z');
-        return;
-      }
+  // Flips a byte in the first page of rows of each point file that is larger than `least_bytes`.
+  void DamagePayloads(std::uintmax_t least_bytes) const {
+    for (const auto& file : std::filesystem::directory_iterator(folder_ / "segments")) {
+      if (file.path().extension() != ".pts" || file.file_size() <= least_bytes) continue;
+      std::fstream(file.path(), std::ios::in | std::ios::out | std::ios::binary).seekp(4096 + 100)
+          << "rot";
     }
-    FAIL() << "no table holds the row";
   }
 };
 
@@ -212,22 +204,21 @@ TEST_F(IsolationTest, ARequestWhoseTimeRanOutInTheQueueDoesNothingButCloseASnaps
   EXPECT_EQ(Must(Count()), 1);
 }
 
-TEST_F(IsolationTest, OneFlippedByteInARowTableFailsOnlyItsShard) {
+TEST_F(IsolationTest, OneFlippedByteInAPointFileFailsOnlyItsShard) {
   constexpr int kShards = 4;
   constexpr int kDamaged = 2;
   constexpr int kHits = 24;
   options_.store.memtable_bytes = 1;
   RestartAndJoin();
   std::mt19937 random(1);
-  std::string damaged;
   for (int shard = 0; shard < kShards; ++shard) {
-    // Each fills a block of RocksDB, and is too random to be compressed.
+    // Only the damaged shard's take more than a few pages.
     std::vector<std::string> payloads(10, R"({"text":")");
     for (std::string& payload : payloads) {
-      while (payload.size() < 5000) payload += static_cast<char>('a' + random() % 26);
+      while (payload.size() < (shard == kDamaged ? 5000 : 50))
+        payload += static_cast<char>('a' + random() % 26);
       payload += R"("})";
     }
-    if (shard == kDamaged) damaged = payloads[4];
     Fill(kCollection, shard, shard, kShards, payloads);
   }
   Await([&] {
@@ -235,7 +226,7 @@ TEST_F(IsolationTest, OneFlippedByteInARowTableFailsOnlyItsShard) {
            kShards;
   });
   Stop();
-  DamageRow(damaged);
+  DamagePayloads(20'000);
   RestartAndJoin();
 
   internal::SearchShardsRequest with_payloads = SearchOf(kCollection, kHits);

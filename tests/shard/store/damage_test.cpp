@@ -182,10 +182,11 @@ TEST_F(StoreDamageTest, ABadTableIsKeptUntilItsReplicaCanBeCopiedAndThenCostsNoO
   for (auto& [id, value] : points) value.payload = fmt::format(R"({{"n":"{0}{0}"}})", RandomId());
   Must(Must(store_->FindOrAdd(kOther, schema_))->Append({Entry({{6, {6}}})}, {}));
   Must(Import(points));
-  Reopen();
+  MakeSegmentOld();
   fs::path table;
   for (const fs::path& path : fs::directory_iterator(folder_ / "meta")) {
-    if (path.extension() == ".sst") table = path;
+    if (path.extension() == ".sst" && (table.empty() || file_size(path) > file_size(table)))
+      table = path;
   }
   Overwrite(table, static_cast<std::streamoff>(fs::file_size(table) / 2), "rot");
   EXPECT_TRUE(Fails(store_->VerifyOwnFiles(nullptr), Code::kCorruption, table.filename().string()));
@@ -215,15 +216,16 @@ TEST_F(StoreDamageTest, ABadTableIsKeptUntilItsReplicaCanBeCopiedAndThenCostsNoO
 
 TEST_F(StoreDamageTest, ACheckFindsAFlipInAnyPartOfASegment) {
   Must(Import(Consecutive(0, 1000)));
-  const fs::path path = Files()[0];
-  const std::string name = path.filename();
-  std::ifstream file(path, std::ios::binary);
-  const std::string intact(std::istreambuf_iterator<char>(file), {});
-  for (std::size_t at = 0; at < intact.size(); at += 1 + intact.size() / 97) {
-    Overwrite(path, static_cast<std::streamoff>(at), {static_cast<char>(~intact[at])});
-    const Status verified = replica_->view()->parts[0].segment->Verify(nullptr);
-    EXPECT_TRUE(Fails(verified, Code::kCorruption, name)) << "byte " << at;
-    Overwrite(path, static_cast<std::streamoff>(at), {intact[at]});
+  for (const fs::path& path : {Files(".seg")[0], Files(".pts")[0]}) {
+    const std::string name = path.filename();
+    std::ifstream file(path, std::ios::binary);
+    const std::string intact(std::istreambuf_iterator<char>(file), {});
+    for (std::size_t at = 0; at < intact.size(); at += 1 + intact.size() / 97) {
+      Overwrite(path, static_cast<std::streamoff>(at), {static_cast<char>(~intact[at])});
+      const Status verified = replica_->view()->parts[0].segment->Verify(nullptr);
+      EXPECT_TRUE(Fails(verified, Code::kCorruption, name)) << "byte " << at;
+      Overwrite(path, static_cast<std::streamoff>(at), {intact[at]});
+    }
   }
   EXPECT_FALSE(replica_->damage().ok());
   EXPECT_THAT(Problems(), ElementsAre());
@@ -249,24 +251,24 @@ TEST_F(StoreDamageTest, SmallerSegmentsStillMergeBesideADamagedOne) {
   Overwrite(Files()[0], 4096 + 16, "rot");
   for (int id = 10; id < 14; ++id) {
     Must(Upsert({{id, {}}}));
-    Must(replica_->Flush({}));
+    Must(replica_->compactor().Flush({}));
   }
-  EXPECT_TRUE(Fails(replica_->Merge({}), Code::kCorruption, "page 1"));
-  Must(replica_->Merge({}));
+  EXPECT_TRUE(Fails(replica_->compactor().Merge({}), Code::kCorruption, "page 1"));
+  Must(replica_->compactor().Merge({}));
   EXPECT_EQ(Files().size(), 2);
-  EXPECT_TRUE(Fails(replica_->background_error(), Code::kCorruption, "page 1"));
+  EXPECT_TRUE(Fails(replica_->compactor().error(), Code::kCorruption, "page 1"));
 }
 
 TEST_F(StoreDamageTest, NewContentsEndTheErrorOfAFailedFlushOrMerge) {
   Must(Import(Consecutive(0, 1000)));
   Must(Upsert(Consecutive(1000, 1000)));
-  Must(replica_->Flush({}));
+  Must(replica_->compactor().Flush({}));
   Must(Upsert(Consecutive(2000, 1000)));
-  EXPECT_FALSE(replica_->Flush({.memory_limit_bytes = 1}).ok());
-  EXPECT_FALSE(replica_->Merge({.memory_limit_bytes = 1}).ok());
-  EXPECT_FALSE(replica_->background_error().ok());
+  EXPECT_FALSE(replica_->compactor().Flush({.memory_limit_bytes = 1}).ok());
+  EXPECT_FALSE(replica_->compactor().Merge({.memory_limit_bytes = 1}).ok());
+  EXPECT_FALSE(replica_->compactor().error().ok());
   Must(Import({}));
-  EXPECT_TRUE(IsOk(replica_->background_error()));
+  EXPECT_TRUE(IsOk(replica_->compactor().error()));
 }
 
 TEST_F(StoreDamageTest, ACheckNamesADamagedPage) {

@@ -88,7 +88,7 @@ TEST(GuardedDrop, WaitsForAFlushOutsideItsGuardAndStopsWhenRefused) {
     released.wait(false);
     return true;
   };
-  const std::jthread flush([&] { Must(fixture.replica_->Flush(limits)); });
+  const std::jthread flush([&] { Must(fixture.replica_->compactor().Flush(limits)); });
   flushing.wait();
 
   std::atomic<int> steps = 0;
@@ -104,7 +104,7 @@ TEST(GuardedDrop, WaitsForAFlushOutsideItsGuardAndStopsWhenRefused) {
   released = true;
   released.notify_all();
   EXPECT_TRUE(Fails(dropped.get(), Code::kUnavailable, "no"));
-  Must(fixture.replica_->Flush({}));
+  Must(fixture.replica_->compactor().Flush({}));
   EXPECT_EQ(fixture.Files().size(), 1);
   EXPECT_EQ(Must(fixture.Read()).size(), 10);
 }
@@ -128,7 +128,7 @@ TEST(CompactionThreadsTest, ACollectionWithManyShardsToFlushDoesNotDelayAnother)
   const auto flushed_at = [&](const store::Replica& replica) {
     while (replica.view()->parts.empty()) std::this_thread::sleep_for(std::chrono::milliseconds(1));
     return std::filesystem::last_write_time(
-        fixture.store_->storage().SegmentPath(replica.view()->parts[0].id()));
+        fixture.store_->storage().SegmentPaths(replica.view()->parts[0].id()).index);
   };
   const auto quiet_at = flushed_at(*quiet);
   EXPECT_LE(std::ranges::count_if(busy, [&](auto& one) { return flushed_at(*one) < quiet_at; }), 1);

@@ -2,8 +2,11 @@
 
 #include <cstring>
 
+#include "common/db/record.h"
 #include "common/process/random_id.h"
 #include "shard/store/check.h"
+#include "shard/store/records.h"
+#include "shard/store/segment_records.h"
 
 namespace gorgeous::test {
 
@@ -59,10 +62,10 @@ store::StagingPartition StoreFixture::PartitionOf(const Points& points) {
 
 Status StoreFixture::Import(const Points& points, const BuildOptions& options) {
   const store::Position before = replica_->position();
-  ASSIGN_OR_RETURN(store::StagedRows rows, PartitionOf(points).Gather(store_->storage(), options));
-  ASSIGN_OR_RETURN(const store::Part part, BuildPart(store_->storage(), std::move(rows), options));
-  return replica_->InstallImage({.parts = {part}, .position = {before.sequence + 1, RandomId()}},
-                                before);
+  ASSIGN_OR_RETURN(const auto built, PartitionOf(points).Build(store_->storage(), options, {}));
+  if (!built) return {Code::kInvalidArgument, "there are no points"};
+  return replica_->InstallImage(
+      {.parts = {built->part}, .position = {before.sequence + 1, RandomId()}}, before);
 }
 
 PointMap StoreFixture::PointsOf(const store::View& view) const {
@@ -92,14 +95,43 @@ std::vector<std::string> StoreFixture::Problems() const {
   return Must(store::Check(*replica_, *view)).problems;
 }
 
-std::vector<std::filesystem::path> StoreFixture::Files() const {
-  return {std::filesystem::directory_iterator(folder_ / "segments"), {}};
+void StoreFixture::MakeSegmentOld() {
+  std::shared_ptr<const store::Contents> contents = replica_->contents();
+  const store::StoredSegment& segment = *contents->view.parts.at(0).segment;
+  store::SegmentEntry entry = segment.entry();
+  entry.has_point_file = false;
+  db::Changes changes = {db::Change::Put(
+      store::ManifestKey(kKey),
+      Encode(store::Manifest{schema_, contents->flushed, contents->view.budget, {entry}}))};
+  std::int64_t rank = 0;
+  Must(segment.ScanKeys("", [&](std::string_view key, std::uint32_t vertex) {
+    changes.push_back(store::RowTable::Import(
+        entry.id, std::string("r").append(key),
+        db::RecordWriter().U32(vertex).Take() + Must(segment.PayloadOf(key, vertex))));
+    if (schema_.id_type == IdType::kString)
+      changes.push_back(
+          store::RowTable::Import(entry.id, "n" + KeyOfNumber(rank++), std::string(key)));
+    return true;
+  }));
+  contents.reset();
+  Must(store_->storage().database().Write(changes, db::Sync::kYes));
+  std::filesystem::remove(store_->storage().SegmentPaths(entry.id).points);
+  Reopen();
 }
 
-std::size_t StoreFixture::SegmentsWithTables() {
+std::vector<std::filesystem::path> StoreFixture::Files(std::string_view extension) const {
+  std::vector<std::filesystem::path> files;
+  for (std::filesystem::path file : std::filesystem::directory_iterator(folder_ / "segments")) {
+    if (file.extension() == extension) files.push_back(file);
+    if (!exists(file.replace_extension(".seg"))) throw std::runtime_error("a file is left over");
+  }
+  return files;
+}
+
+std::size_t StoreFixture::SegmentsWithRecords() {
   store_->storage().CollectGarbage();
   Close();
-  return Must(store::RowTable::Segments(
+  return Must(store::SegmentsWithRecords(
                   *Must(db::Database::Open(folder_ / "meta", *options_.repairs))))
       .size();
 }

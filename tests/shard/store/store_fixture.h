@@ -53,9 +53,15 @@ class StoreFixture {
   Result<PointMap> Read() const;
   std::vector<std::string> Problems() const;
 
-  std::vector<std::filesystem::path> Files() const;
-  // Collects garbage, closes the store, and counts the row tables that are left.
-  std::size_t SegmentsWithTables();
+  // Turns the replica's one segment into one of release 0.1.0, with a row table, and reopens the
+  // store.
+  void MakeSegmentOld();
+
+  // The files in segments/ that have this extension. It throws if there is a point or field file
+  // without its index.
+  std::vector<std::filesystem::path> Files(std::string_view extension = ".seg") const;
+  // Collects garbage, closes the store, and counts the segments that have records in RocksDB.
+  std::size_t SegmentsWithRecords();
 
   TempDir folder_;
   store::Schema schema_;

@@ -1,5 +1,6 @@
 // A store's identity, its imports, and what it finds when it opens.
 
+#include <climits>
 #include <cstring>
 #include <fstream>
 
@@ -35,7 +36,7 @@ TEST_F(StoreTest, MergesAnImportWithTheOldRowsAndTheLastOfAnIdWins) {
   Must(Import({{-5, {1}}, {10, {2}}, {11, {3}}}));
   Must(Import({{10, {4}}, {3, {5}}, {10, {6}}}));
   EXPECT_EQ(Files().size(), 1);
-  EXPECT_EQ(SegmentsWithTables(), 1);
+  EXPECT_EQ(SegmentsWithRecords(), 0);
   Reopen();
   EXPECT_EQ(Must(Read()), (PointMap{{-5, {1}}, {3, {5}}, {10, {6}}, {11, {3}}}));
   EXPECT_EQ(Must(replica_->view()->HighestKey()), Key(11));
@@ -55,6 +56,76 @@ TEST_F(StoreTest, ASealedPartitionHasEachPointOnceAndNoneThatWasExcluded) {
   }
   EXPECT_EQ(sealed, (PointMap{{2, {21}}, {3, {3, "{}"}}, {5, {5}}, {6, {6}}}));
   EXPECT_EQ(Must(Read()).size(), 5);
+}
+
+TEST_F(StoreTest, TheHighestKeyIsALiveOne) {
+  Must(Import({{-9, {}}, {-2, {}}, {700, {}}, {INT_MAX, {}}}));
+  Must(Upsert({{-20, {}}}));
+  for (const int highest : {INT_MAX, 700, -2, -9, -20}) {
+    EXPECT_EQ(Must(replica_->view()->HighestKey()), Key(highest));
+    Must(Remove({highest}));
+  }
+  EXPECT_FALSE(Must(replica_->view()->HighestKey()));
+}
+
+TEST_F(StoreTest, AnAppendSharesTheSegmentsUnlessAMergeHasRemovedThem) {
+  for (const bool merged : {false, true}) {
+    Must(Import({{1, {1}}, {2, {2, "{}"}}, {3, {3}}}));
+    Must(Upsert({{4, {4}}, {5, {5}}}));
+    const store::SegmentEntry old = replica_->view()->parts[0].segment->entry();
+    store::StagingPartition partition = PartitionOf({{2, {20}}, {5, {50}}, {2, {21}}});
+    if (merged) {
+      Must(replica_->compactor().Flush({}));
+      Must(replica_->compactor().Merge({}));
+    }
+    const std::vector<store::Part> parts = Must(partition.Append(store_->storage(), {}));
+    EXPECT_EQ(parts.size(), merged ? 1 : 2);
+    EXPECT_EQ(parts[0].segment->entry().origin == old.origin, !merged);
+    Must(replica_->InstallImage({.parts = parts, .position = {1, 1}}, replica_->position()));
+    EXPECT_EQ(Must(Read()), (PointMap{{1, {1}}, {2, {21}}, {3, {3}}, {4, {4}}, {5, {50}}}));
+    EXPECT_EQ(Problems(), std::vector<std::string>());
+    EXPECT_EQ(Files().size(), parts.size());
+  }
+}
+
+TEST_F(StoreTest, AnAppendDoesNotCarryDamageOver) {
+  Must(Import(Consecutive(0, 10)));
+  std::fstream(Files()[0], std::ios::in | std::ios::out).seekp(4096 + 16) << "rot";
+  EXPECT_TRUE(
+      Fails(PartitionOf({{20, {}}}).Append(store_->storage(), {}), Code::kCorruption, "page 1"));
+  EXPECT_FALSE(replica_->damage().ok());
+  EXPECT_EQ(Files().size(), 1);
+}
+
+TEST_F(StoreTest, AnAppendRebuildsOnlyTheSegmentsThatWereMergedAway) {
+  Must(Import(Consecutive(0, 100)));
+  for (const int id : {100, 101}) {
+    Must(Upsert({{id, {}}}));
+    Must(replica_->compactor().Flush({}));
+  }
+  store::StagingPartition partition = PartitionOf({{102, {}}});
+  Must(replica_->compactor().Merge({}));
+  const std::vector<store::Part> parts = Must(partition.Append(store_->storage(), {}));
+  ASSERT_EQ(parts.size(), 2);
+  EXPECT_EQ(parts[0].segment->entry().origin, replica_->view()->parts[0].id());
+  EXPECT_EQ(parts[1].live->count(), 3);
+}
+
+TEST_F(StoreTest, ManyMemtablesAreFlushedEarlyToKeepTheirSumBounded) {
+  options_ = {.memtable_bytes = 10'000};
+  Reopen();
+  std::vector<std::shared_ptr<store::Replica>> replicas;
+  for (std::uint32_t shard = 0; shard < 40; ++shard) {
+    replicas.push_back(Must(store_->FindOrAdd({1, shard}, schema_)));
+    Must(replicas.back()->Append({Entry(Consecutive(0, shard == 0 ? 2 : 30))}, {}));
+  }
+  std::uint64_t unflushed_bytes = 0;
+  for (const std::shared_ptr<store::Replica>& replica : replicas) {
+    if (replica->compactor().FlushIsDue()) Must(replica->compactor().Flush({}));
+    unflushed_bytes += replica->contents()->unflushed_bytes;
+  }
+  EXPECT_LE(unflushed_bytes, store::Storage::kMaxMemtablesInAll * options_.memtable_bytes + 16);
+  EXPECT_TRUE(replicas.front()->view()->parts.empty() && replicas.back()->view()->parts.empty());
 }
 
 TEST_F(StoreTest, ADropTakesOnlyWhatItNames) {
@@ -78,26 +149,33 @@ TEST_F(StoreTest, CancellationAndDropLeaveNothing) {
   EXPECT_EQ(Files().size(), 1);
   Must(store_->Drop({kKey.collection}));
   EXPECT_TRUE(Files().empty());
-  EXPECT_EQ(SegmentsWithTables(), 0);
+  EXPECT_EQ(SegmentsWithRecords(), 0);
   EXPECT_TRUE(Must(store::Store::Open(folder_.path()))->Replicas().empty());
 }
 
 TEST_F(StoreTest, OpenRemovesFilesAndIdsThatNoManifestNames) {
   Must(Import({{0, {1}}}));
-  const auto segment = replica_->view()->parts[0].segment->index();
+  MakeSegmentOld();
   Close();
   std::ofstream(folder_ / "segments/0000000000000009.seg") << "half a segment";
-  Must(store::RowTable(*Must(db::Database::Open(folder_ / "meta", *options_.repairs)), 9)
-           .Record(*segment, [](double) { return Status(); }));
+  std::ofstream(folder_ / "segments/0000000000000008.pts") << "half a point file";
+  std::ofstream(folder_ / "segments/0000000000000008.fld.draft") << "half an index";
+  Must(Must(db::Database::Open(folder_ / "meta", *options_.repairs))
+           ->Write({store::RowTable::Import(9, "rkey", "row")}, db::Sync::kYes));
   Reopen();
   EXPECT_EQ(Must(Read()), (PointMap{{0, {1}}}));
   EXPECT_EQ(Files().size(), 1);
-  EXPECT_EQ(SegmentsWithTables(), 1);
+  EXPECT_EQ(SegmentsWithRecords(), 1);
 }
 
-TEST_F(StoreTest, ADamagedOrMissingSegmentTakesItsReplicaOutOfService) {
+class FileKindTest : public testing::TestWithParam<const char*>, public StoreFixture {};
+
+INSTANTIATE_TEST_SUITE_P(Files, FileKindTest, testing::Values(".seg", ".pts"),
+                         [](const auto& info) { return info.param + 1; });
+
+TEST_P(FileKindTest, ADamagedOrMissingOneTakesItsReplicaOutOfService) {
   Must(Import({{0, {1}}}));
-  const fs::path path = Files()[0];
+  const fs::path path = Files(GetParam())[0];
   fs::resize_file(path, 100);
   Reopen();
   EXPECT_TRUE(Fails(Read(), Code::kCorruption, path.filename().string()));

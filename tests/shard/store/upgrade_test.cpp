@@ -24,6 +24,7 @@ class UpgradeTest : public testing::Test, public StoreFixture {
   // merge is due, and one write in its log of which a flush is due.
   UpgradeTest() {
     Must(Import(Consecutive(0, 2)));
+    MakeSegmentOld();
     const store::SegmentEntry segment = replica_->view()->parts[0].segment->entry();
     db::RecordWriter identity;
     identity.U8(1).I64(5).I64(6).I64(7);
@@ -94,17 +95,17 @@ TEST_F(UpgradeTest, AnOldFolderStaysAsItIsUntilTheNodeJoinsACompatibleCoordinato
   EXPECT_TRUE(Fails(store_->identity().JoinCluster(6, kFeatureLevels.newest + 1),
                     Code::kFailedPrecondition, "upgrade the node"));
   Must(store_->VerifyOwnFiles(nullptr));
-  EXPECT_FALSE(replica_->FlushIsDue());
-  EXPECT_FALSE(replica_->MergeIsDue());
+  EXPECT_FALSE(replica_->compactor().FlushIsDue());
+  EXPECT_FALSE(replica_->compactor().MergeIsDue());
   const store::CompactionThreads compaction(*store_, {.threads = 1});
   std::this_thread::sleep_for(100ms);
   EXPECT_EQ(RecordsOf(database()), before);
   ExpectIdentity({5, 6, 7, 1});
 
-  ASSERT_TRUE(replica_->merging());
+  ASSERT_TRUE(replica_->compactor().merging());
   Must(store_->identity().JoinCluster(6, 2));
   ExpectIdentity({5, 6, 7, 2});
-  while (replica_->merging()) std::this_thread::sleep_for(10ms);
+  while (replica_->compactor().merging()) std::this_thread::sleep_for(10ms);
   EXPECT_EQ(replica_->view()->parts.at(0).live->size(), 1);
   EXPECT_EQ(Must(Read()), (PointMap{{1, {1}}}));
 }

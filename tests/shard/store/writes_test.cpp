@@ -19,8 +19,8 @@ class WritesTest : public testing::TestWithParam<IdType>, public StoreFixture {
   WritesTest() : StoreFixture(GetParam()) {}
 
   void FlushAndMerge() {
-    Must(replica_->Flush({}));
-    while (replica_->MergeIsDue()) Must(replica_->Merge({}));
+    Must(replica_->compactor().Flush({}));
+    while (replica_->compactor().MergeIsDue()) Must(replica_->compactor().Merge({}));
   }
 
   // Options for a build that runs `meanwhile` once, after it has taken its rows.
@@ -85,7 +85,7 @@ TEST_P(WritesTest, TheLogKeepsItsLastEntryAndMoreOnlyWhileAskedTo) {
   const auto write_and_flush = [&](bool keep_log) {
     const store::LogEntry entry = Entry({{1, {}}});
     Must(Append(entry, {.keep_log = keep_log}));
-    Must(replica_->Flush({}));
+    Must(replica_->compactor().Flush({}));
     return entry.previous;
   };
   const store::Position first = write_and_flush(true);
@@ -101,53 +101,117 @@ TEST_P(WritesTest, TheLogKeepsItsLastEntryAndMoreOnlyWhileAskedTo) {
 TEST_P(WritesTest, WritesDuringAFlushOrAMergeAreKept) {
   Must(Import(Consecutive(0, 3)));
   Must(Upsert(Consecutive(3, 3)));
-  Must(replica_->Flush(During([&] {
+  Must(replica_->compactor().Flush(During([&] {
     Must(Upsert({{3, {30}}}));
     Must(Remove({4}));
   })));
-  Must(replica_->Merge(During([&] {
+  Must(replica_->compactor().Merge(During([&] {
     Must(Upsert({{5, {50}}}));
     Must(Remove({0}));
-    Must(replica_->Flush({}));
+    Must(replica_->compactor().Flush({}));
   })));
   Reopen();
   EXPECT_EQ(Must(Read()), (PointMap{{1, {1}}, {2, {2}}, {3, {30}}, {5, {50}}}));
 }
 
+TEST_P(WritesTest, APointThatIsWrittenAsItIsStaysWhereItLies) {
+  const Points points = {{1, {1, R"({"a":1})"}}, {2, {2}}, {3, {3}}};
+  Must(Import(points));
+  const std::int64_t segment_id = replica_->view()->parts[0].id();
+  Must(Upsert(points));
+  Reopen();
+  EXPECT_TRUE(replica_->view()->memtable->points().empty());
+  FlushAndMerge();
+  EXPECT_EQ(replica_->SegmentIds(), std::set{segment_id});
+
+  Must(Upsert({{4, {4}}}));
+  Must(replica_->compactor().Flush(During([&] { Must(Upsert({{4, {4}}})); })));
+  Must(replica_->compactor().Merge(During([&] {
+    Must(Upsert({{1, {1, R"({"a":2})"}}, {2, {2}}}));
+  })));
+  Must(Upsert({{3, {30}}}));
+  Must(Upsert({{3, {3}}}));
+  Reopen();
+  EXPECT_EQ(Must(Read()), (PointMap{{1, {1, R"({"a":2})"}}, {2, {2}}, {3, {3}}, {4, {4}}}));
+}
+
+TEST_P(WritesTest, NewSegmentsHaveTheFieldIndexesThatFiltersHaveNeeded) {
+  Must(Import({{1, {1, R"({"a":1})"}}}));
+  const Filter filter = Must(Filter::Parse("a == 1", ""));
+  EXPECT_EQ(Must(replica_->view()->Count(&filter)), 1);
+  Reopen();
+  Must(Upsert({{2, {2, R"({"a":1})"}}}));
+  Must(replica_->compactor().Flush({}));
+  EXPECT_EQ(Files(".fld").size(), 2);
+  FlushAndMerge();
+  EXPECT_EQ(Files(".fld").size(), 1);
+  EXPECT_EQ(replica_->view()->IndexedFields(), std::vector<points::FieldPath>{{"a"}});
+  EXPECT_EQ(Must(replica_->view()->Count(&filter)), 2);
+}
+
+TEST_P(WritesTest, AnOldSegmentServesAtOnceAndIsConvertedBesideWrites) {
+  Points points = Consecutive(0, 100);
+  for (auto& [id, value] : points) value.payload = fmt::format(R"({{"n":{}}})", id);
+  Must(Import(points));
+  MakeSegmentOld();
+  PointMap expected(points.begin(), points.end());
+  const Filter filter = Must(Filter::Parse("n < 10", ""));
+  EXPECT_EQ(Must(replica_->view()->Count(&filter)), 10);
+  const std::int64_t origin = replica_->view()->parts[0].segment->entry().origin;
+
+  Must(replica_->compactor().Merge({.progress = [](auto, auto) { return false; }}));
+  EXPECT_EQ(Must(Read()), expected);
+  EXPECT_TRUE(Files(".pts").empty() && replica_->compactor().MergeIsDue());
+
+  Must(replica_->compactor().Merge(During([&] { Must(Remove({3})); })));
+  expected.erase(3);
+  EXPECT_FALSE(replica_->compactor().merging());
+  store_->storage().CollectGarbage();
+  Reopen();
+  EXPECT_EQ(Must(Read()), expected);
+  EXPECT_EQ(Must(replica_->view()->Count(&filter)), 9);
+  EXPECT_EQ(Problems(), std::vector<std::string>());
+  EXPECT_EQ(replica_->view()->parts[0].segment->entry().origin, origin);
+  EXPECT_EQ(Files(".pts").size(), 1);
+  EXPECT_EQ(SegmentsWithRecords(), 1);  // Only the new segment's deletion bitmap is left.
+}
+
 TEST_P(WritesTest, AReaderKeepsItsViewThroughAMerge) {
   const Value tagged{1, R"({"a":1})"};
   Must(Import({{1, tagged}, {2, tagged}}));
+  MakeSegmentOld();
   auto view = Must(replica_->Serving());
   Must(Upsert({{1, {7}}}));
   FlushAndMerge();
   store_->storage().CollectGarbage();
   EXPECT_EQ(PointsOf(*view), (PointMap{{1, tagged}, {2, tagged}}));
   view.reset();
-  EXPECT_EQ(SegmentsWithTables(), 1);
+  EXPECT_EQ(SegmentsWithRecords(), 0);
 }
 
 TEST_P(WritesTest, DeletingEverythingGivesTheDiskBack) {
   Must(Import(Consecutive(0, 3)));
   Must(Remove({0, 1, 2}));
   FlushAndMerge();
-  EXPECT_FALSE(replica_->merging());
+  EXPECT_FALSE(replica_->compactor().merging());
   EXPECT_TRUE(Files().empty());
-  EXPECT_EQ(SegmentsWithTables(), 0);
+  EXPECT_EQ(SegmentsWithRecords(), 0);
 }
 
 TEST_P(WritesTest, WritersGetBackpressureWhileIndexingIsBehind) {
   options_.memtable_bytes = 1000;
   Reopen();
   Must(Upsert(Consecutive(0, 8)));
-  EXPECT_TRUE(
-      Fails(replica_->CheckBackpressure(), Code::kOverloaded, "indexing is behind the writes"));
-  for (int id = 20; Segments() < store::Replica::kMaxSegments; ++id) {
-    Must(replica_->Flush({}));
-    EXPECT_EQ(replica_->CheckBackpressure().ok(), Segments() < store::Replica::kMaxSegments);
+  EXPECT_TRUE(Fails(replica_->compactor().CheckBackpressure(), Code::kOverloaded,
+                    "indexing is behind the writes"));
+  for (int id = 20; Segments() < store::Compactor::kMaxSegments; ++id) {
+    Must(replica_->compactor().Flush({}));
+    EXPECT_EQ(replica_->compactor().CheckBackpressure().ok(),
+              Segments() < store::Compactor::kMaxSegments);
     Must(Upsert({{id, {}}}));
   }
   FlushAndMerge();
-  EXPECT_TRUE(IsOk(replica_->CheckBackpressure()));
+  EXPECT_TRUE(IsOk(replica_->compactor().CheckBackpressure()));
 }
 
 TEST_P(WritesTest, ABudgetInBytesLimitsNewPointsOnly) {
@@ -176,24 +240,28 @@ TEST_P(WritesTest, RandomStepsAgreeWithAModel) {
     Points points(1 + random() % 6);
     for (auto& [id, value] : points) {
       id = static_cast<int>(random() % 40) - 10;
-      value = {static_cast<float>(random() % 1000), random() % 2 == 0 ? "" : R"({"a":1})"};
+      value = {static_cast<float>(random() % 3), random() % 2 == 0 ? "" : R"({"a":1})"};
     }
     return points;
   };
   PointMap current;
+  // There are few values, so many writes leave a point as it is.
+  const auto upsert = [&](const Points& points) {
+    Must(Upsert(points));
+    for (const auto& [id, value] : points) current[id] = value;
+  };
   for (int step = 1; step <= 300; ++step) {
     const Points points = some_points();
     const auto choice = random() % 11;
     if (choice < 4) {
-      Must(Upsert(points));
-      for (const auto& [id, value] : points) current[id] = value;
+      upsert(points);
     } else if (choice < 6) {
       Must(Append(Entry(points, false)));
       for (const auto& [id, value] : points) current.erase(id);
     } else if (choice < 8) {
-      Must(replica_->Flush({}));
+      Must(replica_->compactor().Flush(During([&] { upsert(points); })));
     } else if (choice == 8) {
-      Must(replica_->Merge({}));
+      Must(replica_->compactor().Merge(During([&] { upsert(points); })));
     } else if (choice == 9) {
       Reopen();
     } else {
@@ -216,13 +284,13 @@ TEST_P(WritesTest, CompactionKeepsUpWithAWriterAndAReader) {
     for (int step = 0; step < 3 * kRounds; ++step) {
       Points points = Consecutive(step % 3 * kIds / 3, kIds / 3);
       for (auto& [id, value] : points) value.x = std::floor(static_cast<float>(step) / 3) + 1;
-      while (!replica_->CheckBackpressure().ok()) std::this_thread::sleep_for(1ms);
+      while (!replica_->compactor().CheckBackpressure().ok()) std::this_thread::sleep_for(1ms);
       Must(Upsert(points));
     }
   });
   while (writer.wait_for(5ms) != std::future_status::ready) EXPECT_EQ(Must(Read()).size(), kIds);
   writer.get();
-  while (replica_->merging()) std::this_thread::sleep_for(10ms);
+  while (replica_->compactor().merging()) std::this_thread::sleep_for(10ms);
   for (const auto& [id, value] : Must(Read())) EXPECT_EQ(value.x, kRounds) << id;
   EXPECT_LE(Segments(), 2);
   EXPECT_EQ(Problems(), std::vector<std::string>());
@@ -239,6 +307,8 @@ TEST(MergePolicyTest, MergesLittleWhileBusyAndMoreOnceIdle) {
   EXPECT_EQ(counts({{1000, 800}}), Counts(0, 1));
   EXPECT_EQ(counts({{1000, 600}, {10, 10}}), Counts(2, 2));
   EXPECT_EQ(counts({{1000, 1000}, {10, 10}, {10, 10}, {10, 10}, {10, 10}}), Counts(4, 4));
+  EXPECT_EQ(counts({{9000, 9000}, {600, 600, true}}), Counts(0, 1));
+  EXPECT_EQ(counts({{40'000, 40'000, true}}), Counts(1, 1));
 }
 
 }  // namespace

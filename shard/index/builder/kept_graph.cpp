@@ -1,0 +1,67 @@
+#include "shard/index/builder/kept_graph.h"
+
+#include <algorithm>
+
+namespace gorgeous {
+
+std::optional<KeptGraph> KeptGraph::Choose(const BuildContext& context,
+                                           const std::vector<bool>& is_probe,
+                                           std::uint32_t degree) {
+  if (!context.may_keep_graph()) return {};
+  const BorrowedRows* largest = nullptr;
+  for (const std::unique_ptr<BorrowedRows>& rows : context.file().borrowed()) {
+    const SegmentInfo& info = rows->segment().info();
+    // A sparser graph would stay too sparse, and one that has lost most of its rows would cost as
+    // much to repair as to build.
+    if (info.memory.graph_degree < degree || 2 * rows->vertices().size() < info.rows) continue;
+    if (largest == nullptr || rows->vertices().size() > largest->vertices().size())
+      largest = rows.get();
+  }
+  if (largest == nullptr) return {};
+  return KeptGraph(*largest, is_probe);
+}
+
+KeptGraph::KeptGraph(const BorrowedRows& rows, const std::vector<bool>& is_probe)
+    : rows_(&rows), row_of_vertex_(rows.segment().info().rows, kGone) {
+  auto row = static_cast<std::uint32_t>(rows.first_row());
+  for (const std::uint32_t vertex : rows.vertices()) {
+    if (!is_probe[row]) row_of_vertex_[vertex] = row;
+    ++row;
+  }
+}
+
+Result<bool> KeptGraph::LinksOf(std::uint32_t row, KeptLinks& links) const {
+  if (row < rows_->first_row() || row >= rows_->end_row()) return false;
+  const std::uint32_t vertex = rows_->vertices()[row - rows_->first_row()];
+  if (row_of_vertex_[vertex] == kGone) return false;
+
+  thread_local std::vector<std::uint32_t> own;
+  thread_local std::vector<std::uint32_t> of_lost;
+  RETURN_IF_ERROR(rows_->ReadList(vertex, own));
+  // Links to adjacent numbers are not stored, and the new segment will number its vertices anew.
+  for (const std::uint32_t adjacent : {vertex - 1, vertex + 1}) {
+    if (adjacent < row_of_vertex_.size() &&
+        own.size() < rows_->segment().info().memory.graph_degree &&
+        std::ranges::find(own, adjacent) == own.end()) {
+      own.push_back(adjacent);
+    }
+  }
+  links.neighbours.clear();
+  links.beyond_lost.clear();
+  links.lost = 0;
+  for (const std::uint32_t neighbour : own) {
+    if (row_of_vertex_[neighbour] != kGone) {
+      links.neighbours.push_back(row_of_vertex_[neighbour]);
+      continue;
+    }
+    ++links.lost;
+    RETURN_IF_ERROR(rows_->ReadList(neighbour, of_lost));
+    for (const std::uint32_t beyond : of_lost) {
+      if (row_of_vertex_[beyond] != kGone) links.beyond_lost.push_back(row_of_vertex_[beyond]);
+    }
+  }
+  // A row that has lost most of its neighbours finds better ones by being inserted again.
+  return links.lost < links.neighbours.size();
+}
+
+}  // namespace gorgeous

@@ -1,0 +1,348 @@
+#include "shard/store/compactor.h"
+
+#include <algorithm>
+
+#include "common/process/crash_point.h"
+#include "shard/store/merge_policy.h"
+#include "shard/store/replica.h"
+#include "shard/store/staging_partition.h"
+
+namespace gorgeous::store {
+namespace {
+
+// Segments that were built one by one can add up to more than a budget in bytes. Past this factor
+// they are all merged.
+constexpr double kMostOverBudget = 1.125;
+// An idle replica keeps a memtable of up to this size, which is not worth a segment.
+constexpr std::uint64_t kMaxIdleMemtableBytes = 64 << 10;
+// A quantizer that was learned on a segment of this many rows is as good as a later one would be.
+constexpr std::uint64_t kRowsOfLastingQuantizer = 1 << 16;
+// For a segment that is likely to be merged again soon. See BuildTuning::rows_per_probe.
+constexpr std::uint32_t kRowsPerProbeOfPassingSegment = 512;
+// While writes go on, a replica begins a merge at most this often, unless it is behind. A fast
+// writer's points then gather, and are inserted into a large graph at once instead of a small one
+// first.
+constexpr std::chrono::seconds kBusyMergeInterval{8};
+constexpr std::size_t kSegmentsBehind = Compactor::kMaxSegments / 2;
+constexpr std::chrono::seconds kFailedMergeBackoff{60};
+// Shorter, since a merge finds a full disk before it does any work.
+constexpr std::chrono::seconds kFullDiskMergeBackoff{3};
+
+bool IsEnoughForGraph(std::uint64_t rows) { return rows > BuildTuning().max_scanned_rows; }
+
+// Puts `made`, if there is one, in the place of the parts `old`.
+void ReplaceParts(View& view, const std::vector<Part>& old, const std::optional<Part>& made) {
+  std::erase_if(view.parts, [&](const Part& part) {
+    return std::ranges::count(old, part.id(), &Part::id) > 0;
+  });
+  if (made) view.parts.push_back(*made);
+}
+
+// The bitmap that a claimed part has in a later view.
+const std::shared_ptr<const RowSet>& LiveRowsIn(const View& view, const Part& claimed) {
+  return std::ranges::find(view.parts, claimed.id(), &Part::id)->live;
+}
+
+// Finds the rows that have died since a merge took `sources`, by their numbers in its input.
+std::vector<std::uint32_t> RowsThatDied(const std::vector<Part>& sources, const View& now) {
+  std::vector<std::uint32_t> rows;
+  std::uint32_t row = 0;
+  for (const Part& source : sources) {
+    const auto before = source.live->chunks();
+    const auto after = LiveRowsIn(now, source)->chunks();
+    for (std::size_t chunk = 0; chunk < before.size(); ++chunk) {
+      for (std::size_t i = 0; i < before[chunk]->size(); ++i) {
+        const std::uint64_t taken = (*before[chunk])[i];
+        for (std::uint64_t died = taken & ~(*after[chunk])[i]; died != 0; died &= died - 1) {
+          const std::uint64_t bits_below = (died & -died) - 1;
+          rows.push_back(row + std::popcount(taken & bits_below));
+        }
+        row += std::popcount(taken);
+      }
+    }
+  }
+  return rows;
+}
+
+// The same for a flush of `source`.
+std::vector<std::uint32_t> RowsThatDied(const Memtable& source, const View& now) {
+  std::vector<std::uint32_t> rows;
+  for (std::uint32_t row = 0; row < source.points().size(); ++row) {
+    const MemtablePoint* point = source.points()[row].get();
+    if (now.memtable->Find(point->key) != point) rows.push_back(row);
+  }
+  return rows;
+}
+
+// Returns the part that was built, if any, with the `dead` rows of its input marked.
+std::optional<Part> WithoutRows(const std::optional<BuiltPart>& built,
+                                std::vector<std::uint32_t> dead) {
+  if (!built) return {};
+  for (std::uint32_t& row : dead) row = built->vertex_of_row[row];
+  RowSet live = *built->part.live;
+  live.Remove(dead);
+  return Part{built->part.segment, std::make_shared<RowSet>(std::move(live))};
+}
+
+}  // namespace
+
+// Marks a flush or merge as under way for as long as it lives, and keeps other merges from its
+// parts.
+class Compactor::Claim {
+ public:
+  // It must be destroyed without `mutex_`.
+  Claim(Compactor& compactor, const std::vector<Part>& parts) REQUIRES(compactor.mutex_)
+      : compactor_(compactor) {
+    for (const Part& part : parts) ids_.push_back(part.id());
+    compactor.claimed_.insert(ids_.begin(), ids_.end());
+    ++compactor.claims_;
+  }
+
+  Claim(const Claim&) = delete;
+  Claim& operator=(const Claim&) = delete;
+
+  ~Claim() {
+    const MutexLock lock(compactor_.mutex_);
+    for (const std::int64_t id : ids_) compactor_.claimed_.erase(id);
+    --compactor_.claims_;
+    compactor_.claim_ended_.notify_all();
+    compactor_.storage_.CountChange();
+  }
+
+ private:
+  Compactor& compactor_;
+  std::vector<std::int64_t> ids_;
+};
+
+Compactor::Pause::Pause(Compactor& compactor) : compactor_(compactor) {
+  MutexLock lock(compactor.mutex_);
+  ++compactor.pauses_;
+  while (compactor.claims_ > 0) compactor.claim_ended_.wait(lock);
+}
+
+bool Compactor::stopped() const { return pauses_ > 0 || replica_.destroyed(); }
+
+bool Compactor::idle() const { return Clock::now() - written_at_ >= storage_.options().idle_after; }
+
+bool Compactor::WantsFlush(bool idle) const {
+  const std::shared_ptr<const Contents> now = replica_.contents();
+  if (stopped() || now->unflushed_bytes == 0) return false;
+  if (now->unflushed_bytes >= storage_.FlushThresholdBytes()) return true;
+  // A small memtable is flushed too if a merge is about to run, and can take its points in.
+  const Memtable& memtable = *now->view.memtable;
+  return idle &&
+         (IsEnoughForGraph(memtable.points().size()) ||
+          memtable.data_bytes() > kMaxIdleMemtableBytes || !ChooseMerge(true).parts.empty());
+}
+
+Compactor::Choice Compactor::ChooseMerge(bool idle) const {
+  if (stopped()) return {};
+  const std::shared_ptr<const View> view = replica_.view();
+  std::vector<Part> free = view->parts;
+  std::erase_if(free, [&](const Part& part) REQUIRES(mutex_) {
+    return claimed_.contains(part.id()) || !MergeError(part).ok();
+  });
+  std::ranges::sort(free, std::greater(), [](const Part& part) { return part.live->count(); });
+  std::vector<SegmentSize> sizes;
+  double budget_bytes = 0;
+  for (const Part& part : free) {
+    const MemoryUse& memory = part.segment->index()->info().memory;
+    sizes.push_back({part.live->size(), part.live->count(),
+                     memory.graph_degree == 0 && IsEnoughForGraph(part.live->count())});
+    budget_bytes += static_cast<double>(memory.budget_bytes);
+  }
+  const auto allowed = static_cast<double>(view->budget.bytes);
+  if (free.size() > 1 && allowed > 0 && budget_bytes > allowed * kMostOverBudget) return {free};
+  if (const auto count = static_cast<std::ptrdiff_t>(CountToMerge(sizes, idle)); count > 0)
+    return {{free.end() - count, free.end()}};
+  for (const Part& part : free) {
+    if (part.segment->point_file() == nullptr && part.segment->damage().ok()) return {{part}, true};
+  }
+  return {};
+}
+
+bool Compactor::FlushIsDue() const {
+  if (!storage_.identity().upgraded()) return false;
+  const MutexLock lock(mutex_);
+  return WantsFlush(idle());
+}
+
+bool Compactor::SmallFlushIsDue() const {
+  return FlushIsDue() && !IsEnoughForGraph(replica_.view()->memtable->points().size());
+}
+
+bool Compactor::LargeFlushIsDue() const {
+  return FlushIsDue() && IsEnoughForGraph(replica_.view()->memtable->points().size());
+}
+
+// An idle replica first lets its flush and merges end, so that one more merge can take them all.
+bool Compactor::MergeIsDue() const {
+  if (!storage_.identity().upgraded()) return false;
+  const MutexLock lock(mutex_);
+  const std::size_t segments = replica_.view()->parts.size();
+  const bool is_pressing = segments >= claimed_.size() + kSegmentsBehind;
+  const bool waits = idle() ? WantsFlush(true) || !claimed_.empty()
+                            : !is_pressing && Clock::now() - merge_began_at_ < kBusyMergeInterval;
+  return !waits && !ChooseMerge(idle()).parts.empty();
+}
+
+bool Compactor::merging() const {
+  const MutexLock lock(mutex_);
+  return claims_ > 0 || WantsFlush(true) || !ChooseMerge(true).parts.empty();
+}
+
+bool Compactor::behind() const { return replica_.view()->parts.size() >= kSegmentsBehind; }
+
+Status Compactor::MergeError(const Part& part) const {
+  const auto failed = failed_merges_.find(part.id());
+  if (failed == failed_merges_.end() || failed->second.retry_at <= Clock::now()) return {};
+  return failed->second.error;
+}
+
+Status Compactor::error() const {
+  const std::shared_ptr<const View> view = replica_.view();
+  const MutexLock lock(mutex_);
+  for (const Part& part : view->parts) RETURN_IF_ERROR(MergeError(part));
+  return flush_error_;
+}
+
+Status Compactor::CheckBackpressure() const {
+  const std::shared_ptr<const Contents> now = replica_.contents();
+  if (now->unflushed_bytes < kMaxUnflushedMemtables * storage_.options().memtable_bytes &&
+      now->view.parts.size() < kMaxSegments) {
+    return {};
+  }
+  // A full disk makes flushes fail too, and is the more useful cause to report.
+  RETURN_IF_ERROR(storage_.database().CheckFreeSpace(0));
+  const Status failure = error();
+  if (failure.ok()) return {Code::kOverloaded, "indexing is behind the writes: try again later"};
+  return Error(failure.code() == Code::kDiskFull ? Code::kDiskFull : Code::kUnavailable,
+               "indexing has stalled: {}", failure.message());
+}
+
+void Compactor::NoteWrite() {
+  const MutexLock lock(mutex_);
+  written_at_ = Clock::now();
+  if (WantsFlush(false)) storage_.AnnounceWork();
+}
+
+void Compactor::ForgetErrors() {
+  const MutexLock lock(mutex_);
+  flush_error_ = {};
+}
+
+BuildOptions Compactor::Cancellable(const BuildOptions& limits) const {
+  BuildOptions options = limits;
+  options.progress = [this, &limits](std::string_view step, double done) {
+    return !stopped() && (!limits.progress || limits.progress(step, done));
+  };
+  return options;
+}
+
+Status Compactor::Install(const Part* made, const std::function<void(Contents&)>& edit) {
+  Status installed = replica_.Rearrange(edit);
+  if (installed.ok() || made == nullptr) return installed;
+  // A write that has failed may be on disk all the same, so the files normally wait for the garbage
+  // collection. A full disk that has not stalled the database has refused the write before it
+  // began, and needs their space now.
+  if (installed.code() == Code::kDiskFull && storage_.database().stall().ok())
+    storage_.RemoveFiles(made->id());
+  storage_.Retire(made->id());
+  return installed;
+}
+
+Status Compactor::Flush(const BuildOptions& limits) {
+  const MutexLock one_at_a_time(flush_mutex_);
+  MutexLock lock(mutex_);
+  if (stopped()) return {};
+  const std::shared_ptr<const Contents> source = replica_.contents();
+  const Claim claim(*this, {});
+  lock.unlock();
+  Status outcome = FlushMemtable(*source, limits);
+  if (outcome.code() == Code::kCancelled || replica_.destroyed()) return {};
+  const MutexLock errors(mutex_);
+  flush_error_ = outcome;
+  return outcome;
+}
+
+Status Compactor::FlushMemtable(const Contents& source, const BuildOptions& limits) {
+  RETURN_IF_ERROR(replica_.Serving().status());
+  if (source.unflushed_bytes == 0) return {};
+  RETURN_IF_ERROR(CheckFreeSpaceToBuild(storage_, source.unflushed_bytes));
+  const Memtable& memtable = *source.view.memtable;
+  BuildOptions options = OptionsToJoin(source.view, memtable.points().size(), Cancellable(limits));
+  options.graph = GraphSource::kNone;
+  options.urgency = Urgency::kBlocking;
+  options.threads = 1;
+  StagingPartition rows({.schema = source.view.schema, .memtable = source.view.memtable});
+  ASSIGN_OR_RETURN(const std::optional<BuiltPart> built,
+                   rows.Build(storage_, options, source.view.IndexedFields()));
+  CrashPoint("node-flush-built");
+  RETURN_IF_ERROR(Install(built ? &built->part : nullptr, [&](Contents& next) {
+    ReplaceParts(next.view, {}, WithoutRows(built, RowsThatDied(memtable, next.view)));
+    next.flushed = source.last;
+    next.unflushed_bytes -= source.unflushed_bytes;
+    next.view.memtable =
+        std::make_shared<const Memtable>(next.view.memtable->After(source.last.sequence));
+  }));
+  CrashPoint("node-flush-installed");
+  return {};
+}
+
+Status Compactor::Merge(const BuildOptions& limits) {
+  MutexLock lock(mutex_);
+  const bool is_idle = idle();
+  const Choice choice = ChooseMerge(is_idle);
+  if (choice.parts.empty()) return {};
+  const Claim claim(*this, choice.parts);
+  merge_began_at_ = Clock::now();
+  lock.unlock();
+
+  Status outcome = choice.only_converts ? Convert(choice.parts.front(), limits)
+                                        : MergeParts(choice.parts, is_idle, limits);
+  if (outcome.ok()) CrashPoint("node-merge-installed");
+  if (outcome.ok() || outcome.code() == Code::kCancelled || replica_.destroyed()) return {};
+  const MutexLock errors(mutex_);
+  const Clock::time_point now = Clock::now();
+  std::erase_if(failed_merges_, [&](const auto& entry) { return entry.second.retry_at <= now; });
+  failed_merges_[choice.parts.front().id()] = {
+      now + (outcome.code() == Code::kDiskFull ? kFullDiskMergeBackoff : kFailedMergeBackoff),
+      outcome};
+  return outcome;
+}
+
+Status Compactor::MergeParts(const std::vector<Part>& parts, bool idle,
+                             const BuildOptions& limits) {
+  StagingPartition rows({.schema = replica_.schema(), .parts = parts});
+  const Footprint needed = rows.FootprintIn(storage_);
+  RETURN_IF_ERROR(CheckFreeSpaceToBuild(storage_, needed.staged_bytes + needed.indexed_bytes));
+
+  std::shared_ptr<const View> view = replica_.view();
+  BuildOptions options = OptionsToJoin(*view, rows.base().points(), Cancellable(limits));
+  options.graph = GraphSource::kKept;
+  if (behind()) options.urgency = Urgency::kHigh;
+  // The largest segment's quantizer is the whole shard's, so only its merge learns a new one.
+  const Part& largest = view->parts.front();
+  const bool takes_largest = std::ranges::count(parts, largest.id(), &Part::id) > 0;
+  if (takes_largest && (idle || largest.live->size() < kRowsOfLastingQuantizer))
+    options.quantizer_from = nullptr;
+  if (!idle) options.tuning.rows_per_probe = kRowsPerProbeOfPassingSegment;
+  const std::vector<points::FieldPath> fields = view->IndexedFields();
+  view.reset();  // Or it would keep segments that other merges replace meanwhile.
+
+  ASSIGN_OR_RETURN(const std::optional<BuiltPart> built, rows.Build(storage_, options, fields));
+  CrashPoint("node-merge-built");
+  return Install(built ? &built->part : nullptr, [&](Contents& next) {
+    ReplaceParts(next.view, parts, WithoutRows(built, RowsThatDied(parts, next.view)));
+  });
+}
+
+Status Compactor::Convert(const Part& old, const BuildOptions& limits) {
+  ASSIGN_OR_RETURN(const Part made,
+                   ClonePart(storage_, replica_.schema(), old, Cancellable(limits)));
+  return Install(&made, [&](Contents& next) {
+    ReplaceParts(next.view, {old}, Part{made.segment, LiveRowsIn(next.view, old)});
+  });
+}
+
+}  // namespace gorgeous::store
