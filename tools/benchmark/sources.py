@@ -146,15 +146,15 @@ def ordered_by_cluster(vectors: np.ndarray) -> np.ndarray:
 def obtain(name: str) -> Dataset:
     """Makes the set unless it is in the cache.
 
-    NAME-100k is the first 100,000 rows of NAME, and NAME-clustered all of them, ordered by cluster.
+    NAME-30k is the first 30,000 rows of NAME, and NAME-clustered all of them, ordered by cluster.
     """
     data = Dataset(name)
     if data.truth_file.exists():
         return data
     print(f"making {name}", flush=True)
-    if name.endswith("-100k"):
-        whole = obtain(name.removesuffix("-100k"))
-        data.write(whole.base()[:100_000], whole.queries())
+    if part := re.fullmatch(r"(.*)-(\d+)k", name):
+        whole = obtain(part[1])
+        data.write(whole.base()[: int(part[2]) * 1000], whole.queries())
     elif name.endswith("-clustered"):
         whole = obtain(name.removesuffix("-clustered"))
         data.write(ordered_by_cluster(np.array(whole.base())), whole.queries())

@@ -9,11 +9,11 @@ import numpy as np
 
 from tools.benchmark import runbook
 from tools.benchmark.dataset import TRUTH_DEPTH, Dataset, write_truth
-from tools.benchmark.live import UPSERT_BATCH, until_taken
 from tools.benchmark.measuring import MEMORY_SHARE, Figures
 from tools.benchmark.ours import new_cluster
 from tools.benchmark.runbook import Delete, Runbook, RunbookError, Search, Step, Upsert
 from tools.benchmark.sources import obtain
+from tools.benchmark.writing import UPSERT_BATCH, until_taken
 
 SEARCH_SECONDS = 0.5
 ABSENT = -1

@@ -225,6 +225,52 @@ def streaming(sets: Figures) -> Rows:
     return rows
 
 
+def filling(sets: Figures) -> Rows:
+    run = sets["dictionary"]
+    first = run["import"]
+    heading = ["By", "Time", "÷ import", "CPU time", "÷ import", "Bytes written ÷ data"]
+    return [heading] + [
+        [
+            name,
+            f"{cost['seconds']:.0f} s",
+            f"{cost['seconds'] / first['seconds']:.2f}",
+            f"{cost['cpu_seconds']:.0f} s",
+            f"{cost['cpu_seconds'] / first['cpu_seconds']:.2f}",
+            f"{cost['written_bytes'] / run['data_bytes']:.1f}",
+        ]
+        for name, cost in {"An import": first, "Upserts": run["upserts"]}.items()
+    ]
+
+
+def appending(sets: Figures) -> Rows:
+    run = sets["dictionary"]
+    first = run["import"]
+    return [["Import", "CPU time", "÷ first", "The next backup copies", "÷ first"]] + [
+        [
+            name,
+            f"{cost['cpu_seconds']:.1f} s",
+            f"{cost['cpu_seconds'] / first['cpu_seconds']:.3f}",
+            mebibytes(cost["backup_bytes"]),
+            f"{cost['backup_bytes'] / first['backup_bytes']:.3f}",
+        ]
+        for name, cost in {"The first": first, "2% more": run["append"]}.items()
+    ]
+
+
+def payloads(sets: Figures) -> Rows:
+    runs = sets["dictionary"]
+    plain = next(iter(runs.values()))
+    return [["Collection", *COSTS, "QPS ÷ plain", "Read for a query"]] + [
+        [
+            name,
+            *costs(run),
+            f"{run['qps'] / plain['qps']:.2f}",
+            f"{run['bytes_per_query'] / 1024:.0f} KiB",
+        ]
+        for name, run in runs.items()
+    ]
+
+
 def upserts(sets: Figures) -> Rows:
     run = sets["dictionary"]
     return [
@@ -398,8 +444,10 @@ TABLES: dict[str, list[Callable[[Figures], Rows]]] = {
     "scaling": [scaling],
     "build-limit": [build_limit],
     "overload": [overload],
+    "filling": [filling, appending],
     "writes": [upserts, replaced, busy],
     "streaming": [streaming],
+    "payloads": [payloads],
     "filters": [filters],
     "partitioning": [partitioning, machines],
     "failures": [failures],
