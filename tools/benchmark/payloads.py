@@ -49,8 +49,8 @@ def payloads(data: Dataset) -> Figures:
         return alternate(
             {
                 f"{rows:,} plain points": partial(bench_reads, plain, data),
-                f"{rows:,} with payloads": partial(bench_reads, whole, data, "--with-payloads"),
-                f"{fewer:,} with payloads": partial(bench_reads, some, small, "--with-payloads"),
+                f"{rows:,} with payloads": partial(bench_reads, whole, data, "--fetch-payloads"),
+                f"{fewer:,} with payloads": partial(bench_reads, some, small, "--fetch-payloads"),
             }
         )
 

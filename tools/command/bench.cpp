@@ -73,7 +73,7 @@ Result<Measurement> Measure(std::vector<Client>& clients, const api::SearchReque
   for (api::SearchRequest& request : workload.requests) {
     api::Vectors queries = std::move(request.queries);
     request = setting;
-    if (FLAGS_with_payloads) request.__set_with_payloads(true);
+    if (FLAGS_fetch_payloads) request.__set_with_payloads(true);
     request.queries = std::move(queries);
   }
   const double pace = 1.0 * FLAGS_rate / FLAGS_batch;

@@ -59,7 +59,7 @@ std::vector<Command> MakeCommands() {
                         {"recall", "R"},     {"queue-size", "N"},   {"no-payloads"}};
   const Flags bench = {{"queries", "FILE"},        {"truth", "FILE"}, {"recall", "R[,R...]"},
                        {"queue-size", "N[,N...]"}, {"clients", "N"},  {"batch", "N"},
-                       {"seconds", "S"},           {"rate", "QPS"},   {"with-payloads"}};
+                       {"seconds", "S"},           {"rate", "QPS"},   {"fetch-payloads"}};
   const Flags reshard = {
       {"shards", "N", "Shards, at most 1024 (default: as it is)"},
       {"replicas", "R", "Replicas of each shard, on as many nodes; at most 8 (default: as it is)"},

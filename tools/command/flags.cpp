@@ -55,7 +55,7 @@ DEFINE_string(vector, "", "One query");
 DEFINE_string(like, "", "The id of a point whose vector is the query, and which is no hit");
 DEFINE_int64(offset, 0, "Skip this many of the nearest");
 DEFINE_double(max_distance, 0, "Leave out hits that are farther");
-DEFINE_bool(with_payloads, false, "Ask for the hits' payloads too, to measure what they cost");
+DEFINE_bool(fetch_payloads, false, "Ask for the hits' payloads too, to measure what they cost");
 DEFINE_bool(no_payloads, false, "Leave out the hits' payloads");
 DEFINE_int64(k, 10, "Hits a query, at most 10000 (default: 10)");
 DEFINE_string(recall, "", "The share of the true neighbours to find (default: 0.95; bench sweeps)");

@@ -57,7 +57,7 @@ DECLARE_string(like);
 DECLARE_int64(offset);
 DECLARE_double(max_distance);
 DECLARE_bool(no_payloads);
-DECLARE_bool(with_payloads);
+DECLARE_bool(fetch_payloads);
 DECLARE_int64(k);
 DECLARE_string(recall);
 DECLARE_string(queue_size);
