@@ -25,7 +25,7 @@ KeptGraph::KeptGraph(const BorrowedRows& rows, const std::vector<bool>& is_probe
     : rows_(&rows), row_of_vertex_(rows.segment().info().rows, kGone) {
   auto row = static_cast<std::uint32_t>(rows.first_row());
   for (const std::uint32_t vertex : rows.vertices()) {
-    if (!is_probe[row]) row_of_vertex_[vertex] = row;
+    row_of_vertex_[vertex] = is_probe[row] ? kProbe : row;
     ++row;
   }
 }
@@ -33,7 +33,7 @@ KeptGraph::KeptGraph(const BorrowedRows& rows, const std::vector<bool>& is_probe
 Result<bool> KeptGraph::LinksOf(std::uint32_t row, KeptLinks& links) const {
   if (row < rows_->first_row() || row >= rows_->end_row()) return false;
   const std::uint32_t vertex = rows_->vertices()[row - rows_->first_row()];
-  if (row_of_vertex_[vertex] == kGone) return false;
+  if (row_of_vertex_[vertex] == kProbe) return false;
 
   thread_local std::vector<std::uint32_t> own;
   thread_local std::vector<std::uint32_t> of_lost;
@@ -50,6 +50,9 @@ Result<bool> KeptGraph::LinksOf(std::uint32_t row, KeptLinks& links) const {
   links.beyond_lost.clear();
   links.lost = 0;
   for (const std::uint32_t neighbour : own) {
+    // Bridging the gap that a probe leaves would link just the rows that its search must find, and
+    // the calibration would promise more than other queries get.
+    if (row_of_vertex_[neighbour] == kProbe) continue;
     if (row_of_vertex_[neighbour] != kGone) {
       links.neighbours.push_back(row_of_vertex_[neighbour]);
       continue;
@@ -57,7 +60,8 @@ Result<bool> KeptGraph::LinksOf(std::uint32_t row, KeptLinks& links) const {
     ++links.lost;
     RETURN_IF_ERROR(rows_->ReadList(neighbour, of_lost));
     for (const std::uint32_t beyond : of_lost) {
-      if (row_of_vertex_[beyond] != kGone) links.beyond_lost.push_back(row_of_vertex_[beyond]);
+      const std::uint32_t beyond_row = row_of_vertex_[beyond];
+      if (beyond_row != kGone && beyond_row != kProbe) links.beyond_lost.push_back(beyond_row);
     }
   }
   // A row that has lost most of its neighbours finds better ones by being inserted again.

@@ -12,7 +12,7 @@ namespace gorgeous {
 // The graph of one of the segments that a merge reads, as a start for the new one. Its live rows
 // keep their links instead of being inserted again, which is most of the work of a build.
 //
-// The new probes count as gone too, since they must be inserted last. Thread-safe.
+// The new probes are taken out of it, since they must be inserted last. Thread-safe.
 class KeptGraph {
  public:
   // Returns the largest graph among the build's borrowed rows, unless the build is not to keep one,
@@ -26,6 +26,7 @@ class KeptGraph {
 
  private:
   static constexpr std::uint32_t kGone = UINT32_MAX;
+  static constexpr std::uint32_t kProbe = UINT32_MAX - 1;
 
   KeptGraph(const BorrowedRows& rows, const std::vector<bool>& is_probe);
 
