@@ -36,8 +36,8 @@ enum class Urgency : std::uint8_t {
   // Writers may soon have to wait for it. It is throttled too, but has the priority of costly
   // calls, so that it gets a share of cores that other programs keep busy.
   kHigh,
-  // As kHigh, but it is not throttled. It is for flushes, which writers wait for, and for the
-  // lesser steps of a merge.
+  // As kHigh, but it is not throttled. It is for flushes, which writers wait for, for merges that
+  // shorten the scans of searches, and for the lesser steps of any merge.
   kBlocking,
 };
 

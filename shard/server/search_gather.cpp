@@ -137,7 +137,10 @@ void SearchGather::SendWave(bool first) {
     task.options.eligible = source.eligible;
     task.options.estimate_distances = source.shard->estimate_distances;
     task.done = [self = shared_from_this(), &source](Result<std::vector<QueryResult>> results) {
-      if (source.part->segment->NoteDamage(results.status()).ok()) self->counters_.Add(*results);
+      if (source.part->segment->NoteDamage(results.status()).ok()) {
+        self->counters_.Add(*results);
+        source.part->segment->CountQueries(results->size());
+      }
       self->Add(source, std::move(results));
     };
     engine_.Submit(std::move(task));

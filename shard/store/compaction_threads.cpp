@@ -81,6 +81,9 @@ CompactionThreads::CompactionThreads(Store& store, const BuildOptions& limits) :
                         &Compactor::Flush, limits);
   threads_.emplace_back(&CompactionThreads::Run, this, "small-flush", &Compactor::SmallFlushIsDue,
                         &Compactor::Flush, limits);
+  // Writers may wait for a short merge, so it must not queue behind two long ones.
+  threads_.emplace_back(&CompactionThreads::Run, this, "short-merge", &Compactor::ShortMergeIsDue,
+                        &Compactor::Merge, halved);
   for (int i = 0; i < 2; ++i) {
     threads_.emplace_back(&CompactionThreads::Run, this, "merge", &Compactor::MergeIsDue,
                           &Compactor::Merge, halved);

@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "common/process/crash_point.h"
-#include "shard/store/merge_policy.h"
 #include "shard/store/replica.h"
 #include "shard/store/staging_partition.h"
 
@@ -23,12 +22,23 @@ constexpr std::uint32_t kRowsPerProbeOfPassingSegment = 512;
 // writer's points then gather, and are inserted into a large graph at once instead of a small one
 // first.
 constexpr std::chrono::seconds kBusyMergeInterval{8};
+// Scanning a row for this many queries costs about a fifth as much as linking it into a graph.
+constexpr std::uint64_t kQueriesWorthAGraph = 2048;
 constexpr std::size_t kSegmentsBehind = Compactor::kMaxSegments / 2;
 constexpr std::chrono::seconds kFailedMergeBackoff{60};
 // Shorter, since a merge finds a full disk before it does any work.
 constexpr std::chrono::seconds kFullDiskMergeBackoff{3};
 
 bool IsEnoughForGraph(std::uint64_t rows) { return rows > BuildTuning().max_scanned_rows; }
+
+bool LacksGraph(const Part& part) {
+  return part.segment->index()->info().memory.graph_degree == 0 &&
+         IsEnoughForGraph(part.live->count());
+}
+
+bool IsScannedOften(const Part& part) {
+  return LacksGraph(part) && part.segment->queries() >= kQueriesWorthAGraph;
+}
 
 // Puts `made`, if there is one, in the place of the parts `old`.
 void ReplaceParts(View& view, const std::vector<Part>& old, const std::optional<Part>& made) {
@@ -146,17 +156,24 @@ Compactor::Choice Compactor::ChooseMerge(bool idle) const {
   std::vector<SegmentSize> sizes;
   double budget_bytes = 0;
   for (const Part& part : free) {
-    const MemoryUse& memory = part.segment->index()->info().memory;
-    sizes.push_back({part.live->size(), part.live->count(),
-                     memory.graph_degree == 0 && IsEnoughForGraph(part.live->count())});
-    budget_bytes += static_cast<double>(memory.budget_bytes);
+    sizes.push_back({part.live->size(), part.live->count(), LacksGraph(part)});
+    budget_bytes += static_cast<double>(part.segment->index()->info().memory.budget_bytes);
   }
+  const auto smallest = [&](MergeAim aim) {
+    const auto count = static_cast<std::ptrdiff_t>(CountToMerge(sizes, aim));
+    return Choice{{free.end() - count, free.end()}, aim};
+  };
+  if (!idle && std::ranges::any_of(free, IsScannedOften)) {
+    if (Choice choice = smallest(MergeAim::kShortScans); !choice.parts.empty()) return choice;
+  }
+  const MergeAim aim = idle ? MergeAim::kCheapSearches : MergeAim::kCheapWrites;
   const auto allowed = static_cast<double>(view->budget.bytes);
-  if (free.size() > 1 && allowed > 0 && budget_bytes > allowed * kMostOverBudget) return {free};
-  if (const auto count = static_cast<std::ptrdiff_t>(CountToMerge(sizes, idle)); count > 0)
-    return {{free.end() - count, free.end()}};
+  if (free.size() > 1 && allowed > 0 && budget_bytes > allowed * kMostOverBudget)
+    return {free, aim};
+  if (Choice choice = smallest(aim); !choice.parts.empty()) return choice;
   for (const Part& part : free) {
-    if (part.segment->point_file() == nullptr && part.segment->damage().ok()) return {{part}, true};
+    if (part.segment->point_file() == nullptr && part.segment->damage().ok())
+      return {.parts = {part}, .only_converts = true};
   }
   return {};
 }
@@ -179,11 +196,18 @@ bool Compactor::LargeFlushIsDue() const {
 bool Compactor::MergeIsDue() const {
   if (!storage_.identity().upgraded()) return false;
   const MutexLock lock(mutex_);
-  const std::size_t segments = replica_.view()->parts.size();
-  const bool is_pressing = segments >= claimed_.size() + kSegmentsBehind;
-  const bool waits = idle() ? WantsFlush(true) || !claimed_.empty()
-                            : !is_pressing && Clock::now() - merge_began_at_ < kBusyMergeInterval;
-  return !waits && !ChooseMerge(idle()).parts.empty();
+  const Choice choice = ChooseMerge(idle());
+  if (choice.parts.empty()) return false;
+  if (idle()) return !WantsFlush(true) && claimed_.empty();
+  return choice.aim == MergeAim::kShortScans ||
+         replica_.view()->parts.size() >= claimed_.size() + kSegmentsBehind ||
+         Clock::now() - merge_began_at_ >= kBusyMergeInterval;
+}
+
+bool Compactor::ShortMergeIsDue() const {
+  if (!storage_.identity().upgraded()) return false;
+  const MutexLock lock(mutex_);
+  return ChooseMerge(idle()).aim == MergeAim::kShortScans;
 }
 
 bool Compactor::merging() const {
@@ -206,10 +230,19 @@ Status Compactor::error() const {
   return flush_error_;
 }
 
+std::uint64_t Compactor::WaitingScannedRows(const View& view) const {
+  const MutexLock lock(mutex_);
+  std::uint64_t rows = 0;
+  for (const Part& part : view.parts) {
+    if (IsScannedOften(part) && !claimed_.contains(part.id())) rows += part.live->count();
+  }
+  return rows;
+}
+
 Status Compactor::CheckBackpressure() const {
   const std::shared_ptr<const Contents> now = replica_.contents();
   if (now->unflushed_bytes < kMaxUnflushedMemtables * storage_.options().memtable_bytes &&
-      now->view.parts.size() < kMaxSegments) {
+      now->view.parts.size() < kMaxSegments && WaitingScannedRows(now->view) < kMaxScannedRows) {
     return {};
   }
   // A full disk makes flushes fail too, and is the more useful cause to report.
@@ -291,15 +324,14 @@ Status Compactor::FlushMemtable(const Contents& source, const BuildOptions& limi
 
 Status Compactor::Merge(const BuildOptions& limits) {
   MutexLock lock(mutex_);
-  const bool is_idle = idle();
-  const Choice choice = ChooseMerge(is_idle);
+  const Choice choice = ChooseMerge(idle());
   if (choice.parts.empty()) return {};
   const Claim claim(*this, choice.parts);
   merge_began_at_ = Clock::now();
   lock.unlock();
 
   Status outcome = choice.only_converts ? Convert(choice.parts.front(), limits)
-                                        : MergeParts(choice.parts, is_idle, limits);
+                                        : MergeParts(choice.parts, choice.aim, limits);
   if (outcome.ok()) CrashPoint("node-merge-installed");
   if (outcome.ok() || outcome.code() == Code::kCancelled || replica_.destroyed()) return {};
   const MutexLock errors(mutex_);
@@ -311,7 +343,7 @@ Status Compactor::Merge(const BuildOptions& limits) {
   return outcome;
 }
 
-Status Compactor::MergeParts(const std::vector<Part>& parts, bool idle,
+Status Compactor::MergeParts(const std::vector<Part>& parts, MergeAim aim,
                              const BuildOptions& limits) {
   StagingPartition rows({.schema = replica_.schema(), .parts = parts});
   const Footprint needed = rows.FootprintIn(storage_);
@@ -321,6 +353,13 @@ Status Compactor::MergeParts(const std::vector<Part>& parts, bool idle,
   BuildOptions options = OptionsToJoin(*view, rows.base().points(), Cancellable(limits));
   options.graph = GraphSource::kKept;
   if (behind()) options.urgency = Urgency::kHigh;
+  // Throttling this merge for the searches' sake would lengthen their scans, and so throttle it
+  // more.
+  if (aim == MergeAim::kShortScans) {
+    options.urgency = Urgency::kBlocking;
+    options.threads = 1;
+  }
+  const bool idle = aim == MergeAim::kCheapSearches;
   // The largest segment's quantizer is the whole shard's, so only its merge learns a new one.
   const Part& largest = view->parts.front();
   const bool takes_largest = std::ranges::count(parts, largest.id(), &Part::id) > 0;

@@ -12,6 +12,7 @@
 #include "common/base/clock.h"
 #include "common/base/mutex.h"
 #include "shard/store/contents.h"
+#include "shard/store/merge_policy.h"
 #include "shard/store/part_builder.h"
 
 namespace gorgeous::store {
@@ -29,6 +30,8 @@ class Compactor {
   // Writers get backpressure at this many segments, or at this many memtables' worth of unflushed
   // writes.
   static constexpr std::size_t kMaxSegments = 32;
+  // So do this many rows that searches scan often, while they wait for a merge to link them.
+  static constexpr std::uint64_t kMaxScannedRows = 8192;
   static constexpr std::uint64_t kMaxUnflushedMemtables = 2;
 
   // Cancels the flush and the merges, waits until they have stopped, and lets none start while it
@@ -53,6 +56,8 @@ class Compactor {
   bool SmallFlushIsDue() const;
   bool LargeFlushIsDue() const;
   bool MergeIsDue() const;
+  // True if the merge that is due is one of the short ones that end the scans of searches.
+  bool ShortMergeIsDue() const;
   // Whether a flush or a merge is due or under way, or will be due once writes pause.
   bool merging() const;
   // Whether so many segments wait for merges that writers are, or soon will be, held back.
@@ -77,6 +82,7 @@ class Compactor {
   class Claim;
   struct Choice {
     std::vector<Part> parts;  // Largest first. Empty if there is nothing to do.
+    MergeAim aim = MergeAim::kCheapWrites;
     bool only_converts = false;
   };
   // After a merge fails, its largest segment is left out of merges until `retry_at`, so that the
@@ -90,12 +96,13 @@ class Compactor {
   // Whether the replica has had no write for StoreOptions::idle_after.
   bool idle() const REQUIRES(mutex_);
   bool WantsFlush(bool idle) const REQUIRES(mutex_);
+  std::uint64_t WaitingScannedRows(const View& view) const;
   Choice ChooseMerge(bool idle) const REQUIRES(mutex_);
   Status MergeError(const Part& part) const REQUIRES(mutex_);
 
   BuildOptions Cancellable(const BuildOptions& limits) const;
   Status FlushMemtable(const Contents& source, const BuildOptions& limits);
-  Status MergeParts(const std::vector<Part>& parts, bool idle, const BuildOptions& limits);
+  Status MergeParts(const std::vector<Part>& parts, MergeAim aim, const BuildOptions& limits);
   Status Convert(const Part& old, const BuildOptions& limits);
   // Has the replica install the contents that `edit` makes, which hold `made` if there is one.
   Status Install(const Part* made, const std::function<void(Contents&)>& edit);

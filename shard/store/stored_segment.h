@@ -56,6 +56,12 @@ class StoredSegment {
   segment::FieldIndexes& field_indexes() const { return field_indexes_; }
   PointsUse points_use() const;
 
+  // The number of queries that it has been searched for, which tells when it is worth a graph.
+  std::uint64_t queries() const { return queries_.load(std::memory_order_relaxed); }
+  void CountQueries(std::uint64_t count) const {
+    queries_.fetch_add(count, std::memory_order_relaxed);
+  }
+
   // False if it surely lacks the key.
   bool MayContain(const HashedKey& key) const { return points_.MayContain(key); }
 
@@ -101,6 +107,7 @@ class StoredSegment {
   mutable segment::FieldIndexes field_indexes_;
   mutable Mutex mutex_;
   mutable Status damage_ GUARDED_BY(mutex_);
+  mutable std::atomic<std::uint64_t> queries_ = 0;
   mutable std::atomic<bool> abandoned_ = false;
 };
 

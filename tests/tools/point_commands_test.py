@@ -219,6 +219,9 @@ class PointCommandsTest(CommandTest):
         for name in ("books", "named"):
             line = self.space.json("bench", name, *flags, "--filter", "year > 2020", "--offset", 2)
             self.assertEqual(line["recall"], 1)
+            self.assertEqual(
+                self.space.json("bench", name, *flags, "--fetch-payloads")["recall"], 1
+            )
         truth = self.space.write("truth.ibin", bin_file([range(10)] * 20, "i"))
         self.assert_fails(["bench", "named", *flags, "--truth", truth], "leave out --truth")
 

@@ -214,6 +214,23 @@ TEST_P(WritesTest, WritersGetBackpressureWhileIndexingIsBehind) {
   EXPECT_TRUE(IsOk(replica_->compactor().CheckBackpressure()));
 }
 
+TEST_P(WritesTest, RowsThatSearchesScanOftenGetAGraphBeforeMoreAreWritten) {
+  options_.idle_after = 1h;
+  Reopen();
+  store::Compactor& compactor = replica_->compactor();
+  Must(Upsert(Consecutive(0, store::Compactor::kMaxScannedRows)));
+  Must(compactor.Flush({}));
+  EXPECT_FALSE(compactor.MergeIsDue());
+  EXPECT_TRUE(IsOk(compactor.CheckBackpressure()));
+
+  replica_->view()->parts.at(0).segment->CountQueries(10'000);
+  EXPECT_TRUE(compactor.ShortMergeIsDue());
+  EXPECT_TRUE(Fails(compactor.CheckBackpressure(), Code::kOverloaded, "indexing is behind"));
+  Must(compactor.Merge({}));
+  EXPECT_GT(replica_->view()->parts.at(0).segment->index()->info().memory.graph_degree, 0);
+  EXPECT_TRUE(IsOk(compactor.CheckBackpressure()));
+}
+
 TEST_P(WritesTest, ABudgetInBytesLimitsNewPointsOnly) {
   store::AppendOptions options{
       .budget = {.bytes = 3 * std::uint64_t{MinimumBytesPerRow(schema_.space)}}};
@@ -298,7 +315,8 @@ TEST_P(WritesTest, CompactionKeepsUpWithAWriterAndAReader) {
 
 TEST(MergePolicyTest, MergesLittleWhileBusyAndMoreOnceIdle) {
   const auto counts = [](const std::vector<store::SegmentSize>& segments) {
-    return std::pair(store::CountToMerge(segments, false), store::CountToMerge(segments, true));
+    return std::pair(store::CountToMerge(segments, store::MergeAim::kCheapWrites),
+                     store::CountToMerge(segments, store::MergeAim::kCheapSearches));
   };
   using Counts = std::pair<std::size_t, std::size_t>;
   EXPECT_EQ(counts({{1000, 1000}}), Counts(0, 0));
@@ -309,6 +327,17 @@ TEST(MergePolicyTest, MergesLittleWhileBusyAndMoreOnceIdle) {
   EXPECT_EQ(counts({{1000, 1000}, {10, 10}, {10, 10}, {10, 10}, {10, 10}}), Counts(4, 4));
   EXPECT_EQ(counts({{9000, 9000}, {600, 600, true}}), Counts(0, 1));
   EXPECT_EQ(counts({{40'000, 40'000, true}}), Counts(1, 1));
+}
+
+TEST(MergePolicyTest, ShortensScansWithoutTakingALargeSegment) {
+  const auto count = [](const std::vector<store::SegmentSize>& segments) {
+    return store::CountToMerge(segments, store::MergeAim::kShortScans);
+  };
+  const store::SegmentSize flushed{2500, 2500, true};
+  EXPECT_EQ(count({{9000, 9000}, flushed}), 0);
+  EXPECT_EQ(count({{9000, 9000}, flushed, flushed}), 3);
+  EXPECT_EQ(count({{30'000, 30'000}, flushed, flushed}), 2);
+  EXPECT_EQ(count({{90'000, 40'000}, {30'000, 30'000}, {9000, 9000}, flushed, flushed}), 4);
 }
 
 }  // namespace
