@@ -140,16 +140,19 @@ TEST_F(MovesTest, TheNumberOfReplicasChangesUnderWritesAndFailsNoSearch) {
 }
 
 TEST_F(MovesTest, AddingReplicasCanBeCancelledAndSurvivesACrash) {
-  Load(2, 1);
+  // With a second shard, a copy from the node that crashes might end first. Cancelling would then
+  // rightly keep that copy, and not the original.
+  Load(1, 1);
   const std::vector<std::string> files = cluster_.Files();
-  cluster_.RestartNode(cluster_.node(1), {.crash_at = "node-file-copied"});
+  Server& target = cluster_.node(&cluster_.NodeOfShard("c", 0) == &cluster_.node(0) ? 1 : 0);
+  cluster_.RestartNode(target, {.crash_at = "node-file-copied"});
   const api::Job job = Must(client().Reshard(ReplicasOnly(2)));
-  EXPECT_EQ(cluster_.node(1).process().Wait(), 128 + SIGKILL);
+  EXPECT_EQ(target.process().Wait(), 128 + SIGKILL);
   // The next coordinator still waits for that node when the job is cancelled.
   cluster_.RestartCoordinator({});
   EXPECT_EQ(Must(client().CancelJob(job.id)).state, api::JobState::CANCELLED);
   EXPECT_EQ(Must(client().DescribeCollection("c")).config.replicas, 1);
-  EXPECT_THAT(ReplicasByNode(), ElementsAre(1, 1));
+  EXPECT_THAT(ReplicasByNode(), ElementsAre(0, 1));
   cluster_.Heal();
   ExpectIntact(Line(kMovedPoints));
 
@@ -158,7 +161,7 @@ TEST_F(MovesTest, AddingReplicasCanBeCancelledAndSurvivesACrash) {
   EXPECT_EQ(cluster_.coordinator().process().Wait(), 128 + SIGKILL);
   cluster_.Heal();
   Must(client().WaitForJob(Must(client().ListJobs()).back().id));
-  EXPECT_THAT(ReplicasByNode(), ElementsAre(2, 2));
+  EXPECT_THAT(ReplicasByNode(), ElementsAre(1, 1));
   EXPECT_THAT(cluster_.Files(), testing::IsSupersetOf(files));
   ExpectIntact(Line(kMovedPoints));
 }
