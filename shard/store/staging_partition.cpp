@@ -15,6 +15,9 @@ constexpr std::size_t kBatchBytesPerRow = 256;
 // A memtable of up to this size is staged in memory, so that a flush writes its points only once.
 constexpr std::uint64_t kMaxBytesStagedInMemory = 16 << 20;
 
+// A seccomp profile may deny files in memory, as that of release 0.1.0 does.
+bool CanStageInMemory() { return File::InMemory().ok(); }
+
 // Adds a part's live rows to `out`. `progress` is told the number of rows passed, and its error
 // ends the work.
 Status BorrowRows(const Part& part, StagedRows& out,
@@ -97,8 +100,9 @@ Result<StagedRows> StagingPartition::Gather(const Storage& storage, const BuildO
     if (!options.progress || options.progress("gathering rows", done * kGatheringShare)) return {};
     return {Code::kCancelled, "the build was cancelled"};
   };
-  const bool in_memory =
-      base.parts.empty() && !staged && base.memtable->data_bytes() <= kMaxBytesStagedInMemory;
+  const bool in_memory = base.parts.empty() && !staged &&
+                         base.memtable->data_bytes() <= kMaxBytesStagedInMemory &&
+                         CanStageInMemory();
   ASSIGN_OR_RETURN(StagedRows rows,
                    StagedRows::Create(in_memory ? "" : storage.segment_folder(), base.schema));
   for (const Part& part : base.parts) {

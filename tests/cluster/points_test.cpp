@@ -1,6 +1,7 @@
 #include "tests/cluster/points.h"
 
 #include <gmock/gmock.h>
+#include <sys/syscall.h>
 
 #include <csignal>
 #include <filesystem>
@@ -183,6 +184,18 @@ TEST_F(PointsTest, ACollectionThatOnlyHadUpsertsIsDescribedRebuiltAndImportedInt
   Must(Import(client(), "c", config, std::vector<float>{-1}));
   EXPECT_EQ(Must(Get(client(), "c", {500, 501})), (Points{{500, 1}, {501, -1}}));
   EXPECT_EQ(Must(client().CountPoints("c")), 62);
+}
+
+TEST(FlushTest, StagesOnDiskWhenFilesInMemoryAreDenied) {
+  Cluster cluster(1);
+  cluster.RestartNode(cluster.node(0),
+                      {.flags = {"--buffer-size=1KiB"}, .denied_call = SYS_memfd_create});
+  Must(cluster.client().CreateCollection("c", Config({1}, 1)));
+  Must(Upsert(cluster.client(), "c", Line(60)));
+  Await("the points are flushed", [&] {
+    return Must(cluster.client().DescribeCollection("c")).shards.at(0).replicas.at(0).segments > 0;
+  });
+  EXPECT_TRUE(AllPoints(cluster.client(), "c") == Line(60));
 }
 
 TEST_F(PointsTest, ARebuildAfterAllIsDeletedGivesTheDiskBack) {

@@ -21,10 +21,10 @@ namespace {
 
 constexpr int kCannotStart = 127;
 
-bool DenyIoUring() {
+bool DenySystemCall(std::uint32_t number) {
   std::array<sock_filter, 4> rules = {{
       BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(seccomp_data, nr)),
-      BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_io_uring_setup, 0, 1),
+      BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, number, 0, 1),
       BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ERRNO | EPERM),
       BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
   }};
@@ -59,7 +59,8 @@ Process::Process(const std::vector<std::string>& command, const ProcessOptions& 
   const int log = open(log_path.c_str(), O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0644);
   dup2(log, STDOUT_FILENO);
   dup2(log, STDERR_FILENO);
-  if (!options.deny_io_uring || DenyIoUring()) execvpe(argv[0], argv.data(), envp.data());
+  if (!options.denied_call || DenySystemCall(*options.denied_call))
+    execvpe(argv[0], argv.data(), envp.data());
   _exit(kCannotStart);
 }
 

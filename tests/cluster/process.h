@@ -10,10 +10,10 @@
 namespace gorgeous::test {
 
 struct ProcessOptions {
-  std::vector<std::string> flags;    // After those that the harness gives.
-  std::vector<std::string> wrapper;  // A command to run the program under.
-  std::string crash_at;              // See common/process/crash_point.h.
-  bool deny_io_uring = false;        // With EPERM, as Docker does.
+  std::vector<std::string> flags;            // After those that the harness gives.
+  std::vector<std::string> wrapper;          // A command to run the program under.
+  std::string crash_at;                      // See common/process/crash_point.h.
+  std::optional<std::uint32_t> denied_call;  // A system call that gets EPERM, as in Docker.
 };
 
 // A child process, which is killed when this object goes, or the test does.

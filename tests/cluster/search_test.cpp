@@ -1,4 +1,5 @@
 #include <gmock/gmock.h>
+#include <sys/syscall.h>
 
 #include <atomic>
 #include <csignal>
@@ -150,7 +151,7 @@ TEST(SearchTest, AnUnreachableShardIsNamedAndLeftOutOnlyIfAllowed) {
 }
 
 TEST(SearchTest, ReadsFallBackWhenIoUringIsDenied) {
-  Cluster cluster(1, {.deny_io_uring = true});
+  Cluster cluster(1, {.denied_call = SYS_io_uring_setup});
   const api::NodeInfo node = Must(cluster.client().ClusterStatus()).nodes.at(0);
   EXPECT_EQ(node.read_method, "pread");
   EXPECT_THAT(node.warnings, testing::Contains(HasSubstr("Operation not permitted")));
