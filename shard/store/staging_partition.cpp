@@ -93,12 +93,12 @@ Result<StagedRows> StagingPartition::Gather(const Storage& storage, const BuildO
   std::uint64_t total = staged ? staged->rows() : 0;
   for (const Part& part : base.parts) total += part.live->size();
   std::uint64_t before = 0;
+  const segment::Progress report =
+      segment::Reporting(options, "gathering rows", 0, kGatheringShare);
   const auto progress = [&](std::uint64_t rows) -> Status {
     RETURN_IF_ERROR(storage.database().CheckFreeSpace(0));
-    const double done =
-        static_cast<double>(before + rows) / static_cast<double>(std::max<std::uint64_t>(total, 1));
-    if (!options.progress || options.progress("gathering rows", done * kGatheringShare)) return {};
-    return {Code::kCancelled, "the build was cancelled"};
+    return report(static_cast<double>(before + rows) /
+                  static_cast<double>(std::max<std::uint64_t>(total, 1)));
   };
   const bool in_memory = base.parts.empty() && !staged &&
                          base.memtable->data_bytes() <= kMaxBytesStagedInMemory &&
