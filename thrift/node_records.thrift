@@ -62,14 +62,16 @@ struct Manifest {
   10: optional i64 flushed_epoch
 }
 
-/** A point as a write leaves it. */
-struct Point {
-  /** Its id, in the form of common/points/point_key.h. */
+/** What a write does to one point. */
+struct Mutation {
+  /** The point's id, in the form of common/points/point_key.h. */
   1: binary key
-  /** In the manifest's element type and dimension. Empty if the write deletes the point. */
+  /** In the manifest's element type and dimension. Empty in a deletion. */
   2: binary vector
   /** A JSON object, or empty for none. */
   3: binary payload
+  /** 1 puts the whole point, and 2 deletes it. A program refuses one that it does not know. */
+  4: i8 operation
 }
 
 /** One write in a replica's log. Its sequence number is in its key. */
@@ -78,10 +80,10 @@ struct LogEntry {
   1: i64 previous_stamp
   /** A random number that tells this write from any other with the same sequence number. */
   2: i64 stamp
-  3: list<Point> points
+  3: list<Mutation> mutations
   /** Above 0 if the write also replaces the replica's MigrationIntents, which get this number. */
   4: i64 migration_number
-  /** The indexes in `points` of the points that those intents list. */
+  /** The indexes in `mutations` of the points that those intents list. */
   5: list<i32> migrated
   /** The epochs of the entry before this one, and of this one: see shard.thrift. Unset for 0. */
   6: optional i64 previous_epoch

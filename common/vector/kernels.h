@@ -34,6 +34,29 @@ struct WeightedFields {
   const std::int8_t* weights = nullptr;  // [windows][8 / field_bits][kWindowBytes]
 };
 
+// Sign codes (see shard/index/quantize/sign_codes.h) are stored in blocks of this many rows, so
+// that one SIMD table lookup serves them all. A block holds, in this order:
+//
+//   a float32 bias for each row;
+//   a bfloat16 error factor for each row;
+//   for each SignRun: a bfloat16 factor for each row, and then its bytes of signs. Those come byte
+//   by byte, each as a window in which a row's place is SignPlace(row).
+inline constexpr std::size_t kSignBlockRows = kWindowBytes;
+// Eight table entries add up within a byte, and a whole run's within 16 bits.
+inline constexpr int kMaxSignTableEntry = 31;
+inline constexpr std::size_t kMaxSignRunBytes = 1024;
+
+// This order lets a kernel widen a window's bytes to floats without moving any between lanes.
+constexpr std::size_t SignPlace(std::size_t row) { return row % 8 * 4 + row / 8; }
+
+// A run of a sign code's bytes, with a query's table for each half of each byte.
+struct SignRun {
+  std::uint32_t bytes = 0;
+  float scale = 0;                       // Of the entries.
+  float offset = 0;                      // Added to their scaled sum.
+  const std::uint8_t* tables = nullptr;  // [bytes][low half, high half][16]
+};
+
 // The kernels of one instruction set. No pointer needs to be aligned.
 struct Kernels {
   const char* name;
@@ -62,6 +85,11 @@ struct Kernels {
   // out[i] = vector . (rows + picks.rows[i] * stride), over `windows` windows of bytes up to 127.
   void (*dot_bytes)(const std::uint8_t* vector, std::size_t windows, const std::uint8_t* rows,
                     std::size_t stride, Picks picks, std::int32_t* out);
+
+  // Sets bit r of masks[b] unless row r of block b has a lower bound above `limit`. That bound is
+  // bias - error_scale * error factor + the sum over `runs` of factor * (offset + scale * entries).
+  void (*screen_signs)(std::span<const SignRun> runs, float error_scale, float limit,
+                       const std::uint8_t* blocks, std::span<std::uint32_t> masks);
 };
 
 // Returns the kernels of every instruction set that this CPU has, fastest first. The last is

@@ -1,4 +1,6 @@
 #include <algorithm>
+#include <bit>
+#include <cstring>
 
 #include "common/vector/kernels.h"
 
@@ -82,11 +84,45 @@ void DotBytes(const std::uint8_t* vector, std::size_t windows, const std::uint8_
   }
 }
 
+float LoadBfloat16(const std::uint8_t* values, std::size_t index) {
+  std::uint16_t bits = 0;
+  std::memcpy(&bits, values + index * sizeof(bits), sizeof(bits));
+  return std::bit_cast<float>(std::uint32_t{bits} << 16);
+}
+
+void ScreenSigns(std::span<const SignRun> runs, float error_scale, float limit,
+                 const std::uint8_t* blocks, std::span<std::uint32_t> masks) {
+  for (std::uint32_t& mask : masks) {
+    std::array<float, kSignBlockRows> bounds{};
+    std::memcpy(bounds.data(), blocks, sizeof(bounds));
+    blocks += sizeof(bounds);
+    for (std::size_t row = 0; row < kSignBlockRows; ++row)
+      bounds[row] -= error_scale * LoadBfloat16(blocks, row);
+    blocks += 2 * kSignBlockRows;
+    for (const SignRun& run : runs) {
+      const std::uint8_t* signs = blocks + 2 * kSignBlockRows;
+      for (std::size_t row = 0; row < kSignBlockRows; ++row) {
+        int entries = 0;
+        for (std::size_t i = 0; i < run.bytes; ++i) {
+          const std::uint8_t byte = signs[i * kSignBlockRows + SignPlace(row)];
+          entries += run.tables[32 * i + byte % 16] + run.tables[32 * i + 16 + byte / 16];
+        }
+        bounds[row] +=
+            LoadBfloat16(blocks, row) * (run.offset + run.scale * static_cast<float>(entries));
+      }
+      blocks = signs + run.bytes * kSignBlockRows;
+    }
+    mask = 0;
+    for (std::size_t row = 0; row < kSignBlockRows; ++row)
+      mask |= bounds[row] > limit ? 0 : 1U << row;
+  }
+}
+
 }  // namespace
 
 const Kernels& PlainKernels() {
-  static constexpr Kernels kPlain = {"plain",  SquaredL2, Dot,        ArgMin,
-                                     Multiply, Project,   WeighCodes, DotBytes};
+  static constexpr Kernels kPlain = {"plain", SquaredL2,  Dot,      ArgMin,     Multiply,
+                                     Project, WeighCodes, DotBytes, ScreenSigns};
   return kPlain;
 }
 

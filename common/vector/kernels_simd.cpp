@@ -251,10 +251,98 @@ void DotBytes(const std::uint8_t* vector, std::size_t windows, const std::uint8_
   }
 }
 
+using Halves = hn::RebindToUnsigned<Pairs>;
+
+// Loads values of any alignment and type as the lanes of `d`.
+template <typename D>
+HWY_INLINE hn::Vec<D> LoadAs(D d, const std::uint8_t* from) {
+  return hn::BitCast(d, hn::LoadU(hn::Repartition<std::uint8_t, D>(), from));
+}
+
+HWY_INLINE hn::Vec<ScaledSums> LoadBfloat16(const std::uint8_t* from) {
+  const auto bits = LoadAs(hn::Rebind<std::uint16_t, Sums>(), from);
+  return hn::BitCast(ScaledSums(), hn::ShiftLeft<16>(hn::PromoteTo(Sums(), bits)));
+}
+
+// Sums a run's table entries for the rows of one vector of places. Lane i of sums[j] is the sum for
+// the place 4 * i + j.
+HWY_INLINE void SumEntries(const SignRun& run, const std::uint8_t* signs, hn::Vec<Sums>* sums) {
+  constexpr std::size_t kBytesPerRound = 4;
+  const auto low_half = hn::Set(Bytes(), 15);
+  const auto entries_at = [&](std::size_t i) HWY_ATTR {
+    const auto bytes = hn::LoadU(Bytes(), signs + i * kSignBlockRows);
+    const auto high = hn::BitCast(Bytes(), hn::ShiftRight<4>(hn::BitCast(Halves(), bytes)));
+    const std::uint8_t* tables = run.tables + 32 * i;
+    return hn::Add(
+        hn::TableLookupBytes(hn::LoadDup128(Bytes(), tables), hn::And(bytes, low_half)),
+        hn::TableLookupBytes(hn::LoadDup128(Bytes(), tables + 16), hn::And(high, low_half)));
+  };
+  // The even places' sums are found at the end, by taking the odd ones' out of the pairs'.
+  auto pairs = hn::Zero(Halves());
+  auto odd = hn::Zero(Halves());
+  const auto add = [&](hn::Vec<Bytes> entries) HWY_ATTR {
+    pairs = hn::Add(pairs, hn::BitCast(Halves(), entries));
+    odd = hn::Add(odd, hn::ShiftRight<8>(hn::BitCast(Halves(), entries)));
+  };
+  std::size_t i = 0;
+  for (; i + kBytesPerRound <= run.bytes; i += kBytesPerRound) {
+    add(hn::Add(hn::Add(entries_at(i), entries_at(i + 1)),
+                hn::Add(entries_at(i + 2), entries_at(i + 3))));
+  }
+  for (; i < run.bytes; ++i) add(entries_at(i));
+  const hn::RebindToUnsigned<Sums> words;
+  const hn::Vec<Halves> halves[] = {hn::Sub(pairs, hn::ShiftLeft<8>(odd)), odd};
+  for (std::size_t j = 0; j < 2; ++j) {
+    const auto both = hn::BitCast(words, halves[j]);
+    sums[j] = hn::BitCast(Sums(), hn::And(both, hn::Set(words, 0xFFFF)));
+    sums[j + 2] = hn::BitCast(Sums(), hn::ShiftRight<16>(both));
+  }
+}
+
+void ScreenSigns(std::span<const SignRun> runs, float error_scale, float limit,
+                 const std::uint8_t* blocks, std::span<std::uint32_t> masks) {
+  const ScaledSums d;
+  constexpr std::size_t kFactorBytes = 2 * kSignBlockRows;
+  for (std::uint32_t& mask : masks) {
+    std::uint32_t ruled_out = 0;
+    const std::uint8_t* at = blocks;
+    for (std::size_t place = 0; place < kSignBlockRows; place += kByteLanes) {
+      const auto first_row = [place](std::size_t j) { return 8 * j + place / 4; };
+      at = blocks + sizeof(float) * kSignBlockRows;
+      hn::Vec<ScaledSums> bounds[4];
+#pragma GCC unroll 4
+      for (std::size_t j = 0; j < 4; ++j) {
+        bounds[j] = hn::NegMulAdd(hn::Set(d, error_scale), LoadBfloat16(at + 2 * first_row(j)),
+                                  LoadAs(d, blocks + sizeof(float) * first_row(j)));
+      }
+      at += kFactorBytes;
+      for (const SignRun& run : runs) {
+        hn::Vec<Sums> sums[4];
+        SumEntries(run, at + kFactorBytes + place, sums);
+#pragma GCC unroll 4
+        for (std::size_t j = 0; j < 4; ++j) {
+          const auto dot =
+              hn::MulAdd(hn::ConvertTo(d, sums[j]), hn::Set(d, run.scale), hn::Set(d, run.offset));
+          bounds[j] = hn::MulAdd(dot, LoadBfloat16(at + 2 * first_row(j)), bounds[j]);
+        }
+        at += kFactorBytes + run.bytes * kSignBlockRows;
+      }
+#pragma GCC unroll 4
+      for (std::size_t j = 0; j < 4; ++j) {
+        std::uint8_t bits[8];
+        hn::StoreMaskBits(d, hn::Gt(bounds[j], hn::Set(d, limit)), bits);
+        ruled_out |= std::uint32_t{bits[0]} << first_row(j);
+      }
+    }
+    mask = ~ruled_out;
+    blocks = at;
+  }
+}
+
 // This is constexpr so that no instruction of this set runs before the CPU is known to have it.
 constexpr Kernels KernelsNamed(const char* name) {
-  return {name,     SumProducts<true>, SumProducts<false>, ArgMin,
-          Multiply, Project,           WeighCodes,         DotBytes};
+  return {name,    SumProducts<true>, SumProducts<false>, ArgMin,     Multiply,
+          Project, WeighCodes,        DotBytes,           ScreenSigns};
 }
 
 }  // namespace

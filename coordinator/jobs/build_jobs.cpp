@@ -116,13 +116,12 @@ class Receiver {
 Task<Status> BuildImport(Generation& generation, const RowSplitter& splitter,
                          const Collection& before) {
   Collection& plan = generation.plan();
-  // A budget in bytes has no room for a further segment, unless the others give some up.
-  const bool appends =
-      plan.budget.bytes == 0 && splitter.rows() <= generation.base_points() / kPointsPerAppendedRow;
+  const bool appends = splitter.rows() <= generation.base_points() / kPointsPerAppendedRow;
   const bool learns_router = plan.placed_by_id()
                                  ? WantsRouter(plan, generation.base_points() + splitter.rows())
                                  : !appends;
   if (splitter.rows() > 0 && learns_router) co_return co_await generation.ShuffleAndBuild();
+  if (splitter.rows() > 0 && !plan.placed_by_id()) co_return co_await generation.ShuffleAndAppend();
   Shards shards = plan.AllShards();
   for (const std::uint32_t shard : shards)
     plan.shards[shard].points += splitter.rows_by_shard()[shard];
@@ -132,7 +131,7 @@ Task<Status> BuildImport(Generation& generation, const RowSplitter& splitter,
     return splitter.rows_by_shard()[shard] == 0 &&
            plan.shards[shard].budget_bytes == before.shards[shard].budget_bytes;
   });
-  if (appends && splitter.rows() > 0) co_return co_await generation.Append(shards);
+  if (appends && splitter.rows() > 0) co_return co_await generation.AppendInPlace(shards);
   co_return co_await generation.BuildInPlace(shards);
 }
 

@@ -160,14 +160,21 @@ Task<Status> Generation::ShuffleAndBuild() {
   co_return co_await Build(building);
 }
 
-Task<Status> Generation::Append(const std::vector<std::uint32_t>& shards) {
+Task<Status> Generation::AppendInPlace(const std::vector<std::uint32_t>& shards) {
   build_.AppendOnly();
-  if (plan_.placed_by_id()) co_return co_await BuildInPlace(shards);
+  return BuildInPlace(shards);
+}
+
+Task<Status> Generation::ShuffleAndAppend() {
+  build_.AppendOnly();
   // A point that the import replaces may change its shard, so the replay must look for it in all.
   shuffled_ = true;
   targets_ = sources_;
-  CO_RETURN_IF_ERROR(
+  CO_ASSIGN_OR_RETURN(
+      ClusterBuild::Sizes added,
       co_await ShuffleStagedRows(tools_.cluster.runtime, build_, job_, plan_, sources_));
+  for (const std::uint32_t shard : plan_.AllShards()) plan_.shards[shard].points += added[shard];
+  AssignBudgets(plan_);
   const ClusterBuild::Span building{kShuffleShare, kBuilt};
   co_return co_await Build(building);
 }

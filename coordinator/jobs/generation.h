@@ -37,9 +37,10 @@ class Generation {
   // Call one of these, and then Commit. The first builds each of `shards` from its own rows.
   Task<Status> BuildInPlace(const std::vector<std::uint32_t>& shards);
   Task<Status> ShuffleAndBuild();
-  // Adds the staged rows to the segments that the shards have, under the router that is there. If
-  // points are placed by id, it touches only `shards`.
-  Task<Status> Append(const std::vector<std::uint32_t>& shards);
+  // These two add the staged rows to the segments that the shards have. The first is for points
+  // that are placed by id, and the second places them by the router that is there.
+  Task<Status> AppendInPlace(const std::vector<std::uint32_t>& shards);
+  Task<Status> ShuffleAndAppend();
 
   // Copies the new replicas to their other nodes, replays in them the writes since Begin, and has
   // them take over with the job's success.

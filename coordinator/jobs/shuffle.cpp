@@ -153,12 +153,12 @@ Task<Result<ClusterBuild::Sizes>> Shuffle(Runtime& runtime, ClusterBuild& build,
   co_return shuffled;
 }
 
-Task<Status> ShuffleStagedRows(Runtime& runtime, ClusterBuild& build, RunningJob& job,
-                               const Collection& plan, const ClusterBuild::Places& places) {
+Task<Result<ClusterBuild::Sizes>> ShuffleStagedRows(Runtime& runtime, ClusterBuild& build,
+                                                    RunningJob& job, const Collection& plan,
+                                                    const ClusterBuild::Places& places) {
   const ClusterBuild::Span sealing{0, kSealed};
   CO_ASSIGN_OR_RETURN(const ClusterBuild::Sizes sizes, co_await build.Seal(places, sealing));
-  const auto moved = co_await MoveRows(runtime, build, job, plan, nullptr, places, sizes, places);
-  co_return moved.status();
+  co_return co_await MoveRows(runtime, build, job, plan, nullptr, places, sizes, places);
 }
 
 }  // namespace gorgeous::coordinator

@@ -19,8 +19,9 @@ Task<Result<ClusterBuild::Sizes>> Shuffle(Runtime& runtime, ClusterBuild& build,
                                           const ClusterBuild::Places& targets);
 
 // For a build that only appends: moves the rows that are staged at `places` to the shards that the
-// router of `plan` gives them.
-Task<Status> ShuffleStagedRows(Runtime& runtime, ClusterBuild& build, RunningJob& job,
-                               const Collection& plan, const ClusterBuild::Places& places);
+// router of `plan` gives them. Returns how many each shard got.
+Task<Result<ClusterBuild::Sizes>> ShuffleStagedRows(Runtime& runtime, ClusterBuild& build,
+                                                    RunningJob& job, const Collection& plan,
+                                                    const ClusterBuild::Places& places);
 
 }  // namespace gorgeous::coordinator

@@ -10,6 +10,7 @@ gorgeous_library(gorgeous_index
     io/pread_reader.cpp io/uring_reader.cpp
     quantize/field_widths.cpp quantize/principal_axes.cpp quantize/product_quantizer.cpp
     quantize/quantizer.cpp quantize/random_rotation.cpp quantize/rotated_quantizer.cpp
+    quantize/sign_codes.cpp
     resident/graph_cache.cpp resident/id_table.cpp resident/vector_cache.cpp
     search/brute_force.cpp search/effort.cpp search/code_scan.cpp search/graph_walk.cpp
     search/query_queue.cpp search/query_search.cpp search/reranker.cpp search/scan_pool.cpp

@@ -4,14 +4,17 @@
 
 namespace gorgeous {
 
-Result<File> ScratchIn(const std::string& directory) {
-  return directory.empty() ? File::InMemory() : File::Scratch(directory);
+Result<File> ScratchSpace::NewFile() const {
+  if (prefers_memory) {
+    if (Result<File> file = File::InMemory(); file.ok()) return file;
+  }
+  return File::Scratch(directory);
 }
 
-Result<RowFile> RowFile::Create(const std::string& directory, const Space& space) {
+Result<RowFile> RowFile::Create(const ScratchSpace& scratch, const Space& space) {
   RETURN_IF_ERROR(Validate(space));
-  ASSIGN_OR_RETURN(File ids, ScratchIn(directory));
-  ASSIGN_OR_RETURN(File vectors, ScratchIn(directory));
+  ASSIGN_OR_RETURN(File ids, scratch.NewFile());
+  ASSIGN_OR_RETURN(File vectors, scratch.NewFile());
   return RowFile(space, std::move(ids), std::move(vectors));
 }
 

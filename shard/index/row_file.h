@@ -13,16 +13,21 @@
 
 namespace gorgeous {
 
-// Creates a scratch file in `directory`, or in memory if that is empty.
-Result<File> ScratchIn(const std::string& directory);
+// Where scratch files go.
+struct ScratchSpace {
+  std::string directory;
+  // Files then stay in memory, unless a seccomp profile denies that, as release 0.1.0's does.
+  bool prefers_memory = false;
+
+  Result<File> NewFile() const;
+};
 
 // The input of a build: ids and vectors, staged on disk so that they need not fit in memory. The
 // scratch files go away with this object or the process. One thread at a time may add rows; any
 // number may read while none adds.
 class RowFile {
  public:
-  // `directory` is as for ScratchIn.
-  static Result<RowFile> Create(const std::string& directory, const Space& space);
+  static Result<RowFile> Create(const ScratchSpace& scratch, const Space& space);
 
   // Adds rows of a segment without copying their vectors. All such rows come before any that Append
   // adds, and those of one segment come together, in the order of their vertices.

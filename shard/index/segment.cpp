@@ -11,22 +11,9 @@
 namespace gorgeous {
 namespace {
 
-MemoryUse MemoryOf(const SegmentData& data) {
-  MemoryUse use{.budget_bytes = data.header.budget_bytes, .quantizer = "none"};
-  if (!data.has_codes()) return use;
-  use.quantizer = Name(data.quantizer->kind());
-  use.code_bytes_per_row = data.quantizer->code_bytes();
-  use.graph_degree = data.header.degree;
-  use.code_bytes = data.header.rows * use.code_bytes_per_row;
-  use.id_bytes = data.ids.bytes();
-  use.navigation_bytes = data.navigation.bytes();
-  use.navigation_rows = use.navigation_bytes / NavigationIndex::kPointBytes;
-  use.graph_cache_rows = data.graph_cache.vertices();
-  use.graph_cache_bytes = data.graph_cache.bytes();
-  use.vector_cache_rows = data.vector_cache.vertices();
-  use.vector_cache_bytes = data.vector_cache.bytes();
-  use.table_bytes = data.quantizer->table_bytes();
-  return use;
+std::uint64_t ScanCostOf(const SegmentData& data) {
+  if (data.has_graph()) return 0;
+  return data.header.rows / (data.sign_codes.empty() ? 1 : kSignCodesPerCode);
 }
 
 }  // namespace
@@ -47,11 +34,42 @@ Result<std::shared_ptr<const Segment>> Segment::OpenBlocks(const std::string& pa
 }
 
 Segment::Segment(std::unique_ptr<SegmentData> data)
-    : data_(std::move(data)),
-      info_{data_->header.space(), data_->header.rows, data_->header.calibration.end_bytes(),
-            data_->direct_io, MemoryOf(*data_)} {}
+    : data_(std::move(data)), info_{data_->header.space(),
+                                    data_->header.rows,
+                                    data_->header.calibration.end_bytes(),
+                                    data_->direct_io,
+                                    data_->header.degree,
+                                    ScanCostOf(*data_)} {}
 
 Segment::~Segment() = default;
+
+MemoryUse Segment::memory() const {
+  const SegmentData& data = *data_;
+  MemoryUse use{.budget_bytes = data.header.budget_bytes, .quantizer = "none"};
+  if (!data.has_codes()) return use;
+  use.quantizer = Name(data.quantizer->kind());
+  use.code_bytes_per_row = data.quantizer->code_bytes();
+  use.code_bytes = data.header.rows * use.code_bytes_per_row + data.sign_codes.bytes();
+  use.id_bytes = data.ids.bytes();
+  use.navigation_bytes = data.navigation.bytes();
+  use.navigation_rows = use.navigation_bytes / NavigationIndex::kPointBytes;
+  use.graph_cache_rows = data.graph_cache.vertices();
+  use.graph_cache_bytes = data.graph_cache.bytes();
+  use.vector_cache_rows = data.vector_cache.vertices();
+  use.vector_cache_bytes = data.vector_cache.bytes();
+  use.releasable_bytes = data.vector_cache.held_bytes();
+  use.table_bytes = data.quantizer->table_bytes();
+  return use;
+}
+
+Status Segment::LimitVectorCache(std::uint64_t most_bytes) const {
+  return data_->vector_cache.Resize(most_bytes, std::bind_front(&Segment::ReadBytes, this))
+      .In(data_->file.path());
+}
+
+std::uint64_t Segment::VectorCacheBytesWithin(std::uint64_t most_bytes) const {
+  return data_->vector_cache.BytesWithin(most_bytes);
+}
 
 const void* Segment::quantizer_identity() const { return data_->quantizer.get(); }
 
@@ -123,12 +141,14 @@ Status Segment::Verify(const std::function<Status(std::uint64_t)>& throttle) con
 
 Status Segment::ReadBytes(std::uint64_t offset_bytes, std::span<std::byte> out) const {
   // O_DIRECT asks for whole pages, though the file may end within the last.
-  LargeArray<std::byte> pages((out.size() / kPageBytes + 1) * kPageBytes);
-  const ssize_t count =
-      pread(data_->file.descriptor(), pages.data(), pages.size(), static_cast<off_t>(offset_bytes));
+  const std::size_t lead = offset_bytes % kPageBytes;
+  LargeArray<std::byte> pages(((lead + out.size()) / kPageBytes + 1) * kPageBytes);
+  const ssize_t count = pread(data_->file.descriptor(), pages.data(), pages.size(),
+                              static_cast<off_t>(offset_bytes - lead));
   if (count < 0) return SystemError(errno, "cannot read " + data_->file.path());
-  if (count < std::ssize(out)) return Error(Code::kCorruption, "{} ends early", data_->file.path());
-  std::copy_n(pages.begin(), out.size(), out.begin());
+  if (static_cast<std::size_t>(count) < lead + out.size())
+    return Error(Code::kCorruption, "{} ends early", data_->file.path());
+  std::copy_n(&pages[lead], out.size(), out.begin());
   return {};
 }
 

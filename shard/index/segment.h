@@ -16,8 +16,7 @@ struct MemoryUse {
   std::uint64_t budget_bytes = 0;
   std::string quantizer;  // "pq", "rotated", or "none" for a segment without codes.
   std::uint32_t code_bytes_per_row = 0;
-  std::uint32_t graph_degree = 0;  // 0 for a segment without a graph.
-  std::uint64_t code_bytes = 0;
+  std::uint64_t code_bytes = 0;  // With the sign codes, if it has any.
   std::uint64_t id_bytes = 0;
   std::uint64_t navigation_rows = 0;
   std::uint64_t navigation_bytes = 0;
@@ -25,6 +24,7 @@ struct MemoryUse {
   std::uint64_t graph_cache_bytes = 0;
   std::uint64_t vector_cache_rows = 0;
   std::uint64_t vector_cache_bytes = 0;
+  std::uint64_t releasable_bytes = 0;  // The part of that which Segment::LimitVectorCache can free.
   // The quantizer's tables. They do not grow with the rows, so they are outside the budget.
   std::uint64_t table_bytes = 0;
 
@@ -38,8 +38,10 @@ struct SegmentInfo {
   Space space;
   std::uint64_t rows = 0;
   std::uint64_t file_bytes = 0;
-  bool direct_io = false;  // False where the file system refuses O_DIRECT.
-  MemoryUse memory;
+  bool direct_io = false;          // False where the file system refuses O_DIRECT.
+  std::uint32_t graph_degree = 0;  // 0 for a segment without a graph.
+  // What a search of a segment without a graph costs, where scoring one whole code costs 1.
+  std::uint64_t scan_cost = 0;
 };
 
 struct SegmentData;
@@ -61,8 +63,15 @@ class Segment {
   ~Segment();
 
   const SegmentInfo& info() const { return info_; }
+  MemoryUse memory() const;
   // Equal for open segments that share a quantizer, and null for one without codes.
   const void* quantizer_identity() const;
+
+  // Frees cached vectors until at most `most_bytes` of them are left, or reads freed ones again up
+  // to that limit. Only the number of pages that searches read changes. Blocks the calling thread.
+  Status LimitVectorCache(std::uint64_t most_bytes) const;
+  // What MemoryUse::releasable_bytes would be after that call.
+  std::uint64_t VectorCacheBytesWithin(std::uint64_t most_bytes) const;
 
   // Receives consecutive rows, from `first_vertex` on, with vectors in the element type that they
   // were written in. An error ends the scan.
@@ -77,7 +86,7 @@ class Segment {
   // Fills `out` with one row's vector, as it was written. Blocks the calling thread.
   Status ReadVector(std::uint32_t vertex, std::span<std::byte> out) const;
 
-  // Reads raw bytes of the file, from a page-aligned offset. Blocks the calling thread.
+  // Reads raw bytes of the file. Blocks the calling thread.
   Status ReadBytes(std::uint64_t offset_bytes, std::span<std::byte> out) const;
 
   // Reads the whole file again and checks every checksum. Blocks the calling thread. `throttle` is

@@ -37,6 +37,16 @@ Result<std::shared_ptr<const Quantizer>> LoadSharedQuantizer(const SegmentData& 
   return own;
 }
 
+void MakeSignCodes(SegmentData& data) {
+  // Preparing a query for them costs about as much as scoring half this many codes.
+  constexpr std::uint64_t kMinRows = 128;
+  const std::uint64_t rows = data.header.rows;
+  const std::uint64_t bytes = SignCodes::BytesFor(*data.quantizer, rows);
+  const std::uint64_t used_bytes = rows * data.quantizer->code_bytes() + data.ids.bytes();
+  if (rows >= kMinRows && bytes > 0 && used_bytes + bytes <= data.header.budget_bytes)
+    data.sign_codes = SignCodes(*data.quantizer, data.codes.data(), rows);
+}
+
 Status LoadResident(SegmentData& data) {
   const SegmentHeader& header = data.header;
   ASSIGN_OR_RETURN(SectionReader in, SectionReader::Open(data.file, header.resident));
@@ -46,7 +56,10 @@ Status LoadResident(SegmentData& data) {
   RETURN_IF_ERROR(in.Expect(
       data.codes.size() - kCodeSpareBytes == header.rows * data.quantizer->code_bytes(), "codes"));
   RETURN_IF_ERROR(data.ids.Read(in, header.rows));
-  if (!data.has_graph()) return {};
+  if (!data.has_graph()) {
+    MakeSignCodes(data);
+    return {};
+  }
   RETURN_IF_ERROR(data.graph_cache.Read(in, header.rows));
   return data.vector_cache.Read(in, header.rows, header.vectors.vector_bytes);
 }

@@ -7,6 +7,7 @@
 #include "shard/index/format/block.h"
 #include "shard/index/quantize/estimate_error.h"
 #include "shard/index/quantize/quantizer.h"
+#include "shard/index/quantize/sign_codes.h"
 #include "shard/index/resident/graph_cache.h"
 #include "shard/index/resident/id_table.h"
 #include "shard/index/resident/navigation_index.h"
@@ -27,6 +28,8 @@ struct SegmentData {
   EstimateError estimate_error;
   LargeArray<std::uint8_t> codes;  // [vertex][code_bytes], then kCodeSpareBytes.
   IdTable ids;
+
+  SignCodes sign_codes;  // Only without a graph, and only if the budget has room for them.
 
   // These four are empty unless has_graph().
   GraphCache graph_cache;

@@ -18,7 +18,7 @@ struct Schema {
 
 struct Point {
   std::string key;      // Its id, in the form of common/points/point_key.h.
-  std::string vector;   // In the space's element type. In the log, empty for a deletion.
+  std::string vector;   // In the space's element type.
   std::string payload;  // Empty for none.
 };
 

@@ -5,6 +5,7 @@
 #include <cstring>
 
 #include "shard/index/build.h"
+#include "shard/segment/components.h"
 
 namespace gorgeous::segment {
 namespace {
@@ -29,16 +30,23 @@ std::uint32_t FingerprintOf(std::string_view vector, std::string_view payload) {
 Result<std::unique_ptr<const PointFile>> PointFile::Open(const std::string& path) {
   ASSIGN_OR_RETURN(std::unique_ptr<const PagedFile> file, PagedFile::Open(path, kPointFileMagic));
   ASSIGN_OR_RETURN(const std::string directory, file->ReadDirectory());
-  Decoder in(directory);
-  const PointFileInfo info{static_cast<std::int64_t>(in.Varint()), in.Varint(),
-                           static_cast<IdType>(in.Varint()), in.Varint() != 0, in.Varint()};
-  const std::uint64_t plain_bytes = in.Varint();
-  const std::optional<PayloadDecompressor> decompressor = PayloadDecompressor::Create(in.String());
-  const std::uint64_t filter_offset = in.Varint();
-  std::uint64_t filter_words = in.Varint();
-  TableLayout keys_layout = TableLayout::Decode(in, *file);
-  TableLayout rows_layout = TableLayout::Decode(in, *file);
-  if (!in.ok() || !decompressor || info.rows > kMaxSegmentRows || filter_words > kMaxSegmentRows ||
+  ASSIGN_OR_RETURN(auto components, SplitDirectory(*file, directory));
+  Decoder summary(components[Component::kSummary]);
+  const PointFileInfo info{static_cast<std::int64_t>(summary.Varint()), summary.Varint(),
+                           static_cast<IdType>(summary.Varint()), summary.Varint() != 0,
+                           summary.Varint()};
+  const std::uint64_t plain_bytes = summary.Varint();
+  const std::optional<PayloadDecompressor> decompressor =
+      PayloadDecompressor::Create(components[Component::kDictionary]);
+  Decoder id_filter(components[Component::kIdFilter]);
+  const std::uint64_t filter_offset = id_filter.Varint();
+  std::uint64_t filter_words = id_filter.Varint();
+  Decoder id_table(components[Component::kIdTable]);
+  TableLayout keys_layout = TableLayout::Decode(id_table, *file);
+  Decoder row_table(components[Component::kRowTable]);
+  TableLayout rows_layout = TableLayout::Decode(row_table, *file);
+  if (!(summary.ok() && id_filter.ok() && id_table.ok() && row_table.ok()) || !decompressor ||
+      info.rows > kMaxSegmentRows || filter_words > kMaxSegmentRows ||
       (info.id_type != IdType::kInt64 && info.id_type != IdType::kString)) {
     return file->Malformed("directory");
   }

@@ -3,6 +3,7 @@
 #include <filesystem>
 
 #include "common/base/background.h"
+#include "shard/segment/components.h"
 #include "shard/segment/external_sorter.h"
 
 namespace gorgeous::segment {
@@ -12,6 +13,18 @@ constexpr double kRowsShareOfWork = 0.8;
 // Progress is reported, and so a full disk noticed, after about this much of the rows.
 constexpr std::uint64_t kBytesPerReport = 256 << 10;
 constexpr std::uint64_t kReportBytesPerRow = 64;
+
+std::string Varints(std::initializer_list<std::uint64_t> numbers) {
+  std::string bytes;
+  for (const std::uint64_t number : numbers) PutVarint(number, bytes);
+  return bytes;
+}
+
+std::string Encoded(const TableLayout& layout) {
+  std::string bytes;
+  layout.Encode(bytes);
+  return bytes;
+}
 
 class PointFileWriter {
  public:
@@ -57,17 +70,16 @@ class PointFileWriter {
     out_.Append({reinterpret_cast<const char*>(words.data()), words.size_bytes()});
 
     std::string directory;
-    for (const std::uint64_t number :
-         {static_cast<std::uint64_t>(info_.origin), info_.rows,
-          static_cast<std::uint64_t>(info_.id_type), static_cast<std::uint64_t>(info_.has_payloads),
-          info_.budget_bytes, plain_bytes_}) {
-      PutVarint(number, directory);
-    }
-    PutString(dictionary, directory);
-    PutVarint(filter_offset, directory);
-    PutVarint(words.size(), directory);
-    keys_layout.Encode(directory);
-    rows.Encode(directory);
+    PutComponent(
+        Component::kSummary,
+        Varints({static_cast<std::uint64_t>(info_.origin), info_.rows,
+                 static_cast<std::uint64_t>(info_.id_type),
+                 static_cast<std::uint64_t>(info_.has_payloads), info_.budget_bytes, plain_bytes_}),
+        directory);
+    PutComponent(Component::kDictionary, dictionary, directory);
+    PutComponent(Component::kIdFilter, Varints({filter_offset, words.size()}), directory);
+    PutComponent(Component::kIdTable, Encoded(keys_layout), directory);
+    PutComponent(Component::kRowTable, Encoded(rows), directory);
     return directory;
   }
 

@@ -116,9 +116,8 @@ Result<BuiltSegment> RecordPoints(StagedRows& rows, const BuildOptions& options,
   ASSIGN_OR_RETURN(const std::shared_ptr<const Segment> index, Segment::OpenBlocks(paths.index));
   const Schema& schema = rows.schema();
   const std::uint64_t budget_bytes = options.budget.BytesFor(schema.space, index->info().rows);
-  const PointFileInfo info{
-      origin, index->info().rows, schema.id_type, rows.has_payloads(),
-      budget_bytes - std::min(budget_bytes, index->info().memory.budget_bytes)};
+  const PointFileInfo info{origin, index->info().rows, schema.id_type, rows.has_payloads(),
+                           budget_bytes - std::min(budget_bytes, index->memory().budget_bytes)};
   ASSIGN_OR_RETURN(const RowFinder finder, RowFinder::Of(rows, info.has_rows_table()));
   std::vector<std::string> samples;
   if (info.has_payloads) {

@@ -21,9 +21,9 @@ struct DetailSizes {
 
 }  // namespace
 
-Result<StagedRows> StagedRows::Create(const std::string& directory, const Schema& schema) {
-  ASSIGN_OR_RETURN(RowFile file, RowFile::Create(directory, schema.space));
-  ASSIGN_OR_RETURN(File details, ScratchIn(directory));
+Result<StagedRows> StagedRows::Create(const ScratchSpace& scratch, const Schema& schema) {
+  ASSIGN_OR_RETURN(RowFile file, RowFile::Create(scratch, schema.space));
+  ASSIGN_OR_RETURN(File details, scratch.NewFile());
   return StagedRows(schema, std::move(file), std::move(details));
 }
 

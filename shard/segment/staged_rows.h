@@ -30,8 +30,7 @@ class StagedRows {
     std::uint32_t key_bytes = 0;  // The key lies just before the payload.
   };
 
-  // An empty `directory` keeps them in memory.
-  static Result<StagedRows> Create(const std::string& directory, const Schema& schema);
+  static Result<StagedRows> Create(const ScratchSpace& scratch, const Schema& schema);
 
   // Adds rows of a segment without copying their vectors, as RowFile::Borrow does.
   Status Borrow(const std::shared_ptr<const Segment>& segment,

@@ -19,13 +19,13 @@ bool AcceptsDirectIo(const std::string& folder) {
 }
 
 // Sizes add up over a replica's segments; the settings are those of the largest, which comes first.
-void AddTo(api::MemoryPlan& plan, const MemoryUse& use) {
+void AddTo(api::MemoryPlan& plan, const Segment& index) {
+  const MemoryUse use = index.memory();
   if (plan.quantizer.empty()) {
     plan.quantizer = use.quantizer;
     plan.code_bytes_per_vector = use.code_bytes_per_row;
-    plan.graph_degree = use.graph_degree;
+    plan.graph_degree = index.info().graph_degree;
   }
-  plan.budget_bytes += use.budget_bytes;
   plan.used_bytes += use.used_bytes();
   plan.code_bytes += use.code_bytes;
   plan.id_bytes += use.id_bytes;
@@ -52,10 +52,7 @@ void AddTo(internal::NodeReport& report, const store::Replica& source, const sto
   replica.active = source.active();
   if (const auto records = disk.record_bytes.find(source.key()); records != disk.record_bytes.end())
     replica.disk_bytes = static_cast<std::int64_t>(records->second);
-  replica.memory.budget_bytes =
-      view.budget.bytes > 0
-          ? 0
-          : view.budget.BytesFor(view.schema.space, view.memtable->points().size());
+  replica.memory.budget_bytes = view.budget_bytes();
   replica.memory.used_bytes = view.memtable->memory_bytes();
   std::set<const void*> quantizers;
   for (const store::Part& part : view.parts) {
@@ -64,12 +61,11 @@ void AddTo(internal::NodeReport& report, const store::Replica& source, const sto
     const store::StoredSegment::PointsUse points = part.segment->points_use();
     replica.disk_bytes += info.file_bytes + points.file_bytes;
     replica.dead_rows += part.live->size() - part.live->count();
-    AddTo(replica.memory, info.memory);
-    replica.memory.budget_bytes += points.budget_bytes;
+    AddTo(replica.memory, index);
     replica.memory.used_bytes += points.memory_bytes;
     replica.memory.table_bytes += points.dictionary_bytes;
     if (quantizers.insert(index.quantizer_identity()).second)
-      replica.memory.table_bytes += info.memory.table_bytes;
+      replica.memory.table_bytes += index.memory().table_bytes;
     report.direct_io &= info.direct_io;
   }
   if (view.parts.empty()) replica.memory.quantizer = "none";

@@ -59,8 +59,8 @@ internal::LogEntry ToWire(store::LogEntry entry) {
   wire.previous = ToWire(entry.previous);
   wire.stamp = entry.stamp;
   wire.epoch = entry.epoch;
-  for (store::Point& point : entry.points) {
-    if (point.vector.empty()) {
+  for (auto& [point, operation] : entry.mutations) {
+    if (operation == store::Operation::kDelete) {
       wire.removals.push_back(std::move(point.key));
     } else {
       AppendTo(wire.upserts, std::move(point));
@@ -83,13 +83,14 @@ Result<store::LogEntry> FromWire(internal::LogEntry entry, const Space& space) {
                         .migration_number = entry.migration_number,
                         .migrated = {entry.migrated.begin(), entry.migrated.end()},
                         .epoch = entry.epoch};
-  taken.points.reserve(rows.keys.size() + entry.removals.size());
+  taken.mutations.reserve(rows.keys.size() + entry.removals.size());
   for (std::size_t i = 0; i < rows.keys.size(); ++i) {
-    taken.points.push_back({std::move(rows.keys[i]),
-                            rows.vectors.substr(i * vector_bytes, vector_bytes),
-                            rows.payloads.empty() ? std::string() : std::move(rows.payloads[i])});
+    taken.mutations.push_back(
+        {{std::move(rows.keys[i]), rows.vectors.substr(i * vector_bytes, vector_bytes),
+          rows.payloads.empty() ? std::string() : std::move(rows.payloads[i])}});
   }
-  for (std::string& key : entry.removals) taken.points.push_back({.key = std::move(key)});
+  for (std::string& key : entry.removals)
+    taken.mutations.push_back(store::Mutation::Deletion(std::move(key)));
   return taken;
 }
 

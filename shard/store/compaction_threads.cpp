@@ -75,19 +75,21 @@ void ExpirePausedScans(const Store& store) {
 }  // namespace
 
 CompactionThreads::CompactionThreads(Store& store, const BuildOptions& limits) : store_(store) {
-  BuildOptions halved = limits;
-  halved.memory_limit_bytes /= 2;
-  threads_.emplace_back(&CompactionThreads::Run, this, "flush", &Compactor::LargeFlushIsDue,
-                        &Compactor::Flush, limits);
-  threads_.emplace_back(&CompactionThreads::Run, this, "small-flush", &Compactor::SmallFlushIsDue,
-                        &Compactor::Flush, limits);
+  const auto build = [&](Status (Compactor::*step)(const BuildOptions&), int memory_divisor) {
+    BuildOptions own = limits;
+    own.memory_limit_bytes /= memory_divisor;
+    own.progress = [this](std::string_view, double) { return !stopping_; };
+    return [step, own](Compactor& compactor) { return (compactor.*step)(own); };
+  };
+  const auto start = [this](const char* name, IsDue is_due, Work work) {
+    threads_.emplace_back(&CompactionThreads::Run, this, name, is_due, std::move(work));
+  };
+  start("flush", &Compactor::LargeFlushIsDue, build(&Compactor::Flush, 1));
+  start("small-flush", &Compactor::SmallFlushIsDue, build(&Compactor::Flush, 1));
   // Writers may wait for a short merge, so it must not queue behind two long ones.
-  threads_.emplace_back(&CompactionThreads::Run, this, "short-merge", &Compactor::ShortMergeIsDue,
-                        &Compactor::Merge, halved);
-  for (int i = 0; i < 2; ++i) {
-    threads_.emplace_back(&CompactionThreads::Run, this, "merge", &Compactor::MergeIsDue,
-                          &Compactor::Merge, halved);
-  }
+  start("short-merge", &Compactor::ShortMergeIsDue, build(&Compactor::ShortMerge, 2));
+  for (int i = 0; i < 2; ++i) start("merge", &Compactor::MergeIsDue, build(&Compactor::Merge, 2));
+  start("cache-fit", &Compactor::FittingIsDue, &Compactor::FitMemory);
 }
 
 CompactionThreads::~CompactionThreads() {
@@ -95,12 +97,10 @@ CompactionThreads::~CompactionThreads() {
   store_.storage().AnnounceWork();
 }
 
-void CompactionThreads::Run(const char* name, bool (Compactor::*is_due)() const,
-                            Status (Compactor::*work)(const BuildOptions&), BuildOptions limits) {
+void CompactionThreads::Run(const char* name, IsDue is_due, const Work& work) {
   pthread_setname_np(pthread_self(), name);
   // The vector index is built on threads of its own, whose priority may be lower but not higher.
   MarkBackgroundThread(Urgency::kBlocking);
-  limits.progress = [this](std::string_view, double) { return !stopping_; };
   std::map<ReplicaKey, Retry> retries;
   Backlog backlog;
   Clock::time_point collect_at;
@@ -114,7 +114,7 @@ void CompactionThreads::Run(const char* name, bool (Compactor::*is_due)() const,
     const std::optional<ReplicaKey> key = backlog.Pop();
     if (const auto replica = key ? store_.Find(*key) : nullptr;
         replica && (replica->compactor().*is_due)()) {
-      const Status status = CatchExceptions([&] { return (replica->compactor().*work)(limits); });
+      const Status status = CatchExceptions([&] { return work(replica->compactor()); });
       if (status.ok()) {
         retries.erase(*key);
       } else {

@@ -3,27 +3,25 @@
 #include <algorithm>
 
 #include "common/process/crash_point.h"
+#include "shard/store/memory_fit.h"
 #include "shard/store/replica.h"
 #include "shard/store/staging_partition.h"
 
 namespace gorgeous::store {
 namespace {
 
-// Segments that were built one by one can add up to more than a budget in bytes. Past this factor
-// they are all merged.
-constexpr double kMostOverBudget = 1.125;
 // An idle replica keeps a memtable of up to this size, which is not worth a segment.
 constexpr std::uint64_t kMaxIdleMemtableBytes = 64 << 10;
 // A quantizer that was learned on a segment of this many rows is as good as a later one would be.
 constexpr std::uint64_t kRowsOfLastingQuantizer = 1 << 16;
 // For a segment that is likely to be merged again soon. See BuildTuning::rows_per_probe.
 constexpr std::uint32_t kRowsPerProbeOfPassingSegment = 512;
-// While writes go on, a replica begins a merge at most this often, unless it is behind. A fast
+// While writes go on, a replica begins a long merge at most this often, unless it is behind. A fast
 // writer's points then gather, and are inserted into a large graph at once instead of a small one
 // first.
 constexpr std::chrono::seconds kBusyMergeInterval{8};
-// Scanning a row for this many queries costs about a fifth as much as linking it into a graph.
-constexpr std::uint64_t kQueriesWorthAGraph = 2048;
+// A segment without a graph that has met this many queries shows that searches go on.
+constexpr std::uint64_t kQueriesOfOftenScanned = 2048;
 constexpr std::size_t kSegmentsBehind = Compactor::kMaxSegments / 2;
 constexpr std::chrono::seconds kFailedMergeBackoff{60};
 // Shorter, since a merge finds a full disk before it does any work.
@@ -31,13 +29,13 @@ constexpr std::chrono::seconds kFullDiskMergeBackoff{3};
 
 bool IsEnoughForGraph(std::uint64_t rows) { return rows > BuildTuning().max_scanned_rows; }
 
-bool LacksGraph(const Part& part) {
-  return part.segment->index()->info().memory.graph_degree == 0 &&
-         IsEnoughForGraph(part.live->count());
+SegmentSize SizeOf(const Part& part) {
+  const SegmentInfo& info = part.segment->index()->info();
+  return {info.rows, part.live->count(), info.graph_degree > 0, info.scan_cost};
 }
 
 bool IsScannedOften(const Part& part) {
-  return LacksGraph(part) && part.segment->queries() >= kQueriesWorthAGraph;
+  return !SizeOf(part).has_graph && part.segment->queries() >= kQueriesOfOftenScanned;
 }
 
 // Puts `made`, if there is one, in the place of the parts `old`.
@@ -152,25 +150,23 @@ Compactor::Choice Compactor::ChooseMerge(bool idle) const {
   std::erase_if(free, [&](const Part& part) REQUIRES(mutex_) {
     return claimed_.contains(part.id()) || !MergeError(part).ok();
   });
-  std::ranges::sort(free, std::greater(), [](const Part& part) { return part.live->count(); });
-  std::vector<SegmentSize> sizes;
-  double budget_bytes = 0;
-  for (const Part& part : free) {
-    sizes.push_back({part.live->size(), part.live->count(), LacksGraph(part)});
-    budget_bytes += static_cast<double>(part.segment->index()->info().memory.budget_bytes);
-  }
-  const auto smallest = [&](MergeAim aim) {
-    const auto count = static_cast<std::ptrdiff_t>(CountToMerge(sizes, aim));
-    return Choice{{free.end() - count, free.end()}, aim};
+  std::ranges::sort(free, MergesLater, SizeOf);
+  const auto planned = [&](MergeAim aim) {
+    std::vector<SegmentSize> sizes(free.size());
+    std::ranges::transform(free, sizes.begin(), SizeOf);
+    const MergePlan plan = PlanMerge(sizes, aim);
+    return Choice{
+        {free.end() - static_cast<std::ptrdiff_t>(plan.count), free.end()}, aim, plan.makes_graph};
   };
-  if (!idle && std::ranges::any_of(free, IsScannedOften)) {
-    if (Choice choice = smallest(MergeAim::kShortScans); !choice.parts.empty()) return choice;
+  const bool searched = !idle && std::ranges::any_of(view->parts, IsScannedOften);
+  if (searched) {
+    if (Choice choice = planned(MergeAim::kShortScans); !choice.parts.empty()) return choice;
   }
   const MergeAim aim = idle ? MergeAim::kCheapSearches : MergeAim::kCheapWrites;
-  const auto allowed = static_cast<double>(view->budget.bytes);
-  if (free.size() > 1 && allowed > 0 && budget_bytes > allowed * kMostOverBudget)
-    return {free, aim};
-  if (Choice choice = smallest(aim); !choice.parts.empty()) return choice;
+  if (free.size() == view->parts.size() && NeedsMergeToFit(*view)) return {free, aim};
+  // Searches would go on scanning these for as long as a long merge held them.
+  if (searched) std::erase_if(free, IsScannedOften);
+  if (Choice choice = planned(aim); !choice.parts.empty()) return choice;
   for (const Part& part : free) {
     if (part.segment->point_file() == nullptr && part.segment->damage().ok())
       return {.parts = {part}, .only_converts = true};
@@ -201,13 +197,30 @@ bool Compactor::MergeIsDue() const {
   if (idle()) return !WantsFlush(true) && claimed_.empty();
   return choice.aim == MergeAim::kShortScans ||
          replica_.view()->parts.size() >= claimed_.size() + kSegmentsBehind ||
-         Clock::now() - merge_began_at_ >= kBusyMergeInterval;
+         Clock::now() - long_merge_began_at_ >= kBusyMergeInterval;
 }
 
 bool Compactor::ShortMergeIsDue() const {
   if (!storage_.identity().upgraded()) return false;
   const MutexLock lock(mutex_);
   return ChooseMerge(idle()).aim == MergeAim::kShortScans;
+}
+
+std::uint64_t Compactor::CacheHeadroomBytes() const {
+  // A memtable takes up to half as much memory again as it counts towards a flush.
+  const std::uint64_t memtable_bytes = storage_.options().memtable_bytes * 3 / 2;
+  const MutexLock lock(mutex_);
+  return idle() ? 0 : kMaxUnflushedMemtables * memtable_bytes;
+}
+
+bool Compactor::FittingIsDue() const {
+  return VectorCachesNeedFitting(*replica_.view(), CacheHeadroomBytes());
+}
+
+Status Compactor::FitMemory() {
+  Status outcome = FitVectorCaches(*replica_.view(), CacheHeadroomBytes());
+  storage_.CountChange();
+  return outcome;
 }
 
 bool Compactor::merging() const {
@@ -230,19 +243,19 @@ Status Compactor::error() const {
   return flush_error_;
 }
 
-std::uint64_t Compactor::WaitingScannedRows(const View& view) const {
+std::uint64_t Compactor::WaitingScanCost(const View& view) const {
   const MutexLock lock(mutex_);
-  std::uint64_t rows = 0;
+  std::uint64_t cost = 0;
   for (const Part& part : view.parts) {
-    if (IsScannedOften(part) && !claimed_.contains(part.id())) rows += part.live->count();
+    if (IsScannedOften(part) && !claimed_.contains(part.id())) cost += SizeOf(part).scan_cost;
   }
-  return rows;
+  return cost;
 }
 
 Status Compactor::CheckBackpressure() const {
   const std::shared_ptr<const Contents> now = replica_.contents();
   if (now->unflushed_bytes < kMaxUnflushedMemtables * storage_.options().memtable_bytes &&
-      now->view.parts.size() < kMaxSegments && WaitingScannedRows(now->view) < kMaxScannedRows) {
+      now->view.parts.size() < kMaxSegments && WaitingScanCost(now->view) < kMaxScanCost) {
     return {};
   }
   // A full disk makes flushes fail too, and is the more useful cause to report.
@@ -278,9 +291,11 @@ Status Compactor::Install(const Part* made, const std::function<void(Contents&)>
   // A write that has failed may be on disk all the same, so the files normally wait for the garbage
   // collection. A full disk that has not stalled the database has refused the write before it
   // began, and needs their space now.
-  if (installed.code() == Code::kDiskFull && storage_.database().stall().ok())
-    storage_.RemoveFiles(made->id());
-  storage_.Retire(made->id());
+  if (installed.code() == Code::kDiskFull && storage_.database().stall().ok()) {
+    storage_.RetireAtOnce(made->id());
+  } else {
+    storage_.Retire(made->id());
+  }
   return installed;
 }
 
@@ -322,16 +337,22 @@ Status Compactor::FlushMemtable(const Contents& source, const BuildOptions& limi
   return {};
 }
 
-Status Compactor::Merge(const BuildOptions& limits) {
+Status Compactor::Merge(const BuildOptions& limits) { return ChooseAndMerge(false, limits); }
+
+Status Compactor::ShortMerge(const BuildOptions& limits) { return ChooseAndMerge(true, limits); }
+
+// The choice is made here again, since it holds only together with the claim.
+Status Compactor::ChooseAndMerge(bool only_short, const BuildOptions& limits) {
   MutexLock lock(mutex_);
   const Choice choice = ChooseMerge(idle());
-  if (choice.parts.empty()) return {};
+  const bool is_short = choice.aim == MergeAim::kShortScans;
+  if (choice.parts.empty() || (only_short && !is_short)) return {};
   const Claim claim(*this, choice.parts);
-  merge_began_at_ = Clock::now();
+  if (!is_short) long_merge_began_at_ = Clock::now();
   lock.unlock();
 
-  Status outcome = choice.only_converts ? Convert(choice.parts.front(), limits)
-                                        : MergeParts(choice.parts, choice.aim, limits);
+  Status outcome =
+      choice.only_converts ? Convert(choice.parts.front(), limits) : MergeParts(choice, limits);
   if (outcome.ok()) CrashPoint("node-merge-installed");
   if (outcome.ok() || outcome.code() == Code::kCancelled || replica_.destroyed()) return {};
   const MutexLock errors(mutex_);
@@ -343,23 +364,17 @@ Status Compactor::Merge(const BuildOptions& limits) {
   return outcome;
 }
 
-Status Compactor::MergeParts(const std::vector<Part>& parts, MergeAim aim,
-                             const BuildOptions& limits) {
+Status Compactor::MergeParts(const Choice& choice, const BuildOptions& limits) {
+  const std::vector<Part>& parts = choice.parts;
   StagingPartition rows({.schema = replica_.schema(), .parts = parts});
   const Footprint needed = rows.FootprintIn(storage_);
   RETURN_IF_ERROR(CheckFreeSpaceToBuild(storage_, needed.staged_bytes + needed.indexed_bytes));
 
   std::shared_ptr<const View> view = replica_.view();
   BuildOptions options = OptionsToJoin(*view, rows.base().points(), Cancellable(limits));
-  options.graph = GraphSource::kKept;
-  if (behind()) options.urgency = Urgency::kHigh;
-  // Throttling this merge for the searches' sake would lengthen their scans, and so throttle it
-  // more.
-  if (aim == MergeAim::kShortScans) {
-    options.urgency = Urgency::kBlocking;
-    options.threads = 1;
-  }
-  const bool idle = aim == MergeAim::kCheapSearches;
+  options.graph = choice.makes_graph ? GraphSource::kKept : GraphSource::kNone;
+  if (behind() || choice.aim == MergeAim::kShortScans) options.urgency = Urgency::kHigh;
+  const bool idle = choice.aim == MergeAim::kCheapSearches;
   // The largest segment's quantizer is the whole shard's, so only its merge learns a new one.
   const Part& largest = view->parts.front();
   const bool takes_largest = std::ranges::count(parts, largest.id(), &Part::id) > 0;

@@ -30,9 +30,9 @@ class Compactor {
   // Writers get backpressure at this many segments, or at this many memtables' worth of unflushed
   // writes.
   static constexpr std::size_t kMaxSegments = 32;
-  // So do this many rows that searches scan often, while they wait for a merge to link them.
-  static constexpr std::uint64_t kMaxScannedRows = 8192;
   static constexpr std::uint64_t kMaxUnflushedMemtables = 2;
+  // They get it too while searches often scan segments of this cost that no merge has taken up.
+  static constexpr std::uint64_t kMaxScanCost = kScanCostWorthAGraph * 5 / 4;
 
   // Cancels the flush and the merges, waits until they have stopped, and lets none start while it
   // lives. Replica::InstallImage and Destroy must wait for that, so a caller that will hold up
@@ -56,8 +56,10 @@ class Compactor {
   bool SmallFlushIsDue() const;
   bool LargeFlushIsDue() const;
   bool MergeIsDue() const;
-  // True if the merge that is due is one of the short ones that end the scans of searches.
+  // A short merge is one for MergeAim::kShortScans. MergeIsDue covers those too.
   bool ShortMergeIsDue() const;
+  // Whether the vector caches must shrink to keep the replica within its budget, or can grow again.
+  bool FittingIsDue() const;
   // Whether a flush or a merge is due or under way, or will be due once writes pause.
   bool merging() const;
   // Whether so many segments wait for merges that writers are, or soon will be, held back.
@@ -73,6 +75,10 @@ class Compactor {
   // Merges the segments that the merge policy chooses, or else converts one of release 0.1.0, if
   // there is any. Several merges may run at once, each on segments of its own.
   Status Merge(const BuildOptions& limits);
+  // The same, but it does nothing unless the merge is a short one.
+  Status ShortMerge(const BuildOptions& limits);
+  // Resizes the vector caches, as memory_fit.h describes.
+  Status FitMemory();
 
   // The replica calls these after each write, and when it has new contents.
   void NoteWrite();
@@ -81,8 +87,9 @@ class Compactor {
  private:
   class Claim;
   struct Choice {
-    std::vector<Part> parts;  // Largest first. Empty if there is nothing to do.
+    std::vector<Part> parts;  // Sorted by MergesLater. Empty if there is nothing to do.
     MergeAim aim = MergeAim::kCheapWrites;
+    bool makes_graph = true;
     bool only_converts = false;
   };
   // After a merge fails, its largest segment is left out of merges until `retry_at`, so that the
@@ -96,13 +103,15 @@ class Compactor {
   // Whether the replica has had no write for StoreOptions::idle_after.
   bool idle() const REQUIRES(mutex_);
   bool WantsFlush(bool idle) const REQUIRES(mutex_);
-  std::uint64_t WaitingScannedRows(const View& view) const;
+  std::uint64_t WaitingScanCost(const View& view) const;
   Choice ChooseMerge(bool idle) const REQUIRES(mutex_);
+  std::uint64_t CacheHeadroomBytes() const;
   Status MergeError(const Part& part) const REQUIRES(mutex_);
 
   BuildOptions Cancellable(const BuildOptions& limits) const;
   Status FlushMemtable(const Contents& source, const BuildOptions& limits);
-  Status MergeParts(const std::vector<Part>& parts, MergeAim aim, const BuildOptions& limits);
+  Status ChooseAndMerge(bool only_short, const BuildOptions& limits);
+  Status MergeParts(const Choice& choice, const BuildOptions& limits);
   Status Convert(const Part& old, const BuildOptions& limits);
   // Has the replica install the contents that `edit` makes, which hold `made` if there is one.
   Status Install(const Part* made, const std::function<void(Contents&)>& edit);
@@ -113,7 +122,7 @@ class Compactor {
   mutable Mutex mutex_;  // Never held across a wait for the disk.
   std::condition_variable claim_ended_;
   Clock::time_point written_at_ GUARDED_BY(mutex_) = Clock::now();
-  Clock::time_point merge_began_at_ GUARDED_BY(mutex_);
+  Clock::time_point long_merge_began_at_ GUARDED_BY(mutex_);
   int claims_ GUARDED_BY(mutex_) = 0;                  // The flushes and merges under way.
   std::set<std::int64_t> claimed_ GUARDED_BY(mutex_);  // The segments that merges are reading.
   Status flush_error_ GUARDED_BY(mutex_);

@@ -26,9 +26,7 @@ Status LoadParts(const Storage& storage, const Manifest& manifest, Contents& con
 
 // A row that cannot be read counts as different, so that writing it again mends it.
 bool HoldsTheSame(const StoredSegment& segment, const KeyEntry& row, const Point& point) {
-  if (point.vector.empty() ||
-      row.fingerprint != segment::FingerprintOf(point.vector, point.payload))
-    return false;
+  if (row.fingerprint != segment::FingerprintOf(point.vector, point.payload)) return false;
   const Result<std::string> payload = segment.PayloadOf(point.key, row.vertex);
   if (!payload.ok() || *payload != point.payload) return false;
   const Result<std::string> vector = segment.ReadVector(row.vertex);
@@ -86,7 +84,7 @@ std::uint64_t ChargeFor(const Point& point) {
 
 std::uint64_t ChargeFor(const LogEntry& entry) {
   std::uint64_t bytes = ChargeFor(Point());
-  for (const Point& point : entry.points) bytes += ChargeFor(point);
+  for (const Mutation& mutation : entry.mutations) bytes += ChargeFor(mutation.point);
   return bytes;
 }
 
@@ -94,16 +92,17 @@ Status Editor::Apply(LogEntry entry, const Deadline& deadline) {
   WorkSlicer slicer(deadline);
   contents_.last = entry.position();
   // An empty entry is charged too, so that a flush eventually erases it from the log.
-  if (entry.points.empty()) contents_.unflushed_bytes += kChargePerPoint;
-  for (Point& point : entry.points) {
+  if (entry.mutations.empty()) contents_.unflushed_bytes += kChargePerPoint;
+  for (Mutation& mutation : entry.mutations) {
+    Point& point = mutation.point;
     if (!slicer.Continue(WorkSlicer::kStepsPerLookup)) return slicer.status();
     contents_.unflushed_bytes += ChargeFor(point);
     if (!edits_.contains(point.key)) {
-      ASSIGN_OR_RETURN(const bool changes, MakeWayFor(point));
+      ASSIGN_OR_RETURN(const bool changes, MakeWayFor(mutation));
       if (!changes) continue;
     }
     Memtable::Entry& edit = edits_[point.key];
-    edit = point.vector.empty()
+    edit = mutation.operation == Operation::kDelete
                ? nullptr
                : std::make_shared<MemtablePoint>(std::move(point), contents_.view.schema.space,
                                                  contents_.last.sequence);
@@ -111,16 +110,18 @@ Status Editor::Apply(LogEntry entry, const Deadline& deadline) {
   return {};
 }
 
-Result<bool> Editor::MakeWayFor(const Point& point) {
+Result<bool> Editor::MakeWayFor(const Mutation& mutation) {
+  const Point& point = mutation.point;
+  const bool puts = mutation.operation == Operation::kPut;
   // If the key is in the memtable, its row in a segment was deleted when it was put there.
   if (const MemtablePoint* held = contents_.view.memtable->Find(point.key)) {
-    return held->vector != point.vector || held->payload != point.payload;
+    return !puts || held->vector != point.vector || held->payload != point.payload;
   }
   const HashedKey key(point.key);
   for (const Part& part : contents_.view.parts) {
     ASSIGN_OR_RETURN(const std::optional<KeyEntry> row, part.FindLive(key));
     if (!row) continue;
-    if (HoldsTheSame(*part.segment, *row, point)) return false;
+    if (puts && HoldsTheSame(*part.segment, *row, point)) return false;
     deleted_[part.id()].push_back(row->vertex);
     break;
   }

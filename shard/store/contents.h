@@ -51,9 +51,9 @@ class Editor {
   void Finish();
 
  private:
-  // Deletes the row in a segment that `point` replaces, if any. Returns false, and deletes nothing,
+  // Deletes the row in a segment that `mutation` ends, if any. Returns false, and deletes nothing,
   // if the view already has the very same point.
-  Result<bool> MakeWayFor(const Point& point);
+  Result<bool> MakeWayFor(const Mutation& mutation);
 
   Contents& contents_;
   Memtable::Edits edits_;

@@ -1,57 +1,82 @@
 #include "shard/store/merge_policy.h"
 
-#include <cmath>
+#include <algorithm>
+#include <tuple>
+
+#include "shard/index/tuning.h"
 
 namespace gorgeous::store {
 namespace {
 
-// A segment is merged with all that are smaller, when they or its dead rows have grown enough.
-struct MergeThresholds {
+// While writes go on, so many rows get a graph even if nothing searches them.
+constexpr std::uint64_t kMostRowsWithoutGraph = 32768;
+// A merge for short scans leaves larger graphs alone, so that it ends within seconds.
+constexpr std::uint64_t kMostRowsOfShortMerge = 131072;
+
+// A segment is merged with all that follow it, when they or its dead rows have grown enough.
+struct Thresholds {
   std::size_t least_segments;
-  double smaller_share;  // The smaller segments' live rows, divided by its own.
+  double later_share;  // The later segments' live rows, divided by its own.
   double dead_share;
-  // Each search scans the codes of segments that lack a graph, so those merge at this many rows.
-  double scanned_rows;
-  double largest_rows = HUGE_VAL;  // Larger segments stay out of the merge.
 };
 
-MergeThresholds ThresholdsFor(MergeAim aim) {
-  if (aim == MergeAim::kCheapWrites) {
-    // With these thresholds, a row is rewritten about once each time that its segment doubles.
-    return {.least_segments = 4, .smaller_share = 1, .dead_share = 0.3, .scanned_rows = 32768};
-  }
-  if (aim == MergeAim::kShortScans) {
-    // A scan of fewer rows costs about as much as a walk. The merge must end within seconds.
-    return {.least_segments = 3,
-            .smaller_share = 0.25,
-            .dead_share = 0.3,
-            .scanned_rows = 4096,
-            .largest_rows = 32768};
-  }
-  return {.least_segments = 2, .smaller_share = 0.125, .dead_share = 0.1, .scanned_rows = 1};
-}
+// With these, a row is rewritten about once each time that its segment doubles.
+constexpr Thresholds kBusy{.least_segments = 4, .later_share = 1, .dead_share = 0.3};
+constexpr Thresholds kIdle{.least_segments = 2, .later_share = 0.125, .dead_share = 0.1};
 
-}  // namespace
-
-std::size_t CountToMerge(std::span<const SegmentSize> segments, MergeAim aim) {
-  const MergeThresholds due = ThresholdsFor(aim);
+std::size_t CountToMerge(std::span<const SegmentSize> segments, const Thresholds& due) {
   std::size_t chosen = 0;
-  double smaller_rows = 0;
-  double scanned_rows = 0;
+  double later_rows = 0;
   for (std::size_t count = 1; count <= segments.size(); ++count) {
     const SegmentSize& segment = segments[segments.size() - count];
     const auto rows = static_cast<double>(segment.rows);
     const auto live = static_cast<double>(segment.live_rows);
-    if (live > due.largest_rows) break;
-    if (segment.lacks_graph) scanned_rows += live;
-    if ((count >= due.least_segments && smaller_rows >= due.smaller_share * live) ||
-        rows - live > due.dead_share * rows ||
-        (segment.lacks_graph && scanned_rows >= due.scanned_rows)) {
+    if ((count >= due.least_segments && later_rows >= due.later_share * live) ||
+        rows - live > due.dead_share * rows) {
       chosen = count;
     }
-    smaller_rows += live;
+    later_rows += live;
   }
   return chosen;
+}
+
+// Adds the smallest graphs to a merge of the last `count` segments, which have `rows` live rows.
+// Rewriting a row costs far less than inserting one, and each graph fewer saves every search a
+// walk.
+std::size_t WithSmallGraphs(std::span<const SegmentSize> segments, std::size_t count,
+                            std::uint64_t rows) {
+  constexpr std::uint64_t kRewrittenPerInserted = 3;
+  for (; count < segments.size(); ++count) {
+    const std::uint64_t next = segments[segments.size() - count - 1].live_rows;
+    if (next > kRewrittenPerInserted * rows || rows + next > kMostRowsOfShortMerge) break;
+    rows += next;
+  }
+  return count;
+}
+
+}  // namespace
+
+bool MergesLater(const SegmentSize& a, const SegmentSize& b) {
+  return std::tie(a.has_graph, a.live_rows) > std::tie(b.has_graph, b.live_rows);
+}
+
+MergePlan PlanMerge(std::span<const SegmentSize> segments, MergeAim aim) {
+  const auto scanned = segments.last(std::ranges::count(segments, false, &SegmentSize::has_graph));
+  std::uint64_t rows = 0;
+  std::uint64_t scan_cost = 0;
+  for (const SegmentSize& segment : scanned) {
+    rows += segment.live_rows;
+    scan_cost += segment.scan_cost;
+  }
+  if (aim == MergeAim::kShortScans) {
+    if (scan_cost < kScanCostWorthAGraph) return {CountToMerge(scanned, kBusy), false};
+    return {WithSmallGraphs(segments, scanned.size(), rows), true};
+  }
+  const bool idle = aim == MergeAim::kCheapSearches;
+  const std::size_t count = CountToMerge(segments, idle ? kIdle : kBusy);
+  if (rows > (idle ? BuildTuning().max_scanned_rows : kMostRowsWithoutGraph))
+    return {std::max(count, scanned.size()), true};
+  return {count, count > scanned.size()};
 }
 
 }  // namespace gorgeous::store

@@ -5,20 +5,37 @@
 
 namespace gorgeous::store {
 
+// Once searches scan segments that cost this much together, those are linked into a graph. A scan
+// of fewer codes costs about as much as a walk.
+inline constexpr std::uint64_t kScanCostWorthAGraph = 4096;
+
 struct SegmentSize {
   std::uint64_t rows = 0;
   std::uint64_t live_rows = 0;
-  bool lacks_graph = false;  // It has no graph, though it has enough rows for one.
+  bool has_graph = true;
+  // What a search of a segment without a graph costs, where scoring one whole code costs 1.
+  std::uint64_t scan_cost = 0;
 };
 
 enum class MergeAim : std::uint8_t {
   kCheapWrites,    // While writes go on, it merges little.
-  kShortScans,     // While searches go on too, it soon gives the small segments one graph.
+  kShortScans,     // While searches go on too, it keeps the segments that they scan few and small.
   kCheapSearches,  // Once the writes have ended, it merges more.
 };
 
-// The compaction policy. Returns how many of the smallest segments to merge into one, or 0 for no
-// merge. `segments` are sorted by live rows, most first.
-std::size_t CountToMerge(std::span<const SegmentSize> segments, MergeAim aim);
+struct MergePlan {
+  std::size_t count = 0;  // Of the last segments. 0 for no merge.
+  // If false, their rows and codes are only copied into one segment, at a tenth of the cost.
+  bool makes_graph = false;
+
+  bool operator==(const MergePlan&) const = default;
+};
+
+// The order in which PlanMerge takes segments: those with a graph first, and then by live rows,
+// most first.
+bool MergesLater(const SegmentSize& a, const SegmentSize& b);
+
+// The compaction policy: which segments to merge into one. They are sorted by MergesLater.
+MergePlan PlanMerge(std::span<const SegmentSize> segments, MergeAim aim);
 
 }  // namespace gorgeous::store

@@ -63,8 +63,7 @@ Result<SegmentPtr> MakeSegment(
   const std::int64_t id = RandomId();
   Result<SegmentPtr> made = make(id, guarded);
   if (made.ok()) return made;
-  storage.RemoveFiles(id);
-  storage.Retire(id);
+  storage.RetireAtOnce(id);
   return free_space.ok() ? made.status() : free_space;
 }
 

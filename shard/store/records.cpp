@@ -39,33 +39,43 @@ Result<Manifest> DecodeTaggedManifest(std::string_view value) {
   return manifest;
 }
 
-// Exchanges the strings of two lists of points that are equally long.
-void SwapPoints(std::vector<Point>& points, std::vector<node_records::Point>& records) {
-  for (std::size_t i = 0; i < points.size(); ++i) {
-    points[i].key.swap(records[i].key);
-    points[i].vector.swap(records[i].vector);
-    points[i].payload.swap(records[i].payload);
+// Exchanges the points' strings between two lists that are equally long.
+void SwapPoints(std::vector<Mutation>& mutations, std::vector<node_records::Mutation>& records) {
+  for (std::size_t i = 0; i < mutations.size(); ++i) {
+    mutations[i].point.key.swap(records[i].key);
+    mutations[i].point.vector.swap(records[i].vector);
+    mutations[i].point.payload.swap(records[i].payload);
   }
 }
 
 Result<LogEntry> DecodeTaggedLogEntry(std::string_view value, std::uint64_t sequence) {
   node_records::LogEntry record;
   RETURN_IF_ERROR(DecodeTaggedRecord(value, record));
-  const auto is_complete = [](const node_records::Point& point) {
-    return point.__isset.key && point.__isset.vector && point.__isset.payload;
+  const auto is_complete = [](const node_records::Mutation& mutation) {
+    const auto& set = mutation.__isset;
+    return set.key && set.vector && set.payload && set.operation;
   };
   const auto& has = record.__isset;
-  if (!(has.previous_stamp && has.stamp && has.points && has.migration_number && has.migrated) ||
-      !std::ranges::all_of(record.points, is_complete)) {
+  if (!(has.previous_stamp && has.stamp && has.mutations && has.migration_number && has.migrated) ||
+      !std::ranges::all_of(record.mutations, is_complete)) {
     return MissingField();
   }
   LogEntry entry{.previous = {sequence - 1, record.previous_stamp, record.previous_epoch},
                  .stamp = record.stamp,
-                 .points = std::vector<Point>(record.points.size()),
+                 .mutations = std::vector<Mutation>(record.mutations.size()),
                  .migration_number = record.migration_number,
                  .migrated = {record.migrated.begin(), record.migrated.end()},
                  .epoch = record.epoch};
-  SwapPoints(entry.points, record.points);
+  for (std::size_t i = 0; i < record.mutations.size(); ++i) {
+    const auto operation = static_cast<Operation>(record.mutations[i].operation);
+    if (operation != Operation::kPut && operation != Operation::kDelete) {
+      return Error(Code::kFailedPrecondition,
+                   "it holds the operation {}, which this program does not know: upgrade it",
+                   static_cast<int>(operation));
+    }
+    entry.mutations[i].operation = operation;
+  }
+  SwapPoints(entry.mutations, record.mutations);
   return entry;
 }
 
@@ -134,10 +144,12 @@ std::string Encode(LogEntry& entry) {
   if (entry.epoch != 0) record.__set_epoch(entry.epoch);
   record.migration_number = entry.migration_number;
   record.migrated.assign(entry.migrated.begin(), entry.migrated.end());
-  record.points.resize(entry.points.size());
-  SwapPoints(entry.points, record.points);
+  record.mutations.resize(entry.mutations.size());
+  for (std::size_t i = 0; i < entry.mutations.size(); ++i)
+    record.mutations[i].operation = static_cast<std::int8_t>(entry.mutations[i].operation);
+  SwapPoints(entry.mutations, record.mutations);
   std::string value = EncodeTaggedRecord(record);
-  SwapPoints(entry.points, record.points);
+  SwapPoints(entry.mutations, record.mutations);
   return value;
 }
 
@@ -146,13 +158,13 @@ Result<LogEntry> DecodeLogEntry(std::string_view value, std::uint64_t sequence,
   ASSIGN_OR_RETURN(LogEntry entry, IsPositionalRecord(value)
                                        ? v1::DecodeLogEntry(value, sequence)
                                        : DecodeTaggedLogEntry(value, sequence));
-  for (const Point& point : entry.points) {
-    if (!point.vector.empty() && point.vector.size() != vector_bytes) {
+  for (const auto& [point, operation] : entry.mutations) {
+    if (operation == Operation::kPut && point.vector.size() != vector_bytes) {
       return Status(Code::kCorruption, "it holds a vector of another size");
     }
   }
   for (const std::uint32_t index : entry.migrated) {
-    if (index >= entry.points.size()) {
+    if (index >= entry.mutations.size()) {
       return Status(Code::kCorruption, "a migration intent names none of its points");
     }
   }

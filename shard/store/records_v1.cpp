@@ -31,11 +31,12 @@ Result<LogEntry> DecodeLogEntry(std::string_view value, std::uint64_t sequence) 
   db::RecordReader in(value);
   RETURN_IF_ERROR(in.Version(kPositionalRecordVersion));
   LogEntry entry{.previous = {sequence - 1, in.I64()}, .stamp = in.I64()};
-  entry.points.resize(in.Count());
-  for (Point& point : entry.points) {
+  entry.mutations.resize(in.Count());
+  for (auto& [point, operation] : entry.mutations) {
     point.vector = in.Text();
     point.payload = in.Text();
     point.key = in.Text();
+    operation = point.vector.empty() ? Operation::kDelete : Operation::kPut;
   }
   entry.migration_number = in.I64();
   entry.migrated.resize(in.Count());

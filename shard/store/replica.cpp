@@ -37,8 +37,7 @@ Status LogMemtable(const WriteLog& log, std::vector<Point> points, Contents& con
     rest = rest.subspan(taken.size());
     LogEntry entry{contents.last, rest.empty() ? end.stamp : RandomId()};
     entry.epoch = end.epoch;
-    entry.points.assign(std::make_move_iterator(taken.begin()),
-                        std::make_move_iterator(taken.end()));
+    for (Point& point : taken) entry.mutations.push_back({std::move(point)});
     log.Append(entry, changes);
     RETURN_IF_ERROR(editor.Apply(std::move(entry)));
   }
@@ -199,8 +198,7 @@ Status Replica::Install(Contents next, db::Changes changes) {
   if (!dropped.empty()) CrashPoint("node-swapped");
   for (const auto& [id, segment] : dropped) {
     if (segment) segment->Abandon();
-    storage_.RemoveFiles(id);
-    storage_.Retire(id, segment);
+    storage_.RetireAtOnce(id, segment);
   }
   storage_.AnnounceWork();
   return {};

@@ -15,9 +15,6 @@ constexpr std::size_t kBatchBytesPerRow = 256;
 // A memtable of up to this size is staged in memory, so that a flush writes its points only once.
 constexpr std::uint64_t kMaxBytesStagedInMemory = 16 << 20;
 
-// A seccomp profile may deny files in memory, as that of release 0.1.0 does.
-bool CanStageInMemory() { return File::InMemory().ok(); }
-
 // Adds a part's live rows to `out`. `progress` is told the number of rows passed, and its error
 // ends the work.
 Status BorrowRows(const Part& part, StagedRows& out,
@@ -44,13 +41,6 @@ Status BorrowRows(const Part& part, StagedRows& out,
   return pass_on();
 }
 
-void RetireAll(Storage& storage, const std::vector<Part>& parts) {
-  for (const Part& part : parts) {
-    storage.RemoveFiles(part.id());
-    storage.Retire(part.id());
-  }
-}
-
 }  // namespace
 
 Status StagingPartition::Stage(const Storage& storage, std::span<const std::string> keys,
@@ -58,7 +48,7 @@ Status StagingPartition::Stage(const Storage& storage, std::span<const std::stri
                                std::span<const std::string> payloads) {
   RETURN_IF_ERROR(storage.database().CheckFreeSpace(vectors.size()));
   if (!staged_) {
-    ASSIGN_OR_RETURN(StagedRows made, StagedRows::Create(storage.segment_folder(), base_.schema));
+    ASSIGN_OR_RETURN(StagedRows made, StagedRows::Create({storage.segment_folder()}, base_.schema));
     staged_.emplace(std::move(made));
   }
   return staged_->Append(keys, vectors, payloads);
@@ -68,7 +58,7 @@ Status StagingPartition::Exclude(std::span<const std::string> keys) {
   if (keys.empty() || base_.points() == 0) return {};
   Contents contents{.view = base_};
   LogEntry removal;
-  for (const std::string& key : keys) removal.points.push_back({.key = key});
+  for (const std::string& key : keys) removal.mutations.push_back(Mutation::Deletion(key));
   Editor editor(contents);
   RETURN_IF_ERROR(editor.Apply(std::move(removal)));
   editor.Finish();
@@ -100,11 +90,10 @@ Result<StagedRows> StagingPartition::Gather(const Storage& storage, const BuildO
     return report(static_cast<double>(before + rows) /
                   static_cast<double>(std::max<std::uint64_t>(total, 1)));
   };
-  const bool in_memory = base.parts.empty() && !staged &&
-                         base.memtable->data_bytes() <= kMaxBytesStagedInMemory &&
-                         CanStageInMemory();
+  const bool in_memory =
+      base.parts.empty() && !staged && base.memtable->data_bytes() <= kMaxBytesStagedInMemory;
   ASSIGN_OR_RETURN(StagedRows rows,
-                   StagedRows::Create(in_memory ? "" : storage.segment_folder(), base.schema));
+                   StagedRows::Create({storage.segment_folder(), in_memory}, base.schema));
   for (const Part& part : base.parts) {
     RETURN_IF_ERROR(BorrowRows(part, rows, progress));
     before += part.live->size();
@@ -175,7 +164,7 @@ Result<std::vector<Part>> StagingPartition::Append(Storage& storage, const Build
     return {};
   }();
   if (outcome.ok()) return parts;
-  RetireAll(storage, parts);
+  for (const Part& part : parts) storage.RetireAtOnce(part.id());
   return outcome;
 }
 

@@ -84,6 +84,11 @@ void Storage::Retire(std::int64_t segment_id, std::weak_ptr<const void> users) {
   retired_.push_back({segment_id, std::move(users)});
 }
 
+void Storage::RetireAtOnce(std::int64_t segment_id, std::weak_ptr<const void> users) {
+  RemoveFiles(segment_id);
+  Retire(segment_id, std::move(users));
+}
+
 void Storage::ReclaimLater(const std::string& prefix) {
   const MutexLock lock(mutex_);
   reclaim_at_[prefix] = Clock::now() + kReclaimDelay;

@@ -81,6 +81,8 @@ class Storage {
   // Schedules the removal of a segment that no manifest names any more. Searches may still need an
   // old row table, so CollectGarbage erases its records and files only once `users` has expired.
   void Retire(std::int64_t segment_id, std::weak_ptr<const void> users = {});
+  // The same for a segment that no manifest on disk can name, whose files are removed right away.
+  void RetireAtOnce(std::int64_t segment_id, std::weak_ptr<const void> users = {});
   // Has CollectGarbage free the disk space of keys that were erased under `prefix`, once none have
   // been for a while. As long as writes go on, RocksDB's own compactions do that more cheaply.
   void ReclaimLater(const std::string& prefix);

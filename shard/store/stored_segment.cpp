@@ -39,7 +39,7 @@ Result<std::unique_ptr<const segment::PointFile>> OpenPointFile(const std::strin
 std::uint64_t PointsBudgetOfOldSegment(const SegmentEntry& entry, const Segment& index) {
   // That release left a tenth of the budget to filters. Without payloads it left nothing, but an id
   // filter is worth a hundredth more.
-  const std::uint64_t index_bytes = index.info().memory.budget_bytes;
+  const std::uint64_t index_bytes = index.memory().budget_bytes;
   if (entry.has_payloads) return index_bytes / 9;
   return std::min(index_bytes / 100,
                   entry.rows * segment::ReservedBytesPerRow(IdType::kInt64, false));
@@ -80,8 +80,7 @@ StoredSegment::StoredSegment(const Storage& storage, IdType id_type, const Segme
            .check_space = [&storage] { return storage.database().CheckFreeSpace(2 << 20); }}) {}
 
 StoredSegment::PointsUse StoredSegment::points_use() const {
-  PointsUse use{.budget_bytes = points_budget_bytes_,
-                .memory_bytes = field_indexes_.memory_bytes(),
+  PointsUse use{.memory_bytes = field_indexes_.memory_bytes(),
                 .file_bytes = field_indexes_.file_bytes()};
   if (!point_file_) return use;
   use.memory_bytes += point_file_->memory_bytes();

@@ -34,7 +34,6 @@ class StoredSegment {
 
   // What a segment takes besides its vector index.
   struct PointsUse {
-    std::uint64_t budget_bytes = 0;
     std::uint64_t memory_bytes = 0;
     std::uint64_t dictionary_bytes = 0;  // Outside the budget.
     std::uint64_t file_bytes = 0;
@@ -55,6 +54,8 @@ class StoredSegment {
   const RowTable* row_table() const { return row_table_.get(); }
   segment::FieldIndexes& field_indexes() const { return field_indexes_; }
   PointsUse points_use() const;
+  // The part of its memory budget that the vector index has left to the rest.
+  std::uint64_t points_budget_bytes() const { return points_budget_bytes_; }
 
   // The number of queries that it has been searched for, which tells when it is worth a graph.
   std::uint64_t queries() const { return queries_.load(std::memory_order_relaxed); }

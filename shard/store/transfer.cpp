@@ -253,10 +253,7 @@ Status CopySnapshot(Storage& storage, Replica& replica, Position expected, const
   if (image.ok()) pause.emplace(replica.compactor());
   Status outcome = image.ok() && before_install ? before_install() : image.status();
   if (outcome.ok()) return replica.InstallImage(*std::move(image), expected);
-  for (const std::int64_t id : made) {
-    storage.RemoveFiles(id);
-    storage.Retire(id);
-  }
+  for (const std::int64_t id : made) storage.RetireAtOnce(id);
   return outcome;
 }
 

@@ -29,7 +29,7 @@ struct Part {
 // or live in one part, or nowhere. A view is immutable once published, so its holder needs no lock
 // and sees no later write, flush or merge.
 //
-// A null filter passes every point. All methods but the first three may wait for the disk. Those
+// A null filter passes every point. All methods but the first four may wait for the disk. Those
 // that take a deadline fail soon after it passes.
 struct View {
   Schema schema;
@@ -39,6 +39,8 @@ struct View {
   Status problem;  // Why the replica is out of service, if it is.
 
   std::uint64_t points() const;
+  // The memory that its points may take. Dead rows add nothing to it.
+  std::uint64_t budget_bytes() const { return budget.BytesFor(schema.space, points()); }
   // False if it surely has no such point.
   bool MayContain(const HashedKey& key) const;
   // The payload fields that its segments have indexes of, at most FieldIndexes::kMaxFields.

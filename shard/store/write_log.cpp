@@ -9,21 +9,21 @@
 namespace gorgeous::store {
 
 Status CheckEntry(const Schema& schema, const LogEntry& entry) {
-  if (std::max(entry.points.size(), entry.migrated.size()) > kMaxLogEntryPoints) {
+  if (std::max(entry.mutations.size(), entry.migrated.size()) > kMaxLogEntryPoints) {
     return Error(Code::kLimitExceeded, "a log entry may have at most {} points",
                  kMaxLogEntryPoints);
   }
-  for (const Point& point : entry.points) {
+  for (const auto& [point, operation] : entry.mutations) {
     const bool key_fits = schema.id_type == IdType::kString
                               ? point.key.size() <= kMaxIdBytes
                               : point.key.size() == sizeof(std::int64_t);
     if (!key_fits ||
-        (!point.vector.empty() && point.vector.size() != schema.space.vector_bytes()) ||
+        (operation == Operation::kPut && point.vector.size() != schema.space.vector_bytes()) ||
         point.payload.size() > kMaxPayloadBytes) {
       return {Code::kInvalidArgument, "a point's id, vector or payload has a wrong size"};
     }
   }
-  const auto is_point = [&](std::uint32_t index) { return index < entry.points.size(); };
+  const auto is_point = [&](std::uint32_t index) { return index < entry.mutations.size(); };
   if (std::ranges::all_of(entry.migrated, is_point)) return {};
   return {Code::kInvalidArgument, "a migration intent names none of the write's points"};
 }
@@ -42,7 +42,8 @@ void WriteLog::Append(LogEntry& entry, db::Changes& changes) const {
   changes.push_back(db::Change::Put(Key(entry.position().sequence), Encode(entry)));
   if (entry.migration_number <= 0) return;
   MigrationIntents intents{.number = entry.migration_number};
-  for (const std::uint32_t index : entry.migrated) intents.keys.push_back(entry.points[index].key);
+  for (const std::uint32_t index : entry.migrated)
+    intents.keys.push_back(entry.mutations[index].point.key);
   changes.push_back(Store(intents));
 }
 

@@ -13,12 +13,27 @@ namespace gorgeous::store {
 // and the reader of tagged records refuses a list that is much longer.
 inline constexpr std::size_t kMaxLogEntryPoints = 1 << 17;
 
-// One write to a replica. It holds each point as the write leaves it, and no key twice.
+// What a write does to a point. The values are stored on disk.
+enum class Operation : std::uint8_t {
+  kPut = 1,     // Stores the whole point, in place of any with its key.
+  kDelete = 2,  // Only the key counts.
+};
+
+struct Mutation {
+  static Mutation Deletion(std::string key) {
+    return {{.key = std::move(key)}, Operation::kDelete};
+  }
+
+  Point point;
+  Operation operation = Operation::kPut;
+};
+
+// One write to a replica. It names no key twice.
 struct LogEntry {
   // The entry applies only to a replica that is at this position.
   Position previous;
   std::int64_t stamp = 0;
-  std::vector<Point> points;
+  std::vector<Mutation> mutations;
   // If above 0, the entry also replaces the replica's MigrationIntents: they get this number, and
   // list the points whose indexes are in `migrated`.
   std::int64_t migration_number = 0;

@@ -3,6 +3,7 @@
 #include <gtest/gtest.h>
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <random>
 
@@ -114,6 +115,41 @@ TEST_P(KernelsTest, DotBytes) {
   plain_.dot_bytes(&rows[1], 3, &rows[1], 99, picks, want.data());
   EXPECT_EQ(got, want);
   EXPECT_EQ(got[1], 96 * 127 * 127);
+}
+
+// All values are small whole numbers, so that no rounding can tell the kernels apart.
+TEST_P(KernelsTest, ScreenSignsEvenWithTheLongestRunOfTheLargestEntries) {
+  constexpr std::size_t kBlocks = 3;
+  for (const auto& [bytes, least_entry] :
+       {std::pair<std::uint32_t, int>(1, 0), {7, 0}, {48, 0}, {kMaxSignRunBytes, kMaxSignTableEntry}}) {
+    const auto tables = Random<std::uint8_t>(32 * (bytes + 2), least_entry, kMaxSignTableEntry);
+    const float mean_sum = static_cast<float>(bytes * (least_entry + kMaxSignTableEntry));
+    const std::vector<SignRun> runs = {{bytes, 1, -mean_sum, &tables[1]}, {2, 2, -124, &tables[33]}};
+    std::vector<std::uint8_t> blocks(1);
+    const auto add_floats = [&](std::size_t top_bytes, int lowest, int highest) {
+      for (const float value : Random<float>(kSignBlockRows - 1, lowest, highest)) {
+        const auto bits = std::bit_cast<std::array<std::uint8_t, sizeof(value)>>(value);
+        blocks.insert(blocks.end(), bits.end() - top_bytes, bits.end());
+      }
+    };
+    for (std::size_t block = 0; block < kBlocks; ++block) {
+      add_floats(4, -50, 50);
+      add_floats(2, 0, 9);
+      for (const SignRun& run : runs) {
+        add_floats(2, 1, 4);
+        const auto signs = Random<std::uint8_t>(run.bytes * kSignBlockRows - 1, 0, 255);
+        blocks.insert(blocks.end(), signs.begin(), signs.end());
+      }
+    }
+    std::vector<std::uint32_t> got(kBlocks);
+    std::vector<std::uint32_t> want(kBlocks);
+    for (const float limit : {-60.0F, 60.0F, 0.0F}) {
+      fast_.screen_signs(runs, 3, limit, &blocks[1], got);
+      plain_.screen_signs(runs, 3, limit, &blocks[1], want);
+      EXPECT_EQ(got, want) << bytes << " bytes";
+    }
+    EXPECT_TRUE(want[0] != 0 && want[0] != ~0U) << bytes << " bytes";
+  }
 }
 
 INSTANTIATE_TEST_SUITE_P(EachSet, KernelsTest, testing::ValuesIn(SupportedKernels()));

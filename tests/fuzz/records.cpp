@@ -332,7 +332,7 @@ std::string SeedCatalog(bool with_router) {
 
 std::vector<std::string> RecordSeeds() {
   db::Changes logged;
-  store::LogEntry entry{.points = {{"key", "12345678", "{}"}, {.key = "gone"}},
+  store::LogEntry entry{.mutations = {{{"key", "12345678", "{}"}}, store::Mutation::Deletion("gone")},
                         .migration_number = 1,
                         .migrated = {0},
                         .epoch = 4};

@@ -144,7 +144,7 @@ std::string SeedSegment(const Space& space, std::size_t count, BuildTuning tunin
   std::iota(ids.begin(), ids.end(), -3);
   std::vector<std::byte> vectors(count * space.vector_bytes());
   RequireOk(FromFloats(space, test::MakeVectors(space, count, 1), 0, vectors.data()));
-  RowFile rows = ValueOf(RowFile::Create(folder.path(), space));
+  RowFile rows = ValueOf(RowFile::Create({folder.path()}, space));
   RequireOk(rows.Append(ids, vectors));
   tuning.max_scanned_rows = 8;
   tuning.degree = 8;

@@ -98,8 +98,9 @@ Result<RowFile> StageBase() {
   ASSIGN_OR_RETURN(const auto reader, readers::OpenVectors(FLAGS_base));
   ASSIGN_OR_RETURN(const Metric metric, ParseMetric(FLAGS_metric));
   const Space space{reader->info().dimension, reader->info().type, metric};
-  ASSIGN_OR_RETURN(RowFile rows,
-                   RowFile::Create(std::filesystem::absolute(FLAGS_segment).parent_path(), space));
+  ASSIGN_OR_RETURN(
+      RowFile rows,
+      RowFile::Create({std::filesystem::absolute(FLAGS_segment).parent_path()}, space));
   while (true) {
     ASSIGN_OR_RETURN(const readers::VectorBatch batch, reader->Read(256));
     if (batch.rows == 0) return rows;
@@ -133,8 +134,9 @@ Status Build() {
   return {};
 }
 
-void PrintPlan(const SegmentInfo& info) {
-  const MemoryUse& use = info.memory;
+void PrintPlan(const Segment& segment) {
+  const SegmentInfo& info = segment.info();
+  const MemoryUse use = segment.memory();
   JsonObject()
       .Add("rows", info.rows)
       .Add("file_bytes", info.file_bytes)
@@ -143,7 +145,7 @@ void PrintPlan(const SegmentInfo& info) {
       .Add("used_bytes", use.used_bytes())
       .Add("quantizer", use.quantizer)
       .Add("code_bytes_per_row", use.code_bytes_per_row)
-      .Add("graph_degree", use.graph_degree)
+      .Add("graph_degree", info.graph_degree)
       .Add("navigation_rows", use.navigation_rows)
       .Add("graph_cache_rows", use.graph_cache_rows)
       .Add("graph_cache_bytes", use.graph_cache_bytes)
@@ -224,7 +226,7 @@ Status Run() {
   }
   if (!std::filesystem::exists(FLAGS_segment)) RETURN_IF_ERROR(Build());
   ASSIGN_OR_RETURN(const auto segment, Segment::Open(FLAGS_segment));
-  PrintPlan(segment->info());
+  PrintPlan(*segment);
   if (FLAGS_queries.empty()) return {};
 
   ASSIGN_OR_RETURN(const Workload workload, LoadWorkload());

@@ -13,7 +13,7 @@ std::optional<KeptGraph> KeptGraph::Choose(const BuildContext& context,
     const SegmentInfo& info = rows->segment().info();
     // A sparser graph would stay too sparse, and one that has lost most of its rows would cost as
     // much to repair as to build.
-    if (info.memory.graph_degree < degree || 2 * rows->vertices().size() < info.rows) continue;
+    if (info.graph_degree < degree || 2 * rows->vertices().size() < info.rows) continue;
     if (largest == nullptr || rows->vertices().size() > largest->vertices().size())
       largest = rows.get();
   }
@@ -40,8 +40,7 @@ Result<bool> KeptGraph::LinksOf(std::uint32_t row, KeptLinks& links) const {
   RETURN_IF_ERROR(rows_->ReadList(vertex, own));
   // Links to adjacent numbers are not stored, and the new segment will number its vertices anew.
   for (const std::uint32_t adjacent : {vertex - 1, vertex + 1}) {
-    if (adjacent < row_of_vertex_.size() &&
-        own.size() < rows_->segment().info().memory.graph_degree &&
+    if (adjacent < row_of_vertex_.size() && own.size() < rows_->segment().info().graph_degree &&
         std::ranges::find(own, adjacent) == own.end()) {
       own.push_back(adjacent);
     }

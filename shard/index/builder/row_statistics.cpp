@@ -36,7 +36,7 @@ Result<std::optional<RowFile>> WithoutRepeatedIds(const RowFile& rows,
   const std::vector<bool> replaced = ReplacedRows(ids);
   if (std::ranges::find(replaced, true) == replaced.end()) return std::optional<RowFile>();
 
-  ASSIGN_OR_RETURN(RowFile kept, RowFile::Create(directory, rows.space()));
+  ASSIGN_OR_RETURN(RowFile kept, RowFile::Create({directory}, rows.space()));
   const std::size_t vector_bytes = rows.space().vector_bytes();
   std::vector<std::byte> vectors;
   for (std::size_t first = 0; first < ids.size(); ++first) {

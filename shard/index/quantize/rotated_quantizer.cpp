@@ -85,7 +85,13 @@ unsigned NearestField(std::size_t width, float level) {
                                 : RoundToInt(level);
 }
 
-class RotatedQuantizer final : public Quantizer {
+// The field's level, less the level that means 0.
+float CentredLevel(std::size_t width, unsigned field) {
+  return static_cast<float>(kFieldBits[width] == 4 ? kNibbleLevels[field] : field) -
+         kMiddleLevel[width];
+}
+
+class RotatedQuantizer final : public LinearQuantizer {
  public:
   RotatedQuantizer(const Space& space, Tables tables)
       : space_(space),
@@ -148,6 +154,30 @@ class RotatedQuantizer final : public Quantizer {
              LoadFloat24(end - 6) * (*out + query.dot_offset);
       ++out;
     }
+  }
+
+  std::vector<AxisGroup> AxisGroups() const override {
+    std::vector<AxisGroup> groups;
+    groups.reserve(tiers_.size());
+    for (const Tier& tier : tiers_)
+      groups.push_back({tier.first_axis, tier.axes(), tier.deviation});
+    return groups;
+  }
+
+  float Decode(const std::uint8_t* code, std::span<float> weights) const override {
+    const float scale = LoadFloat24(code + code_bytes() - 6);
+    float* weight = weights.data();
+    for (const Tier& tier : tiers_) {
+      const unsigned bits = kFieldBits[tier.width];
+      const float step = scale * Step(tier);
+      for (unsigned shift = 0; shift < 8; shift += bits) {
+        for (std::size_t byte = 0; byte < tier.bytes; ++byte) {
+          const unsigned field = code[tier.offset_bytes + byte] >> shift & ((1U << bits) - 1);
+          *weight++ = step * CentredLevel(tier.width, field);
+        }
+      }
+    }
+    return LoadFloat24(code + code_bytes() - 3);
   }
 
   double PrepareMicroseconds() const override {
@@ -216,8 +246,7 @@ class RotatedQuantizer final : public Quantizer {
         for (std::size_t byte = 0; byte < tier.bytes; ++byte, ++value) {
           const unsigned field = NearestField(tier.width, *value * to_levels + middle);
           code[tier.offset_bytes + byte] |= field << shift;
-          dot += *value * Step(tier) *
-                 (static_cast<float>(bits == 4 ? kNibbleLevels[field] : field) - middle);
+          dot += *value * Step(tier) * CentredLevel(tier.width, field);
         }
       }
     }

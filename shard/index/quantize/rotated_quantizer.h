@@ -8,6 +8,25 @@ namespace gorgeous {
 // Each rotated code ends with two 24-bit floats: a scale and a bias.
 inline constexpr std::uint32_t kRotatedFactorBytes = 6;
 
+// A quantizer whose estimates are linear in the query's values on rotated axes:
+//
+//   estimate = PreparedQuery::distance_offset + bias + PreparedQuery::values . weights
+class LinearQuantizer : public Quantizer {
+ public:
+  // Consecutive axes that a random rotation has mixed, so that the data varies alike along each.
+  struct AxisGroup {
+    std::uint32_t first_axis;
+    std::uint32_t axes;
+    float deviation;  // Of its axes, relative to the other groups'.
+  };
+
+  // Together they cover PreparedQuery::values, in order.
+  virtual std::vector<AxisGroup> AxisGroups() const = 0;
+
+  // Fills in a code's weight for each axis, and returns its bias.
+  virtual float Decode(const std::uint8_t* code, std::span<float> weights) const = 0;
+};
+
 // Makes a scalar quantizer on rotated principal axes, with more bits where the data varies more. As
 // in RaBitQ (Gao and Long, 2024), a scale for each vector makes the estimates unbiased. SIMD scores
 // these codes several times as fast as product codes. `code_bytes` is above kRotatedFactorBytes.

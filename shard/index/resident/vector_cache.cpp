@@ -1,5 +1,9 @@
 #include "shard/index/resident/vector_cache.h"
 
+#include <sys/mman.h>
+#include <unistd.h>
+#include <xxhash.h>
+
 #include <algorithm>
 
 namespace gorgeous {
@@ -36,6 +40,12 @@ Status VectorCache::Read(SectionReader& in, std::uint64_t rows, std::size_t vect
   entry_bytes_ = EntryBytes(vector_bytes);
   RETURN_IF_ERROR(in.GetArray(groups_));
   RETURN_IF_ERROR(in.GetArray(entries_));
+  entries_offset_bytes_ = in.position_bytes() - entries_.size();
+  held_bytes_ = entries_.size();
+  // A piece is whole pages of memory: about a 64th of the cache, and at most a huge page.
+  const auto page_bytes = static_cast<std::uint64_t>(sysconf(_SC_PAGESIZE));
+  piece_bytes_ =
+      std::clamp<std::uint64_t>(std::bit_floor(entries_.size() / 64), page_bytes, 2 << 20);
   bool valid = groups_.empty() || groups_.size() * sizeof(Group) == DirectoryBytes(rows);
   std::uint64_t slots = 0;
   for (const Group& group : groups_) {
@@ -43,6 +53,46 @@ Status VectorCache::Read(SectionReader& in, std::uint64_t rows, std::size_t vect
     slots += std::popcount(group.members);
   }
   return in.Expect(valid && slots * entry_bytes_ == entries_.size(), "vector cache");
+}
+
+std::span<std::byte> VectorCache::PieceAt(std::uint64_t offset_bytes) const {
+  return std::span(entries_).subspan(offset_bytes,
+                                     std::min(piece_bytes_, whole_bytes() - offset_bytes));
+}
+
+void VectorCache::SetHeldBytes(std::uint64_t bytes) const {
+  const std::unique_lock no_lookups(lookup_mutex_);
+  held_bytes_ = bytes;
+}
+
+Status VectorCache::Resize(std::uint64_t most_bytes, const FileReader& read) const {
+  const MutexLock lock(resize_mutex_);
+  const std::uint64_t wanted_bytes = BytesWithin(most_bytes);
+  const auto release = [](std::span<std::byte> piece) {
+    madvise(piece.data(), piece.size(), MADV_NOHUGEPAGE);  // Or the kernel may fill the gap again.
+    madvise(piece.data(), piece.size(), MADV_DONTNEED);
+  };
+  while (held_bytes() > wanted_bytes) {
+    const std::uint64_t start_bytes = (held_bytes() - 1) / piece_bytes_ * piece_bytes_;
+    const std::span<std::byte> piece = PieceAt(start_bytes);
+    freed_hashes_.push_back(XXH3_64bits(piece.data(), piece.size()));
+    SetHeldBytes(start_bytes);
+    release(piece);
+  }
+  while (held_bytes() < wanted_bytes) {
+    const std::span<std::byte> piece = PieceAt(held_bytes());
+    madvise(piece.data(), piece.size(), MADV_HUGEPAGE);
+    Status loaded = read(entries_offset_bytes_ + held_bytes(), piece);
+    if (loaded.ok() && XXH3_64bits(piece.data(), piece.size()) != freed_hashes_.back())
+      loaded = {Code::kCorruption, "vector cache: checksum mismatch"};
+    if (!loaded.ok()) {
+      release(piece);
+      return loaded;
+    }
+    freed_hashes_.pop_back();
+    SetHeldBytes(held_bytes() + piece.size());
+  }
+  return {};
 }
 
 }  // namespace gorgeous

@@ -27,7 +27,7 @@ struct Candidate {
 class CandidateQueue {
  public:
   void Reset(std::size_t capacity) {
-    items_.resize(capacity + 1);
+    if (items_.size() <= capacity) items_.resize(capacity + 1);
     capacity_ = capacity;
     size_ = 0;
     first_open_ = 0;
@@ -35,6 +35,8 @@ class CandidateQueue {
   }
 
   std::span<Candidate> items() { return {items_.data(), size_}; }
+  // Offer takes only distances below this.
+  float bound() const { return bound_; }
 
   // Inserts the vertex, evicting the farthest if the queue is full. Returns false if it is too far.
   bool Offer(float distance, std::uint32_t vertex) {
@@ -85,7 +87,7 @@ class CandidateQueue {
   std::size_t capacity_ = 0;
   std::size_t size_ = 0;
   std::size_t first_open_ = 0;  // No candidate before this position is open.
-  float bound_ = 0;             // Offer takes only distances below this.
+  float bound_ = 0;
 };
 
 }  // namespace gorgeous

@@ -1,9 +1,10 @@
 #include "shard/index/search/code_scan.h"
 
 #include <algorithm>
-#include <array>
+#include <bit>
 #include <cmath>
 #include <numbers>
+#include <utility>
 
 namespace gorgeous {
 namespace {
@@ -23,6 +24,9 @@ constexpr float kMinUncalibratedMargin = 2;
 // Large errors are more common than a normal distribution has them, so the margin is for this many
 // times fewer misses than are allowed.
 constexpr double kTailSafetyFactor = 5;
+
+// Sign codes rule a row out only by at least this many standard deviations of their error.
+constexpr float kMinScreeningMargin = 3;
 
 constexpr std::size_t kStepsPerCode = 4;  // For the WorkSlicer.
 
@@ -70,37 +74,67 @@ Result<std::span<const Candidate>> CodeScan::Run(const Query& query, const Effor
   queue_.Reset(calibrated
                    ? std::max<std::size_t>(2 * std::size_t{effort.queue_size}, 2 * query.k + 16)
                    : std::clamp(rows, 1U, kMaxQueueSize));
-  const float farthest = query.FarthestEstimate(effort.rerank_margin);
-  std::array<std::uint32_t, 256> vertices{};
-  std::array<float, vertices.size()> distances{};
-  std::size_t count = 0;
+  rerank_margin_ = effort.rerank_margin;
+  farthest_ = query.FarthestEstimate(rerank_margin_);
+  kept_margin_ = rerank_margin_ + KthDistanceError(rows, query.k);
+  picked_count_ = 0;
+  codes_scored_ = 0;
   WorkSlicer slicer(query.options->deadline);
-  const float kept_margin = effort.rerank_margin + KthDistanceError(rows, query.k);
-  const auto offer = [&](float distance, std::uint32_t vertex) {
-    if (distance > farthest || !queue_.Offer(distance, vertex)) return;
-    if (calibrated || queue_.items().size() <= query.k) return;
-    const float kth = queue_.items()[query.k - 1].distance;
-    queue_.Trim(kth + kept_margin * query.ErrorDeviation(kth - query.estimate_bias), query.k + 1);
-  };
-  const auto score = [&] {
-    if (slicer.Continue(count * kStepsPerCode)) {
-      query.ScoreCodes(std::span(vertices).first(count), distances.data());
-      for (std::size_t i = 0; i < count; ++i) offer(distances[i], vertices[i]);
-    }
-    count = 0;
-  };
-  const auto add = [&](std::uint32_t vertex) {
-    vertices[count++] = vertex;
-    if (count == vertices.size()) score();
-  };
-  if (query.eligible != nullptr) {
-    query.eligible->ForEach(add);
+  const std::uint32_t eligible = query.eligible != nullptr ? query.eligible->count() : rows;
+  if (!query.segment->sign_codes.empty() && eligible > rows / kSignCodesPerCode) {
+    ScreenRows(query, slicer);
+  } else if (query.eligible != nullptr) {
+    query.eligible->ForEach([&](std::uint32_t vertex) { Pick(query, vertex, slicer); });
   } else {
-    for (std::uint32_t vertex = 0; vertex < rows; ++vertex) add(vertex);
+    for (std::uint32_t vertex = 0; vertex < rows; ++vertex) Pick(query, vertex, slicer);
   }
-  if (count > 0) score();
+  ScorePicked(query, slicer);
   RETURN_IF_ERROR(slicer.status());
   return std::span<const Candidate>(queue_.items());
+}
+
+// Picks the eligible rows that their sign codes do not rule out. It goes in steps, since the
+// candidates of one lower the limit for the next.
+void CodeScan::ScreenRows(const Query& query, WorkSlicer& slicer) {
+  constexpr std::size_t kFirstStepBlocks = 4;
+  const SignCodes& signs = query.segment->sign_codes;
+  const std::size_t rows = query.segment->header.rows;
+  const std::size_t blocks = (rows + kSignBlockRows - 1) / kSignBlockRows;
+  signs.Prepare(*query.prepared, std::max(rerank_margin_, kMinScreeningMargin), sign_query_);
+  std::array<std::uint32_t, 128> all_masks{};
+  for (std::size_t block = 0; block < blocks;) {
+    const auto masks = std::span(all_masks).first(
+        std::min({all_masks.size(), blocks - block, std::max(block, kFirstStepBlocks)}));
+    if (!slicer.Continue(masks.size() * kSignBlockRows / kSignCodesPerCode * kStepsPerCode)) return;
+    signs.Screen(sign_query_, std::min(farthest_, queue_.bound()), block, masks);
+    for (std::uint32_t mask : masks) {
+      for (; mask != 0; mask &= mask - 1) {
+        const std::uint32_t vertex = block * kSignBlockRows + std::countr_zero(mask);
+        if (vertex < rows && (query.eligible == nullptr || query.eligible->Contains(vertex)))
+          Pick(query, vertex, slicer);
+      }
+      ++block;
+    }
+    ScorePicked(query, slicer);
+  }
+}
+
+void CodeScan::Pick(const Query& query, std::uint32_t vertex, WorkSlicer& slicer) {
+  picked_[picked_count_++] = vertex;
+  if (picked_count_ == picked_.size()) ScorePicked(query, slicer);
+}
+
+void CodeScan::ScorePicked(const Query& query, WorkSlicer& slicer) {
+  const auto vertices = std::span(picked_).first(std::exchange(picked_count_, 0));
+  if (vertices.empty() || !slicer.Continue(vertices.size() * kStepsPerCode)) return;
+  query.ScoreCodes(vertices, distances_.data());
+  codes_scored_ += vertices.size();
+  for (std::size_t i = 0; i < vertices.size(); ++i) {
+    if (distances_[i] > farthest_ || !queue_.Offer(distances_[i], vertices[i])) continue;
+    if (query.segment->has_graph() || queue_.items().size() <= query.k) continue;
+    const float kth = queue_.items()[query.k - 1].distance;
+    queue_.Trim(kth + kept_margin_ * query.ErrorDeviation(kth - query.estimate_bias), query.k + 1);
+  }
 }
 
 }  // namespace gorgeous

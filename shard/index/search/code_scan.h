@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <optional>
 #include <span>
@@ -11,7 +12,8 @@ namespace gorgeous {
 
 // The first stage of a search that scores the code of every eligible row, and reads nothing from
 // disk. It serves segments that have no graph, and filters that pass so few rows that a GraphWalk
-// would cross many rejected vertices for each eligible one.
+// would cross many rejected vertices for each eligible one. Where the segment has SignCodes, those
+// rule out most rows first.
 class CodeScan {
  public:
   // The effort for a segment without a graph, which has no calibration. It is empty if the search
@@ -29,8 +31,26 @@ class CodeScan {
   // fails only if the deadline passes.
   Result<std::span<const Candidate>> Run(const Query& query, const Effort& effort);
 
+  // The whole codes that the last Run scored.
+  std::uint32_t codes_scored() const { return codes_scored_; }
+
  private:
+  static constexpr std::size_t kMaxPicked = 256;
+
+  void ScreenRows(const Query& query, WorkSlicer& slicer);
+  // Notes a row whose code is to be scored, which may wait for the next ScorePicked.
+  void Pick(const Query& query, std::uint32_t vertex, WorkSlicer& slicer);
+  void ScorePicked(const Query& query, WorkSlicer& slicer);
+
+  float rerank_margin_ = 0;
+  float farthest_ = 0;     // No farther estimate can beat the query's bound.
+  float kept_margin_ = 0;  // Without a calibration, how far past the k-th a candidate is kept.
   CandidateQueue queue_;
+  SignQuery sign_query_;
+  std::array<std::uint32_t, kMaxPicked> picked_{};
+  std::array<float, kMaxPicked> distances_{};
+  std::size_t picked_count_ = 0;
+  std::uint32_t codes_scored_ = 0;
 };
 
 }  // namespace gorgeous

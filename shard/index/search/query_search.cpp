@@ -33,8 +33,7 @@ void QuerySearch::ScanCodes() {
   const Result<std::span<const Candidate>> candidates = scan_.Run(query_, effort_);
   if (!candidates.ok()) return Fail(candidates.status());
   reranker_.Start(*candidates, effort_);
-  codes_scanned_ =
-      query_.eligible != nullptr ? query_.eligible->count() : query_.segment->header.rows;
+  codes_scanned_ = scan_.codes_scored();
 }
 
 bool QuerySearch::Advance(std::vector<BlockRequest>& requests) {

@@ -38,6 +38,7 @@ void Reranker::UseVectors(const BlockRequest& request, const BlockView& block) {
 
 // Works in rounds, because exact distances move the k-th distance, and with it the margin.
 void Reranker::Advance(PendingReads& reads) {
+  const auto cached_vectors = segment_->vector_cache.Lock();
   if (const float ratio = query_->options->tuning.rerank_ratio; ratio > 0) {
     return RerankFixedShare(ratio, reads);
   }

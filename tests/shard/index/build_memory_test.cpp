@@ -21,7 +21,7 @@ TEST(BuildMemory, DataFourTimesTheLimitStaysInsideIt) {
   constexpr std::uint64_t kLimitBytes = 20 << 20;
   const Space space{256};
   const TempDir folder;
-  RowFile rows = Must(RowFile::Create(folder.path(), space));
+  RowFile rows = Must(RowFile::Create({folder.path()}, space));
   for (std::uint32_t seed = 1; rows.rows() * space.vector_bytes() < 4 * kLimitBytes; ++seed) {
     AppendRows(rows, MakeVectors(space, 1024, seed));
   }

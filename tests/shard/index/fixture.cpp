@@ -18,7 +18,7 @@ BuildOptions Repeatable(double memory_share, const BuildTuning& tuning) {
 
 TestIndex::TestIndex(const Space& space, std::vector<float> rows, const BuildOptions& options)
     : space_(space), rows_(std::move(rows)) {
-  RowFile file = Must(RowFile::Create(folder_.path(), space));
+  RowFile file = Must(RowFile::Create({folder_.path()}, space));
   AppendRows(file, rows_);
   Must(BuildSegment(file, options, path()));
   segment_ = Must(Segment::Open(path()));

@@ -32,7 +32,7 @@ class TestIndex {
             const BuildOptions& options = Repeatable());
 
   const std::shared_ptr<const Segment>& segment() const { return segment_; }
-  const MemoryUse& memory() const { return segment_->info().memory; }
+  MemoryUse memory() const { return segment_->memory(); }
   const std::vector<float>& rows() const { return rows_; }
   std::string path() const { return folder_ / "segment"; }
 

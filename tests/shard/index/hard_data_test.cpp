@@ -20,7 +20,7 @@ TEST(HardData, PointsBesideManyDuplicatesAreFound) {
   const std::vector<float> others = {9, 0, 0, 0, 0, -9, 0, 0, 0, 0, 9, 1};
   rows.insert(rows.end(), others.begin(), others.end());
   TestIndex index({4}, rows, WithGraph(1, 8));
-  ASSERT_EQ(index.memory().graph_degree, 8U);
+  ASSERT_EQ(index.segment()->info().graph_degree, 8U);
   const auto results = index.Search(others, {.k = 1, .queue_size = 8});
   for (std::int64_t i = 0; i < 3; ++i) {
     EXPECT_GT(results[i].codes_scored, 0U);
@@ -127,7 +127,7 @@ TEST(HardData, OneDimensionAndExtremeMagnitudes) {
 
 TEST(HardData, TiesOrderByIdAndTheLastOfAnIdWins) {
   const TempDir folder;
-  RowFile rows = Must(RowFile::Create(folder.path(), {1}));
+  RowFile rows = Must(RowFile::Create({folder.path()}, {1}));
   const std::vector<std::int64_t> ids = {INT64_MAX, 7, INT64_MIN, 7, 3};
   const std::vector<float> values = {1, 50, -1, 1, 4};
   Must(rows.Append(ids, std::as_bytes(std::span(values))));
@@ -139,7 +139,7 @@ TEST(HardData, TiesOrderByIdAndTheLastOfAnIdWins) {
 
 TEST(HardData, ARefusedOrCancelledBuildLeavesNoFile) {
   const TempDir folder;
-  RowFile rows = Must(RowFile::Create(folder.path(), {64}));
+  RowFile rows = Must(RowFile::Create({folder.path()}, {64}));
   AppendRows(rows, MakeVectors({64}, 1000, 1));
   const auto build = [&](const BuildOptions& options) {
     Status status = BuildSegment(rows, options, folder / "segment");

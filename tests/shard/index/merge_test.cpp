@@ -24,7 +24,7 @@ TEST(EncodedSegment, MeetsTheTargetWithoutACalibrationAtAnyBudget) {
     for (const double share : {0.02, 0.2}) {
       TestIndex index(space, rows, OnlyEncoding(share));
       SCOPED_TRACE(fmt::format("{} at {}", Name(metric), share));
-      EXPECT_EQ(index.memory().graph_degree, 0);
+      EXPECT_EQ(index.segment()->info().graph_degree, 0);
       for (const std::uint32_t k : {1, 10, 200}) {
         EXPECT_GE(index.Measure(queries, exact, {.k = k}).recall, 0.95);
         EXPECT_GE(index.Measure(queries, exact, {.k = k, .estimate_distances = true}).recall, 0.95);
@@ -88,7 +88,7 @@ class KeptGraphTest : public testing::TestWithParam<std::uint64_t> {
   static constexpr std::size_t kRows = 12'000;
 
   void Merge(std::uint32_t round) {
-    RowFile input = Must(RowFile::Create(folder_.path(), kSpace));
+    RowFile input = Must(RowFile::Create({folder_.path()}, kSpace));
     std::vector<std::int64_t> replaced;
     Must(segment_->Scan([&](std::uint32_t vertex, std::span<const std::int64_t> ids, auto) {
       for (const std::int64_t id : ids) {
@@ -119,7 +119,7 @@ class KeptGraphTest : public testing::TestWithParam<std::uint64_t> {
   }
 
   void BuildAfresh(std::uint32_t number) {
-    RowFile input = Must(RowFile::Create(folder_.path(), kSpace));
+    RowFile input = Must(RowFile::Create({folder_.path()}, kSpace));
     AppendRows(input, rows_);
     Build(input, number, GraphSource::kNew);
   }

@@ -4,6 +4,7 @@
 #include <random>
 
 #include "common/points/payload.h"
+#include "shard/segment/components.h"
 #include "shard/segment/point_file_writer.h"
 #include "tests/support/process_io.h"
 #include "tests/support/status_matchers.h"
@@ -95,6 +96,28 @@ TEST_F(PointFileTest, TenHitsReadTheSameAtAnySize) {
     EXPECT_GE(pages, 10);
     EXPECT_LE(pages, 13);
   }
+}
+
+TEST_F(PointFileTest, AComponentOfALaterReleaseIsRefusedAndARepeatedOrMissingOneIsDamage) {
+  const auto file = Write(10, 100);
+  const std::string directory = Must(file->file().ReadDirectory());
+  int copies = 0;
+  const auto open_with = [&](const std::string& other_directory) {
+    const std::string path = folder_ / std::to_string(++copies);
+    auto out = Must(segment::PagedFileWriter::Create(path, segment::kPointFileMagic));
+    out.Append(Must(file->file().Read(0, file->file().stream_bytes() - directory.size())));
+    Must(std::move(out).Finish(other_directory));
+    return segment::PointFile::Open(path).status();
+  };
+  const auto with_component = [&](segment::Component kind) {
+    std::string longer = directory;
+    PutComponent(kind, "more", longer);
+    return longer;
+  };
+  EXPECT_TRUE(IsOk(open_with(directory)));
+  EXPECT_TRUE(Fails(open_with(with_component(segment::Component{99})), Code::kFailedPrecondition, "kind 99"));
+  EXPECT_TRUE(Fails(open_with(with_component(segment::Component::kIdFilter)), Code::kCorruption, "directory"));
+  EXPECT_TRUE(Fails(open_with(""), Code::kCorruption, "directory"));
 }
 
 TEST_F(PointFileTest, AFileThatIsCutShortDoesNotOpen) {

@@ -200,7 +200,7 @@ TEST_F(StoreDamageTest, ABadTableIsKeptUntilItsReplicaCanBeCopiedAndThenCostsNoO
                            [](store::Stream, std::size_t, const std::string&) {
                              return store::Piece{.bytes = std::string(1, '\0')};
                            }));
-  Must(store_->Find(kOther)->Append({{{1, 1}, 2, Entry({{5, {5}}}).points}}, {}));
+  Must(store_->Find(kOther)->Append({{{1, 1}, 2, Entry({{5, {5}}}).mutations}}, {}));
   EXPECT_EQ(store_->CheckHealth(), store::Store::Recovery::kNone);
 
   EXPECT_TRUE(Fails(store::CopySnapshot(store_->storage(), *replica_, {}, {}, nullptr),

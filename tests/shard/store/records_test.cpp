@@ -58,8 +58,8 @@ const RecordSample kEntrySample{
     "\0\0\0\x04vvvv\0\0\0\x02{}\0\0\0\x01k"         // one with a vector and a payload,
     "\0\0\0\0\0\0\0\0\0\0\0\x04gone"                // and one deleted.
     "\x80\0\0\0\0\0\0\x04\0\0\0\x01\0\0\0\0"s,      // Migration 4, of the first.
-    "\x02\x16\x02\x16\x06\x19\x2c\x18\x01k\x18\x04vvvv\x18\x02{}\0\x18\x04gone\x18\0\x18\0\0"
-    "\x16\x08\x19\x15\0\0"s,
+    "\x02\x16\x02\x16\x06\x19\x2c\x18\x01k\x18\x04vvvv\x18\x02{}\x13\x01\0"
+    "\x18\x04gone\x18\0\x18\0\x13\x02\0\x16\x08\x19\x15\0\0"s,
     Recode<DecodeThirdEntry>};
 
 const RecordSample kIntentsSample{
@@ -128,12 +128,14 @@ TEST(NodeRecordsTest, ThoseOfTheFirstReleaseDecodeToTheirValues) {
   Encode(entry);  // It must give back the strings that it borrows.
   EXPECT_EQ(entry.previous, (store::Position{2, 1}));
   EXPECT_EQ(entry.position(), (store::Position{3, 3}));
-  ASSERT_EQ(entry.points.size(), 2);
+  ASSERT_EQ(entry.mutations.size(), 2);
   const auto fields = [](const store::Point& point) {
     return std::vector{point.key, point.vector, point.payload};
   };
-  EXPECT_EQ(fields(entry.points[0]), fields({"k", "vvvv", "{}"}));
-  EXPECT_EQ(fields(entry.points[1]), fields({"gone", "", ""}));
+  EXPECT_EQ(fields(entry.mutations[0].point), fields({"k", "vvvv", "{}"}));
+  EXPECT_EQ(entry.mutations[0].operation, store::Operation::kPut);
+  EXPECT_EQ(fields(entry.mutations[1].point), fields({"gone", "", ""}));
+  EXPECT_EQ(entry.mutations[1].operation, store::Operation::kDelete);
   EXPECT_EQ(entry.migration_number, 4);
   EXPECT_EQ(entry.migrated, std::vector<std::uint32_t>{0});
 
@@ -146,6 +148,11 @@ TEST(NodeRecordsTest, ThoseOfTheFirstReleaseDecodeToTheirValues) {
   EXPECT_EQ(out_of_service.cause, "rot");
 }
 
+TEST(NodeRecordsTest, AnOperationOfALaterReleaseIsRefusedButIsNoDamage) {
+  store::LogEntry entry{.mutations = {{{"k", "vvvv"}, store::Operation{3}}}};
+  EXPECT_TRUE(Fails(DecodeThirdEntry(Encode(entry)), Code::kFailedPrecondition, "operation 3"));
+}
+
 TEST(NodeRecordsTest, FieldsThatHoldNonsenseAreCorrupt) {
   const auto decode = [](const store::Schema& schema) {
     return store::DecodeManifest(Encode(store::Manifest{.schema = schema}));
@@ -155,9 +162,9 @@ TEST(NodeRecordsTest, FieldsThatHoldNonsenseAreCorrupt) {
   EXPECT_TRUE(Fails(decode({{1, ElementType::kInt8, Metric{9}}}), Code::kCorruption, "damaged"));
   EXPECT_TRUE(Fails(decode({{1}, IdType{9}}), Code::kCorruption, "unknown id type"));
 
-  store::LogEntry entry{.points = {{"k", "vvvv"}}, .migration_number = 1, .migrated = {1}};
+  store::LogEntry entry{.mutations = {{{"k", "vvvv"}}}, .migration_number = 1, .migrated = {1}};
   EXPECT_TRUE(Fails(DecodeThirdEntry(Encode(entry)), Code::kCorruption, "none of its points"));
-  entry = {.points = {{"k", "vvv"}}};
+  entry = {.mutations = {{{"k", "vvv"}}}};
   EXPECT_TRUE(Fails(DecodeThirdEntry(Encode(entry)), Code::kCorruption, "another size"));
   // A point without its vector must not pass for a deletion.
   EXPECT_TRUE(Fails(DecodeThirdEntry("\x02\x16\0\x16\0\x19\x1c\x18\x01k\0\x16\0\x19\x05\0"s),

@@ -34,7 +34,7 @@ store::LogEntry StoreFixture::Entry(const Points& points, bool vectors) const {
   for (const auto& [id, value] : points) {
     std::string vector(vectors ? sizeof(float) : 0, '\0');
     std::memcpy(vector.data(), &value.x, vector.size());
-    entry.points.push_back({Key(id), std::move(vector), value.payload});
+    entry.mutations.push_back({{Key(id), std::move(vector), value.payload}, vectors ? store::Operation::kPut : store::Operation::kDelete});
   }
   return entry;
 }

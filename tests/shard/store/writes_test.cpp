@@ -6,7 +6,6 @@
 #include <thread>
 
 #include "shard/store/compaction_threads.h"
-#include "shard/store/merge_policy.h"
 #include "tests/shard/store/store_fixture.h"
 
 namespace gorgeous::test {
@@ -55,7 +54,7 @@ TEST_P(WritesTest, TheLastWriteOfAnIdWinsWhereverTheOldOneLies) {
 
 TEST_P(WritesTest, AMalformedWriteOrOneForAnotherPositionChangesNothing) {
   store::LogEntry malformed = Entry(Consecutive(0, 2));
-  malformed.points[1].vector += "more";
+  malformed.mutations[1].point.vector += "more";
   EXPECT_TRUE(Fails(Append(malformed), Code::kInvalidArgument, "wrong size"));
   EXPECT_FALSE(replica_->stored());
   const store::LogEntry held_up = Entry({{1, {1}}});
@@ -72,10 +71,12 @@ TEST_P(WritesTest, AnImageMayHaveMorePointsInItsMemtableThanALogEntryHolds) {
   constexpr int kCount = 2 * store::kMaxLogEntryPoints + 1;
   const store::LogEntry large = Entry(Consecutive(0, kCount));
   EXPECT_TRUE(Fails(Append(large), Code::kLimitExceeded, "at most 131072 points"));
+  std::vector<store::Point> points(kCount);
+  std::ranges::transform(large.mutations, points.begin(), &store::Mutation::point);
   EXPECT_TRUE(
-      Fails(replica_->InstallImage({.memtable_points = large.points, .position = {2, 9}}, {}),
+      Fails(replica_->InstallImage({.memtable_points = points, .position = {2, 9}}, {}),
             Code::kInvalidArgument, "more points than its writes"));
-  Must(replica_->InstallImage({.memtable_points = large.points, .position = {3, 9}}, {}));
+  Must(replica_->InstallImage({.memtable_points = points, .position = {3, 9}}, {}));
   Reopen();
   EXPECT_EQ(Must(replica_->Serving())->points(), kCount);
   EXPECT_EQ(replica_->position(), (store::Position{3, 9}));
@@ -218,7 +219,8 @@ TEST_P(WritesTest, RowsThatSearchesScanOftenGetAGraphBeforeMoreAreWritten) {
   options_.idle_after = 1h;
   Reopen();
   store::Compactor& compactor = replica_->compactor();
-  Must(Upsert(Consecutive(0, store::Compactor::kMaxScannedRows)));
+  // The budget has no room for sign codes, so each row adds 1 to the cost of a scan.
+  Must(Append(Entry(Consecutive(0, store::Compactor::kMaxScanCost)), {.budget = {.share = 3}}));
   Must(compactor.Flush({}));
   EXPECT_FALSE(compactor.MergeIsDue());
   EXPECT_TRUE(IsOk(compactor.CheckBackpressure()));
@@ -226,9 +228,27 @@ TEST_P(WritesTest, RowsThatSearchesScanOftenGetAGraphBeforeMoreAreWritten) {
   replica_->view()->parts.at(0).segment->CountQueries(10'000);
   EXPECT_TRUE(compactor.ShortMergeIsDue());
   EXPECT_TRUE(Fails(compactor.CheckBackpressure(), Code::kOverloaded, "indexing is behind"));
-  Must(compactor.Merge({}));
-  EXPECT_GT(replica_->view()->parts.at(0).segment->index()->info().memory.graph_degree, 0);
+  Must(compactor.ShortMerge({}));
+  EXPECT_GT(replica_->view()->parts.at(0).segment->index()->info().graph_degree, 0);
   EXPECT_TRUE(IsOk(compactor.CheckBackpressure()));
+}
+
+TEST_P(WritesTest, AShortMergeJoinsSmallSegmentsAndTakesOnNoLongOne) {
+  options_.idle_after = 1h;
+  Reopen();
+  store::Compactor& compactor = replica_->compactor();
+  for (int i = 0; i < 4; ++i) {
+    Must(Upsert(Consecutive(200 * i, 200)));
+    Must(compactor.Flush({}));
+  }
+  EXPECT_TRUE(compactor.MergeIsDue());
+  Must(compactor.ShortMerge({}));
+  EXPECT_EQ(Segments(), 4);
+  replica_->view()->parts.front().segment->CountQueries(10'000);
+  Must(compactor.ShortMerge({}));
+  ASSERT_EQ(Segments(), 1);
+  EXPECT_EQ(replica_->view()->parts[0].segment->index()->info().graph_degree, 0);
+  EXPECT_EQ(Must(Read()).size(), 800);
 }
 
 TEST_P(WritesTest, ABudgetInBytesLimitsNewPointsOnly) {
@@ -311,33 +331,6 @@ TEST_P(WritesTest, CompactionKeepsUpWithAWriterAndAReader) {
   for (const auto& [id, value] : Must(Read())) EXPECT_EQ(value.x, kRounds) << id;
   EXPECT_LE(Segments(), 2);
   EXPECT_EQ(Problems(), std::vector<std::string>());
-}
-
-TEST(MergePolicyTest, MergesLittleWhileBusyAndMoreOnceIdle) {
-  const auto counts = [](const std::vector<store::SegmentSize>& segments) {
-    return std::pair(store::CountToMerge(segments, store::MergeAim::kCheapWrites),
-                     store::CountToMerge(segments, store::MergeAim::kCheapSearches));
-  };
-  using Counts = std::pair<std::size_t, std::size_t>;
-  EXPECT_EQ(counts({{1000, 1000}}), Counts(0, 0));
-  EXPECT_EQ(counts({{1000, 1000}, {100, 100}}), Counts(0, 0));
-  EXPECT_EQ(counts({{1000, 1000}, {200, 200}}), Counts(0, 2));
-  EXPECT_EQ(counts({{1000, 800}}), Counts(0, 1));
-  EXPECT_EQ(counts({{1000, 600}, {10, 10}}), Counts(2, 2));
-  EXPECT_EQ(counts({{1000, 1000}, {10, 10}, {10, 10}, {10, 10}, {10, 10}}), Counts(4, 4));
-  EXPECT_EQ(counts({{9000, 9000}, {600, 600, true}}), Counts(0, 1));
-  EXPECT_EQ(counts({{40'000, 40'000, true}}), Counts(1, 1));
-}
-
-TEST(MergePolicyTest, ShortensScansWithoutTakingALargeSegment) {
-  const auto count = [](const std::vector<store::SegmentSize>& segments) {
-    return store::CountToMerge(segments, store::MergeAim::kShortScans);
-  };
-  const store::SegmentSize flushed{2500, 2500, true};
-  EXPECT_EQ(count({{9000, 9000}, flushed}), 0);
-  EXPECT_EQ(count({{9000, 9000}, flushed, flushed}), 3);
-  EXPECT_EQ(count({{30'000, 30'000}, flushed, flushed}), 2);
-  EXPECT_EQ(count({{90'000, 40'000}, {30'000, 30'000}, {9000, 9000}, flushed, flushed}), 4);
 }
 
 }  // namespace
