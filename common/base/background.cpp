@@ -151,6 +151,15 @@ void MarkBackgroundThread(Urgency urgency) {
   this_background_thread = {.urgency = urgency, .charged = ThreadCpuTime()};
 }
 
+Status RunInBackground(Urgency urgency, const std::function<Status()>& work) {
+  Status outcome;
+  std::thread([&] {
+    MarkBackgroundThread(urgency);
+    outcome = CatchExceptions(work);
+  }).join();
+  return outcome;
+}
+
 std::optional<Urgency> UrgencyOfThread() { return this_background_thread.urgency; }
 
 void YieldToSearches() {

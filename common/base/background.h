@@ -2,7 +2,10 @@
 
 #include <chrono>
 #include <cstdint>
+#include <functional>
 #include <optional>
+
+#include "common/base/status.h"
 
 // Divides the CPU between three classes of work: cheap calls first, then costly calls, then
 // background work such as index builds. Each class has threads of its own, of a lower priority than
@@ -44,6 +47,9 @@ enum class Urgency : std::uint8_t {
 // Declares that the calling thread does background work. This lowers its priority for the rest of
 // its life, and makes YieldToSearches apply to it.
 void MarkBackgroundThread(Urgency urgency = Urgency::kLow);
+// Runs `work` as background work and waits for it. It gets a thread of its own, because a thread
+// cannot raise its priority again. An exception becomes an error.
+Status RunInBackground(Urgency urgency, const std::function<Status()>& work);
 // Empty unless the calling thread has been marked.
 std::optional<Urgency> UrgencyOfThread();
 

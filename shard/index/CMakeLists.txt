@@ -1,6 +1,7 @@
 gorgeous_library(gorgeous_index
   SOURCES
-    borrowed_rows.cpp build.cpp row_file.cpp search_engine.cpp segment.cpp segment_data.cpp
+    borrowed_rows.cpp build.cpp build_overlay.cpp overlay.cpp row_file.cpp search_engine.cpp
+    segment.cpp segment_data.cpp
     builder/block_plan.cpp builder/build_context.cpp builder/cache_choice.cpp
     builder/calibration.cpp builder/code_trial.cpp builder/kept_graph.cpp
     builder/linked_rows.cpp builder/locality.cpp
@@ -14,7 +15,7 @@ gorgeous_library(gorgeous_index
     resident/graph_cache.cpp resident/id_table.cpp resident/vector_cache.cpp
     search/brute_force.cpp search/effort.cpp search/code_scan.cpp search/graph_walk.cpp
     search/query_queue.cpp search/query_search.cpp search/reranker.cpp search/scan_pool.cpp
-    search/worker.cpp
+    search/companion_scan.cpp search/worker.cpp
   PUBLIC gorgeous_vector
   PRIVATE gorgeous_process Eigen3::Eigen PkgConfig::uring PkgConfig::xxhash)
 # At -O2, g++ leaves most loops over a vector's elements scalar.

@@ -5,7 +5,6 @@
 #include <unistd.h>
 
 #include <filesystem>
-#include <thread>
 
 #include "common/base/background.h"
 #include "common/base/byte_size.h"
@@ -222,12 +221,7 @@ Status Build(const RowFile& staged, const BuildOptions& options, const File& fil
 Status BuildSegment(const RowFile& rows, const BuildOptions& options, const std::string& path) {
   RETURN_IF_ERROR(Validate(rows, options));
   ASSIGN_OR_RETURN(const File file, File::Open(path, O_RDWR | O_CREAT | O_EXCL));
-  Status status;
-  // The build gets its own thread, because a thread cannot raise its priority again.
-  std::thread([&] {
-    MarkBackgroundThread(options.urgency);
-    status = CatchExceptions([&] { return Build(rows, options, file); });
-  }).join();
+  Status status = RunInBackground(options.urgency, [&] { return Build(rows, options, file); });
   malloc_trim(0);
   if (!status.ok()) unlink(path.c_str());
   return status;

@@ -1,5 +1,6 @@
 #include "shard/index/search_engine.h"
 
+#include <algorithm>
 #include <future>
 
 #include "common/base/background.h"
@@ -9,6 +10,25 @@
 
 namespace gorgeous {
 namespace {
+
+// Returns the effort of a search by codes, or nothing if the search must scan every vector.
+std::optional<Effort> EffortFor(const SegmentData& data, const SearchOptions& options) {
+  if (options.exact || !data.has_codes()) return {};
+  if (!data.has_graph()) return CodeScan::EffortWithoutGraph(options);
+  const bool estimates = options.estimate_distances && !data.ids.empty();
+  if (options.queue_size > 0)
+    return data.efforts.ForQueueSize(estimates, options.k, options.queue_size);
+  return data.efforts.ForRecall(estimates, options.k, options.target_recall);
+}
+
+bool CanAccompany(const SearchTask& task, const Companion& companion) {
+  const Segment& segment = *companion.segment;
+  return segment.info().graph_degree == 0 &&
+         segment.quantizer_identity() == task.segment->quantizer_identity() &&
+         SearchesByCodes(segment, task.options) && SearchesByCodes(*task.segment, task.options) &&
+         (!companion.eligible || companion.eligible->size() == segment.info().rows) &&
+         (!companion.overlay || companion.overlay->IsOver(*task.segment));
+}
 
 Status Validate(const SearchTask& task) {
   const SearchOptions& options = task.options;
@@ -36,20 +56,18 @@ Status Validate(const SearchTask& task) {
       (!task.bounds.empty() && task.bounds.size() * dimension != task.queries.size())) {
     return Error(Code::kInvalidArgument, "the eligible rows or the bounds do not fit the search");
   }
+  if (task.companions.size() > Companion::kMaxPerTask ||
+      !std::ranges::all_of(task.companions, std::bind_front(CanAccompany, std::cref(task)))) {
+    return Error(Code::kInvalidArgument, "the companions do not fit the search");
+  }
   return {};
 }
 
-// Returns the effort of a search by codes, or nothing if the search must scan every vector.
-std::optional<Effort> EffortFor(const SegmentData& data, const SearchOptions& options) {
-  if (options.exact || !data.has_codes()) return {};
-  if (!data.has_graph()) return CodeScan::EffortWithoutGraph(options);
-  const bool estimates = options.estimate_distances && !data.ids.empty();
-  if (options.queue_size > 0)
-    return data.efforts.ForQueueSize(estimates, options.k, options.queue_size);
-  return data.efforts.ForRecall(estimates, options.k, options.target_recall);
-}
-
 }  // namespace
+
+bool SearchesByCodes(const Segment& segment, const SearchOptions& options) {
+  return EffortFor(segment.data(), options).has_value();
+}
 
 std::shared_ptr<SharedPreparation[]> SharePreparation(const Segment& segment, std::size_t queries) {
   constexpr std::size_t kMaxSharedBytes = 512 << 10;

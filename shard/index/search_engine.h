@@ -13,6 +13,7 @@
 #include "common/base/deadline.h"
 #include "common/vector/hit.h"
 #include "common/vector/row_set.h"
+#include "shard/index/overlay.h"
 #include "shard/index/segment.h"
 #include "shard/index/tuning.h"
 
@@ -44,7 +45,11 @@ struct CacheCounts {
 };
 
 struct QueryResult {
-  std::vector<Hit> hits;  // Sorted; k of them, unless fewer are eligible or within the bound.
+  // Sorted; k of them, unless fewer are eligible or within the bound. With companions, others that
+  // tie with the k-th may follow, since the ids of different segments may not tell their order.
+  std::vector<Hit> hits;
+  // With companions, the segment of each hit: 0 for the task's own, and 1 for its first companion.
+  std::vector<std::uint8_t> segment_of_hit;
   // In pages of 4 KiB. The queries of one exact search divide its pages between them.
   std::uint32_t pages_read = 0;
   std::uint32_t codes_scored = 0;
@@ -58,6 +63,19 @@ struct SharedPreparation;
 // Lets the tasks that have the same queries, for segments with the same quantizer, prepare each
 // query only once. Null if the queries are too many to keep.
 std::shared_ptr<SharedPreparation[]> SharePreparation(const Segment& segment, std::size_t queries);
+
+// Whether such a search picks candidates by their codes. If not, it reads the whole segment.
+bool SearchesByCodes(const Segment& segment, const SearchOptions& options);
+
+// A segment without a graph that is searched together with another, whose quantizer it shares. The
+// candidates of both are ranked together, so only those that may be hits overall are read.
+struct Companion {
+  static constexpr std::size_t kMaxPerTask = 63;
+
+  std::shared_ptr<const Segment> segment;
+  std::shared_ptr<const RowSet> eligible;  // Null for all.
+  std::shared_ptr<const Overlay> overlay;  // Null, or one over the task's own segment.
+};
 
 // A batch of queries for one segment.
 struct SearchTask {
@@ -75,6 +93,7 @@ struct SearchTask {
   // segment that has codes as costly whatever this says.
   Cost cost = Cost::kCheap;
   std::shared_ptr<SharedPreparation[]> preparation;  // Null, or from SharePreparation.
+  std::vector<Companion> companions;  // If there are any, all the segments need SearchesByCodes.
 };
 
 class BlockReader;

@@ -9,14 +9,6 @@
 #include "shard/index/segment_data.h"
 
 namespace gorgeous {
-namespace {
-
-std::uint64_t ScanCostOf(const SegmentData& data) {
-  if (data.has_graph()) return 0;
-  return data.header.rows / (data.sign_codes.empty() ? 1 : kSignCodesPerCode);
-}
-
-}  // namespace
 
 Result<std::shared_ptr<const Segment>> Segment::Open(const std::string& path) {
   std::shared_ptr<const Segment> segment;
@@ -39,7 +31,7 @@ Segment::Segment(std::unique_ptr<SegmentData> data)
                                     data_->header.calibration.end_bytes(),
                                     data_->direct_io,
                                     data_->header.degree,
-                                    ScanCostOf(*data_)} {}
+                                    data_->scan_cost()} {}
 
 Segment::~Segment() = default;
 

@@ -40,7 +40,7 @@ struct SegmentInfo {
   std::uint64_t file_bytes = 0;
   bool direct_io = false;          // False where the file system refuses O_DIRECT.
   std::uint32_t graph_degree = 0;  // 0 for a segment without a graph.
-  // What a search of a segment without a graph costs, where scoring one whole code costs 1.
+  // What a scan of all its rows costs, where scoring one whole code costs 1.
   std::uint64_t scan_cost = 0;
 };
 

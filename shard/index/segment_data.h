@@ -40,6 +40,11 @@ struct SegmentData {
   bool has_codes() const { return quantizer != nullptr; }
   bool has_graph() const { return header.degree > 0; }
 
+  // What a scan of all its rows costs, where scoring one whole code costs 1.
+  std::uint64_t scan_cost() const {
+    return header.rows / (sign_codes.empty() ? 1 : kSignCodesPerCode);
+  }
+
   // The share of the adjacency lists that are not in the graph cache. Needs has_graph().
   double uncached_share() const {
     return 1 - static_cast<double>(graph_cache.vertices()) / static_cast<double>(header.rows);

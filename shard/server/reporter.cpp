@@ -62,7 +62,7 @@ void AddTo(internal::NodeReport& report, const store::Replica& source, const sto
     replica.disk_bytes += info.file_bytes + points.file_bytes;
     replica.dead_rows += part.live->size() - part.live->count();
     AddTo(replica.memory, index);
-    replica.memory.used_bytes += points.memory_bytes;
+    replica.memory.used_bytes += points.memory_bytes + part.segment->overlay_bytes();
     replica.memory.table_bytes += points.dictionary_bytes;
     if (quantizers.insert(index.quantizer_identity()).second)
       replica.memory.table_bytes += index.memory().table_bytes;

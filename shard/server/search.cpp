@@ -84,13 +84,13 @@ SearchCounters::SearchCounters(Metrics& metrics)
       vector_hits(CacheCounter(metrics, "vector", true)),
       vector_misses(CacheCounter(metrics, "vector", false)) {}
 
-void SearchCounters::Add(std::span<const QueryResult> results) const {
+void SearchCounters::Add(std::span<const QueryResult> results, std::size_t segments) const {
   const auto add = [results](const Counter& counter, auto count_of) {
     double sum = 0;
     for (const QueryResult& result : results) sum += count_of(result);
     if (sum > 0) counter.Add(sum);
   };
-  queries.Add(results.size());
+  queries.Add(results.size() * segments);
   add(pages, [](const QueryResult& result) { return result.pages_read; });
   add(graph_hits, [](const QueryResult& result) { return result.graph_cache.hits; });
   add(graph_misses, [](const QueryResult& result) { return result.graph_cache.misses; });

@@ -13,7 +13,7 @@ namespace gorgeous::node {
 struct SearchCounters {
   explicit SearchCounters(Metrics& metrics);
 
-  void Add(std::span<const QueryResult> results) const;
+  void Add(std::span<const QueryResult> results, std::size_t segments) const;
 
   Counter queries;
   Counter pages;

@@ -62,35 +62,48 @@ void SearchGather::Start() {
 }
 
 Status SearchGather::AddSources(const SearchPlan::Shard& shard) {
-  bool first = !shard.follows;
-  const std::size_t largest = sources_.size();
+  std::vector<Source> segments;
   for (const store::Part& part : shard.view->parts) {
     if (plan_.filter) RETURN_IF_ERROR(plan_.options.deadline.Check());
     ASSIGN_OR_RETURN(std::shared_ptr<const RowSet> eligible,
                      part.EligibleRows(filter(), plan_.options.deadline));
     if (eligible->count() == 0) continue;
     if (eligible->count() == eligible->size()) eligible.reset();
-    sources_.push_back({&shard, &part, std::move(eligible), std::exchange(first, false)});
-    Source& source = sources_.back();
-    Source& leader = sources_[largest];
-    if (&source == &leader) continue;
-    source.is_minor = part.live->count() <= leader.part->live->count() / kMinorSegmentDivisor;
-    if (part.segment->index()->quantizer_identity() !=
-        leader.part->segment->index()->quantizer_identity())
-      continue;
-    if (!leader.preparation) {
-      leader.preparation = SharePreparation(
-          *part.segment->index(), shard.places.empty() ? plan_.query_count : shard.places.size());
-    }
-    source.preparation = leader.preparation;
+    segments.push_back({&shard, &part, std::move(eligible), !shard.follows && segments.empty()});
   }
+  const std::size_t queries = shard.places.empty() ? plan_.query_count : shard.places.size();
+  if (segments.size() > 1) JoinSegments(segments, queries);
+  std::ranges::move(segments, std::back_inserter(sources_));
   // A larger memtable gains more from the first wave's bounds than it loses by waiting for them.
   constexpr std::size_t kMostPointsInFirstWave = 256;
   const std::size_t points = shard.view->memtable->points().size();
+  shard.view->search_load->Count(queries, points);
   if (points == 0) return {};
-  first |= !shard.follows && points <= kMostPointsInFirstWave;
+  const bool first = !shard.follows && (segments.empty() || points <= kMostPointsInFirstWave);
   sources_.push_back({&shard, nullptr, nullptr, first});
   return {};
+}
+
+void SearchGather::JoinSegments(std::span<Source> segments, std::size_t queries) const {
+  Source& leader = segments.front();
+  const Segment& largest = *leader.part->segment->index();
+  SearchOptions options = plan_.options;
+  options.estimate_distances = leader.shard->estimate_distances;
+  const bool takes_companions = SearchesByCodes(largest, options);
+  for (Source& source : segments.subspan(1)) {
+    source.is_minor =
+        source.part->live->count() <= leader.part->live->count() / kMinorSegmentDivisor;
+    const Segment& index = *source.part->segment->index();
+    if (index.quantizer_identity() != largest.quantizer_identity()) continue;
+    if (takes_companions && index.info().graph_degree == 0 && SearchesByCodes(index, options) &&
+        leader.companions < Companion::kMaxPerTask) {
+      source.first_wave = leader.first_wave;
+      std::swap(source, segments[++leader.companions]);
+      continue;
+    }
+    if (!leader.preparation) leader.preparation = SharePreparation(largest, queries);
+    source.preparation = leader.preparation;
+  }
 }
 
 bool SearchGather::DropFailedShards() {
@@ -115,7 +128,9 @@ void SearchGather::SendWave(bool first) {
   const std::vector<float> all_bounds =
       first && std::isinf(plan_.max_distance) ? plan_.bounds : Bounds();
   outstanding_ = 1;
-  for (Source& source : sources_) {
+  for (std::size_t i = 0; i < sources_.size();) {
+    Source& source = sources_[i];
+    i += 1 + source.companions;
     if (source.first_wave != first) continue;
     ++outstanding_;
     const std::vector<float> bounds = RowsAt(all_bounds, 1, source.shard->places);
@@ -124,27 +139,44 @@ void SearchGather::SendWave(bool first) {
           plan_.collection,
           [self = shared_from_this(), &source, bounds] { self->SearchMemtable(source, bounds); });
       if (!queued.ok()) Add(source, queued);
-      continue;
+    } else {
+      SearchSegment(source, bounds);
     }
-    SearchTask task{.segment = source.part->segment->index(),
-                    .queries = QueriesOf(source),
-                    .options = plan_.options,
-                    .bounds = bounds,
-                    .key = plan_.collection,
-                    .cost = plan_.cost,
-                    .preparation = source.preparation};
-    task.options.bound_ends_walk = source.is_minor;
-    task.options.eligible = source.eligible;
-    task.options.estimate_distances = source.shard->estimate_distances;
-    task.done = [self = shared_from_this(), &source](Result<std::vector<QueryResult>> results) {
-      if (source.part->segment->NoteDamage(results.status()).ok()) {
-        self->counters_.Add(*results);
-        source.part->segment->CountQueries(results->size());
-      }
-      self->Add(source, std::move(results));
-    };
-    engine_.Submit(std::move(task));
   }
+  Release();
+}
+
+void SearchGather::SearchSegment(Source& source, const std::vector<float>& bounds) {
+  SearchTask task{.segment = source.part->segment->index(),
+                  .queries = QueriesOf(source),
+                  .options = plan_.options,
+                  .bounds = bounds,
+                  .key = plan_.collection,
+                  .cost = plan_.cost,
+                  .preparation = source.preparation};
+  task.options.bound_ends_walk = source.is_minor;
+  task.options.eligible = source.eligible;
+  task.options.estimate_distances = source.shard->estimate_distances;
+  for (const Source& companion : std::span(&source + 1, source.companions)) {
+    const store::StoredSegment& segment = *companion.part->segment;
+    task.companions.push_back(
+        {segment.index(), companion.eligible, segment.OverlayOver(*task.segment)});
+  }
+  task.done = [self = shared_from_this(), &source,
+               bounds](Result<std::vector<QueryResult>> results) {
+    if (source.companions > 0 && db::IsDamage(results.status()))
+      return self->SearchApart(source, bounds);
+    if (source.part->segment->NoteDamage(results.status()).ok())
+      self->counters_.Add(*results, 1 + source.companions);
+    self->Add(source, std::move(results));
+  };
+  engine_.Submit(std::move(task));
+}
+
+void SearchGather::SearchApart(Source& source, const std::vector<float>& bounds) {
+  const std::size_t companions = std::exchange(source.companions, 0);
+  outstanding_ += 1 + companions;
+  for (Source& each : std::span(&source, 1 + companions)) SearchSegment(each, bounds);
   Release();
 }
 
@@ -200,11 +232,13 @@ void SearchGather::Add(Source& source, Result<std::vector<QueryResult>> results)
       std::vector<Found>& found = query.found;
       query.pages_read += result.pages_read;
       query.estimated |= result.estimated;
-      source.gave_hits |= !result.hits.empty();
       const auto before = std::ssize(found);
       found.reserve(found.size() + result.hits.size());
-      for (const Hit& hit : result.hits) {
-        if (hit.distance <= plan_.max_distance) found.push_back({hit, &source});
+      for (std::size_t place = 0; place < result.hits.size(); ++place) {
+        Source* from = &source + (result.segment_of_hit.empty() ? 0 : result.segment_of_hit[place]);
+        from->gave_hits = true;
+        if (result.hits[place].distance <= plan_.max_distance)
+          found.push_back({result.hits[place], from});
       }
       if (before > 0)
         std::ranges::inplace_merge(found, found.begin() + before, std::less(), &Found::hit);

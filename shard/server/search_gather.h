@@ -40,8 +40,9 @@ struct SearchPlan {
 // shards, merges their hits, and sends the reply.
 //
 // The work goes out in two waves. The first searches the largest segment, and a small memtable, of
-// each shard that is not marked `follows`. Its k-th distances then bound the second wave, which
-// searches the rest and can skip what is too far to be among the hits.
+// each shard that is not marked `follows`. Segments without a graph go with the largest, as its
+// companions. The k-th distances then bound the second wave, which searches the rest and can skip
+// what is too far to be among the hits.
 //
 // A shard may fail after its hits have displaced those of others, or bounded their search. The
 // others are then searched again without it, so that the reply is exactly their top k.
@@ -67,6 +68,8 @@ class SearchGather : public std::enable_shared_from_this<SearchGather> {
     bool gave_hits = false;
     bool is_minor = false;  // It is far smaller than its shard's largest segment.
     std::shared_ptr<SharedPreparation[]> preparation;
+    // The sources that follow it in `sources_` and are searched as its companions.
+    std::size_t companions = 0;
   };
   struct Found {
     Hit hit;
@@ -83,17 +86,24 @@ class SearchGather : public std::enable_shared_from_this<SearchGather> {
   const Filter* filter() const { return plan_.filter ? &*plan_.filter : nullptr; }
   bool HasFailed(std::int32_t shard) const;
   Status AddSources(const SearchPlan::Shard& shard);
+  // Decides what a shard's segments, largest first, share with that one. Its companions move up
+  // behind it.
+  void JoinSegments(std::span<Source> segments, std::size_t queries) const;
   // Forgets the sources of the shards that have failed. If those had given hits, it forgets all
   // hits too, and returns true. No task may be running.
   bool DropFailedShards();
   // Searches all sources, from the first wave on.
   void SendWaves();
   void SendWave(bool first);
+  // Submits one task for a segment and its companions.
+  void SearchSegment(Source& source, const std::vector<float>& bounds);
+  // The error of such a task does not tell which segment is damaged, so each is searched alone.
+  void SearchApart(Source& source, const std::vector<float>& bounds);
   // For each query, the distance past which no hit can enter its top k.
   std::vector<float> Bounds() const;
   std::vector<float> QueriesOf(const Source& source) const;
   void SearchMemtable(Source& source, std::span<const float> bounds);
-  // Merges a source's hits into those found so far, and then calls Release.
+  // Merges the hits of a source and its companions into those found so far, and then calls Release.
   void Add(Source& source, Result<std::vector<QueryResult>> results);
   // Counts one task as done. After the last of a wave it sends the next wave, or the reply.
   void Release();
@@ -114,7 +124,7 @@ class SearchGather : public std::enable_shared_from_this<SearchGather> {
   const SearchCounters& counters_;
   const bool string_ids_;
   // These two change only before a wave is sent, so they need no lock. The exception is a source's
-  // `gave_hits`, which only its own task sets.
+  // `gave_hits` and `companions`, which only its own task changes.
   std::vector<Source> sources_;
   bool has_second_wave_ = false;
   std::atomic<std::size_t> outstanding_ = 0;  // One for each task, and one while SendWave runs.

@@ -4,6 +4,7 @@
 
 #include "common/process/crash_point.h"
 #include "shard/store/memory_fit.h"
+#include "shard/store/overlays.h"
 #include "shard/store/replica.h"
 #include "shard/store/staging_partition.h"
 
@@ -20,23 +21,16 @@ constexpr std::uint32_t kRowsPerProbeOfPassingSegment = 512;
 // writer's points then gather, and are inserted into a large graph at once instead of a small one
 // first.
 constexpr std::chrono::seconds kBusyMergeInterval{8};
-// A segment without a graph that has met this many queries shows that searches go on.
-constexpr std::uint64_t kQueriesOfOftenScanned = 2048;
+// Once searches have scanned this many of a memtable's points, they have spent about as much as a
+// flush costs. It is then flushed early, if it has enough points to be cheaper as a segment.
+constexpr std::uint64_t kScannedPointsWorthAFlush = 1 << 20;
+constexpr std::size_t kMinPointsOfEarlyFlush = 256;
 constexpr std::size_t kSegmentsBehind = Compactor::kMaxSegments / 2;
 constexpr std::chrono::seconds kFailedMergeBackoff{60};
 // Shorter, since a merge finds a full disk before it does any work.
 constexpr std::chrono::seconds kFullDiskMergeBackoff{3};
 
 bool IsEnoughForGraph(std::uint64_t rows) { return rows > BuildTuning().max_scanned_rows; }
-
-SegmentSize SizeOf(const Part& part) {
-  const SegmentInfo& info = part.segment->index()->info();
-  return {info.rows, part.live->count(), info.graph_degree > 0, info.scan_cost};
-}
-
-bool IsScannedOften(const Part& part) {
-  return !SizeOf(part).has_graph && part.segment->queries() >= kQueriesOfOftenScanned;
-}
 
 // Puts `made`, if there is one, in the place of the parts `old`.
 void ReplaceParts(View& view, const std::vector<Part>& old, const std::optional<Part>& made) {
@@ -92,6 +86,15 @@ std::optional<Part> WithoutRows(const std::optional<BuiltPart>& built,
   return Part{built->part.segment, std::make_shared<RowSet>(std::move(live))};
 }
 
+// Under steady searches, builds the overlays that would be missing once `built` replaces `sources`.
+Result<NextOverlays> LinkBeforeInstall(const View& view, const BuiltPart& built,
+                                       const std::vector<Part>& sources,
+                                       const BuildOptions& options) {
+  if (!view.search_load->steady()) return NextOverlays();
+  RETURN_IF_ERROR(LinkPart(view, built, sources, options));
+  return NextOverlays::Build(view, built.part, sources, options);
+}
+
 }  // namespace
 
 // Marks a flush or merge as under way for as long as it lives, and keeps other merges from its
@@ -136,8 +139,12 @@ bool Compactor::WantsFlush(bool idle) const {
   const std::shared_ptr<const Contents> now = replica_.contents();
   if (stopped() || now->unflushed_bytes == 0) return false;
   if (now->unflushed_bytes >= storage_.FlushThresholdBytes()) return true;
-  // A small memtable is flushed too if a merge is about to run, and can take its points in.
   const Memtable& memtable = *now->view.memtable;
+  if (memtable.points().size() >= kMinPointsOfEarlyFlush &&
+      now->view.search_load->scanned_points() >= kScannedPointsWorthAFlush) {
+    return true;
+  }
+  // A small memtable is flushed too if a merge is about to run, and can take its points in.
   return idle &&
          (IsEnoughForGraph(memtable.points().size()) ||
           memtable.data_bytes() > kMaxIdleMemtableBytes || !ChooseMerge(true).parts.empty());
@@ -150,26 +157,36 @@ Compactor::Choice Compactor::ChooseMerge(bool idle) const {
   std::erase_if(free, [&](const Part& part) REQUIRES(mutex_) {
     return claimed_.contains(part.id()) || !MergeError(part).ok();
   });
-  std::ranges::sort(free, MergesLater, SizeOf);
+  const bool searched = !idle && view->search_load->steady();
+  const auto size_of = [&](const Part& part) { return SizeOf(*view, part, searched); };
+  std::ranges::sort(free, MergesLater, size_of);
   const auto planned = [&](MergeAim aim) {
     std::vector<SegmentSize> sizes(free.size());
-    std::ranges::transform(free, sizes.begin(), SizeOf);
+    std::ranges::transform(free, sizes.begin(), size_of);
     const MergePlan plan = PlanMerge(sizes, aim);
     return Choice{
-        {free.end() - static_cast<std::ptrdiff_t>(plan.count), free.end()}, aim, plan.makes_graph};
+        {free.end() - static_cast<std::ptrdiff_t>(plan.count), free.end()},
+        aim,
+        plan.makes_graph ? Choice::Work::kMergeIntoGraph : Choice::Work::kMergeWithoutGraph};
   };
-  const bool searched = !idle && std::ranges::any_of(view->parts, IsScannedOften);
   if (searched) {
     if (Choice choice = planned(MergeAim::kShortScans); !choice.parts.empty()) return choice;
+    for (const Part& part : free) {
+      if (LacksOverlay(*view, part))
+        return {{part}, MergeAim::kShortScans, Choice::Work::kAddOverlay};
+    }
   }
   const MergeAim aim = idle ? MergeAim::kCheapSearches : MergeAim::kCheapWrites;
   if (free.size() == view->parts.size() && NeedsMergeToFit(*view)) return {free, aim};
   // Searches would go on scanning these for as long as a long merge held them.
-  if (searched) std::erase_if(free, IsScannedOften);
+  std::erase_if(free, [&](const Part& part) {
+    const SegmentSize size = size_of(part);
+    return searched && !size.has_graph && !size.has_overlay;
+  });
   if (Choice choice = planned(aim); !choice.parts.empty()) return choice;
   for (const Part& part : free) {
     if (part.segment->point_file() == nullptr && part.segment->damage().ok())
-      return {.parts = {part}, .only_converts = true};
+      return {.parts = {part}, .work = Choice::Work::kConvert};
   }
   return {};
 }
@@ -244,10 +261,12 @@ Status Compactor::error() const {
 }
 
 std::uint64_t Compactor::WaitingScanCost(const View& view) const {
+  if (!view.search_load->steady()) return 0;
   const MutexLock lock(mutex_);
   std::uint64_t cost = 0;
   for (const Part& part : view.parts) {
-    if (IsScannedOften(part) && !claimed_.contains(part.id())) cost += SizeOf(part).scan_cost;
+    const SegmentSize size = SizeOf(view, part, false);
+    if (!size.has_graph && !claimed_.contains(part.id())) cost += size.search_cost;
   }
   return cost;
 }
@@ -333,6 +352,7 @@ Status Compactor::FlushMemtable(const Contents& source, const BuildOptions& limi
     next.view.memtable =
         std::make_shared<const Memtable>(next.view.memtable->After(source.last.sequence));
   }));
+  source.view.search_load->NoteFlush();
   CrashPoint("node-flush-installed");
   return {};
 }
@@ -351,9 +371,7 @@ Status Compactor::ChooseAndMerge(bool only_short, const BuildOptions& limits) {
   if (!is_short) long_merge_began_at_ = Clock::now();
   lock.unlock();
 
-  Status outcome =
-      choice.only_converts ? Convert(choice.parts.front(), limits) : MergeParts(choice, limits);
-  if (outcome.ok()) CrashPoint("node-merge-installed");
+  Status outcome = Perform(choice, limits);
   if (outcome.ok() || outcome.code() == Code::kCancelled || replica_.destroyed()) return {};
   const MutexLock errors(mutex_);
   const Clock::time_point now = Clock::now();
@@ -364,6 +382,18 @@ Status Compactor::ChooseAndMerge(bool only_short, const BuildOptions& limits) {
   return outcome;
 }
 
+Status Compactor::Perform(const Choice& choice, const BuildOptions& limits) {
+  BuildOptions options = Cancellable(limits);
+  if (behind() || choice.aim == MergeAim::kShortScans) options.urgency = Urgency::kHigh;
+  if (choice.work == Choice::Work::kAddOverlay) {
+    return LinkPart(*replica_.view(), choice.parts.front(), options);
+  }
+  RETURN_IF_ERROR(choice.work == Choice::Work::kConvert ? Convert(choice.parts.front(), options)
+                                                        : MergeParts(choice, options));
+  CrashPoint("node-merge-installed");
+  return {};
+}
+
 Status Compactor::MergeParts(const Choice& choice, const BuildOptions& limits) {
   const std::vector<Part>& parts = choice.parts;
   StagingPartition rows({.schema = replica_.schema(), .parts = parts});
@@ -371,9 +401,9 @@ Status Compactor::MergeParts(const Choice& choice, const BuildOptions& limits) {
   RETURN_IF_ERROR(CheckFreeSpaceToBuild(storage_, needed.staged_bytes + needed.indexed_bytes));
 
   std::shared_ptr<const View> view = replica_.view();
-  BuildOptions options = OptionsToJoin(*view, rows.base().points(), Cancellable(limits));
-  options.graph = choice.makes_graph ? GraphSource::kKept : GraphSource::kNone;
-  if (behind() || choice.aim == MergeAim::kShortScans) options.urgency = Urgency::kHigh;
+  BuildOptions options = OptionsToJoin(*view, rows.base().points(), limits);
+  options.graph =
+      choice.work == Choice::Work::kMergeIntoGraph ? GraphSource::kKept : GraphSource::kNone;
   const bool idle = choice.aim == MergeAim::kCheapSearches;
   // The largest segment's quantizer is the whole shard's, so only its merge learns a new one.
   const Part& largest = view->parts.front();
@@ -386,14 +416,21 @@ Status Compactor::MergeParts(const Choice& choice, const BuildOptions& limits) {
 
   ASSIGN_OR_RETURN(const std::optional<BuiltPart> built, rows.Build(storage_, options, fields));
   CrashPoint("node-merge-built");
-  return Install(built ? &built->part : nullptr, [&](Contents& next) {
+  NextOverlays overlays;
+  if (built && !idle) {
+    Result<NextOverlays> linked = LinkBeforeInstall(*replica_.view(), *built, parts, options);
+    if (!linked.ok()) storage_.RetireAtOnce(built->part.id());
+    ASSIGN_OR_RETURN(overlays, std::move(linked));
+  }
+  RETURN_IF_ERROR(Install(built ? &built->part : nullptr, [&](Contents& next) {
     ReplaceParts(next.view, parts, WithoutRows(built, RowsThatDied(parts, next.view)));
-  });
+  }));
+  std::move(overlays).Attach();
+  return {};
 }
 
 Status Compactor::Convert(const Part& old, const BuildOptions& limits) {
-  ASSIGN_OR_RETURN(const Part made,
-                   ClonePart(storage_, replica_.schema(), old, Cancellable(limits)));
+  ASSIGN_OR_RETURN(const Part made, ClonePart(storage_, replica_.schema(), old, limits));
   return Install(&made, [&](Contents& next) {
     ReplaceParts(next.view, {old}, Part{made.segment, LiveRowsIn(next.view, old)});
   });

@@ -31,7 +31,8 @@ class Compactor {
   // writes.
   static constexpr std::size_t kMaxSegments = 32;
   static constexpr std::uint64_t kMaxUnflushedMemtables = 2;
-  // They get it too while searches often scan segments of this cost that no merge has taken up.
+  // They get it too under steady searches, while segments without a graph that no merge has
+  // taken up cost each search this much.
   static constexpr std::uint64_t kMaxScanCost = kScanCostWorthAGraph * 5 / 4;
 
   // Cancels the flush and the merges, waits until they have stopped, and lets none start while it
@@ -87,10 +88,12 @@ class Compactor {
  private:
   class Claim;
   struct Choice {
+    // The last two keep their one segment's vector index.
+    enum class Work : std::uint8_t { kMergeIntoGraph, kMergeWithoutGraph, kAddOverlay, kConvert };
+
     std::vector<Part> parts;  // Sorted by MergesLater. Empty if there is nothing to do.
     MergeAim aim = MergeAim::kCheapWrites;
-    bool makes_graph = true;
-    bool only_converts = false;
+    Work work = Work::kMergeIntoGraph;
   };
   // After a merge fails, its largest segment is left out of merges until `retry_at`, so that the
   // smaller ones can still merge.
@@ -112,6 +115,7 @@ class Compactor {
   Status FlushMemtable(const Contents& source, const BuildOptions& limits);
   Status ChooseAndMerge(bool only_short, const BuildOptions& limits);
   Status MergeParts(const Choice& choice, const BuildOptions& limits);
+  Status Perform(const Choice& choice, const BuildOptions& limits);
   Status Convert(const Part& old, const BuildOptions& limits);
   // Has the replica install the contents that `edit` makes, which hold `made` if there is one.
   Status Install(const Part* made, const std::function<void(Contents&)>& edit);

@@ -10,7 +10,7 @@ namespace {
 constexpr double kMostOverBudget = 1.125;
 
 struct SegmentsMemory {
-  std::uint64_t planned_bytes = 0;     // The budgets that they were built for.
+  std::uint64_t planned_bytes = 0;     // The budgets that they were built for, and their overlays.
   std::uint64_t fixed_bytes = 0;       // What only a merge can free.
   std::uint64_t releasable_bytes = 0;  // The cached vectors.
 };
@@ -20,9 +20,10 @@ SegmentsMemory MemoryOf(const View& view) {
   SegmentsMemory total;
   for (const Part& part : view.parts) {
     const MemoryUse index = part.segment->index()->memory();
-    const std::uint64_t points_bytes = part.segment->points_budget_bytes();
-    total.planned_bytes += index.budget_bytes + points_bytes;
-    total.fixed_bytes += index.used_bytes() - index.releasable_bytes + points_bytes;
+    const std::uint64_t other_bytes =
+        part.segment->points_budget_bytes() + part.segment->overlay_bytes();
+    total.planned_bytes += index.budget_bytes + other_bytes;
+    total.fixed_bytes += index.used_bytes() - index.releasable_bytes + other_bytes;
     total.releasable_bytes += index.releasable_bytes;
   }
   return total;

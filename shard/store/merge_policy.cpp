@@ -8,8 +8,8 @@
 namespace gorgeous::store {
 namespace {
 
-// While writes go on, so many rows get a graph even if nothing searches them.
-constexpr std::uint64_t kMostRowsWithoutGraph = 32768;
+// While writes go on, so many rows without an overlay get a graph even if nothing searches them.
+constexpr std::uint64_t kMostUnlinkedRows = 32768;
 // A merge for short scans leaves larger graphs alone, so that it ends within seconds.
 constexpr std::uint64_t kMostRowsOfShortMerge = 131072;
 
@@ -63,18 +63,20 @@ bool MergesLater(const SegmentSize& a, const SegmentSize& b) {
 MergePlan PlanMerge(std::span<const SegmentSize> segments, MergeAim aim) {
   const auto scanned = segments.last(std::ranges::count(segments, false, &SegmentSize::has_graph));
   std::uint64_t rows = 0;
-  std::uint64_t scan_cost = 0;
+  std::uint64_t unlinked_rows = 0;
+  std::uint64_t search_cost = 0;
   for (const SegmentSize& segment : scanned) {
     rows += segment.live_rows;
-    scan_cost += segment.scan_cost;
+    if (!segment.has_overlay) unlinked_rows += segment.live_rows;
+    search_cost += segment.search_cost;
   }
   if (aim == MergeAim::kShortScans) {
-    if (scan_cost < kScanCostWorthAGraph) return {CountToMerge(scanned, kBusy), false};
+    if (search_cost < kScanCostWorthAGraph) return {CountToMerge(scanned, kBusy), false};
     return {WithSmallGraphs(segments, scanned.size(), rows), true};
   }
   const bool idle = aim == MergeAim::kCheapSearches;
   const std::size_t count = CountToMerge(segments, idle ? kIdle : kBusy);
-  if (rows > (idle ? BuildTuning().max_scanned_rows : kMostRowsWithoutGraph))
+  if (idle ? rows > BuildTuning().max_scanned_rows : unlinked_rows > kMostUnlinkedRows)
     return {std::max(count, scanned.size()), true};
   return {count, count > scanned.size()};
 }

@@ -5,16 +5,17 @@
 
 namespace gorgeous::store {
 
-// Once searches scan segments that cost this much together, those are linked into a graph. A scan
-// of fewer codes costs about as much as a walk.
+// Once the segments without a graph cost a search this much together, they get one. Fewer codes
+// than this cost about as much as a walk.
 inline constexpr std::uint64_t kScanCostWorthAGraph = 4096;
 
 struct SegmentSize {
   std::uint64_t rows = 0;
   std::uint64_t live_rows = 0;
   bool has_graph = true;
-  // What a search of a segment without a graph costs, where scoring one whole code costs 1.
-  std::uint64_t scan_cost = 0;
+  // The next two are for a segment without a graph. Scoring one whole code costs 1.
+  bool has_overlay = false;
+  std::uint64_t search_cost = 0;
 };
 
 enum class MergeAim : std::uint8_t {

@@ -89,6 +89,21 @@ StoredSegment::PointsUse StoredSegment::points_use() const {
   return use;
 }
 
+std::shared_ptr<const Overlay> StoredSegment::OverlayOver(const Segment& base) const {
+  const MutexLock lock(mutex_);
+  return overlay_ && overlay_->IsOver(base) ? overlay_ : nullptr;
+}
+
+void StoredSegment::SetOverlay(std::shared_ptr<const Overlay> overlay) const {
+  const MutexLock lock(mutex_);
+  overlay_.swap(overlay);
+}
+
+std::uint64_t StoredSegment::overlay_bytes() const {
+  const MutexLock lock(mutex_);
+  return overlay_ ? overlay_->bytes() : 0;
+}
+
 Result<RowSet> StoredSegment::Match(const Filter& filter, const Deadline& deadline) const {
   if (entry_.has_payloads) return field_indexes_.Match(filter, deadline);
   const auto rows = static_cast<std::uint32_t>(entry_.rows);

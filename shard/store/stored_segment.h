@@ -7,6 +7,7 @@
 #include <span>
 
 #include "common/base/mutex.h"
+#include "shard/index/overlay.h"
 #include "shard/segment/field_indexes.h"
 #include "shard/segment/point_file.h"
 #include "shard/store/manifest.h"
@@ -57,11 +58,10 @@ class StoredSegment {
   // The part of its memory budget that the vector index has left to the rest.
   std::uint64_t points_budget_bytes() const { return points_budget_bytes_; }
 
-  // The number of queries that it has been searched for, which tells when it is worth a graph.
-  std::uint64_t queries() const { return queries_.load(std::memory_order_relaxed); }
-  void CountQueries(std::uint64_t count) const {
-    queries_.fetch_add(count, std::memory_order_relaxed);
-  }
+  // The overlay that links its rows to the graph of `base`, or null. It has one at a time.
+  std::shared_ptr<const Overlay> OverlayOver(const Segment& base) const;
+  void SetOverlay(std::shared_ptr<const Overlay> overlay) const;
+  std::uint64_t overlay_bytes() const;
 
   // False if it surely lacks the key.
   bool MayContain(const HashedKey& key) const { return points_.MayContain(key); }
@@ -108,7 +108,7 @@ class StoredSegment {
   mutable segment::FieldIndexes field_indexes_;
   mutable Mutex mutex_;
   mutable Status damage_ GUARDED_BY(mutex_);
-  mutable std::atomic<std::uint64_t> queries_ = 0;
+  mutable std::shared_ptr<const Overlay> overlay_ GUARDED_BY(mutex_);
   mutable std::atomic<bool> abandoned_ = false;
 };
 

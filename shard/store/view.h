@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "shard/store/memtable.h"
+#include "shard/store/search_load.h"
 #include "shard/store/stored_segment.h"
 
 namespace gorgeous::store {
@@ -37,6 +38,8 @@ struct View {
   std::vector<Part> parts;  // Largest first. Empty if there is a `problem`.
   std::shared_ptr<const Memtable> memtable = std::make_shared<Memtable>();
   Status problem;  // Why the replica is out of service, if it is.
+  // Searches count themselves here. Later views of the replica share it.
+  std::shared_ptr<SearchLoad> search_load = std::make_shared<SearchLoad>();
 
   std::uint64_t points() const;
   // The memory that its points may take. Dead rows add nothing to it.

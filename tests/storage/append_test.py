@@ -50,6 +50,19 @@ class AppendTest(StorageCase):
                 points.drop()
                 wait_until(lambda: not any(self.space.data.rglob("*.seg")))
 
+    def test_a_small_import_appends_within_a_budget_in_bytes(self):
+        self.start()
+        rows, budget = byte_rows(ROWS + 500, 128) + 0.1, 1 << 20
+        points = self.client.collection("fixed")
+        points.import_vectors(rows[:ROWS], shards=1, memory="1MiB")
+        before = self.index_files()
+        points.import_vectors(rows[ROWS:], range(ROWS, len(rows)))
+        self.await_settled("fixed", segments=2)
+        self.assertLess(before, self.index_files())
+        wait_until(lambda: self.memory_of("fixed")[0] <= budget)
+        self.assertEqual(self.memory_of("fixed")[1], budget)
+        self.assert_holds(points, dict(enumerate(rows.tolist())))
+
     def test_a_write_after_its_start_wins_over_an_import_that_appends(self):
         self.start(nodes=1)
         rows, more = byte_rows(ROWS, 16), byte_rows(40, 16, seed=2)

@@ -59,20 +59,27 @@ class FootprintTest(StorageCase):
             points.upsert(range(len(rows)), rows)
         for name in names:
             self.await_settled(name)
-            plans = [replica["memory"] for replica in self.replicas(name)]
-            used, budget = (
-                sum(plan[key] for plan in plans) for key in ("used_bytes", "budget_bytes")
-            )
-            self.assertTrue(0 < used <= budget <= rows.nbytes * 0.2, plans)
+            used, budget = self.memory_of(name)
+            self.assertTrue(0 < used <= budget <= rows.nbytes * 0.2, (used, budget))
         self.assertEqual(points.search(rows[7], 1)[0].id, 7)
 
         points.upsert([5000], rows[:1])  # It stays in a memtable, which counts.
-        wait_until(
-            lambda: (
-                sum(each["memory"]["used_bytes"] for each in self.replicas(names[-1]))
-                > used + rows[0].nbytes
-            )
-        )
+        wait_until(lambda: self.memory_of(names[-1])[0] > used + rows[0].nbytes)
+
+    def test_the_vector_cache_pays_for_dead_rows(self):
+        self.start()
+        rows, points = byte_rows(ROWS, 128) + 0.1, self.client.collection("shrinking")
+        points.import_vectors(rows, shards=1, memory="50%")
+        self.await_settled("shrinking")
+        files, (used, _) = self.index_files(), self.memory_of("shrinking")
+        left = ROWS * 92 // 100  # Too few are deleted for a merge.
+        budget = rows[:left].nbytes * 0.5
+        self.assertGreater(used, budget)
+        points.delete(range(left, ROWS))
+        wait_until(lambda: self.memory_of("shrinking")[0] <= budget)
+        self.assertLessEqual(self.memory_of("shrinking")[1], budget)
+        self.assertEqual(self.index_files(), files)
+        self.assertEqual([hits[0].id for hits in points.search(rows[:50], 1)], list(range(50)))
 
 
 if __name__ == "__main__":

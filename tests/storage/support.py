@@ -30,6 +30,11 @@ class StorageCase(CommandTest):
         shards = self.space.json("describe", name)["shards"]
         return [replica for shard in shards for replica in shard["replicas"]]
 
+    def memory_of(self, name):
+        """The bytes that the collection's replicas use, and their budget."""
+        plans = [replica["memory"] for replica in self.replicas(name)]
+        return [sum(plan[key] for plan in plans) for key in ("used_bytes", "budget_bytes")]
+
     def await_settled(self, name, segments=1):
         """Waits until each replica has that many segments or more, and nothing left to merge."""
         wait_until(

@@ -34,6 +34,12 @@ class CandidateQueue {
     bound_ = std::numeric_limits<float>::infinity();
   }
 
+  // Raises the capacity of a queue that has not been full since its Reset.
+  void Enlarge(std::size_t capacity) {
+    if (items_.size() <= capacity) items_.resize(capacity + 1);
+    capacity_ = std::max(capacity_, capacity);
+  }
+
   std::span<Candidate> items() { return {items_.data(), size_}; }
   // Offer takes only distances below this.
   float bound() const { return bound_; }

@@ -30,14 +30,21 @@ constexpr float kMinScreeningMargin = 3;
 
 constexpr std::size_t kStepsPerCode = 4;  // For the WorkSlicer.
 
-// How many standard deviations the exact k-th distance may lie past the estimated one. The lowest
-// of many estimates are those that err furthest on the low side.
-float KthDistanceError(std::size_t rows, std::size_t k) {
+std::uint64_t EligibleRows(const Query& query) {
+  return query.eligible != nullptr ? query.eligible->count() : query.segment->header.rows;
+}
+
+}  // namespace
+
+// The lowest of many estimates are those that err furthest on the low side.
+float CodeScan::KthDistanceError(std::size_t rows, std::size_t k) {
   const float rows_per_hit = static_cast<float>(rows) / static_cast<float>(k);
   return std::sqrt(2 * std::log(std::max(rows_per_hit, 8.0F)));
 }
 
-}  // namespace
+std::uint64_t CodeScan::CostOf(const Query& query) {
+  return std::min(EligibleRows(query), query.segment->scan_cost());
+}
 
 std::optional<Effort> CodeScan::EffortWithoutGraph(const SearchOptions& options) {
   // A queue size is a setting of the walk. A scan has none, and then aims to miss nearly nothing.
@@ -67,30 +74,52 @@ float CodeScan::RerankMargin(const Query& query, const Effort& effort) {
   return std::max(0.0F, effort.rerank_margin - kMarginSavedByScan);
 }
 
-Result<std::span<const Candidate>> CodeScan::Run(const Query& query, const Effort& effort) {
-  const auto rows = static_cast<std::uint32_t>(query.segment->header.rows);
-  // A calibration says how many candidates are enough. Without one, all within the margin are kept.
-  const bool calibrated = query.segment->has_graph();
-  queue_.Reset(calibrated
+void CodeScan::Begin(const Query& query, const Effort& effort) {
+  // A calibration says how many candidates are enough. Without one, all within the margin are kept,
+  // and ScorePicked makes room for them.
+  queue_.Reset(query.segment->has_graph()
                    ? std::max<std::size_t>(2 * std::size_t{effort.queue_size}, 2 * query.k + 16)
-                   : std::clamp(rows, 1U, kMaxQueueSize));
+                   : 1);
   rerank_margin_ = effort.rerank_margin;
   farthest_ = query.FarthestEstimate(rerank_margin_);
-  kept_margin_ = rerank_margin_ + KthDistanceError(rows, query.k);
+  kept_margin_ = rerank_margin_ + KthDistanceError(query.segment->header.rows, query.k);
   picked_count_ = 0;
   codes_scored_ = 0;
+}
+
+Result<std::span<const Candidate>> CodeScan::End(const Query& query, WorkSlicer& slicer) {
+  ScorePicked(query, slicer);
+  RETURN_IF_ERROR(slicer.status());
+  return std::span<const Candidate>(queue_.items());
+}
+
+Result<std::span<const Candidate>> CodeScan::Run(const Query& query, const Effort& effort) {
+  Begin(query, effort);
   WorkSlicer slicer(query.options->deadline);
-  const std::uint32_t eligible = query.eligible != nullptr ? query.eligible->count() : rows;
-  if (!query.segment->sign_codes.empty() && eligible > rows / kSignCodesPerCode) {
+  if (!query.segment->sign_codes.empty() && CostOf(query) < EligibleRows(query)) {
     ScreenRows(query, slicer);
   } else if (query.eligible != nullptr) {
     query.eligible->ForEach([&](std::uint32_t vertex) { Pick(query, vertex, slicer); });
   } else {
-    for (std::uint32_t vertex = 0; vertex < rows; ++vertex) Pick(query, vertex, slicer);
+    for (std::uint32_t vertex = 0; vertex < query.segment->header.rows; ++vertex)
+      Pick(query, vertex, slicer);
   }
-  ScorePicked(query, slicer);
-  RETURN_IF_ERROR(slicer.status());
-  return std::span<const Candidate>(queue_.items());
+  return End(query, slicer);
+}
+
+Result<std::span<const Candidate>> CodeScan::RunOn(const Query& query, const Effort& effort,
+                                                   std::span<const std::uint32_t> rows) {
+  Begin(query, effort);
+  WorkSlicer slicer(query.options->deadline);
+  const std::size_t code_bytes = query.segment->quantizer->code_bytes();
+  for (const std::uint32_t row : rows) {
+    if (query.eligible != nullptr && !query.eligible->Contains(row)) continue;
+    // The kernel prefetches the later ones itself.
+    if (picked_count_ < Picks::kAhead)
+      PrefetchBytes(&query.segment->codes[row * code_bytes], code_bytes);
+    Pick(query, row, slicer);
+  }
+  return End(query, slicer);
 }
 
 // Picks the eligible rows that their sign codes do not rule out. It goes in steps, since the
@@ -129,6 +158,9 @@ void CodeScan::ScorePicked(const Query& query, WorkSlicer& slicer) {
   if (vertices.empty() || !slicer.Continue(vertices.size() * kStepsPerCode)) return;
   query.ScoreCodes(vertices, distances_.data());
   codes_scored_ += vertices.size();
+  if (!query.segment->has_graph()) {
+    queue_.Enlarge(std::min<std::size_t>(queue_.items().size() + kMaxPicked + 1, kMaxQueueSize));
+  }
   for (std::size_t i = 0; i < vertices.size(); ++i) {
     if (distances_[i] > farthest_ || !queue_.Offer(distances_[i], vertices[i])) continue;
     if (query.segment->has_graph() || queue_.items().size() <= query.k) continue;

@@ -27,9 +27,20 @@ class CodeScan {
   // The re-rank margin for a scan's candidates, which may be narrower than for a walk's.
   static float RerankMargin(const Query& query, const Effort& effort);
 
+  // What a scan of the query's segment costs, where scoring one whole code costs 1.
+  static std::uint64_t CostOf(const Query& query);
+
+  // How many standard deviations the exact k-th distance among so many rows may lie past the
+  // estimated one.
+  static float KthDistanceError(std::size_t rows, std::size_t k);
+
   // Returns the eligible rows with the nearest codes, nearest first. Valid until the next Run. It
   // fails only if the deadline passes.
   Result<std::span<const Candidate>> Run(const Query& query, const Effort& effort);
+
+  // The same, but among `rows` alone, which are distinct.
+  Result<std::span<const Candidate>> RunOn(const Query& query, const Effort& effort,
+                                           std::span<const std::uint32_t> rows);
 
   // The whole codes that the last Run scored.
   std::uint32_t codes_scored() const { return codes_scored_; }
@@ -37,6 +48,8 @@ class CodeScan {
  private:
   static constexpr std::size_t kMaxPicked = 256;
 
+  void Begin(const Query& query, const Effort& effort);
+  Result<std::span<const Candidate>> End(const Query& query, WorkSlicer& slicer);
   void ScreenRows(const Query& query, WorkSlicer& slicer);
   // Notes a row whose code is to be scored, which may wait for the next ScorePicked.
   void Pick(const Query& query, std::uint32_t vertex, WorkSlicer& slicer);

@@ -25,7 +25,7 @@ void GraphWalk::Reset(const Query& query, const Effort& effort) {
   cache_counts_ = {};
 }
 
-void GraphWalk::Start(double width) {
+void GraphWalk::Start(double width, std::size_t listed) {
   const SegmentHeader& header = segment_->header;
   const std::size_t k = query_->k;
   const auto widen = [width](std::size_t count) {
@@ -38,7 +38,8 @@ void GraphWalk::Start(double width) {
   min_depth_ = adaptive ? std::max(std::min(widened_k_, depth), depth / kDepthSpread) : depth;
   max_depth_ = depth * (adaptive ? kDepthSpread : 1);
   // Candidates past the walk's depth are never expanded, but may be worth re-ranking.
-  min_candidates_ = std::max(min_depth_, widen(k + k / 2 + 4));
+  min_candidates_ = std::max({min_depth_, widen(k + k / 2 + 4), listed});
+  listed_ = listed;
 
   SwapWithSpareSet();
   FindEntryVertices();
@@ -75,6 +76,9 @@ void GraphWalk::UseLists(const BlockRequest& request, const BlockView& block) {
 
 std::optional<double> GraphWalk::Finish() {
   SwapWithSpareSet();
+  nearest_.clear();
+  for (const Candidate& candidate : queue_.items().first(std::min(listed_, queue_.items().size())))
+    nearest_.push_back(candidate.vertex);
   if (query_->eligible == nullptr) return {};
   // The effort is calibrated for finding the nearest `widened_k_` vertices, so only those and a few
   // more count as covered. Eligible rows may lie farther out than their share suggests.

@@ -25,8 +25,9 @@ class GraphWalk {
   void Reset(const Query& query, const Effort& effort);
 
   // Begins a walk that looks for `width` times k vertices. A filter needs a width above 1: if it
-  // passes 10% of the rows, the walk keeps ten times as many candidates.
-  void Start(double width);
+  // passes 10% of the rows, the walk keeps ten times as many candidates. It will also list
+  // up to `listed` vertices in nearest().
+  void Start(double width, std::size_t listed = 0);
 
   // Expands candidates until the rest need lists from disk, and adds those blocks to `reads`. The
   // walk is over if that leaves `reads` empty and the status is OK.
@@ -42,6 +43,8 @@ class GraphWalk {
 
   // Nearest first. Valid from Finish until the next Start.
   std::span<const Candidate> candidates() { return queue_.items(); }
+  // The nearest vertices that it has scored, whether eligible or not. Valid likewise.
+  std::span<const std::uint32_t> nearest() const { return nearest_; }
 
   // The first corruption that the walk has found.
   const Status& status() const { return status_; }
@@ -69,7 +72,9 @@ class GraphWalk {
   std::size_t min_depth_ = 0;
   std::size_t max_depth_ = 0;
   std::size_t min_candidates_ = 0;  // The queue is never trimmed to fewer.
+  std::size_t listed_ = 0;
 
+  std::vector<std::uint32_t> nearest_;
   std::vector<std::uint32_t> entry_vertices_;
   CandidateQueue queue_;
   VertexSet seen_;  // The vertices that are scored, or wait in `unscored_`.

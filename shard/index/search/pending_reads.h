@@ -13,8 +13,10 @@ namespace gorgeous {
 struct BlockRequest {
   const Region* region = nullptr;
   std::uint32_t vertex = 0;
+  std::uint32_t segment = 0;  // As in QueryResult::segment_of_hit.
 
   std::uint32_t block() const { return region->BlockOf(vertex); }
+  bool operator==(const BlockRequest&) const = default;
 };
 
 // The blocks that one search has asked for and not yet received. The stages of the search add to
@@ -30,7 +32,7 @@ class PendingReads {
   // Adds the request, unless a pending read of the same block will serve its vertex too.
   void Add(const BlockRequest& request) {
     const auto same_block = [&](const BlockRequest& other) {
-      return other.block() == request.block();
+      return other.segment == request.segment && other.block() == request.block();
     };
     if (uses_whole_blocks_ && std::ranges::any_of(requests_, same_block)) return;
     requests_.push_back(request);
@@ -39,7 +41,7 @@ class PendingReads {
 
   // Forgets a pending request, whose read has completed or failed.
   void Remove(const BlockRequest& request) {
-    requests_.erase(std::ranges::find(requests_, request.vertex, &BlockRequest::vertex));
+    requests_.erase(std::ranges::find(requests_, request));
   }
 
   bool empty() const { return requests_.empty(); }

@@ -28,7 +28,8 @@ struct QueryExtras {
   std::uint32_t hidden = kNoVertex;
   // Hits that are farther than this are of no use, and need not be read.
   float bound = HUGE_VALF;
-  SharedPreparation* preparation = nullptr;  // It must outlive the search.
+  SharedPreparation* preparation = nullptr;  // It must outlive the search, as must these.
+  std::span<const Companion> companions;
 };
 
 // One query, made ready for one segment: the input that every stage of its search reads and none
@@ -44,8 +45,9 @@ struct Query {
     hidden = extras.hidden;
     bound = extras.bound;
     estimates = with.estimate_distances && in.has_graph() && !in.ids.empty();
-    values.assign(vector.begin(), vector.end());
-    Normalise(in.header.metric, values);
+    own_values.assign(vector.begin(), vector.end());
+    Normalise(in.header.metric, own_values);
+    values = own_values;
     norm = std::sqrt(SquaredNorm(values));
     estimate_bias = in.estimate_error.bias * EstimateError::BiasUnit(in.header.metric, norm);
     if (SharedPreparation* shared = extras.preparation) {
@@ -55,6 +57,23 @@ struct Query {
       in.quantizer->Prepare(values, own_prepared);
       prepared = &own_prepared;
     }
+  }
+
+  // Makes it the same query as `other`, which must outlive the search, for another segment with the
+  // same quantizer.
+  void ResetBeside(const Query& other, const SegmentData& in, const RowSet* eligible_rows,
+                   float own_bound) {
+    segment = &in;
+    options = other.options;
+    k = other.k;
+    eligible = eligible_rows;
+    hidden = kNoVertex;
+    bound = own_bound;
+    estimates = false;
+    values = other.values;
+    norm = other.norm;
+    estimate_bias = in.estimate_error.bias * EstimateError::BiasUnit(in.header.metric, norm);
+    prepared = other.prepared;
   }
 
   // The standard deviation of the quantizer's error, for a vertex at about `distance`.
@@ -88,10 +107,12 @@ struct Query {
   // Whether hits may carry estimated distances. That needs a calibration, and the ids in memory to
   // name an unread hit.
   bool estimates = false;
-  std::vector<float> values;  // Normalised.
+  std::span<const float> values;  // Normalised.
   float norm = 0;
   float estimate_bias = 0;  // How far its estimates exceed exact distances, on average.
-  const PreparedQuery* prepared = nullptr;  // A shared one, or the next member.
+  const PreparedQuery* prepared = nullptr;
+  // What `values` and `prepared` point to, unless they are shared with another search.
+  std::vector<float> own_values;
   PreparedQuery own_prepared;
 };
 

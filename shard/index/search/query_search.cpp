@@ -11,9 +11,11 @@ void QuerySearch::Start(const SegmentData& segment, std::span<const float> query
   effort_ = effort;
   codes_scanned_ = 0;
   status_ = {};
+  failed_segment_ = &segment;
   reads_.Reset(segment.header);
   reranker_.Reset(query_);
   walk_.Reset(query_, effort);
+  companions_.Reset(query_, extras.companions);
   if (!segment.has_graph()) return ScanCodes();
   if (query_.eligible == nullptr) return StartFirstStage(1);
   StartFirstStage(static_cast<double>(segment.header.rows) /
@@ -23,7 +25,7 @@ void QuerySearch::Start(const SegmentData& segment, std::span<const float> query
 // Starts a walk of this width, or runs a scan in its place and goes on to the re-ranking.
 void QuerySearch::StartFirstStage(double width) {
   walking_ = query_.eligible == nullptr || !CodeScan::IsCheaperThanWalk(query_, effort_, width);
-  if (walking_) return walk_.Start(width);
+  if (walking_) return walk_.Start(width, companions_.PlanForWalk(effort_, width));
   effort_.rerank_margin = CodeScan::RerankMargin(query_, effort_);
   ScanCodes();
 }
@@ -32,8 +34,18 @@ void QuerySearch::ScanCodes() {
   walking_ = false;
   const Result<std::span<const Candidate>> candidates = scan_.Run(query_, effort_);
   if (!candidates.ok()) return Fail(candidates.status());
-  reranker_.Start(*candidates, effort_);
   codes_scanned_ = scan_.codes_scored();
+  StartReranking(*candidates, {});
+}
+
+// The arguments are those of CompanionScan::Run.
+void QuerySearch::StartReranking(std::span<const Candidate> candidates,
+                                 std::span<const std::uint32_t> nearest) {
+  reranker_.Start(candidates, effort_);
+  if (Status scanned = companions_.Run(candidates, nearest); !scanned.ok())
+    return Fail(std::move(scanned));
+  for (const CompanionScan::Found& found : companions_.found())
+    reranker_.AddCompanion(found.query, found.candidates, companions_.rerank_margin());
 }
 
 bool QuerySearch::Advance(std::vector<BlockRequest>& requests) {
@@ -56,15 +68,15 @@ void QuerySearch::Walk() {
       StartFirstStage(*wider);
     } else {
       walking_ = false;
-      reranker_.Start(walk_.candidates(), effort_);
+      StartReranking(walk_.candidates(), walk_.nearest());
     }
   }
 }
 
 void QuerySearch::Deliver(const BlockRequest& request, const std::byte* bytes) {
   reads_.Remove(request);
-  const BlockView block(query_.segment->header, *request.region, request.block(), bytes);
-  Fail(block.Verify());
+  const BlockView block(SegmentOf(request).header, *request.region, request.block(), bytes);
+  FailAt(request, block.Verify());
   if (!status_.ok()) return;
   reranker_.UseVectors(request, block);
   if (!walking_) return;
@@ -74,6 +86,11 @@ void QuerySearch::Deliver(const BlockRequest& request, const std::byte* bytes) {
 
 void QuerySearch::Abandon(const BlockRequest& request, Status error) {
   reads_.Remove(request);
+  FailAt(request, std::move(error));
+}
+
+void QuerySearch::FailAt(const BlockRequest& request, Status error) {
+  if (status_.ok() && !error.ok()) failed_segment_ = &SegmentOf(request);
   Fail(std::move(error));
 }
 
@@ -82,10 +99,11 @@ void QuerySearch::Fail(Status error) {
 }
 
 Result<QueryResult> QuerySearch::Finish() {
-  if (!status_.ok()) return status_.In(query_.segment->file.path());
-  QueryResult result{.pages_read = reads_.pages_requested(),
-                     .codes_scored = walk_.codes_scored() + codes_scanned_,
-                     .graph_cache = walk_.cache_counts()};
+  if (!status_.ok()) return status_.In(failed_segment_->file.path());
+  QueryResult result{
+      .pages_read = reads_.pages_requested(),
+      .codes_scored = walk_.codes_scored() + codes_scanned_ + companions_.codes_scored(),
+      .graph_cache = walk_.cache_counts()};
   reranker_.Finish(result);
   return result;
 }

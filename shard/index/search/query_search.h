@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "shard/index/search/code_scan.h"
+#include "shard/index/search/companion_scan.h"
 #include "shard/index/search/graph_walk.h"
 #include "shard/index/search/pending_reads.h"
 #include "shard/index/search/query.h"
@@ -13,8 +14,8 @@
 namespace gorgeous {
 
 // Searches one segment for one query, in two stages. The first finds candidates by their codes,
-// with a GraphWalk or a CodeScan. In the second, a Reranker gives
-// the best candidates exact distances.
+// with a GraphWalk or a CodeScan, and then those of any companions with a CompanionScan. In the
+// second, a Reranker gives the best candidates exact distances.
 //
 // It does no I/O itself, so one thread can interleave many searches. Its owner drives it:
 //
@@ -35,6 +36,12 @@ class QuerySearch {
   // Works until it needs blocks, and appends those to `requests`. Returns whether it is done.
   bool Advance(std::vector<BlockRequest>& requests);
 
+  // The segment that a block is to be read from.
+  const SegmentData& SegmentOf(const BlockRequest& request) const {
+    return *(request.segment == 0 ? query_ : companions_.found()[request.segment - 1].query)
+                .segment;
+  }
+
   // Hands over a requested block, which is verified here. `bytes` may be reused after the call.
   void Deliver(const BlockRequest& request, const std::byte* bytes);
 
@@ -52,15 +59,20 @@ class QuerySearch {
   void StartFirstStage(double width);
   void ScanCodes();
   void Walk();
+  void FailAt(const BlockRequest& request, Status error);
+  void StartReranking(std::span<const Candidate> candidates,
+                      std::span<const std::uint32_t> nearest);
 
   Query query_;
   Effort effort_;
   bool walking_ = false;  // False once the re-ranking has started.
   std::uint32_t codes_scanned_ = 0;
   Status status_;
+  const SegmentData* failed_segment_ = nullptr;  // The one that an error is to name.
   PendingReads reads_;
   Reranker reranker_;
   CodeScan scan_;
+  CompanionScan companions_;
   GraphWalk walk_;
 };
 

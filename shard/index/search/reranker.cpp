@@ -15,67 +15,115 @@ constexpr std::size_t kMaxReadsPerRound = 64;
 
 void Reranker::Reset(const Query& query) {
   query_ = &query;
-  segment_ = query.segment;
-  const SegmentHeader& header = segment_->header;
   k_ = query.k;
-  reranked_.Reset(std::min<std::uint64_t>(header.rows, k_ * header.vectors.vertices_per_block));
-  if (query.hidden != kNoVertex) reranked_.Insert(query.hidden);
-  exact_.Reset(k_ + 1);  // The runner-up tells how near the k-th is to losing its place.
+  source_count_ = 0;
+  const SegmentHeader& header = query.segment->header;
+  Source& own = AddSource(query);
+  own.reranked.Reset(std::min<std::uint64_t>(header.rows, k_ * header.vectors.vertices_per_block));
+  if (query.hidden != kNoVertex) own.reranked.Insert(query.hidden);
   floats_.resize(query.values.size());
   cache_counts_ = {};
 }
 
+Reranker::Source& Reranker::AddSource(const Query& query) {
+  if (source_count_ == sources_.size()) sources_.emplace_back();
+  Source& source = sources_[source_count_++];
+  source.query = &query;
+  source.exact.Reset(k_ + 1);  // The runner-up tells how near the k-th is to losing its place.
+  return source;
+}
+
+void Reranker::Start(std::span<const Candidate> candidates, const Effort& effort) {
+  sources_[0].candidates = candidates;
+  sources_[0].rerank_margin = effort.rerank_margin;
+  queue_size_ = effort.queue_size;
+}
+
+void Reranker::AddCompanion(const Query& query, std::span<const Candidate> candidates,
+                            float rerank_margin) {
+  Source& source = AddSource(query);
+  source.candidates = candidates;
+  source.rerank_margin = rerank_margin;
+  source.reranked.Reset(std::min(k_, candidates.size()));
+}
+
 void Reranker::UseVectors(const BlockRequest& request, const BlockView& block) {
   if (request.region->vector_bytes == 0) return;
-  const bool whole_block = segment_->header.uses_whole_blocks();
+  Source& source = sources_[request.segment];
+  // PendingReads goes by the search's own segment too.
+  const bool whole_block = query_->segment->header.uses_whole_blocks();
   for (std::uint32_t slot = 0; slot < block.vertices(); ++slot) {
     const std::uint32_t vertex = block.first_vertex() + slot;
     if (whole_block || vertex == request.vertex) {
-      UseVector(vertex, block.id(slot), block.vector(slot));
+      UseVector(source, vertex, block.id(slot), block.vector(slot));
     }
   }
 }
 
 // Works in rounds, because exact distances move the k-th distance, and with it the margin.
 void Reranker::Advance(PendingReads& reads) {
-  const auto cached_vectors = segment_->vector_cache.Lock();
+  // Companions have no vector cache.
+  const auto cached_vectors = query_->segment->vector_cache.Lock();
   if (const float ratio = query_->options->tuning.rerank_ratio; ratio > 0) {
     return RerankFixedShare(ratio, reads);
   }
+  const std::uint32_t first_exact = query_->estimates ? 1 : 0;
   bool progressed = true;
   while (progressed && reads.empty()) {
     UpdateRanking();
-    if (query_->estimates) {
-      progressed = RerankNearBoundary(reads);
-      continue;
-    }
-    progressed = RerankTopK(reads);
+    progressed = query_->estimates && RerankNearBoundary(reads);
+    if (first_exact == source_count_) continue;
+    progressed |= RerankTopK(first_exact, reads);
     // If the top k came from the cache, rank again first, since that is free. If they need the
     // disk, read the margin in the same round: waiting for them would rule out little of it.
-    if (!progressed || !reads.empty()) progressed |= RerankWithinMargin(reads);
+    if (!progressed || !reads.empty()) progressed |= RerankWithinMargin(first_exact, reads);
   }
 }
 
 void Reranker::Finish(QueryResult& result) {
   if (query_->estimates) {
-    const float lowest = segment_->header.metric == Metric::kInnerProduct ? -HUGE_VALF : 0;
+    const SegmentData& segment = *query_->segment;
+    const float lowest = segment.header.metric == Metric::kInnerProduct ? -HUGE_VALF : 0;
     for (const Ranked& ranked : std::span(ranking_).first(std::min(k_, ranking_.size()))) {
       if (ranked.unread_vertex == kNoVertex) continue;
-      exact_.Offer({segment_->ids[ranked.unread_vertex], std::max(lowest, ranked.distance),
-                    ranked.unread_vertex});
+      sources_[0].exact.Offer({segment.ids[ranked.unread_vertex], std::max(lowest, ranked.distance),
+                               ranked.unread_vertex});
       result.estimated = true;
     }
   }
-  result.hits = exact_.Sorted(k_);
+  if (source_count_ == 1) {
+    result.hits = sources_[0].exact.Sorted(k_);
+  } else {
+    MergeHits(result);
+  }
   result.vector_cache = cache_counts_;
+}
+
+void Reranker::MergeHits(QueryResult& result) {
+  std::vector<std::pair<Hit, std::uint8_t>> hits;
+  hits.reserve(2 * k_);
+  for (std::size_t i = 0; i < source_count_; ++i) {
+    for (const Hit& hit : sources_[i].exact.unsorted()) hits.emplace_back(hit, i);
+  }
+  std::ranges::sort(hits, std::less(), [](const auto& entry) { return entry.first; });
+  result.hits.reserve(k_);
+  result.segment_of_hit.reserve(k_);
+  for (const auto& [hit, source] : hits) {
+    if (result.hits.size() >= k_ && hit.distance > result.hits.back().distance) break;
+    result.hits.push_back(hit);
+    result.segment_of_hit.push_back(source);
+  }
 }
 
 // The paper's rule, for comparisons: re-ranks this share of the queue, and at least k candidates.
 void Reranker::RerankFixedShare(float ratio, PendingReads& reads) {
   const auto count =
-      std::max(k_, static_cast<std::size_t>(ratio * static_cast<float>(effort_.queue_size)));
-  for (const Candidate& candidate : candidates_.first(std::min(count, candidates_.size()))) {
-    if (!reranked_.Contains(candidate.vertex)) Rerank(candidate.vertex, reads);
+      std::max(k_, static_cast<std::size_t>(ratio * static_cast<float>(queue_size_)));
+  for (std::uint32_t i = 0; i < source_count_; ++i) {
+    const std::span<const Candidate> candidates = sources_[i].candidates;
+    for (const Candidate& candidate : candidates.first(std::min(count, candidates.size()))) {
+      if (!sources_[i].reranked.Contains(candidate.vertex)) Rerank({0, candidate.vertex, i}, reads);
+    }
   }
   ranking_.clear();
 }
@@ -83,33 +131,46 @@ void Reranker::RerankFixedShare(float ratio, PendingReads& reads) {
 // Merges the exact distances with the estimates of the candidates that have none.
 void Reranker::UpdateRanking() {
   ranking_.clear();
-  for (const Hit& hit : exact_.unsorted()) ranking_.push_back({hit.distance, kNoVertex});
-  std::ranges::sort(ranking_, {}, &Ranked::distance);
-  const std::size_t exact = ranking_.size();
-  const float farthest = query_->FarthestEstimate(effort_.rerank_margin);
-  for (const Candidate& candidate : candidates_) {
-    if (candidate.distance > farthest) break;
-    if (reranked_.Contains(candidate.vertex)) continue;
-    ranking_.push_back({candidate.distance - query_->estimate_bias, candidate.vertex});
+  for (const Source& source : sources()) {
+    for (const Hit& hit : source.exact.unsorted()) ranking_.push_back({hit.distance, kNoVertex, 0});
   }
-  std::ranges::inplace_merge(ranking_, ranking_.begin() + exact, {}, &Ranked::distance);
+  std::ranges::sort(ranking_, {}, &Ranked::distance);
+  for (std::uint32_t i = 0; i < source_count_; ++i) {
+    const Source& source = sources_[i];
+    if (source.candidates.empty()) continue;
+    const std::size_t sorted = ranking_.size();
+    const float farthest = source.query->FarthestEstimate(source.rerank_margin);
+    for (const Candidate& candidate : source.candidates) {
+      if (candidate.distance > farthest) break;
+      if (source.reranked.Contains(candidate.vertex)) continue;
+      ranking_.push_back({candidate.distance - source.query->estimate_bias, candidate.vertex, i});
+    }
+    if (sorted == 0 || sorted == ranking_.size()) continue;
+    merged_.resize(ranking_.size());
+    std::ranges::merge(std::span(ranking_).first(sorted), std::span(ranking_).subspan(sorted),
+                       merged_.begin(), {}, &Ranked::distance, &Ranked::distance);
+    std::swap(ranking_, merged_);
+  }
 }
 
-bool Reranker::RerankTopK(PendingReads& reads) {
+bool Reranker::RerankTopK(std::uint32_t first_source, PendingReads& reads) {
   bool any = false;
-  for (std::size_t i = 0; i < std::min(k_, ranking_.size()); ++i) {
-    any |= Rerank(ranking_[i].unread_vertex, reads);
+  for (const Ranked& ranked : std::span(ranking_).first(std::min(k_, ranking_.size()))) {
+    if (ranked.source >= first_source) any |= Rerank(ranked, reads);
   }
   return any;
 }
 
-bool Reranker::RerankWithinMargin(PendingReads& reads) {
+bool Reranker::RerankWithinMargin(std::uint32_t first_source, PendingReads& reads) {
   if (ranking_.size() <= k_) return false;
   const float kth = ranking_[k_ - 1].distance;
-  const float limit = kth + effort_.rerank_margin * query_->ErrorDeviation(kth);
   bool any = false;
-  for (std::size_t i = k_; i < ranking_.size() && ranking_[i].distance <= limit; ++i) {
-    any |= Rerank(ranking_[i].unread_vertex, reads);
+  for (std::uint32_t source = first_source; source < source_count_; ++source) {
+    const float limit =
+        kth + sources_[source].rerank_margin * sources_[source].query->ErrorDeviation(kth);
+    for (std::size_t i = k_; i < ranking_.size() && ranking_[i].distance <= limit; ++i) {
+      if (ranking_[i].source == source) any |= Rerank(ranking_[i], reads);
+    }
   }
   return any;
 }
@@ -120,46 +181,51 @@ bool Reranker::RerankNearBoundary(PendingReads& reads) {
   if (ranking_.size() <= k_) return false;
   const float last_in = ranking_[k_ - 1].distance;
   const float first_out = ranking_[k_].distance;
-  const float margin = effort_.rerank_margin * query_->ErrorDeviation(last_in);
+  const float margin = sources_[0].rerank_margin * query_->ErrorDeviation(last_in);
   const std::size_t wanted = 1 + k_ / 10;
   std::size_t found = 0;
   for (std::size_t step = 0; step < ranking_.size() && found < wanted; ++step) {
     if (step < k_ && first_out - ranking_[k_ - 1 - step].distance <= margin) {
-      found += Rerank(ranking_[k_ - 1 - step].unread_vertex, reads) ? 1 : 0;
+      found += Rerank(ranking_[k_ - 1 - step], reads) ? 1 : 0;
     }
     if (k_ + step < ranking_.size() && ranking_[k_ + step].distance - last_in <= margin) {
-      found += Rerank(ranking_[k_ + step].unread_vertex, reads) ? 1 : 0;
+      found += Rerank(ranking_[k_ + step], reads) ? 1 : 0;
     }
   }
   return found > 0;
 }
 
 // Re-ranks the vertex from the vector cache, or requests its block, or leaves it for the next round
-// if this one is full. Returns false, and does nothing, for kNoVertex.
-bool Reranker::Rerank(std::uint32_t vertex, PendingReads& reads) {
+// if this one is full. Returns false, and does nothing, if its distance is exact already.
+bool Reranker::Rerank(const Ranked& ranked, PendingReads& reads) {
+  const std::uint32_t vertex = ranked.unread_vertex;
   if (vertex == kNoVertex) return false;
-  const VectorCache::Entry entry = segment_->vector_cache.Find(vertex);
+  Source& source = sources_[ranked.source];
+  const SegmentData& segment = *source.query->segment;
+  const VectorCache::Entry entry = segment.vector_cache.Find(vertex);
   if (entry.vector != nullptr) {
     ++cache_counts_.hits;
-    UseVector(vertex, entry.id, entry.vector);
+    UseVector(source, vertex, entry.id, entry.vector);
   } else if (reads.size() < kMaxReadsPerRound) {
     ++cache_counts_.misses;
-    reads.Add({&segment_->header.vectors, vertex});
+    reads.Add({&segment.header.vectors, vertex, ranked.source});
   }
   return true;
 }
 
 // Records the vertex's exact distance, unless it is known already or the filter rejects the vertex.
-void Reranker::UseVector(std::uint32_t vertex, std::int64_t id, const std::byte* vector) {
-  const RowSet* eligible = query_->eligible;
-  if ((eligible != nullptr && !eligible->Contains(vertex)) || !reranked_.Insert(vertex)) return;
-  const SegmentHeader& header = segment_->header;
+void Reranker::UseVector(Source& source, std::uint32_t vertex, std::int64_t id,
+                         const std::byte* vector) {
+  const RowSet* eligible = source.query->eligible;
+  if ((eligible != nullptr && !eligible->Contains(vertex)) || !source.reranked.Insert(vertex))
+    return;
+  const SegmentHeader& header = source.query->segment->header;
   const auto* values = reinterpret_cast<const float*>(vector);
   if (header.stored_type != ElementType::kFloat32) {
     ToFloats(header.stored_type, vector, floats_);
     values = floats_.data();
   }
-  exact_.Offer({id, Distance(header.metric, query_->values, values), vertex});
+  source.exact.Offer({id, Distance(header.metric, query_->values, values), vertex});
 }
 
 }  // namespace gorgeous

@@ -27,45 +27,57 @@ class Reranker {
   void UseVectors(const BlockRequest& request, const BlockView& block);
 
   // Takes the first stage's candidates, nearest first, which must stay valid until Finish.
-  void Start(std::span<const Candidate> candidates, const Effort& effort) {
-    candidates_ = candidates;
-    effort_ = effort;
-  }
+  void Start(std::span<const Candidate> candidates, const Effort& effort);
+  // After Start, takes those of the next companion likewise. Its hits get exact distances.
+  void AddCompanion(const Query& query, std::span<const Candidate> candidates, float rerank_margin);
 
   // Re-ranks from the vector cache, and adds the next round of blocks to `reads`, which must be
   // empty. The re-ranking is over if it stays empty.
   void Advance(PendingReads& reads);
 
-  // Once the re-ranking is over, sets the hits of `result`, `estimated` and `vector_cache`.
+  // Once the re-ranking is over, sets the hits of `result`, what describes them, and
+  // `vector_cache`.
   void Finish(QueryResult& result);
 
  private:
+  // The candidates of one segment, and what is known of them.
+  struct Source {
+    const Query* query = nullptr;
+    std::span<const Candidate> candidates;
+    float rerank_margin = 0;
+    VertexSet reranked;
+    TopHits exact;  // The nearest of `reranked`.
+  };
+
   // A contender for the top k. The distance is exact if `unread_vertex` is kNoVertex, and otherwise
   // that vertex's estimate.
   struct Ranked {
     float distance;
     std::uint32_t unread_vertex;
+    std::uint32_t source;
   };
 
+  std::span<Source> sources() { return std::span(sources_).first(source_count_); }
+  Source& AddSource(const Query& query);
   void RerankFixedShare(float ratio, PendingReads& reads);
   void UpdateRanking();
-  // Each of these re-ranks or requests a part of `ranking_`, and returns whether any of that part
-  // lacked an exact distance.
-  bool RerankTopK(PendingReads& reads);
-  bool RerankWithinMargin(PendingReads& reads);
+  // The first two re-rank or request a part of `ranking_` that belongs to the sources from
+  // `first_source` on. All three return whether any of their part lacked an exact distance.
+  bool RerankTopK(std::uint32_t first_source, PendingReads& reads);
+  bool RerankWithinMargin(std::uint32_t first_source, PendingReads& reads);
   bool RerankNearBoundary(PendingReads& reads);
-  bool Rerank(std::uint32_t vertex, PendingReads& reads);
-  void UseVector(std::uint32_t vertex, std::int64_t id, const std::byte* vector);
+  bool Rerank(const Ranked& ranked, PendingReads& reads);
+  void UseVector(Source& source, std::uint32_t vertex, std::int64_t id, const std::byte* vector);
+  void MergeHits(QueryResult& result);
 
-  const Query* query_ = nullptr;
-  const SegmentData* segment_ = nullptr;
+  const Query* query_ = nullptr;  // That of the first source, the search's own segment.
   std::size_t k_ = 0;
-  Effort effort_;
-  std::span<const Candidate> candidates_;
+  std::uint32_t queue_size_ = 0;
+  std::vector<Source> sources_;  // It keeps unused ones, for their allocations.
+  std::size_t source_count_ = 0;
 
-  VertexSet reranked_;
-  TopHits exact_;                // The nearest of `reranked_`.
-  std::vector<Ranked> ranking_;  // `exact_` merged with the other candidates, nearest first.
+  std::vector<Ranked> ranking_;  // The exact hits merged with the other candidates, nearest first.
+  std::vector<Ranked> merged_;   // Scratch space for that.
   std::vector<float> floats_;    // Scratch space for a vector that is stored in a narrower type.
   CacheCounts cache_counts_;
 };

@@ -67,7 +67,8 @@ bool SearchWorker::StartNextQuery(bool wait) {
   const std::size_t index = query.ticket.index;
   query.search.Start(task.segment->data(), batch.query(index), task.options, batch.effort(),
                      {.bound = task.bounds.empty() ? HUGE_VALF : task.bounds[index],
-                      .preparation = task.preparation ? task.preparation.get() + index : nullptr});
+                      .preparation = task.preparation ? task.preparation.get() + index : nullptr,
+                      .companions = task.companions});
   Advance(query);
   QueueReads();
   return true;
@@ -111,7 +112,7 @@ void SearchWorker::QueueRead(std::uint32_t tag) {
 ReadRequest SearchWorker::RequestOf(std::uint32_t tag) {
   const Read& read = reads_[tag];
   const Region& region = *read.request.region;
-  return {read.query->ticket.batch->task().segment->data().file.descriptor(),
+  return {read.query->search.SegmentOf(read.request).file.descriptor(),
           region.PageOf(read.request.block()) * kPageBytes, buffers_[tag].data(),
           static_cast<std::uint32_t>(region.block_bytes()), tag};
 }

@@ -17,8 +17,9 @@ MergePlan Linking(std::size_t count) { return {count, true}; }
 MergePlan Copying(std::size_t count) { return {count, false}; }
 
 SegmentSize Linked(std::uint64_t rows) { return {rows, rows}; }
-SegmentSize Scanned(std::uint64_t rows) { return {rows, rows, false, rows}; }
-SegmentSize Screened(std::uint64_t rows) { return {rows, rows, false, rows / 8}; }
+SegmentSize Scanned(std::uint64_t rows) { return {rows, rows, false, false, rows}; }
+SegmentSize Screened(std::uint64_t rows) { return {rows, rows, false, false, rows / 8}; }
+SegmentSize Overlaid(std::uint64_t rows) { return {rows, rows, false, true, rows / 32}; }
 
 MergePlan Plan(MergeAim aim, const std::vector<SegmentSize>& segments) {
   return PlanMerge(segments, aim);
@@ -48,6 +49,14 @@ TEST(MergePolicyTest, LinksScannedRowsOnceTheyCostAsMuchAsAWalk) {
   EXPECT_EQ(Plan(kAim, {Linked(9000), flushed, flushed, flushed, flushed}), Copying(4));
   EXPECT_EQ(Plan(kAim, {Linked(90'000), Scanned(2500), Scanned(2500)}), Linking(2));
   EXPECT_EQ(Plan(kAim, {Linked(300'000), Screened(31'000), flushed}), Linking(2));
+}
+
+TEST(MergePolicyTest, RowsWithAnOverlayWaitLongerForAGraph) {
+  const std::vector<SegmentSize> some{Linked(300'000), Overlaid(100'000), Screened(500)};
+  EXPECT_EQ(Plan(MergeAim::kShortScans, some), kNoMerge);
+  EXPECT_EQ(Plan(MergeAim::kCheapWrites, some), kNoMerge);
+  EXPECT_EQ(Plan(MergeAim::kCheapSearches, some), Linking(3));
+  EXPECT_EQ(Plan(MergeAim::kShortScans, {Linked(300'000), Overlaid(140'000)}), Linking(1));
 }
 
 TEST(MergePolicyTest, AShortMergeTakesSmallGraphsButNoLargeOne) {

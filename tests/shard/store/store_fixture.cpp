@@ -34,7 +34,8 @@ store::LogEntry StoreFixture::Entry(const Points& points, bool vectors) const {
   for (const auto& [id, value] : points) {
     std::string vector(vectors ? sizeof(float) : 0, '\0');
     std::memcpy(vector.data(), &value.x, vector.size());
-    entry.mutations.push_back({{Key(id), std::move(vector), value.payload}, vectors ? store::Operation::kPut : store::Operation::kDelete});
+    entry.mutations.push_back({{Key(id), std::move(vector), value.payload},
+                               vectors ? store::Operation::kPut : store::Operation::kDelete});
   }
   return entry;
 }
@@ -66,6 +67,10 @@ Status StoreFixture::Import(const Points& points, const BuildOptions& options) {
   if (!built) return {Code::kInvalidArgument, "there are no points"};
   return replica_->InstallImage(
       {.parts = {built->part}, .position = {before.sequence + 1, RandomId()}}, before);
+}
+
+void StoreFixture::SearchSteadily() const {
+  for (int i = 0; i < 2; ++i) replica_->view()->search_load->Count(1000, 0);
 }
 
 PointMap StoreFixture::PointsOf(const store::View& view) const {

@@ -48,6 +48,9 @@ class StoreFixture {
   // Replaces the replica's contents with one segment that is built from PartitionOf(points).
   Status Import(const Points& points, const BuildOptions& options = {});
 
+  // Has the replica count enough searches to be worth short merges.
+  void SearchSteadily() const;
+
   // Every point. Throws if the view's listing, count and lookups disagree.
   PointMap PointsOf(const store::View& view) const;
   Result<PointMap> Read() const;

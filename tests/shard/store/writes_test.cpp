@@ -73,9 +73,8 @@ TEST_P(WritesTest, AnImageMayHaveMorePointsInItsMemtableThanALogEntryHolds) {
   EXPECT_TRUE(Fails(Append(large), Code::kLimitExceeded, "at most 131072 points"));
   std::vector<store::Point> points(kCount);
   std::ranges::transform(large.mutations, points.begin(), &store::Mutation::point);
-  EXPECT_TRUE(
-      Fails(replica_->InstallImage({.memtable_points = points, .position = {2, 9}}, {}),
-            Code::kInvalidArgument, "more points than its writes"));
+  EXPECT_TRUE(Fails(replica_->InstallImage({.memtable_points = points, .position = {2, 9}}, {}),
+                    Code::kInvalidArgument, "more points than its writes"));
   Must(replica_->InstallImage({.memtable_points = points, .position = {3, 9}}, {}));
   Reopen();
   EXPECT_EQ(Must(replica_->Serving())->points(), kCount);
@@ -215,6 +214,20 @@ TEST_P(WritesTest, WritersGetBackpressureWhileIndexingIsBehind) {
   EXPECT_TRUE(IsOk(replica_->compactor().CheckBackpressure()));
 }
 
+TEST_P(WritesTest, AMemtableIsFlushedEarlyOnceSearchesHaveScannedItOften) {
+  options_.idle_after = 1h;
+  Reopen();
+  store::Compactor& compactor = replica_->compactor();
+  for (int first = 0; first < 600; first += 300) {
+    Must(Upsert(Consecutive(first, 300)));
+    replica_->view()->search_load->Count(1000, 300);
+    EXPECT_FALSE(compactor.FlushIsDue());
+    replica_->view()->search_load->Count(3000, 300);
+    EXPECT_TRUE(compactor.FlushIsDue());
+    Must(compactor.Flush({}));
+  }
+}
+
 TEST_P(WritesTest, RowsThatSearchesScanOftenGetAGraphBeforeMoreAreWritten) {
   options_.idle_after = 1h;
   Reopen();
@@ -225,7 +238,7 @@ TEST_P(WritesTest, RowsThatSearchesScanOftenGetAGraphBeforeMoreAreWritten) {
   EXPECT_FALSE(compactor.MergeIsDue());
   EXPECT_TRUE(IsOk(compactor.CheckBackpressure()));
 
-  replica_->view()->parts.at(0).segment->CountQueries(10'000);
+  SearchSteadily();
   EXPECT_TRUE(compactor.ShortMergeIsDue());
   EXPECT_TRUE(Fails(compactor.CheckBackpressure(), Code::kOverloaded, "indexing is behind"));
   Must(compactor.ShortMerge({}));
@@ -244,7 +257,7 @@ TEST_P(WritesTest, AShortMergeJoinsSmallSegmentsAndTakesOnNoLongOne) {
   EXPECT_TRUE(compactor.MergeIsDue());
   Must(compactor.ShortMerge({}));
   EXPECT_EQ(Segments(), 4);
-  replica_->view()->parts.front().segment->CountQueries(10'000);
+  SearchSteadily();
   Must(compactor.ShortMerge({}));
   ASSERT_EQ(Segments(), 1);
   EXPECT_EQ(replica_->view()->parts[0].segment->index()->info().graph_degree, 0);
