@@ -33,6 +33,8 @@ constexpr int kWaitsPerUrgentRun = 3;
 constexpr double kCoresKeptPerSearchCore = 2.5;
 // Background work always gets this share of the cores, so that a build ends under any load.
 constexpr double kLeastBackgroundShare = 0.15;
+// Merges that fall behind make searches use more cores, which would leave them fewer still.
+constexpr double kLeastUrgentShare = 0.3;
 constexpr auto kLoadInterval = 100ms;
 constexpr auto kYieldInterval = 1ms;
 // Bounds the pause after a long stretch of work, and so the wait for a cancelled build.
@@ -65,12 +67,12 @@ class Pacer {
 
   // Accounts for the CPU time that a background thread has just `spent`, and returns the time at
   // which it may go on.
-  Clock::time_point Charge(std::chrono::nanoseconds spent, Clock::time_point now) {
+  Clock::time_point Charge(std::chrono::nanoseconds spent, Urgency urgency, Clock::time_point now) {
     const MutexLock lock(mutex_);
     if (now - measured_at_ >= kLoadInterval) MeasureLoad(now);
-    if (allowed_cores_ >= 0.95 * cores_) return now;
-    const auto length =
-        std::chrono::duration_cast<std::chrono::nanoseconds>(spent / allowed_cores_);
+    const double allowed_cores = CoresForBackground(cores_, search_cores_, urgency);
+    if (allowed_cores >= 0.95 * cores_) return now;
+    const auto length = std::chrono::duration_cast<std::chrono::nanoseconds>(spent / allowed_cores);
     paid_until_ = std::min(std::max(paid_until_, now - spent) + length, now + kLongestPause);
     return paid_until_;
   }
@@ -82,7 +84,7 @@ class Pacer {
       const std::chrono::nanoseconds total = CpuTime(clock);
       used += total - std::exchange(before, total);
     }
-    allowed_cores_ = CoresForBackground(cores_, used / (now - std::exchange(measured_at_, now)));
+    search_cores_ = used / (now - std::exchange(measured_at_, now));
   }
 
   const double cores_ = AvailableCores();
@@ -90,7 +92,7 @@ class Pacer {
   // Each search thread's CPU clock, with its reading when the load was last measured.
   std::map<clockid_t, std::chrono::nanoseconds> searchers_ GUARDED_BY(mutex_);
   Clock::time_point measured_at_ GUARDED_BY(mutex_) = Clock::now();
-  double allowed_cores_ GUARDED_BY(mutex_) = cores_;
+  double search_cores_ GUARDED_BY(mutex_) = 0;
   Clock::time_point paid_until_ GUARDED_BY(mutex_);
 };
 
@@ -170,13 +172,14 @@ void YieldToSearches() {
   if (now < self.next_yield) return;
   const std::chrono::nanoseconds total = ThreadCpuTime();
   const Clock::time_point resume =
-      Pacer::Shared().Charge(total - std::exchange(self.charged, total), now);
+      Pacer::Shared().Charge(total - std::exchange(self.charged, total), *self.urgency, now);
   std::this_thread::sleep_until(resume);
   self.next_yield = std::max(now, resume) + kYieldInterval;
 }
 
-double CoresForBackground(double cores, double search_cores) {
-  return std::max(kLeastBackgroundShare * cores, cores - kCoresKeptPerSearchCore * search_cores);
+double CoresForBackground(double cores, double search_cores, Urgency urgency) {
+  const double least_share = urgency == Urgency::kLow ? kLeastBackgroundShare : kLeastUrgentShare;
+  return std::max(least_share * cores, cores - kCoresKeptPerSearchCore * search_cores);
 }
 
 }  // namespace gorgeous

@@ -36,11 +36,12 @@ void MarkSearchThread();
 // How much a piece of background work may take from other work.
 enum class Urgency : std::uint8_t {
   kLow,  // It has the lowest priority, and is throttled.
-  // Writers may soon have to wait for it. It is throttled too, but has the priority of costly
-  // calls, so that it gets a share of cores that other programs keep busy.
+  // Writers may soon have to wait for it, or searches cost more until it ends. It is throttled
+  // less, and has the priority of costly calls, so that it gets a share of cores that are kept
+  // busy.
   kHigh,
-  // As kHigh, but it is not throttled. It is for flushes, which writers wait for, for merges that
-  // shorten the scans of searches, and for the lesser steps of any merge.
+  // As kHigh, but it is not throttled. It is for flushes, which writers wait for, and for the
+  // lesser steps of any merge.
   kBlocking,
 };
 
@@ -62,6 +63,6 @@ void YieldToSearches();
 
 // The cores that background threads may use together, while searches use `search_cores` of the
 // `cores` that there are.
-double CoresForBackground(double cores, double search_cores);
+double CoresForBackground(double cores, double search_cores, Urgency urgency);
 
 }  // namespace gorgeous

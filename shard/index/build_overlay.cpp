@@ -36,7 +36,7 @@ class OverlayBuilder {
     const std::vector<Overlay::Links> links = earlier.overlay->LinksByRow();
     for (std::size_t old = 0; old < links.size(); ++old) {
       const std::uint32_t row = earlier.new_rows[old];
-      if (row == kNoVertex) continue;
+      if (row == EarlierOverlay::kLeftOut) continue;
       links_[row] = links[old];
       is_linked_[row] = true;
     }
@@ -83,6 +83,7 @@ class OverlayBuilder {
       const std::span<const Candidate> candidates = walk_.candidates();
       const float kth = candidates[std::min(candidates.size(), query_.k) - 1].distance;
       beside.ResetBeside(query_, segment_.data(), nullptr, kth - query_.estimate_bias);
+      scan.Reset();
       ASSIGN_OR_RETURN(const std::span<const Candidate> rows, scan.Run(beside, {}));
       for (const Candidate& row : rows.first(std::min(rows.size(), query_.k + 1))) {
         if (row.vertex == probe.row || row.distance > kth) continue;

@@ -14,8 +14,10 @@ bool IsWorthAnOverlay(const Segment& base, const Segment& segment);
 
 // An overlay over the same base, of a segment whose rows the new one has taken over.
 struct EarlierOverlay {
+  static constexpr std::uint32_t kLeftOut = ~0U;
+
   std::shared_ptr<const Overlay> overlay;
-  std::vector<std::uint32_t> new_rows;  // By old row. ~0 for one that was left out.
+  std::vector<std::uint32_t> new_rows;  // By old row.
 };
 
 // Links each row of `segment` by a walk of `base`, unless an earlier overlay has its links. It

@@ -22,6 +22,11 @@ std::uint64_t Overlay::SearchCost(const Segment& base, std::uint64_t rows) {
   return std::max(rows * kRowsScoredAtEqualSize / base.info().rows, rows / kMostRowsPerUnitCost);
 }
 
+std::uint64_t Overlay::BytesFor(std::uint64_t rows) {
+  const std::uint64_t links = rows * kLinksPerRow;
+  return (links + links / kLinksPerBucket + 2) * sizeof(std::uint32_t);
+}
+
 Overlay::Overlay(const Segment& base, std::span<const Links> links, const Trial& trial)
     : base_salt_(base.data().header.salt),
       rows_(links.size()),
@@ -64,24 +69,34 @@ double Overlay::DepthFor(std::uint32_t k, double recall) const {
 
 void Overlay::FindRows(std::span<const std::uint32_t> vertices,
                        std::vector<std::uint32_t>& rows) const {
-  for (const std::uint32_t vertex : vertices) __builtin_prefetch(&starts_[vertex >> low_bits_]);
+  // Copies, since the compiler would otherwise load the members again after each store of a row.
+  const unsigned low_bits = low_bits_;
+  const unsigned row_bits = row_bits_;
+  for (const std::uint32_t vertex : vertices) __builtin_prefetch(&starts_[vertex >> low_bits]);
   std::size_t most = rows.size();
   for (const std::uint32_t vertex : vertices) {
-    const std::uint32_t* start = &starts_[vertex >> low_bits_];
+    const std::uint32_t* start = &starts_[vertex >> low_bits];
     __builtin_prefetch(entries_.data() + start[0]);
+    __builtin_prefetch(entries_.data() + start[1]);
     most += start[1] - start[0];
   }
   std::size_t count = rows.size();
   rows.resize(most);
   for (const std::uint32_t vertex : vertices) {
-    const std::uint32_t* start = &starts_[vertex >> low_bits_];
-    const std::uint32_t low = vertex % (1U << low_bits_);
-    for (std::uint32_t at = start[0]; at < start[1]; ++at) {
-      rows[count] = entries_[at] % (1U << row_bits_);
-      count += entries_[at] >> row_bits_ == low ? 1 : 0;
+    const std::uint32_t* start = &starts_[vertex >> low_bits];
+    const std::uint32_t low = vertex % (1U << low_bits);
+    for (const std::uint32_t entry : std::span(entries_).subspan(start[0], start[1] - start[0])) {
+      rows[count] = entry % (1U << row_bits);
+      count += entry >> row_bits == low ? 1 : 0;
     }
   }
   rows.resize(count);
+}
+
+void Overlay::NoteSearch(bool used) const {
+  const int step = used ? 1 : -1;
+  if (balance_.load(std::memory_order_relaxed) * step < kPatience)
+    balance_.fetch_add(step, std::memory_order_relaxed);
 }
 
 std::vector<Overlay::Links> Overlay::LinksByRow() const {

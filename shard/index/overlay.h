@@ -6,6 +6,7 @@
 #include <span>
 #include <vector>
 
+#include "shard/index/resident/large_array.h"
 #include "shard/index/segment.h"
 
 namespace gorgeous {
@@ -32,6 +33,9 @@ class Overlay {
   // What searching so many rows through an overlay costs, where scoring one code costs 1.
   static std::uint64_t SearchCost(const Segment& base, std::uint64_t rows);
 
+  // The most memory that an overlay of so many rows takes.
+  static std::uint64_t BytesFor(std::uint64_t rows);
+
   Overlay(const Segment& base, std::span<const Links> links, const Trial& trial);
 
   // Whether that is its base, or a copy of it.
@@ -49,7 +53,7 @@ class Overlay {
   std::vector<Links> LinksByRow() const;
 
   // Searches report whether they could use it, or had to scan the rows all the same.
-  void NoteSearch(bool used) const { balance_.fetch_add(used ? 1 : -1, std::memory_order_relaxed); }
+  void NoteSearch(bool used) const;
   // False once the scans clearly outnumber the others.
   bool serves_searches() const { return balance_.load(std::memory_order_relaxed) > -kPatience; }
 
@@ -62,10 +66,10 @@ class Overlay {
   // low bits above the row's.
   unsigned row_bits_;
   unsigned low_bits_ = 0;
-  std::vector<std::uint32_t> starts_;  // Of each bucket in `entries_`, and then their end.
-  std::vector<std::uint32_t> entries_;
+  LargeArray<std::uint32_t> starts_;  // Of each bucket in `entries_`, and then their end.
+  LargeArray<std::uint32_t> entries_;
   Trial trial_;
-  mutable std::atomic<std::int64_t> balance_ = 0;
+  mutable std::atomic<std::int64_t> balance_ = 0;  // Uses less scans, within about ±kPatience.
 };
 
 }  // namespace gorgeous

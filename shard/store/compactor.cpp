@@ -1,6 +1,7 @@
 #include "shard/store/compactor.h"
 
 #include <algorithm>
+#include <cmath>
 
 #include "common/process/crash_point.h"
 #include "shard/store/memory_fit.h"
@@ -31,6 +32,28 @@ constexpr std::chrono::seconds kFailedMergeBackoff{60};
 constexpr std::chrono::seconds kFullDiskMergeBackoff{3};
 
 bool IsEnoughForGraph(std::uint64_t rows) { return rows > BuildTuning().max_scanned_rows; }
+
+bool IsDamaged(const Part& part) { return !part.segment->damage().ok(); }
+
+// Whether a merge of `parts` would rewrite the largest segment without a good share of the rows
+// that have an overlay, which a short merge holds for the moment. They would need another such
+// merge.
+bool LeavesOutMuch(const View& view, const std::vector<Part>& parts) {
+  constexpr std::uint64_t kRowsPerRowLeftOut = 32;
+  if (parts.front().id() != view.parts.front().id()) return false;
+  return std::ranges::any_of(view.parts, [&](const Part& part) {
+    return std::ranges::count(parts, part.id(), &Part::id) == 0 && !IsDamaged(part) &&
+           part.segment->overlay_bytes() > 0 &&
+           part.live->count() > parts.front().live->size() / kRowsPerRowLeftOut;
+  });
+}
+
+std::uint64_t PointsOutside(const View& view, const std::set<std::int64_t>& part_ids) {
+  std::uint64_t points = view.points();
+  for (const Part& part : view.parts)
+    points -= part_ids.contains(part.id()) ? part.live->count() : 0;
+  return points;
+}
 
 // Puts `made`, if there is one, in the place of the parts `old`.
 void ReplaceParts(View& view, const std::vector<Part>& old, const std::optional<Part>& made) {
@@ -86,15 +109,6 @@ std::optional<Part> WithoutRows(const std::optional<BuiltPart>& built,
   return Part{built->part.segment, std::make_shared<RowSet>(std::move(live))};
 }
 
-// Under steady searches, builds the overlays that would be missing once `built` replaces `sources`.
-Result<NextOverlays> LinkBeforeInstall(const View& view, const BuiltPart& built,
-                                       const std::vector<Part>& sources,
-                                       const BuildOptions& options) {
-  if (!view.search_load->steady()) return NextOverlays();
-  RETURN_IF_ERROR(LinkPart(view, built, sources, options));
-  return NextOverlays::Build(view, built.part, sources, options);
-}
-
 }  // namespace
 
 // Marks a flush or merge as under way for as long as it lives, and keeps other merges from its
@@ -104,9 +118,20 @@ class Compactor::Claim {
   // It must be destroyed without `mutex_`.
   Claim(Compactor& compactor, const std::vector<Part>& parts) REQUIRES(compactor.mutex_)
       : compactor_(compactor) {
-    for (const Part& part : parts) ids_.push_back(part.id());
+    for (const Part& part : parts) ids_.insert(part.id());
     compactor.claimed_.insert(ids_.begin(), ids_.end());
     ++compactor.claims_;
+    const std::shared_ptr<const View> view = compactor.replica_.view();
+    takes_largest_ =
+        !compactor.largest_merge_ && !view->parts.empty() && ids_.contains(view->parts[0].id());
+    if (takes_largest_) compactor.largest_merge_ = {ids_, PointsOutside(*view, ids_)};
+  }
+
+  // Notes the share of the work that is done.
+  void Report(double done) const {
+    const MutexLock lock(compactor_.mutex_);
+    if (std::optional<LargestMerge>& merge = compactor_.largest_merge_; takes_largest_ && merge)
+      merge->done = std::max(merge->done, done);
   }
 
   Claim(const Claim&) = delete;
@@ -115,6 +140,7 @@ class Compactor::Claim {
   ~Claim() {
     const MutexLock lock(compactor_.mutex_);
     for (const std::int64_t id : ids_) compactor_.claimed_.erase(id);
+    if (takes_largest_) compactor_.largest_merge_.reset();
     --compactor_.claims_;
     compactor_.claim_ended_.notify_all();
     compactor_.storage_.CountChange();
@@ -122,7 +148,8 @@ class Compactor::Claim {
 
  private:
   Compactor& compactor_;
-  std::vector<std::int64_t> ids_;
+  std::set<std::int64_t> ids_;
+  bool takes_largest_ = false;
 };
 
 Compactor::Pause::Pause(Compactor& compactor) : compactor_(compactor) {
@@ -154,24 +181,28 @@ Compactor::Choice Compactor::ChooseMerge(bool idle) const {
   if (stopped()) return {};
   const std::shared_ptr<const View> view = replica_.view();
   std::vector<Part> free = view->parts;
-  std::erase_if(free, [&](const Part& part) REQUIRES(mutex_) {
-    return claimed_.contains(part.id()) || !MergeError(part).ok();
-  });
+  std::erase_if(free, [&](const Part& part) REQUIRES(mutex_) { return !IsFree(part); });
   const bool searched = !idle && view->search_load->steady();
-  const auto size_of = [&](const Part& part) { return SizeOf(*view, part, searched); };
+  const auto size_of = [&](const Part& part) {
+    return searched ? SizeWithOverlay(*view, part) : SizeOf(*view, part);
+  };
   std::ranges::sort(free, MergesLater, size_of);
-  const auto planned = [&](MergeAim aim) {
-    std::vector<SegmentSize> sizes(free.size());
-    std::ranges::transform(free, sizes.begin(), size_of);
+  const auto planned = [&](const std::vector<Part>& parts, MergeAim aim) {
+    std::vector<SegmentSize> sizes(parts.size());
+    std::ranges::transform(parts, sizes.begin(), size_of);
     const MergePlan plan = PlanMerge(sizes, aim);
     return Choice{
-        {free.end() - static_cast<std::ptrdiff_t>(plan.count), free.end()},
+        {parts.end() - static_cast<std::ptrdiff_t>(plan.count), parts.end()},
         aim,
         plan.makes_graph ? Choice::Work::kMergeIntoGraph : Choice::Work::kMergeWithoutGraph};
   };
   if (searched) {
-    if (Choice choice = planned(MergeAim::kShortScans); !choice.parts.empty()) return choice;
-    for (const Part& part : free) {
+    // Writers wait for short merges, so those leave a damaged segment to the long ones.
+    std::vector<Part> intact = free;
+    std::erase_if(intact, IsDamaged);
+    if (Choice choice = planned(intact, MergeAim::kShortScans); !choice.parts.empty())
+      return choice;
+    for (const Part& part : intact) {
       if (LacksOverlay(*view, part))
         return {{part}, MergeAim::kShortScans, Choice::Work::kAddOverlay};
     }
@@ -181,11 +212,12 @@ Compactor::Choice Compactor::ChooseMerge(bool idle) const {
   // Searches would go on scanning these for as long as a long merge held them.
   std::erase_if(free, [&](const Part& part) {
     const SegmentSize size = size_of(part);
-    return searched && !size.has_graph && !size.has_overlay;
+    return searched && !size.has_graph && !size.has_overlay && !IsDamaged(part);
   });
-  if (Choice choice = planned(aim); !choice.parts.empty()) return choice;
+  if (Choice choice = planned(free, aim); !choice.parts.empty())
+    return searched && LeavesOutMuch(*view, choice.parts) ? Choice() : choice;
   for (const Part& part : free) {
-    if (part.segment->point_file() == nullptr && part.segment->damage().ok())
+    if (part.segment->point_file() == nullptr && !IsDamaged(part))
       return {.parts = {part}, .work = Choice::Work::kConvert};
   }
   return {};
@@ -253,6 +285,10 @@ Status Compactor::MergeError(const Part& part) const {
   return failed->second.error;
 }
 
+bool Compactor::IsFree(const Part& part) const {
+  return !claimed_.contains(part.id()) && MergeError(part).ok();
+}
+
 Status Compactor::error() const {
   const std::shared_ptr<const View> view = replica_.view();
   const MutexLock lock(mutex_);
@@ -260,21 +296,41 @@ Status Compactor::error() const {
   return flush_error_;
 }
 
-std::uint64_t Compactor::WaitingScanCost(const View& view) const {
-  if (!view.search_load->steady()) return 0;
+bool Compactor::SearchesNeedWritersToWait(const View& view) {
+  if (!view.search_load->steady()) return false;
   const MutexLock lock(mutex_);
+  if (!WritesOutrunMerge(view)) return WaitingScanCost(view) >= kMaxScanCost;
+  written_at_ = Clock::now();  // A replica whose writers wait is not idle.
+  return true;
+}
+
+bool Compactor::WritesOutrunMerge(const View& view) const {
+  constexpr double kShareAllowedAtStart = 0.25;
+  if (!largest_merge_ || view.parts.empty()) return false;
+  const LargestMerge& merge = *largest_merge_;
+  if (!merge.part_ids.contains(view.parts.front().id())) return false;  // It has been installed.
+  const std::uint64_t allowed = std::max(
+      kPointsDuringAnyMerge, view.parts.front().live->size() / kMergedRowsPerPointMeanwhile);
+  return static_cast<double>(PointsOutside(view, merge.part_ids)) >
+         static_cast<double>(merge.points_left_out) +
+             static_cast<double>(allowed) * std::lerp(kShareAllowedAtStart, 1.0, merge.done);
+}
+
+// It counts only what a short merge can take up, since writers would wait in vain for the rest.
+std::uint64_t Compactor::WaitingScanCost(const View& view) const {
+  if (idle()) return 0;
   std::uint64_t cost = 0;
   for (const Part& part : view.parts) {
-    const SegmentSize size = SizeOf(view, part, false);
-    if (!size.has_graph && !claimed_.contains(part.id())) cost += size.search_cost;
+    const SegmentSize size = SizeOf(view, part);
+    if (!size.has_graph && IsFree(part) && !IsDamaged(part)) cost += size.search_cost;
   }
   return cost;
 }
 
-Status Compactor::CheckBackpressure() const {
+Status Compactor::CheckBackpressure() {
   const std::shared_ptr<const Contents> now = replica_.contents();
   if (now->unflushed_bytes < kMaxUnflushedMemtables * storage_.options().memtable_bytes &&
-      now->view.parts.size() < kMaxSegments && WaitingScanCost(now->view) < kMaxScanCost) {
+      now->view.parts.size() < kMaxSegments && !SearchesNeedWritersToWait(now->view)) {
     return {};
   }
   // A full disk makes flushes fail too, and is the more useful cause to report.
@@ -306,6 +362,7 @@ BuildOptions Compactor::Cancellable(const BuildOptions& limits) const {
 
 Status Compactor::Install(const Part* made, const std::function<void(Contents&)>& edit) {
   Status installed = replica_.Rearrange(edit);
+  DropStaleOverlays(*replica_.view());
   if (installed.ok() || made == nullptr) return installed;
   // A write that has failed may be on disk all the same, so the files normally wait for the garbage
   // collection. A full disk that has not stalled the database has refused the write before it
@@ -371,7 +428,12 @@ Status Compactor::ChooseAndMerge(bool only_short, const BuildOptions& limits) {
   if (!is_short) long_merge_began_at_ = Clock::now();
   lock.unlock();
 
-  Status outcome = Perform(choice, limits);
+  BuildOptions reporting = limits;
+  reporting.progress = [&](std::string_view step, double done) {
+    claim.Report(done);
+    return !limits.progress || limits.progress(step, done);
+  };
+  Status outcome = Perform(choice, reporting);
   if (outcome.ok() || outcome.code() == Code::kCancelled || replica_.destroyed()) return {};
   const MutexLock errors(mutex_);
   const Clock::time_point now = Clock::now();
@@ -384,9 +446,12 @@ Status Compactor::ChooseAndMerge(bool only_short, const BuildOptions& limits) {
 
 Status Compactor::Perform(const Choice& choice, const BuildOptions& limits) {
   BuildOptions options = Cancellable(limits);
-  if (behind() || choice.aim == MergeAim::kShortScans) options.urgency = Urgency::kHigh;
+  // Searches cost more for as long as a merge takes, and writers may have to keep pace with it.
+  const bool searches_wait =
+      choice.work != Choice::Work::kConvert && replica_.view()->search_load->steady();
+  if (behind() || searches_wait) options.urgency = Urgency::kHigh;
   if (choice.work == Choice::Work::kAddOverlay) {
-    return LinkPart(*replica_.view(), choice.parts.front(), options);
+    return AddOverlay(*replica_.view(), choice.parts.front(), options);
   }
   RETURN_IF_ERROR(choice.work == Choice::Work::kConvert ? Convert(choice.parts.front(), options)
                                                         : MergeParts(choice, options));
@@ -416,17 +481,11 @@ Status Compactor::MergeParts(const Choice& choice, const BuildOptions& limits) {
 
   ASSIGN_OR_RETURN(const std::optional<BuiltPart> built, rows.Build(storage_, options, fields));
   CrashPoint("node-merge-built");
-  NextOverlays overlays;
-  if (built && !idle) {
-    Result<NextOverlays> linked = LinkBeforeInstall(*replica_.view(), *built, parts, options);
-    if (!linked.ok()) storage_.RetireAtOnce(built->part.id());
-    ASSIGN_OR_RETURN(overlays, std::move(linked));
-  }
-  RETURN_IF_ERROR(Install(built ? &built->part : nullptr, [&](Contents& next) {
+  if (built && replica_.view()->search_load->steady())
+    AddOverlaysForMerge(*replica_.view(), *built, parts, options);
+  return Install(built ? &built->part : nullptr, [&](Contents& next) {
     ReplaceParts(next.view, parts, WithoutRows(built, RowsThatDied(parts, next.view)));
-  }));
-  std::move(overlays).Attach();
-  return {};
+  });
 }
 
 Status Compactor::Convert(const Part& old, const BuildOptions& limits) {

@@ -33,7 +33,14 @@ class Compactor {
   static constexpr std::uint64_t kMaxUnflushedMemtables = 2;
   // They get it too under steady searches, while segments without a graph that no merge has
   // taken up cost each search this much.
-  static constexpr std::uint64_t kMaxScanCost = kScanCostWorthAGraph * 5 / 4;
+  static constexpr std::uint64_t kMaxScanCost = 5120;
+  static_assert(kMaxScanCost > kScanCostWorthAGraph, "or no short merge would end the wait");
+  // Under steady searches, writers also keep pace with a merge of the largest segment. By its end
+  // they may have written this many points, or one for so many of its rows if that is more.
+  // Otherwise a merge that is short of CPU time would leave searches ever more rows outside the
+  // graph.
+  static constexpr std::uint64_t kPointsDuringAnyMerge = 32768;
+  static constexpr std::uint64_t kMergedRowsPerPointMeanwhile = 6;
 
   // Cancels the flush and the merges, waits until they have stopped, and lets none start while it
   // lives. Replica::InstallImage and Destroy must wait for that, so a caller that will hold up
@@ -69,7 +76,7 @@ class Compactor {
   Status error() const;
   // Fails if writers should wait for flushes and merges to catch up, and says why. It may wait for
   // the disk.
-  Status CheckBackpressure() const;
+  Status CheckBackpressure();
 
   // Turns the memtable into a segment. `limits` gives the memory limit, threads and cancellation.
   Status Flush(const BuildOptions& limits);
@@ -88,8 +95,12 @@ class Compactor {
  private:
   class Claim;
   struct Choice {
-    // The last two keep their one segment's vector index.
-    enum class Work : std::uint8_t { kMergeIntoGraph, kMergeWithoutGraph, kAddOverlay, kConvert };
+    enum class Work : std::uint8_t {
+      kMergeIntoGraph,     // Keeps the largest graph among the parts, and inserts the other rows.
+      kMergeWithoutGraph,  // Only joins the rows of parts that have no graph.
+      kAddOverlay,         // For one part, whose files stay as they are.
+      kConvert,            // Gives one part of release 0.1.0 a point file.
+    };
 
     std::vector<Part> parts;  // Sorted by MergesLater. Empty if there is nothing to do.
     MergeAim aim = MergeAim::kCheapWrites;
@@ -102,14 +113,24 @@ class Compactor {
     Status error;
   };
 
+  // A merge of the largest segment that is under way.
+  struct LargestMerge {
+    std::set<std::int64_t> part_ids;
+    std::uint64_t points_left_out = 0;  // When it began.
+    double done = 0;                    // The share of its work.
+  };
+
   bool stopped() const;
   // Whether the replica has had no write for StoreOptions::idle_after.
   bool idle() const REQUIRES(mutex_);
   bool WantsFlush(bool idle) const REQUIRES(mutex_);
-  std::uint64_t WaitingScanCost(const View& view) const;
+  bool SearchesNeedWritersToWait(const View& view);
+  std::uint64_t WaitingScanCost(const View& view) const REQUIRES(mutex_);
+  bool WritesOutrunMerge(const View& view) const REQUIRES(mutex_);
   Choice ChooseMerge(bool idle) const REQUIRES(mutex_);
   std::uint64_t CacheHeadroomBytes() const;
   Status MergeError(const Part& part) const REQUIRES(mutex_);
+  bool IsFree(const Part& part) const REQUIRES(mutex_);  // For a merge to take.
 
   BuildOptions Cancellable(const BuildOptions& limits) const;
   Status FlushMemtable(const Contents& source, const BuildOptions& limits);
@@ -129,6 +150,7 @@ class Compactor {
   Clock::time_point long_merge_began_at_ GUARDED_BY(mutex_);
   int claims_ GUARDED_BY(mutex_) = 0;                  // The flushes and merges under way.
   std::set<std::int64_t> claimed_ GUARDED_BY(mutex_);  // The segments that merges are reading.
+  std::optional<LargestMerge> largest_merge_ GUARDED_BY(mutex_);
   Status flush_error_ GUARDED_BY(mutex_);
   // Keyed by the id of each merge's largest segment.
   std::map<std::int64_t, FailedMerge> failed_merges_ GUARDED_BY(mutex_);

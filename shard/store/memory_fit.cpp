@@ -10,7 +10,7 @@ namespace {
 constexpr double kMostOverBudget = 1.125;
 
 struct SegmentsMemory {
-  std::uint64_t planned_bytes = 0;     // The budgets that they were built for, and their overlays.
+  std::uint64_t planned_bytes = 0;     // The budgets that they were built for.
   std::uint64_t fixed_bytes = 0;       // What only a merge can free.
   std::uint64_t releasable_bytes = 0;  // The cached vectors.
 };
@@ -20,10 +20,10 @@ SegmentsMemory MemoryOf(const View& view) {
   SegmentsMemory total;
   for (const Part& part : view.parts) {
     const MemoryUse index = part.segment->index()->memory();
-    const std::uint64_t other_bytes =
-        part.segment->points_budget_bytes() + part.segment->overlay_bytes();
-    total.planned_bytes += index.budget_bytes + other_bytes;
-    total.fixed_bytes += index.used_bytes() - index.releasable_bytes + other_bytes;
+    const std::uint64_t points_bytes = part.segment->points_budget_bytes();
+    total.planned_bytes += index.budget_bytes + points_bytes;
+    total.fixed_bytes +=
+        index.used_bytes() - index.releasable_bytes + points_bytes + part.segment->overlay_bytes();
     total.releasable_bytes += index.releasable_bytes;
   }
   return total;
@@ -39,8 +39,8 @@ struct CacheLimit {
 // what the others leave, so that mostly only its cache changes.
 std::vector<CacheLimit> PlanCaches(const View& view, std::uint64_t headroom_bytes) {
   const SegmentsMemory memory = MemoryOf(view);
-  std::uint64_t left_bytes = view.budget_bytes();
-  left_bytes -= std::min(left_bytes, memory.fixed_bytes + view.memtable->memory_bytes());
+  std::uint64_t left_bytes = AvailableBytes(view);
+  left_bytes -= std::min(left_bytes, view.memtable->memory_bytes());
   const bool fits = memory.releasable_bytes <= left_bytes;
   if (fits) left_bytes -= std::min(left_bytes, headroom_bytes);
   std::vector<CacheLimit> limits;
@@ -58,6 +58,16 @@ std::vector<CacheLimit> PlanCaches(const View& view, std::uint64_t headroom_byte
 }
 
 }  // namespace
+
+std::uint64_t AvailableBytes(const View& view) {
+  return view.budget_bytes() - std::min(view.budget_bytes(), MemoryOf(view).fixed_bytes);
+}
+
+std::uint64_t BytesBeforeMerge(const View& view) {
+  const auto most_bytes =
+      static_cast<std::uint64_t>(kMostOverBudget * static_cast<double>(view.budget_bytes()));
+  return most_bytes - std::min(most_bytes, MemoryOf(view).fixed_bytes);
+}
 
 bool VectorCachesNeedFitting(const View& view, std::uint64_t headroom_bytes) {
   return !PlanCaches(view, headroom_bytes).empty();

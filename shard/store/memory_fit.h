@@ -9,6 +9,12 @@
 // caches pay for those first, since that costs only a few more reads. A merge frees the rest.
 namespace gorgeous::store {
 
+// What the segments would leave of the budget if they gave up their vector caches.
+std::uint64_t AvailableBytes(const View& view);
+
+// The same of the most that they may take before NeedsMergeToFit.
+std::uint64_t BytesBeforeMerge(const View& view);
+
 // Whether the vector caches must shrink, or may grow again while leaving `headroom_bytes` of the
 // budget unused. With headroom they do not follow each rise and fall of a memtable.
 bool VectorCachesNeedFitting(const View& view, std::uint64_t headroom_bytes);

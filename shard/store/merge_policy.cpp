@@ -9,7 +9,7 @@ namespace gorgeous::store {
 namespace {
 
 // While writes go on, so many rows without an overlay get a graph even if nothing searches them.
-constexpr std::uint64_t kMostUnlinkedRows = 32768;
+constexpr std::uint64_t kMostRowsWithoutOverlay = 32768;
 // A merge for short scans leaves larger graphs alone, so that it ends within seconds.
 constexpr std::uint64_t kMostRowsOfShortMerge = 131072;
 
@@ -63,11 +63,11 @@ bool MergesLater(const SegmentSize& a, const SegmentSize& b) {
 MergePlan PlanMerge(std::span<const SegmentSize> segments, MergeAim aim) {
   const auto scanned = segments.last(std::ranges::count(segments, false, &SegmentSize::has_graph));
   std::uint64_t rows = 0;
-  std::uint64_t unlinked_rows = 0;
+  std::uint64_t rows_without_overlay = 0;
   std::uint64_t search_cost = 0;
   for (const SegmentSize& segment : scanned) {
     rows += segment.live_rows;
-    if (!segment.has_overlay) unlinked_rows += segment.live_rows;
+    if (!segment.has_overlay) rows_without_overlay += segment.live_rows;
     search_cost += segment.search_cost;
   }
   if (aim == MergeAim::kShortScans) {
@@ -76,7 +76,7 @@ MergePlan PlanMerge(std::span<const SegmentSize> segments, MergeAim aim) {
   }
   const bool idle = aim == MergeAim::kCheapSearches;
   const std::size_t count = CountToMerge(segments, idle ? kIdle : kBusy);
-  if (idle ? rows > BuildTuning().max_scanned_rows : unlinked_rows > kMostUnlinkedRows)
+  if (idle ? rows > BuildTuning().max_scanned_rows : rows_without_overlay > kMostRowsWithoutOverlay)
     return {std::max(count, scanned.size()), true};
   return {count, count > scanned.size()};
 }

@@ -10,31 +10,26 @@
 // Gives a replica's segments without a graph their overlays, whose base is its largest segment.
 namespace gorgeous::store {
 
-// Whether `part` would gain from an overlay, and has none. `view` has at least one part.
+// Whether `part` would gain from an overlay and has none, though there is memory for it.
 bool LacksOverlay(const View& view, const Part& part);
 
-// The part as the merge policy sees it. With `foreseeing`, one that LacksOverlay counts as if it
-// had one.
-SegmentSize SizeOf(const View& view, const Part& part, bool foreseeing);
+// The part as the merge policy sees it, with the overlay that it has now.
+SegmentSize SizeOf(const View& view, const Part& part);
+// The same once it has the overlay that it lacks. A policy that went by today's cost would give a
+// graph to rows for which the cheaper overlay is enough.
+SegmentSize SizeWithOverlay(const View& view, const Part& part);
 
-// Builds the overlay of `made`, if it is worth one. It holds the live rows of `sources` in order,
-// and takes over their links.
-Status LinkPart(const View& view, const BuiltPart& made, std::span<const Part> sources,
-                const BuildOptions& options);
-Status LinkPart(const View& view, const Part& part, const BuildOptions& options);
+// Builds the overlay of a part that LacksOverlay.
+Status AddOverlay(const View& view, const Part& part, const BuildOptions& options);
 
-// The overlays of a replica's segments over a segment that is about to become its largest.
-class NextOverlays {
- public:
-  // Leaves out the parts `replaced`, and those that cannot be read.
-  static Result<NextOverlays> Build(const View& view, const Part& base,
-                                    std::span<const Part> replaced, const BuildOptions& options);
-  // Call this once the base is installed.
-  void Attach() &&;
+// Builds the overlays that searches will need once `made` has replaced `sources` in `view`, so that
+// none has to scan the rows meanwhile. `made` holds the live rows of `sources` in order. If it has
+// no graph, it gets an overlay that takes over their links. If it becomes the largest segment, the
+// other segments get overlays over it. One that cannot be built is left out.
+void AddOverlaysForMerge(const View& view, const BuiltPart& made, std::span<const Part> sources,
+                         const BuildOptions& options);
 
- private:
-  std::vector<std::pair<std::shared_ptr<const StoredSegment>, std::shared_ptr<const Overlay>>>
-      made_;
-};
+// Frees the overlays whose base is no longer the largest segment.
+void DropStaleOverlays(const View& view);
 
 }  // namespace gorgeous::store

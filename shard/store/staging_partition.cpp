@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "shard/store/contents.h"
+#include "shard/store/memory_fit.h"
 
 namespace gorgeous::store {
 namespace {
@@ -152,11 +153,15 @@ Result<std::vector<Part>> StagingPartition::Append(Storage& storage, const Build
   RETURN_IF_ERROR(ExcludeStagedKeys());
   View whole = base_;
   whole.budget = options.budget;
+  const std::uint64_t staged_rows = staged_ ? staged_->rows() : 0;
+  const std::uint64_t new_rows = base_.memtable->points().size() + staged_rows;
+  const bool has_room = options.budget.bytes == 0 ||
+                        OptionsToJoin(whole, new_rows, {}).budget.bytes <= AvailableBytes(whole);
   std::vector<Part> parts;
   const Status outcome = [&]() -> Status {
-    RETURN_IF_ERROR(CloneParts(storage, options, parts));
+    if (has_room) RETURN_IF_ERROR(CloneParts(storage, options, parts));
     BuildOptions building =
-        OptionsToJoin(whole, base_.points() + (staged_ ? staged_->rows() : 0), options);
+        has_room ? OptionsToJoin(whole, base_.points() + staged_rows, options) : options;
     building.graph = GraphSource::kKept;
     ASSIGN_OR_RETURN(const std::optional<BuiltPart> built,
                      Build(storage, building, whole.IndexedFields()));

@@ -91,17 +91,28 @@ StoredSegment::PointsUse StoredSegment::points_use() const {
 
 std::shared_ptr<const Overlay> StoredSegment::OverlayOver(const Segment& base) const {
   const MutexLock lock(mutex_);
-  return overlay_ && overlay_->IsOver(base) ? overlay_ : nullptr;
+  for (const std::shared_ptr<const Overlay>& overlay : overlays_) {
+    if (overlay->IsOver(base)) return overlay;
+  }
+  return nullptr;
 }
 
-void StoredSegment::SetOverlay(std::shared_ptr<const Overlay> overlay) const {
+void StoredSegment::AddOverlay(std::shared_ptr<const Overlay> overlay) const {
   const MutexLock lock(mutex_);
-  overlay_.swap(overlay);
+  overlays_.push_back(std::move(overlay));
+}
+
+void StoredSegment::KeepOnlyOverlayOver(const Segment& base) const {
+  const MutexLock lock(mutex_);
+  std::erase_if(overlays_, [&](const auto& overlay) { return !overlay->IsOver(base); });
+  if (overlays_.size() > 1) overlays_.resize(1);
 }
 
 std::uint64_t StoredSegment::overlay_bytes() const {
   const MutexLock lock(mutex_);
-  return overlay_ ? overlay_->bytes() : 0;
+  std::uint64_t bytes = 0;
+  for (const std::shared_ptr<const Overlay>& overlay : overlays_) bytes += overlay->bytes();
+  return bytes;
 }
 
 Result<RowSet> StoredSegment::Match(const Filter& filter, const Deadline& deadline) const {

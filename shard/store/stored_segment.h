@@ -58,9 +58,11 @@ class StoredSegment {
   // The part of its memory budget that the vector index has left to the rest.
   std::uint64_t points_budget_bytes() const { return points_budget_bytes_; }
 
-  // The overlay that links its rows to the graph of `base`, or null. It has one at a time.
+  // The overlay that links its rows to the graph of `base`, or null.
   std::shared_ptr<const Overlay> OverlayOver(const Segment& base) const;
-  void SetOverlay(std::shared_ptr<const Overlay> overlay) const;
+  // It has more than one only while a merge replaces their base.
+  void AddOverlay(std::shared_ptr<const Overlay> overlay) const;
+  void KeepOnlyOverlayOver(const Segment& base) const;
   std::uint64_t overlay_bytes() const;
 
   // False if it surely lacks the key.
@@ -108,7 +110,7 @@ class StoredSegment {
   mutable segment::FieldIndexes field_indexes_;
   mutable Mutex mutex_;
   mutable Status damage_ GUARDED_BY(mutex_);
-  mutable std::shared_ptr<const Overlay> overlay_ GUARDED_BY(mutex_);
+  mutable std::vector<std::shared_ptr<const Overlay>> overlays_ GUARDED_BY(mutex_);
   mutable std::atomic<bool> abandoned_ = false;
 };
 

@@ -11,9 +11,10 @@ namespace gorgeous::test {
 namespace {
 
 TEST(Background, GetsWhatSearchesLeaveAndNeverNothing) {
-  EXPECT_DOUBLE_EQ(CoresForBackground(16, 0), 16);
-  EXPECT_DOUBLE_EQ(CoresForBackground(16, 2), 11);
-  EXPECT_DOUBLE_EQ(CoresForBackground(16, 16), 2.4);
+  EXPECT_DOUBLE_EQ(CoresForBackground(16, 0, Urgency::kLow), 16);
+  EXPECT_DOUBLE_EQ(CoresForBackground(16, 2, Urgency::kLow), 11);
+  EXPECT_DOUBLE_EQ(CoresForBackground(16, 16, Urgency::kLow), 2.4);
+  EXPECT_DOUBLE_EQ(CoresForBackground(16, 16, Urgency::kHigh), 4.8);
 }
 
 TEST(Background, ALoopsThreadsAreLikeTheirCaller) {

@@ -120,11 +120,15 @@ TEST_P(KernelsTest, DotBytes) {
 // All values are small whole numbers, so that no rounding can tell the kernels apart.
 TEST_P(KernelsTest, ScreenSignsEvenWithTheLongestRunOfTheLargestEntries) {
   constexpr std::size_t kBlocks = 3;
-  for (const auto& [bytes, least_entry] :
-       {std::pair<std::uint32_t, int>(1, 0), {7, 0}, {48, 0}, {kMaxSignRunBytes, kMaxSignTableEntry}}) {
+  for (const auto& [bytes, least_entry] : {std::pair<std::uint32_t, int>(1, 0),
+                                           {7, 0},
+                                           {48, 0},
+                                           {kMaxSignRunBytes, kMaxSignTableEntry}}) {
     const auto tables = Random<std::uint8_t>(32 * (bytes + 2), least_entry, kMaxSignTableEntry);
-    const float mean_sum = static_cast<float>(bytes * (least_entry + kMaxSignTableEntry));
-    const std::vector<SignRun> runs = {{bytes, 1, -mean_sum, &tables[1]}, {2, 2, -124, &tables[33]}};
+    const auto mean_pair = static_cast<float>(least_entry + kMaxSignTableEntry);
+    const float mean_sum = static_cast<float>(bytes) * mean_pair;
+    const std::vector<SignRun> runs = {{bytes, 1, -mean_sum, &tables[1]},
+                                       {2, 2, -4 * mean_pair, &tables[33]}};
     std::vector<std::uint8_t> blocks(1);
     const auto add_floats = [&](std::size_t top_bytes, int lowest, int highest) {
       for (const float value : Random<float>(kSignBlockRows - 1, lowest, highest)) {

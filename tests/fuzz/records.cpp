@@ -332,10 +332,11 @@ std::string SeedCatalog(bool with_router) {
 
 std::vector<std::string> RecordSeeds() {
   db::Changes logged;
-  store::LogEntry entry{.mutations = {{{"key", "12345678", "{}"}}, store::Mutation::Deletion("gone")},
-                        .migration_number = 1,
-                        .migrated = {0},
-                        .epoch = 4};
+  store::LogEntry entry{
+      .mutations = {{{"key", "12345678", "{}"}}, store::Mutation::Deletion("gone")},
+      .migration_number = 1,
+      .migrated = {0},
+      .epoch = 4};
   store::WriteLog(ScratchDatabase(), {}, {kRecordSpace}).Append(entry, logged);
   const std::string zero = db::RecordWriter().U32(0).Take();
   MergedResults results(2, 3);

@@ -2,9 +2,10 @@
 
 import unittest
 
+import gorgeous
 import numpy as np
 
-from tests.storage.support import StorageCase
+from tests.storage.support import MIB, StorageCase
 from tests.thrift.python.cluster_case import byte_rows
 from tests.tools.harness import wait_until
 
@@ -50,18 +51,28 @@ class AppendTest(StorageCase):
                 points.drop()
                 wait_until(lambda: not any(self.space.data.rglob("*.seg")))
 
-    def test_a_small_import_appends_within_a_budget_in_bytes(self):
+    def test_a_small_import_keeps_to_a_budget_in_bytes(self):
         self.start()
-        rows, budget = byte_rows(ROWS + 500, 128) + 0.1, 1 << 20
-        points = self.client.collection("fixed")
-        points.import_vectors(rows[:ROWS], shards=1, memory="1MiB")
-        before = self.index_files()
-        points.import_vectors(rows[ROWS:], range(ROWS, len(rows)))
-        self.await_settled("fixed", segments=2)
-        self.assertLess(before, self.index_files())
-        wait_until(lambda: self.memory_of("fixed")[0] <= budget)
-        self.assertEqual(self.memory_of("fixed")[1], budget)
-        self.assert_holds(points, dict(enumerate(rows.tolist())))
+        rows = byte_rows(ROWS + 500, 128) + 0.1
+        # Only the larger budget has a vector cache, which can make room for a further segment.
+        for budget, segments in ((2 * MIB, 2), (MIB // 4, 1)):
+            with self.subTest(budget):
+                points = self.client.collection(f"fixed-{budget}")
+                points.import_vectors(rows[:ROWS], shards=1, memory=budget)
+                points.import_vectors(rows[ROWS:], range(ROWS, len(rows)))
+                self.assert_holds(points, dict(enumerate(rows.tolist())))
+                self.await_settled(points.name)
+                self.assertEqual(self.replicas(points.name)[0]["segments"], segments)
+                wait_until(lambda name=points.name, most=budget: self.memory_of(name)[0] <= most)
+                self.assertEqual(self.memory_of(points.name)[1], budget)
+
+    def test_an_import_that_would_append_is_refused_past_the_smallest_codes(self):
+        self.start()
+        rows, points = byte_rows(ROWS + 500, 128), self.client.collection("full")
+        points.import_vectors(rows[:ROWS], shards=1, memory=(ROWS + 100) * 4)
+        with self.assertRaisesRegex(gorgeous.GorgeousError, "memory"):
+            points.import_vectors(rows[ROWS:], range(ROWS, len(rows)))
+        self.assertEqual(points.count(), ROWS)
 
     def test_a_write_after_its_start_wins_over_an_import_that_appends(self):
         self.start(nodes=1)

@@ -7,6 +7,18 @@
 #include <algorithm>
 
 namespace gorgeous {
+namespace {
+
+std::uint64_t PageBytes() { return static_cast<std::uint64_t>(sysconf(_SC_PAGESIZE)); }
+
+// Returns the whole pages of `memory`, which starts at a page, to the kernel.
+void ReleasePages(std::span<std::byte> memory) {
+  const std::size_t bytes = memory.size() / PageBytes() * PageBytes();
+  madvise(memory.data(), bytes, MADV_NOHUGEPAGE);  // Or the kernel may fill the gap again.
+  madvise(memory.data(), bytes, MADV_DONTNEED);
+}
+
+}  // namespace
 
 std::uint64_t VectorCache::DirectoryBytes(std::uint64_t rows) {
   return (rows + kGroupVertices - 1) / kGroupVertices * sizeof(Group);
@@ -43,9 +55,8 @@ Status VectorCache::Read(SectionReader& in, std::uint64_t rows, std::size_t vect
   entries_offset_bytes_ = in.position_bytes() - entries_.size();
   held_bytes_ = entries_.size();
   // A piece is whole pages of memory: about a 64th of the cache, and at most a huge page.
-  const auto page_bytes = static_cast<std::uint64_t>(sysconf(_SC_PAGESIZE));
   piece_bytes_ =
-      std::clamp<std::uint64_t>(std::bit_floor(entries_.size() / 64), page_bytes, 2 << 20);
+      std::clamp<std::uint64_t>(std::bit_floor(entries_.size() / 64), PageBytes(), 2 << 20);
   bool valid = groups_.empty() || groups_.size() * sizeof(Group) == DirectoryBytes(rows);
   std::uint64_t slots = 0;
   for (const Group& group : groups_) {
@@ -60,24 +71,25 @@ std::span<std::byte> VectorCache::PieceAt(std::uint64_t offset_bytes) const {
                                      std::min(piece_bytes_, whole_bytes() - offset_bytes));
 }
 
-void VectorCache::SetHeldBytes(std::uint64_t bytes) const {
+void VectorCache::AwaitEarlierLookups() const {
+  const MutexLock keeps_new_ones_out(turnstile_);
+  draining_ = true;
   const std::unique_lock no_lookups(lookup_mutex_);
-  held_bytes_ = bytes;
+  draining_ = false;
 }
 
 Status VectorCache::Resize(std::uint64_t most_bytes, const FileReader& read) const {
   const MutexLock lock(resize_mutex_);
   const std::uint64_t wanted_bytes = BytesWithin(most_bytes);
-  const auto release = [](std::span<std::byte> piece) {
-    madvise(piece.data(), piece.size(), MADV_NOHUGEPAGE);  // Or the kernel may fill the gap again.
-    madvise(piece.data(), piece.size(), MADV_DONTNEED);
-  };
-  while (held_bytes() > wanted_bytes) {
-    const std::uint64_t start_bytes = (held_bytes() - 1) / piece_bytes_ * piece_bytes_;
-    const std::span<std::byte> piece = PieceAt(start_bytes);
-    freed_hashes_.push_back(XXH3_64bits(piece.data(), piece.size()));
-    SetHeldBytes(start_bytes);
-    release(piece);
+  if (const std::uint64_t before_bytes = held_bytes(); before_bytes > wanted_bytes) {
+    for (std::uint64_t end_bytes = before_bytes; end_bytes > wanted_bytes;) {
+      const std::span<std::byte> piece = PieceAt((end_bytes - 1) / piece_bytes_ * piece_bytes_);
+      freed_hashes_.push_back(XXH3_64bits(piece.data(), piece.size()));
+      end_bytes -= piece.size();
+    }
+    held_bytes_ = wanted_bytes;
+    AwaitEarlierLookups();
+    ReleasePages(std::span(entries_).subspan(wanted_bytes, before_bytes - wanted_bytes));
   }
   while (held_bytes() < wanted_bytes) {
     const std::span<std::byte> piece = PieceAt(held_bytes());
@@ -86,11 +98,11 @@ Status VectorCache::Resize(std::uint64_t most_bytes, const FileReader& read) con
     if (loaded.ok() && XXH3_64bits(piece.data(), piece.size()) != freed_hashes_.back())
       loaded = {Code::kCorruption, "vector cache: checksum mismatch"};
     if (!loaded.ok()) {
-      release(piece);
+      ReleasePages(piece);
       return loaded;
     }
     freed_hashes_.pop_back();
-    SetHeldBytes(held_bytes() + piece.size());
+    held_bytes_ += piece.size();
   }
   return {};
 }

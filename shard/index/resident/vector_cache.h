@@ -41,6 +41,7 @@ class VectorCache {
   // Keeps the entries that Find returns valid. Hold it only briefly, since Resize waits for it.
   std::shared_lock<std::shared_mutex> Lock() const {
     if (groups_.empty()) return {};
+    if (draining_) const MutexLock after_the_resize(turnstile_);
     return std::shared_lock(lookup_mutex_);
   }
 
@@ -59,7 +60,7 @@ class VectorCache {
   std::uint64_t vertices() const { return held_bytes() / entry_bytes_; }
   std::uint64_t bytes() const { return groups_.size() * sizeof(Group) + held_bytes(); }
   // The bytes of the entries that are in memory now, and of all that the build chose.
-  std::uint64_t held_bytes() const { return held_bytes_.load(std::memory_order_relaxed); }
+  std::uint64_t held_bytes() const { return held_bytes_.load(std::memory_order_acquire); }
   std::uint64_t whole_bytes() const { return entries_.size(); }
 
   // Reads bytes of the segment's file, from any offset.
@@ -74,7 +75,7 @@ class VectorCache {
 
  private:
   std::span<std::byte> PieceAt(std::uint64_t offset_bytes) const;
-  void SetHeldBytes(std::uint64_t bytes) const;
+  void AwaitEarlierLookups() const;
 
   static constexpr unsigned kGroupVertices = 32;
 
@@ -90,10 +91,13 @@ class VectorCache {
   std::uint64_t piece_bytes_ = 1;           // Entries are freed and read again in such pieces.
 
   // Resizing changes no search's hits, so it counts as const. It touches only the entries past
-  // `held_bytes_`, and changes that number under `lookup_mutex_`.
+  // `held_bytes_`. After lowering that number, it waits for the lookups that saw the old one.
   mutable LargeArray<std::byte> entries_;
   mutable std::atomic<std::uint64_t> held_bytes_ = 0;
   mutable std::shared_mutex lookup_mutex_;
+  // A shared_mutex prefers readers, so new lookups wait here while a resize needs it.
+  mutable std::atomic<bool> draining_ = false;
+  mutable Mutex turnstile_;
   mutable Mutex resize_mutex_;
   // The hash of each piece that is freed, from the last piece backwards.
   mutable std::vector<std::uint64_t> freed_hashes_ GUARDED_BY(resize_mutex_);

@@ -30,10 +30,6 @@ constexpr float kMinScreeningMargin = 3;
 
 constexpr std::size_t kStepsPerCode = 4;  // For the WorkSlicer.
 
-std::uint64_t EligibleRows(const Query& query) {
-  return query.eligible != nullptr ? query.eligible->count() : query.segment->header.rows;
-}
-
 }  // namespace
 
 // The lowest of many estimates are those that err furthest on the low side.
@@ -43,7 +39,7 @@ float CodeScan::KthDistanceError(std::size_t rows, std::size_t k) {
 }
 
 std::uint64_t CodeScan::CostOf(const Query& query) {
-  return std::min(EligibleRows(query), query.segment->scan_cost());
+  return std::min(query.eligible_rows(), query.segment->scan_cost());
 }
 
 std::optional<Effort> CodeScan::EffortWithoutGraph(const SearchOptions& options) {
@@ -96,7 +92,7 @@ Result<std::span<const Candidate>> CodeScan::End(const Query& query, WorkSlicer&
 Result<std::span<const Candidate>> CodeScan::Run(const Query& query, const Effort& effort) {
   Begin(query, effort);
   WorkSlicer slicer(query.options->deadline);
-  if (!query.segment->sign_codes.empty() && CostOf(query) < EligibleRows(query)) {
+  if (!query.segment->sign_codes.empty() && CostOf(query) < query.eligible_rows()) {
     ScreenRows(query, slicer);
   } else if (query.eligible != nullptr) {
     query.eligible->ForEach([&](std::uint32_t vertex) { Pick(query, vertex, slicer); });
@@ -129,7 +125,8 @@ void CodeScan::ScreenRows(const Query& query, WorkSlicer& slicer) {
   const SignCodes& signs = query.segment->sign_codes;
   const std::size_t rows = query.segment->header.rows;
   const std::size_t blocks = (rows + kSignBlockRows - 1) / kSignBlockRows;
-  signs.Prepare(*query.prepared, std::max(rerank_margin_, kMinScreeningMargin), sign_query_);
+  if (!std::exchange(has_sign_query_, true))
+    signs.Prepare(*query.prepared, std::max(rerank_margin_, kMinScreeningMargin), sign_query_);
   std::array<std::uint32_t, 128> all_masks{};
   for (std::size_t block = 0; block < blocks;) {
     const auto masks = std::span(all_masks).first(

@@ -34,6 +34,10 @@ class CodeScan {
   // estimated one.
   static float KthDistanceError(std::size_t rows, std::size_t k);
 
+  // Prepares for a new query. The runs until the next Reset must have the same query, quantizer and
+  // effort, and share what is prepared for those.
+  void Reset() { has_sign_query_ = false; }
+
   // Returns the eligible rows with the nearest codes, nearest first. Valid until the next Run. It
   // fails only if the deadline passes.
   Result<std::span<const Candidate>> Run(const Query& query, const Effort& effort);
@@ -60,6 +64,7 @@ class CodeScan {
   float kept_margin_ = 0;  // Without a calibration, how far past the k-th a candidate is kept.
   CandidateQueue queue_;
   SignQuery sign_query_;
+  bool has_sign_query_ = false;
   std::array<std::uint32_t, kMaxPicked> picked_{};
   std::array<float, kMaxPicked> distances_{};
   std::size_t picked_count_ = 0;

@@ -20,12 +20,28 @@ void CompanionScan::Reset(const Query& query, std::span<const Companion> compani
   codes_scored_ = 0;
   depths_.assign(companions.size(), 0);
   if (companions.empty()) return;
+  scan_.Reset();
   effort_ = CodeScan::EffortWithoutGraph(*query.options).value_or(Effort());
   if (found_.size() < companions.size()) found_.resize(companions.size());
   for (std::size_t i = 0; i < companions.size(); ++i) {
     found_[i].query.ResetBeside(query, companions[i].segment->data(), companions[i].eligible.get(),
                                 query.bound);
   }
+}
+
+std::uint64_t CompanionScan::eligible_rows() const {
+  std::uint64_t rows = 0;
+  for (const Found& each : found()) rows += each.query.eligible_rows();
+  return rows;
+}
+
+std::size_t CompanionScan::CountWithin(float distance) const {
+  std::size_t count = 0;
+  for (const Found& each : found()) {
+    count += std::ranges::upper_bound(each.candidates, distance, {}, &Candidate::distance) -
+             each.candidates.begin();
+  }
+  return count;
 }
 
 std::size_t CompanionScan::PlanForWalk(const Effort& effort, double width) {

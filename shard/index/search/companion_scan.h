@@ -22,6 +22,9 @@ class CompanionScan {
   // Prepares for a new query. It and the companions must outlive the search.
   void Reset(const Query& query, std::span<const Companion> companions);
 
+  // The companions' rows that may be hits.
+  std::uint64_t eligible_rows() const;
+
   // Chooses the overlays to use after a walk of this effort and width. Returns how many of its
   // nearest vertices the walk must list for them.
   std::size_t PlanForWalk(const Effort& effort, double width);
@@ -32,6 +35,8 @@ class CompanionScan {
 
   // One for each companion. Valid from Run until the next Reset.
   std::span<const Found> found() const { return std::span(found_).first(companions_.size()); }
+  // The candidates among those whose estimate is at most `distance`.
+  std::size_t CountWithin(float distance) const;
   float rerank_margin() const { return effort_.rerank_margin; }
   std::uint32_t codes_scored() const { return codes_scored_; }
 

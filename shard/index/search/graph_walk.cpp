@@ -74,26 +74,35 @@ void GraphWalk::UseLists(const BlockRequest& request, const BlockView& block) {
   });
 }
 
-std::optional<double> GraphWalk::Finish() {
+void GraphWalk::Finish() {
   SwapWithSpareSet();
   nearest_.clear();
   for (const Candidate& candidate : queue_.items().first(std::min(listed_, queue_.items().size())))
     nearest_.push_back(candidate.vertex);
-  if (query_->eligible == nullptr) return {};
+  if (query_->eligible == nullptr) return;
   // The effort is calibrated for finding the nearest `widened_k_` vertices, so only those and a few
-  // more count as covered. Eligible rows may lie farther out than their share suggests.
+  // more count as covered. Eligible rows may lie farther out than their share suggests. That is
+  // likelier if the width relies on other segments to make up the k, so such a walk covers less.
+  const bool relies_on_others =
+      std::llround(width_ * query_->eligible->count()) < std::int64_t(segment_->header.rows);
+  const std::size_t more = relies_on_others ? widened_k_ / 4 + 1 : widened_k_ / 2 + 2;
   const std::span<const Candidate> covered =
-      queue_.items().first(std::min(queue_.items().size(), widened_k_ + widened_k_ / 2 + 2));
+      queue_.items().first(std::min(queue_.items().size(), widened_k_ + more));
   const auto is_eligible = [eligible = query_->eligible](const Candidate& candidate) {
     return eligible->Contains(candidate.vertex);
   };
-  const auto found = static_cast<std::size_t>(std::ranges::count_if(covered, is_eligible));
-  if (found < query_->k) {
-    const double shortfall = static_cast<double>(query_->k) / (static_cast<double>(found) + 0.5);
-    return width_ * std::clamp(shortfall, 2.0, 8.0);
-  }
+  reach_ = covered.empty() ? -HUGE_VALF : covered.back().distance;
+  within_reach_ = std::ranges::count_if(covered, is_eligible);
   queue_.KeepIf(is_eligible);
-  return {};
+}
+
+std::optional<double> GraphWalk::WidthToRetry(std::size_t elsewhere) const {
+  const std::size_t found = within_reach_ + elsewhere;
+  if (query_->eligible == nullptr || found >= query_->k) return {};
+  // Nothing past the query's bound is wanted.
+  if (reach_ > query_->FarthestEstimate(effort_.rerank_margin)) return {};
+  const double shortfall = static_cast<double>(query_->k) / (static_cast<double>(found) + 0.5);
+  return width_ * std::clamp(shortfall, 2.0, 8.0);
 }
 
 // `seen_` is a walk's largest state, and is idle while the query re-ranks. So Start borrows the

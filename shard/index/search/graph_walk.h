@@ -37,9 +37,14 @@ class GraphWalk {
   // in that block.
   void UseLists(const BlockRequest& request, const BlockView& block);
 
-  // Ends a walk that is over, leaving only eligible vertices in candidates(). If it covered fewer
-  // than k of those, the candidates are of no use, and it returns the width to try next.
-  std::optional<double> Finish();
+  // Ends a walk that is over, leaving only eligible vertices in candidates().
+  void Finish();
+
+  // After Finish, the estimated distance up to which the walk counts as having found the vertices.
+  float reach() const { return reach_; }
+  // If fewer than k eligible rows lie within reach, the candidates are of no use, and this returns
+  // the width to try next. `elsewhere` are such rows of other segments.
+  std::optional<double> WidthToRetry(std::size_t elsewhere) const;
 
   // Nearest first. Valid from Finish until the next Start.
   std::span<const Candidate> candidates() { return queue_.items(); }
@@ -73,6 +78,8 @@ class GraphWalk {
   std::size_t max_depth_ = 0;
   std::size_t min_candidates_ = 0;  // The queue is never trimmed to fewer.
   std::size_t listed_ = 0;
+  float reach_ = 0;
+  std::size_t within_reach_ = 0;  // The eligible vertices.
 
   std::vector<std::uint32_t> nearest_;
   std::vector<std::uint32_t> entry_vertices_;

@@ -61,12 +61,12 @@ struct Query {
 
   // Makes it the same query as `other`, which must outlive the search, for another segment with the
   // same quantizer.
-  void ResetBeside(const Query& other, const SegmentData& in, const RowSet* eligible_rows,
+  void ResetBeside(const Query& other, const SegmentData& in, const RowSet* own_eligible,
                    float own_bound) {
     segment = &in;
     options = other.options;
     k = other.k;
-    eligible = eligible_rows;
+    eligible = own_eligible;
     hidden = kNoVertex;
     bound = own_bound;
     estimates = false;
@@ -74,6 +74,10 @@ struct Query {
     norm = other.norm;
     estimate_bias = in.estimate_error.bias * EstimateError::BiasUnit(in.header.metric, norm);
     prepared = other.prepared;
+  }
+
+  std::uint64_t eligible_rows() const {
+    return eligible != nullptr ? eligible->count() : segment->header.rows;
   }
 
   // The standard deviation of the quantizer's error, for a vertex at about `distance`.

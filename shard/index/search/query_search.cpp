@@ -15,11 +15,13 @@ void QuerySearch::Start(const SegmentData& segment, std::span<const float> query
   reads_.Reset(segment.header);
   reranker_.Reset(query_);
   walk_.Reset(query_, effort);
+  scan_.Reset();
   companions_.Reset(query_, extras.companions);
   if (!segment.has_graph()) return ScanCodes();
-  if (query_.eligible == nullptr) return StartFirstStage(1);
-  StartFirstStage(static_cast<double>(segment.header.rows) /
-                  std::max(query_.eligible->count(), 1U));
+  // Companions mostly hold the points that replace the dead rows, and then make up for those.
+  const std::uint64_t eligible = query_.eligible_rows() + companions_.eligible_rows();
+  StartFirstStage(std::max(1.0, static_cast<double>(segment.header.rows) /
+                                    static_cast<double>(std::max<std::uint64_t>(eligible, 1))));
 }
 
 // Starts a walk of this width, or runs a scan in its place and goes on to the re-ranking.
@@ -35,15 +37,13 @@ void QuerySearch::ScanCodes() {
   const Result<std::span<const Candidate>> candidates = scan_.Run(query_, effort_);
   if (!candidates.ok()) return Fail(candidates.status());
   codes_scanned_ = scan_.codes_scored();
-  StartReranking(*candidates, {});
+  Fail(companions_.Run(*candidates, {}));
+  if (status_.ok()) StartReranking(*candidates);
 }
 
-// The arguments are those of CompanionScan::Run.
-void QuerySearch::StartReranking(std::span<const Candidate> candidates,
-                                 std::span<const std::uint32_t> nearest) {
+void QuerySearch::StartReranking(std::span<const Candidate> candidates) {
+  walking_ = false;
   reranker_.Start(candidates, effort_);
-  if (Status scanned = companions_.Run(candidates, nearest); !scanned.ok())
-    return Fail(std::move(scanned));
   for (const CompanionScan::Found& found : companions_.found())
     reranker_.AddCompanion(found.query, found.candidates, companions_.rerank_margin());
 }
@@ -64,11 +64,13 @@ void QuerySearch::Walk() {
     walk_.Advance(reads_);
     if (!walk_.status().ok()) return Fail(walk_.status());
     if (!reads_.empty()) return;
-    if (const std::optional<double> wider = walk_.Finish()) {
+    walk_.Finish();
+    Fail(companions_.Run(walk_.candidates(), walk_.nearest()));
+    if (!status_.ok()) return;
+    if (const auto wider = walk_.WidthToRetry(companions_.CountWithin(walk_.reach()))) {
       StartFirstStage(*wider);
     } else {
-      walking_ = false;
-      StartReranking(walk_.candidates(), walk_.nearest());
+      StartReranking(walk_.candidates());
     }
   }
 }

@@ -60,8 +60,7 @@ class QuerySearch {
   void ScanCodes();
   void Walk();
   void FailAt(const BlockRequest& request, Status error);
-  void StartReranking(std::span<const Candidate> candidates,
-                      std::span<const std::uint32_t> nearest);
+  void StartReranking(std::span<const Candidate> candidates);
 
   Query query_;
   Effort effort_;

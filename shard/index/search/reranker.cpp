@@ -50,7 +50,7 @@ void Reranker::AddCompanion(const Query& query, std::span<const Candidate> candi
 void Reranker::UseVectors(const BlockRequest& request, const BlockView& block) {
   if (request.region->vector_bytes == 0) return;
   Source& source = sources_[request.segment];
-  // PendingReads goes by the search's own segment too.
+  // The search's own segment decides for its companions too, as it does in PendingReads.
   const bool whole_block = query_->segment->header.uses_whole_blocks();
   for (std::uint32_t slot = 0; slot < block.vertices(); ++slot) {
     const std::uint32_t vertex = block.first_vertex() + slot;

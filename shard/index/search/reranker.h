@@ -61,8 +61,8 @@ class Reranker {
   Source& AddSource(const Query& query);
   void RerankFixedShare(float ratio, PendingReads& reads);
   void UpdateRanking();
-  // The first two re-rank or request a part of `ranking_` that belongs to the sources from
-  // `first_source` on. All three return whether any of their part lacked an exact distance.
+  // Each of these re-ranks or requests a part of `ranking_`, and returns whether any of that part
+  // lacked an exact distance. Sources before `first_source` are left alone.
   bool RerankTopK(std::uint32_t first_source, PendingReads& reads);
   bool RerankWithinMargin(std::uint32_t first_source, PendingReads& reads);
   bool RerankNearBoundary(PendingReads& reads);

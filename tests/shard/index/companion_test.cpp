@@ -106,13 +106,16 @@ TEST(Companions, MeetTheTargetByAScanAndByAnOverlay) {
   EXPECT_TRUE(IsUsedBy(together, queries, {}));
 }
 
-TEST(Companions, AreFoundWhereTheyCrowdIntoAPlaceThatTheBaseLacks) {
-  // Each lies near one of a few places, which are off the base's subspace.
+TEST(Companions, AreFoundWhereTheyFarOutnumberTheBasesRows) {
+  // The fortieth of many rows that lies farthest along one axis.
   const auto crowded = [](std::size_t rows, std::uint32_t seed) {
-    const std::vector<float> places = MakeVectors(kSpace, 5, 4);
-    std::vector<float> values = MakeVectors(kSpace, rows, seed);
-    for (std::size_t i = 0; i < values.size(); ++i)
-      values[i] = places[(i + 1) % places.size()] / 2 + values[i] / 2;
+    const std::vector<float> many = MakeVectors(kSpace, 40 * rows, seed);
+    std::vector<const float*> starts;
+    for (std::size_t at = 0; at < many.size(); at += kSpace.dimension) starts.push_back(&many[at]);
+    std::ranges::sort(starts, {}, [](const float* row) { return *row; });
+    std::vector<float> values;
+    for (const float* row : std::span(starts).first(rows))
+      values.insert(values.end(), row, row + kSpace.dimension);
     return values;
   };
   Together together(crowded(kYoungRows, 2));
@@ -174,10 +177,12 @@ TEST(Overlay, FindsEachRowByEachOfItsLinksAndHandsThemOn) {
     found += rows.size();
   }
   EXPECT_EQ(found, kYoungRows * Overlay::kLinksPerRow);
+  EXPECT_LE(together.companion.overlay->bytes(), Overlay::BytesFor(kYoungRows));
 
   // The first row is left out, and the others move up, so only the last needs a walk.
   EarlierOverlay earlier{together.companion.overlay, std::vector<std::uint32_t>(kYoungRows)};
-  std::iota(earlier.new_rows.begin(), earlier.new_rows.end(), ~0U);
+  earlier.new_rows[0] = EarlierOverlay::kLeftOut;
+  std::iota(earlier.new_rows.begin() + 1, earlier.new_rows.end(), 0);
   std::vector<Overlay::Links> expected(links.begin() + 1, links.end());
   expected.push_back(links.back());
   const Segment& young = *together.young.segment();

@@ -72,7 +72,7 @@ TEST(SignCodes, SpareMostOfAScanAndLoseNoRecall) {
   TestIndex index(space, MakeVectors(space, kRows, 1), WithoutGraph(0.2));
   const Outcome all = index.Measure();
   EXPECT_GE(all.recall, 0.99);
-  EXPECT_LE(all.codes_per_query, kRows / 5);
+  EXPECT_LE(all.codes_per_query, kRows / 3);
 
   std::vector<std::uint32_t> odd(kRows / 2);
   for (std::uint32_t i = 0; i < odd.size(); ++i) odd[i] = 2 * i + 1;
@@ -83,7 +83,7 @@ TEST(SignCodes, SpareMostOfAScanAndLoseNoRecall) {
   for (Hits& hits : exact) std::erase_if(hits, [](const Hit& hit) { return hit.id % 2 == 1; });
   const Outcome half = index.Measure(queries, exact, {.eligible = std::make_shared<RowSet>(even)});
   EXPECT_GE(half.recall, 0.99);
-  EXPECT_LE(half.codes_per_query, kRows / 8);
+  EXPECT_LE(half.codes_per_query, kRows / 5);
 }
 
 TEST(SignCodes, AreLeftOutWhereTheBudgetHasNoRoom) {

@@ -39,7 +39,8 @@ TEST_F(VectorCacheTest, ItsSizeDecidesThePagesRead) {
 TEST_F(VectorCacheTest, SearchesGetTrueDistancesWhileItIsResized) {
   const std::vector<float> queries = MakeVectors(kSpace, 1000, 2);
   auto searched = std::async(std::launch::async, [&] { return index_.Search(queries); });
-  for (std::uint64_t step = 0; searched.wait_for(std::chrono::seconds(0)) != std::future_status::ready; ++step)
+  for (std::uint64_t step = 0;
+       searched.wait_for(std::chrono::seconds(0)) != std::future_status::ready; ++step)
     Must(segment_.LimitVectorCache(whole_bytes_ * (step % 3) / 2));
   const auto row = [](const std::vector<float>& rows, std::size_t number) {
     return std::span(rows).subspan(number * kSpace.dimension, kSpace.dimension);

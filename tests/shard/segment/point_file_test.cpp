@@ -115,8 +115,10 @@ TEST_F(PointFileTest, AComponentOfALaterReleaseIsRefusedAndARepeatedOrMissingOne
     return longer;
   };
   EXPECT_TRUE(IsOk(open_with(directory)));
-  EXPECT_TRUE(Fails(open_with(with_component(segment::Component{99})), Code::kFailedPrecondition, "kind 99"));
-  EXPECT_TRUE(Fails(open_with(with_component(segment::Component::kIdFilter)), Code::kCorruption, "directory"));
+  EXPECT_TRUE(Fails(open_with(with_component(segment::Component{99})), Code::kFailedPrecondition,
+                    "kind 99"));
+  EXPECT_TRUE(Fails(open_with(with_component(segment::Component::kIdFilter)), Code::kCorruption,
+                    "directory"));
   EXPECT_TRUE(Fails(open_with(""), Code::kCorruption, "directory"));
 }
 

@@ -6,30 +6,40 @@
 #include <chrono>
 
 #include "tests/shard/store/store_fixture.h"
+#include "tests/support/vectors.h"
 
 namespace gorgeous::test {
 namespace {
 
-constexpr int kBaseRows = 12'000;
-// Vectors of one element need a large share of their size to hold a graph.
-constexpr MemoryBudget kBudget{.share = 30};
+constexpr int kBaseRows = 24'000;
+constexpr MemoryBudget kBudget{.share = 1};
 
 class OverlaysTest : public ::testing::Test, public StoreFixture {
  protected:
   OverlaysTest() {
     options_.idle_after = std::chrono::hours(1);
+    schema_.space.dimension = 64;
     Reopen();
-    Must(Import(Consecutive(0, kBaseRows), {.budget = kBudget}));
+    Write(kBaseRows);
+    Must(Import({}, {.budget = kBudget, .tuning = {.quantizer = QuantizerKind::kRotated}}));
   }
 
   store::Compactor& compactor() { return replica_->compactor(); }
 
-  // Flushes new points, which lie among the first ones.
+  void Write(int new_points) {
+    const std::vector<float> rows = MakeVectors(schema_.space, new_points, next_id_);
+    store::LogEntry entry = Entry(Consecutive(next_id_, new_points));
+    next_id_ += new_points;
+    const auto* vector = reinterpret_cast<const char*>(rows.data());
+    for (store::Mutation& mutation : entry.mutations) {
+      mutation.point.vector.assign(vector, schema_.space.vector_bytes());
+      vector += schema_.space.vector_bytes();
+    }
+    Must(Append(entry, {.budget = kBudget}));
+  }
+
   void AddSegment(int rows) {
-    Points points;
-    for (; rows > 0; --rows, ++next_id_)
-      points.push_back({next_id_, {static_cast<float>(next_id_ * 7 % kBaseRows) + 0.5F}});
-    Must(Append(Entry(points), {.budget = kBudget}));
+    Write(rows);
     Must(compactor().Flush({}));
   }
 
@@ -53,7 +63,7 @@ class OverlaysTest : public ::testing::Test, public StoreFixture {
     return by_id;
   }
 
-  int next_id_ = kBaseRows;
+  int next_id_ = 0;
 };
 
 TEST_F(OverlaysTest, AreBuiltOnlyUnderSteadySearchesAndLastThroughAShortMerge) {
@@ -81,7 +91,7 @@ TEST_F(OverlaysTest, ThatSearchesCannotUseCountAsScans) {
   const std::shared_ptr<const store::View> view = replica_->view();
   const auto overlay = view->parts.at(1).segment->OverlayOver(*view->parts[0].segment->index());
   ASSERT_NE(overlay, nullptr);
-  const auto size = [&] { return SizeOf(*view, view->parts[1], true); };
+  const auto size = [&] { return SizeOf(*view, view->parts[1]); };
   const store::SegmentSize used = size();
   for (int i = 0; i < 2000; ++i) overlay->NoteSearch(false);
   EXPECT_TRUE(used.has_overlay);

@@ -246,6 +246,41 @@ TEST_P(WritesTest, RowsThatSearchesScanOftenGetAGraphBeforeMoreAreWritten) {
   EXPECT_TRUE(IsOk(compactor.CheckBackpressure()));
 }
 
+TEST_P(WritesTest, WritersDoNotWaitForAShortMergeThatCannotRun) {
+  for (const bool idle : {true, false}) {
+    options_.idle_after = idle ? 0h : 1h;
+    Reopen();
+    if (idle) {
+      Must(Append(Entry(Consecutive(0, store::Compactor::kMaxScanCost)), {.budget = {.share = 3}}));
+      Must(replica_->compactor().Flush({}));
+    } else {
+      (void)replica_->view()->parts.at(0).segment->NoteDamage({Code::kCorruption, "a bad page"});
+    }
+    SearchSteadily();
+    EXPECT_FALSE(replica_->compactor().ShortMergeIsDue());
+    EXPECT_TRUE(IsOk(replica_->compactor().CheckBackpressure()));
+  }
+}
+
+TEST_P(WritesTest, UnderSteadySearchesWritersKeepPaceWithAMergeOfTheLargestSegment) {
+  store::Compactor& compactor = replica_->compactor();
+  Must(Upsert(Consecutive(0, 2000)));
+  Must(compactor.Flush({}));
+  std::vector<bool> refused;
+  const auto write_once = [&](std::string_view, double) {
+    if (refused.empty()) {
+      Must(Upsert(Consecutive(2000, store::Compactor::kPointsDuringAnyMerge / 2)));
+      refused.push_back(!compactor.CheckBackpressure().ok());
+      SearchSteadily();
+    }
+    refused.push_back(!compactor.CheckBackpressure().ok());
+    return true;
+  };
+  Must(compactor.Merge({.progress = write_once}));
+  refused.erase(std::unique(refused.begin(), refused.end()), refused.end());
+  EXPECT_EQ(refused, std::vector({false, true, false}));
+}
+
 TEST_P(WritesTest, AShortMergeJoinsSmallSegmentsAndTakesOnNoLongOne) {
   options_.idle_after = 1h;
   Reopen();
