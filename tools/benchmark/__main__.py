@@ -15,6 +15,7 @@ from tools.benchmark import (
     streaming,
     tables,
     versus,
+    write_costs,
     writing,
 )
 from tools.benchmark.dataset import cache_folder
@@ -30,6 +31,7 @@ EXPERIMENTS = {
     "overload": (alone.overload, ["dictionary"]),
     "filling": (writing.filling, ["dictionary"]),
     "writes": (writing.writes, ["dictionary"]),
+    "write-costs": (write_costs.write_costs, ["dictionary"]),
     "streaming": (streaming.streaming, ["dictionary", "fashion"]),
     "payloads": (payloads.payloads, ["dictionary"]),
     "filters": (payloads.filters, ["dictionary"]),

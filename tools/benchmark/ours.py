@@ -19,6 +19,7 @@ from tools.benchmark.measuring import (
 )
 
 BUILD = Path(os.environ.get("GORGEOUS_BUILD", "build"))
+FIRST_RELEASE_COMMIT = "6aefcc4"
 
 
 def json_lines(*command: object) -> list[Figures]:
@@ -124,6 +125,20 @@ def new_cluster(name: str, *up_flags: object, build: Path = BUILD) -> Iterator[C
     finally:
         cluster.down()
         shutil.rmtree(folder)
+
+
+def first_release_build() -> Path:
+    """Builds release 0.1.0 from the repository's history, unless the cache has it."""
+    source = cache_folder() / "release-0.1.0"
+    if not source.exists():
+        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE_COMMIT])
+        source.mkdir()
+        subprocess.run(["tar", "-x", "-C", source], input=archive, check=True)
+    programs = ["gorgeous", "gorgeous-coordinator", "gorgeous-shard"]
+    subprocess.run(
+        [source / "tools/build.sh", "build", *programs], stdout=subprocess.DEVNULL, check=True
+    )
+    return source / "build"
 
 
 def in_process(data: Dataset, segment: Path, *flags: object) -> Figures:

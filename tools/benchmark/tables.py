@@ -274,8 +274,12 @@ def payloads(sets: Figures) -> Rows:
 def upserts(sets: Figures) -> Rows:
     run = sets["dictionary"]
     return [
-        ["Upserts a second", "Merges end after a further"],
-        [f"{run['upserts_per_second']:,.0f}", f"{run['compaction_seconds']:.0f} s"],
+        ["Upserts a second", "Merges end after a further", "Release 0.1.0's upserts a second"],
+        [
+            f"{run['upserts_per_second']:,.0f}",
+            f"{run['compaction_seconds']:.0f} s",
+            f"{run['first_release_per_second']:,.0f}",
+        ],
     ]
 
 
@@ -292,6 +296,30 @@ def busy(sets: Figures) -> Rows:
             f"{run['worst_p99_ms']:.1f} ms",
         ]
         for name, run in runs.items()
+    ]
+
+
+def many_shards(sets: Figures) -> Rows:
+    runs = sets["dictionary"]["shards"]
+    fewest = next(iter(runs.values()))
+    return [["Shards", "Get", "÷ first", "Upsert", "÷ first"]] + [
+        [
+            shards,
+            *(
+                cell
+                for call in ("get_ms", "upsert_ms")
+                for cell in (f"{run[call]:.0f} ms", f"{run[call] / fewest[call]:.1f}")
+            ),
+        ]
+        for shards, run in runs.items()
+    ]
+
+
+def busy_host(sets: Figures) -> Rows:
+    quiet, busy = (sets["dictionary"][f"{host}_per_second"] for host in ("quiet", "busy"))
+    return [
+        ["Upserts a second, quiet", "Busy", "Busy ÷ quiet"],
+        [f"{quiet:,.0f}", f"{busy:,.0f}", f"{busy / quiet:.2f}"],
     ]
 
 
@@ -446,6 +474,7 @@ TABLES: dict[str, list[Callable[[Figures], Rows]]] = {
     "overload": [overload],
     "filling": [filling, appending],
     "writes": [upserts, replaced, busy],
+    "write-costs": [many_shards, busy_host],
     "streaming": [streaming],
     "payloads": [payloads],
     "filters": [filters],

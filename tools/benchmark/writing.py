@@ -14,7 +14,7 @@ import numpy as np
 
 from tools.benchmark.dataset import Dataset, matrix_bytes
 from tools.benchmark.measuring import MEMORY_SHARE, Figures, alternate, proc_field
-from tools.benchmark.ours import Cluster, new_cluster
+from tools.benchmark.ours import Cluster, first_release_build, new_cluster
 
 SEED = 1
 UPSERT_BATCH = 256
@@ -22,8 +22,6 @@ LATENCY_SECONDS = 5
 LATENCY_RUNS = 9
 REPLACEMENTS = 3
 APPENDED_SHARE = 0.02
-# The most upserts a second that release 0.1.0 took on the dictionary set, with no searches.
-FIRST_RELEASE_RATE = 958
 MEMORY_FLAGS = ("--memory", f"{MEMORY_SHARE * 100:g}%")
 
 Batch = tuple[np.ndarray, np.ndarray]  # Ids and their vectors.
@@ -136,23 +134,34 @@ def latency_beside_writer(
         return {**figures, "upserts_per_second": written.result() / (time.perf_counter() - start)}
 
 
-def latencies(cluster: Cluster, data: Dataset, rate: int) -> Figures:
+def first_release_rate(data: Dataset) -> float:
+    """The upserts a second with which release 0.1.0 replaces every point, with no searches."""
+    with new_cluster("first-release", build=first_release_build()) as cluster:
+        cluster.load(data, MEMORY_SHARE)
+        start = time.perf_counter()
+        return upsert(cluster, shuffled_batches(data, 1)) / (time.perf_counter() - start)
+
+
+def latencies(cluster: Cluster, data: Dataset, rate: int, pace: float) -> Figures:
     search = partial(cluster.bench, data, "--rate", rate, seconds=LATENCY_SECONDS)
     found = {"Idle": tail_latency(search, lambda: True)}
     with ThreadPoolExecutor(1) as pool:
         rebuild = pool.submit(cluster.run, "rebuild")
         found["During a rebuild"] = tail_latency(search, lambda: not rebuild.done())
         rebuild.result()
-    writers = {"Beside a paced writer": FIRST_RELEASE_RATE, "Beside a writer at full speed": np.inf}
-    for number, (name, pace) in enumerate(writers.items()):
-        await_merges(cluster)
-        batches = nudged_batches(data, first_round=1 + 10 * number)
+    await_merges(cluster)
+    batches = nudged_batches(data, first_round=1)
+    for name in ("Beside a paced writer", "… and for as long again"):
         found[name] = latency_beside_writer(cluster, search, batches, pace)
+    await_merges(cluster)
+    batches = nudged_batches(data, first_round=11)
+    found["Beside a writer at full speed"] = latency_beside_writer(cluster, search, batches, np.inf)
     return found
 
 
 def writes(data: Dataset) -> Figures:
     """Compares a fresh import with a collection in which upserts have replaced every point."""
+    pace = first_release_rate(data)
     shifted_file = data.folder / "shifted.fbin"
     shifted_file.write_bytes(matrix_bytes(np.roll(data.base(), -REPLACEMENTS, axis=0)))
     with new_cluster("fresh") as fresh, new_cluster("replaced") as replaced:
@@ -173,6 +182,7 @@ def writes(data: Dataset) -> Figures:
         return {
             "sides": sides,
             "upserts_per_second": written / seconds,
+            "first_release_per_second": pace,
             "compaction_seconds": compaction_seconds,
-            "latencies": latencies(fresh, data, round(sides["Fresh import"]["qps"] / 2)),
+            "latencies": latencies(fresh, data, round(sides["Fresh import"]["qps"] / 2), pace),
         }
