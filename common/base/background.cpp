@@ -70,7 +70,10 @@ class Pacer {
   Clock::time_point Charge(std::chrono::nanoseconds spent, Urgency urgency, Clock::time_point now) {
     const MutexLock lock(mutex_);
     if (now - measured_at_ >= kLoadInterval) MeasureLoad(now);
-    const double allowed_cores = CoresForBackground(cores_, search_cores_, urgency);
+    // All threads share one allowance, so the urgent one holds while any urgent thread works.
+    if (urgency == Urgency::kHigh) urgent_until_ = now + 2 * kLongestPause;
+    const double allowed_cores = CoresForBackground(
+        cores_, search_cores_, now < urgent_until_ ? Urgency::kHigh : Urgency::kLow);
     if (allowed_cores >= 0.95 * cores_) return now;
     const auto length = std::chrono::duration_cast<std::chrono::nanoseconds>(spent / allowed_cores);
     paid_until_ = std::min(std::max(paid_until_, now - spent) + length, now + kLongestPause);
@@ -93,6 +96,7 @@ class Pacer {
   std::map<clockid_t, std::chrono::nanoseconds> searchers_ GUARDED_BY(mutex_);
   Clock::time_point measured_at_ GUARDED_BY(mutex_) = Clock::now();
   double search_cores_ GUARDED_BY(mutex_) = 0;
+  Clock::time_point urgent_until_ GUARDED_BY(mutex_);
   Clock::time_point paid_until_ GUARDED_BY(mutex_);
 };
 

@@ -28,6 +28,13 @@ internal::PartitionSize SizeOfPartition(std::int32_t partition, std::uint64_t po
   return size;
 }
 
+// An order to append rebuilds its shard instead if the memory budget has no room for that.
+bool OnlyAppends(const internal::PartitionOrder& order, const store::StagingPartition& rows) {
+  if (!order.appends || !order.__isset.shard) return order.appends;
+  const Result<MemoryBudget> budget = FromApi(order.memory);
+  return budget.ok() && rows.HasRoomToAppend(*budget);
+}
+
 }  // namespace
 
 struct Builds::Build {
@@ -191,11 +198,12 @@ std::uint64_t Builds::BytesNeeded(Build& build, const internal::StartBuildReques
   std::uint64_t kept = 0;
   std::uint64_t most = 0;
   for (const internal::PartitionOrder& order : request.orders) {
+    const store::StagingPartition& partition = build.PartitionAt(order.partition);
     const store::Footprint own =
-        build.PartitionAt(order.partition).FootprintIn(store_.storage(), order.appends);
+        partition.FootprintIn(store_.storage(), OnlyAppends(order, partition));
     most = std::max(most, kept + own.staged_bytes + (order.__isset.shard ? own.indexed_bytes : 0));
     kept += order.__isset.shard ? own.indexed_bytes : own.staged_bytes;
-    kept -= std::min(kept, build.PartitionAt(order.partition).staged_bytes());
+    kept -= std::min(kept, partition.staged_bytes());
   }
   return most;
 }
@@ -228,7 +236,7 @@ Result<std::uint64_t> Builds::MakeReplica(const Build& build, const internal::Pa
                               build.generation};
   ASSIGN_OR_RETURN(const auto replica, store_.FindOrAdd(key, build.schema));
   store::Image image{.budget = options.budget, .position = {1, RandomId()}, .active = true};
-  if (order.appends) {
+  if (OnlyAppends(order, rows)) {
     ASSIGN_OR_RETURN(image.parts, rows.Append(store_.storage(), options));
   } else {
     ASSIGN_OR_RETURN(const auto built, rows.Build(store_.storage(), options, build.indexed_fields));

@@ -35,15 +35,18 @@ bool IsEnoughForGraph(std::uint64_t rows) { return rows > BuildTuning().max_scan
 
 bool IsDamaged(const Part& part) { return !part.segment->damage().ok(); }
 
-// Whether a merge of `parts` would rewrite the largest segment without a good share of the rows
-// that have an overlay, which a short merge holds for the moment. They would need another such
-// merge.
-bool LeavesOutMuch(const View& view, const std::vector<Part>& parts) {
+std::optional<std::int64_t> LargestId(const View& view) {
+  return view.parts.empty() ? std::nullopt : std::optional(view.parts.front().id());
+}
+
+// Whether a merge of `parts` would rewrite the largest segment without many rows that have an
+// overlay, and that a short merge has `claimed` for the moment. They would need another such merge.
+bool LeavesOutMuch(const View& view, const std::vector<Part>& parts,
+                   const std::set<std::int64_t>& claimed) {
   constexpr std::uint64_t kRowsPerRowLeftOut = 32;
-  if (parts.front().id() != view.parts.front().id()) return false;
+  if (parts.front().id() != LargestId(view)) return false;
   return std::ranges::any_of(view.parts, [&](const Part& part) {
-    return std::ranges::count(parts, part.id(), &Part::id) == 0 && !IsDamaged(part) &&
-           part.segment->overlay_bytes() > 0 &&
+    return claimed.contains(part.id()) && part.segment->overlay_bytes() > 0 &&
            part.live->count() > parts.front().live->size() / kRowsPerRowLeftOut;
   });
 }
@@ -115,22 +118,24 @@ std::optional<Part> WithoutRows(const std::optional<BuiltPart>& built,
 // parts.
 class Compactor::Claim {
  public:
-  // It must be destroyed without `mutex_`.
-  Claim(Compactor& compactor, const std::vector<Part>& parts) REQUIRES(compactor.mutex_)
+  // It must be destroyed without `mutex_`. If searches wait for the merge, and it takes the largest
+  // segment, writers keep pace with it.
+  Claim(Compactor& compactor, const std::vector<Part>& parts, bool searches_wait = false)
+      REQUIRES(compactor.mutex_)
       : compactor_(compactor) {
     for (const Part& part : parts) ids_.insert(part.id());
     compactor.claimed_.insert(ids_.begin(), ids_.end());
     ++compactor.claims_;
     const std::shared_ptr<const View> view = compactor.replica_.view();
-    takes_largest_ =
-        !compactor.largest_merge_ && !view->parts.empty() && ids_.contains(view->parts[0].id());
-    if (takes_largest_) compactor.largest_merge_ = {ids_, PointsOutside(*view, ids_)};
+    paces_writers_ = searches_wait && !compactor.largest_merge_ && !view->parts.empty() &&
+                     ids_.contains(view->parts[0].id());
+    if (paces_writers_) compactor.largest_merge_ = {ids_, PointsOutside(*view, ids_)};
   }
 
   // Notes the share of the work that is done.
   void Report(double done) const {
     const MutexLock lock(compactor_.mutex_);
-    if (std::optional<LargestMerge>& merge = compactor_.largest_merge_; takes_largest_ && merge)
+    if (std::optional<LargestMerge>& merge = compactor_.largest_merge_; paces_writers_ && merge)
       merge->done = std::max(merge->done, done);
   }
 
@@ -140,7 +145,7 @@ class Compactor::Claim {
   ~Claim() {
     const MutexLock lock(compactor_.mutex_);
     for (const std::int64_t id : ids_) compactor_.claimed_.erase(id);
-    if (takes_largest_) compactor_.largest_merge_.reset();
+    if (paces_writers_) compactor_.largest_merge_.reset();
     --compactor_.claims_;
     compactor_.claim_ended_.notify_all();
     compactor_.storage_.CountChange();
@@ -149,7 +154,7 @@ class Compactor::Claim {
  private:
   Compactor& compactor_;
   std::set<std::int64_t> ids_;
-  bool takes_largest_ = false;
+  bool paces_writers_ = false;
 };
 
 Compactor::Pause::Pause(Compactor& compactor) : compactor_(compactor) {
@@ -215,7 +220,7 @@ Compactor::Choice Compactor::ChooseMerge(bool idle) const {
     return searched && !size.has_graph && !size.has_overlay && !IsDamaged(part);
   });
   if (Choice choice = planned(free, aim); !choice.parts.empty())
-    return searched && LeavesOutMuch(*view, choice.parts) ? Choice() : choice;
+    return searched && LeavesOutMuch(*view, choice.parts, claimed_) ? Choice() : choice;
   for (const Part& part : free) {
     if (part.segment->point_file() == nullptr && !IsDamaged(part))
       return {.parts = {part}, .work = Choice::Work::kConvert};
@@ -361,8 +366,11 @@ BuildOptions Compactor::Cancellable(const BuildOptions& limits) const {
 }
 
 Status Compactor::Install(const Part* made, const std::function<void(Contents&)>& edit) {
+  const std::optional<std::int64_t> largest = LargestId(*replica_.view());
   Status installed = replica_.Rearrange(edit);
-  DropStaleOverlays(*replica_.view());
+  // Any other install leaves the overlays alone, since a merge may have built some for its result.
+  if (const auto view = replica_.view(); !installed.ok() || LargestId(*view) != largest)
+    DropStaleOverlays(*view);
   if (installed.ok() || made == nullptr) return installed;
   // A write that has failed may be on disk all the same, so the files normally wait for the garbage
   // collection. A full disk that has not stalled the database has refused the write before it
@@ -424,16 +432,21 @@ Status Compactor::ChooseAndMerge(bool only_short, const BuildOptions& limits) {
   const Choice choice = ChooseMerge(idle());
   const bool is_short = choice.aim == MergeAim::kShortScans;
   if (choice.parts.empty() || (only_short && !is_short)) return {};
-  const Claim claim(*this, choice.parts);
+  // Searches cost more for as long as a merge takes. This is decided once, since a thread cannot
+  // raise its priority, and writers must not keep pace with a merge of low priority.
+  const bool searches_wait =
+      choice.work != Choice::Work::kConvert && replica_.view()->search_load->steady();
+  const Claim claim(*this, choice.parts, searches_wait);
   if (!is_short) long_merge_began_at_ = Clock::now();
   lock.unlock();
 
-  BuildOptions reporting = limits;
-  reporting.progress = [&](std::string_view step, double done) {
+  BuildOptions options = limits;
+  if (behind() || searches_wait) options.urgency = Urgency::kHigh;
+  options.progress = [&](std::string_view step, double done) {
     claim.Report(done);
     return !limits.progress || limits.progress(step, done);
   };
-  Status outcome = Perform(choice, reporting);
+  Status outcome = Perform(choice, options);
   if (outcome.ok() || outcome.code() == Code::kCancelled || replica_.destroyed()) return {};
   const MutexLock errors(mutex_);
   const Clock::time_point now = Clock::now();
@@ -445,11 +458,7 @@ Status Compactor::ChooseAndMerge(bool only_short, const BuildOptions& limits) {
 }
 
 Status Compactor::Perform(const Choice& choice, const BuildOptions& limits) {
-  BuildOptions options = Cancellable(limits);
-  // Searches cost more for as long as a merge takes, and writers may have to keep pace with it.
-  const bool searches_wait =
-      choice.work != Choice::Work::kConvert && replica_.view()->search_load->steady();
-  if (behind() || searches_wait) options.urgency = Urgency::kHigh;
+  const BuildOptions options = Cancellable(limits);
   if (choice.work == Choice::Work::kAddOverlay) {
     return AddOverlay(*replica_.view(), choice.parts.front(), options);
   }
@@ -481,8 +490,14 @@ Status Compactor::MergeParts(const Choice& choice, const BuildOptions& limits) {
 
   ASSIGN_OR_RETURN(const std::optional<BuiltPart> built, rows.Build(storage_, options, fields));
   CrashPoint("node-merge-built");
-  if (built && replica_.view()->search_load->steady())
+  if (built && replica_.view()->search_load->steady()) {
     AddOverlaysForMerge(*replica_.view(), *built, parts, options);
+    // That reads the new segment. If it was written wrong, its sources must stay.
+    if (Status damage = built->part.segment->damage(); !damage.ok()) {
+      storage_.RetireAtOnce(built->part.id());
+      return damage;
+    }
+  }
   return Install(built ? &built->part : nullptr, [&](Contents& next) {
     ReplaceParts(next.view, parts, WithoutRows(built, RowsThatDied(parts, next.view)));
   });

@@ -113,7 +113,7 @@ class Compactor {
     Status error;
   };
 
-  // A merge of the largest segment that is under way.
+  // A merge of the largest segment that writers keep pace with.
   struct LargestMerge {
     std::set<std::int64_t> part_ids;
     std::uint64_t points_left_out = 0;  // When it began.

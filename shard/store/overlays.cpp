@@ -65,6 +65,7 @@ SegmentSize SizeWithOverlay(const View& view, const Part& part) {
 }
 
 Status AddOverlay(const View& view, const Part& part, const BuildOptions& options) {
+  if (view.parts.empty() || !LacksOverlay(view, part)) return {};
   ASSIGN_OR_RETURN(auto overlay, Build(BaseOf(view), *part.segment, {}, options));
   part.segment->AddOverlay(std::move(overlay));
   return {};
@@ -85,16 +86,13 @@ void AddOverlaysForMerge(const View& view, const BuiltPart& made, std::span<cons
     return std::ranges::count(sources, part.id(), &Part::id) > 0;
   });
   if (staying.empty() || staying.front().live->size() >= made.part.live->size()) return;
-  // They are added together at the end, since any flush before then would drop them as stale.
-  std::vector<std::pair<const StoredSegment*, std::shared_ptr<const Overlay>>> built;
   for (const Part& part : staying) {
     if (part.segment->overlay_bytes() == 0 ||
         !IsWorthAnOverlay(*segment.index(), *part.segment->index()))
       continue;
     auto overlay = Build(*segment.index(), *part.segment, {}, options);
-    if (overlay.ok()) built.emplace_back(part.segment.get(), *std::move(overlay));
+    if (overlay.ok()) part.segment->AddOverlay(*std::move(overlay));
   }
-  for (auto& [owner, overlay] : built) owner->AddOverlay(std::move(overlay));
 }
 
 void DropStaleOverlays(const View& view) {

@@ -19,7 +19,7 @@ SegmentSize SizeOf(const View& view, const Part& part);
 // graph to rows for which the cheaper overlay is enough.
 SegmentSize SizeWithOverlay(const View& view, const Part& part);
 
-// Builds the overlay of a part that LacksOverlay.
+// Builds the overlay of a part, if it LacksOverlay.
 Status AddOverlay(const View& view, const Part& part, const BuildOptions& options);
 
 // Builds the overlays that searches will need once `made` has replaced `sources` in `view`, so that

@@ -149,19 +149,23 @@ Status StagingPartition::CloneParts(Storage& storage, const BuildOptions& option
   return {};
 }
 
+bool StagingPartition::HasRoomToAppend(const MemoryBudget& budget) const {
+  if (budget.bytes == 0) return true;
+  View whole = base_;
+  whole.budget = budget;
+  const std::uint64_t rows = base_.memtable->points().size() + (staged_ ? staged_->rows() : 0);
+  return OptionsToJoin(whole, rows, {}).budget.bytes <= AvailableBytes(whole);
+}
+
 Result<std::vector<Part>> StagingPartition::Append(Storage& storage, const BuildOptions& options) {
   RETURN_IF_ERROR(ExcludeStagedKeys());
   View whole = base_;
   whole.budget = options.budget;
-  const std::uint64_t staged_rows = staged_ ? staged_->rows() : 0;
-  const std::uint64_t new_rows = base_.memtable->points().size() + staged_rows;
-  const bool has_room = options.budget.bytes == 0 ||
-                        OptionsToJoin(whole, new_rows, {}).budget.bytes <= AvailableBytes(whole);
   std::vector<Part> parts;
   const Status outcome = [&]() -> Status {
-    if (has_room) RETURN_IF_ERROR(CloneParts(storage, options, parts));
+    RETURN_IF_ERROR(CloneParts(storage, options, parts));
     BuildOptions building =
-        has_room ? OptionsToJoin(whole, base_.points() + staged_rows, options) : options;
+        OptionsToJoin(whole, base_.points() + (staged_ ? staged_->rows() : 0), options);
     building.graph = GraphSource::kKept;
     ASSIGN_OR_RETURN(const std::optional<BuiltPart> built,
                      Build(storage, building, whole.IndexedFields()));

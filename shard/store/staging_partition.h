@@ -32,8 +32,10 @@ class StagingPartition {
                                          const std::vector<points::FieldPath>& fields);
   // Returns clones of the view's segments, which it reads once to verify them, and one new segment.
   // That has the memtable, the staged rows, and the rows of any segment that has been merged away.
-  // If a budget in bytes has no room for a further segment, it builds one of all the rows instead.
   Result<std::vector<Part>> Append(Storage& storage, const BuildOptions& options);
+  // False if a budget in bytes cannot hold that segment beside the view's, which Build must
+  // replace.
+  bool HasRoomToAppend(const MemoryBudget& budget) const;
 
   // Sets rows aside to be read instead of built, as a shuffle needs: all, or `only_staged` ones.
   // Returns the number of distinct points, which Read then returns by their number from 0.

@@ -269,16 +269,32 @@ TEST_P(WritesTest, UnderSteadySearchesWritersKeepPaceWithAMergeOfTheLargestSegme
   std::vector<bool> refused;
   const auto write_once = [&](std::string_view, double) {
     if (refused.empty()) {
-      Must(Upsert(Consecutive(2000, store::Compactor::kPointsDuringAnyMerge / 2)));
       refused.push_back(!compactor.CheckBackpressure().ok());
-      SearchSteadily();
+      Must(Upsert(Consecutive(2000, store::Compactor::kPointsDuringAnyMerge / 2)));
     }
     refused.push_back(!compactor.CheckBackpressure().ok());
     return true;
   };
+  SearchSteadily();
   Must(compactor.Merge({.progress = write_once}));
   refused.erase(std::unique(refused.begin(), refused.end()), refused.end());
   EXPECT_EQ(refused, std::vector({false, true, false}));
+}
+
+TEST_P(WritesTest, WritersDoNotKeepPaceWithAMergeThatBeganBeforeTheSearches) {
+  store::Compactor& compactor = replica_->compactor();
+  Must(Upsert(Consecutive(0, 2000)));
+  Must(compactor.Flush({}));
+  std::optional<Status> backpressure;
+  const auto write_once = [&](std::string_view, double) {
+    if (backpressure) return true;
+    Must(Upsert(Consecutive(2000, store::Compactor::kPointsDuringAnyMerge / 2)));
+    SearchSteadily();
+    backpressure = compactor.CheckBackpressure();
+    return true;
+  };
+  Must(compactor.Merge({.progress = write_once}));
+  EXPECT_TRUE(IsOk(backpressure.value_or(Status(Code::kUnavailable, "there was no merge"))));
 }
 
 TEST_P(WritesTest, AShortMergeJoinsSmallSegmentsAndTakesOnNoLongOne) {
