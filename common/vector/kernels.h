@@ -43,8 +43,8 @@ struct WeightedFields {
 //   by byte, each as a window in which a row's place is SignPlace(row).
 inline constexpr std::size_t kSignBlockRows = kWindowBytes;
 // Eight table entries add up within a byte, and a whole run's within 16 bits.
-inline constexpr int kMaxSignTableEntry = 31;
-inline constexpr std::size_t kMaxSignRunBytes = 1024;
+inline constexpr int kLargestSignTableEntry = 31;
+inline constexpr std::size_t kLongestSignRunBytes = 1024;
 
 // This order lets a kernel widen a window's bytes to floats without moving any between lanes.
 constexpr std::size_t SignPlace(std::size_t row) { return row % 8 * 4 + row / 8; }

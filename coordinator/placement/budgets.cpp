@@ -28,4 +28,11 @@ MemoryBudget EvenPart(MemoryBudget budget, std::size_t shards) {
   return budget;
 }
 
+MemoryBudget BudgetForWrites(const Collection& collection, std::uint32_t shard) {
+  const MemoryBudget even = EvenPart(collection.budget, collection.shards.size());
+  const auto is_too_small = [&](const Shard& each) { return 2 * each.budget_bytes < even.bytes; };
+  if (even.bytes == 0 || std::ranges::any_of(collection.shards, is_too_small)) return even;
+  return {.bytes = collection.shards[shard].budget_bytes};
+}
+
 }  // namespace gorgeous::coordinator

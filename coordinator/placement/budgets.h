@@ -19,4 +19,9 @@ void AssignBudgets(Collection& collection);
 // One shard's budget where its number of points is not known.
 MemoryBudget EvenPart(MemoryBudget budget, std::size_t shards);
 
+// The budget that a shard keeps to as it is written: the part that the last job gave it. If that
+// job left some shard under half an even part, it saw too few points to go by, and all get even
+// parts.
+MemoryBudget BudgetForWrites(const Collection& collection, std::uint32_t shard);
+
 }  // namespace gorgeous::coordinator

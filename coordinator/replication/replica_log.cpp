@@ -40,7 +40,7 @@ internal::AppendRequest AppendRequestFor(const Collection& collection, std::uint
   request.collection_id = collection.id;
   request.config = ConfigOf(collection);
   request.version = VersionOf(collection, shard);
-  request.memory = ToApi(EvenPart(collection.budget, collection.shards.size()));
+  request.memory = ToApi(BudgetForWrites(collection, shard));
   request.keep_log = !std::ranges::all_of(collection.shards[shard].replicas, &Replica::in_sync);
   request.replayed = options.skip_budget_check;
   request.with_migration_intents = options.with_migration_intents;

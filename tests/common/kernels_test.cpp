@@ -123,9 +123,9 @@ TEST_P(KernelsTest, ScreenSignsEvenWithTheLongestRunOfTheLargestEntries) {
   for (const auto& [bytes, least_entry] : {std::pair<std::uint32_t, int>(1, 0),
                                            {7, 0},
                                            {48, 0},
-                                           {kMaxSignRunBytes, kMaxSignTableEntry}}) {
-    const auto tables = Random<std::uint8_t>(32 * (bytes + 2), least_entry, kMaxSignTableEntry);
-    const auto mean_pair = static_cast<float>(least_entry + kMaxSignTableEntry);
+                                           {kLongestSignRunBytes, kLargestSignTableEntry}}) {
+    const auto tables = Random<std::uint8_t>(32 * (bytes + 2), least_entry, kLargestSignTableEntry);
+    const auto mean_pair = static_cast<float>(least_entry + kLargestSignTableEntry);
     const float mean_sum = static_cast<float>(bytes) * mean_pair;
     const std::vector<SignRun> runs = {{bytes, 1, -mean_sum, &tables[1]},
                                        {2, 2, -4 * mean_pair, &tables[33]}};

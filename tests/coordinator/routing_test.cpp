@@ -41,6 +41,17 @@ TEST(PartitionTest, ABudgetIsDividedByRowsWithoutOverflow) {
             (Numbers{3ULL << 40, 1ULL << 40}));
 }
 
+TEST(PartitionTest, WritesKeepToAJobsPartsOfABudgetUnlessOneIsTiny) {
+  Collection collection{.budget = {.bytes = 100}};
+  collection.shards = {{.budget_bytes = 30}, {.budget_bytes = 70}};
+  EXPECT_EQ(BudgetForWrites(collection, 1).bytes, 70);
+  collection.shards = {{.budget_bytes = 10}, {.budget_bytes = 90}};
+  EXPECT_EQ(BudgetForWrites(collection, 0).bytes, 50);
+  EXPECT_EQ(BudgetForWrites(collection, 1).bytes, 50);
+  collection.budget = {.share = 0.3};
+  EXPECT_EQ(BudgetForWrites(collection, 1), collection.budget);
+}
+
 TEST(MergedResultsTest, KeepsTheNearestAndOrdersTiesById) {
   MergedResults node(1, 3);
   node.Add(0, {{{-4, 1}, {2, 5}, {1, 7}}, 10, true});

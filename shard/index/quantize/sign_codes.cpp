@@ -75,7 +75,7 @@ SignRun MakeRun(std::span<const float> values, std::uint32_t bytes, std::uint8_t
     largest = std::max(largest, sum);
   }
   // Rounding may add a half to each weight.
-  constexpr float kLargestSum = kMaxSignTableEntry - kTableAxes / 2.0F;
+  constexpr float kLargestSum = kLargestSignTableEntry - kTableAxes / 2.0F;
   const float to_weight = ScaleTo(kLargestSum, largest);
   int magnitudes = 0;
   for (std::size_t first = 0; first < values.size(); first += kTableAxes) {
@@ -96,7 +96,7 @@ std::uint64_t SignCodes::BytesFor(const Quantizer& quantizer, std::uint64_t rows
   if (linear == nullptr) return 0;
   const std::vector<AxisGroup> groups = linear->AxisGroups();
   if (std::ranges::any_of(groups,
-                          [](const auto& each) { return SignBytes(each) > kMaxSignRunBytes; }))
+                          [](const auto& each) { return SignBytes(each) > kLongestSignRunBytes; }))
     return 0;
   return (rows + kSignBlockRows - 1) / kSignBlockRows * BlockBytes(groups);
 }
