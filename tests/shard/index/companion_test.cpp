@@ -1,5 +1,6 @@
 // Segments without a graph that are searched together with a larger one, by scans and by overlays.
 
+#include <algorithm>
 #include <fstream>
 #include <future>
 #include <numeric>
