@@ -111,12 +111,14 @@ Status Database::Scan(std::string_view prefix, const Visitor& visit) const {
 
 Status Database::ScanFrom(std::string_view prefix, std::string_view from,
                           const Stepper& visit) const {
+  RETURN_IF_ERROR(rocks_->scan_refusal);
   const Cursor cursor(*rocks_->db, prefix);
   cursor->Seek(std::max(prefix, from));
   return Visit(*rocks_, cursor, true, visit);
 }
 
 Status Database::ScanBackwards(std::string_view prefix, const Stepper& visit) const {
+  RETURN_IF_ERROR(rocks_->scan_refusal);
   const Cursor cursor(*rocks_->db, prefix);
   cursor->SeekToLast();
   return Visit(*rocks_, cursor, false, visit);

@@ -5,6 +5,7 @@
 #include <rocksdb/cache.h>
 #include <rocksdb/file_checksum.h>
 #include <rocksdb/listener.h>
+#include <rocksdb/sst_file_reader.h>
 #include <rocksdb/table.h>
 
 #include <algorithm>
@@ -127,7 +128,8 @@ rocksdb::Options SmallOptions() {
   options.level0_slowdown_writes_trigger = kMaxLevel0Tables + 12;
   options.level0_stop_writes_trigger = kMaxLevel0Tables + 24;
   options.target_file_size_base = 16 << 20;
-  options.max_open_files = 128;
+  // Every table stays open, so that no scan meets one that cannot be opened: see CheckLevel0Opens.
+  options.max_open_files = -1;
   options.max_file_opening_threads = 1;
   options.bytes_per_sync = 1 << 20;  // For the same reason as File::WriteBehind.
   options.allow_fallocate = false;
@@ -144,6 +146,22 @@ Status ToStatus(const std::string& directory, const rocksdb::Status& status) {
                directory, NameOpenFileLimit(status.ToString()));
 }
 
+// Fails if a table of level 0 cannot be opened. Every scan reads those, and so would fail too. It
+// must not even begin: RocksDB 7.8 then frees the range deletions of the table before twice.
+Status CheckLevel0Opens(const Database::Rocks& rocks, const rocksdb::Options& options) {
+  std::vector<rocksdb::LiveFileMetaData> tables;
+  rocks.db->GetLiveFilesMetaData(&tables);
+  for (const rocksdb::LiveFileMetaData& table : tables) {
+    if (table.level > 0) continue;
+    const std::string path = rocks.directory + "/" + table.relative_filename;
+    std::error_code missing;
+    if (std::filesystem::file_size(path, missing) != table.size)
+      return Error(Code::kCorruption, "{}: {} is missing or has the wrong size", kBadTable, path);
+    RETURN_IF_ERROR(ToStatus(rocks.directory, rocksdb::SstFileReader(options).Open(path)));
+  }
+  return {};
+}
+
 // Opens a damaged database read-only, or returns null if even that fails. With `past_bad_tables` it
 // ignores tables that cannot be opened, and also reads past damage in the log.
 std::unique_ptr<Database::Rocks> OpenToRead(const std::string& directory, bool past_bad_tables) {
@@ -155,6 +173,8 @@ std::unique_ptr<Database::Rocks> OpenToRead(const std::string& directory, bool p
   if (!rocksdb::DB::OpenForReadOnly(options, directory, &db).ok()) return nullptr;
   auto rocks = std::make_unique<Database::Rocks>(directory);
   rocks->db.reset(db);
+  rocks->scan_refusal = CheckLevel0Opens(*rocks, options);
+  if (IsDamage(rocks->scan_refusal)) rocks->NoteDamage(rocks->scan_refusal);
   return rocks;
 }
 

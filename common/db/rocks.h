@@ -31,6 +31,7 @@ struct Database::Rocks {
   std::unique_ptr<Ledger> ledger;  // Null if the database is read-only.
   std::unique_ptr<rocksdb::Env> environment;
   std::unique_ptr<rocksdb::DB> db;
+  Status scan_refusal;  // Why no iterator may be made. Only a read-only database can have one.
   BulkWriteGate bulk_writes{[this] { return IsCongested(); }};
   // Held across a write from the reserve, so that no other takes the space back meanwhile.
   Mutex reserve_mutex;

@@ -27,7 +27,8 @@ class DatabaseDamageTest : public testing::Test {
     for (int round = 0; round < 3; ++round) {
       const auto database = Must(db::Database::Open(folder_ / "written", repairs_));
       for (int write = 0; write < 3; ++write) {
-        db::Changes changes;
+        // RocksDB takes another path through tables that have range deletions.
+        db::Changes changes = {db::Change::ErasePrefix("absent")};
         for (int i = 0; i < 40; ++i) {
           const std::string key = std::to_string(random_() % 200);
           changes.push_back(db::Change::Put(key, values_[key] = fmt::format("{:070}", random_())));
