@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 
 namespace gorgeous {
@@ -22,5 +23,14 @@ struct Hit {
 // The most hits that one query may ask for, and the most candidates that it may ask a walk to keep.
 inline constexpr std::uint32_t kMaxK = 10000;
 inline constexpr std::uint32_t kMaxQueueSize = 100000;
+
+// The most sample queries that a build takes, and the most that they may take as float32.
+inline constexpr std::uint32_t kMaxSampleQueries = 4096;
+inline constexpr std::uint32_t kMaxSampleQueryBytes = 8 << 20;
+
+constexpr std::uint32_t MostSampleQueries(std::uint32_t dimension) {
+  return std::min<std::uint32_t>(kMaxSampleQueries,
+                                 kMaxSampleQueryBytes / sizeof(float) / dimension);
+}
 
 }  // namespace gorgeous

@@ -1,5 +1,6 @@
 #include "common/vector/space.h"
 
+#include <algorithm>
 #include <array>
 #include <bit>
 #include <cmath>
@@ -117,7 +118,7 @@ Status CheckVectors(const Space& space, std::span<const float> rows, std::string
     unsigned nonzero = 0;
     for (std::size_t column = 0; column < space.dimension; ++column) {
       in_range += std::abs(values[column]) <= kMaxMagnitude ? 1 : 0;
-      nonzero += std::abs(values[column]) >= 1 / kMaxMagnitude ? 1 : 0;
+      nonzero += std::abs(values[column]) >= kMinMagnitude ? 1 : 0;
     }
     for (std::size_t column = 0; in_range != space.dimension; ++column) {
       const float value = values[column];
@@ -131,6 +132,11 @@ Status CheckVectors(const Space& space, std::span<const float> rows, std::string
                    place, std::isnan(value) ? "NaN" : "infinity");
     }
     if (space.metric == Metric::kCosine && nonzero == 0) {
+      if (std::any_of(values, values + space.dimension, [](float value) { return value != 0; })) {
+        return Error(Code::kInvalidArgument,
+                     "{} {} has only values under {}, too small to compute a cosine: scale it up",
+                     noun, first_row + row, kMinMagnitude);
+      }
       return Error(Code::kInvalidArgument, "{} {} is a zero vector, which has no cosine", noun,
                    first_row + row);
     }

@@ -16,6 +16,8 @@ enum class Metric : std::uint8_t { kL2 = 1, kInnerProduct = 2, kCosine = 3 };
 inline constexpr std::uint32_t kMaxDimension = 16384;
 // Larger values could overflow a float32 distance.
 inline constexpr float kMaxMagnitude = 1e15F;
+// A vector with no value as large as this is tiny: its squares are near to underflowing.
+inline constexpr float kMinMagnitude = 1 / kMaxMagnitude;
 
 std::size_t ElementBytes(ElementType type);
 
@@ -46,8 +48,8 @@ void ToFloats(ElementType type, const std::byte* elements, std::span<float> out)
 Status FromFloats(const Space& space, std::span<const float> rows, std::uint64_t first_row,
                   std::byte* out);
 
-// Refuses NaN, infinity, values past kMaxMagnitude and, under cosine, zero vectors. The message
-// starts with `noun` ("row", "query") and the row's number, counted from `first_row`.
+// Refuses NaN, infinity, values past kMaxMagnitude and, under cosine, zero and tiny vectors. The
+// message starts with `noun` ("row", "query") and the row's number, counted from `first_row`.
 Status CheckVectors(const Space& space, std::span<const float> rows, std::string_view noun,
                     std::uint64_t first_row);
 

@@ -6,7 +6,8 @@ gorgeous_library(gorgeous_index
     builder/calibration.cpp builder/code_trial.cpp builder/kept_graph.cpp
     builder/linked_rows.cpp builder/locality.cpp
     builder/partition.cpp builder/planner.cpp builder/point_set.cpp builder/probes.cpp
-    builder/row_statistics.cpp builder/segment_writer.cpp builder/vamana.cpp
+    builder/row_statistics.cpp builder/sample_queries.cpp builder/segment_writer.cpp
+    builder/vamana.cpp
     format/block.cpp format/header.cpp format/list_codec.cpp format/section.cpp
     io/pread_reader.cpp io/uring_reader.cpp
     quantize/field_widths.cpp quantize/principal_axes.cpp quantize/product_quantizer.cpp
@@ -15,7 +16,7 @@ gorgeous_library(gorgeous_index
     resident/graph_cache.cpp resident/id_table.cpp resident/vector_cache.cpp
     search/brute_force.cpp search/effort.cpp search/code_scan.cpp search/graph_walk.cpp
     search/query_queue.cpp search/query_search.cpp search/reranker.cpp search/scan_pool.cpp
-    search/companion_scan.cpp search/worker.cpp
+    search/companion_scan.cpp search/familiarity.cpp search/query.cpp search/worker.cpp
   PUBLIC gorgeous_vector
   PRIVATE gorgeous_process Eigen3::Eigen PkgConfig::uring PkgConfig::xxhash)
 # At -O2, g++ leaves most loops over a vector's elements scalar.

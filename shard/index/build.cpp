@@ -12,8 +12,10 @@
 #include "common/process/random_id.h"
 #include "shard/index/builder/block_plan.h"
 #include "shard/index/builder/calibration.h"
+#include "shard/index/builder/sample_queries.h"
 #include "shard/index/builder/segment_writer.h"
 #include "shard/index/builder/vamana.h"
+#include "shard/index/search/query.h"
 
 namespace gorgeous {
 namespace {
@@ -47,6 +49,8 @@ Status Validate(const RowFile& rows, const BuildOptions& options) {
                  "the build's memory limit of {} is too small for {} rows: the minimum is {}",
                  FormatByteSize(options.memory_limit_bytes), rows.rows(), FormatByteSize(least));
   }
+  if (options.sample_queries.size() % rows.space().dimension != 0)
+    return {Code::kInvalidArgument, "the sample queries do not have the rows' dimension"};
   const BuildTuning& tuning = options.tuning;
   if (tuning.rows_per_probe == 0) return {Code::kInvalidArgument, "rows_per_probe is at least 1"};
   if (tuning.degree > kMaxDegree - kSpareLinks || tuning.block_pages > kMaxBlockPages) {
@@ -57,14 +61,19 @@ Status Validate(const RowFile& rows, const BuildOptions& options) {
 }
 
 // Picks the rows of the navigation index. None is a probe: a search for a probe hides that row, and
-// so could not start from it.
+// so could not start from it. Up to half are the nearest rows of sample queries.
 std::vector<std::uint32_t> PickNavigationRows(const BuildContext& context,
-                                              const std::vector<bool>& is_probe,
-                                              std::uint64_t count) {
-  std::vector<std::uint32_t> rows =
-      context.PickRows(count + std::count(is_probe.begin(), is_probe.end(), true), 4);
-  std::erase_if(rows, [&](std::uint32_t row) { return is_probe[row]; });
-  rows.resize(std::min<std::size_t>(rows.size(), count));
+                                              std::span<const Probe> teaching,
+                                              std::vector<bool> is_taken, std::uint64_t count) {
+  const std::uint64_t probes = std::count(is_taken.begin(), is_taken.end(), true);
+  std::vector<std::uint32_t> rows;
+  const auto take = [&](std::uint32_t row, std::uint64_t most) {
+    if (rows.size() >= most || is_taken[row]) return;
+    is_taken[row] = true;
+    rows.push_back(row);
+  };
+  for (const Probe& probe : teaching) take(probe.neighbours.front().id, count / 2);
+  for (const std::uint32_t row : context.PickRows(count + probes, 4)) take(row, count);
   return rows;
 }
 
@@ -76,18 +85,22 @@ Result<std::vector<PlacedProbe>> PlaceProbes(const BuildContext& context, const 
     for (Hit& hit : probe.neighbours) {
       ASSIGN_OR_RETURN(hit.id, context.ReadId(hit.id));
     }
-    const std::uint32_t vertex = linked.vertex_of_row[probe.row];
+    const std::uint32_t vertex = probe.row == kNoRow ? kNoVertex : linked.vertex_of_row[probe.row];
     placed.push_back({std::move(probe), vertex});
   }
   return placed;
 }
 
 // Writes the calibration section and then the header, which makes the file a valid segment.
-Status WriteCalibration(const File& file, const NavigationIndex& navigation,
-                        const EffortTable& efforts, SegmentHeader& header) {
+Status WriteCalibration(const BuildContext& context, const File& file,
+                        const NavigationIndex& navigation, const EffortTable& efforts,
+                        const Familiarity& familiarity, SegmentHeader& header) {
   SectionWriter out(file, header.resident.end_bytes());
   navigation.Write(out);
   efforts.Write(out);
+  familiarity.Write(out);
+  out.PutArray(context.options().sample_queries);
+  header.version = kSegmentVersion;
   ASSIGN_OR_RETURN(header.calibration, out.Finish());
   if (ftruncate(file.descriptor(), static_cast<off_t>(header.calibration.end_bytes())) != 0) {
     return SystemError(errno, "cannot truncate " + file.path());
@@ -102,8 +115,7 @@ Result<std::vector<PlacedProbe>> WriteUncalibrated(const BuildContext& context,
   // Without a navigation index, walks start at the most central of this many random rows.
   constexpr std::uint64_t kEntryCandidates = 256;
   const VamanaBuilder builder;
-  ASSIGN_OR_RETURN(std::vector<Probe> probes,
-                   MakeProbes(context, ProbesToCalibrate(context), kProbing));
+  ASSIGN_OR_RETURN(BuildProbes probes, ChooseProbes(context, kProbing));
   const std::uint64_t capacity = PartCapacity(context, builder, NavigationIndex::kDegree);
   ASSIGN_OR_RETURN(const Plan plan,
                    PlanMemory(context, statistics, header, probes, capacity, kPlanning));
@@ -111,14 +123,16 @@ Result<std::vector<PlacedProbe>> WriteUncalibrated(const BuildContext& context,
   PlanBlocks(context.tuning(), plan.cached_lists < 0.5, header);
 
   std::vector<bool> is_probe(context.rows());
-  for (const Probe& probe : probes) is_probe[probe.row] = true;
-  ASSIGN_OR_RETURN(const LinkedRows linked,
-                   LinkRows({context, statistics, builder, is_probe, plan.degree,
-                             header.vectors.vertices_per_block},
-                            kLinking));
+  for (const Probe& probe : probes.measuring) {
+    if (probe.row != kNoRow) is_probe[probe.row] = true;
+  }
+  ASSIGN_OR_RETURN(LinkedRows linked, LinkRows({context, statistics, builder, is_probe, plan.degree,
+                                                header.vectors.vertices_per_block},
+                                               kLinking));
+  RETURN_IF_ERROR(LearnFromProbes(probes.teaching, plan.degree, linked));
   const bool navigates = plan.navigation_points > 1;
-  const auto navigation_rows =
-      PickNavigationRows(context, is_probe, navigates ? plan.navigation_points : kEntryCandidates);
+  const auto navigation_rows = PickNavigationRows(
+      context, probes.teaching, is_probe, navigates ? plan.navigation_points : kEntryCandidates);
   ASSIGN_OR_RETURN(NavigationIndex navigation,
                    BuildNavigation(context, statistics, builder, linked, navigation_rows));
   if (!navigates) navigation.KeepEntryOnly();
@@ -129,8 +143,8 @@ Result<std::vector<PlacedProbe>> WriteUncalibrated(const BuildContext& context,
   RETURN_IF_ERROR(WriteGraphBlocks(context, header, linked, caches, file, kWriting));
   ASSIGN_OR_RETURN(header.resident, WriteResident(context, header, statistics, plan, linked, caches,
                                                   file, kEncoding));
-  RETURN_IF_ERROR(WriteCalibration(file, navigation, {}, header));
-  return PlaceProbes(context, linked, std::move(probes));
+  RETURN_IF_ERROR(WriteCalibration(context, file, navigation, {}, {}, header));
+  return PlaceProbes(context, linked, std::move(probes.measuring));
 }
 
 bool IsWorthEncoding(const BuildContext& context) {
@@ -160,8 +174,8 @@ Status WriteWithoutGraph(const BuildContext& context, const RowStatistics& stati
   RETURN_IF_ERROR(WritePlainBlocks(context, header, file, {kWriting.name, kReadingRows.to, 0.3}));
   ASSIGN_OR_RETURN(const std::vector<Probe> probes, ProbesWithoutGraph(context));
   if (probes.empty()) return WriteHeader(file, header);
-  ASSIGN_OR_RETURN(Plan plan,
-                   PlanMemory(context, statistics, header, probes, 0, {kPlanning.name, 0.4, 0.6}));
+  ASSIGN_OR_RETURN(
+      Plan plan, PlanMemory(context, statistics, header, {probes}, 0, {kPlanning.name, 0.4, 0.6}));
   // So few probes may understate the error by chance.
   if (const auto& source = context.options().quantizer_from;
       source && source->data().quantizer == plan.quantizer) {
@@ -171,7 +185,7 @@ Status WriteWithoutGraph(const BuildContext& context, const RowStatistics& stati
   ASSIGN_OR_RETURN(header.resident, WritePlainResident(context, header, statistics, plan, file,
                                                        {kEncoding.name, 0.6, 1}));
   header.calibration = {header.resident.end_bytes()};
-  header.version = kGraphlessCodesVersion;
+  header.version = kSegmentVersion;
   return WriteHeader(file, header);
 }
 
@@ -186,6 +200,11 @@ Status WriteSegment(const BuildContext& context, std::uint64_t budget_bytes, con
                        .rows = context.rows(),
                        .budget_bytes = budget_bytes,
                        .salt = static_cast<std::uint64_t>(RandomId())};
+  if (statistics.is_too_small_to_encode()) {
+    PlanBlocks(context.tuning(), false, header);
+    RETURN_IF_ERROR(WritePlainBlocks(context, header, file, {kWriting.name, kReadingRows.to, 1}));
+    return WriteHeader(file, header);
+  }
   if (context.options().graph == GraphSource::kNone ||
       context.rows() <= context.tuning().max_scanned_rows || context.rows() < kMinGraphRows) {
     return WriteWithoutGraph(context, statistics, file, header);
@@ -196,7 +215,8 @@ Status WriteSegment(const BuildContext& context, std::uint64_t budget_bytes, con
   // Calibrate through the page cache, which still holds the blocks, to leave the disk to searches.
   ASSIGN_OR_RETURN(const std::unique_ptr<SegmentData> segment, LoadSegment(file.path(), false));
   RETURN_IF_ERROR(Calibrate(context, probes, *segment, kCalibrating));
-  return WriteCalibration(file, segment->navigation, segment->efforts, header);
+  return WriteCalibration(context, file, segment->navigation, segment->efforts,
+                          segment->familiarity, header);
 }
 
 Status Build(const RowFile& staged, const BuildOptions& options, const File& file) {
@@ -217,6 +237,11 @@ Status Build(const RowFile& staged, const BuildOptions& options, const File& fil
 }
 
 }  // namespace
+
+Status ReportProgress(const BuildOptions& options, std::string_view step, double done) {
+  if (!options.progress || options.progress(step, done)) return {};
+  return {Code::kCancelled, "the build was cancelled"};
+}
 
 Status BuildSegment(const RowFile& rows, const BuildOptions& options, const std::string& path) {
   RETURN_IF_ERROR(Validate(rows, options));

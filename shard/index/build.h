@@ -40,10 +40,16 @@ struct BuildOptions {
   // If set, the build takes this segment's quantizer instead of learning one, unless that does not
   // fit the budget or suits the rows much worse than it suited its own.
   std::shared_ptr<const Segment> quantizer_from;
+  // Queries like those that users will ask, as [n][dimension], valid by CheckVectors. A segment
+  // with a graph is tuned to them and keeps them: see builder/sample_queries.h.
+  std::vector<float> sample_queries;
   // This much of the budget is left to the caller, but at most a tenth of it.
   std::uint32_t reserved_bytes_per_row = 0;
   Urgency urgency = Urgency::kLow;
 };
+
+// Tells the caller of a build that its `step` has come to `done`, and fails if that cancels it.
+Status ReportProgress(const BuildOptions& options, std::string_view step, double done);
 
 // Writes a segment of `rows` to the new file `path` and syncs the file and its directory. Of rows
 // that share an id, the last wins. Works at background priority while the caller waits, with

@@ -19,7 +19,10 @@ constexpr std::uint64_t kRowsScannedByTrial = 1 << 22;
 constexpr std::uint64_t kMaxTrialSearches = 512;
 
 std::optional<Effort> EffortToLink(const SegmentData& base) {
-  return base.efforts.ForRecall(false, Overlay::kMeasuredK, kRecallOfLinkingWalks);
+  // A graph that needs deeper walks would make linking cost more than it saves.
+  constexpr std::uint32_t kLargestQueue = 1024;
+  const auto effort = base.efforts.ForRecall(false, Overlay::kMeasuredK, kRecallOfLinkingWalks);
+  return effort && effort->queue_size <= kLargestQueue ? effort : std::nullopt;
 }
 
 class OverlayBuilder {
@@ -66,8 +69,7 @@ class OverlayBuilder {
         if (done++ % stride == 0) probes_.push_back({row, vector});
       }
       const double share = static_cast<double>(done) / static_cast<double>(unlinked);
-      if (!options_.progress || options_.progress("linking rows", share)) return {};
-      return {Code::kCancelled, "the build was cancelled"};
+      return ReportProgress(options_, "linking rows", share);
     };
     return segment_.Scan(
         link, std::find(is_linked_.begin(), is_linked_.end(), false) - is_linked_.begin());
@@ -108,8 +110,8 @@ class OverlayBuilder {
   Status Walk(std::span<const float> vector) {
     YieldToSearches();
     query_.Reset(base_.data(), vector, search_options_, {});
-    walk_.Reset(query_, effort_);
-    walk_.Start(1, Overlay::kMeasuredDepth);
+    walk_.Reset(query_);
+    walk_.Start(effort_, 1, Overlay::kMeasuredDepth);
     PendingReads ignored;
     walk_.Advance(ignored);
     walk_.Finish();

@@ -18,14 +18,13 @@ std::optional<Effort> EffortFor(const SegmentData& data, const SearchOptions& op
   const bool estimates = options.estimate_distances && !data.ids.empty();
   if (options.queue_size > 0)
     return data.efforts.ForQueueSize(estimates, options.k, options.queue_size);
-  return data.efforts.ForRecall(estimates, options.k, options.target_recall);
+  const auto calibrated = data.efforts.ForRecall(estimates, options.k, options.target_recall);
+  return calibrated ? std::optional(calibrated->Scaled(options.factors.familiar)) : std::nullopt;
 }
 
-bool CanAccompany(const SearchTask& task, const Companion& companion) {
+bool Fits(const SearchTask& task, const Companion& companion) {
   const Segment& segment = *companion.segment;
-  return segment.info().graph_degree == 0 &&
-         segment.quantizer_identity() == task.segment->quantizer_identity() &&
-         SearchesByCodes(segment, task.options) && SearchesByCodes(*task.segment, task.options) &&
+  return CanAccompany(*task.segment, segment, task.options) &&
          (!companion.eligible || companion.eligible->size() == segment.info().rows) &&
          (!companion.overlay || companion.overlay->IsOver(*task.segment));
 }
@@ -47,6 +46,8 @@ Status Validate(const SearchTask& task) {
                  "the target recall is {}, but must be above 0 and at most 1",
                  options.target_recall);
   }
+  if (!options.factors.IsValid())
+    return {Code::kInvalidArgument, "an effort factor is past its limit"};
   const std::uint32_t dimension = task.segment->info().space.dimension;
   if (task.queries.empty() || task.queries.size() % dimension != 0) {
     return Error(Code::kInvalidArgument, "{} values are not whole queries of dimension {}",
@@ -57,7 +58,7 @@ Status Validate(const SearchTask& task) {
     return Error(Code::kInvalidArgument, "the eligible rows or the bounds do not fit the search");
   }
   if (task.companions.size() > Companion::kMaxPerTask ||
-      !std::ranges::all_of(task.companions, std::bind_front(CanAccompany, std::cref(task)))) {
+      !std::ranges::all_of(task.companions, std::bind_front(Fits, std::cref(task)))) {
     return Error(Code::kInvalidArgument, "the companions do not fit the search");
   }
   return {};
@@ -67,6 +68,12 @@ Status Validate(const SearchTask& task) {
 
 bool SearchesByCodes(const Segment& segment, const SearchOptions& options) {
   return EffortFor(segment.data(), options).has_value();
+}
+
+bool CanAccompany(const Segment& leader, const Segment& segment, const SearchOptions& options) {
+  return segment.info().graph_degree == 0 &&
+         segment.quantizer_identity() == leader.quantizer_identity() &&
+         SearchesByCodes(segment, options) && SearchesByCodes(leader, options);
 }
 
 std::shared_ptr<SharedPreparation[]> SharePreparation(const Segment& segment, std::size_t queries) {

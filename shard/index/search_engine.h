@@ -11,6 +11,7 @@
 
 #include "common/base/background.h"
 #include "common/base/deadline.h"
+#include "common/vector/effort_factors.h"
 #include "common/vector/hit.h"
 #include "common/vector/row_set.h"
 #include "shard/index/overlay.h"
@@ -26,6 +27,10 @@ struct SearchOptions {
   double target_recall = 0.95;
   std::uint32_t queue_size = 0;  // At most kMaxQueueSize; raised to k if below it.
   bool exact = false;
+  // Treats every query as unfamiliar, and so relies on no calibration. With a target near 1 that
+  // stands in for an exact search, at a cost that hardly grows with the rows.
+  bool distrusts_calibration = false;
+  EffortFactors factors;  // They apply to a target recall only.
   // Lets hits have estimated distances. Only the candidates that might fall on either side of the
   // k-th are then read.
   bool estimate_distances = false;
@@ -55,7 +60,8 @@ struct QueryResult {
   std::uint32_t codes_scored = 0;
   CacheCounts graph_cache;
   CacheCounts vector_cache;
-  bool estimated = false;  // Whether some distance in `hits` is an estimate.
+  bool estimated = false;   // Whether some distance in `hits` is an estimate.
+  bool unfamiliar = false;  // Whether it had mostly the effort of an unfamiliar query.
 };
 
 struct SharedPreparation;
@@ -76,6 +82,9 @@ struct Companion {
   std::shared_ptr<const RowSet> eligible;  // Null for all.
   std::shared_ptr<const Overlay> overlay;  // Null, or one over the task's own segment.
 };
+
+// Whether a search of `leader` with these options can have `segment` as a companion.
+bool CanAccompany(const Segment& leader, const Segment& segment, const SearchOptions& options);
 
 // A batch of queries for one segment.
 struct SearchTask {

@@ -131,6 +131,20 @@ Status Segment::Verify(const std::function<Status(std::uint64_t)>& throttle) con
   return data_->has_graph() && header.lists != header.vectors ? verify(header.lists) : Status();
 }
 
+Result<std::vector<float>> Segment::ReadSampleQueries() const {
+  std::vector<float> queries;
+  if (data_->sample_queries_at_bytes == 0) return queries;
+  // The descriptor in use takes only aligned reads.
+  ASSIGN_OR_RETURN(const File file, File::Open(data_->file.path(), O_RDONLY));
+  ASSIGN_OR_RETURN(SectionReader in, SectionReader::Open(file, data_->header.calibration));
+  in.Seek(data_->sample_queries_at_bytes);
+  RETURN_IF_ERROR(in.GetCoordinates(queries));
+  RETURN_IF_ERROR(in.Expect(queries.size() % info_.space.dimension == 0 &&
+                                CheckVectors(info_.space, queries, "query", 0).ok(),
+                            "sample queries"));
+  return queries;
+}
+
 Status Segment::ReadBytes(std::uint64_t offset_bytes, std::span<std::byte> out) const {
   // O_DIRECT asks for whole pages, though the file may end within the last.
   const std::size_t lead = offset_bytes % kPageBytes;

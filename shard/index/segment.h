@@ -86,6 +86,9 @@ class Segment {
   // Fills `out` with one row's vector, as it was written. Blocks the calling thread.
   Status ReadVector(std::uint32_t vertex, std::span<std::byte> out) const;
 
+  // Reads the BuildOptions::sample_queries that it was built with. Blocks the calling thread.
+  Result<std::vector<float>> ReadSampleQueries() const;
+
   // Reads raw bytes of the file. Blocks the calling thread.
   Status ReadBytes(std::uint64_t offset_bytes, std::span<std::byte> out) const;
 

@@ -67,7 +67,17 @@ Status LoadResident(SegmentData& data) {
 Status LoadCalibration(SegmentData& data) {
   ASSIGN_OR_RETURN(SectionReader in, SectionReader::Open(data.file, data.header.calibration));
   RETURN_IF_ERROR(data.navigation.Read(in, data.header.rows));
-  return data.efforts.Read(in);
+  RETURN_IF_ERROR(data.efforts.Read(in));
+  if (data.header.version == kFirstSegmentVersion) {
+    data.familiarity = Familiarity::Guess(data.header.metric, data.estimate_error);
+    return {};
+  }
+  RETURN_IF_ERROR(data.familiarity.Read(in));
+  const std::uint64_t at_bytes = in.position_bytes();
+  std::uint64_t values = 0;
+  RETURN_IF_ERROR(in.Get(values));
+  if (values > 0) data.sample_queries_at_bytes = at_bytes;
+  return {};
 }
 
 // Some file systems accept O_DIRECT and then fail the reads, so this tries one.

@@ -13,6 +13,7 @@
 #include "shard/index/resident/navigation_index.h"
 #include "shard/index/resident/vector_cache.h"
 #include "shard/index/search/effort.h"
+#include "shard/index/search/familiarity.h"
 
 namespace gorgeous {
 
@@ -31,11 +32,14 @@ struct SegmentData {
 
   SignCodes sign_codes;  // Only without a graph, and only if the budget has room for them.
 
-  // These four are empty unless has_graph().
+  // These are empty unless has_graph().
   GraphCache graph_cache;
   VectorCache vector_cache;
   NavigationIndex navigation;
   EffortTable efforts;
+  Familiarity familiarity;
+  // Where the array of its sample queries lies in the calibration section, or 0 if it has none.
+  std::uint64_t sample_queries_at_bytes = 0;
 
   bool has_codes() const { return quantizer != nullptr; }
   bool has_graph() const { return header.degree > 0; }

@@ -31,7 +31,8 @@ enum class CachePolicy : std::uint8_t {
   kNone,
 };
 
-enum class QuantizerKind : std::uint8_t { kProduct = 1, kRotated = 2 };
+// A weighted quantizer is a rotated one that favours some queries. Only the planner chooses it.
+enum class QuantizerKind : std::uint8_t { kProduct = 1, kRotated = 2, kWeighted = 3 };
 
 struct BuildTuning {
   Layout layout = Layout::kReplicated;

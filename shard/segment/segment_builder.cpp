@@ -155,9 +155,8 @@ std::uint32_t ReservedBytesPerRow(IdType id_type, bool has_payloads) {
 }
 
 Progress Reporting(const BuildOptions& options, const char* step, double from, double to) {
-  return [&options, step, from, to](double done) -> Status {
-    if (!options.progress || options.progress(step, std::lerp(from, to, done))) return {};
-    return {Code::kCancelled, "the build was cancelled"};
+  return [&options, step, from, to](double done) {
+    return ReportProgress(options, step, std::lerp(from, to, done));
   };
 }
 

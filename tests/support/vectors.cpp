@@ -57,6 +57,34 @@ std::vector<float> MakeVectors(const Space& space, std::size_t rows, std::uint32
   return vectors;
 }
 
+std::vector<float> MakeTopics(std::uint32_t dimension, std::size_t rows, std::uint32_t topics,
+                              std::uint32_t seed, std::uint32_t first_topic) {
+  constexpr float kDeviationOfCentres = 3;
+  std::vector<float> centres;
+  for (std::uint32_t topic = first_topic; topic < first_topic + topics; ++topic) {
+    std::mt19937 random(1'000'000 + topic);
+    std::normal_distribution<float> normal(0, kDeviationOfCentres);
+    for (std::uint32_t i = 0; i < dimension; ++i) centres.push_back(normal(random));
+  }
+  std::mt19937 random(seed);
+  std::normal_distribution<float> normal;
+  std::vector<float> values(rows * dimension);
+  for (std::size_t at = 0; at < values.size(); ++at)
+    values[at] = centres[at % centres.size()] + normal(random);
+  return values;
+}
+
+std::vector<float> MakeUnlikeQueries(std::uint32_t dimension, std::size_t count,
+                                     std::uint32_t seed) {
+  const std::vector<float> offset = MakeTopics(dimension, 1, 1, 1);
+  std::mt19937 random(seed);
+  std::normal_distribution<float> normal;
+  std::vector<float> values(count * dimension);
+  for (std::size_t at = 0; at < values.size(); ++at)
+    values[at] = offset[at % dimension] + normal(random) * (at % 8 == 0 ? 8.0F : 0.5F);
+  return values;
+}
+
 double PlainDistance(Metric metric, std::span<const float> a, std::span<const float> b) {
   double dot = 0;
   double difference = 0;

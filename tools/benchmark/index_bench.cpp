@@ -24,6 +24,7 @@
 
 DEFINE_string(segment, "", "The segment file. It is built from --base if it does not exist");
 DEFINE_string(base, "", "Vectors to index");
+DEFINE_string(sample_queries, "", "Queries to build the segment for");
 DEFINE_string(metric, "l2", "l2, ip or cosine");
 DEFINE_double(memory, 0.2, "The memory budget, as a share of the data");
 DEFINE_string(build_memory, "0", "The build's memory limit; 0 for none");
@@ -41,6 +42,7 @@ DEFINE_string(queries, "", "Queries to search for; without them, only build");
 DEFINE_string(truth, "", "Their true neighbours");
 DEFINE_uint32(k, 10, "Hits a query");
 DEFINE_string(recall, "0.95", "Target recalls to measure, separated by commas");
+DEFINE_double(unfamiliar_factor, 1, "Multiplies the effort of unfamiliar queries");
 DEFINE_string(queue_size, "", "Queue sizes to measure instead");
 DEFINE_bool(estimate_distances, false, "Allow estimated distances, which saves reads");
 DEFINE_double(rerank_ratio, 0,
@@ -120,6 +122,13 @@ Status Build() {
   BuildOptions options{.budget = {.share = FLAGS_memory}};
   ASSIGN_OR_RETURN(options.memory_limit_bytes, ParseByteSize(FLAGS_build_memory));
   ASSIGN_OR_RETURN(options.tuning, TuningFromFlags());
+  if (!FLAGS_sample_queries.empty()) {
+    ASSIGN_OR_RETURN(const auto reader, readers::OpenVectors(FLAGS_sample_queries));
+    ASSIGN_OR_RETURN(const readers::VectorBatch batch, reader->Read(kMaxSampleQueries));
+    options.sample_queries.resize(batch.rows * reader->info().dimension);
+    ToFloats(reader->info().type, std::as_bytes(std::span(batch.data)).data(),
+             options.sample_queries);
+  }
   options.progress = [start, shown = std::string()](std::string_view step, double) mutable {
     if (std::exchange(shown, step) != step)
       fmt::print(stderr, "{:6.1f} s, {:6.1f} s of CPU: {}\n", SecondsSince(start), CpuSeconds(),
@@ -202,6 +211,7 @@ Status Measure(const std::shared_ptr<const Segment>& segment, const Workload& wo
   std::size_t queries = 0;
   double pages = 0;
   double codes = 0;
+  double unfamiliar = 0;
   for (const auto& results : first_pass) {
     RETURN_IF_ERROR(results.status());
     for (const QueryResult& result : *results) {
@@ -210,11 +220,13 @@ Status Measure(const std::shared_ptr<const Segment>& segment, const Workload& wo
       recall.Add(std::move(ids), workload.truth[queries++]);
       pages += result.pages_read;
       codes += result.codes_scored;
+      unfamiliar += result.unfamiliar ? 1 : 0;
     }
   }
   line.Add("recall", recall.recall())
       .Add("pages_per_query", pages / queries)
       .Add("codes_per_query", codes / queries)
+      .Add("unfamiliar_share", unfamiliar / queries)
       .Print();
   return {};
 }
@@ -232,6 +244,7 @@ Status Run() {
   ASSIGN_OR_RETURN(const Workload workload, LoadWorkload());
   SearchOptions options{
       .k = FLAGS_k,
+      .factors = {.unfamiliar = static_cast<float>(FLAGS_unfamiliar_factor)},
       .estimate_distances = FLAGS_estimate_distances,
       .tuning = {FLAGS_beam_width, FLAGS_prefetch, static_cast<float>(FLAGS_rerank_ratio)}};
   const bool by_queue = !FLAGS_queue_size.empty();

@@ -121,8 +121,7 @@ Status BuildContext::Report(const BuildStep& step, std::uint64_t done, std::uint
   reported_step_ = step.name;
   const double share =
       static_cast<double>(done) / static_cast<double>(std::max<std::uint64_t>(total, 1));
-  if (options_.progress(step.name, std::lerp(step.from, step.to, share))) return {};
-  return Error(Code::kCancelled, "the build was cancelled");
+  return ReportProgress(options_, step.name, std::lerp(step.from, step.to, share));
 }
 
 }  // namespace gorgeous

@@ -75,11 +75,8 @@ float RerankMarginFor(double missed, std::uint32_t k, bool estimates) {
   // One hit adds less recall at a larger k. With estimates, that is offset by proportionally more
   // hits lying within the margin.
   const double weight = std::sqrt((estimates ? std::min(k, 10U) : k) / 10.0);
-  const double chance = std::min(0.5, missed * (estimates ? 3 : 2.5) * weight);
-  float rerank_margin = 0;
-  while (rerank_margin < 4 && std::erfc(rerank_margin / std::numbers::sqrt2) / 2 > chance)
-    rerank_margin += 0.02F;
-  return rerank_margin;
+  constexpr float kMostMargin = 4;
+  return std::min(kMostMargin, MarginForChance(missed * (estimates ? 3 : 2.5) * weight));
 }
 
 // Returns how fast distance grows with rank for the median probe: 0.1 means that a neighbour of e
@@ -96,6 +93,24 @@ float DistanceGrowth(std::span<const PlacedProbe> probes) {
   }
   std::ranges::sort(growths);
   return growths[growths.size() / 2];
+}
+
+Familiarity FamiliarityOf(std::span<const PlacedProbe> probes, Metric metric) {
+  // The first probes have the most neighbours, but a small segment may not have k rows.
+  const std::size_t known = probes.front().probe.neighbours.size();
+  Familiarity::Ranges ranges;
+  for (std::size_t i = 0; i < ranges.size(); ++i) {
+    const std::size_t rank = std::min<std::size_t>(EffortTable::kMeasuredK[i], known);
+    std::vector<float> distances;
+    for (const auto& [probe, vertex] : probes) {
+      const float unit = EstimateError::BiasUnit(metric, probe.length);
+      if (probe.neighbours.size() >= rank && unit > 0)
+        distances.push_back(probe.neighbours[rank - 1].distance / unit);
+    }
+    if (distances.empty()) return {};
+    ranges[i] = UsualRange::Of(std::move(distances));
+  }
+  return {ranges, probes.front().vertex == kNoVertex};
 }
 
 class Calibrator {
@@ -175,8 +190,7 @@ class Calibrator {
 
   Result<QueryResult> Search(PerThread& thread, const PlacedProbe& placed,
                              const SearchOptions& options, const Effort& effort) const {
-    thread.query.resize(context_.space().dimension);
-    RETURN_IF_ERROR(context_.ReadRaw(placed.probe.row, thread.query));
+    RETURN_IF_ERROR(ReadProbe(context_, placed.probe, thread.query));
     thread.search.Start(segment_, thread.query, options, effort, {.hidden = placed.vertex});
     // Blocks arrive one at a time, as they do from a disk.
     thread.requests.clear();
@@ -228,6 +242,8 @@ Status Calibrate(const BuildContext& context, std::span<const PlacedProbe> probe
                      calibrator.MeasureCurve(measured_k[k_index], estimates,
                                              step.Part(i, modes * measured_k.size())));
   }
+  // This comes last, or the searches above would have changed their effort by it.
+  segment.familiarity = FamiliarityOf(probes, context.space().metric);
   return {};
 }
 

@@ -10,11 +10,12 @@ namespace gorgeous {
 // A probe of a segment that has been written. Its neighbours are named by id, not by row number.
 struct PlacedProbe {
   Probe probe;
-  std::uint32_t vertex = 0;
+  std::uint32_t vertex = 0;  // kNoVertex for a sample query.
 };
 
 // Measures the recall of real searches for the probes at rising efforts, and fills in the segment's
-// effort table. Before that, it drops the navigation index if the searches gain nothing from it.
+// effort table and its Familiarity. Before that, it drops the navigation index if the searches gain
+// nothing from it.
 Status Calibrate(const BuildContext& context, std::span<const PlacedProbe> probes,
                  SegmentData& segment, const BuildStep& step);
 

@@ -13,6 +13,7 @@ struct Pair {
   float estimate;
   float distance;
   float query_norm;
+  float error_scale;
 };
 
 }  // namespace
@@ -28,7 +29,8 @@ Result<CodeTrial> TryQuantizer(const BuildContext& context, const Quantizer& qua
   for (const Probe& probe : probes.first(std::min(probes.size(), kTrialProbes))) {
     const auto neighbours =
         std::span(probe.neighbours).first(std::min(probe.neighbours.size(), kProbeNeighbours));
-    RETURN_IF_ERROR(context.ReadRows({&probe.row, 1}, values));
+    RETURN_IF_ERROR(ReadProbe(context, probe, values));
+    Normalise(metric, values);
     const float query_norm = std::sqrt(SquaredNorm(values));
     quantizer.Prepare(values, prepared);
 
@@ -41,11 +43,12 @@ Result<CodeTrial> TryQuantizer(const BuildContext& context, const Quantizer& qua
     std::vector<float> estimates(rows.size());
     quantizer.Score(prepared, codes.data(), rows, estimates.data());
     for (std::size_t i = 0; i < rows.size(); ++i)
-      pairs.push_back({estimates[i], neighbours[i].distance, query_norm});
+      pairs.push_back({estimates[i], neighbours[i].distance, query_norm, prepared.error_scale});
 
     const std::size_t near = neighbours.size() / 6;
-    const float unit = EstimateError().DeviationUnit(metric, query_norm,
-                                                     neighbours[neighbours.size() / 2].distance);
+    const float unit =
+        prepared.error_scale * EstimateError().DeviationUnit(
+                                   metric, query_norm, neighbours[neighbours.size() / 2].distance);
     if (unit > 0) gaps += (neighbours.back().distance - neighbours[near].distance) / unit;
     gap_count += static_cast<double>(neighbours.size() - 1 - near);
   }
@@ -60,14 +63,16 @@ Result<CodeTrial> TryQuantizer(const BuildContext& context, const Quantizer& qua
     units += EstimateError::BiasUnit(metric, pair.query_norm);
   }
   const double bias = units > 0 ? errors / units : 0;
-  EstimateError error{.bias = static_cast<float>(bias),
-                      .floor = static_cast<float>(
-                          std::max(0.0, distances / static_cast<double>(pairs.size()) / 3))};
+  EstimateError error{
+      .bias = static_cast<float>(bias),
+      .floor = static_cast<float>(std::max(0.0, distances / static_cast<double>(pairs.size()) /
+                                                    EstimateError::kNeighbourDistancePerFloor))};
   errors = units = 0;
   for (const Pair& pair : pairs) {
     errors += std::pow(
         pair.estimate - pair.distance - bias * EstimateError::BiasUnit(metric, pair.query_norm), 2);
-    units += std::pow(error.DeviationUnit(metric, pair.query_norm, pair.estimate), 2);
+    units +=
+        std::pow(pair.error_scale * error.DeviationUnit(metric, pair.query_norm, pair.estimate), 2);
   }
   error.deviation = static_cast<float>(units > 0 ? std::sqrt(errors / units) : 0);
   return CodeTrial{error, gaps > 0 ? error.deviation * gap_count / gaps : 0};

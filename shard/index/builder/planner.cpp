@@ -41,7 +41,7 @@ constexpr double kPageMicroseconds = 10;
 class Planner {
  public:
   Planner(const BuildContext& context, const RowStatistics& statistics, const SegmentHeader& header,
-          std::span<const Probe> probes, std::uint64_t max_navigation_points)
+          const BuildProbes& probes, std::uint64_t max_navigation_points)
       : context_(context), tuning_(context.tuning()), header_(header), probes_(probes) {
     // The ids and the navigation index each get at most an eighth of what the smallest code leaves.
     spendable_bytes_ = header.budget_bytes;
@@ -60,6 +60,7 @@ class Planner {
   }
 
   Result<Plan> Run(const BuildStep& step) {
+    ASSIGN_OR_RETURN(beyond_copies_, ProbesBeyondCopies(context_, probes_.measuring));
     RETURN_IF_ERROR(TryGivenQuantizer());
     if (best_.quantizer) return std::move(best_);
     const std::size_t dimension = header_.dimension;
@@ -120,7 +121,7 @@ class Planner {
     const EstimateError& own = best_.estimate_error;
     const EstimateError& known = given.estimate_error;
     const float typical_error =
-        known.deviation * own.DeviationUnit(header_.metric, 1, 3 * own.floor);
+        known.deviation * own.DeviationUnit(header_.metric, 1, own.neighbour_distance());
     // A NaN fails these tests too.
     const bool suits = own.deviation <= kMostErrorGrowth * known.deviation &&
                        std::abs(own.bias - known.bias) <= kMostBiasShift * typical_error;
@@ -139,14 +140,36 @@ class Planner {
     const bool project = dimension <= kMaxProjectedDimension &&
                          sample.size() / dimension >= 4 * dimension &&
                          PrincipalAxesBytes(dimension) <= context_.working_bytes() / 2;
-    const PrincipalAxes axes =
-        project ? FindPrincipalAxes(sample, dimension) : OwnAxes(sample, dimension);
-    std::size_t done = 0;
-    for (const std::uint32_t bytes : sizes) {
-      RETURN_IF_ERROR(context_.Report(step, done++, sizes.size()));
-      RETURN_IF_ERROR(Consider(MakeRotatedQuantizer(header_.space(), axes, bytes)));
+    const auto try_sizes = [&](const PrincipalAxes& axes, const BuildStep& part) -> Status {
+      std::size_t done = 0;
+      for (const std::uint32_t bytes : sizes) {
+        RETURN_IF_ERROR(context_.Report(part, done++, sizes.size()));
+        RETURN_IF_ERROR(Consider(MakeRotatedQuantizer(header_.space(), axes, bytes)));
+      }
+      return {};
+    };
+    // Weighted codes are tried only if sample queries also measure them.
+    const bool weighs = project && probes_.measuring.front().row == kNoRow &&
+                        WeightedAxesBytes(dimension) <= context_.working_bytes() / 2;
+    RETURN_IF_ERROR(
+        try_sizes(project ? FindPrincipalAxes(sample, dimension) : OwnAxes(sample, dimension),
+                  weighs ? step.Part(0, 2) : step));
+    if (!weighs) return {};
+    return try_sizes(FindWeightedAxes(sample, QueriesAsScored(Mean(sample, dimension)), dimension),
+                     step.Part(1, 2));
+  }
+
+  // The teaching probes as a rotated quantizer multiplies them with codes.
+  std::vector<float> QueriesAsScored(std::span<const float> mean) const {
+    std::vector<float> queries;
+    for (const Probe& probe : probes_.teaching) {
+      queries.insert(queries.end(), probe.sample_query.begin(), probe.sample_query.end());
+      const auto query = std::span(queries).last(mean.size());
+      Normalise(header_.metric, query);
+      if (header_.metric != Metric::kInnerProduct)
+        std::ranges::transform(query, mean, query.begin(), std::minus());
     }
-    return {};
+    return queries;
   }
 
   Status TryProductCodes(std::span<const float> sample, const BuildStep& step) {
@@ -177,7 +200,9 @@ class Planner {
 
   // Measures the quantizer and costs it at each degree. Keeps the result if it is the cheapest yet.
   Status Consider(std::shared_ptr<const Quantizer> quantizer) {
-    ASSIGN_OR_RETURN(const CodeTrial trial, TryQuantizer(context_, *quantizer, probes_));
+    ASSIGN_OR_RETURN(const CodeTrial trial,
+                     TryQuantizer(context_, *quantizer,
+                                  beyond_copies_.empty() ? probes_.measuring : beyond_copies_));
     const std::uint64_t cache_bytes = spendable_bytes_ - header_.rows * quantizer->code_bytes();
     bool won = false;
     for (std::uint32_t degree : kDegrees) {
@@ -226,7 +251,8 @@ class Planner {
   const BuildContext& context_;
   const BuildTuning& tuning_;
   const SegmentHeader& header_;
-  std::span<const Probe> probes_;
+  const BuildProbes& probes_;
+  std::vector<Probe> beyond_copies_;
   std::uint64_t spendable_bytes_ = 0;  // On codes and caches.
   Plan best_;
   double least_cost_ = std::numeric_limits<double>::infinity();
@@ -235,7 +261,7 @@ class Planner {
 }  // namespace
 
 Result<Plan> PlanMemory(const BuildContext& context, const RowStatistics& statistics,
-                        const SegmentHeader& header, std::span<const Probe> probes,
+                        const SegmentHeader& header, const BuildProbes& probes,
                         std::uint64_t max_navigation_points, const BuildStep& step) {
   return Planner(context, statistics, header, probes, max_navigation_points).Run(step);
 }

@@ -4,6 +4,7 @@
 
 #include "shard/index/builder/code_trial.h"
 #include "shard/index/builder/row_statistics.h"
+#include "shard/index/builder/sample_queries.h"
 #include "shard/index/format/header.h"
 
 namespace gorgeous {
@@ -25,7 +26,7 @@ struct Plan {
 // leave less for the caches, so it tries several on the probes, and returns the plan whose queries
 // should cost the least. `header` gives the rows, the stored type and the budget.
 Result<Plan> PlanMemory(const BuildContext& context, const RowStatistics& statistics,
-                        const SegmentHeader& header, std::span<const Probe> probes,
+                        const SegmentHeader& header, const BuildProbes& probes,
                         std::uint64_t max_navigation_points, const BuildStep& step);
 
 }  // namespace gorgeous

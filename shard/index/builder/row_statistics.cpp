@@ -81,6 +81,8 @@ Result<RowStatistics> GatherRowStatistics(const BuildContext& context, const Bui
       const auto vector = std::span(values).subspan(row * space.dimension, space.dimension);
       Normalise(space.metric, vector);
       statistics.largest_norm = std::max(statistics.largest_norm, SquaredNorm(vector));
+      statistics.largest_magnitude =
+          std::max(statistics.largest_magnitude, LargestMagnitude(vector));
       for (std::size_t i = 0; i < vector.size(); ++i) sums[i] += vector[i];
     }
   }

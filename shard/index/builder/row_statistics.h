@@ -18,6 +18,12 @@ struct RowStatistics {
   ElementType narrowest_type{};  // The smallest that holds every value, bit for bit.
   std::vector<float> mean;       // Of the normalised rows.
   float largest_norm = 0;        // Squared.
+  float largest_magnitude = 0;
+
+  // Codes and graphs are made from squares of the values, which would underflow.
+  bool is_too_small_to_encode() const {
+    return largest_magnitude > 0 && largest_magnitude < kMinMagnitude;
+  }
 };
 
 Result<RowStatistics> GatherRowStatistics(const BuildContext& context, const BuildStep& step);

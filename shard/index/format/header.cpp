@@ -46,10 +46,10 @@ Result<SegmentHeader> ReadHeader(const File& file) {
   RETURN_IF_ERROR(file.Read(0, std::as_writable_bytes(std::span(&header, 1))));
   const std::string& path = file.path();
   if (header.magic != kSegmentMagic) return Error(Code::kCorruption, "{} is not a segment", path);
-  if (header.version < kFirstSegmentVersion || header.version > kGraphlessCodesVersion) {
+  if (header.version < kFirstSegmentVersion || header.version > kSegmentVersion) {
     return Error(Code::kFailedPrecondition,
                  "{} has format version {}, but this program reads up to version {}: upgrade it",
-                 path, header.version, kGraphlessCodesVersion);
+                 path, header.version, kSegmentVersion);
   }
   if (header.checksum != Checksum(header)) {
     return Error(Code::kCorruption, "{}: header: checksum mismatch", path);

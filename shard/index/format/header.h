@@ -16,9 +16,10 @@ namespace gorgeous {
 
 inline constexpr std::size_t kPageBytes = 4096;
 inline constexpr std::uint32_t kMaxBlockPages = 32;
-// A file has the lowest version that can describe it. Only one with codes but no graph needs 2.
+// Version 2 adds codes without a graph, and more to the calibration section. A file without codes
+// still has version 1.
 inline constexpr std::uint32_t kFirstSegmentVersion = 1;
-inline constexpr std::uint32_t kGraphlessCodesVersion = 2;
+inline constexpr std::uint32_t kSegmentVersion = 2;
 inline constexpr std::array<char, 8> kSegmentMagic = {'G', 'O', 'R', 'G', 'S', 'E', 'G', '\n'};
 
 // A run of equally sized blocks that together hold every vertex, in order.
@@ -60,7 +61,7 @@ struct SegmentHeader {
 
   Space space() const { return {dimension, element_type, metric}; }
   Space stored_space() const { return {dimension, stored_type, metric}; }
-  bool has_codes() const { return degree > 0 || version == kGraphlessCodesVersion; }
+  bool has_codes() const { return degree > 0 || version == kSegmentVersion; }
   // Whether a search uses every vertex of a block, or only the one that it read the block for.
   bool uses_whole_blocks() const { return layout != Layout::kFlat; }
 };

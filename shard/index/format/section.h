@@ -77,6 +77,9 @@ class SectionReader {
   // Reads an array of coordinates, and refuses values so large that a distance could overflow.
   Status GetCoordinates(std::vector<float>& values);
 
+  // Goes on at what position_bytes has returned for this section.
+  void Seek(std::uint64_t position_bytes) { at_bytes_ = position_bytes; }
+
   // Where the next value begins in the file.
   std::uint64_t position_bytes() const { return at_bytes_; }
 

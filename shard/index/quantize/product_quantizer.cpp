@@ -64,6 +64,7 @@ class ProductQuantizer final : public Quantizer {
       Subtract(query, mean_, out.centred);
       out.distance_offset = SquaredNorm(out.centred) * Scale();
     }
+    out.error_scale = 1;
     out.values.resize(matrices_.size() * kCentroids);
     for (std::size_t slice = 0; slice < matrices_.size(); ++slice) {
       matrices_[slice].Multiply(&out.centred[starts_[slice]], 1, 0,

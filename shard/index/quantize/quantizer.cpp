@@ -18,8 +18,9 @@ Result<std::unique_ptr<Quantizer>> ReadQuantizer(SectionReader& in, const Space&
   QuantizerKind kind{};
   RETURN_IF_ERROR(in.Get(kind));
   if (kind == QuantizerKind::kProduct) return ReadProductQuantizer(in, space);
-  RETURN_IF_ERROR(in.Expect(kind == QuantizerKind::kRotated, "quantizer kind"));
-  return ReadRotatedQuantizer(in, space);
+  RETURN_IF_ERROR(in.Expect(kind == QuantizerKind::kRotated || kind == QuantizerKind::kWeighted,
+                            "quantizer kind"));
+  return ReadRotatedQuantizer(in, space, kind);
 }
 
 }  // namespace gorgeous

@@ -27,6 +27,9 @@ struct PreparedQuery {
   std::vector<WeightedFields> runs;
   float dot_offset = 0;
   float distance_offset = 0;
+  // Multiplies the error of its estimates. It is 1 unless the codes favour some queries over
+  // others.
+  float error_scale = 1;
 };
 
 // Compresses each vector to a code, a few bytes that stay in memory, and estimates distances from

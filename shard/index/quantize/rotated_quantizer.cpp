@@ -42,6 +42,9 @@ struct Tables {
   std::vector<float> mean;
   // [kept axes][Depth()], or empty to use a RandomRotation.
   std::vector<std::int16_t> projection;
+  // As in PrincipalAxes. If this is empty, queries use `projection` too.
+  std::vector<std::int16_t> query_projection;
+  float product_scale = 1;
 };
 
 std::size_t Depth(const Space& space) { return (space.dimension + 31) / 32 * 32; }
@@ -102,17 +105,20 @@ class RotatedQuantizer final : public LinearQuantizer {
     for (const Tier& tier : tiers_) weight_count_ += tier.windows() * tier.fields() * kWindowBytes;
   }
 
-  QuantizerKind kind() const override { return QuantizerKind::kRotated; }
+  QuantizerKind kind() const override {
+    return IsWeighted() ? QuantizerKind::kWeighted : QuantizerKind::kRotated;
+  }
   std::uint32_t code_bytes() const override { return tables_.code_bytes; }
   std::uint64_t table_bytes() const override {
-    return tables_.projection.size() * sizeof(std::int16_t) + tables_.mean.size() * sizeof(float);
+    return (tables_.projection.size() + tables_.query_projection.size()) * sizeof(std::int16_t) +
+           tables_.mean.size() * sizeof(float);
   }
 
   void Encode(std::span<const float> rows, std::uint8_t* codes) const override {
     PreparedQuery work;
     for (std::size_t at = 0; at < rows.size(); at += space_.dimension, codes += code_bytes()) {
       Subtract(rows.subspan(at, space_.dimension), tables_.mean, work.centred);
-      Rotate(work);
+      Rotate(tables_.projection, 1, work);
       std::memset(codes, 0, code_bytes());
       // After a random rotation the kept axes are a fair sample, and stand in for the dropped ones.
       const float norm = SquaredNorm(tables_.projection.empty() ? work.centred : work.values);
@@ -133,7 +139,11 @@ class RotatedQuantizer final : public LinearQuantizer {
       Subtract(query, tables_.mean, out.centred);
       out.distance_offset = SquaredNorm(out.centred) * NormWeight();
     }
-    Rotate(out);
+    Rotate(IsWeighted() ? tables_.query_projection : tables_.projection, tables_.product_scale,
+           out);
+    out.error_scale = IsWeighted() ? ScaleTo(std::sqrt(SquaredNorm(out.values)),
+                                             std::sqrt(SquaredNorm(out.centred)))
+                                   : 1;
     out.weights.assign(weight_count_, 0);
     out.runs.clear();
     out.dot_offset = 0;
@@ -193,16 +203,20 @@ class RotatedQuantizer final : public LinearQuantizer {
     out.Put(tables_.deviations);
     out.PutArray(tables_.mean);
     out.PutArray(tables_.projection);
+    if (!IsWeighted()) return;
+    out.PutArray(tables_.query_projection);
+    out.Put(tables_.product_scale);
   }
 
  private:
+  bool IsWeighted() const { return !tables_.query_projection.empty(); }
   bool IsInnerProduct() const { return space_.metric == Metric::kInnerProduct; }
   // Between unit vectors, 1 - cos is half the squared distance.
   float NormWeight() const { return space_.metric == Metric::kCosine ? 0.5F : 1.0F; }
 
-  // Turns work.centred into work.values, one for each kept axis.
-  void Rotate(PreparedQuery& work) const {
-    if (tables_.projection.empty()) {
+  // Turns work.centred into work.values, one for each kept axis, times `factor`.
+  void Rotate(std::span<const std::int16_t> projection, float factor, PreparedQuery& work) const {
+    if (projection.empty()) {
       work.values = work.centred;
       rotation_.Apply(work.values);
       work.values.resize(kept_axes_);
@@ -215,9 +229,9 @@ class RotatedQuantizer final : public LinearQuantizer {
       work.fixed_point[i] = static_cast<std::int16_t>(RoundToInt(work.centred[i] * scale));
     }
     work.projected.resize(kept_axes_);
-    BestKernels().project(tables_.projection.data(), kept_axes_, Depth(space_),
-                          work.fixed_point.data(), work.projected.data());
-    const float back = norm / (kFixedPointOne * kFixedPointOne);
+    BestKernels().project(projection.data(), kept_axes_, Depth(space_), work.fixed_point.data(),
+                          work.projected.data());
+    const float back = factor * norm / (kFixedPointOne * kFixedPointOne);
     work.values.resize(kept_axes_);
     for (std::size_t i = 0; i < kept_axes_; ++i)
       work.values[i] = static_cast<float>(work.projected[i]) * back;
@@ -288,19 +302,20 @@ class RotatedQuantizer final : public LinearQuantizer {
 };
 
 // Appends a tier's axes to the projection, mixed so that each has the same variance.
-void AddProjection(const Space& space, const PrincipalAxes& axes, const Tier& tier,
-                   Tables& tables) {
+void AddProjection(const Space& space, std::span<const float> axes, const Tier& tier,
+                   std::vector<std::int16_t>& projection) {
+  if (axes.empty()) return;
   const std::size_t depth = Depth(space);
-  tables.projection.resize((tier.first_axis + tier.axes()) * depth);
+  projection.resize((tier.first_axis + tier.axes()) * depth);
   const RandomRotation rotation(tier.axes());
   std::vector<float> column(tier.axes());
   for (std::size_t i = 0; i < space.dimension; ++i) {
     for (std::size_t axis = 0; axis < column.size(); ++axis) {
-      column[axis] = axes.axes[(tier.first_axis + axis) * space.dimension + i];
+      column[axis] = axes[(tier.first_axis + axis) * space.dimension + i];
     }
     rotation.Apply(column);
     for (std::size_t axis = 0; axis < column.size(); ++axis) {
-      tables.projection[(tier.first_axis + axis) * depth + i] =
+      projection[(tier.first_axis + axis) * depth + i] =
           static_cast<std::int16_t>(RoundToInt(column[axis] * kFixedPointOne));
     }
   }
@@ -321,18 +336,29 @@ std::unique_ptr<Quantizer> MakeRotatedQuantizer(const Space& space, const Princi
     const float variance =
         std::reduce(variances.begin(), variances.end()) / static_cast<float>(tier.axes());
     tables.deviations[tier.width] = std::max(kMinDeviation, std::sqrt(variance));
-    if (!axes.axes.empty()) AddProjection(space, axes, tier, tables);
+    AddProjection(space, axes.axes, tier, tables.projection);
+    AddProjection(space, axes.query_axes, tier, tables.query_projection);
   }
+  tables.product_scale = axes.product_scale;
   return std::make_unique<RotatedQuantizer>(space, std::move(tables));
 }
 
-Result<std::unique_ptr<Quantizer>> ReadRotatedQuantizer(SectionReader& in, const Space& space) {
+Result<std::unique_ptr<Quantizer>> ReadRotatedQuantizer(SectionReader& in, const Space& space,
+                                                        QuantizerKind kind) {
   Tables tables;
   RETURN_IF_ERROR(in.Get(tables.code_bytes));
   RETURN_IF_ERROR(in.Get(tables.field_bytes));
   RETURN_IF_ERROR(in.Get(tables.deviations));
   RETURN_IF_ERROR(in.GetCoordinates(tables.mean));
   RETURN_IF_ERROR(in.GetArray(tables.projection));
+  if (kind == QuantizerKind::kWeighted) {
+    RETURN_IF_ERROR(in.GetArray(tables.query_projection));
+    RETURN_IF_ERROR(in.Get(tables.product_scale));
+    RETURN_IF_ERROR(in.Expect(tables.query_projection.size() == tables.projection.size() &&
+                                  tables.product_scale >= 1 &&
+                                  tables.product_scale <= kMaxDimension,
+                              "weighted quantizer"));
+  }
   std::uint64_t bytes = kRotatedFactorBytes;
   std::uint64_t axes = 0;
   for (std::size_t width = 0; width < kFieldBits.size(); ++width) {

@@ -33,6 +33,7 @@ class LinearQuantizer : public Quantizer {
 std::unique_ptr<Quantizer> MakeRotatedQuantizer(const Space& space, const PrincipalAxes& axes,
                                                 std::uint32_t code_bytes);
 
-Result<std::unique_ptr<Quantizer>> ReadRotatedQuantizer(SectionReader& in, const Space& space);
+Result<std::unique_ptr<Quantizer>> ReadRotatedQuantizer(SectionReader& in, const Space& space,
+                                                        QuantizerKind kind);
 
 }  // namespace gorgeous

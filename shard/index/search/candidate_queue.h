@@ -27,8 +27,8 @@ struct Candidate {
 class CandidateQueue {
  public:
   void Reset(std::size_t capacity) {
-    if (items_.size() <= capacity) items_.resize(capacity + 1);
-    capacity_ = capacity;
+    capacity_ = 0;
+    Enlarge(capacity);
     size_ = 0;
     first_open_ = 0;
     bound_ = std::numeric_limits<float>::infinity();

@@ -28,6 +28,9 @@ constexpr double kTailSafetyFactor = 5;
 // Sign codes rule a row out only by at least this many standard deviations of their error.
 constexpr float kMinScreeningMargin = 3;
 
+// A scan that stands in for a deep walk need not keep a queue as long, which would be slow. It
+// keeps about this many candidates, besides four for each hit.
+constexpr std::size_t kSpareCandidates = 512;
 constexpr std::size_t kStepsPerCode = 4;  // For the WorkSlicer.
 
 }  // namespace
@@ -47,22 +50,21 @@ std::optional<Effort> CodeScan::EffortWithoutGraph(const SearchOptions& options)
   constexpr double kRecallForQueueSize = 0.999;
   const double missed = 1 - (options.queue_size > 0 ? kRecallForQueueSize : options.target_recall);
   if (missed <= 0) return {};
-  Effort effort{.queue_size = options.k, .rerank_margin = kMinUncalibratedMargin};
-  while (std::erfc(effort.rerank_margin / std::numbers::sqrt2) / 2 > missed / kTailSafetyFactor)
-    effort.rerank_margin += 0.1F;
-  return effort;
+  const Effort effort{
+      options.k, std::max(kMinUncalibratedMargin, MarginForChance(missed / kTailSafetyFactor))};
+  return options.queue_size > 0 ? effort : effort.Scaled(options.factors.familiar);
 }
 
 bool CodeScan::IsCheaperThanWalk(const Query& query, const Effort& effort, double width) {
   const SegmentHeader& header = query.segment->header;
   const double depth = std::max(effort.queue_size, query.options->k) * width;
-  if (depth > kMaxQueueSize) return true;
+  if (depth >= kMaxQueueSize) return true;
   // A walk reads lists only for the nearest `uncached` share of its candidates, and of those only
   // the same share is missing from the cache.
   const double uncached = query.segment->uncached_share();
   const double pages = depth * uncached * uncached * header.lists.block_pages;
   const double walk_cost = depth * header.degree * kCostPerLink + pages * kCostPerPage;
-  return query.eligible->count() <= walk_cost;
+  return static_cast<double>(query.eligible_rows()) <= walk_cost;
 }
 
 float CodeScan::RerankMargin(const Query& query, const Effort& effort) {
@@ -71,11 +73,15 @@ float CodeScan::RerankMargin(const Query& query, const Effort& effort) {
 }
 
 void CodeScan::Begin(const Query& query, const Effort& effort) {
-  // A calibration says how many candidates are enough. Without one, all within the margin are kept,
-  // and ScorePicked makes room for them.
-  queue_.Reset(query.segment->has_graph()
-                   ? std::max<std::size_t>(2 * std::size_t{effort.queue_size}, 2 * query.k + 16)
-                   : 1);
+  // Only candidates within the margin are kept. A calibration says how many are enough. Without
+  // one, ScorePicked makes room for all.
+  const std::size_t calibrated =
+      std::max<std::size_t>(2 * std::size_t{effort.queue_size}, 2 * query.k + 16);
+  const std::size_t most =
+      4 * query.k + std::max<std::size_t>(kSpareCandidates, effort.queue_size / 4);
+  queue_.Reset(!query.trusts_error          ? most
+               : query.segment->has_graph() ? std::min(calibrated, most)
+                                            : 1);
   rerank_margin_ = effort.rerank_margin;
   farthest_ = query.FarthestEstimate(rerank_margin_);
   kept_margin_ = rerank_margin_ + KthDistanceError(query.segment->header.rows, query.k);
@@ -155,12 +161,12 @@ void CodeScan::ScorePicked(const Query& query, WorkSlicer& slicer) {
   if (vertices.empty() || !slicer.Continue(vertices.size() * kStepsPerCode)) return;
   query.ScoreCodes(vertices, distances_.data());
   codes_scored_ += vertices.size();
-  if (!query.segment->has_graph()) {
+  if (!query.segment->has_graph() && query.trusts_error) {
     queue_.Enlarge(std::min<std::size_t>(queue_.items().size() + kMaxPicked + 1, kMaxQueueSize));
   }
   for (std::size_t i = 0; i < vertices.size(); ++i) {
     if (distances_[i] > farthest_ || !queue_.Offer(distances_[i], vertices[i])) continue;
-    if (query.segment->has_graph() || queue_.items().size() <= query.k) continue;
+    if (!query.trusts_error || queue_.items().size() <= query.k) continue;
     const float kth = queue_.items()[query.k - 1].distance;
     queue_.Trim(kth + kept_margin_ * query.ErrorDeviation(kth - query.estimate_bias), query.k + 1);
   }

@@ -20,8 +20,7 @@ class CodeScan {
   // must be exact.
   static std::optional<Effort> EffortWithoutGraph(const SearchOptions& options);
 
-  // Estimates whether a scan costs no more than a GraphWalk of this width. The query needs an
-  // eligible set.
+  // Estimates whether a scan costs no more than a GraphWalk of this width.
   static bool IsCheaperThanWalk(const Query& query, const Effort& effort, double width);
 
   // The re-rank margin for a scan's candidates, which may be narrower than for a walk's.
@@ -61,7 +60,7 @@ class CodeScan {
 
   float rerank_margin_ = 0;
   float farthest_ = 0;     // No farther estimate can beat the query's bound.
-  float kept_margin_ = 0;  // Without a calibration, how far past the k-th a candidate is kept.
+  float kept_margin_ = 0;  // How far past the k-th a candidate is kept.
   CandidateQueue queue_;
   SignQuery sign_query_;
   bool has_sign_query_ = false;

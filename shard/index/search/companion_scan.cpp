@@ -29,6 +29,26 @@ void CompanionScan::Reset(const Query& query, std::span<const Companion> compani
   }
 }
 
+void CompanionScan::Distrust() {
+  for (std::size_t i = 0; i < companions_.size(); ++i) found_[i].query.trusts_error = false;
+}
+
+float CompanionScan::KthEstimate(std::span<const Candidate> own) const {
+  const std::size_t k = query_->k;
+  if (companions_.empty()) return own.size() < k ? HUGE_VALF : own[k - 1].distance;
+  thread_local std::vector<float> estimates;
+  estimates.clear();
+  const auto add = [k](std::span<const Candidate> candidates) {
+    for (const Candidate& candidate : candidates.first(std::min(k, candidates.size())))
+      estimates.push_back(candidate.distance);
+  };
+  add(own);
+  for (const Found& each : found()) add(each.candidates);
+  if (estimates.size() < k) return HUGE_VALF;
+  std::ranges::nth_element(estimates, estimates.begin() + static_cast<std::ptrdiff_t>(k - 1));
+  return estimates[k - 1];
+}
+
 std::uint64_t CompanionScan::eligible_rows() const {
   std::uint64_t rows = 0;
   for (const Found& each : found()) rows += each.query.eligible_rows();
@@ -55,10 +75,12 @@ std::size_t CompanionScan::PlanForWalk(const Effort& effort, double width) {
   for (std::size_t i = 0; i < companions_.size(); ++i) {
     depths_[i] = 0;
     const Overlay* overlay = companions_[i].overlay.get();
-    if (overlay == nullptr) continue;
+    if (overlay == nullptr || !query_->trusts_error) continue;
     // A search that is given a queue size has no target, and the depth follows that alone.
     const double needed =
-        options.queue_size > 0 ? 0 : overlay->DepthFor(options.k, options.target_recall);
+        options.queue_size > 0
+            ? 0
+            : overlay->DepthFor(options.k, options.target_recall) * options.factors.familiar;
     const double depth = std::max(least, needed) * width;
     const Query& companion = found_[i].query;
     const double rows_per_vertex = static_cast<double>(companion.segment->header.rows) *

@@ -21,6 +21,8 @@ class CompanionScan {
 
   // Prepares for a new query. It and the companions must outlive the search.
   void Reset(const Query& query, std::span<const Companion> companions);
+  // For a query that has proved unfamiliar: the next runs scan every companion.
+  void Distrust();
 
   // The companions' rows that may be hits.
   std::uint64_t eligible_rows() const;
@@ -35,6 +37,8 @@ class CompanionScan {
 
   // One for each companion. Valid from Run until the next Reset.
   std::span<const Found> found() const { return std::span(found_).first(companions_.size()); }
+  // The k-th lowest estimate among those and `own`, or infinity if there are fewer.
+  float KthEstimate(std::span<const Candidate> own) const;
   // The candidates among those whose estimate is at most `distance`.
   std::size_t CountWithin(float distance) const;
   float rerank_margin() const { return effort_.rerank_margin; }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numbers>
 
 #include "common/vector/hit.h"
 
@@ -21,29 +22,34 @@ Blend BlendOf(const Effort& effort) {
   return {static_cast<double>(effort.queue_size), effort.rerank_margin, effort.termination_slack};
 }
 
-Blend Between(const Blend& low, const Blend& high, double share) {
+Effort Rounded(const Blend& blend) {
+  return {static_cast<std::uint32_t>(std::ceil(std::min<double>(blend.queue_size, kMaxQueueSize))),
+          static_cast<float>(blend.rerank_margin), static_cast<float>(blend.termination_slack)};
+}
+
+Blend Interpolate(const Blend& low, const Blend& high, double share) {
   return {low.queue_size * std::pow(high.queue_size / low.queue_size, share),
           std::lerp(low.rerank_margin, high.rerank_margin, share),
           std::lerp(low.termination_slack, high.termination_slack, share)};
 }
 
-// Returns the effort at which the curve gives `recall`, or nothing if it cannot be relied on to.
-std::optional<Blend> EffortOnCurve(const Curve& curve, double recall) {
+// Misses fall about as fast as the queue grows, if the margin and the slack keep up with it.
+Blend Scale(const Blend& blend, double factor) {
+  const double growth = std::log(factor);
+  return {blend.queue_size * factor, std::max(0.0, blend.rerank_margin + growth / 2),
+          blend.termination_slack * std::max(0.0, 1 + growth)};
+}
+
+// Returns the effort at which the curve, which is not empty, gives `recall`.
+Blend EffortOnCurve(const Curve& curve, double recall) {
   const auto high =
       std::ranges::find_if(curve, [&](const auto& point) { return point.recall >= recall; });
-  if (high == curve.end()) {
-    if (curve.empty() || curve.back().recall < EffortTable::kExtensibleRecall || recall >= 1)
-      return {};
-    // Near the end of a curve, misses fall at least as fast as the queue grows.
-    const double factor = (1 - curve.back().recall) / (1 - recall);
-    const Blend top = BlendOf(curve.back().effort);
-    return Blend{top.queue_size * factor, top.rerank_margin + std::log(factor) / 2,
-                 top.termination_slack * (1 + std::log(factor))};
-  }
+  if (high == curve.end())
+    return Scale(BlendOf(curve.back().effort), (1 - curve.back().recall) / (1 - recall));
   if (high == curve.begin()) return BlendOf(high->effort);
   const auto low = high - 1;
-  return Between(BlendOf(low->effort), BlendOf(high->effort),
-                 (recall - low->recall) / (high->recall - low->recall));
+  return Interpolate(BlendOf(low->effort), BlendOf(high->effort),
+                     (recall - low->recall) / (high->recall - low->recall));
 }
 
 // Returns the index in kMeasuredK of the first value that is at least `k`, or of the last.
@@ -54,23 +60,50 @@ std::size_t CurveAbove(std::uint32_t k) {
 
 }  // namespace
 
+double ChanceBeyond(float margin) { return std::erfc(margin / std::numbers::sqrt2) / 2; }
+
+float MarginForChance(double chance) {
+  float low = 0;
+  float high = 8;
+  while (high - low > 0.01F) {
+    const float middle = (low + high) / 2;
+    (ChanceBeyond(middle) > chance ? low : high) = middle;
+  }
+  return low;
+}
+
+Effort Effort::Cautious(std::uint32_t k, double recall) {
+  // For a recall of 0.95. Queries that resemble the rows need about a tenth of this.
+  constexpr double kQueueSize = 256;
+  constexpr double kQueuePlacesPerHit = 3;
+  // A candidate that the margin leaves out is near the k-th, so few of them would have been hits.
+  constexpr double kChancePerMissed = 2;
+  const double missed = 1 - recall;
+  const double queue_size = (kQueueSize + kQueuePlacesPerHit * k) * std::pow(0.05 / missed, 0.75);
+  return Rounded({std::max<double>(queue_size, k), MarginForChance(kChancePerMissed * missed), 0});
+}
+
+Effort Effort::Between(const Effort& low, const Effort& high, double share) {
+  return Rounded(Interpolate(BlendOf(low), BlendOf(high), share));
+}
+
+Effort Effort::Scaled(double factor) const {
+  return factor == 1 ? *this : Rounded(Scale(BlendOf(*this), factor));
+}
+
 std::optional<Effort> EffortTable::ForRecall(bool estimates, std::uint32_t k, double recall) const {
   const auto& curves = curves_[estimates ? 1 : 0];
+  if (recall >= 1 || std::ranges::any_of(curves, &Curve::empty)) return {};
   const std::size_t above = CurveAbove(k);
-  std::optional<Blend> blend = EffortOnCurve(curves[above], recall);
-  if (!blend) return {};
+  Blend blend = EffortOnCurve(curves[above], recall);
   if (k > kMeasuredK[above]) {
-    blend->queue_size *= static_cast<double>(k) / kMeasuredK[above];
+    blend.queue_size *= static_cast<double>(k) / kMeasuredK[above];
   } else if (k < kMeasuredK[above]) {
-    const std::optional<Blend> below = EffortOnCurve(curves[above - 1], recall);
-    if (!below) return {};
     const double low_k = kMeasuredK[above - 1];
-    blend = Between(*below, *blend, std::log(k / low_k) / std::log(kMeasuredK[above] / low_k));
+    blend = Interpolate(EffortOnCurve(curves[above - 1], recall), blend,
+                        std::log(k / low_k) / std::log(kMeasuredK[above] / low_k));
   }
-  if (blend->queue_size > kMaxQueueSize) return {};
-  return Effort{static_cast<std::uint32_t>(std::ceil(blend->queue_size)),
-                static_cast<float>(blend->rerank_margin),
-                static_cast<float>(blend->termination_slack)};
+  return Rounded(blend);
 }
 
 Effort EffortTable::ForQueueSize(bool estimates, std::uint32_t k, std::uint32_t queue_size) const {

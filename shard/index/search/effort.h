@@ -20,7 +20,18 @@ struct Effort {
   // with 0.1, it expands the candidates that are at most 10% farther than its k-th. A query whose
   // nearest neighbours stand out then stops early.
   float termination_slack = 0;
+
+  // The effort for a query that no calibration speaks for. It relies only on the target recall.
+  static Effort Cautious(std::uint32_t k, double recall);
+  // The effort at `share` of the way from `low` to `high`.
+  static Effort Between(const Effort& low, const Effort& high, double share);
+  // An effort with `factor` times the queue, which should miss about that many times less.
+  Effort Scaled(double factor) const;
 };
+
+// The chance that a normally distributed error exceeds a re-rank margin, and the inverse of that.
+double ChanceBeyond(float margin);
+float MarginForChance(double chance);
 
 // Turns a target recall into an Effort, from measurements that the build made on the segment's own
 // rows. It holds one calibration curve, of recall against effort, for each k in kMeasuredK and each
@@ -30,8 +41,6 @@ class EffortTable {
   static constexpr std::array<std::uint32_t, 3> kMeasuredK = {1, 10, 100};
   // The build stops measuring a curve once it reaches this recall.
   static constexpr float kTopRecall = 0.995F;
-  // A curve that reaches this recall may be extrapolated past its last point.
-  static constexpr float kExtensibleRecall = 0.98F;
 
   // One measurement. The struct is stored in segment files as it is.
   struct Point {
@@ -43,7 +52,8 @@ class EffortTable {
 
   Curve& curve(bool estimates, std::size_t k_index) { return curves_[estimates ? 1 : 0][k_index]; }
 
-  // Interpolates the effort that gives `recall`, or returns nothing if that needs an exact search.
+  // Interpolates the effort that gives `recall`, or extrapolates it past the end of the curves. It
+  // returns nothing for a recall of 1, which needs an exact search.
   std::optional<Effort> ForRecall(bool estimates, std::uint32_t k, double recall) const;
   // Returns the effort for a queue size that the user chose, with the re-rank margin that the
   // calibration paired with such a queue, and no early termination.

@@ -10,22 +10,24 @@ namespace {
 constexpr std::size_t kNavigationQueueSize = 4;
 // A walk that sets its own depth stays within this factor of the effort's queue size.
 constexpr std::size_t kDepthSpread = 3;
+// A deep walk scores this many evenly spaced vertices for each place in its queue.
+constexpr std::size_t kStartsPerQueuePlace = 4;
 // For the WorkSlicer. A long queue adds to it, since each new candidate is sorted in.
 constexpr std::size_t kStepsPerExpansion = 128;
 
 }  // namespace
 
-void GraphWalk::Reset(const Query& query, const Effort& effort) {
+void GraphWalk::Reset(const Query& query) {
   query_ = &query;
   segment_ = query.segment;
-  effort_ = effort;
   unscored_.Reset(segment_->codes.data(), segment_->quantizer->code_bytes());
   status_ = {};
   codes_scored_ = 0;
   cache_counts_ = {};
 }
 
-void GraphWalk::Start(double width, std::size_t listed) {
+void GraphWalk::Start(const Effort& effort, double width, std::size_t listed) {
+  effort_ = effort;
   const SegmentHeader& header = segment_->header;
   const std::size_t k = query_->k;
   const auto widen = [width](std::size_t count) {
@@ -47,6 +49,8 @@ void GraphWalk::Start(double width, std::size_t listed) {
   seen_.Reset(std::min<std::uint64_t>(header.rows, depth * header.degree * 3 / 4));
   if (query_->hidden != kNoVertex) seen_.Insert(query_->hidden);
   for (const std::uint32_t entry : entry_vertices_) Discover(entry);
+  if (effort_.queue_size >= kDeepWalk && query_->options->tuning.rerank_ratio == 0)
+    DiscoverEvenly(kStartsPerQueuePlace * effort_.queue_size);
 }
 
 void GraphWalk::Advance(PendingReads& reads) {
@@ -144,6 +148,25 @@ void GraphWalk::FindEntryVertices() {
   for (const Candidate& point : queue_.items()) {
     entry_vertices_.push_back(navigation.vertices[point.vertex]);
   }
+}
+
+// Vertices are numbered by locality, so every cluster gets its share of these. Each is the first
+// eligible one of its range, if there is one early on.
+void GraphWalk::DiscoverEvenly(std::size_t count) {
+  constexpr std::uint64_t kMostTried = 32;
+  const std::uint64_t rows = segment_->header.rows;
+  const std::uint64_t stride = std::max<std::uint64_t>(rows / count, 1);
+  const RowSet* eligible = query_->eligible;
+  for (std::uint64_t first = 0; first < rows; first += stride) {
+    const std::uint64_t end = std::min(rows, first + std::min(stride, kMostTried));
+    auto vertex = static_cast<std::uint32_t>(first);
+    while (eligible != nullptr && vertex < end && !eligible->Contains(vertex)) ++vertex;
+    if (vertex == end) continue;
+    *unscored_.incoming() = vertex;
+    unscored_.Add(1, seen_);
+    ScoreDiscovered(false);
+  }
+  ScoreDiscovered(true);
 }
 
 // Returns how many of the nearest candidates must be expanded, given those found so far. With an

@@ -21,13 +21,17 @@ namespace gorgeous {
 // the graph cache where possible, and otherwise from blocks that the walk requests.
 class GraphWalk {
  public:
+  // A walk of this depth is for a query that the graph serves badly, and may be caught in one
+  // cluster. So it also starts from vertices all over the segment.
+  static constexpr std::size_t kDeepWalk = 192;
+
   // Prepares for a new query, which must outlive the walk, and clears the status and the counters.
-  void Reset(const Query& query, const Effort& effort);
+  void Reset(const Query& query);
 
   // Begins a walk that looks for `width` times k vertices. A filter needs a width above 1: if it
   // passes 10% of the rows, the walk keeps ten times as many candidates. It will also list
   // up to `listed` vertices in nearest().
-  void Start(double width, std::size_t listed = 0);
+  void Start(const Effort& effort, double width, std::size_t listed = 0);
 
   // Expands candidates until the rest need lists from disk, and adds those blocks to `reads`. The
   // walk is over if that leaves `reads` empty and the status is OK.
@@ -59,6 +63,7 @@ class GraphWalk {
  private:
   void SwapWithSpareSet();
   void FindEntryVertices();
+  void DiscoverEvenly(std::size_t count);
   std::size_t Depth();
   void ExpandCachedCandidates();
   void RequestLists(PendingReads& reads);

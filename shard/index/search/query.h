@@ -4,6 +4,7 @@
 #include <cmath>
 #include <cstdint>
 #include <mutex>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -32,8 +33,7 @@ struct QueryExtras {
   std::span<const Companion> companions;
 };
 
-// One query, made ready for one segment: the input that every stage of its search reads and none
-// changes.
+// One query, made ready for one segment: the input that every stage of its search reads.
 struct Query {
   // Replaces the contents and keeps the allocations. `in` and `with` must outlive the search.
   void Reset(const SegmentData& in, std::span<const float> vector, const SearchOptions& with,
@@ -43,6 +43,7 @@ struct Query {
     k = with.k;
     eligible = with.eligible.get();
     hidden = extras.hidden;
+    trusts_error = true;
     bound = extras.bound;
     estimates = with.estimate_distances && in.has_graph() && !in.ids.empty();
     own_values.assign(vector.begin(), vector.end());
@@ -57,6 +58,7 @@ struct Query {
       in.quantizer->Prepare(values, own_prepared);
       prepared = &own_prepared;
     }
+    own_code_error_.reset();
   }
 
   // Makes it the same query as `other`, which must outlive the search, for another segment with the
@@ -68,12 +70,14 @@ struct Query {
     k = other.k;
     eligible = own_eligible;
     hidden = kNoVertex;
+    trusts_error = true;
     bound = own_bound;
     estimates = false;
     values = other.values;
     norm = other.norm;
     estimate_bias = in.estimate_error.bias * EstimateError::BiasUnit(in.header.metric, norm);
     prepared = other.prepared;
+    own_code_error_.reset();
   }
 
   std::uint64_t eligible_rows() const {
@@ -83,17 +87,23 @@ struct Query {
   // The standard deviation of the quantizer's error, for a vertex at about `distance`.
   float ErrorDeviation(float distance) const {
     const EstimateError& error = segment->estimate_error;
-    return error.deviation *
+    return error.deviation * prepared->error_scale *
            error.DeviationUnit(segment->header.metric, norm, distance + estimate_bias);
   }
+
+  // How much more than `estimate_bias` an estimate may exceed this exact distance. A code leaves
+  // something out, and so even a vector's own code is some way from it. The error of rows that
+  // nearly equal the query approaches that, and not the error that was measured on neighbours.
+  float ExtraBias(float distance) const;
 
   // The estimate past which a vertex is very likely farther than `bound`.
   float FarthestEstimate(float rerank_margin) const {
     // The calibration does not measure the hits that a bound loses, so the margin around one is at
     // least this many standard deviations, whatever the effort.
     constexpr float kMinMarginAtBound = 2.5F;
+    if (!trusts_error) return HUGE_VALF;
     if (std::isinf(bound)) return bound;
-    return bound + estimate_bias +
+    return bound + estimate_bias + ExtraBias(bound) +
            std::max(rerank_margin, kMinMarginAtBound) * ErrorDeviation(bound);
   }
 
@@ -111,6 +121,9 @@ struct Query {
   // Whether hits may carry estimated distances. That needs a calibration, and the ids in memory to
   // name an unread hit.
   bool estimates = false;
+  // False once the query has proved unfamiliar. The re-ranking then measures the error itself, and
+  // nothing is ruled out by its estimate before.
+  bool trusts_error = true;
   std::span<const float> values;  // Normalised.
   float norm = 0;
   float estimate_bias = 0;  // How far its estimates exceed exact distances, on average.
@@ -118,6 +131,10 @@ struct Query {
   // What `values` and `prepared` point to, unless they are shared with another search.
   std::vector<float> own_values;
   PreparedQuery own_prepared;
+
+ private:
+  // The error of the query's estimated distance to itself. Few searches need it.
+  mutable std::optional<float> own_code_error_;
 };
 
 }  // namespace gorgeous

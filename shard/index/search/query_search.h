@@ -17,6 +17,9 @@ namespace gorgeous {
 // with a GraphWalk or a CodeScan, and then those of any companions with a CompanionScan. In the
 // second, a Reranker gives the best candidates exact distances.
 //
+// If the candidates show that the query is unfamiliar (see Familiarity), the first stage is run
+// again with more effort.
+//
 // It does no I/O itself, so one thread can interleave many searches. Its owner drives it:
 //
 //   search.Start(segment, query, options, effort);
@@ -57,13 +60,19 @@ class QuerySearch {
 
  private:
   void StartFirstStage(double width);
-  void ScanCodes();
+  void ScanCodes(const Effort& effort);
   void Walk();
   void FailAt(const BlockRequest& request, Status error);
-  void StartReranking(std::span<const Candidate> candidates);
+  float UnfamiliarityOf(std::span<const Candidate> candidates) const;
+  bool ChooseEffort(std::span<const Candidate> candidates);
+  void StartReranking(std::span<const Candidate> candidates, const Effort& effort);
 
   Query query_;
-  Effort effort_;
+  Effort familiar_effort_;
+  Effort effort_;           // That of the latest first stage, as is the width.
+  double least_width_ = 1;  // What the share of eligible rows calls for.
+  double width_ = 1;
+  bool has_final_effort_ = false;
   bool walking_ = false;  // False once the re-ranking has started.
   std::uint32_t codes_scanned_ = 0;
   Status status_;

@@ -10,6 +10,8 @@ namespace {
 
 // Bounds a round, so that one query with a large k does not take the whole disk queue.
 constexpr std::size_t kMaxReadsPerRound = 64;
+// No error is expected to exceed this many standard deviations.
+constexpr float kWidestMargin = 6;
 
 }  // namespace
 
@@ -29,6 +31,7 @@ Reranker::Source& Reranker::AddSource(const Query& query) {
   if (source_count_ == sources_.size()) sources_.emplace_back();
   Source& source = sources_[source_count_++];
   source.query = &query;
+  source.candidates = {};
   source.exact.Reset(k_ + 1);  // The runner-up tells how near the k-th is to losing its place.
   return source;
 }
@@ -37,6 +40,11 @@ void Reranker::Start(std::span<const Candidate> candidates, const Effort& effort
   sources_[0].candidates = candidates;
   sources_[0].rerank_margin = effort.rerank_margin;
   queue_size_ = effort.queue_size;
+  if (query_->trusts_error) return;
+  constexpr float kStepsOfResolution = 200;
+  observed_.Reset(candidates.empty() ? 0
+                                     : (candidates.back().distance - candidates.front().distance) /
+                                           kStepsOfResolution);
 }
 
 void Reranker::AddCompanion(const Query& query, std::span<const Candidate> candidates,
@@ -71,6 +79,10 @@ void Reranker::Advance(PendingReads& reads) {
   bool progressed = true;
   while (progressed && reads.empty()) {
     UpdateRanking();
+    if (!query_->trusts_error) {
+      progressed = RerankByObservedError(reads);
+      continue;
+    }
     progressed = query_->estimates && RerankNearBoundary(reads);
     if (first_exact == source_count_) continue;
     progressed |= RerankTopK(first_exact, reads);
@@ -140,10 +152,12 @@ void Reranker::UpdateRanking() {
     if (source.candidates.empty()) continue;
     const std::size_t sorted = ranking_.size();
     const float farthest = source.query->FarthestEstimate(source.rerank_margin);
+    const bool is_observed = !query_->trusts_error && observed_.lacking() == 0;
+    const float bias = is_observed ? observed_.bias() : source.query->estimate_bias;
     for (const Candidate& candidate : source.candidates) {
       if (candidate.distance > farthest) break;
       if (source.reranked.Contains(candidate.vertex)) continue;
-      ranking_.push_back({candidate.distance - source.query->estimate_bias, candidate.vertex, i});
+      ranking_.push_back({candidate.distance - bias, candidate.vertex, i});
     }
     if (sorted == 0 || sorted == ranking_.size()) continue;
     merged_.resize(ranking_.size());
@@ -151,6 +165,48 @@ void Reranker::UpdateRanking() {
                        merged_.begin(), {}, &Ranked::distance, &Ranked::distance);
     std::swap(ranking_, merged_);
   }
+}
+
+// Reads the nearest candidates until they have shown the error, and then those that may be hits.
+bool Reranker::RerankByObservedError(PendingReads& reads) {
+  bool any = false;
+  if (std::size_t lacking = observed_.lacking(); lacking > 0) {
+    for (std::size_t i = 0; i < ranking_.size() && lacking > 0; ++i) {
+      if (!Rerank(ranking_[i], reads)) continue;
+      any = true;
+      --lacking;
+    }
+    return any;
+  }
+  // Coarse codes leave many candidates just past any margin. So those that stay unread are chosen
+  // by the hits that they are expected to hold: this many for each of the k, at a margin of 0.
+  constexpr double kMissedAtNoMargin = 0.2;
+  const float deviation = observed_.deviation();
+  const float kth =
+      std::min(query_->bound, ranking_.size() < k_ ? HUGE_VALF : ranking_[k_ - 1].distance);
+  double allowed =
+      kMissedAtNoMargin * static_cast<double>(k_) * 2 * ChanceBeyond(sources_[0].rerank_margin);
+  // Each of several shards may leave out so much, and the others' hits make up most of the k.
+  if (kth == query_->bound) allowed /= 4;
+  std::size_t end = ranking_.size();
+  for (; end > 0 && ranking_[end - 1].distance > kth; --end) {
+    const Ranked& ranked = ranking_[end - 1];
+    if (ranked.unread_vertex == kNoVertex || ranked.distance >= kth + kWidestMargin * deviation)
+      continue;
+    allowed -= ChanceBeyond((ranked.distance - kth) / deviation);
+    if (allowed < 0) break;
+  }
+  for (const Ranked& ranked : std::span(ranking_).first(end)) any |= Rerank(ranked, reads);
+  return any;
+}
+
+void Reranker::Observe(const Source& source, std::uint32_t vertex, float distance) {
+  float estimate = 0;
+  source.query->ScoreCodes(std::span(&vertex, 1), &estimate);
+  const std::span<const Candidate> candidates = source.candidates;
+  // A block also holds rows that are no candidates, and whose errors may be of another size.
+  if (!candidates.empty() && estimate <= candidates.back().distance)
+    observed_.Add(estimate, distance);
 }
 
 bool Reranker::RerankTopK(std::uint32_t first_source, PendingReads& reads) {
@@ -166,8 +222,9 @@ bool Reranker::RerankWithinMargin(std::uint32_t first_source, PendingReads& read
   const float kth = ranking_[k_ - 1].distance;
   bool any = false;
   for (std::uint32_t source = first_source; source < source_count_; ++source) {
+    const Query& query = *sources_[source].query;
     const float limit =
-        kth + sources_[source].rerank_margin * sources_[source].query->ErrorDeviation(kth);
+        kth + query.ExtraBias(kth) + sources_[source].rerank_margin * query.ErrorDeviation(kth);
     for (std::size_t i = k_; i < ranking_.size() && ranking_[i].distance <= limit; ++i) {
       if (ranking_[i].source == source) any |= Rerank(ranking_[i], reads);
     }
@@ -225,7 +282,9 @@ void Reranker::UseVector(Source& source, std::uint32_t vertex, std::int64_t id,
     ToFloats(header.stored_type, vector, floats_);
     values = floats_.data();
   }
-  source.exact.Offer({id, Distance(header.metric, query_->values, values), vertex});
+  const float distance = Distance(header.metric, query_->values, values);
+  source.exact.Offer({id, distance, vertex});
+  if (!query_->trusts_error) Observe(source, vertex, distance);
 }
 
 }  // namespace gorgeous

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "shard/index/search/candidate_queue.h"
+#include "shard/index/search/observed_error.h"
 #include "shard/index/search/pending_reads.h"
 #include "shard/index/search/query.h"
 #include "shard/index/search/top_hits.h"
@@ -61,6 +62,8 @@ class Reranker {
   Source& AddSource(const Query& query);
   void RerankFixedShare(float ratio, PendingReads& reads);
   void UpdateRanking();
+  bool RerankByObservedError(PendingReads& reads);
+  void Observe(const Source& source, std::uint32_t vertex, float distance);
   // Each of these re-ranks or requests a part of `ranking_`, and returns whether any of that part
   // lacked an exact distance. Sources before `first_source` are left alone.
   bool RerankTopK(std::uint32_t first_source, PendingReads& reads);
@@ -79,6 +82,7 @@ class Reranker {
   std::vector<Ranked> ranking_;  // The exact hits merged with the other candidates, nearest first.
   std::vector<Ranked> merged_;   // Scratch space for that.
   std::vector<float> floats_;    // Scratch space for a vector that is stored in a narrower type.
+  ObservedError observed_;       // Only for a query that does not trust the measured error.
   CacheCounts cache_counts_;
 };
 

@@ -85,7 +85,7 @@ TEST_F(DamageTest, AQuantizerWithAnOutOfRangeCoordinateFailsTheOpen) {
 
 TEST_F(DamageTest, ALaterVersionAsksForAnUpgrade) {
   Flip(offsetof(SegmentHeader, version));
-  EXPECT_TRUE(Fails(Segment::Open(index_.path()), Code::kFailedPrecondition, "version 17"));
+  EXPECT_TRUE(Fails(Segment::Open(index_.path()), Code::kFailedPrecondition, "version 18"));
 }
 
 TEST_F(DamageTest, ATruncatedFileFailsTheOpenAndTheSearch) {

@@ -1,5 +1,6 @@
 #include "tests/shard/index/fixture.h"
 
+#include <future>
 #include <numeric>
 
 namespace gorgeous::test {
@@ -28,6 +29,15 @@ TestIndex::TestIndex(const Space& space, std::vector<float> rows, const BuildOpt
 std::vector<QueryResult> TestIndex::Search(const std::vector<float>& queries,
                                            const SearchOptions& options) {
   return Must(engine_.Search(segment_, queries, options));
+}
+
+std::vector<QueryResult> TestIndex::SearchWithin(const std::vector<float>& queries, float bound) {
+  std::promise<Result<std::vector<QueryResult>>> answer;
+  engine_.Submit({.segment = segment_,
+                  .queries = queries,
+                  .done = [&](auto results) { answer.set_value(std::move(results)); },
+                  .bounds = std::vector(queries.size() / space_.dimension, bound)});
+  return Must(answer.get_future().get());
 }
 
 std::vector<Hits> TestIndex::Exact(const std::vector<float>& queries, std::size_t k) const {

@@ -38,6 +38,7 @@ class TestIndex {
 
   std::vector<QueryResult> Search(const std::vector<float>& queries,
                                   const SearchOptions& options = {});
+  std::vector<QueryResult> SearchWithin(const std::vector<float>& queries, float bound);
   std::vector<Hits> Exact(const std::vector<float>& queries, std::size_t k) const;
 
   // Searches, and compares the hits with `exact`, which may hold more than options.k a query.
