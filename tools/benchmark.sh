@@ -20,7 +20,8 @@ make_environment venv-data numpy faiss-cpu matplotlib pyyaml ./thrift/python
 # These experiments have no peers, and make their set from random numbers.
 if [[ $* != isolation && $* != failures ]]; then
   tools/install-packages.sh benchmark
-  make_environment venv-data onnxruntime 'tokenizers<1' huggingface_hub opencv-python-headless
+  make_environment venv-data onnxruntime 'tokenizers<1' huggingface_hub safetensors \
+    opencv-python-headless
   # It pins an old numpy.
   make_environment venv-diskann diskannpy==0.7.0
 fi

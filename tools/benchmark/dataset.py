@@ -8,6 +8,9 @@ import numpy as np
 
 K = 10
 TRUTH_DEPTH = 100
+# Their queries come from another distribution than their rows. They are searched by inner product,
+# and have a sample of further queries, from which a system may learn.
+UNLIKE_SETS = ("attention", "tokens")
 
 
 def cache_folder() -> Path:
@@ -23,8 +26,10 @@ def map_matrix(path: Path, dtype: str, matrices_before: int = 0) -> np.ndarray:
     return np.memmap(path, dtype, "r", 8 + matrices_before * rows * columns * 4, (rows, columns))
 
 
-def exact_neighbours(base: np.ndarray, queries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each query's nearest rows, and their squared Euclidean distances."""
+def exact_neighbours(
+    base: np.ndarray, queries: np.ndarray, metric: str = "l2"
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each query's nearest rows, and their distances: squared, or under ip the negated product."""
     wide = base.astype(np.float64)
     norms = np.einsum("ij,ij->i", wide, wide)
     ids = np.empty((len(queries), TRUTH_DEPTH), "<i4")
@@ -32,16 +37,18 @@ def exact_neighbours(base: np.ndarray, queries: np.ndarray) -> tuple[np.ndarray,
     for numbers in np.array_split(np.arange(len(queries)), 40):
         batch = queries[numbers].astype(np.float64)
         for number, query, dots in zip(numbers, batch, batch @ wide.T, strict=True):
-            squared = norms - 2 * dots + query @ query
-            near = np.flatnonzero(squared <= np.partition(squared, TRUTH_DEPTH)[TRUTH_DEPTH])
-            ids[number] = near[np.argsort(squared[near], kind="stable")][:TRUTH_DEPTH]
-            distances[number] = squared[ids[number]]
+            to_rows = -dots if metric == "ip" else norms - 2 * dots + query @ query
+            near = np.flatnonzero(to_rows <= np.partition(to_rows, TRUTH_DEPTH)[TRUTH_DEPTH])
+            ids[number] = near[np.argsort(to_rows[near], kind="stable")][:TRUTH_DEPTH]
+            distances[number] = to_rows[ids[number]]
     return ids, distances
 
 
-def write_truth(path: Path, ids: np.ndarray, vectors: np.ndarray, queries: np.ndarray) -> None:
+def write_truth(
+    path: Path, ids: np.ndarray, vectors: np.ndarray, queries: np.ndarray, metric: str = "l2"
+) -> None:
     """Writes each query's exact neighbours among the points with these `ids` and `vectors`."""
-    places, distances = exact_neighbours(vectors, queries)
+    places, distances = exact_neighbours(vectors, queries, metric)
     path.write_bytes(matrix_bytes(ids.astype("<i4")[places]) + distances.tobytes())
 
 
@@ -60,6 +67,14 @@ class Dataset:
     @property
     def query_file(self) -> Path:
         return self.folder / "queries.fbin"
+
+    @property
+    def sample_file(self) -> Path:
+        return self.folder / "sample.fbin"
+
+    @property
+    def metric(self) -> str:
+        return "ip" if self.name in UNLIKE_SETS else "l2"
 
     @property
     def truth_file(self) -> Path:
@@ -81,9 +96,11 @@ class Dataset:
         right = np.where(distances <= distances[:, K - 1 : K], ids, -2)
         return float((found[:, :K, None] == right[:, None, :]).any(axis=2).mean())
 
-    def write(self, base: np.ndarray, queries: np.ndarray) -> None:
+    def write(self, base: np.ndarray, queries: np.ndarray, sample: np.ndarray | None = None) -> None:
         """Writes the set and its exact neighbours. The truth file is written last."""
         self.folder.mkdir(parents=True, exist_ok=True)
         self.base_file.write_bytes(matrix_bytes(base.astype("<f4")))
         self.query_file.write_bytes(matrix_bytes(queries.astype("<f4")))
-        write_truth(self.truth_file, np.arange(len(base)), base, queries)
+        if sample is not None:
+            self.sample_file.write_bytes(matrix_bytes(sample.astype("<f4")))
+        write_truth(self.truth_file, np.arange(len(base)), base, queries, self.metric)

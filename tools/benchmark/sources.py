@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from tools.benchmark.dataset import Dataset
+from tools.benchmark.dataset import UNLIKE_SETS, Dataset
 
 HELD_OUT = 2000
 CLUSTERS = 32
@@ -128,6 +128,16 @@ def wallpaper_descriptors() -> np.ndarray:
     return np.random.default_rng(1).permutation(np.vstack(descriptors))
 
 
+def language_model_vectors(name: str) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and the queries of one of UNLIKE_SETS. The model reads WordNet's examples."""
+    from tools.benchmark.language_model import LanguageModel
+
+    sentences = [passage["text"] for passage in wordnet() if passage["source"] == "example"]
+    random.Random(3).shuffle(sentences)
+    model = LanguageModel(sentences)
+    return model.token_set(HELD_OUT) if name == "tokens" else model.attention_set(50_000, HELD_OUT)
+
+
 def synthetic_vectors(rows: int) -> np.ndarray:
     """Points of 128 dimensions that lie near a space of 16, as embeddings lie near a small one."""
     random_numbers = np.random.default_rng(1)
@@ -163,6 +173,10 @@ def obtain(name: str) -> Dataset:
     elif name == "synthetic":
         vectors = synthetic_vectors(HELD_OUT + 50_000)
         data.write(vectors[HELD_OUT:], vectors[:HELD_OUT])
+    elif name in UNLIKE_SETS:
+        base, asked = language_model_vectors(name)
+        queries, sample = np.split(asked, 2)
+        data.write(base, queries, sample)
     elif name == "photos":
         descriptors = wallpaper_descriptors()
         data.write(descriptors[HELD_OUT : HELD_OUT + 1_000_000], descriptors[:HELD_OUT])
