@@ -19,6 +19,8 @@ DEFINE_uint32(max_point_calls, gorgeous::coordinator::kDefaultMaxPointCalls,
               "Writes of points under way, and as many reads, past which more are refused");
 DEFINE_string(replace_after, "10m",
               "How long a node may be away before its replicas are made again elsewhere");
+DEFINE_bool(measure_recall, true,
+            "Keep a sample of queries in memory, to measure their recall and correct it");
 DEFINE_string(etcd, "", "HOST:PORT[,...] of etcd, to share a catalog with other coordinators");
 DEFINE_string(etcd_prefix, "/gorgeous", "What this cluster's keys in etcd start with");
 DEFINE_string(etcd_ca, "", "The authorities that sign etcd's certificates; turns TLS to it on");
@@ -56,6 +58,7 @@ Result<std::function<Status()>> Prepare() {
   const auto replace_after = ParseDuration(FLAGS_replace_after, std::chrono::days(365));
   RETURN_IF_ERROR(replace_after.status().In("--replace-after"));
   options.service.replace_after = *replace_after;
+  options.service.measures_recall = FLAGS_measure_recall;
   ASSIGN_OR_RETURN(options.ports, PortOptionsFromFlags(FLAGS_data, FLAGS_port, FLAGS_threads));
   if (options.ports.keyring.Has(Role::kPeer) && !options.ports.keyring.Has(Role::kAdmin)) {
     return Status(Code::kInvalidArgument,

@@ -74,6 +74,8 @@ JsonObject ToJson(const api::CollectionInfo& collection) {
       .Add("aliases", collection.aliases)
       .Add("centroids", collection.centroids)
       .Add("imbalance", collection.imbalance)
+      .Add("measured_recall", collection.__isset.measured_recall ? collection.measured_recall : NAN)
+      .Add("target_recall", collection.__isset.target_recall ? collection.target_recall : NAN)
       // As text, since JavaScript would round it.
       .Add("collection_id", std::to_string(collection.collection_id));
   std::vector<JsonObject> shards;

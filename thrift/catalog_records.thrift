@@ -67,6 +67,13 @@ struct ShardRecord {
   8: bool may_hold_duplicates
 }
 
+/** What measuring a collection's recall has shown its searches to need. Each factor is 1 at first. */
+struct CorrectionRecord {
+  1: double familiar_effort
+  2: double unfamiliar_effort
+  3: double routing_breadth
+}
+
 struct CollectionRecord {
   1: string name
   2: i64 id
@@ -82,6 +89,9 @@ struct CollectionRecord {
   12: list<ShardRecord> shards
   /** Names the records of its router. 0 if it has none. */
   13: i64 router_id
+  /** Set while points are still to be moved to where its first router places them. */
+  14: optional bool relocating
+  15: optional CorrectionRecord correction
 }
 
 struct AliasRecord {

@@ -243,6 +243,13 @@ struct CollectionInfo {
   7: double imbalance
   /** Stays the same for the collection's life, and differs from that of any other of its name. */
   8: i64 collection_id
+  /**
+   * The recall that a sample of recent searches gets now. Unset until one has been measured. Only
+   * searches that have a target recall are sampled.
+   */
+  9: optional double measured_recall
+  /** The mean target recall of that sample. */
+  10: optional double target_recall
 }
 
 struct CreateCollectionRequest {
@@ -550,6 +557,12 @@ struct BeginImportRequest {
   3: optional i64 expected_rows
   /** With `create_config`: fail with ALREADY_EXISTS if a collection or an alias has the name. */
   4: optional bool only_if_new
+  /**
+   * Queries like those that searches will ask. The index is tuned to them, which pays if they are
+   * unlike the stored vectors. Later merges and jobs go on using them. At most 4,096, and 8 MiB as
+   * float32.
+   */
+  5: optional Vectors sample_queries
 }
 
 struct BeginImportReply {
@@ -595,6 +608,8 @@ struct RebuildRequest {
   2: optional i32 shard
   /** The collection's budget from now on. Cannot be combined with `shard`. */
   3: optional MemoryBudget memory
+  /** As in BeginImportRequest. They replace any that were given before. */
+  4: optional Vectors sample_queries
 }
 
 struct RebuildReply {

@@ -93,17 +93,25 @@ struct SearchShardsRequest {
   12: optional double max_distance
   /** Empty, or for each query a little-endian f32 past which hits may be left out. */
   13: binary bounds
+  /** These multiply the effort of a target recall, for familiar queries and for the others. */
+  14: double familiar_effort = 1
+  15: double unfamiliar_effort = 1
+  /** Searches every query as an unfamiliar one, and so relies on no calibration. */
+  16: bool distrusts_calibration
+  /** It measures the cluster's own searches: it runs at low priority, and its hits have details. */
+  17: bool measures
 }
 
 struct SearchShardsReply {
   /**
    * The merged top k of the shards that did not fail. For each query, little-endian: u64 pages
-   * read, u32 number of hits, u32 flags (1: estimated, 2: details), then each hit's i64 id and f32
-   * distance. With details, which string ids and payloads need, each hit's key and payload follow,
-   * both as a u32 length and bytes.
+   * read, u32 number of hits, u32 flags (1: estimated, 2: details, 4: unfamiliar), then each hit's
+   * i64 id and f32 distance. With details, which string ids and payloads need, each hit's key and
+   * payload follow, both as a u32 length and bytes, and its u16 shard.
    */
   1: binary results
   2: list<gorgeous.ShardFailure> failures
+  3: i64 codes_scored
 }
 
 // ---- The log ----
@@ -272,6 +280,23 @@ struct CountShardsRequest {
 
 struct CountShardsReply {
   1: i64 points
+}
+
+/**
+ * Reads the vectors of one shard's points numbered `first`, `first + stride` and so on, up to about
+ * 4 MiB. The numbering follows how they are stored, and so changes with writes and merges.
+ */
+struct SampleVectorsRequest {
+  100: Envelope envelope
+  2: i64 collection_id
+  3: list<ShardVersion> shards
+  4: i64 first
+  5: i64 stride
+}
+
+struct SampleVectorsReply {
+  /** In the collection's element type. Empty past the last point. */
+  1: binary vectors
 }
 
 // ---- Snapshots: a replica at one moment, to be copied, checked or backed up ----
@@ -469,6 +494,8 @@ struct BeginBuildReply {
   /** The highest id in the sources. Unset if they are empty, or have string ids. */
   1: optional i64 highest_id
   2: list<PartitionSize> partitions
+  /** The sample queries that a source was built for, as float32. Empty if none was. */
+  3: binary sample_queries
 }
 
 struct PartitionRows {
@@ -507,6 +534,8 @@ struct StartBuildRequest {
   3: list<PartitionOrder> orders
   /** Whether these orders are the build's last, so that the other partitions can be deleted. */
   4: bool is_last
+  /** Empty, or queries as float32 that the new replicas are to be built for. */
+  5: binary sample_queries
 }
 
 struct StartBuildReply {}
@@ -662,6 +691,9 @@ service ShardNode {
   ListKeysReply listKeys(1: ListKeysRequest request) throws (1: gorgeous.GorgeousError error)
 
   CountShardsReply countShards(1: CountShardsRequest request)
+      throws (1: gorgeous.GorgeousError error)
+
+  SampleVectorsReply sampleVectors(1: SampleVectorsRequest request)
       throws (1: gorgeous.GorgeousError error)
 
   OpenSnapshotReply openSnapshot(1: OpenSnapshotRequest request)

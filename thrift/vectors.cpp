@@ -1,5 +1,6 @@
 #include "thrift/vectors.h"
 
+#include "common/vector/hit.h"
 #include "thrift/convert.h"
 
 namespace gorgeous {
@@ -26,6 +27,29 @@ Result<VectorsView> VectorsView::Of(const api::Vectors& vectors, std::uint32_t d
 
 void VectorsView::ToFloats(std::size_t first_row, std::span<float> out) const {
   gorgeous::ToFloats(type, data + first_row * row_bytes, out);
+}
+
+std::string PackFloats(std::span<const float> values) {
+  return {reinterpret_cast<const char*>(values.data()), values.size_bytes()};
+}
+
+std::vector<float> UnpackFloats(std::string_view bytes) {
+  std::vector<float> values(bytes.size() / sizeof(float));
+  ToFloats(ElementType::kFloat32, reinterpret_cast<const std::byte*>(bytes.data()), values);
+  return values;
+}
+
+Status CheckSampleQueries(const Space& space, std::span<const float> queries) {
+  if (queries.size() % space.dimension != 0)
+    return Error(Code::kInvalidArgument, "the sample queries are not of dimension {}",
+                 space.dimension);
+  if (const std::size_t count = queries.size() / space.dimension;
+      count > MostSampleQueries(space.dimension)) {
+    return Error(Code::kLimitExceeded,
+                 "there are {} sample queries, but the limit at dimension {} is {}", count,
+                 space.dimension, MostSampleQueries(space.dimension));
+  }
+  return CheckVectors(space, queries, "sample query", 0);
 }
 
 }  // namespace gorgeous

@@ -2,6 +2,9 @@
 
 #include <cstddef>
 #include <span>
+#include <string>
+#include <string_view>
+#include <vector>
 
 #include "common/vector/space.h"
 #include "gen/gorgeous_types.h"
@@ -21,5 +24,12 @@ struct VectorsView {
   std::size_t row_bytes = 0;
   std::size_t rows = 0;
 };
+
+// Floats as the servers send them to each other, and back.
+std::string PackFloats(std::span<const float> values);
+std::vector<float> UnpackFloats(std::string_view bytes);
+
+// Refuses a build's sample queries, as [n][dimension], if they are invalid or past their limits.
+Status CheckSampleQueries(const Space& space, std::span<const float> queries);
 
 }  // namespace gorgeous

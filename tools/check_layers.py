@@ -24,7 +24,7 @@ ORDERS = {
     "thrift": "* < client",
     "shard": "index < segment < store < server",
     "coordinator": "runtime < catalog < membership < placement < query < replication"
-    " < jobs | election < service < frontend < main.cpp",
+    " < jobs | upkeep | election < service < frontend < main.cpp",
     "tools": "output < readers < backup < load < local_cluster < command < benchmark < stress",
 }
 

@@ -20,7 +20,8 @@ struct RawJson {
 // more digits.
 class JsonObject {
  public:
-  // `value` is a bool, a number, text, RawJson, a JsonObject or a vector of those.
+  // `value` is a bool, a number, text, RawJson, a JsonObject or a vector of those. NaN becomes
+  // null.
   template <typename Value>
   JsonObject& Add(std::string_view key, const Value& value) {
     members_.append(members_.empty() ? "\"" : ", \"").append(key).append("\": ");

@@ -23,6 +23,7 @@ static_assert(sizeof(PackedQuery) == 16 && std::has_unique_object_representation
 
 constexpr std::uint32_t kEstimatedFlag = 1;
 constexpr std::uint32_t kDetailsFlag = 2;
+constexpr std::uint32_t kUnfamiliarFlag = 4;
 constexpr std::size_t kPackedHitBytes = sizeof(Hit::id) + sizeof(Hit::distance);
 
 template <typename T>
@@ -59,6 +60,7 @@ bool Unpack(std::string_view& in, MergedResults::Query& query) {
   if (in.size() / kPackedHitBytes < header.hits) return false;
   query.pages_read = header.pages_read;
   query.estimated = (header.flags & kEstimatedFlag) != 0;
+  query.unfamiliar = (header.flags & kUnfamiliarFlag) != 0;
   query.hits.resize(header.hits);
   for (Hit& hit : query.hits) {
     hit = {Take<std::int64_t>(in), Take<float>(in)};
@@ -67,7 +69,11 @@ bool Unpack(std::string_view& in, MergedResults::Query& query) {
   if ((header.flags & kDetailsFlag) == 0) return true;
   query.details.resize(header.hits);
   return std::ranges::all_of(query.details, [&](MergedResults::Detail& detail) {
-    return TakeText(in, detail.key) && TakeText(in, detail.payload);
+    if (!TakeText(in, detail.key) || !TakeText(in, detail.payload) ||
+        in.size() < sizeof(detail.shard))
+      return false;
+    detail.shard = Take<std::uint16_t>(in);
+    return true;
   });
 }
 
@@ -109,6 +115,7 @@ void MergedResults::Add(std::size_t query, Query part) {
   Query& merged = queries_[query];
   merged.pages_read += part.pages_read;
   merged.estimated |= part.estimated;
+  merged.unfamiliar |= part.unfamiliar;
   if (!merged.details.empty() || !part.details.empty()) {
     return MergeWithDetails(merged, std::move(part), k_);
   }
@@ -129,7 +136,8 @@ std::string MergedResults::Pack() const {
   for (const Query& query : queries_) {
     size += sizeof(PackedQuery) + query.hits.size() * kPackedHitBytes;
     for (const Detail& detail : query.details) {
-      size += 2 * sizeof(std::uint32_t) + detail.key.size() + detail.payload.size();
+      size += 2 * sizeof(std::uint32_t) + sizeof(detail.shard) + detail.key.size() +
+              detail.payload.size();
     }
   }
   std::string packed(size, '\0');
@@ -137,6 +145,7 @@ std::string MergedResults::Pack() const {
   for (const Query& query : queries_) {
     Put(out, PackedQuery{query.pages_read, static_cast<std::uint32_t>(query.hits.size()),
                          (query.estimated ? kEstimatedFlag : 0) |
+                             (query.unfamiliar ? kUnfamiliarFlag : 0) |
                              (query.details.empty() ? 0 : kDetailsFlag)});
     for (const Hit& hit : query.hits) {
       Put(out, hit.id);
@@ -145,6 +154,7 @@ std::string MergedResults::Pack() const {
     for (const Detail& detail : query.details) {
       PutText(out, detail.key);
       PutText(out, detail.payload);
+      Put(out, detail.shard);
     }
   }
   return packed;

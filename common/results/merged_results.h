@@ -19,6 +19,7 @@ class MergedResults {
   struct Detail {
     std::string key;      // As in common/points/point_key.h.
     std::string payload;  // Empty for none.
+    std::uint16_t shard = 0;
   };
 
   struct Query {
@@ -28,6 +29,7 @@ class MergedResults {
     // Empty, or one for each hit, as string ids and payloads need. With details, ties are ordered
     // by key, and Hit::id is not used.
     std::vector<Detail> details;
+    bool unfamiliar = false;  // Whether some segment has searched it as such.
   };
 
   MergedResults(std::size_t queries, std::uint32_t k) : queries_(queries), k_(k) {}

@@ -111,6 +111,29 @@ Status EditCollection(Catalog& catalog, const Collection& collection,
   });
 }
 
+Status ReplaceRouter(Catalog& catalog, const Collection& collection, std::int64_t router_id,
+                     std::shared_ptr<const Router> router) {
+  // Upgrading the catalog is a write of its own, which would erase the unused router.
+  if (catalog.view()->cluster().feature_level < catalog.levels().oldest)
+    return {Code::kFailedPrecondition, "the catalog is still that of an earlier release"};
+  RETURN_IF_ERROR(catalog.PutRouter(router_id, router));
+  return catalog.Update([&](const ClusterView& view, CatalogEdit& edit) -> Status {
+    ASSIGN_OR_RETURN(const CollectionPtr old, view.Refresh(collection));
+    RETURN_IF_ERROR(CheckIdle(view, old->name));
+    if (old->router_id != collection.router_id || old->partitioning != Partitioning::kSimilarity ||
+        old->shards.size() != router->shards()) {
+      return {Code::kFailedPrecondition, "the collection has changed meanwhile"};
+    }
+    const CollectionEdit replace = [&](Collection& edited) {
+      edited.relocating = edited.placed_by_id();
+      edited.router_id = router_id;
+      edited.router = router;
+      return Status();
+    };
+    return AddChange(view, *old, replace, edit);
+  });
+}
+
 Status DropCollection(Catalog& catalog, const std::string& name) {
   return catalog.Update([&](const ClusterView& view, CatalogEdit& edit) {
     ASSIGN_OR_RETURN(const CollectionPtr collection, view.Find(name));

@@ -23,6 +23,12 @@ Status CreateCollection(Catalog& catalog, const Collection& collection);
 // node that has yet to delete an earlier one of that shard, since the order would hit the new one.
 Status EditCollection(Catalog& catalog, const Collection& collection, const CollectionEdit& change);
 
+// Gives the collection another router, which no job has learned. Refused while a job runs on it, or
+// if its router or its number of shards has changed since `collection` was read. It takes two
+// writes, so no other may come between them.
+Status ReplaceRouter(Catalog& catalog, const Collection& collection, std::int64_t router_id,
+                     std::shared_ptr<const Router> router);
+
 // Refused while a job runs on the collection, or it has an alias.
 Status DropCollection(Catalog& catalog, const std::string& name);
 

@@ -50,7 +50,13 @@ Collection FromStored(const stored::CollectionRecord& in) {
                         .provisional = in.provisional,
                         .partitioning = static_cast<Partitioning>(in.partitioning),
                         .replicas = Unsigned(in.replicas),
-                        .router_id = in.router_id};
+                        .router_id = in.router_id,
+                        .relocating = in.__isset.relocating && in.relocating};
+  if (in.__isset.correction) {
+    collection.correction = {{static_cast<float>(in.correction.familiar_effort),
+                              static_cast<float>(in.correction.unfamiliar_effort)},
+                             static_cast<float>(in.correction.routing_breadth)};
+  }
   for (const stored::ShardRecord& shard : in.shards) {
     collection.shards.push_back({.generation = shard.generation,
                                  .points = Unsigned(shard.points),
@@ -190,6 +196,14 @@ std::string Encode(const Collection& collection) {
   out.partitioning = static_cast<std::int8_t>(collection.partitioning);
   out.replicas = Signed(collection.replicas);
   out.router_id = collection.router_id;
+  if (collection.relocating) out.__set_relocating(true);
+  if (const RecallCorrection& correction = collection.correction;
+      correction != RecallCorrection()) {
+    out.__isset.correction = true;
+    out.correction.familiar_effort = correction.effort.familiar;
+    out.correction.unfamiliar_effort = correction.effort.unfamiliar;
+    out.correction.routing_breadth = correction.breadth;
+  }
   for (const Shard& shard : collection.shards) {
     stored::ShardRecord& shard_out = out.shards.emplace_back();
     shard_out.generation = shard.generation;
@@ -214,6 +228,8 @@ Result<Collection> DecodeCollection(std::string_view value) {
   ASSIGN_OR_RETURN(Collection collection,
                    Decode<stored::CollectionRecord>(value, v1::DecodeCollection));
   if (const Status space = Validate(collection.space); !space.ok()) return Damaged(space.message());
+  if (!collection.correction.IsValid())
+    return Damaged("a collection's correction is past its limits");
   if (collection.shards.empty()) return Damaged("a collection has no shards");
   for (const Shard& shard : collection.shards) {
     if (shard.InSync().empty()) return Damaged("a shard has no replica in sync");

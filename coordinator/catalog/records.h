@@ -11,6 +11,7 @@
 
 #include "common/base/feature_level.h"
 #include "common/points/point_key.h"
+#include "common/vector/effort_factors.h"
 #include "common/vector/memory_budget.h"
 #include "common/vector/space.h"
 #include "coordinator/catalog/history.h"
@@ -97,6 +98,18 @@ struct Shard {
 // The values are stored, and equal those in thrift/gorgeous.thrift.
 enum class Partitioning : std::uint8_t { kHash = 1, kSimilarity = 2 };
 
+// How much more, or less, than their calibrations say a collection's searches need in order to
+// deliver their target recall, as measured on real queries.
+struct RecallCorrection {
+  bool IsValid() const {
+    return effort.IsValid() && breadth >= 1 && breadth <= RouteRequest::kMostBreadth;
+  }
+  bool operator==(const RecallCorrection&) const = default;
+
+  EffortFactors effort;
+  float breadth = 1;  // As in RouteRequest.
+};
+
 struct Collection {
   std::string name;
   std::int64_t id = 0;  // Random, so that a dropped collection's name can be used again.
@@ -108,9 +121,13 @@ struct Collection {
   Partitioning partitioning = Partitioning::kSimilarity;
   std::uint32_t replicas = 1;  // How many each shard should have.
   std::vector<Shard> shards;
-  // The generation that learned the router, which is stored in records of its own. 0 for none.
+  // Names the router, which is stored in records of its own. It is the generation that learned it,
+  // or a random number if no job did. 0 for none.
   std::int64_t router_id = 0;
   std::shared_ptr<const Router> router;
+  // It got its first router without a job, and some points may still lie where their ids put them.
+  bool relocating = false;
+  RecallCorrection correction;
   // The catalog has had this record since this revision, at the latest. It is not stored.
   std::int64_t revision = 0;
 

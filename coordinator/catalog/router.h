@@ -1,7 +1,9 @@
 #pragma once
 
+#include <cmath>
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
@@ -10,6 +12,28 @@
 #include "common/base/status.h"
 
 namespace gorgeous::coordinator {
+
+// What a query needs of a Router.
+struct RouteRequest {
+  // The most that `breadth` may be, and the most that it multiplies a query's shards by.
+  static constexpr float kMostBreadth = 8;
+  static constexpr std::uint32_t kMostGrowthByBreadth = 4;
+
+  std::uint32_t k = 0;
+  // On average at most this share of its k nearest points may lie in shards that it does not ask.
+  double missed = 0;
+  // Above 1 it asks more shards than the calibration says, because real queries have missed more.
+  float breadth = 1;
+  // The distance of its k-th hit in the shards asked so far, if any have been.
+  std::optional<float> kth_distance;
+};
+
+struct Route {
+  std::vector<std::uint32_t> shards;  // Likeliest first.
+  // A k-th hit beyond this shows that the query's neighbours are not where the router expects them,
+  // as when they have been deleted. The query should then be routed again, with that distance.
+  float usual_distance = HUGE_VALF;
+};
 
 // What a collection that is partitioned by similarity has learned about its points: which shard a
 // vector belongs in, and which shards a query needs. The catalog stores routers, and
@@ -25,15 +49,14 @@ class Router {
   virtual std::uint32_t dimension() const = 0;
   virtual std::uint32_t shards() const = 0;
   virtual std::uint32_t centroids() const = 0;
+  // The collection's size when it was calibrated.
+  virtual std::uint64_t rows() const = 0;
 
   // Fills `shards` with the shard of each of `rows`, which is [shards.size()][dimension].
   virtual void Place(std::span<const float> rows, std::span<std::uint32_t> shards) const = 0;
 
-  // Replaces `shards` with those to ask, likeliest first, so that on average at most the share
-  // `missed` of a query's k nearest points lie elsewhere. If its calibration cannot promise that,
-  // it chooses all.
-  virtual void Choose(std::span<const float> query, std::uint32_t k, double missed,
-                      std::vector<std::uint32_t>& shards) const = 0;
+  // Chooses the shards to ask. If its calibration cannot promise what is requested, it chooses all.
+  virtual Route Choose(std::span<const float> query, const RouteRequest& request) const = 0;
 };
 
 // Reads what Router::Encode wrote.

@@ -112,11 +112,13 @@ class Receiver {
   ImportedKeys keys_;
 };
 
-// `before` is the collection as the import found it.
+// `before` is the collection as the import found it. New sample queries need every shard built
+// anew.
 Task<Status> BuildImport(Generation& generation, const RowSplitter& splitter,
-                         const Collection& before) {
+                         const Collection& before, bool has_new_queries) {
   Collection& plan = generation.plan();
-  const bool appends = splitter.rows() <= generation.base_points() / kPointsPerAppendedRow;
+  const bool appends =
+      !has_new_queries && splitter.rows() <= generation.base_points() / kPointsPerAppendedRow;
   const bool learns_router = plan.placed_by_id()
                                  ? WantsRouter(plan, generation.base_points() + splitter.rows())
                                  : !appends;
@@ -128,7 +130,7 @@ Task<Status> BuildImport(Generation& generation, const RowSplitter& splitter,
   AssignBudgets(plan);
   // A shard that got no rows stays as it is, unless it must give up part of a budget in bytes.
   std::erase_if(shards, [&](std::uint32_t shard) {
-    return splitter.rows_by_shard()[shard] == 0 &&
+    return !has_new_queries && splitter.rows_by_shard()[shard] == 0 &&
            plan.shards[shard].budget_bytes == before.shards[shard].budget_bytes;
   });
   if (appends && splitter.rows() > 0) co_return co_await generation.AppendInPlace(shards);
@@ -149,28 +151,33 @@ Task<Status> TryReshard(const JobTools& tools, RunningJob& job) {
 
 }  // namespace
 
-Task<Status> RunImport(const JobTools& tools, RunningJob& job) {
+Task<Status> RunImport(const JobTools& tools, RunningJob& job,
+                       const std::vector<float>& sample_queries) {
   job.SetProgress("receiving rows", 0);
   CO_ASSIGN_OR_RETURN(const CollectionPtr collection,
                       tools.cluster.catalog.view()->Find(job.Snapshot().collection));
   Generation generation(tools, job, collection);
   CO_RETURN_IF_ERROR(co_await generation.Begin(std::nullopt, std::nullopt));
+  const bool has_new_queries = generation.UseSampleQueries(sample_queries);
   Receiver receiver(tools, job, generation);
   CO_RETURN_IF_ERROR(co_await receiver.Run());
   job.SetProgress("starting the build", 0);
   job.StopTakingCalls();
-  CO_RETURN_IF_ERROR(co_await BuildImport(generation, receiver.splitter(), *collection));
+  CO_RETURN_IF_ERROR(
+      co_await BuildImport(generation, receiver.splitter(), *collection, has_new_queries));
   CO_RETURN_IF_ERROR(co_await generation.Commit());
   co_await receiver.CountOverriddenRows();
   co_return Status();
 }
 
 Task<Status> RunRebuild(const JobTools& tools, RunningJob& job, std::optional<std::uint32_t> shard,
-                        const std::optional<MemoryBudget>& budget) {
+                        const std::optional<MemoryBudget>& budget,
+                        const std::vector<float>& sample_queries) {
   CO_ASSIGN_OR_RETURN(const CollectionPtr collection,
                       tools.cluster.catalog.view()->Find(job.Snapshot().collection));
   Generation generation(tools, job, collection);
   CO_RETURN_IF_ERROR(co_await generation.Begin(shard, std::nullopt));
+  generation.UseSampleQueries(sample_queries);
   Collection& plan = generation.plan();
   job.SetRows(generation.base_points());
   if (shard) {

@@ -6,6 +6,7 @@
 #include "coordinator/membership/node_messages.h"
 #include "coordinator/placement/budgets.h"
 #include "thrift/convert.h"
+#include "thrift/vectors.h"
 
 namespace gorgeous::coordinator {
 namespace {
@@ -77,6 +78,7 @@ Task<Result<ClusterBuild::Start>> ClusterBuild::Begin(const Collection& base, co
   CO_ASSIGN_OR_RETURN(const auto replies, co_await Await(Send(requests, /*patient=*/false)));
   Start start;
   for (const auto& [node_id, reply] : replies) {
+    if (sample_queries_.empty()) sample_queries_ = UnpackFloats(reply.sample_queries);
     if (reply.__isset.highest_id) start.highest_id = std::max(start.highest_id, {reply.highest_id});
     for (const internal::PartitionSize& partition : reply.partitions)
       start.points[partition.partition] = partition.points;
@@ -144,6 +146,7 @@ Task<Result<ClusterBuild::Sizes>> ClusterBuild::Finish(const Collection& plan, c
     order.partition = place.partition;
     order.appends = appends_;
     order.__set_shard(static_cast<std::int32_t>(shard));
+    requests[place.node_id].sample_queries = PackFloats(sample_queries_);
     // A shard that is empty gets no part of a budget in bytes.
     const std::uint64_t bytes = plan.shards[shard].budget_bytes;
     order.memory =

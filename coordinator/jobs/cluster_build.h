@@ -56,6 +56,10 @@ class ClusterBuild {
   // Finish adds those to the segments instead of building all rows anew.
   void AppendOnly() { appends_ = true; }
 
+  // The queries that Finish builds for, as [n][dimension]. If there are none by then, Begin fills
+  // in those that the sources were built for.
+  std::vector<float>& sample_queries() { return sample_queries_; }
+
   // Sets the partitions' rows aside, so that Take can read them.
   Task<Result<Sizes>> Seal(const Places& places, Span span);
   // Reads about 4 MiB of a sealed partition: the rows at `first`, `first + stride` and so on.
@@ -83,6 +87,7 @@ class ClusterBuild {
   const std::int64_t generation_;
   std::vector<std::int64_t> nodes_;
   bool appends_ = false;
+  std::vector<float> sample_queries_;
   Places places_;  // Those of the step under way.
   Calls<internal::StageRowsReply> staging_;
 };

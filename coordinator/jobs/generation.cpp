@@ -131,6 +131,13 @@ Task<Status> Generation::Begin(std::optional<std::uint32_t> shard,
   co_return Status();
 }
 
+bool Generation::UseSampleQueries(std::vector<float> queries) {
+  if (queries.empty()) return false;
+  build_.sample_queries() = std::move(queries);
+  plan_.correction = {};  // It made up for calibrations on other queries.
+  return true;
+}
+
 Task<Status> Generation::Stage(std::vector<internal::Rows>& rows, bool replacing) {
   // If points are placed by id, an old point is in the partition that its new row goes to, and is
   // replaced there. Otherwise it could be in any.
@@ -150,6 +157,7 @@ Task<Status> Generation::ShuffleAndBuild() {
   CO_ASSIGN_OR_RETURN(ClusterBuild::Sizes sizes, co_await Shuffle(tools_.cluster.runtime, build_,
                                                                   job_, plan_, sources_, targets_));
   plan_.router_id = plan_.router ? number_ : 0;
+  plan_.relocating = false;
   const std::function<Status()> store = [&] {
     return tools_.cluster.catalog.PutRouter(number_, plan_.router);
   };

@@ -27,6 +27,9 @@ class Generation {
 
   // The collection as it is to become. Its shards have the points that Begin found.
   Collection& plan() { return plan_; }
+  // After Begin: builds for these queries, as [n][dimension], instead of any that the old shards
+  // were built for. Returns whether there are any.
+  bool UseSampleQueries(std::vector<float> queries);
   std::uint64_t base_points() const { return base_points_; }
   const std::optional<std::int64_t>& highest_id() const { return highest_id_; }
 

@@ -31,6 +31,7 @@ Task<Result<std::unique_ptr<RouterBuilder>>> Learn(Runtime& runtime, ClusterBuil
     job.SetProgress("learning centroids", std::lerp(kSealed, kLearned, done));
     return job.CheckNotCancelled();
   };
+  options.sample_queries = build.sample_queries();
   CO_RETURN_IF_ERROR(options.progress(0));
   const std::uint64_t wanted = RouterBuilder::SampleRows(options);
   const std::uint64_t stride = (points + wanted - 1) / wanted;

@@ -26,6 +26,7 @@ NODE_METHOD(readLog, internal::ReadLogRequest, internal::ReadLogReply);
 NODE_METHOD(readPoints, internal::ReadPointsRequest, internal::ReadPointsReply);
 NODE_METHOD(listKeys, internal::ListKeysRequest, internal::ListKeysReply);
 NODE_METHOD(countShards, internal::CountShardsRequest, internal::CountShardsReply);
+NODE_METHOD(sampleVectors, internal::SampleVectorsRequest, internal::SampleVectorsReply);
 NODE_METHOD(openSnapshot, internal::OpenSnapshotRequest, internal::OpenSnapshotReply);
 NODE_METHOD(readSnapshot, internal::ReadSnapshotRequest, internal::ReadSnapshotReply);
 NODE_METHOD(closeSnapshot, internal::CloseSnapshotRequest, internal::CloseSnapshotReply);

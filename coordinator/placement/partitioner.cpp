@@ -18,9 +18,8 @@ class HashPartitioner final : public Partitioner {
                           static_cast<std::uint32_t>(collection_.shards.size()));
   }
 
-  std::vector<std::uint32_t> ShardsOfQuery(std::span<const float> /*query*/, std::uint32_t /*k*/,
-                                           double /*missed*/) const override {
-    return collection_.AllShards();
+  Route RouteOf(std::span<const float> /*query*/, const RouteRequest& /*request*/) const override {
+    return {collection_.AllShards()};
   }
 
  private:
@@ -42,11 +41,8 @@ class SimilarityPartitioner final : public Partitioner {
     return shard;
   }
 
-  std::vector<std::uint32_t> ShardsOfQuery(std::span<const float> query, std::uint32_t k,
-                                           double missed) const override {
-    std::vector<std::uint32_t> shards;
-    router_.Choose(query, k, missed, shards);
-    return shards;
+  Route RouteOf(std::span<const float> query, const RouteRequest& request) const override {
+    return router_.Choose(query, request);
   }
 
  private:

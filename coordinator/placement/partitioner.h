@@ -26,10 +26,8 @@ class Partitioner {
   // The shard that a point is written to. `vector` is in the collection's element type.
   virtual std::uint32_t ShardOfPoint(std::string_view key, std::string_view vector) const = 0;
 
-  // The shards to ask for a query's k nearest points, likeliest first. On average at most the share
-  // `missed` of those points may lie in the others.
-  virtual std::vector<std::uint32_t> ShardsOfQuery(std::span<const float> query, std::uint32_t k,
-                                                   double missed) const = 0;
+  // The shards to ask for a query.
+  virtual Route RouteOf(std::span<const float> query, const RouteRequest& request) const = 0;
 };
 
 // The hash that places a point by its id. Stored data depends on it, so it can never change.

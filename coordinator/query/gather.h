@@ -23,6 +23,8 @@ class Gather {
   // The distance that a further hit must beat. Infinite until the query has k hits.
   float Bound(std::size_t query) const;
 
+  const MergedResults& merged() const { return merged_; }
+
   Result<api::SearchReply> Finish(const HitWindow& window, IdType id_type);
 
  private:

@@ -14,9 +14,12 @@ namespace gorgeous::coordinator {
 // Whether each query has its own list of shards. Otherwise all queries ask all shards.
 bool IsRouted(const SearchPlan& plan);
 
-// The shards to ask for one query of a routed search, likeliest first.
-std::vector<std::uint32_t> RouteOf(const SearchPlan& plan, const Partitioner& partitioner,
-                                   std::size_t query);
+// Of the misses that a target allows, the share for the shards that are left out.
+inline constexpr double kMissedByRouting = 0.6;
+
+// The shards to ask for one query of a routed search. `kth_distance` is as in RouteRequest.
+Route RouteOf(const SearchPlan& plan, const Partitioner& partitioner, std::size_t query,
+              std::optional<float> kth_distance = {});
 
 // The recall that each shard must deliver, so that the merged hits have the recall that was asked
 // for.

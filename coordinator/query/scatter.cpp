@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
 #include "coordinator/membership/node_messages.h"
 #include "coordinator/query/routing.h"
@@ -35,7 +36,7 @@ internal::SearchShardsRequest WithOnly(std::span<const std::uint16_t> queries, s
 }  // namespace
 
 void Scatter::Start(const Tools& tools, SearchPlanPtr plan, Searcher::Ticket ticket) {
-  std::make_shared<Scatter>(tools, std::move(plan), std::move(ticket))->Route();
+  std::make_shared<Scatter>(tools, std::move(plan), std::move(ticket))->RouteQueries();
 }
 
 Scatter::Scatter(const Tools& tools, SearchPlanPtr plan, Searcher::Ticket ticket)
@@ -46,14 +47,14 @@ Scatter::Scatter(const Tools& tools, SearchPlanPtr plan, Searcher::Ticket ticket
       gather_(plan_->queries, plan_->request.k),
       nodes_(plan_->collection->shards.size(), &arena_) {}
 
-void Scatter::Route() {
+void Scatter::RouteQueries() {
   if (!IsRouted(*plan_)) return AskFirst();
   const std::unique_ptr<const Partitioner> partitioner = Partitioner::Of(*plan_->collection);
   for (std::size_t i = 0; i < kQueriesRoutedAtOnce && routes_.size() < plan_->queries; ++i) {
     routes_.push_back(RouteOf(*plan_, *partitioner, routes_.size()));
   }
   if (routes_.size() == plan_->queries) return AskFirst();
-  tools_.cluster.runtime.Post(loop_, [self = shared_from_this()] { self->Route(); });
+  tools_.cluster.runtime.Post(loop_, [self = shared_from_this()] { self->RouteQueries(); });
 }
 
 std::int64_t Scatter::NodeFor(std::uint32_t shard, std::size_t load) {
@@ -84,10 +85,11 @@ void Scatter::AskFirst() {
   }
   std::pmr::map<std::pair<std::uint32_t, Mode>, Queries> first(&arena_);
   for (std::size_t query = 0; query < routes_.size(); ++query) {
-    const std::uint32_t likeliest = routes_[query].front();
-    for (const std::uint32_t shard : routes_[query]) {
+    const std::uint32_t likeliest = routes_[query].shards.front();
+    for (const std::uint32_t shard : routes_[query].shards) {
       const std::int64_t node_id = NodeFor(shard, 1);
-      const Mode mode = shard == likeliest ? mode_among(routes_[query].size()) : Mode::kFollows;
+      const Mode mode =
+          shard == likeliest ? mode_among(routes_[query].shards.size()) : Mode::kFollows;
       Queries& own = node_id == nodes_[likeliest] ? first[{shard, mode}] : postponed_[shard];
       own.push_back(static_cast<std::uint16_t>(query));
     }
@@ -98,23 +100,42 @@ void Scatter::AskFirst() {
   Send(tasks);
 }
 
+// Adds to the next round the shards that the query's hits so far show it to need.
+void Scatter::Widen(const Partitioner& partitioner, std::size_t query) {
+  const internal::SearchShardsRequest& request = plan_->request;
+  float reach = gather_.Bound(query);
+  if (request.__isset.max_distance && request.max_distance < reach)
+    reach = static_cast<float>(
+        std::max<double>(request.max_distance, std::numeric_limits<float>::lowest()));
+  Route& route = routes_[query];
+  if (route.shards.size() == nodes_.size() || (reach <= route.usual_distance && !std::isinf(reach)))
+    return;
+  const std::vector<std::uint32_t> wanted = reach == HUGE_VALF
+                                                ? plan_->collection->AllShards()
+                                                : RouteOf(*plan_, partitioner, query, reach).shards;
+  std::ranges::sort(route.shards);
+  for (const std::uint32_t shard : wanted) {
+    if (!std::ranges::binary_search(route.shards, shard))
+      postponed_[shard].push_back(static_cast<std::uint16_t>(query));
+  }
+}
+
+void Scatter::Answer() {
+  answered_ = true;
+  const Searcher::Ticket ticket = std::move(ticket_);
+  if (plan_->trace) plan_->trace->queries = gather_.merged().queries();
+  const Result<api::SearchReply> reply = gather_.Finish(plan_->window, plan_->collection->id_type);
+  const Status distinct = reply.ok() ? CheckNoUnderflow(*plan_, *reply) : Status();
+  if (!distinct.ok()) return ticket.Answer(distinct);
+  ticket.Answer(reply);
+}
+
 void Scatter::AskNext() {
-  if (postponed_.empty() && !std::exchange(widened_, true) &&
-      !plan_->request.__isset.max_distance) {
-    for (std::size_t query = 0; query < routes_.size(); ++query) {
-      if (!std::isinf(gather_.Bound(query))) continue;
-      std::ranges::sort(routes_[query]);
-      for (const std::uint32_t shard : plan_->collection->AllShards()) {
-        if (!std::ranges::binary_search(routes_[query], shard))
-          postponed_[shard].push_back(static_cast<std::uint16_t>(query));
-      }
-    }
+  if (postponed_.empty() && !routes_.empty() && !std::exchange(widened_, true)) {
+    const std::unique_ptr<const Partitioner> partitioner = Partitioner::Of(*plan_->collection);
+    for (std::size_t query = 0; query < routes_.size(); ++query) Widen(*partitioner, query);
   }
-  if (postponed_.empty()) {
-    answered_ = true;
-    const Searcher::Ticket ticket = std::move(ticket_);
-    return ticket.Answer(gather_.Finish(plan_->window, plan_->collection->id_type));
-  }
+  if (postponed_.empty()) return Answer();
   Tasks tasks(&arena_);
   for (auto& [shard, queries] : postponed_)
     tasks.push_back(AddTask(shard, std::move(queries), Mode::kFullDistances));
@@ -169,6 +190,8 @@ void Scatter::FillIn(const NodeCall& call, internal::SearchShardsRequest& reques
     AppendBytes(request.bounds, gather_.Bound(queries.empty() ? i : queries[i]));
   }
   request.target_recall = ShardRecall(*plan_);
+  request.familiar_effort = plan_->correction.effort.familiar;
+  request.unfamiliar_effort = plan_->correction.effort.unfamiliar;
   request.shards.clear();
   request.shards.reserve(call.tasks.size());
   for (const ShardTask* task : call.tasks) {
@@ -229,6 +252,7 @@ void Scatter::Take(NodeCall& call, const Result<internal::SearchShardsReply>& re
   const Status outcome =
       reply.ok() ? gather_.AddHits(reply->results, call.queries) : reply.status();
   has_hits_ |= outcome.ok();
+  if (plan_->trace && outcome.ok()) plan_->trace->codes_scored += reply->codes_scored;
   Tasks again(&arena_);
   for (ShardTask* task : call.tasks) {
     --task->calls_under_way;

@@ -20,7 +20,7 @@ namespace gorgeous::coordinator {
 // Without routing, one round asks every shard. A routed query takes up to three:
 //  1. the node of its likeliest shard, for that shard and for its others on the same node;
 //  2. its other nodes, which need to read only what can beat the hits so far;
-//  3. the shards that routing left out, if it still has fewer than k hits.
+//  3. more shards, if its hits are farther than the router expected, or fewer than k.
 class Scatter : public std::enable_shared_from_this<Scatter> {
  public:
   struct Tools {
@@ -68,9 +68,11 @@ class Scatter : public std::enable_shared_from_this<Scatter> {
     bool ended = false;
   };
 
-  void Route();
+  void RouteQueries();
   void AskFirst();
   void AskNext();
+  void Widen(const Partitioner& partitioner, std::size_t query);
+  void Answer();
   ShardTask* AddTask(std::uint32_t shard, Queries queries, Mode mode);
   std::int64_t NodeFor(std::uint32_t shard, std::size_t load);
   // Sends each task to a replica that it has not tried.
@@ -92,7 +94,7 @@ class Scatter : public std::enable_shared_from_this<Scatter> {
   Searcher::Ticket ticket_;
   bool answered_ = false;
   Gather gather_;
-  std::vector<std::vector<std::uint32_t>> routes_;  // By query. Empty unless it is routed.
+  std::vector<Route> routes_;  // By query. Empty unless it is routed.
   std::array<std::byte, kArenaBytes> first_block_;
   std::pmr::monotonic_buffer_resource arena_{first_block_.data(), first_block_.size()};
   std::pmr::vector<std::int64_t> nodes_;  // By shard: the node chosen first, or 0.

@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
+#include "common/vector/distance.h"
 #include "common/vector/hit.h"
 #include "thrift/convert.h"
 #include "thrift/request_checks.h"
@@ -75,7 +77,8 @@ Status ResolveMatches(api::SearchRequest& in, internal::SearchShardsRequest& out
 }
 
 // Returns the number of queries.
-Result<std::size_t> CheckQueries(const Space& space, const api::Vectors& queries) {
+Result<std::size_t> CheckQueries(const api::Vectors& queries, SearchPlan& plan) {
+  const Space& space = plan.collection->space;
   ASSIGN_OR_RETURN(const VectorsView view, VectorsView::Of(queries, space.dimension));
   RETURN_IF_ERROR(CheckRange("the number of queries", static_cast<std::int64_t>(view.rows),
                              kMaxQueriesPerSearch));
@@ -84,6 +87,7 @@ Result<std::size_t> CheckQueries(const Space& space, const api::Vectors& queries
   for (std::size_t i = 0; i < view.rows; ++i) {
     view.ToFloats(i, row);
     RETURN_IF_ERROR(CheckVectors(space, row, "query", i));
+    NoteIfTiny(row, i, plan);
   }
   return view.rows;
 }
@@ -102,6 +106,27 @@ Status CheckReplyCanFit(const SearchPlan& plan, std::uint64_t points, std::size_
 
 }  // namespace
 
+void NoteIfTiny(std::span<const float> values, std::size_t index, SearchPlan& plan) {
+  if (std::abs(values.front()) >= kMinMagnitude) return;
+  const float largest = LargestMagnitude(values);
+  if (largest > 0 && largest < kMinMagnitude) plan.tiny_queries.push_back(index);
+}
+
+Status CheckNoUnderflow(const SearchPlan& plan, const api::SearchReply& reply) {
+  for (const std::size_t query : plan.tiny_queries) {
+    const std::vector<api::Hit>& hits = reply.results[query].hits;
+    const auto has_underflowed = [](const api::Hit& hit) {
+      return std::abs(hit.distance) < std::numeric_limits<float>::min();
+    };
+    if (hits.empty() || !std::ranges::all_of(hits, has_underflowed)) continue;
+    return Error(Code::kInvalidArgument,
+                 "query {} and its neighbours have values so small that their distances underflow "
+                 "float32: scale the vectors up",
+                 query);
+  }
+  return {};
+}
+
 Result<SearchPlanPtr> PlanSearch(const Cluster& cluster, CollectionPtr collection,
                                  api::SearchRequest& request, const SearchLimits& limits) {
   SearchPlanPtr made = std::make_shared<SearchPlan>();
@@ -115,7 +140,7 @@ Result<SearchPlanPtr> PlanSearch(const Cluster& cluster, CollectionPtr collectio
   ASSIGN_OR_RETURN(const std::chrono::milliseconds timeout, TimeoutOf(request, plan.request.exact));
   RETURN_IF_ERROR(ResolveMatches(request, plan.request));
   if (!plan.window.like) {
-    ASSIGN_OR_RETURN(plan.queries, CheckQueries(searched.space, request.queries));
+    ASSIGN_OR_RETURN(plan.queries, CheckQueries(request.queries, plan));
   }
   // Only a search that is too large for a full collection needs the nodes' reports.
   if (!CheckReplyCanFit(plan, kMaxK, limits.reply_bytes_per_hit).ok()) {
@@ -125,6 +150,7 @@ Result<SearchPlanPtr> PlanSearch(const Cluster& cluster, CollectionPtr collectio
   plan.request.collection_id = searched.id;
   plan.request.queries = std::move(request.queries);
   plan.target_recall = plan.request.target_recall;
+  plan.correction = searched.correction;
   plan.estimate_distances = request.__isset.estimate_distances && request.estimate_distances;
   plan.allow_partial = request.__isset.allow_partial && request.allow_partial;
   plan.limits = {std::min(limits.deadline, cluster.runtime.Now() + timeout), limits.cancellation};

@@ -4,7 +4,9 @@
 #include <memory>
 #include <optional>
 #include <string>
+#include <vector>
 
+#include "common/results/merged_results.h"
 #include "coordinator/membership/cluster.h"
 #include "coordinator/membership/node_client.h"
 #include "gen/shard_types.h"
@@ -26,6 +28,12 @@ struct HitWindow {
   std::optional<std::string> like;  // The key of the point that is the query, and is left out.
 };
 
+// What a search has found and cost, in more detail than a client is told.
+struct SearchTrace {
+  std::vector<MergedResults::Query> queries;
+  std::uint64_t codes_scored = 0;
+};
+
 // A search that has been checked, with its defaults filled in.
 struct SearchPlan {
   CollectionPtr collection;
@@ -39,6 +47,13 @@ struct SearchPlan {
   bool estimate_distances = false;
   bool allow_partial = false;
   CallLimits limits;
+  RecallCorrection correction;
+  // The queries whose values are so small that their distances may underflow.
+  std::vector<std::size_t> tiny_queries;
+
+  // These two are for the searches that the cluster makes of its own accord.
+  bool asks_every_shard = false;
+  std::shared_ptr<SearchTrace> trace;  // If set, it is filled in before the answer.
 };
 
 // A plan is passed by pointer, since Thrift's structs are slow to move.
@@ -48,5 +63,12 @@ using SearchPlanPtr = std::shared_ptr<SearchPlan>;
 // could overfill a frame is refused here, before any work is done.
 Result<SearchPlanPtr> PlanSearch(const Cluster& cluster, CollectionPtr collection,
                                  api::SearchRequest& request, const SearchLimits& limits);
+
+// Notes whether the plan's query of this `index`, with these `values`, is a tiny one.
+void NoteIfTiny(std::span<const float> values, std::size_t index, SearchPlan& plan);
+
+// Refuses a reply in which a tiny query's distances have underflowed, so that its hits are
+// arbitrary.
+Status CheckNoUnderflow(const SearchPlan& plan, const api::SearchReply& reply);
 
 }  // namespace gorgeous::coordinator

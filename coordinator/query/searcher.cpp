@@ -14,10 +14,12 @@ constexpr std::size_t kMaxCheapQueryBytes = 64 << 10;
 
 }  // namespace
 
-Searcher::Searcher(const Cluster& cluster, ReadLeases& leases, std::size_t max_searches,
-                   Metrics& metrics)
+Searcher::Searcher(const Cluster& cluster, ReadLeases& leases, Activities& activities,
+                   std::size_t max_searches, bool samples_queries, Metrics& metrics)
     : cluster_(cluster),
       leases_(leases),
+      activities_(activities),
+      samples_queries_(samples_queries),
       chooser_(cluster.membership, metrics),
       admission_("searches", max_searches, 0),
       queries_(metrics.AddCounter("gorgeous_queries_total", "Queries answered.")),
@@ -27,7 +29,7 @@ Searcher::Searcher(const Cluster& cluster, ReadLeases& leases, std::size_t max_s
                                       "Time of successful searches, by Thrift or HTTP.")) {}
 
 void Searcher::Ticket::Answer(const Result<api::SearchReply>& reply) const {
-  if (reply.ok()) {
+  if (reply.ok() && searcher_ != nullptr) {
     std::int64_t pages = 0;
     std::size_t shards = 0;
     for (const api::QueryResult& result : reply->results) {
@@ -42,10 +44,10 @@ void Searcher::Ticket::Answer(const Result<api::SearchReply>& reply) const {
   done_(reply);
 }
 
-// A search whose query is still to be read.
-struct Searcher::Like {
+// A search that waits for a read lease, or for the point that is its query.
+struct Searcher::Waiting {
   SearchPlanPtr plan;
-  std::string key;
+  std::string key;  // Of that point.
   Ticket ticket;
 };
 
@@ -61,12 +63,37 @@ void Searcher::Search(api::SearchRequest&& request, const SearchLimits& limits,
   Result<SearchPlanPtr> plan = PlanSearch(cluster_, *std::move(collection), request, limits);
   if (!plan.ok()) return ticket.Answer(plan.status());
   if (const std::optional<std::string>& key = (*plan)->window.like) {
-    return ReadLikePoint(std::make_shared<Like>(Like{*plan, *key, std::move(ticket)}));
+    return ReadLikePoint(std::make_shared<Waiting>(Waiting{*plan, *key, std::move(ticket)}));
   }
-  Scatter::Start({cluster_, chooser_}, *std::move(plan), std::move(ticket));
+  Start(*std::move(plan), std::move(ticket));
 }
 
-void Searcher::ReadLikePoint(const std::shared_ptr<Like>& like) {
+void Searcher::SearchInBackground(SearchPlanPtr plan, Callback<api::SearchReply> done) {
+  cluster_.runtime.Post(0, [this, plan = std::move(plan), done = std::move(done)] {
+    Scatter::Start({cluster_, chooser_}, plan, Ticket(done));
+  });
+}
+
+void Searcher::Start(SearchPlanPtr plan, Ticket ticket) {
+  std::shared_ptr<Activity> activity = activities_.Of(*plan->collection);
+  if (samples_queries_) activity->queries.Offer(*plan);
+  if (ticket.points_at_rest().TryHold(activity))
+    return Scatter::Start({cluster_, chooser_}, std::move(plan), std::move(ticket));
+
+  const auto waiting = std::make_shared<Waiting>(Waiting{plan, "", std::move(ticket)});
+  const auto start = [this, waiting, activity,
+                      loop = cluster_.runtime.CurrentLoop()](const Result<ReadLease>& lease) {
+    // A lease fails if a shard is out of reach. No point can move then, and the other shards may
+    // do.
+    waiting->ticket.points_at_rest().Hold(activity, lease.ok() ? *lease : ReadLease());
+    cluster_.runtime.Post(loop, [this, waiting] {
+      Scatter::Start({cluster_, chooser_}, std::move(waiting->plan), std::move(waiting->ticket));
+    });
+  };
+  leases_.Acquire(plan->collection, plan->limits.deadline, start);
+}
+
+void Searcher::ReadLikePoint(const std::shared_ptr<Waiting>& like) {
   const auto read = [this, like,
                      loop = cluster_.runtime.CurrentLoop()](const Result<ReadLease>& lease) {
     if (!lease.ok()) return like->ticket.Answer(lease.status());
@@ -87,7 +114,7 @@ void Searcher::ReadLikePoint(const std::shared_ptr<Like>& like) {
   leases_.Acquire(collection, like->plan->limits.deadline, read);
 }
 
-void Searcher::SearchWithLikePoint(const std::shared_ptr<Like>& like,
+void Searcher::SearchWithLikePoint(const std::shared_ptr<Waiting>& like,
                                    Result<std::vector<internal::ReadPointsReply>> replies) {
   const Collection& collection = *like->plan->collection;
   if (ShouldReadAgain(cluster_.catalog, collection, replies.status())) return ReadLikePoint(like);
@@ -103,7 +130,10 @@ void Searcher::SearchWithLikePoint(const std::shared_ptr<Like>& like,
   query.data.resize(collection.space.vector_bytes());
   query.dimension = static_cast<std::int32_t>(collection.space.dimension);
   query.__set_element_type(ToApi(collection.space.type));
-  Scatter::Start({cluster_, chooser_}, std::move(like->plan), std::move(like->ticket));
+  std::vector<float> values(collection.space.dimension);
+  ToFloats(collection.space.type, reinterpret_cast<const std::byte*>(query.data.data()), values);
+  NoteIfTiny(values, 0, *like->plan);
+  Start(std::move(like->plan), std::move(like->ticket));
 }
 
 }  // namespace gorgeous::coordinator

@@ -44,6 +44,12 @@ bool ShardsChanged(const Catalog& catalog, const Collection& seen);
 // Whether a read of `seen` failed only because a move or a job may have taken its replicas away.
 bool ShouldReadAgain(const Catalog& catalog, const Collection& seen, const Status& outcome);
 
+template <typename Request>
+bool MayTakeLong(const Request& request) {
+  return request.__isset.filter;
+}
+inline bool MayTakeLong(const internal::SampleVectorsRequest& /*request*/) { return true; }
+
 // Sends each node one request for its part of `request.shards`, and asks another replica when one
 // fails. `done` gets the replies in any order, or an error, and must not block.
 template <typename Request>
@@ -96,9 +102,9 @@ class ShardReads : public std::enable_shared_from_this<ShardReads<Request>> {
       by_node[ChooseReader(cluster_.membership, shard, failed)].push_back(std::move(part));
     }
     if (by_node.contains(0)) return Fail(cause);
-    // A disk can hang under a node that is live. Only a filter has a reason to take long.
+    // A disk can hang under a node that is live. Only some requests have a reason to take long.
     CallLimits limits = limits_;
-    if (others_remain && !common_.__isset.filter) {
+    if (others_remain && !MayTakeLong(common_)) {
       limits.deadline =
           std::min(limits.deadline, cluster_.runtime.Now() + kTimeoutWithOtherReplicas);
     }

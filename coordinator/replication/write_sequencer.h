@@ -45,6 +45,9 @@ class WriteSequencer : public std::enable_shared_from_this<WriteSequencer> {
   // For jobs and the reconciler. Callers and groups of writes get the lock in the order they ask.
   Task<ExclusiveLock> LockExclusively();
 
+  // Waits for the read leases that are out, and grants no more until the result is destroyed. The
+  // caller holds the ExclusiveLock.
+  Task<Result<SharedGuard>> BlockReads();
   // The collection as the catalog has it now. Fails if this sequencer is no longer its own.
   Result<CollectionPtr> Refresh() { return writer_.log().shard_map().Get(); }
 
@@ -71,8 +74,6 @@ class WriteSequencer : public std::enable_shared_from_this<WriteSequencer> {
   // Takes the next group off the queue, and answers the writes before it that nobody waits for.
   std::vector<std::shared_ptr<Pending>> TakeGroup();
   Task<> WriteGroup(PointWriter& writer);
-  // Waits for the read leases that are out, and grants no more until the result is destroyed.
-  Task<Result<SharedGuard>> BlockReads();
   // Gives each waiting reader a lease, or else `refusal`.
   void AnswerWaitingReads(const Status& refusal);
   ReadLease NewReadLease() REQUIRES(mutex_);

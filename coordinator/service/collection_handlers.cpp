@@ -46,7 +46,7 @@ Result<api::CreateCollectionReply> HandleCreateCollection(
   RETURN_IF_ERROR(CreateCollection(*parts.catalog, collection));
   LogInfo("created the collection '{}'", collection.name);
   api::CreateCollectionReply reply;
-  reply.collection = Summarize(collection, *parts.catalog->view(), {});
+  reply.collection = Summarize(parts, collection, *parts.catalog->view(), {});
   return reply;
 }
 
@@ -55,7 +55,7 @@ Result<api::DescribeCollectionReply> HandleDescribeCollection(
   const ClusterViewPtr view = parts.catalog->view();
   ASSIGN_OR_RETURN(const CollectionPtr collection, view->Resolve(request.name));
   api::DescribeCollectionReply reply;
-  reply.collection = Describe(*collection, *view, parts.membership.States(), parts.stopped);
+  reply.collection = Describe(parts, *collection, *view, parts.membership.States());
   return reply;
 }
 
@@ -65,7 +65,7 @@ Result<api::ListCollectionsReply> HandleListCollections(
   const NodeStates nodes = parts.membership.States();
   api::ListCollectionsReply reply;
   for (const auto& [name, collection] : view->collections()) {
-    reply.collections.push_back(Summarize(*collection, *view, nodes));
+    reply.collections.push_back(Summarize(parts, *collection, *view, nodes));
   }
   return reply;
 }

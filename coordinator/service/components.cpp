@@ -14,6 +14,8 @@ constexpr std::size_t kMaxShardChecks = 1024;
 
 constexpr std::chrono::milliseconds kTickInterval{50};
 constexpr std::chrono::seconds kFeatureLevelCheckInterval{1};
+constexpr std::chrono::seconds kRecallCheckInterval{1};
+constexpr std::chrono::milliseconds kRouterCheckInterval{250};
 constexpr std::chrono::minutes kCatalogScrubInterval{10};
 
 }  // namespace
@@ -41,7 +43,8 @@ Components::Components(std::unique_ptr<Catalog> opened, ServiceOptions service_o
       catalog(std::move(opened)),
       nodes(runtime, *catalog, membership, transport),
       reconciler(cluster, membership, sequencers, options.replace_after, metrics),
-      searcher(cluster, sequencers, options.max_searches, metrics),
+      searcher(cluster, sequencers, activities, options.max_searches, options.measures_recall,
+               metrics),
       point_writes("writes", options.max_point_calls, kMaxBytesUnderWay),
       point_reads("reads", options.max_point_calls, kMaxBytesUnderWay),
       checks("checks of shards", kMaxShardChecks, 0),
@@ -59,6 +62,14 @@ void Components::Repeat(Clock::duration interval, const std::function<void()>& w
     if (stopping_) return;
     work();
     Repeat(interval, work);
+  });
+}
+
+void Components::RepeatInPool(Clock::duration interval, const std::function<void()>& work) {
+  Repeat(interval, [this, work] {
+    static_cast<void>(runtime.Submit(Pool::kTasks, 0, [this, work] {
+      if (!stopping_) work();
+    }));
   });
 }
 
@@ -84,6 +95,11 @@ void Components::Start() {
       for (const std::string& problem : catalog->Check().problems) LogError("{}", problem);
     }));
   });
+  RepeatInPool(kRecallCheckInterval, [this] {
+    activities.ForgetDropped(*catalog);
+    if (options.measures_recall) recall.Tick();
+  });
+  if (options.updates_routers) RepeatInPool(kRouterCheckInterval, [this] { routers.Tick(); });
   reconciler.Start();
   if (catalog->CheckCurrent().ok()) jobs.Resume();
 }
@@ -91,6 +107,7 @@ void Components::Start() {
 Task<> Components::Stop() {
   stopping_ = true;
   reconciler.Stop();
+  routers.Stop();
   nodes.Close();
   co_await sequencers.MarkAllClean();
 }

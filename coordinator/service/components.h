@@ -12,6 +12,8 @@
 #include "coordinator/query/searcher.h"
 #include "coordinator/service/catalog_queue.h"
 #include "coordinator/service/service_options.h"
+#include "coordinator/upkeep/recall_monitor.h"
+#include "coordinator/upkeep/router_upkeep.h"
 
 namespace gorgeous::coordinator {
 
@@ -54,7 +56,10 @@ struct Components {
 
   WriteSequencers sequencers{cluster};
   ReplicaReconciler reconciler;
+  Activities activities;
   Searcher searcher;
+  RecallMonitor recall{cluster, searcher, activities, metrics};
+  RouterUpkeep routers{cluster, searcher, sequencers, activities, metrics};
   Jobs jobs{{cluster, sequencers, reconciler, options.data_folder}, deleter};
 
   CatalogQueue catalog_queue{runtime, membership};
@@ -70,6 +75,9 @@ struct Components {
  private:
   // Runs `work` on the first loop after each `interval`, until Stop.
   void Repeat(Clock::duration interval, const std::function<void()>& work);
+
+  // The same in Pool::kTasks, for work that visits every collection and would hold up the loop.
+  void RepeatInPool(Clock::duration interval, const std::function<void()>& work);
 
   std::atomic<bool> stopping_ = false;
 };

@@ -5,6 +5,7 @@
 
 #include "common/base/version.h"
 #include "common/process/random_id.h"
+#include "coordinator/jobs/shuffle.h"
 #include "coordinator/membership/node_messages.h"
 #include "coordinator/placement/replica_placement.h"
 #include "coordinator/service/components.h"
@@ -13,7 +14,7 @@
 namespace gorgeous::coordinator {
 namespace {
 
-constexpr std::size_t kMaxStopsListed = 8;
+constexpr std::size_t kMaxWarningsOfKind = 8;
 
 // Empty unless the shard needs an operator: it is stopped, or only a replica that lacks writes is
 // left.
@@ -113,10 +114,42 @@ api::NodeInfo DescribeNode(const NodeState& node, const std::set<std::int64_t>& 
   return info;
 }
 
+// Adds what an operator could do for the collection's searches.
+void AddAdvice(const Components& parts, const Collection& collection,
+               const api::CollectionInfo& info, std::vector<std::string>& advice) {
+  // The largest shard sets the latency, and is the first to outgrow its node.
+  constexpr double kMostImbalance = 1.5;
+  constexpr std::int64_t kLeastPointsPerShard = 256;
+  if (const auto measured = parts.recall.Of(collection); measured && measured->IsUnderTarget()) {
+    advice.push_back(
+        fmt::format("collection '{0}': its measured recall is {1:.3f}, under the target of "
+                    "{2:.3f}. If that lasts, "
+                    "try `gorgeous rebuild {0}` with --sample-queries or more --memory",
+                    collection.name, measured->recall, measured->target));
+  }
+  if (collection.partitioning != Partitioning::kSimilarity || collection.shards.size() < 2) return;
+  if (collection.placed_by_id()) {
+    if (info.points <= static_cast<std::int64_t>(RouterUpkeep::kMaxPointsToRelocate) ||
+        !WantsRouter(collection, info.points))
+      return;
+    advice.push_back(fmt::format(
+        "collection '{0}': its points are placed by their ids, so every search asks every shard. "
+        "`gorgeous reshard {0}` would place them by similarity",
+        collection.name));
+  } else if (info.imbalance > kMostImbalance &&
+             info.points >= kLeastPointsPerShard * std::ssize(collection.shards)) {
+    advice.push_back(
+        fmt::format("collection '{0}': its shards have grown uneven, and the largest has {1:.1f} "
+                    "times the mean. "
+                    "`gorgeous reshard {0}` would even them out",
+                    collection.name, info.imbalance));
+  }
+}
+
 }  // namespace
 
-api::CollectionInfo Summarize(const Collection& collection, const ClusterView& view,
-                              const NodeStates& nodes) {
+api::CollectionInfo Summarize(const Components& parts, const Collection& collection,
+                              const ClusterView& view, const NodeStates& nodes) {
   api::CollectionInfo info;
   info.name = collection.name;
   info.collection_id = collection.id;
@@ -131,19 +164,23 @@ api::CollectionInfo Summarize(const Collection& collection, const ClusterView& v
                                 : static_cast<double>(largest * std::ssize(collection.shards)) /
                                       static_cast<double>(info.points);
   if (collection.router) info.centroids = static_cast<std::int32_t>(collection.router->centroids());
+  if (const std::optional<MeasuredRecall> measured = parts.recall.Of(collection)) {
+    info.__set_measured_recall(measured->recall);
+    info.__set_target_recall(measured->target);
+  }
   info.aliases = view.AliasesOf(collection.name);
   return info;
 }
 
-api::CollectionInfo Describe(const Collection& collection, const ClusterView& view,
-                             const NodeStates& nodes, const StoppedShards& stopped) {
-  api::CollectionInfo info = Summarize(collection, view, nodes);
+api::CollectionInfo Describe(const Components& parts, const Collection& collection,
+                             const ClusterView& view, const NodeStates& nodes) {
+  api::CollectionInfo info = Summarize(parts, collection, view, nodes);
   for (std::int32_t i = 0; i < std::ssize(collection.shards); ++i) {
     api::ShardInfo& shard = info.shards.emplace_back();
     shard.shard = i;
     shard.points = static_cast<std::int64_t>(ReportedPoints(collection, i, nodes));
     for (const Replica& replica : collection.shards[i].replicas) {
-      shard.replicas.push_back(DescribeReplica(collection, i, replica, nodes, stopped));
+      shard.replicas.push_back(DescribeReplica(collection, i, replica, nodes, parts.stopped));
     }
   }
   return info;
@@ -187,17 +224,29 @@ api::ClusterStatusReply DescribeCluster(const Components& parts, const NodeState
             return DescribeReplica(*collection, i, replica, nodes, parts.stopped).serving;
           });
       const std::string why = serving == 0 ? WhyUnserved(*collection, i, nodes, parts.stopped) : "";
-      if (!why.empty() && ++stopped <= kMaxStopsListed) {
+      if (!why.empty() && ++stopped <= kMaxWarningsOfKind) {
         status.warnings.push_back(fmt::format("collection '{}': {}", collection->name, why));
       }
       status.unavailable_shards += serving == 0 ? 1 : 0;
       status.degraded_shards += serving > 0 && serving < collection->replicas ? 1 : 0;
     }
   }
-  if (stopped > kMaxStopsListed) {
-    status.warnings.push_back(fmt::format(
-        "{} more shards need an operator: describe their collections", stopped - kMaxStopsListed));
+  if (stopped > kMaxWarningsOfKind) {
+    status.warnings.push_back(
+        fmt::format("{} more shards need an operator: describe their collections",
+                    stopped - kMaxWarningsOfKind));
   }
+  std::vector<std::string> advice;
+  for (const CollectionPtr& collection : collections)
+    AddAdvice(parts, *collection, Summarize(parts, *collection, *view, nodes), advice);
+  if (const std::size_t count = advice.size(); count > kMaxWarningsOfKind) {
+    advice.resize(kMaxWarningsOfKind);
+    advice.push_back(
+        fmt::format("{} more warnings of low recall or uneven shards: describe the collections",
+                    count - kMaxWarningsOfKind));
+  }
+  status.warnings.insert(status.warnings.end(), advice.begin(), advice.end());
+
   std::map<std::int64_t, std::size_t> placed = CountReplicasByNode(collections);
   for (const auto& [id, node] : nodes) {
     status.nodes.push_back(DescribeNode(node, collection_ids));

@@ -9,10 +9,10 @@ namespace gorgeous::coordinator {
 struct Components;
 
 // Summarize leaves out the list of shards, and Describe has it.
-api::CollectionInfo Summarize(const Collection& collection, const ClusterView& view,
-                              const NodeStates& nodes);
-api::CollectionInfo Describe(const Collection& collection, const ClusterView& view,
-                             const NodeStates& nodes, const StoppedShards& stopped);
+api::CollectionInfo Summarize(const Components& parts, const Collection& collection,
+                              const ClusterView& view, const NodeStates& nodes);
+api::CollectionInfo Describe(const Components& parts, const Collection& collection,
+                             const ClusterView& view, const NodeStates& nodes);
 
 api::ClusterStatusReply DescribeCluster(const Components& parts, const NodeStates& nodes);
 

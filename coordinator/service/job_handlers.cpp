@@ -9,6 +9,7 @@
 #include "coordinator/service/components.h"
 #include "coordinator/service/handlers.h"
 #include "thrift/convert.h"
+#include "thrift/vectors.h"
 
 namespace gorgeous::coordinator {
 namespace {
@@ -40,6 +41,19 @@ void WakeLater(Runtime& runtime, const std::shared_ptr<RunningJob>& job, std::ui
                 });
 }
 
+template <typename Request>
+Result<std::vector<float>> SampleQueriesOf(const Request& request, const Space& space) {
+  std::vector<float> queries;
+  if (!request.__isset.sample_queries) return queries;
+  const Result<VectorsView> view = VectorsView::Of(request.sample_queries, space.dimension);
+  RETURN_IF_ERROR(view.status().In("the sample queries"));
+  if (view->rows == 0) return Status(Code::kInvalidArgument, "there are no sample queries");
+  queries.resize(view->rows * space.dimension);
+  view->ToFloats(0, queries);
+  RETURN_IF_ERROR(CheckSampleQueries(space, queries));
+  return queries;
+}
+
 // The collection that exists, or else a provisional one for the import to create.
 Result<CollectionPtr> TargetOfImport(const Cluster& cluster,
                                      const api::BeginImportRequest& request) {
@@ -69,8 +83,12 @@ Status HandleBeginImport(Components& parts, const CallContext& context,
                  request.expected_rows, kMaxExpectedRows);
   }
   RETURN_IF_ERROR(Validate(collection->budget, collection->space, request.expected_rows));
+  ASSIGN_OR_RETURN(std::vector<float> queries, SampleQueriesOf(request, collection->space));
+  const auto work = [queries = std::move(queries)](const JobTools& tools, RunningJob& running) {
+    return RunImport(tools, running, queries);
+  };
   ASSIGN_OR_RETURN(const auto job,
-                   parts.jobs.Start({.kind = JobKind::kImport}, collection.get(), RunImport));
+                   parts.jobs.Start({.kind = JobKind::kImport}, collection.get(), work));
   job->Deliver({BeginImportCall{done}, context.connection_id, context.cancellation});
   return {};
 }
@@ -142,8 +160,10 @@ Result<api::RebuildReply> HandleRebuild(Components& parts, const api::RebuildReq
     RETURN_IF_ERROR(Validate(asked, collection->space, 0));
     budget = asked;
   }
-  const auto work = [shard, budget](const JobTools& tools, RunningJob& running) {
-    return RunRebuild(tools, running, shard, budget);
+  ASSIGN_OR_RETURN(std::vector<float> queries, SampleQueriesOf(request, collection->space));
+  const auto work = [shard, budget, queries = std::move(queries)](const JobTools& tools,
+                                                                  RunningJob& running) {
+    return RunRebuild(tools, running, shard, budget, queries);
   };
   ASSIGN_OR_RETURN(const auto job, parts.jobs.Start({.kind = JobKind::kRebuild, .rows = rows},
                                                     collection.get(), work));

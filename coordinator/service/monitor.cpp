@@ -41,11 +41,16 @@ void SampleGauges(const Components& parts, Metrics& metrics) {
   metrics.SetGauge("gorgeous_running_jobs", "Jobs of all kinds.", status.running_jobs);
   const ClusterViewPtr view = parts.catalog->view();
   for (const auto& [name, collection] : view->collections()) {
-    const api::CollectionInfo info = Summarize(*collection, *view, nodes);
+    const api::CollectionInfo info = Summarize(parts, *collection, *view, nodes);
     metrics.SetGauge("gorgeous_collection_points", "Points in a collection.", info.points,
                      {{"collection", info.name}});
     metrics.SetGauge("gorgeous_collection_imbalance", "Its largest shard's points over the mean.",
                      info.imbalance, {{"collection", info.name}});
+    if (!info.__isset.measured_recall) continue;
+    metrics.SetGauge("gorgeous_measured_recall", "The recall that a sample of its searches gets.",
+                     info.measured_recall, {{"collection", info.name}});
+    metrics.SetGauge("gorgeous_target_recall", "The mean target of that sample.",
+                     info.target_recall, {{"collection", info.name}});
   }
   for (const auto& [queue, depth] : {std::pair("searches", parts.searcher.under_way()),
                                      {"writes", parts.point_writes.calls()},
@@ -66,7 +71,7 @@ Overview TakeOverview(const Components& parts) {
   for (const auto& [name, collection] : view->collections()) {
     shards += collection->shards.size();
     if (shards > kMaxOverviewShards) break;
-    overview.collections.push_back(Describe(*collection, *view, nodes, parts.stopped));
+    overview.collections.push_back(Describe(parts, *collection, *view, nodes));
   }
   for (const Job& job : parts.jobs.List()) overview.jobs.push_back(Describe(job));
   return overview;

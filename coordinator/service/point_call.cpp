@@ -25,6 +25,16 @@ void PointCall::RunUnderReadLease(std::size_t bytes, Step step) {
       });
 }
 
+void PointCall::RunWithPointsAtRest(Step step) {
+  std::shared_ptr<Activity> activity = parts_.activities.Of(collection());
+  if (points_at_rest_.TryHold(activity)) return FailUnlessOk(step());
+  RunUnderReadLease(0, [this, activity, step = std::move(step)] {
+    // The lease itself must go, or other writes that migrate points would wait for this one.
+    points_at_rest_.Hold(activity, std::exchange(lease_, {}));
+    return step();
+  });
+}
+
 Status PointCall::Write(PointWrite write, std::function<Status(const Result<std::int64_t>&)> then) {
   RETURN_IF_ERROR(CheckDeadline(parts_.runtime, ticket_.limits.deadline));
   write.deadline = ticket_.limits.deadline;
@@ -38,6 +48,7 @@ Status PointCall::Write(PointWrite write, std::function<Status(const Result<std:
 void PointCall::Release() {
   ticket_.permit.reset();
   lease_ = {};
+  points_at_rest_ = {};
 }
 
 void PointCall::FailUnlessOk(const Status& status) {

@@ -38,6 +38,15 @@ class PointCall : public std::enable_shared_from_this<PointCall> {
   // Runs the first step of a read, once it has a read lease. It keeps that until its answer.
   void RunUnderReadLease(std::size_t bytes, Step step);
 
+  // Runs the first step of a write that lists points, once none is being relocated. None is until
+  // its answer.
+  void RunWithPointsAtRest(Step step);
+
+  // Counts points that the call has written or deleted.
+  void NoteChanged(std::uint64_t points) {
+    parts_.activities.Of(collection())->points_changed += points;
+  }
+
   // Reads the shards that request_for(const Collection&) names, and again if a move or a job takes
   // their replicas away meanwhile. The next step is then(Result<std::vector<Reply>>).
   template <typename RequestFor, typename Then>
@@ -76,6 +85,7 @@ class PointCall : public std::enable_shared_from_this<PointCall> {
   Ticket ticket_;
   const std::function<void(const Status&)> fail_;
   ReadLease lease_;
+  PointsAtRest points_at_rest_;
 };
 
 using PointCallPtr = std::shared_ptr<PointCall>;

@@ -182,7 +182,9 @@ Status WritePoints(const api::DeletePointsRequest& request, const PointCallPtr& 
       std::make_shared<WriteSteps>(call, PointWrite::Kind::kRemove, std::move(written));
   if (request.__isset.filter) {
     RETURN_IF_ERROR(FromApi(request.filter).status());
-    return steps->RemoveMatching(request.filter);
+    call->RunWithPointsAtRest(
+        [steps, filter = request.filter] { return steps->RemoveMatching(filter); });
+    return {};
   }
   ASSIGN_OR_RETURN(auto checked, CheckedPoints(call->collection(), request.ids, {}, nullptr));
   return steps->Write(std::move(checked));
@@ -198,6 +200,7 @@ Status HandleUpsertPoints(Components& parts, const CallContext& context,
         return WritePoints(asked, call,
                            [&parts, done, call, points = asked.points.ids.size()](std::int64_t) {
                              parts.points_written.Add(points);
+                             call->NoteChanged(points);
                              return call->Answer(done, api::UpsertPointsReply());
                            });
       });
@@ -224,6 +227,7 @@ Status HandleDeletePoints(Components& parts, const CallContext& context,
       parts, context, request, done, [&parts, done](const auto& asked, const PointCallPtr& call) {
         return WritePoints(asked, call, [&parts, done, call](std::int64_t existed) {
           parts.points_deleted.Add(existed);
+          call->NoteChanged(existed);
           api::DeletePointsReply reply;
           reply.deleted = existed;
           return call->Answer(done, reply);

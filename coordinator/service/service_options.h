@@ -18,6 +18,8 @@ struct ServiceOptions {
   std::chrono::milliseconds replace_after = std::chrono::minutes(10);
   // Where an import keeps its scratch file, and a recovery the catalog that it replaces.
   std::string data_folder;
+  bool measures_recall = true;  // See RecallMonitor. If not, no query is kept.
+  bool updates_routers = true;  // See RouterUpkeep.
 };
 
 }  // namespace gorgeous::coordinator

@@ -11,6 +11,7 @@
 #include "shard/server/wire.h"
 #include "thrift/convert.h"
 #include "thrift/shard_limits.h"
+#include "thrift/vectors.h"
 
 namespace gorgeous::node {
 namespace {
@@ -84,6 +85,11 @@ Result<internal::BeginBuildReply> Builds::Begin(const internal::BeginBuildReques
       build->partitions.emplace(source.shard, view);
     }
     if (build->indexed_fields.empty()) build->indexed_fields = view.IndexedFields();
+    if (reply.sample_queries.empty()) {
+      // A rebuild may be meant to replace a damaged file, and does without what that held.
+      const Result<std::vector<float>> queries = view.SampleQueries();
+      if (queries.ok()) reply.sample_queries = PackFloats(*queries);
+    }
     reply.partitions.push_back(SizeOfPartition(source.shard, view.points()));
     if (build->schema.id_type != IdType::kInt64) continue;
     ASSIGN_OR_RETURN(const std::optional<std::string> highest, view.HighestKey());
@@ -174,7 +180,7 @@ void Builds::Run(Build& build, const internal::StartBuildRequest& request) {
   const Status status = CatchExceptions([&]() -> Status {
     RETURN_IF_ERROR(store::CheckFreeSpaceToBuild(store_.storage(), BytesNeeded(build, request)));
     for (const internal::PartitionOrder& order : request.orders) {
-      const Result<std::uint64_t> points = ExecuteOrder(build, order, request.orders.size());
+      const Result<std::uint64_t> points = ExecuteOrder(build, order, request);
       RETURN_IF_ERROR(points.status().In(
           fmt::format("shard {}", order.__isset.shard ? order.shard : order.partition)));
       const MutexLock lock(mutex_);
@@ -209,7 +215,8 @@ std::uint64_t Builds::BytesNeeded(Build& build, const internal::StartBuildReques
 }
 
 Result<std::uint64_t> Builds::ExecuteOrder(Build& build, const internal::PartitionOrder& order,
-                                           std::size_t orders) {
+                                           const internal::StartBuildRequest& request) {
+  const std::size_t orders = request.orders.size();
   BuildOptions options = limits_;
   ASSIGN_OR_RETURN(options.budget, FromApi(order.memory));
   options.progress = [&](std::string_view step, double done) {
@@ -226,17 +233,19 @@ Result<std::uint64_t> Builds::ExecuteOrder(Build& build, const internal::Partiti
   store::StagingPartition rows =
       std::exchange(partition, store::StagingPartition({.schema = build.schema}));
   lock.unlock();
-  return MakeReplica(build, order, std::move(rows), options);
+  options.sample_queries = UnpackFloats(request.sample_queries);
+  RETURN_IF_ERROR(CheckSampleQueries(build.schema.space, options.sample_queries));
+  return MakeReplica(build, order, std::move(rows), std::move(options));
 }
 
 Result<std::uint64_t> Builds::MakeReplica(const Build& build, const internal::PartitionOrder& order,
-                                          store::StagingPartition rows,
-                                          const BuildOptions& options) {
+                                          store::StagingPartition rows, BuildOptions options) {
   const store::ReplicaKey key{build.collection, static_cast<std::uint32_t>(order.shard),
                               build.generation};
   ASSIGN_OR_RETURN(const auto replica, store_.FindOrAdd(key, build.schema));
   store::Image image{.budget = options.budget, .position = {1, RandomId()}, .active = true};
   if (OnlyAppends(order, rows)) {
+    options.sample_queries.clear();  // The segments that stay have them.
     ASSIGN_OR_RETURN(image.parts, rows.Append(store_.storage(), options));
   } else {
     ASSIGN_OR_RETURN(const auto built, rows.Build(store_.storage(), options, build.indexed_fields));

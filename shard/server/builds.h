@@ -49,10 +49,10 @@ class Builds {
   // Seals one partition or makes a replica of it, and returns its number of points. `orders` is the
   // number of orders in the request, for the progress.
   Result<std::uint64_t> ExecuteOrder(Build& build, const internal::PartitionOrder& order,
-                                     std::size_t orders);
+                                     const internal::StartBuildRequest& request);
   // Builds a new replica of `rows`, and returns its number of points.
   Result<std::uint64_t> MakeReplica(const Build& build, const internal::PartitionOrder& order,
-                                    store::StagingPartition rows, const BuildOptions& options);
+                                    store::StagingPartition rows, BuildOptions options);
 
   store::Store& store_;
   Session& session_;

@@ -124,6 +124,7 @@ class ServingNode final : public Node {
     Add("readPoints", &pools_.reading, points_, &Points::Read);
     Add("listKeys", &pools_.reading, points_, &Points::ListKeys);
     Add("countShards", &pools_.reading, points_, &Points::Count);
+    Add("sampleVectors", &pools_.reading, points_, &Points::Sample);
     Add("openSnapshot", &pools_.control, snapshots_, &Snapshots::Open);
     Add("readSnapshot", &pools_.sending, snapshots_, &Snapshots::Read);
     Add("closeSnapshot", &pools_.sending, snapshots_, &Snapshots::Close);

@@ -90,6 +90,22 @@ Result<internal::ListKeysReply> Points::ListKeys(internal::ListKeysRequest& requ
   return reply;
 }
 
+Result<internal::SampleVectorsReply> Points::Sample(internal::SampleVectorsRequest& request,
+                                                    const Deadline& deadline) {
+  constexpr std::size_t kSampledBytes = 4 << 20;
+  if (request.shards.size() != 1 || request.first < 0 || request.stride < 1)
+    return Status(Code::kInvalidArgument,
+                  "the shard, the first point or the stride is out of range");
+  internal::SampleVectorsReply reply;
+  RETURN_IF_ERROR(
+      WithView(request.collection_id, request.shards[0], deadline, [&](const store::View& view) {
+        ASSIGN_OR_RETURN(reply.vectors, view.SampleVectors(request.first, request.stride,
+                                                           kSampledBytes, deadline));
+        return Status();
+      }));
+  return reply;
+}
+
 Result<internal::CountShardsReply> Points::Count(internal::CountShardsRequest& request,
                                                  const Deadline& deadline) {
   ASSIGN_OR_RETURN(const auto filter, FilterOf(request));

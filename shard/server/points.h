@@ -16,6 +16,8 @@ class Points {
                                          const Deadline& deadline);
   Result<internal::ListKeysReply> ListKeys(internal::ListKeysRequest& request,
                                            const Deadline& deadline);
+  Result<internal::SampleVectorsReply> Sample(internal::SampleVectorsRequest& request,
+                                              const Deadline& deadline);
   Result<internal::CountShardsReply> Count(internal::CountShardsRequest& request,
                                            const Deadline& deadline);
 

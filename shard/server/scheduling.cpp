@@ -26,7 +26,7 @@ Deadline DeadlineOf(const internal::Envelope& envelope, const rpc::Call& call) {
 
 Cost CostOf(const internal::SearchShardsRequest& request, std::size_t queries) {
   const std::size_t candidates = std::max({request.k, request.queue_size, kLeastCandidates});
-  return CostlyIf(request.__isset.filter || request.exact ||
+  return CostlyIf(request.__isset.filter || request.exact || request.measures ||
                   queries * candidates > kMaxCheapCandidates);
 }
 

@@ -21,6 +21,7 @@ Cost CostOf(const internal::AppendRequest& request);
 Cost CostOf(const internal::ReadPointsRequest& request);
 Cost CostOf(const internal::ListKeysRequest& request);
 Cost CostOf(const internal::CountShardsRequest& request);
+inline Cost CostOf(const internal::SampleVectorsRequest& /*request*/) { return Cost::kCostly; }
 
 // The key by which a request takes turns with others: its collection, or if it names none, the
 // build or the snapshot that it is about.

@@ -26,6 +26,9 @@ Result<SearchOptions> OptionsOf(const internal::SearchShardsRequest& request,
                        .target_recall = request.target_recall,
                        .queue_size = static_cast<std::uint32_t>(request.queue_size),
                        .exact = request.exact,
+                       .distrusts_calibration = request.distrusts_calibration,
+                       .factors = {static_cast<float>(request.familiar_effort),
+                                   static_cast<float>(request.unfamiliar_effort)},
                        .deadline = deadline};
 }
 
@@ -120,8 +123,10 @@ void Searcher::Search(internal::SearchShardsRequest&& request, const rpc::Call& 
 
 Status Searcher::Start(const internal::SearchShardsRequest& request, Cost cost,
                        const Deadline& deadline, const rpc::Call& call) const {
-  SearchPlan plan{
-      .collection = request.collection_id, .cost = cost, .with_payloads = request.with_payloads};
+  SearchPlan plan{.collection = request.collection_id,
+                  .cost = cost,
+                  .with_payloads = request.with_payloads,
+                  .measures = request.measures};
   ASSIGN_OR_RETURN(plan.options, OptionsOf(request, deadline));
   ASSIGN_OR_RETURN(const VectorsView queries, ViewOf(request.queries));
   plan.query_count = queries.rows;

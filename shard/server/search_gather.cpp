@@ -77,7 +77,7 @@ Status SearchGather::AddSources(const SearchPlan::Shard& shard) {
   // A larger memtable gains more from the first wave's bounds than it loses by waiting for them.
   constexpr std::size_t kMostPointsInFirstWave = 256;
   const std::size_t points = shard.view->memtable->points().size();
-  shard.view->search_load->Count(queries, points);
+  if (!plan_.measures) shard.view->search_load->Count(queries, points);
   if (points == 0) return {};
   const bool first = !shard.follows && (segments.empty() || points <= kMostPointsInFirstWave);
   sources_.push_back({&shard, nullptr, nullptr, first});
@@ -87,16 +87,12 @@ Status SearchGather::AddSources(const SearchPlan::Shard& shard) {
 void SearchGather::JoinSegments(std::span<Source> segments, std::size_t queries) const {
   Source& leader = segments.front();
   const Segment& largest = *leader.part->segment->index();
-  SearchOptions options = plan_.options;
-  options.estimate_distances = leader.shard->estimate_distances;
-  const bool takes_companions = SearchesByCodes(largest, options);
   for (Source& source : segments.subspan(1)) {
     source.is_minor =
         source.part->live->count() <= leader.part->live->count() / kMinorSegmentDivisor;
     const Segment& index = *source.part->segment->index();
     if (index.quantizer_identity() != largest.quantizer_identity()) continue;
-    if (takes_companions && index.info().graph_degree == 0 && SearchesByCodes(index, options) &&
-        leader.companions < Companion::kMaxPerTask) {
+    if (CanAccompany(largest, index, plan_.options) && leader.companions < Companion::kMaxPerTask) {
       source.first_wave = leader.first_wave;
       std::swap(source, segments[++leader.companions]);
       continue;
@@ -166,7 +162,7 @@ void SearchGather::SearchSegment(Source& source, const std::vector<float>& bound
                bounds](Result<std::vector<QueryResult>> results) {
     if (source.companions > 0 && db::IsDamage(results.status()))
       return self->SearchApart(source, bounds);
-    if (source.part->segment->NoteDamage(results.status()).ok())
+    if (source.part->segment->NoteDamage(results.status()).ok() && !self->plan_.measures)
       self->counters_.Add(*results, 1 + source.companions);
     self->Add(source, std::move(results));
   };
@@ -232,6 +228,8 @@ void SearchGather::Add(Source& source, Result<std::vector<QueryResult>> results)
       std::vector<Found>& found = query.found;
       query.pages_read += result.pages_read;
       query.estimated |= result.estimated;
+      query.unfamiliar |= result.unfamiliar;
+      reply_.codes_scored += result.codes_scored;
       const auto before = std::ssize(found);
       found.reserve(found.size() + result.hits.size());
       for (std::size_t place = 0; place < result.hits.size(); ++place) {
@@ -262,8 +260,9 @@ void SearchGather::Release() {
   if (DropFailedShards()) return SendWaves();
   if (std::exchange(has_second_wave_, false)) return SendWave(false);
   const auto has_details = [&](const Source& source) {
-    return string_ids_ || (plan_.with_payloads && source.part != nullptr &&
-                           source.part->segment->entry().has_payloads);
+    return string_ids_ || plan_.measures ||
+           (plan_.with_payloads && source.part != nullptr &&
+            source.part->segment->entry().has_payloads);
   };
   if (std::ranges::none_of(sources_, has_details)) return Reply();
   const Status queued =
@@ -327,23 +326,24 @@ Status SearchGather::AddDetails(const Query& query, MergedResults::Query& out,
     RETURN_IF_ERROR(stopped);
     if (!read.ok()) Fail(source.shard->number, read);
   }
-  std::vector<std::pair<Hit, store::Point>> described;
+  std::vector<std::pair<Found, store::Point>> described;
   described.reserve(points.size());
   for (std::size_t place = 0; place < points.size(); ++place) {
     const Found& found = query.found[place];
     if (!HasFailed(found.source->shard->number))
-      described.emplace_back(found.hit, std::move(points[place]));
+      described.emplace_back(found, std::move(points[place]));
   }
   std::ranges::sort(described, {}, [](const auto& entry) {
-    return std::tie(entry.first.distance, entry.second.key);
+    return std::tie(entry.first.hit.distance, entry.second.key);
   });
   if (plan_.shards.size() > 1) {
     KeepFirstOfEach(described, [](const auto& entry) { return entry.second.key; });
   }
   described.resize(std::min<std::size_t>(described.size(), plan_.options.k));
-  for (auto& [hit, point] : described) {
-    out.hits.push_back(hit);
-    out.details.push_back({std::move(point.key), std::move(point.payload)});
+  for (auto& [found, point] : described) {
+    out.hits.push_back(found.hit);
+    out.details.push_back({std::move(point.key), std::move(point.payload),
+                           static_cast<std::uint16_t>(found.source->shard->number)});
   }
   return {};
 }
@@ -354,8 +354,10 @@ void SearchGather::Reply() {
   WorkSlicer slicer(plan_.options.deadline);
   for (std::size_t i = 0; i < queries_.size(); ++i) {
     const Query& query = queries_[i];
-    MergedResults::Query out{.pages_read = query.pages_read, .estimated = query.estimated};
-    if (string_ids_ || plan_.with_payloads) {
+    MergedResults::Query out{.pages_read = query.pages_read,
+                             .estimated = query.estimated,
+                             .unfamiliar = query.unfamiliar};
+    if (string_ids_ || plan_.with_payloads || plan_.measures) {
       const Status described = AddDetails(query, out, reply_bytes, slicer);
       if (!described.ok()) return call_.Fail(described);
     } else {

@@ -31,6 +31,7 @@ struct SearchPlan {
   SearchOptions options;
   std::optional<Filter> filter;
   bool with_payloads = false;
+  bool measures = false;  // As in SearchShardsRequest. Such a search counts in no metric or load.
   double max_distance = HUGE_VAL;
   // Empty, or for each query a distance past which hits may be left out.
   std::vector<float> bounds;
@@ -81,6 +82,7 @@ class SearchGather : public std::enable_shared_from_this<SearchGather> {
     std::vector<Found> found;
     std::uint64_t pages_read = 0;
     bool estimated = false;
+    bool unfamiliar = false;
   };
 
   const Filter* filter() const { return plan_.filter ? &*plan_.filter : nullptr; }

@@ -485,6 +485,9 @@ Status Compactor::MergeParts(const Choice& choice, const BuildOptions& limits) {
   if (takes_largest && (idle || largest.live->size() < kRowsOfLastingQuantizer))
     options.quantizer_from = nullptr;
   if (!idle) options.tuning.rows_per_probe = kRowsPerProbeOfPassingSegment;
+  if (options.graph == GraphSource::kKept) {
+    ASSIGN_OR_RETURN(options.sample_queries, rows.base().SampleQueries());
+  }
   const std::vector<points::FieldPath> fields = view->IndexedFields();
   view.reset();  // Or it would keep segments that other merges replace meanwhile.
 

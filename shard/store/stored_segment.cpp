@@ -160,6 +160,12 @@ Status StoredSegment::ScanPayloads(std::string& cursor,
   return NotePointsDamage(points_.ScanPayloads(cursor, visit));
 }
 
+Result<std::vector<float>> StoredSegment::ReadSampleQueries() const {
+  Result<std::vector<float>> queries = index_->ReadSampleQueries();
+  RETURN_IF_ERROR(NoteDamage(queries.status()));
+  return queries;
+}
+
 Result<std::string> StoredSegment::ReadVector(std::uint32_t vertex) const {
   std::string vector(index_->info().space.vector_bytes(), '\0');
   RETURN_IF_ERROR(

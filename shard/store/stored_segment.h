@@ -78,6 +78,7 @@ class StoredSegment {
   Status ScanKeys(std::string_view from, const segment::PointTable::KeyVisitor& visit) const;
   Status ScanPayloads(std::string& cursor, const segment::PayloadVisitor& visit) const;
   Result<std::string> ReadVector(std::uint32_t vertex) const;
+  Result<std::vector<float>> ReadSampleQueries() const;
   // Visits the rows of `wanted` from vertex `begin` up to `end`, in order. An error of the visitor
   // ends the scan.
   Status ScanRows(const RowSet& wanted, const std::function<Status(const Row&)>& visit,

@@ -108,6 +108,43 @@ Result<std::vector<std::string>> View::ListKeys(const Filter* filter,
   return keys;
 }
 
+Result<std::string> View::SampleVectors(std::uint64_t first, std::uint64_t stride,
+                                        std::size_t enough_bytes, const Deadline& deadline) const {
+  const std::size_t most = enough_bytes / schema.space.vector_bytes() + 1;
+  std::string vectors;
+  std::size_t taken = 0;
+  std::uint64_t to_skip = first;
+  const auto takes_next = [&] {
+    if (taken == most || to_skip-- > 0) return false;
+    to_skip = stride - 1;
+    ++taken;
+    return true;
+  };
+  for (const Part& part : parts) {
+    std::vector<std::uint32_t> vertices;
+    part.live->ForEach([&](std::uint32_t vertex) {
+      if (takes_next()) vertices.push_back(vertex);
+    });
+    for (const std::uint32_t vertex : vertices) {
+      RETURN_IF_ERROR(deadline.Check());
+      ASSIGN_OR_RETURN(const std::string vector, part.segment->ReadVector(vertex));
+      vectors += vector;
+    }
+  }
+  for (const Memtable::Entry& point : memtable->points()) {
+    if (takes_next()) vectors += point->vector;
+  }
+  return vectors;
+}
+
+Result<std::vector<float>> View::SampleQueries() const {
+  for (const Part& part : parts) {
+    ASSIGN_OR_RETURN(std::vector<float> queries, part.segment->ReadSampleQueries());
+    if (!queries.empty()) return queries;
+  }
+  return std::vector<float>();
+}
+
 Result<std::optional<std::string>> View::HighestKey() const {
   std::optional<std::string> highest;
   if (!memtable->points().empty()) highest = memtable->points().back()->key;

@@ -55,6 +55,12 @@ struct View {
   Result<std::vector<std::string>> ListKeys(const Filter* filter,
                                             const std::optional<std::string>& after,
                                             std::size_t limit, const Deadline& deadline = {}) const;
+  // Returns the vectors of the points numbered `first`, `first + stride` and so on, in the order in
+  // which they are stored, until they take `enough_bytes`.
+  Result<std::string> SampleVectors(std::uint64_t first, std::uint64_t stride,
+                                    std::size_t enough_bytes, const Deadline& deadline) const;
+  // The sample queries that one of its segments was built for, or none.
+  Result<std::vector<float>> SampleQueries() const;
   // Only for integer ids.
   Result<std::optional<std::string>> HighestKey() const;
 };

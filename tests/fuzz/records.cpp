@@ -62,7 +62,7 @@ void UseRouter(const Router& router, std::uint32_t dimension) {
     std::vector<std::uint32_t> shards(1);
     router.Place(vector, shards);
     Require(shards[0] < router.shards(), "a point is placed on a shard that exists");
-    router.Choose(vector, 10, 0.05, shards);
+    shards = router.Choose(vector, {10, 0.05, 2, 1.0F}).shards;
     Require(!shards.empty() && std::ranges::max(shards) < router.shards(),
             "a query asks shards that exist");
   }

@@ -64,7 +64,8 @@ class World {
   Network network_;
   Process outside_;
   const std::size_t size_;
-  coordinator::ServiceOptions options_;
+  // The simulated nodes hold no vectors to measure or to learn from.
+  coordinator::ServiceOptions options_{.measures_recall = false, .updates_routers = false};
   CatalogFolder catalog_folder_;
   std::deque<CatalogFolder> stray_folders_;
   std::deque<Node> nodes_;

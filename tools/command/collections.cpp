@@ -69,6 +69,10 @@ void PrintSettings(const api::CollectionInfo& collection) {
     table.Add({"balance",
                fmt::format("the largest shard has {:.2f} times the mean", collection.imbalance)});
   }
+  if (collection.__isset.measured_recall) {
+    table.Add({"recall", fmt::format("{:.3f} measured, for a target of {:.3f}",
+                                     collection.measured_recall, collection.target_recall)});
+  }
   table.Add({"replicas", std::to_string(config.replicas)});
   table.Add({"memory", BudgetText(config.memory)});
   table.Print();

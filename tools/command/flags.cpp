@@ -51,6 +51,7 @@ DEFINE_string(patience, "10m",
               "How long to wait while writes are refused as overloaded (default: 10m)");
 
 DEFINE_string(queries, "", "A file of query vectors");
+DEFINE_string(sample_queries, "", "A file of queries like those to come, to tune the index to");
 DEFINE_string(vector, "", "One query");
 DEFINE_string(like, "", "The id of a point whose vector is the query, and which is no hit");
 DEFINE_int64(offset, 0, "Skip this many of the nearest");

@@ -52,6 +52,7 @@ DECLARE_string(params);
 DECLARE_bool(no_vectors);
 DECLARE_string(patience);
 DECLARE_string(queries);
+DECLARE_string(sample_queries);
 DECLARE_string(vector);
 DECLARE_string(like);
 DECLARE_int64(offset);

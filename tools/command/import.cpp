@@ -8,6 +8,7 @@
 #include "tools/command/import_rows.h"
 #include "tools/command/interrupt.h"
 #include "tools/command/jobs.h"
+#include "tools/command/queries.h"
 #include "tools/command/read_flags.h"
 #include "tools/output/text.h"
 
@@ -69,6 +70,8 @@ Result<api::BeginImportReply> Begin(Client& client, const std::string& name,
   request.collection = name;
   request.__set_create_config(config);
   if (rows_known) request.__set_expected_rows(rows);
+  ASSIGN_OR_RETURN(const auto queries, SampleQueriesFromFlag());
+  if (queries) request.__set_sample_queries(*queries);
   return client.BeginImport(request);
 }
 

@@ -15,6 +15,7 @@
 #include "tools/command/connection.h"
 #include "tools/command/flags.h"
 #include "tools/command/interrupt.h"
+#include "tools/command/queries.h"
 #include "tools/output/progress.h"
 #include "tools/output/table.h"
 #include "tools/output/text.h"
@@ -194,7 +195,11 @@ Result<Action> PrepareRebuild(const Operands& operands) {
     ASSIGN_OR_RETURN(const api::MemoryBudget memory, MemoryFromFlag());
     request.__set_memory(memory);
   }
-  return WithJob([request](Client& client) { return client.Rebuild(request); });
+  return WithJob([request](Client& client) mutable -> Result<api::Job> {
+    ASSIGN_OR_RETURN(const auto queries, SampleQueriesFromFlag());
+    if (queries) request.__set_sample_queries(*queries);
+    return client.Rebuild(request);
+  });
 }
 
 }  // namespace gorgeous::command

@@ -2,10 +2,13 @@
 
 #include <algorithm>
 #include <limits>
+#include <random>
 
+#include "common/vector/hit.h"
 #include "tools/command/batches.h"
 #include "tools/command/flags.h"
 #include "tools/command/read_flags.h"
+#include "tools/output/text.h"
 
 namespace gorgeous::command {
 
@@ -35,6 +38,40 @@ Status InQueryFile(const Status& outcome, std::uint64_t first_query) {
   if (outcome.code() != Code::kInvalidArgument || !Given("queries")) return outcome;
   if (first_query == 0) return outcome.In(FLAGS_queries);
   return outcome.In(fmt::format("{}, counting from query {}", FLAGS_queries, first_query));
+}
+
+Result<std::optional<api::Vectors>> SampleQueriesFromFlag() {
+  constexpr std::size_t kRowsPerRead = 256;
+  if (!Given("sample-queries")) return std::optional<api::Vectors>();
+  ASSIGN_OR_RETURN(const auto reader,
+                   readers::OpenVectors(FLAGS_sample_queries, readers::Content::kQueries));
+  const readers::VectorFileInfo& info = reader->info();
+  const Space space{.dimension = info.dimension, .type = info.type};
+  api::Vectors kept;
+  std::uint64_t seen = 0;
+  std::mt19937_64 random(1);
+  while (true) {
+    ASSIGN_OR_RETURN(readers::VectorBatch batch, reader->Read(kRowsPerRead));
+    if (batch.rows == 0) break;
+    RETURN_IF_ERROR(CheckBatch(info, batch, space, "sample query"));
+    const api::Vectors read = ToVectors(info, std::move(batch));
+    kept.dimension = read.dimension;
+    kept.__set_element_type(read.element_type);
+    const std::uint64_t most = MostSampleQueries(space.dimension);
+    const std::size_t row_bytes = space.vector_bytes();
+    for (std::size_t at = 0; at < read.data.size(); at += row_bytes, ++seen) {
+      const std::uint64_t place = seen < most ? seen : random() % (seen + 1);
+      if (place < most) kept.data.replace(place * row_bytes, row_bytes, read.data, at, row_bytes);
+    }
+  }
+  PrintWarnings(info);
+  if (seen == 0) return Error(Code::kInvalidArgument, "{} holds no queries", FLAGS_sample_queries);
+  if (const std::uint64_t most = MostSampleQueries(space.dimension); seen > most) {
+    output::PrintNote(fmt::format("note: {}: a random {} of its {} queries are used",
+                                  FLAGS_sample_queries, output::Grouped(most),
+                                  output::Grouped(seen)));
+  }
+  return std::optional(std::move(kept));
 }
 
 Result<api::Vectors> VectorFromFlag() {

@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <optional>
 
 #include "common/base/status.h"
 #include "thrift/client/client.h"
@@ -17,6 +18,10 @@ Status ForEachQueryBatch(Client& client, const std::string& collection, std::siz
 // If the server refused a batch as invalid, adds where in --queries that batch starts, since the
 // server counts each batch's queries from 0. Other outcomes are returned unchanged.
 Status InQueryFile(const Status& outcome, std::uint64_t first_query);
+
+// Reads the file of --sample-queries, or returns nothing without that flag. Of more queries than a
+// job takes, it keeps a random choice.
+Result<std::optional<api::Vectors>> SampleQueriesFromFlag();
 
 // Reads --vector.
 Result<api::Vectors> VectorFromFlag();

@@ -236,6 +236,13 @@ std::int64_t ReadRandomId(JsonReader& json, std::string_view owner) {
   return 0;
 }
 
+template <typename Request>
+void ReadSampleQueries(Members& key, JsonReader& json, Request& request) {
+  if (!key.Optional("sample_queries")) return;
+  request.__isset.sample_queries = true;
+  ReadVectors(json, request.sample_queries);
+}
+
 }  // namespace
 
 RequestInput::RequestInput(const http::Request& request, ReplyContext& reply_context)
@@ -428,6 +435,7 @@ void Read(RequestInput& in, api::BeginImportRequest& request) {
     }
     if (key.Optional("expected_rows")) request.__set_expected_rows(json.ReadInt64());
     if (key.Optional("only_if_new")) request.__set_only_if_new(json.ReadBool());
+    ReadSampleQueries(key, json, request);
   }
 }
 
@@ -486,6 +494,7 @@ void Read(RequestInput& in, api::RebuildRequest& request) {
   for (Members key(json); key.Next();) {
     if (key.Optional("shard")) request.__set_shard(json.ReadInt32());
     if (key.Optional("memory")) request.__set_memory(ReadMemory(json));
+    ReadSampleQueries(key, json, request);
   }
 }
 

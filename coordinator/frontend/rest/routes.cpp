@@ -79,12 +79,12 @@ constexpr Route kRoutes[] = {
     To<&Service::ScrollPoints>("POST", "/v1/collections/NAME/points/scroll"),
     To<&Service::CountPoints>("POST", "/v1/collections/NAME/points/count"),
 
-    To<&Service::Rebuild>("POST", "/v1/collections/NAME/rebuild"),
+    To<&Service::Rebuild>("POST", "/v1/collections/NAME/rebuild", kMaxBulkBodyBytes),
     To<&Service::Reshard>("POST", "/v1/collections/NAME/reshard"),
     To<&Service::MoveReplica>("POST", "/v1/collections/NAME/move"),
     To<&Service::PromoteReplica>("POST", "/v1/collections/NAME/promote"),
     To<&Service::CheckShard>("POST", "/v1/collections/NAME/check"),
-    To<&Service::BeginImport>("POST", "/v1/collections/NAME/import"),
+    To<&Service::BeginImport>("POST", "/v1/collections/NAME/import", kMaxBulkBodyBytes),
     To<&Service::BeginBackup>("POST", "/v1/collections/NAME/backup"),
 
     To<&Service::ListCollections, &RenderAliases>("GET", "/v1/aliases"),

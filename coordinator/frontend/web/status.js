@@ -116,6 +116,11 @@ function layoutText({ config, centroids, imbalance, points }) {
   return parts.join(" · ");
 }
 
+function recallText({ measured_recall: measured, target_recall: target }) {
+  if (measured === null) return "recall not measured yet";
+  return `measured recall ${measured.toFixed(3)}, for a target of ${target.toFixed(3)}`;
+}
+
 function collectionCard(collection, nodes) {
   const { name, aliases = [], points, config, shards } = collection;
   const { share, size_bytes: bytes } = config.memory;
@@ -132,7 +137,7 @@ function collectionCard(collection, nodes) {
     element("span", "quiet", `${counted(points, "point")} · ${config.dimension} × ` +
       `${config.element_type} · ${config.metric} · ${config.id_type} ids · ${budget} memory` +
       also),
-    element("div", "quiet", layoutText(collection)),
+    element("div", "quiet", `${layoutText(collection)} · ${recallText(collection)}`),
     table(["Shard", "Node", "State", ">Points", ">Segments", ">Buffered", ">Dead rows", ">Disk",
       ">Memory", ">Code", ">Lists cached", ">Vectors cached"], rows, ""));
 }

@@ -1,6 +1,7 @@
 gorgeous_library(gorgeous_router
   SOURCES calibration.cpp centroid_router.cpp centroid_table.cpp clustering.cpp graph_partition.cpp probes.cpp
-          router_builder.cpp router_format.cpp router_model.cpp shard_assignment.cpp
+          router_builder.cpp router_format.cpp router_model.cpp router_update.cpp
+          shard_assignment.cpp
   PUBLIC gorgeous_vector
   PRIVATE PkgConfig::xxhash)
 gorgeous_hot_code(gorgeous_router)

@@ -5,7 +5,6 @@
 #include <limits>
 #include <span>
 
-#include "coordinator/placement/router/probes.h"
 #include "coordinator/placement/router/router_model.h"
 
 namespace gorgeous::coordinator {
@@ -21,9 +20,9 @@ constexpr double kStandardErrors = 1;
 
 // What the calibration knows of one probe.
 struct Trial {
+  const RouterProbe* probe;
   std::vector<ScoredCentroid> voters;
-  std::vector<std::uint32_t> neighbour_shards;  // Nearest first.
-  std::vector<float> shares;                    // At the temperature being tried.
+  std::vector<float> shares;  // At the temperature being tried.
 };
 
 double MissShareAt(std::size_t point) {
@@ -43,7 +42,7 @@ Calibration::Curve MeasureCurve(std::span<const Trial> trials, std::size_t k) {
   for (std::size_t t = 0; t < trials.size(); ++t) {
     const Trial& trial = trials[t];
     const float top = *std::ranges::max_element(trial.shares);
-    for (const std::uint32_t shard : std::span(trial.neighbour_shards).first(k)) {
+    for (const auto [distance, shard] : std::span(trial.probe->neighbours).first(k)) {
       // The likeliest shard is always asked.
       const bool first = trial.shares[shard] == top &&
                          std::ranges::find(trial.shares, top) == trial.shares.begin() + shard;
@@ -115,6 +114,25 @@ std::vector<Temperature> TemperaturesToTry(std::span<const Trial> trials) {
   return temperatures;
 }
 
+// Empty if a value is too large to store.
+std::optional<RouterFamiliarity> FamiliarityOf(std::span<const Trial> trials,
+                                               const RouterModel& model) {
+  std::vector<float> values(trials.size());
+  const auto best_of = [](const Trial& trial) { return trial.voters.front().distance; };
+  std::ranges::transform(trials, values.begin(), best_of);
+  RouterFamiliarity familiarity{UsualRange::Of(values)};
+  for (std::size_t i = 0; i < familiarity.reach.size(); ++i) {
+    std::ranges::transform(trials, values.begin(), [&](const Trial& trial) {
+      const float kth = trial.probe->neighbours[Calibration::kMeasuredK[i] - 1].distance;
+      return (kth * model.ScorePerDistance(trial.probe->vector) - best_of(trial)) /
+             model.calibration.temperature.At(best_of(trial));
+    });
+    familiarity.reach[i] = UsualRange::Of(values);
+    if (!familiarity.reach[i].IsValid()) return {};
+  }
+  return familiarity;
+}
+
 }  // namespace
 
 float Temperature::At(float best_distance) const {
@@ -135,21 +153,29 @@ float Calibration::Threshold(std::uint32_t k, double missed) const {
   return static_cast<float>(Blend(at_k(k_index - 1), at_k(k_index), position));
 }
 
-Calibration Calibrate(const RouterModel& model, const Probes& probes) {
-  std::vector<Trial> trials(probes.size());
+const UsualRange& RouterFamiliarity::ReachOf(std::uint32_t k) const {
+  const auto& measured = Calibration::kMeasuredK;
+  return reach[std::lower_bound(measured.begin(), measured.end() - 1, k) - measured.begin()];
+}
+
+void Calibrate(std::span<const RouterProbe> probes, RouterModel& model) {
+  model.calibration = {};
+  model.familiarity.reset();
+  std::vector<Trial> held_out;
+  std::vector<Trial> stored;
   std::vector<ScoredCentroid> voters;
-  for (std::size_t t = 0; t < trials.size(); ++t) {
-    trials[t].neighbour_shards = probes.NeighbourShards(t);
-    if (trials[t].neighbour_shards.size() < Calibration::kMeasuredK.back()) return {};
-    model.FindVoters(probes.vector(t), voters);
-    trials[t].voters = voters;
+  for (const RouterProbe& probe : probes) {
+    if (probe.neighbours.size() < Calibration::kMeasuredK.back()) return;
+    model.FindVoters(probe.vector, voters);
+    (probe.is_stored ? stored : held_out).push_back({&probe, voters});
   }
-  const auto held_out = std::span(trials).first(probes.held_out());
-  const auto stored = std::span(trials).subspan(probes.held_out());
-  Calibration best;
+  if (held_out.empty() || stored.empty()) return;
+
   double least_cost = std::numeric_limits<double>::infinity();
   for (const Temperature& temperature : TemperaturesToTry(held_out)) {
-    for (Trial& trial : trials) model.CountVotes(trial.voters, temperature, trial.shares);
+    for (std::vector<Trial>* trials : {&held_out, &stored}) {
+      for (Trial& trial : *trials) model.CountVotes(trial.voters, temperature, trial.shares);
+    }
     Calibration tried{.temperature = temperature};
     double cost = 0;
     for (std::size_t k_index = 0; k_index < Calibration::kMeasuredK.size(); ++k_index) {
@@ -163,10 +189,10 @@ Calibration Calibrate(const RouterModel& model, const Probes& probes) {
     }
     if (cost < least_cost) {
       least_cost = cost;
-      best = tried;
+      model.calibration = tried;
     }
   }
-  return best;
+  model.familiarity = FamiliarityOf(held_out, model);
 }
 
 }  // namespace gorgeous::coordinator

@@ -3,11 +3,13 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <span>
 #include <vector>
+
+#include "common/vector/familiarity.h"
 
 namespace gorgeous::coordinator {
 
-class Probes;
 struct RouterModel;
 
 // Sets how sharply a query's votes (see RouterModel) favour its nearest centroids. The temperature
@@ -43,7 +45,33 @@ struct Calibration {
   std::array<Curve, kMeasuredK.size()> thresholds{};
 };
 
-// Finds the temperature and thresholds that ask the fewest shards for the probes' neighbours.
-Calibration Calibrate(const RouterModel& model, const Probes& probes);
+// What was usual among the queries that a router was calibrated on. The struct is stored in an
+// encoded router as it is.
+struct RouterFamiliarity {
+  // That of the least measured k that is at least this one, or else of the largest.
+  const UsualRange& ReachOf(std::uint32_t k) const;
+
+  UsualRange best_score;  // That of a query's best centroid.
+  // For each measured k, by how many temperatures the k-th neighbour's score exceeds that.
+  std::array<UsualRange, Calibration::kMeasuredK.size()> reach;
+};
+
+// A probe is a vector that stands in for users' queries.
+struct RouterProbe {
+  struct Neighbour {
+    float distance = 0;  // As users see it.
+    std::uint32_t shard = 0;
+  };
+
+  std::vector<float> vector;  // It has been through Normalise.
+  // If so it stands for a search with a stored vector, and otherwise for a new query.
+  bool is_stored = false;
+  std::vector<Neighbour> neighbours;  // Nearest first, and as many as the largest measured k.
+};
+
+// Gives the model the temperature and thresholds that ask the fewest shards for the probes'
+// neighbours, and its familiarity. It is left to ask all shards unless there are probes of both
+// kinds.
+void Calibrate(std::span<const RouterProbe> probes, RouterModel& model);
 
 }  // namespace gorgeous::coordinator

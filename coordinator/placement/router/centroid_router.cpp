@@ -9,6 +9,9 @@
 namespace gorgeous::coordinator {
 namespace {
 
+// A query whose votes would be flattened this much asks every shard.
+constexpr float kMostFlattening = 8;
+
 // Valid until the thread's next call.
 std::span<const float> Normalised(Metric metric, std::span<const float> vector) {
   if (metric != Metric::kCosine) return vector;
@@ -22,6 +25,7 @@ std::span<const float> Normalised(Metric metric, std::span<const float> vector) 
 
 std::uint32_t CentroidRouter::dimension() const { return model_->table.parts().dimension; }
 std::uint32_t CentroidRouter::shards() const { return model_->shards; }
+std::uint64_t CentroidRouter::rows() const { return model_->rows; }
 std::uint32_t CentroidRouter::centroids() const { return model_->table.size(); }
 
 void CentroidRouter::Place(std::span<const float> rows, std::span<std::uint32_t> shards) const {
@@ -31,22 +35,52 @@ void CentroidRouter::Place(std::span<const float> rows, std::span<std::uint32_t>
   }
 }
 
-void CentroidRouter::Choose(std::span<const float> query, std::uint32_t k, double missed,
-                            std::vector<std::uint32_t>& shards) const {
+Route CentroidRouter::Choose(std::span<const float> query, const RouteRequest& request) const {
   thread_local std::vector<ScoredCentroid> voters;
   thread_local std::vector<float> shares;
   const RouterModel& model = *model_;
   model.FindVoters(Normalised(model.metric, query), voters);
-  model.CountVotes(voters, model.calibration.temperature, shares);
 
-  const float threshold = model.calibration.Threshold(k, missed);
-  const std::uint64_t passing =
-      std::ranges::count_if(shares, [&](float share) { return share >= threshold; });
+  Route route;
+  // An unfamiliar query's votes are flattened, so that more shards pass.
+  float flattening = 1;
+  if (model.familiarity) {
+    const float best = voters.front().distance;
+    const float temperature = model.calibration.temperature.At(best);
+    const float to_score = model.ScorePerDistance(query);
+    const UsualRange& reach = model.familiarity->ReachOf(request.k);
+    flattening = std::max(flattening, model.familiarity->best_score.Excess(best) / kUnusual);
+    if (request.kth_distance) {
+      const float excess = reach.Excess((*request.kth_distance * to_score - best) / temperature);
+      flattening = std::max(flattening, excess / kUnusual);
+    } else if (to_score > 0) {
+      const float usual =
+          std::lerp(reach.median, reach.high, kUnusual * std::min(flattening, kMostFlattening));
+      route.usual_distance = (best + usual * temperature) / to_score;
+    }
+  }
+
+  const float threshold = model.calibration.Threshold(request.k, request.missed);
+  const auto count_passing = [&](float by) -> std::uint64_t {
+    Temperature temperature = model.calibration.temperature;
+    temperature.scale *= std::min(by, kMostFlattening);
+    model.CountVotes(voters, temperature, shares);
+    if (by >= kMostFlattening) return model.shards;
+    const float least = threshold / (by * by);
+    return std::max<std::ptrdiff_t>(
+        1, std::ranges::count_if(shares, [least](float share) { return share >= least; }));
+  };
+  std::uint64_t passing = count_passing(flattening);
+  if (request.breadth > 1) {
+    passing = std::clamp(count_passing(flattening * request.breadth), passing,
+                         passing * RouteRequest::kMostGrowthByBreadth);
+  }
   // Tiny shards must still hold k points between them, even if they are half the mean.
   const std::uint64_t filling =
-      1 + std::uint64_t{2} * k * model.shards / std::max<std::uint64_t>(model.rows, 1);
+      1 + std::uint64_t{2} * request.k * model.shards / std::max<std::uint64_t>(model.rows, 1);
   const std::size_t count = std::min<std::uint64_t>(std::max(passing, filling), model.shards);
 
+  std::vector<std::uint32_t>& shards = route.shards;
   shards.resize(model.shards);
   std::iota(shards.begin(), shards.end(), 0);
   std::partial_sort(shards.begin(), shards.begin() + count, shards.end(),
@@ -54,6 +88,7 @@ void CentroidRouter::Choose(std::span<const float> query, std::uint32_t k, doubl
                       return shares[a] > shares[b] || (shares[a] == shares[b] && a < b);
                     });
   shards.resize(count);
+  return route;
 }
 
 }  // namespace gorgeous::coordinator

@@ -26,10 +26,12 @@ class CentroidRouter final : public Router {
   std::uint32_t dimension() const override;
   std::uint32_t shards() const override;
   std::uint32_t centroids() const override;
+  std::uint64_t rows() const override;
 
   void Place(std::span<const float> rows, std::span<std::uint32_t> shards) const override;
-  void Choose(std::span<const float> query, std::uint32_t k, double missed,
-              std::vector<std::uint32_t>& shards) const override;
+  Route Choose(std::span<const float> query, const RouteRequest& request) const override;
+
+  const RouterModel& model() const { return *model_; }
 
  private:
   std::shared_ptr<const RouterModel> model_;

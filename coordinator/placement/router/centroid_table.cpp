@@ -60,7 +60,8 @@ std::size_t CentroidTable::CodeBytes(std::size_t dimension) {
 }
 
 CentroidTable CentroidTable::Quantise(std::uint32_t dimension, std::span<const float> centres,
-                                      std::span<const float> centroids) {
+                                      std::span<const float> centroids,
+                                      std::vector<std::uint32_t>* origins) {
   std::vector<std::vector<std::size_t>> members(centres.size() / dimension);
   for (std::size_t at = 0; at < centroids.size(); at += dimension) {
     members[NearestRow(centres, centroids.subspan(at, dimension))].push_back(at);
@@ -73,6 +74,7 @@ CentroidTable CentroidTable::Quantise(std::uint32_t dimension, std::span<const f
     for (const std::size_t at : members[group]) {
       Subtract(centroids.subspan(at, dimension), centre, offset);
       AppendCode(offset, parts);
+      if (origins != nullptr) origins->push_back(at / dimension);
     }
     parts.centres.insert(parts.centres.end(), centre.begin(), centre.end());
     parts.group_ends.push_back(parts.steps.size());

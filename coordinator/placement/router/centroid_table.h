@@ -43,9 +43,11 @@ class CentroidTable {
   static std::size_t CodeBytes(std::size_t dimension);
 
   // Makes a table from `centres` and `centroids`, both [n][dimension]. Each centroid joins the
-  // group of the nearest centre, which changes their order.
+  // group of the nearest centre, which changes their order. `origins`, unless null, gets the place
+  // in `centroids` of each of the table's.
   static CentroidTable Quantise(std::uint32_t dimension, std::span<const float> centres,
-                                std::span<const float> centroids);
+                                std::span<const float> centroids,
+                                std::vector<std::uint32_t>* origins = nullptr);
 
   explicit CentroidTable(Parts parts);
 

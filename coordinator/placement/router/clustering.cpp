@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <random>
 
 #include "common/vector/kmeans.h"
 #include "coordinator/placement/router/router_model.h"
@@ -14,8 +15,6 @@ constexpr int kLloydIterations = 8;
 // These two bound the time and memory of one k-means, however unequal the groups are.
 constexpr std::size_t kMaxRowsPerCluster = 96;
 constexpr std::size_t kLargestGroupOverMean = 8;
-
-using RowNumbers = std::vector<std::uint32_t>;
 
 std::vector<float> ReadRows(const Sample& sample, std::span<const std::uint32_t> rows) {
   const std::size_t dimension = sample.space.dimension;
@@ -56,21 +55,6 @@ Result<std::vector<RowNumbers>> AssignRows(
   std::vector<RowNumbers> members(count);
   for (std::uint32_t row = 0; row < clusters.size(); ++row) members[clusters[row]].push_back(row);
   return members;
-}
-
-// Clusters the rows of members[i] into parts[i] centroids, and returns all the centroids.
-Result<std::vector<float>> ClusterEach(const Sample& sample, const std::vector<RowNumbers>& members,
-                                       std::span<const std::size_t> parts, const Stage& stage) {
-  std::vector<std::vector<float>> found(members.size());
-  const auto cluster = [&](std::size_t begin, std::size_t end) {
-    for (std::size_t i = begin; i < end; ++i) {
-      if (parts[i] > 0) found[i] = ClusterRows(sample, members[i], parts[i]);
-    }
-  };
-  RETURN_IF_ERROR(stage.ForChunks(members.size(), 1 + members.size() / 512, cluster));
-  std::vector<float> centroids;
-  for (const auto& some : found) centroids.insert(centroids.end(), some.begin(), some.end());
-  return centroids;
 }
 
 // Divides at most `total` centroids among the sets of rows by size, with at least one for each set
@@ -115,6 +99,30 @@ std::size_t GroupsFor(std::size_t centroids) {
 }
 
 }  // namespace
+
+Result<std::vector<float>> ClusterEach(const Sample& sample, const std::vector<RowNumbers>& members,
+                                       std::span<const std::size_t> parts, const Stage& stage) {
+  std::vector<std::vector<float>> found(members.size());
+  const auto cluster = [&](std::size_t begin, std::size_t end) {
+    for (std::size_t i = begin; i < end; ++i) {
+      if (parts[i] > 0) found[i] = ClusterRows(sample, members[i], parts[i]);
+    }
+  };
+  RETURN_IF_ERROR(stage.ForChunks(members.size(), 1 + members.size() / 512, cluster));
+  std::vector<float> centroids;
+  for (const auto& some : found) centroids.insert(centroids.end(), some.begin(), some.end());
+  return centroids;
+}
+
+std::vector<float> GroupCentres(std::uint32_t dimension, std::span<const float> centroids) {
+  RowNumbers all(centroids.size() / dimension);
+  std::iota(all.begin(), all.end(), 0);
+  std::ranges::shuffle(all, std::mt19937(1));
+  const Sample as_rows{{dimension}, std::as_bytes(centroids), all};
+  RowNumbers in_order(all.size());
+  std::iota(in_order.begin(), in_order.end(), 0);
+  return ClusterRows(as_rows, in_order, std::min(GroupsFor(all.size()), all.size()));
+}
 
 Result<CentroidTable> LearnCentroids(const Sample& sample, std::size_t centroids,
                                      const Stage& stage) {

@@ -24,6 +24,7 @@ Probes::Probes(const Space& space, std::vector<float> vectors, std::size_t held_
       held_out_(held_out),
       depth_(depth),
       metric_(space.metric == Metric::kInnerProduct ? space.metric : Metric::kL2),
+      to_user_distance_(space.metric == Metric::kCosine ? 0.5F : 1),
       vectors_(std::move(vectors)),
       origin_(metric_ == Metric::kL2 ? Mean(vectors_, dimension_) : std::vector<float>(dimension_)),
       nearest_(vectors_.size() / dimension_),
@@ -95,12 +96,17 @@ void Probes::Offer(std::size_t probe, std::span<const float> row, std::uint32_t 
   if (heap.size() == depth_) limits_[probe] = heap.front().distance;
 }
 
-std::vector<std::uint32_t> Probes::NeighbourShards(std::size_t probe) const {
-  std::vector<Neighbour> sorted = nearest_[probe].heap;
-  std::sort_heap(sorted.begin(), sorted.end());
-  std::vector<std::uint32_t> shards(sorted.size());
-  std::ranges::transform(sorted, shards.begin(), &Neighbour::shard);
-  return shards;
+std::vector<RouterProbe> Probes::Finish() const {
+  std::vector<RouterProbe> probes;
+  for (std::size_t i = 0; i < size(); ++i) {
+    RouterProbe& probe =
+        probes.emplace_back(RouterProbe{{vector(i).begin(), vector(i).end()}, i >= held_out_});
+    std::vector<Neighbour> sorted = nearest_[i].heap;
+    std::sort_heap(sorted.begin(), sorted.end());
+    for (const auto [distance, shard] : sorted)
+      probe.neighbours.push_back({distance * to_user_distance_, shard});
+  }
+  return probes;
 }
 
 }  // namespace gorgeous::coordinator

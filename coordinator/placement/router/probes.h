@@ -7,12 +7,12 @@
 
 #include "common/vector/panel_matrix.h"
 #include "common/vector/space.h"
+#include "coordinator/placement/router/calibration.h"
 
 namespace gorgeous::coordinator {
 
-// The ground truth for a router's calibration. A probe is a row that stands in for users' queries.
-// While the collection's rows stream past, this tracks which shards hold each probe's exact nearest
-// neighbours.
+// The ground truth for a router's calibration. While the collection's rows stream past, this tracks
+// which shards hold each probe's exact nearest neighbours.
 class Probes {
  public:
   // `vectors` is [n][dimension]. Here and below, rows have been through Normalise. The first
@@ -21,7 +21,6 @@ class Probes {
   Probes(const Space& space, std::vector<float> vectors, std::size_t held_out, std::size_t depth);
 
   std::size_t size() const { return nearest_.size(); }
-  std::size_t held_out() const { return held_out_; }
   std::span<const float> vector(std::size_t probe) const {
     return std::span(vectors_).subspan(probe * dimension_, dimension_);
   }
@@ -32,8 +31,8 @@ class Probes {
   Status Observe(std::span<const float> rows, std::span<const std::uint32_t> shards,
                  unsigned threads);
 
-  // The shards of up to `depth` neighbours, nearest first.
-  std::vector<std::uint32_t> NeighbourShards(std::size_t probe) const;
+  // The probes, each with up to `depth` neighbours.
+  std::vector<RouterProbe> Finish() const;
 
  private:
   struct Neighbour {
@@ -55,6 +54,7 @@ class Probes {
   std::size_t held_out_;
   std::size_t depth_;
   Metric metric_;  // Euclidean under cosine.
+  float to_user_distance_;
   std::vector<float> vectors_;
   std::vector<float> origin_;
   // The probes, in blocks. Multiplying one with a row gives a lower bound of each distance.

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <numeric>
 #include <random>
-#include <thread>
 #include <utility>
 
 #include "common/base/background.h"
@@ -35,35 +34,14 @@ constexpr std::uint64_t kMaxCodeBytes = CentroidRouter::kMaxEncodedBytes / 2;
 constexpr std::size_t kMaxHeldOutProbes = 1024;
 constexpr std::size_t kSampleRowsPerProbe = 5;
 constexpr std::size_t kMaxStoredProbes = 512;
+// Fewer sample queries would calibrate worse than rows do.
+constexpr std::size_t kMinSampleQueries = 200;
 constexpr double kMaxImbalance = 1.5;
 // Rows are placed in slabs of this size, which bounds their copies.
 constexpr std::size_t kSlabBytes = 4 << 20;
 
-std::uint64_t CentroidsFor(const RouterBuilder::Options& options) {
-  const std::uint64_t wanted =
-      std::clamp(options.rows / kRowsPerCentroid, kMinCentroidsPerShard * options.shards,
-                 kMaxCentroidsPerShard * options.shards);
-  return std::min<std::uint64_t>(
-      {wanted, RouterModel::kMaxCentroids,
-       kMaxCodeBytes / CentroidTable::CodeBytes(options.space.dimension)});
-}
-
 bool EnoughRows(std::uint64_t rows, std::uint32_t shards) {
   return rows >= std::max(kMinRows, kMinRowsPerShard * shards);
-}
-
-// Runs `work` at background priority and waits for it. It gets its own thread, because a thread
-// cannot raise its priority again.
-Status RunInBackground(const std::function<Status()>& work) {
-  Status status;
-  RETURN_IF_ERROR(CatchExceptions([&] {
-    std::thread([&] {
-      MarkBackgroundThread();
-      status = CatchExceptions(work);
-    }).join();
-    return Status();
-  }));
-  return status;
 }
 
 // The builder that Learn returns. It has centroids and their shards, and gathers the probes'
@@ -82,7 +60,7 @@ class CalibratingBuilder final : public RouterBuilder {
       return Error(Code::kInvalidArgument, "{} values are not {} rows of dimension {}", rows.size(),
                    shards.size(), dimension);
     }
-    return RunInBackground([&]() -> Status {
+    return RunInBackground(Urgency::kLow, [&]() -> Status {
       const std::size_t slab_rows = kSlabBytes / sizeof(float) / dimension;
       for (std::size_t first = 0; first < shards.size(); first += slab_rows) {
         const std::size_t count = std::min(slab_rows, shards.size() - first);
@@ -93,8 +71,12 @@ class CalibratingBuilder final : public RouterBuilder {
     });
   }
 
+  std::shared_ptr<const Router> Uncalibrated() const override {
+    return std::make_shared<const CentroidRouter>(std::make_shared<const RouterModel>(model_));
+  }
+
   std::shared_ptr<const Router> Finish() override {
-    model_.calibration = Calibrate(model_, probes_);
+    Calibrate(probes_.Finish(), model_);
     return std::make_shared<const CentroidRouter>(std::make_shared<const RouterModel>(model_));
   }
 
@@ -150,7 +132,8 @@ Result<std::unique_ptr<RouterBuilder>> LearnFrom(const RouterBuilder::Options& o
   const Sample training{space, packed, std::span(order).subspan(held_out)};
 
   const Stage stage{options.threads, &options.progress};
-  const std::size_t centroids = std::min<std::size_t>(CentroidsFor(options), training.size() / 2);
+  const std::size_t centroids =
+      std::min<std::size_t>(RouterBuilder::CentroidsFor(options), training.size() / 2);
   ASSIGN_OR_RETURN(CentroidTable table, LearnCentroids(training, centroids, stage.Part(0, 0.55)));
   RouterModel model{.metric = space.metric, .shards = options.shards, .table = std::move(table)};
   ASSIGN_OR_RETURN(const double imbalance, AssignShards(training, stage.Part(0.55, 1), model));
@@ -165,11 +148,29 @@ Result<std::unique_ptr<RouterBuilder>> LearnFrom(const RouterBuilder::Options& o
   for (std::size_t probe = 0; probe < probed.size(); ++probe) {
     probed.Read(probe, {&vectors[probe * space.dimension], space.dimension});
   }
-  Probes probes(space, std::move(vectors), held_out, Calibration::kMeasuredK.back());
+  std::size_t new_queries = held_out;
+  if (options.sample_queries.size() >= kMinSampleQueries * space.dimension) {
+    new_queries = std::min(kMaxHeldOutProbes, options.sample_queries.size() / space.dimension);
+    vectors.erase(vectors.begin(), vectors.begin() + held_out * space.dimension);
+    vectors.insert(vectors.begin(), options.sample_queries.begin(),
+                   options.sample_queries.begin() + new_queries * space.dimension);
+    for (std::size_t probe = 0; probe < new_queries; ++probe)
+      Normalise(space.metric, std::span(vectors).subspan(probe * space.dimension, space.dimension));
+  }
+  Probes probes(space, std::move(vectors), new_queries, Calibration::kMeasuredK.back());
   return {std::make_unique<CalibratingBuilder>(options, std::move(model), std::move(probes))};
 }
 
 }  // namespace
+
+std::uint64_t RouterBuilder::CentroidsFor(const Options& options) {
+  const std::uint64_t wanted =
+      std::clamp(options.rows / kRowsPerCentroid, kMinCentroidsPerShard * options.shards,
+                 kMaxCentroidsPerShard * options.shards);
+  return std::min<std::uint64_t>(
+      {wanted, RouterModel::kMaxCentroids,
+       kMaxCodeBytes / CentroidTable::CodeBytes(options.space.dimension)});
+}
 
 std::uint64_t RouterBuilder::SampleRows(const Options& options) {
   if (!Validate(options.space).ok() || options.shards < 2 ||
@@ -198,7 +199,7 @@ Result<std::unique_ptr<RouterBuilder>> RouterBuilder::Learn(const Options& optio
   if (SampleRows(options) == 0 || !EnoughRows(2 * (sample.size() / row_bytes), options.shards)) {
     return builder;
   }
-  RETURN_IF_ERROR(RunInBackground([&]() -> Status {
+  RETURN_IF_ERROR(RunInBackground(Urgency::kLow, [&]() -> Status {
     ASSIGN_OR_RETURN(builder, LearnFrom(options, sample));
     return {};
   }));

@@ -22,7 +22,12 @@ class RouterBuilder {
     // Told the share of Learn that is done, several times a second. Its error ends the work.
     // Called on one thread, which is not Learn's caller.
     std::function<Status(double)> progress;
+    // Empty, or [n][dimension] of queries like those that users will ask, to calibrate with.
+    std::span<const float> sample_queries;
   };
+
+  // The most centroids that such a collection should have.
+  static std::uint64_t CentroidsFor(const Options& options);
 
   // How many rows Learn wants, drawn evenly from all. 0 if no router is worth having, or if
   // 256 MiB of floats cannot hold 32 rows a shard.
@@ -38,6 +43,9 @@ class RouterBuilder {
   // As Router::Place. Every row of the collection must pass through here once, best in
   // batches of a thousand or more.
   virtual Status Place(std::span<const float> rows, std::span<std::uint32_t> shards) = 0;
+
+  // A router that places points as the finished one will, but asks every shard.
+  virtual std::shared_ptr<const Router> Uncalibrated() const = 0;
 
   // Takes a few tenths of a second.
   virtual std::shared_ptr<const Router> Finish() = 0;

@@ -15,7 +15,9 @@ namespace gorgeous::coordinator {
 namespace {
 
 constexpr std::array<char, 4> kRouterMagic = {'G', 'R', 'T', 'R'};
-constexpr std::uint8_t kRouterVersion = 1;
+constexpr std::uint8_t kFirstRouterVersion = 1;
+constexpr std::uint8_t kRouterVersion =
+    2;  // It adds the familiarity, and is written only with one.
 
 struct RouterHeader {
   std::array<char, 4> magic = kRouterMagic;
@@ -30,6 +32,7 @@ struct RouterHeader {
 static_assert(sizeof(RouterHeader) == 24);
 static_assert(std::has_unique_object_representations_v<RouterHeader>);
 static_assert(sizeof(Calibration) == 388);
+static_assert(sizeof(RouterFamiliarity) == 72);
 
 using RouterChecksum = std::uint64_t;
 
@@ -38,6 +41,7 @@ std::size_t EncodedBytes(const RouterHeader& header) {
          header.groups * (sizeof(std::uint32_t) + sizeof(float) * header.dimension) +
          header.centroids * (3 * sizeof(float) + sizeof(std::uint16_t) +
                              CentroidTable::CodeBytes(header.dimension)) +
+         (header.version == kRouterVersion ? sizeof(RouterFamiliarity) : 0) +
          sizeof(RouterChecksum);
 }
 
@@ -82,10 +86,10 @@ Result<RouterHeader> CheckEnvelope(std::string_view bytes) {
   const std::size_t covered = bytes.size() - sizeof(checksum);
   std::memcpy(&checksum, bytes.data() + covered, sizeof(checksum));
   if (checksum != XXH3_64bits(bytes.data(), covered)) return DamagedRouter("checksum mismatch");
-  if (header.version != kRouterVersion) {
+  if (header.version < kFirstRouterVersion || header.version > kRouterVersion) {
     return Error(Code::kFailedPrecondition,
-                 "the router has format version {}, but this program reads {}", header.version,
-                 kRouterVersion);
+                 "the router has format version {}, but this program reads up to {}",
+                 header.version, kRouterVersion);
   }
   const Status space = Validate(Space{.dimension = header.dimension, .metric = header.metric});
   if (!space.ok()) return DamagedRouter(space.message());
@@ -118,7 +122,8 @@ Status CheckTable(const CentroidTable::Parts& parts) {
 
 std::string CentroidRouter::Encode() const {
   const CentroidTable::Parts& parts = model_->table.parts();
-  const RouterHeader header{.metric = model_->metric,
+  const RouterHeader header{.version = model_->familiarity ? kRouterVersion : kFirstRouterVersion,
+                            .metric = model_->metric,
                             .shards = static_cast<std::uint16_t>(shards()),
                             .dimension = parts.dimension,
                             .groups = static_cast<std::uint16_t>(parts.group_ends.size()),
@@ -136,6 +141,7 @@ std::string CentroidRouter::Encode() const {
   put(parts.spreads);
   put(parts.codes);
   put(model_->owners);
+  if (const auto& familiarity = model_->familiarity) PutValues(&*familiarity, 1, out);
   const RouterChecksum checksum = XXH3_64bits(out.data(), out.size());
   PutValues(&checksum, 1, out);
   return out;
@@ -163,13 +169,21 @@ Result<std::shared_ptr<const Router>> CentroidRouter::Decode(std::string_view by
   RETURN_IF_ERROR(CheckTable(parts));
   std::vector<std::uint16_t> owners = TakeValues<std::uint16_t>(header.centroids, bytes);
   RETURN_IF_ERROR(CheckWithin(owners, 0, header.shards - 1, "a centroid's shard"));
+  std::optional<RouterFamiliarity> familiarity;
+  if (header.version == kRouterVersion) {
+    const RouterFamiliarity stored = TakeValues<RouterFamiliarity>(1, bytes).front();
+    if (!stored.best_score.IsValid() || !std::ranges::all_of(stored.reach, &UsualRange::IsValid))
+      return DamagedRouter("a range of usual distances is out of order");
+    familiarity = stored;
+  }
   return std::shared_ptr<const Router>(std::make_shared<const CentroidRouter>(
       std::make_shared<const RouterModel>(RouterModel{.metric = header.metric,
                                                       .shards = header.shards,
                                                       .rows = header.rows,
                                                       .table = CentroidTable(std::move(parts)),
                                                       .owners = std::move(owners),
-                                                      .calibration = calibration})));
+                                                      .calibration = calibration,
+                                                      .familiarity = familiarity})));
 }
 
 }  // namespace gorgeous::coordinator

@@ -34,6 +34,11 @@ void RouterModel::FindVoters(std::span<const float> query,
   voters.front().distance = std::min_element(voters.begin() + 1, voters.end())->distance;
 }
 
+float RouterModel::ScorePerDistance(std::span<const float> query) const {
+  if (metric == Metric::kInnerProduct) return ScaleTo(1, std::sqrt(SquaredNorm(query)));
+  return metric == Metric::kCosine ? 2 : 1;  // Between unit vectors, 1 - cos is half the square.
+}
+
 void RouterModel::CountVotes(std::span<const ScoredCentroid> voters, const Temperature& temperature,
                              std::vector<float>& shares) const {
   const float best = voters.front().distance;

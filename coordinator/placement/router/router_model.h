@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -33,12 +34,16 @@ struct RouterModel {
   void CountVotes(std::span<const ScoredCentroid> voters, const Temperature& temperature,
                   std::vector<float>& shares) const;
 
+  // The factor that brings a distance from `query`, as users see it, to the scale of its voters'.
+  float ScorePerDistance(std::span<const float> query) const;
+
   Metric metric = Metric::kL2;
   std::uint32_t shards = 0;
   std::uint64_t rows = 0;  // The collection's size at calibration.
   CentroidTable table;
   std::vector<std::uint16_t> owners;  // Each centroid's shard.
   Calibration calibration;
+  std::optional<RouterFamiliarity> familiarity;  // Release 0.1.0 recorded none.
 };
 
 }  // namespace gorgeous::coordinator

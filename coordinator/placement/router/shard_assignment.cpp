@@ -64,24 +64,26 @@ class Rankings {
   std::vector<std::uint16_t> centroids_;  // A short list is filled up with its first.
 };
 
-// Gives the table its spreads and stretches. `weights` counts the rows nearest to each centroid.
-Status MeasureClusters(const Sample& sample, const Rankings& rankings,
-                       std::span<const std::uint32_t> weights, const Stage& stage,
-                       CentroidTable& table) {
+}  // namespace
+
+Status MeasureClusters(const Sample& sample, std::span<const std::uint32_t> centroid_of_row,
+                       const Stage& stage, CentroidTable& table) {
   std::vector<float> distances(sample.size());
   std::vector<float> projections(sample.size(), 1);
   RETURN_IF_ERROR(stage.ForRows(sample, [&](std::size_t row, std::span<const float> values) {
     thread_local std::vector<float> centroid;
     centroid.resize(values.size());
-    table.Reconstruct(rankings.At(row, 0), centroid);
+    table.Reconstruct(centroid_of_row[row], centroid);
     distances[row] = Distance(Metric::kL2, values, centroid.data());
     const float squared = SquaredNorm(centroid);
     if (squared == 0) return;
     projections[row] = BestKernels().dot(values.data(), centroid.data(), values.size()) / squared;
   }));
+  std::vector<std::uint32_t> weights(table.size());
+  for (const std::uint32_t centroid : centroid_of_row) ++weights[centroid];
   CentroidTable::Parts parts = table.parts();
   for (std::size_t row = 0; row < sample.size(); ++row) {
-    const std::size_t c = rankings.At(row, 0);
+    const std::size_t c = centroid_of_row[row];
     parts.spreads[c] += distances[row] / static_cast<float>(weights[c]);
     parts.stretches[c] =
         std::clamp(projections[row], parts.stretches[c], CentroidTable::kMaxStretch);
@@ -89,8 +91,6 @@ Status MeasureClusters(const Sample& sample, const Rankings& rankings,
   table = CentroidTable(std::move(parts));
   return {};
 }
-
-}  // namespace
 
 Result<double> AssignShards(const Sample& sample, const Stage& stage, RouterModel& model) {
   CentroidTable& table = model.table;
@@ -109,8 +109,10 @@ Result<double> AssignShards(const Sample& sample, const Stage& stage, RouterMode
   const Stage first = stage.Part(0, by_product ? 0.4 : 0.8);
   RETURN_IF_ERROR(link_by(&CentroidTable::ScanByDistance, first.Part(0, 0.95)));
   std::vector<std::uint32_t> weights(table.size());
-  for (std::size_t row = 0; row < sample.size(); ++row) ++weights[rankings.At(row, 0)];
-  RETURN_IF_ERROR(MeasureClusters(sample, rankings, weights, first.Part(0.95, 1), table));
+  std::vector<std::uint32_t> centroid_of_row(sample.size());
+  for (std::size_t row = 0; row < sample.size(); ++row)
+    ++weights[centroid_of_row[row] = rankings.At(row, 0)];
+  RETURN_IF_ERROR(MeasureClusters(sample, centroid_of_row, first.Part(0.95, 1), table));
   if (by_product) RETURN_IF_ERROR(link_by(&CentroidTable::ScanByProduct, stage.Part(0.4, 0.8)));
 
   ASSIGN_OR_RETURN(model.owners, PartitionGraph(weights, std::move(affinities), model.shards,

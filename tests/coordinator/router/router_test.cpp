@@ -99,7 +99,7 @@ double CheckRouting(const Routed& routed, const Floats& queries, double imbalanc
     double squares = 0;
     asked = 0;
     for (std::size_t q = 0; q < truth.size(); ++q) {
-      router->Choose(routed.Row(queries, q), k, missed, chosen);
+      chosen = router->Choose(routed.Row(queries, q), {k, missed}).shards;
       asked += chosen.size() / count;
       double lost = 0;
       for (std::size_t i = 0; i < k; ++i)
@@ -199,7 +199,7 @@ TEST(RouterTest, TheSmallestCollectionsAreBalancedAndFillK) {
     const Routed routed(space, MakeVectors(space, std::max(256U, 32 * shards), 1), shards);
     CheckRouting(routed, MakeVectors(space, 200, 2), 1.5);
     Shards chosen;
-    routed.router->Choose(routed.Row(routed.rows, 0), 100, 0.9, chosen);
+    chosen = routed.router->Choose(routed.Row(routed.rows, 0), {100, 0.9}).shards;
     std::ptrdiff_t points = 0;
     for (const std::uint32_t shard : chosen) points += std::ranges::count(routed.placed, shard);
     EXPECT_GE(points, 100);
@@ -213,11 +213,11 @@ TEST(RouterTest, StricterRequestsAddShardsInTheSameOrder) {
   for (std::size_t q = 0; q < 50; ++q) {
     Shards all;
     Shards chosen;
-    routed.router->Choose(routed.Row(queries, q), 101, 0.5, all);
+    all = routed.router->Choose(routed.Row(queries, q), {101, 0.5}).shards;
     EXPECT_TRUE(std::ranges::is_permutation(all, Shards{0, 1, 2, 3, 4, 5}));
     std::size_t before = 1;
     for (const double missed : {1.0, 0.3, 0.03, 0.004, 0.0009, 0.0}) {
-      routed.router->Choose(routed.Row(queries, q), 10, missed, chosen);
+      chosen = routed.router->Choose(routed.Row(queries, q), {10, missed}).shards;
       EXPECT_TRUE(std::equal(chosen.begin(), chosen.end(), all.begin()));
       EXPECT_GE(chosen.size(), missed < 0.001 ? 6 : before);
       before = chosen.size();
@@ -260,7 +260,7 @@ TEST(RouterBuilderTest, ReportsProgressStopsWhenToldAndRefusesBadSamples) {
   EXPECT_EQ(shares.back(), 1);
   // It has seen no neighbours, so it can promise nothing.
   Shards chosen;
-  builder->Finish()->Choose(std::span(rows).first(16), 1, 0.5, chosen);
+  chosen = builder->Finish()->Choose(std::span(rows).first(16), {1, 0.5}).shards;
   EXPECT_EQ(chosen.size(), 4);
 
   options.progress = [](double share) {
@@ -298,7 +298,7 @@ TEST(RouterFormatTest, DamageIsRefused) {
     Shards shards(1);
     (*forged)->Place(routed.Row(routed.rows, 0), shards);
     EXPECT_LT(shards[0], 2);
-    (*forged)->Choose(routed.Row(routed.rows, 0), 10, 0.1, shards);
+    shards = (*forged)->Choose(routed.Row(routed.rows, 0), {10, 0.1}).shards;
     EXPECT_FALSE(shards.empty());
   }
   const auto with = [&](std::size_t at, char value) {
@@ -327,7 +327,7 @@ TEST(RouterFormatTest, Version1StillLoads) {
   Shards shards(2);
   router->Place(Floats{10.4F, 10.6F}, shards);
   EXPECT_EQ(shards, (Shards{1, 0}));
-  router->Choose(Floats{12}, 10, 0.03, shards);
+  shards = router->Choose(Floats{12}, {10, 0.03}).shards;
   EXPECT_EQ(shards, Shards{0});
 }
 

@@ -102,6 +102,15 @@ def to_vectors(rows: Array) -> Any:
     return api.Vectors(data, rows.shape[1], enum_value(api.ElementType, name, "the element type"))
 
 
+def to_sample_queries(queries: ArrayLike | None) -> Any:
+    if queries is None:
+        return None
+    rows = to_array(queries, "sample_queries")
+    if rows.ndim != 2:
+        raise InvalidArgumentError(f"sample_queries has shape {rows.shape}: give a row for each")
+    return to_vectors(rows)
+
+
 def from_vectors(vectors: Any) -> Array:
     kind = np.dtype(enum_name(api.ElementType, vectors.element_type or api.ElementType.FLOAT32))
     return (

@@ -35,13 +35,13 @@ def exists(channel: Channel, collection: str) -> bool:
     return True
 
 
-def begin_request(channel: Channel, collection: str, source: Source, settings: Settings) -> Any:
+def begin_request(channel: Channel, collection: str, source: Source, settings: Settings, sample_queries: Any) -> Any:
     if settings.get("element_type") is None and not exists(channel, collection):
         settings = {**settings, "element_type": element_type_of(source.sample_vectors)}
     if settings.get("id_type") is None and source.sample_ids is not None and source.rows > 0:
         settings = {**settings, "id_type": id_type_of(source.sample_ids)}
     config = to_config(source.sample_vectors.shape[1], settings)
-    return api.BeginImportRequest(collection, config, source.rows)
+    return api.BeginImportRequest(collection, config, source.rows, sample_queries=sample_queries)
 
 
 def send_rows(channel: Channel, job_id: int, source: Source) -> None:
@@ -53,10 +53,10 @@ def send_rows(channel: Channel, job_id: int, source: Source) -> None:
             sent = channel.call("importBatch", request).rows
 
 
-def submit(channel: Channel, collection: str, source: Source, settings: Settings) -> Job:
+def submit(channel: Channel, collection: str, source: Source, settings: Settings, sample_queries: Any) -> Job:
     """Returns once the rows are sent and their indexing has begun."""
     with closing(channel.dedicated()) as own:
-        make_request = partial(begin_request, own, collection, source, settings)
+        make_request = partial(begin_request, own, collection, source, settings, sample_queries)
         job_id = _jobs.begin(own, "beginImport", collection, make_request).job.id
         with _jobs.cancelled_on_failure(own, job_id):
             send_rows(own, job_id, source)

@@ -14,6 +14,7 @@ from ._arguments import (
     to_budget,
     to_matrix,
     to_ms,
+    to_sample_queries,
 )
 from ._batches import Batch
 from ._channel import Channel
@@ -308,6 +309,7 @@ class Collection:
         ids: Ids | None = None,
         payloads: Payloads | None = None,
         *,
+        sample_queries: ArrayLike | None = None,
         wait: bool = True,
         on_progress: _jobs.OnProgress | None = None,
         **settings: Unpack[ImportSettings],
@@ -315,7 +317,8 @@ class Collection:
         """Adds the rows of a matrix, all or none, creating the collection if it is new.
 
         Without ids, rows are numbered from 0, or on from the collection's highest id. It returns
-        when they are searchable, or with `wait=False` when they are sent.
+        when they are searchable, or with `wait=False` when they are sent. The index is tuned to
+        `sample_queries`, up to 4,096 like those to come, which pays if they are unlike the rows.
         """
         rows = to_matrix(vectors)
         batch = Batch(
@@ -324,7 +327,7 @@ class Collection:
             None if payloads is None else to_payloads(payloads),
         )
         source = _import.Source(len(rows), rows, batch.ids, [batch])
-        job = _import.submit(self._channel, self.name, source, settings)
+        job = _import.submit(self._channel, self.name, source, settings, to_sample_queries(sample_queries))
         return self._follow(job, wait, on_progress)
 
     @accepts_synonyms
@@ -335,6 +338,7 @@ class Collection:
         vector_column: str | None = None,
         id_column: str | bool = True,
         payload_columns: Sequence[str] | bool = False,
+        sample_queries: ArrayLike | None = None,
         wait: bool = True,
         on_progress: _jobs.OnProgress | None = None,
         **settings: Unpack[ParquetSettings],
@@ -348,7 +352,7 @@ class Collection:
         from ._parquet import open_source  # pyarrow is optional.
 
         with open_source(path, vector_column, id_column, payload_columns) as source:
-            job = _import.submit(self._channel, self.name, source, settings)
+            job = _import.submit(self._channel, self.name, source, settings, to_sample_queries(sample_queries))
         return self._follow(job, wait, on_progress)
 
     @accepts_synonyms
@@ -357,12 +361,16 @@ class Collection:
         *,
         shard: int | None = None,
         memory: Memory | None = None,
+        sample_queries: ArrayLike | None = None,
         wait: bool = True,
         on_progress: _jobs.OnProgress | None = None,
         **synonyms: Unpack[JobSynonyms],
     ) -> Job:
-        """Builds one shard or all anew while the old index serves, with a new budget if given."""
-        request = api.RebuildRequest(self.name, shard, to_budget(memory))
+        """Builds one shard or all anew while the old index serves, with a new budget if given.
+
+        `sample_queries` are as for `import_vectors`, and replace any that were given before.
+        """
+        request = api.RebuildRequest(self.name, shard, to_budget(memory), to_sample_queries(sample_queries))
         job = to_model(self._channel.call("rebuild", request).job)
         return self._follow(job, wait, on_progress)
 

@@ -165,6 +165,10 @@ class CollectionInfo:
     """The largest shard's points over the mean. 1 is even."""
     collection_id: int = 0
     """Differs from that of any other collection that has had, or will have, this name."""
+    measured_recall: float | None = None
+    """The recall that a sample of recent searches gets now. None until one has been measured."""
+    target_recall: float | None = None
+    """The mean target of that sample."""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,74 @@
+#pragma once
+
+#include <atomic>
+#include <map>
+#include <memory>
+
+#include "common/base/mutex.h"
+#include "coordinator/catalog/catalog.h"
+#include "coordinator/query/query_sample.h"
+#include "coordinator/query/read_lease.h"
+
+namespace gorgeous::coordinator {
+
+// What clients have lately done with one collection, for the work that follows it in the
+// background. None of it is stored. Thread-safe.
+struct Activity {
+  explicit Activity(std::shared_ptr<std::atomic<std::size_t>> sampled_bytes)
+      : queries(std::move(sampled_bytes)) {}
+
+  QuerySample queries;
+  std::atomic<std::uint64_t> points_changed = 0;  // By upserts and deletes. It only rises.
+
+  // A relocation moves points that nobody has written, and a call that visits the shards one after
+  // another could miss one on its way. So it moves none while such a call holds a PointsAtRest.
+  std::atomic<bool> is_relocating = false;
+  std::atomic<std::int64_t> calls_at_rest = 0;
+};
+
+// Keeps a relocation from moving a collection's points for as long as it lives.
+class PointsAtRest {
+ public:
+  PointsAtRest() = default;
+  PointsAtRest(PointsAtRest&&) = default;
+  PointsAtRest& operator=(PointsAtRest&& other) noexcept {
+    std::swap(activity_, other.activity_);
+    return *this;
+  }
+  ~PointsAtRest() {
+    if (activity_) --activity_->calls_at_rest;
+  }
+
+  // Succeeds at once, unless a relocation is under way.
+  bool TryHold(std::shared_ptr<Activity> activity);
+  // Always succeeds, since no point moves during a read lease. That may end afterwards.
+  void Hold(std::shared_ptr<Activity> activity, const ReadLease& lease);
+
+ private:
+  std::shared_ptr<Activity> activity_;
+};
+
+// The Activity of each collection. Thread-safe.
+class Activities {
+ public:
+  std::shared_ptr<Activity> Of(const Collection& collection);
+  // Forgets those of the collections that are gone, and with them their sampled queries.
+  void ForgetDropped(const Catalog& catalog);
+
+ private:
+  const std::shared_ptr<std::atomic<std::size_t>> sampled_bytes_ =
+      std::make_shared<std::atomic<std::size_t>>(0);
+  Mutex mutex_;
+  std::map<std::int64_t, std::shared_ptr<Activity>> by_id_ GUARDED_BY(mutex_);
+};
+
+// Erases the entries, by a collection's id, of the collections that `view` does not have.
+template <typename Map>
+void EraseDropped(const ClusterView& view, Map& by_id) {
+  Map kept;
+  for (const auto& [name, collection] : view.collections())
+    kept.insert(by_id.extract(collection->id));
+  by_id = std::move(kept);
+}
+
+}  // namespace gorgeous::coordinator
