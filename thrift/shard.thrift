@@ -292,11 +292,14 @@ struct SampleVectorsRequest {
   3: list<ShardVersion> shards
   4: i64 first
   5: i64 stride
+  6: bool with_sample_queries
 }
 
 struct SampleVectorsReply {
   /** In the collection's element type. Empty past the last point. */
   1: binary vectors
+  /** If asked for, as in BeginBuildReply. */
+  2: binary sample_queries
 }
 
 // ---- Snapshots: a replica at one moment, to be copied, checked or backed up ----

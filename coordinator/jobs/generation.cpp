@@ -134,7 +134,8 @@ Task<Status> Generation::Begin(std::optional<std::uint32_t> shard,
 bool Generation::UseSampleQueries(std::vector<float> queries) {
   if (queries.empty()) return false;
   build_.sample_queries() = std::move(queries);
-  plan_.correction = {};  // It made up for calibrations on other queries.
+  // That made up for calibrations on other queries, which some shards may still keep.
+  if (sources_.size() == plan_.shards.size()) plan_.correction.effort = {};
   return true;
 }
 
@@ -158,6 +159,7 @@ Task<Status> Generation::ShuffleAndBuild() {
                                                                   job_, plan_, sources_, targets_));
   plan_.router_id = plan_.router ? number_ : 0;
   plan_.relocating = false;
+  if (!build_.sample_queries().empty()) plan_.correction.breadth = 1;
   const std::function<Status()> store = [&] {
     return tools_.cluster.catalog.PutRouter(number_, plan_.router);
   };

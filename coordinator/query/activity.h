@@ -17,8 +17,12 @@ struct Activity {
   explicit Activity(std::shared_ptr<std::atomic<std::size_t>> sampled_bytes)
       : queries(std::move(sampled_bytes)) {}
 
+  std::uint64_t writes() const { return points_changed + payloads_set; }
+
   QuerySample queries;
-  std::atomic<std::uint64_t> points_changed = 0;  // By upserts and deletes. It only rises.
+  // These only rise.
+  std::atomic<std::uint64_t> points_changed = 0;  // By upserts and deletes.
+  std::atomic<std::uint64_t> payloads_set = 0;
 
   // A relocation moves points that nobody has written, and a call that visits the shards one after
   // another could miss one on its way. So it moves none while such a call holds a PointsAtRest.

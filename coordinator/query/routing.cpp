@@ -12,10 +12,10 @@ constexpr double kMissedByShards = 0.6;
 // times k, and 10% with a queue of k. Routing is allowed to miss as much.
 constexpr double kMissedWithQueueOfK = 0.1;
 
-// A filter's matches may lie anywhere, so it leaves no shard out.
+// A filter's matches may lie anywhere, and so may points that are yet to be relocated.
 double MissedByRouting(const SearchPlan& plan) {
   const internal::SearchShardsRequest& request = plan.request;
-  if (request.__isset.filter || plan.asks_every_shard) return 0;
+  if (request.__isset.filter || plan.asks_every_shard || plan.collection->relocating) return 0;
   if (request.queue_size == 0) return kMissedByRouting * (1 - plan.target_recall);
   return kMissedWithQueueOfK * request.k / std::max(request.queue_size, request.k);
 }

@@ -178,6 +178,16 @@ Task<Failures> PointWriter::Commit(Plan& plan, const BlockReads& block_reads) {
 
 Task<PointWriter::Outcomes> PointWriter::Write(std::span<const PointWrite* const> writes,
                                                const BlockReads& block_reads) {
+  try {
+    co_return co_await PlanAndCommit(writes, block_reads);
+  } catch (...) {
+    log_.RequireReconciliationOfAll();
+    co_return Outcomes(writes.size(), CurrentExceptionAsError());
+  }
+}
+
+Task<PointWriter::Outcomes> PointWriter::PlanAndCommit(std::span<const PointWrite* const> writes,
+                                                       const BlockReads& block_reads) {
   Plan plan(writes);
   const Status planned = co_await FillIn(plan);
   if (!planned.ok()) co_return Outcomes(writes.size(), planned);
@@ -194,7 +204,7 @@ Task<PointWriter::Outcomes> PointWriter::Write(std::span<const PointWrite* const
     if (failed == failures.end() && !ready) unaffected.push_back(i);
     // A memory budget that refuses the whole group may still admit this write alone.
     if (writes.size() > 1 && outcomes[i].status().code() == Code::kFailedPrecondition) {
-      const Outcomes alone = co_await Write(writes.subspan(i, 1), block_reads);
+      const Outcomes alone = co_await PlanAndCommit(writes.subspan(i, 1), block_reads);
       outcomes[i] = alone[0];
     }
   }
@@ -202,7 +212,7 @@ Task<PointWriter::Outcomes> PointWriter::Write(std::span<const PointWrite* const
   // Nothing has been written, and these need none of the shards that were not ready.
   std::vector<const PointWrite*> rest(unaffected.size());
   std::ranges::transform(unaffected, rest.begin(), [&](std::size_t i) { return writes[i]; });
-  const Outcomes later = co_await Write(rest, block_reads);
+  const Outcomes later = co_await PlanAndCommit(rest, block_reads);
   for (std::size_t i = 0; i < unaffected.size(); ++i) outcomes[unaffected[i]] = later[i];
   co_return outcomes;
 }

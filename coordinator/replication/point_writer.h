@@ -70,6 +70,8 @@ class PointWriter {
  private:
   struct Plan;
 
+  Task<Outcomes> PlanAndCommit(std::span<const PointWrite* const> writes,
+                               const BlockReads& block_reads);
   Task<Status> FillIn(Plan& plan);
   Task<Failures> Commit(Plan& plan, const BlockReads& block_reads);
 

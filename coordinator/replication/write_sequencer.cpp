@@ -153,13 +153,7 @@ Task<> WriteSequencer::WriteGroup(PointWriter& writer) {
   writes.reserve(group.size());
   for (const std::shared_ptr<Pending>& pending : group) writes.push_back(&pending->write);
   const PointWriter::BlockReads block_reads = [this] { return BlockReads(); };
-  PointWriter::Outcomes outcomes;
-  try {
-    outcomes = co_await writer.Write(writes, block_reads);
-  } catch (...) {
-    outcomes.assign(group.size(), CurrentExceptionAsError());
-    writer.log().RequireReconciliationOfAll();
-  }
+  PointWriter::Outcomes outcomes = co_await writer.Write(writes, block_reads);
   for (std::size_t i = 0; i < group.size(); ++i) {
     if (!outcomes[i].ok())
       outcomes[i] = outcomes[i].status().In(fmt::format("collection '{}'", name_));

@@ -26,11 +26,10 @@ void PointCall::RunUnderReadLease(std::size_t bytes, Step step) {
 }
 
 void PointCall::RunWithPointsAtRest(Step step) {
-  std::shared_ptr<Activity> activity = parts_.activities.Of(collection());
-  if (points_at_rest_.TryHold(activity)) return FailUnlessOk(step());
-  RunUnderReadLease(0, [this, activity, step = std::move(step)] {
+  if (points_at_rest_.TryHold(activity())) return FailUnlessOk(step());
+  RunUnderReadLease(0, [this, step = std::move(step)] {
     // The lease itself must go, or other writes that migrate points would wait for this one.
-    points_at_rest_.Hold(activity, std::exchange(lease_, {}));
+    points_at_rest_.Hold(activity(), std::exchange(lease_, {}));
     return step();
   });
 }

@@ -42,10 +42,7 @@ class PointCall : public std::enable_shared_from_this<PointCall> {
   // its answer.
   void RunWithPointsAtRest(Step step);
 
-  // Counts points that the call has written or deleted.
-  void NoteChanged(std::uint64_t points) {
-    parts_.activities.Of(collection())->points_changed += points;
-  }
+  std::shared_ptr<Activity> activity() const { return parts_.activities.Of(collection()); }
 
   // Reads the shards that request_for(const Collection&) names, and again if a move or a job takes
   // their replicas away meanwhile. The next step is then(Result<std::vector<Reply>>).

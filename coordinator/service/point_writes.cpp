@@ -200,7 +200,7 @@ Status HandleUpsertPoints(Components& parts, const CallContext& context,
         return WritePoints(asked, call,
                            [&parts, done, call, points = asked.points.ids.size()](std::int64_t) {
                              parts.points_written.Add(points);
-                             call->NoteChanged(points);
+                             call->activity()->points_changed += points;
                              return call->Answer(done, api::UpsertPointsReply());
                            });
       });
@@ -213,6 +213,7 @@ Status HandleSetPayloads(Components& parts, const CallContext& context,
       parts, context, request, done, [&parts, done](const auto& asked, const PointCallPtr& call) {
         return WritePoints(asked, call, [&parts, done, call](std::int64_t existed) {
           parts.points_written.Add(existed);
+          call->activity()->payloads_set += existed;
           api::SetPayloadsReply reply;
           reply.updated = existed;
           return call->Answer(done, reply);
@@ -227,7 +228,7 @@ Status HandleDeletePoints(Components& parts, const CallContext& context,
       parts, context, request, done, [&parts, done](const auto& asked, const PointCallPtr& call) {
         return WritePoints(asked, call, [&parts, done, call](std::int64_t existed) {
           parts.points_deleted.Add(existed);
-          call->NoteChanged(existed);
+          call->activity()->points_changed += existed;
           api::DeletePointsReply reply;
           reply.deleted = existed;
           return call->Answer(done, reply);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 #include <vector>
 
 #include "coordinator/query/routing.h"
@@ -51,18 +52,18 @@ struct Misses {
   double standard_error = 0;
 };
 
-// Multiplies the factor of each kind of query by change(misses, unfamiliar), if there are enough.
-template <typename Change>
-void ForEachKind(std::span<const QueryScore> scores, EffortFactors& factors, Change change) {
-  for (const bool unfamiliar : {false, true}) {
-    std::vector<QueryScore> kind;
-    std::ranges::copy_if(scores, std::back_inserter(kind),
-                         [&](const QueryScore& score) { return score.unfamiliar == unfamiliar; });
-    if (kind.size() < kLeastQueries) continue;
-    float& factor = unfamiliar ? factors.unfamiliar : factors.familiar;
-    factor = std::clamp(static_cast<float>(factor * change(Misses::Of(kind), unfamiliar)),
-                        unfamiliar ? EffortFactors::kLeastForUnfamiliar : 1, EffortFactors::kMost);
-  }
+// Empty if there are too few queries of that kind.
+std::optional<Misses> MissesOfKind(std::span<const QueryScore> scores, bool unfamiliar) {
+  std::vector<QueryScore> kind;
+  std::ranges::copy_if(scores, std::back_inserter(kind),
+                       [&](const QueryScore& score) { return score.unfamiliar == unfamiliar; });
+  return kind.size() < kLeastQueries ? std::nullopt : std::optional(Misses::Of(kind));
+}
+
+void MultiplyEffort(EffortFactors& factors, bool unfamiliar, double step) {
+  float& factor = unfamiliar ? factors.unfamiliar : factors.familiar;
+  factor = std::clamp(static_cast<float>(factor * step),
+                      unfamiliar ? EffortFactors::kLeastForUnfamiliar : 1, EffortFactors::kMost);
 }
 
 }  // namespace
@@ -74,34 +75,44 @@ MeasuredRecall MeasuredRecall::Of(std::span<const QueryScore> scores) {
 
 RecallCorrection Raised(const RecallCorrection& now, std::span<const QueryScore> scores) {
   RecallCorrection next = now;
-  ForEachKind(scores, next.effort, [&](const Misses& misses, bool unfamiliar) {
+  for (const bool unfamiliar : {false, true}) {
+    const std::optional<Misses> misses = MissesOfKind(scores, unfamiliar);
     const bool is_calibrated = !unfamiliar && now.effort.familiar == 1 && now.breadth == 1;
-    if (!misses.AreTooMany(is_calibrated)) return 1.0;
+    if (!misses || !misses->AreTooMany(is_calibrated)) continue;
     // Whichever of the two has overdrawn its share more is raised, or both if both have.
-    const double by_routing = misses.by_routing / (kMissedByRouting * misses.allowed);
-    const double in_shards = misses.in_shards / misses.allowed_in_shards();
+    const double by_routing = misses->by_routing / (kMissedByRouting * misses->allowed);
+    const double in_shards = misses->in_shards / misses->allowed_in_shards();
     if (by_routing > std::min(1.0, in_shards))
       next.breadth = std::min(now.breadth * kBreadthStep, RouteRequest::kMostBreadth);
-    return in_shards >= std::min(1.0, by_routing) ? std::clamp(in_shards, kLeastStep, kMostStep)
-                                                  : 1.0;
-  });
+    if (in_shards >= std::min(1.0, by_routing))
+      MultiplyEffort(next.effort, unfamiliar, std::clamp(in_shards, kLeastStep, kMostStep));
+  }
   return next;
 }
 
-RecallCorrection Lowered(const RecallCorrection& now, std::span<const QueryScore> scores) {
+RecallCorrection Lowered(const RecallCorrection& now, Setting setting,
+                         std::span<const QueryScore> scores) {
   RecallCorrection next = now;
-  const Misses all = Misses::Of(scores);
-  if (now.breadth > 1 && scores.size() >= kLeastQueries && all.AreClearlyFew() &&
-      all.by_routing < kMissedByRouting * all.allowed / kBreadthStep) {
-    next.breadth = std::max(1.0F, now.breadth / kBreadthStep);
+  if (setting == Setting::kBreadth) {
+    const Misses all = Misses::Of(scores);
+    if (scores.size() >= kLeastQueries && all.AreClearlyFew() &&
+        all.by_routing < kMissedByRouting * all.allowed / kBreadthStep) {
+      next.breadth = std::max(1.0F, now.breadth / kBreadthStep);
+    }
     return next;
   }
-  ForEachKind(scores, next.effort, [](const Misses& misses, bool /*unfamiliar*/) {
-    if (!misses.AreClearlyFew()) return 1.0;
-    return std::clamp((misses.in_shards + misses.standard_error) / misses.allowed_in_shards(),
-                      1 / kMostStep, 1 / kLeastStep);
-  });
+  const bool unfamiliar = setting == Setting::kUnfamiliarEffort;
+  if (const auto misses = MissesOfKind(scores, unfamiliar); misses && misses->AreClearlyFew()) {
+    const double used = (misses->in_shards + misses->standard_error) / misses->allowed_in_shards();
+    MultiplyEffort(next.effort, unfamiliar, std::clamp(used, 1 / kMostStep, 1 / kLeastStep));
+  }
   return next;
+}
+
+RecallCorrection WithoutStaleSavings(RecallCorrection now, std::span<const QueryScore> scores) {
+  if (scores.size() >= kLeastQueries && !MissesOfKind(scores, true))
+    now.effort.unfamiliar = std::max(1.0F, now.effort.unfamiliar);
+  return now;
 }
 
 }  // namespace gorgeous::coordinator

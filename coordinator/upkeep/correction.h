@@ -33,7 +33,15 @@ struct MeasuredRecall {
 // queries that miss their target.
 RecallCorrection Raised(const RecallCorrection& now, std::span<const QueryScore> scores);
 
-// Returns it with less for those that clearly exceed their target.
-RecallCorrection Lowered(const RecallCorrection& now, std::span<const QueryScore> scores);
+// Returns it with the full effort for unfamiliar queries again, if those have become rare. The next
+// ones may be of another kind than those that were found to need less.
+RecallCorrection WithoutStaleSavings(RecallCorrection now, std::span<const QueryScore> scores);
+
+// The parts of a correction, which are lowered one at a time.
+enum class Setting : std::uint8_t { kUnfamiliarEffort, kFamiliarEffort, kBreadth };
+
+// Returns it with less of one setting, if the queries that this is for clearly exceed their target.
+RecallCorrection Lowered(const RecallCorrection& now, Setting setting,
+                         std::span<const QueryScore> scores);
 
 }  // namespace gorgeous::coordinator

@@ -16,6 +16,8 @@ constexpr double kMicrosecondsPerScannedPage = 2;
 // Comparing one more query with the vectors of a page.
 constexpr double kMicrosecondsPerComparedPage = 0.04;
 constexpr double kMicrosecondsPerShardAsked = 20;
+constexpr double kMicrosecondsPerFilteredShard = 500;
+constexpr double kMicrosecondsPerHit = 1;
 
 api::SearchRequest RequestFor(const Space& space, const SampledQuery::Settings& settings,
                               std::span<const float> queries, OwnSearches::Mode mode) {
@@ -60,18 +62,24 @@ Task<Result<std::vector<OwnSearches::Answer>>> OwnSearches::Search(
   const Future<Result<api::SearchReply>> answered(cluster_.runtime);
   searcher_.SearchInBackground(
       plan, [answered](Result<api::SearchReply> reply) { answered.Set(std::move(reply)); });
-  CO_ASSIGN_OR_RETURN(api::SearchReply reply, co_await answered.Get());
+  const Clock::time_point start = cluster_.runtime.Now();
+  Result<api::SearchReply> outcome = co_await answered.Get();
+  if (!outcome.ok()) work_ += cluster_.runtime.Now() - start;  // Nothing else is known of its cost.
+  CO_ASSIGN_OR_RETURN(api::SearchReply reply, std::move(outcome));
 
   const double per_page = mode == Mode::kExact
                               ? kMicrosecondsPerScannedPage + kMicrosecondsPerComparedPage *
                                                                   static_cast<double>(plan->queries)
                               : kMicrosecondsPerRandomPage;
   double microseconds = kMicrosecondsPerCode * static_cast<double>(plan->trace->codes_scored);
+  if (settings.filter)
+    microseconds += kMicrosecondsPerFilteredShard * static_cast<double>(collection->shards.size());
   std::vector<Answer> answers;
   for (std::size_t i = 0; i < reply.results.size(); ++i) {
     const Answer& answer = answers.emplace_back(
         Answer{std::move(plan->trace->queries[i]), std::move(reply.results[i].shards_searched)});
-    microseconds += per_page * static_cast<double>(answer.found.pages_read) +
+    microseconds += kMicrosecondsPerHit * static_cast<double>(answer.found.hits.size()) +
+                    per_page * static_cast<double>(answer.found.pages_read) +
                     kMicrosecondsPerShardAsked * static_cast<double>(answer.shards.size());
   }
   work_ += decltype(work_)(microseconds);

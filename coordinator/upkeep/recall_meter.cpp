@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <set>
 
+#include "common/vector/hit.h"
+
 namespace gorgeous::coordinator {
 namespace {
 
@@ -16,7 +18,7 @@ constexpr std::size_t kQueriesOfSmallBatch = 32;
 // The truth is asked for again once one in this many points has changed.
 constexpr std::uint64_t kPointsPerChangeTolerated = 500;
 // Of a sample in all, and of a batch. They bound the work for a large k, and the size of a reply.
-constexpr std::size_t kMostHits = 1 << 17;
+constexpr std::size_t kMostHits = std::size_t{32} * kMaxK;
 constexpr std::size_t kMostHitsOfBatch = 1 << 14;
 
 // A hit counts if it is a true neighbour, or is no farther than the last of those.
@@ -53,8 +55,11 @@ RecallMeter::RecallMeter(OwnSearches& searches, CollectionPtr collection, std::u
       points_(points),
       activity_(activity) {
   std::size_t hits = 0;
-  std::erase_if(sample,
-                [&](const SampledQuery& query) { return (hits += query.settings.k) > kMostHits; });
+  std::erase_if(sample, [&](const SampledQuery& query) {
+    if (hits + query.settings.k > kMostHits) return true;
+    hits += query.settings.k;
+    return false;
+  });
 
   const Space& space = collection_->space;
   for (std::span<SampledQuery> rest = sample; !rest.empty();) {
@@ -73,7 +78,7 @@ RecallMeter::RecallMeter(OwnSearches& searches, CollectionPtr collection, std::u
 }
 
 bool RecallMeter::IsOutdated(const Batch& batch) const {
-  return activity_.points_changed - batch.points_changed > points_ / kPointsPerChangeTolerated;
+  return activity_.writes() - batch.writes > points_ / kPointsPerChangeTolerated;
 }
 
 Task<Result<std::vector<QueryScore>>> RecallMeter::Score(const RecallCorrection& correction) {
@@ -81,7 +86,7 @@ Task<Result<std::vector<QueryScore>>> RecallMeter::Score(const RecallCorrection&
   std::vector<QueryScore> scores;
   for (Batch& batch : batches_) {
     if (batch.truth.empty() || IsOutdated(batch)) {
-      batch.points_changed = activity_.points_changed;
+      batch.writes = activity_.writes();
       const Mode mode = batch.is_exact ? Mode::kExact : Mode::kNearlyExact;
       auto truth =
           co_await searches_.Search(collection_, batch.settings, batch.queries, mode, none);

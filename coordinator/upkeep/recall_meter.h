@@ -28,7 +28,7 @@ class RecallMeter {
     std::vector<float> queries;
     bool is_exact = false;
     std::vector<OwnSearches::Answer> truth;  // Empty until it is first needed.
-    std::uint64_t points_changed = 0;        // The activity's count when that was asked for.
+    std::uint64_t writes = 0;                // The activity's count when that was asked for.
   };
 
   bool IsOutdated(const Batch& batch) const;

@@ -1,6 +1,7 @@
 #include "coordinator/upkeep/recall_monitor.h"
 
 #include <algorithm>
+#include <array>
 #include <set>
 
 #include "common/process/log.h"
@@ -26,6 +27,8 @@ constexpr int kMostTicksOfBurst = 5;
 constexpr std::uint64_t kPointsPerChange = 20;
 constexpr Clock::duration kQuietAfterWrites = 2s;
 constexpr int kMostStepsOfCorrection = 6;
+constexpr std::array kSettings = {Setting::kUnfamiliarEffort, Setting::kFamiliarEffort,
+                                  Setting::kBreadth};
 
 // A number that changes with each build of a shard, and each new router.
 std::uint64_t BuildsOf(const Collection& collection) {
@@ -39,6 +42,47 @@ std::size_t CountNodes(const Collection& collection) {
   std::set<std::int64_t> nodes;
   for (const Shard& shard : collection.shards) nodes.insert(shard.replicas.front().node_id);
   return nodes.size();
+}
+
+// A correction, and how the sample fared under it.
+struct Trial {
+  RecallCorrection correction;
+  std::vector<QueryScore> scores;
+};
+
+// Raises the correction until the sample meets its target. Misses that effort hardly mends, such as
+// those between exact copies, are not worth making every search costlier.
+Task<Status> Raise(RecallMeter& meter, Trial& best) {
+  constexpr double kLeastShareMended = 0.1;
+  Trial trial = best;
+  for (int step = 0; step < kMostStepsOfCorrection; ++step) {
+    const RecallCorrection next = Raised(trial.correction, trial.scores);
+    if (next == std::exchange(trial.correction, next)) break;
+    CO_ASSIGN_OR_RETURN(trial.scores, co_await meter.Score(next));
+    if (trial.scores.empty()) break;
+    const MeasuredRecall measured = MeasuredRecall::Of(trial.scores);
+    const double missed_before = 1 - MeasuredRecall::Of(best.scores).recall;
+    if (measured.recall >= measured.target ||
+        1 - measured.recall < (1 - kLeastShareMended) * missed_before)
+      best = trial;
+  }
+  co_return Status();
+}
+
+// Lowers each setting for as long as the sample still meets its target.
+Task<Status> Lower(RecallMeter& meter, Trial& best) {
+  int steps = 0;
+  for (const Setting setting : kSettings) {
+    while (steps < kMostStepsOfCorrection) {
+      Trial trial{Lowered(best.correction, setting, best.scores)};
+      if (trial.correction == best.correction) break;
+      ++steps;
+      CO_ASSIGN_OR_RETURN(trial.scores, co_await meter.Score(trial.correction));
+      if (trial.scores.empty() || Raised(trial.correction, trial.scores) != trial.correction) break;
+      best = std::move(trial);
+    }
+  }
+  co_return Status();
 }
 
 }  // namespace
@@ -62,25 +106,25 @@ std::optional<MeasuredRecall> RecallMonitor::Of(const Collection& collection) co
 bool RecallMonitor::IsDue(const Collection& collection, Watch& watch) {
   const Clock::time_point now = cluster_.runtime.Now();
   const std::shared_ptr<Activity> activity = activities_.Of(collection);
-  const std::uint64_t changed = activity->points_changed;
-  if (std::exchange(watch.points_changed_lately, changed) != changed) watch.written_at = now;
+  const std::uint64_t changed = activity->writes();
+  if (std::exchange(watch.writes_lately, changed) != changed) watch.written_at = now;
   const std::uint64_t offered = activity->queries.offered();
   const bool burst_goes_on = std::exchange(watch.offered, offered) != offered;
   if (offered > 0)
     watch.ticks_with_queries = std::min(watch.ticks_with_queries + 1, kMostTicksOfBurst);
 
-  if (now < watch.measured_at + kShortInterval || collection.relocating ||
+  if (now < watch.measured_at + kShortInterval || activity->is_relocating ||
       (burst_goes_on && watch.ticks_with_queries < kMostTicksOfBurst)) {
     return false;
   }
+  if (watch.has_failed) return now >= watch.measured_at + kUsualInterval;
   if (offered > 0 && (now >= watch.measured_at + kUsualInterval ||
                       watch.queries_measured < QuerySample::kMaxQueries / 2))
     return true;
-  if (watch.has_failed) return now >= watch.measured_at + kUsualInterval;
   return watch.measured &&
          (watch.builds != BuildsOf(collection) ||
-          (changed != watch.points_changed &&
-           changed - watch.points_changed >
+          (changed != watch.writes &&
+           changed - watch.writes >
                ReportedPoints(collection, cluster_.membership.States()) / kPointsPerChange));
 }
 
@@ -100,7 +144,7 @@ void RecallMonitor::Tick() {
   if (!longest_due || is_running_ || earned_at_ > now + kTimeInAdvance) return;
   is_running_ = true;
   Watch& watch = watches_[longest_due->id];
-  watch.points_changed = watch.points_changed_lately;
+  watch.writes = watch.writes_lately;
   watch.builds = BuildsOf(*longest_due);
   watch.ticks_with_queries = 0;
   const bool is_written = now < watch.written_at + kQuietAfterWrites;
@@ -125,35 +169,27 @@ Task<> RecallMonitor::Run(CollectionPtr collection, bool is_written) {
   watch.has_failed = !outcome.ok();
 }
 
-// Each step is tried on the sample before clients get it. The effort is lowered only while that
-// goes well, and the last step that did is kept.
+// Each step is tried on the sample before clients get it.
 Task<Status> RecallMonitor::MeasureAndCorrect(const CollectionPtr& collection, bool is_written,
                                               OwnSearches& searches) {
   const std::shared_ptr<Activity> activity = activities_.Of(*collection);
   RecallMeter meter(searches, collection, ReportedPoints(*collection, cluster_.membership.States()),
                     *activity, is_written, activity->queries.Take());
-  RecallCorrection correction = collection->correction;
-  CO_ASSIGN_OR_RETURN(std::vector<QueryScore> scores, co_await meter.Score(correction));
-  if (scores.empty()) co_return Status();
+  Trial present{collection->correction};
+  CO_ASSIGN_OR_RETURN(present.scores, co_await meter.Score(present.correction));
+  if (present.scores.empty()) co_return Status();
 
-  const bool raises = Raised(correction, scores) != correction;
-  for (int step = 0; step < kMostStepsOfCorrection; ++step) {
-    const RecallCorrection next = raises ? Raised(correction, scores) : Lowered(correction, scores);
-    if (next == correction) break;
-    CO_ASSIGN_OR_RETURN(std::vector<QueryScore> next_scores, co_await meter.Score(next));
-    if (next_scores.empty() || (!raises && Raised(next, next_scores) != next)) break;
-    correction = next;
-    scores = std::move(next_scores);
+  Trial best{WithoutStaleSavings(present.correction, present.scores), present.scores};
+  if (Raised(best.correction, best.scores) != best.correction) {
+    CO_RETURN_IF_ERROR(co_await Raise(meter, best));
+  } else {
+    CO_RETURN_IF_ERROR(co_await Lower(meter, best));
   }
-
-  if (correction != collection->correction) {
-    const Status stored = co_await Store(*collection, correction);
-    // Clients still get the old one, so that is what must be reported.
-    if (!stored.ok()) {
-      CO_ASSIGN_OR_RETURN(scores, co_await meter.Score(collection->correction));
-      if (scores.empty()) co_return Status();
-    }
+  if (best.correction != present.correction) {
+    const Status stored = co_await Store(*collection, best.correction);
+    if (!stored.ok()) best = std::move(present);  // That is what clients still get.
   }
+  const std::vector<QueryScore>& scores = best.scores;
   const MutexLock lock(mutex_);
   Watch& watch = watches_[collection->id];
   watch.measured = MeasuredRecall::Of(scores);

@@ -31,12 +31,12 @@ class RecallMonitor {
     Clock::time_point measured_at = Clock::time_point::min();
     std::uint64_t queries_measured = 0;
     // At the last measurement.
-    std::uint64_t points_changed = 0;
+    std::uint64_t writes = 0;
     std::uint64_t builds = 0;
     bool has_failed = false;
     // At the last tick.
     std::uint64_t offered = 0;
-    std::uint64_t points_changed_lately = 0;
+    std::uint64_t writes_lately = 0;
     Clock::time_point written_at = Clock::time_point::min();
     int ticks_with_queries = 0;  // Since the last measurement.
   };

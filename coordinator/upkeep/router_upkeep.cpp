@@ -9,6 +9,7 @@
 #include "coordinator/placement/router/router_update.h"
 #include "coordinator/query/shard_reads.h"
 #include "coordinator/upkeep/relocation.h"
+#include "thrift/vectors.h"
 
 namespace gorgeous::coordinator {
 namespace {
@@ -25,8 +26,6 @@ constexpr std::uint64_t kPointsPerChangeWhileWritten = 3;
 constexpr std::uint64_t kPointsPerChangeInPause = 16;
 constexpr std::uint64_t kLeastChanges = 256;
 constexpr Clock::duration kPauseInWrites = 2s;
-// After an update, the collection rests for this many times as long as that took.
-constexpr int kRestPerUpdate = 2;
 constexpr Clock::duration kRestAfterFailure = 10s;
 
 constexpr std::size_t kProbesPerSearch = 64;
@@ -38,7 +37,7 @@ void TakeNeighbours(Metric metric, const MergedResults::Query& found, RouterProb
   constexpr float kRounding = 1e-3F;
   for (std::size_t i = 0; i < found.details.size(); ++i)
     probe.neighbours.push_back({found.hits[i].distance, found.details[i].shard});
-  if (probe.is_stored || probe.neighbours.empty()) return;
+  if (probe.kind != RouterProbe::Kind::kHeldOut || probe.neighbours.empty()) return;
   auto itself = probe.neighbours.begin();
   if (metric == Metric::kInnerProduct) {
     const float own = SquaredNorm(probe.vector);
@@ -70,23 +69,27 @@ Task<Status> FindNeighbours(OwnSearches& searches, const CollectionPtr& collecti
   co_return Status();
 }
 
-// Reads every `stride`-th vector of one shard.
-Task<Result<std::string>> SampleShard(const Cluster& cluster, CollectionPtr collection,
-                                      std::uint32_t shard, std::uint64_t stride) {
+// Reads every `stride`-th vector of one shard, and the first shard's sample queries.
+Task<Result<internal::SampleVectorsReply>> SampleShard(const Cluster& cluster,
+                                                       CollectionPtr collection,
+                                                       std::uint32_t shard, std::uint64_t stride) {
   const std::size_t vector_bytes = collection->space.vector_bytes();
-  std::string vectors;
+  internal::SampleVectorsReply all;
+  std::string& vectors = all.vectors;
   while (true) {
     internal::SampleVectorsRequest request;
     request.shards.push_back(VersionOf(*collection, shard));
     request.first = static_cast<std::int64_t>(vectors.size() / vector_bytes * stride);
+    request.with_sample_queries = shard == 0 && vectors.empty();
     request.stride = static_cast<std::int64_t>(stride);
     const CallLimits limits = cluster.nodes.UsualLimits();
     CO_ASSIGN_OR_RETURN(const auto replies,
                         co_await ReadShards(cluster, collection, request, limits));
-    if (replies.empty() || replies[0].vectors.empty()) co_return vectors;
+    if (replies.empty() || replies[0].vectors.empty()) co_return all;
     if (replies[0].vectors.size() % vector_bytes != 0)
       co_return Status(Code::kInternal, "bad reply: its vectors are malformed");
     vectors += replies[0].vectors;
+    all.sample_queries += replies[0].sample_queries;
   }
 }
 
@@ -162,34 +165,26 @@ void RouterUpkeep::Tick() {
 }
 
 Task<> RouterUpkeep::Run(CollectionPtr collection) {
-  const Clock::time_point start = cluster_.runtime.Now();
-  const Status outcome = co_await Catching(BringUpToDate(collection));
+  const Status outcome = co_await Catching(TakeNextStep(collection));
   if (!outcome.ok() && !is_stopping_)
     LogInfo("the router of '{}' stays as it is for now: {}", collection->name, outcome.message());
-  const Clock::time_point now = cluster_.runtime.Now();
   const MutexLock lock(mutex_);
   is_running_ = false;
   watches_[collection->id].not_before =
-      now + std::max(kRestPerUpdate * (now - start),
-                     outcome.ok() ? Clock::duration() : kRestAfterFailure);
+      cluster_.runtime.Now() + (outcome.ok() ? Clock::duration() : kRestAfterFailure);
 }
 
-Task<Status> RouterUpkeep::BringUpToDate(CollectionPtr collection) {
+Task<Status> RouterUpkeep::TakeNextStep(const CollectionPtr& collection) {
+  if (collection->placed_by_id()) co_return co_await LearnFirstRouter(collection);
+  if (!collection->relocating) co_return co_await UpdateRouter(collection);
   const std::shared_ptr<WriteSequencer> sequencer = sequencers_.Of(*collection);
-  if (collection->placed_by_id()) {
-    CO_RETURN_IF_ERROR(co_await LearnFirstRouter(collection));
-    CO_ASSIGN_OR_RETURN(collection, sequencer->Refresh());
-    if (collection->placed_by_id()) co_return Status();
-  }
-  if (collection->relocating) {
-    const std::shared_ptr<Activity> activity = activities_.Of(*collection);
-    const std::function<Status()> check = [this] { return CheckNotStopping(); };
-    CO_RETURN_IF_ERROR(co_await Relocate(cluster_, *sequencer, *activity, check));
-  }
-  co_return co_await UpdateRouter(collection);
+  const std::shared_ptr<Activity> activity = activities_.Of(*collection);
+  const std::function<Status()> check = [this] { return CheckNotStopping(); };
+  CO_RETURN_IF_ERROR(co_await Relocate(cluster_, *sequencer, *activity, check));
+  LogInfo("the points of '{}' have moved to where its router places them", collection->name);
+  co_return Status();
 }
 
-// Until its points have been moved and it is updated, it asks every shard.
 Task<Status> RouterUpkeep::LearnFirstRouter(const CollectionPtr& collection) {
   CO_ASSIGN_OR_RETURN(const Sampled sample, co_await Sample(collection, RouterBuilder::SampleRows));
   std::shared_ptr<const Router> router;
@@ -197,7 +192,14 @@ Task<Status> RouterUpkeep::LearnFirstRouter(const CollectionPtr& collection) {
     ASSIGN_OR_RETURN(
         const auto builder,
         RouterBuilder::Learn(sample.options, std::as_bytes(std::span(sample.vectors))));
-    if (builder) router = builder->Uncalibrated();
+    if (!builder) return Status();
+    // The sample stands in for the collection, which only makes the calibration more careful.
+    std::vector<std::uint32_t> shards(sample.shards.size());
+    std::vector<float> rows(shards.size() * collection->space.dimension);
+    ToFloats(collection->space.type, reinterpret_cast<const std::byte*>(sample.vectors.data()),
+             rows);
+    RETURN_IF_ERROR(builder->Place(rows, shards));
+    router = builder->Finish();
     return Status();
   };
   CO_RETURN_IF_ERROR(co_await Offload(cluster_.runtime, Pool::kLearning, collection->id, learn));
@@ -211,8 +213,10 @@ Task<Status> RouterUpkeep::UpdateRouter(const CollectionPtr& collection) {
   CO_ASSIGN_OR_RETURN(const Sampled sample, co_await Sample(collection, RouterUpdate::SampleRows));
   RouterUpdate update;
   const std::function<Status()> learn = [&] {
+    RouterBuilder::Options options = sample.options;
+    options.sample_queries = sample.queries;
     ASSIGN_OR_RETURN(update,
-                     RouterUpdate::Learn(sample.options, *collection->router,
+                     RouterUpdate::Learn(options, *collection->router,
                                          std::as_bytes(std::span(sample.vectors)), sample.shards));
     return Status();
   };
@@ -236,6 +240,8 @@ Task<Result<RouterUpkeep::Sampled>> RouterUpkeep::Sample(const CollectionPtr& co
   const auto shards = static_cast<std::uint32_t>(collection->shards.size());
   Sampled sample{.options = {collection->space, shards},
                  .points_changed = activities_.Of(*collection)->points_changed};
+  // Searches ask more shards until it ends.
+  sample.options.urgency = Urgency::kHigh;
   sample.options.progress = [this](double) { return CheckNotStopping(); };
   // The nodes' reports may lag behind a burst of writes.
   internal::CountShardsRequest count = OfEveryShard(*collection, internal::CountShardsRequest());
@@ -248,13 +254,14 @@ Task<Result<RouterUpkeep::Sampled>> RouterUpkeep::Sample(const CollectionPtr& co
   const std::uint64_t stride = (sample.options.rows + wanted - 1) / wanted;
 
   for (std::uint32_t first = 0; first < shards; first += kShardsAtOnce) {
-    std::vector<Future<Result<std::string>>> reads;
+    std::vector<Future<Result<internal::SampleVectorsReply>>> reads;
     for (std::uint32_t shard = first; shard < std::min(shards, first + kShardsAtOnce); ++shard)
       reads.push_back(
           StartTask(cluster_.runtime, SampleShard(cluster_, collection, shard, stride)));
     for (std::uint32_t i = 0; i < reads.size(); ++i) {
-      CO_ASSIGN_OR_RETURN(const std::string vectors, co_await reads[i].Get());
-      sample.vectors += vectors;
+      CO_ASSIGN_OR_RETURN(const internal::SampleVectorsReply read, co_await reads[i].Get());
+      sample.vectors += read.vectors;
+      if (!read.sample_queries.empty()) sample.queries = UnpackFloats(read.sample_queries);
       sample.shards.resize(sample.vectors.size() / collection->space.vector_bytes(), first + i);
     }
   }

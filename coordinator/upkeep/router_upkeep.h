@@ -46,13 +46,14 @@ class RouterUpkeep {
     std::uint64_t points_changed = 0;  // When it was drawn.
     std::string vectors;
     std::vector<std::uint32_t> shards;  // Of each vector.
+    std::vector<float> queries;         // The sample queries that it was built for, if any.
   };
   using RowsWanted = std::uint64_t (*)(const RouterBuilder::Options&);
 
   bool IsDue(const ClusterView& view, const Collection& collection, Watch& watch,
              const NodeStates& nodes) REQUIRES(mutex_);
   Task<> Run(CollectionPtr collection);
-  Task<Status> BringUpToDate(CollectionPtr collection);
+  Task<Status> TakeNextStep(const CollectionPtr& collection);
   Task<Status> LearnFirstRouter(const CollectionPtr& collection);
   Task<Status> UpdateRouter(const CollectionPtr& collection);
   Task<Result<Sampled>> Sample(const CollectionPtr& collection, RowsWanted rows_wanted);

@@ -18,8 +18,13 @@ std::optional<Effort> EffortFor(const SegmentData& data, const SearchOptions& op
   const bool estimates = options.estimate_distances && !data.ids.empty();
   if (options.queue_size > 0)
     return data.efforts.ForQueueSize(estimates, options.k, options.queue_size);
-  const auto calibrated = data.efforts.ForRecall(estimates, options.k, options.target_recall);
-  return calibrated ? std::optional(calibrated->Scaled(options.factors.familiar)) : std::nullopt;
+  std::optional<Effort> effort =
+      data.efforts.ForRecall(estimates, options.k, options.target_recall);
+  if (!effort || options.factors.familiar == 1) return effort;
+  // On easy data the queue is shorter than k, and several times that would still be too short.
+  const double added =
+      (options.factors.familiar - 1) * std::max(1.0, 1.0 * options.k / effort->queue_size);
+  return effort->Scaled(1 + added);
 }
 
 bool Fits(const SearchTask& task, const Companion& companion) {

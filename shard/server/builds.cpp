@@ -85,11 +85,7 @@ Result<internal::BeginBuildReply> Builds::Begin(const internal::BeginBuildReques
       build->partitions.emplace(source.shard, view);
     }
     if (build->indexed_fields.empty()) build->indexed_fields = view.IndexedFields();
-    if (reply.sample_queries.empty()) {
-      // A rebuild may be meant to replace a damaged file, and does without what that held.
-      const Result<std::vector<float>> queries = view.SampleQueries();
-      if (queries.ok()) reply.sample_queries = PackFloats(*queries);
-    }
+    if (reply.sample_queries.empty()) reply.sample_queries = PackFloats(view.SampleQueries());
     reply.partitions.push_back(SizeOfPartition(source.shard, view.points()));
     if (build->schema.id_type != IdType::kInt64) continue;
     ASSIGN_OR_RETURN(const std::optional<std::string> highest, view.HighestKey());

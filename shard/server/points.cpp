@@ -5,6 +5,7 @@
 #include "shard/server/wire.h"
 #include "thrift/api_limits.h"
 #include "thrift/convert.h"
+#include "thrift/vectors.h"
 
 namespace gorgeous::node {
 namespace {
@@ -101,6 +102,7 @@ Result<internal::SampleVectorsReply> Points::Sample(internal::SampleVectorsReque
       WithView(request.collection_id, request.shards[0], deadline, [&](const store::View& view) {
         ASSIGN_OR_RETURN(reply.vectors, view.SampleVectors(request.first, request.stride,
                                                            kSampledBytes, deadline));
+        if (request.with_sample_queries) reply.sample_queries = PackFloats(view.SampleQueries());
         return Status();
       }));
   return reply;

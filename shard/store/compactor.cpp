@@ -16,6 +16,9 @@ namespace {
 constexpr std::uint64_t kMaxIdleMemtableBytes = 64 << 10;
 // A quantizer that was learned on a segment of this many rows is as good as a later one would be.
 constexpr std::uint64_t kRowsOfLastingQuantizer = 1 << 16;
+// A smaller merge is tuned to sample queries only if it must keep them, since its sources have
+// them.
+constexpr std::uint64_t kRowsWorthSampleQueries = 8192;
 // For a segment that is likely to be merged again soon. See BuildTuning::rows_per_probe.
 constexpr std::uint32_t kRowsPerProbeOfPassingSegment = 512;
 // While writes go on, a replica begins a long merge at most this often, unless it is behind. A fast
@@ -486,7 +489,8 @@ Status Compactor::MergeParts(const Choice& choice, const BuildOptions& limits) {
     options.quantizer_from = nullptr;
   if (!idle) options.tuning.rows_per_probe = kRowsPerProbeOfPassingSegment;
   if (options.graph == GraphSource::kKept) {
-    ASSIGN_OR_RETURN(options.sample_queries, rows.base().SampleQueries());
+    const bool is_small = rows.base().points() < kRowsWorthSampleQueries;
+    options.sample_queries = (is_small ? rows.base() : *view).SampleQueries();
   }
   const std::vector<points::FieldPath> fields = view->IndexedFields();
   view.reset();  // Or it would keep segments that other merges replace meanwhile.

@@ -137,12 +137,12 @@ Result<std::string> View::SampleVectors(std::uint64_t first, std::uint64_t strid
   return vectors;
 }
 
-Result<std::vector<float>> View::SampleQueries() const {
+std::vector<float> View::SampleQueries() const {
   for (const Part& part : parts) {
-    ASSIGN_OR_RETURN(std::vector<float> queries, part.segment->ReadSampleQueries());
-    if (!queries.empty()) return queries;
+    Result<std::vector<float>> queries = part.segment->ReadSampleQueries();
+    if (queries.ok() && !queries->empty()) return *std::move(queries);
   }
-  return std::vector<float>();
+  return {};
 }
 
 Result<std::optional<std::string>> View::HighestKey() const {

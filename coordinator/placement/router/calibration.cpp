@@ -167,7 +167,7 @@ void Calibrate(std::span<const RouterProbe> probes, RouterModel& model) {
   for (const RouterProbe& probe : probes) {
     if (probe.neighbours.size() < Calibration::kMeasuredK.back()) return;
     model.FindVoters(probe.vector, voters);
-    (probe.is_stored ? stored : held_out).push_back({&probe, voters});
+    (probe.kind == RouterProbe::Kind::kStored ? stored : held_out).push_back({&probe, voters});
   }
   if (held_out.empty() || stored.empty()) return;
 

@@ -58,20 +58,24 @@ struct RouterFamiliarity {
 
 // A probe is a vector that stands in for users' queries.
 struct RouterProbe {
+  enum class Kind : std::uint8_t {
+    kStored,       // A point, which stands for a search with a stored vector.
+    kHeldOut,      // A point that stands for a new query, and so is not its own neighbour.
+    kSampleQuery,  // A user's, which stands for a new query too.
+  };
   struct Neighbour {
     float distance = 0;  // As users see it.
     std::uint32_t shard = 0;
   };
 
   std::vector<float> vector;  // It has been through Normalise.
-  // If so it stands for a search with a stored vector, and otherwise for a new query.
-  bool is_stored = false;
+  Kind kind = Kind::kHeldOut;
   std::vector<Neighbour> neighbours;  // Nearest first, and as many as the largest measured k.
 };
 
 // Gives the model the temperature and thresholds that ask the fewest shards for the probes'
-// neighbours, and its familiarity. It is left to ask all shards unless there are probes of both
-// kinds.
+// neighbours, and its familiarity. It is left to ask all shards unless there are probes for both
+// stored vectors and new queries.
 void Calibrate(std::span<const RouterProbe> probes, RouterModel& model);
 
 }  // namespace gorgeous::coordinator

@@ -21,6 +21,14 @@ std::span<const float> Normalised(Metric metric, std::span<const float> vector) 
   return copy;
 }
 
+// The error of a squared distance to a centroid, as a guide to its points, grows with that
+// distance. An inner product has no such scale.
+float FlatteningFor(float best_score, const UsualRange& usual, Metric metric) {
+  const float far = std::midpoint(usual.median, usual.high);
+  return metric != Metric::kInnerProduct && far > 0 ? best_score / far
+                                                    : usual.Excess(best_score) / kUnusual;
+}
+
 }  // namespace
 
 std::uint32_t CentroidRouter::dimension() const { return model_->table.parts().dimension; }
@@ -49,7 +57,8 @@ Route CentroidRouter::Choose(std::span<const float> query, const RouteRequest& r
     const float temperature = model.calibration.temperature.At(best);
     const float to_score = model.ScorePerDistance(query);
     const UsualRange& reach = model.familiarity->ReachOf(request.k);
-    flattening = std::max(flattening, model.familiarity->best_score.Excess(best) / kUnusual);
+    flattening =
+        std::max(flattening, FlatteningFor(best, model.familiarity->best_score, model.metric));
     if (request.kth_distance) {
       const float excess = reach.Excess((*request.kth_distance * to_score - best) / temperature);
       flattening = std::max(flattening, excess / kUnusual);

@@ -99,8 +99,9 @@ void Probes::Offer(std::size_t probe, std::span<const float> row, std::uint32_t 
 std::vector<RouterProbe> Probes::Finish() const {
   std::vector<RouterProbe> probes;
   for (std::size_t i = 0; i < size(); ++i) {
-    RouterProbe& probe =
-        probes.emplace_back(RouterProbe{{vector(i).begin(), vector(i).end()}, i >= held_out_});
+    RouterProbe& probe = probes.emplace_back(
+        RouterProbe{{vector(i).begin(), vector(i).end()},
+                    i < held_out_ ? RouterProbe::Kind::kHeldOut : RouterProbe::Kind::kStored});
     std::vector<Neighbour> sorted = nearest_[i].heap;
     std::sort_heap(sorted.begin(), sorted.end());
     for (const auto [distance, shard] : sorted)

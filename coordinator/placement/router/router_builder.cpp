@@ -34,8 +34,6 @@ constexpr std::uint64_t kMaxCodeBytes = CentroidRouter::kMaxEncodedBytes / 2;
 constexpr std::size_t kMaxHeldOutProbes = 1024;
 constexpr std::size_t kSampleRowsPerProbe = 5;
 constexpr std::size_t kMaxStoredProbes = 512;
-// Fewer sample queries would calibrate worse than rows do.
-constexpr std::size_t kMinSampleQueries = 200;
 constexpr double kMaxImbalance = 1.5;
 // Rows are placed in slabs of this size, which bounds their copies.
 constexpr std::size_t kSlabBytes = 4 << 20;
@@ -51,6 +49,7 @@ class CalibratingBuilder final : public RouterBuilder {
   CalibratingBuilder(const Options& options, RouterModel model, Probes probes)
       : space_(options.space),
         threads_(options.threads),
+        urgency_(options.urgency),
         model_(std::move(model)),
         probes_(std::move(probes)) {}
 
@@ -60,7 +59,7 @@ class CalibratingBuilder final : public RouterBuilder {
       return Error(Code::kInvalidArgument, "{} values are not {} rows of dimension {}", rows.size(),
                    shards.size(), dimension);
     }
-    return RunInBackground(Urgency::kLow, [&]() -> Status {
+    return RunInBackground(urgency_, [&]() -> Status {
       const std::size_t slab_rows = kSlabBytes / sizeof(float) / dimension;
       for (std::size_t first = 0; first < shards.size(); first += slab_rows) {
         const std::size_t count = std::min(slab_rows, shards.size() - first);
@@ -69,10 +68,6 @@ class CalibratingBuilder final : public RouterBuilder {
       }
       return {};
     });
-  }
-
-  std::shared_ptr<const Router> Uncalibrated() const override {
-    return std::make_shared<const CentroidRouter>(std::make_shared<const RouterModel>(model_));
   }
 
   std::shared_ptr<const Router> Finish() override {
@@ -105,6 +100,7 @@ class CalibratingBuilder final : public RouterBuilder {
 
   Space space_;
   unsigned threads_;
+  Urgency urgency_;
   RouterModel model_;
   Probes probes_;
   std::vector<float> slab_;
@@ -149,7 +145,7 @@ Result<std::unique_ptr<RouterBuilder>> LearnFrom(const RouterBuilder::Options& o
     probed.Read(probe, {&vectors[probe * space.dimension], space.dimension});
   }
   std::size_t new_queries = held_out;
-  if (options.sample_queries.size() >= kMinSampleQueries * space.dimension) {
+  if (options.has_enough_sample_queries()) {
     new_queries = std::min(kMaxHeldOutProbes, options.sample_queries.size() / space.dimension);
     vectors.erase(vectors.begin(), vectors.begin() + held_out * space.dimension);
     vectors.insert(vectors.begin(), options.sample_queries.begin(),
@@ -199,7 +195,7 @@ Result<std::unique_ptr<RouterBuilder>> RouterBuilder::Learn(const Options& optio
   if (SampleRows(options) == 0 || !EnoughRows(2 * (sample.size() / row_bytes), options.shards)) {
     return builder;
   }
-  RETURN_IF_ERROR(RunInBackground(Urgency::kLow, [&]() -> Status {
+  RETURN_IF_ERROR(RunInBackground(options.urgency, [&]() -> Status {
     ASSIGN_OR_RETURN(builder, LearnFrom(options, sample));
     return {};
   }));

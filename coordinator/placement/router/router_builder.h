@@ -6,6 +6,7 @@
 #include <span>
 #include <vector>
 
+#include "common/base/background.h"
 #include "coordinator/placement/router/centroid_router.h"
 
 namespace gorgeous::coordinator {
@@ -22,8 +23,14 @@ class RouterBuilder {
     // Told the share of Learn that is done, several times a second. Its error ends the work.
     // Called on one thread, which is not Learn's caller.
     std::function<Status(double)> progress;
+    Urgency urgency = Urgency::kLow;
     // Empty, or [n][dimension] of queries like those that users will ask, to calibrate with.
     std::span<const float> sample_queries;
+
+    // Fewer would calibrate worse than rows do.
+    bool has_enough_sample_queries() const {
+      return sample_queries.size() / space.dimension >= 200;
+    }
   };
 
   // The most centroids that such a collection should have.
@@ -43,9 +50,6 @@ class RouterBuilder {
   // As Router::Place. Every row of the collection must pass through here once, best in
   // batches of a thousand or more.
   virtual Status Place(std::span<const float> rows, std::span<std::uint32_t> shards) = 0;
-
-  // A router that places points as the finished one will, but asks every shard.
-  virtual std::shared_ptr<const Router> Uncalibrated() const = 0;
 
   // Takes a few tenths of a second.
   virtual std::shared_ptr<const Router> Finish() = 0;

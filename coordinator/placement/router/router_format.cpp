@@ -16,8 +16,8 @@ namespace {
 
 constexpr std::array<char, 4> kRouterMagic = {'G', 'R', 'T', 'R'};
 constexpr std::uint8_t kFirstRouterVersion = 1;
-constexpr std::uint8_t kRouterVersion =
-    2;  // It adds the familiarity, and is written only with one.
+// It adds the familiarity, and is written only with one.
+constexpr std::uint8_t kRouterVersion = 2;
 
 struct RouterHeader {
   std::array<char, 4> magic = kRouterMagic;

@@ -80,15 +80,31 @@ Result<LooseCentroids> KeepOrSplit(const RouterModel& old, const Sample& sample,
   LooseCentroids kept;
   std::vector<std::size_t> parts(members.size());
   std::vector<float> centroid(sample.space.dimension);
+  const auto keep = [&](std::uint32_t c) {
+    old.table.Reconstruct(c, centroid);
+    kept.vectors.insert(kept.vectors.end(), centroid.begin(), centroid.end());
+    kept.owners.push_back(old.owners[c]);
+    --most;
+  };
+  const auto owner_of = [&](std::size_t c) {
+    return c < old.table.size() ? old.owners[c] : c - old.table.size();
+  };
+  std::vector<bool> has_rows(old.shards);
+  for (std::size_t c = 0; c < members.size(); ++c) {
+    if (!members[c].empty()) has_rows[owner_of(c)] = true;
+  }
   for (const std::uint32_t c : by_size) {
     const std::size_t rows = members[c].size();
-    if (rows == 0 || most == 0) break;
+    if (most == 0) break;
+    if (rows == 0) {
+      // A shard without centroids would never get a point again.
+      if (c < old.table.size() && !has_rows[old.owners[c]]) keep(c);
+      continue;
+    }
     if (c < old.table.size() && rows < 3 * rows_each) {
       old.table.Reconstruct(c, centroid);
       if (StillFits(centroid, old.table.parts().spreads[c], sample, members[c])) {
-        kept.vectors.insert(kept.vectors.end(), centroid.begin(), centroid.end());
-        kept.owners.push_back(old.owners[c]);
-        --most;
+        keep(c);
         continue;
       }
     }
@@ -99,8 +115,7 @@ Result<LooseCentroids> KeepOrSplit(const RouterModel& old, const Sample& sample,
   ASSIGN_OR_RETURN(const std::vector<float> made, ClusterEach(sample, members, parts, stage));
   kept.vectors.insert(kept.vectors.end(), made.begin(), made.end());
   for (std::size_t c = 0; c < parts.size(); ++c) {
-    kept.owners.insert(kept.owners.end(), parts[c],
-                       c < old.table.size() ? old.owners[c] : c - old.table.size());
+    kept.owners.insert(kept.owners.end(), parts[c], owner_of(c));
   }
   return kept;
 }
@@ -139,6 +154,15 @@ Result<RouterModel> UpdatedModel(const RouterBuilder::Options& options, const Ro
   std::erase_if(centroid_of_row, [&](std::uint32_t c) { return c >= model.table.size(); });
   RETURN_IF_ERROR(MeasureClusters({sample.space, sample.packed, order}, centroid_of_row,
                                   stage.Part(0.95, 1), model.table));
+  // A centroid without rows would otherwise look tight, and draw votes.
+  CentroidTable::Parts parts = model.table.parts();
+  std::vector<bool> is_used(model.table.size());
+  for (const std::uint32_t centroid : centroid_of_row) is_used[centroid] = true;
+  const float widest = std::ranges::max(parts.spreads);
+  for (std::size_t centroid = 0; centroid < is_used.size(); ++centroid) {
+    if (!is_used[centroid]) parts.spreads[centroid] = widest;
+  }
+  model.table = CentroidTable(std::move(parts));
   return model;
 }
 
@@ -157,21 +181,31 @@ Result<RouterUpdate> RouterUpdate::Learn(const RouterBuilder::Options& options, 
   std::vector<std::uint32_t> order(shards.size());
   std::iota(order.begin(), order.end(), 0);
   std::ranges::shuffle(order, std::mt19937(options.rows));
-  const std::size_t held_out = std::min(kNewQueryProbes, order.size() / 5);
+  const bool has_queries = options.has_enough_sample_queries();
+  const std::size_t held_out = has_queries ? 0 : std::min(kNewQueryProbes, order.size() / 5);
   const Sample all{options.space, sample, order};
 
   RouterUpdate update;
-  RETURN_IF_ERROR(RunInBackground(Urgency::kHigh, [&]() -> Status {
+  RETURN_IF_ERROR(RunInBackground(options.urgency, [&]() -> Status {
     ASSIGN_OR_RETURN(RouterModel model,
                      UpdatedModel(options, dynamic_cast<const CentroidRouter&>(old).model(),
                                   {options.space, sample, all.order.subspan(held_out)}, shards));
     update.model_ = std::make_shared<RouterModel>(std::move(model));
     return {};
   }));
+  const std::size_t dimension = options.space.dimension;
+  const std::size_t queries =
+      has_queries ? std::min(kNewQueryProbes, options.sample_queries.size() / dimension) : 0;
+  for (std::size_t query = 0; query < queries; ++query) {
+    const auto vector = options.sample_queries.subspan(query * dimension, dimension);
+    update.probes_.push_back({{vector.begin(), vector.end()}, RouterProbe::Kind::kSampleQuery});
+    Normalise(options.space.metric, update.probes_.back().vector);
+  }
   for (std::size_t row = 0; row < std::min(order.size(), held_out + kStoredVectorProbes); ++row) {
-    RouterProbe& probe = update.probes_.emplace_back(
-        RouterProbe{std::vector<float>(options.space.dimension), row >= held_out});
-    all.Read(row, probe.vector);
+    update.probes_.push_back({std::vector<float>(dimension), row < held_out
+                                                                 ? RouterProbe::Kind::kHeldOut
+                                                                 : RouterProbe::Kind::kStored});
+    all.Read(row, update.probes_.back().vector);
   }
   return update;
 }

@@ -25,8 +25,7 @@ class RouterUpdate {
                                     std::span<const std::byte> sample,
                                     std::span<const std::uint32_t> shards);
 
-  // All are stored points. The caller finds their neighbours, without the point itself unless it is
-  // marked as stored, and then calls Finish.
+  // The caller finds their neighbours, and then calls Finish.
   std::span<RouterProbe> probes() { return probes_; }
 
   // Takes a few tenths of a second.

@@ -29,7 +29,7 @@ void CompanionScan::Reset(const Query& query, std::span<const Companion> compani
   }
 }
 
-void CompanionScan::Distrust() {
+void CompanionScan::DistrustError() {
   for (std::size_t i = 0; i < companions_.size(); ++i) found_[i].query.trusts_error = false;
 }
 
@@ -75,7 +75,7 @@ std::size_t CompanionScan::PlanForWalk(const Effort& effort, double width) {
   for (std::size_t i = 0; i < companions_.size(); ++i) {
     depths_[i] = 0;
     const Overlay* overlay = companions_[i].overlay.get();
-    if (overlay == nullptr || !query_->trusts_error) continue;
+    if (overlay == nullptr || query_->is_unfamiliar) continue;
     // A search that is given a queue size has no target, and the depth follows that alone.
     const double needed =
         options.queue_size > 0

@@ -21,8 +21,8 @@ class CompanionScan {
 
   // Prepares for a new query. It and the companions must outlive the search.
   void Reset(const Query& query, std::span<const Companion> companions);
-  // For a query that has proved unfamiliar: the next runs scan every companion.
-  void Distrust();
+  // Clears Query::trusts_error for every companion.
+  void DistrustError();
 
   // The companions' rows that may be hits.
   std::uint64_t eligible_rows() const;

@@ -43,6 +43,7 @@ struct Query {
     k = with.k;
     eligible = with.eligible.get();
     hidden = extras.hidden;
+    is_unfamiliar = false;
     trusts_error = true;
     bound = extras.bound;
     estimates = with.estimate_distances && in.has_graph() && !in.ids.empty();
@@ -70,6 +71,7 @@ struct Query {
     k = other.k;
     eligible = own_eligible;
     hidden = kNoVertex;
+    is_unfamiliar = false;
     trusts_error = true;
     bound = own_bound;
     estimates = false;
@@ -121,8 +123,9 @@ struct Query {
   // Whether hits may carry estimated distances. That needs a calibration, and the ids in memory to
   // name an unread hit.
   bool estimates = false;
-  // False once the query has proved unfamiliar. The re-ranking then measures the error itself, and
-  // nothing is ruled out by its estimate before.
+  bool is_unfamiliar = false;  // Set once its first candidates have shown that.
+  // Whether the quantizer's error, as the build measured it, holds for this query. If not, the
+  // re-ranking measures it again, and no row is ruled out by its estimate before.
   bool trusts_error = true;
   std::span<const float> values;  // Normalised.
   float norm = 0;

@@ -19,6 +19,11 @@ void QuerySearch::Start(const SegmentData& segment, std::span<const float> query
   companions_.Reset(query_, extras.companions);
   has_final_effort_ = options.queue_size > 0 || !segment.has_graph() ||
                       !(segment.familiarity.is_known() || options.distrusts_calibration);
+  // A calibration that has needed this much correction cannot be right about the error either.
+  constexpr float kFactorOfDistrust = 2;
+  if (options.distrusts_calibration ||
+      (options.queue_size == 0 && options.factors.familiar >= kFactorOfDistrust))
+    DistrustError();
   if (!segment.has_graph()) return ScanCodes(effort_);
   // Companions mostly hold the points that replace the dead rows, and then make up for those.
   const std::uint64_t eligible = query_.eligible_rows() + companions_.eligible_rows();
@@ -31,6 +36,11 @@ void QuerySearch::Start(const SegmentData& segment, std::span<const float> query
                              effort.queue_size >= kLeastSaving * (kShortQueue + options.k)))
     effort_ = {kShortQueue + options.k, effort.rerank_margin};
   StartFirstStage(least_width_);
+}
+
+void QuerySearch::DistrustError() {
+  query_.trusts_error = query_.estimates = false;
+  companions_.DistrustError();
 }
 
 // Starts a walk of this width, or runs a scan in its place.
@@ -75,6 +85,8 @@ float QuerySearch::UnfamiliarityOf(std::span<const Candidate> candidates) const 
 bool QuerySearch::ChooseEffort(std::span<const Candidate> candidates) {
   // A smaller rise of the queue is not worth another walk.
   constexpr double kLeastRise = 1.25;
+  // However easy the unfamiliar queries so far have been, the next may be of another kind.
+  constexpr double kLeastShareOfCautious = 0.25;
   if (std::exchange(has_final_effort_, true)) return false;
   const SearchOptions& options = *query_.options;
   Effort chosen = familiar_effort_;
@@ -84,7 +96,8 @@ bool QuerySearch::ChooseEffort(std::span<const Candidate> candidates) {
     Effort cautious = Effort::Cautious(options.k, options.target_recall);
     // Data that is hard for familiar queries is hard for the others too.
     const double calibrated = familiar_effort_.queue_size / options.factors.familiar;
-    cautious = cautious.Scaled((1 + calibrated / cautious.queue_size) * options.factors.unfamiliar);
+    const double factor = (1 + calibrated / cautious.queue_size) * options.factors.unfamiliar;
+    cautious = cautious.Scaled(std::max(factor, kLeastShareOfCautious));
     // The rows that a wider retry had to pass through need no more than the usual care.
     cautious.queue_size = std::max<double>(cautious.queue_size * least_width_ / width_,
                                            std::min(cautious.queue_size, 3 * options.k));
@@ -95,8 +108,8 @@ bool QuerySearch::ChooseEffort(std::span<const Candidate> candidates) {
   chosen.queue_size = std::max(chosen.queue_size, effort_.queue_size);
   effort_ = chosen;
   if (is_unfamiliar) {
-    query_.trusts_error = query_.estimates = false;
-    companions_.Distrust();
+    query_.is_unfamiliar = true;
+    DistrustError();
   }
   return true;
 }
@@ -168,7 +181,7 @@ Result<QueryResult> QuerySearch::Finish() {
       .pages_read = reads_.pages_requested(),
       .codes_scored = walk_.codes_scored() + codes_scanned_ + companions_.codes_scored(),
       .graph_cache = walk_.cache_counts(),
-      .unfamiliar = !query_.trusts_error};
+      .unfamiliar = query_.is_unfamiliar};
   reranker_.Finish(result);
   return result;
 }

@@ -59,6 +59,7 @@ class QuerySearch {
   Result<QueryResult> Finish();
 
  private:
+  void DistrustError();
   void StartFirstStage(double width);
   void ScanCodes(const Effort& effort);
   void Walk();

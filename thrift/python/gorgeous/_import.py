@@ -35,7 +35,9 @@ def exists(channel: Channel, collection: str) -> bool:
     return True
 
 
-def begin_request(channel: Channel, collection: str, source: Source, settings: Settings, sample_queries: Any) -> Any:
+def begin_request(
+    channel: Channel, collection: str, source: Source, settings: Settings, sample_queries: Any
+) -> Any:
     if settings.get("element_type") is None and not exists(channel, collection):
         settings = {**settings, "element_type": element_type_of(source.sample_vectors)}
     if settings.get("id_type") is None and source.sample_ids is not None and source.rows > 0:
@@ -53,7 +55,9 @@ def send_rows(channel: Channel, job_id: int, source: Source) -> None:
             sent = channel.call("importBatch", request).rows
 
 
-def submit(channel: Channel, collection: str, source: Source, settings: Settings, sample_queries: Any) -> Job:
+def submit(
+    channel: Channel, collection: str, source: Source, settings: Settings, sample_queries: Any
+) -> Job:
     """Returns once the rows are sent and their indexing has begun."""
     with closing(channel.dedicated()) as own:
         make_request = partial(begin_request, own, collection, source, settings, sample_queries)

@@ -327,7 +327,9 @@ class Collection:
             None if payloads is None else to_payloads(payloads),
         )
         source = _import.Source(len(rows), rows, batch.ids, [batch])
-        job = _import.submit(self._channel, self.name, source, settings, to_sample_queries(sample_queries))
+        job = _import.submit(
+            self._channel, self.name, source, settings, to_sample_queries(sample_queries)
+        )
         return self._follow(job, wait, on_progress)
 
     @accepts_synonyms
@@ -352,7 +354,9 @@ class Collection:
         from ._parquet import open_source  # pyarrow is optional.
 
         with open_source(path, vector_column, id_column, payload_columns) as source:
-            job = _import.submit(self._channel, self.name, source, settings, to_sample_queries(sample_queries))
+            job = _import.submit(
+                self._channel, self.name, source, settings, to_sample_queries(sample_queries)
+            )
         return self._follow(job, wait, on_progress)
 
     @accepts_synonyms
@@ -370,7 +374,9 @@ class Collection:
 
         `sample_queries` are as for `import_vectors`, and replace any that were given before.
         """
-        request = api.RebuildRequest(self.name, shard, to_budget(memory), to_sample_queries(sample_queries))
+        request = api.RebuildRequest(
+            self.name, shard, to_budget(memory), to_sample_queries(sample_queries)
+        )
         job = to_model(self._channel.call("rebuild", request).job)
         return self._follow(job, wait, on_progress)
 
