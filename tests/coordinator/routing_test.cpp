@@ -87,7 +87,7 @@ TEST(MergedResultsTest, DetailsFollowTheirHitsAndOrderTiesByKey) {
   }
   Must(merged.AddPacked(packed));
   std::string seen;
-  for (const auto& [key, payload] : merged.queries()[0].details)
+  for (const auto& [key, payload, shard] : merged.queries()[0].details)
     seen.append(key).append(payload).append(";");
   EXPECT_EQ(seen, R"(;b{};z{"a":1};)");
   EXPECT_EQ(merged.queries()[0].hits.size(), 3);

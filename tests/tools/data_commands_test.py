@@ -193,7 +193,8 @@ class DataCommandsTest(CommandTest):
             "name": "made",
             "collection_id": self.space.json("describe", "made")["collection_id"],
         }
-        self.assertEqual(created, {**identity, "config": config, **empty})
+        unmeasured = {"measured_recall": None, "target_recall": None}
+        self.assertEqual(created, {**identity, "config": config, **empty, **unmeasured})
         self.assertIn(created, self.space.lines("list"))
         self.assertRegex(self.space.text("list"), r"made +0 +3 +float16 +cosine +5 +1 +25%")
         self.assertEqual(self.space.json("search", "made", "--vector", "1,2,3")["hits"], [])

@@ -51,7 +51,7 @@ std::string ShardsText(const api::CollectionInfo& collection) {
   const api::CollectionConfig& config = collection.config;
   std::string text = fmt::format("{}, by {}", config.shards, NameOf(config.partitioning));
   if (collection.centroids > 0) text += ", with " + Counted(collection.centroids, "centroid");
-  if (LacksCentroids(collection)) text += " (by id until an import or a reshard learns centroids)";
+  if (LacksCentroids(collection)) text += " (by id until centroids are learned)";
   return text;
 }
 

@@ -96,7 +96,7 @@ void NoteMissingCentroids(Client& client, const api::Job& job) {
   if (!collection.ok() || !LacksCentroids(*collection)) return;
   output::PrintNote(fmt::format(
       "note: {0} has no centroids, so points are placed by id and a search asks all {1} shards; "
-      "once it has enough distinct points, `gorgeous reshard {0}` learns them",
+      "they are learned once it has enough distinct points",
       collection->name, collection->config.shards));
 }
 

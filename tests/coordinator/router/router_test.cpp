@@ -306,9 +306,10 @@ TEST(RouterFormatTest, DamageIsRefused) {
     changed[at] = value;
     return CentroidRouter::Decode(Resealed(changed));
   };
-  EXPECT_TRUE(Fails(with(4, 2), Code::kFailedPrecondition, "version 2"));
+  EXPECT_TRUE(Fails(with(4, 3), Code::kFailedPrecondition, "version 3"));
   EXPECT_TRUE(Fails(with(14, 99), Code::kCorruption, "length"));
-  EXPECT_TRUE(Fails(with(bytes.size() - 10, 2), Code::kCorruption, "a centroid's shard is 2"));
+  const std::size_t last_shard = bytes.size() - 8 - 72 - 2;  // Before familiarity and checksum.
+  EXPECT_TRUE(Fails(with(last_shard, 2), Code::kCorruption, "a centroid's shard is 2"));
 }
 
 // Laid out as docs/partitioning.md says: centroids at 9, 12 and 13, in shards 1, 0 and 0.
