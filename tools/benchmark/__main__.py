@@ -2,6 +2,8 @@
 
 import argparse
 import json
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from tools.benchmark import (
@@ -14,15 +16,17 @@ from tools.benchmark import (
     sharded,
     streaming,
     tables,
+    unlike,
     versus,
     write_costs,
     writing,
 )
-from tools.benchmark.dataset import cache_folder
+from tools.benchmark.dataset import Dataset, cache_folder
+from tools.benchmark.measuring import Figures
 from tools.benchmark.sources import obtain
 
 # Each with the sets that it runs on.
-EXPERIMENTS = {
+EXPERIMENTS: dict[str, tuple[Callable[[Dataset], Figures], list[str]]] = {
     "peers": (versus.peers, ["dictionary", "fashion", "photos"]),
     "recall": (alone.delivered_recall, ["dictionary", "fashion", "photos"]),
     "memory": (versus.memory, ["dictionary"]),
@@ -33,6 +37,10 @@ EXPERIMENTS = {
     "writes": (writing.writes, ["dictionary"]),
     "write-costs": (write_costs.write_costs, ["dictionary"]),
     "streaming": (streaming.streaming, ["dictionary", "fashion"]),
+    "sharded-streaming": (partial(streaming.streaming, shards=8), ["dictionary", "fashion"]),
+    "unlike": (unlike.unlike, ["attention", "tokens"]),
+    "hard-cases": (unlike.hard_cases, ["dictionary", "fashion"]),
+    "measuring": (unlike.measuring, ["dictionary", "fashion"]),
     "payloads": (payloads.payloads, ["dictionary"]),
     "filters": (payloads.filters, ["dictionary"]),
     "partitioning": (sharded.partitioning, ["dictionary", "fashion", "photos"]),

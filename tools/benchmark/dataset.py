@@ -96,7 +96,9 @@ class Dataset:
         right = np.where(distances <= distances[:, K - 1 : K], ids, -2)
         return float((found[:, :K, None] == right[:, None, :]).any(axis=2).mean())
 
-    def write(self, base: np.ndarray, queries: np.ndarray, sample: np.ndarray | None = None) -> None:
+    def write(
+        self, base: np.ndarray, queries: np.ndarray, sample: np.ndarray | None = None
+    ) -> None:
         """Writes the set and its exact neighbours. The truth file is written last."""
         self.folder.mkdir(parents=True, exist_ok=True)
         self.base_file.write_bytes(matrix_bytes(base.astype("<f4")))

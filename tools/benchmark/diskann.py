@@ -126,7 +126,9 @@ class DiskAnn:
     def sweep(self) -> list[Figures]:
         """Every setting's speed at the target recall."""
         settings = []
-        for code_bytes in (self.dimension // each for each in DIMENSIONS_PER_CODE_BYTE):
+        # Under inner product it encodes vectors of its own making, so its own codes must stay.
+        choices = (4,) if self.data.metric == "ip" else DIMENSIONS_PER_CODE_BYTE
+        for code_bytes in (self.dimension // each for each in choices):
             self.requantize(code_bytes)
             self.open(code_bytes)
             queue_size = 0

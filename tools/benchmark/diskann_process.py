@@ -24,7 +24,7 @@ class Session:
         start, cpu_start = time.perf_counter(), time.process_time()
         diskannpy.build_disk_index(
             data=str(self.data.base_file),
-            distance_metric="l2",
+            distance_metric="mips" if self.data.metric == "ip" else "l2",
             index_directory=folder,
             complexity=queue_size,
             graph_degree=degree,

@@ -19,7 +19,8 @@ class Hnsw:
         file, record = data.folder / "hnsw.faiss", data.folder / "hnsw.json"
         if not record.exists():
             start, cpu_start = time.perf_counter(), time.process_time()
-            index = faiss.IndexHNSWFlat(self.queries.shape[1], LINKS)
+            metric = faiss.METRIC_INNER_PRODUCT if data.metric == "ip" else faiss.METRIC_L2
+            index = faiss.IndexHNSWFlat(self.queries.shape[1], LINKS, metric)
             index.hnsw.efConstruction = BUILD_QUEUE_SIZE
             index.add(data.base())
             times = {

@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import time
+import urllib.request
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,20 +23,24 @@ BUILD = Path(os.environ.get("GORGEOUS_BUILD", "build"))
 FIRST_RELEASE_COMMIT = "6aefcc4"
 
 
-def json_lines(*command: object) -> list[Figures]:
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
+def json_lines(*command: object, **variables: str) -> list[Figures]:
+    words = list(map(str, command))
+    done = subprocess.run(words, capture_output=True, text=True, env=os.environ | variables)
     if done.returncode != 0:
-        raise RuntimeError(f"{' '.join(map(str, command))} failed: {done.stderr}")
+        raise RuntimeError(f"{' '.join(words)} failed: {done.stderr}")
     return [json.loads(line) for line in done.stdout.splitlines()]
 
 
 class Cluster:
     """One collection, with a shard on each node."""
 
-    def __init__(self, folder: Path, up_flags: tuple[object, ...], command: Path) -> None:
+    def __init__(
+        self, folder: Path, up_flags: tuple[object, ...], command: Path, measures_recall: bool
+    ) -> None:
         self.folder = folder
         self.command = command
         self.up_flags = up_flags
+        self.measures_recall = measures_recall
         self.up()
 
     def up(self) -> None:
@@ -49,6 +54,7 @@ class Cluster:
             "--data",
             self.folder,
             *self.up_flags,
+            GORGEOUS_MEASURE_RECALL=str(self.measures_recall).lower(),
         )
         self.address = started["address"]
         self.pids = [process["pid"] for process in started["processes"]]
@@ -66,6 +72,13 @@ class Cluster:
             self.address,
             *words,
         )
+
+    def metric(self, name: str) -> float:
+        """One of the coordinator's that has no labels."""
+        host, port = self.address.rsplit(":", 1)
+        with urllib.request.urlopen(f"http://{host}:{int(port) + 1}/metrics") as page:
+            lines = page.read().decode().splitlines()
+        return next(float(line.split()[1]) for line in lines if line.startswith(f"{name} "))
 
     def memory_by_server(self, field: str = "VmRSS") -> list[int]:
         """Each server's memory in bytes, starting with the coordinator's."""
@@ -113,13 +126,15 @@ class Cluster:
 
 
 @contextmanager
-def new_cluster(name: str, *up_flags: object, build: Path = BUILD) -> Iterator[Cluster]:
+def new_cluster(
+    name: str, *up_flags: object, build: Path = BUILD, measures_recall: bool = True
+) -> Iterator[Cluster]:
     folder = cache_folder() / f"cluster-{name}"
     command = build / "bin/gorgeous"
     if folder.exists():  # Left by a run that was killed.
         json_lines(command, "down", "--json", "--data", folder)
         shutil.rmtree(folder)
-    cluster = Cluster(folder, ("--nodes", 1, *up_flags), command)
+    cluster = Cluster(folder, ("--nodes", 1, *up_flags), command, measures_recall)
     try:
         yield cluster
     finally:

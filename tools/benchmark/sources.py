@@ -26,6 +26,11 @@ def fashion_images(part: str) -> np.ndarray:
     return np.frombuffer(gzip.decompress(packed)[16:], np.uint8).reshape(-1, 28 * 28)
 
 
+def fashion_labels() -> np.ndarray:
+    packed = Path("/usr/share/datasets/fashion-mnist/train-labels-idx1-ubyte.gz").read_bytes()
+    return np.frombuffer(gzip.decompress(packed)[8:], np.uint8)
+
+
 def wordnet() -> Iterator[Passage]:
     """Each sense of Princeton's WordNet, and its longer examples."""
     for part in ("noun", "verb", "adj", "adv"):

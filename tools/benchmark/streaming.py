@@ -1,4 +1,4 @@
-"""Runs a runbook on one shard, and scores each search against the points of its moment."""
+"""Runs a runbook and scores each search against the points of its moment."""
 
 import time
 from collections.abc import Iterator
@@ -55,14 +55,15 @@ def write(collection: gorgeous.Collection, base: np.ndarray, step: Upsert | Dele
             until_taken(collection.upsert, ids, base[rows])
 
 
-def run(data: Dataset, book: Runbook) -> Figures:
+def run(data: Dataset, book: Runbook, shards: int = 1) -> Figures:
     base = data.base()
     steps = runbook.steps_of(book, len(base))
     searches, written, seconds = [], 0, 0.0
     with new_cluster(data.name) as cluster, gorgeous.connect(cluster.address) as client:
         # Beforehand, so that the cluster gets no rest between a write and the search after it.
         points = write_truths(data, steps, cluster.folder)
-        cluster.run("create", "--dim", base.shape[1], "--memory", f"{MEMORY_SHARE * 100:g}%")
+        memory = f"{MEMORY_SHARE * 100:g}%"
+        cluster.run("create", "--dim", base.shape[1], "--memory", memory, "--shards", shards)
         for number, step in enumerate(steps, 1):
             if isinstance(step, Search):
                 truth = truth_file(cluster.folder, number)
@@ -73,12 +74,20 @@ def run(data: Dataset, book: Runbook) -> Figures:
                 write(client.collection("vectors"), base, step)
                 seconds += time.perf_counter() - start
                 written += len(step.ids)
-    return {"searches": searches, "written": written, "writing_seconds": seconds}
+        imbalance = cluster.run("describe")[0]["imbalance"]
+    return {
+        "searches": searches,
+        "written": written,
+        "writing_seconds": seconds,
+        "imbalance": imbalance,
+    }
 
 
-def streaming(data: Dataset) -> Figures:
+def streaming(data: Dataset, shards: int = 1) -> Figures:
     rows = len(data.base())
     return {
-        "Sliding window": run(data, runbook.sliding_window(rows)),
-        "Ordered by cluster": run(obtain(f"{data.name}-clustered"), runbook.replacements(rows)),
+        "Sliding window": run(data, runbook.sliding_window(rows), shards),
+        "Ordered by cluster": run(
+            obtain(f"{data.name}-clustered"), runbook.replacements(rows), shards
+        ),
     }

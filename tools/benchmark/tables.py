@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from itertools import product
 from pathlib import Path
-from statistics import median
+from statistics import mean, median
 
 from tools.benchmark.measuring import Figures
 from tools.benchmark.sizing import BASE_SET, DIMENSIONS, NODE_CORES, ROWS, estimate
@@ -223,6 +223,78 @@ def streaming(sets: Figures) -> Rows:
                 ]
             )
     return rows
+
+
+def sharded_streaming(sets: Figures) -> Rows:
+    heading = ["Writes a second", "Lowest recall", "Mean recall", "Shards asked", "Largest ÷ mean"]
+    rows = [["Set", "Runbook", *heading]]
+    for name, runs in sets.items():
+        for place, (book, run) in enumerate(runs.items()):
+            recalls = [each["recall"] for each in run["searches"]]
+            rows.append(
+                [
+                    name if place == 0 else "",
+                    book,
+                    f"{run['written'] / run['writing_seconds']:,.0f}",
+                    f"{min(recalls):.3f}",
+                    f"{mean(recalls):.3f}",
+                    f"{mean(each['shards_per_query'] for each in run['searches']):.1f}",
+                    f"{run['imbalance']:.1f}",
+                ]
+            )
+    return rows
+
+
+def unlike(sets: Figures) -> Rows:
+    labels = {
+        "first": "Gorgeous, from the first query",
+        "learned": "Gorgeous, after 500 other queries",
+        "sampled": "Gorgeous, with `--sample-queries`",
+        "diskann": "DiskANN",
+        "hnsw": "HNSW, all in RAM",
+    }
+    rows = [["Set", "Shards", "System", *COSTS, "Recall at 0.99", "`measured_recall`"]]
+    for name, by_shards in sets.items():
+        for shards, sides in by_shards.items():
+            for side, run in sides.items():
+                more = (
+                    f"{run[key]:.3f}" if key in run else ""
+                    for key in ("high_recall", "measured_recall")
+                )
+                rows.append(
+                    [
+                        *([name, shards] if side == "first" else ["", ""]),
+                        labels[side],
+                        *costs(run),
+                        *more,
+                    ]
+                )
+    return rows
+
+
+def hard_cases(sets: Figures) -> Rows:
+    return [["Case", "Target 0.95", "Target 0.99"]] + [
+        [case, *(f"{recall:.3f}" for recall in recalls)]
+        for cases in sets.values()
+        for case, recalls in cases.items()
+    ]
+
+
+def measuring(sets: Figures) -> Rows:
+    heading = ["One measurement", "Measurements", "Share of CPU time", "Of reads", "Read when idle"]
+    return [["Set", "`bench`", "`measured_recall`", *heading]] + [
+        [
+            name,
+            f"{run['recall']:.3f}",
+            f"{run['measured_recall']:.3f}",
+            f"{run['cpu_seconds']:.2f} s",
+            f"{run['measurements']:.0f}",
+            f"{run['cpu_share']:.1%}",
+            f"{run['read_share']:.1%}",
+            f"{run['idle_read_bytes']:,.0f} B",
+        ]
+        for name, run in sets.items()
+    ]
 
 
 def filling(sets: Figures) -> Rows:
@@ -476,6 +548,10 @@ TABLES: dict[str, list[Callable[[Figures], Rows]]] = {
     "writes": [upserts, replaced, busy],
     "write-costs": [many_shards, busy_host],
     "streaming": [streaming],
+    "sharded-streaming": [sharded_streaming],
+    "unlike": [unlike],
+    "hard-cases": [hard_cases],
+    "measuring": [measuring],
     "payloads": [payloads],
     "filters": [filters],
     "partitioning": [partitioning, machines],
