@@ -1,7 +1,6 @@
 #include "shard/store/compactor.h"
 
 #include <algorithm>
-#include <cmath>
 
 #include "common/process/crash_point.h"
 #include "shard/store/memory_fit.h"
@@ -52,13 +51,6 @@ bool LeavesOutMuch(const View& view, const std::vector<Part>& parts,
     return claimed.contains(part.id()) && part.segment->overlay_bytes() > 0 &&
            part.live->count() > parts.front().live->size() / kRowsPerRowLeftOut;
   });
-}
-
-std::uint64_t PointsOutside(const View& view, const std::set<std::int64_t>& part_ids) {
-  std::uint64_t points = view.points();
-  for (const Part& part : view.parts)
-    points -= part_ids.contains(part.id()) ? part.live->count() : 0;
-  return points;
 }
 
 // Puts `made`, if there is one, in the place of the parts `old`.
@@ -130,16 +122,16 @@ class Compactor::Claim {
     compactor.claimed_.insert(ids_.begin(), ids_.end());
     ++compactor.claims_;
     const std::shared_ptr<const View> view = compactor.replica_.view();
-    paces_writers_ = searches_wait && !compactor.largest_merge_ && !view->parts.empty() &&
+    paces_writers_ = searches_wait && !compactor.pace_ && !view->parts.empty() &&
                      ids_.contains(view->parts[0].id());
-    if (paces_writers_) compactor.largest_merge_ = {ids_, PointsOutside(*view, ids_)};
+    if (paces_writers_) compactor.pace_.emplace(*view, ids_);
   }
 
   // Notes the share of the work that is done.
   void Report(double done) const {
     const MutexLock lock(compactor_.mutex_);
-    if (std::optional<LargestMerge>& merge = compactor_.largest_merge_; paces_writers_ && merge)
-      merge->done = std::max(merge->done, done);
+    if (std::optional<MergePace>& pace = compactor_.pace_; paces_writers_ && pace)
+      pace->Report(done);
   }
 
   Claim(const Claim&) = delete;
@@ -148,7 +140,7 @@ class Compactor::Claim {
   ~Claim() {
     const MutexLock lock(compactor_.mutex_);
     for (const std::int64_t id : ids_) compactor_.claimed_.erase(id);
-    if (paces_writers_) compactor_.largest_merge_.reset();
+    if (paces_writers_) compactor_.pace_.reset();
     --compactor_.claims_;
     compactor_.claim_ended_.notify_all();
     compactor_.storage_.CountChange();
@@ -191,9 +183,10 @@ Compactor::Choice Compactor::ChooseMerge(bool idle) const {
   std::vector<Part> free = view->parts;
   std::erase_if(free, [&](const Part& part) REQUIRES(mutex_) { return !IsFree(part); });
   const bool searched = !idle && view->search_load->steady();
-  const auto size_of = [&](const Part& part) {
-    return searched ? SizeWithOverlay(*view, part) : SizeOf(*view, part);
-  };
+  std::map<std::int64_t, SegmentSize> size_by_id;
+  for (const Part& part : free)
+    size_by_id[part.id()] = searched ? SizeWithOverlay(*view, part) : SizeOf(*view, part);
+  const auto size_of = [&](const Part& part) { return size_by_id.at(part.id()); };
   std::ranges::sort(free, MergesLater, size_of);
   const auto planned = [&](const std::vector<Part>& parts, MergeAim aim) {
     std::vector<SegmentSize> sizes(parts.size());
@@ -307,21 +300,9 @@ Status Compactor::error() const {
 bool Compactor::SearchesNeedWritersToWait(const View& view) {
   if (!view.search_load->steady()) return false;
   const MutexLock lock(mutex_);
-  if (!WritesOutrunMerge(view)) return WaitingScanCost(view) >= kMaxScanCost;
+  if (!pace_ || !pace_->IsOutrun(view)) return WaitingScanCost(view) >= kMaxScanCost;
   written_at_ = Clock::now();  // A replica whose writers wait is not idle.
   return true;
-}
-
-bool Compactor::WritesOutrunMerge(const View& view) const {
-  constexpr double kShareAllowedAtStart = 0.25;
-  if (!largest_merge_ || view.parts.empty()) return false;
-  const LargestMerge& merge = *largest_merge_;
-  if (!merge.part_ids.contains(view.parts.front().id())) return false;  // It has been installed.
-  const std::uint64_t allowed = std::max(
-      kPointsDuringAnyMerge, view.parts.front().live->size() / kMergedRowsPerPointMeanwhile);
-  return static_cast<double>(PointsOutside(view, merge.part_ids)) >
-         static_cast<double>(merge.points_left_out) +
-             static_cast<double>(allowed) * std::lerp(kShareAllowedAtStart, 1.0, merge.done);
 }
 
 // It counts only what a short merge can take up, since writers would wait in vain for the rest.

@@ -12,6 +12,7 @@
 #include "common/base/clock.h"
 #include "common/base/mutex.h"
 #include "shard/store/contents.h"
+#include "shard/store/merge_pace.h"
 #include "shard/store/merge_policy.h"
 #include "shard/store/part_builder.h"
 
@@ -35,12 +36,6 @@ class Compactor {
   // taken up cost each search this much.
   static constexpr std::uint64_t kMaxScanCost = 5120;
   static_assert(kMaxScanCost > kScanCostWorthAGraph, "or no short merge would end the wait");
-  // Under steady searches, writers also keep pace with a merge of the largest segment. By its end
-  // they may have written this many points, or one for so many of its rows if that is more.
-  // Otherwise a merge that is short of CPU time would leave searches ever more rows outside the
-  // graph.
-  static constexpr std::uint64_t kPointsDuringAnyMerge = 32768;
-  static constexpr std::uint64_t kMergedRowsPerPointMeanwhile = 6;
 
   // Cancels the flush and the merges, waits until they have stopped, and lets none start while it
   // lives. Replica::InstallImage and Destroy must wait for that, so a caller that will hold up
@@ -113,20 +108,12 @@ class Compactor {
     Status error;
   };
 
-  // A merge of the largest segment that writers keep pace with.
-  struct LargestMerge {
-    std::set<std::int64_t> part_ids;
-    std::uint64_t points_left_out = 0;  // When it began.
-    double done = 0;                    // The share of its work.
-  };
-
   bool stopped() const;
   // Whether the replica has had no write for StoreOptions::idle_after.
   bool idle() const REQUIRES(mutex_);
   bool WantsFlush(bool idle) const REQUIRES(mutex_);
   bool SearchesNeedWritersToWait(const View& view);
   std::uint64_t WaitingScanCost(const View& view) const REQUIRES(mutex_);
-  bool WritesOutrunMerge(const View& view) const REQUIRES(mutex_);
   Choice ChooseMerge(bool idle) const REQUIRES(mutex_);
   std::uint64_t CacheHeadroomBytes() const;
   Status MergeError(const Part& part) const REQUIRES(mutex_);
@@ -150,7 +137,7 @@ class Compactor {
   Clock::time_point long_merge_began_at_ GUARDED_BY(mutex_);
   int claims_ GUARDED_BY(mutex_) = 0;                  // The flushes and merges under way.
   std::set<std::int64_t> claimed_ GUARDED_BY(mutex_);  // The segments that merges are reading.
-  std::optional<LargestMerge> largest_merge_ GUARDED_BY(mutex_);
+  std::optional<MergePace> pace_ GUARDED_BY(mutex_);   // Of the merge that writers keep pace with.
   Status flush_error_ GUARDED_BY(mutex_);
   // Keyed by the id of each merge's largest segment.
   std::map<std::int64_t, FailedMerge> failed_merges_ GUARDED_BY(mutex_);

@@ -39,8 +39,8 @@ struct CacheLimit {
 // what the others leave, so that mostly only its cache changes.
 std::vector<CacheLimit> PlanCaches(const View& view, std::uint64_t headroom_bytes) {
   const SegmentsMemory memory = MemoryOf(view);
-  std::uint64_t left_bytes = AvailableBytes(view);
-  left_bytes -= std::min(left_bytes, view.memtable->memory_bytes());
+  std::uint64_t left_bytes = view.budget_bytes();
+  left_bytes -= std::min(left_bytes, memory.fixed_bytes + view.memtable->memory_bytes());
   const bool fits = memory.releasable_bytes <= left_bytes;
   if (fits) left_bytes -= std::min(left_bytes, headroom_bytes);
   std::vector<CacheLimit> limits;

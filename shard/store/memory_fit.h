@@ -12,7 +12,8 @@ namespace gorgeous::store {
 // What the segments would leave of the budget if they gave up their vector caches.
 std::uint64_t AvailableBytes(const View& view);
 
-// The same of the most that they may take before NeedsMergeToFit.
+// The same of the budget plus the excess that is tolerated. NeedsMergeToFit is false while any is
+// left.
 std::uint64_t BytesBeforeMerge(const View& view);
 
 // Whether the vector caches must shrink, or may grow again while leaving `headroom_bytes` of the

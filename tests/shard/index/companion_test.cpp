@@ -21,12 +21,7 @@ TestIndex& Base() {
   return base;
 }
 
-BuildOptions BesideBase() {
-  BuildOptions options = Repeatable(0.4);
-  options.graph = GraphSource::kNone;
-  options.quantizer_from = Base().segment();
-  return options;
-}
+BuildOptions BesideBase() { return OnlyEncoding(0.4, Base().segment()); }
 
 // The base and one companion, whose rows have the ids after the base's in the results.
 class Together {
@@ -62,15 +57,7 @@ class Together {
     rows.insert(rows.end(), young.rows().begin(), young.rows().end());
     std::vector<Hits> exact = ExactNeighbours(kSpace, rows, queries, options.k);
     for (Hits& hits : exact) std::erase_if(hits, [](const Hit& hit) { return hit.id < kBaseRows; });
-    Outcome outcome;
-    std::vector<Hits> found;
-    for (const QueryResult& result : Must(Search(queries, options))) {
-      found.push_back(result.hits);
-      outcome.pages_per_query += result.pages_read / static_cast<double>(exact.size());
-      outcome.codes_per_query += result.codes_scored / static_cast<double>(exact.size());
-    }
-    outcome.recall = Recall(found, exact);
-    return outcome;
+    return Outcome::Of(Must(Search(queries, options)), exact);
   }
 
   TestIndex young;

@@ -17,6 +17,25 @@ BuildOptions Repeatable(double memory_share, const BuildTuning& tuning) {
   return {.budget = {.share = memory_share}, .threads = 1, .tuning = tuning};
 }
 
+BuildOptions OnlyEncoding(double memory_share, std::shared_ptr<const Segment> quantizer_from) {
+  BuildOptions options = Repeatable(memory_share);
+  options.graph = GraphSource::kNone;
+  options.quantizer_from = std::move(quantizer_from);
+  return options;
+}
+
+Outcome Outcome::Of(const std::vector<QueryResult>& results, const std::vector<Hits>& exact) {
+  Outcome outcome;
+  std::vector<Hits> found;
+  for (const QueryResult& result : results) {
+    found.push_back(result.hits);
+    outcome.pages_per_query += result.pages_read / static_cast<double>(exact.size());
+    outcome.codes_per_query += result.codes_scored / static_cast<double>(exact.size());
+  }
+  outcome.recall = Recall(found, exact);
+  return outcome;
+}
+
 TestIndex::TestIndex(const Space& space, std::vector<float> rows, const BuildOptions& options)
     : space_(space), rows_(std::move(rows)) {
   RowFile file = Must(RowFile::Create({folder_.path()}, space));
@@ -46,16 +65,8 @@ std::vector<Hits> TestIndex::Exact(const std::vector<float>& queries, std::size_
 
 Outcome TestIndex::Measure(const std::vector<float>& queries, std::vector<Hits> exact,
                            const SearchOptions& options) {
-  Outcome outcome;
-  std::vector<Hits> found;
-  for (const QueryResult& result : Search(queries, options)) {
-    found.push_back(result.hits);
-    outcome.pages_per_query += result.pages_read / static_cast<double>(exact.size());
-    outcome.codes_per_query += result.codes_scored / static_cast<double>(exact.size());
-  }
   for (Hits& hits : exact) hits.resize(std::min<std::size_t>(hits.size(), options.k));
-  outcome.recall = Recall(found, exact);
-  return outcome;
+  return Outcome::Of(Search(queries, options), exact);
 }
 
 Outcome TestIndex::Measure(const SearchOptions& options) {

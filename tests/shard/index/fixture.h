@@ -18,8 +18,14 @@ void AppendRows(RowFile& file, std::span<const float> rows);
 // Options for a build on one thread, so that the same rows give the same graph.
 BuildOptions Repeatable(double memory_share = 0.2, const BuildTuning& tuning = {});
 
+// The same for a segment without a graph.
+BuildOptions OnlyEncoding(double memory_share,
+                          std::shared_ptr<const Segment> quantizer_from = nullptr);
+
 // What a batch of searches found and cost.
 struct Outcome {
+  static Outcome Of(const std::vector<QueryResult>& results, const std::vector<Hits>& exact);
+
   double recall = 0;
   double pages_per_query = 0;
   double codes_per_query = 0;

@@ -7,14 +7,6 @@
 namespace gorgeous::test {
 namespace {
 
-BuildOptions OnlyEncoding(double memory_share,
-                          std::shared_ptr<const Segment> quantizer_from = nullptr) {
-  BuildOptions options = Repeatable(memory_share);
-  options.graph = GraphSource::kNone;
-  options.quantizer_from = std::move(quantizer_from);
-  return options;
-}
-
 TEST(EncodedSegment, MeetsTheTargetWithoutACalibrationAtAnyBudget) {
   for (const Metric metric : {Metric::kL2, Metric::kInnerProduct, Metric::kCosine}) {
     const Space space{96, ElementType::kFloat32, metric};

@@ -11,9 +11,8 @@ namespace gorgeous::test {
 namespace {
 
 BuildOptions WithoutGraph(double memory_share, std::uint32_t code_bytes = 0) {
-  BuildOptions options =
-      Repeatable(memory_share, {.quantizer = QuantizerKind::kRotated, .code_bytes = code_bytes});
-  options.graph = GraphSource::kNone;
+  BuildOptions options = OnlyEncoding(memory_share);
+  options.tuning = {.quantizer = QuantizerKind::kRotated, .code_bytes = code_bytes};
   return options;
 }
 

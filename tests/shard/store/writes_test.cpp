@@ -270,7 +270,7 @@ TEST_P(WritesTest, UnderSteadySearchesWritersKeepPaceWithAMergeOfTheLargestSegme
   const auto write_once = [&](std::string_view, double) {
     if (refused.empty()) {
       refused.push_back(!compactor.CheckBackpressure().ok());
-      Must(Upsert(Consecutive(2000, store::Compactor::kPointsDuringAnyMerge / 2)));
+      Must(Upsert(Consecutive(2000, store::MergePace::kPointsDuringAnyMerge / 2)));
     }
     refused.push_back(!compactor.CheckBackpressure().ok());
     return true;
@@ -288,7 +288,7 @@ TEST_P(WritesTest, WritersDoNotKeepPaceWithAMergeThatBeganBeforeTheSearches) {
   std::optional<Status> backpressure;
   const auto write_once = [&](std::string_view, double) {
     if (backpressure) return true;
-    Must(Upsert(Consecutive(2000, store::Compactor::kPointsDuringAnyMerge / 2)));
+    Must(Upsert(Consecutive(2000, store::MergePace::kPointsDuringAnyMerge / 2)));
     SearchSteadily();
     backpressure = compactor.CheckBackpressure();
     return true;
