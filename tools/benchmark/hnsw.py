@@ -4,6 +4,7 @@ import json
 import time
 
 import faiss
+import numpy as np
 
 from tools.benchmark.dataset import Dataset, K
 from tools.benchmark.measuring import SECONDS, Figures, calls_per_second, smallest_queue
@@ -12,17 +13,27 @@ LINKS = 24
 BUILD_QUEUE_SIZE = 100
 
 
+def of_equal_length(rows: np.ndarray) -> np.ndarray:
+    """Adds the coordinate that turns inner product into Euclidean distance, as DiskANN does.
+
+    A graph that is built by inner product itself reaches under half of the attention set's
+    neighbours, at any queue size.
+    """
+    squares = np.square(rows).sum(axis=1)
+    return np.column_stack([rows, np.sqrt(squares.max() - squares)])
+
+
 class Hnsw:
     def __init__(self, data: Dataset) -> None:
         self.data = data
-        self.queries = data.queries()
+        is_product = data.metric == "ip"
+        self.queries = np.pad(data.queries(), ((0, 0), (0, 1))) if is_product else data.queries()
         file, record = data.folder / "hnsw.faiss", data.folder / "hnsw.json"
         if not record.exists():
             start, cpu_start = time.perf_counter(), time.process_time()
-            metric = faiss.METRIC_INNER_PRODUCT if data.metric == "ip" else faiss.METRIC_L2
-            index = faiss.IndexHNSWFlat(self.queries.shape[1], LINKS, metric)
+            index = faiss.IndexHNSWFlat(self.queries.shape[1], LINKS)
             index.hnsw.efConstruction = BUILD_QUEUE_SIZE
-            index.add(data.base())
+            index.add(of_equal_length(data.base()) if is_product else data.base())
             times = {
                 "seconds": time.perf_counter() - start,
                 "cpu_seconds": time.process_time() - cpu_start,

@@ -9,6 +9,7 @@ from typing import Any
 
 Figures = dict[str, Any]
 
+MOST_QUEUE_SIZE = 512
 TARGET_RECALL = 0.95
 MEMORY_SHARE = 0.2
 ROUNDS = int(os.environ.get("GORGEOUS_BENCH_ROUNDS", 3))
@@ -36,12 +37,15 @@ def calls_per_second(call: Callable[[], object], seconds: float) -> tuple[int, f
 
 
 def smallest_queue(recall_at: Callable[[int], float], least: int = 10) -> int:
-    """The smallest queue size that reaches the target recall."""
+    """The smallest queue size that reaches the target recall, or else the largest that is tried.
+
+    Every table shows the recall that a system has reached.
+    """
     low, high = least - 1, least
     while recall_at(high) < TARGET_RECALL:
-        if high > 10_000:
-            raise RuntimeError(f"no queue size reaches a recall of {TARGET_RECALL}")
-        low, high = high, 2 * high
+        if high >= MOST_QUEUE_SIZE:
+            return high
+        low, high = high, min(2 * high, MOST_QUEUE_SIZE)
     while high - low > max(1, high // 40):
         middle = (low + high) // 2
         low, high = (low, middle) if recall_at(middle) >= TARGET_RECALL else (middle, high)

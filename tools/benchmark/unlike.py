@@ -18,7 +18,7 @@ from tools.benchmark.sources import fashion_labels
 LEARNING_QUERIES = 500
 LEARNING_SECONDS = 90
 HIGH_TARGET = 0.99
-BUSY_SECONDS = 60
+BUSY_MEASUREMENTS = 2
 SHOES_AND_BAGS = (5, 7, 8, 9)
 RADII = (0.0001, 0.01, 0.05)
 
@@ -100,9 +100,11 @@ def measuring(data: Dataset) -> Figures:
         work_of_one = cluster.metric("gorgeous_recall_measuring_seconds_total")
 
         start = node_costs(cluster)
-        cluster.bench(data, seconds=BUSY_SECONDS)
+        count = 0.0
+        while round(count) < BUSY_MEASUREMENTS:
+            cluster.bench(data, seconds=10)
+            count = cluster.metric("gorgeous_recall_measuring_seconds_total") / work_of_one - 1
         busy = node_costs(cluster) - start
-        count = cluster.metric("gorgeous_recall_measuring_seconds_total") / work_of_one - 1
         cpu_share, read_share = count * once / busy
         return {
             "recall": recall,
