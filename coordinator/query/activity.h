@@ -23,6 +23,8 @@ struct Activity {
   // These only rise.
   std::atomic<std::uint64_t> points_changed = 0;  // By upserts and deletes.
   std::atomic<std::uint64_t> payloads_set = 0;
+  // A rebuild has brought sample queries that the router has not yet been calibrated on.
+  std::atomic<bool> has_new_sample_queries = false;
 
   // A relocation moves points that nobody has written, and a call that visits the shards one after
   // another could miss one on its way. So it moves none while such a call holds a PointsAtRest.

@@ -1,6 +1,9 @@
 // The service's calls that start a collection's job, talk to one, or watch one.
 
+#include <algorithm>
 #include <cstring>
+#include <random>
+#include <set>
 
 #include "coordinator/jobs/backup_job.h"
 #include "coordinator/jobs/build_jobs.h"
@@ -41,6 +44,20 @@ void WakeLater(Runtime& runtime, const std::shared_ptr<RunningJob>& job, std::ui
                 });
 }
 
+// A query that is repeated could be both learned from and measured with, and would promise too
+// much. The order is random so that any part of the result is a fair sample.
+std::vector<float> DistinctAndShuffled(std::span<const float> queries, std::size_t dimension) {
+  std::set<std::vector<float>> seen;
+  for (; !queries.empty(); queries = queries.subspan(dimension))
+    seen.emplace(queries.data(), queries.data() + dimension);
+  std::vector<std::vector<float>> distinct(seen.begin(), seen.end());
+  std::ranges::shuffle(distinct, std::mt19937(1));
+  std::vector<float> values;
+  for (const std::vector<float>& query : distinct)
+    values.insert(values.end(), query.begin(), query.end());
+  return values;
+}
+
 template <typename Request>
 Result<std::vector<float>> SampleQueriesOf(const Request& request, const Space& space) {
   std::vector<float> queries;
@@ -51,7 +68,7 @@ Result<std::vector<float>> SampleQueriesOf(const Request& request, const Space& 
   queries.resize(view->rows * space.dimension);
   view->ToFloats(0, queries);
   RETURN_IF_ERROR(CheckSampleQueries(space, queries));
-  return queries;
+  return DistinctAndShuffled(queries, space.dimension);
 }
 
 // The collection that exists, or else a provisional one for the import to create.
@@ -167,6 +184,8 @@ Result<api::RebuildReply> HandleRebuild(Components& parts, const api::RebuildReq
   };
   ASSIGN_OR_RETURN(const auto job, parts.jobs.Start({.kind = JobKind::kRebuild, .rows = rows},
                                                     collection.get(), work));
+  if (request.__isset.sample_queries)
+    parts.activities.Of(*collection)->has_new_sample_queries = true;
   return ReplyWithJob<api::RebuildReply>(job->Snapshot());
 }
 

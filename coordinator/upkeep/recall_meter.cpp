@@ -64,10 +64,11 @@ RecallMeter::RecallMeter(OwnSearches& searches, CollectionPtr collection, std::u
   const Space& space = collection_->space;
   for (std::span<SampledQuery> rest = sample; !rest.empty();) {
     const SampledQuery::Settings settings = rest.front().settings;
-    const auto others = std::ranges::stable_partition(
-        rest, [&](const SampledQuery& query) { return query.settings == settings; });
-    const std::size_t alike = std::min(rest.size() - others.size(),
-                                       std::max<std::size_t>(1, kMostHitsOfBatch / settings.k));
+    const auto others = std::stable_partition(
+        rest.begin(), rest.end(),
+        [&](const SampledQuery& query) { return query.settings == settings; });
+    const std::size_t alike = std::min<std::size_t>(
+        others - rest.begin(), std::max<std::size_t>(1, kMostHitsOfBatch / settings.k));
     Batch& batch = batches_.emplace_back(Batch{settings});
     batch.is_exact = !is_written && points * space.vector_bytes() <= alike * kExactBytesPerQuery;
     const std::size_t size = batch.is_exact ? alike : std::min(alike, kQueriesOfSmallBatch);

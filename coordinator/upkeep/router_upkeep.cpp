@@ -26,7 +26,11 @@ constexpr std::uint64_t kPointsPerChangeWhileWritten = 3;
 constexpr std::uint64_t kPointsPerChangeInPause = 16;
 constexpr std::uint64_t kLeastChanges = 256;
 constexpr Clock::duration kPauseInWrites = 2s;
-constexpr Clock::duration kRestAfterFailure = 10s;
+// An update is followed by a rest of this many times its length, however fast points change.
+constexpr int kRestPerUpdate = 2;
+// Each failure in a row doubles the rest. A relocation that fails has held up clients meanwhile.
+constexpr Clock::duration kLeastRestAfterFailure = 10s;
+constexpr Clock::duration kMostRestAfterFailure = 10min;
 
 constexpr std::size_t kProbesPerSearch = 64;
 // A probe's neighbours only show which shards matter, so a few of them may be wrong.
@@ -69,10 +73,11 @@ Task<Status> FindNeighbours(OwnSearches& searches, const CollectionPtr& collecti
   co_return Status();
 }
 
-// Reads every `stride`-th vector of one shard, and the first shard's sample queries.
+// Reads every `stride`-th vector of one shard, and its sample queries if they are wanted.
 Task<Result<internal::SampleVectorsReply>> SampleShard(const Cluster& cluster,
                                                        CollectionPtr collection,
-                                                       std::uint32_t shard, std::uint64_t stride) {
+                                                       std::uint32_t shard, std::uint64_t stride,
+                                                       bool with_queries) {
   const std::size_t vector_bytes = collection->space.vector_bytes();
   internal::SampleVectorsReply all;
   std::string& vectors = all.vectors;
@@ -80,7 +85,7 @@ Task<Result<internal::SampleVectorsReply>> SampleShard(const Cluster& cluster,
     internal::SampleVectorsRequest request;
     request.shards.push_back(VersionOf(*collection, shard));
     request.first = static_cast<std::int64_t>(vectors.size() / vector_bytes * stride);
-    request.with_sample_queries = shard == 0 && vectors.empty();
+    request.with_sample_queries = with_queries && vectors.empty();
     request.stride = static_cast<std::int64_t>(stride);
     const CallLimits limits = cluster.nodes.UsualLimits();
     CO_ASSIGN_OR_RETURN(const auto replies,
@@ -112,7 +117,8 @@ Status RouterUpkeep::CheckNotStopping() const {
 bool RouterUpkeep::IsDue(const ClusterView& view, const Collection& collection, Watch& watch,
                          const NodeStates& nodes) {
   const Clock::time_point now = cluster_.runtime.Now();
-  const std::uint64_t count = activities_.Of(collection)->points_changed;
+  const std::shared_ptr<Activity> activity = activities_.Of(collection);
+  const std::uint64_t count = activity->points_changed;
   if (std::exchange(watch.changed_lately, count) != count) watch.written_at = now;
   // A router that a job has learned knows the points of about when that began.
   if (std::exchange(watch.router_id, collection.router_id) != collection.router_id)
@@ -136,9 +142,11 @@ bool RouterUpkeep::IsDue(const ClusterView& view, const Collection& collection, 
   const std::uint64_t changed =
       std::max(count - watch.changed_at_router, std::max(points, rows) - std::min(points, rows));
   const bool pauses = now >= watch.written_at + kPauseInWrites;
-  return changed >= std::max(kLeastChanges,
-                             std::min(points, rows) / (pauses ? kPointsPerChangeInPause
-                                                              : kPointsPerChangeWhileWritten)) &&
+  const std::uint64_t points_per_change =
+      pauses ? kPointsPerChangeInPause : kPointsPerChangeWhileWritten;
+  const bool has_drifted =
+      changed >= std::max(kLeastChanges, std::min(points, rows) / points_per_change);
+  return (has_drifted || activity->has_new_sample_queries) &&
          RouterUpdate::SampleRows({collection.space, collection.router->shards(), points}) > 0;
 }
 
@@ -165,13 +173,21 @@ void RouterUpkeep::Tick() {
 }
 
 Task<> RouterUpkeep::Run(CollectionPtr collection) {
+  const Clock::time_point began_at = cluster_.runtime.Now();
   const Status outcome = co_await Catching(TakeNextStep(collection));
   if (!outcome.ok() && !is_stopping_)
     LogInfo("the router of '{}' stays as it is for now: {}", collection->name, outcome.message());
   const MutexLock lock(mutex_);
   is_running_ = false;
-  watches_[collection->id].not_before =
-      cluster_.runtime.Now() + (outcome.ok() ? Clock::duration() : kRestAfterFailure);
+  Watch& watch = watches_[collection->id];
+  watch.rest_after_failure =
+      outcome.ok()
+          ? Clock::duration()
+          : std::clamp(2 * watch.rest_after_failure, kLeastRestAfterFailure, kMostRestAfterFailure);
+  const Clock::time_point now = cluster_.runtime.Now();
+  watch.not_before = now + watch.rest_after_failure;
+  if (!collection->placed_by_id() && !collection->relocating)
+    watch.not_before += kRestPerUpdate * (now - began_at);
 }
 
 Task<Status> RouterUpkeep::TakeNextStep(const CollectionPtr& collection) {
@@ -230,6 +246,7 @@ Task<Status> RouterUpkeep::UpdateRouter(const CollectionPtr& collection) {
   };
   CO_RETURN_IF_ERROR(co_await Offload(cluster_.runtime, Pool::kPoints, collection->id, finish));
   CO_RETURN_IF_ERROR(co_await Publish(*collection, router, sample));
+  activities_.Of(*collection)->has_new_sample_queries = false;
   updates_.Add(1);
   co_return Status();
 }
@@ -256,8 +273,8 @@ Task<Result<RouterUpkeep::Sampled>> RouterUpkeep::Sample(const CollectionPtr& co
   for (std::uint32_t first = 0; first < shards; first += kShardsAtOnce) {
     std::vector<Future<Result<internal::SampleVectorsReply>>> reads;
     for (std::uint32_t shard = first; shard < std::min(shards, first + kShardsAtOnce); ++shard)
-      reads.push_back(
-          StartTask(cluster_.runtime, SampleShard(cluster_, collection, shard, stride)));
+      reads.push_back(StartTask(cluster_.runtime, SampleShard(cluster_, collection, shard, stride,
+                                                              sample.queries.empty())));
     for (std::uint32_t i = 0; i < reads.size(); ++i) {
       CO_ASSIGN_OR_RETURN(const internal::SampleVectorsReply read, co_await reads[i].Get());
       sample.vectors += read.vectors;

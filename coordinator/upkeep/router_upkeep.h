@@ -38,6 +38,7 @@ class RouterUpkeep {
     std::uint64_t changed_before_job = 0;  // The same at the last tick without a job.
     Clock::time_point written_at;
     Clock::time_point not_before;
+    Clock::duration rest_after_failure{};
     std::uint64_t points_without_router = 0;  // If its points were too alike to learn one from.
   };
   // An even sample of a collection's vectors.

@@ -128,20 +128,29 @@ class ClosedLoopTest(RecallCase):
         done = self.space.run("rebuild", "points", "--sample-queries", sample)
         self.assertIn("a random 4,096 of its 5,000 queries", done.stderr)
         assert_tuned()
+        wait_until(lambda: self.metric("router_updates_total") == 1)
+        assert_tuned()
         self.collection.reshard(shards=3)
         assert_tuned()
         self.delete(range(4000))
+        # A report from before the delete has no dead rows either.
+        wait_until(lambda: self.collection.describe().points == len(self.points))
         wait_until(
             lambda: all(
                 each.replicas[0].dead_rows == 0 for each in self.collection.describe().shards
             )
         )
-        wait_until(lambda: self.collection.describe().points == len(self.points))
         assert_tuned()
 
         self.space.text("drop", "points", "--yes")
         self.load(rows, shards=2, memory="40%", sample_queries=unlike_queries(600, 3))
         assert_tuned()
+
+    def test_repeats_among_sample_queries_promise_no_more_than_new_ones_get(self):
+        self.start(MEASURE_RECALL="false")
+        log = np.repeat(unlike_queries(220, 1), 15, axis=0)
+        self.load(smooth_rows(12_000, 1), shards=2, memory="40%", sample_queries=log)
+        self.assert_targets_met(unlike_queries(300, 2))
 
     def test_bad_sample_queries_are_refused_before_a_job_starts(self):
         self.start()

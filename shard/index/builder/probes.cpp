@@ -119,9 +119,9 @@ Result<std::vector<Probe>> ProbesBeyondCopies(const BuildContext& context,
       std::span(other_rows).first(std::min(other_rows.size(), probes.size())), others));
   const std::vector<float> mean = Mean(others, space.dimension);
   float spread = 0;
+  const std::size_t count = others.size() / space.dimension;
   for (std::size_t at = 0; at < others.size(); at += space.dimension)
-    spread += Distance(Metric::kL2, mean, &others[at]) /
-              static_cast<float>(others.size() / space.dimension);
+    spread += Distance(Metric::kL2, mean, &others[at]) / static_cast<float>(count);
   const float limit = kDistanceOfCopies * spread;
 
   // Under inner product a row's copies need not be its neighbours, but those come in copies too.
