@@ -27,6 +27,15 @@ class ClosedLoopTest(RecallCase):
         wait_until(lambda: self.collection.describe().measured_recall is not None)
         return self.collection.describe().measured_recall
 
+    def await_no_dead_rows(self):
+        def is_merged(info):
+            # A report from before a delete has no dead rows either.
+            return info.points == len(self.points) and not any(
+                shard.replicas[0].dead_rows for shard in info.shards
+            )
+
+        wait_until(lambda: is_merged(self.collection.describe()))
+
     def test_recall_is_measured_after_queries_and_shown_everywhere(self):
         self.start(nodes=2)
         rows = smooth_rows(12_000, 1)
@@ -92,7 +101,7 @@ class ClosedLoopTest(RecallCase):
         self.assertAlmostEqual(self.await_measurement(), self.measure(queries)[0], delta=TOLERANCE)
 
         self.delete(range(6000))
-        wait_until(lambda: self.collection.describe().shards[0].replicas[0].dead_rows == 0)
+        self.await_no_dead_rows()
         self.space.variables["MEASURE_RECALL"] = "false"
         self.restart()
         self.assertGreaterEqual(self.measure(queries)[0], 0.95 - TOLERANCE)
@@ -133,13 +142,7 @@ class ClosedLoopTest(RecallCase):
         self.collection.reshard(shards=3)
         assert_tuned()
         self.delete(range(4000))
-        # A report from before the delete has no dead rows either.
-        wait_until(lambda: self.collection.describe().points == len(self.points))
-        wait_until(
-            lambda: all(
-                each.replicas[0].dead_rows == 0 for each in self.collection.describe().shards
-            )
-        )
+        self.await_no_dead_rows()
         assert_tuned()
 
         self.space.text("drop", "points", "--yes")

@@ -49,8 +49,11 @@ void GraphWalk::Start(const Effort& effort, double width, std::size_t listed) {
   seen_.Reset(std::min<std::uint64_t>(header.rows, depth * header.degree * 3 / 4));
   if (query_->hidden != kNoVertex) seen_.Insert(query_->hidden);
   for (const std::uint32_t entry : entry_vertices_) Discover(entry);
-  if (effort_.queue_size >= kDeepWalk && query_->options->tuning.rerank_ratio == 0)
-    DiscoverEvenly(kStartsPerQueuePlace * effort_.queue_size);
+  if (effort_.queue_size < kDeepWalk || query_->options->tuning.rerank_ratio > 0) return;
+  // A navigation index that has more vertices finds a familiar query's cluster at less cost.
+  const std::size_t starts = kStartsPerQueuePlace * effort_.queue_size;
+  if (!query_->trusts_error || starts > segment_->navigation.vertices.size())
+    DiscoverEvenly(starts);
 }
 
 void GraphWalk::Advance(PendingReads& reads) {

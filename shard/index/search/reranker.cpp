@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "common/vector/distance.h"
+#include "common/vector/prefetch.h"
 
 namespace gorgeous {
 namespace {
@@ -211,10 +212,21 @@ void Reranker::Observe(const Source& source, std::uint32_t vertex, float distanc
 
 bool Reranker::RerankTopK(std::uint32_t first_source, PendingReads& reads) {
   bool any = false;
-  for (const Ranked& ranked : std::span(ranking_).first(std::min(k_, ranking_.size()))) {
-    if (ranked.source >= first_source) any |= Rerank(ranked, reads);
+  const std::span<const Ranked> top = std::span(ranking_).first(std::min(k_, ranking_.size()));
+  for (std::size_t i = 0; i < top.size(); ++i) {
+    if (top[i].source < first_source) continue;
+    if (i + 1 < top.size()) Prefetch(top[i + 1]);
+    any |= Rerank(top[i], reads);
   }
   return any;
+}
+
+// A cached vector is rarely in the CPU's cache, and waiting for it takes as long as its distance.
+void Reranker::Prefetch(const Ranked& ranked) const {
+  if (ranked.unread_vertex == kNoVertex) return;
+  const SegmentData& segment = *sources_[ranked.source].query->segment;
+  if (const std::byte* vector = segment.vector_cache.Find(ranked.unread_vertex).vector)
+    PrefetchBytes(vector, segment.header.vectors.vector_bytes);
 }
 
 bool Reranker::RerankWithinMargin(std::uint32_t first_source, PendingReads& reads) {

@@ -69,6 +69,7 @@ class Reranker {
   bool RerankTopK(std::uint32_t first_source, PendingReads& reads);
   bool RerankWithinMargin(std::uint32_t first_source, PendingReads& reads);
   bool RerankNearBoundary(PendingReads& reads);
+  void Prefetch(const Ranked& ranked) const;
   bool Rerank(const Ranked& ranked, PendingReads& reads);
   void UseVector(Source& source, std::uint32_t vertex, std::int64_t id, const std::byte* vector);
   void MergeHits(QueryResult& result);
