@@ -6,6 +6,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 #include <span>
 #include <vector>
 
@@ -57,6 +58,32 @@ struct SignRun {
   const std::uint8_t* tables = nullptr;  // [bytes][low half, high half][16]
 };
 
+// A byte vector is a vector quantized to 7 bits a dimension: whole windows of bytes up to 127, and
+// then these factors. The squared distance between two is
+//
+//   a.norm + b.norm - 2 * a.step * b.step * (a.bytes . b.bytes - a.offset - b.offset)
+//     + (a.extra - b.extra)^2.
+struct ByteFactors {
+  float step;
+  float norm;
+  float extra;  // One more coordinate, which is not quantized.
+  std::int32_t offset;
+};
+
+// `stride` is the size of a byte vector with its factors.
+inline ByteFactors FactorsOf(const std::uint8_t* vector, std::size_t stride) {
+  ByteFactors factors;
+  std::memcpy(&factors, vector + stride - sizeof(factors), sizeof(factors));
+  return factors;
+}
+
+// A byte panel holds this many byte vectors, with their factors, interleaved four bytes at a time.
+inline constexpr std::size_t kBytePanelColumns = 32;
+
+// The limits of least_in_columns.
+inline constexpr std::size_t kMaxRankedRows = 2048;
+inline constexpr std::size_t kMaxRanks = 12;
+
 // The kernels of one instruction set. No pointer needs to be aligned.
 struct Kernels {
   const char* name;
@@ -85,6 +112,17 @@ struct Kernels {
   // out[i] = vector . (rows + picks.rows[i] * stride), over `windows` windows of bytes up to 127.
   void (*dot_bytes)(const std::uint8_t* vector, std::size_t windows, const std::uint8_t* rows,
                     std::size_t stride, Picks picks, std::int32_t* out);
+
+  // out[i][column] = the squared distance between a byte panel's column and the byte vector at
+  // table + picks[i] * stride.
+  void (*measure_panel)(const std::uint8_t* panel, const std::uint8_t* table, std::size_t stride,
+                        std::span<const std::uint32_t> picks, float* out);
+
+  // out[rank][column] = the row with the column's least value but `rank`, for `ranks` <= `rows`.
+  // `values` is [rows][kBytePanelColumns], and finite. The row's number replaces the lowest bits of
+  // each value, so values within 0.025% of each other may rank either way.
+  void (*least_in_columns)(const float* values, std::size_t rows, std::size_t ranks,
+                           std::uint32_t* out);
 
   // Sets bit r of masks[b] unless row r of block b has a lower bound above `limit`. That bound is
   // bias - error_scale * error factor + the sum over `runs` of factor * (offset + scale * entries).

@@ -84,6 +84,38 @@ void DotBytes(const std::uint8_t* vector, std::size_t windows, const std::uint8_
   }
 }
 
+void MeasurePanel(const std::uint8_t* panel, const std::uint8_t* table, std::size_t stride,
+                  std::span<const std::uint32_t> picks, float* out) {
+  std::vector<std::uint8_t> vector(stride);
+  for (std::size_t column = 0; column < kBytePanelColumns; ++column) {
+    for (std::size_t at = 0; at < stride; at += 4)
+      std::memcpy(&vector[at], panel + at * kBytePanelColumns + 4 * column, 4);
+    const ByteFactors a = FactorsOf(vector.data(), stride);
+    for (std::size_t i = 0; i < picks.size(); ++i) {
+      const ByteFactors b = FactorsOf(table + picks[i] * stride, stride);
+      std::int32_t dot = 0;
+      DotBytes(vector.data(), stride / kWindowBytes, table, stride, picks.subspan(i, 1), &dot);
+      out[i * kBytePanelColumns + column] =
+          a.norm + b.norm + (a.extra - b.extra) * (a.extra - b.extra) -
+          2 * a.step * b.step * static_cast<float>(dot - a.offset - b.offset);
+    }
+  }
+}
+
+void LeastInColumns(const float* values, std::size_t rows, std::size_t ranks, std::uint32_t* out) {
+  constexpr std::uint32_t kRowBits = kMaxRankedRows - 1;
+  std::vector<float> keys(rows);
+  for (std::size_t column = 0; column < kBytePanelColumns; ++column) {
+    for (std::uint32_t row = 0; row < rows; ++row) {
+      const auto bits = std::bit_cast<std::uint32_t>(values[row * kBytePanelColumns + column]);
+      keys[row] = std::bit_cast<float>((bits & ~kRowBits) | row);
+    }
+    std::partial_sort(keys.data(), keys.data() + ranks, keys.data() + rows);
+    for (std::size_t rank = 0; rank < ranks; ++rank)
+      out[rank * kBytePanelColumns + column] = std::bit_cast<std::uint32_t>(keys[rank]) & kRowBits;
+  }
+}
+
 float LoadBfloat16(const std::uint8_t* values, std::size_t index) {
   std::uint16_t bits = 0;
   std::memcpy(&bits, values + index * sizeof(bits), sizeof(bits));
@@ -121,8 +153,9 @@ void ScreenSigns(std::span<const SignRun> runs, float error_scale, float limit,
 }  // namespace
 
 const Kernels& PlainKernels() {
-  static constexpr Kernels kPlain = {"plain", SquaredL2,  Dot,      ArgMin,     Multiply,
-                                     Project, WeighCodes, DotBytes, ScreenSigns};
+  static constexpr Kernels kPlain = {"plain",      SquaredL2,      Dot,        ArgMin,
+                                     Multiply,     Project,        WeighCodes, DotBytes,
+                                     MeasurePanel, LeastInColumns, ScreenSigns};
   return kPlain;
 }
 

@@ -2,8 +2,11 @@
 // instruction set.
 
 #include <algorithm>
+#include <limits>
 
 #include "common/vector/kernels.h"
+#include "common/vector/kernels_vnni.h"
+#include "common/vector/row_group.h"
 
 // SVE vectors cannot be array elements, and SSE4 adds nothing here to SSSE3.
 #define HWY_DISABLED_TARGETS (HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_SSE4)
@@ -30,9 +33,7 @@ using Sums = hn::Repartition<std::int32_t, Bytes>;
 using ScaledSums = hn::RebindToFloat<Sums>;
 constexpr std::size_t kByteLanes = hn::MaxLanes(Bytes());
 
-// Kernels work on this many rows at once, which share each load of the query and hide each other's
-// latency.
-constexpr std::size_t kGroup = 4;
+constexpr std::size_t kGroup = RowGroup::kRows;
 
 template <typename D>
 HWY_INLINE auto Total(D d, hn::Vec<D> v) {
@@ -166,24 +167,6 @@ void Project(const std::int16_t* matrix, std::size_t rows, std::size_t depth,
   }
 }
 
-// The rows that are worked on together, and those that are fetched meanwhile.
-struct RowGroup {
-  // A group that runs past the last pick repeats that pick.
-  HWY_INLINE RowGroup(const std::uint8_t* table, std::size_t stride, Picks picks,
-                      std::size_t first) {
-    for (std::size_t g = 0; g < kGroup; ++g) {
-      places[g] = std::min(first + g, picks.count - 1);
-      rows[g] = table + picks.rows[places[g]] * stride;
-      ahead[g] = table + picks.Ahead(places[g]) * stride;
-      __builtin_prefetch(ahead[g] + stride - 1);
-    }
-  }
-
-  std::size_t places[kGroup];
-  const std::uint8_t* rows[kGroup];
-  const std::uint8_t* ahead[kGroup];
-};
-
 // Adds one run's weighted levels to `sums`, for a group of codes.
 template <int kBits>
 HWY_INLINE void WeighRun(const WeightedFields& run, const RowGroup& group, hn::Vec<Sums>* sums) {
@@ -257,6 +240,84 @@ using Halves = hn::RebindToUnsigned<Pairs>;
 template <typename D>
 HWY_INLINE hn::Vec<D> LoadAs(D d, const std::uint8_t* from) {
   return hn::BitCast(d, hn::LoadU(hn::Repartition<std::uint8_t, D>(), from));
+}
+
+// Measures a group of rows against the two vectors' worth of columns at `panel`.
+HWY_INLINE void MeasureTile(const std::uint8_t* panel, const RowGroup& group, std::size_t stride,
+                            float* out) {
+  const ScaledSums d;
+  const std::size_t depth = stride - sizeof(ByteFactors);
+  hn::Vec<Sums> sums[2 * kGroup];
+  for (auto& sum : sums) sum = hn::Zero(Sums());
+  for (std::size_t at = 0; at < depth; at += sizeof(std::int32_t)) {
+#pragma GCC unroll 8
+    for (std::size_t s = 0; s < 2 * kGroup; ++s) {
+      std::int32_t word = 0;
+      std::memcpy(&word, group.rows[s / 2] + at, sizeof(word));
+      const auto columns = hn::LoadU(Bytes(), panel + at * kBytePanelColumns + s % 2 * kByteLanes);
+      sums[s] =
+          AddPairs(MultiplyPairs(columns, hn::BitCast(Weights(), hn::Set(Sums(), word))), sums[s]);
+    }
+  }
+#pragma GCC unroll 8
+  for (std::size_t s = 0; s < 2 * kGroup; ++s) {
+    const auto factor = [&](std::size_t offset_bytes) HWY_ATTR {
+      return LoadAs(d, panel + (depth + offset_bytes) * kBytePanelColumns + s % 2 * kByteLanes);
+    };
+    const ByteFactors row = FactorsOf(group.rows[s / 2], stride);
+    const auto offsets = hn::Add(hn::BitCast(Sums(), factor(offsetof(ByteFactors, offset))),
+                                 hn::Set(Sums(), row.offset));
+    const auto extra = hn::Sub(factor(offsetof(ByteFactors, extra)), hn::Set(d, row.extra));
+    const auto norms = hn::Add(factor(offsetof(ByteFactors, norm)), hn::Set(d, row.norm));
+    const auto steps = hn::Mul(factor(offsetof(ByteFactors, step)), hn::Set(d, -2 * row.step));
+    hn::StoreU(hn::MulAdd(steps, hn::ConvertTo(d, hn::Sub(sums[s], offsets)),
+                          hn::MulAdd(extra, extra, norms)),
+               d, out + group.places[s / 2] * kBytePanelColumns + s % 2 * hn::Lanes(d));
+  }
+}
+
+void MeasurePanel(const std::uint8_t* panel, const std::uint8_t* table, std::size_t stride,
+                  std::span<const std::uint32_t> picks, float* out) {
+  for (std::size_t first = 0; first < picks.size(); first += kGroup) {
+    const RowGroup group(table, stride, picks, first);
+    for (std::size_t column = 0; column < kBytePanelColumns; column += 2 * hn::Lanes(Sums()))
+      MeasureTile(panel + column * sizeof(std::int32_t), group, stride, out + column);
+  }
+}
+
+// Each lane keeps its kRanks least values in order, and a new one sinks to its place among them.
+template <std::size_t kRanks>
+void RankColumns(const float* values, std::size_t rows, std::size_t ranks, std::uint32_t* out) {
+  const Floats d;
+  const hn::RebindToUnsigned<Floats> words;
+  const auto row_bits = hn::Set(words, kMaxRankedRows - 1);
+  for (std::size_t column = 0; column < kBytePanelColumns; column += kFloatLanes) {
+    hn::Vec<Floats> least[kRanks];
+    for (auto& key : least) key = hn::Set(d, std::numeric_limits<float>::infinity());
+    for (std::uint32_t row = 0; row < rows; ++row) {
+      const auto bits = hn::BitCast(words, hn::LoadU(d, values + row * kBytePanelColumns + column));
+      auto key = hn::BitCast(d, hn::Or(hn::AndNot(row_bits, bits), hn::Set(words, row)));
+#pragma GCC unroll 12
+      for (std::size_t rank = 0; rank < kRanks; ++rank) {
+        const auto greater = hn::Max(least[rank], key);
+        least[rank] = hn::Min(least[rank], key);
+        key = greater;
+      }
+    }
+#pragma GCC unroll 12
+    for (std::size_t rank = 0; rank < kRanks; ++rank) {
+      if (rank >= ranks) break;
+      hn::StoreU(hn::And(hn::BitCast(words, least[rank]), row_bits), words,
+                 out + rank * kBytePanelColumns + column);
+    }
+  }
+}
+
+void LeastInColumns(const float* values, std::size_t rows, std::size_t ranks, std::uint32_t* out) {
+  const auto rank = ranks <= 4   ? RankColumns<4>
+                    : ranks <= 8 ? RankColumns<8>
+                                 : RankColumns<kMaxRanks>;
+  rank(values, rows, ranks, out);
 }
 
 HWY_INLINE hn::Vec<ScaledSums> LoadBfloat16(const std::uint8_t* from) {
@@ -341,8 +402,8 @@ void ScreenSigns(std::span<const SignRun> runs, float error_scale, float limit,
 
 // This is constexpr so that no instruction of this set runs before the CPU is known to have it.
 constexpr Kernels KernelsNamed(const char* name) {
-  return {name,    SumProducts<true>, SumProducts<false>, ArgMin,     Multiply,
-          Project, WeighCodes,        DotBytes,           ScreenSigns};
+  return {name,       SumProducts<true>, SumProducts<false>, ArgMin,         Multiply,   Project,
+          WeighCodes, DotBytes,          MeasurePanel,       LeastInColumns, ScreenSigns};
 }
 
 }  // namespace
@@ -363,6 +424,10 @@ std::vector<const Kernels*> SupportedKernels() {
   static constexpr Kernels kAvx512 = N_AVX3::KernelsNamed("AVX-512");
   if (avx2 && __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw") &&
       __builtin_cpu_supports("avx512dq")) {
+#ifdef __x86_64__
+    static const Kernels vnni = WithVnni(kAvx512);
+    if (__builtin_cpu_supports("avx512vnni")) supported.push_back(&vnni);
+#endif
     supported.push_back(&kAvx512);
   }
 #endif

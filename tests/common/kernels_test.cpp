@@ -117,6 +117,48 @@ TEST_P(KernelsTest, DotBytes) {
   EXPECT_EQ(got[1], 96 * 127 * 127);
 }
 
+// The factors are small whole numbers, so that no rounding can tell the kernels apart.
+TEST_P(KernelsTest, MeasurePanel) {
+  constexpr std::size_t kStride = 3 * kWindowBytes + sizeof(ByteFactors);
+  auto table = Random<std::uint8_t>(kBytePanelColumns * kStride, 0, 127);
+  std::fill_n(&table[1], kStride, 127);
+  std::vector<std::uint8_t> panel(table.size());
+  for (std::size_t column = 0; column < kBytePanelColumns; ++column) {
+    std::uint8_t* vector = &table[1 + column * kStride];
+    const auto numbers = Random<float>(3, 1, 2);
+    const ByteFactors factors{numbers[0], numbers[1], numbers[2], static_cast<int>(column)};
+    std::memcpy(vector + kStride - sizeof(factors), &factors, sizeof(factors));
+    for (std::size_t at = 0; at < kStride; at += 4)
+      std::memcpy(&panel[1 + at * kBytePanelColumns + 4 * column], vector + at, 4);
+  }
+  for (const std::size_t rows : {1, 8, 13}) {
+    auto picks = Random<std::uint32_t>(rows - 1, 0, kBytePanelColumns - 1);
+    picks[0] = 0;
+    std::vector<float> got(rows * kBytePanelColumns);
+    std::vector<float> want = got;
+    fast_.measure_panel(&panel[1], &table[1], kStride, picks, got.data());
+    plain_.measure_panel(&panel[1], &table[1], kStride, picks, want.data());
+    EXPECT_EQ(got, want) << rows << " rows";
+    const ByteFactors own = FactorsOf(&table[1], kStride);
+    EXPECT_EQ(got[0], 2 * own.norm - 2 * own.step * own.step * 96 * 127 * 127);
+  }
+}
+
+TEST_P(KernelsTest, LeastInColumnsWithTiesAndNegativeValues) {
+  for (const std::size_t rows : {std::size_t{1}, kMaxRanks, kMaxRankedRows}) {
+    auto values = Random<float>(rows * kBytePanelColumns, -3, 500);
+    values[1 + (rows - 1) * kBytePanelColumns] = -4;
+    for (std::size_t ranks = 1; ranks <= std::min(rows, kMaxRanks); ++ranks) {
+      std::vector<std::uint32_t> got(ranks * kBytePanelColumns);
+      std::vector<std::uint32_t> want = got;
+      fast_.least_in_columns(&values[1], rows, ranks, got.data());
+      plain_.least_in_columns(&values[1], rows, ranks, want.data());
+      EXPECT_EQ(got, want) << ranks << " of " << rows;
+      EXPECT_EQ(got[0], rows - 1);
+    }
+  }
+}
+
 // All values are small whole numbers, so that no rounding can tell the kernels apart.
 TEST_P(KernelsTest, ScreenSignsEvenWithTheLongestRunOfTheLargestEntries) {
   constexpr std::size_t kBlocks = 3;

@@ -15,6 +15,7 @@ namespace {
 constexpr std::size_t kDimension = 384;
 constexpr std::size_t kRows = 48;
 constexpr std::size_t kColumns = 256;
+constexpr std::size_t kByteVectorBytes = kDimension + sizeof(ByteFactors);
 
 template <typename T>
 std::vector<T> RandomValues(std::size_t count, unsigned below) {
@@ -28,7 +29,7 @@ std::vector<T> RandomValues(std::size_t count, unsigned below) {
 struct Inputs {
   std::vector<float> floats = RandomValues<float>(kColumns * kDimension, 100);
   std::vector<std::int16_t> shorts = RandomValues<std::int16_t>(kDimension * kDimension, 1000);
-  std::vector<std::uint8_t> bytes = RandomValues<std::uint8_t>(kRows * kDimension, 128);
+  std::vector<std::uint8_t> bytes = RandomValues<std::uint8_t>(kRows * kByteVectorBytes, 128);
   std::vector<std::int8_t> weights = RandomValues<std::int8_t>(kDimension * 2, 128);
   std::vector<std::uint32_t> picks = RandomValues<std::uint32_t>(kRows, kRows);
   std::vector<float> float_out = std::vector<float>(kRows * kColumns);
@@ -62,6 +63,14 @@ void RegisterAll(const Kernels& kernels, Inputs& in) {
   Register("dot_bytes" + set, kRows, [&] {
     kernels.dot_bytes(in.bytes.data(), kDimension / kWindowBytes, in.bytes.data(), kDimension,
                       in.picks, in.int_out.data());
+  });
+  Register("measure_panel" + set, kRows * kBytePanelColumns, [&] {
+    kernels.measure_panel(in.bytes.data(), in.bytes.data(), kByteVectorBytes, in.picks,
+                          in.float_out.data());
+  });
+  Register("least_in_columns" + set, kColumns * kBytePanelColumns, [&, floats] {
+    std::array<std::uint32_t, 4 * kBytePanelColumns> rows;
+    kernels.least_in_columns(floats, kColumns, 4, rows.data());
   });
   for (const std::uint32_t bits : {1, 2, 4, 8}) {
     const auto windows =
