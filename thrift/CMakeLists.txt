@@ -53,7 +53,7 @@ thrift_generate(node_records)
 thrift_library(gorgeous_node_records_idl node_records node_records_types.cpp COLD)
 
 gorgeous_library(gorgeous_api_convert
-  SOURCES api_json.cpp convert.cpp request_checks.cpp vectors.cpp
+  SOURCES api_json.cpp convert.cpp packed_results.cpp request_checks.cpp vectors.cpp
   PUBLIC gorgeous_api_idl gorgeous_points gorgeous_vector)
 
 gorgeous_library(gorgeous_tagged_record COLD SOURCES tagged_record.cpp PUBLIC gorgeous_rpc)

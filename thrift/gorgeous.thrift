@@ -460,6 +460,11 @@ struct SearchRequest {
   13: optional double max_distance
   /** Skip this many of the nearest. offset + k, plus 1 with `like`, is at most 10,000. */
   14: optional i32 offset
+  /**
+   * Ask for `packed_results` instead of `results`. They say the same, and cost less to write and to
+   * read. Release 0.1.0 ignores this, so read `results` if `packed_results` is unset.
+   */
+  15: optional bool pack_results
 }
 
 struct Hit {
@@ -490,10 +495,32 @@ struct ShardFailure {
 }
 
 struct SearchReply {
-  /** One for each query, in order. */
+  /** One for each query, in order. Empty if `packed_results` is set. */
   1: list<QueryResult> results
   /** Why results are partial. Empty unless `allow_partial` was set. */
   2: list<ShardFailure> failures
+  /**
+   * With `pack_results`: the fields of every QueryResult and Hit, as columns of little-endian
+   * numbers that follow each other without gaps.
+   *
+   *     u32 Q, H, S           how many queries, hits and searched shards there are in all
+   *     u32 contents          1 if ids are strings, plus 2 if some hit has a payload
+   *     i64 pages_read[Q]
+   *     i64 ids[H]            unless ids are strings
+   *     f32 distances[H]
+   *     u32 hit_ends[Q]
+   *     u32 shard_ends[Q]
+   *     u32 flags[Q]          1 for is_partial, plus 2 for estimated; ignore other bits
+   *     u32 shards_searched[S]
+   *     u32 id_ends[H]        if ids are strings
+   *     u32 payload_ends[H]   if some hit has a payload
+   *     the UTF-8 bytes of all string ids, and then those of all payloads
+   *
+   * A column of ends holds running counts. Query i has the hits from hit_ends[i - 1], or from 0 for
+   * the first query, to just before hit_ends[i]. Its shards, and the bytes of a hit's id and
+   * payload, are found in the same way. A hit without a payload has one of no bytes.
+   */
+  3: optional binary packed_results
 }
 
 // ---- Jobs ----

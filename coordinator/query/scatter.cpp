@@ -124,7 +124,7 @@ void Scatter::Answer() {
   answered_ = true;
   const Searcher::Ticket ticket = std::move(ticket_);
   if (plan_->trace) plan_->trace->queries = gather_.merged().queries();
-  const Result<api::SearchReply> reply = gather_.Finish(plan_->window, plan_->collection->id_type);
+  const Result<api::SearchReply> reply = gather_.Finish(*plan_);
   const Status distinct = reply.ok() ? CheckNoUnderflow(*plan_, *reply) : Status();
   if (!distinct.ok()) return ticket.Answer(distinct);
   ticket.Answer(reply);

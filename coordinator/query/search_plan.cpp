@@ -7,6 +7,7 @@
 #include "common/vector/distance.h"
 #include "common/vector/hit.h"
 #include "thrift/convert.h"
+#include "thrift/packed_results.h"
 #include "thrift/request_checks.h"
 
 namespace gorgeous::coordinator {
@@ -113,8 +114,14 @@ void NoteIfTiny(std::span<const float> values, std::size_t index, SearchPlan& pl
 }
 
 Status CheckNoUnderflow(const SearchPlan& plan, const api::SearchReply& reply) {
+  if (plan.tiny_queries.empty()) return {};
+  std::vector<api::QueryResult> unpacked;
+  if (reply.__isset.packed_results) {
+    ASSIGN_OR_RETURN(const PackedResults packed, PackedResults::Of(reply.packed_results));
+    unpacked = packed.Unpack();
+  }
   for (const std::size_t query : plan.tiny_queries) {
-    const std::vector<api::Hit>& hits = reply.results[query].hits;
+    const std::vector<api::Hit>& hits = (unpacked.empty() ? reply.results : unpacked)[query].hits;
     const auto has_underflowed = [](const api::Hit& hit) {
       return std::abs(hit.distance) < std::numeric_limits<float>::min();
     };
@@ -142,10 +149,13 @@ Result<SearchPlanPtr> PlanSearch(const Cluster& cluster, CollectionPtr collectio
   if (!plan.window.like) {
     ASSIGN_OR_RETURN(plan.queries, CheckQueries(request.queries, plan));
   }
+  plan.pack_results = request.__isset.pack_results && request.pack_results;
+  const std::size_t hit_bytes =
+      plan.pack_results ? kLeastPackedBytesPerHit : limits.reply_bytes_per_hit;
   // Only a search that is too large for a full collection needs the nodes' reports.
-  if (!CheckReplyCanFit(plan, kMaxK, limits.reply_bytes_per_hit).ok()) {
-    RETURN_IF_ERROR(CheckReplyCanFit(plan, ReportedPoints(searched, cluster.membership.States()),
-                                     limits.reply_bytes_per_hit));
+  if (!CheckReplyCanFit(plan, kMaxK, hit_bytes).ok()) {
+    RETURN_IF_ERROR(
+        CheckReplyCanFit(plan, ReportedPoints(searched, cluster.membership.States()), hit_bytes));
   }
   plan.request.collection_id = searched.id;
   plan.request.queries = std::move(request.queries);

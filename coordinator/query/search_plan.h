@@ -17,7 +17,7 @@ namespace gorgeous::coordinator {
 struct SearchLimits {
   Clock::time_point deadline = Clock::time_point::max();
   Cancellation cancellation;
-  // The least that a hit takes in the caller's reply, which must fit a frame.
+  // The least that a hit takes in the caller's reply, which must fit a frame, unless it is packed.
   std::size_t reply_bytes_per_hit = 0;
 };
 
@@ -46,6 +46,7 @@ struct SearchPlan {
   HitWindow window;
   bool estimate_distances = false;
   bool allow_partial = false;
+  bool pack_results = false;
   CallLimits limits;
   RecallCorrection correction;
   // The queries whose values are so small that their distances may underflow.

@@ -5,6 +5,7 @@
 #include "coordinator/query/scatter.h"
 #include "coordinator/query/shard_reads.h"
 #include "thrift/convert.h"
+#include "thrift/packed_results.h"
 
 namespace gorgeous::coordinator {
 namespace {
@@ -30,15 +31,10 @@ Searcher::Searcher(const Cluster& cluster, ReadLeases& leases, Activities& activ
 
 void Searcher::Ticket::Answer(const Result<api::SearchReply>& reply) const {
   if (reply.ok() && searcher_ != nullptr) {
-    std::int64_t pages = 0;
-    std::size_t shards = 0;
-    for (const api::QueryResult& result : reply->results) {
-      pages += result.pages_read;
-      shards += result.shards_searched.size();
-    }
-    searcher_->shards_.Add(shards);
-    searcher_->queries_.Add(reply->results.size());
-    searcher_->pages_.Add(pages);
+    const SearchTotals totals = TotalsOf(*reply);
+    searcher_->shards_.Add(totals.shards_searched);
+    searcher_->queries_.Add(totals.queries);
+    searcher_->pages_.Add(totals.pages_read);
     searcher_->latencies_.AddSince(start_);
   }
   done_(reply);

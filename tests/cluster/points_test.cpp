@@ -152,6 +152,7 @@ TEST_F(PointsTest, PagesShrinkToFitAFrame) {
     request.__set_with_payloads(true);
     request.__set_allow_partial(true);
     EXPECT_TRUE(Fails(client().Search(request), Code::kLimitExceeded, "frame limit"));
+    EXPECT_TRUE(Fails(client().SearchPacked(request), Code::kLimitExceeded, "frame limit"));
   }
 }
 

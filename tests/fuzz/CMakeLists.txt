@@ -18,7 +18,7 @@ fuzz_target(frames gorgeous_api_convert gorgeous_shard_idl gorgeous_rpc)
 fuzz_target(http gorgeous_rest nlohmann_json::nlohmann_json)
 fuzz_target(point_files gorgeous_segment PkgConfig::xxhash)
 fuzz_target(readers gorgeous_points gorgeous_readers ZLIB::ZLIB)
-fuzz_target(records gorgeous_election gorgeous_results gorgeous_router gorgeous_service gorgeous_store
-            PkgConfig::xxhash)
+fuzz_target(records gorgeous_api_convert gorgeous_election gorgeous_results gorgeous_router
+            gorgeous_service gorgeous_store PkgConfig::xxhash)
 fuzz_target(segment gorgeous_index PkgConfig::xxhash)
 fuzz_target(text gorgeous_rpc gorgeous_segment nlohmann_json::nlohmann_json)

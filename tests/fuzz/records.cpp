@@ -1,4 +1,5 @@
-// What the servers store, or pack for each other. The first byte chooses the format.
+// What the servers store, or pack for each other and for clients. The first byte chooses the
+// format.
 
 #include "shard/store/records.h"
 
@@ -27,6 +28,7 @@
 #include "tests/fuzz/target.h"
 #include "tests/support/temp_dir.h"
 #include "tests/support/vectors.h"
+#include "thrift/packed_results.h"
 
 namespace gorgeous::fuzz {
 namespace {
@@ -46,6 +48,7 @@ enum Format : std::uint8_t {
   kLedger,
   kOutOfService,
   kCatalogVersion,
+  kPackedResults,
   kFormats
 };
 
@@ -231,6 +234,16 @@ bool RunResults(std::string_view input) {
   return true;
 }
 
+bool RunPackedResults(std::string_view input) {
+  const Result<PackedResults> packed = PackedResults::Of(input);
+  if (!packed.ok()) return false;
+  const std::string again = PackResults(packed->Unpack());
+  const PackedResults repacked = ValueOf(PackedResults::Of(again));
+  Require(repacked.hits() == packed->hits() && PackResults(repacked.Unpack()) == again,
+          "packed results survive a round trip");
+  return true;
+}
+
 bool RunEtcd(std::string_view input) {
   Require(!etcd::ParseReply(500, input).ok(), "only status 200 is a success");
   return etcd::ParseReply(200, input).ok();
@@ -281,8 +294,8 @@ bool RunLedger(std::string_view input) {
 
 bool RunRecords(std::string_view input) {
   constexpr std::array<bool (*)(std::string_view), kFormats> kRuns = {
-      RunRouter, RunCatalog,  RunManifest, RunLog,          RunRows,          RunResults,
-      RunEtcd,   RunIdentity, RunLedger,   RunOutOfService, RunCatalogVersion};
+      RunRouter, RunCatalog,  RunManifest, RunLog,          RunRows,           RunResults,
+      RunEtcd,   RunIdentity, RunLedger,   RunOutOfService, RunCatalogVersion, RunPackedResults};
   const unsigned format = TakeByte(input) % kFormats;
   return kRuns[format](input);
 }
@@ -390,6 +403,13 @@ std::vector<std::string> RecordSeeds() {
   add(kOutOfService, v1().U8(1).Text("rot").Take());
   add(kLedger, db::RecordWriter().U8(1).U32(1).Text("000004.log").U64(5).U64(6).Take());
   add(kResults, results.Pack());
+  std::vector<api::QueryResult> answers(2);
+  answers[0].shards_searched = {0, 3};
+  answers[0].hits.resize(2);
+  add(kPackedResults, PackResults(answers));
+  answers[0].hits[0].id.__set_text("key");
+  answers[0].hits[1].__set_payload("{}");
+  add(kPackedResults, PackResults(answers));
   add(kEtcd, R"({"header": {"revision": "7"}, "more": true, "kvs": [{"key": "YQ==",
                  "value": "YWJj", "create_revision": "2", "mod_revision": "3", "lease": "4"}]})");
   add(kEtcd, R"({"result": {"header": {"error": {"grpc_code": 5, "message": "too large"}},

@@ -16,6 +16,7 @@
 #include "gen/Gorgeous.h"
 #include "tests/support/status_matchers.h"
 #include "thrift/convert.h"
+#include "thrift/packed_results.h"
 
 namespace gorgeous {
 namespace {
@@ -65,9 +66,11 @@ class FakeCoordinator : public api::GorgeousNull {
     if (request.name == "replaced") reply.collection.collection_id = ++replacements;
   }
 
-  // Every hit's id is its query's number.
+  // Every hit's id is its query's number. Like release 0.1.0, it ignores `pack_results`.
   void search(api::SearchReply& reply, const api::SearchRequest& request) override {
     ++calls;
+    if (request.collection == "damaged") return reply.__set_packed_results("too short");
+    if (request.collection == "miscounted") return reply.__set_packed_results(PackResults({}));
     if (request.with_payloads) RefusePast(3, NumbersOf(request.queries).size());
     for (const std::int64_t number : NumbersOf(request.queries)) {
       api::Hit hit;
@@ -250,6 +253,24 @@ TEST(Client, SplitsASearchWhoseReplyIsJustOverTheFrameLimit) {
 
 TEST(Client, SplitsASearchOfTooManyQueries) {
   EXPECT_EQ(SearchAndCheck(kMaxQueriesPerSearch + 1, 1, 1), 2);
+}
+
+TEST(Client, PacksWhatAnOldServerDoesNotAndRefusesDamagedResults) {
+  const FakeServer server;
+  Client client = Must(Client::Connect(server.address()));
+  api::SearchRequest request;
+  request.queries = NumberedRows(3, 1);
+  request.__set_k(2);
+  const api::SearchReply reply = Must(client.SearchPacked(request));
+  const PackedResults packed = Must(PackedResults::Of(reply.packed_results));
+  EXPECT_EQ(packed.Unpack(), Must(client.Search(request)).results);
+  EXPECT_EQ(packed.number_id(packed.first_hit(2)), 2);
+  EXPECT_EQ(reply.failures.size(), 1);
+
+  request.collection = "damaged";
+  EXPECT_TRUE(Fails(client.SearchPacked(request), Code::kInternal, "malformed"));
+  request.collection = "miscounted";
+  EXPECT_TRUE(Fails(client.SearchPacked(request), Code::kInternal, "0 results for 3 queries"));
 }
 
 TEST(Client, SplitsAnImportBatchWithItsIds) {

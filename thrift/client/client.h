@@ -83,6 +83,10 @@ class Client {
   // Takes any number of queries: they go in as many calls as the limits on requests and replies
   // need, and `timeout_ms` holds for each.
   Result<api::SearchReply> Search(const api::SearchRequest& request);
+  // The same, but the reply has `packed_results` instead of `results`, whatever the server's
+  // release. Read them with thrift/packed_results.h. Setting `pack_results` saves copying
+  // `request`.
+  Result<api::SearchReply> SearchPacked(const api::SearchRequest& request);
 
   // Waits a few seconds for an import or a backup of the collection that still depends on its
   // client, since it ends by itself if that client has gone. Fails with kFailedPrecondition if the
@@ -128,6 +132,9 @@ class Client {
 
  private:
   explicit Client(std::unique_ptr<client::Channel> channel);
+
+  // The reply is packed only if it came so, from a single call.
+  Result<api::SearchReply> SearchInParts(const api::SearchRequest& request);
 
   std::unique_ptr<client::Channel> channel_;
 };

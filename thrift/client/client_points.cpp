@@ -4,12 +4,14 @@
 #include <iterator>
 #include <limits>
 #include <optional>
+#include <utility>
 
 #include "common/vector/hit.h"
 #include "thrift/client/calls.h"
 #include "thrift/client/client.h"
 #include "thrift/client/collection_pin.h"
 #include "thrift/client/splitting.h"
+#include "thrift/packed_results.h"
 
 namespace gorgeous {
 namespace {
@@ -58,7 +60,24 @@ void MoveOnto(std::vector<Value>& part, std::vector<Value>& whole) {
   std::move(part.begin(), part.end(), std::back_inserter(whole));
 }
 
+Status CheckPacked(const api::SearchReply& reply, std::size_t queries) {
+  if (!reply.__isset.packed_results) return {};
+  ASSIGN_OR_RETURN(const PackedResults packed, PackedResults::Of(reply.packed_results));
+  if (packed.queries() == queries) return {};
+  return Error(Code::kInternal, "the reply has {} results for {} queries", packed.queries(),
+               queries);
+}
+
+// `reply` must have passed CheckPacked.
+void UnpackResults(api::SearchReply& reply) {
+  if (!reply.__isset.packed_results) return;
+  reply.results = PackedResults::Of(reply.packed_results)->Unpack();
+  reply.packed_results = {};
+  reply.__isset.packed_results = false;
+}
+
 void Append(api::SearchReply part, api::SearchReply& whole) {
+  UnpackResults(part);
   MoveOnto(part.results, whole.results);
   for (api::ShardFailure& failure : part.failures) {
     const bool known = std::any_of(whole.failures.begin(), whole.failures.end(),
@@ -195,6 +214,26 @@ Result<std::int64_t> Client::CountPoints(const std::string& collection) {
 }
 
 Result<api::SearchReply> Client::Search(const api::SearchRequest& request) {
+  Result<api::SearchReply> reply = SearchInParts(request);
+  if (reply.ok()) UnpackResults(*reply);
+  return reply;
+}
+
+Result<api::SearchReply> Client::SearchPacked(const api::SearchRequest& request) {
+  if (!request.__isset.pack_results || !request.pack_results) {
+    api::SearchRequest packing = request;
+    packing.__set_pack_results(true);
+    return SearchPacked(packing);
+  }
+  Result<api::SearchReply> reply = SearchInParts(request);
+  if (reply.ok() && !reply->__isset.packed_results) {
+    reply->packed_results = PackResults(std::exchange(reply->results, {}));
+    reply->__isset.packed_results = true;
+  }
+  return reply;
+}
+
+Result<api::SearchReply> Client::SearchInParts(const api::SearchRequest& request) {
   const client::CallTraits traits = client::RepeatableWithin(
       request, request.exact ? kDefaultExactSearchTimeoutMs : kDefaultSearchTimeoutMs,
       kMaxSearchTimeoutMs);
@@ -213,10 +252,16 @@ Result<api::SearchReply> Client::Search(const api::SearchRequest& request) {
     }
     auto reply = call(some ? *some : request);
     RETURN_IF_ERROR(part.Place(reply.status(), "query"));
-    Append(*std::move(reply), whole);
+    RETURN_IF_ERROR(CheckPacked(*reply, request.__isset.like ? 1 : part.rows));
+    if (some) {
+      Append(*std::move(reply), whole);
+    } else {
+      whole = *std::move(reply);
+    }
     return {};
   };
-  RETURN_IF_ERROR(client::ReadInParts(shape.rows, QueriesPerCall(request, shape), read));
+  // A std::function holds a reference without allocating.
+  RETURN_IF_ERROR(client::ReadInParts(shape.rows, QueriesPerCall(request, shape), std::cref(read)));
   RETURN_IF_ERROR(pin.Verify());
   return whole;
 }

@@ -65,7 +65,7 @@ struct Measurement {
   double p50_ms = 0;
   double p99_ms = 0;
   // These count the warm-up too, so that they can be compared with the servers' own counts.
-  load::Totals totals;
+  SearchTotals totals;
 };
 
 Result<Measurement> Measure(std::vector<Client>& clients, const api::SearchRequest& setting,
@@ -74,6 +74,7 @@ Result<Measurement> Measure(std::vector<Client>& clients, const api::SearchReque
     api::Vectors queries = std::move(request.queries);
     request = setting;
     if (FLAGS_fetch_payloads) request.__set_with_payloads(true);
+    request.__set_pack_results(true);
     request.queries = std::move(queries);
   }
   const double pace = 1.0 * FLAGS_rate / FLAGS_batch;
@@ -86,8 +87,10 @@ Result<Measurement> Measure(std::vector<Client>& clients, const api::SearchReque
   load::RecallCounter recall(FLAGS_k);
   for (std::size_t request = 0; request < run.first_pass.size(); ++request) {
     const api::SearchReply& reply = run.first_pass[request];
+    if (!reply.__isset.packed_results) continue;  // It was refused as overloaded.
+    ASSIGN_OR_RETURN(const PackedResults packed, PackedResults::Of(reply.packed_results));
     std::size_t query = workload.first_queries[request];
-    for (const api::QueryResult& result : reply.results) {
+    for (const api::QueryResult& result : packed.Unpack()) {
       ASSIGN_OR_RETURN(std::vector<std::int64_t> ids, truth.NumbersOf(result));
       recall.Add(std::move(ids), truth.Of(query++));
     }
@@ -102,11 +105,11 @@ Result<Measurement> Measure(std::vector<Client>& clients, const api::SearchReque
   return measurement;
 }
 
-double PagesPerQuery(const load::Totals& totals) {
+double PagesPerQuery(const SearchTotals& totals) {
   return 1.0 * totals.pages_read / totals.queries;
 }
 
-double ShardsPerQuery(const load::Totals& totals) {
+double ShardsPerQuery(const SearchTotals& totals) {
   return 1.0 * totals.shards_searched / totals.queries;
 }
 

@@ -22,7 +22,7 @@ struct Shared {
 };
 
 struct Share {
-  Totals totals;
+  SearchTotals totals;
   Latencies latencies;
   Status status;
 };
@@ -42,33 +42,20 @@ Status SendUntilDone(Client& client, Shared& shared, Share& share) {
     }
     const Clock::time_point sent_at = Clock::now();
     if (!kept && sent_at >= shared.end) break;
-    auto reply = client.Search(shared.requests[turn % shared.requests.size()]);
+    auto reply = client.SearchPacked(shared.requests[turn % shared.requests.size()]);
     if (paced && reply.status().code() == Code::kOverloaded) {
       ++shared.refused;
       continue;
     }
     if (!reply.ok()) return reply.status();
     share.latencies.Add(Clock::now() - sent_at);
-    for (const api::QueryResult& result : reply->results) {
-      ++share.totals.queries;
-      share.totals.partial_queries += result.is_partial ? 1 : 0;
-      share.totals.pages_read += result.pages_read;
-      share.totals.shards_searched += result.shards_searched.size();
-    }
+    share.totals += TotalsOf(*reply);
     if (kept) shared.first_pass[turn] = *std::move(reply);
   }
   return {};
 }
 
 }  // namespace
-
-Totals& Totals::operator+=(const Totals& other) {
-  queries += other.queries;
-  partial_queries += other.partial_queries;
-  pages_read += other.pages_read;
-  shards_searched += other.shards_searched;
-  return *this;
-}
 
 Result<Outcome> Run(std::span<Client> clients, std::span<const api::SearchRequest> requests,
                     const Plan& plan) {

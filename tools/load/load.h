@@ -6,6 +6,7 @@
 
 #include "common/base/status.h"
 #include "thrift/client/client.h"
+#include "thrift/packed_results.h"
 #include "tools/load/latencies.h"
 
 // The load generator behind `gorgeous bench`.
@@ -21,23 +22,14 @@ struct Plan {
   double requests_per_second = 0;
 };
 
-struct Totals {
-  std::uint64_t queries = 0;
-  std::uint64_t partial_queries = 0;
-  std::uint64_t pages_read = 0;
-  std::uint64_t shards_searched = 0;
-
-  Totals& operator+=(const Totals& other);
-};
-
 struct Outcome {
-  Totals totals;
+  SearchTotals totals;
   std::uint64_t refused_requests = 0;
   // The time from the start until the last reply.
   double seconds = 0;
   // Each is the latency of a whole request, however many queries it has.
   Latencies latencies;
-  // With Plan::whole_pass, the first reply to each request.
+  // With Plan::whole_pass, the first reply to each request, as from Client::SearchPacked.
   std::vector<api::SearchReply> first_pass;
 };
 
