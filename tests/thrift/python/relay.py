@@ -41,7 +41,7 @@ class Handler(socketserver.StreamRequestHandler):
                 method = request[12 : 12 + int.from_bytes(request[8:12], "big")].decode()
                 self.server.calls.append(method)
                 self.server.frames.append(request)
-                target.sendall(request)
+                target.sendall(self.server.edit_request(request))
                 reply = read_frame(replies)
                 fault = self.server.take_fault(method)
                 if fault == "lose":
@@ -74,6 +74,10 @@ class Relay(socketserver.ThreadingTCPServer):
         test.enterContext(self)
         threading.Thread(target=self.serve_forever, args=(0.02,)).start()
         test.addCleanup(self.shutdown)
+
+    def edit_request(self, frame):
+        """What the coordinator is sent. A test may replace this."""
+        return frame
 
     def open_connections(self):
         return sum(not handler.rfile.closed for handler in self.accepted)

@@ -15,6 +15,15 @@ from .models import ElementType, IdType, Metric, Partitioning
 Memory = str | int
 Array = NDArray[Any]
 
+# By numpy's character for a type, which is far quicker to get than its name.
+ELEMENT_TYPES: dict[str, ElementType] = {"e": "float16", "B": "uint8", "b": "int8"}
+WIRE_TYPES: dict[ElementType, tuple[np.dtype[Any], int]] = {
+    "float32": (np.dtype("<f4"), api.ElementType.FLOAT32),
+    "float16": (np.dtype("<f2"), api.ElementType.FLOAT16),
+    "uint8": (np.dtype("u1"), api.ElementType.UINT8),
+    "int8": (np.dtype("i1"), api.ElementType.INT8),
+}
+
 
 class Settings(TypedDict, total=False):
     """A new collection's settings. The server chooses those that are left out."""
@@ -71,11 +80,11 @@ def to_array(vectors: ArrayLike | Sequence[Any], argument: str) -> Array:
         array = np.asarray(vectors)
     except ValueError as error:
         raise InvalidArgumentError(f"{argument} must all have the same length") from error
+    if array.dtype.kind in "fiu":
+        return array
     if array.dtype == object and array.ndim == 1 and array.size > 0 and np.ndim(array[0]) == 1:
         return to_array(array.tolist(), argument)  # A data frame's column of vectors.
-    if array.dtype.kind not in "fiu":
-        raise InvalidArgumentError(f"{argument} must hold real numbers, not {array.dtype.name}")
-    return array
+    raise InvalidArgumentError(f"{argument} must hold real numbers, not {array.dtype.name}")
 
 
 def to_matrix(vectors: ArrayLike | Sequence[Any]) -> Array:
@@ -87,19 +96,26 @@ def to_matrix(vectors: ArrayLike | Sequence[Any]) -> Array:
 
 def element_type_of(rows: Array) -> ElementType:
     """Types that the API lacks travel as float32."""
-    native: dict[str, ElementType] = {"float16": "float16", "uint8": "uint8", "int8": "int8"}
-    return native.get(rows.dtype.name, "float32")
+    return ELEMENT_TYPES.get(rows.dtype.char, "float32")
 
 
 def row_bytes(rows: Array) -> int:
-    return rows.shape[1] * np.dtype(element_type_of(rows)).itemsize
+    return rows.shape[1] * WIRE_TYPES[element_type_of(rows)][0].itemsize
+
+
+def to_elements(rows: Array) -> tuple[bytes, int]:
+    """The `data` and the `element_type` of the API's Vectors."""
+    dtype, element_type = WIRE_TYPES[element_type_of(rows)]
+    # Comparing types costs more than all the rest, and numpy has one object for each usual type.
+    if rows.dtype is not dtype:
+        with np.errstate(over="ignore"):  # The server refuses the infinity, and names its place.
+            rows = rows.astype(dtype, copy=False)
+    return rows.tobytes(), element_type
 
 
 def to_vectors(rows: Array) -> Any:
-    name = element_type_of(rows)
-    with np.errstate(over="ignore"):  # The server refuses the infinity, and names its place.
-        data = rows.astype(np.dtype(name).newbyteorder("<"), copy=False).tobytes()
-    return api.Vectors(data, rows.shape[1], enum_value(api.ElementType, name, "the element type"))
+    data, element_type = to_elements(rows)
+    return api.Vectors(data, rows.shape[1], element_type)
 
 
 def to_sample_queries(queries: ArrayLike | None) -> Any:

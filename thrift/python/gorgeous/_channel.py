@@ -6,13 +6,14 @@ import random
 import time
 import weakref
 from collections import deque
+from collections.abc import Callable
 from contextlib import closing
 from typing import Any
 
 from ._access import Access
 from ._connection import Address, Connection
 from ._finder import Finder, TakeoverWatch, unreachable
-from ._time_limit import DEFAULT_REPLY_TIME, TimedRequest
+from ._time_limit import DEFAULT_REPLY_TIME, Encode, TimedRequest
 from ._wire import MAX_FRAME_BYTES, api, decode_reply, encode_call
 from .errors import (
     DeadlineExceededError,
@@ -89,10 +90,16 @@ class Channel:
         return time.monotonic() + (self._timeout or math.inf)
 
     def call(
-        self, method: str, request: Any, timeout: float | None = None, not_after: float = math.inf
+        self,
+        method: str,
+        request: Any,
+        timeout: float | None = None,
+        not_after: float = math.inf,
+        encode: Encode = encode_call,
+        decode: Callable[[str, bytes], Any] = decode_reply,
     ) -> Any:
         """Makes one call. `timeout` replaces the client's; TimedRequest has the rules."""
-        timed = TimedRequest(method, request, timeout or self._timeout, not_after)
+        timed = TimedRequest(method, request, encode, timeout or self._timeout, not_after)
         message = timed.message()
         if len(message) > MAX_FRAME_BYTES:
             raise LimitExceededError(
@@ -114,7 +121,7 @@ class Channel:
                         give_up = give_up or start + TAKEOVER_TIMEOUT
                 sent = True
                 reply = self._exchange(connection, message or timed.message(), timed)
-                return decode_reply(method, reply)
+                return decode(method, reply)
             except (OverloadedError, StandbyError, UnavailableError) as error:
                 standby = isinstance(error, StandbyError)
                 if standby:

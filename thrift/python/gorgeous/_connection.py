@@ -1,8 +1,10 @@
 """One socket that carries framed messages."""
 
 import errno
+import math
 import os
 import re
+import select
 import socket
 import ssl
 import threading
@@ -13,11 +15,13 @@ from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
 from ._access import Tls
-from ._wire import MAX_FRAME_BYTES
+from ._wire import LENGTH, MAX_FRAME_BYTES
 from .errors import InvalidArgumentError
 
 DEFAULT_PORT = 9470
 WATCH_INTERVAL = 0.1
+# The most that a reply's first read takes. Most replies need no other.
+FIRST_READ_BYTES = 1 << 16
 
 T = TypeVar("T")
 
@@ -96,12 +100,16 @@ class Connection:
         self._deadline = deadline
         self._watch: Callable[[], None] | None = None
         self._socket = dial(address, deadline)
+        self._timeout: float | None = None  # The socket's. Setting it costs a system call.
         try:
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             if tls is not None:
                 name = tls.name or address.host
                 self._socket.settimeout(time_until(deadline))  # It bounds the whole handshake.
                 self._socket = tls.context.wrap_socket(self._socket, server_hostname=name)
+            self._poll = select.poll() if hasattr(select, "poll") else None
+            if self._poll is not None:
+                self._poll.register(self._socket, select.POLLIN)
         except BaseException:
             self.close()
             raise
@@ -111,7 +119,11 @@ class Connection:
 
     def is_open(self) -> bool:
         """False if the server closed it while it was idle."""
+        if self._poll is not None and not self._poll.poll(0):
+            return True
+        # What has arrived may also be a message of TLS's own.
         self._socket.setblocking(False)
+        self._timeout = None
         try:
             self._socket.recv(1)
         except OSError as error:
@@ -126,16 +138,22 @@ class Connection:
         `watch` is called repeatedly while the server is silent, and may raise to end the wait.
         """
         self._deadline, self._watch = deadline, watch
-        unsent = memoryview(len(request).to_bytes(4, "big") + request)
-        while unsent:
-            unsent = unsent[self._until_deadline(self._socket.send, unsent) :]
-        length = int.from_bytes(self._receive(4), "big")
-        if length > MAX_FRAME_BYTES:
+        frame = LENGTH.pack(len(request)) + request
+        sent = self._until_deadline(self._socket.send, frame)
+        while sent < len(frame):
+            sent += self._until_deadline(self._socket.send, memoryview(frame)[sent:])
+        first = self._until_deadline(self._socket.recv, FIRST_READ_BYTES)
+        if len(first) < 4:
+            first += self._receive(4 - len(first))
+        (length,) = LENGTH.unpack_from(first)
+        missing = 4 + length - len(first)
+        if length > MAX_FRAME_BYTES or missing < 0:
             raise ConnectionError("the reply is not a Thrift frame: is this a coordinator's port?")
-        return self._receive(length)
+        return self._receive(missing, first[4:]) if missing else first[4:]
 
-    def _receive(self, size: int) -> bytes:
-        pieces = []
+    def _receive(self, size: int, start: bytes = b"") -> bytes:
+        """Returns `start` with the next `size` bytes added."""
+        pieces = [start]
         while size > 0:
             if not (piece := self._until_deadline(self._socket.recv, min(size, 1 << 20))):
                 raise ConnectionError("the server closed the connection")
@@ -145,8 +163,13 @@ class Connection:
 
     def _until_deadline(self, step: Callable[..., T], argument: object) -> T:
         while True:
-            left = time_until(self._deadline)
-            self._socket.settimeout(left if self._watch is None else min(left, WATCH_INTERVAL))
+            # Sockets wait in whole milliseconds. Rounded so, the timeout seldom has to be changed.
+            timeout = math.ceil(time_until(self._deadline) * 1000) / 1000
+            if self._watch is not None and timeout > WATCH_INTERVAL:
+                timeout = WATCH_INTERVAL
+            if timeout != self._timeout:
+                self._socket.settimeout(timeout)
+                self._timeout = timeout
             try:
                 return step(argument)
             except TimeoutError:

@@ -75,6 +75,8 @@ def accepts_synonyms(call: Call) -> Call:
 
     @functools.wraps(call)
     def with_synonyms(*arguments: Any, **keywords: Any) -> Any:
+        if not keywords or own.issuperset(keywords):
+            return call(*arguments, **keywords)
         return call(*arguments, **rename(positional[: len(arguments)], keywords))
 
     return cast(Call, with_synonyms)

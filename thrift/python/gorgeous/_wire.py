@@ -2,6 +2,7 @@
 
 from importlib.resources import files
 from io import StringIO
+from struct import Struct
 from typing import Any
 
 import thriftpy2
@@ -13,8 +14,13 @@ from . import models
 from .errors import InternalError, InvalidArgumentError, error_for
 
 MAX_FRAME_BYTES = 16_384_000
+# What comes before a frame, or a binary value.
+LENGTH = Struct(">I")
 # The rest of a frame is left for the fields that do not grow with a batch.
 MAX_BATCH_BYTES = MAX_FRAME_BYTES - (64 << 10)
+# thriftpy2 reads past the end of a message without an error. These zeros after a reply end every
+# struct that is still open there, and their loss shows that the reply was cut short.
+PADDING = bytes(256)
 # The replies whose dataclass has a name of its own.
 MODEL_NAMES = {"PromoteReplicaReply": "Promotion", "RecoverCatalogReply": "CatalogRecovery"}
 
@@ -22,22 +28,33 @@ _IDL = files("gorgeous").joinpath("gorgeous.thrift").read_text(encoding="utf-8")
 api: Any = thriftpy2.load_fp(StringIO(_IDL), "gorgeous_client_thrift")
 
 
-def encode_call(method: str, request: Any) -> bytes:
+def encode_message(method: str, kind: int, body: Any) -> bytes:
     buffer = TMemoryBuffer()
     protocol = TBinaryProtocol(buffer)
     # A connection carries one call at a time and is dropped after a failure, so ids need not vary.
-    protocol.write_message_begin(method, TMessageType.CALL, 0)
-    try:
-        protocol.write_struct(getattr(api.Gorgeous, f"{method}_args")(request))
-    except Exception as error:
-        raise InvalidArgumentError(f"an argument has the wrong type or size: {error}") from error
+    protocol.write_message_begin(method, kind, 0)
+    protocol.write_struct(body)
     protocol.write_message_end()
     return buffer.getvalue()
 
 
+def encode_call(method: str, request: Any) -> bytes:
+    arguments = getattr(api.Gorgeous, f"{method}_args")(request)
+    try:
+        return encode_message(method, TMessageType.CALL, arguments)
+    except Exception as error:
+        raise InvalidArgumentError(f"an argument has the wrong type or size: {error}") from error
+
+
+def encode_reply(method: str, reply: Any) -> bytes:
+    result = getattr(api.Gorgeous, f"{method}_result")(success=reply)
+    return encode_message(method, TMessageType.REPLY, result)
+
+
 def decode_reply(method: str, frame: bytes) -> Any:
     """Raises the error that the reply holds, if any."""
-    protocol = TBinaryProtocol(TMemoryBuffer(frame))
+    buffer = TMemoryBuffer(frame + PADDING)
+    protocol = TBinaryProtocol(buffer)
     try:
         _, kind, _ = protocol.read_message_begin()
         refused = kind == TMessageType.EXCEPTION
@@ -46,6 +63,8 @@ def decode_reply(method: str, frame: bytes) -> Any:
         protocol.read_struct(result)
     except Exception as error:
         raise InternalError(f"the reply to {method} is not Thrift: {error}") from error
+    if len(buffer.read(len(PADDING))) < len(PADDING):
+        raise InternalError(f"the reply to {method} is not Thrift: it is cut short")
     if refused:
         raise InternalError(f"{result.message}: is this address a Gorgeous coordinator's?")
     if (failure := result.error) is not None:

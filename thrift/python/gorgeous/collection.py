@@ -126,30 +126,36 @@ class Collection:
         """
         if (queries is None) == (like is None):
             raise InvalidArgumentError("give either queries or like")
-        request = api.SearchRequest(
-            collection=self.name,
-            k=k,
-            target_recall=recall,
-            queue_size=queue_size,
-            exact=exact or None,
-            estimate_distances=estimate_distances,
-            allow_partial=allow_partial,
-            timeout_ms=to_ms(timeout),
-            filter=to_filter(filter, params),
-            with_payloads=with_payloads,
-            like=to_one_id(like, "like"),
-            max_distance=max_distance,
-            offset=offset or None,
+        given = (
+            self.name,
+            k,
+            offset,
+            max_distance,
+            with_payloads,
+            recall,
+            queue_size,
+            exact,
+            estimate_distances,
+            allow_partial,
         )
+        try:
+            options = _search.to_options(*given)
+        except TypeError:  # A value such as a numpy array cannot be a key of the cache.
+            options = _search.to_options.__wrapped__(*given)
+        fields = b""
+        if filter is not None or params is not None or like is not None:
+            fields = _search.encode_fields(
+                filter=to_filter(filter, params), like=to_one_id(like, "like")
+            )
+        search = _search.Search(options, fields, None if timeout is None else to_ms(timeout))
         if queries is None:
-            request.queries = api.Vectors(b"", 0)
-            return _search.search_once(self._channel, request)[0]
+            return search.run(self._channel, None)[0]
         rows = to_array(queries, "queries")
-        if rows.ndim not in (1, 2):
-            raise InvalidArgumentError(f"queries has shape {rows.shape}: give a vector or a matrix")
         if rows.ndim == 1:
-            return _search.search(self._channel, request, rows[None])[0]
-        return _search.search(self._channel, request, rows)
+            return search.run(self._channel, rows)[0]
+        if rows.ndim != 2:
+            raise InvalidArgumentError(f"queries has shape {rows.shape}: give a vector or a matrix")
+        return _search.search_batch(self._channel, self.name, search, rows, options.most_queries)
 
     @accepts_synonyms
     def upsert(

@@ -1,11 +1,13 @@
 """What calls return. Fields are those of gorgeous.thrift, with enum values as lower-case names."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, Literal, overload
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ._packed import PackedResults
 
 Metric = Literal["l2", "ip", "cosine"]
 ElementType = Literal["float32", "float16", "uint8", "int8"]
@@ -45,9 +47,24 @@ class ShardFailure:
     message: str
 
 
+class _HitsStorage:
+    """Where a Hits keeps the fields that it has, and the results from which it makes the others."""
+
+    __slots__ = ("__dict__", "__weakref__", "_source")
+
+    if TYPE_CHECKING:
+        _source: tuple[PackedResults, int]  # With the query's index. Unset if all fields are given.
+
+
+_made_fields: Callable[[object], dict[str, Any]] = vars(_HitsStorage)["__dict__"].__get__
+
+
 @dataclass(frozen=True)
-class Hits(Sequence[Hit]):
-    """One query's hits, nearest first, and what they cost."""
+class Hits(_HitsStorage, Sequence[Hit]):
+    """One query's hits, nearest first, and what they cost.
+
+    Each field is decoded when it is first used. The length, the ids and the distances make no Hit.
+    """
 
     hits: list[Hit]
     pages_read: int
@@ -64,18 +81,44 @@ class Hits(Sequence[Hit]):
 
     @property
     def ids(self) -> list[Id]:
-        return [hit.id for hit in self.hits]
+        if "hits" in _made_fields(self):
+            return [hit.id for hit in self.hits]
+        results, query = self._source
+        return list(results.ids(query))
 
     @property
     def distances(self) -> list[float]:
-        return [hit.distance for hit in self.hits]
+        if "hits" in _made_fields(self):
+            return [hit.distance for hit in self.hits]
+        results, query = self._source
+        return list(results.distances(query))
+
+    @property
+    def id_array(self) -> NDArray[Any]:
+        """`ids` as a new array: of int64, or for string ids of objects."""
+        if "hits" in _made_fields(self):
+            ids = self.ids
+            return np.array(ids, object if ids and isinstance(ids[0], str) else np.int64)
+        results, query = self._source
+        return results.id_array(query)
+
+    @property
+    def distance_array(self) -> NDArray[np.float32]:
+        """`distances` as a new array."""
+        if "hits" in _made_fields(self):
+            return np.array(self.distances, np.float32)
+        results, query = self._source
+        return results.distance_array(query)
 
     @property
     def payloads(self) -> list[Payload | None]:
         return [hit.payload for hit in self.hits]
 
     def __len__(self) -> int:
-        return len(self.hits)
+        if "hits" in _made_fields(self):
+            return len(self.hits)
+        results, query = self._source
+        return results.count(query)
 
     def __iter__(self) -> Iterator[Hit]:
         return iter(self.hits)
@@ -86,6 +129,65 @@ class Hits(Sequence[Hit]):
     def __getitem__(self, index: slice) -> list[Hit]: ...
     def __getitem__(self, index: int | slice) -> Hit | list[Hit]:
         return self.hits[index]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle or a copy holds the fields, and not the reply that they came from."""
+        return vars(self)
+
+    @property
+    def __dict__(self) -> dict[str, Any]:  # type: ignore[override]
+        """Has every field, in order, as that of any dataclass does."""
+        made = _made_fields(self)
+        if not hasattr(self, "_source"):
+            return made
+        return {field.name: getattr(self, field.name) for field in fields(Hits)} | made
+
+
+class _LazyField:
+    """Decodes a field of Hits. The value then hides this, since it is in the instance's dict."""
+
+    def __init__(self, name: str, decode: Callable[[PackedResults, int], Any]) -> None:
+        self._name, self._decode = name, decode
+
+    def __get__(self, hits: Hits | None, owner: type) -> Any:
+        if hits is None:
+            return self
+        # Threads that decode it at the same time all get the first one's value.
+        return _made_fields(hits).setdefault(self._name, self._decode(*hits._source))
+
+
+# The constructor of a frozen dataclass takes several times as long as setting its slots does.
+_new = object.__new__
+_set_id, _set_distance, _set_payload = (vars(Hit)[field.name].__set__ for field in fields(Hit))
+_set_source = vars(_HitsStorage)["_source"].__set__
+
+
+def _decode_hits(results: PackedResults, query: int) -> list[Hit]:
+    hits = []
+    columns = results.ids(query), results.distances(query), results.payloads(query)
+    for id, distance, payload in zip(*columns, strict=True):
+        hit = _new(Hit)
+        _set_id(hit, id)
+        _set_distance(hit, distance)
+        _set_payload(hit, payload)
+        hits.append(hit)
+    return hits
+
+
+# Added only now, since `dataclass` would take them for the fields' defaults.
+for _field in fields(Hits):
+    _decode = _decode_hits if _field.name == "hits" else getattr(PackedResults, _field.name)
+    setattr(Hits, _field.name, _LazyField(_field.name, _decode))
+
+
+def lazy_hits(results: PackedResults) -> list[Hits]:
+    """A Hits for each query, with nothing decoded yet."""
+    made = []
+    for query in range(results.queries):
+        hits = _new(Hits)
+        _set_source(hits, (results, query))
+        made.append(hits)
+    return made
 
 
 @dataclass(frozen=True)
