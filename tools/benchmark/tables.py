@@ -343,6 +343,20 @@ def payloads(sets: Figures) -> Rows:
     ]
 
 
+def python_client(sets: Figures) -> Rows:
+    heading = ["Queries a request", "What the program reads", "Client's CPU µs", "Servers' CPU µs"]
+    return [[*heading, "Client ÷ servers"]] + [
+        [
+            f"{run['batch']:.0f}",
+            name.partition(": ")[2],
+            f"{run['client_us']:.1f}",
+            f"{run['servers_us']:.0f}",
+            f"{run['ratio']:.2f}",
+        ]
+        for name, run in sets["dictionary"].items()
+    ]
+
+
 def upserts(sets: Figures) -> Rows:
     run = sets["dictionary"]
     return [
@@ -554,6 +568,7 @@ TABLES: dict[str, list[Callable[[Figures], Rows]]] = {
     "measuring": [measuring],
     "payloads": [payloads],
     "filters": [filters],
+    "python-client": [python_client],
     "partitioning": [partitioning, machines],
     "failures": [failures],
     "isolation": [isolation, stalls],
