@@ -58,8 +58,9 @@ class Channel {
       (stub_.*send)(timed ? *timed : request);
     };
     Reply reply;
-    RETURN_IF_ERROR(
-        Run({encode, [&] { (stub_.*receive)(reply); }, traits.repeatable, limit.end()}));
+    const auto decode = [&] { (stub_.*receive)(reply); };
+    // A std::function holds a reference without allocating.
+    RETURN_IF_ERROR(Run({std::cref(encode), std::cref(decode), traits.repeatable, limit.end()}));
     return reply;
   }
 
