@@ -8,12 +8,14 @@ gorgeous_library(gorgeous_index
     builder/partition.cpp builder/planner.cpp builder/point_set.cpp builder/probes.cpp
     builder/row_statistics.cpp builder/sample_queries.cpp builder/segment_writer.cpp
     builder/vamana.cpp
+    builder/cluster_means.cpp builder/clustering.cpp
     format/block.cpp format/header.cpp format/list_codec.cpp format/section.cpp
     io/pread_reader.cpp io/uring_reader.cpp
     quantize/field_widths.cpp quantize/principal_axes.cpp quantize/product_quantizer.cpp
     quantize/quantizer.cpp quantize/random_rotation.cpp quantize/rotated_quantizer.cpp
     quantize/sign_codes.cpp
-    resident/graph_cache.cpp resident/id_table.cpp resident/vector_cache.cpp
+    resident/cluster_index.cpp resident/graph_cache.cpp resident/id_table.cpp
+    resident/vector_cache.cpp search/cluster_scan.cpp
     search/brute_force.cpp search/effort.cpp search/code_scan.cpp search/graph_walk.cpp
     search/query_queue.cpp search/query_search.cpp search/reranker.cpp search/scan_pool.cpp
     search/companion_scan.cpp search/familiarity.cpp search/query.cpp search/worker.cpp

@@ -12,6 +12,7 @@
 #include "common/process/random_id.h"
 #include "shard/index/builder/block_plan.h"
 #include "shard/index/builder/calibration.h"
+#include "shard/index/builder/cluster_means.h"
 #include "shard/index/builder/sample_queries.h"
 #include "shard/index/builder/segment_writer.h"
 #include "shard/index/builder/vamana.h"
@@ -23,7 +24,8 @@ namespace {
 constexpr BuildStep kReadingRows{"reading", 0, 0.02};
 constexpr BuildStep kProbing{"finding exact neighbours of a sample", 0.02, 0.14};
 constexpr BuildStep kPlanning{"planning memory", 0.14, 0.2};
-constexpr BuildStep kLinking{"building the graph", 0.2, 0.78};
+constexpr BuildStep kLinking{"building the graph", 0.2, 0.76};
+constexpr BuildStep kLinkingMeans{kLinking.name, 0.76, 0.78};
 constexpr BuildStep kWriting{"writing blocks", 0.78, 0.82};
 constexpr BuildStep kEncoding{"encoding", 0.82, 0.88};
 constexpr BuildStep kCalibrating{"calibrating recall", 0.88, 1};
@@ -94,11 +96,13 @@ Result<std::vector<PlacedProbe>> PlaceProbes(const BuildContext& context, const 
 // Writes the calibration section and then the header, which makes the file a valid segment.
 Status WriteCalibration(const BuildContext& context, const File& file,
                         const NavigationIndex& navigation, const EffortTable& efforts,
-                        const Familiarity& familiarity, SegmentHeader& header) {
+                        const Familiarity& familiarity, float unaided_factor,
+                        SegmentHeader& header) {
   SectionWriter out(file, header.resident.end_bytes());
   navigation.Write(out);
   efforts.Write(out);
   familiarity.Write(out);
+  out.Put(unaided_factor);
   out.PutArray(context.options().sample_queries);
   header.version = kSegmentVersion;
   ASSIGN_OR_RETURN(header.calibration, out.Finish());
@@ -117,18 +121,18 @@ Result<std::vector<PlacedProbe>> WriteUncalibrated(const BuildContext& context,
   const VamanaBuilder builder;
   ASSIGN_OR_RETURN(BuildProbes probes, ChooseProbes(context, kProbing));
   const std::uint64_t capacity = PartCapacity(context, builder, NavigationIndex::kDegree);
-  ASSIGN_OR_RETURN(const Plan plan,
-                   PlanMemory(context, statistics, header, probes, capacity, kPlanning));
+  ASSIGN_OR_RETURN(Plan plan, PlanMemory(context, statistics, header, probes, capacity, kPlanning));
   header.degree = plan.degree;
-  PlanBlocks(context.tuning(), plan.cached_lists < 0.5, header);
+  PlanBlocks(context.tuning(), plan.cached_lists < 0.5 && plan.cluster_rows == 0, header);
 
   std::vector<bool> is_probe(context.rows());
   for (const Probe& probe : probes.measuring) {
     if (probe.row != kNoRow) is_probe[probe.row] = true;
   }
-  ASSIGN_OR_RETURN(LinkedRows linked, LinkRows({context, statistics, builder, is_probe, plan.degree,
-                                                header.vectors.vertices_per_block},
-                                               kLinking));
+  ASSIGN_OR_RETURN(LinkedRows linked,
+                   LinkRows({context, statistics, builder, is_probe, plan.degree,
+                             header.vectors.vertices_per_block, plan.cluster_rows},
+                            kLinking));
   RETURN_IF_ERROR(LearnFromProbes(probes.teaching, plan.degree, linked));
   const bool navigates = plan.navigation_points > 1;
   const auto navigation_rows = PickNavigationRows(
@@ -136,14 +140,21 @@ Result<std::vector<PlacedProbe>> WriteUncalibrated(const BuildContext& context,
   ASSIGN_OR_RETURN(NavigationIndex navigation,
                    BuildNavigation(context, statistics, builder, linked, navigation_rows));
   if (!navigates) navigation.KeepEntryOnly();
+  ClusterIndex clusters;
+  if (plan.cluster_rows > 0) {
+    ASSIGN_OR_RETURN(clusters,
+                     BuildClusterIndex(context, plan, builder, linked, is_probe, kLinkingMeans));
+    ASSIGN_OR_RETURN(plan.estimate_error, MeasureResidualError(context, *plan.quantizer, linked,
+                                                               clusters, probes.measuring));
+  }
 
   ASSIGN_OR_RETURN(
       const CacheChoice caches,
       ChooseCaches(header, linked, navigation, context.tuning().cache, plan.cache_bytes));
   RETURN_IF_ERROR(WriteGraphBlocks(context, header, linked, caches, file, kWriting));
   ASSIGN_OR_RETURN(header.resident, WriteResident(context, header, statistics, plan, linked, caches,
-                                                  file, kEncoding));
-  RETURN_IF_ERROR(WriteCalibration(context, file, navigation, {}, {}, header));
+                                                  clusters, file, kEncoding));
+  RETURN_IF_ERROR(WriteCalibration(context, file, navigation, {}, {}, 1, header));
   return PlaceProbes(context, linked, std::move(probes.measuring));
 }
 
@@ -180,7 +191,7 @@ Status WriteWithoutGraph(const BuildContext& context, const RowStatistics& stati
   if (const auto& source = context.options().quantizer_from;
       source && source->data().quantizer == plan.quantizer) {
     plan.estimate_error.deviation =
-        std::max(plan.estimate_error.deviation, source->data().estimate_error.deviation);
+        std::max(plan.estimate_error.deviation, source->data().plain_error().deviation);
   }
   ASSIGN_OR_RETURN(header.resident, WritePlainResident(context, header, statistics, plan, file,
                                                        {kEncoding.name, 0.6, 1}));
@@ -216,7 +227,7 @@ Status WriteSegment(const BuildContext& context, std::uint64_t budget_bytes, con
   ASSIGN_OR_RETURN(const std::unique_ptr<SegmentData> segment, LoadSegment(file.path(), false));
   RETURN_IF_ERROR(Calibrate(context, probes, *segment, kCalibrating));
   return WriteCalibration(context, file, segment->navigation, segment->efforts,
-                          segment->familiarity, header);
+                          segment->familiarity, segment->unaided_factor, header);
 }
 
 Status Build(const RowFile& staged, const BuildOptions& options, const File& file) {

@@ -39,12 +39,13 @@ MemoryUse Segment::memory() const {
   const SegmentData& data = *data_;
   MemoryUse use{.budget_bytes = data.header.budget_bytes, .quantizer = "none"};
   if (!data.has_codes()) return use;
-  use.quantizer = Name(data.quantizer->kind());
+  use.quantizer = data.has_clusters() ? "residual" : Name(data.quantizer->kind());
   use.code_bytes_per_row = data.quantizer->code_bytes();
   use.code_bytes = data.header.rows * use.code_bytes_per_row + data.sign_codes.bytes();
   use.id_bytes = data.ids.bytes();
-  use.navigation_bytes = data.navigation.bytes();
-  use.navigation_rows = use.navigation_bytes / NavigationIndex::kPointBytes;
+  use.navigation_bytes = data.navigation.bytes() + data.clusters.bytes();
+  use.navigation_rows =
+      data.navigation.bytes() / NavigationIndex::kPointBytes + data.clusters.size();
   use.graph_cache_rows = data.graph_cache.vertices();
   use.graph_cache_bytes = data.graph_cache.bytes();
   use.vector_cache_rows = data.vector_cache.vertices();

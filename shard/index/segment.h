@@ -14,11 +14,12 @@ namespace gorgeous {
 // How a segment spends its memory budget. docs/index.md describes each part.
 struct MemoryUse {
   std::uint64_t budget_bytes = 0;
-  std::string quantizer;  // "pq", "rotated", or "none" for a segment without codes.
+  // The quantizer's name, "residual" for a segment with clusters, or "none" for one without codes.
+  std::string quantizer;
   std::uint32_t code_bytes_per_row = 0;
   std::uint64_t code_bytes = 0;  // With the sign codes, if it has any.
   std::uint64_t id_bytes = 0;
-  std::uint64_t navigation_rows = 0;
+  std::uint64_t navigation_rows = 0;  // Or clusters, which take the navigation index's place.
   std::uint64_t navigation_bytes = 0;
   std::uint64_t graph_cache_rows = 0;
   std::uint64_t graph_cache_bytes = 0;

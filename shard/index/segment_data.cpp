@@ -60,6 +60,8 @@ Status LoadResident(SegmentData& data) {
     MakeSignCodes(data);
     return {};
   }
+  if (header.version != kFirstSegmentVersion)
+    RETURN_IF_ERROR(data.clusters.Read(in, header.rows, data.quantizer->code_bytes()));
   RETURN_IF_ERROR(data.graph_cache.Read(in, header.rows));
   return data.vector_cache.Read(in, header.rows, header.vectors.vector_bytes);
 }
@@ -73,6 +75,9 @@ Status LoadCalibration(SegmentData& data) {
     return {};
   }
   RETURN_IF_ERROR(data.familiarity.Read(in));
+  RETURN_IF_ERROR(in.Get(data.unaided_factor));
+  RETURN_IF_ERROR(
+      in.Expect(data.unaided_factor >= 1 && data.unaided_factor <= kMaxQueueSize, "calibration"));
   const std::uint64_t at_bytes = in.position_bytes();
   std::uint64_t values = 0;
   RETURN_IF_ERROR(in.Get(values));

@@ -8,6 +8,7 @@
 #include "shard/index/quantize/estimate_error.h"
 #include "shard/index/quantize/quantizer.h"
 #include "shard/index/quantize/sign_codes.h"
+#include "shard/index/resident/cluster_index.h"
 #include "shard/index/resident/graph_cache.h"
 #include "shard/index/resident/id_table.h"
 #include "shard/index/resident/navigation_index.h"
@@ -36,13 +37,22 @@ struct SegmentData {
   GraphCache graph_cache;
   VectorCache vector_cache;
   NavigationIndex navigation;
+  ClusterIndex clusters;  // A segment that has these uses none of the three above.
   EffortTable efforts;
   Familiarity familiarity;
+  // How many times as many clusters a search must scan for the same recall if it follows no lists.
+  float unaided_factor = 1;
   // Where the array of its sample queries lies in the calibration section, or 0 if it has none.
   std::uint64_t sample_queries_at_bytes = 0;
 
   bool has_codes() const { return quantizer != nullptr; }
   bool has_graph() const { return header.degree > 0; }
+  bool has_clusters() const { return !clusters.empty(); }
+
+  // The error to expect where another segment encodes such rows with this one's quantizer.
+  const EstimateError& plain_error() const {
+    return has_clusters() ? clusters.plain_error() : estimate_error;
+  }
 
   // What a scan of all its rows costs, where scoring one whole code costs 1.
   std::uint64_t scan_cost() const {

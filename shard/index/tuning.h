@@ -39,6 +39,8 @@ struct BuildTuning {
   CachePolicy cache = CachePolicy::kGraphFirst;
   std::optional<QuantizerKind> quantizer;
   std::optional<bool> navigation_index;
+  // Whether memory holds clusters that searches scan, in place of the navigation index and caches.
+  std::optional<bool> clusters;
   // For these, 0 leaves the choice to the planner.
   std::uint32_t code_bytes = 0;
   std::uint32_t degree = 0;       // At most 56.
@@ -64,6 +66,8 @@ struct SearchTuning {
   // of the queue is re-ranked, so 1 is like a search with a single stage. At 0, the re-rank margin
   // (see Effort) decides what is read.
   float rerank_ratio = 0;
+  // Whether a search of a segment with clusters follows the lists in the blocks that it reads.
+  bool follows_lists = true;
 };
 
 }  // namespace gorgeous

@@ -32,6 +32,7 @@ DEFINE_string(layout, "replicated", "replicated, locality (Starling), flat (Disk
 DEFINE_string(cache, "graph", "graph (lists first), vertices (list and vector together) or none");
 DEFINE_string(quantizer, "auto", "auto, pq or rotated");
 DEFINE_string(navigation, "auto", "auto, on or off");
+DEFINE_string(clusters, "auto", "auto, on or off: clusters to scan, in place of cached lists");
 DEFINE_uint32(code_bytes, 0, "Bytes a code; 0 lets the planner choose");
 DEFINE_uint32(degree, 0, "The graph's degree; 0 lets the planner choose");
 DEFINE_uint32(block_pages, 0, "4 KiB pages a block; 0 for as few as hold a vertex");
@@ -90,9 +91,10 @@ Result<BuildTuning> TuningFromFlags() {
                                          FLAGS_quantizer, {{"auto", {}},
                                                            {"pq", QuantizerKind::kProduct},
                                                            {"rotated", QuantizerKind::kRotated}}));
-  ASSIGN_OR_RETURN(
-      tuning.navigation_index,
-      Choose<std::optional<bool>>(FLAGS_navigation, {{"auto", {}}, {"on", true}, {"off", false}}));
+  const std::map<std::string, std::optional<bool>> switches = {
+      {"auto", {}}, {"on", true}, {"off", false}};
+  ASSIGN_OR_RETURN(tuning.navigation_index, Choose(FLAGS_navigation, switches));
+  ASSIGN_OR_RETURN(tuning.clusters, Choose(FLAGS_clusters, switches));
   return tuning;
 }
 

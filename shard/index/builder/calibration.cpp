@@ -15,9 +15,13 @@ namespace {
 constexpr std::uint32_t kLargestQueue = 4096;
 // From this queue size on, each calibration point doubles the queue instead of adding a third.
 constexpr std::uint32_t kLargeQueue = 128;
+constexpr std::uint32_t kManyClusters = 32;  // The same where the queue size counts clusters.
+// Scanning this many clusters costs about as much as one read.
+constexpr std::uint32_t kFewestClusters = 8;
 // The searches for one calibration point expand about this many vertices at most, unless that would
 // leave too few probes.
 constexpr std::size_t kExpansionsPerPoint = 256000;
+constexpr std::size_t kExpansionsPerCluster = 3;  // What scanning one costs.
 constexpr std::size_t kMinProbesPerPoint = 128;
 // The recall that is promised lies this many standard errors under the one measured.
 constexpr double kStandardErrors = 2;
@@ -130,7 +134,9 @@ class Calibrator {
   // Searches again for the probes that have not converged, and drops the scores of any that the
   // limit on expansions leaves out.
   Status Rescore(const SearchOptions& options, const Effort& effort, std::vector<Score>& scores) {
-    std::size_t affordable = std::max(kMinProbesPerPoint, kExpansionsPerPoint / effort.queue_size);
+    const std::size_t expansions =
+        effort.queue_size * (segment_.has_clusters() ? kExpansionsPerCluster : 1);
+    std::size_t affordable = std::max(kMinProbesPerPoint, kExpansionsPerPoint / expansions);
     scores.erase(
         std::ranges::find_if(
             scores, [&](const Score& score) { return !score.converged && affordable-- == 0; }),
@@ -155,8 +161,11 @@ class Calibrator {
     const SearchOptions options{.k = k, .estimate_distances = estimates};
     std::vector<Score> scores = BlankScores(k);
     const float growth = DistanceGrowth(probes_);
+    // Scanning more clusters is a cheaper way to a hit than a longer walk, so fewer reads pay.
+    const bool scans = segment_.has_clusters();
+    const double reads_dearer = scans ? 2 : 1;
     EffortTable::Curve curve;
-    Effort effort{std::max(2U, k / 4), 0};
+    Effort effort{std::max(scans ? kFewestClusters : 2U, k / 4), 0};
     while (true) {
       RETURN_IF_ERROR(Rescore(options, effort, scores));
       const Measurement measured = Summarise(scores, k);
@@ -169,13 +178,15 @@ class Calibrator {
         return curve;
       }
       const bool far_off =
-          effort.queue_size >= std::max(kLargeQueue, 2 * k) || measured.recall < 0.7;
+          effort.queue_size >= std::max(scans ? kManyClusters : kLargeQueue, 2 * k) ||
+          measured.recall < 0.7;
       effort.queue_size += far_off ? effort.queue_size : (effort.queue_size + 2) / 3;
       effort.termination_slack =
           growth *
           std::log(std::max(1.0F, static_cast<float>(effort.queue_size) / static_cast<float>(k)));
       effort.rerank_margin =
-          std::max(RerankMarginFor((far_off ? 0.45 : 0.7) * (1 - measured.recall), k, estimates),
+          std::max(RerankMarginFor(reads_dearer * (far_off ? 0.45 : 0.7) * (1 - measured.recall), k,
+                                   estimates),
                    effort.rerank_margin + (effort.queue_size > 2 * k ? kMinMarginStep : 0));
     }
   }
@@ -226,12 +237,37 @@ Status KeepNavigationIfUseful(Calibrator& calibrator, SegmentData& segment) {
   return {};
 }
 
+// See SegmentData::unaided_factor. It is measured for 10 hits at a recall of 0.95.
+Result<float> MeasureUnaidedFactor(Calibrator& calibrator, const SegmentData& segment) {
+  constexpr std::size_t kMostProbes = 256;
+  constexpr std::uint32_t kLargestFactor = 16;
+  const std::uint32_t k = EffortTable::kMeasuredK[1];
+  const Effort usual = segment.efforts.ForRecall(false, k, 0.95).value_or(Effort{k});
+  // Larger queues would take too long to measure.
+  if (usual.queue_size > kLargestQueue / kLargestFactor) return float{kLargestFactor};
+  const auto recall_at = [&](std::uint32_t factor, bool follows_lists) -> Result<double> {
+    std::vector<Score> scores = calibrator.BlankScores(k);
+    scores.resize(std::min(scores.size(), kMostProbes));
+    const Effort effort{factor * usual.queue_size, usual.rerank_margin};
+    RETURN_IF_ERROR(
+        calibrator.Rescore({.k = k, .tuning = {.follows_lists = follows_lists}}, effort, scores));
+    return Summarise(scores, k).recall;
+  };
+  ASSIGN_OR_RETURN(const double wanted, recall_at(1, true));
+  std::uint32_t factor = 1;
+  for (; factor < kLargestFactor; factor *= 2) {
+    ASSIGN_OR_RETURN(const double recall, recall_at(factor, false));
+    if (recall >= wanted) break;
+  }
+  return static_cast<float>(factor);
+}
+
 }  // namespace
 
 Status Calibrate(const BuildContext& context, std::span<const PlacedProbe> probes,
                  SegmentData& segment, const BuildStep& step) {
   Calibrator calibrator(context, probes, segment);
-  if (!context.tuning().navigation_index)
+  if (!context.tuning().navigation_index && !segment.has_clusters())
     RETURN_IF_ERROR(KeepNavigationIfUseful(calibrator, segment));
   const auto& measured_k = EffortTable::kMeasuredK;
   const std::size_t modes = segment.ids.empty() ? 1 : 2;  // Estimates need the ids.
@@ -241,6 +277,9 @@ Status Calibrate(const BuildContext& context, std::span<const PlacedProbe> probe
     ASSIGN_OR_RETURN(segment.efforts.curve(estimates, k_index),
                      calibrator.MeasureCurve(measured_k[k_index], estimates,
                                              step.Part(i, modes * measured_k.size())));
+  }
+  if (segment.has_clusters()) {
+    ASSIGN_OR_RETURN(segment.unaided_factor, MeasureUnaidedFactor(calibrator, segment));
   }
   // This comes last, or the searches above would have changed their effort by it.
   segment.familiarity = FamiliarityOf(probes, context.space().metric);

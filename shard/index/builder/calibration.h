@@ -14,8 +14,8 @@ struct PlacedProbe {
 };
 
 // Measures the recall of real searches for the probes at rising efforts, and fills in the segment's
-// effort table and its Familiarity. Before that, it drops the navigation index if the searches gain
-// nothing from it.
+// effort table, its Familiarity and its unaided factor. Before that, it drops the navigation index
+// if the searches gain nothing from it.
 Status Calibrate(const BuildContext& context, std::span<const PlacedProbe> probes,
                  SegmentData& segment, const BuildStep& step);
 

@@ -1,8 +1,10 @@
 #include "shard/index/builder/code_trial.h"
 
+#include <array>
 #include <numeric>
 
 #include "common/vector/distance.h"
+#include "shard/index/quantize/rotated_quantizer.h"
 
 namespace gorgeous {
 namespace {
@@ -16,10 +18,29 @@ struct Pair {
   float error_scale;
 };
 
+// Estimates the distances from a prepared probe to its nearest neighbours, whose rows are `values`.
+Status EstimateByResiduals(const LinearQuantizer& quantizer, const Probe& probe,
+                           const PreparedQuery& prepared, std::span<const float> values,
+                           const ResidualTrial& residuals, std::span<float> estimates) {
+  const std::size_t dimension = values.size() / estimates.size();
+  std::vector<std::uint8_t> code(quantizer.code_bytes() + kCodeSpareBytes);
+  const std::array<std::uint32_t, 1> only = {0};
+  for (std::size_t rank = 0; rank < estimates.size(); ++rank) {
+    ASSIGN_OR_RETURN(const std::uint8_t* mean, residuals.mean_of(probe, rank));
+    quantizer.EncodeResiduals(values.subspan(rank * dimension, dimension), mean, residuals.stretch,
+                              code.data());
+    float of_mean = 0;
+    quantizer.Score(prepared, mean, only, &of_mean);
+    quantizer.Score(prepared, code.data(), only, &estimates[rank]);
+    estimates[rank] += of_mean - prepared.distance_offset;
+  }
+  return {};
+}
+
 }  // namespace
 
 Result<CodeTrial> TryQuantizer(const BuildContext& context, const Quantizer& quantizer,
-                               std::span<const Probe> probes) {
+                               std::span<const Probe> probes, const ResidualTrial& residuals) {
   const Metric metric = context.space().metric;
   std::vector<Pair> pairs;
   double gaps = 0;  // Between successive neighbours, in deviation units.
@@ -37,11 +58,16 @@ Result<CodeTrial> TryQuantizer(const BuildContext& context, const Quantizer& qua
     std::vector<std::uint32_t> rows;
     for (const Hit& hit : neighbours) rows.push_back(hit.id);
     RETURN_IF_ERROR(context.ReadRows(rows, values));
-    std::vector<std::uint8_t> codes(rows.size() * quantizer.code_bytes() + kCodeSpareBytes);
-    quantizer.Encode(values, codes.data());
-    std::iota(rows.begin(), rows.end(), 0);
     std::vector<float> estimates(rows.size());
-    quantizer.Score(prepared, codes.data(), rows, estimates.data());
+    if (residuals.mean_of) {
+      RETURN_IF_ERROR(EstimateByResiduals(dynamic_cast<const LinearQuantizer&>(quantizer), probe,
+                                          prepared, values, residuals, estimates));
+    } else {
+      std::vector<std::uint8_t> codes(rows.size() * quantizer.code_bytes() + kCodeSpareBytes);
+      quantizer.Encode(values, codes.data());
+      std::iota(rows.begin(), rows.end(), 0);
+      quantizer.Score(prepared, codes.data(), rows, estimates.data());
+    }
     for (std::size_t i = 0; i < rows.size(); ++i)
       pairs.push_back({estimates[i], neighbours[i].distance, query_norm, prepared.error_scale});
 

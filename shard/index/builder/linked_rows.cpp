@@ -4,6 +4,7 @@
 
 #include <numeric>
 
+#include "shard/index/builder/clustering.h"
 #include "shard/index/builder/kept_graph.h"
 #include "shard/index/builder/locality.h"
 #include "shard/index/builder/partition.h"
@@ -57,8 +58,8 @@ class RowLinker {
       for (const std::uint32_t neighbour : graph[point]) list_.push_back(members[neighbour]);
       return file.Write(place, list_);
     };
-    for (const std::uint32_t point :
-         GroupIntoBlocks(points, graph, order, primaries, held_out, request_.vertices_per_block)) {
+    ASSIGN_OR_RETURN(const PointOrder grouped, Group(points, graph, order, primaries, held_out));
+    for (const std::uint32_t point : grouped) {
       const std::uint32_t vertex = NextVertex(members[point]);
       linked_.row_of_vertex[vertex] = members[point];
       linked_.vertex_of_row[members[point]] = vertex;
@@ -97,6 +98,18 @@ class RowLinker {
   }
 
  private:
+  // Returns the first `count` points in the order of their vertex numbers.
+  Result<PointOrder> Group(const PointSet& points, const Graph& graph,
+                           std::span<const std::uint32_t> order, std::uint32_t count,
+                           std::span<const std::uint32_t> held_out) {
+    if (request_.cluster_rows == 0)
+      return GroupIntoBlocks(points, graph, order, count, held_out, request_.vertices_per_block);
+    return GroupIntoClusters(
+        {points, graph, order, count, held_out, next_vertex_, request_.cluster_rows,
+         request_.vertices_per_block, context_.threads()},
+        linked_.cluster_starts);
+  }
+
   // Translates the kept graph from rows to the points of one part, and leaves out the links that
   // leave the part. The row's other part, if it has one, keeps most of those.
   decltype(GraphRequest::kept_links) KeptLinksAmong(const KeptGraph& kept,

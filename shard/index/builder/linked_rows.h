@@ -16,6 +16,7 @@ struct LinkedRows {
   // The edges into each vertex, with short ones counting more. It predicts how often searches
   // need the vertex.
   LargeArray<std::uint16_t> weighted_in_degree;
+  LargeArray<std::uint32_t> cluster_starts;  // Each cluster's first vertex, if there are clusters.
 };
 
 struct LinkRequest {
@@ -25,6 +26,8 @@ struct LinkRequest {
   const std::vector<bool>& held_out;  // By row.
   std::uint32_t degree;
   std::uint32_t vertices_per_block;
+  // Above 0, vertices are numbered cluster by cluster, with this many in each on average.
+  std::uint32_t cluster_rows = 0;
 };
 
 // Builds the graph, in parts if the memory limit calls for it.

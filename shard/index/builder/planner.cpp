@@ -3,8 +3,11 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <optional>
 #include <set>
+#include <utility>
 
+#include "shard/index/builder/clustering.h"
 #include "shard/index/format/block.h"
 #include "shard/index/quantize/product_quantizer.h"
 #include "shard/index/quantize/rotated_quantizer.h"
@@ -38,6 +41,16 @@ constexpr double kExpansionsAtDegree32 = 30;
 // it, which is about the same.
 constexpr double kPageMicroseconds = 10;
 
+// Smaller clusters have smaller residuals, but their means take more of the budget.
+constexpr std::uint32_t kClusterRows = 48;
+// A smaller segment is searched in few reads under any plan.
+constexpr std::uint64_t kMinClusteredRows = 8192;
+// The lists of a segment with clusters take room only in its blocks.
+constexpr std::uint32_t kClusteredDegree = 24;
+constexpr double kClustersScanned = 30;
+// Scoring a code of a run costs this share of scoring one that misses the CPU's cache.
+constexpr double kScanShareOfScore = 0.35;
+
 class Planner {
  public:
   Planner(const BuildContext& context, const RowStatistics& statistics, const SegmentHeader& header,
@@ -50,6 +63,7 @@ class Planner {
     const std::uint64_t id_bytes = IdTable::BytesFor(statistics.ids, header.rows);
     best_.keeps_ids = id_bytes <= spare_bytes / 8;
     if (best_.keeps_ids) spendable_bytes_ -= id_bytes;
+    if (max_navigation_points > 0) clustered_code_bytes_ = ClusteredCodeBytes();
     const std::uint64_t points =
         std::min({std::max(header.rows / kRowsPerNavigationPoint, kMinNavigationPoints),
                   spare_bytes / 8 / NavigationIndex::kPointBytes, max_navigation_points});
@@ -62,7 +76,7 @@ class Planner {
   Result<Plan> Run(const BuildStep& step) {
     ASSIGN_OR_RETURN(beyond_copies_, ProbesBeyondCopies(context_, probes_.measuring));
     RETURN_IF_ERROR(TryGivenQuantizer());
-    if (best_.quantizer) return std::move(best_);
+    if (best_.quantizer || clustered_.quantizer) return Cheapest();
     const std::size_t dimension = header_.dimension;
     const std::size_t sample_rows =
         std::min(kSampleRows, context_.working_bytes() / 3 / (dimension * sizeof(float)));
@@ -70,16 +84,37 @@ class Planner {
     RETURN_IF_ERROR(context_.ReadRows(context_.PickRows(sample_rows, 3), sample));
     if (tuning_.quantizer != QuantizerKind::kProduct)
       RETURN_IF_ERROR(TryRotatedCodes(sample, step.Part(0, 2)));
-    if (tuning_.quantizer != QuantizerKind::kRotated)
+    if (tuning_.quantizer != QuantizerKind::kRotated && tuning_.clusters != true)
       RETURN_IF_ERROR(TryProductCodes(sample, step.Part(1, 2)));
-    if (!best_.quantizer) {
+    if (!best_.quantizer && !clustered_.quantizer) {
       return Error(Code::kInvalidArgument, "the chosen code does not fit {} bytes a vector",
                    MaxCodeBytes());
     }
-    return std::move(best_);
+    return Cheapest();
   }
 
  private:
+  Plan Cheapest() {
+    const bool clusters_win =
+        clustered_.quantizer && (tuning_.clusters == true || least_clustered_cost_ < least_cost_);
+    return std::move(clusters_win ? clustered_ : best_);
+  }
+
+  // Returns the size of the codes that fit beside a ClusterIndex, or 0 if there is to be none.
+  std::uint32_t ClusteredCodeBytes() const {
+    const bool is_left_to_planner = tuning_.cache == CachePolicy::kGraphFirst &&
+                                    !tuning_.navigation_index && tuning_.code_bytes == 0;
+    if (tuning_.layout != Layout::kReplicated ||
+        !tuning_.clusters.value_or(is_left_to_planner && header_.rows >= kMinClusteredRows))
+      return 0;
+    const std::uint64_t clusters = ClusterCount(header_.rows, kClusterRows);
+    const std::uint64_t fixed_bytes = ClusterIndex::BytesFor(header_.rows, clusters, 0);
+    const std::uint64_t bytes = std::min<std::uint64_t>(
+        (spendable_bytes_ - std::min(spendable_bytes_, fixed_bytes)) / (header_.rows + clusters),
+        tuning_.code_bytes > 0 ? tuning_.code_bytes : header_.dimension + kRotatedFactorBytes);
+    return bytes > kRotatedFactorBytes ? bytes : 0;
+  }
+
   std::uint32_t MaxCodeBytes() const {
     return std::min<std::uint64_t>(spendable_bytes_ / header_.rows, 2 * kMaxDimension);
   }
@@ -117,9 +152,13 @@ class Planner {
     if (source == nullptr || !source->data().has_codes()) return {};
     const SegmentData& given = source->data();
     if (given.quantizer->code_bytes() > MaxCodeBytes()) return {};
+    const bool fits_clusters = given.quantizer->kind() != QuantizerKind::kProduct &&
+                               given.quantizer->code_bytes() <= clustered_code_bytes_;
+    // Codes that were sized for clusters would leave nothing for a graph cache.
+    if (given.has_clusters() && clustered_code_bytes_ > 0 && !fits_clusters) return {};
     RETURN_IF_ERROR(Consider(given.quantizer));
     const EstimateError& own = best_.estimate_error;
-    const EstimateError& known = given.estimate_error;
+    const EstimateError& known = given.plain_error();
     const float typical_error =
         known.deviation * own.DeviationUnit(header_.metric, 1, own.neighbour_distance());
     // A NaN fails these tests too.
@@ -129,24 +168,30 @@ class Planner {
       best_.quantizer = nullptr;
       least_cost_ = std::numeric_limits<double>::infinity();
     }
-    return {};
+    return suits && fits_clusters ? ConsiderClusters(given.quantizer) : Status();
   }
 
   Status TryRotatedCodes(std::span<const float> sample, const BuildStep& step) {
     const std::size_t dimension = header_.dimension;
     const auto sizes = CodeSizes({0.5, 1, 1.5, 2, 3, 4, 6, 8}, kRotatedFactorBytes + 1,
                                  dimension + kRotatedFactorBytes);
-    if (sizes.empty()) return {};
+    if (sizes.empty() && clustered_code_bytes_ == 0) return {};
     const bool project = dimension <= kMaxProjectedDimension &&
                          sample.size() / dimension >= 4 * dimension &&
                          PrincipalAxesBytes(dimension) <= context_.working_bytes() / 2;
-    const auto try_sizes = [&](const PrincipalAxes& axes, const BuildStep& part) -> Status {
+    const auto try_sizes = [&](PrincipalAxes axes, const BuildStep& part) -> Status {
       std::size_t done = 0;
       for (const std::uint32_t bytes : sizes) {
         RETURN_IF_ERROR(context_.Report(part, done++, sizes.size()));
         RETURN_IF_ERROR(Consider(MakeRotatedQuantizer(header_.space(), axes, bytes)));
       }
-      return {};
+      if (clustered_code_bytes_ == 0) return {};
+      RETURN_IF_ERROR(
+          ConsiderClusters(MakeRotatedQuantizer(header_.space(), axes, clustered_code_bytes_)));
+      if (axes.axes.empty()) return {};
+      // The means take up most of what the first axes vary by, so residuals vary more evenly.
+      for (float& variance : axes.variances) variance = std::sqrt(variance);
+      return ConsiderClusters(MakeRotatedQuantizer(header_.space(), axes, clustered_code_bytes_));
     };
     // Weighted codes are tried only if sample queries also measure them.
     const bool weighs = project && probes_.measuring.front().row == kNoRow &&
@@ -200,9 +245,7 @@ class Planner {
 
   // Measures the quantizer and costs it at each degree. Keeps the result if it is the cheapest yet.
   Status Consider(std::shared_ptr<const Quantizer> quantizer) {
-    ASSIGN_OR_RETURN(const CodeTrial trial,
-                     TryQuantizer(context_, *quantizer,
-                                  beyond_copies_.empty() ? probes_.measuring : beyond_copies_));
+    ASSIGN_OR_RETURN(const CodeTrial trial, TryQuantizer(context_, *quantizer, TrialProbes()));
     const std::uint64_t cache_bytes = spendable_bytes_ - header_.rows * quantizer->code_bytes();
     bool won = false;
     for (std::uint32_t degree : kDegrees) {
@@ -227,25 +270,86 @@ class Planner {
     return {};
   }
 
+  // The same for a plan with clusters. Those do not exist yet, so the mean of a probe's neighbours
+  // stands in for the means of their clusters.
+  Status ConsiderClusters(std::shared_ptr<const Quantizer> quantizer) {
+    if (tuning_.clusters != true && ClusteredQueryMicroseconds(*quantizer, {}) >= least_cost_)
+      return {};
+    std::vector<std::uint8_t> code(quantizer->code_bytes() + kCodeSpareBytes);
+    const auto mean_of = [&](const Probe& probe, std::size_t rank) -> Result<const std::uint8_t*> {
+      if (rank > 0) return code.data();
+      std::vector<float> mean(header_.dimension);
+      std::vector<float> values;
+      for (const Hit& hit : probe.neighbours) {
+        RETURN_IF_ERROR(context_.ReadRange(hit.id, hit.id + 1, values));
+        for (std::size_t i = 0; i < mean.size(); ++i)
+          mean[i] += values[i] / static_cast<float>(probe.neighbours.size());
+      }
+      quantizer->Encode(mean, code.data());
+      return code.data();
+    };
+    std::optional<float> stretch;
+    // The cost has one minimum, so a stretch that is no better ends the search.
+    double last_cost = std::numeric_limits<double>::infinity();
+    for (const float each : {0.0F, 0.5F, 1.0F}) {
+      ASSIGN_OR_RETURN(const CodeTrial trial,
+                       TryQuantizer(context_, *quantizer, TrialProbes(), {mean_of, each}));
+      const double cost = ClusteredQueryMicroseconds(*quantizer, trial);
+      if (!(cost < std::exchange(last_cost, cost))) break;
+      if (cost >= least_clustered_cost_) continue;
+      least_clustered_cost_ = cost;
+      stretch = each;
+    }
+    if (!stretch) return {};
+    ASSIGN_OR_RETURN(const CodeTrial plain, TryQuantizer(context_, *quantizer, TrialProbes()));
+    clustered_ = {.quantizer = std::move(quantizer),
+                  .estimate_error = plain.error,
+                  .degree = tuning_.degree > 0 ? tuning_.degree : kClusteredDegree,
+                  .keeps_ids = best_.keeps_ids,
+                  .cluster_rows = kClusterRows,
+                  .stretch = *stretch};
+    return {};
+  }
+
+  std::span<const Probe> TrialProbes() const {
+    return beyond_copies_.empty() ? probes_.measuring : beyond_copies_;
+  }
+
   std::size_t VectorBytes() const { return header_.stored_space().vector_bytes(); }
+
+  // Neighbours lie closer together farther out, so the number within the re-rank margin grows
+  // faster than the error.
+  static double WithinMargin(const CodeTrial& trial) {
+    return trial.confusable * (1 + trial.confusable / kHits);
+  }
+
+  // A page may hold several of the vectors that a query needs, or a vector may need several pages.
+  double PagesPerRead() const {
+    const double vertices_per_page =
+        static_cast<double>(kPageBytes) / static_cast<double>(VectorBytes());
+    return vertices_per_page < 1 ? std::ceil(1 / vertices_per_page)
+                                 : 1 / (1 + 0.15 * std::log2(vertices_per_page));
+  }
+
+  double ClusteredQueryMicroseconds(const Quantizer& quantizer, const CodeTrial& trial) const {
+    const double reads = kHits + WithinMargin(trial);
+    const double codes =
+        kClustersScanned * (0.7 * ClusterIndex::kDegree + kScanShareOfScore * kClusterRows) +
+        reads * kClusteredDegree;
+    return quantizer.PrepareMicroseconds() + codes * quantizer.ScoreMicroseconds() +
+           reads * PagesPerRead() * kPageMicroseconds;
+  }
 
   double QueryMicroseconds(const Quantizer& quantizer, const CodeTrial& trial, std::uint32_t degree,
                            double cached_lists, double cached_vectors) const {
-    // Neighbours lie closer together farther out, so the number within the re-rank margin grows
-    // faster than the error.
-    const double within_margin = trial.confusable * (1 + trial.confusable / kHits);
+    const double within_margin = WithinMargin(trial);
     const double expansions =
         (kExpansionsAtDegree32 + within_margin) * std::pow(32.0 / degree, 1.25);
     const double walk_reads = (expansions - kHits) * std::pow(1 - cached_lists, 1.5);
     const double rerank_reads = (kHits + within_margin) * (1 - cached_vectors);
-    const double vertices_per_page =
-        static_cast<double>(kPageBytes) / static_cast<double>(VectorBytes());
-    const double pages_per_read = vertices_per_page < 1
-                                      ? std::ceil(1 / vertices_per_page)
-                                      : 1 / (1 + 0.15 * std::log2(vertices_per_page));
     return quantizer.PrepareMicroseconds() +
            expansions * degree * 0.7 * quantizer.ScoreMicroseconds() +
-           (walk_reads + rerank_reads) * pages_per_read * kPageMicroseconds;
+           (walk_reads + rerank_reads) * PagesPerRead() * kPageMicroseconds;
   }
 
   const BuildContext& context_;
@@ -256,6 +360,10 @@ class Planner {
   std::uint64_t spendable_bytes_ = 0;  // On codes and caches.
   Plan best_;
   double least_cost_ = std::numeric_limits<double>::infinity();
+  // The best plan with clusters is kept apart from the best with caches.
+  std::uint32_t clustered_code_bytes_ = 0;
+  Plan clustered_;
+  double least_clustered_cost_ = std::numeric_limits<double>::infinity();
 };
 
 }  // namespace

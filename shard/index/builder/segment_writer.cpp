@@ -5,6 +5,7 @@
 
 #include "common/base/parallel.h"
 #include "shard/index/format/block.h"
+#include "shard/index/quantize/rotated_quantizer.h"
 #include "shard/index/resident/graph_cache.h"
 #include "shard/index/resident/vector_cache.h"
 #include "shard/index/segment_data.h"
@@ -104,7 +105,8 @@ Status WriteRegion(const BuildContext& context, const SegmentHeader& header, con
   return {};
 }
 
-// Fills in the rows' codes. A row from a segment with the same quantizer has its code already.
+// Fills in the rows' codes. A row from a segment with the same quantizer has its code already,
+// unless that is a residual.
 Status Encode(const BuildContext& context, const Quantizer& quantizer,
               std::span<const std::uint32_t> rows, std::uint8_t* codes) {
   const std::size_t code_bytes = quantizer.code_bytes();
@@ -112,7 +114,8 @@ Status Encode(const BuildContext& context, const Quantizer& quantizer,
   std::vector<std::uint8_t*> new_places;
   for (const std::uint32_t row : rows) {
     const BorrowedRows* borrowed = context.file().BorrowedRowsAt(row);
-    if (borrowed != nullptr && borrowed->segment().data().quantizer.get() == &quantizer) {
+    if (borrowed != nullptr && borrowed->segment().data().quantizer.get() == &quantizer &&
+        !borrowed->segment().data().has_clusters()) {
       const std::size_t vertex = borrowed->vertices()[row - borrowed->first_row()];
       std::copy_n(&borrowed->segment().data().codes[vertex * code_bytes], code_bytes, codes);
     } else {
@@ -131,9 +134,28 @@ Status Encode(const BuildContext& context, const Quantizer& quantizer,
   return {};
 }
 
+// Fills in the residual codes of `rows`, whose vertices are `vertex` and the following.
+Status EncodeInClusters(const BuildContext& context, const Quantizer& quantizer,
+                        const ClusterIndex& clusters, std::uint32_t vertex,
+                        std::span<const std::uint32_t> rows, std::uint8_t* codes) {
+  const auto& linear = dynamic_cast<const LinearQuantizer&>(quantizer);
+  const std::size_t code_bytes = quantizer.code_bytes();
+  std::vector<float> values;
+  for (std::size_t done = 0; done < rows.size();) {
+    const std::uint32_t cluster = clusters.ClusterOf(vertex + done);
+    const std::size_t end =
+        std::min<std::size_t>(rows.size(), clusters.StartOf(cluster + 1) - vertex);
+    RETURN_IF_ERROR(context.ReadRows(rows.subspan(done, end - done), values));
+    linear.EncodeResiduals(values, clusters.means() + cluster * code_bytes, clusters.stretch(),
+                           codes + done * code_bytes);
+    done = end;
+  }
+  return {};
+}
+
 Status WriteCodes(const BuildContext& context, const Quantizer& quantizer,
-                  std::span<const std::uint32_t> row_of_vertex, SectionWriter& out,
-                  const BuildStep& step) {
+                  const ClusterIndex& clusters, std::span<const std::uint32_t> row_of_vertex,
+                  SectionWriter& out, const BuildStep& step) {
   const std::size_t code_bytes = quantizer.code_bytes();
   const std::size_t batch_rows = context.chunk_rows() * context.threads() * 4;
   out.Put<std::uint64_t>(row_of_vertex.size() * code_bytes);
@@ -145,9 +167,12 @@ Status WriteCodes(const BuildContext& context, const Quantizer& quantizer,
     codes.resize(rows.size() * code_bytes);
     RETURN_IF_ERROR(ParallelFor(rows.size(), context.chunk_rows(), context.threads(),
                                 [&](std::size_t begin, std::size_t end, unsigned) -> Status {
-                                  return Encode(context, quantizer,
-                                                rows.subspan(begin, end - begin),
-                                                &codes[begin * code_bytes]);
+                                  const auto some = rows.subspan(begin, end - begin);
+                                  std::uint8_t* const to = &codes[begin * code_bytes];
+                                  return clusters.empty()
+                                             ? Encode(context, quantizer, some, to)
+                                             : EncodeInClusters(context, quantizer, clusters,
+                                                                first + begin, some, to);
                                 }));
     out.PutBytes(std::as_bytes(std::span(codes)));
   }
@@ -156,11 +181,12 @@ Status WriteCodes(const BuildContext& context, const Quantizer& quantizer,
 
 // Writes the start of the resident section, which a segment has with or without a graph.
 Status WriteCodesAndIds(const BuildContext& context, const RowStatistics& statistics,
-                        const Plan& plan, std::span<const std::uint32_t> row_of_vertex,
-                        SectionWriter& out, const BuildStep& step) {
+                        const Plan& plan, const ClusterIndex& clusters,
+                        std::span<const std::uint32_t> row_of_vertex, SectionWriter& out,
+                        const BuildStep& step) {
   WriteQuantizer(*plan.quantizer, out);
   out.Put(plan.estimate_error);
-  RETURN_IF_ERROR(WriteCodes(context, *plan.quantizer, row_of_vertex, out, step));
+  RETURN_IF_ERROR(WriteCodes(context, *plan.quantizer, clusters, row_of_vertex, out, step));
   const auto id_of = [&](std::uint32_t vertex) { return context.ReadId(row_of_vertex[vertex]); };
   return IdTable::Write(statistics.ids, plan.keeps_ids ? context.rows() : 0, id_of, out);
 }
@@ -189,16 +215,19 @@ Result<Section> WritePlainResident(const BuildContext& context, const SegmentHea
   std::vector<std::uint32_t> rows(header.rows);
   std::iota(rows.begin(), rows.end(), 0);
   SectionWriter out(file, header.resident.offset_bytes);
-  RETURN_IF_ERROR(WriteCodesAndIds(context, statistics, plan, rows, out, step));
+  RETURN_IF_ERROR(WriteCodesAndIds(context, statistics, plan, {}, rows, out, step));
   return out.Finish();
 }
 
 Result<Section> WriteResident(const BuildContext& context, const SegmentHeader& header,
                               const RowStatistics& statistics, const Plan& plan,
-                              const LinkedRows& linked, const CacheChoice& caches, const File& file,
+                              const LinkedRows& linked, const CacheChoice& caches,
+                              const ClusterIndex& clusters, const File& file,
                               const BuildStep& step) {
   SectionWriter out(file, header.resident.offset_bytes);
-  RETURN_IF_ERROR(WriteCodesAndIds(context, statistics, plan, linked.row_of_vertex, out, step));
+  RETURN_IF_ERROR(
+      WriteCodesAndIds(context, statistics, plan, clusters, linked.row_of_vertex, out, step));
+  clusters.Write(out);
 
   const ListCodec codec(header.rows);
   std::vector<std::uint32_t> list;

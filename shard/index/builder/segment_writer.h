@@ -4,6 +4,7 @@
 
 #include "shard/index/builder/cache_choice.h"
 #include "shard/index/builder/planner.h"
+#include "shard/index/resident/cluster_index.h"
 
 namespace gorgeous {
 
@@ -21,10 +22,12 @@ Result<Section> WritePlainResident(const BuildContext& context, const SegmentHea
                                    const RowStatistics& statistics, const Plan& plan,
                                    const File& file, const BuildStep& step);
 
-// Writes the resident section, which stays in memory: the quantizer, codes, ids and caches.
+// Writes the resident section, which stays in memory: the quantizer, codes, ids, caches and
+// clusters, which may be empty.
 Result<Section> WriteResident(const BuildContext& context, const SegmentHeader& header,
                               const RowStatistics& statistics, const Plan& plan,
-                              const LinkedRows& linked, const CacheChoice& caches, const File& file,
+                              const LinkedRows& linked, const CacheChoice& caches,
+                              const ClusterIndex& clusters, const File& file,
                               const BuildStep& step);
 
 }  // namespace gorgeous

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <cmath>
 #include <cstring>
 #include <numeric>
 
@@ -125,8 +126,45 @@ class RotatedQuantizer final : public LinearQuantizer {
       const float scale = ScaleTo(norm, FillFields(work.values, codes));
       // A distance is the query's offset + bias + scale * (query . levels).
       const float bias = IsInnerProduct() ? 0 : SquaredNorm(work.centred) * NormWeight();
-      StoreFloat24(scale * (space_.metric == Metric::kL2 ? -2.0F : -1.0F),
-                   codes + code_bytes() - 6);
+      StoreFloat24(scale * ProductWeight(), codes + code_bytes() - 6);
+      StoreFloat24(bias, codes + code_bytes() - 3);
+    }
+  }
+
+  void EncodeResiduals(std::span<const float> rows, const std::uint8_t* mean, float stretch,
+                       std::uint8_t* codes) const override {
+    // A row that lies mostly along the dropped axes would get an error without bound.
+    constexpr float kMostStretch = 4;
+    std::vector<float> of_mean(kept_axes_);
+    const float bias_of_mean = Decode(mean, of_mean);
+    for (float& weight : of_mean) weight /= ProductWeight();
+    PreparedQuery work;
+    std::vector<float> residual(kept_axes_);
+    std::vector<float> weights(kept_axes_);
+    for (std::size_t at = 0; at < rows.size(); at += space_.dimension, codes += code_bytes()) {
+      Subtract(rows.subspan(at, space_.dimension), tables_.mean, work.centred);
+      Rotate(tables_.projection, 1, work);
+      const float norm = SquaredNorm(work.centred);
+      // As in Encode, randomly rotated axes always stand in for the dropped ones. The length along
+      // weighted axes says nothing about those.
+      const float whole = ScaleTo(norm, SquaredNorm(work.values));
+      const float factor = tables_.projection.empty() ? whole
+                           : IsWeighted()             ? 1
+                                          : std::lerp(1.0F, std::min(whole, kMostStretch), stretch);
+      for (std::size_t i = 0; i < kept_axes_; ++i)
+        residual[i] = work.values[i] * factor - of_mean[i];
+      std::memset(codes, 0, code_bytes());
+      const float scale = ScaleTo(SquaredNorm(residual), FillFields(residual, codes));
+      StoreFloat24(scale * ProductWeight(), codes + code_bytes() - 6);
+      float bias = (IsInnerProduct() ? 0 : norm * NormWeight()) - bias_of_mean;
+      // The queries that matter lie near the row. So the bias takes out the error that the row
+      // would see as a query, and what is left grows only with a query's offset from it.
+      if (!IsInnerProduct() && !IsWeighted()) {
+        Decode(codes, weights);
+        for (std::size_t i = 0; i < kept_axes_; ++i)
+          residual[i] = residual[i] * ProductWeight() - weights[i];
+        bias += BestKernels().dot(work.values.data(), residual.data(), kept_axes_);
+      }
       StoreFloat24(bias, codes + code_bytes() - 3);
     }
   }
@@ -213,6 +251,8 @@ class RotatedQuantizer final : public LinearQuantizer {
   bool IsInnerProduct() const { return space_.metric == Metric::kInnerProduct; }
   // Between unit vectors, 1 - cos is half the squared distance.
   float NormWeight() const { return space_.metric == Metric::kCosine ? 0.5F : 1.0F; }
+  // What the product of a query and a row counts towards their distance.
+  float ProductWeight() const { return space_.metric == Metric::kL2 ? -2.0F : -1.0F; }
 
   // Turns work.centred into work.values, one for each kept axis, times `factor`.
   void Rotate(std::span<const std::int16_t> projection, float factor, PreparedQuery& work) const {

@@ -25,6 +25,15 @@ class LinearQuantizer : public Quantizer {
 
   // Fills in a code's weight for each axis, and returns its bias.
   virtual float Decode(const std::uint8_t* code, std::span<float> weights) const = 0;
+
+  // Like Encode, but the codes describe the rows less what the code `mean` stands for. Their error
+  // shrinks with the rows' distance from that. A row's estimate is then the Score of its code, plus
+  // that of `mean`, less PreparedQuery::distance_offset.
+  //
+  // `stretch`, from 0 to 1, is how far the axes that a code keeps stand in for those that it drops.
+  // At 1 a row's distance from itself is estimated as 0.
+  virtual void EncodeResiduals(std::span<const float> rows, const std::uint8_t* mean, float stretch,
+                               std::uint8_t* codes) const = 0;
 };
 
 // Makes a scalar quantizer on rotated principal axes, with more bits where the data varies more. As

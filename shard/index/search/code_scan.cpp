@@ -6,6 +6,8 @@
 #include <numbers>
 #include <utility>
 
+#include "shard/index/search/cluster_scan.h"
+
 namespace gorgeous {
 namespace {
 
@@ -59,6 +61,8 @@ bool CodeScan::IsCheaperThanWalk(const Query& query, const Effort& effort, doubl
   const SegmentHeader& header = query.segment->header;
   const double depth = std::max(effort.queue_size, query.options->k) * width;
   if (depth >= kMaxQueueSize) return true;
+  if (query.segment->has_clusters())
+    return static_cast<double>(query.eligible_rows()) <= ClusterScan::CostOf(query, effort, width);
   // A walk reads lists only for the nearest `uncached` share of its candidates, and of those only
   // the same share is missing from the cache.
   const double uncached = query.segment->uncached_share();
@@ -68,7 +72,8 @@ bool CodeScan::IsCheaperThanWalk(const Query& query, const Effort& effort, doubl
 }
 
 float CodeScan::RerankMargin(const Query& query, const Effort& effort) {
-  if (query.estimates) return effort.rerank_margin;
+  // With clusters, it is the re-ranking that causes most of the misses.
+  if (query.estimates || query.segment->has_clusters()) return effort.rerank_margin;
   return std::max(0.0F, effort.rerank_margin - kMarginSavedByScan);
 }
 
@@ -79,9 +84,10 @@ void CodeScan::Begin(const Query& query, const Effort& effort) {
       std::max<std::size_t>(2 * std::size_t{effort.queue_size}, 2 * query.k + 16);
   const std::size_t most =
       4 * query.k + std::max<std::size_t>(kSpareCandidates, effort.queue_size / 4);
-  queue_.Reset(!query.trusts_error          ? most
-               : query.segment->has_graph() ? std::min(calibrated, most)
-                                            : 1);
+  queue_.Reset(query.segment->has_clusters() ? ClusterScan::CandidatesToKeep(query, effort)
+               : !query.trusts_error         ? most
+               : query.segment->has_graph()  ? std::min(calibrated, most)
+                                             : 1);
   rerank_margin_ = effort.rerank_margin;
   farthest_ = query.FarthestEstimate(rerank_margin_);
   kept_margin_ = rerank_margin_ + KthDistanceError(query.segment->header.rows, query.k);

@@ -20,7 +20,7 @@ class CodeScan {
   // must be exact.
   static std::optional<Effort> EffortWithoutGraph(const SearchOptions& options);
 
-  // Estimates whether a scan costs no more than a GraphWalk of this width.
+  // Estimates whether a scan costs no more than a GraphWalk or ClusterScan of this width.
   static bool IsCheaperThanWalk(const Query& query, const Effort& effort, double width);
 
   // The re-rank margin for a scan's candidates, which may be narrower than for a walk's.

@@ -11,7 +11,8 @@ namespace gorgeous {
 
 // The settings that trade one search's cost for its recall.
 struct Effort {
-  // The walk ends once this many of the nearest candidates have been expanded.
+  // The walk ends once this many of the nearest candidates have been expanded. In a segment with
+  // clusters, this many of those are scanned.
   std::uint32_t queue_size = 0;
   // The re-rank margin, in standard deviations of the quantizer's error. A candidate's exact vector
   // is read if an error of that size in its estimate could change the top k.

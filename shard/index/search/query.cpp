@@ -22,7 +22,7 @@ float Query::ExtraBias(float distance) const {
     const std::uint32_t only = 0;
     float estimate = 0;
     segment->quantizer->Score(*prepared, code.data(), std::span(&only, 1), &estimate);
-    own_code_error_ = estimate - to_itself;
+    own_code_error_ = (estimate - to_itself) * (1 - segment->clusters.stretch());
   }
   return std::max(0.0F, *own_code_error_ - estimate_bias) * (1 - apart / of_neighbours);
 }

@@ -112,6 +112,10 @@ struct Query {
   // Estimates the distance to each of `vertices` from its code, with no disk read.
   void ScoreCodes(Picks vertices, float* out) const {
     segment->quantizer->Score(*prepared, segment->codes.data(), vertices, out);
+    if (segment->has_clusters()) {
+      segment->clusters.AddMeans(*segment->quantizer, *prepared,
+                                 vertices.rows.first(vertices.count), out);
+    }
   }
 
   const SegmentData* segment = nullptr;

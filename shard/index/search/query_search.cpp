@@ -10,6 +10,7 @@ void QuerySearch::Start(const SegmentData& segment, std::span<const float> query
   query_.Reset(segment, query, options, extras);
   familiar_effort_ = effort_ = effort;
   codes_scanned_ = 0;
+  follows_lists_ = false;
   status_ = {};
   failed_segment_ = &segment;
   reads_.Reset(segment.header);
@@ -43,17 +44,34 @@ void QuerySearch::DistrustError() {
   companions_.DistrustError();
 }
 
-// Starts a walk of this width, or runs a scan in its place.
+// Starts a walk of this width, or runs a scan of clusters or of all codes in its place.
 void QuerySearch::StartFirstStage(double width) {
   width_ = width;
   // Without a filter, a walk stays a walk if it is shallow, since that is what was calibrated, or
   // if the user has chosen its depth.
   const bool may_scan = query_.eligible != nullptr || (effort_.queue_size >= GraphWalk::kDeepWalk &&
                                                        query_.options->queue_size == 0);
+  // A scan of clusters makes up for the rows that are not eligible in its own way.
+  const bool has_clusters = query_.segment->has_clusters();
+  if (has_clusters) width /= least_width_;
   walking_ = !may_scan || query_.hidden != kNoVertex ||
              !CodeScan::IsCheaperThanWalk(query_, effort_, width);
-  if (walking_) return walk_.Start(effort_, width, companions_.PlanForWalk(effort_, width));
-  ScanCodes({effort_.queue_size, CodeScan::RerankMargin(query_, effort_)});
+  if (!walking_) return ScanCodes({effort_.queue_size, CodeScan::RerankMargin(query_, effort_)});
+  if (has_clusters) return ScanClusters(width);
+  walk_.Start(effort_, width, companions_.PlanForWalk(effort_, width));
+}
+
+void QuerySearch::ScanClusters(double width) {
+  walking_ = false;
+  Fail(cluster_scan_.Run(query_, effort_, width));
+  if (!status_.ok()) return;
+  if (const auto wider = cluster_scan_.WidthToRetry())
+    return StartFirstStage(*wider * least_width_);
+  Fail(companions_.Run(cluster_scan_.candidates(), {}));
+  if (!status_.ok()) return;
+  if (ChooseEffort(cluster_scan_.candidates())) return StartFirstStage(width_);
+  StartReranking(cluster_scan_.candidates(), effort_);
+  follows_lists_ = query_.options->tuning.follows_lists;
 }
 
 void QuerySearch::ScanCodes(const Effort& effort) {
@@ -156,6 +174,10 @@ void QuerySearch::Deliver(const BlockRequest& request, const std::byte* bytes) {
   FailAt(request, block.Verify());
   if (!status_.ok()) return;
   reranker_.UseVectors(request, block);
+  if (follows_lists_ && request.segment == 0) {
+    Fail(cluster_scan_.UseLists(block));
+    reranker_.ReplaceCandidates(cluster_scan_.candidates());
+  }
   if (!walking_) return;
   walk_.UseLists(request, block);
   if (!walk_.status().ok()) Fail(walk_.status());
@@ -176,6 +198,7 @@ void QuerySearch::Fail(Status error) {
 }
 
 Result<QueryResult> QuerySearch::Finish() {
+  codes_scanned_ += cluster_scan_.TakeCodesScored();
   if (!status_.ok()) return status_.In(failed_segment_->file.path());
   QueryResult result{
       .pages_read = reads_.pages_requested(),

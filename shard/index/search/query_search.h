@@ -4,6 +4,7 @@
 #include <span>
 #include <vector>
 
+#include "shard/index/search/cluster_scan.h"
 #include "shard/index/search/code_scan.h"
 #include "shard/index/search/companion_scan.h"
 #include "shard/index/search/graph_walk.h"
@@ -14,8 +15,8 @@
 namespace gorgeous {
 
 // Searches one segment for one query, in two stages. The first finds candidates by their codes,
-// with a GraphWalk or a CodeScan, and then those of any companions with a CompanionScan. In the
-// second, a Reranker gives the best candidates exact distances.
+// with a GraphWalk, a ClusterScan or a CodeScan, and then those of any companions with a
+// CompanionScan. In the second, a Reranker gives the best candidates exact distances.
 //
 // If the candidates show that the query is unfamiliar (see Familiarity), the first stage is run
 // again with more effort.
@@ -62,6 +63,7 @@ class QuerySearch {
   void DistrustError();
   void StartFirstStage(double width);
   void ScanCodes(const Effort& effort);
+  void ScanClusters(double width);
   void Walk();
   void FailAt(const BlockRequest& request, Status error);
   float UnfamiliarityOf(std::span<const Candidate> candidates) const;
@@ -74,13 +76,15 @@ class QuerySearch {
   double least_width_ = 1;  // What the share of eligible rows calls for.
   double width_ = 1;
   bool has_final_effort_ = false;
-  bool walking_ = false;  // False once the re-ranking has started.
+  bool walking_ = false;        // False once the re-ranking has started.
+  bool follows_lists_ = false;  // Whether `cluster_scan_` has the candidates, and adds to them.
   std::uint32_t codes_scanned_ = 0;
   Status status_;
   const SegmentData* failed_segment_ = nullptr;  // The one that an error is to name.
   PendingReads reads_;
   Reranker reranker_;
   CodeScan scan_;
+  ClusterScan cluster_scan_;
   CompanionScan companions_;
   GraphWalk walk_;
 };

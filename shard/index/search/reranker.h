@@ -29,6 +29,10 @@ class Reranker {
 
   // Takes the first stage's candidates, nearest first, which must stay valid until Finish.
   void Start(std::span<const Candidate> candidates, const Effort& effort);
+  // Takes those candidates again after the first stage has added to them.
+  void ReplaceCandidates(std::span<const Candidate> candidates) {
+    sources_[0].candidates = candidates;
+  }
   // After Start, takes those of the next companion likewise. Its hits get exact distances.
   void AddCompanion(const Query& query, std::span<const Candidate> candidates, float rerank_margin);
 

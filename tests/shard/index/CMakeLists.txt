@@ -6,6 +6,6 @@ target_compile_definitions(index_test PRIVATE GORGEOUS_INDEX_DATA="${CMAKE_CURRE
 
 # These build larger segments and add nothing under the sanitizers.
 gorgeous_test(recall_test
-  SOURCES build_memory_test.cpp companion_test.cpp filtered_test.cpp fixture.cpp merge_test.cpp
-          recall_test.cpp sign_codes_test.cpp unfamiliar_test.cpp
+  SOURCES build_memory_test.cpp clusters_test.cpp companion_test.cpp filtered_test.cpp fixture.cpp
+          merge_test.cpp recall_test.cpp sign_codes_test.cpp unfamiliar_test.cpp
   LIBRARIES gorgeous_index)

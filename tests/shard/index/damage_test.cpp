@@ -83,6 +83,28 @@ TEST_F(DamageTest, AQuantizerWithAnOutOfRangeCoordinateFailsTheOpen) {
   }
 }
 
+TEST_F(DamageTest, ClustersOutOfRangeAreRefused) {
+  constexpr std::uint32_t kRows = 100;
+  constexpr std::uint32_t kCodeBytes = 8;
+  const auto read = [&](const std::vector<std::uint32_t>& starts, std::size_t means,
+                        std::size_t links, std::uint32_t link) {
+    SectionWriter out(file_, header_.calibration.end_bytes());
+    out.PutArray(starts);
+    out.PutArray(std::vector<std::uint8_t>(means * kCodeBytes));
+    out.PutArray(std::vector<std::uint32_t>(links * ClusterIndex::kDegree, link));
+    out.Put(EstimateError());
+    out.Put(0.5F);
+    SectionReader in = Must(SectionReader::Open(file_, Must(out.Finish())));
+    return ClusterIndex().Read(in, kRows, kCodeBytes);
+  };
+  EXPECT_TRUE(IsOk(read({0, 99}, 2, 2, 1)));
+  for (const Status& status :
+       {read({1, 50}, 2, 2, 1), read({0, 0}, 2, 2, 1), read({0, 100}, 2, 2, 1),
+        read({0, 50}, 1, 2, 1), read({0, 50}, 2, 1, 1), read({0, 50}, 2, 2, 2)}) {
+    EXPECT_TRUE(Fails(status, Code::kCorruption, "clusters"));
+  }
+}
+
 TEST_F(DamageTest, ALaterVersionAsksForAnUpgrade) {
   Flip(offsetof(SegmentHeader, version));
   EXPECT_TRUE(Fails(Segment::Open(index_.path()), Code::kFailedPrecondition, "version 18"));
