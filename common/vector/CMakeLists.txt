@@ -1,6 +1,6 @@
 gorgeous_library(gorgeous_vector
-  SOURCES kernels_plain.cpp kernels_simd.cpp kernels_vnni.cpp kmeans.cpp memory_budget.cpp
-          row_set.cpp space.cpp
+  SOURCES byte_vector.cpp kernels_plain.cpp kernels_simd.cpp kernels_vnni.cpp kmeans.cpp
+          memory_budget.cpp row_set.cpp space.cpp
   PUBLIC gorgeous_base)
 target_include_directories(gorgeous_vector SYSTEM PRIVATE ${hwy_INCLUDE_DIRS})
 gorgeous_hot_code(gorgeous_vector -O3)

@@ -27,10 +27,15 @@ class Graph {
     std::ranges::copy(neighbours, &slots_[point * stride_] + 1);
   }
 
-  // Adds a neighbour to a list that is shorter than capacity().
-  void Append(std::uint32_t point, std::uint32_t neighbour) {
+  // Adds a neighbour to a list that is shorter than capacity(), or returns false if it is there.
+  bool Add(std::uint32_t point, std::uint32_t neighbour) {
+    // Without an early exit, this loop vectorises.
+    std::uint32_t matches = 0;
+    for (const std::uint32_t known : (*this)[point]) matches += known == neighbour ? 1 : 0;
+    if (matches > 0) return false;
     const std::uint32_t length = ++slots_[point * stride_];
     slots_[point * stride_ + length] = neighbour;
+    return true;
   }
 
   void Prefetch(std::uint32_t point) const {
@@ -62,8 +67,11 @@ struct GraphRequest {
   std::span<const std::uint32_t> held_out;
   std::uint32_t degree;
   unsigned threads;
-  // Called with the number of points that are done. An error ends the build.
-  std::function<Status(std::uint64_t)> report;
+  // Called with the share of the work that is done. An error ends the build.
+  std::function<Status(double)> report;
+  // Inserting every point takes longer, but gives more of the long edges that a walk needs if it
+  // starts far from its query.
+  bool inserts_all = false;
   // If set, it gives the links of each point that is to keep them, and returns false for a point
   // that must be inserted, as every held-out one must. No link leads to a held-out point. Several
   // threads call it at once.

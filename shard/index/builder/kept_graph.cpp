@@ -17,7 +17,9 @@ std::optional<KeptGraph> KeptGraph::Choose(const BuildContext& context,
     if (largest == nullptr || rows->vertices().size() > largest->vertices().size())
       largest = rows.get();
   }
-  if (largest == nullptr) return {};
+  // Inserting a row costs about three times as much as linking it in a new graph.
+  if (largest == nullptr || 3 * largest->vertices().size() < 2 * std::size_t{context.rows()})
+    return {};
   return KeptGraph(*largest, is_probe);
 }
 

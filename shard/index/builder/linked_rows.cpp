@@ -2,6 +2,7 @@
 
 #include <malloc.h>
 
+#include <cmath>
 #include <numeric>
 
 #include "shard/index/builder/clustering.h"
@@ -46,8 +47,8 @@ class RowLinker {
     ASSIGN_OR_RETURN(const PointSet points, PointSet::Load(context_, request_.statistics, members));
     ASSIGN_OR_RETURN(const PointOrder order, OrderByLocality(points, context_.threads()));
     malloc_trim(0);
-    const auto report = [&](std::uint64_t done) {
-      return context_.Report(step, done, members.size());
+    const auto report = [&](double done) {
+      return context_.Report(step, std::llround(done * primaries), primaries);
     };
     GraphRequest request{points, order, held_out, request_.degree, context_.threads(), report};
     if (kept_) request.kept_links = KeptLinksAmong(*kept_, members);
@@ -192,12 +193,13 @@ Result<NavigationIndex> BuildNavigation(const BuildContext& context,
                                         std::span<const std::uint32_t> rows) {
   ASSIGN_OR_RETURN(const PointSet points, PointSet::Load(context, statistics, rows));
   ASSIGN_OR_RETURN(PointOrder order, OrderByLocality(points, context.threads()));
-  ASSIGN_OR_RETURN(
-      const Graph graph,
-      builder.Build(
-          {points, order, {}, NavigationIndex::kDegree, context.threads(), [](std::uint64_t) {
-             return Status();
-           }}));
+  ASSIGN_OR_RETURN(const Graph graph, builder.Build({points,
+                                                     order,
+                                                     {},
+                                                     NavigationIndex::kDegree,
+                                                     context.threads(),
+                                                     [](double) { return Status(); },
+                                                     true}));
   std::vector<float> distances(order.size());
   points.DistancesFromMean(order, order, distances.data());
   std::swap(order.front(), order[std::ranges::min_element(distances) - distances.begin()]);

@@ -5,18 +5,12 @@
 
 #include "common/base/background.h"
 #include "common/base/parallel.h"
-#include "common/vector/distance.h"
+#include "common/vector/byte_vector.h"
 
 namespace gorgeous {
-namespace {
-
-// Levels are stored with this added, since the byte kernel takes only unsigned values.
-constexpr int kZeroLevel = 64;
-
-}  // namespace
 
 std::size_t PointSet::BytesPerPoint(const Space& space) {
-  return (space.dimension + kWindowBytes - 1) / kWindowBytes * kWindowBytes + sizeof(Factors);
+  return ByteVectorStride(space.dimension);
 }
 
 PointSet::PointSet(const Space& space, std::uint32_t size)
@@ -40,39 +34,16 @@ Result<PointSet> PointSet::Load(const BuildContext& context, const RowStatistics
               augmented ? std::sqrt(std::max(0.0F, statistics.largest_norm - SquaredNorm(values)))
                         : 0;
           Subtract(values, statistics.mean, centred);
-          set.Encode(centred, extra, &set.points_[point * set.stride_]);
+          EncodeByteVector(centred, extra, &set.points_[point * set.stride_]);
         }
         return {};
       }));
   return set;
 }
 
-PointSet::Factors PointSet::FactorsOf(const std::uint8_t* point) const {
-  return LoadUnaligned<Factors>(point + stride_ - sizeof(Factors));
-}
-
-void PointSet::Encode(std::span<const float> centred, float extra_coordinate,
-                      std::uint8_t* out) const {
-  const float largest = LargestMagnitude(centred);
-  const float to_levels = ScaleTo(kZeroLevel - 1, largest);
-  std::int32_t sum = 0;
-  std::int32_t squares = 0;
-  for (std::size_t i = 0; i < centred.size(); ++i) {
-    const int level = RoundToInt(centred[i] * to_levels);
-    out[i] = level + kZeroLevel;
-    sum += level;
-    squares += level * level;
-  }
-  const float step = largest / (kZeroLevel - 1);
-  const Factors factors{step, step * step * static_cast<float>(squares), extra_coordinate, sum};
-  std::memcpy(out + stride_ - sizeof(Factors), &factors, sizeof(factors));
-}
-
 void PointSet::Distances(const std::uint8_t* from, Picks to, float* out) const {
   constexpr float kRounding = 1e-6F;
-  const Factors a = FactorsOf(from);
-  const auto offset =
-      static_cast<std::int32_t>(kZeroLevel * (a.level_sum + kZeroLevel * std::int64_t(dimension_)));
+  const ByteFactors a = FactorsOf(from, stride_);
   std::array<std::int32_t, 64> dots;
   for (std::size_t first = 0; first < to.count; first += dots.size()) {
     if (first > 0) OfferCore();
@@ -80,10 +51,10 @@ void PointSet::Distances(const std::uint8_t* from, Picks to, float* out) const {
     BestKernels().dot_bytes(from, stride_ / kWindowBytes, points_.data(), stride_, some,
                             dots.data());
     for (std::size_t i = 0; i < some.count; ++i) {
-      const Factors b = FactorsOf(PointAt(some.rows[i]));
-      const auto dot = static_cast<float>(dots[i] - offset - kZeroLevel * b.level_sum);
+      const ByteFactors b = FactorsOf(At(some.rows[i]), stride_);
+      const auto dot = static_cast<float>(dots[i] - a.offset - b.offset);
       const float distance = a.norm + b.norm - 2 * (a.step * b.step * dot);
-      const float extra = a.extra_coordinate - b.extra_coordinate;
+      const float extra = a.extra - b.extra;
       *out++ = (distance > kRounding * a.norm ? distance : 0) + extra * extra;
     }
   }
@@ -95,15 +66,15 @@ void PointSet::DistancesFromMean(std::span<const std::uint32_t> group,
   std::vector<float> mean(dimension_);
   float extra_coordinate = 0;
   for (const std::uint32_t member : group) {
-    const std::uint8_t* point = PointAt(member);
-    const Factors factors = FactorsOf(point);
+    const std::uint8_t* point = At(member);
+    const ByteFactors factors = FactorsOf(point, stride_);
     const float weight = factors.step * share;
     for (std::size_t i = 0; i < mean.size(); ++i)
-      mean[i] += static_cast<float>(point[i] - kZeroLevel) * weight;
-    extra_coordinate += factors.extra_coordinate * share;
+      mean[i] += static_cast<float>(point[i] - kZeroByte) * weight;
+    extra_coordinate += factors.extra * share;
   }
   std::vector<std::uint8_t> encoded(stride_);
-  Encode(mean, extra_coordinate, encoded.data());
+  EncodeByteVector(mean, extra_coordinate, encoded.data());
   Distances(encoded.data(), to, out);
 }
 

@@ -28,31 +28,20 @@ class PointSet {
   std::uint32_t size() const { return size_; }
 
   // Writes the squared distances from one point to others, which are exactly 0 between equal rows.
-  void Distances(std::uint32_t from, Picks to, float* out) const {
-    Distances(PointAt(from), to, out);
-  }
+  void Distances(std::uint32_t from, Picks to, float* out) const { Distances(At(from), to, out); }
 
   // Writes the squared distances from the mean of `group` to the points of `to`.
   void DistancesFromMean(std::span<const std::uint32_t> group, std::span<const std::uint32_t> to,
                          float* out) const;
 
+  // The points are byte vectors: see common/vector/byte_vector.h.
   const std::uint8_t* data() const { return points_.data(); }
   std::size_t stride() const { return stride_; }
+  const std::uint8_t* At(std::uint32_t point) const { return &points_[point * stride_]; }
 
  private:
-  // Stored after each point's levels, its quantized coordinates. A coordinate is step * level.
-  struct Factors {
-    float step;
-    float norm;  // Squared, of the levels as they were rounded.
-    float extra_coordinate;
-    std::int32_t level_sum;
-  };
-
   PointSet(const Space& space, std::uint32_t size);
 
-  const std::uint8_t* PointAt(std::uint32_t point) const { return &points_[point * stride_]; }
-  Factors FactorsOf(const std::uint8_t* point) const;
-  void Encode(std::span<const float> centred, float extra_coordinate, std::uint8_t* out) const;
   void Distances(const std::uint8_t* from, Picks to, float* out) const;
 
   std::size_t dimension_;

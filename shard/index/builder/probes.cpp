@@ -3,12 +3,12 @@
 #include <algorithm>
 #include <random>
 
-#include "common/base/background.h"
-#include "common/base/parallel.h"
+#include "common/vector/distance.h"
 #include "common/vector/familiarity.h"
 #include "common/vector/kmeans.h"
+#include "shard/index/builder/exact_neighbours.h"
 #include "shard/index/quantize/estimate_error.h"
-#include "shard/index/search/brute_force.h"
+#include "shard/index/search/top_hits.h"
 
 namespace gorgeous {
 namespace {
@@ -16,55 +16,41 @@ namespace {
 // 2,000 probes measure recall@1 to about 0.01. Small segments get fewer, to build quickly.
 constexpr std::size_t kMaxProbes = 2000;
 constexpr std::size_t kMinProbes = 256;
-// This many probes share one pass over the rows, and stay in the CPU's cache during it.
-constexpr std::size_t kGroupProbes = 256;
-
-Status FindNeighbours(const BuildContext& context, const BuildStep& step, std::size_t neighbours,
-                      std::span<Probe> probes) {
-  const Space& space = context.space();
-  std::vector<float> queries;
-  queries.reserve(probes.size() * space.dimension);
-  std::vector<float> vector;
-  for (Probe& probe : probes) {
-    RETURN_IF_ERROR(ReadProbe(context, probe, vector));
-    queries.insert(queries.end(), vector.begin(), vector.end());
-    probe.length = std::sqrt(SquaredNorm(vector));
-  }
-  BruteForce nearest(space, queries, neighbours + 1);
-  queries = std::vector<float>();
-  std::vector<std::byte> bytes;
-  for (std::uint64_t first = 0; first < context.rows(); first += context.chunk_rows()) {
-    RETURN_IF_ERROR(context.Report(step, first, context.rows()));
-    const std::size_t count = std::min<std::uint64_t>(context.chunk_rows(), context.rows() - first);
-    bytes.resize(count * space.vector_bytes());
-    RETURN_IF_ERROR(context.file().ReadVectors(first, bytes));
-    for (std::size_t i = 0; i < count; ++i) {
-      OfferCore();
-      nearest.Add(static_cast<std::int64_t>(first + i), &bytes[i * space.vector_bytes()]);
-    }
-  }
-  std::vector<std::vector<Hit>> hits = nearest.Finish();
-  for (std::size_t i = 0; i < probes.size(); ++i) {
-    std::erase_if(hits[i], [&](const Hit& hit) { return hit.id == probes[i].row; });
-    hits[i].resize(std::min(hits[i].size(), neighbours));
-    probes[i].neighbours = std::move(hits[i]);
-  }
-  return {};
-}
+// The number of deep probes is rounded up to a multiple of this, so that a small segment has
+// enough.
+constexpr std::size_t kDeepGroup = 256;
 
 // At least the first `deep` probes get kDeepProbeNeighbours.
 Status FindAllNeighbours(const BuildContext& context, std::size_t deep, std::vector<Probe>& probes,
                          const BuildStep& step) {
-  const std::size_t bytes_per_probe = 3 * context.space().dimension * sizeof(float) + 4096;
-  const std::size_t group = std::clamp<std::size_t>(
-      context.working_bytes() / 2 / context.threads() / bytes_per_probe, 16, kGroupProbes);
-  const std::size_t rounds = (probes.size() - 1) / group / context.threads() + 1;
-  return ParallelFor(
-      probes.size(), group, context.threads(), [&](std::size_t begin, std::size_t end, unsigned) {
-        return FindNeighbours(context, step.Part(begin / group / context.threads(), rounds),
-                              begin < deep ? kDeepProbeNeighbours : kProbeNeighbours,
-                              std::span(probes).subspan(begin, end - begin));
-      });
+  deep = (deep + kDeepGroup - 1) / kDeepGroup * kDeepGroup;
+  const std::size_t group =
+      std::max<std::size_t>(16, context.working_bytes() / 2 / BytesToFindNeighbours(context));
+  const std::size_t rounds = (probes.size() + group - 1) / group;
+  std::vector<float> vector;
+  for (std::size_t first = 0; first < probes.size(); first += group) {
+    const auto some = std::span(probes).subspan(first, std::min(group, probes.size() - first));
+    std::vector<float> queries;
+    queries.reserve(some.size() * context.space().dimension);
+    std::vector<std::size_t> counts;
+    for (Probe& probe : some) {
+      RETURN_IF_ERROR(ReadProbe(context, probe, vector));
+      queries.insert(queries.end(), vector.begin(), vector.end());
+      probe.length = std::sqrt(SquaredNorm(vector));
+      // One more, since a probe finds its own row too.
+      counts.push_back(1 +
+                       (first + counts.size() < deep ? kDeepProbeNeighbours : kProbeNeighbours));
+    }
+    ASSIGN_OR_RETURN(
+        std::vector<std::vector<Hit>> hits,
+        FindExactNeighbours(context, std::move(queries), counts, step.Part(first / group, rounds)));
+    for (std::size_t i = 0; i < some.size(); ++i) {
+      std::erase_if(hits[i], [&](const Hit& hit) { return hit.id == some[i].row; });
+      hits[i].resize(std::min(hits[i].size(), counts[i] - 1));
+      some[i].neighbours = std::move(hits[i]);
+    }
+  }
+  return {};
 }
 
 }  // namespace

@@ -1,13 +1,15 @@
 #include "shard/index/builder/vamana.h"
 
 #include <array>
-#include <atomic>
+#include <cmath>
 #include <limits>
+#include <numeric>
 #include <random>
 
 #include "common/base/background.h"
 #include "common/base/mutex.h"
 #include "common/base/parallel.h"
+#include "shard/index/builder/ball_carving.h"
 #include "shard/index/search/candidate_queue.h"
 #include "shard/index/search/scoring_buffer.h"
 
@@ -20,6 +22,20 @@ constexpr std::array<float, 2> kAlphas = {1.0F, 1.2F};
 constexpr std::size_t kChunkPoints = 128;
 // A repair tries this many of the nearest candidates for each neighbour that a point has lost.
 constexpr std::size_t kCandidatesPerLostLink = 3;
+// Fewer points than this are inserted about as quickly as they are carved.
+constexpr std::size_t kMinCarvedPoints = 4096;
+// Before the carving, one point in this many is inserted. Their long edges join the clusters.
+constexpr std::size_t kPointsPerInserted = 32;
+// See Linker::IsEnclosed.
+constexpr std::size_t kLeastReach = 96;
+// Only the nearest of the points that link to a hub are considered for its list.
+constexpr std::size_t kMaxLinksBack = 192;
+
+// How many of a point's candidates are considered. The farther ones are near only by the chance of
+// a small leaf, and links to them cost searches more than they gain.
+std::size_t CandidatesFor(std::uint32_t degree) {
+  return std::max<std::size_t>(28, degree * 3 / 4);
+}
 
 // Lists overfill before they are pruned, so that not every back edge costs a pruning.
 std::uint32_t CapacityFor(std::uint32_t degree) {
@@ -56,7 +72,7 @@ class Linker {
   void Insert(std::uint32_t point) {
     for (const std::uint32_t neighbour : LinkOut(point)) {
       const MutexLock lock(shared_.LockOf(neighbour));
-      if (LinkBack(neighbour, point) &&
+      if (shared_.graph.Add(neighbour, point) &&
           shared_.graph[neighbour].size() == shared_.graph.capacity()) {
         SortAndPrune(neighbour, shared_.request.degree);
       }
@@ -84,7 +100,7 @@ class Linker {
     const std::uint32_t most = shared_.request.degree + kSpareLinks;
     for (const std::uint32_t neighbour : LinkOut(point)) {
       const MutexLock lock(shared_.LockOf(neighbour));
-      if (shared_.graph[neighbour].size() < most && LinkBack(neighbour, point))
+      if (shared_.graph[neighbour].size() < most && shared_.graph.Add(neighbour, point))
         SortAndPrune(neighbour, most);
     }
   }
@@ -92,16 +108,38 @@ class Linker {
   // Sorts a list, nearest first, and prunes it to the degree if it is longer than `most`. The
   // caller holds the point's lock, or knows that no other thread uses its list.
   void SortAndPrune(std::uint32_t point, std::uint32_t most) {
-    const auto list = shared_.graph[point];
-    FillPool(point, list);
-    if (list.size() > most) {
-      Prune();
-    } else {
-      std::sort(pool_.begin(), pool_.end());
-      chosen_.clear();
-      for (const Link& link : pool_) chosen_.push_back(link.point);
+    FillPool(point, shared_.graph[point]);
+    Store(point, most);
+  }
+
+  // Replaces a point's list with a pruned choice from it and from the nearest of its candidates.
+  // No thread may be inserting meanwhile.
+  void ChooseAmong(std::uint32_t point, std::span<const std::uint32_t> candidates) {
+    FillPool(point, candidates);
+    KeepNearest(CandidatesFor(shared_.request.degree));
+    AddToPool(point, shared_.graph[point]);
+    Store(point, 0);
+  }
+
+  // Links a point back to those that link to it. No thread may be inserting meanwhile.
+  void LinkBack(std::uint32_t point, std::span<const std::uint32_t> sources) {
+    FillPool(point, sources);
+    KeepNearest(kMaxLinksBack);
+    AddToPool(point, shared_.graph[point]);
+    Store(point, shared_.request.degree);
+  }
+
+  // Whether two steps along the candidates lead to only a few points. The point then lies in a
+  // tight cluster, which its candidates would not connect to the rest.
+  bool IsEnclosed(std::uint32_t point, const Graph& candidates) {
+    seen_.Reset(kLeastReach + kMaxCandidates);
+    std::size_t reached = 0;
+    for (const std::uint32_t near : candidates[point]) {
+      batch_.assign(candidates[near].begin(), candidates[near].end());
+      reached += seen_.KeepNew(batch_);
+      if (reached >= kLeastReach) return false;
     }
-    shared_.graph.Set(point, chosen_);
+    return true;
   }
 
  private:
@@ -109,6 +147,35 @@ class Linker {
     Measure(point, others);
     pool_.clear();
     for (std::size_t i = 0; i < others.size(); ++i) pool_.push_back({distances_[i], others[i]});
+  }
+
+  // Adds those of `others` that pool_ lacks.
+  void AddToPool(std::uint32_t point, std::span<const std::uint32_t> others) {
+    if (others.empty()) return;
+    seen_.Reset(pool_.size() + others.size());
+    for (const Link& link : pool_) seen_.Insert(link.point);
+    batch_.assign(others.begin(), others.end());
+    batch_.resize(seen_.KeepNew(batch_));
+    Measure(point, batch_);
+    for (std::size_t i = 0; i < batch_.size(); ++i) pool_.push_back({distances_[i], batch_[i]});
+  }
+
+  void KeepNearest(std::size_t count) {
+    if (pool_.size() <= count) return;
+    std::nth_element(pool_.data(), &pool_[count], pool_.data() + pool_.size());
+    pool_.resize(count);
+  }
+
+  // Makes pool_ the point's list, nearest first, and pruned if it is longer than `most`.
+  void Store(std::uint32_t point, std::uint32_t most) {
+    if (pool_.size() > most) {
+      Prune();
+    } else {
+      std::sort(pool_.begin(), pool_.end());
+      chosen_.clear();
+      for (const Link& link : pool_) chosen_.push_back(link.point);
+    }
+    shared_.graph.Set(point, chosen_);
   }
 
   // Adds to chosen_ as many of the lost neighbours' neighbours as it has lost: first those that no
@@ -138,19 +205,12 @@ class Linker {
   // Finds a new point's neighbours, stores them as its list, and returns them.
   std::vector<std::uint32_t> LinkOut(std::uint32_t point) {
     Search(point);
+    const MutexLock lock(shared_.LockOf(point));
+    AddToPool(point, shared_.graph[point]);
     Prune();
     for (const std::uint32_t neighbour : chosen_) shared_.graph.Prefetch(neighbour);
-    const MutexLock lock(shared_.LockOf(point));
     shared_.graph.Set(point, chosen_);
     return chosen_;
-  }
-
-  // Adds an edge, or returns false if it exists. The caller holds the lock of `from`.
-  bool LinkBack(std::uint32_t from, std::uint32_t to) {
-    const auto list = shared_.graph[from];
-    if (std::ranges::find(list, to) != list.end()) return false;
-    shared_.graph.Append(from, to);
-    return true;
   }
 
   void Measure(std::uint32_t from, std::span<const std::uint32_t> to) {
@@ -264,29 +324,31 @@ LargeArray<std::uint32_t> InsertionOrder(const GraphRequest& request) {
   return sequence;
 }
 
-// Restores the links of the points that keep theirs, takes those out of `sequence`, and makes one
-// of them the entry.
-Status RestoreKeptLinks(Shared& shared, std::vector<Linker>& linkers,
-                        LargeArray<std::uint32_t>& sequence) {
-  const GraphRequest& request = shared.request;
-  std::vector<std::uint8_t> is_kept(request.points.size());
-  std::atomic<std::uint64_t> restored = 0;
-  RETURN_IF_ERROR(ParallelFor(request.order.size(), kChunkPoints, request.threads,
-                              [&](std::size_t begin, std::size_t end, unsigned worker) -> Status {
-                                for (const std::uint32_t point :
-                                     request.order.subspan(begin, end - begin)) {
-                                  ASSIGN_OR_RETURN(is_kept[point], linkers[worker].Restore(point));
-                                  restored += is_kept[point];
-                                  YieldToSearches();
-                                }
-                                return request.report(restored);
-                              }));
-  const auto kept = [&](std::uint32_t point) { return is_kept[point] != 0; };
-  if (const auto first = std::ranges::find_if(sequence, kept); first != sequence.end())
-    shared.entry = *first;
-  std::erase_if(sequence, kept);
-  return {};
-}
+// The edges of a graph, listed by the points that they lead to.
+class IncomingEdges {
+ public:
+  // `order` has every point.
+  IncomingEdges(const Graph& graph, std::span<const std::uint32_t> order)
+      : starts_(order.size() + 1) {
+    for (const std::uint32_t point : order) {
+      for (const std::uint32_t neighbour : graph[point]) ++starts_[neighbour];
+    }
+    std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
+    sources_.resize(starts_.back());
+    for (const std::uint32_t point : order) {
+      OfferCore();
+      for (const std::uint32_t neighbour : graph[point]) sources_[--starts_[neighbour]] = point;
+    }
+  }
+
+  std::span<const std::uint32_t> operator[](std::uint32_t point) const {
+    return std::span(sources_).subspan(starts_[point], starts_[point + 1] - starts_[point]);
+  }
+
+ private:
+  LargeArray<std::size_t> starts_;
+  LargeArray<std::uint32_t> sources_;
+};
 
 // Pruning can leave an outlier with no incoming edge. This adds each such orphan to the list of its
 // nearest neighbour that can take it, if need be in place of a point that has other incoming edges.
@@ -315,43 +377,124 @@ void AdoptOrphans(Graph& graph, std::uint32_t points, std::uint32_t degree) {
   }
 }
 
+// The steps of one build.
+class Construction {
+ public:
+  explicit Construction(const GraphRequest& request)
+      : request_(request),
+        waiting_(InsertionOrder(request)),
+        shared_{request, QueueSizeFor(request.degree),
+                waiting_.empty() ? request.held_out.front() : waiting_.front(),
+                Graph(request.points.size(), CapacityFor(request.degree))},
+        linkers_(request.threads, Linker(shared_)) {}
+
+  Result<Graph> Run() && {
+    if (request_.kept_links) {
+      RETURN_IF_ERROR(RestoreKeptLinks(0.2));
+    } else if (!request_.inserts_all && waiting_.size() >= kMinCarvedPoints) {
+      RETURN_IF_ERROR(
+          Insert(std::span(waiting_).first(waiting_.size() / kPointsPerInserted), 0.05));
+      RETURN_IF_ERROR(LinkToCandidates(0.65, 0.75));
+      RETURN_IF_ERROR(LinkBack(0.85));
+    }
+    RETURN_IF_ERROR(Insert(waiting_, 0.95));
+    RETURN_IF_ERROR(ForEach(request_.order, 0.98, [&](Linker& linker, std::uint32_t point) {
+      linker.SortAndPrune(point, request_.degree);
+      return Status();
+    }));
+    AdoptOrphans(shared_.graph, request_.points.size(), request_.degree);
+    RETURN_IF_ERROR(ForEach(request_.held_out, 1, [&](Linker& linker, std::uint32_t point) {
+      if (point != shared_.entry) linker.InsertHeldOut(point);
+      return Status();
+    }));
+    return std::move(shared_.graph);
+  }
+
+ private:
+  // Calls step(linker, point) on all threads. Here and below, `until` is the share of the build
+  // that is done afterwards.
+  template <typename Step>
+  Status ForEach(std::span<const std::uint32_t> points, double until, const Step& step) {
+    const double from = std::exchange(done_, until);
+    return ParallelFor(
+        points.size(), kChunkPoints, request_.threads,
+        [&](std::size_t begin, std::size_t end, unsigned worker) -> Status {
+          for (const std::uint32_t point : points.subspan(begin, end - begin)) {
+            RETURN_IF_ERROR(step(linkers_[worker], point));
+            YieldToSearches();
+          }
+          return request_.report(std::lerp(
+              from, until, static_cast<double>(end) / static_cast<double>(points.size())));
+        });
+  }
+
+  Status Insert(std::span<const std::uint32_t> points, double until) {
+    return ForEach(points, until, [&](Linker& linker, std::uint32_t point) {
+      if (point != shared_.entry) linker.Insert(point);
+      return Status();
+    });
+  }
+
+  // Restores the links of the points that keep theirs, and makes one of them the entry.
+  Status RestoreKeptLinks(double until) {
+    std::vector<std::uint8_t> is_kept(request_.points.size());
+    RETURN_IF_ERROR(
+        ForEach(request_.order, until, [&](Linker& linker, std::uint32_t point) -> Status {
+          ASSIGN_OR_RETURN(is_kept[point], linker.Restore(point));
+          return {};
+        }));
+    const auto kept = [&](std::uint32_t point) { return is_kept[point] != 0; };
+    if (const auto first = std::ranges::find_if(waiting_, kept); first != waiting_.end())
+      shared_.entry = *first;
+    std::erase_if(waiting_, kept);
+    return {};
+  }
+
+  // Links each point to its neighbours in the leaves of a carving. One that those enclose is left
+  // to be inserted, since a search also sees what lies beyond them.
+  Status LinkToCandidates(double carved, double until) {
+    std::vector<std::uint8_t> waits(request_.points.size(), 1);
+    for (const std::uint32_t point : request_.held_out) waits[point] = 0;
+    LargeArray<std::uint32_t> members(request_.order.begin(), request_.order.end());
+    std::erase_if(members, [&](std::uint32_t point) { return waits[point] == 0; });
+    const double from = std::exchange(done_, carved);
+    ASSIGN_OR_RETURN(const Graph candidates,
+                     FindCandidates(request_.points, members, request_.threads, [&](double share) {
+                       return request_.report(std::lerp(from, carved, share));
+                     }));
+    RETURN_IF_ERROR(ForEach(members, until, [&](Linker& linker, std::uint32_t point) {
+      waits[point] = linker.IsEnclosed(point, candidates) ? 1 : 0;
+      if (waits[point] == 0) linker.ChooseAmong(point, candidates[point]);
+      return Status();
+    }));
+    std::erase_if(waiting_, [&](std::uint32_t point) { return waits[point] == 0; });
+    return {};
+  }
+
+  Status LinkBack(double until) {
+    const IncomingEdges incoming(shared_.graph, request_.order);
+    return ForEach(request_.order, until, [&](Linker& linker, std::uint32_t point) {
+      linker.LinkBack(point, incoming[point]);
+      return Status();
+    });
+  }
+
+  const GraphRequest& request_;
+  LargeArray<std::uint32_t> waiting_;  // The points that are still to be inserted, in that order.
+  Shared shared_;
+  std::vector<Linker> linkers_;
+  double done_ = 0;
+};
+
 }  // namespace
 
 std::size_t VamanaBuilder::BytesPerPoint(std::uint32_t degree) const {
-  return (CapacityFor(degree) + 4) * sizeof(std::uint32_t);
+  // IncomingEdges take less than the carving, whose memory is free by then.
+  return (CapacityFor(degree) + 4) * sizeof(std::uint32_t) + kCarvingBytesPerPoint;
 }
 
 Result<Graph> VamanaBuilder::Build(const GraphRequest& request) const {
-  const std::uint32_t points = request.points.size();
-  LargeArray<std::uint32_t> sequence = InsertionOrder(request);
-  Shared shared{request, QueueSizeFor(request.degree),
-                sequence.empty() ? request.held_out.front() : sequence.front(),
-                Graph(points, CapacityFor(request.degree))};
-  std::vector<Linker> linkers(request.threads, Linker(shared));
-  if (request.kept_links) RETURN_IF_ERROR(RestoreKeptLinks(shared, linkers, sequence));
-  std::atomic<std::uint64_t> steps = points - request.held_out.size() - sequence.size();
-  const auto for_each = [&](std::span<const std::uint32_t> some, const auto& step) {
-    return ParallelFor(
-        some.size(), kChunkPoints, request.threads,
-        [&](std::size_t begin, std::size_t end, unsigned worker) {
-          for (std::size_t i = begin; i < end; ++i) {
-            step(linkers[worker], some[i]);
-            YieldToSearches();
-          }
-          return request.report(std::min<std::uint64_t>(points, steps += end - begin));
-        });
-  };
-  RETURN_IF_ERROR(for_each(sequence, [&](Linker& linker, std::uint32_t point) {
-    if (point != shared.entry) linker.Insert(point);
-  }));
-  RETURN_IF_ERROR(for_each(request.order, [&](Linker& linker, std::uint32_t point) {
-    linker.SortAndPrune(point, request.degree);
-  }));
-  AdoptOrphans(shared.graph, points, request.degree);
-  RETURN_IF_ERROR(for_each(request.held_out, [&](Linker& linker, std::uint32_t point) {
-    if (point != shared.entry) linker.InsertHeldOut(point);
-  }));
-  return std::move(shared.graph);
+  return Construction(request).Run();
 }
 
 }  // namespace gorgeous
