@@ -1,7 +1,5 @@
 #include "shard/index/borrowed_rows.h"
 
-#include <fcntl.h>
-
 #include <optional>
 
 #include "shard/index/segment_data.h"
@@ -26,14 +24,8 @@ Result<const std::byte*> ReadBlocks(const File& file, const Region& region, std:
 
 Result<std::unique_ptr<BorrowedRows>> BorrowedRows::Open(std::shared_ptr<const Segment> segment,
                                                          std::uint64_t first_row) {
-  const File& direct = segment->data().file;
-  Result<File> file = File::Open(direct.path(), O_RDONLY);
-  // A merge may have removed the file's name, while a job still holds the segment.
-  if (file.status().code() == Code::kNotFound) {
-    file = File::Open(fmt::format("/proc/self/fd/{}", direct.descriptor()), O_RDONLY);
-  }
-  RETURN_IF_ERROR(file.status());
-  return std::make_unique<BorrowedRows>(std::move(segment), *std::move(file), first_row);
+  ASSIGN_OR_RETURN(File file, segment->ReopenFile());
+  return std::make_unique<BorrowedRows>(std::move(segment), std::move(file), first_row);
 }
 
 Status BorrowedRows::ReadVectors(std::uint64_t row, std::size_t count, std::byte* out) const {

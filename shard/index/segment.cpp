@@ -132,11 +132,17 @@ Status Segment::Verify(const std::function<Status(std::uint64_t)>& throttle) con
   return data_->has_graph() && header.lists != header.vectors ? verify(header.lists) : Status();
 }
 
+Result<File> Segment::ReopenFile() const {
+  Result<File> file = File::Open(data_->file.path(), O_RDONLY);
+  // A merge may have removed the file's name, while a job still holds the segment.
+  if (file.status().code() != Code::kNotFound) return file;
+  return File::Open(fmt::format("/proc/self/fd/{}", data_->file.descriptor()), O_RDONLY);
+}
+
 Result<std::vector<float>> Segment::ReadSampleQueries() const {
   std::vector<float> queries;
   if (data_->sample_queries_at_bytes == 0) return queries;
-  // The descriptor in use takes only aligned reads.
-  ASSIGN_OR_RETURN(const File file, File::Open(data_->file.path(), O_RDONLY));
+  ASSIGN_OR_RETURN(const File file, ReopenFile());
   ASSIGN_OR_RETURN(SectionReader in, SectionReader::Open(file, data_->header.calibration));
   in.Seek(data_->sample_queries_at_bytes);
   RETURN_IF_ERROR(in.GetCoordinates(queries));

@@ -7,6 +7,7 @@
 #include <span>
 #include <string>
 
+#include "common/base/file.h"
 #include "common/vector/space.h"
 
 namespace gorgeous {
@@ -89,6 +90,9 @@ class Segment {
 
   // Reads the BuildOptions::sample_queries that it was built with. Blocks the calling thread.
   Result<std::vector<float>> ReadSampleQueries() const;
+
+  // Opens its file again, for reads of any alignment that go through the page cache.
+  Result<File> ReopenFile() const;
 
   // Reads raw bytes of the file. Blocks the calling thread.
   Status ReadBytes(std::uint64_t offset_bytes, std::span<std::byte> out) const;

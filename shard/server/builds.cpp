@@ -85,7 +85,10 @@ Result<internal::BeginBuildReply> Builds::Begin(const internal::BeginBuildReques
       build->partitions.emplace(source.shard, view);
     }
     if (build->indexed_fields.empty()) build->indexed_fields = view.IndexedFields();
-    if (reply.sample_queries.empty()) reply.sample_queries = PackFloats(view.SampleQueries());
+    if (reply.sample_queries.empty()) {
+      ASSIGN_OR_RETURN(const std::vector<float> queries, view.SampleQueries());
+      reply.sample_queries = PackFloats(queries);
+    }
     reply.partitions.push_back(SizeOfPartition(source.shard, view.points()));
     if (build->schema.id_type != IdType::kInt64) continue;
     ASSIGN_OR_RETURN(const std::optional<std::string> highest, view.HighestKey());

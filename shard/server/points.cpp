@@ -102,7 +102,9 @@ Result<internal::SampleVectorsReply> Points::Sample(internal::SampleVectorsReque
       WithView(request.collection_id, request.shards[0], deadline, [&](const store::View& view) {
         ASSIGN_OR_RETURN(reply.vectors, view.SampleVectors(request.first, request.stride,
                                                            kSampledBytes, deadline));
-        if (request.with_sample_queries) reply.sample_queries = PackFloats(view.SampleQueries());
+        if (!request.with_sample_queries) return Status();
+        ASSIGN_OR_RETURN(const std::vector<float> queries, view.SampleQueries());
+        reply.sample_queries = PackFloats(queries);
         return Status();
       }));
   return reply;

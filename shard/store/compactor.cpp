@@ -470,8 +470,12 @@ Status Compactor::MergeParts(const Choice& choice, const BuildOptions& limits) {
     options.quantizer_from = nullptr;
   if (!idle) options.tuning.rows_per_probe = kRowsPerProbeOfPassingSegment;
   if (options.graph == GraphSource::kKept) {
-    const bool is_small = rows.base().points() < kRowsWorthSampleQueries;
-    options.sample_queries = (is_small ? rows.base() : *view).SampleQueries();
+    ASSIGN_OR_RETURN(options.sample_queries, rows.base().SampleQueries());
+    // Another segment keeps its own, and damage to it must not stop this merge.
+    if (options.sample_queries.empty() && rows.base().points() >= kRowsWorthSampleQueries) {
+      if (Result<std::vector<float>> others = view->SampleQueries(); others.ok())
+        options.sample_queries = *std::move(others);
+    }
   }
   const std::vector<points::FieldPath> fields = view->IndexedFields();
   view.reset();  // Or it would keep segments that other merges replace meanwhile.

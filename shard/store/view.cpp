@@ -1,8 +1,36 @@
 #include "shard/store/view.h"
 
 #include <algorithm>
+#include <bit>
 
 namespace gorgeous::store {
+namespace {
+
+// Finds rows of a set by their rank in it, skipping a word of the bitmap at a time.
+class RankCursor {
+ public:
+  explicit RankCursor(const RowSet& rows) : rows_(rows) {}
+
+  // `rank` is under the set's count, and never falls from one call to the next.
+  std::uint32_t RowAt(std::uint64_t rank) {
+    for (; before_ + std::popcount(Word()) <= rank; ++word_) before_ += std::popcount(Word());
+    std::uint64_t bits = Word();
+    for (std::uint64_t i = before_; i < rank; ++i) bits &= bits - 1;
+    return word_ * 64 + std::countr_zero(bits);
+  }
+
+ private:
+  std::uint64_t Word() const {
+    constexpr std::size_t kChunkWords = RowSet::kChunkRows / 64;
+    return (*rows_.chunks()[word_ / kChunkWords])[word_ % kChunkWords];
+  }
+
+  const RowSet& rows_;
+  std::uint32_t word_ = 0;
+  std::uint64_t before_ = 0;  // The rows in the words before that one.
+};
+
+}  // namespace
 
 Result<std::shared_ptr<const RowSet>> Part::EligibleRows(const Filter* filter,
                                                          const Deadline& deadline) const {
@@ -113,36 +141,31 @@ Result<std::string> View::SampleVectors(std::uint64_t first, std::uint64_t strid
   const std::size_t most = enough_bytes / schema.space.vector_bytes() + 1;
   std::string vectors;
   std::size_t taken = 0;
-  std::uint64_t to_skip = first;
-  const auto takes_next = [&] {
-    if (taken == most || to_skip-- > 0) return false;
-    to_skip = stride - 1;
+  std::uint64_t next = first;  // Counted from the start of the part at hand.
+  const auto advance = [&] {
     ++taken;
-    return true;
+    next += std::min(stride, UINT64_MAX - next);
   };
   for (const Part& part : parts) {
-    std::vector<std::uint32_t> vertices;
-    part.live->ForEach([&](std::uint32_t vertex) {
-      if (takes_next()) vertices.push_back(vertex);
-    });
-    for (const std::uint32_t vertex : vertices) {
+    for (RankCursor live(*part.live); taken < most && next < part.live->count(); advance()) {
       RETURN_IF_ERROR(deadline.Check());
-      ASSIGN_OR_RETURN(const std::string vector, part.segment->ReadVector(vertex));
+      ASSIGN_OR_RETURN(const std::string vector, part.segment->ReadVector(live.RowAt(next)));
       vectors += vector;
     }
+    if (taken == most) return vectors;
+    next -= part.live->count();
   }
-  for (const Memtable::Entry& point : memtable->points()) {
-    if (takes_next()) vectors += point->vector;
-  }
+  for (; taken < most && next < memtable->points().size(); advance())
+    vectors += memtable->points()[next]->vector;
   return vectors;
 }
 
-std::vector<float> View::SampleQueries() const {
+Result<std::vector<float>> View::SampleQueries() const {
   for (const Part& part : parts) {
-    Result<std::vector<float>> queries = part.segment->ReadSampleQueries();
-    if (queries.ok() && !queries->empty()) return *std::move(queries);
+    ASSIGN_OR_RETURN(std::vector<float> queries, part.segment->ReadSampleQueries());
+    if (!queries.empty()) return queries;
   }
-  return {};
+  return std::vector<float>();
 }
 
 Result<std::optional<std::string>> View::HighestKey() const {

@@ -59,9 +59,8 @@ struct View {
   // which they are stored, until they take `enough_bytes`.
   Result<std::string> SampleVectors(std::uint64_t first, std::uint64_t stride,
                                     std::size_t enough_bytes, const Deadline& deadline) const;
-  // The sample queries that one of its segments was built for, or none. Those that cannot be
-  // read count as none, since only speed depends on them.
-  std::vector<float> SampleQueries() const;
+  // The sample queries that one of its segments was built for, or none.
+  Result<std::vector<float>> SampleQueries() const;
   // Only for integer ids.
   Result<std::optional<std::string>> HighestKey() const;
 };

@@ -3,6 +3,7 @@
 #include <climits>
 #include <cstring>
 #include <fstream>
+#include <set>
 
 #include "shard/store/records.h"
 #include "tests/shard/store/store_fixture.h"
@@ -40,6 +41,36 @@ TEST_F(StoreTest, MergesAnImportWithTheOldRowsAndTheLastOfAnIdWins) {
   Reopen();
   EXPECT_EQ(Must(Read()), (PointMap{{-5, {1}}, {3, {5}}, {10, {6}}, {11, {3}}}));
   EXPECT_EQ(Must(replica_->view()->HighestKey()), Key(11));
+}
+
+TEST_F(StoreTest, ASampleStridesOverLivePointsAndEndsWhenItsPageIsFull) {
+  Must(Import(Consecutive(0, 300)));
+  Must(Remove({0, 63, 64, 200}));
+  Must(Upsert(Consecutive(1000, 10)));
+  const auto sample = [&](std::uint64_t first, std::uint64_t stride, std::size_t enough_bytes) {
+    const std::string bytes =
+        Must(replica_->view()->SampleVectors(first, stride, enough_bytes, {}));
+    std::vector<float> values(bytes.size() / sizeof(float));
+    std::ranges::copy(bytes, reinterpret_cast<char*>(values.data()));
+    return values;
+  };
+  const std::vector<float> all = sample(0, 1, 1 << 20);
+  ASSERT_EQ(std::set(all.begin(), all.end()).size(), 306);
+  EXPECT_EQ(std::ranges::count(all, 63), 0);
+  EXPECT_EQ(sample(2, 100, 1 << 20), (std::vector{all[2], all[102], all[202], all[302]}));
+  EXPECT_EQ(sample(2, 100, 5), (std::vector{all[2], all[102]}));
+  EXPECT_EQ(sample(5, UINT64_MAX, 1 << 20), std::vector{all[5]});
+  EXPECT_TRUE(sample(306, 1, 1 << 20).empty());
+}
+
+TEST_F(StoreTest, SampleQueriesOutliveTheirFilesNameAndDamageToThemIsAnError) {
+  const std::vector<float> queries = {1.5, 2.5, 3.5};
+  Must(Import(Consecutive(0, 600), {.sample_queries = queries}));
+  const fs::path moved = folder_ / "moved";
+  fs::rename(Files().front(), moved);
+  EXPECT_EQ(Must(replica_->view()->SampleQueries()), queries);
+  fs::resize_file(moved, fs::file_size(moved) - 2);
+  EXPECT_EQ(replica_->view()->SampleQueries().status().code(), Code::kCorruption);
 }
 
 TEST_F(StoreTest, ASealedPartitionHasEachPointOnceAndNoneThatWasExcluded) {
