@@ -1,6 +1,8 @@
 #include "shard/index/builder/ball_carving.h"
 
 #include <array>
+#include <bit>
+#include <limits>
 #include <numeric>
 #include <random>
 
@@ -21,9 +23,33 @@ constexpr std::size_t kMaxLeafPoints = 1024;
 constexpr std::size_t kMaxLeaders = 1024;
 // How many neighbours a point takes from each of its leaves.
 constexpr std::size_t kCandidatesPerLeaf = 3;
-static_assert(std::max(kMaxLeafPoints, kMaxLeaders) <= kMaxRankedRows && kFanouts[0] <= kMaxRanks);
+constexpr std::size_t kStripes = kBytePanelColumns / 2;
+constexpr std::size_t kMaxMeasuredRows = std::max(kMaxLeafPoints + kStripes, kMaxLeaders);
+static_assert(kMaxMeasuredRows <= kMaxRankedRows && kFanouts[0] <= kMaxRanks);
 
 using Members = std::span<const std::uint32_t>;
+
+// A point's distance to the nearest of the leaf's points in each place modulo kStripes, with that
+// place in its lowest bits. The nearest few of all are mostly among these, which are far cheaper to
+// keep.
+using Stripes = std::array<float, kStripes>;
+constexpr std::uint32_t kPlaceBits = kMaxRankedRows - 1;
+
+std::uint32_t PlaceIn(float key) { return std::bit_cast<std::uint32_t>(key) & kPlaceBits; }
+
+// `distances` are to a whole panel of points, the first of which has the place `first`.
+void KeepNearer(const float* __restrict distances, std::uint32_t first, Stripes& stripes) {
+  const auto key = [&](std::uint32_t column) {
+    const auto bits = std::bit_cast<std::uint32_t>(distances[column]);
+    return std::bit_cast<float>((bits & ~kPlaceBits) | (first + column));
+  };
+  for (std::uint32_t stripe = 0; stripe < kStripes; ++stripe) {
+    const float low = key(stripe);
+    const float high = key(stripe + kStripes);
+    const float nearer = low < high ? low : high;
+    stripes[stripe] = nearer < stripes[stripe] ? nearer : stripes[stripe];
+  }
+}
 
 // The points of each leader, in the order that they had.
 struct Balls {
@@ -75,7 +101,8 @@ class Carver {
   // Writes the places in `leaders` of each member's nearest, as [members][fanout].
   void FindLeaders(Members members, Members leaders, std::size_t fanout, std::uint16_t* out) {
     for (std::size_t first = 0; first < members.size(); first += kBytePanelColumns) {
-      const std::size_t columns = Rank(members.subspan(first), leaders, fanout);
+      const std::size_t columns = Measure(members.subspan(first), leaders);
+      Rank(leaders.size(), fanout);
       for (std::size_t column = 0; column < columns; ++column) {
         for (std::size_t rank = 0; rank < fanout; ++rank) *out++ = RowAt(rank, column);
       }
@@ -100,9 +127,9 @@ class Carver {
   }
 
  private:
-  // Finds the nearest `rows` for as many of the first `columns` as a panel holds, and returns how
-  // many that is.
-  std::size_t Rank(Members columns, Members rows, std::size_t ranks) {
+  // Fills distances_ with those of `rows` from as many of the first `columns` as a panel holds, and
+  // returns how many that is.
+  std::size_t Measure(Members columns, Members rows) {
     YieldToSearches();
     const std::size_t count = std::min(columns.size(), kBytePanelColumns);
     for (std::size_t column = 0; column < count; ++column) {
@@ -110,27 +137,49 @@ class Carver {
                     points_.stride());
       panel_.SetColumn(column, points_.At(columns[column]));
     }
-    distances_.resize(std::max(distances_.size(), rows.size() * kBytePanelColumns));
     panel_.Measure(points_.data(), rows, distances_.data());
-    BestKernels().least_in_columns(distances_.data(), rows.size(), ranks, ranked_.data());
     return count;
+  }
+
+  void Rank(std::size_t rows, std::size_t ranks) {
+    BestKernels().least_in_columns(distances_.data(), rows, ranks, ranked_.data());
   }
 
   std::uint32_t RowAt(std::size_t rank, std::size_t column) const {
     return ranked_[rank * kBytePanelColumns + column];
   }
 
+  // Each pair is measured once: a panel of points against themselves and all later ones. What a
+  // point needs to know of the earlier ones is in its Stripes by then.
   void LinkLeaf(Members leaf) {
-    const std::size_t ranks = std::min<std::size_t>(kCandidatesPerLeaf + 1, leaf.size());
+    Stripes far;
+    far.fill(std::numeric_limits<float>::max());
+    stripes_.assign(leaf.size(), far);
     for (std::size_t first = 0; first < leaf.size(); first += kBytePanelColumns) {
-      const Members some = leaf.subspan(first, std::min(kBytePanelColumns, leaf.size() - first));
-      for (const std::uint32_t point : some) found_.graph.Prefetch(point);
-      Rank(some, leaf, ranks);
-      for (std::size_t column = 0; column < some.size(); ++column) {
-        const std::uint32_t point = some[column];
+      const Members rows = leaf.subspan(first);
+      for (const std::uint32_t point : rows.first(std::min(kBytePanelColumns, rows.size())))
+        found_.graph.Prefetch(point);
+      const std::size_t columns = Measure(rows, rows);
+      for (std::size_t row = columns; row < rows.size(); ++row)
+        KeepNearer(&distances_[row * kBytePanelColumns], first, stripes_[first + row]);
+      // The stripes are ranked as further rows.
+      const std::size_t extra = first > 0 ? kStripes : 0;
+      for (std::size_t column = 0; column < columns; ++column) {
+        for (std::size_t stripe = 0; stripe < extra; ++stripe) {
+          distances_[(rows.size() + stripe) * kBytePanelColumns + column] =
+              stripes_[first + column][stripe];
+        }
+      }
+      const std::size_t ranks = std::min(kCandidatesPerLeaf + 1, rows.size() + extra);
+      Rank(rows.size() + extra, ranks);
+      for (std::size_t column = 0; column < columns; ++column) {
+        const std::uint32_t point = rows[column];
         const MutexLock lock(found_.locks[point % found_.locks.size()]);
         for (std::size_t rank = 0; rank < ranks; ++rank) {
-          const std::uint32_t other = leaf[RowAt(rank, column)];
+          const std::size_t row = RowAt(rank, column);
+          const std::uint32_t other =
+              row < rows.size() ? rows[row]
+                                : leaf[PlaceIn(stripes_[first + column][row - rows.size()])];
           if (other != point && found_.graph[point].size() < found_.graph.capacity())
             found_.graph.Add(point, other);
         }
@@ -142,7 +191,8 @@ class Carver {
   CandidateLists& found_;
   BytePanel panel_;
   std::minstd_rand random_{1};
-  std::vector<float> distances_;
+  std::vector<float> distances_ = std::vector<float>(kMaxMeasuredRows * kBytePanelColumns);
+  std::vector<Stripes> stripes_;
   std::array<std::uint32_t, kMaxRanks * kBytePanelColumns> ranked_{};
 };
 
