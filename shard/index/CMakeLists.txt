@@ -2,12 +2,13 @@ gorgeous_library(gorgeous_index
   SOURCES
     borrowed_rows.cpp build.cpp build_overlay.cpp overlay.cpp row_file.cpp search_engine.cpp
     segment.cpp segment_data.cpp
-    builder/ball_carving.cpp builder/block_plan.cpp builder/build_context.cpp builder/cache_choice.cpp
+    builder/ball_carving.cpp builder/block_plan.cpp builder/bucket_file.cpp
+    builder/build_context.cpp builder/cache_choice.cpp
     builder/calibration.cpp builder/code_trial.cpp builder/exact_neighbours.cpp builder/kept_graph.cpp
     builder/linked_rows.cpp builder/locality.cpp
     builder/partition.cpp builder/planner.cpp builder/point_set.cpp builder/probes.cpp
     builder/row_statistics.cpp builder/sample_queries.cpp builder/segment_writer.cpp
-    builder/vamana.cpp
+    builder/sorted_rows.cpp builder/vamana.cpp
     builder/cluster_means.cpp builder/clustering.cpp
     format/block.cpp format/header.cpp format/list_codec.cpp format/section.cpp
     io/pread_reader.cpp io/uring_reader.cpp

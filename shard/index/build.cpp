@@ -15,6 +15,7 @@
 #include "shard/index/builder/cluster_means.h"
 #include "shard/index/builder/sample_queries.h"
 #include "shard/index/builder/segment_writer.h"
+#include "shard/index/builder/sorted_rows.h"
 #include "shard/index/builder/vamana.h"
 #include "shard/index/search/query.h"
 
@@ -22,13 +23,14 @@ namespace gorgeous {
 namespace {
 
 constexpr BuildStep kReadingRows{"reading", 0, 0.02};
-constexpr BuildStep kProbing{"finding exact neighbours of a sample", 0.02, 0.14};
-constexpr BuildStep kPlanning{"planning memory", 0.14, 0.2};
-constexpr BuildStep kLinking{"building the graph", 0.2, 0.76};
-constexpr BuildStep kLinkingMeans{kLinking.name, 0.76, 0.78};
-constexpr BuildStep kWriting{"writing blocks", 0.78, 0.82};
-constexpr BuildStep kEncoding{"encoding", 0.82, 0.88};
-constexpr BuildStep kCalibrating{"calibrating recall", 0.88, 1};
+constexpr BuildStep kProbing{"finding exact neighbours of a sample", 0.02, 0.07};
+constexpr BuildStep kPlanning{"planning memory", 0.07, 0.15};
+constexpr BuildStep kLinking{"building the graph", 0.15, 0.68};
+constexpr BuildStep kSorting{kLinking.name, 0.68, 0.7};
+constexpr BuildStep kLinkingMeans{kLinking.name, 0.7, 0.72};
+constexpr BuildStep kWriting{"writing blocks", 0.72, 0.78};
+constexpr BuildStep kEncoding{"encoding", 0.78, 0.86};
+constexpr BuildStep kCalibrating{"calibrating recall", 0.86, 1};
 
 // Fewer rows than this leave a probe without a neighbour, or the walk without an entry.
 constexpr std::uint32_t kMinGraphRows = 4;
@@ -140,10 +142,13 @@ Result<std::vector<PlacedProbe>> WriteUncalibrated(const BuildContext& context,
   ASSIGN_OR_RETURN(NavigationIndex navigation,
                    BuildNavigation(context, statistics, builder, linked, navigation_rows));
   if (!navigates) navigation.KeepEntryOnly();
+  ASSIGN_OR_RETURN(const std::optional<SortedRows> sorted,
+                   SortRowsByVertex(context, linked, kSorting));
+  const BuildContext by_vertex(context, sorted);
   ClusterIndex clusters;
   if (plan.cluster_rows > 0) {
     ASSIGN_OR_RETURN(clusters,
-                     BuildClusterIndex(context, plan, builder, linked, is_probe, kLinkingMeans));
+                     BuildClusterIndex(by_vertex, plan, builder, linked, is_probe, kLinkingMeans));
     ASSIGN_OR_RETURN(plan.estimate_error, MeasureResidualError(context, *plan.quantizer, linked,
                                                                clusters, probes.measuring));
   }
@@ -151,9 +156,9 @@ Result<std::vector<PlacedProbe>> WriteUncalibrated(const BuildContext& context,
   ASSIGN_OR_RETURN(
       const CacheChoice caches,
       ChooseCaches(header, linked, navigation, context.tuning().cache, plan.cache_bytes));
-  RETURN_IF_ERROR(WriteGraphBlocks(context, header, linked, caches, file, kWriting));
-  ASSIGN_OR_RETURN(header.resident, WriteResident(context, header, statistics, plan, linked, caches,
-                                                  clusters, file, kEncoding));
+  RETURN_IF_ERROR(WriteGraphBlocks(by_vertex, header, linked, caches, file, kWriting));
+  ASSIGN_OR_RETURN(header.resident, WriteResident(by_vertex, header, statistics, plan, linked,
+                                                  caches, clusters, file, kEncoding));
   RETURN_IF_ERROR(WriteCalibration(context, file, navigation, {}, {}, 1, header));
   return PlaceProbes(context, linked, std::move(probes.measuring));
 }

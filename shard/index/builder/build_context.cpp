@@ -47,6 +47,11 @@ BuildContext::BuildContext(const RowFile& rows, const BuildOptions& options, std
   if (may_keep_graph_) working_bytes_ -= kept_bytes;
 }
 
+BuildContext::BuildContext(const BuildContext& other, const std::optional<SortedRows>& sorted)
+    : BuildContext(other.file_, other.options_, other.directory_) {
+  if (sorted) sorted_ = &*sorted;
+}
+
 Status BuildContext::ReadRange(std::uint64_t first, std::uint64_t end,
                                std::vector<float>& out) const {
   std::vector<std::byte> bytes((end - first) * space().vector_bytes());
@@ -60,21 +65,32 @@ Status BuildContext::ReadRange(std::uint64_t first, std::uint64_t end,
 }
 
 Status BuildContext::ReadRows(std::span<const std::uint32_t> rows, std::vector<float>& out) const {
-  out.resize(rows.size() * space().dimension);
-  for (std::size_t i = 0; i < rows.size(); ++i) {
-    const auto values = std::span(out).subspan(i * space().dimension, space().dimension);
-    RETURN_IF_ERROR(ReadRaw(rows[i], values));
-    Normalise(space().metric, values);
+  const std::size_t dimension = space().dimension;
+  out.resize(rows.size() * dimension);
+  // Rows that lie side by side are read together.
+  for (std::size_t first = 0, end = 1; first < rows.size(); first = end++) {
+    while (end < std::min(rows.size(), first + chunk_rows()) &&
+           PlaceOf(rows[end]) == PlaceOf(rows[end - 1]) + 1) {
+      ++end;
+    }
+    RETURN_IF_ERROR(ReadFloats(
+        rows[first], std::span(out).subspan(first * dimension, (end - first) * dimension)));
   }
+  for (std::size_t at = 0; at < out.size(); at += dimension)
+    Normalise(space().metric, std::span(out).subspan(at, dimension));
   return {};
 }
 
-Status BuildContext::ReadRaw(std::uint32_t row, std::span<float> out) const {
+Status BuildContext::ReadBytes(std::uint32_t row, std::span<std::byte> out) const {
+  if (sorted_ == nullptr) return file_.ReadVectors(row, out);
+  return sorted_->vectors.Read(std::uint64_t{PlaceOf(row)} * space().vector_bytes(), out);
+}
+
+Status BuildContext::ReadFloats(std::uint32_t row, std::span<float> out) const {
   OfferCore();
-  if (space().type == ElementType::kFloat32)
-    return file_.ReadVectors(row, std::as_writable_bytes(out));
-  std::vector<std::byte> bytes(space().vector_bytes());
-  RETURN_IF_ERROR(file_.ReadVectors(row, bytes));
+  if (space().type == ElementType::kFloat32) return ReadBytes(row, std::as_writable_bytes(out));
+  std::vector<std::byte> bytes(out.size() * ElementBytes(space().type));
+  RETURN_IF_ERROR(ReadBytes(row, bytes));
   ToFloats(space().type, bytes.data(), out);
   return {};
 }
@@ -82,7 +98,7 @@ Status BuildContext::ReadRaw(std::uint32_t row, std::span<float> out) const {
 Result<std::int64_t> BuildContext::ReadStored(std::uint32_t row, ElementType type,
                                               std::span<std::byte> out) const {
   if (type == space().type) {
-    RETURN_IF_ERROR(file_.ReadVectors(row, out));
+    RETURN_IF_ERROR(ReadBytes(row, out));
   } else {
     std::vector<float> values(space().dimension);
     RETURN_IF_ERROR(ReadRaw(row, values));

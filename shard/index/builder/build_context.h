@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
@@ -25,12 +26,20 @@ struct BuildStep {
   }
 };
 
+// A copy of the rows' vectors in another order: see sorted_rows.h.
+struct SortedRows {
+  File vectors;
+  std::span<const std::uint32_t> place_of_row;
+};
+
 // What every step of a build needs: the input rows, the limits on memory and threads, and a way to
 // report progress. Thread-safe.
 class BuildContext {
  public:
   // The ids in `rows` are distinct.
   BuildContext(const RowFile& rows, const BuildOptions& options, std::string directory);
+  // A context like `other` that reads single rows from `sorted`, if that is there.
+  BuildContext(const BuildContext& other, const std::optional<SortedRows>& sorted);
 
   const RowFile& file() const { return file_; }
   const Space& space() const { return file_.space(); }
@@ -55,7 +64,7 @@ class BuildContext {
   Status ReadRows(std::span<const std::uint32_t> rows, std::vector<float>& out) const;
 
   // Reads one row as floats, without Normalise.
-  Status ReadRaw(std::uint32_t row, std::span<float> out) const;
+  Status ReadRaw(std::uint32_t row, std::span<float> out) const { return ReadFloats(row, out); }
   // Reads one row's vector into `out` as `type`, and returns the row's id.
   Result<std::int64_t> ReadStored(std::uint32_t row, ElementType type,
                                   std::span<std::byte> out) const;
@@ -69,7 +78,15 @@ class BuildContext {
   Status Report(const BuildStep& step, std::uint64_t done, std::uint64_t total) const;
 
  private:
+  std::uint32_t PlaceOf(std::uint32_t row) const {
+    return sorted_ != nullptr ? sorted_->place_of_row[row] : row;
+  }
+  // Reads the vectors that lie from that of `row` on, as they are stored or as floats.
+  Status ReadBytes(std::uint32_t row, std::span<std::byte> out) const;
+  Status ReadFloats(std::uint32_t row, std::span<float> out) const;
+
   const RowFile& file_;
+  const SortedRows* sorted_ = nullptr;
   const BuildOptions& options_;
   std::string directory_;
   std::uint64_t working_bytes_;

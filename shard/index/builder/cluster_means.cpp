@@ -46,7 +46,7 @@ Result<LargeArray<std::uint32_t>> LinkMeans(const BuildContext& context, const R
 
   BuildOptions options{.threads = context.threads(),
                        .progress = context.options().progress,
-                       .tuning = {.layout = Layout::kFlat}};  // Which keeps their numbers.
+                       .tuning = {.layout = Layout::kFlat}};  // Which keeps their order.
   if (context.options().memory_limit_bytes > 0) {
     options.memory_limit_bytes =
         std::max(context.working_bytes(), BuildContext::MinimumMemory(means.space(), means.rows()));
@@ -57,10 +57,11 @@ Result<LargeArray<std::uint32_t>> LinkMeans(const BuildContext& context, const R
   if (statistics.is_too_small_to_encode()) return links;
   const std::vector<bool> none(means.rows());
   ASSIGN_OR_RETURN(const LinkedRows linked,
-                   LinkRows({own, statistics, builder, none, kDegree, 1}, step));
+                   LinkRows({own, statistics, builder, none, kDegree, 1, 0, true}, step));
   std::vector<std::uint32_t> list;
   for (std::size_t cluster = 0; cluster < means.rows(); ++cluster) {
-    RETURN_IF_ERROR(linked.lists.Read(cluster, list));
+    RETURN_IF_ERROR(linked.lists.Read(linked.vertex_of_row[cluster], list));
+    for (std::uint32_t& vertex : list) vertex = linked.row_of_vertex[vertex];
     std::copy_n(list.begin(), std::min<std::size_t>(list.size(), kDegree),
                 &links[cluster * kDegree]);
   }

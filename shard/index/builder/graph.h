@@ -38,6 +38,11 @@ class Graph {
     return true;
   }
 
+  // The lists from the first up to `end`, each as its length and then capacity() places.
+  std::span<std::byte> BytesUpTo(std::size_t end) {
+    return std::as_writable_bytes(std::span(slots_).first(end * stride_));
+  }
+
   void Prefetch(std::uint32_t point) const {
     PrefetchBytes(&slots_[point * stride_], stride_ * sizeof(std::uint32_t));
   }

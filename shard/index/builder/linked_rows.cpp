@@ -9,6 +9,7 @@
 #include "shard/index/builder/kept_graph.h"
 #include "shard/index/builder/locality.h"
 #include "shard/index/builder/partition.h"
+#include "shard/index/builder/probes.h"
 
 namespace gorgeous {
 namespace {
@@ -18,82 +19,77 @@ namespace {
 constexpr std::size_t kNearLinks = 8;
 constexpr unsigned kNearLinkWeight = 6;
 
+// Lists go to and from their file this many at a time.
+constexpr std::uint32_t kListsPerBatch = 512;
+
 class RowLinker {
  public:
-  RowLinker(const LinkRequest& request, LinkedRows& linked, const ListFile& secondary_lists)
+  // `secondary_lists` has a bucket for each part, and records of SecondaryWords.
+  RowLinker(const LinkRequest& request, const Partition& partition, LinkedRows& linked,
+            BucketFile& secondary_lists)
       : request_(request),
         context_(request.context),
+        partition_(partition),
         linked_(linked),
         secondary_lists_(secondary_lists),
-        kept_(KeptGraph::Choose(context_, request.held_out, request.degree)) {}
+        kept_(KeptGraph::Choose(context_, request.held_out, request.degree)),
+        batch_(kListsPerBatch, request.degree + kSpareLinks) {}
+
+  // A row's list in its secondary part is stored as the row and then its neighbours, with kNoRow
+  // for each that does not count.
+  static std::size_t SecondaryWords(std::uint32_t degree) { return 1 + degree + kSpareLinks; }
 
   // Builds one part's graph, gives vertex numbers to its primary rows, and stores every member's
   // list. The lists still hold row numbers.
-  Status LinkPart(const Partition& partition, std::uint32_t part, const BuildStep& step) {
-    LargeArray<std::uint32_t> members;
-    for (std::uint32_t row = 0; row < context_.rows(); ++row) {
-      if (partition.rows[row].primary == part) members.push_back(row);
-    }
-    const std::uint32_t primaries = members.size();
-    for (std::uint32_t row = 0; row < context_.rows(); ++row) {
-      if (partition.rows[row].secondary == part) members.push_back(row);
-    }
-    if (primaries == 0) return {};
+  Status LinkPart(std::uint32_t part, const BuildStep& step) {
+    const Partition::Members members = partition_.MembersOf(part);
+    const std::uint32_t primaries = members.primaries;
+    if (members.rows.empty()) return {};
     std::vector<std::uint32_t> held_out;
-    for (std::uint32_t point = 0; point < members.size(); ++point) {
-      if (request_.held_out[members[point]]) held_out.push_back(point);
+    for (std::uint32_t point = 0; point < members.rows.size(); ++point) {
+      if (request_.held_out[members.rows[point]]) held_out.push_back(point);
     }
 
-    ASSIGN_OR_RETURN(const PointSet points, PointSet::Load(context_, request_.statistics, members));
+    ASSIGN_OR_RETURN(const PointSet points, partition_.TakePoints(part, members));
     ASSIGN_OR_RETURN(const PointOrder order, OrderByLocality(points, context_.threads()));
     malloc_trim(0);
     const auto report = [&](double done) {
-      return context_.Report(step, std::llround(done * primaries), primaries);
+      return context_.Report(step, std::llround(done * points.size()), points.size());
     };
     GraphRequest request{points, order, held_out, request_.degree, context_.threads(), report};
-    if (kept_) request.kept_links = KeptLinksAmong(*kept_, members);
+    request.inserts_all = request_.inserts_all;
+    if (kept_) request.kept_links = KeptLinksAmong(*kept_, members.rows);
     ASSIGN_OR_RETURN(const Graph graph, request_.builder.Build(request));
+    malloc_trim(0);
 
-    const auto store = [&](std::uint32_t point, const ListFile& file, std::uint32_t place) {
-      list_.clear();
-      for (const std::uint32_t neighbour : graph[point]) list_.push_back(members[neighbour]);
-      return file.Write(place, list_);
-    };
-    ASSIGN_OR_RETURN(const PointOrder grouped, Group(points, graph, order, primaries, held_out));
-    for (const std::uint32_t point : grouped) {
-      const std::uint32_t vertex = NextVertex(members[point]);
-      linked_.row_of_vertex[vertex] = members[point];
-      linked_.vertex_of_row[members[point]] = vertex;
-      RETURN_IF_ERROR(store(point, linked_.lists, vertex));
+    if (primaries > 0) {
+      ASSIGN_OR_RETURN(const PointOrder grouped, Group(points, graph, order, primaries, held_out));
+      RETURN_IF_ERROR(StorePrimaryLists(graph, members.rows, grouped));
     }
-    for (std::uint32_t point = primaries; point < members.size(); ++point) {
-      RETURN_IF_ERROR(store(point, secondary_lists_, members[point]));
-    }
-    return {};
+    return StoreSecondaryLists(graph, members);
   }
 
   // Merges each vertex's lists from its two parts, and translates them from rows to vertices.
-  Status Finish(bool has_secondaries, const BuildStep& step) {
+  Status Finish(const BuildStep& step) {
     const ListCodec codec(context_.rows());
     linked_.packed_bytes.resize(context_.rows());
     linked_.weighted_in_degree.resize(context_.rows());
-    std::vector<std::uint32_t> primary;
-    std::vector<std::uint32_t> secondary;
-    for (std::uint32_t vertex = 0; vertex < context_.rows(); ++vertex) {
-      if (vertex % 4096 == 0) RETURN_IF_ERROR(context_.Report(step, vertex, context_.rows()));
-      RETURN_IF_ERROR(linked_.lists.Read(vertex, primary));
-      if (has_secondaries)
-        RETURN_IF_ERROR(secondary_lists_.Read(linked_.row_of_vertex[vertex], secondary));
-      list_.clear();
-      for (std::size_t rank = 0; rank < std::max(primary.size(), secondary.size()); ++rank) {
-        if (rank < primary.size()) Link(vertex, linked_.vertex_of_row[primary[rank]]);
-        if (rank < secondary.size() &&
-            std::ranges::find(primary, secondary[rank]) == primary.end()) {
-          Link(vertex, linked_.vertex_of_row[secondary[rank]]);
+    for (std::uint32_t vertex = 0; vertex < context_.rows();) {
+      const std::uint32_t part = partition_[linked_.row_of_vertex[vertex]].primary;
+      std::uint32_t end = vertex;
+      while (end < context_.rows() && partition_[linked_.row_of_vertex[end]].primary == part) ++end;
+      ASSIGN_OR_RETURN(const Graph secondary, LoadSecondaryLists(part, vertex, end));
+      for (const std::uint32_t start = vertex; vertex < end;) {
+        RETURN_IF_ERROR(context_.Report(step, vertex, context_.rows()));
+        const std::uint32_t count = std::min(kListsPerBatch, end - vertex);
+        RETURN_IF_ERROR(linked_.lists.ReadMany(vertex, count, batch_));
+        for (std::uint32_t i = 0; i < count; ++i, ++vertex) {
+          MergeLists(vertex, batch_[i], secondary[vertex - start]);
+          linked_.packed_bytes[vertex] = codec.Encode(list_).size();
+          batch_.Set(i, list_);
         }
+        RETURN_IF_ERROR(linked_.lists.WriteMany(vertex - count, count, batch_));
       }
-      linked_.packed_bytes[vertex] = codec.Encode(list_).size();
-      RETURN_IF_ERROR(linked_.lists.Write(vertex, list_));
     }
     return {};
   }
@@ -103,6 +99,11 @@ class RowLinker {
   Result<PointOrder> Group(const PointSet& points, const Graph& graph,
                            std::span<const std::uint32_t> order, std::uint32_t count,
                            std::span<const std::uint32_t> held_out) {
+    if (context_.tuning().layout == Layout::kFlat) {
+      PointOrder given(count);
+      std::iota(given.begin(), given.end(), 0);
+      return given;
+    }
     if (request_.cluster_rows == 0)
       return GroupIntoBlocks(points, graph, order, count, held_out, request_.vertices_per_block);
     return GroupIntoClusters(
@@ -131,27 +132,96 @@ class RowLinker {
     };
   }
 
-  std::uint32_t NextVertex(std::uint32_t row) {
-    return context_.tuning().layout == Layout::kFlat ? row : next_vertex_++;
+  // Gives the next vertex numbers to `points`.
+  Status StorePrimaryLists(const Graph& graph, std::span<const std::uint32_t> members,
+                           std::span<const std::uint32_t> points) {
+    while (!points.empty()) {
+      OfferCore();
+      const std::size_t count = std::min<std::size_t>(kListsPerBatch, points.size());
+      for (std::size_t i = 0; i < count; ++i) {
+        linked_.row_of_vertex[next_vertex_ + i] = members[points[i]];
+        linked_.vertex_of_row[members[points[i]]] = next_vertex_ + i;
+        list_.clear();
+        for (const std::uint32_t neighbour : graph[points[i]]) list_.push_back(members[neighbour]);
+        batch_.Set(i, list_);
+      }
+      RETURN_IF_ERROR(linked_.lists.WriteMany(next_vertex_, count, batch_));
+      next_vertex_ += count;
+      points = points.subspan(count);
+    }
+    return {};
   }
 
-  void Link(std::uint32_t vertex, std::uint32_t neighbour) {
-    if (list_.size() == request_.degree + kSpareLinks) return;
-    const unsigned weight = list_.size() < kNearLinks ? kNearLinkWeight : 1;
-    linked_.weighted_in_degree[neighbour] =
-        std::min<unsigned>(UINT16_MAX, linked_.weighted_in_degree[neighbour] + weight);
-    if (neighbour != vertex + 1 && neighbour + 1 != vertex) list_.push_back(neighbour);
+  // A neighbour counts only if it is outside the row's primary part. That part's graph has weighed
+  // all of its own members, and against better rivals.
+  Status StoreSecondaryLists(const Graph& graph, const Partition::Members& members) {
+    for (std::uint32_t point = members.primaries; point < members.rows.size(); ++point) {
+      OfferCore();
+      const std::uint16_t primary = partition_[members.rows[point]].primary;
+      list_.assign(1, members.rows[point]);
+      for (const std::uint32_t neighbour : graph[point]) {
+        const std::uint32_t row = members.rows[neighbour];
+        list_.push_back(partition_[row].Has(primary) ? kNoRow : row);
+      }
+      list_.resize(SecondaryWords(request_.degree), kNoRow);
+      RETURN_IF_ERROR(secondary_lists_.Add(primary, std::as_bytes(std::span(list_))));
+    }
+    return secondary_lists_.Flush();
+  }
+
+  // Returns the secondary lists of the vertices from `start` up to `end`, which are the part's.
+  Result<Graph> LoadSecondaryLists(std::uint32_t part, std::uint32_t start, std::uint32_t end) {
+    const std::size_t words = SecondaryWords(request_.degree);
+    const std::uint64_t count = secondary_lists_.records(part);
+    Graph lists(end - start, count > 0 ? words - 1 : 0);
+    std::vector<std::uint32_t> records;
+    for (std::uint64_t first = 0; first < count; first += kListsPerBatch) {
+      OfferCore();
+      records.resize(std::min<std::uint64_t>(kListsPerBatch, count - first) * words);
+      RETURN_IF_ERROR(
+          secondary_lists_.Read(part, first, std::as_writable_bytes(std::span(records))));
+      for (std::size_t at = 0; at < records.size(); at += words) {
+        lists.Set(linked_.vertex_of_row[records[at]] - start,
+                  std::span(records).subspan(at + 1, words - 1));
+      }
+    }
+    return lists;
+  }
+
+  // Fills list_ from two lists of rows, by rank. Links to held-out rows have places of their own.
+  void MergeLists(std::uint32_t vertex, std::span<const std::uint32_t> primary,
+                  std::span<const std::uint32_t> secondary) {
+    std::uint32_t places = request_.degree;
+    list_.clear();
+    const auto link = [&](std::uint32_t row) {
+      if (row == kNoRow || list_.size() == request_.degree + kSpareLinks) return;
+      const bool is_held_out = request_.held_out[row];
+      if (places == 0 && !is_held_out) return;
+      const std::uint32_t neighbour = linked_.vertex_of_row[row];
+      const unsigned weight = list_.size() < kNearLinks ? kNearLinkWeight : 1;
+      linked_.weighted_in_degree[neighbour] =
+          std::min<unsigned>(UINT16_MAX, linked_.weighted_in_degree[neighbour] + weight);
+      if (neighbour == vertex + 1 || neighbour + 1 == vertex) return;
+      list_.push_back(neighbour);
+      places -= is_held_out ? 0 : 1;
+    };
+    for (std::size_t rank = 0; rank < std::max(primary.size(), secondary.size()); ++rank) {
+      if (rank < primary.size()) link(primary[rank]);
+      if (rank < secondary.size()) link(secondary[rank]);
+    }
   }
 
   const LinkRequest& request_;
   const BuildContext& context_;
+  const Partition& partition_;
   LinkedRows& linked_;
-  const ListFile& secondary_lists_;  // By row.
+  BucketFile& secondary_lists_;  // By the row's primary part.
   const std::optional<KeptGraph> kept_;
   LargeArray<std::uint32_t>
       point_of_row_;  // For the part that is being linked, if there is `kept_`.
   std::uint32_t next_vertex_ = 0;
   std::vector<std::uint32_t> list_;
+  Graph batch_;
 };
 
 }  // namespace
@@ -170,20 +240,23 @@ Result<LinkedRows> LinkRows(const LinkRequest& request, const BuildStep& step) {
   const std::uint32_t longest = request.degree + kSpareLinks;
   const double edge = (step.to - step.from) / 40;
   const BuildStep middle{step.name, step.from + edge, step.to - edge};
-  ASSIGN_OR_RETURN(const Partition partition,
-                   PartitionRows(context, PartCapacity(context, request.builder, request.degree),
-                                 {step.name, step.from, middle.from}));
+  const std::uint64_t capacity = PartCapacity(context, request.builder, request.degree);
+  ASSIGN_OR_RETURN(const Partition partition, Partition::Make(context, request.statistics, capacity,
+                                                              {step.name, step.from, middle.from}));
   ASSIGN_OR_RETURN(ListFile lists, ListFile::Create(context.directory(), context.rows(), longest));
-  ASSIGN_OR_RETURN(const ListFile secondary_lists,
-                   ListFile::Create(context.directory(), context.rows(), longest));
+  ASSIGN_OR_RETURN(
+      BucketFile secondary_lists,
+      BucketFile::Create(context.directory(),
+                         {RowLinker::SecondaryWords(request.degree) * sizeof(std::uint32_t),
+                          partition.parts(), capacity, context.working_bytes() / 8}));
   LinkedRows linked{LargeArray<std::uint32_t>(context.rows()),
                     LargeArray<std::uint32_t>(context.rows()), std::move(lists)};
-  RowLinker linker(request, linked, secondary_lists);
-  for (std::uint32_t part = 0; part < partition.parts; ++part) {
+  RowLinker linker(request, partition, linked, secondary_lists);
+  for (std::uint32_t part = 0; part < partition.parts(); ++part) {
     malloc_trim(0);
-    RETURN_IF_ERROR(linker.LinkPart(partition, part, middle.Part(part, partition.parts)));
+    RETURN_IF_ERROR(linker.LinkPart(part, middle.Part(part, partition.parts())));
   }
-  RETURN_IF_ERROR(linker.Finish(partition.parts > 1, {step.name, middle.to, step.to}));
+  RETURN_IF_ERROR(linker.Finish({step.name, middle.to, step.to}));
   return linked;
 }
 

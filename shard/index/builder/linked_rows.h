@@ -28,9 +28,11 @@ struct LinkRequest {
   std::uint32_t vertices_per_block;
   // Above 0, vertices are numbered cluster by cluster, with this many in each on average.
   std::uint32_t cluster_rows = 0;
+  bool inserts_all = false;  // See GraphRequest.
 };
 
-// Builds the graph, in parts if the memory limit calls for it.
+// Builds the graph, in parts if the memory limit calls for it. Vertices are numbered part by part,
+// under every layout.
 Result<LinkedRows> LinkRows(const LinkRequest& request, const BuildStep& step);
 
 // Builds a navigation index over `rows`, whose entry point is the most central of them.

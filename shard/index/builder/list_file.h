@@ -8,6 +8,7 @@
 
 #include "common/base/background.h"
 #include "common/base/file.h"
+#include "shard/index/builder/graph.h"
 #include "shard/index/format/list_codec.h"
 
 namespace gorgeous {
@@ -39,6 +40,15 @@ class ListFile {
                                std::as_writable_bytes(std::span(record)).first(record_bytes_)));
     list.assign(record.begin() + 1, record.begin() + 1 + std::min(record[0], kMaxDegree));
     return {};
+  }
+
+  // These two move `count` lists from `row` on at once, to or from the first of a Graph whose
+  // capacity is this file's degree.
+  Status ReadMany(std::uint64_t row, std::size_t count, Graph& lists) const {
+    return file_.Read(row * record_bytes_, lists.BytesUpTo(count));
+  }
+  Status WriteMany(std::uint64_t row, std::size_t count, Graph& lists) const {
+    return file_.Write(row * record_bytes_, lists.BytesUpTo(count));
   }
 
  private:

@@ -22,23 +22,28 @@ PointSet::PointSet(const Space& space, std::uint32_t size)
 Result<PointSet> PointSet::Load(const BuildContext& context, const RowStatistics& statistics,
                                 std::span<const std::uint32_t> rows) {
   PointSet set(context.space(), rows.size());
-  const bool augmented = context.space().metric == Metric::kInnerProduct;
   RETURN_IF_ERROR(ParallelFor(
       rows.size(), context.chunk_rows(), context.threads(),
       [&](std::size_t begin, std::size_t end, unsigned) -> Status {
         std::vector<float> values;
-        std::vector<float> centred;
+        RETURN_IF_ERROR(context.ReadRows(rows.subspan(begin, end - begin), values));
         for (std::size_t point = begin; point < end; ++point) {
-          RETURN_IF_ERROR(context.ReadRows(rows.subspan(point, 1), values));
-          const float extra =
-              augmented ? std::sqrt(std::max(0.0F, statistics.largest_norm - SquaredNorm(values)))
-                        : 0;
-          Subtract(values, statistics.mean, centred);
-          EncodeByteVector(centred, extra, &set.points_[point * set.stride_]);
+          Encode(context.space().metric, statistics,
+                 std::span(values).subspan((point - begin) * set.dimension_, set.dimension_),
+                 &set.points_[point * set.stride_]);
         }
         return {};
       }));
   return set;
+}
+
+void PointSet::Encode(Metric metric, const RowStatistics& statistics, std::span<float> values,
+                      std::uint8_t* out) {
+  const float extra = metric == Metric::kInnerProduct
+                          ? std::sqrt(std::max(0.0F, statistics.largest_norm - SquaredNorm(values)))
+                          : 0;
+  for (std::size_t i = 0; i < values.size(); ++i) values[i] -= statistics.mean[i];
+  EncodeByteVector(values, extra, out);
 }
 
 void PointSet::Distances(const std::uint8_t* from, Picks to, float* out) const {

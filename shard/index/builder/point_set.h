@@ -25,6 +25,14 @@ class PointSet {
   static Result<PointSet> Load(const BuildContext& context, const RowStatistics& statistics,
                                std::span<const std::uint32_t> rows);
 
+  // Makes a point of a row that has been through Normalise, and leaves `values` changed. `out` has
+  // BytesPerPoint, which are 0 past the dimension.
+  static void Encode(Metric metric, const RowStatistics& statistics, std::span<float> values,
+                     std::uint8_t* out);
+  // The caller fills bytes() with such points.
+  PointSet(const Space& space, std::uint32_t size);
+  std::span<std::byte> bytes() { return std::as_writable_bytes(std::span(points_)); }
+
   std::uint32_t size() const { return size_; }
 
   // Writes the squared distances from one point to others, which are exactly 0 between equal rows.
@@ -40,8 +48,6 @@ class PointSet {
   const std::uint8_t* At(std::uint32_t point) const { return &points_[point * stride_]; }
 
  private:
-  PointSet(const Space& space, std::uint32_t size);
-
   void Distances(const std::uint8_t* from, Picks to, float* out) const;
 
   std::size_t dimension_;

@@ -1,6 +1,6 @@
 gorgeous_test(index_test
-  SOURCES damage_test.cpp engine_test.cpp fixture.cpp format_test.cpp hard_data_test.cpp
-          vector_cache_test.cpp
+  SOURCES builder_test.cpp damage_test.cpp engine_test.cpp fixture.cpp format_test.cpp
+          hard_data_test.cpp vector_cache_test.cpp
   LIBRARIES gorgeous_index)
 target_compile_definitions(index_test PRIVATE GORGEOUS_INDEX_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data")
 

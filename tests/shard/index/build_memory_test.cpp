@@ -47,5 +47,22 @@ TEST(BuildMemory, DataFourTimesTheLimitStaysInsideIt) {
   EXPECT_GE(Recall(search({.queue_size = 40}), search({.exact = true})), 0.97);
 }
 
+TEST(BuildMemory, AGraphBuiltInPartsIsNearlyAsCheapToSearch) {
+  const Space space{96};
+  const std::vector<float> rows = MakeVectors(space, 20'000, 1);
+  BuildOptions options = Repeatable(0.4, {.quantizer = QuantizerKind::kRotated, .degree = 24});
+  const std::vector<float> queries = MakeVectors(space, 200, 2);
+  TestIndex index(space, rows, options);
+  std::vector<Hits> exact;
+  for (const QueryResult& result : index.Search(queries, {.exact = true}))
+    exact.push_back(result.hits);
+  const Outcome whole = index.Measure(queries, exact, {.queue_size = 20});
+  options.memory_limit_bytes = 11 << 20;
+  const Outcome in_parts =
+      TestIndex(space, rows, options).Measure(queries, exact, {.queue_size = 20});
+  EXPECT_GE(in_parts.recall, whole.recall - 0.02);
+  EXPECT_LE(in_parts.codes_per_query, 1.15 * whole.codes_per_query);
+}
+
 }  // namespace
 }  // namespace gorgeous::test
