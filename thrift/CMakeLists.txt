@@ -49,6 +49,9 @@ thrift_library(gorgeous_catalog_records_idl catalog_records catalog_records_type
 thrift_generate(shard INCLUDES gorgeous)
 thrift_library(gorgeous_shard_idl shard shard_types.cpp PUBLIC gorgeous_api_idl)
 
+thrift_generate(standby INCLUDES gorgeous)
+thrift_library(gorgeous_standby_idl standby standby_types.cpp COLD PUBLIC gorgeous_api_idl)
+
 thrift_generate(node_records)
 thrift_library(gorgeous_node_records_idl node_records node_records_types.cpp COLD)
 

@@ -92,6 +92,8 @@ struct CollectionRecord {
   /** Set while points are still to be moved to where its first router places them. */
   14: optional bool relocating
   15: optional CorrectionRecord correction
+  /** The revision since which no point has migrated, or been in two shards. It holds for one term. */
+  16: optional i64 at_rest_since
 }
 
 struct AliasRecord {

@@ -9,8 +9,6 @@
 
 namespace gorgeous {
 
-class Metrics;
-
 // The settings of a server's two ports, for Thrift and for HTTP.
 struct PortOptions {
   rpc::Address listen;  // Port 0 picks two free ones in a row.
@@ -21,21 +19,16 @@ struct PortOptions {
 
   Keyring keyring;             // Every key that is accepted, the cluster secret included.
   std::string cluster_secret;  // The one to show to other servers.
+  std::string admin_key;       // The one that a standby shows to the active coordinator.
   bool allow_unauthenticated = false;
 
   // For the connections that it accepts, and for those that it makes. Set both or neither.
   TlsContext::Pointer server_tls;
   TlsContext::Pointer peer_tls;
 
-  // The hooks below serve a coordinator that changes between standby and active. Each may be null.
-
   // Runs on an event loop before each call of the API, by Thrift or by HTTP, except `authenticate`.
-  // If it fails, its error is the call's answer.
+  // If it fails, its error is the call's answer. It may be null.
   std::function<Status()> admit;
-  // Runs just before the ports are opened, so that the server that has them can release them.
-  std::function<void()> before_listening;
-  // Runs at each scrape of /metrics, to set further gauges.
-  std::function<void(Metrics&)> sample;
 };
 
 }  // namespace gorgeous

@@ -28,24 +28,23 @@ ServerPorts::ServerPorts(rpc::EventLoops& loops, PortOptions options, std::strin
   AddAuthenticate();
   AddRoutes();
   metrics_.OnScrape([this](Metrics& metrics) { Sample(metrics); });
-  if (options_.sample) metrics_.OnScrape(options_.sample);
   service_.SetGate(options_.admit);
   router_.SetGate(options_.admit);
 }
 
-rpc::ConnectOptions ServerPorts::connect_options() const {
+rpc::ConnectOptions ServerPorts::ConnectWith(const std::string& key, const char* what) const {
   rpc::ConnectOptions connect_options{.tls = options_.peer_tls};
-  if (options_.cluster_secret.empty()) return connect_options;
+  if (key.empty()) return connect_options;
   api::AuthenticateRequest request;
-  request.key = options_.cluster_secret;
+  request.key = key;
   connect_options.greeting =
       *rpc::EncodeCall({.method = "authenticate"}, request, max_frame_bytes_);
-  connect_options.check_greeting = [](std::string_view message) -> Status {
+  connect_options.check_greeting = [what](std::string_view message) -> Status {
     api::AuthenticateReply reply;
     Status outcome = rpc::DecodeReply(message, reply);
     if (outcome.code() != Code::kUnauthenticated) return outcome;
     // Passed on unchanged, the error would tell a client that its own key was wrong.
-    return {Code::kFailedPrecondition, "it refuses this server's cluster secret"};
+    return Error(Code::kFailedPrecondition, "it refuses this server's {}", what);
   };
   return connect_options;
 }
@@ -67,10 +66,6 @@ void ServerPorts::AddRoutes() {
     const Stage stage = stage_;
     if (stage == Stage::kStarting) return Status(Code::kUnavailable, "the server is starting");
     if (stage == Stage::kStopping) return Status(Code::kUnavailable, "the server is stopping");
-    // The refusal itself names other servers, which anonymous callers must not learn.
-    if (options_.admit && !options_.admit().ok()) {
-      return Status(Code::kStandby, "the server is a standby");
-    }
     RETURN_IF_ERROR(readiness_());
     return http::Response{.body = "ready\n"};
   });
@@ -91,7 +86,6 @@ void ServerPorts::Sample(Metrics& metrics) const {
 }
 
 Status ServerPorts::Listen() {
-  if (options_.before_listening) options_.before_listening();
   rpc::ServerLimits limits{.max_frame_bytes = max_frame_bytes_};
   limits.max_buffered_bytes = std::min(limits.max_buffered_bytes, MachineMemoryBytes() / 8);
   rpc::ConnectionLimits http_limits = options_.connections;

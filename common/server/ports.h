@@ -25,7 +25,13 @@ class ServerPorts {
   rpc::Service& service() { return service_; }
   http::Router& router() { return router_; }
   // How to connect to the cluster's other servers: with TLS and the cluster secret, if set.
-  rpc::ConnectOptions connect_options() const;
+  rpc::ConnectOptions connect_options() const {
+    return ConnectWith(options_.cluster_secret, "cluster secret");
+  }
+  // The same with an admin key, which nodes do not have.
+  rpc::ConnectOptions admin_connect_options() const {
+    return ConnectWith(options_.admin_key, "admin key");
+  }
 
   // Takes both ports; methods and routes must have been added. Until Serve, the server is alive
   // but not ready.
@@ -46,6 +52,7 @@ class ServerPorts {
  private:
   enum class Stage : std::uint8_t { kStarting, kServing, kStopping };
 
+  rpc::ConnectOptions ConnectWith(const std::string& key, const char* what) const;
   void AddAuthenticate();
   void AddRoutes();
   void Sample(Metrics& metrics) const;

@@ -67,8 +67,8 @@ Result<std::string> AddKeys(const std::string& flag, const std::string& key,
 
 Status ReadKeys(PortOptions& options) {
   Keyring& keyring = options.keyring;
-  RETURN_IF_ERROR(
-      AddKeys("admin-key", FLAGS_admin_key, FLAGS_admin_key_file, Role::kAdmin, keyring).status());
+  ASSIGN_OR_RETURN(options.admin_key, AddKeys("admin-key", FLAGS_admin_key, FLAGS_admin_key_file,
+                                              Role::kAdmin, keyring));
   RETURN_IF_ERROR(
       AddKeys("read-key", FLAGS_read_key, FLAGS_read_key_file, Role::kReader, keyring).status());
   ASSIGN_OR_RETURN(options.cluster_secret,

@@ -14,6 +14,44 @@ constexpr std::string_view kCannotWrite = "cannot write the catalog";
 // of one catalog are unlikely to choose the same, whatever their clocks say.
 constexpr std::int64_t kTermJitter = 1000;
 
+class NoStore final : public CatalogStore {
+ public:
+  Status Load(const db::Visitor& /*visit*/) override { return {}; }
+  Status Write(const db::Changes& /*changes*/) override {
+    return {Code::kInternal, "a standby has tried to write the catalog"};
+  }
+};
+
+// The record without the fields whose old values cannot make an answer wrong.
+std::string AsReadsSeeIt(Collection collection) {
+  for (Shard& shard : collection.shards) {
+    shard.watermark = {};
+    shard.clean = true;
+  }
+  collection.correction = {};
+  collection.at_rest_since = 0;
+  return Encode(collection);
+}
+
+// Whatever is not known to be harmless counts, so a new field or kind of record is safe by default.
+bool ChangesReads(const ClusterView& base, const ClusterView& next, const std::string& key) {
+  switch (KindOfKey(key)) {
+    case RecordKind::kJob:
+    case RecordKind::kDeletions:
+      return false;
+    case RecordKind::kCluster:
+      return base.cluster().term != next.cluster().term;
+    case RecordKind::kCollection: {
+      const Result<CollectionPtr> was = base.Find(key.substr(1));
+      const Result<CollectionPtr> is = next.Find(key.substr(1));
+      return !was.ok() || !is.ok() || (base.IsAtRest(**was) && !next.IsAtRest(**is)) ||
+             AsReadsSeeIt(**was) != AsReadsSeeIt(**is);
+    }
+    default:
+      return true;
+  }
+}
+
 }  // namespace
 
 Result<std::unique_ptr<Catalog>> Catalog::Open(std::unique_ptr<CatalogStore> store,
@@ -26,6 +64,15 @@ Result<std::unique_ptr<Catalog>> Catalog::Open(std::unique_ptr<CatalogStore> sto
   RETURN_IF_ERROR(opening.Load(decode_router));
   RETURN_IF_ERROR(opening.StartTerm());
   return catalog;
+}
+
+std::unique_ptr<Catalog> Catalog::Mirror(Environment& environment) {
+  return std::make_unique<Catalog>(std::make_unique<NoStore>(), kFeatureLevels, environment);
+}
+
+void Catalog::Show(ClusterViewPtr view) {
+  const MutexLock lock(view_mutex_);
+  view_.swap(view);
 }
 
 Status Catalog::CheckSupports(std::string_view cluster_record, const FeatureLevels& levels) {
@@ -83,6 +130,16 @@ ClusterViewPtr Catalog::view() const {
   return view_;
 }
 
+CatalogVersion Catalog::reads_changed_at() const {
+  const MutexLock lock(view_mutex_);
+  return reads_changed_at_;
+}
+
+void Catalog::OnWrite(std::function<void()> listener) {
+  const MutexLock lock(write_mutex_);
+  on_write_ = std::move(listener);
+}
+
 Status Catalog::write_error() const {
   const MutexLock lock(view_mutex_);
   return write_error_;
@@ -125,6 +182,8 @@ Status Catalog::Write(const ClusterView& base, const db::Changes& changes) {
                                                           : builder.Erase(change.key));
   }
   const ClusterViewPtr next = std::move(builder).Finish();
+  const bool changes_reads = std::ranges::any_of(
+      changes, [&](const db::Change& change) { return ChangesReads(base, *next, change.key); });
   Status written = writer_.Write(changes).In(kCannotWrite);
   has_write_to_undo_ = !written.ok();
   {
@@ -136,9 +195,11 @@ Status Catalog::Write(const ClusterView& base, const db::Changes& changes) {
       is_outdated_ = !why_outdated_.empty();
     }
     view_ = next;
+    if (changes_reads) reads_changed_at_ = next->version();
   }
   // After the view, so that no node is ever ahead of that.
   feed_.Add(next->version(), changes, writer_.records(), routers_.PiecesIn(*next));
+  if (on_write_) on_write_();
   if (base.cluster().id != 0 && base.cluster().feature_level != next->cluster().feature_level) {
     LogInfo("the cluster is at feature level {} from now on", next->cluster().feature_level);
   }

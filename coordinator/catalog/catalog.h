@@ -36,6 +36,11 @@ class Catalog {
                                                const FeatureLevels& levels = kFeatureLevels,
                                                Environment& environment = Environment::System());
 
+  // For a standby: a catalog that has no store, takes no writes, and shows the views that the
+  // active coordinator has made.
+  static std::unique_ptr<Catalog> Mirror(Environment& environment);
+  void Show(ClusterViewPtr view);
+
   // Makes Open's check of the feature level on the stored value of the cluster's record alone.
   static Status CheckSupports(std::string_view cluster_record,
                               const FeatureLevels& levels = kFeatureLevels);
@@ -46,6 +51,10 @@ class Catalog {
 
   ClusterViewPtr view() const;
   const CatalogFeed& feed() const { return feed_; }
+  // The last write after which a search or a read from an earlier view may be wrong.
+  CatalogVersion reads_changed_at() const;
+  // `listener` runs after each write, once the feed has it. It must not block.
+  void OnWrite(std::function<void()> listener);
 
   // Runs `transaction` while no other runs, and stores its edit in one atomic, synced write.
   // Readers see the edit only once it is durable. After a failure they never do.
@@ -100,6 +109,7 @@ class Catalog {
   Mutex write_mutex_;  // Held while the store is in use.
   UndoingWriter writer_ GUARDED_BY(write_mutex_);
   RouterStore routers_ GUARDED_BY(write_mutex_);
+  std::function<void()> on_write_ GUARDED_BY(write_mutex_);
   // These let the checks that every call makes pass without a mutex.
   std::atomic<bool> has_write_to_undo_ = false;
   std::atomic<bool> is_outdated_ = false;
@@ -107,6 +117,7 @@ class Catalog {
   mutable Mutex view_mutex_;  // Held only for a moment.
   ClusterViewPtr view_ GUARDED_BY(view_mutex_) = std::make_shared<ClusterView>();
   Status write_error_ GUARDED_BY(view_mutex_);
+  CatalogVersion reads_changed_at_ GUARDED_BY(view_mutex_);
   std::string why_outdated_ GUARDED_BY(view_mutex_);
 };
 

@@ -5,9 +5,11 @@
 #include <limits>
 #include <map>
 #include <memory>
+#include <set>
 #include <string>
 #include <vector>
 
+#include "common/base/clock.h"
 #include "common/base/feature_level.h"
 #include "common/db/database.h"
 
@@ -29,6 +31,9 @@ class CatalogStore {
     // The running coordinators that share the store: by address, whether each is the active one.
     // Empty for a store that cannot be shared.
     std::map<std::string, bool> coordinators;
+    // The leases in etcd of those that stand by, and a time before the read that showed them.
+    std::set<std::int64_t> standby_leases;
+    Clock::time_point read_at;
     // The newest feature level that all of those support.
     std::int32_t feature_level = std::numeric_limits<std::int32_t>::max();
     // Changes if the store is copied, or put back from a copy. 0 if it has seen no sign of either.

@@ -44,6 +44,14 @@ CollectionPtr ClusterView::FindById(std::int64_t id) const {
   return nullptr;
 }
 
+bool ClusterView::IsAtRest(const Collection& collection) const {
+  const std::vector<CatalogVersion>& ends = history_->ends;
+  const std::int64_t earlier = ends.empty() ? 0 : ends.back().revision;
+  return collection.placed_by_id() ||
+         (collection.at_rest_since > earlier &&
+          std::ranges::none_of(collection.shards, &Shard::may_hold_duplicates));
+}
+
 std::vector<CollectionPtr> ClusterView::Collections() const {
   std::vector<CollectionPtr> all;
   all.reserve(collections_->size());

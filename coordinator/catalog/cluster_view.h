@@ -34,6 +34,9 @@ class ClusterView {
   Result<CollectionPtr> Refresh(const Collection& collection) const;
   // Null if there is none. It looks through all.
   CollectionPtr FindById(std::int64_t id) const;
+  // Whether the catalog promises that each of the collection's points lies in exactly one shard,
+  // and stays there until its record changes.
+  bool IsAtRest(const Collection& collection) const;
   // Sorted by name.
   std::vector<CollectionPtr> Collections() const;
   const std::map<std::string, CollectionPtr>& collections() const { return *collections_; }

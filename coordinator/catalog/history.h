@@ -1,5 +1,6 @@
 #pragma once
 
+#include <compare>
 #include <cstddef>
 #include <cstdint>
 #include <vector>
@@ -11,7 +12,9 @@ struct CatalogVersion {
   std::int64_t term = 0;      // Of the coordinator that wrote it.
   std::int64_t revision = 0;  // Rises with each write, over all terms.
 
-  bool operator==(const CatalogVersion&) const = default;
+  // The order is that of the versions that one coordinator writes.
+  // NOLINTNEXTLINE(modernize-use-nullptr): clang-tidy 14 misreads a defaulted comparison.
+  auto operator<=>(const CatalogVersion&) const = default;
 };
 
 // How a node's copy of the catalog relates to the coordinator's own.

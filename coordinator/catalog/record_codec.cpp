@@ -51,7 +51,8 @@ Collection FromStored(const stored::CollectionRecord& in) {
                         .partitioning = static_cast<Partitioning>(in.partitioning),
                         .replicas = Unsigned(in.replicas),
                         .router_id = in.router_id,
-                        .relocating = in.__isset.relocating && in.relocating};
+                        .relocating = in.__isset.relocating && in.relocating,
+                        .at_rest_since = in.__isset.at_rest_since ? in.at_rest_since : 0};
   if (in.__isset.correction) {
     collection.correction = {{static_cast<float>(in.correction.familiar_effort),
                               static_cast<float>(in.correction.unfamiliar_effort)},
@@ -197,6 +198,7 @@ std::string Encode(const Collection& collection) {
   out.replicas = Signed(collection.replicas);
   out.router_id = collection.router_id;
   if (collection.relocating) out.__set_relocating(true);
+  if (collection.at_rest_since != 0) out.__set_at_rest_since(collection.at_rest_since);
   if (const RecallCorrection& correction = collection.correction;
       correction != RecallCorrection()) {
     out.__isset.correction = true;

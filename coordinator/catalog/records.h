@@ -128,6 +128,9 @@ struct Collection {
   // It got its first router without a job, and some points may still lie where their ids put them.
   bool relocating = false;
   RecallCorrection correction;
+  // The revision since which no point has migrated or been in two shards, or 0 if points may. It
+  // lets standbys read without a read lease, and holds only in the term that wrote it.
+  std::int64_t at_rest_since = 0;
   // The catalog has had this record since this revision, at the latest. It is not stored.
   std::int64_t revision = 0;
 

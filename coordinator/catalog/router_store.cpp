@@ -23,6 +23,7 @@ void RouterStore::AddStoredPiece(std::string_view key, std::string_view piece) {
 
 void RouterStore::DecodeStoredPieces(RouterDecoder decode) {
   for (auto& [id, entry] : entries_) {
+    if (entry.router) continue;
     std::string bytes;
     for (const auto& [key, piece] : entry.pieces) bytes += *piece;
     if (const auto router = decode(bytes); router.ok()) entry.router = *router;

@@ -22,6 +22,10 @@ class RouterStore {
   // unfinished stays unreadable, and no collection refers to it.
   void AddStoredPiece(std::string_view key, std::string_view piece);
   void DecodeStoredPieces(RouterDecoder decode);
+  // For a standby, which is not sent a router that it has already.
+  void AddDecoded(std::int64_t id, std::shared_ptr<const Router> router) {
+    entries_[id].router = std::move(router);
+  }
 
   Status Put(CatalogStore& store, std::int64_t id, std::shared_ptr<const Router> router);
   // Puts all the routers of `other`.

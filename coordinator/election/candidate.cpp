@@ -25,12 +25,11 @@ Candidate::~Candidate() {
   if (electing_) SaveRevision();
 }
 
-Status Candidate::Start(bool needs_catalog) {
-  RETURN_IF_ERROR(roles_.StandBy([this] { return Refusal(); }));
-  ASSIGN_OR_RETURN(const std::string address, roles_.AdvertisedAddress());
+Status Candidate::Start(const std::string& address, bool needs_catalog) {
   const Result<std::string> saved = db::ReadChecksummedFile(revision_path_);
   if (saved.ok()) saved_revision_ = db::RecordReader(*saved).I64();
-  election_.emplace(client_, keys_, address, needs_catalog, BootClock::now, saved_revision_);
+  election_.emplace(client_, keys_, address, needs_catalog, BootClock::now, saved_revision_,
+                    [this](const Sighting& sighting) { roles_.Observe(sighting); });
   electing_ = true;
   Step();
   RETURN_IF_ERROR(election_->incompatibility());
@@ -67,7 +66,7 @@ Status Candidate::Advance() {
     LogWarning("lost the lease in etcd: standing by");
     lease_->GiveUp();  // In case a renewal has just come in.
   }
-  RETURN_IF_ERROR(roles_.StandBy([this] { return Refusal(); }));
+  roles_.StandBy();
   const std::optional<Victory> victory = election_->Campaign();
   if (!victory || stopping_) return {};
   return TakeOver(*victory).In("elected, but cannot serve");
@@ -76,9 +75,7 @@ Status Candidate::Advance() {
 Status Candidate::TakeOver(const Victory& victory) {
   LogInfo("elected at revision {} of etcd", victory.control.active.created);
   lease_ = victory.lease;
-  const Gate while_held = [this, lease = lease_] {
-    return lease->held() && !stopping_ ? Status() : Refusal();
-  };
+  const Gate while_held = [lease = lease_] { return lease->held(); };
   RETURN_IF_ERROR(roles_.TakeOver(
       std::make_unique<EtcdCatalogStore>(client_, keys_, *election_, victory), while_held));
   active_ = true;

@@ -17,23 +17,22 @@ namespace gorgeous::coordinator {
 // when; what each role serves is up to its Roles.
 class Candidate {
  public:
-  // Asked before each request, on event loops. An error refuses the request.
-  using Gate = std::function<Status()>;
+  // Says whether the coordinator may still act as the active one. Any thread may ask.
+  using Gate = std::function<bool()>;
 
-  // Called from one thread at a time.
+  // Called from one thread at a time, except Observe.
   class Roles {
    public:
     virtual ~Roles() = default;
 
-    // Stops serving as the active one, and answers every request with the error of `refusal`. Does
-    // nothing if it stands by already.
-    virtual Status StandBy(const Gate& refusal) = 0;
+    // Stops serving as the active one. Does nothing if it stands by already.
+    virtual void StandBy() = 0;
+    // As Election::Observer.
+    virtual void Observe(const Sighting& sighting) = 0;
     // Starts serving the catalog in `store`. `gate` fails from the moment that the lease is lost.
     virtual Status TakeOver(std::unique_ptr<CatalogStore> store, const Gate& gate) = 0;
     // Stops serving in either role, once the requests in hand are answered.
     virtual void Stop() = 0;
-    // HOST:PORT, as the other coordinators should name this one. Known once it stands by.
-    virtual Result<std::string> AdvertisedAddress() const = 0;
   };
 
   // `roles` outlives the candidate. In `data_folder` it notes how far etcd has come, so that it can
@@ -46,10 +45,13 @@ class Candidate {
   // Stops the roles before it gives up its lease, which the requests in hand may still need.
   ~Candidate();
 
-  // Stands by, and returns after the first round of the election, so that the first coordinator of
+  // Returns after the first round of the election, so that the first coordinator of
   // a cluster is active by then. With `needs_catalog` it starts no new cluster in an empty prefix.
-  // Fails if the catalog is of a later version.
-  Status Start(bool needs_catalog);
+  // `address` is how the others should name this one. Fails if the catalog is of a later version.
+  Status Start(const std::string& address, bool needs_catalog);
+
+  // A kStandby error that says who is active, or why nobody is. Thread-safe.
+  Status Refusal() const;
 
  private:
   // One round: checks the lease if it is active, and campaigns if it is not.
@@ -57,7 +59,6 @@ class Candidate {
   Status Advance();
   void SaveRevision();
   Status TakeOver(const Victory& victory);
-  Status Refusal() const;
 
   Roles& roles_;
   const EtcdKeys keys_;

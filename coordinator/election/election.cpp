@@ -16,6 +16,8 @@ namespace {
 
 // Outlasts an election in etcd itself, which takes up to 2 s with its default settings.
 constexpr std::int64_t kLeaseSeconds = 4;
+// A standby that etcd no longer lists is not waited for, so its view's lease must be over by then.
+static_assert(kViewLeaseTime <= std::chrono::seconds(kLeaseSeconds));
 // For clocks that run at different rates.
 constexpr std::chrono::milliseconds kLeaseMargin{100};
 constexpr std::chrono::milliseconds kElectionInterval{250};
@@ -30,12 +32,13 @@ Lease::TimePoint LeaseEnd(Lease::TimePoint sent_at, const etcd::Reply& reply) {
 }  // namespace
 
 Election::Election(etcd::Client& client, EtcdKeys keys, std::string address, bool needs_catalog,
-                   Lease::Now now, std::int64_t last_write_seen)
+                   Lease::Now now, std::int64_t last_write_seen, Observer observer)
     : client_(client),
       keys_(std::move(keys)),
       address_(std::move(address)),
       needs_catalog_(needs_catalog),
       now_(std::move(now)),
+      observer_(std::move(observer)),
       last_write_seen_(last_write_seen),
       thread_([this] { Run(); }) {}
 
@@ -78,6 +81,7 @@ void Election::Run() {
   pthread_setname_np(pthread_self(), "election");
   while (!stopping_) {
     const Status outcome = CatchExceptions([this] { return Round(); });
+    if (!lease_ || !lease_->held()) Report({});
     MutexLock lock(mutex_);
     if (!outcome.ok() && !stopping_ && outcome.message() != last_error_.message()) {
       LogWarning("in the election: {}", outcome.message());
@@ -88,6 +92,7 @@ void Election::Run() {
     changed_.wait_for(lock, kElectionInterval, [this] { return stopping_.load(); });
   }
   if (!lease_) return;
+  Report({});
   lease_->GiveUp();
   etcd::RetryPolicy policy = etcd::RetryPolicy::For(kBriefRetryTime);
   policy.hedge_after = kElectionHedge;
@@ -118,7 +123,17 @@ Status Election::Round() {
   }
   lease_->ExtendTo(LeaseEnd(sent_at, renewal));
   RETURN_IF_ERROR(CheckServable(control));
-  if (!won_) RETURN_IF_ERROR(CheckFeatureLevel(control));
+  // A winner serves from its view as a standby until it has opened the catalog.
+  if (!won_ || last_write_at == 0) {
+    ASSIGN_OR_RETURN(const std::string record, ReadClusterRecord());
+    if (!won_) RETURN_IF_ERROR(CheckFeatureLevel(control, record));
+    Sighting sighting{lease_->id(),
+                      control.active.lease == lease_->id() ? "" : control.active.value};
+    sighting.sent_at = sent_at.time_since_epoch();
+    if (const Result<ClusterRecord> cluster = DecodeCluster(record); cluster.ok())
+      sighting.stored = {cluster->term, cluster->revision};
+    Report(sighting);
+  }
 
   MutexLock lock(mutex_);
   if (campaigning_ && control.active.created == 0) {
@@ -146,6 +161,7 @@ void Election::WatchForRollback(const Control& control) {
 }
 
 Status Election::TakeLease() {
+  Report({});
   if (lease_) {
     // etcd renews every lease when it elects a leader, so the old one may still hold the key.
     Status revoked = client_.Call(etcd::RevokeLease(lease_->id()), Briefly()).status();
@@ -197,12 +213,19 @@ Status Election::CheckServable(const Control& control) const {
                prefix, rpc::Quote(format));
 }
 
-// This comes before any campaign, since a winner that cannot serve would block one that can.
-Status Election::CheckFeatureLevel(const Control& control) {
+void Election::Report(const Sighting& sighting) const {
+  if (observer_) observer_(sighting);
+}
+
+Result<std::string> Election::ReadClusterRecord() {
   const etcd::Range key{keys_.catalog() + RecordKey(RecordKind::kCluster)};
   ASSIGN_OR_RETURN(const etcd::Reply reply, client_.Call(etcd::Read(key), WhileHeld()));
-  if (reply.entries.empty()) return {};
-  const std::string& record = reply.entries[0].value;
+  return reply.entries.empty() ? std::string() : reply.entries[0].value;
+}
+
+// This comes before any campaign, since a winner that cannot serve would block one that can.
+Status Election::CheckFeatureLevel(const Control& control, const std::string& record) {
+  if (record.empty()) return {};
   const Status supported = Catalog::CheckSupports(record);
   if (supported.code() == Code::kFailedPrecondition) {
     const MutexLock lock(mutex_);

@@ -8,6 +8,7 @@
 #include <thread>
 
 #include "common/base/mutex.h"
+#include "coordinator/catalog/sighting.h"
 #include "coordinator/election/etcd_keys.h"
 #include "coordinator/election/lease.h"
 
@@ -26,11 +27,15 @@ struct Victory {
 // in rounds of a quarter of a second. Thread-safe.
 class Election {
  public:
+  // Told after each round what a standby needs to know. It runs on the election's thread.
+  using Observer = std::function<void(const Sighting&)>;
+
   // `address` is this coordinator's. With `needs_catalog` it starts no new cluster in an empty
   // prefix. `client` outlives the election. `now` is the clock of its leases. `last_write_seen` is
   // what last_write_seen() was in an earlier run.
   Election(etcd::Client& client, EtcdKeys keys, std::string address, bool needs_catalog,
-           Lease::Now now = BootClock::now, std::int64_t last_write_seen = 0);
+           Lease::Now now = BootClock::now, std::int64_t last_write_seen = 0,
+           Observer observer = {});
   // Revokes the lease, so that another takes over at once.
   ~Election();
 
@@ -55,7 +60,10 @@ class Election {
   Status TakeLease();
   Status Claim(const Control& control);
   Status CheckServable(const Control& control) const;
-  Status CheckFeatureLevel(const Control& control);
+  // The stored value of the cluster's record, or "" if there is none.
+  Result<std::string> ReadClusterRecord();
+  Status CheckFeatureLevel(const Control& control, const std::string& record);
+  void Report(const Sighting& sighting) const;
   // Keeps trying while the lease is held.
   etcd::RetryPolicy WhileHeld() const;
   etcd::RetryPolicy Briefly() const;
@@ -65,6 +73,7 @@ class Election {
   const std::string address_;
   const bool needs_catalog_;
   const Lease::Now now_;
+  const Observer observer_;
 
   // These belong to the thread.
   std::shared_ptr<Lease> lease_;

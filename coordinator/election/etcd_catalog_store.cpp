@@ -40,7 +40,8 @@ Status EtcdCatalogStore::Load(const db::Visitor& visit) {
 
 CatalogStore::Info EtcdCatalogStore::info() const {
   Control control = election_.LastSeen();
-  return {"etcd", std::move(control.running), control.feature_level, identity_};
+  return {"etcd",          std::move(control.running), std::move(control.standby_leases),
+          control.read_at, control.feature_level,      identity_};
 }
 
 Status EtcdCatalogStore::Write(const db::Changes& changes) {

@@ -24,8 +24,8 @@ Result<Control> ReadControl(etcd::Client& client, const EtcdKeys& keys,
                             const etcd::RetryPolicy& policy) {
   etcd::Range range = etcd::Range::Under(keys.control());
   range.limit = kMaxControlKeys;
+  Control control{.read_at = Clock::now()};
   ASSIGN_OR_RETURN(const etcd::Reply reply, client.Call(etcd::Read(range), policy));
-  Control control;
   for (const etcd::Entry& entry : reply.entries) {
     if (entry.key == keys.format()) control.format = entry;
     if (entry.key == keys.active()) control.active = entry;
@@ -33,6 +33,7 @@ Result<Control> ReadControl(etcd::Client& client, const EtcdKeys& keys,
     if (entry.key == keys.origin()) control.origin = entry;
     if (entry.key.starts_with(keys.running())) {
       control.running[entry.value] |= entry.lease == control.active.lease;
+      if (entry.lease != control.active.lease) control.standby_leases.insert(entry.lease);
       control.feature_level =
           std::min(control.feature_level,
                    FeatureLevelIn(std::string_view(entry.key).substr(keys.running().size())));

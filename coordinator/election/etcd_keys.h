@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <set>
 #include <string>
 
 #include "common/base/feature_level.h"
@@ -41,6 +42,8 @@ struct Control {
   etcd::Entry last_write;
   etcd::Entry origin;
   std::map<std::string, bool> running;  // By address, whether it is the active one.
+  std::set<std::int64_t> standby_leases;
+  Clock::time_point read_at;  // Before etcd was asked.
   // The newest that every running coordinator supports.
   std::int32_t feature_level = kFeatureLevels.newest;
 };

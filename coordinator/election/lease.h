@@ -5,7 +5,7 @@
 #include <functional>
 #include <utility>
 
-#include "coordinator/election/boot_clock.h"
+#include "coordinator/runtime/boot_clock.h"
 
 namespace gorgeous::coordinator {
 

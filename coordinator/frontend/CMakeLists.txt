@@ -9,7 +9,7 @@ foreach(kind html css js)
 endforeach()
 
 gorgeous_library(gorgeous_frontend COLD
-  SOURCES active_server.cpp server.cpp standby_server.cpp status_page.cpp
+  SOURCES candidate_server.cpp forwarder.cpp front.cpp server.cpp status_page.cpp
           thrift_frontend.cpp
   PUBLIC gorgeous_election gorgeous_ports gorgeous_service
   PRIVATE gorgeous_rest)

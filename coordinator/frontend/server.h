@@ -23,7 +23,7 @@ struct ServerOptions {
 // which first answers the requests in hand.
 class Server {
  public:
-  static Result<std::unique_ptr<Server>> Start(const ServerOptions& options);
+  static Result<std::unique_ptr<Server>> Start(ServerOptions options);
 
   virtual ~Server() = default;
   // Its Thrift port. HTTP is on the next.

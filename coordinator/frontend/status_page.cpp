@@ -24,6 +24,18 @@ void AddFile(http::Router& router, const std::string& path, std::string_view typ
   });
 }
 
+// It reloads itself, and so turns into the status page when this coordinator takes over.
+std::string StandbyPage(std::string_view news) {
+  std::string escaped;
+  for (const char c : news) escaped += c == '<' ? "&lt;" : c == '&' ? "&amp;" : std::string(1, c);
+  return fmt::format(
+      "<!doctype html>\n<html lang=\"en\">\n"
+      "<meta http-equiv=\"refresh\" content=\"2\">\n"
+      "<link rel=\"icon\" href=\"data:,\">\n"
+      "<title>Gorgeous: standby</title>\n<h1>Gorgeous</h1>\n<p>{}</p>\n",
+      escaped);
+}
+
 JsonObject OverviewJson(const Overview& overview) {
   std::vector<JsonObject> collections;
   for (const api::CollectionInfo& info : overview.collections) collections.push_back(ToJson(info));
@@ -47,12 +59,18 @@ JsonObject OverviewJson(const Overview& overview) {
 
 }  // namespace
 
-void AddStatusPage(http::Router& router, const Components& parts) {
-  AddFile(router, "/", "text/html; charset=utf-8", kPageHtml);
+void AddStatusPage(http::Router& router, const FindActive& active) {
+  router.Get("/", Role::kReader, [active] {
+    const Status role = active().status();
+    return http::Response{.content_type = "text/html; charset=utf-8",
+                          .body = role.ok() ? std::string(kPageHtml) : StandbyPage(role.message())};
+  });
   AddFile(router, "/status.css", "text/css; charset=utf-8", kPageStyle);
   AddFile(router, "/status.js", "text/javascript; charset=utf-8", kPageScript);
-  router.Get("/v1/overview", Role::kReader,
-             [&parts] { return http::JsonResponse(OverviewJson(TakeOverview(parts))); });
+  router.Get("/v1/overview", Role::kReader, [active]() -> Result<http::Response> {
+    ASSIGN_OR_RETURN(const std::shared_ptr<Components> parts, active());
+    return http::JsonResponse(OverviewJson(TakeOverview(*parts)));
+  });
 }
 
 }  // namespace gorgeous::coordinator

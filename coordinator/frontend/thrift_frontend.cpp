@@ -1,9 +1,11 @@
 #include "coordinator/frontend/thrift_frontend.h"
 
 #include "common/rpc/service.h"
-#include "coordinator/membership/heartbeats.h"
+#include "coordinator/frontend/forwarder.h"
+#include "coordinator/service/components.h"
 #include "coordinator/service/rights.h"
 #include "coordinator/service/service.h"
+#include "gen/standby_types.h"
 
 namespace gorgeous::coordinator {
 namespace {
@@ -34,66 +36,102 @@ Callback<Reply> AnswerOf(const rpc::Call& call) {
   return [call](const Result<Reply>& reply) { call.Finish(reply); };
 }
 
-template <typename Request, typename Reply>
-void AddMethod(rpc::Service& methods, Service& service, const char* name,
-               ServiceMethod<Request, Reply> method,
-               std::uint32_t max_list_elements = rpc::kDefaultMaxListElements) {
-  methods.Add<Request>(
-      name, kRoleNeeded<Request>,
-      [&service, method](Request&& request, const rpc::Call& call) {
-        if constexpr (kKeepsJobAlive<Request>) call.KeepConnectionFor(kJobConnectionTime);
-        (service.*method)(ContextOf(call), std::move(request), AnswerOf<Reply>(call));
-      },
-      max_list_elements);
-}
+// By which way a call has come from its client.
+enum class Way : std::uint8_t { kDirect, kThroughStandby, kThroughStandbyByHttp };
+
+struct MethodTable {
+  template <typename Request, typename Reply>
+  void Add(const std::string& name, ServiceMethod<Request, Reply> method,
+           std::uint32_t max_list_elements = rpc::kDefaultMaxListElements) const {
+    Serve(name, Way::kDirect, method, max_list_elements);
+    if (forwarder == nullptr) return;
+    Forwarder::Method names{std::string(kForwarded) + name};
+    Serve(names.name, Way::kThroughStandby, method, max_list_elements);
+    if (kKeepsJobAlive<Request>) {
+      names.name_from_http = std::string(kForwardedFromHttp) + name;
+      Serve(names.name_from_http, Way::kThroughStandbyByHttp, method, max_list_elements);
+    }
+    forwarder->AddMethod(typeid(Request), std::move(names));
+  }
+
+  template <typename Request, typename Reply>
+  void Serve(const std::string& name, Way way, ServiceMethod<Request, Reply> method,
+             std::uint32_t max_list_elements) const {
+    methods.Add<Request>(
+        name, kRoleNeeded<Request>,
+        [&target = service, way, method](Request&& request, const rpc::Call& call) {
+          if constexpr (kKeepsJobAlive<Request>) call.KeepConnectionFor(kJobConnectionTime);
+          CallContext context = ContextOf(call);
+          context.forwarded = way != Way::kDirect;
+          if (way == Way::kThroughStandbyByHttp) {
+            context.connection_id = 0;
+            context.cancellation = {};
+          }
+          (target.*method)(context, std::move(request), AnswerOf<Reply>(call));
+        },
+        max_list_elements);
+  }
+
+  rpc::Service& methods;
+  Service& service;
+  Forwarder* forwarder;
+};
 
 }  // namespace
 
-void AddThriftApi(rpc::Service& methods, Service& service) {
-  AddMethod(methods, service, "createCollection", &Service::CreateCollection);
-  AddMethod(methods, service, "describeCollection", &Service::DescribeCollection);
-  AddMethod(methods, service, "listCollections", &Service::ListCollections);
-  AddMethod(methods, service, "dropCollection", &Service::DropCollection);
-  AddMethod(methods, service, "setAlias", &Service::SetAlias);
-  AddMethod(methods, service, "dropAlias", &Service::DropAlias);
-  AddMethod(methods, service, "upsertPoints", &Service::UpsertPoints, kMaxPointsPerRequest);
-  AddMethod(methods, service, "setPayloads", &Service::SetPayloads, kMaxPointsPerRequest);
-  AddMethod(methods, service, "deletePoints", &Service::DeletePoints, kMaxPointsPerRequest);
-  AddMethod(methods, service, "getPoints", &Service::GetPoints, kMaxPointsPerRequest);
-  AddMethod(methods, service, "scrollPoints", &Service::ScrollPoints, kMaxPointsPerRequest);
-  AddMethod(methods, service, "countPoints", &Service::CountPoints, kMaxPointsPerRequest);
-  AddMethod(methods, service, "search", &Service::Search);
-  AddMethod(methods, service, "beginImport", &Service::BeginImport);
-  AddMethod(methods, service, "importBatch", &Service::ImportBatch, kMaxIdsPerBatch);
-  AddMethod(methods, service, "finishImport", &Service::FinishImport);
-  AddMethod(methods, service, "beginBackup", &Service::BeginBackup);
-  AddMethod(methods, service, "readBackup", &Service::ReadBackup);
-  AddMethod(methods, service, "finishBackup", &Service::FinishBackup);
-  AddMethod(methods, service, "rebuild", &Service::Rebuild);
-  AddMethod(methods, service, "reshard", &Service::Reshard);
-  AddMethod(methods, service, "moveReplica", &Service::MoveReplica);
-  AddMethod(methods, service, "drainNode", &Service::DrainNode);
-  AddMethod(methods, service, "rebalance", &Service::Rebalance);
-  AddMethod(methods, service, "getJob", &Service::GetJob);
-  AddMethod(methods, service, "listJobs", &Service::ListJobs);
-  AddMethod(methods, service, "cancelJob", &Service::CancelJob);
-  AddMethod(methods, service, "clusterStatus", &Service::ClusterStatus);
-  AddMethod(methods, service, "undrainNode", &Service::UndrainNode);
-  AddMethod(methods, service, "checkShard", &Service::CheckShard);
-  AddMethod(methods, service, "checkServer", &Service::CheckServer);
-  AddMethod(methods, service, "promoteReplica", &Service::PromoteReplica);
-  AddMethod(methods, service, "recoverCatalog", &Service::RecoverCatalog);
+void AddThriftApi(rpc::Service& methods, Service& service, Forwarder* forwarder) {
+  const MethodTable table{methods, service, forwarder};
+  if (forwarder != nullptr) {
+    table.Serve("follow", Way::kDirect, &Service::Follow, rpc::kDefaultMaxListElements);
+    forwarder->AddMethod(typeid(internal::FollowRequest), {"follow"});
+  }
+  table.Add("createCollection", &Service::CreateCollection);
+  table.Add("describeCollection", &Service::DescribeCollection);
+  table.Add("listCollections", &Service::ListCollections);
+  table.Add("dropCollection", &Service::DropCollection);
+  table.Add("setAlias", &Service::SetAlias);
+  table.Add("dropAlias", &Service::DropAlias);
+  table.Add("upsertPoints", &Service::UpsertPoints, kMaxPointsPerRequest);
+  table.Add("setPayloads", &Service::SetPayloads, kMaxPointsPerRequest);
+  table.Add("deletePoints", &Service::DeletePoints, kMaxPointsPerRequest);
+  table.Add("getPoints", &Service::GetPoints, kMaxPointsPerRequest);
+  table.Add("scrollPoints", &Service::ScrollPoints, kMaxPointsPerRequest);
+  table.Add("countPoints", &Service::CountPoints, kMaxPointsPerRequest);
+  table.Add("search", &Service::Search);
+  table.Add("beginImport", &Service::BeginImport);
+  table.Add("importBatch", &Service::ImportBatch, kMaxIdsPerBatch);
+  table.Add("finishImport", &Service::FinishImport);
+  table.Add("beginBackup", &Service::BeginBackup);
+  table.Add("readBackup", &Service::ReadBackup);
+  table.Add("finishBackup", &Service::FinishBackup);
+  table.Add("rebuild", &Service::Rebuild);
+  table.Add("reshard", &Service::Reshard);
+  table.Add("moveReplica", &Service::MoveReplica);
+  table.Add("drainNode", &Service::DrainNode);
+  table.Add("rebalance", &Service::Rebalance);
+  table.Add("getJob", &Service::GetJob);
+  table.Add("listJobs", &Service::ListJobs);
+  table.Add("cancelJob", &Service::CancelJob);
+  table.Add("clusterStatus", &Service::ClusterStatus);
+  table.Add("undrainNode", &Service::UndrainNode);
+  table.Add("checkShard", &Service::CheckShard);
+  table.Add("checkServer", &Service::CheckServer);
+  table.Add("promoteReplica", &Service::PromoteReplica);
+  table.Add("recoverCatalog", &Service::RecoverCatalog);
 }
 
-void AddThriftMembership(rpc::Service& methods, Heartbeats& heartbeats, Membership& membership) {
+void AddThriftMembership(rpc::Service& methods, const FindActive& active) {
   methods.Add<internal::HeartbeatRequest>(
       "heartbeat", Role::kPeer,
-      [&heartbeats](internal::HeartbeatRequest&& request, const rpc::Call& call) {
-        heartbeats.Handle(std::move(request), {call.connection_id(), call.cancellation()},
-                          AnswerOf<internal::HeartbeatReply>(call));
+      [active](internal::HeartbeatRequest&& request, const rpc::Call& call) {
+        const Result<std::shared_ptr<Components>> parts = active();
+        if (!parts.ok()) return call.Fail(parts.status());
+        (*parts)->heartbeats.Handle(std::move(request), {call.connection_id(), call.cancellation()},
+                                    AnswerOf<internal::HeartbeatReply>(call));
       });
-  methods.OnDisconnect(
-      [&membership](std::uint64_t connection_id) { membership.Disconnected(connection_id); });
+  methods.OnDisconnect([active](std::uint64_t connection_id) {
+    if (const auto parts = active(); parts.ok()) (*parts)->membership.Disconnected(connection_id);
+  });
 }
 
 }  // namespace gorgeous::coordinator

@@ -288,6 +288,7 @@ Status Generation::Install(Collection& edited) const {
   edited = plan_;
   edited.shards = std::move(shards);
   edited.provisional = false;
+  edited.at_rest_since = 0;  // The plan has it from when the job began.
   return {};
 }
 

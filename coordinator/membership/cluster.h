@@ -14,6 +14,7 @@ namespace gorgeous::coordinator {
 
 class CatalogCopier;
 class NodeClient;
+class Standbys;
 
 // What the layers above need in order to act on the cluster: where the replicas are, which nodes
 // are live, and a way to call them. A copy refers to the same objects.
@@ -24,6 +25,7 @@ struct Cluster {
   NodeClient& nodes;
   CatalogCopier& copier;
   StoppedShards& stopped;
+  Standbys& standbys;
 
   // Runs `write` on the one thread that may wait for the catalog's store.
   Task<Status> WriteCatalog(const std::function<Status()>& write) const {

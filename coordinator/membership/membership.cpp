@@ -44,6 +44,18 @@ bool Membership::HasReached(const Session* session, Stage stage) const {
          SilenceOf(session) < kMaxSilence;
 }
 
+std::optional<Membership::Hearsay> Membership::HearsayOf(std::int64_t node_id) const {
+  if (!hearsay_) return std::nullopt;
+  const auto found = hearsay_->find(node_id);
+  return found == hearsay_->end() ? Hearsay() : found->second;
+}
+
+void Membership::Believe(std::map<std::int64_t, Hearsay> hearsay) {
+  const MutexLock lock(mutex_);
+  hearsay_ = std::move(hearsay);
+  is_starting_ = false;
+}
+
 void Membership::Tick() {
   const MutexLock lock(mutex_);
   const Clock::time_point now = runtime_.Now();
@@ -94,6 +106,7 @@ bool Membership::IsConnected(std::int64_t node_id) const {
 
 bool Membership::IsSuspect(std::int64_t node_id) const {
   const MutexLock lock(mutex_);
+  if (const std::optional<Hearsay> said = HearsayOf(node_id)) return said->suspect;
   const Session* session = SessionOf(node_id);
   return session == nullptr || session->connection_id == 0 || session->stage != Stage::kLive ||
          SilenceOf(session) > kSuspectSilence;
@@ -101,11 +114,13 @@ bool Membership::IsSuspect(std::int64_t node_id) const {
 
 bool Membership::IsSilent(std::int64_t node_id) const {
   const MutexLock lock(mutex_);
+  if (const std::optional<Hearsay> said = HearsayOf(node_id)) return said->silent;
   return SilenceOf(SessionOf(node_id)) >= kMaxSilence;
 }
 
 bool Membership::HasVouched(std::int64_t node_id) const {
   const MutexLock lock(mutex_);
+  if (const std::optional<Hearsay> said = HearsayOf(node_id)) return said->has_vouched;
   const Session* session = SessionOf(node_id);
   return session != nullptr && session->has_vouched;
 }

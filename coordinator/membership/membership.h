@@ -67,6 +67,15 @@ class Membership {
   // Forgets everything, as if the coordinator had just started.
   void Restart();
 
+  // For a standby, which gets no heartbeats: from now on IsSuspect, IsSilent and HasVouched repeat
+  // what the active coordinator has said.
+  struct Hearsay {
+    bool suspect = true;
+    bool silent = false;
+    bool has_vouched = false;
+  };
+  void Believe(std::map<std::int64_t, Hearsay> hearsay);
+
   // The rest is for Heartbeats, ReplicaDeleter and the replica reconciler, which feed it.
 
   // Refuses a second process that claims a connected node's id. A run is one start of a node.
@@ -127,6 +136,8 @@ class Membership {
   const Session* SessionOf(std::int64_t node_id) const REQUIRES(mutex_);
   bool HasReached(const Session* session, Stage stage) const REQUIRES(mutex_);
   Clock::duration SilenceOf(const Session* session) const REQUIRES(mutex_);
+  // Empty on the active coordinator.
+  std::optional<Hearsay> HearsayOf(std::int64_t node_id) const REQUIRES(mutex_);
 
   Runtime& runtime_;
   const Catalog& catalog_;
@@ -135,6 +146,7 @@ class Membership {
   Clock::time_point started_at_ GUARDED_BY(mutex_);
   Clock::time_point ticked_at_ GUARDED_BY(mutex_);
   std::map<std::int64_t, Session> sessions_ GUARDED_BY(mutex_);
+  std::optional<std::map<std::int64_t, Hearsay>> hearsay_ GUARDED_BY(mutex_);
   std::uint64_t last_session_ GUARDED_BY(mutex_) = 0;
   // When the refusal of a node that is not in the catalog may next be logged.
   Clock::time_point next_refusal_log_ GUARDED_BY(mutex_);

@@ -7,7 +7,7 @@
 #include "common/base/mutex.h"
 #include "coordinator/catalog/catalog.h"
 #include "coordinator/query/query_sample.h"
-#include "coordinator/query/read_lease.h"
+#include "coordinator/query/rest_gate.h"
 
 namespace gorgeous::coordinator {
 
@@ -26,42 +26,25 @@ struct Activity {
   // A rebuild has brought sample queries that the router has not yet been calibrated on.
   std::atomic<bool> has_new_sample_queries = false;
 
-  // A relocation moves points that nobody has written, and a call that visits the shards one after
-  // another could miss one on its way. So it moves none while such a call holds a PointsAtRest.
   std::atomic<bool> is_relocating = false;
-  std::atomic<std::int64_t> calls_at_rest = 0;
-};
-
-// Keeps a relocation from moving a collection's points for as long as it lives.
-class PointsAtRest {
- public:
-  PointsAtRest() = default;
-  PointsAtRest(PointsAtRest&&) = default;
-  PointsAtRest& operator=(PointsAtRest&& other) noexcept {
-    std::swap(activity_, other.activity_);
-    return *this;
-  }
-  ~PointsAtRest() {
-    if (activity_) --activity_->calls_at_rest;
-  }
-
-  // Succeeds at once, unless a relocation is under way.
-  bool TryHold(std::shared_ptr<Activity> activity);
-  // Always succeeds, since no point moves during a read lease. That may end afterwards.
-  void Hold(std::shared_ptr<Activity> activity, const ReadLease& lease);
-
- private:
-  std::shared_ptr<Activity> activity_;
+  // Cheap searches have a gate of their own, so that they go on while a relocation waits for the
+  // costly ones and for deletes by filter.
+  const std::shared_ptr<RestGate> cheap_calls = std::make_shared<RestGate>();
+  const std::shared_ptr<RestGate> costly_calls = std::make_shared<RestGate>();
 };
 
 // The Activity of each collection. Thread-safe.
 class Activities {
  public:
+  Activities();
+
+  // Takes no lock if the calling thread has lately asked for this collection.
   std::shared_ptr<Activity> Of(const Collection& collection);
   // Forgets those of the collections that are gone, and with them their sampled queries.
   void ForgetDropped(const Catalog& catalog);
 
  private:
+  const std::uint64_t serial_;  // Tells it from the others in this process.
   const std::shared_ptr<std::atomic<std::size_t>> sampled_bytes_ =
       std::make_shared<std::atomic<std::size_t>>(0);
   Mutex mutex_;

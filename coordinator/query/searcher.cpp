@@ -40,8 +40,8 @@ void Searcher::Ticket::Answer(const Result<api::SearchReply>& reply) const {
   done_(reply);
 }
 
-// A search that waits for a read lease, or for the point that is its query.
-struct Searcher::Waiting {
+// A search that waits for the point that is its query.
+struct Searcher::LikeSearch {
   SearchPlanPtr plan;
   std::string key;  // Of that point.
   Ticket ticket;
@@ -59,7 +59,7 @@ void Searcher::Search(api::SearchRequest&& request, const SearchLimits& limits,
   Result<SearchPlanPtr> plan = PlanSearch(cluster_, *std::move(collection), request, limits);
   if (!plan.ok()) return ticket.Answer(plan.status());
   if (const std::optional<std::string>& key = (*plan)->window.like) {
-    return ReadLikePoint(std::make_shared<Waiting>(Waiting{*plan, *key, std::move(ticket)}));
+    return ReadLikePoint(std::make_shared<LikeSearch>(LikeSearch{*plan, *key, std::move(ticket)}));
   }
   Start(*std::move(plan), std::move(ticket));
 }
@@ -73,23 +73,28 @@ void Searcher::SearchInBackground(SearchPlanPtr plan, Callback<api::SearchReply>
 void Searcher::Start(SearchPlanPtr plan, Ticket ticket) {
   std::shared_ptr<Activity> activity = activities_.Of(*plan->collection);
   if (samples_queries_) activity->queries.Offer(*plan);
-  if (ticket.points_at_rest().TryHold(activity))
+  const std::shared_ptr<RestGate>& gate =
+      ticket.is_costly() ? activity->costly_calls : activity->cheap_calls;
+  ticket.points_at_rest() = RestGate::TryEnter(gate);
+  if (ticket.points_at_rest())
     return Scatter::Start({cluster_, chooser_}, std::move(plan), std::move(ticket));
-
-  const auto waiting = std::make_shared<Waiting>(Waiting{plan, "", std::move(ticket)});
-  const auto start = [this, waiting, activity,
-                      loop = cluster_.runtime.CurrentLoop()](const Result<ReadLease>& lease) {
-    // A lease fails if a shard is out of reach. No point can move then, and the other shards may
-    // do.
-    waiting->ticket.points_at_rest().Hold(activity, lease.ok() ? *lease : ReadLease());
-    cluster_.runtime.Post(loop, [this, waiting] {
-      Scatter::Start({cluster_, chooser_}, std::move(waiting->plan), std::move(waiting->ticket));
+  const auto start = [this, plan, held = std::make_shared<Ticket>(std::move(ticket)),
+                      loop = cluster_.runtime.CurrentLoop()](RestGate::Pass pass) {
+    if (!pass) {
+      return held->Answer(
+          Error(Code::kDeadlineExceeded,
+                "collection '{}': the search waited past its deadline for points that move",
+                plan->collection->name));
+    }
+    held->points_at_rest() = std::move(pass);
+    cluster_.runtime.Post(loop, [this, plan, held] {
+      Scatter::Start({cluster_, chooser_}, plan, std::move(*held));
     });
   };
-  leases_.Acquire(plan->collection, plan->limits.deadline, start);
+  RestGate::Enter(gate, plan->limits.deadline, start);
 }
 
-void Searcher::ReadLikePoint(const std::shared_ptr<Waiting>& like) {
+void Searcher::ReadLikePoint(const std::shared_ptr<LikeSearch>& like) {
   const auto read = [this, like,
                      loop = cluster_.runtime.CurrentLoop()](const Result<ReadLease>& lease) {
     if (!lease.ok()) return like->ticket.Answer(lease.status());
@@ -110,7 +115,7 @@ void Searcher::ReadLikePoint(const std::shared_ptr<Waiting>& like) {
   leases_.Acquire(collection, like->plan->limits.deadline, read);
 }
 
-void Searcher::SearchWithLikePoint(const std::shared_ptr<Waiting>& like,
+void Searcher::SearchWithLikePoint(const std::shared_ptr<LikeSearch>& like,
                                    Result<std::vector<internal::ReadPointsReply>> replies) {
   const Collection& collection = *like->plan->collection;
   if (ShouldReadAgain(cluster_.catalog, collection, replies.status())) return ReadLikePoint(like);

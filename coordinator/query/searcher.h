@@ -26,7 +26,8 @@ class Searcher {
     // For a search of the cluster's own, which counts in no limit or metric.
     explicit Ticket(Callback<api::SearchReply> done) : done_(std::move(done)) {}
 
-    PointsAtRest& points_at_rest() { return points_at_rest_; }
+    bool is_costly() const { return permit_.get_deleter().of.costly; }
+    RestGate::Pass& points_at_rest() { return points_at_rest_; }
 
     // Call it once.
     void Answer(const Result<api::SearchReply>& reply) const;
@@ -34,7 +35,7 @@ class Searcher {
    private:
     Searcher* searcher_ = nullptr;
     Admission::Permit permit_;
-    PointsAtRest points_at_rest_;
+    RestGate::Pass points_at_rest_;
     Clock::time_point start_ = Clock::now();  // Only for the metrics.
     Callback<api::SearchReply> done_;
   };
@@ -59,14 +60,14 @@ class Searcher {
   const LatencyHistogram& latencies() const { return latencies_; }
 
  private:
-  struct Waiting;
+  struct LikeSearch;
 
   // Sends a search whose queries are known, once no point is being relocated.
   void Start(SearchPlanPtr plan, Ticket ticket);
 
   // A search `like` a point first reads that point's vector, which then becomes the query.
-  void ReadLikePoint(const std::shared_ptr<Waiting>& like);
-  void SearchWithLikePoint(const std::shared_ptr<Waiting>& like,
+  void ReadLikePoint(const std::shared_ptr<LikeSearch>& like);
+  void SearchWithLikePoint(const std::shared_ptr<LikeSearch>& like,
                            Result<std::vector<internal::ReadPointsReply>> replies);
 
   const Cluster cluster_;

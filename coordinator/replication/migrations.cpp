@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "common/process/crash_point.h"
+#include "coordinator/membership/standbys.h"
 #include "coordinator/query/shard_reads.h"
 #include "coordinator/replication/point_lookup.h"
 
@@ -11,6 +12,9 @@ namespace {
 
 // Each key may come back from two shards, and a reply must fit a frame.
 constexpr std::size_t kMigrantsPerLookup = 4096;
+// So that a stream of migrations does not write the catalog twice for each.
+constexpr std::chrono::seconds kTimeUntilAtRest{1};
+constexpr std::chrono::seconds kRestRetryDelay{3};
 
 bool HasGivenUpWrites(const Collection& collection) {
   return std::ranges::any_of(collection.shards, &Shard::may_hold_duplicates);
@@ -46,6 +50,7 @@ Task<Status> Migrations::Recover() {
   CO_ASSIGN_OR_RETURN(collection, log_.shard_map().Get());
   if (AreFinished(*collection)) co_return Status();
   finished_ = false;
+  if (HasGivenUpWrites(*collection)) CO_RETURN_IF_ERROR(co_await Announce());
   // Of two shards that have both given up writes, the one that saw the later migration is the more
   // likely to have the newer copy of a point. It comes last, and so keeps that.
   Shards oldest_first = shards;
@@ -170,6 +175,38 @@ Task<Status> Migrations::CopyAside(const Collection& collection, std::uint32_t s
 Task<Status> Migrations::Remove(ReplicatedLog::Entries& removals) {
   const AppendOptions options{.skip_budget_check = true};
   co_return FirstOf(co_await log_.Append(removals, options));
+}
+
+Task<Status> Migrations::Announce() {
+  CO_ASSIGN_OR_RETURN(const CollectionPtr collection, log_.shard_map().Get());
+  const CollectionEdit take_back = [](Collection& edited) {
+    edited.at_rest_since = 0;
+    return Status();
+  };
+  if (collection->at_rest_since != 0) CO_RETURN_IF_ERROR(co_await log_.shard_map().Edit(take_back));
+  // A standby may also lack the router, or this term.
+  const Status current = co_await cluster_.standbys.AwaitCurrent();
+  rest_due_at_ = cluster_.runtime.Now() + kTimeUntilAtRest;
+  co_return current;
+}
+
+bool Migrations::IsRestDue() const {
+  if (cluster_.runtime.Now() < rest_due_at_.load()) return false;
+  const Result<CollectionPtr> collection = log_.shard_map().Get();
+  return collection.ok() && !cluster_.catalog.view()->IsAtRest(**collection);
+}
+
+// It leaves an open migration to the next write or read, since to finish one can cost a replica
+// that is away its place in the in-sync set.
+Task<Status> Migrations::RecordRest() {
+  rest_due_at_ = cluster_.runtime.Now() + kRestRetryDelay;
+  if (!finished_ && !interrupted_) finished_ = co_await SeemFinished();
+  const CollectionEdit promise = [this](Collection& edited) {
+    if (!AreFinished(edited)) return Status(Code::kUnavailable, "points may be in two shards");
+    edited.at_rest_since = cluster_.catalog.view()->cluster().revision;
+    return Status();
+  };
+  co_return co_await log_.shard_map().Edit(promise);
 }
 
 Task<Status> Migrations::Commit(ReplicatedLog::Entries& arrivals,

@@ -26,8 +26,16 @@ class Migrations {
   // no free disk space.
   Task<Status> PrepareReads();
 
+  // Takes back the catalog's promise that the points are at rest, and waits until no standby relies
+  // on it. It must succeed before Commit.
+  Task<Status> Announce();
   // Appends `arrivals`, whose entries list the points that migrate, and then `removals`.
   Task<Status> Commit(ReplicatedLog::Entries& arrivals, ReplicatedLog::Entries& removals);
+
+  // Gives that promise, so that standbys can read by themselves, if no migration is open. It is due
+  // once none has begun for a while. Any thread may ask.
+  Task<Status> RecordRest();
+  bool IsRestDue() const;
 
  private:
   std::int64_t LatestNumber(const Collection& collection);
@@ -44,6 +52,7 @@ class Migrations {
   const Cluster cluster_;
   ReplicatedLog& log_;
   std::atomic<bool> finished_ = false;
+  std::atomic<Clock::time_point> rest_due_at_ = Clock::time_point::min();
   // An append of a migration has failed under this coordinator, and may yet apply.
   bool interrupted_ = false;
 };

@@ -170,6 +170,8 @@ Task<Failures> PointWriter::Commit(Plan& plan, const BlockReads& block_reads) {
   if (plan.removals.empty()) co_return co_await log_.Append(plan.entries, options);
   // A plan in which points migrate succeeds or fails as a whole.
   const Shards shards = ShardsIn(plan.entries);
+  const Status announced = co_await migrations_.Announce();
+  if (!announced.ok()) co_return FailAll(shards, announced);
   const Result<SharedGuard> reads_blocked = co_await block_reads();
   Status outcome = reads_blocked.status();
   if (outcome.ok()) outcome = co_await migrations_.Commit(plan.entries, plan.removals);

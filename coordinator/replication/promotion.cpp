@@ -6,6 +6,7 @@
 #include "common/process/random_id.h"
 #include "coordinator/catalog/rollback_edits.h"
 #include "coordinator/membership/node_client.h"
+#include "coordinator/membership/standbys.h"
 #include "coordinator/placement/replica_placement.h"
 
 namespace gorgeous::coordinator {
@@ -99,6 +100,8 @@ Task<Result<std::vector<std::int64_t>>> Promote(const Cluster& cluster, WriteSeq
     return ReinstateReplica(cluster.catalog, *collection, shard, node_id, promote);
   };
   CO_RETURN_IF_ERROR(co_await cluster.WriteCatalog(record));
+  // Standbys must know that it may hold duplicates before it serves.
+  CO_RETURN_IF_ERROR(co_await cluster.standbys.AwaitCurrent());
   LogWarning(
       "shard {} of '{}': the replica on node {} is promoted, and the writes that it lacks are "
       "given up",

@@ -7,6 +7,7 @@
 #include "common/process/random_id.h"
 #include "coordinator/catalog/rollback_edits.h"
 #include "coordinator/membership/catalog_copier.h"
+#include "coordinator/membership/standbys.h"
 
 namespace gorgeous::coordinator {
 namespace {
@@ -137,6 +138,8 @@ Task<Status> ReplicatedLog::Accept(const Collection& collection, std::uint32_t s
   if (verdict.gives_up_writes || !verdict.unexamined.empty()) {
     CO_RETURN_IF_ERROR(co_await shard_map_->Edit(protect));
   }
+  // Standbys must know that it may hold duplicates before it serves.
+  if (verdict.gives_up_writes) CO_RETURN_IF_ERROR(co_await cluster_.standbys.AwaitCurrent());
   State& state = states_[shard];
   if (verdict.gives_up_writes) {
     LogWarning("shard {} of '{}' goes on without its lost writes", shard, collection.name);

@@ -1,5 +1,6 @@
 #include "coordinator/replication/write_sequencer.h"
 
+#include "coordinator/membership/standbys.h"
 #include "thrift/api_limits.h"
 
 namespace gorgeous::coordinator {
@@ -54,8 +55,8 @@ void WriteSequencer::Unlock() {
   next.Notify();
 }
 
-Task<> WriteSequencer::RecordWatermarks(std::shared_ptr<WriteSequencer> self,
-                                        std::atomic<int>& recordings) {
+Task<> WriteSequencer::Record(std::shared_ptr<WriteSequencer> self, std::atomic<int>& recordings,
+                              bool for_standbys) {
   const ExclusiveLock writer = co_await self->LockExclusively();
   const WatermarkSchedule& schedule = writer->log().schedule();
   const Clock::time_point now = runtime_.Now();
@@ -65,17 +66,25 @@ Task<> WriteSequencer::RecordWatermarks(std::shared_ptr<WriteSequencer> self,
     static_cast<void>(co_await Catching(writer->log().RecordWatermarks(schedule.IsIdle(now))));
     --recordings;
   }
+  if (for_standbys && writer->migrations().IsRestDue()) {
+    ++recordings;
+    // Until it succeeds, standbys pass their reads on.
+    static_cast<void>(co_await Catching(writer->migrations().RecordRest()));
+    --recordings;
+  }
   const MutexLock lock(mutex_);
   watermarks_due_at_ = schedule.due_at();
   recording_is_queued_ = false;
 }
 
-bool WriteSequencer::StartRecordingIfDue(std::atomic<int>& recordings) {
+bool WriteSequencer::StartRecordingIfDue(std::atomic<int>& recordings, bool for_standbys) {
+  const bool is_rest_due = for_standbys && writer_.migrations().IsRestDue();
   MutexLock lock(mutex_);
-  if (runtime_.Now() < watermarks_due_at_ || std::exchange(recording_is_queued_, true))
+  if ((!is_rest_due && runtime_.Now() < watermarks_due_at_) ||
+      std::exchange(recording_is_queued_, true))
     return false;
   lock.unlock();
-  runtime_.Spawn(RecordWatermarks(shared_from_this(), recordings));
+  runtime_.Spawn(Record(shared_from_this(), recordings, for_standbys));
   return true;
 }
 
@@ -284,9 +293,11 @@ void WriteSequencers::ForgetDropped() {
 void WriteSequencers::Tick() {
   ForgetDropped();
   int recordings = recordings_;
+  const bool for_standbys = cluster_.standbys.any();
   for (const std::shared_ptr<WriteSequencer>& sequencer : All()) {
     sequencer->Expire();
-    if (recordings < kMaxRecordingsAtOnce && sequencer->StartRecordingIfDue(recordings_))
+    if (recordings < kMaxRecordingsAtOnce &&
+        sequencer->StartRecordingIfDue(recordings_, for_standbys))
       ++recordings;
   }
 }

@@ -55,9 +55,10 @@ class WriteSequencer : public std::enable_shared_from_this<WriteSequencer> {
   // reads that wait.
   void Expire();
 
-  // Starts a task that records the watermarks, if they are due, and returns whether it did. The
-  // task counts itself in `recordings` while it waits for the catalog.
-  bool StartRecordingIfDue(std::atomic<int>& recordings);
+  // Starts a task that records the watermarks if they are due, or `for_standbys` that the points
+  // are at rest, and returns whether it did. The task counts itself in `recordings` while it waits
+  // for the catalog.
+  bool StartRecordingIfDue(std::atomic<int>& recordings, bool for_standbys);
 
  private:
   struct Pending;
@@ -67,7 +68,8 @@ class WriteSequencer : public std::enable_shared_from_this<WriteSequencer> {
   };
 
   void Unlock();
-  Task<> RecordWatermarks(std::shared_ptr<WriteSequencer> self, std::atomic<int>& recordings);
+  Task<> Record(std::shared_ptr<WriteSequencer> self, std::atomic<int>& recordings,
+                bool for_standbys);
   // Starts Run, unless that is running or has nothing to do.
   void Schedule() EXCLUDES(mutex_);
   Task<> Run(std::shared_ptr<WriteSequencer> self);

@@ -1,6 +1,7 @@
 #include "coordinator/runtime/environment.h"
 
 #include "common/process/random_id.h"
+#include "coordinator/runtime/boot_clock.h"
 
 namespace gorgeous::coordinator {
 
@@ -10,6 +11,7 @@ Environment& Environment::System() {
 }
 
 Clock::time_point Environment::Now() const { return Clock::now(); }
+Clock::duration Environment::SinceBoot() const { return BootClock::now().time_since_epoch(); }
 std::int64_t Environment::UnixTimeMs() const { return gorgeous::UnixTimeMs(); }
 std::int64_t Environment::RandomId() { return gorgeous::RandomId(); }
 

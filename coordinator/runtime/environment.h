@@ -15,6 +15,8 @@ class Environment {
   virtual ~Environment() = default;
 
   virtual Clock::time_point Now() const;
+  // Unlike Now, this runs on while the machine is suspended. Leases are measured by it.
+  virtual Clock::duration SinceBoot() const;
   virtual std::int64_t UnixTimeMs() const;
   // Above 0, and of 63 bits.
   virtual std::int64_t RandomId();

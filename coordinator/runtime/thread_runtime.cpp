@@ -35,6 +35,15 @@ ThreadRuntime::ThreadRuntime(rpc::EventLoops& loops)
                         kLimitedByCallers, {.reserved_threads = 0, .cost = Cost::kCostly}),
              WorkerPool("learning", kLearningThreads, kLimitedByCallers)} {}
 
+void ThreadRuntime::After(Clock::duration delay, std::size_t loop, Work work) {
+  loops_.After(
+      delay,
+      [stopped = stopped_, work = std::move(work)] {
+        if (!*stopped) work();
+      },
+      loop);
+}
+
 Status ThreadRuntime::Submit(Pool pool, std::int64_t key, Work work) {
   WorkerPool& workers = pools_.at(static_cast<std::size_t>(pool));
   return key == 0 ? workers.Submit(std::move(work)) : workers.Submit(key, std::move(work));
@@ -60,6 +69,7 @@ void ThreadRuntime::Stop() {
   for (std::size_t pool = pools_.size() - 1; pool > 0; --pool) pools_.at(pool).Stop();
   await_tasks();
   pools_.front().Stop();
+  *stopped_ = true;
 }
 
 }  // namespace gorgeous::coordinator

@@ -1,6 +1,8 @@
 #pragma once
 
 #include <array>
+#include <atomic>
+#include <memory>
 
 #include "common/process/worker_pool.h"
 #include "common/rpc/event_loop.h"
@@ -16,20 +18,20 @@ class ThreadRuntime final : public Runtime {
 
   std::size_t CurrentLoop() const override { return loops_.Current().value_or(0); }
   void Post(std::size_t loop, Work work) override { loops_.Post(loop, std::move(work)); }
-  void After(Clock::duration delay, std::size_t loop, Work work) override {
-    loops_.After(delay, std::move(work), loop);
-  }
+  void After(Clock::duration delay, std::size_t loop, Work work) override;
   Status Submit(Pool pool, std::int64_t key, Work work) override;
   std::size_t Waiting(Pool pool) const override;
 
   // These two block, so they are for the thread that owns the server.
   void RunAndWait(Task<> task);
-  // Waits until no task is left, and joins the pools' threads.
+  // Waits until no task is left, and joins the pools' threads. The loops may run on, but drop the
+  // work that is still due from After.
   void Stop();
 
  private:
   rpc::EventLoops& loops_;
   std::array<WorkerPool, 4> pools_;  // By Pool.
+  const std::shared_ptr<std::atomic<bool>> stopped_ = std::make_shared<std::atomic<bool>>(false);
 };
 
 }  // namespace gorgeous::coordinator

@@ -35,6 +35,8 @@ struct CallContext {
   // The least that the front end's encoding spends on a hit, so that a search whose reply could not
   // be sent is refused before any work is done.
   std::size_t reply_bytes_per_hit = kReplyBytesPerHit;
+  // A standby has passed the call on, so only the active coordinator may answer it.
+  bool forwarded = false;
 
   // The deadline of a request that allows itself `timeout` from now.
   Clock::time_point DeadlineWithin(const Environment& environment,

@@ -8,8 +8,6 @@
 namespace gorgeous::coordinator {
 namespace {
 
-// For writes of points, and as much again for reads: sixteen of the largest requests.
-constexpr std::size_t kMaxBytesUnderWay = std::size_t{256} << 20;
 constexpr std::size_t kMaxShardChecks = 1024;
 
 constexpr std::chrono::milliseconds kTickInterval{50};
@@ -79,7 +77,10 @@ void Components::Start() {
     membership.Tick();
     nodes.Tick();
     // This visits every collection, which must not hold up the loop's searches.
-    static_cast<void>(runtime.Submit(Pool::kTasks, 0, [this] { sequencers.Tick(); }));
+    static_cast<void>(runtime.Submit(Pool::kTasks, 0, [this] {
+      standbys.Tick();
+      sequencers.Tick();
+    }));
   });
   Repeat(kFeatureLevelCheckInterval, [this] {
     if (const Status current = catalog->CheckCurrent(); !current.ok())
@@ -106,6 +107,7 @@ void Components::Start() {
 
 Task<> Components::Stop() {
   stopping_ = true;
+  standbys.Close();
   reconciler.Stop();
   routers.Stop();
   nodes.Close();

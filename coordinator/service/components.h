@@ -9,8 +9,10 @@
 #include "coordinator/jobs/jobs.h"
 #include "coordinator/membership/catalog_copier.h"
 #include "coordinator/membership/heartbeats.h"
+#include "coordinator/membership/standbys.h"
 #include "coordinator/query/searcher.h"
 #include "coordinator/service/catalog_queue.h"
+#include "coordinator/service/point_tools.h"
 #include "coordinator/service/service_options.h"
 #include "coordinator/upkeep/recall_monitor.h"
 #include "coordinator/upkeep/router_upkeep.h"
@@ -50,7 +52,8 @@ struct Components {
   StoppedShards stopped;
   NodeClient nodes;
   CatalogCopier copier{runtime, *catalog, membership, nodes};
-  const Cluster cluster{runtime, *catalog, membership, nodes, copier, stopped};
+  Standbys standbys{runtime, *catalog, membership};
+  const Cluster cluster{runtime, *catalog, membership, nodes, copier, stopped, standbys};
   ReplicaDeleter deleter{cluster, membership};
   Heartbeats heartbeats{cluster, membership, refused, deleter};
 
@@ -67,6 +70,8 @@ struct Components {
   // shut readers out.
   Admission point_writes;
   Admission point_reads;
+  const PointTools writing{cluster, point_writes, activities, sequencers, &sequencers};
+  const PointTools reading{cluster, point_reads, activities, sequencers};
   Admission checks;
   Admission recoveries{"recoveries of the catalog", 1, 0};
   const Counter points_written;

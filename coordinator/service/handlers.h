@@ -9,6 +9,7 @@
 namespace gorgeous::coordinator {
 
 struct Components;
+struct PointTools;
 
 // A handler whose reply is ready when it returns.
 template <typename Request, typename Reply>
@@ -19,6 +20,11 @@ using Handler = Result<Reply>(Components& parts, const Request& request);
 template <typename Request, typename Reply>
 using AsyncHandler = Status(Components& parts, const CallContext& context, Request& request,
                             const Callback<Reply>& done);
+
+// The same for a read of points, which a standby can serve too.
+template <typename Request, typename Reply>
+using ReadHandler = Status(const PointTools& tools, const CallContext& context, Request& request,
+                           const Callback<Reply>& done);
 
 // The deadline of a request that may have a `timeout_ms`, of at most `most_ms`.
 template <typename Request>
@@ -44,9 +50,9 @@ AsyncHandler<api::SetPayloadsRequest, api::SetPayloadsReply> HandleSetPayloads;
 AsyncHandler<api::DeletePointsRequest, api::DeletePointsReply> HandleDeletePoints;
 
 // point_reads.cpp
-AsyncHandler<api::GetPointsRequest, api::GetPointsReply> HandleGetPoints;
-AsyncHandler<api::ScrollPointsRequest, api::ScrollPointsReply> HandleScrollPoints;
-AsyncHandler<api::CountPointsRequest, api::CountPointsReply> HandleCountPoints;
+ReadHandler<api::GetPointsRequest, api::GetPointsReply> HandleGetPoints;
+ReadHandler<api::ScrollPointsRequest, api::ScrollPointsReply> HandleScrollPoints;
+ReadHandler<api::CountPointsRequest, api::CountPointsReply> HandleCountPoints;
 
 // job_handlers.cpp
 AsyncHandler<api::BeginImportRequest, api::BeginImportReply> HandleBeginImport;

@@ -26,6 +26,11 @@ Status CheckReadiness(const Components& parts) {
   return {};
 }
 
+Status CheckServes(const Components& parts) {
+  if (parts.CheckCatalogServes().ok() && !parts.catalog->view()->cluster().awaits_nodes) return {};
+  return {Code::kUnavailable, "the catalog is outdated, lost or not yet confirmed"};
+}
+
 void SampleGauges(const Components& parts, Metrics& metrics) {
   const NodeStates nodes = parts.membership.States();
   const api::ClusterStatusReply status = DescribeCluster(parts, nodes);

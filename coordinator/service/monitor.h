@@ -13,6 +13,9 @@ struct Components;
 // Succeeds if every search can be answered. The error names nothing, since /readyz needs no key.
 Status CheckReadiness(const Components& parts);
 
+// Succeeds if it takes searches, whatever the state of the nodes. The error names nothing either.
+Status CheckServes(const Components& parts);
+
 // Sets the gauges, for a scrape.
 void SampleGauges(const Components& parts, Metrics& metrics);
 

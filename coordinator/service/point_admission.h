@@ -48,27 +48,28 @@ std::size_t ExpectedReplyBytes(const Request& request, const Space& space) {
 // Admits the call, and runs first_step(const Request&, const PointCallPtr&), which returns a
 // Status.
 template <typename Request, typename Reply, typename FirstStep>
-Status BeginPointCall(Components& parts, const CallContext& context, Request& request,
+Status BeginPointCall(const PointTools& tools, const CallContext& context, Request& request,
                       const Callback<Reply>& done, FirstStep first_step) {
   constexpr bool kReads = kRoleNeeded<Request> == Role::kReader;
   ASSIGN_OR_RETURN(const CollectionPtr collection,
-                   parts.catalog->view()->Resolve(request.collection));
+                   tools.cluster.catalog.view()->Resolve(request.collection));
   bool filtered = false;
   if constexpr (requires { request.filter; }) filtered = request.__isset.filter;
   const std::int32_t default_ms =
       filtered ? kDefaultFilteredPointsTimeoutMs : kDefaultPointsTimeoutMs;
-  ASSIGN_OR_RETURN(const Clock::time_point deadline,
-                   DeadlineOf(parts.runtime, context, request, default_ms, kMaxPointsTimeoutMs));
+  ASSIGN_OR_RETURN(
+      const Clock::time_point deadline,
+      DeadlineOf(tools.cluster.runtime, context, request, default_ms, kMaxPointsTimeoutMs));
   if constexpr (!kReads) RETURN_IF_ERROR(CheckNotProvisional(*collection));
 
   const std::size_t bytes = RequestBytes(request, collection->space);
-  Admission& admission = kReads ? parts.point_reads : parts.point_writes;
   const std::size_t held_bytes = std::min<std::size_t>(bytes, 2 * std::size_t{kMaxFrameBytes}) +
                                  ExpectedReplyBytes(request, collection->space);
   const bool costly = filtered || held_bytes > kMaxCheapCallBytes;
-  ASSIGN_OR_RETURN(Admission::Permit permit, admission.Admit({collection->id, costly}, held_bytes));
+  ASSIGN_OR_RETURN(Admission::Permit permit,
+                   tools.admission.Admit({collection->id, costly}, held_bytes));
   const auto call = std::make_shared<PointCall>(
-      parts, PointCall::Ticket{collection, {deadline, context.cancellation}, std::move(permit)},
+      tools, PointCall::Ticket{collection, {deadline, context.cancellation}, std::move(permit)},
       done);
   PointCall::Step step = [call, first_step, request = std::move(request)] {
     return first_step(request, call);

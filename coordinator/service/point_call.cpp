@@ -10,13 +10,13 @@ constexpr std::size_t kMaxBytesOnLoop = 32 << 10;
 
 void PointCall::Run(std::size_t bytes, Step step) {
   if (bytes <= kMaxBytesOnLoop) return FailUnlessOk(step());
-  FailUnlessOk(parts_.runtime.Submit(
+  FailUnlessOk(tools_.cluster.runtime.Submit(
       Pool::kPoints, collection().id,
       [self = shared_from_this(), step = std::move(step)] { self->FailUnlessOk(step()); }));
 }
 
 void PointCall::RunUnderReadLease(std::size_t bytes, Step step) {
-  parts_.sequencers.Acquire(
+  tools_.leases.Acquire(
       ticket_.collection, ticket_.limits.deadline,
       [self = shared_from_this(), bytes, step = std::move(step)](const auto& lease) {
         if (!lease.ok()) return self->FailUnlessOk(lease.status());
@@ -26,19 +26,22 @@ void PointCall::RunUnderReadLease(std::size_t bytes, Step step) {
 }
 
 void PointCall::RunWithPointsAtRest(Step step) {
-  if (points_at_rest_.TryHold(activity())) return FailUnlessOk(step());
-  RunUnderReadLease(0, [this, step = std::move(step)] {
-    // The lease itself must go, or other writes that migrate points would wait for this one.
-    points_at_rest_.Hold(activity(), std::exchange(lease_, {}));
-    return step();
-  });
+  RestGate::Enter(
+      activity()->costly_calls, ticket_.limits.deadline,
+      [self = shared_from_this(), step = std::move(step)](RestGate::Pass pass) {
+        self->points_at_rest_ = std::move(pass);
+        self->FailUnlessOk(self->points_at_rest_
+                               ? step()
+                               : Status(Code::kDeadlineExceeded,
+                                        "the call waited past its deadline for points that move"));
+      });
 }
 
 Status PointCall::Write(PointWrite write, std::function<Status(const Result<std::int64_t>&)> then) {
-  RETURN_IF_ERROR(CheckDeadline(parts_.runtime, ticket_.limits.deadline));
+  RETURN_IF_ERROR(CheckDeadline(tools_.cluster.runtime, ticket_.limits.deadline));
   write.deadline = ticket_.limits.deadline;
   write.cancellation = ticket_.limits.cancellation;
-  parts_.sequencers.Of(collection())
+  tools_.sequencers->Of(collection())
       ->Write(std::move(write), [self = shared_from_this(), then = std::move(then)](
                                     const auto& existed) { self->FailUnlessOk(then(existed)); });
   return {};

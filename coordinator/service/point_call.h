@@ -5,8 +5,9 @@
 #include <vector>
 
 #include "coordinator/query/shard_reads.h"
-#include "coordinator/service/components.h"
+#include "coordinator/replication/write_sequencer.h"
 #include "coordinator/service/handlers.h"
+#include "coordinator/service/point_tools.h"
 
 namespace gorgeous::coordinator {
 
@@ -25,8 +26,8 @@ class PointCall : public std::enable_shared_from_this<PointCall> {
     Admission::Permit permit;
   };
 
-  PointCall(Components& parts, Ticket ticket, std::function<void(const Status&)> fail)
-      : parts_(parts), ticket_(std::move(ticket)), fail_(std::move(fail)) {}
+  PointCall(const PointTools& tools, Ticket ticket, std::function<void(const Status&)> fail)
+      : tools_(tools), ticket_(std::move(ticket)), fail_(std::move(fail)) {}
 
   // As it was at the admission. Its shards may have changed since.
   const Collection& collection() const { return *ticket_.collection; }
@@ -42,20 +43,20 @@ class PointCall : public std::enable_shared_from_this<PointCall> {
   // its answer.
   void RunWithPointsAtRest(Step step);
 
-  std::shared_ptr<Activity> activity() const { return parts_.activities.Of(collection()); }
+  std::shared_ptr<Activity> activity() const { return tools_.activities.Of(collection()); }
 
   // Reads the shards that request_for(const Collection&) names, and again if a move or a job takes
   // their replicas away meanwhile. The next step is then(Result<std::vector<Reply>>).
   template <typename RequestFor, typename Then>
   Status Ask(RequestFor request_for, Then then) {
-    RETURN_IF_ERROR(CheckDeadline(parts_.runtime, ticket_.limits.deadline));
-    ASSIGN_OR_RETURN(const CollectionPtr now, parts_.catalog->view()->Refresh(collection()));
+    RETURN_IF_ERROR(CheckDeadline(tools_.cluster.runtime, ticket_.limits.deadline));
+    ASSIGN_OR_RETURN(const CollectionPtr now, tools_.cluster.catalog.view()->Refresh(collection()));
     using Reads = ShardReads<decltype(request_for(*now))>;
     Reads::Start(
-        parts_.cluster, now, request_for(*now), ticket_.limits,
+        tools_.cluster, now, request_for(*now), ticket_.limits,
         [self = shared_from_this(), now, request_for,
          then](Result<std::vector<typename Reads::Reply>> replies) {
-          const bool again = ShouldReadAgain(*self->parts_.catalog, *now, replies.status());
+          const bool again = ShouldReadAgain(self->tools_.cluster.catalog, *now, replies.status());
           self->FailUnlessOk(again ? self->Ask(request_for, then) : then(std::move(replies)));
         });
     return {};
@@ -78,11 +79,11 @@ class PointCall : public std::enable_shared_from_this<PointCall> {
   void Release();
   void FailUnlessOk(const Status& status);
 
-  Components& parts_;
+  const PointTools& tools_;
   Ticket ticket_;
   const std::function<void(const Status&)> fail_;
   ReadLease lease_;
-  PointsAtRest points_at_rest_;
+  RestGate::Pass points_at_rest_;
 };
 
 using PointCallPtr = std::shared_ptr<PointCall>;

@@ -251,30 +251,31 @@ Status CountPoints(const api::CountPointsRequest& request, const PointCallPtr& c
 
 }  // namespace
 
-Status HandleGetPoints(Components& parts, const CallContext& context,
+Status HandleGetPoints(const PointTools& tools, const CallContext& context,
                        api::GetPointsRequest& request, const Callback<api::GetPointsReply>& done) {
   return BeginPointCall(
-      parts, context, request, done,
+      tools, context, request, done,
       [done](const auto& asked, const PointCallPtr& call) { return GetPoints(asked, call, done); });
 }
 
-Status HandleScrollPoints(Components& parts, const CallContext& context,
+Status HandleScrollPoints(const PointTools& tools, const CallContext& context,
                           api::ScrollPointsRequest& request,
                           const Callback<api::ScrollPointsReply>& done) {
   if (request.__isset.collection_id) {
-    ASSIGN_OR_RETURN(const CollectionPtr collection, FindScrolled(*parts.catalog->view(), request));
+    ASSIGN_OR_RETURN(const CollectionPtr collection,
+                     FindScrolled(*tools.cluster.catalog.view(), request));
     request.collection = collection->name;
   }
-  return BeginPointCall(parts, context, request, done,
+  return BeginPointCall(tools, context, request, done,
                         [done](const auto& asked, const PointCallPtr& call) {
                           return ScrollPoints(asked, call, done);
                         });
 }
 
-Status HandleCountPoints(Components& parts, const CallContext& context,
+Status HandleCountPoints(const PointTools& tools, const CallContext& context,
                          api::CountPointsRequest& request,
                          const Callback<api::CountPointsReply>& done) {
-  return BeginPointCall(parts, context, request, done,
+  return BeginPointCall(tools, context, request, done,
                         [done](const auto& asked, const PointCallPtr& call) {
                           return CountPoints(asked, call, done);
                         });

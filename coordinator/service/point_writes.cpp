@@ -6,6 +6,7 @@
 
 #include "common/points/payload.h"
 #include "common/results/first_of_each.h"
+#include "coordinator/service/components.h"
 #include "coordinator/service/point_admission.h"
 #include "thrift/convert.h"
 #include "thrift/request_checks.h"
@@ -195,45 +196,48 @@ Status WritePoints(const api::DeletePointsRequest& request, const PointCallPtr& 
 Status HandleUpsertPoints(Components& parts, const CallContext& context,
                           api::UpsertPointsRequest& request,
                           const Callback<api::UpsertPointsReply>& done) {
-  return BeginPointCall(
-      parts, context, request, done, [&parts, done](const auto& asked, const PointCallPtr& call) {
-        return WritePoints(asked, call,
-                           [&parts, done, call, points = asked.points.ids.size()](std::int64_t) {
-                             parts.points_written.Add(points);
-                             call->activity()->points_changed += points;
-                             return call->Answer(done, api::UpsertPointsReply());
-                           });
-      });
+  return BeginPointCall(parts.writing, context, request, done,
+                        [&parts, done](const auto& asked, const PointCallPtr& call) {
+                          return WritePoints(
+                              asked, call,
+                              [&parts, done, call, points = asked.points.ids.size()](std::int64_t) {
+                                parts.points_written.Add(points);
+                                call->activity()->points_changed += points;
+                                return call->Answer(done, api::UpsertPointsReply());
+                              });
+                        });
 }
 
 Status HandleSetPayloads(Components& parts, const CallContext& context,
                          api::SetPayloadsRequest& request,
                          const Callback<api::SetPayloadsReply>& done) {
-  return BeginPointCall(
-      parts, context, request, done, [&parts, done](const auto& asked, const PointCallPtr& call) {
-        return WritePoints(asked, call, [&parts, done, call](std::int64_t existed) {
-          parts.points_written.Add(existed);
-          call->activity()->payloads_set += existed;
-          api::SetPayloadsReply reply;
-          reply.updated = existed;
-          return call->Answer(done, reply);
-        });
-      });
+  return BeginPointCall(parts.writing, context, request, done,
+                        [&parts, done](const auto& asked, const PointCallPtr& call) {
+                          return WritePoints(asked, call,
+                                             [&parts, done, call](std::int64_t existed) {
+                                               parts.points_written.Add(existed);
+                                               call->activity()->payloads_set += existed;
+                                               api::SetPayloadsReply reply;
+                                               reply.updated = existed;
+                                               return call->Answer(done, reply);
+                                             });
+                        });
 }
 
 Status HandleDeletePoints(Components& parts, const CallContext& context,
                           api::DeletePointsRequest& request,
                           const Callback<api::DeletePointsReply>& done) {
-  return BeginPointCall(
-      parts, context, request, done, [&parts, done](const auto& asked, const PointCallPtr& call) {
-        return WritePoints(asked, call, [&parts, done, call](std::int64_t existed) {
-          parts.points_deleted.Add(existed);
-          call->activity()->points_changed += existed;
-          api::DeletePointsReply reply;
-          reply.deleted = existed;
-          return call->Answer(done, reply);
-        });
-      });
+  return BeginPointCall(parts.writing, context, request, done,
+                        [&parts, done](const auto& asked, const PointCallPtr& call) {
+                          return WritePoints(asked, call,
+                                             [&parts, done, call](std::int64_t existed) {
+                                               parts.points_deleted.Add(existed);
+                                               call->activity()->points_changed += existed;
+                                               api::DeletePointsReply reply;
+                                               reply.deleted = existed;
+                                               return call->Answer(done, reply);
+                                             });
+                        });
 }
 
 }  // namespace gorgeous::coordinator

@@ -1,8 +1,6 @@
 #include "coordinator/service/service.h"
 
-#include "coordinator/service/components.h"
-#include "coordinator/service/handlers.h"
-#include "coordinator/service/rights.h"
+#include "coordinator/service/dispatch.h"
 
 namespace gorgeous::coordinator {
 namespace {
@@ -51,8 +49,8 @@ Status Invoke(Components& parts, const CallContext& /*context*/, Request& reques
 
 // Runs a handler that never blocks, on the caller's thread.
 template <typename Request, typename Reply, typename AnyHandler>
-void Run(Components& parts, const CallContext& context, Request& request, Callback<Reply>& done,
-         AnyHandler* handler) {
+void RunHandler(Components& parts, const CallContext& context, Request& request,
+                Callback<Reply>& done, AnyHandler* handler) {
   Admit(
       parts, context, request, done,
       [&parts, handler](const CallContext& caller, Request& asked, const Callback<Reply>& answer) {
@@ -73,8 +71,8 @@ Callback<Reply> OnceCopied(CatalogCopier& copier, const Callback<Reply>& done) {
 
 // Runs a handler that writes to the catalog, in the catalog's queue.
 template <typename Request, typename Reply, typename AnyHandler>
-void Enqueue(Components& parts, const CallContext& context, Request& request, Callback<Reply>& done,
-             AnyHandler* handler) {
+void EnqueueHandler(Components& parts, const CallContext& context, Request& request,
+                    Callback<Reply>& done, AnyHandler* handler) {
   Admit(
       parts, context, request, done,
       [&parts, handler](const CallContext& caller, Request& asked, const Callback<Reply>& answer) {
@@ -87,181 +85,241 @@ void Enqueue(Components& parts, const CallContext& context, Request& request, Ca
       });
 }
 
+template <typename Request, typename Reply>
+auto ReadWith(ReadHandler<Request, Reply>* handler) {
+  return [handler](Searcher& /*searcher*/, const PointTools& tools, const CallContext& context,
+                   Request& request, const Callback<Reply>& done) {
+    if (Status status = handler(tools, context, request, done); !status.ok())
+      done(std::move(status));
+  };
+}
+
+Status HandleFollow(Components& parts, const CallContext& /*context*/,
+                    internal::FollowRequest& request, const Callback<internal::FollowReply>& done) {
+  parts.standbys.Follow(request, done);
+  return {};
+}
+
 }  // namespace
+
+// The active coordinator takes a standby for an admin, so the standby checks the caller's rights.
+template <typename Request, typename Reply, typename Serve>
+void Service::Dispatch(const CallContext& context, Request& request, Callback<Reply>& done,
+                       const Serve& serve) {
+  if (alone_ != nullptr) return serve(*alone_, context, request, done);
+  if (Status allowed = Authorize(context.principal.role, kRoleNeeded<Request>); !allowed.ok())
+    return done(std::move(allowed));
+  AskActive(*roles_, context, request, std::move(done), serve);
+}
+
+template <typename Request, typename Reply, typename AnyHandler>
+void Service::Run(const CallContext& context, Request& request, Callback<Reply>& done,
+                  AnyHandler* handler) {
+  Dispatch(context, request, done, [handler](auto&... call) { RunHandler(call..., handler); });
+}
+
+template <typename Request, typename Reply, typename AnyHandler>
+void Service::Enqueue(const CallContext& context, Request& request, Callback<Reply>& done,
+                      AnyHandler* handler) {
+  Dispatch(context, request, done, [handler](auto&... call) { EnqueueHandler(call..., handler); });
+}
+
+template <typename Request, typename Reply, typename Read>
+void Service::ReadInEitherRole(const CallContext& context, Request& request, Callback<Reply>& done,
+                               const Read& read) {
+  const auto serve = [read](Components& parts, const CallContext& caller, Request& asked,
+                            Callback<Reply>& answer) {
+    Admit(parts, caller, asked, answer,
+          [&parts, read](auto&... call) { read(parts.searcher, parts.reading, call...); });
+  };
+  if (alone_ != nullptr || context.forwarded ||
+      !Authorize(context.principal.role, kRoleNeeded<Request>).ok() || !roles_->ReadsAsStandby()) {
+    return Dispatch(context, request, done, serve);
+  }
+  const auto read_here = [&](const CallContext& caller, Request& asked, Callback<Reply> answer) {
+    read(roles_->standby().searcher(), roles_->standby().reading(), caller, asked, answer);
+  };
+  ReadAsStandby(*roles_, context, request, std::move(done), read_here, serve);
+}
 
 // NOLINTBEGIN(performance-unnecessary-value-param): all calls share the signature that Search
 // needs.
-
 void Service::Search(const CallContext& context, api::SearchRequest&& request,
                      Callback<api::SearchReply> done) {
-  Admit(parts_, context, request, done,
-        [this](const CallContext& caller, api::SearchRequest& asked,
-               Callback<api::SearchReply>& answer) {
-          parts_.searcher.Search(std::move(asked),
-                                 {caller.deadline, caller.cancellation, caller.reply_bytes_per_hit},
-                                 std::move(answer));
-        });
+  ReadInEitherRole(context, request, done,
+                   [](Searcher& searcher, const PointTools& /*tools*/, const CallContext& caller,
+                      api::SearchRequest& asked, Callback<api::SearchReply>& answer) {
+                     searcher.Search(
+                         std::move(asked),
+                         {caller.deadline, caller.cancellation, caller.reply_bytes_per_hit},
+                         std::move(answer));
+                   });
+}
+
+void Service::Follow(const CallContext& context, internal::FollowRequest&& request,
+                     Callback<internal::FollowReply> done) {
+  Run(context, request, done, HandleFollow);
 }
 
 void Service::CreateCollection(const CallContext& context, api::CreateCollectionRequest&& request,
                                Callback<api::CreateCollectionReply> done) {
-  Enqueue(parts_, context, request, done, HandleCreateCollection);
+  Enqueue(context, request, done, HandleCreateCollection);
 }
 
 void Service::DescribeCollection(const CallContext& context,
                                  api::DescribeCollectionRequest&& request,
                                  Callback<api::DescribeCollectionReply> done) {
-  Run(parts_, context, request, done, HandleDescribeCollection);
+  Run(context, request, done, HandleDescribeCollection);
 }
 
 void Service::ListCollections(const CallContext& context, api::ListCollectionsRequest&& request,
                               Callback<api::ListCollectionsReply> done) {
-  Run(parts_, context, request, done, HandleListCollections);
+  Run(context, request, done, HandleListCollections);
 }
 
 void Service::DropCollection(const CallContext& context, api::DropCollectionRequest&& request,
                              Callback<api::DropCollectionReply> done) {
-  Enqueue(parts_, context, request, done, HandleDropCollection);
+  Enqueue(context, request, done, HandleDropCollection);
 }
 
 void Service::SetAlias(const CallContext& context, api::SetAliasRequest&& request,
                        Callback<api::SetAliasReply> done) {
-  Enqueue(parts_, context, request, done, HandleSetAlias);
+  Enqueue(context, request, done, HandleSetAlias);
 }
 
 void Service::DropAlias(const CallContext& context, api::DropAliasRequest&& request,
                         Callback<api::DropAliasReply> done) {
-  Enqueue(parts_, context, request, done, HandleDropAlias);
+  Enqueue(context, request, done, HandleDropAlias);
 }
 
 void Service::UpsertPoints(const CallContext& context, api::UpsertPointsRequest&& request,
                            Callback<api::UpsertPointsReply> done) {
-  Run(parts_, context, request, done, HandleUpsertPoints);
+  Run(context, request, done, HandleUpsertPoints);
 }
 
 void Service::SetPayloads(const CallContext& context, api::SetPayloadsRequest&& request,
                           Callback<api::SetPayloadsReply> done) {
-  Run(parts_, context, request, done, HandleSetPayloads);
+  Run(context, request, done, HandleSetPayloads);
 }
 
 void Service::DeletePoints(const CallContext& context, api::DeletePointsRequest&& request,
                            Callback<api::DeletePointsReply> done) {
-  Run(parts_, context, request, done, HandleDeletePoints);
+  Run(context, request, done, HandleDeletePoints);
 }
 
 void Service::GetPoints(const CallContext& context, api::GetPointsRequest&& request,
                         Callback<api::GetPointsReply> done) {
-  Run(parts_, context, request, done, HandleGetPoints);
+  ReadInEitherRole(context, request, done, ReadWith(HandleGetPoints));
 }
 
 void Service::ScrollPoints(const CallContext& context, api::ScrollPointsRequest&& request,
                            Callback<api::ScrollPointsReply> done) {
-  Run(parts_, context, request, done, HandleScrollPoints);
+  ReadInEitherRole(context, request, done, ReadWith(HandleScrollPoints));
 }
 
 void Service::CountPoints(const CallContext& context, api::CountPointsRequest&& request,
                           Callback<api::CountPointsReply> done) {
-  Run(parts_, context, request, done, HandleCountPoints);
+  ReadInEitherRole(context, request, done, ReadWith(HandleCountPoints));
 }
 
 void Service::BeginImport(const CallContext& context, api::BeginImportRequest&& request,
                           Callback<api::BeginImportReply> done) {
-  Enqueue(parts_, context, request, done, HandleBeginImport);
+  Enqueue(context, request, done, HandleBeginImport);
 }
 
 void Service::ImportBatch(const CallContext& context, api::ImportBatchRequest&& request,
                           Callback<api::ImportBatchReply> done) {
-  Run(parts_, context, request, done, HandleImportBatch);
+  Run(context, request, done, HandleImportBatch);
 }
 
 void Service::FinishImport(const CallContext& context, api::FinishImportRequest&& request,
                            Callback<api::FinishImportReply> done) {
-  Run(parts_, context, request, done, HandleFinishImport);
+  Run(context, request, done, HandleFinishImport);
 }
 
 void Service::BeginBackup(const CallContext& context, api::BeginBackupRequest&& request,
                           Callback<api::BeginBackupReply> done) {
-  Enqueue(parts_, context, request, done, HandleBeginBackup);
+  Enqueue(context, request, done, HandleBeginBackup);
 }
 
 void Service::ReadBackup(const CallContext& context, api::ReadBackupRequest&& request,
                          Callback<api::ReadBackupReply> done) {
-  Run(parts_, context, request, done, HandleReadBackup);
+  Run(context, request, done, HandleReadBackup);
 }
 
 void Service::FinishBackup(const CallContext& context, api::FinishBackupRequest&& request,
                            Callback<api::FinishBackupReply> done) {
-  Run(parts_, context, request, done, HandleFinishBackup);
+  Run(context, request, done, HandleFinishBackup);
 }
 
 void Service::Rebuild(const CallContext& context, api::RebuildRequest&& request,
                       Callback<api::RebuildReply> done) {
-  Enqueue(parts_, context, request, done, HandleRebuild);
+  Enqueue(context, request, done, HandleRebuild);
 }
 
 void Service::Reshard(const CallContext& context, api::ReshardRequest&& request,
                       Callback<api::ReshardReply> done) {
-  Enqueue(parts_, context, request, done, HandleReshard);
+  Enqueue(context, request, done, HandleReshard);
 }
 
 void Service::GetJob(const CallContext& context, api::GetJobRequest&& request,
                      Callback<api::GetJobReply> done) {
-  Run(parts_, context, request, done, HandleGetJob);
+  Run(context, request, done, HandleGetJob);
 }
 
 void Service::ListJobs(const CallContext& context, api::ListJobsRequest&& request,
                        Callback<api::ListJobsReply> done) {
-  Run(parts_, context, request, done, HandleListJobs);
+  Run(context, request, done, HandleListJobs);
 }
 
 void Service::CancelJob(const CallContext& context, api::CancelJobRequest&& request,
                         Callback<api::CancelJobReply> done) {
-  Enqueue(parts_, context, request, done, HandleCancelJob);
+  Enqueue(context, request, done, HandleCancelJob);
 }
 
 void Service::ClusterStatus(const CallContext& context, api::ClusterStatusRequest&& request,
                             Callback<api::ClusterStatusReply> done) {
-  Run(parts_, context, request, done, HandleClusterStatus);
+  Run(context, request, done, HandleClusterStatus);
 }
 
 void Service::MoveReplica(const CallContext& context, api::MoveReplicaRequest&& request,
                           Callback<api::MoveReplicaReply> done) {
-  Enqueue(parts_, context, request, done, HandleMoveReplica);
+  Enqueue(context, request, done, HandleMoveReplica);
 }
 
 void Service::DrainNode(const CallContext& context, api::DrainNodeRequest&& request,
                         Callback<api::DrainNodeReply> done) {
-  Enqueue(parts_, context, request, done, HandleDrainNode);
+  Enqueue(context, request, done, HandleDrainNode);
 }
 
 void Service::UndrainNode(const CallContext& context, api::UndrainNodeRequest&& request,
                           Callback<api::UndrainNodeReply> done) {
-  Enqueue(parts_, context, request, done, HandleUndrainNode);
+  Enqueue(context, request, done, HandleUndrainNode);
 }
 
 void Service::Rebalance(const CallContext& context, api::RebalanceRequest&& request,
                         Callback<api::RebalanceReply> done) {
-  Enqueue(parts_, context, request, done, HandleRebalance);
+  Enqueue(context, request, done, HandleRebalance);
 }
 
 void Service::CheckServer(const CallContext& context, api::CheckServerRequest&& request,
                           Callback<api::CheckServerReply> done) {
-  Run(parts_, context, request, done, HandleCheckServer);
+  Run(context, request, done, HandleCheckServer);
 }
 
 void Service::CheckShard(const CallContext& context, api::CheckShardRequest&& request,
                          Callback<api::CheckShardReply> done) {
-  Run(parts_, context, request, done, HandleCheckShard);
+  Run(context, request, done, HandleCheckShard);
 }
 
 void Service::PromoteReplica(const CallContext& context, api::PromoteReplicaRequest&& request,
                              Callback<api::PromoteReplicaReply> done) {
-  Enqueue(parts_, context, request, done, HandlePromoteReplica);
+  Enqueue(context, request, done, HandlePromoteReplica);
 }
 
 void Service::RecoverCatalog(const CallContext& context, api::RecoverCatalogRequest&& request,
                              Callback<api::RecoverCatalogReply> done) {
-  Run(parts_, context, request, done, HandleRecoverCatalog);
+  Run(context, request, done, HandleRecoverCatalog);
 }
 
 // NOLINTEND(performance-unnecessary-value-param)

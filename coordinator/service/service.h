@@ -4,8 +4,14 @@
 #include "coordinator/service/call_context.h"
 #include "gen/gorgeous_types.h"
 
+namespace gorgeous::internal {
+class FollowReply;
+class FollowRequest;
+}  // namespace gorgeous::internal
+
 namespace gorgeous::coordinator {
 
+class Roles;
 struct Components;
 
 // The API as plain C++ calls, with no transport. thrift/gorgeous.thrift says what each call does,
@@ -16,8 +22,10 @@ struct Components;
 // but a search must start on an event loop, where it then stays.
 class Service {
  public:
-  // `parts` outlives the service.
-  explicit Service(Components& parts) : parts_(parts) {}
+  // For a coordinator that runs alone. `parts` outlives the service.
+  explicit Service(Components& parts) : alone_(&parts) {}
+  // For one of several, whose calls go where dispatch.h says. `roles` outlives the service.
+  explicit Service(Roles& roles) : roles_(&roles) {}
 
   // Collections and aliases.
   void CreateCollection(const CallContext&, api::CreateCollectionRequest&&,
@@ -74,8 +82,29 @@ class Service {
   void RecoverCatalog(const CallContext&, api::RecoverCatalogRequest&&,
                       Callback<api::RecoverCatalogReply>);
 
+  // For standbys, as in thrift/standby.thrift.
+  void Follow(const CallContext&, internal::FollowRequest&&, Callback<internal::FollowReply>);
+
  private:
-  Components& parts_;
+  // These take serve(Components&, const CallContext&, Request&, Callback<Reply>&), or a handler.
+  template <typename Request, typename Reply, typename Serve>
+  void Dispatch(const CallContext& context, Request& request, Callback<Reply>& done,
+                const Serve& serve);
+  template <typename Request, typename Reply, typename AnyHandler>
+  void Run(const CallContext& context, Request& request, Callback<Reply>& done,
+           AnyHandler* handler);
+  template <typename Request, typename Reply, typename AnyHandler>
+  void Enqueue(const CallContext& context, Request& request, Callback<Reply>& done,
+               AnyHandler* handler);
+  // read(Searcher&, const PointTools&, const CallContext&, Request&, Callback<Reply>&) is the same
+  // in either role.
+  template <typename Request, typename Reply, typename Read>
+  void ReadInEitherRole(const CallContext& context, Request& request, Callback<Reply>& done,
+                        const Read& read);
+
+  // One of the two is set.
+  Components* const alone_ = nullptr;
+  Roles* const roles_ = nullptr;
 };
 
 // The type of each of the calls above, for front ends that treat them all alike.

@@ -14,8 +14,10 @@ namespace {
 using namespace std::chrono_literals;
 
 constexpr std::size_t kKeysPerBatch = 2048;
-// New searches wait while a batch waits for older ones, so it soon gives up.
-constexpr Clock::duration kLongestWaitForRest = 100ms;
+// New calls wait while a batch waits for older ones. So it gives up after this, lets them in, and
+// then tries again with twice the patience, until that outlasts the longest call.
+constexpr Clock::duration kFirstWaitForRest = 100ms;
+constexpr Clock::duration kPauseBetweenTries = 400ms;
 
 // It ends at the first page that is not full, and so does not follow a writer for ever.
 Task<Result<std::vector<std::string>>> ListAllKeys(const Cluster& cluster,
@@ -36,20 +38,41 @@ Task<Result<std::vector<std::string>>> ListAllKeys(const Cluster& cluster,
   co_return keys;
 }
 
-Task<Result<SharedGuard>> BlockReadsAndSearches(Runtime& runtime, WriteSequencer& sequencer,
-                                                const Activity& activity) {
-  CO_ASSIGN_OR_RETURN(SharedGuard blocked, co_await sequencer.BlockReads());
-  const Clock::time_point deadline = runtime.Now() + kLongestWaitForRest;
-  while (activity.calls_at_rest > 0) {
-    if (runtime.Now() >= deadline)
-      co_return Status(Code::kOverloaded, "a long call keeps points from moving");
-    co_await Sleep(runtime, 1ms);
+// How a relocation waits for the calls that need the points at rest.
+struct Drain {
+  // Closes the gate, and returns once it is empty. It fails as kOverloaded after `patience`.
+  Task<Result<SharedGuard>> CloseAndWait(const std::shared_ptr<RestGate>& gate) {
+    SharedGuard closed = RestGate::Close(gate);
+    const Clock::time_point deadline = runtime.Now() + patience;
+    while (!gate->is_empty()) {
+      CO_RETURN_IF_ERROR(check());
+      if (runtime.Now() >= deadline) {
+        patience *= 2;
+        has_given_up = true;
+        co_return Status(Code::kOverloaded, "a long call keeps points from moving");
+      }
+      activity.costly_calls->Expire(runtime.Now());
+      activity.cheap_calls->Expire(runtime.Now());
+      co_await Sleep(runtime, 1ms);
+    }
+    co_return closed;
   }
-  co_return blocked;
-}
+
+  Task<Result<SharedGuard>> BlockCheapSearchesAndReads(WriteSequencer& sequencer) {
+    CO_ASSIGN_OR_RETURN(const SharedGuard searches, co_await CloseAndWait(activity.cheap_calls));
+    CO_ASSIGN_OR_RETURN(const SharedGuard reads, co_await sequencer.BlockReads());
+    co_return SharedGuard::Of([searches, reads] {});
+  }
+
+  Runtime& runtime;
+  const Activity& activity;
+  const std::function<Status()>& check;
+  Clock::duration patience = kFirstWaitForRest;
+  bool has_given_up = false;
+};
 
 // Writes the points again as they are, if they lie in the wrong shard. No client writes meanwhile.
-Task<Status> MoveBatch(const Cluster& cluster, WriteSequencer& sequencer, const Activity& activity,
+Task<Status> MoveBatch(const Cluster& cluster, WriteSequencer& sequencer, Drain& drain,
                        std::span<const std::string> keys) {
   const ExclusiveLock writer = co_await sequencer.LockExclusively();
   CO_ASSIGN_OR_RETURN(CollectionPtr collection, sequencer.Refresh());
@@ -73,12 +96,27 @@ Task<Status> MoveBatch(const Cluster& cluster, WriteSequencer& sequencer, const 
   if (write.stored_bytes > kMaxFrameBytes)
     co_return Status(Code::kLimitExceeded, "the batch is too large");
 
-  const PointWriter::BlockReads block = [&] {
-    return BlockReadsAndSearches(cluster.runtime, sequencer, activity);
-  };
+  const PointWriter::BlockReads block = [&] { return drain.BlockCheapSearchesAndReads(sequencer); };
   const PointWrite* const only = &write;
   const PointWriter::Outcomes outcomes = co_await writer->Write({&only, 1}, block);
   co_return outcomes.front().status();
+}
+
+// Moves batches off the front of `rest` once the costly calls have drained. A delete by filter
+// needs the sequencer in order to end, so that wait comes before the lock is taken. It goes on for
+// as long as it has waited, so that it does not wait once for every batch.
+Task<Status> MoveSome(const Cluster& cluster, WriteSequencer& sequencer, Drain& drain,
+                      std::span<const std::string>& rest, std::size_t batch_keys) {
+  const Clock::time_point start = cluster.runtime.Now();
+  CO_ASSIGN_OR_RETURN(const SharedGuard closed,
+                      co_await drain.CloseAndWait(drain.activity.costly_calls));
+  const Clock::time_point end = cluster.runtime.Now() + (cluster.runtime.Now() - start);
+  do {
+    const std::span<const std::string> batch = rest.first(std::min(rest.size(), batch_keys));
+    CO_RETURN_IF_ERROR(co_await MoveBatch(cluster, sequencer, drain, batch));
+    rest = rest.subspan(batch.size());
+  } while (!rest.empty() && cluster.runtime.Now() < end);
+  co_return Status();
 }
 
 }  // namespace
@@ -94,17 +132,17 @@ Task<Status> Relocate(const Cluster& cluster, WriteSequencer& sequencer, Activit
   const SharedGuard ended = SharedGuard::Of([&activity] { activity.is_relocating = false; });
   std::size_t batch_keys = kKeysPerBatch;
   int tries = 0;
+  Drain drain{cluster.runtime, activity, check};
   for (std::span<const std::string> rest = keys; !rest.empty();) {
     CO_RETURN_IF_ERROR(check());
-    const std::span<const std::string> batch = rest.first(std::min(rest.size(), batch_keys));
-    const Status moved = co_await MoveBatch(cluster, sequencer, activity, batch);
+    const Status moved = co_await MoveSome(cluster, sequencer, drain, rest, batch_keys);
     if (moved.ok()) {
-      rest = rest.subspan(batch.size());
       tries = 0;
     } else if (moved.code() == Code::kLimitExceeded && batch_keys > 1) {
       batch_keys /= 2;
-    } else if (moved.code() == Code::kOverloaded && ++tries < kMostTriesOfBatch) {
-      co_await Sleep(cluster.runtime, 4 * kLongestWaitForRest);
+    } else if (std::exchange(drain.has_given_up, false) ||
+               (moved.code() == Code::kOverloaded && ++tries < kMostTriesOfBatch)) {
+      co_await Sleep(cluster.runtime, kPauseBetweenTries);
     } else {
       co_return moved;
     }

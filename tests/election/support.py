@@ -72,9 +72,13 @@ class Member:
 
 
 def is_active(coordinator):
-    with suppress(OSError, http.client.HTTPException):  # The port closes as the role changes.
+    with suppress(OSError, http.client.HTTPException):  
         return Web(coordinator.address).metrics()["gorgeous_coordinator_active"] == 1
     return False
+
+
+def serves(coordinator, **access):
+    return Web(coordinator.address, **access).get("/servingz").status == 200
 
 
 def thaw(server):

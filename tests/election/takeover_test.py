@@ -25,11 +25,11 @@ class TakeoverTest(EtcdTest):
         self.assertEqual(web.get("/healthz").status, 200)
         self.assertEqual(web.get("/readyz").status, 503)
         self.assertEqual(web.metrics()["gorgeous_coordinator_active"], 0)
-        refused = web.search("books", vector=[1])
+        # This is how clients find the active one.
+        refused = web.get("/v1/jobs?collection=")
         self.assertEqual((refused.status, refused.json["error"]["code"]), (503, "standby"))
         with self.assertRaisesRegex(StandbyError, news):
-            self.connect(standby.address, api_key="any-key-will-do-here").list_jobs()
-        self.assert_fails(["list", "--coordinator", standby.address], news)
+            self.connect(standby.address, api_key="any-key-will-do-here").list_jobs("")
 
         client = self.connect(f"{standby.address},{active.address}")
         wait_until(lambda: len(client.status().coordinators) == 2)

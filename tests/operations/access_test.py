@@ -46,6 +46,7 @@ READING_ROUTES = {
     "GET /metrics": None,
     "GET /openapi.json": None,
     "GET /readyz": None,
+    "GET /servingz": None,
     "GET /status.css": None,
     "GET /status.js": None,
     "GET /v1/aliases": None,
@@ -64,7 +65,7 @@ READING_ROUTES = {
 }
 # What a reader gets from those that name nothing that exists.
 NOT_SUCCESSFUL = {"GET /absent": 404, "GET /v1/aliases/NAME": 404, "PATCH /metrics": 405}
-HEALTH = {"/healthz", "/readyz"}
+HEALTH = {"/healthz", "/readyz", "/servingz"}
 
 
 class AccessTest(CommandTest):

@@ -2,6 +2,7 @@
 
 import threading
 import unittest
+from concurrent.futures import ThreadPoolExecutor
 
 import gorgeous
 import numpy as np
@@ -117,6 +118,27 @@ class FollowingRouterTest(RecallCase):
         self.points = {each: row for each, row in self.points.items() if each % 2 == 0}
         self.assert_whole()
         self.await_few_shards(topic_rows(range(0, 60, 2), 300, 2), 1.5)
+
+    def test_points_move_though_deletes_by_filter_never_pause(self):
+        self.start(nodes=2)
+        self.space.text("create", "points", "--dim", DIMENSION, "--shards", 4)
+        rows = topic_rows(range(60), 6000, 1)
+        moved = threading.Event()
+
+        def write_and_delete(number):
+            while not moved.is_set():
+                self.collection.upsert([number], rows[:1], [{"passing": number}])
+                self.assertEqual(self.collection.delete(filter=f"passing == {number}"), 1)
+
+        with ThreadPoolExecutor(6) as pool:
+            loops = [pool.submit(write_and_delete, 10_000 + each) for each in range(6)]
+            try:
+                self.upsert(range(6000), rows)
+                self.await_few_shards(topic_rows(range(60), 300, 2), 1.5)
+            finally:
+                moved.set()
+            for loop in loops:
+                loop.result()
 
     def test_a_crash_while_points_move_loses_none_and_the_move_is_finished(self):
         self.start(nodes=2, CRASH_AT="coordinator-migrating-points")

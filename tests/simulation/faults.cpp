@@ -77,6 +77,10 @@ void Faults::StartSomeFaults(bool of_coordinator_too) {
   for (std::size_t count = 1 + scheduler_.Below(3); count > 0; --count, ++faults_under_way_) {
     world_.outside().Spawn(HarmNode());
   }
+  if (!world_.standbys().empty() && !scheduler_.OneIn(4)) {
+    ++faults_under_way_;
+    world_.outside().Spawn(HarmStandby());
+  }
   if (!of_coordinator_too || scheduler_.OneIn(4)) return;
   ++faults_under_way_;
   world_.outside().Spawn(HarmCoordinator());
@@ -117,6 +121,34 @@ Task<> Faults::HarmNode() {
     *is_on = true;
     co_await Pause();
     *is_on = false;
+  }
+  --faults_under_way_;
+}
+
+Task<> Faults::HarmStandby() {
+  co_await Pause();
+  Coordinator& standby = *scheduler_.Pick(world_.standbys());
+  const std::size_t choice = scheduler_.Below(6);
+  if (choice < 1) {
+    Note("standby killed");
+    standby.Kill();
+    co_await Pause();
+    world_.RestartStandbys();
+  } else if (choice < 2) {
+    Note("standby frozen or suspended");
+    standby.process().Freeze(scheduler_.OneIn(2));
+    co_await Pause();
+    co_await Pause();
+    standby.process().Thaw();
+  } else {
+    Note(choice < 3   ? "standby cut off from etcd"
+         : choice < 4 ? "standby cut off from etcd and the active one"
+                      : "standby cut off from the active one");
+    standby.cut_off_from_etcd = choice < 4;
+    standby.link().cut_off = choice >= 3;
+    co_await world_.Sleep(scheduler_.Between({}, 8s));
+    standby.cut_off_from_etcd = false;
+    standby.link().cut_off = !standby.alive();
   }
   --faults_under_way_;
 }

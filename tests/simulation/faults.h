@@ -46,6 +46,7 @@ class Faults {
   Task<> AwaitFaults();
   Task<> HarmNode();
   Task<> HarmCoordinator();
+  Task<> HarmStandby();
   Task<> StopCoordinator();
 
   Task<> PutNodesBack();

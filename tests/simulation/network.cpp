@@ -48,11 +48,15 @@ Machine& Network::MachineAt(const std::string& address) {
 }
 
 void Network::Carry(const Machine& machine, std::function<void()> arrive) {
+  if (!machine.cut_off) Carry(std::move(arrive));
+}
+
+void Network::Carry(std::function<void()> arrive) {
   Clock::duration delay = scheduler_.Between(50us, scheduler_.OneIn(20) ? 20ms : 1ms);
   if (storms > 0 && scheduler_.OneIn(30)) return;
   if (storms > 0 && scheduler_.OneIn(15))
     delay += scheduler_.Between({}, scheduler_.OneIn(4) ? 12s : 1s);
-  if (!machine.cut_off) scheduler_.After(delay, std::move(arrive));
+  scheduler_.After(delay, std::move(arrive));
 }
 
 void SimulatedTransport::Send(const Exchange& exchange, Callback<std::string_view> done) {

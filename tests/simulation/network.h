@@ -34,6 +34,8 @@ class Network {
 
   // Runs `arrive` at the other end of the machine's link, unless the message is lost.
   void Carry(const Machine& machine, std::function<void()> arrive);
+  // The same between two coordinators.
+  void Carry(std::function<void()> arrive);
 
  private:
   Scheduler& scheduler_;

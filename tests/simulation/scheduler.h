@@ -85,6 +85,7 @@ class Process final : public coordinator::Runtime {
       : scheduler_(scheduler), wall_clock_error_(wall_clock_error) {}
 
   Clock::time_point Now() const override { return scheduler_.now() - time_missed_; }
+  Clock::duration SinceBoot() const override { return scheduler_.now().time_since_epoch(); }
   std::int64_t UnixTimeMs() const override {
     return (scheduler_.now() + wall_clock_error_).time_since_epoch() / 1ms;
   }

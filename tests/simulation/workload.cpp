@@ -16,6 +16,7 @@ using coordinator::Service;
 constexpr Space kSpace{2};
 constexpr std::uint32_t kRoutedShards = 3;
 constexpr std::int64_t kRouterId = 1;
+constexpr const char* kAlias = "alias";
 constexpr std::size_t kCoordinateRange = 1000;
 
 // The simulated collections are too small to learn a router, so those that need one share this.
@@ -66,6 +67,7 @@ Task<> Workload::CreateCollections() {
     const auto created = co_await world_.Call(&Service::CreateCollection, request);
     if (!created.ok())
       co_return scheduler_.Fail("cannot create a collection: " + created.status().message());
+    collection.id = created->collection.collection_id;
     if (!collection.points_may_migrate) continue;
 
     coordinator::Catalog& catalog = *world_.coordinator().parts()->catalog;
@@ -103,22 +105,36 @@ Task<> Workload::RunClient() {
                                                                 : 2ms;
     co_await world_.Sleep(scheduler_.Between({}, longest_pause));
     Collection& collection = scheduler_.Pick(collections_);
-    const std::size_t choice = scheduler_.Below(10);
+    const std::size_t choice = scheduler_.Below(22);
+    const bool writes = choice < 11;
+    Coordinator& server =
+        writes && !scheduler_.OneIn(4) ? world_.coordinator() : world_.AnyCoordinator();
+    const bool by_standby = server.serves_as_standby();
+    const bool had_no_active = !world_.coordinator().alive();
     Status outcome;
-    if (choice < 4) {
-      outcome = co_await Upsert(world_.coordinator(), collection);
-    } else if (choice < 5) {
-      outcome = co_await Delete(world_.coordinator(), collection);
-    } else if (choice < 8) {
-      outcome = co_await Get(world_.coordinator(), collection);
-    } else if (choice < 9) {
-      outcome = co_await Count(collection);
+    if (choice < 8) {
+      outcome = co_await Upsert(server, collection);
+    } else if (choice < 10) {
+      outcome = co_await Delete(server, collection);
+    } else if (choice < 11) {
+      outcome = co_await SwitchAlias(collection);
+    } else if (choice < 16) {
+      outcome = co_await Get(server, collection);
+    } else if (choice < 18) {
+      outcome = co_await Count(server, collection);
+    } else if (choice < 20) {
+      outcome = co_await Search(server, collection);
     } else {
-      outcome = co_await Search(collection);
+      outcome = co_await CheckAlias(server);
     }
     ++tally_[!outcome.ok() ? "calls that failed"
-             : choice < 5  ? "writes acknowledged"
+             : writes      ? "writes acknowledged"
                            : "reads checked"];
+    if (outcome.ok() && !writes && by_standby) {
+      ++tally_["reads checked through a standby"];
+      if (had_no_active && !world_.coordinator().alive())
+        ++tally_["reads checked through a standby while none was active"];
+    }
     if (outcome.code() == Code::kInternal)
       scheduler_.Fail("a call met an internal error: " + outcome.message());
   }
@@ -223,12 +239,12 @@ Task<Status> Workload::Get(Coordinator& server, Collection& collection) {
   co_return Status();
 }
 
-Task<Status> Workload::Count(Collection& collection) {
+Task<Status> Workload::Count(Coordinator& server, Collection& collection) {
   api::CountPointsRequest request;
   request.collection = collection.name;
   const std::uint64_t began = scheduler_.NextMoment();
   CO_ASSIGN_OR_RETURN(const api::CountPointsReply reply,
-                      co_await world_.Call(&Service::CountPoints, request));
+                      co_await world_.Call(server, &Service::CountPoints, request, 8s));
   const Interval read{began, scheduler_.NextMoment()};
   std::int64_t least = 0;
   std::int64_t most = 0;
@@ -243,7 +259,7 @@ Task<Status> Workload::Count(Collection& collection) {
   co_return Status();
 }
 
-Task<Status> Workload::Search(Collection& collection) {
+Task<Status> Workload::Search(Coordinator& server, Collection& collection) {
   api::SearchRequest request;
   request.collection = collection.name;
   request.queries = RandomVectors(1);
@@ -252,11 +268,44 @@ Task<Status> Workload::Search(Collection& collection) {
   request.__set_with_payloads(true);
   const std::uint64_t began = scheduler_.NextMoment();
   CO_ASSIGN_OR_RETURN(const api::SearchReply reply,
-                      co_await world_.Call(&Service::Search, request));
+                      co_await world_.Call(server, &Service::Search, request, 8s));
   std::map<std::int64_t, std::int64_t> found;
   for (const api::Hit& hit : reply.results[0].hits) found[hit.id.number] = ValueIn(hit.payload);
   // A search takes no read lease, and so may miss a point that is migrating.
   CheckRead(collection, found, {began, scheduler_.NextMoment()}, collection.points_may_migrate);
+  co_return Status();
+}
+
+Task<Status> Workload::SwitchAlias(const Collection& collection) {
+  if (std::exchange(is_switching_alias_, true))
+    co_return Status(Code::kOverloaded, "one at a time");
+  api::SetAliasRequest request;
+  request.name = kAlias;
+  request.collection = collection.name;
+  const std::uint64_t began = scheduler_.NextMoment();
+  alias_.Begin(1 + (&collection - collections_.data()), began, false);
+  const std::size_t promotions = promotions_;
+  const auto reply = co_await world_.Call(&Service::SetAlias, request);
+  is_switching_alias_ = false;
+  scheduler_.Trace("the alias is switched to {}: {}", collection.name, reply.status().message());
+  if (reply.ok() && promotions == promotions_ && collection.is_giving_up_writes == 0)
+    alias_.Acknowledge(began, scheduler_.NextMoment(), true);
+  co_return reply.status();
+}
+
+// A scroll's reply names its collection.
+Task<Status> Workload::CheckAlias(Coordinator& server) {
+  api::ScrollPointsRequest request;
+  request.collection = kAlias;
+  const std::uint64_t began = scheduler_.NextMoment();
+  CO_ASSIGN_OR_RETURN(const api::ScrollPointsReply reply,
+                      co_await world_.Call(server, &Service::ScrollPoints, request, 8s));
+  const std::int64_t named =
+      1 + (std::ranges::find(collections_, reply.collection_id, &Collection::id) -
+           collections_.begin());
+  if (!alias_.Allows(named, {began, scheduler_.NextMoment()}))
+    scheduler_.Fail(
+        fmt::format("the alias named {}, but its values were{}", named, alias_.Describe()));
   co_return Status();
 }
 
@@ -429,6 +478,7 @@ void Workload::EndGivingUpWrites(const std::string& name) {
 }
 
 void Workload::BeginToGiveUpAll() {
+  alias_.AllowAll();
   for (const Collection& collection : collections_) BeginToGiveUpWrites(collection.name);
 }
 
@@ -484,10 +534,24 @@ Task<Status> Workload::UseAtRest(Collection& collection) {
     request.ids.emplace_back().__set_number(id);
   CO_RETURN_IF_ERROR((co_await world_.Call(&Service::DeletePoints, request)).status());
   CO_RETURN_IF_ERROR(co_await Get(world_.coordinator(), collection));
-  CO_RETURN_IF_ERROR(co_await Count(collection));
-  CO_RETURN_IF_ERROR(co_await Search(collection));
+  CO_RETURN_IF_ERROR(co_await Count(world_.coordinator(), collection));
+  CO_RETURN_IF_ERROR(co_await Search(world_.coordinator(), collection));
   CO_RETURN_IF_ERROR(co_await Upsert(world_.coordinator(), collection));
   co_return co_await Get(world_.coordinator(), collection);
+}
+
+// Once all has been quiet for a while, every standby must answer without the active coordinator.
+Task<> Workload::CheckStandbysServe() {
+  if (world_.standbys().empty()) co_return;
+  co_await world_.Sleep(5s);
+  world_.coordinator().Kill();
+  for (Coordinator* standby : world_.standbys()) {
+    for (Collection& collection : collections_) {
+      Status outcome = co_await Get(*standby, collection);
+      if (outcome.ok()) outcome = co_await Search(*standby, collection);
+      if (!outcome.ok()) scheduler_.Fail("a standby does not serve: " + outcome.message());
+    }
+  }
 }
 
 Task<> Workload::CheckAtRest() {
@@ -501,6 +565,7 @@ Task<> Workload::CheckAtRest() {
       co_return scheduler_.Fail("a call fails though all is well: " + outcome.message());
     CheckReplicasAgree(**world_.view()->Find(collection.name));
   }
+  co_await CheckStandbysServe();
 }
 
 }  // namespace gorgeous::simulation

@@ -43,6 +43,7 @@ class Workload {
 
   struct Collection {
     std::string name;
+    std::int64_t id = 0;
     bool points_may_migrate = false;
     int is_giving_up_writes = 0;  // For as many reasons.
     std::array<PointHistory, kPoints> points;
@@ -72,8 +73,12 @@ class Workload {
   Task<Status> Upsert(Coordinator& server, Collection& collection);
   Task<Status> Delete(Coordinator& server, Collection& collection);
   Task<Status> Get(Coordinator& server, Collection& collection);
-  Task<Status> Count(Collection& collection);
-  Task<Status> Search(Collection& collection);
+  Task<Status> Count(Coordinator& server, Collection& collection);
+  Task<Status> Search(Coordinator& server, Collection& collection);
+  // Points the alias at the collection.
+  Task<Status> SwitchAlias(const Collection& collection);
+  // Checks which collection the alias names.
+  Task<Status> CheckAlias(Coordinator& server);
   // `found` has the value of each point that a read has returned.
   void CheckRead(const Collection& collection, const std::map<std::int64_t, std::int64_t>& found,
                  const Interval& read, bool may_miss);
@@ -87,12 +92,16 @@ class Workload {
 
   bool IsOnSomeDisk(const GivenUp& write);
   Task<Status> UseAtRest(Collection& collection);
+  Task<> CheckStandbysServe();
   void CheckReplicasAgree(const coordinator::Collection& collection);
 
   World& world_;
   Scheduler& scheduler_;
   Tally& tally_;
   std::vector<Collection> collections_;
+  // The values of the alias are 1 and up, for the collections in order.
+  PointHistory alias_;
+  bool is_switching_alias_ = false;
   std::vector<GivenUp> given_up_;
   std::int64_t last_value_ = kAbsent;
   std::size_t promotions_ = 0;

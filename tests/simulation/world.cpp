@@ -105,6 +105,8 @@ World::World(Scheduler& scheduler, std::size_t nodes)
     : network_(scheduler), outside_(scheduler), size_(nodes) {
   if (scheduler.OneIn(4)) options_.replace_after = 4s;
   StartCoordinator();
+  standbys_.resize(scheduler.Below(3));
+  RestartStandbys();
   for (std::size_t i = 0; i < nodes; ++i)
     StartNode(AddMachine({.node_id = static_cast<std::int64_t>(i) + 1}));
 }
@@ -137,15 +139,40 @@ void World::KillNode(Machine& machine) {
   hearts_.at(&machine)->HangUp();
 }
 
+Coordinator& World::NewCoordinator() {
+  return coordinators_.emplace_back(network_, catalog_folder_, control_, options_);
+}
+
 void World::StartCoordinator() {
-  scheduler().Trace("a coordinator starts");
-  Coordinator& started = coordinators_.emplace_back(network_, catalog_folder_, options_);
+  const auto heir = std::ranges::find_if(standbys_, [](Coordinator* standby) {
+    return standby->alive() && !standby->process().frozen() && standby->has_etcd_lease();
+  });
+  const bool by_standby = heir != standbys_.end() && !scheduler().OneIn(3);
+  scheduler().Trace("a {} takes over", by_standby ? "standby" : "new coordinator");
+  Coordinator& started = by_standby ? *std::exchange(*heir, nullptr) : NewCoordinator();
+  started.TakeOver();
   if (started.parts() != nullptr) active_ = &started;
+  if (by_standby) RestartStandbys();
+}
+
+void World::RestartStandbys() {
+  for (Coordinator*& standby : standbys_) {
+    if (standby != nullptr && standby->alive()) continue;
+    standby = &NewCoordinator();
+    standby->StandBy();
+  }
+}
+
+Coordinator& World::AnyCoordinator() {
+  const std::size_t choice = scheduler().Below(1 + 2 * standbys_.size());
+  return choice == 0 ? coordinator() : *standbys_[(choice - 1) / 2];
 }
 
 Coordinator& World::StartStrayCoordinator(CatalogFolder folder) {
-  return coordinators_.emplace_back(network_, stray_folders_.emplace_back(std::move(folder)),
-                                    options_);
+  Coordinator& stray = coordinators_.emplace_back(
+      network_, stray_folders_.emplace_back(std::move(folder)), stray_control_, options_);
+  stray.TakeOver();
+  return stray;
 }
 
 void World::KillAll() {

@@ -34,8 +34,14 @@ class World {
   // The one that nodes and clients are pointed at. It may be dead.
   Coordinator& coordinator() { return *active_; }
   coordinator::ClusterViewPtr view() { return active_->parts()->catalog->view(); }
-  // Replaces that one, which must be dead or fenced.
+  // Replaces that one, which must be dead or fenced: with a standby, or with a new process.
   void StartCoordinator();
+  // Some runs have none. They may be dead.
+  const std::vector<Coordinator*>& standbys() const { return standbys_; }
+  // Replaces those that are dead.
+  void RestartStandbys();
+  // For a client that lists all coordinators.
+  Coordinator& AnyCoordinator();
   // Starts one that nothing is pointed at, on its own copy of `folder`.
   Coordinator& StartStrayCoordinator(CatalogFolder folder);
 
@@ -61,6 +67,8 @@ class World {
  private:
   class Heart;
 
+  Coordinator& NewCoordinator();
+
   Network network_;
   Process outside_;
   const std::size_t size_;
@@ -68,10 +76,13 @@ class World {
   coordinator::ServiceOptions options_{.measures_recall = false, .updates_routers = false};
   CatalogFolder catalog_folder_;
   std::deque<CatalogFolder> stray_folders_;
+  Control control_;
+  Control stray_control_;
   std::deque<Node> nodes_;
   std::map<const Machine*, std::shared_ptr<Heart>> hearts_;
   std::deque<Coordinator> coordinators_;
   Coordinator* active_ = nullptr;
+  std::vector<Coordinator*> standbys_;
 };
 
 }  // namespace gorgeous::simulation

@@ -3,8 +3,7 @@
 #include <algorithm>
 
 #include "common/base/clock.h"
-#include "common/rpc/codec.h"
-#include "thrift/api_limits.h"
+#include "thrift/client/probe.h"
 
 namespace gorgeous::client {
 namespace {
@@ -12,18 +11,8 @@ namespace {
 constexpr std::chrono::milliseconds kHeadStart{250};
 constexpr std::chrono::milliseconds kPollInterval{100};
 // After this many failures in a row, an address is taken to have no coordinator. One is not enough,
-// since a coordinator's port is closed for a moment as it takes over.
+// since a coordinator of release 0.1.0 closes its port for a moment as it takes over.
 constexpr int kFailuresUntilAbsent = 3;
-
-Status CallOnce(FrameSocket& socket, const char* method, const rpc::Struct& request,
-                rpc::Struct& reply, const Deadline& deadline) {
-  ASSIGN_OR_RETURN(const std::string frame,
-                   rpc::EncodeCall({.method = method}, request, kMaxFrameBytes));
-  const std::span bytes(reinterpret_cast<const std::uint8_t*>(frame.data()), frame.size());
-  RETURN_IF_ERROR(socket.Send(bytes.subspan(sizeof(std::uint32_t)), deadline));
-  ASSIGN_OR_RETURN(const auto message, socket.Receive(deadline));
-  return rpc::DecodeReply({reinterpret_cast<const char*>(message.data()), message.size()}, reply);
-}
 
 }  // namespace
 
@@ -73,7 +62,6 @@ void ActiveFinder::KeepProbing(std::size_t index) {
   while (!finished_) {
     lock.unlock();
     const Status outcome = Probe(index, socket);
-    if (!outcome.ok() && outcome.code() != Code::kStandby) socket.reset();
     lock.lock();
     changed_.notify_all();
     if (finished_) return;
@@ -93,29 +81,7 @@ Status ActiveFinder::Probe(std::size_t index, std::unique_ptr<FrameSocket>& sock
     const MutexLock lock(mutex_);
     return finished_ ? Status(Code::kCancelled, "no longer wanted") : Status();
   });
-  if (!socket) {
-    ASSIGN_OR_RETURN(FrameSocket opened,
-                     FrameSocket::Connect(addresses_[index], options_.tls.get(), deadline));
-    socket = std::make_unique<FrameSocket>(std::move(opened));
-    if (!options_.api_key.empty()) {
-      api::AuthenticateRequest request;
-      request.key = options_.api_key;
-      api::AuthenticateReply nothing;
-      RETURN_IF_ERROR(CallOnce(*socket, "authenticate", request, nothing, deadline));
-    }
-  }
-  // Probe with the cheapest call that a standby refuses. No collection has an empty name, so the
-  // active coordinator lists no jobs.
-  api::ListJobsRequest request;
-  request.__set_collection("");
-  api::ListJobsReply none;
-  Status listed = CallOnce(*socket, "listJobs", request, none, deadline);
-  if (listed.code() != Code::kFailedPrecondition) return listed;
-  // An active coordinator whose catalog is outdated refuses that too, but it tells its status.
-  api::ClusterStatusReply status;
-  const Status told =
-      CallOnce(*socket, "clusterStatus", api::ClusterStatusRequest(), status, deadline);
-  return told.ok() ? told : listed;
+  return client::Probe(addresses_[index], options_, deadline, socket);
 }
 
 bool ActiveFinder::ShouldGiveUp(bool wait_for_restart) const {

@@ -101,7 +101,9 @@ Status Channel::Run(const PendingCall& call) {
   std::chrono::duration<double> pause = kFirstOverloadPause;
   for (int retries = 0;; ++retries, pause = std::min(2 * pause, kLongestOverloadPause)) {
     const Clock::time_point start = Clock::now();
-    Status outcome = has_several() ? RunWithFailover(call) : RunOnce(call);
+    Status outcome = !has_several() ? RunOnce(call)
+                     : call.reads   ? RunOnAny(call)
+                                    : RunWithFailover(call);
     if (outcome.code() != Code::kOverloaded || retries >= options_.overload_retries) return outcome;
     // A try that ran out of time would hide that nothing was done, so leave it as long as this one.
     const Clock::time_point now = Clock::now();
@@ -170,6 +172,26 @@ Status Channel::RunWithFailover(const PendingCall& call) {
   }
 }
 
+Status Channel::RunOnAny(const PendingCall& call) {
+  for (const std::size_t index : readers_.NextOrder()) {
+    const auto name = [&] { return "coordinator " + addresses_[index].ToString(); };
+    ASSIGN_OR_RETURN(const auto request, Encode(call.encode));
+    const auto reply = readers_.Exchange(index, request, call.end);
+    if (!reply.ok() && Clock::now() >= call.end) return reply.status().In(name());
+    if (!reply.ok()) continue;
+    bool must_leave = false;
+    Status outcome = Decode(*reply, call.decode, must_leave);
+    if (must_leave) {
+      readers_.Rest(index);
+      if (outcome.code() != Code::kStandby) return outcome.In(name());
+      continue;
+    }
+    readers_.NoteAnswer(index);
+    if (outcome.code() != Code::kUnavailable) return outcome;
+  }
+  return RunWithFailover(call);
+}
+
 Result<std::span<std::uint8_t>> Channel::Exchange(std::span<const std::uint8_t> request,
                                                   Clock::time_point end) {
   TakeoverWatch watch(addresses_, current_, options_, Clock::now());
@@ -182,6 +204,13 @@ Result<std::span<std::uint8_t>> Channel::Exchange(std::span<const std::uint8_t> 
 }
 
 Status Channel::Decode(std::span<std::uint8_t> reply, const std::function<void()>& decode) {
+  bool must_leave = false;
+  const Status outcome = Decode(reply, decode, must_leave);
+  return must_leave ? Abandon(outcome) : outcome;
+}
+
+Status Channel::Decode(std::span<std::uint8_t> reply, const std::function<void()>& decode,
+                       bool& must_leave) {
   reply_buffer_->resetBuffer(reply.data(), reply.size());
   // Generated readers allocate whatever size a message claims, so limit sizes to the reply's own.
   const auto size_limit = static_cast<std::int32_t>(reply.size());
@@ -191,12 +220,15 @@ Status Channel::Decode(std::span<std::uint8_t> reply, const std::function<void()
     decode();
     return {};
   } catch (const api::GorgeousError& error) {
-    return error.code == api::ErrorCode::STANDBY ? Abandon(FromApi(error)) : FromApi(error);
+    must_leave = error.code == api::ErrorCode::STANDBY;
+    return FromApi(error);
   } catch (const apache::thrift::TApplicationException& error) {
-    return Abandon(Error(Code::kFailedPrecondition,
-                         "{}: is this a coordinator, and of a recent version?", error.what()));
+    must_leave = true;
+    return Error(Code::kFailedPrecondition, "{}: is this a coordinator, and of a recent version?",
+                 error.what());
   } catch (const std::exception& error) {
-    return Abandon(Error(Code::kInternal, "the reply is malformed: {}", error.what()));
+    must_leave = true;
+    return Error(Code::kInternal, "the reply is malformed: {}", error.what());
   }
 }
 

@@ -14,6 +14,7 @@
 #include "gen/Gorgeous.h"
 #include "thrift/client/client.h"
 #include "thrift/client/frame_socket.h"
+#include "thrift/client/readers.h"
 #include "thrift/client/time_limit.h"
 
 namespace gorgeous::client {
@@ -27,8 +28,9 @@ struct CallTraits {
 
 // The connection behind a Client. It sends the generated stub's calls to the active coordinator,
 // retries where that is safe, and turns Thrift's exceptions into errors. With several addresses it
-// waits for a failover, for up to ClientOptions::outage_patience. Nothing outlasts the call's
-// TimeLimit.
+// waits for a failover, for up to ClientOptions::outage_patience. Searches and reads go to all
+// coordinators in turn, and wait for a failover only if none can answer. Nothing outlasts the
+// call's TimeLimit.
 class Channel {
  public:
   using Stub = api::GorgeousClient;
@@ -59,8 +61,13 @@ class Channel {
     };
     Reply reply;
     const auto decode = [&] { (stub_.*receive)(reply); };
+    constexpr bool kReads = std::is_same_v<Request, api::SearchRequest> ||
+                            std::is_same_v<Request, api::GetPointsRequest> ||
+                            std::is_same_v<Request, api::ScrollPointsRequest> ||
+                            std::is_same_v<Request, api::CountPointsRequest>;
     // A std::function holds a reference without allocating.
-    RETURN_IF_ERROR(Run({std::cref(encode), std::cref(decode), traits.repeatable, limit.end()}));
+    RETURN_IF_ERROR(
+        Run({std::cref(encode), std::cref(decode), traits.repeatable, kReads, limit.end()}));
     return reply;
   }
 
@@ -72,6 +79,7 @@ class Channel {
     std::function<void()> encode;  // Called for each try, since the time that is left changes.
     std::function<void()> decode;
     bool repeatable = false;
+    bool reads = false;  // Any coordinator serves it.
     Clock::time_point end;
   };
 
@@ -83,10 +91,14 @@ class Channel {
   Result<std::span<std::uint8_t>> Encode(const std::function<void()>& encode);
   Status RunOnce(const PendingCall& call);
   Status RunWithFailover(const PendingCall& call);
+  Status RunOnAny(const PendingCall& call);
   Status Run(const PendingCall& call);
   Result<std::span<std::uint8_t>> Exchange(std::span<const std::uint8_t> request,
                                            Clock::time_point end);
   Status Decode(std::span<std::uint8_t> reply, const std::function<void()>& decode);
+  // The same for any connection. It sets `must_leave` if that one is of no further use.
+  Status Decode(std::span<std::uint8_t> reply, const std::function<void()>& decode,
+                bool& must_leave);
   // Closes the connection, on which a late reply could be mistaken for the next call's, and moves
   // on to the next address. Returns `cause` with the coordinator's address added.
   Status Abandon(const Status& cause);
@@ -95,6 +107,7 @@ class Channel {
   ClientOptions options_;
   std::size_t current_ = 0;
   std::unique_ptr<FrameSocket> socket_;
+  Readers readers_{addresses_, options_};
 
   std::shared_ptr<Buffer> request_buffer_ = std::make_shared<Buffer>();
   std::shared_ptr<Buffer> reply_buffer_ = std::make_shared<Buffer>();

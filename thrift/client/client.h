@@ -34,8 +34,9 @@ struct ClientOptions {
   std::chrono::milliseconds outage_patience{15000};
 };
 
-// A blocking client of the coordinator; thrift/gorgeous.thrift explains each call. It holds one
-// connection, so give each thread its own client.
+// A blocking client of the coordinator; thrift/gorgeous.thrift explains each call. It makes one
+// call at a time, so give each thread its own client. Given several coordinators, it spreads its
+// searches and reads over all of them, and sends every other call to the active one.
 //
 // If the connection is lost, the next call connects again, to the active coordinator. A call that
 // is safe to repeat is sent once more if the connection turns out to have died while idle. Any

@@ -97,12 +97,4 @@ void RestApi::Handle(const rest::Route& route, http::Request&& request, const ht
   if (!queued.ok()) reply(queued);
 }
 
-void AddRefusedRestRoutes(http::Router& router, const std::function<Status()>& refusal) {
-  AddOpenApiRoute(router);
-  for (const rest::Route& route : rest::Routes()) {
-    router.Add(route.method, route.path, route.needed, route.max_body_bytes,
-               [refusal](http::Request&&, const http::Reply& reply) { reply(refusal()); });
-  }
-}
-
 }  // namespace gorgeous::coordinator

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <functional>
-
 #include "common/http/byte_budget.h"
 #include "common/http/router.h"
 #include "common/process/worker_pool.h"
@@ -38,9 +36,5 @@ class RestApi {
   http::ByteBudget unrendered_replies_;
   WorkerPool json_workers_;
 };
-
-// Adds the same routes for a coordinator that has no service, such as a standby. Each answers with
-// the error that `refusal` returns.
-void AddRefusedRestRoutes(http::Router& router, const std::function<Status()>& refusal);
 
 }  // namespace gorgeous::coordinator
