@@ -117,6 +117,8 @@ class StandbyTest(EtcdTest):
             for _ in range(4):
                 self.assertEqual(len(books.search([0, 0])), 3)
                 self.assertEqual(books.count(), 3)
+            found = self.space.json("search", "books", "--vector", "0,0")  # A client that is new.
+            self.assertEqual(len(found["hits"]), 3)
             with self.assertRaises(StandbyError):
                 alone.upsert([4], [[4, 0]])
             self.assertFalse(is_active(self.standby))

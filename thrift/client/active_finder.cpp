@@ -13,12 +13,17 @@ constexpr std::chrono::milliseconds kPollInterval{100};
 // After this many failures in a row, an address is taken to have no coordinator. One is not enough,
 // since a coordinator of release 0.1.0 closes its port for a moment as it takes over.
 constexpr int kFailuresUntilAbsent = 3;
+constexpr int kProbesUntilStandbyWillDo = 3;
 
 }  // namespace
 
 ActiveFinder::ActiveFinder(const std::vector<rpc::Address>& addresses, std::size_t preferred,
-                           const ClientOptions& options)
-    : addresses_(addresses), preferred_(preferred), options_(options), tries_(addresses.size()) {
+                           const ClientOptions& options, bool or_standby)
+    : addresses_(addresses),
+      preferred_(preferred),
+      options_(options),
+      or_standby_(or_standby),
+      tries_(addresses.size()) {
   threads_.reserve(addresses.size());
   for (std::size_t i = 0; i < addresses.size(); ++i) {
     threads_.emplace_back([this, i] { KeepProbing(i); });
@@ -59,13 +64,18 @@ void ActiveFinder::KeepProbing(std::size_t index) {
       return finished_ || tries_[preferred_].failures > 0;
     });
   }
-  while (!finished_) {
+  for (int probes = 1; !finished_; ++probes) {
     lock.unlock();
-    const Status outcome = Probe(index, socket);
+    const Status outcome = Probe(addresses_[index], options_, NextDeadline(), socket);
+    bool will_do = outcome.ok();
+    if (or_standby_ && outcome.code() == Code::kStandby && probes >= kProbesUntilStandbyWillDo) {
+      will_do = Serves(*socket, NextDeadline());
+      socket.reset();
+    }
     lock.lock();
     changed_.notify_all();
     if (finished_) return;
-    if (outcome.ok()) {
+    if (will_do) {
       found_ = {index, std::move(socket)};
       finished_ = true;
       return;
@@ -76,12 +86,11 @@ void ActiveFinder::KeepProbing(std::size_t index) {
   }
 }
 
-Status ActiveFinder::Probe(std::size_t index, std::unique_ptr<FrameSocket>& socket) {
-  const Deadline deadline(Clock::now() + options_.connect_timeout, [this] {
+Deadline ActiveFinder::NextDeadline() {
+  return Deadline(Clock::now() + options_.connect_timeout, [this] {
     const MutexLock lock(mutex_);
     return finished_ ? Status(Code::kCancelled, "no longer wanted") : Status();
   });
-  return client::Probe(addresses_[index], options_, deadline, socket);
 }
 
 bool ActiveFinder::ShouldGiveUp(bool wait_for_restart) const {

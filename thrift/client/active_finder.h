@@ -22,13 +22,14 @@ class ActiveFinder {
  public:
   struct Found {
     std::size_t index = 0;
-    std::unique_ptr<FrameSocket> socket;  // Connected, and authenticated if there is a key.
+    std::unique_ptr<FrameSocket>
+        socket;  // Connected, and authenticated if there is a key. Null for a standby.
   };
 
   // Starts polling. The address at `preferred` gets a head start. Both references must outlive the
-  // finder.
+  // finder. With `or_standby`, a standby that serves reads will do if no active one turns up soon.
   ActiveFinder(const std::vector<rpc::Address>& addresses, std::size_t preferred,
-               const ClientOptions& options);
+               const ClientOptions& options, bool or_standby = false);
   ~ActiveFinder();
 
   // Returns the index of the active coordinator if it has been found, without waiting.
@@ -46,7 +47,7 @@ class ActiveFinder {
   };
 
   void KeepProbing(std::size_t index);
-  Status Probe(std::size_t index, std::unique_ptr<FrameSocket>& socket);
+  Deadline NextDeadline();
   // Whether Await should fail without waiting any longer.
   bool ShouldGiveUp(bool wait_for_restart) const REQUIRES(mutex_);
   // The error for Await, with the last failure of each address. It has `code` unless a failure
@@ -56,6 +57,7 @@ class ActiveFinder {
   const std::vector<rpc::Address>& addresses_;
   const std::size_t preferred_;
   const ClientOptions& options_;
+  const bool or_standby_;
   Mutex mutex_;
   std::condition_variable changed_;
   bool finished_ GUARDED_BY(mutex_) = false;

@@ -78,9 +78,9 @@ Status Channel::ConnectToOnly(Clock::time_point end) {
 
 Status Channel::ConnectToActive(Clock::time_point give_up, Clock::time_point end,
                                 bool wait_for_restart) {
-  ASSIGN_OR_RETURN(
-      ActiveFinder::Found found,
-      ActiveFinder(addresses_, current_, options_).Await(give_up, end, wait_for_restart));
+  ASSIGN_OR_RETURN(ActiveFinder::Found found,
+                   ActiveFinder(addresses_, current_, options_, /*or_standby=*/!wait_for_restart)
+                       .Await(give_up, end, wait_for_restart));
   current_ = found.index;
   socket_ = std::move(found.socket);
   return {};

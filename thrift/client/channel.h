@@ -41,7 +41,8 @@ class Channel {
 
   bool connected() const { return socket_ != nullptr; }
 
-  // Connects, unless it is connected already. Gives up at `end`.
+  // Connects, unless it is connected already. Gives up at `end`. While none of several coordinators
+  // is active, it is enough that a standby serves reads.
   Status Connect(Clock::time_point end);
 
   // Makes one call, as in Call(&Stub::send_search, &Stub::recv_search, request, traits).

@@ -52,4 +52,11 @@ Status Probe(const rpc::Address& address, const ClientOptions& options, const De
   return outcome;
 }
 
+// Only one that has a view can tell that no collection has an empty name.
+bool Serves(FrameSocket& socket, const Deadline& deadline) {
+  api::CountPointsReply none;
+  return CallOnce(socket, "countPoints", api::CountPointsRequest(), none, deadline).code() ==
+         Code::kNotFound;
+}
+
 }  // namespace gorgeous::client

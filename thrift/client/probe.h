@@ -13,4 +13,7 @@ namespace gorgeous::client {
 Status Probe(const rpc::Address& address, const ClientOptions& options, const Deadline& deadline,
              std::unique_ptr<FrameSocket>& socket);
 
+// Whether the standby at the other end answers reads.
+bool Serves(FrameSocket& socket, const Deadline& deadline);
+
 }  // namespace gorgeous::client

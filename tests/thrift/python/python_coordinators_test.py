@@ -2,9 +2,7 @@
 
 import unittest
 
-import gorgeous
-
-from tests.election.support import EtcdTest
+from tests.election.support import EtcdTest, serves
 from tests.operations.status_page_test import render, text_of
 from tests.operations.support import Web
 from tests.tools.harness import wait_until
@@ -20,8 +18,8 @@ class CoordinatorsTest(EtcdTest):
         status = client.status()
         self.assertEqual(status.catalog, "etcd")
         self.assertEqual({each.address: each.active for each in status.coordinators}, roles)
-        with self.assertRaises(gorgeous.StandbyError):
-            self.connect(standby.address, retries=0).status()
+        wait_until(lambda: serves(standby))
+        self.assertEqual(self.connect(standby.address).status().coordinators, status.coordinators)
 
         listed = self.space.json("status")["coordinators"]
         self.assertEqual({each["address"]: each["active"] for each in listed}, roles)
