@@ -104,7 +104,9 @@ class StandbyTest(EtcdTest):
         self.create("books", [1, 2, 3], shards=2, replicas=2)
         queries = self.space.write("queries.fbin", bin_file(random_rows(20, 2, seed=1)))
         books, alone = self.both.collection("books"), self.indirect.collection("books")
-        bench = self.space.start("bench", "books", "--queries", queries, "--seconds", 7, "--clients", 2)
+        bench = self.space.start(
+            "bench", "books", "--queries", queries, "--seconds", 7, "--clients", 2
+        )
         self.addCleanup(bench.kill)
         wait_until(lambda: queries_of(self.active) > 0 and queries_of(self.standby) > 0)
         # The ports stay open as the role changes, so even a client of the standby alone sees no error.
@@ -164,7 +166,9 @@ class StandbyTest(EtcdTest):
             with suppress(StandbyError):
                 self.assertEqual(late.result()[0].id, 2)
         answer = json.load(connection.getresponse())
-        self.assertIn(answer["hits"][0]["id"] if "hits" in answer else answer["error"]["code"], (2, "standby"))
+        self.assertIn(
+            answer["hits"][0]["id"] if "hits" in answer else answer["error"]["code"], (2, "standby")
+        )
         wait_until(lambda: serves(self.standby))
         self.assertEqual(live.search([0, 0])[0].id, 2)
 
@@ -222,7 +226,9 @@ class StandbyTest(EtcdTest):
 
         def begin_import(name):
             """The command then waits for more of its input."""
-            command = self.space.start("import", name, "-", "--format", "jsonl", stdin=subprocess.PIPE)
+            command = self.space.start(
+                "import", name, "-", "--format", "jsonl", stdin=subprocess.PIPE
+            )
             self.addCleanup(command.kill)
             for number in range(2, 20_002):
                 print(json.dumps({"id": number, "vector": [number, 0]}), file=command.stdin)
@@ -252,7 +258,9 @@ class StandbyTest(EtcdTest):
         self.assertEqual(reader.get("/v1/collections").json, {"collections": []})
         self.assertEqual(reader.ask("DELETE", "/v1/aliases/absent").status, 403)
         self.assertEqual(admin.ask("DELETE", "/v1/aliases/absent").status, 404)
-        self.assertEqual(Web(standby.address, ca=access["ca"]).search("any", vector=[1]).status, 401)
+        self.assertEqual(
+            Web(standby.address, ca=access["ca"]).search("any", vector=[1]).status, 401
+        )
 
 
 if __name__ == "__main__":

@@ -72,7 +72,7 @@ class Member:
 
 
 def is_active(coordinator):
-    with suppress(OSError, http.client.HTTPException):  
+    with suppress(OSError, http.client.HTTPException):
         return Web(coordinator.address).metrics()["gorgeous_coordinator_active"] == 1
     return False
 

@@ -8,11 +8,13 @@ import weakref
 from collections import deque
 from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 from ._access import Access
-from ._connection import Address, Connection
+from ._connection import Address, Connection, close_all, take
 from ._finder import Finder, TakeoverWatch, unreachable
+from ._readers import MAX_IDLE_CONNECTIONS, READS, Readers
 from ._time_limit import DEFAULT_REPLY_TIME, Encode, TimedRequest
 from ._wire import MAX_FRAME_BYTES, api, decode_reply, encode_call
 from .errors import (
@@ -26,7 +28,6 @@ from .errors import (
 )
 
 CONNECT_TIMEOUT = 5.0
-MAX_IDLE_CONNECTIONS = 32
 FIRST_PAUSE = 0.1
 LONGEST_PAUSE = 2.0
 MAX_ADDRESSES = 64
@@ -41,21 +42,24 @@ UNREPEATABLE = frozenset(
 )
 
 
-def close_all(connections: deque[Connection]) -> None:
-    while (connection := take(connections)) is not None:
-        connection.close()
-
-
-def take(connections: deque[Connection]) -> Connection | None:
-    # Pop without testing first, since another thread could take the last item in between.
+def open_connection(access: Access, address: Address, deadline: float) -> Connection:
+    deadline = min(deadline, time.monotonic() + CONNECT_TIMEOUT)
+    connection = Connection(address, deadline, access.tls)
     try:
-        return connections.pop()
-    except IndexError:
-        return None
+        if access.key:
+            message = encode_call("authenticate", api.AuthenticateRequest(access.key))
+            decode_reply("authenticate", connection.exchange(message, deadline))
+    except BaseException:
+        connection.close()
+        raise
+    return connection
 
 
 class Channel:
-    """Sends calls to the active coordinator. It is thread-safe, and usable after a fork."""
+    """Sends searches and reads to all coordinators in turn, and other calls to the active one.
+
+    It is thread-safe, and usable after a fork.
+    """
 
     def __init__(
         self, addresses: list[Address], access: Access, timeout: float | None, retries: int
@@ -71,15 +75,30 @@ class Channel:
         self._retries = retries
         self._idle: deque[Connection] = deque()
         self._process = os.getpid()
+        self._open = partial(open_connection, access)
+        self._readers = Readers(addresses, self._open)
         weakref.finalize(self, close_all, self._idle)
+        weakref.finalize(self, self._readers.close)
 
     def close(self) -> None:
         close_all(self._idle)
+        self._readers.close()
 
     def open(self) -> None:
         start = time.monotonic()
         deadline = start + (self._timeout or DEFAULT_REPLY_TIME)
-        self._idle.append(self._connect(start + TAKEOVER_TIMEOUT, deadline, wait_for_restart=False))
+        if not self._several:
+            self._idle.append(self._connect(deadline, deadline))
+            return
+        with closing(
+            Finder(self._addresses, self._open, CONNECT_TIMEOUT, or_standby=True)
+        ) as finder:
+            connection = finder.wait(start + TAKEOVER_TIMEOUT, deadline, wait_for_restart=False)
+        if finder.found_standby:
+            connection.close()
+        else:
+            self._addresses = self._starting_with(connection.address)
+            self._idle.append(connection)
 
     def dedicated(self) -> "Channel":
         """A channel like this one, whose connections no other thread can take or close."""
@@ -112,10 +131,13 @@ class Channel:
         while True:
             sent, reply, start = False, None, time.monotonic()
             try:
+                if self._several and method in READS:
+                    sent, reply = True, b""
+                    if (answer := self._read(method, message, timed, decode)) is not None:
+                        return answer
+                    sent, reply, message = False, None, b""
                 if (connection := self._idle_connection()) is None:
-                    connection = self._connect(
-                        give_up or start + TAKEOVER_TIMEOUT, timed.deadline, wait_for_restart=True
-                    )
+                    connection = self._connect(give_up or start + TAKEOVER_TIMEOUT, timed.deadline)
                     message = b""
                     if self._several and time.monotonic() - start > TakeoverWatch.SUSPICION_TIME:
                         give_up = give_up or start + TAKEOVER_TIMEOUT
@@ -125,7 +147,7 @@ class Channel:
             except (OverloadedError, StandbyError, UnavailableError) as error:
                 standby = isinstance(error, StandbyError)
                 if standby:
-                    self.close()
+                    close_all(self._idle)
                 if self._several and not sent:
                     raise  # No coordinator became active in time.
                 if self._several and (standby or reply is None):
@@ -149,24 +171,51 @@ class Channel:
             time.sleep(pause * random.uniform(0.5, 1))
             retries_left, pause = retries_left - 1, min(2 * pause, LONGEST_PAUSE)
 
-    def _idle_connection(self) -> Connection | None:
+    def _read(
+        self, method: str, message: bytes, timed: TimedRequest, decode: Callable[[str, bytes], Any]
+    ) -> Any:
+        """Tries each coordinator once. Returns None if the call must wait for an active one."""
+        self._leave_parent()
+        for reader in self._readers.next_order():
+            try:
+                reply = reader.exchange(message or timed.message(), timed.deadline)
+            except (OSError, GorgeousError) as error:
+                if isinstance(error, OSError) and timed.left() <= 0:
+                    raise connection_error(reader.address, error, max(timed.seconds, 0)) from error
+            else:
+                try:
+                    answer = decode(method, reply)
+                except StandbyError:
+                    reader.rest()
+                except UnavailableError:
+                    pass
+                else:
+                    reader.note_answer()
+                    return answer
+            message = b""  # The next try has less time.
+        return None
+
+    def _leave_parent(self) -> None:
         if self._process != os.getpid():  # The parent still uses these sockets.
             self.close()
             self._process = os.getpid()
+
+    def _idle_connection(self) -> Connection | None:
+        self._leave_parent()
         while (connection := take(self._idle)) is not None:
             if connection.address == self._addresses[0] and connection.is_open():
                 break
             connection.close()
         return connection
 
-    def _connect(self, give_up: float, deadline: float, wait_for_restart: bool) -> Connection:
+    def _connect(self, give_up: float, deadline: float) -> Connection:
         if not self._several:
             try:
                 return self._open(self._addresses[0], deadline)
             except OSError as error:
                 raise unreachable({self._addresses[0]: error}, deadline) from None
         with closing(self._find(self._addresses[0])) as finder:
-            connection = finder.wait(give_up, deadline, wait_for_restart)
+            connection = finder.wait(give_up, deadline, wait_for_restart=True)
         self._addresses = self._starting_with(connection.address)
         return connection
 
@@ -175,18 +224,6 @@ class Channel:
 
     def _find(self, preferred: Address) -> Finder:
         return Finder(self._starting_with(preferred), self._open, CONNECT_TIMEOUT)
-
-    def _open(self, address: Address, deadline: float) -> Connection:
-        deadline = min(deadline, time.monotonic() + CONNECT_TIMEOUT)
-        connection = Connection(address, deadline, self._access.tls)
-        try:
-            if self._access.key:
-                message = encode_call("authenticate", api.AuthenticateRequest(self._access.key))
-                decode_reply("authenticate", connection.exchange(message, deadline))
-        except BaseException:
-            connection.close()
-            raise
-        return connection
 
     def _exchange(self, connection: Connection, message: bytes, timed: TimedRequest) -> bytes:
         watch = TakeoverWatch(connection.address, self._find) if self._several else None
@@ -198,7 +235,7 @@ class Channel:
                 raise
             if watch is not None:
                 # The pooled connections may look healthy, but lead to the same frozen coordinator.
-                self.close()
+                close_all(self._idle)
             raise connection_error(connection.address, error, max(timed.seconds, 0)) from error
         finally:
             if watch is not None:

@@ -9,6 +9,7 @@ import socket
 import ssl
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextlib import suppress
@@ -176,6 +177,19 @@ class Connection:
                 if self._watch is None:
                     raise
             self._watch()
+
+
+def close_all(connections: deque[Connection]) -> None:
+    while (connection := take(connections)) is not None:
+        connection.close()
+
+
+def take(connections: deque[Connection]) -> Connection | None:
+    # Pop without testing first, since another thread could take the last item in between.
+    try:
+        return connections.pop()
+    except IndexError:
+        return None
 
 
 def is_tls_refusal(error: BaseException) -> bool:

@@ -11,6 +11,7 @@ from .errors import (
     DeadlineExceededError,
     FailedPreconditionError,
     GorgeousError,
+    NotFoundError,
     StandbyError,
     UnavailableError,
 )
@@ -18,11 +19,14 @@ from .errors import (
 HEAD_START = 0.25
 POLL_INTERVAL = 0.1
 # After this many failures in a row, an address is taken to have no coordinator. One is not enough,
-# since a coordinator's port is closed for a moment as it takes over.
+# since a coordinator of release 0.1.0 closes its port for a moment as it takes over.
 FAILURES_UNTIL_ABSENT = 3
-# The cheapest call that a standby refuses. No collection has an empty name, so it lists no jobs.
+# The one call that a standby does not pass on. It lists no jobs, since no name is empty.
 PROBE = encode_call("listJobs", api.ListJobsRequest(""))
 STATUS = encode_call("clusterStatus", api.ClusterStatusRequest())
+# Only a coordinator that has a view can tell that no collection has an empty name.
+COUNT = encode_call("countPoints", api.CountPointsRequest(""))
+PROBES_UNTIL_STANDBY_WILL_DO = 3
 
 
 def probe(connection: Connection, deadline: float) -> None:
@@ -32,6 +36,15 @@ def probe(connection: Connection, deadline: float) -> None:
     except FailedPreconditionError:
         # One whose catalog is outdated refuses that too, but it tells its status.
         decode_reply("clusterStatus", connection.exchange(STATUS, deadline))
+
+
+def serves(connection: Connection, deadline: float) -> bool:
+    """Whether a standby answers reads."""
+    try:
+        decode_reply("countPoints", connection.exchange(COUNT, deadline))
+    except GorgeousError as error:
+        return isinstance(error, NotFoundError)
+    return False
 
 
 def is_lasting(error: Exception) -> bool:
@@ -53,12 +66,19 @@ def unreachable(failures: Mapping[Address, Exception], deadline: float) -> Gorge
 class Finder:
     """Polls the addresses until one is active or it is closed. The first gets a head start.
 
-    Each address has its own thread, so one that is frozen or cut off does not delay the others.
+    Each address has its own thread, so one that is frozen or cut off does not delay the others. With
+    `or_standby`, a standby that serves reads will do if no active one turns up soon.
     """
 
     def __init__(
-        self, addresses: list[Address], dial: Callable[[Address, float], Connection], timeout: float
+        self,
+        addresses: list[Address],
+        dial: Callable[[Address, float], Connection],
+        timeout: float,
+        or_standby: bool = False,
     ) -> None:
+        self.found_standby = False
+        self._or_standby = or_standby
         self._addresses = list(dict.fromkeys(addresses))
         self._dial = dial
         self._timeout = timeout
@@ -118,10 +138,12 @@ class Finder:
         if address != self._addresses[0]:
             with self._changed:
                 self._changed.wait_for(lambda: self._over or self._errors, HEAD_START)
+        probes = 0
         while not self._over:
+            probes += 1
             try:
                 connection = connection or self._dial(address, time.monotonic() + self._timeout)
-                probe(connection, time.monotonic() + self._timeout)
+                is_standby = self._probe(connection, probes)
             except Exception as error:
                 if connection is not None and not isinstance(error, StandbyError):
                     connection.close()
@@ -132,9 +154,22 @@ class Finder:
             with self._changed:
                 if not self._over:
                     self._over, self._found, connection = True, connection, None
+                    self.found_standby = is_standby
                     self._changed.notify_all()
         if connection is not None:
             connection.close()
+
+    def _probe(self, connection: Connection, probes: int) -> bool:
+        """Raises unless the coordinator will do. Returns whether it is a standby."""
+        deadline = time.monotonic() + self._timeout
+        try:
+            probe(connection, deadline)
+        except StandbyError:
+            is_due = self._or_standby and probes >= PROBES_UNTIL_STANDBY_WILL_DO
+            if not (is_due and serves(connection, deadline)):
+                raise
+            return True
+        return False
 
     def _note(self, address: Address, error: Exception) -> None:
         with self._changed:
