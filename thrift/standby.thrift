@@ -45,6 +45,28 @@ struct FollowReply {
   7: list<NodeHealth> nodes
 }
 
+/** A query that a standby has served, with all that decides its recall. */
+struct SharedQuery {
+  1: i64 collection_id
+  /** Little-endian f32. */
+  2: binary vector
+  3: i32 k
+  4: double target_recall
+  5: bool estimate_distances
+  6: optional double max_distance
+  7: optional gorgeous.Filter filter
+}
+
+/** Offers some of a standby's recent queries to the samples from which recall is measured. */
+struct ShareQueriesRequest {
+  1: list<SharedQuery> queries
+}
+
+struct ShareQueriesReply {}
+
 service Standbys {
   FollowReply follow(1: FollowRequest request) throws (1: gorgeous.GorgeousError error)
+
+  ShareQueriesReply shareQueries(1: ShareQueriesRequest request)
+      throws (1: gorgeous.GorgeousError error)
 }

@@ -84,6 +84,8 @@ void AddThriftApi(rpc::Service& methods, Service& service, Forwarder* forwarder)
   if (forwarder != nullptr) {
     table.Serve("follow", Way::kDirect, &Service::Follow, rpc::kDefaultMaxListElements);
     forwarder->AddMethod(typeid(internal::FollowRequest), {"follow"});
+    table.Serve("shareQueries", Way::kDirect, &Service::ShareQueries, rpc::kDefaultMaxListElements);
+    forwarder->AddMethod(typeid(internal::ShareQueriesRequest), {"shareQueries"});
   }
   table.Add("createCollection", &Service::CreateCollection);
   table.Add("describeCollection", &Service::DescribeCollection);

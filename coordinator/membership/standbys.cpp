@@ -46,7 +46,7 @@ void Standbys::Follow(const internal::FollowRequest& request,
   }
   const auto [entry, is_new] = peers_.try_emplace(request.lease_id);
   Peer& peer = entry->second;
-  if (is_new) peer.sent = catalog_.view()->version();
+  if (is_new) peer.sent = peer.first_seen_at = catalog_.view()->version();
   peer.heard_at = runtime_.Now();
   const bool is_in_order = request.page == 0
                                ? request.serial > peer.serial
@@ -70,7 +70,9 @@ bool Standbys::any() const {
 bool Standbys::AllHave(const CatalogVersion& version) const {
   const std::int64_t term = catalog_.view()->cluster().term;
   return version <= outlived_ || std::ranges::all_of(peers_, [&](const auto& entry) {
-           return entry.second.reported >= version && entry.second.reported.term <= term;
+           const Peer& peer = entry.second;
+           return peer.first_seen_at >= version ||
+                  (peer.reported >= version && peer.reported.term <= term);
          });
 }
 

@@ -60,6 +60,8 @@ class Standbys {
     // Its view is no earlier than the first, and no later than the second.
     CatalogVersion reported;
     CatalogVersion sent;
+    // No earlier view can have a lease, since the standby was unknown until then.
+    CatalogVersion first_seen_at;
     Clock::time_point heard_at;
     std::int64_t serial = 0;
     std::optional<Poll> poll;

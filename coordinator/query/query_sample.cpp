@@ -28,6 +28,16 @@ SampledQuery QueryAt(const SearchPlan& plan, std::size_t index) {
 }  // namespace
 
 // This is reservoir sampling: the n-th query replaces a random one with a chance of size / n.
+std::uint64_t QuerySample::NextPlace() {
+  const std::uint64_t before = offered_++;
+  return before < kMaxQueries ? fresh_.size() : random_() % (before + 1);
+}
+
+void QuerySample::Offer(SampledQuery query) {
+  const MutexLock lock(mutex_);
+  if (const std::uint64_t place = NextPlace(); place < kMaxQueries) Store(place, std::move(query));
+}
+
 void QuerySample::Offer(const SearchPlan& plan) {
   const internal::SearchShardsRequest& request = plan.request;
   if (request.exact || request.queue_size > 0 || plan.target_recall == 1 ||
@@ -36,9 +46,8 @@ void QuerySample::Offer(const SearchPlan& plan) {
   }
   const MutexLock lock(mutex_);
   for (std::size_t i = 0; i < plan.queries; ++i) {
-    const std::uint64_t before = offered_++;
-    const std::uint64_t place = before < kMaxQueries ? fresh_.size() : random_() % (before + 1);
-    if (place < kMaxQueries) Store(place, QueryAt(plan, i));
+    if (const std::uint64_t place = NextPlace(); place < kMaxQueries)
+      Store(place, QueryAt(plan, i));
   }
 }
 
@@ -61,6 +70,16 @@ void QuerySample::DropOldest() {
   bytes_ -= BytesOf(earlier_.back());
   *bytes_of_all_ -= BytesOf(earlier_.back());
   earlier_.pop_back();
+}
+
+std::vector<SampledQuery> QuerySample::Drain() {
+  const MutexLock lock(mutex_);
+  offered_ = 0;
+  for (const SampledQuery& query : fresh_) {
+    bytes_ -= BytesOf(query);
+    *bytes_of_all_ -= BytesOf(query);
+  }
+  return std::exchange(fresh_, {});
 }
 
 std::vector<SampledQuery> QuerySample::Take() {

@@ -51,14 +51,20 @@ class QuerySample {
 
   // Offers the queries of a search. One without a target recall promises none, and is passed over.
   void Offer(const SearchPlan& plan);
+  // Offers a query from a standby's sample.
+  void Offer(SampledQuery query);
 
   // How many queries have been offered since the last Take.
   std::uint64_t offered() const { return offered_; }
 
   // Returns an even sample of those, filled up with the latest of the earlier samples.
   std::vector<SampledQuery> Take();
+  // For a standby: returns only that even sample, and keeps nothing.
+  std::vector<SampledQuery> Drain();
 
  private:
+  // Counts an offer, and returns its place in `fresh_`, or kMaxQueries or more for none.
+  std::uint64_t NextPlace() REQUIRES(mutex_);
   void Store(std::size_t place, SampledQuery query) REQUIRES(mutex_);
   void DropOldest() REQUIRES(mutex_);
 

@@ -21,12 +21,16 @@ template <typename Request>
 inline constexpr bool kStandbyServes = kIsOneOf<Request, api::SearchRequest, api::GetPointsRequest,
                                                 api::ScrollPointsRequest, api::CountPointsRequest>;
 
+template <typename Request>
+inline constexpr bool kIsOfStandby =
+    kIsOneOf<Request, internal::FollowRequest, internal::ShareQueriesRequest>;
+
 // Clients find the active coordinator by listing the jobs of the collection "".
 template <typename Request>
 bool IsForActiveOnly(const Request& request) {
   if constexpr (std::is_same_v<Request, api::ListJobsRequest>)
     return request.__isset.collection && request.collection.empty();
-  return std::is_same_v<Request, internal::FollowRequest>;
+  return kIsOfStandby<Request>;
 }
 
 // Whether the answer may tell a client that a change has been made. Even a write that changed no
@@ -35,9 +39,8 @@ template <typename Request, typename Reply>
 bool MayAcknowledge(const Result<Reply>& reply) {
   if constexpr (std::is_same_v<Request, api::ListJobsRequest>)
     return reply.ok() && !reply->jobs.empty();
-  return !kStandbyServes<Request> &&
-         !kIsOneOf<Request, api::ClusterStatusRequest, internal::FollowRequest> &&
-         !reply.status().retryable();
+  return !kStandbyServes<Request> && !kIsOfStandby<Request> &&
+         !std::is_same_v<Request, api::ClusterStatusRequest> && !reply.status().retryable();
 }
 
 // Has the active coordinator answer, whichever that is. This is the one place where answers wait

@@ -1,6 +1,7 @@
 #include "coordinator/service/service.h"
 
 #include "coordinator/service/dispatch.h"
+#include "coordinator/service/shared_queries.h"
 
 namespace gorgeous::coordinator {
 namespace {
@@ -100,6 +101,17 @@ Status HandleFollow(Components& parts, const CallContext& /*context*/,
   return {};
 }
 
+Status HandleShareQueries(Components& parts, const CallContext& /*context*/,
+                          internal::ShareQueriesRequest& request,
+                          const Callback<internal::ShareQueriesReply>& done) {
+  if (!parts.options.measures_recall) request.queries.clear();
+  return parts.runtime.Submit(Pool::kTasks, 0, [&parts, shared = std::move(request), done] {
+    const Status offered = OfferSharedQueries(shared, *parts.catalog->view(), parts.activities);
+    done(offered.ok() ? Result<internal::ShareQueriesReply>(internal::ShareQueriesReply())
+                      : offered);
+  });
+}
+
 }  // namespace
 
 // The active coordinator takes a standby for an admin, so the standby checks the caller's rights.
@@ -159,6 +171,11 @@ void Service::Search(const CallContext& context, api::SearchRequest&& request,
 void Service::Follow(const CallContext& context, internal::FollowRequest&& request,
                      Callback<internal::FollowReply> done) {
   Run(context, request, done, HandleFollow);
+}
+
+void Service::ShareQueries(const CallContext& context, internal::ShareQueriesRequest&& request,
+                           Callback<internal::ShareQueriesReply> done) {
+  Run(context, request, done, HandleShareQueries);
 }
 
 void Service::CreateCollection(const CallContext& context, api::CreateCollectionRequest&& request,

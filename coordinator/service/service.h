@@ -7,6 +7,8 @@
 namespace gorgeous::internal {
 class FollowReply;
 class FollowRequest;
+class ShareQueriesReply;
+class ShareQueriesRequest;
 }  // namespace gorgeous::internal
 
 namespace gorgeous::coordinator {
@@ -84,6 +86,8 @@ class Service {
 
   // For standbys, as in thrift/standby.thrift.
   void Follow(const CallContext&, internal::FollowRequest&&, Callback<internal::FollowReply>);
+  void ShareQueries(const CallContext&, internal::ShareQueriesRequest&&,
+                    Callback<internal::ShareQueriesReply>);
 
  private:
   // These take serve(Components&, const CallContext&, Request&, Callback<Reply>&), or a handler.

@@ -41,8 +41,10 @@ class Standby final : private ReadLeases {
     granted(ReadLease());
   }
   void Tick(std::uint64_t ticks);
+  void ShareQueries();
 
   Runtime& runtime_;
+  ActiveLink& link_;
   const std::unique_ptr<Catalog> catalog_;
   Membership membership_{runtime_, *catalog_};
   NodeClient nodes_;

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import threading
+import time
 import unittest
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -11,7 +12,7 @@ import gorgeous
 import numpy as np
 from gorgeous.errors import StandbyError
 
-from tests.election.support import EtcdTest, is_active, serves, thaw
+from tests.election.support import EtcdTest, encoded, is_active, serves, thaw
 from tests.operations.support import ADMIN_KEY, KEYS, READ_KEY, Web, make_certificates
 from tests.recall.support import DIMENSION, topic_rows
 from tests.tools.harness import bin_file, finish, freeze, random_rows, wait_until
@@ -55,10 +56,10 @@ def repeating(*calls):
 
 
 class StandbyTest(EtcdTest):
-    def start(self, nodes=1):
+    def start(self, *flags, nodes=1):
         """`direct` talks to the active one alone, and `indirect` to the standby alone."""
         self.start_etcd()
-        self.active, self.standby = self.start_pair()
+        self.active, self.standby = self.start_pair(*flags)
         self.both = self.start_nodes(nodes, self.space.address)
         self.direct = self.connect(self.active.address)
         self.indirect = self.connect(self.standby.address)
@@ -99,36 +100,66 @@ class StandbyTest(EtcdTest):
             self.assertGreater(queries_of(self.active), before[0])
             self.assertGreater(queries_of(self.standby), before[1])
 
+    @contextmanager
+    def no_takeover(self):
+        """Renews the active one's lease in its stead, so that its key stays when it dies."""
+        etcd = self.members[0]
+        lease = etcd.ask("kv/range", key=encoded("/gorgeous/control/active"))["kvs"][0]["lease"]
+
+        def renew():
+            etcd.ask("lease/keepalive", ID=lease)
+            time.sleep(0.1)
+
+        with repeating(renew):
+            yield
+        etcd.ask("lease/revoke", ID=lease)
+
     def test_no_search_fails_or_waits_for_the_takeover_when_the_active_one_is_killed(self):
-        self.start(nodes=2)
-        self.create("books", [1, 2, 3], shards=2, replicas=2)
-        queries = self.space.write("queries.fbin", bin_file(random_rows(20, 2, seed=1)))
+        # So that no write of the catalog is under way at the kill, which would end the view's lease.
+        self.start("--measure-recall=false", nodes=2)
         books, alone = self.both.collection("books"), self.indirect.collection("books")
-        bench = self.space.start(
-            "bench", "books", "--queries", queries, "--seconds", 7, "--clients", 2
-        )
+        books.import_vectors([[0, 0], [1, 0], [2, 0]], shards=2, replicas=2, memory="100%")
+        queries = self.space.write("queries.fbin", bin_file(random_rows(20, 2, seed=1)))
+        bench = self.space.start("bench", "books", "--queries", queries, "--seconds", 3)
         self.addCleanup(bench.kill)
         wait_until(lambda: queries_of(self.active) > 0 and queries_of(self.standby) > 0)
-        # The ports stay open as the role changes, so even a client of the standby alone sees no error.
+        # The ports stay open as the role changes, so a client of the standby alone is served too.
         with repeating(
-            lambda: self.assertEqual(books.search([0, 0])[0].id, 1),
-            lambda: self.assertEqual(alone.search([0, 0])[0].id, 1),
+            lambda: self.assertEqual(books.search([0, 0])[0].id, 0),
+            lambda: self.assertEqual(alone.search([0, 0])[0].id, 0),
         ):
-            self.active.process.kill()
-            self.active.process.wait()
-            for _ in range(4):
-                self.assertEqual(len(books.search([0, 0])), 3)
-                self.assertEqual(books.count(), 3)
-            found = self.space.json("search", "books", "--vector", "0,0")  # A client that is new.
-            self.assertEqual(len(found["hits"]), 3)
-            with self.assertRaises(StandbyError):
-                alone.upsert([4], [[4, 0]])
-            self.assertFalse(is_active(self.standby))
+            with self.no_takeover():
+                self.active.process.kill()
+                self.active.process.wait()
+                for _ in range(4):
+                    self.assertEqual(len(books.search([0, 0])), 3)
+                    self.assertEqual(books.count(), 3)
+                # These two clients are new.
+                found = self.space.json("search", "books", "--vector", "0,0")
+                self.assertEqual(len(found["hits"]), 3)
+                self.assertEqual(self.connect(self.space.address).collection("books").count(), 3)
+                with self.assertRaises(StandbyError):
+                    alone.upsert([4], [[4, 0]])
+                done = finish(bench)
+                self.assertEqual(done.returncode, 0, done.stderr)
+                self.assertFalse(is_active(self.standby))
             books.upsert([5], [[5, 0]])
             self.assertTrue(is_active(self.standby))
             self.assertEqual(alone.count(), 4)
-        done = finish(bench)
-        self.assertEqual(done.returncode, 0, done.stderr)
+
+    def test_its_searches_count_towards_the_measured_recall(self):
+        self.start()
+        rows = topic_rows(range(20), 2000, 1)
+        self.direct.collection("points").import_vectors(rows)
+        points = self.indirect.collection("points")
+
+        def is_measured():
+            points.search(topic_rows(range(20), 200, 2), target_recall=0.9)
+            return points.describe().measured_recall is not None
+
+        wait_until(is_measured)
+        self.assertGreater(points.describe().measured_recall, 0.8)
+        self.assertEqual(queries_of(self.active), 0)
 
     def test_what_the_active_one_acknowledges_is_seen_at_once(self):
         self.start()

@@ -104,11 +104,11 @@ class EtcdTest(CommandTest):
         (self.space.path / folder / "address").unlink(missing_ok=True)
         return Server(self, "gorgeous-coordinator", folder, *flags)
 
-    def start_pair(self):
+    def start_pair(self, *flags):
         """Returns the active one and the standby. Commands go to both."""
-        active = self.coordinator("first", *self.etcd)
+        active = self.coordinator("first", *self.etcd, *flags)
         wait_until(lambda: is_active(active))
-        standby = self.coordinator("second", *self.etcd)
+        standby = self.coordinator("second", *self.etcd, *flags)
         self.space.address = f"{active.address},{standby.address}"
         return active, standby
 

@@ -66,8 +66,8 @@ def unreachable(failures: Mapping[Address, Exception], deadline: float) -> Gorge
 class Finder:
     """Polls the addresses until one is active or it is closed. The first gets a head start.
 
-    Each address has its own thread, so one that is frozen or cut off does not delay the others. With
-    `or_standby`, a standby that serves reads will do if no active one turns up soon.
+    Each address has its own thread, so one that is frozen or cut off does not delay the others.
+    With `or_standby`, a standby that serves reads will do if no active one turns up soon.
     """
 
     def __init__(
