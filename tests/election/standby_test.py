@@ -115,7 +115,7 @@ class StandbyTest(EtcdTest):
         etcd.ask("lease/revoke", ID=lease)
 
     def test_no_search_fails_or_waits_for_the_takeover_when_the_active_one_is_killed(self):
-        # So that no write of the catalog is under way at the kill, which would end the view's lease.
+        # A write of the catalog that is under way at the kill would end the view's lease.
         self.start("--measure-recall=false", nodes=2)
         books, alone = self.both.collection("books"), self.indirect.collection("books")
         books.import_vectors([[0, 0], [1, 0], [2, 0]], shards=2, replicas=2, memory="100%")
@@ -140,12 +140,12 @@ class StandbyTest(EtcdTest):
                 self.assertEqual(self.connect(self.space.address).collection("books").count(), 3)
                 with self.assertRaises(StandbyError):
                     alone.upsert([4], [[4, 0]])
-                done = finish(bench)
-                self.assertEqual(done.returncode, 0, done.stderr)
                 self.assertFalse(is_active(self.standby))
             books.upsert([5], [[5, 0]])
             self.assertTrue(is_active(self.standby))
             self.assertEqual(alone.count(), 4)
+        done = finish(bench)
+        self.assertEqual(done.returncode, 0, done.stderr)
 
     def test_its_searches_count_towards_the_measured_recall(self):
         self.start()
@@ -154,7 +154,7 @@ class StandbyTest(EtcdTest):
         points = self.indirect.collection("points")
 
         def is_measured():
-            points.search(topic_rows(range(20), 200, 2), target_recall=0.9)
+            points.search(topic_rows(range(20), 200, 2), recall=0.9)
             return points.describe().measured_recall is not None
 
         wait_until(is_measured)

@@ -149,7 +149,7 @@ class AccessTest(CommandTest):
 
     def test_every_route(self):
         keys = (None, WRONG_KEY, READ_KEY[:-1], READ_KEY, SECRET, ADMIN_KEY)
-        for address, count in ((self.space.address, 45), (self.node, 3)):
+        for address, count in ((self.space.address, 46), (self.node, 3)):
             routes = Web(address, ADMIN_KEY).routes()
             self.assertEqual(len(routes), count)
             for method, pattern in [*routes, ("GET", "/absent"), ("PATCH", "/metrics")]:
