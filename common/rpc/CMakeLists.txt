@@ -1,6 +1,6 @@
 gorgeous_library(gorgeous_rpc
   SOURCES address.cpp codec.cpp event_loop.cpp frame_buffer.cpp frame_client.cpp frame_server.cpp
-          listener.cpp quote.cpp service.cpp stream.cpp
+          link.cpp listener.cpp multiplexed_connection.cpp quote.cpp service.cpp stream.cpp
   PUBLIC gorgeous_base gorgeous_metrics gorgeous_security
   PRIVATE gorgeous_process Boost::headers OpenSSL::SSL PkgConfig::thrift)
 # Thrift's readers cast any byte from the wire to an enum, and only then refuse it.

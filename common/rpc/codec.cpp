@@ -265,6 +265,31 @@ std::string EncodeException(const Header& header, const TApplicationException& e
                 [&](TProtocol& out) { exception.write(&out); });
 }
 
+// Without `reply` only an error will do.
+Status DecodeOutcome(std::string_view message, Struct* reply) {
+  Header header;
+  std::optional<Status> outcome;
+  const auto read_body = [&](TProtocol& in, wire::TMessageType message_type) {
+    if (message_type == wire::T_EXCEPTION) {
+      TApplicationException exception;
+      exception.read(&in);
+      outcome = Status(Code::kUnavailable, exception.what());
+      return;
+    }
+    ReadStruct(in, [&](std::int16_t id, wire::TType type) {
+      if (type != wire::T_STRUCT || (id != kSuccessField && id != kErrorField)) return false;
+      if (id == kSuccessField && reply == nullptr) return false;
+      if (id == kSuccessField) reply->read(&in);
+      outcome = id == kSuccessField ? Status() : ReadError(in);
+      return true;
+    });
+  };
+  const Status decoded = Decode(message, kDefaultMaxListElements, header, read_body);
+  if (!decoded.ok()) return Error(Code::kInternal, "bad reply: {}", decoded.message());
+  if (!outcome) return {Code::kInternal, "bad reply: it has neither a result nor an error"};
+  return *std::move(outcome);
+}
+
 }  // namespace
 
 Status DecodeCallHeader(std::string_view message, Header& header) {
@@ -288,27 +313,10 @@ Status DecodeRequest(std::string_view message, std::uint32_t max_list_elements, 
 }
 
 Status DecodeReply(std::string_view message, Struct& reply) {
-  Header header;
-  std::optional<Status> outcome;
-  const auto read_body = [&](TProtocol& in, wire::TMessageType message_type) {
-    if (message_type == wire::T_EXCEPTION) {
-      TApplicationException exception;
-      exception.read(&in);
-      outcome = Status(Code::kUnavailable, exception.what());
-      return;
-    }
-    ReadStruct(in, [&](std::int16_t id, wire::TType type) {
-      if (type != wire::T_STRUCT || (id != kSuccessField && id != kErrorField)) return false;
-      if (id == kSuccessField) reply.read(&in);
-      outcome = id == kSuccessField ? Status() : ReadError(in);
-      return true;
-    });
-  };
-  const Status decoded = Decode(message, kDefaultMaxListElements, header, read_body);
-  if (!decoded.ok()) return Error(Code::kInternal, "bad reply: {}", decoded.message());
-  if (!outcome) return {Code::kInternal, "bad reply: it has neither a result nor an error"};
-  return *std::move(outcome);
+  return DecodeOutcome(message, &reply);
 }
+
+Status DecodeRefusal(std::string_view message) { return DecodeOutcome(message, nullptr); }
 
 Result<std::string> EncodeCall(const Header& header, const Struct& request,
                                std::uint32_t max_frame_bytes) {

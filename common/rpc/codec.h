@@ -40,6 +40,8 @@ Status DecodeCallHeader(std::string_view message, Header& header);
 Status DecodeRequest(std::string_view message, std::uint32_t max_list_elements, Struct& request);
 // Fills `reply`, or returns the error that the server sent.
 Status DecodeReply(std::string_view message, Struct& reply);
+// Returns the error in a reply that is known to be a refusal.
+Status DecodeRefusal(std::string_view message);
 
 Result<std::string> EncodeCall(const Header& header, const Struct& request,
                                std::uint32_t max_frame_bytes);

@@ -6,7 +6,6 @@
 namespace gorgeous::rpc {
 namespace {
 
-constexpr std::size_t kFirstBytes = 8 << 10;
 // A connection keeps this much between frames, so that a batch of queries takes one read.
 constexpr std::size_t kKeptBytes = 256 << 10;
 constexpr std::size_t kGrowthFactor = 4;
@@ -31,10 +30,10 @@ std::optional<std::string_view> FrameBuffer::Message() const {
 std::span<char> FrameBuffer::FreeSpace() {
   const std::size_t held = end_ - begin_;
   if (capacity_ == 0 || (held == 0 && capacity_ > kKeptBytes)) {
-    MoveTo(kFirstBytes);
+    MoveTo(least_bytes_);
   } else if (held == capacity_) {
     const std::size_t frame_bytes = kLengthBytes + ClaimedLength().value_or(0);
-    MoveTo(std::clamp(frame_bytes, held + kFirstBytes, held * kGrowthFactor));
+    MoveTo(std::clamp(frame_bytes, held + least_bytes_, held * kGrowthFactor));
   } else if (begin_ > 0) {
     std::memmove(data_.get(), data_.get() + begin_, held);
   }

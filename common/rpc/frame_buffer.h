@@ -16,6 +16,9 @@ inline constexpr std::size_t kLengthBytes = 4;
 // arrive, so a peer cannot make it allocate much merely by claiming a long frame.
 class FrameBuffer {
  public:
+  // It has room for at least `least_bytes` from the first read on.
+  explicit FrameBuffer(std::size_t least_bytes = 8 << 10) : least_bytes_(least_bytes) {}
+
   std::string_view bytes() const { return {data_.get() + begin_, end_ - begin_}; }
   std::size_t capacity() const { return capacity_; }
 
@@ -34,6 +37,7 @@ class FrameBuffer {
  private:
   void MoveTo(std::size_t capacity);
 
+  std::size_t least_bytes_;
   std::unique_ptr<char[]> data_;
   std::size_t capacity_ = 0;
   std::size_t begin_ = 0;

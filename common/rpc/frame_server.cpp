@@ -2,43 +2,15 @@
 
 #include <sys/socket.h>
 
-#include <condition_variable>
 #include <limits>
 
-#include "common/base/mutex.h"
-#include "common/process/log.h"
-#include "common/rpc/frame_buffer.h"
+#include "common/rpc/frame_server_state.h"
+#include "common/rpc/multiplexed_connection.h"
+#include "common/rpc/multiplexing.h"
 
 namespace gorgeous::rpc {
 
 using namespace std::chrono_literals;
-
-struct FrameServer::State {
-  State(EventLoops& event_loops, const ServerLimits& server_limits)
-      : loops(event_loops), limits(server_limits) {}
-
-  void EndRequest() {
-    if (--requests_in_flight > 0 || !draining) return;
-    const MutexLock lock(mutex);
-    drained.notify_all();
-  }
-
-  EventLoops& loops;
-  const ServerLimits limits;
-  FrameHandler* handler = nullptr;
-  LogThrottle warnings;  // Any anonymous caller can cause a warning, and must not flood the log.
-
-  std::atomic<bool> ready = false;
-  std::atomic<bool> draining = false;
-  std::atomic<std::size_t> requests_in_flight = 0;
-  std::atomic<std::size_t> buffered_bytes = 0;
-  std::atomic<std::size_t> unsent_bytes = 0;
-
-  // Guards no member. It only keeps `drained` from being notified between a waiter's test and its
-  // sleep.
-  Mutex mutex;
-  std::condition_variable drained;
-};
 
 namespace {
 
@@ -50,8 +22,6 @@ constexpr auto kHeadWait = 100ms;
 // connection is shut down instead.
 constexpr std::uint32_t kMaxSkippedBytes = std::uint32_t{1} << 30;
 constexpr std::uint64_t kSkipForEver = std::numeric_limits<std::uint64_t>::max();
-// Frames up to this size are let in until the server's buffers hold twice their limit.
-constexpr std::size_t kSmallFrameBytes = 256 << 10;
 // The largest frame that a client may send before it has shown a key: enough for `authenticate`.
 constexpr std::size_t kAnonymousFrameBytes = 4 << 10;
 
@@ -59,6 +29,7 @@ constexpr std::size_t kAnonymousFrameBytes = 4 << 10;
 // client is then not using the framed transport.
 bool IsUnframed(std::uint32_t length) { return length >> 16 == 0x8001 || length >> 24 == 0x82; }
 
+// Serves one request at a time, so that replies are in order, as stock Thrift clients expect.
 class Connection final : public Responder, public std::enable_shared_from_this<Connection> {
  public:
   Connection(FrameServer::State& server, std::shared_ptr<Accepted> client)
@@ -69,7 +40,7 @@ class Connection final : public Responder, public std::enable_shared_from_this<C
 
   ~Connection() override {
     server_.buffered_bytes -= counted_bytes_;
-    server_.handler->Disconnected(client_->id());
+    if (!handed_over_) server_.handler->Disconnected(client_->id());
   }
 
   std::uint64_t connection_id() const override { return client_->id(); }
@@ -112,6 +83,10 @@ class Connection final : public Responder, public std::enable_shared_from_this<C
       if (!refusal.ok()) {
         if (!HeadHasArrived()) break;
         Refuse(refusal);
+      } else if (message == kMultiplexMessage && Authorize(role, Role::kPeer).ok()) {
+        input_.Consume(kMultiplexFrame.size());
+        handed_over_ = true;
+        return ServeMultiplexed(server_, client_, role, input_.bytes());
       } else if (message) {
         Dispatch(*message);
       }
@@ -198,13 +173,7 @@ class Connection final : public Responder, public std::enable_shared_from_this<C
     input_.Consume(kLengthBytes + message.size());
     awaiting_head_ = head_overdue_ = false;
     BeginRequest();
-    if (server_.draining || !server_.ready) {
-      const char* state = server_.draining ? "stopping" : "starting";
-      Respond(
-          server_.handler->Refusal(message, Error(Code::kUnavailable, "the server is {}", state)));
-    } else {
-      server_.handler->Handle(message, shared_from_this());
-    }
+    server_.Dispatch(message, shared_from_this());
   }
 
   void BeginRequest() {
@@ -220,7 +189,7 @@ class Connection final : public Responder, public std::enable_shared_from_this<C
     if (activity_.exchange(Activity::kIdle) == Activity::kBusyWithNextWaiting) {
       server_.loops.Post(client_->loop(), [self = shared_from_this()] { self->Advance(); });
     }
-    server_.EndRequest();
+    server_.EndRequests(1);
   }
 
   void Read() {
@@ -255,6 +224,7 @@ class Connection final : public Responder, public std::enable_shared_from_this<C
   std::size_t last_read_bytes_ = 0;
   bool awaiting_head_ = false;
   bool head_overdue_ = false;
+  bool handed_over_ = false;  // To a multiplexed connection.
 };
 
 }  // namespace

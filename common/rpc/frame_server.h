@@ -27,8 +27,8 @@ class Responder {
  public:
   virtual ~Responder() { hang_up->happened = true; }
 
-  // Sends a whole frame, length included, or nothing if `frame` is empty, and lets the connection
-  // go on to its next request. Call it once for each request, from any thread. Never blocks.
+  // Sends a whole frame, length included, and lets the connection go on to its next request. Call
+  // it once for each request, from any thread. Never blocks.
   virtual void Respond(std::string frame) = 0;
 
   // Identifies the connection among all that this server has accepted.
@@ -69,7 +69,8 @@ struct ServerLimits {
 };
 
 // Serves length-prefixed frames over TCP. A connection has one request in flight at a time, so its
-// replies are in order, and a client that does not read them stalls only itself.
+// replies are in order, and a client that does not read them stalls only itself. Another server may
+// instead multiplex its connection (see multiplexing.h).
 class FrameServer {
  public:
   // No connection is accepted until Start.

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "common/base/turn.h"
+
 namespace gorgeous {
 
 QueryBatch::QueryBatch(SearchTask task, const Effort& effort)
@@ -38,6 +40,7 @@ void QueryBatch::Complete(std::size_t index, Result<QueryResult> result) {
 Status QueryQueue::Push(std::shared_ptr<QueryBatch> batch) {
   const std::size_t size = batch->size();
   const std::int64_t key = batch->task().key;
+  const bool is_light = size == 1 && batch->task().cost == Cost::kCheap;
   {
     const MutexLock lock(mutex_);
     const auto own = queries_by_key_.find(key);
@@ -55,12 +58,18 @@ Status QueryQueue::Push(std::shared_ptr<QueryBatch> batch) {
     queries_by_key_[key] += size;
     next_of_batch_.Push(key, {std::move(batch), 0});
   }
-  if (size == 1) {
-    changed_.notify_one();
-  } else {
+  if (!is_light) {
     changed_.notify_all();
+    return {};
   }
+  ++unannounced_;
+  Turn::AtEnd([this] { Announce(); });
   return {};
+}
+
+void QueryQueue::Announce() {
+  const std::size_t queries = unannounced_.exchange(0);
+  for (std::size_t i = 0; i < queries; i += kQueriesPerWakeUp) changed_.notify_one();
 }
 
 // Predicts whether the batch would miss its deadline at the workers' measured speed. If such

@@ -75,12 +75,18 @@ class QueryQueue {
   // The workers' speed is measured over this many consecutive queries.
   static constexpr std::size_t kSpeedSampleQueries = 128;
 
+  // Single queries that arrive in one Turn wake a worker for every so many. They then share its
+  // wake-up, its system calls and its write.
+  static constexpr std::size_t kQueriesPerWakeUp = 4;
+
+  void Announce();
   bool WouldBeLate(const QueryBatch& batch) REQUIRES(mutex_);
   void MeasureSpeed(const QueryBatch& popped) REQUIRES(mutex_);
 
   const std::size_t max_queries_;
   mutable Mutex mutex_;
   std::condition_variable changed_;
+  std::atomic<std::size_t> unannounced_ = 0;  // Queries for which no worker has been woken yet.
   FairQueue<QueryTicket> next_of_batch_ GUARDED_BY(mutex_);  // The next query of each batch.
   std::map<std::int64_t, std::size_t> queries_by_key_ GUARDED_BY(mutex_);  // No count is 0.
   std::size_t queries_ GUARDED_BY(mutex_) = 0;

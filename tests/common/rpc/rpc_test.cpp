@@ -7,8 +7,10 @@
 #include <random>
 
 #include "common/base/mutex.h"
+#include "common/base/turn.h"
 #include "common/process/worker_pool.h"
 #include "common/rpc/caller.h"
+#include "common/rpc/multiplexing.h"
 #include "common/rpc/quote.h"
 #include "common/rpc/service.h"
 #include "gen/Gorgeous.h"
@@ -89,7 +91,9 @@ class RpcTest : public testing::Test {
   rpc::Call TakeHeld() {
     MutexLock lock(mutex_);
     call_held_.wait(lock, [this]() REQUIRES(mutex_) { return !held_.empty(); });
-    return std::exchange(held_, {}).front();
+    rpc::Call first = held_.front();
+    held_.erase(held_.begin());
+    return first;
   }
 
   auto Start(const std::string& name, Clock::duration timeout = 60s) {
@@ -398,6 +402,159 @@ TEST_F(RpcTest, CallerCarriesLargeFramesAndRefusesOversizeOnes) {
   EXPECT_TRUE(Fails(reply.get(), Code::kLimitExceeded, "the reply's frame is"));
   small.Close();
   loop.Stop();
+}
+
+class MultiplexingTest : public RpcTest {
+ protected:
+  ~MultiplexingTest() override { frames_.Close(); }
+
+  std::future<Result<std::string>> Ask(const std::string& name, Clock::duration timeout = 60s,
+                                       std::int64_t server_id = 0) {
+    const auto promise = std::make_shared<std::promise<Result<std::string>>>();
+    auto future = promise->get_future();
+    frames_.Exchange(
+        server_->address().ToString(), CallFrame(name), Clock::now() + timeout,
+        [promise](const Result<std::string_view>& message) {
+          promise->set_value(message.ok() ? NameIn(std::string(*message)) : message.status());
+        },
+        {.server_id = server_id, .is_brief = true});
+    return future;
+  }
+
+  static void Answer(const rpc::Call& call, const std::string& name) {
+    api::DescribeCollectionReply reply;
+    reply.collection.name = name;
+    call.Reply(reply);
+  }
+
+  static void AwaitCancellation(const rpc::Call& call) {
+    while (!call.cancellation().cancelled()) std::this_thread::sleep_for(1ms);
+  }
+
+  static std::string InSlot(rpc::Slot slot, const std::string& name) {
+    std::string frame;
+    rpc::AppendInSlot(slot, CallFrame(name).substr(rpc::kLengthBytes), frame);
+    return frame;
+  }
+
+  rpc::FrameClient frames_{loops_, kFrameLimit, {}};
+};
+
+TEST_F(MultiplexingTest, CallsShareAConnectionAndOvertakeEachOther) {
+  auto first = Ask("hold");
+  const rpc::Call slow = TakeHeld();
+  auto second = Ask("hold");
+  const rpc::Call quick = TakeHeld();
+  EXPECT_EQ(slow.connection_id(), quick.connection_id());
+  Answer(quick, "second");
+  EXPECT_EQ(Must(second.get()), "second");
+  EXPECT_TRUE(Fails(Ask("fail").get(), Code::kOverloaded, "too busy"));
+  EXPECT_TRUE(Fails(Ask("lose").get(), Code::kInternal, "lost the request"));
+  Answer(slow, "first");
+  EXPECT_EQ(Must(first.get()), "first");
+}
+
+TEST_F(MultiplexingTest, EachOfManyCallsOfAnySizeGetsItsOwnReply) {
+  std::mt19937 random(1);
+  for (int round = 0; round < 4; ++round) {
+    std::vector<std::pair<std::string, std::future<Result<std::string>>>> calls;
+    for (int i = 0; i < 500; ++i) {
+      const std::string name =
+          std::to_string(i) + std::string(random() % (i % 50 == 0 ? 3'000'000 : 3000), 'x');
+      calls.emplace_back(name, Ask(name));
+    }
+    for (auto& [name, reply] : calls) ASSERT_TRUE(Must(reply.get()) == name);
+  }
+}
+
+TEST_F(MultiplexingTest, RepliesOfOneTurnLeaveAtItsEnd) {
+  auto first = Ask("hold");
+  auto second = Ask("hold");
+  {
+    const std::array held = {TakeHeld(), TakeHeld()};
+    const Turn turn;
+    for (const rpc::Call& call : held) Answer(call, "both");
+    EXPECT_EQ(first.wait_for(20ms), std::future_status::timeout);
+  }
+  EXPECT_EQ(Must(first.get()), "both");
+  EXPECT_EQ(Must(second.get()), "both");
+}
+
+TEST_F(MultiplexingTest, AnAbandonedCallIsCancelledAloneAndItsLateReplyIsDropped) {
+  auto wanted = Ask("hold");
+  const rpc::Call kept = TakeHeld();
+  auto unwanted = Ask("hold", 60s, /*server_id=*/7);
+  const rpc::Call dropped = TakeHeld();
+  Must(Ask("the connection is alive").get());
+  frames_.AbandonUnwanted([](std::int64_t) { return Status(Code::kUnavailable, "given up"); });
+  EXPECT_TRUE(Fails(unwanted.get(), Code::kUnavailable, "given up"));
+  AwaitCancellation(dropped);
+  EXPECT_FALSE(kept.cancellation().cancelled());
+
+  auto later = Ask("hold");
+  const rpc::Call next = TakeHeld();
+  EXPECT_EQ(next.connection_id(), kept.connection_id());
+  Answer(dropped, "too late");
+  Answer(next, "later");
+  Answer(kept, "wanted");
+  EXPECT_EQ(Must(later.get()), "later");
+  EXPECT_EQ(Must(wanted.get()), "wanted");
+}
+
+TEST_F(MultiplexingTest, LaterCallsAvoidAConnectionThatWasSilentUntilADeadline) {
+  Must(Ask("connect").get());
+  auto patient = Ask("hold");
+  const rpc::Call kept = TakeHeld();
+  EXPECT_TRUE(Fails(Ask("hold", 100ms).get(), Code::kDeadlineExceeded, "deadline"));
+  AwaitCancellation(TakeHeld());
+  auto later = Ask("hold");
+  const rpc::Call next = TakeHeld();
+  EXPECT_NE(next.connection_id(), kept.connection_id());
+  Answer(next, "later");
+  Answer(kept, "patient");
+  EXPECT_EQ(Must(later.get()), "later");
+  EXPECT_EQ(Must(patient.get()), "patient");
+}
+
+TEST_F(MultiplexingTest, ClosingCancelsEveryCall) {
+  auto reply = Ask("hold");
+  const rpc::Call held = TakeHeld();
+  frames_.Close();
+  EXPECT_TRUE(Fails(reply.get(), Code::kUnavailable, "stopping"));
+  AwaitCancellation(held);
+}
+
+TEST_F(MultiplexingTest, DrainWaitsForEveryCallAndRefusesTheRest) {
+  auto reply = Ask("hold");
+  const rpc::Call held = TakeHeld();
+  server_->BeginDrain();
+  EXPECT_TRUE(Fails(Ask("late").get(), Code::kUnavailable, "stopping"));
+  EXPECT_FALSE(server_->AwaitDrained(1ms));
+  Answer(held, "in time");
+  EXPECT_TRUE(server_->AwaitDrained(60s));
+  EXPECT_EQ(Must(reply.get()), "in time");
+}
+
+TEST_F(MultiplexingTest, OnlyAServerMayMultiplex) {
+  rpc::Service for_readers("for readers", kFrameLimit, Role::kReader, metrics_);
+  server_ = std::make_unique<rpc::FrameServer>(
+      loops_, Must(rpc::Listener::Open(loops_, {"127.0.0.1", 0}, {}, nullptr)),
+      rpc::ServerLimits{kFrameLimit});
+  server_->Start(for_readers);
+  EXPECT_TRUE(Fails(Ask("a").get(), Code::kUnavailable, "malformed frame"));
+  server_.reset();
+}
+
+TEST_F(MultiplexingTest, AFrameThatBreaksTheProtocolEndsTheConnection) {
+  for (const std::string& bad :
+       {Framed(""), Framed("\0"s), InSlot(rpc::kSlots, "a"), BigEndian(kFrameLimit + 3)}) {
+    const RawConnection connection(port());
+    connection.Send(std::string(rpc::kMultiplexFrame) + InSlot(5, "good"));
+    EXPECT_EQ(connection.ReceiveMessage(), rpc::kMultiplexMessage);
+    EXPECT_EQ(Must(NameIn(connection.ReceiveMessage().substr(sizeof(rpc::Slot)))), "good");
+    connection.Send(bad);
+    EXPECT_EQ(connection.ReceiveMessage(), "");
+  }
 }
 
 TEST_F(RpcTest, ListenNamesAPortInUse) {
