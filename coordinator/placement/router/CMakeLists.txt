@@ -5,5 +5,5 @@ gorgeous_library(gorgeous_router
   PUBLIC gorgeous_vector
   PRIVATE PkgConfig::xxhash)
 gorgeous_hot_code(gorgeous_router)
-# The loops that quantise a query must be vectorised.
-set_source_files_properties(centroid_table.cpp PROPERTIES COMPILE_OPTIONS -O3)
+# The loops that quantise a query and count votes must be vectorised.
+set_source_files_properties(centroid_table.cpp router_model.cpp PROPERTIES COMPILE_OPTIONS -O3)

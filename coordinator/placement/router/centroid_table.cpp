@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "common/vector/distance.h"
+#include "common/vector/kmeans.h"
 
 namespace gorgeous::coordinator {
 
@@ -84,8 +85,11 @@ CentroidTable CentroidTable::Quantise(std::uint32_t dimension, std::span<const f
 
 CentroidTable::CentroidTable(Parts parts) : parts_(std::move(parts)) {
   const std::size_t dimension = parts_.dimension;
+  mean_centre_ = Mean(parts_.centres, dimension);
   std::vector<float> offset(dimension);
+  std::vector<float> from_mean;
   for (std::size_t group = 0; group < parts_.group_ends.size(); ++group) {
+    Subtract({Centre(group), dimension}, mean_centre_, from_mean);
     const float squared_centre = SquaredNorm({Centre(group), dimension});
     float stretch = 1;
     for (std::size_t c = GroupBegin(group); c < parts_.group_ends[group]; ++c) {
@@ -93,6 +97,8 @@ CentroidTable::CentroidTable(Parts parts) : parts_(std::move(parts)) {
       const float step = parts_.steps[c];
       for (std::size_t i = 0; i < dimension; ++i) offset[i] = step * (code[i] - kZeroCode);
       squared_offsets_.push_back(SquaredNorm(offset));
+      terms_from_mean_.push_back(squared_offsets_.back() +
+                                 2 * BestKernels().dot(offset.data(), from_mean.data(), dimension));
       if (squared_centre == 0) continue;
       const float along = BestKernels().dot(offset.data(), Centre(group), dimension);
       stretch = std::max(stretch, (1 + along / squared_centre) * parts_.stretches[c]);
@@ -166,13 +172,25 @@ void CentroidTable::ScanByDistance(std::span<const float> vector, std::size_t br
   }
   PickGroups(breadth, work);
   out.resize(work.picks.size());
+  // Rounding the vector to bytes costs more than scanning a group, so it is done once, around the
+  // mean. Its error grows with the distance from there, so a group that is far nearer than the mean
+  // has the vector rounded around its own centre. Such groups come first.
+  constexpr float kMostSquaredRatio = 16;
+  const float to_mean = Distance(Metric::kL2, vector, mean_centre_.data());
+  bool around_mean = false;
   std::size_t at = 0;
   for (const auto [to_centre, group] : work.groups) {
-    Subtract(vector, {Centre(group), vector.size()}, work.offset);
-    work.weights.Set(work.offset);
+    if (!around_mean) {
+      around_mean = to_mean <= kMostSquaredRatio * to_centre;
+      Subtract(vector, {around_mean ? mean_centre_.data() : Centre(group), vector.size()},
+               work.offset);
+      work.weights.Set(work.offset);
+    }
+    const float* terms = (around_mean ? terms_from_mean_ : squared_offsets_).data();
+    std::uint32_t c = GroupBegin(group);
     for (const float product : MultiplyOffsets(group, at, work)) {
-      const std::uint32_t c = work.picks[at];
-      out[at++] = {to_centre - 2 * product + squared_offsets_[c], c};
+      out[at++] = {to_centre - 2 * product + terms[c], c};
+      ++c;
     }
   }
 }

@@ -79,7 +79,10 @@ class CentroidTable {
                                          Workspace& work) const;
 
   Parts parts_;
+  std::vector<float> mean_centre_;      // [dimension]
   std::vector<float> squared_offsets_;  // [centroids]
+  // [centroids]: the squared offset, plus twice its product with (its centre - mean_centre_).
+  std::vector<float> terms_from_mean_;
   std::vector<float> group_stretches_;  // [groups]
 };
 

@@ -6,12 +6,12 @@
 #include <random>
 
 #include "common/vector/kmeans.h"
-#include "coordinator/placement/router/router_model.h"
 
 namespace gorgeous::coordinator {
 namespace {
 
 constexpr int kLloydIterations = 8;
+constexpr std::size_t kCentroidsComparedWithRow = 384;
 // These two bound the time and memory of one k-means, however unequal the groups are.
 constexpr std::size_t kMaxRowsPerCluster = 96;
 constexpr std::size_t kLargestGroupOverMean = 8;
@@ -143,7 +143,7 @@ Result<CentroidTable> LearnCentroids(const Sample& sample, std::size_t centroids
   // Assign the rows again, this time to the nearest centroid of any nearby group.
   const auto nearest = [&](std::span<const float> row) {
     thread_local std::vector<ScoredCentroid> scanned;
-    table.ScanByDistance(row, RouterModel::kPlacingBreadth, scanned);
+    table.ScanByDistance(row, kCentroidsComparedWithRow, scanned);
     return std::min_element(scanned.begin(), scanned.end())->centroid;
   };
   ASSIGN_OR_RETURN(members, AssignRows(sample, table.size(), stage.Part(0.4, 0.9), nearest));

@@ -131,7 +131,10 @@ Result<std::unique_ptr<RouterBuilder>> LearnFrom(const RouterBuilder::Options& o
   const std::size_t centroids =
       std::min<std::size_t>(RouterBuilder::CentroidsFor(options), training.size() / 2);
   ASSIGN_OR_RETURN(CentroidTable table, LearnCentroids(training, centroids, stage.Part(0, 0.55)));
-  RouterModel model{.metric = space.metric, .shards = options.shards, .table = std::move(table)};
+  RouterModel model{.metric = space.metric,
+                    .shards = options.shards,
+                    .table = std::move(table),
+                    .scan_lengths = ScanLengths::For(options.shards)};
   ASSIGN_OR_RETURN(const double imbalance, AssignShards(training, stage.Part(0.55, 1), model));
   RETURN_IF_ERROR(stage.Report(1));
   if (imbalance > kMaxImbalance) return std::unique_ptr<RouterBuilder>();

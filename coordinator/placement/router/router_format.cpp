@@ -16,7 +16,7 @@ namespace {
 
 constexpr std::array<char, 4> kRouterMagic = {'G', 'R', 'T', 'R'};
 constexpr std::uint8_t kFirstRouterVersion = 1;
-// It adds the familiarity, and is written only with one.
+// It adds a RouterTrailer, and is written only for a router that needs one.
 constexpr std::uint8_t kRouterVersion = 2;
 
 struct RouterHeader {
@@ -34,6 +34,13 @@ static_assert(std::has_unique_object_representations_v<RouterHeader>);
 static_assert(sizeof(Calibration) == 388);
 static_assert(sizeof(RouterFamiliarity) == 72);
 
+struct RouterTrailer {
+  ScanLengths scan_lengths;
+  std::uint32_t has_familiarity = 0;
+  RouterFamiliarity familiarity;
+};
+static_assert(sizeof(RouterTrailer) == 84);
+
 using RouterChecksum = std::uint64_t;
 
 std::size_t EncodedBytes(const RouterHeader& header) {
@@ -41,8 +48,7 @@ std::size_t EncodedBytes(const RouterHeader& header) {
          header.groups * (sizeof(std::uint32_t) + sizeof(float) * header.dimension) +
          header.centroids * (3 * sizeof(float) + sizeof(std::uint16_t) +
                              CentroidTable::CodeBytes(header.dimension)) +
-         (header.version == kRouterVersion ? sizeof(RouterFamiliarity) : 0) +
-         sizeof(RouterChecksum);
+         (header.version == kRouterVersion ? sizeof(RouterTrailer) : 0) + sizeof(RouterChecksum);
 }
 
 template <typename T>
@@ -122,7 +128,10 @@ Status CheckTable(const CentroidTable::Parts& parts) {
 
 std::string CentroidRouter::Encode() const {
   const CentroidTable::Parts& parts = model_->table.parts();
-  const RouterHeader header{.version = model_->familiarity ? kRouterVersion : kFirstRouterVersion,
+  const RouterTrailer trailer{model_->scan_lengths, model_->familiarity.has_value(),
+                              model_->familiarity.value_or(RouterFamiliarity())};
+  const bool needs_trailer = model_->familiarity || model_->scan_lengths != ScanLengths();
+  const RouterHeader header{.version = needs_trailer ? kRouterVersion : kFirstRouterVersion,
                             .metric = model_->metric,
                             .shards = static_cast<std::uint16_t>(shards()),
                             .dimension = parts.dimension,
@@ -141,7 +150,7 @@ std::string CentroidRouter::Encode() const {
   put(parts.spreads);
   put(parts.codes);
   put(model_->owners);
-  if (const auto& familiarity = model_->familiarity) PutValues(&*familiarity, 1, out);
+  if (needs_trailer) PutValues(&trailer, 1, out);
   const RouterChecksum checksum = XXH3_64bits(out.data(), out.size());
   PutValues(&checksum, 1, out);
   return out;
@@ -169,9 +178,14 @@ Result<std::shared_ptr<const Router>> CentroidRouter::Decode(std::string_view by
   RETURN_IF_ERROR(CheckTable(parts));
   std::vector<std::uint16_t> owners = TakeValues<std::uint16_t>(header.centroids, bytes);
   RETURN_IF_ERROR(CheckWithin(owners, 0, header.shards - 1, "a centroid's shard"));
+  const RouterTrailer trailer = header.version == kRouterVersion
+                                    ? TakeValues<RouterTrailer>(1, bytes).front()
+                                    : RouterTrailer();
+  RETURN_IF_ERROR(CheckWithin(std::array{trailer.scan_lengths.placing, trailer.scan_lengths.voting},
+                              1, RouterModel::kMaxCentroids, "the length of a scan"));
   std::optional<RouterFamiliarity> familiarity;
-  if (header.version == kRouterVersion) {
-    const RouterFamiliarity stored = TakeValues<RouterFamiliarity>(1, bytes).front();
+  if (trailer.has_familiarity != 0) {
+    const RouterFamiliarity& stored = trailer.familiarity;
     if (!stored.best_score.IsValid() || !std::ranges::all_of(stored.reach, &UsualRange::IsValid))
       return DamagedRouter("a range of usual distances is out of order");
     familiarity = stored;
@@ -183,7 +197,8 @@ Result<std::shared_ptr<const Router>> CentroidRouter::Decode(std::string_view by
                                                       .table = CentroidTable(std::move(parts)),
                                                       .owners = std::move(owners),
                                                       .calibration = calibration,
-                                                      .familiarity = familiarity})));
+                                                      .familiarity = familiarity,
+                                                      .scan_lengths = trailer.scan_lengths})));
 }
 
 }  // namespace gorgeous::coordinator

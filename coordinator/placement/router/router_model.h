@@ -12,6 +12,18 @@
 
 namespace gorgeous::coordinator {
 
+// How many centroids, at least, are compared with a point and with a query. The defaults are those
+// of release 0.1.0. The struct is stored in an encoded router as it is.
+struct ScanLengths {
+  // For a new router. Few shards have few borders, and a few centroids show on which side one is.
+  static ScanLengths For(std::uint32_t shards);
+
+  bool operator==(const ScanLengths&) const = default;
+
+  std::uint32_t placing = 384;
+  std::uint32_t voting = 1024;
+};
+
 // The data and arithmetic behind a Router. Each centroid belongs to a shard, and a point goes to
 // the shard of its nearest centroid. For a query, the centroids near it vote for their shards,
 // nearer ones with more weight, and the calibration says what share of the votes makes a shard
@@ -19,10 +31,6 @@ namespace gorgeous::coordinator {
 struct RouterModel {
   static constexpr std::uint32_t kMaxShards = 1024;
   static constexpr std::uint32_t kMaxCentroids = 16384;
-  // How many centroids, at least, are compared with a point and with a query. A stored router's
-  // placement and calibration depend on these, so a change needs a new format version.
-  static constexpr std::size_t kPlacingBreadth = 384;
-  static constexpr std::size_t kVotingBreadth = 1024;
   static constexpr float kSpreadWeight = 0.4F;
 
   std::uint32_t ShardOf(std::span<const float> point) const;
@@ -44,6 +52,7 @@ struct RouterModel {
   std::vector<std::uint16_t> owners;  // Each centroid's shard.
   Calibration calibration;
   std::optional<RouterFamiliarity> familiarity;  // Release 0.1.0 recorded none.
+  ScanLengths scan_lengths;
 };
 
 }  // namespace gorgeous::coordinator

@@ -31,7 +31,7 @@ Result<std::vector<std::uint32_t>> FindOwnCentroids(const RouterModel& model, co
   std::vector<std::uint32_t> centroids(sample.size());
   RETURN_IF_ERROR(stage.ForRows(sample, [&](std::size_t row, std::span<const float> values) {
     thread_local std::vector<ScoredCentroid> scanned;
-    model.table.ScanByDistance(values, RouterModel::kPlacingBreadth, scanned);
+    model.table.ScanByDistance(values, model.scan_lengths.placing, scanned);
     const std::uint32_t shard = shards[sample.order[row]];
     ScoredCentroid nearest{HUGE_VALF, model.table.size() + shard};
     for (const ScoredCentroid& each : scanned) {
@@ -138,12 +138,12 @@ Result<RouterModel> UpdatedModel(const RouterBuilder::Options& options, const Ro
                                                            most, stage.Part(0.35, 0.6)));
   const std::uint32_t dimension = sample.space.dimension;
   std::vector<std::uint32_t> origins;
-  RouterModel model{
-      .metric = old.metric,
-      .shards = old.shards,
-      .rows = options.rows,
-      .table = CentroidTable::Quantise(dimension, GroupCentres(dimension, loose.vectors),
-                                       loose.vectors, &origins)};
+  RouterModel model{.metric = old.metric,
+                    .shards = old.shards,
+                    .rows = options.rows,
+                    .table = CentroidTable::Quantise(
+                        dimension, GroupCentres(dimension, loose.vectors), loose.vectors, &origins),
+                    .scan_lengths = old.scan_lengths};
   for (const std::uint32_t origin : origins) model.owners.push_back(loose.owners[origin]);
 
   ASSIGN_OR_RETURN(centroid_of_row, FindOwnCentroids(model, sample, shards, stage.Part(0.6, 0.95)));

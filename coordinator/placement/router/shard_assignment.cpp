@@ -99,7 +99,7 @@ Result<double> AssignShards(const Sample& sample, const Stage& stage, RouterMode
   const auto link_by = [&](auto scan, const Stage& part) -> Status {
     RETURN_IF_ERROR(part.ForRows(sample, [&](std::size_t row, std::span<const float> values) {
       thread_local std::vector<ScoredCentroid> scanned;
-      (table.*scan)(values, RouterModel::kPlacingBreadth, scanned);
+      (table.*scan)(values, model.scan_lengths.placing, scanned);
       rankings.Set(row, scanned);
     }));
     rankings.AppendAffinities(table.size(), affinities);

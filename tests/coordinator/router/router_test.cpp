@@ -308,8 +308,9 @@ TEST(RouterFormatTest, DamageIsRefused) {
   };
   EXPECT_TRUE(Fails(with(4, 3), Code::kFailedPrecondition, "version 3"));
   EXPECT_TRUE(Fails(with(14, 99), Code::kCorruption, "length"));
-  const std::size_t last_shard = bytes.size() - 8 - 72 - 2;  // Before familiarity and checksum.
+  const std::size_t last_shard = bytes.size() - 8 - 84 - 2;  // Before the trailer and checksum.
   EXPECT_TRUE(Fails(with(last_shard, 2), Code::kCorruption, "a centroid's shard is 2"));
+  EXPECT_TRUE(Fails(with(last_shard + 3, 0), Code::kCorruption, "the length of a scan is 0"));
 }
 
 // Laid out as docs/partitioning.md says: centroids at 9, 12 and 13, in shards 1, 0 and 0.
