@@ -88,6 +88,8 @@ Status LoadCalibration(SegmentData& data) {
 // Some file systems accept O_DIRECT and then fail the reads, so this tries one.
 Result<File> OpenDirect(const std::string& path) {
   ASSIGN_OR_RETURN(File file, File::Open(path, O_RDONLY | O_DIRECT));
+  // This spares each read a check of the access time. It fails for a file of another user.
+  fcntl(file.descriptor(), F_SETFL, O_DIRECT | O_NOATIME);
   LargeArray<std::byte> page(kPageBytes);
   RETURN_IF_ERROR(file.Read(0, page));
   return file;

@@ -12,9 +12,11 @@ namespace gorgeous {
 struct ReadRequest {
   int descriptor = -1;
   std::uint64_t offset_bytes = 0;
-  std::byte* buffer = nullptr;  // Page-aligned, and alive until the read completes.
+  // Page-aligned. A reader may keep it pinned, so it must stay the tag's buffer until the tag needs
+  // a larger one, and be alive until then.
+  std::byte* buffer = nullptr;
   std::uint32_t size_bytes = 0;
-  std::uint32_t tag = 0;  // Chosen by the caller, and returned with the completion.
+  std::uint32_t tag = 0;  // Below kMaxReads. It is returned with the completion.
 };
 
 struct ReadCompletion {
