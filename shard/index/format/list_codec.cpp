@@ -9,6 +9,7 @@ ListCodec::ListCodec(std::uint64_t rows) : rows_(rows) {
   const unsigned vertex_bits = std::bit_width(rows);
   for (unsigned i = 0; i < widths_.size(); ++i) {
     widths_[i] = ((i + 1) * vertex_bits + widths_.size() - 1) / widths_.size();
+    masks_[i] = (std::uint64_t{1} << widths_[i]) - 1;
   }
 }
 

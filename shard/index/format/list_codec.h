@@ -37,11 +37,16 @@ class ListCodec {
     const std::size_t end_bit = list.size() * 8;
     std::size_t gap_bit = 8 + kClassBits * count;
     std::uint64_t vertex = 0;
+    std::uint64_t classes = 0;
     for (unsigned i = 0; i < count; ++i) {
       if (gap_bit > end_bit) return -1;
-      const unsigned width = widths_[GetBits(list.data(), 8 + kClassBits * i, kClassBits)];
-      vertex += GetBits(list.data(), gap_bit, width);
-      gap_bit += width;
+      if (i % kClassesPerLoad == 0)
+        classes = LoadUnaligned<std::uint64_t>(list.data() + 1 + kClassBits * i / 8);
+      const std::size_t width_class = classes % widths_.size();
+      classes >>= kClassBits;
+      vertex += LoadUnaligned<std::uint64_t>(list.data() + gap_bit / 8) >> gap_bit % 8 &
+                masks_[width_class];
+      gap_bit += widths_[width_class];
       out[i] = vertex;
     }
     return gap_bit <= end_bit && vertex < rows_ ? static_cast<int>(count) : -1;
@@ -49,9 +54,11 @@ class ListCodec {
 
  private:
   static constexpr unsigned kClassBits = 3;
+  static constexpr unsigned kClassesPerLoad = 16;
 
   std::uint64_t rows_;
   std::array<std::uint8_t, 1 << kClassBits> widths_{};
+  std::array<std::uint64_t, 1 << kClassBits> masks_{};  // Of those widths.
 };
 
 }  // namespace gorgeous

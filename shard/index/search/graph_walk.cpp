@@ -46,7 +46,7 @@ void GraphWalk::Start(const Effort& effort, double width, std::size_t listed) {
   SwapWithSpareSet();
   FindEntryVertices();
   queue_.Reset(std::min<std::uint64_t>(std::max(max_depth_, min_candidates_), header.rows));
-  seen_.Reset(std::min<std::uint64_t>(header.rows, depth * header.degree * 3 / 4));
+  seen_.Reset(std::min<std::uint64_t>(header.rows, depth * header.degree * 3 / 4), header.rows);
   if (query_->hidden != kNoVertex) seen_.Insert(query_->hidden);
   for (const std::uint32_t entry : entry_vertices_) Discover(entry);
   if (effort_.queue_size < kDeepWalk || query_->options->tuning.rerank_ratio > 0) return;
@@ -126,7 +126,7 @@ void GraphWalk::FindEntryVertices() {
   const NavigationIndex& navigation = segment_->navigation;
   const std::size_t code_bytes = segment_->quantizer->code_bytes();
   queue_.Reset(kNavigationQueueSize);
-  seen_.Reset(kNavigationQueueSize * NavigationIndex::kDegree * 2);
+  seen_.Reset(kNavigationQueueSize * NavigationIndex::kDegree * 2, navigation.vertices.size());
   std::array<std::uint32_t, NavigationIndex::kDegree> points{};
   std::array<std::uint32_t, NavigationIndex::kDegree> vertices{};
   std::array<float, NavigationIndex::kDegree> distances{};
@@ -257,7 +257,8 @@ void GraphWalk::ScoreDiscovered(bool all) {
       all, [&](Picks vertices, float* out) { query_->ScoreCodes(vertices, out); },
       [&](float distance, std::uint32_t vertex) {
         if (queue_.Offer(distance, vertex)) segment_->graph_cache.PrefetchDirectory(vertex);
-      });
+      },
+      queue_.bound());
 }
 
 void GraphWalk::Fail(Status error) {

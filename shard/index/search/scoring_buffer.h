@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <cstdint>
 #include <span>
 
@@ -41,14 +42,22 @@ class ScoringBuffer {
   }
 
   // Calls score(Picks, float* out) for all vertices or all but the last few, then visit(distance,
-  // vertex) for each. Returns their number.
+  // vertex) for each that is nearer than `bound`. Returns the number scored.
   template <typename Scorer, typename Visitor>
-  std::size_t Score(bool all, Scorer score, Visitor visit) {
+  std::size_t Score(bool all, Scorer score, Visitor visit, float bound = HUGE_VALF) {
     // Kernels work on four rows at a time.
     const std::size_t count = all ? size_ : (size_ - std::min(size_, Picks::kAhead)) / 4 * 4;
     if (count == 0) return 0;
     score(Picks(std::span(vertices_).first(size_), count), distances_.data());
-    for (std::size_t i = 0; i < count; ++i) visit(distances_[i], vertices_[i]);
+    // Most are too far, but a branch on that would often be mispredicted.
+    std::size_t near = 0;
+    for (std::size_t i = 0; i < count; ++i) {
+      const float distance = distances_[i];
+      vertices_[near] = vertices_[i];
+      distances_[near] = distance;
+      near += distance < bound ? 1 : 0;
+    }
+    for (std::size_t i = 0; i < near; ++i) visit(distances_[i], vertices_[i]);
     std::copy(&vertices_[count], &vertices_[size_], vertices_.begin());
     size_ -= count;
     return count;
