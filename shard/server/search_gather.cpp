@@ -259,15 +259,19 @@ void SearchGather::Release() {
   if (--outstanding_ > 0) return;
   if (DropFailedShards()) return SendWaves();
   if (std::exchange(has_second_wave_, false)) return SendWave(false);
-  const auto has_details = [&](const Source& source) {
-    return string_ids_ || plan_.measures ||
-           (plan_.with_payloads && source.part != nullptr &&
-            source.part->segment->entry().has_payloads);
+  const auto needs_lookups = [&](const Source& source) {
+    return HasDetails(source) && (source.part != nullptr || string_ids_ || plan_.measures);
   };
-  if (std::ranges::none_of(sources_, has_details)) return Reply();
+  if (std::ranges::none_of(sources_, needs_lookups)) return Reply();
   const Status queued =
       lookups_.Submit(plan_.collection, [self = shared_from_this()] { self->Reply(); });
   if (!queued.ok()) call_.Fail(queued);
+}
+
+bool SearchGather::HasDetails(const Source& source) const {
+  return string_ids_ || plan_.measures ||
+         (plan_.with_payloads &&
+          (source.part == nullptr || source.part->segment->entry().has_payloads));
 }
 
 Status SearchGather::Describe(const Source& source, const Query& query,
@@ -357,7 +361,8 @@ void SearchGather::Reply() {
     MergedResults::Query out{.pages_read = query.pages_read,
                              .estimated = query.estimated,
                              .unfamiliar = query.unfamiliar};
-    if (string_ids_ || plan_.with_payloads || plan_.measures) {
+    if (std::ranges::any_of(query.found,
+                            [this](const Found& found) { return HasDetails(*found.source); })) {
       const Status described = AddDetails(query, out, reply_bytes, slicer);
       if (!described.ok()) return call_.Fail(described);
     } else {

@@ -109,6 +109,8 @@ class SearchGather : public std::enable_shared_from_this<SearchGather> {
   void Add(Source& source, Result<std::vector<QueryResult>> results);
   // Counts one task as done. After the last of a wave it sends the next wave, or the reply.
   void Release();
+  // Whether the reply needs more of the source's hits than their integer ids and distances.
+  bool HasDetails(const Source& source) const;
   // Fetches the keys and payloads of a query's hits, and puts the best k in `out`. If a hit cannot
   // be read, it fails that hit's shard. An error fails the whole call.
   Status AddDetails(const Query& query, MergedResults::Query& out, std::size_t& reply_bytes,
