@@ -49,9 +49,9 @@ Scatter::Scatter(const Tools& tools, SearchPlanPtr plan, Searcher::Ticket ticket
 
 void Scatter::RouteQueries() {
   if (!IsRouted(*plan_)) return AskFirst();
-  const std::unique_ptr<const Partitioner> partitioner = Partitioner::Of(*plan_->collection);
   for (std::size_t i = 0; i < kQueriesRoutedAtOnce && routes_.size() < plan_->queries; ++i) {
-    routes_.push_back(RouteOf(*plan_, *partitioner, routes_.size()));
+    routes_.push_back(RouteOf(*plan_, routes_.size()));
+    skips_shards_ |= routes_.back().shards.size() < nodes_.size();
   }
   if (routes_.size() == plan_->queries) return AskFirst();
   tools_.cluster.runtime.Post(loop_, [self = shared_from_this()] { self->RouteQueries(); });
@@ -101,7 +101,7 @@ void Scatter::AskFirst() {
 }
 
 // Adds to the next round the shards that the query's hits so far show it to need.
-void Scatter::Widen(const Partitioner& partitioner, std::size_t query) {
+void Scatter::Widen(std::size_t query) {
   const internal::SearchShardsRequest& request = plan_->request;
   float reach = gather_.Bound(query);
   if (request.__isset.max_distance && request.max_distance < reach)
@@ -110,9 +110,8 @@ void Scatter::Widen(const Partitioner& partitioner, std::size_t query) {
   Route& route = routes_[query];
   if (route.shards.size() == nodes_.size() || (reach <= route.usual_distance && !std::isinf(reach)))
     return;
-  const std::vector<std::uint32_t> wanted = reach == HUGE_VALF
-                                                ? plan_->collection->AllShards()
-                                                : RouteOf(*plan_, partitioner, query, reach).shards;
+  const std::vector<std::uint32_t> wanted =
+      reach == HUGE_VALF ? plan_->collection->AllShards() : RouteOf(*plan_, query, reach).shards;
   std::ranges::sort(route.shards);
   for (const std::uint32_t shard : wanted) {
     if (!std::ranges::binary_search(route.shards, shard))
@@ -132,8 +131,7 @@ void Scatter::Answer() {
 
 void Scatter::AskNext() {
   if (postponed_.empty() && !routes_.empty() && !std::exchange(widened_, true)) {
-    const std::unique_ptr<const Partitioner> partitioner = Partitioner::Of(*plan_->collection);
-    for (std::size_t query = 0; query < routes_.size(); ++query) Widen(*partitioner, query);
+    for (std::size_t query = 0; query < routes_.size(); ++query) Widen(query);
   }
   if (postponed_.empty()) return Answer();
   Tasks tasks(&arena_);
@@ -189,7 +187,7 @@ void Scatter::FillIn(const NodeCall& call, internal::SearchShardsRequest& reques
        ++i) {
     AppendBytes(request.bounds, gather_.Bound(queries.empty() ? i : queries[i]));
   }
-  request.target_recall = ShardRecall(*plan_);
+  request.target_recall = ShardRecall(*plan_, skips_shards_);
   request.familiar_effort = plan_->correction.effort.familiar;
   request.unfamiliar_effort = plan_->correction.effort.unfamiliar;
   request.shards.clear();

@@ -71,7 +71,7 @@ class Scatter : public std::enable_shared_from_this<Scatter> {
   void RouteQueries();
   void AskFirst();
   void AskNext();
-  void Widen(const Partitioner& partitioner, std::size_t query);
+  void Widen(std::size_t query);
   void Answer();
   ShardTask* AddTask(std::uint32_t shard, Queries queries, Mode mode);
   std::int64_t NodeFor(std::uint32_t shard, std::size_t load);
@@ -103,6 +103,7 @@ class Scatter : public std::enable_shared_from_this<Scatter> {
   std::pmr::forward_list<NodeCall> calls_{&arena_};
   std::size_t open_tasks_ = 0;
   std::pmr::map<std::uint32_t, Queries> postponed_{&arena_};  // For the next round, by shard.
+  bool skips_shards_ = false;  // Whether some query's route leaves a shard out.
   bool has_hits_ = false;
   bool widened_ = false;  // Whether the third round has been considered.
 };

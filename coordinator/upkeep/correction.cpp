@@ -5,8 +5,6 @@
 #include <optional>
 #include <vector>
 
-#include "coordinator/query/routing.h"
-
 namespace gorgeous::coordinator {
 namespace {
 
@@ -25,6 +23,7 @@ struct Misses {
     double squares = 0;
     for (const QueryScore& score : scores) {
       misses.allowed += (1 - score.target_recall) / count;
+      misses.allowed_by_routing += score.routing_share * (1 - score.target_recall) / count;
       misses.by_routing += score.missed_by_routing / count;
       misses.in_shards += score.missed_in_shards / count;
       squares += std::pow(score.missed_by_routing + score.missed_in_shards, 2) / count;
@@ -35,9 +34,7 @@ struct Misses {
 
   double all() const { return by_routing + in_shards; }
   // What the shards may miss, once routing has had as much of its share as it needs.
-  double allowed_in_shards() const {
-    return allowed - std::min(by_routing, kMissedByRouting * allowed);
-  }
+  double allowed_in_shards() const { return allowed - std::min(by_routing, allowed_by_routing); }
 
   // The calibration is believed until the sample clearly contradicts it. A correction has only the
   // sample to go by, and so needs that on its side.
@@ -47,6 +44,7 @@ struct Misses {
   bool AreClearlyFew() const { return all() + 2 * standard_error < 0.9 * allowed; }
 
   double allowed = 0;
+  double allowed_by_routing = 0;
   double by_routing = 0;
   double in_shards = 0;
   double standard_error = 0;
@@ -80,7 +78,7 @@ RecallCorrection Raised(const RecallCorrection& now, std::span<const QueryScore>
     const bool is_calibrated = !unfamiliar && now.effort.familiar == 1 && now.breadth == 1;
     if (!misses || !misses->AreTooMany(is_calibrated)) continue;
     // Whichever of the two has overdrawn its share more is raised, or both if both have.
-    const double by_routing = misses->by_routing / (kMissedByRouting * misses->allowed);
+    const double by_routing = misses->by_routing / misses->allowed_by_routing;
     const double in_shards = misses->in_shards / misses->allowed_in_shards();
     if (by_routing > std::min(1.0, in_shards))
       next.breadth = std::min(now.breadth * kBreadthStep, RouteRequest::kMostBreadth);
@@ -96,7 +94,7 @@ RecallCorrection Lowered(const RecallCorrection& now, Setting setting,
   if (setting == Setting::kBreadth) {
     const Misses all = Misses::Of(scores);
     if (scores.size() >= kLeastQueries && all.AreClearlyFew() &&
-        all.by_routing < kMissedByRouting * all.allowed / kBreadthStep) {
+        all.by_routing < all.allowed_by_routing / kBreadthStep) {
       next.breadth = std::max(1.0F, now.breadth / kBreadthStep);
     }
     return next;

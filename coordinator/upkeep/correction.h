@@ -3,6 +3,7 @@
 #include <span>
 
 #include "coordinator/catalog/records.h"
+#include "coordinator/query/routing.h"
 
 // Decides, from how a sample of queries has fared, what their collection's searches should change.
 namespace gorgeous::coordinator {
@@ -13,6 +14,7 @@ struct QueryScore {
   double missed_by_routing = 0;  // They lie in shards that it did not ask.
   double missed_in_shards = 0;
   bool unfamiliar = false;
+  double routing_share = kLeastRoutingShare;  // See RoutingShare.
 };
 
 struct MeasuredRecall {

@@ -23,7 +23,7 @@ constexpr std::size_t kMostHitsOfBatch = 1 << 14;
 
 // A hit counts if it is a true neighbour, or is no farther than the last of those.
 QueryScore ScoreOf(const OwnSearches::Answer& truth, const OwnSearches::Answer& answer,
-                   double target_recall) {
+                   double target_recall, double routing_share) {
   const MergedResults::Query& found = answer.found;
   std::set<std::string_view> true_keys;
   std::size_t not_asked = 0;
@@ -42,7 +42,8 @@ QueryScore ScoreOf(const OwnSearches::Answer& truth, const OwnSearches::Answer& 
   const auto share = [&](std::size_t count) {
     return static_cast<double>(count) / static_cast<double>(true_keys.size());
   };
-  return {target_recall, share(by_routing), share(missed - by_routing), found.unfamiliar};
+  return {target_recall, share(by_routing), share(missed - by_routing), found.unfamiliar,
+          routing_share};
 }
 
 }  // namespace
@@ -104,7 +105,8 @@ Task<Result<std::vector<QueryScore>>> RecallMeter::Score(const RecallCorrection&
       co_return Status(Code::kUnavailable, "writes have begun meanwhile");
     for (std::size_t i = 0; i < answers.size(); ++i) {
       if (!batch.truth[i].found.hits.empty())
-        scores.push_back(ScoreOf(batch.truth[i], answers[i], batch.settings.target_recall));
+        scores.push_back(ScoreOf(batch.truth[i], answers[i], batch.settings.target_recall,
+                                 RoutingShare(*collection_)));
     }
   }
   co_return scores;

@@ -17,6 +17,9 @@ constexpr std::size_t kGapRank = 16;
 constexpr std::array kTemperaturePowers = {0.0F, 0.5F, 1.0F};
 // The probes are only a sample, so this many standard errors are added to their miss share.
 constexpr double kStandardErrors = 1;
+// The typical query, for Router::marginal_shards.
+constexpr std::uint32_t kUsualK = 10;
+constexpr double kUsualMissed = 0.03;
 
 // What the calibration knows of one probe.
 struct Trial {
@@ -76,18 +79,22 @@ Calibration::Curve MeasureCurve(std::span<const Trial> trials, std::size_t k) {
   return curve;
 }
 
+std::ptrdiff_t ShardsAsked(std::span<const Trial> trials, float threshold) {
+  std::ptrdiff_t asked = 0;
+  for (const Trial& trial : trials) {
+    asked += std::max<std::ptrdiff_t>(
+        1, std::ranges::count_if(trial.shares, [&](float share) { return share >= threshold; }));
+  }
+  return asked;
+}
+
 // The cost by which temperatures are compared: the shards asked at common miss shares, as a sum of
 // logarithms so that no calibration point outweighs the others.
 double CurveCost(std::span<const Trial> trials, const Calibration::Curve& curve) {
   double cost = 0;
   for (std::size_t point = 0; point < curve.size(); ++point) {
     if (MissShareAt(point) < 0.01 || MissShareAt(point) > 0.1) continue;
-    std::ptrdiff_t asked = 0;
-    for (const Trial& trial : trials) {
-      asked += std::max<std::ptrdiff_t>(
-          1, std::ranges::count_if(trial.shares, [&](float s) { return s >= curve[point]; }));
-    }
-    cost += std::log(static_cast<double>(asked));
+    cost += std::log(static_cast<double>(ShardsAsked(trials, curve[point])));
   }
   return cost;
 }
@@ -161,6 +168,7 @@ const UsualRange& RouterFamiliarity::ReachOf(std::uint32_t k) const {
 void Calibrate(std::span<const RouterProbe> probes, RouterModel& model) {
   model.calibration = {};
   model.familiarity.reset();
+  model.marginal_shards = 0;
   std::vector<Trial> held_out;
   std::vector<Trial> stored;
   std::vector<ScoredCentroid> voters;
@@ -190,6 +198,11 @@ void Calibrate(std::span<const RouterProbe> probes, RouterModel& model) {
     if (cost < least_cost) {
       least_cost = cost;
       model.calibration = tried;
+      const std::ptrdiff_t saved =
+          ShardsAsked(held_out, tried.Threshold(kUsualK, kUsualMissed)) -
+          ShardsAsked(held_out, tried.Threshold(kUsualK, 1.5 * kUsualMissed));
+      model.marginal_shards = static_cast<float>(std::max<std::ptrdiff_t>(saved, 0)) /
+                              static_cast<float>(held_out.size());
     }
   }
   model.familiarity = FamiliarityOf(held_out, model);

@@ -74,8 +74,8 @@ struct RouterProbe {
 };
 
 // Gives the model the temperature and thresholds that ask the fewest shards for the probes'
-// neighbours, and its familiarity. It is left to ask all shards unless there are probes for both
-// stored vectors and new queries.
+// neighbours, its familiarity and its marginal shards. It is left to ask all shards unless there
+// are probes for both stored vectors and new queries.
 void Calibrate(std::span<const RouterProbe> probes, RouterModel& model);
 
 }  // namespace gorgeous::coordinator

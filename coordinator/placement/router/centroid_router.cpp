@@ -34,6 +34,7 @@ float FlatteningFor(float best_score, const UsualRange& usual, Metric metric) {
 std::uint32_t CentroidRouter::dimension() const { return model_->table.parts().dimension; }
 std::uint32_t CentroidRouter::shards() const { return model_->shards; }
 std::uint64_t CentroidRouter::rows() const { return model_->rows; }
+float CentroidRouter::marginal_shards() const { return model_->marginal_shards; }
 std::uint32_t CentroidRouter::centroids() const { return model_->table.size(); }
 
 void CentroidRouter::Place(std::span<const float> rows, std::span<std::uint32_t> shards) const {

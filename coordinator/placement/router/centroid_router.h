@@ -27,6 +27,7 @@ class CentroidRouter final : public Router {
   std::uint32_t shards() const override;
   std::uint32_t centroids() const override;
   std::uint64_t rows() const override;
+  float marginal_shards() const override;
 
   void Place(std::span<const float> rows, std::span<std::uint32_t> shards) const override;
   Route Choose(std::span<const float> query, const RouteRequest& request) const override;

@@ -36,10 +36,11 @@ static_assert(sizeof(RouterFamiliarity) == 72);
 
 struct RouterTrailer {
   ScanLengths scan_lengths;
+  float marginal_shards = 0;
   std::uint32_t has_familiarity = 0;
   RouterFamiliarity familiarity;
 };
-static_assert(sizeof(RouterTrailer) == 84);
+static_assert(sizeof(RouterTrailer) == 88);
 
 using RouterChecksum = std::uint64_t;
 
@@ -128,7 +129,8 @@ Status CheckTable(const CentroidTable::Parts& parts) {
 
 std::string CentroidRouter::Encode() const {
   const CentroidTable::Parts& parts = model_->table.parts();
-  const RouterTrailer trailer{model_->scan_lengths, model_->familiarity.has_value(),
+  const RouterTrailer trailer{model_->scan_lengths, model_->marginal_shards,
+                              model_->familiarity.has_value(),
                               model_->familiarity.value_or(RouterFamiliarity())};
   const bool needs_trailer = model_->familiarity || model_->scan_lengths != ScanLengths();
   const RouterHeader header{.version = needs_trailer ? kRouterVersion : kFirstRouterVersion,
@@ -183,6 +185,8 @@ Result<std::shared_ptr<const Router>> CentroidRouter::Decode(std::string_view by
                                     : RouterTrailer();
   RETURN_IF_ERROR(CheckWithin(std::array{trailer.scan_lengths.placing, trailer.scan_lengths.voting},
                               1, RouterModel::kMaxCentroids, "the length of a scan"));
+  RETURN_IF_ERROR(CheckWithin(std::array{trailer.marginal_shards}, 0, header.shards,
+                              "the number of marginal shards"));
   std::optional<RouterFamiliarity> familiarity;
   if (trailer.has_familiarity != 0) {
     const RouterFamiliarity& stored = trailer.familiarity;
@@ -190,15 +194,17 @@ Result<std::shared_ptr<const Router>> CentroidRouter::Decode(std::string_view by
       return DamagedRouter("a range of usual distances is out of order");
     familiarity = stored;
   }
-  return std::shared_ptr<const Router>(std::make_shared<const CentroidRouter>(
-      std::make_shared<const RouterModel>(RouterModel{.metric = header.metric,
-                                                      .shards = header.shards,
-                                                      .rows = header.rows,
-                                                      .table = CentroidTable(std::move(parts)),
-                                                      .owners = std::move(owners),
-                                                      .calibration = calibration,
-                                                      .familiarity = familiarity,
-                                                      .scan_lengths = trailer.scan_lengths})));
+  return std::shared_ptr<const Router>(
+      std::make_shared<const CentroidRouter>(std::make_shared<const RouterModel>(
+          RouterModel{.metric = header.metric,
+                      .shards = header.shards,
+                      .rows = header.rows,
+                      .table = CentroidTable(std::move(parts)),
+                      .owners = std::move(owners),
+                      .calibration = calibration,
+                      .familiarity = familiarity,
+                      .scan_lengths = trailer.scan_lengths,
+                      .marginal_shards = trailer.marginal_shards})));
 }
 
 }  // namespace gorgeous::coordinator

@@ -53,6 +53,7 @@ struct RouterModel {
   Calibration calibration;
   std::optional<RouterFamiliarity> familiarity;  // Release 0.1.0 recorded none.
   ScanLengths scan_lengths;
+  float marginal_shards = 0;  // As in Router.
 };
 
 }  // namespace gorgeous::coordinator

@@ -146,6 +146,15 @@ TEST(RouterTest, InnerProductFindsTheLongVectors) {
             4);
 }
 
+TEST(RouterTest, KnowsWhereALargerMissShareSavesShards) {
+  const auto marginal = [](std::uint32_t dimension) {
+    const Routed routed({dimension}, Uniform(6000 * dimension, 1), 32);
+    return Must(CentroidRouter::Decode(routed.router->Encode()))->marginal_shards();
+  };
+  EXPECT_LT(marginal(2), 0.45);
+  EXPECT_GT(marginal(16), 0.85);
+}
+
 TEST(RouterTest, DataWithoutClustersCostsShardsAndNotNeighbours) {
   const auto asked = [](std::uint32_t dimension) {
     return CheckRouting(Routed({dimension}, Uniform(4000 * dimension, 1), 8),
@@ -308,7 +317,7 @@ TEST(RouterFormatTest, DamageIsRefused) {
   };
   EXPECT_TRUE(Fails(with(4, 3), Code::kFailedPrecondition, "version 3"));
   EXPECT_TRUE(Fails(with(14, 99), Code::kCorruption, "length"));
-  const std::size_t last_shard = bytes.size() - 8 - 84 - 2;  // Before the trailer and checksum.
+  const std::size_t last_shard = bytes.size() - 8 - 88 - 2;  // Before the trailer and checksum.
   EXPECT_TRUE(Fails(with(last_shard, 2), Code::kCorruption, "a centroid's shard is 2"));
   EXPECT_TRUE(Fails(with(last_shard + 3, 0), Code::kCorruption, "the length of a scan is 0"));
 }
