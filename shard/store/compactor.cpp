@@ -208,7 +208,8 @@ Compactor::Choice Compactor::ChooseMerge(bool idle) const {
         return {{part}, MergeAim::kShortScans, Choice::Work::kAddOverlay};
     }
   }
-  const MergeAim aim = idle ? MergeAim::kCheapSearches : MergeAim::kCheapWrites;
+  const MergeAim busy = view->search_load->any() ? MergeAim::kCheapWrites : MergeAim::kBulkLoad;
+  const MergeAim aim = idle ? MergeAim::kCheapSearches : busy;
   if (free.size() == view->parts.size() && NeedsMergeToFit(*view)) return {free, aim};
   // Searches would go on scanning these for as long as a long merge held them.
   std::erase_if(free, [&](const Part& part) {

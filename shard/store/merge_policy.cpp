@@ -8,8 +8,11 @@
 namespace gorgeous::store {
 namespace {
 
-// While writes go on, so many rows without an overlay get a graph even if nothing searches them.
+// While writes go on, so many rows without an overlay get a graph even if searches are few.
 constexpr std::uint64_t kMostRowsWithoutOverlay = 32768;
+// The same if there are none. A small graph is then wasted, since a larger merge builds its own
+// anew. This many rows keep a first search within a few milliseconds.
+constexpr std::uint64_t kMostRowsOfBulkLoad = 524288;
 // A merge for short scans leaves larger graphs alone, so that it ends within seconds.
 constexpr std::uint64_t kMostRowsOfShortMerge = 131072;
 
@@ -76,7 +79,9 @@ MergePlan PlanMerge(std::span<const SegmentSize> segments, MergeAim aim) {
   }
   const bool idle = aim == MergeAim::kCheapSearches;
   const std::size_t count = CountToMerge(segments, idle ? kIdle : kBusy);
-  if (idle ? rows > BuildTuning().max_scanned_rows : rows_without_overlay > kMostRowsWithoutOverlay)
+  const std::uint64_t most_while_busy =
+      aim == MergeAim::kBulkLoad ? kMostRowsOfBulkLoad : kMostRowsWithoutOverlay;
+  if (idle ? rows > BuildTuning().max_scanned_rows : rows_without_overlay > most_while_busy)
     return {std::max(count, scanned.size()), true};
   return {count, count > scanned.size()};
 }

@@ -19,6 +19,7 @@ struct SegmentSize {
 };
 
 enum class MergeAim : std::uint8_t {
+  kBulkLoad,       // While writes go on and nothing searches, it also puts off graphs.
   kCheapWrites,    // While writes go on, it merges little.
   kShortScans,     // While searches go on too, it keeps the segments that they scan few and small.
   kCheapSearches,  // Once the writes have ended, it merges more.

@@ -51,6 +51,13 @@ TEST(MergePolicyTest, LinksScannedRowsOnceTheyCostAsMuchAsAWalk) {
   EXPECT_EQ(Plan(kAim, {Linked(300'000), Screened(31'000), flushed}), Linking(2));
 }
 
+TEST(MergePolicyTest, RowsThatNothingSearchesWaitLongerForAGraph) {
+  const std::vector<SegmentSize> some{Screened(200'000), Screened(100'000)};
+  EXPECT_EQ(Plan(MergeAim::kBulkLoad, some), kNoMerge);
+  EXPECT_EQ(Plan(MergeAim::kCheapWrites, some), Linking(2));
+  EXPECT_EQ(Plan(MergeAim::kBulkLoad, {Screened(400'000), Screened(200'000)}), Linking(2));
+}
+
 TEST(MergePolicyTest, RowsWithAnOverlayWaitLongerForAGraph) {
   const std::vector<SegmentSize> some{Linked(300'000), Overlaid(100'000), Screened(500)};
   EXPECT_EQ(Plan(MergeAim::kShortScans, some), kNoMerge);
