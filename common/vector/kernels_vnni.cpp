@@ -18,7 +18,6 @@
 #define VNNI [[gnu::target("avx512f,avx512vl,avx512bw,avx512dq,avx512vnni")]]
 #define VNNI_INLINE VNNI [[gnu::always_inline]] inline
 
-// NOLINTBEGIN(portability-simd-intrinsics)
 namespace gorgeous {
 namespace {
 
@@ -211,5 +210,4 @@ Kernels WithVnni(Kernels avx512) {
 }
 
 }  // namespace gorgeous
-// NOLINTEND(portability-simd-intrinsics)
 #endif
