@@ -149,6 +149,8 @@ Result<std::vector<PlacedProbe>> WriteUncalibrated(const BuildContext& context,
   if (plan.cluster_rows > 0) {
     ASSIGN_OR_RETURN(clusters,
                      BuildClusterIndex(by_vertex, plan, builder, linked, is_probe, kLinkingMeans));
+  }
+  if (!clusters.empty() && ClusterIndex::TakesResiduals(*plan.quantizer)) {
     ASSIGN_OR_RETURN(plan.estimate_error, MeasureResidualError(context, *plan.quantizer, linked,
                                                                clusters, probes.measuring));
   }

@@ -39,7 +39,8 @@ MemoryUse Segment::memory() const {
   const SegmentData& data = *data_;
   MemoryUse use{.budget_bytes = data.header.budget_bytes, .quantizer = "none"};
   if (!data.has_codes()) return use;
-  use.quantizer = data.has_clusters() ? "residual" : Name(data.quantizer->kind());
+  use.quantizer = Name(data.quantizer->kind());
+  if (data.has_clusters()) use.quantizer += " in clusters";
   use.code_bytes_per_row = data.quantizer->code_bytes();
   use.code_bytes = data.header.rows * use.code_bytes_per_row + data.sign_codes.bytes();
   use.id_bytes = data.ids.bytes();

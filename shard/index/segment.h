@@ -15,7 +15,7 @@ namespace gorgeous {
 // How a segment spends its memory budget. docs/index.md describes each part.
 struct MemoryUse {
   std::uint64_t budget_bytes = 0;
-  // The quantizer's name, "residual" for a segment with clusters, or "none" for one without codes.
+  // The quantizer's name, then " in clusters" if there are any; or "none" without codes.
   std::string quantizer;
   std::uint32_t code_bytes_per_row = 0;
   std::uint64_t code_bytes = 0;  // With the sign codes, if it has any.

@@ -48,6 +48,9 @@ struct SegmentData {
   bool has_codes() const { return quantizer != nullptr; }
   bool has_graph() const { return header.degree > 0; }
   bool has_clusters() const { return !clusters.empty(); }
+  bool has_residual_codes() const {
+    return has_clusters() && ClusterIndex::TakesResiduals(*quantizer);
+  }
 
   // The error to expect where another segment encodes such rows with this one's quantizer.
   const EstimateError& plain_error() const {

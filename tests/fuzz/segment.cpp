@@ -159,7 +159,7 @@ std::vector<std::string> SegmentSeeds() {
   return {
       SeedSegment({3, ElementType::kFloat16}, 5, {}),
       SeedSegment({8}, 100, {.quantizer = kRotated}),
-      SeedSegment({8}, 400, {.clusters = true}),
+      SeedSegment({8}, 400, {.quantizer = kRotated, .clusters = true}),
       SeedSegment({8}, 40, {.quantizer = kRotated}, GraphSource::kNone),
       SeedSegment({40, ElementType::kInt8, Metric::kCosine}, 64,
                   {.cache = CachePolicy::kNone, .quantizer = kRotated}),

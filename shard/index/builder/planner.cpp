@@ -36,6 +36,7 @@ constexpr float kMostBiasShift = 2;
 
 // The cost model describes a search for 10 hits at a recall near 0.95.
 constexpr double kHits = 10;
+constexpr double kConfusableAtSaturation = 8;
 constexpr double kExpansionsAtDegree32 = 30;
 // The cost of a page: its share of a fast SSD that several cores use, or the CPU time of reading
 // it, which is about the same.
@@ -47,6 +48,8 @@ constexpr std::uint32_t kClusterRows = 48;
 constexpr std::uint64_t kMinClusteredRows = 8192;
 // The lists of a segment with clusters take room only in its blocks.
 constexpr std::uint32_t kClusteredDegree = 24;
+// Filters, bounds and companions cost more with clusters, so a plain search must gain this factor.
+constexpr double kHandicapOfClusters = 1.15;
 constexpr double kClustersScanned = 30;
 // Scoring a code of a run costs this share of scoring one that misses the CPU's cache.
 constexpr double kScanShareOfScore = 0.35;
@@ -84,7 +87,7 @@ class Planner {
     RETURN_IF_ERROR(context_.ReadRows(context_.PickRows(sample_rows, 3), sample));
     if (tuning_.quantizer != QuantizerKind::kProduct)
       RETURN_IF_ERROR(TryRotatedCodes(sample, step.Part(0, 2)));
-    if (tuning_.quantizer != QuantizerKind::kRotated && tuning_.clusters != true)
+    if (tuning_.quantizer != QuantizerKind::kRotated)
       RETURN_IF_ERROR(TryProductCodes(sample, step.Part(1, 2)));
     if (!best_.quantizer && !clustered_.quantizer) {
       return Error(Code::kInvalidArgument, "the chosen code does not fit {} bytes a vector",
@@ -94,11 +97,12 @@ class Planner {
   }
 
  private:
-  Plan Cheapest() {
-    const bool clusters_win =
-        clustered_.quantizer && (tuning_.clusters == true || least_clustered_cost_ < least_cost_);
-    return std::move(clusters_win ? clustered_ : best_);
+  bool ClustersWin() const {
+    return clustered_.quantizer &&
+           (tuning_.clusters == true || kHandicapOfClusters * least_clustered_cost_ < least_cost_);
   }
+
+  Plan Cheapest() { return std::move(ClustersWin() ? clustered_ : best_); }
 
   // Returns the size of the codes that fit beside a ClusterIndex, or 0 if there is to be none.
   std::uint32_t ClusteredCodeBytes() const {
@@ -112,7 +116,7 @@ class Planner {
     const std::uint64_t bytes = std::min<std::uint64_t>(
         (spendable_bytes_ - std::min(spendable_bytes_, fixed_bytes)) / (header_.rows + clusters),
         tuning_.code_bytes > 0 ? tuning_.code_bytes : header_.dimension + kRotatedFactorBytes);
-    return bytes > kRotatedFactorBytes ? bytes : 0;
+    return bytes;
   }
 
   std::uint32_t MaxCodeBytes() const {
@@ -152,8 +156,7 @@ class Planner {
     if (source == nullptr || !source->data().has_codes()) return {};
     const SegmentData& given = source->data();
     if (given.quantizer->code_bytes() > MaxCodeBytes()) return {};
-    const bool fits_clusters = given.quantizer->kind() != QuantizerKind::kProduct &&
-                               given.quantizer->code_bytes() <= clustered_code_bytes_;
+    const bool fits_clusters = given.quantizer->code_bytes() <= clustered_code_bytes_;
     // Codes that were sized for clusters would leave nothing for a graph cache.
     if (given.has_clusters() && clustered_code_bytes_ > 0 && !fits_clusters) return {};
     RETURN_IF_ERROR(Consider(given.quantizer));
@@ -175,7 +178,7 @@ class Planner {
     const std::size_t dimension = header_.dimension;
     const auto sizes = CodeSizes({0.5, 1, 1.5, 2, 3, 4, 6, 8}, kRotatedFactorBytes + 1,
                                  dimension + kRotatedFactorBytes);
-    if (sizes.empty() && clustered_code_bytes_ == 0) return {};
+    if (sizes.empty() && clustered_code_bytes_ <= kRotatedFactorBytes) return {};
     const bool project = dimension <= kMaxProjectedDimension &&
                          sample.size() / dimension >= 4 * dimension &&
                          PrincipalAxesBytes(dimension) <= context_.working_bytes() / 2;
@@ -185,7 +188,7 @@ class Planner {
         RETURN_IF_ERROR(context_.Report(part, done++, sizes.size()));
         RETURN_IF_ERROR(Consider(MakeRotatedQuantizer(header_.space(), axes, bytes)));
       }
-      if (clustered_code_bytes_ == 0) return {};
+      if (clustered_code_bytes_ <= kRotatedFactorBytes) return {};
       RETURN_IF_ERROR(
           ConsiderClusters(MakeRotatedQuantizer(header_.space(), axes, clustered_code_bytes_)));
       if (axes.axes.empty()) return {};
@@ -218,10 +221,11 @@ class Planner {
   }
 
   Status TryProductCodes(std::span<const float> sample, const BuildStep& step) {
-    const auto train = [&](std::span<const float> rows, std::uint32_t bytes) -> Status {
+    const auto train = [&](std::span<const float> rows, std::uint32_t bytes,
+                           bool in_clusters) -> Status {
       ASSIGN_OR_RETURN(auto quantizer,
                        TrainProductQuantizer(header_.space(), rows, bytes, context_.threads()));
-      return Consider(std::move(quantizer));
+      return in_clusters ? ConsiderClusters(std::move(quantizer)) : Consider(std::move(quantizer));
     };
     // Product codes are slow to score, so large ones cannot win; and each trial is a training.
     const std::uint32_t most =
@@ -234,13 +238,17 @@ class Planner {
     std::size_t done = 0;
     for (const std::uint32_t bytes : sizes) {
       RETURN_IF_ERROR(context_.Report(step, done++, sizes.size()));
-      RETURN_IF_ERROR(train(trial_rows, bytes));
+      RETURN_IF_ERROR(train(trial_rows, bytes, false));
     }
-    if (!best_.quantizer || best_.quantizer->kind() != QuantizerKind::kProduct ||
+    if (clustered_code_bytes_ > 0 && clustered_code_bytes_ <= most)
+      RETURN_IF_ERROR(train(trial_rows, clustered_code_bytes_, true));
+    const bool in_clusters = ClustersWin();
+    const Quantizer* winner = (in_clusters ? clustered_ : best_).quantizer.get();
+    if (winner == nullptr || winner->kind() != QuantizerKind::kProduct ||
         trial_rows.size() == sample.size())
       return {};
-    least_cost_ = std::numeric_limits<double>::infinity();
-    return train(sample, best_.quantizer->code_bytes());
+    (in_clusters ? least_clustered_cost_ : least_cost_) = std::numeric_limits<double>::infinity();
+    return train(sample, winner->code_bytes(), in_clusters);
   }
 
   // Measures the quantizer and costs it at each degree. Keeps the result if it is the cheapest yet.
@@ -273,7 +281,8 @@ class Planner {
   // The same for a plan with clusters. Those do not exist yet, so the mean of a probe's neighbours
   // stands in for the means of their clusters.
   Status ConsiderClusters(std::shared_ptr<const Quantizer> quantizer) {
-    if (tuning_.clusters != true && ClusteredQueryMicroseconds(*quantizer, {}) >= least_cost_)
+    if (tuning_.clusters != true &&
+        kHandicapOfClusters * ClusteredQueryMicroseconds(*quantizer, {}) >= least_cost_)
       return {};
     std::vector<std::uint8_t> code(quantizer->code_bytes() + kCodeSpareBytes);
     const auto mean_of = [&](const Probe& probe, std::size_t rank) -> Result<const std::uint8_t*> {
@@ -288,12 +297,16 @@ class Planner {
       quantizer->Encode(mean, code.data());
       return code.data();
     };
+    const bool takes_residuals = ClusterIndex::TakesResiduals(*quantizer);
     std::optional<float> stretch;
     // The cost has one minimum, so a stretch that is no better ends the search.
     double last_cost = std::numeric_limits<double>::infinity();
     for (const float each : {0.0F, 0.5F, 1.0F}) {
+      if (!takes_residuals && each > 0) break;
+      const ResidualTrial residuals =
+          takes_residuals ? ResidualTrial{mean_of, each} : ResidualTrial();
       ASSIGN_OR_RETURN(const CodeTrial trial,
-                       TryQuantizer(context_, *quantizer, TrialProbes(), {mean_of, each}));
+                       TryQuantizer(context_, *quantizer, TrialProbes(), residuals));
       const double cost = ClusteredQueryMicroseconds(*quantizer, trial);
       if (!(cost < std::exchange(last_cost, cost))) break;
       if (cost >= least_clustered_cost_) continue;
@@ -318,9 +331,11 @@ class Planner {
   std::size_t VectorBytes() const { return header_.stored_space().vector_bytes(); }
 
   // Neighbours lie closer together farther out, so the number within the re-rank margin grows
-  // faster than the error.
+  // faster than the error. Once that spans most of a probe's neighbours, a trial on them hardly
+  // shows a worse code to be worse. The last factor makes up for that, by a fit to real data.
   static double WithinMargin(const CodeTrial& trial) {
-    return trial.confusable * (1 + trial.confusable / kHits);
+    return trial.confusable * (1 + trial.confusable / kHits) *
+           (1 + std::pow(trial.confusable / kConfusableAtSaturation, 4));
   }
 
   // A page may hold several of the vectors that a query needs, or a vector may need several pages.
@@ -333,8 +348,10 @@ class Planner {
 
   double ClusteredQueryMicroseconds(const Quantizer& quantizer, const CodeTrial& trial) const {
     const double reads = kHits + WithinMargin(trial);
+    // Product codes take their time in looking up tables, wherever they lie.
+    const double scan_share = quantizer.kind() == QuantizerKind::kProduct ? 1 : kScanShareOfScore;
     const double codes =
-        kClustersScanned * (0.7 * ClusterIndex::kDegree + kScanShareOfScore * kClusterRows) +
+        kClustersScanned * (0.7 * ClusterIndex::kDegree + scan_share * kClusterRows) +
         reads * kClusteredDegree;
     return quantizer.PrepareMicroseconds() + codes * quantizer.ScoreMicroseconds() +
            reads * PagesPerRead() * kPageMicroseconds;

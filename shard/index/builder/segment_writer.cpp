@@ -115,7 +115,7 @@ Status Encode(const BuildContext& context, const Quantizer& quantizer,
   for (const std::uint32_t row : rows) {
     const BorrowedRows* borrowed = context.file().BorrowedRowsAt(row);
     if (borrowed != nullptr && borrowed->segment().data().quantizer.get() == &quantizer &&
-        !borrowed->segment().data().has_clusters()) {
+        !borrowed->segment().data().has_residual_codes()) {
       const std::size_t vertex = borrowed->vertices()[row - borrowed->first_row()];
       std::copy_n(&borrowed->segment().data().codes[vertex * code_bytes], code_bytes, codes);
     } else {
@@ -157,6 +157,7 @@ Status WriteCodes(const BuildContext& context, const Quantizer& quantizer,
                   const ClusterIndex& clusters, std::span<const std::uint32_t> row_of_vertex,
                   SectionWriter& out, const BuildStep& step) {
   const std::size_t code_bytes = quantizer.code_bytes();
+  const bool has_residuals = !clusters.empty() && ClusterIndex::TakesResiduals(quantizer);
   const std::size_t batch_rows = context.chunk_rows() * context.threads() * 4;
   out.Put<std::uint64_t>(row_of_vertex.size() * code_bytes);
   std::vector<std::uint8_t> codes;
@@ -169,7 +170,7 @@ Status WriteCodes(const BuildContext& context, const Quantizer& quantizer,
                                 [&](std::size_t begin, std::size_t end, unsigned) -> Status {
                                   const auto some = rows.subspan(begin, end - begin);
                                   std::uint8_t* const to = &codes[begin * code_bytes];
-                                  return clusters.empty()
+                                  return !has_residuals
                                              ? Encode(context, quantizer, some, to)
                                              : EncodeInClusters(context, quantizer, clusters,
                                                                 first + begin, some, to);

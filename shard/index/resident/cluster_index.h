@@ -14,12 +14,16 @@ namespace gorgeous {
 // are numbered so that each small cluster of rows is a run of them. A search finds the clusters
 // whose means are nearest by a graph over the means, and scans their codes.
 //
-// Those codes are residuals: each describes its row less the cluster's mean (see
-// LinearQuantizer::EncodeResiduals). An estimate therefore needs the mean's code too.
+// Unless they are product codes, those are residuals: each describes its row less the cluster's
+// mean (see LinearQuantizer::EncodeResiduals). An estimate then needs the mean's code too.
 class ClusterIndex {
  public:
   // Besides these links, each cluster links to the previous and the next number.
   static constexpr std::uint32_t kDegree = 16;
+
+  static bool TakesResiduals(const Quantizer& quantizer) {
+    return quantizer.kind() != QuantizerKind::kProduct;
+  }
 
   ClusterIndex() = default;
   // `starts` is each cluster's first vertex, rising from 0. `means` is [cluster][code_bytes], then
@@ -51,7 +55,7 @@ class ClusterIndex {
   // What the residuals were encoded with.
   float stretch() const { return stretch_; }
 
-  // Turns what Quantizer::Score has made of the vertices' codes into estimated distances.
+  // Turns what Quantizer::Score has made of residual codes into estimated distances.
   void AddMeans(const Quantizer& quantizer, const PreparedQuery& query,
                 std::span<const std::uint32_t> vertices, float* scores) const;
 

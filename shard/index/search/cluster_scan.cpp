@@ -163,7 +163,8 @@ void ClusterScan::PrefetchCodes(std::uint32_t cluster) const {
 // Offers the cluster's eligible rows to the queue, and returns their number.
 std::size_t ClusterScan::Scan(const Candidate& cluster) {
   const SegmentData& segment = *query_->segment;
-  const float of_mean = cluster.distance - query_->prepared->distance_offset;
+  const float of_mean =
+      segment.has_residual_codes() ? cluster.distance - query_->prepared->distance_offset : 0;
   const std::uint32_t end = index_->StartOf(cluster.vertex + 1);
   scanned_.Insert(cluster.vertex);
   std::size_t rows = 0;
@@ -183,14 +184,31 @@ std::size_t ClusterScan::Scan(const Candidate& cluster) {
   return rows;
 }
 
+// Returns the vertex's candidate if it is near enough to be expanded, or else null.
+Candidate* ClusterScan::FindFollowed(std::uint32_t vertex) {
+  constexpr std::size_t kMostCompared = 256;
+  constexpr float kRounding = 1e-5F;
+  std::span<Candidate> nearest = queue_.items().first(std::min(followed_, queue_.items().size()));
+  // In a long queue it is quicker to score the vertex again, and look where that puts it.
+  if (nearest.size() > kMostCompared && vertex < query_->segment->header.rows) {
+    float estimate = 0;
+    query_->ScoreCodes(std::span(&vertex, 1), &estimate);
+    if (!std::isfinite(estimate)) return nullptr;
+    const float rounding = kRounding * std::abs(estimate);
+    nearest = {std::ranges::lower_bound(nearest, estimate - rounding, {}, &Candidate::distance),
+               std::ranges::upper_bound(nearest, estimate + rounding, {}, &Candidate::distance)};
+  }
+  for (Candidate& candidate : nearest) {
+    if (candidate.vertex == vertex) return &candidate;
+  }
+  return nullptr;
+}
+
 Status ClusterScan::UseLists(const BlockView& block) {
   Status status;
   block.ForEachList([&](std::uint32_t vertex, PackedList list) {
-    const std::span<Candidate> nearest =
-        queue_.items().first(std::min(followed_, queue_.items().size()));
-    const auto candidate = std::find_if(nearest.begin(), nearest.end(),
-                                        [vertex](Candidate each) { return each.vertex == vertex; });
-    if (candidate == nearest.end() || candidate->visit == Visit::kExpanded) return;
+    Candidate* candidate = FindFollowed(vertex);
+    if (candidate == nullptr || candidate->visit == Visit::kExpanded) return;
     candidate->visit = Visit::kExpanded;
     std::uint32_t* neighbours = unscored_.incoming();
     const int listed = query_->segment->list_codec.Decode(list, neighbours);

@@ -55,6 +55,7 @@ class ClusterScan {
   void FindClusters(std::size_t count, WorkSlicer& slicer);
   void ScoreMeans(bool all);
   std::size_t Scan(const Candidate& cluster);
+  Candidate* FindFollowed(std::uint32_t vertex);
   void PrefetchCodes(std::uint32_t cluster) const;
 
   const Query* query_ = nullptr;

@@ -112,7 +112,7 @@ struct Query {
   // Estimates the distance to each of `vertices` from its code, with no disk read.
   void ScoreCodes(Picks vertices, float* out) const {
     segment->quantizer->Score(*prepared, segment->codes.data(), vertices, out);
-    if (segment->has_clusters()) {
+    if (segment->has_residual_codes()) {
       segment->clusters.AddMeans(*segment->quantizer, *prepared,
                                  vertices.rows.first(vertices.count), out);
     }

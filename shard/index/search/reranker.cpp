@@ -13,6 +13,8 @@ namespace {
 constexpr std::size_t kMaxReadsPerRound = 64;
 // No error is expected to exceed this many standard deviations.
 constexpr float kWidestMargin = 6;
+// The margin for ExcessOf, when candidates are ranked.
+constexpr float kAllowanceOfPlainCodes = 2;
 
 }  // namespace
 
@@ -154,7 +156,8 @@ void Reranker::UpdateRanking() {
     const std::size_t sorted = ranking_.size();
     const float farthest = source.query->FarthestEstimate(source.rerank_margin);
     const bool is_observed = !query_->trusts_error && observed_.lacking() == 0;
-    const float bias = is_observed ? observed_.bias() : source.query->estimate_bias;
+    const float bias = is_observed ? observed_.bias() + ExcessOf(source, kAllowanceOfPlainCodes)
+                                   : source.query->estimate_bias;
     for (const Candidate& candidate : source.candidates) {
       if (candidate.distance > farthest) break;
       if (source.reranked.Contains(candidate.vertex)) continue;
@@ -201,13 +204,22 @@ bool Reranker::RerankByObservedError(PendingReads& reads) {
   return any;
 }
 
+// One error is observed for all sources, but beside residual codes a companion's plain ones have
+// another bias and err more. Returns by how much, counting `margin` standard deviations.
+float Reranker::ExcessOf(const Source& source, float margin) const {
+  if (!query_->segment->has_residual_codes() || source.candidates.empty()) return 0;
+  const float distance = source.candidates.front().distance - source.query->estimate_bias;
+  const float deviation = source.query->ErrorDeviation(distance) - query_->ErrorDeviation(distance);
+  return source.query->estimate_bias - query_->estimate_bias + margin * std::max(0.0F, deviation);
+}
+
 void Reranker::Observe(const Source& source, std::uint32_t vertex, float distance) {
   float estimate = 0;
   source.query->ScoreCodes(std::span(&vertex, 1), &estimate);
   const std::span<const Candidate> candidates = source.candidates;
   // A block also holds rows that are no candidates, and whose errors may be of another size.
   if (!candidates.empty() && estimate <= candidates.back().distance)
-    observed_.Add(estimate, distance);
+    observed_.Add(estimate - ExcessOf(source, 0), distance);
 }
 
 bool Reranker::RerankTopK(std::uint32_t first_source, PendingReads& reads) {

@@ -67,6 +67,7 @@ class Reranker {
   void RerankFixedShare(float ratio, PendingReads& reads);
   void UpdateRanking();
   bool RerankByObservedError(PendingReads& reads);
+  float ExcessOf(const Source& source, float margin) const;
   void Observe(const Source& source, std::uint32_t vertex, float distance);
   // Each of these re-ranks or requests a part of `ranking_`, and returns whether any of that part
   // lacked an exact distance. Sources before `first_source` are left alone.

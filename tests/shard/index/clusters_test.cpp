@@ -21,8 +21,8 @@ TestIndex& Clustered() {
   return index;
 }
 
-BuildOptions WithClusters(double memory_share) {
-  return Repeatable(memory_share, {.clusters = true});
+BuildOptions WithClusters(double memory_share, QuantizerKind kind = QuantizerKind::kRotated) {
+  return Repeatable(memory_share, {.quantizer = kind, .clusters = true});
 }
 
 std::vector<Hits> HitsOf(const std::vector<QueryResult>& results) {
@@ -33,7 +33,7 @@ std::vector<Hits> HitsOf(const std::vector<QueryResult>& results) {
 
 TEST(Clusters, ThePlannerChoosesThemOnlyWhereTheySavePages) {
   const MemoryUse use = Clustered().memory();
-  EXPECT_EQ(use.quantizer, "residual");
+  EXPECT_EQ(use.quantizer, "rotated in clusters");
   EXPECT_EQ(use.graph_cache_bytes + use.vector_cache_bytes, 0U);
   EXPECT_GE(use.navigation_rows, kClusteredRows / 64);
   EXPECT_GE(use.used_bytes(), use.budget_bytes * 95 / 100);
@@ -70,6 +70,10 @@ TEST(Clusters, TargetsAreDeliveredForAnyK) {
 TEST(Clusters, ListsInTheBlocksFindHitsInOtherClusters) {
   const double unaided = Clustered().Measure({.tuning = {.follows_lists = false}}).recall;
   EXPECT_GE(Clustered().Measure().recall, unaided + 0.02);
+  EXPECT_GT(Clustered().Measure({.k = 500, .target_recall = 0.8}).recall,
+            Clustered()
+                .Measure({.k = 500, .target_recall = 0.8, .tuning = {.follows_lists = false}})
+                .recall);
   EXPECT_GT(Clustered().segment()->data().unaided_factor, 1);
 }
 
@@ -131,20 +135,29 @@ TEST(Clusters, AFlushSharesTheQuantizerAndIsSearchedAsACompanion) {
                         OnlyEncoding(kSmallShare, Clustered().segment()));
   ASSERT_EQ(young.segment()->quantizer_identity(), Clustered().segment()->quantizer_identity());
   const std::vector<float> queries = MakeVectors(kClusteredSpace, 200, 2);
-  SearchEngine engine({.threads = 1});
-  std::promise<Result<std::vector<QueryResult>>> done;
-  engine.Submit({.segment = Clustered().segment(),
-                 .queries = queries,
-                 .done = [&](auto results) { done.set_value(std::move(results)); },
-                 .companions = {{.segment = young.segment()}}});
-  std::vector<QueryResult> results = Must(done.get_future().get());
-  for (QueryResult& result : results) {
-    for (std::size_t i = 0; i < result.hits.size(); ++i)
-      result.hits[i].id += result.segment_of_hit.at(i) * std::int64_t{kClusteredRows};
-  }
   std::vector<float> rows = Clustered().rows();
   rows.insert(rows.end(), young.rows().begin(), young.rows().end());
-  EXPECT_GE(Outcome::Of(results, ExactNeighbours(kClusteredSpace, rows, queries, 10)).recall, 0.94);
+  const std::vector<Hits> exact = ExactNeighbours(kClusteredSpace, rows, queries, 10);
+  std::vector<Hits> exact_in_young = exact;
+  for (Hits& hits : exact_in_young)
+    std::erase_if(hits, [](const Hit& hit) { return hit.id < kClusteredRows; });
+  SearchEngine engine({.threads = 1});
+  // A query that measures the error itself must allow for the two kinds of code.
+  for (const bool distrusts : {false, true}) {
+    std::promise<Result<std::vector<QueryResult>>> done;
+    engine.Submit({.segment = Clustered().segment(),
+                   .queries = queries,
+                   .options = {.distrusts_calibration = distrusts},
+                   .done = [&](auto results) { done.set_value(std::move(results)); },
+                   .companions = {{.segment = young.segment()}}});
+    std::vector<QueryResult> results = Must(done.get_future().get());
+    for (QueryResult& result : results) {
+      for (std::size_t i = 0; i < result.hits.size(); ++i)
+        result.hits[i].id += result.segment_of_hit.at(i) * std::int64_t{kClusteredRows};
+    }
+    EXPECT_GE(Outcome::Of(results, exact).recall, 0.94) << distrusts;
+    EXPECT_GE(Outcome::Of(results, exact_in_young).recall, 0.93) << distrusts;
+  }
 }
 
 // Residual codes mean nothing in other clusters, or in none, so a merge must not copy them.
@@ -185,12 +198,25 @@ TEST(Clusters, EveryMetricWithQueriesOfAnotherKind) {
     SCOPED_TRACE(Name(metric));
     const Space space{64, ElementType::kFloat32, metric};
     TestIndex index(space, MakeVectors(space, 5000, 1), WithClusters(0.12));
-    ASSERT_EQ(index.memory().quantizer, "residual");
+    ASSERT_EQ(index.memory().quantizer, "rotated in clusters");
     const Outcome outcome = index.Measure();
     EXPECT_GE(outcome.recall, 0.935);
     EXPECT_LE(outcome.pages_per_query, 10);
     const std::vector<float> others = MakeUnlikeQueries(space.dimension, 200, 2);
     EXPECT_GE(index.Measure(others, index.Exact(others, 10)).recall, 0.93);
+  }
+}
+
+TEST(Clusters, ProductCodesServeWhereARowHasFewBytes) {
+  for (const Metric metric : {Metric::kL2, Metric::kInnerProduct, Metric::kCosine}) {
+    SCOPED_TRACE(Name(metric));
+    const Space space{32, ElementType::kFloat32, metric};
+    TestIndex index(space, MakeVectors(space, 3000, 1),
+                    WithClusters(0.11, QuantizerKind::kProduct));
+    ASSERT_EQ(index.memory().quantizer, "pq in clusters");
+    const Outcome outcome = index.Measure();
+    EXPECT_GE(outcome.recall, 0.935);
+    EXPECT_LE(outcome.pages_per_query, 20);
   }
 }
 
@@ -222,7 +248,7 @@ TEST(Clusters, EveryRowIsReachedAmongCopiesAndOutliers) {
   rows.resize(1000 * space.dimension, 0.5F);
   rows.resize(1001 * space.dimension, 1e6F);
   TestIndex index(space, rows, WithClusters(0.3));
-  ASSERT_EQ(index.memory().quantizer, "residual");
+  ASSERT_EQ(index.memory().quantizer, "rotated in clusters");
   EXPECT_EQ(IdsOf(index.Search(query, {.k = 1001, .queue_size = 1001})[0].hits),
             IdsOf(index.Exact(query, 1001)[0]));
 }
