@@ -64,7 +64,12 @@ class Planner {
     const std::uint64_t spare_bytes =
         header.budget_bytes - header.rows * MinimumBytesPerRow(header.space());
     const std::uint64_t id_bytes = IdTable::BytesFor(statistics.ids, header.rows);
-    best_.keeps_ids = id_bytes <= spare_bytes / 8;
+    // A segment without a graph must have room for the codes of one with clusters, which keeps no
+    // ids.
+    const Segment* source = context.options().quantizer_from.get();
+    const bool joins_clusters =
+        max_navigation_points == 0 && source != nullptr && source->data().has_clusters();
+    best_.keeps_ids = id_bytes <= spare_bytes / 8 && !joins_clusters;
     if (best_.keeps_ids) spendable_bytes_ -= id_bytes;
     if (max_navigation_points > 0) clustered_code_bytes_ = ClusteredCodeBytes();
     const std::uint64_t points =
@@ -105,6 +110,8 @@ class Planner {
   Plan Cheapest() { return std::move(ClustersWin() ? clustered_ : best_); }
 
   // Returns the size of the codes that fit beside a ClusterIndex, or 0 if there is to be none.
+  // Such a plan keeps no ids: its codes are too coarse to spare the reads of hits, which also bring
+  // the lists that it relies on.
   std::uint32_t ClusteredCodeBytes() const {
     const bool is_left_to_planner = tuning_.cache == CachePolicy::kGraphFirst &&
                                     !tuning_.navigation_index && tuning_.code_bytes == 0;
@@ -114,7 +121,8 @@ class Planner {
     const std::uint64_t clusters = ClusterCount(header_.rows, kClusterRows);
     const std::uint64_t fixed_bytes = ClusterIndex::BytesFor(header_.rows, clusters, 0);
     const std::uint64_t bytes = std::min<std::uint64_t>(
-        (spendable_bytes_ - std::min(spendable_bytes_, fixed_bytes)) / (header_.rows + clusters),
+        (header_.budget_bytes - std::min(header_.budget_bytes, fixed_bytes)) /
+            (header_.rows + clusters),
         tuning_.code_bytes > 0 ? tuning_.code_bytes : header_.dimension + kRotatedFactorBytes);
     return bytes;
   }
@@ -155,23 +163,22 @@ class Planner {
     const Segment* source = context_.options().quantizer_from.get();
     if (source == nullptr || !source->data().has_codes()) return {};
     const SegmentData& given = source->data();
-    if (given.quantizer->code_bytes() > MaxCodeBytes()) return {};
+    if (given.quantizer->code_bytes() > std::max(MaxCodeBytes(), clustered_code_bytes_)) return {};
     const bool fits_clusters = given.quantizer->code_bytes() <= clustered_code_bytes_;
     // Codes that were sized for clusters would leave nothing for a graph cache.
     if (given.has_clusters() && clustered_code_bytes_ > 0 && !fits_clusters) return {};
-    RETURN_IF_ERROR(Consider(given.quantizer));
-    const EstimateError& own = best_.estimate_error;
+    ASSIGN_OR_RETURN(const CodeTrial trial,
+                     TryQuantizer(context_, *given.quantizer, TrialProbes()));
+    const EstimateError& own = trial.error;
     const EstimateError& known = given.plain_error();
     const float typical_error =
         known.deviation * own.DeviationUnit(header_.metric, 1, own.neighbour_distance());
     // A NaN fails these tests too.
     const bool suits = own.deviation <= kMostErrorGrowth * known.deviation &&
                        std::abs(own.bias - known.bias) <= kMostBiasShift * typical_error;
-    if (!suits) {
-      best_.quantizer = nullptr;
-      least_cost_ = std::numeric_limits<double>::infinity();
-    }
-    return suits && fits_clusters ? ConsiderClusters(given.quantizer) : Status();
+    if (!suits) return {};
+    if (given.quantizer->code_bytes() <= MaxCodeBytes()) Consider(given.quantizer, trial);
+    return fits_clusters ? ConsiderClusters(given.quantizer) : Status();
   }
 
   Status TryRotatedCodes(std::span<const float> sample, const BuildStep& step) {
@@ -254,6 +261,11 @@ class Planner {
   // Measures the quantizer and costs it at each degree. Keeps the result if it is the cheapest yet.
   Status Consider(std::shared_ptr<const Quantizer> quantizer) {
     ASSIGN_OR_RETURN(const CodeTrial trial, TryQuantizer(context_, *quantizer, TrialProbes()));
+    Consider(std::move(quantizer), trial);
+    return {};
+  }
+
+  void Consider(std::shared_ptr<const Quantizer> quantizer, const CodeTrial& trial) {
     const std::uint64_t cache_bytes = spendable_bytes_ - header_.rows * quantizer->code_bytes();
     bool won = false;
     for (std::uint32_t degree : kDegrees) {
@@ -275,7 +287,6 @@ class Planner {
       best_.cached_lists = tuning_.cache == CachePolicy::kGraphFirst ? cached_lists : 0;
     }
     if (won) best_.quantizer = std::move(quantizer);
-    return {};
   }
 
   // The same for a plan with clusters. Those do not exist yet, so the mean of a probe's neighbours
@@ -318,7 +329,6 @@ class Planner {
     clustered_ = {.quantizer = std::move(quantizer),
                   .estimate_error = plain.error,
                   .degree = tuning_.degree > 0 ? tuning_.degree : kClusteredDegree,
-                  .keeps_ids = best_.keeps_ids,
                   .cluster_rows = kClusterRows,
                   .stretch = *stretch};
     return {};

@@ -53,18 +53,21 @@ TEST(Clusters, ThePlannerChoosesThemOnlyWhereTheySavePages) {
 TEST(Clusters, TargetsAreDeliveredForAnyK) {
   const std::vector<float> queries = MakeVectors(kClusteredSpace, 500, 2);
   const std::vector<Hits> exact = Clustered().Exact(queries, 250);
-  for (const bool estimates : {false, true}) {
-    for (const std::uint32_t k : {1, 10, 30, 250}) {
-      for (const double target : {0.9, 0.99}) {
-        const Outcome outcome = Clustered().Measure(
-            queries, exact, {.k = k, .target_recall = target, .estimate_distances = estimates});
-        EXPECT_GE(outcome.recall, target - (k == 1 ? 0.025 : 0.012))
-            << "k " << k << ", estimates " << estimates;
-      }
+  for (const std::uint32_t k : {1, 10, 30, 250}) {
+    for (const double target : {0.9, 0.99}) {
+      EXPECT_GE(Clustered().Measure(queries, exact, {.k = k, .target_recall = target}).recall,
+                target - (k == 1 ? 0.025 : 0.012))
+          << k;
     }
   }
-  EXPECT_LT(Clustered().Measure(queries, exact, {.estimate_distances = true}).pages_per_query,
-            Clustered().Measure(queries, exact).pages_per_query);
+}
+
+TEST(Clusters, ASearchThatAllowsEstimatesGetsExactDistances) {
+  const Outcome outcome = Clustered().Measure({.estimate_distances = true});
+  EXPECT_GE(outcome.recall, 0.94);
+  EXPECT_LE(outcome.codes_per_query, kClusteredRows / 10);
+  const std::vector<float> query = MakeVectors(kClusteredSpace, 1, 2);
+  EXPECT_FALSE(Clustered().Search(query, {.estimate_distances = true}).front().estimated);
 }
 
 TEST(Clusters, ListsInTheBlocksFindHitsInOtherClusters) {
