@@ -16,7 +16,6 @@ namespace {
 constexpr std::chrono::milliseconds kLongestPoll{150};
 // A standby whose lease etcd has ended early notices that within this time.
 constexpr std::chrono::milliseconds kTimeToNoticeLoss{500};
-constexpr std::size_t kFollowPageBytes = 4 << 20;
 constexpr std::size_t kMaxStandbys = 256;
 
 Status NoMoreReports() {
@@ -25,8 +24,9 @@ Status NoMoreReports() {
 
 }  // namespace
 
-Standbys::Standbys(Runtime& runtime, Catalog& catalog, const Membership& membership)
-    : runtime_(runtime), catalog_(catalog), membership_(membership) {
+Standbys::Standbys(Runtime& runtime, Catalog& catalog, const Membership& membership,
+                   std::size_t page_bytes)
+    : runtime_(runtime), catalog_(catalog), membership_(membership), page_bytes_(page_bytes) {
   for (const std::int64_t lease_id : catalog.store_info().standby_leases)
     peers_[lease_id].heard_at = runtime.Now();
   catalog.OnWrite([this] {
@@ -150,7 +150,7 @@ std::optional<internal::FollowReply> Standbys::NextPage(Peer& peer, const Poll& 
   reply.revision = update.version.revision;
   reply.whole = update.whole;
   reply.erased = std::exchange(update.erased, {});
-  for (std::size_t bytes = 0; bytes < kFollowPageBytes && !update.records.empty();) {
+  for (std::size_t bytes = 0; bytes < page_bytes_ && !update.records.empty();) {
     auto record = update.records.extract(update.records.begin());
     bytes += record.key().size() + record.mapped().size();
     reply.records.insert(std::move(record));

@@ -31,8 +31,10 @@ class Standbys {
  public:
   using Done = std::function<void(const Status&)>;
 
-  // Every standby that etcd lists may have a view from the last coordinator.
-  Standbys(Runtime& runtime, Catalog& catalog, const Membership& membership);
+  // Every standby that etcd lists may have a view from the last coordinator. A reply ends with the
+  // record that takes it to `page_bytes`.
+  Standbys(Runtime& runtime, Catalog& catalog, const Membership& membership,
+           std::size_t page_bytes);
 
   // Answers at once if the standby is behind, and otherwise after the next write or a short time.
   void Follow(const internal::FollowRequest& request, const Callback<internal::FollowReply>& done);
@@ -83,6 +85,7 @@ class Standbys {
   Runtime& runtime_;
   const Catalog& catalog_;
   const Membership& membership_;
+  const std::size_t page_bytes_;
 
   mutable Mutex mutex_;
   std::map<std::int64_t, Peer> peers_ GUARDED_BY(mutex_);  // By their leases in etcd.

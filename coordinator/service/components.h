@@ -52,7 +52,7 @@ struct Components {
   StoppedShards stopped;
   NodeClient nodes;
   CatalogCopier copier{runtime, *catalog, membership, nodes};
-  Standbys standbys{runtime, *catalog, membership};
+  Standbys standbys{runtime, *catalog, membership, options.follow_page_bytes};
   const Cluster cluster{runtime, *catalog, membership, nodes, copier, stopped, standbys};
   ReplicaDeleter deleter{cluster, membership};
   Heartbeats heartbeats{cluster, membership, refused, deleter};

@@ -17,6 +17,9 @@ struct Components;
 
 // One time for which a coordinator on etcd is the active one.
 struct Term {
+  Term(Components& components, std::function<bool()> gate)
+      : parts(components), holds_lease(std::move(gate)) {}
+
   Components& parts;
   const std::function<bool()> holds_lease;
   std::atomic<std::size_t> calls_in_hand = 0;

@@ -9,6 +9,7 @@ namespace gorgeous::coordinator {
 
 inline constexpr std::uint32_t kDefaultMaxSearches = 256;
 inline constexpr std::uint32_t kDefaultMaxPointCalls = 512;
+inline constexpr std::size_t kFollowPageBytes = 4 << 20;
 
 struct ServiceOptions {
   // The calls that may be under way, past which more are refused as overloaded.
@@ -18,8 +19,9 @@ struct ServiceOptions {
   std::chrono::milliseconds replace_after = std::chrono::minutes(10);
   // Where an import keeps its scratch file, and a recovery the catalog that it replaces.
   std::string data_folder;
-  bool measures_recall = true;  // See RecallMonitor. If not, no query is kept.
-  bool updates_routers = true;  // See RouterUpkeep.
+  bool measures_recall = true;                       // See RecallMonitor. If not, no query is kept.
+  bool updates_routers = true;                       // See RouterUpkeep.
+  std::size_t follow_page_bytes = kFollowPageBytes;  // See Standbys.
 };
 
 }  // namespace gorgeous::coordinator

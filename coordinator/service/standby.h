@@ -51,7 +51,7 @@ class Standby final : private ReadLeases {
   // These three only complete the Cluster: reads leave them idle and empty.
   CatalogCopier copier_{runtime_, *catalog_, membership_, nodes_};
   StoppedShards stopped_;
-  Standbys standbys_{runtime_, *catalog_, membership_};
+  Standbys standbys_{runtime_, *catalog_, membership_, kFollowPageBytes};
   const Cluster cluster_{runtime_, *catalog_, membership_, nodes_, copier_, stopped_, standbys_};
   Follower follower_;
   Activities activities_;

@@ -80,8 +80,7 @@ void Coordinator::TakeOver() {
   control_.leases.erase(lease_id_);
   link_.SetActive(nullptr);
   parts_->Start();
-  roles_.SetTerm(
-      std::shared_ptr<coordinator::Term>(new coordinator::Term{*parts_, [] { return true; }}));
+  roles_.SetTerm(std::make_shared<coordinator::Term>(*parts_, [] { return true; }));
 }
 
 void Coordinator::StandBy() {

@@ -104,6 +104,7 @@ class World::Heart : public std::enable_shared_from_this<Heart> {
 World::World(Scheduler& scheduler, std::size_t nodes)
     : network_(scheduler), outside_(scheduler), size_(nodes) {
   if (scheduler.OneIn(4)) options_.replace_after = 4s;
+  if (scheduler.OneIn(2)) options_.follow_page_bytes = 100;
   StartCoordinator();
   standbys_.resize(scheduler.Below(3));
   RestartStandbys();
