@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <vector>
 
-#include "common/base/turn.h"
+#include "common/base/deferred_work.h"
 #include "common/rpc/frame_server_state.h"
 #include "common/rpc/multiplexing.h"
 
@@ -32,7 +32,7 @@ class MultiplexedConnection : public std::enable_shared_from_this<MultiplexedCon
       const std::span<char> space = input_.FreeSpace();
       const std::size_t count = input.copy(space.data(), space.size());
       input.remove_prefix(count);
-      if (!TakeInput(count)) return Close();
+      if (!TakeInput(count)) return CutOff();
     }
     Read();
   }
@@ -60,7 +60,8 @@ class MultiplexedConnection : public std::enable_shared_from_this<MultiplexedCon
     server_.buffered_bytes += input_.capacity() - std::exchange(counted_bytes_, input_.capacity());
     client_->stream().ReadSome(
         space, [self = shared_from_this()](const Status& outcome, std::size_t count) {
-          if (!outcome.ok() || !self->TakeInput(count)) return self->Close();
+          if (!outcome.ok()) return self->CancelCalls();
+          if (!self->TakeInput(count)) return self->CutOff();
           self->Read();
         });
   }
@@ -68,7 +69,7 @@ class MultiplexedConnection : public std::enable_shared_from_this<MultiplexedCon
   // Handles the frames that `count` more bytes complete. Returns false if they break the protocol.
   bool TakeInput(std::size_t count) {
     input_.Fill(count);
-    const Turn turn;
+    DeferredWork together;
     while (std::optional<std::string_view> message = input_.Message()) {
       input_.Consume(kLengthBytes + message->size());
       client_->EndInput();
@@ -97,9 +98,12 @@ class MultiplexedConnection : public std::enable_shared_from_this<MultiplexedCon
     return true;
   }
 
-  // Stops the work of the calls under way. Their replies go nowhere.
-  void Close() {
+  void CutOff() {
     client_->CutOff();
+    CancelCalls();
+  }
+
+  void CancelCalls() {
     for (const std::shared_ptr<HangUp>& hang_up : hang_ups_) {
       if (hang_up) hang_up->happened = true;
     }
@@ -117,16 +121,25 @@ class MultiplexedConnection : public std::enable_shared_from_this<MultiplexedCon
         AppendInSlot(slot, message, output_);
         server_.unsent_bytes += kLengthBytes + sizeof(slot) + message.size();
       }
-      if (std::exchange(has_sender_, true)) return;
     }
-    Turn::AtEnd([self = shared_from_this()] { self->Send(); });
+    DeferredWork::Add([self = shared_from_this()] { self->Flush(); });
+  }
+
+  // Makes the calling thread the sender, if replies wait and no other is.
+  void Flush() {
+    {
+      const MutexLock lock(mutex_);
+      if (replies_in_output_ == 0 || std::exchange(has_sender_, true)) return;
+    }
+    Send();
   }
 
   // Writes from the caller's thread, which saves waking the loop, until no reply is left. What the
-  // socket does not take at once is left to the loop.
+  // socket does not take at once is left to the loop, as is the rest if others keep adding replies.
   void Send() {
-    while (TakeOutput()) {
-      const std::size_t sent = client_->stream().TryWrite(sending_);
+    constexpr int kMostWrites = 3;
+    for (int writes = 0; TakeOutput(); ++writes) {
+      const std::size_t sent = writes < kMostWrites ? client_->stream().TryWrite(sending_) : 0;
       if (sent == sending_.size()) continue;
       client_->BeginOutput(sending_.size());
       return server_.loops.Post(client_->loop(), [self = shared_from_this(), sent] {

@@ -51,8 +51,8 @@ class Router {
   virtual std::uint32_t centroids() const = 0;
   // The collection's size when it was calibrated.
   virtual std::uint64_t rows() const = 0;
-  // How many shards fewer a typical query asks if it may miss half as much again. It is 0 if that
-  // was not measured.
+  // How many shards fewer a typical query asks at a miss share of 4.5% than at one of 3%. It is 0
+  // if that was not measured.
   virtual float marginal_shards() const = 0;
 
   // Fills `shards` with the shard of each of `rows`, which is [shards.size()][dimension].

@@ -11,10 +11,12 @@ namespace {
 // few to gain from sharing a connection, and a large one would hold up those behind it.
 bool IsBrief(const rpc::Struct& request, std::size_t frame_bytes) {
   constexpr std::size_t kMostFrameBytes = 128 << 10;
-  constexpr std::size_t kMostHits = 4096;
-  constexpr std::size_t kMostHitsWithPayloads = 256;
+  constexpr std::size_t kMostHits = 2048;
+  constexpr std::size_t kMostHitsWithPayloads = 32;
   const auto* search = dynamic_cast<const internal::SearchShardsRequest*>(&request);
   if (search == nullptr || frame_bytes > kMostFrameBytes) return false;
+  // A node answers these on threads of low priority, which must not write others' replies.
+  if (search->__isset.filter || search->exact || search->measures) return false;
   const Result<VectorsView> queries = VectorsView::Of(search->queries, search->queries.dimension);
   return queries.ok() &&
          queries->rows * search->k <= (search->with_payloads ? kMostHitsWithPayloads : kMostHits);

@@ -103,6 +103,9 @@ struct SearchTask {
   Cost cost = Cost::kCheap;
   std::shared_ptr<SharedPreparation[]> preparation;  // Null, or from SharePreparation.
   std::vector<Companion> companions;  // If there are any, all the segments need SearchesByCodes.
+  // Lets it go to one worker with the other tasks that are submitted under one DeferredWork. That
+  // is not for the tasks of one request, which should run side by side.
+  bool may_share_wake_up = false;
 };
 
 class BlockReader;

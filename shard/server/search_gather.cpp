@@ -150,6 +150,7 @@ void SearchGather::SearchSegment(Source& source, const std::vector<float>& bound
                   .key = plan_.collection,
                   .cost = plan_.cost,
                   .preparation = source.preparation};
+  task.may_share_wake_up = plan_.cost == Cost::kCheap && sources_.size() == 1 + source.companions;
   task.options.bound_ends_walk = source.is_minor;
   task.options.eligible = source.eligible;
   task.options.estimate_distances = source.shard->estimate_distances;

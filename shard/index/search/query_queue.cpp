@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "common/base/turn.h"
+#include "common/base/deferred_work.h"
 
 namespace gorgeous {
 
@@ -40,7 +40,8 @@ void QueryBatch::Complete(std::size_t index, Result<QueryResult> result) {
 Status QueryQueue::Push(std::shared_ptr<QueryBatch> batch) {
   const std::size_t size = batch->size();
   const std::int64_t key = batch->task().key;
-  const bool is_light = size == 1 && batch->task().cost == Cost::kCheap;
+  const bool is_light = size == 1 && batch->task().may_share_wake_up &&
+                        batch->effort().queue_size <= kLongestLightQueue;
   {
     const MutexLock lock(mutex_);
     const auto own = queries_by_key_.find(key);
@@ -58,12 +59,14 @@ Status QueryQueue::Push(std::shared_ptr<QueryBatch> batch) {
     queries_by_key_[key] += size;
     next_of_batch_.Push(key, {std::move(batch), 0});
   }
-  if (!is_light) {
+  if (is_light) {
+    ++unannounced_;
+    DeferredWork::Add([this] { Announce(); });
+  } else if (size == 1) {
+    changed_.notify_one();
+  } else {
     changed_.notify_all();
-    return {};
   }
-  ++unannounced_;
-  Turn::AtEnd([this] { Announce(); });
   return {};
 }
 

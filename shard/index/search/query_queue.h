@@ -75,9 +75,10 @@ class QueryQueue {
   // The workers' speed is measured over this many consecutive queries.
   static constexpr std::size_t kSpeedSampleQueries = 128;
 
-  // Single queries that arrive in one Turn wake a worker for every so many. They then share its
+  // Light queries that arrive together wake one worker for every so many. They then share its
   // wake-up, its system calls and its write.
   static constexpr std::size_t kQueriesPerWakeUp = 4;
+  static constexpr std::uint32_t kLongestLightQueue = 128;
 
   void Announce();
   bool WouldBeLate(const QueryBatch& batch) REQUIRES(mutex_);

@@ -6,7 +6,7 @@
 #include <cerrno>
 
 #include "common/base/background.h"
-#include "common/base/turn.h"
+#include "common/base/deferred_work.h"
 
 namespace gorgeous {
 namespace {
@@ -122,7 +122,7 @@ void SearchWorker::SubmitAndPoll(bool wait) {
   completions_.clear();
   reader_->SubmitAndPoll(wait, completions_);
   unsubmitted_reads_ = 0;
-  const Turn turn;  // The queries that these blocks complete are answered together.
+  DeferredWork together;  // The queries that these blocks complete are answered together.
   for (const ReadCompletion& completion : completions_) Complete(completion);
   QueueReads();
 }

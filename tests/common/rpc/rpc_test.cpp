@@ -6,8 +6,8 @@
 
 #include <random>
 
+#include "common/base/deferred_work.h"
 #include "common/base/mutex.h"
-#include "common/base/turn.h"
 #include "common/process/worker_pool.h"
 #include "common/rpc/caller.h"
 #include "common/rpc/multiplexing.h"
@@ -467,12 +467,12 @@ TEST_F(MultiplexingTest, EachOfManyCallsOfAnySizeGetsItsOwnReply) {
   }
 }
 
-TEST_F(MultiplexingTest, RepliesOfOneTurnLeaveAtItsEnd) {
+TEST_F(MultiplexingTest, DeferredRepliesLeaveTogether) {
   auto first = Ask("hold");
   auto second = Ask("hold");
   {
     const std::array held = {TakeHeld(), TakeHeld()};
-    const Turn turn;
+    DeferredWork together;
     for (const rpc::Call& call : held) Answer(call, "both");
     EXPECT_EQ(first.wait_for(20ms), std::future_status::timeout);
   }
