@@ -21,7 +21,7 @@ make_environment venv-data numpy faiss-cpu matplotlib pyyaml ./thrift/python
 if [[ $* != isolation && $* != failures ]]; then
   tools/install-packages.sh benchmark
   make_environment venv-data onnxruntime 'tokenizers<1' huggingface_hub safetensors \
-    opencv-python-headless
+    opencv-python-headless rabitqlib==0.9.0
   # It pins an old numpy.
   make_environment venv-diskann diskannpy==0.7.0
 fi

@@ -14,6 +14,8 @@ from tools.benchmark import (
     plots,
     python_client,
     runbook,
+    scale,
+    serving,
     sharded,
     streaming,
     tables,
@@ -28,10 +30,11 @@ from tools.benchmark.sources import obtain
 
 # Each with the sets that it runs on.
 EXPERIMENTS: dict[str, tuple[Callable[[Dataset], Figures], list[str]]] = {
+    "serving": (serving.serving, ["dictionary"]),
     "peers": (versus.peers, ["dictionary", "fashion", "photos"]),
     "recall": (alone.delivered_recall, ["dictionary", "fashion", "photos"]),
     "memory": (versus.memory, ["dictionary"]),
-    "scaling": (alone.scaling, ["photos"]),
+    "scale": (scale.scale, ["rootsift"]),
     "build-limit": (alone.build_limit, ["dictionary"]),
     "overload": (alone.overload, ["dictionary"]),
     "filling": (writing.filling, ["dictionary"]),

@@ -8,6 +8,7 @@ import numpy as np
 
 K = 10
 TRUTH_DEPTH = 100
+SLAB_ROWS = 8192
 # Their queries come from another distribution than their rows. They are searched by inner product,
 # and have a sample of further queries, from which a system may learn.
 UNLIKE_SETS = ("attention", "tokens")
@@ -30,18 +31,23 @@ def exact_neighbours(
     base: np.ndarray, queries: np.ndarray, metric: str = "l2"
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each query's nearest rows, and their distances: squared, or under ip the negated product."""
-    wide = base.astype(np.float64)
-    norms = np.einsum("ij,ij->i", wide, wide)
-    ids = np.empty((len(queries), TRUTH_DEPTH), "<i4")
-    distances = np.empty(ids.shape, "<f4")
-    for numbers in np.array_split(np.arange(len(queries)), 40):
-        batch = queries[numbers].astype(np.float64)
-        for number, query, dots in zip(numbers, batch, batch @ wide.T, strict=True):
-            to_rows = -dots if metric == "ip" else norms - 2 * dots + query @ query
-            near = np.flatnonzero(to_rows <= np.partition(to_rows, TRUTH_DEPTH)[TRUTH_DEPTH])
-            ids[number] = near[np.argsort(to_rows[near], kind="stable")][:TRUTH_DEPTH]
-            distances[number] = to_rows[ids[number]]
-    return ids, distances
+    wide = queries.astype(np.float64)
+    norms = np.zeros(len(wide)) if metric == "ip" else np.einsum("ij,ij->i", wide, wide)
+    # With one more coordinate, a product of matrices gives the distances less the queries' norms.
+    left = np.column_stack([wide * (-1 if metric == "ip" else -2), np.ones(len(wide))])
+    ids = np.zeros((len(queries), TRUTH_DEPTH), "<i4")
+    distances = np.full(ids.shape, np.inf)
+    for first in range(0, len(base), SLAB_ROWS):
+        slab = base[first : first + SLAB_ROWS].astype(np.float64)
+        lengths = np.zeros(len(slab)) if metric == "ip" else np.einsum("ij,ij->i", slab, slab)
+        to_slab = left @ np.column_stack([slab, lengths]).T
+        for query in np.flatnonzero(to_slab.min(axis=1) < distances[:, -1]):
+            nearer = np.flatnonzero(to_slab[query] < distances[query, -1])
+            both = np.concatenate([distances[query], to_slab[query, nearer]])
+            best = np.argsort(both, kind="stable")[:TRUTH_DEPTH]
+            ids[query] = np.concatenate([ids[query], first + nearer])[best]
+            distances[query] = both[best]
+    return ids, (distances + norms[:, None]).astype("<f4")
 
 
 def write_truth(
@@ -101,7 +107,9 @@ class Dataset:
     ) -> None:
         """Writes the set and its exact neighbours. The truth file is written last."""
         self.folder.mkdir(parents=True, exist_ok=True)
-        self.base_file.write_bytes(matrix_bytes(base.astype("<f4")))
+        with self.base_file.open("wb") as file:  # The largest set must not be copied.
+            file.write(np.array(base.shape, "<u4").tobytes())
+            base.astype("<f4", copy=False).tofile(file)
         self.query_file.write_bytes(matrix_bytes(queries.astype("<f4")))
         if sample is not None:
             self.sample_file.write_bytes(matrix_bytes(sample.astype("<f4")))

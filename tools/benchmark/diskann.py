@@ -16,14 +16,15 @@ from tools.benchmark.measuring import MEMORY_SHARE, SECONDS, Figures, smallest_q
 
 DEGREE = 48
 BUILD_QUEUE_SIZE = 128
-DIMENSIONS_PER_CODE_BYTE = (2, 4, 8)
+DIMENSIONS_PER_CODE_BYTE = (2, 4, 6, 8)
 BEAMS = (2, 4)
 THREADS = tuple(len(os.sched_getaffinity(0)) * each for each in (4, 8))
 
 
 class DiskAnn:
-    def __init__(self, data: Dataset) -> None:
+    def __init__(self, data: Dataset, memory_share: float = MEMORY_SHARE) -> None:
         self.data = data
+        self.memory_share = memory_share
         self.rows, self.dimension = data.base().shape
         self.setting: Figures = {}
         python = cache_folder() / "venv-diskann/bin/python"
@@ -93,9 +94,9 @@ class DiskAnn:
         codes = [quantizer.compute_codes(part - mean) for part in np.array_split(base, 200)]
         (folder / "ann_pq_compressed.bin").write_bytes(matrix_bytes(np.vstack(codes)))
 
-    def open(self, code_bytes: int, memory_share: float = MEMORY_SHARE) -> None:
+    def open(self, code_bytes: int) -> None:
         """Opens the index. The part of the budget that the codes leave goes to DiskANN's cache."""
-        spare_bytes = self.rows * (memory_share * self.dimension * 4 - code_bytes)
+        spare_bytes = self.rows * (self.memory_share * self.dimension * 4 - code_bytes)
         cached_nodes = min(self.rows, int(spare_bytes / (4 * (self.dimension + DEGREE + 1))))
         self.call(
             "open",
@@ -128,7 +129,12 @@ class DiskAnn:
         settings = []
         # Under inner product it encodes vectors of its own making, so its own codes must stay.
         choices = (4,) if self.data.metric == "ip" else DIMENSIONS_PER_CODE_BYTE
-        for code_bytes in (self.dimension // each for each in choices):
+        fitting = [
+            each
+            for each in choices
+            if 1 / each < 4 * self.memory_share and self.dimension % each == 0
+        ]
+        for code_bytes in (self.dimension // each for each in fitting):
             self.requantize(code_bytes)
             self.open(code_bytes)
             queue_size = 0
@@ -145,7 +151,7 @@ class DiskAnn:
     def open_best(self) -> None:
         """Opens the index at its fastest setting. The sweep that finds it is cached."""
         self.build()
-        record = self.data.folder / "diskann-sweep.json"
+        record = self.data.folder / f"diskann-sweep-{self.memory_share:g}.json"
         if not record.exists():
             record.write_text(json.dumps(self.sweep()))
         self.setting = max(json.loads(record.read_text()), key=lambda setting: setting["qps"])

@@ -119,18 +119,52 @@ def sentence_embeddings(texts: list[str]) -> np.ndarray:
     return pooled / np.linalg.norm(pooled, axis=1)[:, None]
 
 
-def wallpaper_descriptors() -> np.ndarray:
-    """SIFT descriptors of the MATE and KDE projects' wallpapers, shuffled."""
+def wallpapers() -> Iterator[np.ndarray]:
+    """The MATE and KDE projects' wallpapers, in grey."""
     import cv2
 
     share = Path("/usr/share")
     patterns = ("backgrounds/mate/nature/*.jpg", "wallpapers/*/contents/images/2560x1600.jpg")
-    detector = cv2.SIFT_create(nfeatures=100_000, contrastThreshold=0.002)
-    descriptors = []
     for photo in sorted(path for pattern in patterns for path in share.glob(pattern)):
-        grey = cv2.imread(str(photo), cv2.IMREAD_GRAYSCALE)
-        descriptors.append(detector.detectAndCompute(grey, None)[1])
-    return np.random.default_rng(1).permutation(np.vstack(descriptors))
+        yield cv2.imread(str(photo), cv2.IMREAD_GRAYSCALE)
+
+
+def sift(picture: np.ndarray, most: int) -> np.ndarray:
+    import cv2
+
+    detector = cv2.SIFT_create(nfeatures=most, contrastThreshold=0.002)
+    return np.asarray(detector.detectAndCompute(picture, None)[1])
+
+
+def wallpaper_descriptors() -> np.ndarray:
+    """SIFT descriptors of the wallpapers, shuffled."""
+    return np.random.default_rng(1).permutation(
+        np.vstack([sift(grey, 100_000) for grey in wallpapers()])
+    )
+
+
+def root_sift_descriptors(rows: int) -> np.ndarray:
+    """RootSIFT descriptors of the wallpapers at many scales, shuffled. They are no whole numbers.
+
+    SIFT finds much the same descriptors at a nearby scale. So each scale also has its own choice of
+    mirroring and of positive or negative, and each four of them their own aspect ratio.
+    """
+    import cv2
+
+    found: list[np.ndarray] = []
+    step = 0
+    while sum(map(len, found)) < rows:
+        scale, aspect = 0.8 + 0.06 * (step % 4), 1.3 ** (step // 4)
+        for grey in wallpapers():
+            picture = cv2.resize(grey, None, fx=scale, fy=scale * aspect)
+            picture = cv2.flip(picture, 1) if step & 1 else picture
+            found.append(sift(255 - picture if step & 2 else picture, 0).astype(np.uint8))
+        step += 1
+        print(f"described {sum(map(len, found))} of {rows}", flush=True)
+    counts = np.vstack(found)
+    roots = counts[np.random.default_rng(1).permutation(len(counts))[:rows]].astype(np.float32)
+    roots /= np.maximum(roots.sum(axis=1, keepdims=True), 1)
+    return np.sqrt(roots, out=roots)
 
 
 def language_model_vectors(name: str) -> tuple[np.ndarray, np.ndarray]:
@@ -185,6 +219,9 @@ def obtain(name: str) -> Dataset:
     elif name == "photos":
         descriptors = wallpaper_descriptors()
         data.write(descriptors[HELD_OUT : HELD_OUT + 1_000_000], descriptors[:HELD_OUT])
+    elif name == "rootsift":
+        descriptors = root_sift_descriptors(HELD_OUT + 10_000_000)
+        data.write(descriptors[HELD_OUT:], descriptors[:HELD_OUT])
     else:
         passages = dictionary_passages(HELD_OUT + 300_000)
         vectors = sentence_embeddings([passage["text"] for passage in passages])

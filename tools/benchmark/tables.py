@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import mean, median
 
 from tools.benchmark.measuring import Figures
-from tools.benchmark.sizing import BASE_SET, DIMENSIONS, NODE_CORES, ROWS, estimate
+from tools.benchmark.sizing import DIMENSIONS, NODE_CORES, ROWS, estimate
 
 PAGES = (Path("docs/performance.md"), Path("README.md"))
 Rows = list[list[str]]
@@ -31,25 +31,50 @@ COSTS = ["Recall", "QPS", "Pages", "CPU µs"]
 
 
 def headline(sets: Figures) -> Rows:
+    sides = sets["dictionary"]["sides"]
+    rows = [["QPS ÷ DiskANN's", "One query a request", "16 queries a request", "Pages a query"]]
+    for side, label in {"one": "One shard", "several": "Three shards on three nodes"}.items():
+        ratios = (sides[each]["qps"] / sides["diskann"]["qps"] for each in (f"{side}_singly", side))
+        pages = f"{sides[side]['pages_per_query']:.1f}"
+        rows.append([label, *(f"{ratio:.1f}" for ratio in ratios), pages])
+    return [*rows, ["DiskANN", "1", "1", f"{sides['diskann']['pages_per_query']:.1f}"]]
+
+
+def serving(sets: Figures) -> Rows:
+    run = sets["dictionary"]
+    in_memory = {kind: f"{share:.0%}" for kind, share in run["memory_shares"].items()}
     labels = {
-        "dictionary": "300,000 sentence embeddings × 384",
-        "fashion": "60,000 images × 784",
-        "photos": "1,000,000 SIFT descriptors × 128",
+        "one_singly": ("Gorgeous, one shard", "20%", "1"),
+        "one": ("", "20%", "16"),
+        "small": ("", "5%", "16"),
+        "several_singly": ("Gorgeous, three shards", "20%", "1"),
+        "several": ("", "20%", "16"),
+        "release_singly": ("Release 0.1.0, one shard", "20%", "1"),
+        "release": ("", "20%", "16"),
+        "diskann": ("DiskANN", "20%", ""),
+        "small_diskann": ("", "5%", ""),
+        "hnsw": ("HNSW over RaBitQ codes", in_memory["hnsw"], ""),
+        "ivf": ("IVF over RaBitQ codes", in_memory["ivf"], ""),
     }
-    ratios = ["QPS ÷ DiskANN's", "Latency ÷ DiskANN's"]
-    rows = [["Set", *ratios, "Pages a query (DiskANN's)", "Build, less CPU time"]]
-    for name, result in sets.items():
-        sides, built = result["sides"], result["builds"]
-        ours, theirs = sides["gorgeous"], sides["diskann"]
-        rows.append(
-            [
-                labels[name],
-                f"{ours['qps'] / theirs['qps']:.1f}",
-                f"{sides['latency']['p50_ms'] / sides['diskann_latency']['p50_ms']:.2f}",
-                f"{ours['pages_per_query']:.1f} ({theirs['pages_per_query']:.1f})",
-                f"{built['diskann']['cpu_seconds'] / built['gorgeous']['cpu_seconds']:.0f} times",
-            ]
-        )
+    sides = run["sides"]
+    return [["System", "Memory", "Queries a request", *COSTS, "QPS ÷ DiskANN at 20%"]] + [
+        [*label, *costs(sides[side]), f"{sides[side]['qps'] / sides['diskann']['qps']:.2f}"]
+        for side, label in labels.items()
+    ]
+
+
+def since_release(sets: Figures) -> Rows:
+    sides, imports = sets["dictionary"]["sides"], sets["dictionary"]["imports"]
+    measures = {
+        "QPS, 16 queries a request": (sides, "", "qps", "{:,.0f}"),
+        "QPS, one query a request": (sides, "_singly", "qps", "{:,.0f}"),
+        "One client's median latency": (sides, "_alone", "p50_ms", "{:.2f} ms"),
+        "An import's CPU time": (imports, "", "cpu_seconds", "{:.0f} s"),
+    }
+    rows = [["One shard", "Now", "Release 0.1.0", "Ratio"]]
+    for label, (runs, ending, key, style) in measures.items():
+        now, then = (runs[side + ending][key] for side in ("one", "release"))
+        rows.append([label, style.format(now), style.format(then), f"{now / then:.2f}"])
     return rows
 
 
@@ -58,7 +83,6 @@ def throughput(sets: Figures) -> Rows:
         "gorgeous": "**Gorgeous**",
         "diskann": "DiskANN",
         "hnsw": "HNSW, all in RAM",
-        "unbatched": "Gorgeous, one query a request",
         "library": "Gorgeous, in process",
         "estimates": "Gorgeous, estimated distances",
     }
@@ -145,18 +169,36 @@ def memory(sets: Figures) -> Rows:
     return rows
 
 
-def scaling(sets: Figures) -> Rows:
-    small, whole = sets["photos"]["small"], sets["photos"]["whole"]
-    keys = ("build_seconds", "qps", "pages_per_query", "cpu_us_per_query")
+def scale(sets: Figures) -> Rows:
+    small, whole = sets["rootsift"]["small"], sets["rootsift"]["whole"]
+    times = ("seconds", "cpu_seconds")
+    keys = ("qps", "pages_per_query", "cpu_us_per_query")
     return [
-        ["Rows", "Import", *COSTS],
-        ["100,000", f"{small['build_seconds']:.1f} s", *costs(small)],
-        ["1,000,000", f"{whole['build_seconds']:.1f} s", *costs(whole)],
+        ["Rows", "Import", "Its CPU time", *COSTS],
+        *(
+            [f"{run['rows']:,}", *(f"{run['import'][key]:,.0f} s" for key in times), *costs(run)]
+            for run in (small, whole)
+        ),
         [
             "Growth",
-            f"{whole[keys[0]] / small[keys[0]]:.1f}",
+            *(f"{whole['import'][key] / small['import'][key]:.1f}" for key in times),
             "",
-            *(f"{whole[key] / small[key]:.2f}" for key in keys[1:]),
+            *(f"{whole[key] / small[key]:.2f}" for key in keys),
+        ],
+    ]
+
+
+def further_use(sets: Figures) -> Rows:
+    run = sets["rootsift"]["further"]
+    return [
+        ["Upserts a second", "Backup", "Restart", "Recall after it", "Node's peak memory", "Cap"],
+        [
+            f"{run['upserts_per_second']:,.0f}",
+            f"{run['backup_seconds']:.0f} s",
+            f"{run['start_seconds']:.0f} s",
+            f"{run['recall']:.3f}",
+            mebibytes(run["peak_bytes"]),
+            mebibytes(sets["rootsift"]["cap_bytes"]),
         ],
     ]
 
@@ -534,10 +576,10 @@ def stalls(sets: Figures) -> Rows:
     ]
 
 
-def sizing(results: Figures) -> Rows:
+def sizing(sets: Figures) -> Rows:
     rows = [["Vectors", "Data", "RAM", "Disk", "Nodes", "Import", "QPS"]]
     for count, dimension in product(ROWS, DIMENSIONS):
-        guess = estimate(count, dimension, results)
+        guess = estimate(count, dimension, sets["rootsift"])
         sizes = (guess[f"{kind}_bytes"] for kind in ("data", "memory", "disk"))
         rows.append(
             [
@@ -552,10 +594,11 @@ def sizing(results: Figures) -> Rows:
 
 
 TABLES: dict[str, list[Callable[[Figures], Rows]]] = {
-    "peers": [headline, throughput, settings, latency, builds, plans],
+    "serving": [headline, serving, since_release],
+    "peers": [throughput, settings, latency, builds, plans],
     "recall": [delivered],
     "memory": [memory],
-    "scaling": [scaling],
+    "scale": [scale, further_use, sizing],
     "build-limit": [build_limit],
     "overload": [overload],
     "filling": [filling, appending],
@@ -591,8 +634,6 @@ def write(results: Figures) -> None:
     tables = {
         table.__name__: table(sets) for name, sets in results.items() for table in TABLES[name]
     }
-    if "scaling" in results and BASE_SET in results.get("peers", {}):
-        tables["sizing"] = sizing(results)
     for page in PAGES:
         text = re.sub(
             r"<!-- (\w+) -->.*?<!-- end -->",

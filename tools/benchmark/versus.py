@@ -21,7 +21,6 @@ def side_by_side(data: Dataset, cluster: Cluster, diskann: DiskAnn, hnsw: Hnsw) 
             "gorgeous": partial(cluster.bench, data),
             "hnsw": hnsw.throughput,
             "estimates": partial(cluster.bench, data, "--estimate-distances"),
-            "unbatched": partial(cluster.bench, data, "--batch", 1),
             "library": partial(in_process, data, cluster.segment_file()),
             "diskann_latency": diskann.latency,
             "latency": partial(cluster.bench, data, "--batch", 1, "--clients", 1, seconds=1),
