@@ -197,10 +197,13 @@ Compactor::Choice Compactor::ChooseMerge(bool idle) const {
         aim,
         plan.makes_graph ? Choice::Work::kMergeIntoGraph : Choice::Work::kMergeWithoutGraph};
   };
+  const auto needs_long_merge = [&](const Part& part) {
+    return IsDamaged(part) || IsTooLargeForShortMerge(size_of(part));
+  };
   if (searched) {
-    // Writers wait for short merges, so those leave a damaged segment to the long ones.
+    // Writers wait for short merges, so those leave a damaged or large segment to the long ones.
     std::vector<Part> intact = free;
-    std::erase_if(intact, IsDamaged);
+    std::erase_if(intact, needs_long_merge);
     if (Choice choice = planned(intact, MergeAim::kShortScans); !choice.parts.empty())
       return choice;
     for (const Part& part : intact) {
@@ -214,7 +217,7 @@ Compactor::Choice Compactor::ChooseMerge(bool idle) const {
   // Searches would go on scanning these for as long as a long merge held them.
   std::erase_if(free, [&](const Part& part) {
     const SegmentSize size = size_of(part);
-    return searched && !size.has_graph && !size.has_overlay && !IsDamaged(part);
+    return searched && !size.has_graph && !size.has_overlay && !needs_long_merge(part);
   });
   if (Choice choice = planned(free, aim); !choice.parts.empty())
     return searched && LeavesOutMuch(*view, choice.parts, claimed_) ? Choice() : choice;
@@ -312,7 +315,8 @@ std::uint64_t Compactor::WaitingScanCost(const View& view) const {
   std::uint64_t cost = 0;
   for (const Part& part : view.parts) {
     const SegmentSize size = SizeOf(view, part);
-    if (!size.has_graph && IsFree(part) && !IsDamaged(part)) cost += size.search_cost;
+    if (size.has_graph || IsTooLargeForShortMerge(size)) continue;
+    if (IsFree(part) && !IsDamaged(part)) cost += size.search_cost;
   }
   return cost;
 }

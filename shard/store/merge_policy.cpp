@@ -63,14 +63,20 @@ bool MergesLater(const SegmentSize& a, const SegmentSize& b) {
   return std::tie(a.has_graph, a.live_rows) > std::tie(b.has_graph, b.live_rows);
 }
 
+// Short merges themselves gather rows with an overlay until they are a little past the usual limit.
+bool IsTooLargeForShortMerge(const SegmentSize& segment) {
+  return !segment.has_graph &&
+         segment.live_rows > (segment.has_overlay ? 2 : 1) * kMostRowsOfShortMerge;
+}
+
 MergePlan PlanMerge(std::span<const SegmentSize> segments, MergeAim aim) {
   const auto scanned = segments.last(std::ranges::count(segments, false, &SegmentSize::has_graph));
   std::uint64_t rows = 0;
-  std::uint64_t rows_without_overlay = 0;
+  std::uint64_t rows_to_link = 0;
   std::uint64_t search_cost = 0;
   for (const SegmentSize& segment : scanned) {
     rows += segment.live_rows;
-    if (!segment.has_overlay) rows_without_overlay += segment.live_rows;
+    if (!segment.has_overlay || IsTooLargeForShortMerge(segment)) rows_to_link += segment.live_rows;
     search_cost += segment.search_cost;
   }
   if (aim == MergeAim::kShortScans) {
@@ -81,7 +87,7 @@ MergePlan PlanMerge(std::span<const SegmentSize> segments, MergeAim aim) {
   const std::size_t count = CountToMerge(segments, idle ? kIdle : kBusy);
   const std::uint64_t most_while_busy =
       aim == MergeAim::kBulkLoad ? kMostRowsOfBulkLoad : kMostRowsWithoutOverlay;
-  if (idle ? rows > BuildTuning().max_scanned_rows : rows_without_overlay > most_while_busy)
+  if (idle ? rows > BuildTuning().max_scanned_rows : rows_to_link > most_while_busy)
     return {std::max(count, scanned.size()), true};
   return {count, count > scanned.size()};
 }

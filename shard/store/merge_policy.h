@@ -37,6 +37,10 @@ struct MergePlan {
 // most first.
 bool MergesLater(const SegmentSize& a, const SegmentSize& b);
 
+// Whether a segment without a graph is so large that only a long merge may take it. The caller of
+// PlanMerge leaves such segments out for kShortScans.
+bool IsTooLargeForShortMerge(const SegmentSize& segment);
+
 // The compaction policy: which segments to merge into one. They are sorted by MergesLater.
 MergePlan PlanMerge(std::span<const SegmentSize> segments, MergeAim aim);
 

@@ -73,5 +73,14 @@ TEST(MergePolicyTest, AShortMergeTakesSmallGraphsButNoLargeOne) {
   EXPECT_EQ(Plan(kAim, {{900'000, 150'000}, Linked(30'000), Screened(33'000)}), Linking(2));
 }
 
+TEST(MergePolicyTest, ALongMergeLinksWhatIsTooLargeForAShortOne) {
+  for (const SegmentSize& large : {Screened(140'000), Screened(500'000), Overlaid(500'000)}) {
+    EXPECT_TRUE(store::IsTooLargeForShortMerge(large));
+    EXPECT_EQ(Plan(MergeAim::kCheapWrites, {Linked(9'000'000), large}), Linking(1));
+  }
+  for (const SegmentSize& other : {Screened(100'000), Overlaid(140'000), Linked(500'000)})
+    EXPECT_FALSE(store::IsTooLargeForShortMerge(other));
+}
+
 }  // namespace
 }  // namespace gorgeous::test
