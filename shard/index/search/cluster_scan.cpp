@@ -13,6 +13,10 @@ constexpr std::size_t kMinClustersKept = 8;
 // Coarse codes leave many candidates within the re-rank margin. The calibration makes room for them
 // by raising the queue size.
 constexpr std::size_t kCandidatesPerCluster = 3;
+// Each insertion moves a share of the candidates, so a huge queue size adds only clusters: the room
+// ends at this many, and some more for each hit.
+constexpr std::size_t kMostSpareCandidates = 16384;
+constexpr std::size_t kMostSpareCandidatesPerHit = 16;
 // Following one link between means costs as much as scoring this many codes in a scan.
 constexpr double kCostPerMeanLink = 1.5;
 constexpr std::size_t kStepsPerCluster = 128;  // For the WorkSlicer.
@@ -41,9 +45,10 @@ double RowsPerCluster(const SegmentData& segment) {
 }  // namespace
 
 std::size_t ClusterScan::CandidatesToKeep(const Query& query, const Effort& effort) {
-  return std::min<std::uint64_t>(
-      2 * query.k + kCandidatesPerCluster * std::size_t{effort.queue_size},
-      query.segment->header.rows);
+  const std::size_t spare =
+      std::min<std::size_t>(kCandidatesPerCluster * effort.queue_size,
+                            kMostSpareCandidates + kMostSpareCandidatesPerHit * query.k);
+  return std::min<std::uint64_t>(2 * query.k + spare, query.segment->header.rows);
 }
 
 double ClusterScan::CostOf(const Query& query, const Effort& effort, double width) {
@@ -68,7 +73,7 @@ Status ClusterScan::Run(const Query& query, const Effort& effort, double width) 
       clusters_.items().first(std::min(count, clusters_.items().size()));
   std::size_t rows = 0;
   for (std::size_t i = 0; i < nearest.size(); ++i) {
-    if (!slicer.Continue(2 * kStepsPerCluster)) return slicer.status();
+    if (!slicer.Continue(2 * kStepsPerCluster + queue_.items().size() / 4)) return slicer.status();
     if (i + 1 < nearest.size()) PrefetchCodes(nearest[i + 1].vertex);
     rows += Scan(nearest[i]);
   }

@@ -34,6 +34,8 @@ constexpr float kMinScreeningMargin = 3;
 // keeps about this many candidates, besides four for each hit.
 constexpr std::size_t kSpareCandidates = 512;
 constexpr std::size_t kStepsPerCode = 4;  // For the WorkSlicer.
+// Insertions into a long queue cost a code one more step for each this many candidates.
+constexpr std::size_t kCandidatesPerStep = 256;
 
 }  // namespace
 
@@ -164,7 +166,8 @@ void CodeScan::Pick(const Query& query, std::uint32_t vertex, WorkSlicer& slicer
 
 void CodeScan::ScorePicked(const Query& query, WorkSlicer& slicer) {
   const auto vertices = std::span(picked_).first(std::exchange(picked_count_, 0));
-  if (vertices.empty() || !slicer.Continue(vertices.size() * kStepsPerCode)) return;
+  const std::size_t steps_each = kStepsPerCode + queue_.items().size() / kCandidatesPerStep;
+  if (vertices.empty() || !slicer.Continue(vertices.size() * steps_each)) return;
   query.ScoreCodes(vertices, distances_.data());
   codes_scored_ += vertices.size();
   if (!query.segment->has_graph() && query.trusts_error) {
