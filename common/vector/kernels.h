@@ -81,8 +81,8 @@ inline ByteFactors FactorsOf(const std::uint8_t* vector, std::size_t stride) {
 inline constexpr std::size_t kBytePanelColumns = 32;
 
 // The limits of least_in_columns.
-inline constexpr std::size_t kMaxRankedRows = 2048;
-inline constexpr std::size_t kMaxRanks = 12;
+inline constexpr std::size_t kMostRankedRows = 2048;
+inline constexpr std::size_t kMostRanks = 12;
 
 // The kernels of one instruction set. No pointer needs to be aligned.
 struct Kernels {

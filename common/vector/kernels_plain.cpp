@@ -103,7 +103,7 @@ void MeasurePanel(const std::uint8_t* panel, const std::uint8_t* table, std::siz
 }
 
 void LeastInColumns(const float* values, std::size_t rows, std::size_t ranks, std::uint32_t* out) {
-  constexpr std::uint32_t kRowBits = kMaxRankedRows - 1;
+  constexpr std::uint32_t kRowBits = kMostRankedRows - 1;
   std::vector<float> keys(rows);
   for (std::size_t column = 0; column < kBytePanelColumns; ++column) {
     for (std::uint32_t row = 0; row < rows; ++row) {

@@ -290,7 +290,7 @@ template <std::size_t kRanks>
 void RankColumns(const float* values, std::size_t rows, std::size_t ranks, std::uint32_t* out) {
   const Floats d;
   const hn::RebindToUnsigned<Floats> words;
-  const auto row_bits = hn::Set(words, kMaxRankedRows - 1);
+  const auto row_bits = hn::Set(words, kMostRankedRows - 1);
   for (std::size_t column = 0; column < kBytePanelColumns; column += kFloatLanes) {
     hn::Vec<Floats> least[kRanks];
     for (auto& key : least) key = hn::Set(d, std::numeric_limits<float>::infinity());
@@ -316,7 +316,7 @@ void RankColumns(const float* values, std::size_t rows, std::size_t ranks, std::
 void LeastInColumns(const float* values, std::size_t rows, std::size_t ranks, std::uint32_t* out) {
   const auto rank = ranks <= 4   ? RankColumns<4>
                     : ranks <= 8 ? RankColumns<8>
-                                 : RankColumns<kMaxRanks>;
+                                 : RankColumns<kMostRanks>;
   rank(values, rows, ranks, out);
 }
 

@@ -145,10 +145,10 @@ TEST_P(KernelsTest, MeasurePanel) {
 }
 
 TEST_P(KernelsTest, LeastInColumnsWithTiesAndNegativeValues) {
-  for (const std::size_t rows : {std::size_t{1}, kMaxRanks, kMaxRankedRows}) {
+  for (const std::size_t rows : {std::size_t{1}, kMostRanks, kMostRankedRows}) {
     auto values = Random<float>(rows * kBytePanelColumns, -3, 500);
     values[1 + (rows - 1) * kBytePanelColumns] = -4;
-    for (std::size_t ranks = 1; ranks <= std::min(rows, kMaxRanks); ++ranks) {
+    for (std::size_t ranks = 1; ranks <= std::min(rows, kMostRanks); ++ranks) {
       std::vector<std::uint32_t> got(ranks * kBytePanelColumns);
       std::vector<std::uint32_t> want = got;
       fast_.least_in_columns(&values[1], rows, ranks, got.data());

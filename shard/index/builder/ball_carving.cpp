@@ -25,7 +25,7 @@ constexpr std::size_t kMaxLeaders = 1024;
 constexpr std::size_t kCandidatesPerLeaf = 3;
 constexpr std::size_t kStripes = kBytePanelColumns / 2;
 constexpr std::size_t kMaxMeasuredRows = std::max(kMaxLeafPoints + kStripes, kMaxLeaders);
-static_assert(kMaxMeasuredRows <= kMaxRankedRows && kFanouts[0] <= kMaxRanks);
+static_assert(kMaxMeasuredRows <= kMostRankedRows && kFanouts[0] <= kMostRanks);
 
 using Members = std::span<const std::uint32_t>;
 
@@ -33,7 +33,7 @@ using Members = std::span<const std::uint32_t>;
 // place in its lowest bits. The nearest few of all are mostly among these, which are far cheaper to
 // keep.
 using Stripes = std::array<float, kStripes>;
-constexpr std::uint32_t kPlaceBits = kMaxRankedRows - 1;
+constexpr std::uint32_t kPlaceBits = kMostRankedRows - 1;
 
 std::uint32_t PlaceIn(float key) { return std::bit_cast<std::uint32_t>(key) & kPlaceBits; }
 
@@ -193,7 +193,7 @@ class Carver {
   std::minstd_rand random_{1};
   std::vector<float> distances_ = std::vector<float>(kMaxMeasuredRows * kBytePanelColumns);
   std::vector<Stripes> stripes_;
-  std::array<std::uint32_t, kMaxRanks * kBytePanelColumns> ranked_{};
+  std::array<std::uint32_t, kMostRanks * kBytePanelColumns> ranked_{};
 };
 
 // The first level, which all threads share.
@@ -212,13 +212,33 @@ Result<Balls> CarveAll(Members members, std::span<Carver> carvers,
   return GroupByLeader(members, nearest, leaders.size());
 }
 
+// Equal points all choose the same leaders, so a ball may hold most points. A thread takes up to 24
+// bytes for each point of the ball that it carves, and reports only afterwards, so this cuts such
+// balls into slices. Those of all threads together then hold each point about once at most.
+void SliceLargeBalls(std::size_t members, unsigned threads, Balls& balls) {
+  constexpr std::size_t kMostPointsNeverSliced = 32768;
+  constexpr unsigned kSlicesOfAllPoints = 16;
+  const std::size_t most =
+      std::max(kMostPointsNeverSliced, members / std::max(threads, kSlicesOfAllPoints));
+  std::vector<std::size_t> starts;
+  for (std::size_t ball = 0; ball < balls.size(); ++ball) {
+    const std::size_t size = balls[ball].size();
+    const std::size_t slices = (size + most - 1) / most;
+    for (std::size_t slice = 0; slice < slices; ++slice)
+      starts.push_back(balls.starts[ball] + slice * size / slices);
+  }
+  starts.push_back(balls.points.size());
+  balls.starts = std::move(starts);
+}
+
 }  // namespace
 
 Result<Graph> FindCandidates(const PointSet& points, std::span<const std::uint32_t> members,
                              unsigned threads, const std::function<Status(double)>& report) {
   CandidateLists found{Graph(points.size(), kMaxCandidates)};
   std::vector<Carver> carvers(threads, Carver(points, found));
-  ASSIGN_OR_RETURN(const Balls balls, CarveAll(members, carvers, report));
+  ASSIGN_OR_RETURN(Balls balls, CarveAll(members, carvers, report));
+  SliceLargeBalls(members.size(), threads, balls);
   RETURN_IF_ERROR(
       ParallelFor(balls.size(), 1, threads, [&](std::size_t ball, std::size_t, unsigned worker) {
         carvers[worker].Carve(balls[ball], 1);

@@ -46,7 +46,7 @@ Result<LargeArray<std::uint32_t>> LinkMeans(const BuildContext& context, const R
 
   BuildOptions options{.threads = context.threads(),
                        .progress = context.options().progress,
-                       .tuning = {.layout = Layout::kFlat}};  // Which keeps their order.
+                       .tuning = {.layout = Layout::kFlat}};  // They need no blocks.
   if (context.options().memory_limit_bytes > 0) {
     options.memory_limit_bytes =
         std::max(context.working_bytes(), BuildContext::MinimumMemory(means.space(), means.rows()));
@@ -56,8 +56,10 @@ Result<LargeArray<std::uint32_t>> LinkMeans(const BuildContext& context, const R
                    GatherRowStatistics(own, {step.name, step.from, step.from}));
   if (statistics.is_too_small_to_encode()) return links;
   const std::vector<bool> none(means.rows());
-  ASSIGN_OR_RETURN(const LinkedRows linked,
-                   LinkRows({own, statistics, builder, none, kDegree, 1, 0, true}, step));
+  LinkRequest request{own, statistics, builder, none, kDegree, 1};
+  request.inserts_all = true;
+  request.implies_adjacent_rows = true;
+  ASSIGN_OR_RETURN(const LinkedRows linked, LinkRows(request, step));
   std::vector<std::uint32_t> list;
   for (std::size_t cluster = 0; cluster < means.rows(); ++cluster) {
     RETURN_IF_ERROR(linked.lists.Read(linked.vertex_of_row[cluster], list));

@@ -191,6 +191,8 @@ class RowLinker {
   // Fills list_ from two lists of rows, by rank. Links to held-out rows have places of their own.
   void MergeLists(std::uint32_t vertex, std::span<const std::uint32_t> primary,
                   std::span<const std::uint32_t> secondary) {
+    const bool by_row = request_.implies_adjacent_rows;
+    const std::uint32_t own = by_row ? linked_.row_of_vertex[vertex] : vertex;
     std::uint32_t places = request_.degree;
     list_.clear();
     const auto link = [&](std::uint32_t row) {
@@ -201,7 +203,8 @@ class RowLinker {
       const unsigned weight = list_.size() < kNearLinks ? kNearLinkWeight : 1;
       linked_.weighted_in_degree[neighbour] =
           std::min<unsigned>(UINT16_MAX, linked_.weighted_in_degree[neighbour] + weight);
-      if (neighbour == vertex + 1 || neighbour + 1 == vertex) return;
+      const std::uint32_t other = by_row ? row : neighbour;
+      if (other == own + 1 || other + 1 == own) return;
       list_.push_back(neighbour);
       places -= is_held_out ? 0 : 1;
     };

@@ -29,6 +29,9 @@ struct LinkRequest {
   // Above 0, vertices are numbered cluster by cluster, with this many in each on average.
   std::uint32_t cluster_rows = 0;
   bool inserts_all = false;  // See GraphRequest.
+  // For a caller that goes on numbering by rows: the links that the lists leave out as implied are
+  // those to adjacent rows, not to adjacent vertices.
+  bool implies_adjacent_rows = false;
 };
 
 // Builds the graph, in parts if the memory limit calls for it. Vertices are numbered part by part,

@@ -1,6 +1,7 @@
 #include "shard/index/builder/partition.h"
 
 #include <algorithm>
+#include <filesystem>
 #include <numeric>
 
 #include "common/base/background.h"
@@ -64,7 +65,7 @@ class PartDistances {
     bool shrunk = false;
     for (std::size_t part = 0; part < shares.size(); ++part) {
       const double excess = 1 - kMostExpectedShare * most_share / std::max(shares[part], row_share);
-      if (excess <= 0) continue;
+      if (excess <= 0 || shares[part] == 0) continue;
       handicaps_[part] += static_cast<float>((excess + 0.02) * leads[part] / shares[part] / 2);
       shrunk = true;
     }
@@ -87,6 +88,18 @@ std::uint16_t TakePlace(std::span<const float> distances, std::span<std::uint64_
   }
   if (nearest != Partition::kNone) --places[nearest];
   return nearest;
+}
+
+// The check of free space before a build does not count the points, so they must fit beside all
+// that it does count: the segment, the lists, and what a server keeps free.
+bool HasRoomForPoints(const BuildContext& context) {
+  constexpr std::uint64_t kListBytesPerRow = 256;
+  constexpr std::uint64_t kSpareBytes = 16 << 20;
+  const std::uint64_t row_bytes = 2 * PointSet::BytesPerPoint(context.space()) +
+                                  context.space().vector_bytes() + kListBytesPerRow;
+  std::error_code error;
+  const std::uint64_t free_bytes = std::filesystem::space(context.directory(), error).available;
+  return !error && free_bytes >= row_bytes * context.rows() + kSpareBytes;
 }
 
 }  // namespace
@@ -116,9 +129,12 @@ Status Partition::Divide(std::uint64_t capacity, const BuildStep& step) {
                                static_cast<double>(capacity) / static_cast<double>(rows));
 
   std::vector<std::uint8_t> point(PointSet::BytesPerPoint(context_.space()));
-  ASSIGN_OR_RETURN(BucketFile points,
-                   BucketFile::Create(context_.directory(), {point.size(), 2 * parts, capacity,
-                                                             context_.working_bytes() / 4}));
+  if (HasRoomForPoints(context_)) {
+    ASSIGN_OR_RETURN(BucketFile points,
+                     BucketFile::Create(context_.directory(), {point.size(), 2 * parts, capacity,
+                                                               context_.working_bytes() / 4}));
+    points_.emplace(std::move(points));
+  }
   std::vector<std::uint64_t> places(parts, capacity);
   for (std::uint64_t first = 0; first < rows; first += context_.chunk_rows()) {
     RETURN_IF_ERROR(context_.Report(step, first, rows));
@@ -129,13 +145,14 @@ Status Partition::Divide(std::uint64_t capacity, const BuildStep& step) {
       const std::span<const float> distances = part_distances.From(vector.data());
       const std::size_t primary = rows_[row].primary = TakePlace(distances, places, kNone);
       const std::size_t secondary = rows_[row].secondary = TakePlace(distances, places, primary);
+      if (!points_) continue;
       PointSet::Encode(context_.space().metric, statistics_, vector, point.data());
-      RETURN_IF_ERROR(points.Add(2 * primary, std::as_bytes(std::span(point))));
+      RETURN_IF_ERROR(points_->Add(2 * primary, std::as_bytes(std::span(point))));
       if (secondary != kNone)
-        RETURN_IF_ERROR(points.Add(2 * secondary + 1, std::as_bytes(std::span(point))));
+        RETURN_IF_ERROR(points_->Add(2 * secondary + 1, std::as_bytes(std::span(point))));
     }
   }
-  return points_.emplace(std::move(points)).Flush();
+  return points_ ? points_->Flush() : Status();
 }
 
 Partition::Members Partition::MembersOf(std::uint32_t part) const {

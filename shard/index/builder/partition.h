@@ -48,7 +48,8 @@ class Partition {
   const RowStatistics& statistics_;
   std::uint32_t parts_ = 1;
   LargeArray<Membership> rows_;
-  // If there are several parts, two buckets for each: its primary and its secondary points.
+  // If there are several parts, two buckets for each: its primary and its secondary points. If the
+  // disk has no room for those, each part reads its rows where they lie.
   std::optional<BucketFile> points_;
 };
 

@@ -1,6 +1,7 @@
 #include "shard/index/builder/sorted_rows.h"
 
 #include <algorithm>
+#include <cmath>
 #include <filesystem>
 
 #include "shard/index/builder/bucket_file.h"
@@ -8,7 +9,15 @@
 namespace gorgeous {
 namespace {
 
-constexpr std::uint64_t kMaxSortedBucketBytes = 64 << 20;
+// The size of a bucket, and of all buckets' buffers together. Each write is then this squared over
+// the data's size, so it grows with the square root of that, as far as the memory allows.
+std::uint64_t SortingBytes(const BuildContext& context, std::uint64_t data_bytes) {
+  constexpr double kUsualBytes = 64 << 20;
+  constexpr double kWriteBytes = 256 << 10;
+  const double wanted =
+      std::max(kUsualBytes, std::sqrt(static_cast<double>(data_bytes) * kWriteBytes));
+  return std::min(static_cast<std::uint64_t>(wanted), context.working_bytes() / 4);
+}
 
 // The segment must fit beside the copy, and its blocks may be half empty.
 bool HasRoomForCopy(const BuildContext& context, std::uint64_t data_bytes) {
@@ -73,7 +82,7 @@ Result<std::optional<SortedRows>> SortRowsByVertex(const BuildContext& context,
   const std::uint64_t data_bytes = std::uint64_t{context.rows()} * vector_bytes;
   if (data_bytes <= context.working_bytes() || !HasRoomForCopy(context, data_bytes))
     return std::optional<SortedRows>();
-  const std::uint64_t memory_bytes = std::min(kMaxSortedBucketBytes, context.working_bytes() / 4);
+  const std::uint64_t memory_bytes = SortingBytes(context, data_bytes);
   const std::uint64_t bucket_rows = memory_bytes / (vector_bytes + sizeof(std::uint32_t));
   const std::size_t count = (context.rows() - 1) / bucket_rows + 1;
   if (count * vector_bytes > memory_bytes) return std::optional<SortedRows>();

@@ -11,7 +11,8 @@ namespace gorgeous {
 // a build reads them. Data that is larger than the build's memory is likely not to fit in the page
 // cache either, and each row would then cost a disk read.
 //
-// Returns nothing for smaller data, or if the disk has too little room for a copy.
+// Returns nothing for smaller data, if the disk has too little room for a copy, or if the memory
+// cannot buffer one row for each bucket.
 Result<std::optional<SortedRows>> SortRowsByVertex(const BuildContext& context,
                                                    const LinkedRows& linked, const BuildStep& step);
 
