@@ -12,6 +12,10 @@ namespace {
 // still runs.
 constexpr std::chrono::milliseconds kSilenceBeforeGreeting{500};
 constexpr std::chrono::seconds kGreetingTimeout{1};
+// While another coordinator could answer, each of those waits takes only one of this many parts of
+// the call's remaining time, but no less than a healthy one may need.
+constexpr int kPartsOfTimeLeft = 4;
+constexpr Clock::duration kShortestWait = std::chrono::milliseconds(100);
 constexpr Clock::duration kFirstRest = std::chrono::milliseconds(500);
 constexpr Clock::duration kLongestRest = std::chrono::seconds(16);
 // Each try of a frozen one holds a call up, so it rests this many times as long at once.
@@ -64,10 +68,20 @@ Result<std::span<std::uint8_t>> Readers::Exchange(std::size_t index,
   return reply;
 }
 
+Clock::time_point Readers::EndOfWait(std::size_t index, Clock::duration longest,
+                                     Clock::time_point end) const {
+  const Clock::time_point now = Clock::now();
+  const Clock::duration part = std::max(kShortestWait, (end - now) / kPartsOfTimeLeft);
+  for (std::size_t other = 0; other < peers_.size(); ++other) {
+    if (other != index && peers_[other].rests_until <= now) longest = std::min(longest, part);
+  }
+  return std::min(end, now + longest);
+}
+
 Status Readers::Greet(std::size_t index, Clock::time_point end,
                       std::unique_ptr<FrameSocket>& socket) const {
   const Status role =
-      Probe(addresses_[index], options_, std::min(end, Clock::now() + kGreetingTimeout), socket);
+      Probe(addresses_[index], options_, EndOfWait(index, kGreetingTimeout, end), socket);
   return socket ? Status() : role;
 }
 
@@ -81,13 +95,13 @@ Result<std::span<std::uint8_t>> Readers::TryExchange(std::size_t index,
   };
   std::unique_ptr<FrameSocket>& socket = peers_[index].socket;
   if (!socket) RETURN_IF_ERROR(greet(socket));
-  Clock::time_point due = Clock::now() + kSilenceBeforeGreeting;
+  Clock::time_point due = EndOfWait(index, kSilenceBeforeGreeting, end);
   std::unique_ptr<FrameSocket> second;
   const Deadline deadline(end, [&] {
     if (Clock::now() < due) return Status();
     // One that refuses the connection is stopping, and first answers the calls in hand.
     const Status greeted = greet(second);
-    due = Clock::now() + kSilenceBeforeGreeting;
+    due = EndOfWait(index, kSilenceBeforeGreeting, end);
     return seems_frozen ? greeted : Status();
   });
   RETURN_IF_ERROR(socket->Send(request, deadline));

@@ -38,6 +38,9 @@ class Readers {
     Clock::duration rest{};
   };
 
+  // When a wait of at most `longest` for that coordinator ends, in a call that gives up at `end`.
+  Clock::time_point EndOfWait(std::size_t index, Clock::duration longest,
+                              Clock::time_point end) const;
   // Succeeds if the coordinator answers promptly, in either role. `socket` is then connected.
   Status Greet(std::size_t index, Clock::time_point end,
                std::unique_ptr<FrameSocket>& socket) const;

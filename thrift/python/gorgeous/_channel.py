@@ -177,8 +177,9 @@ class Channel:
         """Tries each coordinator once. Returns None if the call must wait for an active one."""
         self._leave_parent()
         for reader in self._readers.next_order():
+            hurry = self._readers.has_other_awake(reader)
             try:
-                reply = reader.exchange(message or timed.message(), timed.deadline)
+                reply = reader.exchange(message or timed.message(), timed.deadline, hurry)
             except (OSError, GorgeousError) as error:
                 if isinstance(error, OSError) and timed.left() <= 0:
                     raise connection_error(reader.address, error, max(timed.seconds, 0)) from error

@@ -16,12 +16,22 @@ MAX_IDLE_CONNECTIONS = 32  # To each coordinator.
 # still runs.
 SILENCE_BEFORE_GREETING = 0.5
 GREETING_TIMEOUT = 1.0
+# While another coordinator could answer, each of those waits takes only this share of the call's
+# remaining time, but no less than a healthy one may need.
+SHARE_OF_TIME_LEFT = 0.25
+SHORTEST_WAIT = 0.1
 FIRST_REST = 0.5
 LONGEST_REST = 16.0
 # Each try of a frozen one holds a call up, so it rests this long at once.
 REST_OF_FROZEN = 8.0
 
 Dial = Callable[[Address, float], Connection]
+
+
+def end_of_wait(longest: float, deadline: float, hurry: bool) -> float:
+    now = time.monotonic()
+    share = max(SHARE_OF_TIME_LEFT * (deadline - now), SHORTEST_WAIT)
+    return min(deadline, now + (min(longest, share) if hurry else longest))
 
 
 class Reader:
@@ -43,30 +53,35 @@ class Reader:
     def note_answer(self) -> None:
         self._rest = 0.0
 
-    def exchange(self, message: bytes, deadline: float) -> bytes:
-        """Raises OSError, or the GorgeousError with which the key was refused."""
-        due = time.monotonic() + SILENCE_BEFORE_GREETING
+    def exchange(self, message: bytes, deadline: float, hurry: bool) -> bytes:
+        """Raises OSError, or the GorgeousError with which the key was refused.
+
+        With `hurry` it leaves a frozen coordinator in time for another to be tried.
+        """
+        due = end_of_wait(SILENCE_BEFORE_GREETING, deadline, hurry)
 
         def watch() -> None:
             nonlocal due
             if time.monotonic() < due:
                 return
             # One that refuses the connection is stopping, and first answers the calls in hand.
-            with suppress(ConnectionError, GorgeousError), closing(self._greet(deadline)):
+            with suppress(ConnectionError, GorgeousError), closing(self._greet(deadline, hurry)):
                 pass
-            due = time.monotonic() + SILENCE_BEFORE_GREETING
+            due = end_of_wait(SILENCE_BEFORE_GREETING, deadline, hurry)
 
         connection = None
         try:
             while (connection := take(self.idle)) is not None and not connection.is_open():
                 connection.close()
-            connection = connection or self._greet(deadline)
+            connection = connection or self._greet(deadline, hurry)
             reply = connection.exchange(message, deadline, watch)
         except BaseException as error:
             if connection is not None:
                 connection.close()  # Its reply may still come, and be taken for the next call's.
-            if isinstance(error, OSError | GorgeousError) and time.monotonic() < deadline:
-                self.rest(REST_OF_FROZEN if isinstance(error, TimeoutError) else FIRST_REST)
+            if isinstance(error, OSError | GorgeousError):
+                # A call that has used up its own time may merely have been slow.
+                frozen = isinstance(error, TimeoutError) and time.monotonic() < deadline
+                self.rest(REST_OF_FROZEN if frozen else FIRST_REST)
             raise
         if len(self.idle) < MAX_IDLE_CONNECTIONS:
             self.idle.append(connection)
@@ -74,9 +89,9 @@ class Reader:
             connection.close()
         return reply
 
-    def _greet(self, deadline: float) -> Connection:
+    def _greet(self, deadline: float, hurry: bool) -> Connection:
         """A new connection, on which the coordinator has answered promptly, in either role."""
-        deadline = min(deadline, time.monotonic() + GREETING_TIMEOUT)
+        deadline = end_of_wait(GREETING_TIMEOUT, deadline, hurry)
         connection = self._dial(self.address, deadline)
         try:
             connection.exchange(PROBE, deadline)
@@ -98,6 +113,10 @@ class Readers:
     def close(self) -> None:
         for reader in self._all:
             close_all(reader.idle)
+
+    def has_other_awake(self, reader: Reader) -> bool:
+        now = time.monotonic()
+        return any(other is not reader and other.rests_until <= now for other in self._all)
 
     def next_order(self) -> list[Reader]:
         now = time.monotonic()
