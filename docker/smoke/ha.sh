@@ -74,6 +74,12 @@ check_whole() {
     gorgeous check
 }
 
+# check_taken_over DEPOSED: a search proves nothing, since a standby answers it too.
+check_taken_over() {
+  local active
+  active=$(active_coordinator) && [[ $active != "$1" ]] && check_nodes 3 io_uring
+}
+
 step "Starting three etcd members, two coordinators and three nodes"
 compose up -d
 await_healthy
@@ -96,9 +102,8 @@ eventually 60 check_whole
 step "Cutting the active coordinator off: the other takes over"
 deposed=$(active_coordinator)
 cut_off "$deposed" default catalog
+eventually 60 check_taken_over "$deposed"
 eventually 30 gorgeous search fashion --like 0
-active=$(active_coordinator)
-[[ $active != "$deposed" ]] || fail "$deposed is still the active coordinator"
 write 2
 check_points 2
 
