@@ -23,6 +23,8 @@ struct FollowRequest {
   /** Rises with each request for a first page. The requests for its further pages repeat it. */
   5: i64 serial
   6: i32 page
+  /** Says that the standby has stopped serving for good, and need not be waited for. */
+  7: bool is_goodbye
 }
 
 /** How the active coordinator judges a node by its heartbeats. */

@@ -16,7 +16,7 @@ namespace {
 
 // Outlasts an election in etcd itself, which takes up to 2 s with its default settings.
 constexpr std::int64_t kLeaseSeconds = 4;
-// A standby that etcd no longer lists is not waited for, so its view's lease must be over by then.
+// A new term does not wait for a standby whose lease has expired, so its view's must be over too.
 static_assert(kViewLeaseTime <= std::chrono::seconds(kLeaseSeconds));
 // For clocks that run at different rates.
 constexpr std::chrono::milliseconds kLeaseMargin{100};

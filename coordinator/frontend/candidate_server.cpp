@@ -1,5 +1,6 @@
 #include "coordinator/frontend/candidate_server.h"
 
+#include <future>
 #include <thread>
 
 #include "common/process/log.h"
@@ -17,6 +18,7 @@ namespace gorgeous::coordinator {
 namespace {
 
 constexpr std::chrono::seconds kTermDrainTimeout{10};
+constexpr std::chrono::seconds kPollDrainTimeout{2};
 // The loops outlive a term, and may still hold the handlers of its closed connections. So it is
 // destroyed only this long after it has stopped.
 constexpr std::chrono::seconds kRetirementTime{30};
@@ -30,12 +32,20 @@ struct RunningTerm {
         parts(std::move(catalog), options, runtime, transport, front.ports().metrics()),
         term{parts, gate} {}
 
-  // Jobs stop first, since some calls in hand wait for one to end.
-  void Stop() {
-    parts.standbys.Close();
+  // Jobs stop first, since some calls in hand wait for one to end. Others wait for the standbys.
+  void FinishCalls() {
+    if (std::exchange(has_finished_calls, true)) return;
     runtime.RunAndWait(parts.jobs.Stop());
     const Clock::time_point deadline = Clock::now() + kTermDrainTimeout;
     while (term.calls_in_hand > 0 && Clock::now() < deadline)
+      std::this_thread::sleep_for(std::chrono::milliseconds(1));
+  }
+
+  void Stop() {
+    parts.standbys.Close();
+    FinishCalls();
+    const Clock::time_point deadline = Clock::now() + kPollDrainTimeout;
+    while (term.polls_in_hand > 0 && Clock::now() < deadline)
       std::this_thread::sleep_for(std::chrono::milliseconds(1));
     runtime.RunAndWait(parts.Stop());
     runtime.Stop();
@@ -46,6 +56,7 @@ struct RunningTerm {
   RpcTransport transport;
   Components parts;
   Term term;
+  bool has_finished_calls = false;
   Clock::time_point stopped_at;
 };
 
@@ -60,10 +71,7 @@ class CandidateServer final : public Server, private Candidate::Roles {
   }
 
   // The candidate calls Stop, so it must go while this object is still whole.
-  ~CandidateServer() override {
-    stopping_ = true;
-    candidate_.reset();
-  }
+  ~CandidateServer() override { candidate_.reset(); }
 
   Status Start(bool needs_catalog) {
     RETURN_IF_ERROR(front_.Listen(
@@ -119,10 +127,20 @@ class CandidateServer final : public Server, private Candidate::Roles {
   }
 
   void Stop() override {
+    // The ports stay open meanwhile, since the standbys must report the changes of those calls.
+    if (running_ && running_->term.holds_lease()) {
+      roles_.StopTakingCalls();
+      running_->FinishCalls();
+    }
+    stopping_ = true;
     front_.BeginDrain();
     StandBy();
     front_.ports().AwaitDrained();
     standby_.Stop();
+    const auto told = std::make_shared<std::promise<void>>();
+    const std::future<void> has_told = told->get_future();
+    standby_.follower().SayGoodbye([told] { told->set_value(); });
+    has_told.wait_for(kPollDrainTimeout);
     forwarder_.Close();
     runtime_.Stop();
     front_.Close();

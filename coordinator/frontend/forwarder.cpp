@@ -5,12 +5,15 @@
 #include "common/rpc/frame_buffer.h"
 #include "common/rpc/stream.h"
 #include "gen/gorgeous_types.h"
+#include "gen/standby_types.h"
 #include "thrift/shard_limits.h"
 
 namespace gorgeous::coordinator {
 namespace {
 
 constexpr std::chrono::milliseconds kSweepInterval{20};
+// For connecting and authenticating.
+constexpr std::chrono::seconds kForwardingConnectTimeout{2};
 // Below any server's idle timeout, so that nothing is sent on a connection that is being closed.
 constexpr std::chrono::seconds kMaxIdleTime{30};
 // For a client that closes only its sending side, and still awaits the reply.
@@ -24,6 +27,18 @@ bool WritesPoints(const rpc::Struct& request) {
          typeid(request) == typeid(api::DeletePointsRequest);
 }
 
+bool OnlyReads(const rpc::Struct& request) {
+  return typeid(request) == typeid(api::SearchRequest) ||
+         typeid(request) == typeid(api::GetPointsRequest) ||
+         typeid(request) == typeid(api::ScrollPointsRequest) ||
+         typeid(request) == typeid(api::CountPointsRequest);
+}
+
+Status CannotPassOn(Code code, const std::string& address, std::string_view why) {
+  return Error(code, "this coordinator is a standby, and cannot pass the call on to {}: {}",
+               address, why);
+}
+
 Status CallerHasLeft() { return {Code::kDeadlineExceeded, "the call's client no longer waits"}; }
 
 }  // namespace
@@ -33,6 +48,8 @@ struct Forwarder::Call {
   Origin origin;
   bool keeps_job = false;
   bool writes_points = false;
+  bool only_reads = false;
+  bool is_poll = false;  // A `follow`.
   Callback<std::string_view> done;
 };
 
@@ -45,8 +62,10 @@ class Forwarder::Connection : public std::enable_shared_from_this<Connection> {
 
   bool closed() const { return closed_; }
   // Whether it can take a call to `address` for that client, which is 0 if the call keeps no job.
-  bool IsFreeFor(const std::string& address, std::uint64_t job_client) const {
-    return !closed_ && !call_.done && !writing_ && address == address_ && job_client == job_client_;
+  // Polls have a connection of their own.
+  bool IsFreeFor(const std::string& address, std::uint64_t job_client, bool is_poll) const {
+    return !closed_ && !call_.done && !writing_ && address == address_ &&
+           job_client == job_client_ && is_poll == call_.is_poll;
   }
 
   void Begin(Call call) {
@@ -65,7 +84,7 @@ class Forwarder::Connection : public std::enable_shared_from_this<Connection> {
                     });
   }
 
-  void CloseUnlessWanted(const std::string& active, Clock::time_point now) {
+  void CloseUnlessWanted(const std::string& active, bool is_silent, Clock::time_point now) {
     if (address_ != active) return Close({Code::kUnavailable, "it is no longer the active one"});
     if (!call_.done) {
       if (job_client_ != 0 ? call_.origin.cancellation.cancelled()
@@ -73,6 +92,10 @@ class Forwarder::Connection : public std::enable_shared_from_this<Connection> {
         Close({});
       return;
     }
+    if (!ready_ && now >= opened_at_ + kForwardingConnectTimeout)
+      return Close({Code::kUnavailable, "it does not answer"});
+    // Any other call that has been sent may yet be applied, so it waits for its reply.
+    if (is_silent && call_.only_reads) return Close({Code::kStandby, "it does not answer"});
     if (call_.origin.cancellation.cancelled()) left_at_ = std::min(left_at_, now);
     if (left_at_ <= (call_.writes_points ? now : now - kHalfCloseTime))
       return Close(CallerHasLeft());
@@ -87,9 +110,7 @@ class Forwarder::Connection : public std::enable_shared_from_this<Connection> {
     if (!call_.done) return;
     const bool is_refusal = !ready_ && why.code() == Code::kUnavailable;
     std::exchange(call_.done, nullptr)(
-        Error(is_refusal ? Code::kStandby : why.code(),
-              "this coordinator is a standby, and cannot pass the call on to {}: {}", address_,
-              why.message()));
+        CannotPassOn(is_refusal ? Code::kStandby : why.code(), address_, why.message()));
   }
 
  private:
@@ -144,6 +165,7 @@ class Forwarder::Connection : public std::enable_shared_from_this<Connection> {
 
   const std::string address_;
   const rpc::ConnectOptions& options_;
+  const Clock::time_point opened_at_ = Clock::now();
   rpc::Stream stream_;
   rpc::FrameBuffer input_;
   std::string output_;
@@ -173,12 +195,22 @@ Forwarder::~Forwarder() = default;
 
 void Forwarder::SetActive(const std::string& address) {
   const MutexLock lock(mutex_);
-  active_ = address;
+  if (std::exchange(active_, address) != address) is_silent_ = false;
 }
 
 std::string Forwarder::active() const {
   const MutexLock lock(mutex_);
   return active_;
+}
+
+bool Forwarder::is_silent() const {
+  const MutexLock lock(mutex_);
+  return is_silent_;
+}
+
+void Forwarder::NotePoll(const std::string& address, bool timed_out) {
+  const MutexLock lock(mutex_);
+  if (address == active_) is_silent_ = timed_out;
 }
 
 void Forwarder::Send(const rpc::Struct& request, const Origin& origin,
@@ -192,8 +224,9 @@ void Forwarder::Send(const rpc::Struct& request, const Origin& origin,
       request, kMaxFrameBytes);
   if (!frame.ok()) return done(frame.status());
   const std::size_t loop = event_loops_.Current().value_or(0);
-  const auto call = std::make_shared<Call>(Call{*std::move(frame), origin, is_of_job && !by_http,
-                                                WritesPoints(request), std::move(done)});
+  const auto call = std::make_shared<Call>(Call{
+      *std::move(frame), origin, is_of_job && !by_http, WritesPoints(request), OnlyReads(request),
+      typeid(request) == typeid(internal::FollowRequest), std::move(done)});
   // A timer lets the loop first poll its sockets, and so see whether the client has already left.
   event_loops_.After(
       {}, [this, loop, call] { Begin(loop, std::move(*call)); }, loop);
@@ -203,11 +236,21 @@ void Forwarder::Begin(std::size_t loop, Call call) {
   Loop& own = loops_[loop];
   const std::string address = active();
   if (address.empty() || own.closed) return call.done(Refusal());
+  if (call.is_poll) {
+    call.done = [this, address, start = Clock::now(),
+                 done = std::move(call.done)](const Result<std::string_view>& reply) {
+      NotePoll(address, !reply.ok() && Clock::now() >= start + kForwardingConnectTimeout);
+      done(reply);
+    };
+  } else if (is_silent()) {
+    return call.done(CannotPassOn(Code::kStandby, address, "it does not answer"));
+  }
   const std::uint64_t job_client = call.keeps_job ? call.origin.connection_id : 0;
   for (const std::shared_ptr<Connection>& connection : own.connections) {
-    if (connection->IsFreeFor(address, job_client)) return connection->Begin(std::move(call));
+    if (connection->IsFreeFor(address, job_client, call.is_poll))
+      return connection->Begin(std::move(call));
   }
-  if (own.connections.size() >= kMaxForwardingConnections) {
+  if (!call.is_poll && own.connections.size() >= kMaxForwardingConnections) {
     return call.done(Error(Code::kOverloaded, "this standby is already passing {} calls on",
                            kMaxForwardingConnections));
   }
@@ -221,8 +264,9 @@ void Forwarder::Begin(std::size_t loop, Call call) {
 void Forwarder::Sweep(std::size_t loop) {
   Loop& own = loops_[loop];
   const std::string address = active();
+  const bool silent = is_silent();
   for (const std::shared_ptr<Connection>& connection : own.connections)
-    connection->CloseUnlessWanted(address, Clock::now());
+    connection->CloseUnlessWanted(address, silent, Clock::now());
   std::erase_if(own.connections, [](const auto& connection) { return connection->closed(); });
   own.is_swept = !own.connections.empty();
   if (own.is_swept)

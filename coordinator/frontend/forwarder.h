@@ -52,6 +52,9 @@ class Forwarder final : public ActiveLink {
   struct Loop;
 
   std::string active() const;
+  // Whether the active one has let a `follow` time out, and has answered none since.
+  bool is_silent() const;
+  void NotePoll(const std::string& address, bool timed_out);
   void Begin(std::size_t loop, Call call);
   // Closes the connections that are no longer wanted, and repeats while any is left.
   void Sweep(std::size_t loop);
@@ -63,6 +66,7 @@ class Forwarder final : public ActiveLink {
   std::vector<Loop> loops_;
   mutable Mutex mutex_;
   std::string active_ GUARDED_BY(mutex_);
+  bool is_silent_ GUARDED_BY(mutex_) = false;
 };
 
 }  // namespace gorgeous::coordinator

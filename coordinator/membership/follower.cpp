@@ -15,6 +15,7 @@ constexpr std::chrono::milliseconds kViewLeaseMargin{100};
 constexpr std::chrono::milliseconds kFollowRetryDelay{100};
 // Outlasts the 1 s for which a coordinator that has just taken over holds calls back.
 constexpr std::chrono::seconds kFollowTimeout{3};
+constexpr std::chrono::milliseconds kGoodbyeTimeout{500};
 
 }  // namespace
 
@@ -44,6 +45,19 @@ Task<> Follower::Run() {
 void Follower::Stop() {
   stopping_ = true;
   wake_.Notify();
+}
+
+void Follower::SayGoodbye(const std::function<void()>& done) {
+  EndLease();
+  internal::FollowRequest request;
+  request.is_goodbye = true;
+  {
+    const MutexLock lock(mutex_);
+    if (!last_seen_.active_address.empty()) request.lease_id = last_seen_.lease_id;
+  }
+  if (request.lease_id == 0) return done();
+  link_.Send(request, {runtime_.Now() + kGoodbyeTimeout},
+             [done](const auto& /*reply*/) { done(); });
 }
 
 void Follower::Observe(const Sighting& sighting) {
@@ -80,7 +94,7 @@ Task<Status> Follower::Poll(std::int64_t lease_id) {
   // A catalog that was put back, or recovered, has no claim to the old view's lease.
   if (next->LineageOf(base->version()) != Lineage::kAncestor) lease_end_ = Clock::duration::min();
   mirror_.Show(next);
-  is_known_ = lease_id == last_seen_.lease_id;
+  is_known_ = !stopping_ && lease_id == last_seen_.lease_id;
   ExtendLease();
   co_return Status();
 }

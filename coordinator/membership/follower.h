@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <cstdint>
+#include <functional>
 
 #include "common/base/mutex.h"
 #include "coordinator/catalog/catalog.h"
@@ -33,6 +34,9 @@ class Follower {
   // Follows until Stop.
   Task<> Run();
   void Stop();
+  // After Stop: ends the lease for good, and tells the active coordinator, which then need not wait
+  // for it to run out. Calls `done` soon, whether or not that has heard.
+  void SayGoodbye(const std::function<void()>& done);
 
   void Observe(const Sighting& sighting);
 

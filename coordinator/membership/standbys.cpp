@@ -14,8 +14,6 @@ namespace {
 
 // How soon a standby hears of a change in a node's health.
 constexpr std::chrono::milliseconds kLongestPoll{150};
-// A standby whose lease etcd has ended early notices that within this time.
-constexpr std::chrono::milliseconds kTimeToNoticeLoss{500};
 constexpr std::size_t kMaxStandbys = 256;
 
 Status NoMoreReports() {
@@ -36,6 +34,10 @@ Standbys::Standbys(Runtime& runtime, Catalog& catalog, const Membership& members
 
 void Standbys::Follow(const internal::FollowRequest& request,
                       const Callback<internal::FollowReply>& done) {
+  if (request.is_goodbye) {
+    Forget(request.lease_id);
+    return done(internal::FollowReply());
+  }
   std::optional<Poll> poll =
       Poll{request.router_ids, request.page, runtime_.Now() + kLongestPoll, done};
   std::ranges::sort(poll->router_ids);
@@ -58,6 +60,16 @@ void Standbys::Follow(const internal::FollowRequest& request,
   }
   lock.unlock();
   if (poll) poll->done(Status(Code::kUnavailable, "a later request has overtaken this one"));
+  AdvanceSoon();
+}
+
+void Standbys::Forget(std::int64_t lease_id) {
+  MutexLock lock(mutex_);
+  const auto gone = peers_.extract(lease_id);
+  lock.unlock();
+  if (gone.empty()) return;
+  const std::optional<Poll>& poll = gone.mapped().poll;
+  if (poll) poll->done(Status(Code::kUnavailable, "the standby has said goodbye"));
   AdvanceSoon();
 }
 
@@ -177,15 +189,23 @@ void Standbys::NoteAge() {
 }
 
 void Standbys::Tick() {
-  if (!any()) return;
+  if (!any()) return Advance();  // A waiter may have outlasted the last standby.
   const CatalogStore::Info etcd = catalog_.store_info();
   {
     const MutexLock lock(mutex_);
     NoteAge();
+    const Clock::time_point now = runtime_.Now();
+    for (auto& [lease_id, peer] : peers_) {
+      if (etcd.standby_leases.contains(lease_id)) {
+        peer.unlisted_at.reset();
+      } else if (!peer.unlisted_at && etcd.read_at >= peer.heard_at) {
+        peer.unlisted_at = now;
+      }
+    }
     std::erase_if(peers_, [&](const auto& entry) REQUIRES(mutex_) {
       const auto& [lease_id, peer] = entry;
-      const bool has_left = !etcd.standby_leases.contains(lease_id) &&
-                            etcd.read_at >= peer.heard_at + kTimeToNoticeLoss;
+      // etcd may end a lease early, and a standby that is paused does not notice.
+      const bool has_left = peer.unlisted_at && now >= *peer.unlisted_at + kViewLeaseTime;
       const bool has_lapsed = peer.sent < outlived_;
       if (peer.poll || !(has_left || has_lapsed)) return false;
       if (!has_left) LogWarning("the standby with lease {} has fallen behind", FormatId(lease_id));

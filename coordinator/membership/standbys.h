@@ -26,7 +26,8 @@ namespace gorgeous::coordinator {
 //
 // A standby is *current* once it reports a view with the last such change. One that does not report
 // is waited for until its view's lease must have run out, which is kViewLeaseTime after the first
-// write that it lacks, or until its lease in etcd has gone. Thread-safe; never blocks.
+// write that it lacks, or after its lease in etcd has gone, unless it says goodbye. Thread-safe;
+// never blocks.
 class Standbys {
  public:
   using Done = std::function<void(const Status&)>;
@@ -65,6 +66,7 @@ class Standbys {
     // No earlier view can have a lease, since the standby was unknown until then.
     CatalogVersion first_seen_at;
     Clock::time_point heard_at;
+    std::optional<Clock::time_point> unlisted_at;  // When its lease in etcd was found gone.
     std::int64_t serial = 0;
     std::optional<Poll> poll;
     CatalogUpdate unsent;  // The pages that it has yet to ask for.
@@ -73,6 +75,7 @@ class Standbys {
   // Callbacks to run once the mutex is free.
   using Actions = std::vector<std::function<void()>>;
 
+  void Forget(std::int64_t lease_id) EXCLUDES(mutex_);
   bool AllHave(const CatalogVersion& version) const REQUIRES(mutex_);
   // Answers the polls and the waiters that are due.
   void Advance() EXCLUDES(mutex_);

@@ -48,7 +48,8 @@ bool MayAcknowledge(const Result<Reply>& reply) {
 template <typename Request, typename Reply, typename Serve>
 void AskActive(Roles& roles, const CallContext& context, Request& request, Callback<Reply> done,
                const Serve& serve) {
-  const std::shared_ptr<Term> term = roles.BeginCall();
+  constexpr bool kIsPoll = std::is_same_v<Request, internal::FollowRequest>;
+  const std::shared_ptr<Term> term = kIsPoll ? roles.BeginPoll() : roles.BeginCall();
   if (!term) {
     if (context.forwarded || IsForActiveOnly(request)) return done(roles.link().Refusal());
     return roles.link().Call<Reply>(
@@ -58,7 +59,7 @@ void AskActive(Roles& roles, const CallContext& context, Request& request, Callb
     Standbys& standbys = term->parts.standbys;
     if (!MayAcknowledge<Request>(reply) || standbys.AreCurrent()) {
       done(reply);
-      --term->calls_in_hand;
+      --(kIsPoll ? term->polls_in_hand : term->calls_in_hand);
       return;
     }
     standbys.WhenCurrent([term, done, reply](const Status& current) {

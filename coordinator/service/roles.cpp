@@ -9,7 +9,14 @@ namespace gorgeous::coordinator {
 void Roles::SetTerm(std::shared_ptr<Term> term) {
   const MutexLock lock(mutex_);
   if (term_) standby_.follower().EndLease();
+  polled_ = term;
   term_.swap(term);
+}
+
+void Roles::StopTakingCalls() {
+  const MutexLock lock(mutex_);
+  if (term_) standby_.follower().EndLease();
+  term_.reset();
 }
 
 std::shared_ptr<Term> Roles::term() const {
@@ -22,6 +29,13 @@ std::shared_ptr<Term> Roles::BeginCall() {
   if (!term_ || !term_->holds_lease()) return nullptr;
   ++term_->calls_in_hand;
   return term_;
+}
+
+std::shared_ptr<Term> Roles::BeginPoll() {
+  const MutexLock lock(mutex_);
+  if (!polled_ || !polled_->holds_lease()) return nullptr;
+  ++polled_->polls_in_hand;
+  return polled_;
 }
 
 // A term does not wait for its own process's view, and changes nothing while it holds calls back.

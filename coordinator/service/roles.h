@@ -23,6 +23,7 @@ struct Term {
   Components& parts;
   const std::function<bool()> holds_lease;
   std::atomic<std::size_t> calls_in_hand = 0;
+  std::atomic<std::size_t> polls_in_hand = 0;  // Calls of `follow`, which are counted apart.
 };
 
 // The two roles of a coordinator on etcd, and which of them takes a call. It is always a standby,
@@ -39,10 +40,14 @@ class Roles {
 
   // Begins a term, or with null ends the present one. Its calls in hand go on.
   void SetTerm(std::shared_ptr<Term> term);
+  // Ends the present term for all but the standbys' polls, for which its calls in hand may wait.
+  void StopTakingCalls();
   // Null unless this is the active coordinator.
   std::shared_ptr<Term> term() const;
   // The same, but it counts a call as in hand, which the caller must take back when it answers.
   std::shared_ptr<Term> BeginCall();
+  // Likewise for a poll.
+  std::shared_ptr<Term> BeginPoll();
 
   // Whether searches and reads go to the Standby. A new term holds calls back until the nodes have
   // vouched for its catalog, so for that long they still do.
@@ -57,6 +62,7 @@ class Roles {
   ActiveLink& link_;
   mutable Mutex mutex_;
   std::shared_ptr<Term> term_ GUARDED_BY(mutex_);
+  std::shared_ptr<Term> polled_ GUARDED_BY(mutex_);  // Outlasts `term_` after StopTakingCalls.
 };
 
 }  // namespace gorgeous::coordinator

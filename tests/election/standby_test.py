@@ -203,6 +203,36 @@ class StandbyTest(EtcdTest):
         wait_until(lambda: serves(self.standby))
         self.assertEqual(live.search([0, 0])[0].id, 2)
 
+    def test_calls_with_a_short_timeout_leave_a_frozen_standby(self):
+        self.start()
+        self.create("books", [1])
+        books, answered = self.both.collection("books"), 0
+        with frozen(self.standby):
+            for _ in range(20):
+                with suppress(gorgeous.DeadlineExceededError):
+                    answered += len(books.search([0, 0], timeout=0.8))
+        # Half of them would fail if it kept its turn. The margin is for a busy machine.
+        self.assertGreater(answered, 14)
+
+    def test_a_change_that_waits_for_a_standby_succeeds_though_the_active_one_stops(self):
+        self.start()
+        self.create("books", [1])
+
+        def is_committed():
+            with suppress(gorgeous.NotFoundError):
+                return self.direct.collection("live").count() == 1
+            return False
+
+        with ThreadPoolExecutor() as pool:
+            with frozen(self.standby):
+                change = pool.submit(self.direct.set_alias, "live", "books")
+                wait_until(is_committed)
+                self.active.process.terminate()
+                wait_until(lambda: not is_active(self.active))
+            change.result()
+        self.assertEqual(self.active.process.wait(), 0)
+        self.assertEqual(self.both.list_aliases(), {"live": "books"})
+
     def test_no_read_misses_a_point_that_moves_or_sees_it_twice(self):
         self.start(nodes=2)
         rows = topic_rows(range(60), 4200, 1)
