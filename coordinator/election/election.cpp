@@ -142,6 +142,7 @@ Status Election::Round() {
     ASSIGN_OR_RETURN(control, ReadControl(client_, keys_, WhileHeld()));
     lock.lock();
   }
+  AddRecentStandbys(control);
   if (!won_ && control.active.lease == lease_->id()) {
     won_ = true;
     campaigning_ = false;
@@ -149,6 +150,20 @@ Status Election::Round() {
   }
   seen_ = std::move(control);
   return {};
+}
+
+// etcd may end leases early, the active one's and a standby's at once. That standby goes on serving
+// until it notices, so the next winner must still wait for it.
+void Election::AddRecentStandbys(Control& control) {
+  if (!won_) {
+    for (const std::int64_t id : control.standby_leases) standbys_seen_at_[id] = control.read_at;
+  }
+  std::erase_if(standbys_seen_at_, [&](const auto& entry) {
+    const auto& [id, seen_at] = entry;
+    return id == control.active.lease || id == lease_->id() ||
+           control.read_at > seen_at + kElectionInterval + kViewLeaseTime;
+  });
+  for (const auto& [id, seen_at] : standbys_seen_at_) control.standby_leases.insert(id);
 }
 
 void Election::WatchForRollback(const Control& control) {

@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <condition_variable>
+#include <map>
 #include <memory>
 #include <optional>
 #include <string>
@@ -56,6 +57,7 @@ class Election {
  private:
   void Run();
   Status Round();
+  void AddRecentStandbys(Control& control);
   void WatchForRollback(const Control& control);
   Status TakeLease();
   Status Claim(const Control& control);
@@ -77,7 +79,8 @@ class Election {
 
   // These belong to the thread.
   std::shared_ptr<Lease> lease_;
-  bool won_ = false;  // With this lease.
+  bool won_ = false;                                            // With this lease.
+  std::map<std::int64_t, Clock::time_point> standbys_seen_at_;  // By lease.
   // Since when etcd is known to have gone back, as a revision. Unset once another has been elected.
   std::optional<std::int64_t> went_back_to_;
 

@@ -80,6 +80,23 @@ struct Winner {
   EtcdCatalogStore store{client, keys, election, victory};
 };
 
+TEST(EtcdStore, AWinnerKnowsOfAStandbyWhoseLeaseEndedJustBefore) {
+  const Etcd etcd;
+  auto first = std::make_unique<Winner>(etcd.port());
+  const EtcdKeys keys = first->keys;
+  etcd::Client client({.members = {{"127.0.0.1", etcd.port()}}});
+  etcd::Client other_client({.members = {{"127.0.0.1", etcd.port()}}});
+  Election second(client, keys, "second:1", false);
+  auto third = std::make_unique<Election>(other_client, keys, "third:1", false);
+  while (second.LastSeen().standby_leases.size() < 2) ASSERT_FALSE(second.Campaign());
+  third.reset();
+  first.reset();
+  std::optional<Victory> victory;
+  while (!victory) victory = second.Campaign();
+  EXPECT_EQ(victory->control.running.size(), 1);
+  EXPECT_EQ(victory->control.standby_leases.size(), 1);
+}
+
 TEST(EtcdStore, KeepsAnyBytesInWritesAsLargeAsTheCatalogMakes) {
   const Etcd etcd;
   Winner first(etcd.port());
