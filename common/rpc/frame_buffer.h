@@ -16,8 +16,10 @@ inline constexpr std::size_t kLengthBytes = 4;
 // arrive, so a peer cannot make it allocate much merely by claiming a long frame.
 class FrameBuffer {
  public:
+  static constexpr std::size_t kFirstBytes = 8 << 10;
+
   // It has room for at least `least_bytes` from the first read on.
-  explicit FrameBuffer(std::size_t least_bytes = 8 << 10) : least_bytes_(least_bytes) {}
+  explicit FrameBuffer(std::size_t least_bytes = kFirstBytes) : least_bytes_(least_bytes) {}
 
   std::string_view bytes() const { return {data_.get() + begin_, end_ - begin_}; }
   std::size_t capacity() const { return capacity_; }

@@ -47,6 +47,7 @@ Result<std::optional<api::Vectors>> SampleQueriesFromFlag() {
                    readers::OpenVectors(FLAGS_sample_queries, readers::Content::kQueries));
   const readers::VectorFileInfo& info = reader->info();
   const Space space{.dimension = info.dimension, .type = info.type};
+  const std::uint64_t most = MostSampleQueries(space.dimension);
   api::Vectors kept;
   std::uint64_t seen = 0;
   std::mt19937_64 random(1);
@@ -57,7 +58,6 @@ Result<std::optional<api::Vectors>> SampleQueriesFromFlag() {
     const api::Vectors read = ToVectors(info, std::move(batch));
     kept.dimension = read.dimension;
     kept.__set_element_type(read.element_type);
-    const std::uint64_t most = MostSampleQueries(space.dimension);
     const std::size_t row_bytes = space.vector_bytes();
     for (std::size_t at = 0; at < read.data.size(); at += row_bytes, ++seen) {
       const std::uint64_t place = seen < most ? seen : random() % (seen + 1);
@@ -66,7 +66,7 @@ Result<std::optional<api::Vectors>> SampleQueriesFromFlag() {
   }
   PrintWarnings(info);
   if (seen == 0) return Error(Code::kInvalidArgument, "{} holds no queries", FLAGS_sample_queries);
-  if (const std::uint64_t most = MostSampleQueries(space.dimension); seen > most) {
+  if (seen > most) {
     output::PrintNote(fmt::format("note: {}: a random {} of its {} queries are used",
                                   FLAGS_sample_queries, output::Grouped(most),
                                   output::Grouped(seen)));
