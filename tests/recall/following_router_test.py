@@ -25,12 +25,12 @@ class FollowingRouterTest(RecallCase):
         self.load(topic_rows(range(80), 8000, 1), shards=4)
         queries = topic_rows(range(80), 400, 2)
         self.assertLess(self.measure(queries)[1], 1.3)
+        centroids = self.collection.describe().centroids
         self.delete([each for each in self.points if each % 80 < 40])
         self.assert_targets_met(queries)
         # A radius that holds the neighbours must not hide that they have moved.
         self.assert_targets_met(queries, max_distance=2000)
 
-        centroids = self.collection.describe().centroids
         wait_until(lambda: self.metric("router_updates_total") > 0)
         self.assertLess(self.collection.describe().centroids, 0.7 * centroids)
         self.assert_targets_met(queries)

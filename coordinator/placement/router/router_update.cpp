@@ -93,14 +93,17 @@ Result<LooseCentroids> KeepOrSplit(const RouterModel& old, const Sample& sample,
   for (std::size_t c = 0; c < members.size(); ++c) {
     if (!members[c].empty()) has_rows[owner_of(c)] = true;
   }
+  // A shard without centroids would never get a point again. So one that has emptied keeps its own,
+  // as far as its even part of the limit goes.
+  std::vector<std::size_t> to_keep(old.shards, std::max<std::size_t>(most / old.shards, 1));
+  for (std::uint32_t c = 0; c < old.table.size() && most > 0; ++c) {
+    if (has_rows[old.owners[c]] || to_keep[old.owners[c]] == 0) continue;
+    --to_keep[old.owners[c]];
+    keep(c);
+  }
   for (const std::uint32_t c : by_size) {
     const std::size_t rows = members[c].size();
-    if (most == 0) break;
-    if (rows == 0) {
-      // A shard without centroids would never get a point again.
-      if (c < old.table.size() && !has_rows[old.owners[c]]) keep(c);
-      continue;
-    }
+    if (most == 0 || rows == 0) break;
     if (c < old.table.size() && rows < 3 * rows_each) {
       old.table.Reconstruct(c, centroid);
       if (StillFits(centroid, old.table.parts().spreads[c], sample, members[c])) {
