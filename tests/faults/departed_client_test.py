@@ -108,6 +108,8 @@ class SlowFilterTest(FaultTest):
             "HTTP search": lambda: over_http("search", vector=ORIGIN),
         }.items():
             with self.subTest(name):
+                # An idle replica would flush and index the field, which is work of its own.
+                books.upsert([0], [ORIGIN], [{"case": name}])
                 self.assert_work_stops(begin)
         self.assertEqual(books.count(), 200)
 
