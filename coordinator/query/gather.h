@@ -34,6 +34,7 @@ class Gather {
     std::uint16_t query;
     std::uint16_t shard;
 
+    // NOLINTNEXTLINE(modernize-use-nullptr): clang-tidy 14 misreads a defaulted comparison.
     auto operator<=>(const Answered&) const = default;
   };
 

@@ -245,9 +245,11 @@ class HttpTest(CommandTest):
         os.kill(processes["node-1"]["pid"], signal.SIGKILL)
         wait_until(lambda: self.web.get("/readyz").status == 503)
         self.assertEqual(self.web.get("/healthz").status, 200)
-        failed = self.web.search("points", vector=self.rows[0])
+        # So many hits need both shards, whichever the query lies in.
+        query = {"vector": self.rows[0], "k": 200}
+        failed = self.web.search("points", **query)
         self.assertEqual((failed.status, failed.json["error"]["retryable"]), (503, True))
-        partial = self.web.search("points", vector=self.rows[0], allow_partial=True).json
+        partial = self.web.search("points", **query, allow_partial=True).json
         self.assertEqual((partial["partial"], len(partial["failures"])), (True, 1))
 
         os.kill(processes["coordinator"]["pid"], signal.SIGKILL)

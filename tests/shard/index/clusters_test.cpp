@@ -115,6 +115,7 @@ TEST(Clusters, ABoundSavesReadsAndKeepsTheRecall) {
   const std::vector<float> queries = MakeVectors(kClusteredSpace, 500, 2);
   std::vector<Hits> exact = Clustered().Exact(queries, 10);
   std::vector<float> nearest;
+  nearest.reserve(exact.size());
   for (const Hits& hits : exact) nearest.push_back(hits.front().distance);
   std::ranges::sort(nearest);
   const float bound = nearest[nearest.size() / 2];
