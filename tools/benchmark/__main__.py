@@ -34,6 +34,7 @@ EXPERIMENTS: dict[str, tuple[Callable[[Dataset], Figures], list[str]]] = {
     "peers": (versus.peers, ["dictionary", "fashion", "photos"]),
     "recall": (alone.delivered_recall, ["dictionary", "fashion", "photos"]),
     "memory": (versus.memory, ["dictionary"]),
+    "scaling": (alone.scaling, ["photos"]),
     "scale": (scale.scale, ["rootsift"]),
     "build-limit": (alone.build_limit, ["dictionary"]),
     "overload": (alone.overload, ["dictionary"]),

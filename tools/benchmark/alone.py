@@ -10,6 +10,7 @@ from pathlib import Path
 from tools.benchmark.dataset import Dataset
 from tools.benchmark.measuring import MEMORY_SHARE, Figures, alternate, smallest_queue
 from tools.benchmark.ours import Cluster, in_process, new_cluster
+from tools.benchmark.sources import obtain
 
 TARGETS = (0.9, 0.95, 0.99)
 OVERLOAD_FACTOR = 4
@@ -74,6 +75,20 @@ def delivered_recall(data: Dataset) -> Figures:
             ]
             for target in TARGETS
         }
+
+
+def scaling(data: Dataset) -> Figures:
+    """Compares the whole set with its first 100,000 rows."""
+    small = obtain(f"{data.name}-100k")
+    with new_cluster("small") as first, new_cluster("whole") as second:
+        builds = {
+            "small": first.load(small, MEMORY_SHARE),
+            "whole": second.load(data, MEMORY_SHARE),
+        }
+        sides = alternate(
+            {"small": partial(first.bench, small), "whole": partial(second.bench, data)}
+        )
+    return {size: {**sides[size], "build_seconds": builds[size]["seconds"]} for size in sides}
 
 
 def against(data: Dataset, other_build: Path) -> Figures:

@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import mean, median
 
 from tools.benchmark.measuring import Figures
-from tools.benchmark.sizing import DIMENSIONS, NODE_CORES, ROWS, estimate
+from tools.benchmark.sizing import BASE_SET, DIMENSIONS, NODE_CORES, ROWS, estimate
 
 PAGES = (Path("docs/performance.md"), Path("README.md"))
 Rows = list[list[str]]
@@ -167,6 +167,22 @@ def memory(sets: Figures) -> Rows:
             ]
         )
     return rows
+
+
+def scaling(sets: Figures) -> Rows:
+    small, whole = sets["photos"]["small"], sets["photos"]["whole"]
+    keys = ("build_seconds", "qps", "pages_per_query", "cpu_us_per_query")
+    return [
+        ["Rows", "Import", *COSTS],
+        ["100,000", f"{small['build_seconds']:.1f} s", *costs(small)],
+        ["1,000,000", f"{whole['build_seconds']:.1f} s", *costs(whole)],
+        [
+            "Growth",
+            f"{whole[keys[0]] / small[keys[0]]:.1f}",
+            "",
+            *(f"{whole[key] / small[key]:.2f}" for key in keys[1:]),
+        ],
+    ]
 
 
 def scale(sets: Figures) -> Rows:
@@ -576,10 +592,10 @@ def stalls(sets: Figures) -> Rows:
     ]
 
 
-def sizing(sets: Figures) -> Rows:
+def sizing(results: Figures) -> Rows:
     rows = [["Vectors", "Data", "RAM", "Disk", "Nodes", "Import", "QPS"]]
     for count, dimension in product(ROWS, DIMENSIONS):
-        guess = estimate(count, dimension, sets["rootsift"])
+        guess = estimate(count, dimension, results)
         sizes = (guess[f"{kind}_bytes"] for kind in ("data", "memory", "disk"))
         rows.append(
             [
@@ -598,7 +614,8 @@ TABLES: dict[str, list[Callable[[Figures], Rows]]] = {
     "peers": [throughput, settings, latency, builds, plans],
     "recall": [delivered],
     "memory": [memory],
-    "scale": [scale, further_use, sizing],
+    "scaling": [scaling],
+    "scale": [scale, further_use],
     "build-limit": [build_limit],
     "overload": [overload],
     "filling": [filling, appending],
@@ -634,6 +651,8 @@ def write(results: Figures) -> None:
     tables = {
         table.__name__: table(sets) for name, sets in results.items() for table in TABLES[name]
     }
+    if "scaling" in results and BASE_SET in results.get("peers", {}):
+        tables["sizing"] = sizing(results)
     for page in PAGES:
         text = re.sub(
             r"<!-- (\w+) -->.*?<!-- end -->",

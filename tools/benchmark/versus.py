@@ -11,7 +11,7 @@ from tools.benchmark.ours import Cluster, in_process, new_cluster
 
 CURVE_TARGETS = (0.85, 0.9, 0.95, 0.98, 0.99)
 CURVE_QUEUE_FACTORS = (0.4, 0.6, 1, 1.8, 3)
-MEMORY_SHARES = (0.05, 0.1, 0.5, 1.2)
+MEMORY_SHARES = (0.02, 0.1, 0.5, 1.2)
 
 
 def side_by_side(data: Dataset, cluster: Cluster, diskann: DiskAnn, hnsw: Hnsw) -> Figures:
