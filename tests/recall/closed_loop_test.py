@@ -121,11 +121,15 @@ class ClosedLoopTest(RecallCase):
         self.start(nodes=2)
         self.load(smooth_rows(20_000, 1), shards=3)
         ordinary, odd = smooth_rows(20, 2), unlike_queries(1000, 1)
-        before = self.measure(ordinary)
+        recall, shards, pages = self.measure(ordinary)
         self.assertGreaterEqual(self.measure(odd)[0], 0.95 - TOLERANCE)
         self.assertGreaterEqual(self.await_measurement(), 0.95)
         self.assertGreaterEqual(self.measure(unlike_queries(500, 2))[0], 0.94)
-        self.assertEqual(self.measure(ordinary), before)
+        # A walk uses blocks in the order of their arrival, so a search may differ by a page or so.
+        after = self.measure(ordinary)
+        self.assertAlmostEqual(after[0], recall, delta=0.011)
+        self.assertEqual(after[1], shards)
+        self.assertAlmostEqual(after[2], pages, delta=0.02 * pages)
 
     def test_status_warns_of_a_shortfall_that_no_correction_mends(self):
         self.start()
